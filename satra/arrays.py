@@ -1,0 +1,27 @@
+"""Names for the array types in signatures, and the layout of ragged lists."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each list starts when they are laid end to end: list i is `start[i]:start[i + 1]`."""
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+
+
+def grouped(group: Ints, groups: int) -> tuple[Ints, Ints]:
+    """The indices of `group` by its values, as offsets and members. Negative values join no group."""
+    kept = np.flatnonzero(group >= 0)
+    return offsets(np.bincount(group[kept], minlength=groups)), kept[np.argsort(group[kept], kind="stable")]
+
+
+def counted_ranges(first: Ints, lengths: Ints) -> Ints:
+    """`first[i], first[i] + 1, ...` for `lengths[i]` values each, laid end to end."""
+    start = offsets(lengths)
+    return np.repeat(first - start[:-1], lengths) + np.arange(start[-1])

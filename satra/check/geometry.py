@@ -1,0 +1,87 @@
+"""Rules that hold throughout a step: the mask, the cone, and who may share a slot."""
+
+import math
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, counted_ranges
+from satra.check.faults import Finding, found
+from satra.check.scene import Scene
+from satra.geometry.earth import sin_elevation, zenith
+from satra.geometry.vectors import cos_apart, row
+from satra.kernels import kernel
+from satra.model.beams import Beams
+
+
+@kernel
+def _sightlines(beams: Beams, served: Ints, serving: Ints, positions_km: Floats) -> tuple[Floats, Floats]:
+    """For each served beam, over its terminals and the instants: the lowest elevation and the widest angle off axis."""
+    sines, cosines = np.ones(len(served)), np.ones(len(served))
+    for at, beam in enumerate(served):
+        for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
+            site = row(beams.member_km, member)
+            up = zenith(site)
+            for instant in range(len(positions_km)):
+                satellite = row(positions_km[instant], serving[beam])
+                sines[at] = -1.0 if math.isnan(satellite[0]) else min(sines[at], sin_elevation(site, up, satellite))
+                cosines[at] = min(cosines[at], cos_apart(satellite, row(beams.centre_km, beam), site))
+    return np.degrees(np.arcsin(sines)), np.degrees(np.arccos(cosines))
+
+
+def terminals_are_held(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
+    serving, cone_deg = scene.serving[:, step].astype(np.int64), scene.scenario.payload.half_cone_deg
+    served = np.flatnonzero(serving >= 0)
+    elevation_deg, off_axis_deg = _sightlines(scene.beams, served, serving, positions_km)
+    return [
+        *found(
+            "terminal below the mask",
+            elevation_deg < scene.constellation.mask_deg[serving[served]],
+            lambda at: f"{scene.where(step, served[at])}: a terminal sees it at {elevation_deg[at]:.2f}°",
+        ),
+        *found(
+            "terminal outside its beam",
+            off_axis_deg > cone_deg,
+            lambda at: f"{scene.where(step, served[at])}: a terminal is {off_axis_deg[at]:.3f}° off axis, over {cone_deg:g}",
+        ),
+    ]
+
+
+def overlapping_pairs(group: Ints, first_slot: Ints, slots: Ints) -> tuple[Ints, Ints]:
+    """Every two indices of one group whose slots overlap, once."""
+    low = group.astype(np.int64) * 2**20 + first_slot
+    order = np.argsort(low, kind="stable")
+    later = np.searchsorted(low[order], (low + slots)[order]) - np.arange(len(low)) - 1
+    return np.repeat(order, later), order[counted_ranges(np.arange(len(low)) + 1, later)]
+
+
+@kernel
+def _least_apart_deg(centre_km: Floats, a: Ints, b: Ints, serving: Ints, positions_km: Floats) -> Floats:
+    cosines = np.full(len(a), -1.0)
+    for at in range(len(a)):
+        for instant in range(len(positions_km)):
+            satellite = row(positions_km[instant], serving[a[at]])
+            cosines[at] = max(cosines[at], cos_apart(satellite, row(centre_km, a[at]), row(centre_km, b[at])))
+    return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
+
+
+def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
+    serving, least_deg = scene.serving[:, step].astype(np.int64), scene.scenario.spectrum.separation_deg
+    polarization, reuse, first_slot, slots = (column[:, step] for column in scene.bands)
+    tuned = np.flatnonzero((serving >= 0) & (slots > 0))
+    a, b = (tuned[side] for side in overlapping_pairs((2 * serving + polarization)[tuned], first_slot[tuned], slots[tuned]))
+    apart_deg = _least_apart_deg(scene.beams.centre_km, a, b, serving, positions_km)
+    return [
+        *found(
+            "slot used twice in one reuse",
+            reuse[a] == reuse[b],
+            lambda at: f"{scene.where(step, a[at], b[at])}: both hold slot {first_slot[b[at]]} in reuse {reuse[a[at]]}",
+        ),
+        *found(
+            "co-channel beams too close",
+            apart_deg < least_deg,
+            lambda at: f"{scene.where(step, a[at], b[at])}: {apart_deg[at]:.3f}° apart, under {least_deg:g}",
+        ),
+    ]
+
+
+RULES = (terminals_are_held, slots_are_shared_safely)

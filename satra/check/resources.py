@@ -1,0 +1,72 @@
+"""Rules that need no geometry: what a carrier may use, what a satellite can give, and what the run claims."""
+
+import numpy as np
+import pandas as pd
+
+from satra.check.faults import Finding, found_in
+from satra.check.structure import Tables
+from satra.link.modcods import modcod_table
+from satra.runs.stored import StoredPlan
+
+_ROUNDING = 1 + 1e-9
+
+
+def band_is_kept(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    retune, serving, bands = plan.scenario.spectrum.retune, plan.schedule.satellite, plan.bands
+    if retune == "each_step":
+        return []
+    beam, step = np.nonzero(bands.slots > 0)
+    held = beam[1:] == beam[:-1]
+    if retune == "at_handover":
+        handovers = np.cumsum(np.diff(serving, axis=1, prepend=-1) != 0, axis=1)[beam, step]
+        held &= (handovers[1:] == handovers[:-1]) & (serving[beam, step] >= 0)[1:]
+    changed = np.any([np.diff(column[beam, step]) for column in (bands.polarization, bands.first_slot, bands.slots)], 0)
+    beam, step = beam[1:][held & changed], step[1:][held & changed]
+    retunes = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
+    return found_in("beam retunes", retunes, np.ones(len(beam)), f"its band changes, under retune: {retune}")
+
+
+def carrier_is_backed(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    power = tables["power"]
+    at = plan.axes.beam_index(power.beam), plan.axes.step_index(power.time)
+    first, slots = plan.bands.first_slot[at], plan.bands.slots[at]
+    scheduled = plan.schedule.satellite[at] == plan.axes.satellite_index(power.satellite)
+    inside = (first <= power.first_slot) & (power.first_slot + power.slots <= first + slots)
+    return [
+        *found_in("carrier without its satellite", power, ~scheduled, "the schedule does not have it there"),
+        *found_in("carrier outside its band", power, ~inside, "{slots} slots from slot {first_slot} are not reserved"),
+    ]
+
+
+def beam_power(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    power, limit_w = tables["power"], plan.scenario.payload.beam_power_w
+    return found_in("beam power", power, power.power_w > limit_w * _ROUNDING, f"{{power_w:.4g}} W, over {limit_w:g}")
+
+
+def satellite_limits(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    power, max_beams = tables["power"], plan.system.radio.max_beams
+    loads = power[power.power_w > 0].groupby(["time", "satellite"]).power_w.agg(["sum", "size"]).reset_index()
+    loads["limit"] = plan.system.power_w[plan.axes.step_index(loads.time), plan.axes.satellite_index(loads.satellite)]
+    return [
+        *found_in("satellite power", loads, loads["sum"] > loads.limit * _ROUNDING, "{sum:.6g} W, over {limit:g}"),
+        *found_in("beams on a satellite", loads, loads["size"] > max_beams, f"{{size}} beams, over {max_beams}"),
+    ]
+
+
+def rate_is_carried(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    power = tables["power"]
+    efficiency = power.modcod.map(modcod_table().set_index("name").spectral_efficiency).astype(float)
+    power = power.assign(most=efficiency * power.slots * plan.system.radio.slot_mbaud * (power.power_w > 0))
+    over = power.rate_mbps > power.most * _ROUNDING
+    return found_in("rate above the MODCOD's", power, over, "{rate_mbps:.6g} Mbps, but {modcod} carries {most:.6g}")
+
+
+def service_is_carried(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    claimed = tables["users"].groupby("beam", dropna=False).served_mbps.sum().reset_index()
+    carried_mbps = np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps).mean(axis=1)
+    claimed["carried"] = np.append(carried_mbps, 0)[plan.axes.beam_index(claimed.beam.fillna(-1))]
+    over = claimed.served_mbps > claimed.carried * _ROUNDING + 1e-9
+    return found_in("service overstated", claimed, over, "its terminals claim {served_mbps:.6g} Mbps of {carried:.6g}")
+
+
+RULES = (band_is_kept, carrier_is_backed, beam_power, satellite_limits, rate_is_carried, service_is_carried)

@@ -1,0 +1,148 @@
+"""The frequency problem as a graph.
+
+A node holds one band: it is a beam under `retune: never`, and else a pass. Two nodes are neighbours if
+they are ever too close on one satellite to share a slot. A cell is one satellite at one step. Since a reuse
+may change at any step, all that the reuses ask is that no slot of a cell has more nodes than reuses.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from satra.arrays import Floats, Ints, grouped, offsets
+from satra.frequency.problem import FrequencyProblem
+from satra.geometry.sky import ANGLE_MARGIN, Sky, at_knot, cos_apart_extremes
+from satra.geometry.vectors import minus, row, unit
+from satra.kernels import inner, kernel
+from satra.model.plan import spans
+from satra.model.search import ParallelMap, index_chunks
+
+_NEARLY_TOO_CLOSE = 1.15  # between knots, an angle is never this much smaller than at them
+
+
+class Stays(NamedTuple):
+    """Every beam and step that has a satellite, cell after cell."""
+
+    cell_start: Ints
+    cell: Ints
+    beam: Ints
+    step: Ints
+    satellite: Ints
+    node: Ints
+    node_start: Ints  # the same stays by node, as indices
+    by_node: Ints
+
+
+class Graph(NamedTuple):
+    beam: Ints  # by node
+    neighbour_start: Ints
+    neighbour: Ints
+    together: Floats  # by neighbour entry: the share of the node's steps that the two spend on one satellite
+    busy_start: Ints  # by node: its cells that have more nodes than reuses, numbered among such cells
+    busy_cell: Ints
+    busy_cells: int
+    reuses: int
+    slots: int
+    polarizations: int
+
+
+def find_stays(problem: FrequencyProblem) -> Stays:
+    serving = problem.schedule.satellite
+    beam, step = np.nonzero(serving >= 0)
+    if problem.retune == "never":
+        node = np.unique(beam, return_inverse=True)[1]
+    else:
+        _, first, end = spans(serving >= 0, serving)
+        node = np.repeat(np.arange(len(first)), end - first)
+    satellite = serving[beam, step].astype(np.int64)
+    cells, cell = np.unique(step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True)
+    cell_start, order = grouped(cell, len(cells))
+    by_node = grouped(node[order], int(node.max(initial=-1)) + 1)
+    return Stays(cell_start, cell[order], beam[order], step[order], satellite[order], node[order], *by_node)
+
+
+@kernel
+def _directions(sky: Sky, centre_km: Floats, stays: Stays) -> Floats:
+    """By stay and knot of its step: the unit vector from the satellite to the beam's centre."""
+    directions = np.empty((len(stays.beam), sky.knots_a_step + 1, 3), np.float32)
+    for stay in range(len(directions)):
+        for knot in range(directions.shape[1]):
+            position = at_knot(sky, stays.satellite[stay], stays.step[stay] * sky.knots_a_step + knot)
+            x, y, z = unit(minus(row(centre_km, stays.beam[stay]), position))
+            directions[stay, knot, 0], directions[stay, knot, 1], directions[stay, knot, 2] = x, y, z
+    return directions
+
+
+@inner
+def _least_chord_squared(directions: Floats, a: int, b: int) -> float:
+    least = 4.0
+    for knot in range(directions.shape[1]):
+        chord_squared = 0.0
+        for axis in range(3):
+            chord_squared += (directions[a, knot, axis] - directions[b, knot, axis]) ** 2
+        least = min(least, chord_squared)
+    return least
+
+
+@inner
+def _too_close(sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, a: int, b: int) -> bool:
+    chord_squared = _least_chord_squared(directions, a, b)
+    if chord_squared >= (_NEARLY_TOO_CLOSE * apart_rad) ** 2:
+        return False
+    if chord_squared < 0.999 * (2 * math.sin(apart_rad / 2)) ** 2:
+        return True
+    here, there = row(centre_km, stays.beam[a]), row(centre_km, stays.beam[b])
+    _, greatest = cos_apart_extremes(sky, stays.satellite[a], stays.step[a], here, there)
+    return greatest > math.cos(apart_rad)
+
+
+@kernel
+def _close_pairs(sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, nodes: Ints) -> Ints:
+    """Rows of a node, a later node too close to it, and the steps that they share a satellite."""
+    count = len(stays.node_start) - 1
+    close_to, shared, met_by = np.full(count, -1), np.zeros(count, np.int64), np.full(count, -1)
+    pairs, filled = np.empty((count + 1, 3), np.int32), 0
+    for node in nodes:
+        if filled + count > len(pairs):
+            pairs = np.concatenate((pairs, pairs))
+        begun = filled
+        for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
+            for beside in range(stay + 1, stays.cell_start[stays.cell[stay] + 1]):
+                other = stays.node[beside]
+                shared[other] = shared[other] + 1 if met_by[other] == node else 1
+                met_by[other] = node
+                if close_to[other] != node and _too_close(sky, centre_km, stays, directions, apart_rad, stay, beside):
+                    close_to[other], pairs[filled, 0], pairs[filled, 1] = node, node, other
+                    filled += 1
+        for at in range(begun, filled):
+            pairs[at, 2] = shared[pairs[at, 1]]
+    return pairs[:filled].copy()
+
+
+def _close_pairs_of(shared: tuple[Sky, Floats, Stays, Floats, float], nodes: Ints) -> Ints:
+    return _close_pairs(*shared, nodes)
+
+
+def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap) -> Graph:
+    sky, radio, centre_km = problem.system.sky, problem.system.radio, problem.beams.centre_km
+    nodes, steps = len(stays.node_start) - 1, np.diff(stays.node_start)
+    apart_rad = min(radio.separation_rad * ANGLE_MARGIN, math.pi)
+    shared = sky, centre_km, stays, _directions(sky, centre_km, stays), apart_rad
+    a, b, together = np.concatenate(parallel_map(_close_pairs_of, shared, index_chunks(nodes))).T
+    links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
+    busy = np.diff(stays.cell_start) > radio.reuses
+    in_busy = stays.by_node[busy[stays.cell[stays.by_node]]]
+    return Graph(
+        beam=stays.beam[stays.by_node[stays.node_start[:-1]]],
+        neighbour_start=links.indptr.astype(np.int64),
+        neighbour=links.indices.astype(np.int32),
+        together=(links.data / np.repeat(steps, np.diff(links.indptr))).astype(np.float32),
+        busy_start=offsets(np.bincount(stays.node[in_busy], minlength=nodes)),
+        busy_cell=(np.cumsum(busy) - 1)[stays.cell[in_busy]].astype(np.int32),
+        busy_cells=int(busy.sum()),
+        reuses=radio.reuses,
+        slots=radio.slots,
+        polarizations=radio.polarizations,
+    )

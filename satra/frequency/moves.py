@@ -1,0 +1,191 @@
+"""The annealer's one kind of move: give a node a new band, and trim each neighbour in the way to its larger side.
+
+Neighbours never share a slot. A cell may hold more nodes than reuses, at a penalty.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Bools, Floats, Ints
+from satra.chance import below, uniform
+from satra.frequency.graph import Graph
+from satra.frequency.packing import Licence, Packing, count_full_cells, move
+from satra.frequency.values import Values, value_mbps
+from satra.kernels import inner, kernel
+
+_PROPOSALS_A_VISIT = 12
+_WINDOWS_A_JUMP = 6
+_BARRED_MBPS = 1e9
+
+
+class Heat(NamedTuple):
+    temperature_mbps: float
+    overflow_mbps: float  # for one node too many at one place of one cell
+
+
+class Share(NamedTuple):
+    """What one worker may change."""
+
+    places: Bools
+    nodes: Bools
+
+
+class View(NamedTuple):
+    """The spectrum as the visited node sees it."""
+
+    entry: Ints  # its neighbours that hold some of the share's places, as entries of the graph
+    low: Ints
+    high: Ints
+    full_in: Ints  # by place
+    full_before: Ints  # sums over the places before each
+    barred_before: Ints
+    cost_before: Floats  # a rough cost of taking them, to aim jumps
+    trimmed: Ints  # the view's neighbours that the last proposal trims
+
+
+@inner
+def _look(graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View, node: int) -> int:
+    """Fill the view, and return how many neighbours it has."""
+    count = 0
+    view.cost_before[:] = 0.0
+    for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + 1]):
+        other = graph.neighbour[entry]
+        low, high = packing.low[other], packing.high[other]
+        if low < high and (share.places[low] or share.places[high - 1] or high - low > graph.slots // 2):
+            view.entry[count], view.low[count], view.high[count] = entry, low, high
+            count += 1
+            slot_mbps = values.net_mbps[values.start[other] + high - low, 0] / (high - low)
+            view.cost_before[low] += slot_mbps
+            view.cost_before[high] -= slot_mbps
+    count_full_cells(graph, packing, node, view.full_in)
+    held_mbps = total_mbps = 0.0
+    allowed = licence.allowed[licence.row[node]]
+    for place in range(len(allowed)):
+        barred = not (allowed[place] and share.places[place])
+        held_mbps += view.cost_before[place]
+        view.cost_before[place] = total_mbps
+        total_mbps += held_mbps + min(heat.overflow_mbps * view.full_in[place] + _BARRED_MBPS * barred, _BARRED_MBPS)
+        view.full_before[place + 1] = view.full_before[place] + view.full_in[place]
+        view.barred_before[place + 1] = view.barred_before[place] + barred
+    view.cost_before[len(allowed)] = total_mbps
+    return count
+
+
+@inner
+def _jump(graph: Graph, view: View, slots: int, stream: Ints) -> int:
+    """Where to put a band of this width: the cheapest of a few random windows."""
+    best, least_mbps, starts = 0, math.inf, graph.slots - slots + 1
+    for _ in range(_WINDOWS_A_JUMP):
+        low = below(stream, starts * graph.polarizations)
+        low += (slots - 1) * (low >= starts)
+        cost_mbps = view.cost_before[low + slots] - view.cost_before[low]
+        if cost_mbps < least_mbps:
+            best, least_mbps = low, cost_mbps
+    return best
+
+
+@inner
+def _propose(graph: Graph, view: View, low: int, high: int, widest: int, stream: Ints) -> tuple[int, int]:
+    kind, slots = uniform(stream), high - low
+    if slots == 0 or kind < 0.4:
+        slots = min(max(slots + below(stream, 3 + slots // 2) - 1 - slots // 3, 1), widest)
+        low = _jump(graph, view, slots, stream)
+        return low, low + slots
+    floor, stride, leftward = low - low % graph.slots, 1 + below(stream, 1 + slots // 6), uniform(stream) < 0.5
+    if kind < 0.7:
+        stride = min(stride, widest - slots)
+        return (max(low - stride, floor), high) if leftward else (low, min(high + stride, floor + graph.slots))
+    if kind < 0.85:
+        return (low, high - stride) if leftward else (low + stride, high)
+    low = max(low - stride, floor) if leftward else min(low + stride, floor + graph.slots - slots)
+    return low, low + slots
+
+
+@inner
+def _larger_side(low: int, high: int, cut_low: int, cut_high: int) -> tuple[int, int]:
+    if cut_low - low >= high - cut_high:
+        return low, max(cut_low, low)
+    return min(cut_high, high), high
+
+
+@inner
+def _cost_of_trims(
+    graph: Graph, values: Values, share: Share, view: View, neighbours: int, low: int, high: int
+) -> tuple[int, float, float]:
+    """How many neighbours a band trims, the value that they lose, and roughly the overflow that their leaving saves."""
+    trims, lost_mbps, relief = 0, 0.0, 0.0
+    for at in range(neighbours if low < high else 0):
+        if (view.low[at] < high) & (view.high[at] > low):
+            other, was_low, was_high = np.int64(graph.neighbour[view.entry[at]]), view.low[at], view.high[at]
+            if not share.nodes[other]:
+                return 0, math.inf, 0.0
+            kept_low, kept_high = _larger_side(was_low, was_high, low, high)
+            lost_mbps += value_mbps(values, graph.slots, other, was_low, was_high)
+            lost_mbps -= value_mbps(values, graph.slots, other, kept_low, kept_high)
+            full = view.full_before[min(was_high, high)] - view.full_before[max(was_low, low)]
+            relief += full * graph.together[view.entry[at]]
+            view.trimmed[trims] = at
+            trims += 1
+    return trims, lost_mbps, relief
+
+
+@inner
+def _commit(graph: Graph, packing: Packing, view: View, trims: int, node: int, low: int, high: int, most_overflow: float) -> None:
+    """Make the move, and undo it if the true overflow grows by more than it can pay for."""
+    was_low, was_high = packing.low[node], packing.high[node]
+    overflow = move(graph, packing, node, low, high)
+    for at in view.trimmed[:trims]:
+        kept_low, kept_high = _larger_side(view.low[at], view.high[at], low, high)
+        overflow += move(graph, packing, np.int64(graph.neighbour[view.entry[at]]), kept_low, kept_high)
+    if overflow > most_overflow:
+        move(graph, packing, node, was_low, was_high)
+    for at in view.trimmed[:trims]:
+        other = np.int64(graph.neighbour[view.entry[at]])
+        if overflow > most_overflow:
+            move(graph, packing, other, view.low[at], view.high[at])
+        elif packing.low[other] == packing.high[other]:
+            view.low[at] = view.high[at] = 0
+        else:
+            view.low[at], view.high[at] = packing.low[other], packing.high[other]
+
+
+@inner
+def _visit(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View,
+    node: int, stream: Ints,
+) -> None:  # fmt: skip
+    neighbours = _look(graph, licence, values, packing, share, heat, view, node)
+    widest = values.start[node + 1] - values.start[node] - 1
+    for _ in range(_PROPOSALS_A_VISIT):
+        was_low, was_high = packing.low[node], packing.high[node]
+        low, high = _propose(graph, view, was_low, was_high, widest, stream)
+        if view.barred_before[high] > view.barred_before[low] or (low == was_low and high == was_high):
+            continue
+        spare_mbps = value_mbps(values, graph.slots, node, low, high)
+        spare_mbps -= value_mbps(values, graph.slots, node, was_low, was_high)
+        spare_mbps -= heat.temperature_mbps * math.log(1 - uniform(stream))
+        freed = view.full_before[was_high] - view.full_before[was_low]
+        if spare_mbps + heat.overflow_mbps * freed < 0:
+            continue
+        trims, lost_mbps, relief = _cost_of_trims(graph, values, share, view, neighbours, low, high)
+        most_overflow = (spare_mbps - lost_mbps) / heat.overflow_mbps
+        if max(view.full_before[high] - view.full_before[low] - relief, 0.0) - freed <= most_overflow:
+            _commit(graph, packing, view, trims, node, low, high, most_overflow)
+
+
+@kernel
+def wander(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, sweeps: int, stream: Ints
+) -> None:
+    """Visit each of the share's nodes `sweeps` times."""
+    places, most = len(share.places), len(graph.beam)
+    view = View(
+        np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(places, np.int32),
+        np.zeros(places + 1, np.int64), np.zeros(places + 1, np.int64), np.zeros(places + 1), np.empty(most, np.int64),
+    )  # fmt: skip
+    nodes = np.flatnonzero(share.nodes)
+    for _ in range(sweeps):
+        for node in nodes:
+            _visit(graph, licence, values, packing, share, heat, view, node, stream)

@@ -1,0 +1,113 @@
+"""What each width of band is worth to each node, at the price of power that the present widths give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, offsets
+from satra.frequency.graph import Graph, Stays
+from satra.frequency.problem import FrequencyProblem
+from satra.kernels import inner, kernel
+from satra.link.radio import Radio
+from satra.model.beams import Beams
+from satra.model.links import INTERFERENCE_ALLOWANCE, beam_want, slot_noise_w
+from satra.model.search import ParallelMap, index_chunks
+from satra.model.system import System
+from satra.model.worth import OFFER_COLUMNS, best_rung, clearing_price, write_offer
+
+_LEAST_USEFUL_EFFICIENCY = 0.9  # bit/s/Hz; a band wider than this needs is not tabulated
+_LEAST_PRICE_SHARE = 0.003  # of a satellite's spectrum a watt: spare power is never quite free, so spare slots get used
+
+
+class Values(NamedTuple):
+    """Row `start[node] + slots` is the node's net Mbps, summed over its steps, at the spectrum's low and high end."""
+
+    start: Ints
+    net_mbps: Floats
+
+
+class Valuer(NamedTuple):
+    system: System
+    beams: Beams
+    stays: Stays
+    noise_w: Floats  # by stay and end of the spectrum, for one slot
+    start: Ints
+
+
+@inner
+def value_mbps(values: Values, slots_a_polarization: int, node: int, low: int, high: int) -> float:
+    """Rain takes more at high frequencies, so the value runs from one end's to the other's."""
+    at = values.start[node] + high - low
+    up = (low % slots_a_polarization + (high - low) / 2) / slots_a_polarization
+    return values.net_mbps[at, 0] + up * (values.net_mbps[at, 1] - values.net_mbps[at, 0])
+
+
+def _noise_at(problem: FrequencyProblem, ghz: float) -> Floats:
+    return slot_noise_w(problem.system, problem.beams, problem.climate, problem.schedule.satellite, ghz)
+
+
+def build_valuer(problem: FrequencyProblem, graph: Graph, stays: Stays, parallel_map: ParallelMap) -> Valuer:
+    radio = problem.system.radio
+    ends = parallel_map(_noise_at, problem, [radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz])
+    noise_w = np.stack([end[stays.beam, stays.step] for end in ends], axis=1).astype(float) * INTERFERENCE_ALLOWANCE
+    needed = problem.beams.demand_mbps.max(axis=1)[graph.beam] / radio.slot_mbaud / _LEAST_USEFUL_EFFICIENCY
+    widest = np.clip(np.ceil(needed), 1, radio.slots).astype(np.int64)
+    return Valuer(problem.system, problem.beams, stays, noise_w, offsets(widest + 1))
+
+
+@kernel
+def _cell_prices(valuer: Valuer, low: Ints, high: Ints, cells: Ints) -> Floats:
+    system, stays, radio = valuer.system, valuer.stays, valuer.system.radio
+    prices, offers = np.empty(len(cells)), np.empty((len(valuer.beams.number), OFFER_COLUMNS))
+    for at, cell in enumerate(cells):
+        count, first = 0, stays.cell_start[cell]
+        for stay in range(first, stays.cell_start[cell + 1]):
+            slots = high[stays.node[stay]] - low[stays.node[stay]]
+            if slots:
+                up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
+                burden_w = slots * (valuer.noise_w[stay, 0] * (1 - up) + valuer.noise_w[stay, 1] * up)
+                want = beam_want(system, valuer.beams, stays.beam[stay], stays.step[stay])
+                write_offer(offers, count, want, slots * radio.slot_mbaud, burden_w)
+                count += 1
+        budget_w = system.power_w[stays.step[first], stays.satellite[first]]
+        prices[at] = clearing_price(system.ladder, offers[:count], budget_w)
+    return prices
+
+
+@kernel
+def _tabulate(valuer: Valuer, prices: Floats, nodes: Ints) -> Floats:
+    system, stays, first = valuer.system, valuer.stays, valuer.start[nodes[0]]
+    net_mbps = np.zeros((valuer.start[nodes[-1] + 1] - first, 2), np.float32)
+    for node in nodes:
+        for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
+            want = beam_want(system, valuer.beams, stays.beam[stay], stays.step[stay])
+            for end in range(2):
+                for slots in range(1, valuer.start[node + 1] - valuer.start[node]):
+                    mbaud, burden_w = slots * system.radio.slot_mbaud, slots * valuer.noise_w[stay, end]
+                    _, net = best_rung(system.ladder, want, mbaud, burden_w, prices[stays.cell[stay]])
+                    net_mbps[valuer.start[node] - first + slots, end] += net
+    return net_mbps
+
+
+def _prices_of(valuer: Valuer, chunk: tuple[Ints, Ints, Ints]) -> Floats:
+    return _cell_prices(valuer, *chunk)
+
+
+def _values_of(valuer: Valuer, chunk: tuple[Floats, Ints]) -> Floats:
+    return _tabulate(valuer, *chunk)
+
+
+def _least_price(radio: Radio, power_w: Floats) -> float:
+    return float(_LEAST_PRICE_SHARE * radio.slot_mbaud * radio.slots * radio.polarizations * radio.reuses / power_w.max())
+
+
+def power_prices(valuer: Valuer, low: Ints, high: Ints, parallel_map: ParallelMap) -> Floats:
+    """By cell, in Mbps a watt."""
+    chunks = [(low, high, cells) for cells in index_chunks(len(valuer.stays.cell_start) - 1, 2)]
+    prices = np.concatenate(parallel_map(_prices_of, valuer, chunks))
+    return np.maximum(prices, _least_price(valuer.system.radio, valuer.system.power_w))
+
+
+def tabulate(valuer: Valuer, prices: Floats, parallel_map: ParallelMap) -> Values:
+    chunks = [(prices, nodes) for nodes in index_chunks(len(valuer.start) - 1, 4)]
+    return Values(valuer.start, np.concatenate(parallel_map(_values_of, valuer, chunks)))

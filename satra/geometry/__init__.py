@@ -1,0 +1,1 @@
+"""Where things are: the Earth, orbits, and what sees what."""

@@ -1,0 +1,52 @@
+"""A spatial index that kernels can query: points sorted into cubes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, grouped
+from satra.geometry.earth import EQUATOR_KM
+from satra.geometry.vectors import Vector, distance_squared, row
+from satra.kernels import inner
+
+_MOST_CUBES_A_SIDE = 96
+
+
+class Grid(NamedTuple):
+    cube_km: float
+    side: int
+    start: Ints
+    index: Ints
+    points_km: Floats  # in the order of `index`
+
+
+def build_grid(points_km: Floats, usual_reach_km: float) -> Grid:
+    side = int(np.clip(4 * EQUATOR_KM / max(usual_reach_km, 1.0), 1, _MOST_CUBES_A_SIDE))
+    cube_km = 2 * EQUATOR_KM / side
+    x, y, z = np.clip((points_km + EQUATOR_KM) // cube_km, 0, side - 1).astype(np.int64).T
+    start, index = grouped((x * side + y) * side + z, side**3)
+    return Grid(cube_km, side, start, index, np.ascontiguousarray(points_km[index]))
+
+
+@inner
+def _cubes(grid: Grid, coordinate_km: float, reach_km: float) -> tuple[int, int]:
+    low = int((coordinate_km - reach_km + EQUATOR_KM) / grid.cube_km)
+    high = int((coordinate_km + reach_km + EQUATOR_KM) / grid.cube_km)
+    return min(max(low, 0), grid.side - 1), min(high + 1, grid.side)
+
+
+@inner
+def find_near(grid: Grid, point: Vector, reach_km: float, found: Ints) -> int:
+    """Write the indices of the points within reach into `found`, and return how many there are."""
+    x_low, x_high = _cubes(grid, point[0], reach_km)
+    y_low, y_high = _cubes(grid, point[1], reach_km)
+    z_low, z_high = _cubes(grid, point[2], reach_km)
+    count = 0
+    for x in range(x_low, x_high):
+        for y in range(y_low, y_high):
+            column = (x * grid.side + y) * grid.side
+            for at in range(grid.start[column + z_low], grid.start[column + z_high]):
+                if distance_squared(row(grid.points_km, at), point) <= reach_km**2:
+                    found[count] = grid.index[at]
+                    count += 1
+    return count

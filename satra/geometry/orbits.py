@@ -1,0 +1,110 @@
+"""Satellites and their Earth-fixed positions: circular orbits, element sets (SGP4) and fixed slots."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from sgp4.api import WGS72, Satrec, SatrecArray
+
+from satra.arrays import Floats
+from satra.geometry.earth import EQUATOR_KM
+
+GRAVITY_KM3_S2 = 398600.4418
+EARTH_RATE_RAD_S = 7.2921159e-5
+GEOSTATIONARY_KM = 42164.17
+_UNIX_EPOCH_JD = 2440587.5
+SGP4_EPOCH_JD = 2433281.5
+
+
+class Fleet(Protocol):
+    """Satellites that move by one law."""
+
+    def positions_km(self, unix_s: Floats) -> Floats:
+        """By time, satellite and axis; NaN where the law gives no position."""
+
+
+@dataclass(frozen=True)
+class Walker:
+    satellites: int
+    planes: int
+    altitude_km: float
+    inclination_deg: float
+    phasing: float
+    longitude_deg: float
+    node_spread_deg: float
+    epoch: datetime
+
+    def positions_km(self, unix_s: Floats) -> Floats:
+        elapsed_s = (unix_s - self.epoch.timestamp())[:, None]
+        in_plane = self.satellites // self.planes
+        number = np.arange(self.satellites)
+        plane, radius_km = number // in_plane, EQUATOR_KM + self.altitude_km
+        turns = number % in_plane / in_plane + self.phasing * plane / self.satellites
+        anomaly = 2 * np.pi * turns + elapsed_s * np.sqrt(GRAVITY_KM3_S2 / radius_km**3)
+        node = np.radians(self.longitude_deg + plane * self.node_spread_deg / self.planes)
+        tilt = np.radians(self.inclination_deg)
+        equatorial = np.cos(anomaly) + 1j * np.sin(anomaly) * np.cos(tilt)
+        equatorial *= np.exp(1j * (node - EARTH_RATE_RAD_S * elapsed_s))
+        return radius_km * np.stack([equatorial.real, equatorial.imag, np.sin(anomaly) * np.sin(tilt)], -1)
+
+
+@dataclass(frozen=True)
+class Geostationary:
+    longitudes_deg: tuple[float, ...]
+
+    def positions_km(self, unix_s: Floats) -> Floats:
+        lon = np.radians(self.longitudes_deg)
+        return np.tile(GEOSTATIONARY_KM * np.stack([np.cos(lon), np.sin(lon), 0 * lon], -1), (len(unix_s), 1, 1))
+
+
+class Elements(NamedTuple):
+    """One satellite's mean elements, in the order and units of `Satrec.sgp4init`. A `Satrec` does not pickle."""
+
+    epoch_days: float
+    bstar: float
+    ndot: float
+    nddot: float
+    eccentricity: float
+    perigee_rad: float
+    inclination_rad: float
+    anomaly_rad: float
+    motion_rad_min: float
+    node_rad: float
+
+
+def _sidereal_rad(unix_s: Floats) -> Floats:
+    """Greenwich mean sidereal time (IAU 1982). UTC stands for UT1: under half a km on the ground."""
+    centuries = (unix_s / 86400 + (_UNIX_EPOCH_JD - 2451545.0)) / 36525
+    seconds = np.polyval([-6.2e-6, 0.093104, 876600 * 3600 + 8640184.812866, 67310.54841], centuries)
+    return np.asarray(seconds % 86400 * (2 * np.pi / 86400))
+
+
+@dataclass(frozen=True)
+class Tracked:
+    elements: tuple[Elements, ...]
+
+    def positions_km(self, unix_s: Floats) -> Floats:
+        records = [Satrec() for _ in self.elements]
+        for record, elements in zip(records, self.elements, strict=True):
+            record.sgp4init(WGS72, "i", 0, *elements)
+        days, rest_s = np.divmod(unix_s, 86400)
+        error, inertial_km, _ = SatrecArray(records).sgp4(days + _UNIX_EPOCH_JD, rest_s / 86400)
+        inertial_km[error != 0] = np.nan
+        x, y, z = inertial_km.T
+        equatorial = (x + 1j * y) * np.exp(-1j * _sidereal_rad(unix_s))[:, None]
+        return np.stack([equatorial.real, equatorial.imag, z], -1)
+
+
+@dataclass(frozen=True)
+class Constellation:
+    """Every satellite of a scenario. A satellite's index is its place in `names`."""
+
+    names: tuple[str, ...]
+    mask_deg: Floats
+    fleets: tuple[Fleet, ...]
+
+    def positions_km(self, unix_s: Floats) -> Floats:
+        """By time, satellite and axis."""
+        times_s = np.asarray(unix_s, float)
+        return np.ascontiguousarray(np.concatenate([fleet.positions_km(times_s) for fleet in self.fleets], axis=1))

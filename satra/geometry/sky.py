@@ -1,0 +1,104 @@
+"""The satellites' positions through the horizon, in a form that kernels can read at any instant.
+
+Positions are stored at knots, an even number a step, and a parabola through three knots gives those
+between. Rules that must hold throughout a step are tested at instants close enough that an angle
+exceeds its sampled extreme by less than `ANGLE_MARGIN`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats
+from satra.geometry.earth import MEAN_RADIUS_KM, sin_elevation
+from satra.geometry.orbits import Constellation
+from satra.geometry.vectors import Vector, cos_apart, distance_squared, plus, scaled
+from satra.kernels import inner
+
+ANGLE_MARGIN = 1.002
+MASK_MARGIN_DEG = 0.01
+_KNOT_ARC_RAD = math.radians(5)
+_KNOT_SPACING = 0.35  # of the altitude
+_INSTANT_SPACING = 0.05  # of the range
+_LOWEST_KM = 150.0
+
+
+class Sky(NamedTuple):
+    knots_km: Floats  # by knot, satellite and axis; the Earth's centre where a satellite has no position
+    knots_a_step: int
+    steps: int
+    sin_mask: Floats  # by satellite, with the margin
+
+
+def build_sky(constellation: Constellation, start_unix_s: float, step_s: float, steps: int) -> Sky:
+    probes_s = start_unix_s + np.linspace(0, step_s * steps, 13)
+    before, after = constellation.positions_km(probes_s), constellation.positions_km(probes_s + 1)
+    radius_km, speed_km_s = np.linalg.norm(before, axis=-1), np.linalg.norm(after - before, axis=-1)
+    spacing_km = np.minimum(_KNOT_ARC_RAD * radius_km, _KNOT_SPACING * (radius_km - MEAN_RADIUS_KM))
+    sane = (radius_km > MEAN_RADIUS_KM + _LOWEST_KM) & (speed_km_s < 12)
+    knots = 2 * max(1, math.ceil(np.max(speed_km_s[sane] * step_s / spacing_km[sane], initial=0) / 2))
+    knots_km = constellation.positions_km(start_unix_s + np.arange(steps * knots + 1) * step_s / knots)
+    sin_mask = np.sin(np.radians(np.minimum(constellation.mask_deg + MASK_MARGIN_DEG, 90)))
+    return Sky(np.nan_to_num(knots_km, copy=False), knots, steps, sin_mask)
+
+
+@inner
+def at_knot(sky: Sky, satellite: int, knot: int) -> Vector:
+    return sky.knots_km[knot, satellite, 0], sky.knots_km[knot, satellite, 1], sky.knots_km[knot, satellite, 2]
+
+
+@inner
+def at_edge(sky: Sky, satellite: int, step: int) -> Vector:
+    """The position as `step` begins, which is as the step before it ends."""
+    return at_knot(sky, satellite, step * sky.knots_a_step)
+
+
+@inner
+def at_middle(sky: Sky, satellite: int, step: int) -> Vector:
+    return at_knot(sky, satellite, step * sky.knots_a_step + sky.knots_a_step // 2)
+
+
+@inner
+def at_fraction(sky: Sky, satellite: int, step: int, fraction: float) -> Vector:
+    knots = fraction * sky.knots_a_step
+    middle = min(2 * int(knots / 2) + 1, sky.knots_a_step - 1)
+    x, knot = knots - middle, step * sky.knots_a_step + middle
+    sides = plus(
+        scaled(at_knot(sky, satellite, knot - 1), x * (x - 1) / 2),
+        scaled(at_knot(sky, satellite, knot + 1), x * (x + 1) / 2),
+    )
+    return plus(sides, scaled(at_knot(sky, satellite, knot), 1 - x * x))
+
+
+@inner
+def lowest_sin_elevation(sky: Sky, satellite: int, step: int, site: Vector, up: Vector) -> float:
+    lowest = 1.0
+    for knot in range(step * sky.knots_a_step, (step + 1) * sky.knots_a_step + 1):
+        lowest = min(lowest, sin_elevation(site, up, at_knot(sky, satellite, knot)))
+    return lowest
+
+
+@inner
+def nearest_range_km(sky: Sky, satellite: int, step: int, site: Vector) -> float:
+    """A floor on the distance to the satellite during the step."""
+    first = step * sky.knots_a_step
+    nearest_km2 = math.inf
+    for knot in range(first, first + sky.knots_a_step + 1):
+        nearest_km2 = min(nearest_km2, distance_squared(site, at_knot(sky, satellite, knot)))
+    spacing_km2 = distance_squared(at_knot(sky, satellite, first), at_knot(sky, satellite, first + 1))
+    return math.sqrt(max(nearest_km2 - 0.3 * spacing_km2, 1.0))
+
+
+@inner
+def cos_apart_extremes(sky: Sky, satellite: int, step: int, a: Vector, b: Vector) -> tuple[float, float]:
+    """The least and the greatest cosine of the angle between two sites, seen from the satellite during the step."""
+    first = step * sky.knots_a_step
+    spacing_km = math.sqrt(distance_squared(at_knot(sky, satellite, first), at_knot(sky, satellite, first + 1)))
+    between = math.ceil(spacing_km / (_INSTANT_SPACING * nearest_range_km(sky, satellite, step, a)))
+    instants = sky.knots_a_step * min(max(between, 1), 16)
+    least, greatest = 1.0, -1.0
+    for instant in range(instants + 1):
+        cosine = cos_apart(at_fraction(sky, satellite, step, instant / instants), a, b)
+        least, greatest = min(least, cosine), max(greatest, cosine)
+    return least, greatest

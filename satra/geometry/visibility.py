@@ -1,0 +1,77 @@
+"""Which satellites a place can see. Places are grouped in tiles, and each tile shortlists the sky once a step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Bools, Floats, Ints, grouped
+from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, zenith
+from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation
+from satra.geometry.vectors import Vector, dot, row, unit
+from satra.kernels import inner, kernel
+
+_TILE_KM = 700.0
+_TILE_REACH_RAD = _TILE_KM * math.sqrt(3) / MEAN_RADIUS_KM + 0.01
+
+
+class Tiles(NamedTuple):
+    start: Ints
+    member: Ints
+
+
+def build_tiles(sites_km: Floats) -> Tiles:
+    cube = (sites_km // _TILE_KM).astype(np.int64) @ np.array([10_000, 100, 1])
+    tiles, tile = np.unique(cube, return_inverse=True)
+    return Tiles(*grouped(tile, len(tiles)))
+
+
+@kernel
+def sight_cones(sky: Sky, step: int) -> Floats:
+    """By satellite: its direction from the Earth's centre, and the cosine beyond which no tile can see it."""
+    cones = np.full((len(sky.sin_mask), 4), 2.0)
+    for satellite in range(len(cones)):
+        position = at_middle(sky, satellite, step)
+        radius_km, mask_rad = math.sqrt(dot(position, position)), math.asin(sky.sin_mask[satellite])
+        if radius_km > MEAN_RADIUS_KM + 50:
+            cones[satellite, 0], cones[satellite, 1], cones[satellite, 2] = unit(position)
+            reach_rad = math.acos(POLE_KM / radius_km * math.cos(mask_rad)) - mask_rad
+            cones[satellite, 3] = math.cos(reach_rad + _TILE_REACH_RAD)
+    return cones
+
+
+@inner
+def shortlist(cones: Floats, site: Vector, found: Ints) -> int:
+    """Write into `found` every satellite that some place in the tile of `site` may see, and return how many."""
+    direction, count = unit(site), 0
+    for satellite in range(len(cones)):
+        if dot(direction, row(cones, satellite)) >= cones[satellite, 3]:
+            found[count] = satellite
+            count += 1
+    return count
+
+
+@kernel
+def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles) -> Bools:
+    covered = np.zeros((len(sites_km), sky.steps), np.bool_)
+    found = np.empty(len(sky.sin_mask), np.int64)
+    for step in range(sky.steps):
+        cones = sight_cones(sky, step)
+        for tile in range(len(tiles.start) - 1):
+            count = shortlist(cones, row(sites_km, tiles.member[tiles.start[tile]]), found)
+            for index in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
+                site = row(sites_km, index)
+                up = zenith(site)
+                for at in range(count):
+                    satellite = found[at]
+                    clear = lowest_sin_elevation(sky, satellite, step, site, up) >= sky.sin_mask[satellite]
+                    if clear and working[step, satellite]:
+                        covered[index, step] = True
+                        found[0], found[at] = found[at], found[0]  # the next site most likely sees it too
+                        break
+    return covered
+
+
+def covered_steps(sky: Sky, working: Bools, sites_km: Floats) -> Bools:
+    """By site and step: whether some working satellite stays above its mask throughout."""
+    return _covered(sky, working, sites_km, build_tiles(sites_km))

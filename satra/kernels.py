@@ -1,0 +1,67 @@
+"""How hot loops are compiled and cached.
+
+numba notices a change in a kernel's own file but not in the kernels that it calls, and it cannot cache
+beside a read-only package. So each module caches under the user's cache folder, in a place named by a
+digest of its source and of the compiled code that it imports.
+"""
+
+import hashlib
+import os
+import re
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent
+_DECORATING = threading.Lock()
+
+
+@cache
+def cache_folder() -> Path:
+    """`SATRA_CACHE_DIR`, the user's cache folder, or a temporary one if that cannot be written."""
+    folder = Path(os.environ.get("SATRA_CACHE_DIR") or platformdirs.user_cache_dir("satra"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="satra-cache-"))
+    return folder
+
+
+@cache
+def _digest(path: Path) -> str:
+    source = path.read_text(encoding="utf-8")
+    parts = [source]
+    for module in re.findall(r"^from satra\.([\w.]+) import", source, re.MULTILINE):
+        imported = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+        if imported.exists() and re.search(r"NamedTuple\)|^@(kernel|inner)", imported.read_text("utf-8"), re.MULTILINE):
+            parts.append(_digest(imported))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, or that allocates. It releases the GIL."""
+    source = Path(function.__code__.co_filename)
+    with _DECORATING:
+        config: Any = numba.config
+        before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / "kernels" / _digest(source))
+        try:
+            return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        finally:
+            config.CACHE_DIR = before
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that kernels call and that neither allocates nor returns an array.
+
+    It does without reference counts, which otherwise cost more than the work when tuples of arrays are passed.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""What a radio link gives: antennas, atmosphere and MODCODs."""

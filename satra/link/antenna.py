@@ -1,0 +1,44 @@
+"""Antenna patterns, as power relative to the boresight."""
+
+import math
+
+import numpy as np
+from scipy.special import jv
+
+from satra.arrays import Floats
+from satra.kernels import inner
+
+_U_AT_HALF_POWER = 2.07123
+_POINTS_A_UNIT = 256
+_MOST_U = 400.0  # beyond it the pattern is under -80 dB
+_APERTURE_EFFICIENCY = 0.65
+
+
+def beam_pattern_table(half_cone_deg: float) -> tuple[Floats, float]:
+    """The tapered-aperture pattern, evenly spaced in the sine of the angle, and the points to a unit of sine."""
+    u_at_horizon = _U_AT_HALF_POWER / math.sin(math.radians(half_cone_deg))
+    u = np.arange(int(min(u_at_horizon, _MOST_U) * _POINTS_A_UNIT) + 3) / _POINTS_A_UNIT
+    u[0] = 1e-6
+    return (jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2, u_at_horizon * _POINTS_A_UNIT
+
+
+@inner
+def beam_gain(table: Floats, points_a_sine: float, cos_off_axis: float) -> float:
+    sine = math.sqrt(max(1.0 - cos_off_axis**2, 0.0)) if cos_off_axis > 0 else 1.0
+    place = min(sine * points_a_sine, len(table) - 2.0)
+    index = int(place)
+    return table[index] + (place - index) * (table[index + 1] - table[index])
+
+
+@inner
+def terminal_gain(peak_gain: float, cos_off_axis: float) -> float:
+    """A parabolic main lobe, then the envelope 32 - 25 log(angle) dBi with a floor of -10 dBi."""
+    angle_deg = math.degrees(math.acos(min(cos_off_axis, 1.0)))
+    beyond_deg = max(angle_deg, 1.0)
+    envelope = max(10**3.2 / (beyond_deg**2 * math.sqrt(beyond_deg)), 0.1) / peak_gain
+    lobe_db = 12 * angle_deg**2 * peak_gain / 31000
+    return min(max(10 ** (-lobe_db / 10) if lobe_db < 100 else 0.0, envelope), 1.0)
+
+
+def dish_diameter_m(gain_dbi: float, frequency_ghz: float) -> float:
+    return 0.299792458 / frequency_ghz / math.pi * math.sqrt(10 ** (gain_dbi / 10) / _APERTURE_EFFICIENCY)

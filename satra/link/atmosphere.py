@@ -1,0 +1,102 @@
+"""Attenuation on a slant path, after ITU-R P.618-13: gas, cloud, rain and scintillation.
+
+itur takes a millisecond a path, and a plan has millions. So `climate.py` asks itur for all that depends
+on the site or the frequency alone, and these kernels do the part that depends on the elevation.
+"""
+
+import math
+from typing import NamedTuple
+
+from satra.arrays import Floats
+from satra.kernels import inner, kernel
+
+_SIN_LOWEST = math.sin(math.radians(5))  # the recommendation starts here; lower paths count as this one
+
+
+class Climate(NamedTuple):
+    """With `percent` 0 there is no atmosphere. Spectral tables are evenly spaced from `first_ghz`."""
+
+    percent: float  # of the time that the fade is exceeded
+    dish_m: float
+    first_ghz: float
+    spacing_ghz: float
+    rain_k: Floats  # by frequency
+    rain_alpha: Floats
+    cloud_db_m2_kg: Floats
+    oxygen_db: Floats  # by site and frequency, at the zenith
+    vapour_db: Floats  # the same, at sea level
+    lat_deg: Floats  # by site
+    height_km: Floats
+    rain_depth_km: Floats
+    rain_mm_h: Floats  # exceeded 0.01% of the time
+    cloud_kg_m2: Floats
+    wet_refractivity: Floats
+
+
+@inner
+def _at_frequency(climate: Climate, table: Floats, ghz: float) -> float:
+    place = (ghz - climate.first_ghz) / climate.spacing_ghz
+    index = min(max(int(place), 0), len(table) - 2)
+    return table[index] + (place - index) * (table[index + 1] - table[index])
+
+
+@inner
+def _zenith_gas_db(climate: Climate, site: int, ghz: float) -> float:
+    vapour_db = _at_frequency(climate, climate.vapour_db[site], ghz)
+    if ghz >= 20:  # P.676 corrects for the station's height from here up
+        lines = 0.2048 * math.exp(-(((ghz - 22.43) / 3.097) ** 2)) - 0.1113
+        exponent = 8.741e4 * math.exp(-0.587 * ghz) + 312.2 * ghz**-2.38 + 0.723
+        vapour_db *= lines * min(max(climate.height_km[site], 0.0), 4.0) ** exponent + 1
+    return _at_frequency(climate, climate.oxygen_db[site], ghz) + vapour_db
+
+
+@inner
+def _rain_db(climate: Climate, site: int, ghz: float, sine: float) -> float:
+    depth_km, lat_deg, percent = climate.rain_depth_km[site], abs(climate.lat_deg[site]), climate.percent
+    if depth_km <= 0 or climate.rain_mm_h[site] <= 0:
+        return 0.0
+    cosine, elevation_deg = math.sqrt(max(1 - sine**2, 1e-18)), math.degrees(math.asin(sine))
+    alpha = _at_frequency(climate, climate.rain_alpha, ghz)
+    db_km = _at_frequency(climate, climate.rain_k, ghz) * climate.rain_mm_h[site] ** alpha
+    ground_km = depth_km / sine * cosine
+    shortening = 1 / (1 + 0.78 * math.sqrt(ground_km * db_km / ghz) - 0.38 * (1 - math.exp(-2 * ground_km)))
+    wet_km = depth_km / sine * min(shortening, 1.0)
+    rise = 31 * (1 - math.exp(-elevation_deg / (1 + max(36 - lat_deg, 0.0))))
+    rare_db = db_km * wet_km / (1 + math.sqrt(sine) * (rise * math.sqrt(wet_km * db_km) / ghz**2 - 0.45))
+    beta = 0.0
+    if percent < 1 and lat_deg < 36:
+        beta = 0.005 * (36 - lat_deg) + (1.8 - 4.25 * sine if elevation_deg <= 25 else 0.0)
+    exponent = 0.655 + 0.033 * math.log(percent) - 0.045 * math.log(rare_db) - beta * (1 - percent) * sine
+    return rare_db * (percent / 0.01) ** -exponent
+
+
+@inner
+def _scintillation_db(climate: Climate, site: int, ghz: float, sine: float) -> float:
+    turbulent_m = 2000 / (math.sqrt(sine**2 + 2.35e-4) + sine)
+    x = 1.22 * 0.65 * climate.dish_m**2 * ghz / turbulent_m
+    if x >= 7:
+        return 0.0
+    averaging = 3.86 * (x**2 + 1) ** (11 / 12) * math.sin(11 / 6 * math.atan2(1, x)) - 7.08 * x ** (5 / 6)
+    spread_db = (3.6e-3 + 1e-4 * climate.wet_refractivity[site]) * ghz ** (7 / 12) / sine**1.2
+    decades = math.log10(climate.percent)
+    return spread_db * math.sqrt(max(averaging, 0.0)) * (((-0.061 * decades + 0.072) * decades - 1.71) * decades + 3)
+
+
+@kernel
+def fade_parts_db(climate: Climate, site: int, ghz: float, sin_elevation: float) -> tuple[float, float, float, float]:
+    """Gas, cloud, rain and scintillation."""
+    if climate.percent == 0:
+        return 0.0, 0.0, 0.0, 0.0
+    sine = min(max(sin_elevation, _SIN_LOWEST), 1.0)
+    return (
+        _zenith_gas_db(climate, site, ghz) / sine,
+        climate.cloud_kg_m2[site] * _at_frequency(climate, climate.cloud_db_m2_kg, ghz) / sine,
+        _rain_db(climate, site, ghz, sine),
+        _scintillation_db(climate, site, ghz, sine),
+    )
+
+
+@kernel
+def fade_db(climate: Climate, site: int, ghz: float, sin_elevation: float) -> float:
+    gas_db, cloud_db, rain_db, scintillation_db = fade_parts_db(climate, site, ghz, sin_elevation)
+    return gas_db + math.hypot(rain_db + cloud_db, scintillation_db)

@@ -1,0 +1,62 @@
+"""How good the link from a satellite to a beam is, before interference."""
+
+import math
+
+import numpy as np
+
+from satra.arrays import Floats, Ints
+from satra.geometry.earth import sin_elevation, zenith
+from satra.geometry.sky import at_edge
+from satra.geometry.vectors import row
+from satra.kernels import inner, kernel
+from satra.link.atmosphere import Climate, fade_db
+from satra.link.radio import slot_noise_w_per_km2, spread_per_km2
+from satra.model.beams import Beams
+from satra.model.system import System
+from satra.model.worth import Want
+
+# The stages before power do not know the interference between beams, and allow for it by raising the noise.
+INTERFERENCE_ALLOWANCE = 1.1
+
+
+@inner
+def beam_want(system: System, beams: Beams, beam: int, step: int) -> Want:
+    return Want(beams.demand_mbps[beam, step], beams.weight[beam], beams.on_air_mbps[beam], system.radio.beam_power_w)
+
+
+@inner
+def weakest_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, step: int) -> float:
+    """Terminal gain times spread, for the worst terminal at the worse end of the step."""
+    centre, weakest = row(beams.centre_km, beam), math.inf
+    for edge in (step, step + 1):
+        position = at_edge(system.sky, satellite, edge)
+        for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
+            spread = spread_per_km2(system.radio, position, centre, row(beams.member_km, member))
+            weakest = min(weakest, spread * beams.member_gain[member])
+    return weakest
+
+
+@inner
+def worse_fade_db(
+    system: System, beams: Beams, climate: Climate, beam: int, satellite: int, step: int, ghz: float
+) -> float:
+    """The attenuation at the beam's centre, at the worse end of the step."""
+    centre, worst_db = row(beams.centre_km, beam), 0.0
+    for edge in (step, step + 1):  # rain can grow with elevation, so the lower end is not always the worse
+        sine = sin_elevation(centre, zenith(centre), at_edge(system.sky, satellite, edge))
+        worst_db = max(worst_db, fade_db(climate, beam, ghz, sine))
+    return worst_db
+
+
+@kernel
+def slot_noise_w(system: System, beams: Beams, climate: Climate, serving: Ints, ghz: float) -> Floats:
+    """By beam and step: the watts that make a one-slot carrier at `ghz` as strong as its worst terminal's noise."""
+    noise_w = np.full(serving.shape, np.inf, np.float32)
+    for beam in range(serving.shape[0]):
+        for step in range(serving.shape[1]):
+            satellite = np.int64(serving[beam, step])
+            if satellite >= 0:
+                attenuation_db = worse_fade_db(system, beams, climate, beam, satellite, step, ghz)
+                weakest = weakest_gain_per_km2(system, beams, beam, satellite, step)
+                noise_w[beam, step] = slot_noise_w_per_km2(system.radio, attenuation_db) / weakest
+    return noise_w

@@ -1,0 +1,78 @@
+"""What every method is given beside its problem and options, and what it gives back."""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from satra.arrays import Ints
+
+Solution = TypeVar("Solution")
+Shared = TypeVar("Shared")
+Chunk = TypeVar("Chunk")
+Answer = TypeVar("Answer")
+
+
+class ParallelMap(Protocol):
+    """Calls `function(shared, chunk)` for each chunk and returns the answers in order.
+
+    The function is defined at a module's top level and changes neither argument. How the work is cut
+    into chunks must not depend on the number of workers, or the plan would.
+    """
+
+    def __call__(
+        self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]
+    ) -> list[Answer]: ...
+
+
+def inline_map(function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]) -> list[Answer]:
+    return [function(shared, chunk) for chunk in chunks]
+
+
+def index_chunks(count: int, most_chunks: int = 8) -> list[Ints]:
+    """`range(count)` in a few even pieces."""
+    return list(np.array_split(np.arange(count), max(min(count, most_chunks), 1)))
+
+
+def no_progress(share_done: float) -> None:
+    """For callers that do not watch."""
+
+
+@dataclass(frozen=True)
+class Search(Generic[Solution]):
+    seed: int = 0
+    effort: float = 1.0  # multiplies the counted work
+    earlier: Solution | None = None  # a solution to start from; a method may ignore it
+    map: ParallelMap = inline_map
+    progress: Callable[[float], None] = no_progress
+
+
+@dataclass(frozen=True)
+class Result(Generic[Solution]):
+    solution: Solution
+    figures: dict[str, Any] = field(default_factory=dict)  # plain JSON, for the manifest
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # stored as `<stage>_<name>.parquet`
+
+
+class MethodOptions(BaseModel):
+    """The base of every method's `Options`: the keys beside `method` in the stage's part of the scenario."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Method(Protocol):
+    """A method is a module with these two names."""
+
+    Options: type[MethodOptions]
+
+    def solve(self, problem: Any, options: Any, search: Search[Any]) -> Result[Any]: ...
+
+
+def load_method(methods: Mapping[str, str], name: str) -> Method:
+    """Methods are imported when chosen, since some need heavy libraries."""
+    module: Any = importlib.import_module(methods[name])
+    return module

@@ -1,0 +1,111 @@
+"""The pipeline: the steps of a plan in order, each from the folder's tables to new ones.
+
+`satra.plan` and the Prefect flow both walk these steps. A step's tables go under `rounds/`, and it counts
+as done when the manifest lists it, so a run that was cut short resumes at the next.
+"""
+
+import os
+import shutil
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from satra.check.verdict import check_plan
+from satra.errors import InputError
+from satra.model.search import ParallelMap, Search, inline_map
+from satra.pipeline.methods import choose, stage_seed
+from satra.pipeline.service import served_users, summarize
+from satra.pipeline.stages import RUNNERS
+from satra.runs.folder import read_manifest, write_manifest, write_table
+from satra.runs.run import Run
+from satra.runs.stored import StoredPlan
+from satra.scenario.messages import suggestion
+from satra.scenario.settings import STAGES
+
+Watcher = Callable[[str, float], None]  # told what is running, and the share of it that is done
+
+
+class Step(NamedTuple):
+    stage: str
+    round: int
+
+
+def steps_until(until: str | None) -> list[Step]:
+    if until is not None and until not in STAGES:
+        raise InputError(f"--until: no stage {until!r}; {suggestion(until, STAGES)}")
+    return [Step(stage, 0) for stage in STAGES[: STAGES.index(until or STAGES[-1]) + 1]]
+
+
+class Job:
+    """One run being planned, in a folder made by `open_folder`."""
+
+    def __init__(self, folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher | None = None) -> None:
+        self.folder, self.map, self.watcher = folder, parallel_map, watcher or (lambda name, share: None)
+        self.manifest = read_manifest(folder)
+        self._drop_unlisted_steps()
+        self.plan = StoredPlan(folder)
+
+    def _step_folder(self, index: int) -> Path:
+        return self.folder / "rounds" / f"{index:03}"
+
+    def _drop_unlisted_steps(self) -> None:
+        listed = {self._step_folder(index) for index in range(len(self.manifest["stages"]))}
+        for folder in set(self.folder.glob("rounds/*")) - listed:
+            shutil.rmtree(folder)
+        for table in self.folder.glob("*.parquet"):
+            table.unlink()
+
+    def run(self, step: Step) -> dict[str, Any]:
+        """Run a step unless it is done, and return its entry in the manifest."""
+        done = [entry for entry in self.manifest["stages"] if (entry["stage"], entry["round"]) == step]
+        self.watcher(step.stage, 0.0)
+        entry: dict[str, Any] = done[0] if done else self._solve(step)
+        self.watcher(step.stage, 1.0)
+        return entry
+
+    def _solve(self, step: Step) -> dict[str, Any]:
+        began, scenario = time.perf_counter(), self.plan.scenario
+        choice = choose(step.stage, getattr(scenario, step.stage))
+        seed = stage_seed(scenario, step.stage, step.round)
+        search: Search[Any] = Search(seed, scenario.effort, None, self.map, lambda done: self.watcher(step.stage, done))
+        result, tables = RUNNERS[step.stage](self.plan, choice, search)
+        folder = self._step_folder(len(self.manifest["stages"]))
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in (tables | {f"{step.stage}_{name}": table for name, table in result.tables.items()}).items():
+            write_table(folder, name, table)
+        entry = {
+            **step._asdict(),
+            "method": choice.name,
+            "options": choice.options.model_dump(mode="json"),
+            "figures": result.figures,
+            "seconds": round(time.perf_counter() - began, 2),
+        }
+        self.manifest["stages"].append(entry)
+        write_manifest(self.folder, self.manifest)
+        self.plan = StoredPlan(self.folder, same_inputs=self.plan)
+        return entry
+
+    def finish(self) -> Run:
+        """Put the latest tables in place. If every stage has run, add the service figures and check the plan."""
+        for index in range(len(self.manifest["stages"])):
+            for table in sorted(self._step_folder(index).glob("*.parquet")):
+                shutil.copyfile(table, draft := self.folder / f".{table.name}.part")
+                os.replace(draft, self.folder / table.name)
+        if self.plan.has("power"):
+            self._conclude()
+        else:
+            self.manifest["summary"] = {"terminals": len(self.plan.asked), "beams": len(self.plan.placement.number)}
+            write_manifest(self.folder, self.manifest)
+        return Run(self.folder)
+
+    def _conclude(self) -> None:
+        self.watcher("check", 0.0)
+        began, users = time.perf_counter(), served_users(self.plan)
+        write_table(self.folder, "users", users)
+        verdict = check_plan(StoredPlan(self.folder, same_inputs=self.plan), self.map)
+        self.manifest["summary"] = {"valid": verdict.valid, "faults": verdict.counts, **summarize(self.plan, users)}
+        self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
+        write_manifest(self.folder, self.manifest)
+        shutil.rmtree(self.folder / "rounds")
+        self.watcher("check", 1.0)

@@ -1,0 +1,60 @@
+"""Planning from Python, with no Prefect or Dask."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from satra.errors import InputError
+from satra.model.search import Answer, Chunk, Shared
+from satra.pipeline.job import Job, steps_until
+from satra.pipeline.request import open_folder
+from satra.runs.run import Run
+
+_MOST_DEFAULT_WORKERS = 8  # no stage cuts its work finer
+
+
+def worker_count(workers: int | None) -> int:
+    if workers is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _MOST_DEFAULT_WORKERS)
+    if workers < 1:
+        raise InputError(f"workers: give 1 or more (found {workers})")
+    return workers
+
+
+@dataclass(frozen=True)
+class ThreadMap:
+    """The parallel map on threads, which is enough because kernels release the GIL."""
+
+    workers: int
+
+    def __call__(self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]) -> list[Answer]:
+        with ThreadPoolExecutor(self.workers) as pool:
+            return list(pool.map(lambda chunk: function(shared, chunk), chunks))
+
+
+def plan(
+    scenario: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    users: pd.DataFrame | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    until: str | None = None,
+    workers: int | None = None,
+) -> Run:
+    """Plan a scenario, check the plan, and return the stored run.
+
+    `out` is the run's folder; without it a new one is made under `runs/`. `users` replaces the scenario's
+    terminal file. `overrides` sets scenario keys by dotted name, such as `{"seed": 2, "payload.power_w": 900}`.
+    `until` names the last stage to run. Bad input raises `InputError`.
+    """
+    steps, parallel_map = steps_until(until), ThreadMap(worker_count(workers))
+    job = Job(open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users), parallel_map)
+    for step in steps:
+        job.run(step)
+    return job.finish()

@@ -1,0 +1,53 @@
+"""The placement problem.
+
+Given: terminals with their demand, and a constellation whose beams are cones of one angle.
+Wanted: beam centres, and for each terminal one beam whose cone holds it from the satellites that will serve it.
+Fewer beams round their demand up to whole slots less often; smaller ones lose less gain at their edge.
+A terminal that no satellite ever sees gets no beam.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from satra.arrays import Bools, Floats, Ints
+from satra.geometry.earth import EQUATOR_KM, MEAN_RADIUS_KM, lat_lon_deg
+from satra.geometry.sky import ANGLE_MARGIN
+from satra.model.beams import Placement
+from satra.model.system import System, Terminals
+
+_STRAY_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
+
+
+@dataclass(frozen=True)
+class PlacementProblem:
+    system: System
+    terminals: Terminals
+    covered: Bools  # by terminal and step: some satellite sees it
+    # Plans each placement roughly, side by side, and returns what each is worth in Mbps.
+    judge: Callable[[list[Placement]], list[float]]
+
+    @property
+    def placeable(self) -> Ints:
+        return np.flatnonzero(self.covered.any(axis=1))
+
+
+def nadir_radius_km(system: System) -> float:
+    """The radius that a cone holds from straight above, for all satellites but a few low strays."""
+    knots_km = system.sky.knots_km
+    radius_km = np.linalg.norm(knots_km[:: max(len(knots_km) // 50, 1)], axis=-1)
+    altitude_km = radius_km[radius_km > MEAN_RADIUS_KM + 50] - EQUATOR_KM
+    if not len(altitude_km):
+        return 0.0
+    low_km = float(np.percentile(altitude_km, _STRAY_PERCENT, method="lower"))
+    return low_km * math.sin(system.radio.half_cone_rad / ANGLE_MARGIN**2)
+
+
+def placement_from(problem: PlacementProblem, centres_km: Floats, beam: Ints) -> Placement:
+    """A placement from its centres, and the index of the centre of each placeable terminal."""
+    everyone = np.full(len(problem.covered), -1, np.int64)
+    everyone[problem.placeable] = beam
+    lat_deg, lon_deg = lat_lon_deg(centres_km)
+    return Placement(lat_deg, lon_deg, np.arange(len(centres_km)), everyone)

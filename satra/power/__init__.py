@@ -1,0 +1,7 @@
+"""Power: the watts, carrier and MODCOD of each beam at each step."""
+
+DEFAULT = "priced"
+METHODS = {
+    "priced": "satra.power.priced",
+    "uniform": "satra.power.uniform",
+}

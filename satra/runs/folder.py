@@ -1,0 +1,76 @@
+"""The files of a run folder. Each is written under a temporary name and renamed, so none is ever half there."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from satra.errors import InputError
+from satra.runs.tables import TABLES, WHOLE
+
+FORMAT_VERSION = 1
+MANIFEST, SCENARIO, USERS = "manifest.json", "scenario.yaml", "users.csv"
+
+
+def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        write(draft)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    write_atomically(path, lambda draft: draft.write_bytes(content))
+
+
+def write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
+    """Declared columns come first and take their declared types. Others follow as they are."""
+    arrays = {column.name: pa.array(frame[column.name]).cast(column.type) for column in TABLES.get(name, ())}
+    arrays |= {column: pa.array(frame[column]) for column in frame.columns if column not in arrays}
+    write_atomically(folder / f"{name}.parquet", lambda draft: pq.write_table(pa.table(arrays), draft, compression="zstd"))
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
+    path = folder / f"{name}.parquet"
+    try:
+        table = pq.read_table(path)
+        for column in TABLES.get(name, ()):
+            if column.name not in table.column_names:
+                raise InputError(f"{path}: no column {column.name}")
+            at = table.column_names.index(column.name)
+            table = table.set_column(at, column.name, table[column.name].cast(column.type))
+    except FileNotFoundError:
+        raise InputError(f"{path}: the run has no such table") from None
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be read as the {name} table: {error}") from None
+    frame: pd.DataFrame = table.to_pandas(ignore_metadata=True)
+    return frame.astype({c.name: "Int64" for c in TABLES.get(name, ()) if c.optional and c.type == WHOLE})
+
+
+def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    write_bytes(folder / MANIFEST, json.dumps(manifest, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+    except OSError:
+        raise InputError(f"{folder}: not a run folder: it has no {MANIFEST}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / MANIFEST}: not a satra manifest") from None
+    if newer:
+        raise InputError(
+            f"{folder}: the run has format {manifest['format_version']}, and this satra reads up to "
+            f"{FORMAT_VERSION}. Upgrade satra to open it"
+        )
+    return manifest

@@ -1,0 +1,60 @@
+"""A stored run, as users see it."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from satra.runs.folder import read_manifest, read_table
+
+
+class Run:
+    """A run folder. Its tables are DataFrames, read when first used."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).resolve()
+        self.manifest = read_manifest(Path(path))
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @property
+    def complete(self) -> bool:
+        """Whether all four stages ran."""
+        return bool(self.manifest.get("complete"))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, such as `served_percent`."""
+        return dict(self.manifest.get("summary", {}))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any table of the run, by its file's name without `.parquet`."""
+        return read_table(self.path, name)
+
+    @cached_property
+    def users(self) -> pd.DataFrame:
+        return self.table("users")
+
+    @cached_property
+    def beams(self) -> pd.DataFrame:
+        return self.table("beams")
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        return self.table("schedule")
+
+    @cached_property
+    def frequency(self) -> pd.DataFrame:
+        return self.table("frequency")
+
+    @cached_property
+    def power(self) -> pd.DataFrame:
+        return self.table("power")
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a stored run."""
+    return Run(path)

@@ -1,0 +1,65 @@
+"""The tables of a run folder. Writing, reading and the reference page all follow from this one list."""
+
+from typing import NamedTuple
+
+import pyarrow as pa
+
+WHOLE, REAL, TEXT, TIME = pa.int64(), pa.float64(), pa.string(), pa.timestamp("ns", "UTC")
+REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation")
+
+
+class Column(NamedTuple):
+    name: str
+    type: pa.DataType
+    meaning: str
+    optional: bool = False  # may be null
+
+
+_BEAM = Column("beam", WHOLE, "The beam's number")
+_INTERVAL = (Column("start", TIME, "The first instant"), Column("end", TIME, "The first instant after it"))
+_STEP = Column("time", TIME, "The start of the step")
+_SATELLITE = Column("satellite", TEXT, "The satellite's name")
+
+TABLES = {
+    "users": (
+        Column("id", TEXT, "The terminal's id"),
+        Column("lat", REAL, "Degrees north"),
+        Column("lon", REAL, "Degrees east"),
+        Column("demand_mbps", REAL, "The rate wanted, with `demand_scale` applied"),
+        Column("beam", WHOLE, "Its beam; null if it has none", optional=True),
+        Column("served_mbps", REAL, "The mean over the steps", optional=True),
+        Column("min_served_mbps", REAL, "At the worst step", optional=True),
+        Column("outage_s", REAL, "Time with no carrier", optional=True),
+        Column("reason", TEXT, f"The main cause of a shortfall ({', '.join(REASONS)}); else null", optional=True),
+    ),
+    "beams": (
+        _BEAM,
+        Column("lat", REAL, "Of its centre"),
+        Column("lon", REAL, "Of its centre"),
+        Column("demand_mbps", REAL, "Of its terminals together, the mean over the steps"),
+        Column("kind", TEXT, "`user` or `gateway`"),
+        Column("radius_km", REAL, "From its centre to its farthest terminal"),
+    ),
+    "schedule": (_BEAM, _SATELLITE, *_INTERVAL),
+    "frequency": (
+        _BEAM,
+        *_INTERVAL,
+        Column("polarization", WHOLE, "0 is right-hand"),
+        Column("reuse", WHOLE, "Which of the satellite's uses of these slots"),
+        Column("first_slot", WHOLE, "Of the band reserved"),
+        Column("slots", WHOLE, "Its width"),
+    ),
+    "power": (
+        _STEP,
+        _BEAM,
+        _SATELLITE,
+        Column("first_slot", WHOLE, "Of the carrier"),
+        Column("slots", WHOLE, "Its width"),
+        Column("power_w", REAL, "Radiated"),
+        Column("modcod", TEXT, "The DVB-S2 or S2X MODCOD that closes for the worst terminal"),
+        Column("attenuation_db", REAL, "The atmosphere's, at the worse end of the step"),
+        Column("rate_mbps", REAL, "What the carrier can carry"),
+        Column("interference_share", REAL, "Of the worst terminal's noise and interference, that from other beams"),
+    ),
+    "prices": (_STEP, _SATELLITE, Column("power_mbps_per_w", REAL, "What one more watt is worth, where power is short")),
+}

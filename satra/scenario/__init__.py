@@ -1,0 +1,1 @@
+"""What comes in: the scenario file and its terminals."""

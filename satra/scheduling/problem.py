@@ -1,0 +1,23 @@
+"""The scheduling problem.
+
+Given: beams with their demand at each step, and the satellites' paths.
+Wanted: at most one satellite for each beam and step. Throughout the step it is above the mask of each of
+the beam's terminals and holds them in one cone, and no satellite carries more than `max_beams`.
+A good schedule gives strong links, spreads the load over the satellites, and hands over seldom.
+"""
+
+from dataclasses import dataclass
+
+from satra.link.atmosphere import Climate
+from satra.model.beams import Beams
+from satra.model.plan import Prices
+from satra.model.system import System
+
+
+@dataclass(frozen=True)
+class SchedulingProblem:
+    system: System
+    beams: Beams
+    climate: Climate  # by beam
+    retune: str
+    prices: Prices | None = None  # from an earlier round
