@@ -9,6 +9,9 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+# Kernels widen a stored index with this before they pass it on, so that each callee is compiled once.
+as_index: Any = np.int64
+
 
 def offsets(lengths: Ints) -> Ints:
     """Where each list starts when they are laid end to end: list i is `start[i]:start[i + 1]`."""

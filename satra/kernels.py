@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import _CacheLocator
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
@@ -46,16 +47,35 @@ def _digest(path: Path) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 
+class _Locator(_CacheLocator):
+    """Tells numba where a kernel is cached. The place follows from content alone, so installs can share it."""
+
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        self._py_file, self._line = source, function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
+        return cls(function, source)
+
+    def get_source_stamp(self) -> str:
+        return _digest(Path(self._py_file))
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / "kernels" / self.get_source_stamp())
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, or that allocates. It releases the GIL."""
-    source = Path(function.__code__.co_filename)
+    config: Any = numba.config
     with _DECORATING:
-        config: Any = numba.config
-        before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / "kernels" / _digest(source))
+        before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
         try:
             return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
         finally:
-            config.CACHE_DIR = before
+            config.CACHE_LOCATOR_CLASSES = before
 
 
 def inner(function: Function) -> Function:

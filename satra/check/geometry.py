@@ -41,7 +41,9 @@ def terminals_are_held(scene: Scene, step: int, positions_km: Floats) -> list[Fi
         *found(
             "terminal outside its beam",
             off_axis_deg > cone_deg,
-            lambda at: f"{scene.where(step, served[at])}: a terminal is {off_axis_deg[at]:.3f}° off axis, over {cone_deg:g}",
+            lambda at: (
+                f"{scene.where(step, served[at])}: a terminal is {off_axis_deg[at]:.3f}° off axis, over {cone_deg:g}"
+            ),
         ),
     ]
 
@@ -68,7 +70,9 @@ def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> li
     serving, least_deg = scene.serving[:, step].astype(np.int64), scene.scenario.spectrum.separation_deg
     polarization, reuse, first_slot, slots = (column[:, step] for column in scene.bands)
     tuned = np.flatnonzero((serving >= 0) & (slots > 0))
-    a, b = (tuned[side] for side in overlapping_pairs((2 * serving + polarization)[tuned], first_slot[tuned], slots[tuned]))
+    a, b = (
+        tuned[side] for side in overlapping_pairs((2 * serving + polarization)[tuned], first_slot[tuned], slots[tuned])
+    )
     apart_deg = _least_apart_deg(scene.beams.centre_km, a, b, serving, positions_km)
     return [
         *found(

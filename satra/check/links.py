@@ -14,7 +14,7 @@ from satra.kernels import inner, kernel
 from satra.link.antenna import terminal_gain
 from satra.link.atmosphere import Climate, fade_db
 from satra.link.modcods import modcod_table
-from satra.link.radio import Radio, carrier_ghz, slot_noise_w_per_km2, spread_per_km2
+from satra.link.radio import Radio, carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
 from satra.scenario.building import fixed_interference
 
@@ -50,15 +50,21 @@ def _true_fades_db(radio: Radio, climate: Climate, lit: Lit) -> Floats:
     fades_db = np.empty(len(lit.beam))
     for at in range(len(lit.beam)):
         centre, ghz = row(lit.centre_km, at), carrier_ghz(radio, lit.low[at] % radio.slots, lit.high[at] - lit.low[at])
-        fades_db[at] = fade_db(climate, lit.beam[at], ghz, sin_elevation(centre, zenith(centre), row(lit.satellite_km, at)))
+        fades_db[at] = fade_db(
+            climate, lit.beam[at], ghz, sin_elevation(centre, zenith(centre), row(lit.satellite_km, at))
+        )
     return fades_db
 
 
 @inner
-def _unwanted_w_per_km2(radio: Radio, beams: Beams, lit: Lit, victim: int, member: int, source: int, reach_km: float) -> float:
+def _unwanted_w_per_km2(
+    radio: Radio, beams: Beams, lit: Lit, victim: int, member: int, source: int, reach_km: float
+) -> float:
     site, there, centre = row(beams.member_km, member), row(lit.satellite_km, source), row(lit.centre_km, source)
     shared = min(lit.high[victim], lit.high[source]) - max(lit.low[victim], lit.low[source])
-    arriving = lit.power_w[source] * shared / (lit.high[source] - lit.low[source]) * spread_per_km2(radio, there, centre, site)
+    arriving = (
+        lit.power_w[source] * shared / (lit.high[source] - lit.low[source]) * spread_per_km2(radio, there, centre, site)
+    )
     if lit.satellite[source] == lit.satellite[victim]:
         return arriving
     if distance_squared(site, centre) > reach_km**2 or sin_elevation(site, zenith(site), there) <= 0:
@@ -72,7 +78,11 @@ def _co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int
     count, satellite = 0, lit.satellite[victim]
     for at in range(find_near(grid, row(lit.centre_km, victim), reach_km + beams.radius_km[lit.beam[victim]], sources)):
         source = sources[at]
-        if lit.satellite[source] != satellite and lit.low[source] < lit.high[victim] and lit.low[victim] < lit.high[source]:
+        if (
+            lit.satellite[source] != satellite
+            and lit.low[source] < lit.high[victim]
+            and lit.low[victim] < lit.high[source]
+        ):
             sources[count] = source
             count += 1
     for source in range(lit.satellite_start[satellite], lit.satellite_start[satellite + 1]):
@@ -90,10 +100,10 @@ def _worst_impairment(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km
         count = _co_channel(beams, lit, grid, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
-            against = noise / beams.member_gain[member]
+            site = row(beams.member_km, member)
+            against = noise / beams.member_gain[member] / terminal_scan_gain(radio, row(lit.satellite_km, victim), site)
             for source in sources[:count]:
                 against += _unwanted_w_per_km2(radio, beams, lit, victim, member, source, reach_km)
-            site = row(beams.member_km, member)
             spread = spread_per_km2(radio, row(lit.satellite_km, victim), row(lit.centre_km, victim), site)
             worst[victim] = max(worst[victim], against / (lit.power_w[victim] * spread))
     return worst
@@ -109,7 +119,9 @@ def fade_is_stated(scene: Scene, step: int, positions_km: Floats) -> list[Findin
     return found(
         "attenuation understated",
         first.attenuation_db < true_db - _FADE_ROUNDING_DB,
-        lambda at: f"{scene.where(step, first.beam[at])}: {first.attenuation_db[at]:.2f} dB, but it is {true_db[at]:.2f}",
+        lambda at: (
+            f"{scene.where(step, first.beam[at])}: {first.attenuation_db[at]:.2f} dB, but it is {true_db[at]:.2f}"
+        ),
     )
 
 
@@ -123,7 +135,9 @@ def sinr_db(scene: Scene, lit: Lit) -> Floats:
 def links_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     first, last = _ends(scene, step, positions_km)
     has_db = np.minimum(sinr_db(scene, first), sinr_db(scene, last))
-    needs_db = modcod_table().esn0_db.to_numpy()[scene.carriers.modcod[first.beam, step]] + scene.scenario.link.margin_db
+    needs_db = (
+        modcod_table().esn0_db.to_numpy()[scene.carriers.modcod[first.beam, step]] + scene.scenario.link.margin_db
+    )
     return found(
         "link does not close",
         ~(has_db >= needs_db),

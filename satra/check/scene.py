@@ -40,7 +40,9 @@ class Scene:
         now_km, soon_km = self.constellation.positions_km(np.array([begins_s, begins_s + 1]))[:, used]
         altitudes_a_s = np.linalg.norm(soon_km - now_km, axis=1) / (np.linalg.norm(now_km, axis=1) - MEAN_RADIUS_KM)
         intervals = math.ceil(np.nanmax(altitudes_a_s, initial=0) * step_s / _INSTANT_SPACING)
-        return self.constellation.positions_km(begins_s + np.linspace(0, step_s, min(max(intervals, 3), _MOST_INTERVALS) + 1))
+        return self.constellation.positions_km(
+            begins_s + np.linspace(0, step_s, min(max(intervals, 3), _MOST_INTERVALS) + 1)
+        )
 
     def where(self, step: int, *beams: int) -> str:
         numbers = " and ".join(str(self.axes.beams[beam]) for beam in beams)

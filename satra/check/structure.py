@@ -81,4 +81,12 @@ def nothing_negative(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return found_in("negative value", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")
 
 
-RULES = (values_present, terminals_kept, names_known, times_on_steps, one_row_at_a_time, within_the_spectrum, nothing_negative)
+RULES = (
+    values_present,
+    terminals_kept,
+    names_known,
+    times_on_steps,
+    one_row_at_a_time,
+    within_the_spectrum,
+    nothing_negative,
+)

@@ -1,7 +1,7 @@
 """Runs every rule over a stored plan."""
 
 from satra.arrays import Ints
-from satra.check import geometry, links, resources, structure
+from satra.check import geometry, links, resources, restrictions, structure
 from satra.check.faults import Finding, Verdict
 from satra.check.scene import Scene
 from satra.model.search import ParallelMap, index_chunks, inline_map
@@ -28,7 +28,7 @@ def check_plan(plan: StoredPlan, parallel_map: ParallelMap = inline_map) -> Verd
     tables = {name: plan.table(name) for name in structure.PLAN_TABLES}
     if findings := [finding for rule in structure.RULES for finding in rule(plan, tables)]:
         return Verdict.of(findings)
-    findings = [finding for rule in resources.RULES for finding in rule(plan, tables)]
+    findings = [finding for rule in (*resources.RULES, *restrictions.RULES) for finding in rule(plan, tables)]
     for chunk in parallel_map(_check_steps, build_scene(plan), index_chunks(plan.axes.steps)):
         findings += chunk
     return Verdict.of(findings)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints
+from satra.arrays import Bools, Floats, Ints, as_index
 from satra.chance import below, uniform
 from satra.frequency.graph import Graph
 from satra.frequency.packing import Licence, Packing, count_full_cells, move
@@ -46,7 +46,9 @@ class View(NamedTuple):
 
 
 @inner
-def _look(graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View, node: int) -> int:
+def _look(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View, node: int
+) -> int:
     """Fill the view, and return how many neighbours it has."""
     count = 0
     view.cost_before[:] = 0.0
@@ -118,7 +120,7 @@ def _cost_of_trims(
     trims, lost_mbps, relief = 0, 0.0, 0.0
     for at in range(neighbours if low < high else 0):
         if (view.low[at] < high) & (view.high[at] > low):
-            other, was_low, was_high = np.int64(graph.neighbour[view.entry[at]]), view.low[at], view.high[at]
+            other, was_low, was_high = as_index(graph.neighbour[view.entry[at]]), view.low[at], view.high[at]
             if not share.nodes[other]:
                 return 0, math.inf, 0.0
             kept_low, kept_high = _larger_side(was_low, was_high, low, high)
@@ -132,17 +134,19 @@ def _cost_of_trims(
 
 
 @inner
-def _commit(graph: Graph, packing: Packing, view: View, trims: int, node: int, low: int, high: int, most_overflow: float) -> None:
+def _commit(
+    graph: Graph, packing: Packing, view: View, trims: int, node: int, low: int, high: int, most_overflow: float
+) -> None:
     """Make the move, and undo it if the true overflow grows by more than it can pay for."""
     was_low, was_high = packing.low[node], packing.high[node]
     overflow = move(graph, packing, node, low, high)
     for at in view.trimmed[:trims]:
         kept_low, kept_high = _larger_side(view.low[at], view.high[at], low, high)
-        overflow += move(graph, packing, np.int64(graph.neighbour[view.entry[at]]), kept_low, kept_high)
+        overflow += move(graph, packing, as_index(graph.neighbour[view.entry[at]]), kept_low, kept_high)
     if overflow > most_overflow:
         move(graph, packing, node, was_low, was_high)
     for at in view.trimmed[:trims]:
-        other = np.int64(graph.neighbour[view.entry[at]])
+        other = as_index(graph.neighbour[view.entry[at]])
         if overflow > most_overflow:
             move(graph, packing, other, view.low[at], view.high[at])
         elif packing.low[other] == packing.high[other]:
@@ -177,7 +181,14 @@ def _visit(
 
 @kernel
 def wander(
-    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, sweeps: int, stream: Ints
+    graph: Graph,
+    licence: Licence,
+    values: Values,
+    packing: Packing,
+    share: Share,
+    heat: Heat,
+    sweeps: int,
+    stream: Ints,
 ) -> None:
     """Visit each of the share's nodes `sweeps` times."""
     places, most = len(share.places), len(graph.beam)
@@ -188,4 +199,4 @@ def wander(
     nodes = np.flatnonzero(share.nodes)
     for _ in range(sweeps):
         for node in nodes:
-            _visit(graph, licence, values, packing, share, heat, view, node, stream)
+            _visit(graph, licence, values, packing, share, heat, view, as_index(node), stream)

@@ -128,7 +128,7 @@ def shed_overflow(graph: Graph, packing: Packing, order: Ints) -> None:
 
 @kernel
 def _write_bands(graph: Graph, stays: Stays, low: Ints, high: Ints, bands: Bands) -> None:
-    """Bands are intervals, so taking them from left to right always finds a free reuse. A beam keeps its own if it can."""
+    """Bands are intervals, so going from left to right always finds a free reuse. A beam keeps its own if it can."""
     for cell in range(len(stays.cell_start) - 1):
         first, free_from = stays.cell_start[cell], np.zeros(graph.reuses, np.int64)
         for stay in first + np.argsort(low[stays.node[first : stays.cell_start[cell + 1]]], kind="mergesort"):

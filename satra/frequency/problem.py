@@ -6,12 +6,15 @@ Two beams of one satellite and polarization may share a slot only if they are in
 `separation_deg` apart. A good plan gives the slots to the beams that serve most with them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from satra.arrays import Floats
 from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
 from satra.model.plan import Prices, Schedule
 from satra.model.system import System
+from satra.scenario.restrictions import Restriction
 
 
 @dataclass(frozen=True)
@@ -22,3 +25,7 @@ class FrequencyProblem:
     schedule: Schedule
     retune: str
     prices: Prices | None = None  # from an earlier round
+    # By beam: what it costs, in Mbps at every step, to leave the band that the search's earlier solution has.
+    change_cost_mbps: Floats | None = None
+    restrictions: Sequence[Restriction] = ()
+    member_ids: Sequence[str] = ()  # of the terminals or gateways at `beams.member_km`

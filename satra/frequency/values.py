@@ -98,7 +98,9 @@ def _values_of(valuer: Valuer, chunk: tuple[Floats, Ints]) -> Floats:
 
 
 def _least_price(radio: Radio, power_w: Floats) -> float:
-    return float(_LEAST_PRICE_SHARE * radio.slot_mbaud * radio.slots * radio.polarizations * radio.reuses / power_w.max())
+    return float(
+        _LEAST_PRICE_SHARE * radio.slot_mbaud * radio.slots * radio.polarizations * radio.reuses / power_w.max()
+    )
 
 
 def power_prices(valuer: Valuer, low: Ints, high: Ints, parallel_map: ParallelMap) -> Floats:

@@ -16,8 +16,8 @@ class Grid(NamedTuple):
     cube_km: float
     side: int
     start: Ints
-    index: Ints
-    points_km: Floats  # in the order of `index`
+    member: Ints
+    points_km: Floats  # in the order of `member`
 
 
 def build_grid(points_km: Floats, usual_reach_km: float) -> Grid:
@@ -47,6 +47,6 @@ def find_near(grid: Grid, point: Vector, reach_km: float, found: Ints) -> int:
             column = (x * grid.side + y) * grid.side
             for at in range(grid.start[column + z_low], grid.start[column + z_high]):
                 if distance_squared(row(grid.points_km, at), point) <= reach_km**2:
-                    found[count] = grid.index[at]
+                    found[count] = grid.member[at]
                     count += 1
     return count

@@ -32,7 +32,7 @@ class Ladder(NamedTuple):
     hull_cost_a_bit: Floats  # the cost of more efficiency on the way to each hull rung but the first
 
 
-def build_ladder(margin_db: float, fixed_interference: float) -> Ladder:
+def build_ladder(margin_db: float, fixed_interference: float, output_backoff: bool = False) -> Ladder:
     table = modcod_table()
     efficiency = table.spectral_efficiency.to_numpy()
     sinr = 10 ** ((table.esn0_db.to_numpy() + margin_db + HEADROOM_DB) / 10)

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 from satra.arrays import Floats
+from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.vectors import Vector, cos_apart, distance_squared
 from satra.kernels import inner
 from satra.link.antenna import beam_gain
 
 BOLTZMANN_J_K = 1.380649e-23
 SKY_K = 275.0
+_LEAST_COSINE = 1e-3
 
 
 class Radio(NamedTuple):
@@ -26,6 +28,8 @@ class Radio(NamedTuple):
     gain_km2: float  # the satellite's gain, less losses, times (wavelength / 4 pi) squared
     pattern: Floats
     pattern_points_a_sine: float
+    satellite_scan_exponent: float  # gain falls as this power of the cosine of the angle from nadir
+    terminal_scan_exponent: float  # the same, from the zenith
 
 
 @inner
@@ -37,7 +41,17 @@ def carrier_ghz(radio: Radio, first_slot: float, slots: float) -> float:
 def spread_per_km2(radio: Radio, satellite: Vector, centre: Vector, site: Vector) -> float:
     """What reaches `site` of a beam pointed at `centre`: the pattern over the square of the range."""
     gain = beam_gain(radio.pattern, radio.pattern_points_a_sine, cos_apart(satellite, centre, site))
+    if radio.satellite_scan_exponent:
+        gain *= max(cos_apart(satellite, centre, (0.0, 0.0, 0.0)), _LEAST_COSINE) ** radio.satellite_scan_exponent
     return gain / distance_squared(satellite, site)
+
+
+@inner
+def terminal_scan_gain(radio: Radio, satellite: Vector, site: Vector) -> float:
+    """The share of its gain that a terminal keeps toward its satellite. It changes the noise, not the C/I."""
+    if not radio.terminal_scan_exponent:
+        return 1.0
+    return max(sin_elevation(site, zenith(site), satellite), _LEAST_COSINE) ** radio.terminal_scan_exponent
 
 
 @inner

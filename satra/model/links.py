@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, as_index
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.sky import at_edge
 from satra.geometry.vectors import row
 from satra.kernels import inner, kernel
 from satra.link.atmosphere import Climate, fade_db
-from satra.link.radio import slot_noise_w_per_km2, spread_per_km2
+from satra.link.radio import slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
 from satra.model.system import System
 from satra.model.worth import Want
@@ -31,8 +31,9 @@ def weakest_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int
     for edge in (step, step + 1):
         position = at_edge(system.sky, satellite, edge)
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
-            spread = spread_per_km2(system.radio, position, centre, row(beams.member_km, member))
-            weakest = min(weakest, spread * beams.member_gain[member])
+            site = row(beams.member_km, member)
+            gain = beams.member_gain[member] * terminal_scan_gain(system.radio, position, site)
+            weakest = min(weakest, gain * spread_per_km2(system.radio, position, centre, site))
     return weakest
 
 
@@ -54,7 +55,7 @@ def slot_noise_w(system: System, beams: Beams, climate: Climate, serving: Ints, 
     noise_w = np.full(serving.shape, np.inf, np.float32)
     for beam in range(serving.shape[0]):
         for step in range(serving.shape[1]):
-            satellite = np.int64(serving[beam, step])
+            satellite = as_index(serving[beam, step])
             if satellite >= 0:
                 attenuation_db = worse_fade_db(system, beams, climate, beam, satellite, step, ghz)
                 weakest = weakest_gain_per_km2(system, beams, beam, satellite, step)

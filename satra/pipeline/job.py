@@ -4,37 +4,23 @@
 as done when the manifest lists it, so a run that was cut short resumes at the next.
 """
 
-import os
 import shutil
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from satra.check.verdict import check_plan
-from satra.errors import InputError
 from satra.model.search import ParallelMap, Search, inline_map
 from satra.pipeline.methods import choose, stage_seed
+from satra.pipeline.order import Step
 from satra.pipeline.service import served_users, summarize
 from satra.pipeline.stages import RUNNERS
 from satra.runs.folder import read_manifest, write_manifest, write_table
 from satra.runs.run import Run
 from satra.runs.stored import StoredPlan
-from satra.scenario.messages import suggestion
-from satra.scenario.settings import STAGES
 
 Watcher = Callable[[str, float], None]  # told what is running, and the share of it that is done
-
-
-class Step(NamedTuple):
-    stage: str
-    round: int
-
-
-def steps_until(until: str | None) -> list[Step]:
-    if until is not None and until not in STAGES:
-        raise InputError(f"--until: no stage {until!r}; {suggestion(until, STAGES)}")
-    return [Step(stage, 0) for stage in STAGES[: STAGES.index(until or STAGES[-1]) + 1]]
 
 
 class Job:
@@ -64,6 +50,11 @@ class Job:
         self.watcher(step.stage, 1.0)
         return entry
 
+    def run_all(self, steps: list[Step]) -> Run:
+        for step in steps:
+            self.run(step)
+        return self.finish()
+
     def _solve(self, step: Step) -> dict[str, Any]:
         began, scenario = time.perf_counter(), self.plan.scenario
         choice = choose(step.stage, getattr(scenario, step.stage))
@@ -91,7 +82,7 @@ class Job:
         for index in range(len(self.manifest["stages"])):
             for table in sorted(self._step_folder(index).glob("*.parquet")):
                 shutil.copyfile(table, draft := self.folder / f".{table.name}.part")
-                os.replace(draft, self.folder / table.name)
+                draft.replace(self.folder / table.name)
         if self.plan.has("power"):
             self._conclude()
         else:

@@ -11,7 +11,8 @@ import pandas as pd
 
 from satra.errors import InputError
 from satra.model.search import Answer, Chunk, Shared
-from satra.pipeline.job import Job, steps_until
+from satra.pipeline.job import Job
+from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.run import Run
 
@@ -33,7 +34,9 @@ class ThreadMap:
 
     workers: int
 
-    def __call__(self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]) -> list[Answer]:
+    def __call__(
+        self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]
+    ) -> list[Answer]:
         with ThreadPoolExecutor(self.workers) as pool:
             return list(pool.map(lambda chunk: function(shared, chunk), chunks))
 
@@ -54,7 +57,5 @@ def plan(
     `until` names the last stage to run. Bad input raises `InputError`.
     """
     steps, parallel_map = steps_until(until), ThreadMap(worker_count(workers))
-    job = Job(open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users), parallel_map)
-    for step in steps:
-        job.run(step)
-    return job.finish()
+    folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users)
+    return Job(folder, parallel_map).run_all(steps)

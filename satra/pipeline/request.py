@@ -15,31 +15,13 @@ import pandas as pd
 from satra import __version__
 from satra.errors import InputError
 from satra.pipeline.methods import spelled_out
-from satra.runs.folder import FORMAT_VERSION, MANIFEST, SCENARIO, USERS, read_manifest, write_bytes, write_manifest
-from satra.scenario.building import build_constellation, build_system
-from satra.scenario.loading import load_scenario, read_bytes, scenario_text
+from satra.runs.folder import FORMAT_VERSION, MANIFEST, read_manifest, write_bytes, write_manifest
+from satra.runs.previous import carried_files, previous_entry
+from satra.scenario.inputs import USERS, gather_inputs
+from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
-from satra.scenario.terminals import clean_terminals, read_terminals
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
-
-
-def _with_local_files(node: Any, files: dict[str, bytes], key: str = "") -> Any:
-    """A dumped scenario whose paths name copies in the run folder. The copies go into `files`."""
-    if isinstance(node, dict):
-        return {name: _with_local_files(value, files, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
-    if not isinstance(node, Path):
-        return node
-    name = USERS if key == "users" else key.replace(".", "-") + node.suffix.lower()
-    if name not in files:
-        files[name] = read_bytes(node, f"the file of key {key}")
-    return name
-
-
-def _input_files(scenario: Scenario, users: pd.DataFrame) -> dict[str, bytes]:
-    files = {USERS: users.to_csv(index=False, lineterminator="\n").encode()}
-    local = Scenario.model_validate(_with_local_files(scenario.model_dump(), files))
-    return files | {SCENARIO: scenario_text(local).encode()}
 
 
 def _new_folder(name: str, parent: Path) -> Path:
@@ -66,7 +48,7 @@ def _can_resume(folder: Path, hashes: dict[str, str]) -> bool:
         raise InputError(f"{folder}: a finished run is there, and is never overwritten. Give --out another folder")
     if manifest.get("inputs") != hashes or manifest.get("versions", {}).get("satra") != __version__:
         raise InputError(
-            f"{folder}: an unfinished run of other inputs or another satra is there. Delete it, or give --out another folder"
+            f"{folder}: an unfinished run of other inputs or another satra is there. Delete it, or change --out"
         )
     return True
 
@@ -79,7 +61,6 @@ def _first_manifest(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any
         "name": scenario.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "interval": {"start": scenario.start.isoformat(), "end": (scenario.start + scenario.horizon).isoformat()},
-        "previous": None,
         "seed": scenario.seed,
         "inputs": hashes,
         "versions": {"satra": __version__, "python": platform.python_version(), **versions},
@@ -88,20 +69,27 @@ def _first_manifest(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any
 
 
 def open_folder(
-    scenario_path: Path, out: Path | None, overrides: Mapping[str, Any], users: pd.DataFrame | None = None
+    scenario_path: Path,
+    out: Path | None,
+    overrides: Mapping[str, Any],
+    users: pd.DataFrame | None = None,
+    previous: Path | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
     overrides = dict(overrides) if users is None else {**overrides, "users": USERS}
     scenario = spelled_out(load_scenario(scenario_path, overrides), str(scenario_path))
-    users = read_terminals(scenario.users) if users is None else clean_terminals(users, "the users DataFrame")
-    build_system(scenario, build_constellation(scenario.constellation))
-    files = _input_files(scenario, users)
+    files, notes = gather_inputs(scenario, users)
+    if previous:
+        files |= carried_files(previous)
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     try:
         folder = out or _new_folder(scenario.name, Path("runs"))
         if not _can_resume(folder, hashes):
             folder.mkdir(parents=True, exist_ok=True)
-            write_manifest(folder, _first_manifest(scenario, hashes))
+            write_manifest(
+                folder,
+                _first_manifest(scenario, hashes) | {"notes": notes, "previous": previous and previous_entry(previous)},
+            )
         for name, content in files.items():
             write_bytes(folder / name, content)
     except OSError as error:

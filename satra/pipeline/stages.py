@@ -34,21 +34,39 @@ def _place(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
 
 
 def _schedule(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
-    problem = SchedulingProblem(plan.system, plan.beams, plan.climate, plan.scenario.spectrum.retune, plan.prices)
+    problem = SchedulingProblem(
+        plan.system,
+        plan.beams,
+        plan.climate,
+        plan.scenario.spectrum.retune,
+        plan.prices,
+        constellation=plan.scenario.constellation,
+    )
     result = choice.solve(problem, replace(search, earlier=plan.schedule if plan.has("schedule") else None))
     return result, {"schedule": convert.schedule_table(plan.axes, result.solution)}
 
 
 def _tune(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
     retune = plan.scenario.spectrum.retune
-    problem = FrequencyProblem(plan.system, plan.beams, plan.climate, plan.schedule, retune, plan.prices)
+    problem = FrequencyProblem(
+        plan.system,
+        plan.beams,
+        plan.climate,
+        plan.schedule,
+        retune,
+        plan.prices,
+        restrictions=plan.scenario.spectrum.restrictions,
+        member_ids=plan.member_ids,
+    )
     result = choice.solve(problem, replace(search, earlier=plan.bands if plan.has("frequency") else None))
     return result, {"frequency": convert.frequency_table(plan.axes, result.solution)}
 
 
 def _power(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
     retune = plan.scenario.spectrum.retune
-    result = choice.solve(PowerProblem(plan.system, plan.beams, plan.climate, plan.schedule, plan.bands, retune), search)
+    result = choice.solve(
+        PowerProblem(plan.system, plan.beams, plan.climate, plan.schedule, plan.bands, retune), search
+    )
     tables = {"power": convert.power_table(plan.axes, plan.schedule, result.solution.carriers)}
     if result.solution.prices:
         tables["prices"] = convert.prices_table(plan.axes, result.solution.prices)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints, grouped
+from satra.arrays import Floats, Ints, as_index, grouped
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.sky import at_edge
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import inner, kernel
 from satra.link.antenna import terminal_gain
 from satra.link.atmosphere import Climate
-from satra.link.radio import carrier_ghz, slot_noise_w_per_km2, spread_per_km2
+from satra.link.radio import carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
 from satra.model.links import worse_fade_db
 from satra.model.system import System
@@ -95,15 +95,19 @@ def _find_sources(beams: Beams, air: Air, grid: Grid, reach_km: float) -> tuple[
 
 
 @inner
-def _listen(system: System, beams: Beams, air: Air, coupling: Coupling, carrier: int, member: int, edge: int, nth: int) -> None:
+def _listen(
+    system: System, beams: Beams, air: Air, coupling: Coupling, carrier: int, member: int, edge: int, nth: int
+) -> None:
     radio, site, gain = system.radio, row(beams.member_km, member), beams.member_gain[member]
     position = at_edge(system.sky, air.satellite[carrier], edge)
     wanted = spread_per_km2(radio, position, row(beams.centre_km, air.beam[carrier]), site)
     noise = air.slots[carrier] * slot_noise_w_per_km2(radio, coupling.attenuation_db[carrier])
-    coupling.noise_w[coupling.listener_start[carrier] + nth] = noise / (wanted * gain)
+    coupling.noise_w[coupling.listener_start[carrier] + nth] = noise / (
+        wanted * gain * terminal_scan_gain(radio, position, site)
+    )
     sources = coupling.source[coupling.source_start[carrier] : coupling.source_start[carrier + 1]]
     for at in range(len(sources)):
-        other = np.int64(sources[at])
+        other = as_index(sources[at])
         there = at_edge(system.sky, air.satellite[other], edge)
         heard = spread_per_km2(radio, there, row(beams.centre_km, air.beam[other]), site)
         if air.satellite[other] != air.satellite[carrier]:

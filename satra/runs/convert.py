@@ -45,10 +45,9 @@ class Axes:
 
 
 def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
-    return pd.DataFrame({
-        "beam": placement.number, "lat": placement.lat_deg, "lon": placement.lon_deg,
-        "demand_mbps": beams.demand_mbps.mean(axis=1), "kind": np.array(KINDS)[beams.kind], "radius_km": beams.radius_km,
-    })  # fmt: skip
+    table = pd.DataFrame({"beam": placement.number, "lat": placement.lat_deg, "lon": placement.lon_deg})
+    demand_mbps = beams.demand_mbps.mean(axis=1)
+    return table.assign(demand_mbps=demand_mbps, kind=np.array(KINDS)[beams.kind], radius_km=beams.radius_km)
 
 
 def beam_column(placement: Placement) -> pd.arrays.IntegerArray:

@@ -14,7 +14,7 @@ from satra.errors import InputError
 from satra.runs.tables import TABLES, WHOLE
 
 FORMAT_VERSION = 1
-MANIFEST, SCENARIO, USERS = "manifest.json", "scenario.yaml", "users.csv"
+MANIFEST = "manifest.json"
 
 
 def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
@@ -36,7 +36,9 @@ def write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
     """Declared columns come first and take their declared types. Others follow as they are."""
     arrays = {column.name: pa.array(frame[column.name]).cast(column.type) for column in TABLES.get(name, ())}
     arrays |= {column: pa.array(frame[column]) for column in frame.columns if column not in arrays}
-    write_atomically(folder / f"{name}.parquet", lambda draft: pq.write_table(pa.table(arrays), draft, compression="zstd"))
+    write_atomically(
+        folder / f"{name}.parquet", lambda draft: pq.write_table(pa.table(arrays), draft, compression="zstd")
+    )
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:

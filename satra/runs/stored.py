@@ -5,14 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from satra.arrays import grouped
+from satra.errors import InputError
 from satra.geometry.orbits import Constellation
 from satra.link.atmosphere import Climate
 from satra.model.beams import Beams, Placement, build_beams
 from satra.model.plan import Bands, Carriers, Prices, Schedule
 from satra.model.system import System, Terminals
 from satra.runs import convert
-from satra.runs.folder import SCENARIO, read_table
+from satra.runs.folder import read_manifest, read_table
 from satra.scenario import building
+from satra.scenario.constellation import build_constellation
+from satra.scenario.inputs import SCENARIO
 from satra.scenario.loading import load_scenario
 from satra.scenario.terminals import read_terminals
 
@@ -45,7 +49,7 @@ class StoredPlan:
 
     @cached_property
     def constellation(self) -> Constellation:
-        return building.build_constellation(self.scenario.constellation)
+        return build_constellation(self.scenario.constellation)
 
     @cached_property
     def system(self) -> System:
@@ -64,13 +68,20 @@ class StoredPlan:
         return build_beams(self.system, self.terminals, self.placement)
 
     @cached_property
+    def member_ids(self) -> list[str]:
+        """In the order of `beams.member_km`."""
+        return list(self.asked.id.to_numpy()[grouped(self.placement.beam, len(self.placement.number))[1]])
+
+    @cached_property
     def climate(self) -> Climate:
         return building.climate_at(self.scenario, self.placement.lat_deg, self.placement.lon_deg)
 
     @cached_property
     def axes(self) -> convert.Axes:
         start, step = pd.Timestamp(self.scenario.start).tz_convert("UTC"), pd.Timedelta(self.scenario.step)
-        return convert.Axes(self.table("beams").beam.to_numpy(), self.constellation.names, start, step, self.scenario.steps)
+        return convert.Axes(
+            self.table("beams").beam.to_numpy(), self.constellation.names, start, step, self.scenario.steps
+        )
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -87,3 +98,11 @@ class StoredPlan:
     @cached_property
     def prices(self) -> Prices | None:
         return convert.read_prices(self.axes, self.table("prices")) if self.has("prices") else None
+
+
+def open_finished(folder: Path) -> StoredPlan:
+    if not read_manifest(folder).get("complete"):
+        raise InputError(
+            f"{folder}: the run is not finished. Plan it again with the same --out to go on from where it stopped"
+        )
+    return StoredPlan(folder)

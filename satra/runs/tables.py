@@ -61,5 +61,9 @@ TABLES = {
         Column("rate_mbps", REAL, "What the carrier can carry"),
         Column("interference_share", REAL, "Of the worst terminal's noise and interference, that from other beams"),
     ),
-    "prices": (_STEP, _SATELLITE, Column("power_mbps_per_w", REAL, "What one more watt is worth, where power is short")),
+    "prices": (
+        _STEP,
+        _SATELLITE,
+        Column("power_mbps_per_w", REAL, "What one more watt is worth, where power is short"),
+    ),
 }

@@ -1,8 +1,6 @@
 """From a scenario's keys to the numbers that the stages and the checker work on."""
 
 import math
-import re
-from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,7 @@ import pandas as pd
 from satra.arrays import Floats
 from satra.errors import InputError
 from satra.geometry.earth import ground_km
-from satra.geometry.orbits import Constellation, Fleet, Geostationary, Tracked, Walker
+from satra.geometry.orbits import Constellation
 from satra.geometry.sky import build_sky
 from satra.link.antenna import beam_pattern_table, dish_diameter_m
 from satra.link.atmosphere import Climate
@@ -18,36 +16,9 @@ from satra.link.climate import build_climate
 from satra.link.modcods import build_ladder
 from satra.link.radio import Radio
 from satra.model.system import System, Terminals
-from satra.scenario.elements import read_elements
-from satra.scenario.settings import ConstellationSettings, Scenario
+from satra.scenario.settings import Scenario
 
 _NO_BEAM_LIMIT = 2**31
-
-
-def build_constellation(settings: ConstellationSettings) -> Constellation:
-    names: list[str] = []
-    masks_deg: list[float] = []
-    fleets: list[Fleet] = []
-    for shell in settings.shells:
-        fleets.append(Walker(**shell.model_dump(exclude={"name", "min_elevation_deg"})))
-        in_plane = shell.satellites // shell.planes
-        names += [f"{shell.name}-{plane}-{index}" for plane in range(shell.planes) for index in range(in_plane)]
-        own_deg = shell.min_elevation_deg
-        masks_deg += [settings.min_elevation_deg if own_deg is None else own_deg] * shell.satellites
-    if settings.elements:
-        wanted = re.compile(settings.match, re.IGNORECASE)
-        sets = {number: one for number, (name, one) in read_elements(settings.elements).items() if wanted.search(name)}
-        if not sets:
-            raise InputError(f"constellation.match: no name in {settings.elements} has {settings.match!r}")
-        fleets.append(Tracked(tuple(sets.values())))
-        names += sets
-    if settings.geostationary:
-        fleets.append(Geostationary(tuple(slot.longitude_deg for slot in settings.geostationary)))
-        names += [slot.name for slot in settings.geostationary]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"constellation: two satellites are named {repeated[0]}; give each its own name")
-    masks_deg += [settings.min_elevation_deg] * (len(names) - len(masks_deg))
-    return Constellation(tuple(names), np.array(masks_deg, float), tuple(fleets))
 
 
 def fixed_interference(scenario: Scenario) -> float:
@@ -74,6 +45,8 @@ def build_radio(scenario: Scenario) -> Radio:
         gain_km2=10 ** ((payload.gain_dbi - link.losses_db) / 10) * (wavelength_km / (4 * math.pi)) ** 2,
         pattern=pattern,
         pattern_points_a_sine=points_a_sine,
+        satellite_scan_exponent=float(payload.scan_exponent),
+        terminal_scan_exponent=float(link.terminal_scan_exponent),
     )
 
 
@@ -83,7 +56,7 @@ def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Float
 
 
 def build_system(scenario: Scenario, constellation: Constellation) -> System:
-    ladder = build_ladder(scenario.link.margin_db, fixed_interference(scenario))
+    ladder = build_ladder(scenario.link.margin_db, fixed_interference(scenario), scenario.link.output_backoff)
     if not len(ladder.cost):
         raise InputError("link.c_over_i_db: with link.margin_db, these terms alone keep every MODCOD from closing")
     step_s = scenario.step.total_seconds()

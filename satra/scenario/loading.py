@@ -75,6 +75,8 @@ def _anchored(node: Any, folder: Path) -> Any:
     """Every path in a dumped scenario, made absolute."""
     if isinstance(node, dict):
         return {key: _anchored(value, folder) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_anchored(item, folder) for item in node]
     return (folder / node.expanduser()).resolve() if isinstance(node, Path) else node
 
 

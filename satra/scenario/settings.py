@@ -1,69 +1,21 @@
 """The keys of a scenario file. Each description is the key's line in the reference."""
 
-import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
-    PlainSerializer,
     model_validator,
 )
 
+from satra.scenario.restrictions import Restriction
+from satra.scenario.site_settings import SiteFormat
+from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
+
 STAGES = ("placement", "scheduling", "frequency", "power")
-_UNIT_S = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
-_PART = r"\s*(\d+(?:\.\d+)?)\s*(d|h|min|m|s)\s*"
-
-
-def _read_duration(value: Any) -> timedelta:
-    if isinstance(value, str) and re.fullmatch(f"(?:{_PART})+", value):
-        seconds = sum(float(amount) * _UNIT_S[unit] for amount, unit in re.findall(_PART, value))
-        value = timedelta(seconds=seconds) if seconds < 1e9 else None
-    if not isinstance(value, timedelta) or value < timedelta(seconds=1) or value.microseconds:
-        raise ValueError("give a whole number of seconds or more with its unit, such as 30s, 5min or 6h")
-    return value
-
-
-def _spell_duration(value: timedelta) -> str:
-    seconds = int(value.total_seconds())
-    unit = next(unit for unit in ("h", "min", "s") if seconds % _UNIT_S[unit] == 0)
-    return f"{seconds // _UNIT_S[unit]}{unit}"
-
-
-def _no_bare_number(value: Any) -> Any:
-    if not isinstance(value, str | date):
-        raise ValueError("give a time such as 2027-01-01T00:00:00Z")
-    return value
-
-
-def _in_utc(value: datetime) -> datetime:
-    if not 1957 <= value.year <= 2200:
-        raise ValueError("the year must be from 1957 to 2200")
-    return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
-
-
-def _valid_pattern(value: str) -> str:
-    try:
-        re.compile(value)
-    except re.error as error:
-        raise ValueError(f"not a regular expression ({error})") from None
-    return value
-
-
-Duration = Annotated[timedelta, BeforeValidator(_read_duration), PlainSerializer(_spell_duration)]
-Time = Annotated[datetime, BeforeValidator(_no_bare_number), AfterValidator(_in_utc)]
-Mask = Annotated[float, Field(ge=0, lt=90)]
-Longitude = Annotated[float, Field(ge=-360, le=360)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Shell(Section):
@@ -94,9 +46,7 @@ class ConstellationSettings(Section):
     min_elevation_deg: Mask = Field(description="The mask at the terminal")
     shells: list[Shell] = Field([], description="Walker shells of circular orbits")
     elements: Path | None = Field(None, description="A TLE or OMM file; satellites are named by catalogue number")
-    match: Annotated[str, AfterValidator(_valid_pattern)] = Field(
-        "", description="Keeps the element sets whose name has this case-blind regular expression"
-    )
+    match: Pattern = Field("", description="Keeps the element sets whose name has this case-blind regular expression")
     geostationary: list[Slot] = Field([], description="Geostationary satellites")
 
     @model_validator(mode="after")
@@ -111,6 +61,7 @@ class Payload(Section):
     gain_dbi: float = Field(ge=0, le=90, description="At a beam's centre")
     power_w: float = Field(gt=0, description="Radiated by one satellite in all")
     beam_power_w: float = Field(gt=0, description="The most for one beam")
+    scan_exponent: float = Field(0, ge=0, le=10, description="Gain falls as this power of the cosine from nadir")
     max_beams: int | None = Field(None, ge=1, description="The most beams on one satellite at once")
 
 
@@ -122,6 +73,7 @@ class Spectrum(Section):
     polarizations: int = Field(ge=1, le=2, description="Polarization 0 is right-hand")
     separation_deg: float = Field(ge=0, le=180, description="The least angle between those beams, at the satellite")
     retune: Literal["never", "at_handover", "each_step"] = Field("never", description="When a beam's band may change")
+    restrictions: list[Restriction] = Field([], description="The operator's limits on bands")
 
     @property
     def end_ghz(self) -> float:
@@ -140,6 +92,9 @@ class Spectrum(Section):
 
 class Link(Section):
     terminal_gain_dbi: float = Field(ge=0, le=90, description="Of a terminal's antenna")
+    terminal_scan_exponent: float = Field(
+        0, ge=0, le=10, description="It falls as this power of the cosine from the zenith"
+    )
     noise_temperature_k: float = Field(gt=0, description="Of a terminal under a clear sky")
     losses_db: float = Field(ge=0, le=100, description="Fixed losses, such as pointing and feed")
     margin_db: float = Field(ge=0, le=100, description="Kept above each MODCOD's threshold")
@@ -147,6 +102,7 @@ class Link(Section):
     c_over_i_db: list[Annotated[float, Field(ge=-100, le=300)]] = Field(
         [], description="Fixed interference, such as other systems, cross-polar and intermodulation"
     )
+    output_backoff: bool = Field(False, description="Back each amplifier off by its MODCOD's peak-to-average ratio")
     availability_percent: float | None = Field(
         None, ge=95, le=99.999, description="Links close for this share of the weather; null for no atmosphere"
     )
@@ -156,12 +112,15 @@ class StageSettings(BaseModel):
     """A method's name and, beside it, that method's options. The pipeline checks both."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
-    method: str | None = Field(None, description="Without it, the stage's default")
+    method: str | None = Field(default=None, description="Without it, the stage's default")
 
 
 class Scenario(Section):
     name: Name = Field(description="Names the runs")
     users: Path = Field(description="The terminal file: `id, lat, lon, demand_mbps`")
+    users_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
+    gateways: Path | None = Field(None, description="The gateway file: `id, lat, lon`")
+    gateways_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
     demand_scale: float = Field(1, gt=0, description="A factor on all demand")
     start: Time = Field(description="Of the plan; UTC unless it names a zone")
     horizon: Duration = Field(description="How long the plan lasts: a whole number of steps")
@@ -184,6 +143,6 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _whole_steps(self) -> Self:
         if self.horizon % self.step:
-            horizon, step = _spell_duration(self.horizon), _spell_duration(self.step)
+            horizon, step = spell_duration(self.horizon), spell_duration(self.step)
             raise ValueError(f"horizon ({horizon}) must be a whole number of times step ({step})")
         return self

@@ -50,7 +50,7 @@ def read_terminals(path: Path) -> pd.DataFrame:
     try:
         reader = csv.reader(io.StringIO(read_bytes(path, "the terminals (key users)").decode("utf-8-sig"), newline=""))
         header = [name.strip() for name in next(reader, [])]
-        rows = {reader.line_num: cells for cells in reader if any(cells)}
+        rows = dict((reader.line_num, cells) for cells in reader if any(cells))  # noqa: C402
     except (UnicodeDecodeError, csv.Error):
         raise InputError(f"{path}: not a CSV file in UTF-8") from None
     for line, cells in rows.items():

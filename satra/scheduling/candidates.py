@@ -15,6 +15,7 @@ from satra.link.atmosphere import Climate, fade_db
 from satra.link.radio import Radio, carrier_ghz, slot_noise_w_per_km2
 from satra.model.beams import Beams
 from satra.model.links import weakest_gain_per_km2
+from satra.model.permits import may_serve
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
 from satra.scheduling.problem import SchedulingProblem
@@ -35,6 +36,8 @@ class Candidates(NamedTuple):
 @inner
 def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, centre_sine: float) -> bool:
     """Whether, throughout the step, every member is above the mask and inside the cone."""
+    if not may_serve(system, beams, beam, satellite, step):
+        return False
     sky, centre, radius_km = system.sky, row(beams.centre_km, beam), beams.radius_km[beam]
     range_km, cone_rad = nearest_range_km(sky, satellite, step, centre), system.radio.half_cone_rad / ANGLE_MARGIN
     # The radius bounds how far a member's angles can be from the centre's, which settles most cases.
@@ -44,7 +47,10 @@ def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, ce
         return True
     for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
         site = row(beams.member_km, member)
-        if not surely_above and lowest_sin_elevation(sky, satellite, step, site, zenith(site)) < sky.sin_mask[satellite]:
+        if (
+            not surely_above
+            and lowest_sin_elevation(sky, satellite, step, site, zenith(site)) < sky.sin_mask[satellite]
+        ):
             return False
         if not surely_inside and cos_apart_extremes(sky, satellite, step, centre, site)[0] < math.cos(cone_rad):
             return False
@@ -72,11 +78,11 @@ def _noise_at(table: Floats, beam: int, sine: float) -> float:
 
 @inner
 def _rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
-    """Put the satellites of `near` that the beam may use and its centre nearly sees into `ranked`, highest first."""
+    """Put the satellites of `near` that work and that the beam's centre nearly sees into `ranked`, highest first."""
     centre, count = row(beams.centre_km, beam), 0
     up, slack = zenith(centre), beams.radius_km[beam] / 150
     for satellite in near:
-        if system.power_w[step, satellite] > 0 and beams.satellites_allowed[beams.satellite_set[beam], satellite]:
+        if system.power_w[step, satellite] > 0:
             sine = lowest_sin_elevation(system.sky, satellite, step, centre, up)
             if sine > max(system.sky.sin_mask[satellite] - slack, 0.0):
                 at = count

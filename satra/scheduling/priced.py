@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, as_index
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.sky import at_middle
 from satra.geometry.vectors import cos_apart, distance_squared, row
@@ -36,7 +36,9 @@ _CROWDED_EFFICIENCY = 3.0  # bit/s/Hz: what a slot costs where close beams fill 
 
 
 class Options(MethodOptions):
-    handover_cost: float = Field(0.02, ge=0, description="The share of a beam's worth over a pass that a handover costs")
+    handover_cost: float = Field(
+        0.02, ge=0, description="The share of a beam's worth over a pass that a handover costs"
+    )
 
 
 class Market(NamedTuple):
@@ -82,11 +84,13 @@ def _book(market: Market, choices: Choices, beam: int, sign: int) -> None:
 
 
 @inner
-def _measure_crowding(system: System, beams: Beams, choices: Choices, beam: int, step: int, near: Ints, slots: Floats) -> None:
+def _measure_crowding(
+    system: System, beams: Beams, choices: Choices, beam: int, step: int, near: Ints, slots: Floats
+) -> None:
     """Add to `slots`, by satellite, those of the close beams, each counted less the farther it is."""
     centre, within = row(beams.centre_km, beam), 1 - math.cos(system.radio.separation_rad)
     for other in near:
-        satellite = np.int64(choices.serving[other, step])
+        satellite = as_index(choices.serving[other, step])
         if other != beam and satellite >= 0 and slots[satellite] >= 0:
             apart = 1 - cos_apart(at_middle(system.sky, satellite, step), centre, row(beams.centre_km, other))
             if apart < within:
@@ -109,7 +113,7 @@ def _quote(
     beam: int, step: int, near: Ints,
 ) -> None:  # fmt: skip
     """Fill one step of the trellis with each candidate's prices and net worth."""
-    radio, slots = system.radio, np.int64(choices.slots[beam])
+    radio, slots = system.radio, as_index(choices.slots[beam])
     first = candidates.start[beam * system.sky.steps + step]
     count = candidates.start[beam * system.sky.steps + step + 1] - first
     for at in range(count):
@@ -117,10 +121,12 @@ def _quote(
     if count:
         _measure_crowding(system, beams, choices, beam, step, near, trellis.crowding)
     for at in range(count):
-        satellite, noise_w = np.int64(candidates.satellite[first + at]), np.float64(candidates.slot_noise_w[first + at])
+        satellite, noise_w = as_index(candidates.satellite[first + at]), np.float64(candidates.slot_noise_w[first + at])
         crowded = (trellis.crowding[satellite] + slots / 2) / (radio.slots * radio.polarizations)
         trellis.crowding[satellite] = -1.0
-        slot_price = _price(market, step, satellite, SLOTS, slots / 2) + _CROWDED_EFFICIENCY * radio.slot_mbaud * crowded**4
+        slot_price = (
+            _price(market, step, satellite, SLOTS, slots / 2) + _CROWDED_EFFICIENCY * radio.slot_mbaud * crowded**4
+        )
         power_price = _price(market, step, satellite, POWER, choices.power_w[beam, step] / 2)
         net_mbps, _ = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)
         if market.price[step, satellite, BEAMS] > 0:
@@ -170,8 +176,10 @@ def _follow(
 
 
 @inner
-def _choose_width(system: System, beams: Beams, candidates: Candidates, choices: Choices, trellis: Trellis, beam: int) -> None:
-    best = now = np.int64(choices.slots[beam])
+def _choose_width(
+    system: System, beams: Beams, candidates: Candidates, choices: Choices, trellis: Trellis, beam: int
+) -> None:
+    best = now = as_index(choices.slots[beam])
     best_mbps, stride = -math.inf, 1 + now // 8
     for slots in (now, max(now - stride, 1), min(now + stride, system.radio.slots)):
         net_mbps = _follow(system, beams, candidates, choices, trellis, beam, slots)
@@ -206,7 +214,7 @@ def _usual_range_km(system: System, beams: Beams, serving: Ints) -> float:
     for beam in range(len(serving)):
         for step in range(serving.shape[1]):
             if serving[beam, step] >= 0:
-                position = at_middle(system.sky, np.int64(serving[beam, step]), step)
+                position = at_middle(system.sky, as_index(serving[beam, step]), step)
                 total_km += math.sqrt(distance_squared(position, row(beams.centre_km, beam)))
                 count += 1
     return total_km / max(count, 1)

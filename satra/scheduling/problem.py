@@ -8,10 +8,12 @@ A good schedule gives strong links, spreads the load over the satellites, and ha
 
 from dataclasses import dataclass
 
+from satra.arrays import Ints
 from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
 from satra.model.plan import Prices
 from satra.model.system import System
+from satra.scenario.settings import ConstellationSettings
 
 
 @dataclass(frozen=True)
@@ -21,3 +23,5 @@ class SchedulingProblem:
     climate: Climate  # by beam
     retune: str
     prices: Prices | None = None  # from an earlier round
+    held_by: Ints | None = None  # by beam: its satellite as the plan before this one ends, or -1
+    constellation: ConstellationSettings | None = None  # for methods that need an even ring

@@ -1,0 +1,44 @@
+"""`satra plan`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from satra.cli.options import AsJson, Assignments, Effort, NoTrack, ScenarioPath, Seed, Workers, overrides_from
+from satra.cli.progress import watching
+from satra.cli.summary import summary_text
+
+
+def plan(
+    scenario: ScenarioPath,
+    out: Annotated[Path | None, typer.Option(help="The run's folder; by default a new one under runs/.")] = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
+    effort: Effort = None,
+    until: Annotated[str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")] = None,
+    workers: Workers = None,
+    no_track: NoTrack = False,
+    as_json: AsJson = False,
+) -> None:
+    """Plan a scenario through all four stages, and check the plan."""
+    from satra.pipeline.job import Job
+    from satra.pipeline.order import steps_until
+    from satra.pipeline.planning import worker_count
+    from satra.pipeline.request import open_folder
+    from satra.tasks.cluster import local_map
+
+    steps, threads = steps_until(until), worker_count(workers)
+    folder = open_folder(scenario, out, overrides_from(assignments, seed, effort))
+    with watching() as watcher, local_map(threads) as parallel_map:
+        job = Job(folder, parallel_map, watcher)
+        if no_track:
+            run = job.run_all(steps)
+        else:
+            from satra.flows.plan import plan_tracked
+
+            run = plan_tracked(job, until)
+    print(json.dumps({"run": str(run.path), "complete": run.complete, **run.summary}) if as_json else summary_text(run))
+    if run.summary.get("faults"):
+        raise typer.Exit(1)

@@ -1,0 +1,41 @@
+"""`satra reproduce`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from satra.cli.options import NoTrack, Workers
+from satra.cli.progress import watching
+from satra.reproduce import PAPERS
+
+
+def reproduce(
+    paper: Annotated[str, typer.Argument(help=f"One of {', '.join(PAPERS)}.")],
+    out: Annotated[Path | None, typer.Option(help="For the tables and plots; by default under runs/.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Run a reduced size, in about a minute.")] = False,
+    seed: Annotated[int, typer.Option(min=0, help="Every random choice follows from it.")] = 0,
+    workers: Workers = None,
+    no_track: NoTrack = False,
+) -> None:
+    """Run a paper's experiments, and show its figures beside ours."""
+    from satra.pipeline.planning import worker_count
+    from satra.reproduce.lab import check_request, run_experiments
+    from satra.tasks.cluster import local_map
+
+    folder = out or Path("runs", f"{paper}-{datetime.now(UTC):%Y%m%d-%H%M%S}")
+    check_request(paper, folder)
+    with watching() as watcher, local_map(worker_count(workers)) as parallel_map:
+
+        def experiments() -> str:
+            watcher(paper, 0.0)
+            return run_experiments(paper, folder, quick, seed, parallel_map, lambda done: watcher(paper, done))
+
+        if no_track:
+            report = experiments()
+        else:
+            from satra.flows.reproduce import reproduce_tracked
+
+            report = reproduce_tracked(paper, folder, experiments)
+    print(f"{report}\nTables and plots: {folder}")

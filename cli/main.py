@@ -1,0 +1,39 @@
+"""The `satra` command. A new command is one file in `commands/`."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from satra import InputError, __version__
+from satra.cli import commands
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _name in (module.name for module in pkgutil.iter_modules(commands.__path__)):
+    app.command()(getattr(importlib.import_module(f"{commands.__name__}.{_name}"), _name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"satra {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _satra(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Plan the beams, satellites, frequencies and power of a multibeam constellation.
+
+    Exit status: 0 done, 1 a plan fails its check, 2 bad input.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="satra")
+    except InputError as error:
+        print(f"satra: {error}", file=sys.stderr)
+        sys.exit(2)

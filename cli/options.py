@@ -1,0 +1,25 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's YAML file.")]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key by its dotted name. Repeatable."),
+]
+Seed = Annotated[int | None, typer.Option(help="Replace the scenario's seed.")]
+Effort = Annotated[float | None, typer.Option(help="Multiply the work of every search; 1 by default.")]
+Workers = Annotated[int | None, typer.Option(help="Threads to use; by default one a core, up to 8.")]
+NoTrack = Annotated[bool, typer.Option("--no-track", help="Run without Prefect, for a fast start.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def overrides_from(assignments: list[str] | None, seed: int | None, effort: float | None) -> dict[str, Any]:
+    from satra.scenario.loading import parse_overrides
+
+    flags = {"seed": seed, "effort": effort}
+    return parse_overrides(assignments or []) | {key: value for key, value in flags.items() if value is not None}

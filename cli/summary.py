@@ -1,0 +1,33 @@
+"""The few lines that end a plan."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from satra.runs.run import Run
+
+
+def _with_reasons(counts: dict[str, int]) -> str:
+    reasons = ", ".join(f"{count:,} for {reason.replace('_', ' ')}" for reason, count in counts.items())
+    return f"{sum(counts.values()):,} ({reasons})" if counts else "none"
+
+
+def summary_text(run: "Run") -> str:
+    figures = run.summary
+    if run.complete:
+        faults = ", ".join(f"{rule} ({times:,})" for rule, times in figures["faults"].items())
+        lines = {
+            "Served": f"{figures['served_percent']:.2f}% of {figures['demand_mbps'] / 1e3:,.2f} Gbps; "
+            f"the fifth percentile gets {figures['fifth_percentile_served_percent']:.0f}% of its demand",
+            "On air": f"{figures['terminals_on_air_percent']:.2f}% of the time ({figures['terminals']:,} terminals)",
+            "Always dark": _with_reasons(figures["dark_terminals"]),
+            "Dark at times": _with_reasons(figures["sometimes_dark_terminals"]),
+            "Beams": f"{figures['beams']:,}, with {figures['handovers_per_beam_hour']:g} handovers a beam-hour",
+            "Power": f"{figures['mean_power_w']:,.0f} W on average, all satellites together",
+            "Check": f"FAILED: {faults}. `satra check` names them" if faults else "passed",
+        }
+    else:
+        lines = {
+            "Beams": f"{figures['beams']:,}, for {figures['terminals']:,} terminals",
+            "Stopped": f"after {run.manifest['stages'][-1]['stage']}; plan to the same --out without --until to go on",
+        }
+    return "\n".join(f"{name:<14}{text}" for name, text in (lines | {"Run": str(run.path)}).items())

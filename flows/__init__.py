@@ -1,0 +1,3 @@
+"""Prefect flows."""
+
+import satra.tasks  # noqa: F401  (it sets Prefect's defaults, which must come before Prefect is imported)

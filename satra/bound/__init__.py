@@ -1,0 +1,1 @@
+"""How much any plan could serve."""

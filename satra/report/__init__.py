@@ -1,0 +1,1 @@
+"""Shows a finished run: the report page, explanations and exports."""

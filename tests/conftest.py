@@ -1,0 +1,52 @@
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+
+import pytest
+from hypothesis import settings
+from support import SMALL
+
+import satra
+import satra.tasks  # turns Prefect's telemetry off
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_prefect_home(tmp_path_factory):
+    """No test touches the user's Prefect server or database."""
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+    os.environ.pop("PREFECT_API_URL", None)
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """The small example, planned as it ships. Copy it before changing it."""
+    return satra.plan(SMALL, out=tmp_path_factory.mktemp("small") / "run")
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """The address of a real Prefect server on loopback, shared by the tests."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    url = f"http://127.0.0.1:{port}/api"
+    env = os.environ | {"PREFECT_HOME": str(tmp_path_factory.mktemp("server")), "PREFECT_SERVER_UI_API_URL": url}
+    line = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    with subprocess.Popen(line, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+        try:
+            for _ in range(900):
+                try:
+                    urllib.request.urlopen(f"{url}/health", timeout=5).close()
+                    break
+                except OSError:
+                    assert server.poll() is None, "the Prefect server stopped"
+                    time.sleep(0.2)
+            yield url
+        finally:
+            server.terminate()

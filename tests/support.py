@@ -1,0 +1,57 @@
+"""What many tests need: small scenarios, the command line, and the shared folder."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import satra
+from satra.scenario.examples import FOLDER as EXAMPLES
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared"))
+SMALL = EXAMPLES / "small.yaml"
+PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
+QUICK = {"effort": 0.05, "horizon": "30min", "link.availability_percent": None}
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared folder is not beside the checkout")
+
+
+def terminals(*places, demand_mbps=50.0):
+    """A terminal table from (lat, lon) pairs."""
+    table = pd.DataFrame(places, columns=["lat", "lon"], dtype=float)
+    return table.assign(id=[f"t{at}" for at in range(len(places))], demand_mbps=demand_mbps)
+
+
+def quick_plan(out, overrides=None, scenario=SMALL, **arguments):
+    """A short, rough plan with no atmosphere."""
+    return satra.plan(scenario, out=out, overrides=QUICK | (overrides or {}), **arguments)
+
+
+def command(*arguments, cwd=None, env=None):
+    """Run `satra` in a process of its own."""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | (env or {})
+    line = [sys.executable, "-m", "satra", *map(str, arguments)]
+    return subprocess.run(line, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600, check=False)
+
+
+def sets(overrides):
+    """Overrides as arguments of the command line."""
+    return [part for key, value in overrides.items() for part in ("--set", f"{key}={json.dumps(value)}")]
+
+
+def referee(run, *arguments):
+    """The outside referee's verdict on a run, against the scenario stored in it."""
+    line = [sys.executable, SHARED / "referee.py", run.path / "scenario.yaml", run.path, *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, check=False)
+    assert done.stdout, done.stderr
+    return json.loads(done.stdout)
+
+
+def assert_same_tables(one, other):
+    for name in PLAN_TABLES:
+        pd.testing.assert_frame_equal(one.table(name), other.table(name), check_exact=True)

@@ -1,0 +1,69 @@
+"""The command line, on the real Prefect and Dask."""
+
+import json
+import subprocess
+import sys
+import tomllib
+import urllib.request
+
+from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
+
+import satra
+
+
+def posted(url, body):
+    request = urllib.request.Request(url, json.dumps(body).encode(), {"Content-Type": "application/json"})
+    with urllib.request.urlopen(request) as answer:
+        return json.load(answer)
+
+
+def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
+    assert command("init", "x", cwd=tmp_path).returncode == 0
+    done = command("plan", "x/scenario.yaml", *sets(QUICK), cwd=tmp_path)
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.split() == ["start...", "placement...", "scheduling...", "frequency...", "power...", "check..."]
+    assert str(folder) in done.stdout
+    assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "library", workers=1))
+
+
+def test_the_users_server_records_a_task_for_each_stage(tmp_path, prefect_api):
+    named = sets(QUICK | {"name": "north {sea}"})
+    done = command("plan", SMALL, *named, "--json", "--out", tmp_path / "run", env={"PREFECT_API_URL": prefect_api})
+    assert json.loads(done.stdout)["valid"], done.stderr
+    only = {"flow_runs": {"name": {"any_": ["north {sea}"]}}}
+    tasks = posted(f"{prefect_api}/task_runs/filter", only)
+    assert {task["name"].rsplit("-", 1)[0]: task["state_type"] for task in tasks} == dict.fromkeys(
+        ["placement", "scheduling", "frequency", "power", "check"], "COMPLETED"
+    )
+
+
+def test_dask_gives_the_same_tables_with_one_worker_and_two(tmp_path):
+    for workers in "12":
+        done = command("plan", SMALL, *sets(QUICK), "--no-track", "--workers", workers, "--out", tmp_path / workers)
+        assert done.returncode == 0, done.stderr
+    assert_same_tables(satra.open_run(tmp_path / "1"), satra.open_run(tmp_path / "2"))
+
+
+def test_bad_input_exits_2_with_no_traceback(tmp_path):
+    done = command("plan", SMALL, "--set", "spectrum.slot=3", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr == f"satra: {SMALL}: spectrum.slot: unknown key; did you mean slots?\n"
+    assert command("check", tmp_path).returncode == 2
+
+
+def test_the_command_starts_without_heavy_imports():
+    probe = (
+        "import sys, satra.cli.main; print([m for m in ('numpy', 'prefect', 'dask', 'pydantic') if m in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", probe], cwd=ROOT, text=True).strip() == "[]"
+
+
+def test_every_package_is_listed_for_the_wheel():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {
+        ".".join((package, *path.parent.relative_to(ROOT / folder).parts))
+        for package, folder in settings["package-dir"].items()
+        for path in (ROOT / folder).rglob("__init__.py")
+    }
+    assert found == set(settings["packages"])
