@@ -3,4 +3,5 @@
 DEFAULT = "merge"
 METHODS = {
     "merge": "satra.placement.merge",
+    "single": "satra.placement.single",
 }
