@@ -57,3 +57,9 @@ def read_terminals(path: Path) -> pd.DataFrame:
         if len(cells) != len(header):
             raise InputError(f"{path}, line {line}: {len(cells)} cells under a header of {len(header)}")
     return clean_terminals(pd.DataFrame(list(rows.values()), index=list(rows), columns=header), str(path), "line")
+
+
+def read_gateways(path: Path) -> pd.DataFrame:
+    """A run's clean gateway file: `id`, `lat`, `lon`, then any other columns as text."""
+    content = io.BytesIO(read_bytes(path, "the gateways (key gateways)"))
+    return pd.read_csv(content, dtype=str, keep_default_na=False).astype({"lat": float, "lon": float})
