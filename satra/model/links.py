@@ -12,6 +12,7 @@ from satra.kernels import inner, kernel
 from satra.link.atmosphere import Climate, fade_db
 from satra.link.radio import slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
+from satra.model.permits import most_power_w
 from satra.model.system import System
 from satra.model.worth import Want
 
@@ -22,6 +23,15 @@ INTERFERENCE_ALLOWANCE = 1.1
 @inner
 def beam_want(system: System, beams: Beams, beam: int, step: int) -> Want:
     return Want(beams.demand_mbps[beam, step], beams.weight[beam], beams.on_air_mbps[beam], system.radio.beam_power_w)
+
+
+@inner
+def carrier_want(
+    system: System, beams: Beams, beam: int, satellite: int, step: int, first_slot: int, slots: int
+) -> Want:
+    """The beam's want, with the most power that this very carrier may have."""
+    limit_w = most_power_w(system, beams, beam, satellite, step, first_slot, slots)
+    return Want(beams.demand_mbps[beam, step], beams.weight[beam], beams.on_air_mbps[beam], limit_w)
 
 
 @inner

@@ -34,6 +34,9 @@ def choose(stage: str, settings: StageSettings, source: str = "the scenario") ->
 def spelled_out(scenario: Scenario, source: str) -> Scenario:
     """The scenario with every stage's method and options checked and written in full."""
     choices = {stage: choose(stage, getattr(scenario, stage), source) for stage in STAGES}
+    for choice in choices.values():
+        if check_scenario := getattr(choice.method, "check_scenario", None):
+            check_scenario(scenario, choice.options)
     return scenario.model_copy(
         update={
             stage: StageSettings(method=choice.name, **choice.options.model_dump(mode="json"))

@@ -97,3 +97,7 @@ def summarize(plan: StoredPlan, users: pd.DataFrame) -> dict[str, Any]:
         "dark_terminals": by_reason(users[users.outage_s >= horizon_s]),
         "sometimes_dark_terminals": by_reason(users[(users.outage_s > 0) & (users.outage_s < horizon_s)]),
     }
+
+
+def extra_tables(plan: StoredPlan) -> dict[str, pd.DataFrame]:
+    return {}
