@@ -1,1 +1,1 @@
-"""Shows a finished run: the report page, explanations and exports."""
+"""What people read of a finished run: the page, the explanations and the exports."""

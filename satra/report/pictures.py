@@ -1,0 +1,87 @@
+"""Still pictures of a finished plan, for places that cannot run the report's scripts."""
+
+import io
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from satra.arrays import Floats
+from satra.geometry.earth import lat_lon_deg
+from satra.report.footprints import satellites_km
+from satra.report.land import shores
+from satra.report.wording import POLARIZATIONS, step_time
+from satra.runs.stored import StoredPlan
+
+# The least share of its demand that a class gets, its name and its colour; safe for colour-blind readers.
+SERVICE_CLASSES = (
+    (0.99, "99% or more", "#2b7bba"),
+    (0.8, "80 to 99%", "#e9c13a"),
+    (0.5, "50 to 80%", "#ef8327"),
+    (1e-9, "under 50%", "#c9252c"),
+    (0.0, "nothing", "#1b1b1f"),
+)
+_LAND, _SEA = "#e7e4da", "#f7fafc"
+_MAP_MARGIN_DEG = 5
+
+
+def _png(figure: Figure) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=100)
+    return picture.getvalue()
+
+
+def _service_class(share: Floats) -> Floats:
+    return np.asarray(sum(share < least for least, _, _ in SERVICE_CLASSES))
+
+
+def busiest(plan: StoredPlan) -> tuple[int, int]:
+    """The satellite and step with the most slots reserved."""
+    serving, (satellites, steps) = plan.schedule.satellite, (len(plan.axes.satellites), plan.axes.steps)
+    cell = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
+    slots = np.bincount(cell.ravel(), (plan.bands.slots * (serving >= 0)).ravel(), satellites * steps)
+    return divmod(int(slots.argmax()), steps)
+
+
+def map_png(plan: StoredPlan) -> bytes:
+    """The terminals by their service, and the satellites at work as the plan begins."""
+    users, figure = plan.table("users"), Figure(figsize=(11, 5.4), layout="constrained")
+    axes = figure.add_subplot(facecolor=_SEA, aspect="equal")
+    for rings, colour in zip(shores(), (_LAND, _SEA), strict=True):
+        axes.add_collection(PolyCollection(rings, facecolor=colour, linewidth=0))
+    classes = _service_class((users.served_mbps / users.demand_mbps).fillna(1).to_numpy())
+    size = float(np.clip(12_000 / len(users), 2, 25))
+    for index, (_, name, colour) in enumerate(SERVICE_CLASSES):
+        rows = users[classes == index]
+        axes.scatter(rows.lon, rows.lat, size, colour, linewidths=0, label=f"{name} ({len(rows):,})")
+    serving = plan.schedule.satellite[:, 0]
+    lat_deg, lon_deg = lat_lon_deg(satellites_km(plan, 0)[np.unique(serving[serving >= 0])])
+    axes.scatter(lon_deg, lat_deg, 30 if len(lat_deg) < 100 else 5, "#5b3f9e", marker="D", label="satellites")
+    axes.set_xlim(max(users.lon.min() - _MAP_MARGIN_DEG, -180), min(users.lon.max() + _MAP_MARGIN_DEG, 180))
+    axes.set_ylim(max(users.lat.min() - _MAP_MARGIN_DEG, -90), min(users.lat.max() + _MAP_MARGIN_DEG, 90))
+    axes.set_title(f"{plan.scenario.name}: terminals by the share of their demand served", parse_math=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False, markerscale=2)
+    return _png(figure)
+
+
+def spectrum_png(plan: StoredPlan) -> bytes:
+    """The bands of the busiest satellite at its busiest step, by polarization and reuse."""
+    (satellite, step), radio = busiest(plan), plan.system.radio
+    beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.bands.slots[:, step] > 0))
+    polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.bands)
+    share = plan.carriers.rate_mbps[beams, step] / np.maximum(plan.beams.demand_mbps[beams, step], 1e-300)
+    colours = np.array([colour for _, _, colour in SERVICE_CLASSES])[_service_class(share).astype(int)]
+    low_ghz = radio.start_ghz + first_slot * radio.slot_ghz
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    panels = figure.subplots(radio.polarizations, sharex=True, squeeze=False)[:, 0]
+    for index, axes in enumerate(panels):
+        own = polarization == index
+        if own.any():
+            widths_ghz = slots[own] * radio.slot_ghz
+            axes.barh(reuse[own], widths_ghz, left=low_ghz[own], color=colours[own], edgecolor="white", linewidth=0.4)
+        axes.set(ylabel=f"Reuse, {POLARIZATIONS[index]}", ylim=(reuse.max(initial=0) + 0.5, -0.5))
+        axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    panels[-1].set(xlabel="GHz", xlim=(radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz))
+    where = f"Satellite {plan.axes.satellites[satellite]} at {step_time(plan.axes, step)} UTC"
+    figure.suptitle(f"{where}: {len(beams):,} bands, coloured by service as on the map", parse_math=False)
+    return _png(figure)

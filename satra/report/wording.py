@@ -1,0 +1,44 @@
+"""Times and numbers as people write and read them."""
+
+import pandas as pd
+
+from satra.errors import InputError
+from satra.runs.convert import Axes
+
+POLARIZATIONS = ("right-hand", "left-hand")
+
+
+def spell_time(time: pd.Timestamp) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S")
+
+
+def step_time(axes: Axes, step: int) -> str:
+    return spell_time(axes.start + int(step) * axes.step)
+
+
+def spell_rate(mbps: float) -> str:
+    return f"{mbps / 1e3:,.2f} Gbps" if mbps >= 1e4 else f"{mbps:,.1f} Mbps"
+
+
+def _read_time(axes: Axes, text: str) -> pd.Timestamp:
+    if text[:2].rstrip(":").isdigit() and ":" in text[:3]:  # a time of day: its first occurrence in the plan
+        time = pd.Timestamp(f"{axes.start.date()} {text}")
+        time = time if time.tzinfo else time.tz_localize("UTC")
+        return axes.start + (time - axes.start) % pd.Timedelta(days=1)
+    if text[-1:].islower() and text[:1].isdigit():
+        return axes.start + pd.Timedelta(text)
+    time = pd.to_datetime(text, format="ISO8601")
+    return time if time.tzinfo else time.tz_localize("UTC")
+
+
+def step_at(axes: Axes, text: str) -> int:
+    """The step that holds a timestamp, a time of day, or a duration from the start. Times are UTC unless they say."""
+    span = f"{step_time(axes, 0)} to {step_time(axes, axes.steps)} UTC"
+    try:
+        step = int((_read_time(axes, text.strip()) - axes.start) // axes.step)
+    except (ValueError, OverflowError, TypeError):
+        forms = f"{axes.start:%Y-%m-%dT%H:%MZ}, {axes.start:%H:%M}, or 10min from the start"
+        raise InputError(f"--at {text}: not a time. Give one such as {forms}") from None
+    if not 0 <= step < axes.steps:
+        raise InputError(f"--at {text}: outside the plan, which runs from {span}")
+    return step
