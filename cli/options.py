@@ -13,6 +13,7 @@ Assignments = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="Replace the scenario's seed.")]
 Effort = Annotated[float | None, typer.Option(help="Multiply the work of every search; 1 by default.")]
+Preset = Annotated[str | None, typer.Option(metavar="NAME", help="`papers` runs each stage by its paper's method.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use; by default one a core, up to 8.")]
 NoTrack = Annotated[bool, typer.Option("--no-track", help="Run without Prefect, for a fast start.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -1,12 +1,13 @@
 """`satra plan`."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from satra.cli.options import AsJson, Assignments, Effort, NoTrack, ScenarioPath, Seed, Workers, overrides_from
+from satra.cli.options import AsJson, Assignments, Effort, NoTrack, Preset, ScenarioPath, Seed, Workers, overrides_from
 from satra.cli.progress import watching
 from satra.cli.summary import summary_text
 
@@ -17,22 +18,28 @@ def plan(
     assignments: Assignments = None,
     seed: Seed = None,
     effort: Effort = None,
+    preset: Preset = None,
+    previous: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Start from this run, and change little.")
+    ] = None,
     until: Annotated[str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")] = None,
     workers: Workers = None,
     no_track: NoTrack = False,
     as_json: AsJson = False,
 ) -> None:
     """Plan a scenario through all four stages, and check the plan."""
-    from satra.pipeline.job import Job
+    from satra.pipeline.job import open_job
     from satra.pipeline.order import steps_until
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import open_folder
+    from satra.runs.folder import read_manifest
     from satra.tasks.cluster import local_map
 
     steps, threads = steps_until(until), worker_count(workers)
-    folder = open_folder(scenario, out, overrides_from(assignments, seed, effort))
-    with watching() as watcher, local_map(threads) as parallel_map:
-        job = Job(folder, parallel_map, watcher)
+    folder = open_folder(scenario, out, overrides_from(assignments, seed, effort), previous=previous, preset=preset)
+    for note in read_manifest(folder)["notes"]:
+        print(f"Note: {note}", file=sys.stderr)
+    with watching() as watcher, local_map(threads) as parallel_map, open_job(folder, parallel_map, watcher) as job:
         if no_track:
             run = job.run_all(steps)
         else:

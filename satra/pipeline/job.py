@@ -6,17 +6,20 @@ as done when the manifest lists it, so a run that was cut short resumes at the n
 
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from satra.check.verdict import check_plan
+from satra.errors import InputError
 from satra.model.search import ParallelMap, Search, inline_map
 from satra.pipeline.methods import choose, stage_seed
-from satra.pipeline.order import Step
-from satra.pipeline.service import served_users, summarize
+from satra.pipeline.order import Step, steps_until
+from satra.pipeline.service import extra_tables, served_users, summarize
 from satra.pipeline.stages import RUNNERS
-from satra.runs.folder import read_manifest, write_manifest, write_table
+from satra.runs.folder import LOCK, held, read_manifest, write_atomically, write_manifest, write_table, writing_to
 from satra.runs.run import Run
 from satra.runs.stored import StoredPlan
 
@@ -81,9 +84,8 @@ class Job:
         """Put the latest tables in place. If every stage has run, add the service figures and check the plan."""
         for index in range(len(self.manifest["stages"])):
             for table in sorted(self._step_folder(index).glob("*.parquet")):
-                shutil.copyfile(table, draft := self.folder / f".{table.name}.part")
-                draft.replace(self.folder / table.name)
-        if self.plan.has("power"):
+                write_atomically(self.folder / table.name, partial(shutil.copyfile, table))
+        if {Step(entry["stage"], entry["round"]) for entry in self.manifest["stages"]} >= set(steps_until(None)):
             self._conclude()
         else:
             self.manifest["summary"] = {"terminals": len(self.plan.asked), "beams": len(self.plan.placement.number)}
@@ -93,10 +95,23 @@ class Job:
     def _conclude(self) -> None:
         self.watcher("check", 0.0)
         began, users = time.perf_counter(), served_users(self.plan)
-        write_table(self.folder, "users", users)
+        for name, table in {"users": users, **extra_tables(self.plan)}.items():
+            write_table(self.folder, name, table)
         verdict = check_plan(StoredPlan(self.folder, same_inputs=self.plan), self.map)
         self.manifest["summary"] = {"valid": verdict.valid, "faults": verdict.counts, **summarize(self.plan, users)}
         self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
         write_manifest(self.folder, self.manifest)
         shutil.rmtree(self.folder / "rounds")
         self.watcher("check", 1.0)
+
+
+@contextmanager
+def open_job(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher | None = None) -> Iterator[Job]:
+    """The job of a folder, which no other plan can enter meanwhile."""
+    with writing_to(folder), held(folder):
+        if read_manifest(folder).get("complete"):
+            raise InputError(f"{folder}: another satra has just finished a run there. Give --out another folder")
+        job = Job(folder, parallel_map, watcher)
+        yield job
+    if job.manifest["complete"]:
+        (folder / LOCK).unlink(missing_ok=True)

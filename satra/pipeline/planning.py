@@ -11,7 +11,7 @@ import pandas as pd
 
 from satra.errors import InputError
 from satra.model.search import Answer, Chunk, Shared
-from satra.pipeline.job import Job
+from satra.pipeline.job import open_job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.run import Run
@@ -47,6 +47,8 @@ def plan(
     out: str | os.PathLike[str] | None = None,
     users: pd.DataFrame | None = None,
     overrides: Mapping[str, Any] | None = None,
+    preset: str | None = None,
+    previous: Run | str | os.PathLike[str] | None = None,
     until: str | None = None,
     workers: int | None = None,
 ) -> Run:
@@ -54,8 +56,11 @@ def plan(
 
     `out` is the run's folder; without it a new one is made under `runs/`. `users` replaces the scenario's
     terminal file. `overrides` sets scenario keys by dotted name, such as `{"seed": 2, "payload.power_w": 900}`.
+    `preset` names a set of overrides, such as `papers`. `previous` is a finished run to start from.
     `until` names the last stage to run. Bad input raises `InputError`.
     """
     steps, parallel_map = steps_until(until), ThreadMap(worker_count(workers))
-    folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users)
-    return Job(folder, parallel_map).run_all(steps)
+    earlier = previous.path if isinstance(previous, Run) else None if previous is None else Path(previous)
+    folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users, earlier, preset)
+    with open_job(folder, parallel_map) as job:
+        return job.run_all(steps)

@@ -15,16 +15,26 @@ import pandas as pd
 from satra import __version__
 from satra.errors import InputError
 from satra.pipeline.methods import spelled_out
-from satra.runs.folder import FORMAT_VERSION, MANIFEST, read_manifest, write_bytes, write_manifest
-from satra.runs.previous import carried_files, previous_entry
-from satra.scenario.inputs import USERS, gather_inputs
-from satra.scenario.loading import load_scenario
-from satra.scenario.settings import Scenario
+from satra.pipeline.presets import preset_overrides
+from satra.runs.folder import (
+    FORMAT_VERSION,
+    LOCK,
+    MANIFEST,
+    held,
+    read_manifest,
+    write_bytes,
+    write_manifest,
+    writing_to,
+)
+from satra.runs.previous import PREFIX, carried_files, previous_entry
+from satra.scenario.inputs import SCENARIO, USERS, gather_inputs
+from satra.scenario.loading import load_scenario, read_bytes
+from satra.scenario.settings import STAGES, Scenario
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
 
 
-def _new_folder(name: str, parent: Path) -> Path:
+def new_folder(name: str, parent: Path) -> Path:
     stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-')[:60] or 'run'}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
     parent.mkdir(parents=True, exist_ok=True)
     for attempt in itertools.count(1):
@@ -40,7 +50,7 @@ def _new_folder(name: str, parent: Path) -> Path:
 def _can_resume(folder: Path, hashes: dict[str, str]) -> bool:
     """False for a folder that is free. One that is neither is refused."""
     if not (folder / MANIFEST).exists():
-        if folder.exists() and any(not path.name.endswith(".part") for path in folder.iterdir()):
+        if folder.exists() and any(path.name != LOCK and path.suffix != ".part" for path in folder.iterdir()):
             raise InputError(f"{folder}: the folder holds other files. Give --out a new or empty folder")
         return False
     manifest = read_manifest(folder)
@@ -68,30 +78,48 @@ def _first_manifest(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any
     }
 
 
+def _with_preset(preset: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's keys win, and a stage given another method does not keep the preset's options for its own."""
+    keys = preset_overrides(preset) if preset else {}
+    method = {stage: keys.get(f"{stage}.method") for stage in STAGES}
+    replaced = {s for s in STAGES if s in overrides or overrides.get(f"{s}.method", method[s]) != method[s]}
+    kept = {key: value for key, value in keys.items() if key.partition(".")[0] not in replaced and key not in overrides}
+    return kept | dict(overrides)
+
+
+def _starting_point(scenario_path: Path, previous: Path | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
+    """The files and manifest entry of the run to start from. A run's own scenario starts where that run did."""
+    if previous:
+        return carried_files(previous), previous_entry(previous)
+    carried = sorted(scenario_path.parent.glob(f"{PREFIX}*.input")) if scenario_path.name == SCENARIO else []
+    if not carried:
+        return {}, None
+    files = {path.name: read_bytes(path, "the previous run") for path in carried}
+    return files, read_manifest(scenario_path.parent).get("previous")
+
+
 def open_folder(
     scenario_path: Path,
     out: Path | None,
     overrides: Mapping[str, Any],
     users: pd.DataFrame | None = None,
     previous: Path | None = None,
+    preset: str | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
-    overrides = dict(overrides) if users is None else {**overrides, "users": USERS}
+    overrides = _with_preset(preset, overrides) | ({} if users is None else {"users": USERS})
     scenario = spelled_out(load_scenario(scenario_path, overrides), str(scenario_path))
-    files, notes = gather_inputs(scenario, users)
-    if previous:
-        files |= carried_files(previous)
+    (files, notes), (carried, started_from) = gather_inputs(scenario, users), _starting_point(scenario_path, previous)
+    files |= carried
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    try:
-        folder = out or _new_folder(scenario.name, Path("runs"))
-        if not _can_resume(folder, hashes):
-            folder.mkdir(parents=True, exist_ok=True)
-            write_manifest(
-                folder,
-                _first_manifest(scenario, hashes) | {"notes": notes, "previous": previous and previous_entry(previous)},
-            )
-        for name, content in files.items():
-            write_bytes(folder / name, content)
-    except OSError as error:
-        raise InputError(f"{out or 'runs'}: cannot write the run there: {error.strerror}") from None
+    manifest = _first_manifest(scenario, hashes) | {"notes": notes, "preset": preset, "previous": started_from}
+    with writing_to(out or Path("runs")):
+        folder = out or new_folder(scenario.name, Path("runs"))
+        _can_resume(folder, hashes)  # before the lock too, so that a refused folder is left as it was
+        folder.mkdir(parents=True, exist_ok=True)
+        with held(folder):
+            if not _can_resume(folder, hashes):
+                write_manifest(folder, manifest)
+            for name, content in files.items():
+                write_bytes(folder / name, content)
     return folder.resolve()

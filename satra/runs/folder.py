@@ -1,11 +1,14 @@
 """The files of a run folder. Each is written under a temporary name and renamed, so none is ever half there."""
 
+import errno
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import locket
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,8 +16,36 @@ import pyarrow.parquet as pq
 from satra.errors import InputError
 from satra.runs.tables import TABLES, WHOLE
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
+MANIFEST, LOCK = "manifest.json", ".lock"
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Keeps other writers out. The system frees the lock when its process ends, so a crash leaves none behind."""
+    lock = locket.lock_file(str(folder.resolve() / LOCK), timeout=0)
+    try:
+        lock.acquire()
+    except locket.LockError:
+        raise InputError(f"{folder}: another satra is writing there. Wait for it, or change --out") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turns a full disk, or a folder that cannot be written, into a message."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM + _NO_ACCESS:
+            raise
+        cure = "Make room, and give the same --out to go on" if error.errno in _NO_ROOM else "Change --out"
+        raise InputError(f"{error.filename or folder}: cannot write: {os.strerror(error.errno)}. {cure}") from None
 
 
 def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
