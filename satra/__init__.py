@@ -10,14 +10,21 @@ from typing import TYPE_CHECKING, Any
 from satra.errors import InputError
 
 if TYPE_CHECKING:
+    from satra.link.budget import LinkBudget, link_budget
     from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Run", "open_run", "plan"]
+__all__ = ["InputError", "LinkBudget", "Run", "link_budget", "open_run", "plan"]
 
 # Imported on first use, so that the command line starts at once.
-_HOMES = {"plan": "satra.pipeline.planning", "Run": "satra.runs.run", "open_run": "satra.runs.run"}
+_HOMES = {
+    "link_budget": "satra.link.budget",
+    "LinkBudget": "satra.link.budget",
+    "plan": "satra.pipeline.planning",
+    "Run": "satra.runs.run",
+    "open_run": "satra.runs.run",
+}
 
 # In a checkout, satra.cli, satra.flows and their like are folders beside this one.
 _CHECKOUT = Path(__file__).parent.parent

@@ -13,7 +13,7 @@ from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import inner, kernel
 from satra.link.antenna import terminal_gain
 from satra.link.atmosphere import Climate, fade_db
-from satra.link.modcods import modcod_table
+from satra.link.modcods import backoff_db, modcod_table
 from satra.link.radio import Radio, carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
 from satra.scenario.building import fixed_interference
@@ -31,7 +31,7 @@ class Lit(NamedTuple):
     centre_km: Floats
     low: Ints  # the slots, with the polarizations end to end
     high: Ints
-    power_w: Floats
+    power_w: Floats  # radiated, so after any back-off
     attenuation_db: Floats
 
 
@@ -39,9 +39,11 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats) -> Lit:
     carriers, serving = scene.carriers, scene.serving[:, step].astype(np.int64)
     start, beam = grouped(np.where(carriers.power_w[:, step] > 0, serving, -1), len(positions_km))
     low = scene.bands.polarization[beam, step].astype(np.int64) * scene.radio.slots + carriers.first_slot[beam, step]
+    backed_off_db = backoff_db(scene.scenario.link.output_backoff)[carriers.modcod[beam, step]]
+    radiated_w = carriers.power_w[beam, step] * 10 ** (-backed_off_db / 10)
     return Lit(
         beam, serving[beam], start, positions_km[serving[beam]], scene.beams.centre_km[beam],
-        low, low + carriers.slots[beam, step], carriers.power_w[beam, step], carriers.attenuation_db[beam, step],
+        low, low + carriers.slots[beam, step], radiated_w, carriers.attenuation_db[beam, step],
     )  # fmt: skip
 
 
