@@ -51,3 +51,8 @@ def placement_from(problem: PlacementProblem, centres_km: Floats, beam: Ints) ->
     everyone[problem.placeable] = beam
     lat_deg, lon_deg = lat_lon_deg(centres_km)
     return Placement(lat_deg, lon_deg, np.arange(len(centres_km)), everyone)
+
+
+def no_beams(problem: PlacementProblem) -> Placement:
+    """The placement when no terminal is ever seen."""
+    return placement_from(problem, np.zeros((0, 3)), np.zeros(0, np.int64))

@@ -1,0 +1,97 @@
+"""Placement from an earlier one, moving no beam.
+
+A terminal stays in its beam while the beam still holds it. The others join a kept beam where that costs
+less than a beam of their own, or else merge among themselves into new beams.
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from satra.arrays import Floats, Ints
+from satra.geometry.earth import ground_km, lat_lon_deg
+from satra.geometry.vectors import distance_squared, row
+from satra.kernels import inner, kernel
+from satra.model.beams import Placement
+from satra.model.search import Result
+from satra.placement.merging import Ground, cost_at_radius, merge_beams
+from satra.placement.problem import PlacementProblem
+
+_RADIUS_SLACK = 1.01  # the nadir radius wanders with the elements, and that must evict nobody
+_NEARBY_BEAMS = 12
+
+
+def _staying(ground: Ground, centre_km: Floats, earlier_beam: Ints) -> Ints:
+    """Each terminal's beam if it is still inside it and there is room for its demand; else -1."""
+    beam_of, had = earlier_beam.astype(np.int64), np.flatnonzero(earlier_beam >= 0)
+    away_km = np.linalg.norm(ground.site_km[had] - centre_km[beam_of[had]], axis=1)
+    beam_of[had[away_km > ground.radius_km * _RADIUS_SLACK]] = -1
+    load = np.bincount(beam_of + 1, ground.load)[1:]
+    for beam in np.flatnonzero(load > ground.most_load):
+        members = np.flatnonzero(beam_of == beam)
+        members = members[np.argsort(ground.load[members], kind="stable")]  # so that the fewest leave
+        beam_of[members[1:][np.cumsum(ground.load[members])[1:] > ground.most_load]] = -1
+    return beam_of
+
+
+@inner
+def _cost_about(ground: Ground, overhead: float, centre_km: Floats, beam: int, members: Ints, count: int) -> float:
+    radius_km2 = 0.0
+    for at in range(count):
+        radius_km2 = max(radius_km2, distance_squared(row(ground.site_km, members[at]), row(centre_km, beam)))
+    return cost_at_radius(ground, overhead, members, count, math.sqrt(radius_km2))
+
+
+@kernel
+def _join_kept(ground: Ground, overhead: float, centre_km: Floats, beam_of: Ints, loose: Ints, nearby: Ints) -> None:
+    head, following, members = np.full(len(centre_km), -1), np.full(len(beam_of), -1), np.empty(len(beam_of), np.int64)
+    for terminal, beam in enumerate(beam_of):
+        if beam >= 0:
+            following[terminal], head[beam] = head[beam], terminal
+    for at, terminal in enumerate(loose):
+        members[0] = terminal
+        best, least = -1, cost_at_radius(ground, overhead, members, 1, 0.0)
+        for beam in nearby[at]:
+            if distance_squared(row(ground.site_km, terminal), row(centre_km, beam)) <= ground.radius_km**2:
+                count, member = 0, head[beam]
+                while member >= 0:
+                    members[count], member, count = member, following[member], count + 1
+                members[count] = terminal
+                before = _cost_about(ground, overhead, centre_km, beam, members, count)
+                added = _cost_about(ground, overhead, centre_km, beam, members, count + 1) - before
+                if added < least:
+                    best, least = beam, added
+        if best >= 0:
+            beam_of[terminal], following[terminal], head[best] = best, head[best], terminal
+
+
+def keep_earlier(problem: PlacementProblem, ground: Ground, overhead: float, earlier: Placement) -> Result[Placement]:
+    """Kept beams come first, in their earlier order. New ones have the number -1."""
+    centre_km, earlier_beam = ground_km(earlier.lat_deg, earlier.lon_deg), earlier.beam[problem.placeable]
+    beam_of = _staying(ground, centre_km, earlier_beam)
+    kept, loose = np.unique(beam_of[beam_of >= 0]), np.flatnonzero(beam_of < 0)
+    if len(kept) and len(loose):
+        ranks = list(range(1, min(_NEARBY_BEAMS, len(kept)) + 1))
+        nearby = kept[cKDTree(centre_km[kept]).query(ground.site_km[loose], k=ranks)[1]]
+        _join_kept(ground, overhead, centre_km, beam_of, loose, nearby)
+    left = np.flatnonzero(beam_of < 0)
+    new_km, new_beam = merge_beams(ground.only(left), overhead)
+    beam_of = np.searchsorted(kept, beam_of)
+    beam_of[left] = len(kept) + new_beam
+    everyone = np.full(len(problem.covered), -1, np.int64)
+    everyone[problem.placeable] = beam_of
+    lat_deg, lon_deg = lat_lon_deg(new_km)
+    placement = Placement(
+        np.concatenate([earlier.lat_deg[kept], lat_deg]),
+        np.concatenate([earlier.lon_deg[kept], lon_deg]),
+        np.concatenate([earlier.number[kept], np.full(len(new_km), -1)]),
+        everyone,
+    )
+    figures = {
+        "kept_beams": len(kept),
+        "new_beams": len(new_km),
+        "dropped_beams": len(earlier.number) - len(kept),
+        "evicted_terminals": int((earlier_beam[loose] >= 0).sum()),
+    }
+    return Result(placement, figures)

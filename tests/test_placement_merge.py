@@ -1,0 +1,82 @@
+"""The default placement: its trials, and starting from an earlier placement."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import quick_plan
+
+from satra.geometry.earth import ground_km
+from satra.model.beams import build_beams
+from satra.model.search import Search
+from satra.placement import merge
+from satra.placement.problem import PlacementProblem, nadir_radius_km
+from satra.runs.stored import StoredPlan
+
+
+def no_trials(placements):
+    raise AssertionError("no trial should run")
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory):
+    plan = StoredPlan(quick_plan(tmp_path_factory.mktemp("merge") / "run", until="placement").path)
+    return PlacementProblem(plan.system, plan.terminals, np.ones((1000, plan.scenario.steps), bool), no_trials)
+
+
+@pytest.fixture(scope="module")
+def earlier(problem):
+    placement = merge.solve(problem, merge.Options(), Search(effort=0.1)).solution
+    return placement._replace(number=placement.number * 3 + 7)
+
+
+def replan(problem, earlier, **options):
+    return merge.solve(problem, merge.Options(**options), Search(earlier=earlier)).solution
+
+
+def numbers(placement):
+    return placement.number[placement.beam]
+
+
+def test_the_judge_chooses_among_unlike_placements_only(problem):
+    fewest_wins = replace(problem, judge=lambda tried: [-len(one.number) for one in tried])
+    result = merge.solve(fewest_wins, merge.Options(overheads_slots=[0, 0, 50]), Search())
+    assert len(result.figures["beams_tried"]) == 2
+    assert result.figures["overhead_slots"] == 50
+    assert len(result.solution.number) == min(result.figures["beams_tried"])
+
+
+def test_with_nothing_changed_nothing_changes(problem, earlier):
+    for radius_km in (None, nadir_radius_km(problem.system) * 0.995):
+        for before, after in zip(earlier, replan(problem, earlier, radius_km=radius_km), strict=True):
+            np.testing.assert_array_equal(before, after)
+
+
+def test_newcomers_and_movers_are_placed_and_no_beam_moves(problem, earlier):
+    mover = np.flatnonzero((np.bincount(earlier.beam)[earlier.beam] == 1) & (np.arange(1000) >= 100))[0]
+    site_km = problem.terminals.site_km.copy()
+    site_km[mover] = ground_km(np.array(-30.0), np.array(-120.0))
+    today = replace(problem, terminals=problem.terminals._replace(site_km=site_km))
+    placement = replan(today, earlier._replace(beam=np.where(np.arange(1000) < 100, -1, earlier.beam)))
+    stayers = np.setdiff1d(np.arange(100, 1000), mover)
+    for column in ("number", "lat_deg", "lon_deg"):
+        before, after = (getattr(one, column)[one.beam[stayers]] for one in (earlier, placement))
+        np.testing.assert_array_equal(before, after)
+    assert numbers(placement)[mover] == -1
+    assert numbers(earlier)[mover] not in placement.number
+    assert 0 < (numbers(placement)[:100] >= 0).sum() < 100
+    assert np.bincount(placement.beam, minlength=len(placement.number)).min() >= 1
+    assert build_beams(today.system, today.terminals, placement).radius_km.max() <= nadir_radius_km(today.system) + 1e-6
+
+
+def test_a_kept_beam_sheds_terminals_to_a_new_demand_limit(problem, earlier):
+    placement = replan(problem, earlier, max_demand_mbps=60)
+    shared = np.bincount(placement.beam) > 1
+    assert np.bincount(placement.beam, problem.terminals.demand_mbps)[shared].max() <= 60 + 1e-9
+    assert set(earlier.number) < set(placement.number)
+
+
+def test_an_earlier_placement_that_holds_nobody_is_a_fresh_start(problem, earlier):
+    placement = replan(problem, earlier._replace(beam=np.full(1000, -1)))
+    np.testing.assert_array_equal(placement.beam, earlier.beam)
+    assert set(placement.number) == {-1}
