@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 import satra
 from satra.scenario.examples import FOLDER as EXAMPLES
@@ -55,3 +56,17 @@ def referee(run, *arguments):
 def assert_same_tables(one, other):
     for name in PLAN_TABLES:
         pd.testing.assert_frame_equal(one.table(name), other.table(name), check_exact=True)
+
+
+def setting(dotted, value):
+    """An edit to a stored run's scenario."""
+
+    def edit(folder):
+        *sections, key = dotted.split(".")
+        node = scenario = yaml.safe_load((folder / "scenario.yaml").read_text())
+        for section in sections:
+            node = node[section]
+        node[key] = value
+        (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
+
+    return edit

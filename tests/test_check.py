@@ -5,8 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
-from support import command, quick_plan, terminals
+from support import command, quick_plan, setting, terminals
 
 from satra.check.verdict import check_plan
 from satra.runs.folder import read_table, write_table
@@ -26,15 +25,6 @@ def first_row(table, column, value):
 
 def whole(table, change):
     return lambda folder: write_table(folder, table, change(read_table(folder, table)))
-
-
-def setting(section, key, value):
-    def edit(folder):
-        scenario = yaml.safe_load((folder / "scenario.yaml").read_text())
-        scenario[section][key] = value
-        (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
-
-    return edit
 
 
 def repeat_first(frame):
@@ -70,17 +60,17 @@ BREAKS = [
     ),
     ("carrier outside its band", whole("frequency", lambda bands: bands.iloc[1:])),
     ("beam power", first_row("power", "power_w", 5.001)),
-    ("satellite power", setting("payload", "power_w", 25)),
-    ("beams on a satellite", setting("payload", "max_beams", 20)),
+    ("satellite power", setting("payload.power_w", 25)),
+    ("beams on a satellite", setting("payload.max_beams", 20)),
     ("rate above the MODCOD's", first_row("power", "rate_mbps", lambda rate: rate * 1.0001)),
     ("service overstated", first_row("users", "served_mbps", 1e4)),
-    ("terminal below the mask", setting("constellation", "min_elevation_deg", 15)),
+    ("terminal below the mask", setting("constellation.min_elevation_deg", 15)),
     ("terminal outside its beam", first_row("beams", "lat", lambda lat: lat + 4)),
     ("slot used twice in one reuse", whole("frequency", lambda bands: bands.assign(reuse=0))),
-    ("co-channel beams too close", setting("spectrum", "separation_deg", 4.1)),
+    ("co-channel beams too close", setting("spectrum.separation_deg", 4.1)),
     ("attenuation understated", first_row("power", "attenuation_db", lambda db: db - 0.01)),
     ("link does not close", first_row("power", "power_w", lambda watts: watts * 0.98)),
-    ("link does not close", setting("link", "margin_db", 0.51)),
+    ("link does not close", setting("link.margin_db", 0.51)),
 ]
 
 
@@ -110,15 +100,15 @@ def test_a_fault_between_the_ends_of_a_step_is_found(tmp_path):
     low = {"constellation.shells": [shell], "step": "170s", "horizon": "170s", "payload.half_cone_deg": 3}
     run = quick_plan(tmp_path / "run", low, users=terminals((0.1, 0), (-0.1, 0), demand_mbps=1))
     assert (run.summary["valid"], run.summary["beams"], len(run.power)) == (True, 1, 1)
-    setting("payload", "half_cone_deg", 0.9)(run.path)  # they are 0.75° off axis at the ends, and 1.06° between
+    setting("payload.half_cone_deg", 0.9)(run.path)  # they are 0.75° off axis at the ends, and 1.06° between
     assert "terminal outside its beam" in check_plan(StoredPlan(run.path)).counts
 
 
 def test_a_band_may_change_at_a_handover_only(tmp_path):
     run = quick_plan(tmp_path / "run", {"spectrum.retune": "at_handover", "horizon": "1h"})
     assert run.summary["valid"]
-    setting("spectrum", "retune", "never")(run.path)
+    setting("spectrum.retune", "never")(run.path)
     assert list(check_plan(StoredPlan(run.path)).counts) == ["beam retunes"]
-    setting("spectrum", "retune", "at_handover")(run.path)
+    setting("spectrum.retune", "at_handover")(run.path)
     whole("frequency", lambda bands: bands.assign(polarization=np.arange(len(bands)) % 2))(run.path)
     assert "beam retunes" in check_plan(StoredPlan(run.path)).counts

@@ -140,12 +140,19 @@ def test_patterns_have_their_defining_values():
 
 @needs_shared
 def test_modcods_are_the_standards():
-    pd.testing.assert_frame_equal(modcod_table(), pd.read_csv(SHARED / "data/modcods.csv")[modcod_table().columns])
+    columns = ["name", "spectral_efficiency", "esn0_db"]
+    pd.testing.assert_frame_equal(modcod_table()[columns], pd.read_csv(SHARED / "data/modcods.csv")[columns])
 
 
-@given(st.floats(1, 900), st.floats(1e-3, 3), st.floats(1e-3, 300))
-def test_best_rung_is_within_a_hundredth_of_brute_force(demand_mbps, burden_w, price):
-    ladder, want = build_ladder(0.5, 0.004), Want(demand_mbps, 1.0, 20.0, 40.0)
+@given(
+    st.floats(1, 900),
+    st.floats(1e-3, 3),
+    st.floats(1e-3, 300),
+    st.sampled_from([0.0, 0.4]),
+    st.sampled_from([0.0, 5.0]),
+)
+def test_best_rung_is_within_a_hundredth_of_brute_force(demand_mbps, burden_w, price, committed, fairness):
+    ladder, want = build_ladder(0.5, 0.004), Want(demand_mbps, 1.0, 20.0, 40.0, committed * demand_mbps, fairness)
     nets = [
         rung_worth_mbps(ladder, want, 100.0, rung) - price * burden_w * cost
         for rung, cost in enumerate(ladder.cost)

@@ -1,4 +1,4 @@
-"""Rules that need no geometry: what a carrier may use, what a satellite can give, and what the run claims."""
+"""Rules that need no geometry: what a carrier may use, and what a satellite can give."""
 
 import numpy as np
 import pandas as pd
@@ -61,12 +61,4 @@ def rate_is_carried(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return found_in("rate above the MODCOD's", power, over, "{rate_mbps:.6g} Mbps, but {modcod} carries {most:.6g}")
 
 
-def service_is_carried(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    claimed = tables["users"].groupby("beam", dropna=False).served_mbps.sum().reset_index()
-    carried_mbps = np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps).mean(axis=1)
-    claimed["carried"] = np.append(carried_mbps, 0)[plan.axes.beam_index(claimed.beam.fillna(-1))]
-    over = claimed.served_mbps > claimed.carried * _ROUNDING + 1e-9
-    return found_in("service overstated", claimed, over, "its terminals claim {served_mbps:.6g} Mbps of {carried:.6g}")
-
-
-RULES = (band_is_kept, carrier_is_backed, beam_power, satellite_limits, rate_is_carried, service_is_carried)
+RULES = (band_is_kept, carrier_is_backed, beam_power, satellite_limits, rate_is_carried)

@@ -13,6 +13,7 @@ from satra.link.atmosphere import Climate
 from satra.link.radio import Radio
 from satra.model.beams import Beams
 from satra.model.plan import Bands, Carriers
+from satra.model.system import Rules
 from satra.runs.convert import Axes
 from satra.scenario.settings import Scenario
 
@@ -26,6 +27,7 @@ class Scene:
     axes: Axes
     constellation: Constellation
     radio: Radio
+    regulation: Rules
     beams: Beams
     climate: Climate
     serving: Ints

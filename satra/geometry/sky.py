@@ -91,13 +91,18 @@ def nearest_range_km(sky: Sky, satellite: int, step: int, site: Vector) -> float
 
 
 @inner
-def cos_apart_extremes(sky: Sky, satellite: int, step: int, a: Vector, b: Vector) -> tuple[float, float]:
-    """The least and the greatest cosine of the angle between two sites, seen from the satellite during the step."""
+def instants_in_step(sky: Sky, satellite: int, step: int, site: Vector) -> int:
+    """Into how many parts the step must be cut to follow the satellite from this site."""
     first = step * sky.knots_a_step
     spacing_km = math.sqrt(distance_squared(at_knot(sky, satellite, first), at_knot(sky, satellite, first + 1)))
-    between = math.ceil(spacing_km / (_INSTANT_SPACING * nearest_range_km(sky, satellite, step, a)))
-    instants = sky.knots_a_step * min(max(between, 1), 16)
-    least, greatest = 1.0, -1.0
+    between = math.ceil(spacing_km / (_INSTANT_SPACING * nearest_range_km(sky, satellite, step, site)))
+    return sky.knots_a_step * min(max(between, 1), 16)
+
+
+@inner
+def cos_apart_extremes(sky: Sky, satellite: int, step: int, a: Vector, b: Vector) -> tuple[float, float]:
+    """The least and the greatest cosine of the angle between two sites, seen from the satellite during the step."""
+    least, greatest, instants = 1.0, -1.0, instants_in_step(sky, satellite, step, a)
     for instant in range(instants + 1):
         cosine = cos_apart(at_fraction(sky, satellite, step, instant / instants), a, b)
         least, greatest = min(least, cosine), max(greatest, cosine)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
+from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, zenith
 from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation
 from satra.geometry.vectors import Vector, dot, row, unit
@@ -52,7 +53,7 @@ def shortlist(cones: Floats, site: Vector, found: Ints) -> int:
 
 
 @kernel
-def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles) -> Bools:
+def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, arc_rad: float) -> Bools:
     covered = np.zeros((len(sites_km), sky.steps), np.bool_)
     found = np.empty(len(sky.sin_mask), np.int64)
     for step in range(sky.steps):
@@ -65,6 +66,8 @@ def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles) -> Bools:
                 for at in range(count):
                     satellite = found[at]
                     clear = lowest_sin_elevation(sky, satellite, step, site, up) >= sky.sin_mask[satellite]
+                    if clear and arc_rad:
+                        clear = arc_clearance_rad(sky, satellite, step, site, arc_rad) >= arc_rad
                     if clear and working[step, satellite]:
                         covered[index, step] = True
                         found[0], found[at] = found[at], found[0]  # the next site most likely sees it too
@@ -72,6 +75,6 @@ def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles) -> Bools:
     return covered
 
 
-def covered_steps(sky: Sky, working: Bools, sites_km: Floats) -> Bools:
-    """By site and step: whether some working satellite stays above its mask throughout."""
-    return _covered(sky, working, sites_km, build_tiles(sites_km))
+def covered_steps(sky: Sky, working: Bools, sites_km: Floats, arc_rad: float = 0.0) -> Bools:
+    """By site and step: whether some working satellite stays above its mask, and `arc_rad` from the arc."""
+    return _covered(sky, working, sites_km, build_tiles(sites_km), arc_rad)

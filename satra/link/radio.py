@@ -25,6 +25,7 @@ class Radio(NamedTuple):
     beam_power_w: float
     max_beams: int
     receiver_k: float
+    peak_gain: float
     gain_km2: float  # the satellite's gain, less losses, times (wavelength / 4 pi) squared
     pattern: Floats
     pattern_points_a_sine: float

@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.geometry.earth import ground_km
+from satra.geometry.visibility import covered_steps
 from satra.model.system import System, Terminals
 
 USER, GATEWAY = 0, 1
 KINDS = ("user", "gateway")
 ON_AIR_WORTH = 0.6  # of the mean terminal's demand, for each terminal that has any carrier at all
+_GATEWAY_WEIGHT = 100.0  # above a committed Mbps
 
 
 class Placement(NamedTuple):
@@ -19,6 +21,8 @@ class Placement(NamedTuple):
     lon_deg: Floats
     number: Ints  # lasts from plan to plan; everywhere else a beam is known by its index
     beam: Ints  # by terminal: its beam's index, or -1
+    gateways: tuple[str, ...] = ()  # the last beams hold no terminals, and are those of the gateways with these ids
+    gateway_gain: float = 1.0
 
 
 class Beams(NamedTuple):
@@ -27,11 +31,14 @@ class Beams(NamedTuple):
     centre_km: Floats
     radius_km: Floats  # to the farthest member
     demand_mbps: Floats  # by beam and step
+    committed_mbps: Floats  # the part of that which comes first
     weight: Floats  # what one Mbps served is worth
     on_air_mbps: Floats  # what it is worth to have any carrier
+    fairness: float
     member_start: Ints
     member_km: Floats  # the points that the link must close for, beam after beam
     member_gain: Floats
+    avoids_arc: Bools  # by beam: no satellite near the geostationary arc may serve it
     satellite_set: Ints  # by beam: its row of `satellites_allowed`
     satellites_allowed: Bools  # by set and satellite
     slot_set: Ints  # by beam: its row of `slots_allowed`
@@ -39,29 +46,69 @@ class Beams(NamedTuple):
 
 
 def on_air_worth_mbps(terminals: Terminals) -> float:
-    return ON_AIR_WORTH * max(float(terminals.demand_mbps.mean()), 1e-3)
+    return ON_AIR_WORTH * max(float(terminals.mean_demand_mbps.mean()), 1e-3)
+
+
+def gateway_traffic_mbps(centres_km: Floats, demand_mbps: Floats, gateways_km: Floats) -> Floats:
+    """By gateway and step. Each user beam's traffic goes through the nearest."""
+    traffic_mbps = np.zeros((len(gateways_km), demand_mbps.shape[1]))
+    np.add.at(traffic_mbps, cKDTree(gateways_km).query(centres_km)[1], demand_mbps)
+    return traffic_mbps
+
+
+def _add_gateway_demand(placement: Placement, centre_km: Floats, demand_mbps: Floats) -> None:
+    users = len(centre_km) - len(placement.gateways)
+    _, first, gateway, beams = np.unique(placement.gateways, return_index=True, return_inverse=True, return_counts=True)
+    traffic_mbps = gateway_traffic_mbps(centre_km[:users], demand_mbps[:users], centre_km[users + first])
+    demand_mbps[users:] = (traffic_mbps / beams[:, None])[gateway]
+
+
+def _avoiding_the_arc(system: System, centre_km: Floats) -> Bools:
+    """Where some slots are free of the rule, a beam that it would cost steps takes those slots instead."""
+    rules, working = system.regulation, system.power_w > 0
+    if rules.arc_slots.all() or not rules.arc_slots.any():
+        return np.full(len(centre_km), rules.arc_slots.any())
+    anyhow, clear = (covered_steps(system.sky, working, centre_km, arc_rad) for arc_rad in (0.0, 1.1 * rules.arc_rad))
+    return np.asarray((anyhow == clear).all(axis=1))
 
 
 def build_beams(system: System, terminals: Terminals, placement: Placement) -> Beams:
-    count = len(placement.number)
-    start, member = grouped(placement.beam, count)
+    count, gateways = len(placement.number), len(placement.gateways)
+    start, member = grouped(placement.beam, count - gateways)
     owner, centre_km = placement.beam[member], ground_km(placement.lat_deg, placement.lon_deg)
+
+    def total(by_terminal: Floats) -> Floats:
+        return np.bincount(owner, by_terminal[member], count).astype(float)
+
     radius_km = np.zeros(count)
     np.maximum.at(radius_km, owner, np.linalg.norm(terminals.site_km[member] - centre_km[owner], axis=1))
-    holds = csr_array((np.ones(len(member)), member, start), shape=(count, len(placement.beam)))
+    demand_mbps, committed_mbps = np.empty((2, count, system.sky.steps))
+    for step in range(system.sky.steps):
+        asked_mbps = terminals.demand_at_mbps(step)
+        demand_mbps[:, step] = total(asked_mbps)
+        committed_mbps[:, step] = total(np.minimum(asked_mbps, terminals.committed_mbps))
+    is_gateway, counted_mbps = np.arange(count) >= count - gateways, terminals.mean_demand_mbps + 1e-9
+    if gateways:
+        _add_gateway_demand(placement, centre_km, demand_mbps)
+    priority = total(terminals.priority * counted_mbps) / np.where(is_gateway, 1.0, total(counted_mbps))
+    avoids_arc, arc_slots = _avoiding_the_arc(system, centre_km), system.regulation.arc_slots
+    allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
     return Beams(
         number=placement.number,
-        kind=np.full(count, USER),
+        kind=np.where(is_gateway, GATEWAY, USER),
         centre_km=centre_km,
         radius_km=radius_km,
-        demand_mbps=np.repeat((holds @ terminals.demand_mbps)[:, None], system.sky.steps, axis=1),
-        weight=np.ones(count),
-        on_air_mbps=on_air_worth_mbps(terminals) * np.diff(start),
-        member_start=start,
-        member_km=terminals.site_km[member],
-        member_gain=terminals.gain[member],
+        demand_mbps=demand_mbps,
+        committed_mbps=committed_mbps,
+        weight=np.where(is_gateway, _GATEWAY_WEIGHT * terminals.priority.max(), priority),
+        on_air_mbps=on_air_worth_mbps(terminals) * (total(terminals.priority) + _GATEWAY_WEIGHT * is_gateway),
+        fairness=terminals.fairness,
+        member_start=np.concatenate([start, start[-1] + 1 + np.arange(gateways)]),
+        member_km=np.concatenate([terminals.site_km[member], centre_km[is_gateway]]),
+        member_gain=np.concatenate([terminals.gain[member], np.full(gateways, placement.gateway_gain)]),
+        avoids_arc=avoids_arc,
         satellite_set=np.zeros(count, np.int64),
         satellites_allowed=np.ones((1, len(system.sky.sin_mask)), bool),
-        slot_set=np.zeros(count, np.int64),
-        slots_allowed=np.ones((1, system.radio.polarizations, system.radio.slots), bool),
+        slot_set=(~avoids_arc & arc_slots.any()).astype(np.int64),
+        slots_allowed=np.repeat(allowed[:, None], system.radio.polarizations, axis=1),
     )

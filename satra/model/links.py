@@ -21,8 +21,14 @@ INTERFERENCE_ALLOWANCE = 1.1
 
 
 @inner
+def _want(beams: Beams, beam: int, step: int, limit_w: float) -> Want:
+    demand_mbps, committed_mbps = beams.demand_mbps[beam, step], beams.committed_mbps[beam, step]
+    return Want(demand_mbps, beams.weight[beam], beams.on_air_mbps[beam], limit_w, committed_mbps, beams.fairness)
+
+
+@inner
 def beam_want(system: System, beams: Beams, beam: int, step: int) -> Want:
-    return Want(beams.demand_mbps[beam, step], beams.weight[beam], beams.on_air_mbps[beam], system.radio.beam_power_w)
+    return _want(beams, beam, step, system.radio.beam_power_w)
 
 
 @inner
@@ -31,7 +37,7 @@ def carrier_want(
 ) -> Want:
     """The beam's want, with the most power that this very carrier may have."""
     limit_w = most_power_w(system, beams, beam, satellite, step, first_slot, slots)
-    return Want(beams.demand_mbps[beam, step], beams.weight[beam], beams.on_air_mbps[beam], limit_w)
+    return _want(beams, beam, step, limit_w)
 
 
 @inner

@@ -1,13 +1,34 @@
 """What a beam is allowed, beyond geometry and the budgets. Every method asks here."""
 
+from satra.geometry.arc import arc_clearance_rad
+from satra.geometry.sky import at_fraction, instants_in_step, nearest_range_km
+from satra.geometry.vectors import row
 from satra.kernels import inner, kernel
+from satra.link.flux import flux_limited_power_w
 from satra.model.beams import Beams
 from satra.model.system import System
+
+_FLUX_MARGIN = 0.985  # for what lies between the instants tested
+
+
+@inner
+def _clears_the_arc(system: System, beams: Beams, beam: int, satellite: int, step: int) -> bool:
+    sky, centre, least_rad = system.sky, row(beams.centre_km, beam), system.regulation.arc_rad
+    slack_rad = 1.2 * beams.radius_km[beam] / nearest_range_km(sky, satellite, step, centre)
+    clearance_rad = arc_clearance_rad(sky, satellite, step, centre, least_rad + slack_rad)
+    if abs(clearance_rad - least_rad) > slack_rad:
+        return clearance_rad > least_rad
+    for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
+        if arc_clearance_rad(sky, satellite, step, row(beams.member_km, member), least_rad) < least_rad:
+            return False
+    return True
 
 
 @inner
 def may_serve(system: System, beams: Beams, beam: int, satellite: int, step: int) -> bool:
-    return system.power_w[step, satellite] > 0 and beams.satellites_allowed[beams.satellite_set[beam], satellite]
+    if system.power_w[step, satellite] <= 0 or not beams.satellites_allowed[beams.satellite_set[beam], satellite]:
+        return False
+    return not beams.avoids_arc[beam] or _clears_the_arc(system, beams, beam, satellite, step)
 
 
 @kernel
@@ -15,4 +36,13 @@ def most_power_w(
     system: System, beams: Beams, beam: int, satellite: int, step: int, first_slot: int, slots: int
 ) -> float:
     """The most that this carrier may radiate."""
-    return system.radio.beam_power_w
+    most_w, limits = system.radio.beam_power_w, system.regulation.flux_limits
+    if len(limits):
+        centre = row(beams.centre_km, beam)
+        instants = instants_in_step(system.sky, satellite, step, centre)
+        for instant in range(instants + 1):
+            position = at_fraction(system.sky, satellite, step, instant / instants)
+            most_w = min(
+                most_w, _FLUX_MARGIN * flux_limited_power_w(system.radio, limits, position, centre, first_slot, slots)
+            )
+    return most_w

@@ -1,11 +1,17 @@
-"""What is given before any stage decides: the satellites, the radio and the terminals."""
+"""What is given before any stage decides: the satellites, the radio, the regulation and the terminals."""
 
 from typing import NamedTuple
 
-from satra.arrays import Floats
+from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
 from satra.link.modcods import Ladder
 from satra.link.radio import Radio
+
+
+class Rules(NamedTuple):
+    arc_rad: float  # the least angle from the geostationary arc
+    arc_slots: Bools  # the slots in which that holds
+    flux_limits: Floats  # as `link/flux.py` lays them out
 
 
 class System(NamedTuple):
@@ -14,11 +20,24 @@ class System(NamedTuple):
     ladder: Ladder
     power_w: Floats  # by step and satellite; 0 while a satellite is out
     step_s: float
+    regulation: Rules
 
 
 class Terminals(NamedTuple):
     """In the order of the run's `users` table."""
 
     site_km: Floats
-    demand_mbps: Floats
+    demand_mbps: Floats  # before the profile
     gain: Floats  # of the antenna, as a ratio
+    committed_mbps: Floats  # holds at each step, up to that step's demand
+    priority: Floats  # a weight; the least is 1
+    profile_row: Ints
+    profile: Floats  # by row and step: the factor on demand
+    fairness: float  # how steeply a beam's next Mbps loses worth as more of its demand is served
+
+    def demand_at_mbps(self, step: int) -> Floats:
+        return self.demand_mbps * self.profile[self.profile_row, step]
+
+    @property
+    def mean_demand_mbps(self) -> Floats:
+        return self.demand_mbps * self.profile.mean(axis=1)[self.profile_row]

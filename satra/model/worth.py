@@ -8,6 +8,7 @@ from satra.kernels import inner
 from satra.link.modcods import Ladder
 
 LEAST_PRICE, GREATEST_PRICE = 1e-6, 1e9  # Mbps a watt
+_COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
 
 
 class Want(NamedTuple):
@@ -17,6 +18,8 @@ class Want(NamedTuple):
     weight: float
     on_air_mbps: float
     most_power_w: float
+    committed_mbps: float
+    fairness: float
 
 
 @inner
@@ -42,23 +45,60 @@ def highest_rung(ladder: Ladder, want: Want, mbaud: float, burden_w: float) -> i
 def rung_worth_mbps(ladder: Ladder, want: Want, mbaud: float, rung: int) -> float:
     if rung < 0:
         return 0.0
-    return want.weight * min(mbaud * ladder.efficiency[rung], want.demand_mbps) + want.on_air_mbps
+    served_mbps = worth_mbps = min(mbaud * ladder.efficiency[rung], want.demand_mbps)
+    if want.fairness > 0 and want.demand_mbps > 0:  # the same in full, but more for the first Mbps than the last
+        worth_mbps = (
+            want.demand_mbps * math.expm1(-want.fairness * served_mbps / want.demand_mbps) / math.expm1(-want.fairness)
+        )
+    if want.committed_mbps > 0:
+        kept_mbps = 2 * want.committed_mbps if served_mbps >= want.committed_mbps else served_mbps
+        worth_mbps += _COMMITTED_WORTH * (1 + want.fairness) * kept_mbps
+    return want.weight * worth_mbps + want.on_air_mbps
+
+
+@inner
+def _best_between(
+    ladder: Ladder, want: Want, mbaud: float, price_a_cost: float, low: int, high: int, best: tuple[int, float]
+) -> tuple[int, float]:
+    for rung in range(max(low, 0), high + 1):
+        net_mbps = rung_worth_mbps(ladder, want, mbaud, rung) - price_a_cost * ladder.cost[rung]
+        if net_mbps > best[1]:
+            best = rung, net_mbps
+    return best
+
+
+@inner
+def _best_on_hull(ladder: Ladder, want: Want, mbaud: float, price_a_cost: float, lowest: int, top: int) -> int:
+    """Along the hull worth is concave and cost convex, so halving finds where a further rung stops paying."""
+    low, high = 0, len(ladder.hull) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        rung, above = ladder.hull[middle], ladder.hull[middle + 1]
+        gain_mbps = rung_worth_mbps(ladder, want, mbaud, above) - rung_worth_mbps(ladder, want, mbaud, rung)
+        if above <= top and (rung < lowest or gain_mbps > price_a_cost * (ladder.cost[above] - ladder.cost[rung])):
+            low = middle + 1
+        else:
+            high = middle
+    return ladder.hull[low]
 
 
 @inner
 def best_rung(ladder: Ladder, want: Want, mbaud: float, burden_w: float, price: float) -> tuple[int, float]:
     """The rung that is best at this price of power (-1: stay dark), and its worth less the power's price."""
-    top = highest_rung(ladder, want, mbaud, burden_w)
+    top, price_a_cost, best = highest_rung(ladder, want, mbaud, burden_w), price * burden_w, (-1, 0.0)
     if top < 0:
-        return -1, 0.0
-    free = ladder.hull[_count_below(ladder.hull_cost_a_bit, want.weight * mbaud / (price * burden_w))]
-    best, best_mbps = -1, 0.0
+        return best
     # Under the top the hull's choice is best. Otherwise the top, or a rung just below it, is.
-    for rung in range(free, free + 1) if free < top else range(max(top - 2, 0), top + 1):
-        net_mbps = rung_worth_mbps(ladder, want, mbaud, rung) - price * burden_w * ladder.cost[rung]
-        if net_mbps > best_mbps:
-            best, best_mbps = rung, net_mbps
-    return best, best_mbps
+    if want.fairness > 0 or want.committed_mbps > 0:
+        kept = min(_count_below(ladder.efficiency, want.committed_mbps / mbaud), top)
+        for rung in (kept, _best_on_hull(ladder, want, mbaud, price_a_cost, kept, top)):
+            best = _best_between(ladder, want, mbaud, price_a_cost, rung, rung, best)
+        if best[0] < 0 < kept:  # the commitment costs too much, but a part of it may not
+            rung = _best_on_hull(ladder, want, mbaud, price_a_cost, 0, kept - 1)
+            best = _best_between(ladder, want, mbaud, price_a_cost, rung, rung, best)
+        return _best_between(ladder, want, mbaud, price_a_cost, top - 1, top, best)
+    free = ladder.hull[_count_below(ladder.hull_cost_a_bit, want.weight * mbaud / price_a_cost)]
+    return _best_between(ladder, want, mbaud, price_a_cost, free if free < top else top - 2, min(free, top), best)
 
 
 @inner
@@ -83,15 +123,15 @@ def clearing_price(ladder: Ladder, offers: Floats, budget_w: float) -> float:
     return math.exp(high)
 
 
-MBAUD, BURDEN_W, OFFER_COLUMNS = 4, 5, 6
+MBAUD, BURDEN_W, OFFER_COLUMNS = 6, 7, 8
 
 
 @inner
 def offer_want(offers: Floats, beam: int) -> Want:
-    return Want(offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3])
+    return Want(offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3], offers[beam, 4], offers[beam, 5])
 
 
 @inner
 def write_offer(offers: Floats, beam: int, want: Want, mbaud: float, burden_w: float) -> None:
-    offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3] = want
+    offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3], offers[beam, 4], offers[beam, 5] = want
     offers[beam, MBAUD], offers[beam, BURDEN_W] = mbaud, burden_w

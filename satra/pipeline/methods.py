@@ -7,8 +7,11 @@ import numpy as np
 from satra import frequency, placement, power, scheduling
 from satra.errors import InputError
 from satra.model.search import Method, MethodOptions, Result, Search, load_method
+from satra.model.system import Terminals
+from satra.scenario.fixed_beams import brings_bands
 from satra.scenario.messages import suggestion, validated
 from satra.scenario.settings import STAGES, Scenario, StageSettings
+from satra.scenario.terminals import read_terminals
 
 PACKAGES = {"placement": placement, "scheduling": scheduling, "frequency": frequency, "power": power}
 
@@ -25,15 +28,40 @@ class Choice(NamedTuple):
 def choose(stage: str, settings: StageSettings, source: str = "the scenario") -> Choice:
     package = PACKAGES[stage]
     name = settings.method or package.DEFAULT
-    if name not in package.METHODS:
-        raise InputError(f"{source}: {stage}.method: no method {name!r}; {suggestion(name, package.METHODS)}")
-    method = load_method(package.METHODS, name)
+    methods = package.METHODS | ({"given": "satra.pipeline.given_bands"} if stage == "frequency" else {})
+    if name not in methods:
+        raise InputError(f"{source}: {stage}.method: no method {name!r}; {suggestion(name, methods)}")
+    method = load_method(methods, name)
     return Choice(name, method, validated(method.Options, settings.model_extra, source, stage))
+
+
+def _settings(scenario: Scenario, stage: str) -> StageSettings:
+    """A scenario's own beams decide the stages that it leaves unnamed."""
+    settings: StageSettings = getattr(scenario, stage)
+    if scenario.beams and not settings.method:
+        if stage == "placement":
+            return settings.model_copy(update={"method": "single"})
+        if stage == "frequency" and brings_bands(scenario, read_terminals(scenario.beams)):
+            return settings.model_copy(update={"method": "given"})
+    return settings
+
+
+def refuse_unhonoured(scenario: Scenario, terminals: Terminals) -> None:
+    """Only the default methods of frequency and power weigh one Mbps against another."""
+    asked = {
+        "committed_mbps": terminals.committed_mbps.any(),
+        "priority": (terminals.priority != 1).any(),
+        "fairness": scenario.fairness > 0,
+    }
+    for stage in ("frequency", "power"):
+        method, default = getattr(scenario, stage).method, PACKAGES[stage].DEFAULT
+        if method not in (default, "given") and (names := [name for name, wanted in asked.items() if wanted]):
+            raise InputError(f"{stage}.method: {method} cannot honour {' or '.join(names)}. Use {default}")
 
 
 def spelled_out(scenario: Scenario, source: str) -> Scenario:
     """The scenario with every stage's method and options checked and written in full."""
-    choices = {stage: choose(stage, getattr(scenario, stage), source) for stage in STAGES}
+    choices = {stage: choose(stage, _settings(scenario, stage), source) for stage in STAGES}
     for choice in choices.values():
         if check_scenario := getattr(choice.method, "check_scenario", None):
             check_scenario(scenario, choice.options)

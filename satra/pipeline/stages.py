@@ -9,56 +9,65 @@ import pandas as pd
 
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.visibility import covered_steps
-from satra.model.beams import build_beams
+from satra.model.beams import Placement, build_beams
 from satra.model.search import Result, Search
-from satra.pipeline.methods import Choice
+from satra.pipeline.gateways import with_gateway_beams
+from satra.pipeline.methods import Choice, refuse_unhonoured
+from satra.pipeline.replan import inheritance, numbered
 from satra.pipeline.service import users_table
 from satra.pipeline.trials import Judge
 from satra.placement.problem import PlacementProblem
 from satra.power.problem import PowerProblem
 from satra.runs import convert
+from satra.runs.previous import Previous
 from satra.runs.stored import StoredPlan
 from satra.scheduling.problem import SchedulingProblem
 
 Outcome = tuple[Result[Any], dict[str, pd.DataFrame]]
+Runner = Callable[[StoredPlan, Choice, Search[Any]], Outcome]
+
+
+def placement_tables(plan: StoredPlan, placement: Placement) -> dict[str, pd.DataFrame]:
+    beams = convert.beams_table(placement, build_beams(plan.system, plan.terminals, placement))
+    unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
+    return {"beams": beams, "users": users_table(plan, placement, **unknown, reason=None)}
 
 
 def _place(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
-    system, terminals = plan.system, plan.terminals
-    covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km)
+    system, terminals, rules, before = plan.system, plan.terminals, plan.system.regulation, inheritance(plan)
+    refuse_unhonoured(plan.scenario, terminals)
+    covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km, rules.arc_rad * rules.arc_slots.all())
     problem = PlacementProblem(system, terminals, covered, Judge(plan.scenario, system, terminals, search.map))
-    result = choice.solve(problem, replace(search, earlier=plan.placement if plan.has("beams") else None))
-    beams = convert.beams_table(result.solution, build_beams(system, terminals, result.solution))
-    unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
-    return result, {"beams": beams, "users": users_table(plan, result.solution, **unknown, reason=None)}
+    result = choice.solve(problem, replace(search, earlier=before and before.placement()))
+    placement = with_gateway_beams(plan, result.solution)
+    placement = before.with_old_numbers(placement) if before else numbered(placement, len(result.solution.number))
+    next_beam = max(int(placement.number.max(initial=-1)) + 1, before.previous.next_beam if before else 0)
+    return replace(result, figures=result.figures | {"next_beam": next_beam}), placement_tables(plan, placement)
 
 
 def _schedule(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
+    scenario, before = plan.scenario, inheritance(plan)
     problem = SchedulingProblem(
-        plan.system,
-        plan.beams,
-        plan.climate,
-        plan.scenario.spectrum.retune,
-        plan.prices,
-        constellation=plan.scenario.constellation,
+        plan.system, plan.beams, plan.climate, scenario.spectrum.retune, constellation=scenario.constellation
     )
-    result = choice.solve(problem, replace(search, earlier=plan.schedule if plan.has("schedule") else None))
+    if before:
+        problem, search = replace(problem, held_by=before.held_by()), replace(search, earlier=before.schedule())
+    result = choice.solve(problem, search)
     return result, {"schedule": convert.schedule_table(plan.axes, result.solution)}
 
 
+def frequency_problem(plan: StoredPlan) -> FrequencyProblem:
+    spectrum = plan.scenario.spectrum
+    problem = FrequencyProblem(plan.system, plan.beams, plan.climate, plan.schedule, spectrum.retune)
+    return replace(problem, restrictions=spectrum.restrictions, member_ids=plan.member_ids)
+
+
 def _tune(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
-    retune = plan.scenario.spectrum.retune
-    problem = FrequencyProblem(
-        plan.system,
-        plan.beams,
-        plan.climate,
-        plan.schedule,
-        retune,
-        plan.prices,
-        restrictions=plan.scenario.spectrum.restrictions,
-        member_ids=plan.member_ids,
-    )
-    result = choice.solve(problem, replace(search, earlier=plan.bands if plan.has("frequency") else None))
+    problem = frequency_problem(plan)
+    if before := inheritance(plan):
+        problem = replace(problem, change_cost_mbps=before.change_cost_mbps())
+        search = replace(search, earlier=before.bands())
+    result = choice.solve(plan if choice.name == "given" else problem, search)
     return result, {"frequency": convert.frequency_table(plan.axes, result.solution)}
 
 
@@ -75,9 +84,22 @@ def _power(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
     return result, tables
 
 
-RUNNERS: dict[str, Callable[[StoredPlan, Choice, Search[Any]], Outcome]] = {
-    "placement": _place,
-    "scheduling": _schedule,
-    "frequency": _tune,
+def _unless_unchanged(runner: Runner, *names: str) -> Runner:
+    """A replan of the very same inputs keeps the tables as they were."""
+
+    def run(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
+        previous = Previous(plan.folder)
+        if not (previous.exists and previous.has_the_same_inputs):
+            return runner(plan, choice, search)
+        figures = {"unchanged": True, "next_beam": previous.next_beam}
+        return Result(None, figures), {name: previous.table(name) for name in names}
+
+    return run
+
+
+RUNNERS: dict[str, Runner] = {
+    "placement": _unless_unchanged(_place, "beams", "users"),
+    "scheduling": _unless_unchanged(_schedule, "schedule"),
+    "frequency": _unless_unchanged(_tune, "frequency"),
     "power": _power,
 }

@@ -47,6 +47,7 @@ class Axes:
 def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
     table = pd.DataFrame({"beam": placement.number, "lat": placement.lat_deg, "lon": placement.lon_deg})
     demand_mbps = beams.demand_mbps.mean(axis=1)
+    table["gateway"] = [None] * (len(table) - len(placement.gateways)) + list(placement.gateways)
     return table.assign(demand_mbps=demand_mbps, kind=np.array(KINDS)[beams.kind], radius_km=beams.radius_km)
 
 
@@ -54,9 +55,16 @@ def beam_column(placement: Placement) -> pd.arrays.IntegerArray:
     return pd.arrays.IntegerArray(np.append(placement.number, 0)[placement.beam].astype(np.int64), placement.beam < 0)
 
 
-def read_placement(beams: pd.DataFrame, users: pd.DataFrame) -> Placement:
+def read_placement(beams: pd.DataFrame, users: pd.DataFrame, gateway_gain: float) -> Placement:
     beam = pd.Index(beams.beam).get_indexer(pd.Index(users.beam.fillna(-1).astype(np.int64)))
-    return Placement(np.array(beams.lat, float), np.array(beams.lon, float), np.array(beams.beam, np.int64), beam)
+    return Placement(
+        np.array(beams.lat, float),
+        np.array(beams.lon, float),
+        np.array(beams.beam, np.int64),
+        beam,
+        tuple(beams.gateway.dropna()),
+        gateway_gain,
+    )
 
 
 def _intervals(axes: Axes, beam: Ints, first: Ints, end: Ints) -> pd.DataFrame:

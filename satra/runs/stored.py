@@ -16,9 +16,10 @@ from satra.runs import convert
 from satra.runs.folder import read_manifest, read_table
 from satra.scenario import building
 from satra.scenario.constellation import build_constellation
+from satra.scenario.demand import build_terminals
 from satra.scenario.inputs import SCENARIO
 from satra.scenario.loading import load_scenario
-from satra.scenario.terminals import read_terminals
+from satra.scenario.terminals import read_gateways, read_terminals
 
 
 class StoredPlan:
@@ -45,7 +46,16 @@ class StoredPlan:
     @cached_property
     def asked(self) -> pd.DataFrame:
         """The terminals as they came in."""
-        return read_terminals(self.scenario.users)
+        return read_terminals(self.scenario.terminal_file)
+
+    @cached_property
+    def gateways(self) -> pd.DataFrame | None:
+        return read_gateways(self.scenario.gateways) if self.scenario.gateways else None
+
+    @property
+    def gateway_gain(self) -> float:
+        link = self.scenario.link
+        return 10 ** ((link.terminal_gain_dbi if link.gateway_gain_dbi is None else link.gateway_gain_dbi) / 10)
 
     @cached_property
     def constellation(self) -> Constellation:
@@ -57,11 +67,13 @@ class StoredPlan:
 
     @cached_property
     def terminals(self) -> Terminals:
-        return building.build_terminals(self.scenario, self.asked)
+        return build_terminals(self.scenario, self.asked)
 
     @cached_property
     def placement(self) -> Placement:
-        return convert.read_placement(self.table("beams"), self.table("users").set_index("id").loc[self.asked.id])
+        return convert.read_placement(
+            self.table("beams"), self.table("users").set_index("id").loc[self.asked.id], self.gateway_gain
+        )
 
     @cached_property
     def beams(self) -> Beams:
@@ -70,7 +82,8 @@ class StoredPlan:
     @cached_property
     def member_ids(self) -> list[str]:
         """In the order of `beams.member_km`."""
-        return list(self.asked.id.to_numpy()[grouped(self.placement.beam, len(self.placement.number))[1]])
+        _, member = grouped(self.placement.beam, len(self.placement.number))
+        return [*self.asked.id.to_numpy()[member], *self.placement.gateways]
 
     @cached_property
     def climate(self) -> Climate:

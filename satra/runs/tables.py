@@ -39,6 +39,7 @@ TABLES = {
         Column("demand_mbps", REAL, "Of its terminals together, the mean over the steps"),
         Column("kind", TEXT, "`user` or `gateway`"),
         Column("radius_km", REAL, "From its centre to its farthest terminal"),
+        Column("gateway", TEXT, "The id of a gateway beam's gateway", optional=True),
     ),
     "schedule": (_BEAM, _SATELLITE, *_INTERVAL),
     "frequency": (
@@ -60,6 +61,14 @@ TABLES = {
         Column("attenuation_db", REAL, "The atmosphere's, at the worse end of the step"),
         Column("rate_mbps", REAL, "What the carrier can carry"),
         Column("interference_share", REAL, "Of the worst terminal's noise and interference, that from other beams"),
+    ),
+    "commitments": (
+        Column("id", TEXT, "A terminal whose commitment is missed; the table is there if any terminal has one"),
+        Column("customer", TEXT, "Whose it is"),
+        *_INTERVAL,
+        Column("committed_mbps", REAL, "What it is owed"),
+        Column("least_served_mbps", REAL, "What it gets at the worst step of the interval"),
+        Column("reason", TEXT, "As in `users`"),
     ),
     "prices": (
         _STEP,

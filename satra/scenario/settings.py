@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from satra.scenario.obligations import DemandProfile, Outage, Regulation
 from satra.scenario.restrictions import Restriction
 from satra.scenario.site_settings import SiteFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
@@ -95,6 +96,7 @@ class Link(Section):
     terminal_scan_exponent: float = Field(
         0, ge=0, le=10, description="It falls as this power of the cosine from the zenith"
     )
+    gateway_gain_dbi: float | None = Field(None, ge=0, le=90, description="Of a gateway's; without it, a terminal's")
     noise_temperature_k: float = Field(gt=0, description="Of a terminal under a clear sky")
     losses_db: float = Field(ge=0, le=100, description="Fixed losses, such as pointing and feed")
     margin_db: float = Field(ge=0, le=100, description="Kept above each MODCOD's threshold")
@@ -117,11 +119,19 @@ class StageSettings(BaseModel):
 
 class Scenario(Section):
     name: Name = Field(description="Names the runs")
-    users: Path = Field(description="The terminal file: `id, lat, lon, demand_mbps`")
+    users: Path | None = Field(None, description="The terminal file: `id, lat, lon, demand_mbps`")
+    beams: Path | None = Field(None, description="In its place, fixed beams: the same columns, and a colour or band")
     users_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
     gateways: Path | None = Field(None, description="The gateway file: `id, lat, lon`")
     gateways_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
     demand_scale: float = Field(1, gt=0, description="A factor on all demand")
+    demand_profile: DemandProfile | None = Field(None, description="How demand follows the time of day")
+    fairness: float = Field(
+        0, ge=0, le=1, description="0 serves the most in total; toward 1 the worst served come first"
+    )
+    change_cost: float = Field(
+        0.3, ge=0, description="In a replan, what moving one terminal to another band costs, in mean terminal demands"
+    )
     start: Time = Field(description="Of the plan; UTC unless it names a zone")
     horizon: Duration = Field(description="How long the plan lasts: a whole number of steps")
     step: Duration = Field(description="Satellites, bands and power change only from one step to the next")
@@ -131,10 +141,22 @@ class Scenario(Section):
     payload: Payload
     spectrum: Spectrum
     link: Link
+    outages: list[Outage] = Field([], description="Satellites that are lost or weakened")
+    regulation: Regulation = Field(Regulation.model_construct(), description="Limits that protect other systems")
     placement: StageSettings = StageSettings()
     scheduling: StageSettings = StageSettings()
     frequency: StageSettings = StageSettings()
     power: StageSettings = StageSettings()
+
+    @property
+    def terminal_file(self) -> Path:
+        return self.users or self.beams or Path()
+
+    @model_validator(mode="after")
+    def _has_terminals(self) -> Self:
+        if (self.users is None) == (self.beams is None):
+            raise ValueError("users: give this key, or beams for a satellite with fixed beams, but not both")
+        return self
 
     @property
     def steps(self) -> int:

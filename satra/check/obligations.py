@@ -1,0 +1,119 @@
+"""Rules from the operator's obligations: outages, commitments, gateways and regulation."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from satra.arrays import Floats, Ints
+from satra.check.faults import Finding, found, found_in
+from satra.check.scene import Scene
+from satra.check.structure import Tables
+from satra.geometry.arc import is_geostationary, off_arc_rad
+from satra.geometry.vectors import row
+from satra.kernels import kernel
+from satra.link.flux import flux_limited_power_w
+from satra.link.radio import Radio
+from satra.model.beams import Beams
+from satra.model.plan import Carriers, spans
+from satra.runs.service import terminal_service
+from satra.runs.stored import StoredPlan
+
+
+def satellites_work(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    serving = plan.schedule.satellite
+    beam, step = np.nonzero((serving >= 0) & (plan.system.power_w[np.arange(serving.shape[1]), serving] == 0))
+    names = plan.axes.names(serving[beam, step])
+    rows = pd.DataFrame({"beam": plan.axes.beams[beam], "satellite": names, "time": plan.axes.times(step)})
+    return found_in("satellite is out", rows, np.ones(len(rows)), "it is scheduled during an outage")
+
+
+def shares_are_stated(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    """Each terminal's service is what the sharing rule gives it, and every missed commitment is listed."""
+    service, users = terminal_service(plan), tables["users"].set_index("id").loc[plan.asked.id].reset_index()
+    users = users[["id", "served_mbps", "min_served_mbps"]].assign(due=service.mean_mbps)
+    over = (users.served_mbps > service.mean_mbps + 1e-6) | (users.min_served_mbps > service.least_mbps + 1e-6)
+    findings = found_in(
+        "service overstated", users, over, "it claims {served_mbps:.6g} Mbps, and its share is {due:.6g}"
+    )
+    at, first, end = spans(service.commitment_missed)
+    ids = plan.asked.id.to_numpy()[service.committed[at]]
+    missed = pd.DataFrame({"id": ids, "start": plan.axes.times(first), "end": plan.axes.times(end)})
+    listed = (
+        set(plan.table("commitments")[missed.columns].itertuples(index=False)) if plan.has("commitments") else set()
+    )
+    hidden = [spell not in listed for spell in missed.itertuples(index=False)]
+    return findings + found_in("commitment missed unlisted", missed, hidden, "the commitments table does not say so")
+
+
+def gateways_are_in_place(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    beams = tables["beams"].dropna(subset="gateway")
+    sites = set() if plan.gateways is None else set(plan.gateways[["id", "lat", "lon"]].itertuples(index=False))
+    astray = [site not in sites for site in beams[["gateway", "lat", "lon"]].itertuples(index=False)]
+    return found_in("gateway beam astray", beams, astray, "it does not point at gateway {gateway}")
+
+
+@kernel
+def _least_off_arc_deg(beams: Beams, chosen: Ints, serving: Ints, positions_km: Floats) -> Floats:
+    least_rad = np.full(len(chosen), math.pi)
+    for at, beam in enumerate(chosen):
+        if not is_geostationary(row(positions_km[0], serving[beam])):
+            for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
+                before_rad = 0.0
+                for instant in range(len(positions_km)):
+                    angle_rad = off_arc_rad(row(beams.member_km, member), row(positions_km[instant], serving[beam]))
+                    least_rad[at] = 0.0 if angle_rad * before_rad < 0 else min(least_rad[at], abs(angle_rad))
+                    before_rad = angle_rad
+    return np.degrees(least_rad)
+
+
+def arc_is_avoided(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
+    rules, serving = scene.regulation, scene.serving[:, step].astype(np.int64)
+    if not rules.arc_slots.any():
+        return []
+    before, first = np.concatenate([[0], np.cumsum(rules.arc_slots)]), scene.bands.first_slot[:, step]
+    chosen = np.flatnonzero((serving >= 0) & (before[first + scene.bands.slots[:, step]] > before[first]))
+    least_deg = _least_off_arc_deg(scene.beams, chosen, serving, positions_km)
+    return found(
+        "too near the geostationary arc",
+        least_deg < math.degrees(rules.arc_rad),
+        lambda at: f"{scene.where(step, chosen[at])}: a terminal sees it {least_deg[at]:.2f}° from the arc",
+    )
+
+
+@kernel
+def _allowed_w(
+    radio: Radio, limits: Floats, beams: Beams, carriers: Carriers, step: int, serving: Ints, positions_km: Floats
+) -> Floats:
+    allowed_w = np.full(len(serving), np.inf)
+    for beam in range(len(serving)):
+        if serving[beam] < 0 or carriers.power_w[beam, step] <= 0:
+            continue
+        first_slot, slots, centre = (
+            carriers.first_slot[beam, step],
+            carriers.slots[beam, step],
+            row(beams.centre_km, beam),
+        )
+        for instant in range(len(positions_km)):
+            position = row(positions_km[instant], serving[beam])
+            allowed_w[beam] = min(
+                allowed_w[beam], flux_limited_power_w(radio, limits, position, centre, first_slot, slots)
+            )
+    return allowed_w
+
+
+def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
+    limits, serving = scene.regulation.flux_limits, scene.serving[:, step].astype(np.int64)
+    if not len(limits):
+        return []
+    power_w = scene.carriers.power_w[:, step]
+    allowed_w = _allowed_w(scene.radio, limits, scene.beams, scene.carriers, step, serving, positions_km)
+    return found(
+        "flux density",
+        power_w > allowed_w,
+        lambda at: f"{scene.where(step, at)}: {10 * math.log10(power_w[at] / allowed_w[at]):.2f} dB over the limit",
+    )
+
+
+TABLE_RULES = (satellites_work, shares_are_stated, gateways_are_in_place)
+STEP_RULES = (arc_is_avoided, flux_is_limited)
