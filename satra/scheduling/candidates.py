@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints, counted_ranges, offsets
+from satra.arrays import Floats, Ints, as_index, counted_ranges, offsets
 from satra.geometry.earth import MEAN_RADIUS_KM, zenith
 from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation, nearest_range_km
 from satra.geometry.vectors import row
@@ -77,7 +77,7 @@ def _noise_at(table: Floats, beam: int, sine: float) -> float:
 
 
 @inner
-def _rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
+def rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
     """Put the satellites of `near` that work and that the beam's centre nearly sees into `ranked`, highest first."""
     centre, count = row(beams.centre_km, beam), 0
     up, slack = zenith(centre), beams.radius_km[beam] / 150
@@ -95,16 +95,34 @@ def _rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines:
 
 
 @kernel
-def _at_step(system: System, beams: Beams, tiles: Tiles, noise: Floats, step: int) -> tuple[Ints, Ints, Floats]:
+def holding(system: System, beams: Beams, serving: Ints) -> Ints:
+    """The schedule, with -1 wherever its satellite cannot hold the beam."""
+    valid = np.full(serving.shape, -1, np.int32)
+    for beam in range(len(serving)):
+        centre = row(beams.centre_km, beam)
+        for step in range(serving.shape[1]):
+            satellite = as_index(serving[beam, step])
+            if satellite >= 0:
+                sine = lowest_sin_elevation(system.sky, satellite, step, centre, zenith(centre))
+                if sine > 0 and holds(system, beams, beam, satellite, step, sine):
+                    valid[beam, step] = satellite
+    return valid
+
+
+@kernel
+def _at_step(
+    system: System, beams: Beams, tiles: Tiles, noise: Floats, kept: Ints, step: int
+) -> tuple[Ints, Ints, Floats]:
     satellites = len(system.sky.sin_mask)
     cones, near, ranked = sight_cones(system.sky, step), np.empty(satellites, np.int64), np.empty(satellites, np.int64)
     sines, counts = np.empty(satellites), np.zeros(len(beams.number), np.int64)
     found = np.full((len(counts), MOST_CANDIDATES), -1, np.int32)
-    noise_w = np.zeros(found.shape, np.float32)
+    noise_w, only = np.zeros(found.shape, np.float32), np.empty(1, np.int64)
     for tile in range(len(tiles.start) - 1):
         listed = shortlist(cones, row(beams.centre_km, tiles.member[tiles.start[tile]]), near)
         for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
-            for at in range(_rank(system, beams, beam, step, near[:listed], sines, ranked)):
+            only[0] = kept[beam, step]
+            for at in range(rank(system, beams, beam, step, only if only[0] >= 0 else near[:listed], sines, ranked)):
                 if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
                     weakest = weakest_gain_per_km2(system, beams, beam, ranked[at], step)
                     found[beam, counts[beam]] = ranked[at]
@@ -113,15 +131,18 @@ def _at_step(system: System, beams: Beams, tiles: Tiles, noise: Floats, step: in
     return counts, found, noise_w
 
 
-def _at_steps(shared: tuple[System, Beams, Tiles, Floats], steps: Ints) -> list[tuple[Ints, Ints, Floats]]:
+def _at_steps(shared: tuple[System, Beams, Tiles, Floats, Ints], steps: Ints) -> list[tuple[Ints, Ints, Floats]]:
     lists = (_at_step(*shared, int(step)) for step in steps)
     return [(counts, found[found >= 0], noise_w[found >= 0]) for counts, found, noise_w in lists]
 
 
-def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap) -> Candidates:
+def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept: Ints | None = None) -> Candidates:
+    """Where `kept` names a satellite, which must hold the beam, it is the only candidate."""
     system, beams, steps = problem.system, problem.beams, problem.system.sky.steps
     noise = _noise_by_elevation(system.radio, problem.climate, len(beams.number))
-    shared = system, beams, build_tiles(beams.centre_km), noise
+    if kept is None:
+        kept = np.full(beams.demand_mbps.shape, -1, np.int32)
+    shared = system, beams, build_tiles(beams.centre_km), noise, kept
     by_step = [one for chunk in parallel_map(_at_steps, shared, index_chunks(steps)) for one in chunk]
     start = offsets(np.stack([counts for counts, _, _ in by_step], axis=1).ravel())
     candidates = Candidates(start, np.empty(start[-1], np.int32), np.empty(start[-1], np.float32))

@@ -1,11 +1,13 @@
-"""The simple schedule: at each step, every beam takes the highest satellite that holds it."""
+"""The simple schedule: at each step, every beam takes the highest satellite that holds it.
+
+On a ring that is the nearest one, which is the heuristic of Pachler, Crawley and Cameron.
+"""
 
 import numpy as np
 
 from satra.model.plan import Schedule
 from satra.model.search import MethodOptions, Result, Search
-from satra.scheduling.beam_limit import within_beam_limit
-from satra.scheduling.candidates import find_candidates
+from satra.scheduling.completion import complete
 from satra.scheduling.problem import SchedulingProblem
 
 
@@ -14,8 +16,4 @@ class Options(MethodOptions):
 
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    candidates = find_candidates(problem, search.map)
-    serving = np.full(len(candidates.start) - 1, -1, np.int32)
-    seen = np.diff(candidates.start) > 0
-    serving[seen] = candidates.satellite[candidates.start[:-1][seen]]
-    return Result(within_beam_limit(problem, candidates, serving.reshape(problem.beams.demand_mbps.shape)))
+    return complete(problem, np.full(problem.beams.demand_mbps.shape, -1), {}, stays=False)
