@@ -3,10 +3,11 @@
 import io
 
 import numpy as np
+import pandas as pd
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from satra.arrays import Floats
+from satra.arrays import Floats, Ints
 from satra.geometry.earth import lat_lon_deg
 from satra.report.footprints import satellites_km
 from satra.report.land import shores
@@ -31,11 +32,16 @@ def _png(figure: Figure) -> bytes:
     return picture.getvalue()
 
 
-def _service_class(share: Floats) -> Floats:
+def terminal_shares(users: pd.DataFrame) -> Floats:
+    """Of each one's demand, the share served."""
+    return np.asarray((users.served_mbps / users.get("mean_demand_mbps", users.demand_mbps)).fillna(1))
+
+
+def service_class(share: Floats) -> Ints:
     return np.asarray(sum(share < least for least, _, _ in SERVICE_CLASSES))
 
 
-def busiest(plan: StoredPlan) -> tuple[int, int]:
+def _busiest(plan: StoredPlan) -> tuple[int, int]:
     """The satellite and step with the most slots reserved."""
     serving, (satellites, steps) = plan.schedule.satellite, (len(plan.axes.satellites), plan.axes.steps)
     cell = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
@@ -49,7 +55,7 @@ def map_png(plan: StoredPlan) -> bytes:
     axes = figure.add_subplot(facecolor=_SEA, aspect="equal")
     for rings, colour in zip(shores(), (_LAND, _SEA), strict=True):
         axes.add_collection(PolyCollection(rings, facecolor=colour, linewidth=0))
-    classes = _service_class((users.served_mbps / users.demand_mbps).fillna(1).to_numpy())
+    classes = service_class(terminal_shares(users))
     size = float(np.clip(12_000 / len(users), 2, 25))
     for index, (_, name, colour) in enumerate(SERVICE_CLASSES):
         rows = users[classes == index]
@@ -66,11 +72,11 @@ def map_png(plan: StoredPlan) -> bytes:
 
 def spectrum_png(plan: StoredPlan) -> bytes:
     """The bands of the busiest satellite at its busiest step, by polarization and reuse."""
-    (satellite, step), radio = busiest(plan), plan.system.radio
+    (satellite, step), radio = _busiest(plan), plan.system.radio
     beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.bands.slots[:, step] > 0))
     polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.bands)
     share = plan.carriers.rate_mbps[beams, step] / np.maximum(plan.beams.demand_mbps[beams, step], 1e-300)
-    colours = np.array([colour for _, _, colour in SERVICE_CLASSES])[_service_class(share).astype(int)]
+    colours = np.array([colour for _, _, colour in SERVICE_CLASSES])[service_class(share)]
     low_ghz = radio.start_ghz + first_slot * radio.slot_ghz
     figure = Figure(figsize=(11, 5), layout="constrained")
     panels = figure.subplots(radio.polarizations, sharex=True, squeeze=False)[:, 0]

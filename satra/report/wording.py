@@ -1,11 +1,19 @@
 """Times and numbers as people write and read them."""
 
+import re
+
 import pandas as pd
 
 from satra.errors import InputError
 from satra.runs.convert import Axes
 
 POLARIZATIONS = ("right-hand", "left-hand")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out: a terminal would obey them, and XML cannot hold them."""
+    return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def spell_time(time: pd.Timestamp) -> str:

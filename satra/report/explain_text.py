@@ -1,0 +1,172 @@
+"""An explanation as lines for a terminal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from satra.report.shortfall import CAUSES
+from satra.report.wording import printable, spell_rate
+
+_MOST_LISTED = 8
+_BUDGET_LINES = (
+    ("power_dbw", "Amplifier power", "dBW"),
+    ("backoff_db", "- back-off", "dB"),
+    ("gain_dbi", "+ satellite's gain", "dBi"),
+    ("eirp_dbw", "= EIRP", "dBW"),
+    ("pointing_loss_db", "- pattern and scan loss", "dB"),
+    ("path_loss_db", "- free-space loss", "dB"),
+    ("attenuation_db", "- atmosphere", "dB"),
+    ("gas_db", "    gas", "dB"),
+    ("cloud_db", "    cloud", "dB"),
+    ("rain_db", "    rain", "dB"),
+    ("scintillation_db", "    scintillation", "dB"),
+    ("losses_db", "- fixed losses", "dB"),
+    ("terminal_gain_dbi", "+ terminal's gain", "dBi"),
+    ("carrier_dbw", "= carrier", "dBW"),
+    ("noise_temperature_k", "Noise temperature", "K"),
+    ("symbol_rate_mbaud", "Symbol rate", "Mbaud"),
+    ("noise_dbw", "Noise", "dBW"),
+    ("c_over_n_db", "C/N", "dB"),
+    ("adjacent_beam_db", "C/I, its satellite's beams", "dB"),
+    ("adjacent_satellite_db", "C/I, other satellites", "dB"),
+    ("fixed_c_over_i_db", "C/I, fixed terms", "dB"),
+    ("esn0_db", "Es/N0, with interference", "dB"),
+    ("required_esn0_db", "- the MODCOD's threshold", "dB"),
+    ("margin_db", "= margin", "dB"),
+    ("required_margin_db", "Margin required", "dB"),
+    ("spectral_efficiency", "Efficiency", "bit/symbol"),
+    ("rate_mbps", "Rate", "Mbps"),
+)
+_LEFT_OUT_AT_ZERO = ("backoff_db", "gas_db", "cloud_db", "rain_db", "scintillation_db")
+
+Line = tuple[str, str]
+
+
+def _under(label: str, texts: list[str], count: int | None = None) -> Iterator[Line]:
+    """Several lines under one label."""
+    rest = (count or len(texts)) - _MOST_LISTED
+    for at, text in enumerate(texts[:_MOST_LISTED] + [f"and {rest:,} more"] * (rest > 0)):
+        yield "" if at else label, text
+
+
+def _service(served_mbps: float, demand_mbps: float) -> str:
+    share = f" ({100 * served_mbps / demand_mbps:.1f}%)" if demand_mbps else ""
+    return f"{spell_rate(served_mbps)} of {spell_rate(demand_mbps)}{share}"
+
+
+def _limits(unmet_mbps: dict[str, float]) -> Iterator[Line]:
+    texts = [f"{CAUSES[cause].name}, {mbps:,.2f} Mbps. {CAUSES[cause].meaning}" for cause, mbps in unmet_mbps.items()]
+    return _under("Limited by", texts or ["nothing: served in full"])
+
+
+def _terminal(terminal: dict[str, Any]) -> Iterator[Line]:
+    yield "Terminal", f"{terminal['id']} at {terminal['lat']:.4f}, {terminal['lon']:.4f}"
+    terms = [
+        name for name in ("customer", "class", "priority", "committed_mbps", "gain_dbi") if terminal.get(name, "") != ""
+    ]
+    if terms:
+        yield "Terms", ", ".join(f"{name} {terminal[name]}" for name in terms)
+    service = _service(terminal["served_mbps"], terminal.get("mean_demand_mbps", terminal["demand_mbps"]))
+    yield (
+        "Served",
+        f"{service}; {spell_rate(terminal['min_served_mbps'])} at worst; dark for {terminal['outage_s']:,.0f} s",
+    )
+
+
+def _beam(beam: dict[str, Any]) -> Iterator[Line]:
+    members = beam["members"]
+    ids = ", ".join(members[:_MOST_LISTED]) + (", ..." if len(members) > _MOST_LISTED else "")
+    holds = (
+        f"gateway {ids}" if beam["kind"] == "gateway" else f"{len(members):,} within {beam['radius_km']:,.0f} km: {ids}"
+    )
+    yield (
+        "Beam",
+        f"{beam['number']} at {beam['lat']:.4f}, {beam['lon']:.4f}; "
+        f"serves {_service(beam['served_mbps'], beam['demand_mbps'])}",
+    )
+    yield "Holds", holds
+    yield from _under(
+        "Satellites", [f"{one['start']} to {one['end']}  {one['satellite'] or 'none'}" for one in beam["passes"]]
+    )
+
+
+def _obligations(explanation: dict[str, Any]) -> Iterator[Line]:
+    yield from _under("In force", [f"{key}: {text}" for key, text in explanation["obligations"].items()])
+    if missed := explanation["commitments_missed"]:
+        texts = [
+            f"{spell['id']} misses {spell_rate(spell['committed_mbps'])} from {spell['start']} to {spell['end']} for "
+            f"{spell['reason'].replace('_', ' ')}, and gets {spell_rate(spell['least_served_mbps'])} at worst"
+            for spell in missed["rows"]
+        ]
+        yield from _under("Commitments", texts or ["met at every step"], missed["spells"])
+
+
+def _slots(band: dict[str, Any]) -> str:
+    last = band["first_slot"] + band["slots"] - 1
+    return f"slots {band['first_slot']} to {last}, {band['low_ghz']:.4f} to {band['high_ghz']:.4f} GHz"
+
+
+def _link(link: dict[str, Any]) -> Iterator[Line]:
+    budget = link["budget"]
+    supposed = "The beam is dark. With the most power that it may have, " if link["dark"] else ""
+    yield (
+        "Link",
+        f"{supposed}{budget['modcod'] or 'no MODCOD closes'} to {link['id']} at {link['time']}, "
+        f"the worse end of the step",
+    )
+    yield (
+        "",
+        f"range {link['range_km']:,.0f} km, elevation {link['elevation_deg']:.1f} deg, "
+        f"{link['off_axis_deg']:.2f} deg off the beam's axis",
+    )
+    for key, name, unit in _BUDGET_LINES:
+        if budget[key] is not None and (budget[key] or key not in _LEFT_OUT_AT_ZERO):
+            yield "", f"  {name:<28}{budget[key]:>10,.2f} {unit}"
+    texts = [
+        f"C/I {one['c_over_i_db']:5.1f} dB  beam {one['beam']} of {one['satellite']}, "
+        f"{one['distance_km']:,.0f} km away; "
+        f"slots shared: {one['shared_slots']}"
+        for one in link["interferers"]
+    ]
+    yield from _under("Interferers", texts or ["none shares its slots"])
+
+
+def _step(step: dict[str, Any]) -> Iterator[Line]:
+    yield "Step", f"{step['start']} to {step['end']} UTC ({step['chosen']})"
+    yield "Served", _service(step["served_mbps"], step["demand_mbps"])
+    yield from _limits(step["unmet_mbps_by_cause"])
+    if not (satellite := step.get("satellite")):
+        yield "Satellite", "none"
+        return
+    yield (
+        "Satellite",
+        f"{satellite['name']}: {satellite['beams']:,} beams, "
+        f"{satellite['power_w']:,.1f} of {satellite['available_w']:,.1f} W",
+    )
+    yield (
+        "Spectrum",
+        f"{satellite['spectrum_used_nearby_percent']:.0f}% is taken near this beam, "
+        f"and {satellite['spectrum_used_percent']:.0f}% of the satellite's",
+    )
+    band = step.get("band")
+    yield "Band", f"{band['polarization']}, reuse {band['reuse']}, {_slots(band)}" if band else "none"
+    if carrier := step.get("carrier"):
+        yield "Carrier", f"{_slots(carrier)}, {carrier['power_w']:.3g} W (a beam may have {carrier['beam_power_w']:g})"
+        yield (
+            "",
+            f"carries {spell_rate(carrier['rate_mbps'])}, "
+            f"and the beam asks for {spell_rate(carrier['beam_demand_mbps'])}",
+        )
+    if band:
+        yield from _link(step["link"])
+
+
+def explanation_text(explanation: dict[str, Any]) -> str:
+    lines = [
+        *(_terminal(explanation["terminal"]) if "terminal" in explanation else ()),
+        *(_beam(explanation["beam"]) if explanation["beam"] else [("Beam", "none")]),
+        *_limits(explanation["unmet_mbps_by_cause"]),
+        *_obligations(explanation),
+        ("", ""),
+        *_step(explanation["step"]),
+    ]
+    return "\n".join(f"{label:<13}{printable(text)}".rstrip() for label, text in lines)

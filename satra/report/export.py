@@ -1,0 +1,210 @@
+"""A run in the formats of spreadsheets and maps. What users wrote stays text in each."""
+
+import csv
+import html
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from satra.errors import InputError
+from satra.geometry.earth import ground_km, lat_lon_deg
+from satra.report.footprints import footprints_at, satellites_km
+from satra.report.pictures import SERVICE_CLASSES, service_class, terminal_shares
+from satra.report.wording import printable
+from satra.runs.folder import write_bytes
+from satra.runs.stored import StoredPlan
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
+_DECIMALS = 6  # of a degree: a tenth of a metre
+
+
+class Layer(NamedTuple):
+    name: str
+    shapes: list[shapely.Geometry]
+    table: pd.DataFrame  # the first column names a feature
+    share: Any  # by feature, of its demand served; None where that has no meaning
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if risky else value
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        codes, values = pd.factorize(table[name])
+        texts = [
+            value.isoformat().replace("+00:00", "Z") if isinstance(value, pd.Timestamp) else _inert(value)
+            for value in values
+        ]
+        table[name] = pd.Series([*texts, None], dtype=object).to_numpy()[codes]
+    # Quotes keep a cell whole where the spreadsheet splits on semicolons; the mark tells it the encoding.
+    text = table.rename(columns=_inert).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    return str(text).encode("utf-8-sig")
+
+
+def _csv_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
+    return {f"{path.stem}.csv": _csv(plan.table(path.stem)) for path in sorted(plan.folder.glob("*.parquet"))}
+
+
+def _terminals(plan: StoredPlan) -> Layer:
+    users = plan.table("users")
+    return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
+
+
+def _footprints(plan: StoredPlan, step: int) -> Layer:
+    (beam, shapes), time = footprints_at(plan, step), plan.axes.start + step * plan.axes.step
+    table = (
+        plan.table("beams")
+        .iloc[beam]
+        .assign(
+            time=time,
+            satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
+            demand_mbps=plan.beams.demand_mbps[beam, step],
+            **{
+                name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), plan.bands.slots[beam, step] == 0)
+                for name, column in plan.bands._asdict().items()
+            },
+        )
+    )
+    power = plan.table("power")
+    table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
+    table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
+    return Layer("footprints", shapes, table, (table.rate_mbps / table.demand_mbps).fillna(1).to_numpy())
+
+
+def _satellites(plan: StoredPlan, step: int) -> Layer:
+    positions_km, serving = satellites_km(plan, step), plan.schedule.satellite[:, step]
+    (lat_deg, lon_deg), count = lat_lon_deg(positions_km), len(positions_km)
+    table = pd.DataFrame(
+        {
+            "satellite": plan.axes.satellites,
+            "time": plan.axes.start + step * plan.axes.step,
+            "altitude_km": np.linalg.norm(positions_km - ground_km(lat_deg, lon_deg), axis=1),
+            "beams": np.bincount(serving[serving >= 0], minlength=count),
+            "power_w": np.bincount(serving[serving >= 0], plan.carriers.power_w[serving >= 0, step], count),
+        }
+    )
+    placed = positions_km.any(axis=1)
+    return Layer("satellites", list(shapely.points(lon_deg[placed], lat_deg[placed])), table[placed], None)
+
+
+def _layers(plan: StoredPlan, step: int) -> list[Layer]:
+    return [_terminals(plan), _footprints(plan, step), _satellites(plan, step)]
+
+
+def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
+    shapes = shapely.transform(np.array(layer.shapes, object), lambda degrees: degrees.round(_DECIMALS))
+    return list(
+        zip(shapes, json.loads(layer.table.to_json(orient="records", date_format="iso", date_unit="s")), strict=True)
+    )
+
+
+def _geojson(layer: Layer) -> bytes:
+    features = [
+        {"type": "Feature", "geometry": shape.__geo_interface__, "properties": row} for shape, row in _records(layer)
+    ]
+    return json.dumps(
+        {"type": "FeatureCollection", "features": features}, separators=(",", ":"), allow_nan=False
+    ).encode()
+
+
+def _geojson_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
+    return {f"{layer.name}.geojson": _geojson(layer) for layer in _layers(plan, step)}
+
+
+def _add(parent: ElementTree.Element, path: str, text: Any = None, **attributes: str) -> ElementTree.Element:
+    """Add nested elements, and return the innermost."""
+    for tag in path.split("/"):
+        parent = ElementTree.SubElement(parent, tag)
+    parent.attrib |= {name: printable(value) for name, value in attributes.items()}
+    parent.text = None if text is None else printable(str(text))
+    return parent
+
+
+def _add_style(document: ElementTree.Element, name: str, colour: str) -> None:
+    style, blue_green_red = _add(document, "Style", id=name), colour[5:7] + colour[3:5] + colour[1:3]
+    _add(style, "IconStyle/color", f"ff{blue_green_red}")
+    _add(style, "LabelStyle/scale", 0)
+    _add(style, "LineStyle/color", f"ff{blue_green_red}")
+    _add(style, "PolyStyle/color", f"30{blue_green_red}")
+    _add(style, "BalloonStyle/text", "$[description]")  # the usual balloon would read the name and data as HTML
+
+
+def _add_shape(placemark: ElementTree.Element, shape: shapely.Geometry) -> None:
+    parts = shapely.get_parts(shape)
+    parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
+    for part in parts:
+        path = "Point" if part.geom_type == "Point" else "Polygon/outerBoundaryIs/LinearRing"
+        _add(
+            parent,
+            f"{path}/coordinates",
+            " ".join(f"{lon:f},{lat:f}" for lon, lat in shapely.get_coordinates(part).tolist()),
+        )
+
+
+def _add_placemark(folder: ElementTree.Element, shape: shapely.Geometry, row: dict[str, Any], style: str) -> None:
+    placemark, known = _add(folder, "Placemark"), {name: value for name, value in row.items() if value is not None}
+    _add(placemark, "name", next(iter(row.values())))
+    _add(placemark, "description", "<br>".join(html.escape(f"{name}: {value}") for name, value in known.items()))
+    _add(placemark, "styleUrl", f"#{style}")
+    extended = _add(placemark, "ExtendedData")
+    for name, value in known.items():
+        _add(_add(extended, "Data", name=name), "value", value)
+    _add_shape(placemark, shape)
+
+
+def _kml_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
+    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(root, "Document")
+    _add(document, "name", plan.scenario.name)
+    _add_style(document, "plain", "#ffffff")
+    for index, (_, _, colour) in enumerate(SERVICE_CLASSES):
+        _add_style(document, f"service{index}", colour)
+    for layer in _layers(plan, step):
+        folder = _add(document, "Folder")
+        _add(folder, "name", layer.name)
+        styles = (
+            ["plain"] * len(layer.shapes)
+            if layer.share is None
+            else [f"service{at}" for at in service_class(layer.share)]
+        )
+        for (shape, row), style in zip(_records(layer), styles, strict=True):
+            _add_placemark(folder, shape, row, style)
+    return {"plan.kml": ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)}
+
+
+FORMATS: dict[str, Callable[[StoredPlan, int], dict[str, bytes]]] = {
+    "csv": _csv_files,
+    "geojson": _geojson_files,
+    "kml": _kml_files,
+}
+
+
+def export_run(plan: StoredPlan, form: str, out: Path | None = None, step: int = 0) -> list[Path]:
+    """Write the files of one format into a folder, by default `export` in the run's. Maps show `step` as it begins."""
+    if form not in FORMATS:
+        raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
+    folder = out or plan.folder / "export"
+    if form == "csv" and (folder / "scenario.yaml").exists():
+        raise InputError(
+            f"--out {folder}: it holds a scenario, whose users.csv could be overwritten. Name another folder"
+        )
+    files = FORMATS[form](plan, step)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            write_bytes(folder / name, content)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}. Name another folder with --out") from None
+    return [folder / name for name in files]

@@ -1,0 +1,61 @@
+"""What a run was asked to honour beyond demand, and how its customers fared."""
+
+import json
+from typing import Any
+
+import pandas as pd
+
+from satra.model.beams import GATEWAY
+from satra.report.wording import spell_rate, spell_time
+from satra.runs.stored import StoredPlan
+
+_KEYS = ("fairness", "demand_profile", "outages", "regulation")
+_MOST_ROWS = 200
+
+
+def scenario_obligations(plan: StoredPlan) -> dict[str, str]:
+    given = plan.scenario.model_dump(mode="json", exclude_defaults=True)
+    return {key: json.dumps(given[key], ensure_ascii=False) for key in _KEYS if given.get(key)}
+
+
+def obligations_in_force(plan: StoredPlan) -> dict[str, str]:
+    """By its key or column, each that the scenario or its terminals set."""
+    lines, users = scenario_obligations(plan), plan.asked
+    if "committed_mbps" in users and (committed := users.committed_mbps.astype(float) > 0).any():
+        lines["committed_mbps"] = f"{committed.sum():,} terminals"
+    for name in ("priority", "gain_dbi"):
+        if name in users and (values := users[name].astype(float).dropna()).size:
+            lines[name] = f"from {values.min():g} to {values.max():g}"
+    if (gateway := plan.beams.kind == GATEWAY).any():
+        rate_mbps = plan.carriers.rate_mbps[gateway].sum(axis=0).mean()
+        lines["gateways"] = f"{gateway.sum():,} beams, which can carry {spell_rate(rate_mbps)}"
+    return lines
+
+
+def missed_spells(plan: StoredPlan, ids: list[str] | None = None) -> dict[str, Any] | None:
+    """The longest spells of a missed commitment and their count; None if the run has no commitments."""
+    if not plan.has("commitments"):
+        return None
+    spells = plan.table("commitments")
+    spells = spells if ids is None else spells[spells.id.isin(ids)]
+    longest = spells.loc[(spells.start - spells.end).sort_values(kind="stable").index[:_MOST_ROWS]]
+    rows = longest.assign(
+        customer=longest.customer.astype("string").fillna(""),
+        start=[spell_time(time) for time in longest.start],
+        end=[spell_time(time) for time in longest.end],
+    )
+    return {"spells": len(spells), "terminals": spells.id.nunique(), "rows": rows.to_dict("records")}
+
+
+def customer_rows(plan: StoredPlan) -> list[dict[str, Any]]:
+    """The customers with the most commitments missed, and then with the most demand unmet."""
+    users = plan.table("users")
+    if "customer" not in users:
+        return []
+    missed = plan.table("commitments").id if plan.has("commitments") else pd.Series([], dtype=str)
+    demand_mbps = users.get("mean_demand_mbps", users.demand_mbps)
+    unmet_mbps = (demand_mbps - users.served_mbps).clip(lower=0)
+    users = users.assign(terminals=1, missed=users.id.isin(missed), demand_mbps=demand_mbps, unmet_mbps=unmet_mbps)
+    columns = ["terminals", "demand_mbps", "unmet_mbps", "missed"]
+    totals = users.groupby(users.customer.astype("string").fillna(""))[columns].sum().reset_index()
+    return list(totals.sort_values(["missed", "unmet_mbps"], ascending=False).head(_MOST_ROWS).to_dict("records"))

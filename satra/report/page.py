@@ -1,0 +1,67 @@
+"""The report: one HTML file with its data, scripts and styles inside, so that it works offline."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from satra.errors import InputError
+from satra.report.obligations import customer_rows, missed_spells, obligations_in_force
+from satra.report.page_data import frame_stride, page_data
+from satra.report.shortfall import CAUSES, shortfall_figures
+from satra.report.wording import spell_rate, step_time
+from satra.runs.folder import read_manifest, write_bytes
+from satra.runs.stored import open_finished
+
+REPORT = "report.html"
+_WEB = files("satra.report") / "web"
+_SCRIPTS = ("data.js", "footprint.js", "map.js", "charts.js", "short.js", "main.js")
+
+
+def _spell_figure(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spell_figure, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {"rate": spell_rate, "figure": _spell_figure, "count": "{:,.0f}".format}
+    return environment.from_string((_WEB / "page.html").read_text(encoding="utf-8"))
+
+
+def report_html(folder: Path) -> str:
+    plan, manifest = open_finished(folder), read_manifest(folder)
+    return _template().render(
+        name=plan.scenario.name,
+        manifest=manifest,
+        summary=manifest["summary"],
+        span=f"{step_time(plan.axes, 0)} to {step_time(plan.axes, plan.axes.steps)} UTC",
+        steps=plan.axes.steps,
+        stride=frame_stride(plan),
+        satellites=len(plan.axes.satellites),
+        shortfall=shortfall_figures(plan),
+        causes=CAUSES,
+        obligations=obligations_in_force(plan),
+        customers=customer_rows(plan),
+        missed=missed_spells(plan),
+        data=page_data(plan, list(dict.fromkeys(entry["stage"] for entry in manifest["stages"]))),
+        style=(_WEB / "page.css").read_text(encoding="utf-8"),
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+        script="\n".join((_WEB / name).read_text(encoding="utf-8") for name in _SCRIPTS),
+    )
+
+
+def write_report(folder: Path, out: Path | None = None) -> Path:
+    """Write the report of a finished run, into its folder unless `out` names a file, and return its path."""
+    path, content = out or folder / REPORT, report_html(folder).encode()
+    try:
+        write_bytes(path, content)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "it is not a file's name"
+        raise InputError(f"{path}: the report cannot be written: {reason}. Name another file with --out") from None
+    return path

@@ -1,0 +1,175 @@
+"""What the report's scripts draw: a plan's arrays, packed small."""
+
+import base64
+import gzip
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from satra.arrays import Floats, Ints, offsets
+from satra.geometry.earth import EQUATOR_KM, POLE_KM
+from satra.link.modcods import modcod_table
+from satra.model.beams import GATEWAY
+from satra.model.plan import spans
+from satra.report.land import shores
+from satra.report.pictures import SERVICE_CLASSES
+from satra.report.shortfall import CAUSES, unmet_by_terminal
+from satra.report.wording import POLARIZATIONS, step_time
+from satra.runs.stored import StoredPlan
+
+# Beyond this many beams and satellites times steps, the map shows every nth step. The totals keep them all.
+_MOST_CELLS = 900_000
+_MOST_CURVE_POINTS = 500
+_MOST_PASS_BINS = 60
+
+
+def _packed(values: Any, kind: str) -> dict[str, str]:
+    """An array that the page reads back as a typed array."""
+    return {
+        "packed": kind,
+        "bytes": _deflated(np.ascontiguousarray(values, np.dtype(kind).newbyteorder("<")).tobytes()),
+    }
+
+
+def _deflated(content: bytes) -> str:
+    return base64.b64encode(gzip.compress(content, compresslevel=5, mtime=0)).decode()
+
+
+def _packed_json(values: Any) -> dict[str, str]:
+    return {"packed": "json", "bytes": _deflated(json.dumps(values, allow_nan=False).encode())}
+
+
+def _texts(column: pd.Series) -> list[str]:
+    return list(column.astype("string").fillna(""))
+
+
+def _rings(rings: list[Floats]) -> dict[str, Any]:
+    return {
+        "start": _packed(offsets(np.array([len(ring) for ring in rings])), "int32"),
+        "centidegrees": _packed(np.round(100 * np.concatenate(rings)), "int16"),
+    }
+
+
+def _terminals(plan: StoredPlan, users: pd.DataFrame) -> dict[str, Any]:
+    unmet = unmet_by_terminal(plan)
+    cause = np.where(unmet.sum(axis=1) > 0, unmet.to_numpy().argmax(axis=1), -1)
+    numbers = [name for name in ("committed_mbps", "priority") if name in users]
+    return {
+        "id": _packed_json(_texts(users.id)),
+        "beam": _packed(plan.placement.beam, "int32"),
+        "cause": _packed(cause, "int8"),
+        **{name: _packed_json(_texts(users[name])) for name in ("customer", "class") if name in users},
+        **{
+            name: _packed(users[name].astype(float), "float32")
+            for name in ("lat", "lon", "demand_mbps", "served_mbps", "min_served_mbps", "outage_s", *numbers)
+        },
+    }
+
+
+def _beams(plan: StoredPlan, frames: Ints) -> dict[str, Any]:
+    """Those by beam and frame lie beam after beam, since that compresses best."""
+    bands, carriers = plan.bands, plan.carriers
+    rate_mbps, demand_mbps = carriers.rate_mbps[:, frames], plan.beams.demand_mbps[:, frames]
+    percent = np.where(rate_mbps > 0, np.clip(100 * rate_mbps / np.maximum(demand_mbps, 1e-9) + 1e-6, 1, 100), 0)
+    by_frame = {
+        "polarization": (bands.polarization, "uint8"),
+        "reuse": (bands.reuse, "uint16"),
+        "first_slot": (bands.first_slot, "uint16"),
+        "slots": (bands.slots, "uint16"),
+        "carrier_first_slot": (carriers.first_slot, "uint16"),
+        "carrier_slots": (carriers.slots, "uint16"),
+        "modcod": (carriers.modcod, "uint8"),
+        "satellite": (plan.schedule.satellite, "int32"),
+    }
+    return {
+        "number": _packed(plan.beams.number, "float64"),
+        "gateway": _packed(plan.beams.kind == GATEWAY, "uint8"),
+        "centre_km": _packed(plan.beams.centre_km, "float32"),
+        "lat": _packed(plan.placement.lat_deg, "float32"),
+        "lon": _packed(plan.placement.lon_deg, "float32"),
+        "percent": _packed(percent, "uint8"),
+        "deci_dbw": _packed(np.round(100 * np.log10(np.maximum(carriers.power_w[:, frames], 1e-30))), "int16"),
+        **{name: _packed(column[:, frames], kind) for name, (column, kind) in by_frame.items()},
+    }
+
+
+def _satellites(plan: StoredPlan, frames: Ints) -> dict[str, Any]:
+    """By frame and satellite."""
+    serving, count, sky = plan.schedule.satellite[:, frames], len(plan.axes.satellites), plan.system.sky
+    cell = (serving + np.arange(len(frames)) * count)[serving >= 0]
+
+    def total(by_beam: Any) -> dict[str, str]:
+        return _packed(np.bincount(cell, by_beam[:, frames][serving >= 0], len(frames) * count), "float32")
+
+    return {
+        "name": _packed_json(plan.axes.satellites),
+        "position_km": _packed(np.round(8 * sky.knots_km[frames * sky.knots_a_step]) / 8, "float32"),
+        "budget_w": _packed(plan.system.power_w[frames], "float32"),
+        "beams": total(np.ones(plan.axes.shape)),
+        "slots": total(plan.bands.slots),
+        "power_w": total(plan.carriers.power_w),
+        "demand_mbps": total(plan.beams.demand_mbps),
+        "served_mbps": total(np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps)),
+    }
+
+
+def _totals(plan: StoredPlan) -> dict[str, Any]:
+    """By step. A handover is a change from one satellite to another, and is counted at the step that it begins."""
+    serving, user = plan.schedule.satellite, plan.beams.kind != GATEWAY
+    handed = (serving[:, 1:] != serving[:, :-1]) & (serving[:, 1:] >= 0) & (serving[:, :-1] >= 0)
+    _, first, end = spans(serving >= 0, serving)
+    bin_steps = math.ceil(int((end - first).max(initial=1)) / _MOST_PASS_BINS)
+    passes = np.bincount((end - first - 1) // bin_steps)
+    return {
+        "time": [step_time(plan.axes, step) for step in range(plan.axes.steps)],
+        "demand_mbps": [round(float(plan.terminals.demand_at_mbps(step).sum()), 2) for step in range(plan.axes.steps)],
+        "served_mbps": np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps)[user].sum(axis=0).round(2).tolist(),
+        "power_w": plan.carriers.power_w.sum(axis=0).round(3).tolist(),
+        "handovers": [0, *handed.sum(axis=0).tolist()],
+        "passes": passes.tolist(),
+        "pass_minutes": ((1 + np.arange(len(passes))) * bin_steps * plan.system.step_s / 60).tolist(),
+    }
+
+
+def _curves(plan: StoredPlan, stages: list[str]) -> list[dict[str, Any]]:
+    """Each numeric column of each stage's convergence table, against its first."""
+    curves = []
+    for stage in (stage for stage in stages if plan.has(f"{stage}_convergence")):
+        table = plan.table(f"{stage}_convergence")
+        rows = np.unique(np.linspace(0, len(table) - 1, min(len(table), _MOST_CURVE_POINTS)).astype(int))
+        x_name, columns = table.columns[0], json.loads(table.iloc[rows].to_json(orient="columns", date_format="iso"))
+        for name in table.iloc[:, 1:].select_dtypes("number"):
+            x, y = list(columns[x_name].values()), list(columns[name].values())
+            curves.append({"stage": stage, "x_name": x_name, "y_name": name, "x": x, "y": y})
+    return curves
+
+
+def frame_stride(plan: StoredPlan) -> int:
+    beams, steps = plan.axes.shape
+    return math.ceil((beams + 3 * len(plan.axes.satellites)) * steps / _MOST_CELLS)
+
+
+def page_data(plan: StoredPlan, stages: list[str]) -> dict[str, Any]:
+    users = plan.table("users").set_index("id").loc[plan.asked.id].reset_index()
+    users["demand_mbps"] = plan.terminals.mean_demand_mbps
+    frames, radio = np.arange(0, plan.axes.steps, frame_stride(plan)), plan.system.radio
+    land, lakes = shores()
+    return {
+        "earth_km": [EQUATOR_KM, EQUATOR_KM, POLE_KM],
+        "land": _rings(land),
+        "lakes": _rings(lakes),
+        "classes": [{"least": least, "name": name, "colour": colour} for least, name, colour in SERVICE_CLASSES],
+        "causes": [cause.name for cause in CAUSES.values()],
+        "modcods": list(modcod_table().name),
+        "polarizations": POLARIZATIONS[: radio.polarizations],
+        "radio": {name: getattr(radio, name) for name in ("start_ghz", "slot_ghz", "slots", "reuses", "half_cone_rad")},
+        "frames": [step_time(plan.axes, step) for step in frames.tolist()],
+        "terminals": _terminals(plan, users),
+        "beams": _beams(plan, frames),
+        "satellites": _satellites(plan, frames),
+        "totals": _totals(plan),
+        "curves": _curves(plan, stages),
+    }

@@ -1,0 +1,230 @@
+// plotly gives the map its axes, zoom and satellites. The land, terminals and footprints are painted on a canvas
+// behind it: tens of thousands of shapes are too slow as SVG, and WebGL is not on every machine.
+
+const MAP_MARGIN = { l: 40, r: 8, t: 4, b: 24 };
+const SEA = "#f4f8fb", LAND = "#e2dfd4", SATELLITE = "#5b3f9e";
+const PICK_PIXELS = 9;
+let shores, terminalsByClass, paintAsked = false;
+
+function shorePath({ start, centidegrees }) {
+  const path = new Path2D();
+  for (let ring = 0; ring + 1 < start.length; ring++) {
+    path.moveTo(centidegrees[2 * start[ring]] / 100, centidegrees[2 * start[ring] + 1] / 100);
+    for (let at = start[ring] + 1; at < start[ring + 1]; at++) {
+      path.lineTo(centidegrees[2 * at] / 100, centidegrees[2 * at + 1] / 100);
+    }
+  }
+  return path;
+}
+
+// The part of the world in sight, and from degrees to the canvas's pixels.
+function mapWindow(dragged = {}) {
+  const frame = byId("map"), range = (axis) => [0, 1].map((end) => dragged[`${axis}.range[${end}]`] ?? frame.layout[axis].range[end]);
+  const [west, east] = range("xaxis"), [south, north] = range("yaxis");
+  const width = frame.clientWidth - MAP_MARGIN.l - MAP_MARGIN.r, height = frame.clientHeight - MAP_MARGIN.t - MAP_MARGIN.b;
+  const across = width / (east - west), down = height / (north - south);
+  return { width, height, west, east, south, north, across, down, x: (lon) => (lon - west) * across, y: (lat) => (north - lat) * down };
+}
+
+function paintLand(pen, sight) {
+  pen.save();
+  pen.transform(sight.across, 0, 0, -sight.down, sight.x(0), sight.y(0));
+  pen.fillStyle = SEA;
+  pen.fillRect(-180, -90, 360, 180);
+  pen.fillStyle = LAND;
+  pen.fill(shores.land);
+  pen.fillStyle = SEA;
+  pen.fill(shores.lakes);
+  pen.restore();
+}
+
+function paintTerminals(pen, sight) {
+  const { lat, lon } = plan.terminals;
+  const size = Math.min(7, Math.max(2, Math.sqrt(sight.across), 120 / Math.sqrt(lat.length)));
+  terminalsByClass.forEach((terminals, index) => {
+    pen.fillStyle = plan.classes[index].colour;
+    for (const terminal of terminals) pen.fillRect(sight.x(lon[terminal]) - size / 2, sight.y(lat[terminal]) - size / 2, size, size);
+  });
+  if (view.terminal >= 0) {
+    pen.strokeStyle = "#000";
+    pen.lineWidth = 2;
+    pen.strokeRect(sight.x(lon[view.terminal]) - 7, sight.y(lat[view.terminal]) - 7, 14, 14);
+  }
+}
+
+function traceFootprint(pen, sight, beam) {
+  const lons = [], lats = [];
+  for (const [lon, lat] of footprint(beam, 8)) { lons.push(lon); lats.push(lat); }
+  const west = Math.min(...lons), east = Math.max(...lons), south = Math.min(...lats), north = Math.max(...lats);
+  const slack = Math.max(east - west, north - south) / 2;
+  if (south - slack > sight.north || north + slack < sight.south) return;
+  const points = Math.min(360, Math.ceil(8 + 6 * Math.sqrt(slack * sight.across) + (slack > 20 ? 360 : 0)));
+  for (const shift of [-360, 0, 360]) {
+    if (west - slack + shift > sight.east || east + slack + shift < sight.west) continue;
+    pen.beginPath();
+    for (const [lon, lat] of footprint(beam, points)) pen.lineTo(sight.x(lon + shift), sight.y(lat));
+    pen.stroke();
+  }
+}
+
+function paintFootprints(pen, sight) {
+  const { satellite, percent, gateway } = plan.beams, shown = byId("footprints").value;
+  pen.save();
+  pen.beginPath();
+  pen.rect(sight.x(-180), sight.y(90), 360 * sight.across, 180 * sight.down);
+  pen.clip();
+  for (let beam = 0; shown !== "none" && beam < gateway.length; beam++) {
+    const serving = satellite[beamCell(beam)], chosen = serving === view.satellite;
+    if (serving < 0 || (shown === "chosen" && !chosen)) continue;
+    pen.strokeStyle = plan.classes[serviceClass(percent[beamCell(beam)] / 100)].colour;
+    pen.globalAlpha = chosen ? 0.7 : 0.35;
+    pen.lineWidth = 1;
+    pen.setLineDash(gateway[beam] ? [4, 3] : []);
+    traceFootprint(pen, sight, beam);
+  }
+  pen.restore();
+}
+
+function paintGround(dragged) {
+  const canvas = byId("ground"), sight = mapWindow(dragged), pen = canvas.getContext("2d");
+  Object.assign(canvas, { width: sight.width * devicePixelRatio, height: sight.height * devicePixelRatio });
+  canvas.style.cssText = `left: ${MAP_MARGIN.l}px; top: ${MAP_MARGIN.t}px; width: ${sight.width}px; height: ${sight.height}px`;
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  paintLand(pen, sight);
+  paintFootprints(pen, sight);
+  paintTerminals(pen, sight);
+}
+
+// Once for each frame of the screen, however many events come.
+function askPaint(dragged = {}) {
+  if (!paintAsked) requestAnimationFrame(() => { paintGround(paintAsked); paintAsked = false; });
+  paintAsked = dragged;
+}
+
+const satellitePlace = (satellite) => lonLat(triple(plan.satellites.position_km, satelliteCell(satellite)));
+const workingSatellites = () => indices(plan.satellites.name.length).filter((at) => plan.satellites.beams[satelliteCell(at)] > 0);
+
+// Many satellites are one path of zero-length strokes, which is far quicker than a marker each.
+function satelliteTraces() {
+  const { name, beams, position_km } = plan.satellites;
+  const placed = indices(name.length).filter((at) => triple(position_km, satelliteCell(at)).some(Boolean));
+  const trace = (satellites, style) => {
+    const places = satellites.map(satellitePlace), common = { hoverinfo: "skip" };
+    if (name.length <= 200 || satellites.length === 1) {
+      return { ...common, x: places.map(([lon]) => lon), y: places.map(([, lat]) => lat), mode: "markers", marker: { symbol: "diamond", ...style } };
+    }
+    const x = places.flatMap(([lon]) => [lon - 1e-3, lon + 1e-3, null]), y = places.flatMap(([, lat]) => [lat, lat, null]);
+    return { ...common, x, y, mode: "lines", line: { color: style.color, width: style.size / 3, simplify: false } };
+  };
+  return [
+    trace(placed.filter((at) => !beams[satelliteCell(at)]), { color: "#b5aacf", size: 6 }),
+    trace(workingSatellites(), { color: SATELLITE, size: 10 }),
+    trace(placed.filter((at) => at === view.satellite), { color: "#fff", size: 15, line: { color: SATELLITE, width: 3 } }),
+  ];
+}
+
+// The satellite or terminal nearest the pointer, if one is near enough.
+function pick(event) {
+  const sight = mapWindow(), box = byId("ground").getBoundingClientRect(), { lat, lon } = plan.terminals;
+  let found = null, least = PICK_PIXELS;
+  const offer = (what, index, east, north) => {
+    const pixels = Math.hypot(box.left + sight.x(east) - event.clientX, box.top + sight.y(north) - event.clientY);
+    if (pixels < least) [found, least] = [{ [what]: index }, pixels];
+  };
+  for (const satellite of workingSatellites()) offer("satellite", satellite, ...satellitePlace(satellite));
+  if (found && plan.satellites.name.length <= 200) return found;
+  for (let terminal = 0; terminal < lat.length; terminal++) offer("terminal", terminal, lon[terminal], lat[terminal]);
+  return found;
+}
+
+function describeSatellite(satellite) {
+  const { name, beams, power_w, budget_w, served_mbps } = plan.satellites, cell = satelliteCell(satellite);
+  return `Satellite ${name[satellite]}\n${spell(beams[cell])} beams, ${spell(served_mbps[cell])} Mbps\n` +
+    `${spell(power_w[cell], 1)} of ${spell(budget_w[cell])} W`;
+}
+
+function describeTerminal(terminal) {
+  const { id, demand_mbps, served_mbps, cause, beam: beams, customer } = plan.terminals, beam = beams[terminal];
+  const lines = [`Terminal ${id[terminal]}`, customer?.[terminal], `${spell(served_mbps[terminal], 1)} of ${spell(demand_mbps[terminal], 1)} Mbps`];
+  if (cause[terminal] >= 0) lines.push(`Limited by: ${plan.causes[cause[terminal]]}`);
+  if (beam >= 0) lines.push(`Beam ${plan.beams.number[beam]}, now on ${plan.satellites.name[plan.beams.satellite[beamCell(beam)]] ?? "no satellite"}`);
+  return lines.filter(Boolean).join("\n");
+}
+
+function showTip(event) {
+  const tip = byId("tip"), found = event.buttons ? null : pick(event), box = byId("map").getBoundingClientRect();
+  tip.hidden = !found;
+  if (!found) return;
+  tip.textContent = "satellite" in found ? describeSatellite(found.satellite) : describeTerminal(found.terminal);
+  tip.style.left = `${Math.min(event.clientX - box.left + 14, box.width - tip.offsetWidth)}px`;
+  tip.style.top = `${event.clientY - box.top + 14}px`;
+}
+
+function chooseTerminal(terminal) {
+  const beam = plan.terminals.beam[terminal], serving = beam < 0 ? -1 : plan.beams.satellite[beamCell(beam)];
+  return look({ terminal, satellite: serving < 0 ? view.satellite : serving });
+}
+
+// Ranges that hold this box with a degree as wide as it is high.
+function rangesAround(west, east, south, north) {
+  const frame = byId("map"), shape = (frame.clientWidth - MAP_MARGIN.l - MAP_MARGIN.r) / (frame.clientHeight - MAP_MARGIN.t - MAP_MARGIN.b);
+  const half = Math.max((east - west) / shape, north - south) / 2, lon = (west + east) / 2, lat = (south + north) / 2;
+  return { "xaxis.range": [lon - half * shape, lon + half * shape], "yaxis.range": [lat - half, lat + half] };
+}
+
+function homeRanges() {
+  const extent = (values, limit) => [
+    Math.max(values.reduce((a, b) => Math.min(a, b)) - 4, -limit), Math.min(values.reduce((a, b) => Math.max(a, b)) + 4, limit),
+  ];
+  return rangesAround(...extent(plan.terminals.lon, 180), ...extent(plan.terminals.lat, 90));
+}
+
+async function zoomToTerminal(terminal) {
+  const lat = plan.terminals.lat[terminal], lon = plan.terminals.lon[terminal];
+  await Plotly.relayout("map", rangesAround(lon - 6, lon + 6, lat - 6, lat + 6));
+  await chooseTerminal(terminal);
+  byId("map-frame").scrollIntoView({ block: "center" });
+}
+
+function drawLegend() {
+  const key = (colour, text) => element("span", {}, element("i", { style: `background: ${colour}` }), text);
+  const classes = plan.classes.map(({ name, colour }, index) => key(colour, `${name} (${spell(terminalsByClass[index].length)})`));
+  byId("legend").append(...classes, key(SATELLITE, "satellite"), key("#b5aacf", "idle"));
+}
+
+function listenToMap(map) {
+  let pressed = null;
+  map.on("plotly_relayouting", askPaint);
+  map.on("plotly_afterplot", () => askPaint());
+  map.on("plotly_doubleclick", () => Plotly.relayout(map, homeRanges()));
+  map.addEventListener("mousemove", showTip);
+  map.addEventListener("mouseleave", () => { byId("tip").hidden = true; });
+  // plotly covers the page while a button is down, so a click is a press and a release in one place.
+  map.addEventListener("pointerdown", (event) => { pressed = event.target.closest(".modebar") ? null : event; }, true);
+  addEventListener("pointerup", (event) => {
+    const found = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4 && pick(event);
+    pressed = null;
+    if (found) setTimeout(() => ("satellite" in found ? look(found) : chooseTerminal(found.terminal)));
+  }, true);
+}
+
+async function startMap() {
+  shores = { land: shorePath(plan.land), lakes: shorePath(plan.lakes) };
+  terminalsByClass = plan.classes.map(() => []);
+  plan.terminals.id.forEach((_, terminal) => terminalsByClass[serviceClass(terminalShare(terminal))].push(terminal));
+  const home = homeRanges(), axis = { zeroline: false, gridcolor: "rgba(90, 110, 130, 0.1)", ticksuffix: "°", automargin: false };
+  const layout = {
+    margin: MAP_MARGIN, font: FONT, dragmode: "pan", showlegend: false, hovermode: false,
+    paper_bgcolor: "rgba(0, 0, 0, 0)", plot_bgcolor: "rgba(0, 0, 0, 0)",
+    xaxis: { ...axis, range: home["xaxis.range"] }, yaxis: { ...axis, range: home["yaxis.range"], scaleanchor: "x" },
+  };
+  const config = { ...CONFIG, scrollZoom: true, doubleClick: false, modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]] };
+  listenToMap(await Plotly.newPlot("map", satelliteTraces(), layout, config));
+  drawLegend();
+  paintGround();
+}
+
+async function drawMap() {
+  await Plotly.react("map", satelliteTraces(), byId("map").layout);
+  askPaint();
+}
