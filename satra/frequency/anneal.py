@@ -3,109 +3,167 @@
 Each node has a table of what every width is worth to it, net of the price of power. From first-fit,
 nodes move, widen and trim their neighbours, while the temperature falls and the penalty for using a slot
 more often than there are reuses rises. In each epoch the spectrum is cut in two at random, and the halves
-are annealed side by side. The prices of power are refreshed as the widths change.
+are annealed side by side. The prices of power are refreshed as the widths change. From an earlier plan
+the search is shorter and cooler, and a node's earlier band is worth its cost of change more.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Bools, Ints
 from satra.chance import new_stream
-from satra.frequency.first_fit import first_fit
-from satra.frequency.graph import Graph, build_graph, find_stays
+from satra.frequency.graph import Graph
+from satra.frequency.licence import Licence
 from satra.frequency.moves import Heat, Share, wander
-from satra.frequency.packing import Licence, build_licence, pack, shed_overflow, to_bands
+from satra.frequency.objective import Appraiser, ObjectiveOptions, check_scenario
+from satra.frequency.packing import Held, held_in, pack, shed_overflow
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.values import Values, build_valuer, power_prices, tabulate
-from satra.model.plan import Bands, no_bands
-from satra.model.search import MethodOptions, ParallelMap, Result, Search
+from satra.frequency.start import Ground, earlier_bands, finished, fit_by_demand, no_plan, resume, survey
+from satra.frequency.values import Values, node_values
+from satra.model.plan import Bands
+from satra.model.search import ParallelMap, Result, Search, no_progress
 
+__all__ = ["Options", "check_scenario", "solve"]
+
+
+class Cooling(NamedTuple):
+    work: float  # as a share of a full search
+    hot: float  # in slots' worth over a node's steps
+    lenient: float  # the first overflow penalty, in a slot's worth at one step
+    pricings: int
+
+
+_FRESH = Cooling(work=1.0, hot=0.25, lenient=0.5, pricings=8)
+_WARM = Cooling(work=0.33, hot=0.06, lenient=4.0, pricings=3)
+_GLANCE = Cooling(work=0.04, hot=0.06, lenient=4.0, pricings=2)
+_COLD = 0.004
+_STRICT = 1.0  # the last overflow penalty, in a slot's worth over a node's steps
 _VISITS = 3_000_000  # at effort 1, within the two limits below
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
-_PRICINGS = 8
-_HOT, _COLD = 0.25, 0.004  # in slots' worth over a node's steps
-_LENIENT, _STRICT = 0.5, 1.0  # the overflow penalty, in a slot's worth at one step and over a node's steps
 _SPLIT_FROM_NODES = 200
 _FORBIDDING_MBPS = 1e15
+_PROMISING_GAP, _NEGLIGIBLE_GAP = 0.05, 0.001  # to a plan in which every node has its best band
 
-Job = tuple[Values, Ints, Ints, Share, Heat, int, Ints]
+Job = tuple[Values, Held, Share, Heat, int, Ints]
 
 
-class Options(MethodOptions):
+class Options(ObjectiveOptions):
     pass
 
 
-def _anneal_share(shared: tuple[Graph, Licence], job: Job) -> tuple[Ints, Ints]:
-    (graph, licence), (values, low, high, share, heat, sweeps, stream) = shared, job
-    packing = pack(graph, low, high)
+def _anneal_share(shared: tuple[Graph, Licence], job: Job) -> Held:
+    (graph, licence), (values, held, share, heat, sweeps, stream) = shared, job
+    packing = pack(graph, held)
     wander(graph, licence, values, packing, share, heat, sweeps, stream.copy())
-    return packing.low, packing.high
+    return held_in(packing)
 
 
-def _whole(graph: Graph) -> Share:
-    return Share(np.ones(graph.slots * graph.polarizations, bool), np.ones(len(graph.beam), bool))
+@dataclass
+class _Annealer:
+    ground: Ground
+    appraiser: Appraiser
+    movable: Bools
+    rng: np.random.Generator
+    map: ParallelMap
+    sweeps_done: int = 0
+    history: list[tuple[int, float, float]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.graph, self.licence = self.ground.graph, self.ground.licence
+        self.whole = Share(np.ones(self.graph.slots * self.graph.polarizations, bool), self.movable)
+
+    def _halves(self, held: Held) -> list[Share]:
+        """Two shares with no place or node in common. A node that straddles them rests for the epoch."""
+        places, slots = len(self.whole.places), held.high - held.low
+        first_half = np.roll(np.arange(places) < places // 2, self.rng.integers(places))
+        before = np.concatenate([[0], np.cumsum(first_half)])
+        inside, coin = before[held.high] - before[held.low], self.rng.random(len(slots)) < 0.5
+        return [
+            Share(first_half, self.movable & np.where(slots == 0, coin, inside == slots)),
+            Share(~first_half, self.movable & np.where(slots == 0, ~coin, inside == 0)),
+        ]
+
+    def _wander(self, held: Held, shares: list[Share], heat: Heat, sweeps: int) -> Held:
+        streams = [new_stream(int(self.rng.integers(2**62))) for _ in shares]
+        jobs = [(self.appraiser.values, held, one, heat, sweeps, streams[at]) for at, one in enumerate(shares)]
+        for share, moved in zip(shares, self.map(_anneal_share, (self.graph, self.licence), jobs), strict=True):
+            held = Held(*(np.where(share.nodes, new, old) for new, old in zip(moved, held, strict=True)))
+        self.sweeps_done += sweeps
+        return held
+
+    def worth(self, held: Held) -> float:
+        """Summed over the steps, without the costs of change."""
+        values = self.appraiser.values
+        return float(node_values(values._replace(home_mbps=0 * values.home_mbps), self.graph, held).sum())
+
+    def gap(self, held: Held) -> float:
+        """The share that is missing of a plan in which no node is in another's way."""
+        values = self.appraiser.revalue(held)
+        ceiling = np.maximum.reduceat(values.net_mbps.mean(axis=1), values.start[:-1]).sum()
+        return float(1 - self.worth(held) / ceiling) if ceiling > 0 else 0.0
+
+    def _quench(self, held: Held, sweeps: int) -> Held:
+        packing = pack(self.graph, held)
+        slot_mbps = node_values(self.appraiser.values, self.graph, held) / np.maximum(held.high - held.low, 1)
+        order = np.argsort(slot_mbps, kind="stable")
+        shed_overflow(self.graph, self.licence, packing, order[self.movable[order]])
+        return self._wander(held_in(packing), [self.whole], Heat(0.0, _FORBIDDING_MBPS), sweeps)
+
+    def cool(self, held: Held, cooling: Cooling, sweeps: float, progress: Callable[[float], None]) -> Held:
+        """Anneal, and end with a valid plan."""
+        sweeps, steps, slot_mbps = sweeps * cooling.work, float(self.appraiser.steps.mean()), self.appraiser.slot_worth
+        epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
+        temperatures_mbps = np.geomspace(cooling.hot, _COLD, epochs) * slot_mbps * steps
+        penalties_mbps = np.geomspace(cooling.lenient, _STRICT * steps + 2, epochs) * slot_mbps
+        split = len(held.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4
+        for epoch in range(epochs):
+            if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
+                self.appraiser.revalue(held)
+            heat = Heat(float(temperatures_mbps[epoch]), float(penalties_mbps[epoch]))
+            shares = self._halves(held) if split else [self.whole]
+            held = self._wander(held, shares, heat, max(round(sweeps / epochs), 1))
+            net_mbps = self.worth(held) / self.ground.problem.system.sky.steps
+            self.history.append((len(self.history), net_mbps, float(np.mean(held.low == held.high))))
+            progress((epoch + 1) / epochs)
+        return self._quench(held, max(int(sweeps / 50), 3))
 
 
-def _halves(graph: Graph, low: Ints, high: Ints, rng: np.random.Generator) -> list[Share]:
-    """Two shares with no place or node in common. A node that straddles them rests for the epoch."""
-    places = graph.slots * graph.polarizations
-    first_half = np.roll(np.arange(places) < places // 2, rng.integers(places))
-    before = np.concatenate([[0], np.cumsum(first_half)])
-    inside, coin = before[high] - before[low], rng.random(len(low)) < 0.5
-    return [
-        Share(first_half, np.where(low == high, coin, inside == high - low)),
-        Share(~first_half, np.where(low == high, ~coin, inside == 0)),
-    ]
-
-
-def _epoch(
-    shared: tuple[Graph, Licence], values: Values, low: Ints, high: Ints, heat: Heat, sweeps: int,
-    rng: np.random.Generator, parallel_map: ParallelMap,
-) -> tuple[Ints, Ints]:  # fmt: skip
-    graph = shared[0]
-    split = len(low) >= _SPLIT_FROM_NODES and graph.slots * graph.polarizations >= 4
-    shares = _halves(graph, low, high, rng) if split else [_whole(graph)]
-    jobs = [(values, low, high, share, heat, sweeps, new_stream(int(rng.integers(2**62)))) for share in shares]
-    for share, (new_low, new_high) in zip(shares, parallel_map(_anneal_share, shared, jobs), strict=True):
-        low, high = np.where(share.nodes, new_low, low), np.where(share.nodes, new_high, high)
-    return low, high
-
-
-def _net_mbps(values: Values, low: Ints, high: Ints) -> Floats:
-    return np.asarray(values.net_mbps[values.start[:-1] + high - low].mean(axis=1, dtype=float))
+def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Bands]) -> Held:
+    sweeps = search.effort * float(np.clip(_VISITS / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS))
+    # With spectrum to spare, a short search serves everything, and a long one would only save a little power.
+    if annealer.gap(held) < _PROMISING_GAP and annealer.appraiser.priced and sweeps * _GLANCE.work >= 8:
+        held = annealer.cool(held, _GLANCE, sweeps, no_progress)
+        if annealer.gap(held) < _NEGLIGIBLE_GAP:
+            return held
+    return annealer.cool(held, cooling, sweeps, search.progress)
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    stays = find_stays(problem)
-    if not len(stays.node):
-        return Result(no_bands(*problem.schedule.satellite.shape))
-    graph = build_graph(problem, stays, search.map)
-    licence, valuer = build_licence(problem, graph), build_valuer(problem, graph, stays, search.map)
-    shared, nodes, rng = (graph, licence), len(graph.beam), np.random.default_rng(search.seed)
-    low, high = first_fit(problem, graph, efficiency=4.0)[:2]
-
-    worth_mbps = problem.beams.demand_mbps.mean(axis=1) * problem.beams.weight + problem.beams.on_air_mbps
-    slot_mbps, steps = min(3 * problem.system.radio.slot_mbaud, float(np.median(worth_mbps))), len(stays.node) / nodes
-    sweeps = search.effort * np.clip(_VISITS / nodes, _LEAST_SWEEPS, _MOST_SWEEPS)
-    epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
-    temperatures_mbps = np.geomspace(_HOT, _COLD, epochs) * slot_mbps * steps
-    penalties_mbps = np.geomspace(_LENIENT, _STRICT * steps + 2, epochs) * slot_mbps
-    prices, history = power_prices(valuer, low, high, search.map), []
-    for epoch in range(epochs):
-        if epoch % max(epochs // _PRICINGS, 3) == 0:
-            if epoch:  # halfway to the new prices, or widths and prices chase each other
-                prices = np.sqrt(prices * power_prices(valuer, low, high, search.map))
-            values = tabulate(valuer, prices, search.map)
-        heat = Heat(float(temperatures_mbps[epoch]), float(penalties_mbps[epoch]))
-        low, high = _epoch(shared, values, low, high, heat, max(round(sweeps / epochs), 1), rng, search.map)
-        history.append((epoch, _net_mbps(values, low, high).sum() / problem.system.sky.steps, np.mean(low == high)))
-        search.progress((epoch + 1) / epochs)
-
-    packing = pack(graph, low, high)
-    shed_overflow(graph, packing, np.argsort(_net_mbps(values, low, high) / np.maximum(high - low, 1), kind="stable"))
-    quench = Heat(0.0, _FORBIDDING_MBPS)
-    wander(graph, licence, values, packing, _whole(graph), quench, max(int(sweeps / 50), 3), new_stream(search.seed))
-    figures = {"nodes": nodes, "conflicts": len(graph.neighbour) // 2, "sweeps": round(float(sweeps))}
-    convergence = pd.DataFrame(history, columns=["epoch", "net_mbps", "share_without_band"])
-    return Result(to_bands(problem, graph, stays, packing), figures, {"convergence": convergence})
+    ground = survey(problem, search.map, options.weighs_reuse)
+    if ground is None:
+        return no_plan(problem)
+    graph, movable, home = ground.graph, ~ground.licence.fixed, None
+    if search.earlier is None:
+        held = fit_by_demand(ground)
+    else:
+        home, cost_mbps = earlier_bands(ground, search.earlier), problem.change_cost_mbps
+        bound = np.zeros_like(movable) if cost_mbps is None else np.isinf(cost_mbps[graph.beam])
+        kept_dark = bound & ~search.earlier.slots.any(axis=1)[graph.beam]
+        kept_dark |= bound & (home.low == home.high) & (problem.retune != "never")
+        held = resume(ground, home, kept_dark)
+        at_home = (held.low == home.low) & (held.high == home.high) & (home.low < home.high)
+        movable &= ~kept_dark & ~(bound & at_home)
+    figures = {"nodes": len(graph.beam), "conflicts": len(graph.neighbour) // 2}
+    if not movable.any():
+        return finished(ground, held, figures | {"sweeps": 0})
+    appraiser = Appraiser(ground, options, search.map, home)
+    annealer = _Annealer(ground, appraiser, movable, np.random.default_rng(search.seed), search.map)
+    held = _search(annealer, held, _FRESH if home is None else _WARM, search)
+    result = {"sweeps": annealer.sweeps_done, "objective": annealer.worth(held) / problem.system.sky.steps}
+    convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])
+    return finished(ground, held, figures | result, convergence=convergence)

@@ -3,6 +3,9 @@
 A node holds one band: it is a beam under `retune: never`, and else a pass. Two nodes are neighbours if
 they are ever too close on one satellite to share a slot. A cell is one satellite at one step. Since a reuse
 may change at any step, all that the reuses ask is that no slot of a cell has more nodes than reuses.
+
+Where it matters which reuse a node has, each keeps one, as in the paper. Then all nodes that ever share a
+satellite are neighbours, and those that are not too close clash only within a reuse.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from satra.arrays import Floats, Ints, grouped, offsets
+from satra.arrays import Bools, Floats, Ints, grouped, offsets
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.sky import ANGLE_MARGIN, Sky, at_knot, cos_apart_extremes
 from satra.geometry.vectors import minus, row, unit
@@ -39,6 +42,7 @@ class Graph(NamedTuple):
     beam: Ints  # by node
     neighbour_start: Ints
     neighbour: Ints
+    close: Bools  # by neighbour entry: they clash whatever their reuses
     together: Floats  # by neighbour entry: the share of the node's steps that the two spend on one satellite
     busy_start: Ints  # by node: its cells that have more nodes than reuses, numbered among such cells
     busy_cell: Ints
@@ -46,17 +50,20 @@ class Graph(NamedTuple):
     reuses: int
     slots: int
     polarizations: int
+    keeps_reuse: bool
 
 
 def find_stays(problem: FrequencyProblem) -> Stays:
-    serving = problem.schedule.satellite
-    beam, step = np.nonzero(serving >= 0)
-    if problem.retune == "never":
-        node = np.unique(beam, return_inverse=True)[1]
+    """With satellite groups, a node is a beam in one group, and a beam's nodes follow each other."""
+    schedules = problem.group_schedules or [problem.schedule]
+    serving = np.stack([one.satellite for one in schedules], axis=1).reshape(-1, problem.system.sky.steps)
+    line, step = np.nonzero(serving >= 0)
+    if problem.retune == "never" or problem.group_schedules:
+        node = np.unique(line, return_inverse=True)[1]
     else:
         _, first, end = spans(serving >= 0, serving)
         node = np.repeat(np.arange(len(first)), end - first)
-    satellite = serving[beam, step].astype(np.int64)
+    beam, satellite = line // len(schedules), serving[line, step].astype(np.int64)
     cells, cell = np.unique(step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True)
     cell_start, order = grouped(cell, len(cells))
     by_node = grouped(node[order], int(node.max(initial=-1)) + 1)
@@ -99,8 +106,10 @@ def _too_close(sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, ap
 
 
 @kernel
-def _close_pairs(sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, nodes: Ints) -> Ints:
-    """Rows of a node, a later node too close to it, and the steps that they share a satellite."""
+def _pairs(
+    sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, far_too: bool, nodes: Ints
+) -> Ints:
+    """Rows of a node, a later neighbour, and the steps that they share a satellite: negative if never too close."""
     count = len(stays.node_start) - 1
     close_to, shared, met_by = np.full(count, -1), np.zeros(count, np.int64), np.full(count, -1)
     pairs, filled = np.empty((count + 1, 3), np.int32), 0
@@ -111,38 +120,44 @@ def _close_pairs(sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, 
         for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
             for beside in range(stay + 1, stays.cell_start[stays.cell[stay] + 1]):
                 other = stays.node[beside]
-                shared[other] = shared[other] + 1 if met_by[other] == node else 1
-                met_by[other] = node
-                if close_to[other] != node and _too_close(sky, centre_km, stays, directions, apart_rad, stay, beside):
-                    close_to[other], pairs[filled, 0], pairs[filled, 1] = node, node, other
+                if met_by[other] != node:
+                    met_by[other], shared[other], pairs[filled, 0], pairs[filled, 1] = node, 0, node, other
                     filled += 1
-        for at in range(begun, filled):
-            pairs[at, 2] = shared[pairs[at, 1]]
+                shared[other] += 1
+                if close_to[other] != node and _too_close(sky, centre_km, stays, directions, apart_rad, stay, beside):
+                    close_to[other] = node
+        met, filled = filled, begun
+        for other in pairs[begun:met, 1]:
+            if far_too or close_to[other] == node:
+                pairs[filled, 1], pairs[filled, 2] = other, shared[other] * (1 if close_to[other] == node else -1)
+                filled += 1
     return pairs[:filled].copy()
 
 
-def _close_pairs_of(shared: tuple[Sky, Floats, Stays, Floats, float], nodes: Ints) -> Ints:
-    return _close_pairs(*shared, nodes)
+def _pairs_of(shared: tuple[Sky, Floats, Stays, Floats, float, bool], nodes: Ints) -> Ints:
+    return _pairs(*shared, nodes)
 
 
-def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap) -> Graph:
+def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
     sky, radio, centre_km = problem.system.sky, problem.system.radio, problem.beams.centre_km
     nodes, steps = len(stays.node_start) - 1, np.diff(stays.node_start)
     apart_rad = min(radio.separation_rad * ANGLE_MARGIN, math.pi)
-    shared = sky, centre_km, stays, _directions(sky, centre_km, stays), apart_rad
-    a, b, together = np.concatenate(parallel_map(_close_pairs_of, shared, index_chunks(nodes))).T
+    shared = sky, centre_km, stays, _directions(sky, centre_km, stays), apart_rad, keeps_reuse
+    a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
     links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
-    busy = np.diff(stays.cell_start) > radio.reuses
+    busy = (np.diff(stays.cell_start) > radio.reuses) & (not keeps_reuse)
     in_busy = stays.by_node[busy[stays.cell[stays.by_node]]]
     return Graph(
         beam=stays.beam[stays.by_node[stays.node_start[:-1]]],
         neighbour_start=links.indptr.astype(np.int64),
         neighbour=links.indices.astype(np.int32),
-        together=(links.data / np.repeat(steps, np.diff(links.indptr))).astype(np.float32),
+        close=links.data > 0,
+        together=(np.abs(links.data) / np.repeat(steps, np.diff(links.indptr))).astype(np.float32),
         busy_start=offsets(np.bincount(stays.node[in_busy], minlength=nodes)),
         busy_cell=(np.cumsum(busy) - 1)[stays.cell[in_busy]].astype(np.int32),
         busy_cells=int(busy.sum()),
         reuses=radio.reuses,
         slots=radio.slots,
         polarizations=radio.polarizations,
+        keeps_reuse=keeps_reuse,
     )

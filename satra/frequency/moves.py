@@ -11,13 +11,16 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.chance import below, uniform
 from satra.frequency.graph import Graph
-from satra.frequency.packing import Licence, Packing, count_full_cells, move
+from satra.frequency.licence import Licence
+from satra.frequency.packing import Packing, count_full_cells, in_the_way, move
 from satra.frequency.values import Values, value_mbps
 from satra.kernels import inner, kernel
 
 _PROPOSALS_A_VISIT = 12
 _WINDOWS_A_JUMP = 6
 _BARRED_MBPS = 1e9
+_HOMEWARD = 0.08  # of the proposals for a node that has left its earlier band
+_OTHER_REUSE = 0.5  # of the visits, where nodes keep their reuse
 
 
 class Heat(NamedTuple):
@@ -47,18 +50,22 @@ class View(NamedTuple):
 
 @inner
 def _look(
-    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View, node: int
-) -> int:
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View,
+    node: int, reuse: int,
+) -> int:  # fmt: skip
     """Fill the view, and return how many neighbours it has."""
     count = 0
     view.cost_before[:] = 0.0
     for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + 1]):
         other = graph.neighbour[entry]
         low, high = packing.low[other], packing.high[other]
-        if low < high and (share.places[low] or share.places[high - 1] or high - low > graph.slots // 2):
+        matters = low < high and (share.places[low] or share.places[high - 1] or high - low > graph.slots // 2)
+        if matters and in_the_way(graph, packing, entry, reuse):
             view.entry[count], view.low[count], view.high[count] = entry, low, high
             count += 1
-            slot_mbps = values.net_mbps[values.start[other] + high - low, 0] / (high - low)
+            at_home = (low == values.home_low[other]) & (high == values.home_high[other])
+            slot_mbps = values.net_mbps[values.start[other] + high - low, 0] + at_home * values.home_mbps[other]
+            slot_mbps /= high - low
             view.cost_before[low] += slot_mbps
             view.cost_before[high] -= slot_mbps
     count_full_cells(graph, packing, node, view.full_in)
@@ -89,10 +96,10 @@ def _jump(graph: Graph, view: View, slots: int, stream: Ints) -> int:
 
 
 @inner
-def _propose(graph: Graph, view: View, low: int, high: int, widest: int, stream: Ints) -> tuple[int, int]:
+def _propose(graph: Graph, view: View, low: int, high: int, least: int, widest: int, stream: Ints) -> tuple[int, int]:
     kind, slots = uniform(stream), high - low
     if slots == 0 or kind < 0.4:
-        slots = min(max(slots + below(stream, 3 + slots // 2) - 1 - slots // 3, 1), widest)
+        slots = min(max(slots + below(stream, 3 + slots // 2) - 1 - slots // 3, least), widest)
         low = _jump(graph, view, slots, stream)
         return low, low + slots
     floor, stride, leftward = low - low % graph.slots, 1 + below(stream, 1 + slots // 6), uniform(stream) < 0.5
@@ -100,22 +107,24 @@ def _propose(graph: Graph, view: View, low: int, high: int, widest: int, stream:
         stride = min(stride, widest - slots)
         return (max(low - stride, floor), high) if leftward else (low, min(high + stride, floor + graph.slots))
     if kind < 0.85:
+        stride = stride if slots - stride >= least else slots
         return (low, high - stride) if leftward else (low + stride, high)
     low = max(low - stride, floor) if leftward else min(low + stride, floor + graph.slots - slots)
     return low, low + slots
 
 
 @inner
-def _larger_side(low: int, high: int, cut_low: int, cut_high: int) -> tuple[int, int]:
-    if cut_low - low >= high - cut_high:
-        return low, max(cut_low, low)
-    return min(cut_high, high), high
+def _larger_side(low: int, high: int, cut_low: int, cut_high: int, least: int) -> tuple[int, int]:
+    if max(cut_low - low, high - cut_high) < least:
+        return low, low
+    return (low, cut_low) if cut_low - low >= high - cut_high else (cut_high, high)
 
 
 @inner
 def _cost_of_trims(
-    graph: Graph, values: Values, share: Share, view: View, neighbours: int, low: int, high: int
-) -> tuple[int, float, float]:
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, view: View,
+    neighbours: int, low: int, high: int,
+) -> tuple[int, float, float]:  # fmt: skip
     """How many neighbours a band trims, the value that they lose, and roughly the overflow that their leaving saves."""
     trims, lost_mbps, relief = 0, 0.0, 0.0
     for at in range(neighbours if low < high else 0):
@@ -123,9 +132,9 @@ def _cost_of_trims(
             other, was_low, was_high = as_index(graph.neighbour[view.entry[at]]), view.low[at], view.high[at]
             if not share.nodes[other]:
                 return 0, math.inf, 0.0
-            kept_low, kept_high = _larger_side(was_low, was_high, low, high)
-            lost_mbps += value_mbps(values, graph.slots, other, was_low, was_high)
-            lost_mbps -= value_mbps(values, graph.slots, other, kept_low, kept_high)
+            kept_low, kept_high = _larger_side(was_low, was_high, low, high, licence.least[other])
+            lost_mbps += value_mbps(values, graph, other, was_low, was_high, packing.reuse[other])
+            lost_mbps -= value_mbps(values, graph, other, kept_low, kept_high, packing.reuse[other])
             full = view.full_before[min(was_high, high)] - view.full_before[max(was_low, low)]
             relief += full * graph.together[view.entry[at]]
             view.trimmed[trims] = at
@@ -135,14 +144,16 @@ def _cost_of_trims(
 
 @inner
 def _commit(
-    graph: Graph, packing: Packing, view: View, trims: int, node: int, low: int, high: int, most_overflow: float
-) -> None:
+    graph: Graph, licence: Licence, packing: Packing, view: View, trims: int, node: int, low: int, high: int,
+    most_overflow: float,
+) -> None:  # fmt: skip
     """Make the move, and undo it if the true overflow grows by more than it can pay for."""
     was_low, was_high = packing.low[node], packing.high[node]
     overflow = move(graph, packing, node, low, high)
     for at in view.trimmed[:trims]:
-        kept_low, kept_high = _larger_side(view.low[at], view.high[at], low, high)
-        overflow += move(graph, packing, as_index(graph.neighbour[view.entry[at]]), kept_low, kept_high)
+        other = as_index(graph.neighbour[view.entry[at]])
+        kept_low, kept_high = _larger_side(view.low[at], view.high[at], low, high, licence.least[other])
+        overflow += move(graph, packing, other, kept_low, kept_high)
     if overflow > most_overflow:
         move(graph, packing, node, was_low, was_high)
     for at in view.trimmed[:trims]:
@@ -160,23 +171,34 @@ def _visit(
     graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, view: View,
     node: int, stream: Ints,
 ) -> None:  # fmt: skip
-    neighbours = _look(graph, licence, values, packing, share, heat, view, node)
+    reuse = packing.reuse[node]
+    if graph.keeps_reuse and uniform(stream) < _OTHER_REUSE:
+        reuse = below(stream, graph.reuses)
+    if not licence.reuses[licence.row[node], reuse]:
+        return
+    neighbours = _look(graph, licence, values, packing, share, heat, view, node, reuse)
     widest = values.start[node + 1] - values.start[node] - 1
+    home_low, home_high = values.home_low[node], values.home_high[node]
     for _ in range(_PROPOSALS_A_VISIT):
-        was_low, was_high = packing.low[node], packing.high[node]
-        low, high = _propose(graph, view, was_low, was_high, widest, stream)
-        if view.barred_before[high] > view.barred_before[low] or (low == was_low and high == was_high):
+        was_low, was_high, was_reuse = packing.low[node], packing.high[node], packing.reuse[node]
+        if values.home_mbps[node] and (was_low != home_low or was_high != home_high) and uniform(stream) < _HOMEWARD:
+            low, high = home_low, home_high
+        else:
+            low, high = _propose(graph, view, was_low, was_high, licence.least[node], widest, stream)
+        unmoved = low == was_low and high == was_high and reuse == was_reuse
+        if unmoved or view.barred_before[high] > view.barred_before[low]:
             continue
-        spare_mbps = value_mbps(values, graph.slots, node, low, high)
-        spare_mbps -= value_mbps(values, graph.slots, node, was_low, was_high)
+        spare_mbps = value_mbps(values, graph, node, low, high, reuse)
+        spare_mbps -= value_mbps(values, graph, node, was_low, was_high, was_reuse)
         spare_mbps -= heat.temperature_mbps * math.log(1 - uniform(stream))
         freed = view.full_before[was_high] - view.full_before[was_low]
         if spare_mbps + heat.overflow_mbps * freed < 0:
             continue
-        trims, lost_mbps, relief = _cost_of_trims(graph, values, share, view, neighbours, low, high)
+        trims, lost_mbps, relief = _cost_of_trims(graph, licence, values, packing, share, view, neighbours, low, high)
         most_overflow = (spare_mbps - lost_mbps) / heat.overflow_mbps
         if max(view.full_before[high] - view.full_before[low] - relief, 0.0) - freed <= most_overflow:
-            _commit(graph, packing, view, trims, node, low, high, most_overflow)
+            _commit(graph, licence, packing, view, trims, node, low, high, most_overflow)
+            packing.reuse[node] = reuse  # where nodes keep a reuse nothing overflows, so no move is undone
 
 
 @kernel

@@ -26,6 +26,9 @@ class FrequencyProblem:
     retune: str
     prices: Prices | None = None  # from an earlier round
     # By beam: what it costs, in Mbps at every step, to leave the band that the search's earlier solution has.
+    # It may be infinite; then a beam that had no band is given none.
     change_cost_mbps: Floats | None = None
     restrictions: Sequence[Restriction] = ()
     member_ids: Sequence[str] = ()  # of the terminals or gateways at `beams.member_km`
+    # For a method that chooses among satellite groups: each group's schedule of the beams that may keep to it.
+    group_schedules: Sequence[Schedule] = ()

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints, offsets
+from satra.arrays import Floats, Ints
 from satra.frequency.graph import Graph, Stays
+from satra.frequency.packing import Held
 from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
 from satra.link.radio import Radio
@@ -13,9 +14,8 @@ from satra.model.beams import Beams
 from satra.model.links import INTERFERENCE_ALLOWANCE, beam_want, slot_noise_w
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
-from satra.model.worth import OFFER_COLUMNS, best_rung, clearing_price, write_offer
+from satra.model.worth import OFFER_COLUMNS, best_rung, clearing_price, highest_rung, write_offer
 
-_LEAST_USEFUL_EFFICIENCY = 0.9  # bit/s/Hz; a band wider than this needs is not tabulated
 _LEAST_PRICE_SHARE = 0.003  # of a satellite's spectrum a watt: spare power is never quite free, so spare slots get used
 
 
@@ -24,6 +24,10 @@ class Values(NamedTuple):
 
     start: Ints
     net_mbps: Floats
+    row_mbps: Floats  # by node: what each row of the paper's grid of reuses and polarizations costs
+    home_low: Ints  # by node: its earlier band
+    home_high: Ints
+    home_mbps: Floats  # and what it is worth to keep it
 
 
 class Valuer(NamedTuple):
@@ -35,24 +39,34 @@ class Valuer(NamedTuple):
 
 
 @inner
-def value_mbps(values: Values, slots_a_polarization: int, node: int, low: int, high: int) -> float:
+def value_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> float:
     """Rain takes more at high frequencies, so the value runs from one end's to the other's."""
-    at = values.start[node] + high - low
-    up = (low % slots_a_polarization + (high - low) / 2) / slots_a_polarization
-    return values.net_mbps[at, 0] + up * (values.net_mbps[at, 1] - values.net_mbps[at, 0])
+    if low == high:
+        return 0.0
+    at, polarization = values.start[node] + high - low, int(low >= graph.slots)
+    up = ((low + high) / 2 - polarization * graph.slots) / graph.slots
+    mbps = values.net_mbps[at, 0] + up * (values.net_mbps[at, 1] - values.net_mbps[at, 0])
+    mbps += values.home_mbps[node] * ((low == values.home_low[node]) & (high == values.home_high[node]))
+    return mbps - values.row_mbps[node] * (reuse * graph.polarizations + polarization + 1)
+
+
+@kernel
+def node_values(values: Values, graph: Graph, held: Held) -> Floats:
+    mbps = np.empty(len(held.low))
+    for node in range(len(mbps)):
+        mbps[node] = value_mbps(values, graph, node, held.low[node], held.high[node], held.reuse[node])
+    return mbps
 
 
 def _noise_at(problem: FrequencyProblem, ghz: float) -> Floats:
     return slot_noise_w(problem.system, problem.beams, problem.climate, problem.schedule.satellite, ghz)
 
 
-def build_valuer(problem: FrequencyProblem, graph: Graph, stays: Stays, parallel_map: ParallelMap) -> Valuer:
+def build_valuer(problem: FrequencyProblem, stays: Stays, start: Ints, parallel_map: ParallelMap) -> Valuer:
     radio = problem.system.radio
     ends = parallel_map(_noise_at, problem, [radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz])
     noise_w = np.stack([end[stays.beam, stays.step] for end in ends], axis=1).astype(float) * INTERFERENCE_ALLOWANCE
-    needed = problem.beams.demand_mbps.max(axis=1)[graph.beam] / radio.slot_mbaud / _LEAST_USEFUL_EFFICIENCY
-    widest = np.clip(np.ceil(needed), 1, radio.slots).astype(np.int64)
-    return Valuer(problem.system, problem.beams, stays, noise_w, offsets(widest + 1))
+    return Valuer(problem.system, problem.beams, stays, noise_w, start)
 
 
 @kernel
@@ -89,6 +103,35 @@ def _tabulate(valuer: Valuer, prices: Floats, nodes: Ints) -> Floats:
     return net_mbps
 
 
+@kernel
+def _power_table(valuer: Valuer, nodes: Ints) -> Floats:
+    system, stays, first = valuer.system, valuer.stays, valuer.start[nodes[0]]
+    power_w = np.zeros((valuer.start[nodes[-1] + 1] - first, 2))
+    for node in nodes:
+        for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
+            want = beam_want(system, valuer.beams, stays.beam[stay], stays.step[stay])
+            for end in range(2):
+                for slots in range(1, valuer.start[node + 1] - valuer.start[node]):
+                    mbaud, burden_w = slots * system.radio.slot_mbaud, slots * valuer.noise_w[stay, end]
+                    rung = highest_rung(system.ladder, want, mbaud, burden_w)
+                    rate_mbps = mbaud * system.ladder.efficiency[rung] if rung >= 0 else 0.0
+                    if rung >= 0 and rate_mbps >= want.demand_mbps:
+                        needed_w = burden_w * system.ladder.cost[rung]
+                    else:  # the paper's "sufficiently large" number, sloped so that a search can climb out of it
+                        needed_w = system.radio.beam_power_w * (2 - rate_mbps / max(want.demand_mbps, 1e-9))
+                    power_w[valuer.start[node] - first + slots, end] += needed_w
+    return power_w
+
+
+def _power_table_of(valuer: Valuer, nodes: Ints) -> Floats:
+    return _power_table(valuer, nodes)
+
+
+def power_table_w(valuer: Valuer, parallel_map: ParallelMap) -> Floats:
+    """Laid out as `Values.net_mbps`: the watts of the slowest MODCOD that meets the demand."""
+    return np.concatenate(parallel_map(_power_table_of, valuer, index_chunks(len(valuer.start) - 1, 4)))
+
+
 def _prices_of(valuer: Valuer, chunk: tuple[Ints, Ints, Ints]) -> Floats:
     return _cell_prices(valuer, *chunk)
 
@@ -110,6 +153,6 @@ def power_prices(valuer: Valuer, low: Ints, high: Ints, parallel_map: ParallelMa
     return np.maximum(prices, _least_price(valuer.system.radio, valuer.system.power_w))
 
 
-def tabulate(valuer: Valuer, prices: Floats, parallel_map: ParallelMap) -> Values:
+def tabulate(valuer: Valuer, prices: Floats, parallel_map: ParallelMap) -> Floats:
     chunks = [(prices, nodes) for nodes in index_chunks(len(valuer.start) - 1, 4)]
-    return Values(valuer.start, np.concatenate(parallel_map(_values_of, valuer, chunks)))
+    return np.concatenate(parallel_map(_values_of, valuer, chunks))

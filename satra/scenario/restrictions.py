@@ -1,7 +1,98 @@
-"""An operator's restrictions on the bands of beams."""
+"""An operator's restrictions on the bands of beams, and which beams each one holds for."""
 
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from satra.arrays import Bools, Ints
+from satra.errors import InputError
+from satra.geometry.sky import Sky
+from satra.model.beams import Beams
 from satra.scenario.values import Section
 
 
+def _rising_pair(pair: list[float]) -> list[float]:
+    if len(pair) != 2 or pair[0] > pair[1]:
+        raise ValueError("write each range as [low, high], such as [[18.0, 18.2]] for a list of one")
+    return pair
+
+
+Index = Annotated[int, Field(ge=0)]
+GhzRange = Annotated[list[float], AfterValidator(_rising_pair)]
+SlotRange = Annotated[list[Index], AfterValidator(_rising_pair)]
+
+
+class FixedBand(Section):
+    first_slot: Index = Field(description="Slots count from 0")
+    slots: int = Field(ge=1, description="The band's width")
+    polarization: Index = Field(0, description="0 is right-hand")
+    reuse: Index | None = Field(None, description="Without it, any")
+
+
 class Restriction(Section):
-    """One item of `spectrum.restrictions`."""
+    """One item of `spectrum.restrictions`. Without `terminals` or `region` it holds for all beams."""
+
+    terminals: list[str] | None = Field(
+        None, min_length=1, description="It holds for the beams of the terminals or gateways with these ids"
+    )
+    region: Path | None = Field(None, description="It holds for the beams whose footprint touches this GeoJSON file")
+    least_slots: int | None = Field(None, ge=1, description="A beam has at least these slots, or no band")
+    most_slots: int | None = Field(None, ge=1, description="A beam has at most these slots")
+    allowed_ghz: list[GhzRange] | None = Field(None, description="`[low, high]` ranges; only slots wholly inside")
+    barred_ghz: list[GhzRange] = Field([], description="`[low, high]` ranges; no slot that overlaps one")
+    allowed_slots: list[SlotRange] | None = Field(None, description="`[first, last]` ranges; only these slots")
+    barred_slots: list[SlotRange] = Field([], description="`[first, last]` ranges; none of these slots")
+    allowed_reuses: list[Index] | None = Field(None, description="Only these reuses, from 0")
+    barred_reuses: list[Index] = Field([], description="None of these reuses")
+    allowed_polarizations: list[Index] | None = Field(None, description="Only these polarizations")
+    barred_polarizations: list[Index] = Field([], description="None of these polarizations")
+    fixed: FixedBand | None = Field(None, description="A beam has exactly this band whenever it has a satellite")
+
+    @property
+    def for_all_beams(self) -> bool:
+        return self.terminals is None and self.region is None
+
+    @property
+    def limits_reuses(self) -> bool:
+        fixes_reuse = self.fixed is not None and self.fixed.reuse is not None
+        return self.allowed_reuses is not None or bool(self.barred_reuses) or fixes_reuse
+
+    @model_validator(mode="after")
+    def _restricts_something(self) -> Self:
+        if not set(self.model_dump(exclude_defaults=True)) - {"terminals", "region"}:
+            raise ValueError("it restricts nothing: add a key such as most_slots, barred_ghz or fixed")
+        return self
+
+
+def require_known_terminals(restrictions: Sequence[Restriction], ids: Collection[str]) -> None:
+    """`ids` are those of all terminals and gateways."""
+    for number, restriction in enumerate(restrictions):
+        if unknown := sorted(set(restriction.terminals or ()).difference(ids)):
+            raise InputError(
+                f"spectrum.restrictions.{number}.terminals: no terminal or gateway has the id {unknown[0]!r}. "
+                "Correct it or remove it"
+            )
+
+
+def beams_holding(beams: Beams, member_ids: Sequence[str], ids: Iterable[str]) -> Bools:
+    wanted, owner = set(ids), np.repeat(np.arange(len(beams.number)), np.diff(beams.member_start))
+    holds = np.zeros(len(beams.number), bool)
+    holds[owner[[at for at, member in enumerate(member_ids) if member in wanted]]] = True
+    return holds
+
+
+def beams_under(
+    restriction: Restriction, beams: Beams, member_ids: Sequence[str], sky: Sky, cone_rad: float, servings: list[Ints]
+) -> Bools:
+    """By beam: whether the restriction holds for it, under any of these schedules."""
+    under = beams_holding(beams, member_ids, restriction.terminals or ()) | restriction.for_all_beams
+    if restriction.region:
+        from satra.scenario.regions import footprints_touching, read_region  # most plans need no shapely
+
+        region = read_region(restriction.region)
+        for serving in servings:
+            under |= footprints_touching(region, beams.centre_km, sky, cone_rad, serving)
+    return under
