@@ -47,7 +47,7 @@ _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
 _SPLIT_FROM_NODES = 200
 _FORBIDDING_MBPS = 1e15
-_PROMISING_GAP, _NEGLIGIBLE_GAP = 0.05, 0.001  # to a plan in which every node has its best band
+_PROMISING_SHORTFALL, _NEGLIGIBLE_SHORTFALL = 0.06, 1e-4
 
 Job = tuple[Values, Held, Share, Heat, int, Ints]
 
@@ -101,12 +101,6 @@ class _Annealer:
         values = self.appraiser.values
         return float(node_values(values._replace(home_mbps=0 * values.home_mbps), self.graph, held).sum())
 
-    def gap(self, held: Held) -> float:
-        """The share that is missing of a plan in which no node is in another's way."""
-        values = self.appraiser.revalue(held)
-        ceiling = np.maximum.reduceat(values.net_mbps.mean(axis=1), values.start[:-1]).sum()
-        return float(1 - self.worth(held) / ceiling) if ceiling > 0 else 0.0
-
     def _quench(self, held: Held, sweeps: int) -> Held:
         packing = pack(self.graph, held)
         slot_mbps = node_values(self.appraiser.values, self.graph, held) / np.maximum(held.high - held.low, 1)
@@ -135,10 +129,13 @@ class _Annealer:
 
 def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Bands]) -> Held:
     sweeps = search.effort * float(np.clip(_VISITS / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS))
+    appraiser = annealer.appraiser
+    appraiser.revalue(held)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.
-    if annealer.gap(held) < _PROMISING_GAP and annealer.appraiser.priced and sweeps * _GLANCE.work >= 8:
+    if appraiser.priced and appraiser.shortfall < _PROMISING_SHORTFALL and sweeps * _GLANCE.work >= 8:
         held = annealer.cool(held, _GLANCE, sweeps, no_progress)
-        if annealer.gap(held) < _NEGLIGIBLE_GAP:
+        appraiser.revalue(held)
+        if appraiser.shortfall < _NEGLIGIBLE_SHORTFALL:
             return held
     return annealer.cool(held, cooling, sweeps, search.progress)
 
@@ -153,7 +150,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     else:
         home, cost_mbps = earlier_bands(ground, search.earlier), problem.change_cost_mbps
         bound = np.zeros_like(movable) if cost_mbps is None else np.isinf(cost_mbps[graph.beam])
-        kept_dark = bound & ~search.earlier.slots.any(axis=1)[graph.beam]
+        kept_dark = bound & (search.earlier.slots.max(axis=1)[graph.beam] == 0)
         kept_dark |= bound & (home.low == home.high) & (problem.retune != "never")
         held = resume(ground, home, kept_dark)
         at_home = (held.low == home.low) & (held.high == home.high) & (home.low < home.high)

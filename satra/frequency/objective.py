@@ -98,6 +98,7 @@ class Appraiser:
         self.ground, self.map, self.priced = ground, parallel_map, options.objective == "served"
         self.steps: Ints = np.diff(ground.stays.node_start)
         self.prices: Floats | None = None
+        self.shortfall = 1.0  # the share of all worth that the bands last priced leave unserved
         home = home or nothing_held(nodes)
         weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(ground, options)
         useful = _LEAST_USEFUL_EFFICIENCY if self.priced else problem.system.ladder.efficiency[0]
@@ -136,7 +137,7 @@ class Appraiser:
     def revalue(self, held: Held) -> Values:
         """The values at the prices that these bands give."""
         if self.priced:
-            prices = power_prices(self.valuer, held.low, held.high, self.map)
+            prices, self.shortfall = power_prices(self.valuer, held.low, held.high, self.map)
             # Halfway to the new prices, or widths and prices chase each other.
             self.prices = prices if self.prices is None else np.sqrt(self.prices * prices)
             self.values = self.values._replace(net_mbps=tabulate(self.valuer, self.prices, self.map).astype(float))

@@ -72,8 +72,8 @@ def fixed_clash(ground: Ground, packing: Packing, node: int) -> InputError:
     graph, licence = ground.graph, ground.licence
     places = np.flatnonzero(licence.allowed[licence.row[node]])
     entries = slice(graph.neighbour_start[node], graph.neighbour_start[node + 1])
-    others = graph.neighbour[entries][np.argsort(~graph.close[entries], kind="stable")]
-    others = [other for other in others if ((packing.low[other] <= places) & (places < packing.high[other])).any()]
+    closest_first = graph.neighbour[entries][np.argsort(~graph.close[entries], kind="stable")]
+    others = [one for one in closest_first if ((packing.low[one] <= places) & (places < packing.high[one])).any()]
     rival = describe_beam(ground.problem, graph.beam[others[0]]) if others else "more beams than there are reuses"
     keys = [f"spectrum.restrictions.{number}" for number, one in enumerate(ground.problem.restrictions) if one.fixed]
     return InputError(

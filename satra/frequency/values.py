@@ -14,8 +14,19 @@ from satra.model.beams import Beams
 from satra.model.links import INTERFERENCE_ALLOWANCE, beam_want, slot_noise_w
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
-from satra.model.worth import OFFER_COLUMNS, best_rung, clearing_price, highest_rung, write_offer
+from satra.model.worth import (
+    BURDEN_W,
+    MBAUD,
+    OFFER_COLUMNS,
+    best_rung,
+    clearing_price,
+    highest_rung,
+    offer_want,
+    rung_worth_mbps,
+    write_offer,
+)
 
+_AMPLE_MBAUD = 1e12
 _LEAST_PRICE_SHARE = 0.003  # of a satellite's spectrum a watt: spare power is never quite free, so spare slots get used
 
 
@@ -71,20 +82,26 @@ def build_valuer(problem: FrequencyProblem, stays: Stays, start: Ints, parallel_
 
 @kernel
 def _cell_prices(valuer: Valuer, low: Ints, high: Ints, cells: Ints) -> Floats:
+    """By cell: the price of power, the worth served at that price, and the worth of all its demand."""
     system, stays, radio = valuer.system, valuer.stays, valuer.system.radio
-    prices, offers = np.empty(len(cells)), np.empty((len(valuer.beams.number), OFFER_COLUMNS))
+    prices, offers = np.zeros((len(cells), 3)), np.empty((len(valuer.beams.number), OFFER_COLUMNS))
     for at, cell in enumerate(cells):
         count, first = 0, stays.cell_start[cell]
         for stay in range(first, stays.cell_start[cell + 1]):
             slots = high[stays.node[stay]] - low[stays.node[stay]]
+            want = beam_want(system, valuer.beams, stays.beam[stay], stays.step[stay])
+            prices[at, 2] += rung_worth_mbps(system.ladder, want, _AMPLE_MBAUD, 0)
             if slots:
                 up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
                 burden_w = slots * (valuer.noise_w[stay, 0] * (1 - up) + valuer.noise_w[stay, 1] * up)
-                want = beam_want(system, valuer.beams, stays.beam[stay], stays.step[stay])
                 write_offer(offers, count, want, slots * radio.slot_mbaud, burden_w)
                 count += 1
         budget_w = system.power_w[stays.step[first], stays.satellite[first]]
-        prices[at] = clearing_price(system.ladder, offers[:count], budget_w)
+        prices[at, 0] = clearing_price(system.ladder, offers[:count], budget_w)
+        for offer in range(count):
+            want, mbaud = offer_want(offers, offer), offers[offer, MBAUD]
+            rung, _ = best_rung(system.ladder, want, mbaud, offers[offer, BURDEN_W], prices[at, 0])
+            prices[at, 1] += rung_worth_mbps(system.ladder, want, mbaud, rung)
     return prices
 
 
@@ -146,11 +163,12 @@ def _least_price(radio: Radio, power_w: Floats) -> float:
     )
 
 
-def power_prices(valuer: Valuer, low: Ints, high: Ints, parallel_map: ParallelMap) -> Floats:
-    """By cell, in Mbps a watt."""
+def power_prices(valuer: Valuer, low: Ints, high: Ints, parallel_map: ParallelMap) -> tuple[Floats, float]:
+    """By cell, in Mbps a watt; and the share of all worth that goes unserved."""
     chunks = [(low, high, cells) for cells in index_chunks(len(valuer.stays.cell_start) - 1, 2)]
-    prices = np.concatenate(parallel_map(_prices_of, valuer, chunks))
-    return np.maximum(prices, _least_price(valuer.system.radio, valuer.system.power_w))
+    prices, served_mbps, asked_mbps = np.concatenate(parallel_map(_prices_of, valuer, chunks)).T
+    shortfall = float(1 - served_mbps.sum() / max(asked_mbps.sum(), 1e-300))
+    return np.maximum(prices, _least_price(valuer.system.radio, valuer.system.power_w)), shortfall
 
 
 def tabulate(valuer: Valuer, prices: Floats, parallel_map: ParallelMap) -> Floats:
