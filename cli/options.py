@@ -15,6 +15,8 @@ Seed = Annotated[int | None, typer.Option(help="Replace the scenario's seed.")]
 Effort = Annotated[float | None, typer.Option(help="Multiply the work of every search; 1 by default.")]
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="`papers` runs each stage by its paper's method.")]
 Workers = Annotated[int | None, typer.Option(help="Threads to use; by default one a core, up to 8.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")]
+Port = Annotated[int, typer.Option(min=1, max=65535, help="Of the Prefect UI, on 127.0.0.1.")]
 NoTrack = Annotated[bool, typer.Option("--no-track", help="Run without Prefect, for a fast start.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 

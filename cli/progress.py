@@ -1,8 +1,24 @@
 """Progress on standard error: bars at a terminal, and a line a stage in a log."""
 
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+import typer
+
+_INTERRUPTED = 130
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    """On Ctrl-C, says how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"satra: stopped. To go on, repeat the command with --out {shlex.quote(str(folder))}", file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
 
 
 @contextmanager

@@ -1,29 +1,69 @@
-"""The Prefect server of a run: the user's if PREFECT_API_URL is set, else a temporary one."""
+"""The Prefect server: the user's if PREFECT_API_URL is set, a temporary one for a plan, or one with the UI."""
 
+import atexit
+import os
+import socket
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
 from uuid import UUID
 
+import httpx
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.settings import get_current_settings
+from prefect.states import State
 
 from satra.errors import InputError
 
-_SETTLE_S = 15.0
+_SETTLE_S, _START_S, _STOP_S = 15.0, 180.0, 20.0
+_HOST = "127.0.0.1"
+_WATCHDOG = """
+import contextlib, os, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+sys.stdin.read()
+with contextlib.suppress(OSError):
+    os.kill(int(sys.argv[1]), signal.SIGTERM)
+"""
+
+
+class Server(NamedTuple):
+    url: str
+    process: subprocess.Popen[bytes]
+
+
+@cache
+def _end_with_this_process(pid: int) -> None:
+    """A server would outlive `kill -9` and keep its port, so a watchdog ends it when our end of a pipe closes."""
+    watchdog = subprocess.Popen([sys.executable, "-IS", "-c", _WATCHDOG, str(pid)], stdin=subprocess.PIPE)
+    atexit.register(watchdog.communicate)
+    atexit.register(watchdog.kill)  # runs first
+
+
+def users_api_url() -> str | None:
+    return get_current_settings().api.url
 
 
 def _reach_server() -> None:
     with get_client(sync_client=True) as client:  # starts the temporary server if there is no other
         if client.api_healthcheck() is not None:
             raise InputError(
-                f"PREFECT_API_URL: no Prefect server answers at {get_current_settings().api.url}. "
+                f"PREFECT_API_URL: no Prefect server answers at {users_api_url()}. "
                 "Start it, unset the variable, or pass --no-track"
             )
+    if not users_api_url():
+        from prefect.server.api.server import SubprocessASGIServer
+
+        if process := SubprocessASGIServer().server_process:
+            _end_with_this_process(process.pid)
 
 
-def connect(meanwhile: Callable[[], object]) -> None:
+def connect(meanwhile: Callable[[], object] = lambda: None) -> None:
     """A temporary server takes seconds to start, so other preparation runs beside it."""
     with ThreadPoolExecutor(1) as pool:
         reached = pool.submit(_reach_server)
@@ -31,7 +71,7 @@ def connect(meanwhile: Callable[[], object]) -> None:
         reached.result()
 
 
-def wait_until_recorded(flow_run: UUID, tasks: int) -> None:
+def _wait_until_recorded(flow_run: UUID, tasks: int) -> None:
     """Task states reach the server in the background, and a temporary server would stop before the last."""
     deadline, only = time.monotonic() + _SETTLE_S, FlowRunFilter(id=FlowRunFilterId(any_=[flow_run]))
     with get_client(sync_client=True) as client:
@@ -40,3 +80,64 @@ def wait_until_recorded(flow_run: UUID, tasks: int) -> None:
             if len(runs) >= tasks and all(run.state and run.state.is_final() for run in runs):
                 return
             time.sleep(0.1)
+
+
+def outcome_of(state: State[Any], tasks: int) -> Any:
+    """A flow run's result, once the server has its `tasks`. Raises what the flow raised."""
+    outcome = state.result(raise_on_failure=False) if state.data is not None else None
+    if flow_run := state.state_details.flow_run_id:
+        _wait_until_recorded(flow_run, 0 if isinstance(outcome, BaseException) else tasks)
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
+
+
+def literal(name: str) -> str:
+    """Prefect reads braces in a run's name as a template."""
+    return name.replace("{", "{{").replace("}", "}}")
+
+
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server((_HOST, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"--port {port}: {os.strerror(error.errno or 0)}. Give another port. If a Prefect server has it, "
+            f"use that one: set PREFECT_API_URL=http://{_HOST}:{port}/api"
+        ) from None
+
+
+def _answers(api_url: str) -> bool:
+    try:
+        return httpx.get(f"{api_url}/health", trust_env=False).is_success
+    except httpx.HTTPError:
+        return False
+
+
+@contextmanager
+def ui_server(port: int) -> Iterator[Server]:
+    """A full server on loopback. It shares its database with the temporary ones, so their runs are in it."""
+    _require_free(port)
+    url, home = f"http://{_HOST}:{port}", get_current_settings().home
+    home.mkdir(parents=True, exist_ok=True)
+    log = home / f"satra-server-{port}.log"
+    defaults = {"PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false", "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
+    fixed = {"PREFECT_API_URL": f"{url}/api", "PREFECT_SERVER_UI_API_URL": f"{url}/api", "PREFECT_CLI_PROMPT": "false"}
+    line = [sys.executable, "-m", "prefect", "server", "start", "--host", _HOST, "--port", str(port)]
+    with log.open("wb") as output:
+        env = defaults | dict(os.environ) | fixed
+        process = subprocess.Popen(line, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+    _end_with_this_process(process.pid)
+    try:
+        deadline = time.monotonic() + _START_S
+        while not _answers(f"{url}/api"):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise InputError(f"the Prefect server did not start. Its log is {log}")
+            time.sleep(0.25)
+        yield Server(url, process)
+    finally:
+        process.terminate()
+        try:
+            process.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            process.kill()

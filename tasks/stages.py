@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from prefect import get_run_logger, task
-from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 
+from satra.errors import InputError
+from satra.pipeline.diff import compare
 from satra.pipeline.job import Job
 from satra.pipeline.order import Step
+from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_text
 
 _OPEN_JOBS: dict[str, Job] = {}
 
@@ -25,21 +28,39 @@ def serving(job: Job) -> Iterator[str]:
         del _OPEN_JOBS[folder]
 
 
-def _publish(key: str, figures: dict[str, Any]) -> None:
-    create_table_artifact([{"figure": name, "value": str(value)} for name, value in figures.items()], key=key)
+def step_name(step: Step) -> str:
+    return f"{step.stage}-round-{step.round + 1}" if step.round else step.stage
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def run_stage(folder: str, stage: str, round_number: int, after: object = None) -> dict[str, Any]:
     """`after` is the task before, so that the UI draws the chain."""
-    entry = _OPEN_JOBS[folder].run(Step(stage, round_number))
+    step = Step(stage, round_number)
+    entry = _OPEN_JOBS[folder].run(step, ProgressBar(step_name(step)).show)
     get_run_logger().info("%s by %s took %.1f s", stage, entry["method"], entry["seconds"])
-    _publish(stage, {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]})
+    publish_figures(step_name(step), {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]})
     return dict(entry)
 
 
-@task(name="check", cache_policy=NO_CACHE, persist_result=False)
+@task(name="check", task_run_name="check", cache_policy=NO_CACHE, persist_result=False)
 def finish_run(folder: str, after: object = None) -> dict[str, Any]:
-    summary = _OPEN_JOBS[folder].finish().summary
-    _publish("summary", summary)
-    return summary
+    run = _OPEN_JOBS[folder].finish()
+    publish_figures("summary", {**run.summary, "run": folder})
+    if run.complete:
+        verdict = "passes" if run.summary["valid"] else "FAILS"
+        get_run_logger().info("The plan serves %.2f%% and %s its check", run.summary["served_percent"], verdict)
+    return run.summary
+
+
+@task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)
+def report_run(folder: str, after: object = None) -> None:
+    from satra.report.pictures import map_png, spectrum_png  # here, since matplotlib is slow to import
+
+    job = _OPEN_JOBS[folder]
+    publish_picture("map", map_png(job.plan))
+    publish_picture("spectrum", spectrum_png(job.plan))
+    if previous := job.manifest.get("previous"):
+        try:
+            publish_text("change", compare(Path(previous["path"]), job.folder).as_text())
+        except InputError as error:
+            get_run_logger().warning("The change from the previous run cannot be shown: %s", error)

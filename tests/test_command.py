@@ -4,17 +4,11 @@ import json
 import subprocess
 import sys
 import tomllib
-import urllib.request
 
+from operating import posted
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
 
 import satra
-
-
-def posted(url, body):
-    request = urllib.request.Request(url, json.dumps(body).encode(), {"Content-Type": "application/json"})
-    with urllib.request.urlopen(request) as answer:
-        return json.load(answer)
 
 
 def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
@@ -33,9 +27,8 @@ def test_the_users_server_records_a_task_for_each_stage(tmp_path, prefect_api):
     assert json.loads(done.stdout)["valid"], done.stderr
     only = {"flow_runs": {"name": {"any_": ["north {sea}"]}}}
     tasks = posted(f"{prefect_api}/task_runs/filter", only)
-    assert {task["name"].rsplit("-", 1)[0]: task["state_type"] for task in tasks} == dict.fromkeys(
-        ["placement", "scheduling", "frequency", "power", "check"], "COMPLETED"
-    )
+    assert {task["name"] for task in tasks} >= {"placement", "scheduling", "frequency", "power", "check", "report"}
+    assert {task["state_type"] for task in tasks} == {"COMPLETED"}
 
 
 def test_dask_gives_the_same_tables_with_one_worker_and_two(tmp_path):

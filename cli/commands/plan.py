@@ -7,8 +7,19 @@ from typing import Annotated
 
 import typer
 
-from satra.cli.options import AsJson, Assignments, Effort, NoTrack, Preset, ScenarioPath, Seed, Workers, overrides_from
-from satra.cli.progress import watching
+from satra.cli.options import (
+    AsJson,
+    Assignments,
+    Dask,
+    Effort,
+    NoTrack,
+    Preset,
+    ScenarioPath,
+    Seed,
+    Workers,
+    overrides_from,
+)
+from satra.cli.progress import resumable, watching
 from satra.cli.summary import summary_text
 
 
@@ -24,6 +35,7 @@ def plan(
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")] = None,
     workers: Workers = None,
+    dask: Dask = None,
     no_track: NoTrack = False,
     as_json: AsJson = False,
 ) -> None:
@@ -33,19 +45,20 @@ def plan(
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import open_folder
     from satra.runs.folder import read_manifest
-    from satra.tasks.cluster import local_map
+    from satra.tasks.cluster import DaskMap, open_client
 
-    steps, threads = steps_until(until), worker_count(workers)
-    folder = open_folder(scenario, out, overrides_from(assignments, seed, effort), previous=previous, preset=preset)
-    for note in read_manifest(folder)["notes"]:
-        print(f"Note: {note}", file=sys.stderr)
-    with watching() as watcher, local_map(threads) as parallel_map, open_job(folder, parallel_map, watcher) as job:
-        if no_track:
-            run = job.run_all(steps)
-        else:
-            from satra.flows.plan import plan_tracked
+    steps, overrides = steps_until(until), overrides_from(assignments, seed, effort)
+    with open_client(worker_count(workers), dask) as client:
+        folder = open_folder(scenario, out, overrides, previous=previous, preset=preset)
+        for note in read_manifest(folder)["notes"]:
+            print(f"Note: {note}", file=sys.stderr)
+        with resumable(folder), watching() as watcher, open_job(folder, DaskMap(client), watcher) as job:
+            if no_track:
+                run = job.run_all(steps)
+            else:
+                from satra.flows.plan import plan_tracked
 
-            run = plan_tracked(job, until)
+                run = plan_tracked(job, until)
     print(json.dumps({"run": str(run.path), "complete": run.complete, **run.summary}) if as_json else summary_text(run))
     if run.summary.get("faults"):
         raise typer.Exit(1)

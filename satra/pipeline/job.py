@@ -14,7 +14,7 @@ from typing import Any
 
 from satra.check.verdict import check_plan
 from satra.errors import InputError
-from satra.model.search import ParallelMap, Search, inline_map
+from satra.model.search import ParallelMap, Search, inline_map, no_progress
 from satra.pipeline.methods import choose, stage_seed
 from satra.pipeline.order import Step, steps_until
 from satra.pipeline.service import extra_tables, served_users, summarize
@@ -45,12 +45,17 @@ class Job:
         for table in self.folder.glob("*.parquet"):
             table.unlink()
 
-    def run(self, step: Step) -> dict[str, Any]:
+    def run(self, step: Step, progress: Callable[[float], None] = no_progress) -> dict[str, Any]:
         """Run a step unless it is done, and return its entry in the manifest."""
+
+        def tell(share_done: float) -> None:
+            self.watcher(step.stage, share_done)
+            progress(share_done)
+
         done = [entry for entry in self.manifest["stages"] if (entry["stage"], entry["round"]) == step]
-        self.watcher(step.stage, 0.0)
-        entry: dict[str, Any] = done[0] if done else self._solve(step)
-        self.watcher(step.stage, 1.0)
+        tell(0.0)
+        entry: dict[str, Any] = done[0] if done else self._solve(step, tell)
+        tell(1.0)
         return entry
 
     def run_all(self, steps: list[Step]) -> Run:
@@ -58,11 +63,11 @@ class Job:
             self.run(step)
         return self.finish()
 
-    def _solve(self, step: Step) -> dict[str, Any]:
+    def _solve(self, step: Step, progress: Callable[[float], None]) -> dict[str, Any]:
         began, scenario = time.perf_counter(), self.plan.scenario
         choice = choose(step.stage, getattr(scenario, step.stage))
         seed = stage_seed(scenario, step.stage, step.round)
-        search: Search[Any] = Search(seed, scenario.effort, None, self.map, lambda done: self.watcher(step.stage, done))
+        search: Search[Any] = Search(seed, scenario.effort, None, self.map, progress)
         result, tables = RUNNERS[step.stage](self.plan, choice, search)
         folder = self._step_folder(len(self.manifest["stages"]))
         folder.mkdir(parents=True, exist_ok=True)

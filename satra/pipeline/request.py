@@ -34,8 +34,13 @@ from satra.scenario.settings import STAGES, Scenario
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
 
 
+def slug(name: str) -> str:
+    """A name that is safe for a folder."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "run"
+
+
 def new_folder(name: str, parent: Path) -> Path:
-    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-')[:60] or 'run'}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
+    stem = f"{slug(name)}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
     parent.mkdir(parents=True, exist_ok=True)
     for attempt in itertools.count(1):
         folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")

@@ -1,0 +1,17 @@
+"""`satra ui`."""
+
+from contextlib import suppress
+
+from satra.cli.options import Port
+
+
+def ui(port: Port = 4200) -> None:
+    """Start the Prefect UI on this machine's loopback address, with the earlier runs in it."""
+    from satra.errors import InputError
+    from satra.tasks.server import ui_server
+
+    with suppress(KeyboardInterrupt), ui_server(port) as server:
+        print(f"The Prefect UI is at {server.url}/runs")
+        print(f"Plans start faster with PREFECT_API_URL={server.url}/api\nCtrl-C stops it.", flush=True)
+        if server.process.wait() > 0:
+            raise InputError("the Prefect server has stopped. Its log is in PREFECT_HOME, by default ~/.prefect")

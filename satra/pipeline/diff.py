@@ -1,0 +1,180 @@
+"""What changes for each terminal, and in the totals, when one run takes over from another."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from satra.geometry.earth import ground_km
+from satra.runs.run import Run
+from satra.runs.stored import StoredPlan, open_finished
+
+CHANGES = {
+    "added": "are new",
+    "removed": "are gone",
+    "site": "have moved",
+    "demand": "ask for another rate",
+    "beam": "are in another beam",
+    "centre": "have their beam's centre moved",
+    "polarization": "change polarization",
+    "band": "change band",
+    "satellite": "change satellite where the plans meet",
+    "served_less": "lose more than a point of their demand",
+    "served_more": "gain more than a point of their demand",
+    "dark": "are dark for more of the time",
+}
+_SAME_PLACE_KM, _SAME_SHARE, _WORST_SHOWN = 1e-3, 0.01, 10
+
+
+@dataclass(frozen=True)
+class Diff:
+    paths: tuple[Path, Path]
+    totals: dict[str, tuple[float, float]]  # before and after
+    terminals: pd.DataFrame  # by id: a column for each of CHANGES, then beam, demand and service before and after
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {change: int(self.terminals[change].sum()) for change in CHANGES}
+
+    @property
+    def remaining(self) -> pd.DataFrame:
+        return self.terminals[~(self.terminals.added | self.terminals.removed)]
+
+    @property
+    def undisturbed_percent(self) -> float:
+        """Of the terminals in both runs, those that keep their beam's centre, polarization and band."""
+        disturbed = self.remaining[["centre", "polarization", "band"]].any(axis=1)
+        return round(100 * (1 - float(disturbed.mean())), 3) if len(disturbed) else 100.0
+
+    def as_json(self) -> dict[str, Any]:
+        affected = self.terminals[self.terminals[list(CHANGES)].any(axis=1)]
+        facts = affected.drop(columns=list(CHANGES)).reset_index().astype(object)
+        names, flags = np.array(list(CHANGES)), affected[list(CHANGES)].to_numpy(bool)
+        rows = facts.where(facts.notna(), None).to_dict("records")
+        return {
+            "before": str(self.paths[0]),
+            "after": str(self.paths[1]),
+            "totals": {
+                name: {"before": before, "after": after, "change": round(after - before, 3)}
+                for name, (before, after) in self.totals.items()
+            },
+            "remaining_terminals": len(self.remaining),
+            "undisturbed_percent": self.undisturbed_percent,
+            "counts": self.counts,
+            "affected": [row | {"changes": names[flag].tolist()} for row, flag in zip(rows, flags, strict=True)],
+        }
+
+    def as_text(self) -> str:
+        width = max(map(len, self.totals))
+        lines = [f"{'':<{width}} {'before':>14} {'after':>14} {'change':>12}"]
+        for name, (before, after) in self.totals.items():
+            digits = 0 if isinstance(before, int) and isinstance(after, int) else 2
+            numbers = f"{before:>14,.{digits}f} {after:>14,.{digits}f} {after - before:>+12,.{digits}f}"
+            lines.append(f"{name:<{width}} {numbers}")
+        kept = f"{self.undisturbed_percent:.2f}% of the {len(self.remaining):,} terminals in both runs"
+        lines += ["", f"{kept} keep their beam's centre, polarization and band."]
+        counts = [f"{count:>9,} {CHANGES[change]}" for change, count in self.counts.items() if count]
+        return "\n".join(lines + (counts or ["No terminal is affected."]) + self._worst_lines())
+
+    def _worst_lines(self) -> list[str]:
+        hit = self.remaining[self.remaining[["served_less", "dark", "centre", "polarization", "band"]].any(axis=1)]
+        hit = hit.assign(gain=hit.served_mbps_after - hit.served_mbps_before)
+        worst = hit.sort_values(["served_less", "gain"], ascending=[False, True], kind="stable").head(_WORST_SHOWN)
+        lines = [
+            f"  {name!r}: {row.served_mbps_before:,.1f} to {row.served_mbps_after:,.1f} Mbps; "
+            + ", ".join(change for change in CHANGES if row[change])
+            for name, row in worst.iterrows()
+        ]
+        return ["", f"Worst hit, of {len(hit):,} (--json lists all):", *lines] if lines else []
+
+
+def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
+    """Whether each row's `lat, lon` differ. A place differs from none."""
+    one, other = (ground_km(*table[["lat", "lon"]].fillna(0).to_numpy(float).T) for table in (before, after))
+    far = np.linalg.norm(one - other, axis=1) > _SAME_PLACE_KM
+    return np.asarray(far | (before.lat.isna().to_numpy() != after.lat.isna().to_numpy()))
+
+
+def _bands(plan: StoredPlan, beams: pd.Series) -> pd.DataFrame:
+    """The bands of each pair's beam, in kHz, since two runs may number their slots differently."""
+    spectrum, table = plan.scenario.spectrum, plan.table("frequency")
+    low_khz = spectrum.start_ghz * 1e6 + table.first_slot * spectrum.slot_mhz * 1e3
+    table = table.assign(low_khz=low_khz.round(), high_khz=(low_khz + table.slots * spectrum.slot_mhz * 1e3).round())
+    rows = beams.rename("beam").rename_axis("pair").reset_index().merge(table, on="beam")
+    return rows[["pair", "start", "polarization", "low_khz", "high_khz"]].sort_values("start", kind="stable")
+
+
+def _held_at(bands: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
+    """The band last held by each instant, or failing that the first to come."""
+    last = pd.merge_asof(instants, bands, on="start", by="pair")
+    return last.fillna(pd.merge_asof(instants, bands, on="start", by="pair", direction="forward"))
+
+
+def _retuned(plans: tuple[StoredPlan, StoredPlan], pairs: pd.DataFrame) -> pd.DataFrame:
+    """By pair of beams: whether they differ where the plans meet, or at any time that both cover."""
+    meet = pd.Timestamp(max(plan.scenario.start for plan in plans))
+    part = min(plan.scenario.start + plan.scenario.horizon for plan in plans)
+    bands = [_bands(plan, pairs[column]) for plan, column in zip(plans, pairs.columns, strict=True)]
+    times = [table.loc[(table.start > meet) & (table.start < part), ["pair", "start"]] for table in bands]
+    at_meeting = pd.DataFrame({"pair": pairs.index, "start": meet}).astype({"start": bands[0].start.dtype})
+    instants = pd.concat([at_meeting, *times]).drop_duplicates().sort_values("start", kind="stable")
+    before, after = (_held_at(table, instants).drop(columns="start").set_index("pair").fillna(-1) for table in bands)
+    differs = (before != after).groupby("pair").any()
+    return pd.DataFrame({"polarization": differs.polarization, "band": differs.low_khz | differs.high_khz})
+
+
+def _satellite_at(plan: StoredPlan, instant: pd.Timestamp) -> pd.Series:
+    """By beam. At a plan's end this is the last satellite, and beyond it there is none."""
+    table, at_end = plan.table("schedule"), instant == plan.scenario.start + plan.scenario.horizon
+    rows = table.end == instant if at_end else (table.start <= instant) & (table.end > instant)
+    return table[rows].set_index("beam").satellite
+
+
+def _beam_changes(plans: tuple[StoredPlan, StoredPlan], beams: pd.DataFrame) -> pd.DataFrame:
+    """`beams` has each terminal's beam before and after, or -1."""
+    pairs = beams.drop_duplicates().reset_index(drop=True)
+    meet, sides = pd.Timestamp(max(plan.scenario.start for plan in plans)), list(zip(plans, pairs.columns, strict=True))
+    centres = [plan.table("beams").set_index("beam").reindex(pairs[side]) for plan, side in sides]
+    one, other = (_satellite_at(plan, meet).reindex(pairs[side]).reset_index(drop=True) for plan, side in sides)
+    changes = pairs.join(_retuned(plans, pairs)).assign(
+        beam=pairs.before != pairs.after,
+        centre=_apart(*centres),
+        satellite=one.notna() & other.notna() & (one != other),
+    )
+    return beams.merge(changes, on=["before", "after"], how="left").set_axis(beams.index).drop(columns=beams.columns)
+
+
+def _own_changes(plans: tuple[StoredPlan, StoredPlan], before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    gain = after.served_mbps / after.demand_mbps - before.served_mbps / before.demand_mbps
+    before_s, after_s = (plan.scenario.horizon.total_seconds() for plan in plans)
+    changes = {
+        "site": _apart(before, after),
+        "demand": ~np.isclose(before.demand_mbps, after.demand_mbps),
+        "served_less": gain < -_SAME_SHARE,
+        "served_more": gain > _SAME_SHARE,
+        "dark": after.outage_s / after_s > before.outage_s / before_s + 1e-9,
+    }
+    return pd.DataFrame(changes, index=before.index)
+
+
+def compare(earlier: Path, later: Path) -> Diff:
+    plans = open_finished(earlier), open_finished(later)
+    before, after = (plan.table("users").set_index("id") for plan in plans)
+    ids, both = before.index.union(after.index, sort=False), before.index.intersection(after.index, sort=False)
+    beams = pd.DataFrame({"before": before.beam[both], "after": after.beam[both]}).fillna(-1).astype(np.int64)
+    changes = _own_changes(plans, before.loc[both], after.loc[both])
+    if len(both):
+        changes = changes.join(_beam_changes(plans, beams))
+    changes = changes.reindex(index=ids, columns=list(CHANGES), fill_value=False)
+    changes = changes.assign(added=~ids.isin(before.index), removed=~ids.isin(after.index))
+    facts = ["beam", "demand_mbps", "served_mbps"]
+    terminals = changes.join(before[facts].add_suffix("_before")).join(after[facts].add_suffix("_after"))
+    one, other = Run(earlier), Run(later)
+    totals = {
+        name: (value, other.summary[name])
+        for name, value in one.summary.items()
+        if type(value) in (int, float) and type(other.summary.get(name)) in (int, float)
+    }
+    return Diff((one.path, other.path), totals, terminals)

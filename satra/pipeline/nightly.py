@@ -1,0 +1,153 @@
+"""The rules of unattended replanning: when a plan starts, when it may take over, and the `latest` pointer."""
+
+import itertools
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from cronsim import CronSim, CronSimError
+from pydantic import BaseModel, Field
+
+from satra.errors import InputError
+from satra.pipeline.request import new_folder, open_folder
+from satra.runs.folder import MANIFEST, held, read_table, write_bytes, writing_to
+from satra.runs.run import Run
+from satra.runs.stored import StoredPlan
+from satra.scenario.loading import load_scenario, parse_overrides, read_bytes
+from satra.scenario.settings import Scenario
+from satra.scenario.values import spell_duration
+
+LATEST, REFUSAL, _PREFIX = "latest", "refused.txt", "night"
+_TEXT_FILES = (".csv", ".tsv", ".txt")
+_FIRINGS_SEEN = 400  # enough to meet the longest pause of a weekday or monthly schedule
+
+
+class Refused(Exception):
+    """A plan may not replace the one in service."""
+
+
+class Nightly(BaseModel):
+    """The options of `satra serve`. They are the deployment's parameters, so the UI can change them for one run."""
+
+    scenario: Path = Field(description="Read anew for each run")
+    out: Path = Field(description="Holds the runs and `latest`")
+    cron: str = Field(description="The schedule in UTC, for the warning about a short horizon")
+    assignments: list[str] = Field(description="Scenario keys, each as KEY=VALUE")
+    lead_s: float = Field(ge=0, description="From a run's firing to its plan's start")
+    max_fall_percent: float = Field(ge=0, le=100, description="The most that terminals or served demand may fall")
+    keep: int | None = Field(ge=1, description="How many runs to keep; all if empty")
+    workers: int = Field(ge=1, description="Threads, where there is no cluster")
+    dask: str | None = Field(description="The address of a Dask scheduler")
+
+    def load(self) -> Scenario:
+        return load_scenario(self.scenario, parse_overrides(self.assignments))
+
+
+def firings(cron: str, after: datetime, count: int = 1) -> list[datetime]:
+    try:
+        times = list(itertools.islice(CronSim(cron, after.astimezone(UTC)), count)) if len(cron.split()) == 5 else []
+    except CronSimError:
+        times = []
+    if not times:
+        raise InputError(f"--cron {cron}: give five fields, minute hour day month weekday, such as '0 2 * * *'")
+    return times
+
+
+def coming_start(scenario: Scenario, lead: timedelta, fired: datetime, now: datetime) -> datetime:
+    """The first of the scenario's step boundaries that is `lead` after the firing, or after now if that has passed.
+
+    Counting from the firing makes one night's plan end exactly where the next begins.
+    """
+    earliest = fired + lead if fired + lead > now else now + lead
+    return scenario.start - (scenario.start - earliest) // scenario.step * scenario.step
+
+
+def horizon_warning(scenario: Scenario, cron: str, now: datetime) -> str | None:
+    times = firings(cron, now, _FIRINGS_SEEN)
+    pause = max((later - earlier for earlier, later in itertools.pairwise(times)), default=timedelta(0))
+    if scenario.horizon >= pause:
+        return None
+    return (
+        f"The horizon of {spell_duration(scenario.horizon)} ends before the next run, which may be "
+        f"{spell_duration(pause)} later. Lengthen horizon, or run more often"
+    )
+
+
+def last_good(out: Path) -> Path | None:
+    pointer = out / LATEST
+    if pointer.is_symlink() and pointer.exists():
+        return pointer.resolve()
+    if pointer.is_symlink() or pointer.exists():
+        raise InputError(f"{pointer}: not a link to a run. Point it at the plan in service, or delete it to plan anew")
+    return None
+
+
+def _refuse_cut_file(users: Path, folder: Path, previous: Path, max_fall_percent: float) -> None:
+    """A cut shows as too few terminals or, if it is small, as a file that stops mid-line and has lost its end."""
+    before, after = read_table(previous, "users").id, StoredPlan(folder).asked.id
+    if len(after) < len(before) * (1 - max_fall_percent / 100):
+        raise Refused(
+            f"{users} has {len(after):,} terminals, down from {len(before):,}, and may be truncated. "
+            "If the fall is real, run once with a larger --max-fall"
+        )
+    lost_its_end = len(after) < len(before) and not (after == before.iloc[-1]).any()
+    ends_in_text = lost_its_end and users.suffix.lower() in _TEXT_FILES
+    if ends_in_text and not read_bytes(users, "the terminals").rstrip(b"\0").endswith((b"\n", b"\r")):
+        raise Refused(f"{users} stops mid-line and lacks its last terminals. If it is whole, end it with a line break")
+
+
+def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> None:
+    after = run.summary
+    if not after["valid"]:
+        raise Refused(f"the plan fails its check: {after['faults']}")
+    before = Run(previous).summary if previous else after
+    for figure in ("served_mbps", "served_percent"):
+        if after[figure] < before[figure] * (1 - max_fall_percent / 100):
+            raise Refused(
+                f"{figure} falls from {before[figure]:,.1f} to {after[figure]:,.1f}, more than {max_fall_percent:g}%. "
+                "If that is expected, run once with a larger --max-fall"
+            )
+
+
+def point_at(folder: Path) -> None:
+    """One rename, so a reader of `latest` finds the old run or the new, never neither."""
+    draft = folder.with_name(f".{LATEST}.part")
+    draft.unlink(missing_ok=True)
+    draft.symlink_to(folder.name, target_is_directory=True)
+    draft.replace(folder.with_name(LATEST))
+
+
+def prune(out: Path, keep: int) -> None:
+    """Deletes all but the newest `keep` nights, and never the one in service."""
+    nights = sorted(path for path in out.glob(f"{_PREFIX}-{'[0-9]' * 8}-[0-9]*") if not path.is_symlink())
+    for folder in nights[:-keep]:
+        if folder.is_dir() and folder.resolve() != (out / LATEST).resolve():
+            (folder / MANIFEST).unlink(missing_ok=True)  # first, so that a half-deleted run does not look complete
+            shutil.rmtree(folder)
+
+
+@contextmanager
+def night(nightly: Nightly, fired: datetime) -> Iterator[Path]:
+    """Opens tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it."""
+    with writing_to(nightly.out):
+        nightly.out.mkdir(parents=True, exist_ok=True)
+        with held(nightly.out):
+            scenario, previous = nightly.load(), last_good(nightly.out)
+            start = coming_start(scenario, timedelta(seconds=nightly.lead_s), fired, datetime.now(UTC))
+            overrides = parse_overrides(nightly.assignments) | {"start": start}
+            folder = new_folder(_PREFIX, nightly.out).resolve()
+            try:
+                open_folder(nightly.scenario, folder, overrides, previous=previous)
+                if previous:
+                    _refuse_cut_file(scenario.users, folder, previous, nightly.max_fall_percent)
+                yield folder
+                require_fit(Run(folder), previous, nightly.max_fall_percent)
+                point_at(folder)
+            except (Refused, InputError) as error:
+                write_bytes(folder / REFUSAL, f"{error}\n".encode())
+                raise
+            finally:
+                if nightly.keep:
+                    prune(nightly.out, nightly.keep)

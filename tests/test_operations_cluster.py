@@ -1,0 +1,177 @@
+"""Plans and studies on a real Dask cluster of separate processes."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import pandas as pd
+import pytest
+from distributed import Client
+from operating import eventually, free_port
+from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
+
+import satra
+from satra.pipeline.job import open_job
+from satra.pipeline.order import steps_until
+from satra.pipeline.request import open_folder
+from satra.pipeline.study import Study, parse_sweeps, plan_trial
+from satra.pipeline.study_results import sweep_results
+from satra.tasks.cluster import DaskMap, as_finished, open_client
+
+# Stands for a worker on another machine: it can open nothing in the client's folders.
+NO_SHARED_DISK = """
+import sys
+def refuse(event, arguments):
+    if event == "open" and "client-disk" in str(arguments[0]):
+        raise FileNotFoundError(arguments[0])
+sys.addaudithook(refuse)
+"""
+
+
+@contextmanager
+def dask(*arguments, cwd):
+    line = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+    line += ["--dashboard-address", "127.0.0.1:0"]
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    with subprocess.Popen(line, cwd=cwd, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+class Cluster:
+    def __init__(self, stack, folder):
+        port = free_port()
+        self.stack, self.folder, self.address, self.workers = stack, folder, f"tcp://127.0.0.1:{port}", []
+        (folder / "apart.py").write_text(NO_SHARED_DISK)
+        stack.enter_context(dask("scheduler", "--port", str(port), cwd=folder))
+        self.client = stack.enter_context(Client(self.address, timeout=120, set_as_default=False))
+
+    def grow_to(self, count):
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        line = ("worker", self.address, "--no-nanny", "--nthreads", "1", "--preload", "apart.py")
+        self.workers += [
+            self.stack.enter_context(dask(*line, cwd=self.folder)) for _ in range(len(self.workers), count)
+        ]
+        eventually(lambda: len(self.client.nthreads()) == count)
+
+    def kill(self, address):
+        pid = self.client.run(os.getpid, workers=[address])[address]
+        (worker,) = (worker for worker in self.workers if worker.pid == pid)
+        worker.kill()
+        worker.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with ExitStack() as stack:
+        made = Cluster(stack, tmp_path_factory.mktemp("cluster"))
+        made.grow_to(1)
+        yield made
+
+
+@pytest.fixture
+def disk(tmp_path):
+    (tmp_path / "client-disk").mkdir()
+    return tmp_path / "client-disk"
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    return quick_plan(tmp_path_factory.mktemp("local") / "run")
+
+
+def test_a_cluster_with_no_shared_disk_gives_the_local_tables(cluster, disk, local):
+    def jobs_done():
+        return sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before = jobs_done()
+    done = command("plan", SMALL, *sets(QUICK), "--no-track", "--dask", cluster.address, "--out", disk / "run")
+    assert done.returncode == 0, done.stderr
+    assert jobs_done() > before
+    assert_same_tables(satra.open_run(disk / "run"), local)
+    with pytest.raises(FileNotFoundError):
+        cluster.client.run((disk / "run/manifest.json").read_text)
+
+
+def test_a_worker_killed_with_jobs_and_data_changes_nothing(cluster, disk, local):
+    class Unlucky(DaskMap):
+        killed = False
+
+        def _send(self, function, shared, chunks):
+            jobs = super()._send(function, shared, chunks)
+            if not self.killed:
+                self.killed, data = True, self._future_of(shared)
+                cluster.kill(self.client.who_has([data])[data.key][0])
+            return jobs
+
+    cluster.grow_to(2)
+    with open_client(1, cluster.address) as client, open_job(open_folder(SMALL, disk, QUICK), Unlucky(client)) as job:
+        assert_same_tables(job.run_all(steps_until(None)), local)
+    assert len(cluster.client.nthreads()) == 1
+
+
+def test_another_version_on_a_worker_is_refused(cluster):
+    def pretend(version):
+        import satra
+
+        satra.__version__ = version
+
+    cluster.client.run(pretend, "0.0.1")
+    try:
+        with pytest.raises(satra.InputError, match=r"worker tcp.* has satra 0\.0\.1"), open_client(1, cluster.address):
+            pass
+    finally:
+        cluster.client.run(pretend, satra.__version__)
+
+
+def test_a_scheduler_that_does_not_answer_is_a_message(tmp_path):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = command("plan", SMALL, "--dask", f"tcp://127.0.0.1:{deaf.getsockname()[1]}", cwd=tmp_path)
+    assert (done.returncode, "no Dask scheduler answers" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
+    line = ["study", SMALL, *sets(QUICK), "--vary", "payload.power_w=30,-1,1", "--dask", cluster.address]
+    line += ["--no-track", "--json", "--out", disk]
+    first = command(*line, "--repeat", 1)
+    assert first.returncode == 1, first.stderr
+    written = {path: path.stat().st_mtime_ns for path in disk.glob("runs/*/manifest.json")}
+    second = command(*line, "--repeat", 2)
+    assert {path: path.stat().st_mtime_ns for path in written} == written
+    runs, (full, refused, weak) = pd.read_parquet(disk / "study.parquet"), json.loads(second.stdout)["summary"]
+    assert list(zip(runs["payload.power_w"], runs.seed, strict=True)) == [(w, s) for w in (30, -1, 1) for s in (1, 2)]
+    assert runs.error.str.contains("payload.power_w").fillna(False).tolist() == [0, 0, 1, 1, 0, 0]
+    assert_same_tables(satra.open_run(disk / runs.run[0]), local)
+    one, other = (satra.open_run(disk / run).summary["served_percent"] for run in runs.run[4:])
+    assert weak["served_percent_mean"] == pytest.approx((one + other) / 2)
+    assert weak["served_percent_std"] == pytest.approx(abs(one - other) / 2**0.5)
+    assert weak["best_run"] == runs.run[4 + (other > one)]
+    assert (full["served_percent_min"] > weak["served_percent_max"], refused["failed"]) == (True, 2)
+    assert (disk / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_run_that_raises_on_its_worker_is_a_row_and_is_tried_again(cluster, disk):
+    def short_of_memory(trial):
+        if trial.overrides["seed"] == 0:
+            raise MemoryError("no room")
+        return plan_trial(trial)
+
+    for function, errors in ((short_of_memory, ["MemoryError: no room"]), (plan_trial, [])):
+        study = Study(SMALL, QUICK, None)
+        study.add_sweep({}, range(2))
+        study.plan_missing(disk, lambda _, trials, f=function: as_finished(cluster.client, f, trials), print)
+        results = sweep_results(study.cases, disk)
+        assert (results.failures, results.summary.runs[0]) == (errors, 2 - len(errors))
+
+
+@pytest.mark.parametrize("texts", [["a"], ["a="], ["=1"], ["a=1,1"], ["a=1", "a=2"], ["seed=1,2"], ["a=[1"]])
+def test_a_bad_sweep_is_refused(texts):
+    with pytest.raises(satra.InputError, match="--vary"):
+        parse_sweeps(texts)

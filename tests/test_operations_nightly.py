@@ -1,0 +1,95 @@
+"""When a night's plan starts, and when it may take over."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from support import QUICK, SMALL, sets, terminals
+
+import satra
+from satra.pipeline.job import open_job
+from satra.pipeline.nightly import Nightly, Refused, coming_start, firings, horizon_warning, night
+from satra.pipeline.order import steps_until
+from satra.scenario.loading import load_scenario
+
+SITES = terminals(*((0, lon) for lon in range(-150, 150, 10)))[["id", "lat", "lon", "demand_mbps"]]
+TEXT = SITES.to_csv(index=False)
+
+
+@pytest.fixture
+def nightly(tmp_path):
+    (tmp_path / "sites.csv").write_text(TEXT)
+    keys = sets(QUICK | {"users": str(tmp_path / "sites.csv")})[1::2]
+    options = {"cron": "0 2 * * *", "lead_s": 900, "max_fall_percent": 5, "keep": None, "workers": 1, "dask": None}
+    return Nightly(scenario=SMALL, out=tmp_path / "nights", assignments=keys, **options)
+
+
+def replan(nightly, *assignments):
+    nightly = nightly.model_copy(update={"assignments": [*nightly.assignments, *assignments]})
+    with night(nightly, datetime.now(UTC)) as folder, open_job(folder) as job:
+        return job.run_all(steps_until(None))
+
+
+def test_each_night_rereads_and_starts_from_the_last_good_run(nightly, tmp_path):
+    first = replan(nightly)
+    (tmp_path / "sites.csv").write_text(f"{TEXT}new,5,5,50\n")
+    second = replan(nightly)
+    assert (nightly.out / "latest").resolve() == second.path
+    assert (second.manifest["previous"]["path"], second.summary["terminals"]) == (str(first.path), 31)
+    assert datetime.fromisoformat(second.manifest["interval"]["start"]) > datetime.now(UTC)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "said"),
+    [
+        ("", [], "sites.csv"),
+        (TEXT.partition("\n")[0], [], "sites.csv"),
+        (SITES.head(20).to_csv(index=False), [], "may be truncated"),
+        (SITES.head(29).to_csv(index=False)[:-4], [], "stops mid-line"),
+        (TEXT, ["payload.power_w=0.0001"], "served_mbps falls"),
+    ],
+    ids=["empty", "header", "cut", "mid-line", "fall"],
+)
+def test_a_bad_night_leaves_the_last_good_plan(nightly, tmp_path, text, keys, said):
+    good = replan(nightly)
+    (tmp_path / "sites.csv").write_text(text)
+    with pytest.raises((Refused, satra.InputError), match=said):
+        replan(nightly, *keys)
+    assert (nightly.out / "latest").resolve() == good.path
+    assert said in next(nightly.out.glob("*/refused.txt")).read_text()
+
+
+def test_an_invalid_plan_never_becomes_latest(nightly, monkeypatch):
+    from satra.check.faults import Finding, Verdict
+
+    monkeypatch.setattr("satra.pipeline.job.check_plan", lambda *_: Verdict([Finding("mask", 1, [])]))
+    with pytest.raises(Refused, match="fails its check"):
+        replan(nightly)
+    assert not (nightly.out / "latest").is_symlink()
+
+
+def test_nights_do_not_overlap_and_pruning_spares_the_plan_in_service(nightly):
+    nightly = nightly.model_copy(update={"keep": 1})
+    replan(nightly)
+    good = replan(nightly)
+    (nightly.out / "night-notes").mkdir()
+    with pytest.raises(ZeroDivisionError), night(nightly, datetime.now(UTC)) as crashed:
+        with pytest.raises(satra.InputError, match="another satra is writing"):
+            replan(nightly)
+        raise ZeroDivisionError
+    assert set(nightly.out.glob("night-*")) == {good.path, crashed, nightly.out / "night-notes"}
+    assert replan(nightly).manifest["previous"]["path"] == str(good.path)
+
+
+@pytest.mark.parametrize(("late_min", "start"), [(0, "02:15"), (7, "02:15"), (61, "03:20")])
+def test_a_plan_starts_on_the_coming_step(late_min, start):
+    fired = datetime(2026, 3, 4, 2, tzinfo=UTC)
+    found = coming_start(load_scenario(SMALL), timedelta(minutes=12), fired, fired + timedelta(minutes=late_min * 1.05))
+    assert found == datetime.fromisoformat(f"2026-03-04T{start}Z")
+
+
+def test_a_horizon_shorter_than_the_longest_pause_is_warned_of():
+    day, now = load_scenario(SMALL, {"horizon": "24h"}), datetime.now(UTC)
+    assert horizon_warning(day, "0 2 * * *", now) is None
+    assert "72h later" in horizon_warning(day, "0 2 * * 1-5", now)
+    with pytest.raises(satra.InputError, match="five fields"):
+        firings("nightly", now)

@@ -1,0 +1,115 @@
+"""`satra ui` in a real browser, and `satra serve` fired by its cron. They share one server."""
+
+import os
+import shutil
+import signal
+import socket
+
+import pytest
+from operating import eventually, free_port, posted, started
+from support import QUICK, SMALL, command, quick_plan, sets
+
+import satra
+
+NAME = "north {sea} <b>**x**</b>"
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return {"PREFECT_HOME": str(tmp_path_factory.mktemp("home"))}
+
+
+@pytest.fixture(scope="module")
+def ui(home, tmp_path_factory):
+    """The UI's address. One plan was made before it started."""
+    folder, port = tmp_path_factory.mktemp("earlier"), free_port()
+    line = [*sets(QUICK | {"name": NAME}), "--previous", quick_plan(folder / "first").path, "--out", folder / "second"]
+    done = command("plan", SMALL, *line, env=home)
+    assert done.returncode == 0, done.stderr
+    with started("ui", "--port", port, env=home) as process:
+        assert f"http://127.0.0.1:{port}" in process.stdout.readline()
+        yield f"http://127.0.0.1:{port}"
+        process.kill()
+        eventually(lambda: is_free(port), seconds=60)  # the server does not outlive the command
+
+
+def is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
+
+
+def flow_runs(ui, flow, *states):
+    only = {"flows": {"name": {"any_": [flow]}}, "flow_runs": {"state": {"type": {"any_": states}}}}
+    return posted(f"{ui}/api/flow_runs/filter", only)
+
+
+def of_run(ui, what, run):
+    return posted(f"{ui}/api/{what}/filter", {what: {"flow_run_id": {"any_": [run["id"]]}}})
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
+def test_the_ui_shows_an_earlier_run(ui, tmp_path):
+    from playwright.sync_api import expect, sync_playwright
+
+    def shoot(name):
+        page.screenshot(path=tmp_path / f"{name}.png")
+
+    (run,) = flow_runs(ui, "satra-plan", "COMPLETED")
+    artifacts = {artifact["key"]: artifact for artifact in of_run(ui, "artifacts", run)}
+    assert set(artifacts) >= {"placement", "scheduling", "frequency", "power", "summary", "map", "spectrum", "change"}
+    assert {item["data"] for item in of_run(ui, "artifacts", run) if item["type"] == "progress"} == {100}
+    tasks = sorted(of_run(ui, "task_runs", run), key=lambda task: task["start_time"])
+    assert [[source["id"] for source in task["task_inputs"]["after"]] for task in tasks] == [
+        [],
+        *([task["id"]] for task in tasks[:-1]),
+    ]
+    expect.set_options(timeout=120_000)
+    with sync_playwright() as playwright:
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=offline)
+        page = browser.new_page(viewport={"width": 1300, "height": 1000})
+        page.set_default_timeout(120_000)
+        page.route(lambda url: not url.startswith(f"{ui}/"), lambda route: route.abort())
+        page.goto(f"{ui}/runs")
+        page.get_by_role("link", name=NAME).click()
+        expect(page.get_by_text("passes its check")).to_be_visible()
+        expect(page.locator("canvas").first).to_be_visible()
+        shoot("run")
+        for key, text in {"summary": "served_percent", "change": "keep their beam's centre"}.items():
+            page.goto(f"{ui}/artifacts/artifact/{artifacts[key]['id']}")
+            expect(page.locator("pre", has_text=text).first).to_be_visible()
+            shoot(key)
+        for key in ("map", "spectrum"):
+            page.goto(f"{ui}/artifacts/artifact/{artifacts[key]['id']}")
+            page.wait_for_function("document.querySelector('img[src^=\"data:image/png\"]')?.naturalWidth > 300")
+            shoot(key)
+
+
+def test_a_busy_port_is_a_message(ui, home):
+    done = command("ui", "--port", ui.rpartition(":")[2], env=home)
+    assert (done.returncode, "Give another port" in done.stderr) == (2, True)
+
+
+def test_cron_fires_a_good_night_and_a_bad_one_fails_in_prefect(ui, home, tmp_path):
+    sites, latest = shutil.copy(SMALL.with_name("users-1k.csv"), tmp_path / "sites.csv"), tmp_path / "nights/latest"
+    line = ["serve", SMALL, *sets(QUICK | {"users": str(sites)}), "--out", latest.parent]
+    env = home | {"PREFECT_API_URL": f"{ui}/api", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
+    with started(*line, "--cron", "* * * * *", env=env, cwd=tmp_path) as process:
+        assert process.stdout.readline().startswith("Next run"), process.stderr.read()
+        (run, *_) = eventually(lambda: flow_runs(ui, "satra-nightly", "COMPLETED", "FAILED", "CRASHED"), pause_s=1)
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.communicate()[1]
+    assert (run["state_type"], run["auto_scheduled"], run["name"][:6]) == ("COMPLETED", True, "small ")
+    good = satra.open_run(latest)
+    assert good.summary["valid"]
+
+    sites.write_text("".join(sites.read_text().splitlines(keepends=True)[:500]))
+    done = command(*line, "--once", env=env)
+    assert (done.returncode, "may be truncated" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+    assert "horizon of 30min ends before the next run" in done.stderr
+    assert any("may be truncated" in run["state"]["message"] for run in flow_runs(ui, "satra-nightly", "FAILED"))
+    assert latest.resolve() == good.path
