@@ -1,7 +1,11 @@
 """Wrong input is refused by name, before anything is written."""
 
+import json
+from datetime import UTC, datetime, timedelta
+
+import pandas as pd
 import pytest
-from support import SMALL, quick_plan
+from support import SHARED, SMALL, assert_same_tables, needs_shared, quick_plan, referee
 
 from satra import InputError
 from satra.scenario.examples import FOLDER, write_example
@@ -28,6 +32,15 @@ from satra.scenario.loading import load_scenario, parse_overrides
         ("scheduling.handover=1", "scheduling.handover: unknown key; did you mean handover_cost?"),
         ("link.c_over_i_db=[-10]", "keep every MODCOD from closing"),
         ("users=none.csv", "none.csv: cannot read the terminals"),
+        ("start=01/02/2027", "start: give a time"),
+        ("start=2027-01-01 09:00 CST", "start: give a time"),
+        ("start=2027-10-31 02:30 Europe/Paris", "the clocks change"),
+        ("start=2027-01-01 09:00 Europe/Nowhere", "not a known zone"),
+        ("horizon=1000d", "288,000 steps; the limit is 20,000"),
+        ("constellation.shells.0.satellites=1000000000000", "satellites; the limit is 50,000"),
+        ("users_format.columns.latitude=2", "did you mean lat"),
+        ("users_format.columns.lat=latt", "no column 'latt'; did you mean lat"),
+        ("users_format.encoding=zip", "not an encoding"),
         ("seed", "write KEY=VALUE"),
     ],
 )
@@ -38,7 +51,18 @@ def test_a_wrong_key_is_named(tmp_path, assignment, message):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("a: [1", "line 1: not valid YAML"), ("a: 1\na: 2", "line 2.*twice"), ("", "not a scenario")]
+    ("text", "message"),
+    [
+        ("a: [1", "line 1: not valid YAML"),
+        ("a: 1\na: 2", "line 2.*twice"),
+        ("", "not a scenario"),
+        ("a:\n\tb: 1", "line 2.*indent with spaces"),
+        ("a: &a [*a]", "unfolds to more than"),
+        ("a0: &a0 {x: 1}\n" + "".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}]}}\n" for n in range(20)), "unfolds"),
+        ("a: " + "[" * 600, "nested too deeply"),
+        ("#" * 2_000_001, "larger than 2 MB"),
+    ],
+    ids=range(8),
 )
 def test_wrong_yaml_is_named(tmp_path, text, message):
     (tmp_path / "s.yaml").write_text(text)
@@ -61,3 +85,42 @@ def test_every_example_loads_and_is_written_once(tmp_path, name):
 
 def test_an_override_may_fill_a_missing_section():
     assert load_scenario(SMALL, {"scheduling.method": "nearest"}).scheduling.method == "nearest"
+
+
+@pytest.mark.parametrize(
+    "start", ["2027-07-01", "2027-07-01 09:00 Asia/Tokyo", "2027-07-01T05:30:00+0530", "2027-07-01 00:00 UTC"]
+)
+def test_start_in_any_zone(start):
+    assert load_scenario(SMALL, parse_overrides([f"start={start}"])).start == datetime(2027, 7, 1, tzinfo=UTC)
+
+
+def test_values_mean_what_was_typed():
+    typed = ["name=NO", "constellation.shells.0.longitude_deg=010", "horizon=1 hour 30 minutes", "payload.power_w=1e3"]
+    scenario = load_scenario(SMALL, parse_overrides(typed))
+    assert (scenario.name, scenario.constellation.shells[0].longitude_deg) == ("NO", 10)
+    assert (scenario.horizon, scenario.payload.power_w) == (timedelta(minutes=90), 1000)
+
+
+def test_satellites_times_minutes_has_a_limit(tmp_path):
+    with pytest.raises(InputError, match="50,000 satellites times 1,440 minutes"):
+        quick_plan(tmp_path / "run", {"constellation.shells.0.satellites": 50_000, "horizon": "1d", "step": "1d"})
+
+
+def test_a_run_records_what_it_skipped_and_plans_again_from_its_own_scenario(tmp_path):
+    (tmp_path / "u.csv").write_text("Sites\nSite;B;L;Demand\n#1;0;0;9000\n007;10,5;20;1.500\nbad;;1;1\n")
+    keys = {"columns": {"lat": "B", "lon": "L"}, "demand_unit": "kbps", "decimal": ",", "comments": False}
+    keys |= {"skip_bad_rows": True, "trust_coordinates": True}
+    run = quick_plan(tmp_path / "one", {"users": str(tmp_path / "u.csv"), "users_format": keys, "start": "now"})
+    assert run.table("users").set_index("id").demand_mbps.to_dict() == {"#1": 9, "007": 1.5}
+    assert pd.read_csv(run.path / "skipped-users.csv").to_numpy().tolist() == [["line 5", "bad", "lat is missing"]]
+    assert any("line 5: skipped" in note for note in json.loads((run.path / "manifest.json").read_text())["notes"])
+    assert "now" not in (run.path / "scenario.yaml").read_text().split()
+    assert timedelta(0) <= datetime.now(UTC) - load_scenario(run.path / "scenario.yaml").start < timedelta(hours=1)
+    assert_same_tables(run, quick_plan(tmp_path / "two", scenario=run.path / "scenario.yaml"))
+
+
+@needs_shared
+def test_the_referee_flies_the_stored_element_sets(tmp_path):
+    constellation = {"min_elevation_deg": 10, "elements": str(SHARED / "data/orbits/ses.tle"), "match": "o3b"}
+    run = quick_plan(tmp_path / "run", {"constellation": constellation, "start": "2026-04-28", "horizon": "10min"})
+    assert len(run.table("power")) and referee(run, "--instants", 2)["valid"]

@@ -1,57 +1,205 @@
-"""Reads element sets: TLE, or OMM as CSV or JSON."""
+"""Reads element sets: TLE of two or three lines, or OMM as CSV, JSON or XML. All become OMM's fields."""
 
 import csv
-import json
-from collections.abc import Iterator
+import io
+import math
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from sgp4 import omm
-from sgp4.api import Satrec
+from sgp4.alpha5 import from_alpha5
+from sgp4.io import compute_checksum
 
 from satra.errors import InputError
-from satra.geometry.orbits import SGP4_EPOCH_JD, Elements
-from satra.scenario.loading import read_bytes
+from satra.scenario.files import decode, parse_json, parse_xml, read_bytes
+
+Record = tuple[str, dict[str, Any]]  # where it is in the file, and its OMM fields
+
+_RANGES = {
+    "MEAN_MOTION": (0.01, 20),
+    "ECCENTRICITY": (0, 0.9999999),
+    "INCLINATION": (0, 180),
+    "RA_OF_ASC_NODE": (-360, 360),
+    "ARG_OF_PERICENTER": (-360, 360),
+    "MEAN_ANOMALY": (-360, 360),
+    "BSTAR": (-1e9, 1e9),
+    "MEAN_MOTION_DOT": (-1e9, 1e9),
+    "MEAN_MOTION_DDOT": (-1e9, 1e9),
+}
+_UNUSED_BY_SGP4 = {"MEAN_MOTION_DOT": 0, "MEAN_MOTION_DDOT": 0}
+_BOOKKEEPING = {
+    "OBJECT_ID": "",
+    "CLASSIFICATION_TYPE": "U",
+    "EPHEMERIS_TYPE": 0,
+    "ELEMENT_SET_NO": 0,
+    "REV_AT_EPOCH": 0,
+}
+_NUMBER = r"([ \dA-HJ-NP-Z][ \d]{3}\d)"
+_FIRST = re.compile(rf"1 {_NUMBER}.{{10}} (\d\d)([ \d]{{3}}\.\d{{8}}) (.{{10}}) (.{{8}}) (.{{8}})(?: (.).*)?")
+_SECOND = re.compile(rf"2 {_NUMBER} (.{{8}}) (.{{8}}) ([ \d]{{7}}) (.{{8}}) (.{{8}}) ([ \d]\d\.\d{{8}}).*")
+_MOST_FAULTS_SHOWN = 10
 
 
-def _from_tle(lines: list[str], path: Path) -> Iterator[tuple[str, Satrec]]:
-    for at, line in enumerate(lines):
-        if line.startswith("1 ") and len(line) > 60:
-            second = lines[at + 1] if at + 1 < len(lines) else ""
-            if not second.startswith(f"2 {line[2:7]}") or len(second) < 68:
-                raise InputError(f"{path}, line {at + 2}: expected the second line of satellite {line[2:7]}")
-            name = lines[at - 1] if at and not lines[at - 1].startswith("2 ") else ""
-            yield name.removeprefix("0 ").strip(), Satrec.twoline2rv(line, second)
+class ElementSet(NamedTuple):
+    """After the first three, the fields of `_RANGES`."""
+
+    number: str
+    name: str
+    epoch: datetime
+    revolutions_a_day: float
+    eccentricity: float
+    inclination_deg: float
+    node_deg: float
+    perigee_deg: float
+    anomaly_deg: float
+    bstar: float
+    motion_dot: float
+    motion_ddot: float
 
 
-def _from_omm(rows: list[dict[str, str]], path: Path) -> Iterator[tuple[str, Satrec]]:
-    for number, fields in enumerate(rows, 1):
-        record = Satrec()
+def _packed(text: str) -> str:
+    """A TLE writes 0.12345e-3 as ` 12345-3`."""
+    return f"{text[0].strip()}0.{text[1:6].replace(' ', '0')}e{text[6:].replace(' ', '0')}"
+
+
+def _tle_fields(first: re.Match[str], second: re.Match[str]) -> dict[str, Any]:
+    number, year, day, dot, ddot, bstar, model = first.groups()
+    _, inclination, node, eccentricity, perigee, anomaly, motion = second.groups()
+    new_year = datetime(int(year) + (2000 if int(year) < 57 else 1900), 1, 1)
+    values = (motion, "0." + eccentricity.replace(" ", "0"), inclination, node, perigee, anomaly, _packed(bstar))
+    return dict(zip(_RANGES, (*values, dot, _packed(ddot)), strict=True)) | {
+        "NORAD_CAT_ID": number,
+        "EPOCH": (new_year + timedelta(days=float(day.replace(" ", "0")) - 1)).isoformat(),
+        "EPHEMERIS_TYPE": model,
+    }
+
+
+def _from_tle(text: str, path: Path, notes: list[str]) -> Iterator[Record]:
+    lines = ((at, line.strip()) for at, line in enumerate(text.split("\n"), 1) if line.strip())
+    name, unsummed = "", []
+    for at, line in lines:
+        if not (re.match(r"[12] +\w?\d", line) and len(line) > 40):
+            name = "" if line.startswith("#") else line.removeprefix("0 ")
+            continue
+        if not (first := _FIRST.fullmatch(line)):
+            raise InputError(f"{path}, line {at}: expected a TLE's first line, with its columns and spaces intact")
+        next_at, next_line = next(lines, (at + 1, ""))
+        if not (second := _SECOND.fullmatch(next_line)) or second[1] != first[1]:
+            raise InputError(
+                f"{path}, line {next_at}: expected the second line of satellite {first[1].strip()}, with its "
+                "columns and spaces intact"
+            )
+        pair = ((at, line), (next_at, next_line))
+        unsummed += [n for n, one in pair if one[68:69].isdecimal() and int(one[68]) != compute_checksum(one)]
+        yield f"line {at}", _tle_fields(first, second) | {"OBJECT_NAME": name}
+        name = ""
+    if unsummed:
+        notes.append(
+            f"{path}: {len(unsummed):,} line(s) fail their checksum, from line {unsummed[0]}: edited or damaged"
+        )
+
+
+def _from_csv(text: str, path: Path) -> Iterator[Record]:
+    lines = text.split("\n")
+    header = next(at for at, line in enumerate(lines) if "MEAN_MOTION" in line.upper())
+    reader = csv.reader(lines[header:], delimiter=max(",;\t", key=lines[header].count), skipinitialspace=True)
+    try:
+        names = next(reader)
+        for row in reader:
+            place = f"line {header + reader.line_num}"
+            if not "".join(row).strip() or row == names or row[0].startswith("#"):
+                continue
+            if len(row) != len(names):
+                raise InputError(f"{path}, {place}: {len(row)} cells under a header of {len(names)}")
+            yield place, dict(zip(names, row, strict=True))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {header + reader.line_num}: not valid CSV: {error}") from None
+
+
+def _records(text: str, path: Path, notes: list[str]) -> Iterable[Record]:
+    if re.match(r"\s*[\[{]", text):
+        content = parse_json(text, str(path))
+        rows = content if isinstance(content, list) else [content]
+    elif re.match(r"\s*<", text):
+        segments = parse_xml(text, str(path)).iter("segment")
+        rows = [{field.tag: field.text for field in segment.iter()} for segment in segments]
+    elif re.search(r"(?im)^(?=.*MEAN_MOTION).*[,;\t]", text[:100_000]):
+        return _from_csv(text, path)
+    else:
+        return _from_tle(text, path, notes)
+    return ((f"record {at}", row if isinstance(row, dict) else {}) for at, row in enumerate(rows, 1))
+
+
+def _value(fields: dict[str, str], key: str) -> float:
+    low, high = _RANGES[key]
+    try:
+        value = float(fields[key].replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not low <= value <= high:
+        raise ValueError(f"{key} is {fields[key][:30]!r}; give a number from {low:g} to {high:g}")
+    return value
+
+
+def _epoch(text: str) -> datetime:
+    try:
+        if by_day := re.fullmatch(r"(\d{4})-(\d{3})(T.*)", text):
+            text = f"{datetime.strptime(by_day[1] + by_day[2], '%Y%j'):%Y-%m-%d}{by_day[3]}"
+        epoch = datetime.fromisoformat(text)
+    except ValueError:
+        epoch = datetime.min
+    if not 1957 <= epoch.year <= 2200:
+        raise ValueError(f"EPOCH is {text[:40]!r}; give a time such as 2027-01-01T12:30:00.000")
+    return epoch.astimezone(UTC) if epoch.tzinfo else epoch.replace(tzinfo=UTC)
+
+
+def _element_set(record: dict[str, Any]) -> ElementSet:
+    given = {key.strip().upper(): " ".join(str(value).split()) for key, value in record.items() if value is not None}
+    fields = dict.fromkeys(_UNUSED_BY_SGP4, "0") | {key: value for key, value in given.items() if value}
+    if missing := [key for key in ("NORAD_CAT_ID", "EPOCH", *_RANGES) if key not in fields]:
+        raise ValueError(f"not an OMM element set: it has no {', '.join(missing)}")
+    theory = fields.get("MEAN_ELEMENT_THEORY", "SGP4").upper()
+    if fields.get("EPHEMERIS_TYPE") == "4" or theory not in ("SGP4", "SGP/SGP4", "SDP4", "TLE"):
+        raise ValueError("these elements are for another theory than SGP4")
+    number = fields["NORAD_CAT_ID"]
+    if not re.fullmatch(r"[0-9]{1,9}|[A-HJ-NP-Z][0-9]{4}", number):
+        raise ValueError(f"NORAD_CAT_ID is {number[:30]!r}; give up to nine digits, or Alpha-5")
+    values = [_value(fields, key) for key in _RANGES]
+    return ElementSet(str(from_alpha5(number)), fields.get("OBJECT_NAME", ""), _epoch(fields["EPOCH"]), *values)
+
+
+def read_elements(path: Path) -> tuple[list[ElementSet], list[str]]:
+    """Each satellite's newest set, in the order of the file, and what was assumed."""
+    text, notes = decode(read_bytes(path, "the element sets (key constellation.elements)"), str(path))
+    newest: dict[str, ElementSet] = {}
+    count, faults = 0, []
+    for place, record in _records(re.sub("[\xa0\u2007\u202f]", " ", text).replace("−", "-"), path, notes):
         try:
-            omm.initialize(record, fields)
-        except (KeyError, ValueError, TypeError) as error:
-            raise InputError(f"{path}, record {number}: not an OMM element set ({error!r})") from None
-        yield str(fields.get("OBJECT_NAME", "")), record
+            one = _element_set(record)
+        except ValueError as error:
+            faults.append(f"{path}, {place}: {error}")
+            if len(faults) == _MOST_FAULTS_SHOWN:
+                break
+            continue
+        count += 1
+        older, newer = sorted([newest.get(one.number, one), one], key=lambda each: each.epoch)
+        newest[one.number] = newer if newer.name else newer._replace(name=older.name)
+    if faults:
+        raise InputError("\n".join(faults))
+    if not newest:
+        raise InputError(f"{path}: no element sets found; give TLE lines, or OMM as CSV, JSON or XML")
+    if count > len(newest):
+        notes.append(f"{path}: {count - len(newest):,} set(s) repeat a satellite; the newest of each is used")
+    return list(newest.values()), notes
 
 
-def _records(text: str, path: Path) -> Iterator[tuple[str, Satrec]]:
-    if text.lstrip().startswith("["):
-        try:
-            return _from_omm(json.loads(text), path)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    lines = text.splitlines()
-    return _from_omm(list(csv.DictReader(lines)), path) if "MEAN_MOTION" in text else _from_tle(lines, path)
-
-
-def read_elements(path: Path) -> dict[str, tuple[str, Elements]]:
-    """By catalogue number: the satellite's name and its elements."""
-    text = read_bytes(path, "the element sets (key constellation.elements)").decode("utf-8-sig", errors="replace")
-    found = {}
-    for name, record in _records(text, path):
-        found[str(record.satnum)] = name, Elements(
-            record.jdsatepoch - SGP4_EPOCH_JD + record.jdsatepochF, record.bstar, record.ndot, record.nddot,
-            record.ecco, record.argpo, record.inclo, record.mo, record.no_kozai, record.nodeo,
-        )  # fmt: skip
-    if not found:
-        raise InputError(f"{path}: no element sets found; give TLE lines, or OMM as CSV or JSON")
-    return found
+def elements_csv(sets: Iterable[ElementSet]) -> bytes:
+    """OMM as CSV, with every field that other programs' readers ask for. It reads back exactly."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["NORAD_CAT_ID", "OBJECT_NAME", "EPOCH", *_RANGES, *_BOOKKEEPING])
+    for number, name, epoch, *values in sets:
+        writer.writerow([number, name, f"{epoch:%Y-%m-%dT%H:%M:%S.%f}", *values, *_BOOKKEEPING.values()])
+    return text.getvalue().encode()

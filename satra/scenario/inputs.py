@@ -5,13 +5,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from satra.scenario.building import build_system
-from satra.scenario.constellation import build_constellation
-from satra.scenario.loading import read_bytes, scenario_text
+from satra.geometry.orbits import Constellation
+from satra.scenario.building import check_buildable
+from satra.scenario.constellation import build_constellation, flying_sets, matching_sets
+from satra.scenario.elements import elements_csv
+from satra.scenario.files import read_bytes
+from satra.scenario.limits import check_plan_size
+from satra.scenario.loading import scenario_text
 from satra.scenario.settings import Scenario
-from satra.scenario.terminals import clean_terminals, read_terminals
+from satra.scenario.terminals import GATEWAYS as GATEWAY_SITES
+from satra.scenario.terminals import Sites, clean_csv, clean_sites, format_of_clean
 
-SCENARIO, USERS = "scenario.yaml", "users.csv"
+SCENARIO, USERS, GATEWAYS, ELEMENTS = "scenario.yaml", "users.csv", "gateways.csv", "constellation-elements.csv"
+_CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS, "constellation.elements": ELEMENTS}
 
 
 class Inputs(NamedTuple):
@@ -27,16 +33,51 @@ def _with_local_files(node: Any, files: dict[str, bytes], key: str = "") -> Any:
         return [_with_local_files(item, files, f"{key}.{at}") for at, item in enumerate(node)]
     if not isinstance(node, Path):
         return node
-    name = USERS if key == "users" else key.replace(".", "-") + node.suffix.lower()
+    name = _CLEAN_COPIES.get(key, key.replace(".", "-") + node.suffix.lower())
     if name not in files:
         files[name] = read_bytes(node, f"the file of key {key}")
     return name
 
 
+def _take_constellation(scenario: Scenario, inputs: Inputs) -> Constellation:
+    settings = scenario.constellation
+    sets, read_notes = matching_sets(settings)
+    satellites = len(sets) + len(settings.geostationary) + sum(shell.satellites for shell in settings.shells)
+    check_plan_size(satellites, scenario.steps, scenario.horizon)
+    sets, flight_notes = flying_sets(sets, scenario.start, scenario.horizon)
+    inputs.notes.extend(read_notes + flight_notes)
+    if sets:
+        inputs.files[ELEMENTS] = elements_csv(sets)
+    return build_constellation(settings, sets)
+
+
+def _take_sites(sites: Sites, name: str, inputs: Inputs) -> dict[str, Any]:
+    """Returns the format of the copy."""
+    inputs.files[name] = clean_csv(sites.table)
+    inputs.notes.extend(sites.notes)
+    if len(sites.skipped):
+        inputs.files[f"skipped-{name}"] = clean_csv(sites.skipped)
+        inputs.notes.append(f"The run's skipped-{name} lists every row that was skipped")
+    return format_of_clean(sites.table).model_dump()
+
+
+def _terminals(scenario: Scenario, users: pd.DataFrame | None) -> Sites:
+    site_format = scenario.users_format
+    if users is not None or scenario.users is None:  # a program's table, or a beam at nadir, may well mean 0, 0
+        site_format = site_format.model_copy(update={"trust_coordinates": True})
+    return clean_sites(scenario.terminal_file if users is None else users, site_format)
+
+
 def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> Inputs:
     """`users` replaces the scenario's terminal file."""
-    users = read_terminals(scenario.users) if users is None else clean_terminals(users, "the users DataFrame")
-    build_system(scenario, build_constellation(scenario.constellation))
-    files = {USERS: users.to_csv(index=False, lineterminator="\n").encode()}
-    local = Scenario.model_validate(_with_local_files(scenario.model_dump(), files))
-    return Inputs(files | {SCENARIO: scenario_text(local).encode()}, [])
+    inputs, stored = Inputs({}, []), scenario.model_dump()
+    constellation = _take_constellation(scenario, inputs)
+    terminals = _terminals(scenario, users)
+    stored["users_format"] = _take_sites(terminals, USERS, inputs)
+    if scenario.gateways:
+        gateways = clean_sites(scenario.gateways, scenario.gateways_format, GATEWAY_SITES)
+        stored["gateways_format"] = _take_sites(gateways, GATEWAYS, inputs)
+    check_buildable(scenario, constellation, terminals.table)
+    local = Scenario.model_validate(_with_local_files(stored, inputs.files))
+    inputs.files[SCENARIO] = scenario_text(local).encode()
+    return inputs

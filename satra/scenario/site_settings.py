@@ -1,7 +1,55 @@
 """How to read a file of terminals or gateways."""
 
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from satra.scenario.messages import suggestion
 from satra.scenario.values import Section
+
+REQUIRED = ("id", "lat", "lon", "demand_mbps")
+OPTIONAL = ("customer", "class", "priority", "committed_mbps", "gain_dbi")
+NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi")
 
 
 class SiteFormat(Section):
     """Needed only where the file is ambiguous."""
+
+    columns: dict[str, Any] = Field(
+        {},
+        description="For `id`, `lat`, `lon`, `demand_mbps` or a reserved column: the file's column, by name or by "
+        "number from 1; null for none. `lat` and `lon` also take a list: degrees, minutes, seconds, hemisphere",
+    )
+    demand_mbps: float | None = Field(None, ge=0, le=1e9, description="Each terminal's demand, if the file has none")
+    demand_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = Field(
+        None, description="Of rates whose cells name no unit; by default the header's, or else Mbps"
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, which settles a rate like 1,500")
+    separator: str | None = Field(None, pattern=r'^[^"\r\n]$', description="The character between the cells of a line")
+    encoding: str | None = Field(None, description="Of a text file that is neither Unicode nor Western European")
+    sheet: str | None = Field(None, description="The sheet's name, if a workbook has sites on several")
+    comments: bool | None = Field(None, description="Whether a row that starts with # yet has a position is a comment")
+    trust_coordinates: bool = Field(False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning")
+    skip_bad_rows: bool = Field(False, description="Leave out rows with faults; the run lists them")
+
+    @field_validator("columns")
+    @classmethod
+    def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
+        for role, given in columns.items():
+            if role not in REQUIRED + OPTIONAL:
+                raise ValueError(f"{role} is unknown; {suggestion(role, REQUIRED + OPTIONAL)}")
+            angle = role in ("lat", "lon")
+            parts = given if angle and isinstance(given, list) and 1 <= len(given) <= 4 else [given]
+            named = all(isinstance(part, str) or (type(part) is int and part >= 1) for part in parts)
+            if not named and (angle or given is not None):
+                raise ValueError(f"give {role} a column's name, or its number from 1")
+        return columns
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("not an encoding; give one such as utf-8, cp1251 or shift_jis") from None
+        return encoding

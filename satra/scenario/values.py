@@ -3,16 +3,17 @@
 import re
 from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
 _UNIT_S = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
-_PART = r"\s*(\d+(?:\.\d+)?)\s*(d|h|min|m|s)\s*"
+_PART = r"(\d+(?:\.\d+)?)\s*(d(?:ays?)?|h(?:(?:ou)?rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\s*"
 
 
 def _read_duration(value: Any) -> timedelta:
-    if isinstance(value, str) and re.fullmatch(f"(?:{_PART})+", value):
-        seconds = sum(float(amount) * _UNIT_S[unit] for amount, unit in re.findall(_PART, value))
+    if isinstance(value, str) and len(value) < 50 and re.fullmatch(f"(?:{_PART})+", value.strip()):
+        seconds = sum(float(amount) * _UNIT_S[unit[0]] for amount, unit in re.findall(_PART, value))
         value = timedelta(seconds=seconds) if seconds < 1e9 else None
     if not isinstance(value, timedelta) or value < timedelta(seconds=1) or value.microseconds:
         raise ValueError("give a whole number of seconds or more with its unit, such as 30s, 5min or 6h")
@@ -25,10 +26,31 @@ def spell_duration(value: timedelta) -> str:
     return f"{seconds // _UNIT_S[unit]}{unit}"
 
 
-def _no_bare_number(value: Any) -> Any:
-    if not isinstance(value, str | date):
-        raise ValueError("give a time such as 2027-01-01T00:00:00Z")
-    return value
+def _in_zone(local: datetime, name: str) -> datetime:
+    try:
+        zoned = local.replace(tzinfo=ZoneInfo(name))
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name} is not a known zone; give one such as Europe/Paris, or +01:00") from None
+    if zoned.utcoffset() != zoned.replace(fold=1).utcoffset():
+        raise ValueError("the clocks change there at that hour; give the offset, such as +01:00")
+    return zoned
+
+
+def _read_time(value: Any) -> date:
+    if isinstance(value, date):
+        return value
+    text = str(value).strip()
+    if text.lower() == "now":
+        return datetime.now(UTC).replace(microsecond=0)
+    # Abbreviations are not taken: CST and IST are each several zones.
+    zoned = re.fullmatch(r"([^/]*\d) *\[?([A-Za-z]{3,}(?:/[\w+-]+)+|UTC|GMT)\]?", text)
+    try:
+        moment = datetime.fromisoformat(re.sub(r" +(?=Z$|[+-][\d:]+$)", "", (zoned[1] if zoned else text).upper()))
+    except ValueError:
+        raise ValueError(
+            "give a time such as 2027-01-01T00:00:00Z or 2027-01-01 09:00 Asia/Tokyo, a date, or now"
+        ) from None
+    return _in_zone(moment, zoned[2]) if zoned and not moment.tzinfo else moment
 
 
 def _in_utc(value: datetime) -> datetime:
@@ -46,7 +68,7 @@ def _valid_pattern(value: str) -> str:
 
 
 Duration = Annotated[timedelta, BeforeValidator(_read_duration), PlainSerializer(spell_duration)]
-Time = Annotated[datetime, BeforeValidator(_no_bare_number), AfterValidator(_in_utc)]
+Time = Annotated[datetime, BeforeValidator(_read_time), AfterValidator(_in_utc)]
 Pattern = Annotated[str, AfterValidator(_valid_pattern)]
 Mask = Annotated[float, Field(ge=0, lt=90)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]

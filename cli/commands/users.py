@@ -1,0 +1,30 @@
+"""`satra users`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def users(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, Parquet, GeoJSON, JSON, KML or KMZ.")],
+    demand_mbps: Annotated[float | None, typer.Option(help="Each terminal's demand, if the file has none.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="Set a key of users_format, such as columns.lat=3. Repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Print the terminals as understood, and what was assumed to standard error."""
+    from satra.scenario.loading import parse_overrides, site_format_from
+    from satra.scenario.site_settings import REQUIRED
+    from satra.scenario.terminals import clean_csv, read_sites
+
+    sites, notes = read_sites(file, site_format_from(parse_overrides(assignments or [])), demand_mbps)
+    if others := [name for name in sites.columns if name not in REQUIRED]:
+        notes.append(f"{file}: a plan also carries {', '.join(others)}")
+    for note in notes:
+        print(note, file=sys.stderr)
+    sys.stdout.buffer.write(clean_csv(sites[list(REQUIRED)]))

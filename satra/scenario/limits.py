@@ -1,0 +1,35 @@
+"""The largest inputs that satra takes. Each is tested before the memory for it is taken."""
+
+from datetime import timedelta
+
+from satra.errors import InputError
+
+MOST_SITES = 1_000_000
+MOST_CELLS = 50_000_000
+MOST_SATELLITES = 50_000
+MOST_STEPS = 20_000
+MOST_SATELLITE_STEPS = 20_000_000
+MOST_FILE_BYTES = 500_000_000
+MOST_SCENARIO_BYTES = 2_000_000
+MOST_SCENARIO_VALUES = 200_000
+
+
+def check_table_size(rows: int, columns: int, source: str) -> None:
+    if rows > MOST_SITES:
+        raise InputError(f"{source}: more than {MOST_SITES:,} rows, which is the limit. Split it, or merge near sites")
+    if rows * columns > MOST_CELLS:
+        raise InputError(f"{source}: more than {MOST_CELLS:,} cells, which is the limit. Remove unneeded columns")
+
+
+def check_plan_size(satellites: int, steps: int, horizon: timedelta) -> None:
+    if satellites > MOST_SATELLITES:
+        raise InputError(f"constellation: {satellites:,} satellites; the limit is {MOST_SATELLITES:,}")
+    if steps > MOST_STEPS:
+        raise InputError(f"horizon: {steps:,} steps; the limit is {MOST_STEPS:,}. Shorten horizon or lengthen step")
+    # Positions are kept within a long step too, so its minutes count.
+    count, unit = max((steps, "steps"), (horizon // timedelta(minutes=1), "minutes"))
+    if satellites * count > MOST_SATELLITE_STEPS:
+        raise InputError(
+            f"horizon: {satellites:,} satellites times {count:,} {unit} is above the limit of "
+            f"{MOST_SATELLITE_STEPS:,}. Shorten horizon, and plan the rest with --previous"
+        )
