@@ -191,7 +191,7 @@ def test_faults_come_together_and_can_be_skipped(read):
 def test_reserved_columns_are_numbers_and_the_rest_text(read):
     table, _ = read("lat,lon,Demand,CIR (kbps),Priority,Gain (dBi),zip,beam\n1,2,3,500,,40 dBi,007,x\n1,2,3,,2,,NA,\n")
     expected = {"id": ["1", "2"], "priority": [np.nan, 2], "committed_mbps": [0.5, np.nan], "gain_dbi": [40, np.nan]}
-    expected |= {"zip": ["007", "NA"], "beam_original": ["x", ""]}
+    expected |= {"zip": ["007", "NA"], "beam": ["x", ""]}
     pd.testing.assert_frame_equal(table.drop(columns=NAMES[1:]), pd.DataFrame(expected))
 
 

@@ -97,18 +97,27 @@ def assign_roles(
         if readings:
             found[role] = readings[0]
         elif given:
-            absent = next(part for part in (given if isinstance(given, list) else [given]) if not _named(part, names))
-            raise InputError(f"{source}: {key}.columns.{role}: no column {absent!r}; {suggestion(str(absent), names)}")
+            raise no_position(source, names, site_format, key)
     if "lat" not in found or "lon" not in found:
-        raise no_position(source, names, key)
+        raise no_position(source, names, site_format, key)
     return found
 
 
-def no_position(source: str, first_row: Row, key: str) -> InputError:
-    shown = ", ".join(repr(cell_text(cell)[:30]) for cell in first_row[:30])
-    return InputError(
-        f"{source}: no columns of latitude and longitude found among {shown}. Name them, or number them from 1, "
-        f"in {key}.columns, such as {{lat: 3, lon: 4}}"
+def _absent(source: str, names: list[str], site_format: SiteFormat, key: str) -> InputError | None:
+    for role, given in site_format.columns.items():
+        for part in given if isinstance(given, list) else [given]:
+            if part is not None and not _named(part, names):
+                advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
+                return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
+    return None
+
+
+def no_position(source: str, row: Row, site_format: SiteFormat, key: str) -> InputError:
+    """`row` is the likeliest header."""
+    names = [cell_text(cell).strip()[:60] for cell in row]
+    return _absent(source, names, site_format, key) or InputError(
+        f"{source}: no columns of latitude and longitude found among {', '.join(map(repr, names[:30]))}. Name them, "
+        f"or number them from 1, in {key}.columns, such as {{lat: 3, lon: 4}}"
     )
 
 

@@ -32,7 +32,7 @@ def _with_points(frame: pd.DataFrame) -> pd.DataFrame:
 def from_frame(frame: pd.DataFrame, source: str) -> RawTable:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{source}: expected a pandas DataFrame, not a {type(frame).__name__}")
-    check_table_size(*frame.shape, source)
+    check_table_size(len(frame), len(frame.columns), source)
     if list(frame.columns).count("geometry") == 1 and not {"lat", "lon"} & set(frame.columns):
         frame = _with_points(frame)
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:

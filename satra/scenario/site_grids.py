@@ -41,6 +41,11 @@ def _is_blank(row: Row) -> bool:
     return not any(cell is not None and str(cell).strip() for cell in row)
 
 
+def _fullest(rows: Iterable[Row]) -> Row:
+    """The first row with the most cells filled, which is the likeliest header."""
+    return max(rows, key=lambda row: sum(bool(cell_text(cell)) for cell in row), default=[])
+
+
 def _is_units_row(row: Row, position: tuple[int, int]) -> bool:
     cells = [cell_text(cell).strip() for cell in row]
     if any(re.search(r"\d", cell) for cell in cells) or len(cells) <= max(position):
@@ -188,8 +193,8 @@ def read_delimited(text: str, source: str, site_format: SiteFormat, key: str) ->
             sites = sum(has_position(row, position) for row in rows[found[1] :])
             readings.append(((sites > 0, separator != " ", sites, separator != ","), table, before[found[1]]))
     if not readings:
-        line = next((line for line in _lines(text) if line.strip() and not line.startswith("#")), "")[:2000]
-        raise no_position(source, line.strip().split(site_format.separator or max(",;\t|", key=line.count)), key)
+        heads = (_head(text, separator)[0][:20] for separator in site_format.separator or _SEPARATORS.strip(" "))
+        raise no_position(source, _fullest(chain(*heads)), site_format, key)
     _, table, skipped = max(readings, key=lambda reading: reading[0])
     return _fill(table, _numbered(text, table.separator, skipped, source), site_format, key)
 
@@ -213,7 +218,7 @@ def _read_sheets(sheets: list[Any], source: str, site_format: SiteFormat, key: s
     heads = {sheet: list(islice(_sheet_rows(sheet), HEAD_ROWS)) for sheet in sheets}
     headers = {sheet: found for sheet, rows in heads.items() if (found := find_header(rows, site_format))}
     if not headers:
-        raise no_position(source, next((row for row in chain(*heads.values()) if not _is_blank(row)), []), key)
+        raise no_position(source, _fullest(chain(*heads.values())), site_format, key)
     if len(headers) > 1:
         raise InputError(f"{source}: sheets {', '.join(one.title for one in headers)} have sites. Set {key}.sheet")
     ((sheet, (header, first)),) = headers.items()

@@ -16,21 +16,21 @@ class SiteFormat(Section):
     """Needed only where the file is ambiguous."""
 
     columns: dict[str, Any] = Field(
-        {},
+        default={},
         description="For `id`, `lat`, `lon`, `demand_mbps` or a reserved column: the file's column, by name or by "
         "number from 1; null for none. `lat` and `lon` also take a list: degrees, minutes, seconds, hemisphere",
     )
-    demand_mbps: float | None = Field(None, ge=0, le=1e9, description="Each terminal's demand, if the file has none")
+    demand_mbps: float | None = Field(default=None, ge=0, le=1e9, description="Each terminal's demand, if the file has none")
     demand_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = Field(
-        None, description="Of rates whose cells name no unit; by default the header's, or else Mbps"
+        default=None, description="Of rates whose cells name no unit; by default the header's, or else Mbps"
     )
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, which settles a rate like 1,500")
-    separator: str | None = Field(None, pattern=r'^[^"\r\n]$', description="The character between the cells of a line")
-    encoding: str | None = Field(None, description="Of a text file that is neither Unicode nor Western European")
-    sheet: str | None = Field(None, description="The sheet's name, if a workbook has sites on several")
-    comments: bool | None = Field(None, description="Whether a row that starts with # yet has a position is a comment")
-    trust_coordinates: bool = Field(False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning")
-    skip_bad_rows: bool = Field(False, description="Leave out rows with faults; the run lists them")
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark, which settles a rate like 1,500")
+    separator: str | None = Field(default=None, pattern=r'^[^"\r\n]$', description="The character between the cells of a line")
+    encoding: str | None = Field(default=None, description="Of a text file that is neither Unicode nor Western European")
+    sheet: str | None = Field(default=None, description="The sheet's name, if a workbook has sites on several")
+    comments: bool | None = Field(default=None, description="Whether a row that starts with # yet has a position is a comment")
+    trust_coordinates: bool = Field(default=False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning")
+    skip_bad_rows: bool = Field(default=False, description="Leave out rows with faults; the run lists them")
 
     @field_validator("columns")
     @classmethod

@@ -8,7 +8,7 @@ import csv
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,6 @@ _RANGES = {
     "committed_mbps": (0.0, 1e9, "from 0 to the demand"),
     "gain_dbi": (0.0, 90.0, "from 0 to 90"),
 }
-_RESULT_COLUMNS = ("beam", "served_mbps", "min_served_mbps", "outage_s", "reason")
 _MOST_SHOWN = 20
 Fault = tuple[int, str]  # the row's position, and what is wrong with it
 
@@ -101,7 +100,7 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
 
 
 def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int]) -> None:
-    taken = {*REQUIRED, *OPTIONAL, *_RESULT_COLUMNS}
+    taken = {*REQUIRED, *OPTIONAL}
     for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
         if at in used:
             continue
@@ -114,6 +113,10 @@ def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int]) -> None:
             sites[free] = text.array
 
 
+def _where(holds: Any) -> list[int]:
+    return list(np.flatnonzero(holds).tolist())
+
+
 def _value_faults(sites: pd.DataFrame, unread: dict[str, dict[int, str]], key: str) -> Iterator[Fault]:
     for role, cells in unread.items():
         low, high, span = _RANGES[role]
@@ -121,16 +124,16 @@ def _value_faults(sites: pd.DataFrame, unread: dict[str, dict[int, str]], key: s
         other = f", or set {key}.columns.{role} to null if it means something else" if role in OPTIONAL else ""
         yield from ((at, f"{role} {fault}{other}") for at, fault in cells.items())
         if role in REQUIRED:
-            yield from ((at, f"{role} is missing") for at in np.flatnonzero(np.isnan(values)) if at not in cells)
+            yield from ((at, f"{role} is missing") for at in _where(np.isnan(values)) if at not in cells)
         ceiling = np.maximum(sites.demand_mbps.to_numpy(), 0) if role == "committed_mbps" else high
         could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
-        for at in np.flatnonzero((values < low) | (values > ceiling)):
+        for at in _where((values < low) | (values > ceiling)):
             hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
             yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
 
 
 def _id_faults(ids: pd.Series, raw: RawTable, faulty: set[int], skipping: bool) -> Iterator[Fault]:
-    yield from ((at, "the id is empty") for at in np.flatnonzero(ids == ""))
+    yield from ((at, "the id is empty") for at in _where(ids == ""))
     first: dict[str, int] = {}
     for at, name in ids[ids.duplicated(keep=False) & (ids != "")].items():
         if not (skipping and at in faulty) and first.setdefault(name, at) != at:
@@ -147,7 +150,7 @@ def _row_faults(
 ) -> list[Fault]:
     faults = [*raw.faults.items(), *(one for one in _value_faults(sites, unread, key) if one[0] not in raw.faults)]
     faulty = {at for at, _ in faults}
-    doubts = sorted(one for one in doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
+    doubts = sorted(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
     doubts = [(at, doubt) for at, doubt in doubts if at not in faulty]
     if site_format.trust_coordinates:
         raw.notes += _listed(doubts, raw, "kept, though ")
@@ -203,7 +206,7 @@ def format_of_clean(sites: pd.DataFrame) -> SiteFormat:
     """The keys under which `clean_csv` of these sites reads back the same."""
     doubtful = bool(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()) or stray_part(sites))
     comments = False if sites.id.str.startswith(("#", "//", "```")).any() else None
-    return SiteFormat.model_validate({"trust_coordinates": doubtful, "comments": comments})
+    return SiteFormat(trust_coordinates=doubtful, comments=comments)
 
 
 def _read_clean(path: Path, kind: Kind) -> pd.DataFrame:
