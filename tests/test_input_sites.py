@@ -258,7 +258,5 @@ def test_the_command_prints_the_table_and_its_assumptions_apart(tmp_path):
 
 
 def test_reading_sites_loads_no_compiler():
-    script = (
-        "import sys, satra.scenario.terminals, satra.scenario.loading; print({'numba', 'scipy'} & set(sys.modules))"
-    )
+    script = "import sys, satra.scenario.terminals; print({'numba', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"

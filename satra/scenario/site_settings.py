@@ -1,11 +1,13 @@
 """How to read a file of terminals or gateways."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from satra.scenario.messages import suggestion
+from satra.scenario.messages import suggestion, validated
 from satra.scenario.values import Section
+from satra.scenario.yaml_text import override
 
 REQUIRED = ("id", "lat", "lon", "demand_mbps")
 OPTIONAL = ("customer", "class", "priority", "committed_mbps", "gain_dbi")
@@ -20,16 +22,28 @@ class SiteFormat(Section):
         description="For `id`, `lat`, `lon`, `demand_mbps` or a reserved column: the file's column, by name or by "
         "number from 1; null for none. `lat` and `lon` also take a list: degrees, minutes, seconds, hemisphere",
     )
-    demand_mbps: float | None = Field(default=None, ge=0, le=1e9, description="Each terminal's demand, if the file has none")
+    demand_mbps: float | None = Field(
+        default=None, ge=0, le=1e9, description="Each terminal's demand, if the file has none"
+    )
     demand_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = Field(
         default=None, description="Of rates whose cells name no unit; by default the header's, or else Mbps"
     )
-    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark, which settles a rate like 1,500")
-    separator: str | None = Field(default=None, pattern=r'^[^"\r\n]$', description="The character between the cells of a line")
-    encoding: str | None = Field(default=None, description="Of a text file that is neither Unicode nor Western European")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, which settles a rate like 1,500"
+    )
+    separator: str | None = Field(
+        default=None, pattern=r'^[^"\r\n]$', description="The character between the cells of a line"
+    )
+    encoding: str | None = Field(
+        default=None, description="Of a text file that is neither Unicode nor Western European"
+    )
     sheet: str | None = Field(default=None, description="The sheet's name, if a workbook has sites on several")
-    comments: bool | None = Field(default=None, description="Whether a row that starts with # yet has a position is a comment")
-    trust_coordinates: bool = Field(default=False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning")
+    comments: bool | None = Field(
+        default=None, description="Whether a row that starts with # yet has a position is a comment"
+    )
+    trust_coordinates: bool = Field(
+        default=False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning"
+    )
     skip_bad_rows: bool = Field(default=False, description="Leave out rows with faults; the run lists them")
 
     @field_validator("columns")
@@ -53,3 +67,11 @@ class SiteFormat(Section):
         except (LookupError, ValueError):
             raise ValueError("not an encoding; give one such as utf-8, cp1251 or shift_jis") from None
         return encoding
+
+
+def site_format_from(overrides: Mapping[str, Any]) -> SiteFormat:
+    """The keys of `users_format` from the command line, with or without that prefix."""
+    content: dict[str, Any] = {}
+    for key, value in overrides.items():
+        override(content, key if key.split(".")[0] == "users_format" else f"users_format.{key}", value)
+    return validated(SiteFormat, content.get("users_format", {}), "--set", "users_format")
