@@ -61,7 +61,7 @@ def _take_sites(sites: Sites, name: str, inputs: Inputs) -> dict[str, Any]:
     return format_of_clean(sites.table).model_dump()
 
 
-def _terminals(scenario: Scenario, users: pd.DataFrame | None) -> Sites:
+def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Sites:
     site_format = scenario.users_format
     if users is not None or scenario.users is None:  # a program's table, or a beam at nadir, may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
@@ -72,7 +72,7 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> Inpu
     """`users` replaces the scenario's terminal file."""
     inputs, stored = Inputs({}, []), scenario.model_dump()
     constellation = _take_constellation(scenario, inputs)
-    terminals = _terminals(scenario, users)
+    terminals = asked_terminals(scenario, users)
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
     if scenario.gateways:
         gateways = clean_sites(scenario.gateways, scenario.gateways_format, GATEWAY_SITES)
