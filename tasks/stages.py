@@ -57,6 +57,9 @@ def report_run(folder: str, after: object = None) -> None:
     from satra.report.pictures import map_png, spectrum_png  # here, since matplotlib is slow to import
 
     job = _OPEN_JOBS[folder]
+    job.report()
+    if job.report_warning:
+        get_run_logger().warning("%s", job.report_warning)
     publish_picture("map", map_png(job.plan))
     publish_picture("spectrum", spectrum_png(job.plan))
     if previous := job.manifest.get("previous"):

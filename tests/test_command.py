@@ -16,7 +16,9 @@ def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
     done = command("plan", "x/scenario.yaml", *sets(QUICK), cwd=tmp_path)
     (folder,) = (tmp_path / "runs").iterdir()
     assert done.returncode == 0, done.stderr
-    assert done.stderr.split() == ["start...", "placement...", "scheduling...", "frequency...", "power...", "check..."]
+    lines = ["start", "placement", "scheduling", "frequency", "power", "check", "report"]
+    assert done.stderr.split() == [f"{line}..." for line in lines]
+    assert (folder / "report.html").exists()
     assert str(folder) in done.stdout
     assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "library", workers=1))
 

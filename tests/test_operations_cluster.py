@@ -6,12 +6,13 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from distributed import Client
 from operating import eventually, free_port
-from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
+from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets, terminals
 
 import satra
 from satra.pipeline.job import open_job
@@ -175,3 +176,24 @@ def test_a_run_that_raises_on_its_worker_is_a_row_and_is_tried_again(cluster, di
 def test_a_bad_sweep_is_refused(texts):
     with pytest.raises(satra.InputError, match="--vary"):
         parse_sweeps(texts)
+
+
+def test_each_outage_ranks_the_satellites_and_keeps_their_plans(tmp_path, prefect_api):
+    sites = terminals((0, 0), (5, 5), (0, 120))
+    sites.to_csv(tmp_path / "sites.csv", index=False)
+    slots = [{"name": name, "longitude_deg": lon} for name, lon in (("east", 120), ("west", 0), ("idle", -120))]
+    keys = QUICK | {
+        "users": str(tmp_path / "sites.csv"),
+        "constellation.shells": [],
+        "constellation.geostationary": slots,
+    }
+    line = ["study", SMALL, *sets(keys), "--each-outage", "--workers", 1, "--json", "--out", tmp_path / "study"]
+    done = command(*line, env={"PREFECT_API_URL": prefect_api})
+    assert done.returncode == 0, done.stderr
+    ranking = json.loads(done.stdout)["summary"]
+    assert [(row["satellite"], row["terminals_darker"]) for row in ranking] == [("west", 2), ("east", 1), ("idle", 0)]
+    assert [row["lost_points"] for row in ranking] == pytest.approx([200 / 3, 100 / 3, 0], abs=0.01)
+    for row in ranking[:2]:
+        kept = satra.open_run(tmp_path / "study" / row["run"])
+        assert (kept.summary["valid"], row["satellite"] in set(kept.schedule.satellite)) == (True, False)
+        assert Path(kept.manifest["previous"]["path"]) == tmp_path / "study" / ranking[2]["run"]

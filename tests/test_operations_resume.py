@@ -9,8 +9,10 @@ import signal
 import pytest
 from operating import eventually, started
 from support import QUICK, SMALL, assert_same_tables, command, quick_plan, sets, terminals
+from typer.testing import CliRunner
 
 import satra
+from satra.cli.main import app
 from satra.runs import folder as files
 
 SIMPLE = {"scheduling.method": "nearest", "frequency.method": "first_fit", "power.method": "uniform", "horizon": "5min"}
@@ -103,3 +105,10 @@ def test_the_users_keys_win_over_a_preset(tmp_path, monkeypatch):
     methods = {entry["stage"]: entry["method"] for entry in run.manifest["stages"]}
     assert (run.manifest["preset"], run.manifest["seed"]) == ("mine", 3)
     assert (methods["scheduling"], methods["power"]) == ("nearest", "uniform")
+
+
+def test_a_report_that_fails_does_not_lose_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr("satra.report.page.write_report", lambda folder: 1 / 0)
+    done = CliRunner().invoke(app, ["plan", str(SMALL), *sets(QUICK | SIMPLE), "--no-track", "--out", str(tmp_path)])
+    assert (done.exit_code, "has no report (division by zero)" in done.stderr) == (0, True)
+    assert satra.open_run(tmp_path).complete

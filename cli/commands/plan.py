@@ -55,10 +55,14 @@ def plan(
         with resumable(folder), watching() as watcher, open_job(folder, DaskMap(client), watcher) as job:
             if no_track:
                 run = job.run_all(steps)
+                if run.complete:
+                    job.report()
             else:
                 from satra.flows.plan import plan_tracked
 
                 run = plan_tracked(job, until)
+    if job.report_warning:
+        print(f"Warning: {job.report_warning}", file=sys.stderr)
     print(json.dumps({"run": str(run.path), "complete": run.complete, **run.summary}) if as_json else summary_text(run))
     if run.summary.get("faults"):
         raise typer.Exit(1)

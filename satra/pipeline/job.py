@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from satra.check.verdict import check_plan
 from satra.errors import InputError
 from satra.model.search import ParallelMap, Search, inline_map, no_progress
@@ -34,6 +36,7 @@ class Job:
         self.manifest = read_manifest(folder)
         self._drop_unlisted_steps()
         self.plan = StoredPlan(folder)
+        self.report_warning: str | None = None
 
     def _step_folder(self, index: int) -> Path:
         return self.folder / "rounds" / f"{index:03}"
@@ -69,16 +72,30 @@ class Job:
         seed = stage_seed(scenario, step.stage, step.round)
         search: Search[Any] = Search(seed, scenario.effort, None, self.map, progress)
         result, tables = RUNNERS[step.stage](self.plan, choice, search)
+        tables |= {f"{step.stage}_{name}": table for name, table in result.tables.items()}
+        options = choice.options.model_dump(mode="json")
+        return self.supply(step, choice.name, tables, result.figures, options, time.perf_counter() - began)
+
+    def supply(
+        self,
+        step: Step,
+        method: str,
+        tables: dict[str, pd.DataFrame],
+        figures: dict[str, Any] | None = None,
+        options: dict[str, Any] | None = None,
+        seconds: float = 0.0,
+    ) -> dict[str, Any]:
+        """Record a step's tables as made by a method of this name, and return its entry in the manifest."""
         folder = self._step_folder(len(self.manifest["stages"]))
         folder.mkdir(parents=True, exist_ok=True)
-        for name, table in (tables | {f"{step.stage}_{name}": table for name, table in result.tables.items()}).items():
+        for name, table in tables.items():
             write_table(folder, name, table)
         entry = {
             **step._asdict(),
-            "method": choice.name,
-            "options": choice.options.model_dump(mode="json"),
-            "figures": result.figures,
-            "seconds": round(time.perf_counter() - began, 2),
+            "method": method,
+            "options": options or {},
+            "figures": figures or {},
+            "seconds": round(seconds, 2),
         }
         self.manifest["stages"].append(entry)
         write_manifest(self.folder, self.manifest)
@@ -108,6 +125,17 @@ class Job:
         write_manifest(self.folder, self.manifest)
         shutil.rmtree(self.folder / "rounds")
         self.watcher("check", 1.0)
+
+    def report(self) -> None:
+        """Write the page of a complete run. The plan stands without it, so a failure only sets `report_warning`."""
+        self.watcher("report", 0.0)
+        try:
+            from satra.report.page import write_report
+
+            write_report(self.folder)
+        except Exception as error:
+            self.report_warning = f"The plan is whole, but has no report ({error}). `satra report` tries again"
+        self.watcher("report", 1.0)
 
 
 @contextmanager

@@ -141,7 +141,7 @@ def night(nightly: Nightly, fired: datetime) -> Iterator[Path]:
             try:
                 open_folder(nightly.scenario, folder, overrides, previous=previous)
                 if previous:
-                    _refuse_cut_file(scenario.users, folder, previous, nightly.max_fall_percent)
+                    _refuse_cut_file(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
                 yield folder
                 require_fit(Run(folder), previous, nightly.max_fall_percent)
                 point_at(folder)

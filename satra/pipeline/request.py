@@ -92,6 +92,13 @@ def _with_preset(preset: str | None, overrides: Mapping[str, Any]) -> dict[str, 
     return kept | dict(overrides)
 
 
+def _has_fixed_beams(scenario_path: Path, overrides: Mapping[str, Any]) -> bool:
+    try:
+        return load_scenario(scenario_path, overrides).beams is not None
+    except InputError:  # such as for naming no terminal file, which a DataFrame makes good
+        return False
+
+
 def _starting_point(scenario_path: Path, previous: Path | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
     """The files and manifest entry of the run to start from. A run's own scenario starts where that run did."""
     if previous:
@@ -112,7 +119,9 @@ def open_folder(
     preset: str | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
-    overrides = _with_preset(preset, overrides) | ({} if users is None else {"users": USERS})
+    overrides = _with_preset(preset, overrides)
+    if users is not None and not _has_fixed_beams(scenario_path, overrides):
+        overrides["users"] = USERS
     scenario = spelled_out(load_scenario(scenario_path, overrides), str(scenario_path))
     (files, notes), (carried, started_from) = gather_inputs(scenario, users), _starting_point(scenario_path, previous)
     files |= carried
