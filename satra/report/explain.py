@@ -12,7 +12,7 @@ from satra.model.beams import KINDS
 from satra.model.plan import spans
 from satra.report.link_lines import worst_link
 from satra.report.obligations import missed_spells, scenario_obligations
-from satra.report.shortfall import CAUSES, beam_shortfall_mbps, spectrum_use, unmet_by_terminal
+from satra.report.shortfall import CAUSES, beam_shortfall_mbps, spectrum_pressure, unmet_by_terminal
 from satra.report.wording import POLARIZATIONS, step_at, step_time
 from satra.runs.service import ROUNDING, served_at_mbps
 from satra.runs.stored import StoredPlan
@@ -76,14 +76,14 @@ def _beam(plan: StoredPlan, beam: int) -> dict[str, Any]:
 def _satellite(plan: StoredPlan, beam: int, step: int) -> dict[str, Any]:
     serving = plan.schedule.satellite[:, step]
     aboard = serving == serving[beam]
-    nearby_share, aboard_share = spectrum_use(plan, step, np.arange(len(serving)) == beam)
+    nearby_share, aboard_share = spectrum_pressure(plan, step, np.arange(len(serving)) == beam)
     return {
         "name": plan.axes.satellites[serving[beam]],
         "beams": int(aboard.sum()),
         "power_w": float(plan.carriers.power_w[aboard, step].sum()),
         "available_w": float(plan.system.power_w[step, serving[beam]]),
-        "spectrum_used_percent": float(100 * aboard_share[beam]),
-        "spectrum_used_nearby_percent": float(100 * nearby_share[beam]),
+        "spectrum_needed_percent": float(100 * aboard_share[beam]),
+        "spectrum_needed_nearby_percent": float(100 * nearby_share[beam]),
     }
 
 

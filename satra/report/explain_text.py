@@ -144,8 +144,8 @@ def _step(step: dict[str, Any]) -> Iterator[Line]:
     )
     yield (
         "Spectrum",
-        f"{satellite['spectrum_used_nearby_percent']:.0f}% is taken near this beam, "
-        f"and {satellite['spectrum_used_percent']:.0f}% of the satellite's",
+        f"{satellite['spectrum_needed_nearby_percent']:.0f}% of the slots are needed near this beam, "
+        f"and {satellite['spectrum_needed_percent']:.0f}% of the satellite's, at the best MODCOD",
     )
     band = step.get("band")
     yield "Band", f"{band['polarization']}, reuse {band['reuse']}, {_slots(band)}" if band else "none"

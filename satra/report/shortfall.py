@@ -1,7 +1,7 @@
 """Unmet demand by cause and by region.
 
 The causes are the reasons of the `users` table, with `spectrum` in two: a beam whose band is too narrow is held
-back by its neighbours or by its satellite, whichever has used up more of what it can have.
+back by its neighbours or by its satellite, whichever needs more slots for each that it can have.
 """
 
 import math
@@ -9,13 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import cKDTree
 
-from satra.arrays import Bools, Floats, Ints, as_index, grouped
-from satra.geometry.sky import Sky, at_middle
-from satra.geometry.vectors import dot, minus, row, unit
-from satra.kernels import kernel
-from satra.link.radio import Radio
-from satra.model.plan import Bands
+from satra.arrays import Bools, Floats, Ints, grouped
+from satra.report.footprints import satellites_km
 from satra.report.more import what_more_would_buy as what_more_would_buy
 from satra.runs.service import ROUNDING, reasons_without_beam, shortfall_shares, terminal_service
 from satra.runs.stored import StoredPlan
@@ -33,48 +30,43 @@ class Cause(NamedTuple):
 CAUSES = {
     "coverage": Cause("coverage", "No satellite could hold the beam for the whole step"),
     "beam_limit": Cause("beam limit", "The satellites in sight carry as many beams as they can"),
-    "spectrum_nearby": Cause("spectrum nearby", "The band is too narrow, and beams close by hold the other slots"),
-    "satellite_spectrum": Cause("satellite's spectrum", "The band is too narrow, and the satellite's reuses are full"),
+    "spectrum_nearby": Cause("spectrum nearby", "The band is too narrow, and the beams close by want the same slots"),
+    "satellite_spectrum": Cause(
+        "satellite's spectrum", "The band is too narrow, and the satellite has too few slots for all its beams"
+    ),
     "power": Cause("power", "The band could carry more with more watts"),
     "interference": Cause("interference", "The band could carry more, but other beams are louder than the noise"),
     "regulation": Cause("regulation", "The geostationary arc or a flux limit stands in the way"),
 }
 
 
-@kernel
-def _held_nearby(
-    sky: Sky, radio: Radio, centre_km: Floats, bands: Bands, step: int, satellite: int, beams: Ints, asked: Bools
-) -> Floats:
-    """For the asked ones of a satellite's beams: the share of all slots that it or a beam too close to it holds."""
-    position, least_cosine = at_middle(sky, satellite, step), math.cos(radio.separation_rad)
-    directions, shares = np.empty((len(beams), 3)), np.zeros(len(beams))
-    held = np.empty((radio.polarizations, radio.slots), np.bool_)
-    for at in range(len(beams)):
-        directions[at, 0], directions[at, 1], directions[at, 2] = unit(minus(row(centre_km, beams[at]), position))
-    for at in range(len(beams)):
-        if asked[at]:
-            held[:] = False
-            for other in range(len(beams)):
-                if other == at or dot(row(directions, at), row(directions, other)) > least_cosine:
-                    beam = beams[other]
-                    first = as_index(bands.first_slot[beam, step])
-                    held[bands.polarization[beam, step], first : first + bands.slots[beam, step]] = True
-            shares[at] = held.sum() / held.size
-    return shares
+def _densest_slots(directions: Floats, needs: Floats, asked: Bools, separation_rad: float) -> Floats:
+    """For each asked beam: the most slots needed by a group around it in which no two beams may share one.
+
+    A group is the beams within half the separation of one of them. Directions are from the satellite.
+    """
+    tree, chord = cKDTree(directions), 2 * math.sin(separation_rad / 4)
+    a, b = tree.query_pairs(chord, output_type="ndarray").T
+    one, other = np.concatenate([a, b]), np.concatenate([b, a])
+    group_slots = needs + np.bincount(one, needs[other], len(needs))
+    densest_slots = group_slots.copy()
+    np.maximum.at(densest_slots, one[asked[one]], group_slots[other[asked[one]]])
+    return np.asarray(densest_slots)
 
 
-def spectrum_use(plan: StoredPlan, step: int, asked: Bools) -> tuple[Floats, Floats]:
-    """By beam, for those asked: the share of the spectrum that is taken near it, and of its satellite's."""
+def spectrum_pressure(plan: StoredPlan, step: int, asked: Bools) -> tuple[Floats, Floats]:
+    """By beam, for those asked: the slots needed at the best MODCOD over those there are, nearby and on its satellite."""
     system, serving = plan.system, plan.schedule.satellite[:, step].astype(np.int64)
     radio, (start, member) = system.radio, grouped(serving, len(plan.axes.satellites))
+    needs = np.ceil(plan.beams.demand_mbps[:, step] / (radio.slot_mbaud * system.ladder.efficiency[-1]))
     nearby, aboard = np.zeros((2, len(serving)))
     for satellite in np.unique(serving[asked & (serving >= 0)]):
         beams = member[start[satellite] : start[satellite + 1]]
-        nearby[beams] = _held_nearby(
-            system.sky, radio, plan.beams.centre_km, plan.bands, step, satellite, beams, asked[beams]
-        )
-        aboard[beams] = plan.bands.slots[beams, step].sum() / (radio.slots * radio.polarizations * radio.reuses)
-    return nearby, aboard
+        rays_km = plan.beams.centre_km[beams] - satellites_km(plan, step)[satellite]
+        directions = rays_km / np.linalg.norm(rays_km, axis=1, keepdims=True)
+        nearby[beams] = _densest_slots(directions, needs[beams], asked[beams], radio.separation_rad)
+        aboard[beams] = needs[beams].sum() / radio.reuses
+    return nearby / (radio.slots * radio.polarizations), aboard / (radio.slots * radio.polarizations)
 
 
 def beam_shortfall_mbps(plan: StoredPlan) -> dict[str, Floats]:
@@ -82,7 +74,7 @@ def beam_shortfall_mbps(plan: StoredPlan) -> dict[str, Floats]:
     short_mbps = {name: share * plan.beams.demand_mbps for name, share in shortfall_shares(plan).items()}
     narrow_mbps, crowded = short_mbps.pop("spectrum"), np.zeros(plan.axes.shape, bool)
     for step in np.flatnonzero(narrow_mbps.any(axis=0)).tolist():
-        crowded[:, step] = np.greater(*spectrum_use(plan, step, narrow_mbps[:, step] > 0))
+        crowded[:, step] = np.greater(*spectrum_pressure(plan, step, narrow_mbps[:, step] > 0))
     short_mbps |= {"spectrum_nearby": narrow_mbps * crowded, "satellite_spectrum": narrow_mbps * ~crowded}
     return {cause: short_mbps[cause] for cause in CAUSES}
 

@@ -25,7 +25,7 @@ def step_time(axes: Axes, step: int) -> str:
 
 
 def spell_rate(mbps: float) -> str:
-    return f"{mbps / 1e3:,.2f} Gbps" if mbps >= 1e4 else f"{mbps:,.1f} Mbps"
+    return f"{mbps / 1e3:,.2f} Gbps" if mbps >= 1e3 else f"{mbps:,.1f} Mbps"
 
 
 def _read_time(axes: Axes, text: str) -> pd.Timestamp:

@@ -102,5 +102,5 @@ function drawPasses() {
 
 function drawCurve(target, { stage, x_name, y_name, x, y }) {
   const trace = { x, y, mode: x.length > 30 ? "lines" : "lines+markers", line: { color: BLUE } };
-  return chart(target, plain(`${stage}: ${y_name}`), [trace], { xaxis: { title: { text: plain(x_name) } }, yaxis: {} });
+  return chart(target, plain(`${stage}: ${y_name}`), [trace], { xaxis: { title: { text: plain(x_name) } }, yaxis: { minexponent: 6 } });
 }

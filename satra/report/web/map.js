@@ -1,9 +1,9 @@
-// plotly gives the map its axes, zoom and satellites. The land, terminals and footprints are painted on a canvas
+// plotly gives the map its axes and zoom. The land, terminals, footprints and satellites are painted on a canvas
 // behind it: tens of thousands of shapes are too slow as SVG, and WebGL is not on every machine.
 
 const MAP_MARGIN = { l: 40, r: 8, t: 4, b: 24 };
-const SEA = "#f4f8fb", LAND = "#e2dfd4", SATELLITE = "#5b3f9e";
-const PICK_PIXELS = 9;
+const SEA = "#f4f8fb", LAND = "#e2dfd4", SATELLITE = "#5b3f9e", IDLE = "#c9c1dd";
+const PICK_PIXELS = 9, FEW_SATELLITES = 200;
 let shores, terminalsByClass, paintAsked = false;
 
 function shorePath({ start, centidegrees }) {
@@ -93,6 +93,7 @@ function paintGround(dragged) {
   paintLand(pen, sight);
   paintFootprints(pen, sight);
   paintTerminals(pen, sight);
+  paintSatellites(pen, sight);
 }
 
 // Once for each frame of the screen, however many events come.
@@ -104,23 +105,26 @@ function askPaint(dragged = {}) {
 const satellitePlace = (satellite) => lonLat(triple(plan.satellites.position_km, satelliteCell(satellite)));
 const workingSatellites = () => indices(plan.satellites.name.length).filter((at) => plan.satellites.beams[satelliteCell(at)] > 0);
 
-// Many satellites are one path of zero-length strokes, which is far quicker than a marker each.
-function satelliteTraces() {
-  const { name, beams, position_km } = plan.satellites;
-  const placed = indices(name.length).filter((at) => triple(position_km, satelliteCell(at)).some(Boolean));
-  const trace = (satellites, style) => {
-    const places = satellites.map(satellitePlace), common = { hoverinfo: "skip" };
-    if (name.length <= 200 || satellites.length === 1) {
-      return { ...common, x: places.map(([lon]) => lon), y: places.map(([, lat]) => lat), mode: "markers", marker: { symbol: "diamond", ...style } };
-    }
-    const x = places.flatMap(([lon]) => [lon - 1e-3, lon + 1e-3, null]), y = places.flatMap(([, lat]) => [lat, lat, null]);
-    return { ...common, x, y, mode: "lines", line: { color: style.color, width: style.size / 3, simplify: false } };
-  };
-  return [
-    trace(placed.filter((at) => !beams[satelliteCell(at)]), { color: "#b5aacf", size: 6 }),
-    trace(workingSatellites(), { color: SATELLITE, size: 10 }),
-    trace(placed.filter((at) => at === view.satellite), { color: "#fff", size: 15, line: { color: SATELLITE, width: 3 } }),
-  ];
+const isPlaced = (satellite) => triple(plan.satellites.position_km, satelliteCell(satellite)).some(Boolean);
+
+function paintSatellites(pen, sight) {
+  const { name, beams } = plan.satellites, reach = name.length <= FEW_SATELLITES ? 7 : Math.min(6, 1.1 * Math.sqrt(sight.across));
+  for (const satellite of indices(name.length).filter(isPlaced)) {
+    const [lon, lat] = satellitePlace(satellite), x = sight.x(lon), y = sight.y(lat);
+    pen.fillStyle = beams[satelliteCell(satellite)] ? SATELLITE : IDLE;
+    pen.beginPath();
+    for (const [across, down] of [[reach, 0], [0, reach], [-reach, 0], [0, -reach]]) pen.lineTo(x + across, y + down);
+    pen.fill();
+  }
+}
+
+function chosenSatelliteTraces() {
+  const places = [view.satellite].filter(isPlaced).map(satellitePlace);
+  return [{
+    x: places.map(([lon]) => lon), y: places.map(([, lat]) => lat), mode: "markers+text", textposition: "top center",
+    text: [plain(plan.satellites.name[view.satellite])], textfont: { color: SATELLITE, weight: "bold", shadow: "auto" },
+    marker: { symbol: "diamond", color: "#fff", size: 13, line: { color: SATELLITE, width: 3 } },
+  }];
 }
 
 // The satellite or terminal nearest the pointer, if one is near enough.
@@ -132,7 +136,7 @@ function pick(event) {
     if (pixels < least) [found, least] = [{ [what]: index }, pixels];
   };
   for (const satellite of workingSatellites()) offer("satellite", satellite, ...satellitePlace(satellite));
-  if (found && plan.satellites.name.length <= 200) return found;
+  if (found && plan.satellites.name.length <= FEW_SATELLITES) return found;
   for (let terminal = 0; terminal < lat.length; terminal++) offer("terminal", terminal, lon[terminal], lat[terminal]);
   return found;
 }
@@ -189,7 +193,7 @@ async function zoomToTerminal(terminal) {
 function drawLegend() {
   const key = (colour, text) => element("span", {}, element("i", { style: `background: ${colour}` }), text);
   const classes = plan.classes.map(({ name, colour }, index) => key(colour, `${name} (${spell(terminalsByClass[index].length)})`));
-  byId("legend").append(...classes, key(SATELLITE, "satellite"), key("#b5aacf", "idle"));
+  byId("legend").append(...classes, key(SATELLITE, "satellite"), key(IDLE, "idle"));
 }
 
 function listenToMap(map) {
@@ -215,16 +219,17 @@ async function startMap() {
   const home = homeRanges(), axis = { zeroline: false, gridcolor: "rgba(90, 110, 130, 0.1)", ticksuffix: "°", automargin: false };
   const layout = {
     margin: MAP_MARGIN, font: FONT, dragmode: "pan", showlegend: false, hovermode: false,
+    modebar: { bgcolor: "#fff", color: GREY, activecolor: FONT.color },
     paper_bgcolor: "rgba(0, 0, 0, 0)", plot_bgcolor: "rgba(0, 0, 0, 0)",
     xaxis: { ...axis, range: home["xaxis.range"] }, yaxis: { ...axis, range: home["yaxis.range"], scaleanchor: "x" },
   };
   const config = { ...CONFIG, scrollZoom: true, doubleClick: false, modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]] };
-  listenToMap(await Plotly.newPlot("map", satelliteTraces(), layout, config));
+  listenToMap(await Plotly.newPlot("map", chosenSatelliteTraces(), layout, config));
   drawLegend();
   paintGround();
 }
 
 async function drawMap() {
-  await Plotly.react("map", satelliteTraces(), byId("map").layout);
+  await Plotly.react("map", chosenSatelliteTraces(), byId("map").layout);
   askPaint();
 }
