@@ -1,0 +1,184 @@
+"""Measures the planner on the shared scenarios and writes docs/evidence.md.
+
+Each measurement goes into benchmarks/evidence.json as it is made, and the page is written again from that
+file. So sections can be run apart, and an interrupted run goes on where it stopped.
+"""
+
+import argparse
+import json
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+from evidence_page import TARGETS, write_page
+from measure import ROOT, SHARED, Figures, machine, plan, timed
+
+SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
+EFFORTS, SEEDS, FACTORS = (0.03, 0.1, 0.3, 3), (2, 3, 4, 5), (10, 3)
+SPLIT_WITHIN_KM, KM_A_DEGREE = 30.0, 111.7
+# A measurement's name in the store, and how to make it. Plans take the referee's `instants`.
+Case = tuple[str, Callable[..., Figures]]
+
+
+def _settings(scenario: str) -> dict:
+    return yaml.safe_load((SHARED / "scenarios" / f"{scenario}.yaml").read_text(encoding="utf-8"))
+
+
+def _default(scenario: str) -> Case:
+    return f"{scenario} default", partial(plan, scenario)
+
+
+def split_terminals(users: pd.DataFrame, parts: int) -> pd.DataFrame:
+    """Each terminal as several that share its demand, spread evenly over a disc round it."""
+    chance, split = np.random.default_rng(0), users.loc[users.index.repeat(parts)].reset_index(drop=True)
+    away_deg = SPLIT_WITHIN_KM / KM_A_DEGREE * np.sqrt(chance.random(len(split)))
+    bearing = chance.uniform(0, 2 * np.pi, len(split))
+    return split.assign(
+        id=split.id.astype(str) + "-" + (split.index % parts).astype(str),
+        lat=(split.lat + away_deg * np.cos(bearing)).clip(-90, 90),
+        lon=(split.lon + away_deg * np.sin(bearing) / np.cos(np.radians(split.lat)) + 180) % 360 - 180,
+        demand_mbps=split.demand_mbps / parts,
+    )
+
+
+def _plan_split(scenario: str, parts: int, instants: int) -> Figures:
+    with tempfile.TemporaryDirectory() as folder:
+        path, users = Path(folder) / "users.csv", pd.read_csv(SHARED / "scenarios" / _settings(scenario)["users"])
+        split_terminals(users, parts).round(6).to_csv(path, index=False)
+        return plan(scenario, "--set", f"users={path}", instants=instants)
+
+
+def _plan_real_starlink(scenario: str, instants: int) -> Figures:
+    path = SHARED / "data" / "orbits" / "starlink.csv"
+    epochs = pd.read_csv(path).EPOCH
+    keys = {"constellation": {"min_elevation_deg": 25, "elements": str(path)}, "start": f"{epochs.max()[:13]}:00:00Z"}
+    sets = [part for key, value in keys.items() for part in ("--set", f"{key}={json.dumps(value)}")]
+    return plan(scenario, *sets, instants=instants) | {"satellites": len(epochs)}
+
+
+def _help(instants: int) -> Figures:
+    return sorted((timed("--help")[0] for _ in range(5)), key=lambda cost: cost["wall_s"])[2]
+
+
+def _first_run(scenario: str, instants: int) -> Figures:
+    with tempfile.TemporaryDirectory() as empty:
+        first, second = (plan(scenario, cache=Path(empty)) for _ in range(2))
+    return first | {"second_wall_s": second["wall_s"]}
+
+
+def defaults(scenario: str) -> Iterator[Case]:
+    yield _default(scenario)
+
+
+def simple(scenario: str) -> Iterator[Case]:
+    yield f"{scenario} simple", partial(plan, scenario, *SIMPLE)
+
+
+def papers(scenario: str) -> Iterator[Case]:
+    yield f"{scenario} papers", partial(plan, scenario, "--preset", "papers")
+
+
+def start(scenario: str) -> Iterator[Case]:
+    yield "satra help", _help
+    yield f"{scenario} first", partial(_first_run, scenario)
+
+
+def efforts(scenario: str) -> Iterator[Case]:
+    yield _default(scenario)
+    yield from ((f"{scenario} effort {effort}", partial(plan, scenario, "--effort", effort)) for effort in EFFORTS)
+
+
+def seeds(scenario: str) -> Iterator[Case]:
+    yield _default(scenario)
+    yield from ((f"{scenario} seed {seed}", partial(plan, scenario, "--seed", seed)) for seed in SEEDS)
+
+
+def terminals(scenario: str) -> Iterator[Case]:
+    yield _default(scenario)
+    yield from ((f"{scenario} terminals {parts}", partial(_plan_split, scenario, parts)) for parts in FACTORS)
+
+
+def horizon(scenario: str) -> Iterator[Case]:
+    yield _default(scenario)
+    seconds = int(pd.Timedelta(_settings(scenario)["horizon"]).total_seconds())
+    for times in FACTORS:
+        yield f"{scenario} horizon {times}", partial(plan, scenario, "--set", f"horizon={seconds * times}s")
+
+
+def satellites(scenario: str) -> Iterator[Case]:
+    yield f"{scenario} satellites", partial(_plan_real_starlink, scenario)
+
+
+# Each section, and the scenarios that it runs on.
+SECTIONS = {
+    "default": (defaults, tuple(TARGETS)),
+    "simple": (simple, tuple(TARGETS)),
+    "start": (start, ("small",)),
+    "efforts": (efforts, ("meo",)),
+    "satellites": (satellites, ("starlink",)),
+    "terminals": (terminals, ("meo", "starlink")),
+    "horizon": (horizon, ("meo",)),
+    "seeds": (seeds, ("meo",)),
+    "papers": (papers, ("meo",)),
+}
+
+
+@cache
+def _warm_up(arguments: tuple[str, ...]) -> None:
+    """Compile the kernels outside the timed runs. The overload brings in those of the bound."""
+    plan("small", "--effort", 0.02, "--set", "demand_scale=3", "--set", "horizon=10min", *arguments)
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--only", nargs="*", choices=SECTIONS, help="sections; with no name, only write the page")
+    parser.add_argument("--on", nargs="+", metavar="SCENARIO", help="in place of each section's own scenarios")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="END", help='by how their names end: "terminals 3"')
+    parser.add_argument("--papers", action="store_true", help="also run --preset papers, which is slow")
+    parser.add_argument("--again", action="store_true", help="replace measurements that are already stored")
+    parser.add_argument("--instants", type=int, default=3, help="steps that the referee looks at; 0 for no referee")
+    parser.add_argument("--root", type=Path, default=ROOT, help="write benchmarks/ and docs/ here instead")
+    return parser.parse_args()
+
+
+def main() -> int:
+    asked = _arguments()
+    sections = [name for name in SECTIONS if name != "papers"] if asked.only is None else asked.only
+    sections = [*sections, "papers"] if asked.papers else sections
+    if sections and not SHARED.is_dir():
+        print("Skipped: the scenarios and the referee are not in ../shared or SATRA_SHARED", file=sys.stderr)
+        return 0
+    store, failures = asked.root / "benchmarks" / "evidence.json", 0
+    stored = json.loads(store.read_text(encoding="utf-8")) if store.exists() else {}
+    cases = {
+        name: measure
+        for section, own in (SECTIONS[name] for name in sections)
+        for scenario in asked.on or own
+        for name, measure in section(scenario)
+        if (asked.again or name not in stored) and not name.endswith(tuple(asked.skip))
+    }
+    store.parent.mkdir(parents=True, exist_ok=True)
+    for name, measure in cases.items():
+        try:
+            _warm_up(SIMPLE if name.endswith("simple") else ())
+            stored[name] = measure(instants=asked.instants) | {"machine": machine()}
+        except RuntimeError as error:
+            print(f"{name}: {error}", file=sys.stderr)
+            failures += 1
+            continue
+        failures += not stored[name].get("valid", True)
+        print(name, json.dumps(stored[name]), file=sys.stderr)
+        store.with_suffix(".part").write_text(json.dumps(stored, indent=1, sort_keys=True) + "\n", encoding="utf-8")
+        store.with_suffix(".part").replace(store)
+        write_page(stored, asked.root / "docs")
+    print(write_page(stored, asked.root / "docs"))
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,64 @@
+"""Runs `satra` in a process of its own, and has the outside referee judge the plan. Needs Linux or macOS."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared")).resolve()
+Figures = dict[str, Any]
+
+
+def timed(*arguments: object, cache: Path | None = None) -> tuple[Figures, str]:
+    """The cost of one command, and what it printed."""
+    line = [sys.executable, "-m", "satra", *map(str, arguments)]
+    env = os.environ | ({"SATRA_CACHE_DIR": str(cache)} if cache else {})
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        with subprocess.Popen(line, cwd=ROOT, env=env, stdout=output, stderr=errors) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+        wall_s = time.perf_counter() - began
+        output.seek(0), errors.seek(0)
+        printed = output.read()
+        if process.returncode not in (0, 1) or not printed:  # 1 with a summary is a plan that fails its check
+            raise RuntimeError(f"satra {' '.join(line[3:])} exited {process.returncode}:\n{errors.read()[-2000:]}")
+    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return {"wall_s": round(wall_s, 2), "cpu_s": round(cpu_s, 2), "peak_mb": round(peak_mb)}, printed
+
+
+def judged(run: Path, instants: int) -> Figures:
+    line = [sys.executable, SHARED / "referee.py", run / "scenario.yaml", run, "--instants", str(instants)]
+    done = subprocess.run(line, capture_output=True, text=True, check=False)
+    if not done.stdout:
+        raise RuntimeError(f"the referee gave no verdict on {run}:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout)
+
+
+def plan(scenario: str, *arguments: object, instants: int = 0, cache: Path | None = None) -> Figures:
+    """Plan a shared scenario. With `instants`, the referee looks at that many steps and its figures count."""
+    with tempfile.TemporaryDirectory() as folder:
+        run, path = Path(folder) / "run", SHARED / "scenarios" / f"{scenario}.yaml"
+        cost, printed = timed("plan", path, "--out", run, "--no-track", "--json", *arguments, cache=cache)
+        summary = json.loads(printed)
+        verdict = judged(run, instants) if instants else {}
+    kept = ("terminals", "beams", "served_percent", "terminals_on_air_percent", "handovers_per_beam_hour")
+    # The referee gives no figures for a plan that it cannot read.
+    figures = {name: (verdict or summary).get(name, summary[name] if name == "terminals" else None) for name in kept}
+    checks = {"valid": summary["valid"] and verdict.get("valid", True), "instants": instants}
+    return cost | figures | checks | {"upper_bound_percent": summary.get("upper_bound_percent")}
+
+
+def machine() -> str:
+    about = Path("/proc/cpuinfo")
+    lines = about.read_text().splitlines() if about.exists() else []
+    name = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return f"{cores} cores of {name}, Python {platform.python_version()}"

@@ -1,0 +1,83 @@
+"""The reference page's generator leaves out no key, method, command or column."""
+
+import re
+import runpy
+from typing import get_args
+
+import pytest
+from pydantic import BaseModel
+from support import ROOT
+from typer.testing import CliRunner
+
+from satra.cli.main import app
+from satra.model.search import load_method
+from satra.pipeline.methods import PACKAGES
+from satra.runs.tables import TABLES
+from satra.scenario.settings import STAGES, Scenario
+
+
+@pytest.fixture(scope="module")
+def parts():
+    """The text under each heading, by the heading's words."""
+    page = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
+    blocks = (block.partition("\n") for block in re.split(r"(?m)^#+ ", page.replace("[]", "")))
+    return {heading.replace("`", "").removesuffix(" (default)"): text for heading, _, text in blocks}
+
+
+def models_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for inner in get_args(annotation) for model in models_in(inner)]
+
+
+def keys(model, prefix=""):
+    """Dotted names and descriptions, from the models rather than from the schema that the generator reads."""
+    for name, field in model.model_fields.items():
+        inner = models_in(field.annotation)
+        assert inner or field.description, f"{prefix}{name} has no description"
+        yield prefix + (field.alias or name), field.description or ""
+        for section in inner:
+            yield from keys(section, f"{prefix}{name}.")
+
+
+def has_row(text, name, meaning):
+    meaning = " ".join(meaning.replace("[]", "").replace("|", r"\|").split())
+    return any(line.startswith(f"| `{name}` |") and line.endswith(f"{meaning} |") for line in text.splitlines())
+
+
+def test_every_scenario_key_has_its_row(parts):
+    for key, meaning in keys(Scenario):
+        section, _, rest = key.partition(".")
+        if rest and section not in STAGES:
+            if twin := re.search(r"The same keys as `(\w+)`", parts[section]):
+                section = twin[1]
+            assert has_row(parts[section], f"{section}.{rest}", meaning), key
+        elif section not in STAGES:
+            assert has_row(parts["Scenario keys"], key, meaning), key
+
+
+def test_a_row_states_the_limits_and_the_default(parts):
+    assert "| `spectrum.polarizations` | whole number ≥ 1, ≤ 2 | required |" in parts["spectrum"]
+    assert "| `spectrum.retune` | `never`, `at_handover`, `each_step` | `never` |" in parts["spectrum"]
+    assert "| `constellation.shells.phasing` | whole number | `0` |" in parts["constellation"]
+
+
+def test_every_method_has_its_options(parts):
+    for stage, package in PACKAGES.items():
+        for name in package.METHODS:
+            text = parts[f"{stage}.method: {name}"]
+            assert text.strip()
+            for key, meaning in keys(load_method(package.METHODS, name).Options, f"{stage}."):
+                assert has_row(text, key, meaning), (name, key)
+
+
+def test_every_command_has_the_flags_of_its_help(parts):
+    for path in (ROOT / "cli" / "commands").glob("[a-z]*.py"):
+        shown = CliRunner().invoke(app, [path.stem, "--help"]).output
+        flags = set(re.findall(r"(?m)^  (--[\w-]+)", shown))
+        assert flags == {"--help", *re.findall(r"(?m)^\| `(--[\w-]+)", parts[f"satra {path.stem}"])}
+
+
+def test_every_column_has_its_row(parts):
+    for name, columns in TABLES.items():
+        assert all(has_row(parts[f"{name}.parquet"], column.name, column.meaning) for column in columns), name
