@@ -1,9 +1,70 @@
-"""Rules from `spectrum.restrictions`."""
+"""Rules from `spectrum.restrictions`. They are read from the keys themselves, not from the planner's licence."""
 
-from collections.abc import Callable
+import numpy as np
+import pandas as pd
 
-from satra.check.faults import Finding
+from satra.arrays import Bools
+from satra.check.faults import Finding, found_in
 from satra.check.structure import Tables
 from satra.runs.stored import StoredPlan
+from satra.scenario.restrictions import FixedBand, Restriction, beams_under
+from satra.scenario.settings import Spectrum
 
-RULES: tuple[Callable[[StoredPlan, Tables], list[Finding]], ...] = ()
+_ROUNDING_GHZ = 1e-10
+
+
+def _covered(low: pd.Series, high: pd.Series, ranges: list[list[float]], slack: float) -> pd.Series:
+    """Whether the ranges between them leave no gap wider than `slack` from `low` to `high`."""
+    reached = low
+    for first, last in sorted(ranges):
+        reached = reached.where(reached < first - slack, np.maximum(reached, last))
+    return reached >= high - slack
+
+
+def _broken_keys(spectrum: Spectrum, one: Restriction, bands: pd.DataFrame) -> dict[str, pd.Series]:
+    """For each key of the restriction, the rows that go against it."""
+    first, end = bands.first_slot, bands.first_slot + bands.slots
+    low_ghz, high_ghz = (spectrum.start_ghz + edge * spectrum.slot_mhz / 1e3 for edge in (first, end))
+    broken = {
+        "least_slots": bands.slots < (one.least_slots or 0),
+        "most_slots": bands.slots > (one.most_slots or spectrum.slots),
+        "barred_reuses": bands.reuse.isin(one.barred_reuses),
+        "barred_polarizations": bands.polarization.isin(one.barred_polarizations),
+    }
+    for low, high in one.barred_ghz:
+        broken[f"barred_ghz [{low:g}, {high:g}]"] = (low_ghz + _ROUNDING_GHZ < high) & (low < high_ghz - _ROUNDING_GHZ)
+    for low, high in one.barred_slots:
+        broken[f"barred_slots [{low}, {high}]"] = (first <= high) & (low < end)
+    if one.allowed_ghz is not None:
+        broken["allowed_ghz"] = ~_covered(low_ghz, high_ghz, one.allowed_ghz, _ROUNDING_GHZ)
+    if one.allowed_slots is not None:
+        broken["allowed_slots"] = ~_covered(first, end, [[low, high + 1] for low, high in one.allowed_slots], 0)
+    if one.allowed_reuses is not None:
+        broken["allowed_reuses"] = ~bands.reuse.isin(one.allowed_reuses)
+    if one.allowed_polarizations is not None:
+        broken["allowed_polarizations"] = ~bands.polarization.isin(one.allowed_polarizations)
+    return broken
+
+
+def _fixed_band_is_held(plan: StoredPlan, key: str, band: FixedBand, under: Bools) -> list[Finding]:
+    held = np.all([getattr(plan.bands, name) == value for name, value in band if value is not None], axis=0)
+    beam, step = np.nonzero(under[:, None] & (plan.schedule.satellite >= 0) & ~held)
+    rows = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
+    return found_in("restriction broken", rows, np.ones(len(rows)), f"it does not have the band of {key}.fixed")
+
+
+def restrictions_hold(plan: StoredPlan, tables: Tables) -> list[Finding]:
+    spectrum, system, findings = plan.scenario.spectrum, plan.system, []
+    for number, one in enumerate(spectrum.restrictions):
+        key, servings = f"spectrum.restrictions.{number}", [plan.schedule.satellite]
+        under = beams_under(one, plan.beams, plan.member_ids, system.sky, system.radio.half_cone_rad, servings)
+        bands = tables["frequency"][under[plan.axes.beam_index(tables["frequency"].beam)]]
+        band = "{slots} slots from slot {first_slot}, polarization {polarization}, reuse {reuse}"
+        for name, broken in _broken_keys(spectrum, one, bands).items():
+            findings += found_in("restriction broken", bands, broken, f"{band}: against {key}.{name}")
+        if one.fixed:
+            findings += _fixed_band_is_held(plan, key, one.fixed, under)
+    return findings
+
+
+RULES = (restrictions_hold,)

@@ -4,4 +4,8 @@ DEFAULT = "anneal"
 METHODS = {
     "anneal": "satra.frequency.anneal",
     "first_fit": "satra.frequency.first_fit",
+    "recolor": "satra.frequency.recolor",
+    "random": "satra.frequency.random",
+    "exact": "satra.frequency.exact",
+    "iterative_ilp": "satra.frequency.iterative_ilp",
 }

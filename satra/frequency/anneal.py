@@ -22,7 +22,7 @@ from satra.frequency.moves import Heat, Share, wander
 from satra.frequency.objective import Appraiser, ObjectiveOptions, check_scenario
 from satra.frequency.packing import Held, held_in, pack, shed_overflow
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.start import Ground, earlier_bands, finished, fit_by_demand, no_plan, resume, survey
+from satra.frequency.start import Ground, begin, finished, fit_by_demand, no_plan, survey
 from satra.frequency.values import Values, node_values
 from satra.model.plan import Bands
 from satra.model.search import ParallelMap, Result, Search, no_progress
@@ -96,11 +96,6 @@ class _Annealer:
         self.sweeps_done += sweeps
         return held
 
-    def worth(self, held: Held) -> float:
-        """Summed over the steps, without the costs of change."""
-        values = self.appraiser.values
-        return float(node_values(values._replace(home_mbps=0 * values.home_mbps), self.graph, held).sum())
-
     def _quench(self, held: Held, sweeps: int) -> Held:
         packing = pack(self.graph, held)
         slot_mbps = node_values(self.appraiser.values, self.graph, held) / np.maximum(held.high - held.low, 1)
@@ -121,7 +116,7 @@ class _Annealer:
             heat = Heat(float(temperatures_mbps[epoch]), float(penalties_mbps[epoch]))
             shares = self._halves(held) if split else [self.whole]
             held = self._wander(held, shares, heat, max(round(sweeps / epochs), 1))
-            net_mbps = self.worth(held) / self.ground.problem.system.sky.steps
+            net_mbps = self.appraiser.worth(held)
             self.history.append((len(self.history), net_mbps, float(np.mean(held.low == held.high))))
             progress((epoch + 1) / epochs)
         return self._quench(held, max(int(sweeps / 50), 3))
@@ -144,23 +139,13 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     ground = survey(problem, search.map, options.weighs_reuse)
     if ground is None:
         return no_plan(problem)
-    graph, movable, home = ground.graph, ~ground.licence.fixed, None
-    if search.earlier is None:
-        held = fit_by_demand(ground)
-    else:
-        home, cost_mbps = earlier_bands(ground, search.earlier), problem.change_cost_mbps
-        bound = np.zeros_like(movable) if cost_mbps is None else np.isinf(cost_mbps[graph.beam])
-        kept_dark = bound & (search.earlier.slots.max(axis=1)[graph.beam] == 0)
-        kept_dark |= bound & (home.low == home.high) & (problem.retune != "never")
-        held = resume(ground, home, kept_dark)
-        at_home = (held.low == home.low) & (held.high == home.high) & (home.low < home.high)
-        movable &= ~kept_dark & ~(bound & at_home)
+    graph, (held, home, movable) = ground.graph, begin(ground, search.earlier, fit_by_demand)
     figures = {"nodes": len(graph.beam), "conflicts": len(graph.neighbour) // 2}
     if not movable.any():
         return finished(ground, held, figures | {"sweeps": 0})
     appraiser = Appraiser(ground, options, search.map, home)
     annealer = _Annealer(ground, appraiser, movable, np.random.default_rng(search.seed), search.map)
     held = _search(annealer, held, _FRESH if home is None else _WARM, search)
-    result = {"sweeps": annealer.sweeps_done, "objective": annealer.worth(held) / problem.system.sky.steps}
+    result = {"sweeps": annealer.sweeps_done, "objective": appraiser.worth(held)}
     convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])
     return finished(ground, held, figures | result, convergence=convergence)

@@ -1,17 +1,15 @@
-"""The simple frequency plan: the beams, largest demand first, each take the first slots that are free."""
+"""Each beam in turn takes the first free slots of its least used satellite group.
 
-from pydantic import Field
+One of the three heuristics that `channels` describes.
+"""
 
+from satra.frequency.channels import FIRST_FIT, Options, check_scenario, solve_by
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.start import finished, fit_by_demand, no_plan, survey
 from satra.model.plan import Bands
-from satra.model.search import MethodOptions, Result, Search
+from satra.model.search import Result, Search
 
-
-class Options(MethodOptions):
-    efficiency: float = Field(4.0, gt=0, description="The bit/s/Hz at which a beam's slots are reckoned")
+__all__ = ["Options", "check_scenario", "solve"]
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    ground = survey(problem, search.map)
-    return finished(ground, fit_by_demand(ground, options.efficiency), {}) if ground else no_plan(problem)
+    return solve_by(FIRST_FIT, problem, options, search)

@@ -13,7 +13,7 @@ from satra.scenario.building import build_radio
 from satra.scenario.restrictions import Restriction, beams_under
 from satra.scenario.settings import Scenario
 
-_ROUNDING_GHZ = 1e-9
+_ROUNDING_GHZ = 1e-11
 
 
 class Licence(NamedTuple):

@@ -14,7 +14,7 @@ from satra.errors import InputError
 from satra.frequency.licence import check_restrictions
 from satra.frequency.packing import Held, nothing_held
 from satra.frequency.start import NOMINAL_EFFICIENCY, Ground, slots_at
-from satra.frequency.values import Values, build_valuer, power_prices, power_table_w, tabulate
+from satra.frequency.values import Values, build_valuer, node_values, power_prices, power_table_w, tabulate
 from satra.model.search import MethodOptions, ParallelMap
 from satra.scenario.restrictions import beams_holding
 from satra.scenario.settings import Scenario
@@ -92,8 +92,14 @@ class Appraiser:
     """Keeps the nodes' values under one objective. Those of `served` follow the price of power."""
 
     def __init__(
-        self, ground: Ground, options: ObjectiveOptions, parallel_map: ParallelMap, home: Held | None = None
+        self,
+        ground: Ground,
+        options: ObjectiveOptions,
+        parallel_map: ParallelMap,
+        home: Held | None = None,
+        held: Held | None = None,
     ) -> None:
+        """The tables reach at least to the widths of the earlier bands, `home`, and of a start, `held`."""
         problem, licence, nodes = ground.problem, ground.licence, len(ground.graph.beam)
         self.ground, self.map, self.priced = ground, parallel_map, options.objective == "served"
         self.steps: Ints = np.diff(ground.stays.node_start)
@@ -102,7 +108,8 @@ class Appraiser:
         home = home or nothing_held(nodes)
         weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(ground, options)
         useful = _LEAST_USEFUL_EFFICIENCY if self.priced else problem.system.ladder.efficiency[0]
-        widest = np.where(weights[0] > 0, licence.most, np.maximum(slots_at(ground, useful), home.high - home.low))
+        widths = [slots_at(ground, useful), *(one.high - one.low for one in (home, held or home))]
+        widest = np.where(weights[0] > 0, licence.most, np.max(widths, axis=0))
         start, slot_mbps = offsets(widest + 1), _SLOT_EFFICIENCY * problem.system.radio.slot_mbaud
         if self.priced:
             self.valuer = build_valuer(problem, ground.stays, start, parallel_map)
@@ -133,6 +140,11 @@ class Appraiser:
         table[slots == 0] = 0
         telling = slot_worth[slot_worth > 0]
         return table, float(np.median(telling)) if len(telling) else float(active.max()) or 1.0
+
+    def worth(self, held: Held) -> float:
+        """The objective at the mean step, without the costs of change."""
+        values = self.values._replace(home_mbps=0 * self.values.home_mbps)
+        return float(node_values(values, self.ground.graph, held).sum()) / self.ground.problem.system.sky.steps
 
     def revalue(self, held: Held) -> Values:
         """The values at the prices that these bands give."""

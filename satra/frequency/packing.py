@@ -114,7 +114,7 @@ def find_blocked(graph: Graph, licence: Licence, packing: Packing, node: int, re
 
 
 @inner
-def _first_free_run(graph: Graph, blocked: Ints, begin: int, end: int, slots: int) -> tuple[int, int]:
+def first_free_run(graph: Graph, blocked: Ints, begin: int, end: int, slots: int) -> tuple[int, int]:
     """The first `slots` free places in a row, or else the longest run."""
     best_low = best_high = low = begin
     for place in range(begin, end):
@@ -137,7 +137,7 @@ def first_room(
     best_low = best_high = best_reuse = 0
     for reuse in range(graph.reuses if graph.keeps_reuse else 1):
         find_blocked(graph, licence, packing, node, reuse, blocked)
-        low, high = _first_free_run(graph, blocked, begin, end, slots)
+        low, high = first_free_run(graph, blocked, begin, end, slots)
         if high - low > best_high - best_low:
             best_low, best_high, best_reuse = low, high, reuse
             if high - low == slots:
@@ -165,7 +165,7 @@ def shed_overflow(graph: Graph, licence: Licence, packing: Packing, order: Ints)
     full_in = np.zeros(graph.slots * graph.polarizations, np.int32)
     for node in order:
         count_full_cells(graph, packing, node, full_in)
-        low, high = _first_free_run(graph, full_in, packing.low[node], packing.high[node], graph.slots)
+        low, high = first_free_run(graph, full_in, packing.low[node], packing.high[node], graph.slots)
         move(graph, packing, node, low, high if high - low >= licence.least[node] else low)
 
 

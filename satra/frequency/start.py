@@ -1,5 +1,6 @@
 """What every method starts from: the graph and licence, a first plan by demand, or an earlier plan made valid."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ def fit_by_demand(ground: Ground, efficiency: float = NOMINAL_EFFICIENCY) -> Hel
     return held_in(packing)
 
 
-def earlier_bands(ground: Ground, earlier: Bands) -> Held:
+def _earlier_bands(ground: Ground, earlier: Bands) -> Held:
     """Each node's band at the first of its steps that had one, cut to the widths and spectrum that it has now."""
     graph, stays, licence = ground.graph, ground.stays, ground.licence
     had = stays.by_node[earlier.slots[stays.beam, stays.step][stays.by_node] > 0]
@@ -113,7 +114,7 @@ def earlier_bands(ground: Ground, earlier: Bands) -> Held:
     return home
 
 
-def resume(ground: Ground, home: Held, kept_dark: Bools) -> Held:
+def _resume(ground: Ground, home: Held, kept_dark: Bools) -> Held:
     """A valid plan near `home`: whole bands where they fit, then what is left of the others, then first fit."""
     packing, order = _with_fixed_bands(ground), _by_precedence(ground)
     slots = home.high - home.low
@@ -127,3 +128,15 @@ def resume(ground: Ground, home: Held, kept_dark: Bools) -> Held:
         fit_in_order(ground.graph, ground.licence, packing, order[slots[order] > 0], home.low, home.high, least, slots)
     _fit_anywhere(ground, packing, order[~kept_dark[order]], slots_at(ground, NOMINAL_EFFICIENCY))
     return held_in(packing)
+
+
+def begin(ground: Ground, earlier: Bands | None, afresh: Callable[[Ground], Held]) -> tuple[Held, Held | None, Bools]:
+    """A valid plan to improve, the nodes' earlier bands, and the nodes that a search may change."""
+    if earlier is None:
+        return afresh(ground), None, ~ground.licence.fixed
+    problem, beam, home = ground.problem, ground.graph.beam, _earlier_bands(ground, earlier)
+    bound = np.zeros(len(beam), bool) if problem.change_cost_mbps is None else np.isinf(problem.change_cost_mbps[beam])
+    was_dark = earlier.slots.max(axis=1)[beam] == 0 if problem.retune == "never" else home.low == home.high
+    held = _resume(ground, home, bound & was_dark)
+    at_home = (held.low == home.low) & (held.high == home.high) & (home.low < home.high)
+    return held, home, ~ground.licence.fixed & ~(bound & (was_dark | at_home))

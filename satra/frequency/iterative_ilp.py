@@ -1,0 +1,197 @@
+"""Frequency by the iteration-based integer program of Garau-Luis et al. (appendix B).
+
+From first fit, some random nodes at a time are freed. Each gets as options its present band and the best few
+of every width that the other nodes leave room for, and an integer program picks one for each. It stops when
+50 iterations in a row gain nothing. Equation 34 is written once for each slot, which is tighter, and only for
+the pairs of nodes that turn out to need it; the optimum is the same.
+"""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csr_array, vstack
+from scipy.sparse.csgraph import connected_components
+
+from satra.arrays import Bools, Floats, Ints
+from satra.chance import new_stream, uniform
+from satra.frequency.channels import first_fit_plan
+from satra.frequency.graph import Graph
+from satra.frequency.licence import Licence
+from satra.frequency.objective import Appraiser, ObjectiveOptions, check_scenario
+from satra.frequency.packing import Held, find_blocked, pack
+from satra.frequency.problem import FrequencyProblem
+from satra.frequency.start import Ground, begin, finished, no_plan, survey
+from satra.frequency.values import Values, value_mbps
+from satra.kernels import kernel
+from satra.model.plan import Bands
+from satra.model.search import Result, Search
+
+__all__ = ["Options", "check_scenario", "solve"]
+
+_PATIENCE = 50
+_MOST_ITERATIONS = 10_000  # at effort 1
+_MOST_BRANCHINGS = 50
+_ROUNDING = 1e-7  # in slots' worth
+_SHARING, _CLOSE = 1, 2
+
+
+class Options(ObjectiveOptions):
+    beams_at_a_time: int = Field(default=50, ge=1, description="Freed in each iteration")
+    options_a_width: int = Field(default=10, ge=1, le=1000, description="The best bands of each width that a beam gets")
+    time_limit_s: float | None = Field(
+        default=None, gt=0, description="No iteration starts after it. A plan cut short may differ from run to run"
+    )
+
+
+class Offers(NamedTuple):
+    """The options of the freed nodes, node after node. A node's first is its present band."""
+
+    start: Ints
+    low: Ints
+    high: Ints
+    reuse: Ints
+    value: Floats
+
+
+@kernel
+def _rank(
+    graph: Graph, licence: Licence, values: Values, held: Held, freed: Ints, kept: int, tie: float, stream: Ints
+) -> Floats:
+    """Rows of a freed node's index, an option's low, high and reuse, and its value."""
+    packing, places = pack(graph, held), graph.slots * graph.polarizations
+    packing.high[freed] = packing.low[freed]
+    blocked, rows = np.zeros(places, np.int32), []
+    for at, node in enumerate(freed):
+        low, high, reuse = held.low[node], held.high[node], held.reuse[node]
+        rows.append((at, low, high, reuse, value_mbps(values, graph, node, low, high, reuse)))
+        rows.append((at, 0, 0, 0, 0.0))
+        widest = values.start[node + 1] - values.start[node] - 1
+        score, where = np.full((widest + 1, kept), -np.inf), np.zeros((widest + 1, kept), np.int64)
+        worst = np.zeros(widest + 1, np.int64)
+        for reuse in range(graph.reuses):
+            find_blocked(graph, licence, packing, node, reuse, blocked)
+            room = 0
+            for low in range(places - 1, -1, -1):
+                room = 0 if blocked[low] else 1 + room * ((low + 1) % graph.slots != 0)
+                luck = (
+                    tie * uniform(stream) if room else 0.0
+                )  # or all nodes would want the same few of many equal bands
+                for slots in range(licence.least[node], min(room, widest) + 1):
+                    merit = value_mbps(values, graph, node, low, low + slots, reuse) + luck
+                    if merit > score[slots, worst[slots]]:
+                        score[slots, worst[slots]], where[slots, worst[slots]] = merit, reuse * places + low
+                        worst[slots] = score[slots].argmin()
+        for slots in range(widest + 1):
+            for rank in np.argsort(-score[slots])[: (score[slots] > -np.inf).sum()]:
+                reuse, low = divmod(where[slots, rank], places)
+                rows.append((at, low, low + slots, reuse, value_mbps(values, graph, node, low, low + slots, reuse)))
+    table = np.empty((len(rows), 5))
+    for at, row in enumerate(rows):
+        table[at, 0], table[at, 1], table[at, 2], table[at, 3], table[at, 4] = row
+    return table
+
+
+def _exclusions(offers: Offers, one: int, other: int, close: bool, places: int) -> csr_array:
+    """A row for each place at which options of both nodes meet: at most one of those may be taken."""
+    index = np.r_[offers.start[one] : offers.start[one + 1], offers.start[other] : offers.start[other + 1]]
+    shift = offers.reuse[index] * places * (not close)
+    low, high, split = offers.low[index] + shift, offers.high[index] + shift, offers.start[one + 1] - offers.start[one]
+    points = np.unique(low[low < high])[:, None]
+    covers = (low <= points) & (points < high)
+    needed = covers[:, :split].any(axis=1) & covers[:, split:].any(axis=1)
+    needed[:-1] &= (covers[:-1] & ~covers[1:]).any(axis=1)  # else the next row holds this one
+    row, column = np.nonzero(covers[needed])
+    return csr_array((np.ones(len(row)), (row, index[column])), shape=(needed.sum(), len(offers.low)))
+
+
+def _best_together(offers: Offers, nodes: Ints, exclusions: list[csr_array]) -> Ints:
+    """Equations 32 to 34 for some of the freed nodes: the option that each takes."""
+    columns = np.concatenate([np.arange(offers.start[node], offers.start[node + 1]) for node in nodes])
+    owner = np.repeat(np.arange(len(nodes)), np.diff(offers.start)[nodes])
+    one_each = LinearConstraint(csr_array((np.ones(len(owner)), (owner, np.arange(len(owner))))), 1, 1)
+    apart = LinearConstraint(vstack(exclusions).tocsc()[:, columns], 0, 1)
+    gain = offers.value[columns] - offers.value[offers.start[nodes]][owner]
+    settings = {"node_limit": _MOST_BRANCHINGS, "presolve": False}
+    found = milp(-gain, constraints=[one_each, apart], integrality=1, bounds=Bounds(0, 1), options=settings)
+    return offers.start[nodes] if found.x is None or found.fun > _ROUNDING else columns[found.x > 0.5]
+
+
+def choose(offers: Offers, relation: Ints, places: int) -> Ints:
+    """The best option for each node such that no two clash."""
+    ends = zip(offers.start[:-1], offers.start[1:], strict=True)
+    # Of equal options a later one wins, so that bands drift and make room.
+    taken = np.array([end - 1 - int(offers.value[first:end][::-1].argmax()) for first, end in ends])
+    exclusions: dict[tuple[int, int], csr_array] = {}
+    linked = np.zeros(relation.shape, bool)
+    while True:
+        low, high, reuse = offers.low[taken], offers.high[taken], offers.reuse[taken]
+        overlap = np.minimum(high[:, None], high) > np.maximum(low[:, None], low)
+        clash: Bools = overlap & ((relation == _CLOSE) | (relation == _SHARING) & (reuse[:, None] == reuse))
+        if not clash.any():
+            return taken
+        for one, other in zip(*np.nonzero(np.triu(clash)), strict=True):
+            exclusions[one, other] = _exclusions(offers, one, other, relation[one, other] == _CLOSE, places)
+        linked |= clash
+        component = connected_components(csr_array(linked), directed=False)[1]
+        for label in np.unique(component[clash.any(axis=1)]):
+            nodes = np.flatnonzero(component == label)
+            rows = [matrix for (one, _), matrix in exclusions.items() if component[one] == label]
+            taken[nodes] = _best_together(offers, nodes, rows)
+
+
+def _iterate(
+    ground: Ground, relations: csr_array, values: Values, scale: float, held: Held, freed: Ints, kept: int, stream: Ints
+) -> float:
+    """Improve `held` in place, and return the gain in units of `scale`."""
+    graph = ground.graph
+    table = _rank(graph, ground.licence, values, held, freed, kept, _ROUNDING * scale, stream)
+    owner, low, high, reuse = table[:, :4].astype(np.int64).T
+    offers = Offers(np.searchsorted(owner, np.arange(len(freed) + 1)), low, high, reuse, table[:, 4] / scale)
+    taken = choose(offers, relations[freed][:, freed].toarray(), graph.slots * graph.polarizations)
+    held.low[freed], held.high[freed], held.reuse[freed] = low[taken], high[taken], reuse[taken]
+    return float((offers.value[taken] - offers.value[offers.start[:-1]]).sum())
+
+
+def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
+    ground = survey(problem, search.map, keeps_reuse=True)
+    if ground is None:
+        return no_plan(problem)
+    began_s, graph, (held, home, movable) = (
+        time.monotonic(),
+        ground.graph,
+        begin(ground, search.earlier, first_fit_plan),
+    )
+    kinds = np.where(graph.close, _CLOSE, _SHARING).astype(np.int8)
+    relations = csr_array((kinds, graph.neighbour, graph.neighbour_start), shape=(len(movable),) * 2)
+    appraiser, nodes = Appraiser(ground, options, search.map, home, held), np.flatnonzero(movable)
+    values, scale = appraiser.revalue(held), appraiser.slot_worth * float(appraiser.steps.mean())
+    rng, stream, most = np.random.default_rng(search.seed), new_stream(search.seed), search.effort * _MOST_ITERATIONS
+
+    def state() -> tuple[int, float, float]:
+        return (
+            len(history),
+            appraiser.worth(held),
+            float((held.high - held.low) @ appraiser.steps / problem.system.sky.steps),
+        )
+
+    history: list[tuple[int, float, float]] = []
+    history.append(state())
+    idle, status = 0, "converged"
+    while idle < _PATIENCE and len(nodes):
+        if len(history) > most or time.monotonic() - began_s > (options.time_limit_s or np.inf):
+            status = "iteration limit reached" if len(history) > most else "time limit reached"
+            break
+        if len(history) >= 8 and len(history).bit_count() == 1:  # ever more seldom, so that the values come to rest
+            values = appraiser.revalue(held)
+        freed = rng.choice(nodes, min(options.beams_at_a_time, len(nodes)), replace=False)
+        gain = _iterate(ground, relations, values, scale, held, freed, options.options_a_width, stream)
+        idle = 0 if gain > _ROUNDING else idle + 1
+        history.append(state())
+        search.progress(min(len(history) / most, 1.0))
+    figures = {"status": status, "repeatable": status != "time limit reached", "iterations": len(history) - 1}
+    convergence = pd.DataFrame(history, columns=["iteration", "objective", "slots"])
+    return finished(ground, held, figures | {"objective": appraiser.worth(held)}, convergence=convergence)

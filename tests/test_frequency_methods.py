@@ -1,0 +1,245 @@
+"""Every frequency method against brute force, the checker and the operator's restrictions."""
+
+import itertools
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
+
+import satra
+from satra import frequency
+from satra.check.restrictions import restrictions_hold
+from satra.frequency import channels
+from satra.frequency.objective import Appraiser, ObjectiveOptions
+from satra.frequency.problem import FrequencyProblem
+from satra.frequency.start import survey
+from satra.geometry.earth import ground_km
+from satra.model.search import Search, inline_map, load_method
+from satra.runs.stored import StoredPlan
+from satra.scenario.regions import footprints_touching, read_region
+from satra.scenario.restrictions import Restriction
+
+RING = EXAMPLES / "ring7.yaml"
+TINY = {"spectrum.slots": 3, "spectrum.reuses": 2, "spectrum.slot_mhz": 25, "horizon": "10min"}
+WEIGHTS = {"bandwidth": 1, "reuse": 0.3, "frequency": 0.2, "power": 2, "active": 4}
+LIMITS = {"exact": {"time_limit_s": 0.5}, "iterative_ilp": {"beams_at_a_time": 5}}
+
+
+def scattered(count, seed, span_deg):
+    rng = np.random.default_rng(seed)
+    return terminals(*rng.uniform(-span_deg, span_deg, (count, 2)), demand_mbps=rng.uniform(20, 150, count))
+
+
+def staged(folder, users, overrides):
+    plan = StoredPlan(quick_plan(folder, overrides, RING, users=users, until="scheduling").path)
+    problem = FrequencyProblem(plan.system, plan.beams, plan.climate, plan.schedule, "never")
+    return replace(problem, member_ids=plan.member_ids)
+
+
+def solved(problem, name, search=None, **options):
+    method = load_method(frequency.METHODS, name)
+    return method.solve(problem, method.Options(**options), search or Search(seed=1))
+
+
+def brute_force(problem, worth):
+    """The best total of `worth(beam, polarization, reuse, first, slots)` over all plans; None bars a band."""
+    radio, graph = problem.system.radio, survey(problem, inline_map).graph
+    serving, beams = problem.schedule.satellite, len(problem.beams.number)
+    grid = itertools.product(range(radio.polarizations), range(radio.reuses), range(radio.slots), range(1, 4))
+    bands = np.array([(0, 0, 0, 0), *(band for band in grid if band[2] + band[3] <= radio.slots)])
+    side, reuse, first, slots = bands.T
+    overlap = (np.minimum.outer(first + slots, first + slots) > np.maximum.outer(first, first)) & (
+        side[:, None] == side
+    )
+    total = np.zeros((len(bands),) * beams)
+
+    def along(table, *axes):
+        return table.reshape([len(bands) if axis in axes else 1 for axis in range(beams)])
+
+    for beam in range(beams):
+        total += along(np.array([0, *(worth(beam, *band) for band in bands[1:])], float), beam)
+    for one, other in itertools.combinations(range(beams), 2):
+        close = other in graph.neighbour[graph.neighbour_start[one] : graph.neighbour_start[one + 1]]
+        sharing = (serving[one] == serving[other]).any()
+        total += along(np.where(overlap & (close | sharing & (reuse[:, None] == reuse)), np.nan, 0), one, other)
+    return np.nanmax(total)
+
+
+@pytest.fixture(scope="module", params=[0, 1, 2])
+def tiny(request, tmp_path_factory):
+    overrides = TINY | {"spectrum.polarizations": 2 if request.param == 0 else 1}
+    users = scattered(4 if request.param == 0 else 5, request.param, 2 + 2 * request.param)
+    return staged(tmp_path_factory.mktemp("tiny") / "run", users, overrides)
+
+
+def test_exact_equals_brute_force_and_anneal_matches_it(tiny):
+    sides = tiny.system.radio.polarizations
+
+    def worth(beam, side, reuse, first, slots):
+        barred = (beam == 0 and (slots < 2 or reuse == 0)) or (beam == 1 and first <= 1 < first + slots)
+        return (
+            None
+            if barred
+            else (3 if beam == 2 else 1) * slots - 0.3 * (reuse * sides + side + 1) - 0.2 * (first + 1) + 2
+        )
+
+    ids, weights = tiny.member_ids, {"bandwidth": 1, "reuse": 0.3, "frequency": 0.2, "active": 2}
+    restrictions = [
+        Restriction(terminals=[ids[0]], least_slots=2, barred_reuses=[0]),
+        Restriction(terminals=[ids[1]], barred_slots=[[1, 1]]),
+    ]
+    problem = replace(tiny, restrictions=restrictions)
+    objective, best = [weights, weights | {"bandwidth": 3, "terminals": [ids[2]]}], brute_force(tiny, worth)
+    exact = solved(problem, "exact", objective=objective)
+    assert exact.figures["status"] == "optimal"
+    assert exact.figures["objective"] == pytest.approx(best) == exact.figures["bound"]
+    bands = np.array(exact.solution)[:, :, 0].T
+    assert sum(worth(beam, *band) for beam, band in enumerate(bands) if band[3]) == pytest.approx(best)
+    # With every node free and every option offered, one iteration is the full program.
+    assert solved(problem, "iterative_ilp", objective=objective, options_a_width=20).figures[
+        "objective"
+    ] == pytest.approx(best)
+    assert solved(problem, "anneal", objective=objective).figures["objective"] >= 0.99 * best
+
+
+@pytest.mark.parametrize("objective", ["bandwidth", "power", WEIGHTS], ids=["bandwidth", "power", "weights"])
+def test_exact_and_anneal_on_tables_that_are_not_linear(tiny, objective):
+    ground = survey(tiny, inline_map)
+    values = Appraiser(ground, ObjectiveOptions(objective=objective), inline_map).values
+
+    def worth(beam, side, reuse, first, slots):
+        ends = values.net_mbps[values.start[beam] + slots] if slots < np.diff(values.start)[beam] else [np.nan] * 2
+        row = reuse * ground.graph.polarizations + side + 1
+        return (np.interp(first + slots / 2, [0, 3], ends) - values.row_mbps[beam] * row) / tiny.system.sky.steps
+
+    best = brute_force(tiny, worth)
+    assert solved(tiny, "exact", objective=objective).figures["objective"] == pytest.approx(best)
+    assert solved(tiny, "anneal", objective=objective).figures["objective"] >= 0.99 * best
+
+
+def test_the_channel_estimate_is_equation_8(tiny):
+    ground, demand_mbps = survey(tiny, inline_map), tiny.beams.demand_mbps[:, 0]
+    serving, radio = tiny.schedule.satellite, tiny.system.radio
+    sharing = (serving[:, None] == serving).any(axis=2) & ~np.eye(len(serving), dtype=bool)
+    expected = (
+        radio.slots * radio.reuses * radio.polarizations * demand_mbps / (demand_mbps + sharing @ demand_mbps / 2)
+    )
+    assert channels.estimate(ground, channels.find_owners(ground))[0] == pytest.approx(expected)
+
+
+@pytest.fixture(scope="module")
+def restricted(tmp_path_factory):
+    region = tmp_path_factory.mktemp("region") / "east.geojson"
+    region.write_text(
+        json.dumps({"type": "Polygon", "coordinates": [[[8, -30], [30, -30], [30, 30], [8, 30], [8, -30]]]})
+    )
+    restrictions = [
+        {"barred_ghz": [[17.76, 17.78]], "most_slots": 5},
+        {"region": str(region), "allowed_ghz": [[17.7, 17.82], [17.82, 17.85]], "allowed_polarizations": [1]},
+        {"terminals": ["t0"], "fixed": {"first_slot": 8, "slots": 3, "polarization": 1}},
+        {"terminals": ["t1", "t2"], "least_slots": 4, "allowed_slots": [[0, 9], [10, 11]]},
+    ]
+    return {"spectrum.slots": 16, "spectrum.reuses": 3, "spectrum.restrictions": restrictions}
+
+
+@pytest.mark.parametrize("reuses", [False, True], ids=["any reuse", "some reuses"])
+@pytest.mark.parametrize("method", frequency.METHODS)
+def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, reuses):
+    restrictions = restricted["spectrum.restrictions"] + reuses * [{"terminals": ["t3", "t4"], "allowed_reuses": [2]}]
+    overrides = {"spectrum.restrictions": restrictions, "frequency": {"method": method, **LIMITS.get(method, {})}}
+    run = quick_plan(tmp_path, restricted | overrides, RING, users=scattered(24, 3, 15))
+    assert run.summary["valid"], run.summary["faults"]
+    bands = run.table("frequency").merge(run.table("users"), on="beam")
+    assert bands.beam.nunique() >= 20
+    assert bands.slots.max() <= 5
+    assert ((bands.first_slot > 6) | (bands.first_slot + bands.slots <= 4)).all()
+    assert set(bands.polarization[bands.lon > 8]) == {1}
+    assert bands[bands.id == "t0"][["first_slot", "slots"]].drop_duplicates().to_numpy().tolist() == [[8, 3]]
+
+
+def test_the_checker_names_each_broken_key(tmp_path):
+    plan = StoredPlan(quick_plan(tmp_path, TINY, RING, users=terminals((0, 0))).path)
+    tables = {"frequency": plan.table("frequency").assign(polarization=0, reuse=0, first_slot=0, slots=2)}
+    cases = {
+        "least_slots": (2, 3), "most_slots": (2, 1),
+        "allowed_ghz": ([[17.7, 17.75]], [[17.7, 17.749]]), "barred_ghz": ([[17.75, 18]], [[17.749, 18]]),
+        "allowed_slots": ([[0, 0], [1, 1]], [[0, 0], [2, 2]]), "barred_slots": ([[2, 2]], [[1, 1]]),
+        "allowed_reuses": ([0], [1]), "barred_reuses": ([1], [0]),
+        "allowed_polarizations": ([0], [1]), "barred_polarizations": ([1], [0]),
+        "fixed": ({name: int(column[0, 0]) for name, column in plan.bands._asdict().items()}, {"first_slot": 1, "slots": 1}),
+    }  # fmt: skip
+    for key, (kept, broken) in cases.items():
+        for value in (kept, broken):
+            spectrum = plan.scenario.spectrum.model_copy(update={"restrictions": [Restriction(**{key: value})]})
+            plan.scenario = plan.scenario.model_copy(update={"spectrum": spectrum})
+            examples = [example for finding in restrictions_hold(plan, tables) for example in finding.examples]
+            assert any(f"restrictions.0.{key}" in example for example in examples) == (value is broken), (key, value)
+
+
+@pytest.mark.parametrize(
+    ("restrictions", "message"),
+    [
+        (
+            [{"least_slots": 9}, {"barred_reuses": [0]}, {"most_slots": 8}],
+            r"ns\.0 and spectrum\.restrictions\.2: for all",
+        ),
+        ([{"barred_slots": [[5, 5]]}, {"terminals": ["t1"], "fixed": {"first_slot": 4, "slots": 3}}], "terminal 't1'"),
+        ([{"allowed_ghz": [[10, 11]]}], "no slot is left"),
+        ([{"barred_ghz": [[17800, 17900]]}], "not in GHz"),
+        ([{"barred_reuses": [20]}], "reuses run from 0 to 19"),
+        ([{"terminals": ["t0"]}], "restricts nothing"),
+        ([{"region": "users-1k.csv", "most_slots": 1}], "not a GeoJSON"),
+        ([{"terminals": ["t0", "t1"], "fixed": {"first_slot": 0, "slots": 2}}], "'t.'. clashes on one satellite"),
+    ],
+)
+def test_contradictions_are_named(tmp_path, restrictions, message):
+    with pytest.raises(satra.InputError, match=message):
+        quick_plan(tmp_path, {"spectrum.restrictions": restrictions}, RING, users=terminals((0, 0), (0, 1)))
+
+
+def test_a_footprint_touches_a_region_only_within_its_cone(tmp_path):
+    """Straight below a geostationary satellite, a 1° cone reaches 35,786 km × tan 1° = 5.62° of the equator."""
+    sky = {"constellation.shells": [], "constellation.geostationary": [{"name": "g", "longitude_deg": 0}]}
+    problem = staged(tmp_path / "run", terminals((0, 0)), sky)
+    for lon_deg, touches in ((5.5, True), (5.75, False)):
+        line = {"type": "LineString", "coordinates": [[lon_deg, -20], [lon_deg, 20]]}
+        (tmp_path / "line.json").write_text(json.dumps({"type": "Feature", "geometry": line}))
+        found = footprints_touching(
+            read_region(tmp_path / "line.json"), ground_km([0], [0]), problem.system.sky, np.radians(1),
+            problem.schedule.satellite,
+        )  # fmt: skip
+        assert found.tolist() == [touches]
+
+
+def test_exact_says_when_it_was_cut_short_and_keeps_its_warm_start(tmp_path):
+    problem = staged(tmp_path, scattered(40, 1, 12), {"spectrum.slots": 40, "spectrum.reuses": 4})
+    figures = solved(problem, "exact", objective="bandwidth", time_limit_s=0.3).figures
+    assert (figures["status"], figures["repeatable"]) == ("time limit reached", False)
+    assert figures["objective"] >= figures["warm_start_objective"] > 0
+
+
+@pytest.fixture(scope="module")
+def grouped_run(tmp_path_factory):
+    shell = {"name": "m", "satellites": 24, "planes": 1, "altitude_km": 8062, "inclination_deg": 0}
+    overrides = {"constellation.shells": [shell], "spectrum.slots": 4, "spectrum.reuses": 2}
+    overrides["frequency"] = {"method": "first_fit", "groups": True}
+    return quick_plan(tmp_path_factory.mktemp("groups") / "run", overrides, RING, users=scattered(30, 2, 3))
+
+
+def test_a_beam_keeps_to_one_group_and_groups_multiply_the_channels(grouped_run):
+    def table(name):
+        return pd.read_parquet(grouped_run.path / f"frequency_{name}.parquet")
+
+    assert grouped_run.summary["valid"], grouped_run.summary["faults"]
+    passes = grouped_run.table("schedule").merge(table("satellites")).merge(table("groups"), on="beam")
+    assert (passes.group_x == passes.group_y).all()
+    assert passes.group_x.nunique() >= 4
+    assert grouped_run.summary["terminals_on_air_percent"] > 90  # one satellite has 8 channels for 30 close beams
+
+
+@needs_shared
+def test_the_referee_accepts_a_plan_in_groups(grouped_run):
+    assert referee(grouped_run, "--instants", 3)["valid"]
