@@ -163,13 +163,14 @@ def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, reuses
 def test_the_checker_names_each_broken_key(tmp_path):
     plan = StoredPlan(quick_plan(tmp_path, TINY, RING, users=terminals((0, 0))).path)
     tables = {"frequency": plan.table("frequency").assign(polarization=0, reuse=0, first_slot=0, slots=2)}
+    planned = {name: int(column[0, 0]) for name, column in plan.bands._asdict().items()}
     cases = {
         "least_slots": (2, 3), "most_slots": (2, 1),
         "allowed_ghz": ([[17.7, 17.75]], [[17.7, 17.749]]), "barred_ghz": ([[17.75, 18]], [[17.749, 18]]),
         "allowed_slots": ([[0, 0], [1, 1]], [[0, 0], [2, 2]]), "barred_slots": ([[2, 2]], [[1, 1]]),
         "allowed_reuses": ([0], [1]), "barred_reuses": ([1], [0]),
         "allowed_polarizations": ([0], [1]), "barred_polarizations": ([1], [0]),
-        "fixed": ({name: int(column[0, 0]) for name, column in plan.bands._asdict().items()}, {"first_slot": 1, "slots": 1}),
+        "fixed": (planned, {"first_slot": 1, "slots": 1}),
     }  # fmt: skip
     for key, (kept, broken) in cases.items():
         for value in (kept, broken):

@@ -45,6 +45,7 @@ _STRICT = 1.0  # the last overflow penalty, in a slot's worth over a node's step
 _VISITS = 3_000_000  # at effort 1, within the two limits below
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
+_RESTART_VISITS, _MOST_RESTARTS = 300_000, 16
 _SPLIT_FROM_NODES = 200
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL, _NEGLIGIBLE_SHORTFALL = 0.06, 1e-4
@@ -122,6 +123,16 @@ class _Annealer:
         return self._quench(held, max(int(sweeps / 50), 3))
 
 
+def _restarted(annealer: _Annealer, held: Held, restarts: int, sweeps: float) -> Held:
+    """In a small plan one beam in the wrong place counts, so reheat, up to where whole bands come and go."""
+    appraiser = annealer.appraiser
+    whole = np.median(node_values(appraiser.values, annealer.graph, held) / appraiser.steps) / appraiser.slot_worth
+    for hot in np.geomspace(max(whole / 2, _FRESH.hot), _FRESH.hot, restarts):
+        other = annealer.cool(held, _FRESH._replace(hot=hot), sweeps, no_progress)
+        held = max(other, held, key=lambda one: node_values(appraiser.values, annealer.graph, one).sum())
+    return held
+
+
 def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Bands]) -> Held:
     sweeps = search.effort * float(np.clip(_VISITS / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS))
     appraiser = annealer.appraiser
@@ -132,7 +143,9 @@ def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Ba
         appraiser.revalue(held)
         if appraiser.shortfall < _NEGLIGIBLE_SHORTFALL:
             return held
-    return annealer.cool(held, cooling, sweeps, search.progress)
+    held = annealer.cool(held, cooling, sweeps, search.progress)
+    restarts = int(min(_RESTART_VISITS / _MOST_SWEEPS / len(held.low), _MOST_RESTARTS) * search.effort * cooling.work)
+    return _restarted(annealer, held, restarts, sweeps / search.effort)
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
