@@ -53,12 +53,12 @@ def _ranges(problem: SchedulingProblem) -> tuple[Ints, Ints]:
 
 
 def start_keeping(problem: SchedulingProblem, candidates: Candidates, worth_mbps: Floats) -> Keeping:
-    system, radio, shape = problem.system, problem.system.radio, problem.beams.demand_mbps.shape
+    system, radio, beams = problem.system, problem.system.radio, len(worth_mbps)
     low, high = _ranges(problem)
     contested, reach_km, entries = np.zeros(system.power_w.shape, bool), math.inf, 0
     if problem.bands is not None:
         reach_km, entries = farthest_within_km(system.sky, radio.separation_rad), len(candidates.satellite)
-        step = np.repeat(np.tile(np.arange(shape[1], dtype=np.int32), shape[0]), np.diff(candidates.start))
+        step = np.repeat(np.tile(np.arange(system.sky.steps), beams), np.diff(candidates.start))
         wanting = np.bincount(step * contested.shape[1] + candidates.satellite, minlength=contested.size)
         contested = wanting.reshape(contested.shape) > radio.reuses
     slots = radio.slots * radio.polarizations
