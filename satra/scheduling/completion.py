@@ -9,13 +9,25 @@ from satra.geometry.vectors import row
 from satra.geometry.visibility import shortlist, sight_cones
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
+from satra.model.links import beam_want
 from satra.model.plan import Schedule
 from satra.model.search import Result
 from satra.model.system import System
+from satra.model.worth import rung_worth_mbps
 from satra.scheduling.candidates import holds, rank
 from satra.scheduling.problem import SchedulingProblem
 
 _MOST_NAMED = 100
+
+
+@kernel
+def full_worth_mbps(system: System, beams: Beams) -> Floats:
+    """By beam and step: what it is worth to serve all its demand."""
+    worth_mbps = np.empty(beams.demand_mbps.shape)
+    for beam in range(len(worth_mbps)):
+        for step in range(system.sky.steps):
+            worth_mbps[beam, step] = rung_worth_mbps(system.ladder, beam_want(system, beams, beam, step), np.inf, 0)
+    return worth_mbps
 
 
 @inner
@@ -64,7 +76,7 @@ def complete(
     """A full satellite keeps the beams that are `kept`, then those worth most. The rest, and beams with none,
     take the highest that has room, or the one that they were on if `stays`. The figures name those left out."""
     beams, serving = problem.beams, serving.astype(np.int32)
-    claim = beams.demand_mbps * beams.weight[:, None] + beams.on_air_mbps[:, None]
+    claim = full_worth_mbps(problem.system, beams)
     if kept is not None:
         claim += kept * (claim.max(initial=0) + 1)
     left_out = _refit(problem.system, beams, serving, claim, stays)

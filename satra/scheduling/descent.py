@@ -1,13 +1,14 @@
 """Descent on the ring's cost: one beam at a time moves to its best start, found exactly in one pass over the others.
 
 The cost is flat between the points where two stays meet. Among equal starts a sweep takes the earliest and the
-next sweep the latest, so whole groups slide and make room. When two sweeps gain nothing, some beams are thrown
-onto a common rhythm of handovers, where stays either coincide or miss each other, and the descent begins again.
+next sweep the latest, so whole groups slide and make room. It begins from a common rhythm of handovers, where stays
+either coincide or miss each other. When two sweeps gain nothing, some beams are thrown onto another rhythm.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from satra.arrays import Floats, Ints
 from satra.chance import below, new_stream, uniform
@@ -16,12 +17,15 @@ from satra.model.plan import Schedule
 from satra.model.search import Result, Search
 from satra.scenario.settings import Scenario
 from satra.scheduling.problem import SchedulingProblem
-from satra.scheduling.ring import TOUCH_S, Ring, centred, cost
+from satra.scheduling.ring import TOUCH_S, Ring, centred, cost, costs
 from satra.scheduling.ring_method import RingOptions, Starts, scaled_count, solve_ring
 from satra.scheduling.windows import ring_orbit
 
-_PAIR_VISITS = 1_200_000  # the work on few beams
-_LEAST_SWEEPS, _MOST_SWEEPS = 6, 5000
+_PAIR_VISITS = 750_000  # the work on few beams
+_LEAST_SWEEPS, _MOST_SWEEPS = 2, 5000
+_THROWN_SHARES = 1.0, 0.3, 0.6
+_BEATS, _SHORTLIST, _TRIAL_SWEEPS = 12, 3, 2
+_SAMPLED_BEAMS, _LONGEST_STRIDE = 100, 5
 
 
 class Options(RingOptions):
@@ -132,10 +136,9 @@ def _descend(ring: Ring, starts_s: Floats, most_sweeps: int, stream: Ints) -> in
 
 
 @kernel
-def _throw(ring: Ring, starts_s: Floats, share: float, stream: Ints) -> Floats:
-    """Put a share of the beams on random beats of one rhythm, which is that of the end of some beam's window."""
-    thrown_s, leader = starts_s.copy(), below(stream, len(starts_s))
-    beat_s = ring.earliest_s[leader] if below(stream, 2) else ring.latest_s[leader]
+def _throw(ring: Ring, starts_s: Floats, beat_s: float, share: float, stream: Ints) -> Floats:
+    """Put a share of the beams on random beats of the rhythm that has one at `beat_s`."""
+    thrown_s = starts_s.copy()
     for beam in range(len(starts_s)):
         if uniform(stream) < share:
             earliest_s, latest_s = ring.earliest_s[beam], ring.latest_s[beam]
@@ -144,16 +147,43 @@ def _throw(ring: Ring, starts_s: Floats, share: float, stream: Ints) -> Floats:
     return thrown_s
 
 
+def _sample(ring: Ring) -> Ring:
+    """Some of the beams, evenly through the widths."""
+    count = len(ring.channels)
+    kept = np.sort(np.argsort(-ring.channels, kind="stable")[:: min(count // _SAMPLED_BEAMS + 1, _LONGEST_STRIDE)])
+    close = csr_array((np.ones(len(ring.close), bool), ring.close, ring.close_start), (count, count))[kept][:, kept]
+    return ring._replace(
+        earliest_s=ring.earliest_s[kept],
+        latest_s=ring.latest_s[kept],
+        channels=ring.channels[kept],
+        close_start=close.indptr.astype(np.int64),
+        close=close.indices.astype(np.int32),
+    )
+
+
+def _try_beats(ring: Ring, beats_s: Floats, stream: Ints) -> tuple[Floats, Floats]:
+    """The beats, best first, and the starts that a brief descent from the best one gives."""
+    tried_s = np.array([_throw(ring, centred(ring), beat_s, 1.0, stream) for beat_s in beats_s])
+    for starts_s in tried_s:
+        _descend(ring, starts_s, _TRIAL_SWEEPS, stream)
+    order = np.argsort(costs(ring, tried_s), kind="stable")
+    return beats_s[order], tried_s[order[0]]
+
+
 def find_starts(ring: Ring, options: RingOptions, search: Search[Any]) -> Starts:
-    stream, best_s = new_stream(search.seed), centred(ring)
+    stream, rng, best_s = new_stream(search.seed), np.random.default_rng(search.seed), centred(ring)
     sweeps = scaled_count(min(max(_PAIR_VISITS // len(best_s) ** 2, _LEAST_SWEEPS), _MOST_SWEEPS), search)
+    # The rhythm matters more than the rest, and a sample of the beams is enough to shortlist it.
+    beats_s, _ = _try_beats(_sample(ring), np.arange(_BEATS) * ring.stay_s / _BEATS, stream)
+    _, starts_s = _try_beats(ring, beats_s[:_SHORTLIST], stream)
     curve, done = [cost(ring, best_s)], 0
     while done < sweeps and curve[-1] > 0:
-        starts_s = _throw(ring, best_s, (1.0, 0.3, 0.6)[(len(curve) - 1) % 3], stream)
         done += _descend(ring, starts_s, sweeps - done, stream)
         found = cost(ring, starts_s)
         best_s = starts_s if found <= curve[-1] else best_s
         curve.append(min(found, curve[-1]))
+        beat_s = (ring.earliest_s, ring.latest_s)[rng.integers(2)][rng.integers(len(best_s))]
+        starts_s = _throw(ring, best_s, beat_s, _THROWN_SHARES[len(curve) % len(_THROWN_SHARES)], stream)
         search.progress(done / sweeps)
     return Starts(best_s, curve, {"sweeps": done})
 

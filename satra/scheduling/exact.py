@@ -42,7 +42,7 @@ class Order(NamedTuple):
     saving: int
 
 
-class _WarmHiGHS(pulp.HiGHS):  # type: ignore[misc]
+class _WarmHiGHS(pulp.HiGHS):
     """PuLP does not pass initial values on to HiGHS."""
 
     def callSolver(self, lp: Any) -> None:

@@ -30,7 +30,7 @@ class Options(RingOptions):
     mutated_share: float = Field(0.01, gt=0, le=1, description="Of its starts that a mutation draws anew; at least one")
 
 
-class _Overlaps(Problem):  # type: ignore[misc]
+class _Overlaps(Problem):
     def __init__(self, ring: Ring, parallel_map: ParallelMap) -> None:
         super().__init__(n_var=len(ring.channels), xl=ring.earliest_s, xu=ring.latest_s)
         self.ring, self.parallel_map = ring, parallel_map
@@ -39,7 +39,7 @@ class _Overlaps(Problem):  # type: ignore[misc]
         out["F"] = population_costs(self.ring, starts_s, self.parallel_map)
 
 
-class _Redraw(Mutation):  # type: ignore[misc]
+class _Redraw(Mutation):
     def __init__(self, options: Options) -> None:
         super().__init__(prob=options.mutation_probability)
         self.share = options.mutated_share

@@ -59,7 +59,7 @@ def start_keeping(problem: SchedulingProblem, candidates: Candidates, worth_mbps
     if problem.bands is not None:
         reach_km, entries = farthest_within_km(system.sky, radio.separation_rad), len(candidates.satellite)
         step = np.repeat(np.tile(np.arange(system.sky.steps), beams), np.diff(candidates.start))
-        wanting = np.bincount(step * contested.shape[1] + candidates.satellite, minlength=contested.size)
+        wanting = np.bincount(step * len(system.sky.sin_mask) + candidates.satellite, minlength=contested.size)
         contested = wanting.reshape(contested.shape) > radio.reuses
     slots = radio.slots * radio.polarizations
     return Keeping(

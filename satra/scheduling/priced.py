@@ -21,7 +21,7 @@ from satra.model.search import MethodOptions, Result, Search
 from satra.scenario.values import Duration
 from satra.scheduling.bidding import Terms, conflicts, new_desk, sweep
 from satra.scheduling.candidates import Candidates, find_candidates, holding
-from satra.scheduling.completion import complete
+from satra.scheduling.completion import complete, full_worth_mbps
 from satra.scheduling.crowding import usual_range_km
 from satra.scheduling.keeping import rebook, start_keeping
 from satra.scheduling.market import adjust_prices, no_choices, open_market
@@ -48,7 +48,7 @@ class _Auction:
     def __init__(self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, seed: int) -> None:
         self.system, self.beams, self.candidates = problem.system, problem.beams, candidates
         radio, demand_mbps = self.system.radio, self.beams.demand_mbps.mean(axis=1)
-        worth_mbps = demand_mbps * self.beams.weight + self.beams.on_air_mbps
+        worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
         self.market = open_market(self.system, worth_mbps)
         self.keeping = start_keeping(problem, candidates, worth_mbps)
         guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / 4), 1, radio.slots)[:, None]

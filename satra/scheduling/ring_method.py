@@ -18,7 +18,10 @@ from satra.scheduling.windows import build_ring, ring_orbit, snap
 
 class RingOptions(MethodOptions):
     spectral_efficiency: float = Field(
-        2, ge=0.01, le=100, description="Bit/s/Hz: turns a beam's peak demand into the channels that its overlaps cost"
+        default=2,
+        ge=0.01,
+        le=100,
+        description="Bit/s/Hz: turns a beam's peak demand into the channels that its overlaps cost",
     )
 
 

@@ -1,0 +1,91 @@
+"""The scheduling methods' cost and CPU time, on one thread. Run: python benchmarks/scheduling.py [ring|exact|priced]"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from satra.model.search import Search
+from satra.reproduce.lab import Lab
+from satra.reproduce.scheduling_pso import ALL, SCENARIO_B, draw_case, find_starts
+from satra.scenario.building import build_system
+from satra.scheduling import priced
+from satra.scheduling.problem import SchedulingProblem
+
+CLEAR_SKY = {"link.availability_percent": None}
+RUNS = 3
+
+
+def timed(function, *arguments, **options):
+    began = time.process_time()
+    return function(*arguments, **options), time.process_time() - began
+
+
+def show(*cells):
+    print(
+        "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
+
+
+def head(*names):
+    print()
+    show(*names)
+    show(*["---"] * len(names))
+
+
+def ring(lab):
+    plan = lab.plan("meo", SCENARIO_B | CLEAR_SKY, until="placement")
+    find_starts("descent", draw_case(plan, 50, lab, 0).ring, Search())  # loads the kernels
+    head("Beams", "Setting up, s", "`swarm`, s", "`descent`, s", "Time ratio", "Cost ratio", "Worst cost ratio")
+    for size in (200, 1000, 2000, ALL):
+        rows = []
+        for run in range(1 if size == ALL else RUNS):
+            case, setup_s = timed(draw_case, plan, size, lab, run)
+            swarm, swarm_s = timed(find_starts, "swarm", case.ring, Search(run))
+            descent, descent_s = timed(find_starts, "descent", case.ring, Search(run))
+            rows.append((setup_s, swarm_s, descent_s, descent_s / swarm_s, descent.curve[-1] / swarm.curve[-1]))
+        show(len(case.ring.channels), *np.mean(rows, axis=0), max(row[-1] for row in rows))
+
+
+def exact(lab):
+    plan = lab.plan("meo", SCENARIO_B | CLEAR_SKY, until="placement")
+    head("Beams", "Proved in 10 s", "`descent` over the optimum, worst %", "Largest gap left, %")
+    for size in (10, 15, 20, 30, 50):
+        excess, gaps = [], []
+        for run in range(RUNS):
+            case = draw_case(plan, size, lab, run)
+            best = find_starts("exact", case.ring, Search(run), time_limit_s=10)
+            gaps.append(100 * best.figures["gap"])
+            if best.figures["optimal"]:
+                found = find_starts("descent", case.ring, Search(run)).curve[-1]
+                excess.append(100 * (found - best.curve[-1]) / max(best.curve[-1], 1))
+        show(size, f"{len(excess)} of {RUNS}", max(excess, default="-"), max(gaps))
+
+
+def default(lab):
+    head("Example", "Beams", "Afresh, s", "With nothing changed, s", "7 h later with the bands, s", "Bands kept, %")
+    for example in ("small", "meo", "starlink"):
+        plan = lab.plan(example, CLEAR_SKY, until="frequency")
+        problem = SchedulingProblem(plan.system, plan.beams, plan.climate, plan.scenario.spectrum.retune)
+        _, fresh_s = timed(priced.solve, problem, priced.Options(), Search())
+        _, same_s = timed(priced.solve, problem, priced.Options(), Search(earlier=plan.schedule))
+        later_s = kept_percent = "-"
+        if problem.retune == "never":
+            scenario = plan.scenario.model_copy(update={"start": plan.scenario.start + timedelta(hours=7)})
+            problem = replace(problem, system=build_system(scenario, plan.constellation), bands=plan.bands)
+            later, later_s = timed(priced.solve, problem, priced.Options(), Search())
+            kept, lost = later.figures["beams_keeping_bands"], later.figures["beams_in_conflict"]
+            kept_percent = 100 * kept / (kept + lost)
+        show(example, len(plan.beams.number), fresh_s, same_s, later_s, kept_percent)
+
+
+if __name__ == "__main__":
+    parts = {"ring": ring, "exact": exact, "priced": default}
+    with tempfile.TemporaryDirectory() as scratch:
+        shared_lab = Lab(Path(scratch))
+        for name in sys.argv[1:] or parts:
+            parts[name](shared_lab)

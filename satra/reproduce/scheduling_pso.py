@@ -1,0 +1,193 @@
+"""Pachler, Crawley and Cameron, "Beam-to-Satellite Scheduling for High Throughput Satellite Constellations
+Using Particle Swarm Optimization": table 4, figure 3 and figure 5, on the `meo` example."""
+
+import importlib
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from satra.arrays import Floats
+from satra.frequency.problem import FrequencyProblem
+from satra.geometry.earth import ground_km
+from satra.model.beams import Placement, build_beams
+from satra.model.plan import Schedule
+from satra.model.search import Search
+from satra.pipeline.methods import choose
+from satra.power.problem import PowerProblem
+from satra.reproduce.lab import Exhibit, Lab
+from satra.runs.stored import StoredPlan
+from satra.scenario.building import climate_at
+from satra.scenario.settings import StageSettings
+from satra.scheduling import METHODS
+from satra.scheduling.completion import complete
+from satra.scheduling.problem import SchedulingProblem
+from satra.scheduling.ring import Ring, centred, cost
+from satra.scheduling.ring_method import RingOptions, Starts
+from satra.scheduling.windows import Orbit, build_ring, ring_orbit, snap
+
+ALL = 6000  # stands for every beam
+SIZES = (50, 100, 200, 500, 1000, 2000, ALL)
+RUNS = 5
+PAPER = {
+    "nearest": (1.0,) * 7,
+    "swarm": (0.48, 0.46, 0.44, 0.48, 0.49, 0.59, 0.74),
+    "genetic": (0.48, 0.51, 0.53, 0.61, 0.63, 0.75, 0.84),
+    "cross_entropy": (0.50, 0.50, 0.50, 0.51, 0.50, 0.59, math.nan),
+    "exact": (0.34, 0.32, 0.34, math.nan, math.nan, math.nan, math.nan),
+    "descent": (math.nan,) * 7,
+}
+PAPER_CURVE = {0: 0.85, 25: 0.74, 200: 0.73}  # as its text gives them
+PAPER_SPREAD = 0.70
+SCENARIO_B = {"placement.radius_km": 60}  # about 6,000 beams
+_MOST_EXACT_BEAMS = 200
+_LONGITUDES = 720
+
+_TABLE_NOTES = """\
+`cost` is a share of the nearest satellite's, as a mean over the runs. Each run takes a random beam and those
+closest to it. The paper's terminals are not public, so compare methods with each other rather than column with column.
+`gap` is how far `exact` may be above the optimum when its time ran out; it starts from the answer of `descent`.
+`served_percent` is of those beams' demand in the first run, after the default frequency and power methods at low
+effort. `descent` is ours, for the paper's cost. `priced` is the default method, which does not use that cost."""
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: SchedulingProblem
+    orbit: Orbit
+    ring: Ring
+
+
+def _closest(placement: Placement, count: int, rng: np.random.Generator) -> Placement:
+    centre_km = ground_km(placement.lat_deg, placement.lon_deg)
+    chosen = np.sort(np.argsort(np.linalg.norm(centre_km - rng.choice(centre_km), axis=1), kind="stable")[:count])
+    index = np.full(len(centre_km) + 1, -1)  # the last entry is for terminals with no beam
+    index[chosen] = np.arange(len(chosen))
+    return Placement(
+        placement.lat_deg[chosen], placement.lon_deg[chosen], placement.number[chosen], index[placement.beam]
+    )
+
+
+def draw_case(plan: StoredPlan, size: int, lab: Lab, run: int) -> Case:
+    """A random beam and those closest to it."""
+    scenario, count = plan.scenario, len(plan.placement.number) if size == ALL else size
+    part = _closest(plan.placement, count, np.random.default_rng([lab.seed, size, run]))
+    beams, climate = build_beams(plan.system, plan.terminals, part), climate_at(scenario, part.lat_deg, part.lon_deg)
+    problem = SchedulingProblem(plan.system, beams, climate, scenario.spectrum.retune)
+    orbit = ring_orbit(scenario.constellation, "swarm")
+    return Case(problem, orbit, build_ring(problem, orbit, RingOptions().spectral_efficiency, lab.map)[0])
+
+
+def find_starts(method: str, ring: Ring, search: Search[Any], **options: Any) -> Starts:
+    if method == "nearest":
+        return Starts(centred(ring), [cost(ring, centred(ring))])
+    module = importlib.import_module(METHODS[method])
+    found: Starts = module.find_starts(ring, module.Options(**options), search)
+    return found
+
+
+def _served_percent(problem: SchedulingProblem, schedule: Schedule, search: Search[Any]) -> float:
+    given = problem.system, problem.beams, problem.climate, schedule
+    bands = choose("frequency", StageSettings()).solve(FrequencyProblem(*given, problem.retune), search).solution
+    power = choose("power", StageSettings()).solve(PowerProblem(*given, bands, problem.retune), search).solution
+    demand_mbps = problem.beams.demand_mbps
+    return float(100 * np.minimum(power.carriers.rate_mbps, demand_mbps).sum() / demand_mbps.sum())
+
+
+def _compare(case: Case, size: int, lab: Lab, run: int) -> tuple[list[dict[str, Any]], dict[str, Starts]]:
+    search: Search[Any] = Search(lab.seed + run, map=lab.map)
+    rough = replace(search, effort=(0.02 if lab.quick else 0.1))
+    rows, answers, beams = [], {}, len(case.ring.channels)
+    for method, paper in PAPER.items():
+        if method == "exact" and beams > _MOST_EXACT_BEAMS:
+            continue
+        options, began = {"time_limit_s": 2 if lab.quick else 10} if method == "exact" else {}, time.perf_counter()
+        found = answers[method] = find_starts(method, case.ring, search, **options)
+        row = {"beams": beams, "method": method, "cost": found.curve[-1] / max(answers["nearest"].curve[-1], 1)}
+        row |= {"paper": paper[SIZES.index(size)], "gap": found.figures.get("gap", math.nan)}
+        row["seconds"] = time.perf_counter() - began
+        if run == 0:
+            schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
+            row["served_percent"] = _served_percent(case.problem, schedule, rough)
+        rows.append(row)
+    if run == 0:
+        schedule = choose("scheduling", StageSettings()).solve(case.problem, search).solution
+        served_percent = _served_percent(case.problem, schedule, rough)
+        rows.append({"beams": beams, "method": "priced", "served_percent": served_percent})
+    return rows, answers
+
+
+def _table(rows: list[dict[str, Any]]) -> Exhibit:
+    table = pd.DataFrame(rows).groupby(["beams", "method"], sort=False, as_index=False).mean().round(3)
+    figure = Figure(figsize=(7, 4))
+    axes = figure.subplots()
+    for method in PAPER:
+        own = table[table.method == method]
+        (line,) = axes.semilogx(own.beams, own.cost, "o-", label=method)
+        axes.semilogx(own.beams, own.paper, "x:", color=line.get_color())
+    axes.set(xlabel="Beams", ylabel="Cost, as a share of nearest's", title="Ours (solid) and the paper's (dotted)")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return Exhibit("methods", "Table 4: cost by method and size", table, _TABLE_NOTES, figure)
+
+
+def _convergence(answers: dict[str, Starts], beams: int) -> list[Exhibit]:
+    share = np.array(answers["swarm"].curve) / answers["nearest"].curve[-1]
+    curve = pd.DataFrame({"iteration": range(len(share)), "cost": share})
+    curve["paper"] = curve.iteration.map(PAPER_CURVE)
+    figure = Figure(figsize=(7, 4))
+    axes = figure.subplots()
+    axes.plot(curve.iteration, curve.cost, label="swarm")
+    axes.plot(curve.iteration, curve.paper, "x", label="the paper")
+    axes.axhline(answers["descent"].curve[-1] / answers["nearest"].curve[-1], color="C2", ls="--", label="descent")
+    axes.set(xlabel="Iteration", ylabel="Cost, as a share of nearest's")
+    axes.legend()
+    title = f"Figure 3: the swarm's convergence on {beams:,} beams"
+    return [
+        Exhibit("convergence", title, curve[curve.iteration % 25 == 0].round(3), figure=figure),
+        Exhibit("convergence_curve", "Every iteration of that curve", curve, printed=False),
+    ]
+
+
+def _load_mbps(case: Case, starts_s: Floats, lon_deg: Floats) -> Floats:
+    """The demand on the reference satellite when it is over each longitude."""
+    since_s = (np.radians(lon_deg)[:, None] / case.orbit.rate_rad_s - starts_s) % case.ring.period_s
+    return np.asarray((since_s < case.ring.stay_s) @ case.problem.beams.demand_mbps.max(axis=1))
+
+
+def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:
+    lon_deg = np.linspace(-180, 180, _LONGITUDES, endpoint=False)
+    load = pd.DataFrame({method: _load_mbps(case, found.starts_s, lon_deg) for method, found in answers.items()})
+    load /= load.nearest.max()
+    spread = pd.DataFrame({"peak": load.max(), "deviation": load.std() / load.nearest.std()}).round(3)
+    spread["paper_deviation"] = pd.Series({"nearest": 1.0, "swarm": PAPER_SPREAD})
+    figure = Figure(figsize=(7, 4))
+    axes = figure.subplots()
+    for method in ("nearest", "swarm", "descent"):
+        axes.plot(lon_deg, load[method], label=method)
+    axes.set(xlabel="The satellite's longitude, degrees", ylabel="Demand, as a share of nearest's peak")
+    axes.legend()
+    notes = "The peak and the standard deviation of a satellite's load over its orbit, as shares of nearest's."
+    return [
+        Exhibit("balance", "Figure 5: load balance", spread.reset_index(names="method"), notes, figure),
+        Exhibit("balance_curve", "The load at each longitude", load.assign(lon_deg=lon_deg), printed=False),
+    ]
+
+
+def reproduce(lab: Lab) -> list[Exhibit]:
+    if lab.quick:
+        plan = lab.plan("small", {"link.availability_percent": None, "horizon": "1h"}, until="placement")
+    else:
+        plan = lab.plan("meo", SCENARIO_B, until="placement")
+    sizes, runs = ((50, ALL), 1) if lab.quick else (SIZES, RUNS)
+    rows: list[dict[str, Any]] = []
+    for done, size in enumerate(sizes):
+        for run in range(runs):
+            case = draw_case(plan, size, lab, run)
+            compared, answers = _compare(case, size, lab, run)
+            rows += compared
+            lab.progress((done * runs + run + 1) / (len(sizes) * runs))
+    return [_table(rows), *_convergence(answers, len(case.ring.channels)), *_balance(case, answers)]

@@ -1,0 +1,203 @@
+"""The default scheduler: its paths against brute force, and its promises on random skies."""
+
+import itertools
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from support import QUICK, SMALL, terminals
+
+from satra.arrays import offsets
+from satra.frequency.problem import FrequencyProblem
+from satra.geometry.earth import ground_km
+from satra.kernels import kernel
+from satra.model.beams import Placement, build_beams
+from satra.model.plan import Bands, Schedule
+from satra.model.search import Search
+from satra.pipeline.methods import choose
+from satra.pipeline.planning import ThreadMap
+from satra.scenario import building
+from satra.scenario.constellation import build_constellation
+from satra.scenario.loading import load_scenario
+from satra.scenario.settings import StageSettings
+from satra.scheduling import nearest, priced
+from satra.scheduling.paths import find_path, new_trellis
+from satra.scheduling.problem import SchedulingProblem
+
+RNG = np.random.default_rng(0)
+REGION = np.c_[RNG.uniform(-15, 15, 120), RNG.uniform(-15, 15, 120)]
+LEO = {"name": "leo", "satellites": 600, "planes": 20, "altitude_km": 1200, "inclination_deg": 60}
+LEO_SKY = {"constellation.shells": [LEO], "step": "30s", "horizon": "20min", "constellation.min_elevation_deg": 20}
+
+
+def problem_of(places, overrides=None, members=1):
+    """A beam on the first of every `members` places, which holds them all."""
+    scenario = load_scenario(SMALL, QUICK | (overrides or {}))
+    constellation, users = build_constellation(scenario.constellation), terminals(*map(tuple, places))
+    system, (lat, lon) = building.build_system(scenario, constellation), np.array(places, float)[::members].T.copy()
+    placement = Placement(lat, lon, 100 + np.arange(len(lat)), np.arange(len(places)) // members)
+    beams = build_beams(system, building.build_terminals(scenario, users), placement)
+    climate = building.climate_at(scenario, lat, lon)
+    problem = SchedulingProblem(system, beams, climate, "never", constellation=scenario.constellation)
+    return problem, scenario, constellation
+
+
+def elevations_deg(constellation, places, unix_s):
+    """By time, place and satellite, straight from the orbits."""
+    lat, lon = np.radians(places).T
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    rays = constellation.positions_km(unix_s)[:, None] - ground_km(*np.array(places, float).T)[:, None]
+    return np.degrees(np.arcsin((rays * up[:, None]).sum(-1) / np.linalg.norm(rays, axis=-1)))
+
+
+def solve(problem, earlier=None, **options):
+    return priced.solve(problem, priced.Options(**options), Search(1, 0.3, earlier))
+
+
+def loads(serving, satellites):
+    return np.array([np.bincount(one[one >= 0], minlength=satellites) for one in serving.T])
+
+
+@kernel
+def path_of(lists, satellites, trellis, handover, least_steps):
+    find_path(lists, satellites, trellis, handover, least_steps)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_path_is_the_best_of_those_with_the_fewest_short_stays(seed):
+    rng = np.random.default_rng(seed)
+    offered, worth, least_steps = rng.random((7, 3)) < 0.7, rng.normal(size=(7, 3)) * 3, 1 + seed % 4
+    trellis, choices = new_trellis(7), [np.flatnonzero(row).tolist() or [-1] for row in offered]
+    for step, row in enumerate(offered):
+        trellis.worth_mbps[step, : row.sum()] = worth[step, row]
+    path_of(offsets(offered.sum(axis=1)), np.nonzero(offered)[1].astype(np.int32), trellis, 0.5, least_steps)
+
+    def merit(path):
+        stays = [(satellite, len(list(steps))) for satellite, steps in itertools.groupby(path)]
+        handovers = sum(a >= 0 and b >= 0 for (a, _), (b, _) in itertools.pairwise(stays))
+        threes = zip(stays, stays[1:], stays[2:], strict=False)
+        short = sum(min(a, b, c) >= 0 and steps < least_steps for (a, _), (b, steps), (c, _) in threes)
+        return -short, sum(worth[step, one] for step, one in enumerate(path) if one >= 0) - 0.5 * handovers
+
+    found = [choices[step][at] for step, at in enumerate(trellis.path)]
+    assert merit(found) == pytest.approx(max(map(merit, itertools.product(*choices))))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_on_random_skies_none_is_under_the_mask_or_needlessly_dark(seed):
+    rng = np.random.default_rng(seed)
+    planes, mask_deg, limit = int(rng.integers(2, 9)), float(rng.uniform(3, 35)), [None, 1, 3][seed % 3]
+    shell = {"name": "s", "planes": planes, "satellites": planes * int(rng.integers(3, 12)), "phasing": 1}
+    shell |= {"altitude_km": float(rng.choice([600, 1400, 8000, 20000])), "inclination_deg": rng.uniform(0, 120)}
+    overrides = {"constellation.shells": [shell], "step": "1min", "horizon": "20min", "payload.half_cone_deg": 10}
+    overrides |= {"start": f"2027-03-0{1 + seed % 9}T0{seed % 7}:17:31Z", "payload.max_beams": limit}
+    centres = [(90, 0), (-90, 40), (0, 180), (50, -180), *np.c_[rng.uniform(-80, 80, 30), rng.uniform(-180, 180, 30)]]
+    places = np.array([(one, (one[0] - 0.3 * np.sign(one[0]), (one[1] + 180.3) % 360 - 180)) for one in centres])
+    places = places.reshape(-1, 2)
+    _, scenario, constellation = problem_of(places, overrides, members=2)
+    instants_s = scenario.start.timestamp() + 10.0 * np.arange(121)
+    elevation = elevations_deg(constellation, places, instants_s).reshape(121, len(centres), 2, -1).min(axis=2)
+    lowest = np.stack([elevation[6 * step : 6 * step + 7].min(axis=0) for step in range(20)], axis=1)
+    # The mask is moved to just under the top of some pass, which then barely clears it.
+    tops = lowest.max(axis=1).ravel()
+    mask_deg = float(tops[np.abs(tops - mask_deg).argmin()]) - 0.03
+    problem, *_ = problem_of(places, overrides | {"constellation.min_elevation_deg": mask_deg}, members=2)
+    for serving in (solve(problem).solution[0], nearest.solve(problem, nearest.Options(), Search()).solution[0]):
+        beam, step = np.nonzero(serving >= 0)
+        assert len(beam)
+        assert lowest[beam, step, serving[beam, step]].min() >= mask_deg
+        carried = loads(serving, shell["satellites"])
+        assert carried.max() <= (limit or np.inf)
+        free = (lowest > mask_deg + 0.02) & (carried < (limit or np.inf))
+        assert not free.any(axis=2)[serving < 0].any()
+
+
+def test_a_beam_limit_uses_every_satellite_in_sight_and_names_the_beams_left_out():
+    sky = {"constellation.shells": [LEO | {"altitude_km": 8000, "satellites": 140}], "payload.max_beams": 1}
+    problem, *_ = problem_of(REGION[:60] / 10, sky)
+    result = solve(problem)
+    serving = result.solution.satellite
+    assert loads(serving, 140).max() == 1
+    assert (serving >= 0).sum(axis=0).min() > 16  # more than a beam has candidates
+    assert result.figures["first_beams_left_out"] == problem.beams.number[(serving < 0).any(axis=1)].tolist()
+    assert result.figures["beam_steps_left_out"] == (serving < 0).sum() > 0
+    assert np.array_equal(solve(problem, result.solution).solution.satellite, serving)
+
+
+def test_min_stay_removes_short_stays():
+    problem, *_ = problem_of(REGION[:30], LEO_SKY)
+    assert priced.count_short_stays(solve(problem, handover_cost=0).solution.satellite, 8) > 10
+    result = solve(problem, handover_cost=0, min_stay="4min")
+    for row in result.solution.satellite:
+        assert row.min() >= 0
+        assert all(np.diff(np.flatnonzero(np.diff(row))) >= 8)
+    assert result.figures["short_stays"] == 0
+    assert solve(problem, min_stay="1h").figures["short_stays"] > 0  # no pass is so long
+
+
+def test_a_beam_starts_on_the_satellite_that_holds_it():
+    problem, scenario, constellation = problem_of(REGION[:30], LEO_SKY)
+    ranked = np.argsort(-elevations_deg(constellation, REGION[:30], np.array([scenario.start.timestamp()]))[0])
+    held_by = np.where(np.arange(30) < 20, ranked[:, 2], ranked[:, -1])  # the last ten have set
+    assert not np.array_equal(solve(problem).solution.satellite[:20, 0], held_by[:20])
+    first = solve(replace(problem, held_by=held_by)).solution.satellite[:, 0]
+    assert np.array_equal(first[:20], held_by[:20])
+    assert ((first[20:] >= 0) & (first[20:] != held_by[20:])).all()
+
+
+def test_an_earlier_schedule_is_kept_wherever_it_is_feasible():
+    problem, *_ = problem_of(REGION[:30], LEO_SKY)
+    earlier = nearest.solve(problem, nearest.Options(), Search()).solution.satellite
+    assert np.array_equal(solve(problem, Schedule(earlier)).solution.satellite, earlier)
+    earlier[:3], failed, power_w = -1, earlier[5, 10], problem.system.power_w.copy()
+    power_w[:, failed] = 0
+    serving = solve(replace(problem, system=problem.system._replace(power_w=power_w)), Schedule(earlier)).solution[0]
+    assert ((serving >= 0) & (serving != failed)).all()
+    assert np.array_equal(serving != earlier, (earlier < 0) | (earlier == failed))
+
+
+def in_conflict(problem, constellation, start, serving, bands):
+    """The beams that break the rule of separation or of reuse at the ends of steps, straight from the orbits."""
+    radio, slot = problem.system.radio, np.arange(problem.system.radio.slots * 2)
+    low = (bands.polarization * radio.slots + bands.first_slot)[:, :1]
+    uses = ((slot >= low) & (slot < low + bands.slots[:, :1])).astype(int)
+    edges_km = constellation.positions_km(start.timestamp() + problem.system.step_s * np.arange(serving.shape[1] + 1))
+    broken = np.zeros(len(uses), bool)
+    for step, on in enumerate(serving.T):
+        together = on[:, None] == on
+        broken |= (uses * (together @ uses)).max(axis=1) > radio.reuses
+        for edge in (step, step + 1):
+            rays = problem.beams.centre_km - edges_km[edge, on]
+            rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+            close = (rays @ rays.T > np.cos(radio.separation_rad)) & ~np.eye(len(on), dtype=bool)
+            broken |= (together & close & (uses @ uses.T > 0)).any(axis=1)
+    return broken
+
+
+def test_bands_stay_usable_seven_hours_later():
+    problem, scenario, constellation = problem_of(REGION, {"horizon": "2h"})
+    tuning = FrequencyProblem(problem.system, problem.beams, problem.climate, solve(problem).solution, "never")
+    bands = choose("frequency", StageSettings()).solve(tuning, Search(1, 0.05)).solution
+    start = scenario.start + timedelta(hours=7)
+    later, *_ = problem_of(REGION, {"horizon": "2h", "start": start.isoformat()})
+    assert in_conflict(later, constellation, start, solve(later).solution[0], bands).sum() > 12
+    result = solve(replace(later, bands=bands))
+    assert in_conflict(later, constellation, start, result.solution[0], bands).sum() <= 6
+    assert result.figures["beams_in_conflict"] <= 6
+
+
+def test_conflicts_that_cannot_be_avoided_are_counted_and_the_beams_still_served():
+    problem, scenario, constellation = problem_of([(0, lon / 10) for lon in range(6)] + [(0, 90)])
+    zero = np.zeros(problem.beams.demand_mbps.shape, np.int32)
+    bands = Bands(zero, zero, zero, zero + 4)
+    result = solve(replace(problem, bands=bands))
+    assert (result.solution.satellite >= 0).all()
+    broken = in_conflict(problem, constellation, scenario.start, result.solution.satellite, bands)
+    assert result.figures["beams_in_conflict"] == broken.sum() == 7 - result.figures["beams_keeping_bands"] > 3
+
+
+def test_the_schedule_does_not_depend_on_the_workers():
+    problem, *_ = problem_of(REGION, LEO_SKY)
+    threaded = priced.solve(problem, priced.Options(), Search(1, 0.3, map=ThreadMap(3)))
+    assert np.array_equal(threaded.solution.satellite, solve(problem).solution.satellite)
