@@ -26,7 +26,8 @@ def _run_name() -> str:
 @flow(name="satra-nightly", flow_run_name=_run_name, persist_result=False)
 def nightly_flow(nightly: Nightly) -> str:
     """Replan from the last good run, check the plan, and move `latest` to it."""
-    log, fired = get_run_logger(), flow_run.scheduled_start_time
+    log = get_run_logger()
+    fired = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # Prefect's own type does other sums
     with (
         night(nightly, fired) as folder,
         open_client(nightly.workers, nightly.dask) as client,

@@ -11,7 +11,7 @@ def ui(port: Port = 4200) -> None:
     from satra.tasks.server import ui_server
 
     with suppress(KeyboardInterrupt), ui_server(port) as server:
-        print(f"The Prefect UI is at {server.url}/runs")
+        print(f"The Prefect UI is at {server.url}")
         print(f"Plans start faster with PREFECT_API_URL={server.url}/api\nCtrl-C stops it.", flush=True)
         if server.process.wait() > 0:
             raise InputError("the Prefect server has stopped. Its log is in PREFECT_HOME, by default ~/.prefect")

@@ -74,7 +74,7 @@ class Diff:
             numbers = f"{before:>14,.{digits}f} {after:>14,.{digits}f} {after - before:>+12,.{digits}f}"
             lines.append(f"{name:<{width}} {numbers}")
         kept = f"{self.undisturbed_percent:.2f}% of the {len(self.remaining):,} terminals in both runs"
-        lines += ["", f"{kept} keep their beam's centre, polarization and band."]
+        lines += ["", kept, "keep their beam's centre, polarization and band."]
         counts = [f"{count:>9,} {CHANGES[change]}" for change, count in self.counts.items() if count]
         return "\n".join(lines + (counts or ["No terminal is affected."]) + self._worst_lines())
 
