@@ -1,12 +1,15 @@
 """`satra ui` in a real browser, and `satra serve` fired by its cron. They share one server."""
 
+import io
 import os
 import shutil
 import signal
 import socket
 
 import pytest
+from matplotlib.image import imread
 from operating import eventually, free_port, posted, started
+from scipy import ndimage
 from support import QUICK, SMALL, command, quick_plan, sets
 
 import satra
@@ -51,6 +54,12 @@ def of_run(ui, what, run):
     return posted(f"{ui}/api/{what}/filter", {what: {"flow_run_id": {"any_": [run["id"]]}}})
 
 
+def green_bars(png):
+    """The graph is a canvas, on which each completed task is a solid green bar."""
+    red, green, blue = imread(io.BytesIO(png))[..., :3].T
+    return ndimage.label(ndimage.binary_erosion((green - red > 0.3) & (green - blue > 0.15), iterations=3))[1]
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
 def test_the_ui_shows_an_earlier_run(ui, tmp_path):
     from playwright.sync_api import expect, sync_playwright
@@ -74,17 +83,19 @@ def test_the_ui_shows_an_earlier_run(ui, tmp_path):
         page = browser.new_page(viewport={"width": 1300, "height": 1000})
         page.set_default_timeout(120_000)
         page.route(lambda url: not url.startswith(f"{ui}/"), lambda route: route.abort())
-        page.goto(f"{ui}/runs")
-        page.get_by_role("link", name=NAME).click()
+        page.goto(ui)
+        base = page.url.rstrip("/").removesuffix("/dashboard")
+        page.get_by_role("link", name="Runs", exact=True).first.click()
+        page.get_by_role("link", name=NAME).first.click()
         expect(page.get_by_text("passes its check")).to_be_visible()
-        expect(page.locator("canvas").first).to_be_visible()
+        eventually(lambda: green_bars(page.locator("canvas").first.screenshot()) >= len(tasks), 120, pause_s=1)
         shoot("run")
         for key, text in {"summary": "served_percent", "change": "keep their beam's centre"}.items():
-            page.goto(f"{ui}/artifacts/artifact/{artifacts[key]['id']}")
+            page.goto(f"{base}/artifacts/artifact/{artifacts[key]['id']}")
             expect(page.locator("pre", has_text=text).first).to_be_visible()
             shoot(key)
         for key in ("map", "spectrum"):
-            page.goto(f"{ui}/artifacts/artifact/{artifacts[key]['id']}")
+            page.goto(f"{base}/artifacts/artifact/{artifacts[key]['id']}")
             page.wait_for_function("document.querySelector('img[src^=\"data:image/png\"]')?.naturalWidth > 300")
             shoot(key)
 

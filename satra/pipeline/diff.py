@@ -68,10 +68,10 @@ class Diff:
 
     def as_text(self) -> str:
         width = max(map(len, self.totals))
-        lines = [f"{'':<{width}} {'before':>14} {'after':>14} {'change':>12}"]
+        lines = [f"{'':<{width}} {'before':>12} {'after':>12} {'change':>11}"]
         for name, (before, after) in self.totals.items():
             digits = 0 if isinstance(before, int) and isinstance(after, int) else 2
-            numbers = f"{before:>14,.{digits}f} {after:>14,.{digits}f} {after - before:>+12,.{digits}f}"
+            numbers = f"{before:>12,.{digits}f} {after:>12,.{digits}f} {after - before:>+11,.{digits}f}"
             lines.append(f"{name:<{width}} {numbers}")
         kept = f"{self.undisturbed_percent:.2f}% of the {len(self.remaining):,} terminals in both runs"
         lines += ["", kept, "keep their beam's centre, polarization and band."]
