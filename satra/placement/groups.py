@@ -1,0 +1,238 @@
+"""Terminals grouped under beam centres, and the operations on groups that several methods share.
+
+A centre holds a terminal when it is within that terminal's reach (see `footprint.py`).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from satra.arrays import Floats, Ints, grouped
+from satra.geometry.circles import enclosing_circle
+from satra.geometry.grid import Grid, build_grid, find_near
+from satra.geometry.vectors import Vector, distance_squared, row
+from satra.kernels import inner, kernel
+
+_NEARBY_BEAMS = 8
+_DISSOLVING_ROUNDS = 3
+
+
+class Sites(NamedTuple):
+    """The placeable terminals."""
+
+    site_km: Floats
+    reach_km: Floats  # how far from the terminal its beam's centre may be
+    demand_mbps: Floats
+    most_mbps: float  # of a beam with several terminals
+
+
+class Cover(NamedTuple):
+    centre_km: Floats
+    beam: Ints  # by terminal
+
+
+class Neighbourhood(NamedTuple):
+    grid: Grid
+    longest_km: float  # of all reaches
+
+
+class Groups(NamedTuple):
+    """Beams as linked lists of terminals. An empty beam has no head."""
+
+    head: Ints
+    following: Ints
+    centre_km: Floats
+    demand_mbps: Floats
+
+
+def build_neighbourhood(site_km: Floats, reach_km: Floats) -> Neighbourhood:
+    return Neighbourhood(build_grid(site_km, 2 * float(np.median(reach_km))), float(reach_km.max()))
+
+
+@inner
+def find_partners(near: Neighbourhood, site_km: Floats, reach_km: Floats, terminal: int, found: Ints) -> int:
+    """Write into `found` the other terminals that one centre could hold with this one, and return how many."""
+    site, count = row(site_km, terminal), 0
+    for at in range(find_near(near.grid, site, reach_km[terminal] + near.longest_km, found)):
+        other = found[at]
+        close = distance_squared(site, row(site_km, other)) <= (reach_km[terminal] + reach_km[other]) ** 2
+        if close and other != terminal:
+            found[count] = other
+            count += 1
+    return count
+
+
+@kernel
+def components(near: Neighbourhood, site_km: Floats, reach_km: Floats) -> tuple[Ints, Ints]:
+    """By terminal: its connected part of the graph of partners, and its number of partners. No edge is stored."""
+    count, parts = len(reach_km), 0
+    part, degree = np.full(count, -1), np.zeros(count, np.int64)
+    found, waiting = np.empty(count, np.int64), np.empty(count, np.int64)
+    for first in range(count):
+        if part[first] < 0:
+            part[first], waiting[0], depth = parts, first, 1
+            while depth:
+                depth -= 1
+                terminal = waiting[depth]
+                degree[terminal] = find_partners(near, site_km, reach_km, terminal, found)
+                for other in found[: degree[terminal]]:
+                    if part[other] < 0:
+                        part[other], waiting[depth], depth = parts, other, depth + 1
+            parts += 1
+    return part, degree
+
+
+@inner
+def holds(sites: Sites, centre: Vector, terminal: int) -> bool:
+    return distance_squared(centre, row(sites.site_km, terminal)) <= sites.reach_km[terminal] ** 2
+
+
+@inner
+def gather(following: Ints, terminal: int, members: Ints, count: int) -> int:
+    """Append the linked list that starts at `terminal` to the first `count` members."""
+    while terminal >= 0:
+        members[count], terminal, count = terminal, following[terminal], count + 1
+    return count
+
+
+@inner
+def unlink(head: Ints, following: Ints, beam: int, terminal: int) -> None:
+    if head[beam] == terminal:
+        head[beam] = following[terminal]
+        return
+    before = head[beam]
+    while following[before] != terminal:
+        before = following[before]
+    following[before] = following[terminal]
+
+
+@inner
+def set_row(points: Floats, index: int, point: Vector) -> None:
+    points[index, 0], points[index, 1], points[index, 2] = point
+
+
+@inner
+def middle_of(sites: Sites, members: Ints, count: int) -> tuple[Vector, bool]:
+    """The centre of the members' enclosing circle, and whether it holds them all. It reorders them."""
+    for at in range(1, count):  # the circle takes linear time only in a scrambled order
+        other = (at * 2654435761 >> 7) % (at + 1)
+        members[at], members[other] = members[other], members[at]
+    centre, _ = enclosing_circle(sites.site_km, members, count)
+    for at in range(count):
+        if not holds(sites, centre, members[at]):
+            return centre, False
+    return centre, True
+
+
+@inner
+def make_room(sites: Sites, groups: Groups, beam: int, terminal: int, members: Ints) -> bool:
+    """Whether the beam can take the terminal. If it must move its centre for that, it does."""
+    if groups.demand_mbps[beam] + sites.demand_mbps[terminal] > sites.most_mbps:
+        return False
+    if holds(sites, row(groups.centre_km, beam), terminal):
+        return True
+    site, count = row(sites.site_km, terminal), gather(groups.following, groups.head[beam], members, 0)
+    for at in range(count):
+        together_km = sites.reach_km[terminal] + sites.reach_km[members[at]]
+        if distance_squared(site, row(sites.site_km, members[at])) > together_km**2:
+            return False
+    members[count] = terminal
+    centre, fits = middle_of(sites, members, count + 1)
+    if fits:
+        set_row(groups.centre_km, beam, centre)
+    return fits
+
+
+@inner
+def join(sites: Sites, groups: Groups, beam: int, terminal: int) -> None:
+    groups.following[terminal], groups.head[beam] = groups.head[beam], terminal
+    groups.demand_mbps[beam] += sites.demand_mbps[terminal]
+
+
+@kernel
+def no_groups(terminals: int) -> Groups:
+    return Groups(np.full(terminals, -1), np.full(terminals, -1), np.zeros((terminals, 3)), np.zeros(terminals))
+
+
+def compact(centre_km: Floats, beam: Ints) -> Cover:
+    """The cover without its empty beams."""
+    used, beam = np.unique(beam, return_inverse=True)
+    return Cover(centre_km[used], beam)
+
+
+@kernel
+def _middles(sites: Sites, start: Ints, member: Ints) -> tuple[Floats, Ints]:
+    centre_km, fits = np.empty((len(start) - 1, 3)), np.zeros(len(start) - 1, np.int64)
+    for beam in range(len(fits)):
+        centre, fits[beam] = middle_of(sites, member[start[beam] :], start[beam + 1] - start[beam])
+        set_row(centre_km, beam, centre)
+    return centre_km, fits
+
+
+def middles(sites: Sites, beam: Ints) -> tuple[Floats, Ints]:
+    """By beam: the centre of its enclosing circle, and 1 if that holds its terminals. No beam may be empty."""
+    return _middles(sites, *grouped(beam, int(beam.max()) + 1))
+
+
+def centred(sites: Sites, cover: Cover) -> Cover:
+    """Each beam moved to the centre of its enclosing circle, where that holds its terminals too."""
+    centre_km, beam = compact(*cover)
+    middle_km, fits = middles(sites, beam)
+    return Cover(np.where(fits[:, None], middle_km, centre_km), beam)
+
+
+@kernel
+def _first_fit(sites: Sites, cover: Cover, order: Ints) -> Cover:
+    groups, members, beam_of = no_groups(len(order)), np.empty(len(order), np.int64), np.empty(len(order), np.int64)
+    first = used = 0
+    for at, terminal in enumerate(order):
+        if at and cover.beam[terminal] != cover.beam[order[at - 1]]:
+            first = used
+        beam = first
+        while beam < used and not make_room(sites, groups, beam, terminal, members):
+            beam += 1
+        if beam == used:
+            given = row(cover.centre_km, cover.beam[terminal])
+            set_row(groups.centre_km, beam, given if holds(sites, given, terminal) else row(sites.site_km, terminal))
+            used += 1
+        join(sites, groups, beam, terminal)
+        beam_of[terminal] = beam
+    return Cover(groups.centre_km[:used].copy(), beam_of)
+
+
+def split_to_fit(sites: Sites, cover: Cover) -> Cover:
+    """Beams that are too wide or ask too much, cut into some that do not: first fit, largest demand first."""
+    return _first_fit(sites, cover, np.lexsort((-sites.demand_mbps, cover.beam)))
+
+
+@kernel
+def _drain(sites: Sites, cover: Cover, nearby: Ints, rank: Ints) -> Cover:
+    """Move terminals into nearby beams of higher rank, those of the lowest beam first."""
+    beam_of = cover.beam.copy()
+    groups, members = no_groups(len(beam_of)), np.empty(len(beam_of), np.int64)
+    for terminal, beam in enumerate(beam_of):
+        set_row(groups.centre_km, beam, row(cover.centre_km, beam))
+        join(sites, groups, beam, terminal)
+    for terminal in np.argsort(rank[beam_of], kind="mergesort"):
+        home = beam_of[terminal]
+        for beam in nearby[terminal]:
+            if rank[beam] > rank[home] and make_room(sites, groups, beam, terminal, members):
+                unlink(groups.head, groups.following, home, terminal)
+                groups.demand_mbps[home] -= sites.demand_mbps[terminal]
+                join(sites, groups, beam, terminal)
+                beam_of[terminal] = beam
+                break
+    return Cover(groups.centre_km, beam_of)
+
+
+def nearest_beams(centre_km: Floats, site_km: Floats, count: int) -> Ints:
+    return np.asarray(cKDTree(centre_km).query(site_km, k=list(range(1, min(count, len(centre_km)) + 1)))[1])
+
+
+def dissolve(sites: Sites, cover: Cover) -> Cover:
+    """Empty the lightest beams into their neighbours, as far as those have room."""
+    for _ in range(_DISSOLVING_ROUNDS):
+        rank = np.argsort(np.argsort(np.bincount(cover.beam, sites.demand_mbps), kind="stable"))
+        cover = compact(*_drain(sites, cover, nearest_beams(cover.centre_km, sites.site_km, _NEARBY_BEAMS), rank))
+    return cover
