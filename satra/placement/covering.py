@@ -29,19 +29,19 @@ class _State(NamedTuple):
     gain: Ints  # scratch
     changed: Ints  # the step at which it was last added or dropped
     chosen: Ints
-    count: Ints  # of the chosen and of the bare
+    tally: Ints  # of the chosen and of the bare
 
 
 @inner
 def _add(discs: Discs, state: _State, disc: int) -> None:
-    state.chosen[state.count[_CHOSEN]], state.loss[disc] = disc, 0
-    state.count[_CHOSEN] += 1
+    state.chosen[state.tally[_CHOSEN]], state.loss[disc] = disc, 0
+    state.tally[_CHOSEN] += 1
     for at in range(discs.start[disc], discs.start[disc + 1]):
         terminal = discs.member[at]
         if state.times[terminal] == 0:
             state.loss[disc] += state.weight[terminal]
-            state.count[_BARE] -= 1
-            last = state.bare[state.count[_BARE]]
+            state.tally[_BARE] -= 1
+            last = state.bare[state.tally[_BARE]]
             state.bare[state.place[terminal]], state.place[last] = last, state.place[terminal]
         elif state.times[terminal] == 1:
             state.loss[state.holder[terminal]] -= state.weight[terminal]
@@ -51,15 +51,15 @@ def _add(discs: Discs, state: _State, disc: int) -> None:
 
 @inner
 def _lay_bare(state: _State, terminal: int) -> None:
-    state.bare[state.count[_BARE]], state.place[terminal] = terminal, state.count[_BARE]
-    state.count[_BARE] += 1
+    state.bare[state.tally[_BARE]], state.place[terminal] = terminal, state.tally[_BARE]
+    state.tally[_BARE] += 1
 
 
 @inner
 def _drop(discs: Discs, state: _State, place: int) -> int:
     disc = state.chosen[place]
-    state.count[_CHOSEN] -= 1
-    state.chosen[place] = state.chosen[state.count[_CHOSEN]]
+    state.tally[_CHOSEN] -= 1
+    state.chosen[place] = state.chosen[state.tally[_CHOSEN]]
     for at in range(discs.start[disc], discs.start[disc + 1]):
         terminal = as_index(discs.member[at])
         state.times[terminal] -= 1
@@ -74,7 +74,7 @@ def _drop(discs: Discs, state: _State, place: int) -> int:
 @inner
 def _least_missed(state: _State, spared: int, stream: Ints) -> int:
     """The place in `chosen` of the disc to drop; of equals, the one that has been there longest."""
-    count = state.count[_CHOSEN]
+    count = state.tally[_CHOSEN]
     place = best = below(stream, count)
     least, oldest = 2**62, 0
     for _ in range(min(count, _MOST_SCANNED)):
@@ -93,7 +93,7 @@ def _best_for(discs: Discs, state: _State, site_km: Floats, reach_km: Floats, te
     for at in range(first, end):
         state.gain[discs.disc[at]] = 0
     site = row(site_km, terminal)
-    for place in range(state.count[_BARE]):
+    for place in range(state.tally[_BARE]):
         other = state.bare[place]
         together_km = reach_km[terminal] + reach_km[other]
         if other != terminal and distance_squared(site, row(site_km, other)) <= together_km**2:
@@ -132,20 +132,20 @@ def _improve(
     """Write the smallest cover found into `best`, and return its size."""
     added, size = -1, 0
     for step in range(1, steps + 2):
-        if state.count[_BARE] == 0:
-            while state.count[_BARE] == 0:
+        if state.tally[_BARE] == 0:
+            while state.tally[_BARE] == 0:
                 dropped = _drop(discs, state, _least_missed(state, -1, stream))
-            size = state.count[_CHOSEN] + 1
+            size = state.tally[_CHOSEN] + 1
             for at in range(size - 1):
                 best[at] = state.chosen[at]
             best[size - 1] = dropped
         if size <= 2:  # the greedy start finds a single disc that holds everyone
             break
         dropped = _drop(discs, state, _least_missed(state, added, stream))
-        added = _best_for(discs, state, site_km, reach_km, state.bare[below(stream, state.count[_BARE])], dropped)
+        added = _best_for(discs, state, site_km, reach_km, state.bare[below(stream, state.tally[_BARE])], dropped)
         _add(discs, state, added)
         state.changed[dropped] = state.changed[added] = step
-        for place in range(state.count[_BARE]):
+        for place in range(state.tally[_BARE]):
             state.weight[state.bare[place]] += 1
     return size
 
@@ -163,7 +163,7 @@ def cover_parts(
     )
     found, count = np.empty(n, np.int64), 0
     for part in range(len(steps)):
-        state.count[:] = 0
+        state.tally[:] = 0
         _cover_greedily(discs, state, member[start[part] : start[part + 1]])
         count += _improve(discs, state, site_km, reach_km, steps[part], stream, found[count:])
     return found[:count]

@@ -61,7 +61,7 @@ def _offers(sites: Sites, discs: Discs) -> list[tuple[Ints, int]]:
 
 def _program(sites: Sites, discs: Discs) -> tuple[pulp.LpProblem, list[int], list[list[tuple[int, Any]]]]:
     """The program, each offered beam's disc, and for each terminal its beams with the variables that choose them."""
-    program, lit, disc_of = pulp.LpProblem("fewest_beams"), [], []
+    program, lit, disc_of = pulp.LpProblem("fewest_beams"), list[Any](), []
     choices: list[list[tuple[int, Any]]] = [[] for _ in sites.reach_km]
     share = np.minimum(sites.demand_mbps / sites.most_mbps, 1.0)
     for disc, (members, copies) in enumerate(_offers(sites, discs)):

@@ -58,11 +58,9 @@ def reach_km(system: System, site_km: Floats) -> Floats:
 
 
 def build_sites(problem: PlacementProblem, options: BeamOptions) -> Sites:
-    placeable = problem.placeable
-    site_km = problem.terminals.site_km[placeable]
+    site_km = problem.terminals.site_km[problem.placeable]
     reach = np.full(len(site_km), options.radius_km) if options.radius_km else reach_km(problem.system, site_km)
-    demand_mbps = problem.terminals.demand_mbps[placeable]
-    return Sites(site_km, np.maximum(reach, _LEAST_REACH_KM), demand_mbps, options.most_mbps)
+    return Sites(site_km, np.maximum(reach, _LEAST_REACH_KM), problem.peak_mbps, options.most_mbps)
 
 
 @inner
@@ -118,7 +116,7 @@ def keep_in_sight(problem: PlacementProblem, sites: Sites, cover: Cover) -> Cove
     asked = np.ones(len(cover.centre_km), bool)
     while len(losing := _losing(problem, sites, cover, asked)):
         start, member = grouped(cover.beam, len(asked))
-        beam, halved = cover.beam.copy(), []
+        beam, halved = cover.beam.copy(), list[int]()
         for one in losing:
             members = member[start[one] : start[one + 1]]
             offset_km = sites.site_km[members] - cover.centre_km[one]

@@ -201,8 +201,8 @@ def cross(habitat: Habitat, receiver: Ints, donor: Ints, stream: Ints) -> Ints:
         if not broken[receiver[terminal]]:
             beam[terminal] = receiver[terminal] + length * (receiver[terminal] >= cut)
     body = _grow(habitat.sites, beam, own + length)
-    for terminal in np.flatnonzero(beam < 0):
-        _rehome(habitat, body, terminal)
+    for orphan in np.flatnonzero(beam < 0):
+        _rehome(habitat, body, int(orphan))
     return _genome(body)
 
 

@@ -52,7 +52,7 @@ class Front(NamedTuple):
 
 
 def _fitness(habitat: Habitat, genomes: Ints) -> list[tuple[int, int]]:
-    loads = (np.bincount(genome, habitat.load) for genome in genomes)
+    loads = (np.bincount(genome, habitat.load).astype(float) for genome in genomes)
     return [(int(slots_of(load).sum()), -len(load)) for load in loads]
 
 

@@ -201,7 +201,7 @@ def merge_beams(ground: Ground, overhead: float) -> tuple[Floats, Ints]:
 
 def build_ground(problem: PlacementProblem, radius_km: float, most_mbps: float) -> Ground:
     placeable, slot_mbaud = problem.placeable, problem.system.radio.slot_mbaud
-    demand_mbps = problem.terminals.demand_mbps[placeable]
+    demand_mbps = problem.peak_mbps
     # Only steps that someone misses can be lost by merging.
     covered = problem.covered[placeable]
     covered = covered[:, ~covered.all(axis=0)]

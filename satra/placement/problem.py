@@ -33,6 +33,12 @@ class PlacementProblem:
     def placeable(self) -> Ints:
         return np.flatnonzero(self.covered.any(axis=1))
 
+    @property
+    def peak_mbps(self) -> Floats:
+        """Of each placeable terminal. A beam's band is sized for its busiest step."""
+        terminals = self.terminals
+        return (terminals.demand_mbps * terminals.profile.max(axis=1)[terminals.profile_row])[self.placeable]
+
 
 def nadir_radius_km(system: System) -> float:
     """The radius that a cone holds from straight above, for all satellites but a few low strays."""
