@@ -114,6 +114,15 @@ def test_a_satellite_that_sgp4_lifts_again_after_its_decay_is_left_out(read):
         flying_sets(sets[1:], EPOCH + timedelta(days=lifted), HOUR)
 
 
+def test_an_absurd_position_without_an_error_is_left_out(read):
+    rising = {"OBJECT_NAME": "RISING", "NORAD_CAT_ID": 2, "BSTAR": -0.2}
+    error, position_km, _ = record(**rising).sgp4_tsince(1440 * 100)
+    assert error == 0 and np.linalg.norm(position_km) > 8000
+    sets, _ = read(json.dumps([FIELDS, FIELDS | rising]))
+    kept, notes = flying_sets(sets, EPOCH + timedelta(days=100), HOUR)
+    assert kept == sets[:1] and "far from its orbit): RISING (2)" in notes[0]
+
+
 @needs_shared
 def test_real_sets_agree_as_tle_and_as_omm():
     by_tle, by_omm = (sorted(read_elements(SHARED / f"data/orbits/oneweb.{form}")[0]) for form in ("tle", "csv"))

@@ -78,7 +78,7 @@ ORDINARY = {
     "utf-16": ("sep=;\n" + EUROPEAN).encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "accent apart": CLEAN.replace("ã", "a\u0303").encode("utf-8-sig"),
-    "title": "Sites by latitude, longitude\n# made 2027\n\n" + CLEAN.replace("\nNA", "\n,,,\n# south\n \nNA"),
+    "title": "Sites by latitude, longitude\n# made 2027\n\n" + CLEAN.replace("\nNA", "\n,,,\n,-,-,-\n# south\n \nNA"),
     "thousands": CLEAN.replace("1500", '"1,500"').replace("-33", "−33"),
     "synonyms": "Throughput (kbit/s),LONG,Site ID,Latitude [°]\n12500,2.25,007,48.5\n1.5e6,289.49,NA,-33.75\n"
     "512,359.5,São,.5",
@@ -160,7 +160,8 @@ def test_a_doubt_names_the_key_that_settles_it(read, content, keys, column, expe
         (HEADER + "a,12E,2N,3", "seem swapped"),
         (HEADER + "a,1,2,3 MB/s", "bytes"),
         (HEADER + "a,1,2,10-20", "give a number"),
-        (HEADER + "a,1,2,3\nTotal,,,3", "line 3: lat is missing"),
+        (HEADER + "a,1,2,3\nTotal,,,3", "line 3: seems to be a row of totals"),
+        (HEADER + "a,1,2,3\nb,4,5,6\nTotal,5,7,9", "line 4: seems to be a row of totals"),
         ("id,lat,lon,demand_mbps,committed_kbps\na,1,2,3,3001", "committed_mbps is 3.001"),
         ("id,lat,lon,demand_mbps,priority,gain_dbi\na,1,2,3,0,91", "(?s)priority is 0.*gain_dbi is 91"),
         (features([{"geometry": None, "properties": {"demand": 1}}]), "feature 1: is not one point"),
@@ -186,6 +187,12 @@ def test_faults_come_together_and_can_be_skipped(read):
     table, notes = read(content, skip_bad_rows=True)
     assert table.to_numpy().tolist() == [["a", 1, 2, 3], ["e", 5, 6, 7]]
     assert "5 of 7 rows skipped" in notes[0]
+
+
+def test_ids_exported_as_fractions_and_a_unit_in_capitals(read):
+    table, notes = read("id,lat,lon,DemandKBPS\n12.0,1,2,500\n13.0,1,2,500\n")
+    assert table.to_numpy().tolist() == [["12", 1, 2, 0.5], ["13", 1, 2, 0.5]]
+    assert "ends in .0" in notes[-1]
 
 
 def test_reserved_columns_are_numbers_and_the_rest_text(read):

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -102,7 +103,7 @@ def _from_tle(text: str, path: Path, notes: list[str]) -> Iterator[Record]:
 
 
 def _from_csv(text: str, path: Path) -> Iterator[Record]:
-    lines = text.split("\n")
+    lines = [line + "\n" for line in text.split("\n")]
     header = next(at for at, line in enumerate(lines) if "MEAN_MOTION" in line.upper())
     reader = csv.reader(lines[header:], delimiter=max(",;\t", key=lines[header].count), skipinitialspace=True)
     try:
@@ -175,7 +176,7 @@ def read_elements(path: Path) -> tuple[list[ElementSet], list[str]]:
     text, notes = decode(read_bytes(path, "the element sets (key constellation.elements)"), str(path))
     newest: dict[str, ElementSet] = {}
     count, faults = 0, []
-    for place, record in _records(re.sub("[\xa0\u2007\u202f]", " ", text).replace("−", "-"), path, notes):
+    for place, record in _records(unicodedata.normalize("NFKC", text).replace("−", "-"), path, notes):
         try:
             one = _element_set(record)
         except ValueError as error:

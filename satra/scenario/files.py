@@ -68,7 +68,10 @@ def decode(content: bytes, source: str, encoding: str | None = None, key: str = 
             raise InputError(f"{source}, line {line}: not text in the encoding {tried}. {advice}") from None
         text = content.decode("cp1252", errors="replace")
         notes.append(f"{source}: not UTF-8, so read as Western European (cp1252). If names look wrong: {advice}")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), notes
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if text.startswith("```"):  # copied with its code fence
+        text = re.sub(r"\A```.*|```\s*\Z", "", text)
+    return text, notes
 
 
 def parse_json(text: str, source: str) -> Any:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from satra.arrays import Floats
 
@@ -60,7 +61,7 @@ def as_text(column: pd.Series) -> pd.Series:
 
 def rate_exponent(text: str) -> int | None:
     """The power of ten to Mbps of the unit of bit rate in a text, if it has one."""
-    found = None if names_bytes(text) else _RATE_UNIT.search(re.sub(r"(?<=[a-z])(?=[KMG][a-z])", " ", text))
+    found = None if names_bytes(text) else _RATE_UNIT.search(re.sub(r"(?<=[a-z])(?=[KMG][a-zB])", " ", text))
     return EXPONENT_OF_UNIT[(found[1] or "").lower()] if found else None
 
 
@@ -74,7 +75,10 @@ def _is_number(cell: Any) -> bool:
 
 def written_cells(column: pd.Series) -> pd.Series:
     """The cells as text. A number that was stored as one takes an exponent, so that its point is never in doubt."""
-    if not isinstance(column.dtype, pd.StringDtype):
+    if pd.api.types.is_float_dtype(column):
+        text = pa.array(column).cast(pa.string()).to_pandas()
+        column = text.mask(text.str.fullmatch(_EITHER_MARK), text + "e0")
+    elif not isinstance(column.dtype, pd.StringDtype):
         cells = [cell_text(cell) for cell in column]
         cells = [
             f"{text}e0" if _is_number(cell) and re.fullmatch(_EITHER_MARK, text) else text

@@ -1,4 +1,6 @@
-"""Positions that are in range, and yet are probably not what was meant."""
+"""Rows that are in range, and yet are probably not what was meant."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,13 @@ def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
             if whole and {"min", "minutes"} & set(words(name)) and any(word.startswith(role) for word in words(name)):
                 return role, name
     return None
+
+
+def ends_in_totals(sites: pd.DataFrame) -> bool:
+    """A spreadsheet's row of sums may add up the coordinates too, to something in range."""
+    last, lat = sites.iloc[-1], sites.lat.to_numpy()
+    labelled = any(re.match(r"(?i)(grand )?(total|sum|summe|gesamt)s?\b", str(cell)) for cell in last)
+    return labelled and len(lat) > 1 and bool(np.isnan(lat[-1]) or np.isclose(lat[-1], np.nansum(lat[:-1]), atol=0.01))
 
 
 def seems_all_swapped(lat: Floats, lon: Floats) -> bool:

@@ -100,7 +100,7 @@ def _from_json(text: str, source: str) -> RawTable:
     if not isinstance(content, list):
         raise InputError(f"{source}: expected GeoJSON features, or one list of records with lat and lon")
     records = [_mapping(one) for one in content]
-    if any(record.get("type") == "Feature" for record in records):
+    if any(isinstance(record.get("geometry"), dict) or record.get("type") == "Feature" for record in records):
         return _from_shapes([_feature(record) for record in records], source, "feature")
     return _from_records(records, source, "record")
 
@@ -124,7 +124,7 @@ def _from_text(content: bytes, source: str, site_format: SiteFormat, key: str) -
     text, notes = decode(content, source, site_format.encoding, f"{key}.encoding")
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
-    if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
+    if re.match(r"\s*(?://.*\n\s*)?(\{|\[\s*[\[{\]])", text):
         table = _from_json(text, source)
     elif re.match(r"\s*<", text):
         table = _from_kml(text, source)

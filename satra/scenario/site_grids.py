@@ -50,7 +50,7 @@ def _is_units_row(row: Row, position: tuple[int, int]) -> bool:
     cells = [cell_text(cell).strip() for cell in row]
     if any(re.search(r"\d", cell) for cell in cells) or len(cells) <= max(position):
         return False
-    in_degrees = all(re.match(r"(?i)\W*(°|deg|dd|decimal|rad)", cells[at]) for at in position)
+    in_degrees = all(re.match(r"(?i)\W*(°|deg|dd|decimal|rad|number|float|unit)", cells[at]) for at in position)
     return in_degrees or any(rate_exponent(cell) is not None or names_bytes(cell) for cell in cells)
 
 
@@ -92,9 +92,9 @@ class _Body:
         width = len(self.table.names)
         for number, row in rows:
             first = row[0].strip() if row and isinstance(row[0], str) else ""
-            if not first and _is_blank(row):
-                continue
-            if first.startswith(("#", "//", "```")) and self._is_comment(number, row):
+            if not first.strip("-") and not any(cell_text(cell).strip().strip("-") for cell in row):
+                continue  # empty, or ruled with dashes
+            if first.startswith(("#", "//")) and self._is_comment(number, row):
                 continue
             if not (self.count or self.table.units) and _is_units_row(row, self.position):
                 self._take_units(number, row)
@@ -133,6 +133,8 @@ def _headed(source: str, place: str, rows: list[Row], header: int | None, first:
         names.pop()
     above = [row for row in rows[: first if header is None else header] if not _is_blank(row)]
     table = RawTable(source, place, names, pd.DataFrame(), title=" ".join(map(cell_text, chain(*above))))
+    if header is not None and not find_header([rows[header]], SiteFormat()):
+        table.notes.append(f"{source}: the header is taken to be {', '.join(names[:8])}")
     if above:
         table.notes.append(f"{source}: {len(above)} {place}(s) above the table left out as its title")
     return table

@@ -85,7 +85,7 @@ class Values:
             return text, own if stated is None else stated
         if text.str.contains(r"(?i)[0-9] *[kmgt]? ?b").any():
             return text, None
-        if names_bytes(heading) or re.search(r"(?i)hz|month|[^a-z][kmgt]b?$|[(\[].*[a-z].*[)\]]", heading):
+        if names_bytes(heading) or re.search(r"(?i)hz|month|[^a-z][kmgt](bs?)?$|[(\[].*[a-z].*[)\]]", heading):
             raise InputError(f"{self.table.source}: {heading!r} is not clearly a rate in bits a second. {advice}")
         if any(rate_exponent(word) or names_bytes(word) for word in self.table.title.split()):
             raise InputError(f"{self.table.source}: the title names a unit, but {heading!r} does not. {advice}")

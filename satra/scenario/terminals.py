@@ -19,7 +19,7 @@ from satra.errors import InputError
 from satra.scenario.files import read_bytes
 from satra.scenario.site_cells import as_text
 from satra.scenario.site_columns import assign_roles, free_name, is_label
-from satra.scenario.site_doubts import doubtful_rows, seems_all_swapped, stray_part
+from satra.scenario.site_doubts import doubtful_rows, ends_in_totals, seems_all_swapped, stray_part
 from satra.scenario.site_files import from_frame, read_table
 from satra.scenario.site_grids import RawTable
 from satra.scenario.site_settings import NUMERIC, OPTIONAL, REQUIRED, SiteFormat
@@ -148,6 +148,8 @@ def _listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
 def _row_faults(
     raw: RawTable, sites: pd.DataFrame, unread: dict[str, dict[int, str]], site_format: SiteFormat, key: str
 ) -> list[Fault]:
+    if ends_in_totals(sites):
+        raw.faults[len(sites) - 1] = "seems to be a row of totals"
     faults = [*raw.faults.items(), *(one for one in _value_faults(sites, unread, key) if one[0] not in raw.faults)]
     faulty = {at for at, _ in faults}
     doubts = sorted(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
@@ -182,6 +184,9 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
     if faults:
         raw.notes += [f"{raw.source}: {len(sites) - len(good):,} of {len(sites):,} rows skipped"]
         raw.notes += _listed(faults, raw, "skipped: ")
+    if good.id.str.fullmatch(r"[0-9]+\.0").all():
+        good["id"] = good.id.str.removesuffix(".0")
+        raw.notes.append(f"{raw.source}: every id ends in .0, as a number does on export; that ending is dropped")
     if seems_all_swapped(good.lat.to_numpy(), good.lon.to_numpy()):
         raw.notes.append(f"{raw.source}: most rows are near a pole. If lat and lon are swapped, set {kind.key}.columns")
     places = [f"{raw.place} {number}" for number in raw.cells.index[bad]]
@@ -205,7 +210,7 @@ def clean_csv(table: pd.DataFrame) -> bytes:
 def format_of_clean(sites: pd.DataFrame) -> SiteFormat:
     """The keys under which `clean_csv` of these sites reads back the same."""
     doubtful = bool(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()) or stray_part(sites))
-    comments = False if sites.id.str.startswith(("#", "//", "```")).any() else None
+    comments = False if sites.id.str.startswith(("#", "//")).any() else None
     return SiteFormat(trust_coordinates=doubtful, comments=comments)
 
 

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any
+from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
@@ -72,7 +73,7 @@ Time = Annotated[datetime, BeforeValidator(_read_time), AfterValidator(_in_utc)]
 Pattern = Annotated[str, AfterValidator(_valid_pattern)]
 Mask = Annotated[float, Field(ge=0, lt=90)]
 Longitude = Annotated[float, Field(ge=-360, le=360)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(lambda name: normalize("NFC", name))]
 
 
 class Section(BaseModel):

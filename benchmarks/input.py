@@ -1,0 +1,77 @@
+"""CPU time and peak memory of reading the largest inputs, and of refusing larger ones. Each runs in its own process."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from satra import InputError
+from satra.scenario.elements import ElementSet, elements_csv, read_elements
+from satra.scenario.limits import MOST_SATELLITES, MOST_SITES
+from satra.scenario.site_settings import SiteFormat
+from satra.scenario.terminals import clean_csv, read_sites, read_terminals
+
+EPOCH = datetime(2027, 1, 1, tzinfo=UTC)
+CASES = {
+    "clean.csv": "A million terminals, CSV",
+    "european.csv": "The same with semicolons and decimal commas",
+    "sites.parquet": "The same as Parquet",
+    "users.csv": "The same from a run folder",
+    "double.csv": "Two million terminals",
+    "sets.csv": "50,000 element sets, read and probed for decay",
+}
+
+
+def write_files(folder: Path) -> None:
+    draws = np.random.default_rng(0).uniform([-60, -180, 1], [60, 180, 200], (MOST_SITES, 3)).round(5)
+    sites = pd.DataFrame(draws, columns=["lat", "lon", "demand_mbps"]).rename_axis("id").reset_index()
+    content = clean_csv(sites)
+    (folder / "clean.csv").write_bytes(content)
+    (folder / "users.csv").write_bytes(content)
+    (folder / "european.csv").write_bytes(content.replace(b",", b";").replace(b".", b","))
+    (folder / "double.csv").write_bytes(content * 2)
+    sites.to_parquet(folder / "sites.parquet")
+    sets = (
+        ElementSet(str(n), "A", EPOCH, 15.05, 1e-4, 53, n % 360, 0, n % 359, 1e-4, 0, 0) for n in range(MOST_SATELLITES)
+    )
+    (folder / "sets.csv").write_bytes(elements_csv(sets))
+
+
+def read(path: Path) -> int:
+    if path.name == "sets.csv":
+        from satra.scenario.constellation import flying_sets
+
+        return len(flying_sets(read_elements(path)[0], EPOCH, timedelta(hours=1))[0])
+    return len(read_terminals(path) if path.name == "users.csv" else read_sites(path, SiteFormat())[0])
+
+
+def measure(path: Path) -> None:
+    began_s = time.process_time()
+    try:
+        result = f"{read(path):,} read"
+    except InputError:
+        result = "refused"
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"| {CASES[path.name]} | {result} | {time.process_time() - began_s:.1f} | {peak_mb:.0f} |")
+
+
+def main() -> None:
+    print("| Input | Result | CPU s | Peak MB |\n|---|---|---|---|", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("", *CASES):
+            subprocess.run([sys.executable, __file__, Path(folder, name)], check=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 1:
+        main()
+    elif Path(sys.argv[1]).is_dir():
+        write_files(Path(sys.argv[1]))
+    else:
+        measure(Path(sys.argv[1]))
