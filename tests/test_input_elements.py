@@ -115,11 +115,11 @@ def test_a_satellite_that_sgp4_lifts_again_after_its_decay_is_left_out(read):
 
 
 def test_an_absurd_position_without_an_error_is_left_out(read):
-    rising = {"OBJECT_NAME": "RISING", "NORAD_CAT_ID": 2, "BSTAR": -0.2}
-    error, position_km, _ = record(**rising).sgp4_tsince(1440 * 100)
+    rising = {"OBJECT_NAME": "RISING", "NORAD_CAT_ID": 2, "BSTAR": -0.9}
+    error, position_km, _ = record(**rising).sgp4_tsince(1440 * 900)
     assert error == 0 and np.linalg.norm(position_km) > 8000
     sets, _ = read(json.dumps([FIELDS, FIELDS | rising]))
-    kept, notes = flying_sets(sets, EPOCH + timedelta(days=100), HOUR)
+    kept, notes = flying_sets(sets, EPOCH + timedelta(days=900), HOUR)
     assert kept == sets[:1] and "far from its orbit): RISING (2)" in notes[0]
 
 

@@ -195,6 +195,11 @@ def test_ids_exported_as_fractions_and_a_unit_in_capitals(read):
     assert "ends in .0" in notes[-1]
 
 
+def test_a_column_number_beyond_the_table_is_refused(read):
+    with pytest.raises(InputError, match="users_format.columns"):
+        read("a,b\n1,2\n", columns={"lat": 2, "lon": 3})
+
+
 def test_reserved_columns_are_numbers_and_the_rest_text(read):
     table, _ = read("lat,lon,Demand,CIR (kbps),Priority,Gain (dBi),zip,beam\n1,2,3,500,,40 dBi,007,x\n1,2,3,,2,,NA,\n")
     expected = {"id": ["1", "2"], "priority": [np.nan, 2], "committed_mbps": [0.5, np.nan], "gain_dbi": [40, np.nan]}

@@ -150,7 +150,7 @@ def _header_above_numbered(rows: Sequence[Row], columns: tuple[int, int]) -> tup
     if first is None:
         return None
     for at, row in enumerate(rows[:first]):
-        if len(row) >= len(rows[first]) and not cell_text(row[0]).startswith("#"):
+        if len(row) >= max(len(rows[first]), max(columns) + 1) and not cell_text(row[0]).startswith("#"):
             named = all(cell_text(row[column]).strip().lower() not in ("", "null", "nan", "n/a") for column in columns)
             return (at, at + 1) if named else (None, at)
     return None, first
