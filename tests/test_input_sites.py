@@ -196,7 +196,7 @@ def test_ids_exported_as_fractions_and_a_unit_in_capitals(read):
 
 
 def test_a_column_number_beyond_the_table_is_refused(read):
-    with pytest.raises(InputError, match="users_format.columns"):
+    with pytest.raises(InputError, match=r"users_format\.columns"):
         read("a,b\n1,2\n", columns={"lat": 2, "lon": 3})
 
 
