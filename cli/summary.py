@@ -1,6 +1,6 @@
 """The few lines that end a plan."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from satra.runs.run import Run
@@ -9,6 +9,22 @@ if TYPE_CHECKING:
 def _with_reasons(counts: dict[str, int]) -> str:
     reasons = ", ".join(f"{count:,} for {reason.replace('_', ' ')}" for reason, count in counts.items())
     return f"{sum(counts.values()):,} ({reasons})" if counts else "none"
+
+
+def _obligations(figures: dict[str, Any]) -> dict[str, str]:
+    lines = {}
+    if "commitments_met_percent" in figures:
+        lines["Commitments"] = f"{figures['commitments_met_percent']:g}% of terminal-steps met"
+        if missed := figures["commitments_missed_terminals"]:
+            customers = list(figures.get("commitments_missed_by_customer", {}).items())[:5]
+            whose = ", ".join(f"{count:,} of {name or 'no customer'}" for name, count in customers)
+            lines["Commitments"] += f"; commitments.parquet lists {missed:,} terminals" + (whose and f" ({whose})")
+    if "gateway_beams" in figures:
+        lines["Gateways"] = f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"
+    if unlimited := figures.get("no_pfd_limit_ghz"):
+        bands = ", ".join(f"{low:g} to {high:g}" for low, high in unlimited)
+        lines["Flux density"] = f"the preset has no limit, and none is set, from {bands} GHz"
+    return lines
 
 
 def summary_text(run: "Run") -> str:
@@ -23,6 +39,7 @@ def summary_text(run: "Run") -> str:
             "Dark at times": _with_reasons(figures["sometimes_dark_terminals"]),
             "Beams": f"{figures['beams']:,}, with {figures['handovers_per_beam_hour']:g} handovers a beam-hour",
             "Power": f"{figures['mean_power_w']:,.0f} W on average, all satellites together",
+            **_obligations(figures),
             "Check": f"FAILED: {faults}. `satra check` names them" if faults else "passed",
         }
     else:

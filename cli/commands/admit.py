@@ -1,0 +1,51 @@
+"""`satra admit`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from satra.cli.options import AsJson, RunPath, Workers
+
+
+def admit(
+    run: RunPath,
+    sites: Annotated[Path, typer.Argument(metavar="SITES", help="The new terminals, in any form that `users` takes.")],
+    max_loss_percent: Annotated[
+        float, typer.Option(min=0, max=100, help="The most that a present terminal may lose of its service.")
+    ] = 5.0,
+    demand_mbps: Annotated[float | None, typer.Option(min=0, help="For a file that has no demand.")] = None,
+    out: Annotated[Path | None, typer.Option(help="For the run that backs the answer; by default under runs/.")] = None,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say which new terminals fit a run without harm to the present ones."""
+    from satra.pipeline import admit as admission
+    from satra.pipeline.planning import ThreadMap, worker_count
+    from satra.scenario.site_settings import SiteFormat
+    from satra.scenario.terminals import read_sites
+
+    table, notes = read_sites(sites, SiteFormat.model_construct(), demand_mbps)
+    for note in notes:
+        print(note, file=sys.stderr)
+    answers, backing = admission.admit(run, table, max_loss_percent / 100, out, ThreadMap(worker_count(workers)))
+    valid = backing.summary["valid"]
+    if as_json:
+        print(
+            json.dumps(
+                {"run": str(backing.path), "valid": valid, "sites": json.loads(answers.to_json(orient="records"))}
+            )
+        )
+    else:
+        shown = answers.assign(
+            admitted=answers.admitted.map({True: "yes", False: "no"}), reason=answers.reason.fillna("")
+        )
+        print(shown.to_string(index=False))
+        print(
+            f"\n{answers.admitted.sum():,} of {len(answers):,} fit; {answers.promised_mbps.sum():,.1f} Mbps promised."
+        )
+        print(f"The run that backs this {'passes' if valid else 'FAILS'} its check: {backing.path}")
+    if not valid:
+        raise typer.Exit(1)

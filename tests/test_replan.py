@@ -1,0 +1,87 @@
+"""Plans that start from an earlier one, and admitting new sites."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import EXAMPLES, assert_same_tables, command, quick_plan, terminals
+
+import satra
+
+NEXT_DAY = {"start": "2027-01-02T01:00:00Z"}
+
+
+@pytest.fixture(scope="module")
+def users():
+    return pd.read_csv(EXAMPLES / "users-1k.csv", dtype={"id": str})
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory, users):
+    owed = users.assign(committed_mbps=np.where(users.index % 10 == 0, users.demand_mbps / 2, 0))
+    return quick_plan(tmp_path_factory.mktemp("first") / "run", {"effort": 0.2, "horizon": "1h"}, users=owed[:950])
+
+
+def again(out, previous, overrides=None, **arguments):
+    return satra.plan(
+        previous.path / "scenario.yaml", out=out, previous=previous.path, overrides=overrides, **arguments
+    )
+
+
+def settings_by_terminal(run):
+    bands = run.frequency.drop_duplicates("beam")[["beam", "polarization", "first_slot", "slots"]]
+    return run.users[["id", "beam"]].merge(run.beams[["beam", "lat", "lon"]]).merge(bands, how="left").set_index("id")
+
+
+def test_with_nothing_changed_nothing_changes(tmp_path, first):
+    assert_same_tables(again(tmp_path / "run", first), first)
+
+
+def test_most_terminals_notice_nothing(tmp_path, first, users):
+    today = users[10:960].assign(demand_mbps=users.demand_mbps * np.where(users.index % 20 == 1, 1.5, 1)[: len(users)])
+    run = again(tmp_path / "run", first, NEXT_DAY, users=today)
+    fresh = quick_plan(tmp_path / "fresh", NEXT_DAY | {"effort": 0.2, "horizon": "1h"}, users=today)
+    before, after = settings_by_terminal(first).align(settings_by_terminal(run), join="inner")
+    assert run.summary["valid"]
+    assert (before == after).all(axis=1).mean() >= 0.95
+    assert run.summary["served_percent"] > fresh.summary["served_percent"] - 1
+
+
+def test_a_number_is_never_used_again(tmp_path):
+    three = terminals((0, 0), (0, 40), (0, 80))
+    runs = [quick_plan(tmp_path / "0", users=three)]
+    for night, today in enumerate((three[:1], three), 1):
+        runs.append(again(tmp_path / str(night), runs[-1], users=today))
+    assert [sorted(run.users.beam) for run in runs] == [
+        [0, 1, 2],
+        [runs[0].users.beam[0]],
+        [runs[0].users.beam[0], 3, 4],
+    ]
+
+
+def test_where_plans_meet_beams_stay_on_their_satellites(tmp_path, first):
+    run = again(tmp_path / "run", first, {"start": "2027-01-01T01:00:00Z", "constellation.min_elevation_deg": 0})
+    ending = first.schedule[first.schedule.end == first.schedule.end.max()].set_index("beam").satellite
+    beginning = run.schedule[run.schedule.start == run.schedule.start.min()].set_index("beam").satellite
+    assert (beginning[ending.index] == ending).mean() > 0.99
+
+
+def test_admitted_sites_get_their_promise_and_harm_nobody(tmp_path, first, users):
+    sites = pd.concat([users[950:], terminals((88, 0)).assign(id="polar"), terminals((0, 0), demand_mbps=9000)])
+    sites.to_csv(tmp_path / "sites.csv", index=False)
+    done = command(
+        "admit", first.path, tmp_path / "sites.csv", "--max-loss-percent", 4, "--json", "--out", tmp_path / "run"
+    )
+    assert done.returncode == 0, done.stderr
+    answers, run = pd.DataFrame(json.loads(done.stdout)["sites"]).set_index("id"), satra.open_run(tmp_path / "run")
+    now, before = run.users.set_index("id"), first.users.set_index("id")
+    assert answers.admitted.mean() > 0.6
+    assert answers.loc[["polar", "t0"], ["admitted", "reason"]].to_numpy().tolist() == [
+        [False, "coverage"],
+        [False, "spectrum"],
+    ]
+    assert (now.min_served_mbps[answers.index] >= answers.promised_mbps - 1e-6).all()
+    assert (now.served_mbps[before.index] >= 0.96 * before.served_mbps - 1e-6).all()
+    assert set(run.table("commitments").id) <= set(first.table("commitments").id)
+    assert command("admit", run.path, tmp_path / "sites.csv").returncode == 2
