@@ -11,6 +11,22 @@ def _with_reasons(counts: dict[str, int]) -> str:
     return f"{sum(counts.values()):,} ({reasons})" if counts else "none"
 
 
+def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
+    from satra.report.wording import spell_rate
+
+    if not figures["unmet_mbps_by_cause"]:
+        return {}
+    bound, more = figures["upper_bound_percent"], figures["more_would_buy_mbps"]
+    causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
+    regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
+    return {
+        "Bound": f"no plan can serve over {bound:.2f}%, {max(bound - figures['served_percent'], 0):.2f} points more",
+        "Short of": ", ".join(causes),
+        "Short most": ", ".join(regions),
+        "10% more": f"power would add about {spell_rate(more['power'])}, and spectrum {spell_rate(more['spectrum'])}",
+    }
+
+
 def _obligations(figures: dict[str, Any]) -> dict[str, str]:
     lines = {}
     if "commitments_met_percent" in figures:
@@ -20,7 +36,9 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
             whose = ", ".join(f"{count:,} of {name or 'no customer'}" for name, count in customers)
             lines["Commitments"] += f"; commitments.parquet lists {missed:,} terminals" + (whose and f" ({whose})")
     if "gateway_beams" in figures:
-        lines["Gateways"] = f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"
+        lines["Gateways"] = (
+            f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"
+        )
     if unlimited := figures.get("no_pfd_limit_ghz"):
         bands = ", ".join(f"{low:g} to {high:g}" for low, high in unlimited)
         lines["Flux density"] = f"the preset has no limit, and none is set, from {bands} GHz"
@@ -34,6 +52,7 @@ def summary_text(run: "Run") -> str:
         lines = {
             "Served": f"{figures['served_percent']:.2f}% of {figures['demand_mbps'] / 1e3:,.2f} Gbps; "
             f"the fifth percentile gets {figures['fifth_percentile_served_percent']:.0f}% of its demand",
+            **_shortfall(figures),
             "On air": f"{figures['terminals_on_air_percent']:.2f}% of the time ({figures['terminals']:,} terminals)",
             "Always dark": _with_reasons(figures["dark_terminals"]),
             "Dark at times": _with_reasons(figures["sometimes_dark_terminals"]),

@@ -179,7 +179,7 @@ def test_the_preset_says_where_it_has_no_limit(tmp_path):
 
 
 def test_gateways_get_beams_for_their_traffic_and_come_first(tmp_path):
-    (tmp_path / "g.csv").write_text("id,lat,lon\nwest,0,0\nidle,0,180\neast,0,40\n")
+    (tmp_path / "g.csv").write_text("id,lat,lon\nwest,0.5,0\nidle,0,180\neast,0,40\n")
     users = terminals((1, 1), (-1, 2), (5, 45), demand_mbps=[2000, 1000, 70])
     run = quick_plan(tmp_path / "run", {"gateways": str(tmp_path / "g.csv")}, users=users)
     beams = run.beams[run.beams.kind == "gateway"]

@@ -46,13 +46,13 @@ def rung_worth_mbps(ladder: Ladder, want: Want, mbaud: float, rung: int) -> floa
     if rung < 0:
         return 0.0
     served_mbps = worth_mbps = min(mbaud * ladder.efficiency[rung], want.demand_mbps)
-    if want.fairness > 0 and want.demand_mbps > 0:  # the same in full, but more for the first Mbps than the last
-        worth_mbps = (
-            want.demand_mbps * math.expm1(-want.fairness * served_mbps / want.demand_mbps) / math.expm1(-want.fairness)
-        )
+    if want.fairness > 0 and want.demand_mbps > 0:
+        # The same in full, but the first Mbps is worth (1 + fairness) ** 5 times the last.
+        part, whole = (1 + want.fairness * served_mbps / want.demand_mbps) ** 4, (1 + want.fairness) ** 4
+        worth_mbps = want.demand_mbps * (part - 1) * whole / (part * (whole - 1))
     if want.committed_mbps > 0:
         kept_mbps = 2 * want.committed_mbps if served_mbps >= want.committed_mbps else served_mbps
-        worth_mbps += _COMMITTED_WORTH * (1 + want.fairness) * kept_mbps
+        worth_mbps += _COMMITTED_WORTH * (1 + 3 * want.fairness) * kept_mbps
     return want.weight * worth_mbps + want.on_air_mbps
 
 

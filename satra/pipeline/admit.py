@@ -15,6 +15,7 @@ import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
+from satra.frequency.start import survey
 from satra.geometry.visibility import covered_steps
 from satra.model.beams import Placement
 from satra.model.plan import Bands, Carriers, Schedule
@@ -24,7 +25,7 @@ from satra.pipeline.methods import choose
 from satra.pipeline.order import Step
 from satra.pipeline.replan import numbered
 from satra.pipeline.request import open_folder
-from satra.pipeline.room import Room
+from satra.pipeline.room import with_room_for
 from satra.pipeline.stages import frequency_problem, placement_tables
 from satra.power.problem import PowerProblem
 from satra.runs import convert
@@ -110,10 +111,9 @@ class _Admission:
         plan, present = self.job.plan, Bands._make(map(self.widened, self.before.bands))
         floor_mbps, new = self.floor_mbps(), self.new.copy()
         beams = plan.beams._replace(committed_mbps=floor_mbps, weight=plan.beams.weight * np.where(new, _NEW_WEIGHT, 1))
-        room = Room(frequency_problem(plan), present, self.job.map)
-        least_slots = present.slots if plan.scenario.spectrum.restrictions else self.least_slots(floor_mbps)
+        ground, least_slots = survey(frequency_problem(plan), self.job.map), self.least_slots(floor_mbps)
         for _ in range(_ATTEMPTS):
-            bands = room.bands(new, floor_mbps.max(axis=1), least_slots)
+            bands = with_room_for(ground, present, new, floor_mbps.max(axis=1), least_slots) if ground else present
             problem = PowerProblem(plan.system, beams, plan.climate, plan.schedule, bands, "never")
             carriers: Carriers = self.solve("power", problem).carriers
             if not (harmed := self.harmed(carriers)).any():

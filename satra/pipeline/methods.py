@@ -9,9 +9,9 @@ from satra.errors import InputError
 from satra.model.search import Method, MethodOptions, Result, Search, load_method
 from satra.model.system import Terminals
 from satra.scenario.fixed_beams import brings_bands
+from satra.scenario.inputs import asked_terminals
 from satra.scenario.messages import suggestion, validated
 from satra.scenario.settings import STAGES, Scenario, StageSettings
-from satra.scenario.terminals import read_terminals
 
 PACKAGES = {"placement": placement, "scheduling": scheduling, "frequency": frequency, "power": power}
 
@@ -41,7 +41,7 @@ def _settings(scenario: Scenario, stage: str) -> StageSettings:
     if scenario.beams and not settings.method:
         if stage == "placement":
             return settings.model_copy(update={"method": "single"})
-        if stage == "frequency" and brings_bands(scenario, read_terminals(scenario.beams)):
+        if stage == "frequency" and brings_bands(scenario, asked_terminals(scenario).table):
             return settings.model_copy(update={"method": "given"})
     return settings
 

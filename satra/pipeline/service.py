@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Ints
+from satra.bound.served import upper_bound_percent
 from satra.model.beams import GATEWAY, USER, Placement
 from satra.model.plan import spans
+from satra.model.search import ParallelMap, inline_map
+from satra.report.shortfall import shortfall_figures
 from satra.runs.convert import beam_column
 from satra.runs.service import (
     ROUNDING,
@@ -102,22 +105,25 @@ def _obligations(plan: StoredPlan, missed: Bools, committed: Ints) -> dict[str, 
     return figures
 
 
-def summarize(plan: StoredPlan, users: pd.DataFrame) -> dict[str, Any]:
+def summarize(plan: StoredPlan, users: pd.DataFrame, parallel_map: ParallelMap = inline_map) -> dict[str, Any]:
     horizon_s, serving, service = plan.scenario.horizon.total_seconds(), plan.schedule.satellite, terminal_service(plan)
     lit = (plan.carriers.rate_mbps > 0).any(axis=1) & (plan.beams.kind == USER)
     passes = len(spans(serving[lit] >= 0, serving[lit])[0])
     demand_mbps, served_mbps = float(plan.terminals.mean_demand_mbps.sum()), float(users.served_mbps.sum())
+    served_percent = 100 * served_mbps / demand_mbps if demand_mbps else 100.0
     return {
         "terminals": len(users),
         "beams": len(lit),
         "demand_mbps": round(demand_mbps, 3),
         "served_mbps": round(served_mbps, 3),
-        "served_percent": round(100 * served_mbps / demand_mbps, 3) if demand_mbps else 100.0,
+        "served_percent": round(served_percent, 3),
+        "upper_bound_percent": round(upper_bound_percent(plan, parallel_map, served_percent), 3),
         "terminals_on_air_percent": round(float(100 * (1 - users.outage_s.mean() / horizon_s)), 3),
         "fifth_percentile_served_percent": round(float(100 * np.percentile(service.share, 5)), 1),
         "mean_power_w": round(float(plan.carriers.power_w.sum()) / plan.scenario.steps, 1),
         "handovers_per_beam_hour": round(float((passes - lit.sum()) / max(lit.sum(), 1) / (horizon_s / 3600)), 2),
         "dark_terminals": _counts(users.reason[users.outage_s >= horizon_s]),
         "sometimes_dark_terminals": _counts(users.reason[(users.outage_s > 0) & (users.outage_s < horizon_s)]),
+        **shortfall_figures(plan),
         **_obligations(plan, service.commitment_missed, service.committed),
     }

@@ -21,6 +21,7 @@ from satra.power.problem import PowerProblem
 from satra.runs import convert
 from satra.runs.previous import Previous
 from satra.runs.stored import StoredPlan
+from satra.scenario.restrictions import require_known_terminals
 from satra.scheduling.problem import SchedulingProblem
 
 Outcome = tuple[Result[Any], dict[str, pd.DataFrame]]
@@ -36,6 +37,8 @@ def placement_tables(plan: StoredPlan, placement: Placement) -> dict[str, pd.Dat
 def _place(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
     system, terminals, rules, before = plan.system, plan.terminals, plan.system.regulation, inheritance(plan)
     refuse_unhonoured(plan.scenario, terminals)
+    gateway_ids = [] if plan.gateways is None else plan.gateways.id
+    require_known_terminals(plan.scenario.spectrum.restrictions, {*plan.asked.id, *gateway_ids})
     covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km, rules.arc_rad * rules.arc_slots.all())
     problem = PlacementProblem(system, terminals, covered, Judge(plan.scenario, system, terminals, search.map))
     result = choice.solve(problem, replace(search, earlier=before and before.placement()))
@@ -51,7 +54,9 @@ def _schedule(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
         plan.system, plan.beams, plan.climate, scenario.spectrum.retune, constellation=scenario.constellation
     )
     if before:
-        problem, search = replace(problem, held_by=before.held_by()), replace(search, earlier=before.schedule())
+        bands = before.bands() if scenario.spectrum.retune == "never" and scenario.change_cost else None
+        problem = replace(problem, held_by=before.held_by(), bands=bands)
+        search = replace(search, earlier=before.schedule())
     result = choice.solve(problem, search)
     return result, {"schedule": convert.schedule_table(plan.axes, result.solution)}
 
@@ -72,7 +77,9 @@ def _tune(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
 
 
 def _power(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
-    retune = plan.scenario.spectrum.retune
+    spectrum = plan.scenario.spectrum
+    # The power stage knows nothing of restrictions, so it may not move the edges of bands that have them.
+    retune = "at_handover" if spectrum.restrictions and spectrum.retune == "each_step" else spectrum.retune
     result = choice.solve(
         PowerProblem(plan.system, plan.beams, plan.climate, plan.schedule, plan.bands, retune), search
     )

@@ -10,7 +10,7 @@ from satra.model.system import Terminals
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
-_STEEPEST = 12.0  # at fairness 1, a beam's first Mbps is worth e to this power times its last
+_STEEPEST = 3.0  # at fairness 1, a beam's first Mbps is then worth about a thousand times its last
 _MINUTES_A_DAY = 1440
 
 
@@ -50,5 +50,5 @@ def build_terminals(scenario: Scenario, users: pd.DataFrame) -> Terminals:
         priority=priority / priority.min(),
         profile_row=profile_row,
         profile=profile,
-        fairness=_STEEPEST * scenario.fairness,
+        fairness=_STEEPEST * round(scenario.fairness, 9),
     )
