@@ -10,7 +10,12 @@ from support import SHARED, SMALL, assert_same_tables, needs_shared, quick_plan,
 
 import satra
 
-SIMPLE = {"scheduling.method": "nearest", "frequency.method": "first_fit", "power.method": "uniform"}
+SIMPLE = {
+    "scheduling.method": "nearest",
+    "frequency.method": "first_fit",
+    "frequency.efficiency": 4,
+    "power.method": "uniform",
+}
 POLAR = {
     "name": "p",
     "satellites": 288,

@@ -68,7 +68,7 @@ def test_where_plans_meet_beams_stay_on_their_satellites(tmp_path, first):
 
 
 def test_admitted_sites_get_their_promise_and_harm_nobody(tmp_path, first, users):
-    sites = pd.concat([users[950:], terminals((88, 0)).assign(id="polar"), terminals((0, 0), demand_mbps=9000)])
+    sites = pd.concat([users[950:], terminals((88, 0)).assign(id="polar"), terminals((1, 1), demand_mbps=9000)])
     sites.to_csv(tmp_path / "sites.csv", index=False)
     done = command(
         "admit", first.path, tmp_path / "sites.csv", "--max-loss-percent", 4, "--json", "--out", tmp_path / "run"

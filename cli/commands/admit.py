@@ -17,6 +17,9 @@ def admit(
         float, typer.Option(min=0, max=100, help="The most that a present terminal may lose of its service.")
     ] = 5.0,
     demand_mbps: Annotated[float | None, typer.Option(min=0, help="For a file that has no demand.")] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of users_format, for reading SITES.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="For the run that backs the answer; by default under runs/.")] = None,
     workers: Workers = None,
     as_json: AsJson = False,
@@ -24,10 +27,11 @@ def admit(
     """Say which new terminals fit a run without harm to the present ones."""
     from satra.pipeline import admit as admission
     from satra.pipeline.planning import ThreadMap, worker_count
-    from satra.scenario.site_settings import SiteFormat
+    from satra.scenario.loading import parse_overrides
+    from satra.scenario.site_settings import site_format_from
     from satra.scenario.terminals import read_sites
 
-    table, notes = read_sites(sites, SiteFormat.model_construct(), demand_mbps)
+    table, notes = read_sites(sites, site_format_from(parse_overrides(assignments or [])), demand_mbps)
     for note in notes:
         print(note, file=sys.stderr)
     answers, backing = admission.admit(run, table, max_loss_percent / 100, out, ThreadMap(worker_count(workers)))

@@ -12,6 +12,7 @@ from satra.geometry.visibility import covered_steps
 from satra.model.beams import Placement, build_beams
 from satra.model.search import Result, Search
 from satra.pipeline.gateways import with_gateway_beams
+from satra.pipeline.groups import tune_in_groups
 from satra.pipeline.methods import Choice, refuse_unhonoured
 from satra.pipeline.replan import inheritance, numbered
 from satra.pipeline.service import users_table
@@ -72,6 +73,8 @@ def _tune(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
     if before := inheritance(plan):
         problem = replace(problem, change_cost_mbps=before.change_cost_mbps())
         search = replace(search, earlier=before.bands())
+    if getattr(choice.options, "groups", False):
+        return tune_in_groups(plan, problem, choice, search)
     result = choice.solve(plan if choice.name == "given" else problem, search)
     return result, {"frequency": convert.frequency_table(plan.axes, result.solution)}
 
