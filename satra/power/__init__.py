@@ -3,5 +3,6 @@
 DEFAULT = "priced"
 METHODS = {
     "priced": "satra.power.priced",
+    "genetic": "satra.power.genetic",
     "uniform": "satra.power.uniform",
 }

@@ -18,6 +18,7 @@ from satra.link.atmosphere import Climate
 from satra.link.radio import carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
 from satra.model.links import worse_fade_db
+from satra.model.permits import most_power_w
 from satra.model.system import System
 from satra.power.problem import PowerProblem
 
@@ -34,16 +35,33 @@ class Air(NamedTuple):
     satellite_start: Ints  # by satellite
 
 
-class Coupling(NamedTuple):
+class Paths(NamedTuple):
     """A carrier has a listener for each terminal and end of the step, and a block of listeners by sources."""
 
-    attenuation_db: Floats  # by carrier
     listener_start: Ints
-    noise_w: Floats  # by listener
+    dimness_km2: Floats  # by listener: one over its gain and its beam's spread
     source_start: Ints
-    source: Ints
+    source: Ints  # the carriers whose bands meet this one's
     block_start: Ints
-    heard: Floats  # for each watt of the source
+    heard: Floats  # for each watt that the source has in the victim's slots
+
+
+class Coupling(NamedTuple):
+    """The paths, and all that depends on which slots of its band each carrier uses."""
+
+    air: Air
+    paths: Paths
+    attenuation_db: Floats  # by carrier
+    noise_w_per_km2: Floats
+    share: Floats  # by entry of `paths.source`: how much of the source's power is in the victim's slots
+
+
+class Hearing(NamedTuple):
+    """By carrier, at its worst listener."""
+
+    burden_w: Floats  # noise and interference
+    interference_w: Floats
+    entry: Ints  # where that listener's row of `paths.heard` begins
 
 
 def on_air(problem: PowerProblem, step: int) -> Air:
@@ -95,67 +113,109 @@ def _find_sources(beams: Beams, air: Air, grid: Grid, reach_km: float) -> tuple[
 
 
 @inner
-def _listen(
-    system: System, beams: Beams, air: Air, coupling: Coupling, carrier: int, member: int, edge: int, nth: int
-) -> None:
+def _listen(system: System, beams: Beams, air: Air, paths: Paths, carrier: int, nth: int) -> None:
+    member, edge = beams.member_start[air.beam[carrier]] + nth // 2, air.step + nth % 2
     radio, site, gain = system.radio, row(beams.member_km, member), beams.member_gain[member]
     position = at_edge(system.sky, air.satellite[carrier], edge)
     wanted = spread_per_km2(radio, position, row(beams.centre_km, air.beam[carrier]), site)
-    noise = air.slots[carrier] * slot_noise_w_per_km2(radio, coupling.attenuation_db[carrier])
-    coupling.noise_w[coupling.listener_start[carrier] + nth] = noise / (
+    paths.dimness_km2[paths.listener_start[carrier] + nth] = 1 / (
         wanted * gain * terminal_scan_gain(radio, position, site)
     )
-    sources = coupling.source[coupling.source_start[carrier] : coupling.source_start[carrier + 1]]
+    sources = paths.source[paths.source_start[carrier] : paths.source_start[carrier + 1]]
     for at in range(len(sources)):
         other = as_index(sources[at])
         there = at_edge(system.sky, air.satellite[other], edge)
         heard = spread_per_km2(radio, there, row(beams.centre_km, air.beam[other]), site)
         if air.satellite[other] != air.satellite[carrier]:
             heard *= terminal_gain(gain, cos_apart(site, position, there))
-        share = _shared_slots(air, carrier, other) / air.slots[other]
-        coupling.heard[coupling.block_start[carrier] + nth * len(sources) + at] = heard * share / wanted
+        paths.heard[paths.block_start[carrier] + nth * len(sources) + at] = heard / wanted
 
 
 @kernel
-def _couple(system: System, beams: Beams, climate: Climate, air: Air, source_start: Ints, source: Ints) -> Coupling:
+def _trace(system: System, beams: Beams, air: Air, source_start: Ints, source: Ints) -> Paths:
     count = len(air.beam)
     listeners = 2 * (beams.member_start[air.beam + 1] - beams.member_start[air.beam])
     listener_start, block_start = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    listener_start[1:] = np.cumsum(listeners)
-    block_start[1:] = np.cumsum(listeners * (source_start[1:] - source_start[:-1]))
-    noise_w, heard = np.empty(listener_start[count]), np.empty(block_start[count], np.float32)
-    coupling = Coupling(np.empty(count), listener_start, noise_w, source_start, source, block_start, heard)
     for carrier in range(count):
-        beam, satellite = air.beam[carrier], air.satellite[carrier]
-        ghz = carrier_ghz(system.radio, air.first_slot[carrier], air.slots[carrier])
-        coupling.attenuation_db[carrier] = worse_fade_db(system, beams, climate, beam, satellite, air.step, ghz)
+        sources = source_start[carrier + 1] - source_start[carrier]
+        listener_start[carrier + 1] = listener_start[carrier] + listeners[carrier]
+        block_start[carrier + 1] = block_start[carrier] + listeners[carrier] * sources
+    dimness_km2, heard = np.empty(listener_start[count]), np.empty(block_start[count], np.float32)
+    paths = Paths(listener_start, dimness_km2, source_start, source, block_start, heard)
+    for carrier in range(count):
         for nth in range(listeners[carrier]):
-            _listen(system, beams, air, coupling, carrier, beams.member_start[beam] + nth // 2, air.step + nth % 2, nth)
-    return coupling
-
-
-def couple(problem: PowerProblem, air: Air) -> Coupling:
-    reach_km = _reach_km(problem.system, problem.beams, air)
-    grid = build_grid(problem.beams.centre_km[air.beam], reach_km)
-    sources = _find_sources(problem.beams, air, grid, reach_km)
-    return _couple(problem.system, problem.beams, problem.climate, air, *sources)
+            _listen(system, beams, air, paths, carrier, nth)
+    return paths
 
 
 @kernel
-def burdens(coupling: Coupling, power_w: Floats) -> tuple[Floats, Floats]:
-    """By carrier: its worst listener's noise and interference in watts, and the share that is interference."""
-    burden_w, share, source_w = np.zeros(len(power_w)), np.zeros(len(power_w)), np.empty(len(power_w))
-    for carrier in range(len(power_w)):
-        sources = coupling.source_start[carrier + 1] - coupling.source_start[carrier]
+def _tune(system: System, beams: Beams, climate: Climate, coupling: Coupling, changed: Ints) -> None:
+    air, paths = coupling.air, coupling.paths
+    for carrier in changed:
+        ghz = carrier_ghz(system.radio, air.first_slot[carrier], air.slots[carrier])
+        fade_db = worse_fade_db(system, beams, climate, air.beam[carrier], air.satellite[carrier], air.step, ghz)
+        coupling.attenuation_db[carrier] = fade_db
+        coupling.noise_w_per_km2[carrier] = air.slots[carrier] * slot_noise_w_per_km2(system.radio, fade_db)
+    for carrier in range(len(air.beam)):
+        for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
+            other = as_index(paths.source[entry])
+            coupling.share[entry] = max(_shared_slots(air, carrier, other), 0) / air.slots[other]
+
+
+def couple(problem: PowerProblem, air: Air) -> Coupling:
+    reach_km, count = _reach_km(problem.system, problem.beams, air), len(air.beam)
+    grid = build_grid(problem.beams.centre_km[air.beam], reach_km)
+    paths = _trace(problem.system, problem.beams, air, *_find_sources(problem.beams, air, grid, reach_km))
+    coupling = Coupling(air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
+    _tune(problem.system, problem.beams, problem.climate, coupling, np.arange(count))
+    return coupling
+
+
+def retuned(problem: PowerProblem, coupling: Coupling, first_slot: Ints, slots: Ints) -> Coupling:
+    """The coupling of other carriers inside the bands that it was made for."""
+    air, fades_db, noises = coupling.air, coupling.attenuation_db.copy(), coupling.noise_w_per_km2.copy()
+    changed = np.flatnonzero((first_slot != air.first_slot) | (slots != air.slots))
+    air = air._replace(first_slot=first_slot, slots=slots)
+    coupling = Coupling(air, coupling.paths, fades_db, noises, np.empty_like(coupling.share))
+    _tune(problem.system, problem.beams, problem.climate, coupling, changed)
+    return coupling
+
+
+@kernel
+def hear(coupling: Coupling, radiated_w: Floats) -> Hearing:
+    count, paths = len(radiated_w), coupling.paths
+    hearing, source_w = Hearing(np.zeros(count), np.zeros(count), np.zeros(count, np.int64)), np.empty(count)
+    for carrier in range(count):
+        first, sources = paths.source_start[carrier], paths.source_start[carrier + 1] - paths.source_start[carrier]
         for at in range(sources):
-            source_w[at] = power_w[coupling.source[coupling.source_start[carrier] + at]]
-        entry = coupling.block_start[carrier]
-        for listener in range(coupling.listener_start[carrier], coupling.listener_start[carrier + 1]):
-            unwanted_w = 0.0
+            source_w[at] = radiated_w[paths.source[first + at]] * coupling.share[first + at]
+        entry = paths.block_start[carrier]
+        for listener in range(paths.listener_start[carrier], paths.listener_start[carrier + 1]):
+            heard, unwanted_w = paths.heard[entry : entry + sources], 0.0
             for at in range(sources):
-                unwanted_w += coupling.heard[entry + at] * source_w[at]
+                unwanted_w += heard[at] * source_w[at]
+            burden_w = coupling.noise_w_per_km2[carrier] * paths.dimness_km2[listener] + unwanted_w
+            if burden_w > hearing.burden_w[carrier]:
+                hearing.burden_w[carrier], hearing.interference_w[carrier] = burden_w, unwanted_w
+                hearing.entry[carrier] = entry
             entry += sources
-            if coupling.noise_w[listener] + unwanted_w > burden_w[carrier]:
-                burden_w[carrier] = coupling.noise_w[listener] + unwanted_w
-                share[carrier] = unwanted_w / burden_w[carrier]
-    return burden_w, share
+    return hearing
+
+
+@kernel
+def worst_heard(paths: Paths, hearing: Hearing) -> Floats:
+    """By entry of `paths.source`: what the victim's worst listener hears of it."""
+    heard = np.empty(len(paths.source))
+    for carrier in range(len(hearing.entry)):
+        for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
+            heard[entry] = paths.heard[hearing.entry[carrier] + entry - paths.source_start[carrier]]
+    return heard
+
+
+@kernel
+def power_limits_w(system: System, beams: Beams, air: Air) -> Floats:
+    limits_w = np.empty(len(air.beam))
+    for at in range(len(air.beam)):
+        first_slot, slots = air.first_slot[at], air.slots[at]
+        limits_w[at] = most_power_w(system, beams, air.beam[at], air.satellite[at], air.step, first_slot, slots)
+    return limits_w

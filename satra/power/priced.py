@@ -1,113 +1,134 @@
-"""Power by prices: the default method.
+"""Power and bandwidth by prices: the default method.
 
-At each step, each satellite's price of power is the least at which its beams, each taking the MODCOD that
-is best at that price, stay within its watts; what is left goes to the upgrades that gain most a watt.
-The powers change the interference, so this is repeated. In the later rounds a beam's planned burden may
-only rise, which makes them end with every link closed. Last, each beam drops to the watts that it needs.
+At each step, each satellite's price of power is the least at which its beams, each taking the width and
+MODCOD that are best at that price plus a toll for the interference that it causes, stay within its watts.
+The choices change the interference, so this is repeated. In the later rounds a beam's planned burden may only
+rise, which makes them end with every link closed. Last, each beam drops to the watts that it needs.
+Under `retune: each_step` the bands' edges then move at those prices, and the step is solved again.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from satra.arrays import Floats, Ints
-from satra.kernels import inner, kernel
+from satra.chance import new_stream
+from satra.kernels import kernel
 from satra.link.modcods import Ladder
-from satra.model.beams import Beams
-from satra.model.links import beam_want
+from satra.model.plan import Bands
 from satra.model.search import MethodOptions, Result, Search
-from satra.model.system import System
-from satra.model.worth import (
-    BURDEN_W,
-    MBAUD,
-    OFFER_COLUMNS,
-    best_rung,
-    clearing_price,
-    highest_rung,
-    offer_want,
-    rung_worth_mbps,
-    write_offer,
-)
-from satra.power.coupling import Air, burdens, couple, on_air
+from satra.model.worth import LEAST_PRICE
+from satra.power.coupling import Air, Coupling, couple, hear, on_air, retuned, worst_heard
+from satra.power.edges import move_edges, spread_reuses
+from satra.power.market import Market, best_widths, clear, quieter_ends, tolls, total_worth_mbps, write_offers
 from satra.power.problem import Allocation, PowerProblem
-from satra.power.steps import Settled, by_step, closing_rungs, settle
+from satra.power.steps import Settled, by_step, radiated_w, settle
 
-_FREE_ROUNDS, _MOST_ROUNDS, _LOWERINGS = 4, 16, 4
+_FREE_ROUNDS, _CLOSING_ROUNDS, _MOST_LOWERINGS = 5, 12, 20
 _CUSHION = 1.004  # on a burden that has risen, so that it need not rise again
+_LOW_ENOUGH = 1e-4  # a lowering that saves less than this share of the power is the last
+_EDGE_PASSES, _EDGE_MOVES_A_BEAM, _LEAST_EDGE_MOVES = 3, 30, 50_000
 
 
 class Options(MethodOptions):
     pass
 
 
-@inner
-def _upgrade(ladder: Ladder, offers: Floats, beam: int, rung: int) -> tuple[float, float]:
-    """The Mbps a watt that the next rung gains, and its extra watts."""
-    want, mbaud, burden_w = offer_want(offers, beam), offers[beam, MBAUD], offers[beam, BURDEN_W]
-    if rung >= highest_rung(ladder, want, mbaud, burden_w):
-        return 0.0, np.inf
-    extra_w = burden_w * (ladder.cost[rung + 1] - (ladder.cost[rung] if rung >= 0 else 0.0))
-    gain_mbps = rung_worth_mbps(ladder, want, mbaud, rung + 1) - rung_worth_mbps(ladder, want, mbaud, rung)
-    return gain_mbps / extra_w, extra_w
+class _Outcome(NamedTuple):
+    bands: Coupling
+    carriers: Coupling
+    market: Market
+    rungs: Ints
+    power_w: Floats
+    worth_mbps: float  # less a trifle for each watt, which breaks ties
 
 
-@inner
-def _spend_leftover(ladder: Ladder, offers: Floats, rungs: Ints, left_w: float, yields: Floats) -> None:
-    for beam in range(len(offers)):
-        mbps_a_watt, extra_w = _upgrade(ladder, offers, beam, rungs[beam])
-        yields[beam] = mbps_a_watt if extra_w <= left_w else 0.0
-    while True:
-        best = 0
-        for beam in range(len(offers)):
-            best = beam if yields[beam] > yields[best] else best
-        if yields[best] <= 0:
-            return
-        _, extra_w = _upgrade(ladder, offers, best, rungs[best])
-        yields[best] = 0.0
-        if extra_w <= left_w:
-            left_w -= extra_w
-            rungs[best] += 1
-            yields[best], _ = _upgrade(ladder, offers, best, rungs[best])
+def _buy(problem: PowerProblem, air: Air, market: Market) -> tuple[Floats, Ints, Floats]:
+    """The offers, rungs and watts of these carriers. The market gets the prices that clear it."""
+    offers = write_offers(problem.system, problem.beams, air, market)
+    rungs = clear(problem.system, air, offers, market)
+    return offers, rungs, np.where(rungs >= 0, problem.system.ladder.cost[rungs] * market.slot_burden_w * air.slots, 0)
+
+
+def _bargain(problem: PowerProblem, bands: Coupling, tolled: bool) -> tuple[Coupling, Market]:
+    """Carriers, burdens, tolls and prices that nearly agree with each other."""
+    ladder, count, carriers = problem.system.ladder, len(bands.air.beam), bands
+    slot_noise_w = hear(bands, np.zeros(count)).burden_w / bands.air.slots
+    market = Market(slot_noise_w, np.zeros(count), np.zeros(len(bands.air.satellite_start) - 1))
+    for attempt in range(_FREE_ROUNDS):
+        offers, rungs, power_w = _buy(problem, carriers.air, market)
+        sources_w = radiated_w(ladder, power_w, rungs)
+        hearing = hear(carriers, sources_w)
+        heard, slot_burden_w = worst_heard(carriers.paths, hearing), hearing.burden_w / carriers.air.slots
+        toll = (market.toll + tolls(ladder, carriers, heard, offers, market, rungs)) / 2 * tolled
+        market = Market(
+            np.sqrt(slot_burden_w * market.slot_burden_w) if attempt > 1 else slot_burden_w, toll, market.price
+        )
+        slots = best_widths(problem.system, problem.beams, bands.air, market, np.arange(count))
+        carriers = retuned(problem, carriers, quieter_ends(bands.air, carriers, heard, sources_w, slots), slots)
+    return carriers, market
+
+
+def _close(problem: PowerProblem, bands: Air, carriers: Coupling, market: Market) -> tuple[Coupling, Ints, Floats]:
+    """Raise the planned burdens in the market until no carrier's true one is above them."""
+    for attempt in range(_CLOSING_ROUNDS + 1):
+        air, (_, rungs, power_w) = carriers.air, _buy(problem, carriers.air, market)
+        slot_burden_w = hear(carriers, radiated_w(problem.system.ladder, power_w, rungs)).burden_w / air.slots
+        short = np.flatnonzero(slot_burden_w > market.slot_burden_w)
+        if attempt == _CLOSING_ROUNDS or (rungs[short] < 0).all():
+            break
+        market.slot_burden_w[short], slots = slot_burden_w[short] * _CUSHION, air.slots.copy()
+        slots[short] = best_widths(problem.system, problem.beams, bands, market, short)
+        first_slot = np.minimum(air.first_slot, bands.first_slot + bands.slots - slots)
+        carriers = retuned(problem, carriers, first_slot, slots)
+    return carriers, rungs, power_w
 
 
 @kernel
-def _choose_rungs(system: System, beams: Beams, air: Air, burden_w: Floats) -> tuple[Ints, Floats]:
-    """By carrier its rung, and by satellite the price of power."""
-    ladder, rungs, prices = system.ladder, np.full(len(air.beam), -1), np.zeros(len(air.satellite_start) - 1)
-    offers, yields = np.empty((len(air.beam), OFFER_COLUMNS)), np.empty(len(air.beam))
-    for carrier in range(len(air.beam)):
-        want = beam_want(system, beams, air.beam[carrier], air.step)
-        write_offer(offers, carrier, want, air.slots[carrier] * system.radio.slot_mbaud, burden_w[carrier])
-    for satellite in range(len(prices)):
-        first, end = air.satellite_start[satellite], air.satellite_start[satellite + 1]
-        if first < end:
-            left_w = system.power_w[air.step, satellite] * (1 - 1e-9)
-            prices[satellite] = price = clearing_price(ladder, offers[first:end], left_w)
-            for at in range(first, end):
-                rungs[at], _ = best_rung(ladder, offer_want(offers, at), offers[at, MBAUD], burden_w[at], price)
-                left_w -= burden_w[at] * ladder.cost[rungs[at]] if rungs[at] >= 0 else 0.0
-            _spend_leftover(ladder, offers[first:end], rungs[first:end], left_w, yields)
-    return rungs, prices
+def _lower(ladder: Ladder, rungs: Ints, power_w: Floats, burden_w: Floats) -> None:
+    """Give each carrier just the watts that close its rung, or a lower rung if need be. None radiates more."""
+    for carrier, rung in enumerate(rungs):
+        afforded, radiated = power_w[carrier] / burden_w[carrier] * (1 + 1e-12), ladder.radiated[rung]
+        while rung >= 0 and ladder.cost[rung] * max(ladder.radiated[rung] / radiated, 1.0) > afforded:
+            rung -= 1
+        rungs[carrier] = rung
+        power_w[carrier] = min(power_w[carrier], ladder.cost[rung] * burden_w[carrier]) if rung >= 0 else 0.0
 
 
-def _solve_step(problem: PowerProblem, options: Options, step: int) -> Settled:
-    air = on_air(problem, step)
-    coupling, cost = couple(problem, air), np.append(problem.system.ladder.cost, 0.0)  # rung -1 costs nothing
-    planned_w, _ = burdens(coupling, np.zeros(len(air.beam)))
-    for attempt in range(_MOST_ROUNDS):
-        rungs, prices = _choose_rungs(problem.system, problem.beams, air, planned_w)
-        power_w = cost[rungs] * planned_w
-        burden_w, _ = burdens(coupling, power_w)
-        if attempt < _FREE_ROUNDS:
-            planned_w = np.sqrt(planned_w * burden_w) if attempt > 1 else burden_w
-        elif (short := burden_w > planned_w)[rungs >= 0].any():
-            planned_w = np.where(short, burden_w * _CUSHION, planned_w)
-        else:
+def _allocate(problem: PowerProblem, bands: Coupling, tolled: bool = True) -> _Outcome:
+    ladder, (carriers, market) = problem.system.ladder, _bargain(problem, bands, tolled)
+    carriers, rungs, power_w = _close(problem, bands.air, carriers, market)
+    for _ in range(_MOST_LOWERINGS):
+        before_w = power_w.sum()
+        _lower(ladder, rungs, power_w, hear(carriers, radiated_w(ladder, power_w, rungs)).burden_w)
+        if power_w.sum() >= before_w * (1 - _LOW_ENOUGH):
             break
-    rungs = np.minimum(rungs, closing_rungs(problem, power_w, burden_w))
-    for _ in range(_LOWERINGS):
-        power_w = np.minimum(power_w, cost[rungs] * burden_w)
-        burden_w, _ = burdens(coupling, power_w)
-    return settle(problem, air, coupling, power_w)._replace(prices=prices)
+    worth_mbps = total_worth_mbps(ladder, write_offers(problem.system, problem.beams, carriers.air, market), rungs)
+    return _Outcome(bands, carriers, market, rungs, power_w, worth_mbps - LEAST_PRICE * power_w.sum())
+
+
+def _with_moved_edges(
+    problem: PowerProblem, start: _Outcome, seed: int, effort: float
+) -> tuple[_Outcome, Bands | None]:
+    air, best, latest = start.bands.air, start, start
+    reuse = spread_reuses(air, problem.bands.reuse[air.beam, air.step].astype(np.int64), problem.system.radio.reuses)
+    moves = 1 + int(effort * max(_EDGE_MOVES_A_BEAM * len(air.beam), _LEAST_EDGE_MOVES))
+    stream = new_stream(seed, air.step)
+    for _ in range(_EDGE_PASSES):
+        air = move_edges(problem.system, problem.beams, air, reuse, latest.market, moves, stream)
+        latest = _allocate(problem, couple(problem, air))
+        best = latest if latest.worth_mbps > best.worth_mbps else best
+    air = best.bands.air
+    return best, None if best is start else Bands(air.polarization, reuse, air.first_slot, air.slots)
+
+
+def _solve_step(problem: PowerProblem, work: tuple[int, float], step: int) -> Settled:
+    outcome, moved = _allocate(problem, couple(problem, on_air(problem, step))), None
+    if problem.retune == "each_step" and not problem.restricted and len(outcome.rungs):
+        outcome, moved = _with_moved_edges(problem, outcome, *work)
+    settled = settle(problem, outcome.bands, outcome.carriers, outcome.power_w, outcome.rungs)
+    return settled._replace(prices=outcome.market.price, bands=moved)
 
 
 def solve(problem: PowerProblem, options: Options, search: Search[Allocation]) -> Result[Allocation]:
-    return Result(by_step(_solve_step, problem, options, search))
+    return by_step(_solve_step, problem, (search.seed, search.effort), search)

@@ -23,8 +23,10 @@ class PowerProblem:
     schedule: Schedule
     bands: Bands
     retune: str
+    restricted: bool = False  # the operator has rules on bands, so their edges stay where they are
 
 
 class Allocation(NamedTuple):
     carriers: Carriers
     prices: Prices | None  # from methods that find them
+    bands: Bands | None = None  # from methods that moved their edges, which `retune: each_step` allows

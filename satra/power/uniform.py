@@ -2,21 +2,27 @@
 
 import numpy as np
 
+from satra.arrays import Floats
 from satra.model.search import MethodOptions, Result, Search
-from satra.power.coupling import couple, on_air
+from satra.power.coupling import Air, couple, on_air, power_limits_w
 from satra.power.problem import Allocation, PowerProblem
-from satra.power.steps import Settled, by_step, settle
+from satra.power.steps import Settled, by_step, closing_rungs, settle
 
 
 class Options(MethodOptions):
     pass
 
 
+def equal_shares_w(problem: PowerProblem, air: Air) -> Floats:
+    share_w = problem.system.power_w[air.step, air.satellite] / np.diff(air.satellite_start)[air.satellite]
+    return np.minimum(share_w, power_limits_w(problem.system, problem.beams, air))
+
+
 def _solve_step(problem: PowerProblem, options: Options, step: int) -> Settled:
-    air = on_air(problem, step)
-    share_w = problem.system.power_w[step, air.satellite] / np.diff(air.satellite_start)[air.satellite]
-    return settle(problem, air, couple(problem, air), np.minimum(share_w, problem.system.radio.beam_power_w))
+    coupling = couple(problem, on_air(problem, step))
+    power_w = equal_shares_w(problem, coupling.air)
+    return settle(problem, coupling, coupling, power_w, closing_rungs(problem.system.ladder, coupling, power_w))
 
 
 def solve(problem: PowerProblem, options: Options, search: Search[Allocation]) -> Result[Allocation]:
-    return Result(by_step(_solve_step, problem, options, search))
+    return by_step(_solve_step, problem, options, search)
