@@ -1,8 +1,7 @@
 """Power by the genetic algorithm of Paris et al.; see `evolution.py`. Each carrier fills its band.
 
 Fitness is the unmet demand at each beam's worst terminal under equal powers; the final MODCODs come from
-every terminal. Real beams differ a hundredfold in what they need, and a gene drawn up to the beam's limit
-would waste nearly every draw. So each gene ends a little above the watts that its demand could use.
+every terminal.
 """
 
 from dataclasses import dataclass
@@ -21,7 +20,6 @@ from satra.power.problem import Allocation, PowerProblem
 from satra.power.steps import Settled, by_step, closing_rungs, gather, settle
 from satra.power.uniform import equal_shares_w
 
-_ROOM = 2.0  # times the watts that meet a beam's demand while the others have equal shares
 _FEW_STEPS = 4  # with fewer, the workers share each generation's fitness instead of the steps
 _FAINT = 1e-3  # of a beam's noise: sources that could never reach it are counted at their equal share
 
@@ -82,8 +80,7 @@ def _landscape(problem: PowerProblem, coupling: Coupling) -> _Step:
     ladder, shares_w = system.ladder, equal_shares_w(problem, air)
     hearing = hear(coupling, shares_w)
     demand_mbps, mbaud = problem.beams.demand_mbps[air.beam, air.step], air.slots * system.radio.slot_mbaud
-    enough = np.minimum(np.searchsorted(ladder.efficiency, demand_mbps / mbaud), len(ladder.cost) - 1)
-    high_w = np.minimum(_ROOM * ladder.cost[enough] * hearing.burden_w, power_limits_w(system, problem.beams, air))
+    high_w = power_limits_w(system, problem.beams, air)
 
     victim = np.repeat(np.arange(len(mbaud)), np.diff(paths.source_start))
     heard, noise_w = worst_heard(paths, hearing) * coupling.share, hearing.burden_w - hearing.interference_w

@@ -25,6 +25,7 @@ from satra.power.problem import Allocation, PowerProblem
 from satra.power.steps import Settled, by_step, radiated_w, settle
 
 _FREE_ROUNDS, _CLOSING_ROUNDS, _MOST_LOWERINGS = 5, 12, 20
+_AGREED = 0.003  # the mean change of the burdens that ends the free rounds early
 _CUSHION = 1.004  # on a burden that has risen, so that it need not rise again
 _LOW_ENOUGH = 1e-4  # a lowering that saves less than this share of the power is the last
 _EDGE_PASSES, _EDGE_MOVES_A_BEAM, _LEAST_EDGE_MOVES = 3, 30, 50_000
@@ -61,11 +62,14 @@ def _bargain(problem: PowerProblem, bands: Coupling, tolled: bool) -> tuple[Coup
         hearing = hear(carriers, sources_w)
         heard, slot_burden_w = worst_heard(carriers.paths, hearing), hearing.burden_w / carriers.air.slots
         toll = (market.toll + tolls(ladder, carriers, heard, offers, market, rungs)) / 2 * tolled
+        agreed = np.abs(slot_burden_w / market.slot_burden_w - 1).sum() < _AGREED * count
         market = Market(
             np.sqrt(slot_burden_w * market.slot_burden_w) if attempt > 1 else slot_burden_w, toll, market.price
         )
         slots = best_widths(problem.system, problem.beams, bands.air, market, np.arange(count))
         carriers = retuned(problem, carriers, quieter_ends(bands.air, carriers, heard, sources_w, slots), slots)
+        if agreed and attempt:
+            break
     return carriers, market
 
 
@@ -124,7 +128,7 @@ def _with_moved_edges(
 
 def _solve_step(problem: PowerProblem, work: tuple[int, float], step: int) -> Settled:
     outcome, moved = _allocate(problem, couple(problem, on_air(problem, step))), None
-    if problem.retune == "each_step" and not problem.restricted and len(outcome.rungs):
+    if problem.retune == "each_step" and len(outcome.rungs):
         outcome, moved = _with_moved_edges(problem, outcome, *work)
     settled = settle(problem, outcome.bands, outcome.carriers, outcome.power_w, outcome.rungs)
     return settled._replace(prices=outcome.market.price, bands=moved)

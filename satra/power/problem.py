@@ -23,7 +23,6 @@ class PowerProblem:
     schedule: Schedule
     bands: Bands
     retune: str
-    restricted: bool = False  # the operator has rules on bands, so their edges stay where they are
 
 
 class Allocation(NamedTuple):
