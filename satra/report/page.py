@@ -58,10 +58,13 @@ def report_html(folder: Path) -> str:
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
     """Write the report of a finished run, into its folder unless `out` names a file, and return its path."""
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: give a file whose name ends in .html")
     path, content = out or folder / REPORT, report_html(folder).encode()
     try:
         write_bytes(path, content)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or "it is not a file's name"
-        raise InputError(f"{path}: the report cannot be written: {reason}. Name another file with --out") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: the report cannot be written: {error.strerror}. Name another file with --out"
+        ) from None
     return path

@@ -55,7 +55,7 @@ def _densest_slots(directions: Floats, needs: Floats, asked: Bools, separation_r
 
 
 def spectrum_pressure(plan: StoredPlan, step: int, asked: Bools) -> tuple[Floats, Floats]:
-    """By beam, for those asked: the slots needed at the best MODCOD over those there are, nearby and on its satellite."""
+    """For the beams asked: the slots needed at the best MODCOD over those there are, nearby and aboard."""
     system, serving = plan.system, plan.schedule.satellite[:, step].astype(np.int64)
     radio, (start, member) = system.radio, grouped(serving, len(plan.axes.satellites))
     needs = np.ceil(plan.beams.demand_mbps[:, step] / (radio.slot_mbaud * system.ladder.efficiency[-1]))

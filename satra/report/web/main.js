@@ -7,7 +7,9 @@ let playing = false;
 function showChoice() {
   byId("time").value = view.frame;
   byId("now").textContent = `${plan.frames[view.frame]} UTC`;
-  byId("satellite").value = view.satellite;
+  const menu = byId("satellite");
+  menu.value = view.satellite;
+  if (menu.selectedIndex < 0) menu.replaceChildren(new Option(plan.satellites.name[view.satellite], view.satellite));
   document.querySelector(".chosen").textContent = plan.satellites.name[view.satellite];
 }
 
@@ -26,10 +28,14 @@ async function togglePlay() {
   }
 }
 
+// Only when it is first used, since a menu of thousands would slow the page's opening.
+function fillSatelliteMenu() {
+  const menu = byId("satellite"), { name } = plan.satellites;
+  if (menu.length < name.length) menu.replaceChildren(...name.map((text, at) => new Option(text, at, false, at === view.satellite)));
+}
+
 function startControls() {
-  const { name, beams } = plan.satellites;
-  const used = indices(name.length).filter((at) => at === view.satellite || overTime(beams, at).some(Boolean));
-  byId("satellite").append(...used.map((at) => new Option(name[at], at)));
+  for (const event of ["pointerdown", "focus"]) byId("satellite").addEventListener(event, fillSatelliteMenu);
   byId("satellite").addEventListener("change", ({ target }) => look({ satellite: Number(target.value) }));
   byId("time").max = plan.frames.length - 1;
   byId("time").disabled = byId("play").disabled = plan.frames.length === 1;

@@ -86,7 +86,7 @@ function paintFootprints(pen, sight) {
 }
 
 function paintGround(dragged) {
-  const canvas = byId("ground"), sight = mapWindow(dragged), pen = canvas.getContext("2d");
+  const canvas = byId("ground"), sight = mapWindow(dragged), pen = canvas.getContext("2d", { willReadFrequently: true }); // on the CPU: an emulated GPU is far slower
   Object.assign(canvas, { width: sight.width * devicePixelRatio, height: sight.height * devicePixelRatio });
   canvas.style.cssText = `left: ${MAP_MARGIN.l}px; top: ${MAP_MARGIN.t}px; width: ${sight.width}px; height: ${sight.height}px`;
   pen.scale(devicePixelRatio, devicePixelRatio);

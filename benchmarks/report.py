@@ -1,0 +1,84 @@
+"""The report's size and speed, and its estimates against planning again.
+
+python benchmarks/report.py page RUN...
+python benchmarks/report.py more SCENARIO... [--set KEY=VALUE]
+"""
+
+import argparse
+import os
+import shutil
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+import satra
+from satra.report.more import MORE
+from satra.report.page import write_report
+from satra.report.shortfall import shortfall_figures
+from satra.runs.stored import StoredPlan
+from satra.scenario.loading import parse_overrides
+
+
+def _browser_cpu_s() -> float:
+    children = psutil.Process().children(recursive=True)
+    return sum(sum(child.cpu_times()[:2]) for child in children if "chrom" in child.name())
+
+
+def _opening_s(report: Path) -> tuple[float, float]:
+    """Until the map is on the screen: by the clock, and in CPU time of all the browser's processes."""
+    with sync_playwright() as playwright:
+        flags = ["--no-sandbox"] if os.geteuid() == 0 else []
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page = browser.new_context(offline=True).new_page()
+        page.wait_for_timeout(5000)  # the browser's own start is not the page's
+        began, began_cpu_s = time.perf_counter(), _browser_cpu_s()
+        page.goto(report.as_uri())
+        page.wait_for_function("() => document.body.dataset.ready")
+        page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        return time.perf_counter() - began, _browser_cpu_s() - began_cpu_s
+
+
+def pages(runs: list[Path], scratch: Path) -> None:
+    print("| Run | MB | Written, CPU s | Opens, s | Opens, CPU s |\n|---|---|---|---|---|")
+    for run in runs:
+        write_report(run, scratch / "warm.html")
+        began = time.process_time()
+        report = write_report(run, scratch / "report.html")
+        written_s, (opens_s, opens_cpu_s) = time.process_time() - began, _opening_s(report)
+        print(
+            f"| {run.name} | {report.stat().st_size / 1e6:.1f} | {written_s:.1f} | {opens_s:.1f} | {opens_cpu_s:.1f} |"
+        )
+
+
+def estimates(scenarios: list[Path], overrides: dict[str, Any], scratch: Path) -> None:
+    print("| Scenario | Unmet, Mbps | More of | Estimated | Planned again |\n|---|---|---|---|---|")
+    for index, path in enumerate(scenarios):
+        run = satra.plan(path, out=scratch / str(index), overrides=overrides)
+        plan, unmet_mbps = StoredPlan(run.path), run.summary["demand_mbps"] - run.summary["served_mbps"]
+        payload, spectrum = plan.scenario.payload, plan.scenario.spectrum
+        wider = {"spectrum.slots": spectrum.slots * 11 // 10}
+        changes = {
+            "power": {f"payload.{key}": getattr(payload, key) * (1 + MORE) for key in ("power_w", "beam_power_w")},
+            "spectrum": {"spectrum.slot_mhz": spectrum.slot_mhz * (1 + MORE)} if spectrum.slots % 10 else wider,
+        }
+        for name, estimate_mbps in shortfall_figures(plan)["more_would_buy_mbps"].items():
+            again = satra.plan(path, out=scratch / f"{index}-{name}", overrides=overrides | changes[name])
+            gain_mbps = again.summary["served_mbps"] - run.summary["served_mbps"]
+            print(f"| {path.stem} | {unmet_mbps:,.0f} | {name} | {estimate_mbps:,.0f} | {gain_mbps:,.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("what", choices=["page", "more"])
+    parser.add_argument("paths", type=Path, nargs="+")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if arguments.what == "page":
+            pages(arguments.paths, Path(folder))
+        else:
+            estimates(arguments.paths, parse_overrides(arguments.set), Path(folder))

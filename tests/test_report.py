@@ -1,0 +1,278 @@
+"""The page in a real browser with no network, the explanations and the exports, on a run with awkward text."""
+
+import csv
+import html
+import io
+import json
+import os
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from matplotlib.image import imread
+from playwright.sync_api import expect, sync_playwright
+from support import command, quick_plan, terminals
+
+from satra import InputError
+from satra.check.links import lit_carriers, sinr_db
+from satra.check.verdict import build_scene
+from satra.report.explain import explain_beam, explain_user
+from satra.report.explain_text import explanation_text
+from satra.report.export import export_run
+from satra.report.footprints import footprints_at
+from satra.report.page import write_report
+from satra.report.pictures import map_png, spectrum_png
+from satra.report.wording import step_at
+from satra.runs.stored import StoredPlan
+
+ODD_IDS = ["=1+1", "<b>x", "</script><img src=x onerror=alert(1)>", "007", "@a;=b", "Tromsø & co", "{{ 7 * 7 }}"]
+PLACES = [(-17, 179.9), (80, 10), *((lat, lon) for lat in range(0, 25, 4) for lon in range(0, 25, 4))]
+TIGHT = {
+    "name": "<i>odd",
+    "payload.power_w": 2,
+    "spectrum.slots": 10,
+    "spectrum.reuses": 6,
+    "spectrum.separation_deg": 2.5,
+    "constellation.shells": [
+        {"name": "<b>m", "satellites": 10, "planes": 1, "altitude_km": 8062, "inclination_deg": 0}
+    ],
+    "demand_profile": {"hourly": [0.5] + [1] * 23},
+    "outages": [{"satellite": "<b>m-0-3"}],
+}
+KML = {"": "http://www.opengis.net/kml/2.2"}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    users = terminals(*PLACES, demand_mbps=80.0).assign(customer="<u>acme", committed_mbps=0.0, priority=1)
+    users.loc[: len(ODD_IDS) - 1, ["id", "committed_mbps", "priority"]] = [[name, 20.0, 2] for name in ODD_IDS]
+    users["=note"] = "+1+1"
+    return quick_plan(tmp_path_factory.mktemp("report") / "run", TIGHT, users=users)
+
+
+@pytest.fixture(scope="module")
+def plan(run):
+    return StoredPlan(run.path)
+
+
+@pytest.fixture(scope="module")
+def page(run):
+    """The report, open. Afterwards, it must have asked for nothing but itself and raised no error."""
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not installed")
+    address, requests, errors = write_report(run.path).as_uri(), [], []
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--no-sandbox"] * (os.geteuid() == 0))
+        page = browser.new_context(offline=True).new_page()
+        page.set_default_timeout(120_000)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", errors.append)
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.goto(address)
+        page.wait_for_function("() => document.body.dataset.ready")
+        yield page
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
+    assert errors == []
+
+
+def map_pixel(page, lon, lat):
+    """Where a place is on the screen, by plotly's own axes."""
+    return page.evaluate(
+        """([lon, lat]) => {
+            const box = document.querySelector("#map .nsewdrag").getBoundingClientRect();
+            const { xaxis: { range: x }, yaxis: { range: y } } = byId("map").layout;
+            const across = (lon - x[0]) / (x[1] - x[0]), down = (y[1] - lat) / (y[1] - y[0]);
+            return [box.left + box.width * across, box.top + box.height * down];
+        }""",
+        [lon, lat],
+    )
+
+
+def test_the_page_shows_the_runs_figures_and_draws_every_chart(page, run):
+    expect(page.locator("#headline")).to_contain_text(f"{run.summary['served_percent']:.2f}%")
+    expect(page.locator("#by-cause")).to_contain_text("coverage")
+    expect(page.locator("#missed")).to_contain_text("<b>x")
+    expect(page.locator("#customers")).to_contain_text("<u>acme")
+    for chart in page.locator("#spectrum, .pair > div, #fleet, #curves > div").all():
+        chart.evaluate("(chart) => chart.scrollIntoView()")
+        expect(chart.locator(".trace, .hm").first).to_be_attached()
+    assert page.locator("#curves > div").count() > 0
+    assert 1e3 * np.mean(page.evaluate("byId('load').data[1].y")) == pytest.approx(run.summary["served_mbps"], abs=0.02)
+    carried_on = run.schedule.merge(run.schedule, left_on=["beam", "end"], right_on=["beam", "start"])
+    assert sum(page.evaluate("byId('handovers').data[0].y")) == len(carried_on)
+    expect(page.locator("#fleet .ytick").first).to_have_text("<b>m-0-0")
+
+
+def test_the_slider_and_the_menu_choose_the_spectrum_shown(page, run):
+    page.locator("#spectrum").evaluate("(chart) => chart.scrollIntoView()")
+    page.locator("#time").fill("4")
+    expect(page.locator("#now")).to_have_text("2027-01-01 00:20:00 UTC")
+    for name, carriers in run.power[run.power.time == "2027-01-01 00:20Z"].groupby("satellite"):
+        page.focus("#satellite")
+        page.select_option("#satellite", label=name)
+        expect(page.locator("#spectrum .trace").last.locator(".point")).to_have_count(len(carriers))
+        low_ghz = page.evaluate("byId('spectrum').data[1].base")
+        assert sorted(low_ghz) == pytest.approx(sorted(17.7 + 0.0125 * carriers.first_slot))
+
+
+def test_the_pages_footprints_are_those_of_the_export(page, plan):
+    page.locator("#time").fill("2")
+    for beam, shape in zip(*footprints_at(plan, 2), strict=True):
+        lon, lat = np.array(page.evaluate(f"footprint({beam}, 24)")).T
+        points = shapely.points((lon + 180) % 360 - 180, lat)
+        assert shapely.distance(shape.boundary, points).max() < 0.02
+
+
+def test_search_finds_odd_ids_as_text_and_a_row_zooms_the_map(page, run):
+    short = run.users[run.users.reason.notna()]
+    page.fill("#search", "")
+    expect(page.locator("#short tbody tr")).to_have_count(len(short))
+    page.fill("#search", "COVERAGE")
+    expect(page.locator("#short tbody tr")).to_have_count(len(short[short.reason == "coverage"]))
+    for name in ODD_IDS:
+        page.fill("#search", name)
+        expect(page.locator("#short td").first).to_have_text(name)
+    assert page.locator("#short b, u, img, h1 i").count() == 0
+
+    page.click("#short tbody tr")
+    page.wait_for_function("() => scrollY < 400")
+    lat, lon = PLACES[len(ODD_IDS) - 1]
+    south, north = page.evaluate("byId('map').layout.yaxis.range")
+    assert lat - 10 < south < lat < north < lat + 10
+    x, y = map_pixel(page, lon, lat)
+    page.mouse.move(x, y)
+    expect(page.locator("#tip")).to_contain_text(f"Terminal {ODD_IDS[-1]}")
+    colour = 255 * imread(io.BytesIO(page.screenshot()))[round(y), round(x), :3]
+    assert colour.max() - colour.min() > 80, "a terminal is painted where the axes say"
+
+    page.mouse.click(*map_pixel(page, lon + 4, lat))
+    page.wait_for_function(f"() => view.terminal === {len(ODD_IDS)}")
+
+
+def test_pictures_are_not_blank(plan):
+    for picture in (map_png(plan), spectrum_png(plan)):
+        pixels = imread(io.BytesIO(picture))[..., :3]
+        assert (np.ptp(pixels, axis=-1) > 0.4).sum() > 300
+
+
+def test_a_beams_budget_adds_up_and_agrees_with_the_checker(plan):
+    scene, step = build_scene(plan), 3
+    ends = [lit_carriers(scene, step, positions_km) for positions_km in scene.positions_km(step)[[0, -1]]]
+    checked_db, interfered = np.minimum(*(sinr_db(scene, lit) for lit in ends)), 0
+    for beam, esn0_db in list(zip(ends[0].beam, checked_db, strict=True))[::3]:
+        then = explain_beam(plan, int(plan.beams.number[beam]), "15min")["step"]
+        budget, interferers = then["link"]["budget"], then["link"]["interferers"]
+        assert budget["esn0_db"] == pytest.approx(esn0_db, abs=0.002)
+        assert budget["rate_mbps"] == pytest.approx(then["carrier"]["rate_mbps"], rel=1e-5)
+        lost_db = sum(budget[name] for name in ("pointing_loss_db", "path_loss_db", "attenuation_db", "losses_db"))
+        assert budget["carrier_dbw"] == pytest.approx(budget["eirp_dbw"] + budget["terminal_gain_dbi"] - lost_db)
+        ratios_db = [one["c_over_i_db"] for one in interferers]
+        assert ratios_db == sorted(ratios_db) and all(ratio_db >= budget["c_over_i_db"] for ratio_db in ratios_db)
+        interfered += bool(interferers)
+    assert interfered
+
+
+def test_the_budget_has_the_plans_fade(small_run):
+    carrier = small_run.power.loc[small_run.power.attenuation_db.idxmax()]
+    budget = explain_beam(StoredPlan(small_run.path), int(carrier.beam), carrier.time.isoformat())["step"]["link"][
+        "budget"
+    ]
+    assert budget["attenuation_db"] == pytest.approx(carrier.attenuation_db, abs=0.01)
+    assert budget["rain_db"] > 0 and budget["margin_db"] >= 0.5
+
+
+def test_a_terminal_is_explained_with_its_terms_and_what_it_lacks(plan, run):
+    for user in run.users.iloc[:12].itertuples():
+        explanation = json.loads(json.dumps(explain_user(plan, user.id), allow_nan=False))
+        unmet_mbps = sum(explanation["unmet_mbps_by_cause"].values())
+        assert unmet_mbps == pytest.approx(user.mean_demand_mbps - user.served_mbps, abs=1e-4)
+        assert explanation_text(explanation).startswith(f"Terminal     {user.id} at")
+    text = explanation_text(explain_user(plan, "<b>x"))
+    for words in ("Limited by   coverage", "<b>x misses 20.0 Mbps", "customer <u>acme", "outages"):
+        assert words in text
+
+
+def test_a_dark_beam_shows_why_its_link_would_not_close(tmp_path):
+    run = quick_plan(tmp_path / "run", {"horizon": "5min"}, users=terminals((0, 0), (10, 10)))
+    dark = shutil.copytree(run.path, tmp_path / "dark")
+    run.power.iloc[:0].to_parquet(dark / "power.parquet")
+    scenario = (dark / "scenario.yaml").read_text()
+    (dark / "scenario.yaml").write_text(scenario.replace("losses_db: 1.0", "losses_db: 60.0"))
+    explanation = explain_user(StoredPlan(dark), "t0")
+    assert explanation["step"]["link"]["budget"]["margin_db"] < 0
+    assert "no MODCOD closes" in explanation_text(explanation)
+
+
+@pytest.mark.parametrize(
+    "text", ["12min", "00:12", "0:10:00", "2027-01-01T00:14:59Z", "2027-01-01 02:10+02:00", "01:10+01:00"]
+)
+def test_a_time_may_be_given_in_several_ways(plan, text):
+    assert step_at(plan.axes, text) == 2
+
+
+@pytest.mark.parametrize(
+    ("ask", "words"),
+    [
+        (lambda plan: explain_user(plan, "t100"), "no such terminal.*t10"),
+        (lambda plan: explain_beam(plan, 10**30), "no such beam"),
+        (lambda plan: step_at(plan.axes, "30min"), "outside the plan"),
+        (lambda plan: step_at(plan.axes, "soon"), "not a time"),
+        (lambda plan: step_at(plan.axes, ""), "not a time"),
+        (lambda plan: export_run(plan, "shp"), "csv, geojson, kml"),
+        (lambda plan: export_run(plan, "csv", plan.folder), "holds a scenario"),
+        (lambda plan: export_run(plan, "kml", plan.folder / "manifest.json"), "cannot write"),
+        (lambda plan: write_report(plan.folder, plan.folder / "none" / "x.html"), "cannot be written"),
+        (lambda plan: write_report(plan.folder, plan.folder / "manifest.json"), "ends in .html"),
+        (lambda plan: write_report(plan.folder.parent), "not a run folder"),
+    ],
+)
+def test_bad_requests_are_refused_by_name(plan, ask, words):
+    with pytest.raises(InputError, match=words):
+        ask(plan)
+
+
+def test_csv_has_every_table_and_no_formula(plan, run, tmp_path):
+    paths = export_run(plan, "csv", tmp_path)
+    assert {"users.csv", "power.csv", "commitments.csv"} <= {path.name for path in paths}
+    rows = list(csv.DictReader((tmp_path / "users.csv").read_text("utf-8-sig").splitlines()))
+    assert [row["id"] for row in rows[:5]] == ["'=1+1", "<b>x", ODD_IDS[2], "007", "'@a;=b"]
+    assert (rows[0]["'=note"], rows[0]["lat"]) == ("'+1+1", "-17.0")
+    power = pd.read_csv(tmp_path / "power.csv", parse_dates=["time"])
+    assert list(power.time) == list(run.power.time) and list(power.power_w) == pytest.approx(list(run.power.power_w))
+
+
+def test_geojson_footprints_hold_their_terminals_even_across_180(run, tmp_path):
+    done = command("export", run.path, "--format", "geojson", "--out", tmp_path, "--at", "00:10")
+    assert done.returncode == 0, done.stderr
+    sites, beams, satellites = (
+        json.loads((tmp_path / f"{name}.geojson").read_text())["features"]
+        for name in ("terminals", "footprints", "satellites")
+    )
+    assert [site["properties"]["id"] for site in sites[: len(ODD_IDS)]] == ODD_IDS and len(satellites) == 10
+    shapes = {beam["properties"]["beam"]: shapely.geometry.shape(beam["geometry"]) for beam in beams}
+    assert shapes[sites[0]["properties"]["beam"]].geom_type == "MultiPolygon"
+    for site in [sites[0], *sites[2:]]:
+        assert shapes[site["properties"]["beam"]].buffer(0.01).covers(shapely.geometry.shape(site["geometry"]))
+    power_w = run.power[run.power.time == "2027-01-01 00:10Z"].power_w.sum()
+    assert sum(beam["properties"]["power_w"] for beam in beams) == pytest.approx(power_w)
+
+
+def test_kml_keeps_ids_as_text_in_names_and_balloons(plan, tmp_path):
+    (path,) = export_run(plan, "kml", tmp_path)
+    sites, beams, _ = ElementTree.parse(path).findall("Document/Folder", KML)
+    for name, placemark in zip(ODD_IDS, sites.findall("Placemark", KML), strict=False):
+        assert placemark.findtext("name", namespaces=KML) == name
+        assert placemark.findtext("description", namespaces=KML).startswith(f"id: {html.escape(name)}<br>")
+    assert sites.findtext("Placemark/Point/coordinates", namespaces=KML) == "179.900000,-17.000000"
+    assert len(beams.findall("Placemark/MultiGeometry/Polygon", KML)) == 2
+
+
+def test_explain_on_the_command_line(run):
+    done = command("explain", run.path, "--user", "007", "--at", "00:05", "--json")
+    assert json.loads(done.stdout)["step"]["start"] == "2027-01-01 00:05:00", done.stderr
+    refused = command("explain", run.path)
+    assert refused.returncode == 2 and "--user ID or --beam N" in refused.stderr

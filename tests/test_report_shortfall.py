@@ -1,0 +1,77 @@
+"""The causes of unmet demand and the estimates of what more would buy, against planning again."""
+
+import json
+
+import pytest
+from support import quick_plan, terminals
+
+from satra.report.shortfall import shortfall_figures, unmet_by_cause, unmet_by_region, what_more_would_buy
+from satra.runs.stored import StoredPlan
+
+BRIEF = {"horizon": "10min", "effort": 0.3}
+AMPLE = {"payload.power_w": 3000, "payload.beam_power_w": 100, "spectrum.slots": 10, "spectrum.polarizations": 1}
+# One beam a terminal and one satellite, so that a new plan differs by its resources alone.
+ONE_SATELLITE = BRIEF | {
+    "constellation.shells": [],
+    "constellation.geostationary": [{"name": "g", "longitude_deg": 0}],
+    "payload.half_cone_deg": 0.2,
+    "payload.gain_dbi": 52,
+}
+SPREAD = [(lat, lon) for lat in range(-30, 31, 15) for lon in range(-35, 36, 10)]
+HUDDLED = [(lat, lon) for lat in (-3, 0, 3) for lon in (-3, 0, 3)]
+
+
+def served(folder, overrides, users):
+    run = quick_plan(folder, ONE_SATELLITE | AMPLE | overrides, users=users)
+    return run.summary["served_mbps"], StoredPlan(run.path)
+
+
+REMEDIES = {
+    "power": {"payload.power_w": 3000},
+    "satellite_spectrum": {"spectrum.reuses": 40},
+    "spectrum_nearby": {"spectrum.separation_deg": 0.45},
+}
+
+
+@pytest.mark.parametrize(
+    ("cause", "places", "overrides"),
+    [
+        ("power", SPREAD, {"payload.power_w": 2, "spectrum.reuses": 30, "spectrum.separation_deg": 1}),
+        ("satellite_spectrum", SPREAD, {"spectrum.reuses": 5, "spectrum.separation_deg": 1}),
+        ("spectrum_nearby", HUDDLED, {"spectrum.reuses": 9, "spectrum.separation_deg": 3}),
+    ],
+)
+def test_the_cause_named_is_the_one_whose_remedy_helps_most(tmp_path, cause, places, overrides):
+    users = terminals(*places, demand_mbps=150)
+    now_mbps, plan = served(tmp_path / "now", overrides, users)
+    unmet_mbps = unmet_by_cause(plan)
+    assert next(iter(unmet_mbps)) == cause
+    assert sum(unmet_mbps.values()) == pytest.approx(users.demand_mbps.sum() - now_mbps, abs=0.01)
+    with_remedy = {name: served(tmp_path / name, overrides | more, users)[0] for name, more in REMEDIES.items()}
+    assert max(with_remedy, key=with_remedy.get) == cause
+
+
+@pytest.mark.parametrize(("power_w", "reuses", "demand_mbps"), [(10, 12, 200), (60, 8, 200), (3000, 2, 40)])
+def test_planning_again_with_more_buys_about_what_was_said(tmp_path, power_w, reuses, demand_mbps):
+    users = terminals(*SPREAD, demand_mbps=demand_mbps)
+    now = {"payload.power_w": power_w, "spectrum.reuses": reuses, "spectrum.separation_deg": 1}
+    now_mbps, plan = served(tmp_path / "now", now, users)
+    more = {
+        "power": {"payload.power_w": 1.1 * power_w, "payload.beam_power_w": 110},
+        "spectrum": {"spectrum.slots": 11},
+    }
+    gains_mbps = {name: served(tmp_path / name, now | keys, users)[0] - now_mbps for name, keys in more.items()}
+    assert max(gains_mbps.values()) > 0.03 * now_mbps
+    assert what_more_would_buy(plan) == pytest.approx(gains_mbps, rel=0.3, abs=0.01 * now_mbps)
+
+
+def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path):
+    _, plan = served(
+        tmp_path / "run",
+        {"spectrum.reuses": 40, "spectrum.separation_deg": 1},
+        terminals(*SPREAD, (-40, -170), demand_mbps=5),
+    )
+    assert unmet_by_region(plan).values.tolist() == [["30-60S 150-180W", 5.0, 0.0, "coverage"]]
+    figures = json.loads(json.dumps(shortfall_figures(plan), allow_nan=False))
+    assert figures["unmet_mbps_by_cause"] == {"coverage": 5.0}
+    assert figures["more_would_buy_mbps"] == {"power": 0, "spectrum": 0}
