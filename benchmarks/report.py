@@ -28,30 +28,32 @@ def _browser_cpu_s() -> float:
     return sum(sum(child.cpu_times()[:2]) for child in children if "chrom" in child.name())
 
 
-def _opening_s(report: Path) -> tuple[float, float]:
-    """Until the map is on the screen: by the clock, and in CPU time of all the browser's processes."""
+def _opening_s(report: Path) -> tuple[float, float, float]:
+    """Until the map is on the screen: by the clock, and in CPU time of the page's thread and of the whole browser."""
     with sync_playwright() as playwright:
         flags = ["--no-sandbox"] if os.geteuid() == 0 else []
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
         page = browser.new_context(offline=True).new_page()
-        page.wait_for_timeout(5000)  # the browser's own start is not the page's
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable")
+        page.wait_for_timeout(15_000)  # the browser's own start is not the page's
         began, began_cpu_s = time.perf_counter(), _browser_cpu_s()
         page.goto(report.as_uri())
         page.wait_for_function("() => document.body.dataset.ready")
         page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-        return time.perf_counter() - began, _browser_cpu_s() - began_cpu_s
+        metrics = {metric["name"]: metric["value"] for metric in tools.send("Performance.getMetrics")["metrics"]}
+        return time.perf_counter() - began, metrics["ThreadTime"], _browser_cpu_s() - began_cpu_s
 
 
 def pages(runs: list[Path], scratch: Path) -> None:
-    print("| Run | MB | Written, CPU s | Opens, s | Opens, CPU s |\n|---|---|---|---|---|")
+    print("| Run | MB | To write, CPU s | To open, s | Page's thread, CPU s | Whole browser, CPU s |")
+    print("|---|---|---|---|---|---|")
     for run in runs:
         write_report(run, scratch / "warm.html")
         began = time.process_time()
         report = write_report(run, scratch / "report.html")
-        written_s, (opens_s, opens_cpu_s) = time.process_time() - began, _opening_s(report)
-        print(
-            f"| {run.name} | {report.stat().st_size / 1e6:.1f} | {written_s:.1f} | {opens_s:.1f} | {opens_cpu_s:.1f} |"
-        )
+        figures = report.stat().st_size / 1e6, time.process_time() - began, *_opening_s(report)
+        print(f"| {run.name} |", *(f"{figure:.1f} |" for figure in figures))
 
 
 def estimates(scenarios: list[Path], overrides: dict[str, Any], scratch: Path) -> None:

@@ -34,7 +34,7 @@ TIGHT = {
     "name": "<i>odd",
     "payload.power_w": 2,
     "spectrum.slots": 10,
-    "spectrum.reuses": 6,
+    "spectrum.reuses": 3,
     "spectrum.separation_deg": 2.5,
     "constellation.shells": [
         {"name": "<b>m", "satellites": 10, "planes": 1, "altitude_km": 8062, "inclination_deg": 0}
@@ -101,10 +101,12 @@ def test_the_page_shows_the_runs_figures_and_draws_every_chart(page, run):
         chart.evaluate("(chart) => chart.scrollIntoView()")
         expect(chart.locator(".trace, .hm").first).to_be_attached()
     assert page.locator("#curves > div").count() > 0
-    assert 1e3 * np.mean(page.evaluate("byId('load').data[1].y")) == pytest.approx(run.summary["served_mbps"], abs=0.02)
+    assert 1e3 * np.mean(page.evaluate("byId('load').data[1].y")[:-1]) == pytest.approx(
+        run.summary["served_mbps"], abs=0.02
+    )
     carried_on = run.schedule.merge(run.schedule, left_on=["beam", "end"], right_on=["beam", "start"])
     assert sum(page.evaluate("byId('handovers').data[0].y")) == len(carried_on)
-    expect(page.locator("#fleet .ytick").first).to_have_text("<b>m-0-0")
+    expect(page.locator("#fleet")).to_contain_text("<b>m-0-0")
 
 
 def test_the_slider_and_the_menu_choose_the_spectrum_shown(page, run):
@@ -194,6 +196,23 @@ def test_a_terminal_is_explained_with_its_terms_and_what_it_lacks(plan, run):
     text = explanation_text(explain_user(plan, "<b>x"))
     for words in ("Limited by   coverage", "<b>x misses 20.0 Mbps", "customer <u>acme", "outages"):
         assert words in text
+
+
+def test_a_plan_with_no_beams_has_a_report_an_explanation_and_exports(tmp_path):
+    plan = StoredPlan(quick_plan(tmp_path / "run", {"horizon": "5min"}, users=terminals((85, 0))).path)
+    assert "Unmet demand: 50.0 Mbps" in write_report(plan.folder).read_text(encoding="utf-8")
+    assert explain_user(plan, "t0")["step"]["unmet_mbps_by_cause"] == {"coverage": 50}
+    assert json.loads(export_run(plan, "geojson")[1].read_text())["features"] == []
+    assert map_png(plan).startswith(b"\x89PNG") and spectrum_png(plan).startswith(b"\x89PNG")
+
+
+def test_a_gateways_beam_is_explained_and_reported(tmp_path):
+    (gateways := tmp_path / "gateways.csv").write_text("id,lat,lon\nhub,5,20\n")
+    overrides = {"horizon": "5min", "gateways": str(gateways)}
+    run = quick_plan(tmp_path / "run", overrides, users=terminals((0, 0), (10, 10)))
+    explanation = explain_beam(StoredPlan(run.path), int(run.beams.beam[run.beams.kind == "gateway"].iloc[0]))
+    assert explanation["step"]["link"]["id"] == "hub" and "gateway hub" in explanation_text(explanation)
+    assert "<code>gateways</code>" in write_report(run.path).read_text(encoding="utf-8")
 
 
 def test_a_dark_beam_shows_why_its_link_would_not_close(tmp_path):

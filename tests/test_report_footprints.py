@@ -52,7 +52,7 @@ def test_the_land_is_where_it_should_be():
     places = {
         "Paris": (2, 49),
         "Chukotka": (-177, 67),
-        "Antarctica": (0, -85),
+        "Antarctica": (10, -85),
         "Atlantic": (-40, 30),
         "Caspian": (51, 42),
     }

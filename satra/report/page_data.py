@@ -167,6 +167,7 @@ def page_data(plan: StoredPlan, stages: list[str]) -> dict[str, Any]:
         "polarizations": POLARIZATIONS[: radio.polarizations],
         "radio": {name: getattr(radio, name) for name in ("start_ghz", "slot_ghz", "slots", "reuses", "half_cone_rad")},
         "frames": [step_time(plan.axes, step) for step in frames.tolist()],
+        "end": step_time(plan.axes, plan.axes.steps),
         "terminals": _terminals(plan, users),
         "beams": _beams(plan, frames),
         "satellites": _satellites(plan, frames),

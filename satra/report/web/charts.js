@@ -13,7 +13,8 @@ function chart(target, title, traces, layout = {}) {
   return Plotly.react(target, traces, { ...base, ...layout }, CONFIG);
 }
 
-const line = (name, x, y, color) => ({ name, x, y, mode: x.length > 1 ? "lines" : "markers", line: { color, shape: "hv" } });
+// Each value holds until the next, and the last until the plan ends.
+const line = (name, x, y, color) => ({ name, x: [...x, plan.end], y: [...y, y.at(-1)], mode: "lines", line: { color, shape: "hv" } });
 const gbps = (mbps) => mbps.map((value) => value / 1e3);
 const overTime = (values, satellite) => plan.frames.map((_, frame) => values[satelliteCell(satellite, frame)]);
 

@@ -35,7 +35,7 @@ function startShortList() {
     const found = short.filter((terminal, at) => terminal !== exact && words[at].includes(sought));
     if (exact >= 0) found.unshift(exact);
     body.replaceChildren(...found.slice(0, MOST_ROWS).map((terminal) => shortRow(columns, terminal)));
-    byId("found").textContent = `${spell(short.length)} are short${typed ? `; ${spell(found.length)} found` : ""}` +
+    byId("found").textContent = `Short: ${spell(short.length)}${typed ? `. Found: ${spell(found.length)}` : ""}` +
       (found.length > MOST_ROWS ? `. These ${MOST_ROWS} lack the most.` : ".");
   };
   byId("search").addEventListener("input", search);
