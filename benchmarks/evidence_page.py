@@ -191,7 +191,7 @@ def _scale(stored: Stored, folder: Path) -> Iterator[str]:
         ):
             for (name, kind), runs in series.items():
                 axes.plot([times for times, _ in runs], [run[key] for _, run in runs], "o-", label=f"{name}, {kind}")
-            axes.set(xlabel="Times the scenario's size", ylabel=label, ylim=(0, None))
+            axes.set(xlabel="Times the scenario's size", ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
         yield _save(figure, folder / "evidence-scale.png", "Time and memory by the size of the job")
     yield _table(
         ("Scenario", "Job", "Terminals", "Beams", "Served, %", *_COST),
