@@ -179,7 +179,7 @@ def test_a_bad_sweep_is_refused(texts):
 
 
 def test_each_outage_ranks_the_satellites_and_keeps_their_plans(tmp_path, prefect_api):
-    sites = terminals((0, 0), (5, 5), (0, 120))
+    sites = terminals((1, 1), (5, 5), (0, 120))
     sites.to_csv(tmp_path / "sites.csv", index=False)
     slots = [{"name": name, "longitude_deg": lon} for name, lon in (("east", 120), ("west", 0), ("idle", -120))]
     keys = QUICK | {

@@ -10,7 +10,7 @@ from support import command, quick_plan, terminals
 from satra.pipeline.diff import compare
 from satra.runs.folder import write_table
 
-SITES = terminals((0, 0), (5, 20), (-5, 40), (10, 60), (-10, 80), (85, 0))
+SITES = terminals((1, 1), (5, 20), (-5, 40), (10, 60), (-10, 80), (85, 0))
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,7 @@ def test_runs_with_no_terminal_or_no_beam_in_common(base, tmp_path):
     unseen = quick_plan(tmp_path / "unseen", users=terminals((85, 0)))
     assert affected(unseen.path, unseen.path) == {}
     assert affected(base.path, unseen.path)["t0"] >= {"site", "beam", "centre", "band", "dark"}
-    others = quick_plan(tmp_path / "others", users=terminals((0, 0)).assign(id="x"))
+    others = quick_plan(tmp_path / "others", users=terminals((1, 1)).assign(id="x"))
     assert {name: count for name, count in compare(base.path, others.path).counts.items() if count} == {
         "added": 1,
         "removed": 6,

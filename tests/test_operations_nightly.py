@@ -11,7 +11,7 @@ from satra.pipeline.nightly import Nightly, Refused, coming_start, firings, hori
 from satra.pipeline.order import steps_until
 from satra.scenario.loading import load_scenario
 
-SITES = terminals(*((0, lon) for lon in range(-150, 150, 10)))[["id", "lat", "lon", "demand_mbps"]]
+SITES = terminals(*((1, lon) for lon in range(-150, 150, 10)))[["id", "lat", "lon", "demand_mbps"]]
 TEXT = SITES.to_csv(index=False)
 
 

@@ -62,7 +62,7 @@ def test_a_write_that_the_system_refuses_is_a_message(tmp_path, uncut):
 
 
 def test_a_disk_that_fills_early_or_late_loses_nothing(tmp_path, monkeypatch):
-    users, writes, fsync = terminals((0, 0), (5, 5), (5, 9)), [], files.os.fsync
+    users, writes, fsync = terminals((1, 1), (5, 5), (5, 9)), [], files.os.fsync
 
     def counted(descriptor):
         writes.append(descriptor)
