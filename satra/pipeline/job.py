@@ -120,7 +120,11 @@ class Job:
         for name, table in {"users": users, **extra_tables(self.plan)}.items():
             write_table(self.folder, name, table)
         verdict = check_plan(StoredPlan(self.folder, same_inputs=self.plan), self.map)
-        self.manifest["summary"] = {"valid": verdict.valid, "faults": verdict.counts, **summarize(self.plan, users)}
+        self.manifest["summary"] = {
+            "valid": verdict.valid,
+            "faults": verdict.counts,
+            **summarize(self.plan, users, self.map),
+        }
         self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
         write_manifest(self.folder, self.manifest)
         shutil.rmtree(self.folder / "rounds")
