@@ -32,16 +32,19 @@ __all__ = ["Options", "check_scenario", "solve"]
 
 class Cooling(NamedTuple):
     work: float  # as a share of a full search
-    hot: float  # in slots' worth over a node's steps
+    hot: float  # the first and the last temperature, in slots' worth over a node's steps
+    cold: float
     lenient: float  # the first overflow penalty, in a slot's worth at one step
+    strict: float  # the last, in a slot's worth over a node's steps
     pricings: int
 
 
-_FRESH = Cooling(work=1.0, hot=0.25, lenient=0.5, pricings=8)
-_WARM = Cooling(work=0.33, hot=0.06, lenient=4.0, pricings=3)
-_GLANCE = Cooling(work=0.04, hot=0.06, lenient=4.0, pricings=2)
-_COLD = 0.004
-_STRICT = 1.0  # the last overflow penalty, in a slot's worth over a node's steps
+_FRESH = Cooling(work=1.0, hot=0.25, cold=0.004, lenient=0.5, strict=1.0, pricings=8)
+_WARM = _FRESH._replace(work=0.33, hot=0.06, lenient=4.0, pricings=3)
+_GLANCE = _WARM._replace(work=0.04, pricings=2)
+# Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
+_FRESH_LINEAR = _FRESH._replace(hot=2.0, cold=0.15, lenient=3.0, strict=0.6)
+_WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.6)
 _VISITS = 3_000_000  # at effort 1, within the two limits below
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
@@ -108,8 +111,8 @@ class _Annealer:
         """Anneal, and end with a valid plan."""
         sweeps, steps, slot_mbps = sweeps * cooling.work, float(self.appraiser.steps.mean()), self.appraiser.slot_worth
         epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
-        temperatures_mbps = np.geomspace(cooling.hot, _COLD, epochs) * slot_mbps * steps
-        penalties_mbps = np.geomspace(cooling.lenient, _STRICT * steps + 2, epochs) * slot_mbps
+        temperatures_mbps = np.geomspace(cooling.hot, cooling.cold, epochs) * slot_mbps * steps
+        penalties_mbps = np.geomspace(cooling.lenient, cooling.strict * steps + 2, epochs) * slot_mbps
         split = len(held.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4
         for epoch in range(epochs):
             if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
@@ -158,7 +161,8 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         return finished(ground, held, figures | {"sweeps": 0})
     appraiser = Appraiser(ground, options, search.map, home)
     annealer = _Annealer(ground, appraiser, movable, np.random.default_rng(search.seed), search.map)
-    held = _search(annealer, held, _FRESH if home is None else _WARM, search)
+    fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if appraiser.linear else (_FRESH, _WARM)
+    held = _search(annealer, held, fresh if home is None else warm, search)
     result = {"sweeps": annealer.sweeps_done, "objective": appraiser.worth(held)}
     convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])
     return finished(ground, held, figures | result, convergence=convergence)

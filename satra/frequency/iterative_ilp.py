@@ -3,7 +3,7 @@
 From first fit, some random nodes at a time are freed. Each gets as options its present band and the best few
 of every width that the other nodes leave room for, and an integer program picks one for each. It stops when
 50 iterations in a row gain nothing. Equation 34 is written once for each slot, which is tighter, and only for
-the pairs of nodes that turn out to need it; the optimum is the same.
+the pairs of nodes that turn out to need it.
 """
 
 import time
@@ -34,7 +34,7 @@ __all__ = ["Options", "check_scenario", "solve"]
 
 _PATIENCE = 50
 _MOST_ITERATIONS = 10_000  # at effort 1
-_MOST_BRANCHINGS = 50
+_MOST_BRANCHINGS, _GAP = 20, 0.01  # the gap is of one program's gain; later iterations make up for it
 _ROUNDING = 1e-7  # in slots' worth
 _SHARING, _CLOSE = 1, 2
 
@@ -43,7 +43,7 @@ class Options(ObjectiveOptions):
     beams_at_a_time: int = Field(default=50, ge=1, description="Freed in each iteration")
     options_a_width: int = Field(default=10, ge=1, le=1000, description="The best bands of each width that a beam gets")
     time_limit_s: float | None = Field(
-        default=None, gt=0, description="No iteration starts after it. A plan cut short may differ from run to run"
+        default=None, gt=0, description="For the iterations. A plan cut short may differ from run to run"
     )
 
 
@@ -55,6 +55,7 @@ class Offers(NamedTuple):
     high: Ints
     reuse: Ints
     value: Floats
+    deadline_s: float  # for choosing among them, on the monotonic clock
 
 
 @kernel
@@ -115,7 +116,8 @@ def _best_together(offers: Offers, nodes: Ints, exclusions: list[csr_array]) -> 
     one_each = LinearConstraint(csr_array((np.ones(len(owner)), (owner, np.arange(len(owner))))), 1, 1)
     apart = LinearConstraint(vstack(exclusions).tocsc()[:, columns], 0, 1)
     gain = offers.value[columns] - offers.value[offers.start[nodes]][owner]
-    settings = {"node_limit": _MOST_BRANCHINGS, "presolve": False}
+    settings = {"node_limit": _MOST_BRANCHINGS, "mip_rel_gap": _GAP, "presolve": False}
+    settings["time_limit"] = max(offers.deadline_s - time.monotonic(), 0.001)
     found = milp(-gain, constraints=[one_each, apart], integrality=1, bounds=Bounds(0, 1), options=settings)
     return offers.start[nodes] if found.x is None or found.fun > _ROUNDING else columns[found.x > 0.5]
 
@@ -144,13 +146,23 @@ def choose(offers: Offers, relation: Ints, places: int) -> Ints:
 
 
 def _iterate(
-    ground: Ground, relations: csr_array, values: Values, scale: float, held: Held, freed: Ints, kept: int, stream: Ints
+    ground: Ground,
+    relations: csr_array,
+    values: Values,
+    scale: float,
+    held: Held,
+    freed: Ints,
+    kept: int,
+    stream: Ints,
+    deadline_s: float,
 ) -> float:
     """Improve `held` in place, and return the gain in units of `scale`."""
     graph = ground.graph
     table = _rank(graph, ground.licence, values, held, freed, kept, _ROUNDING * scale, stream)
     owner, low, high, reuse = table[:, :4].astype(np.int64).T
-    offers = Offers(np.searchsorted(owner, np.arange(len(freed) + 1)), low, high, reuse, table[:, 4] / scale)
+    offers = Offers(
+        np.searchsorted(owner, np.arange(len(freed) + 1)), low, high, reuse, table[:, 4] / scale, deadline_s
+    )
     taken = choose(offers, relations[freed][:, freed].toarray(), graph.slots * graph.polarizations)
     held.low[freed], held.high[freed], held.reuse[freed] = low[taken], high[taken], reuse[taken]
     return float((offers.value[taken] - offers.value[offers.start[:-1]]).sum())
@@ -160,11 +172,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     ground = survey(problem, search.map, keeps_reuse=True)
     if ground is None:
         return no_plan(problem)
-    began_s, graph, (held, home, movable) = (
-        time.monotonic(),
-        ground.graph,
-        begin(ground, search.earlier, first_fit_plan),
-    )
+    graph, (held, home, movable) = ground.graph, begin(ground, search.earlier, first_fit_plan)
     kinds = np.where(graph.close, _CLOSE, _SHARING).astype(np.int8)
     relations = csr_array((kinds, graph.neighbour, graph.neighbour_start), shape=(len(movable),) * 2)
     appraiser, nodes = Appraiser(ground, options, search.map, home, held), np.flatnonzero(movable)
@@ -180,15 +188,15 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
 
     history: list[tuple[int, float, float]] = []
     history.append(state())
-    idle, status = 0, "converged"
+    idle, status, deadline_s = 0, "converged", time.monotonic() + (options.time_limit_s or np.inf)
     while idle < _PATIENCE and len(nodes):
-        if len(history) > most or time.monotonic() - began_s > (options.time_limit_s or np.inf):
+        if len(history) > most or time.monotonic() > deadline_s:
             status = "iteration limit reached" if len(history) > most else "time limit reached"
             break
         if len(history) >= 8 and len(history).bit_count() == 1:  # ever more seldom, so that the values come to rest
             values = appraiser.revalue(held)
         freed = rng.choice(nodes, min(options.beams_at_a_time, len(nodes)), replace=False)
-        gain = _iterate(ground, relations, values, scale, held, freed, options.options_a_width, stream)
+        gain = _iterate(ground, relations, values, scale, held, freed, options.options_a_width, stream, deadline_s)
         idle = 0 if gain > _ROUNDING else idle + 1
         history.append(state())
         search.progress(min(len(history) / most, 1.0))

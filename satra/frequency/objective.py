@@ -107,6 +107,7 @@ class Appraiser:
         self.shortfall = 1.0  # the share of all worth that the bands last priced leave unserved
         home = home or nothing_held(nodes)
         weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(ground, options)
+        self.linear = not self.priced and not weights[_TERMS.index("power")].any()
         useful = _LEAST_USEFUL_EFFICIENCY if self.priced else problem.system.ladder.efficiency[0]
         widths = [slots_at(ground, useful), *(one.high - one.low for one in (home, held or home))]
         widest = np.where(weights[0] > 0, licence.most, np.max(widths, axis=0))

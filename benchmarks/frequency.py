@@ -1,0 +1,69 @@
+"""The frequency methods on the `ring7` example, as Markdown tables. Seconds are CPU seconds on one thread.
+
+python benchmarks/frequency.py spectrum [RATIO]   anneal, and iterative_ilp with RATIO times its time (20)
+python benchmarks/frequency.py optimum            anneal against exact on small cases
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import satra
+from satra import frequency
+from satra.model.search import Search, load_method
+from satra.pipeline.stages import frequency_problem
+from satra.runs.stored import StoredPlan
+from satra.scenario.examples import FOLDER as EXAMPLES
+
+
+def problem_of(users, **spectrum):
+    overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch) / "run"
+        satra.plan(EXAMPLES / "ring7.yaml", out=out, overrides=overrides, users=users, until="scheduling")
+        return frequency_problem(StoredPlan(out))
+
+
+def ring_users(count):
+    return pd.read_csv(EXAMPLES / f"users-ring-{count}.csv", dtype={"id": str})
+
+
+def timed(problem, name, effort=1.0, **options):
+    method, began = load_method(frequency.METHODS, name), time.process_time()
+    result = method.solve(problem, method.Options(objective="bandwidth", **options), Search(1, effort))
+    return result.figures, time.process_time() - began
+
+
+def show(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def spectrum(ratio="20"):
+    show("Beams", "Method", "Share allocated", "Beams off", "Seconds")
+    show(*["---"] * 5)
+    for beams in (1060, 5000):
+        problem = problem_of(ring_users(beams))
+        timed(problem, "anneal", effort=0.001)  # compiles
+        runs = {name: timed(problem, name) for name in ("first_fit", "anneal")}
+        if float(ratio):
+            runs["iterative_ilp"] = timed(problem, "iterative_ilp", time_limit_s=float(ratio) * runs["anneal"][1])
+        for name, (figures, seconds) in runs.items():
+            show(beams, name, f"{figures['allocated_share']:.3f}", figures["beams_without_band"], f"{seconds:.1f}")
+
+
+def optimum():
+    show("Beams", "Slots", "Reuses", "exact's status", "Its seconds", "anneal's slots over exact's")
+    show(*["---"] * 6)
+    users = ring_users(1060).query("60 < lon < 125")
+    for seed, (beams, slots, reuses) in enumerate([(6, 6, 1), (8, 8, 2), (8, 40, 2), (10, 10, 4), (14, 40, 8)]):
+        problem = problem_of(users.sample(beams, random_state=seed), slots=slots, reuses=reuses)
+        (exact, seconds), (anneal, _) = timed(problem, "exact", time_limit_s=20), timed(problem, "anneal")
+        ratio = anneal["allocated_share"] / exact["allocated_share"]
+        show(beams, slots, reuses, exact["status"], f"{seconds:.1f}", f"{ratio:.3f}")
+
+
+if __name__ == "__main__":
+    {"spectrum": spectrum, "optimum": optimum}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,156 @@
+"""The three experiments of Garau-Luis et al., "Frequency Plan Design for Multibeam Satellite Constellations Using
+Linear Programming", on its seven satellites with a beam for each of our terminals.
+"""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from satra import frequency
+from satra.frequency.problem import FrequencyProblem
+from satra.model.links import INTERFERENCE_ALLOWANCE, slot_noise_w
+from satra.model.plan import Bands
+from satra.model.search import Result, Search, load_method
+from satra.pipeline.stages import frequency_problem
+from satra.reproduce.lab import Exhibit, Lab
+from satra.reproduce.spectrum_plot import spectrum_figure
+from satra.scenario.examples import FOLDER as EXAMPLES
+
+# Table IV: beams, and the share allocated by the heuristic and by the program.
+_SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))
+# Table V: beams at a time, the share allocated, iterations and minutes.
+_ITERATIVE_CASES = ((25, 0.61, 4578, 10.4), (50, 0.63, 3188, 18.9), (100, 0.63, 1967, 46.3))
+_NOT_PUBLIC = "The paper's terminals and gateways are not public, so compare the gains and not the shares."
+
+
+class Trial(NamedTuple):
+    result: Result[Bands]
+    seconds: float
+
+    @property
+    def share(self) -> float:
+        return float(self.result.figures["allocated_share"])
+
+
+def _problem(lab: Lab, beams: int, **spectrum: int) -> FrequencyProblem:
+    """As in the paper's appendix D, there is no atmosphere."""
+    users = pd.read_csv(EXAMPLES / f"users-ring-{1060 if beams <= 1060 else 5000}.csv", dtype={"id": str})
+    overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
+    users = users.sample(beams, random_state=0).sort_index()
+    return frequency_problem(lab.plan("ring7", overrides, users, until="scheduling"))
+
+
+def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Trial:
+    method, began = load_method(frequency.METHODS, name), time.perf_counter()
+    search: Search[Bands] = Search(lab.seed, 0.1 if lab.quick else 1.0, map=lab.map)
+    return Trial(method.solve(problem, method.Options(**options), search), time.perf_counter() - began)
+
+
+def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
+    plans = {name: (problem.schedule, trial.result.solution) for name, trial in trials.items()}
+    return spectrum_figure(problem.system.radio, plans)
+
+
+def _small_cases(lab: Lab) -> Exhibit:
+    rows, limit_s = [], 2 if lab.quick else 120
+    for beams, heuristic, program in ((12, np.nan, np.nan), *_SMALL_CASES[: 1 if lab.quick else None]):
+        problem = _problem(lab, beams, slots=40, reuses=8)
+        trials = {
+            "first_fit": _try(lab, problem, "first_fit"),
+            "exact": _try(lab, problem, "exact", objective="bandwidth", time_limit_s=limit_s),
+            "anneal": _try(lab, problem, "anneal", objective="bandwidth"),
+        }
+        figures = trials["exact"].result.figures
+        shares = {name: trial.share for name, trial in trials.items()}
+        paper = {"paper_heuristic": heuristic, "paper_program": program}
+        rows.append({"beams": beams, **paper, **shares, "exact_status": figures["status"], "exact_gap": figures["gap"]})
+    notes = (
+        f"{_NOT_PUBLIC} HiGHS had {limit_s} s a case. Its gap is on the whole objective, "
+        "which counts 80 slots for each beam that is on. The case of 12 beams is ours."
+    )
+    title = "Experiment 1: the share of the spectrum allocated, with 40 slots and 8 reuses"
+    return Exhibit("small_cases", title, pd.DataFrame(rows), notes, _picture(problem, trials))
+
+
+def _iterative(lab: Lab) -> list[Exhibit]:
+    beams, slots, reuses, limit_s = (150, 30, 4, 2) if lab.quick else (1060, 200, 20, 600)
+    problem, rows, curves = _problem(lab, beams, slots=slots, reuses=reuses), [], []
+    trials = {"first_fit": _try(lab, problem, "first_fit")}
+
+    def add(name: str, trial: Trial, **paper: float) -> None:
+        ours = {"share": trial.share, "gain_percent": 100 * (trial.share / trials["first_fit"].share - 1)}
+        figures = {key: trial.result.figures.get(key) for key in ("beams_without_band", "iterations", "status")}
+        rows.append({"method": name, **paper, **ours, "minutes": trial.seconds / 60, **figures})
+
+    add("first_fit", trials["first_fit"], paper_share=0.14, paper_iterations=np.nan, paper_minutes=np.nan)
+    for freed, share, iterations, minutes in _ITERATIVE_CASES:
+        trial = _try(lab, problem, "iterative_ilp", objective="bandwidth", beams_at_a_time=freed, time_limit_s=limit_s)
+        add(f"iterative_ilp, {freed}", trial, paper_share=share, paper_iterations=iterations, paper_minutes=minutes)
+        curves.append(trial.result.tables["convergence"].assign(beams_at_a_time=freed))
+        trials["iterative_ilp"] = max(trial, trials.get("iterative_ilp", trial), key=lambda one: one.share)
+    trials["anneal"] = _try(lab, problem, "anneal", objective="bandwidth")
+    add("anneal", trials["anneal"])
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.add_subplot(xlabel="Iteration", ylabel="Gain in allocated bandwidth, %")
+    for curve in curves:
+        axes.plot(100 * (curve.slots / curve.slots[0] - 1), label=f"{curve.beams_at_a_time[0]} beams at a time")
+    axes.legend(frameon=False)
+    title = f"Experiment 2: the iterative program on {beams:,} beams, {slots} slots and {reuses} reuses"
+    notes = (
+        f"{_NOT_PUBLIC} The paper reports the mean of ten runs on 20 cores; ours are single runs of at most "
+        f"{limit_s} s. In anneal a beam may change its reuse, which no terminal notices."
+    )
+    return [
+        Exhibit("iterative", title, pd.DataFrame(rows), notes, _picture(problem, trials)),
+        Exhibit("convergence", "Experiment 2: gain by iteration", pd.concat(curves), figure=figure, printed=False),
+    ]
+
+
+def needed_power_w(problem: FrequencyProblem, bands: Bands) -> pd.Series:
+    """By beam, at the mean step: the watts of the slowest MODCOD that meets its demand; NaN if none does."""
+    system, radio = problem.system, problem.system.radio
+    middle_ghz = radio.start_ghz + radio.slots * radio.slot_ghz / 2
+    noise_w = slot_noise_w(system, problem.beams, problem.climate, problem.schedule.satellite, middle_ghz)
+    efficiency = problem.beams.demand_mbps / np.maximum(bands.slots * radio.slot_mbaud, 1e-9)
+    cost = np.append(system.ladder.cost, np.nan)[np.searchsorted(system.ladder.efficiency, efficiency)]
+    power_w = np.where(problem.schedule.satellite >= 0, cost * bands.slots * noise_w * INTERFERENCE_ALLOWANCE, 0)
+    return pd.Series(power_w.mean(axis=1))
+
+
+def _power(lab: Lab) -> Exhibit:
+    beams, slots, reuses, limit_s = (200, 60, 4, 2) if lab.quick else (5000, 200, 20, 600)
+    problem = _problem(lab, beams, slots=slots, reuses=reuses)
+    trials = {
+        "first_fit": _try(lab, problem, "first_fit"),
+        "iterative_ilp": _try(lab, problem, "iterative_ilp", objective="power", time_limit_s=limit_s),
+        "anneal": _try(lab, problem, "anneal", objective="power"),
+    }
+    power_w = pd.DataFrame({name: needed_power_w(problem, trial.result.solution) for name, trial in trials.items()})
+    common_w = power_w.dropna().sum()
+    table = pd.DataFrame(
+        {
+            "method": list(trials),
+            "paper_share": [0.175, 0.614, np.nan],
+            "paper_saved_percent": [0, 39.8, np.nan],
+            "share": [trial.share for trial in trials.values()],
+            "saved_percent": 100 * (1 - common_w.to_numpy() / common_w["first_fit"]),
+            "power_w": common_w.to_numpy(),
+            "beams_short_of_demand": power_w.isna().sum().to_numpy(),
+            "minutes": [trial.seconds / 60 for trial in trials.values()],
+            "status": [trial.result.figures.get("status") for trial in trials.values()],
+        }
+    )
+    title = f"Experiment 3: the power that the demand needs, on {beams:,} beams, {slots} slots and {reuses} reuses"
+    notes = f"Power is summed over the {len(power_w.dropna()):,} beams whose demand all three plans can carry."
+    return Exhibit("power", title, table, notes, _picture(problem, trials))
+
+
+def reproduce(lab: Lab) -> list[Exhibit]:
+    exhibits = [_small_cases(lab)]
+    lab.progress(0.15)
+    exhibits += _iterative(lab)
+    lab.progress(0.75)
+    return [*exhibits, _power(lab)]

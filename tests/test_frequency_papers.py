@@ -1,0 +1,27 @@
+"""The two frequency papers' experiments, at their quick size."""
+
+import pandas as pd
+
+from satra.model.search import inline_map, no_progress
+from satra.reproduce.lab import run_experiments
+
+
+def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
+    report = run_experiments("frequency-ilp", tmp_path, True, 1, inline_map, no_progress)
+    small = pd.read_parquet(tmp_path / "small_cases.parquet")
+    assert (small.anneal > small.first_fit).any()
+    assert (small.anneal >= 0.99 * small.exact).all()
+    shares = pd.read_parquet(tmp_path / "iterative.parquet").set_index("method").share
+    assert shares["anneal"] > shares["iterative_ilp, 25"] > shares["first_fit"]
+    assert pd.read_parquet(tmp_path / "power.parquet").set_index("method").saved_percent["anneal"] > 0
+    assert "39.8" in report
+    assert (tmp_path / "power.png").stat().st_size > 5000
+
+
+def test_the_leo_heuristics_assign_most_beams_and_anneal_no_fewer(tmp_path):
+    report = run_experiments("leo-frequency", tmp_path, True, 1, inline_map, no_progress)
+    assigned = pd.read_parquet(tmp_path / "assigned.parquet").set_index("method").assigned_percent
+    assert assigned.min() > 50
+    assert assigned["anneal"] >= assigned.max() - 1
+    assert "97.7" in report
+    assert (tmp_path / "assigned.png").stat().st_size > 5000
