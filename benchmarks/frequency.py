@@ -1,13 +1,14 @@
 """The frequency methods on the `ring7` example, as Markdown tables. Seconds are CPU seconds on one thread.
 
-python benchmarks/frequency.py spectrum [RATIO]   anneal, and iterative_ilp with RATIO times its time (20)
-python benchmarks/frequency.py optimum            anneal against exact on small cases
+python benchmarks/frequency.py spectrum BEAMS EFFORT RATIO   anneal, and iterative_ilp with RATIO times its time
+python benchmarks/frequency.py optimum                       anneal against exact on small cases
 """
 
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 
@@ -41,17 +42,18 @@ def show(*cells):
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def spectrum(ratio="20"):
+def spectrum(beams, effort, ratio):
     show("Beams", "Method", "Share allocated", "Beams off", "Seconds")
     show(*["---"] * 5)
-    for beams in (1060, 5000):
-        problem = problem_of(ring_users(beams))
-        timed(problem, "anneal", effort=0.001)  # compiles
-        runs = {name: timed(problem, name) for name in ("first_fit", "anneal")}
-        if float(ratio):
-            runs["iterative_ilp"] = timed(problem, "iterative_ilp", time_limit_s=float(ratio) * runs["anneal"][1])
-        for name, (figures, seconds) in runs.items():
-            show(beams, name, f"{figures['allocated_share']:.3f}", figures["beams_without_band"], f"{seconds:.1f}")
+    problem = problem_of(ring_users(beams))
+    timed(problem, "anneal", effort=0.001)  # compiles
+    runs = {name: timed(problem, name, float(effort)) for name in ("first_fit", "anneal")}
+    if float(ratio):
+        with mock.patch("time.monotonic", time.process_time):  # so that a busy machine does not shorten its turn
+            limit_s = float(ratio) * runs["anneal"][1]
+            runs["iterative_ilp"] = timed(problem, "iterative_ilp", beams_at_a_time=25, time_limit_s=limit_s)
+    for name, (figures, seconds) in runs.items():
+        show(beams, name, f"{figures['allocated_share']:.3f}", figures["beams_without_band"], f"{seconds:.1f}")
 
 
 def optimum():

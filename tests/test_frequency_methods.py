@@ -25,7 +25,7 @@ from satra.scenario.restrictions import Restriction
 RING = EXAMPLES / "ring7.yaml"
 TINY = {"spectrum.slots": 3, "spectrum.reuses": 2, "spectrum.slot_mhz": 25, "horizon": "10min"}
 WEIGHTS = {"bandwidth": 1, "reuse": 0.3, "frequency": 0.2, "power": 2, "active": 4}
-LIMITS = {"exact": {"time_limit_s": 0.5}, "iterative_ilp": {"beams_at_a_time": 5}}
+LIMITS = {"exact": {"time_limit_s": 0.5}, "iterative_ilp": {"beams_at_a_time": 5, "time_limit_s": 0.5}}
 
 
 def scattered(count, seed, span_deg):
@@ -99,7 +99,7 @@ def test_exact_equals_brute_force_and_anneal_matches_it(tiny):
     bands = np.array(exact.solution)[:, :, 0].T
     assert sum(worth(beam, *band) for beam, band in enumerate(bands) if band[3]) == pytest.approx(best)
     # With every node free and every option offered, one iteration is the full program.
-    assert solved(problem, "iterative_ilp", objective=objective, options_a_width=20).figures[
+    assert solved(problem, "iterative_ilp", Search(1, effort=2e-4), objective=objective, options_a_width=20).figures[
         "objective"
     ] == pytest.approx(best)
     assert solved(problem, "anneal", objective=objective).figures["objective"] >= 0.99 * best

@@ -13,9 +13,9 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
     assert (small.anneal >= 0.99 * small.exact).all()
     shares = pd.read_parquet(tmp_path / "iterative.parquet").set_index("method").share
     assert shares["anneal"] > shares["iterative_ilp, 25"] > shares["first_fit"]
-    assert pd.read_parquet(tmp_path / "power.parquet").set_index("method").saved_percent["anneal"] > 0
+    assert pd.read_parquet(tmp_path / "power_saved.parquet").set_index("method").saved_percent["anneal"] > 0
     assert "39.8" in report
-    assert (tmp_path / "power.png").stat().st_size > 5000
+    assert (tmp_path / "power_saved.png").stat().st_size > 5000
 
 
 def test_the_leo_heuristics_assign_most_beams_and_anneal_no_fewer(tmp_path):

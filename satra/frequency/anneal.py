@@ -43,8 +43,8 @@ _FRESH = Cooling(work=1.0, hot=0.25, cold=0.004, lenient=0.5, strict=1.0, pricin
 _WARM = _FRESH._replace(work=0.33, hot=0.06, lenient=4.0, pricings=3)
 _GLANCE = _WARM._replace(work=0.04, pricings=2)
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
-_FRESH_LINEAR = _FRESH._replace(hot=2.0, cold=0.15, lenient=3.0, strict=0.6)
-_WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.6)
+_FRESH_LINEAR = _FRESH._replace(hot=3.0, cold=0.2, lenient=6.0, strict=1.2)
+_WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
 _VISITS = 3_000_000  # at effort 1, within the two limits below
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
@@ -113,7 +113,8 @@ class _Annealer:
         epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
         temperatures_mbps = np.geomspace(cooling.hot, cooling.cold, epochs) * slot_mbps * steps
         penalties_mbps = np.geomspace(cooling.lenient, cooling.strict * steps + 2, epochs) * slot_mbps
-        split = len(held.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4
+        # A linear objective wants bands as wide as a half, and those would nearly always straddle the cut.
+        split = len(held.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4 and not self.appraiser.linear
         for epoch in range(epochs):
             if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
                 self.appraiser.revalue(held)
@@ -129,7 +130,7 @@ class _Annealer:
 def _restarted(annealer: _Annealer, held: Held, restarts: int, sweeps: float) -> Held:
     """In a small plan one beam in the wrong place counts, so reheat, up to where whole bands come and go."""
     appraiser = annealer.appraiser
-    whole = np.median(node_values(appraiser.values, annealer.graph, held) / appraiser.steps) / appraiser.slot_worth
+    whole = np.max(node_values(appraiser.values, annealer.graph, held) / appraiser.steps) / appraiser.slot_worth
     for hot in np.geomspace(max(whole / 2, _FRESH.hot), _FRESH.hot, restarts):
         other = annealer.cool(held, _FRESH._replace(hot=hot), sweeps, no_progress)
         held = max(other, held, key=lambda one: node_values(appraiser.values, annealer.graph, one).sum())

@@ -76,7 +76,7 @@ def _small_cases(lab: Lab) -> Exhibit:
 
 
 def _iterative(lab: Lab) -> list[Exhibit]:
-    beams, slots, reuses, limit_s = (150, 30, 4, 2) if lab.quick else (1060, 200, 20, 600)
+    beams, slots, reuses, limit_s = (150, 30, 4, 1) if lab.quick else (1060, 200, 20, 600)
     problem, rows, curves = _problem(lab, beams, slots=slots, reuses=reuses), [], []
     trials = {"first_fit": _try(lab, problem, "first_fit")}
 
@@ -121,7 +121,7 @@ def needed_power_w(problem: FrequencyProblem, bands: Bands) -> pd.Series:
 
 
 def _power(lab: Lab) -> Exhibit:
-    beams, slots, reuses, limit_s = (200, 60, 4, 2) if lab.quick else (5000, 200, 20, 600)
+    beams, slots, reuses, limit_s = (200, 60, 4, 1) if lab.quick else (5000, 200, 20, 600)
     problem = _problem(lab, beams, slots=slots, reuses=reuses)
     trials = {
         "first_fit": _try(lab, problem, "first_fit"),
@@ -145,7 +145,7 @@ def _power(lab: Lab) -> Exhibit:
     )
     title = f"Experiment 3: the power that the demand needs, on {beams:,} beams, {slots} slots and {reuses} reuses"
     notes = f"Power is summed over the {len(power_w.dropna()):,} beams whose demand all three plans can carry."
-    return Exhibit("power", title, table, notes, _picture(problem, trials))
+    return Exhibit("power_saved", title, table, notes, _picture(problem, trials))
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
