@@ -103,7 +103,7 @@ def _exclusions(offers: Offers, one: int, other: int, close: bool, places: int) 
     low, high, split = offers.low[index] + shift, offers.high[index] + shift, offers.start[one + 1] - offers.start[one]
     points = np.unique(low[low < high])[:, None]
     covers = (low <= points) & (points < high)
-    needed = covers[:, :split].any(axis=1) & covers[:, split:].any(axis=1)
+    needed = np.asarray(covers[:, :split].any(axis=1) & covers[:, split:].any(axis=1))
     needed[:-1] &= (covers[:-1] & ~covers[1:]).any(axis=1)  # else the next row holds this one
     row, column = np.nonzero(covers[needed])
     return csr_array((np.ones(len(row)), (row, index[column])), shape=(needed.sum(), len(offers.low)))

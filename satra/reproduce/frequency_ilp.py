@@ -69,7 +69,8 @@ def _small_cases(lab: Lab) -> Exhibit:
         rows.append({"beams": beams, **paper, **shares, "exact_status": figures["status"], "exact_gap": figures["gap"]})
     notes = (
         f"{_NOT_PUBLIC} HiGHS had {limit_s} s a case. Its gap is on the whole objective, "
-        "which counts 80 slots for each beam that is on. The case of 12 beams is ours."
+        "which counts 80 slots for each beam that is on. The case of 12 beams is ours. "
+        "exact starts from a first fit in which each beam keeps one reuse, which allocates less than the one shown."
     )
     title = "Experiment 1: the share of the spectrum allocated, with 40 slots and 8 reuses"
     return Exhibit("small_cases", title, pd.DataFrame(rows), notes, _picture(problem, trials))
