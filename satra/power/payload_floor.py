@@ -72,16 +72,16 @@ def _dual(payload: Payload, heard: Floats, price: float, pay: Floats, cells: int
     return total_mbps + price * payload.power_w, power_w.sum() / payload.power_w - 1, excess
 
 
-def least_unmet_mbps(payload: Payload) -> float:
+def least_unmet_mbps(payload: Payload, effort: float = 1.0) -> float:
     count, asked_mbps = len(payload.colour), float(payload.demand_mbps.sum())
     heard = np.zeros((count, payload.heard.shape[1], count))  # by victim, point and source
     if not payload.overlap:
         heard[np.repeat(np.arange(count), np.diff(payload.source_start)), :, payload.source] = payload.heard
     price = 0.01 * asked_mbps / payload.power_w
     pay, best = np.full(heard.shape[:2], 10 * price), (np.inf, price, np.zeros(heard.shape[:2]))
-    for stride in np.geomspace(_FIRST_STRIDE, _LAST_STRIDE, _ROUNDS):
+    for stride in np.geomspace(_FIRST_STRIDE, _LAST_STRIDE, int(_ROUNDS * effort)):
         served_mbps, power_excess, excess = _dual(payload, heard, price, pay, _COARSE_CELLS)
         if served_mbps < best[0]:
             best = served_mbps, price, pay
         price, pay = price * np.exp(stride * np.clip(5 * power_excess, -1, 1)), pay * np.exp(stride * excess)
-    return max(asked_mbps - float(_dual(payload, heard, *best[1:], _FINE_CELLS)[0]), 0.0)
+    return max(asked_mbps - float(_dual(payload, heard, *best[1:], int(_FINE_CELLS * effort))[0]), 0.0)
