@@ -28,6 +28,7 @@ _MOST_PARTNERS = 12e6  # summed over the terminals; the arcs' memory follows it
 _MOST_PARTNERS_SQUARED = 3e9  # the discs' memory follows this
 _STEPS_A_TERMINAL = 50
 _MOST_STEPS = 3e6
+_MOST_WORK = 3e8  # steps times the discs of a terminal, which a step's time follows
 _BOUND_ROUNDS = 100
 _CHUNKS = 8
 
@@ -70,7 +71,7 @@ def _cover_chunk(shared: tuple[Discs, _Points, int, float], parts: Ints) -> Ints
     # The terminals with the fewest discs come first, as the greedy start wants them.
     start, member = offsets(np.bincount(points.part)), np.lexsort((np.diff(discs.terminal_start), points.part))
     size = np.diff(start)[parts]
-    steps = effort * size * min(_STEPS_A_TERMINAL, _MOST_STEPS / len(member))
+    steps = effort * size * min(_STEPS_A_TERMINAL, _MOST_STEPS / len(member), _MOST_WORK / len(discs.member))
     lists = offsets(size), member[counted_ranges(start[parts], size)]
     stream = new_stream(seed, int(parts[0]))
     return cover_parts(discs, points.site_km, points.reach_km, *lists, np.ceil(steps).astype(np.int64), stream)

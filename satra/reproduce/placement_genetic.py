@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from satra import frequency
 from satra.arrays import Floats, Ints
 from satra.frequency.problem import FrequencyProblem
 from satra.model.beams import Placement, build_beams
@@ -137,7 +136,7 @@ def _serve(shared: tuple[Scenario, PlacementProblem], placement: Placement) -> l
         return choose(stage, StageSettings(method=method)).solve(stated, Search(scenario.seed)).solution
 
     schedule, rows = solve("scheduling", "nearest", SchedulingProblem(*given, retune)), []
-    for method in (name for name in _FIGURE_5 if name in frequency.METHODS):
+    for method in _FIGURE_5:
         bands = solve("frequency", method, FrequencyProblem(*given, schedule, retune))
         carriers = solve("power", None, PowerProblem(*given, schedule, bands, retune)).carriers
         unmet = np.maximum(beams.demand_mbps - carriers.rate_mbps, 0).sum() / beams.demand_mbps.sum()
