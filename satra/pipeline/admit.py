@@ -39,8 +39,10 @@ from satra.scenario.settings import StageSettings
 from satra.scheduling.problem import SchedulingProblem
 
 _ATTEMPTS = 4
-_SQUEEZE = 1.5  # a narrowed band may need this many times its SINR
-_NEW_WEIGHT = 0.1  # keeps a new site's commitment below every present one
+_USABLE_LOSS = 0.9  # of the loss allowed; the rest is for the new beams' interference
+_SQUEEZE = 1.5  # where its satellite has watts to spare, a narrowed band may need this many times its SINR
+_SPARE_BELOW = 0.85  # of a satellite's watts
+_NEW_WEIGHT = 0.15  # keeps a new site's commitment below every present one, and lower at each attempt
 
 
 def _placement(plan: StoredPlan, before: StoredPlan) -> Placement:
@@ -86,7 +88,7 @@ class _Admission:
         """By beam and step: what present beams must keep, and what new ones ask."""
         beams, had_mbps = self.job.plan.beams, self.widened(self.before.carriers.rate_mbps)
         had_mbps = np.minimum(had_mbps, self.widened(self.before.beams.demand_mbps))
-        floor_mbps = had_mbps - self.most_loss / 2 * np.maximum(had_mbps - beams.committed_mbps, 0)
+        floor_mbps = had_mbps - _USABLE_LOSS * self.most_loss * np.maximum(had_mbps - beams.committed_mbps, 0)
         asked_mbps = np.where(beams.committed_mbps.any(axis=1, keepdims=True), beams.committed_mbps, beams.demand_mbps)
         return np.where(self.new[:, None], asked_mbps, floor_mbps * (1 - ROUNDING))
 
@@ -94,7 +96,10 @@ class _Admission:
         system, carriers = self.job.plan.system, Carriers._make(map(self.widened, self.before.carriers))
         efficiency = carriers.rate_mbps / np.maximum(carriers.slots, 1) / system.radio.slot_mbaud
         cost = np.interp(efficiency, system.ladder.efficiency, system.ladder.cost)
-        room = np.minimum(_SQUEEZE, system.radio.beam_power_w / np.maximum(carriers.power_w, 1e-12))
+        at, used_w = (np.arange(system.sky.steps), self.job.plan.schedule.satellite), np.zeros_like(system.power_w)
+        np.add.at(used_w, at, carriers.power_w)
+        squeeze = np.where((used_w < _SPARE_BELOW * system.power_w)[at], _SQUEEZE, 1.0)
+        room = np.minimum(squeeze, system.radio.beam_power_w / np.maximum(carriers.power_w, 1e-12))
         reachable = system.ladder.efficiency[np.searchsorted(system.ladder.cost, cost * room * (1 + 1e-6)) - 1]
         return np.asarray(np.ceil(floor_mbps / reachable / system.radio.slot_mbaud), np.int64)
 
@@ -110,9 +115,10 @@ class _Admission:
     def bands_and_carriers(self) -> tuple[Bands, Carriers]:
         plan, present = self.job.plan, Bands._make(map(self.widened, self.before.bands))
         floor_mbps, new = self.floor_mbps(), self.new.copy()
-        beams = plan.beams._replace(committed_mbps=floor_mbps, weight=plan.beams.weight * np.where(new, _NEW_WEIGHT, 1))
         ground, least_slots = survey(frequency_problem(plan), self.job.map), self.least_slots(floor_mbps)
-        for _ in range(_ATTEMPTS):
+        for attempt in range(1, _ATTEMPTS + 1):
+            weight = plan.beams.weight * np.where(self.new, _NEW_WEIGHT**attempt, 1)
+            beams = plan.beams._replace(committed_mbps=floor_mbps, weight=weight)
             bands = with_room_for(ground, present, new, floor_mbps.max(axis=1), least_slots) if ground else present
             problem = PowerProblem(plan.system, beams, plan.climate, plan.schedule, bands, "never")
             carriers: Carriers = self.solve("power", problem).carriers

@@ -87,7 +87,7 @@ def _power(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
         PowerProblem(plan.system, plan.beams, plan.climate, plan.schedule, plan.bands, retune), search
     )
     tables = {"power": convert.power_table(plan.axes, plan.schedule, result.solution.carriers)}
-    if bands := getattr(result.solution, "bands", None):
+    if bands := result.solution.bands:
         tables["frequency"] = convert.frequency_table(plan.axes, bands)
     if result.solution.prices:
         tables["prices"] = convert.prices_table(plan.axes, result.solution.prices)
