@@ -31,6 +31,7 @@ class Terms(NamedTuple):
     least_steps: int  # between handovers
     grid: Grid
     reach_km: float  # of the beams that crowd one
+    aversion: float  # to those that it seldom meets
     conflict_steps: float  # a step in conflict costs the worth at stake over this many steps
 
 
@@ -176,7 +177,7 @@ def _take_turn(
     look_out(system.sky, centre, lists, satellites, desk.outlook)
     if not keeping.has_band[beam]:
         near = desk.outlook.near[: find_near(terms.grid, centre, terms.reach_km, desk.outlook.near)]
-        measure_crowding(system, choices, desk.outlook, beam, near)
+        measure_crowding(system, choices, desk.outlook, beam, near, terms.aversion)
     _quote(system, beams, candidates, market, choices, desk, beam)
     if keeping.has_band[beam]:
         measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)

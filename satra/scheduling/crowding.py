@@ -58,16 +58,26 @@ def chord_squared(outlook: Outlook, step: int, at: int, choices: Choices, other:
 
 
 @inner
-def measure_crowding(system: System, choices: Choices, outlook: Outlook, beam: int, near: Ints) -> None:
-    """Add up the slots of the close beams, each counted less the farther it is."""
+def measure_crowding(
+    system: System, choices: Choices, outlook: Outlook, beam: int, near: Ints, aversion: float
+) -> None:
+    """Add up the slots of the close beams, each counted less the farther it is.
+
+    Two beams that keep their bands for good compete if they ever share a satellite. So with `aversion`, a beam
+    that this one seldom meets counts more, and a dense region splits into groups that hand over together.
+    """
     scale = 1 / max(2 - 2 * math.cos(system.radio.separation_rad), 1e-12)
     for other in near:
+        apart = 0
+        for step in range(system.sky.steps if aversion > 0 else 0):
+            apart += choices.serving[other, step] != choices.serving[beam, step]
+        weight = 1 + aversion * apart / system.sky.steps
         for step in range(system.sky.steps if other != beam else 0):
             satellite = choices.serving[other, step]
             at = outlook.place[step, satellite] if satellite >= 0 else -1
             if at >= 0:
                 closeness = max(1 - scale * chord_squared(outlook, step, at, choices, other), 0.0)
-                outlook.crowding[step, at] += choices.slots[other, step] * closeness * closeness
+                outlook.crowding[step, at] += weight * choices.slots[other, step] * closeness * closeness
 
 
 @kernel

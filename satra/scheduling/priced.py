@@ -28,6 +28,7 @@ from satra.scheduling.market import adjust_prices, no_choices, open_market
 from satra.scheduling.problem import SchedulingProblem
 
 _SWEEPS = 16
+_AVERSION = 2.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIR_SWEEPS = 40
 _CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
@@ -56,7 +57,7 @@ class _Auction:
             np.where(self.keeping.high > 0, self.keeping.high - self.keeping.low, guess).astype(np.int32)
         )
         grid = build_grid(self.beams.centre_km, 1.0)
-        self.terms = Terms(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0)
+        self.terms = Terms(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)
         self.desk, self.content = new_desk(self.system, len(worth_mbps)), np.zeros(len(worth_mbps), bool)
         self.rng, self.turns = np.random.default_rng(seed), 0
 
@@ -82,10 +83,12 @@ class _Auction:
             reach_km=reach_km,
         )
 
-    def settle(self, search: Search[Schedule]) -> None:
+    def settle(self, aversion: float, search: Search[Schedule]) -> None:
         sweeps = max(round(_SWEEPS * math.sqrt(search.effort)), 2)
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
-            self.terms = self.terms._replace(conflict_steps=float(conflict_steps))
+            self.terms = self.terms._replace(
+                conflict_steps=float(conflict_steps), aversion=aversion * done / (sweeps - 1)
+            )
             if done < _OPEN_SWEEPS:
                 self.content[:] = False
             if not self.sweep():
@@ -137,7 +140,7 @@ def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]
         auction = _Auction(problem, candidates, least_steps, search.seed)
         auction.open(options.handover_cost)
         if np.diff(candidates.start).max() > 1:  # else no beam has a choice
-            auction.settle(search)
+            auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
             auction.repair(search.effort)
         serving, left = auction.choices.serving, auction.conflicts()
         figures["turns"] = auction.turns
