@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -25,7 +26,6 @@ _SETTLE_S, _START_S, _STOP_S = 15.0, 180.0, 20.0
 _HOST = "127.0.0.1"
 _WATCHDOG = """
 import contextlib, os, signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
 sys.stdin.read()
 with contextlib.suppress(OSError):
     os.kill(int(sys.argv[1]), signal.SIGTERM)
@@ -40,7 +40,9 @@ class Server(NamedTuple):
 @cache
 def _end_with_this_process(pid: int) -> None:
     """A server would outlive `kill -9` and keep its port, so a watchdog ends it when our end of a pipe closes."""
-    watchdog = subprocess.Popen([sys.executable, "-IS", "-c", _WATCHDOG, str(pid)], stdin=subprocess.PIPE)
+    watchdog = subprocess.Popen(
+        [sys.executable, "-IS", "-c", _WATCHDOG, str(pid)], stdin=subprocess.PIPE, start_new_session=True
+    )
     atexit.register(watchdog.communicate)
     atexit.register(watchdog.kill)  # runs first
 
@@ -50,6 +52,10 @@ def users_api_url() -> str | None:
 
 
 def _reach_server() -> None:
+    """Runs on a thread of its own."""
+    if sys.platform != "win32":
+        # Ctrl-C goes to every process at the terminal, but the server must stay to record the stop. It inherits this.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     with get_client(sync_client=True) as client:  # starts the temporary server if there is no other
         if client.api_healthcheck() is not None:
             raise InputError(
@@ -126,7 +132,9 @@ def ui_server(port: int) -> Iterator[Server]:
     line = [sys.executable, "-m", "prefect", "server", "start", "--host", _HOST, "--port", str(port)]
     with log.open("wb") as output:
         env = defaults | dict(os.environ) | fixed
-        process = subprocess.Popen(line, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        process = subprocess.Popen(
+            line, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+        )
     _end_with_this_process(process.pid)
     try:
         deadline = time.monotonic() + _START_S

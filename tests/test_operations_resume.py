@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import resource
 import shutil
 import signal
@@ -46,6 +47,14 @@ def test_a_stopped_plan_resumes(tmp_path, uncut, stop):
     kept, resumed = stages_done(out), quick_plan(out, SLOW)
     assert resumed.manifest["stages"][: len(kept)] == kept  # with their times, so they did not run again
     assert_same_tables(resumed, uncut)
+
+
+def test_ctrl_c_at_a_terminal_stops_a_tracked_plan_quietly(tmp_path):
+    with started("plan", SMALL, *sets(SLOW), "--out", tmp_path) as process:
+        eventually(lambda: stages_done(tmp_path), pause_s=0.005)
+        os.killpg(process.pid, signal.SIGINT)
+        _, said = process.communicate()
+    assert (process.returncode, "Traceback" in said, "satra: stopped" in said) == (130, False, True), said
 
 
 def test_a_write_that_the_system_refuses_is_a_message(tmp_path, uncut):
