@@ -43,7 +43,7 @@ class Options(ObjectiveOptions):
     beams_at_a_time: int = Field(default=50, ge=1, description="Freed in each iteration")
     options_a_width: int = Field(default=10, ge=1, le=1000, description="The best bands of each width that a beam gets")
     time_limit_s: float | None = Field(
-        default=None, gt=0, description="For the iterations. A plan cut short may differ from run to run"
+        default=600, gt=0, description="For the iterations. A plan cut short may differ from run to run"
     )
 
 
@@ -122,6 +122,24 @@ def _best_together(offers: Offers, nodes: Ints, exclusions: list[csr_array]) -> 
     return offers.start[nodes] if found.x is None or found.fun > _ROUNDING else columns[found.x > 0.5]
 
 
+def _clashes(offers: Offers, options: Ints, taken: Ints, relation: Ints) -> Bools:
+    """By option and freed node: whether it clashes with what that node has taken."""
+    low, high, reuse = (column[options, None] for column in (offers.low, offers.high, offers.reuse))
+    overlap = np.minimum(high, offers.high[taken]) > np.maximum(low, offers.low[taken])
+    return np.asarray(overlap & ((relation == _CLOSE) | (relation == _SHARING) & (reuse == offers.reuse[taken])))
+
+
+def _sidestep(offers: Offers, taken: Ints, relation: Ints) -> None:
+    """Most clashes end, with no program to solve, when one node takes another option that is as good."""
+    for node in np.flatnonzero(_clashes(offers, taken, taken, relation).any(axis=1)):
+        first, value = offers.start[node], offers.value[offers.start[node] : offers.start[node + 1]]
+        now = offers.value[taken[node]]
+        options = first + np.flatnonzero(value >= now - _GAP * max(now - value[0], 0))
+        free = options[~_clashes(offers, options, taken, relation[node]).any(axis=1)]
+        if len(free):
+            taken[node] = free[offers.value[free].argmax()]
+
+
 def choose(offers: Offers, relation: Ints, places: int) -> Ints:
     """The best option for each node such that no two clash."""
     ends = zip(offers.start[:-1], offers.start[1:], strict=True)
@@ -130,9 +148,8 @@ def choose(offers: Offers, relation: Ints, places: int) -> Ints:
     exclusions: dict[tuple[int, int], csr_array] = {}
     linked = np.zeros(relation.shape, bool)
     while True:
-        low, high, reuse = offers.low[taken], offers.high[taken], offers.reuse[taken]
-        overlap = np.minimum(high[:, None], high) > np.maximum(low[:, None], low)
-        clash: Bools = overlap & ((relation == _CLOSE) | (relation == _SHARING) & (reuse[:, None] == reuse))
+        _sidestep(offers, taken, relation)
+        clash = _clashes(offers, taken, taken, relation)
         if not clash.any():
             return taken
         for one, other in zip(*np.nonzero(np.triu(clash)), strict=True):
