@@ -193,6 +193,7 @@ def test_the_reproduction_compares_every_method(tmp_path):
     exhibits = {one.name: one for one in scheduling_pso.reproduce(Lab(tmp_path, quick=True))}
     table = exhibits["methods"].table.query("beams == 50").set_index("method")
     assert table.cost.exact <= table.cost.descent < table.cost.swarm < table.cost.nearest == 1
+    assert exhibits["methods"].table.served_percent.nunique() > 3
     assert table.paper.swarm == 0.48
     assert table.served_percent.between(1, 100).all()
     assert exhibits["convergence_curve"].table.cost.is_monotonic_decreasing

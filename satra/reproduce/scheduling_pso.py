@@ -44,6 +44,8 @@ PAPER = {
 PAPER_CURVE = {0: 0.85, 25: 0.74, 200: 0.73}  # as its text gives them
 PAPER_SPREAD = 0.70
 SCENARIO_B = {"placement.radius_km": 60}  # about 6,000 beams
+# With less demand every schedule would serve all of it.
+_QUICK = {"link.availability_percent": None, "horizon": "1h", "demand_scale": 4}
 _MOST_EXACT_BEAMS = 200
 _LONGITUDES = 720
 
@@ -179,7 +181,7 @@ def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:
 
 def reproduce(lab: Lab) -> list[Exhibit]:
     if lab.quick:
-        plan = lab.plan("small", {"link.availability_percent": None, "horizon": "1h"}, until="placement")
+        plan = lab.plan("small", _QUICK, until="placement")
     else:
         plan = lab.plan("meo", SCENARIO_B, until="placement")
     sizes, runs = ((50, ALL), 1) if lab.quick else (SIZES, RUNS)
