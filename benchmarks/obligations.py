@@ -50,7 +50,10 @@ def commitments():
     users = read_users()
     run = plan("meo", users=users.assign(committed_mbps=np.where(users.index % 10 == 0, users.demand_mbps / 2, 0)))
     met = run.summary["commitments_met_percent"]
-    yield "meo, every tenth terminal committed to half", f"{met}% met; {run.served}% served, from {plain('meo').served}%"
+    yield (
+        "meo, every tenth terminal committed to half",
+        f"{met}% met; {run.served}% served, from {plain('meo').served}%",
+    )
 
 
 def fairness():
@@ -109,7 +112,9 @@ def kept_percent(before, after, with_bands):
 def replan(name, what, overrides, with_bands=True):
     users = churned(read_users(), np.random.default_rng(1), 0)
     run, fresh = plan(name, overrides, users=users, previous=plain(name).path), plan(name, overrides, users=users)
-    kept = f"{kept_percent(plain(name), run, with_bands):.1f}% keep their {'centre and band' if with_bands else 'centre'}"
+    kept = (
+        f"{kept_percent(plain(name), run, with_bands):.1f}% keep their {'centre and band' if with_bands else 'centre'}"
+    )
     yield (
         f"{name} replanned {what}",
         f"{kept}; {run.served}% served in {run.seconds:.0f} s, against {fresh.served}% in {fresh.seconds:.0f} s afresh",

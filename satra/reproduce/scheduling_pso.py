@@ -180,10 +180,7 @@ def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    if lab.quick:
-        plan = lab.plan("small", _QUICK, until="placement")
-    else:
-        plan = lab.plan("meo", SCENARIO_B, until="placement")
+    plan = lab.plan("small", _QUICK, until="placement") if lab.quick else lab.plan("meo", SCENARIO_B, until="placement")
     sizes, runs = ((50, ALL), 1) if lab.quick else (SIZES, RUNS)
     rows: list[dict[str, Any]] = []
     for done, size in enumerate(sizes):
