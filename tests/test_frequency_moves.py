@@ -36,7 +36,7 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
     ground = survey(planned[0], inline_map)
     graph, held = ground.graph, fit_by_demand(ground)
     values, packing = Appraiser(ground, anneal.Options(), inline_map).revalue(held), pack(graph, held)
-    share = Share(np.ones(80, bool), np.ones(len(graph.beam), bool))
+    share = Share(np.ones(80, bool), np.ones(len(graph.beam), bool), np.ones(len(graph.beam)))
     wander(graph, ground.licence, values, packing, share, Heat(200.0, 5.0), 20, new_stream(1))
 
     users = np.zeros_like(packing.users)

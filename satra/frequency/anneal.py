@@ -39,8 +39,8 @@ class Cooling(NamedTuple):
     pricings: int
 
 
-_FRESH = Cooling(work=1.0, hot=0.25, cold=0.004, lenient=0.5, strict=1.0, pricings=8)
-_WARM = _FRESH._replace(work=0.33, hot=0.06, lenient=4.0, pricings=3)
+_FRESH = Cooling(work=1.0, hot=0.3, cold=0.025, lenient=0.1, strict=0.3, pricings=8)
+_WARM = Cooling(work=0.33, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
 _GLANCE = _WARM._replace(work=0.04, pricings=2)
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=3.0, cold=0.2, lenient=6.0, strict=1.2)
@@ -48,6 +48,7 @@ _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
 _VISITS = 3_000_000  # at effort 1, within the two limits below
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
+_CONTENT_SHARE = 0.05  # of the mean want, so that a node that wants nothing still gets visits
 _RESTART_VISITS, _MOST_RESTARTS = 300_000, 16
 _SPLIT_FROM_NODES = 200
 _FORBIDDING_MBPS = 1e15
@@ -79,7 +80,17 @@ class _Annealer:
 
     def __post_init__(self) -> None:
         self.graph, self.licence = self.ground.graph, self.ground.licence
-        self.whole = Share(np.ones(self.graph.slots * self.graph.polarizations, bool), self.movable)
+        places = self.graph.slots * self.graph.polarizations
+        self.whole = Share(np.ones(places, bool), self.movable, np.ones(len(self.movable)))
+
+    def _focus(self, held: Held) -> None:
+        """Give more of the visits to the nodes that have more to gain from a wider band."""
+        values = self.appraiser.values
+        wanting = np.maximum.reduceat(values.net_mbps, values.start[:-1]).mean(axis=1)
+        wanting -= values.net_mbps[values.start[:-1] + held.high - held.low].mean(axis=1)
+        if wanting.sum() > 0:
+            visits = np.sqrt(_CONTENT_SHARE + wanting / wanting.mean())
+            self.whole = self.whole._replace(visits=visits / visits.mean())
 
     def _halves(self, held: Held) -> list[Share]:
         """Two shares with no place or node in common. A node that straddles them rests for the epoch."""
@@ -88,8 +99,8 @@ class _Annealer:
         before = np.concatenate([[0], np.cumsum(first_half)])
         inside, coin = before[held.high] - before[held.low], self.rng.random(len(slots)) < 0.5
         return [
-            Share(first_half, self.movable & np.where(slots == 0, coin, inside == slots)),
-            Share(~first_half, self.movable & np.where(slots == 0, ~coin, inside == 0)),
+            self.whole._replace(places=first_half, nodes=self.movable & np.where(slots == 0, coin, inside == slots)),
+            self.whole._replace(places=~first_half, nodes=self.movable & np.where(slots == 0, ~coin, inside == 0)),
         ]
 
     def _wander(self, held: Held, shares: list[Share], heat: Heat, sweeps: int) -> Held:
@@ -118,6 +129,7 @@ class _Annealer:
         for epoch in range(epochs):
             if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
                 self.appraiser.revalue(held)
+                self._focus(held)
             heat = Heat(float(temperatures_mbps[epoch]), float(penalties_mbps[epoch]))
             shares = self._halves(held) if split else [self.whole]
             held = self._wander(held, shares, heat, max(round(sweeps / epochs), 1))

@@ -33,6 +33,7 @@ class Share(NamedTuple):
 
     places: Bools
     nodes: Bools
+    visits: Floats  # by node: how many it gets in a sweep, on average
 
 
 class View(NamedTuple):
@@ -212,7 +213,7 @@ def wander(
     sweeps: int,
     stream: Ints,
 ) -> None:
-    """Visit each of the share's nodes `sweeps` times."""
+    """Go over the share's nodes `sweeps` times."""
     places, most = len(share.places), len(graph.beam)
     view = View(
         np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(places, np.int32),
@@ -221,4 +222,5 @@ def wander(
     nodes = np.flatnonzero(share.nodes)
     for _ in range(sweeps):
         for node in nodes:
-            _visit(graph, licence, values, packing, share, heat, view, as_index(node), stream)
+            for _ in range(int(share.visits[node] + uniform(stream))):
+                _visit(graph, licence, values, packing, share, heat, view, as_index(node), stream)

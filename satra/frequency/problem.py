@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from satra.arrays import Floats
 from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
-from satra.model.plan import Prices, Schedule
+from satra.model.plan import Schedule
 from satra.model.system import System
 from satra.scenario.restrictions import Restriction
 
@@ -24,7 +24,6 @@ class FrequencyProblem:
     climate: Climate  # by beam
     schedule: Schedule
     retune: str
-    prices: Prices | None = None  # from an earlier round
     # By beam: what it costs, in Mbps at every step, to leave the band that the search's earlier solution has.
     # It may be infinite; then a beam that had no band is given none.
     change_cost_mbps: Floats | None = None

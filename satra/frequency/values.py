@@ -1,5 +1,6 @@
 """What each width of band is worth to each node, at the price of power that the present widths give."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from satra.model.worth import (
 )
 
 _AMPLE_MBAUD = 1e12
+_ALIKE_DEMAND, _ALIKE_NOISE = 0.05, 0.45  # in nepers
 _LEAST_PRICE_SHARE = 0.003  # of a satellite's spectrum a watt: spare power is never quite free, so spare slots get used
 
 
@@ -105,18 +107,43 @@ def _cell_prices(valuer: Valuer, low: Ints, high: Ints, cells: Ints) -> Floats:
     return prices
 
 
+@inner
+def _kind(valuer: Valuer, prices: Floats, stay: int) -> int:
+    """A number that the stays of a node share if their demand, their noise and what it costs are nearly equal."""
+    stays, noise_w = valuer.stays, min(valuer.noise_w[stay, 0], 1e30)
+    demand = math.log1p(valuer.beams.demand_mbps[stays.beam[stay], stays.step[stay]]) / _ALIKE_DEMAND
+    noise, cost = math.log(noise_w) / _ALIKE_NOISE, math.log(noise_w * prices[stays.cell[stay]]) / _ALIKE_NOISE
+    return (int(demand) << 32) + (int(np.floor(noise)) << 16) + int(np.floor(cost))
+
+
+@inner
+def _add_stays(valuer: Valuer, prices: Floats, alike: Ints, net_mbps: Floats) -> None:
+    """Add to a node's table what each width nets over some alike stays, valued at their mean."""
+    system, stays = valuer.system, valuer.stays
+    want = beam_want(system, valuer.beams, stays.beam[alike[0]], stays.step[alike[0]])
+    for end in range(2):
+        noise_w = cost_mbps = 0.0
+        for stay in alike:
+            noise_w += valuer.noise_w[stay, end]
+            cost_mbps += valuer.noise_w[stay, end] * prices[stays.cell[stay]]
+        for slots in range(1, len(net_mbps)):
+            mbaud, burden_w = slots * system.radio.slot_mbaud, slots * noise_w / len(alike)
+            net_mbps[slots, end] += len(alike) * best_rung(system.ladder, want, mbaud, burden_w, cost_mbps / noise_w)[1]
+
+
 @kernel
 def _tabulate(valuer: Valuer, prices: Floats, nodes: Ints) -> Floats:
-    system, stays, first = valuer.system, valuer.stays, valuer.start[nodes[0]]
+    stays, first = valuer.stays, valuer.start[nodes[0]]
     net_mbps = np.zeros((valuer.start[nodes[-1] + 1] - first, 2), np.float32)
     for node in nodes:
-        for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
-            want = beam_want(system, valuer.beams, stays.beam[stay], stays.step[stay])
-            for end in range(2):
-                for slots in range(1, valuer.start[node + 1] - valuer.start[node]):
-                    mbaud, burden_w = slots * system.radio.slot_mbaud, slots * valuer.noise_w[stay, end]
-                    _, net = best_rung(system.ladder, want, mbaud, burden_w, prices[stays.cell[stay]])
-                    net_mbps[valuer.start[node] - first + slots, end] += net
+        own = stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]
+        kinds = np.array([_kind(valuer, prices, stay) for stay in own])
+        order, begun = np.argsort(kinds, kind="mergesort"), 0
+        own, table = own[order], net_mbps[valuer.start[node] - first : valuer.start[node + 1] - first]
+        for at in range(1, len(own) + 1):
+            if at == len(own) or kinds[order[at]] != kinds[order[begun]]:
+                _add_stays(valuer, prices, own[begun:at], table)
+                begun = at
     return net_mbps
 
 

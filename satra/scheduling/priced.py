@@ -27,8 +27,9 @@ from satra.scheduling.keeping import rebook, start_keeping
 from satra.scheduling.market import adjust_prices, no_choices, open_market
 from satra.scheduling.problem import SchedulingProblem
 
-_SWEEPS = 16
+_SWEEPS, _LEAST_SWEEPS = 16, 6
 _AVERSION = 2.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
+_FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIR_SWEEPS = 40
 _CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
@@ -84,10 +85,14 @@ class _Auction:
         )
 
     def settle(self, aversion: float, search: Search[Schedule]) -> None:
-        sweeps = max(round(_SWEEPS * math.sqrt(search.effort)), 2)
+        sweeps = max(round(_SWEEPS * math.sqrt(search.effort)), _LEAST_SWEEPS)
+        handover_steps = self.terms.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
+            share = done / (sweeps - 1)
             self.terms = self.terms._replace(
-                conflict_steps=float(conflict_steps), aversion=aversion * done / (sweeps - 1)
+                handover_steps=handover_steps * _FIRST_HANDOVER_SHARE ** (1 - share),
+                conflict_steps=float(conflict_steps),
+                aversion=aversion * share,
             )
             if done < _OPEN_SWEEPS:
                 self.content[:] = False

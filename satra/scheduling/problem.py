@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from satra.arrays import Ints
 from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
-from satra.model.plan import Bands, Prices
+from satra.model.plan import Bands
 from satra.model.system import System
 from satra.scenario.settings import ConstellationSettings
 
@@ -22,7 +22,6 @@ class SchedulingProblem:
     beams: Beams
     climate: Climate  # by beam
     retune: str
-    prices: Prices | None = None  # from an earlier round
     held_by: Ints | None = None  # by beam: its satellite as the plan before this one ends, or -1
     constellation: ConstellationSettings | None = None  # for methods that need an even ring
     bands: Bands | None = None  # to keep usable: last night's, or those of an earlier round
