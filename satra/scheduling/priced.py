@@ -94,11 +94,10 @@ class _Auction:
                 conflict_steps=float(conflict_steps),
                 aversion=aversion * share,
             )
-            if done < _OPEN_SWEEPS:
+            if done < _OPEN_SWEEPS or done == sweeps - 2:  # the second sheds handovers that only paid while cheap
                 self.content[:] = False
-            if not self.sweep():
-                break
-            adjust_prices(self.market)
+            if self.sweep():
+                adjust_prices(self.market)
             search.progress((done + 1) / sweeps)
 
     def repair(self, effort: float) -> None:
