@@ -18,11 +18,11 @@ class Target(NamedTuple):
 
 TARGETS = {
     "small": Target(96.5, 99.9, 2),
-    "meo": Target(90, 99.9, 2),
-    "mpower": Target(76.5, 97.5, 2),
+    "meo": Target(94, 99.9, 2),
+    "mpower": Target(81, 97.5, 2),
     "geo": Target(99.5, 99.5, 0),
     "starlink": Target(99.9, 99.9, 26),
-    "oneweb": Target(88, 99.4, 22),
+    "oneweb": Target(93, 99.4, 22),
 }
 _MOST_WALL_S, _MOST_MB = 120, 2000
 _COST = ("Wall, s", "CPU, %", "Peak, MB", "Valid")
