@@ -1,5 +1,6 @@
 """The `satra` command. A new command is one file in `commands/`."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -32,8 +33,11 @@ def _satra(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # by default, the collector walks the large libraries many times as they load
     try:
         app(prog_name="satra")
     except InputError as error:
         print(f"satra: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # and once more as Python exits

@@ -16,8 +16,8 @@ import shapely
 from satra.errors import InputError
 from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.report.footprints import footprints_at, satellites_km
-from satra.report.pictures import SERVICE_CLASSES, service_class, terminal_shares
-from satra.report.wording import printable
+from satra.report.pictures import service_class, terminal_shares
+from satra.report.wording import SERVICE_CLASSES, printable
 from satra.runs.folder import write_bytes
 from satra.runs.stored import StoredPlan
 

@@ -10,7 +10,7 @@ import jinja2
 from satra.errors import InputError
 from satra.report.obligations import customer_rows, missed_spells, obligations_in_force
 from satra.report.page_data import frame_stride, page_data
-from satra.report.shortfall import CAUSES, shortfall_figures
+from satra.report.shortfall import CAUSES
 from satra.report.wording import spell_rate, step_time
 from satra.runs.folder import read_manifest, write_bytes
 from satra.runs.stored import open_finished
@@ -44,7 +44,6 @@ def report_html(folder: Path) -> str:
         steps=plan.axes.steps,
         stride=frame_stride(plan),
         satellites=len(plan.axes.satellites),
-        shortfall=shortfall_figures(plan),
         causes=CAUSES,
         obligations=obligations_in_force(plan),
         customers=customer_rows(plan),

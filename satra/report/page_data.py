@@ -15,9 +15,8 @@ from satra.link.modcods import modcod_table
 from satra.model.beams import GATEWAY
 from satra.model.plan import spans
 from satra.report.land import shores
-from satra.report.pictures import SERVICE_CLASSES
 from satra.report.shortfall import CAUSES, unmet_by_terminal
-from satra.report.wording import POLARIZATIONS, step_time
+from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredPlan
 
 # Beyond this many beams and satellites times steps, the map shows every nth step. The totals keep them all.

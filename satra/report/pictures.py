@@ -11,17 +11,9 @@ from satra.arrays import Floats, Ints
 from satra.geometry.earth import lat_lon_deg
 from satra.report.footprints import satellites_km
 from satra.report.land import shores
-from satra.report.wording import POLARIZATIONS, step_time
+from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredPlan
 
-# The least share of its demand that a class gets, its name and its colour; safe for colour-blind readers.
-SERVICE_CLASSES = (
-    (0.99, "99% or more", "#2b7bba"),
-    (0.8, "80 to 99%", "#e9c13a"),
-    (0.5, "50 to 80%", "#ef8327"),
-    (1e-9, "under 50%", "#c9252c"),
-    (0.0, "nothing", "#1b1b1f"),
-)
 _LAND, _SEA = "#e7e4da", "#f7fafc"
 _MAP_MARGIN_DEG = 5
 

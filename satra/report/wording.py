@@ -8,6 +8,14 @@ from satra.errors import InputError
 from satra.runs.convert import Axes
 
 POLARIZATIONS = ("right-hand", "left-hand")
+# The least share of its demand that a class gets, its name and its colour; safe for colour-blind readers.
+SERVICE_CLASSES = (
+    (0.99, "99% or more", "#2b7bba"),
+    (0.8, "80 to 99%", "#e9c13a"),
+    (0.5, "50 to 80%", "#ef8327"),
+    (1e-9, "under 50%", "#c9252c"),
+    (0.0, "nothing", "#1b1b1f"),
+)
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
