@@ -40,7 +40,7 @@ class Cooling(NamedTuple):
 
 
 _FRESH = Cooling(work=1.0, hot=0.3, cold=0.025, lenient=0.1, strict=0.3, pricings=8)
-_WARM = Cooling(work=0.33, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
+_WARM = Cooling(work=0.15, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
 _GLANCE = _WARM._replace(work=0.04, pricings=2)
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=3.0, cold=0.2, lenient=6.0, strict=1.2)
@@ -51,6 +51,7 @@ _MOST_EPOCHS = 60
 _CONTENT_SHARE = 0.05  # of the mean want, so that a node that wants nothing still gets visits
 _RESTART_VISITS, _MOST_RESTARTS = 300_000, 16
 _SPLIT_FROM_NODES = 200
+_UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL, _NEGLIGIBLE_SHORTFALL = 0.06, 1e-4
 
@@ -164,6 +165,14 @@ def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Ba
     return _restarted(annealer, held, restarts, sweeps / search.effort)
 
 
+def _is_uprooted(held: Held, home: Held) -> bool:
+    """Whether so many earlier bands no longer fit that a short, cool search cannot mend the plan."""
+    had_band = home.low < home.high
+    return bool(
+        np.sum(had_band & ((held.low != home.low) | (held.high != home.high))) > _UPROOTED_SHARE * len(had_band)
+    )
+
+
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
     ground = survey(problem, search.map, options.weighs_reuse)
     if ground is None:
@@ -175,7 +184,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     appraiser = Appraiser(ground, options, search.map, home)
     annealer = _Annealer(ground, appraiser, movable, np.random.default_rng(search.seed), search.map)
     fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if appraiser.linear else (_FRESH, _WARM)
-    held = _search(annealer, held, fresh if home is None else warm, search)
+    held = _search(annealer, held, fresh if home is None or _is_uprooted(held, home) else warm, search)
     result = {"sweeps": annealer.sweeps_done, "objective": appraiser.worth(held)}
     convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])
     return finished(ground, held, figures | result, convergence=convergence)

@@ -16,6 +16,7 @@ from satra.frequency.packing import Held, nothing_held
 from satra.frequency.start import NOMINAL_EFFICIENCY, Ground, slots_at
 from satra.frequency.values import Values, build_valuer, node_values, power_prices, power_table_w, tabulate
 from satra.model.search import MethodOptions, ParallelMap
+from satra.model.worth import marginal_worth
 from satra.scenario.restrictions import beams_holding
 from satra.scenario.settings import Scenario
 
@@ -115,7 +116,8 @@ class Appraiser:
         if self.priced:
             self.valuer = build_valuer(problem, ground.stays, start, parallel_map)
             worth_mbps = problem.beams.demand_mbps.mean(axis=1) * problem.beams.weight + problem.beams.on_air_mbps
-            table, self.slot_worth = np.zeros((start[-1], 2)), min(slot_mbps, float(np.median(worth_mbps)))
+            table = np.zeros((start[-1], 2))
+            self.slot_worth = min(slot_mbps, float(np.median(worth_mbps))) * marginal_worth(problem.beams.fairness)
         else:
             table, self.slot_worth = self._weighted_table(start, weights)
         cost = np.zeros(nodes) if problem.change_cost_mbps is None else problem.change_cost_mbps[ground.graph.beam]

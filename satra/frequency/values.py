@@ -22,6 +22,7 @@ from satra.model.worth import (
     best_rung,
     clearing_price,
     highest_rung,
+    marginal_worth,
     offer_want,
     rung_worth_mbps,
     write_offer,
@@ -195,7 +196,8 @@ def power_prices(valuer: Valuer, low: Ints, high: Ints, parallel_map: ParallelMa
     chunks = [(low, high, cells) for cells in index_chunks(len(valuer.stays.cell_start) - 1, 2)]
     prices, served_mbps, asked_mbps = np.concatenate(parallel_map(_prices_of, valuer, chunks)).T
     shortfall = float(1 - served_mbps.sum() / max(asked_mbps.sum(), 1e-300))
-    return np.maximum(prices, _least_price(valuer.system.radio, valuer.system.power_w)), shortfall
+    least = _least_price(valuer.system.radio, valuer.system.power_w) * marginal_worth(valuer.beams.fairness)
+    return np.maximum(prices, least), shortfall
 
 
 def tabulate(valuer: Valuer, prices: Floats, parallel_map: ParallelMap) -> Floats:

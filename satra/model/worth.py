@@ -8,6 +8,7 @@ from satra.kernels import inner
 from satra.link.modcods import Ladder
 
 LEAST_PRICE, GREATEST_PRICE = 1e-6, 1e9  # Mbps a watt
+_USUAL_SERVED_SHARE = 0.85
 _COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
 
 
@@ -54,6 +55,13 @@ def rung_worth_mbps(ladder: Ladder, want: Want, mbaud: float, rung: int) -> floa
         kept_mbps = 2 * want.committed_mbps if served_mbps >= want.committed_mbps else served_mbps
         worth_mbps += _COMMITTED_WORTH * (1 + 3 * want.fairness) * kept_mbps
     return want.weight * worth_mbps + want.on_air_mbps
+
+
+def marginal_worth(fairness: float) -> float:
+    """Of one more Mbps, to a beam that has most of its demand. Searches scale their prices and heat by it."""
+    if fairness == 0:
+        return 1.0
+    return 4 * fairness / (1 + fairness * _USUAL_SERVED_SHARE) ** 5 / (1 - (1 + fairness) ** -4)
 
 
 @inner

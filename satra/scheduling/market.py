@@ -8,6 +8,7 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.kernels import inner
 from satra.model.system import System
+from satra.model.worth import marginal_worth
 
 POWER, SLOTS, BEAMS = 0, 1, 2
 _STIFFNESS = 2.0  # a price grows by this power of e when the load grows by the capacity
@@ -40,13 +41,14 @@ def no_choices(slots: Ints) -> Choices:
     return Choices(np.full(shape, -1, np.int32), slots, np.zeros(shape), np.zeros((*shape, 3), np.float32))
 
 
-def open_market(system: System, worth_mbps: Floats) -> Market:
+def open_market(system: System, worth_mbps: Floats, fairness: float) -> Market:
     radio, power_w = system.radio, system.power_w
     slots = _USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
-    capacity, price = np.empty((*power_w.shape, 3)), np.empty(3)
+    capacity, price = np.empty((*power_w.shape, 3)), np.zeros(3)
     capacity[..., POWER], capacity[..., SLOTS], capacity[..., BEAMS] = np.maximum(power_w, 1e-9), slots, radio.max_beams
     price[SLOTS] = radio.slot_mbaud
     price[POWER] = 0.5 * radio.slot_mbaud * slots / max(power_w.max(), 1e-9)
+    price *= marginal_worth(fairness)
     price[BEAMS] = 0.2 * np.median(worth_mbps) if radio.max_beams < len(worth_mbps) else 0.0
     return Market(capacity, np.zeros_like(capacity), np.tile(price, (*power_w.shape, 1)), price)
 

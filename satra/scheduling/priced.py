@@ -9,6 +9,7 @@ to keep its band pays for its conflicts instead, and more for each sweep that on
 
 import copy
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from satra.arrays import Ints
 from satra.geometry.grid import build_grid
 from satra.model.plan import Schedule, spans
 from satra.model.search import MethodOptions, Result, Search
+from satra.model.worth import marginal_worth
 from satra.scenario.values import Duration
 from satra.scheduling.bidding import Terms, conflicts, new_desk, sweep
 from satra.scheduling.candidates import Candidates, find_candidates, holding
@@ -27,11 +29,12 @@ from satra.scheduling.keeping import rebook, start_keeping
 from satra.scheduling.market import adjust_prices, no_choices, open_market
 from satra.scheduling.problem import SchedulingProblem
 
-_SWEEPS, _LEAST_SWEEPS = 16, 6
+_SWEEPS, _SWEEPS_WITH_BANDS, _LEAST_SWEEPS = 16, 10, 6
 _AVERSION = 2.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIR_SWEEPS = 40
+_HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
 
 
@@ -51,7 +54,7 @@ class _Auction:
         self.system, self.beams, self.candidates = problem.system, problem.beams, candidates
         radio, demand_mbps = self.system.radio, self.beams.demand_mbps.mean(axis=1)
         worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
-        self.market = open_market(self.system, worth_mbps)
+        self.market = open_market(self.system, worth_mbps, self.beams.fairness)
         self.keeping = start_keeping(problem, candidates, worth_mbps)
         guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / 4), 1, radio.slots)[:, None]
         self.choices = no_choices(
@@ -79,13 +82,14 @@ class _Auction:
         range_km = usual_range_km(self.system, self.beams, self.choices.serving)
         reach_km = 1.4 * self.system.radio.separation_rad * range_km
         self.terms = self.terms._replace(
-            handover_steps=handover_cost * float(np.mean(end - first)),
+            handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
             grid=build_grid(self.beams.centre_km, reach_km),
             reach_km=reach_km,
         )
 
     def settle(self, aversion: float, search: Search[Schedule]) -> None:
-        sweeps = max(round(_SWEEPS * math.sqrt(search.effort)), _LEAST_SWEEPS)
+        sweeps = _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else _SWEEPS
+        sweeps = max(round(sweeps * math.sqrt(search.effort)), _LEAST_SWEEPS)
         handover_steps = self.terms.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
             share = done / (sweeps - 1)
@@ -135,20 +139,29 @@ def count_short_stays(serving: Ints, least_steps: int) -> int:
     return int(np.sum((end - first < least_steps) & served[beam, first] & served[beam, end + 1]))
 
 
+def _hold_auction(
+    problem: SchedulingProblem, candidates: Candidates, options: Options, least_steps: int, search: Search[Schedule]
+) -> _Auction:
+    auction = _Auction(problem, candidates, least_steps, search.seed)
+    auction.open(options.handover_cost)
+    if np.diff(candidates.start).max() > 1:  # else no beam has a choice
+        auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
+        if np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
+            return _hold_auction(replace(problem, bands=None), candidates, options, least_steps, search)
+        auction.repair(search.effort)
+    return auction
+
+
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
     serving = kept = _kept(problem, search.earlier)
     candidates = find_candidates(problem, search.map, kept)
     least_steps = math.ceil(options.min_stay.total_seconds() / problem.system.step_s) if options.min_stay else 1
     figures: dict[str, Any] = {"turns": 0}
     if len(candidates.satellite):
-        auction = _Auction(problem, candidates, least_steps, search.seed)
-        auction.open(options.handover_cost)
-        if np.diff(candidates.start).max() > 1:  # else no beam has a choice
-            auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
-            auction.repair(search.effort)
+        auction = _hold_auction(problem, candidates, options, least_steps, search)
         serving, left = auction.choices.serving, auction.conflicts()
         figures["turns"] = auction.turns
-        if problem.bands is not None:
+        if auction.keeping.has_band.any():
             figures["beams_keeping_bands"] = int(np.sum(auction.keeping.has_band & (left == 0)))
             figures["beams_in_conflict"] = int(np.count_nonzero(left))
     result = complete(problem, serving, figures, kept >= 0)
