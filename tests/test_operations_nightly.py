@@ -9,6 +9,7 @@ import satra
 from satra.pipeline.job import open_job
 from satra.pipeline.nightly import Nightly, Refused, coming_start, firings, horizon_warning, night
 from satra.pipeline.order import steps_until
+from satra.pipeline.request import new_folder
 from satra.scenario.loading import load_scenario
 
 SITES = terminals(*((1, lon) for lon in range(-150, 150, 10)))[["id", "lat", "lon", "demand_mbps"]]
@@ -93,3 +94,10 @@ def test_a_horizon_shorter_than_the_longest_pause_is_warned_of():
     assert "72h later" in horizon_warning(day, "0 2 * * 1-5", now)
     with pytest.raises(satra.InputError, match="five fields"):
         firings("nightly", now)
+
+
+def test_a_name_that_pruning_has_freed_is_not_given_again(tmp_path):
+    folders = [new_folder("night", tmp_path) for _ in range(12)]
+    folders[0].rmdir()
+    folders.append(new_folder("night", tmp_path))
+    assert folders == sorted(set(folders))

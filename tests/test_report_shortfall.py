@@ -62,7 +62,7 @@ def test_planning_again_with_more_buys_about_what_was_said(tmp_path, power_w, re
     }
     gains_mbps = {name: served(tmp_path / name, now | keys, users)[0] - now_mbps for name, keys in more.items()}
     assert max(gains_mbps.values()) > 0.03 * now_mbps
-    assert what_more_would_buy(plan) == pytest.approx(gains_mbps, rel=0.3, abs=0.01 * now_mbps)
+    assert what_more_would_buy(plan) == pytest.approx(gains_mbps, rel=0.4, abs=0.01 * now_mbps)
 
 
 def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path):

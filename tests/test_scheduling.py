@@ -187,14 +187,23 @@ def test_bands_stay_usable_seven_hours_later():
     assert result.figures["beams_in_conflict"] <= 6
 
 
+def test_bands_that_nearly_all_conflict_are_left_out_of_the_schedule():
+    problem, _, _ = problem_of([(0, lon / 10) for lon in range(8)])
+    zero = np.zeros(problem.beams.demand_mbps.shape, np.int32)
+    result = solve(replace(problem, bands=Bands(zero, zero, zero, zero + 4)))
+    assert (result.solution.satellite == solve(problem).solution.satellite).all()
+    assert "beams_in_conflict" not in result.figures
+
+
 def test_conflicts_that_cannot_be_avoided_are_counted_and_the_beams_still_served():
-    problem, scenario, constellation = problem_of([(0, lon / 10) for lon in range(6)] + [(0, 90)])
+    apart = [(0, 90), (0, 180), (0, -90)]
+    problem, scenario, constellation = problem_of([(0, lon / 10) for lon in range(6)] + apart)
     zero = np.zeros(problem.beams.demand_mbps.shape, np.int32)
     bands = Bands(zero, zero, zero, zero + 4)
     result = solve(replace(problem, bands=bands))
     assert (result.solution.satellite >= 0).all()
     broken = in_conflict(problem, constellation, scenario.start, result.solution.satellite, bands)
-    assert result.figures["beams_in_conflict"] == broken.sum() == 7 - result.figures["beams_keeping_bands"] > 3
+    assert result.figures["beams_in_conflict"] == broken.sum() == 9 - result.figures["beams_keeping_bands"] > 3
 
 
 def test_the_schedule_does_not_depend_on_the_workers():

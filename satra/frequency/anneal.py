@@ -121,17 +121,18 @@ class _Annealer:
 
     def cool(self, held: Held, cooling: Cooling, sweeps: float, progress: Callable[[float], None]) -> Held:
         """Anneal, and end with a valid plan."""
-        sweeps, steps, slot_mbps = sweeps * cooling.work, float(self.appraiser.steps.mean()), self.appraiser.slot_worth
+        sweeps, steps = sweeps * cooling.work, float(self.appraiser.steps.mean())
         epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
-        temperatures_mbps = np.geomspace(cooling.hot, cooling.cold, epochs) * slot_mbps * steps
-        penalties_mbps = np.geomspace(cooling.lenient, cooling.strict * steps + 2, epochs) * slot_mbps
+        temperatures = np.geomspace(cooling.hot, cooling.cold, epochs)
+        penalties = np.geomspace(cooling.lenient, cooling.strict * steps + 2, epochs)
         # A linear objective wants bands as wide as a half, and those would nearly always straddle the cut.
         split = len(held.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4 and not self.appraiser.linear
         for epoch in range(epochs):
             if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
                 self.appraiser.revalue(held)
                 self._focus(held)
-            heat = Heat(float(temperatures_mbps[epoch]), float(penalties_mbps[epoch]))
+            slot_mbps = self.appraiser.next_slot_worth
+            heat = Heat(float(temperatures[epoch] * slot_mbps * steps), float(penalties[epoch] * slot_mbps))
             shares = self._halves(held) if split else [self.whole]
             held = self._wander(held, shares, heat, max(round(sweeps / epochs), 1))
             net_mbps = self.appraiser.worth(held)

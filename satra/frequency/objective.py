@@ -116,8 +116,7 @@ class Appraiser:
         if self.priced:
             self.valuer = build_valuer(problem, ground.stays, start, parallel_map)
             worth_mbps = problem.beams.demand_mbps.mean(axis=1) * problem.beams.weight + problem.beams.on_air_mbps
-            table = np.zeros((start[-1], 2))
-            self.slot_worth = min(slot_mbps, float(np.median(worth_mbps))) * marginal_worth(problem.beams.fairness)
+            table, self.slot_worth = np.zeros((start[-1], 2)), min(slot_mbps, float(np.median(worth_mbps)))
         else:
             table, self.slot_worth = self._weighted_table(start, weights)
         cost = np.zeros(nodes) if problem.change_cost_mbps is None else problem.change_cost_mbps[ground.graph.beam]
@@ -148,6 +147,11 @@ class Appraiser:
         """The objective at the mean step, without the costs of change."""
         values = self.values._replace(home_mbps=0 * self.values.home_mbps)
         return float(node_values(values, self.ground.graph, held).sum()) / self.ground.problem.system.sky.steps
+
+    @property
+    def next_slot_worth(self) -> float:
+        """Under fairness, a slot is worth less the better the bands last priced serve."""
+        return self.slot_worth * marginal_worth(self.ground.problem.beams.fairness * self.priced, self.shortfall)
 
     def revalue(self, held: Held) -> Values:
         """The values at the prices that these bands give."""

@@ -9,6 +9,7 @@ from satra.arrays import Bools, Floats, Ints, grouped
 from satra.geometry.earth import ground_km
 from satra.geometry.visibility import covered_steps
 from satra.model.system import System, Terminals
+from satra.model.worth import marginal_worth
 
 USER, GATEWAY = 0, 1
 KINDS = ("user", "gateway")
@@ -93,6 +94,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     priority = total(terminals.priority * counted_mbps) / np.where(is_gateway, 1.0, total(counted_mbps))
     avoids_arc, arc_slots = _avoiding_the_arc(system, centre_km), system.regulation.arc_slots
     allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
+    on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
     return Beams(
         number=placement.number,
         kind=np.where(is_gateway, GATEWAY, USER),
@@ -101,7 +103,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         demand_mbps=demand_mbps,
         committed_mbps=committed_mbps,
         weight=np.where(is_gateway, _GATEWAY_WEIGHT * terminals.priority.max(), priority),
-        on_air_mbps=on_air_worth_mbps(terminals) * (total(terminals.priority) + _GATEWAY_WEIGHT * is_gateway),
+        on_air_mbps=on_air_mbps * (total(terminals.priority) + _GATEWAY_WEIGHT * is_gateway),
         fairness=terminals.fairness,
         member_start=np.concatenate([start, start[-1] + 1 + np.arange(gateways)]),
         member_km=np.concatenate([terminals.site_km[member], centre_km[is_gateway]]),

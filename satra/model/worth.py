@@ -8,7 +8,6 @@ from satra.kernels import inner
 from satra.link.modcods import Ladder
 
 LEAST_PRICE, GREATEST_PRICE = 1e-6, 1e9  # Mbps a watt
-_USUAL_SERVED_SHARE = 0.85
 _COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
 
 
@@ -57,11 +56,12 @@ def rung_worth_mbps(ladder: Ladder, want: Want, mbaud: float, rung: int) -> floa
     return want.weight * worth_mbps + want.on_air_mbps
 
 
-def marginal_worth(fairness: float) -> float:
-    """Of one more Mbps, to a beam that has most of its demand. Searches scale their prices and heat by it."""
+def marginal_worth(fairness: float, shortfall: float = 0.0) -> float:
+    """Of one more Mbps, to a beam that lacks this share of its worth. Searches scale their prices and heat by it."""
     if fairness == 0:
         return 1.0
-    return 4 * fairness / (1 + fairness * _USUAL_SERVED_SHARE) ** 5 / (1 - (1 + fairness) ** -4)
+    span = 1 - (1 + fairness) ** -4
+    return float(4 * fairness / span * (1 - (1 - shortfall) * span) ** 1.25)
 
 
 @inner

@@ -40,10 +40,12 @@ def slug(name: str) -> str:
 
 
 def new_folder(name: str, parent: Path) -> Path:
+    """Names sort by age, so one that pruning has freed within the same second is not given again."""
     stem = f"{slug(name)}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
     parent.mkdir(parents=True, exist_ok=True)
-    for attempt in itertools.count(1):
-        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+    newest = max((path.name for path in parent.glob(f"{stem}-[0-9][0-9][0-9]")), default="")
+    for attempt in itertools.count(int(newest[-3:] or 0) + 1):
+        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt:03}")
         try:
             folder.mkdir()
             break
