@@ -77,6 +77,18 @@ def test_a_kept_beam_sheds_terminals_to_a_new_demand_limit(problem, earlier):
 
 
 def test_an_earlier_placement_that_holds_nobody_is_a_fresh_start(problem, earlier):
-    placement = replan(problem, earlier._replace(beam=np.full(1000, -1)))
+    placement = replan(problem, earlier._replace(beam=np.full(1000, -1)), overheads_slots=[0.6])
     np.testing.assert_array_equal(placement.beam, earlier.beam)
     assert set(placement.number) == {-1}
+
+
+def test_a_worn_beam_is_replaced_only_if_that_pays_for_the_change(problem, earlier):
+    alone = np.flatnonzero(np.bincount(earlier.beam)[earlier.beam] == 1)
+    terminal = alone[np.argmax(problem.terminals.demand_mbps[alone])]
+    lat_deg = earlier.lat_deg.copy()
+    lat_deg[earlier.beam[terminal]] += 0.9 * nadir_radius_km(problem.system) / 111
+    worn = earlier._replace(lat_deg=lat_deg)
+    cheap, dear = (replan(replace(problem, change_cost_mbps=mbps), worn, overheads_slots=[0.6]) for mbps in (0.1, 1e4))
+    np.testing.assert_array_equal(numbers(dear), numbers(earlier))
+    assert np.flatnonzero(numbers(cheap) != numbers(earlier)).tolist() == [terminal]
+    assert cheap.lat_deg[cheap.beam[terminal]] == pytest.approx(earlier.lat_deg[earlier.beam[terminal]])

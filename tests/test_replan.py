@@ -38,13 +38,14 @@ def test_with_nothing_changed_nothing_changes(tmp_path, first):
     assert_same_tables(again(tmp_path / "run", first), first)
 
 
-def test_most_terminals_notice_nothing(tmp_path, first, users):
+@pytest.mark.parametrize(("cost", "least_kept"), [({}, 0.85), ({"change_cost": 0.3}, 0.95)])
+def test_most_terminals_notice_nothing(tmp_path, first, users, cost, least_kept):
     today = users[10:960].assign(demand_mbps=users.demand_mbps * np.where(users.index % 20 == 1, 1.5, 1)[: len(users)])
-    run = again(tmp_path / "run", first, NEXT_DAY, users=today)
+    run = again(tmp_path / "run", first, NEXT_DAY | cost, users=today)
     fresh = quick_plan(tmp_path / "fresh", NEXT_DAY | {"effort": 0.2, "horizon": "1h"}, users=today)
     before, after = settings_by_terminal(first).align(settings_by_terminal(run), join="inner")
     assert run.summary["valid"]
-    assert (before == after).all(axis=1).mean() >= 0.95
+    assert (before == after).all(axis=1).mean() >= least_kept
     assert run.summary["served_percent"] > fresh.summary["served_percent"] - 1
 
 

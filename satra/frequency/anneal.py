@@ -152,7 +152,7 @@ def _restarted(annealer: _Annealer, held: Held, restarts: int, sweeps: float) ->
 
 
 def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Bands]) -> Held:
-    sweeps = search.effort * float(np.clip(_VISITS / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS))
+    sweeps = search.effort * float(np.clip(_VISITS / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS / cooling.work))
     appraiser = annealer.appraiser
     appraiser.revalue(held)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.

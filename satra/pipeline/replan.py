@@ -86,10 +86,12 @@ class Inheritance:
             getattr(bands, name)[axes.beam_index(last.beam)] = last[[name]].to_numpy()
         return bands
 
+    def terminal_change_cost_mbps(self) -> float:
+        return self.plan.scenario.change_cost * float(self.plan.terminals.mean_demand_mbps.mean())
+
     def change_cost_mbps(self) -> Floats:
-        beams, terminals = self.plan.beams, self.plan.terminals
-        a_terminal_mbps = self.plan.scenario.change_cost * float(terminals.mean_demand_mbps.mean())
-        return a_terminal_mbps * np.diff(beams.member_start) * beams.weight
+        beams = self.plan.beams
+        return self.terminal_change_cost_mbps() * np.diff(beams.member_start) * beams.weight
 
 
 def inheritance(plan: StoredPlan) -> Inheritance | None:

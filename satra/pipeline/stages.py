@@ -42,7 +42,10 @@ def _place(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
     require_known_terminals(plan.scenario.spectrum.restrictions, {*plan.asked.id, *gateway_ids})
     covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km, rules.arc_rad * rules.arc_slots.all())
     problem = PlacementProblem(system, terminals, covered, Judge(plan.scenario, system, terminals, search.map))
-    result = choice.solve(problem, replace(search, earlier=before and before.placement()))
+    if before:
+        problem = replace(problem, change_cost_mbps=before.terminal_change_cost_mbps())
+        search = replace(search, earlier=before.placement())
+    result = choice.solve(problem, search)
     placement = with_gateway_beams(plan, result.solution)
     placement = before.with_old_numbers(placement) if before else numbered(placement, len(result.solution.number))
     next_beam = max(int(placement.number.max(initial=-1)) + 1, before.previous.next_beam if before else 0)

@@ -1,25 +1,30 @@
-"""Placement from an earlier one, moving no beam.
+"""Placement from an earlier one.
 
 A terminal stays in its beam while the beam still holds it. The others join a kept beam where that costs
-less than a beam of their own, or else merge among themselves into new beams.
+less than a beam of their own, or else merge among themselves into new beams. Beams wear as their terminals
+come and go, so a patch of them gives way to a fresh placement's where that saves more than the change costs.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Bools, Floats, Ints, grouped
 from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement
-from satra.model.search import Result
-from satra.placement.merging import Ground, cost_at_radius, merge_beams
+from satra.model.search import ParallelMap, Result
+from satra.placement.merging import Ground, cost_at_radius, merge_beams, slots_a_mbps
 from satra.placement.problem import PlacementProblem
 
 _RADIUS_SLACK = 1.01  # the nadir radius wanders with the elements, and that must evict nobody
 _NEARBY_BEAMS = 12
+_NEGLIGIBLE_SLOTS = 1e-6
 
 
 def _staying(ground: Ground, centre_km: Floats, earlier_beam: Ints) -> Ints:
@@ -66,32 +71,80 @@ def _join_kept(ground: Ground, overhead: float, centre_km: Floats, beam_of: Ints
             beam_of[terminal], following[terminal], head[best] = best, head[best], terminal
 
 
-def keep_earlier(problem: PlacementProblem, ground: Ground, overhead: float, earlier: Placement) -> Result[Placement]:
-    """Kept beams come first, in their earlier order. New ones have the number -1."""
-    centre_km, earlier_beam = ground_km(earlier.lat_deg, earlier.lon_deg), earlier.beam[problem.placeable]
-    beam_of = _staying(ground, centre_km, earlier_beam)
-    kept, loose = np.unique(beam_of[beam_of >= 0]), np.flatnonzero(beam_of < 0)
+@kernel
+def _costs(ground: Ground, overhead: float, centre_km: Floats, start: Ints, member: Ints) -> Floats:
+    costs = np.zeros(len(centre_km))
+    for beam in range(len(centre_km)):
+        count = start[beam + 1] - start[beam]
+        if count > 0:
+            costs[beam] = _cost_about(ground, overhead, centre_km, beam, member[start[beam] :], count)
+    return costs
+
+
+class _Layout(NamedTuple):
+    centre_km: Floats
+    beam_of: Ints
+
+    def shares(self, ground: Ground, overhead: float) -> Floats:
+        """By terminal: an equal part of its beam's cost."""
+        start, member = grouped(self.beam_of, len(self.centre_km))
+        return _costs(ground, overhead, self.centre_km, start, member)[self.beam_of] / np.diff(start)[self.beam_of]
+
+
+def _mended(ground: Ground, overhead: float, centre_km: Floats, staying: Ints) -> _Layout:
+    """The earlier beams, some of them empty, and then new ones."""
+    beam_of, kept, loose = staying.copy(), np.unique(staying[staying >= 0]), np.flatnonzero(staying < 0)
     if len(kept) and len(loose):
         ranks = list(range(1, min(_NEARBY_BEAMS, len(kept)) + 1))
         nearby = kept[cKDTree(centre_km[kept]).query(ground.site_km[loose], k=ranks)[1]]
         _join_kept(ground, overhead, centre_km, beam_of, loose, nearby)
     left = np.flatnonzero(beam_of < 0)
     new_km, new_beam = merge_beams(ground.only(left), overhead)
-    beam_of = np.searchsorted(kept, beam_of)
-    beam_of[left] = len(kept) + new_beam
+    beam_of[left] = len(centre_km) + new_beam
+    return _Layout(np.concatenate([centre_km, new_km]), beam_of)
+
+
+def _in_gainful_patches(mended: _Layout, fresh: _Layout, gain_slots: Floats) -> Bools:
+    """By terminal. A patch is a set of terminals that makes whole beams in both layouts."""
+    beams = len(mended.centre_km) + len(fresh.centre_km)
+    links = coo_array((np.ones(len(gain_slots)), (mended.beam_of, len(mended.centre_km) + fresh.beam_of)), (beams,) * 2)
+    patch = connected_components(links, directed=False)[1][mended.beam_of]
+    return np.asarray(np.bincount(patch, gain_slots)[patch] > _NEGLIGIBLE_SLOTS)
+
+
+def keep_earlier(
+    problem: PlacementProblem, ground: Ground, overheads: list[float], earlier: Placement, parallel_map: ParallelMap
+) -> Result[Placement]:
+    """Kept beams come first, in their earlier order. New ones have the number -1."""
+    centre_km, earlier_beam = ground_km(earlier.lat_deg, earlier.lon_deg), earlier.beam[problem.placeable]
+    staying = _staying(ground, centre_km, earlier_beam)
+    choices = []
+    for overhead, found in zip(overheads, parallel_map(merge_beams, ground, overheads), strict=True):
+        mended, fresh = _mended(ground, overhead, centre_km, staying), _Layout(*found)
+        choices.append((overhead, mended, fresh, mended.shares(ground, overhead) - fresh.shares(ground, overhead)))
+    # The overhead that the earlier placement was made for is the one under which a fresh one differs least.
+    overhead, mended, fresh, saved_slots = min(choices, key=lambda choice: abs(choice[-1].sum()))
+    change_slots = problem.change_cost_mbps * slots_a_mbps(problem) * problem.terminals.priority[problem.placeable]
+    renewed = _in_gainful_patches(mended, fresh, saved_slots - np.where(staying >= 0, change_slots, 0.0))
+    used, beam_of = np.unique(
+        np.where(renewed, len(mended.centre_km) + fresh.beam_of, mended.beam_of), return_inverse=True
+    )
+    kept, new = used[used < len(centre_km)], used[used >= len(centre_km)]
     everyone = np.full(len(problem.covered), -1, np.int64)
     everyone[problem.placeable] = beam_of
-    lat_deg, lon_deg = lat_lon_deg(new_km)
+    lat_deg, lon_deg = lat_lon_deg(np.concatenate([mended.centre_km, fresh.centre_km])[new])
     placement = Placement(
         np.concatenate([earlier.lat_deg[kept], lat_deg]),
         np.concatenate([earlier.lon_deg[kept], lon_deg]),
-        np.concatenate([earlier.number[kept], np.full(len(new_km), -1)]),
+        np.concatenate([earlier.number[kept], np.full(len(new), -1)]),
         everyone,
     )
     figures = {
+        "overhead_slots": overhead,
         "kept_beams": len(kept),
-        "new_beams": len(new_km),
+        "new_beams": len(new),
         "dropped_beams": len(earlier.number) - len(kept),
-        "evicted_terminals": int((earlier_beam[loose] >= 0).sum()),
+        "evicted_terminals": int(np.sum((earlier_beam >= 0) & (staying < 0))),
+        "regrouped_terminals": int(np.sum(renewed & (staying >= 0))),
     }
     return Result(placement, figures)

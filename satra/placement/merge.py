@@ -45,11 +45,11 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     ground, overheads = build_ground(problem, radius_km, options.most_mbps), list(options.overheads_slots)
     if problem.system.radio.max_beams < len(problem.placeable):
         overheads.append(_FEWEST_BEAMS_SLOTS)
-    if search.earlier is not None or search.effort < _LEAST_TRIAL_EFFORT:
+    if search.effort < _LEAST_TRIAL_EFFORT:
         overheads = [float(np.median(overheads))]
     if search.earlier is not None:
-        kept = keep_earlier(problem, ground, overheads[0], search.earlier)
-        return Result(kept.solution, {"radius_km": round(radius_km, 2), "overhead_slots": overheads[0], **kept.figures})
+        kept = keep_earlier(problem, ground, overheads, search.earlier, search.map)
+        return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})
     found = search.map(merge_beams, ground, overheads)
     unlike = _unlike([len(centres_km) for centres_km, _ in found])
     tried = [placement_from(problem, *found[at]) for at in unlike]

@@ -199,6 +199,11 @@ def merge_beams(ground: Ground, overhead: float) -> tuple[Floats, Ints]:
     return groups.centre_km[alive], beam
 
 
+def slots_a_mbps(problem: PlacementProblem) -> float:
+    """Slots are not scarce everywhere, so a slot counts for half of what it carries."""
+    return 1 / problem.system.radio.slot_mbaud / (_USUAL_EFFICIENCY / 2)
+
+
 def build_ground(problem: PlacementProblem, radius_km: float, most_mbps: float) -> Ground:
     placeable, slot_mbaud = problem.placeable, problem.system.radio.slot_mbaud
     demand_mbps = problem.peak_mbps
@@ -207,8 +212,7 @@ def build_ground(problem: PlacementProblem, radius_km: float, most_mbps: float) 
     covered = covered[:, ~covered.all(axis=0)]
     padded = np.pad(covered, ((0, 0), (0, -covered.shape[1] % 64)))
     bits = np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.uint64)
-    # Slots are not scarce everywhere, so a slot counts for half of what it carries.
-    worth = (demand_mbps + on_air_worth_mbps(problem.terminals)) / slot_mbaud / (_USUAL_EFFICIENCY / 2)
+    worth = (demand_mbps + on_air_worth_mbps(problem.terminals)) * slots_a_mbps(problem)
     worth *= covered.shape[1] / problem.system.sky.steps
     sites_km = problem.terminals.site_km[placeable]
     steps, most_load = max(covered.shape[1], 1), most_mbps / slot_mbaud * (1 + 1e-12)

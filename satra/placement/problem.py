@@ -28,6 +28,7 @@ class PlacementProblem:
     covered: Bools  # by terminal and step: some satellite sees it
     # Plans each placement roughly, side by side, and returns what each is worth in Mbps.
     judge: Callable[[list[Placement]], list[float]]
+    change_cost_mbps: float = math.inf  # of giving a terminal of priority 1 another beam than it had earlier
 
     @property
     def placeable(self) -> Ints:

@@ -130,7 +130,7 @@ class Scenario(Section):
         0, ge=0, le=1, description="0 serves the most in total; toward 1 the worst served come first"
     )
     change_cost: float = Field(
-        0.3, ge=0, description="In a replan, what moving one terminal to another band costs, in mean terminal demands"
+        0.05, ge=0, description="In a replan, what giving one terminal another beam or band costs, in mean demands"
     )
     start: Time = Field(description="Of the plan; UTC unless it names a zone")
     horizon: Duration = Field(description="How long the plan lasts: a whole number of steps")
