@@ -92,3 +92,9 @@ def test_a_worn_beam_is_replaced_only_if_that_pays_for_the_change(problem, earli
     np.testing.assert_array_equal(numbers(dear), numbers(earlier))
     assert np.flatnonzero(numbers(cheap) != numbers(earlier)).tolist() == [terminal]
     assert cheap.lat_deg[cheap.beam[terminal]] == pytest.approx(earlier.lat_deg[earlier.beam[terminal]])
+
+
+def test_one_replan_replaces_the_beams_of_few_terminals(problem, earlier):
+    worn = earlier._replace(lat_deg=earlier.lat_deg + 0.05)
+    placement = replan(replace(problem, change_cost_mbps=0.0), worn, overheads_slots=[0.6], radius_km=200)
+    assert 10 < (numbers(placement) == -1).sum() <= 20

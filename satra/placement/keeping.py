@@ -25,6 +25,7 @@ from satra.placement.problem import PlacementProblem
 _RADIUS_SLACK = 1.01  # the nadir radius wanders with the elements, and that must evict nobody
 _NEARBY_BEAMS = 12
 _NEGLIGIBLE_SLOTS = 1e-6
+_MOST_RENEWED_SHARE, _ALWAYS_ROOM_FOR = 0.02, 10  # terminals, in one replan
 
 
 def _staying(ground: Ground, centre_km: Floats, earlier_beam: Ints) -> Ints:
@@ -105,11 +106,15 @@ def _mended(ground: Ground, overhead: float, centre_km: Floats, staying: Ints) -
 
 
 def _in_gainful_patches(mended: _Layout, fresh: _Layout, gain_slots: Floats) -> Bools:
-    """By terminal. A patch is a set of terminals that makes whole beams in both layouts."""
+    """By terminal, for the best patches that one replan has room for. A patch makes whole beams in both layouts."""
     beams = len(mended.centre_km) + len(fresh.centre_km)
     links = coo_array((np.ones(len(gain_slots)), (mended.beam_of, len(mended.centre_km) + fresh.beam_of)), (beams,) * 2)
     patch = connected_components(links, directed=False)[1][mended.beam_of]
-    return np.asarray(np.bincount(patch, gain_slots)[patch] > _NEGLIGIBLE_SLOTS)
+    gain, size = np.bincount(patch, gain_slots), np.bincount(patch)
+    room = max(_MOST_RENEWED_SHARE * len(patch), _ALWAYS_ROOM_FOR)
+    gainful = np.flatnonzero((gain > _NEGLIGIBLE_SLOTS) & (size <= room))
+    gainful = gainful[np.argsort(-gain[gainful] / size[gainful], kind="stable")]
+    return np.isin(patch, gainful[np.cumsum(size[gainful]) <= room])
 
 
 def keep_earlier(
