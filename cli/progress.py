@@ -1,7 +1,8 @@
-"""Progress on standard error: bars at a terminal, and a line a stage in a log."""
+"""Progress on standard error: bars at a terminal; in a log, a line a stage and one every half minute."""
 
 import shlex
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import typer
 
 _INTERRUPTED = 130
+_LINE_EVERY_S = 30
 
 
 @contextmanager
@@ -21,20 +23,37 @@ def resumable(folder: Path) -> Iterator[None]:
         raise typer.Exit(_INTERRUPTED) from None
 
 
+class LogLines:
+    def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
+        self.clock_s, self.began_s, self.told_s = clock_s, dict[str, float](), clock_s()
+
+    def __call__(self, name: str, share_done: float) -> None:
+        now_s = self.clock_s()
+        if name not in self.began_s:
+            self.began_s[name], line = now_s, f"{name}..."
+        elif now_s - self.told_s >= _LINE_EVERY_S:
+            line = f"{name}: {share_done:.0%} after {now_s - self.began_s[name]:.0f} s"
+        else:
+            return
+        self.told_s = now_s
+        print(line, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def watching() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
     console, bars = Console(stderr=True), dict[str, TaskID]()
+    if not console.is_terminal:
+        yield LogLines()
+        return
     columns = TextColumn("{task.description:<10}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False) as progress:
+    with Progress(*columns, console=console, redirect_stdout=False) as progress:
 
         def watch(name: str, share_done: float) -> None:
             if name not in bars:
                 bars[name] = progress.add_task(name, total=1.0)
-                if not console.is_terminal:
-                    print(f"{name}...", file=sys.stderr, flush=True)
             progress.update(bars[name], completed=share_done)
 
         yield watch

@@ -9,6 +9,7 @@ from operating import posted
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
 
 import satra
+from satra.cli.progress import LogLines
 
 
 def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
@@ -17,7 +18,7 @@ def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
     (folder,) = (tmp_path / "runs").iterdir()
     assert done.returncode == 0, done.stderr
     lines = ["start", "placement", "scheduling", "frequency", "power", "check", "report"]
-    assert done.stderr.split() == [f"{line}..." for line in lines]
+    assert [line for line in done.stderr.splitlines() if "% after" not in line] == [f"{line}..." for line in lines]
     assert (folder / "report.html").exists()
     assert str(folder) in done.stdout
     assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "library", workers=1))
@@ -62,3 +63,10 @@ def test_every_package_is_listed_for_the_wheel():
         for path in (ROOT / folder).rglob("__init__.py")
     }
     assert found == set(settings["packages"])
+
+
+def test_a_log_gets_a_line_as_a_stage_begins_and_then_every_half_minute(capsys):
+    watch = LogLines(iter([0, 1, 20, 40, 50, 51]).__next__)
+    for name, share_done in [("power", 0), ("power", 0.1), ("power", 0.25), ("power", 1), ("check", 0)]:
+        watch(name, share_done)
+    assert capsys.readouterr().err.splitlines() == ["power...", "power: 25% after 39 s", "check..."]

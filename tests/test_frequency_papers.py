@@ -10,6 +10,7 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
     report = run_experiments("frequency-ilp", tmp_path, True, 1, inline_map, no_progress)
     small = pd.read_parquet(tmp_path / "small_cases.parquet")
     assert (small.anneal > small.first_fit).any()
+    assert (small.exact >= small.first_fit).all()
     assert (small.anneal >= 0.99 * small.exact).all()
     shares = pd.read_parquet(tmp_path / "iterative.parquet").set_index("method").share
     assert shares["anneal"] > max(shares["iterative_ilp, 25"], shares["first_fit"])
@@ -22,7 +23,9 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
 
 def test_the_leo_heuristics_assign_most_beams_and_anneal_no_fewer(tmp_path):
     report = run_experiments("leo-frequency", tmp_path, True, 1, inline_map, no_progress)
-    assigned = pd.read_parquet(tmp_path / "assigned.parquet").set_index("method").assigned_percent
+    table = pd.read_parquet(tmp_path / "assigned.parquet").set_index("method")
+    assigned = table.assigned_percent
+    assert table.channels_a_beam.idxmax() == "anneal"
     assert assigned.min() > 50
     assert assigned["anneal"] >= assigned.max() - 1
     assert "97.7" in report

@@ -205,7 +205,8 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
 
     history: list[tuple[int, float, float]] = []
     history.append(state())
-    idle, status, deadline_s = 0, "converged", time.monotonic() + (options.time_limit_s or np.inf)
+    began_s, limit_s = time.monotonic(), options.time_limit_s or np.inf
+    idle, status, deadline_s = 0, "converged", began_s + limit_s
     while idle < _PATIENCE and len(nodes):
         if len(history) > most or time.monotonic() > deadline_s:
             status = "iteration limit reached" if len(history) > most else "time limit reached"
@@ -216,7 +217,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         gain = _iterate(ground, relations, values, scale, held, freed, options.options_a_width, stream, deadline_s)
         idle = 0 if gain > _ROUNDING else idle + 1
         history.append(state())
-        search.progress(min(len(history) / most, 1.0))
+        search.progress(min(max(len(history) / most, (time.monotonic() - began_s) / limit_s), 1.0))
     figures = {"status": status, "repeatable": status != "time limit reached", "iterations": len(history) - 1}
     convergence = pd.DataFrame(history, columns=["iteration", "objective", "slots"])
     return finished(ground, held, figures | {"objective": appraiser.worth(held)}, convergence=convergence)

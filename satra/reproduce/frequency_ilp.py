@@ -3,6 +3,7 @@ Linear Programming", on its seven satellites with a beam for each of our termina
 """
 
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,14 @@ from satra.pipeline.stages import frequency_problem
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.spectrum_plot import spectrum_figure
 from satra.scenario.examples import FOLDER as EXAMPLES
+from satra.scenario.restrictions import Restriction
 
 # Table IV: beams, and the share allocated by the heuristic and by the program.
 _SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))
 # Table V: beams at a time, the share allocated, iterations and minutes.
 _ITERATIVE_CASES = ((25, 0.61, 4578, 10.4), (50, 0.63, 3188, 18.9), (100, 0.63, 1967, 46.3))
+_FREE = "anneal, any reuse"
+_REUSE_NOTE = f"As in the paper a beam keeps one reuse, but in `{_FREE}` it may change it, which no terminal notices."
 _NOT_PUBLIC = "The paper's terminals and gateways are not public, so compare the gains and not the shares."
 
 
@@ -36,16 +40,19 @@ class Trial(NamedTuple):
 
 
 def _problem(lab: Lab, beams: int, **spectrum: int) -> FrequencyProblem:
-    """As in the paper's appendix D, there is no atmosphere."""
+    """As in the paper, there is no atmosphere (appendix D). A restriction on reuses makes each beam keep one."""
     users = pd.read_csv(EXAMPLES / f"users-ring-{1060 if beams <= 1060 else 5000}.csv", dtype={"id": str})
     overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
     users = users.sample(beams, random_state=0).sort_index()
-    return frequency_problem(lab.plan("ring7", overrides, users, until="scheduling"))
+    problem = frequency_problem(lab.plan("ring7", overrides, users, until="scheduling"))
+    return replace(problem, restrictions=[Restriction(allowed_reuses=list(range(spectrum["reuses"])))])
 
 
 def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Trial:
+    if name == _FREE:
+        problem, name = replace(problem, restrictions=[]), "anneal"
     method, began = load_method(frequency.METHODS, name), time.perf_counter()
-    search: Search[Bands] = Search(lab.seed, 0.1 if lab.quick else 1.0, map=lab.map)
+    search: Search[Bands] = Search(lab.seed, 0.1 if lab.quick else 1.0, map=lab.map, progress=lab.progress)
     return Trial(method.solve(problem, method.Options(**options), search), time.perf_counter() - began)
 
 
@@ -56,12 +63,13 @@ def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
 
 def _small_cases(lab: Lab) -> Exhibit:
     rows, limit_s = [], 2 if lab.quick else 120
-    for beams, heuristic, program in ((12, np.nan, np.nan), *_SMALL_CASES[: 1 if lab.quick else None]):
+    cases = (12, np.nan, np.nan), *_SMALL_CASES[: 1 if lab.quick else None]
+    for (beams, heuristic, program), part in zip(cases, lab.split(len(cases)), strict=True):
         problem = _problem(lab, beams, slots=40, reuses=8)
         trials = {
-            "first_fit": _try(lab, problem, "first_fit"),
-            "exact": _try(lab, problem, "exact", objective="bandwidth", time_limit_s=limit_s),
-            "anneal": _try(lab, problem, "anneal", objective="bandwidth"),
+            "first_fit": _try(part, problem, "first_fit"),
+            "exact": _try(part, problem, "exact", objective="bandwidth", time_limit_s=limit_s),
+            "anneal": _try(part.part(0.9, 1), problem, "anneal", objective="bandwidth"),
         }
         figures = trials["exact"].result.figures
         shares = {name: trial.share for name, trial in trials.items()}
@@ -69,8 +77,7 @@ def _small_cases(lab: Lab) -> Exhibit:
         rows.append({"beams": beams, **paper, **shares, "exact_status": figures["status"], "exact_gap": figures["gap"]})
     notes = (
         f"{_NOT_PUBLIC} HiGHS had {limit_s} s a case. Its gap is on the whole objective, "
-        "which counts 80 slots for each beam that is on. The case of 12 beams is ours. "
-        "exact starts from a first fit in which each beam keeps one reuse, which allocates less than the one shown."
+        "which counts 80 slots for each beam that is on. The case of 12 beams is ours."
     )
     title = "Experiment 1: the share of the spectrum allocated, with 40 slots and 8 reuses"
     return Exhibit("small_cases", title, pd.DataFrame(rows), notes, _picture(problem, trials))
@@ -87,13 +94,14 @@ def _iterative(lab: Lab) -> list[Exhibit]:
         rows.append({"method": name, **paper, **ours, "minutes": trial.seconds / 60, **figures})
 
     add("first_fit", trials["first_fit"], paper_share=0.14, paper_iterations=np.nan, paper_minutes=np.nan)
-    for freed, share, iterations, minutes in _ITERATIVE_CASES:
-        trial = _try(lab, problem, "iterative_ilp", objective="bandwidth", beams_at_a_time=freed, time_limit_s=limit_s)
+    for (freed, share, iterations, minutes), part in zip(_ITERATIVE_CASES, lab.part(0, 0.96).split(3), strict=True):
+        trial = _try(part, problem, "iterative_ilp", objective="bandwidth", beams_at_a_time=freed, time_limit_s=limit_s)
         add(f"iterative_ilp, {freed}", trial, paper_share=share, paper_iterations=iterations, paper_minutes=minutes)
         curves.append(trial.result.tables["convergence"].assign(beams_at_a_time=freed))
         trials["iterative_ilp"] = max(trial, trials.get("iterative_ilp", trial), key=lambda one: one.share)
-    trials["anneal"] = _try(lab, problem, "anneal", objective="bandwidth")
-    add("anneal", trials["anneal"])
+    for name, part in zip(("anneal", _FREE), lab.part(0.96, 1).split(2), strict=True):
+        trials[name] = _try(part, problem, name, objective="bandwidth")
+        add(name, trials[name])
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.add_subplot(xlabel="Iteration", ylabel="Gain in allocated bandwidth, %")
     for curve in curves:
@@ -102,7 +110,7 @@ def _iterative(lab: Lab) -> list[Exhibit]:
     title = f"Experiment 2: the iterative program on {beams:,} beams, {slots} slots and {reuses} reuses"
     notes = (
         f"{_NOT_PUBLIC} The paper reports the mean of ten runs on 20 cores; ours are single runs of at most "
-        f"{limit_s} s. In anneal a beam may change its reuse, which no terminal notices."
+        f"{limit_s} s. {_REUSE_NOTE}"
     )
     return [
         Exhibit("iterative", title, pd.DataFrame(rows), notes, _picture(problem, trials)),
@@ -126,16 +134,17 @@ def _power(lab: Lab) -> Exhibit:
     problem = _problem(lab, beams, slots=slots, reuses=reuses)
     trials = {
         "first_fit": _try(lab, problem, "first_fit"),
-        "iterative_ilp": _try(lab, problem, "iterative_ilp", objective="power", time_limit_s=limit_s),
-        "anneal": _try(lab, problem, "anneal", objective="power"),
+        "iterative_ilp": _try(lab.part(0, 0.8), problem, "iterative_ilp", objective="power", time_limit_s=limit_s),
+        "anneal": _try(lab.part(0.8, 0.9), problem, "anneal", objective="power"),
+        _FREE: _try(lab.part(0.9, 1), problem, _FREE, objective="power"),
     }
     power_w = pd.DataFrame({name: needed_power_w(problem, trial.result.solution) for name, trial in trials.items()})
     common_w = power_w.dropna().sum()
     table = pd.DataFrame(
         {
             "method": list(trials),
-            "paper_share": [0.175, 0.614, np.nan],
-            "paper_saved_percent": [0, 39.8, np.nan],
+            "paper_share": [0.175, 0.614, np.nan, np.nan],
+            "paper_saved_percent": [0, 39.8, np.nan, np.nan],
             "share": [trial.share for trial in trials.values()],
             "saved_percent": 100 * (1 - common_w.to_numpy() / common_w["first_fit"]),
             "power_w": common_w.to_numpy(),
@@ -145,13 +154,9 @@ def _power(lab: Lab) -> Exhibit:
         }
     )
     title = f"Experiment 3: the power that the demand needs, on {beams:,} beams, {slots} slots and {reuses} reuses"
-    notes = f"Power is summed over the {len(power_w.dropna()):,} beams whose demand all three plans can carry."
+    notes = f"Power is summed over the {len(power_w.dropna()):,} beams whose demand every plan can carry."
     return Exhibit("power_saved", title, table, notes, _picture(problem, trials))
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    exhibits = [_small_cases(lab)]
-    lab.progress(0.15)
-    exhibits += _iterative(lab)
-    lab.progress(0.75)
-    return [*exhibits, _power(lab)]
+    return [_small_cases(lab.part(0, 0.15)), *_iterative(lab.part(0.15, 0.75)), _power(lab.part(0.75, 1))]

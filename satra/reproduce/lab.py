@@ -4,7 +4,7 @@ import importlib
 import itertools
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,13 @@ class Lab:
     map: ParallelMap = inline_map
     progress: Callable[[float], None] = no_progress
     _numbers: Iterator[int] = field(default_factory=itertools.count)
+
+    def part(self, begin: float, end: float) -> "Lab":
+        """For the part of an experiment that lies between these shares of its work."""
+        return replace(self, progress=lambda done: self.progress(begin + done * (end - begin)))
+
+    def split(self, count: int) -> list["Lab"]:
+        return [self.part(at / count, (at + 1) / count) for at in range(count)]
 
     def plan(
         self,

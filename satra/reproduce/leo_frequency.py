@@ -2,6 +2,7 @@
 
 On the paper's constellation each beam keeps its band for the whole plan. The three heuristics choose a satellite
 group with the band. Ours anneals the bands on the default schedule, which may use any satellite.
+All four seek the most beams assigned, and then the most channels.
 """
 
 import time
@@ -51,10 +52,12 @@ def _row(name: str, schedule: Schedule, bands: Bands) -> dict[str, Any]:
 def reproduce(lab: Lab) -> list[Exhibit]:
     plan, rows, plans = _staged(lab), [], {}
     problem = frequency_problem(plan)
-    search: Search[Bands] = Search(lab.seed, plan.scenario.effort, map=lab.map)
-    for name in _PAPER_ASSIGNED_PERCENT:
+    for name, part in zip(_PAPER_ASSIGNED_PERCENT, lab.split(len(_PAPER_ASSIGNED_PERCENT)), strict=True):
+        search: Search[Bands] = Search(lab.seed, plan.scenario.effort, map=lab.map, progress=part.progress)
         began, grouped = time.perf_counter(), name != "anneal"
-        choice = choose("frequency", StageSettings(method=name, **{"groups": True} if grouped else {}))
+        choice = choose(
+            "frequency", StageSettings(method=name, objective="bandwidth", **{"groups": True} if grouped else {})
+        )
         if grouped:
             result, tables = tune_in_groups(plan, problem, choice, search)
             schedule, members = read_schedule(plan.axes, tables["schedule"]), result.tables["satellites"]
@@ -63,7 +66,7 @@ def reproduce(lab: Lab) -> list[Exhibit]:
         plans[name] = schedule, result.solution
         spent = {"allocation_factor": result.figures.get("allocation_factor"), "seconds": time.perf_counter() - began}
         rows.append(_row(name, *plans[name]) | spent)
-        lab.progress(len(rows) / len(_PAPER_ASSIGNED_PERCENT))
+        part.progress(1.0)
     groups = members.groupby(members.satellite.str.partition("-")[0]).group.nunique()
     shells = pd.DataFrame({"paper_groups": _PAPER_GROUPS, "groups": groups}).reset_index(names="shell")
     notes = (

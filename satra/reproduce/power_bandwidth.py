@@ -26,6 +26,7 @@ _LEAST_SHARES = {POWER_ONLY: 0.5, "genetic, 0-100%": 0.0, "genetic, 20-80%": 0.2
 _RUNS, _NAMES = {"geo37": 30, "viasat1": 20}, {"geo37": "37 beams", "viasat1": "Viasat-1"}
 _QUICK_RUNS, _QUICK_POPULATION, _QUICK_GENERATIONS, _QUICK_EFFORT = 2, 60, 40, 0.03
 _QUICK_BOUND_EFFORT = 0.15
+_TRIALS_AT_ONCE = 48  # between reports of progress
 _MEASURES = ["unmet_gbps", "cni_db", "bandwidth_ghz", "power_w", "generations"]
 
 # Unmet Gbps: the table's number, uniform, then the best, worst, mean and deviation of each strategy above.
@@ -168,7 +169,11 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
         for reading, method in itertools.product(READINGS, (UNIFORM, *_LEAST_SHARES, OURS, BOUND))
         for number in range(repeats if method in _LEAST_SHARES else 1)
     ]
-    outcomes = dict(zip(trials, lab.map(_run, (payloads, lab.seed, lab.quick), trials), strict=True))
+    shared, outcomes = (payloads, lab.seed, lab.quick), dict[_Trial, _Outcome]()
+    for first in range(0, len(trials), _TRIALS_AT_ONCE):
+        some = trials[first : first + _TRIALS_AT_ONCE]
+        outcomes.update(zip(some, lab.map(_run, shared, some), strict=True))
+        lab.progress(len(outcomes) / len(trials))
     runs = pd.DataFrame(
         {"interference": reading, "method": method, "number": number, **_measures(case, payloads[reading], outcome)}
         for (reading, method, number), outcome in outcomes.items()
@@ -193,7 +198,6 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
 
 def reproduce(lab: Lab) -> list[Exhibit]:
     experiments, exhibits = list(itertools.product(_RUNS, SPREADS)), []
-    for done, (case, spread) in enumerate(experiments, 1):
-        exhibits += _experiment(lab, case, spread)
-        lab.progress(done / len(experiments))
+    for (case, spread), part in zip(experiments, lab.split(len(experiments)), strict=True):
+        exhibits += _experiment(part, case, spread)
     return exhibits

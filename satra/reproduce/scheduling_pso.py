@@ -46,6 +46,7 @@ PAPER_SPREAD = 0.70
 SCENARIO_B = {"placement.radius_km": 60}  # about 6,000 beams
 # With less demand every schedule would serve all of it.
 _QUICK = {"link.availability_percent": None, "horizon": "1h", "demand_scale": 4}
+_DEFAULT = "priced"
 _MOST_EXACT_BEAMS = 200
 _LONGITUDES = 720
 
@@ -100,31 +101,43 @@ def _served_percent(problem: SchedulingProblem, schedule: Schedule, search: Sear
     return float(100 * np.minimum(power.carriers.rate_mbps, demand_mbps).sum() / demand_mbps.sum())
 
 
-def _compare(case: Case, size: int, lab: Lab, run: int) -> tuple[list[dict[str, Any]], dict[str, Starts]]:
-    search: Search[Any] = Search(lab.seed + run, map=lab.map)
-    rough = replace(search, effort=(0.02 if lab.quick else 0.1))
-    rows, answers, beams = [], {}, len(case.ring.channels)
-    for method, paper in PAPER.items():
-        if method == "exact" and beams > _MOST_EXACT_BEAMS:
-            continue
-        options, began = {"time_limit_s": 2 if lab.quick else 10} if method == "exact" else {}, time.perf_counter()
-        found = answers[method] = find_starts(method, case.ring, search, **options)
-        row = {"beams": beams, "method": method, "cost": found.curve[-1] / max(answers["nearest"].curve[-1], 1)}
-        row |= {"paper": paper[SIZES.index(size)], "gap": found.figures.get("gap", math.nan)}
-        row["seconds"] = time.perf_counter() - began
-        if run == 0:
-            schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
-            row["served_percent"] = _served_percent(case.problem, schedule, rough)
-        rows.append(row)
+def _try(shared: tuple[list[Case], int, bool], trial: tuple[int, str]) -> tuple[dict[str, float], Starts | None]:
+    """One method on one run's case. The first run's schedules also go through the later stages."""
+    (cases, seed, quick), (run, method) = shared, trial
+    case, search, began_s = cases[run], Search[Any](seed + run), time.thread_time()
+    if method == _DEFAULT:
+        found, schedule = None, choose("scheduling", StageSettings()).solve(case.problem, search).solution
+        row = {"cpu_s": time.thread_time() - began_s}
+    else:
+        options = {"time_limit_s": 2 if quick else 10} if method == "exact" else {}
+        found = find_starts(method, case.ring, search, **options)
+        row = {"cpu_s": time.thread_time() - began_s, "gap": found.figures.get("gap", math.nan)}
+        row["cost"] = found.curve[-1] / max(cost(case.ring, centred(case.ring)), 1)
+        schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
     if run == 0:
-        schedule = choose("scheduling", StageSettings()).solve(case.problem, search).solution
-        served_percent = _served_percent(case.problem, schedule, rough)
-        rows.append({"beams": beams, "method": "priced", "served_percent": served_percent})
+        row["served_percent"] = _served_percent(case.problem, schedule, replace(search, effort=0.02 if quick else 0.1))
+    return row, found
+
+
+def _compare(cases: list[Case], size: int, lab: Lab) -> tuple[list[dict[str, Any]], dict[str, Starts]]:
+    """A row for each method and run, and the answers of the first run. The methods go side by side."""
+    beams = len(cases[0].ring.channels)
+    methods = [method for method in PAPER if method != "exact" or beams <= _MOST_EXACT_BEAMS]
+    rows, answers = [], {}
+    for run in range(len(cases)):
+        trials = [(run, method) for method in methods + [_DEFAULT] * (run == 0)]
+        for (_, method), (row, found) in zip(trials, lab.map(_try, (cases, lab.seed, lab.quick), trials), strict=True):
+            paper = PAPER[method][SIZES.index(size)] if method in PAPER else math.nan
+            rows.append({"beams": beams, "method": method, "paper": paper, **row})
+            if found and run == 0:
+                answers[method] = found
+        lab.progress((run + 1) / len(cases))
     return rows, answers
 
 
 def _table(rows: list[dict[str, Any]]) -> Exhibit:
     table = pd.DataFrame(rows).groupby(["beams", "method"], sort=False, as_index=False).mean().round(3)
+    table = table[["beams", "method", "cost", "paper", "gap", "cpu_s", "served_percent"]]
     figure = Figure(figsize=(7, 4))
     axes = figure.subplots()
     for method in PAPER:
@@ -183,10 +196,8 @@ def reproduce(lab: Lab) -> list[Exhibit]:
     plan = lab.plan("small", _QUICK, until="placement") if lab.quick else lab.plan("meo", SCENARIO_B, until="placement")
     sizes, runs = ((50, ALL), 1) if lab.quick else (SIZES, RUNS)
     rows: list[dict[str, Any]] = []
-    for done, size in enumerate(sizes):
-        for run in range(runs):
-            case = draw_case(plan, size, lab, run)
-            compared, answers = _compare(case, size, lab, run)
-            rows += compared
-            lab.progress((done * runs + run + 1) / (len(sizes) * runs))
-    return [_table(rows), *_convergence(answers, len(case.ring.channels)), *_balance(case, answers)]
+    for size, part in zip(sizes, lab.split(len(sizes)), strict=True):
+        cases = [draw_case(plan, size, lab, run) for run in range(runs)]
+        compared, answers = _compare(cases, size, part)
+        rows += compared
+    return [_table(rows), *_convergence(answers, len(cases[0].ring.channels)), *_balance(cases[0], answers)]
