@@ -20,7 +20,7 @@ from satra.report.more import MORE
 from satra.report.page import write_report
 from satra.report.shortfall import shortfall_figures
 from satra.runs.stored import StoredPlan
-from satra.scenario.loading import parse_overrides
+from satra.scenario.yaml_text import parse_overrides
 
 
 def _browser_cpu_s() -> float:

@@ -20,5 +20,5 @@ def reproduce_tracked(paper: str, out: Path, experiments: Callable[[], str]) -> 
             create_image_artifact(f"data:image/png;base64,{image}", description=plot.stem)
         return report
 
-    connect(meanwhile=lambda: None)
+    connect()
     return reproduce_flow()

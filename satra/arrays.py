@@ -28,3 +28,7 @@ def counted_ranges(first: Ints, lengths: Ints) -> Ints:
     """`first[i], first[i] + 1, ...` for `lengths[i]` values each, laid end to end."""
     start = offsets(lengths)
     return np.repeat(first - start[:-1], lengths) + np.arange(start[-1])
+
+
+def unit_rows(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))

@@ -18,10 +18,12 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core.caching import _CacheLocator
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _DECORATING = threading.Lock()
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -45,6 +47,19 @@ def _digest(path: Path) -> str:
         if imported.exists() and re.search(r"NamedTuple\)|^@(kernel|inner)", imported.read_text("utf-8"), re.MULTILINE):
             parts.append(_digest(imported))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
+def claim_first_use(source: Path) -> bool:
+    """True, in one process only, if none of this file's kernels has been cached."""
+    folder = cache_folder() / "kernels" / _digest(source)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            return False
+        (folder / "claimed").touch(exist_ok=False)
+    except OSError:
+        return False
+    return True
 
 
 class _Locator(_CacheLocator):
@@ -73,7 +88,7 @@ def kernel(function: Function) -> Function:
     with _DECORATING:
         before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
         try:
-            return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+            return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
         finally:
             config.CACHE_LOCATOR_CLASSES = before
 
@@ -82,6 +97,6 @@ def inner(function: Function) -> Function:
     """Compile a function that kernels call and that neither allocates nor returns an array.
 
     It does without reference counts, which otherwise cost more than the work when tuples of arrays are passed.
+    It gets no wrapper for Python, which is slow to compile; called from there, it runs uncompiled.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return register_jitable(_nrt=False, **_OPTIONS)(function)

@@ -169,9 +169,3 @@ def open_client(workers: int, address: str | None = None, processes: bool = Fals
     warnings.filterwarnings("ignore", "Sending large graph")
     with _local_client(workers, processes) if address is None else _remote_client(address) as client:
         yield client
-
-
-@contextmanager
-def local_map(workers: int) -> Iterator[DaskMap]:
-    with open_client(workers) as client:
-        yield DaskMap(client)

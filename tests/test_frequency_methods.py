@@ -218,7 +218,7 @@ def test_a_footprint_touches_a_region_only_within_its_cone(tmp_path):
 def test_exact_says_when_it_was_cut_short_and_keeps_its_warm_start(tmp_path):
     problem = staged(tmp_path, scattered(40, 1, 12), {"spectrum.slots": 40, "spectrum.reuses": 4})
     figures = solved(problem, "exact", objective="bandwidth", time_limit_s=0.3).figures
-    assert (figures["status"], figures["repeatable"]) == ("time limit reached", False)
+    assert (figures["status"], figures["cut_short_by_time_limit"]) == ("time limit reached", True)
     assert figures["objective"] >= figures["warm_start_objective"] > 0
 
 

@@ -214,3 +214,4 @@ def test_a_method_that_cannot_honour_an_obligation_says_so(tmp_path, users):
         quick_plan(tmp_path / "run", {"power.method": "uniform"}, users=users.assign(committed_mbps=0.5))
     with pytest.raises(satra.InputError, match=r"frequency\.method: first_fit cannot honour fairness"):
         quick_plan(tmp_path / "other", {"frequency.method": "first_fit", "fairness": 0.5})
+    assert not any(tmp_path.iterdir())

@@ -5,7 +5,7 @@ import json
 import pytest
 from support import quick_plan, terminals
 
-from satra.report.shortfall import shortfall_figures, unmet_by_cause, unmet_by_region, what_more_would_buy
+from satra.report.shortfall import shortfall_figures, what_more_would_buy
 from satra.runs.stored import StoredPlan
 
 BRIEF = {"horizon": "10min", "effort": 0.3}
@@ -44,7 +44,7 @@ REMEDIES = {
 def test_the_cause_named_is_the_one_whose_remedy_helps_most(tmp_path, cause, places, overrides):
     users = terminals(*places, demand_mbps=150)
     now_mbps, plan = served(tmp_path / "now", overrides, users)
-    unmet_mbps = unmet_by_cause(plan)
+    unmet_mbps = shortfall_figures(plan)["unmet_mbps_by_cause"]
     assert next(iter(unmet_mbps)) == cause
     assert sum(unmet_mbps.values()) == pytest.approx(users.demand_mbps.sum() - now_mbps, abs=0.01)
     with_remedy = {name: served(tmp_path / name, overrides | more, users)[0] for name, more in REMEDIES.items()}
@@ -71,7 +71,9 @@ def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path
         {"spectrum.reuses": 40, "spectrum.separation_deg": 1},
         terminals(*SPREAD, (-40, -170), demand_mbps=5),
     )
-    assert unmet_by_region(plan).values.tolist() == [["30-60S 150-180W", 5.0, 0.0, "coverage"]]
+    assert [list(row.values()) for row in shortfall_figures(plan)["unmet_by_region"]] == [
+        ["30-60S 150-180W", 5.0, 0.0, "coverage"]
+    ]
     figures = json.loads(json.dumps(shortfall_figures(plan), allow_nan=False))
     assert figures["unmet_mbps_by_cause"] == {"coverage": 5.0}
     assert figures["more_would_buy_mbps"] == {"power": 0, "spectrum": 0}

@@ -10,7 +10,8 @@ from support import SHARED, SMALL, assert_same_tables, needs_shared, quick_plan,
 from satra import InputError
 from satra.scenario.examples import FOLDER, write_example
 from satra.scenario.inputs import gather_inputs
-from satra.scenario.loading import load_scenario, parse_overrides
+from satra.scenario.loading import load_scenario
+from satra.scenario.yaml_text import parse_overrides
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_gateways_and_beams_are_stored_clean(tmp_path):
     (tmp_path / "g.txt").write_text("Name;Breite;Longitude;Priority\nSud;10,5 S;200;high\n")
     (tmp_path / "b.txt").write_text("Beam\tLat\tLon\tDemand (Gbps)\n1\t0\t0\t0.4\n")
     keys = {"users": None, "beams": str(tmp_path / "b.txt"), "gateways": str(tmp_path / "g.txt")}
-    files, notes = gather_inputs(load_scenario(SMALL, keys))
+    (files, notes), _ = gather_inputs(load_scenario(SMALL, keys))
     assert files["gateways.csv"] == b"id,lat,lon,Priority_original\nSud,-10.5,-160.0,high\n"
     assert files["users.csv"] == b"id,lat,lon,demand_mbps\n1,0.0,0.0,400.0\n"
     assert b"beams: users.csv" in files["scenario.yaml"] and any("at 0, 0" in note for note in notes)

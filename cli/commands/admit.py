@@ -27,9 +27,9 @@ def admit(
     """Say which new terminals fit a run without harm to the present ones."""
     from satra.pipeline import admit as admission
     from satra.pipeline.planning import ThreadMap, worker_count
-    from satra.scenario.loading import parse_overrides
     from satra.scenario.site_settings import site_format_from
     from satra.scenario.terminals import read_sites
+    from satra.scenario.yaml_text import parse_overrides
 
     table, notes = read_sites(sites, site_format_from(parse_overrides(assignments or [])), demand_mbps)
     for note in notes:

@@ -43,6 +43,7 @@ def plan(
     from satra.pipeline.job import open_job
     from satra.pipeline.order import steps_until
     from satra.pipeline.planning import worker_count
+    from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
     from satra.runs.folder import read_manifest
     from satra.tasks.cluster import DaskMap, open_client
@@ -52,7 +53,12 @@ def plan(
         folder = open_folder(scenario, out, overrides, previous=previous, preset=preset)
         for note in read_manifest(folder)["notes"]:
             print(f"Note: {note}", file=sys.stderr)
-        with resumable(folder), watching() as watcher, open_job(folder, DaskMap(client), watcher) as job:
+        with (
+            resumable(folder),
+            watching() as watcher,
+            open_job(folder, DaskMap(client), watcher) as job,
+            rehearsing(worker_count(workers), until),
+        ):
             if no_track:
                 run = job.run_all(steps)
                 if run.complete:

@@ -22,15 +22,15 @@ def reproduce(
     """Run a paper's experiments, and show its figures beside ours."""
     from satra.pipeline.planning import worker_count
     from satra.reproduce.lab import check_request, run_experiments
-    from satra.tasks.cluster import local_map
+    from satra.tasks.cluster import DaskMap, open_client
 
     folder = out or Path("runs", f"{paper}-{datetime.now(UTC):%Y%m%d-%H%M%S}")
     check_request(paper, folder)
-    with watching() as watcher, local_map(worker_count(workers)) as parallel_map:
+    with watching() as watcher, open_client(worker_count(workers)) as client:
 
         def experiments() -> str:
             watcher(paper, 0.0)
-            return run_experiments(paper, folder, quick, seed, parallel_map, lambda done: watcher(paper, done))
+            return run_experiments(paper, folder, quick, seed, DaskMap(client), lambda done: watcher(paper, done))
 
         if no_track:
             report = experiments()

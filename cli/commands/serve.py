@@ -35,8 +35,9 @@ def serve(
     from satra.pipeline.nightly import LATEST, Nightly, Refused, firings, horizon_warning
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import slug
-    from satra.scenario.loading import load_scenario, parse_overrides
+    from satra.scenario.loading import load_scenario
     from satra.scenario.values import Duration
+    from satra.scenario.yaml_text import parse_overrides
 
     try:
         lead_s = TypeAdapter(Duration).validate_python(lead).total_seconds()

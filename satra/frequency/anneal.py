@@ -22,7 +22,7 @@ from satra.frequency.moves import Heat, Share, wander
 from satra.frequency.objective import Appraiser, ObjectiveOptions, check_scenario
 from satra.frequency.packing import Held, held_in, pack, shed_overflow
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.start import Ground, begin, finished, fit_by_demand, no_plan, survey
+from satra.frequency.start import Ground, at_home, begin, finished, fit_by_demand, no_plan, survey
 from satra.frequency.values import Values, node_values
 from satra.model.plan import Bands
 from satra.model.search import ParallelMap, Result, Search, no_progress
@@ -168,10 +168,7 @@ def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Ba
 
 def _is_uprooted(held: Held, home: Held) -> bool:
     """Whether so many earlier bands no longer fit that a short, cool search cannot mend the plan."""
-    had_band = home.low < home.high
-    return bool(
-        np.sum(had_band & ((held.low != home.low) | (held.high != home.high))) > _UPROOTED_SHARE * len(had_band)
-    )
+    return bool(np.mean((home.low < home.high) & ~at_home(held, home)) > _UPROOTED_SHARE)
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:

@@ -3,11 +3,8 @@
 As in the paper, each node keeps one reuse. The figures give HiGHS's own status and gap.
 """
 
-from typing import Any
-
 import highspy
 import numpy as np
-import pulp
 from pydantic import Field
 
 from satra.errors import InputError
@@ -17,6 +14,7 @@ from satra.frequency.problem import FrequencyProblem
 from satra.frequency.program import Program
 from satra.frequency.start import begin, finished, no_plan, survey
 from satra.model.plan import Bands
+from satra.model.programs import WarmHiGHS
 from satra.model.search import Result, Search
 
 __all__ = ["Options", "check_scenario", "solve"]
@@ -29,18 +27,6 @@ class Options(ObjectiveOptions):
     time_limit_s: float = Field(
         default=60, gt=0, description="For the solver. A plan cut short by it may differ from run to run"
     )
-
-
-class _WarmHiGHS(pulp.HiGHS):
-    """PuLP's own class ignores the variables' initial values."""
-
-    def callSolver(self, lp: Any) -> None:
-        start, values = highspy.HighsSolution(), [0.0] * lp.solverModel.getNumCol()
-        for variable in lp.variables():
-            values[variable.index] = float(variable.varValue or 0)
-        start.col_value = values
-        lp.solverModel.setSolution(start)
-        lp.solverModel.run()
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
@@ -57,9 +43,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     values, scale = appraiser.revalue(held), appraiser.slot_worth * float(appraiser.steps.mean())
     values = values._replace(home_mbps=np.minimum(values.home_mbps, _GREATEST_COEFFICIENT * scale))
     program, warm_start = Program(ground, values, held, movable, scale), appraiser.worth(held)
-    program.model.solve(
-        _WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0, random_seed=search.seed % 2**31)
-    )
+    program.model.solve(WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0, random_seed=search.seed % 2**31))
     highs = program.model.solverModel
     info, status = highs.getInfo(), highs.getModelStatus()
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
@@ -67,7 +51,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     bounded = np.isfinite(info.mip_dual_bound) and np.isfinite(info.mip_gap)
     figures = {
         "status": highs.modelStatusToString(status).lower(),
-        "repeatable": status != highspy.HighsModelStatus.kTimeLimit,
+        "cut_short_by_time_limit": status == highspy.HighsModelStatus.kTimeLimit,
         "objective": appraiser.worth(held),
         "warm_start_objective": warm_start,
         "bound": -info.mip_dual_bound * scale / problem.system.sky.steps if bounded else None,

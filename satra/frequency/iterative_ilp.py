@@ -7,7 +7,7 @@ the pairs of nodes that turn out to need it.
 """
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -218,6 +218,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         idle = 0 if gain > _ROUNDING else idle + 1
         history.append(state())
         search.progress(min(max(len(history) / most, (time.monotonic() - began_s) / limit_s), 1.0))
-    figures = {"status": status, "repeatable": status != "time limit reached", "iterations": len(history) - 1}
+    figures: dict[str, Any] = {"status": status, "cut_short_by_time_limit": status == "time limit reached"}
+    figures |= {"iterations": len(history) - 1, "objective": appraiser.worth(held)}
     convergence = pd.DataFrame(history, columns=["iteration", "objective", "slots"])
-    return finished(ground, held, figures | {"objective": appraiser.worth(held)}, convergence=convergence)
+    return finished(ground, held, figures, convergence=convergence)

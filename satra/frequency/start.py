@@ -130,6 +130,11 @@ def _resume(ground: Ground, home: Held, kept_dark: Bools) -> Held:
     return held_in(packing)
 
 
+def at_home(held: Held, home: Held) -> Bools:
+    """By node: whether it had a band, and holds it still."""
+    return np.asarray((held.low == home.low) & (held.high == home.high) & (home.low < home.high))
+
+
 def begin(ground: Ground, earlier: Bands | None, afresh: Callable[[Ground], Held]) -> tuple[Held, Held | None, Bools]:
     """A valid plan to improve, the nodes' earlier bands, and the nodes that a search may change."""
     if earlier is None:
@@ -138,5 +143,4 @@ def begin(ground: Ground, earlier: Bands | None, afresh: Callable[[Ground], Held
     bound = np.zeros(len(beam), bool) if problem.change_cost_mbps is None else np.isinf(problem.change_cost_mbps[beam])
     was_dark = earlier.slots.max(axis=1)[beam] == 0 if problem.retune == "never" else home.low == home.high
     held = _resume(ground, home, bound & was_dark)
-    at_home = (held.low == home.low) & (held.high == home.high) & (home.low < home.high)
-    return held, home, ~ground.licence.fixed & ~(bound & (was_dark | at_home))
+    return held, home, ~ground.licence.fixed & ~(bound & (was_dark | at_home(held, home)))

@@ -76,12 +76,12 @@ class LinkBudget:
         return pd.Series(asdict(self), dtype=object)
 
 
-def _db(ratio: float) -> float:
+def in_db(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
 def _together_db(ratios_db: Sequence[float]) -> float:
-    return -_db(sum(10 ** (-ratio_db / 10) for ratio_db in ratios_db))
+    return -in_db(sum(10 ** (-ratio_db / 10) for ratio_db in ratios_db))
 
 
 def _pattern_loss_db(off_axis_deg: float, half_cone_deg: float | None) -> float:
@@ -90,7 +90,7 @@ def _pattern_loss_db(off_axis_deg: float, half_cone_deg: float | None) -> float:
     if half_cone_deg is None:
         raise InputError("link_budget: off_axis_deg needs half_cone_deg")
     table, points_a_sine = beam_pattern_table(half_cone_deg)
-    return -_db(float(np.interp(math.sin(math.radians(off_axis_deg)) * points_a_sine, np.arange(len(table)), table)))
+    return -in_db(float(np.interp(math.sin(math.radians(off_axis_deg)) * points_a_sine, np.arange(len(table)), table)))
 
 
 def _site_fade(
@@ -174,24 +174,24 @@ def link_budget(
     fade = fade or Fade()
     attenuation_db = fade.gas_db + math.hypot(fade.rain_db + fade.cloud_db, fade.scintillation_db)
     pointing_loss_db += _pattern_loss_db(off_axis_deg, half_cone_deg)
-    path_loss_db = 2 * _db(4 * math.pi * range_km * frequency_ghz / _LIGHT_KM_GHZ)
+    path_loss_db = 2 * in_db(4 * math.pi * range_km * frequency_ghz / _LIGHT_KM_GHZ)
     path_gain_db = terminal_gain_dbi - pointing_loss_db - path_loss_db - attenuation_db - losses_db
 
     mbaud = bandwidth_mhz / (1 + roll_off)
     noise_k = noise_temperature_k + SKY_K * (1 - 10 ** (-attenuation_db / 10))
-    noise_dbw = _db(BOLTZMANN_J_K * noise_k * mbaud * 1e6)
+    noise_dbw = in_db(BOLTZMANN_J_K * noise_k * mbaud * 1e6)
     named_db = (adjacent_beam_db, adjacent_satellite_db, cross_polar_db, intermodulation_db)
     c_over_i_db = _together_db([*named_db, *other_c_over_i_db])
 
     table, backoffs_db = modcod_table(), backoff_db(output_backoff)
-    eirps_dbw = _db(power_w) + gain_dbi - backoffs_db
+    eirps_dbw = in_db(power_w) + gain_dbi - backoffs_db
     esn0s_db = np.array([_together_db([eirp_dbw + path_gain_db - noise_dbw, c_over_i_db]) for eirp_dbw in eirps_dbw])
     margins_db = list(esn0s_db - table.esn0_db.to_numpy())
     at = _pick_modcod(margins_db, margin_db, modcod)
     closes, carrier_dbw = margins_db[at] >= margin_db, float(eirps_dbw[at] + path_gain_db)
     efficiency = float(table.spectral_efficiency[at]) if closes else 0.0
     return LinkBudget(
-        power_dbw=_db(power_w),
+        power_dbw=in_db(power_w),
         backoff_db=float(backoffs_db[at]),
         gain_dbi=gain_dbi,
         eirp_dbw=float(eirps_dbw[at]),
@@ -203,10 +203,10 @@ def link_budget(
         terminal_gain_dbi=terminal_gain_dbi,
         carrier_dbw=carrier_dbw,
         noise_temperature_k=noise_k,
-        g_over_t_db_k=terminal_gain_dbi - _db(noise_k),
+        g_over_t_db_k=terminal_gain_dbi - in_db(noise_k),
         symbol_rate_mbaud=mbaud,
         noise_dbw=noise_dbw,
-        c_over_n0_dbhz=carrier_dbw - _db(BOLTZMANN_J_K * noise_k),
+        c_over_n0_dbhz=carrier_dbw - in_db(BOLTZMANN_J_K * noise_k),
         c_over_n_db=carrier_dbw - noise_dbw,
         adjacent_beam_db=adjacent_beam_db,
         adjacent_satellite_db=adjacent_satellite_db,

@@ -40,8 +40,6 @@ class Beams(NamedTuple):
     member_km: Floats  # the points that the link must close for, beam after beam
     member_gain: Floats
     avoids_arc: Bools  # by beam: no satellite near the geostationary arc may serve it
-    satellite_set: Ints  # by beam: its row of `satellites_allowed`
-    satellites_allowed: Bools  # by set and satellite
     slot_set: Ints  # by beam: its row of `slots_allowed`
     slots_allowed: Bools  # by set, polarization and slot
 
@@ -109,8 +107,6 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         member_km=np.concatenate([terminals.site_km[member], centre_km[is_gateway]]),
         member_gain=np.concatenate([terminals.gain[member], np.full(gateways, placement.gateway_gain)]),
         avoids_arc=avoids_arc,
-        satellite_set=np.zeros(count, np.int64),
-        satellites_allowed=np.ones((1, len(system.sky.sin_mask)), bool),
         slot_set=(~avoids_arc & arc_slots.any()).astype(np.int64),
         slots_allowed=np.repeat(allowed[:, None], system.radio.polarizations, axis=1),
     )

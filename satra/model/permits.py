@@ -1,14 +1,22 @@
 """What a beam is allowed, beyond geometry and the budgets. Every method asks here."""
 
+from satra.arrays import Bools, Floats
 from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.sky import at_fraction, instants_in_step, nearest_range_km
 from satra.geometry.vectors import row
+from satra.geometry.visibility import covered_steps
 from satra.kernels import inner, kernel
 from satra.link.flux import flux_limited_power_w
 from satra.model.beams import Beams
 from satra.model.system import System
 
 _FLUX_MARGIN = 0.985  # for what lies between the instants tested
+
+
+def servable_steps(system: System, sites_km: Floats) -> Bools:
+    """By site and step: whether some satellite may serve it in some slot."""
+    rules = system.regulation
+    return covered_steps(system.sky, system.power_w > 0, sites_km, rules.arc_rad * rules.arc_slots.all())
 
 
 @inner
@@ -26,7 +34,7 @@ def _clears_the_arc(system: System, beams: Beams, beam: int, satellite: int, ste
 
 @inner
 def may_serve(system: System, beams: Beams, beam: int, satellite: int, step: int) -> bool:
-    if system.power_w[step, satellite] <= 0 or not beams.satellites_allowed[beams.satellite_set[beam], satellite]:
+    if system.power_w[step, satellite] <= 0:
         return False
     return not beams.avoids_arc[beam] or _clears_the_arc(system, beams, beam, satellite, step)
 

@@ -16,8 +16,8 @@ import pandas as pd
 from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
 from satra.frequency.start import survey
-from satra.geometry.visibility import covered_steps
 from satra.model.beams import Placement
+from satra.model.permits import servable_steps
 from satra.model.plan import Bands, Carriers, Schedule
 from satra.model.search import ParallelMap, Search
 from satra.pipeline.job import Job, open_job
@@ -47,11 +47,8 @@ _NEW_WEIGHT = 0.15  # keeps a new site's commitment below every present one, and
 
 def _placement(plan: StoredPlan, before: StoredPlan) -> Placement:
     """The present user beams, then one for each new site that a satellite sees, then the gateways' beams."""
-    old, present, rules = before.placement, len(before.asked), plan.system.regulation
-    arc_rad = rules.arc_rad * rules.arc_slots.all()
-    seen = covered_steps(plan.system.sky, plan.system.power_w > 0, plan.terminals.site_km[present:], arc_rad).any(
-        axis=1
-    )
+    old, present = before.placement, len(before.asked)
+    seen = servable_steps(plan.system, plan.terminals.site_km[present:]).any(axis=1)
     at, sites = len(old.number) - len(old.gateways), plan.asked[present:][seen]
     placement = old._replace(
         lat_deg=np.insert(old.lat_deg, at, sites.lat.to_numpy()),

@@ -15,9 +15,11 @@ from satra.pipeline.request import new_folder, open_folder
 from satra.runs.folder import MANIFEST, held, read_table, write_bytes, writing_to
 from satra.runs.run import Run
 from satra.runs.stored import StoredPlan
-from satra.scenario.loading import load_scenario, parse_overrides, read_bytes
+from satra.scenario.files import read_bytes
+from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
 from satra.scenario.values import spell_duration
+from satra.scenario.yaml_text import parse_overrides
 
 LATEST, REFUSAL, _PREFIX = "latest", "refused.txt", "night"
 _TEXT_FILES = (".csv", ".tsv", ".txt")

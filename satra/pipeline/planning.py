@@ -13,6 +13,7 @@ from satra.errors import InputError
 from satra.model.search import Answer, Chunk, Shared
 from satra.pipeline.job import open_job
 from satra.pipeline.order import steps_until
+from satra.pipeline.rehearsal import rehearsing
 from satra.pipeline.request import open_folder
 from satra.runs.run import Run
 
@@ -62,5 +63,5 @@ def plan(
     steps, parallel_map = steps_until(until), ThreadMap(worker_count(workers))
     earlier = previous.path if isinstance(previous, Run) else None if previous is None else Path(previous)
     folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users, earlier, preset)
-    with open_job(folder, parallel_map) as job:
+    with open_job(folder, parallel_map) as job, rehearsing(parallel_map.workers, until):
         return job.run_all(steps)

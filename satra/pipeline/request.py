@@ -14,7 +14,7 @@ import pandas as pd
 
 from satra import __version__
 from satra.errors import InputError
-from satra.pipeline.methods import spelled_out
+from satra.pipeline.methods import refuse_unhonoured, spelled_out
 from satra.pipeline.presets import preset_overrides
 from satra.runs.folder import (
     FORMAT_VERSION,
@@ -27,8 +27,9 @@ from satra.runs.folder import (
     writing_to,
 )
 from satra.runs.previous import PREFIX, carried_files, previous_entry
+from satra.scenario.files import read_bytes
 from satra.scenario.inputs import SCENARIO, USERS, gather_inputs
-from satra.scenario.loading import load_scenario, read_bytes
+from satra.scenario.loading import load_scenario
 from satra.scenario.settings import STAGES, Scenario
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
@@ -125,7 +126,9 @@ def open_folder(
     if users is not None and not _has_fixed_beams(scenario_path, overrides):
         overrides["users"] = USERS
     scenario = spelled_out(load_scenario(scenario_path, overrides), str(scenario_path))
-    (files, notes), (carried, started_from) = gather_inputs(scenario, users), _starting_point(scenario_path, previous)
+    (files, notes), terminals = gather_inputs(scenario, users)
+    refuse_unhonoured(scenario, terminals)
+    carried, started_from = _starting_point(scenario_path, previous)
     files |= carried
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     manifest = _first_manifest(scenario, hashes) | {"notes": notes, "preset": preset, "previous": started_from}

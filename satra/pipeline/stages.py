@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from satra.frequency.problem import FrequencyProblem
-from satra.geometry.visibility import covered_steps
 from satra.model.beams import Placement, build_beams
+from satra.model.permits import servable_steps
 from satra.model.search import Result, Search
 from satra.pipeline.gateways import with_gateway_beams
 from satra.pipeline.groups import tune_in_groups
-from satra.pipeline.methods import Choice, refuse_unhonoured
+from satra.pipeline.methods import Choice
 from satra.pipeline.replan import inheritance, numbered
 from satra.pipeline.service import users_table
 from satra.pipeline.trials import Judge
@@ -22,7 +22,6 @@ from satra.power.problem import PowerProblem
 from satra.runs import convert
 from satra.runs.previous import Previous
 from satra.runs.stored import StoredPlan
-from satra.scenario.restrictions import require_known_terminals
 from satra.scheduling.problem import SchedulingProblem
 
 Outcome = tuple[Result[Any], dict[str, pd.DataFrame]]
@@ -36,11 +35,8 @@ def placement_tables(plan: StoredPlan, placement: Placement) -> dict[str, pd.Dat
 
 
 def _place(plan: StoredPlan, choice: Choice, search: Search[Any]) -> Outcome:
-    system, terminals, rules, before = plan.system, plan.terminals, plan.system.regulation, inheritance(plan)
-    refuse_unhonoured(plan.scenario, terminals)
-    gateway_ids = [] if plan.gateways is None else plan.gateways.id
-    require_known_terminals(plan.scenario.spectrum.restrictions, {*plan.asked.id, *gateway_ids})
-    covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km, rules.arc_rad * rules.arc_slots.all())
+    system, terminals, before = plan.system, plan.terminals, inheritance(plan)
+    covered = servable_steps(system, terminals.site_km)
     problem = PlacementProblem(system, terminals, covered, Judge(plan.scenario, system, terminals, search.map))
     if before:
         problem = replace(problem, change_cost_mbps=before.terminal_change_cost_mbps())

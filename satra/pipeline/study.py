@@ -25,7 +25,7 @@ from satra.runs.folder import LOCK, MANIFEST, held, write_bytes, write_manifest,
 from satra.runs.run import Run
 from satra.runs.stored import StoredPlan
 from satra.scenario.inputs import SCENARIO
-from satra.scenario.loading import parse_overrides
+from satra.scenario.yaml_text import parse_overrides
 
 Files = dict[str, bytes]
 RUNS, _MARK = "runs", ".study"

@@ -19,6 +19,7 @@ from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement
 from satra.model.search import ParallelMap, Result
+from satra.placement.groups import gather
 from satra.placement.merging import Ground, cost_at_radius, merge_beams, slots_a_mbps
 from satra.placement.problem import PlacementProblem
 
@@ -60,9 +61,7 @@ def _join_kept(ground: Ground, overhead: float, centre_km: Floats, beam_of: Ints
         best, least = -1, cost_at_radius(ground, overhead, members, 1, 0.0)
         for beam in nearby[at]:
             if distance_squared(row(ground.site_km, terminal), row(centre_km, beam)) <= ground.radius_km**2:
-                count, member = 0, head[beam]
-                while member >= 0:
-                    members[count], member, count = member, following[member], count + 1
+                count = gather(following, head[beam], members, 0)
                 members[count] = terminal
                 before = _cost_about(ground, overhead, centre_km, beam, members, count)
                 added = _cost_about(ground, overhead, centre_km, beam, members, count + 1) - before

@@ -5,7 +5,7 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, unit_rows
 from satra.geometry.earth import EQUATOR_KM, POLE_KM, lat_lon_deg
 from satra.runs.stored import StoredPlan
 
@@ -20,10 +20,6 @@ def satellites_km(plan: StoredPlan, step: int) -> Floats:
     """Every satellite as the step begins; the Earth's centre for one that has no position."""
     sky = plan.system.sky
     return np.asarray(sky.knots_km[step * sky.knots_a_step])
-
-
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
 def _range_km(eye_km: Floats, ray: Floats) -> Floats:
@@ -50,8 +46,8 @@ def _limb_rad(eye_km: Floats, axis: Floats, sideways: Floats, misses_rad: Floats
 
 def edges_km(satellite_km: Floats, centre_km: Floats, half_cone_rad: float, points: int = _POINTS) -> Floats:
     """By beam, point and axis. Where the cone spills past the Earth, the edge follows the horizon."""
-    axis = _unit(centre_km - satellite_km)
-    across = _unit(np.cross(axis, np.eye(3)[np.abs(axis).argmin(axis=1)]))
+    axis = unit_rows(centre_km - satellite_km)
+    across = unit_rows(np.cross(axis, np.eye(3)[np.abs(axis).argmin(axis=1)]))
     turn_rad = np.linspace(0, 2 * np.pi, points, endpoint=False)
     sideways = _rays(across[:, None], np.cross(axis, across)[:, None], turn_rad)
     eye_km, axis = (np.broadcast_to(vector[:, None], sideways.shape) for vector in (satellite_km, axis))

@@ -14,7 +14,7 @@ from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import kernel
 from satra.link.antenna import terminal_gain
 from satra.link.atmosphere import fade_parts_db
-from satra.link.budget import Fade, link_budget
+from satra.link.budget import Fade, in_db, link_budget
 from satra.link.modcods import backoff_db, modcod_table
 from satra.link.radio import Radio, spread_per_km2, terminal_scan_gain
 from satra.model.permits import most_power_w
@@ -77,10 +77,6 @@ def _heard_w_per_km2(radio: Radio, lit: Lit, wanted: Wanted, points_km: Floats, 
     return heard
 
 
-def _db(ratio: float) -> float:
-    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
-
-
 def _wanted(plan: StoredPlan, beam: int, step: int) -> Wanted:
     system, satellite, lit = (
         plan.system,
@@ -121,13 +117,13 @@ def _link(plan: StoredPlan, wanted: Wanted, lit: Lit, path: Path, fade: Fade, he
         frequency_ghz=scenario.spectrum.middle_ghz,
         range_km=path.range_km,
         gain_dbi=scenario.payload.gain_dbi,
-        terminal_gain_dbi=_db(path.terminal_gain),
+        terminal_gain_dbi=in_db(path.terminal_gain),
         noise_temperature_k=link.noise_temperature_k,
-        pointing_loss_db=-_db(path.pointing),
+        pointing_loss_db=-in_db(path.pointing),
         losses_db=link.losses_db,
         fade=fade,
-        adjacent_beam_db=-_db(share[own].sum()),
-        adjacent_satellite_db=-_db(share[~own].sum()),
+        adjacent_beam_db=-in_db(share[own].sum()),
+        adjacent_satellite_db=-in_db(share[~own].sum()),
         other_c_over_i_db=link.c_over_i_db,
         roll_off=link.roll_off,
         margin_db=link.margin_db,
@@ -140,14 +136,14 @@ def _link(plan: StoredPlan, wanted: Wanted, lit: Lit, path: Path, fade: Fade, he
         "range_km": path.range_km,
         "elevation_deg": path.elevation_deg,
         "off_axis_deg": path.off_axis_deg,
-        "budget": lines | {"fixed_c_over_i_db": -_db(fixed) if fixed else None, "required_margin_db": link.margin_db},
+        "budget": lines | {"fixed_c_over_i_db": -in_db(fixed) if fixed else None, "required_margin_db": link.margin_db},
         "interferers": [
             {
                 "beam": int(plan.beams.number[lit.beam[source]]),
                 "satellite": plan.axes.satellites[lit.satellite[source]],
                 "shared_slots": int(min(wanted.high, lit.high[source]) - max(wanted.low, lit.low[source])),
                 "distance_km": float(np.linalg.norm(lit.centre_km[source] - plan.beams.centre_km[wanted.beam])),
-                "c_over_i_db": -_db(share[source]),
+                "c_over_i_db": -in_db(share[source]),
             }
             for source in np.argsort(-share, kind="stable")[:_INTERFERERS_LISTED]
             if share[source] > 0

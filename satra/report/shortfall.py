@@ -128,16 +128,6 @@ def _by_region(plan: StoredPlan, unmet: pd.DataFrame) -> pd.DataFrame:
     return table[table.unmet_mbps > 0].sort_values("unmet_mbps", ascending=False, kind="stable", ignore_index=True)
 
 
-def unmet_by_cause(plan: StoredPlan) -> dict[str, float]:
-    """Mean Mbps, the greatest first. Causes that cost nothing are left out."""
-    return _by_cause(unmet_by_terminal(plan))
-
-
-def unmet_by_region(plan: StoredPlan) -> pd.DataFrame:
-    """`region`, `unmet_mbps`, `served_percent` and the main `cause`, the greatest first."""
-    return _by_region(plan, unmet_by_terminal(plan))
-
-
 def shortfall_figures(plan: StoredPlan) -> dict[str, Any]:
     """Plain JSON for a run's summary."""
     unmet = unmet_by_terminal(plan)

@@ -45,7 +45,8 @@ def _problem(lab: Lab, beams: int, **spectrum: int) -> FrequencyProblem:
     overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
     users = users.sample(beams, random_state=0).sort_index()
     problem = frequency_problem(lab.plan("ring7", overrides, users, until="scheduling"))
-    return replace(problem, restrictions=[Restriction(allowed_reuses=list(range(spectrum["reuses"])))])
+    any_one = Restriction.model_validate({"allowed_reuses": list(range(spectrum["reuses"]))})
+    return replace(problem, restrictions=[any_one])
 
 
 def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Trial:

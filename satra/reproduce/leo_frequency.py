@@ -55,9 +55,8 @@ def reproduce(lab: Lab) -> list[Exhibit]:
     for name, part in zip(_PAPER_ASSIGNED_PERCENT, lab.split(len(_PAPER_ASSIGNED_PERCENT)), strict=True):
         search: Search[Bands] = Search(lab.seed, plan.scenario.effort, map=lab.map, progress=part.progress)
         began, grouped = time.perf_counter(), name != "anneal"
-        choice = choose(
-            "frequency", StageSettings(method=name, objective="bandwidth", **{"groups": True} if grouped else {})
-        )
+        options = {"objective": "bandwidth"} | ({"groups": True} if grouped else {})
+        choice = choose("frequency", StageSettings(method=name, **options))
         if grouped:
             result, tables = tune_in_groups(plan, problem, choice, search)
             schedule, members = read_schedule(plan.axes, tables["schedule"]), result.tables["satellites"]

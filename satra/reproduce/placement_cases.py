@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from satra.geometry.visibility import covered_steps
+from satra.model.permits import servable_steps
 from satra.model.search import inline_map
 from satra.pipeline.trials import Judge
 from satra.placement.problem import PlacementProblem
@@ -23,7 +23,7 @@ def india(users: pd.DataFrame) -> pd.DataFrame:
 
 def placement_problem(plan: StoredPlan) -> PlacementProblem:
     system, terminals = plan.system, plan.terminals
-    covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km)
+    covered = servable_steps(system, terminals.site_km)
     return PlacementProblem(system, terminals, covered, Judge(plan.scenario, system, terminals, inline_map))
 
 

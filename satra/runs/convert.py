@@ -123,9 +123,3 @@ def prices_table(axes: Axes, prices: Prices) -> pd.DataFrame:
     step, satellite = np.nonzero(prices.power_mbps_per_w > 2 * LEAST_PRICE)
     price = prices.power_mbps_per_w[step, satellite]
     return pd.DataFrame({"time": axes.times(step), "satellite": axes.names(satellite), "power_mbps_per_w": price})
-
-
-def read_prices(axes: Axes, table: pd.DataFrame) -> Prices:
-    price = np.zeros((axes.steps, len(axes.satellites)))
-    price[axes.step_index(table.time), axes.satellite_index(table.satellite)] = table.power_mbps_per_w
-    return Prices(price)

@@ -10,7 +10,7 @@ from satra.errors import InputError
 from satra.geometry.orbits import Constellation
 from satra.link.atmosphere import Climate
 from satra.model.beams import Beams, Placement, build_beams
-from satra.model.plan import Bands, Carriers, Prices, Schedule
+from satra.model.plan import Bands, Carriers, Schedule
 from satra.model.system import System, Terminals
 from satra.runs import convert
 from satra.runs.folder import read_manifest, read_table
@@ -107,10 +107,6 @@ class StoredPlan:
     @cached_property
     def carriers(self) -> Carriers:
         return convert.read_carriers(self.axes, self.table("power"))
-
-    @cached_property
-    def prices(self) -> Prices | None:
-        return convert.read_prices(self.axes, self.table("prices")) if self.has("prices") else None
 
 
 def open_finished(folder: Path) -> StoredPlan:

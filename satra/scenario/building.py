@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from satra.arrays import Bools, Floats
 from satra.errors import InputError
@@ -19,8 +18,6 @@ from satra.link.modcods import build_ladder
 from satra.link.radio import Radio
 from satra.model.plan import spans
 from satra.model.system import Rules, System
-from satra.scenario.demand import build_terminals
-from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
@@ -110,14 +107,6 @@ def build_system(scenario: Scenario, constellation: Constellation) -> System:
     sky = build_sky(constellation, scenario.start.timestamp(), step_s, scenario.steps)
     radio, power_w = build_radio(scenario), satellite_power_w(scenario, constellation)
     return System(sky, radio, ladder, power_w, step_s, _build_rules(scenario, sky, radio))
-
-
-def check_buildable(scenario: Scenario, constellation: Constellation, users: pd.DataFrame) -> None:
-    """Raise what planning would raise about these inputs."""
-    build_system(scenario, constellation)
-    build_terminals(scenario, users)
-    if brings_bands(scenario, users):
-        given_bands(scenario, users)
 
 
 def climate_at(scenario: Scenario, lat_deg: Floats, lon_deg: Floats) -> Climate:

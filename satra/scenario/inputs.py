@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from satra.geometry.orbits import Constellation
-from satra.scenario.building import check_buildable
+from satra.model.system import Terminals
+from satra.scenario.building import build_system
 from satra.scenario.constellation import build_constellation, flying_sets, matching_sets
+from satra.scenario.demand import build_terminals
 from satra.scenario.elements import elements_csv
 from satra.scenario.files import read_bytes
+from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.limits import check_plan_size
 from satra.scenario.loading import scenario_text
+from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
 from satra.scenario.terminals import GATEWAYS as GATEWAY_SITES
 from satra.scenario.terminals import Sites, clean_csv, clean_sites, format_of_clean
@@ -68,16 +72,21 @@ def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Si
     return clean_sites(scenario.terminal_file if users is None else users, site_format)
 
 
-def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> Inputs:
-    """`users` replaces the scenario's terminal file."""
+def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Terminals]:
+    """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
     inputs, stored = Inputs({}, []), scenario.model_dump()
     constellation = _take_constellation(scenario, inputs)
     terminals = asked_terminals(scenario, users)
+    ids = set(terminals.table.id)
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
     if scenario.gateways:
         gateways = clean_sites(scenario.gateways, scenario.gateways_format, GATEWAY_SITES)
         stored["gateways_format"] = _take_sites(gateways, GATEWAYS, inputs)
-    check_buildable(scenario, constellation, terminals.table)
+        ids.update(gateways.table.id)
+    require_known_terminals(scenario.spectrum.restrictions, ids)
+    build_system(scenario, constellation)
+    if brings_bands(scenario, terminals.table):
+        given_bands(scenario, terminals.table)
     local = Scenario.model_validate(_with_local_files(stored, inputs.files))
     inputs.files[SCENARIO] = scenario_text(local).encode()
-    return inputs
+    return inputs, build_terminals(scenario, terminals.table)

@@ -11,9 +11,7 @@ from satra.scenario.files import decode, read_bytes
 from satra.scenario.limits import MOST_SCENARIO_BYTES
 from satra.scenario.messages import validated
 from satra.scenario.settings import Scenario
-from satra.scenario.yaml_text import override, parse_overrides, parse_yaml
-
-__all__ = ["load_scenario", "parse_overrides", "read_bytes", "scenario_text"]
+from satra.scenario.yaml_text import override, parse_yaml
 
 
 def _anchored(node: Any, folder: Path) -> Any:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from satra.arrays import Bools, Floats, Ints
+from satra.arrays import Bools, Floats, Ints, unit_rows
 from satra.errors import InputError
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, ground_km, lat_lon_deg
 from satra.geometry.sky import Sky
@@ -42,14 +42,10 @@ def read_region(path: Path) -> Any:
     return region
 
 
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
-
-
 def _reach_km(satellites_km: Floats, centre_km: Floats, cone_rad: float) -> float:
     """A ceiling on the distance from a beam's centre to its footprint's edge."""
     heights = np.linalg.norm(satellites_km, axis=1) / np.linalg.norm(centre_km)
-    off_nadir = np.arccos(np.clip((_unit(satellites_km) * _unit(satellites_km - centre_km)).sum(axis=1), -1, 1))
+    off_nadir = np.arccos(np.clip((unit_rows(satellites_km) * unit_rows(satellites_km - centre_km)).sum(axis=1), -1, 1))
     angles = np.minimum(np.stack([off_nadir, off_nadir + cone_rad]), np.arcsin(1 / heights))
     near, far = np.arcsin(np.minimum(heights * np.sin(angles), 1)) - angles
     across_km = np.linalg.norm(satellites_km - centre_km, axis=1) * np.tan(cone_rad)
@@ -81,6 +77,6 @@ def footprints_touching(region: Any, centre_km: Floats, sky: Sky, cone_rad: floa
 
 
 def _in_cone(satellite_km: Floats, centre_km: Floats, cone_rad: float, points_km: Floats) -> bool:
-    rays = _unit(points_km - satellite_km)
+    rays = unit_rows(points_km - satellite_km)
     facing = (rays * points_km).sum(axis=1) < 0
-    return bool((facing & (rays @ _unit(centre_km - satellite_km) >= np.cos(cone_rad))).any())
+    return bool((facing & (rays @ unit_rows(centre_km - satellite_km) >= np.cos(cone_rad))).any())

@@ -17,6 +17,7 @@ from pydantic import Field
 from satra.arrays import Floats
 from satra.errors import InputError
 from satra.model.plan import Schedule
+from satra.model.programs import WarmHiGHS
 from satra.model.search import Result, Search
 from satra.scenario.settings import Scenario
 from satra.scheduling import descent
@@ -40,16 +41,6 @@ class Order(NamedTuple):
     later: int
     lag_s: float
     saving: int
-
-
-class _WarmHiGHS(pulp.HiGHS):
-    """PuLP does not pass initial values on to HiGHS."""
-
-    def callSolver(self, lp: Any) -> None:
-        solution = highspy.HighsSolution()
-        solution.col_value = [variable.varValue or 0.0 for variable in lp.variables()]
-        lp.solverModel.setSolution(solution)
-        super().callSolver(lp)
 
 
 def _open_orders(ring: Ring) -> list[Order]:
@@ -141,7 +132,7 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     if orders:
         with_no_order = curve[0] + sum(order.saving for order in orders if _is_met(order, best_s))
         program, chosen = _state(ring, orders, best_s)
-        program.solve(_WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0))
+        program.solve(WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0))
         found_s = _earliest_starts(
             ring, [order for order, one in zip(orders, chosen, strict=True) if (one.varValue or 0) > 0.5]
         )

@@ -24,4 +24,4 @@ class SchedulingProblem:
     retune: str
     held_by: Ints | None = None  # by beam: its satellite as the plan before this one ends, or -1
     constellation: ConstellationSettings | None = None  # for methods that need an even ring
-    bands: Bands | None = None  # to keep usable: last night's, or those of an earlier round
+    bands: Bands | None = None  # to keep usable: those of the plan before
