@@ -2,7 +2,7 @@
 
 numba notices a change in a kernel's own file but not in the kernels that it calls, and it cannot cache
 beside a read-only package. So each module caches under the user's cache folder, in a place named by a
-digest of its source and of the compiled code that it imports.
+digest of its source, of the compiled code that it imports, and of this file.
 """
 
 import hashlib
@@ -41,7 +41,7 @@ def cache_folder() -> Path:
 @cache
 def _digest(path: Path) -> str:
     source = path.read_text(encoding="utf-8")
-    parts = [source]
+    parts = [source, Path(__file__).read_text(encoding="utf-8")]
     for module in re.findall(r"^from satra\.([\w.]+) import", source, re.MULTILINE):
         imported = _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
         if imported.exists() and re.search(r"NamedTuple\)|^@(kernel|inner)", imported.read_text("utf-8"), re.MULTILINE):
@@ -97,6 +97,6 @@ def inner(function: Function) -> Function:
     """Compile a function that kernels call and that neither allocates nor returns an array.
 
     It does without reference counts, which otherwise cost more than the work when tuples of arrays are passed.
-    It gets no wrapper for Python, which is slow to compile; called from there, it runs uncompiled.
+    It is inlined, and gets no wrapper for Python, which is slow to compile. Called from there, it runs uncompiled.
     """
-    return register_jitable(_nrt=False, **_OPTIONS)(function)
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)

@@ -36,9 +36,11 @@ def _call(version: str, work: _Parcel, *shared: _Parcel) -> _Parcel:
     return _Parcel(function(*(parcel.content for parcel in shared), chunk))
 
 
-def _submit(client: Any, function: Callable[..., Any], chunk: object, *shared: Future) -> Future:
-    key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
-    return client.submit(_call, __version__, _Parcel((function, chunk)), *shared, key=key)
+def _submit(client: Any, function: Callable[..., Any], chunks: Sequence[object], *shared: Future) -> list[Future]:
+    """In one message, since a second would wait for the client's next batch."""
+    keys = [f"{function.__name__.strip('_')}-{uuid.uuid4().hex}" for _ in chunks]
+    work, repeated = [_Parcel((function, chunk)) for chunk in chunks], ([future] * len(keys) for future in shared)
+    return list(client.map(_call, [__version__] * len(keys), work, *repeated, key=keys)) if keys else []
 
 
 def _await_worker(client: Any, seconds: int) -> None:
@@ -72,7 +74,7 @@ class DaskMap:
             sent = self._future_of(shared)
         except OSError as error:
             raise CancelledError from error
-        return [_submit(self.client, function, chunk, sent) for chunk in chunks]
+        return _submit(self.client, function, chunks, sent)
 
     def __call__(
         self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]
@@ -95,7 +97,8 @@ def as_finished(
         _await_worker(client, _REPLACEMENT_S)
         room = _JOBS_A_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
         for chunk in itertools.islice(waiting, max(room, 0)):
-            running[future := _submit(client, function, chunk)] = chunk
+            (future,) = _submit(client, function, [chunk])
+            running[future] = chunk
             ended.add(future)
         if not running:
             return

@@ -19,9 +19,12 @@ from satra.pipeline.methods import choose
 from satra.pipeline.planning import ThreadMap
 from satra.scenario import building
 from satra.scenario.constellation import build_constellation
+from satra.scenario.demand import build_terminals
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import StageSettings
 from satra.scheduling import nearest, priced
+from satra.scheduling.candidates import find_candidates
+from satra.scheduling.market import BEAMS, POWER
 from satra.scheduling.paths import find_path, new_trellis
 from satra.scheduling.problem import SchedulingProblem
 
@@ -37,7 +40,7 @@ def problem_of(places, overrides=None, members=1):
     constellation, users = build_constellation(scenario.constellation), terminals(*map(tuple, places))
     system, (lat, lon) = building.build_system(scenario, constellation), np.array(places, float)[::members].T.copy()
     placement = Placement(lat, lon, 100 + np.arange(len(lat)), np.arange(len(places)) // members)
-    beams = build_beams(system, building.build_terminals(scenario, users), placement)
+    beams = build_beams(system, build_terminals(scenario, users), placement)
     climate = building.climate_at(scenario, lat, lon)
     problem = SchedulingProblem(system, beams, climate, "never", constellation=scenario.constellation)
     return problem, scenario, constellation
@@ -57,6 +60,19 @@ def solve(problem, earlier=None, **options):
 
 def loads(serving, satellites):
     return np.array([np.bincount(one[one >= 0], minlength=satellites) for one in serving.T])
+
+
+def test_regions_side_by_side_keep_the_books_and_choose_alike_on_any_number_of_workers(monkeypatch):
+    monkeypatch.setattr(priced, "_SPLIT_FROM_TURNS", 2)
+    problem, schedules = problem_of(REGION)[0], []
+    for workers in (1, 3):
+        search = Search(1, 0.3, map=ThreadMap(workers))
+        auction = priced._hold_auction(problem, find_candidates(problem, search.map), priced.Options(), 1, search)
+        schedules.append(serving := auction.choices.serving)
+        assert (serving >= 0).all()
+        np.testing.assert_allclose(auction.market.load[..., BEAMS], loads(serving, 10), atol=1e-9)
+        np.testing.assert_allclose(auction.market.load[..., POWER].sum(axis=1), auction.choices.power_w.sum(axis=0))
+    np.testing.assert_array_equal(*schedules)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Antenna patterns, as power relative to the boresight."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import jv
@@ -14,6 +15,7 @@ _MOST_U = 400.0  # beyond it the pattern is under -80 dB
 _APERTURE_EFFICIENCY = 0.65
 
 
+@lru_cache(maxsize=16)
 def beam_pattern_table(half_cone_deg: float) -> tuple[Floats, float]:
     """The tapered-aperture pattern, evenly spaced in the sine of the angle, and the points to a unit of sine."""
     u_at_horizon = _U_AT_HALF_POWER / math.sin(math.radians(half_cone_deg))

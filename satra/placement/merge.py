@@ -21,6 +21,7 @@ from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams,
 _LEAST_TRIAL_EFFORT = 0.3
 _ALIKE = 0.02  # placements this close in their number of beams are not worth a trial each
 _FEWEST_BEAMS_SLOTS = 1e3
+_NEAR_TIE = 0.01
 
 
 class Options(BeamOptions):
@@ -36,6 +37,12 @@ def _unlike(beams: list[int]) -> list[int]:
         if all(abs(count - beams[other]) > _ALIKE * beams[other] for other in kept):
             kept.append(at)
     return kept
+
+
+def _likely_best(beams: list[int], worth_mbps: list[float]) -> int:
+    """A full search gains more on a rough one the more beams there are, so a near tie goes to the most."""
+    near = [at for at, worth in enumerate(worth_mbps) if worth >= (1 - _NEAR_TIE) * max(worth_mbps)]
+    return max(near, key=lambda at: beams[at])
 
 
 def solve(problem: PlacementProblem, options: Options, search: Search[Placement]) -> Result[Placement]:
@@ -55,7 +62,7 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     tried = [placement_from(problem, *found[at]) for at in unlike]
     search.progress(0.2)
     worth_mbps = problem.judge(tried) if len(tried) > 1 else []
-    best = int(np.argmax(worth_mbps or [0]))
+    best = _likely_best([len(placement.number) for placement in tried], worth_mbps) if worth_mbps else 0
     figures = {
         "radius_km": round(radius_km, 2),
         "overhead_slots": overheads[unlike[best]],

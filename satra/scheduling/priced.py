@@ -28,12 +28,15 @@ from satra.scheduling.crowding import usual_range_km
 from satra.scheduling.keeping import rebook, start_keeping
 from satra.scheduling.market import adjust_prices, no_choices, open_market
 from satra.scheduling.problem import SchedulingProblem
+from satra.scheduling.regions import State, sweep_regions
 
-_SWEEPS, _SWEEPS_WITH_BANDS, _LEAST_SWEEPS = 16, 10, 6
+_SWEEPS, _SWEEPS_WITH_BANDS, _LEAST_SWEEPS = 16, 10, 10
+_SWEEPS_WITH_AVERSION = 28  # groups form slowly
 _AVERSION = 2.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIR_SWEEPS = 40
+_SPLIT_FROM_TURNS = 2000
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
 
@@ -50,7 +53,9 @@ class Options(MethodOptions):
 class _Auction:
     """The beams, their choices and the prices, from sweep to sweep."""
 
-    def __init__(self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, seed: int) -> None:
+    def __init__(
+        self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, search: Search[Schedule]
+    ) -> None:
         self.system, self.beams, self.candidates = problem.system, problem.beams, candidates
         radio, demand_mbps = self.system.radio, self.beams.demand_mbps.mean(axis=1)
         worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
@@ -63,13 +68,18 @@ class _Auction:
         grid = build_grid(self.beams.centre_km, 1.0)
         self.terms = Terms(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)
         self.desk, self.content = new_desk(self.system, len(worth_mbps)), np.zeros(len(worth_mbps), bool)
-        self.rng, self.turns = np.random.default_rng(seed), 0
+        self.rng, self.map, self.turns, self.last_turns = np.random.default_rng(search.seed), search.map, 0, 0
+        self.given = self.system, self.beams, candidates, self.keeping
 
     def sweep(self, taking_part: Ints | None = None) -> int:
         order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
-        state = self.market, self.keeping, self.choices
-        turns = sweep(self.system, self.beams, self.candidates, *state, self.terms, self.desk, order, self.content)
-        self.turns += turns
+        if max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS and not self.keeping.has_band.any():
+            whole = State(self.market, self.choices, self.terms, self.content)
+            turns = sweep_regions(self.given, whole, order, self.rng, self.map)
+        else:
+            state = self.market, self.keeping, self.choices
+            turns = sweep(self.system, self.beams, self.candidates, *state, self.terms, self.desk, order, self.content)
+        self.turns, self.last_turns = self.turns + turns, turns
         return turns
 
     def conflicts(self) -> Ints:
@@ -88,7 +98,9 @@ class _Auction:
         )
 
     def settle(self, aversion: float, search: Search[Schedule]) -> None:
-        sweeps = _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else _SWEEPS
+        sweeps = (
+            _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
+        )
         sweeps = max(round(sweeps * math.sqrt(search.effort)), _LEAST_SWEEPS)
         handover_steps = self.terms.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
@@ -142,7 +154,7 @@ def count_short_stays(serving: Ints, least_steps: int) -> int:
 def _hold_auction(
     problem: SchedulingProblem, candidates: Candidates, options: Options, least_steps: int, search: Search[Schedule]
 ) -> _Auction:
-    auction = _Auction(problem, candidates, least_steps, search.seed)
+    auction = _Auction(problem, candidates, least_steps, search)
     auction.open(options.handover_cost)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
         auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
