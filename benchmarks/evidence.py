@@ -1,7 +1,8 @@
 """Measures the planner on the shared scenarios and writes docs/evidence.md.
 
 Each measurement goes into benchmarks/evidence.json as it is made, and the page is written again from that
-file. So sections can be run apart, and an interrupted run goes on where it stopped.
+file. So sections can be run apart, and an interrupted run goes on where it stopped. The tables of the papers'
+experiments are kept in runs/reproductions; delete them to have those run again.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from evidence_page import TARGETS, write_page
+from evidence_papers import HEADLINES, reproduced
 from measure import ROOT, SHARED, Figures, machine, plan, timed
 
 SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
@@ -114,6 +116,10 @@ def satellites(scenario: str) -> Iterator[Case]:
     yield f"{scenario} satellites", partial(_plan_real_starlink, scenario)
 
 
+def reproductions(paper: str) -> Iterator[Case]:
+    yield f"paper {paper}", partial(reproduced, paper, ROOT / "runs" / "reproductions")
+
+
 # Each section, and the scenarios that it runs on.
 SECTIONS = {
     "default": (defaults, tuple(TARGETS)),
@@ -123,9 +129,11 @@ SECTIONS = {
     "satellites": (satellites, ("starlink",)),
     "terminals": (terminals, ("meo", "starlink")),
     "horizon": (horizon, ("meo",)),
-    "seeds": (seeds, ("meo",)),
+    "seeds": (seeds, ("meo", "mpower", "oneweb")),
     "papers": (papers, ("meo",)),
+    "reproductions": (reproductions, tuple(HEADLINES)),
 }
+SLOW = ("papers", "reproductions")
 
 
 @cache
@@ -139,7 +147,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--only", nargs="*", choices=SECTIONS, help="sections; with no name, only write the page")
     parser.add_argument("--on", nargs="+", metavar="SCENARIO", help="in place of each section's own scenarios")
     parser.add_argument("--skip", nargs="+", default=[], metavar="END", help='by how their names end: "terminals 3"')
-    parser.add_argument("--papers", action="store_true", help="also run --preset papers, which is slow")
+    parser.add_argument(
+        "--papers", action="store_true", help="also run --preset papers and the reproductions: two hours"
+    )
     parser.add_argument("--again", action="store_true", help="replace measurements that are already stored")
     parser.add_argument("--instants", type=int, default=3, help="steps that the referee looks at; 0 for no referee")
     parser.add_argument("--root", type=Path, default=ROOT, help="write benchmarks/ and docs/ here instead")
@@ -148,8 +158,8 @@ def _arguments() -> argparse.Namespace:
 
 def main() -> int:
     asked = _arguments()
-    sections = [name for name in SECTIONS if name != "papers"] if asked.only is None else asked.only
-    sections = [*sections, "papers"] if asked.papers else sections
+    sections = [name for name in SECTIONS if name not in SLOW] if asked.only is None else asked.only
+    sections = [*sections, *SLOW] if asked.papers else sections
     if sections and not SHARED.is_dir():
         print("Skipped: the scenarios and the referee are not in ../shared or SATRA_SHARED", file=sys.stderr)
         return 0

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from evidence_papers import HEADLINES
 from matplotlib.figure import Figure
 from measure import Figures
 
@@ -26,10 +27,6 @@ TARGETS = {
 }
 _MOST_WALL_S, _MOST_MB = 120, 2000
 _COST = ("Wall, s", "CPU, %", "Peak, MB", "Valid")
-_PAPERS = """## The papers
-
-Each paper's figures stand beside ours under [placement](placement.md), [scheduling](scheduling.md),
-[frequency](frequency.md) and [power](power.md)."""
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -47,7 +44,7 @@ def _cost(run: Figures) -> list[str]:
 
 
 def _scenarios(stored: Stored) -> list[str]:
-    present = {name.split()[0] for name in stored} - {"satra"}
+    present = {name.split()[0] for name in stored} - {"satra", "paper"}
     return [name for name in TARGETS if name in present] + sorted(present - set(TARGETS))
 
 
@@ -209,6 +206,27 @@ def _scale(stored: Stored, folder: Path) -> Iterator[str]:
     )
 
 
+def _papers(stored: Stored) -> Iterator[str]:
+    rows = [
+        [
+            f"`{paper}`",
+            row["figure"],
+            _number(row["published"], 3),
+            *(f"{row[side + '_here']:.3f} `{row[side]}`" for side in ("theirs", "ours")),
+        ]
+        for paper in HEADLINES
+        for row in stored.get(f"paper {paper}", {}).get("rows", [])
+    ]
+    if rows:
+        yield "## The papers"
+        yield (
+            "From `satra reproduce` at full size. The papers' data are not public, so only the last two columns\n"
+            "are of the same problem. The details are under [placement](placement.md), [scheduling](scheduling.md),\n"
+            "[frequency](frequency.md) and [power](power.md)."
+        )
+        yield _table(("Experiment", "Figure", "Published", "Its method, here", "Ours"), rows)
+
+
 def write_page(stored: Stored, folder: Path) -> str:
     folder.mkdir(parents=True, exist_ok=True)
     parts = (
@@ -218,7 +236,8 @@ def write_page(stored: Stored, folder: Path) -> str:
         _seeds(stored),
         _start(stored),
         _scale(stored, folder),
+        _papers(stored),
     )
-    page = "\n\n".join([*(block for part in parts for block in part), _PAPERS]) + "\n"
+    page = "\n\n".join(block for part in parts for block in part) + "\n"
     (folder / "evidence.md").write_text(page, encoding="utf-8")
     return page

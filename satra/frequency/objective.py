@@ -73,7 +73,7 @@ def check_scenario(scenario: Scenario, options: Any) -> None:
 
 
 def _weights_by_node(ground: Ground, options: ObjectiveOptions) -> Floats:
-    """A row for each of `_TERMS`. The named objectives value a band above all that turning it off could gain."""
+    """A row for each of `_TERMS`. The named objectives value a band so highly that a beam is seldom left off."""
     problem, radio = ground.problem, ground.problem.system.radio
     named = {
         "bandwidth": Weights(bandwidth=1, active=2 * radio.slots),

@@ -2,7 +2,7 @@
 
 On the paper's constellation each beam keeps its band for the whole plan. The three heuristics choose a satellite
 group with the band. Ours anneals the bands on the default schedule, which may use any satellite.
-All four seek the most beams assigned, and then the most channels.
+All four seek many beams assigned and, after that, many channels.
 """
 
 import time
