@@ -3,7 +3,8 @@
 From first fit, some random nodes at a time are freed. Each gets as options its present band and the best few
 of every width that the other nodes leave room for, and an integer program picks one for each. It stops when
 50 iterations in a row gain nothing. Equation 34 is written once for each slot, which is tighter, and only for
-the pairs of nodes that turn out to need it.
+the pairs of nodes that turn out to need it. HiGHS takes minutes over a large tangle of wide bands, so an iteration
+whose programs outgrow a budget lets its nodes choose one by one instead.
 """
 
 import time
@@ -35,6 +36,7 @@ __all__ = ["Options", "check_scenario", "solve"]
 _PATIENCE = 50
 _MOST_ITERATIONS = 10_000  # at effort 1
 _MOST_BRANCHINGS, _GAP = 20, 0.01  # the gap is of one program's gain; later iterations make up for it
+_MOST_BINARIES = 3000  # in all the programs of one iteration
 _ROUNDING = 1e-7  # in slots' worth
 _SHARING, _CLOSE = 1, 2
 
@@ -140,23 +142,38 @@ def _sidestep(offers: Offers, taken: Ints, relation: Ints) -> None:
             taken[node] = free[offers.value[free].argmax()]
 
 
-def choose(offers: Offers, relation: Ints, places: int) -> Ints:
-    """The best option for each node such that no two clash."""
+def _one_by_one(offers: Offers, relation: Ints) -> Ints:
+    """From the present bands, each node in turn takes its best option that clashes with none. Twice, as room opens."""
+    taken = offers.start[:-1].copy()
+    for node in 2 * list(range(len(taken))):
+        options = np.arange(offers.start[node], offers.start[node + 1])[::-1]
+        others = np.flatnonzero(relation[node])
+        free = options[~_clashes(offers, options, taken[others], relation[node, others]).any(axis=1)]
+        taken[node] = free[offers.value[free].argmax()]
+    return taken
+
+
+def _choose(offers: Offers, relation: Ints, places: int) -> Ints | None:
+    """The best option for each node such that no two clash; None if that takes too large a program."""
     ends = zip(offers.start[:-1], offers.start[1:], strict=True)
     # Of equal options a later one wins, so that bands drift and make room.
     taken = np.array([end - 1 - int(offers.value[first:end][::-1].argmax()) for first, end in ends])
     exclusions: dict[tuple[int, int], csr_array] = {}
-    linked = np.zeros(relation.shape, bool)
+    linked, binaries = np.zeros(relation.shape, bool), 0
     while True:
         _sidestep(offers, taken, relation)
         clash = _clashes(offers, taken, taken, relation)
         if not clash.any():
             return taken
-        for one, other in zip(*np.nonzero(np.triu(clash)), strict=True):
-            exclusions[one, other] = _exclusions(offers, one, other, relation[one, other] == _CLOSE, places)
         linked |= clash
         component = connected_components(csr_array(linked), directed=False)[1]
-        for label in np.unique(component[clash.any(axis=1)]):
+        unsettled = np.unique(component[clash.any(axis=1)])
+        binaries += np.diff(offers.start)[np.isin(component, unsettled)].sum()
+        if binaries > _MOST_BINARIES:
+            return None
+        for one, other in zip(*np.nonzero(np.triu(clash)), strict=True):
+            exclusions[one, other] = _exclusions(offers, one, other, relation[one, other] == _CLOSE, places)
+        for label in unsettled:
             nodes = np.flatnonzero(component == label)
             rows = [matrix for (one, _), matrix in exclusions.items() if component[one] == label]
             taken[nodes] = _best_together(offers, nodes, rows)
@@ -172,17 +189,19 @@ def _iterate(
     kept: int,
     stream: Ints,
     deadline_s: float,
-) -> float:
-    """Improve `held` in place, and return the gain in units of `scale`."""
+) -> tuple[float, bool]:
+    """Improve `held` in place. Returns the gain in units of `scale`, and whether the nodes chose one by one."""
     graph = ground.graph
     table = _rank(graph, ground.licence, values, held, freed, kept, _ROUNDING * scale, stream)
     owner, low, high, reuse = table[:, :4].astype(np.int64).T
     offers = Offers(
         np.searchsorted(owner, np.arange(len(freed) + 1)), low, high, reuse, table[:, 4] / scale, deadline_s
     )
-    taken = choose(offers, relations[freed][:, freed].toarray(), graph.slots * graph.polarizations)
+    relation = relations[freed][:, freed].toarray()
+    together = _choose(offers, relation, graph.slots * graph.polarizations)
+    taken = _one_by_one(offers, relation) if together is None else together
     held.low[freed], held.high[freed], held.reuse[freed] = low[taken], high[taken], reuse[taken]
-    return float((offers.value[taken] - offers.value[offers.start[:-1]]).sum())
+    return float((offers.value[taken] - offers.value[offers.start[:-1]]).sum()), together is None
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
@@ -206,7 +225,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     history: list[tuple[int, float, float]] = []
     history.append(state())
     began_s, limit_s = time.monotonic(), options.time_limit_s or np.inf
-    idle, status, deadline_s = 0, "converged", began_s + limit_s
+    idle, by_turns, status, deadline_s = 0, 0, "converged", began_s + limit_s
     while idle < _PATIENCE and len(nodes):
         if len(history) > most or time.monotonic() > deadline_s:
             status = "iteration limit reached" if len(history) > most else "time limit reached"
@@ -214,11 +233,12 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         if len(history) >= 8 and len(history).bit_count() == 1:  # ever more seldom, so that the values come to rest
             values = appraiser.revalue(held)
         freed = rng.choice(nodes, min(options.beams_at_a_time, len(nodes)), replace=False)
-        gain = _iterate(ground, relations, values, scale, held, freed, options.options_a_width, stream, deadline_s)
-        idle = 0 if gain > _ROUNDING else idle + 1
+        kept = options.options_a_width
+        gain, one_by_one = _iterate(ground, relations, values, scale, held, freed, kept, stream, deadline_s)
+        idle, by_turns = 0 if gain > _ROUNDING else idle + 1, by_turns + one_by_one
         history.append(state())
         search.progress(min(max(len(history) / most, (time.monotonic() - began_s) / limit_s), 1.0))
     figures: dict[str, Any] = {"status": status, "cut_short_by_time_limit": status == "time limit reached"}
-    figures |= {"iterations": len(history) - 1, "objective": appraiser.worth(held)}
+    figures |= {"iterations": len(history) - 1, "one_by_one": by_turns, "objective": appraiser.worth(held)}
     convergence = pd.DataFrame(history, columns=["iteration", "objective", "slots"])
     return finished(ground, held, figures, convergence=convergence)

@@ -63,7 +63,7 @@ def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
 
 
 def _small_cases(lab: Lab) -> Exhibit:
-    rows, limit_s = [], 2 if lab.quick else 120
+    rows, limit_s = [], 2 if lab.quick else 60
     cases = (12, np.nan, np.nan), *_SMALL_CASES[: 1 if lab.quick else None]
     for (beams, heuristic, program), part in zip(cases, lab.split(len(cases)), strict=True):
         problem = _problem(lab, beams, slots=40, reuses=8)
@@ -85,13 +85,15 @@ def _small_cases(lab: Lab) -> Exhibit:
 
 
 def _iterative(lab: Lab) -> list[Exhibit]:
-    beams, slots, reuses, limit_s = (150, 30, 4, 1) if lab.quick else (1060, 200, 20, 600)
+    beams, slots, reuses, limit_s = (150, 30, 4, 1) if lab.quick else (1060, 200, 20, 300)
     problem, rows, curves = _problem(lab, beams, slots=slots, reuses=reuses), [], []
     trials = {"first_fit": _try(lab, problem, "first_fit")}
 
     def add(name: str, trial: Trial, **paper: float) -> None:
         ours = {"share": trial.share, "gain_percent": 100 * (trial.share / trials["first_fit"].share - 1)}
-        figures = {key: trial.result.figures.get(key) for key in ("beams_without_band", "iterations", "status")}
+        figures = {
+            key: trial.result.figures.get(key) for key in ("beams_without_band", "iterations", "one_by_one", "status")
+        }
         rows.append({"method": name, **paper, **ours, "minutes": trial.seconds / 60, **figures})
 
     add("first_fit", trials["first_fit"], paper_share=0.14, paper_iterations=np.nan, paper_minutes=np.nan)
@@ -111,7 +113,8 @@ def _iterative(lab: Lab) -> list[Exhibit]:
     title = f"Experiment 2: the iterative program on {beams:,} beams, {slots} slots and {reuses} reuses"
     notes = (
         f"{_NOT_PUBLIC} The paper reports the mean of ten runs on 20 cores; ours are single runs of at most "
-        f"{limit_s} s. {_REUSE_NOTE}"
+        f"{limit_s} s.\n`one_by_one` counts the iterations that were too large for HiGHS, and were settled greedily.\n"
+        f"{_REUSE_NOTE}"
     )
     return [
         Exhibit("iterative", title, pd.DataFrame(rows), notes, _picture(problem, trials)),
