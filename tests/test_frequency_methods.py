@@ -215,6 +215,16 @@ def test_a_footprint_touches_a_region_only_within_its_cone(tmp_path):
         assert found.tolist() == [touches]
 
 
+def test_iterations_too_large_for_the_solver_still_gain_and_stay_valid(tmp_path):
+    method = {"method": "iterative_ilp", "objective": "bandwidth", "beams_at_a_time": 60}
+    run = quick_plan(tmp_path, {"frequency": method, "effort": 3e-4}, RING, users=scattered(60, 1, 12))
+    assert run.summary["valid"], run.summary["faults"]
+    assert run.manifest["stages"][2]["figures"]["one_by_one"] > 0
+    objective = run.table("frequency_convergence").objective
+    assert objective.is_monotonic_increasing
+    assert objective.iloc[-1] > objective.iloc[0]
+
+
 def test_exact_says_when_it_was_cut_short_and_keeps_its_warm_start(tmp_path):
     problem = staged(tmp_path, scattered(40, 1, 12), {"spectrum.slots": 40, "spectrum.reuses": 4})
     figures = solved(problem, "exact", objective="bandwidth", time_limit_s=0.3).figures

@@ -43,7 +43,7 @@ PAPER = {
 }
 PAPER_CURVE = {0: 0.85, 25: 0.74, 200: 0.73}  # as its text gives them
 PAPER_SPREAD = 0.70
-SCENARIO_B = {"placement.radius_km": 60}  # about 6,000 beams
+SCENARIO_B = {"placement.radius_km": 60}  # about 7,000 beams, where the paper has 6,000
 # With less demand every schedule would serve all of it.
 _QUICK = {"link.availability_percent": None, "horizon": "1h", "demand_scale": 4}
 _DEFAULT = "priced"
