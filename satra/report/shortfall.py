@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from satra.arrays import Bools, Floats, Ints, grouped
+from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
 from satra.report.footprints import satellites_km
 from satra.report.more import what_more_would_buy as what_more_would_buy
 from satra.runs.service import ROUNDING, reasons_without_beam, shortfall_shares, terminal_service
@@ -62,8 +62,7 @@ def spectrum_pressure(plan: StoredPlan, step: int, asked: Bools) -> tuple[Floats
     nearby, aboard = np.zeros((2, len(serving)))
     for satellite in np.unique(serving[asked & (serving >= 0)]):
         beams = member[start[satellite] : start[satellite + 1]]
-        rays_km = plan.beams.centre_km[beams] - satellites_km(plan, step)[satellite]
-        directions = rays_km / np.linalg.norm(rays_km, axis=1, keepdims=True)
+        directions = unit_rows(plan.beams.centre_km[beams] - satellites_km(plan, step)[satellite])
         nearby[beams] = _densest_slots(directions, needs[beams], asked[beams], radio.separation_rad)
         aboard[beams] = needs[beams].sum() / radio.reuses
     return nearby / (radio.slots * radio.polarizations), aboard / (radio.slots * radio.polarizations)

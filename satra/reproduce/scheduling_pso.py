@@ -23,7 +23,7 @@ from satra.reproduce.lab import Exhibit, Lab
 from satra.runs.stored import StoredPlan
 from satra.scenario.building import climate_at
 from satra.scenario.settings import StageSettings
-from satra.scheduling import METHODS
+from satra.scheduling import DEFAULT, METHODS
 from satra.scheduling.completion import complete
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring import Ring, centred, cost
@@ -46,7 +46,6 @@ PAPER_SPREAD = 0.70
 SCENARIO_B = {"placement.radius_km": 60}  # about 7,000 beams, where the paper has 6,000
 # With less demand every schedule would serve all of it.
 _QUICK = {"link.availability_percent": None, "horizon": "1h", "demand_scale": 4}
-_DEFAULT = "priced"
 _MOST_EXACT_BEAMS = 200
 _LONGITUDES = 720
 
@@ -101,11 +100,11 @@ def _served_percent(problem: SchedulingProblem, schedule: Schedule, search: Sear
     return float(100 * np.minimum(power.carriers.rate_mbps, demand_mbps).sum() / demand_mbps.sum())
 
 
-def _try(shared: tuple[list[Case], int, bool], trial: tuple[int, str]) -> tuple[dict[str, float], Starts | None]:
+def _try(shared: tuple[Case, int, int, bool], method: str) -> tuple[dict[str, float], Starts | None]:
     """One method on one run's case. The first run's schedules also go through the later stages."""
-    (cases, seed, quick), (run, method) = shared, trial
-    case, search, began_s = cases[run], Search[Any](seed + run), time.thread_time()
-    if method == _DEFAULT:
+    case, run, seed, quick = shared
+    search, began_s = Search[Any](seed + run), time.thread_time()
+    if method == DEFAULT:
         found, schedule = None, choose("scheduling", StageSettings()).solve(case.problem, search).solution
         row = {"cpu_s": time.thread_time() - began_s}
     else:
@@ -113,8 +112,9 @@ def _try(shared: tuple[list[Case], int, bool], trial: tuple[int, str]) -> tuple[
         found = find_starts(method, case.ring, search, **options)
         row = {"cpu_s": time.thread_time() - began_s, "gap": found.figures.get("gap", math.nan)}
         row["cost"] = found.curve[-1] / max(cost(case.ring, centred(case.ring)), 1)
-        schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
     if run == 0:
+        if found:
+            schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
         row["served_percent"] = _served_percent(case.problem, schedule, replace(search, effort=0.02 if quick else 0.1))
     return row, found
 
@@ -124,9 +124,9 @@ def _compare(cases: list[Case], size: int, lab: Lab) -> tuple[list[dict[str, Any
     beams = len(cases[0].ring.channels)
     methods = [method for method in PAPER if method != "exact" or beams <= _MOST_EXACT_BEAMS]
     rows, answers = [], {}
-    for run in range(len(cases)):
-        trials = [(run, method) for method in methods + [_DEFAULT] * (run == 0)]
-        for (_, method), (row, found) in zip(trials, lab.map(_try, (cases, lab.seed, lab.quick), trials), strict=True):
+    for run, case in enumerate(cases):
+        tried = methods + [DEFAULT] * (run == 0)
+        for method, (row, found) in zip(tried, lab.map(_try, (case, run, lab.seed, lab.quick), tried), strict=True):
             paper = PAPER[method][SIZES.index(size)] if method in PAPER else math.nan
             rows.append({"beams": beams, "method": method, "paper": paper, **row})
             if found and run == 0:

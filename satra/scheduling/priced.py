@@ -98,9 +98,8 @@ class _Auction:
         )
 
     def settle(self, aversion: float, search: Search[Schedule]) -> None:
-        sweeps = (
-            _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
-        )
+        afresh = _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
+        sweeps = _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else afresh
         sweeps = max(round(sweeps * math.sqrt(search.effort)), _LEAST_SWEEPS)
         handover_steps = self.terms.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
