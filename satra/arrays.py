@@ -11,6 +11,8 @@ Bools = NDArray[np.bool_]
 
 # Kernels widen a stored index with this before they pass it on, so that each callee is compiled once.
 as_index: Any = np.int64
+# An index of this type is not tested for counting from the end, which counts in the hottest loops.
+as_offset: Any = np.uint64
 
 
 def offsets(lengths: Ints) -> Ints:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from satra.chance import new_stream
 from satra.frequency import anneal
-from satra.frequency.moves import Heat, Share, wander
+from satra.frequency.moves import Heat, wander
 from satra.frequency.objective import Appraiser
 from satra.frequency.packing import pack, shed_overflow
 from satra.frequency.problem import FrequencyProblem
+from satra.frequency.prospect import Share
 from satra.frequency.start import fit_by_demand, survey
 from satra.model.search import Search, inline_map
 from satra.runs.stored import StoredPlan
@@ -37,7 +37,7 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
     graph, held = ground.graph, fit_by_demand(ground)
     values, packing = Appraiser(ground, anneal.Options(), inline_map).revalue(held), pack(graph, held)
     share = Share(np.ones(80, bool), np.ones(len(graph.beam), bool), np.ones(len(graph.beam)))
-    wander(graph, ground.licence, values, packing, share, Heat(200.0, 5.0), 20, new_stream(1))
+    wander(graph, ground.licence, values, packing, share, Heat(200.0, 5.0), 20, 1)
 
     users = np.zeros_like(packing.users)
     for node, (low, high) in enumerate(zip(packing.low, packing.high, strict=True)):

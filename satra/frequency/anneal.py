@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Bools, Ints
-from satra.chance import new_stream
+from satra.arrays import Bools
 from satra.frequency.graph import Graph
 from satra.frequency.licence import Licence
-from satra.frequency.moves import Heat, Share, wander
+from satra.frequency.moves import Heat, wander
 from satra.frequency.objective import Appraiser, ObjectiveOptions, check_scenario
 from satra.frequency.packing import Held, held_in, pack, shed_overflow
 from satra.frequency.problem import FrequencyProblem
+from satra.frequency.prospect import Share
 from satra.frequency.start import Ground, at_home, begin, finished, fit_by_demand, no_plan, survey
 from satra.frequency.values import Values, node_values
 from satra.model.plan import Bands
@@ -39,23 +39,24 @@ class Cooling(NamedTuple):
     pricings: int
 
 
-_FRESH = Cooling(work=1.0, hot=0.3, cold=0.025, lenient=0.1, strict=0.3, pricings=8)
+_FRESH = Cooling(work=1.0, hot=0.4, cold=0.035, lenient=0.5, strict=0.3, pricings=8)
 _WARM = Cooling(work=0.15, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
 _GLANCE = _WARM._replace(work=0.04, pricings=2)
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=3.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
-_VISITS = 3_000_000  # at effort 1, within the two limits below
+_WORK = 1.3e9  # places weighed at effort 1, within the two limits on the sweeps
+_VISIT_PLACES = 140  # what a visit costs apart from its places
 _LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
 _MOST_EPOCHS = 60
-_CONTENT_SHARE = 0.05  # of the mean want, so that a node that wants nothing still gets visits
+_CONTENT_SHARE = 0.2  # of the mean want, so that a node that wants nothing still gets visits
 _RESTART_VISITS, _MOST_RESTARTS = 300_000, 16
 _SPLIT_FROM_NODES = 200
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL, _NEGLIGIBLE_SHORTFALL = 0.06, 1e-4
 
-Job = tuple[Values, Held, Share, Heat, int, Ints]
+Job = tuple[Values, Held, Share, Heat, int, int]
 
 
 class Options(ObjectiveOptions):
@@ -63,9 +64,9 @@ class Options(ObjectiveOptions):
 
 
 def _anneal_share(shared: tuple[Graph, Licence], job: Job) -> Held:
-    (graph, licence), (values, held, share, heat, sweeps, stream) = shared, job
+    (graph, licence), (values, held, share, heat, sweeps, seed) = shared, job
     packing = pack(graph, held)
-    wander(graph, licence, values, packing, share, heat, sweeps, stream.copy())
+    wander(graph, licence, values, packing, share, heat, sweeps, seed)
     return held_in(packing)
 
 
@@ -105,8 +106,7 @@ class _Annealer:
         ]
 
     def _wander(self, held: Held, shares: list[Share], heat: Heat, sweeps: int) -> Held:
-        streams = [new_stream(int(self.rng.integers(2**62))) for _ in shares]
-        jobs = [(self.appraiser.values, held, one, heat, sweeps, streams[at]) for at, one in enumerate(shares)]
+        jobs = [(self.appraiser.values, held, one, heat, sweeps, int(self.rng.integers(2**62))) for one in shares]
         for share, moved in zip(shares, self.map(_anneal_share, (self.graph, self.licence), jobs), strict=True):
             held = Held(*(np.where(share.nodes, new, old) for new, old in zip(moved, held, strict=True)))
         self.sweeps_done += sweeps
@@ -152,7 +152,8 @@ def _restarted(annealer: _Annealer, held: Held, restarts: int, sweeps: float) ->
 
 
 def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Bands]) -> Held:
-    sweeps = search.effort * float(np.clip(_VISITS / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS / cooling.work))
+    visits = _WORK / (len(annealer.whole.places) + _VISIT_PLACES)
+    sweeps = search.effort * float(np.clip(visits / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS / cooling.work))
     appraiser = annealer.appraiser
     appraiser.revalue(held)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.

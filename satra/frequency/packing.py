@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Ints
+from satra.arrays import Ints, as_index, as_offset
 from satra.frequency.graph import Graph, Stays
 from satra.frequency.licence import Licence
 from satra.frequency.problem import FrequencyProblem
@@ -69,18 +69,19 @@ def move(graph: Graph, packing: Packing, node: int, low: int, high: int) -> int:
 
 
 @inner
-def count_full_cells(graph: Graph, packing: Packing, node: int, full_in: Ints) -> None:
-    """By place: in how many of its cells the node would be, or is, one too many."""
+def count_full_cells(graph: Graph, packing: Packing, node: int, first: int, end: int, full_in: Ints) -> None:
+    """By place from `first` to `end`: in how many of its cells the node would be, or is, one too many."""
+    full_in, reuses = full_in[first:end], np.int16(graph.reuses)
     full_in[:] = 0
-    reuses = np.int16(graph.reuses)
+    own = range(max(packing.low[node], first) - first, min(packing.high[node], end) - first)
     for at in range(graph.busy_start[node], graph.busy_start[node + 1]):
         cell = graph.busy_cell[at]
         if packing.full[cell]:
-            users = packing.users[cell]
+            users = packing.users[cell, first:end]
             for place in range(len(full_in)):
                 full_in[place] += users[place] >= reuses
-            for place in range(packing.low[node], packing.high[node]):
-                full_in[place] -= users[place] == reuses
+            for place in own:
+                full_in[as_offset(place)] -= users[as_offset(place)] == reuses
 
 
 @kernel
@@ -105,7 +106,7 @@ def find_blocked(graph: Graph, licence: Licence, packing: Packing, node: int, re
     if not licence.reuses[licence.row[node], reuse]:
         blocked[:] = 1
         return
-    count_full_cells(graph, packing, node, blocked)
+    count_full_cells(graph, packing, node, as_index(0), len(blocked), blocked)
     for place in range(len(blocked)):
         blocked[place] += not licence.allowed[licence.row[node], place]
     for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + 1]):
@@ -164,7 +165,7 @@ def shed_overflow(graph: Graph, licence: Licence, packing: Packing, order: Ints)
     """Cut each node in turn to its longest run of places where it is not one too many."""
     full_in = np.zeros(graph.slots * graph.polarizations, np.int32)
     for node in order:
-        count_full_cells(graph, packing, node, full_in)
+        count_full_cells(graph, packing, node, packing.low[node], packing.high[node], full_in)
         low, high = first_free_run(graph, full_in, packing.low[node], packing.high[node], graph.slots)
         move(graph, packing, node, low, high if high - low >= licence.least[node] else low)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, as_offset
 from satra.frequency.graph import Graph, Stays
 from satra.frequency.packing import Held
 from satra.frequency.problem import FrequencyProblem
@@ -53,15 +53,20 @@ class Valuer(NamedTuple):
 
 
 @inner
+def value_line_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> tuple[float, float]:
+    """A band's value unless it is the earlier one, and what a place further up adds: rain takes more up there."""
+    at, polarization = as_offset(values.start[node] + high - low), int(low >= graph.slots)
+    slope_mbps = (values.net_mbps[at, 1] - values.net_mbps[at, 0]) * (1 / graph.slots)
+    mbps = values.net_mbps[at, 0] + slope_mbps * ((low + high) / 2 - polarization * graph.slots)
+    return mbps - values.row_mbps[node] * (reuse * graph.polarizations + polarization + 1), slope_mbps
+
+
+@inner
 def value_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> float:
-    """Rain takes more at high frequencies, so the value runs from one end's to the other's."""
     if low == high:
         return 0.0
-    at, polarization = values.start[node] + high - low, int(low >= graph.slots)
-    up = ((low + high) / 2 - polarization * graph.slots) / graph.slots
-    mbps = values.net_mbps[at, 0] + up * (values.net_mbps[at, 1] - values.net_mbps[at, 0])
-    mbps += values.home_mbps[node] * ((low == values.home_low[node]) & (high == values.home_high[node]))
-    return mbps - values.row_mbps[node] * (reuse * graph.polarizations + polarization + 1)
+    at_home = (low == values.home_low[node]) & (high == values.home_high[node])
+    return value_line_mbps(values, graph, node, low, high, reuse)[0] + values.home_mbps[node] * at_home
 
 
 @kernel

@@ -7,19 +7,20 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.geometry.grid import Grid, find_near
-from satra.geometry.vectors import row
+from satra.geometry.sky import Sky, at_middle
+from satra.geometry.vectors import Vector, minus, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.links import INTERFERENCE_ALLOWANCE, beam_want
 from satra.model.system import System
 from satra.model.worth import best_rung
 from satra.scheduling.candidates import MOST_CANDIDATES, Candidates
-from satra.scheduling.crowding import Outlook, look_away, look_out, measure_crowding, new_outlook
+from satra.scheduling.crowding import Outlook, look_out, measure_crowding, new_outlook
 from satra.scheduling.keeping import Keeping, book_band, measure_losses
 from satra.scheduling.market import BEAMS, POWER, SLOTS, Choices, Market, book, is_congested, price_of
 from satra.scheduling.paths import Trellis, find_path, new_trellis, place_of
 
-_CROWDED_EFFICIENCY = 3.0  # bit/s/Hz: what a slot costs where close beams fill the spectrum
+_CROWDED_EFFICIENCY = 2.0  # bit/s/Hz: what a slot costs where close beams fill the spectrum
 _CONTENT_SHARE = 0.002  # of its worth: a beam that gains less by its turn is content
 
 
@@ -70,9 +71,9 @@ def _quote(
         first, slots = candidates.start[beam * system.sky.steps + step], as_index(choices.slots[beam, step])
         for at in range(candidates.start[beam * system.sky.steps + step + 1] - first):
             satellite = as_index(candidates.satellite[first + at])
-            crowded = (desk.outlook.crowding[step, at] + slots / 2) / (radio.slots * radio.polarizations)
+            crowded = (desk.outlook.crowding[at, step] + slots / 2) / (radio.slots * radio.polarizations)
             slot_price = price_of(market, step, satellite, SLOTS, slots / 2)
-            slot_price += _CROWDED_EFFICIENCY * radio.slot_mbaud * crowded**4
+            slot_price += _CROWDED_EFFICIENCY * radio.slot_mbaud * crowded**2
             power_price = price_of(market, step, satellite, POWER, choices.power_w[beam, step] / 2)
             noise_w = np.float64(candidates.slot_noise_w[first + at])
             net_mbps, _ = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)
@@ -145,13 +146,13 @@ def _choose_width(
 
 
 @inner
-def _move(lists: Ints, satellites: Ints, choices: Choices, desk: Desk, beam: int) -> None:
+def _move(sky: Sky, centre: Vector, lists: Ints, satellites: Ints, choices: Choices, desk: Desk, beam: int) -> None:
     for step in range(len(lists) - 1):
         at = desk.trellis.path[step]
         if at >= 0:
-            choices.serving[beam, step] = satellites[lists[step] + at]
-            for axis in range(3):
-                choices.direction[beam, step, axis] = desk.outlook.direction[step, at, axis]
+            choices.serving[beam, step] = satellite = as_index(satellites[lists[step] + at])
+            for axis, along_km in enumerate(minus(centre, at_middle(sky, satellite, step))):
+                choices.sight_km[beam, axis, step] = along_km
 
 
 @inner
@@ -174,19 +175,18 @@ def _take_turn(
     """Return whether the beam is content."""
     steps, centre, satellites = system.sky.steps, row(beams.centre_km, beam), candidates.satellite
     lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
-    look_out(system.sky, centre, lists, satellites, desk.outlook)
+    most = look_out(lists, satellites, desk.outlook)
     if not keeping.has_band[beam]:
         near = desk.outlook.near[: find_near(terms.grid, centre, terms.reach_km, desk.outlook.near)]
-        measure_crowding(system, choices, desk.outlook, beam, near, terms.aversion)
+        measure_crowding(system, beams, choices, desk.outlook, beam, most, near, terms.aversion)
     _quote(system, beams, candidates, market, choices, desk, beam)
     if keeping.has_band[beam]:
         measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)
         _charge_conflicts(lists, keeping, desk, terms.conflict_steps)
-    look_away(lists, satellites, desk.outlook)
     handover_mbps = terms.handover_steps * terms.worth_mbps[beam]
     find_path(lists, satellites, desk.trellis, handover_mbps, terms.least_steps)
     gain_mbps = _gain_mbps(lists, satellites, desk.trellis, choices.serving[beam], handover_mbps)
-    _move(lists, satellites, choices, desk, beam)
+    _move(system.sky, centre, lists, satellites, choices, desk, beam)
     if keeping.has_band[beam]:
         _follow(system, beams, candidates, choices, desk, beam, as_index(0))
         if _bear_grudges(lists, keeping, desk):
@@ -225,9 +225,7 @@ def conflicts(
             continue
         lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
         book_band(keeping, choices, beam, -1)
-        look_out(system.sky, row(beams.centre_km, beam), lists, candidates.satellite, desk.outlook)
         measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)
-        look_away(lists, candidates.satellite, desk.outlook)
         book_band(keeping, choices, beam, 1)
         for step in range(steps):
             at = place_of(lists, candidates.satellite, step, choices.serving[beam, step])

@@ -8,76 +8,87 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index
 from satra.geometry.earth import POLE_KM
 from satra.geometry.sky import Sky, at_middle
-from satra.geometry.vectors import Vector, distance_squared, minus, row, unit
+from satra.geometry.vectors import Vector, distance_squared, minus, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.system import System
 from satra.scheduling.candidates import MOST_CANDIDATES
 from satra.scheduling.market import Choices
 
+_NO_CANDIDATE = -2  # unlike the -1 of a beam without a satellite
+_WIDEST_RAD = 1.5  # a separation beyond a right angle has no tangent to compare
+# What a close beam's slot counts for: a third on average, since the beams round one can use a slot about three times.
+_AT_THE_EDGE, _NEARER = np.float32(0.2), np.float32(0.4)
+
 
 class Outlook(NamedTuple):
-    """Scratch space for one beam."""
+    """Scratch space for one beam. The steps come last, so that several are worked on at once."""
 
-    place: Ints  # by step and satellite: where it is among the candidates, or -1
-    direction: Floats  # by step and candidate: from the satellite to the beam
-    crowding: Floats  # by step and candidate, in slots
+    satellite: Ints  # by candidate and step, or `_NO_CANDIDATE`
+    crowding: Floats  # by candidate and step, in slots
+    pressure: Floats  # by step: what one other beam adds on its own satellite
     near: Ints
 
 
 def new_outlook(sky: Sky, beams: int) -> Outlook:
-    shape = sky.steps, MOST_CANDIDATES
-    place = np.full((sky.steps, len(sky.sin_mask)), -1, np.int8)
-    return Outlook(place, np.zeros((*shape, 3), np.float32), np.zeros(shape), np.empty(beams, np.int64))
+    shape = MOST_CANDIDATES, sky.steps
+    crowding, pressure = np.zeros(shape, np.float32), np.zeros(sky.steps, np.float32)
+    return Outlook(np.zeros(shape, np.int32), crowding, pressure, np.empty(beams, np.int64))
 
 
 @inner
-def look_out(sky: Sky, centre: Vector, lists: Ints, satellites: Ints, outlook: Outlook) -> None:
-    for step in range(sky.steps):
-        for at in range(lists[step + 1] - lists[step]):
-            satellite = as_index(satellites[lists[step] + at])
-            x, y, z = unit(minus(centre, at_middle(sky, satellite, step)))
-            outlook.direction[step, at, 0], outlook.direction[step, at, 1], outlook.direction[step, at, 2] = x, y, z
-            outlook.place[step, satellite], outlook.crowding[step, at] = at, 0.0
-
-
-@inner
-def look_away(lists: Ints, satellites: Ints, outlook: Outlook) -> None:
+def look_out(lists: Ints, satellites: Ints, outlook: Outlook) -> int:
+    """List a beam's candidates, uncrowded, and return the most that it has at any step."""
+    outlook.satellite[:] = _NO_CANDIDATE
+    outlook.crowding[:] = 0.0
+    most = 0
     for step in range(len(lists) - 1):
-        for entry in range(lists[step], lists[step + 1]):
-            outlook.place[step, satellites[entry]] = -1
+        most = max(most, lists[step + 1] - lists[step])
+        for at in range(lists[step + 1] - lists[step]):
+            outlook.satellite[at, step] = satellites[lists[step] + at]
+    return most
 
 
 @inner
-def chord_squared(outlook: Outlook, step: int, at: int, choices: Choices, other: int) -> float:
-    """Between the directions of this beam and of another on the same satellite: nearly the angle, squared."""
-    x = outlook.direction[step, at, 0] - choices.direction[other, step, 0]
-    y = outlook.direction[step, at, 1] - choices.direction[other, step, 1]
-    z = outlook.direction[step, at, 2] - choices.direction[other, step, 2]
-    return x * x + y * y + z * z
+def tangent_squared(sight_km: Floats, step: int, offset_km: Vector) -> float:
+    """Of the angle between a beam's centre and a place at this offset from it, seen from the beam's satellite."""
+    x, y, z = sight_km[0, step], sight_km[1, step], sight_km[2, step]
+    dx, dy, dz = np.float32(offset_km[0]), np.float32(offset_km[1]), np.float32(offset_km[2])
+    u, v, w = y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
+    along = max(x * (x + dx) + y * (y + dy) + z * (z + dz), np.float32(1))
+    return (u * u + v * v + w * w) / (along * along)
+
+
+@inner
+def separation_tangent_squared(system: System) -> float:
+    return max(math.tan(min(system.radio.separation_rad, _WIDEST_RAD)) ** 2, 1e-12)
 
 
 @inner
 def measure_crowding(
-    system: System, choices: Choices, outlook: Outlook, beam: int, near: Ints, aversion: float
-) -> None:
-    """Add up the slots of the close beams, each counted less the farther it is.
+    system: System, beams: Beams, choices: Choices, outlook: Outlook, beam: int, candidates: int, near: Ints,
+    aversion: float,
+) -> None:  # fmt: skip
+    """Add up the slots of the beams within the separation, on each of the first `candidates` of every step.
 
-    Two beams that keep their bands for good compete if they ever share a satellite. So with `aversion`, a beam
-    that this one seldom meets counts more, and a dense region splits into groups that hand over together.
+    Two beams that keep their bands for good compete if they are ever too close on one satellite. So with `aversion`,
+    a beam that this one seldom clashes with counts more, and a dense region splits into groups that hand over together.
     """
-    scale = 1 / max(2 - 2 * math.cos(system.radio.separation_rad), 1e-12)
+    scale, own, pressure = np.float32(1 / separation_tangent_squared(system)), choices.serving[beam], outlook.pressure
     for other in near:
-        apart = 0
-        for step in range(system.sky.steps if aversion > 0 else 0):
-            apart += choices.serving[other, step] != choices.serving[beam, step]
-        weight = 1 + aversion * apart / system.sky.steps
-        for step in range(system.sky.steps if other != beam else 0):
-            satellite = choices.serving[other, step]
-            at = outlook.place[step, satellite] if satellite >= 0 else -1
-            if at >= 0:
-                closeness = max(1 - scale * chord_squared(outlook, step, at, choices, other), 0.0)
-                outlook.crowding[step, at] += weight * choices.slots[other, step] * closeness * closeness
+        serving, slots, sight_km = choices.serving[other], choices.slots[other], choices.sight_km[other]
+        offset_km, close_steps, clashes = minus(row(beams.centre_km, beam), row(beams.centre_km, other)), 0, 0
+        for step in range(len(own) if other != beam else 0):
+            closeness = np.float32(1) - scale * tangent_squared(sight_km, step, offset_km)
+            close = closeness > 0
+            pressure[step] = np.float32(slots[step] * close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
+            close_steps += close
+            clashes += close & (serving[step] == own[step])
+        weight = np.float32(1 + aversion * (1 - clashes / len(own)) ** 4)
+        for at in range(candidates if close_steps else 0):
+            satellite, crowding = outlook.satellite[at], outlook.crowding[at]
+            for step in range(len(own)):
+                crowding[step] += weight * pressure[step] * np.float32(satellite[step] == serving[step])
 
 
 @kernel

@@ -12,14 +12,15 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.sky import ANGLE_MARGIN, at_knot, cos_apart_extremes
-from satra.geometry.vectors import cos_apart, row
+from satra.geometry.vectors import cos_apart, minus, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.plan import no_bands
 from satra.model.system import System
 from satra.scheduling.candidates import Candidates
-from satra.scheduling.crowding import Outlook, chord_squared, farthest_within_km
+from satra.scheduling.crowding import Outlook, farthest_within_km, separation_tangent_squared, tangent_squared
 from satra.scheduling.market import Choices
+from satra.scheduling.paths import place_of
 from satra.scheduling.problem import SchedulingProblem
 
 _SWING_IN_A_STEP = 2.0  # an angle is never this much smaller during a step than at its middle
@@ -123,20 +124,21 @@ def measure_losses(
         for at in range(candidates.start[beam * steps + step + 1] - first):
             full = _lacks_a_reuse(keeping, beam, step, candidates.satellite[first + at], system.radio.reuses)
             loss_mbps[step, at] = own_mbps if full else 0.0
-    within = 2 - 2 * math.cos(system.radio.separation_rad)
+    within, lists = separation_tangent_squared(system), candidates.start[beam * steps : (beam + 1) * steps + 1]
     for index in range(find_near(keeping.grid, row(beams.centre_km, beam), keeping.reach_km, outlook.near)):
         other = outlook.near[index]
         apart = (
             keeping.extent[other, 0] >= keeping.extent[beam, 1] or keeping.extent[beam, 0] >= keeping.extent[other, 1]
         )
+        offset_km, sight_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other)), choices.sight_km[other]
         for step in range(0 if apart or other == beam else steps):
-            satellite = as_index(choices.serving[other, step])
-            at = outlook.place[step, satellite] if satellite >= 0 else -1
-            chord2 = chord_squared(outlook, step, at, choices, other) if at >= 0 else math.inf
+            satellite, tangent2 = as_index(choices.serving[other, step]), tangent_squared(sight_km, step, offset_km)
+            nearly = tangent2 < _SWING_IN_A_STEP**2 * within
+            at = place_of(lists, candidates.satellite, step, satellite) if nearly else -1
             if (
-                chord2 < _SWING_IN_A_STEP**2 * within
+                at >= 0
                 and keeping.low[other, step] < keeping.high[beam, step]
                 and keeping.low[beam, step] < keeping.high[other, step]
-                and (chord2 < within or _too_close(system, beams, beam, other, satellite, step))
+                and (tangent2 < within or _too_close(system, beams, beam, other, satellite, step))
             ):
                 loss_mbps[step, at] += min(own_mbps, keeping.worth_mbps[other])

@@ -33,12 +33,12 @@ class Choices(NamedTuple):
     serving: Ints
     slots: Ints
     power_w: Floats
-    direction: Floats  # from the satellite to the beam's centre, at the middle of the step
+    sight_km: Floats  # by beam, axis and step: from the satellite to the beam's centre, at the middle of the step
 
 
 def no_choices(slots: Ints) -> Choices:
-    shape = slots.shape
-    return Choices(np.full(shape, -1, np.int32), slots, np.zeros(shape), np.zeros((*shape, 3), np.float32))
+    shape, sight_km = slots.shape, np.zeros((len(slots), 3, slots.shape[1]), np.float32)
+    return Choices(np.full(shape, -1, np.int32), slots, np.zeros(shape), sight_km)
 
 
 def open_market(system: System, worth_mbps: Floats, fairness: float) -> Market:

@@ -32,18 +32,20 @@ from satra.scheduling.regions import State, sweep_regions
 
 _SWEEPS, _SWEEPS_WITH_BANDS, _LEAST_SWEEPS = 16, 10, 10
 _SWEEPS_WITH_AVERSION = 28  # groups form slowly
-_AVERSION = 2.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
+_AVERSION = 4.5  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIR_SWEEPS = 40
 _SPLIT_FROM_TURNS = 2000
+_SPLIT_UNTIL = 0.6  # of the sweeps: two regions that both flee a dear satellite overload another, and never settle
+_REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
 
 
 class Options(MethodOptions):
     handover_cost: float = Field(
-        0.02, ge=0, le=1000, description="The share of a beam's worth over a pass that a handover costs"
+        0.027, ge=0, le=1000, description="The share of a beam's worth over a pass that a handover costs"
     )
     min_stay: Duration | None = Field(
         None, description="The shortest time between a beam's handovers, wherever the passes allow it"
@@ -71,9 +73,10 @@ class _Auction:
         self.rng, self.map, self.turns, self.last_turns = np.random.default_rng(search.seed), search.map, 0, 0
         self.given = self.system, self.beams, candidates, self.keeping
 
-    def sweep(self, taking_part: Ints | None = None) -> int:
+    def sweep(self, taking_part: Ints | None = None, may_split: bool = True) -> int:
         order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
-        if max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS and not self.keeping.has_band.any():
+        large = max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
+        if may_split and large and not self.keeping.has_band.any():
             whole = State(self.market, self.choices, self.terms, self.content)
             turns = sweep_regions(self.given, whole, order, self.rng, self.map)
         else:
@@ -90,7 +93,7 @@ class _Auction:
         self.sweep()
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
         range_km = usual_range_km(self.system, self.beams, self.choices.serving)
-        reach_km = 1.4 * self.system.radio.separation_rad * range_km
+        reach_km = _REACH * self.system.radio.separation_rad * range_km
         self.terms = self.terms._replace(
             handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
             grid=build_grid(self.beams.centre_km, reach_km),
@@ -111,7 +114,7 @@ class _Auction:
             )
             if done < _OPEN_SWEEPS or done == sweeps - 2:  # the second sheds handovers that only paid while cheap
                 self.content[:] = False
-            if self.sweep():
+            if self.sweep(may_split=share < _SPLIT_UNTIL):
                 adjust_prices(self.market)
             search.progress((done + 1) / sweeps)
 
