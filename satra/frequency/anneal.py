@@ -157,7 +157,7 @@ def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Ba
     appraiser = annealer.appraiser
     appraiser.revalue(held)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.
-    if appraiser.priced and appraiser.shortfall < _PROMISING_SHORTFALL and sweeps * _GLANCE.work >= 8:
+    if appraiser.priced and appraiser.shortfall < _PROMISING_SHORTFALL and sweeps * _GLANCE.work >= 4:
         held = annealer.cool(held, _GLANCE, sweeps, no_progress)
         appraiser.revalue(held)
         if appraiser.shortfall < _NEGLIGIBLE_SHORTFALL:

@@ -20,7 +20,8 @@ from satra.scheduling.keeping import Keeping, book_band, measure_losses
 from satra.scheduling.market import BEAMS, POWER, SLOTS, Choices, Market, book, is_congested, price_of
 from satra.scheduling.paths import Trellis, find_path, new_trellis, place_of
 
-_CROWDED_EFFICIENCY = 2.0  # bit/s/Hz: what a slot costs where close beams fill the spectrum
+_ROOMY = 0.2  # of the spectrum: close beams that hold less are in nobody's way
+_CROWDED_EFFICIENCY = 3.5  # bit/s/Hz: what a slot costs, by the square of the share that they hold beyond that
 _CONTENT_SHARE = 0.002  # of its worth: a beam that gains less by its turn is content
 
 
@@ -73,7 +74,7 @@ def _quote(
             satellite = as_index(candidates.satellite[first + at])
             crowded = (desk.outlook.crowding[at, step] + slots / 2) / (radio.slots * radio.polarizations)
             slot_price = price_of(market, step, satellite, SLOTS, slots / 2)
-            slot_price += _CROWDED_EFFICIENCY * radio.slot_mbaud * crowded**2
+            slot_price += _CROWDED_EFFICIENCY * radio.slot_mbaud * max(crowded - _ROOMY, 0.0) ** 2
             power_price = price_of(market, step, satellite, POWER, choices.power_w[beam, step] / 2)
             noise_w = np.float64(candidates.slot_noise_w[first + at])
             net_mbps, _ = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)

@@ -45,7 +45,7 @@ _CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
 
 class Options(MethodOptions):
     handover_cost: float = Field(
-        0.027, ge=0, le=1000, description="The share of a beam's worth over a pass that a handover costs"
+        0.025, ge=0, le=1000, description="The share of a beam's worth over a pass that a handover costs"
     )
     min_stay: Duration | None = Field(
         None, description="The shortest time between a beam's handovers, wherever the passes allow it"
