@@ -40,17 +40,17 @@ class Cooling(NamedTuple):
 
 
 _FRESH = Cooling(work=1.0, hot=0.4, cold=0.035, lenient=0.5, strict=0.3, pricings=8)
-_WARM = Cooling(work=0.15, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
+_WARM = Cooling(work=0.15, hot=0.025, cold=0.003, lenient=4.0, strict=1.0, pricings=3)
 _GLANCE = _WARM._replace(work=0.04, pricings=2)
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
-_FRESH_LINEAR = _FRESH._replace(hot=3.0, cold=0.2, lenient=6.0, strict=1.2)
+_FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
 _WORK = 1.3e9  # places weighed at effort 1, within the two limits on the sweeps
 _VISIT_PLACES = 140  # what a visit costs apart from its places
-_LEAST_SWEEPS, _MOST_SWEEPS = 40, 1200
+_LEAST_SWEEPS, _MOST_SWEEPS = 40, 700
 _MOST_EPOCHS = 60
 _CONTENT_SHARE = 0.2  # of the mean want, so that a node that wants nothing still gets visits
-_RESTART_VISITS, _MOST_RESTARTS = 300_000, 16
+_RESTART_VISITS, _MOST_RESTARTS = 175_000, 16
 _SPLIT_FROM_NODES = 200
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
@@ -142,12 +142,16 @@ class _Annealer:
 
 
 def _restarted(annealer: _Annealer, held: Held, restarts: int, sweeps: float) -> Held:
-    """In a small plan one beam in the wrong place counts, so reheat, up to where whole bands come and go."""
+    """In a small plan one beam in the wrong place counts, so reheat, up to where whole bands come and go.
+
+    Slow cooling keeps ending in the same kind of plan, so each heat is also dropped at once.
+    """
     appraiser = annealer.appraiser
     whole = np.max(node_values(appraiser.values, annealer.graph, held) / appraiser.steps) / appraiser.slot_worth
     for hot in np.geomspace(max(whole / 2, _FRESH.hot), _FRESH.hot, restarts):
-        other = annealer.cool(held, _FRESH._replace(hot=hot), sweeps, no_progress)
-        held = max(other, held, key=lambda one: node_values(appraiser.values, annealer.graph, one).sum())
+        coolings = _FRESH._replace(hot=hot), _FRESH._replace(hot=hot, cold=hot, work=0.0)
+        others = [annealer.cool(held, cooling, sweeps, no_progress) for cooling in coolings]
+        held = max(*others, held, key=lambda one: node_values(appraiser.values, annealer.graph, one).sum())
     return held
 
 
