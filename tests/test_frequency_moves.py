@@ -10,8 +10,10 @@ from satra.frequency.moves import Heat, wander
 from satra.frequency.objective import Appraiser
 from satra.frequency.packing import pack, shed_overflow
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.prospect import Share
+from satra.frequency.prospect import Share, find_rivals, find_rooms, new_prospect
 from satra.frequency.start import fit_by_demand, survey
+from satra.frequency.values import value_mbps
+from satra.kernels import kernel
 from satra.model.search import Search, inline_map
 from satra.runs.stored import StoredPlan
 
@@ -48,6 +50,38 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
     assert users.max() > graph.reuses
     shed_overflow(graph, ground.licence, packing, np.arange(len(graph.beam)))
     assert packing.users.max() == graph.reuses
+
+
+@kernel
+def look(graph, licence, values, packing, share, prospect, node):
+    find_rivals(graph, licence, values, packing, share, prospect, node, packing.reuse[node])
+    return prospect.rooms[: find_rooms(graph, packing, prospect, node, 0.0)]
+
+
+def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_it(planned):
+    ground = survey(planned[0], inline_map)
+    graph, held, halved, exact = ground.graph, fit_by_demand(ground), 0, 0
+    values, packing = Appraiser(ground, anneal.Options(), inline_map).revalue(held), pack(graph, held)
+    values.net_mbps[:, 1] = values.net_mbps[:, 0]
+    places = (np.arange(80) >= 7) & (np.arange(80) < 61)
+    share = Share(places, (held.low >= 7) & (held.high <= 61), np.ones(len(graph.beam)))
+    prospect = new_prospect(graph, packing, share)
+    for node in np.flatnonzero(share.nodes)[::9]:
+        rooms, free = look(graph, ground.licence, values, packing, share, prospect, node), places.copy()
+        others = graph.neighbour[graph.neighbour_start[node] : graph.neighbour_start[node + 1]]
+        for other in others[~share.nodes[others]]:
+            free[held.low[other] : held.high[other]] = False
+        assert [place for room in rooms for place in range(*room)] == np.flatnonzero(free).tolist()
+        assert all(first // 40 == (end - 1) // 40 for first, end in rooms)
+        for low, high in ((low, low + 2) for first, end in rooms for low in range(first, end - 1)):
+            lost_mbps = 0.0
+            for other in others[(held.low[others] < high) & (held.high[others] > low)]:
+                slots, kept = held.high[other] - held.low[other], max(low - held.low[other], held.high[other] - high)
+                halved, exact = halved + (0 < 2 * kept < slots), exact + (2 * kept >= slots)
+                lost_mbps += value_mbps(values, graph, other, 0, slots, 0)
+                lost_mbps -= value_mbps(values, graph, other, 0, kept * (2 * kept >= slots), 0)
+            assert prospect.to_mbps[high] - prospect.from_mbps[low] == pytest.approx(lost_mbps, abs=1e-6)
+    assert halved and exact
 
 
 def replanned(problem, earlier, cost_mbps):

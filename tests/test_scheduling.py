@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import QUICK, SMALL, terminals
 
-from satra.arrays import offsets
+from satra.arrays import offsets, unit_rows
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
 from satra.kernels import kernel
@@ -24,6 +24,7 @@ from satra.scenario.loading import load_scenario
 from satra.scenario.settings import StageSettings
 from satra.scheduling import nearest, priced
 from satra.scheduling.candidates import find_candidates
+from satra.scheduling.crowding import look_out, measure_crowding
 from satra.scheduling.market import BEAMS, POWER
 from satra.scheduling.paths import find_path, new_trellis
 from satra.scheduling.problem import SchedulingProblem
@@ -73,6 +74,30 @@ def test_regions_side_by_side_keep_the_books_and_choose_alike_on_any_number_of_w
         np.testing.assert_allclose(auction.market.load[..., BEAMS], loads(serving, 10), atol=1e-9)
         np.testing.assert_allclose(auction.market.load[..., POWER].sum(axis=1), auction.choices.power_w.sum(axis=0))
     np.testing.assert_array_equal(*schedules)
+
+
+@kernel
+def crowding_of(system, beams, choices, outlook, beam, lists, satellites, aversion):
+    everyone = np.arange(len(beams.number))
+    measure_crowding(system, beams, choices, outlook, beam, look_out(lists, satellites, outlook), everyone, aversion)
+    return outlook.crowding.copy()
+
+
+def test_a_satellite_is_crowded_by_its_beams_within_the_separation_and_more_by_those_seldom_met():
+    problem = problem_of(REGION, {"horizon": "1h"})[0]
+    candidates, sky, centres_km = find_candidates(problem, ThreadMap(1)), problem.system.sky, problem.beams.centre_km
+    auction = priced._hold_auction(problem, candidates, priced.Options(), 1, Search(1, 0.3))
+    lists, serving, slots = candidates.start[: sky.steps + 1], auction.choices.serving, auction.choices.slots
+    given = problem.system, problem.beams, auction.choices, auction.desk.outlook, 0, lists, candidates.satellite
+    plain, averse = crowding_of(*given, 0.0), crowding_of(*given, 4.0)
+    for step in range(sky.steps):
+        for at, satellite in enumerate(candidates.satellite[lists[step] : lists[step + 1]]):
+            rays = unit_rows(centres_km - sky.knots_km[step * sky.knots_a_step + sky.knots_a_step // 2, satellite])
+            apart = np.tan(np.arccos(rays[1:] @ rays[0])) / np.tan(problem.system.radio.separation_rad)
+            counted = (0.2 + 0.4 * (1 - apart**2) ** 2) * slots[1:, step] * (serving[1:, step] == satellite)
+            assert plain[at, step] == pytest.approx(counted[apart < 1].sum(), rel=1e-3)
+    growth = averse[plain > 0] / plain[plain > 0]
+    assert 1 - 1e-6 <= growth.min() < growth.max() <= 5 + 1e-6
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Frequency by simulated annealing: the default method.
 
 Each node has a table of what every width is worth to it, net of the price of power. From first-fit,
-nodes move, widen and trim their neighbours, while the temperature falls and the penalty for using a slot
+nodes draw new bands and trim their neighbours, while the temperature falls and the penalty for using a slot
 more often than there are reuses rises. In each epoch the spectrum is cut in two at random, and the halves
 are annealed side by side. The prices of power are refreshed as the widths change. From an earlier plan
 the search is shorter and cooler, and a node's earlier band is worth its cost of change more.
@@ -47,10 +47,10 @@ _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
 _WORK = 1.3e9  # places weighed at effort 1, within the two limits on the sweeps
 _VISIT_PLACES = 140  # what a visit costs apart from its places
-_LEAST_SWEEPS, _MOST_SWEEPS = 40, 700
+_LEAST_SWEEPS, _MOST_SWEEPS = 40, 1000
 _MOST_EPOCHS = 60
 _CONTENT_SHARE = 0.2  # of the mean want, so that a node that wants nothing still gets visits
-_RESTART_VISITS, _MOST_RESTARTS = 175_000, 16
+_RESTART_VISITS, _MOST_RESTARTS = 250_000, 16
 _SPLIT_FROM_NODES = 200
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15

@@ -20,8 +20,8 @@ from satra.scheduling.keeping import Keeping, book_band, measure_losses
 from satra.scheduling.market import BEAMS, POWER, SLOTS, Choices, Market, book, is_congested, price_of
 from satra.scheduling.paths import Trellis, find_path, new_trellis, place_of
 
-_ROOMY = 0.2  # of the spectrum: close beams that hold less are in nobody's way
-_CROWDED_EFFICIENCY = 3.5  # bit/s/Hz: what a slot costs, by the square of the share that they hold beyond that
+_ROOMY = 0.15  # of the spectrum: close beams that hold less are in nobody's way
+_CROWDED_EFFICIENCY = 3.0  # bit/s/Hz: what a slot costs, by the square of the share that they hold beyond that
 _CONTENT_SHARE = 0.002  # of its worth: a beam that gains less by its turn is content
 
 

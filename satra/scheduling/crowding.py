@@ -82,8 +82,8 @@ def measure_crowding(
             closeness = np.float32(1) - scale * tangent_squared(sight_km, step, offset_km)
             close = closeness > 0
             pressure[step] = np.float32(slots[step] * close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
-            close_steps += close
-            clashes += close & (serving[step] == own[step])
+            close_steps += int(close)
+            clashes += int(close & (serving[step] == own[step]))
         weight = np.float32(1 + aversion * (1 - clashes / len(own)) ** 4)
         for at in range(candidates if close_steps else 0):
             satellite, crowding = outlook.satellite[at], outlook.crowding[at]
