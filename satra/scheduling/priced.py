@@ -35,12 +35,12 @@ _SWEEPS_WITH_AVERSION = 28  # groups form slowly
 _AVERSION = 4.5  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
-_REPAIR_SWEEPS = 40
+_REPAIRS, _SWEEPS_A_REPAIR = 26, 6  # finding the beams in conflict costs more than their turns
 _SPLIT_FROM_TURNS = 2000
 _SPLIT_UNTIL = 0.6  # of the sweeps: two regions that both flee a dear satellite overload another, and never settle
 _REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
-_CONFLICT_STEPS = 0.05, 1.0  # cheap at first, so that beams can pass each other
+_CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
 
 
 class Options(MethodOptions):
@@ -121,14 +121,15 @@ class _Auction:
     def repair(self, effort: float) -> None:
         """Give more turns to the beams in conflict, and end with the choices that put the least worth at stake."""
         best, least_mbps = self.choices, math.inf
-        for _ in range(1 + round(_REPAIR_SWEEPS * math.sqrt(effort))):
+        for _ in range(1 + round(_REPAIRS * math.sqrt(effort))):
             in_conflict = np.flatnonzero(self.conflicts())
             if not len(in_conflict):
                 return
             if self.terms.worth_mbps[in_conflict].sum() < least_mbps:
                 best, least_mbps = copy.deepcopy(self.choices), self.terms.worth_mbps[in_conflict].sum()
-            self.content[:] = False
-            self.sweep(in_conflict)
+            for _ in range(_SWEEPS_A_REPAIR):
+                self.content[:] = False
+                self.sweep(in_conflict)
         rebook(self.keeping, self.choices, best)
         self.choices = best
 
