@@ -21,7 +21,7 @@ from evidence_papers import HEADLINES, reproduced
 from measure import ROOT, SHARED, Figures, machine, plan, timed
 
 SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
-EFFORTS, SEEDS, FACTORS = (0.03, 0.1, 0.3, 3), (2, 3, 4, 5), (10, 3)
+EFFORTS, SEEDS, FACTORS = (0.01, 0.03, 0.1, 0.3, 3), (2, 3, 4, 5), (10, 3)
 SPLIT_WITHIN_KM, KM_A_DEGREE = 30.0, 111.7
 # A measurement's name in the store, and how to make it. Plans take the referee's `instants`.
 Case = tuple[str, Callable[..., Figures]]
