@@ -59,7 +59,9 @@ def commitments():
 def fairness():
     run = plan("meo", {"fairness": 0.5})
     fifth, was = (one.summary["fifth_percentile_served_percent"] for one in (run, plain("meo")))
-    yield "meo, fairness 0.5", f"fifth percentile {fifth}%, from {was}%; {run.served}% served"
+    first, first_was = ((one.users.served_mbps / one.users.demand_mbps).quantile(0.01) for one in (run, plain("meo")))
+    tails = f"first percentile {first:.1%}, from {first_was:.1%}; fifth {fifth}%, from {was}%"
+    yield "meo, fairness 0.5", f"{tails}; {run.served}% served"
 
 
 def profile():

@@ -40,8 +40,8 @@ class Cooling(NamedTuple):
 
 
 _FRESH = Cooling(work=1.0, hot=0.4, cold=0.035, lenient=0.5, strict=0.3, pricings=8)
-_WARM = Cooling(work=0.15, hot=0.025, cold=0.003, lenient=4.0, strict=1.0, pricings=3)
-_GLANCE = _WARM._replace(work=0.04, pricings=2)
+_WARM = Cooling(work=0.15, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
+_GLANCE = _WARM._replace(work=0.04, hot=0.025, cold=0.003, pricings=2)  # if it is the last, heat only disturbs
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
