@@ -15,13 +15,13 @@ SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared")).resolve()
 Figures = dict[str, Any]
 
 
-def timed(*arguments: object, cache: Path | None = None) -> tuple[Figures, str]:
-    """The cost of one command, and what it printed."""
+def timed(*arguments: object, cache: Path | None = None, source: Path = ROOT) -> tuple[Figures, str]:
+    """The cost of one command, and what it printed. `source` is the checkout, or a folder from `revisions.py`."""
     line = [sys.executable, "-m", "satra", *map(str, arguments)]
-    env = os.environ | ({"SATRA_CACHE_DIR": str(cache)} if cache else {})
+    env = os.environ | {"PYTHONPATH": str(source)} | ({"SATRA_CACHE_DIR": str(cache)} if cache else {})
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         began = time.perf_counter()
-        with subprocess.Popen(line, cwd=ROOT, env=env, stdout=output, stderr=errors) as process:
+        with subprocess.Popen(line, cwd=source, env=env, stdout=output, stderr=errors) as process:
             _, status, usage = os.wait4(process.pid, 0)
             process.returncode = os.waitstatus_to_exitcode(status)
         wall_s = time.perf_counter() - began
@@ -42,11 +42,13 @@ def judged(run: Path, instants: int) -> Figures:
     return json.loads(done.stdout)
 
 
-def plan(scenario: str, *arguments: object, instants: int = 0, cache: Path | None = None) -> Figures:
+def plan(
+    scenario: str, *arguments: object, instants: int = 0, cache: Path | None = None, source: Path = ROOT
+) -> Figures:
     """Plan a shared scenario. With `instants`, the referee looks at that many steps and its figures count."""
     with tempfile.TemporaryDirectory() as folder:
         run, path = Path(folder) / "run", SHARED / "scenarios" / f"{scenario}.yaml"
-        cost, printed = timed("plan", path, "--out", run, "--no-track", "--json", *arguments, cache=cache)
+        cost, printed = timed("plan", path, "--out", run, "--no-track", "--json", *arguments, cache=cache, source=source)
         summary = json.loads(printed)
         verdict = judged(run, instants) if instants else {}
     kept = ("terminals", "beams", "served_percent", "terminals_on_air_percent", "handovers_per_beam_hour")

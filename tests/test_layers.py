@@ -25,6 +25,7 @@ LAYERS = [
     {"geometry"},
     {"chance"},
     {"kernels"},
+    {"digests"},
     {"arrays", "errors"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

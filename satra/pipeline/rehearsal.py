@@ -42,7 +42,7 @@ def _start(scratch: str) -> subprocess.Popen[bytes] | None:
 @contextmanager
 def rehearsing(workers: int, until: str | None) -> Iterator[None]:
     """Rehearse meanwhile, if this is the first whole plan with this cache and it may use a second core."""
-    if workers < 2 or until or not claim_first_use(Path(priced.__file__)):
+    if workers < 2 or until or not claim_first_use(priced.__name__):
         yield
         return
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:

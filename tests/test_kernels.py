@@ -1,0 +1,62 @@
+"""The kernel cache never runs stale or damaged code."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+CALLEE = "from satra.kernels import inner\n\n@inner\ndef number():\n    return {}\n"
+CONSTANT = "NUMBER = {}\n"
+# The way that a kernel gets a number from another file, that file, and the kernel's expression.
+IMPORTS = {
+    "absolute": ("from mine.parts.other import number", CALLEE, "number()"),
+    "relative": ("from .parts.other import number", CALLEE, "number()"),
+    "indented": ("if True:\n    from mine.parts.other import number", CALLEE, "number()"),
+    "package": ("from mine.parts import other", CALLEE, "other.number()"),
+    "dotted": ("import mine.parts.other", CONSTANT, "mine.parts.other.NUMBER"),
+    "constant": ("from mine.parts.other import NUMBER", CONSTANT, "NUMBER"),
+}
+
+
+def write_package(folder, number):
+    (folder / "mine" / "parts").mkdir(parents=True, exist_ok=True)
+    (folder / "mine" / "__init__.py").touch()
+    (folder / "mine" / "parts" / "__init__.py").touch()
+    for name, (line, other, value) in IMPORTS.items():
+        caller = f"from satra.kernels import kernel\n{line}\n\n@kernel\ndef answer():\n    return {value}\n"
+        (folder / "mine" / f"{name}.py").write_text(caller.replace("other", f"of_{name}"))
+        (folder / "mine" / "parts" / f"of_{name}.py").write_text(other.format(number))
+
+
+def answers(folder):
+    """Each kernel's answer in a new process, and whether it came from the cache."""
+    program = (
+        "import importlib\n"
+        f"for name in {list(IMPORTS)}:\n"
+        "    answer = importlib.import_module('mine.' + name).answer\n"
+        "    print(answer(), len(answer.stats.cache_hits))"
+    )
+    env = os.environ | {"PYTHONPATH": str(ROOT), "SATRA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run([sys.executable, "-Bc", program], cwd=folder, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.splitlines())
+
+
+def test_a_change_in_anything_imported_compiles_again(tmp_path):
+    write_package(tmp_path, 1)
+    assert [answers(tmp_path), answers(tmp_path)] == [{"1 0"}, {"1 1"}]
+    write_package(tmp_path, 2)
+    assert answers(tmp_path) == {"2 0"}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_heals(tmp_path, suffix):
+    write_package(tmp_path, 1)
+    answers(tmp_path)
+    for at, path in enumerate(sorted(tmp_path.glob(f"cache/kernels/*/*.{suffix}"))):
+        content = path.read_bytes()
+        middle = len(content) // 2
+        path.write_bytes([b"", content[:middle], content[:middle] + b"\xff" * 64 + content[middle + 64 :]][at % 3])
+    assert [answers(tmp_path), answers(tmp_path)] == [{"1 0"}, {"1 1"}]
