@@ -14,8 +14,8 @@ import pandas as pd
 from satra import InputError
 from satra.scenario.elements import ElementSet, elements_csv, read_elements
 from satra.scenario.limits import MOST_SATELLITES, MOST_SITES
-from satra.scenario.site_settings import SiteFormat
-from satra.scenario.terminals import clean_csv, read_sites, read_terminals
+from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.terminals import clean_csv, read_sites, read_terminals
 
 EPOCH = datetime(2027, 1, 1, tzinfo=UTC)
 CASES = {

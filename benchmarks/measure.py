@@ -48,7 +48,9 @@ def plan(
     """Plan a shared scenario. With `instants`, the referee looks at that many steps and its figures count."""
     with tempfile.TemporaryDirectory() as folder:
         run, path = Path(folder) / "run", SHARED / "scenarios" / f"{scenario}.yaml"
-        cost, printed = timed("plan", path, "--out", run, "--no-track", "--json", *arguments, cache=cache, source=source)
+        cost, printed = timed(
+            "plan", path, "--out", run, "--no-track", "--json", *arguments, cache=cache, source=source
+        )
         summary = json.loads(printed)
         verdict = judged(run, instants) if instants else {}
     kept = ("terminals", "beams", "served_percent", "terminals_on_air_percent", "handovers_per_beam_hour")

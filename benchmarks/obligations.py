@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import satra
-from satra.pipeline.admit import admit
+from satra.operations.admit import admit
 from satra.pipeline.planning import ThreadMap, worker_count
 
 SHARED = Path(os.environ.get("SATRA_SHARED", Path(__file__).resolve().parents[2] / "shared"))

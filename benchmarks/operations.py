@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from satra.pipeline.study import Files, Study, Trial, plan_trial
+from satra.operations.study import Files, Study, Trial, plan_trial
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.tasks.cluster import as_finished, open_client
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from satra.model.beams import build_beams
+from satra.model.building import climate_at
 from satra.model.search import Search
 from satra.pipeline.methods import choose
 from satra.reproduce.lab import Lab
 from satra.reproduce.placement_cases import UNPLACED, placement_problem, world
-from satra.scenario.building import climate_at
 from satra.scenario.settings import StageSettings
 from satra.scheduling.problem import SchedulingProblem
 

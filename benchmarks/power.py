@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable
 
-from satra.power.evolution import evolve
-from satra.power.payload import Payload, PayloadLandscape, Shares, uniform_shares, unmet_mbps
-from satra.power.payload_floor import least_unmet_mbps
-from satra.power.payload_search import allocate
+from satra.power.genetic.evolution import evolve
+from satra.reproduce.payload.floor import least_unmet_mbps
+from satra.reproduce.payload.model import Payload, PayloadLandscape, Shares, uniform_shares, unmet_mbps
+from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_cases import SPREADS, build_payload
 
 

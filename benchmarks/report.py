@@ -16,9 +16,9 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 import satra
-from satra.report.more import MORE
+from satra.evaluation.more import MORE
+from satra.evaluation.shortfall import shortfall_figures
 from satra.report.page import write_report
-from satra.report.shortfall import shortfall_figures
 from satra.runs.stored import StoredPlan
 from satra.scenario.yaml_text import parse_overrides
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from satra.model.building import build_system
 from satra.model.search import Search
 from satra.reproduce.lab import Lab
 from satra.reproduce.scheduling_pso import ALL, SCENARIO_B, draw_case, find_starts
-from satra.scenario.building import build_system
-from satra.scheduling import priced
+from satra.scheduling.priced import method as priced
 from satra.scheduling.problem import SchedulingProblem
 
 CLEAR_SKY = {"link.availability_percent": None}

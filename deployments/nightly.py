@@ -7,7 +7,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 
 from satra.flows.nightly import nightly_flow
-from satra.pipeline.nightly import Nightly
+from satra.operations.nightly import Nightly
 from satra.tasks.server import connect, ui_server, users_api_url
 
 

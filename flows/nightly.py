@@ -6,8 +6,8 @@ from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from satra.flows.plan import run_tasks
+from satra.operations.nightly import LATEST, Nightly, horizon_warning, night
 from satra.pipeline.job import open_job
-from satra.pipeline.nightly import LATEST, Nightly, horizon_warning, night
 from satra.pipeline.order import steps_until
 from satra.runs.run import Run
 from satra.tasks.cluster import DaskMap, open_client

@@ -5,10 +5,10 @@ from typing import Any
 from prefect import flow, get_run_logger
 from prefect.states import Failed
 
+from satra.model.building import climate_at
 from satra.pipeline.job import Job
 from satra.pipeline.order import steps_until
 from satra.runs.run import Run
-from satra.scenario.building import climate_at
 from satra.tasks.server import connect, literal, outcome_of
 from satra.tasks.stages import finish_run, report_run, run_stage, serving, step_name
 

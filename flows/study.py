@@ -5,7 +5,7 @@ from collections.abc import Callable
 from prefect import flow, get_run_logger
 from prefect.states import Failed
 
-from satra.pipeline.study_results import Results
+from satra.operations.study_results import Results
 from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
 from satra.tasks.server import connect, literal, outcome_of
 

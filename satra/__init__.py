@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from satra.errors import InputError
 
 if TYPE_CHECKING:
-    from satra.link.budget import LinkBudget, link_budget
+    from satra.physics.budget import LinkBudget, link_budget
     from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
 
@@ -19,8 +19,8 @@ __all__ = ["InputError", "LinkBudget", "Run", "link_budget", "open_run", "plan"]
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "link_budget": "satra.link.budget",
-    "LinkBudget": "satra.link.budget",
+    "link_budget": "satra.physics.budget",
+    "LinkBudget": "satra.physics.budget",
     "plan": "satra.pipeline.planning",
     "Run": "satra.runs.run",
     "open_run": "satra.runs.run",

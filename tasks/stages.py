@@ -9,7 +9,7 @@ from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from satra.errors import InputError
-from satra.pipeline.diff import compare
+from satra.operations.diff import compare
 from satra.pipeline.job import Job
 from satra.pipeline.order import Step
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_text

@@ -12,11 +12,11 @@ from support import QUICK, SMALL, quick_plan, terminals
 from satra.bound.prices import Market, Rungs, ceiling_mbps
 from satra.bound.served import upper_bound_percent
 from satra.geometry.earth import ground_km
-from satra.link.atmosphere import fade_db
-from satra.link.modcods import modcod_table
+from satra.model.building import climate_at
+from satra.physics.atmosphere import fade_db
+from satra.physics.modcods import modcod_table
 from satra.pipeline.request import open_folder
 from satra.runs.stored import StoredPlan
-from satra.scenario.building import climate_at
 
 SLOTS = 4
 TINY = {

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from satra.link import memo
-from satra.link.climate import _itur_models, _pressure_hpa
-from satra.link.maps import read_maps
+from satra.physics import memo
+from satra.physics.climate import _itur_models, _pressure_hpa
+from satra.physics.maps import read_maps
 
 ARRAYS = [np.arange(5000.0), np.ones((2, 3), np.float32)]
 DIGEST = """
 import hashlib, sys, numpy as np
-from satra.link.climate import build_climate
+from satra.physics.climate import build_climate
 climate = build_climate(np.array([48.1, float(sys.argv[1])]), np.array([11.6, -60]), (19.7, 19.8), 99.5, 0.9)
 print(hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in climate)).hexdigest(), "itur" in sys.modules)
 """

@@ -12,10 +12,10 @@ from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
 import satra
 from satra import frequency
 from satra.check.restrictions import restrictions_hold
-from satra.frequency import channels
-from satra.frequency.objective import Appraiser, ObjectiveOptions
+from satra.frequency.common import channels
+from satra.frequency.common.objective import Appraiser, ObjectiveOptions
+from satra.frequency.common.start import survey
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.start import survey
 from satra.geometry.earth import ground_km
 from satra.model.search import Search, inline_map, load_method
 from satra.runs.stored import StoredPlan

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from satra.frequency import anneal
-from satra.frequency.moves import Heat, wander
-from satra.frequency.objective import Appraiser
-from satra.frequency.packing import pack, shed_overflow
+from satra.frequency.anneal import method as anneal
+from satra.frequency.anneal.moves import Heat, wander
+from satra.frequency.anneal.workspace import Share, find_rivals, find_rooms, new_prospect
+from satra.frequency.common.objective import Appraiser
+from satra.frequency.common.packing import pack, shed_overflow
+from satra.frequency.common.start import fit_by_demand, survey
+from satra.frequency.common.values import value_mbps
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.prospect import Share, find_rivals, find_rooms, new_prospect
-from satra.frequency.start import fit_by_demand, survey
-from satra.frequency.values import value_mbps
 from satra.kernels import kernel
 from satra.model.search import Search, inline_map
 from satra.runs.stored import StoredPlan

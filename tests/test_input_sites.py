@@ -17,8 +17,8 @@ from support import ROOT, SHARED, command, needs_shared
 
 from satra import InputError
 from satra.scenario import limits
-from satra.scenario.site_settings import SiteFormat
-from satra.scenario.terminals import clean_csv, clean_sites, format_of_clean, read_sites, read_terminals
+from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.terminals import clean_csv, clean_sites, format_of_clean, read_sites, read_terminals
 
 HEADER = "id,lat,lon,demand_mbps\n"
 CLEAN = HEADER + "007,48.5,2.25,12.5\nNA,-33.75,-70.51,1500\nSão,0.5,-0.5,0.512\n"
@@ -270,5 +270,5 @@ def test_the_command_prints_the_table_and_its_assumptions_apart(tmp_path):
 
 
 def test_reading_sites_loads_no_compiler():
-    script = "import sys, satra.scenario.terminals; print({'numba', 'scipy'} & set(sys.modules))"
+    script = "import sys, satra.scenario.sites.terminals; print({'numba', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"

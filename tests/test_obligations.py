@@ -11,7 +11,7 @@ import satra
 from satra.check.verdict import check_plan
 from satra.geometry.arc import off_arc_rad
 from satra.geometry.earth import ground_km
-from satra.link.flux import HIGH_DBW_M2, LOW_DBW_M2, article_21_limits
+from satra.physics.flux import HIGH_DBW_M2, LOW_DBW_M2, article_21_limits
 from satra.runs.folder import read_table, write_table
 from satra.runs.stored import StoredPlan
 

@@ -15,11 +15,11 @@ from operating import eventually, free_port
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets, terminals
 
 import satra
+from satra.operations.study import Study, parse_sweeps, plan_trial
+from satra.operations.study_results import sweep_results
 from satra.pipeline.job import open_job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
-from satra.pipeline.study import Study, parse_sweeps, plan_trial
-from satra.pipeline.study_results import sweep_results
 from satra.tasks.cluster import DaskMap, as_finished, open_client
 
 # Stands for a worker on another machine: it can open nothing in the client's folders.

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import command, quick_plan, terminals
 
-from satra.pipeline.diff import compare
+from satra.operations.diff import compare
 from satra.runs.folder import write_table
 
 SITES = terminals((1, 1), (5, 20), (-5, 40), (10, 60), (-10, 80), (85, 0))

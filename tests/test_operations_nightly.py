@@ -6,8 +6,8 @@ import pytest
 from support import QUICK, SMALL, sets, terminals
 
 import satra
+from satra.operations.nightly import Nightly, Refused, coming_start, firings, horizon_warning, night
 from satra.pipeline.job import open_job
-from satra.pipeline.nightly import Nightly, Refused, coming_start, firings, horizon_warning, night
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import new_folder
 from satra.scenario.loading import load_scenario

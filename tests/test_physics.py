@@ -14,13 +14,13 @@ from satra.geometry.circles import enclosing_circle
 from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.geometry.grid import build_grid, find_near
 from satra.geometry.sky import at_fraction, build_sky
-from satra.link.antenna import beam_gain, beam_pattern_table, terminal_gain
-from satra.link.atmosphere import fade_db
-from satra.link.climate import build_climate
-from satra.link.modcods import build_ladder, modcod_table
-from satra.link.radio import slot_noise_w_per_km2
+from satra.model.building import build_radio
 from satra.model.worth import Want, best_rung, rung_worth_mbps
-from satra.scenario.building import build_radio
+from satra.physics.antenna import beam_gain, beam_pattern_table, terminal_gain
+from satra.physics.atmosphere import fade_db
+from satra.physics.climate import build_climate
+from satra.physics.modcods import build_ladder, modcod_table
+from satra.physics.radio import slot_noise_w_per_km2
 from satra.scenario.constellation import build_constellation
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import ConstellationSettings

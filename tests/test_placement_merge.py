@@ -9,7 +9,7 @@ from support import quick_plan
 from satra.geometry.earth import ground_km
 from satra.model.beams import build_beams
 from satra.model.search import Search
-from satra.placement import merge
+from satra.placement.merge import method as merge
 from satra.placement.problem import PlacementProblem, nadir_radius_km
 from satra.runs.stored import StoredPlan
 

@@ -15,9 +15,12 @@ from satra.geometry.earth import ground_km
 from satra.model.beams import build_beams
 from satra.model.search import Search, load_method
 from satra.pipeline.planning import ThreadMap
-from satra.placement import clique, exact, fewest, front, genetic, trade
-from satra.placement.footprint import reach_km
-from satra.placement.groups import Sites, middles
+from satra.placement import clique, exact, front
+from satra.placement.common import trade
+from satra.placement.common.footprint import reach_km
+from satra.placement.common.groups import Sites, middles
+from satra.placement.fewest import method as fewest
+from satra.placement.genetic import method as genetic
 from satra.reproduce.placement_cases import india, placement_problem, world
 from satra.runs.stored import StoredPlan
 

@@ -11,9 +11,11 @@ from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
 
 import satra
 from satra.check.verdict import check_plan
+from satra.model.coupling import couple, hear, on_air, retuned
 from satra.model.search import Search
-from satra.power import genetic, priced, uniform
-from satra.power.coupling import couple, hear, on_air, retuned
+from satra.power import uniform
+from satra.power.genetic import method as genetic
+from satra.power.priced import method as priced
 from satra.power.problem import PowerProblem
 from satra.runs.stored import StoredPlan
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import SHARED, needs_shared
 
 import satra
-from satra.link.modcods import build_ladder, modcod_table
+from satra.physics.modcods import build_ladder, modcod_table
 
 LINK = {
     "power_w": 10.0,

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from support import SHARED, needs_shared
 
-from satra.chance import new_stream
-from satra.power.evolution import evolve, repair_power
-from satra.power.payload import PayloadLandscape, Shares, contour_coupling, uniform_shares, unmet_mbps
-from satra.power.payload_floor import least_unmet_mbps
-from satra.power.payload_search import allocate
+from satra.power.genetic.evolution import evolve, repair_power
+from satra.randomness import new_stream
 from satra.reproduce.lab import Lab
+from satra.reproduce.payload.floor import least_unmet_mbps
+from satra.reproduce.payload.model import PayloadLandscape, Shares, contour_coupling, uniform_shares, unmet_mbps
+from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_bandwidth import reproduce
 from satra.reproduce.power_cases import build_payload, case_beams
 

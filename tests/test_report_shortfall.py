@@ -5,7 +5,7 @@ import json
 import pytest
 from support import quick_plan, terminals
 
-from satra.report.shortfall import shortfall_figures, what_more_would_buy
+from satra.evaluation.shortfall import shortfall_figures, what_more_would_buy
 from satra.runs.stored import StoredPlan
 
 BRIEF = {"horizon": "10min", "effort": 0.3}

@@ -12,21 +12,22 @@ from satra.arrays import offsets, unit_rows
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
 from satra.kernels import kernel
+from satra.model import building
 from satra.model.beams import Placement, build_beams
+from satra.model.demand import build_terminals
 from satra.model.plan import Bands, Schedule
 from satra.model.search import Search
 from satra.pipeline.methods import choose
 from satra.pipeline.planning import ThreadMap
-from satra.scenario import building
 from satra.scenario.constellation import build_constellation
-from satra.scenario.demand import build_terminals
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import StageSettings
-from satra.scheduling import nearest, priced
-from satra.scheduling.candidates import find_candidates
-from satra.scheduling.crowding import look_out, measure_crowding
-from satra.scheduling.market import BEAMS, POWER
-from satra.scheduling.paths import find_path, new_trellis
+from satra.scheduling import nearest
+from satra.scheduling.common.candidates import find_candidates
+from satra.scheduling.priced import method as priced
+from satra.scheduling.priced.crowding import look_out, measure_crowding
+from satra.scheduling.priced.paths import find_path, new_trellis
+from satra.scheduling.priced.prices import BEAMS, POWER
 from satra.scheduling.problem import SchedulingProblem
 
 RNG = np.random.default_rng(0)

@@ -25,10 +25,10 @@ def admit(
     as_json: AsJson = False,
 ) -> None:
     """Say which new terminals fit a run without harm to the present ones."""
-    from satra.pipeline import admit as admission
+    from satra.operations import admit as admission
     from satra.pipeline.planning import ThreadMap, worker_count
-    from satra.scenario.site_settings import site_format_from
-    from satra.scenario.terminals import read_sites
+    from satra.scenario.sites.settings import site_format_from
+    from satra.scenario.sites.terminals import read_sites
     from satra.scenario.yaml_text import parse_overrides
 
     table, notes = read_sites(sites, site_format_from(parse_overrides(assignments or [])), demand_mbps)

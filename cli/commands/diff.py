@@ -15,7 +15,7 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Show which terminals a new run affects and how, and the change in the totals."""
-    from satra.pipeline.diff import compare
+    from satra.operations.diff import compare
 
     changes = compare(before, after)
     print(json.dumps(changes.as_json()) if as_json else changes.as_text())

@@ -31,8 +31,8 @@ def serve(
     from pydantic import TypeAdapter, ValidationError
 
     from satra.errors import InputError
+    from satra.operations.nightly import LATEST, Nightly, Refused, firings, horizon_warning
     from satra.pipeline.methods import spelled_out
-    from satra.pipeline.nightly import LATEST, Nightly, Refused, firings, horizon_warning
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import slug
     from satra.scenario.loading import load_scenario

@@ -34,10 +34,10 @@ def study(
 ) -> None:
     """Plan many seeds, settings or outages of a scenario, into one table."""
     from satra.errors import InputError
+    from satra.operations.study import Study, parse_sweeps, study_folder
+    from satra.operations.study_results import Results, outage_results, sweep_results
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import new_folder
-    from satra.pipeline.study import Study, parse_sweeps, study_folder
-    from satra.pipeline.study_results import Results, outage_results, sweep_results
     from satra.runs.folder import writing_to
     from satra.scenario.loading import load_scenario
     from satra.tasks.cluster import as_finished, open_client

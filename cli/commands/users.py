@@ -18,8 +18,8 @@ def users(
     ] = None,
 ) -> None:
     """Print the terminals as understood, and what was assumed to standard error."""
-    from satra.scenario.site_settings import REQUIRED, site_format_from
-    from satra.scenario.terminals import clean_csv, read_sites
+    from satra.scenario.sites.settings import REQUIRED, site_format_from
+    from satra.scenario.sites.terminals import clean_csv, read_sites
     from satra.scenario.yaml_text import parse_overrides
 
     sites, notes = read_sites(file, site_format_from(parse_overrides(assignments or [])), demand_mbps)

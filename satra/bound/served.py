@@ -5,19 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Ints
-from satra.bound.cells import Cells, build_cells, least_noise_w_per_km2
-from satra.bound.market import Ground, build_market, hull_rungs, ring_losses
+from satra.bound.clusters import Cells, build_cells, least_noise_w_per_km2
 from satra.bound.prices import ceiling_mbps
+from satra.bound.relaxation import Ground, build_market, hull_rungs, ring_losses
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import MASK_MARGIN_DEG
 from satra.geometry.visibility import build_tiles, covered_steps
-from satra.link.atmosphere import Climate
-from satra.link.climate import no_atmosphere
-from satra.link.modcods import HEADROOM_DB, build_ladder
+from satra.model.building import climate_at, fixed_interference
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.model.system import System, Terminals
+from satra.physics.atmosphere import Climate
+from satra.physics.climate import no_atmosphere
+from satra.physics.modcods import HEADROOM_DB, build_ladder
 from satra.runs.stored import StoredPlan
-from satra.scenario.building import climate_at, fixed_interference
 
 _NEAR_ENOUGH_PERCENT = 0.1
 _ROUNDING_PERCENT = 0.001  # of the served share, as the summary states it

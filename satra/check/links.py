@@ -11,12 +11,12 @@ from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import inner, kernel
-from satra.link.antenna import terminal_gain
-from satra.link.atmosphere import Climate, fade_db
-from satra.link.modcods import backoff_db, modcod_table
-from satra.link.radio import Radio, carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
-from satra.scenario.building import fixed_interference
+from satra.model.building import fixed_interference
+from satra.physics.antenna import terminal_gain
+from satra.physics.atmosphere import Climate, fade_db
+from satra.physics.modcods import backoff_db, modcod_table
+from satra.physics.radio import Radio, carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 
 _FADE_ROUNDING_DB = 1e-4
 

@@ -9,14 +9,14 @@ from satra.arrays import Floats, Ints
 from satra.check.faults import Finding, found, found_in
 from satra.check.scene import Scene
 from satra.check.structure import Tables
+from satra.evaluation.service import terminal_service
 from satra.geometry.arc import is_geostationary, off_arc_rad
 from satra.geometry.vectors import row
 from satra.kernels import kernel
-from satra.link.flux import flux_limited_power_w
-from satra.link.radio import Radio
 from satra.model.beams import Beams
 from satra.model.plan import Carriers, spans
-from satra.runs.service import terminal_service
+from satra.physics.flux import flux_limited_power_w
+from satra.physics.radio import Radio
 from satra.runs.stored import StoredPlan
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from satra.check.faults import Finding, found_in
 from satra.check.structure import Tables
-from satra.link.modcods import modcod_table
+from satra.physics.modcods import modcod_table
 from satra.runs.stored import StoredPlan
 
 _ROUNDING = 1 + 1e-9

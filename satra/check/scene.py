@@ -9,11 +9,11 @@ from satra.arrays import Floats, Ints
 from satra.check.faults import clock
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.orbits import Constellation
-from satra.link.atmosphere import Climate
-from satra.link.radio import Radio
 from satra.model.beams import Beams
 from satra.model.plan import Bands, Carriers
 from satra.model.system import Rules
+from satra.physics.atmosphere import Climate
+from satra.physics.radio import Radio
 from satra.runs.convert import Axes
 from satra.scenario.settings import Scenario
 

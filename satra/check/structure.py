@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from satra.check.faults import Finding, found_in
-from satra.link.modcods import modcod_table
+from satra.physics.modcods import modcod_table
 from satra.runs.stored import StoredPlan
 from satra.runs.tables import TABLES
 

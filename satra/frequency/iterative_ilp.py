@@ -18,18 +18,18 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from satra.arrays import Bools, Floats, Ints
-from satra.chance import new_stream, uniform
-from satra.frequency.channels import first_fit_plan
-from satra.frequency.graph import Graph
-from satra.frequency.licence import Licence
-from satra.frequency.objective import Appraiser, ObjectiveOptions, check_scenario
-from satra.frequency.packing import Held, find_blocked, pack
+from satra.frequency.common.channels import first_fit_plan
+from satra.frequency.common.graph import Graph
+from satra.frequency.common.limits import Licence
+from satra.frequency.common.objective import Appraiser, ObjectiveOptions, check_scenario
+from satra.frequency.common.packing import Held, find_blocked, pack
+from satra.frequency.common.start import Ground, begin, finished, no_plan, survey
+from satra.frequency.common.values import Values, value_mbps
 from satra.frequency.problem import FrequencyProblem
-from satra.frequency.start import Ground, begin, finished, no_plan, survey
-from satra.frequency.values import Values, value_mbps
 from satra.kernels import kernel
 from satra.model.plan import Bands
 from satra.model.search import Result, Search
+from satra.randomness import new_stream, uniform
 
 __all__ = ["Options", "check_scenario", "solve"]
 

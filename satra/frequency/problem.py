@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from satra.arrays import Floats
-from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
 from satra.model.plan import Schedule
 from satra.model.system import System
+from satra.physics.atmosphere import Climate
 from satra.scenario.restrictions import Restriction
 
 

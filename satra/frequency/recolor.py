@@ -3,7 +3,7 @@
 One of the three heuristics that `channels` describes.
 """
 
-from satra.frequency.channels import RECOLOR, Options, check_scenario, solve_by
+from satra.frequency.common.channels import RECOLOR, Options, check_scenario, solve_by
 from satra.frequency.problem import FrequencyProblem
 from satra.model.plan import Bands
 from satra.model.search import Result, Search

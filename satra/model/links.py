@@ -9,12 +9,12 @@ from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.sky import at_edge
 from satra.geometry.vectors import row
 from satra.kernels import inner, kernel
-from satra.link.atmosphere import Climate, fade_db
-from satra.link.radio import slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 from satra.model.beams import Beams
 from satra.model.permits import most_power_w
 from satra.model.system import System
 from satra.model.worth import Want
+from satra.physics.atmosphere import Climate, fade_db
+from satra.physics.radio import slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
 
 # The stages before power do not know the interference between beams, and allow for it by raising the noise.
 INTERFERENCE_ALLOWANCE = 1.1

@@ -6,9 +6,9 @@ from satra.geometry.sky import at_fraction, instants_in_step, nearest_range_km
 from satra.geometry.vectors import row
 from satra.geometry.visibility import covered_steps
 from satra.kernels import inner, kernel
-from satra.link.flux import flux_limited_power_w
 from satra.model.beams import Beams
 from satra.model.system import System
+from satra.physics.flux import flux_limited_power_w
 
 _FLUX_MARGIN = 0.985  # for what lies between the instants tested
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
-from satra.link.modcods import Ladder
-from satra.link.radio import Radio
+from satra.physics.modcods import Ladder
+from satra.physics.radio import Radio
 
 
 class Rules(NamedTuple):

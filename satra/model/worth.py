@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from satra.arrays import Floats
 from satra.kernels import inner
-from satra.link.modcods import Ladder
+from satra.physics.modcods import Ladder
 
 LEAST_PRICE, GREATEST_PRICE = 1e-6, 1e9  # Mbps a watt
 _COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met

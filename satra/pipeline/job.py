@@ -16,10 +16,10 @@ import pandas as pd
 
 from satra.check.verdict import check_plan
 from satra.errors import InputError
+from satra.evaluation.summary import extra_tables, served_users, summarize
 from satra.model.search import ParallelMap, Search, inline_map, no_progress
 from satra.pipeline.methods import choose, stage_seed
 from satra.pipeline.order import Step, steps_until
-from satra.pipeline.service import extra_tables, served_users, summarize
 from satra.pipeline.stages import RUNNERS
 from satra.runs.folder import LOCK, held, read_manifest, write_atomically, write_manifest, write_table, writing_to
 from satra.runs.run import Run

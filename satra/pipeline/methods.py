@@ -8,8 +8,8 @@ from satra import frequency, placement, power, scheduling
 from satra.errors import InputError
 from satra.model.search import Method, MethodOptions, Result, Search, load_method
 from satra.model.system import Terminals
+from satra.runs.inputs import asked_terminals
 from satra.scenario.fixed_beams import brings_bands
-from satra.scenario.inputs import asked_terminals
 from satra.scenario.messages import suggestion, validated
 from satra.scenario.settings import STAGES, Scenario, StageSettings
 
@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 def choose(stage: str, settings: StageSettings, source: str = "the scenario") -> Choice:
     package = PACKAGES[stage]
     name = settings.method or package.DEFAULT
-    methods = package.METHODS | ({"given": "satra.pipeline.given_bands"} if stage == "frequency" else {})
+    methods = package.METHODS | ({"given": "satra.frequency.given"} if stage == "frequency" else {})
     if name not in methods:
         raise InputError(f"{source}: {stage}.method: no method {name!r}; {suggestion(name, methods)}")
     method = load_method(methods, name)

@@ -16,7 +16,7 @@ from satra.kernels import cache_folder, claim_first_use
 from satra.pipeline.job import Job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
-from satra.power import priced
+from satra.power.priced import method as priced
 from satra.scenario.examples import FOLDER as EXAMPLES
 
 _TOY = {"horizon": "10min", "placement.method": "single", "scheduling.method": "nearest", "effort": 0.01}

@@ -26,9 +26,9 @@ from satra.runs.folder import (
     write_manifest,
     writing_to,
 )
+from satra.runs.inputs import SCENARIO, USERS, gather_inputs
 from satra.runs.previous import PREFIX, carried_files, previous_entry
 from satra.scenario.files import read_bytes
-from satra.scenario.inputs import SCENARIO, USERS, gather_inputs
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import STAGES, Scenario
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.evaluation.summary import users_table
 from satra.frequency.problem import FrequencyProblem
 from satra.model.beams import Placement, build_beams
 from satra.model.permits import servable_steps
@@ -14,9 +15,8 @@ from satra.model.search import Result, Search
 from satra.pipeline.gateways import with_gateway_beams
 from satra.pipeline.groups import tune_in_groups
 from satra.pipeline.methods import Choice
-from satra.pipeline.replan import inheritance, numbered
-from satra.pipeline.service import users_table
 from satra.pipeline.trials import Judge
+from satra.pipeline.warm_start import inheritance, numbered
 from satra.placement.problem import PlacementProblem
 from satra.power.problem import PowerProblem
 from satra.runs import convert

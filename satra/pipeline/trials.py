@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from satra.frequency.problem import FrequencyProblem
-from satra.link.atmosphere import Climate
 from satra.model.beams import Placement, build_beams
+from satra.model.building import climate_at
 from satra.model.plan import Bands
 from satra.model.search import ParallelMap, Search
 from satra.model.system import System, Terminals
+from satra.physics.atmosphere import Climate
 from satra.pipeline.methods import choose
 from satra.power.problem import PowerProblem
-from satra.scenario.building import climate_at
 from satra.scenario.settings import Scenario, StageSettings
 from satra.scheduling.problem import SchedulingProblem
 

@@ -15,13 +15,12 @@ import numpy as np
 from pydantic import Field
 
 from satra.arrays import Ints, grouped, offsets
-from satra.chance import new_stream, uniform
 from satra.geometry.vectors import distance_squared, plus, row, scaled
 from satra.kernels import kernel
 from satra.model.beams import Placement
 from satra.model.search import Result, Search, index_chunks
-from satra.placement.footprint import build_sites
-from satra.placement.groups import (
+from satra.placement.common.footprint import build_sites
+from satra.placement.common.groups import (
     Cover,
     Neighbourhood,
     Sites,
@@ -32,8 +31,9 @@ from satra.placement.groups import (
     middles,
     split_to_fit,
 )
-from satra.placement.options import BeamOptions
+from satra.placement.common.options import BeamOptions
 from satra.placement.problem import PlacementProblem, no_beams, placement_from
+from satra.randomness import new_stream, uniform
 
 _MOST_EDGES = 100_000  # in a part whose cliques are all listed
 _MOST_ENTRIES = 300  # in its cliques, for each of its terminals

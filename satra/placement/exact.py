@@ -14,10 +14,10 @@ from satra.arrays import Floats, Ints
 from satra.errors import InputError
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
-from satra.placement.discs import Discs, maximal_discs
-from satra.placement.footprint import build_sites, keep_in_sight
-from satra.placement.groups import Cover, Sites, centred
-from satra.placement.options import BeamOptions
+from satra.placement.common.discs import Discs, maximal_discs
+from satra.placement.common.footprint import build_sites, keep_in_sight
+from satra.placement.common.groups import Cover, Sites, centred
+from satra.placement.common.options import BeamOptions
 from satra.placement.problem import PlacementProblem, no_beams, placement_from
 
 MOST_TERMINALS = 1000

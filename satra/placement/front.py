@@ -16,10 +16,10 @@ from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
-from satra.placement.footprint import build_sites
-from satra.placement.groups import Cover, Sites, centred, gather, holds, middle_of, nearest_beams, set_row
+from satra.placement.common.footprint import build_sites
+from satra.placement.common.groups import Cover, Sites, centred, gather, holds, middle_of, nearest_beams, set_row
+from satra.placement.common.trade import ROUNDING, TradeOptions, choose_point, slot_mbps, slots_of
 from satra.placement.problem import PlacementProblem, no_beams
-from satra.placement.trade import ROUNDING, TradeOptions, choose_point, slot_mbps, slots_of
 
 Options = TradeOptions
 

@@ -10,9 +10,9 @@ import numpy as np
 from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
-from satra.placement.footprint import build_sites
-from satra.placement.groups import Cover, Sites, split_to_fit
-from satra.placement.options import BeamOptions
+from satra.placement.common.footprint import build_sites
+from satra.placement.common.groups import Cover, Sites, split_to_fit
+from satra.placement.common.options import BeamOptions
 from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams, placement_from
 
 Options = BeamOptions

@@ -4,7 +4,7 @@ import numpy as np
 
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
-from satra.placement.options import DemandOptions
+from satra.placement.common.options import DemandOptions
 from satra.placement.problem import PlacementProblem, placement_from
 
 Options = DemandOptions

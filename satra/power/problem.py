@@ -9,10 +9,10 @@ A good plan serves as much as it can, keeps every terminal on the air, and spend
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
 from satra.model.plan import Bands, Carriers, Prices, Schedule
 from satra.model.system import System
+from satra.physics.atmosphere import Climate
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from satra.arrays import Floats
+from satra.model.coupling import Air, couple, on_air, power_limits_w
 from satra.model.search import MethodOptions, Result, Search
-from satra.power.coupling import Air, couple, on_air, power_limits_w
+from satra.power.common.steps import Settled, by_step, closing_rungs, settle
 from satra.power.problem import Allocation, PowerProblem
-from satra.power.steps import Settled, by_step, closing_rungs, settle
 
 
 class Options(MethodOptions):

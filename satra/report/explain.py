@@ -8,13 +8,13 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.errors import InputError
+from satra.evaluation.service import ROUNDING, served_at_mbps
+from satra.evaluation.shortfall import CAUSES, beam_shortfall_mbps, spectrum_pressure, unmet_by_terminal
 from satra.model.beams import KINDS
 from satra.model.plan import spans
 from satra.report.link_lines import worst_link
 from satra.report.obligations import missed_spells, scenario_obligations
-from satra.report.shortfall import CAUSES, beam_shortfall_mbps, spectrum_pressure, unmet_by_terminal
 from satra.report.wording import POLARIZATIONS, step_at, step_time
-from satra.runs.service import ROUNDING, served_at_mbps
 from satra.runs.stored import StoredPlan
 
 _TERMINAL_COLUMNS = (

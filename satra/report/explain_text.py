@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from satra.report.shortfall import CAUSES
+from satra.evaluation.shortfall import CAUSES
 from satra.report.wording import printable, spell_rate
 
 _MOST_LISTED = 8

@@ -12,12 +12,12 @@ from satra.check.verdict import build_scene
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import kernel
-from satra.link.antenna import terminal_gain
-from satra.link.atmosphere import fade_parts_db
-from satra.link.budget import Fade, in_db, link_budget
-from satra.link.modcods import backoff_db, modcod_table
-from satra.link.radio import Radio, spread_per_km2, terminal_scan_gain
 from satra.model.permits import most_power_w
+from satra.physics.antenna import terminal_gain
+from satra.physics.atmosphere import fade_parts_db
+from satra.physics.budget import Fade, in_db, link_budget
+from satra.physics.modcods import backoff_db, modcod_table
+from satra.physics.radio import Radio, spread_per_km2, terminal_scan_gain
 from satra.report.wording import step_time
 from satra.runs.stored import StoredPlan
 

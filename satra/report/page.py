@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 
 from satra.errors import InputError
+from satra.evaluation.shortfall import CAUSES
 from satra.report.obligations import customer_rows, missed_spells, obligations_in_force
 from satra.report.page_data import frame_stride, page_data
-from satra.report.shortfall import CAUSES
 from satra.report.wording import spell_rate, step_time
 from satra.runs.folder import read_manifest, write_bytes
 from satra.runs.stored import open_finished

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints, offsets
+from satra.evaluation.shortfall import CAUSES, unmet_by_terminal
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
-from satra.link.modcods import modcod_table
 from satra.model.beams import GATEWAY
 from satra.model.plan import spans
+from satra.physics.modcods import modcod_table
 from satra.report.land import shores
-from satra.report.shortfall import CAUSES, unmet_by_terminal
 from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredPlan
 

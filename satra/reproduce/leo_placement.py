@@ -16,12 +16,12 @@ from satra.geometry.earth import lat_lon_deg
 from satra.model.beams import Placement
 from satra.model.search import Search
 from satra.placement.clique import best_run, find_cliques
+from satra.placement.common.footprint import build_sites
+from satra.placement.common.groups import Sites
+from satra.placement.common.options import BeamOptions
 from satra.placement.exact import MOST_TERMINALS, exact_cover
-from satra.placement.fewest import fewest_cover
-from satra.placement.footprint import build_sites
+from satra.placement.fewest.method import fewest_cover
 from satra.placement.grid import grid_cover
-from satra.placement.groups import Sites
-from satra.placement.options import BeamOptions
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.placement_cases import UNPLACED, india, over_seeds, placement_problem, world
 

@@ -12,17 +12,18 @@ from matplotlib.figure import Figure
 from satra.arrays import Floats, Ints
 from satra.frequency.problem import FrequencyProblem
 from satra.model.beams import Placement, build_beams
+from satra.model.building import climate_at
 from satra.model.search import Search
 from satra.pipeline.methods import choose
-from satra.placement import clique, front, genetic
-from satra.placement.footprint import build_sites
-from satra.placement.groups import Cover, Sites
+from satra.placement import clique, front
+from satra.placement.common.footprint import build_sites
+from satra.placement.common.groups import Cover, Sites
+from satra.placement.common.trade import bound, hypervolume, slot_mbps, slots_of
+from satra.placement.genetic import method as genetic
 from satra.placement.problem import PlacementProblem, placement_from
-from satra.placement.trade import bound, hypervolume, slot_mbps, slots_of
 from satra.power.problem import PowerProblem
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.placement_cases import UNPLACED, india, over_seeds, placement_problem, world
-from satra.scenario.building import climate_at
 from satra.scenario.settings import Scenario, StageSettings
 from satra.scheduling.problem import SchedulingProblem
 

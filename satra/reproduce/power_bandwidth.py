@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
-from satra.power.evolution import GENERATIONS, POPULATION, evolve
-from satra.power.payload import Payload, PayloadLandscape, Shares, links, uniform_shares, unmet_mbps
-from satra.power.payload_floor import least_unmet_mbps
-from satra.power.payload_search import allocate
+from satra.model.building import fixed_interference
+from satra.power.genetic.evolution import GENERATIONS, POPULATION, evolve
 from satra.reproduce.lab import Exhibit, Lab
+from satra.reproduce.payload.floor import least_unmet_mbps
+from satra.reproduce.payload.model import Payload, PayloadLandscape, Shares, links, uniform_shares, unmet_mbps
+from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_cases import SPREADS, build_payload, case_beams, case_scenario
 from satra.reproduce.power_plots import best_run_plot, strategies_plot
-from satra.scenario.building import fixed_interference
 
 UNIFORM, POWER_ONLY, OURS, BOUND = "uniform", "genetic, power only", "ours", "lower bound"
 READINGS = {"same colour": False, "overlap": True}

@@ -5,11 +5,11 @@ import pandas as pd
 
 from satra.arrays import Floats
 from satra.geometry.earth import EQUATOR_KM, ground_km
-from satra.link.atmosphere import fade_db
-from satra.link.modcods import HEADROOM_DB, build_ladder
-from satra.link.radio import SKY_K
-from satra.power.payload import Payload, contour_coupling
-from satra.scenario.building import climate_at, fixed_interference
+from satra.model.building import climate_at, fixed_interference
+from satra.physics.atmosphere import fade_db
+from satra.physics.modcods import HEADROOM_DB, build_ladder
+from satra.physics.radio import SKY_K
+from satra.reproduce.payload.model import Payload, contour_coupling
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario

@@ -15,20 +15,20 @@ from satra.arrays import Floats
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
 from satra.model.beams import Placement, build_beams
+from satra.model.building import climate_at
 from satra.model.plan import Schedule
 from satra.model.search import Search
 from satra.pipeline.methods import choose
 from satra.power.problem import PowerProblem
 from satra.reproduce.lab import Exhibit, Lab
 from satra.runs.stored import StoredPlan
-from satra.scenario.building import climate_at
 from satra.scenario.settings import StageSettings
 from satra.scheduling import DEFAULT, METHODS
-from satra.scheduling.completion import complete
+from satra.scheduling.common.completion import complete
 from satra.scheduling.problem import SchedulingProblem
-from satra.scheduling.ring import Ring, centred, cost
-from satra.scheduling.ring_method import RingOptions, Starts
-from satra.scheduling.windows import Orbit, build_ring, ring_orbit, snap
+from satra.scheduling.ring.problem import Ring, centred, cost
+from satra.scheduling.ring.solving import RingOptions, Starts
+from satra.scheduling.ring.windows import Orbit, build_ring, ring_orbit, snap
 
 ALL = 6000  # stands for every beam
 SIZES = (50, 100, 200, 500, 1000, 2000, ALL)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from satra.link.radio import Radio
 from satra.model.plan import Bands, Schedule
+from satra.physics.radio import Radio
 
 
 def spectrum_figure(radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]]) -> Figure:

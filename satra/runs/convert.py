@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Ints, counted_ranges
-from satra.link.modcods import modcod_table
 from satra.model.beams import KINDS, Beams, Placement
 from satra.model.plan import Bands, Carriers, Prices, Schedule, no_bands, no_carriers, spans
 from satra.model.worth import LEAST_PRICE
+from satra.physics.modcods import modcod_table
 
 
 @dataclass(frozen=True)

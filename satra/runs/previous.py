@@ -11,8 +11,8 @@ import yaml
 
 from satra.errors import InputError
 from satra.runs.folder import MANIFEST, read_manifest
+from satra.runs.inputs import SCENARIO
 from satra.scenario.files import read_bytes
-from satra.scenario.inputs import SCENARIO
 
 PREFIX = "previous-"
 _CARRIED = (MANIFEST, SCENARIO, "users.parquet", "beams.parquet", "schedule.parquet", "frequency.parquet")

@@ -8,18 +8,18 @@ import pandas as pd
 from satra.arrays import grouped
 from satra.errors import InputError
 from satra.geometry.orbits import Constellation
-from satra.link.atmosphere import Climate
+from satra.model import building
 from satra.model.beams import Beams, Placement, build_beams
+from satra.model.demand import build_terminals
 from satra.model.plan import Bands, Carriers, Schedule
 from satra.model.system import System, Terminals
+from satra.physics.atmosphere import Climate
 from satra.runs import convert
 from satra.runs.folder import read_manifest, read_table
-from satra.scenario import building
+from satra.runs.inputs import SCENARIO
 from satra.scenario.constellation import build_constellation
-from satra.scenario.demand import build_terminals
-from satra.scenario.inputs import SCENARIO
 from satra.scenario.loading import load_scenario
-from satra.scenario.terminals import read_gateways, read_terminals
+from satra.scenario.sites.terminals import read_gateways, read_terminals
 
 
 class StoredPlan:

@@ -13,7 +13,7 @@ from pydantic import (
 
 from satra.scenario.obligations import DemandProfile, Outage, Regulation
 from satra.scenario.restrictions import Restriction
-from satra.scenario.site_settings import SiteFormat
+from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
 STAGES = ("placement", "scheduling", "frequency", "power")

@@ -4,9 +4,9 @@ DEFAULT = "priced"
 METHODS = {
     "priced": "satra.scheduling.priced",
     "nearest": "satra.scheduling.nearest",
-    "descent": "satra.scheduling.descent",
-    "swarm": "satra.scheduling.swarm",
-    "genetic": "satra.scheduling.genetic",
-    "cross_entropy": "satra.scheduling.cross_entropy",
-    "exact": "satra.scheduling.exact",
+    "descent": "satra.scheduling.ring.descent",
+    "swarm": "satra.scheduling.ring.swarm",
+    "genetic": "satra.scheduling.ring.genetic",
+    "cross_entropy": "satra.scheduling.ring.cross_entropy",
+    "exact": "satra.scheduling.ring.exact",
 }

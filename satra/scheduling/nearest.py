@@ -7,7 +7,7 @@ import numpy as np
 
 from satra.model.plan import Schedule
 from satra.model.search import MethodOptions, Result, Search
-from satra.scheduling.completion import complete
+from satra.scheduling.common.completion import complete
 from satra.scheduling.problem import SchedulingProblem
 
 

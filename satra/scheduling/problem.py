@@ -9,10 +9,10 @@ A good schedule gives strong links, spreads the load over the satellites, and ha
 from dataclasses import dataclass
 
 from satra.arrays import Ints
-from satra.link.atmosphere import Climate
 from satra.model.beams import Beams
 from satra.model.plan import Bands
 from satra.model.system import System
+from satra.physics.atmosphere import Climate
 from satra.scenario.settings import ConstellationSettings
 
 

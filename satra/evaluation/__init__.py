@@ -1,0 +1,1 @@
+"""What a plan gives: the service of each beam and terminal, and why some fall short."""

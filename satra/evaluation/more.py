@@ -1,0 +1,118 @@
+"""What a tenth more power or spectrum would serve, estimated without planning again.
+
+The beams and their satellites stay. At a sample of steps each satellite shares out its watts as the power stage
+does, once as things are and once with more; the difference is the estimate. More power raises the satellites'
+and the beams' limits alike, which is the same as less noise. More spectrum first gives a slot to beams that have
+none, and widens every band with the rest.
+"""
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, grouped
+from satra.kernels import kernel
+from satra.model.beams import USER, Beams
+from satra.model.links import carrier_want, weakest_gain_per_km2
+from satra.model.system import System
+from satra.model.worth import BURDEN_W, MBAUD, OFFER_COLUMNS, best_rung, clearing_price, offer_want, write_offer
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.runs.stored import StoredPlan
+
+MORE = 0.1
+_MOST_STEPS = 12
+_DEARER = 1.001  # than the clearing price, which is known to a few parts in ten thousand
+
+
+@kernel
+def _offers(
+    system: System, beams: Beams, step: int, beam: Ints, serving: Ints, first_slot: Ints, slots: Ints, fade_db: Floats
+) -> Floats:
+    """For these beams: what each wants, and the Mbaud and the noise in watts of one slot."""
+    offers = np.empty((len(beam), OFFER_COLUMNS))
+    for at in range(len(beam)):
+        want = carrier_want(system, beams, beam[at], serving[at], step, first_slot[at], max(slots[at], 1))
+        weakest = weakest_gain_per_km2(system, beams, beam[at], serving[at], step)
+        write_offer(
+            offers, at, want, system.radio.slot_mbaud, slot_noise_w_per_km2(system.radio, fade_db[at]) / weakest
+        )
+    return offers
+
+
+@kernel
+def _spent(system: System, offers: Floats, counted: Floats, price: float) -> tuple[float, float]:
+    """The watts and the Mbps of these beams at a price of power."""
+    power_w = served_mbps = 0.0
+    for at in range(len(offers)):
+        want = offer_want(offers, at)
+        rung, _ = best_rung(system.ladder, want, offers[at, MBAUD], offers[at, BURDEN_W], price)
+        if rung >= 0:
+            power_w += offers[at, BURDEN_W] * system.ladder.cost[rung]
+            served_mbps += counted[at] * min(offers[at, MBAUD] * system.ladder.efficiency[rung], want.demand_mbps)
+    return power_w, served_mbps
+
+
+@kernel
+def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted: Floats) -> float:
+    """By all satellites. Watts that the clearing price leaves over buy their share of the next upgrades."""
+    total_mbps = 0.0
+    for satellite in range(len(start) - 1):
+        first, end, budget_w = start[satellite], start[satellite + 1], system.power_w[step, satellite]
+        if first < end:
+            price = clearing_price(system.ladder, offers[first:end], budget_w)
+            under_w, under_mbps = _spent(system, offers[first:end], counted[first:end], price)
+            over_w, over_mbps = _spent(system, offers[first:end], counted[first:end], price / _DEARER)
+            part = (budget_w - under_w) / (over_w - under_w) if over_w > budget_w >= under_w else 0.0
+            total_mbps += under_mbps + part * (over_mbps - under_mbps)
+    return total_mbps
+
+
+def _with_more_slots(serving: Ints, slots: Ints, demand_mbps: Floats) -> Floats:
+    """By beam. Of a satellite's beams with no band, those that ask most get one first."""
+    widths = slots.astype(float)
+    reserved = np.bincount(serving, slots)
+    extra = MORE * reserved
+    bandless = np.flatnonzero((slots == 0) & (demand_mbps > 0))
+    for at in bandless[np.argsort(-demand_mbps[bandless], kind="stable")]:
+        widths[at] = min(extra[serving[at]], 1.0)
+        extra[serving[at]] -= widths[at]
+    return np.asarray(widths + slots * (extra / np.maximum(reserved, 1))[serving])
+
+
+def _gains_mbps(plan: StoredPlan, step: int, usual_fade_db: Floats) -> tuple[float, float]:
+    system, carriers, serving = plan.system, plan.carriers, plan.schedule.satellite[:, step].astype(np.int64)
+    start, beam = grouped(serving, len(plan.axes.satellites))
+    first_slot, slots = (column[beam, step].astype(np.int64) for column in (plan.bands.first_slot, plan.bands.slots))
+    lit = carriers.power_w[beam, step] > 0
+    fade_db = np.where(lit, carriers.attenuation_db[beam, step], usual_fade_db[beam])
+    a_slot = _offers(system, plan.beams, step, beam, serving[beam], first_slot, slots, fade_db)
+    share = np.minimum(carriers.interference_share[beam, step], 0.999) * lit
+    interference_w = a_slot[:, BURDEN_W] * carriers.slots[beam, step] * share / (1 - share)
+
+    def served_mbps(widths: Floats, power_factor: float) -> float:
+        offers = a_slot.copy()
+        offers[:, MBAUD] *= np.maximum(widths, 1e-9)
+        offers[:, BURDEN_W] = np.where(widths > 0, a_slot[:, BURDEN_W] * widths / power_factor + interference_w, np.inf)
+        return _served_mbps(system, step, start, offers, 1.0 * (plan.beams.kind[beam] == USER))
+
+    now_mbps, wider = (
+        served_mbps(1.0 * slots, 1),
+        _with_more_slots(serving[beam], slots, plan.beams.demand_mbps[beam, step]),
+    )
+    return served_mbps(1.0 * slots, 1 + MORE) - now_mbps, served_mbps(wider, 1) - now_mbps
+
+
+def what_more_would_buy(plan: StoredPlan) -> dict[str, float]:
+    """The mean Mbps that 10% more `power`, or 10% more `spectrum`, would add."""
+    carriers, lit = plan.carriers, plan.carriers.power_w > 0
+    short_mbps = np.maximum(plan.beams.demand_mbps - carriers.rate_mbps, 0) * (plan.schedule.satellite >= 0)
+    within_reach_mbps = short_mbps[plan.beams.kind == USER].sum() / plan.axes.steps
+    if within_reach_mbps <= 0:
+        return {"power": 0.0, "spectrum": 0.0}
+    # A dark beam's fade is not stored, so it takes its own mean, or else that of all.
+    fade_db = carriers.attenuation_db * lit
+    usual_fade_db = np.where(
+        lit.any(axis=1), fade_db.sum(axis=1) / np.maximum(lit.sum(axis=1), 1), fade_db.sum() / max(lit.sum(), 1)
+    )
+    steps = np.unique(np.linspace(0, plan.axes.steps - 1, _MOST_STEPS).round().astype(int)).tolist()
+    gains_mbps = np.mean([_gains_mbps(plan, step, usual_fade_db) for step in steps], axis=0)
+    power_mbps, spectrum_mbps = np.clip(gains_mbps, 0, within_reach_mbps).round(1).tolist()
+    return {"power": power_mbps, "spectrum": spectrum_mbps}

@@ -1,0 +1,161 @@
+"""The annealer's one kind of move: give a node a new band, and trim each neighbour in the way to its larger side.
+
+A visit weighs every position of a few widths at once. Each band's gain gets a Gumbel variate, and the greatest sum
+wins, which draws a band with the chance that the temperature gives it (a heat bath).
+Neighbours never share a slot. A cell may hold more nodes than reuses, at a penalty.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints
+from satra.frequency.anneal.workspace import Prospect, Share, find_rivals, find_rooms, new_prospect
+from satra.frequency.common.graph import Graph
+from satra.frequency.common.limits import Licence
+from satra.frequency.common.packing import Packing, move
+from satra.frequency.common.values import Values, value_line_mbps, value_mbps
+from satra.kernels import inner, kernel
+from satra.randomness import below, new_stream, uniform
+
+_WIDTHS_A_VISIT = 5
+_SLOTS_A_STRIDE = 12  # the widths tried lie up to a slot further apart for so many of the band
+_OTHER_REUSE = 0.5  # of the visits, where nodes keep their reuse
+_URGE = 2.0  # in temperatures: a visit that moves nothing is wasted
+_VARIATES = 2048
+
+
+class Heat(NamedTuple):
+    temperature_mbps: float
+    overflow_mbps: float  # for one node too many at one place of one cell
+
+
+class Chance(NamedTuple):
+    stream: Ints
+    luck_mbps: Floats  # variates at this temperature; a visit reads runs of them from random starts
+    urge_mbps: float  # to move rather than stay
+
+
+class Draw(NamedTuple):
+    low: int
+    high: int
+    score_mbps: float
+    luck_mbps: float  # the part of the score that is chance
+
+
+@inner
+def _luck_mbps(chance: Chance) -> float:
+    return chance.luck_mbps[below(chance.stream, len(chance.luck_mbps))]
+
+
+@inner
+def _draw_position(
+    prospect: Prospect, chance: Chance, first: int, end: int, slots: int, line_mbps: tuple[float, float], best: Draw
+) -> Draw:
+    """`best`, or a band of this width between two places that beats it."""
+    (mbps, slope_mbps), from_mbps = line_mbps, prospect.from_mbps[first : end - slots + 1]
+    to_mbps = prospect.to_mbps[first + slots :]
+    luck_mbps = chance.luck_mbps[below(chance.stream, len(chance.luck_mbps) - len(from_mbps)) :]
+    for at in range(len(from_mbps)):
+        score_mbps = mbps + slope_mbps * at + from_mbps[at] - to_mbps[at] + luck_mbps[at]
+        if score_mbps > best.score_mbps:
+            best = Draw(first + at, first + at + slots, score_mbps, luck_mbps[at])
+    return best
+
+
+@inner
+def _draw_band(
+    graph: Graph, values: Values, prospect: Prospect, chance: Chance, rooms: int, node: int, reuse: int,
+    slots: int, least: int,
+) -> Draw:  # fmt: skip
+    """Among no band, the node's earlier one, and every position of some widths round `slots`."""
+    luck_mbps, stride = _luck_mbps(chance), 1 + below(chance.stream, 1 + slots // _SLOTS_A_STRIDE)
+    best, home_low, home_high = Draw(0, 0, luck_mbps, luck_mbps), values.home_low[node], values.home_high[node]
+    narrowest = max(slots - _WIDTHS_A_VISIT // 2 * stride, least + (slots - least) % stride)
+    too_wide = min(narrowest + _WIDTHS_A_VISIT * stride, values.start[node + 1] - values.start[node])
+    for room in range(rooms):
+        first, end = prospect.rooms[room, 0], prospect.rooms[room, 1]
+        for width in range(narrowest, min(too_wide, end - first + 1), stride):
+            line_mbps = value_line_mbps(values, graph, node, first, first + width, reuse)
+            best = _draw_position(prospect, chance, first, end, width, line_mbps, best)
+        if values.home_mbps[node] and first <= home_low and home_high <= end:
+            line_mbps = value_mbps(values, graph, node, home_low, home_high, reuse), 0.0
+            best = _draw_position(prospect, chance, home_low, home_high, home_high - home_low, line_mbps, best)
+    return best
+
+
+@inner
+def _larger_side(low: int, high: int, cut_low: int, cut_high: int, least: int) -> tuple[int, int]:
+    if max(cut_low - low, high - cut_high) < least:
+        return low, low
+    return (low, cut_low) if cut_low - low >= high - cut_high else (cut_high, high)
+
+
+@inner
+def _try_band(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, rivals: Ints, node: int, low: int, high: int,
+    spare_mbps: float, overflow_mbps: float,
+) -> bool:  # fmt: skip
+    """Make the move, and undo it if the neighbours' true loss and the overflow cost more than there is to spare."""
+    was_low, was_high = packing.low[node], packing.high[node]
+    overflow = move(graph, packing, node, low, high)
+    for at in range(len(rivals)):
+        other, other_low, other_high = rivals[at, 0], rivals[at, 1], rivals[at, 2]
+        if (other_low < high) & (other_high > low):
+            kept_low, kept_high = _larger_side(other_low, other_high, low, high, licence.least[other])
+            spare_mbps -= value_mbps(values, graph, other, other_low, other_high, packing.reuse[other])
+            spare_mbps += value_mbps(values, graph, other, kept_low, kept_high, packing.reuse[other])
+            overflow += move(graph, packing, other, kept_low, kept_high)
+    if overflow * overflow_mbps <= spare_mbps:
+        return True
+    move(graph, packing, node, was_low, was_high)
+    for at in range(len(rivals)):
+        if (rivals[at, 1] < high) & (rivals[at, 2] > low):
+            move(graph, packing, rivals[at, 0], rivals[at, 1], rivals[at, 2])
+    return False
+
+
+@inner
+def _visit(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, prospect: Prospect,
+    chance: Chance, overflow_mbps: float, node: int,
+) -> None:  # fmt: skip
+    low, high, reuse = packing.low[node], packing.high[node], packing.reuse[node]
+    stay_mbps = value_mbps(values, graph, node, low, high, reuse) + _luck_mbps(chance) - chance.urge_mbps
+    if graph.keeps_reuse and uniform(chance.stream) < _OTHER_REUSE:
+        reuse = below(chance.stream, graph.reuses)
+    if not licence.reuses[licence.row[node], reuse]:
+        return
+    rivals = find_rivals(graph, licence, values, packing, share, prospect, node, reuse)
+    rooms = find_rooms(graph, packing, prospect, node, overflow_mbps)
+    drawn = _draw_band(graph, values, prospect, chance, rooms, node, reuse, high - low, licence.least[node])
+    unmoved = drawn.low == low and drawn.high == high and reuse == packing.reuse[node]
+    if unmoved or drawn.score_mbps <= stay_mbps - overflow_mbps * prospect.full_in[low:high].sum():
+        return
+    spare_mbps = value_mbps(values, graph, node, drawn.low, drawn.high, reuse) + drawn.luck_mbps - stay_mbps
+    if _try_band(
+        graph, licence, values, packing, prospect.rivals[:rivals], node, drawn.low, drawn.high, spare_mbps,
+        overflow_mbps,
+    ):  # fmt: skip
+        packing.reuse[node] = reuse
+
+
+@kernel
+def _sweep(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, prospect: Prospect,
+    chance: Chance, overflow_mbps: float, sweeps: int,
+) -> None:  # fmt: skip
+    for _ in range(sweeps):
+        for node in range(len(share.nodes)):
+            for _ in range(int(share.visits[node] + uniform(chance.stream)) if share.nodes[node] else 0):
+                _visit(graph, licence, values, packing, share, prospect, chance, overflow_mbps, node)
+
+
+def wander(
+    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, sweeps: int, seed: int
+) -> None:
+    """Go over the share's nodes `sweeps` times."""
+    variates = np.random.default_rng(seed).gumbel(size=_VARIATES + graph.slots)
+    chance = Chance(new_stream(seed), heat.temperature_mbps * variates, heat.temperature_mbps * _URGE)
+    prospect = new_prospect(graph, packing, share)
+    _sweep(graph, licence, values, packing, share, prospect, chance, heat.overflow_mbps, sweeps)

@@ -1,0 +1,180 @@
+"""From the operator's restrictions to what each node may hold, or to an error that names those that contradict."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Bools, Ints
+from satra.errors import InputError
+from satra.frequency.problem import FrequencyProblem
+from satra.model.building import build_radio
+from satra.physics.radio import Radio
+from satra.scenario.restrictions import Restriction, beams_under
+from satra.scenario.settings import Scenario
+
+_ROUNDING_GHZ = 1e-11
+
+
+class Licence(NamedTuple):
+    row: Ints  # by node: its row of the next two
+    allowed: Bools  # by row and place on the axis
+    reuses: Bools  # by row and reuse
+    least: Ints  # by node: the slots of any band that it holds
+    most: Ints
+    fixed: Bools  # by node: it must hold the one band that is left to it
+
+
+class Terms(NamedTuple):
+    """What some restrictions together leave to a beam."""
+
+    allowed: Bools  # by polarization and slot
+    reuses: Bools
+    least: int
+    most: int
+    fixed: bool
+
+
+def _listed(count: int, allowed: Iterable[int] | None, barred: Iterable[int]) -> Bools:
+    numbers = np.arange(count)
+    return (allowed is None or np.isin(numbers, list(allowed))) & ~np.isin(numbers, list(barred))
+
+
+def _slots_left(radio: Radio, restriction: Restriction) -> Bools:
+    slot = np.arange(radio.slots)
+    low_ghz = radio.start_ghz + slot * radio.slot_ghz + _ROUNDING_GHZ
+    high_ghz = low_ghz + radio.slot_ghz - 2 * _ROUNDING_GHZ
+    left = np.ones(radio.slots, bool)
+    if restriction.allowed_ghz is not None:
+        joined: list[list[float]] = []
+        for low, high in sorted(restriction.allowed_ghz):  # a slot may lie across two ranges that meet
+            if joined and low <= joined[-1][1]:
+                joined[-1][1] = max(joined[-1][1], high)
+            else:
+                joined.append([low, high])
+        left &= np.any([(low <= low_ghz) & (high_ghz <= high) for low, high in joined], axis=0)
+    if restriction.allowed_slots is not None:
+        left &= np.any([(first <= slot) & (slot <= last) for first, last in restriction.allowed_slots], axis=0)
+    for low, high in restriction.barred_ghz:
+        left &= (high_ghz < low) | (high < low_ghz)
+    for first, last in restriction.barred_slots:
+        left &= (slot < first) | (last < slot)
+    return left
+
+
+def terms_of(radio: Radio, restrictions: Iterable[Restriction]) -> Terms:
+    allowed, reuses = np.ones((radio.polarizations, radio.slots), bool), np.ones(radio.reuses, bool)
+    least, most, fixed = 1, radio.slots, False
+    for one in restrictions:
+        polarizations = _listed(radio.polarizations, one.allowed_polarizations, one.barred_polarizations)
+        allowed &= polarizations[:, None] & _slots_left(radio, one)
+        reuses &= _listed(radio.reuses, one.allowed_reuses, one.barred_reuses)
+        least, most = max(least, one.least_slots or 1), min(most, one.most_slots or most)
+        if band := one.fixed:
+            slots = _listed(radio.slots, range(band.first_slot, band.first_slot + band.slots), ())
+            allowed &= _listed(radio.polarizations, [band.polarization], ())[:, None] & slots
+            reuses &= _listed(radio.reuses, None if band.reuse is None else [band.reuse], ())
+            least, most, fixed = max(least, band.slots), min(most, band.slots), True
+    return Terms(allowed, reuses, least, most, fixed)
+
+
+def runs_of(allowed: Bools) -> tuple[Ints, Ints, Ints]:
+    """Polarization, first slot and end slot of each run of allowed slots."""
+    edges = np.diff(allowed.astype(np.int8), axis=1, prepend=0, append=0)
+    polarization, first = np.nonzero(edges > 0)
+    return polarization, first, np.nonzero(edges < 0)[1]
+
+
+def _contradiction(terms: Terms) -> str | None:
+    _, first, end = runs_of(terms.allowed)
+    widest = int((end - first).max(initial=0))
+    if terms.least > terms.most:
+        return f"a band must have at least {terms.least} slots and at most {terms.most}"
+    if not widest:
+        return "no slot is left in any polarization"
+    if widest < terms.least:
+        return f"a band must have {terms.least} slots, and the widest room left has {widest}"
+    return None if terms.reuses.any() else "no reuse is left"
+
+
+def _require_consistent(radio: Radio, restrictions: Sequence[Restriction], numbers: list[int], whom: str) -> None:
+    def fault(some: list[int]) -> str | None:
+        return _contradiction(terms_of(radio, [restrictions[number] for number in some]))
+
+    if not fault(numbers):
+        return
+    for number in list(numbers):  # name only those that take part
+        if fault(others := [other for other in numbers if other != number]):
+            numbers = others
+    keys = " and ".join(f"spectrum.restrictions.{number}" for number in numbers)
+    raise InputError(f"{keys}: for {whom}, {fault(numbers)}. Loosen {'one' if len(numbers) > 1 else 'it'}")
+
+
+def _require_within_spectrum(radio: Radio, number: int, one: Restriction) -> None:
+    counts = {"slots": radio.slots, "reuses": radio.reuses, "polarizations": radio.polarizations}
+    named = {
+        f"{side}_{what}": (what, getattr(one, f"{side}_{what}")) for side in ("allowed", "barred") for what in counts
+    }
+    if one.fixed:
+        named["fixed.slots"] = ("slots", [one.fixed.first_slot + one.fixed.slots - 1])
+        named["fixed.reuse"] = ("reuses", [one.fixed.reuse or 0])
+        named["fixed.polarization"] = ("polarizations", [one.fixed.polarization])
+    for key, (what, values) in named.items():
+        if values and np.max(values) >= counts[what]:
+            raise InputError(
+                f"spectrum.restrictions.{number}.{key}: it reaches {np.max(values)}, "
+                f"but the {what} run from 0 to {counts[what] - 1}"
+            )
+    end_ghz = radio.start_ghz + radio.slots * radio.slot_ghz
+    for low, high in (*(one.allowed_ghz or ()), *one.barred_ghz):
+        if low > 1000:
+            raise InputError(
+                f"spectrum.restrictions.{number}: [{low:g}, {high:g}] is not in GHz; "
+                f"the spectrum runs from {radio.start_ghz:g} to {end_ghz:g}"
+            )
+
+
+def check_restrictions(scenario: Scenario) -> None:
+    """Name the contradictions that show before the beams are known."""
+    radio, restrictions = build_radio(scenario), scenario.spectrum.restrictions
+    general = [number for number, one in enumerate(restrictions) if one.for_all_beams]
+    by_target: dict[str, list[int]] = {}
+    for number, one in enumerate(restrictions):
+        _require_within_spectrum(radio, number, one)
+        for terminal in one.terminals or ():
+            by_target.setdefault(f"the beam of terminal {terminal!r}", []).append(number)
+        if one.region:
+            from satra.scenario.regions import read_region  # most plans need no shapely
+
+            read_region(one.region)
+            by_target.setdefault(f"the beams on {one.region.name}", []).append(number)
+    _require_consistent(radio, restrictions, general, "all beams")
+    for numbers, whom in {tuple(numbers): whom for whom, numbers in by_target.items()}.items():
+        _require_consistent(radio, restrictions, sorted({*general, *numbers}), whom)
+
+
+def build_licence(problem: FrequencyProblem, node_beam: Ints) -> Licence:
+    beams, sky, radio = problem.beams, problem.system.sky, problem.system.radio
+    servings = [schedule.satellite for schedule in problem.group_schedules or [problem.schedule]]
+    under = [
+        beams_under(one, beams, problem.member_ids, sky, radio.half_cone_rad, servings) for one in problem.restrictions
+    ]
+    kinds, example, row = np.unique(
+        np.column_stack([beams.slot_set, *under]), axis=0, return_index=True, return_inverse=True
+    )
+    terms = []
+    for kind, beam in zip(kinds, example, strict=True):
+        numbers = np.flatnonzero(kind[1:]).tolist()
+        _require_consistent(radio, problem.restrictions, numbers, describe_beam(problem, beam))
+        one = terms_of(radio, [problem.restrictions[number] for number in numbers])
+        terms.append(one._replace(allowed=(one.allowed & beams.slots_allowed[kind[0]]).ravel()))
+    row = row.ravel()[node_beam].astype(np.int64)
+    allowed, reuses, least, most, fixed = (np.array(column) for column in zip(*terms, strict=True))
+    return Licence(row, allowed, reuses, least[row].astype(np.int64), most[row].astype(np.int64), fixed[row])
+
+
+def describe_beam(problem: FrequencyProblem, beam: int) -> str:
+    """By its number, and by the terminals in it that restrictions name."""
+    ids = problem.member_ids[problem.beams.member_start[beam] : problem.beams.member_start[beam + 1]]
+    named = [repr(one) for one in ids if any(one in (item.terminals or ()) for item in problem.restrictions)]
+    return f"beam {problem.beams.number[beam]}" + (f" (terminal {', '.join(named[:3])})" if named else "")

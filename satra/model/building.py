@@ -1,0 +1,115 @@
+"""From a scenario's keys to the numbers that the stages and the checker work on."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from satra.arrays import Bools, Floats
+from satra.errors import InputError
+from satra.geometry.arc import is_geostationary
+from satra.geometry.orbits import Constellation
+from satra.geometry.sky import Sky, build_sky
+from satra.model.plan import spans
+from satra.model.system import Rules, System
+from satra.physics import flux
+from satra.physics.antenna import beam_pattern_table, dish_diameter_m
+from satra.physics.atmosphere import Climate
+from satra.physics.climate import build_climate
+from satra.physics.modcods import build_ladder
+from satra.physics.radio import Radio
+from satra.scenario.messages import suggestion
+from satra.scenario.settings import Scenario
+
+_NO_BEAM_LIMIT = 2**31
+
+
+def fixed_interference(scenario: Scenario) -> float:
+    """The fixed terms together, as a share of the carrier."""
+    return float(sum(10 ** (-term_db / 10) for term_db in scenario.link.c_over_i_db))
+
+
+def build_radio(scenario: Scenario) -> Radio:
+    payload, spectrum, link = scenario.payload, scenario.spectrum, scenario.link
+    pattern, points_a_sine = beam_pattern_table(payload.half_cone_deg)
+    wavelength_km = 299_792.458e-9 / spectrum.middle_ghz
+    return Radio(
+        start_ghz=float(spectrum.start_ghz),
+        slot_ghz=spectrum.slot_mhz / 1e3,
+        slots=spectrum.slots,
+        reuses=spectrum.reuses,
+        polarizations=spectrum.polarizations,
+        slot_mbaud=spectrum.slot_mhz / (1 + link.roll_off),
+        half_cone_rad=math.radians(payload.half_cone_deg),
+        separation_rad=math.radians(spectrum.separation_deg),
+        beam_power_w=float(min(payload.beam_power_w, payload.power_w)),
+        max_beams=min(payload.max_beams or _NO_BEAM_LIMIT, _NO_BEAM_LIMIT),
+        receiver_k=float(link.noise_temperature_k),
+        peak_gain=10 ** (payload.gain_dbi / 10),
+        gain_km2=10 ** ((payload.gain_dbi - link.losses_db) / 10) * (wavelength_km / (4 * math.pi)) ** 2,
+        pattern=pattern,
+        pattern_points_a_sine=points_a_sine,
+        satellite_scan_exponent=float(payload.scan_exponent),
+        terminal_scan_exponent=float(link.terminal_scan_exponent),
+    )
+
+
+def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Floats:
+    """By step and satellite."""
+    power_w = np.full((scenario.steps, len(constellation.names)), float(scenario.payload.power_w))
+    for at, outage in enumerate(scenario.outages):
+        if outage.satellite not in constellation.names:
+            hint = suggestion(outage.satellite, constellation.names) if len(constellation.names) < 20 else ""
+            hint = hint or f"names are like {constellation.names[0]}"
+            raise InputError(f"outages.{at}.satellite: no satellite {outage.satellite!r}; {hint}")
+        first = max(math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step), 0)
+        end = max(math.ceil((outage.end - scenario.start) / scenario.step), 0) if outage.end else scenario.steps
+        during_w = power_w[first:end, constellation.names.index(outage.satellite)]
+        during_w[:] = np.minimum(during_w, outage.power_w)
+    return power_w
+
+
+def _slots_touching(radio: Radio, bands_ghz: Iterable[tuple[float, float]]) -> Bools:
+    edges_ghz, touched = radio.start_ghz + radio.slot_ghz * np.arange(radio.slots + 1), np.zeros(radio.slots, bool)
+    for low_ghz, high_ghz in bands_ghz:
+        touched |= (edges_ghz[:-1] < high_ghz - 1e-9) & (edges_ghz[1:] > low_ghz + 1e-9)
+    return touched
+
+
+def _build_rules(scenario: Scenario, sky: Sky, radio: Radio) -> Rules:
+    regulation = scenario.regulation
+    arc_bands_ghz = [(0, math.inf)] if regulation.geo_arc_bands_ghz is None else regulation.geo_arc_bands_ghz
+    rows = [
+        (*one.band_ghz, flux.ANY_ORBIT, one.reference_mhz, one.low_dbw_m2, one.high_dbw_m2) for one in regulation.pfd
+    ]
+    limits = np.array(rows, float).reshape(-1, 6)
+    if regulation.pfd_preset:
+        fixed = np.array([is_geostationary(tuple(position)) for position in sky.knots_km[0]])
+        preset = flux.article_21_limits(int((~fixed).sum()))
+        orbits = [flux.ANY_ORBIT, *np.where(fixed, flux.GEOSTATIONARY, flux.MOVING)]
+        limits = np.concatenate([limits, preset[np.isin(preset[:, flux.ORBIT], orbits)]])
+    arc_slots = _slots_touching(radio, arc_bands_ghz if regulation.geo_arc_deg else [])
+    return Rules(math.radians(regulation.geo_arc_deg or 0), arc_slots, limits)
+
+
+def unlimited_bands_ghz(system: System) -> list[list[float]]:
+    """The parts of the spectrum that no flux limit touches."""
+    radio, limits = system.radio, system.regulation.flux_limits
+    _, first, end = spans(~_slots_touching(radio, limits[:, [flux.FROM_GHZ, flux.TO_GHZ]].tolist())[None])
+    return list(np.round(radio.start_ghz + radio.slot_ghz * np.stack([first, end], axis=1), 6).tolist())
+
+
+def build_system(scenario: Scenario, constellation: Constellation) -> System:
+    ladder = build_ladder(scenario.link.margin_db, fixed_interference(scenario), scenario.link.output_backoff)
+    if not len(ladder.cost):
+        raise InputError("link.c_over_i_db: with link.margin_db, these terms alone keep every MODCOD from closing")
+    step_s = scenario.step.total_seconds()
+    sky = build_sky(constellation, scenario.start.timestamp(), step_s, scenario.steps)
+    radio, power_w = build_radio(scenario), satellite_power_w(scenario, constellation)
+    return System(sky, radio, ladder, power_w, step_s, _build_rules(scenario, sky, radio))
+
+
+def climate_at(scenario: Scenario, lat_deg: Floats, lon_deg: Floats) -> Climate:
+    spectrum, link = scenario.spectrum, scenario.link
+    dish_m = dish_diameter_m(link.terminal_gain_dbi, spectrum.middle_ghz)
+    return build_climate(lat_deg, lon_deg, (spectrum.start_ghz, spectrum.end_ghz), link.availability_percent, dish_m)

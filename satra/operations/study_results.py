@@ -1,0 +1,137 @@
+"""A study's table of runs, its statistics or ranking, and its plot."""
+
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from satra.operations.diff import compare
+from satra.operations.study import RUNS, Case
+from satra.runs.folder import write_bytes, write_table
+from satra.runs.run import Run
+
+PLOT = "study.png"
+_FIGURES = (
+    "served_percent",
+    "fifth_percentile_served_percent",
+    "terminals_on_air_percent",
+    "mean_power_w",
+    "handovers_per_beam_hour",
+    "seconds",
+)
+_MOST_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Results:
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+    shown: list[str]  # the summary's columns that fit a terminal
+    png: bytes
+
+    @property
+    def failures(self) -> list[str]:
+        return list(self.runs.error.dropna())
+
+    def as_text(self) -> str:
+        head = self.summary[self.shown].head(_MOST_SHOWN)
+        head = head.rename(columns={"served_percent_mean": "served_percent", "served_percent_std": "std"})
+        lines = [head.to_string(index=False, float_format="{:,.3f}".format, na_rep="-")]
+        if len(self.summary) > len(head):
+            lines.append(f"and {len(self.summary) - len(head):,} more in summary.parquet")
+        if self.failures:
+            lines.append(f"{len(self.failures):,} of {len(self.runs):,} runs failed:")
+        return "\n".join([*lines, *(f"  {error}" for error in list(dict.fromkeys(self.failures))[:_MOST_SHOWN])])
+
+    def as_json(self) -> dict[str, Any]:
+        rows = json.loads(self.summary.to_json(orient="records"))
+        return {"runs": len(self.runs), "failed": len(self.failures), "summary": rows}
+
+    def write(self, out: Path) -> None:
+        write_table(out, "study", self.runs)
+        write_table(out, "summary", self.summary)
+        write_bytes(out / PLOT, self.png)
+
+
+def _row(case: Case, out: Path) -> dict[str, Any]:
+    if case.error or not case.trial:
+        return {"valid": False, "error": case.error, "run": None}
+    run = Run(out / RUNS / case.trial.name)
+    numbers = {name: value for name, value in run.summary.items() if isinstance(value, int | float)}
+    error = None if run.summary["valid"] else f"{case.trial.name} fails its check: {run.summary['faults']}"
+    return numbers | {"seconds": run.manifest["seconds"], "error": error, "run": f"{RUNS}/{case.trial.name}"}
+
+
+def _label_column(values: list[Any]) -> list[Any]:
+    """A column has one type, so values of mixed kinds become text."""
+    if all(type(value) in (int, float) for value in values):
+        return values
+    return [value if isinstance(value, str) else json.dumps(value, default=str) for value in values]
+
+
+def _runs_table(cases: list[Case], out: Path) -> pd.DataFrame:
+    labels = pd.DataFrame({key: _label_column([case.labels[key] for case in cases]) for key in cases[0].labels})
+    rows = pd.DataFrame([_row(case, out) for case in cases]).astype({"error": "string", "run": "string"})
+    return labels.join(rows.reindex(columns=list(dict.fromkeys([*_FIGURES, *rows.columns]))))
+
+
+def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
+    """Over the valid runs of one combination."""
+    good = runs[runs.valid]
+    spread = {f"{name}_{how}": good[name].agg(how) for name in _FIGURES for how in ("mean", "std", "min", "max")}
+    best = good.run[good.served_percent.idxmax()] if len(good) else None
+    return {"runs": len(good), "failed": len(runs) - len(good), **spread, "best_run": best}
+
+
+def _dot_chart(names: list[str], means: pd.Series, dots: list[pd.Series], axis_label: str) -> bytes:
+    """A row for each name, with a mark at its mean and a dot for each run."""
+    figure = Figure(figsize=(8, 1.2 + 0.3 * len(names)), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    for row, values in enumerate(dots):
+        axes.plot(values, [row] * len(values), "o", color="#4477aa", alpha=0.5)
+    axes.plot(means, range(len(names)), "|", color="#cc3311", markersize=16, markeredgewidth=2)
+    axes.set_yticks(range(len(names)), [name[:70] for name in names], parse_math=False)
+    axes.set(xlabel=axis_label, ylim=(len(names) - 0.5, -0.5))
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.grid(alpha=0.3)
+    figure.savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()
+
+
+def sweep_results(cases: list[Case], out: Path) -> Results:
+    runs, keys = _runs_table(cases, out), [key for key in cases[0].labels if key != "seed"]
+    groups = [group for _, group in runs.groupby(keys, sort=False)] if keys else [runs]
+    labels = [{key: group[key].iloc[0] for key in keys} for group in groups]
+    summary = pd.DataFrame([label | _statistics(group) for label, group in zip(labels, groups, strict=True)])
+    names = [", ".join(f"{key}={value}" for key, value in label.items()) or "all runs" for label in labels]
+    dots = [group.served_percent[group.valid] for group in groups[:_MOST_SHOWN]]
+    means = summary.served_percent_mean.head(_MOST_SHOWN)
+    png = _dot_chart(names[:_MOST_SHOWN], means, dots, "Demand served (%): each run, and the mean")
+    return Results(runs, summary, [*keys, "runs", "served_percent_mean", "served_percent_std", "best_run"], png)
+
+
+def _harm(intact: Path, replanned: Path) -> dict[str, float]:
+    changes = compare(intact, replanned)
+    before, after = changes.totals["served_percent"]
+    return {
+        "lost_points": round(before - after, 3),
+        "terminals_served_less": changes.counts["served_less"],
+        "terminals_darker": changes.counts["dark"],
+        "undisturbed_percent": changes.undisturbed_percent,
+    }
+
+
+def outage_results(cases: list[Case], out: Path) -> Results:
+    """The first case is the intact plan. The summary ranks the others, worst first."""
+    runs = _runs_table(cases, out).assign(satellite=[case.labels["satellite"] for case in cases])
+    harm = {run: _harm(out / runs.run[0], out / run) for run in runs.run.dropna().unique()}
+    runs = runs.join(pd.DataFrame.from_dict(harm, orient="index"), on="run")
+    shown = ["satellite", "served_percent", *harm[runs.run[0]], "run"]
+    ranking = runs[1:].sort_values("lost_points", ascending=False, kind="stable", na_position="first")
+    worst = ranking.head(_MOST_SHOWN)
+    png = _dot_chart(list(worst.satellite), worst.lost_points, [], "Points of served demand lost without the satellite")
+    return Results(runs, ranking[[*shown, "valid"]].reset_index(drop=True), shown, png)

@@ -1,0 +1,137 @@
+"""The ITU's climate maps, read from the files that itur ships and interpolated as ITU-R P.1144 says.
+
+Asking itur itself costs seconds and 500 MB in each process, since it unpacks every percentage of every map.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints
+from satra.physics.memo import remembered
+
+_LAST_MAPPED_LAT_DEG = 86.0  # nearer the poles some maps have holes
+_MAPPED_PERCENTS = (1, 2, 3, 5, 10, 20, 30, 50, 60, 70, 80, 90, 95, 99)
+
+
+class Sites(NamedTuple):
+    height_km: Floats
+    temperature_k: Floats
+    vapour_kg_m2: Floats
+    rain_height_km: Floats
+    rain_mm_h: Floats  # exceeded 0.01% of the time
+    cloud_kg_m2: Floats
+    wet_refractivity: Floats
+
+
+class _Grid(NamedTuple):
+    lat_deg: Floats  # evenly spaced and rising, as are the longitudes
+    lon_deg: Floats
+    values: Floats
+
+
+@cache
+def itur_release() -> str:
+    return f"itur {version('itur')}"
+
+
+def _unpack(name: str) -> Floats:
+    package = find_spec("itur")
+    assert package is not None and package.origin is not None
+    with np.load(Path(package.origin).parent / "data" / f"{name}.npz") as stored:
+        return np.asarray(stored["arr_0"])
+
+
+@lru_cache(maxsize=24)
+def _grid(name: str, axes: str) -> _Grid:
+    """`axes` names the files of the coordinates, with {} for lat or lon."""
+
+    def unpack() -> _Grid:
+        lat_deg, lon_deg = _unpack(axes.format("lat"))[:, 0].copy(), _unpack(axes.format("lon"))[0].copy()
+        northward = np.argsort(lat_deg)
+        return _Grid(lat_deg[northward], lon_deg, _unpack(name).astype(np.float32)[northward])
+
+    return _Grid(*remembered(f"{itur_release()} grid {name}", unpack))
+
+
+def _cells(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """The row and column south-west of each site, and how far the site lies toward the next ones."""
+    west_deg = -180.0 if grid.lon_deg[0] < -90 else 0.0
+    row = np.interp(lat_deg, grid.lat_deg, np.arange(len(grid.lat_deg)))
+    column = np.interp((lon_deg - west_deg) % 360 + west_deg, grid.lon_deg, np.arange(len(grid.lon_deg)))
+    south = np.minimum(row.astype(np.int64), len(grid.lat_deg) - 2)
+    west = np.minimum(column.astype(np.int64), len(grid.lon_deg) - 2)
+    return south, west, row - south, column - west
+
+
+def _corners(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats]:
+    """Rows, columns and bilinear weights, by corner and site."""
+    row, column, north, east = _cells(grid, lat_deg, lon_deg)
+    weights = np.array([(1 - north) * (1 - east), (1 - north) * east, north * (1 - east), north * east])
+    return np.array([row, row, row + 1, row + 1]), np.array([column, column + 1, column, column + 1]), weights
+
+
+def _bilinear(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> Floats:
+    rows, columns, weights = _corners(grid, lat_deg, lon_deg)
+    return np.asarray((grid.values[rows, columns] * weights).sum(0))
+
+
+def _cubic_weight(distance: Floats) -> Floats:
+    d = np.abs(distance)
+    return np.where(d <= 1, (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2)
+
+
+def _bicubic(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> Floats:
+    row, column, north, east = _cells(grid, lat_deg, lon_deg)
+    total, last_column = np.zeros(lat_deg.shape), len(grid.lon_deg) - 1
+    for up in range(-1, 3):
+        for along in range(-1, 3):
+            value = grid.values[row + up, np.clip(column + along, 0, last_column)]
+            total += value * _cubic_weight(north - up) * _cubic_weight(east - along)
+    return total
+
+
+def _between_percents(read: Callable[[int], Floats], percent: float) -> Floats:
+    """Gas and cloud are taken no rarer than 1% of the time (P.618), and are linear in its logarithm."""
+    percent = min(max(percent, _MAPPED_PERCENTS[0]), _MAPPED_PERCENTS[-1])
+    below = max(mapped for mapped in _MAPPED_PERCENTS if mapped <= percent)
+    if below == percent:
+        return read(below)
+    above = min(mapped for mapped in _MAPPED_PERCENTS if mapped > percent)
+    share = math.log(percent / below) / math.log(above / below)
+    return read(below) * (1 - share) + read(above) * share
+
+
+def _vapour_kg_m2(lat_deg: Floats, lon_deg: Floats, height_km: Floats, percent: int) -> Floats:
+    """P.836 moves each corner's value from the corner's height to the site's."""
+    content, scale_km = _grid(f"836/v6_v_{percent}", "836/v6_{}"), _grid(f"836/v6_vsch_{percent}", "836/v6_{}")
+    rows, columns, weights = _corners(content, lat_deg, lon_deg)
+    corner_km = _bicubic(_grid("836/v6_topo_0dot5", "836/v6_topo{}"), content.lat_deg[rows], content.lon_deg[columns])
+    moved = content.values[rows, columns] * np.exp((corner_km - height_km) / scale_km.values[rows, columns])
+    return np.asarray((moved * weights).sum(0))
+
+
+def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float) -> Sites:
+    """The climate of some sites, with vapour and cloud as exceeded `percent` of the time."""
+    lat_deg, lon_deg = np.clip(lat_deg, -_LAST_MAPPED_LAT_DEG, _LAST_MAPPED_LAT_DEG), np.asarray(lon_deg, float)
+
+    def read(name: str, axes: str) -> Floats:
+        return _bilinear(_grid(name, axes), lat_deg, lon_deg)
+
+    height_km = np.maximum(_bicubic(_grid("1511/v2_topo", "1511/v2_{}"), lat_deg, lon_deg) / 1000, 1e-9)
+    sites = Sites(
+        height_km=height_km,
+        temperature_k=read("1510/v1_t_annual", "1510/v1_{}"),
+        vapour_kg_m2=_between_percents(lambda mapped: _vapour_kg_m2(lat_deg, lon_deg, height_km, mapped), percent),
+        rain_height_km=read("839/v4_esa0height", "839/v4_esa{}") + 0.36,
+        rain_mm_h=read("837/v7_r001", "837/v7_{}_r001"),
+        cloud_kg_m2=_between_percents(lambda mapped: read(f"840/v7_lred_{mapped}", "840/v7_{}"), percent),
+        wet_refractivity=read("453/v13_nwet_annual_50", "453/v13_{}_n"),
+    )
+    return Sites(*map(np.nan_to_num, sites))

@@ -1,0 +1,66 @@
+"""The options, and the search from start to end."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from satra.model.beams import Placement
+from satra.model.search import Result, Search
+from satra.placement.common.options import BeamOptions
+from satra.placement.merge.keeping import keep_earlier
+from satra.placement.merge.merging import build_ground, merge_beams
+from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams, placement_from
+
+_LEAST_TRIAL_EFFORT = 0.3
+_ALIKE = 0.02  # placements this close in their number of beams are not worth a trial each
+_FEWEST_BEAMS_SLOTS = 1e3
+_NEAR_TIE = 0.01
+
+
+class Options(BeamOptions):
+    overheads_slots: list[Annotated[float, Field(ge=0)]] = Field(
+        [0.2, 1.0], min_length=1, description="What a beam costs for being one; each value is tried"
+    )
+
+
+def _unlike(beams: list[int]) -> list[int]:
+    """The indices of the counts that differ from every one kept before them."""
+    kept: list[int] = []
+    for at, count in enumerate(beams):
+        if all(abs(count - beams[other]) > _ALIKE * beams[other] for other in kept):
+            kept.append(at)
+    return kept
+
+
+def _likely_best(beams: list[int], worth_mbps: list[float]) -> int:
+    """A full search gains more on a rough one the more beams there are, so a near tie goes to the most."""
+    near = [at for at, worth in enumerate(worth_mbps) if worth >= (1 - _NEAR_TIE) * max(worth_mbps)]
+    return max(near, key=lambda at: beams[at])
+
+
+def solve(problem: PlacementProblem, options: Options, search: Search[Placement]) -> Result[Placement]:
+    if not len(problem.placeable):
+        return Result(no_beams(problem))
+    radius_km = options.radius_km or nadir_radius_km(problem.system)
+    ground, overheads = build_ground(problem, radius_km, options.most_mbps), list(options.overheads_slots)
+    if problem.system.radio.max_beams < len(problem.placeable):
+        overheads.append(_FEWEST_BEAMS_SLOTS)
+    if search.effort < _LEAST_TRIAL_EFFORT:
+        overheads = [float(np.median(overheads))]
+    if search.earlier is not None:
+        kept = keep_earlier(problem, ground, overheads, search.earlier, search.map)
+        return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})
+    found = search.map(merge_beams, ground, overheads)
+    unlike = _unlike([len(centres_km) for centres_km, _ in found])
+    tried = [placement_from(problem, *found[at]) for at in unlike]
+    search.progress(0.2)
+    worth_mbps = problem.judge(tried) if len(tried) > 1 else []
+    best = _likely_best([len(placement.number) for placement in tried], worth_mbps) if worth_mbps else 0
+    figures = {
+        "radius_km": round(radius_km, 2),
+        "overhead_slots": overheads[unlike[best]],
+        "beams_tried": [len(placement.number) for placement in tried],
+        "worth_tried_mbps": [round(worth) for worth in worth_mbps],
+    }
+    return Result(tried[best], figures)

@@ -1,0 +1,9 @@
+"""Power by the genetic algorithm of Paris et al.; see `evolution.py`. Each carrier fills its band.
+
+Fitness is the unmet demand at each beam's worst terminal under equal powers; the final MODCODs come from
+every terminal.
+"""
+
+from satra.power.genetic.method import Options, solve
+
+__all__ = ["Options", "solve"]

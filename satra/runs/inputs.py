@@ -1,0 +1,92 @@
+"""Reads and checks all that a scenario names, and makes the copies that let a run stand alone."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from satra.geometry.orbits import Constellation
+from satra.model.building import build_system
+from satra.model.demand import build_terminals
+from satra.model.system import Terminals
+from satra.scenario.constellation import build_constellation, flying_sets, matching_sets
+from satra.scenario.elements import elements_csv
+from satra.scenario.files import read_bytes
+from satra.scenario.fixed_beams import brings_bands, given_bands
+from satra.scenario.limits import check_plan_size
+from satra.scenario.loading import scenario_text
+from satra.scenario.restrictions import require_known_terminals
+from satra.scenario.settings import Scenario
+from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
+from satra.scenario.sites.terminals import Sites, clean_csv, clean_sites, format_of_clean
+
+SCENARIO, USERS, GATEWAYS, ELEMENTS = "scenario.yaml", "users.csv", "gateways.csv", "constellation-elements.csv"
+_CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS, "constellation.elements": ELEMENTS}
+
+
+class Inputs(NamedTuple):
+    files: dict[str, bytes]  # by their names in the run folder
+    notes: list[str]  # what was assumed, skipped or left out: for the user's eyes and the manifest
+
+
+def _with_local_files(node: Any, files: dict[str, bytes], key: str = "") -> Any:
+    """A dumped scenario whose paths name copies in the run folder. The copies go into `files`."""
+    if isinstance(node, dict):
+        return {name: _with_local_files(value, files, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
+    if isinstance(node, list):
+        return [_with_local_files(item, files, f"{key}.{at}") for at, item in enumerate(node)]
+    if not isinstance(node, Path):
+        return node
+    name = _CLEAN_COPIES.get(key, key.replace(".", "-") + node.suffix.lower())
+    if name not in files:
+        files[name] = read_bytes(node, f"the file of key {key}")
+    return name
+
+
+def _take_constellation(scenario: Scenario, inputs: Inputs) -> Constellation:
+    settings = scenario.constellation
+    sets, read_notes = matching_sets(settings)
+    satellites = len(sets) + len(settings.geostationary) + sum(shell.satellites for shell in settings.shells)
+    check_plan_size(satellites, scenario.steps, scenario.horizon)
+    sets, flight_notes = flying_sets(sets, scenario.start, scenario.horizon)
+    inputs.notes.extend(read_notes + flight_notes)
+    if sets:
+        inputs.files[ELEMENTS] = elements_csv(sets)
+    return build_constellation(settings, sets)
+
+
+def _take_sites(sites: Sites, name: str, inputs: Inputs) -> dict[str, Any]:
+    """Returns the format of the copy."""
+    inputs.files[name] = clean_csv(sites.table)
+    inputs.notes.extend(sites.notes)
+    if len(sites.skipped):
+        inputs.files[f"skipped-{name}"] = clean_csv(sites.skipped)
+        inputs.notes.append(f"The run's skipped-{name} lists every row that was skipped")
+    return format_of_clean(sites.table).model_dump()
+
+
+def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Sites:
+    site_format = scenario.users_format
+    if users is not None or scenario.users is None:  # a program's table, or a beam at nadir, may well mean 0, 0
+        site_format = site_format.model_copy(update={"trust_coordinates": True})
+    return clean_sites(scenario.terminal_file if users is None else users, site_format)
+
+
+def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Terminals]:
+    """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
+    inputs, stored = Inputs({}, []), scenario.model_dump()
+    constellation = _take_constellation(scenario, inputs)
+    terminals = asked_terminals(scenario, users)
+    ids = set(terminals.table.id)
+    stored["users_format"] = _take_sites(terminals, USERS, inputs)
+    if scenario.gateways:
+        gateways = clean_sites(scenario.gateways, scenario.gateways_format, GATEWAY_SITES)
+        stored["gateways_format"] = _take_sites(gateways, GATEWAYS, inputs)
+        ids.update(gateways.table.id)
+    require_known_terminals(scenario.spectrum.restrictions, ids)
+    build_system(scenario, constellation)
+    if brings_bands(scenario, terminals.table):
+        given_bands(scenario, terminals.table)
+    local = Scenario.model_validate(_with_local_files(stored, inputs.files))
+    inputs.files[SCENARIO] = scenario_text(local).encode()
+    return inputs, build_terminals(scenario, terminals.table)

@@ -1,0 +1,1 @@
+"""Reads files of terminals and gateways as people save them."""

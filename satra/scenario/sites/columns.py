@@ -1,0 +1,172 @@
+"""Finds a table's header, and which of its columns is which."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from satra.errors import InputError
+from satra.scenario.messages import suggestion
+from satra.scenario.sites.cells import cell_text, rate_exponent
+from satra.scenario.sites.settings import OPTIONAL, SiteFormat
+
+Row = Sequence[Any]
+HEAD_ROWS = 200  # a header is looked for this far down
+
+_THINGS = ("terminal", "site", "user", "station", "gateway", "vsat", "ut", "location", "beam")
+_NAMES = {
+    "id": {"id", "identifier", "uid", *(f"{thing}id" for thing in _THINGS)},
+    "lat": {"lat", "latitude", "latitud", "latitudine", "breite", "breitengrad", "широта", "纬度", "緯度"},
+    "lon": {"lon", "long", "lng", "longitude", "longitud", "longitudine", "langengrad", "долгота", "经度", "経度"},
+    "demand_mbps": {"demand", "demanda", "demande", "bedarf", "throughput", "traffic", "datarate", "bandwidth"},
+    "customer": {"customer"},
+    "class": {"class"},
+    "priority": {"priority"},
+    "committed_mbps": {"committed", "committedrate", "cir"},
+    "gain_dbi": {"gain"},
+}  # fmt: skip
+_LABELS = {"name", "code", *_THINGS, *(thing + word for thing in _THINGS for word in ("name", "code"))}
+_UNIT_WORD = r"in|deg|degrees?|decimal|dd|dms|wgs|84|[nsew]|north|south|east|west|dbi|[kmgt]?(bps|bits?|b)|ps"
+_NOT_DEMAND = {"committed", "cir", "up", "uplink", "upload", "ul", "return", "rtn", "served", "min", "original"}
+_NOT_POSITION = {"min", "minutes", "max", "sec", "seconds", "dir", "direction", "hemisphere", "ref", "original"}
+
+
+def words(name: str) -> list[str]:
+    plain = "".join(sign for sign in unicodedata.normalize("NFKD", name) if not unicodedata.combining(sign))
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold())
+
+
+def _stem(name: str) -> str:
+    return "".join(word for word in words(name) if not re.fullmatch(_UNIT_WORD, word))
+
+
+def is_label(name: str) -> bool:
+    """Whether a column may serve as the id, provided that it tells the rows apart."""
+    return _stem(name) in _LABELS
+
+
+def _fit(role: str, name: str) -> int:
+    """How surely a column's name means `role`: 0 for not at all."""
+    if words(name) == words(role):
+        return 5 if name == role else 4
+    if _stem(name) in _NAMES[role]:
+        return 3
+    found = set(words(name))
+    if role in ("lat", "lon") and not found & _NOT_POSITION:
+        other, axis = ("lon", "y") if role == "lat" else ("lat", "x")
+        if found & (_NAMES[role] - {"long"}) and not found & _NAMES[other]:
+            return 2
+        return int(_stem(name) == axis or (role == "lon" and words(name)[-1:] == ["long"]))
+    if role == "demand_mbps" and not found & _NOT_DEMAND:
+        return 3 if rate_exponent(name) is not None else int("demand" in found and not found & {"unit", "units"})
+    return 0
+
+
+def _candidates(role: str, names: list[str], site_format: SiteFormat) -> list[list[int]]:
+    """The best readings of a role. Each is one column, or the several that an angle is spread over."""
+    if role not in site_format.columns:
+        fits = [_fit(role, name) if len(name) < 200 else 0 for name in names]
+        best = max(fits, default=0)
+        return [[at] for at, fit in enumerate(fits) if fit == best > 0]
+    given = site_format.columns[role]
+    if isinstance(given, list):
+        parts = [_named(part, names) for part in given]
+        return [[part[0] for part in parts]] if all(parts) else []
+    return [] if given is None else [[at] for at in _named(given, names)]
+
+
+def _named(given: str | int, names: list[str]) -> list[int]:
+    if isinstance(given, int):
+        return [given - 1] if given <= len(names) else []
+    exact = [at for at, name in enumerate(names) if name == given]
+    return exact or [at for at, name in enumerate(names) if words(name) == words(given)]
+
+
+def assign_roles(
+    names: list[str], roles: Sequence[str], site_format: SiteFormat, source: str, key: str
+) -> dict[str, list[int]]:
+    """The positions of the columns of each role that the table has."""
+    found: dict[str, list[int]] = {}
+    for role in sorted(roles, key=lambda role: role not in site_format.columns):
+        given = site_format.columns.get(role)
+        taken = set() if given else {at for columns in found.values() for at in columns}
+        readings = _candidates(role, ["" if at in taken else name for at, name in enumerate(names)], site_format)
+        if len(readings) > 1:
+            rivals = " or ".join(f"{names[at]!r} (column {at + 1})" for at, *_ in readings)
+            raise InputError(f"{source}: {role} could be {rivals}. Set {key}.columns.{role} to one name or number")
+        if readings:
+            found[role] = readings[0]
+        elif given:
+            raise no_position(source, names, site_format, key)
+    if "lat" not in found or "lon" not in found:
+        raise no_position(source, names, site_format, key)
+    return found
+
+
+def _absent(source: str, names: list[str], site_format: SiteFormat, key: str) -> InputError | None:
+    for role, given in site_format.columns.items():
+        for part in given if isinstance(given, list) else [given]:
+            if part is not None and not _named(part, names):
+                advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
+                return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
+    return None
+
+
+def no_position(source: str, row: Row, site_format: SiteFormat, key: str) -> InputError:
+    """`row` is the likeliest header."""
+    names = [cell_text(cell).strip()[:60] for cell in row]
+    return _absent(source, names, site_format, key) or InputError(
+        f"{source}: no columns of latitude and longitude found among {', '.join(map(repr, names[:30]))}. Name them, "
+        f"or number them from 1, in {key}.columns, such as {{lat: 3, lon: 4}}"
+    )
+
+
+def free_name(name: str, taken: set[str]) -> str:
+    """A name for a carried column that no reader will take for one of satra's own."""
+    if name in taken or any(_fit(role, name) for role in OPTIONAL):
+        name += "_original"
+    return next(one for count in range(1, len(taken) + 2) if (one := name + f"_{count}" * (count > 1)) not in taken)
+
+
+def position_columns(row: Row, site_format: SiteFormat) -> tuple[int, int] | None:
+    """Where latitude and longitude would be, if this row were the header."""
+    names = [cell_text(cell).strip() for cell in row]
+    lat = _candidates("lat", names, site_format) if len(names) > 1 else []
+    lon = lat and _candidates("lon", names, site_format)
+    return (lat[0][0], lon[0][0]) if lon and lat[0][0] != lon[0][0] else None
+
+
+def _numbers_at(row: Row, columns: tuple[int, int]) -> list[bool]:
+    cells = [cell_text(row[at]) if at < len(row) else "" for at in columns]
+    return [bool(re.match(r"\W*[NSEWnsew]?\W*\d[\d\W]*(?:[A-Za-z]{1,5}[\d\W]*){0,4}$", cell[:60])) for cell in cells]
+
+
+def has_position(row: Row, columns: tuple[int, int]) -> bool:
+    return all(_numbers_at(row, columns))
+
+
+def _header_above_numbered(rows: Sequence[Row], columns: tuple[int, int]) -> tuple[int | None, int] | None:
+    first = next((at for at, row in enumerate(rows) if any(_numbers_at(row, columns))), None)
+    if first is None:
+        return None
+    for at, row in enumerate(rows[:first]):
+        if len(row) >= max(len(rows[first]), max(columns) + 1) and not cell_text(row[0]).startswith("#"):
+            named = all(cell_text(row[column]).strip().lower() not in ("", "null", "nan", "n/a") for column in columns)
+            return (at, at + 1) if named else (None, at)
+    return None, first
+
+
+def find_header(rows: Sequence[Row], site_format: SiteFormat) -> tuple[int | None, int] | None:
+    """The header's row, which is None in a table without one, and the first row of the body."""
+    given = [site_format.columns.get(role) for role in ("lat", "lon")]
+    lat, lon = (one[0] if isinstance(one, list) else one for one in given)
+    if isinstance(lat, int) and isinstance(lon, int):
+        return _header_above_numbered(rows, (lat - 1, lon - 1))
+    header, columns = None, None
+    for at, row in enumerate(rows):
+        if columns and any(_numbers_at(row, columns)):
+            break
+        # A title may speak of latitude and longitude too, so the last such row before the numbers counts.
+        if found := position_columns(row, site_format):
+            header, columns = at, found
+    return None if header is None else (header, header + 1)

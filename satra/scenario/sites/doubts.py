@@ -1,0 +1,60 @@
+"""Rows that are in range, and yet are probably not what was meant."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from satra.arrays import Floats
+from satra.scenario.sites.columns import words
+
+_FEWEST_FOR_A_REGION = 8
+_FAR_DEG = 10.0
+
+
+def _swapped(lat: Floats, lon: Floats) -> list[int]:
+    """Rows far from the region that holds most of the list, which a swap would put inside it."""
+    places = np.column_stack([lat, lon])
+    known = places[np.isfinite(places).all(axis=1)]
+    if len(known) < _FEWEST_FOR_A_REGION:
+        return []
+    low, high = np.percentile(known, [15, 85], axis=0)
+    size = float(np.max(high - low))
+
+    def outside_deg(points: Floats) -> Floats:
+        return np.asarray(np.maximum(low - points, points - high).max(axis=1))
+
+    far = outside_deg(places) > max(_FAR_DEG, 2 * size)
+    return list(np.flatnonzero(far & (outside_deg(places[:, ::-1]) <= size / 2)).tolist())
+
+
+def doubtful_rows(lat: Floats, lon: Floats) -> dict[int, str]:
+    """By the row's position."""
+    doubts = dict.fromkeys(_swapped(lat, lon), "lat and lon seem swapped: the other way round it is among the rest")
+    return doubts | dict.fromkeys(np.flatnonzero((lat == 0) & (lon == 0)).tolist(), "at 0, 0, as unknown places are")
+
+
+def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
+    """A coordinate, and a carried column that seems to hold its hemisphere or its minutes."""
+    for role, letters in (("lat", {"n", "s", "north", "south"}), ("lon", {"e", "w", "east", "west"})):
+        unsigned, whole = not (sites[role] < 0).any(), not (sites[role] % 1 > 0).any()
+        for name in sites.select_dtypes(exclude="number").columns.drop(["id", "customer", "class"], errors="ignore"):
+            if unsigned and sites[name].iloc[0].lower() in letters | {""}:
+                found = set(sites[name].str.lower().unique()) - {""}
+                if found <= letters and found & {"s", "w", "south", "west"}:
+                    return role, name
+            if whole and {"min", "minutes"} & set(words(name)) and any(word.startswith(role) for word in words(name)):
+                return role, name
+    return None
+
+
+def ends_in_totals(sites: pd.DataFrame) -> bool:
+    """A spreadsheet's row of sums may add up the coordinates too, to something in range."""
+    last, lat = sites.iloc[-1], sites.lat.to_numpy()
+    labelled = any(re.match(r"(?i)(grand )?(total|sum|summe|gesamt)s?\b", str(cell)) for cell in last)
+    return labelled and len(lat) > 1 and bool(np.isnan(lat[-1]) or np.isclose(lat[-1], np.nansum(lat[:-1]), atol=0.01))
+
+
+def seems_all_swapped(lat: Floats, lon: Floats) -> bool:
+    """Few lists lie mostly near the poles; those of Asia and the Americas do when their columns are swapped."""
+    return bool(np.median(np.abs(lat)) > 72 and np.abs(lon).max() <= 60)

@@ -1,0 +1,243 @@
+"""Reads terminals and gateways into a clean table: `id` (text), `lat`, `lon`, `demand_mbps`, then other columns.
+
+A file of any format becomes a `RawTable` (site_files, site_grids). Its columns get their roles (site_columns) and
+their values (site_values, site_cells). Here the rows are judged, and all their faults are reported together.
+"""
+
+import csv
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from satra.errors import InputError
+from satra.scenario.files import read_bytes
+from satra.scenario.sites.cells import as_text
+from satra.scenario.sites.columns import assign_roles, free_name, is_label
+from satra.scenario.sites.doubts import doubtful_rows, ends_in_totals, seems_all_swapped, stray_part
+from satra.scenario.sites.files import from_frame, read_table
+from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.settings import NUMERIC, OPTIONAL, REQUIRED, SiteFormat
+from satra.scenario.sites.values import Values
+
+_RANGES = {
+    "lat": (-90.0, 90.0, "from -90 to 90"),
+    "lon": (-180.0, 180.0, "from -180 to 360"),
+    "demand_mbps": (0.0, 1e9, "from 0 to 1e9 Mbps"),
+    "priority": (1e-9, 1e9, "above 0, up to 1e9"),
+    "committed_mbps": (0.0, 1e9, "from 0 to the demand"),
+    "gain_dbi": (0.0, 90.0, "from 0 to 90"),
+}
+_MOST_SHOWN = 20
+Fault = tuple[int, str]  # the row's position, and what is wrong with it
+
+
+class Kind(NamedTuple):
+    what: str
+    key: str  # of the scenario's section that says how to read them
+    roles: tuple[str, ...]
+
+
+TERMINALS = Kind("terminals", "users_format", REQUIRED + OPTIONAL)
+GATEWAYS = Kind("gateways", "gateways_format", ("id", "lat", "lon"))
+
+
+class Sites(NamedTuple):
+    table: pd.DataFrame
+    notes: list[str]
+    skipped: pd.DataFrame  # `place`, `id`, `fault`
+
+
+def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, key: str) -> pd.Series:
+    """Failing a column of ids, one of names that all differ, or else the count of the rows."""
+    if "id" in roles:
+        return as_text(raw.cells[roles["id"][0]])
+    taken = {at for columns in roles.values() for at in columns}
+    for at, name in enumerate(raw.names):
+        if "id" not in site_format.columns and at not in taken and is_label(name):
+            labels = as_text(raw.cells[at])
+            if labels.is_unique and (labels != "").all():
+                roles["id"] = [at]
+                return labels
+    raw.notes.append(f"{raw.source}: no ids, so the rows are numbered from 1; {key}.columns.id names a column")
+    return pd.Series(np.arange(1, len(raw.cells) + 1)).astype("str")
+
+
+def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
+    """Every row, and by column the cells that could not be read."""
+    roles = assign_roles(raw.names, kind.roles, site_format, raw.source, kind.key)
+    sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind.key).reset_index(drop=True)})
+    values, unread = Values(raw, roles, site_format, kind.key), {}
+    for role in kind.roles[1:]:
+        if role in roles and role in NUMERIC:
+            sites[role], unread[role] = values.angles(role) if role in ("lat", "lon") else values.numbers(role)
+        elif role in roles:
+            sites[role] = as_text(raw.cells[roles[role][0]]).array
+        elif role == "demand_mbps":
+            sites[role] = _given_demand_mbps(raw, site_format, kind.key)
+    if "demand_mbps" in roles and site_format.demand_mbps is not None:
+        raw.notes.append(f"{raw.source}: has its own demand, so the {site_format.demand_mbps:g} Mbps given is not used")
+    guessed = {role: raw.names[at] for role, (at, *_) in roles.items() if role not in site_format.columns}
+    if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
+        raw.notes.append(f"{raw.source}: read {', '.join(renamed)}")
+    _carry_others(raw, sites, values.used)
+    return sites, unread
+
+
+def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> float:
+    if site_format.demand_mbps is None:
+        raise InputError(
+            f"{raw.source}: no column of demand among {', '.join(filter(None, raw.names[:30])) or 'its columns'}. Name "
+            f"one in {key}.columns.demand_mbps, or give all one demand with {key}.demand_mbps (--demand-mbps)"
+        )
+    raw.notes.append(f"{raw.source}: no column of demand, so each row is given {site_format.demand_mbps:g} Mbps")
+    return site_format.demand_mbps
+
+
+def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int]) -> None:
+    taken = {*REQUIRED, *OPTIONAL}
+    for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
+        if at in used:
+            continue
+        text = as_text(raw.cells[at])
+        if name or (text != "").any():
+            free = free_name(" ".join(name.split()) or f"column_{at + 1}", taken)
+            if name and free != name:
+                raw.notes.append(f"{raw.source}: column {name!r} is carried along as {free!r}")
+            taken.add(free)
+            sites[free] = text.array
+
+
+def _where(holds: Any) -> list[int]:
+    return list(np.flatnonzero(holds).tolist())
+
+
+def _value_faults(sites: pd.DataFrame, unread: dict[str, dict[int, str]], key: str) -> Iterator[Fault]:
+    for role, cells in unread.items():
+        low, high, span = _RANGES[role]
+        values = sites[role].to_numpy()
+        other = f", or set {key}.columns.{role} to null if it means something else" if role in OPTIONAL else ""
+        yield from ((at, f"{role} {fault}{other}") for at, fault in cells.items())
+        if role in REQUIRED:
+            yield from ((at, f"{role} is missing") for at in _where(np.isnan(values)) if at not in cells)
+        ceiling = np.maximum(sites.demand_mbps.to_numpy(), 0) if role == "committed_mbps" else high
+        could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
+        for at in _where((values < low) | (values > ceiling)):
+            hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
+            yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
+
+
+def _id_faults(ids: pd.Series, raw: RawTable, faulty: set[int], skipping: bool) -> Iterator[Fault]:
+    yield from ((at, "the id is empty") for at in _where(ids == ""))
+    first: dict[str, int] = {}
+    for at, name in ids[ids.duplicated(keep=False) & (ids != "")].items():
+        if not (skipping and at in faulty) and first.setdefault(name, at) != at:
+            yield at, f"id {name[:60]!r} is repeated from {raw.place} {raw.cells.index[first[name]]}"
+
+
+def _listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
+    lines = [f"{raw.source}, {raw.place} {raw.cells.index[at]}: {lead}{text}" for at, text in faults[:_MOST_SHOWN]]
+    return lines + [f"{raw.source}: {lead}and {len(faults) - len(lines):,} more"] * (len(faults) > len(lines))
+
+
+def _row_faults(
+    raw: RawTable, sites: pd.DataFrame, unread: dict[str, dict[int, str]], site_format: SiteFormat, key: str
+) -> list[Fault]:
+    if ends_in_totals(sites):
+        raw.faults[len(sites) - 1] = "seems to be a row of totals"
+    faults = [*raw.faults.items(), *(one for one in _value_faults(sites, unread, key) if one[0] not in raw.faults)]
+    faulty = {at for at, _ in faults}
+    doubts = sorted(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
+    doubts = [(at, doubt) for at, doubt in doubts if at not in faulty]
+    if site_format.trust_coordinates:
+        raw.notes += _listed(doubts, raw, "kept, though ")
+    else:
+        faults += [(at, f"{doubt}. If it is right, set {key}.trust_coordinates") for at, doubt in doubts]
+    repeats = _id_faults(sites.id, raw, {at for at, _ in faults}, site_format.skip_bad_rows)
+    return sorted([*(one for one in repeats if one[0] not in raw.faults), *faults], key=lambda fault: fault[0])
+
+
+def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind = TERMINALS) -> Sites:
+    if isinstance(given, Path):
+        raw = read_table(given, f"the {kind.what}", site_format, kind.key)
+    else:
+        raw = from_frame(given, f"the DataFrame of {kind.what}")
+    if not len(raw.cells):
+        raise InputError(f"{raw.source}: there are no {kind.what}")
+    sites, unread = _understood(raw, site_format, kind)
+    if (stray := stray_part(sites)) and not site_format.trust_coordinates and stray[0] not in site_format.columns:
+        raise InputError(
+            f"{raw.source}: column {stray[1]!r} seems to be a part of {stray[0]}. List the columns of its degrees, "
+            f"minutes, seconds and hemisphere in {kind.key}.columns.{stray[0]}, or name just one there"
+        )
+    faults = _row_faults(raw, sites, unread, site_format, kind.key)
+    bad = [at for at, _ in faults]
+    good = sites.drop(index=bad).reset_index(drop=True)
+    if good.empty or (faults and not site_format.skip_bad_rows):
+        advice = f"Correct these, or set {kind.key}.skip_bad_rows to leave them out" if len(good) else "No row is good"
+        raise InputError("\n".join([*_listed(faults, raw), advice]))
+    if faults:
+        raw.notes += [f"{raw.source}: {len(sites) - len(good):,} of {len(sites):,} rows skipped"]
+        raw.notes += _listed(faults, raw, "skipped: ")
+    if good.id.str.fullmatch(r"[0-9]+\.0").all():
+        good["id"] = good.id.str.removesuffix(".0")
+        raw.notes.append(f"{raw.source}: every id ends in .0, as a number does on export; that ending is dropped")
+    if seems_all_swapped(good.lat.to_numpy(), good.lon.to_numpy()):
+        raw.notes.append(f"{raw.source}: most rows are near a pole. If lat and lon are swapped, set {kind.key}.columns")
+    places = [f"{raw.place} {number}" for number in raw.cells.index[bad]]
+    skipped = pd.DataFrame({"place": places, "id": sites.id.array[bad], "fault": [text for _, text in faults]})
+    return Sites(good, raw.notes, skipped)
+
+
+def read_sites(path: Path, site_format: SiteFormat, demand_mbps: float | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """The terminals in a user's file, and what was assumed. `demand_mbps` is for a file that has no demand."""
+    if demand_mbps is not None:
+        if not 0 <= demand_mbps <= _RANGES["demand_mbps"][1]:
+            raise InputError(f"--demand-mbps {demand_mbps:g}: give a number {_RANGES['demand_mbps'][2]}")
+        site_format = site_format.model_copy(update={"demand_mbps": float(demand_mbps)})
+    return clean_sites(path, site_format)[:2]
+
+
+def clean_csv(table: pd.DataFrame) -> bytes:
+    return str(table.to_csv(index=False, lineterminator="\n")).encode()
+
+
+def format_of_clean(sites: pd.DataFrame) -> SiteFormat:
+    """The keys under which `clean_csv` of these sites reads back the same."""
+    doubtful = bool(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()) or stray_part(sites))
+    comments = False if sites.id.str.startswith(("#", "//")).any() else None
+    return SiteFormat(trust_coordinates=doubtful, comments=comments)
+
+
+def _read_clean(path: Path, kind: Kind) -> pd.DataFrame:
+    content = read_bytes(path, f"the {kind.what}")
+    try:
+        names = next(csv.reader([content[: content.find(b"\n")].decode()]))
+        types = {name: pa.float64() if name in NUMERIC and name in kind.roles else pa.string() for name in names}
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(content),
+            read_options=pyarrow.csv.ReadOptions(use_threads=False),
+            parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+            convert_options=pyarrow.csv.ConvertOptions(column_types=types),
+        ).to_pandas()
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path}: not the clean file that the run was made with: {error}") from None
+    needed = [name for name in kind.roles if name in REQUIRED]
+    if not set(needed) <= set(names) or len(types) < len(names) or table[needed].isna().any(axis=None):
+        raise InputError(f"{path}: not the clean file that the run was made with: each row needs {', '.join(needed)}")
+    return table
+
+
+def read_terminals(path: Path) -> pd.DataFrame:
+    """A run's clean terminal file. For a user's file there is `read_sites`."""
+    return _read_clean(path, TERMINALS)
+
+
+def read_gateways(path: Path) -> pd.DataFrame:
+    """A run's clean gateway file."""
+    return _read_clean(path, GATEWAYS)

@@ -1,0 +1,101 @@
+"""Reads a raw table's numeric columns, in the units that its header, its cells or the scenario state."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from satra.errors import InputError
+from satra.scenario.sites import cells as site_cells
+from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, names_bytes, rate_exponent, written_cells
+from satra.scenario.sites.columns import words
+from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.settings import SiteFormat
+
+_UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
+
+
+class Values:
+    def __init__(self, table: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, key: str) -> None:
+        self.table, self.roles, self.format, self.key = table, roles, site_format, key
+        self.used = {at for columns in roles.values() for at in columns}
+
+    def _heading(self, role: str) -> str:
+        at = self.roles[role][0]
+        return f"{self.table.names[at]} {self.table.units.get(at, '')}".strip()
+
+    def _text(self, role: str) -> pd.Series:
+        first, *others = (written_cells(self.table.cells[at]) for at in self.roles[role])
+        for part in others:  # an empty part must not let the next take its place
+            first = first.str.removesuffix("e0") + " " + part.mask(part == "", "?").str.removesuffix("e0")
+        return first
+
+    def _note(self, text: str) -> None:
+        self.table.notes.append(f"{self.table.source}: {text}")
+
+    def angles(self, role: str) -> Parsed:
+        hemispheres, toward, away = ("ns", "north", "south") if role == "lat" else ("ew", "east", "west")
+        text, heading = self._text(role), set(words(self._heading(role)))
+        values, faults = site_cells.parse_angles(text, hemispheres)
+        if heading & {"rad", "radians"}:
+            values = np.degrees(values)
+        if heading & {away, away[0]} and not heading & {toward, toward[0]}:
+            bare = ~text.str.contains(r"(?i)[nsw]|e(?:[^0-9+-]|$)|^e").to_numpy()
+            doubt = f"is negative under a header that says {away}. Take that out of the header, or drop the sign"
+            faults |= dict.fromkeys(np.flatnonzero(bare & (values < 0)).tolist(), doubt)
+            values = np.where(bare, 0.0 - values, values)
+            self._note(f"{self._heading(role)!r} read as degrees {away}")
+        if role == "lon" and (beyond := (values > 180) & (values <= 360)).any():
+            values = np.where(beyond, np.round(values - 360, 11), values)
+            self._note(f"{beyond.sum():,} longitude(s) from 180 to 360 read as west")
+        return Parsed(values, faults)
+
+    def _usual_mark(self) -> str | None:
+        """The decimal mark of the coordinates, which have no thousands to confuse it with."""
+        sample = pd.concat(
+            [written_cells(self.table.cells[self.roles[role][0]].iloc[:1000]) for role in ("lat", "lon")]
+        )
+        marks = [mark for mark in ".," if sample.str.contains(mark, regex=False).any()]
+        if not marks:
+            return None if self.table.separator == ";" else "."
+        return marks[0] if len(marks) == 1 else None
+
+    def _with_unit_column(self, text: pd.Series) -> pd.Series:
+        for at, name in enumerate(self.table.names):
+            if words(name) in _UNIT_COLUMNS:
+                units = as_text(self.table.cells[at]).reset_index(drop=True)
+                if any(rate_exponent(unit) is not None or names_bytes(unit) for unit in units.unique()):
+                    self.used.add(at)
+                    return (text + " " + units).str.strip().mask(text == "", "")
+        return text
+
+    def _in_units(self, role: str, text: pd.Series) -> tuple[pd.Series, int | None]:
+        """A rate's cells, and the power of ten for those that name no unit."""
+        heading, below = self._heading(role), self.table.units.get(self.roles[role][0], "")
+        stated = rate_exponent(self.format.demand_unit or "")
+        own = rate_exponent(heading)
+        advice = f"Set {self.key}.demand_unit to bps, kbps, Mbps or Gbps"
+        if stated is not None and own not in (None, stated):
+            self._note(f"{heading!r} read in {self.format.demand_unit}, as {self.key}.demand_unit says")
+        if stated is None and rate_exponent(below) not in (None, own):
+            raise InputError(f"{self.table.source}: {heading!r} names two units. {advice}")
+        if own is None:
+            text = self._with_unit_column(text)
+        if stated is not None or own is not None:
+            return text, own if stated is None else stated
+        if text.str.contains(r"(?i)[0-9] *[kmgt]? ?b").any():
+            return text, None
+        if names_bytes(heading) or re.search(r"(?i)hz|month|[^a-z][kmgt](bs?)?$|[(\[].*[a-z].*[)\]]", heading):
+            raise InputError(f"{self.table.source}: {heading!r} is not clearly a rate in bits a second. {advice}")
+        if any(rate_exponent(word) or names_bytes(word) for word in self.table.title.split()):
+            raise InputError(f"{self.table.source}: the title names a unit, but {heading!r} does not. {advice}")
+        self._note(f"{heading!r} names no unit, so read as Mbps; {self.key}.demand_unit sets another")
+        return text, 0
+
+    def numbers(self, role: str) -> Parsed:
+        is_rate = role.endswith("_mbps")
+        text, exponent = self._in_units(role, self._text(role)) if is_rate else (self._text(role), 0)
+        shown = site_cells.marks_shown(text)
+        decimal = self.format.decimal or (min(shown) if len(shown) == 1 else None)
+        usual = None if shown else self._usual_mark()
+        return site_cells.parse_numbers(text, NumberStyle(decimal, usual, exponent, is_rate, self.key))

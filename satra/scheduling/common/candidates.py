@@ -1,0 +1,152 @@
+"""For each beam and step, the satellites that could carry it, highest first, and how good each link is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, as_index, counted_ranges, offsets
+from satra.geometry.earth import MEAN_RADIUS_KM, zenith
+from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation, nearest_range_km
+from satra.geometry.vectors import row
+from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
+from satra.kernels import inner, kernel
+from satra.model.beams import Beams
+from satra.model.links import weakest_gain_per_km2
+from satra.model.permits import may_serve
+from satra.model.search import ParallelMap, index_chunks
+from satra.model.system import System
+from satra.physics.atmosphere import Climate, fade_db
+from satra.physics.radio import Radio, carrier_ghz, slot_noise_w_per_km2
+from satra.scheduling.problem import SchedulingProblem
+
+MOST_CANDIDATES = 16
+_NOISE_NODES = 16
+_LOWEST_SINE = 0.087
+
+
+class Candidates(NamedTuple):
+    """The list of a beam and step is at `start[beam * steps + step]`."""
+
+    start: Ints
+    satellite: Ints
+    slot_noise_w: Floats
+
+
+@inner
+def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, centre_sine: float) -> bool:
+    """Whether, throughout the step, every member is above the mask and inside the cone."""
+    if not may_serve(system, beams, beam, satellite, step):
+        return False
+    sky, centre, radius_km = system.sky, row(beams.centre_km, beam), beams.radius_km[beam]
+    range_km, cone_rad = nearest_range_km(sky, satellite, step, centre), system.radio.half_cone_rad / ANGLE_MARGIN
+    # The radius bounds how far a member's angles can be from the centre's, which settles most cases.
+    surely_above = centre_sine - 1.05 * radius_km * (1 / range_km + 1 / MEAN_RADIUS_KM) > sky.sin_mask[satellite]
+    surely_inside = radius_km <= range_km * math.sin(cone_rad)
+    if surely_above and surely_inside:
+        return True
+    for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
+        site = row(beams.member_km, member)
+        if (
+            not surely_above
+            and lowest_sin_elevation(sky, satellite, step, site, zenith(site)) < sky.sin_mask[satellite]
+        ):
+            return False
+        if not surely_inside and cos_apart_extremes(sky, satellite, step, centre, site)[0] < math.cos(cone_rad):
+            return False
+    return True
+
+
+@kernel
+def _noise_by_elevation(radio: Radio, climate: Climate, beams: int) -> Floats:
+    """The logarithm of each beam's noise at the middle of the spectrum, evenly spaced in that of sin(elevation)."""
+    table = np.empty((beams, _NOISE_NODES))
+    for beam in range(beams):
+        for node in range(_NOISE_NODES):
+            sine = _LOWEST_SINE ** (node / (_NOISE_NODES - 1))
+            attenuation_db = fade_db(climate, beam, carrier_ghz(radio, 0, radio.slots), sine)
+            table[beam, node] = math.log(slot_noise_w_per_km2(radio, min(attenuation_db, 150.0)))
+    return table
+
+
+@inner
+def _noise_at(table: Floats, beam: int, sine: float) -> float:
+    place = math.log(min(max(sine, _LOWEST_SINE), 1.0)) / math.log(_LOWEST_SINE) * (_NOISE_NODES - 1)
+    node = min(int(place), _NOISE_NODES - 2)
+    return math.exp(table[beam, node] + (place - node) * (table[beam, node + 1] - table[beam, node]))
+
+
+@inner
+def rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
+    """Put the satellites of `near` that work and that the beam's centre nearly sees into `ranked`, highest first."""
+    centre, count = row(beams.centre_km, beam), 0
+    up, slack = zenith(centre), beams.radius_km[beam] / 150
+    for satellite in near:
+        if system.power_w[step, satellite] > 0:
+            sine = lowest_sin_elevation(system.sky, satellite, step, centre, up)
+            if sine > max(system.sky.sin_mask[satellite] - slack, 0.0):
+                at = count
+                while at and sines[at - 1] < sine:
+                    sines[at], ranked[at] = sines[at - 1], ranked[at - 1]
+                    at -= 1
+                sines[at], ranked[at] = sine, satellite
+                count += 1
+    return count
+
+
+@kernel
+def holding(system: System, beams: Beams, serving: Ints) -> Ints:
+    """The schedule, with -1 wherever its satellite cannot hold the beam."""
+    valid = np.full(serving.shape, -1, np.int32)
+    for beam in range(len(serving)):
+        centre = row(beams.centre_km, beam)
+        for step in range(serving.shape[1]):
+            satellite = as_index(serving[beam, step])
+            if satellite >= 0:
+                sine = lowest_sin_elevation(system.sky, satellite, step, centre, zenith(centre))
+                if sine > 0 and holds(system, beams, beam, satellite, step, sine):
+                    valid[beam, step] = satellite
+    return valid
+
+
+@kernel
+def _at_step(
+    system: System, beams: Beams, tiles: Tiles, noise: Floats, kept: Ints, step: int
+) -> tuple[Ints, Ints, Floats]:
+    satellites = len(system.sky.sin_mask)
+    cones, near, ranked = sight_cones(system.sky, step), np.empty(satellites, np.int64), np.empty(satellites, np.int64)
+    sines, counts = np.empty(satellites), np.zeros(len(beams.number), np.int64)
+    found = np.full((len(counts), MOST_CANDIDATES), -1, np.int32)
+    noise_w, only = np.zeros(found.shape, np.float32), np.empty(1, np.int64)
+    for tile in range(len(tiles.start) - 1):
+        listed = shortlist(cones, row(beams.centre_km, tiles.member[tiles.start[tile]]), near)
+        for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
+            only[0] = kept[beam, step]
+            for at in range(rank(system, beams, beam, step, only if only[0] >= 0 else near[:listed], sines, ranked)):
+                if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
+                    weakest = weakest_gain_per_km2(system, beams, beam, ranked[at], step)
+                    found[beam, counts[beam]] = ranked[at]
+                    noise_w[beam, counts[beam]] = _noise_at(noise, beam, sines[at]) / weakest
+                    counts[beam] += 1
+    return counts, found, noise_w
+
+
+def _at_steps(shared: tuple[System, Beams, Tiles, Floats, Ints], steps: Ints) -> list[tuple[Ints, Ints, Floats]]:
+    lists = (_at_step(*shared, int(step)) for step in steps)
+    return [(counts, found[found >= 0], noise_w[found >= 0]) for counts, found, noise_w in lists]
+
+
+def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept: Ints | None = None) -> Candidates:
+    """Where `kept` names a satellite, which must hold the beam, it is the only candidate."""
+    system, beams, steps = problem.system, problem.beams, problem.system.sky.steps
+    noise = _noise_by_elevation(system.radio, problem.climate, len(beams.number))
+    if kept is None:
+        kept = np.full(beams.demand_mbps.shape, -1, np.int32)
+    shared = system, beams, build_tiles(beams.centre_km), noise, kept
+    by_step = [one for chunk in parallel_map(_at_steps, shared, index_chunks(steps)) for one in chunk]
+    start = offsets(np.stack([counts for counts, _, _ in by_step], axis=1).ravel())
+    candidates = Candidates(start, np.empty(start[-1], np.int32), np.empty(start[-1], np.float32))
+    for step, (counts, satellite, noise_w) in enumerate(by_step):
+        places = counted_ranges(start[step:-1:steps], counts)
+        candidates.satellite[places], candidates.slot_noise_w[places] = satellite, noise_w
+    return candidates

@@ -1,0 +1,234 @@
+"""One beam's turn in the default method: price its candidates, take the best path, then the best width."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Bools, Floats, Ints, as_index
+from satra.geometry.grid import Grid, find_near
+from satra.geometry.sky import Sky, at_middle
+from satra.geometry.vectors import Vector, minus, row
+from satra.kernels import inner, kernel
+from satra.model.beams import Beams
+from satra.model.links import INTERFERENCE_ALLOWANCE, beam_want
+from satra.model.system import System
+from satra.model.worth import best_rung
+from satra.scheduling.common.candidates import MOST_CANDIDATES, Candidates
+from satra.scheduling.priced.crowding import Outlook, look_out, measure_crowding, new_outlook
+from satra.scheduling.priced.keeping import Keeping, book_band, measure_losses
+from satra.scheduling.priced.paths import Trellis, find_path, new_trellis, place_of
+from satra.scheduling.priced.prices import BEAMS, POWER, SLOTS, Choices, Market, book, is_congested, price_of
+
+_ROOMY = 0.15  # of the spectrum: close beams that hold less are in nobody's way
+_CROWDED_EFFICIENCY = 3.0  # bit/s/Hz: what a slot costs, by the square of the share that they hold beyond that
+_CONTENT_SHARE = 0.002  # of its worth: a beam that gains less by its turn is content
+
+
+class Terms(NamedTuple):
+    """What holds for one sweep."""
+
+    worth_mbps: Floats  # by beam
+    handover_steps: float  # a handover costs the beam's worth over this many steps
+    least_steps: int  # between handovers
+    grid: Grid
+    reach_km: float  # of the beams that crowd one
+    aversion: float  # to those that it seldom meets
+    conflict_steps: float  # a step in conflict costs the worth at stake over this many steps
+
+
+class Desk(NamedTuple):
+    """Scratch space for one beam. The arrays are by step and candidate."""
+
+    trellis: Trellis
+    outlook: Outlook
+    power_price: Floats
+    slot_price: Floats
+    loss_mbps: Floats
+
+
+def new_desk(system: System, beams: int) -> Desk:
+    steps = system.sky.steps
+    return Desk(new_trellis(steps), new_outlook(system.sky, beams), *np.zeros((3, steps, MOST_CANDIDATES)))
+
+
+@inner
+def _net_mbps(
+    system: System, beams: Beams, beam: int, step: int, slots: int, noise_w: float, price: float
+) -> tuple[float, float]:
+    """What the beam would serve, less the price of its power, and that power."""
+    burden_w, mbaud = slots * noise_w * INTERFERENCE_ALLOWANCE, slots * system.radio.slot_mbaud
+    rung, net_mbps = best_rung(system.ladder, beam_want(system, beams, beam, step), mbaud, burden_w, price)
+    return net_mbps, burden_w * system.ladder.cost[rung] if rung >= 0 else 0.0
+
+
+@inner
+def _quote(
+    system: System, beams: Beams, candidates: Candidates, market: Market, choices: Choices, desk: Desk, beam: int
+) -> None:
+    """Fill the desk with each candidate's prices and net worth."""
+    radio = system.radio
+    for step in range(system.sky.steps):
+        first, slots = candidates.start[beam * system.sky.steps + step], as_index(choices.slots[beam, step])
+        for at in range(candidates.start[beam * system.sky.steps + step + 1] - first):
+            satellite = as_index(candidates.satellite[first + at])
+            crowded = (desk.outlook.crowding[at, step] + slots / 2) / (radio.slots * radio.polarizations)
+            slot_price = price_of(market, step, satellite, SLOTS, slots / 2)
+            slot_price += _CROWDED_EFFICIENCY * radio.slot_mbaud * max(crowded - _ROOMY, 0.0) ** 2
+            power_price = price_of(market, step, satellite, POWER, choices.power_w[beam, step] / 2)
+            noise_w = np.float64(candidates.slot_noise_w[first + at])
+            net_mbps, _ = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)
+            if market.first_price[BEAMS] > 0:
+                net_mbps -= price_of(market, step, satellite, BEAMS, 1.0)
+            desk.power_price[step, at], desk.slot_price[step, at] = power_price, slot_price
+            # The last term prefers the stronger link among those that would carry nothing.
+            desk.trellis.worth_mbps[step, at] = net_mbps - slots * slot_price - 1e-6 * at
+
+
+@inner
+def _charge_conflicts(lists: Ints, keeping: Keeping, desk: Desk, conflict_steps: float) -> None:
+    for step in range(len(lists) - 1):
+        for at in range(lists[step + 1] - lists[step]):
+            weight = conflict_steps * (1 + keeping.grudge[lists[step] + at])
+            desk.trellis.worth_mbps[step, at] -= weight * desk.loss_mbps[step, at]
+
+
+@inner
+def _gain_mbps(lists: Ints, satellites: Ints, trellis: Trellis, serving: Ints, handover_mbps: float) -> float:
+    """What the trellis's path nets beyond the beam's present one."""
+    gain_mbps, before = 0.0, -1
+    for step in range(len(serving)):
+        at, now = trellis.path[step], -1
+        if at >= 0:
+            was, now = place_of(lists, satellites, step, serving[step]), satellites[lists[step] + at]
+            if was < 0:
+                return math.inf
+            gain_mbps += trellis.worth_mbps[step, at] - trellis.worth_mbps[step, was]
+            if before >= 0:
+                gain_mbps += handover_mbps * (int(serving[step] != serving[step - 1]) - int(now != before))
+        before = now
+    return gain_mbps
+
+
+@inner
+def _follow(
+    system: System, beams: Beams, candidates: Candidates, choices: Choices, desk: Desk, beam: int, widening: int
+) -> float:
+    """Give the beam the power that suits the desk's path with this many more slots, and return what that nets."""
+    total_mbps = 0.0
+    for step in range(system.sky.steps):
+        at, slots = desk.trellis.path[step], choices.slots[beam, step] + widening
+        if at >= 0:
+            noise_w = np.float64(candidates.slot_noise_w[candidates.start[beam * system.sky.steps + step] + at])
+            net_mbps, choices.power_w[beam, step] = _net_mbps(
+                system, beams, beam, step, slots, noise_w, desk.power_price[step, at]
+            )
+            total_mbps += net_mbps - slots * desk.slot_price[step, at]
+    return total_mbps
+
+
+@inner
+def _choose_width(
+    system: System, beams: Beams, candidates: Candidates, choices: Choices, desk: Desk, beam: int
+) -> float:
+    """Widen or narrow the beam by a stride if that pays, and return the gain."""
+    now = as_index(choices.slots[beam, 0])
+    wider, narrower = min(1 + now // 8, system.radio.slots - now), -min(1 + now // 8, now - 1)
+    wider_mbps = _follow(system, beams, candidates, choices, desk, beam, wider)
+    narrower_mbps = _follow(system, beams, candidates, choices, desk, beam, narrower)
+    now_mbps = _follow(system, beams, candidates, choices, desk, beam, as_index(0))
+    if now_mbps >= max(wider_mbps, narrower_mbps):
+        return 0.0
+    widening = wider if wider_mbps > narrower_mbps else narrower
+    gain_mbps = _follow(system, beams, candidates, choices, desk, beam, widening) - now_mbps
+    for step in range(system.sky.steps):
+        choices.slots[beam, step] += widening
+    return gain_mbps
+
+
+@inner
+def _move(sky: Sky, centre: Vector, lists: Ints, satellites: Ints, choices: Choices, desk: Desk, beam: int) -> None:
+    for step in range(len(lists) - 1):
+        at = desk.trellis.path[step]
+        if at >= 0:
+            choices.serving[beam, step] = satellite = as_index(satellites[lists[step] + at])
+            for axis, along_km in enumerate(minus(centre, at_middle(sky, satellite, step))):
+                choices.sight_km[beam, axis, step] = along_km
+
+
+@inner
+def _bear_grudges(lists: Ints, keeping: Keeping, desk: Desk) -> bool:
+    """Make each conflict on the path dearer next time, so that deadlocks break; return whether there was any."""
+    any_left = False
+    for step in range(len(lists) - 1):
+        at = desk.trellis.path[step]
+        if at >= 0 and desk.loss_mbps[step, at] > 0:
+            keeping.grudge[lists[step] + at] += 1
+            any_left = True
+    return any_left
+
+
+@inner
+def _take_turn(
+    system: System, beams: Beams, candidates: Candidates, market: Market, keeping: Keeping, choices: Choices,
+    terms: Terms, desk: Desk, beam: int,
+) -> bool:  # fmt: skip
+    """Return whether the beam is content."""
+    steps, centre, satellites = system.sky.steps, row(beams.centre_km, beam), candidates.satellite
+    lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
+    most = look_out(lists, satellites, desk.outlook)
+    if not keeping.has_band[beam]:
+        near = desk.outlook.near[: find_near(terms.grid, centre, terms.reach_km, desk.outlook.near)]
+        measure_crowding(system, beams, choices, desk.outlook, beam, most, near, terms.aversion)
+    _quote(system, beams, candidates, market, choices, desk, beam)
+    if keeping.has_band[beam]:
+        measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)
+        _charge_conflicts(lists, keeping, desk, terms.conflict_steps)
+    handover_mbps = terms.handover_steps * terms.worth_mbps[beam]
+    find_path(lists, satellites, desk.trellis, handover_mbps, terms.least_steps)
+    gain_mbps = _gain_mbps(lists, satellites, desk.trellis, choices.serving[beam], handover_mbps)
+    _move(system.sky, centre, lists, satellites, choices, desk, beam)
+    if keeping.has_band[beam]:
+        _follow(system, beams, candidates, choices, desk, beam, as_index(0))
+        if _bear_grudges(lists, keeping, desk):
+            return False
+    else:
+        gain_mbps += _choose_width(system, beams, candidates, choices, desk, beam)
+    return gain_mbps <= _CONTENT_SHARE * steps * terms.worth_mbps[beam]
+
+
+@kernel
+def sweep(
+    system: System, beams: Beams, candidates: Candidates, market: Market, keeping: Keeping, choices: Choices,
+    terms: Terms, desk: Desk, order: Ints, content: Bools,
+) -> int:  # fmt: skip
+    """Give a turn to each beam that is not content or is on a busy satellite, and return how many had one."""
+    turns = 0
+    for beam in order:
+        if not content[beam] or is_congested(market, choices, beam):
+            book(market, choices, beam, -1)
+            book_band(keeping, choices, beam, -1)
+            content[beam] = _take_turn(system, beams, candidates, market, keeping, choices, terms, desk, beam)
+            book(market, choices, beam, 1)
+            book_band(keeping, choices, beam, 1)
+            turns += 1
+    return turns
+
+
+@kernel
+def conflicts(
+    system: System, beams: Beams, candidates: Candidates, keeping: Keeping, choices: Choices, desk: Desk
+) -> Ints:
+    """By beam: the steps at which its band is in conflict."""
+    steps, counts = system.sky.steps, np.zeros(len(beams.number), np.int64)
+    for beam in range(len(counts)):
+        if not keeping.has_band[beam]:
+            continue
+        lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
+        book_band(keeping, choices, beam, -1)
+        measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)
+        book_band(keeping, choices, beam, 1)
+        for step in range(steps):
+            at = place_of(lists, candidates.satellite, step, choices.serving[beam, step])
+            counts[beam] += at >= 0 and desk.loss_mbps[step, at] > 0
+    return counts

@@ -1,0 +1,178 @@
+"""The options, and the search from start to end."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from satra.arrays import Ints
+from satra.geometry.grid import build_grid
+from satra.model.plan import Schedule, spans
+from satra.model.search import MethodOptions, Result, Search
+from satra.model.worth import marginal_worth
+from satra.scenario.values import Duration
+from satra.scheduling.common.candidates import Candidates, find_candidates, holding
+from satra.scheduling.common.completion import complete, full_worth_mbps
+from satra.scheduling.priced.bidding import Terms, conflicts, new_desk, sweep
+from satra.scheduling.priced.crowding import usual_range_km
+from satra.scheduling.priced.keeping import rebook, start_keeping
+from satra.scheduling.priced.prices import adjust_prices, no_choices, open_market
+from satra.scheduling.priced.regions import State, sweep_regions
+from satra.scheduling.problem import SchedulingProblem
+
+_SWEEPS, _SWEEPS_WITH_BANDS, _LEAST_SWEEPS = 16, 10, 10
+_SWEEPS_WITH_AVERSION = 28  # groups form slowly
+_AVERSION = 4.5  # by the last sweep; at first there is none, so that groups form where they suit the beams
+_FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
+_OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
+_REPAIRS, _SWEEPS_A_REPAIR = 30, 10  # finding the beams in conflict costs more than their turns
+_SPLIT_FROM_TURNS = 2000
+_SPLIT_UNTIL = 0.6  # of the sweeps: two regions that both flee a dear satellite overload another, and never settle
+_REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
+_HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
+_CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
+
+
+class Options(MethodOptions):
+    handover_cost: float = Field(
+        0.025, ge=0, le=1000, description="The share of a beam's worth over a pass that a handover costs"
+    )
+    min_stay: Duration | None = Field(
+        None, description="The shortest time between a beam's handovers, wherever the passes allow it"
+    )
+
+
+class _Auction:
+    """The beams, their choices and the prices, from sweep to sweep."""
+
+    def __init__(
+        self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, search: Search[Schedule]
+    ) -> None:
+        self.system, self.beams, self.candidates = problem.system, problem.beams, candidates
+        radio, demand_mbps = self.system.radio, self.beams.demand_mbps.mean(axis=1)
+        worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
+        self.market = open_market(self.system, worth_mbps, self.beams.fairness)
+        self.keeping = start_keeping(problem, candidates, worth_mbps)
+        guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / 4), 1, radio.slots)[:, None]
+        self.choices = no_choices(
+            np.where(self.keeping.high > 0, self.keeping.high - self.keeping.low, guess).astype(np.int32)
+        )
+        grid = build_grid(self.beams.centre_km, 1.0)
+        self.terms = Terms(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)
+        self.desk, self.content = new_desk(self.system, len(worth_mbps)), np.zeros(len(worth_mbps), bool)
+        self.rng, self.map, self.turns, self.last_turns = np.random.default_rng(search.seed), search.map, 0, 0
+        self.given = self.system, self.beams, candidates, self.keeping
+
+    def sweep(self, taking_part: Ints | None = None, may_split: bool = True) -> int:
+        order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
+        large = max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
+        if may_split and large and not self.keeping.has_band.any():
+            whole = State(self.market, self.choices, self.terms, self.content)
+            turns = sweep_regions(self.given, whole, order, self.rng, self.map)
+        else:
+            state = self.market, self.keeping, self.choices
+            turns = sweep(self.system, self.beams, self.candidates, *state, self.terms, self.desk, order, self.content)
+        self.turns, self.last_turns = self.turns + turns, turns
+        return turns
+
+    def conflicts(self) -> Ints:
+        return conflicts(self.system, self.beams, self.candidates, self.keeping, self.choices, self.desk)
+
+    def open(self, handover_cost: float) -> None:
+        """A sweep with the fewest handovers and no crowding tells how long passes last and how far beams reach."""
+        self.sweep()
+        _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
+        range_km = usual_range_km(self.system, self.beams, self.choices.serving)
+        reach_km = _REACH * self.system.radio.separation_rad * range_km
+        self.terms = self.terms._replace(
+            handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
+            grid=build_grid(self.beams.centre_km, reach_km),
+            reach_km=reach_km,
+        )
+
+    def settle(self, aversion: float, search: Search[Schedule]) -> None:
+        afresh = _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
+        sweeps = _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else afresh
+        sweeps = max(round(sweeps * math.sqrt(search.effort)), _LEAST_SWEEPS)
+        handover_steps = self.terms.handover_steps
+        for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
+            share = done / (sweeps - 1)
+            self.terms = self.terms._replace(
+                handover_steps=handover_steps * _FIRST_HANDOVER_SHARE ** (1 - share),
+                conflict_steps=float(conflict_steps),
+                aversion=aversion * share,
+            )
+            if done < _OPEN_SWEEPS or done == sweeps - 2:  # the second sheds handovers that only paid while cheap
+                self.content[:] = False
+            if self.sweep(may_split=share < _SPLIT_UNTIL):
+                adjust_prices(self.market)
+            search.progress((done + 1) / sweeps)
+
+    def repair(self, effort: float) -> None:
+        """Give more turns to the beams in conflict, and end with the choices that put the least worth at stake."""
+        best, least_mbps = self.choices, math.inf
+        for _ in range(1 + round(_REPAIRS * math.sqrt(effort))):
+            in_conflict = np.flatnonzero(self.conflicts())
+            if not len(in_conflict):
+                return
+            if self.terms.worth_mbps[in_conflict].sum() < least_mbps:
+                best, least_mbps = copy.deepcopy(self.choices), self.terms.worth_mbps[in_conflict].sum()
+            for _ in range(_SWEEPS_A_REPAIR):
+                self.content[:] = False
+                self.sweep(in_conflict)
+        rebook(self.keeping, self.choices, best)
+        self.choices = best
+
+
+def _kept(problem: SchedulingProblem, earlier: Schedule | None) -> Ints:
+    """By beam and step: the satellite that an earlier plan settles and that still holds the beam, or -1."""
+    system, beams = problem.system, problem.beams
+    kept: Ints = np.full(beams.demand_mbps.shape, -1, np.int32)
+    if problem.held_by is not None:
+        kept[:, 0] = problem.held_by
+        kept = holding(system, beams, kept)
+    if earlier is not None:
+        same = holding(system, beams, np.ascontiguousarray(earlier.satellite, np.int32))
+        kept = np.where(same >= 0, same, kept)
+    return kept
+
+
+def count_short_stays(serving: Ints, least_steps: int) -> int:
+    """Stays that lie between two handovers and have fewer steps than this."""
+    beam, first, end = spans(serving >= 0, serving)
+    served = np.pad(serving >= 0, ((0, 0), (1, 1)))
+    return int(np.sum((end - first < least_steps) & served[beam, first] & served[beam, end + 1]))
+
+
+def _hold_auction(
+    problem: SchedulingProblem, candidates: Candidates, options: Options, least_steps: int, search: Search[Schedule]
+) -> _Auction:
+    auction = _Auction(problem, candidates, least_steps, search)
+    auction.open(options.handover_cost)
+    if np.diff(candidates.start).max() > 1:  # else no beam has a choice
+        auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
+        if np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
+            return _hold_auction(replace(problem, bands=None), candidates, options, least_steps, search)
+        auction.repair(search.effort)
+    return auction
+
+
+def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
+    serving = kept = _kept(problem, search.earlier)
+    candidates = find_candidates(problem, search.map, kept)
+    least_steps = math.ceil(options.min_stay.total_seconds() / problem.system.step_s) if options.min_stay else 1
+    figures: dict[str, Any] = {"turns": 0}
+    if len(candidates.satellite):
+        auction = _hold_auction(problem, candidates, options, least_steps, search)
+        serving, left = auction.choices.serving, auction.conflicts()
+        figures["turns"] = auction.turns
+        if auction.keeping.has_band.any():
+            figures["beams_keeping_bands"] = int(np.sum(auction.keeping.has_band & (left == 0)))
+            figures["beams_in_conflict"] = int(np.count_nonzero(left))
+    result = complete(problem, serving, figures, kept >= 0)
+    if options.min_stay:
+        result.figures["short_stays"] = count_short_stays(result.solution.satellite, least_steps)
+    return result
