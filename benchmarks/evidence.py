@@ -21,8 +21,11 @@ from evidence_papers import HEADLINES, reproduced
 from measure import ROOT, SHARED, Figures, machine, plan, timed
 
 SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
-EFFORTS, SEEDS, FACTORS = (0.01, 0.03, 0.1, 0.3, 3), (2, 3, 4, 5), (10, 3)
-SPLIT_WITHIN_KM, KM_A_DEGREE = 30.0, 111.7
+EFFORTS = (0.01, 0.03, 0.1, 0.3, 3)
+SEEDS = (2, 3, 4, 5)
+FACTORS = (10, 3)
+SPLIT_WITHIN_KM = 30.0
+KM_A_DEGREE = 111.7
 # A measurement's name in the store, and how to make it. Plans take the referee's `instants`.
 Case = tuple[str, Callable[..., Figures]]
 
@@ -37,7 +40,8 @@ def _default(scenario: str) -> Case:
 
 def split_terminals(users: pd.DataFrame, parts: int) -> pd.DataFrame:
     """Each terminal as several that share its demand, spread evenly over a disc round it."""
-    chance, split = np.random.default_rng(0), users.loc[users.index.repeat(parts)].reset_index(drop=True)
+    chance = np.random.default_rng(0)
+    split = users.loc[users.index.repeat(parts)].reset_index(drop=True)
     away_deg = SPLIT_WITHIN_KM / KM_A_DEGREE * np.sqrt(chance.random(len(split)))
     bearing = chance.uniform(0, 2 * np.pi, len(split))
     return split.assign(
@@ -50,7 +54,8 @@ def split_terminals(users: pd.DataFrame, parts: int) -> pd.DataFrame:
 
 def _plan_split(scenario: str, parts: int, instants: int) -> Figures:
     with tempfile.TemporaryDirectory() as folder:
-        path, users = Path(folder) / "users.csv", pd.read_csv(SHARED / "scenarios" / _settings(scenario)["users"])
+        path = Path(folder) / "users.csv"
+        users = pd.read_csv(SHARED / "scenarios" / _settings(scenario)["users"])
         split_terminals(users, parts).round(6).to_csv(path, index=False)
         return plan(scenario, "--set", f"users={path}", instants=instants)
 
@@ -163,7 +168,8 @@ def main() -> int:
     if sections and not SHARED.is_dir():
         print("Skipped: the scenarios and the referee are not in ../shared or SATRA_SHARED", file=sys.stderr)
         return 0
-    store, failures = asked.root / "benchmarks" / "evidence.json", 0
+    store = asked.root / "benchmarks" / "evidence.json"
+    failures = 0
     stored = json.loads(store.read_text(encoding="utf-8")) if store.exists() else {}
     cases = {
         name: measure

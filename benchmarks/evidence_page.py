@@ -25,7 +25,8 @@ TARGETS = {
     "starlink": Target(99.9, 99.9, 26),
     "oneweb": Target(93, 99.4, 22),
 }
-_MOST_WALL_S, _MOST_MB = 120, 2000
+_MOST_WALL_S = 120
+_MOST_MB = 2000
 _COST = ("Wall, s", "CPU, %", "Peak, MB", "Valid")
 
 
@@ -162,7 +163,8 @@ def _start(stored: Stored) -> Iterator[str]:
     lines = [f"- `satra --help` answers in {stored['satra help']['wall_s']:.2f} s."] if "satra help" in stored else []
     for name in _scenarios(stored):
         if run := stored.get(f"{name} first"):
-            first_s, second_s = run["wall_s"], run["second_wall_s"]
+            first_s = run["wall_s"]
+            second_s = run["second_wall_s"]
             lines.append(
                 f"- With an empty cache, `{name}` takes {first_s:.0f} s and {run['peak_mb']:,} MB, and the next run "
                 f"{second_s:.0f} s.\n  So compiling the kernels and loading the atmosphere cost "

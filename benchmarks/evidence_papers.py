@@ -23,14 +23,16 @@ def _table(out: Path, name: str) -> pd.DataFrame:
 
 def _placement_genetic(out: Path) -> Iterator[Row]:
     table = _table(out, "convergence")
-    genetic, front = table.query("population == 50 and generations == 50").iloc[0], table.iloc[-1]
+    genetic = table.query("population == 50 and generations == 50").iloc[0]
+    front = table.iloc[-1]
     figure = "Fewest slots, over those of a beam a terminal"
     yield Row(figure, genetic.paper_slots, "genetic", genetic.slots, "front", front.slots)
 
 
 def _leo_placement(out: Path) -> Iterator[Row]:
     table = _table(out, "scaling").query("terminals == terminals.max()").set_index("method")
-    clique, fewest = table.loc["clique, 10 runs"], table.loc["fewest (ours)"]
+    clique = table.loc["clique, 10 runs"]
+    fewest = table.loc["fewest (ours)"]
     yield Row("Beams, over the grid's", clique.paper_over_grid, "clique", clique.over_grid, "fewest", fewest.over_grid)
 
 
@@ -46,7 +48,8 @@ def _frequency_ilp(out: Path) -> Iterator[Row]:
             f"Spectrum used by {case.beams} beams", case.paper_program, "exact", case.exact, "anneal", case.anneal
         )
     table = _table(out, "iterative").set_index("method")
-    best, anneal = table.filter(like="iterative_ilp", axis=0).max(numeric_only=True), table.share["anneal"]
+    best = table.filter(like="iterative_ilp", axis=0).max(numeric_only=True)
+    anneal = table.share["anneal"]
     yield Row("Spectrum used by 1,060 beams", best.paper_share, "iterative_ilp", best.share, "anneal", anneal)
     saved = _table(out, "power_saved").set_index("method")[["paper_saved_percent", "saved_percent"]] / 100
     published, iterative = saved.loc["iterative_ilp"]
@@ -66,7 +69,8 @@ def _power_bandwidth(out: Path) -> Iterator[Row]:
         for spread in ("moderate", "high"):
             table = _table(out, f"{case}_{spread}").query("interference == 'same colour' and run in ('mean', 'only')")
             best = table[table.method.str.startswith("genetic")].min(numeric_only=True)
-            figure, ours = f"Unmet demand over uniform's: {name}, {spread} spread", table.query("method == 'ours'")
+            figure = f"Unmet demand over uniform's: {name}, {spread} spread"
+            ours = table.query("method == 'ours'")
             yield Row(figure, best.paper_of_uniform, "genetic", best.of_uniform, "ours", ours.of_uniform.iloc[0])
 
 

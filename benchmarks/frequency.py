@@ -14,9 +14,8 @@ import pandas as pd
 
 import satra
 from satra import frequency
-from satra.model.search import Search, load_method
-from satra.pipeline.stages import frequency_problem
-from satra.runs.stored import StoredPlan
+from satra.frequency.problem import frequency_problem
+from satra.model.search import Search
 from satra.scenario.examples import FOLDER as EXAMPLES
 
 
@@ -33,13 +32,14 @@ def ring_users(count):
 
 
 def timed(problem, name, effort=1.0, **options):
-    method, began = load_method(frequency.METHODS, name), time.process_time()
+    method = load_method(frequency.METHODS, name)
+    began = time.process_time()
     result = method.solve(problem, method.Options(objective="bandwidth", **options), Search(1, effort))
     return result.figures, time.process_time() - began
 
 
-def show(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def show(*satellite_steps):
+    print("|", " | ".join(map(str, satellite_steps)), "|", flush=True)
 
 
 def spectrum(beams, effort, ratio):
@@ -62,7 +62,8 @@ def optimum():
     users = ring_users(1060).query("60 < lon < 125")
     for seed, (beams, slots, reuses) in enumerate([(6, 6, 1), (8, 8, 2), (8, 40, 2), (10, 10, 4), (14, 40, 8)]):
         problem = problem_of(users.sample(beams, random_state=seed), slots=slots, reuses=reuses)
-        (exact, seconds), (anneal, _) = timed(problem, "exact", time_limit_s=20), timed(problem, "anneal")
+        (exact, seconds) = timed(problem, "exact", time_limit_s=20)
+        (anneal, _) = timed(problem, "anneal")
         ratio = anneal["allocated_share"] / exact["allocated_share"]
         show(beams, slots, reuses, exact["status"], f"{seconds:.1f}", f"{ratio:.3f}")
 

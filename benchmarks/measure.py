@@ -47,7 +47,8 @@ def plan(
 ) -> Figures:
     """Plan a shared scenario. With `instants`, the referee looks at that many steps and its figures count."""
     with tempfile.TemporaryDirectory() as folder:
-        run, path = Path(folder) / "run", SHARED / "scenarios" / f"{scenario}.yaml"
+        run = Path(folder) / "run"
+        path = SHARED / "scenarios" / f"{scenario}.yaml"
         cost, printed = timed(
             "plan", path, "--out", run, "--no-track", "--json", *arguments, cache=cache, source=source
         )

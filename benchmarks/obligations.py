@@ -33,7 +33,8 @@ def plan(name, overrides=None, **arguments):
     began = time.perf_counter()
     run = satra.plan(SHARED / f"scenarios/{name}.yaml", out=folder(), overrides=overrides, **arguments)
     assert run.summary["valid"], run.summary["faults"]
-    run.seconds, run.served = time.perf_counter() - began, run.summary["served_percent"]
+    run.seconds = time.perf_counter() - began
+    run.served = run.summary["served_percent"]
     return run
 
 
@@ -65,7 +66,8 @@ def fairness():
 
 
 def profile():
-    run, peak = plan("meo", {"demand_profile.hourly": EVENING}), plain("meo")
+    run = plan("meo", {"demand_profile.hourly": EVENING})
+    peak = plain("meo")
     hours = (np.arange(72) + 0.5) / 12 + peak.users.lon.to_numpy()[:, None] / 15
     asked = peak.users.demand_mbps.to_numpy()[:, None] * np.interp(hours, np.arange(24), EVENING, period=24)
     asked = pd.DataFrame(asked).groupby(peak.users.beam.to_numpy(float)).sum()
@@ -80,7 +82,8 @@ def arc():
 
 
 def admission():
-    rng, run = np.random.default_rng(1), plain("meo")
+    rng = np.random.default_rng(1)
+    run = plain("meo")
     sites = read_users().sample(200, random_state=1).assign(id=[f"new{at}" for at in range(200)])
     sites[["lat", "lon"]] = (sites[["lat", "lon"]] + rng.normal(0, 0.2, (200, 2))).clip(-180, 180)
     began = time.perf_counter()
@@ -113,7 +116,8 @@ def kept_percent(before, after, with_bands):
 
 def replan(name, what, overrides, with_bands=True):
     users = churned(read_users(), np.random.default_rng(1), 0)
-    run, fresh = plan(name, overrides, users=users, previous=plain(name).path), plan(name, overrides, users=users)
+    run = plan(name, overrides, users=users, previous=plain(name).path)
+    fresh = plan(name, overrides, users=users)
     kept = (
         f"{kept_percent(plain(name), run, with_bands):.1f}% keep their {'centre and band' if with_bands else 'centre'}"
     )
@@ -124,9 +128,13 @@ def replan(name, what, overrides, with_bands=True):
 
 
 def thirty_nights():
-    rng, users, run, gaps = np.random.default_rng(1), read_users("users-1k.csv"), plain("small"), []
+    rng = np.random.default_rng(1)
+    users = read_users("users-1k.csv")
+    run = plain("small")
+    gaps = []
     for night in range(1, 31):
-        users, start = churned(users, rng, night), {"start": f"2027-01-{night + 1:02}T{night % 24:02}:00:00Z"}
+        users = churned(users, rng, night)
+        start = {"start": f"2027-01-{night + 1:02}T{night % 24:02}:00:00Z"}
         run = plan("small", start, users=users, previous=run.path)
         if night % 10 == 0:
             gaps.append(f"{plan('small', start, users=users).served - run.served:.2f}")

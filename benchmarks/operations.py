@@ -7,11 +7,12 @@ from pathlib import Path
 
 import psutil
 
-from satra.operations.study import Files, Study, Trial, plan_trial
+from satra.operations.study import Files, RunOrder, Study, plan_order
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.tasks.cluster import as_finished, open_client
 
-RUNS, EMPTY_JOBS = 8, 200
+RUNS = 8
+EMPTY_JOBS = 200
 
 
 def study_of(seeds: range) -> Study:
@@ -20,8 +21,8 @@ def study_of(seeds: range) -> Study:
     return study
 
 
-def hand_back(trial: Trial) -> Files:
-    return trial.files
+def hand_back(order: RunOrder) -> Files:
+    return order.files
 
 
 def cpu_s(client) -> tuple[float, float]:
@@ -32,9 +33,11 @@ def cpu_s(client) -> tuple[float, float]:
 def timed(client, study: Study, spread) -> tuple[float, float, float]:
     """Wall time, and the two CPU times."""
     with tempfile.TemporaryDirectory() as out:
-        (own_s, workers_s), began = cpu_s(client), time.perf_counter()
+        (own_s, workers_s) = cpu_s(client)
+        began = time.perf_counter()
         study.plan_missing(Path(out), spread, lambda line, share_done: None)
-        wall_s, (own_after_s, workers_after_s) = time.perf_counter() - began, cpu_s(client)
+        wall_s = time.perf_counter() - began
+        (own_after_s, workers_after_s) = cpu_s(client)
     assert not any(case.error for case in study.cases)
     return wall_s, own_after_s - own_s, workers_after_s - workers_s
 
@@ -43,18 +46,19 @@ def overhead_s(client, files: Files) -> tuple[float, float, float]:
     """A job that plans nothing, but carries a finished run each way and stores it."""
     study = study_of(range(EMPTY_JOBS))
 
-    def spread(_, trials):
-        return as_finished(client, hand_back, [Trial(trial.name, files, {}) for trial in trials])
+    def spread(_, orders):
+        return as_finished(client, hand_back, [RunOrder(order.name, files, {}) for order in orders])
 
     wall_s, own_s, workers_s = timed(client, study, spread)
     return wall_s / EMPTY_JOBS, own_s / EMPTY_JOBS, workers_s / EMPTY_JOBS
 
 
 def main() -> None:
-    rows, times = {"Load average at the start": f"{psutil.getloadavg()[0]:.1f}"}, {}
+    rows = {"Load average at the start": f"{psutil.getloadavg()[0]:.1f}"}
+    times = {}
     for workers in (1, 2):
         with open_client(workers, processes=True) as client:
-            files, *_ = client.run(plan_trial, study_of(range(1)).cases[0].trial).values()  # imports and kernels
+            files, *_ = client.run(plan_order, study_of(range(1)).cases[0].order).values()  # imports and kernels
             times[workers] = wall_s, _, workers_s = timed(client, study_of(range(RUNS)), partial(as_finished, client))
             rows[f"{RUNS} runs of `small`, workers: {workers}"] = f"{wall_s:.1f} s; {workers_s:.1f} CPU-s on workers"
             if workers == 2:

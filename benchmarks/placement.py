@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from satra.model.beams import build_beams
-from satra.model.building import climate_at
+from satra.model.instance import climate_at
 from satra.model.search import Search
-from satra.pipeline.methods import choose
+from satra.placement.problem import placement_problem
 from satra.reproduce.lab import Lab
-from satra.reproduce.placement_cases import UNPLACED, placement_problem, world
+from satra.reproduce.placement_cases import world
 from satra.scenario.settings import StageSettings
 from satra.scheduling.problem import SchedulingProblem
 
@@ -42,7 +42,8 @@ def measure(lab, case, users, methods, seeds=(0,), **options):
         for seed in seeds:
             began = time.process_time()
             result = solve("placement", problem, method, seed, **options)
-            seconds, figures = time.process_time() - began, result.figures
+            seconds = time.process_time() - began
+            figures = result.figures
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             cells = [case, method, len(result.solution.number), figures.get("lower_bound_beams", "")]
             cells.append(f"{figures['hypervolume'] / figures['hypervolume_bound']:.3f}" if "points" in figures else "")

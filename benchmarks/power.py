@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 from satra.power.genetic.evolution import evolve
 from satra.reproduce.payload.floor import least_unmet_mbps
-from satra.reproduce.payload.model import Payload, PayloadLandscape, Shares, uniform_shares, unmet_mbps
+from satra.reproduce.payload.model import Payload, PayloadFitness, Shares, uniform_shares, unmet_mbps
 from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_cases import SPREADS, build_payload
 
 
 def genetic_mbps(payload: Payload, least_share: float) -> float:
-    return unmet_mbps(payload, Shares(*evolve(PayloadLandscape(payload, least_share), (0, 0)).best))
+    return unmet_mbps(payload, Shares(*evolve(PayloadFitness(payload, least_share), (0, 0)).best))
 
 
 METHODS: dict[str, Callable[[Payload], float]] = {
@@ -37,7 +37,7 @@ def main() -> None:
     first = payloads["Moderate"]  # compile before anything is timed
     allocate(first, 0, 0.001)
     least_unmet_mbps(first, 0.01)
-    evolve(PayloadLandscape(first, 0.0), (0,), 8, 2)
+    evolve(PayloadFitness(first, 0.0), (0,), 8, 2)
     print("| Unmet Mbps (CPU time) |", " | ".join(payloads), "|\n|---|" + "---|" * len(payloads))
     for name, method in METHODS.items():
         print(f"| {name} |", " | ".join(timed(method, payload) for payload in payloads.values()), "|", flush=True)

@@ -19,7 +19,6 @@ import satra
 from satra.evaluation.more import MORE
 from satra.evaluation.shortfall import shortfall_figures
 from satra.report.page import write_report
-from satra.runs.stored import StoredPlan
 from satra.scenario.yaml_text import parse_overrides
 
 
@@ -37,7 +36,8 @@ def _opening_s(report: Path) -> tuple[float, float, float]:
         tools = page.context.new_cdp_session(page)
         tools.send("Performance.enable")
         page.wait_for_timeout(15_000)  # the browser's own start is not the page's
-        began, began_cpu_s = time.perf_counter(), _browser_cpu_s()
+        began = time.perf_counter()
+        began_cpu_s = _browser_cpu_s()
         page.goto(report.as_uri())
         page.wait_for_function("() => document.body.dataset.ready")
         page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
@@ -60,8 +60,10 @@ def estimates(scenarios: list[Path], overrides: dict[str, Any], scratch: Path) -
     print("| Scenario | Unmet, Mbps | More of | Estimated | Planned again |\n|---|---|---|---|---|")
     for index, path in enumerate(scenarios):
         run = satra.plan(path, out=scratch / str(index), overrides=overrides)
-        plan, unmet_mbps = StoredPlan(run.path), run.summary["demand_mbps"] - run.summary["served_mbps"]
-        payload, spectrum = plan.scenario.payload, plan.scenario.spectrum
+        plan = StoredPlan(run.path)
+        unmet_mbps = run.summary["demand_mbps"] - run.summary["served_mbps"]
+        payload = plan.scenario.payload
+        spectrum = plan.scenario.spectrum
         wider = {"spectrum.slots": spectrum.slots * 11 // 10}
         changes = {
             "power": {f"payload.{key}": getattr(payload, key) * (1 + MORE) for key in ("power_w", "beam_power_w")},

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from satra.model.building import build_system
 from satra.model.search import Search
 from satra.reproduce.lab import Lab
 from satra.reproduce.scheduling_pso import ALL, SCENARIO_B, draw_case, find_starts
@@ -55,7 +54,8 @@ def exact(lab):
     plan = lab.plan("meo", SCENARIO_B | CLEAR_SKY, until="placement")
     head("Beams", "Proved in 10 s", "`descent` over the optimum, worst %", "Largest gap left, %")
     for size in (10, 15, 20, 30, 50):
-        excess, gaps = [], []
+        excess = []
+        gaps = []
         for run in range(RUNS):
             case = draw_case(plan, size, lab, run)
             best = find_starts("exact", case.ring, Search(run), time_limit_s=10)
@@ -78,7 +78,8 @@ def default(lab):
             scenario = plan.scenario.model_copy(update={"start": plan.scenario.start + timedelta(hours=7)})
             problem = replace(problem, system=build_system(scenario, plan.constellation), bands=plan.bands)
             later, later_s = timed(priced.solve, problem, priced.Options(), Search())
-            kept, lost = later.figures["beams_keeping_bands"], later.figures["beams_in_conflict"]
+            kept = later.figures["beams_keeping_bands"]
+            lost = later.figures["beams_in_conflict"]
             kept_percent = 100 * kept / (kept + lost)
         show(example, len(plan.beams.number), fresh_s, same_s, later_s, kept_percent)
 

@@ -25,12 +25,15 @@ def resumable(folder: Path) -> Iterator[None]:
 
 class LogLines:
     def __init__(self, clock_s: Callable[[], float] = time.monotonic) -> None:
-        self.clock_s, self.began_s, self.told_s = clock_s, dict[str, float](), clock_s()
+        self.clock_s = clock_s
+        self.began_s = dict[str, float]()
+        self.told_s = clock_s()
 
     def __call__(self, name: str, share_done: float) -> None:
         now_s = self.clock_s()
         if name not in self.began_s:
-            self.began_s[name], line = now_s, f"{name}..."
+            self.began_s[name] = now_s
+            line = f"{name}..."
         elif now_s - self.told_s >= _LINE_EVERY_S:
             line = f"{name}: {share_done:.0%} after {now_s - self.began_s[name]:.0f} s"
         else:
@@ -44,7 +47,8 @@ def watching() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-    console, bars = Console(stderr=True), dict[str, TaskID]()
+    console = Console(stderr=True)
+    bars = dict[str, TaskID]()
     if not console.is_terminal:
         yield LogLines()
         return

@@ -16,7 +16,8 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
 
     if not figures["unmet_mbps_by_cause"]:
         return {}
-    bound, more = figures["upper_bound_percent"], figures["more_would_buy_mbps"]
+    bound = figures["upper_bound_percent"]
+    more = figures["more_would_buy_mbps"]
     causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
     regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
     return {

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from satra.pipeline.stages import STAGES
+
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))  # so that it runs from a bare checkout
 
 import typer.main
 from pydantic import BaseModel
 
 from satra.cli.main import app
-from satra.model.search import load_method
-from satra.pipeline.methods import PACKAGES
 from satra.runs.tables import REAL, TABLES, TEXT, TIME, WHOLE
-from satra.scenario.settings import STAGES, Scenario
+from satra.scenario.settings import STAGE_KEYS, Scenario
 
 Schema = dict[str, Any]
 _WORDS = {"integer": "whole number", "string": "text", "boolean": "true or false", "object": "mapping"}
@@ -80,7 +80,8 @@ def _inner_section(schema: Schema) -> tuple[str, str] | None:
 
 def _key_rows(section: Schema, models: Schema, prefix: str) -> Iterator[tuple[str, ...]]:
     for name, key in section.get("properties", {}).items():
-        inner, default = _inner_section(key), key.get("default")
+        inner = _inner_section(key)
+        default = key.get("default")
         stated = "" if inner or default in (None, [], {}, "") else _code(default)
         meaning = key.get("description", "")
         yield f"`{prefix}{name}`", _kind(key), "required" if name in section.get("required", ()) else stated, meaning
@@ -94,7 +95,7 @@ def key_rows(model: type[BaseModel], prefix: str = "") -> list[tuple[str, ...]]:
 
 
 def _with_link(name: str, key: str, kind: str, default: str, meaning: str) -> tuple[str, ...]:
-    if name in STAGES:
+    if name in STAGE_KEYS:
         return key, kind, default, "A [method](#methods) and its options"
     return key, kind.replace("section", f"[section](#{name})"), default, meaning
 
@@ -107,7 +108,7 @@ def scenario_keys() -> Iterator[str]:
     yield _table(_KEY_HEADINGS, (_with_link(name, *rows[0]) for name, rows in groups.items()))
     first_with: dict[str, str] = {}
     for name, rows in groups.items():
-        if len(rows) > 1 and name not in STAGES:
+        if len(rows) > 1 and name not in STAGE_KEYS:
             twin = first_with.setdefault(repr(rows[1:]).replace(f"`{name}", "`"), name)
             yield f"### `{name}`"
             yield _table(_KEY_HEADINGS, rows[1:]) if twin == name else f"The same keys as `{twin}`."
@@ -115,10 +116,10 @@ def scenario_keys() -> Iterator[str]:
 
 def methods() -> Iterator[str]:
     yield from ("## Methods", _ABOUT_METHODS)
-    for stage, package in PACKAGES.items():
-        for name in package.METHODS:
-            method = load_method(package.METHODS, name)
-            yield f"### `{stage}.method: {name}`" + (" (default)" if name == package.DEFAULT else "")
+    for stage, description in STAGES.items():
+        for name in description.methods:
+            method = description.choose(name).method
+            yield f"### `{stage}.method: {name}`" + (" (default)" if name == description.default else "")
             yield (inspect.getdoc(method) or "").split("\n\n")[0]
             if rows := key_rows(method.Options, f"{stage}."):
                 yield _table(_KEY_HEADINGS, rows)

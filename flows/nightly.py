@@ -7,10 +7,10 @@ from prefect.runtime import flow_run
 
 from satra.flows.plan import run_tasks
 from satra.operations.nightly import LATEST, Nightly, horizon_warning, night
-from satra.pipeline.job import open_job
+from satra.pipeline.job import reserved
 from satra.pipeline.order import steps_until
 from satra.runs.run import Run
-from satra.tasks.cluster import DaskMap, open_client
+from satra.runs.stored import StoredRun
 from satra.tasks.server import connect, outcome_of
 
 
@@ -28,16 +28,12 @@ def nightly_flow(nightly: Nightly) -> str:
     """Replan from the last good run, check the plan, and move `latest` to it."""
     log = get_run_logger()
     fired = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # Prefect's own type does other sums
-    with (
-        night(nightly, fired) as folder,
-        open_client(nightly.workers, nightly.dask) as client,
-        open_job(folder, DaskMap(client)) as job,
-    ):
-        scenario = job.plan.scenario
+    with night(nightly, fired) as folder, reserved(folder):
+        scenario = StoredRun(folder).scenario
         log.info("Planning from %s into %s", scenario.start.isoformat(), folder)
         if warning := horizon_warning(scenario, nightly.cron, fired):
             log.warning("%s", warning)
-        run_tasks(job)
+        run_tasks(folder, None, nightly.workers, nightly.dask)
     if datetime.now(UTC) > scenario.start:
         log.warning("The plan was ready only after its start. Give a longer --lead")
     log.info("%s now points at %s", nightly.out / LATEST, folder.name)

@@ -1,33 +1,30 @@
-"""A study as a Prefect flow. Its runs are Dask jobs and not Prefect tasks, which would cost far more each."""
+"""A study as a Prefect flow: a task for each batch of runs, and one for the results."""
 
-from collections.abc import Callable
+from pathlib import Path
 
-from prefect import flow, get_run_logger
+from prefect import flow
 from prefect.states import Failed
+from prefect.utilities.annotations import quote
 
+from satra.operations.study import Study
 from satra.operations.study_results import Results
-from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
 from satra.tasks.server import connect, literal, outcome_of
+from satra.tasks.study import plan_batch, summarize_study
 
 
-def study_tracked(name: str, conduct: Callable[[Callable[[str, float], None]], Results]) -> Results:
-    """`conduct` runs the study, and tells its argument of each run that ends."""
+def study_tracked(
+    name: str, study: Study, folder: Path, each_outage: bool, workers: int, dask_address: str | None
+) -> Results:
     kept: list[Results] = []
 
+    # The study holds its input files, which are too large for a flow's parameters. `quote` keeps Prefect out of them.
     @flow(name="satra-study", flow_run_name=literal(name), persist_result=False)
-    def study_flow() -> object:
-        bar, log = ProgressBar("study"), get_run_logger()
-
-        def tell(line: str, share_done: float) -> None:
-            log.info("%s", line)
-            bar.show(share_done)
-
-        kept.append(results := conduct(tell))
-        bar.show(1.0)
-        publish_text("study", results.as_text())
-        publish_picture("study-plot", results.png)
+    def study_flow(out: str) -> object:
+        study.conduct(folder, each_outage, lambda batch: plan_batch(batch, quote(study), out, workers, dask_address))
+        results = summarize_study(quote(study), out, each_outage)
+        kept.append(results)
         return Failed(message=f"{len(results.failures)} of its runs failed") if results.failures else None
 
     connect()
-    outcome_of(study_flow(return_state=True), 0)
+    outcome_of(study_flow(str(folder), return_state=True), 2 + each_outage)
     return kept[0]

@@ -38,7 +38,8 @@ class ProgressBar:
 
     def __init__(self, label: str) -> None:
         self._artifact: Any = create_progress_artifact(0.0, description=label)
-        self._thread, self._shown_at = threading.get_ident(), time.monotonic()
+        self._thread = threading.get_ident()
+        self._shown_at = time.monotonic()
 
     def show(self, share_done: float) -> None:
         due = share_done >= 1 or time.monotonic() - self._shown_at > _UPDATE_S

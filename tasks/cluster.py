@@ -13,12 +13,13 @@ import dask.config
 from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from satra import __version__
-from satra.errors import InputError
+from satra.errors import ClusterLost, InputError
 from satra.model.search import Answer, Chunk, Shared
 
 _ATTEMPTS = 4
 _LOOPBACK = "127.0.0.1:0"  # Dask always opens its status ports, by default to the whole network
-_CONNECT_S, _REPLACEMENT_S = 5, 60
+_CONNECT_S = 5
+_REPLACEMENT_S = 60
 _JOBS_A_THREAD = 3  # in the scheduler at once: enough to keep every thread busy, few enough to bound its memory
 
 
@@ -39,17 +40,18 @@ def _call(version: str, work: _Parcel, *shared: _Parcel) -> _Parcel:
 def _submit(client: Any, function: Callable[..., Any], chunks: Sequence[object], *shared: Future) -> list[Future]:
     """In one message, since a second would wait for the client's next batch."""
     keys = [f"{function.__name__.strip('_')}-{uuid.uuid4().hex}" for _ in chunks]
-    work, repeated = [_Parcel((function, chunk)) for chunk in chunks], ([future] * len(keys) for future in shared)
+    work = [_Parcel((function, chunk)) for chunk in chunks]
+    repeated = ([future] * len(keys) for future in shared)
     return list(client.map(_call, [__version__] * len(keys), work, *repeated, key=keys)) if keys else []
 
 
 def _await_worker(client: Any, seconds: int) -> None:
     if client.status != "running":
-        raise InputError("--dask: the scheduler has gone. Start it, and give the same --out to go on")
+        raise ClusterLost("--dask: the scheduler has gone. Start it, and give the same --out to go on")
     try:
         client.wait_for_workers(1, timeout=seconds)
     except OSError:
-        raise InputError("--dask: the cluster has no workers, or has gone. Start one with `dask worker`") from None
+        raise ClusterLost("--dask: the cluster has no workers, or has gone. Start one with `dask worker`") from None
 
 
 class DaskMap:
@@ -85,14 +87,16 @@ class DaskMap:
             except (CancelledError, KilledWorker):  # a worker has died, and the shared data with it
                 self._sent = []
                 _await_worker(self.client, _REPLACEMENT_S)
-        raise InputError("the Dask workers keep dying. See their logs; they may be short of memory")
+        raise ClusterLost("the Dask workers keep dying. See their logs; they may be short of memory")
 
 
 def as_finished(
     client: Any, function: Callable[[Chunk], Answer], chunks: Iterable[Chunk]
 ) -> Iterator[tuple[Chunk, Answer | Exception]]:
     """Independent jobs, each with its answer or its error as it ends. Dask reruns those of a worker that dies."""
-    waiting, running, ended = iter(chunks), dict[Future, Chunk](), as_completed(loop=client.loop)
+    waiting = iter(chunks)
+    running = dict[Future, Chunk]()
+    ended = as_completed(loop=client.loop)
     while True:
         _await_worker(client, _REPLACEMENT_S)
         room = _JOBS_A_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
@@ -106,7 +110,9 @@ def as_finished(
             try:
                 answer = future.result().content
             except CancelledError:
-                raise InputError("--dask: the scheduler has gone. Start it, and give the same --out to go on") from None
+                raise ClusterLost(
+                    "--dask: the scheduler has gone. Start it, and give the same --out to go on"
+                ) from None
             except Exception as error:
                 answer = error
             yield running.pop(future), answer
@@ -134,7 +140,7 @@ def _remote_client(address: str) -> Iterator[Client]:
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
-        raise InputError(
+        raise ClusterLost(
             f"--dask {address}: no Dask scheduler answers there. Give the address that `dask scheduler` prints, "
             "such as tcp://HOST:8786"
         ) from None
@@ -172,3 +178,10 @@ def open_client(workers: int, address: str | None = None, processes: bool = Fals
     warnings.filterwarnings("ignore", "Sending large graph")
     with _local_client(workers, processes) if address is None else _remote_client(address) as client:
         yield client
+
+
+def require_cluster(address: str | None) -> None:
+    """A wrong address is refused before any work, since a task would take it for a lost cluster and retry."""
+    if address is not None:
+        with open_client(1, address):
+            pass

@@ -22,7 +22,9 @@ from prefect.states import State
 
 from satra.errors import InputError
 
-_SETTLE_S, _START_S, _STOP_S = 15.0, 180.0, 20.0
+_SETTLE_S = 15.0
+_START_S = 180.0
+_STOP_S = 20.0
 _HOST = "127.0.0.1"
 _WATCHDOG = """
 import contextlib, os, signal, sys
@@ -79,7 +81,8 @@ def connect(meanwhile: Callable[[], object] = lambda: None) -> None:
 
 def _wait_until_recorded(flow_run: UUID, tasks: int) -> None:
     """Task states reach the server in the background, and a temporary server would stop before the last."""
-    deadline, only = time.monotonic() + _SETTLE_S, FlowRunFilter(id=FlowRunFilterId(any_=[flow_run]))
+    deadline = time.monotonic() + _SETTLE_S
+    only = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run]))
     with get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
             runs = client.read_task_runs(flow_run_filter=only)
@@ -124,7 +127,8 @@ def _answers(api_url: str) -> bool:
 def ui_server(port: int) -> Iterator[Server]:
     """A full server on loopback. It shares its database with the temporary ones, so their runs are in it."""
     _require_free(port)
-    url, home = f"http://{_HOST}:{port}", get_current_settings().home
+    url = f"http://{_HOST}:{port}"
+    home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     log = home / f"satra-server-{port}.log"
     defaults = {"PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false", "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}

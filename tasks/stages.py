@@ -1,50 +1,51 @@
-"""One Prefect task for each step of the pipeline. Tasks are handed the run's folder, never its data."""
+"""One Prefect task for each step of a plan. Each needs only its arguments, so it runs in any process.
+
+`after` is the result of the task before, so that the UI draws the chain.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from prefect import get_run_logger, task
-from prefect.cache_policies import NO_CACHE
+from prefect import get_run_logger
 
 from satra.errors import InputError
 from satra.operations.diff import compare
-from satra.pipeline.job import Job
+from satra.pipeline.job import Job, instance_in, open_steps, try_report
 from satra.pipeline.order import Step
+from satra.runs.stored import StoredRun
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_text
-
-_OPEN_JOBS: dict[str, Job] = {}
-
-
-@contextmanager
-def serving(job: Job) -> Iterator[str]:
-    """Lets the tasks of this process find the job, with its Dask client, by its folder."""
-    folder = str(job.folder)
-    _OPEN_JOBS[folder] = job
-    try:
-        yield folder
-    finally:
-        del _OPEN_JOBS[folder]
+from satra.tasks.base import retried_task, tell
+from satra.tasks.cluster import DaskMap, open_client
 
 
 def step_name(step: Step) -> str:
     return f"{step.stage}-round-{step.round + 1}" if step.round else step.stage
 
 
-@task(cache_policy=NO_CACHE, persist_result=False)
-def run_stage(folder: str, stage: str, round_number: int, after: object = None) -> dict[str, Any]:
-    """`after` is the task before, so that the UI draws the chain."""
+@contextmanager
+def _job_in(folder: str, workers: int, dask_address: str | None) -> Iterator[Job]:
+    with open_client(workers, dask_address) as client, open_steps(Path(folder), DaskMap(client), tell) as job:
+        yield job
+
+
+@retried_task()
+def run_stage(
+    folder: str, stage: str, round_number: int, workers: int, dask_address: str | None, after: object = None
+) -> dict[str, Any]:
     step = Step(stage, round_number)
-    entry = _OPEN_JOBS[folder].run(step, ProgressBar(step_name(step)).show)
+    with _job_in(folder, workers, dask_address) as job:
+        entry = job.run(step, ProgressBar(step_name(step)).show)
     get_run_logger().info("%s by %s took %.1f s", stage, entry["method"], entry["seconds"])
     publish_figures(step_name(step), {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]})
     return dict(entry)
 
 
-@task(name="check", task_run_name="check", cache_policy=NO_CACHE, persist_result=False)
-def finish_run(folder: str, after: object = None) -> dict[str, Any]:
-    run = _OPEN_JOBS[folder].finish()
+@retried_task(name="check", task_run_name="check")
+def finish_run(folder: str, workers: int, dask_address: str | None, after: object = None) -> dict[str, Any]:
+    with _job_in(folder, workers, dask_address) as job:
+        run = job.finish()
     publish_figures("summary", {**run.summary, "run": folder})
     if run.complete:
         verdict = "passes" if run.summary["valid"] else "FAILS"
@@ -52,18 +53,20 @@ def finish_run(folder: str, after: object = None) -> dict[str, Any]:
     return run.summary
 
 
-@task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)
-def report_run(folder: str, after: object = None) -> None:
+@retried_task(name="report", task_run_name="report")
+def report_run(folder: str, after: object = None) -> str | None:
+    """Returns a warning if there is no report."""
     from satra.report.pictures import map_png, spectrum_png  # here, since matplotlib is slow to import
 
-    job = _OPEN_JOBS[folder]
-    job.report()
-    if job.report_warning:
-        get_run_logger().warning("%s", job.report_warning)
-    publish_picture("map", map_png(job.plan))
-    publish_picture("spectrum", spectrum_png(job.plan))
-    if previous := job.manifest.get("previous"):
+    path = Path(folder)
+    if warning := try_report(path, tell):
+        get_run_logger().warning("%s", warning)
+    run = StoredRun(path, instance_in(path))
+    publish_picture("map", map_png(run))
+    publish_picture("spectrum", spectrum_png(run.instance, run.plan))
+    if previous := run.manifest.get("previous"):
         try:
-            publish_text("change", compare(Path(previous["path"]), job.folder).as_text())
+            publish_text("change", compare(Path(previous["path"]), path).as_text())
         except InputError as error:
             get_run_logger().warning("The change from the previous run cannot be shown: %s", error)
+    return warning

@@ -9,14 +9,14 @@ from scipy.optimize import linprog
 from scipy.special import jv
 from support import QUICK, SMALL, quick_plan, terminals
 
-from satra.bound.prices import Market, Rungs, ceiling_mbps
+from satra.bound.prices import LevelCosts, Relaxation, ceiling_mbps
 from satra.bound.served import upper_bound_percent
 from satra.geometry.earth import ground_km
-from satra.model.building import climate_at
+from satra.model.instance import climate_at
 from satra.physics.atmosphere import fade_db
-from satra.physics.modcods import modcod_table
-from satra.pipeline.request import open_folder
-from satra.runs.stored import StoredPlan
+from satra.physics.modcods import standard_modcods
+from satra.pipeline.request import load_instance
+from satra.runs.stored import StoredRun
 
 SLOTS = 4
 TINY = {
@@ -35,39 +35,45 @@ TINY = {
 def inputs(folder, users, overrides):
     """A run's folder with nothing planned."""
     users.to_csv(folder / "sites.csv", index=False)
-    return StoredPlan(open_folder(SMALL, folder / "run", QUICK | {"users": str(folder / "sites.csv")} | overrides))
+    return load_instance(SMALL, overrides=QUICK | {"users": str(folder / "sites.csv")} | overrides)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_prices_come_close_to_the_linear_program_from_above(seed):
-    chance, cells, rungs = np.random.default_rng(seed), 40, Rungs(np.array([1, 0.5, 0.25]), np.array([1, 1.5, 3.75]))
-    cell, satellite = np.nonzero(chance.random((cells, 3)) < 0.6)
-    draws_on = np.c_[satellite, 3 + satellite, np.where((cell < 10) & (satellite == 0), 6, 7)]
+    chance = np.random.default_rng(seed)
+    clusters = 40
+    costs = LevelCosts(np.array([1, 0.5, 0.25]), np.array([1, 1.5, 3.75]))
+    cluster, satellite = np.nonzero(chance.random((clusters, 3)) < 0.6)
+    draws_on = np.c_[satellite, 3 + satellite, np.where((cluster < 10) & (satellite == 0), 6, 7)]
     budget = np.r_[chance.uniform(10, 80, 3), chance.uniform(10, 40, 3), 4.0, np.inf]
-    demand, noise = chance.uniform(1, 10, cells), chance.lognormal(0, 0.7, len(cell))
-    rows = np.zeros((8 + cells, len(cell), 3))
+    demand = chance.uniform(1, 10, clusters)
+    noise = chance.lognormal(0, 0.7, len(cluster))
+    rows = np.zeros((8 + clusters, len(cluster), 3))
     for link, (watts, slots, local) in enumerate(draws_on):
-        rows[watts, link], rows[[slots, local], link], rows[8 + cell[link], link] = (
-            noise[link] * rungs.noises,
-            rungs.slots,
-            1,
-        )
+        rows[watts, link] = noise[link] * costs.noises
+        rows[[slots, local], link] = costs.slots
+        rows[8 + cluster[link], link] = 1
     limits = np.r_[np.minimum(budget, 1e9), demand]
-    best = -linprog(-np.ones(3 * len(cell)), rows.reshape(len(rows), -1), limits).fun
-    market = Market(demand, np.searchsorted(cell, np.arange(cells + 1)), noise, draws_on, budget)
+    best = -linprog(-np.ones(3 * len(cluster)), rows.reshape(len(rows), -1), limits).fun
+    relaxation = Relaxation(demand, np.searchsorted(cluster, np.arange(clusters + 1)), noise, draws_on, budget)
     assert best < 0.95 * demand.sum()
-    assert best - 1e-6 <= ceiling_mbps(market, rungs, 400) <= 1.02 * best
-    assert best - 1e-6 <= ceiling_mbps(market, rungs, 2)
+    assert best - 1e-6 <= ceiling_mbps(relaxation, costs, 400) <= 1.02 * best
+    assert best - 1e-6 <= ceiling_mbps(relaxation, costs, 2)
 
 
 def angle_deg(eye, a, b):
     return math.degrees(math.acos(min((a - eye) @ (b - eye) / np.linalg.norm(a - eye) / np.linalg.norm(b - eye), 1)))
 
 
-def carriers(plan, members, lat_deg, lon_deg, satellite):
+def carriers(instance, members, lat_deg, lon_deg, satellite):
     """Every (first slot, slots, watts, Mbps served) of a beam, by a link budget of the test's own."""
-    scenario, eye, centre = plan.scenario, plan.system.sky.knots_km[0, satellite], ground_km(lat_deg, lon_deg)
-    spectrum, link, payload, sites = scenario.spectrum, scenario.link, scenario.payload, plan.terminals.site_km[members]
+    scenario = instance.scenario
+    eye = instance.sky.knots_km[0, satellite]
+    centre = ground_km(lat_deg, lon_deg)
+    spectrum = scenario.spectrum
+    link = scenario.link
+    payload = scenario.payload
+    sites = instance.terminals.site_km[members]
     off_deg = np.array([angle_deg(eye, centre, site) for site in sites])
     if off_deg.max() > payload.half_cone_deg:
         return []
@@ -75,36 +81,37 @@ def carriers(plan, members, lat_deg, lon_deg, satellite):
     path = (299.792458e-6 / spectrum.middle_ghz / (4 * math.pi * np.linalg.norm(sites - eye, axis=1))) ** 2
     gain = ((jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2 * path).min()
     gain *= 10 ** ((payload.gain_dbi + link.terminal_gain_dbi - link.losses_db) / 10)
-    lat, lon = math.radians(lat_deg), math.radians(lon_deg)
+    lat = math.radians(lat_deg)
+    lon = math.radians(lon_deg)
     up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])
-    sine, climate = (
-        up @ (eye - centre) / np.linalg.norm(eye - centre),
-        climate_at(scenario, np.r_[lat_deg], np.r_[lon_deg]),
-    )
-    needed = 10 ** ((modcod_table().esn0_db.to_numpy() + link.margin_db) / 10)
-    room, found = 1 / needed - sum(10 ** (-term / 10) for term in link.c_over_i_db), []
+    sine = up @ (eye - centre) / np.linalg.norm(eye - centre)
+    climate = climate_at(scenario, np.r_[lat_deg], np.r_[lon_deg])
+    needed = 10 ** ((standard_modcods().esn0_db.to_numpy() + link.margin_db) / 10)
+    room = 1 / needed - sum(10 ** (-term / 10) for term in link.c_over_i_db)
+    found = []
     for first, end in itertools.combinations(range(SLOTS + 1), 2):
-        ghz, mbaud = (
-            spectrum.start_ghz + (first + end) * spectrum.slot_mhz / 2e3,
-            (end - first) * spectrum.slot_mhz / (1 + link.roll_off),
-        )
+        ghz = spectrum.start_ghz + (first + end) * spectrum.slot_mhz / 2e3
+        mbaud = (end - first) * spectrum.slot_mhz / (1 + link.roll_off)
         passed = 10 ** (-fade_db(climate, 0, ghz, sine) / 10)
         watts = 1.380649e-17 * (link.noise_temperature_k + 275 * (1 - passed)) * mbaud / (gain * passed * room)
         mbps = np.minimum(
-            modcod_table().spectral_efficiency.to_numpy() * mbaud, plan.terminals.demand_mbps[members].sum()
+            standard_modcods().spectral_efficiency.to_numpy() * mbaud, instance.terminals.demand_mbps[members].sum()
         )
         closes = (room > 0) & (watts <= payload.beam_power_w)
         found.append((first, end, centre, watts[closes], mbps[closes]))
     return found
 
 
-def best_on_satellite(plan, groups, satellite):
+def best_on_satellite(instance, groups, satellite):
     """The most that one satellite serves with a beam on each group: every centre, band and MODCOD."""
-    eye, spectrum, choices, best = plan.system.sky.knots_km[0, satellite], plan.scenario.spectrum, [], 0.0
+    eye = instance.sky.knots_km[0, satellite]
+    spectrum = instance.scenario.spectrum
+    choices = []
+    best = 0.0
     for group in groups:
-        places = plan.asked[["lat", "lon"]].to_numpy()[group]
+        places = instance.terminal_table[["lat", "lon"]].to_numpy()[group]
         centres = {*map(tuple, places), tuple(places.mean(0))}
-        choices.append([carrier for centre in centres for carrier in carriers(plan, group, *centre, satellite)])
+        choices.append([carrier for centre in centres for carrier in carriers(instance, group, *centre, satellite)])
     for beams in itertools.product(*choices):
         clash = any(
             a[0] < b[1] and b[0] < a[1] and angle_deg(eye, a[2], b[2]) < spectrum.separation_deg
@@ -113,28 +120,32 @@ def best_on_satellite(plan, groups, satellite):
         if not clash and all(
             sum(beam[0] <= slot < beam[1] for beam in beams) <= spectrum.reuses for slot in range(SLOTS)
         ):
-            watts, mbps = np.zeros(1), np.zeros(1)
+            watts = np.zeros(1)
+            mbps = np.zeros(1)
             for beam in beams:
-                watts, mbps = np.add.outer(watts, beam[3]).ravel(), np.add.outer(mbps, beam[4]).ravel()
-                fits = watts <= plan.scenario.payload.power_w
-                watts, mbps = watts[fits], mbps[fits]
+                watts = np.add.outer(watts, beam[3]).ravel()
+                mbps = np.add.outer(mbps, beam[4]).ravel()
+                fits = watts <= instance.scenario.payload.power_w
+                watts = watts[fits]
+                mbps = mbps[fits]
             best = max(best, mbps.max(initial=0))
     return best
 
 
-def best_of_all_plans_percent(plan):
+def best_of_all_plans_percent(instance):
     """Each of three terminals is dark or in one of a satellite's beams. Beams are spared interference."""
-    best, known = 0.0, {}
+    best = 0.0
+    known = {}
     for beam_of in itertools.product(range(-1, 6), repeat=3):
         total = 0.0
         for satellite in (0, 1):
             groups = [[at for at in range(3) if beam_of[at] == 3 * satellite + beam] for beam in range(3)]
             groups = sorted(filter(None, groups))
             if (key := f"{satellite} {groups}") not in known:
-                known[key] = best_on_satellite(plan, groups, satellite)
+                known[key] = best_on_satellite(instance, groups, satellite)
             total += known[key]
         best = max(best, total)
-    return 100 * best / plan.terminals.demand_mbps.sum()
+    return 100 * best / instance.terminals.demand_mbps.sum()
 
 
 @pytest.mark.parametrize("availability", [None, 99.5])
@@ -145,22 +156,25 @@ def test_no_plan_of_a_tiny_case_beats_the_bound(tmp_path, spread_deg, power_w, a
         *(chance.uniform(-spread_deg, spread_deg, (3, 2)) + np.array([30, 15])), demand_mbps=[250, 300, 400]
     )
     powers = {"payload.power_w": power_w, "payload.beam_power_w": power_w, "link.availability_percent": availability}
-    plan = inputs(tmp_path, users, TINY | powers)
-    best, bound = best_of_all_plans_percent(plan), upper_bound_percent(plan)
+    instance = inputs(tmp_path, users, TINY | powers)
+    best = best_of_all_plans_percent(instance)
+    bound = upper_bound_percent(instance)
     assert 0 < best <= bound + 1e-9
     assert bound <= 1.5 * best
 
 
 def test_close_beams_share_one_band_however_many_reuses_there_are(tmp_path):
     rich = TINY | {"payload.power_w": 1e4, "payload.beam_power_w": 1e3, "spectrum.reuses": 20}
-    plan = inputs(tmp_path, terminals(*[(30 + at / 20, 15) for at in range(20)], demand_mbps=100), rich)
-    band_mbps = SLOTS * plan.system.radio.slot_mbaud * plan.system.ladder.efficiency[-1]
-    assert upper_bound_percent(plan) == pytest.approx(100 * 2 * band_mbps / 2000, rel=0.01)
+    instance = inputs(tmp_path, terminals(*[(30 + at / 20, 15) for at in range(20)], demand_mbps=100), rich)
+    band_mbps = SLOTS * instance.system().radio.slot_mbaud * instance.system().modcods.efficiency[-1]
+    assert upper_bound_percent(instance) == pytest.approx(100 * 2 * band_mbps / 2000, rel=0.01)
 
 
 def test_a_plan_that_serves_all_that_is_covered_needs_no_search(tmp_path):
-    plan = inputs(tmp_path, terminals((30, 15), (89, 0), demand_mbps=[30, 10]), TINY)
-    assert upper_bound_percent(plan, lambda *_: pytest.fail("it searched"), 75) == upper_bound_percent(plan) == 75
+    instance = inputs(tmp_path, terminals((30, 15), (89, 0), demand_mbps=[30, 10]), TINY)
+    assert (
+        upper_bound_percent(instance, lambda *_: pytest.fail("it searched"), 75) == upper_bound_percent(instance) == 75
+    )
 
 
 @pytest.mark.parametrize(("sites", "percent"), [(terminals((89, 0)), 0), (terminals((30, 15), demand_mbps=0), 100)])
@@ -170,9 +184,11 @@ def test_nothing_to_serve(tmp_path, sites, percent):
 
 def test_a_plan_that_beats_the_weather_at_its_terminals_gets_the_clear_sky_bound(tmp_path):
     (tmp_path / "clear").mkdir()
-    sites, weak = terminals((5, 15), demand_mbps=200), TINY | {"payload.power_w": 0.5}
+    sites = terminals((5, 15), demand_mbps=200)
+    weak = TINY | {"payload.power_w": 0.5}
     wet = inputs(tmp_path, sites, weak | {"link.availability_percent": 99.5})
-    bound, clear = upper_bound_percent(wet), upper_bound_percent(inputs(tmp_path / "clear", sites, weak))
+    bound = upper_bound_percent(wet)
+    clear = upper_bound_percent(inputs(tmp_path / "clear", sites, weak))
     assert bound + 1 < upper_bound_percent(wet, served_percent=bound + 1) == clear
 
 
@@ -187,4 +203,4 @@ def test_a_plan_that_beats_the_weather_at_its_terminals_gets_the_clear_sky_bound
 def test_the_planner_stays_under_a_bound_that_says_something(tmp_path, overrides):
     run = quick_plan(tmp_path / "run", overrides)
     served = run.summary["served_percent"]
-    assert served <= upper_bound_percent(StoredPlan(run.path)) < min(served + 20, 90)
+    assert served <= upper_bound_percent(StoredRun(run.path).instance) < min(served + 20, 90)

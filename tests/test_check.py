@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from support import command, quick_plan, setting, terminals
 
-from satra.check.verdict import check_plan
+from satra.check.verdict import check_run
 from satra.runs.folder import read_table, write_table
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 
 def first_row(table, column, value):
@@ -82,7 +82,7 @@ def copy(small_run, tmp_path):
 @pytest.mark.parametrize(("rule", "edit"), BREAKS, ids=[rule for rule, _ in BREAKS])
 def test_a_broken_rule_is_found(copy, rule, edit):
     edit(copy)
-    assert rule in check_plan(StoredPlan(copy)).counts
+    assert rule in check_run(StoredRun(copy)).counts
 
 
 def test_the_command_passes_a_good_run_and_names_a_fault(copy):
@@ -101,14 +101,14 @@ def test_a_fault_between_the_ends_of_a_step_is_found(tmp_path):
     run = quick_plan(tmp_path / "run", low, users=terminals((0.1, 0), (-0.1, 0), demand_mbps=1))
     assert (run.summary["valid"], run.summary["beams"], len(run.power)) == (True, 1, 1)
     setting("payload.half_cone_deg", 0.9)(run.path)  # they are 0.75° off axis at the ends, and 1.06° between
-    assert "terminal outside its beam" in check_plan(StoredPlan(run.path)).counts
+    assert "terminal outside its beam" in check_run(StoredRun(run.path)).counts
 
 
 def test_a_band_may_change_at_a_handover_only(tmp_path):
     run = quick_plan(tmp_path / "run", {"spectrum.retune": "at_handover", "horizon": "1h"})
     assert run.summary["valid"]
     setting("spectrum.retune", "never")(run.path)
-    assert list(check_plan(StoredPlan(run.path)).counts) == ["beam retunes"]
+    assert list(check_run(StoredRun(run.path)).counts) == ["beam retunes"]
     setting("spectrum.retune", "at_handover")(run.path)
     whole("frequency", lambda bands: bands.assign(polarization=np.arange(len(bands)) % 2))(run.path)
-    assert "beam retunes" in check_plan(StoredPlan(run.path)).counts
+    assert "beam retunes" in check_run(StoredRun(run.path)).counts

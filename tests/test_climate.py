@@ -50,7 +50,9 @@ def test_a_warm_run_gives_the_same_bits_without_itur(tmp_path):
         env = os.environ | {"SATRA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
         return subprocess.check_output([sys.executable, "-c", DIGEST, str(lat_deg)], env=env, text=True).split()
 
-    cold, warm, elsewhere = digest(-3.1), digest(-3.1), digest(-33.0)
+    cold = digest(-3.1)
+    warm = digest(-3.1)
+    elsewhere = digest(-33.0)
     assert cold[0] == warm[0] != elsewhere[0]
     assert [cold[1], warm[1], elsewhere[1]] == ["True", "False", "False"]
 

@@ -13,12 +13,12 @@ import satra
 from satra import frequency
 from satra.check.restrictions import restrictions_hold
 from satra.frequency.common import channels
-from satra.frequency.common.objective import Appraiser, ObjectiveOptions
-from satra.frequency.common.start import survey
-from satra.frequency.problem import FrequencyProblem
+from satra.frequency.common.objective import ObjectiveOptions, Valuation
+from satra.frequency.common.start import build_conflict_model
 from satra.geometry.earth import ground_km
-from satra.model.search import Search, inline_map, load_method
-from satra.runs.stored import StoredPlan
+from satra.model.search import Search, inline_map
+from satra.pipeline.stages import FREQUENCY
+from satra.runs.stored import StoredRun
 from satra.scenario.regions import footprints_touching, read_region
 from satra.scenario.restrictions import Restriction
 
@@ -34,20 +34,21 @@ def scattered(count, seed, span_deg):
 
 
 def staged(folder, users, overrides):
-    plan = StoredPlan(quick_plan(folder, overrides, RING, users=users, until="scheduling").path)
-    problem = FrequencyProblem(plan.system, plan.beams, plan.climate, plan.schedule, "never")
-    return replace(problem, member_ids=plan.member_ids)
+    run = StoredRun(quick_plan(folder, overrides, RING, users=users, until="scheduling").path)
+    return replace(FREQUENCY.problem(run.instance, run.plan), retune="never", restrictions=())
 
 
 def solved(problem, name, search=None, **options):
-    method = load_method(frequency.METHODS, name)
+    method = FREQUENCY.choose(name).method
     return method.solve(problem, method.Options(**options), search or Search(seed=1))
 
 
 def brute_force(problem, worth):
     """The best total of `worth(beam, polarization, reuse, first, slots)` over all plans; None bars a band."""
-    radio, graph = problem.system.radio, survey(problem, inline_map).graph
-    serving, beams = problem.schedule.satellite, len(problem.beams.number)
+    radio = problem.system.radio
+    graph = build_conflict_model(problem, inline_map).graph
+    serving = problem.schedule.satellite
+    beams = len(problem.beams.number)
     grid = itertools.product(range(radio.polarizations), range(radio.reuses), range(radio.slots), range(1, 4))
     bands = np.array([(0, 0, 0, 0), *(band for band in grid if band[2] + band[3] <= radio.slots)])
     side, reuse, first, slots = bands.T
@@ -86,13 +87,15 @@ def test_exact_equals_brute_force_and_anneal_matches_it(tiny):
             else (3 if beam == 2 else 1) * slots - 0.3 * (reuse * sides + side + 1) - 0.2 * (first + 1) + 2
         )
 
-    ids, weights = tiny.member_ids, {"bandwidth": 1, "reuse": 0.3, "frequency": 0.2, "active": 2}
+    ids = tiny.member_ids
+    weights = {"bandwidth": 1, "reuse": 0.3, "frequency": 0.2, "active": 2}
     restrictions = [
         Restriction(terminals=[ids[0]], least_slots=2, barred_reuses=[0]),
         Restriction(terminals=[ids[1]], barred_slots=[[1, 1]]),
     ]
     problem = replace(tiny, restrictions=restrictions)
-    objective, best = [weights, weights | {"bandwidth": 3, "terminals": [ids[2]]}], brute_force(tiny, worth)
+    objective = [weights, weights | {"bandwidth": 3, "terminals": [ids[2]]}]
+    best = brute_force(tiny, worth)
     exact = solved(problem, "exact", objective=objective)
     assert exact.figures["status"] == "optimal"
     assert exact.figures["objective"] == pytest.approx(best) == exact.figures["bound"]
@@ -107,12 +110,12 @@ def test_exact_equals_brute_force_and_anneal_matches_it(tiny):
 
 @pytest.mark.parametrize("objective", ["bandwidth", "power", WEIGHTS], ids=["bandwidth", "power", "weights"])
 def test_exact_and_anneal_on_tables_that_are_not_linear(tiny, objective):
-    ground = survey(tiny, inline_map)
-    values = Appraiser(ground, ObjectiveOptions(objective=objective), inline_map).values
+    model = build_conflict_model(tiny, inline_map)
+    values = Valuation(model, ObjectiveOptions(objective=objective), inline_map).values
 
     def worth(beam, side, reuse, first, slots):
         ends = values.net_mbps[values.start[beam] + slots] if slots < np.diff(values.start)[beam] else [np.nan] * 2
-        row = reuse * ground.graph.polarizations + side + 1
+        row = reuse * model.graph.polarizations + side + 1
         return (np.interp(first + slots / 2, [0, 3], ends) - values.row_mbps[beam] * row) / tiny.system.sky.steps
 
     best = brute_force(tiny, worth)
@@ -121,13 +124,15 @@ def test_exact_and_anneal_on_tables_that_are_not_linear(tiny, objective):
 
 
 def test_the_channel_estimate_is_equation_8(tiny):
-    ground, demand_mbps = survey(tiny, inline_map), tiny.beams.demand_mbps[:, 0]
-    serving, radio = tiny.schedule.satellite, tiny.system.radio
+    model = build_conflict_model(tiny, inline_map)
+    demand_mbps = tiny.beams.demand_mbps[:, 0]
+    serving = tiny.schedule.satellite
+    radio = tiny.system.radio
     sharing = (serving[:, None] == serving).any(axis=2) & ~np.eye(len(serving), dtype=bool)
     expected = (
         radio.slots * radio.reuses * radio.polarizations * demand_mbps / (demand_mbps + sharing @ demand_mbps / 2)
     )
-    assert channels.estimate(ground, channels.find_owners(ground))[0] == pytest.approx(expected)
+    assert channels.estimate(model, channels.find_owners(model))[0] == pytest.approx(expected)
 
 
 @pytest.fixture(scope="module")
@@ -161,9 +166,9 @@ def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, reuses
 
 
 def test_the_checker_names_each_broken_key(tmp_path):
-    plan = StoredPlan(quick_plan(tmp_path, TINY, RING, users=terminals((0, 0))).path)
-    tables = {"frequency": plan.table("frequency").assign(polarization=0, reuse=0, first_slot=0, slots=2)}
-    planned = {name: int(column[0, 0]) for name, column in plan.bands._asdict().items()}
+    run = StoredRun(quick_plan(tmp_path, TINY, RING, users=terminals((0, 0))).path)
+    tables = {"frequency": run.table("frequency").assign(polarization=0, reuse=0, first_slot=0, slots=2)}
+    planned = {name: int(column[0, 0]) for name, column in run.plan.bands._asdict().items()}
     cases = {
         "least_slots": (2, 3), "most_slots": (2, 1),
         "allowed_ghz": ([[17.7, 17.75]], [[17.7, 17.749]]), "barred_ghz": ([[17.75, 18]], [[17.749, 18]]),
@@ -174,9 +179,9 @@ def test_the_checker_names_each_broken_key(tmp_path):
     }  # fmt: skip
     for key, (kept, broken) in cases.items():
         for value in (kept, broken):
-            spectrum = plan.scenario.spectrum.model_copy(update={"restrictions": [Restriction(**{key: value})]})
-            plan.scenario = plan.scenario.model_copy(update={"spectrum": spectrum})
-            examples = [example for finding in restrictions_hold(plan, tables) for example in finding.examples]
+            link = replace(run.instance.links["forward"], restrictions=[Restriction(**{key: value})])
+            findings = restrictions_hold(replace(run.instance, links={"forward": link}), run.plan, tables)
+            examples = [example for finding in findings for example in finding.examples]
             assert any(f"restrictions.0.{key}" in example for example in examples) == (value is broken), (key, value)
 
 

@@ -6,22 +6,22 @@ import numpy as np
 import pytest
 
 from satra.frequency.anneal import method as anneal
-from satra.frequency.anneal.moves import Heat, wander
-from satra.frequency.anneal.workspace import Share, find_rivals, find_rooms, new_prospect
-from satra.frequency.common.objective import Appraiser
+from satra.frequency.anneal.moves import Annealing, anneal_partition
+from satra.frequency.anneal.workspace import Partition, find_rivals, find_rooms, new_workspace
+from satra.frequency.common.objective import Valuation
 from satra.frequency.common.packing import pack, shed_overflow
-from satra.frequency.common.start import fit_by_demand, survey
+from satra.frequency.common.start import build_conflict_model, fit_by_demand
 from satra.frequency.common.values import value_mbps
-from satra.frequency.problem import FrequencyProblem
 from satra.kernels import kernel
 from satra.model.search import Search, inline_map
-from satra.runs.stored import StoredPlan
+from satra.pipeline.stages import FREQUENCY
+from satra.runs.stored import StoredRun
 
 
 @pytest.fixture(scope="module")
 def planned(small_run):
-    plan = StoredPlan(small_run.path)
-    return FrequencyProblem(plan.system, plan.beams, plan.climate, plan.schedule, "never"), plan.bands
+    run = StoredRun(small_run.path)
+    return FREQUENCY.problem(run.instance, run.plan), run.plan.bands
 
 
 def assert_neighbours_apart(graph, low, high):
@@ -35,52 +35,61 @@ def changed(one, other):
 
 
 def test_counts_stay_true_and_neighbours_stay_apart(planned):
-    ground = survey(planned[0], inline_map)
-    graph, held = ground.graph, fit_by_demand(ground)
-    values, packing = Appraiser(ground, anneal.Options(), inline_map).revalue(held), pack(graph, held)
-    share = Share(np.ones(80, bool), np.ones(len(graph.beam), bool), np.ones(len(graph.beam)))
-    wander(graph, ground.licence, values, packing, share, Heat(200.0, 5.0), 20, 1)
+    model = build_conflict_model(planned[0], inline_map)
+    graph = model.graph
+    assignment = fit_by_demand(model)
+    values = Valuation(model, anneal.Options(), inline_map).revalue(assignment)
+    packing = pack(graph, assignment)
+    partition = Partition(np.ones(80, bool), np.ones(len(graph.beam), bool), np.ones(len(graph.beam)))
+    anneal_partition(graph, model.limits, values, packing, partition, Annealing(200.0, 5.0), 20, 1)
 
     users = np.zeros_like(packing.users)
     for node, (low, high) in enumerate(zip(packing.low, packing.high, strict=True)):
-        users[graph.busy_cell[graph.busy_start[node] : graph.busy_start[node + 1]], low:high] += 1
+        users[graph.busy_satellite_step[graph.busy_start[node] : graph.busy_start[node + 1]], low:high] += 1
     assert_neighbours_apart(graph, packing.low, packing.high)
     assert (users == packing.users).all()
     assert ((users >= graph.reuses).sum(axis=1) == packing.full).all()
     assert users.max() > graph.reuses
-    shed_overflow(graph, ground.licence, packing, np.arange(len(graph.beam)))
+    shed_overflow(graph, model.limits, packing, np.arange(len(graph.beam)))
     assert packing.users.max() == graph.reuses
 
 
 @kernel
-def look(graph, licence, values, packing, share, prospect, node):
-    find_rivals(graph, licence, values, packing, share, prospect, node, packing.reuse[node])
-    return prospect.rooms[: find_rooms(graph, packing, prospect, node, 0.0)]
+def look(graph, limits, values, packing, partition, workspace, node):
+    find_rivals(graph, limits, values, packing, partition, workspace, node, packing.reuse[node])
+    return workspace.rooms[: find_rooms(graph, packing, workspace, node, 0.0)]
 
 
 def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_it(planned):
-    ground = survey(planned[0], inline_map)
-    graph, held, halved, exact = ground.graph, fit_by_demand(ground), 0, 0
-    values, packing = Appraiser(ground, anneal.Options(), inline_map).revalue(held), pack(graph, held)
+    model = build_conflict_model(planned[0], inline_map)
+    graph = model.graph
+    assignment = fit_by_demand(model)
+    halved = 0
+    exact = 0
+    values = Valuation(model, anneal.Options(), inline_map).revalue(assignment)
+    packing = pack(graph, assignment)
     values.net_mbps[:, 1] = values.net_mbps[:, 0]
     places = (np.arange(80) >= 7) & (np.arange(80) < 61)
-    share = Share(places, (held.low >= 7) & (held.high <= 61), np.ones(len(graph.beam)))
-    prospect = new_prospect(graph, packing, share)
-    for node in np.flatnonzero(share.nodes)[::9]:
-        rooms, free = look(graph, ground.licence, values, packing, share, prospect, node), places.copy()
+    partition = Partition(places, (assignment.low >= 7) & (assignment.high <= 61), np.ones(len(graph.beam)))
+    workspace = new_workspace(graph, packing, partition)
+    for node in np.flatnonzero(partition.nodes)[::9]:
+        rooms = look(graph, model.limits, values, packing, partition, workspace, node)
+        free = places.copy()
         others = graph.neighbour[graph.neighbour_start[node] : graph.neighbour_start[node + 1]]
-        for other in others[~share.nodes[others]]:
-            free[held.low[other] : held.high[other]] = False
+        for other in others[~partition.nodes[others]]:
+            free[assignment.low[other] : assignment.high[other]] = False
         assert [place for room in rooms for place in range(*room)] == np.flatnonzero(free).tolist()
         assert all(first // 40 == (end - 1) // 40 for first, end in rooms)
         for low, high in ((low, low + 2) for first, end in rooms for low in range(first, end - 1)):
             lost_mbps = 0.0
-            for other in others[(held.low[others] < high) & (held.high[others] > low)]:
-                slots, kept = held.high[other] - held.low[other], max(low - held.low[other], held.high[other] - high)
-                halved, exact = halved + (0 < 2 * kept < slots), exact + (2 * kept >= slots)
+            for other in others[(assignment.low[others] < high) & (assignment.high[others] > low)]:
+                slots = assignment.high[other] - assignment.low[other]
+                kept = max(low - assignment.low[other], assignment.high[other] - high)
+                halved = halved + (0 < 2 * kept < slots)
+                exact = exact + (2 * kept >= slots)
                 lost_mbps += value_mbps(values, graph, other, 0, slots, 0)
                 lost_mbps -= value_mbps(values, graph, other, 0, kept * (2 * kept >= slots), 0)
-            assert prospect.to_mbps[high] - prospect.from_mbps[low] == pytest.approx(lost_mbps, abs=1e-6)
+            assert workspace.to_mbps[high] - workspace.from_mbps[low] == pytest.approx(lost_mbps, abs=1e-6)
     assert halved and exact
 
 
@@ -102,9 +111,10 @@ def test_an_infinite_cost_changes_nothing_and_a_cost_changes_less_than_none(plan
 def test_clashes_are_resolved_and_new_beams_are_fitted(planned):
     problem, bands = planned
     earlier = bands._replace(first_slot=bands.first_slot.copy(), slots=bands.slots.copy())
-    earlier.first_slot[::20], earlier.slots[5::40] = 0, 0
+    earlier.first_slot[::20] = 0
+    earlier.slots[5::40] = 0
     later = replanned(problem, earlier, 30.0)
-    graph = survey(problem, inline_map).graph
+    graph = build_conflict_model(problem, inline_map).graph
     low = (later.polarization * graph.slots + later.first_slot).max(axis=1)[graph.beam]
     assert_neighbours_apart(graph, low, low + later.slots.max(axis=1)[graph.beam])
     assert later.slots.any(axis=1).sum() >= bands.slots.any(axis=1).sum() - 1

@@ -37,7 +37,8 @@ def read(tmp_path):
 
 
 def workbook(sheets, formats=()):
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:

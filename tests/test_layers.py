@@ -12,18 +12,20 @@ LAYERS = [
     {"deployments"},
     {"flows"},
     {"tasks"},
-    {"reproduce"},
+    {"reproduce", "methods"},
+    {"operations"},
     {"pipeline"},
     {"report"},
-    {"bound"},
     {"check"},
+    {"evaluation"},
+    {"bound"},
     {"placement", "scheduling", "frequency", "power"},
     {"runs"},
-    {"scenario"},
     {"model"},
-    {"link"},
+    {"scenario"},
+    {"physics"},
     {"geometry"},
-    {"chance"},
+    {"randomness"},
     {"kernels"},
     {"digests"},
     {"arrays", "errors"},
@@ -55,3 +57,15 @@ def test_no_part_imports_one_above_or_beside_it():
 def test_the_library_needs_neither_prefect_nor_dask():
     outer = ("prefect", "dask", "distributed")
     assert [path for path, part, name in imports() if name[0] in outer and DEPTH[part] > DEPTH["tasks"]] == []
+
+
+def test_the_stages_and_the_report_lean_on_neither_a_folder_nor_the_checker():
+    stages = ("placement", "scheduling", "frequency", "power", "bound")
+    assert [path for path, part, name in imports() if part in stages and name[:2] == ["satra", "runs"]] == []
+    assert [path for path, part, name in imports() if part == "report" and name[:2] == ["satra", "check"]] == []
+
+
+def test_every_package_is_in_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "satra").rglob("__init__.py")}
+    assert found <= set(listed)

@@ -8,12 +8,12 @@ import pytest
 from support import EXAMPLES, quick_plan, setting, terminals
 
 import satra
-from satra.check.verdict import check_plan
+from satra.check.verdict import check_run
 from satra.geometry.arc import off_arc_rad
 from satra.geometry.earth import ground_km
 from satra.physics.flux import HIGH_DBW_M2, LOW_DBW_M2, article_21_limits
 from satra.runs.folder import read_table, write_table
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 TIGHT = {"payload.power_w": 4, "spectrum.slots": 15}
 GEO = {
@@ -36,7 +36,7 @@ def tight(tmp_path_factory):
 
 
 def faults(run):
-    return check_plan(StoredPlan(run.path)).counts
+    return check_run(StoredRun(run.path)).counts
 
 
 def test_commitments_come_first(tmp_path, users, tight):
@@ -126,15 +126,15 @@ def test_gain_and_scan_loss_set_the_watts(tmp_path):
 
 
 def test_the_angle_to_the_arc_matches_a_scan():
-    rng, lon = np.random.default_rng(3), np.radians(np.arange(0, 360, 0.01))
+    rng = np.random.default_rng(3)
+    lon = np.radians(np.arange(0, 360, 0.01))
     arc_km = 42164.17 * np.stack([np.cos(lon), np.sin(lon), 0 * lon], axis=1)
     for _ in range(100):
         lat_deg = rng.uniform(-70, 70)
-        site_km, satellite_km = (
-            ground_km(lat_deg, 0),
-            1.2 * ground_km(lat_deg + rng.uniform(-20, 15), rng.uniform(-20, 20)),
-        )
-        rays, ray = arc_km - site_km, (satellite_km - site_km) / np.linalg.norm(satellite_km - site_km)
+        site_km = ground_km(lat_deg, 0)
+        satellite_km = 1.2 * ground_km(lat_deg + rng.uniform(-20, 15), rng.uniform(-20, 20))
+        rays = arc_km - site_km
+        ray = (satellite_km - site_km) / np.linalg.norm(satellite_km - site_km)
         scanned_deg = math.degrees(math.acos((rays @ ray / np.linalg.norm(rays, axis=1)).max()))
         if scanned_deg < 45:
             assert abs(math.degrees(off_arc_rad(tuple(site_km), tuple(satellite_km)))) == pytest.approx(
@@ -151,7 +151,8 @@ def test_the_arc_is_avoided(tmp_path):
 
 
 def test_under_a_ring_the_equator_is_shut_out_of_the_protected_bands(tmp_path):
-    users, arc = terminals((0, 0), (40, 0)), {"regulation.geo_arc_deg": 5}
+    users = terminals((0, 0), (40, 0))
+    arc = {"regulation.geo_arc_deg": 5}
     run = quick_plan(tmp_path / "all", arc, users=users)
     assert (run.users.reason[0], run.users.served_mbps.tolist()) == ("regulation", pytest.approx([0, 50]))
     run = quick_plan(tmp_path / "some", arc | {"regulation.geo_arc_bands_ghz": [[17, 18]]}, users=users)

@@ -15,7 +15,7 @@ from operating import eventually, free_port
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets, terminals
 
 import satra
-from satra.operations.study import Study, parse_sweeps, plan_trial
+from satra.operations.study import Study, parse_sweeps, plan_order
 from satra.operations.study_results import sweep_results
 from satra.pipeline.job import open_job
 from satra.pipeline.order import steps_until
@@ -47,7 +47,10 @@ def dask(*arguments, cwd):
 class Cluster:
     def __init__(self, stack, folder):
         port = free_port()
-        self.stack, self.folder, self.address, self.workers = stack, folder, f"tcp://127.0.0.1:{port}", []
+        self.stack = stack
+        self.folder = folder
+        self.address = f"tcp://127.0.0.1:{port}"
+        self.workers = []
         (folder / "apart.py").write_text(NO_SHARED_DISK)
         stack.enter_context(dask("scheduler", "--port", str(port), cwd=folder))
         self.client = stack.enter_context(Client(self.address, timeout=120, set_as_default=False))
@@ -106,7 +109,8 @@ def test_a_worker_killed_with_jobs_and_data_changes_nothing(cluster, disk, local
         def _send(self, function, shared, chunks):
             jobs = super()._send(function, shared, chunks)
             if not self.killed:
-                self.killed, data = True, self._future_of(shared)
+                self.killed = True
+                data = self._future_of(shared)
                 cluster.kill(self.client.who_has([data])[data.key][0])
             return jobs
 
@@ -146,7 +150,8 @@ def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
     written = {path: path.stat().st_mtime_ns for path in disk.glob("runs/*/manifest.json")}
     second = command(*line, "--repeat", 2)
     assert {path: path.stat().st_mtime_ns for path in written} == written
-    runs, (full, refused, weak) = pd.read_parquet(disk / "study.parquet"), json.loads(second.stdout)["summary"]
+    runs = pd.read_parquet(disk / "study.parquet")
+    (full, refused, weak) = json.loads(second.stdout)["summary"]
     assert list(zip(runs["payload.power_w"], runs.seed, strict=True)) == [(w, s) for w in (30, -1, 1) for s in (1, 2)]
     assert runs.error.str.contains("payload.power_w").fillna(False).tolist() == [0, 0, 1, 1, 0, 0]
     assert_same_tables(satra.open_run(disk / runs.run[0]), local)
@@ -159,15 +164,15 @@ def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
 
 
 def test_a_run_that_raises_on_its_worker_is_a_row_and_is_tried_again(cluster, disk):
-    def short_of_memory(trial):
-        if trial.overrides["seed"] == 0:
+    def short_of_memory(order):
+        if order.overrides["seed"] == 0:
             raise MemoryError("no room")
-        return plan_trial(trial)
+        return plan_order(order)
 
-    for function, errors in ((short_of_memory, ["MemoryError: no room"]), (plan_trial, [])):
+    for function, errors in ((short_of_memory, ["MemoryError: no room"]), (plan_order, [])):
         study = Study(SMALL, QUICK, None)
         study.add_sweep({}, range(2))
-        study.plan_missing(disk, lambda _, trials, f=function: as_finished(cluster.client, f, trials), print)
+        study.plan_missing(disk, lambda _, orders, f=function: as_finished(cluster.client, f, orders), print)
         results = sweep_results(study.cases, disk)
         assert (results.failures, results.summary.runs[0]) == (errors, 2 - len(errors))
 

@@ -29,7 +29,8 @@ def test_a_run_equals_itself(base):
 
 
 def test_each_edit_is_put_down_to_its_terminal(base, tmp_path):
-    edited, beam = shutil.copytree(base.path, tmp_path / "edited"), base.users.set_index("id").beam
+    edited = shutil.copytree(base.path, tmp_path / "edited")
+    beam = base.users.set_index("id").beam
     beams, bands, schedule, users = (base.table(name) for name in ("beams", "frequency", "schedule", "users"))
     beams.loc[beams.beam == beam.t0, "lon"] += 0.01
     bands.loc[bands.beam == beam.t1, "polarization"] ^= 1

@@ -62,7 +62,7 @@ def test_a_bad_night_leaves_the_last_good_plan(nightly, tmp_path, text, keys, sa
 def test_an_invalid_plan_never_becomes_latest(nightly, monkeypatch):
     from satra.check.faults import Finding, Verdict
 
-    monkeypatch.setattr("satra.pipeline.job.check_plan", lambda *_: Verdict([Finding("mask", 1, [])]))
+    monkeypatch.setattr("satra.pipeline.job.check_run", lambda *_: Verdict([Finding("mask", 1, [])]))
     with pytest.raises(Refused, match="fails its check"):
         replan(nightly)
     assert not (nightly.out / "latest").is_symlink()
@@ -89,7 +89,8 @@ def test_a_plan_starts_on_the_coming_step(late_min, start):
 
 
 def test_a_horizon_shorter_than_the_longest_pause_is_warned_of():
-    day, now = load_scenario(SMALL, {"horizon": "24h"}), datetime.now(UTC)
+    day = load_scenario(SMALL, {"horizon": "24h"})
+    now = datetime.now(UTC)
     assert horizon_warning(day, "0 2 * * *", now) is None
     assert "72h later" in horizon_warning(day, "0 2 * * 1-5", now)
     with pytest.raises(satra.InputError, match="five fields"):

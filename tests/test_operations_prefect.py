@@ -26,7 +26,8 @@ def home(tmp_path_factory):
 @pytest.fixture(scope="module")
 def ui(home, tmp_path_factory):
     """The UI's address. One plan was made before it started."""
-    folder, port = tmp_path_factory.mktemp("earlier"), free_port()
+    folder = tmp_path_factory.mktemp("earlier")
+    port = free_port()
     line = [*sets(QUICK | {"name": NAME}), "--previous", quick_plan(folder / "first").path, "--out", folder / "second"]
     done = command("plan", SMALL, *line, env=home)
     assert done.returncode == 0, done.stderr
@@ -106,7 +107,8 @@ def test_a_busy_port_is_a_message(ui, home):
 
 
 def test_cron_fires_a_good_night_and_a_bad_one_fails_in_prefect(ui, home, tmp_path):
-    sites, latest = shutil.copy(SMALL.with_name("users-1k.csv"), tmp_path / "sites.csv"), tmp_path / "nights/latest"
+    sites = shutil.copy(SMALL.with_name("users-1k.csv"), tmp_path / "sites.csv")
+    latest = tmp_path / "nights/latest"
     line = ["serve", SMALL, *sets(QUICK | {"users": str(sites)}), "--out", latest.parent]
     env = home | {"PREFECT_API_URL": f"{ui}/api", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
     with started(*line, "--cron", "* * * * *", env=env, cwd=tmp_path) as process:

@@ -44,7 +44,8 @@ def test_a_stopped_plan_resumes(tmp_path, uncut, stop):
     if stop == signal.SIGINT:
         assert (process.returncode, f"--out {out}" in said) == (130, True)
     assert not satra.open_run(out).complete
-    kept, resumed = stages_done(out), quick_plan(out, SLOW)
+    kept = stages_done(out)
+    resumed = quick_plan(out, SLOW)
     assert resumed.manifest["stages"][: len(kept)] == kept  # with their times, so they did not run again
     assert_same_tables(resumed, uncut)
 
@@ -71,7 +72,9 @@ def test_a_write_that_the_system_refuses_is_a_message(tmp_path, uncut):
 
 
 def test_a_disk_that_fills_early_or_late_loses_nothing(tmp_path, monkeypatch):
-    users, writes, fsync = terminals((1, 1), (5, 5), (5, 9)), [], files.os.fsync
+    users = terminals((1, 1), (5, 5), (5, 9))
+    writes = []
+    fsync = files.os.fsync
 
     def counted(descriptor):
         writes.append(descriptor)

@@ -15,12 +15,12 @@ from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.geometry.grid import build_grid, find_near
 from satra.geometry.sky import at_fraction, build_sky
 from satra.model.building import build_radio
-from satra.model.worth import Want, best_rung, rung_worth_mbps
+from satra.model.worth import Want, best_level, level_worth_mbps
 from satra.physics.antenna import beam_gain, beam_pattern_table, terminal_gain
 from satra.physics.atmosphere import fade_db
 from satra.physics.climate import build_climate
-from satra.physics.modcods import build_ladder, modcod_table
-from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.modcods import standard_modcods, usable_modcods
+from satra.physics.noise import slot_noise_w_per_km2
 from satra.scenario.constellation import build_constellation
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import ConstellationSettings
@@ -46,8 +46,11 @@ def test_attenuation_matches_the_itu_validation_table():
 @pytest.mark.parametrize(("band_ghz", "availability"), [((10.7, 11.2), 99.99), ((19.7, 20.2), 99), ((39, 39.5), 96)])
 def test_attenuation_matches_itur(band_ghz, availability):
     rng = np.random.default_rng(1)
-    lat, lon, elevation = rng.uniform(-75, 75, 80), rng.uniform(-180, 180, 80), rng.uniform(5, 89, 80)
-    climate, ghz = build_climate(lat, lon, band_ghz, availability, 0.9), band_ghz[1] - 0.07
+    lat = rng.uniform(-75, 75, 80)
+    lon = rng.uniform(-180, 180, 80)
+    elevation = rng.uniform(5, 89, 80)
+    climate = build_climate(lat, lon, band_ghz, availability, 0.9)
+    ghz = band_ghz[1] - 0.07
     import itur
 
     expected = itur.atmospheric_attenuation_slant_path(
@@ -91,7 +94,9 @@ def test_element_sets_match_skyfield(name):
     from skyfield.api import EarthSatellite, load
     from skyfield.framelib import itrs
 
-    path, scale, when = SHARED / "data/orbits" / name, load.timescale(), datetime(2026, 4, 28, 3, tzinfo=UTC)
+    path = SHARED / "data/orbits" / name
+    scale = load.timescale()
+    when = datetime(2026, 4, 28, 3, tzinfo=UTC)
     if path.suffix == ".tle":
         theirs = load.tle_file(str(path))
     else:
@@ -110,7 +115,8 @@ def test_element_sets_match_skyfield(name):
 def test_ground_matches_skyfield_and_comes_back():
     from skyfield.api import wgs84
 
-    lat, lon = np.array([0, 48.2, -89.9, 33.0]), np.array([180, 16.4, -45, -118.0])
+    lat = np.array([0, 48.2, -89.9, 33.0])
+    lon = np.array([180, 16.4, -45, -118.0])
     assert ground_km(lat, lon) == pytest.approx(wgs84.latlon(lat, lon).itrs_xyz.km.T, abs=1e-6)
     assert np.array(lat_lon_deg(ground_km(lat, lon))) == pytest.approx(np.array([lat, lon]))
 
@@ -141,7 +147,7 @@ def test_patterns_have_their_defining_values():
 @needs_shared
 def test_modcods_are_the_standards():
     columns = ["name", "spectral_efficiency", "esn0_db"]
-    pd.testing.assert_frame_equal(modcod_table()[columns], pd.read_csv(SHARED / "data/modcods.csv")[columns])
+    pd.testing.assert_frame_equal(standard_modcods()[columns], pd.read_csv(SHARED / "data/modcods.csv")[columns])
 
 
 @given(
@@ -151,14 +157,17 @@ def test_modcods_are_the_standards():
     st.sampled_from([0.0, 0.4]),
     st.sampled_from([0.0, 5.0]),
 )
-def test_best_rung_is_within_a_hundredth_of_brute_force(demand_mbps, burden_w, price, committed, fairness):
-    ladder, want = build_ladder(0.5, 0.004), Want(demand_mbps, 1.0, 20.0, 40.0, committed * demand_mbps, fairness)
+def test_best_level_is_within_a_hundredth_of_brute_force(demand_mbps, noise_interference_w, price, committed, fairness):
+    modcods = usable_modcods(0.5, 0.004)
+    want = Want(demand_mbps, 1.0, 20.0, 40.0, committed * demand_mbps, fairness)
     nets = [
-        rung_worth_mbps(ladder, want, 100.0, rung) - price * burden_w * cost
-        for rung, cost in enumerate(ladder.cost)
-        if burden_w * cost < 40
+        level_worth_mbps(modcods, want, 100.0, level) - price * noise_interference_w * cost
+        for level, cost in enumerate(modcods.cost)
+        if noise_interference_w * cost < 40
     ]
-    assert best_rung(ladder, want, 100.0, burden_w, price)[1] == pytest.approx(max([0, *nets]), rel=0.01, abs=0.5)
+    assert best_level(modcods, want, 100.0, noise_interference_w, price)[1] == pytest.approx(
+        max([0, *nets]), rel=0.01, abs=0.5
+    )
 
 
 @given(st.integers(0, 1000), st.sampled_from([(0, 180), (90, 0), (-40, 20)]))
@@ -174,6 +183,7 @@ def test_enclosing_circle_cannot_be_shrunk(seed, place):
 @given(st.integers(0, 1000), st.floats(10, 15_000))
 def test_grid_finds_what_a_full_scan_finds(seed, reach_km):
     rng = np.random.default_rng(seed)
-    points_km, found = ground_km(rng.uniform(-90, 90, 500), rng.uniform(-180, 180, 500)), np.empty(500, np.int64)
+    points_km = ground_km(rng.uniform(-90, 90, 500), rng.uniform(-180, 180, 500))
+    found = np.empty(500, np.int64)
     count = find_near(build_grid(points_km, 800), tuple(points_km[0]), reach_km, found)
     assert sorted(found[:count]) == list(np.flatnonzero(np.linalg.norm(points_km - points_km[0], axis=1) <= reach_km))

@@ -4,24 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import quick_plan
+from support import QUICK, SMALL
 
 from satra.geometry.earth import ground_km
 from satra.model.beams import build_beams
 from satra.model.search import Search
+from satra.pipeline.request import load_instance
 from satra.placement.merge import method as merge
 from satra.placement.problem import PlacementProblem, nadir_radius_km
-from satra.runs.stored import StoredPlan
 
 
-def no_trials(placements):
+def no_trials(placements, parallel_map):
     raise AssertionError("no trial should run")
 
 
 @pytest.fixture(scope="module")
-def problem(tmp_path_factory):
-    plan = StoredPlan(quick_plan(tmp_path_factory.mktemp("merge") / "run", until="placement").path)
-    return PlacementProblem(plan.system, plan.terminals, np.ones((1000, plan.scenario.steps), bool), no_trials)
+def problem():
+    instance = load_instance(SMALL, overrides=QUICK)
+    return PlacementProblem(
+        instance.system(), instance.terminals, np.ones((1000, instance.scenario.steps), bool), no_trials
+    )
 
 
 @pytest.fixture(scope="module")

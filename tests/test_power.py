@@ -10,26 +10,27 @@ import pytest
 from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
 
 import satra
-from satra.check.verdict import check_plan
-from satra.model.coupling import couple, hear, on_air, retuned
+from satra.check.verdict import check_run
+from satra.model.coupling import retuned, whole_bands, worst_links
 from satra.model.search import Search
 from satra.power import uniform
+from satra.power.common.steps import coupled, coupled_bands
 from satra.power.genetic import method as genetic
 from satra.power.priced import method as priced
-from satra.power.problem import PowerProblem
-from satra.runs.stored import StoredPlan
+from satra.power.problem import power_problem
+from satra.runs.stored import StoredRun
 
 SCARCE = {"payload.power_w": 3, "horizon": "10min"}
 FEW = genetic.Options(population=40, generations=40)
 
 
 def problem_of(run, retune="never"):
-    plan = StoredPlan(run.path)
-    return PowerProblem(plan.system, plan.beams, plan.climate, plan.schedule, plan.bands, retune)
+    stored = StoredRun(run.path)
+    return replace(power_problem(stored.instance, stored.plan), retune=retune)
 
 
 def faults(run):
-    return check_plan(StoredPlan(run.path)).counts
+    return check_run(StoredRun(run.path)).counts
 
 
 def fixed_beams(out, overrides=None):
@@ -61,7 +62,8 @@ def test_genetic_gives_the_same_powers_with_fitness_on_many_workers(geo37):
         with ThreadPoolExecutor(3) as pool:
             return list(pool.map(function, itertools.repeat(shared), chunks))
 
-    calls, problem = [], problem_of(geo37)
+    calls = []
+    problem = problem_of(geo37)
     alone, spread = (genetic.solve(problem, FEW, search) for search in (Search(3), Search(3, map=threads)))
     assert calls == [4] * 40
     assert np.array_equal(alone.solution.carriers.power_w, spread.solution.carriers.power_w)
@@ -80,7 +82,7 @@ def test_the_checker_fails_a_plan_made_without_the_back_off_that_its_scenario_as
     scenario = shutil.copytree(geo37.path, tmp_path / "run") / "scenario.yaml"
     scenario.write_text(scenario.read_text().replace("output_backoff: false", "output_backoff: true"))
     assert faults(geo37) == {}
-    assert list(check_plan(StoredPlan(scenario.parent)).counts) == ["link does not close"]
+    assert list(check_run(StoredRun(scenario.parent)).counts) == ["link does not close"]
 
 
 @pytest.mark.parametrize("demand_mbps", [3, 100, 317, 555])
@@ -91,12 +93,13 @@ def test_a_lone_beam_gets_the_cheapest_of_all_carriers_that_meet_its_demand(geo3
         beams=problem.beams._replace(demand_mbps=np.full((37, 1), float(demand_mbps))),
         bands=problem.bands._replace(slots=(np.arange(37)[:, None] == 0) * np.int32(120)),
     )
-    ladder, slot_mbaud = problem.system.ladder, problem.system.radio.slot_mbaud
-    slot_noise_w = hear(couple(problem, on_air(problem, 0)), np.zeros(1)).burden_w[0] / 120
+    modcods = problem.system.modcods
+    slot_mbaud = problem.system.radio.slot_mbaud
+    slot_noise_w = worst_links(coupled_bands(problem, 0), np.zeros(1)).noise_interference_w[0] / 120
     least_w = min(
         slots * slot_noise_w * cost
         for slots in range(1, 121)
-        for cost, efficiency in zip(ladder.cost, ladder.efficiency, strict=True)
+        for cost, efficiency in zip(modcods.cost, modcods.efficiency, strict=True)
         if slots * slot_mbaud * efficiency >= demand_mbps
     )
     carriers = priced.solve(problem, priced.Options(), Search()).solution.carriers
@@ -111,23 +114,27 @@ def test_a_beam_too_weak_for_its_whole_band_stays_on_the_air_in_part_of_it(tmp_p
     assert faults(run) == {}
 
 
-def test_tolls_serve_more_where_interference_is_strong(geo37, monkeypatch):
+def test_interference_prices_serve_more_where_interference_is_strong(geo37, monkeypatch):
     problem = problem_of(geo37)
     crowded = problem.bands._replace(polarization=0 * problem.bands.polarization)
     problem = replace(problem, bands=crowded)
-    tolled = priced.solve(problem, priced.Options(), Search()).figures
-    monkeypatch.setattr(priced, "tolls", lambda *arguments: np.zeros(37))
+    prices_interference = priced.solve(problem, priced.Options(), Search()).figures
+    monkeypatch.setattr(priced, "interference_prices", lambda *arguments: np.zeros(37))
     free = priced.solve(problem, priced.Options(), Search()).figures
-    assert tolled["unmet_mbps"] < free["unmet_mbps"]
+    assert prices_interference["unmet_mbps"] < free["unmet_mbps"]
 
 
 def test_retuning_a_coupling_is_the_same_as_making_it_anew(scarce):
     problem = problem_of(scarce)
-    whole = on_air(problem, 1)
+    whole = whole_bands(problem, 1)
     narrow = whole._replace(first_slot=whole.first_slot + whole.slots // 2, slots=whole.slots - whole.slots // 2)
     power_w = np.random.default_rng(0).uniform(0, 5, len(whole.beam))
-    tuned = retuned(problem, couple(problem, whole), narrow.first_slot, narrow.slots)
-    assert hear(tuned, power_w).burden_w == pytest.approx(hear(couple(problem, narrow), power_w).burden_w)
+    tuned = retuned(
+        problem.system, problem.beams, problem.climate, coupled(problem, whole), narrow.first_slot, narrow.slots
+    )
+    assert worst_links(tuned, power_w).noise_interference_w == pytest.approx(
+        worst_links(coupled(problem, narrow), power_w).noise_interference_w
+    )
 
 
 def test_fixed_beams_trade_bandwidth_only_under_each_step(geo37, tmp_path):

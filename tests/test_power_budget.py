@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import SHARED, needs_shared
 
 import satra
-from satra.physics.modcods import build_ladder, modcod_table
+from satra.physics.modcods import standard_modcods, usable_modcods
 
 LINK = {
     "power_w": 10.0,
@@ -49,12 +49,13 @@ def test_more_power_or_less_fade_never_lowers_the_rate(power_w, factor, rain_db,
 
 
 @pytest.mark.parametrize("backoff", [False, True])
-def test_each_rung_of_the_ladder_closes_at_its_cost_and_not_below(backoff):
-    ladder, burden_w = build_ladder(0.5, 0.002, backoff), 10 / 10 ** (budget().c_over_n_db / 10)
+def test_each_level_of_the_ladder_closes_at_its_cost_and_not_below(backoff):
+    modcods = usable_modcods(0.5, 0.002, backoff)
+    noise_interference_w = 10 / 10 ** (budget().c_over_n_db / 10)
     link = {"margin_db": 0.5, "other_c_over_i_db": [-10 * math.log10(0.002)], "output_backoff": backoff}
-    for cost, efficiency in zip(ladder.cost, ladder.efficiency, strict=True):
-        assert budget(power_w=cost * burden_w, **link).spectral_efficiency == efficiency
-        assert budget(power_w=cost * burden_w * 0.998, **link).spectral_efficiency < efficiency
+    for cost, efficiency in zip(modcods.cost, modcods.efficiency, strict=True):
+        assert budget(power_w=cost * noise_interference_w, **link).spectral_efficiency == efficiency
+        assert budget(power_w=cost * noise_interference_w * 0.998, **link).spectral_efficiency < efficiency
 
 
 @pytest.mark.parametrize("site", [(90, 0), (-90, 0), (-29.5, -70.75), (0, 0)])
@@ -82,7 +83,7 @@ def test_bad_arguments_are_named(bad):
 @needs_shared
 def test_back_off_is_the_papers_percentile_of_drawn_symbols():
     rings = pd.read_csv(SHARED / "data/reference/apsk_rings.csv").set_index("name")
-    for name, ratio_db in modcod_table().set_index("name").peak_to_average_db.items():
+    for name, ratio_db in standard_modcods().set_index("name").peak_to_average_db.items():
         if "APSK" not in name:
             assert ratio_db == 0
             continue

@@ -11,7 +11,7 @@ from satra.power.genetic.evolution import evolve, repair_power
 from satra.randomness import new_stream
 from satra.reproduce.lab import Lab
 from satra.reproduce.payload.floor import least_unmet_mbps
-from satra.reproduce.payload.model import PayloadLandscape, Shares, contour_coupling, uniform_shares, unmet_mbps
+from satra.reproduce.payload.model import PayloadFitness, Shares, contour_coupling, uniform_shares, unmet_mbps
 from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_bandwidth import reproduce
 from satra.reproduce.power_cases import build_payload, case_beams
@@ -28,7 +28,8 @@ def assert_allowed(payload, shares):
 
 @needs_shared
 def test_the_example_holds_the_shared_37_beams():
-    theirs, ours = pd.read_csv(SHARED / "data/geo37.csv"), case_beams("geo37")
+    theirs = pd.read_csv(SHARED / "data/geo37.csv")
+    ours = case_beams("geo37")
     assert (theirs.iloc[:, 1:].to_numpy() == ours[[*theirs.columns[1:5], "demand_mbps", "high_spread_mbps"]]).all(
         axis=None
     )
@@ -43,7 +44,7 @@ def test_the_37_beams_meet_their_known_figures(spread, uniform, papers_shares, o
     assert (payload.neighbour[:, 1] >= 0).sum() == 37 - 7  # seven rows
     assert round(unmet_mbps(payload, uniform_shares(payload))) == uniform
     for least_share, papers_share in zip((0.5, 0.0), papers_shares, strict=True):
-        evolved = evolve(PayloadLandscape(payload, least_share), (1,))
+        evolved = evolve(PayloadFitness(payload, least_share), (1,))
         assert_allowed(payload, Shares(*evolved.best))
         assert 75 <= len(evolved.history_mbps) < 750
         assert unmet_mbps(payload, Shares(*evolved.best)) <= papers_share * uniform
@@ -62,7 +63,8 @@ def test_our_allocation_counts_overlap_and_a_tight_budget():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_allocation_on_a_grid_beats_the_bound_for_three_beams_in_a_row(seed):
-    colour, polarization = np.array([0, 1, 0]), np.zeros(3, np.int64)
+    colour = np.array([0, 1, 0])
+    polarization = np.zeros(3, np.int64)
     neighbour, start, source, heard = contour_coupling(np.array([0, 0.3, 0.6 + 0j]), 0.236, colour, polarization, False)
     payload = build_payload("geo37", "high", overlap=False)._replace(
         demand_mbps=np.random.default_rng(seed).uniform(700, 1300, 3),
@@ -80,7 +82,7 @@ def test_no_allocation_on_a_grid_beats_the_bound_for_three_beams_in_a_row(seed):
         for a, c, middle in itertools.product(range(0, 101, 4), range(0, 101, 4), range(0, 376, 15))
         if a + c <= 150
     ]
-    best_mbps = PayloadLandscape(payload, 0.0).unmet_mbps(np.array(grid, float)).min()
+    best_mbps = PayloadFitness(payload, 0.0).unmet_mbps(np.array(grid, float)).min()
     ours_mbps = unmet_mbps(payload, allocate(payload, seed))
     assert 0 < least_unmet_mbps(payload, 0.3) <= min(ours_mbps, best_mbps)
     assert ours_mbps <= 1.02 * best_mbps  # a local search, which may stop short when watts are this scarce
@@ -89,11 +91,11 @@ def test_no_allocation_on_a_grid_beats_the_bound_for_three_beams_in_a_row(seed):
 @pytest.mark.parametrize("least_share", [0.0, 0.3])
 def test_repair_leaves_no_clash_and_no_unused_bandwidth(least_share):
     payload = build_payload("geo37", "high", overlap=False)
-    landscape = PayloadLandscape(payload, least_share)
-    population = np.random.default_rng(0).uniform(landscape.genes.low, landscape.genes.high, (50, 2, 37))
+    fitness = PayloadFitness(payload, least_share)
+    population = np.random.default_rng(0).uniform(fitness.genes.low, fitness.genes.high, (50, 2, 37))
     population[:, 0] = np.minimum(2 * population[:, 0], 100)
-    repair_power(landscape.genes, population)
-    landscape.repair(population, new_stream(0))
+    repair_power(fitness.genes, population)
+    fitness.repair(population, new_stream(0))
     for power_w, width_mhz in population:
         assert_allowed(payload, Shares(power_w, width_mhz))
         room_mhz = 375 - np.append(width_mhz, 0)[payload.neighbour].max(axis=1)
@@ -102,7 +104,7 @@ def test_repair_leaves_no_clash_and_no_unused_bandwidth(least_share):
 
 
 def test_the_quick_reproduction_gives_all_four_tables_under_both_readings(tmp_path):
-    tables = [exhibit for exhibit in reproduce(Lab(tmp_path, quick=True)) if exhibit.printed]
+    tables = [exhibit for exhibit in reproduce(Lab(quick=True)) if exhibit.printed]
     assert [exhibit.name for exhibit in tables] == ["geo37_moderate", "geo37_high", "viasat1_moderate", "viasat1_high"]
     for exhibit in tables:
         assert exhibit.figure

@@ -10,10 +10,9 @@ from support import ROOT
 from typer.testing import CliRunner
 
 from satra.cli.main import app
-from satra.model.search import load_method
-from satra.pipeline.methods import PACKAGES
+from satra.pipeline.stages import STAGES
 from satra.runs.tables import TABLES
-from satra.scenario.settings import STAGES, Scenario
+from satra.scenario.settings import STAGE_KEYS, Scenario
 
 
 @pytest.fixture(scope="module")
@@ -48,11 +47,11 @@ def has_row(text, name, meaning):
 def test_every_scenario_key_has_its_row(parts):
     for key, meaning in keys(Scenario):
         section, _, rest = key.partition(".")
-        if rest and section not in STAGES:
+        if rest and section not in STAGE_KEYS:
             if twin := re.search(r"The same keys as `(\w+)`", parts[section]):
                 section = twin[1]
             assert has_row(parts[section], f"{section}.{rest}", meaning), key
-        elif section not in STAGES:
+        elif section not in STAGE_KEYS:
             assert has_row(parts["Scenario keys"], key, meaning), key
 
 
@@ -63,11 +62,11 @@ def test_a_row_states_the_limits_and_the_default(parts):
 
 
 def test_every_method_has_its_options(parts):
-    for stage, package in PACKAGES.items():
-        for name in package.METHODS:
+    for stage in STAGES:
+        for name in STAGES[stage].methods:
             text = parts[f"{stage}.method: {name}"]
             assert text.strip()
-            for key, meaning in keys(load_method(package.METHODS, name).Options, f"{stage}."):
+            for key, meaning in keys(STAGES[stage].choose(name).method.Options, f"{stage}."):
                 assert has_row(text, key, meaning), (name, key)
 
 

@@ -75,8 +75,10 @@ def test_admitted_sites_get_their_promise_and_harm_nobody(tmp_path, first, users
         "admit", first.path, tmp_path / "sites.csv", "--max-loss-percent", 4, "--json", "--out", tmp_path / "run"
     )
     assert done.returncode == 0, done.stderr
-    answers, run = pd.DataFrame(json.loads(done.stdout)["sites"]).set_index("id"), satra.open_run(tmp_path / "run")
-    now, before = run.users.set_index("id"), first.users.set_index("id")
+    answers = pd.DataFrame(json.loads(done.stdout)["sites"]).set_index("id")
+    run = satra.open_run(tmp_path / "run")
+    now = run.users.set_index("id")
+    before = first.users.set_index("id")
     assert answers.admitted.mean() > 0.6
     assert answers.loc[["polar", "t0"], ["admitted", "reason"]].to_numpy().tolist() == [
         [False, "coverage"],

@@ -26,7 +26,7 @@ from satra.report.footprints import footprints_at
 from satra.report.page import write_report
 from satra.report.pictures import map_png, spectrum_png
 from satra.report.wording import step_at
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 ODD_IDS = ["=1+1", "<b>x", "</script><img src=x onerror=alert(1)>", "007", "@a;=b", "Tromsø & co", "{{ 7 * 7 }}"]
 PLACES = [(-17, 179.9), (80, 10), *((lat, lon) for lat in range(0, 25, 4) for lon in range(0, 25, 4))]
@@ -54,8 +54,8 @@ def run(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def plan(run):
-    return StoredPlan(run.path)
+def stored(run):
+    return StoredRun(run.path)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,9 @@ def page(run):
     """The report, open. Afterwards, it must have asked for nothing but itself and raised no error."""
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
-    address, requests, errors = write_report(run.path).as_uri(), [], []
+    address = write_report(run.path).as_uri()
+    requests = []
+    errors = []
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--no-sandbox"] * (os.geteuid() == 0))
@@ -121,9 +123,9 @@ def test_the_slider_and_the_menu_choose_the_spectrum_shown(page, run):
         assert sorted(low_ghz) == pytest.approx(sorted(17.7 + 0.0125 * carriers.first_slot))
 
 
-def test_the_pages_footprints_are_those_of_the_export(page, plan):
+def test_the_pages_footprints_are_those_of_the_export(page, stored):
     page.locator("#time").fill("2")
-    for beam, shape in zip(*footprints_at(plan, 2), strict=True):
+    for beam, shape in zip(*footprints_at(stored.instance, stored.plan, 2), strict=True):
         lon, lat = np.array(page.evaluate(f"footprint({beam}, 24)")).T
         points = shapely.points((lon + 180) % 360 - 180, lat)
         assert shapely.distance(shape.boundary, points).max() < 0.02
@@ -155,19 +157,22 @@ def test_search_finds_odd_ids_as_text_and_a_row_zooms_the_map(page, run):
     page.wait_for_function(f"() => view.terminal === {len(ODD_IDS)}")
 
 
-def test_pictures_are_not_blank(plan):
-    for picture in (map_png(plan), spectrum_png(plan)):
+def test_pictures_are_not_blank(stored):
+    for picture in (map_png(stored), spectrum_png(stored.instance, stored.plan)):
         pixels = imread(io.BytesIO(picture))[..., :3]
         assert (np.ptp(pixels, axis=-1) > 0.4).sum() > 300
 
 
-def test_a_beams_budget_adds_up_and_agrees_with_the_checker(plan):
-    scene, step = build_scene(plan), 3
+def test_a_beams_budget_adds_up_and_agrees_with_the_checker(stored):
+    scene = build_scene(stored.instance, stored.plan)
+    step = 3
     ends = [lit_carriers(scene, step, positions_km) for positions_km in scene.positions_km(step)[[0, -1]]]
-    checked_db, interfered = np.minimum(*(sinr_db(scene, lit) for lit in ends)), 0
+    checked_db = np.minimum(*(sinr_db(scene, lit) for lit in ends))
+    interfered = 0
     for beam, esn0_db in list(zip(ends[0].beam, checked_db, strict=True))[::3]:
-        then = explain_beam(plan, int(plan.beams.number[beam]), "15min")["step"]
-        budget, interferers = then["link"]["budget"], then["link"]["interferers"]
+        then = explain_beam(stored, int(stored.plan.beams.number[beam]), "15min")["step"]
+        budget = then["link"]["budget"]
+        interferers = then["link"]["interferers"]
         assert budget["esn0_db"] == pytest.approx(esn0_db, abs=0.002)
         assert budget["rate_mbps"] == pytest.approx(then["carrier"]["rate_mbps"], rel=1e-5)
         lost_db = sum(budget[name] for name in ("pointing_loss_db", "path_loss_db", "attenuation_db", "losses_db"))
@@ -180,37 +185,37 @@ def test_a_beams_budget_adds_up_and_agrees_with_the_checker(plan):
 
 def test_the_budget_has_the_plans_fade(small_run):
     carrier = small_run.power.loc[small_run.power.attenuation_db.idxmax()]
-    budget = explain_beam(StoredPlan(small_run.path), int(carrier.beam), carrier.time.isoformat())["step"]["link"][
+    budget = explain_beam(StoredRun(small_run.path), int(carrier.beam), carrier.time.isoformat())["step"]["link"][
         "budget"
     ]
     assert budget["attenuation_db"] == pytest.approx(carrier.attenuation_db, abs=0.01)
     assert budget["rain_db"] > 0 and budget["margin_db"] >= 0.5
 
 
-def test_a_terminal_is_explained_with_its_terms_and_what_it_lacks(plan, run):
+def test_a_terminal_is_explained_with_its_terms_and_what_it_lacks(stored, run):
     for user in run.users.iloc[:12].itertuples():
-        explanation = json.loads(json.dumps(explain_user(plan, user.id), allow_nan=False))
+        explanation = json.loads(json.dumps(explain_user(stored, user.id), allow_nan=False))
         unmet_mbps = sum(explanation["unmet_mbps_by_cause"].values())
         assert unmet_mbps == pytest.approx(user.mean_demand_mbps - user.served_mbps, abs=1e-4)
         assert explanation_text(explanation).startswith(f"Terminal     {user.id} at")
-    text = explanation_text(explain_user(plan, "<b>x"))
+    text = explanation_text(explain_user(stored, "<b>x"))
     for words in ("Limited by   coverage", "<b>x misses 20.0 Mbps", "customer <u>acme", "outages"):
         assert words in text
 
 
 def test_a_plan_with_no_beams_has_a_report_an_explanation_and_exports(tmp_path):
-    plan = StoredPlan(quick_plan(tmp_path / "run", {"horizon": "5min"}, users=terminals((85, 0))).path)
-    assert "Unmet demand: 50.0 Mbps" in write_report(plan.folder).read_text(encoding="utf-8")
-    assert explain_user(plan, "t0")["step"]["unmet_mbps_by_cause"] == {"coverage": 50}
-    assert json.loads(export_run(plan, "geojson")[1].read_text())["features"] == []
-    assert map_png(plan).startswith(b"\x89PNG") and spectrum_png(plan).startswith(b"\x89PNG")
+    stored = StoredRun(quick_plan(tmp_path / "run", {"horizon": "5min"}, users=terminals((85, 0))).path)
+    assert "Unmet demand: 50.0 Mbps" in write_report(stored.folder).read_text(encoding="utf-8")
+    assert explain_user(stored, "t0")["step"]["unmet_mbps_by_cause"] == {"coverage": 50}
+    assert json.loads(export_run(stored, "geojson")[1].read_text())["features"] == []
+    assert map_png(stored).startswith(b"\x89PNG") and spectrum_png(stored.instance, stored.plan).startswith(b"\x89PNG")
 
 
 def test_a_gateways_beam_is_explained_and_reported(tmp_path):
     (gateways := tmp_path / "gateways.csv").write_text("id,lat,lon\nhub,5,20\n")
     overrides = {"horizon": "5min", "gateways": str(gateways)}
     run = quick_plan(tmp_path / "run", overrides, users=terminals((0, 0), (10, 10)))
-    explanation = explain_beam(StoredPlan(run.path), int(run.beams.beam[run.beams.kind == "gateway"].iloc[0]))
+    explanation = explain_beam(StoredRun(run.path), int(run.beams.beam[run.beams.kind == "gateway"].iloc[0]))
     assert explanation["step"]["link"]["id"] == "hub" and "gateway hub" in explanation_text(explanation)
     assert "<code>gateways</code>" in write_report(run.path).read_text(encoding="utf-8")
 
@@ -221,7 +226,7 @@ def test_a_dark_beam_shows_why_its_link_would_not_close(tmp_path):
     run.power.iloc[:0].to_parquet(dark / "power.parquet")
     scenario = (dark / "scenario.yaml").read_text()
     (dark / "scenario.yaml").write_text(scenario.replace("losses_db: 1.0", "losses_db: 60.0"))
-    explanation = explain_user(StoredPlan(dark), "t0")
+    explanation = explain_user(StoredRun(dark), "t0")
     assert explanation["step"]["link"]["budget"]["margin_db"] < 0
     assert "no MODCOD closes" in explanation_text(explanation)
 
@@ -229,33 +234,33 @@ def test_a_dark_beam_shows_why_its_link_would_not_close(tmp_path):
 @pytest.mark.parametrize(
     "text", ["12min", "00:12", "0:10:00", "2027-01-01T00:14:59Z", "2027-01-01 02:10+02:00", "01:10+01:00"]
 )
-def test_a_time_may_be_given_in_several_ways(plan, text):
-    assert step_at(plan.axes, text) == 2
+def test_a_time_may_be_given_in_several_ways(stored, text):
+    assert step_at(stored.plan.axes, text) == 2
 
 
 @pytest.mark.parametrize(
     ("ask", "words"),
     [
-        (lambda plan: explain_user(plan, "t100"), "no such terminal.*t10"),
-        (lambda plan: explain_beam(plan, 10**30), "no such beam"),
-        (lambda plan: step_at(plan.axes, "30min"), "outside the plan"),
-        (lambda plan: step_at(plan.axes, "soon"), "not a time"),
-        (lambda plan: step_at(plan.axes, ""), "not a time"),
-        (lambda plan: export_run(plan, "shp"), "csv, geojson, kml"),
-        (lambda plan: export_run(plan, "csv", plan.folder), "holds a scenario"),
-        (lambda plan: export_run(plan, "kml", plan.folder / "manifest.json"), "cannot write"),
-        (lambda plan: write_report(plan.folder, plan.folder / "none" / "x.html"), "cannot be written"),
-        (lambda plan: write_report(plan.folder, plan.folder / "manifest.json"), "ends in .html"),
-        (lambda plan: write_report(plan.folder.parent), "not a run folder"),
+        (lambda stored: explain_user(stored, "t100"), "no such terminal.*t10"),
+        (lambda stored: explain_beam(stored, 10**30), "no such beam"),
+        (lambda stored: step_at(stored.plan.axes, "30min"), "outside the plan"),
+        (lambda stored: step_at(stored.plan.axes, "soon"), "not a time"),
+        (lambda stored: step_at(stored.plan.axes, ""), "not a time"),
+        (lambda stored: export_run(stored, "shp"), "csv, geojson, kml"),
+        (lambda stored: export_run(stored, "csv", stored.folder), "holds a scenario"),
+        (lambda stored: export_run(stored, "kml", stored.folder / "manifest.json"), "cannot write"),
+        (lambda stored: write_report(stored.folder, stored.folder / "none" / "x.html"), "cannot be written"),
+        (lambda stored: write_report(stored.folder, stored.folder / "manifest.json"), "ends in .html"),
+        (lambda stored: write_report(stored.folder.parent), "not a run folder"),
     ],
 )
-def test_bad_requests_are_refused_by_name(plan, ask, words):
+def test_bad_requests_are_refused_by_name(stored, ask, words):
     with pytest.raises(InputError, match=words):
-        ask(plan)
+        ask(stored)
 
 
-def test_csv_has_every_table_and_no_formula(plan, run, tmp_path):
-    paths = export_run(plan, "csv", tmp_path)
+def test_csv_has_every_table_and_no_formula(stored, run, tmp_path):
+    paths = export_run(stored, "csv", tmp_path)
     assert {"users.csv", "power.csv", "commitments.csv"} <= {path.name for path in paths}
     rows = list(csv.DictReader((tmp_path / "users.csv").read_text("utf-8-sig").splitlines()))
     assert [row["id"] for row in rows[:5]] == ["'=1+1", "<b>x", ODD_IDS[2], "007", "'@a;=b"]
@@ -280,8 +285,8 @@ def test_geojson_footprints_hold_their_terminals_even_across_180(run, tmp_path):
     assert sum(beam["properties"]["power_w"] for beam in beams) == pytest.approx(power_w)
 
 
-def test_kml_keeps_ids_as_text_in_names_and_balloons(plan, tmp_path):
-    (path,) = export_run(plan, "kml", tmp_path)
+def test_kml_keeps_ids_as_text_in_names_and_balloons(stored, tmp_path):
+    (path,) = export_run(stored, "kml", tmp_path)
     sites, beams, _ = ElementTree.parse(path).findall("Document/Folder", KML)
     for name, placemark in zip(ODD_IDS, sites.findall("Placemark", KML), strict=False):
         assert placemark.findtext("name", namespaces=KML) == name

@@ -28,17 +28,22 @@ def above(lat, lon, altitude_km):
     ],
 )
 def test_a_footprint_holds_just_the_places_inside_the_cone(satellite, centre, half_cone_deg, parts):
-    eye_km, centre_km = above(*satellite), ground_km(*centre)
+    eye_km = above(*satellite)
+    centre_km = ground_km(*centre)
     (shape,) = footprints(eye_km[None], centre_km[None], np.radians(half_cone_deg))
     assert shape.is_valid and shapely.box(-180, -90, 180, 90).covers(shape)
     assert [part.exterior.is_ccw for part in shapely.get_parts(shape)] == [True] * parts
 
-    random, (_, south, _, north) = np.random.default_rng(1), shape.bounds
-    lat, lon = random.uniform(max(south - 2, -90), min(north + 2, 90), 60_000), random.uniform(-180, 180, 60_000)
-    rays_km, axis_km = ground_km(lat, lon) - eye_km, centre_km - eye_km
+    random = np.random.default_rng(1)
+    (_, south, _, north) = shape.bounds
+    lat = random.uniform(max(south - 2, -90), min(north + 2, 90), 60_000)
+    lon = random.uniform(-180, 180, 60_000)
+    rays_km = ground_km(lat, lon) - eye_km
+    axis_km = centre_km - eye_km
     rays = rays_km / np.linalg.norm(rays_km, axis=1, keepdims=True)
     off_deg = np.degrees(np.arccos(rays @ axis_km / np.linalg.norm(axis_km)))
-    north_rad, east_rad = np.radians(lat), np.radians(lon)
+    north_rad = np.radians(lat)
+    east_rad = np.radians(lon)
     up = np.stack([np.cos(north_rad) * np.cos(east_rad), np.cos(north_rad) * np.sin(east_rad), np.sin(north_rad)], 1)
     elevation_deg = np.degrees(np.arcsin(-(rays * up).sum(axis=1)))
     inside = shapely.contains_xy(shape, lon, lat)

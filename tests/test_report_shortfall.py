@@ -5,8 +5,10 @@ import json
 import pytest
 from support import quick_plan, terminals
 
-from satra.evaluation.shortfall import shortfall_figures, what_more_would_buy
-from satra.runs.stored import StoredPlan
+from satra.evaluation.evaluate import evaluate
+from satra.evaluation.more import what_more_would_buy
+from satra.evaluation.shortfall import shortfall_figures
+from satra.runs.stored import StoredRun
 
 BRIEF = {"horizon": "10min", "effort": 0.3}
 AMPLE = {"payload.power_w": 3000, "payload.beam_power_w": 100, "spectrum.slots": 10, "spectrum.polarizations": 1}
@@ -23,7 +25,8 @@ HUDDLED = [(lat, lon) for lat in (-3, 0, 3) for lon in (-3, 0, 3)]
 
 def served(folder, overrides, users):
     run = quick_plan(folder, ONE_SATELLITE | AMPLE | overrides, users=users)
-    return run.summary["served_mbps"], StoredPlan(run.path)
+    stored = StoredRun(run.path)
+    return run.summary["served_mbps"], evaluate(stored.instance, stored.plan)
 
 
 REMEDIES = {
@@ -43,8 +46,8 @@ REMEDIES = {
 )
 def test_the_cause_named_is_the_one_whose_remedy_helps_most(tmp_path, cause, places, overrides):
     users = terminals(*places, demand_mbps=150)
-    now_mbps, plan = served(tmp_path / "now", overrides, users)
-    unmet_mbps = shortfall_figures(plan)["unmet_mbps_by_cause"]
+    now_mbps, evaluation = served(tmp_path / "now", overrides, users)
+    unmet_mbps = shortfall_figures(evaluation)["unmet_mbps_by_cause"]
     assert next(iter(unmet_mbps)) == cause
     assert sum(unmet_mbps.values()) == pytest.approx(users.demand_mbps.sum() - now_mbps, abs=0.01)
     with_remedy = {name: served(tmp_path / name, overrides | more, users)[0] for name, more in REMEDIES.items()}
@@ -55,25 +58,25 @@ def test_the_cause_named_is_the_one_whose_remedy_helps_most(tmp_path, cause, pla
 def test_planning_again_with_more_buys_about_what_was_said(tmp_path, power_w, reuses, demand_mbps):
     users = terminals(*SPREAD, demand_mbps=demand_mbps)
     now = {"payload.power_w": power_w, "spectrum.reuses": reuses, "spectrum.separation_deg": 1}
-    now_mbps, plan = served(tmp_path / "now", now, users)
+    now_mbps, evaluation = served(tmp_path / "now", now, users)
     more = {
         "power": {"payload.power_w": 1.1 * power_w, "payload.beam_power_w": 110},
         "spectrum": {"spectrum.slots": 11},
     }
     gains_mbps = {name: served(tmp_path / name, now | keys, users)[0] - now_mbps for name, keys in more.items()}
     assert max(gains_mbps.values()) > 0.03 * now_mbps
-    assert what_more_would_buy(plan) == pytest.approx(gains_mbps, rel=0.4, abs=0.01 * now_mbps)
+    assert what_more_would_buy(evaluation) == pytest.approx(gains_mbps, rel=0.4, abs=0.01 * now_mbps)
 
 
 def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path):
-    _, plan = served(
+    _, evaluation = served(
         tmp_path / "run",
         {"spectrum.reuses": 40, "spectrum.separation_deg": 1},
         terminals(*SPREAD, (-40, -170), demand_mbps=5),
     )
-    assert [list(row.values()) for row in shortfall_figures(plan)["unmet_by_region"]] == [
+    assert [list(row.values()) for row in shortfall_figures(evaluation)["unmet_by_region"]] == [
         ["30-60S 150-180W", 5.0, 0.0, "coverage"]
     ]
-    figures = json.loads(json.dumps(shortfall_figures(plan), allow_nan=False))
+    figures = json.loads(json.dumps(shortfall_figures(evaluation), allow_nan=False))
     assert figures["unmet_mbps_by_cause"] == {"coverage": 5.0}
     assert figures["more_would_buy_mbps"] == {"power": 0, "spectrum": 0}

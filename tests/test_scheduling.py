@@ -12,23 +12,20 @@ from satra.arrays import offsets, unit_rows
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
 from satra.kernels import kernel
-from satra.model import building
-from satra.model.beams import Placement, build_beams
-from satra.model.demand import build_terminals
-from satra.model.plan import Bands, Schedule
+from satra.model.beams import Placement
+from satra.model.building import build_instance
+from satra.model.plan import Bands, Schedule, placed_plan
 from satra.model.search import Search
-from satra.pipeline.methods import choose
 from satra.pipeline.planning import ThreadMap
-from satra.scenario.constellation import build_constellation
+from satra.pipeline.stages import FREQUENCY
 from satra.scenario.loading import load_scenario
-from satra.scenario.settings import StageSettings
 from satra.scheduling import nearest
 from satra.scheduling.common.candidates import find_candidates
 from satra.scheduling.priced import method as priced
-from satra.scheduling.priced.crowding import look_out, measure_crowding
+from satra.scheduling.priced.crowding import list_candidates, measure_crowding
 from satra.scheduling.priced.paths import find_path, new_trellis
 from satra.scheduling.priced.prices import BEAMS, POWER
-from satra.scheduling.problem import SchedulingProblem
+from satra.scheduling.problem import scheduling_problem
 
 RNG = np.random.default_rng(0)
 REGION = np.c_[RNG.uniform(-15, 15, 120), RNG.uniform(-15, 15, 120)]
@@ -38,14 +35,11 @@ LEO_SKY = {"constellation.shells": [LEO], "step": "30s", "horizon": "20min", "co
 
 def problem_of(places, overrides=None, members=1):
     """A beam on the first of every `members` places, which holds them all."""
-    scenario = load_scenario(SMALL, QUICK | (overrides or {}))
-    constellation, users = build_constellation(scenario.constellation), terminals(*map(tuple, places))
-    system, (lat, lon) = building.build_system(scenario, constellation), np.array(places, float)[::members].T.copy()
+    instance = build_instance(load_scenario(SMALL, QUICK | (overrides or {})), terminals(*map(tuple, places)))
+    lat, lon = np.array(places, float)[::members].T.copy()
     placement = Placement(lat, lon, 100 + np.arange(len(lat)), np.arange(len(places)) // members)
-    beams = build_beams(system, build_terminals(scenario, users), placement)
-    climate = building.climate_at(scenario, lat, lon)
-    problem = SchedulingProblem(system, beams, climate, "never", constellation=scenario.constellation)
-    return problem, scenario, constellation
+    problem = scheduling_problem(instance, placed_plan(instance, placement))
+    return replace(problem, retune="never"), instance.scenario, instance.constellation
 
 
 def elevations_deg(constellation, places, unix_s):
@@ -66,31 +60,39 @@ def loads(serving, satellites):
 
 def test_regions_side_by_side_keep_the_books_and_choose_alike_on_any_number_of_workers(monkeypatch):
     monkeypatch.setattr(priced, "_SPLIT_FROM_TURNS", 2)
-    problem, schedules = problem_of(REGION)[0], []
+    problem = problem_of(REGION)[0]
+    schedules = []
     for workers in (1, 3):
         search = Search(1, 0.3, map=ThreadMap(workers))
         auction = priced._hold_auction(problem, find_candidates(problem, search.map), priced.Options(), 1, search)
         schedules.append(serving := auction.choices.serving)
         assert (serving >= 0).all()
-        np.testing.assert_allclose(auction.market.load[..., BEAMS], loads(serving, 10), atol=1e-9)
-        np.testing.assert_allclose(auction.market.load[..., POWER].sum(axis=1), auction.choices.power_w.sum(axis=0))
+        np.testing.assert_allclose(auction.prices.load[..., BEAMS], loads(serving, 10), atol=1e-9)
+        np.testing.assert_allclose(auction.prices.load[..., POWER].sum(axis=1), auction.choices.power_w.sum(axis=0))
     np.testing.assert_array_equal(*schedules)
 
 
 @kernel
-def crowding_of(system, beams, choices, outlook, beam, lists, satellites, aversion):
+def crowding_of(system, beams, choices, crowding, beam, lists, satellites, aversion):
     everyone = np.arange(len(beams.number))
-    measure_crowding(system, beams, choices, outlook, beam, look_out(lists, satellites, outlook), everyone, aversion)
-    return outlook.crowding.copy()
+    measure_crowding(
+        system, beams, choices, crowding, beam, list_candidates(lists, satellites, crowding), everyone, aversion
+    )
+    return crowding.slots_nearby.copy()
 
 
 def test_a_satellite_is_crowded_by_its_beams_within_the_separation_and_more_by_those_seldom_met():
     problem = problem_of(REGION, {"horizon": "1h"})[0]
-    candidates, sky, centres_km = find_candidates(problem, ThreadMap(1)), problem.system.sky, problem.beams.centre_km
+    candidates = find_candidates(problem, ThreadMap(1))
+    sky = problem.system.sky
+    centres_km = problem.beams.centre_km
     auction = priced._hold_auction(problem, candidates, priced.Options(), 1, Search(1, 0.3))
-    lists, serving, slots = candidates.start[: sky.steps + 1], auction.choices.serving, auction.choices.slots
-    given = problem.system, problem.beams, auction.choices, auction.desk.outlook, 0, lists, candidates.satellite
-    plain, averse = crowding_of(*given, 0.0), crowding_of(*given, 4.0)
+    lists = candidates.start[: sky.steps + 1]
+    serving = auction.choices.serving
+    slots = auction.choices.slots
+    given = problem.system, problem.beams, auction.choices, auction.workspace.crowding, 0, lists, candidates.satellite
+    plain = crowding_of(*given, 0.0)
+    averse = crowding_of(*given, 4.0)
     for step in range(sky.steps):
         for at, satellite in enumerate(candidates.satellite[lists[step] : lists[step + 1]]):
             rays = unit_rows(centres_km - sky.knots_km[step * sky.knots_a_step + sky.knots_a_step // 2, satellite])
@@ -109,8 +111,11 @@ def path_of(lists, satellites, trellis, handover, least_steps):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_path_is_the_best_of_those_with_the_fewest_short_stays(seed):
     rng = np.random.default_rng(seed)
-    offered, worth, least_steps = rng.random((7, 3)) < 0.7, rng.normal(size=(7, 3)) * 3, 1 + seed % 4
-    trellis, choices = new_trellis(7), [np.flatnonzero(row).tolist() or [-1] for row in offered]
+    offered = rng.random((7, 3)) < 0.7
+    worth = rng.normal(size=(7, 3)) * 3
+    least_steps = 1 + seed % 4
+    trellis = new_trellis(7)
+    choices = [np.flatnonzero(row).tolist() or [-1] for row in offered]
     for step, row in enumerate(offered):
         trellis.worth_mbps[step, : row.sum()] = worth[step, row]
     path_of(offsets(offered.sum(axis=1)), np.nonzero(offered)[1].astype(np.int32), trellis, 0.5, least_steps)
@@ -129,7 +134,9 @@ def test_the_path_is_the_best_of_those_with_the_fewest_short_stays(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_on_random_skies_none_is_under_the_mask_or_needlessly_dark(seed):
     rng = np.random.default_rng(seed)
-    planes, mask_deg, limit = int(rng.integers(2, 9)), float(rng.uniform(3, 35)), [None, 1, 3][seed % 3]
+    planes = int(rng.integers(2, 9))
+    mask_deg = float(rng.uniform(3, 35))
+    limit = [None, 1, 3][seed % 3]
     shell = {"name": "s", "planes": planes, "satellites": planes * int(rng.integers(3, 12)), "phasing": 1}
     shell |= {"altitude_km": float(rng.choice([600, 1400, 8000, 20000])), "inclination_deg": rng.uniform(0, 120)}
     overrides = {"constellation.shells": [shell], "step": "1min", "horizon": "20min", "payload.half_cone_deg": 10}
@@ -192,7 +199,9 @@ def test_an_earlier_schedule_is_kept_wherever_it_is_feasible():
     problem, *_ = problem_of(REGION[:30], LEO_SKY)
     earlier = nearest.solve(problem, nearest.Options(), Search()).solution.satellite
     assert np.array_equal(solve(problem, Schedule(earlier)).solution.satellite, earlier)
-    earlier[:3], failed, power_w = -1, earlier[5, 10], problem.system.power_w.copy()
+    earlier[:3] = -1
+    failed = earlier[5, 10]
+    power_w = problem.system.power_w.copy()
     power_w[:, failed] = 0
     serving = solve(replace(problem, system=problem.system._replace(power_w=power_w)), Schedule(earlier)).solution[0]
     assert ((serving >= 0) & (serving != failed)).all()
@@ -201,7 +210,8 @@ def test_an_earlier_schedule_is_kept_wherever_it_is_feasible():
 
 def in_conflict(problem, constellation, start, serving, bands):
     """The beams that break the rule of separation or of reuse at the ends of steps, straight from the orbits."""
-    radio, slot = problem.system.radio, np.arange(problem.system.radio.slots * 2)
+    radio = problem.system.radio
+    slot = np.arange(problem.system.radio.slots * 2)
     low = (bands.polarization * radio.slots + bands.first_slot)[:, :1]
     uses = ((slot >= low) & (slot < low + bands.slots[:, :1])).astype(int)
     edges_km = constellation.positions_km(start.timestamp() + problem.system.step_s * np.arange(serving.shape[1] + 1))
@@ -220,7 +230,7 @@ def in_conflict(problem, constellation, start, serving, bands):
 def test_bands_stay_usable_seven_hours_later():
     problem, scenario, constellation = problem_of(REGION, {"horizon": "2h"})
     tuning = FrequencyProblem(problem.system, problem.beams, problem.climate, solve(problem).solution, "never")
-    bands = choose("frequency", StageSettings()).solve(tuning, Search(1, 0.05)).solution
+    bands = FREQUENCY.choose().solve(tuning, Search(1, 0.05)).solution
     start = scenario.start + timedelta(hours=7)
     later, *_ = problem_of(REGION, {"horizon": "2h", "start": start.isoformat()})
     assert in_conflict(later, constellation, start, solve(later).solution[0], bands).sum() > 12

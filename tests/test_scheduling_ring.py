@@ -94,7 +94,8 @@ def test_one_move_of_descent_finds_a_beam_s_best_start(seed):
     ring = random_ring(seed, 25, spread=30)
     starts = np.round(random_starts(ring, np.random.default_rng(seed), 1)[0] * 4) / 4
     for beam in range(25):
-        free, moved = np.arange(25) == beam, starts.copy()
+        free = np.arange(25) == beam
+        moved = starts.copy()
         bounds = {name: np.where(free, getattr(ring, name), starts) for name in ("earliest_s", "latest_s")}
         descent._descend(ring._replace(**bounds), moved, 1, new_stream(beam))
         tried = np.arange(ring.earliest_s[beam], ring.latest_s[beam] + 0.1, 0.25)
@@ -190,7 +191,7 @@ def test_a_ring_method_refuses_other_constellations_before_planning(method, cons
 
 
 def test_the_reproduction_compares_every_method(tmp_path):
-    exhibits = {one.name: one for one in scheduling_pso.reproduce(Lab(tmp_path, quick=True))}
+    exhibits = {one.name: one for one in scheduling_pso.reproduce(Lab(quick=True))}
     table = exhibits["methods"].table.query("beams == 50").set_index("method")
     assert table.cost.exact <= table.cost.descent < table.cost.swarm < table.cost.nearest == 1
     assert exhibits["methods"].table.served_percent.nunique() > 3

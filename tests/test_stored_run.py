@@ -2,11 +2,14 @@
 
 import shutil
 
+import pandas as pd
 import pytest
-from support import ROOT
+from support import ROOT, command
+from typer.testing import CliRunner
 
 import satra
-from satra.check.verdict import check_plan
+from satra.check.verdict import check_run
+from satra.cli.main import app
 from satra.runs.stored import open_finished
 
 FORMAT_1 = ROOT / "tests" / "runs" / "format-1"
@@ -36,7 +39,7 @@ def test_a_run_of_format_1_opens_whole(stored):
 
 
 def test_it_still_passes_the_check(stored):
-    assert check_plan(open_finished(stored.path)).valid
+    assert check_run(open_finished(stored.path)).valid
 
 
 def test_the_next_night_starts_from_it(stored, tmp_path):
@@ -44,3 +47,46 @@ def test_the_next_night_starts_from_it(stored, tmp_path):
     run = satra.plan(stored.path / "scenario.yaml", out=tmp_path / "next", overrides=later, previous=stored.path)
     assert run.summary["valid"]
     assert run.users.beam.equals(stored.users.beam)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("check stored", "stored: valid"),
+        ("explain stored --user 007", "Terminal     007"),
+        ("explain stored --beam 3 --json", '"number": 3'),
+        ("report stored", "report.html"),
+        ("export stored --format csv", "commitments.csv"),
+        ("export stored --format geojson", "footprints.geojson"),
+        ("export stored --format kml", "plan.kml"),
+        ("diff stored stored", "No terminal is affected"),
+        ("users stored/users.csv", "id,lat,lon,demand_mbps\n007,"),
+        ("admit stored new.csv --out admitted", "passes its check"),
+        ("plan stored/scenario.yaml --previous stored --no-track --out again", "passed"),
+    ],
+)
+def test_every_command_takes_it(stored, tmp_path, monkeypatch, line, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "new.csv").write_text("id,lat,lon,demand_mbps\nnew,5,5,1\n")
+    done = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    assert (done.exit_code, words in done.stdout) == (0, True), done.output
+    assert all(path.read_bytes() == (stored.path / path.name).read_bytes() for path in FORMAT_1.iterdir())
+
+
+def test_a_study_of_format_1_opens_and_grows(tmp_path):
+    study = shutil.copytree(FORMAT_1.with_name("format-1-study"), tmp_path / "study")
+    (old,) = pd.read_parquet(study / "study.parquet").run
+    assert check_run(open_finished(study / old)).valid
+    done = command("study", FORMAT_1 / "scenario.yaml", "--repeat", 2, "--out", study, "--no-track", "--workers", 1)
+    assert done.returncode == 0, done.stderr
+    assert pd.read_parquet(study / "study.parquet").valid.tolist() == [True, True]
+    assert satra.open_run(study / old).complete
+
+
+def test_a_nightly_folder_of_format_1_goes_on(tmp_path, prefect_api):
+    night = shutil.copytree(FORMAT_1, tmp_path / "night-20260101-020000")
+    (tmp_path / "latest").symlink_to(night.name)
+    line = ["serve", FORMAT_1 / "scenario.yaml", "--once", "--out", tmp_path, "--max-fall", 100]
+    done = command(*line, env={"PREFECT_API_URL": prefect_api})
+    assert done.returncode == 0, done.stderr
+    assert satra.open_run(tmp_path / "latest").manifest["previous"]["path"] == str(night.resolve())

@@ -29,6 +29,6 @@ def explain(
     from satra.report.explain_text import explanation_text
     from satra.runs.stored import open_finished
 
-    plan = open_finished(run)
-    explanation = explain_user(plan, str(user), at) if beam is None else explain_beam(plan, beam, at)
+    stored = open_finished(run)
+    explanation = explain_user(stored, str(user), at) if beam is None else explain_beam(stored, beam, at)
     print(json.dumps(explanation, allow_nan=False) if as_json else explanation_text(explanation))

@@ -25,5 +25,5 @@ def export(
 
     if at is not None and form.lower() == "csv":
         raise InputError("--at: CSV holds every step. Leave it out, or give --format geojson or kml")
-    plan = open_finished(run)
-    print(*export_run(plan, form.lower(), out, 0 if at is None else step_at(plan.axes, at)), sep="\n")
+    stored = open_finished(run)
+    print(*export_run(stored, form.lower(), out, 0 if at is None else step_at(stored.plan.axes, at)), sep="\n")

@@ -40,35 +40,34 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Plan a scenario through all four stages, and check the plan."""
-    from satra.pipeline.job import open_job
+    from satra.pipeline.job import open_job, try_report
     from satra.pipeline.order import steps_until
     from satra.pipeline.planning import worker_count
     from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
-    from satra.runs.folder import read_manifest
-    from satra.tasks.cluster import DaskMap, open_client
+    from satra.runs.run import Run
+    from satra.tasks.cluster import DaskMap, open_client, require_cluster
 
-    steps, overrides = steps_until(until), overrides_from(assignments, seed, effort)
-    with open_client(worker_count(workers), dask) as client:
-        folder = open_folder(scenario, out, overrides, previous=previous, preset=preset)
-        for note in read_manifest(folder)["notes"]:
-            print(f"Note: {note}", file=sys.stderr)
-        with (
-            resumable(folder),
-            watching() as watcher,
-            open_job(folder, DaskMap(client), watcher) as job,
-            rehearsing(worker_count(workers), until),
-        ):
-            if no_track:
-                run = job.run_all(steps)
-                if run.complete:
-                    job.report()
-            else:
-                from satra.flows.plan import plan_tracked
+    steps = steps_until(until)
+    threads = worker_count(workers)
+    overrides = overrides_from(assignments, seed, effort)
+    require_cluster(dask)
+    folder = open_folder(scenario, out, overrides, previous=previous, preset=preset)
+    for note in Run(folder).manifest["notes"]:
+        print(f"Note: {note}", file=sys.stderr)
+    with resumable(folder), watching() as watcher, rehearsing(threads, until):
+        if no_track:
+            with open_client(threads, dask) as client, open_job(folder, DaskMap(client), watcher) as job:
+                warning = try_report(folder, watcher) if job.run_all(steps).complete else None
+        else:
+            from satra.flows.plan import plan_tracked
+            from satra.tasks.base import listening
 
-                run = plan_tracked(job, until)
-    if job.report_warning:
-        print(f"Warning: {job.report_warning}", file=sys.stderr)
+            with listening(watcher):
+                warning = plan_tracked(folder, until, threads, dask)
+    if warning:
+        print(f"Warning: {warning}", file=sys.stderr)
+    run = Run(folder)
     print(json.dumps({"run": str(run.path), "complete": run.complete, **run.summary}) if as_json else summary_text(run))
     if run.summary.get("faults"):
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """`satra reproduce`."""
 
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -26,16 +27,16 @@ def reproduce(
 
     folder = out or Path("runs", f"{paper}-{datetime.now(UTC):%Y%m%d-%H%M%S}")
     check_request(paper, folder)
-    with watching() as watcher, open_client(worker_count(workers)) as client:
-
-        def experiments() -> str:
-            watcher(paper, 0.0)
-            return run_experiments(paper, folder, quick, seed, DaskMap(client), lambda done: watcher(paper, done))
-
+    threads = worker_count(workers)
+    with watching() as watcher:
+        watcher(paper, 0.0)
         if no_track:
-            report = experiments()
+            with open_client(threads) as client:
+                report = run_experiments(paper, folder, quick, seed, DaskMap(client), partial(watcher, paper))
         else:
             from satra.flows.reproduce import reproduce_tracked
+            from satra.tasks.base import listening
 
-            report = reproduce_tracked(paper, folder, experiments)
+            with listening(watcher):
+                report = reproduce_tracked(paper, folder, quick, seed, threads)
     print(f"{report}\nTables and plots: {folder}")

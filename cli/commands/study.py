@@ -2,7 +2,6 @@
 
 import json
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,10 @@ import typer
 
 from satra.cli.options import AsJson, Assignments, Dask, Effort, NoTrack, Preset, ScenarioPath, Seed, overrides_from
 from satra.cli.progress import resumable
+
+
+def _tell(line: str, share_done: float) -> None:
+    print(line, file=sys.stderr, flush=True)
 
 
 def study(
@@ -35,7 +38,7 @@ def study(
     """Plan many seeds, settings or outages of a scenario, into one table."""
     from satra.errors import InputError
     from satra.operations.study import Study, parse_sweeps, study_folder
-    from satra.operations.study_results import Results, outage_results, sweep_results
+    from satra.operations.study_results import write_results
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import new_folder
     from satra.runs.folder import writing_to
@@ -44,7 +47,8 @@ def study(
 
     if each_outage and (vary or repeat > 1):
         raise InputError("--each-outage: it replans one plan, so it takes neither --vary nor --repeat")
-    processes, work = worker_count(workers), Study(scenario, overrides_from(assignments, seed, effort), preset)
+    processes = worker_count(workers)
+    work = Study(scenario, overrides_from(assignments, seed, effort), preset)
     settings = load_scenario(scenario, work.overrides)
     if each_outage:
         work.add_intact()
@@ -54,29 +58,23 @@ def study(
     for line in [*work.notes, *dict.fromkeys(f"skipped: {case.error}" for case in work.cases if case.error)]:
         print(f"Note: {line}", file=sys.stderr)
 
-    def conduct(also_tell: Callable[[str, float], None] = lambda line, share_done: None) -> Results:
-        def tell(line: str, share_done: float) -> None:
-            print(line, file=sys.stderr, flush=True)
-            also_tell(line, share_done)
-
-        work.plan_missing(folder, partial(as_finished, client), tell)
-        if each_outage:
-            work.add_outages(folder)
-            work.plan_missing(folder, partial(as_finished, client), tell)
-        results = (outage_results if each_outage else sweep_results)(work.cases, folder)
-        results.write(folder)
-        return results
-
     with open_client(processes, dask, processes=True) as client:
         with writing_to(Path("runs")):
             folder = (out or new_folder(f"{settings.name}-study", Path("runs"))).resolve()
         with resumable(folder), study_folder(folder):
             if no_track:
-                results = conduct()
+                work.conduct(
+                    folder, each_outage, lambda _: work.plan_missing(folder, partial(as_finished, client), _tell)
+                )
+                results = write_results(work.cases, folder, each_outage)
             else:
                 from satra.flows.study import study_tracked
+                from satra.tasks.base import listening
 
-                results = study_tracked(settings.name, conduct)
+                with listening(_tell):  # the tasks reach this cluster by its address, so that it starts only once
+                    results = study_tracked(
+                        settings.name, work, folder, each_outage, processes, dask or client.scheduler.address
+                    )
     text = f"{results.as_text()}\nTables, plot and runs: {folder}"
     print(json.dumps({"study": str(folder), **results.as_json()}) if as_json else text)
     if results.failures:

@@ -1,7 +1,7 @@
-"""The terminals gathered into small cells, each as well placed as the best of its terminals.
+"""The terminals gathered into small clusters, each as well placed as the best of its terminals.
 
-Where demand is densest the cells lie inside districts: discs so small that the beams into one are too
-close to share a slot. Larger cells and fewer districts only raise the bound, so they set its cost.
+Where demand is densest the clusters lie inside districts: discs so small that the beams into one are too
+close to share a slot. Larger clusters and fewer districts only raise the bound, so they set its cost.
 """
 
 import math
@@ -15,18 +15,19 @@ from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.kernels import kernel
 from satra.model.system import System, Terminals
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.radio import Radio, carrier_ghz, slot_noise_w_per_km2
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import Radio, carrier_ghz
 
 LOWEST_SINE = math.sin(math.radians(5))  # the fade grows no further below it
 ELEVATIONS = 40  # their sines are evenly spaced in logarithm, from the lowest to 1
 _LEAST_SIDE = 0.01  # of the satellites' altitude
 _LONGEST_SIDE_KM = 400.0
 _MOST_LINKS = 1.5e6  # over all steps
-_FEWEST_CELLS = 1500
+_FEWEST_CLUSTERS = 1500
 _SAMPLE_GHZ = 3.0
 
 
-class Cells(NamedTuple):
+class Clusters(NamedTuple):
     of_terminal: Ints
     centre_km: Floats
     radius_km: Floats
@@ -36,15 +37,15 @@ class Cells(NamedTuple):
     district_radius_km: Floats
 
 
-def _altitude_and_cells(system: System) -> tuple[float, int]:
-    """The usual altitude, and how many cells the work allows, given how many satellites each will see."""
+def _altitude_and_clusters(system: System) -> tuple[float, int]:
+    """The usual altitude, and how many clusters the work allows, given how many satellites each will see."""
     sky = system.sky
     altitude_km = np.maximum(np.linalg.norm(sky.knots_km[0], axis=1) - MEAN_RADIUS_KM, 200.0)
     mask_rad = np.arcsin(sky.sin_mask)
     reach_rad = np.arccos(np.cos(mask_rad) / (1 + altitude_km / MEAN_RADIUS_KM)) - mask_rad
     in_view = max(float(np.sum(1 - np.cos(reach_rad))) / 2, 1.0)
-    cells = max(int(_MOST_LINKS / in_view / sky.steps), _FEWEST_CELLS)
-    return float(np.quantile(altitude_km, 0.25, method="lower")), cells
+    clusters = max(int(_MOST_LINKS / in_view / sky.steps), _FEWEST_CLUSTERS)
+    return float(np.quantile(altitude_km, 0.25, method="lower")), clusters
 
 
 def _cubes(sites_km: Floats, side_km: float, within: Ints | int = 0) -> Ints:
@@ -67,9 +68,13 @@ def _enclosing(group: Ints, sites_km: Floats) -> tuple[Floats, Floats]:
 
 def _districts(terminals: Terminals, radius_km: float, most: int) -> tuple[Ints, Floats, Floats]:
     """Discs on the heaviest spots, so that a city is not cut in two: each terminal's, and their centres and radii."""
-    sites_km, demand_mbps = terminals.site_km, terminals.demand_mbps
-    spot, tree = _cubes(sites_km, max(radius_km / 2, 0.1)), KDTree(sites_km)
-    district, radii_km, centres = np.full(len(spot), -1), [], list[int]()
+    sites_km = terminals.site_km
+    demand_mbps = terminals.demand_mbps
+    spot = _cubes(sites_km, max(radius_km / 2, 0.1))
+    tree = KDTree(sites_km)
+    district = np.full(len(spot), -1)
+    radii_km = []
+    centres = list[int]()
     for terminal in np.lexsort((-demand_mbps, -np.bincount(spot, demand_mbps)[spot])):
         if len(centres) == most:
             break
@@ -82,30 +87,35 @@ def _districts(terminals: Terminals, radius_km: float, most: int) -> tuple[Ints,
     return district, sites_km[centres], np.array(radii_km)
 
 
-def build_cells(system: System, terminals: Terminals) -> Cells:
-    radio, sites_km, (altitude_km, most_cells) = system.radio, terminals.site_km, _altitude_and_cells(system)
+def build_clusters(system: System, terminals: Terminals) -> Clusters:
+    radio = system.radio
+    sites_km = terminals.site_km
+    (altitude_km, most_clusters) = _altitude_and_clusters(system)
     spare_rad = max(radio.separation_rad / 2 - radio.half_cone_rad, radio.half_cone_rad / 4)
-    district, *discs = _districts(terminals, 0.98 * altitude_km * math.sin(spare_rad), most_cells // 10)
+    district, *discs = _districts(terminals, 0.98 * altitude_km * math.sin(spare_rad), most_clusters // 10)
     side_km = min(_LEAST_SIDE * altitude_km, _LONGEST_SIDE_KM / 10)
-    while (cell := _cubes(sites_km, side_km, district)).max() >= most_cells and side_km < _LONGEST_SIDE_KM:
+    while (cluster := _cubes(sites_km, side_km, district)).max() >= most_clusters and side_km < _LONGEST_SIDE_KM:
         side_km *= 1.4
-    gain, district = _greatest(cell, terminals.gain), _greatest(cell, district.astype(float)).astype(np.int64)
-    return Cells(cell, *_enclosing(cell, sites_km), gain, district, *discs)
+    gain = _greatest(cluster, terminals.gain)
+    district = _greatest(cluster, district.astype(float)).astype(np.int64)
+    return Clusters(cluster, *_enclosing(cluster, sites_km), gain, district, *discs)
 
 
 @kernel
-def least_noise_w_per_km2(radio: Radio, climate: Climate, cell_of_site: Ints, cells: int) -> Floats:
-    """By cell and elevation: a slot's noise at its driest site, the kindest frequency and any elevation up to this."""
-    least = np.full((cells, ELEVATIONS), np.inf)
+def least_noise_w_per_km2(radio: Radio, climate: Climate, cluster_of_site: Ints, clusters: int) -> Floats:
+    """By cluster and elevation: a slot's least noise over its sites, the spectrum and elevations up to this."""
+    least = np.full((clusters, ELEVATIONS), np.inf)
     slots = np.linspace(0, radio.slots - 1, 2 + int(radio.slots * radio.slot_ghz / _SAMPLE_GHZ))
     sines = LOWEST_SINE ** np.linspace(1, 0, ELEVATIONS)
-    for site, cell in enumerate(cell_of_site):
-        for level, sine in enumerate(sines):
+    for site, cluster in enumerate(cluster_of_site):
+        for height, sine in enumerate(sines):
             for slot in slots:
-                least[cell, level] = min(least[cell, level], fade_db(climate, site, carrier_ghz(radio, slot, 1), sine))
-    for cell in range(cells):
+                least[cluster, height] = min(
+                    least[cluster, height], fade_db(climate, site, carrier_ghz(radio, slot, 1), sine)
+                )
+    for cluster in range(clusters):
         so_far_db = np.inf
-        for level in range(ELEVATIONS):
-            so_far_db = min(so_far_db, least[cell, level])
-            least[cell, level] = slot_noise_w_per_km2(radio, so_far_db)
+        for height in range(ELEVATIONS):
+            so_far_db = min(so_far_db, least[cluster, height])
+            least[cluster, height] = slot_noise_w_per_km2(radio, so_far_db)
     return least

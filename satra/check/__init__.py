@@ -1,1 +1,1 @@
-"""Verifies a stored run. It shares physics with the planner, and no search code."""
+"""Verifies a plan. It shares patterns and the atmosphere with the planner, but adds up links and angles by itself."""

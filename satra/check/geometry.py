@@ -16,7 +16,8 @@ from satra.model.beams import Beams
 @kernel
 def _sightlines(beams: Beams, served: Ints, serving: Ints, positions_km: Floats) -> tuple[Floats, Floats]:
     """For each served beam, over its terminals and the instants: the lowest elevation and the widest angle off axis."""
-    sines, cosines = np.ones(len(served)), np.ones(len(served))
+    sines = np.ones(len(served))
+    cosines = np.ones(len(served))
     for at, beam in enumerate(served):
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             site = row(beams.member_km, member)
@@ -29,7 +30,8 @@ def _sightlines(beams: Beams, served: Ints, serving: Ints, positions_km: Floats)
 
 
 def terminals_are_held(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    serving, cone_deg = scene.serving[:, step].astype(np.int64), scene.scenario.payload.half_cone_deg
+    serving = scene.serving[:, step].astype(np.int64)
+    cone_deg = scene.scenario.payload.half_cone_deg
     served = np.flatnonzero(serving >= 0)
     elevation_deg, off_axis_deg = _sightlines(scene.beams, served, serving, positions_km)
     return [
@@ -67,7 +69,8 @@ def _least_apart_deg(centre_km: Floats, a: Ints, b: Ints, serving: Ints, positio
 
 
 def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    serving, least_deg = scene.serving[:, step].astype(np.int64), scene.scenario.spectrum.separation_deg
+    serving = scene.serving[:, step].astype(np.int64)
+    least_deg = scene.scenario.spectrum.separation_deg
     polarization, reuse, first_slot, slots = (column[:, step] for column in scene.bands)
     tuned = np.flatnonzero((serving >= 0) & (slots > 0))
     a, b = (

@@ -12,11 +12,12 @@ from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
-from satra.model.building import fixed_interference
 from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.modcods import backoff_db, modcod_table
-from satra.physics.radio import Radio, carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
+from satra.physics.interference import fixed_share
+from satra.physics.modcods import backoff_db, standard_modcods
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import Radio, carrier_ghz, spread_per_km2, terminal_scan_gain
 
 _FADE_ROUNDING_DB = 1e-4
 
@@ -36,7 +37,8 @@ class Lit(NamedTuple):
 
 
 def lit_carriers(scene: Scene, step: int, positions_km: Floats) -> Lit:
-    carriers, serving = scene.carriers, scene.serving[:, step].astype(np.int64)
+    carriers = scene.carriers
+    serving = scene.serving[:, step].astype(np.int64)
     start, beam = grouped(np.where(carriers.power_w[:, step] > 0, serving, -1), len(positions_km))
     low = scene.bands.polarization[beam, step].astype(np.int64) * scene.radio.slots + carriers.first_slot[beam, step]
     backed_off_db = backoff_db(scene.scenario.link.output_backoff)[carriers.modcod[beam, step]]
@@ -51,7 +53,8 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats) -> Lit:
 def _true_fades_db(radio: Radio, climate: Climate, lit: Lit) -> Floats:
     fades_db = np.empty(len(lit.beam))
     for at in range(len(lit.beam)):
-        centre, ghz = row(lit.centre_km, at), carrier_ghz(radio, lit.low[at] % radio.slots, lit.high[at] - lit.low[at])
+        centre = row(lit.centre_km, at)
+        ghz = carrier_ghz(radio, lit.low[at] % radio.slots, lit.high[at] - lit.low[at])
         fades_db[at] = fade_db(
             climate, lit.beam[at], ghz, sin_elevation(centre, zenith(centre), row(lit.satellite_km, at))
         )
@@ -62,7 +65,9 @@ def _true_fades_db(radio: Radio, climate: Climate, lit: Lit) -> Floats:
 def _unwanted_w_per_km2(
     radio: Radio, beams: Beams, lit: Lit, victim: int, member: int, source: int, reach_km: float
 ) -> float:
-    site, there, centre = row(beams.member_km, member), row(lit.satellite_km, source), row(lit.centre_km, source)
+    site = row(beams.member_km, member)
+    there = row(lit.satellite_km, source)
+    centre = row(lit.centre_km, source)
     shared = min(lit.high[victim], lit.high[source]) - max(lit.low[victim], lit.low[source])
     arriving = (
         lit.power_w[source] * shared / (lit.high[source] - lit.low[source]) * spread_per_km2(radio, there, centre, site)
@@ -77,7 +82,8 @@ def _unwanted_w_per_km2(
 @inner
 def _co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int, sources: Ints) -> int:
     """List the carriers that share a slot with this one: all those of its satellite, and nearby ones of others."""
-    count, satellite = 0, lit.satellite[victim]
+    count = 0
+    satellite = lit.satellite[victim]
     for at in range(find_near(grid, row(lit.centre_km, victim), reach_km + beams.radius_km[lit.beam[victim]], sources)):
         source = sources[at]
         if (
@@ -97,7 +103,8 @@ def _co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int
 @kernel
 def _worst_impairment(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km: float) -> Floats:
     """By carrier: noise and other carriers over its own, at its worst terminal."""
-    worst, sources = np.zeros(len(lit.beam)), np.empty(len(lit.beam), np.int64)
+    worst = np.zeros(len(lit.beam))
+    sources = np.empty(len(lit.beam), np.int64)
     for victim, beam in enumerate(lit.beam):
         count = _co_channel(beams, lit, grid, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
@@ -131,14 +138,14 @@ def sinr_db(scene: Scene, lit: Lit) -> Floats:
     """By carrier, at its worst terminal."""
     reach_km = 2 * scene.radio.separation_rad * np.linalg.norm(lit.centre_km - lit.satellite_km, axis=1).max(initial=0)
     worst = _worst_impairment(scene.radio, scene.beams, lit, build_grid(lit.centre_km, reach_km), reach_km)
-    return np.asarray(-10 * np.log10(worst + fixed_interference(scene.scenario) + 1e-30))
+    return np.asarray(-10 * np.log10(worst + fixed_share(scene.scenario.link.c_over_i_db) + 1e-30))
 
 
 def links_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     first, last = _ends(scene, step, positions_km)
     has_db = np.minimum(sinr_db(scene, first), sinr_db(scene, last))
     needs_db = (
-        modcod_table().esn0_db.to_numpy()[scene.carriers.modcod[first.beam, step]] + scene.scenario.link.margin_db
+        standard_modcods().esn0_db.to_numpy()[scene.carriers.modcod[first.beam, step]] + scene.scenario.link.margin_db
     )
     return found(
         "link does not close",

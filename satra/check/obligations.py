@@ -9,46 +9,49 @@ from satra.arrays import Floats, Ints
 from satra.check.faults import Finding, found, found_in
 from satra.check.scene import Scene
 from satra.check.structure import Tables
-from satra.evaluation.service import terminal_service
+from satra.evaluation.evaluate import evaluate
 from satra.geometry.arc import is_geostationary, off_arc_rad
 from satra.geometry.vectors import row
 from satra.kernels import kernel
 from satra.model.beams import Beams
-from satra.model.plan import Carriers, spans
+from satra.model.instance import Instance
+from satra.model.plan import Carriers, Plan, spans
 from satra.physics.flux import flux_limited_power_w
 from satra.physics.radio import Radio
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 
-def satellites_work(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def satellites_work(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
     serving = plan.schedule.satellite
-    beam, step = np.nonzero((serving >= 0) & (plan.system.power_w[np.arange(serving.shape[1]), serving] == 0))
+    beam, step = np.nonzero((serving >= 0) & (instance.power_w[np.arange(serving.shape[1]), serving] == 0))
     names = plan.axes.names(serving[beam, step])
     rows = pd.DataFrame({"beam": plan.axes.beams[beam], "satellite": names, "time": plan.axes.times(step)})
     return found_in("satellite is out", rows, np.ones(len(rows)), "it is scheduled during an outage")
 
 
-def shares_are_stated(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def shares_are_stated(run: StoredRun, tables: Tables) -> list[Finding]:
     """Each terminal's service is what the sharing rule gives it, and every missed commitment is listed."""
-    service, users = terminal_service(plan), tables["users"].set_index("id").loc[plan.asked.id].reset_index()
+    instance = run.instance
+    plan = run.plan
+    service = evaluate(instance, plan).service
+    users = tables["users"].set_index("id").loc[instance.terminal_table.id].reset_index()
     users = users[["id", "served_mbps", "min_served_mbps"]].assign(due=service.mean_mbps)
     over = (users.served_mbps > service.mean_mbps + 1e-6) | (users.min_served_mbps > service.least_mbps + 1e-6)
     findings = found_in(
         "service overstated", users, over, "it claims {served_mbps:.6g} Mbps, and its share is {due:.6g}"
     )
     at, first, end = spans(service.commitment_missed)
-    ids = plan.asked.id.to_numpy()[service.committed[at]]
+    ids = instance.terminal_table.id.to_numpy()[service.committed[at]]
     missed = pd.DataFrame({"id": ids, "start": plan.axes.times(first), "end": plan.axes.times(end)})
-    listed = (
-        set(plan.table("commitments")[missed.columns].itertuples(index=False)) if plan.has("commitments") else set()
-    )
+    listed = set(run.table("commitments")[missed.columns].itertuples(index=False)) if run.has("commitments") else set()
     hidden = [spell not in listed for spell in missed.itertuples(index=False)]
     return findings + found_in("commitment missed unlisted", missed, hidden, "the commitments table does not say so")
 
 
-def gateways_are_in_place(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def gateways_are_in_place(run: StoredRun, tables: Tables) -> list[Finding]:
+    instance = run.instance
     beams = tables["beams"].dropna(subset="gateway")
-    sites = set() if plan.gateways is None else set(plan.gateways[["id", "lat", "lon"]].itertuples(index=False))
+    sites = set() if instance.gateways is None else set(instance.gateways[["id", "lat", "lon"]].itertuples(index=False))
     astray = [site not in sites for site in beams[["gateway", "lat", "lon"]].itertuples(index=False)]
     return found_in("gateway beam astray", beams, astray, "it does not point at gateway {gateway}")
 
@@ -68,10 +71,12 @@ def _least_off_arc_deg(beams: Beams, chosen: Ints, serving: Ints, positions_km: 
 
 
 def arc_is_avoided(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    rules, serving = scene.regulation, scene.serving[:, step].astype(np.int64)
+    rules = scene.regulation
+    serving = scene.serving[:, step].astype(np.int64)
     if not rules.arc_slots.any():
         return []
-    before, first = np.concatenate([[0], np.cumsum(rules.arc_slots)]), scene.bands.first_slot[:, step]
+    before = np.concatenate([[0], np.cumsum(rules.arc_slots)])
+    first = scene.bands.first_slot[:, step]
     chosen = np.flatnonzero((serving >= 0) & (before[first + scene.bands.slots[:, step]] > before[first]))
     least_deg = _least_off_arc_deg(scene.beams, chosen, serving, positions_km)
     return found(
@@ -89,11 +94,9 @@ def _allowed_w(
     for beam in range(len(serving)):
         if serving[beam] < 0 or carriers.power_w[beam, step] <= 0:
             continue
-        first_slot, slots, centre = (
-            carriers.first_slot[beam, step],
-            carriers.slots[beam, step],
-            row(beams.centre_km, beam),
-        )
+        first_slot = carriers.first_slot[beam, step]
+        slots = carriers.slots[beam, step]
+        centre = row(beams.centre_km, beam)
         for instant in range(len(positions_km)):
             position = row(positions_km[instant], serving[beam])
             allowed_w[beam] = min(
@@ -103,7 +106,8 @@ def _allowed_w(
 
 
 def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    limits, serving = scene.regulation.flux_limits, scene.serving[:, step].astype(np.int64)
+    limits = scene.regulation.flux_limits
+    serving = scene.serving[:, step].astype(np.int64)
     if not len(limits):
         return []
     power_w = scene.carriers.power_w[:, step]
@@ -115,5 +119,6 @@ def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Findi
     )
 
 
-TABLE_RULES = (satellites_work, shares_are_stated, gateways_are_in_place)
+PLAN_RULES = (satellites_work,)
+RUN_RULES = (shares_are_stated, gateways_are_in_place)
 STEP_RULES = (arc_is_avoided, flux_is_limited)

@@ -5,14 +5,17 @@ import pandas as pd
 
 from satra.check.faults import Finding, found_in
 from satra.check.structure import Tables
-from satra.physics.modcods import modcod_table
-from satra.runs.stored import StoredPlan
+from satra.model.instance import Instance
+from satra.model.plan import Plan
+from satra.physics.modcods import standard_modcods
 
 _ROUNDING = 1 + 1e-9
 
 
-def band_is_kept(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    retune, serving, bands = plan.scenario.spectrum.retune, plan.schedule.satellite, plan.bands
+def band_is_kept(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
+    retune = instance.scenario.spectrum.retune
+    serving = plan.schedule.satellite
+    bands = plan.bands
     if retune == "each_step":
         return []
     beam, step = np.nonzero(bands.slots > 0)
@@ -21,15 +24,17 @@ def band_is_kept(plan: StoredPlan, tables: Tables) -> list[Finding]:
         handovers = np.cumsum(np.diff(serving, axis=1, prepend=-1) != 0, axis=1)[beam, step]
         held &= (handovers[1:] == handovers[:-1]) & (serving[beam, step] >= 0)[1:]
     changed = np.any([np.diff(column[beam, step]) for column in (bands.polarization, bands.first_slot, bands.slots)], 0)
-    beam, step = beam[1:][held & changed], step[1:][held & changed]
+    beam = beam[1:][held & changed]
+    step = step[1:][held & changed]
     retunes = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
     return found_in("beam retunes", retunes, np.ones(len(beam)), f"its band changes, under retune: {retune}")
 
 
-def carrier_is_backed(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def carrier_is_backed(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
     power = tables["power"]
     at = plan.axes.beam_index(power.beam), plan.axes.step_index(power.time)
-    first, slots = plan.bands.first_slot[at], plan.bands.slots[at]
+    first = plan.bands.first_slot[at]
+    slots = plan.bands.slots[at]
     scheduled = plan.schedule.satellite[at] == plan.axes.satellite_index(power.satellite)
     inside = (first <= power.first_slot) & (power.first_slot + power.slots <= first + slots)
     return [
@@ -38,25 +43,27 @@ def carrier_is_backed(plan: StoredPlan, tables: Tables) -> list[Finding]:
     ]
 
 
-def beam_power(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    power, limit_w = tables["power"], plan.scenario.payload.beam_power_w
+def beam_power(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
+    power = tables["power"]
+    limit_w = instance.scenario.payload.beam_power_w
     return found_in("beam power", power, power.power_w > limit_w * _ROUNDING, f"{{power_w:.4g}} W, over {limit_w:g}")
 
 
-def satellite_limits(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    power, max_beams = tables["power"], plan.system.radio.max_beams
+def satellite_limits(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
+    power = tables["power"]
+    max_beams = instance.system().radio.max_beams
     loads = power[power.power_w > 0].groupby(["time", "satellite"]).power_w.agg(["sum", "size"]).reset_index()
-    loads["limit"] = plan.system.power_w[plan.axes.step_index(loads.time), plan.axes.satellite_index(loads.satellite)]
+    loads["limit"] = instance.power_w[plan.axes.step_index(loads.time), plan.axes.satellite_index(loads.satellite)]
     return [
         *found_in("satellite power", loads, loads["sum"] > loads.limit * _ROUNDING, "{sum:.6g} W, over {limit:g}"),
         *found_in("beams on a satellite", loads, loads["size"] > max_beams, f"{{size}} beams, over {max_beams}"),
     ]
 
 
-def rate_is_carried(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def rate_is_carried(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
     power = tables["power"]
-    efficiency = power.modcod.map(modcod_table().set_index("name").spectral_efficiency).astype(float)
-    power = power.assign(most=efficiency * power.slots * plan.system.radio.slot_mbaud * (power.power_w > 0))
+    efficiency = power.modcod.map(standard_modcods().set_index("name").spectral_efficiency).astype(float)
+    power = power.assign(most=efficiency * power.slots * instance.system().radio.slot_mbaud * (power.power_w > 0))
     over = power.rate_mbps > power.most * _ROUNDING
     return found_in("rate above the MODCOD's", power, over, "{rate_mbps:.6g} Mbps, but {modcod} carries {most:.6g}")
 

@@ -6,8 +6,10 @@ import pandas as pd
 from satra.arrays import Bools
 from satra.check.faults import Finding, found_in
 from satra.check.structure import Tables
-from satra.runs.stored import StoredPlan
-from satra.scenario.restrictions import FixedBand, Restriction, beams_under
+from satra.model.instance import FORWARD, Instance
+from satra.model.plan import Plan
+from satra.model.restricted import beams_under
+from satra.scenario.restrictions import FixedBand, Restriction
 from satra.scenario.settings import Spectrum
 
 _ROUNDING_GHZ = 1e-10
@@ -23,7 +25,8 @@ def _covered(low: pd.Series, high: pd.Series, ranges: list[list[float]], slack: 
 
 def _broken_keys(spectrum: Spectrum, one: Restriction, bands: pd.DataFrame) -> dict[str, pd.Series]:
     """For each key of the restriction, the rows that go against it."""
-    first, end = bands.first_slot, bands.first_slot + bands.slots
+    first = bands.first_slot
+    end = bands.first_slot + bands.slots
     low_ghz, high_ghz = (spectrum.start_ghz + edge * spectrum.slot_mhz / 1e3 for edge in (first, end))
     broken = {
         "least_slots": bands.slots < (one.least_slots or 0),
@@ -46,17 +49,20 @@ def _broken_keys(spectrum: Spectrum, one: Restriction, bands: pd.DataFrame) -> d
     return broken
 
 
-def _fixed_band_is_held(plan: StoredPlan, key: str, band: FixedBand, under: Bools) -> list[Finding]:
+def _fixed_band_is_held(plan: Plan, key: str, band: FixedBand, under: Bools) -> list[Finding]:
     held = np.all([getattr(plan.bands, name) == value for name, value in band if value is not None], axis=0)
     beam, step = np.nonzero(under[:, None] & (plan.schedule.satellite >= 0) & ~held)
     rows = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
     return found_in("restriction broken", rows, np.ones(len(rows)), f"it does not have the band of {key}.fixed")
 
 
-def restrictions_hold(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    spectrum, system, findings = plan.scenario.spectrum, plan.system, []
-    for number, one in enumerate(spectrum.restrictions):
-        key, servings = f"spectrum.restrictions.{number}", [plan.schedule.satellite]
+def restrictions_hold(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
+    spectrum = instance.scenario.spectrum
+    system = instance.system()
+    findings = []
+    for number, one in enumerate(instance.links[FORWARD].restrictions):
+        key = f"spectrum.restrictions.{number}"
+        servings = [plan.schedule.satellite]
         under = beams_under(one, plan.beams, plan.member_ids, system.sky, system.radio.half_cone_rad, servings)
         bands = tables["frequency"][under[plan.axes.beam_index(tables["frequency"].beam)]]
         band = "{slots} slots from slot {first_slot}, polarization {polarization}, reuse {reuse}"

@@ -9,12 +9,12 @@ from satra.arrays import Floats, Ints
 from satra.check.faults import clock
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.orbits import Constellation
+from satra.model.axes import Axes
 from satra.model.beams import Beams
 from satra.model.plan import Bands, Carriers
-from satra.model.system import Rules
+from satra.model.system import RegulatoryLimits
 from satra.physics.atmosphere import Climate
 from satra.physics.radio import Radio
-from satra.runs.convert import Axes
 from satra.scenario.settings import Scenario
 
 _INSTANT_SPACING = 0.1  # of a satellite's altitude
@@ -27,7 +27,7 @@ class Scene:
     axes: Axes
     constellation: Constellation
     radio: Radio
-    regulation: Rules
+    regulation: RegulatoryLimits
     beams: Beams
     climate: Climate
     serving: Ints

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from satra.check.faults import Finding, found_in
-from satra.physics.modcods import modcod_table
-from satra.runs.stored import StoredPlan
+from satra.model.instance import Instance
+from satra.physics.modcods import standard_modcods
 from satra.runs.tables import TABLES
 
 Tables = dict[str, pd.DataFrame]
 PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
 
 
-def values_present(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def values_present(instance: Instance, tables: Tables) -> list[Finding]:
     findings = []
     for name, table in tables.items():
         for column in TABLES[name]:
@@ -23,8 +23,9 @@ def values_present(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return findings
 
 
-def terminals_kept(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    users, asked = tables["users"], plan.asked[["id", "lat", "lon"]].assign(demand_mbps=plan.terminals.demand_mbps)
+def terminals_kept(instance: Instance, tables: Tables) -> list[Finding]:
+    users = tables["users"]
+    asked = instance.terminal_table[["id", "lat", "lon"]].assign(demand_mbps=instance.terminals.demand_mbps)
     both = asked.merge(users[asked.columns], on="id", how="outer", suffixes=("", "_run"))
     changed = both.id.duplicated()
     for column in ("lat", "lon", "demand_mbps"):
@@ -32,20 +33,22 @@ def terminals_kept(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return found_in("terminal changed", both, changed, "it is lost, added, repeated or not as in the input")
 
 
-def names_known(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    beams, power = tables["beams"], tables["power"]
+def names_known(instance: Instance, tables: Tables) -> list[Finding]:
+    beams = tables["beams"]
+    power = tables["power"]
     findings = found_in("beam repeated", beams, beams.beam.duplicated(), "it is in the beams table twice")
     for name in ("users", "schedule", "frequency", "power"):
         table = tables[name].dropna(subset="beam")
         findings += found_in("unknown beam", table, ~table.beam.isin(beams.beam), f"in {name} but not in beams")
     for table in (tables["schedule"], power):
-        unknown = ~table.satellite.isin(plan.constellation.names)
+        unknown = ~table.satellite.isin(instance.constellation.names)
         findings += found_in("unknown satellite", table, unknown, "the constellation has no such satellite")
-    return findings + found_in("unknown MODCOD", power, ~power.modcod.isin(modcod_table().name), "{modcod}")
+    return findings + found_in("unknown MODCOD", power, ~power.modcod.isin(standard_modcods().name), "{modcod}")
 
 
-def times_on_steps(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    edges, power = plan.axes.times(np.arange(plan.axes.steps + 1)), tables["power"]
+def times_on_steps(instance: Instance, tables: Tables) -> list[Finding]:
+    edges = instance.axes(np.zeros(0, int)).times(np.arange(instance.scenario.steps + 1))
+    power = tables["power"]
     findings = found_in("time off the steps", power, ~power.time.isin(edges[:-1]), "no step begins then")
     for name in ("schedule", "frequency"):
         table = tables[name]
@@ -54,7 +57,7 @@ def times_on_steps(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return findings
 
 
-def one_row_at_a_time(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def one_row_at_a_time(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
     findings = found_in("rows overlap", power, power.duplicated(["time", "beam"]), "it has two carriers")
     for name, what in (("schedule", "two satellites"), ("frequency", "two bands")):
@@ -64,8 +67,10 @@ def one_row_at_a_time(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return findings
 
 
-def within_the_spectrum(plan: StoredPlan, tables: Tables) -> list[Finding]:
-    spectrum, bands, findings = plan.scenario.spectrum, tables["frequency"], []
+def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
+    spectrum = instance.scenario.spectrum
+    bands = tables["frequency"]
+    findings = []
     for table in (bands, tables["power"]):
         inside = (table.first_slot >= 0) & (table.slots >= 1) & (table.slots <= spectrum.slots - table.first_slot)
         findings += found_in("outside the spectrum", table, ~inside, "{slots} slots from slot {first_slot}")
@@ -75,7 +80,7 @@ def within_the_spectrum(plan: StoredPlan, tables: Tables) -> list[Finding]:
     return findings
 
 
-def nothing_negative(plan: StoredPlan, tables: Tables) -> list[Finding]:
+def nothing_negative(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
     negative = (power[["power_w", "attenuation_db", "rate_mbps"]] < 0).any(axis=1)
     return found_in("negative value", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")

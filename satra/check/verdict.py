@@ -1,11 +1,15 @@
-"""Runs every rule over a stored plan."""
+"""Runs every rule over a stored run, or over a plan in memory."""
 
 from satra.arrays import Ints
 from satra.check import geometry, links, obligations, resources, restrictions, structure
 from satra.check.faults import Finding, Verdict
 from satra.check.scene import Scene
+from satra.check.structure import Tables
+from satra.model.instance import Instance
+from satra.model.plan import Plan
 from satra.model.search import ParallelMap, index_chunks, inline_map
-from satra.runs.stored import StoredPlan
+from satra.runs.convert import frequency_table, power_table
+from satra.runs.stored import StoredRun
 
 
 def _check_steps(scene: Scene, steps: Ints) -> list[Finding]:
@@ -17,13 +21,13 @@ def _check_steps(scene: Scene, steps: Ints) -> list[Finding]:
     return findings
 
 
-def build_scene(plan: StoredPlan) -> Scene:
+def build_scene(instance: Instance, plan: Plan) -> Scene:
     return Scene(
-        plan.scenario,
+        instance.scenario,
         plan.axes,
-        plan.constellation,
-        plan.system.radio,
-        plan.system.regulation,
+        instance.constellation,
+        instance.system().radio,
+        instance.system().regulation,
         plan.beams,
         plan.climate,
         plan.schedule.satellite,
@@ -32,15 +36,28 @@ def build_scene(plan: StoredPlan) -> Scene:
     )
 
 
-def check_plan(plan: StoredPlan, parallel_map: ParallelMap = inline_map) -> Verdict:
-    tables = {name: plan.table(name) for name in structure.PLAN_TABLES}
-    if findings := [finding for rule in structure.RULES for finding in rule(plan, tables)]:
-        return Verdict.of(findings)
-    findings = [
-        finding
-        for rule in (*resources.RULES, *restrictions.RULES, *obligations.TABLE_RULES)
-        for finding in rule(plan, tables)
-    ]
-    for chunk in parallel_map(_check_steps, build_scene(plan), index_chunks(plan.axes.steps)):
+def _plan_findings(instance: Instance, plan: Plan, tables: Tables, parallel_map: ParallelMap) -> list[Finding]:
+    rules = (*resources.RULES, *restrictions.RULES, *obligations.PLAN_RULES)
+    findings = [finding for rule in rules for finding in rule(instance, plan, tables)]
+    for chunk in parallel_map(_check_steps, build_scene(instance, plan), index_chunks(plan.axes.steps)):
         findings += chunk
-    return Verdict.of(findings)
+    return findings
+
+
+def check_run(run: StoredRun, parallel_map: ParallelMap = inline_map) -> Verdict:
+    tables = {name: run.table(name) for name in structure.PLAN_TABLES}
+    if findings := [finding for rule in structure.RULES for finding in rule(run.instance, tables)]:
+        return Verdict.of(findings)
+    findings = _plan_findings(run.instance, run.plan, tables, parallel_map)
+    return Verdict.of(findings + [finding for rule in obligations.RUN_RULES for finding in rule(run, tables)])
+
+
+def check_plan(instance: Instance, plan: Plan) -> Verdict:
+    """All the rules but those on what only a run stores. Later stages need not have decided yet."""
+    power = power_table(plan.axes, plan.schedule, plan.carriers)
+    tables = {
+        "frequency": frequency_table(plan.axes, plan.bands),
+        "power": power.astype({"satellite": str, "modcod": str}),
+    }
+    findings = structure.within_the_spectrum(instance, tables)
+    return Verdict.of(findings or _plan_findings(instance, plan, tables, inline_map))

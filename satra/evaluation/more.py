@@ -9,13 +9,16 @@ none, and widens every band with the rest.
 import numpy as np
 
 from satra.arrays import Floats, Ints, grouped
+from satra.evaluation.evaluate import Evaluation
 from satra.kernels import kernel
 from satra.model.beams import USER, Beams
+from satra.model.instance import Instance
 from satra.model.links import carrier_want, weakest_gain_per_km2
+from satra.model.plan import Plan
+from satra.model.prices import MBAUD, NOISE_INTERFERENCE_W, OFFER_COLUMNS, clearing_price, offer_want, write_offer
 from satra.model.system import System
-from satra.model.worth import BURDEN_W, MBAUD, OFFER_COLUMNS, best_rung, clearing_price, offer_want, write_offer
-from satra.physics.radio import slot_noise_w_per_km2
-from satra.runs.stored import StoredPlan
+from satra.model.worth import best_level
+from satra.physics.noise import slot_noise_w_per_km2
 
 MORE = 0.1
 _MOST_STEPS = 12
@@ -43,10 +46,10 @@ def _spent(system: System, offers: Floats, counted: Floats, price: float) -> tup
     power_w = served_mbps = 0.0
     for at in range(len(offers)):
         want = offer_want(offers, at)
-        rung, _ = best_rung(system.ladder, want, offers[at, MBAUD], offers[at, BURDEN_W], price)
-        if rung >= 0:
-            power_w += offers[at, BURDEN_W] * system.ladder.cost[rung]
-            served_mbps += counted[at] * min(offers[at, MBAUD] * system.ladder.efficiency[rung], want.demand_mbps)
+        level, _ = best_level(system.modcods, want, offers[at, MBAUD], offers[at, NOISE_INTERFERENCE_W], price)
+        if level >= 0:
+            power_w += offers[at, NOISE_INTERFERENCE_W] * system.modcods.cost[level]
+            served_mbps += counted[at] * min(offers[at, MBAUD] * system.modcods.efficiency[level], want.demand_mbps)
     return power_w, served_mbps
 
 
@@ -55,9 +58,11 @@ def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted
     """By all satellites. Watts that the clearing price leaves over buy their share of the next upgrades."""
     total_mbps = 0.0
     for satellite in range(len(start) - 1):
-        first, end, budget_w = start[satellite], start[satellite + 1], system.power_w[step, satellite]
+        first = start[satellite]
+        end = start[satellite + 1]
+        budget_w = system.power_w[step, satellite]
         if first < end:
-            price = clearing_price(system.ladder, offers[first:end], budget_w)
+            price = clearing_price(system.modcods, offers[first:end], budget_w)
             under_w, under_mbps = _spent(system, offers[first:end], counted[first:end], price)
             over_w, over_mbps = _spent(system, offers[first:end], counted[first:end], price / _DEARER)
             part = (budget_w - under_w) / (over_w - under_w) if over_w > budget_w >= under_w else 0.0
@@ -77,33 +82,37 @@ def _with_more_slots(serving: Ints, slots: Ints, demand_mbps: Floats) -> Floats:
     return np.asarray(widths + slots * (extra / np.maximum(reserved, 1))[serving])
 
 
-def _gains_mbps(plan: StoredPlan, step: int, usual_fade_db: Floats) -> tuple[float, float]:
-    system, carriers, serving = plan.system, plan.carriers, plan.schedule.satellite[:, step].astype(np.int64)
+def _gains_mbps(instance: Instance, plan: Plan, step: int, usual_fade_db: Floats) -> tuple[float, float]:
+    system = instance.system()
+    carriers = plan.carriers
+    serving = plan.schedule.satellite[:, step].astype(np.int64)
     start, beam = grouped(serving, len(plan.axes.satellites))
     first_slot, slots = (column[beam, step].astype(np.int64) for column in (plan.bands.first_slot, plan.bands.slots))
     lit = carriers.power_w[beam, step] > 0
     fade_db = np.where(lit, carriers.attenuation_db[beam, step], usual_fade_db[beam])
     a_slot = _offers(system, plan.beams, step, beam, serving[beam], first_slot, slots, fade_db)
     share = np.minimum(carriers.interference_share[beam, step], 0.999) * lit
-    interference_w = a_slot[:, BURDEN_W] * carriers.slots[beam, step] * share / (1 - share)
+    interference_w = a_slot[:, NOISE_INTERFERENCE_W] * carriers.slots[beam, step] * share / (1 - share)
 
     def served_mbps(widths: Floats, power_factor: float) -> float:
         offers = a_slot.copy()
         offers[:, MBAUD] *= np.maximum(widths, 1e-9)
-        offers[:, BURDEN_W] = np.where(widths > 0, a_slot[:, BURDEN_W] * widths / power_factor + interference_w, np.inf)
+        offers[:, NOISE_INTERFERENCE_W] = np.where(
+            widths > 0, a_slot[:, NOISE_INTERFERENCE_W] * widths / power_factor + interference_w, np.inf
+        )
         return _served_mbps(system, step, start, offers, 1.0 * (plan.beams.kind[beam] == USER))
 
-    now_mbps, wider = (
-        served_mbps(1.0 * slots, 1),
-        _with_more_slots(serving[beam], slots, plan.beams.demand_mbps[beam, step]),
-    )
+    now_mbps = served_mbps(1.0 * slots, 1)
+    wider = _with_more_slots(serving[beam], slots, plan.beams.demand_mbps[beam, step])
     return served_mbps(1.0 * slots, 1 + MORE) - now_mbps, served_mbps(wider, 1) - now_mbps
 
 
-def what_more_would_buy(plan: StoredPlan) -> dict[str, float]:
+def what_more_would_buy(evaluation: Evaluation) -> dict[str, float]:
     """The mean Mbps that 10% more `power`, or 10% more `spectrum`, would add."""
-    carriers, lit = plan.carriers, plan.carriers.power_w > 0
-    short_mbps = np.maximum(plan.beams.demand_mbps - carriers.rate_mbps, 0) * (plan.schedule.satellite >= 0)
+    plan = evaluation.plan
+    carriers = plan.carriers
+    lit = plan.carriers.power_w > 0
+    short_mbps = evaluation.unmet_mbps * (plan.schedule.satellite >= 0)
     within_reach_mbps = short_mbps[plan.beams.kind == USER].sum() / plan.axes.steps
     if within_reach_mbps <= 0:
         return {"power": 0.0, "spectrum": 0.0}
@@ -113,6 +122,6 @@ def what_more_would_buy(plan: StoredPlan) -> dict[str, float]:
         lit.any(axis=1), fade_db.sum(axis=1) / np.maximum(lit.sum(axis=1), 1), fade_db.sum() / max(lit.sum(), 1)
     )
     steps = np.unique(np.linspace(0, plan.axes.steps - 1, _MOST_STEPS).round().astype(int)).tolist()
-    gains_mbps = np.mean([_gains_mbps(plan, step, usual_fade_db) for step in steps], axis=0)
+    gains_mbps = np.mean([_gains_mbps(evaluation.instance, plan, step, usual_fade_db) for step in steps], axis=0)
     power_mbps, spectrum_mbps = np.clip(gains_mbps, 0, within_reach_mbps).round(1).tolist()
     return {"power": power_mbps, "spectrum": spectrum_mbps}

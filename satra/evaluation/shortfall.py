@@ -12,14 +12,18 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
+from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.more import what_more_would_buy as what_more_would_buy
-from satra.evaluation.service import ROUNDING, reasons_without_beam, shortfall_shares, terminal_service
-from satra.report.footprints import satellites_km
-from satra.runs.stored import StoredPlan
+from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
+from satra.evaluation.service import ROUNDING
+from satra.geometry.sky import satellites_km
+from satra.model.instance import Instance
+from satra.model.plan import Plan
 from satra.runs.tables import REASONS
 
 _REGION_SIZES_DEG = (30, 15, 10, 5, 2, 1)
-_LEAST_REGIONS, _REGIONS_LISTED = 8, 10
+_LEAST_REGIONS = 8
+_REGIONS_LISTED = 10
 
 
 class Cause(NamedTuple):
@@ -45,48 +49,56 @@ def _densest_slots(directions: Floats, needs: Floats, asked: Bools, separation_r
 
     A group is the beams within half the separation of one of them. Directions are from the satellite.
     """
-    tree, chord = cKDTree(directions), 2 * math.sin(separation_rad / 4)
+    tree = cKDTree(directions)
+    chord = 2 * math.sin(separation_rad / 4)
     a, b = tree.query_pairs(chord, output_type="ndarray").T
-    one, other = np.concatenate([a, b]), np.concatenate([b, a])
+    one = np.concatenate([a, b])
+    other = np.concatenate([b, a])
     group_slots = needs + np.bincount(one, needs[other], len(needs))
     densest_slots = group_slots.copy()
     np.maximum.at(densest_slots, one[asked[one]], group_slots[other[asked[one]]])
     return np.asarray(densest_slots)
 
 
-def spectrum_pressure(plan: StoredPlan, step: int, asked: Bools) -> tuple[Floats, Floats]:
+def spectrum_pressure(instance: Instance, plan: Plan, step: int, asked: Bools) -> tuple[Floats, Floats]:
     """For the beams asked: the slots needed at the best MODCOD over those there are, nearby and aboard."""
-    system, serving = plan.system, plan.schedule.satellite[:, step].astype(np.int64)
-    radio, (start, member) = system.radio, grouped(serving, len(plan.axes.satellites))
-    needs = np.ceil(plan.beams.demand_mbps[:, step] / (radio.slot_mbaud * system.ladder.efficiency[-1]))
+    system = instance.system()
+    serving = plan.schedule.satellite[:, step].astype(np.int64)
+    radio = system.radio
+    (start, member) = grouped(serving, len(plan.axes.satellites))
+    needs = np.ceil(plan.beams.demand_mbps[:, step] / (radio.slot_mbaud * system.modcods.efficiency[-1]))
     nearby, aboard = np.zeros((2, len(serving)))
     for satellite in np.unique(serving[asked & (serving >= 0)]):
         beams = member[start[satellite] : start[satellite + 1]]
-        directions = unit_rows(plan.beams.centre_km[beams] - satellites_km(plan, step)[satellite])
+        directions = unit_rows(plan.beams.centre_km[beams] - satellites_km(instance.sky, step)[satellite])
         nearby[beams] = _densest_slots(directions, needs[beams], asked[beams], radio.separation_rad)
         aboard[beams] = needs[beams].sum() / radio.reuses
     return nearby / (radio.slots * radio.polarizations), aboard / (radio.slots * radio.polarizations)
 
 
-def beam_shortfall_mbps(plan: StoredPlan) -> dict[str, Floats]:
+def beam_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     """By cause, beam and step."""
-    short_mbps = {name: share * plan.beams.demand_mbps for name, share in shortfall_shares(plan).items()}
-    narrow_mbps, crowded = short_mbps.pop("spectrum"), np.zeros(plan.axes.shape, bool)
+    short_mbps = {name: share * plan.beams.demand_mbps for name, share in shortfall_shares(instance, plan).items()}
+    narrow_mbps = short_mbps.pop("spectrum")
+    crowded = np.zeros(plan.axes.shape, bool)
     for step in np.flatnonzero(narrow_mbps.any(axis=0)).tolist():
-        crowded[:, step] = np.greater(*spectrum_pressure(plan, step, narrow_mbps[:, step] > 0))
+        crowded[:, step] = np.greater(*spectrum_pressure(instance, plan, step, narrow_mbps[:, step] > 0))
     short_mbps |= {"spectrum_nearby": narrow_mbps * crowded, "satellite_spectrum": narrow_mbps * ~crowded}
     return {cause: short_mbps[cause] for cause in CAUSES}
 
 
-def unmet_by_terminal(plan: StoredPlan) -> pd.DataFrame:
+def unmet_by_terminal(evaluation: Evaluation) -> pd.DataFrame:
     """Mean Mbps, with a column for each cause. What a terminal lacks is split as its beam's shortfall is."""
-    by_beam = np.stack([mbps.sum(axis=1) for mbps in beam_shortfall_mbps(plan).values()], axis=1)
+    instance = evaluation.instance
+    plan = evaluation.plan
+    by_beam = np.stack([mbps.sum(axis=1) for mbps in beam_shortfall_mbps(instance, plan).values()], axis=1)
     split = by_beam / np.maximum(by_beam.sum(axis=1, keepdims=True), 1e-300)
-    shares, unplaced = np.vstack([split, np.zeros(len(CAUSES))])[plan.placement.beam], plan.placement.beam < 0
-    reasons = np.array(REASONS)[reasons_without_beam(plan)[unplaced]]
+    shares = np.vstack([split, np.zeros(len(CAUSES))])[plan.placement.beam]
+    unplaced = plan.placement.beam < 0
+    reasons = np.array(REASONS)[reasons_without_beam(instance, plan)[unplaced]]
     shares[unplaced] = reasons[:, None] == np.array(list(CAUSES))
-    service = terminal_service(plan)
-    unmet_mbps = (plan.terminals.mean_demand_mbps - service.mean_mbps) * (service.share < 1 - ROUNDING)
+    service = evaluation.service
+    unmet_mbps = (instance.terminals.mean_demand_mbps - service.mean_mbps) * (service.share < 1 - ROUNDING)
     return pd.DataFrame(shares * unmet_mbps[:, None], columns=list(CAUSES))
 
 
@@ -100,9 +112,10 @@ def _band_name(low_deg: int, size_deg: int, letters: str) -> str:
     return f"{near}-{far}{letters[low_deg < 0]}"
 
 
-def _regions(plan: StoredPlan) -> tuple[Ints, list[str]]:
+def _regions(instance: Instance) -> tuple[Ints, list[str]]:
     """By terminal its square of the graticule, and their names: the largest squares that tell places apart."""
-    lat_deg, lon_deg = np.minimum(plan.asked.lat.to_numpy(), 89.999), plan.asked.lon.to_numpy()
+    lat_deg = np.minimum(instance.terminal_table.lat.to_numpy(), 89.999)
+    lon_deg = instance.terminal_table.lon.to_numpy()
     for size in _REGION_SIZES_DEG:
         square = (lat_deg + 90) // size * 360 + (lon_deg + 180) % 360 // size
         squares, region = np.unique(square.astype(np.int64), return_inverse=True)
@@ -112,9 +125,10 @@ def _regions(plan: StoredPlan) -> tuple[Ints, list[str]]:
     return region, [f"{_band_name(south, size, 'NS')} {_band_name(west, size, 'EW')}" for south, west in corners]
 
 
-def _by_region(plan: StoredPlan, unmet: pd.DataFrame) -> pd.DataFrame:
-    region, names = _regions(plan)
-    by_cause, demand_mbps = unmet.groupby(region).sum(), np.bincount(region, plan.terminals.mean_demand_mbps)
+def _by_region(instance: Instance, unmet: pd.DataFrame) -> pd.DataFrame:
+    region, names = _regions(instance)
+    by_cause = unmet.groupby(region).sum()
+    demand_mbps = np.bincount(region, instance.terminals.mean_demand_mbps)
     unmet_mbps = by_cause.sum(axis=1)
     table = pd.DataFrame(
         {
@@ -127,11 +141,11 @@ def _by_region(plan: StoredPlan, unmet: pd.DataFrame) -> pd.DataFrame:
     return table[table.unmet_mbps > 0].sort_values("unmet_mbps", ascending=False, kind="stable", ignore_index=True)
 
 
-def shortfall_figures(plan: StoredPlan) -> dict[str, Any]:
+def shortfall_figures(evaluation: Evaluation) -> dict[str, Any]:
     """Plain JSON for a run's summary."""
-    unmet = unmet_by_terminal(plan)
+    unmet = unmet_by_terminal(evaluation)
     return {
         "unmet_mbps_by_cause": _by_cause(unmet),
-        "unmet_by_region": _by_region(plan, unmet).head(_REGIONS_LISTED).to_dict("records"),
-        "more_would_buy_mbps": what_more_would_buy(plan),
+        "unmet_by_region": _by_region(evaluation.instance, unmet).head(_REGIONS_LISTED).to_dict("records"),
+        "more_would_buy_mbps": what_more_would_buy(evaluation),
     }

@@ -8,4 +8,5 @@ METHODS = {
     "random": "satra.frequency.random",
     "exact": "satra.frequency.exact",
     "iterative_ilp": "satra.frequency.iterative_ilp",
+    "given": "satra.frequency.given",
 }

@@ -3,12 +3,12 @@
 One of the three heuristics that `channels` describes.
 """
 
-from satra.frequency.common.channels import FIRST_FIT, Options, check_scenario, solve_by
+from satra.frequency.common.channels import FIRST_FIT, Options, check_scenario, needs_groups, solve_by
 from satra.frequency.problem import FrequencyProblem
 from satra.model.plan import Bands
 from satra.model.search import Result, Search
 
-__all__ = ["Options", "check_scenario", "solve"]
+__all__ = ["Options", "check_scenario", "needs_groups", "solve"]
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:

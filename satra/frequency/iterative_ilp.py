@@ -20,10 +20,10 @@ from scipy.sparse.csgraph import connected_components
 from satra.arrays import Bools, Floats, Ints
 from satra.frequency.common.channels import first_fit_plan
 from satra.frequency.common.graph import Graph
-from satra.frequency.common.limits import Licence
-from satra.frequency.common.objective import Appraiser, ObjectiveOptions, check_scenario
-from satra.frequency.common.packing import Held, find_blocked, pack
-from satra.frequency.common.start import Ground, begin, finished, no_plan, survey
+from satra.frequency.common.limits import BandLimits
+from satra.frequency.common.objective import ObjectiveOptions, Valuation, check_scenario
+from satra.frequency.common.packing import Assignment, find_blocked, pack
+from satra.frequency.common.start import ConflictModel, begin, build_conflict_model, finished, no_plan
 from satra.frequency.common.values import Values, value_mbps
 from satra.frequency.problem import FrequencyProblem
 from satra.kernels import kernel
@@ -35,10 +35,12 @@ __all__ = ["Options", "check_scenario", "solve"]
 
 _PATIENCE = 50
 _MOST_ITERATIONS = 10_000  # at effort 1
-_MOST_BRANCHINGS, _GAP = 20, 0.01  # the gap is of one program's gain; later iterations make up for it
+_MOST_BRANCHINGS = 20
+_GAP = 0.01  # of one program's gain; later iterations make up for it
 _MOST_BINARIES = 3000  # in all the programs of one iteration
 _ROUNDING = 1e-7  # in slots' worth
-_SHARING, _CLOSE = 1, 2
+_SHARING = 1
+_CLOSE = 2
 
 
 class Options(ObjectiveOptions):
@@ -62,31 +64,44 @@ class Offers(NamedTuple):
 
 @kernel
 def _rank(
-    graph: Graph, licence: Licence, values: Values, held: Held, freed: Ints, kept: int, tie: float, stream: Ints
+    graph: Graph,
+    limits: BandLimits,
+    values: Values,
+    assignment: Assignment,
+    freed: Ints,
+    kept: int,
+    tie: float,
+    stream: Ints,
 ) -> Floats:
     """Rows of a freed node's index, an option's low, high and reuse, and its value."""
-    packing, places = pack(graph, held), graph.slots * graph.polarizations
+    packing = pack(graph, assignment)
+    places = graph.slots * graph.polarizations
     packing.high[freed] = packing.low[freed]
-    blocked, rows = np.zeros(places, np.int32), []
+    blocked = np.zeros(places, np.int32)
+    rows = []
     for at, node in enumerate(freed):
-        low, high, reuse = held.low[node], held.high[node], held.reuse[node]
+        low = assignment.low[node]
+        high = assignment.high[node]
+        reuse = assignment.reuse[node]
         rows.append((at, low, high, reuse, value_mbps(values, graph, node, low, high, reuse)))
         rows.append((at, 0, 0, 0, 0.0))
         widest = values.start[node + 1] - values.start[node] - 1
-        score, where = np.full((widest + 1, kept), -np.inf), np.zeros((widest + 1, kept), np.int64)
+        score = np.full((widest + 1, kept), -np.inf)
+        where = np.zeros((widest + 1, kept), np.int64)
         worst = np.zeros(widest + 1, np.int64)
         for reuse in range(graph.reuses):
-            find_blocked(graph, licence, packing, node, reuse, blocked)
+            find_blocked(graph, limits, packing, node, reuse, blocked)
             room = 0
             for low in range(places - 1, -1, -1):
                 room = 0 if blocked[low] else 1 + room * ((low + 1) % graph.slots != 0)
                 luck = (
                     tie * uniform(stream) if room else 0.0
                 )  # or all nodes would want the same few of many equal bands
-                for slots in range(licence.least[node], min(room, widest) + 1):
+                for slots in range(limits.least[node], min(room, widest) + 1):
                     merit = value_mbps(values, graph, node, low, low + slots, reuse) + luck
                     if merit > score[slots, worst[slots]]:
-                        score[slots, worst[slots]], where[slots, worst[slots]] = merit, reuse * places + low
+                        score[slots, worst[slots]] = merit
+                        where[slots, worst[slots]] = reuse * places + low
                         worst[slots] = score[slots].argmin()
         for slots in range(widest + 1):
             for rank in np.argsort(-score[slots])[: (score[slots] > -np.inf).sum()]:
@@ -102,7 +117,9 @@ def _exclusions(offers: Offers, one: int, other: int, close: bool, places: int) 
     """A row for each place at which options of both nodes meet: at most one of those may be taken."""
     index = np.r_[offers.start[one] : offers.start[one + 1], offers.start[other] : offers.start[other + 1]]
     shift = offers.reuse[index] * places * (not close)
-    low, high, split = offers.low[index] + shift, offers.high[index] + shift, offers.start[one + 1] - offers.start[one]
+    low = offers.low[index] + shift
+    high = offers.high[index] + shift
+    split = offers.start[one + 1] - offers.start[one]
     points = np.unique(low[low < high])[:, None]
     covers = (low <= points) & (points < high)
     needed = np.asarray(covers[:, :split].any(axis=1) & covers[:, split:].any(axis=1))
@@ -134,7 +151,8 @@ def _clashes(offers: Offers, options: Ints, taken: Ints, relation: Ints) -> Bool
 def _sidestep(offers: Offers, taken: Ints, relation: Ints) -> None:
     """Most clashes end, with no program to solve, when one node takes another option that is as good."""
     for node in np.flatnonzero(_clashes(offers, taken, taken, relation).any(axis=1)):
-        first, value = offers.start[node], offers.value[offers.start[node] : offers.start[node + 1]]
+        first = offers.start[node]
+        value = offers.value[offers.start[node] : offers.start[node + 1]]
         now = offers.value[taken[node]]
         options = first + np.flatnonzero(value >= now - _GAP * max(now - value[0], 0))
         free = options[~_clashes(offers, options, taken, relation[node]).any(axis=1)]
@@ -159,7 +177,8 @@ def _choose(offers: Offers, relation: Ints, places: int) -> Ints | None:
     # Of equal options a later one wins, so that bands drift and make room.
     taken = np.array([end - 1 - int(offers.value[first:end][::-1].argmax()) for first, end in ends])
     exclusions: dict[tuple[int, int], csr_array] = {}
-    linked, binaries = np.zeros(relation.shape, bool), 0
+    linked = np.zeros(relation.shape, bool)
+    binaries = 0
     while True:
         _sidestep(offers, taken, relation)
         clash = _clashes(offers, taken, taken, relation)
@@ -180,19 +199,19 @@ def _choose(offers: Offers, relation: Ints, places: int) -> Ints | None:
 
 
 def _iterate(
-    ground: Ground,
+    model: ConflictModel,
     relations: csr_array,
     values: Values,
     scale: float,
-    held: Held,
+    assignment: Assignment,
     freed: Ints,
     kept: int,
     stream: Ints,
     deadline_s: float,
 ) -> tuple[float, bool]:
-    """Improve `held` in place. Returns the gain in units of `scale`, and whether the nodes chose one by one."""
-    graph = ground.graph
-    table = _rank(graph, ground.licence, values, held, freed, kept, _ROUNDING * scale, stream)
+    """Improve `assignment` in place. Returns the gain in units of `scale`, and whether the nodes chose one by one."""
+    graph = model.graph
+    table = _rank(graph, model.limits, values, assignment, freed, kept, _ROUNDING * scale, stream)
     owner, low, high, reuse = table[:, :4].astype(np.int64).T
     offers = Offers(
         np.searchsorted(owner, np.arange(len(freed) + 1)), low, high, reuse, table[:, 4] / scale, deadline_s
@@ -200,45 +219,57 @@ def _iterate(
     relation = relations[freed][:, freed].toarray()
     together = _choose(offers, relation, graph.slots * graph.polarizations)
     taken = _one_by_one(offers, relation) if together is None else together
-    held.low[freed], held.high[freed], held.reuse[freed] = low[taken], high[taken], reuse[taken]
+    assignment.low[freed] = low[taken]
+    assignment.high[freed] = high[taken]
+    assignment.reuse[freed] = reuse[taken]
     return float((offers.value[taken] - offers.value[offers.start[:-1]]).sum()), together is None
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    ground = survey(problem, search.map, keeps_reuse=True)
-    if ground is None:
+    model = build_conflict_model(problem, search.map, keeps_reuse=True)
+    if model is None:
         return no_plan(problem)
-    graph, (held, home, movable) = ground.graph, begin(ground, search.earlier, first_fit_plan)
+    graph = model.graph
+    (assignment, home, movable) = begin(model, search.earlier, first_fit_plan)
     kinds = np.where(graph.close, _CLOSE, _SHARING).astype(np.int8)
     relations = csr_array((kinds, graph.neighbour, graph.neighbour_start), shape=(len(movable),) * 2)
-    appraiser, nodes = Appraiser(ground, options, search.map, home, held), np.flatnonzero(movable)
-    values, scale = appraiser.revalue(held), appraiser.slot_worth * float(appraiser.steps.mean())
-    rng, stream, most = np.random.default_rng(search.seed), new_stream(search.seed), search.effort * _MOST_ITERATIONS
+    valuation = Valuation(model, options, search.map, home, assignment)
+    nodes = np.flatnonzero(movable)
+    values = valuation.revalue(assignment)
+    scale = valuation.slot_worth * float(valuation.steps.mean())
+    rng = np.random.default_rng(search.seed)
+    stream = new_stream(search.seed)
+    most = search.effort * _MOST_ITERATIONS
 
     def state() -> tuple[int, float, float]:
         return (
             len(history),
-            appraiser.worth(held),
-            float((held.high - held.low) @ appraiser.steps / problem.system.sky.steps),
+            valuation.worth(assignment),
+            float((assignment.high - assignment.low) @ valuation.steps / problem.system.sky.steps),
         )
 
     history: list[tuple[int, float, float]] = []
     history.append(state())
-    began_s, limit_s = time.monotonic(), options.time_limit_s or np.inf
-    idle, by_turns, status, deadline_s = 0, 0, "converged", began_s + limit_s
+    began_s = time.monotonic()
+    limit_s = options.time_limit_s or np.inf
+    idle = 0
+    by_turns = 0
+    status = "converged"
+    deadline_s = began_s + limit_s
     while idle < _PATIENCE and len(nodes):
         if len(history) > most or time.monotonic() > deadline_s:
             status = "iteration limit reached" if len(history) > most else "time limit reached"
             break
         if len(history) >= 8 and len(history).bit_count() == 1:  # ever more seldom, so that the values come to rest
-            values = appraiser.revalue(held)
+            values = valuation.revalue(assignment)
         freed = rng.choice(nodes, min(options.beams_at_a_time, len(nodes)), replace=False)
         kept = options.options_a_width
-        gain, one_by_one = _iterate(ground, relations, values, scale, held, freed, kept, stream, deadline_s)
-        idle, by_turns = 0 if gain > _ROUNDING else idle + 1, by_turns + one_by_one
+        gain, one_by_one = _iterate(model, relations, values, scale, assignment, freed, kept, stream, deadline_s)
+        idle = 0 if gain > _ROUNDING else idle + 1
+        by_turns = by_turns + one_by_one
         history.append(state())
         search.progress(min(max(len(history) / most, (time.monotonic() - began_s) / limit_s), 1.0))
     figures: dict[str, Any] = {"status": status, "cut_short_by_time_limit": status == "time limit reached"}
-    figures |= {"iterations": len(history) - 1, "one_by_one": by_turns, "objective": appraiser.worth(held)}
+    figures |= {"iterations": len(history) - 1, "one_by_one": by_turns, "objective": valuation.worth(assignment)}
     convergence = pd.DataFrame(history, columns=["iteration", "objective", "slots"])
-    return finished(ground, held, figures, convergence=convergence)
+    return finished(model, assignment, figures, convergence=convergence)

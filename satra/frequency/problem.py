@@ -6,14 +6,17 @@ Two beams of one satellite and polarization may share a slot only if they are in
 `separation_deg` apart. A good plan gives the slots to the beams that serve most with them.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from satra.arrays import Floats
+from satra.arrays import Floats, Ints, grouped
 from satra.model.beams import Beams
-from satra.model.plan import Schedule
+from satra.model.flaws import band_flaws
+from satra.model.instance import FORWARD, Instance
+from satra.model.plan import Bands, Plan, Schedule, as_stored
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
+from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.restrictions import Restriction
 
 
@@ -31,3 +34,33 @@ class FrequencyProblem:
     member_ids: Sequence[str] = ()  # of the terminals or gateways at `beams.member_km`
     # For a method that chooses among satellite groups: each group's schedule of the beams that may keep to it.
     group_schedules: Sequence[Schedule] = ()
+    given_bands: tuple[Ints, Ints, Ints] | None = None  # by member: the polarization, first slot and slots of its file
+    satellite_names: Sequence[str] = ()
+
+
+def frequency_problem(instance: Instance, plan: Plan, direction: str = FORWARD) -> FrequencyProblem:
+    link = instance.links[direction]
+    given = None
+    if brings_bands(instance.scenario, instance.terminal_table):
+        _, member = grouped(plan.placement.beam, len(plan.placement.number))
+        polarization, first_slot, slots = given_bands(instance.scenario, instance.terminal_table)
+        given = polarization[member], first_slot[member], slots[member]
+    return FrequencyProblem(
+        system=instance.system(direction),
+        beams=plan.beams,
+        climate=plan.climate,
+        schedule=plan.schedule,
+        retune=link.retune,
+        restrictions=link.restrictions,
+        member_ids=plan.member_ids,
+        given_bands=given,
+        satellite_names=plan.axes.satellites,
+    )
+
+
+def apply_bands(instance: Instance, plan: Plan, bands: Bands) -> Plan:
+    return replace(plan, bands=as_stored(bands, plan.bands, bands.slots > 0))
+
+
+def bands_flaws(problem: FrequencyProblem, bands: Bands) -> Iterator[str]:
+    return band_flaws(bands, problem.system.radio, problem.schedule.satellite.shape)

@@ -20,7 +20,8 @@ def is_geostationary(satellite: Vector) -> bool:
 @kernel
 def off_arc_rad(site: Vector, satellite: Vector) -> float:
     """The angle from the satellite to the nearest point of the arc: positive to its north."""
-    ray, along_km = unit(minus(satellite, site)), GEOSTATIONARY_KM - MEAN_RADIUS_KM / 2
+    ray = unit(minus(satellite, site))
+    along_km = GEOSTATIONARY_KM - MEAN_RADIUS_KM / 2
     toward = ray
     for _ in range(3):  # each pass takes the arc's point that is nearest to where the ray meets it
         x, y, _z = plus(site, scaled(ray, along_km))
@@ -45,7 +46,8 @@ def arc_clearance_rad(sky: Sky, satellite: int, step: int, site: Vector, enough_
     )
     if roughly_rad > enough_rad:
         return roughly_rad
-    least_rad, instants = math.pi, instants_in_step(sky, satellite, step, site)
+    least_rad = math.pi
+    instants = instants_in_step(sky, satellite, step, site)
     for instant in range(instants + 1):
         angle_rad = off_arc_rad(site, at_fraction(sky, satellite, step, instant / instants))
         least_rad = min(least_rad, angle_rad if at_middle_rad > 0 else -angle_rad)  # below 0 if it crosses the arc

@@ -12,7 +12,8 @@ _SLACK_KM2 = 1e-7
 
 @inner
 def _through_three(a: Vector, b: Vector, c: Vector) -> Vector:
-    u, v = minus(b, a), minus(c, a)
+    u = minus(b, a)
+    v = minus(c, a)
     normal = cross(u, v)
     if dot(normal, normal) < 1e-18:
         return scaled(plus(a, c), 0.5)
@@ -38,13 +39,15 @@ def _with_point_on_edge(points_km: Floats, members: Ints, edge: int) -> Vector:
 @inner
 def enclosing_circle(points_km: Floats, members: Ints, count: int) -> tuple[Vector, float]:
     """The centre, on the ground, of the first `count` members, and the straight distance to the farthest."""
-    centre, radius_km2 = row(points_km, members[0]), 0.0
+    centre = row(points_km, members[0])
+    radius_km2 = 0.0
     for i in range(1, count):
         point = row(points_km, members[i])
         if distance_squared(point, centre) > radius_km2 + _SLACK_KM2:
             centre = _with_point_on_edge(points_km, members, i)
             radius_km2 = distance_squared(point, centre)
-    centre, radius_km2 = on_ground(centre), 0.0
+    centre = on_ground(centre)
+    radius_km2 = 0.0
     for i in range(count):
         radius_km2 = max(radius_km2, distance_squared(row(points_km, members[i]), centre))
     return centre, math.sqrt(radius_km2)

@@ -16,7 +16,8 @@ _SQUASH = (POLE_KM / EQUATOR_KM) ** 2
 
 def ground_km(lat_deg: Floats, lon_deg: Floats) -> Floats:
     """Points on the ellipsoid, one a row."""
-    lat, lon = np.radians(np.asarray(lat_deg, float)), np.radians(np.asarray(lon_deg, float))
+    lat = np.radians(np.asarray(lat_deg, float))
+    lon = np.radians(np.asarray(lon_deg, float))
     normal_km = EQUATOR_KM / np.sqrt(np.cos(lat) ** 2 + _SQUASH * np.sin(lat) ** 2)
     from_axis_km = normal_km * np.cos(lat)
     return np.stack([from_axis_km * np.cos(lon), from_axis_km * np.sin(lon), normal_km * _SQUASH * np.sin(lat)], -1)

@@ -39,7 +39,8 @@ class Walker:
         elapsed_s = (unix_s - self.epoch.timestamp())[:, None]
         in_plane = self.satellites // self.planes
         number = np.arange(self.satellites)
-        plane, radius_km = number // in_plane, EQUATOR_KM + self.altitude_km
+        plane = number // in_plane
+        radius_km = EQUATOR_KM + self.altitude_km
         turns = number % in_plane / in_plane + self.phasing * plane / self.satellites
         anomaly = 2 * np.pi * turns + elapsed_s * np.sqrt(GRAVITY_KM3_S2 / radius_km**3)
         node = np.radians(self.longitude_deg + plane * self.node_spread_deg / self.planes)

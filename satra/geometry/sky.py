@@ -33,14 +33,21 @@ class Sky(NamedTuple):
 
 def build_sky(constellation: Constellation, start_unix_s: float, step_s: float, steps: int) -> Sky:
     probes_s = start_unix_s + np.linspace(0, step_s * steps, 13)
-    before, after = constellation.positions_km(probes_s), constellation.positions_km(probes_s + 1)
-    radius_km, speed_km_s = np.linalg.norm(before, axis=-1), np.linalg.norm(after - before, axis=-1)
+    before = constellation.positions_km(probes_s)
+    after = constellation.positions_km(probes_s + 1)
+    radius_km = np.linalg.norm(before, axis=-1)
+    speed_km_s = np.linalg.norm(after - before, axis=-1)
     spacing_km = np.minimum(_KNOT_ARC_RAD * radius_km, _KNOT_SPACING * (radius_km - MEAN_RADIUS_KM))
     sane = (radius_km > MEAN_RADIUS_KM + _LOWEST_KM) & (speed_km_s < 12)
     knots = 2 * max(1, math.ceil(np.max(speed_km_s[sane] * step_s / spacing_km[sane], initial=0) / 2))
     knots_km = constellation.positions_km(start_unix_s + np.arange(steps * knots + 1) * step_s / knots)
     sin_mask = np.sin(np.radians(np.minimum(constellation.mask_deg + MASK_MARGIN_DEG, 90)))
     return Sky(np.nan_to_num(knots_km, copy=False), knots, steps, sin_mask)
+
+
+def satellites_km(sky: Sky, step: int) -> Floats:
+    """Every satellite as the step begins; the Earth's centre for one that has no position."""
+    return np.asarray(sky.knots_km[step * sky.knots_a_step])
 
 
 @inner
@@ -63,7 +70,8 @@ def at_middle(sky: Sky, satellite: int, step: int) -> Vector:
 def at_fraction(sky: Sky, satellite: int, step: int, fraction: float) -> Vector:
     knots = fraction * sky.knots_a_step
     middle = min(2 * int(knots / 2) + 1, sky.knots_a_step - 1)
-    x, knot = knots - middle, step * sky.knots_a_step + middle
+    x = knots - middle
+    knot = step * sky.knots_a_step + middle
     sides = plus(
         scaled(at_knot(sky, satellite, knot - 1), x * (x - 1) / 2),
         scaled(at_knot(sky, satellite, knot + 1), x * (x + 1) / 2),
@@ -102,8 +110,11 @@ def instants_in_step(sky: Sky, satellite: int, step: int, site: Vector) -> int:
 @inner
 def cos_apart_extremes(sky: Sky, satellite: int, step: int, a: Vector, b: Vector) -> tuple[float, float]:
     """The least and the greatest cosine of the angle between two sites, seen from the satellite during the step."""
-    least, greatest, instants = 1.0, -1.0, instants_in_step(sky, satellite, step, a)
+    least = 1.0
+    greatest = -1.0
+    instants = instants_in_step(sky, satellite, step, a)
     for instant in range(instants + 1):
         cosine = cos_apart(at_fraction(sky, satellite, step, instant / instants), a, b)
-        least, greatest = min(least, cosine), max(greatest, cosine)
+        least = min(least, cosine)
+        greatest = max(greatest, cosine)
     return least, greatest

@@ -52,5 +52,6 @@ def distance_squared(a: Vector, b: Vector) -> float:
 @inner
 def cos_apart(eye: Vector, a: Vector, b: Vector) -> float:
     """The cosine of the angle between two points as seen from a third."""
-    to_a, to_b = minus(a, eye), minus(b, eye)
+    to_a = minus(a, eye)
+    to_b = minus(b, eye)
     return dot(to_a, to_b) / math.sqrt(dot(to_a, to_a) * dot(to_b, to_b))

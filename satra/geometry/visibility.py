@@ -33,7 +33,8 @@ def sight_cones(sky: Sky, step: int) -> Floats:
     cones = np.full((len(sky.sin_mask), 4), 2.0)
     for satellite in range(len(cones)):
         position = at_middle(sky, satellite, step)
-        radius_km, mask_rad = math.sqrt(dot(position, position)), math.asin(sky.sin_mask[satellite])
+        radius_km = math.sqrt(dot(position, position))
+        mask_rad = math.asin(sky.sin_mask[satellite])
         if radius_km > MEAN_RADIUS_KM + 50:
             cones[satellite, 0], cones[satellite, 1], cones[satellite, 2] = unit(position)
             reach_rad = math.acos(POLE_KM / radius_km * math.cos(mask_rad)) - mask_rad
@@ -44,7 +45,8 @@ def sight_cones(sky: Sky, step: int) -> Floats:
 @inner
 def shortlist(cones: Floats, site: Vector, found: Ints) -> int:
     """Write into `found` every satellite that some place in the tile of `site` may see, and return how many."""
-    direction, count = unit(site), 0
+    direction = unit(site)
+    count = 0
     for satellite in range(len(cones)):
         if dot(direction, row(cones, satellite)) >= cones[satellite, 3]:
             found[count] = satellite

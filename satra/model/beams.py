@@ -11,7 +11,8 @@ from satra.geometry.visibility import covered_steps
 from satra.model.system import System, Terminals
 from satra.model.worth import marginal_worth
 
-USER, GATEWAY = 0, 1
+USER = 0
+GATEWAY = 1
 KINDS = ("user", "gateway")
 ON_AIR_WORTH = 0.6  # of the mean terminal's demand, for each terminal that has any carrier at all
 _GATEWAY_WEIGHT = 100.0  # above a committed Mbps
@@ -44,6 +45,12 @@ class Beams(NamedTuple):
     slots_allowed: Bools  # by set, polarization and slot
 
 
+def numbered(placement: Placement, next_number: int) -> Placement:
+    """Beams without a number get the next unused ones."""
+    new = placement.number < 0
+    return placement._replace(number=np.where(new, next_number + np.cumsum(new) - 1, placement.number))
+
+
 def on_air_worth_mbps(terminals: Terminals) -> float:
     return ON_AIR_WORTH * max(float(terminals.mean_demand_mbps.mean()), 1e-3)
 
@@ -64,7 +71,8 @@ def _add_gateway_demand(placement: Placement, centre_km: Floats, demand_mbps: Fl
 
 def _avoiding_the_arc(system: System, centre_km: Floats) -> Bools:
     """Where some slots are free of the rule, a beam that it would cost steps takes those slots instead."""
-    rules, working = system.regulation, system.power_w > 0
+    rules = system.regulation
+    working = system.power_w > 0
     if rules.arc_slots.all() or not rules.arc_slots.any():
         return np.full(len(centre_km), rules.arc_slots.any())
     anyhow, clear = (covered_steps(system.sky, working, centre_km, arc_rad) for arc_rad in (0.0, 1.1 * rules.arc_rad))
@@ -72,9 +80,11 @@ def _avoiding_the_arc(system: System, centre_km: Floats) -> Bools:
 
 
 def build_beams(system: System, terminals: Terminals, placement: Placement) -> Beams:
-    count, gateways = len(placement.number), len(placement.gateways)
+    count = len(placement.number)
+    gateways = len(placement.gateways)
     start, member = grouped(placement.beam, count - gateways)
-    owner, centre_km = placement.beam[member], ground_km(placement.lat_deg, placement.lon_deg)
+    owner = placement.beam[member]
+    centre_km = ground_km(placement.lat_deg, placement.lon_deg)
 
     def total(by_terminal: Floats) -> Floats:
         return np.bincount(owner, by_terminal[member], count).astype(float)
@@ -86,11 +96,13 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         asked_mbps = terminals.demand_at_mbps(step)
         demand_mbps[:, step] = total(asked_mbps)
         committed_mbps[:, step] = total(np.minimum(asked_mbps, terminals.committed_mbps))
-    is_gateway, counted_mbps = np.arange(count) >= count - gateways, terminals.mean_demand_mbps + 1e-9
+    is_gateway = np.arange(count) >= count - gateways
+    counted_mbps = terminals.mean_demand_mbps + 1e-9
     if gateways:
         _add_gateway_demand(placement, centre_km, demand_mbps)
     priority = total(terminals.priority * counted_mbps) / np.where(is_gateway, 1.0, total(counted_mbps))
-    avoids_arc, arc_slots = _avoiding_the_arc(system, centre_km), system.regulation.arc_slots
+    avoids_arc = _avoiding_the_arc(system, centre_km)
+    arc_slots = system.regulation.arc_slots
     allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
     on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
     return Beams(

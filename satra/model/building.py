@@ -4,35 +4,35 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from satra.arrays import Bools, Floats
 from satra.errors import InputError
 from satra.geometry.arc import is_geostationary
 from satra.geometry.orbits import Constellation
 from satra.geometry.sky import Sky, build_sky
+from satra.model.demand import build_terminals
+from satra.model.instance import FORWARD, Instance, Link
 from satra.model.plan import spans
-from satra.model.system import Rules, System
+from satra.model.system import RegulatoryLimits, System
 from satra.physics import flux
-from satra.physics.antenna import beam_pattern_table, dish_diameter_m
-from satra.physics.atmosphere import Climate
-from satra.physics.climate import build_climate
-from satra.physics.modcods import build_ladder
-from satra.physics.radio import Radio
+from satra.physics.antenna import beam_pattern_table
+from satra.physics.interference import fixed_share
+from satra.physics.modcods import usable_modcods
+from satra.physics.radio import LIGHT_KM_GHZ, Radio
+from satra.scenario.constellation import build_constellation
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
 _NO_BEAM_LIMIT = 2**31
 
 
-def fixed_interference(scenario: Scenario) -> float:
-    """The fixed terms together, as a share of the carrier."""
-    return float(sum(10 ** (-term_db / 10) for term_db in scenario.link.c_over_i_db))
-
-
 def build_radio(scenario: Scenario) -> Radio:
-    payload, spectrum, link = scenario.payload, scenario.spectrum, scenario.link
+    payload = scenario.payload
+    spectrum = scenario.spectrum
+    link = scenario.link
     pattern, points_a_sine = beam_pattern_table(payload.half_cone_deg)
-    wavelength_km = 299_792.458e-9 / spectrum.middle_ghz
+    wavelength_km = LIGHT_KM_GHZ / spectrum.middle_ghz
     return Radio(
         start_ghz=float(spectrum.start_ghz),
         slot_ghz=spectrum.slot_mhz / 1e3,
@@ -70,13 +70,14 @@ def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Float
 
 
 def _slots_touching(radio: Radio, bands_ghz: Iterable[tuple[float, float]]) -> Bools:
-    edges_ghz, touched = radio.start_ghz + radio.slot_ghz * np.arange(radio.slots + 1), np.zeros(radio.slots, bool)
+    edges_ghz = radio.start_ghz + radio.slot_ghz * np.arange(radio.slots + 1)
+    touched = np.zeros(radio.slots, bool)
     for low_ghz, high_ghz in bands_ghz:
         touched |= (edges_ghz[:-1] < high_ghz - 1e-9) & (edges_ghz[1:] > low_ghz + 1e-9)
     return touched
 
 
-def _build_rules(scenario: Scenario, sky: Sky, radio: Radio) -> Rules:
+def _regulatory_limits(scenario: Scenario, sky: Sky, radio: Radio) -> RegulatoryLimits:
     regulation = scenario.regulation
     arc_bands_ghz = [(0, math.inf)] if regulation.geo_arc_bands_ghz is None else regulation.geo_arc_bands_ghz
     rows = [
@@ -89,27 +90,39 @@ def _build_rules(scenario: Scenario, sky: Sky, radio: Radio) -> Rules:
         orbits = [flux.ANY_ORBIT, *np.where(fixed, flux.GEOSTATIONARY, flux.MOVING)]
         limits = np.concatenate([limits, preset[np.isin(preset[:, flux.ORBIT], orbits)]])
     arc_slots = _slots_touching(radio, arc_bands_ghz if regulation.geo_arc_deg else [])
-    return Rules(math.radians(regulation.geo_arc_deg or 0), arc_slots, limits)
+    return RegulatoryLimits(math.radians(regulation.geo_arc_deg or 0), arc_slots, limits)
 
 
 def unlimited_bands_ghz(system: System) -> list[list[float]]:
     """The parts of the spectrum that no flux limit touches."""
-    radio, limits = system.radio, system.regulation.flux_limits
+    radio = system.radio
+    limits = system.regulation.flux_limits
     _, first, end = spans(~_slots_touching(radio, limits[:, [flux.FROM_GHZ, flux.TO_GHZ]].tolist())[None])
     return list(np.round(radio.start_ghz + radio.slot_ghz * np.stack([first, end], axis=1), 6).tolist())
 
 
-def build_system(scenario: Scenario, constellation: Constellation) -> System:
-    ladder = build_ladder(scenario.link.margin_db, fixed_interference(scenario), scenario.link.output_backoff)
-    if not len(ladder.cost):
+def build_instance(
+    scenario: Scenario,
+    terminal_table: pd.DataFrame,
+    gateways: pd.DataFrame | None = None,
+    constellation: Constellation | None = None,
+) -> Instance:
+    """The tables are clean ones. `constellation` spares reading the scenario's elements again."""
+    link = scenario.link
+    modcods = usable_modcods(link.margin_db, fixed_share(link.c_over_i_db), link.output_backoff)
+    if not len(modcods.cost):
         raise InputError("link.c_over_i_db: with link.margin_db, these terms alone keep every MODCOD from closing")
-    step_s = scenario.step.total_seconds()
-    sky = build_sky(constellation, scenario.start.timestamp(), step_s, scenario.steps)
-    radio, power_w = build_radio(scenario), satellite_power_w(scenario, constellation)
-    return System(sky, radio, ladder, power_w, step_s, _build_rules(scenario, sky, radio))
-
-
-def climate_at(scenario: Scenario, lat_deg: Floats, lon_deg: Floats) -> Climate:
-    spectrum, link = scenario.spectrum, scenario.link
-    dish_m = dish_diameter_m(link.terminal_gain_dbi, spectrum.middle_ghz)
-    return build_climate(lat_deg, lon_deg, (spectrum.start_ghz, spectrum.end_ghz), link.availability_percent, dish_m)
+    constellation = constellation or build_constellation(scenario.constellation)
+    sky = build_sky(constellation, scenario.start.timestamp(), scenario.step.total_seconds(), scenario.steps)
+    radio = build_radio(scenario)
+    regulation = _regulatory_limits(scenario, sky, radio)
+    return Instance(
+        scenario=scenario,
+        terminal_table=terminal_table,
+        gateways=gateways,
+        constellation=constellation,
+        power_w=satellite_power_w(scenario, constellation),
+        terminals=build_terminals(scenario, terminal_table),
+        sky=sky,
+        links={FORWARD: Link(radio, modcods, regulation, scenario.spectrum.retune, scenario.spectrum.restrictions)},
+    )

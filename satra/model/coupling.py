@@ -1,6 +1,6 @@
 """One step's carriers, and exactly how each terminal hears the noise and every other carrier.
 
-All is in watts of the victim's own carrier, so a carrier's burden is one sparse product and a maximum.
+All is in watts of the victim's own carrier, so noise and interference are one sparse product and a maximum.
 """
 
 import math
@@ -11,19 +11,24 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index, grouped
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.sky import at_edge
-from satra.geometry.vectors import cos_apart, distance_squared, row
+from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.links import worse_fade_db
 from satra.model.permits import most_power_w
+from satra.model.plan import Bands, Carriers, Plan, Schedule
 from satra.model.system import System
-from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate
-from satra.physics.radio import carrier_ghz, slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
-from satra.power.problem import PowerProblem
+from satra.physics.interference import interference_reach_km, pickup_per_km2, shared_slots
+from satra.physics.modcods import ModcodTable
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import carrier_ghz, spread_per_km2, terminal_scan_gain
+
+_READINGS = 3
+_REACH_SEPARATIONS = 2.001  # a hair more than the rule, so that rounding never leaves a source out
 
 
-class Air(NamedTuple):
+class OnAir(NamedTuple):
     """The carriers of one step, satellite after satellite."""
 
     step: int
@@ -36,10 +41,10 @@ class Air(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """A carrier has a listener for each terminal and end of the step, and a block of listeners by sources."""
+    """A carrier has a receiver for each terminal and end of the step, and a block of receivers by sources."""
 
-    listener_start: Ints
-    dimness_km2: Floats  # by listener: one over its gain and its beam's spread
+    receiver_start: Ints
+    path_loss_km2: Floats  # by receiver: one over its gain and its beam's spread
     source_start: Ints
     source: Ints  # the carriers whose bands meet this one's
     block_start: Ints
@@ -49,63 +54,72 @@ class Paths(NamedTuple):
 class Coupling(NamedTuple):
     """The paths, and all that depends on which slots of its band each carrier uses."""
 
-    air: Air
+    on_air: OnAir
     paths: Paths
     attenuation_db: Floats  # by carrier
     noise_w_per_km2: Floats
     share: Floats  # by entry of `paths.source`: how much of the source's power is in the victim's slots
 
 
-class Hearing(NamedTuple):
-    """By carrier, at its worst listener."""
+class WorstLinks(NamedTuple):
+    """By carrier, at its worst receiver."""
 
-    burden_w: Floats  # noise and interference
+    noise_interference_w: Floats  # noise and interference
     interference_w: Floats
-    entry: Ints  # where that listener's row of `paths.heard` begins
+    entry: Ints  # where that receiver's row of `paths.heard` begins
 
 
-def on_air(problem: PowerProblem, step: int) -> Air:
+def whole_bands(system: System, schedule: Schedule, bands: Bands, step: int) -> OnAir:
     """Every beam that has a satellite and a band, using all of that band."""
-    bands, serving = problem.bands, problem.schedule.satellite[:, step].astype(np.int64)
-    start, beam = grouped(np.where(bands.slots[:, step] > 0, serving, -1), len(problem.system.sky.sin_mask))
+    serving = schedule.satellite[:, step].astype(np.int64)
+    start, beam = grouped(np.where(bands.slots[:, step] > 0, serving, -1), len(system.sky.sin_mask))
     columns = (column[beam, step].astype(np.int64) for column in (bands.polarization, bands.first_slot, bands.slots))
     polarization, first_slot, slots = columns
-    return Air(step, beam, serving[beam], polarization, first_slot, slots, start)
+    return OnAir(step, beam, serving[beam], polarization, first_slot, slots, start)
+
+
+def lit_carriers(system: System, plan: Plan, step: int) -> OnAir:
+    """The carriers that a plan radiates."""
+    carried = plan.bands._replace(first_slot=plan.carriers.first_slot, slots=plan.carriers.slots)
+    return whole_bands(system, plan.schedule, carried, step)
 
 
 @inner
-def _shared_slots(air: Air, a: int, b: int) -> int:
-    if air.polarization[a] != air.polarization[b]:
+def _shared_slots(on_air: OnAir, a: int, b: int) -> int:
+    if on_air.polarization[a] != on_air.polarization[b]:
         return 0
-    ends = min(air.first_slot[a] + air.slots[a], air.first_slot[b] + air.slots[b])
-    return ends - max(air.first_slot[a], air.first_slot[b])
+    return shared_slots(on_air.first_slot[a], on_air.slots[a], on_air.first_slot[b], on_air.slots[b])
 
 
 @kernel
-def _reach_km(system: System, beams: Beams, air: Air) -> float:
+def _reach_km(system: System, beams: Beams, on_air: OnAir) -> float:
     """How far from a terminal the beams of other satellites count."""
     farthest_km2 = 0.0
-    for carrier in range(len(air.beam)):
-        for edge in (air.step, air.step + 1):
-            position = at_edge(system.sky, air.satellite[carrier], edge)
-            farthest_km2 = max(farthest_km2, distance_squared(position, row(beams.centre_km, air.beam[carrier])))
-    return 2.001 * math.sqrt(farthest_km2) * system.radio.separation_rad
+    for carrier in range(len(on_air.beam)):
+        for edge in (on_air.step, on_air.step + 1):
+            position = at_edge(system.sky, on_air.satellite[carrier], edge)
+            farthest_km2 = max(farthest_km2, distance_squared(position, row(beams.centre_km, on_air.beam[carrier])))
+    return interference_reach_km(system.radio, math.sqrt(farthest_km2), _REACH_SEPARATIONS)
 
 
 @kernel
-def _find_sources(beams: Beams, air: Air, grid: Grid, reach_km: float) -> tuple[Ints, Ints]:
-    count = len(air.beam)
-    start, source, near = np.zeros(count + 1, np.int64), np.empty(8 * count, np.int32), np.empty(count, np.int64)
+def _find_sources(beams: Beams, on_air: OnAir, grid: Grid, within_km: float) -> tuple[Ints, Ints]:
+    count = len(on_air.beam)
+    start = np.zeros(count + 1, np.int64)
+    source = np.empty(8 * count, np.int32)
+    near = np.empty(count, np.int64)
     for carrier in range(count):
-        filled, beam, satellite = start[carrier], air.beam[carrier], air.satellite[carrier]
+        filled = start[carrier]
+        beam = on_air.beam[carrier]
+        satellite = on_air.satellite[carrier]
         if filled + count > len(source):
             source = np.concatenate((source, source))
-        for other in range(air.satellite_start[satellite], air.satellite_start[satellite + 1]):
-            if other != carrier and _shared_slots(air, carrier, other) > 0:
+        for other in range(on_air.satellite_start[satellite], on_air.satellite_start[satellite + 1]):
+            if other != carrier and _shared_slots(on_air, carrier, other) > 0:
                 source[filled] = other
                 filled += 1
-        for other in near[: find_near(grid, row(beams.centre_km, beam), reach_km + beams.radius_km[beam], near)]:
-            if air.satellite[other] != satellite and _shared_slots(air, carrier, other) > 0:
+        for other in near[: find_near(grid, row(beams.centre_km, beam), within_km + beams.radius_km[beam], near)]:
+            if on_air.satellite[other] != satellite and _shared_slots(on_air, carrier, other) > 0:
                 source[filled] = other
                 filled += 1
         start[carrier + 1] = filled
@@ -113,109 +127,177 @@ def _find_sources(beams: Beams, air: Air, grid: Grid, reach_km: float) -> tuple[
 
 
 @inner
-def _listen(system: System, beams: Beams, air: Air, paths: Paths, carrier: int, nth: int) -> None:
-    member, edge = beams.member_start[air.beam[carrier]] + nth // 2, air.step + nth % 2
-    radio, site, gain = system.radio, row(beams.member_km, member), beams.member_gain[member]
-    position = at_edge(system.sky, air.satellite[carrier], edge)
-    wanted = spread_per_km2(radio, position, row(beams.centre_km, air.beam[carrier]), site)
-    paths.dimness_km2[paths.listener_start[carrier] + nth] = 1 / (
+def _listen(system: System, beams: Beams, on_air: OnAir, paths: Paths, carrier: int, nth: int) -> None:
+    member = beams.member_start[on_air.beam[carrier]] + nth // 2
+    edge = on_air.step + nth % 2
+    radio = system.radio
+    site = row(beams.member_km, member)
+    gain = beams.member_gain[member]
+    position = at_edge(system.sky, on_air.satellite[carrier], edge)
+    wanted = spread_per_km2(radio, position, row(beams.centre_km, on_air.beam[carrier]), site)
+    paths.path_loss_km2[paths.receiver_start[carrier] + nth] = 1 / (
         wanted * gain * terminal_scan_gain(radio, position, site)
     )
     sources = paths.source[paths.source_start[carrier] : paths.source_start[carrier + 1]]
     for at in range(len(sources)):
         other = as_index(sources[at])
-        there = at_edge(system.sky, air.satellite[other], edge)
-        heard = spread_per_km2(radio, there, row(beams.centre_km, air.beam[other]), site)
-        if air.satellite[other] != air.satellite[carrier]:
-            heard *= terminal_gain(gain, cos_apart(site, position, there))
+        there = at_edge(system.sky, on_air.satellite[other], edge)
+        is_tracked = on_air.satellite[other] == on_air.satellite[carrier]
+        heard = pickup_per_km2(radio, site, gain, position, there, row(beams.centre_km, on_air.beam[other]), is_tracked)
         paths.heard[paths.block_start[carrier] + nth * len(sources) + at] = heard / wanted
 
 
 @kernel
-def _trace(system: System, beams: Beams, air: Air, source_start: Ints, source: Ints) -> Paths:
-    count = len(air.beam)
-    listeners = 2 * (beams.member_start[air.beam + 1] - beams.member_start[air.beam])
-    listener_start, block_start = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+def _trace(system: System, beams: Beams, on_air: OnAir, source_start: Ints, source: Ints) -> Paths:
+    count = len(on_air.beam)
+    receivers = 2 * (beams.member_start[on_air.beam + 1] - beams.member_start[on_air.beam])
+    receiver_start = np.zeros(count + 1, np.int64)
+    block_start = np.zeros(count + 1, np.int64)
     for carrier in range(count):
         sources = source_start[carrier + 1] - source_start[carrier]
-        listener_start[carrier + 1] = listener_start[carrier] + listeners[carrier]
-        block_start[carrier + 1] = block_start[carrier] + listeners[carrier] * sources
-    dimness_km2, heard = np.empty(listener_start[count]), np.empty(block_start[count], np.float32)
-    paths = Paths(listener_start, dimness_km2, source_start, source, block_start, heard)
+        receiver_start[carrier + 1] = receiver_start[carrier] + receivers[carrier]
+        block_start[carrier + 1] = block_start[carrier] + receivers[carrier] * sources
+    path_loss_km2 = np.empty(receiver_start[count])
+    heard = np.empty(block_start[count], np.float32)
+    paths = Paths(receiver_start, path_loss_km2, source_start, source, block_start, heard)
     for carrier in range(count):
-        for nth in range(listeners[carrier]):
-            _listen(system, beams, air, paths, carrier, nth)
+        for nth in range(receivers[carrier]):
+            _listen(system, beams, on_air, paths, carrier, nth)
     return paths
 
 
 @kernel
 def _tune(system: System, beams: Beams, climate: Climate, coupling: Coupling, changed: Ints) -> None:
-    air, paths = coupling.air, coupling.paths
+    on_air = coupling.on_air
+    paths = coupling.paths
     for carrier in changed:
-        ghz = carrier_ghz(system.radio, air.first_slot[carrier], air.slots[carrier])
-        fade_db = worse_fade_db(system, beams, climate, air.beam[carrier], air.satellite[carrier], air.step, ghz)
+        ghz = carrier_ghz(system.radio, on_air.first_slot[carrier], on_air.slots[carrier])
+        fade_db = worse_fade_db(
+            system, beams, climate, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, ghz
+        )
         coupling.attenuation_db[carrier] = fade_db
-        coupling.noise_w_per_km2[carrier] = air.slots[carrier] * slot_noise_w_per_km2(system.radio, fade_db)
-    for carrier in range(len(air.beam)):
+        coupling.noise_w_per_km2[carrier] = on_air.slots[carrier] * slot_noise_w_per_km2(system.radio, fade_db)
+    for carrier in range(len(on_air.beam)):
         for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
             other = as_index(paths.source[entry])
-            coupling.share[entry] = max(_shared_slots(air, carrier, other), 0) / air.slots[other]
+            coupling.share[entry] = max(_shared_slots(on_air, carrier, other), 0) / on_air.slots[other]
 
 
-def couple(problem: PowerProblem, air: Air) -> Coupling:
-    reach_km, count = _reach_km(problem.system, problem.beams, air), len(air.beam)
-    grid = build_grid(problem.beams.centre_km[air.beam], reach_km)
-    paths = _trace(problem.system, problem.beams, air, *_find_sources(problem.beams, air, grid, reach_km))
-    coupling = Coupling(air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
-    _tune(problem.system, problem.beams, problem.climate, coupling, np.arange(count))
+def couple(system: System, beams: Beams, climate: Climate, on_air: OnAir) -> Coupling:
+    within_km = _reach_km(system, beams, on_air)
+    count = len(on_air.beam)
+    grid = build_grid(beams.centre_km[on_air.beam], within_km)
+    paths = _trace(system, beams, on_air, *_find_sources(beams, on_air, grid, within_km))
+    coupling = Coupling(on_air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
+    _tune(system, beams, climate, coupling, np.arange(count))
     return coupling
 
 
-def retuned(problem: PowerProblem, coupling: Coupling, first_slot: Ints, slots: Ints) -> Coupling:
+def retuned(
+    system: System, beams: Beams, climate: Climate, coupling: Coupling, first_slot: Ints, slots: Ints
+) -> Coupling:
     """The coupling of other carriers inside the bands that it was made for."""
-    air, fades_db, noises = coupling.air, coupling.attenuation_db.copy(), coupling.noise_w_per_km2.copy()
-    changed = np.flatnonzero((first_slot != air.first_slot) | (slots != air.slots))
-    air = air._replace(first_slot=first_slot, slots=slots)
-    coupling = Coupling(air, coupling.paths, fades_db, noises, np.empty_like(coupling.share))
-    _tune(problem.system, problem.beams, problem.climate, coupling, changed)
+    on_air = coupling.on_air
+    fades_db = coupling.attenuation_db.copy()
+    noises = coupling.noise_w_per_km2.copy()
+    changed = np.flatnonzero((first_slot != on_air.first_slot) | (slots != on_air.slots))
+    on_air = on_air._replace(first_slot=first_slot, slots=slots)
+    coupling = Coupling(on_air, coupling.paths, fades_db, noises, np.empty_like(coupling.share))
+    _tune(system, beams, climate, coupling, changed)
     return coupling
+
+
+def faded(system: System, coupling: Coupling, fades_db: Floats) -> Coupling:
+    """The same carriers under other fades."""
+    noise_w_per_km2 = coupling.on_air.slots * slot_noise_w_per_km2(system.radio, fades_db)
+    return coupling._replace(attenuation_db=fades_db, noise_w_per_km2=noise_w_per_km2)
 
 
 @kernel
-def hear(coupling: Coupling, radiated_w: Floats) -> Hearing:
-    count, paths = len(radiated_w), coupling.paths
-    hearing, source_w = Hearing(np.zeros(count), np.zeros(count), np.zeros(count, np.int64)), np.empty(count)
+def worst_links(coupling: Coupling, radiated_w: Floats) -> WorstLinks:
+    count = len(radiated_w)
+    paths = coupling.paths
+    worst = WorstLinks(np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
+    source_w = np.empty(count)
     for carrier in range(count):
-        first, sources = paths.source_start[carrier], paths.source_start[carrier + 1] - paths.source_start[carrier]
+        first = paths.source_start[carrier]
+        sources = paths.source_start[carrier + 1] - paths.source_start[carrier]
         for at in range(sources):
             source_w[at] = radiated_w[paths.source[first + at]] * coupling.share[first + at]
         entry = paths.block_start[carrier]
-        for listener in range(paths.listener_start[carrier], paths.listener_start[carrier + 1]):
-            heard, unwanted_w = paths.heard[entry : entry + sources], 0.0
+        for receiver in range(paths.receiver_start[carrier], paths.receiver_start[carrier + 1]):
+            heard = paths.heard[entry : entry + sources]
+            unwanted_w = 0.0
             for at in range(sources):
                 unwanted_w += heard[at] * source_w[at]
-            burden_w = coupling.noise_w_per_km2[carrier] * paths.dimness_km2[listener] + unwanted_w
-            if burden_w > hearing.burden_w[carrier]:
-                hearing.burden_w[carrier], hearing.interference_w[carrier] = burden_w, unwanted_w
-                hearing.entry[carrier] = entry
+            noise_interference_w = coupling.noise_w_per_km2[carrier] * paths.path_loss_km2[receiver] + unwanted_w
+            if noise_interference_w > worst.noise_interference_w[carrier]:
+                worst.noise_interference_w[carrier] = noise_interference_w
+                worst.interference_w[carrier] = unwanted_w
+                worst.entry[carrier] = entry
             entry += sources
-    return hearing
+    return worst
 
 
 @kernel
-def worst_heard(paths: Paths, hearing: Hearing) -> Floats:
-    """By entry of `paths.source`: what the victim's worst listener hears of it."""
+def worst_heard(paths: Paths, worst: WorstLinks) -> Floats:
+    """By entry of `paths.source`: what the victim's worst receiver hears of it."""
     heard = np.empty(len(paths.source))
-    for carrier in range(len(hearing.entry)):
+    for carrier in range(len(worst.entry)):
         for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
-            heard[entry] = paths.heard[hearing.entry[carrier] + entry - paths.source_start[carrier]]
+            heard[entry] = paths.heard[worst.entry[carrier] + entry - paths.source_start[carrier]]
     return heard
 
 
 @kernel
-def power_limits_w(system: System, beams: Beams, air: Air) -> Floats:
-    limits_w = np.empty(len(air.beam))
-    for at in range(len(air.beam)):
-        first_slot, slots = air.first_slot[at], air.slots[at]
-        limits_w[at] = most_power_w(system, beams, air.beam[at], air.satellite[at], air.step, first_slot, slots)
+def power_limits_w(system: System, beams: Beams, on_air: OnAir) -> Floats:
+    limits_w = np.empty(len(on_air.beam))
+    for at in range(len(on_air.beam)):
+        first_slot = on_air.first_slot[at]
+        slots = on_air.slots[at]
+        limits_w[at] = most_power_w(
+            system, beams, on_air.beam[at], on_air.satellite[at], on_air.step, first_slot, slots
+        )
     return limits_w
+
+
+def radiated_w(modcods: ModcodTable, power_w: Floats, levels: Ints) -> Floats:
+    return np.where(levels >= 0, power_w * modcods.radiated[levels], 0.0)
+
+
+def closing_levels(modcods: ModcodTable, coupling: Coupling, power_w: Floats) -> Ints:
+    """The highest level that each carrier closes with these powers, or -1.
+
+    Back-off and dark carriers ease the interference, which may let others climb. A carrier climbs only if it
+    then radiates no more, so every reading is safe.
+    """
+
+    def closing(sources_w: Floats) -> Ints:
+        return (
+            np.searchsorted(
+                modcods.cost, power_w / worst_links(coupling, sources_w).noise_interference_w * (1 + 1e-9), "right"
+            )
+            - 1
+        )
+
+    levels = closing(power_w)
+    for _ in range(_READINGS):
+        higher = closing(radiated_w(modcods, power_w, levels))
+        levels = np.where((levels >= 0) & (modcods.radiated[higher] <= modcods.radiated[levels]), higher, levels)
+    return levels
+
+
+def carriers_at(system: System, coupling: Coupling, power_w: Floats, levels: Ints) -> Carriers:
+    """One step's carriers at these levels. Level -1 is switched off."""
+    modcods = system.modcods
+    on_air = coupling.on_air
+    worst = worst_links(coupling, radiated_w(modcods, power_w, levels))
+    return Carriers(
+        first_slot=on_air.first_slot,
+        slots=on_air.slots,
+        power_w=np.where(levels >= 0, power_w, 0.0),
+        modcod=modcods.modcod[levels],
+        attenuation_db=coupling.attenuation_db,
+        rate_mbps=np.where(levels >= 0, on_air.slots * system.radio.slot_mbaud * modcods.efficiency[levels], 0.0),
+        interference_share=worst.interference_w / worst.noise_interference_w,
+    )

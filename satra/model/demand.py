@@ -41,7 +41,8 @@ def _profiles(scenario: Scenario, users: pd.DataFrame) -> tuple[Ints, Floats]:
 
 
 def build_terminals(scenario: Scenario, users: pd.DataFrame) -> Terminals:
-    priority, (profile_row, profile) = _numbers(users, "priority", 1), _profiles(scenario, users)
+    priority = _numbers(users, "priority", 1)
+    (profile_row, profile) = _profiles(scenario, users)
     return Terminals(
         site_km=ground_km(users.lat.to_numpy(), users.lon.to_numpy()),
         demand_mbps=users.demand_mbps.to_numpy() * float(scenario.demand_scale),

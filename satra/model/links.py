@@ -14,15 +14,14 @@ from satra.model.permits import most_power_w
 from satra.model.system import System
 from satra.model.worth import Want
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.radio import slot_noise_w_per_km2, spread_per_km2, terminal_scan_gain
-
-# The stages before power do not know the interference between beams, and allow for it by raising the noise.
-INTERFERENCE_ALLOWANCE = 1.1
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import spread_per_km2, terminal_scan_gain
 
 
 @inner
 def _want(beams: Beams, beam: int, step: int, limit_w: float) -> Want:
-    demand_mbps, committed_mbps = beams.demand_mbps[beam, step], beams.committed_mbps[beam, step]
+    demand_mbps = beams.demand_mbps[beam, step]
+    committed_mbps = beams.committed_mbps[beam, step]
     return Want(demand_mbps, beams.weight[beam], beams.on_air_mbps[beam], limit_w, committed_mbps, beams.fairness)
 
 
@@ -43,7 +42,8 @@ def carrier_want(
 @inner
 def weakest_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, step: int) -> float:
     """Terminal gain times spread, for the worst terminal at the worse end of the step."""
-    centre, weakest = row(beams.centre_km, beam), math.inf
+    centre = row(beams.centre_km, beam)
+    weakest = math.inf
     for edge in (step, step + 1):
         position = at_edge(system.sky, satellite, edge)
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
@@ -58,7 +58,8 @@ def worse_fade_db(
     system: System, beams: Beams, climate: Climate, beam: int, satellite: int, step: int, ghz: float
 ) -> float:
     """The attenuation at the beam's centre, at the worse end of the step."""
-    centre, worst_db = row(beams.centre_km, beam), 0.0
+    centre = row(beams.centre_km, beam)
+    worst_db = 0.0
     for edge in (step, step + 1):  # rain can grow with elevation, so the lower end is not always the worse
         sine = sin_elevation(centre, zenith(centre), at_edge(system.sky, satellite, edge))
         worst_db = max(worst_db, fade_db(climate, beam, ghz, sine))

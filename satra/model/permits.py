@@ -21,7 +21,9 @@ def servable_steps(system: System, sites_km: Floats) -> Bools:
 
 @inner
 def _clears_the_arc(system: System, beams: Beams, beam: int, satellite: int, step: int) -> bool:
-    sky, centre, least_rad = system.sky, row(beams.centre_km, beam), system.regulation.arc_rad
+    sky = system.sky
+    centre = row(beams.centre_km, beam)
+    least_rad = system.regulation.arc_rad
     slack_rad = 1.2 * beams.radius_km[beam] / nearest_range_km(sky, satellite, step, centre)
     clearance_rad = arc_clearance_rad(sky, satellite, step, centre, least_rad + slack_rad)
     if abs(clearance_rad - least_rad) > slack_rad:
@@ -44,7 +46,8 @@ def most_power_w(
     system: System, beams: Beams, beam: int, satellite: int, step: int, first_slot: int, slots: int
 ) -> float:
     """The most that this carrier may radiate."""
-    most_w, limits = system.radio.beam_power_w, system.regulation.flux_limits
+    most_w = system.radio.beam_power_w
+    limits = system.regulation.flux_limits
     if len(limits):
         centre = row(beams.centre_km, beam)
         instants = instants_in_step(system.sky, satellite, step, centre)

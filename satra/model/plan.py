@@ -1,10 +1,16 @@
-"""What scheduling, frequency and power decide. Every array is by beam and step unless it says otherwise."""
+"""What the stages decide. Every array is by beam and step unless it says otherwise."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints
+from satra.arrays import Bools, Floats, Ints, grouped
+from satra.model.axes import Axes
+from satra.model.beams import Beams, Placement, build_beams
+from satra.model.instance import Instance, climate_at
+from satra.physics.atmosphere import Climate
 
 
 class Schedule(NamedTuple):
@@ -32,8 +38,58 @@ class Carriers(NamedTuple):
     interference_share: Floats  # of the worst terminal's noise and interference
 
 
+Columns = TypeVar("Columns", Bands, Carriers)
+
+
 class Prices(NamedTuple):
     power_mbps_per_w: Floats  # by step and satellite: what one more watt would serve
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """It is always whole: until a stage has decided, no beam has a satellite, a band or a carrier."""
+
+    axes: Axes
+    placement: Placement
+    beams: Beams
+    member_ids: Sequence[str]  # of the terminals and gateways, in the order of `beams.member_km`
+    climate: Climate  # by beam
+    schedule: Schedule
+    bands: Bands
+    carriers: Carriers
+    prices: Prices | None = None  # from a power method that finds them
+
+
+def placed_plan(instance: Instance, placement: Placement, climate: Climate | None = None) -> Plan:
+    """These beams, all dark. `climate` is theirs, if it is known already."""
+    axes = instance.axes(placement.number)
+    _, member = grouped(placement.beam, len(placement.number))
+    return Plan(
+        axes=axes,
+        placement=placement,
+        beams=build_beams(instance.system(), instance.terminals, placement),
+        member_ids=[*instance.terminal_table.id.to_numpy()[member], *placement.gateways],
+        climate=climate or climate_at(instance.scenario, placement.lat_deg, placement.lon_deg),
+        schedule=Schedule(np.full(axes.shape, -1, np.int32)),
+        bands=no_bands(*axes.shape),
+        carriers=no_carriers(*axes.shape),
+    )
+
+
+def empty_plan(instance: Instance) -> Plan:
+    """A plan with no beams, from which the first stage starts."""
+    nobody = np.full(len(instance.terminal_table), -1, np.int64)
+    return placed_plan(instance, Placement(np.zeros(0), np.zeros(0), np.zeros(0, np.int64), nobody))
+
+
+def as_stored(columns: Columns, like: Columns, present: Bools) -> Columns:
+    """As a run's table gives them back: with the types of `like`, and zeros where a beam has nothing."""
+    pairs = zip(columns, like, strict=True)
+    return type(like)(*(_zeroed(np.ascontiguousarray(column, kind.dtype), present) for column, kind in pairs))
+
+
+def _zeroed(column: Any, present: Bools) -> Any:
+    return np.where(present, column, 0) if column[~present].any() else column
 
 
 def no_bands(beams: int, steps: int) -> Bands:

@@ -10,7 +10,8 @@ class WarmHiGHS(pulp.HiGHS):
     """PuLP's own class ignores the variables' initial values."""
 
     def callSolver(self, lp: Any) -> None:
-        start, values = highspy.HighsSolution(), [0.0] * lp.solverModel.getNumCol()
+        start = highspy.HighsSolution()
+        values = [0.0] * lp.solverModel.getNumCol()
         for variable in lp.variables():
             values[variable.index] = float(variable.varValue or 0)
         start.col_value = values

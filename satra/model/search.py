@@ -1,7 +1,6 @@
 """What every method is given beside its problem and options, and what it gives back."""
 
-import importlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -15,6 +14,8 @@ Solution = TypeVar("Solution")
 Shared = TypeVar("Shared")
 Chunk = TypeVar("Chunk")
 Answer = TypeVar("Answer")
+
+OBLIGATIONS = frozenset({"committed_mbps", "priority", "fairness"})  # the ways to weigh one Mbps against another
 
 
 class ParallelMap(Protocol):
@@ -65,14 +66,13 @@ class MethodOptions(BaseModel):
 
 
 class Method(Protocol):
-    """A method is a module with these two names."""
+    """A method is a module with these two names. It may also have:
+
+    - `HONOURS`: those of `OBLIGATIONS` that it keeps;
+    - `check_scenario(scenario, options)`, to raise `InputError` before anything is planned;
+    - `needs_groups(options)`, for a frequency method that chooses among satellite groups.
+    """
 
     Options: type[MethodOptions]
 
     def solve(self, problem: Any, options: Any, search: Search[Any]) -> Result[Any]: ...
-
-
-def load_method(methods: Mapping[str, str], name: str) -> Method:
-    """Methods are imported when chosen, since some need heavy libraries."""
-    module: Any = importlib.import_module(methods[name])
-    return module

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
-from satra.physics.modcods import Ladder
+from satra.physics.modcods import ModcodTable
 from satra.physics.radio import Radio
 
 
-class Rules(NamedTuple):
+class RegulatoryLimits(NamedTuple):
     arc_rad: float  # the least angle from the geostationary arc
     arc_slots: Bools  # the slots in which that holds
     flux_limits: Floats  # as `link/flux.py` lays them out
@@ -17,10 +17,10 @@ class Rules(NamedTuple):
 class System(NamedTuple):
     sky: Sky
     radio: Radio
-    ladder: Ladder
+    modcods: ModcodTable
     power_w: Floats  # by step and satellite; 0 while a satellite is out
     step_s: float
-    regulation: Rules
+    regulation: RegulatoryLimits
 
 
 class Terminals(NamedTuple):

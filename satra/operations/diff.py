@@ -9,7 +9,7 @@ import pandas as pd
 
 from satra.geometry.earth import ground_km
 from satra.runs.run import Run
-from satra.runs.stored import StoredPlan, open_finished
+from satra.runs.stored import StoredRun, open_finished
 
 CHANGES = {
     "added": "are new",
@@ -25,7 +25,9 @@ CHANGES = {
     "served_more": "gain more than a point of their demand",
     "dark": "are dark for more of the time",
 }
-_SAME_PLACE_KM, _SAME_SHARE, _WORST_SHOWN = 1e-3, 0.01, 10
+_SAME_PLACE_KM = 1e-3
+_SAME_SHARE = 0.01
+_WORST_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class Diff:
     def as_json(self) -> dict[str, Any]:
         affected = self.terminals[self.terminals[list(CHANGES)].any(axis=1)]
         facts = affected.drop(columns=list(CHANGES)).reset_index().astype(object)
-        names, flags = np.array(list(CHANGES)), affected[list(CHANGES)].to_numpy(bool)
+        names = np.array(list(CHANGES))
+        flags = affected[list(CHANGES)].to_numpy(bool)
         rows = facts.where(facts.notna(), None).to_dict("records")
         return {
             "before": str(self.paths[0]),
@@ -97,9 +100,10 @@ def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
     return np.asarray(far | (before.lat.isna().to_numpy() != after.lat.isna().to_numpy()))
 
 
-def _bands(plan: StoredPlan, beams: pd.Series) -> pd.DataFrame:
+def _bands(run: StoredRun, beams: pd.Series) -> pd.DataFrame:
     """The bands of each pair's beam, in kHz, since two runs may number their slots differently."""
-    spectrum, table = plan.scenario.spectrum, plan.table("frequency")
+    spectrum = run.scenario.spectrum
+    table = run.table("frequency")
     low_khz = spectrum.start_ghz * 1e6 + table.first_slot * spectrum.slot_mhz * 1e3
     table = table.assign(low_khz=low_khz.round(), high_khz=(low_khz + table.slots * spectrum.slot_mhz * 1e3).round())
     rows = beams.rename("beam").rename_axis("pair").reset_index().merge(table, on="beam")
@@ -112,11 +116,11 @@ def _held_at(bands: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
     return last.fillna(pd.merge_asof(instants, bands, on="start", by="pair", direction="forward"))
 
 
-def _retuned(plans: tuple[StoredPlan, StoredPlan], pairs: pd.DataFrame) -> pd.DataFrame:
+def _retuned(runs: tuple[StoredRun, StoredRun], pairs: pd.DataFrame) -> pd.DataFrame:
     """By pair of beams: whether they differ where the plans meet, or at any time that both cover."""
-    meet = pd.Timestamp(max(plan.scenario.start for plan in plans))
-    part = min(plan.scenario.start + plan.scenario.horizon for plan in plans)
-    bands = [_bands(plan, pairs[column]) for plan, column in zip(plans, pairs.columns, strict=True)]
+    meet = pd.Timestamp(max(run.scenario.start for run in runs))
+    part = min(run.scenario.start + run.scenario.horizon for run in runs)
+    bands = [_bands(run, pairs[column]) for run, column in zip(runs, pairs.columns, strict=True)]
     times = [table.loc[(table.start > meet) & (table.start < part), ["pair", "start"]] for table in bands]
     at_meeting = pd.DataFrame({"pair": pairs.index, "start": meet}).astype({"start": bands[0].start.dtype})
     instants = pd.concat([at_meeting, *times]).drop_duplicates().sort_values("start", kind="stable")
@@ -125,20 +129,22 @@ def _retuned(plans: tuple[StoredPlan, StoredPlan], pairs: pd.DataFrame) -> pd.Da
     return pd.DataFrame({"polarization": differs.polarization, "band": differs.low_khz | differs.high_khz})
 
 
-def _satellite_at(plan: StoredPlan, instant: pd.Timestamp) -> pd.Series:
+def _satellite_at(run: StoredRun, instant: pd.Timestamp) -> pd.Series:
     """By beam. At a plan's end this is the last satellite, and beyond it there is none."""
-    table, at_end = plan.table("schedule"), instant == plan.scenario.start + plan.scenario.horizon
+    table = run.table("schedule")
+    at_end = instant == run.scenario.start + run.scenario.horizon
     rows = table.end == instant if at_end else (table.start <= instant) & (table.end > instant)
     return table[rows].set_index("beam").satellite
 
 
-def _beam_changes(plans: tuple[StoredPlan, StoredPlan], beams: pd.DataFrame) -> pd.DataFrame:
+def _beam_changes(runs: tuple[StoredRun, StoredRun], beams: pd.DataFrame) -> pd.DataFrame:
     """`beams` has each terminal's beam before and after, or -1."""
     pairs = beams.drop_duplicates().reset_index(drop=True)
-    meet, sides = pd.Timestamp(max(plan.scenario.start for plan in plans)), list(zip(plans, pairs.columns, strict=True))
-    centres = [plan.table("beams").set_index("beam").reindex(pairs[side]) for plan, side in sides]
-    one, other = (_satellite_at(plan, meet).reindex(pairs[side]).reset_index(drop=True) for plan, side in sides)
-    changes = pairs.join(_retuned(plans, pairs)).assign(
+    meet = pd.Timestamp(max(run.scenario.start for run in runs))
+    sides = list(zip(runs, pairs.columns, strict=True))
+    centres = [run.table("beams").set_index("beam").reindex(pairs[side]) for run, side in sides]
+    one, other = (_satellite_at(run, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
+    changes = pairs.join(_retuned(runs, pairs)).assign(
         beam=pairs.before != pairs.after,
         centre=_apart(*centres),
         satellite=one.notna() & other.notna() & (one != other),
@@ -146,9 +152,9 @@ def _beam_changes(plans: tuple[StoredPlan, StoredPlan], beams: pd.DataFrame) -> 
     return beams.merge(changes, on=["before", "after"], how="left").set_axis(beams.index).drop(columns=beams.columns)
 
 
-def _own_changes(plans: tuple[StoredPlan, StoredPlan], before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+def _own_changes(runs: tuple[StoredRun, StoredRun], before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     gain = after.served_mbps / after.demand_mbps - before.served_mbps / before.demand_mbps
-    before_s, after_s = (plan.scenario.horizon.total_seconds() for plan in plans)
+    before_s, after_s = (run.scenario.horizon.total_seconds() for run in runs)
     changes = {
         "site": _apart(before, after),
         "demand": ~np.isclose(before.demand_mbps, after.demand_mbps),
@@ -160,18 +166,20 @@ def _own_changes(plans: tuple[StoredPlan, StoredPlan], before: pd.DataFrame, aft
 
 
 def compare(earlier: Path, later: Path) -> Diff:
-    plans = open_finished(earlier), open_finished(later)
-    before, after = (plan.table("users").set_index("id") for plan in plans)
-    ids, both = before.index.union(after.index, sort=False), before.index.intersection(after.index, sort=False)
+    runs = open_finished(earlier), open_finished(later)
+    before, after = (run.table("users").set_index("id") for run in runs)
+    ids = before.index.union(after.index, sort=False)
+    both = before.index.intersection(after.index, sort=False)
     beams = pd.DataFrame({"before": before.beam[both], "after": after.beam[both]}).fillna(-1).astype(np.int64)
-    changes = _own_changes(plans, before.loc[both], after.loc[both])
+    changes = _own_changes(runs, before.loc[both], after.loc[both])
     if len(both):
-        changes = changes.join(_beam_changes(plans, beams))
+        changes = changes.join(_beam_changes(runs, beams))
     changes = changes.reindex(index=ids, columns=list(CHANGES), fill_value=False)
     changes = changes.assign(added=~ids.isin(before.index), removed=~ids.isin(after.index))
     facts = ["beam", "demand_mbps", "served_mbps"]
     terminals = changes.join(before[facts].add_suffix("_before")).join(after[facts].add_suffix("_after"))
-    one, other = Run(earlier), Run(later)
+    one = Run(earlier)
+    other = Run(later)
     totals = {
         name: (value, other.summary[name])
         for name, value in one.summary.items()

@@ -13,15 +13,18 @@ from pydantic import BaseModel, Field
 from satra.errors import InputError
 from satra.pipeline.request import new_folder, open_folder
 from satra.runs.folder import MANIFEST, held, read_table, write_bytes, writing_to
+from satra.runs.inputs import USERS
 from satra.runs.run import Run
-from satra.runs.stored import StoredPlan
 from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
+from satra.scenario.sites.terminals import read_terminals
 from satra.scenario.values import spell_duration
 from satra.scenario.yaml_text import parse_overrides
 
-LATEST, REFUSAL, _PREFIX = "latest", "refused.txt", "night"
+LATEST = "latest"
+REFUSAL = "refused.txt"
+_PREFIX = "night"
 _TEXT_FILES = (".csv", ".tsv", ".txt")
 _FIRINGS_SEEN = 400  # enough to meet the longest pause of a weekday or monthly schedule
 
@@ -88,7 +91,8 @@ def last_good(out: Path) -> Path | None:
 
 def _refuse_cut_file(users: Path, folder: Path, previous: Path, max_fall_percent: float) -> None:
     """A cut shows as too few terminals or, if it is small, as a file that stops mid-line and has lost its end."""
-    before, after = read_table(previous, "users").id, StoredPlan(folder).asked.id
+    before = read_table(previous, "users").id
+    after = read_terminals(folder / USERS).id
     if len(after) < len(before) * (1 - max_fall_percent / 100):
         raise Refused(
             f"{users} has {len(after):,} terminals, down from {len(before):,}, and may be truncated. "
@@ -136,7 +140,8 @@ def night(nightly: Nightly, fired: datetime) -> Iterator[Path]:
     with writing_to(nightly.out):
         nightly.out.mkdir(parents=True, exist_ok=True)
         with held(nightly.out):
-            scenario, previous = nightly.load(), last_good(nightly.out)
+            scenario = nightly.load()
+            previous = last_good(nightly.out)
             start = coming_start(scenario, timedelta(seconds=nightly.lead_s), fired, datetime.now(UTC))
             overrides = parse_overrides(nightly.assignments) | {"start": start}
             folder = new_folder(_PREFIX, nightly.out).resolve()

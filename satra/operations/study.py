@@ -1,6 +1,6 @@
 """Many plans of one scenario: seeds, sweeps of its keys, and each satellite lost in turn.
 
-A trial carries its inputs to a worker and its run back, so workers need no shared disk. A run's folder is named by
+An order carries its inputs to a worker and its run back, so workers need no shared disk. A run's folder is named by
 a digest of all that decides it. A study therefore resumes or grows by planning the folders that are missing.
 """
 
@@ -24,15 +24,16 @@ from satra.pipeline.request import open_folder, slug
 from satra.runs.folder import LOCK, MANIFEST, held, write_bytes, write_manifest, writing_to
 from satra.runs.inputs import SCENARIO
 from satra.runs.run import Run
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 from satra.scenario.yaml_text import parse_overrides
 
 Files = dict[str, bytes]
-RUNS, _MARK = "runs", ".study"
+RUNS = "runs"
+_MARK = ".study"
 
 
 @dataclass(frozen=True)
-class Trial:
+class RunOrder:
     name: str
     files: Files  # of a run folder that is not yet planned
     overrides: dict[str, Any]
@@ -43,11 +44,11 @@ class Case:
     """One row of the study's table."""
 
     labels: dict[str, Any]
-    trial: Trial | None  # none if its inputs were refused
+    order: RunOrder | None  # none if its inputs were refused
     error: str | None = None
 
 
-Spread = Callable[[Callable[[Trial], Files], Sequence[Trial]], Iterable[tuple[Trial, Files | Exception]]]
+Spread = Callable[[Callable[[RunOrder], Files], Sequence[RunOrder]], Iterable[tuple[RunOrder, Files | Exception]]]
 
 
 def parse_sweeps(assignments: Sequence[str]) -> dict[str, list[Any]]:
@@ -79,12 +80,13 @@ def _write_files(folder: Path, files: Files) -> None:
         write_bytes(folder / Path(name).name, files[name])
 
 
-def plan_trial(trial: Trial) -> Files:
+def plan_order(order: RunOrder) -> Files:
     """Runs on a worker, on one core."""
-    began, asked = time.perf_counter(), json.loads(trial.files[MANIFEST])
+    began = time.perf_counter()
+    asked = json.loads(order.files[MANIFEST])
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-        _write_files(Path(scratch, "inputs"), trial.files)
-        folder = open_folder(Path(scratch, "inputs", SCENARIO), Path(scratch, "run"), trial.overrides)
+        _write_files(Path(scratch, "inputs"), order.files)
+        folder = open_folder(Path(scratch, "inputs", SCENARIO), Path(scratch, "run"), order.overrides)
         with open_job(folder) as job:
             job.run_all(steps_until(None))
         kept = {"notes": asked["notes"], "preset": asked["preset"], "seconds": round(time.perf_counter() - began, 2)}
@@ -92,9 +94,9 @@ def plan_trial(trial: Trial) -> Files:
         return _read_files(folder)
 
 
-def _trial(label: str, files: Files, overrides: dict[str, Any]) -> Trial:
+def _order(label: str, files: Files, overrides: dict[str, Any]) -> RunOrder:
     decisive = json.dumps([__version__, json.loads(files[MANIFEST])["inputs"], overrides], sort_keys=True)
-    return Trial(f"{slug(label)}-{hashlib.sha256(decisive.encode()).hexdigest()[:10]}", files, overrides)
+    return RunOrder(f"{slug(label)}-{hashlib.sha256(decisive.encode()).hexdigest()[:10]}", files, overrides)
 
 
 @dataclass
@@ -107,7 +109,7 @@ class Study:
     @property
     def notes(self) -> list[str]:
         """What the readers assumed or skipped, in any combination."""
-        manifests = dict.fromkeys(case.trial.files[MANIFEST] for case in self.cases if case.trial)
+        manifests = dict.fromkeys(case.order.files[MANIFEST] for case in self.cases if case.order)
         return list(dict.fromkeys(note for manifest in manifests for note in json.loads(manifest)["notes"]))
 
     def _inputs(self, variant: Mapping[str, Any], previous: Path | None = None) -> Files:
@@ -126,39 +128,52 @@ class Study:
                 continue
             for seed in seeds:
                 label = "-".join([*(str(value)[:16] for value in values), f"seed{seed}"])
-                self.cases.append(Case(variant | {"seed": seed}, _trial(label, files, {"seed": seed})))
-        if not any(case.trial for case in self.cases):
+                self.cases.append(Case(variant | {"seed": seed}, _order(label, files, {"seed": seed})))
+        if not any(case.order for case in self.cases):
             raise InputError(self.cases[0].error)
 
     def add_intact(self) -> None:
-        self.cases.append(Case({"satellite": None}, _trial("intact", self._inputs({}), {})))
+        self.cases.append(Case({"satellite": None}, _order("intact", self._inputs({}), {})))
 
     def add_outages(self, out: Path) -> None:
         """Once the intact plan is in `out`. It also stands for each satellite that it never uses."""
         intact = self.cases[0]
-        if intact.error or not intact.trial:
+        if intact.error or not intact.order:
             raise InputError(f"the intact plan failed: {intact.error}")
-        plan = StoredPlan(out / RUNS / intact.trial.name)
-        files, used = self._inputs({}, plan.folder), set(plan.table("schedule").satellite)
-        known = plan.scenario.model_dump(mode="json")["outages"]
-        for name in plan.constellation.names:
+        run = StoredRun(out / RUNS / intact.order.name)
+        files = self._inputs({}, run.folder)
+        used = set(run.table("schedule").satellite)
+        known = run.scenario.model_dump(mode="json")["outages"]
+        for name in run.instance.constellation.names:
             lost = {"outages": [*known, {"satellite": name}]}
-            trial = _trial(f"without-{name}", files, lost) if name in used else intact.trial
-            self.cases.append(Case({"satellite": name}, trial))
+            order = _order(f"without-{name}", files, lost) if name in used else intact.order
+            self.cases.append(Case({"satellite": name}, order))
 
-    def plan_missing(self, out: Path, spread: Spread, tell: Callable[[str, float], None]) -> None:
-        """`tell` gets a line and the share done as each run ends."""
-        trials = {case.trial.name: case.trial for case in self.cases if case.trial}
-        missing = [trial for name, trial in trials.items() if not (out / RUNS / name / MANIFEST).exists()]
-        for done, (trial, answer) in enumerate(spread(plan_trial, missing), len(trials) - len(missing) + 1):
+    def plan_missing(self, out: Path, spread: Spread, tell: Callable[[str, float], None]) -> dict[str, str]:
+        """Returns each failed run's error, by its name. `tell` gets a line and the share done as each run ends."""
+        orders = {case.order.name: case.order for case in self.cases if case.order}
+        missing = [order for name, order in orders.items() if not (out / RUNS / name / MANIFEST).exists()]
+        errors = {}
+        for done, (order, answer) in enumerate(spread(plan_order, missing), len(orders) - len(missing) + 1):
             if isinstance(answer, Exception):
                 outcome = str(answer) if isinstance(answer, InputError) else f"{type(answer).__name__}: {answer}"
-                for case in self.cases:
-                    if case.trial and case.trial.name == trial.name:
-                        case.error = outcome
+                errors[order.name] = outcome
             else:
-                outcome = f"serves {_keep(out / RUNS / trial.name, answer).summary['served_percent']:.2f}%"
-            tell(f"{done}/{len(trials)} {trial.name}: {outcome}", done / len(trials))
+                outcome = f"serves {_keep(out / RUNS / order.name, answer).summary['served_percent']:.2f}%"
+            tell(f"{done}/{len(orders)} {order.name}: {outcome}", done / len(orders))
+        return errors
+
+    def conduct(self, out: Path, each_outage: bool, plan_batch: Callable[[str], Mapping[str, str]]) -> None:
+        """`plan_batch` takes a batch's name, and does what `plan_missing` does."""
+        self._note_errors(plan_batch("intact" if each_outage else "runs"))
+        if each_outage:
+            self.add_outages(out)
+            self._note_errors(plan_batch("outages"))
+
+    def _note_errors(self, errors: Mapping[str, str]) -> None:
+        for case in self.cases:
+            if case.order and case.order.name in errors:
+                case.error = errors[case.order.name]
 
 
 def _keep(folder: Path, files: Files) -> Run:

@@ -58,12 +58,12 @@ class Results:
 
 
 def _row(case: Case, out: Path) -> dict[str, Any]:
-    if case.error or not case.trial:
+    if case.error or not case.order:
         return {"valid": False, "error": case.error, "run": None}
-    run = Run(out / RUNS / case.trial.name)
+    run = Run(out / RUNS / case.order.name)
     numbers = {name: value for name, value in run.summary.items() if isinstance(value, int | float)}
-    error = None if run.summary["valid"] else f"{case.trial.name} fails its check: {run.summary['faults']}"
-    return numbers | {"seconds": run.manifest["seconds"], "error": error, "run": f"{RUNS}/{case.trial.name}"}
+    error = None if run.summary["valid"] else f"{case.order.name} fails its check: {run.summary['faults']}"
+    return numbers | {"seconds": run.manifest["seconds"], "error": error, "run": f"{RUNS}/{case.order.name}"}
 
 
 def _label_column(values: list[Any]) -> list[Any]:
@@ -103,7 +103,8 @@ def _dot_chart(names: list[str], means: pd.Series, dots: list[pd.Series], axis_l
 
 
 def sweep_results(cases: list[Case], out: Path) -> Results:
-    runs, keys = _runs_table(cases, out), [key for key in cases[0].labels if key != "seed"]
+    runs = _runs_table(cases, out)
+    keys = [key for key in cases[0].labels if key != "seed"]
     groups = [group for _, group in runs.groupby(keys, sort=False)] if keys else [runs]
     labels = [{key: group[key].iloc[0] for key in keys} for group in groups]
     summary = pd.DataFrame([label | _statistics(group) for label, group in zip(labels, groups, strict=True)])
@@ -135,3 +136,9 @@ def outage_results(cases: list[Case], out: Path) -> Results:
     worst = ranking.head(_MOST_SHOWN)
     png = _dot_chart(list(worst.satellite), worst.lost_points, [], "Points of served demand lost without the satellite")
     return Results(runs, ranking[[*shown, "valid"]].reset_index(drop=True), shown, png)
+
+
+def write_results(cases: list[Case], out: Path, each_outage: bool) -> Results:
+    results = (outage_results if each_outage else sweep_results)(cases, out)
+    results.write(out)
+    return results

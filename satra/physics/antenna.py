@@ -24,6 +24,12 @@ def beam_pattern_table(half_cone_deg: float) -> tuple[Floats, float]:
     return (jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2, u_at_horizon * _POINTS_A_UNIT
 
 
+def beam_gains(half_cone_deg: float, off_axis_deg: Floats | float) -> Floats:
+    """`beam_gain` for callers outside kernels."""
+    table, points_a_sine = beam_pattern_table(half_cone_deg)
+    return np.asarray(np.interp(np.sin(np.radians(off_axis_deg)) * points_a_sine, np.arange(len(table)), table))
+
+
 @inner
 def beam_gain(table: Floats, points_a_sine: float, cos_off_axis: float) -> float:
     sine = math.sqrt(max(1.0 - cos_off_axis**2, 0.0)) if cos_off_axis > 0 else 1.0

@@ -52,10 +52,13 @@ def _zenith_gas_db(climate: Climate, site: int, ghz: float) -> float:
 
 @inner
 def _rain_db(climate: Climate, site: int, ghz: float, sine: float) -> float:
-    depth_km, lat_deg, percent = climate.rain_depth_km[site], abs(climate.lat_deg[site]), climate.percent
+    depth_km = climate.rain_depth_km[site]
+    lat_deg = abs(climate.lat_deg[site])
+    percent = climate.percent
     if depth_km <= 0 or climate.rain_mm_h[site] <= 0:
         return 0.0
-    cosine, elevation_deg = math.sqrt(max(1 - sine**2, 1e-18)), math.degrees(math.asin(sine))
+    cosine = math.sqrt(max(1 - sine**2, 1e-18))
+    elevation_deg = math.degrees(math.asin(sine))
     alpha = _at_frequency(climate, climate.rain_alpha, ghz)
     db_km = _at_frequency(climate, climate.rain_k, ghz) * climate.rain_mm_h[site] ** alpha
     ground_km = depth_km / sine * cosine
@@ -96,7 +99,12 @@ def fade_parts_db(climate: Climate, site: int, ghz: float, sin_elevation: float)
     )
 
 
+@inner
+def total_fade_db(gas_db: float, cloud_db: float, rain_db: float, scintillation_db: float) -> float:
+    return gas_db + math.hypot(rain_db + cloud_db, scintillation_db)
+
+
 @kernel
 def fade_db(climate: Climate, site: int, ghz: float, sin_elevation: float) -> float:
     gas_db, cloud_db, rain_db, scintillation_db = fade_parts_db(climate, site, ghz, sin_elevation)
-    return gas_db + math.hypot(rain_db + cloud_db, scintillation_db)
+    return total_fade_db(gas_db, cloud_db, rain_db, scintillation_db)

@@ -15,13 +15,14 @@ import pandas as pd
 from pydantic import Field, ValidationError, validate_call
 
 from satra.errors import InputError
-from satra.physics.antenna import beam_pattern_table, dish_diameter_m
-from satra.physics.atmosphere import fade_parts_db
+from satra.physics.antenna import beam_gains, dish_diameter_m
+from satra.physics.atmosphere import fade_parts_db, total_fade_db
 from satra.physics.climate import build_climate
-from satra.physics.modcods import backoff_db, modcod_table
-from satra.physics.radio import BOLTZMANN_J_K, SKY_K
+from satra.physics.interference import fixed_share
+from satra.physics.modcods import backoff_db, standard_modcods
+from satra.physics.noise import BOLTZMANN_J_K, noise_w, sky_noise_k
+from satra.physics.radio import LIGHT_KM_GHZ
 
-_LIGHT_KM_GHZ = 299_792.458e-9
 _Arguments = ParamSpec("_Arguments")
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Decibels = Annotated[float, Field(ge=-1000, le=1000)]
@@ -81,7 +82,7 @@ def in_db(ratio: float) -> float:
 
 
 def _together_db(ratios_db: Sequence[float]) -> float:
-    return -in_db(sum(10 ** (-ratio_db / 10) for ratio_db in ratios_db))
+    return -in_db(fixed_share(ratios_db))
 
 
 def _pattern_loss_db(off_axis_deg: float, half_cone_deg: float | None) -> float:
@@ -89,8 +90,7 @@ def _pattern_loss_db(off_axis_deg: float, half_cone_deg: float | None) -> float:
         return 0.0
     if half_cone_deg is None:
         raise InputError("link_budget: off_axis_deg needs half_cone_deg")
-    table, points_a_sine = beam_pattern_table(half_cone_deg)
-    return -in_db(float(np.interp(math.sin(math.radians(off_axis_deg)) * points_a_sine, np.arange(len(table)), table)))
+    return -in_db(float(beam_gains(half_cone_deg, off_axis_deg)))
 
 
 def _site_fade(
@@ -105,7 +105,7 @@ def _site_fade(
 
 def _pick_modcod(margins_db: Sequence[float], least_db: float, name: str | None) -> int:
     """The named MODCOD, or the fastest that closes, or else the nearest to closing."""
-    table = modcod_table()
+    table = standard_modcods()
     if name is not None:
         if name not in set(table.name):
             raise InputError(f"link_budget: modcod: there is no {name!r}; names are like 'QPSK 1/2' and '16APSK 3/4'")
@@ -172,23 +172,25 @@ def link_budget(
             raise InputError("link_budget: availability_percent needs site and elevation_deg, and no fade")
         fade = _site_fade(site, elevation_deg, frequency_ghz, availability_percent, terminal_gain_dbi)
     fade = fade or Fade()
-    attenuation_db = fade.gas_db + math.hypot(fade.rain_db + fade.cloud_db, fade.scintillation_db)
+    attenuation_db = total_fade_db(*fade)
     pointing_loss_db += _pattern_loss_db(off_axis_deg, half_cone_deg)
-    path_loss_db = 2 * in_db(4 * math.pi * range_km * frequency_ghz / _LIGHT_KM_GHZ)
+    path_loss_db = 2 * in_db(4 * math.pi * range_km * frequency_ghz / LIGHT_KM_GHZ)
     path_gain_db = terminal_gain_dbi - pointing_loss_db - path_loss_db - attenuation_db - losses_db
 
     mbaud = bandwidth_mhz / (1 + roll_off)
-    noise_k = noise_temperature_k + SKY_K * (1 - 10 ** (-attenuation_db / 10))
-    noise_dbw = in_db(BOLTZMANN_J_K * noise_k * mbaud * 1e6)
+    noise_k = noise_temperature_k + sky_noise_k(attenuation_db)
+    noise_dbw = in_db(noise_w(noise_k, mbaud))
     named_db = (adjacent_beam_db, adjacent_satellite_db, cross_polar_db, intermodulation_db)
     c_over_i_db = _together_db([*named_db, *other_c_over_i_db])
 
-    table, backoffs_db = modcod_table(), backoff_db(output_backoff)
+    table = standard_modcods()
+    backoffs_db = backoff_db(output_backoff)
     eirps_dbw = in_db(power_w) + gain_dbi - backoffs_db
     esn0s_db = np.array([_together_db([eirp_dbw + path_gain_db - noise_dbw, c_over_i_db]) for eirp_dbw in eirps_dbw])
     margins_db = list(esn0s_db - table.esn0_db.to_numpy())
     at = _pick_modcod(margins_db, margin_db, modcod)
-    closes, carrier_dbw = margins_db[at] >= margin_db, float(eirps_dbw[at] + path_gain_db)
+    closes = margins_db[at] >= margin_db
+    carrier_dbw = float(eirps_dbw[at] + path_gain_db)
     efficiency = float(table.spectral_efficiency[at]) if closes else 0.0
     return LinkBudget(
         power_dbw=in_db(power_w),

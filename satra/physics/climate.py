@@ -21,7 +21,8 @@ from satra.physics.memo import remembered
 
 _SPACING_GHZ = 0.125
 _MOST_FREQUENCIES = 41
-_PRESSURES_HPA, _TEMPERATURES_K = (450.0, 750.0, 900.0, 1070.0), (210.0, 265.0, 290.0, 320.0)
+_PRESSURES_HPA = (450.0, 750.0, 900.0, 1070.0)
+_TEMPERATURES_K = (210.0, 265.0, 290.0, 320.0)
 _HUMIDITIES_G_M3 = (0.1, 3.0, 10.0, 45.0)  # usual at those temperatures; oxygen's lines barely feel it
 _VAPOURS_KG_M2 = np.geomspace(0.1, 120, 12)
 _ONE_AT_A_TIME = threading.RLock()
@@ -77,7 +78,8 @@ def _pressure_hpa(height_km: Floats) -> Floats:
 
 
 def no_atmosphere() -> Climate:
-    none, table = np.zeros(0), np.zeros((0, 0))
+    none = np.zeros(0)
+    table = np.zeros((0, 0))
     return Climate(0.0, 0.0, 0.0, 1.0, none, none, none, table, table, none, none, none, none, none, none)
 
 

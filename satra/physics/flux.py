@@ -13,8 +13,11 @@ from satra.physics.radio import Radio, carrier_ghz
 
 # A table of limits has a row each: band, orbit, reference bandwidth, and the limit at low and at high arrival angles.
 FROM_GHZ, TO_GHZ, ORBIT, REFERENCE_MHZ, LOW_DBW_M2, HIGH_DBW_M2 = range(6)
-ANY_ORBIT, GEOSTATIONARY, MOVING = 0, 1, 2
-_POINTS_A_CONE, _CONES = 16, 3
+ANY_ORBIT = 0
+GEOSTATIONARY = 1
+MOVING = 2
+_POINTS_A_CONE = 16
+_CONES = 3
 
 
 def article_21_limits(moving_satellites: int) -> Floats:
@@ -40,9 +43,11 @@ def _most_eirp_w(radio: Radio, limit: Floats, satellite: Vector, centre: Vector)
     The limit falls toward the horizon, so the worst place may lie off the centre. It lies in the plane of the
     beam and the nadir, which is scanned, on a sphere through the centre.
     """
-    orbit_km, earth_km = math.sqrt(dot(satellite, satellite)), math.sqrt(dot(centre, centre))
+    orbit_km = math.sqrt(dot(satellite, satellite))
+    earth_km = math.sqrt(dot(centre, centre))
     aim_rad = math.acos(min(cos_apart(satellite, centre, (0.0, 0.0, 0.0)), 1.0))
-    limb_rad, most_w = math.asin(min(earth_km / orbit_km, 1.0)), math.inf
+    limb_rad = math.asin(min(earth_km / orbit_km, 1.0))
+    most_w = math.inf
     for point in range(-_POINTS_A_CONE, _CONES * _POINTS_A_CONE + 2):
         from_nadir_rad = min(aim_rad + radio.half_cone_rad * point / _POINTS_A_CONE, limb_rad)
         if point > _CONES * _POINTS_A_CONE:  # the limit has a corner at 5°, which an even scan would miss
@@ -61,8 +66,10 @@ def flux_limited_power_w(
     radio: Radio, limits: Floats, satellite: Vector, centre: Vector, first_slot: int, slots: int
 ) -> float:
     """The most that a carrier, flat over its symbol rate, may radiate from here. Infinite if no limit applies."""
-    most_w, orbit = math.inf, GEOSTATIONARY if is_geostationary(satellite) else MOVING
-    low_ghz, high_ghz = carrier_ghz(radio, first_slot, 0), carrier_ghz(radio, first_slot + slots, 0)
+    most_w = math.inf
+    orbit = GEOSTATIONARY if is_geostationary(satellite) else MOVING
+    low_ghz = carrier_ghz(radio, first_slot, 0)
+    high_ghz = carrier_ghz(radio, first_slot + slots, 0)
     for limit in limits:
         overlaps = low_ghz < limit[TO_GHZ] - 1e-9 and limit[FROM_GHZ] + 1e-9 < high_ghz
         if overlaps and (limit[ORBIT] == ANY_ORBIT or limit[ORBIT] == orbit):

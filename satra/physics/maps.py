@@ -20,7 +20,7 @@ _LAST_MAPPED_LAT_DEG = 86.0  # nearer the poles some maps have holes
 _MAPPED_PERCENTS = (1, 2, 3, 5, 10, 20, 30, 50, 60, 70, 80, 90, 95, 99)
 
 
-class Sites(NamedTuple):
+class SiteClimate(NamedTuple):
     height_km: Floats
     temperature_k: Floats
     vapour_kg_m2: Floats
@@ -53,14 +53,15 @@ def _grid(name: str, axes: str) -> _Grid:
     """`axes` names the files of the coordinates, with {} for lat or lon."""
 
     def unpack() -> _Grid:
-        lat_deg, lon_deg = _unpack(axes.format("lat"))[:, 0].copy(), _unpack(axes.format("lon"))[0].copy()
+        lat_deg = _unpack(axes.format("lat"))[:, 0].copy()
+        lon_deg = _unpack(axes.format("lon"))[0].copy()
         northward = np.argsort(lat_deg)
         return _Grid(lat_deg[northward], lon_deg, _unpack(name).astype(np.float32)[northward])
 
     return _Grid(*remembered(f"{itur_release()} grid {name}", unpack))
 
 
-def _cells(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+def _grid_squares(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats, Floats]:
     """The row and column south-west of each site, and how far the site lies toward the next ones."""
     west_deg = -180.0 if grid.lon_deg[0] < -90 else 0.0
     row = np.interp(lat_deg, grid.lat_deg, np.arange(len(grid.lat_deg)))
@@ -72,7 +73,7 @@ def _cells(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, F
 
 def _corners(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats]:
     """Rows, columns and bilinear weights, by corner and site."""
-    row, column, north, east = _cells(grid, lat_deg, lon_deg)
+    row, column, north, east = _grid_squares(grid, lat_deg, lon_deg)
     weights = np.array([(1 - north) * (1 - east), (1 - north) * east, north * (1 - east), north * east])
     return np.array([row, row, row + 1, row + 1]), np.array([column, column + 1, column, column + 1]), weights
 
@@ -88,8 +89,9 @@ def _cubic_weight(distance: Floats) -> Floats:
 
 
 def _bicubic(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> Floats:
-    row, column, north, east = _cells(grid, lat_deg, lon_deg)
-    total, last_column = np.zeros(lat_deg.shape), len(grid.lon_deg) - 1
+    row, column, north, east = _grid_squares(grid, lat_deg, lon_deg)
+    total = np.zeros(lat_deg.shape)
+    last_column = len(grid.lon_deg) - 1
     for up in range(-1, 3):
         for along in range(-1, 3):
             value = grid.values[row + up, np.clip(column + along, 0, last_column)]
@@ -110,22 +112,24 @@ def _between_percents(read: Callable[[int], Floats], percent: float) -> Floats:
 
 def _vapour_kg_m2(lat_deg: Floats, lon_deg: Floats, height_km: Floats, percent: int) -> Floats:
     """P.836 moves each corner's value from the corner's height to the site's."""
-    content, scale_km = _grid(f"836/v6_v_{percent}", "836/v6_{}"), _grid(f"836/v6_vsch_{percent}", "836/v6_{}")
+    content = _grid(f"836/v6_v_{percent}", "836/v6_{}")
+    scale_km = _grid(f"836/v6_vsch_{percent}", "836/v6_{}")
     rows, columns, weights = _corners(content, lat_deg, lon_deg)
     corner_km = _bicubic(_grid("836/v6_topo_0dot5", "836/v6_topo{}"), content.lat_deg[rows], content.lon_deg[columns])
     moved = content.values[rows, columns] * np.exp((corner_km - height_km) / scale_km.values[rows, columns])
     return np.asarray((moved * weights).sum(0))
 
 
-def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float) -> Sites:
+def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float) -> SiteClimate:
     """The climate of some sites, with vapour and cloud as exceeded `percent` of the time."""
-    lat_deg, lon_deg = np.clip(lat_deg, -_LAST_MAPPED_LAT_DEG, _LAST_MAPPED_LAT_DEG), np.asarray(lon_deg, float)
+    lat_deg = np.clip(lat_deg, -_LAST_MAPPED_LAT_DEG, _LAST_MAPPED_LAT_DEG)
+    lon_deg = np.asarray(lon_deg, float)
 
     def read(name: str, axes: str) -> Floats:
         return _bilinear(_grid(name, axes), lat_deg, lon_deg)
 
     height_km = np.maximum(_bicubic(_grid("1511/v2_topo", "1511/v2_{}"), lat_deg, lon_deg) / 1000, 1e-9)
-    sites = Sites(
+    sites = SiteClimate(
         height_km=height_km,
         temperature_k=read("1510/v1_t_annual", "1510/v1_{}"),
         vapour_kg_m2=_between_percents(lambda mapped: _vapour_kg_m2(lat_deg, lon_deg, height_km, mapped), percent),
@@ -134,4 +138,4 @@ def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float) -> Sites:
         cloud_kg_m2=_between_percents(lambda mapped: read(f"840/v7_lred_{mapped}", "840/v7_{}"), percent),
         wet_refractivity=read("453/v13_nwet_annual_50", "453/v13_{}_n"),
     )
-    return Sites(*map(np.nan_to_num, sites))
+    return SiteClimate(*map(np.nan_to_num, sites))

@@ -16,7 +16,8 @@ import numpy as np
 from satra.arrays import Floats
 from satra.kernels import cache_folder
 
-_MOST_BYTES, _MOST_FILES = 200e6, 500
+_MOST_BYTES = 200e6
+_MOST_FILES = 500
 
 
 def remembered(key: str, make: Callable[[], Sequence[Floats]]) -> list[Floats]:

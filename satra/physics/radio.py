@@ -1,4 +1,4 @@
-"""The payload, the spectrum and the terminals' receivers as numbers, and the noise of a link."""
+"""The payload, the spectrum and the terminals' receivers as numbers, and what reaches a site of a beam."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,7 @@ from satra.geometry.vectors import Vector, cos_apart, distance_squared
 from satra.kernels import inner
 from satra.physics.antenna import beam_gain
 
-BOLTZMANN_J_K = 1.380649e-23
-SKY_K = 275.0
+LIGHT_KM_GHZ = 299_792.458e-9
 _LEAST_COSINE = 1e-3
 
 
@@ -53,11 +52,3 @@ def terminal_scan_gain(radio: Radio, satellite: Vector, site: Vector) -> float:
     if not radio.terminal_scan_exponent:
         return 1.0
     return max(sin_elevation(site, zenith(site), satellite), _LEAST_COSINE) ** radio.terminal_scan_exponent
-
-
-@inner
-def slot_noise_w_per_km2(radio: Radio, attenuation_db: float) -> float:
-    """Divided by a terminal's gain and spread, the watts that make a one-slot carrier as strong as its noise."""
-    passed = 10 ** (-attenuation_db / 10)
-    noise_k = radio.receiver_k + SKY_K * (1 - passed)
-    return BOLTZMANN_J_K * noise_k * radio.slot_mbaud * 1e6 / (radio.gain_km2 * passed)

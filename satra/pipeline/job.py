@@ -1,42 +1,74 @@
-"""The pipeline: the steps of a plan in order, each from the folder's tables to new ones.
+"""A plan in its run folder: the steps in order, each stored as it ends.
 
-`satra.plan` and the Prefect flow both walk these steps. A step's tables go under `rounds/`, and it counts
-as done when the manifest lists it, so a run that was cut short resumes at the next.
+`satra.plan` and the Prefect tasks both run these steps. A step's tables go under `rounds/`, and it counts as done
+when the manifest lists it, so a run that was cut short resumes at the next, in any process.
 """
 
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from satra.check.verdict import check_plan
+from satra.check.verdict import check_run
 from satra.errors import InputError
-from satra.evaluation.summary import extra_tables, served_users, summarize
-from satra.model.search import ParallelMap, Search, inline_map, no_progress
-from satra.pipeline.methods import choose, stage_seed
-from satra.pipeline.order import Step, steps_until
-from satra.pipeline.stages import RUNNERS
-from satra.runs.folder import LOCK, held, read_manifest, write_atomically, write_manifest, write_table, writing_to
+from satra.evaluation.evaluate import evaluate
+from satra.evaluation.summary import summarize
+from satra.evaluation.tables import extra_tables, served_users
+from satra.model.instance import Instance
+from satra.model.search import ParallelMap, inline_map, no_progress
+from satra.pipeline.chain import Solved, solve_stage
+from satra.pipeline.methods import chosen
+from satra.pipeline.order import Step, step_search, steps_until
+from satra.pipeline.stages import STAGES
+from satra.pipeline.warm_start import WarmStart
+from satra.runs.convert import changed_tables
+from satra.runs.folder import (
+    LOCK,
+    STEP_LOCK,
+    held,
+    read_manifest,
+    write_atomically,
+    write_manifest,
+    write_table,
+    writing_to,
+)
+from satra.runs.previous import read_previous
 from satra.runs.run import Run
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 Watcher = Callable[[str, float], None]  # told what is running, and the share of it that is done
+
+
+def unwatched(name: str, share_done: float) -> None:
+    """For callers that do not watch."""
+
+
+@lru_cache(maxsize=1)
+def _instance_of(folder: Path, input_hashes: tuple[str, ...]) -> Instance:
+    return StoredRun(folder).instance
+
+
+def instance_in(folder: Path) -> Instance:
+    """A process reads a run's inputs once, however many of its steps it runs."""
+    return _instance_of(folder, tuple(read_manifest(folder)["inputs"].values()))
 
 
 class Job:
     """One run being planned, in a folder made by `open_folder`."""
 
-    def __init__(self, folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher | None = None) -> None:
-        self.folder, self.map, self.watcher = folder, parallel_map, watcher or (lambda name, share: None)
+    def __init__(self, folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> None:
+        self.folder = folder
+        self.map = parallel_map
+        self.watcher = watcher
         self.manifest = read_manifest(folder)
         self._drop_unlisted_steps()
-        self.plan = StoredPlan(folder)
-        self.report_warning: str | None = None
+        self.instance = instance_in(folder)
+        self.plan = StoredRun(folder, self.instance).plan
+        self.previous = read_previous(folder)
 
     def _step_folder(self, index: int) -> Path:
         return self.folder / "rounds" / f"{index:03}"
@@ -67,39 +99,31 @@ class Job:
         return self.finish()
 
     def _solve(self, step: Step, progress: Callable[[float], None]) -> dict[str, Any]:
-        began, scenario = time.perf_counter(), self.plan.scenario
-        choice = choose(step.stage, getattr(scenario, step.stage))
-        seed = stage_seed(scenario, step.stage, step.round)
-        search: Search[Any] = Search(seed, scenario.effort, None, self.map, progress)
-        result, tables = RUNNERS[step.stage](self.plan, choice, search)
-        tables |= {f"{step.stage}_{name}": table for name, table in result.tables.items()}
-        options = choice.options.model_dump(mode="json")
-        return self.supply(step, choice.name, tables, result.figures, options, time.perf_counter() - began)
+        began = time.perf_counter()
+        scenario = self.instance.scenario
+        choice = chosen(scenario, STAGES[step.stage])
+        search = replace(step_search(scenario, step, self.map), progress=progress)
+        warm_start = WarmStart(self.instance, self.previous) if self.previous else None
+        solved = solve_stage(self.instance, self.plan, choice, search, warm_start)
+        how = {"options": choice.options.model_dump(mode="json"), "seconds": round(time.perf_counter() - began, 2)}
+        return self.record(step, choice.name, solved, how | ({"package": choice.package} if choice.package else {}))
 
-    def supply(
-        self,
-        step: Step,
-        method: str,
-        tables: dict[str, pd.DataFrame],
-        figures: dict[str, Any] | None = None,
-        options: dict[str, Any] | None = None,
-        seconds: float = 0.0,
-    ) -> dict[str, Any]:
-        """Record a step's tables as made by a method of this name, and return its entry in the manifest."""
+    def record(self, step: Step, method: str, solved: Solved, how: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Store a step as made by a method of this name, and return its entry in the manifest."""
+        tables = changed_tables(self.instance, self.plan, solved.plan)
+        tables |= {f"{step.stage}_{name}": table for name, table in solved.tables.items()}
         folder = self._step_folder(len(self.manifest["stages"]))
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in tables.items():
             write_table(folder, name, table)
-        entry = {
-            **step._asdict(),
-            "method": method,
-            "options": options or {},
-            "figures": figures or {},
-            "seconds": round(seconds, 2),
-        }
+        figures = dict(solved.figures)
+        if "beams" in tables:
+            unused = int(solved.plan.placement.number.max(initial=-1)) + 1
+            figures["next_beam"] = max(unused, self.previous.next_beam if self.previous else 0)
+        entry = {**step._asdict(), "method": method, "options": {}, "figures": figures, "seconds": 0.0, **(how or {})}
         self.manifest["stages"].append(entry)
         write_manifest(self.folder, self.manifest)
-        self.plan = StoredPlan(self.folder, same_inputs=self.plan)
+        self.plan = solved.plan
         return entry
 
     def finish(self) -> Run:
@@ -110,45 +134,64 @@ class Job:
         if {Step(entry["stage"], entry["round"]) for entry in self.manifest["stages"]} >= set(steps_until(None)):
             self._conclude()
         else:
-            self.manifest["summary"] = {"terminals": len(self.plan.asked), "beams": len(self.plan.placement.number)}
+            terminals = len(self.instance.terminal_table)
+            self.manifest["summary"] = {"terminals": terminals, "beams": len(self.plan.placement.number)}
             write_manifest(self.folder, self.manifest)
         return Run(self.folder)
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)
-        began, users = time.perf_counter(), served_users(self.plan)
-        for name, table in {"users": users, **extra_tables(self.plan)}.items():
+        began = time.perf_counter()
+        evaluation = evaluate(self.instance, self.plan)
+        users = served_users(evaluation)
+        for name, table in {"users": users, **extra_tables(evaluation)}.items():
             write_table(self.folder, name, table)
-        verdict = check_plan(StoredPlan(self.folder, same_inputs=self.plan), self.map)
+        verdict = check_run(StoredRun(self.folder, self.instance), self.map)
         self.manifest["summary"] = {
             "valid": verdict.valid,
             "faults": verdict.counts,
-            **summarize(self.plan, users, self.map),
+            **summarize(evaluation, users, self.map),
         }
         self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
         write_manifest(self.folder, self.manifest)
         shutil.rmtree(self.folder / "rounds")
         self.watcher("check", 1.0)
 
-    def report(self) -> None:
-        """Write the page of a complete run. The plan stands without it, so a failure only sets `report_warning`."""
-        self.watcher("report", 0.0)
-        try:
-            from satra.report.page import write_report
 
-            write_report(self.folder)
-        except Exception as error:
-            self.report_warning = f"The plan is whole, but has no report ({error}). `satra report` tries again"
-        self.watcher("report", 1.0)
+def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:
+    """Write the page of a complete run. The plan stands without it, so a failure only returns a warning."""
+    watcher("report", 0.0)
+    try:
+        from satra.report.page import write_report
+
+        write_report(folder, instance=instance_in(folder))
+    except Exception as error:
+        return f"The plan is whole, but has no report ({error}). `satra report` tries again"
+    finally:
+        watcher("report", 1.0)
+    return None
 
 
 @contextmanager
-def open_job(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher | None = None) -> Iterator[Job]:
-    """The job of a folder, which no other plan can enter meanwhile."""
-    with writing_to(folder), held(folder):
+def reserved(folder: Path, lock: str = LOCK) -> Iterator[None]:
+    """An unfinished run's folder, which no other holder of this lock can enter meanwhile."""
+    with writing_to(folder), held(folder, lock):
         if read_manifest(folder).get("complete"):
             raise InputError(f"{folder}: another satra has just finished a run there. Give --out another folder")
-        job = Job(folder, parallel_map, watcher)
+        yield
+    if read_manifest(folder)["complete"]:
+        (folder / lock).unlink(missing_ok=True)
+
+
+@contextmanager
+def open_steps(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
+    """The job, for some steps of a plan that may be held by another process."""
+    with reserved(folder, STEP_LOCK):
+        yield Job(folder, parallel_map, watcher)
+
+
+@contextmanager
+def open_job(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
+    """The job, for a whole plan."""
+    with reserved(folder), open_steps(folder, parallel_map, watcher) as job:
         yield job
-    if job.manifest["complete"]:
-        (folder / LOCK).unlink(missing_ok=True)

@@ -60,7 +60,8 @@ def plan(
     `preset` names a set of overrides, such as `papers`. `previous` is a finished run to start from.
     `until` names the last stage to run. Bad input raises `InputError`.
     """
-    steps, parallel_map = steps_until(until), ThreadMap(worker_count(workers))
+    steps = steps_until(until)
+    parallel_map = ThreadMap(worker_count(workers))
     earlier = previous.path if isinstance(previous, Run) else None if previous is None else Path(previous)
     folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users, earlier, preset)
     with open_job(folder, parallel_map) as job, rehearsing(parallel_map.workers, until):

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from satra.kernels import cache_folder, claim_first_use
-from satra.pipeline.job import Job
+from satra.pipeline.job import Job, try_report
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.power.priced import method as priced
@@ -26,11 +26,12 @@ _TOY |= {"frequency.method": "first_fit"}
 def rehearse(folder: Path) -> None:
     job = Job(open_folder(EXAMPLES / "small.yaml", folder, _TOY))
     job.run_all(steps_until(None))
-    job.report()
+    try_report(job.folder)
 
 
 def _start(scratch: str) -> subprocess.Popen[bytes] | None:
-    line, quiet = [sys.executable, "-m", __name__, "run"], subprocess.DEVNULL
+    line = [sys.executable, "-m", __name__, "run"]
+    quiet = subprocess.DEVNULL
     imports = os.pathsep.join(str(Path(folder).resolve()) for folder in sys.path)
     env = os.environ | {"PYTHONPATH": imports, "SATRA_CACHE_DIR": str(cache_folder().resolve())}
     try:

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.metadata
 import itertools
+import os
 import platform
 import re
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ import pandas as pd
 
 from satra import __version__
 from satra.errors import InputError
+from satra.model.instance import Instance
 from satra.pipeline.methods import refuse_unhonoured, spelled_out
 from satra.pipeline.presets import preset_overrides
 from satra.runs.folder import (
@@ -26,11 +28,11 @@ from satra.runs.folder import (
     write_manifest,
     writing_to,
 )
-from satra.runs.inputs import SCENARIO, USERS, gather_inputs
+from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
 from satra.runs.previous import PREFIX, carried_files, previous_entry
 from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
-from satra.scenario.settings import STAGES, Scenario
+from satra.scenario.settings import STAGE_KEYS, Scenario
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
 
@@ -89,8 +91,8 @@ def _first_manifest(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any
 def _with_preset(preset: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The user's keys win, and a stage given another method does not keep the preset's options for its own."""
     keys = preset_overrides(preset) if preset else {}
-    method = {stage: keys.get(f"{stage}.method") for stage in STAGES}
-    replaced = {s for s in STAGES if s in overrides or overrides.get(f"{s}.method", method[s]) != method[s]}
+    method = {stage: keys.get(f"{stage}.method") for stage in STAGE_KEYS}
+    replaced = {s for s in STAGE_KEYS if s in overrides or overrides.get(f"{s}.method", method[s]) != method[s]}
     kept = {key: value for key, value in keys.items() if key.partition(".")[0] not in replaced and key not in overrides}
     return kept | dict(overrides)
 
@@ -113,6 +115,21 @@ def _starting_point(scenario_path: Path, previous: Path | None) -> tuple[dict[st
     return files, read_manifest(scenario_path.parent).get("previous")
 
 
+def _read_request(path: Path, overrides: Mapping[str, Any], users: pd.DataFrame | None) -> tuple[Inputs, Instance]:
+    if users is not None and not _has_fixed_beams(path, overrides):
+        overrides = {**overrides, "users": USERS}
+    inputs, instance = gather_inputs(spelled_out(load_scenario(path, overrides), str(path)), users)
+    refuse_unhonoured(instance)
+    return inputs, instance
+
+
+def load_instance(
+    scenario: str | os.PathLike[str], *, users: pd.DataFrame | None = None, overrides: Mapping[str, Any] | None = None
+) -> Instance:
+    """Read and check a scenario and its files, and write nothing. The arguments are those of `satra.plan`."""
+    return _read_request(Path(scenario), overrides or {}, users)[1]
+
+
 def open_folder(
     scenario_path: Path,
     out: Path | None,
@@ -122,12 +139,8 @@ def open_folder(
     preset: str | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
-    overrides = _with_preset(preset, overrides)
-    if users is not None and not _has_fixed_beams(scenario_path, overrides):
-        overrides["users"] = USERS
-    scenario = spelled_out(load_scenario(scenario_path, overrides), str(scenario_path))
-    (files, notes), terminals = gather_inputs(scenario, users)
-    refuse_unhonoured(scenario, terminals)
+    (files, notes), instance = _read_request(scenario_path, _with_preset(preset, overrides), users)
+    scenario = instance.scenario
     carried, started_from = _starting_point(scenario_path, previous)
     files |= carried
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}

@@ -15,8 +15,8 @@ from satra.errors import InputError
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
 from satra.placement.common.discs import Discs, maximal_discs
-from satra.placement.common.footprint import build_sites, keep_in_sight
-from satra.placement.common.groups import Cover, Sites, centred
+from satra.placement.common.footprint import build_placeable, keep_in_sight
+from satra.placement.common.groups import Cover, Placeable, centred
 from satra.placement.common.options import BeamOptions
 from satra.placement.problem import PlacementProblem, no_beams, placement_from
 
@@ -45,26 +45,29 @@ def _beams_needed(demand_mbps: Floats, most_mbps: float) -> int:
     return len(loads)
 
 
-def _offers(sites: Sites, discs: Discs) -> list[tuple[Ints, int]]:
+def _offers(placeable: Placeable, discs: Discs) -> list[tuple[Ints, int]]:
     """Each disc's terminals, and as how many beams it is offered."""
     if len(discs.member) > _MOST_CHOICES:
         raise _refuse("choices of a beam for a terminal", _MOST_CHOICES, len(discs.member))
-    offers, choices = [], 0
+    offers = []
+    choices = 0
     for members in np.split(discs.member, discs.start[1:-1]):
-        over = sites.demand_mbps[members].sum() > sites.most_mbps
-        offers.append((members, _beams_needed(sites.demand_mbps[members], sites.most_mbps) if over else 1))
+        over = placeable.demand_mbps[members].sum() > placeable.most_mbps
+        offers.append((members, _beams_needed(placeable.demand_mbps[members], placeable.most_mbps) if over else 1))
         choices += over * offers[-1][1] * len(members)
     if choices > _MOST_CHOICES_WITH_DEMAND:
         raise _refuse("choices of a beam for a terminal under max_demand_mbps", _MOST_CHOICES_WITH_DEMAND, choices)
     return offers
 
 
-def _program(sites: Sites, discs: Discs) -> tuple[pulp.LpProblem, list[int], list[list[tuple[int, Any]]]]:
+def _program(placeable: Placeable, discs: Discs) -> tuple[pulp.LpProblem, list[int], list[list[tuple[int, Any]]]]:
     """The program, each offered beam's disc, and for each terminal its beams with the variables that choose them."""
-    program, lit, disc_of = pulp.LpProblem("fewest_beams"), list[Any](), []
-    choices: list[list[tuple[int, Any]]] = [[] for _ in sites.reach_km]
-    share = np.minimum(sites.demand_mbps / sites.most_mbps, 1.0)
-    for disc, (members, copies) in enumerate(_offers(sites, discs)):
+    program = pulp.LpProblem("fewest_beams")
+    lit = list[Any]()
+    disc_of = []
+    choices: list[list[tuple[int, Any]]] = [[] for _ in placeable.reach_km]
+    share = np.minimum(placeable.demand_mbps / placeable.most_mbps, 1.0)
+    for disc, (members, copies) in enumerate(_offers(placeable, discs)):
         for copy in range(copies):
             beam = len(lit)
             lit.append(program.add_variable(f"lit_{beam}", cat=pulp.LpBinary))
@@ -85,10 +88,10 @@ def _program(sites: Sites, discs: Discs) -> tuple[pulp.LpProblem, list[int], lis
     return program, disc_of, choices
 
 
-def exact_cover(sites: Sites, time_limit_s: float) -> tuple[Cover, int]:
+def exact_cover(placeable: Placeable, time_limit_s: float) -> tuple[Cover, int]:
     """A cover and the solver's lower bound, which equals its beams unless time ran out."""
-    discs = maximal_discs(sites.site_km, sites.reach_km)
-    program, disc_of, choices = _program(sites, discs)
+    discs = maximal_discs(placeable.site_km, placeable.reach_km)
+    program, disc_of, choices = _program(placeable, discs)
     program.solve(pulp.HiGHS(msg=False, timeLimit=time_limit_s, gapRel=0))
     if program.sol_status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
         raise InputError(
@@ -96,7 +99,7 @@ def exact_cover(sites: Sites, time_limit_s: float) -> tuple[Cover, int]:
         )
     beam = [next(beam for beam, take in own if take.value() > 0.5) for own in choices]
     least = math.ceil(max(program.solverModel.getInfo().mip_dual_bound, 1) - 1e-6)
-    return centred(sites, Cover(discs.centre_km[disc_of], np.array(beam))), least
+    return centred(placeable, Cover(discs.centre_km[disc_of], np.array(beam))), least
 
 
 def solve(problem: PlacementProblem, options: Options, search: Search[Placement]) -> Result[Placement]:
@@ -104,9 +107,9 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
         raise _refuse("terminals", MOST_TERMINALS, len(problem.placeable))
     if not len(problem.placeable):
         return Result(no_beams(problem))
-    sites = build_sites(problem, options)
-    cover, least = exact_cover(sites, options.time_limit_s)
-    in_sight = keep_in_sight(problem, sites, cover)
+    placeable = build_placeable(problem, options)
+    cover, least = exact_cover(placeable, options.time_limit_s)
+    in_sight = keep_in_sight(problem, placeable, cover)
     figures = {
         "beams": len(in_sight.centre_km),
         "lower_bound_beams": least,

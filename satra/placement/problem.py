@@ -7,18 +7,30 @@ A terminal that no satellite ever sees gets no beam.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.earth import EQUATOR_KM, MEAN_RADIUS_KM, lat_lon_deg
 from satra.geometry.sky import ANGLE_MARGIN
-from satra.model.beams import Placement
+from satra.model.beams import Placement, numbered
+from satra.model.flaws import array_flaws
+from satra.model.instance import Instance
+from satra.model.permits import servable_steps
+from satra.model.plan import Plan, placed_plan
+from satra.model.search import ParallelMap, inline_map
 from satra.model.system import System, Terminals
+from satra.placement.gateways import with_gateway_beams
 
 _STRAY_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
+
+
+class Judge(Protocol):
+    def __call__(self, placements: list[Placement], parallel_map: ParallelMap = inline_map) -> list[float]:
+        """Plans each placement roughly, side by side, and returns what each is worth in Mbps."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +38,7 @@ class PlacementProblem:
     system: System
     terminals: Terminals
     covered: Bools  # by terminal and step: some satellite sees it
-    # Plans each placement roughly, side by side, and returns what each is worth in Mbps.
-    judge: Callable[[list[Placement]], list[float]]
+    judge: Judge
     change_cost_mbps: float = math.inf  # of giving a terminal of priority 1 another beam than it had earlier
 
     @property
@@ -39,6 +50,34 @@ class PlacementProblem:
         """Of each placeable terminal. A beam's band is sized for its busiest step."""
         terminals = self.terminals
         return (terminals.demand_mbps * terminals.profile.max(axis=1)[terminals.profile_row])[self.placeable]
+
+
+def placement_problem(instance: Instance, judge: Judge) -> PlacementProblem:
+    system = instance.system()
+    return PlacementProblem(system, instance.terminals, servable_steps(system, instance.terminals.site_km), judge)
+
+
+def apply_placement(instance: Instance, plan: Plan, placement: Placement) -> Plan:
+    """A new plan, with the gateways' beams added and a number for every beam."""
+    lat_deg, lon_deg = (np.array(degrees, float) for degrees in placement[:2])
+    number, beam = (np.array(indices, np.int64) for indices in placement[2:4])
+    placement = with_gateway_beams(instance, Placement(lat_deg, lon_deg, number, beam, *placement[4:]))
+    return placed_plan(instance, numbered(placement, int(number.max(initial=-1)) + 1))
+
+
+def placement_flaws(problem: PlacementProblem, placement: Placement) -> Iterator[str]:
+    """The first flaw spares the later tests from arrays of the wrong form."""
+    beams = np.size(getattr(placement, "number", ()))
+    by_beam = {"lat_deg": (-90.0, 90.0), "lon_deg": (-180.0, 180.0), "number": (-1, 2**31)}
+    yield from array_flaws(placement, Placement, (beams,), by_beam)
+    yield from array_flaws(placement, Placement, (len(problem.covered),), {"beam": (-1, beams - 1)})
+    given = placement.number[placement.number >= 0]
+    if len(np.unique(given)) < len(given):
+        yield "two beams have the same number"
+    if len(empty := np.setdiff1d(np.arange(beams), placement.beam)):
+        yield f"the beam at index {empty[0]} holds no terminal"
+    if placement.gateways:
+        yield "it has gateway beams, which satra adds by itself"
 
 
 def nadir_radius_km(system: System) -> float:

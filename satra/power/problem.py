@@ -6,13 +6,18 @@ terminal at both ends of the step, against noise, fade and every other carrier. 
 A good plan serves as much as it can, keeps every terminal on the air, and spends no more watts than that takes.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from satra.model.beams import Beams
-from satra.model.plan import Bands, Carriers, Prices, Schedule
+from satra.model.flaws import array_flaws, band_flaws
+from satra.model.instance import FORWARD, Instance
+from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, as_stored
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
+from satra.physics.modcods import standard_modcods
 
 
 @dataclass(frozen=True)
@@ -27,5 +32,39 @@ class PowerProblem:
 
 class Allocation(NamedTuple):
     carriers: Carriers
-    prices: Prices | None  # from methods that find them
+    prices: Prices | None = None  # from methods that find them
     bands: Bands | None = None  # from methods that moved their edges, which `retune: each_step` allows
+
+
+def power_problem(instance: Instance, plan: Plan) -> PowerProblem:
+    link = instance.links[FORWARD]
+    # The power stage knows nothing of restrictions, so it may not move the edges of bands that have them.
+    retune = "at_handover" if link.restrictions and link.retune == "each_step" else link.retune
+    return PowerProblem(instance.system(), plan.beams, plan.climate, plan.schedule, plan.bands, retune)
+
+
+def apply_allocation(instance: Instance, plan: Plan, allocation: Allocation) -> Plan:
+    carriers, prices, moved = allocation
+    bands = as_stored(moved, plan.bands, moved.slots > 0) if moved else plan.bands
+    return replace(plan, bands=bands, carriers=as_stored(carriers, plan.carriers, carriers.power_w > 0), prices=prices)
+
+
+def allocation_flaws(problem: PowerProblem, allocation: Allocation) -> Iterator[str]:
+    radio = problem.system.radio
+    shape = problem.schedule.satellite.shape
+    ranges: dict[str, tuple[float, float]] = dict.fromkeys(Carriers._fields, (0.0, math.inf))
+    ranges |= {
+        "first_slot": (0, radio.slots - 1),
+        "slots": (0, radio.slots),
+        "modcod": (0, len(standard_modcods()) - 1),
+    }
+    yield from array_flaws(allocation, Allocation, shape, {})
+    yield from array_flaws(allocation.carriers, Carriers, shape, ranges)
+    if ((allocation.carriers.power_w > 0) & (problem.schedule.satellite < 0)).any():
+        yield "a beam has power while it has no satellite"
+    if allocation.prices is not None:
+        yield from array_flaws(
+            allocation.prices, Prices, problem.system.power_w.shape, {"power_mbps_per_w": (0.0, math.inf)}
+        )
+    if allocation.bands is not None:
+        yield from band_flaws(allocation.bands, radio, shape)

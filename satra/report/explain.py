@@ -8,14 +8,16 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.errors import InputError
+from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.evaluation.service import ROUNDING, served_at_mbps
 from satra.evaluation.shortfall import CAUSES, beam_shortfall_mbps, spectrum_pressure, unmet_by_terminal
 from satra.model.beams import KINDS
-from satra.model.plan import spans
+from satra.model.instance import Instance
+from satra.model.plan import Plan, spans
 from satra.report.link_lines import worst_link
 from satra.report.obligations import missed_spells, scenario_obligations
 from satra.report.wording import POLARIZATIONS, step_at, step_time
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 _TERMINAL_COLUMNS = (
     "id", "lat", "lon", "customer", "class", "priority", "committed_mbps", "gain_dbi",
@@ -24,15 +26,15 @@ _TERMINAL_COLUMNS = (
 _MOST_IDS_COMPARED = 50_000
 
 
-def _terminal_index(plan: StoredPlan, user: str) -> int:
-    ids = plan.asked.id
+def _terminal_index(instance: Instance, user: str) -> int:
+    ids = instance.terminal_table.id
     if (ids == user).any():
         return int((ids == user).to_numpy().argmax())
     near = difflib.get_close_matches(user, ids[:_MOST_IDS_COMPARED].tolist(), n=3) or ids[:3].tolist()
     raise InputError(f"--user {user}: the run has no such terminal. It has, for example, {', '.join(map(repr, near))}")
 
 
-def _beam_index(plan: StoredPlan, number: int) -> int:
+def _beam_index(plan: Plan, number: int) -> int:
     numbers = plan.axes.beams.tolist()
     if number not in numbers:
         held = f"Its beams have numbers from {min(numbers)} to {max(numbers)}" if numbers else "It has no beams"
@@ -46,12 +48,14 @@ def _greatest_first(mbps_by_cause: dict[str, float]) -> dict[str, float]:
     }
 
 
-def _members(plan: StoredPlan, beam: int) -> Ints:
+def _members(plan: Plan, beam: int) -> Ints:
     return np.arange(plan.beams.member_start[beam], plan.beams.member_start[beam + 1])
 
 
-def _beam(plan: StoredPlan, beam: int) -> dict[str, Any]:
-    beams, serving = plan.beams, plan.schedule.satellite[[beam]]
+def _beam(evaluation: Evaluation, beam: int) -> dict[str, Any]:
+    plan = evaluation.plan
+    beams = plan.beams
+    serving = plan.schedule.satellite[[beam]]
     _, first, end = spans(np.ones_like(serving, bool), serving)
     return {
         "number": int(beams.number[beam]),
@@ -61,7 +65,7 @@ def _beam(plan: StoredPlan, beam: int) -> dict[str, Any]:
         "radius_km": float(beams.radius_km[beam]),
         "members": [plan.member_ids[member] for member in _members(plan, beam)],
         "demand_mbps": float(beams.demand_mbps[beam].mean()),
-        "served_mbps": float(np.minimum(beams.demand_mbps[beam], plan.carriers.rate_mbps[beam]).mean()),
+        "served_mbps": float(evaluation.served_mbps[beam].mean()),
         "passes": [
             {
                 "satellite": plan.axes.satellites[serving[0, low]] if serving[0, low] >= 0 else None,
@@ -73,47 +77,49 @@ def _beam(plan: StoredPlan, beam: int) -> dict[str, Any]:
     }
 
 
-def _satellite(plan: StoredPlan, beam: int, step: int) -> dict[str, Any]:
+def _satellite(instance: Instance, plan: Plan, beam: int, step: int) -> dict[str, Any]:
     serving = plan.schedule.satellite[:, step]
     aboard = serving == serving[beam]
-    nearby_share, aboard_share = spectrum_pressure(plan, step, np.arange(len(serving)) == beam)
+    nearby_share, aboard_share = spectrum_pressure(instance, plan, step, np.arange(len(serving)) == beam)
     return {
         "name": plan.axes.satellites[serving[beam]],
         "beams": int(aboard.sum()),
         "power_w": float(plan.carriers.power_w[aboard, step].sum()),
-        "available_w": float(plan.system.power_w[step, serving[beam]]),
+        "available_w": float(instance.power_w[step, serving[beam]]),
         "spectrum_needed_percent": float(100 * aboard_share[beam]),
         "spectrum_needed_nearby_percent": float(100 * nearby_share[beam]),
     }
 
 
-def _slots(plan: StoredPlan, first_slot: int, slots: int) -> dict[str, Any]:
-    radio = plan.system.radio
+def _slots(instance: Instance, first_slot: int, slots: int) -> dict[str, Any]:
+    radio = instance.system().radio
     low_ghz, high_ghz = (radio.start_ghz + int(slot) * radio.slot_ghz for slot in (first_slot, first_slot + slots))
     return {"first_slot": int(first_slot), "slots": int(slots), "low_ghz": low_ghz, "high_ghz": high_ghz}
 
 
-def _on_the_air(plan: StoredPlan, beam: int, step: int, members: Ints) -> dict[str, Any]:
+def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: Ints) -> dict[str, Any]:
     """The satellite, band, carrier and link, as far as the beam has them."""
-    bands, carriers, cell = plan.bands, plan.carriers, (beam, step)
-    if plan.schedule.satellite[cell] < 0:
+    bands = plan.bands
+    carriers = plan.carriers
+    at = (beam, step)
+    if plan.schedule.satellite[at] < 0:
         return {}
-    parts = {"satellite": _satellite(plan, beam, step)}
-    if bands.slots[cell]:
-        kept_in = {"polarization": POLARIZATIONS[bands.polarization[cell]], "reuse": int(bands.reuse[cell])}
-        parts["band"] = kept_in | _slots(plan, bands.first_slot[cell], bands.slots[cell])
-        parts["link"] = worst_link(plan, beam, step, members)
-    if carriers.power_w[cell] > 0:
-        parts["carrier"] = _slots(plan, carriers.first_slot[cell], carriers.slots[cell]) | {
-            "power_w": float(carriers.power_w[cell]),
-            "beam_power_w": plan.system.radio.beam_power_w,
-            "rate_mbps": float(carriers.rate_mbps[cell]),
-            "beam_demand_mbps": float(plan.beams.demand_mbps[cell]),
+    parts = {"satellite": _satellite(instance, plan, beam, step)}
+    if bands.slots[at]:
+        kept_in = {"polarization": POLARIZATIONS[bands.polarization[at]], "reuse": int(bands.reuse[at])}
+        parts["band"] = kept_in | _slots(instance, bands.first_slot[at], bands.slots[at])
+        parts["link"] = worst_link(instance, plan, beam, step, members)
+    if carriers.power_w[at] > 0:
+        parts["carrier"] = _slots(instance, carriers.first_slot[at], carriers.slots[at]) | {
+            "power_w": float(carriers.power_w[at]),
+            "beam_power_w": instance.system().radio.beam_power_w,
+            "rate_mbps": float(carriers.rate_mbps[at]),
+            "beam_demand_mbps": float(plan.beams.demand_mbps[at]),
         }
     return parts
 
 
-def _choose_step(plan: StoredPlan, beam: int, at: str | None) -> int:
+def _choose_step(plan: Plan, beam: int, at: str | None) -> int:
     if at is not None:
         return step_at(plan.axes, at)
     if beam < 0:
@@ -122,7 +128,7 @@ def _choose_step(plan: StoredPlan, beam: int, at: str | None) -> int:
 
 
 def _step(
-    plan: StoredPlan, step: int, at: str | None, demand_mbps: float, served_mbps: float, by_cause: Floats
+    plan: Plan, step: int, at: str | None, demand_mbps: float, served_mbps: float, by_cause: Floats
 ) -> dict[str, Any]:
     """`by_cause` says how to split what is unmet."""
     unmet_mbps = demand_mbps - served_mbps if served_mbps < demand_mbps * (1 - ROUNDING) else 0.0
@@ -137,46 +143,59 @@ def _step(
     }
 
 
-def _shortfall_mbps(plan: StoredPlan, beam: int) -> Floats:
+def _shortfall_mbps(instance: Instance, plan: Plan, beam: int) -> Floats:
     """By cause and step."""
-    return np.array([mbps[beam] for mbps in beam_shortfall_mbps(plan).values()])
+    return np.array([mbps[beam] for mbps in beam_shortfall_mbps(instance, plan).values()])
 
 
-def explain_beam(plan: StoredPlan, number: int, at: str | None = None) -> dict[str, Any]:
+def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str, Any]:
     """The link is that of the beam's worst terminal. Without `at`, the step is the beam's worst."""
+    instance = run.instance
+    plan = run.plan
+    evaluation = evaluate(run.instance, run.plan)
     beam = _beam_index(plan, number)
-    step, short_mbps = _choose_step(plan, beam, at), _shortfall_mbps(plan, beam)
+    step = _choose_step(plan, beam, at)
+    short_mbps = _shortfall_mbps(instance, plan, beam)
     demand_mbps = plan.beams.demand_mbps[beam, step]
-    served_mbps = min(demand_mbps, plan.carriers.rate_mbps[beam, step])
-    about = _beam(plan, beam)
+    served_mbps = evaluation.served_mbps[beam, step]
+    about = _beam(evaluation, beam)
     return {
         "beam": about,
         "unmet_mbps_by_cause": _greatest_first(dict(zip(CAUSES, short_mbps.mean(axis=1), strict=True))),
-        "obligations": scenario_obligations(plan),
-        "commitments_missed": missed_spells(plan, about["members"]) if about["kind"] == "user" else None,
+        "obligations": scenario_obligations(instance),
+        "commitments_missed": missed_spells(run, about["members"]) if about["kind"] == "user" else None,
         "step": _step(plan, step, at, demand_mbps, served_mbps, short_mbps[:, step])
-        | _on_the_air(plan, beam, step, _members(plan, beam)),
+        | _on_the_air(instance, plan, beam, step, _members(plan, beam)),
     }
 
 
-def explain_user(plan: StoredPlan, user: str, at: str | None = None) -> dict[str, Any]:
+def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, Any]:
     """Without `at`, the step is the worst of the terminal's beam."""
-    terminal, users = _terminal_index(plan, user), plan.table("users")
+    instance = run.instance
+    plan = run.plan
+    evaluation = evaluate(run.instance, run.plan)
+    terminal = _terminal_index(instance, user)
+    users = run.table("users")
     beam = int(plan.placement.beam[terminal])
-    step, unmet_mbps = _choose_step(plan, beam, at), unmet_by_terminal(plan).iloc[terminal]
+    step = _choose_step(plan, beam, at)
+    unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
     columns = users.loc[users.id == user, [name for name in _TERMINAL_COLUMNS if name in users]].iloc[0].dropna()
-    rates_mbps = plan.terminals.demand_at_mbps(step)[terminal], served_at_mbps(plan, step)[terminal]
+    rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], served_at_mbps(instance, plan, step)[terminal]
     then = _step(
-        plan, step, at, *rates_mbps, _shortfall_mbps(plan, beam)[:, step] if beam >= 0 else unmet_mbps.to_numpy()
+        plan,
+        step,
+        at,
+        *rates_mbps,
+        _shortfall_mbps(instance, plan, beam)[:, step] if beam >= 0 else unmet_mbps.to_numpy(),
     )
     if beam >= 0:
         own = [member for member in _members(plan, beam) if plan.member_ids[member] == user]
-        then |= _on_the_air(plan, beam, step, np.array(own))
+        then |= _on_the_air(instance, plan, beam, step, np.array(own))
     return {
         "terminal": json.loads(columns.to_json()),
-        "beam": _beam(plan, beam) if beam >= 0 else None,
+        "beam": _beam(evaluation, beam) if beam >= 0 else None,
         "unmet_mbps_by_cause": _greatest_first(unmet_mbps.to_dict()),
-        "obligations": scenario_obligations(plan),
-        "commitments_missed": missed_spells(plan, [user]) if plan.terminals.committed_mbps[terminal] else None,
+        "obligations": scenario_obligations(instance),
+        "commitments_missed": missed_spells(run, [user]) if instance.terminals.committed_mbps[terminal] else None,
         "step": then,
     }

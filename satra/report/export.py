@@ -15,11 +15,14 @@ import shapely
 
 from satra.errors import InputError
 from satra.geometry.earth import ground_km, lat_lon_deg
-from satra.report.footprints import footprints_at, satellites_km
+from satra.geometry.sky import satellites_km
+from satra.model.instance import Instance
+from satra.model.plan import Plan
+from satra.report.footprints import footprints_at
 from satra.report.pictures import service_class, terminal_shares
 from satra.report.wording import SERVICE_CLASSES, printable
 from satra.runs.folder import write_bytes
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -53,19 +56,21 @@ def _csv(table: pd.DataFrame) -> bytes:
     return str(text).encode("utf-8-sig")
 
 
-def _csv_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
-    return {f"{path.stem}.csv": _csv(plan.table(path.stem)) for path in sorted(plan.folder.glob("*.parquet"))}
+def _csv_files(run: StoredRun, step: int) -> dict[str, bytes]:
+    return {f"{path.stem}.csv": _csv(run.table(path.stem)) for path in sorted(run.folder.glob("*.parquet"))}
 
 
-def _terminals(plan: StoredPlan) -> Layer:
-    users = plan.table("users")
+def _terminals(run: StoredRun) -> Layer:
+    users = run.table("users")
     return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
 
 
-def _footprints(plan: StoredPlan, step: int) -> Layer:
-    (beam, shapes), time = footprints_at(plan, step), plan.axes.start + step * plan.axes.step
+def _footprints(run: StoredRun, step: int) -> Layer:
+    plan = run.plan
+    (beam, shapes) = footprints_at(run.instance, plan, step)
+    time = plan.axes.start + step * plan.axes.step
     table = (
-        plan.table("beams")
+        run.table("beams")
         .iloc[beam]
         .assign(
             time=time,
@@ -77,15 +82,17 @@ def _footprints(plan: StoredPlan, step: int) -> Layer:
             },
         )
     )
-    power = plan.table("power")
+    power = run.table("power")
     table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
     table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
     return Layer("footprints", shapes, table, (table.rate_mbps / table.demand_mbps).fillna(1).to_numpy())
 
 
-def _satellites(plan: StoredPlan, step: int) -> Layer:
-    positions_km, serving = satellites_km(plan, step), plan.schedule.satellite[:, step]
-    (lat_deg, lon_deg), count = lat_lon_deg(positions_km), len(positions_km)
+def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
+    positions_km = satellites_km(instance.sky, step)
+    serving = plan.schedule.satellite[:, step]
+    (lat_deg, lon_deg) = lat_lon_deg(positions_km)
+    count = len(positions_km)
     table = pd.DataFrame(
         {
             "satellite": plan.axes.satellites,
@@ -99,8 +106,8 @@ def _satellites(plan: StoredPlan, step: int) -> Layer:
     return Layer("satellites", list(shapely.points(lon_deg[placed], lat_deg[placed])), table[placed], None)
 
 
-def _layers(plan: StoredPlan, step: int) -> list[Layer]:
-    return [_terminals(plan), _footprints(plan, step), _satellites(plan, step)]
+def _layers(run: StoredRun, step: int) -> list[Layer]:
+    return [_terminals(run), _footprints(run, step), _satellites(run.instance, run.plan, step)]
 
 
 def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
@@ -119,8 +126,8 @@ def _geojson(layer: Layer) -> bytes:
     ).encode()
 
 
-def _geojson_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
-    return {f"{layer.name}.geojson": _geojson(layer) for layer in _layers(plan, step)}
+def _geojson_files(run: StoredRun, step: int) -> dict[str, bytes]:
+    return {f"{layer.name}.geojson": _geojson(layer) for layer in _layers(run, step)}
 
 
 def _add(parent: ElementTree.Element, path: str, text: Any = None, **attributes: str) -> ElementTree.Element:
@@ -133,7 +140,8 @@ def _add(parent: ElementTree.Element, path: str, text: Any = None, **attributes:
 
 
 def _add_style(document: ElementTree.Element, name: str, colour: str) -> None:
-    style, blue_green_red = _add(document, "Style", id=name), colour[5:7] + colour[3:5] + colour[1:3]
+    style = _add(document, "Style", id=name)
+    blue_green_red = colour[5:7] + colour[3:5] + colour[1:3]
     _add(style, "IconStyle/color", f"ff{blue_green_red}")
     _add(style, "LabelStyle/scale", 0)
     _add(style, "LineStyle/color", f"ff{blue_green_red}")
@@ -154,7 +162,8 @@ def _add_shape(placemark: ElementTree.Element, shape: shapely.Geometry) -> None:
 
 
 def _add_placemark(folder: ElementTree.Element, shape: shapely.Geometry, row: dict[str, Any], style: str) -> None:
-    placemark, known = _add(folder, "Placemark"), {name: value for name, value in row.items() if value is not None}
+    placemark = _add(folder, "Placemark")
+    known = {name: value for name, value in row.items() if value is not None}
     _add(placemark, "name", next(iter(row.values())))
     _add(placemark, "description", "<br>".join(html.escape(f"{name}: {value}") for name, value in known.items()))
     _add(placemark, "styleUrl", f"#{style}")
@@ -164,14 +173,14 @@ def _add_placemark(folder: ElementTree.Element, shape: shapely.Geometry, row: di
     _add_shape(placemark, shape)
 
 
-def _kml_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
+def _kml_files(run: StoredRun, step: int) -> dict[str, bytes]:
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
-    _add(document, "name", plan.scenario.name)
+    _add(document, "name", run.instance.scenario.name)
     _add_style(document, "plain", "#ffffff")
     for index, (_, _, colour) in enumerate(SERVICE_CLASSES):
         _add_style(document, f"service{index}", colour)
-    for layer in _layers(plan, step):
+    for layer in _layers(run, step):
         folder = _add(document, "Folder")
         _add(folder, "name", layer.name)
         styles = (
@@ -184,23 +193,23 @@ def _kml_files(plan: StoredPlan, step: int) -> dict[str, bytes]:
     return {"plan.kml": ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)}
 
 
-FORMATS: dict[str, Callable[[StoredPlan, int], dict[str, bytes]]] = {
+FORMATS: dict[str, Callable[[StoredRun, int], dict[str, bytes]]] = {
     "csv": _csv_files,
     "geojson": _geojson_files,
     "kml": _kml_files,
 }
 
 
-def export_run(plan: StoredPlan, form: str, out: Path | None = None, step: int = 0) -> list[Path]:
+def export_run(run: StoredRun, form: str, out: Path | None = None, step: int = 0) -> list[Path]:
     """Write the files of one format into a folder, by default `export` in the run's. Maps show `step` as it begins."""
     if form not in FORMATS:
         raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
-    folder = out or plan.folder / "export"
+    folder = out or run.folder / "export"
     if form == "csv" and (folder / "scenario.yaml").exists():
         raise InputError(
             f"--out {folder}: it holds a scenario, whose users.csv could be overwritten. Name another folder"
         )
-    files = FORMATS[form](plan, step)
+    files = FORMATS[form](run, step)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():

@@ -7,25 +7,25 @@ from shapely.geometry.polygon import orient
 
 from satra.arrays import Floats, Ints, unit_rows
 from satra.geometry.earth import EQUATOR_KM, POLE_KM, lat_lon_deg
-from satra.runs.stored import StoredPlan
+from satra.geometry.sky import satellites_km
+from satra.model.instance import Instance
+from satra.model.plan import Plan
 
 _RADII_KM = np.array([EQUATOR_KM, EQUATOR_KM, POLE_KM])
-_POINTS, _FINE_POINTS = 48, 1440
+_POINTS = 48
+_FINE_POINTS = 1440
 _LONGEST_SIDE_DEG = 1.0  # a longer side, drawn straight on a map, would leave the true edge
 _HALVINGS = 30
 _WORLD = shapely.box(-180, -90, 180, 90)
 
 
-def satellites_km(plan: StoredPlan, step: int) -> Floats:
-    """Every satellite as the step begins; the Earth's centre for one that has no position."""
-    sky = plan.system.sky
-    return np.asarray(sky.knots_km[step * sky.knots_a_step])
-
-
 def _range_km(eye_km: Floats, ray: Floats) -> Floats:
     """Along each ray to the ellipsoid; NaN where it misses."""
-    eye, ray = eye_km / _RADII_KM, ray / _RADII_KM
-    a, b, c = (ray * ray).sum(-1), (eye * ray).sum(-1), (eye * eye).sum(-1) - 1
+    eye = eye_km / _RADII_KM
+    ray = ray / _RADII_KM
+    a = (ray * ray).sum(-1)
+    b = (eye * ray).sum(-1)
+    c = (eye * eye).sum(-1) - 1
     with np.errstate(invalid="ignore"):
         return np.where(b < 0, (-b - np.sqrt(b * b - a * c)) / a, np.nan)
 
@@ -40,7 +40,8 @@ def _limb_rad(eye_km: Floats, axis: Floats, sideways: Floats, misses_rad: Floats
     for _ in range(_HALVINGS):
         middle_rad = (hits_rad + misses_rad) / 2
         missed = np.isnan(_range_km(eye_km, _rays(axis, sideways, middle_rad)))
-        hits_rad, misses_rad = np.where(missed, hits_rad, middle_rad), np.where(missed, middle_rad, misses_rad)
+        hits_rad = np.where(missed, hits_rad, middle_rad)
+        misses_rad = np.where(missed, middle_rad, misses_rad)
     return hits_rad
 
 
@@ -90,9 +91,9 @@ def footprints(satellite_km: Floats, centre_km: Floats, half_cone_rad: float) ->
     return [_within_the_map(ring) for ring in rings]
 
 
-def footprints_at(plan: StoredPlan, step: int) -> tuple[Ints, list[shapely.Geometry]]:
+def footprints_at(instance: Instance, plan: Plan, step: int) -> tuple[Ints, list[shapely.Geometry]]:
     """The beams that have a satellite at this step, and their footprints as it begins."""
     serving = plan.schedule.satellite[:, step]
     beams = np.flatnonzero(serving >= 0)
-    positions_km = satellites_km(plan, step)[serving[beams]]
-    return beams, footprints(positions_km, plan.beams.centre_km[beams], plan.system.radio.half_cone_rad)
+    positions_km = satellites_km(instance.sky, step)[serving[beams]]
+    return beams, footprints(positions_km, plan.beams.centre_km[beams], instance.system().radio.half_cone_rad)

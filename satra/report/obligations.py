@@ -6,21 +6,24 @@ from typing import Any
 import pandas as pd
 
 from satra.model.beams import GATEWAY
+from satra.model.instance import Instance
+from satra.model.plan import Plan
 from satra.report.wording import spell_rate, spell_time
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 _KEYS = ("fairness", "demand_profile", "outages", "regulation")
 _MOST_ROWS = 200
 
 
-def scenario_obligations(plan: StoredPlan) -> dict[str, str]:
-    given = plan.scenario.model_dump(mode="json", exclude_defaults=True)
+def scenario_obligations(instance: Instance) -> dict[str, str]:
+    given = instance.scenario.model_dump(mode="json", exclude_defaults=True)
     return {key: json.dumps(given[key], ensure_ascii=False) for key in _KEYS if given.get(key)}
 
 
-def obligations_in_force(plan: StoredPlan) -> dict[str, str]:
+def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
     """By its key or column, each that the scenario or its terminals set."""
-    lines, users = scenario_obligations(plan), plan.asked
+    lines = scenario_obligations(instance)
+    users = instance.terminal_table
     if "committed_mbps" in users and (committed := users.committed_mbps.astype(float) > 0).any():
         lines["committed_mbps"] = f"{committed.sum():,} terminals"
     for name in ("priority", "gain_dbi"):
@@ -32,11 +35,11 @@ def obligations_in_force(plan: StoredPlan) -> dict[str, str]:
     return lines
 
 
-def missed_spells(plan: StoredPlan, ids: list[str] | None = None) -> dict[str, Any] | None:
+def missed_spells(run: StoredRun, ids: list[str] | None = None) -> dict[str, Any] | None:
     """The longest spells of a missed commitment and their count; None if the run has no commitments."""
-    if not plan.has("commitments"):
+    if not run.has("commitments"):
         return None
-    spells = plan.table("commitments")
+    spells = run.table("commitments")
     spells = spells if ids is None else spells[spells.id.isin(ids)]
     longest = spells.loc[(spells.start - spells.end).sort_values(kind="stable").index[:_MOST_ROWS]]
     rows = longest.assign(
@@ -47,12 +50,12 @@ def missed_spells(plan: StoredPlan, ids: list[str] | None = None) -> dict[str, A
     return {"spells": len(spells), "terminals": spells.id.nunique(), "rows": rows.to_dict("records")}
 
 
-def customer_rows(plan: StoredPlan) -> list[dict[str, Any]]:
+def customer_rows(run: StoredRun) -> list[dict[str, Any]]:
     """The customers with the most commitments missed, and then with the most demand unmet."""
-    users = plan.table("users")
+    users = run.table("users")
     if "customer" not in users:
         return []
-    missed = plan.table("commitments").id if plan.has("commitments") else pd.Series([], dtype=str)
+    missed = run.table("commitments").id if run.has("commitments") else pd.Series([], dtype=str)
     demand_mbps = users.get("mean_demand_mbps", users.demand_mbps)
     unmet_mbps = (demand_mbps - users.served_mbps).clip(lower=0)
     users = users.assign(terminals=1, missed=users.id.isin(missed), demand_mbps=demand_mbps, unmet_mbps=unmet_mbps)

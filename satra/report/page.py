@@ -8,12 +8,14 @@ from typing import Any
 import jinja2
 
 from satra.errors import InputError
+from satra.evaluation.evaluate import evaluate
 from satra.evaluation.shortfall import CAUSES
+from satra.model.instance import Instance
 from satra.report.obligations import customer_rows, missed_spells, obligations_in_force
 from satra.report.page_data import frame_stride, page_data
 from satra.report.wording import spell_rate, step_time
-from satra.runs.folder import read_manifest, write_bytes
-from satra.runs.stored import open_finished
+from satra.runs.folder import write_bytes
+from satra.runs.stored import StoredRun, open_finished
 
 REPORT = "report.html"
 _WEB = files("satra.report") / "web"
@@ -34,10 +36,13 @@ def _template() -> jinja2.Template:
     return environment.from_string((_WEB / "page.html").read_text(encoding="utf-8"))
 
 
-def report_html(folder: Path) -> str:
-    plan, manifest = open_finished(folder), read_manifest(folder)
+def report_html(run: StoredRun) -> str:
+    instance = run.instance
+    plan = run.plan
+    evaluation = evaluate(run.instance, run.plan)
+    manifest = run.manifest
     return _template().render(
-        name=plan.scenario.name,
+        name=instance.scenario.name,
         manifest=manifest,
         summary=manifest["summary"],
         span=f"{step_time(plan.axes, 0)} to {step_time(plan.axes, plan.axes.steps)} UTC",
@@ -45,21 +50,22 @@ def report_html(folder: Path) -> str:
         stride=frame_stride(plan),
         satellites=len(plan.axes.satellites),
         causes=CAUSES,
-        obligations=obligations_in_force(plan),
-        customers=customer_rows(plan),
-        missed=missed_spells(plan),
-        data=page_data(plan, list(dict.fromkeys(entry["stage"] for entry in manifest["stages"]))),
+        obligations=obligations_in_force(instance, plan),
+        customers=customer_rows(run),
+        missed=missed_spells(run),
+        data=page_data(run, evaluation, list(dict.fromkeys(entry["stage"] for entry in manifest["stages"]))),
         style=(_WEB / "page.css").read_text(encoding="utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
         script="\n".join((_WEB / name).read_text(encoding="utf-8") for name in _SCRIPTS),
     )
 
 
-def write_report(folder: Path, out: Path | None = None) -> Path:
+def write_report(folder: Path, out: Path | None = None, instance: Instance | None = None) -> Path:
     """Write the report of a finished run, into its folder unless `out` names a file, and return its path."""
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: give a file whose name ends in .html")
-    path, content = out or folder / REPORT, report_html(folder).encode()
+    path = out or folder / REPORT
+    content = report_html(open_finished(folder, instance)).encode()
     try:
         write_bytes(path, content)
     except OSError as error:

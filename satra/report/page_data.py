@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints, offsets
+from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.shortfall import CAUSES, unmet_by_terminal
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.model.beams import GATEWAY
-from satra.model.plan import spans
-from satra.physics.modcods import modcod_table
+from satra.model.plan import Plan, spans
+from satra.physics.modcods import standard_modcods
 from satra.report.land import shores
 from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
 # Beyond this many beams and satellites times steps, the map shows every nth step. The totals keep them all.
-_MOST_CELLS = 900_000
+_MOST_VALUES = 900_000
 _MOST_CURVE_POINTS = 500
 _MOST_PASS_BINS = 60
 
@@ -52,13 +53,13 @@ def _rings(rings: list[Floats]) -> dict[str, Any]:
     }
 
 
-def _terminals(plan: StoredPlan, users: pd.DataFrame) -> dict[str, Any]:
-    unmet = unmet_by_terminal(plan)
+def _terminals(evaluation: Evaluation, users: pd.DataFrame) -> dict[str, Any]:
+    unmet = unmet_by_terminal(evaluation)
     cause = np.where(unmet.sum(axis=1) > 0, unmet.to_numpy().argmax(axis=1), -1)
     numbers = [name for name in ("committed_mbps", "priority") if name in users]
     return {
         "id": _packed_json(_texts(users.id)),
-        "beam": _packed(plan.placement.beam, "int32"),
+        "beam": _packed(evaluation.plan.placement.beam, "int32"),
         "cause": _packed(cause, "int8"),
         **{name: _packed_json(_texts(users[name])) for name in ("customer", "class") if name in users},
         **{
@@ -68,10 +69,12 @@ def _terminals(plan: StoredPlan, users: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _beams(plan: StoredPlan, frames: Ints) -> dict[str, Any]:
+def _beams(plan: Plan, frames: Ints) -> dict[str, Any]:
     """Those by beam and frame lie beam after beam, since that compresses best."""
-    bands, carriers = plan.bands, plan.carriers
-    rate_mbps, demand_mbps = carriers.rate_mbps[:, frames], plan.beams.demand_mbps[:, frames]
+    bands = plan.bands
+    carriers = plan.carriers
+    rate_mbps = carriers.rate_mbps[:, frames]
+    demand_mbps = plan.beams.demand_mbps[:, frames]
     percent = np.where(rate_mbps > 0, np.clip(100 * rate_mbps / np.maximum(demand_mbps, 1e-9) + 1e-6, 1, 100), 0)
     by_frame = {
         "polarization": (bands.polarization, "uint8"),
@@ -95,66 +98,80 @@ def _beams(plan: StoredPlan, frames: Ints) -> dict[str, Any]:
     }
 
 
-def _satellites(plan: StoredPlan, frames: Ints) -> dict[str, Any]:
+def _satellites(evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
     """By frame and satellite."""
-    serving, count, sky = plan.schedule.satellite[:, frames], len(plan.axes.satellites), plan.system.sky
-    cell = (serving + np.arange(len(frames)) * count)[serving >= 0]
+    instance = evaluation.instance
+    plan = evaluation.plan
+    serving = plan.schedule.satellite[:, frames]
+    count = len(plan.axes.satellites)
+    sky = instance.sky
+    satellite_step = (serving + np.arange(len(frames)) * count)[serving >= 0]
 
     def total(by_beam: Any) -> dict[str, str]:
-        return _packed(np.bincount(cell, by_beam[:, frames][serving >= 0], len(frames) * count), "float32")
+        return _packed(np.bincount(satellite_step, by_beam[:, frames][serving >= 0], len(frames) * count), "float32")
 
     return {
         "name": _packed_json(plan.axes.satellites),
         "position_km": _packed(np.round(8 * sky.knots_km[frames * sky.knots_a_step]) / 8, "float32"),
-        "budget_w": _packed(plan.system.power_w[frames], "float32"),
+        "budget_w": _packed(instance.power_w[frames], "float32"),
         "beams": total(np.ones(plan.axes.shape)),
         "slots": total(plan.bands.slots),
         "power_w": total(plan.carriers.power_w),
         "demand_mbps": total(plan.beams.demand_mbps),
-        "served_mbps": total(np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps)),
+        "served_mbps": total(evaluation.served_mbps),
     }
 
 
-def _totals(plan: StoredPlan) -> dict[str, Any]:
+def _totals(evaluation: Evaluation) -> dict[str, Any]:
     """By step. A handover is a change from one satellite to another, and is counted at the step that it begins."""
-    serving, user = plan.schedule.satellite, plan.beams.kind != GATEWAY
+    instance = evaluation.instance
+    plan = evaluation.plan
+    serving = plan.schedule.satellite
+    user = plan.beams.kind != GATEWAY
     handed = (serving[:, 1:] != serving[:, :-1]) & (serving[:, 1:] >= 0) & (serving[:, :-1] >= 0)
     _, first, end = spans(serving >= 0, serving)
     bin_steps = math.ceil(int((end - first).max(initial=1)) / _MOST_PASS_BINS)
     passes = np.bincount((end - first - 1) // bin_steps)
     return {
         "time": [step_time(plan.axes, step) for step in range(plan.axes.steps)],
-        "demand_mbps": [round(float(plan.terminals.demand_at_mbps(step).sum()), 2) for step in range(plan.axes.steps)],
-        "served_mbps": np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps)[user].sum(axis=0).round(2).tolist(),
+        "demand_mbps": [
+            round(float(instance.terminals.demand_at_mbps(step).sum()), 2) for step in range(plan.axes.steps)
+        ],
+        "served_mbps": evaluation.served_mbps[user].sum(axis=0).round(2).tolist(),
         "power_w": plan.carriers.power_w.sum(axis=0).round(3).tolist(),
         "handovers": [0, *handed.sum(axis=0).tolist()],
         "passes": passes.tolist(),
-        "pass_minutes": ((1 + np.arange(len(passes))) * bin_steps * plan.system.step_s / 60).tolist(),
+        "pass_minutes": ((1 + np.arange(len(passes))) * bin_steps * instance.system().step_s / 60).tolist(),
     }
 
 
-def _curves(plan: StoredPlan, stages: list[str]) -> list[dict[str, Any]]:
+def _curves(run: StoredRun, stages: list[str]) -> list[dict[str, Any]]:
     """Each numeric column of each stage's convergence table, against its first."""
     curves = []
-    for stage in (stage for stage in stages if plan.has(f"{stage}_convergence")):
-        table = plan.table(f"{stage}_convergence")
+    for stage in (stage for stage in stages if run.has(f"{stage}_convergence")):
+        table = run.table(f"{stage}_convergence")
         rows = np.unique(np.linspace(0, len(table) - 1, min(len(table), _MOST_CURVE_POINTS)).astype(int))
-        x_name, columns = table.columns[0], json.loads(table.iloc[rows].to_json(orient="columns", date_format="iso"))
+        x_name = table.columns[0]
+        columns = json.loads(table.iloc[rows].to_json(orient="columns", date_format="iso"))
         for name in table.iloc[:, 1:].select_dtypes("number"):
-            x, y = list(columns[x_name].values()), list(columns[name].values())
+            x = list(columns[x_name].values())
+            y = list(columns[name].values())
             curves.append({"stage": stage, "x_name": x_name, "y_name": name, "x": x, "y": y})
     return curves
 
 
-def frame_stride(plan: StoredPlan) -> int:
+def frame_stride(plan: Plan) -> int:
     beams, steps = plan.axes.shape
-    return math.ceil((beams + 3 * len(plan.axes.satellites)) * steps / _MOST_CELLS)
+    return math.ceil((beams + 3 * len(plan.axes.satellites)) * steps / _MOST_VALUES)
 
 
-def page_data(plan: StoredPlan, stages: list[str]) -> dict[str, Any]:
-    users = plan.table("users").set_index("id").loc[plan.asked.id].reset_index()
-    users["demand_mbps"] = plan.terminals.mean_demand_mbps
-    frames, radio = np.arange(0, plan.axes.steps, frame_stride(plan)), plan.system.radio
+def page_data(run: StoredRun, evaluation: Evaluation, stages: list[str]) -> dict[str, Any]:
+    instance = run.instance
+    plan = run.plan
+    users = run.table("users").set_index("id").loc[instance.terminal_table.id].reset_index()
+    users["demand_mbps"] = instance.terminals.mean_demand_mbps
+    frames = np.arange(0, plan.axes.steps, frame_stride(plan))
+    radio = instance.system().radio
     land, lakes = shores()
     return {
         "earth_km": [EQUATOR_KM, EQUATOR_KM, POLE_KM],
@@ -162,14 +179,14 @@ def page_data(plan: StoredPlan, stages: list[str]) -> dict[str, Any]:
         "lakes": _rings(lakes),
         "classes": [{"least": least, "name": name, "colour": colour} for least, name, colour in SERVICE_CLASSES],
         "causes": [cause.name for cause in CAUSES.values()],
-        "modcods": list(modcod_table().name),
+        "modcods": list(standard_modcods().name),
         "polarizations": POLARIZATIONS[: radio.polarizations],
         "radio": {name: getattr(radio, name) for name in ("start_ghz", "slot_ghz", "slots", "reuses", "half_cone_rad")},
         "frames": [step_time(plan.axes, step) for step in frames.tolist()],
         "end": step_time(plan.axes, plan.axes.steps),
-        "terminals": _terminals(plan, users),
+        "terminals": _terminals(evaluation, users),
         "beams": _beams(plan, frames),
-        "satellites": _satellites(plan, frames),
-        "totals": _totals(plan),
-        "curves": _curves(plan, stages),
+        "satellites": _satellites(evaluation, frames),
+        "totals": _totals(evaluation),
+        "curves": _curves(run, stages),
     }

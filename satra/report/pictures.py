@@ -9,12 +9,15 @@ from matplotlib.figure import Figure
 
 from satra.arrays import Floats, Ints
 from satra.geometry.earth import lat_lon_deg
-from satra.report.footprints import satellites_km
+from satra.geometry.sky import satellites_km
+from satra.model.instance import Instance
+from satra.model.plan import Plan
 from satra.report.land import shores
 from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
-from satra.runs.stored import StoredPlan
+from satra.runs.stored import StoredRun
 
-_LAND, _SEA = "#e7e4da", "#f7fafc"
+_LAND = "#e7e4da"
+_SEA = "#f7fafc"
 _MAP_MARGIN_DEG = 5
 
 
@@ -33,17 +36,20 @@ def service_class(share: Floats) -> Ints:
     return np.asarray(sum(share < least for least, _, _ in SERVICE_CLASSES))
 
 
-def _busiest(plan: StoredPlan) -> tuple[int, int]:
+def _busiest(plan: Plan) -> tuple[int, int]:
     """The satellite and step with the most slots reserved."""
-    serving, (satellites, steps) = plan.schedule.satellite, (len(plan.axes.satellites), plan.axes.steps)
-    cell = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
-    slots = np.bincount(cell.ravel(), (plan.bands.slots * (serving >= 0)).ravel(), satellites * steps)
+    serving = plan.schedule.satellite
+    (satellites, steps) = (len(plan.axes.satellites), plan.axes.steps)
+    satellite_step = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
+    slots = np.bincount(satellite_step.ravel(), (plan.bands.slots * (serving >= 0)).ravel(), satellites * steps)
     return divmod(int(slots.argmax()), steps)
 
 
-def map_png(plan: StoredPlan) -> bytes:
+def map_png(run: StoredRun) -> bytes:
     """The terminals by their service, and the satellites at work as the plan begins."""
-    users, figure = plan.table("users"), Figure(figsize=(11, 5.4), layout="constrained")
+    instance = run.instance
+    users = run.table("users")
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
     axes = figure.add_subplot(facecolor=_SEA, aspect="equal")
     for rings, colour in zip(shores(), (_LAND, _SEA), strict=True):
         axes.add_collection(PolyCollection(rings, facecolor=colour, linewidth=0))
@@ -52,19 +58,20 @@ def map_png(plan: StoredPlan) -> bytes:
     for index, (_, name, colour) in enumerate(SERVICE_CLASSES):
         rows = users[classes == index]
         axes.scatter(rows.lon, rows.lat, size, colour, linewidths=0, label=f"{name} ({len(rows):,})")
-    serving = plan.schedule.satellite[:, 0]
-    lat_deg, lon_deg = lat_lon_deg(satellites_km(plan, 0)[np.unique(serving[serving >= 0])])
+    serving = run.plan.schedule.satellite[:, 0]
+    lat_deg, lon_deg = lat_lon_deg(satellites_km(instance.sky, 0)[np.unique(serving[serving >= 0])])
     axes.scatter(lon_deg, lat_deg, 30 if len(lat_deg) < 100 else 5, "#5b3f9e", marker="D", label="satellites")
     axes.set_xlim(max(users.lon.min() - _MAP_MARGIN_DEG, -180), min(users.lon.max() + _MAP_MARGIN_DEG, 180))
     axes.set_ylim(max(users.lat.min() - _MAP_MARGIN_DEG, -90), min(users.lat.max() + _MAP_MARGIN_DEG, 90))
-    axes.set_title(f"{plan.scenario.name}: terminals by the share of their demand served", parse_math=False)
+    axes.set_title(f"{instance.scenario.name}: terminals by the share of their demand served", parse_math=False)
     figure.legend(loc="outside lower center", ncols=6, frameon=False, markerscale=2)
     return _png(figure)
 
 
-def spectrum_png(plan: StoredPlan) -> bytes:
+def spectrum_png(instance: Instance, plan: Plan) -> bytes:
     """The bands of the busiest satellite at its busiest step, by polarization and reuse."""
-    (satellite, step), radio = _busiest(plan), plan.system.radio
+    (satellite, step) = _busiest(plan)
+    radio = instance.system().radio
     beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.bands.slots[:, step] > 0))
     polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.bands)
     share = plan.carriers.rate_mbps[beams, step] / np.maximum(plan.beams.demand_mbps[beams, step], 1e-300)

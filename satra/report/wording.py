@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from satra.errors import InputError
-from satra.runs.convert import Axes
+from satra.model.axes import Axes
 
 POLARIZATIONS = ("right-hand", "left-hand")
 # The least share of its demand that a class gets, its name and its colour; safe for colour-blind readers.

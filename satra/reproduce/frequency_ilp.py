@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from satra import frequency
 from satra.frequency.problem import FrequencyProblem
-from satra.model.links import INTERFERENCE_ALLOWANCE, slot_noise_w
+from satra.model.estimates import INTERFERENCE_ALLOWANCE
+from satra.model.links import slot_noise_w
 from satra.model.plan import Bands
-from satra.model.search import Result, Search, load_method
-from satra.pipeline.stages import frequency_problem
+from satra.model.search import Result, Search
+from satra.pipeline.stages import FREQUENCY
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.spectrum_plot import spectrum_figure
 from satra.scenario.examples import FOLDER as EXAMPLES
@@ -44,17 +44,20 @@ def _problem(lab: Lab, beams: int, **spectrum: int) -> FrequencyProblem:
     users = pd.read_csv(EXAMPLES / f"users-ring-{1060 if beams <= 1060 else 5000}.csv", dtype={"id": str})
     overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
     users = users.sample(beams, random_state=0).sort_index()
-    problem = frequency_problem(lab.plan("ring7", overrides, users, until="scheduling"))
+    instance = lab.instance("ring7", overrides, users)
+    problem = FREQUENCY.problem(instance, lab.plan(instance, until="scheduling"))
     any_one = Restriction.model_validate({"allowed_reuses": list(range(spectrum["reuses"]))})
     return replace(problem, restrictions=[any_one])
 
 
 def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Trial:
     if name == _FREE:
-        problem, name = replace(problem, restrictions=[]), "anneal"
-    method, began = load_method(frequency.METHODS, name), time.perf_counter()
+        problem = replace(problem, restrictions=[])
+        name = "anneal"
+    choice = FREQUENCY.choose(name, **options)
+    began = time.perf_counter()
     search: Search[Bands] = Search(lab.seed, 0.1 if lab.quick else 1.0, map=lab.map, progress=lab.progress)
-    return Trial(method.solve(problem, method.Options(**options), search), time.perf_counter() - began)
+    return Trial(choice.solve(problem, search), time.perf_counter() - began)
 
 
 def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
@@ -63,7 +66,8 @@ def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
 
 
 def _small_cases(lab: Lab) -> Exhibit:
-    rows, limit_s = [], 2 if lab.quick else 60
+    rows = []
+    limit_s = 2 if lab.quick else 60
     cases = (12, np.nan, np.nan), *_SMALL_CASES[: 1 if lab.quick else None]
     for (beams, heuristic, program), part in zip(cases, lab.split(len(cases)), strict=True):
         problem = _problem(lab, beams, slots=40, reuses=8)
@@ -86,7 +90,9 @@ def _small_cases(lab: Lab) -> Exhibit:
 
 def _iterative(lab: Lab) -> list[Exhibit]:
     beams, slots, reuses, limit_s = (150, 30, 4, 1) if lab.quick else (1060, 200, 20, 300)
-    problem, rows, curves = _problem(lab, beams, slots=slots, reuses=reuses), [], []
+    problem = _problem(lab, beams, slots=slots, reuses=reuses)
+    rows = []
+    curves = []
     trials = {"first_fit": _try(lab, problem, "first_fit")}
 
     def add(name: str, trial: Trial, **paper: float) -> None:
@@ -124,11 +130,12 @@ def _iterative(lab: Lab) -> list[Exhibit]:
 
 def needed_power_w(problem: FrequencyProblem, bands: Bands) -> pd.Series:
     """By beam, at the mean step: the watts of the slowest MODCOD that meets its demand; NaN if none does."""
-    system, radio = problem.system, problem.system.radio
+    system = problem.system
+    radio = problem.system.radio
     middle_ghz = radio.start_ghz + radio.slots * radio.slot_ghz / 2
     noise_w = slot_noise_w(system, problem.beams, problem.climate, problem.schedule.satellite, middle_ghz)
     efficiency = problem.beams.demand_mbps / np.maximum(bands.slots * radio.slot_mbaud, 1e-9)
-    cost = np.append(system.ladder.cost, np.nan)[np.searchsorted(system.ladder.efficiency, efficiency)]
+    cost = np.append(system.modcods.cost, np.nan)[np.searchsorted(system.modcods.efficiency, efficiency)]
     power_w = np.where(problem.schedule.satellite >= 0, cost * bands.slots * noise_w * INTERFERENCE_ALLOWANCE, 0)
     return pd.Series(power_w.mean(axis=1))
 

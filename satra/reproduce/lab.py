@@ -1,10 +1,8 @@
 """What an experiment is given, what it gives back, and how that is stored."""
 
 import importlib
-import itertools
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +10,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.errors import InputError
+from satra.model.instance import Instance
+from satra.model.plan import Plan, empty_plan
 from satra.model.search import ParallelMap, inline_map, no_progress
-from satra.pipeline.job import Job
-from satra.pipeline.order import steps_until
-from satra.pipeline.request import open_folder
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.methods import chosen
+from satra.pipeline.order import step_search, steps_until
+from satra.pipeline.request import load_instance
+from satra.pipeline.stages import STAGES
 from satra.reproduce import PAPERS
 from satra.runs.folder import write_bytes, write_table
-from satra.runs.stored import StoredPlan
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.messages import suggestion
 
@@ -37,12 +38,10 @@ class Exhibit:
 
 @dataclass(frozen=True)
 class Lab:
-    scratch: Path
     quick: bool = False
     seed: int = 0
     map: ParallelMap = inline_map
     progress: Callable[[float], None] = no_progress
-    _numbers: Iterator[int] = field(default_factory=itertools.count)
 
     def part(self, begin: float, end: float) -> "Lab":
         """For the part of an experiment that lies between these shares of its work."""
@@ -51,18 +50,16 @@ class Lab:
     def split(self, count: int) -> list["Lab"]:
         return [self.part(at / count, (at + 1) / count) for at in range(count)]
 
-    def plan(
-        self,
-        example: str,
-        overrides: Mapping[str, Any] | None = None,
-        users: pd.DataFrame | None = None,
-        until: str | None = None,
-    ) -> StoredPlan:
-        """Plan an example scenario in a folder that lasts as long as the experiment."""
-        out, settings = self.scratch / str(next(self._numbers)), {"seed": self.seed, **(overrides or {})}
-        folder = open_folder(EXAMPLES / f"{example}.yaml", out, settings, users)
-        Job(folder, self.map).run_all(steps_until(until))
-        return StoredPlan(folder)
+    def instance(self, example: str, overrides: Mapping[str, Any], users: pd.DataFrame | None = None) -> Instance:
+        return load_instance(EXAMPLES / f"{example}.yaml", users=users, overrides={"seed": self.seed, **overrides})
+
+    def plan(self, instance: Instance, until: str) -> Plan:
+        """As `satra plan` would make it."""
+        plan = empty_plan(instance)
+        for step in steps_until(until):
+            choice = chosen(instance.scenario, STAGES[step.stage])
+            plan = solve_stages(instance, plan, [choice], step_search(instance.scenario, step, self.map))
+        return plan
 
 
 def check_request(paper: str, out: Path) -> None:
@@ -82,9 +79,7 @@ def run_experiments(
     paper: str, out: Path, quick: bool, seed: int, parallel_map: ParallelMap, progress: Callable[[float], None]
 ) -> str:
     """Store each exhibit's table and plot in `out`, and return the report's text."""
-    with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-        lab = Lab(Path(scratch), quick, seed, parallel_map, progress)
-        exhibits: list[Exhibit] = importlib.import_module(PAPERS[paper]).reproduce(lab)
+    exhibits: list[Exhibit] = importlib.import_module(PAPERS[paper]).reproduce(Lab(quick, seed, parallel_map, progress))
     out.mkdir(parents=True, exist_ok=True)
     for exhibit in exhibits:
         write_table(out, exhibit.name, exhibit.table)

@@ -16,19 +16,20 @@ from satra.geometry.earth import lat_lon_deg
 from satra.model.beams import Placement
 from satra.model.search import Search
 from satra.placement.clique import best_run, find_cliques
-from satra.placement.common.footprint import build_sites
-from satra.placement.common.groups import Sites
+from satra.placement.common.footprint import build_placeable
+from satra.placement.common.groups import Placeable
 from satra.placement.common.options import BeamOptions
 from satra.placement.exact import MOST_TERMINALS, exact_cover
 from satra.placement.fewest.method import fewest_cover
 from satra.placement.grid import grid_cover
 from satra.reproduce.lab import Exhibit, Lab
-from satra.reproduce.placement_cases import UNPLACED, india, over_seeds, placement_problem, world
+from satra.reproduce.placement_cases import CLEAR_SKY, india, over_seeds, unplaced, world
 
 _RADIUS_KM = 22.1  # a cone of 4.6° from 550 km
 _SIZES = (250, 500, 1000, 2000, 5000, 10_000, 20_000)
 _QUICK_SIZES = 4
-_OURS, _BOUND = "fewest (ours)", "lower bound"
+_OURS = "fewest (ours)"
+_BOUND = "lower bound"
 # The paper's beams as a share of its grid's. It gives 40% fewer, and the gains of 2% and 0.4% from more runs.
 _PAPER_WORLD = {"grid": 1.0, "clique, 1 run": 0.612, "clique, 10 runs": 0.6, "clique, 100 runs": 0.598}
 _PAPER_INDIA = {"grid": 1.0, "clique, 10 runs": round(791 / 1488, 3)}
@@ -39,29 +40,31 @@ def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
     return solve(), time.thread_time() - began
 
 
-def _compare(everyone: Sites, case: tuple[Ints, int]) -> list[dict[str, Any]]:
+def _compare(everyone: Placeable, case: tuple[Ints, int]) -> list[dict[str, Any]]:
     """Every method on some of the terminals."""
     chosen, seed = case
-    sites = Sites(everyone.site_km[chosen], everyone.reach_km[chosen], everyone.demand_mbps[chosen], everyone.most_mbps)
+    placeable = Placeable(
+        everyone.site_km[chosen], everyone.reach_km[chosen], everyone.demand_mbps[chosen], everyone.most_mbps
+    )
     search: Search[Placement] = Search(seed)
-    cover, seconds = _timed(partial(grid_cover, sites))
+    cover, seconds = _timed(partial(grid_cover, placeable))
     rows = [{"method": "grid", "beams": len(cover.centre_km), "cpu_s": seconds}]
-    cliques, listing_s = _timed(partial(find_cliques, sites, seed))
+    cliques, listing_s = _timed(partial(find_cliques, placeable, seed))
     for runs, name in zip((1, 10, 100), list(_PAPER_WORLD)[1:], strict=True):
-        run, seconds = _timed(partial(best_run, sites, cliques, runs, search))
+        run, seconds = _timed(partial(best_run, placeable, cliques, runs, search))
         counts = {"beams": len(run.cover.centre_km), "cliques": run.cliques, "too_wide": run.too_wide}
         rows.append({"method": name, **counts, "cpu_s": listing_s + seconds})
-    (cover, least), seconds = _timed(partial(fewest_cover, sites, search))
+    (cover, least), seconds = _timed(partial(fewest_cover, placeable, search))
     rows += [{"method": _OURS, "beams": len(cover.centre_km), "cpu_s": seconds}, {"method": _BOUND, "beams": least}]
     if len(chosen) <= MOST_TERMINALS:
-        (cover, _), seconds = _timed(partial(exact_cover, sites, 300.0))
+        (cover, _), seconds = _timed(partial(exact_cover, placeable, 300.0))
         rows.append({"method": "exact", "beams": len(cover.centre_km), "cpu_s": seconds})
     return [{"terminals": len(chosen), **row} for row in rows]
 
 
-def _table(lab: Lab, sites: Sites, cases: list[Ints], seeds: range) -> pd.DataFrame:
+def _table(lab: Lab, placeable: Placeable, cases: list[Ints], seeds: range) -> pd.DataFrame:
     jobs = [(chosen, seed) for chosen in cases for seed in seeds]
-    rows = pd.DataFrame([row for own in lab.map(_compare, sites, jobs) for row in own])
+    rows = pd.DataFrame([row for own in lab.map(_compare, placeable, jobs) for row in own])
     table = over_seeds(rows, ["terminals", "method"]).drop(columns=["cpu_s_sd", "cliques_sd", "too_wide_sd"])
     grid_beams = table[table.method == "grid"].set_index("terminals").beams
     return table.assign(over_grid=(table.beams / table.terminals.map(grid_beams)).round(3))
@@ -89,17 +92,19 @@ def _scaling(table: pd.DataFrame) -> Exhibit:
     return Exhibit("scaling", title, table.assign(paper_over_grid=paper), notes, figure)
 
 
-def _region(table: pd.DataFrame, sites: Sites, chosen: Ints, seed: int) -> Exhibit:
-    sites = Sites(sites.site_km[chosen], sites.reach_km[chosen], sites.demand_mbps[chosen], sites.most_mbps)
+def _region(table: pd.DataFrame, placeable: Placeable, chosen: Ints, seed: int) -> Exhibit:
+    placeable = Placeable(
+        placeable.site_km[chosen], placeable.reach_km[chosen], placeable.demand_mbps[chosen], placeable.most_mbps
+    )
     covers = {
-        "grid": grid_cover(sites),
-        "clique": best_run(sites, find_cliques(sites, seed), 10, Search(seed)).cover,
-        _OURS: fewest_cover(sites, Search(seed))[0],
+        "grid": grid_cover(placeable),
+        "clique": best_run(placeable, find_cliques(placeable, seed), 10, Search(seed)).cover,
+        _OURS: fewest_cover(placeable, Search(seed))[0],
     }
     figure = Figure(figsize=(13, 5.5), layout="constrained")
     for axes, (name, cover) in zip(figure.subplots(1, 3, sharey=True), covers.items(), strict=True):
         axes.scatter(*lat_lon_deg(cover.centre_km)[::-1], s=25, alpha=0.4, linewidths=0)
-        axes.scatter(*lat_lon_deg(sites.site_km)[::-1], s=1, color="black", linewidths=0)
+        axes.scatter(*lat_lon_deg(placeable.site_km)[::-1], s=1, color="black", linewidths=0)
         axes.set(title=f"{name}: {len(cover.centre_km):,} beams", xlabel="longitude", aspect="equal")
     notes = "The paper's text has 791 beams for 1,488 terminals, its caption 737 for 1,405; its grid has one each."
     return Exhibit(
@@ -108,13 +113,16 @@ def _region(table: pd.DataFrame, sites: Sites, chosen: Ints, seed: int) -> Exhib
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    users, seeds = world(), range(lab.seed, lab.seed + (2 if lab.quick else 5))
-    problem = placement_problem(lab.plan("starlink", UNPLACED | {"horizon": "30s"}, users, until="placement"))
-    sites = build_sites(problem, BeamOptions.model_validate({"radius_km": _RADIUS_KM}))
+    users = world()
+    seeds = range(lab.seed, lab.seed + (2 if lab.quick else 5))
+    problem = unplaced(lab.instance("starlink", CLEAR_SKY | {"horizon": "30s"}, users))
+    placeable = build_placeable(problem, BeamOptions.model_validate({"radius_km": _RADIUS_KM}))
     region = np.flatnonzero(users.index.isin(india(users).index)[problem.placeable])
-    outward = np.argsort(np.linalg.norm(sites.site_km - sites.site_km[region].mean(axis=0), axis=1), kind="stable")
-    _compare(sites, (outward[: _SIZES[0]], 0))  # so that no time in the tables is the compiler's
+    outward = np.argsort(
+        np.linalg.norm(placeable.site_km - placeable.site_km[region].mean(axis=0), axis=1), kind="stable"
+    )
+    _compare(placeable, (outward[: _SIZES[0]], 0))  # so that no time in the tables is the compiler's
     lab.progress(0.2)
-    scaling = _table(lab, sites, [outward[:size] for size in _SIZES[: _QUICK_SIZES if lab.quick else None]], seeds)
+    scaling = _table(lab, placeable, [outward[:size] for size in _SIZES[: _QUICK_SIZES if lab.quick else None]], seeds)
     lab.progress(0.9)
-    return [_scaling(scaling), _region(_table(lab, sites, [region], seeds), sites, region, lab.seed)]
+    return [_scaling(scaling), _region(_table(lab, placeable, [region], seeds), placeable, region, lab.seed)]

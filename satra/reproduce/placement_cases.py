@@ -2,14 +2,13 @@
 
 import pandas as pd
 
-from satra.model.permits import servable_steps
-from satra.model.search import inline_map
-from satra.pipeline.trials import Judge
+from satra.model.instance import Instance
+from satra.model.plan import empty_plan
+from satra.pipeline.stages import PLACEMENT
 from satra.placement.problem import PlacementProblem
-from satra.runs.stored import StoredPlan
 from satra.scenario.examples import FOLDER as EXAMPLES
 
-UNPLACED = {"placement.method": "single", "link.availability_percent": None}
+CLEAR_SKY = {"link.availability_percent": None}
 
 
 def world() -> pd.DataFrame:
@@ -21,10 +20,9 @@ def india(users: pd.DataFrame) -> pd.DataFrame:
     return users[users.lat.between(6, 33) & users.lon.between(68, 89)]
 
 
-def placement_problem(plan: StoredPlan) -> PlacementProblem:
-    system, terminals = plan.system, plan.terminals
-    covered = servable_steps(system, terminals.site_km)
-    return PlacementProblem(system, terminals, covered, Judge(plan.scenario, system, terminals, inline_map))
+def unplaced(instance: Instance) -> PlacementProblem:
+    problem: PlacementProblem = PLACEMENT.problem(instance, empty_plan(instance))
+    return problem
 
 
 def over_seeds(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

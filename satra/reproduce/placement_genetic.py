@@ -10,29 +10,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.arrays import Floats, Ints
-from satra.frequency.problem import FrequencyProblem
-from satra.model.beams import Placement, build_beams
-from satra.model.building import climate_at
+from satra.evaluation.evaluate import evaluate
+from satra.model.beams import Placement
+from satra.model.instance import Instance
+from satra.model.plan import placed_plan
 from satra.model.search import Search
-from satra.pipeline.methods import choose
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.stages import FREQUENCY, POWER, SCHEDULING
 from satra.placement import clique, front
-from satra.placement.common.footprint import build_sites
-from satra.placement.common.groups import Cover, Sites
+from satra.placement.common.footprint import build_placeable
+from satra.placement.common.groups import Cover, Placeable
 from satra.placement.common.trade import bound, hypervolume, slot_mbps, slots_of
 from satra.placement.genetic import method as genetic
 from satra.placement.problem import PlacementProblem, placement_from
-from satra.power.problem import PowerProblem
 from satra.reproduce.lab import Exhibit, Lab
-from satra.reproduce.placement_cases import UNPLACED, india, over_seeds, placement_problem, world
-from satra.scenario.settings import Scenario, StageSettings
-from satra.scheduling.problem import SchedulingProblem
+from satra.reproduce.placement_cases import CLEAR_SKY, india, over_seeds, unplaced, world
 
 _TABLE_II = {5: (0.586, 0.709), 10: (0.288, 0.546), 50: (0.177, 0.504), 100: (0.163, 0.500)}  # beams, slots
 _FIGURE_5 = {"first_fit": (0.6, 0.0), "random": (0.8, 0.5)}  # power and unmet demand over the clique cover's
 _POPULATIONS = (10, 25, 50, 100)
 _PAPER_SIZE = 50  # both generations and individuals
 _POSITIONS = (0.0, 0.2, 0.5)
-_SCENARIO = UNPLACED | {"horizon": "40min", "payload.power_w": 1e6}  # the paper limits no satellite's power
+_SCENARIO = CLEAR_SKY | {"horizon": "40min", "payload.power_w": 1e6}  # the paper limits no satellite's power
 
 
 class _Run(NamedTuple):
@@ -49,31 +48,33 @@ def _at_positions(beams: Ints) -> list[int]:
     return [int(np.abs(beams - beams[0] - position * (beams[-1] - beams[0])).argmin()) for position in _POSITIONS]
 
 
-def _evolve(shared: tuple[Sites, Floats], job: tuple[int, int]) -> list[_Run]:
-    (sites, load), (population, seed) = shared, job
+def _evolve(shared: tuple[Placeable, Floats], job: tuple[int, int]) -> list[_Run]:
+    (placeable, load) = shared
+    (population, seed) = job
     marks = list(_TABLE_II) if population == _PAPER_SIZE else [_PAPER_SIZE]
     options = genetic.Options.model_validate({"population": population, "generations": marks[-1]})
-    runs, began = [], time.thread_time()
-    for done, (slots, beams, genomes) in enumerate(genetic.evolve(sites, load, options, Search(seed)), 1):
+    runs = []
+    began = time.thread_time()
+    for done, (slots, beams, genomes) in enumerate(genetic.evolve(placeable, load, options, Search(seed)), 1):
         if done in marks:
             points = _at_positions(beams) if done == population == _PAPER_SIZE else []
-            covers = [genetic.cover_of(sites, genomes[at]) for at in points]
+            covers = [genetic.cover_of(placeable, genomes[at]) for at in points]
             runs.append(_Run("genetic", population, done, slots, beams, time.thread_time() - began, covers))
     return runs
 
 
-def _merge(sites: Sites, load: Floats) -> _Run:
+def _merge(placeable: Placeable, load: Floats) -> _Run:
     began = time.thread_time()
-    merges = front.find_merges(sites, load)
+    merges = front.find_merges(placeable, load)
     slots, beams = front.front_points(merges, load)
     seconds = time.thread_time() - began
-    covers = [front.cover_with(sites, merges, int(beams[at])) for at in _at_positions(beams)]
+    covers = [front.cover_with(placeable, merges, int(beams[at])) for at in _at_positions(beams)]
     return _Run("front (ours)", np.nan, np.nan, slots, beams, seconds, covers)
 
 
-def _compile(sites: Sites, load: Floats) -> None:
+def _compile(placeable: Placeable, load: Floats) -> None:
     """So that no time in the tables is the compiler's."""
-    few = Sites(sites.site_km[:20], sites.reach_km[:20], sites.demand_mbps[:20], sites.most_mbps)
+    few = Placeable(placeable.site_km[:20], placeable.reach_km[:20], placeable.demand_mbps[:20], placeable.most_mbps)
     _merge(few, load[:20])
     _evolve((few, load[:20]), (4, 0))
 
@@ -116,7 +117,8 @@ def _fronts(runs: list[_Run], load: Floats) -> Exhibit:
     curves = {name: (run.slots, run.beams) for name, run in reversed(firsts.items())}
     curves |= {runs[-1].method: (runs[-1].slots, runs[-1].beams), "bound": bound(load)}
     figure = Figure(figsize=(6.5, 4.5))
-    axes, most_slots = figure.subplots(), slots_of(load).sum()
+    axes = figure.subplots()
+    most_slots = slots_of(load).sum()
     for name, (slots, beams) in curves.items():
         axes.plot(slots / most_slots, beams / len(load), {"bound": "k:"}.get(name, "-"), label=name)
     axes.plot(*np.array(list(_TABLE_II.values())).T[::-1], "kx", label="the paper's ends, on its own terminals")
@@ -127,27 +129,24 @@ def _fronts(runs: list[_Run], load: Floats) -> Exhibit:
     return Exhibit("front", "The front (figure 4)", table, notes, figure, printed=False)
 
 
-def _serve(shared: tuple[Scenario, PlacementProblem], placement: Placement) -> list[dict[str, Any]]:
+def _serve(instance: Instance, placement: Placement) -> list[dict[str, Any]]:
     """Power and unmet demand under each way to assign frequencies, each beam on its nearest satellite."""
-    scenario, problem = shared
-    beams, retune = build_beams(problem.system, problem.terminals, placement), scenario.spectrum.retune
-    given = problem.system, beams, climate_at(scenario, placement.lat_deg, placement.lon_deg)
-
-    def solve(stage: str, method: str | None, stated: object) -> Any:
-        return choose(stage, StageSettings(method=method)).solve(stated, Search(scenario.seed)).solution
-
-    schedule, rows = solve("scheduling", "nearest", SchedulingProblem(*given, retune)), []
+    search: Search[Any] = Search(instance.scenario.seed)
+    scheduled = solve_stages(instance, placed_plan(instance, placement), [SCHEDULING.choose("nearest")], search)
+    rows = []
     for method in _FIGURE_5:
-        bands = solve("frequency", method, FrequencyProblem(*given, schedule, retune))
-        carriers = solve("power", None, PowerProblem(*given, schedule, bands, retune)).carriers
-        unmet = np.maximum(beams.demand_mbps - carriers.rate_mbps, 0).sum() / beams.demand_mbps.sum()
-        power_w = carriers.power_w.sum() / scenario.steps
-        rows.append({"frequency": method, "beams": len(beams.number), "power_w": power_w, "unmet_percent": 100 * unmet})
+        plan = solve_stages(instance, scheduled, [FREQUENCY.choose(method), POWER.choose()], search)
+        unmet = evaluate(instance, plan).unmet_mbps.sum() / plan.beams.demand_mbps.sum()
+        power_w = plan.carriers.power_w.sum() / instance.scenario.steps
+        rows.append(
+            {"frequency": method, "beams": len(placement.number), "power_w": power_w, "unmet_percent": 100 * unmet}
+        )
     return rows
 
 
 def _system_figure(table: pd.DataFrame) -> Figure:
-    figure, parts = Figure(figsize=(9, 3.5), layout="constrained"), table.groupby("frequency", sort=False)
+    figure = Figure(figsize=(9, 3.5), layout="constrained")
+    parts = table.groupby("frequency", sort=False)
     for axes, (name, part) in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
         for method, curve in part.groupby("method", sort=False):
             axes.plot(curve.power_w, curve.unmet_percent, "o-", label=method)
@@ -156,7 +155,7 @@ def _system_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _system(lab: Lab, scenario: Scenario, problem: PlacementProblem, runs: list[_Run], seeds: range) -> Exhibit:
+def _system(lab: Lab, instance: Instance, problem: PlacementProblem, runs: list[_Run], seeds: range) -> Exhibit:
     cases = [
         ("clique", np.nan, clique.solve(problem, clique.Options.model_validate({}), Search(seed, map=lab.map)).solution)
         for seed in seeds
@@ -165,7 +164,7 @@ def _system(lab: Lab, scenario: Scenario, problem: PlacementProblem, runs: list[
         cases += [
             (run.method, at, placement_from(problem, *one)) for at, one in zip(_POSITIONS, run.covers, strict=False)
         ]
-    served = lab.map(_serve, (scenario, problem), [placement for _, _, placement in cases])
+    served = lab.map(_serve, instance, [placement for _, _, placement in cases])
     rows = [
         {"method": case[0], "position": case[1], **row} for case, own in zip(cases, served, strict=True) for row in own
     ]
@@ -185,15 +184,16 @@ def _system(lab: Lab, scenario: Scenario, problem: PlacementProblem, runs: list[
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    users, seeds = world(), range(lab.seed, lab.seed + (2 if lab.quick else 3))
-    plan = lab.plan("meo", _SCENARIO, india(users) if lab.quick else users, until="placement")
-    problem = placement_problem(plan)
-    sites = build_sites(problem, front.Options.model_validate({}))
-    load = sites.demand_mbps / slot_mbps(problem.system)
-    _compile(sites, load)
+    users = world()
+    seeds = range(lab.seed, lab.seed + (2 if lab.quick else 3))
+    instance = lab.instance("meo", _SCENARIO, india(users) if lab.quick else users)
+    problem = unplaced(instance)
+    placeable = build_placeable(problem, front.Options.model_validate({}))
+    load = placeable.demand_mbps / slot_mbps(problem.system)
+    _compile(placeable, load)
     runs: list[_Run] = []
     for done, population in enumerate(_POPULATIONS):
-        runs += [run for own in lab.map(_evolve, (sites, load), [(population, s) for s in seeds]) for run in own]
+        runs += [run for own in lab.map(_evolve, (placeable, load), [(population, s) for s in seeds]) for run in own]
         lab.progress(0.15 * (done + 1))
-    runs.append(_merge(sites, load))
-    return [_convergence(runs, load), _fronts(runs, load), _system(lab, plan.scenario, problem, runs, seeds)]
+    runs.append(_merge(placeable, load))
+    return [_convergence(runs, load), _fronts(runs, load), _system(lab, instance, problem, runs, seeds)]

@@ -11,20 +11,27 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
-from satra.model.building import fixed_interference
+from satra.physics.interference import fixed_share
 from satra.power.genetic.evolution import GENERATIONS, POPULATION, evolve
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.payload.floor import least_unmet_mbps
-from satra.reproduce.payload.model import Payload, PayloadLandscape, Shares, links, uniform_shares, unmet_mbps
+from satra.reproduce.payload.model import Payload, PayloadFitness, Shares, links, uniform_shares, unmet_mbps
 from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_cases import SPREADS, build_payload, case_beams, case_scenario
 from satra.reproduce.power_plots import best_run_plot, strategies_plot
 
-UNIFORM, POWER_ONLY, OURS, BOUND = "uniform", "genetic, power only", "ours", "lower bound"
+UNIFORM = "uniform"
+POWER_ONLY = "genetic, power only"
+OURS = "ours"
+BOUND = "lower bound"
 READINGS = {"same colour": False, "overlap": True}
 _LEAST_SHARES = {POWER_ONLY: 0.5, "genetic, 0-100%": 0.0, "genetic, 20-80%": 0.2, "genetic, 30-70%": 0.3}
-_RUNS, _NAMES = {"geo37": 30, "viasat1": 20}, {"geo37": "37 beams", "viasat1": "Viasat-1"}
-_QUICK_RUNS, _QUICK_POPULATION, _QUICK_GENERATIONS, _QUICK_EFFORT = 2, 60, 40, 0.03
+_RUNS = {"geo37": 30, "viasat1": 20}
+_NAMES = {"geo37": "37 beams", "viasat1": "Viasat-1"}
+_QUICK_RUNS = 2
+_QUICK_POPULATION = 60
+_QUICK_GENERATIONS = 40
+_QUICK_EFFORT = 0.03
 _QUICK_BOUND_EFFORT = 0.15
 _TRIALS_AT_ONCE = 48  # between reports of progress
 _MEASURES = ["unmet_gbps", "cni_db", "bandwidth_ghz", "power_w", "generations"]
@@ -84,7 +91,8 @@ class _Outcome(NamedTuple):
 
 def _run(shared: tuple[dict[str, Payload], int, bool], trial: _Trial) -> _Outcome:
     payloads, seed, quick = shared
-    payload, history_mbps = payloads[trial.reading], None
+    payload = payloads[trial.reading]
+    history_mbps = None
     if trial.method == BOUND:
         return _Outcome(least_unmet_mbps(payload, _QUICK_BOUND_EFFORT if quick else 1.0))
     if trial.method == UNIFORM:
@@ -93,9 +101,7 @@ def _run(shared: tuple[dict[str, Payload], int, bool], trial: _Trial) -> _Outcom
         shares = allocate(payload, seed, _QUICK_EFFORT if quick else 1.0)
     else:
         sizes = (_QUICK_POPULATION, _QUICK_GENERATIONS) if quick else (POPULATION, GENERATIONS)
-        best, history_mbps = evolve(
-            PayloadLandscape(payload, _LEAST_SHARES[trial.method]), (seed, trial.number), *sizes
-        )
+        best, history_mbps = evolve(PayloadFitness(payload, _LEAST_SHARES[trial.method]), (seed, trial.number), *sizes)
         shares = Shares(*best)
     return _Outcome(unmet_mbps(payload, shares), shares, history_mbps)
 
@@ -114,14 +120,16 @@ def _measures(case: str, payload: Payload, outcome: _Outcome) -> dict[str, float
 
 @cache
 def _fixed(case: str) -> float:
-    return fixed_interference(case_scenario(case))
+    return fixed_share(case_scenario(case).link.c_over_i_db)
 
 
 def _paper_table(case: str, spread: str, runs: pd.DataFrame) -> pd.DataFrame:
     _, paper_uniform_gbps, strategies = _PAPER[case, spread]
-    paper, rows = dict(zip(_LEAST_SHARES, strategies, strict=True)), []
+    paper = dict(zip(_LEAST_SHARES, strategies, strict=True))
+    rows = []
     for (reading, method), group in runs.groupby(["interference", "method"], sort=False):
-        alike, measures = runs[runs.interference == reading].groupby("method").unmet_gbps.mean(), group[_MEASURES]
+        alike = runs[runs.interference == reading].groupby("method").unmet_gbps.mean()
+        measures = group[_MEASURES]
         ranked = measures.sort_values("unmet_gbps")
         lines: dict[str, Any] = {"only": ranked.iloc[0]}
         if method in paper:
@@ -135,10 +143,8 @@ def _paper_table(case: str, spread: str, runs: pd.DataFrame) -> pd.DataFrame:
         for (name, line), paper_gbps in zip(lines.items(), theirs, strict=True):
             row = {"interference": reading, "method": method, "run": name, "paper_unmet_gbps": paper_gbps, **line}
             if name != "deviation":
-                row["of_uniform"], row["paper_of_uniform"] = (
-                    line.unmet_gbps / alike[UNIFORM],
-                    paper_gbps / paper_uniform_gbps,
-                )
+                row["of_uniform"] = line.unmet_gbps / alike[UNIFORM]
+                row["paper_of_uniform"] = paper_gbps / paper_uniform_gbps
                 if method not in (UNIFORM, POWER_ONLY):
                     row["gain_percent"] = 100 * (1 - line.unmet_gbps / alike[POWER_ONLY])
             rows.append(row)
@@ -169,7 +175,8 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
         for reading, method in itertools.product(READINGS, (UNIFORM, *_LEAST_SHARES, OURS, BOUND))
         for number in range(repeats if method in _LEAST_SHARES else 1)
     ]
-    shared, outcomes = (payloads, lab.seed, lab.quick), dict[_Trial, _Outcome]()
+    shared = (payloads, lab.seed, lab.quick)
+    outcomes = dict[_Trial, _Outcome]()
     for first in range(0, len(trials), _TRIALS_AT_ONCE):
         some = trials[first : first + _TRIALS_AT_ONCE]
         outcomes.update(zip(some, lab.map(_run, shared, some), strict=True))
@@ -178,11 +185,9 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
         {"interference": reading, "method": method, "number": number, **_measures(case, payloads[reading], outcome)}
         for (reading, method, number), outcome in outcomes.items()
     )
-    name, title, table = (
-        f"{case}_{spread}",
-        f"{_NAMES[case]}, {spread} spread of demand",
-        _paper_table(case, spread, runs),
-    )
+    name = f"{case}_{spread}"
+    title = f"{_NAMES[case]}, {spread} spread of demand"
+    table = _paper_table(case, spread, runs)
     heading = f"{title}, {repeats} runs (the paper's table {_PAPER[case, spread][0]})"
     notes = [_NOTES[case], _READINGS_NOTE] if spread == "moderate" else []
     if lab.quick:
@@ -197,7 +202,8 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    experiments, exhibits = list(itertools.product(_RUNS, SPREADS)), []
+    experiments = list(itertools.product(_RUNS, SPREADS))
+    exhibits = []
     for (case, spread), part in zip(experiments, lab.split(len(experiments)), strict=True):
         exhibits += _experiment(part, case, spread)
     return exhibits

@@ -5,10 +5,11 @@ import pandas as pd
 
 from satra.arrays import Floats
 from satra.geometry.earth import EQUATOR_KM, ground_km
-from satra.model.building import climate_at, fixed_interference
+from satra.model.instance import climate_at
 from satra.physics.atmosphere import fade_db
-from satra.physics.modcods import HEADROOM_DB, build_ladder
-from satra.physics.radio import SKY_K
+from satra.physics.interference import fixed_share
+from satra.physics.modcods import HEADROOM_DB, usable_modcods
+from satra.physics.noise import sky_noise_k, transmittance
 from satra.reproduce.payload.model import Payload, contour_coupling
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.loading import load_scenario
@@ -32,23 +33,28 @@ def _path_factors(scenario: Scenario, beams: pd.DataFrame) -> Floats:
     """By beam: how much more power its range and its weather ask. The paper leaves both out for the 37 beams."""
     if scenario.link.availability_percent is None:
         return np.ones(len(beams))
-    lat_deg, lon_deg = beams.lat.to_numpy(), beams.lon.to_numpy()
+    lat_deg = beams.lat.to_numpy()
+    lon_deg = beams.lon.to_numpy()
     below_km = ground_km(np.zeros(1), np.array([scenario.constellation.geostationary[0].longitude_deg]))
     ray_km = below_km * (1 + _ALTITUDE_KM / EQUATOR_KM) - ground_km(lat_deg, lon_deg)
-    lat, lon, range_km = np.radians(lat_deg), np.radians(lon_deg), np.linalg.norm(ray_km, axis=1)
+    lat = np.radians(lat_deg)
+    lon = np.radians(lon_deg)
+    range_km = np.linalg.norm(ray_km, axis=1)
     up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
-    climate, sines = climate_at(scenario, lat_deg, lon_deg), (ray_km * up).sum(axis=1) / range_km
+    climate = climate_at(scenario, lat_deg, lon_deg)
+    sines = (ray_km * up).sum(axis=1) / range_km
     fades_db = np.array([fade_db(climate, at, scenario.spectrum.middle_ghz, sine) for at, sine in enumerate(sines)])
-    passed = 10 ** (-fades_db / 10)
-    return np.asarray(
-        (range_km / _ALTITUDE_KM) ** 2 / passed * (1 + SKY_K * (1 - passed) / scenario.link.noise_temperature_k)
-    )
+    warming = 1 + sky_noise_k(fades_db) / scenario.link.noise_temperature_k
+    return np.asarray((range_km / _ALTITUDE_KM) ** 2 / transmittance(fades_db) * warming)
 
 
 def build_payload(case: str, spread: str, overlap: bool) -> Payload:
-    scenario, beams = case_scenario(case), case_beams(case)
-    colour, centre_deg = pd.factorize(beams.colour)[0], (beams.x_deg + 1j * beams.y_deg).to_numpy()
-    polarization, limits = pd.factorize(beams.polarization)[0], scenario.payload
+    scenario = case_scenario(case)
+    beams = case_beams(case)
+    colour = pd.factorize(beams.colour)[0]
+    centre_deg = (beams.x_deg + 1j * beams.y_deg).to_numpy()
+    polarization = pd.factorize(beams.polarization)[0]
+    limits = scenario.payload
     return Payload(
         beams[SPREADS[spread]].to_numpy(float).copy(),
         _NOISE_W_PER_MHZ * _path_factors(scenario, beams),
@@ -59,5 +65,7 @@ def build_payload(case: str, spread: str, overlap: bool) -> Payload:
         band_mhz=float(scenario.spectrum.slots * scenario.spectrum.slot_mhz),
         beam_power_w=float(limits.beam_power_w),
         power_w=float(limits.power_w),
-        ladder=build_ladder(-HEADROOM_DB, fixed_interference(scenario)),  # the paper keeps no margin at all
+        modcods=usable_modcods(
+            -HEADROOM_DB, fixed_share(scenario.link.c_over_i_db)
+        ),  # the paper keeps no margin at all
     )

@@ -12,17 +12,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.arrays import Floats
-from satra.frequency.problem import FrequencyProblem
+from satra.evaluation.evaluate import evaluate
 from satra.geometry.earth import ground_km
-from satra.model.beams import Placement, build_beams
-from satra.model.building import climate_at
-from satra.model.plan import Schedule
+from satra.model.beams import Placement
+from satra.model.instance import Instance
+from satra.model.plan import Plan, Schedule, placed_plan
 from satra.model.search import Search
-from satra.pipeline.methods import choose
-from satra.power.problem import PowerProblem
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.stages import FREQUENCY, POWER, SCHEDULING
 from satra.reproduce.lab import Exhibit, Lab
-from satra.runs.stored import StoredPlan
-from satra.scenario.settings import StageSettings
 from satra.scheduling import DEFAULT, METHODS
 from satra.scheduling.common.completion import complete
 from satra.scheduling.problem import SchedulingProblem
@@ -59,6 +57,8 @@ effort. `descent` is ours, for the paper's cost. `priced` is the default method,
 
 @dataclass(frozen=True)
 class Case:
+    instance: Instance
+    plan: Plan
     problem: SchedulingProblem
     orbit: Orbit
     ring: Ring
@@ -74,14 +74,15 @@ def _closest(placement: Placement, count: int, rng: np.random.Generator) -> Plac
     )
 
 
-def draw_case(plan: StoredPlan, size: int, lab: Lab, run: int) -> Case:
+def draw_case(instance: Instance, whole: Placement, size: int, lab: Lab, run: int) -> Case:
     """A random beam and those closest to it."""
-    scenario, count = plan.scenario, len(plan.placement.number) if size == ALL else size
-    part = _closest(plan.placement, count, np.random.default_rng([lab.seed, size, run]))
-    beams, climate = build_beams(plan.system, plan.terminals, part), climate_at(scenario, part.lat_deg, part.lon_deg)
-    problem = SchedulingProblem(plan.system, beams, climate, scenario.spectrum.retune)
-    orbit = ring_orbit(scenario.constellation, "swarm")
-    return Case(problem, orbit, build_ring(problem, orbit, RingOptions().spectral_efficiency, lab.map)[0])
+    count = len(whole.number) if size == ALL else size
+    plan = placed_plan(instance, _closest(whole, count, np.random.default_rng([lab.seed, size, run])))
+    problem = SCHEDULING.problem(instance, plan)
+    orbit = ring_orbit(instance.scenario.constellation, "swarm")
+    return Case(
+        instance, plan, problem, orbit, build_ring(problem, orbit, RingOptions().spectral_efficiency, lab.map)[0]
+    )
 
 
 def find_starts(method: str, ring: Ring, search: Search[Any], **options: Any) -> Starts:
@@ -92,20 +93,21 @@ def find_starts(method: str, ring: Ring, search: Search[Any], **options: Any) ->
     return found
 
 
-def _served_percent(problem: SchedulingProblem, schedule: Schedule, search: Search[Any]) -> float:
-    given = problem.system, problem.beams, problem.climate, schedule
-    bands = choose("frequency", StageSettings()).solve(FrequencyProblem(*given, problem.retune), search).solution
-    power = choose("power", StageSettings()).solve(PowerProblem(*given, bands, problem.retune), search).solution
-    demand_mbps = problem.beams.demand_mbps
-    return float(100 * np.minimum(power.carriers.rate_mbps, demand_mbps).sum() / demand_mbps.sum())
+def _served_percent(case: Case, schedule: Schedule, search: Search[Any]) -> float:
+    """Of the demand of the case's beams."""
+    scheduled = SCHEDULING.apply(case.instance, case.plan, schedule)
+    plan = solve_stages(case.instance, scheduled, [FREQUENCY.choose(), POWER.choose()], search)
+    return float(100 * evaluate(case.instance, plan).served_mbps.sum() / plan.beams.demand_mbps.sum())
 
 
 def _try(shared: tuple[Case, int, int, bool], method: str) -> tuple[dict[str, float], Starts | None]:
     """One method on one run's case. The first run's schedules also go through the later stages."""
     case, run, seed, quick = shared
-    search, began_s = Search[Any](seed + run), time.thread_time()
+    search = Search[Any](seed + run)
+    began_s = time.thread_time()
     if method == DEFAULT:
-        found, schedule = None, choose("scheduling", StageSettings()).solve(case.problem, search).solution
+        found = None
+        schedule = SCHEDULING.choose().solve(case.problem, search).solution
         row = {"cpu_s": time.thread_time() - began_s}
     else:
         options = {"time_limit_s": 2 if quick else 10} if method == "exact" else {}
@@ -115,7 +117,7 @@ def _try(shared: tuple[Case, int, int, bool], method: str) -> tuple[dict[str, fl
     if run == 0:
         if found:
             schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
-        row["served_percent"] = _served_percent(case.problem, schedule, replace(search, effort=0.02 if quick else 0.1))
+        row["served_percent"] = _served_percent(case, schedule, replace(search, effort=0.02 if quick else 0.1))
     return row, found
 
 
@@ -123,7 +125,8 @@ def _compare(cases: list[Case], size: int, lab: Lab) -> tuple[list[dict[str, Any
     """A row for each method and run, and the answers of the first run. The methods go side by side."""
     beams = len(cases[0].ring.channels)
     methods = [method for method in PAPER if method != "exact" or beams <= _MOST_EXACT_BEAMS]
-    rows, answers = [], {}
+    rows = []
+    answers = {}
     for run, case in enumerate(cases):
         tried = methods + [DEFAULT] * (run == 0)
         for method, (row, found) in zip(tried, lab.map(_try, (case, run, lab.seed, lab.quick), tried), strict=True):
@@ -193,11 +196,12 @@ def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    plan = lab.plan("small", _QUICK, until="placement") if lab.quick else lab.plan("meo", SCENARIO_B, until="placement")
+    instance = lab.instance("small", _QUICK) if lab.quick else lab.instance("meo", SCENARIO_B)
+    placement = lab.plan(instance, until="placement").placement
     sizes, runs = ((50, ALL), 1) if lab.quick else (SIZES, RUNS)
     rows: list[dict[str, Any]] = []
     for size, part in zip(sizes, lab.split(len(sizes)), strict=True):
-        cases = [draw_case(plan, size, lab, run) for run in range(runs)]
+        cases = [draw_case(instance, placement, size, lab, run) for run in range(runs)]
         compared, answers = _compare(cases, size, part)
         rows += compared
     return [_table(rows), *_convergence(answers, len(cases[0].ring.channels)), *_balance(cases[0], answers)]

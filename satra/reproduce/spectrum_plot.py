@@ -12,7 +12,8 @@ from satra.physics.radio import Radio
 
 def spectrum_figure(radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]]) -> Figure:
     """For each plan, the satellite with the most beams as the plan begins, on the papers' grid."""
-    figure, rows = Figure(figsize=(4.6 * len(plans), 4.2), layout="constrained"), radio.reuses * radio.polarizations
+    figure = Figure(figsize=(4.6 * len(plans), 4.2), layout="constrained")
+    rows = radio.reuses * radio.polarizations
     panels = figure.subplots(1, len(plans), sharey=True, squeeze=False)[0]
     for axes, (name, (schedule, bands)) in zip(panels, plans.items(), strict=True):
         serving = schedule.satellite[:, 0]

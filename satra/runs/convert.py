@@ -1,47 +1,17 @@
 """Between the stages' arrays and the run's tables. Nothing is lost either way, so a table is also a checkpoint."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from satra.arrays import Ints, counted_ranges
+from satra.model.axes import Axes
 from satra.model.beams import KINDS, Beams, Placement
-from satra.model.plan import Bands, Carriers, Prices, Schedule, no_bands, no_carriers, spans
-from satra.model.worth import LEAST_PRICE
-from satra.physics.modcods import modcod_table
-
-
-@dataclass(frozen=True)
-class Axes:
-    """The names behind the indices of beams, satellites and steps."""
-
-    beams: Ints
-    satellites: tuple[str, ...]
-    start: pd.Timestamp
-    step: pd.Timedelta
-    steps: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.beams), self.steps
-
-    def times(self, steps: Ints) -> pd.DatetimeIndex:
-        return pd.to_datetime(self.start.value + steps.astype(np.int64) * self.step.value, unit="ns", utc=True)
-
-    def names(self, satellites: Ints) -> pd.Categorical:
-        return pd.Categorical.from_codes(satellites, pd.Index(self.satellites))
-
-    def step_index(self, times: pd.Series) -> Ints:
-        return np.asarray((times - self.start) // self.step, np.int64)
-
-    def beam_index(self, numbers: pd.Series) -> Ints:
-        """-1 for a number that is no beam's."""
-        return np.asarray(pd.Index(self.beams).get_indexer(pd.Index(numbers)))
-
-    def satellite_index(self, names: pd.Series) -> Ints:
-        codes, seen = pd.factorize(names)
-        return np.asarray(pd.Index(self.satellites).get_indexer(seen)[codes])
+from satra.model.instance import Instance
+from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, no_bands, no_carriers, spans
+from satra.model.prices import LEAST_PRICE
+from satra.physics.modcods import standard_modcods
 
 
 def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
@@ -71,7 +41,7 @@ def _intervals(axes: Axes, beam: Ints, first: Ints, end: Ints) -> pd.DataFrame:
     return pd.DataFrame({"beam": axes.beams[beam], "start": axes.times(first), "end": axes.times(end)})
 
 
-def _cells(axes: Axes, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
+def _covered_steps(axes: Axes, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
     """Row, beam and step of every step that the table's intervals cover."""
     first = axes.step_index(table.start)
     lengths = axes.step_index(table.end) - first
@@ -85,7 +55,8 @@ def schedule_table(axes: Axes, schedule: Schedule) -> pd.DataFrame:
 
 
 def read_schedule(axes: Axes, table: pd.DataFrame) -> Schedule:
-    serving, (rows, beam, step) = np.full(axes.shape, -1, np.int32), _cells(axes, table)
+    serving = np.full(axes.shape, -1, np.int32)
+    (rows, beam, step) = _covered_steps(axes, table)
     serving[beam, step] = axes.satellite_index(table.satellite)[rows]
     return Schedule(serving)
 
@@ -97,7 +68,8 @@ def frequency_table(axes: Axes, bands: Bands) -> pd.DataFrame:
 
 
 def read_bands(axes: Axes, table: pd.DataFrame) -> Bands:
-    bands, (rows, beam, step) = no_bands(*axes.shape), _cells(axes, table)
+    bands = no_bands(*axes.shape)
+    (rows, beam, step) = _covered_steps(axes, table)
     for name, column in bands._asdict().items():
         column[beam, step] = table[name].to_numpy()[rows]
     return bands
@@ -106,14 +78,16 @@ def read_bands(axes: Axes, table: pd.DataFrame) -> Bands:
 def power_table(axes: Axes, schedule: Schedule, carriers: Carriers) -> pd.DataFrame:
     step, beam = np.nonzero(carriers.power_w.T > 0)
     columns = {name: column[beam, step] for name, column in carriers._asdict().items()}
-    columns["modcod"] = pd.Categorical.from_codes(columns["modcod"], pd.Index(modcod_table().name))
+    columns["modcod"] = pd.Categorical.from_codes(columns["modcod"], pd.Index(standard_modcods().name))
     satellite = axes.names(schedule.satellite[beam, step])
     return pd.DataFrame({"time": axes.times(step), "beam": axes.beams[beam], "satellite": satellite, **columns})
 
 
 def read_carriers(axes: Axes, table: pd.DataFrame) -> Carriers:
-    carriers, beam, step = no_carriers(*axes.shape), axes.beam_index(table.beam), axes.step_index(table.time)
-    table = table.assign(modcod=pd.Index(modcod_table().name).get_indexer(pd.Index(table.modcod)))
+    carriers = no_carriers(*axes.shape)
+    beam = axes.beam_index(table.beam)
+    step = axes.step_index(table.time)
+    table = table.assign(modcod=pd.Index(standard_modcods().name).get_indexer(pd.Index(table.modcod)))
     for name, column in carriers._asdict().items():
         column[beam, step] = table[name].to_numpy()
     return carriers
@@ -123,3 +97,30 @@ def prices_table(axes: Axes, prices: Prices) -> pd.DataFrame:
     step, satellite = np.nonzero(prices.power_mbps_per_w > 2 * LEAST_PRICE)
     price = prices.power_mbps_per_w[step, satellite]
     return pd.DataFrame({"time": axes.times(step), "satellite": axes.names(satellite), "power_mbps_per_w": price})
+
+
+def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.DataFrame:
+    """The terminals with their beam and service. An input column that has a result's name is kept as `input_<name>`."""
+    results = {"beam": beam_column(placement), **service}
+    if instance.scenario.demand_profile:
+        results["mean_demand_mbps"] = instance.terminals.mean_demand_mbps
+    carried = instance.terminal_table.rename(columns={name: f"input_{name}" for name in results})
+    return carried.assign(demand_mbps=instance.terminals.demand_mbps, **results)
+
+
+def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, pd.DataFrame]:
+    """The tables of the parts that a step has replaced. A new placement has only dark beams, which take no more."""
+    if after.placement is not before.placement:
+        unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
+        users = users_table(instance, after.placement, **unknown, reason=None)
+        return {"beams": beams_table(after.placement, after.beams), "users": users}
+    tables = {}
+    if after.schedule is not before.schedule:
+        tables["schedule"] = schedule_table(after.axes, after.schedule)
+    if after.bands is not before.bands:
+        tables["frequency"] = frequency_table(after.axes, after.bands)
+    if after.carriers is not before.carriers:
+        tables["power"] = power_table(after.axes, after.schedule, after.carriers)
+    if after.prices and after.prices is not before.prices:
+        tables["prices"] = prices_table(after.axes, after.prices)
+    return tables

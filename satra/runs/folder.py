@@ -19,13 +19,15 @@ from satra.runs.tables import TABLES, WHOLE
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
 FORMAT_VERSION = 1
-MANIFEST, LOCK = "manifest.json", ".lock"
+MANIFEST = "manifest.json"
+LOCK = ".lock"  # held for a whole plan, study or night
+STEP_LOCK = ".step-lock"  # held by whichever process runs one step of that plan
 
 
 @contextmanager
-def held(folder: Path) -> Iterator[None]:
+def held(folder: Path, name: str = LOCK) -> Iterator[None]:
     """Keeps other writers out. The system frees the lock when its process ends, so a crash leaves none behind."""
-    lock = locket.lock_file(str(folder.resolve() / LOCK), timeout=0)
+    lock = locket.lock_file(str(folder.resolve() / name), timeout=0)
     try:
         lock.acquire()
     except locket.LockError:

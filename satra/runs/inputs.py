@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from satra.geometry.orbits import Constellation
-from satra.model.building import build_system
-from satra.model.demand import build_terminals
-from satra.model.system import Terminals
+from satra.model.building import build_instance
+from satra.model.instance import Instance
 from satra.scenario.constellation import build_constellation, flying_sets, matching_sets
 from satra.scenario.elements import elements_csv
 from satra.scenario.files import read_bytes
@@ -18,9 +17,12 @@ from satra.scenario.loading import scenario_text
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
-from satra.scenario.sites.terminals import Sites, clean_csv, clean_sites, format_of_clean
+from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean
 
-SCENARIO, USERS, GATEWAYS, ELEMENTS = "scenario.yaml", "users.csv", "gateways.csv", "constellation-elements.csv"
+SCENARIO = "scenario.yaml"
+USERS = "users.csv"
+GATEWAYS = "gateways.csv"
+ELEMENTS = "constellation-elements.csv"
 _CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS, "constellation.elements": ELEMENTS}
 
 
@@ -55,7 +57,7 @@ def _take_constellation(scenario: Scenario, inputs: Inputs) -> Constellation:
     return build_constellation(settings, sets)
 
 
-def _take_sites(sites: Sites, name: str, inputs: Inputs) -> dict[str, Any]:
+def _take_sites(sites: SiteTable, name: str, inputs: Inputs) -> dict[str, Any]:
     """Returns the format of the copy."""
     inputs.files[name] = clean_csv(sites.table)
     inputs.notes.extend(sites.notes)
@@ -65,28 +67,31 @@ def _take_sites(sites: Sites, name: str, inputs: Inputs) -> dict[str, Any]:
     return format_of_clean(sites.table).model_dump()
 
 
-def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Sites:
+def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> SiteTable:
     site_format = scenario.users_format
     if users is not None or scenario.users is None:  # a program's table, or a beam at nadir, may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
     return clean_sites(scenario.terminal_file if users is None else users, site_format)
 
 
-def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Terminals]:
+def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Instance]:
     """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
-    inputs, stored = Inputs({}, []), scenario.model_dump()
+    inputs = Inputs({}, [])
+    stored = scenario.model_dump()
     constellation = _take_constellation(scenario, inputs)
     terminals = asked_terminals(scenario, users)
     ids = set(terminals.table.id)
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
+    gateway_table = None
     if scenario.gateways:
         gateways = clean_sites(scenario.gateways, scenario.gateways_format, GATEWAY_SITES)
         stored["gateways_format"] = _take_sites(gateways, GATEWAYS, inputs)
-        ids.update(gateways.table.id)
+        gateway_table = gateways.table
+        ids.update(gateway_table.id)
     require_known_terminals(scenario.spectrum.restrictions, ids)
-    build_system(scenario, constellation)
+    instance = build_instance(scenario, terminals.table, gateway_table, constellation)
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
     local = Scenario.model_validate(_with_local_files(stored, inputs.files))
     inputs.files[SCENARIO] = scenario_text(local).encode()
-    return inputs, build_terminals(scenario, terminals.table)
+    return inputs, instance

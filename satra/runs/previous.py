@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ from satra.runs.inputs import SCENARIO
 from satra.scenario.files import read_bytes
 
 PREFIX = "previous-"
-_CARRIED = (MANIFEST, SCENARIO, "users.parquet", "beams.parquet", "schedule.parquet", "frequency.parquet")
+_TABLES = ("users", "beams", "schedule", "frequency")
+_CARRIED = (MANIFEST, SCENARIO, *(f"{name}.parquet" for name in _TABLES))
 
 
 def carried_files(previous: Path) -> dict[str, bytes]:
@@ -30,39 +30,32 @@ def previous_entry(previous: Path) -> dict[str, Any]:
     return {"path": str(previous.resolve()), "name": manifest["name"], "created": manifest["created"]}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Previous:
-    """Those files, read from the new run's folder."""
+    """The run that a plan starts from."""
 
-    folder: Path
+    scenario: dict[str, Any]  # as it was stored
+    tables: dict[str, pd.DataFrame]
+    next_beam: int  # the first number that no beam of this line of runs has had
+    has_the_same_inputs: bool
 
-    def _path(self, name: str) -> Path:
-        return self.folder / f"{PREFIX}{name}.input"
 
-    @property
-    def exists(self) -> bool:
-        return self._path(MANIFEST).exists()
+def _own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
+    return {name: digest for name, digest in manifest["inputs"].items() if not name.startswith(PREFIX)}
 
-    @cached_property
-    def manifest(self) -> dict[str, Any]:
-        return dict(json.loads(self._path(MANIFEST).read_bytes()))
 
-    @cached_property
-    def scenario(self) -> dict[str, Any]:
-        return dict(yaml.safe_load(self._path(SCENARIO).read_bytes()))
+def read_previous(folder: Path) -> Previous | None:
+    """From the files carried into the new run's folder."""
 
-    def table(self, name: str) -> pd.DataFrame:
-        return pd.read_parquet(self._path(f"{name}.parquet"))
+    def path(name: str) -> Path:
+        return folder / f"{PREFIX}{name}.input"
 
-    @property
-    def next_beam(self) -> int:
-        """The first number that no beam of this line of runs has had."""
-        return max(int(stage["figures"].get("next_beam", 0)) for stage in self.manifest["stages"])
-
-    @property
-    def has_the_same_inputs(self) -> bool:
-        before, now = (
-            {name: digest for name, digest in manifest["inputs"].items() if not name.startswith(PREFIX)}
-            for manifest in (self.manifest, read_manifest(self.folder))
-        )
-        return before == now
+    if not path(MANIFEST).exists():
+        return None
+    manifest = json.loads(path(MANIFEST).read_bytes())
+    return Previous(
+        scenario=yaml.safe_load(path(SCENARIO).read_bytes()),
+        tables={name: pd.read_parquet(path(f"{name}.parquet")) for name in _TABLES},
+        next_beam=max(int(stage["figures"].get("next_beam", 0)) for stage in manifest["stages"]),
+        has_the_same_inputs=_own_inputs(manifest) == _own_inputs(read_manifest(folder)),
+    )

@@ -1,36 +1,31 @@
-"""A run folder as the model's arrays: what the pipeline resumes from, and what readers of a run work on."""
+"""From a run folder to its instance and its plan."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from satra.arrays import grouped
 from satra.errors import InputError
-from satra.geometry.orbits import Constellation
-from satra.model import building
-from satra.model.beams import Beams, Placement, build_beams
-from satra.model.demand import build_terminals
-from satra.model.plan import Bands, Carriers, Schedule
-from satra.model.system import System, Terminals
-from satra.physics.atmosphere import Climate
+from satra.model.building import build_instance
+from satra.model.instance import Instance
+from satra.model.plan import Plan, empty_plan, placed_plan
 from satra.runs import convert
 from satra.runs.folder import read_manifest, read_table
 from satra.runs.inputs import SCENARIO
-from satra.scenario.constellation import build_constellation
 from satra.scenario.loading import load_scenario
 from satra.scenario.sites.terminals import read_gateways, read_terminals
 
 
-class StoredPlan:
-    """Each part is built when first used. Make a new one after the folder has changed."""
+class StoredRun:
+    """Each part is read when first used. Make a new one after the folder has changed."""
 
-    def __init__(self, folder: Path, same_inputs: "StoredPlan | None" = None) -> None:
+    def __init__(self, folder: Path, instance: Instance | None = None) -> None:
+        """`instance` is the folder's own, if it has been read already."""
         self.folder = folder
-        self.scenario = load_scenario(folder / SCENARIO)
-        for name in ("asked", "constellation", "system", "terminals"):
-            if same_inputs and name in vars(same_inputs):
-                setattr(self, name, getattr(same_inputs, name))
+        self.scenario = instance.scenario if instance else load_scenario(folder / SCENARIO)
+        self._instance = instance
 
     def _folder_of(self, name: str) -> Path | None:
         """While a run is under way its tables are under `rounds/`, and the latest counts."""
@@ -44,74 +39,40 @@ class StoredPlan:
         return read_table(self._folder_of(name) or self.folder, name)
 
     @cached_property
-    def asked(self) -> pd.DataFrame:
-        """The terminals as they came in."""
-        return read_terminals(self.scenario.terminal_file)
+    def manifest(self) -> dict[str, Any]:
+        return read_manifest(self.folder)
 
     @cached_property
-    def gateways(self) -> pd.DataFrame | None:
-        return read_gateways(self.scenario.gateways) if self.scenario.gateways else None
+    def instance(self) -> Instance:
+        if self._instance:
+            return self._instance
+        gateways = read_gateways(self.scenario.gateways) if self.scenario.gateways else None
+        return build_instance(self.scenario, read_terminals(self.scenario.terminal_file), gateways)
 
-    @property
-    def gateway_gain(self) -> float:
-        link = self.scenario.link
-        return 10 ** ((link.terminal_gain_dbi if link.gateway_gain_dbi is None else link.gateway_gain_dbi) / 10)
-
-    @cached_property
-    def constellation(self) -> Constellation:
-        return build_constellation(self.scenario.constellation)
+    def _is_decided(self, table: str) -> bool:
+        """A finished run that lacks a table is damaged, and reading it says so."""
+        return self.has(table) or bool(self.manifest.get("complete"))
 
     @cached_property
-    def system(self) -> System:
-        return building.build_system(self.scenario, self.constellation)
-
-    @cached_property
-    def terminals(self) -> Terminals:
-        return build_terminals(self.scenario, self.asked)
-
-    @cached_property
-    def placement(self) -> Placement:
-        return convert.read_placement(
-            self.table("beams"), self.table("users").set_index("id").loc[self.asked.id], self.gateway_gain
-        )
-
-    @cached_property
-    def beams(self) -> Beams:
-        return build_beams(self.system, self.terminals, self.placement)
-
-    @cached_property
-    def member_ids(self) -> list[str]:
-        """In the order of `beams.member_km`."""
-        _, member = grouped(self.placement.beam, len(self.placement.number))
-        return [*self.asked.id.to_numpy()[member], *self.placement.gateways]
-
-    @cached_property
-    def climate(self) -> Climate:
-        return building.climate_at(self.scenario, self.placement.lat_deg, self.placement.lon_deg)
-
-    @cached_property
-    def axes(self) -> convert.Axes:
-        start, step = pd.Timestamp(self.scenario.start).tz_convert("UTC"), pd.Timedelta(self.scenario.step)
-        return convert.Axes(
-            self.table("beams").beam.to_numpy(), self.constellation.names, start, step, self.scenario.steps
-        )
-
-    @cached_property
-    def schedule(self) -> Schedule:
-        return convert.read_schedule(self.axes, self.table("schedule"))
-
-    @cached_property
-    def bands(self) -> Bands:
-        return convert.read_bands(self.axes, self.table("frequency"))
-
-    @cached_property
-    def carriers(self) -> Carriers:
-        return convert.read_carriers(self.axes, self.table("power"))
+    def plan(self) -> Plan:
+        """As far as it is decided. The prices are stored only in part, and are not read back."""
+        instance = self.instance
+        if not self._is_decided("beams"):
+            return empty_plan(instance)
+        users = self.table("users").set_index("id").loc[instance.terminal_table.id]
+        plan = placed_plan(instance, convert.read_placement(self.table("beams"), users, instance.gateway_gain))
+        if self._is_decided("schedule"):
+            plan = replace(plan, schedule=convert.read_schedule(plan.axes, self.table("schedule")))
+        if self._is_decided("frequency"):
+            plan = replace(plan, bands=convert.read_bands(plan.axes, self.table("frequency")))
+        if self._is_decided("power"):
+            plan = replace(plan, carriers=convert.read_carriers(plan.axes, self.table("power")))
+        return plan
 
 
-def open_finished(folder: Path) -> StoredPlan:
+def open_finished(folder: Path, instance: Instance | None = None) -> StoredRun:
     if not read_manifest(folder).get("complete"):
         raise InputError(
             f"{folder}: the run is not finished. Plan it again with the same --out to go on from where it stopped"
         )
-    return StoredPlan(folder)
+    return StoredRun(folder, instance)

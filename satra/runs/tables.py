@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-WHOLE, REAL, TEXT, TIME = pa.int64(), pa.float64(), pa.string(), pa.timestamp("ns", "UTC")
+WHOLE = pa.int64()
+REAL = pa.float64()
+TEXT = pa.string()
+TIME = pa.timestamp("ns", "UTC")
 REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation")
 
 

@@ -53,7 +53,8 @@ def matching_sets(settings: ConstellationSettings) -> tuple[list[ElementSet], li
 
 def _failure(one: ElementSet, start: datetime, horizon: timedelta) -> str | None:
     """SGP4 reports a decay only for a while, and then lifts the satellite again. So the way to start is probed too."""
-    elements, record = _for_sgp4(one), Satrec()
+    elements = _for_sgp4(one)
+    record = Satrec()
     record.sgp4init(WGS72, "i", 0, *elements)
     lead_days = (start - one.epoch) / _DAY
     days = elements.epoch_days + np.concatenate([lead_days * _PROBES, lead_days + horizon / _DAY * _PROBES])
@@ -69,7 +70,8 @@ def _failure(one: ElementSet, start: datetime, horizon: timedelta) -> str | None
 
 def flying_sets(sets: list[ElementSet], start: datetime, horizon: timedelta) -> tuple[list[ElementSet], list[str]]:
     """Those that have a sound position throughout the plan, and notes that name the others."""
-    kept, notes = [], []
+    kept = []
+    notes = []
     failing: dict[str, list[str]] = {}
     for one in sets:
         if cause := _failure(one, start, horizon):

@@ -79,7 +79,8 @@ def _tle_fields(first: re.Match[str], second: re.Match[str]) -> dict[str, Any]:
 
 def _from_tle(text: str, path: Path, notes: list[str]) -> Iterator[Record]:
     lines = ((at, line.strip()) for at, line in enumerate(text.split("\n"), 1) if line.strip())
-    name, unsummed = "", []
+    name = ""
+    unsummed = []
     for at, line in lines:
         if not (re.match(r"[12] +\w?\d", line) and len(line) > 40):
             name = "" if line.startswith("#") else line.removeprefix("0 ")
@@ -175,7 +176,8 @@ def read_elements(path: Path) -> tuple[list[ElementSet], list[str]]:
     """Each satellite's newest set, in the order of the file, and what was assumed."""
     text, notes = decode(read_bytes(path, "the element sets (key constellation.elements)"), str(path))
     newest: dict[str, ElementSet] = {}
-    count, faults = 0, []
+    count = 0
+    faults = []
     for place, record in _records(unicodedata.normalize("NFKC", text).replace("−", "-"), path, notes):
         try:
             one = _element_set(record)

@@ -33,7 +33,8 @@ def _whole(scenario: Scenario, table: pd.DataFrame, column: str, low: int, high:
 
 def _from_colours(scenario: Scenario, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
     """Colours, in the order of their numbers or else of first mention, fill each polarization in equal parts."""
-    spectrum, names = scenario.spectrum, table.colour.astype(str).str.strip()
+    spectrum = scenario.spectrum
+    names = table.colour.astype(str).str.strip()
     for at in np.flatnonzero(names == ""):
         raise InputError(f"{scenario.beams}, beam {table.id.iloc[at]}: its colour is empty")
     colour = names.astype(int).to_numpy() if names.str.fullmatch(r"\d{1,5}").all() else pd.factorize(names)[0]

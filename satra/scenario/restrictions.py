@@ -1,16 +1,12 @@
-"""An operator's restrictions on the bands of beams, and which beams each one holds for."""
+"""An operator's restrictions on the bands of beams."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from satra.arrays import Bools, Ints
 from satra.errors import InputError
-from satra.geometry.sky import Sky
-from satra.model.beams import Beams
 from satra.scenario.values import Section
 
 
@@ -75,24 +71,3 @@ def require_known_terminals(restrictions: Sequence[Restriction], ids: Collection
                 f"spectrum.restrictions.{number}.terminals: no terminal or gateway has the id {unknown[0]!r}. "
                 "Correct it or remove it"
             )
-
-
-def beams_holding(beams: Beams, member_ids: Sequence[str], ids: Iterable[str]) -> Bools:
-    wanted, owner = set(ids), np.repeat(np.arange(len(beams.number)), np.diff(beams.member_start))
-    holds = np.zeros(len(beams.number), bool)
-    holds[owner[[at for at, member in enumerate(member_ids) if member in wanted]]] = True
-    return holds
-
-
-def beams_under(
-    restriction: Restriction, beams: Beams, member_ids: Sequence[str], sky: Sky, cone_rad: float, servings: list[Ints]
-) -> Bools:
-    """By beam: whether the restriction holds for it, under any of these schedules."""
-    under = beams_holding(beams, member_ids, restriction.terminals or ()) | restriction.for_all_beams
-    if restriction.region:
-        from satra.scenario.regions import footprints_touching, read_region  # most plans need no shapely
-
-        region = read_region(restriction.region)
-        for serving in servings:
-            under |= footprints_touching(region, beams.centre_km, sky, cone_rad, serving)
-    return under

@@ -16,7 +16,7 @@ from satra.scenario.restrictions import Restriction
 from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
-STAGES = ("placement", "scheduling", "frequency", "power")
+STAGE_KEYS = ("placement", "scheduling", "frequency", "power")
 
 
 class Shell(Section):
@@ -38,7 +38,7 @@ class Shell(Section):
         return self
 
 
-class Slot(Section):
+class OrbitalSlot(Section):
     name: Name = Field(description="The satellite's name")
     longitude_deg: Longitude = Field(description="East is positive")
 
@@ -48,7 +48,7 @@ class ConstellationSettings(Section):
     shells: list[Shell] = Field([], description="Walker shells of circular orbits")
     elements: Path | None = Field(None, description="A TLE or OMM file; satellites are named by catalogue number")
     match: Pattern = Field("", description="Keeps the element sets whose name has this case-blind regular expression")
-    geostationary: list[Slot] = Field([], description="Geostationary satellites")
+    geostationary: list[OrbitalSlot] = Field([], description="Geostationary satellites")
 
     @model_validator(mode="after")
     def _has_satellites(self) -> Self:
@@ -91,7 +91,7 @@ class Spectrum(Section):
         return self
 
 
-class Link(Section):
+class LinkSettings(Section):
     terminal_gain_dbi: float = Field(ge=0, le=90, description="Of a terminal's antenna")
     terminal_scan_exponent: float = Field(
         0, ge=0, le=10, description="It falls as this power of the cosine from the zenith"
@@ -140,7 +140,7 @@ class Scenario(Section):
     constellation: ConstellationSettings
     payload: Payload
     spectrum: Spectrum
-    link: Link
+    link: LinkSettings
     outages: list[Outage] = Field([], description="Satellites that are lost or weakened")
     regulation: Regulation = Field(Regulation.model_construct(), description="Limits that protect other systems")
     placement: StageSettings = StageSettings()
@@ -165,6 +165,7 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _whole_steps(self) -> Self:
         if self.horizon % self.step:
-            horizon, step = spell_duration(self.horizon), spell_duration(self.step)
+            horizon = spell_duration(self.horizon)
+            step = spell_duration(self.step)
             raise ValueError(f"horizon ({horizon}) must be a whole number of times step ({step})")
         return self

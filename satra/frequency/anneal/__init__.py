@@ -8,5 +8,8 @@ the search is shorter and cooler, and a node's earlier band is worth its cost of
 """
 
 from satra.frequency.anneal.method import Options, check_scenario, solve
+from satra.model.search import OBLIGATIONS
 
-__all__ = ["Options", "check_scenario", "solve"]
+HONOURS = OBLIGATIONS
+
+__all__ = ["HONOURS", "Options", "check_scenario", "solve"]

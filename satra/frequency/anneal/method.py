@@ -8,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools
-from satra.frequency.anneal.moves import Heat, wander
-from satra.frequency.anneal.workspace import Share
+from satra.frequency.anneal.moves import Annealing, anneal_partition
+from satra.frequency.anneal.workspace import Partition
 from satra.frequency.common.graph import Graph
-from satra.frequency.common.limits import Licence
-from satra.frequency.common.objective import Appraiser, ObjectiveOptions, check_scenario
-from satra.frequency.common.packing import Held, held_in, pack, shed_overflow
-from satra.frequency.common.start import Ground, at_home, begin, finished, fit_by_demand, no_plan, survey
+from satra.frequency.common.limits import BandLimits
+from satra.frequency.common.objective import ObjectiveOptions, Valuation, check_scenario
+from satra.frequency.common.packing import Assignment, assignment_of, pack, shed_overflow
+from satra.frequency.common.start import (
+    ConflictModel,
+    at_home,
+    begin,
+    build_conflict_model,
+    finished,
+    fit_by_demand,
+    no_plan,
+)
 from satra.frequency.common.values import Values, node_values
 from satra.frequency.problem import FrequencyProblem
 from satra.model.plan import Bands
@@ -40,33 +48,37 @@ _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
 _WORK = 1.3e9  # places weighed at effort 1, within the two limits on the sweeps
 _VISIT_PLACES = 140  # what a visit costs apart from its places
-_LEAST_SWEEPS, _MOST_SWEEPS = 40, 1000
+_LEAST_SWEEPS = 40
+_MOST_SWEEPS = 1000
 _MOST_EPOCHS = 60
 _CONTENT_SHARE = 0.2  # of the mean want, so that a node that wants nothing still gets visits
-_RESTART_VISITS, _MOST_RESTARTS = 250_000, 16
+_RESTART_VISITS = 250_000
+_MOST_RESTARTS = 16
 _SPLIT_FROM_NODES = 200
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
-_PROMISING_SHORTFALL, _NEGLIGIBLE_SHORTFALL = 0.06, 1e-4
+_PROMISING_SHORTFALL = 0.06
+_NEGLIGIBLE_SHORTFALL = 1e-4
 
-Job = tuple[Values, Held, Share, Heat, int, int]
+Chunk = tuple[Values, Assignment, Partition, Annealing, int, int]
 
 
 class Options(ObjectiveOptions):
     pass
 
 
-def _anneal_share(shared: tuple[Graph, Licence], job: Job) -> Held:
-    (graph, licence), (values, held, share, heat, sweeps, seed) = shared, job
-    packing = pack(graph, held)
-    wander(graph, licence, values, packing, share, heat, sweeps, seed)
-    return held_in(packing)
+def _anneal_chunk(shared: tuple[Graph, BandLimits], chunk: Chunk) -> Assignment:
+    (graph, limits) = shared
+    (values, assignment, partition, annealing, sweeps, seed) = chunk
+    packing = pack(graph, assignment)
+    anneal_partition(graph, limits, values, packing, partition, annealing, sweeps, seed)
+    return assignment_of(packing)
 
 
 @dataclass
 class _Annealer:
-    ground: Ground
-    appraiser: Appraiser
+    model: ConflictModel
+    valuation: Valuation
     movable: Bools
     rng: np.random.Generator
     map: ParallelMap
@@ -74,113 +86,135 @@ class _Annealer:
     history: list[tuple[int, float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.graph, self.licence = self.ground.graph, self.ground.licence
+        self.graph = self.model.graph
+        self.limits = self.model.limits
         places = self.graph.slots * self.graph.polarizations
-        self.whole = Share(np.ones(places, bool), self.movable, np.ones(len(self.movable)))
+        self.whole = Partition(np.ones(places, bool), self.movable, np.ones(len(self.movable)))
 
-    def _focus(self, held: Held) -> None:
+    def _focus(self, assignment: Assignment) -> None:
         """Give more of the visits to the nodes that have more to gain from a wider band."""
-        values = self.appraiser.values
+        values = self.valuation.values
         wanting = np.maximum.reduceat(values.net_mbps, values.start[:-1]).mean(axis=1)
-        wanting -= values.net_mbps[values.start[:-1] + held.high - held.low].mean(axis=1)
+        wanting -= values.net_mbps[values.start[:-1] + assignment.high - assignment.low].mean(axis=1)
         if wanting.sum() > 0:
             visits = np.sqrt(_CONTENT_SHARE + wanting / wanting.mean())
             self.whole = self.whole._replace(visits=visits / visits.mean())
 
-    def _halves(self, held: Held) -> list[Share]:
+    def _halves(self, assignment: Assignment) -> list[Partition]:
         """Two shares with no place or node in common. A node that straddles them rests for the epoch."""
-        places, slots = len(self.whole.places), held.high - held.low
+        places = len(self.whole.places)
+        slots = assignment.high - assignment.low
         first_half = np.roll(np.arange(places) < places // 2, self.rng.integers(places))
         before = np.concatenate([[0], np.cumsum(first_half)])
-        inside, coin = before[held.high] - before[held.low], self.rng.random(len(slots)) < 0.5
+        inside = before[assignment.high] - before[assignment.low]
+        coin = self.rng.random(len(slots)) < 0.5
         return [
             self.whole._replace(places=first_half, nodes=self.movable & np.where(slots == 0, coin, inside == slots)),
             self.whole._replace(places=~first_half, nodes=self.movable & np.where(slots == 0, ~coin, inside == 0)),
         ]
 
-    def _wander(self, held: Held, shares: list[Share], heat: Heat, sweeps: int) -> Held:
-        jobs = [(self.appraiser.values, held, one, heat, sweeps, int(self.rng.integers(2**62))) for one in shares]
-        for share, moved in zip(shares, self.map(_anneal_share, (self.graph, self.licence), jobs), strict=True):
-            held = Held(*(np.where(share.nodes, new, old) for new, old in zip(moved, held, strict=True)))
+    def _anneal(
+        self, assignment: Assignment, partitions: list[Partition], annealing: Annealing, sweeps: int
+    ) -> Assignment:
+        chunks = [
+            (self.valuation.values, assignment, one, annealing, sweeps, int(self.rng.integers(2**62)))
+            for one in partitions
+        ]
+        for partition, moved in zip(
+            partitions, self.map(_anneal_chunk, (self.graph, self.limits), chunks), strict=True
+        ):
+            assignment = Assignment(
+                *(np.where(partition.nodes, new, old) for new, old in zip(moved, assignment, strict=True))
+            )
         self.sweeps_done += sweeps
-        return held
+        return assignment
 
-    def _quench(self, held: Held, sweeps: int) -> Held:
-        packing = pack(self.graph, held)
-        slot_mbps = node_values(self.appraiser.values, self.graph, held) / np.maximum(held.high - held.low, 1)
+    def _quench(self, assignment: Assignment, sweeps: int) -> Assignment:
+        packing = pack(self.graph, assignment)
+        slot_mbps = node_values(self.valuation.values, self.graph, assignment) / np.maximum(
+            assignment.high - assignment.low, 1
+        )
         order = np.argsort(slot_mbps, kind="stable")
-        shed_overflow(self.graph, self.licence, packing, order[self.movable[order]])
-        return self._wander(held_in(packing), [self.whole], Heat(0.0, _FORBIDDING_MBPS), sweeps)
+        shed_overflow(self.graph, self.limits, packing, order[self.movable[order]])
+        return self._anneal(assignment_of(packing), [self.whole], Annealing(0.0, _FORBIDDING_MBPS), sweeps)
 
-    def cool(self, held: Held, cooling: Cooling, sweeps: float, progress: Callable[[float], None]) -> Held:
+    def cool(
+        self, assignment: Assignment, cooling: Cooling, sweeps: float, progress: Callable[[float], None]
+    ) -> Assignment:
         """Anneal, and end with a valid plan."""
-        sweeps, steps = sweeps * cooling.work, float(self.appraiser.steps.mean())
+        sweeps = sweeps * cooling.work
+        steps = float(self.valuation.steps.mean())
         epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
         temperatures = np.geomspace(cooling.hot, cooling.cold, epochs)
         penalties = np.geomspace(cooling.lenient, cooling.strict * steps + 2, epochs)
         # A linear objective wants bands as wide as a half, and those would nearly always straddle the cut.
-        split = len(held.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4 and not self.appraiser.linear
+        split = len(assignment.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4 and not self.valuation.linear
         for epoch in range(epochs):
             if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
-                self.appraiser.revalue(held)
-                self._focus(held)
-            slot_mbps = self.appraiser.next_slot_worth
-            heat = Heat(float(temperatures[epoch] * slot_mbps * steps), float(penalties[epoch] * slot_mbps))
-            shares = self._halves(held) if split else [self.whole]
-            held = self._wander(held, shares, heat, max(round(sweeps / epochs), 1))
-            net_mbps = self.appraiser.worth(held)
-            self.history.append((len(self.history), net_mbps, float(np.mean(held.low == held.high))))
+                self.valuation.revalue(assignment)
+                self._focus(assignment)
+            slot_mbps = self.valuation.next_slot_worth
+            annealing = Annealing(float(temperatures[epoch] * slot_mbps * steps), float(penalties[epoch] * slot_mbps))
+            partitions = self._halves(assignment) if split else [self.whole]
+            assignment = self._anneal(assignment, partitions, annealing, max(round(sweeps / epochs), 1))
+            net_mbps = self.valuation.worth(assignment)
+            self.history.append((len(self.history), net_mbps, float(np.mean(assignment.low == assignment.high))))
             progress((epoch + 1) / epochs)
-        return self._quench(held, max(int(sweeps / 50), 3))
+        return self._quench(assignment, max(int(sweeps / 50), 3))
 
 
-def _restarted(annealer: _Annealer, held: Held, restarts: int, sweeps: float) -> Held:
+def _restarted(annealer: _Annealer, assignment: Assignment, restarts: int, sweeps: float) -> Assignment:
     """In a small plan one beam in the wrong place counts, so reheat, up to where whole bands come and go.
 
     Slow cooling keeps ending in the same kind of plan, so each heat is also dropped at once.
     """
-    appraiser = annealer.appraiser
-    whole = np.max(node_values(appraiser.values, annealer.graph, held) / appraiser.steps) / appraiser.slot_worth
+    valuation = annealer.valuation
+    whole = np.max(node_values(valuation.values, annealer.graph, assignment) / valuation.steps) / valuation.slot_worth
     for hot in np.geomspace(max(whole / 2, _FRESH.hot), _FRESH.hot, restarts):
         coolings = _FRESH._replace(hot=hot), _FRESH._replace(hot=hot, cold=hot, work=0.0)
-        others = [annealer.cool(held, cooling, sweeps, no_progress) for cooling in coolings]
-        held = max(*others, held, key=lambda one: node_values(appraiser.values, annealer.graph, one).sum())
-    return held
+        others = [annealer.cool(assignment, cooling, sweeps, no_progress) for cooling in coolings]
+        assignment = max(*others, assignment, key=lambda one: node_values(valuation.values, annealer.graph, one).sum())
+    return assignment
 
 
-def _search(annealer: _Annealer, held: Held, cooling: Cooling, search: Search[Bands]) -> Held:
+def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, search: Search[Bands]) -> Assignment:
     visits = _WORK / (len(annealer.whole.places) + _VISIT_PLACES)
-    sweeps = search.effort * float(np.clip(visits / len(held.low), _LEAST_SWEEPS, _MOST_SWEEPS / cooling.work))
-    appraiser = annealer.appraiser
-    appraiser.revalue(held)
+    sweeps = search.effort * float(np.clip(visits / len(assignment.low), _LEAST_SWEEPS, _MOST_SWEEPS / cooling.work))
+    valuation = annealer.valuation
+    valuation.revalue(assignment)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.
-    if appraiser.priced and appraiser.shortfall < _PROMISING_SHORTFALL and sweeps * _GLANCE.work >= 4:
-        held = annealer.cool(held, _GLANCE, sweeps, no_progress)
-        appraiser.revalue(held)
-        if appraiser.shortfall < _NEGLIGIBLE_SHORTFALL:
-            return held
-    held = annealer.cool(held, cooling, sweeps, search.progress)
-    restarts = int(min(_RESTART_VISITS / _MOST_SWEEPS / len(held.low), _MOST_RESTARTS) * search.effort * cooling.work)
-    return _restarted(annealer, held, restarts, sweeps / search.effort)
+    if valuation.priced and valuation.shortfall < _PROMISING_SHORTFALL and sweeps * _GLANCE.work >= 4:
+        assignment = annealer.cool(assignment, _GLANCE, sweeps, no_progress)
+        valuation.revalue(assignment)
+        if valuation.shortfall < _NEGLIGIBLE_SHORTFALL:
+            return assignment
+    assignment = annealer.cool(assignment, cooling, sweeps, search.progress)
+    restarts = int(
+        min(_RESTART_VISITS / _MOST_SWEEPS / len(assignment.low), _MOST_RESTARTS) * search.effort * cooling.work
+    )
+    return _restarted(annealer, assignment, restarts, sweeps / search.effort)
 
 
-def _is_uprooted(held: Held, home: Held) -> bool:
+def _is_uprooted(assignment: Assignment, home: Assignment) -> bool:
     """Whether so many earlier bands no longer fit that a short, cool search cannot mend the plan."""
-    return bool(np.mean((home.low < home.high) & ~at_home(held, home)) > _UPROOTED_SHARE)
+    return bool(np.mean((home.low < home.high) & ~at_home(assignment, home)) > _UPROOTED_SHARE)
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    ground = survey(problem, search.map, options.weighs_reuse)
-    if ground is None:
+    model = build_conflict_model(problem, search.map, options.weighs_reuse)
+    if model is None:
         return no_plan(problem)
-    graph, (held, home, movable) = ground.graph, begin(ground, search.earlier, fit_by_demand)
+    graph = model.graph
+    (assignment, home, movable) = begin(model, search.earlier, fit_by_demand)
     figures = {"nodes": len(graph.beam), "conflicts": len(graph.neighbour) // 2}
     if not movable.any():
-        return finished(ground, held, figures | {"sweeps": 0})
-    appraiser = Appraiser(ground, options, search.map, home)
-    annealer = _Annealer(ground, appraiser, movable, np.random.default_rng(search.seed), search.map)
-    fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if appraiser.linear else (_FRESH, _WARM)
-    held = _search(annealer, held, fresh if home is None or _is_uprooted(held, home) else warm, search)
-    result = {"sweeps": annealer.sweeps_done, "objective": appraiser.worth(held)}
+        return finished(model, assignment, figures | {"sweeps": 0})
+    valuation = Valuation(model, options, search.map, home)
+    annealer = _Annealer(model, valuation, movable, np.random.default_rng(search.seed), search.map)
+    fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if valuation.linear else (_FRESH, _WARM)
+    assignment = _search(
+        annealer, assignment, fresh if home is None or _is_uprooted(assignment, home) else warm, search
+    )
+    result = {"sweeps": annealer.sweeps_done, "objective": valuation.worth(assignment)}
     convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])
-    return finished(ground, held, figures | result, convergence=convergence)
+    return finished(model, assignment, figures | result, convergence=convergence)

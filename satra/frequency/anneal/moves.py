@@ -2,7 +2,7 @@
 
 A visit weighs every position of a few widths at once. Each band's gain gets a Gumbel variate, and the greatest sum
 wins, which draws a band with the chance that the temperature gives it (a heat bath).
-Neighbours never share a slot. A cell may hold more nodes than reuses, at a penalty.
+Neighbours never share a slot. A satellite-step may hold more nodes than reuses, at a penalty.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints
-from satra.frequency.anneal.workspace import Prospect, Share, find_rivals, find_rooms, new_prospect
+from satra.frequency.anneal.workspace import Partition, Workspace, find_rivals, find_rooms, new_workspace
 from satra.frequency.common.graph import Graph
-from satra.frequency.common.limits import Licence
+from satra.frequency.common.limits import BandLimits
 from satra.frequency.common.packing import Packing, move
 from satra.frequency.common.values import Values, value_line_mbps, value_mbps
 from satra.kernels import inner, kernel
@@ -21,66 +21,84 @@ from satra.randomness import below, new_stream, uniform
 _WIDTHS_A_VISIT = 5
 _SLOTS_A_STRIDE = 12  # the widths tried lie up to a slot further apart for so many of the band
 _OTHER_REUSE = 0.5  # of the visits, where nodes keep their reuse
-_URGE = 2.0  # in temperatures: a visit that moves nothing is wasted
+_MOVE_BIAS = 2.0  # in temperatures: a visit that moves nothing is wasted
 _VARIATES = 2048
 
 
-class Heat(NamedTuple):
+class Annealing(NamedTuple):
     temperature_mbps: float
-    overflow_mbps: float  # for one node too many at one place of one cell
+    overflow_mbps: float  # for one node too many at one place of one satellite-step
 
 
-class Chance(NamedTuple):
+class Variates(NamedTuple):
     stream: Ints
-    luck_mbps: Floats  # variates at this temperature; a visit reads runs of them from random starts
-    urge_mbps: float  # to move rather than stay
+    variate_mbps: Floats  # variates at this temperature; a visit reads runs of them from random starts
+    move_bias_mbps: float  # to move rather than stay
 
 
 class Draw(NamedTuple):
     low: int
     high: int
     score_mbps: float
-    luck_mbps: float  # the part of the score that is chance
+    variate_mbps: float  # the part of the score that is chance
 
 
 @inner
-def _luck_mbps(chance: Chance) -> float:
-    return chance.luck_mbps[below(chance.stream, len(chance.luck_mbps))]
+def _variate_mbps(variates: Variates) -> float:
+    return variates.variate_mbps[below(variates.stream, len(variates.variate_mbps))]
 
 
 @inner
 def _draw_position(
-    prospect: Prospect, chance: Chance, first: int, end: int, slots: int, line_mbps: tuple[float, float], best: Draw
+    workspace: Workspace,
+    variates: Variates,
+    first: int,
+    end: int,
+    slots: int,
+    line_mbps: tuple[float, float],
+    best: Draw,
 ) -> Draw:
     """`best`, or a band of this width between two places that beats it."""
-    (mbps, slope_mbps), from_mbps = line_mbps, prospect.from_mbps[first : end - slots + 1]
-    to_mbps = prospect.to_mbps[first + slots :]
-    luck_mbps = chance.luck_mbps[below(chance.stream, len(chance.luck_mbps) - len(from_mbps)) :]
+    (mbps, slope_mbps) = line_mbps
+    from_mbps = workspace.from_mbps[first : end - slots + 1]
+    to_mbps = workspace.to_mbps[first + slots :]
+    variate_mbps = variates.variate_mbps[below(variates.stream, len(variates.variate_mbps) - len(from_mbps)) :]
     for at in range(len(from_mbps)):
-        score_mbps = mbps + slope_mbps * at + from_mbps[at] - to_mbps[at] + luck_mbps[at]
+        score_mbps = mbps + slope_mbps * at + from_mbps[at] - to_mbps[at] + variate_mbps[at]
         if score_mbps > best.score_mbps:
-            best = Draw(first + at, first + at + slots, score_mbps, luck_mbps[at])
+            best = Draw(first + at, first + at + slots, score_mbps, variate_mbps[at])
     return best
 
 
 @inner
 def _draw_band(
-    graph: Graph, values: Values, prospect: Prospect, chance: Chance, rooms: int, node: int, reuse: int,
-    slots: int, least: int,
-) -> Draw:  # fmt: skip
+    graph: Graph,
+    values: Values,
+    workspace: Workspace,
+    variates: Variates,
+    rooms: int,
+    node: int,
+    reuse: int,
+    slots: int,
+    least: int,
+) -> Draw:
     """Among no band, the node's earlier one, and every position of some widths round `slots`."""
-    luck_mbps, stride = _luck_mbps(chance), 1 + below(chance.stream, 1 + slots // _SLOTS_A_STRIDE)
-    best, home_low, home_high = Draw(0, 0, luck_mbps, luck_mbps), values.home_low[node], values.home_high[node]
+    variate_mbps = _variate_mbps(variates)
+    stride = 1 + below(variates.stream, 1 + slots // _SLOTS_A_STRIDE)
+    best = Draw(0, 0, variate_mbps, variate_mbps)
+    home_low = values.home_low[node]
+    home_high = values.home_high[node]
     narrowest = max(slots - _WIDTHS_A_VISIT // 2 * stride, least + (slots - least) % stride)
     too_wide = min(narrowest + _WIDTHS_A_VISIT * stride, values.start[node + 1] - values.start[node])
     for room in range(rooms):
-        first, end = prospect.rooms[room, 0], prospect.rooms[room, 1]
+        first = workspace.rooms[room, 0]
+        end = workspace.rooms[room, 1]
         for width in range(narrowest, min(too_wide, end - first + 1), stride):
             line_mbps = value_line_mbps(values, graph, node, first, first + width, reuse)
-            best = _draw_position(prospect, chance, first, end, width, line_mbps, best)
+            best = _draw_position(workspace, variates, first, end, width, line_mbps, best)
         if values.home_mbps[node] and first <= home_low and home_high <= end:
             line_mbps = value_mbps(values, graph, node, home_low, home_high, reuse), 0.0
-            best = _draw_position(prospect, chance, home_low, home_high, home_high - home_low, line_mbps, best)
+            best = _draw_position(workspace, variates, home_low, home_high, home_high - home_low, line_mbps, best)
     return best
 
 
@@ -93,16 +111,27 @@ def _larger_side(low: int, high: int, cut_low: int, cut_high: int, least: int) -
 
 @inner
 def _try_band(
-    graph: Graph, licence: Licence, values: Values, packing: Packing, rivals: Ints, node: int, low: int, high: int,
-    spare_mbps: float, overflow_mbps: float,
-) -> bool:  # fmt: skip
+    graph: Graph,
+    limits: BandLimits,
+    values: Values,
+    packing: Packing,
+    rivals: Ints,
+    node: int,
+    low: int,
+    high: int,
+    spare_mbps: float,
+    overflow_mbps: float,
+) -> bool:
     """Make the move, and undo it if the neighbours' true loss and the overflow cost more than there is to spare."""
-    was_low, was_high = packing.low[node], packing.high[node]
+    was_low = packing.low[node]
+    was_high = packing.high[node]
     overflow = move(graph, packing, node, low, high)
     for at in range(len(rivals)):
-        other, other_low, other_high = rivals[at, 0], rivals[at, 1], rivals[at, 2]
+        other = rivals[at, 0]
+        other_low = rivals[at, 1]
+        other_high = rivals[at, 2]
         if (other_low < high) & (other_high > low):
-            kept_low, kept_high = _larger_side(other_low, other_high, low, high, licence.least[other])
+            kept_low, kept_high = _larger_side(other_low, other_high, low, high, limits.least[other])
             spare_mbps -= value_mbps(values, graph, other, other_low, other_high, packing.reuse[other])
             spare_mbps += value_mbps(values, graph, other, kept_low, kept_high, packing.reuse[other])
             overflow += move(graph, packing, other, kept_low, kept_high)
@@ -117,24 +146,33 @@ def _try_band(
 
 @inner
 def _visit(
-    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, prospect: Prospect,
-    chance: Chance, overflow_mbps: float, node: int,
-) -> None:  # fmt: skip
-    low, high, reuse = packing.low[node], packing.high[node], packing.reuse[node]
-    stay_mbps = value_mbps(values, graph, node, low, high, reuse) + _luck_mbps(chance) - chance.urge_mbps
-    if graph.keeps_reuse and uniform(chance.stream) < _OTHER_REUSE:
-        reuse = below(chance.stream, graph.reuses)
-    if not licence.reuses[licence.row[node], reuse]:
+    graph: Graph,
+    limits: BandLimits,
+    values: Values,
+    packing: Packing,
+    partition: Partition,
+    workspace: Workspace,
+    variates: Variates,
+    overflow_mbps: float,
+    node: int,
+) -> None:
+    low = packing.low[node]
+    high = packing.high[node]
+    reuse = packing.reuse[node]
+    stay_mbps = value_mbps(values, graph, node, low, high, reuse) + _variate_mbps(variates) - variates.move_bias_mbps
+    if graph.keeps_reuse and uniform(variates.stream) < _OTHER_REUSE:
+        reuse = below(variates.stream, graph.reuses)
+    if not limits.reuses[limits.row[node], reuse]:
         return
-    rivals = find_rivals(graph, licence, values, packing, share, prospect, node, reuse)
-    rooms = find_rooms(graph, packing, prospect, node, overflow_mbps)
-    drawn = _draw_band(graph, values, prospect, chance, rooms, node, reuse, high - low, licence.least[node])
+    rivals = find_rivals(graph, limits, values, packing, partition, workspace, node, reuse)
+    rooms = find_rooms(graph, packing, workspace, node, overflow_mbps)
+    drawn = _draw_band(graph, values, workspace, variates, rooms, node, reuse, high - low, limits.least[node])
     unmoved = drawn.low == low and drawn.high == high and reuse == packing.reuse[node]
-    if unmoved or drawn.score_mbps <= stay_mbps - overflow_mbps * prospect.full_in[low:high].sum():
+    if unmoved or drawn.score_mbps <= stay_mbps - overflow_mbps * workspace.full_in[low:high].sum():
         return
-    spare_mbps = value_mbps(values, graph, node, drawn.low, drawn.high, reuse) + drawn.luck_mbps - stay_mbps
+    spare_mbps = value_mbps(values, graph, node, drawn.low, drawn.high, reuse) + drawn.variate_mbps - stay_mbps
     if _try_band(
-        graph, licence, values, packing, prospect.rivals[:rivals], node, drawn.low, drawn.high, spare_mbps,
+        graph, limits, values, packing, workspace.rivals[:rivals], node, drawn.low, drawn.high, spare_mbps,
         overflow_mbps,
     ):  # fmt: skip
         packing.reuse[node] = reuse
@@ -142,20 +180,34 @@ def _visit(
 
 @kernel
 def _sweep(
-    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, prospect: Prospect,
-    chance: Chance, overflow_mbps: float, sweeps: int,
-) -> None:  # fmt: skip
+    graph: Graph,
+    limits: BandLimits,
+    values: Values,
+    packing: Packing,
+    partition: Partition,
+    workspace: Workspace,
+    variates: Variates,
+    overflow_mbps: float,
+    sweeps: int,
+) -> None:
     for _ in range(sweeps):
-        for node in range(len(share.nodes)):
-            for _ in range(int(share.visits[node] + uniform(chance.stream)) if share.nodes[node] else 0):
-                _visit(graph, licence, values, packing, share, prospect, chance, overflow_mbps, node)
+        for node in range(len(partition.nodes)):
+            for _ in range(int(partition.visits[node] + uniform(variates.stream)) if partition.nodes[node] else 0):
+                _visit(graph, limits, values, packing, partition, workspace, variates, overflow_mbps, node)
 
 
-def wander(
-    graph: Graph, licence: Licence, values: Values, packing: Packing, share: Share, heat: Heat, sweeps: int, seed: int
+def anneal_partition(
+    graph: Graph,
+    limits: BandLimits,
+    values: Values,
+    packing: Packing,
+    partition: Partition,
+    annealing: Annealing,
+    sweeps: int,
+    seed: int,
 ) -> None:
     """Go over the share's nodes `sweeps` times."""
-    variates = np.random.default_rng(seed).gumbel(size=_VARIATES + graph.slots)
-    chance = Chance(new_stream(seed), heat.temperature_mbps * variates, heat.temperature_mbps * _URGE)
-    prospect = new_prospect(graph, packing, share)
-    _sweep(graph, licence, values, packing, share, prospect, chance, heat.overflow_mbps, sweeps)
+    gumbel = np.random.default_rng(seed).gumbel(size=_VARIATES + graph.slots)
+    variates = Variates(new_stream(seed), annealing.temperature_mbps * gumbel, annealing.temperature_mbps * _MOVE_BIAS)
+    workspace = new_workspace(graph, packing, partition)
+    _sweep(graph, limits, values, packing, partition, workspace, variates, annealing.overflow_mbps, sweeps)

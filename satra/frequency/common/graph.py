@@ -1,8 +1,9 @@
 """The frequency problem as a graph.
 
 A node holds one band: it is a beam under `retune: never`, and else a pass. Two nodes are neighbours if
-they are ever too close on one satellite to share a slot. A cell is one satellite at one step. Since a reuse
-may change at any step, all that the reuses ask is that no slot of a cell has more nodes than reuses.
+they are ever too close on one satellite to share a slot. A satellite-step is one satellite at one step.
+Since a reuse
+may change at any step, all that the reuses ask is that no slot of a satellite-step has more nodes than reuses.
 
 Where it matters which reuse a node has, each keeps one, as in the paper. Then all nodes that ever share a
 satellite are neighbours, and those that are not too close clash only within a reuse.
@@ -16,20 +17,19 @@ from scipy.sparse import coo_array
 
 from satra.arrays import Bools, Floats, Ints, grouped, offsets
 from satra.frequency.problem import FrequencyProblem
-from satra.geometry.sky import ANGLE_MARGIN, Sky, at_knot, cos_apart_extremes
+from satra.geometry.separation import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
+from satra.geometry.sky import Sky, at_knot
 from satra.geometry.vectors import minus, row, unit
 from satra.kernels import inner, kernel
 from satra.model.plan import spans
 from satra.model.search import ParallelMap, index_chunks
 
-_NEARLY_TOO_CLOSE = 1.15  # between knots, an angle is never this much smaller than at them
-
 
 class Stays(NamedTuple):
-    """Every beam and step that has a satellite, cell after cell."""
+    """Every beam and step that has a satellite, satellite-step after satellite-step."""
 
-    cell_start: Ints
-    cell: Ints
+    satellite_step_start: Ints
+    satellite_step: Ints
     beam: Ints
     step: Ints
     satellite: Ints
@@ -44,9 +44,11 @@ class Graph(NamedTuple):
     neighbour: Ints
     close: Bools  # by neighbour entry: they clash whatever their reuses
     together: Floats  # by neighbour entry: the share of the node's steps that the two spend on one satellite
-    busy_start: Ints  # by node: its cells that have more nodes than reuses, numbered among such cells
-    busy_cell: Ints
-    busy_cells: int
+    busy_start: (
+        Ints  # by node: its satellite-steps that have more nodes than reuses, numbered among such satellite-steps
+    )
+    busy_satellite_step: Ints
+    busy_satellite_steps: int
     reuses: int
     slots: int
     polarizations: int
@@ -63,11 +65,16 @@ def find_stays(problem: FrequencyProblem) -> Stays:
     else:
         _, first, end = spans(serving >= 0, serving)
         node = np.repeat(np.arange(len(first)), end - first)
-    beam, satellite = line // len(schedules), serving[line, step].astype(np.int64)
-    cells, cell = np.unique(step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True)
-    cell_start, order = grouped(cell, len(cells))
+    beam = line // len(schedules)
+    satellite = serving[line, step].astype(np.int64)
+    satellite_steps, satellite_step = np.unique(
+        step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True
+    )
+    satellite_step_start, order = grouped(satellite_step, len(satellite_steps))
     by_node = grouped(node[order], int(node.max(initial=-1)) + 1)
-    return Stays(cell_start, cell[order], beam[order], step[order], satellite[order], node[order], *by_node)
+    return Stays(
+        satellite_step_start, satellite_step[order], beam[order], step[order], satellite[order], node[order], *by_node
+    )
 
 
 @kernel
@@ -78,7 +85,9 @@ def _directions(sky: Sky, centre_km: Floats, stays: Stays) -> Floats:
         for knot in range(directions.shape[1]):
             position = at_knot(sky, stays.satellite[stay], stays.step[stay] * sky.knots_a_step + knot)
             x, y, z = unit(minus(row(centre_km, stays.beam[stay]), position))
-            directions[stay, knot, 0], directions[stay, knot, 1], directions[stay, knot, 2] = x, y, z
+            directions[stay, knot, 0] = x
+            directions[stay, knot, 1] = y
+            directions[stay, knot, 2] = z
     return directions
 
 
@@ -94,15 +103,17 @@ def _least_chord_squared(directions: Floats, a: int, b: int) -> float:
 
 
 @inner
-def _too_close(sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, a: int, b: int) -> bool:
+def _stays_clash(
+    sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, a: int, b: int
+) -> bool:
     chord_squared = _least_chord_squared(directions, a, b)
-    if chord_squared >= (_NEARLY_TOO_CLOSE * apart_rad) ** 2:
+    if chord_squared >= (SWING_BETWEEN_KNOTS * apart_rad) ** 2:
         return False
     if chord_squared < 0.999 * (2 * math.sin(apart_rad / 2)) ** 2:
         return True
-    here, there = row(centre_km, stays.beam[a]), row(centre_km, stays.beam[b])
-    _, greatest = cos_apart_extremes(sky, stays.satellite[a], stays.step[a], here, there)
-    return greatest > math.cos(apart_rad)
+    here = row(centre_km, stays.beam[a])
+    there = row(centre_km, stays.beam[b])
+    return too_close(sky, stays.satellite[a], stays.step[a], here, there, apart_rad)
 
 
 @kernel
@@ -111,25 +122,33 @@ def _pairs(
 ) -> Ints:
     """Rows of a node, a later neighbour, and the steps that they share a satellite: negative if never too close."""
     count = len(stays.node_start) - 1
-    close_to, shared, met_by = np.full(count, -1), np.zeros(count, np.int64), np.full(count, -1)
-    pairs, filled = np.empty((count + 1, 3), np.int32), 0
+    close_to = np.full(count, -1)
+    shared = np.zeros(count, np.int64)
+    met_by = np.full(count, -1)
+    pairs = np.empty((count + 1, 3), np.int32)
+    filled = 0
     for node in nodes:
         if filled + count > len(pairs):
             pairs = np.concatenate((pairs, pairs))
         begun = filled
         for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
-            for beside in range(stay + 1, stays.cell_start[stays.cell[stay] + 1]):
+            for beside in range(stay + 1, stays.satellite_step_start[stays.satellite_step[stay] + 1]):
                 other = stays.node[beside]
                 if met_by[other] != node:
-                    met_by[other], shared[other], pairs[filled, 0], pairs[filled, 1] = node, 0, node, other
+                    met_by[other] = node
+                    shared[other] = 0
+                    pairs[filled, 0] = node
+                    pairs[filled, 1] = other
                     filled += 1
                 shared[other] += 1
-                if close_to[other] != node and _too_close(sky, centre_km, stays, directions, apart_rad, stay, beside):
+                if close_to[other] != node and _stays_clash(sky, centre_km, stays, directions, apart_rad, stay, beside):
                     close_to[other] = node
-        met, filled = filled, begun
+        met = filled
+        filled = begun
         for other in pairs[begun:met, 1]:
             if far_too or close_to[other] == node:
-                pairs[filled, 1], pairs[filled, 2] = other, shared[other] * (1 if close_to[other] == node else -1)
+                pairs[filled, 1] = other
+                pairs[filled, 2] = shared[other] * (1 if close_to[other] == node else -1)
                 filled += 1
     return pairs[:filled].copy()
 
@@ -139,14 +158,17 @@ def _pairs_of(shared: tuple[Sky, Floats, Stays, Floats, float, bool], nodes: Int
 
 
 def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
-    sky, radio, centre_km = problem.system.sky, problem.system.radio, problem.beams.centre_km
-    nodes, steps = len(stays.node_start) - 1, np.diff(stays.node_start)
-    apart_rad = min(radio.separation_rad * ANGLE_MARGIN, math.pi)
+    sky = problem.system.sky
+    radio = problem.system.radio
+    centre_km = problem.beams.centre_km
+    nodes = len(stays.node_start) - 1
+    steps = np.diff(stays.node_start)
+    apart_rad = least_apart_rad(radio.separation_rad)
     shared = sky, centre_km, stays, _directions(sky, centre_km, stays), apart_rad, keeps_reuse
     a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
     links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
-    busy = (np.diff(stays.cell_start) > radio.reuses) & (not keeps_reuse)
-    in_busy = stays.by_node[busy[stays.cell[stays.by_node]]]
+    busy = (np.diff(stays.satellite_step_start) > radio.reuses) & (not keeps_reuse)
+    in_busy = stays.by_node[busy[stays.satellite_step[stays.by_node]]]
     return Graph(
         beam=stays.beam[stays.by_node[stays.node_start[:-1]]],
         neighbour_start=links.indptr.astype(np.int64),
@@ -154,8 +176,8 @@ def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelM
         close=links.data > 0,
         together=(np.abs(links.data) / np.repeat(steps, np.diff(links.indptr))).astype(np.float32),
         busy_start=offsets(np.bincount(stays.node[in_busy], minlength=nodes)),
-        busy_cell=(np.cumsum(busy) - 1)[stays.cell[in_busy]].astype(np.int32),
-        busy_cells=int(busy.sum()),
+        busy_satellite_step=(np.cumsum(busy) - 1)[stays.satellite_step[in_busy]].astype(np.int32),
+        busy_satellite_steps=int(busy.sum()),
         reuses=radio.reuses,
         slots=radio.slots,
         polarizations=radio.polarizations,

@@ -9,14 +9,15 @@ from satra.arrays import Bools, Ints
 from satra.errors import InputError
 from satra.frequency.problem import FrequencyProblem
 from satra.model.building import build_radio
+from satra.model.restricted import beams_under
 from satra.physics.radio import Radio
-from satra.scenario.restrictions import Restriction, beams_under
+from satra.scenario.restrictions import Restriction
 from satra.scenario.settings import Scenario
 
 _ROUNDING_GHZ = 1e-11
 
 
-class Licence(NamedTuple):
+class BandLimits(NamedTuple):
     row: Ints  # by node: its row of the next two
     allowed: Bools  # by row and place on the axis
     reuses: Bools  # by row and reuse
@@ -25,7 +26,7 @@ class Licence(NamedTuple):
     fixed: Bools  # by node: it must hold the one band that is left to it
 
 
-class Terms(NamedTuple):
+class Allowance(NamedTuple):
     """What some restrictions together leave to a beam."""
 
     allowed: Bools  # by polarization and slot
@@ -62,20 +63,26 @@ def _slots_left(radio: Radio, restriction: Restriction) -> Bools:
     return left
 
 
-def terms_of(radio: Radio, restrictions: Iterable[Restriction]) -> Terms:
-    allowed, reuses = np.ones((radio.polarizations, radio.slots), bool), np.ones(radio.reuses, bool)
-    least, most, fixed = 1, radio.slots, False
+def allowance_under(radio: Radio, restrictions: Iterable[Restriction]) -> Allowance:
+    allowed = np.ones((radio.polarizations, radio.slots), bool)
+    reuses = np.ones(radio.reuses, bool)
+    least = 1
+    most = radio.slots
+    fixed = False
     for one in restrictions:
         polarizations = _listed(radio.polarizations, one.allowed_polarizations, one.barred_polarizations)
         allowed &= polarizations[:, None] & _slots_left(radio, one)
         reuses &= _listed(radio.reuses, one.allowed_reuses, one.barred_reuses)
-        least, most = max(least, one.least_slots or 1), min(most, one.most_slots or most)
+        least = max(least, one.least_slots or 1)
+        most = min(most, one.most_slots or most)
         if band := one.fixed:
             slots = _listed(radio.slots, range(band.first_slot, band.first_slot + band.slots), ())
             allowed &= _listed(radio.polarizations, [band.polarization], ())[:, None] & slots
             reuses &= _listed(radio.reuses, None if band.reuse is None else [band.reuse], ())
-            least, most, fixed = max(least, band.slots), min(most, band.slots), True
-    return Terms(allowed, reuses, least, most, fixed)
+            least = max(least, band.slots)
+            most = min(most, band.slots)
+            fixed = True
+    return Allowance(allowed, reuses, least, most, fixed)
 
 
 def runs_of(allowed: Bools) -> tuple[Ints, Ints, Ints]:
@@ -85,21 +92,21 @@ def runs_of(allowed: Bools) -> tuple[Ints, Ints, Ints]:
     return polarization, first, np.nonzero(edges < 0)[1]
 
 
-def _contradiction(terms: Terms) -> str | None:
-    _, first, end = runs_of(terms.allowed)
+def _contradiction(allowance: Allowance) -> str | None:
+    _, first, end = runs_of(allowance.allowed)
     widest = int((end - first).max(initial=0))
-    if terms.least > terms.most:
-        return f"a band must have at least {terms.least} slots and at most {terms.most}"
+    if allowance.least > allowance.most:
+        return f"a band must have at least {allowance.least} slots and at most {allowance.most}"
     if not widest:
         return "no slot is left in any polarization"
-    if widest < terms.least:
-        return f"a band must have {terms.least} slots, and the widest room left has {widest}"
-    return None if terms.reuses.any() else "no reuse is left"
+    if widest < allowance.least:
+        return f"a band must have {allowance.least} slots, and the widest room left has {widest}"
+    return None if allowance.reuses.any() else "no reuse is left"
 
 
 def _require_consistent(radio: Radio, restrictions: Sequence[Restriction], numbers: list[int], whom: str) -> None:
     def fault(some: list[int]) -> str | None:
-        return _contradiction(terms_of(radio, [restrictions[number] for number in some]))
+        return _contradiction(allowance_under(radio, [restrictions[number] for number in some]))
 
     if not fault(numbers):
         return
@@ -136,7 +143,8 @@ def _require_within_spectrum(radio: Radio, number: int, one: Restriction) -> Non
 
 def check_restrictions(scenario: Scenario) -> None:
     """Name the contradictions that show before the beams are known."""
-    radio, restrictions = build_radio(scenario), scenario.spectrum.restrictions
+    radio = build_radio(scenario)
+    restrictions = scenario.spectrum.restrictions
     general = [number for number, one in enumerate(restrictions) if one.for_all_beams]
     by_target: dict[str, list[int]] = {}
     for number, one in enumerate(restrictions):
@@ -153,8 +161,10 @@ def check_restrictions(scenario: Scenario) -> None:
         _require_consistent(radio, restrictions, sorted({*general, *numbers}), whom)
 
 
-def build_licence(problem: FrequencyProblem, node_beam: Ints) -> Licence:
-    beams, sky, radio = problem.beams, problem.system.sky, problem.system.radio
+def build_band_limits(problem: FrequencyProblem, node_beam: Ints) -> BandLimits:
+    beams = problem.beams
+    sky = problem.system.sky
+    radio = problem.system.radio
     servings = [schedule.satellite for schedule in problem.group_schedules or [problem.schedule]]
     under = [
         beams_under(one, beams, problem.member_ids, sky, radio.half_cone_rad, servings) for one in problem.restrictions
@@ -162,15 +172,15 @@ def build_licence(problem: FrequencyProblem, node_beam: Ints) -> Licence:
     kinds, example, row = np.unique(
         np.column_stack([beams.slot_set, *under]), axis=0, return_index=True, return_inverse=True
     )
-    terms = []
+    allowance = []
     for kind, beam in zip(kinds, example, strict=True):
         numbers = np.flatnonzero(kind[1:]).tolist()
         _require_consistent(radio, problem.restrictions, numbers, describe_beam(problem, beam))
-        one = terms_of(radio, [problem.restrictions[number] for number in numbers])
-        terms.append(one._replace(allowed=(one.allowed & beams.slots_allowed[kind[0]]).ravel()))
+        one = allowance_under(radio, [problem.restrictions[number] for number in numbers])
+        allowance.append(one._replace(allowed=(one.allowed & beams.slots_allowed[kind[0]]).ravel()))
     row = row.ravel()[node_beam].astype(np.int64)
-    allowed, reuses, least, most, fixed = (np.array(column) for column in zip(*terms, strict=True))
-    return Licence(row, allowed, reuses, least[row].astype(np.int64), most[row].astype(np.int64), fixed[row])
+    allowed, reuses, least, most, fixed = (np.array(column) for column in zip(*allowance, strict=True))
+    return BandLimits(row, allowed, reuses, least[row].astype(np.int64), most[row].astype(np.int64), fixed[row])
 
 
 def describe_beam(problem: FrequencyProblem, beam: int) -> str:

@@ -12,16 +12,15 @@ from pydantic import Discriminator, Field, Tag
 from satra.arrays import Floats, Ints, counted_ranges, offsets
 from satra.errors import InputError
 from satra.frequency.common.limits import check_restrictions
-from satra.frequency.common.packing import Held, nothing_held
-from satra.frequency.common.start import NOMINAL_EFFICIENCY, Ground, slots_at
-from satra.frequency.common.values import Values, build_valuer, node_values, power_prices, power_table_w, tabulate
+from satra.frequency.common.packing import Assignment, no_assignment
+from satra.frequency.common.start import ConflictModel, slots_at
+from satra.frequency.common.values import Values, build_value_inputs, node_values, power_prices, power_table_w, tabulate
+from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, MARGINAL_EFFICIENCY, USUAL_EFFICIENCY
+from satra.model.restricted import beams_holding
 from satra.model.search import MethodOptions, ParallelMap
 from satra.model.worth import marginal_worth
-from satra.scenario.restrictions import beams_holding
 from satra.scenario.settings import Scenario
 
-_LEAST_USEFUL_EFFICIENCY = 0.9  # bit/s/Hz; a band wider than this needs is not tabulated
-_SLOT_EFFICIENCY = 3.0  # bit/s/Hz; roughly what one more slot serves
 _GREATEST_CHANGE_COST = 1e12  # stands in for infinity
 _TERMS = ("bandwidth", "reuse", "frequency", "power", "active")
 
@@ -72,9 +71,10 @@ def check_scenario(scenario: Scenario, options: Any) -> None:
         )
 
 
-def _weights_by_node(ground: Ground, options: ObjectiveOptions) -> Floats:
+def _weights_by_node(model: ConflictModel, options: ObjectiveOptions) -> Floats:
     """A row for each of `_TERMS`. The named objectives value a band so highly that a beam is seldom left off."""
-    problem, radio = ground.problem, ground.problem.system.radio
+    problem = model.problem
+    radio = model.problem.system.radio
     named = {
         "bandwidth": Weights(bandwidth=1, active=2 * radio.slots),
         "power": Weights(power=1, active=3 * radio.beam_power_w),
@@ -86,78 +86,85 @@ def _weights_by_node(ground: Ground, options: ObjectiveOptions) -> Floats:
             raise InputError(f"frequency.objective: no beam holds terminal {item.terminals[0]!r}. Correct or remove it")
         by_beam[beams] = [getattr(item, term) for term in _TERMS]
     by_beam[:, _TERMS.index("active")] *= problem.beams.weight
-    return np.asarray(by_beam[ground.graph.beam].T)
+    return np.asarray(by_beam[model.graph.beam].T)
 
 
-class Appraiser:
+class Valuation:
     """Keeps the nodes' values under one objective. Those of `served` follow the price of power."""
 
     def __init__(
         self,
-        ground: Ground,
+        model: ConflictModel,
         options: ObjectiveOptions,
         parallel_map: ParallelMap,
-        home: Held | None = None,
-        held: Held | None = None,
+        home: Assignment | None = None,
+        assignment: Assignment | None = None,
     ) -> None:
-        """The tables reach at least to the widths of the earlier bands, `home`, and of a start, `held`."""
-        problem, licence, nodes = ground.problem, ground.licence, len(ground.graph.beam)
-        self.ground, self.map, self.priced = ground, parallel_map, options.objective == "served"
-        self.steps: Ints = np.diff(ground.stays.node_start)
+        """The tables reach at least to the widths of the earlier bands, `home`, and of a start, `assignment`."""
+        problem = model.problem
+        limits = model.limits
+        nodes = len(model.graph.beam)
+        self.model = model
+        self.map = parallel_map
+        self.priced = options.objective == "served"
+        self.steps: Ints = np.diff(model.stays.node_start)
         self.prices: Floats | None = None
         self.shortfall = 1.0  # the share of all worth that the bands last priced leave unserved
-        home = home or nothing_held(nodes)
-        weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(ground, options)
+        home = home or no_assignment(nodes)
+        weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(model, options)
         self.linear = not self.priced and not weights[_TERMS.index("power")].any()
-        useful = _LEAST_USEFUL_EFFICIENCY if self.priced else problem.system.ladder.efficiency[0]
-        widths = [slots_at(ground, useful), *(one.high - one.low for one in (home, held or home))]
-        widest = np.where(weights[0] > 0, licence.most, np.max(widths, axis=0))
-        start, slot_mbps = offsets(widest + 1), _SLOT_EFFICIENCY * problem.system.radio.slot_mbaud
+        useful = LEAST_USEFUL_EFFICIENCY if self.priced else problem.system.modcods.efficiency[0]
+        widths = [slots_at(model, useful), *(one.high - one.low for one in (home, assignment or home))]
+        widest = np.where(weights[0] > 0, limits.most, np.max(widths, axis=0))
+        start = offsets(widest + 1)
+        slot_mbps = MARGINAL_EFFICIENCY * problem.system.radio.slot_mbaud
         if self.priced:
-            self.valuer = build_valuer(problem, ground.stays, start, parallel_map)
+            self.inputs = build_value_inputs(problem, model.stays, start, parallel_map)
             worth_mbps = problem.beams.demand_mbps.mean(axis=1) * problem.beams.weight + problem.beams.on_air_mbps
-            table, self.slot_worth = np.zeros((start[-1], 2)), min(slot_mbps, float(np.median(worth_mbps)))
+            table = np.zeros((start[-1], 2))
+            self.slot_worth = min(slot_mbps, float(np.median(worth_mbps)))
         else:
             table, self.slot_worth = self._weighted_table(start, weights)
-        cost = np.zeros(nodes) if problem.change_cost_mbps is None else problem.change_cost_mbps[ground.graph.beam]
+        cost = np.zeros(nodes) if problem.change_cost_mbps is None else problem.change_cost_mbps[model.graph.beam]
         cost = cost * self.steps * (1 if self.priced else self.slot_worth / slot_mbps)
         home_mbps = np.where(home.low < home.high, np.minimum(cost, _GREATEST_CHANGE_COST), 0.0)
         self.values = Values(start, table, weights[1] * self.steps, home.low, home.high, home_mbps)
 
     def _weighted_table(self, start: Ints, weights: Floats) -> tuple[Floats, float]:
         """The table, and about what one slot at one step is worth in it."""
-        ground, node = self.ground, np.repeat(np.arange(len(start) - 1), np.diff(start))
+        model = self.model
+        node = np.repeat(np.arange(len(start) - 1), np.diff(start))
         bandwidth, reuse, frequency, power, active = weights
         slots = counted_ranges(np.zeros(len(start) - 1, np.int64), np.diff(start))
         # The table's ends are bands centred on the spectrum's edges; their first slots are these.
-        first = 1 - slots[:, None] / 2 + np.array([0, ground.graph.slots])
+        first = 1 - slots[:, None] / 2 + np.array([0, model.graph.slots])
         table = (bandwidth[node] * slots + active[node])[:, None] - frequency[node, None] * first
         table *= self.steps[node, None]
         slot_worth = np.abs(bandwidth) + frequency + reuse
         if power.any():
-            power_w = power_table_w(build_valuer(ground.problem, ground.stays, start, self.map), self.map)
+            power_w = power_table_w(build_value_inputs(model.problem, model.stays, start, self.map), self.map)
             table -= power[node, None] * power_w
             least_w = np.minimum.reduceat(np.where(slots > 0, power_w[:, 0], np.inf), start[:-1]) / self.steps
-            slot_worth = slot_worth + power * least_w / slots_at(ground, NOMINAL_EFFICIENCY)
+            slot_worth = slot_worth + power * least_w / slots_at(model, USUAL_EFFICIENCY)
         table[slots == 0] = 0
         telling = slot_worth[slot_worth > 0]
         return table, float(np.median(telling)) if len(telling) else float(active.max()) or 1.0
 
-    def worth(self, held: Held) -> float:
+    def worth(self, assignment: Assignment) -> float:
         """The objective at the mean step, without the costs of change."""
         values = self.values._replace(home_mbps=0 * self.values.home_mbps)
-        return float(node_values(values, self.ground.graph, held).sum()) / self.ground.problem.system.sky.steps
+        return float(node_values(values, self.model.graph, assignment).sum()) / self.model.problem.system.sky.steps
 
     @property
     def next_slot_worth(self) -> float:
         """Under fairness, a slot is worth less the better the bands last priced serve."""
-        return self.slot_worth * marginal_worth(self.ground.problem.beams.fairness * self.priced, self.shortfall)
+        return self.slot_worth * marginal_worth(self.model.problem.beams.fairness * self.priced, self.shortfall)
 
-    def revalue(self, held: Held) -> Values:
+    def revalue(self, assignment: Assignment) -> Values:
         """The values at the prices that these bands give."""
         if self.priced:
-            prices, self.shortfall = power_prices(self.valuer, held.low, held.high, self.map)
+            prices, self.shortfall = power_prices(self.inputs, assignment.low, assignment.high, self.map)
             # Halfway to the new prices, or widths and prices chase each other.
             self.prices = prices if self.prices is None else np.sqrt(self.prices * prices)
-            self.values = self.values._replace(net_mbps=tabulate(self.valuer, self.prices, self.map).astype(float))
+            self.values = self.values._replace(net_mbps=tabulate(self.inputs, self.prices, self.map).astype(float))
         return self.values

@@ -1,4 +1,4 @@
-"""The nodes' bands and how full each cell is, and the way from there to a table of bands.
+"""The nodes' bands and how full each satellite-step is, and the way from there to a table of bands.
 
 The polarizations are laid end to end on one axis, so a band is two numbers. It never spans the joint.
 """
@@ -9,13 +9,13 @@ import numpy as np
 
 from satra.arrays import Ints, as_index, as_offset
 from satra.frequency.common.graph import Graph, Stays
-from satra.frequency.common.limits import Licence
+from satra.frequency.common.limits import BandLimits
 from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
 from satra.model.plan import Bands, no_bands
 
 
-class Held(NamedTuple):
+class Assignment(NamedTuple):
     """By node."""
 
     low: Ints  # equal to `high` for a node with no band
@@ -27,16 +27,16 @@ class Packing(NamedTuple):
     low: Ints
     high: Ints
     reuse: Ints
-    users: Ints  # by busy cell and place on the axis: how many nodes hold it
-    full: Ints  # by busy cell: its places with no reuse left
+    users: Ints  # by busy satellite-step and place on the axis: how many nodes hold it
+    full: Ints  # by busy satellite-step: its places with no reuse left
 
 
-def nothing_held(nodes: int) -> Held:
-    return Held(*(np.zeros(nodes, np.int64) for _ in Held._fields))
+def no_assignment(nodes: int) -> Assignment:
+    return Assignment(*(np.zeros(nodes, np.int64) for _ in Assignment._fields))
 
 
-def held_in(packing: Packing) -> Held:
-    return Held(packing.low, packing.high, packing.reuse)
+def assignment_of(packing: Packing) -> Assignment:
+    return Assignment(packing.low, packing.high, packing.reuse)
 
 
 @inner
@@ -45,21 +45,24 @@ def _count(graph: Graph, packing: Packing, node: int, low: int, high: int, chang
     overflow = 0
     if low < high:
         for at in range(graph.busy_start[node], graph.busy_start[node + 1]):
-            cell, filled = graph.busy_cell[at], 0
+            satellite_step = graph.busy_satellite_step[at]
+            filled = 0
             for place in range(low, high):
-                with_node = packing.users[cell, place] + (change > 0)
-                packing.users[cell, place] += change
+                with_node = packing.users[satellite_step, place] + (change > 0)
+                packing.users[satellite_step, place] += change
                 overflow += with_node > graph.reuses
                 filled += with_node == graph.reuses
-            packing.full[cell] += change * filled
+            packing.full[satellite_step] += change * filled
     return change * overflow
 
 
 @inner
 def move(graph: Graph, packing: Packing, node: int, low: int, high: int) -> int:
     """Give the node this band, and return the change in overflow."""
-    was_low, was_high = packing.low[node], packing.high[node]
-    packing.low[node], packing.high[node] = low, high
+    was_low = packing.low[node]
+    was_high = packing.high[node]
+    packing.low[node] = low
+    packing.high[node] = high
     return (
         _count(graph, packing, node, was_low, min(was_high, low), -1)
         + _count(graph, packing, node, max(was_low, high), was_high, -1)
@@ -69,15 +72,16 @@ def move(graph: Graph, packing: Packing, node: int, low: int, high: int) -> int:
 
 
 @inner
-def count_full_cells(graph: Graph, packing: Packing, node: int, first: int, end: int, full_in: Ints) -> None:
-    """By place from `first` to `end`: in how many of its cells the node would be, or is, one too many."""
-    full_in, reuses = full_in[first:end], np.int16(graph.reuses)
+def count_full_satellite_steps(graph: Graph, packing: Packing, node: int, first: int, end: int, full_in: Ints) -> None:
+    """By place from `first` to `end`: in how many of its satellite-steps the node would be, or is, one too many."""
+    full_in = full_in[first:end]
+    reuses = np.int16(graph.reuses)
     full_in[:] = 0
     own = range(max(packing.low[node], first) - first, min(packing.high[node], end) - first)
     for at in range(graph.busy_start[node], graph.busy_start[node + 1]):
-        cell = graph.busy_cell[at]
-        if packing.full[cell]:
-            users = packing.users[cell, first:end]
+        satellite_step = graph.busy_satellite_step[at]
+        if packing.full[satellite_step]:
+            users = packing.users[satellite_step, first:end]
             for place in range(len(full_in)):
                 full_in[place] += users[place] >= reuses
             for place in own:
@@ -85,12 +89,14 @@ def count_full_cells(graph: Graph, packing: Packing, node: int, first: int, end:
 
 
 @kernel
-def pack(graph: Graph, held: Held) -> Packing:
-    users = np.zeros((graph.busy_cells, graph.slots * graph.polarizations), np.int16)
-    full = np.zeros(graph.busy_cells, np.int64)
-    packing = Packing(np.zeros_like(held.low), np.zeros_like(held.high), held.reuse.copy(), users, full)
-    for node in range(len(held.low)):
-        move(graph, packing, node, held.low[node], held.high[node])
+def pack(graph: Graph, assignment: Assignment) -> Packing:
+    users = np.zeros((graph.busy_satellite_steps, graph.slots * graph.polarizations), np.int16)
+    full = np.zeros(graph.busy_satellite_steps, np.int64)
+    packing = Packing(
+        np.zeros_like(assignment.low), np.zeros_like(assignment.high), assignment.reuse.copy(), users, full
+    )
+    for node in range(len(assignment.low)):
+        move(graph, packing, node, assignment.low[node], assignment.high[node])
     return packing
 
 
@@ -101,14 +107,14 @@ def in_the_way(graph: Graph, packing: Packing, entry: int, reuse: int) -> bool:
 
 
 @inner
-def find_blocked(graph: Graph, licence: Licence, packing: Packing, node: int, reuse: int, blocked: Ints) -> None:
+def find_blocked(graph: Graph, limits: BandLimits, packing: Packing, node: int, reuse: int, blocked: Ints) -> None:
     """By place: nonzero if the node may not take it in this reuse."""
-    if not licence.reuses[licence.row[node], reuse]:
+    if not limits.reuses[limits.row[node], reuse]:
         blocked[:] = 1
         return
-    count_full_cells(graph, packing, node, as_index(0), len(blocked), blocked)
+    count_full_satellite_steps(graph, packing, node, as_index(0), len(blocked), blocked)
     for place in range(len(blocked)):
-        blocked[place] += not licence.allowed[licence.row[node], place]
+        blocked[place] += not limits.allowed[limits.row[node], place]
     for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + 1]):
         if in_the_way(graph, packing, entry, reuse):
             blocked[packing.low[graph.neighbour[entry]] : packing.high[graph.neighbour[entry]]] = 1
@@ -124,7 +130,8 @@ def first_free_run(graph: Graph, blocked: Ints, begin: int, end: int, slots: int
         if blocked[place]:
             low = place + 1
         elif place + 1 - low > best_high - best_low:
-            best_low, best_high = low, place + 1
+            best_low = low
+            best_high = place + 1
             if best_high - best_low == slots:
                 break
     return best_low, best_high
@@ -132,15 +139,17 @@ def first_free_run(graph: Graph, blocked: Ints, begin: int, end: int, slots: int
 
 @inner
 def first_room(
-    graph: Graph, licence: Licence, packing: Packing, node: int, begin: int, end: int, slots: int, blocked: Ints
+    graph: Graph, limits: BandLimits, packing: Packing, node: int, begin: int, end: int, slots: int, blocked: Ints
 ) -> tuple[int, int, int]:
     """The first room for `slots` between two places, or else the widest: its ends and its reuse."""
     best_low = best_high = best_reuse = 0
     for reuse in range(graph.reuses if graph.keeps_reuse else 1):
-        find_blocked(graph, licence, packing, node, reuse, blocked)
+        find_blocked(graph, limits, packing, node, reuse, blocked)
         low, high = first_free_run(graph, blocked, begin, end, slots)
         if high - low > best_high - best_low:
-            best_low, best_high, best_reuse = low, high, reuse
+            best_low = low
+            best_high = high
+            best_reuse = reuse
             if high - low == slots:
                 break
     return best_low, best_high, best_reuse
@@ -148,48 +157,55 @@ def first_room(
 
 @kernel
 def fit_in_order(
-    graph: Graph, licence: Licence, packing: Packing, order: Ints, begin: Ints, end: Ints, least: Ints, slots: Ints
+    graph: Graph, limits: BandLimits, packing: Packing, order: Ints, begin: Ints, end: Ints, least: Ints, slots: Ints
 ) -> None:
     """Give each node that has no band, in turn, the first room for its slots, or the widest if that has its least."""
     blocked = np.zeros(graph.slots * graph.polarizations, np.int32)
     for node in order:
         if packing.low[node] == packing.high[node]:
-            low, high, reuse = first_room(graph, licence, packing, node, begin[node], end[node], slots[node], blocked)
+            low, high, reuse = first_room(graph, limits, packing, node, begin[node], end[node], slots[node], blocked)
             if high - low >= least[node]:
                 packing.reuse[node] = reuse
                 move(graph, packing, node, low, high)
 
 
 @kernel
-def shed_overflow(graph: Graph, licence: Licence, packing: Packing, order: Ints) -> None:
+def shed_overflow(graph: Graph, limits: BandLimits, packing: Packing, order: Ints) -> None:
     """Cut each node in turn to its longest run of places where it is not one too many."""
     full_in = np.zeros(graph.slots * graph.polarizations, np.int32)
     for node in order:
-        count_full_cells(graph, packing, node, packing.low[node], packing.high[node], full_in)
+        count_full_satellite_steps(graph, packing, node, packing.low[node], packing.high[node], full_in)
         low, high = first_free_run(graph, full_in, packing.low[node], packing.high[node], graph.slots)
-        move(graph, packing, node, low, high if high - low >= licence.least[node] else low)
+        move(graph, packing, node, low, high if high - low >= limits.least[node] else low)
 
 
 @kernel
-def _write_bands(graph: Graph, stays: Stays, held: Held, bands: Bands) -> None:
+def _write_bands(graph: Graph, stays: Stays, assignment: Assignment, bands: Bands) -> None:
     """Bands are intervals, so going from left to right always finds a free reuse. A beam keeps its own if it can."""
-    low, high = held.low, held.high
-    for cell in range(len(stays.cell_start) - 1):
-        first, free_from = stays.cell_start[cell], np.zeros(graph.reuses, np.int64)
-        for stay in first + np.argsort(low[stays.node[first : stays.cell_start[cell + 1]]], kind="mergesort"):
-            node, beam, step = stays.node[stay], stays.beam[stay], stays.step[stay]
+    low = assignment.low
+    high = assignment.high
+    for satellite_step in range(len(stays.satellite_step_start) - 1):
+        first = stays.satellite_step_start[satellite_step]
+        free_from = np.zeros(graph.reuses, np.int64)
+        for stay in first + np.argsort(
+            low[stays.node[first : stays.satellite_step_start[satellite_step + 1]]], kind="mergesort"
+        ):
+            node = stays.node[stay]
+            beam = stays.beam[stay]
+            step = stays.step[stay]
             if low[node] < high[node]:
                 reuse = bands.reuse[beam, step - 1] if step else 0
                 if graph.keeps_reuse:
-                    reuse = held.reuse[node]
+                    reuse = assignment.reuse[node]
                 elif free_from[reuse] > low[node]:
                     reuse = np.argmin(free_from)
                 free_from[reuse] = high[node]
-                bands.reuse[beam, step], bands.slots[beam, step] = reuse, high[node] - low[node]
+                bands.reuse[beam, step] = reuse
+                bands.slots[beam, step] = high[node] - low[node]
                 bands.polarization[beam, step], bands.first_slot[beam, step] = divmod(low[node], graph.slots)
 
 
-def to_bands(problem: FrequencyProblem, graph: Graph, stays: Stays, held: Held) -> Bands:
+def to_bands(problem: FrequencyProblem, graph: Graph, stays: Stays, assignment: Assignment) -> Bands:
     bands = no_bands(*problem.schedule.satellite.shape)
-    _write_bands(graph, stays, held, bands)
+    _write_bands(graph, stays, assignment, bands)
     return bands

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from satra.errors import InputError
 from satra.frequency.common.channels import first_fit_plan
-from satra.frequency.common.objective import Appraiser, ObjectiveOptions, check_scenario
-from satra.frequency.common.start import begin, finished, no_plan, survey
+from satra.frequency.common.objective import ObjectiveOptions, Valuation, check_scenario
+from satra.frequency.common.start import begin, build_conflict_model, finished, no_plan
 from satra.frequency.exact.program import Program
 from satra.frequency.problem import FrequencyProblem
 from satra.model.plan import Bands
@@ -27,33 +27,38 @@ class Options(ObjectiveOptions):
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    ground = survey(problem, search.map, keeps_reuse=True)
-    if ground is None:
+    model = build_conflict_model(problem, search.map, keeps_reuse=True)
+    if model is None:
         return no_plan(problem)
-    if (pairs := len(ground.graph.neighbour) // 2) > _MOST_PAIRS:
+    if (pairs := len(model.graph.neighbour) // 2) > _MOST_PAIRS:
         raise InputError(
             f"frequency.method: exact takes up to {_MOST_PAIRS:,} pairs of beams that share a satellite, "
             f"and this plan has {pairs:,}. Use iterative_ilp or anneal"
         )
-    held, home, movable = begin(ground, search.earlier, first_fit_plan)
-    appraiser = Appraiser(ground, options, search.map, home, held)
-    values, scale = appraiser.revalue(held), appraiser.slot_worth * float(appraiser.steps.mean())
+    assignment, home, movable = begin(model, search.earlier, first_fit_plan)
+    valuation = Valuation(model, options, search.map, home, assignment)
+    values = valuation.revalue(assignment)
+    scale = valuation.slot_worth * float(valuation.steps.mean())
     values = values._replace(home_mbps=np.minimum(values.home_mbps, _GREATEST_COEFFICIENT * scale))
-    program, warm_start = Program(ground, values, held, movable, scale), appraiser.worth(held)
-    program.model.solve(WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0, random_seed=search.seed % 2**31))
-    highs = program.model.solverModel
-    info, status = highs.getInfo(), highs.getModelStatus()
+    program = Program(model, values, assignment, movable, scale)
+    warm_start = valuation.worth(assignment)
+    program.pulp_problem.solve(
+        WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0, random_seed=search.seed % 2**31)
+    )
+    highs = program.pulp_problem.solverModel
+    info = highs.getInfo()
+    status = highs.getModelStatus()
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        held = program.held()
+        assignment = program.assignment()
     bounded = np.isfinite(info.mip_dual_bound) and np.isfinite(info.mip_gap)
     figures = {
         "status": highs.modelStatusToString(status).lower(),
         "cut_short_by_time_limit": status == highspy.HighsModelStatus.kTimeLimit,
-        "objective": appraiser.worth(held),
+        "objective": valuation.worth(assignment),
         "warm_start_objective": warm_start,
         "bound": -info.mip_dual_bound * scale / problem.system.sky.steps if bounded else None,
         "gap": info.mip_gap if bounded else None,
         "variables": highs.getNumCol(),
         "constraints": highs.getNumRow(),
     }
-    return finished(ground, held, figures)
+    return finished(model, assignment, figures)

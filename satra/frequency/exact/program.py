@@ -12,12 +12,12 @@ import pulp
 
 from satra.arrays import Bools, Floats
 from satra.frequency.common.limits import runs_of
-from satra.frequency.common.packing import Held
-from satra.frequency.common.start import Ground
+from satra.frequency.common.packing import Assignment
+from satra.frequency.common.start import ConflictModel
 from satra.frequency.common.values import Values
 
 
-class Choice(NamedTuple):
+class Variables(NamedTuple):
     """One node's variables."""
 
     a: Any  # it has a band
@@ -30,26 +30,35 @@ class Choice(NamedTuple):
 class Program:
     """Minimizes minus the objective, in units of `scale`."""
 
-    def __init__(self, ground: Ground, values: Values, held: Held, movable: Bools, scale: float) -> None:
-        self.graph, self.licence, self.values = ground.graph, ground.licence, values
-        self.model, self.count = pulp.LpProblem("frequency", pulp.LpMinimize), 0
-        self.choices = [self._choice(node, held, bool(movable[node])) for node in range(len(held.low))]
-        worth = [self._worth(node, choice) for node, choice in enumerate(self.choices)]
-        self.model.setObjective(pulp.lpSum(worth) * (-1 / scale))
-        for node, choice in enumerate(self.choices):
+    def __init__(
+        self, model: ConflictModel, values: Values, assignment: Assignment, movable: Bools, scale: float
+    ) -> None:
+        self.graph = model.graph
+        self.limits = model.limits
+        self.values = values
+        self.pulp_problem = pulp.LpProblem("frequency", pulp.LpMinimize)
+        self.count = 0
+        self.by_node = [
+            self._variables_of(node, assignment, bool(movable[node])) for node in range(len(assignment.low))
+        ]
+        worth = [self._worth(node, variables) for node, variables in enumerate(self.by_node)]
+        self.pulp_problem.setObjective(pulp.lpSum(worth) * (-1 / scale))
+        for node, variables in enumerate(self.by_node):
             for entry in range(self.graph.neighbour_start[node], self.graph.neighbour_start[node + 1]):
                 if self.graph.neighbour[entry] > node:
-                    self._keep_apart(choice, self.choices[self.graph.neighbour[entry]], bool(self.graph.close[entry]))
+                    self._keep_apart(
+                        variables, self.by_node[self.graph.neighbour[entry]], bool(self.graph.close[entry])
+                    )
 
     def _variable(self, most: float, start: float, kind: str = pulp.LpInteger) -> Any:
         self.count += 1
-        variable = self.model.add_variable(f"x{self.count}", 0, int(most), kind)
+        variable = self.pulp_problem.add_variable(f"x{self.count}", 0, int(most), kind)
         variable.setInitialValue(int(start))
         return variable
 
     def _require(self, *constraints: Any) -> None:
         for constraint in constraints:
-            self.model.addConstraint(constraint)
+            self.pulp_problem.addConstraint(constraint)
 
     def _one_of(self, starts: Any, on: Any) -> list[Any]:
         """Binary variables of which one is set if the node has a band, and else none."""
@@ -57,51 +66,59 @@ class Program:
         self._require(pulp.lpSum(chosen) == on)
         return chosen
 
-    def _choice(self, node: int, held: Held, movable: bool) -> Choice:
-        """Equations 1 to 4, 16, 17 and 30, with the domains that the licence leaves."""
-        graph, licence, slots = self.graph, self.licence, int(held.high[node] - held.low[node])
-        on, widest = slots > 0, int(self.values.start[node + 1] - self.values.start[node] - 1)
-        polarization, first = divmod(int(held.low[node]) * on, graph.slots)
-        a, f, b = self._variable(1, on), self._variable(graph.slots - 1, first), self._variable(widest, slots)
-        k, m = (
-            self._variable(graph.reuses - 1, held.reuse[node] * on),
-            self._variable(graph.polarizations - 1, polarization),
-        )
-        self._require(b >= int(licence.least[node]) * a, f + b <= graph.slots * a, k <= (graph.reuses - 1) * a, m <= a)
+    def _variables_of(self, node: int, assignment: Assignment, movable: bool) -> Variables:
+        """Equations 1 to 4, 16, 17 and 30, with the domains that the band limits leaves."""
+        graph = self.graph
+        limits = self.limits
+        slots = int(assignment.high[node] - assignment.low[node])
+        on = slots > 0
+        widest = int(self.values.start[node + 1] - self.values.start[node] - 1)
+        polarization, first = divmod(int(assignment.low[node]) * on, graph.slots)
+        a = self._variable(1, on)
+        f = self._variable(graph.slots - 1, first)
+        b = self._variable(widest, slots)
+        k = self._variable(graph.reuses - 1, assignment.reuse[node] * on)
+        m = self._variable(graph.polarizations - 1, polarization)
+        self._require(b >= int(limits.least[node]) * a, f + b <= graph.slots * a, k <= (graph.reuses - 1) * a, m <= a)
         if not movable:
             self._require(a == int(on), f == first, b == slots, m == polarization)
-        allowed, reuses = licence.allowed[licence.row[node]], np.flatnonzero(licence.reuses[licence.row[node]])
+        allowed = limits.allowed[limits.row[node]]
+        reuses = np.flatnonzero(limits.reuses[limits.row[node]])
         if not allowed.all():
             side, low, high = runs_of(allowed.reshape(graph.polarizations, -1))
             run = self._one_of(on & (side == polarization) & (low <= first) & (first < high), a)
             self._require(m == _dot(side, run), f >= _dot(low, run), f + b <= _dot(high, run))
         if len(reuses) < graph.reuses:
-            self._require(k == _dot(reuses, self._one_of(on & (reuses == held.reuse[node]), a)))
-        return Choice(a, f, b, k, m)
+            self._require(k == _dot(reuses, self._one_of(on & (reuses == assignment.reuse[node]), a)))
+        return Variables(a, f, b, k, m)
 
-    def _worth(self, node: int, choice: Choice) -> Any:
+    def _worth(self, node: int, variables: Variables) -> Any:
         """Equation 27. A table that is not linear, such as that of power, gets a variable for each width."""
-        (a, f, b, k, m), values, slots = choice, self.values, self.graph.slots
-        widths = np.arange(self.licence.least[node], values.start[node + 1] - values.start[node])
+        (a, f, b, k, m) = variables
+        values = self.values
+        slots = self.graph.slots
+        widths = np.arange(self.limits.least[node], values.start[node + 1] - values.start[node])
         at_bottom, at_top = values.net_mbps[values.start[node] + widths].T
         slope = (at_top - at_bottom) / slots
-        level = at_bottom + slope * widths / 2
-        worth = -float(values.row_mbps[node]) * (self.graph.polarizations * k + m + a) + self._keeping(node, choice)
-        gain = float(level[-1] - level[0]) / max(len(widths) - 1, 1)
-        if _is_constant(slope) and _is_constant(level - gain * widths):
-            return worth + float(level[0] - gain * widths[0]) * a + gain * b + float(slope[0]) * f
+        intercept = at_bottom + slope * widths / 2
+        worth = -float(values.row_mbps[node]) * (self.graph.polarizations * k + m + a) + self._keeping(node, variables)
+        gain = float(intercept[-1] - intercept[0]) / max(len(widths) - 1, 1)
+        if _is_constant(slope) and _is_constant(intercept - gain * widths):
+            return worth + float(intercept[0] - gain * widths[0]) * a + gain * b + float(slope[0]) * f
         width = self._one_of(widths == b.varValue, a)
         firsts = [self._variable(slots, f.varValue * one.varValue, pulp.LpContinuous) for one in width]
         self._require(b == _dot(widths, width), f == pulp.lpSum(firsts))
         self._require(*(first <= int(slots - w) * one for first, w, one in zip(firsts, widths, width, strict=True)))
-        return worth + _dot(level, width) + _dot(slope, firsts)
+        return worth + _dot(intercept, width) + _dot(slope, firsts)
 
-    def _keeping(self, node: int, choice: Choice) -> Any:
+    def _keeping(self, node: int, variables: Variables) -> Any:
         """What the node gains if it has its earlier band."""
         if not self.values.home_mbps[node]:
             return 0
-        low, high, slots = int(self.values.home_low[node]), int(self.values.home_high[node]), self.graph.slots
-        earlier = ((choice.m, low // slots), (choice.f, low % slots), (choice.b, high - low))
+        low = int(self.values.home_low[node])
+        high = int(self.values.home_high[node])
+        slots = self.graph.slots
+        earlier = ((variables.m, low // slots), (variables.f, low % slots), (variables.b, high - low))
         kept = self._variable(1, all(variable.varValue == was for variable, was in earlier))
         for variable, was in earlier:
             self._require(variable - was <= slots * (1 - kept), was - variable <= slots * (1 - kept))
@@ -111,7 +128,8 @@ class Program:
         """A binary variable that is 1 exactly if two others differ: equations 8 to 13 (1 - y), or 19 to 24 (s)."""
         if span == 1:
             return 0
-        apart, above = self._variable(1, one.value() != other.value()), self._variable(1, one.value() > other.value())
+        apart = self._variable(1, one.value() != other.value())
+        above = self._variable(1, one.value() > other.value())
         self._require(
             one - other <= span * apart,
             other - one <= span * apart,
@@ -120,14 +138,16 @@ class Program:
         )
         return apart
 
-    def _keep_apart(self, i: Choice, j: Choice, close: bool) -> None:
+    def _keep_apart(self, i: Variables, j: Variables, close: bool) -> None:
         """An inter-group restriction (25, 26) if the two are close, which implies the intra-group one (14, 15)."""
-        slots, sides = self.graph.slots, self.graph.polarizations
+        slots = self.graph.slots
+        sides = self.graph.polarizations
         if close:
             apart = self._differ(i.m, j.m, sides)
         else:
             apart = self._differ(sides * i.k + i.m, sides * j.k + j.m, sides * self.graph.reuses)
-        z, excused = self._variable(1, i.f.varValue <= j.f.varValue), apart + 2 - i.a - j.a
+        z = self._variable(1, i.f.varValue <= j.f.varValue)
+        excused = apart + 2 - i.a - j.a
         self._require(
             j.f - i.f >= -slots * (1 - z),
             i.f - j.f >= 1 - slots * z,
@@ -135,9 +155,9 @@ class Program:
             j.f + j.b <= i.f + slots * (excused + z),
         )
 
-    def held(self) -> Held:
-        _, f, b, k, m = np.rint([[one.varValue for one in choice] for choice in self.choices]).astype(np.int64).T
-        return Held(m * self.graph.slots + f, m * self.graph.slots + f + b, k.copy())
+    def assignment(self) -> Assignment:
+        _, f, b, k, m = np.rint([[one.varValue for one in variables] for variables in self.by_node]).astype(np.int64).T
+        return Assignment(m * self.graph.slots + f, m * self.graph.slots + f + b, k.copy())
 
 
 def _dot(factors: Any, variables: list[Any]) -> Any:

@@ -1,8 +1,8 @@
 """Every set of terminals that one centre can hold and that no other centre can add to.
 
-Draw each terminal's reach as a circle around it. The best centres lie in the cells of that drawing that are
+Draw each terminal's reach as a circle around it. The best centres lie in the faces of that drawing that are
 inside all the circles on their border. A walk round each circle finds the arcs that run from entering one
-circle to leaving the next; a cell is wanted when such arcs close into a ring. Sets are known by a sum of
+circle to leaving the next; a face is wanted when such arcs close into a ring. Sets are known by a sum of
 random keys, so none is listed until it is wanted. The walk is on the unit sphere, where circles meet exactly.
 """
 
@@ -39,7 +39,8 @@ class _Caps(NamedTuple):
 
 
 def _caps(site_km: Floats, reach_km: Floats) -> _Caps:
-    chance, scale = np.random.default_rng(0), MEAN_RADIUS_KM / np.linalg.norm(site_km, axis=1)
+    chance = np.random.default_rng(0)
+    scale = MEAN_RADIUS_KM / np.linalg.norm(site_km, axis=1)
     # The ellipsoid's radius changes a little across a disc, so what fits on the sphere is a little less.
     shrink = 1 - 1e-5 - _FLATTENING * reach_km / MEAN_RADIUS_KM - _JITTER * chance.random(len(scale))
     return _Caps(site_km * scale[:, None], reach_km * scale * shrink, chance.integers(2**62, size=len(scale)))
@@ -61,17 +62,23 @@ def _crossings(caps: _Caps, own: int, partners: Ints, angle: Floats, crossed: In
     """Where the circle enters (even places) and leaves others. Returns their count and the set's key at angle 0."""
     site = row(caps.point_km, own)
     east, north = _axes(unit(site))
-    own2, count, key = (caps.reach_km[own] / MEAN_RADIUS_KM) ** 2, 0, caps.key[own]
+    own2 = (caps.reach_km[own] / MEAN_RADIUS_KM) ** 2
+    count = 0
+    key = caps.key[own]
     for at in range(len(partners)):
         other = partners[at]
         point = row(caps.point_km, other)
-        apart2, other2 = distance_squared(site, point) / MEAN_RADIUS_KM**2, (caps.reach_km[other] / MEAN_RADIUS_KM) ** 2
-        above, below = (own2 + apart2 - other2) / 2 - own2 * apart2 / 4, _sine_of_chord(own2) * _sine_of_chord(apart2)
+        apart2 = distance_squared(site, point) / MEAN_RADIUS_KM**2
+        other2 = (caps.reach_km[other] / MEAN_RADIUS_KM) ** 2
+        above = (own2 + apart2 - other2) / 2 - own2 * apart2 / 4
+        below = _sine_of_chord(own2) * _sine_of_chord(apart2)
         if above <= -below:
             key += caps.key[other]
         elif above < below:
-            towards, half = math.atan2(dot(point, north), dot(point, east)), math.acos(above / below)
-            angle[count], angle[count + 1] = (towards - half) % math.tau, (towards + half) % math.tau
+            towards = math.atan2(dot(point, north), dot(point, east))
+            half = math.acos(above / below)
+            angle[count] = (towards - half) % math.tau
+            angle[count + 1] = (towards + half) % math.tau
             crossed[count] = crossed[count + 1] = other
             key += caps.key[other] if angle[count] > angle[count + 1] else 0
             count += 2
@@ -80,7 +87,8 @@ def _crossings(caps: _Caps, own: int, partners: Ints, angle: Floats, crossed: In
 
 @inner
 def _on_circle(caps: _Caps, own: int, angle: float) -> Vector:
-    up, chord2 = unit(row(caps.point_km, own)), (caps.reach_km[own] / MEAN_RADIUS_KM) ** 2
+    up = unit(row(caps.point_km, own))
+    chord2 = (caps.reach_km[own] / MEAN_RADIUS_KM) ** 2
     east, north = _axes(up)
     aside = plus(scaled(east, math.cos(angle)), scaled(north, math.sin(angle)))
     return plus(scaled(up, 1 - chord2 / 2), scaled(aside, _sine_of_chord(chord2)))
@@ -96,64 +104,79 @@ class _Arcs(NamedTuple):
 @kernel
 def _arcs(caps: _Caps, near: Neighbourhood) -> _Arcs:
     terminals = len(caps.key)
-    found, angle, crossed = np.empty(terminals, np.int64), np.empty(2 * terminals), np.empty(2 * terminals, np.int64)
+    found = np.empty(terminals, np.int64)
+    angle = np.empty(2 * terminals)
+    crossed = np.empty(2 * terminals, np.int64)
     most = terminals
     for own in range(terminals):
         most += find_partners(near, caps.point_km, caps.reach_km, own, found)
-    keys, openings, owners = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
-    middles, used = np.empty(most), 0
+    keys = np.empty(most, np.int64)
+    openings = np.empty(most, np.int64)
+    owners = np.empty(most, np.int64)
+    middles = np.empty(most)
+    used = 0
     for own in range(terminals):
         partners = found[: find_partners(near, caps.point_km, caps.reach_km, own, found)]
         count, key = _crossings(caps, own, partners, angle, crossed)
         order = np.argsort(angle[:count])
         for at in range(max(count, 1)):
-            opening, middle = 0, math.nan
+            opening = 0
+            middle = math.nan
             if count:
-                this, following = order[at], order[(at + 1) % count]
+                this = order[at]
+                following = order[(at + 1) % count]
                 key += -caps.key[crossed[this]] if this % 2 else caps.key[crossed[this]]
                 if this % 2 or not following % 2:
                     continue
                 opening = caps.key[crossed[following]] - caps.key[own]
                 middle = angle[this] + (angle[following] - angle[this]) % math.tau / 2
-            keys[used], openings[used], owners[used], middles[used] = key, opening, own, middle
+            keys[used] = key
+            openings[used] = opening
+            owners[used] = own
+            middles[used] = middle
             used += 1
     return _Arcs(keys[:used], openings[:used], owners[:used], middles[:used])
 
 
 @kernel
-def _cell_middles(caps: _Caps, arcs: _Arcs, order: Ints, first: Ints, end: Ints) -> Floats:
-    """A cell is convex, so the mean of its arcs' middles is inside it."""
+def _face_middles(caps: _Caps, arcs: _Arcs, order: Ints, first: Ints, end: Ints) -> Floats:
+    """A face is convex, so the mean of its arcs' middles is inside it."""
     point_km = np.empty((len(first), 3))
-    for cell in range(len(first)):
+    for face in range(len(first)):
         total = (0.0, 0.0, 0.0)
-        for arc in order[first[cell] : end[cell]]:
-            own, angle = arcs.owner[arc], arcs.angle[arc]
+        for arc in order[first[face] : end[face]]:
+            own = arcs.owner[arc]
+            angle = arcs.angle[arc]
             total = plus(total, unit(row(caps.point_km, own)) if math.isnan(angle) else _on_circle(caps, own, angle))
-        set_row(point_km, cell, scaled(unit(total), MEAN_RADIUS_KM))
+        set_row(point_km, face, scaled(unit(total), MEAN_RADIUS_KM))
     return point_km
 
 
-def _closed_cells(caps: _Caps, near: Neighbourhood) -> Floats:
+def _closed_faces(caps: _Caps, near: Neighbourhood) -> Floats:
     arcs = _arcs(caps, near)
     order = np.argsort(arcs.key, kind="stable")
     first = np.flatnonzero(np.diff(arcs.key[order], prepend=arcs.key[order[:1]] ^ 1))
     closed = np.add.reduceat(arcs.opening[order], first) == 0
-    first, end = first[closed], np.append(first[1:], len(order))[closed]
+    end = np.append(first[1:], len(order))[closed]
+    first = first[closed]
     by_place = np.argsort(order[first])  # neighbours in memory are then mostly neighbours on the ground
-    return _cell_middles(caps, arcs, order, first[by_place], end[by_place])
+    return _face_middles(caps, arcs, order, first[by_place], end[by_place])
 
 
 @kernel
 def _list_members(caps: _Caps, near: Neighbourhood, point_km: Floats, member: Ints) -> Ints:
     """The size of each disc. Their terminals go into `member`, unless that is empty."""
-    found, size, used = np.empty(len(caps.key), np.int64), np.zeros(len(point_km), np.int64), 0
+    found = np.empty(len(caps.key), np.int64)
+    size = np.zeros(len(point_km), np.int64)
+    used = 0
     for disc in range(len(point_km)):
         point = row(point_km, disc)
         for terminal in found[: find_near(near.grid, point, near.longest_km + 1e-6, found)]:
             if distance_squared(point, row(caps.point_km, terminal)) <= (caps.reach_km[terminal] + 1e-9) ** 2:
                 size[disc] += 1
                 if len(member):
-                    member[used], used = terminal, used + 1
+                    member[used] = terminal
+                    used = used + 1
     return size
 
 
@@ -162,7 +185,8 @@ def _transposed(start: Ints, member: Ints, terminals: int) -> tuple[Ints, Ints]:
     count = np.zeros(terminals + 1, np.int64)
     for terminal in member:
         count[terminal + 1] += 1
-    terminal_start, disc = np.cumsum(count), np.empty(len(member), np.int32)
+    terminal_start = np.cumsum(count)
+    disc = np.empty(len(member), np.int32)
     filled = terminal_start.copy()
     for one in range(len(start) - 1):
         for terminal in member[start[one] : start[one + 1]]:
@@ -182,7 +206,7 @@ def _grounded(point_km: Floats) -> Floats:
 def maximal_discs(site_km: Floats, reach_km: Floats) -> Discs:
     caps = _caps(site_km, reach_km)
     near = build_neighbourhood(caps.point_km, caps.reach_km)
-    point_km = _closed_cells(caps, near)
+    point_km = _closed_faces(caps, near)
     while True:
         start = offsets(_list_members(caps, near, point_km, np.empty(0, np.int32)))
         _list_members(caps, near, point_km, member := np.empty(start[-1], np.int32))

@@ -16,7 +16,7 @@ from satra.geometry.vectors import Vector, distance_squared, row
 from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
 from satra.kernels import inner, kernel
 from satra.model.system import System
-from satra.placement.common.groups import Cover, Sites, centred
+from satra.placement.common.groups import Cover, Placeable, centred
 from satra.placement.common.options import BeamOptions
 from satra.placement.problem import PlacementProblem, nadir_radius_km
 
@@ -26,13 +26,15 @@ _LEAST_REACH_KM = 1e-3
 
 @kernel
 def _closest_range_km(system: System, site_km: Floats, tiles: Tiles, floor_km: float) -> Floats:
-    sky, closest_km = system.sky, np.full(len(site_km), np.inf)
+    sky = system.sky
+    closest_km = np.full(len(site_km), np.inf)
     found = np.empty(len(sky.sin_mask), np.int64)
     for step in range(sky.steps):
         cones = sight_cones(sky, step)
         for tile in range(len(tiles.start) - 1):
             members = tiles.member[tiles.start[tile] : tiles.start[tile + 1]]
-            first, limit_km = row(site_km, members[0]), 0.0
+            first = row(site_km, members[0])
+            limit_km = 0.0
             for index in members:
                 if closest_km[index] > floor_km:
                     limit_km = max(
@@ -52,20 +54,22 @@ def _closest_range_km(system: System, site_km: Floats, tiles: Tiles, floor_km: f
 
 def reach_km(system: System, site_km: Floats) -> Floats:
     """Never under the nadir radius: a few low strays must not shrink a beam, and scheduling passes them over."""
-    sine, nadir_km = math.sin(system.radio.half_cone_rad / ANGLE_MARGIN**2), nadir_radius_km(system)
+    sine = math.sin(system.radio.half_cone_rad / ANGLE_MARGIN**2)
+    nadir_km = nadir_radius_km(system)
     closest_km = _closest_range_km(system, site_km, build_tiles(site_km), nadir_km / sine)
     return np.maximum(np.nan_to_num(closest_km, posinf=0.0) * sine, nadir_km)
 
 
-def build_sites(problem: PlacementProblem, options: BeamOptions) -> Sites:
+def build_placeable(problem: PlacementProblem, options: BeamOptions) -> Placeable:
     site_km = problem.terminals.site_km[problem.placeable]
     reach = np.full(len(site_km), options.radius_km) if options.radius_km else reach_km(problem.system, site_km)
-    return Sites(site_km, np.maximum(reach, _LEAST_REACH_KM), problem.peak_mbps, options.most_mbps)
+    return Placeable(site_km, np.maximum(reach, _LEAST_REACH_KM), problem.peak_mbps, options.most_mbps)
 
 
 @inner
 def _carries(system: System, site_km: Floats, members: Ints, centre: Vector, satellite: int, step: int) -> bool:
-    sky, cone_rad = system.sky, system.radio.half_cone_rad / ANGLE_MARGIN
+    sky = system.sky
+    cone_rad = system.radio.half_cone_rad / ANGLE_MARGIN
     for at in range(len(members)):
         site = row(site_km, members[at])
         if lowest_sin_elevation(sky, satellite, step, site, zenith(site)) < sky.sin_mask[satellite]:
@@ -80,13 +84,15 @@ def _carries(system: System, site_km: Floats, members: Ints, centre: Vector, sat
 
 @kernel
 def _steps_carried(system: System, site_km: Floats, centre_km: Floats, start: Ints, member: Ints, tiles: Tiles) -> Ints:
-    steps, found = np.zeros(len(centre_km), np.int64), np.empty(len(system.sky.sin_mask), np.int64)
+    steps = np.zeros(len(centre_km), np.int64)
+    found = np.empty(len(system.sky.sin_mask), np.int64)
     for step in range(system.sky.steps):
         cones = sight_cones(system.sky, step)
         for tile in range(len(tiles.start) - 1):
             count = shortlist(cones, row(centre_km, tiles.member[tiles.start[tile]]), found)
             for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
-                members, centre = member[start[beam] : start[beam + 1]], row(centre_km, beam)
+                members = member[start[beam] : start[beam + 1]]
+                centre = row(centre_km, beam)
                 for at in range(count):
                     if system.power_w[step, found[at]] > 0 and _carries(
                         system, site_km, members, centre, found[at], step
@@ -97,34 +103,38 @@ def _steps_carried(system: System, site_km: Floats, centre_km: Floats, start: In
     return steps
 
 
-def _losing(problem: PlacementProblem, sites: Sites, cover: Cover, asked: Bools) -> Ints:
+def _losing(problem: PlacementProblem, placeable: Placeable, cover: Cover, asked: Bools) -> Ints:
     """Those of the asked beams that no satellite can carry at too many steps, though a member is always in sight."""
     least_steps = _ALWAYS * problem.system.sky.steps
     always = problem.covered.sum(axis=1)[problem.placeable] >= least_steps
     beams = np.flatnonzero(asked & (np.bincount(cover.beam, always) > 0))
     place = np.full(len(asked), -1)
     place[beams] = np.arange(len(beams))
-    centre_km, lists = cover.centre_km[beams], grouped(place[cover.beam], len(beams))
-    return beams[_steps_carried(problem.system, sites.site_km, centre_km, *lists, build_tiles(centre_km)) < least_steps]
+    centre_km = cover.centre_km[beams]
+    lists = grouped(place[cover.beam], len(beams))
+    return beams[
+        _steps_carried(problem.system, placeable.site_km, centre_km, *lists, build_tiles(centre_km)) < least_steps
+    ]
 
 
-def keep_in_sight(problem: PlacementProblem, sites: Sites, cover: Cover) -> Cover:
+def keep_in_sight(problem: PlacementProblem, placeable: Placeable, cover: Cover) -> Cover:
     """Halve beams until each terminal that always sees a satellite is in a beam that always has one.
 
     A beam loses steps when its members see different satellites, or when a radius was set that no cone holds.
     """
     asked = np.ones(len(cover.centre_km), bool)
-    while len(losing := _losing(problem, sites, cover, asked)):
+    while len(losing := _losing(problem, placeable, cover, asked)):
         start, member = grouped(cover.beam, len(asked))
-        beam, halved = cover.beam.copy(), list[int]()
+        beam = cover.beam.copy()
+        halved = list[int]()
         for one in losing:
             members = member[start[one] : start[one + 1]]
-            offset_km = sites.site_km[members] - cover.centre_km[one]
+            offset_km = placeable.site_km[members] - cover.centre_km[one]
             along = offset_km @ offset_km[np.linalg.norm(offset_km, axis=1).argmax()]
             far = along > (along.min() + along.max()) / 2
             if far.any() and not far.all():
                 beam[members[far]] = len(asked) + len(halved)
                 halved.append(one)
-        cover = centred(sites, Cover(np.concatenate([cover.centre_km, cover.centre_km[halved]]), beam))
+        cover = centred(placeable, Cover(np.concatenate([cover.centre_km, cover.centre_km[halved]]), beam))
         asked = np.append(np.isin(np.arange(len(asked)), halved), np.ones(len(halved), bool))
     return cover

@@ -18,7 +18,7 @@ _NEARBY_BEAMS = 8
 _DISSOLVING_ROUNDS = 3
 
 
-class Sites(NamedTuple):
+class Placeable(NamedTuple):
     """The placeable terminals."""
 
     site_km: Floats
@@ -53,7 +53,8 @@ def build_neighbourhood(site_km: Floats, reach_km: Floats) -> Neighbourhood:
 @inner
 def find_partners(near: Neighbourhood, site_km: Floats, reach_km: Floats, terminal: int, found: Ints) -> int:
     """Write into `found` the other terminals that one centre could hold with this one, and return how many."""
-    site, count = row(site_km, terminal), 0
+    site = row(site_km, terminal)
+    count = 0
     for at in range(find_near(near.grid, site, reach_km[terminal] + near.longest_km, found)):
         other = found[at]
         close = distance_squared(site, row(site_km, other)) <= (reach_km[terminal] + reach_km[other]) ** 2
@@ -66,33 +67,42 @@ def find_partners(near: Neighbourhood, site_km: Floats, reach_km: Floats, termin
 @kernel
 def components(near: Neighbourhood, site_km: Floats, reach_km: Floats) -> tuple[Ints, Ints]:
     """By terminal: its connected part of the graph of partners, and its number of partners. No edge is stored."""
-    count, parts = len(reach_km), 0
-    part, degree = np.full(count, -1), np.zeros(count, np.int64)
-    found, waiting = np.empty(count, np.int64), np.empty(count, np.int64)
+    count = len(reach_km)
+    parts = 0
+    part = np.full(count, -1)
+    degree = np.zeros(count, np.int64)
+    found = np.empty(count, np.int64)
+    waiting = np.empty(count, np.int64)
     for first in range(count):
         if part[first] < 0:
-            part[first], waiting[0], depth = parts, first, 1
+            part[first] = parts
+            waiting[0] = first
+            depth = 1
             while depth:
                 depth -= 1
                 terminal = waiting[depth]
                 degree[terminal] = find_partners(near, site_km, reach_km, terminal, found)
                 for other in found[: degree[terminal]]:
                     if part[other] < 0:
-                        part[other], waiting[depth], depth = parts, other, depth + 1
+                        part[other] = parts
+                        waiting[depth] = other
+                        depth = depth + 1
             parts += 1
     return part, degree
 
 
 @inner
-def holds(sites: Sites, centre: Vector, terminal: int) -> bool:
-    return distance_squared(centre, row(sites.site_km, terminal)) <= sites.reach_km[terminal] ** 2
+def holds(placeable: Placeable, centre: Vector, terminal: int) -> bool:
+    return distance_squared(centre, row(placeable.site_km, terminal)) <= placeable.reach_km[terminal] ** 2
 
 
 @inner
 def gather(following: Ints, terminal: int, members: Ints, count: int) -> int:
     """Append the linked list that starts at `terminal` to the first `count` members."""
     while terminal >= 0:
-        members[count], terminal, count = terminal, following[terminal], count + 1
+        members[count] = terminal
+        terminal = following[terminal]
+        count = count + 1
     return count
 
 
@@ -113,41 +123,43 @@ def set_row(points: Floats, index: int, point: Vector) -> None:
 
 
 @inner
-def middle_of(sites: Sites, members: Ints, count: int) -> tuple[Vector, bool]:
+def middle_of(placeable: Placeable, members: Ints, count: int) -> tuple[Vector, bool]:
     """The centre of the members' enclosing circle, and whether it holds them all. It reorders them."""
     for at in range(1, count):  # the circle takes linear time only in a scrambled order
         other = (at * 2654435761 >> 7) % (at + 1)
         members[at], members[other] = members[other], members[at]
-    centre, _ = enclosing_circle(sites.site_km, members, count)
+    centre, _ = enclosing_circle(placeable.site_km, members, count)
     for at in range(count):
-        if not holds(sites, centre, members[at]):
+        if not holds(placeable, centre, members[at]):
             return centre, False
     return centre, True
 
 
 @inner
-def make_room(sites: Sites, groups: Groups, beam: int, terminal: int, members: Ints) -> bool:
+def make_room(placeable: Placeable, groups: Groups, beam: int, terminal: int, members: Ints) -> bool:
     """Whether the beam can take the terminal. If it must move its centre for that, it does."""
-    if groups.demand_mbps[beam] + sites.demand_mbps[terminal] > sites.most_mbps:
+    if groups.demand_mbps[beam] + placeable.demand_mbps[terminal] > placeable.most_mbps:
         return False
-    if holds(sites, row(groups.centre_km, beam), terminal):
+    if holds(placeable, row(groups.centre_km, beam), terminal):
         return True
-    site, count = row(sites.site_km, terminal), gather(groups.following, groups.head[beam], members, 0)
+    site = row(placeable.site_km, terminal)
+    count = gather(groups.following, groups.head[beam], members, 0)
     for at in range(count):
-        together_km = sites.reach_km[terminal] + sites.reach_km[members[at]]
-        if distance_squared(site, row(sites.site_km, members[at])) > together_km**2:
+        together_km = placeable.reach_km[terminal] + placeable.reach_km[members[at]]
+        if distance_squared(site, row(placeable.site_km, members[at])) > together_km**2:
             return False
     members[count] = terminal
-    centre, fits = middle_of(sites, members, count + 1)
+    centre, fits = middle_of(placeable, members, count + 1)
     if fits:
         set_row(groups.centre_km, beam, centre)
     return fits
 
 
 @inner
-def join(sites: Sites, groups: Groups, beam: int, terminal: int) -> None:
-    groups.following[terminal], groups.head[beam] = groups.head[beam], terminal
-    groups.demand_mbps[beam] += sites.demand_mbps[terminal]
+def join(placeable: Placeable, groups: Groups, beam: int, terminal: int) -> None:
+    groups.following[terminal] = groups.head[beam]
+    groups.head[beam] = terminal
+    groups.demand_mbps[beam] += placeable.demand_mbps[terminal]
 
 
 @kernel
@@ -162,65 +174,71 @@ def compact(centre_km: Floats, beam: Ints) -> Cover:
 
 
 @kernel
-def _middles(sites: Sites, start: Ints, member: Ints) -> tuple[Floats, Ints]:
-    centre_km, fits = np.empty((len(start) - 1, 3)), np.zeros(len(start) - 1, np.int64)
+def _middles(placeable: Placeable, start: Ints, member: Ints) -> tuple[Floats, Ints]:
+    centre_km = np.empty((len(start) - 1, 3))
+    fits = np.zeros(len(start) - 1, np.int64)
     for beam in range(len(fits)):
-        centre, fits[beam] = middle_of(sites, member[start[beam] :], start[beam + 1] - start[beam])
+        centre, fits[beam] = middle_of(placeable, member[start[beam] :], start[beam + 1] - start[beam])
         set_row(centre_km, beam, centre)
     return centre_km, fits
 
 
-def middles(sites: Sites, beam: Ints) -> tuple[Floats, Ints]:
+def middles(placeable: Placeable, beam: Ints) -> tuple[Floats, Ints]:
     """By beam: the centre of its enclosing circle, and 1 if that holds its terminals. No beam may be empty."""
-    return _middles(sites, *grouped(beam, int(beam.max()) + 1))
+    return _middles(placeable, *grouped(beam, int(beam.max()) + 1))
 
 
-def centred(sites: Sites, cover: Cover) -> Cover:
+def centred(placeable: Placeable, cover: Cover) -> Cover:
     """Each beam moved to the centre of its enclosing circle, where that holds its terminals too."""
     centre_km, beam = compact(*cover)
-    middle_km, fits = middles(sites, beam)
+    middle_km, fits = middles(placeable, beam)
     return Cover(np.where(fits[:, None], middle_km, centre_km), beam)
 
 
 @kernel
-def _first_fit(sites: Sites, cover: Cover, order: Ints) -> Cover:
-    groups, members, beam_of = no_groups(len(order)), np.empty(len(order), np.int64), np.empty(len(order), np.int64)
+def _first_fit(placeable: Placeable, cover: Cover, order: Ints) -> Cover:
+    groups = no_groups(len(order))
+    members = np.empty(len(order), np.int64)
+    beam_of = np.empty(len(order), np.int64)
     first = used = 0
     for at, terminal in enumerate(order):
         if at and cover.beam[terminal] != cover.beam[order[at - 1]]:
             first = used
         beam = first
-        while beam < used and not make_room(sites, groups, beam, terminal, members):
+        while beam < used and not make_room(placeable, groups, beam, terminal, members):
             beam += 1
         if beam == used:
             given = row(cover.centre_km, cover.beam[terminal])
-            set_row(groups.centre_km, beam, given if holds(sites, given, terminal) else row(sites.site_km, terminal))
+            set_row(
+                groups.centre_km, beam, given if holds(placeable, given, terminal) else row(placeable.site_km, terminal)
+            )
             used += 1
-        join(sites, groups, beam, terminal)
+        join(placeable, groups, beam, terminal)
         beam_of[terminal] = beam
     return Cover(groups.centre_km[:used].copy(), beam_of)
 
 
-def split_to_fit(sites: Sites, cover: Cover) -> Cover:
+def split_to_fit(placeable: Placeable, cover: Cover) -> Cover:
     """Beams that are too wide or ask too much, cut into some that do not: first fit, largest demand first."""
-    return _first_fit(sites, cover, np.lexsort((-sites.demand_mbps, cover.beam)))
+    return _first_fit(placeable, cover, np.lexsort((-placeable.demand_mbps, cover.beam)))
 
 
 @kernel
-def _drain(sites: Sites, cover: Cover, nearby: Ints, rank: Ints) -> Cover:
+def _drain(placeable: Placeable, cover: Cover, nearby: Ints, rank: Ints) -> Cover:
     """Move terminals into nearby beams of higher rank, those of the lowest beam first."""
     beam_of = cover.beam.copy()
-    groups, members = no_groups(len(beam_of)), np.empty(len(beam_of), np.int64)
+    groups = no_groups(len(beam_of))
+    members = np.empty(len(beam_of), np.int64)
     for terminal, beam in enumerate(beam_of):
         set_row(groups.centre_km, beam, row(cover.centre_km, beam))
-        join(sites, groups, beam, terminal)
+        join(placeable, groups, beam, terminal)
     for terminal in np.argsort(rank[beam_of], kind="mergesort"):
         home = beam_of[terminal]
         for beam in nearby[terminal]:
-            if rank[beam] > rank[home] and make_room(sites, groups, beam, terminal, members):
+            if rank[beam] > rank[home] and make_room(placeable, groups, beam, terminal, members):
                 unlink(groups.head, groups.following, home, terminal)
-                groups.demand_mbps[home] -= sites.demand_mbps[terminal]
-                join(sites, groups, beam, terminal)
+                groups.demand_mbps[home] -= placeable.demand_mbps[terminal]
+                join(placeable, groups, beam, terminal)
                 beam_of[terminal] = beam
                 break
     return Cover(groups.centre_km, beam_of)
@@ -230,9 +248,11 @@ def nearest_beams(centre_km: Floats, site_km: Floats, count: int) -> Ints:
     return np.asarray(cKDTree(centre_km).query(site_km, k=list(range(1, min(count, len(centre_km)) + 1)))[1])
 
 
-def dissolve(sites: Sites, cover: Cover) -> Cover:
+def dissolve(placeable: Placeable, cover: Cover) -> Cover:
     """Empty the lightest beams into their neighbours, as far as those have room."""
     for _ in range(_DISSOLVING_ROUNDS):
-        rank = np.argsort(np.argsort(np.bincount(cover.beam, sites.demand_mbps), kind="stable"))
-        cover = compact(*_drain(sites, cover, nearest_beams(cover.centre_km, sites.site_km, _NEARBY_BEAMS), rank))
+        rank = np.argsort(np.argsort(np.bincount(cover.beam, placeable.demand_mbps), kind="stable"))
+        cover = compact(
+            *_drain(placeable, cover, nearest_beams(cover.centre_km, placeable.site_km, _NEARBY_BEAMS), rank)
+        )
     return cover

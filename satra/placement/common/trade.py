@@ -13,9 +13,9 @@ from pydantic import Field
 
 from satra.arrays import Floats, Ints
 from satra.model.beams import Placement
-from satra.model.search import Result
+from satra.model.search import ParallelMap, Result
 from satra.model.system import System
-from satra.placement.common.groups import Cover, Sites
+from satra.placement.common.groups import Cover, Placeable
 from satra.placement.common.options import BeamOptions
 from satra.placement.problem import PlacementProblem, placement_from
 
@@ -30,7 +30,7 @@ class TradeOptions(BeamOptions):
 
 
 def slot_mbps(system: System) -> float:
-    return float(system.radio.slot_mbaud * system.ladder.efficiency[-1])
+    return float(system.radio.slot_mbaud * system.modcods.efficiency[-1])
 
 
 def slots_of(load: Floats) -> Ints:
@@ -55,12 +55,14 @@ def bound(load: Floats) -> tuple[Ints, Ints]:
 def choose_point(
     problem: PlacementProblem,
     options: TradeOptions,
-    sites: Sites,
+    placeable: Placeable,
     points: tuple[Ints, Ints],
     cover_at: Callable[[int], Cover],
+    parallel_map: ParallelMap,
 ) -> Result[Placement]:
     """Plan one of the points, whose slots and beams both rise, and store them all."""
-    (slots, beams), load = points, sites.demand_mbps / slot_mbps(problem.system)
+    (slots, beams) = points
+    load = placeable.demand_mbps / slot_mbps(problem.system)
     position = (beams - beams[0]) / max(beams[-1] - beams[0], 1)
     # Plans change fastest where beams are few, so trials crowd there.
     wanted = np.linspace(0, 1, options.trials, endpoint=False) ** 2 if options.position is None else [options.position]
@@ -68,7 +70,7 @@ def choose_point(
     placements = [placement_from(problem, *cover_at(int(at))) for at in tried]
     worth_mbps = np.full(len(slots), np.nan)
     if len(tried) > 1:
-        worth_mbps[tried] = problem.judge(placements)
+        worth_mbps[tried] = problem.judge(placements, parallel_map)
     best = int(np.nan_to_num(worth_mbps[tried]).argmax())
     least_slots, most_beams = bound(load)
     table = pd.DataFrame(

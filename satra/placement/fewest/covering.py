@@ -15,7 +15,8 @@ from satra.placement.common.discs import Discs
 from satra.randomness import below
 
 _MOST_SCANNED = 400  # discs looked at for the one to drop
-_CHOSEN, _BARE = 0, 1
+_CHOSEN = 0
+_BARE = 1
 _TINY = 1e-12
 
 
@@ -34,7 +35,8 @@ class _State(NamedTuple):
 
 @inner
 def _add(discs: Discs, state: _State, disc: int) -> None:
-    state.chosen[state.tally[_CHOSEN]], state.loss[disc] = disc, 0
+    state.chosen[state.tally[_CHOSEN]] = disc
+    state.loss[disc] = 0
     state.tally[_CHOSEN] += 1
     for at in range(discs.start[disc], discs.start[disc + 1]):
         terminal = discs.member[at]
@@ -42,7 +44,8 @@ def _add(discs: Discs, state: _State, disc: int) -> None:
             state.loss[disc] += state.weight[terminal]
             state.tally[_BARE] -= 1
             last = state.bare[state.tally[_BARE]]
-            state.bare[state.place[terminal]], state.place[last] = last, state.place[terminal]
+            state.bare[state.place[terminal]] = last
+            state.place[last] = state.place[terminal]
         elif state.times[terminal] == 1:
             state.loss[state.holder[terminal]] -= state.weight[terminal]
         state.times[terminal] += 1
@@ -51,7 +54,8 @@ def _add(discs: Discs, state: _State, disc: int) -> None:
 
 @inner
 def _lay_bare(state: _State, terminal: int) -> None:
-    state.bare[state.tally[_BARE]], state.place[terminal] = terminal, state.tally[_BARE]
+    state.bare[state.tally[_BARE]] = terminal
+    state.place[terminal] = state.tally[_BARE]
     state.tally[_BARE] += 1
 
 
@@ -76,12 +80,15 @@ def _least_missed(state: _State, spared: int, stream: Ints) -> int:
     """The place in `chosen` of the disc to drop; of equals, the one that has been there longest."""
     count = state.tally[_CHOSEN]
     place = best = below(stream, count)
-    least, oldest = 2**62, 0
+    least = 2**62
+    oldest = 0
     for _ in range(min(count, _MOST_SCANNED)):
         disc = state.chosen[place]
         loss = state.loss[disc]
         if loss <= least and disc != spared and (loss < least or state.changed[disc] < oldest):
-            best, least, oldest = place, loss, state.changed[disc]
+            best = place
+            least = loss
+            oldest = state.changed[disc]
         place = place + 1 if place + 1 < count else 0
     return best
 
@@ -89,7 +96,8 @@ def _least_missed(state: _State, spared: int, stream: Ints) -> int:
 @inner
 def _best_for(discs: Discs, state: _State, site_km: Floats, reach_km: Floats, terminal: int, barred: int) -> int:
     """Of the terminal's discs, the one that holds most bare weight; of equals, the one unused longest."""
-    first, end = discs.terminal_start[terminal], discs.terminal_start[terminal + 1]
+    first = discs.terminal_start[terminal]
+    end = discs.terminal_start[terminal + 1]
     for at in range(first, end):
         state.gain[discs.disc[at]] = 0
     site = row(site_km, terminal)
@@ -100,12 +108,16 @@ def _best_for(discs: Discs, state: _State, site_km: Floats, reach_km: Floats, te
             weight = state.weight[other]
             for at in range(discs.terminal_start[other], discs.terminal_start[other + 1]):
                 state.gain[discs.disc[at]] += weight
-    best, most, oldest = as_index(discs.disc[first]), -1, 0
+    best = as_index(discs.disc[first])
+    most = -1
+    oldest = 0
     for at in range(first, end):
         disc = as_index(discs.disc[at])
         gain = state.gain[disc]
         if gain >= most and disc != barred and (gain > most or state.changed[disc] < oldest):
-            best, most, oldest = disc, gain, state.changed[disc]
+            best = disc
+            most = gain
+            oldest = state.changed[disc]
     return best
 
 
@@ -115,13 +127,16 @@ def _cover_greedily(discs: Discs, state: _State, terminals: Ints) -> None:
         _lay_bare(state, terminals[at])
     for at in range(len(terminals)):
         if state.times[terminals[at]] == 0:
-            best, most = 0, 0
+            best = 0
+            most = 0
             for entry in range(discs.terminal_start[terminals[at]], discs.terminal_start[terminals[at] + 1]):
-                disc, bare = as_index(discs.disc[entry]), 0
+                disc = as_index(discs.disc[entry])
+                bare = 0
                 for held in range(discs.start[disc], discs.start[disc + 1]):
                     bare += state.times[discs.member[held]] == 0
                 if bare > most:
-                    best, most = disc, bare
+                    best = disc
+                    most = bare
             _add(discs, state, best)
 
 
@@ -130,7 +145,8 @@ def _improve(
     discs: Discs, state: _State, site_km: Floats, reach_km: Floats, steps: int, stream: Ints, best: Ints
 ) -> int:
     """Write the smallest cover found into `best`, and return its size."""
-    added, size = -1, 0
+    added = -1
+    size = 0
     for step in range(1, steps + 2):
         if state.tally[_BARE] == 0:
             while state.tally[_BARE] == 0:
@@ -155,13 +171,16 @@ def cover_parts(
     discs: Discs, site_km: Floats, reach_km: Floats, start: Ints, member: Ints, steps: Ints, stream: Ints
 ) -> Ints:
     """Few discs that hold the terminals of some connected parts. Each part gets its `steps`."""
-    n, m = len(reach_km), len(discs.centre_km)
-    by_terminal, by_disc = np.zeros((6, n), np.int64), np.zeros((3, m), np.int64)
+    n = len(reach_km)
+    m = len(discs.centre_km)
+    by_terminal = np.zeros((6, n), np.int64)
+    by_disc = np.zeros((3, m), np.int64)
     times, holder, weight, place, bare, chosen = by_terminal
     state = _State(
         times, holder, weight + 1, place, bare, by_disc[0], by_disc[1], by_disc[2], chosen, np.zeros(2, np.int64)
     )
-    found, count = np.empty(n, np.int64), 0
+    found = np.empty(n, np.int64)
+    count = 0
     for part in range(len(steps)):
         state.tally[:] = 0
         _cover_greedily(discs, state, member[start[part] : start[part + 1]])
@@ -200,10 +219,12 @@ def dual_prices(discs: Discs, rounds: int) -> Floats:
     """
     price: Floats = 1 / np.diff(discs.terminal_start)
     load = _sums(discs.start, discs.member, price)
-    share, price = load / np.diff(discs.start), _scaled_to_fit(discs, price, load)
+    share = load / np.diff(discs.start)
+    price = _scaled_to_fit(discs, price, load)
     load = _sums(discs.start, discs.member, price)
     for _ in range(rounds):
-        load, before = _sums(discs.start, discs.member, price), load
+        before = load
+        load = _sums(discs.start, discs.member, price)
         share = np.maximum(share * np.exp(np.clip(2 * load - before - 1, -1, 1)), _TINY)
         price = np.clip(price / np.clip(_sums(discs.terminal_start, discs.disc, share), 0.4, 2.5), _TINY, 1)
     for _ in range(4):

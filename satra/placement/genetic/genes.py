@@ -14,14 +14,14 @@ from satra.arrays import Floats, Ints
 from satra.geometry.earth import on_ground
 from satra.geometry.vectors import Vector, distance_squared, plus, row, scaled
 from satra.kernels import inner, kernel
-from satra.placement.common.groups import Neighbourhood, Sites, find_partners, gather, holds, set_row, unlink
+from satra.placement.common.groups import Neighbourhood, Placeable, find_partners, gather, holds, set_row, unlink
 from satra.randomness import below, uniform
 
 _LEAST_WEIGHT_KM = 1e-6  # so that terminals at one place have a centre
 
 
-class Habitat(NamedTuple):
-    sites: Sites
+class Grouping(NamedTuple):
+    placeable: Placeable
     load: Floats  # in slots
     near: Neighbourhood
     nearest: Ints  # by terminal: a few others, whose beams a repair tries
@@ -31,7 +31,7 @@ class Habitat(NamedTuple):
     direction_probability: float
 
 
-class _Body(NamedTuple):
+class _LinkedGenome(NamedTuple):
     """A genome as linked lists. A beam's weights are worked out when first needed."""
 
     beam: Ints
@@ -44,188 +44,209 @@ class _Body(NamedTuple):
 
 
 @inner
-def _apart_km(sites: Sites, a: int, b: int) -> float:
-    return math.sqrt(distance_squared(row(sites.site_km, a), row(sites.site_km, b)))
+def _apart_km(placeable: Placeable, a: int, b: int) -> float:
+    return math.sqrt(distance_squared(row(placeable.site_km, a), row(placeable.site_km, b)))
 
 
 @inner
-def _shift_weights(sites: Sites, body: _Body, first: int, terminal: int, sign: float) -> float:
+def _shift_weights(placeable: Placeable, linked: _LinkedGenome, first: int, terminal: int, sign: float) -> float:
     """Count `terminal` in or out of the weights of the list from `first`. Returns its own weight among them."""
-    member, own_km = first, _LEAST_WEIGHT_KM
+    member = first
+    own_km = _LEAST_WEIGHT_KM
     while member >= 0:
-        apart_km = _apart_km(sites, member, terminal)
-        body.weight_km[member] += sign * apart_km
-        own_km, member = own_km + apart_km, body.following[member]
+        apart_km = _apart_km(placeable, member, terminal)
+        linked.weight_km[member] += sign * apart_km
+        own_km = own_km + apart_km
+        member = linked.following[member]
     return own_km
 
 
 @inner
-def _weigh(sites: Sites, body: _Body, beam: int) -> None:
-    if not body.weighed[beam]:
-        body.weighed[beam], member = 1, body.head[beam]
+def _weigh(placeable: Placeable, linked: _LinkedGenome, beam: int) -> None:
+    if not linked.weighed[beam]:
+        linked.weighed[beam] = 1
+        member = linked.head[beam]
         while member >= 0:
-            body.weight_km[member], member = 0.0, body.following[member]
-        member = body.head[beam]
+            linked.weight_km[member] = 0.0
+            member = linked.following[member]
+        member = linked.head[beam]
         while member >= 0:
-            body.weight_km[member] += _shift_weights(sites, body, body.following[member], member, 1.0)
-            member = body.following[member]
+            linked.weight_km[member] += _shift_weights(placeable, linked, linked.following[member], member, 1.0)
+            member = linked.following[member]
 
 
 @inner
-def _centre(sites: Sites, body: _Body, beam: int, terminal: int, sign: float) -> Vector:
+def _centre(placeable: Placeable, linked: _LinkedGenome, beam: int, terminal: int, sign: float) -> Vector:
     """The beam's centre with `terminal` added (1), taken out (-1), or as it is (0)."""
-    _weigh(sites, body, beam)
-    member, total, own_km = body.head[beam], (0.0, 0.0, 0.0), _LEAST_WEIGHT_KM
+    _weigh(placeable, linked, beam)
+    member = linked.head[beam]
+    total = (0.0, 0.0, 0.0)
+    own_km = _LEAST_WEIGHT_KM
     while member >= 0:
         if member != terminal:
-            apart_km = _apart_km(sites, member, terminal) if sign else 0.0
-            total = plus(total, scaled(row(sites.site_km, member), body.weight_km[member] + sign * apart_km))
+            apart_km = _apart_km(placeable, member, terminal) if sign else 0.0
+            total = plus(total, scaled(row(placeable.site_km, member), linked.weight_km[member] + sign * apart_km))
             own_km += apart_km
-        member = body.following[member]
-    return on_ground(plus(total, scaled(row(sites.site_km, terminal), own_km)) if sign > 0 else total)
+        member = linked.following[member]
+    return on_ground(plus(total, scaled(row(placeable.site_km, terminal), own_km)) if sign > 0 else total)
 
 
 @inner
-def _fits(sites: Sites, body: _Body, beam: int, terminal: int, sign: float) -> bool:
+def _fits(placeable: Placeable, linked: _LinkedGenome, beam: int, terminal: int, sign: float) -> bool:
     """Whether the beam stays valid with `terminal` added (1) or taken out (-1)."""
-    member = body.head[beam]
-    if member < 0 or (member == terminal and body.following[member] < 0):
+    member = linked.head[beam]
+    if member < 0 or (member == terminal and linked.following[member] < 0):
         return True
     if sign > 0 and (
-        body.demand_mbps[beam] + sites.demand_mbps[terminal] > sites.most_mbps
-        or _apart_km(sites, member, terminal) > sites.reach_km[member] + sites.reach_km[terminal]
+        linked.demand_mbps[beam] + placeable.demand_mbps[terminal] > placeable.most_mbps
+        or _apart_km(placeable, member, terminal) > placeable.reach_km[member] + placeable.reach_km[terminal]
     ):
         return False
-    centre = _centre(sites, body, beam, terminal, sign)
-    if sign > 0 and not holds(sites, centre, terminal):
+    centre = _centre(placeable, linked, beam, terminal, sign)
+    if sign > 0 and not holds(placeable, centre, terminal):
         return False
-    while member >= 0 and (member == terminal or holds(sites, centre, member)):
-        member = body.following[member]
+    while member >= 0 and (member == terminal or holds(placeable, centre, member)):
+        member = linked.following[member]
     return member < 0
 
 
 @inner
-def _move(sites: Sites, body: _Body, terminal: int, beam: int) -> None:
-    home = body.beam[terminal]
+def _move(placeable: Placeable, linked: _LinkedGenome, terminal: int, beam: int) -> None:
+    home = linked.beam[terminal]
     if home >= 0:
-        unlink(body.head, body.following, home, terminal)
-        body.demand_mbps[home] -= sites.demand_mbps[terminal]
-        _shift_weights(sites, body, body.head[home], terminal, -1.0)
-    body.weight_km[terminal] = _shift_weights(sites, body, body.head[beam], terminal, 1.0)
-    body.beam[terminal], body.following[terminal], body.head[beam] = beam, body.head[beam], terminal
-    body.demand_mbps[beam] += sites.demand_mbps[terminal]
+        unlink(linked.head, linked.following, home, terminal)
+        linked.demand_mbps[home] -= placeable.demand_mbps[terminal]
+        _shift_weights(placeable, linked, linked.head[home], terminal, -1.0)
+    linked.weight_km[terminal] = _shift_weights(placeable, linked, linked.head[beam], terminal, 1.0)
+    linked.beam[terminal] = beam
+    linked.following[terminal] = linked.head[beam]
+    linked.head[beam] = terminal
+    linked.demand_mbps[beam] += placeable.demand_mbps[terminal]
 
 
 @inner
-def _new_beam(sites: Sites, body: _Body, terminal: int) -> None:
-    body.used[0] += 1
-    _move(sites, body, terminal, body.used[0] - 1)
+def _new_beam(placeable: Placeable, linked: _LinkedGenome, terminal: int) -> None:
+    linked.used[0] += 1
+    _move(placeable, linked, terminal, linked.used[0] - 1)
 
 
 @inner
-def _rehome(habitat: Habitat, body: _Body, terminal: int) -> None:
+def _rehome(grouping: Grouping, linked: _LinkedGenome, terminal: int) -> None:
     """Put a terminal that has no beam into that of its nearest neighbour with room, or into a new one."""
     refused = -1
-    for at in range(habitat.nearest.shape[1]):
-        beam = body.beam[habitat.nearest[terminal, at]]
+    for at in range(grouping.nearest.shape[1]):
+        beam = linked.beam[grouping.nearest[terminal, at]]
         if beam >= 0 and beam != refused:
-            if _fits(habitat.sites, body, beam, terminal, 1.0):
-                _move(habitat.sites, body, terminal, beam)
+            if _fits(grouping.placeable, linked, beam, terminal, 1.0):
+                _move(grouping.placeable, linked, terminal, beam)
                 return
             refused = beam
-    _new_beam(habitat.sites, body, terminal)
+    _new_beam(grouping.placeable, linked, terminal)
 
 
 @inner
-def _absorb(habitat: Habitat, body: _Body, beam: int, found: Ints, stream: Ints) -> None:
-    sites = habitat.sites
-    for at in range(find_partners(habitat.near, sites.site_km, sites.reach_km, body.head[beam], found)):
+def _absorb(grouping: Grouping, linked: _LinkedGenome, beam: int, found: Ints, stream: Ints) -> None:
+    placeable = grouping.placeable
+    for at in range(find_partners(grouping.near, placeable.site_km, placeable.reach_km, linked.head[beam], found)):
         other = found[at]
-        home = body.beam[other]
-        wanted = home != beam and uniform(stream) < habitat.absorb_probability
-        if wanted and _fits(sites, body, beam, other, 1.0) and _fits(sites, body, home, other, -1.0):
-            _move(sites, body, other, beam)
+        home = linked.beam[other]
+        wanted = home != beam and uniform(stream) < grouping.absorb_probability
+        if wanted and _fits(placeable, linked, beam, other, 1.0) and _fits(placeable, linked, home, other, -1.0):
+            _move(placeable, linked, other, beam)
 
 
 @inner
-def _create(habitat: Habitat, body: _Body, found: Ints, stream: Ints) -> None:
-    terminal = below(stream, len(body.beam))
-    if _fits(habitat.sites, body, body.beam[terminal], terminal, -1.0):
-        _new_beam(habitat.sites, body, terminal)
-        _absorb(habitat, body, body.beam[terminal], found, stream)
+def _create(grouping: Grouping, linked: _LinkedGenome, found: Ints, stream: Ints) -> None:
+    terminal = below(stream, len(linked.beam))
+    if _fits(grouping.placeable, linked, linked.beam[terminal], terminal, -1.0):
+        _new_beam(grouping.placeable, linked, terminal)
+        _absorb(grouping, linked, linked.beam[terminal], found, stream)
 
 
 @inner
-def _destroy(habitat: Habitat, body: _Body, beam: int, found: Ints, stream: Ints) -> None:
-    count = gather(body.following, body.head[beam], found, 0)
-    body.head[beam] = -1
+def _destroy(grouping: Grouping, linked: _LinkedGenome, beam: int, found: Ints, stream: Ints) -> None:
+    count = gather(linked.following, linked.head[beam], found, 0)
+    linked.head[beam] = -1
     for at in range(count):
-        body.beam[found[at]] = -1
+        linked.beam[found[at]] = -1
     for at in range(count):
-        if uniform(stream) < habitat.absorb_probability:
-            _rehome(habitat, body, found[at])
+        if uniform(stream) < grouping.absorb_probability:
+            _rehome(grouping, linked, found[at])
         else:
-            _new_beam(habitat.sites, body, found[at])
+            _new_beam(grouping.placeable, linked, found[at])
 
 
 @kernel
-def _grow(sites: Sites, beam: Ints, used: int) -> _Body:
-    """The body of a genome, with room for two new beams a terminal."""
-    n, room = len(beam), used + 2 * len(beam)
-    head, weighed, following = np.full(room, -1), np.zeros(room, np.int64), np.full(n, -1)
-    body = _Body(beam.astype(np.int64), following, np.zeros(n), head, weighed, np.zeros(room), np.full(1, used))
+def _grow(placeable: Placeable, beam: Ints, used: int) -> _LinkedGenome:
+    """The links of a genome, with room for two new beams a terminal."""
+    n = len(beam)
+    room = used + 2 * len(beam)
+    head = np.full(room, -1)
+    weighed = np.zeros(room, np.int64)
+    following = np.full(n, -1)
+    linked = _LinkedGenome(
+        beam.astype(np.int64), following, np.zeros(n), head, weighed, np.zeros(room), np.full(1, used)
+    )
     for terminal in range(n):
         if beam[terminal] >= 0:
-            following[terminal], head[beam[terminal]] = head[beam[terminal]], terminal
-            body.demand_mbps[beam[terminal]] += sites.demand_mbps[terminal]
-    return body
+            following[terminal] = head[beam[terminal]]
+            head[beam[terminal]] = terminal
+            linked.demand_mbps[beam[terminal]] += placeable.demand_mbps[terminal]
+    return linked
 
 
 @kernel
-def _genome(body: _Body) -> Ints:
-    place = np.cumsum(body.head[: body.used[0]] >= 0) - 1
-    return place[body.beam].astype(np.int32)
+def _genome(linked: _LinkedGenome) -> Ints:
+    place = np.cumsum(linked.head[: linked.used[0]] >= 0) - 1
+    return place[linked.beam].astype(np.int32)
 
 
 @kernel
-def cross(habitat: Habitat, receiver: Ints, donor: Ints, stream: Ints) -> Ints:
+def cross(grouping: Grouping, receiver: Ints, donor: Ints, stream: Ints) -> Ints:
     """A run of the donor's beams goes into the receiver's list. Beams that lose a terminal to it are dissolved."""
-    own, others = receiver.max() + 1, donor.max() + 1
-    length = max(round(habitat.crossed_share * others), 1)
-    first, cut = below(stream, others - length + 1), below(stream, own + 1)
-    beam, broken = np.full(len(donor), -1), np.zeros(own, np.bool_)
+    own = receiver.max() + 1
+    others = donor.max() + 1
+    length = max(round(grouping.crossed_share * others), 1)
+    first = below(stream, others - length + 1)
+    cut = below(stream, own + 1)
+    beam = np.full(len(donor), -1)
+    broken = np.zeros(own, np.bool_)
     for terminal in range(len(beam)):
         if first <= donor[terminal] < first + length:
-            beam[terminal], broken[receiver[terminal]] = cut + donor[terminal] - first, True
+            beam[terminal] = cut + donor[terminal] - first
+            broken[receiver[terminal]] = True
     for terminal in range(len(beam)):
         if not broken[receiver[terminal]]:
             beam[terminal] = receiver[terminal] + length * (receiver[terminal] >= cut)
-    body = _grow(habitat.sites, beam, own + length)
+    linked = _grow(grouping.placeable, beam, own + length)
     for orphan in np.flatnonzero(beam < 0):
-        _rehome(habitat, body, int(orphan))
-    return _genome(body)
+        _rehome(grouping, linked, int(orphan))
+    return _genome(linked)
 
 
 @kernel
-def mutate(habitat: Habitat, genome: Ints, stream: Ints) -> Ints:
+def mutate(grouping: Grouping, genome: Ints, stream: Ints) -> Ints:
     """Many steps in one direction: create and absorb, toward fewer beams, or destroy, toward more."""
-    beams, found = genome.max() + 1, np.empty(len(genome), np.int64)
-    body, fewer = _grow(habitat.sites, genome.astype(np.int64), beams), uniform(stream) < habitat.direction_probability
-    for _ in range(max(round(habitat.mutated_share * (len(genome) + beams)), 1)):
+    beams = genome.max() + 1
+    found = np.empty(len(genome), np.int64)
+    linked = _grow(grouping.placeable, genome.astype(np.int64), beams)
+    fewer = uniform(stream) < grouping.direction_probability
+    for _ in range(max(round(grouping.mutated_share * (len(genome) + beams)), 1)):
         beam = below(stream, beams)
         if fewer and uniform(stream) < 0.5:
-            _create(habitat, body, found, stream)
-        elif fewer and body.head[beam] >= 0:
-            _absorb(habitat, body, beam, found, stream)
-        elif not fewer and body.used[0] + len(genome) <= len(body.head):
-            _destroy(habitat, body, beam, found, stream)
-    return _genome(body)
+            _create(grouping, linked, found, stream)
+        elif fewer and linked.head[beam] >= 0:
+            _absorb(grouping, linked, beam, found, stream)
+        elif not fewer and linked.used[0] + len(genome) <= len(linked.head):
+            _destroy(grouping, linked, beam, found, stream)
+    return _genome(linked)
 
 
 @kernel
-def weighted_centres_km(sites: Sites, genome: Ints) -> Floats:
+def weighted_centres_km(placeable: Placeable, genome: Ints) -> Floats:
     beams = genome.max() + 1
-    body, centre_km = _grow(sites, genome.astype(np.int64), beams), np.empty((beams, 3))
+    linked = _grow(placeable, genome.astype(np.int64), beams)
+    centre_km = np.empty((beams, 3))
     for beam in range(beams):
-        set_row(centre_km, beam, _centre(sites, body, beam, -1, 0.0))
+        set_row(centre_km, beam, _centre(placeable, linked, beam, -1, 0.0))
     return centre_km

@@ -15,10 +15,10 @@ from pymoo.core.problem import Problem
 from satra.arrays import Floats, Ints
 from satra.model.beams import Placement
 from satra.model.search import Result, Search, index_chunks
-from satra.placement.common.footprint import build_sites
-from satra.placement.common.groups import Cover, Sites, build_neighbourhood, nearest_beams
+from satra.placement.common.footprint import build_placeable
+from satra.placement.common.groups import Cover, Placeable, build_neighbourhood, nearest_beams
 from satra.placement.common.trade import TradeOptions, choose_point, slot_mbps, slots_of
-from satra.placement.genetic.genes import Habitat, cross, mutate, weighted_centres_km
+from satra.placement.genetic.genes import Grouping, cross, mutate, weighted_centres_km
 from satra.placement.problem import PlacementProblem, no_beams
 from satra.randomness import new_stream
 
@@ -46,31 +46,33 @@ class Front(NamedTuple):
     genomes: Ints
 
 
-def _fitness(habitat: Habitat, genomes: Ints) -> list[tuple[int, int]]:
-    loads = (np.bincount(genome, habitat.load).astype(float) for genome in genomes)
+def _fitness(grouping: Grouping, genomes: Ints) -> list[tuple[int, int]]:
+    loads = (np.bincount(genome, grouping.load).astype(float) for genome in genomes)
     return [(int(slots_of(load).sum()), -len(load)) for load in loads]
 
 
-def _cross_pairs(habitat: Habitat, chunk: tuple[Ints, Ints]) -> Ints:
+def _cross_pairs(grouping: Grouping, chunk: tuple[Ints, Ints]) -> Ints:
     (mothers, fathers), stream = chunk
     pairs = zip(mothers, fathers, strict=True)
-    return np.array([(cross(habitat, a, b, stream), cross(habitat, b, a, stream)) for a, b in pairs]).swapaxes(0, 1)
+    return np.array([(cross(grouping, a, b, stream), cross(grouping, b, a, stream)) for a, b in pairs]).swapaxes(0, 1)
 
 
-def _mutate_each(habitat: Habitat, chunk: tuple[Ints, Ints]) -> Ints:
+def _mutate_each(grouping: Grouping, chunk: tuple[Ints, Ints]) -> Ints:
     genomes, stream = chunk
-    return np.array([mutate(habitat, genome, stream) for genome in genomes])
+    return np.array([mutate(grouping, genome, stream) for genome in genomes])
 
 
 class _Placing(Problem):
-    def __init__(self, habitat: Habitat, options: Options, search: Search[Placement]) -> None:
-        super().__init__(n_var=len(habitat.load), n_obj=2, vtype=int)
-        self.habitat, self.options, self.map = habitat, options, search.map
+    def __init__(self, grouping: Grouping, options: Options, search: Search[Placement]) -> None:
+        super().__init__(n_var=len(grouping.load), n_obj=2, vtype=int)
+        self.grouping = grouping
+        self.options = options
+        self.map = search.map
         self.chance = np.random.default_rng(search.seed)
 
     def _evaluate(self, x: Ints, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         chunks = [x[rows] for rows in index_chunks(len(x), _CHUNKS)]
-        out["F"] = np.concatenate(self.map(_fitness, self.habitat, chunks)).astype(float)
+        out["F"] = np.concatenate(self.map(_fitness, self.grouping, chunks)).astype(float)
 
     def vary(self, operator: Any, genomes: Ints, probability: float) -> Ints:
         """Apply an operator to some individuals or pairs, which lie along the last axis but one."""
@@ -80,7 +82,7 @@ class _Placing(Problem):
                 (np.take(genomes, drawn[rows], axis=-2), new_stream(int(self.chance.integers(2**62))))
                 for rows in index_chunks(len(drawn), _CHUNKS)
             ]
-            genomes[..., drawn, :] = np.concatenate(self.map(operator, self.habitat, chunks), axis=-2)
+            genomes[..., drawn, :] = np.concatenate(self.map(operator, self.grouping, chunks), axis=-2)
         return genomes
 
 
@@ -95,14 +97,14 @@ class _Mutating(Mutation):
         return problem.vary(_mutate_each, x, problem.options.mutation_probability)
 
 
-def build_habitat(sites: Sites, load: Floats, options: Options) -> Habitat:
-    near = build_neighbourhood(sites.site_km, sites.reach_km)
-    nearest = nearest_beams(sites.site_km, sites.site_km, _REPAIR_NEIGHBOURS + 1)
+def build_grouping(placeable: Placeable, load: Floats, options: Options) -> Grouping:
+    near = build_neighbourhood(placeable.site_km, placeable.reach_km)
+    nearest = nearest_beams(placeable.site_km, placeable.site_km, _REPAIR_NEIGHBOURS + 1)
     shares = options.crossed_share, options.mutated_share, options.absorb_probability, options.direction_probability
-    return Habitat(sites, load, near, nearest, *shares)
+    return Grouping(placeable, load, near, nearest, *shares)
 
 
-def evolve(sites: Sites, load: Floats, options: Options, search: Search[Placement]) -> Iterator[Front]:
+def evolve(placeable: Placeable, load: Floats, options: Options, search: Search[Placement]) -> Iterator[Front]:
     """The front after each generation."""
     generations = max(round(options.generations * search.effort), 1)
     algorithm = NSGA2(
@@ -112,7 +114,7 @@ def evolve(sites: Sites, load: Floats, options: Options, search: Search[Placemen
         mutation=_Mutating(prob=1.0),
         eliminate_duplicates=False,
     )
-    placing = _Placing(build_habitat(sites, load, options), options, search)
+    placing = _Placing(build_grouping(placeable, load, options), options, search)
     algorithm.setup(placing, termination=("n_gen", generations + 1), seed=search.seed)
     algorithm.next()  # pymoo counts the first population as a generation
     for done in range(generations):
@@ -122,13 +124,15 @@ def evolve(sites: Sites, load: Floats, options: Options, search: Search[Placemen
         yield Front(fitness[:, 0], -fitness[:, 1], algorithm.opt[first].get("X"))
 
 
-def cover_of(sites: Sites, genome: Ints) -> Cover:
-    return Cover(weighted_centres_km(sites, genome), genome.astype(np.int64))
+def cover_of(placeable: Placeable, genome: Ints) -> Cover:
+    return Cover(weighted_centres_km(placeable, genome), genome.astype(np.int64))
 
 
 def solve(problem: PlacementProblem, options: Options, search: Search[Placement]) -> Result[Placement]:
     if not len(problem.placeable):
         return Result(no_beams(problem))
-    sites = build_sites(problem, options)
-    (front,) = deque(evolve(sites, sites.demand_mbps / slot_mbps(problem.system), options, search), maxlen=1)
-    return choose_point(problem, options, sites, front[:2], lambda at: cover_of(sites, front.genomes[at]))
+    placeable = build_placeable(problem, options)
+    (front,) = deque(evolve(placeable, placeable.demand_mbps / slot_mbps(problem.system), options, search), maxlen=1)
+    return choose_point(
+        problem, options, placeable, front[:2], lambda at: cover_of(placeable, front.genomes[at]), search.map
+    )

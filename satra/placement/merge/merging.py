@@ -11,18 +11,17 @@ from satra.geometry.circles import enclosing_circle
 from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import on_air_worth_mbps
+from satra.model.estimates import TOP_EFFICIENCY, USUAL_EFFICIENCY
 from satra.placement.problem import PlacementProblem
 
-_USUAL_EFFICIENCY = 4.0  # bit/s/Hz, where power and spectrum cost alike
-_POWER_IN_SLOTS = 1 / (2**_USUAL_EFFICIENCY * (_USUAL_EFFICIENCY * math.log(2) - 1) + 1)
-_TOP_EFFICIENCY = 5.2
+_POWER_IN_SLOTS = 1 / (2**USUAL_EFFICIENCY * (USUAL_EFFICIENCY * math.log(2) - 1) + 1)
 _EDGE_LOSS = 0.6  # in nepers, at the full radius from a usual elevation
 _NEIGHBOURS = 10
 _ROUNDS = 4
 _BY_TERMINAL = ("site_km", "load", "worth", "covered")
 
 
-class Ground(NamedTuple):
+class TerminalLoads(NamedTuple):
     """The placeable terminals, with demand and worth in slots at 1 bit/s/Hz."""
 
     site_km: Floats
@@ -33,11 +32,11 @@ class Ground(NamedTuple):
     radius_km: float
     most_load: float  # of a beam with several terminals
 
-    def only(self, terminals: Ints) -> "Ground":
+    def only(self, terminals: Ints) -> "TerminalLoads":
         return self._replace(**{name: getattr(self, name)[terminals] for name in _BY_TERMINAL})
 
 
-class Groups(NamedTuple):
+class MergingBeams(NamedTuple):
     """Beams as linked lists of terminals. A beam that has merged away has no head."""
 
     head: Ints
@@ -49,21 +48,21 @@ class Groups(NamedTuple):
 @inner
 def _slots_cost(load: float, edge_loss: float) -> float:
     best = math.inf
-    usual = max(int(load / _USUAL_EFFICIENCY), 1)
+    usual = max(int(load / USUAL_EFFICIENCY), 1)
     for slots in (usual, usual + 1):
-        carried = min(load / slots, _TOP_EFFICIENCY)
+        carried = min(load / slots, TOP_EFFICIENCY)
         unserved = (load - carried * slots) / 2
         best = min(best, slots * (1 + _POWER_IN_SLOTS * edge_loss * (2**carried - 1)) + unserved)
     return best
 
 
 @inner
-def _steps_in_sight(ground: Ground, members: Ints, count: int) -> int:
+def _steps_in_sight(loads: TerminalLoads, members: Ints, count: int) -> int:
     steps = 0
-    for word in range(ground.covered.shape[1]):
-        bits = ground.covered[members[0], word]
+    for word in range(loads.covered.shape[1]):
+        bits = loads.covered[members[0], word]
         for at in range(1, count):
-            bits &= ground.covered[members[at], word]
+            bits &= loads.covered[members[at], word]
         while bits:
             bits &= bits - np.uint64(1)
             steps += 1
@@ -71,27 +70,27 @@ def _steps_in_sight(ground: Ground, members: Ints, count: int) -> int:
 
 
 @inner
-def cost_at_radius(ground: Ground, overhead: float, members: Ints, count: int, radius_km: float) -> float:
+def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: int, radius_km: float) -> float:
     load = worth = 0.0
     for at in range(count):
-        load += ground.load[members[at]]
-        worth += ground.worth[members[at]]
-    if count > 1 and load > ground.most_load:
+        load += loads.load[members[at]]
+        worth += loads.worth[members[at]]
+    if count > 1 and load > loads.most_load:
         return math.inf
-    unseen = 1 - _steps_in_sight(ground, members, count) / ground.steps
-    return overhead + _slots_cost(load, math.exp(_EDGE_LOSS * (radius_km / ground.radius_km) ** 2)) + worth * unseen
+    unseen = 1 - _steps_in_sight(loads, members, count) / loads.steps
+    return overhead + _slots_cost(load, math.exp(_EDGE_LOSS * (radius_km / loads.radius_km) ** 2)) + worth * unseen
 
 
 @inner
-def _beam_cost(ground: Ground, overhead: float, members: Ints, count: int) -> float:
+def _beam_cost(loads: TerminalLoads, overhead: float, members: Ints, count: int) -> float:
     if count == 0:
         return 0.0
-    _, radius_km = enclosing_circle(ground.site_km, members, count)
-    return math.inf if radius_km > ground.radius_km else cost_at_radius(ground, overhead, members, count, radius_km)
+    _, radius_km = enclosing_circle(loads.site_km, members, count)
+    return math.inf if radius_km > loads.radius_km else cost_at_radius(loads, overhead, members, count, radius_km)
 
 
 @inner
-def _gather(groups: Groups, beam: int, members: Ints, count: int, without: int) -> int:
+def _gather(groups: MergingBeams, beam: int, members: Ints, count: int, without: int) -> int:
     terminal = groups.head[beam]
     while terminal >= 0:
         if terminal != without:
@@ -102,66 +101,68 @@ def _gather(groups: Groups, beam: int, members: Ints, count: int, without: int) 
 
 
 @inner
-def _store(ground: Ground, overhead: float, groups: Groups, beam: int, members: Ints, count: int) -> None:
+def _store(loads: TerminalLoads, overhead: float, groups: MergingBeams, beam: int, members: Ints, count: int) -> None:
     groups.head[beam] = members[0] if count else -1
-    groups.cost[beam] = _beam_cost(ground, overhead, members, count)
+    groups.cost[beam] = _beam_cost(loads, overhead, members, count)
     for at in range(count):
         groups.following[members[at]] = members[at + 1] if at + 1 < count else -1
     if count:
-        centre, _ = enclosing_circle(ground.site_km, members, count)
+        centre, _ = enclosing_circle(loads.site_km, members, count)
         groups.centre_km[beam, 0], groups.centre_km[beam, 1], groups.centre_km[beam, 2] = centre
 
 
 @kernel
-def _a_beam_each(ground: Ground, overhead: float) -> Groups:
-    count = len(ground.load)
-    groups = Groups(np.arange(count), np.full(count, -1), ground.site_km.copy(), np.zeros(count))
+def _a_beam_each(loads: TerminalLoads, overhead: float) -> MergingBeams:
+    count = len(loads.load)
+    groups = MergingBeams(np.arange(count), np.full(count, -1), loads.site_km.copy(), np.zeros(count))
     for terminal in range(count):
-        groups.cost[terminal] = _beam_cost(ground, overhead, groups.head[terminal:], 1)
+        groups.cost[terminal] = _beam_cost(loads, overhead, groups.head[terminal:], 1)
     return groups
 
 
 @kernel
-def _merge_pairs(ground: Ground, overhead: float, groups: Groups, pairs: Ints) -> int:
+def _merge_pairs(loads: TerminalLoads, overhead: float, groups: MergingBeams, pairs: Ints) -> int:
     """Merge the pairs that save most, each beam at most once. Returns how many merged."""
-    members, saving = np.empty(len(ground.load), np.int64), np.zeros(len(pairs))
+    members = np.empty(len(loads.load), np.int64)
+    saving = np.zeros(len(pairs))
     for at in range(len(pairs)):
         a, b = pairs[at]
         count = _gather(groups, b, members, _gather(groups, a, members, 0, -1), -1)
-        saving[at] = groups.cost[a] + groups.cost[b] - _beam_cost(ground, overhead, members, count)
+        saving[at] = groups.cost[a] + groups.cost[b] - _beam_cost(loads, overhead, members, count)
     taken = np.zeros(len(groups.head), np.bool_)
     for at in np.argsort(-saving, kind="mergesort"):
         a, b = pairs[at]
         if saving[at] > 1e-9 and not (taken[a] or taken[b]):
             taken[a] = taken[b] = True
             count = _gather(groups, b, members, _gather(groups, a, members, 0, -1), -1)
-            _store(ground, overhead, groups, a, members, count)
-            _store(ground, overhead, groups, b, members, 0)
+            _store(loads, overhead, groups, a, members, count)
+            _store(loads, overhead, groups, b, members, 0)
     return int(taken.sum()) // 2
 
 
 @kernel
-def _move_terminals(ground: Ground, overhead: float, groups: Groups, beam_of: Ints, nearby: Ints) -> None:
+def _move_terminals(loads: TerminalLoads, overhead: float, groups: MergingBeams, beam_of: Ints, nearby: Ints) -> None:
     """Move each terminal to the nearby beam where it costs least."""
-    members = np.empty(len(ground.load), np.int64)
+    members = np.empty(len(loads.load), np.int64)
     for terminal in range(len(beam_of)):
         home = best = beam_of[terminal]
-        least = groups.cost[home] - _beam_cost(ground, overhead, members, _gather(groups, home, members, 0, terminal))
+        least = groups.cost[home] - _beam_cost(loads, overhead, members, _gather(groups, home, members, 0, terminal))
         for beam in nearby[terminal]:
-            apart_km2 = distance_squared(row(ground.site_km, terminal), row(groups.centre_km, beam))
-            if beam != home and groups.head[beam] >= 0 and apart_km2 < 4 * ground.radius_km**2:
+            apart_km2 = distance_squared(row(loads.site_km, terminal), row(groups.centre_km, beam))
+            if beam != home and groups.head[beam] >= 0 and apart_km2 < 4 * loads.radius_km**2:
                 members[0] = terminal
-                added = _beam_cost(ground, overhead, members, _gather(groups, beam, members, 1, -1)) - groups.cost[beam]
+                added = _beam_cost(loads, overhead, members, _gather(groups, beam, members, 1, -1)) - groups.cost[beam]
                 if added < least - 1e-9:
-                    best, least = beam, added
+                    best = beam
+                    least = added
         if best != home:
-            _store(ground, overhead, groups, home, members, _gather(groups, home, members, 0, terminal))
+            _store(loads, overhead, groups, home, members, _gather(groups, home, members, 0, terminal))
             members[0] = terminal
-            _store(ground, overhead, groups, best, members, _gather(groups, best, members, 1, -1))
+            _store(loads, overhead, groups, best, members, _gather(groups, best, members, 1, -1))
 
 
 @kernel
-def _beam_of(groups: Groups) -> Ints:
+def _beam_of(groups: MergingBeams) -> Ints:
     beam_of = np.empty(len(groups.head), np.int64)
     for beam in range(len(groups.head)):
         terminal = groups.head[beam]
@@ -171,41 +172,43 @@ def _beam_of(groups: Groups) -> Ints:
     return beam_of
 
 
-def _nearest_beams(groups: Groups, points_km: Floats, count: int) -> Ints:
+def _nearest_beams(groups: MergingBeams, points_km: Floats, count: int) -> Ints:
     alive = np.flatnonzero(groups.head >= 0)
     _, nearest = cKDTree(groups.centre_km[alive]).query(points_km, k=list(range(1, min(count, len(alive)) + 1)))
     return np.asarray(alive[nearest])
 
 
-def _close_pairs(groups: Groups, reach_km: float) -> Ints:
+def _close_pairs(groups: MergingBeams, reach_km: float) -> Ints:
     alive = np.flatnonzero(groups.head >= 0)
     nearest = _nearest_beams(groups, groups.centre_km[alive], _NEIGHBOURS)
-    a, b = np.repeat(alive, nearest.shape[1]), nearest.ravel()
+    a = np.repeat(alive, nearest.shape[1])
+    b = nearest.ravel()
     close = (a != b) & (np.linalg.norm(groups.centre_km[a] - groups.centre_km[b], axis=1) <= reach_km)
     codes = np.unique(np.minimum(a, b)[close] * len(groups.head) + np.maximum(a, b)[close])
     return np.stack(np.divmod(codes, len(groups.head)), axis=1)
 
 
-def merge_beams(ground: Ground, overhead: float) -> tuple[Floats, Ints]:
+def merge_beams(loads: TerminalLoads, overhead: float) -> tuple[Floats, Ints]:
     """The centres, and each terminal's."""
-    if not len(ground.load):
+    if not len(loads.load):
         return np.zeros((0, 3)), np.zeros(0, np.int64)
-    groups = _a_beam_each(ground, overhead)
+    groups = _a_beam_each(loads, overhead)
     for _ in range(_ROUNDS):
-        while _merge_pairs(ground, overhead, groups, _close_pairs(groups, 2 * ground.radius_km)):
+        while _merge_pairs(loads, overhead, groups, _close_pairs(groups, 2 * loads.radius_km)):
             pass
-        _move_terminals(ground, overhead, groups, _beam_of(groups), _nearest_beams(groups, ground.site_km, 6))
+        _move_terminals(loads, overhead, groups, _beam_of(groups), _nearest_beams(groups, loads.site_km, 6))
     alive, beam = np.unique(_beam_of(groups), return_inverse=True)
     return groups.centre_km[alive], beam
 
 
 def slots_a_mbps(problem: PlacementProblem) -> float:
     """Slots are not scarce everywhere, so a slot counts for half of what it carries."""
-    return 1 / problem.system.radio.slot_mbaud / (_USUAL_EFFICIENCY / 2)
+    return 1 / problem.system.radio.slot_mbaud / (USUAL_EFFICIENCY / 2)
 
 
-def build_ground(problem: PlacementProblem, radius_km: float, most_mbps: float) -> Ground:
-    placeable, slot_mbaud = problem.placeable, problem.system.radio.slot_mbaud
+def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -> TerminalLoads:
+    placeable = problem.placeable
+    slot_mbaud = problem.system.radio.slot_mbaud
     demand_mbps = problem.peak_mbps
     # Only steps that someone misses can be lost by merging.
     covered = problem.covered[placeable]
@@ -215,5 +218,6 @@ def build_ground(problem: PlacementProblem, radius_km: float, most_mbps: float) 
     worth = (demand_mbps + on_air_worth_mbps(problem.terminals)) * slots_a_mbps(problem)
     worth *= covered.shape[1] / problem.system.sky.steps
     sites_km = problem.terminals.site_km[placeable]
-    steps, most_load = max(covered.shape[1], 1), most_mbps / slot_mbaud * (1 + 1e-12)
-    return Ground(sites_km, demand_mbps / slot_mbaud, worth, bits, steps, max(radius_km, 1e-3), most_load)
+    steps = max(covered.shape[1], 1)
+    most_load = most_mbps / slot_mbaud * (1 + 1e-12)
+    return TerminalLoads(sites_km, demand_mbps / slot_mbaud, worth, bits, steps, max(radius_km, 1e-3), most_load)

@@ -9,7 +9,7 @@ from satra.model.beams import Placement
 from satra.model.search import Result, Search
 from satra.placement.common.options import BeamOptions
 from satra.placement.merge.keeping import keep_earlier
-from satra.placement.merge.merging import build_ground, merge_beams
+from satra.placement.merge.merging import build_loads, merge_beams
 from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams, placement_from
 
 _LEAST_TRIAL_EFFORT = 0.3
@@ -43,19 +43,20 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     if not len(problem.placeable):
         return Result(no_beams(problem))
     radius_km = options.radius_km or nadir_radius_km(problem.system)
-    ground, overheads = build_ground(problem, radius_km, options.most_mbps), list(options.overheads_slots)
+    loads = build_loads(problem, radius_km, options.most_mbps)
+    overheads = list(options.overheads_slots)
     if problem.system.radio.max_beams < len(problem.placeable):
         overheads.append(_FEWEST_BEAMS_SLOTS)
     if search.effort < _LEAST_TRIAL_EFFORT:
         overheads = [float(np.median(overheads))]
     if search.earlier is not None:
-        kept = keep_earlier(problem, ground, overheads, search.earlier, search.map)
+        kept = keep_earlier(problem, loads, overheads, search.earlier, search.map)
         return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})
-    found = search.map(merge_beams, ground, overheads)
+    found = search.map(merge_beams, loads, overheads)
     unlike = _unlike([len(centres_km) for centres_km, _ in found])
     tried = [placement_from(problem, *found[at]) for at in unlike]
     search.progress(0.2)
-    worth_mbps = problem.judge(tried) if len(tried) > 1 else []
+    worth_mbps = problem.judge(tried, search.map) if len(tried) > 1 else []
     best = _likely_best([len(placement.number) for placement in tried], worth_mbps) if worth_mbps else 0
     figures = {
         "radius_km": round(radius_km, 2),

@@ -17,7 +17,8 @@ from satra.model.links import worse_fade_db
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
 from satra.physics.modcods import HEADROOM_DB
-from satra.physics.radio import carrier_ghz, slot_noise_w_per_km2
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import carrier_ghz
 from satra.power.problem import PowerProblem
 
 _BISECTIONS = 12
@@ -28,28 +29,36 @@ _WITHOUT_HEADROOM = 10 ** (-HEADROOM_DB / 10)
 @inner
 def _least_slot_noise_w(system: System, beams: Beams, climate: Climate, bands: Coupling, carrier: int) -> float:
     """For the worst terminal, at whichever end of the band fades less."""
-    air, paths, fade_db = bands.air, bands.paths, bands.attenuation_db[carrier]
-    for slot in (air.first_slot[carrier], air.first_slot[carrier] + air.slots[carrier] - 1):
+    on_air = bands.on_air
+    paths = bands.paths
+    fade_db = bands.attenuation_db[carrier]
+    for slot in (on_air.first_slot[carrier], on_air.first_slot[carrier] + on_air.slots[carrier] - 1):
         ghz = carrier_ghz(system.radio, slot, 1)
-        at_end_db = worse_fade_db(system, beams, climate, air.beam[carrier], air.satellite[carrier], air.step, ghz)
+        at_end_db = worse_fade_db(
+            system, beams, climate, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, ghz
+        )
         fade_db = min(fade_db, at_end_db)
-    dimness_km2 = 0.0
-    for listener in range(paths.listener_start[carrier], paths.listener_start[carrier + 1]):
-        dimness_km2 = max(dimness_km2, paths.dimness_km2[listener])
-    return dimness_km2 * slot_noise_w_per_km2(system.radio, fade_db)
+    path_loss_km2 = 0.0
+    for receiver in range(paths.receiver_start[carrier], paths.receiver_start[carrier + 1]):
+        path_loss_km2 = max(path_loss_km2, paths.path_loss_km2[receiver])
+    return path_loss_km2 * slot_noise_w_per_km2(system.radio, fade_db)
 
 
 @inner
 def _dual_mbps(rate_mbps: Floats, power_w: Floats, budget_w: float, price: float) -> tuple[float, float]:
-    """The bound at this price, and the watts asked for. The tables are by carrier and rung."""
-    total_mbps, asked_w = price * budget_w, 0.0
+    """The bound at this price, and the watts asked for. The tables are by carrier and level."""
+    total_mbps = price * budget_w
+    asked_w = 0.0
     for carrier in range(len(rate_mbps)):
-        best_mbps, best_w = 0.0, 0.0
-        for rung in range(rate_mbps.shape[1]):
-            net_mbps = rate_mbps[carrier, rung] - price * power_w[carrier, rung]
+        best_mbps = 0.0
+        best_w = 0.0
+        for level in range(rate_mbps.shape[1]):
+            net_mbps = rate_mbps[carrier, level] - price * power_w[carrier, level]
             if net_mbps > best_mbps:
-                best_mbps, best_w = net_mbps, power_w[carrier, rung]
-        total_mbps, asked_w = total_mbps + best_mbps, asked_w + best_w
+                best_mbps = net_mbps
+                best_w = power_w[carrier, level]
+        total_mbps = total_mbps + best_mbps
+        asked_w = asked_w + best_w
     return total_mbps, asked_w
 
 
@@ -70,20 +79,26 @@ def _least_dual_mbps(rate_mbps: Floats, power_w: Floats, budget_w: float) -> flo
 
 @kernel
 def _most_served_mbps(system: System, beams: Beams, climate: Climate, bands: Coupling) -> float:
-    air, ladder, radio = bands.air, system.ladder, system.radio
-    rate_mbps, power_w = np.zeros((len(air.beam), len(ladder.cost))), np.zeros((len(air.beam), len(ladder.cost)))
-    for carrier, beam in enumerate(air.beam):
+    on_air = bands.on_air
+    modcods = system.modcods
+    radio = system.radio
+    rate_mbps = np.zeros((len(on_air.beam), len(modcods.cost)))
+    power_w = np.zeros((len(on_air.beam), len(modcods.cost)))
+    for carrier, beam in enumerate(on_air.beam):
         noise_w = _least_slot_noise_w(system, beams, climate, bands, carrier) * _WITHOUT_HEADROOM
-        for rung in range(len(ladder.cost) if beams.kind[beam] == USER else 0):
-            slot_mbps, slot_w = radio.slot_mbaud * ladder.efficiency[rung], noise_w * ladder.cost[rung]
+        for level in range(len(modcods.cost) if beams.kind[beam] == USER else 0):
+            slot_mbps = radio.slot_mbaud * modcods.efficiency[level]
+            slot_w = noise_w * modcods.cost[level]
             if slot_w <= radio.beam_power_w:
-                wanted = beams.demand_mbps[beam, air.step] / slot_mbps
-                slots = min(float(air.slots[carrier]), wanted, radio.beam_power_w / slot_w)
-                rate_mbps[carrier, rung], power_w[carrier, rung] = slots * slot_mbps, slots * slot_w
+                wanted = beams.demand_mbps[beam, on_air.step] / slot_mbps
+                slots = min(float(on_air.slots[carrier]), wanted, radio.beam_power_w / slot_w)
+                rate_mbps[carrier, level] = slots * slot_mbps
+                power_w[carrier, level] = slots * slot_w
     total_mbps = 0.0
-    for satellite in range(len(air.satellite_start) - 1):
-        first, end = air.satellite_start[satellite], air.satellite_start[satellite + 1]
-        total_mbps += _least_dual_mbps(rate_mbps[first:end], power_w[first:end], system.power_w[air.step, satellite])
+    for satellite in range(len(on_air.satellite_start) - 1):
+        first = on_air.satellite_start[satellite]
+        end = on_air.satellite_start[satellite + 1]
+        total_mbps += _least_dual_mbps(rate_mbps[first:end], power_w[first:end], system.power_w[on_air.step, satellite])
     return total_mbps
 
 

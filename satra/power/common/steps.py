@@ -7,15 +7,21 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.model.beams import USER
-from satra.model.coupling import Coupling, hear
+from satra.model.coupling import (
+    Coupling,
+    OnAir,
+    carriers_at,
+    closing_levels,
+    couple,
+    power_limits_w,
+    whole_bands,
+)
 from satra.model.plan import Bands, Carriers, Prices, no_carriers
 from satra.model.search import Result, Search, index_chunks
-from satra.physics.modcods import Ladder
 from satra.power.common.floor import most_served_mbps
 from satra.power.problem import Allocation, PowerProblem
 
 Options = TypeVar("Options")
-_READINGS = 3
 
 
 class Settled(NamedTuple):
@@ -28,41 +34,29 @@ class Settled(NamedTuple):
     bands: Bands | None = None  # by `beam`, if they were moved
 
 
-def radiated_w(ladder: Ladder, power_w: Floats, rungs: Ints) -> Floats:
-    return np.where(rungs >= 0, power_w * ladder.radiated[rungs], 0.0)
+def coupled(problem: PowerProblem, on_air: OnAir) -> Coupling:
+    return couple(problem.system, problem.beams, problem.climate, on_air)
 
 
-def closing_rungs(ladder: Ladder, coupling: Coupling, power_w: Floats) -> Ints:
-    """The highest rung that each carrier closes with these powers, or -1.
-
-    Back-off and dark carriers ease the interference, which may let others climb. A carrier climbs only if it
-    then radiates no more, so every reading is safe.
-    """
-
-    def closing(sources_w: Floats) -> Ints:
-        return np.searchsorted(ladder.cost, power_w / hear(coupling, sources_w).burden_w * (1 + 1e-9), "right") - 1
-
-    rungs = closing(power_w)
-    for _ in range(_READINGS):
-        higher = closing(radiated_w(ladder, power_w, rungs))
-        rungs = np.where((rungs >= 0) & (ladder.radiated[higher] <= ladder.radiated[rungs]), higher, rungs)
-    return rungs
+def coupled_bands(problem: PowerProblem, step: int) -> Coupling:
+    """Of carriers that fill their bands."""
+    return coupled(problem, whole_bands(problem.system, problem.schedule, problem.bands, step))
 
 
-def settle(problem: PowerProblem, bands: Coupling, carriers: Coupling, power_w: Floats, rungs: Ints) -> Settled:
-    """One step's answer from the couplings of its whole bands and of its carriers. Rung -1 is switched off."""
-    ladder, air = problem.system.ladder, carriers.air
-    hearing = hear(carriers, radiated_w(ladder, power_w, rungs))
-    columns = Carriers(
-        first_slot=air.first_slot,
-        slots=air.slots,
-        power_w=np.where(rungs >= 0, power_w, 0.0),
-        modcod=ladder.modcod[rungs],
-        attenuation_db=carriers.attenuation_db,
-        rate_mbps=np.where(rungs >= 0, air.slots * problem.system.radio.slot_mbaud * ladder.efficiency[rungs], 0.0),
-        interference_share=hearing.interference_w / hearing.burden_w,
-    )
-    return Settled(air.beam, columns, most_served_mbps(problem, bands))
+def equal_shares_w(problem: PowerProblem, on_air: OnAir) -> Floats:
+    share_w = problem.system.power_w[on_air.step, on_air.satellite] / np.diff(on_air.satellite_start)[on_air.satellite]
+    return np.minimum(share_w, power_limits_w(problem.system, problem.beams, on_air))
+
+
+def settle(problem: PowerProblem, bands: Coupling, carriers: Coupling, power_w: Floats, levels: Ints) -> Settled:
+    """One step's answer from the couplings of its whole bands and of its carriers."""
+    columns = carriers_at(problem.system, carriers, power_w, levels)
+    return Settled(carriers.on_air.beam, columns, most_served_mbps(problem, bands))
+
+
+def settle_bands(problem: PowerProblem, bands: Coupling, power_w: Floats) -> Settled:
+    """For carriers that fill their bands."""
+    return settle(problem, bands, bands, power_w, closing_levels(problem.system.modcods, bands, power_w))
 
 
 def _solve_steps(
@@ -84,7 +78,8 @@ def _moved_bands(bands: Bands, answers: list[Settled]) -> Bands | None:
 
 def _figures(problem: PowerProblem, carriers: Carriers, answers: list[Settled]) -> dict[str, Any]:
     """Means over the steps, for the user beams."""
-    users, steps = problem.beams.kind == USER, len(answers)
+    users = problem.beams.kind == USER
+    steps = len(answers)
     demand_mbps = problem.beams.demand_mbps[users]
     asked_mbps = float(demand_mbps.sum()) / steps
     unmet_mbps = float(np.maximum(demand_mbps - carriers.rate_mbps[users], 0).sum()) / steps
@@ -119,3 +114,13 @@ def by_step(
 ) -> Result[Allocation]:
     chunks = search.map(_solve_steps, (solve_step, problem, options), index_chunks(problem.system.sky.steps))
     return gather(problem, [settled for chunk in chunks for settled in chunk])
+
+
+def _settle_powers(problem: PowerProblem, power_w: Floats, step: int) -> Settled:
+    coupling = coupled_bands(problem, step)
+    return settle_bands(problem, coupling, power_w[coupling.on_air.beam, step].astype(float))
+
+
+def allocation_from(problem: PowerProblem, power_w: Floats, search: Search[Allocation]) -> Result[Allocation]:
+    """Carriers that fill their bands with these watts, by beam and step, each at the best MODCOD that closes."""
+    return by_step(_settle_powers, problem, power_w, search)

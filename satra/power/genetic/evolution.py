@@ -21,9 +21,16 @@ from satra.kernels import inner, kernel
 from satra.model.search import ParallelMap, inline_map
 from satra.randomness import below, new_stream, uniform
 
-POPULATION, GENERATIONS = 400, 750
-_LEAST_GENERATIONS, _PATIENCE, _LEAST_GAIN = 75, 30, 0.0005
-_TOURNAMENT, _BLEND, _CROSSOVER, _MUTATION, _BEAM_MUTATION = 5, 0.2, 0.95, 0.05, 0.15
+POPULATION = 400
+GENERATIONS = 750
+_LEAST_GENERATIONS = 75
+_PATIENCE = 30
+_LEAST_GAIN = 0.0005
+_TOURNAMENT = 5
+_BLEND = 0.2
+_CROSSOVER = 0.95
+_MUTATION = 0.05
+_BEAM_MUTATION = 0.15
 _FITNESS_CHUNKS = 4
 
 
@@ -36,7 +43,7 @@ class Genes(NamedTuple):
     budget_w: Floats  # by satellite
 
 
-class Landscape(Protocol):
+class Fitness(Protocol):
     @property
     def genes(self) -> Genes: ...
 
@@ -67,11 +74,9 @@ def _blend(genes: Genes, mother: Floats, father: Floats, twins: Floats, first: i
     for trait in range(len(mother)):
         for beam in range(first, end):
             gamma = (1 + 2 * _BLEND) * uniform(stream) - _BLEND if crossed else 0.0
-            shift, low, high = (
-                gamma * (father[trait, beam] - mother[trait, beam]),
-                genes.low[trait, beam],
-                genes.high[trait, beam],
-            )
+            shift = gamma * (father[trait, beam] - mother[trait, beam])
+            low = genes.low[trait, beam]
+            high = genes.high[trait, beam]
             twins[0, trait, beam] = min(max(mother[trait, beam] + shift, low), high)
             twins[1, trait, beam] = min(max(father[trait, beam] - shift, low), high)
 
@@ -80,7 +85,8 @@ def _blend(genes: Genes, mother: Floats, father: Floats, twins: Floats, first: i
 def _mutate(genes: Genes, child: Floats, first: int, end: int, stream: Ints) -> None:
     for beam in range(first, end):
         for trait in range(len(child) if uniform(stream) < _BEAM_MUTATION else 0):
-            low, high = genes.low[trait, beam], genes.high[trait, beam]
+            low = genes.low[trait, beam]
+            high = genes.high[trait, beam]
             child[trait, beam] = low + (high - low) * uniform(stream)
 
 
@@ -89,8 +95,10 @@ def breed(genes: Genes, parents: Floats, unmet_mbps: Floats, stream: Ints) -> Fl
     children = np.empty((len(parents) + len(parents) % 2, parents.shape[1], parents.shape[2]))
     for pair in range(0, len(parents), 2):
         for satellite in range(len(genes.budget_w)):
-            first, end = genes.satellite_start[satellite], genes.satellite_start[satellite + 1]
-            mother, father = _tournament(unmet_mbps, satellite, stream), _tournament(unmet_mbps, satellite, stream)
+            first = genes.satellite_start[satellite]
+            end = genes.satellite_start[satellite + 1]
+            mother = _tournament(unmet_mbps, satellite, stream)
+            father = _tournament(unmet_mbps, satellite, stream)
             _blend(genes, parents[mother], parents[father], children[pair : pair + 2], first, end, stream)
             for child in (pair, pair + 1):
                 if uniform(stream) < _MUTATION:
@@ -109,14 +117,18 @@ def repair_power(genes: Genes, population: Floats) -> None:
                 power_w[beam] *= factor
 
 
-def _unmet_mbps(landscape: Landscape, population: Floats) -> Floats:
-    return landscape.unmet_mbps(population)
+def _unmet_mbps(fitness: Fitness, population: Floats) -> Floats:
+    return fitness.unmet_mbps(population)
 
 
 class _Allocation(Problem):
-    def __init__(self, landscape: Landscape, parallel_map: ParallelMap, stream: Ints) -> None:
-        self.genes, self.landscape, self.parallel_map, self.stream = landscape.genes, landscape, parallel_map, stream
-        low, high = self.genes.low.ravel(), self.genes.high.ravel()
+    def __init__(self, fitness: Fitness, parallel_map: ParallelMap, stream: Ints) -> None:
+        self.genes = fitness.genes
+        self.fitness = fitness
+        self.parallel_map = parallel_map
+        self.stream = stream
+        low = self.genes.low.ravel()
+        high = self.genes.high.ravel()
         super().__init__(n_var=len(low), n_obj=len(self.genes.budget_w), xl=low, xu=high)
 
     def tables(self, rows: Floats) -> Floats:
@@ -124,12 +136,12 @@ class _Allocation(Problem):
 
     def repaired(self, tables: Floats) -> Population:
         repair_power(self.genes, tables)
-        self.landscape.repair(tables, self.stream)
+        self.fitness.repair(tables, self.stream)
         return Population.new(X=tables.reshape(len(tables), -1))
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         chunks = np.array_split(self.tables(x), _FITNESS_CHUNKS)
-        out["F"] = np.concatenate(self.parallel_map(_unmet_mbps, self.landscape, chunks))
+        out["F"] = np.concatenate(self.parallel_map(_unmet_mbps, self.fitness, chunks))
 
 
 class _Breeding(InfillCriterion):
@@ -145,7 +157,8 @@ class _Stalled(Termination):
         self.generations = generations
 
     def _update(self, algorithm: Any) -> float:
-        done, recent_mbps = len(algorithm.record), [least for least, _, _ in algorithm.record[-_PATIENCE - 1 :]]
+        done = len(algorithm.record)
+        recent_mbps = [least for least, _, _ in algorithm.record[-_PATIENCE - 1 :]]
         stalled = done >= _LEAST_GENERATIONS and max(recent_mbps) <= recent_mbps[-1] * (1 + _LEAST_GAIN)
         return 1.0 if stalled or recent_mbps[-1] == 0 else done / self.generations
 
@@ -155,7 +168,8 @@ class _Generational(GeneticAlgorithm):
 
     def _setup(self, problem: _Allocation, **kwargs: Any) -> None:
         self.record: list[tuple[float, float, float]] = []
-        self.best, self.best_mbps = problem.genes.low.copy(), np.full(problem.n_obj, np.inf)
+        self.best = problem.genes.low.copy()
+        self.best_mbps = np.full(problem.n_obj, np.inf)
 
     def _initialize_infill(self) -> Population:
         genes = self.problem.genes
@@ -169,7 +183,8 @@ class _Generational(GeneticAlgorithm):
     def _set_optimum(self) -> None:
         self.tables = self.problem.tables(np.array([individual.X for individual in self.pop]))
         self.unmet_mbps = unmet_mbps = np.array([individual.F for individual in self.pop])
-        start, least_mbps = self.problem.genes.satellite_start, unmet_mbps.min(axis=0)
+        start = self.problem.genes.satellite_start
+        least_mbps = unmet_mbps.min(axis=0)
         for satellite in np.flatnonzero(least_mbps < self.best_mbps):
             beams = slice(start[satellite], start[satellite + 1])
             self.best[:, beams] = self.tables[unmet_mbps[:, satellite].argmin(), :, beams]
@@ -178,7 +193,7 @@ class _Generational(GeneticAlgorithm):
 
 
 def evolve(
-    landscape: Landscape,
+    fitness: Fitness,
     seeds: tuple[int, ...],
     population: int = POPULATION,
     generations: int = GENERATIONS,
@@ -187,7 +202,7 @@ def evolve(
     """Fitness goes through the map, in a few chunks a generation."""
     evaluator = Evaluator(skip_already_evaluated=False, evaluate_values_of=["F"])
     algorithm = _Generational(population, mating=_Breeding(), eliminate_duplicates=False, evaluator=evaluator)
-    problem = _Allocation(landscape, parallel_map, new_stream(*seeds))
+    problem = _Allocation(fitness, parallel_map, new_stream(*seeds))
     algorithm.setup(problem, termination=_Stalled(generations), seed=list(seeds))
     algorithm.run()
     return Evolved(algorithm.best, np.array(algorithm.record))

@@ -6,22 +6,34 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.kernels import kernel
-from satra.model.coupling import Air, Coupling, couple, hear, on_air, retuned, worst_heard
+from satra.model.coupling import Coupling, OnAir, radiated_w, retuned, worst_heard, worst_links
 from satra.model.plan import Bands
+from satra.model.prices import LEAST_PRICE
 from satra.model.search import MethodOptions, Result, Search
-from satra.model.worth import LEAST_PRICE
-from satra.physics.modcods import Ladder
-from satra.power.common.steps import Settled, by_step, radiated_w, settle
+from satra.physics.modcods import ModcodTable
+from satra.power.common.steps import Settled, by_step, coupled, coupled_bands, settle
 from satra.power.priced.edges import move_edges, spread_reuses
-from satra.power.priced.prices import Market, best_widths, clear, quieter_ends, tolls, total_worth_mbps, write_offers
+from satra.power.priced.prices import (
+    PowerPrices,
+    best_widths,
+    clear,
+    interference_prices,
+    quieter_ends,
+    total_worth_mbps,
+    write_offers,
+)
 from satra.power.problem import Allocation, PowerProblem
 from satra.randomness import new_stream
 
-_FREE_ROUNDS, _CLOSING_ROUNDS, _MOST_LOWERINGS = 5, 12, 20
-_AGREED = 0.003  # the mean change of the burdens that ends the free rounds early
-_CUSHION = 1.004  # on a burden that has risen, so that it need not rise again
+_FREE_ROUNDS = 5
+_CLOSING_ROUNDS = 12
+_MOST_LOWERINGS = 20
+_AGREED = 0.003  # the mean change of the noise and interference that ends the free rounds early
+_CUSHION = 1.004  # on a noise and interference that has risen, so that it need not rise again
 _LOW_ENOUGH = 1e-4  # a lowering that saves less than this share of the power is the last
-_EDGE_PASSES, _EDGE_MOVES_A_BEAM, _LEAST_EDGE_MOVES = 3, 30, 50_000
+_EDGE_PASSES = 3
+_EDGE_MOVES_A_BEAM = 30
+_LEAST_EDGE_MOVES = 50_000
 
 
 class Options(MethodOptions):
@@ -31,100 +43,140 @@ class Options(MethodOptions):
 class _Outcome(NamedTuple):
     bands: Coupling
     carriers: Coupling
-    market: Market
-    rungs: Ints
+    prices: PowerPrices
+    levels: Ints
     power_w: Floats
     worth_mbps: float  # less a trifle for each watt, which breaks ties
 
 
-def _buy(problem: PowerProblem, air: Air, market: Market) -> tuple[Floats, Ints, Floats]:
-    """The offers, rungs and watts of these carriers. The market gets the prices that clear it."""
-    offers = write_offers(problem.system, problem.beams, air, market)
-    rungs = clear(problem.system, air, offers, market)
-    return offers, rungs, np.where(rungs >= 0, problem.system.ladder.cost[rungs] * market.slot_burden_w * air.slots, 0)
+def _buy(problem: PowerProblem, on_air: OnAir, prices: PowerPrices) -> tuple[Floats, Ints, Floats]:
+    """The offers, levels and watts of these carriers. The market gets the prices that clear it."""
+    offers = write_offers(problem.system, problem.beams, on_air, prices)
+    levels = clear(problem.system, on_air, offers, prices)
+    return (
+        offers,
+        levels,
+        np.where(levels >= 0, problem.system.modcods.cost[levels] * prices.slot_noise_interference_w * on_air.slots, 0),
+    )
 
 
-def _bargain(problem: PowerProblem, bands: Coupling, tolled: bool) -> tuple[Coupling, Market]:
-    """Carriers, burdens, tolls and prices that nearly agree with each other."""
-    ladder, count, carriers = problem.system.ladder, len(bands.air.beam), bands
-    slot_noise_w = hear(bands, np.zeros(count)).burden_w / bands.air.slots
-    market = Market(slot_noise_w, np.zeros(count), np.zeros(len(bands.air.satellite_start) - 1))
+def _agree_on_prices(problem: PowerProblem, bands: Coupling, prices_interference: bool) -> tuple[Coupling, PowerPrices]:
+    """Carriers, noise and interference, interference prices and prices that nearly agree with each other."""
+    modcods = problem.system.modcods
+    count = len(bands.on_air.beam)
+    carriers = bands
+    slot_noise_w = worst_links(bands, np.zeros(count)).noise_interference_w / bands.on_air.slots
+    prices = PowerPrices(slot_noise_w, np.zeros(count), np.zeros(len(bands.on_air.satellite_start) - 1))
     for attempt in range(_FREE_ROUNDS):
-        offers, rungs, power_w = _buy(problem, carriers.air, market)
-        sources_w = radiated_w(ladder, power_w, rungs)
-        hearing = hear(carriers, sources_w)
-        heard, slot_burden_w = worst_heard(carriers.paths, hearing), hearing.burden_w / carriers.air.slots
-        toll = (market.toll + tolls(ladder, carriers, heard, offers, market, rungs)) / 2 * tolled
-        agreed = np.abs(slot_burden_w / market.slot_burden_w - 1).sum() < _AGREED * count
-        market = Market(
-            np.sqrt(slot_burden_w * market.slot_burden_w) if attempt > 1 else slot_burden_w, toll, market.price
+        offers, levels, power_w = _buy(problem, carriers.on_air, prices)
+        sources_w = radiated_w(modcods, power_w, levels)
+        worst = worst_links(carriers, sources_w)
+        heard = worst_heard(carriers.paths, worst)
+        slot_noise_interference_w = worst.noise_interference_w / carriers.on_air.slots
+        interference_price = (
+            (prices.interference_price + interference_prices(modcods, carriers, heard, offers, prices, levels))
+            / 2
+            * prices_interference
         )
-        slots = best_widths(problem.system, problem.beams, bands.air, market, np.arange(count))
-        carriers = retuned(problem, carriers, quieter_ends(bands.air, carriers, heard, sources_w, slots), slots)
+        agreed = np.abs(slot_noise_interference_w / prices.slot_noise_interference_w - 1).sum() < _AGREED * count
+        prices = PowerPrices(
+            np.sqrt(slot_noise_interference_w * prices.slot_noise_interference_w)
+            if attempt > 1
+            else slot_noise_interference_w,
+            interference_price,
+            prices.price,
+        )
+        slots = best_widths(problem.system, problem.beams, bands.on_air, prices, np.arange(count))
+        carriers = retuned(
+            problem.system,
+            problem.beams,
+            problem.climate,
+            carriers,
+            quieter_ends(bands.on_air, carriers, heard, sources_w, slots),
+            slots,
+        )
         if agreed and attempt:
             break
-    return carriers, market
+    return carriers, prices
 
 
-def _close(problem: PowerProblem, bands: Air, carriers: Coupling, market: Market) -> tuple[Coupling, Ints, Floats]:
-    """Raise the planned burdens in the market until no carrier's true one is above them."""
+def _close(
+    problem: PowerProblem, bands: OnAir, carriers: Coupling, prices: PowerPrices
+) -> tuple[Coupling, Ints, Floats]:
+    """Raise the planned noise and interference in the market until no carrier's true one is above them."""
     for attempt in range(_CLOSING_ROUNDS + 1):
-        air, (_, rungs, power_w) = carriers.air, _buy(problem, carriers.air, market)
-        slot_burden_w = hear(carriers, radiated_w(problem.system.ladder, power_w, rungs)).burden_w / air.slots
-        short = np.flatnonzero(slot_burden_w > market.slot_burden_w)
-        if attempt == _CLOSING_ROUNDS or (rungs[short] < 0).all():
+        on_air = carriers.on_air
+        (_, levels, power_w) = _buy(problem, carriers.on_air, prices)
+        slot_noise_interference_w = (
+            worst_links(carriers, radiated_w(problem.system.modcods, power_w, levels)).noise_interference_w
+            / on_air.slots
+        )
+        short = np.flatnonzero(slot_noise_interference_w > prices.slot_noise_interference_w)
+        if attempt == _CLOSING_ROUNDS or (levels[short] < 0).all():
             break
-        market.slot_burden_w[short], slots = slot_burden_w[short] * _CUSHION, air.slots.copy()
-        slots[short] = best_widths(problem.system, problem.beams, bands, market, short)
-        first_slot = np.minimum(air.first_slot, bands.first_slot + bands.slots - slots)
-        carriers = retuned(problem, carriers, first_slot, slots)
-    return carriers, rungs, power_w
+        prices.slot_noise_interference_w[short] = slot_noise_interference_w[short] * _CUSHION
+        slots = on_air.slots.copy()
+        slots[short] = best_widths(problem.system, problem.beams, bands, prices, short)
+        first_slot = np.minimum(on_air.first_slot, bands.first_slot + bands.slots - slots)
+        carriers = retuned(problem.system, problem.beams, problem.climate, carriers, first_slot, slots)
+    return carriers, levels, power_w
 
 
 @kernel
-def _lower(ladder: Ladder, rungs: Ints, power_w: Floats, burden_w: Floats) -> None:
-    """Give each carrier just the watts that close its rung, or a lower rung if need be. None radiates more."""
-    for carrier, rung in enumerate(rungs):
-        afforded, radiated = power_w[carrier] / burden_w[carrier] * (1 + 1e-12), ladder.radiated[rung]
-        while rung >= 0 and ladder.cost[rung] * max(ladder.radiated[rung] / radiated, 1.0) > afforded:
-            rung -= 1
-        rungs[carrier] = rung
-        power_w[carrier] = min(power_w[carrier], ladder.cost[rung] * burden_w[carrier]) if rung >= 0 else 0.0
+def _lower(modcods: ModcodTable, levels: Ints, power_w: Floats, noise_interference_w: Floats) -> None:
+    """Give each carrier just the watts that close its level, or a lower level if need be. None radiates more."""
+    for carrier, level in enumerate(levels):
+        afforded = power_w[carrier] / noise_interference_w[carrier] * (1 + 1e-12)
+        radiated = modcods.radiated[level]
+        while level >= 0 and modcods.cost[level] * max(modcods.radiated[level] / radiated, 1.0) > afforded:
+            level -= 1
+        levels[carrier] = level
+        power_w[carrier] = (
+            min(power_w[carrier], modcods.cost[level] * noise_interference_w[carrier]) if level >= 0 else 0.0
+        )
 
 
-def _allocate(problem: PowerProblem, bands: Coupling, tolled: bool = True) -> _Outcome:
-    ladder, (carriers, market) = problem.system.ladder, _bargain(problem, bands, tolled)
-    carriers, rungs, power_w = _close(problem, bands.air, carriers, market)
+def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool = True) -> _Outcome:
+    modcods = problem.system.modcods
+    (carriers, prices) = _agree_on_prices(problem, bands, prices_interference)
+    carriers, levels, power_w = _close(problem, bands.on_air, carriers, prices)
     for _ in range(_MOST_LOWERINGS):
         before_w = power_w.sum()
-        _lower(ladder, rungs, power_w, hear(carriers, radiated_w(ladder, power_w, rungs)).burden_w)
+        _lower(
+            modcods, levels, power_w, worst_links(carriers, radiated_w(modcods, power_w, levels)).noise_interference_w
+        )
         if power_w.sum() >= before_w * (1 - _LOW_ENOUGH):
             break
-    worth_mbps = total_worth_mbps(ladder, write_offers(problem.system, problem.beams, carriers.air, market), rungs)
-    return _Outcome(bands, carriers, market, rungs, power_w, worth_mbps - LEAST_PRICE * power_w.sum())
+    worth_mbps = total_worth_mbps(modcods, write_offers(problem.system, problem.beams, carriers.on_air, prices), levels)
+    return _Outcome(bands, carriers, prices, levels, power_w, worth_mbps - LEAST_PRICE * power_w.sum())
 
 
 def _with_moved_edges(
     problem: PowerProblem, start: _Outcome, seed: int, effort: float
 ) -> tuple[_Outcome, Bands | None]:
-    air, best, latest = start.bands.air, start, start
-    reuse = spread_reuses(air, problem.bands.reuse[air.beam, air.step].astype(np.int64), problem.system.radio.reuses)
-    moves = 1 + int(effort * max(_EDGE_MOVES_A_BEAM * len(air.beam), _LEAST_EDGE_MOVES))
-    stream = new_stream(seed, air.step)
+    on_air = start.bands.on_air
+    best = start
+    latest = start
+    reuse = spread_reuses(
+        on_air, problem.bands.reuse[on_air.beam, on_air.step].astype(np.int64), problem.system.radio.reuses
+    )
+    moves = 1 + int(effort * max(_EDGE_MOVES_A_BEAM * len(on_air.beam), _LEAST_EDGE_MOVES))
+    stream = new_stream(seed, on_air.step)
     for _ in range(_EDGE_PASSES):
-        air = move_edges(problem.system, problem.beams, air, reuse, latest.market, moves, stream)
-        latest = _allocate(problem, couple(problem, air))
+        on_air = move_edges(problem.system, problem.beams, on_air, reuse, latest.prices, moves, stream)
+        latest = _allocate(problem, coupled(problem, on_air))
         best = latest if latest.worth_mbps > best.worth_mbps else best
-    air = best.bands.air
-    return best, None if best is start else Bands(air.polarization, reuse, air.first_slot, air.slots)
+    on_air = best.bands.on_air
+    return best, None if best is start else Bands(on_air.polarization, reuse, on_air.first_slot, on_air.slots)
 
 
 def _solve_step(problem: PowerProblem, work: tuple[int, float], step: int) -> Settled:
-    outcome, moved = _allocate(problem, couple(problem, on_air(problem, step))), None
-    if problem.retune == "each_step" and len(outcome.rungs):
+    outcome = _allocate(problem, coupled_bands(problem, step))
+    moved = None
+    if problem.retune == "each_step" and len(outcome.levels):
         outcome, moved = _with_moved_edges(problem, outcome, *work)
-    settled = settle(problem, outcome.bands, outcome.carriers, outcome.power_w, outcome.rungs)
-    return settled._replace(prices=outcome.market.price, bands=moved)
+    settled = settle(problem, outcome.bands, outcome.carriers, outcome.power_w, outcome.levels)
+    return settled._replace(prices=outcome.prices.price, bands=moved)
 
 
 def solve(problem: PowerProblem, options: Options, search: Search[Allocation]) -> Result[Allocation]:

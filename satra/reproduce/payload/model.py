@@ -13,8 +13,8 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.kernels import inner, kernel
-from satra.physics.antenna import beam_pattern_table
-from satra.physics.modcods import Ladder
+from satra.physics.antenna import beam_gains
+from satra.physics.modcods import ModcodTable
 from satra.power.genetic.evolution import Genes
 from satra.randomness import uniform
 
@@ -35,7 +35,7 @@ class Payload(NamedTuple):
     band_mhz: float
     beam_power_w: float
     power_w: float
-    ladder: Ladder
+    modcods: ModcodTable
 
 
 class Shares(NamedTuple):
@@ -49,19 +49,17 @@ def contour_coupling(
     centre_deg: Floats, half_cone_deg: float, colour: Ints, polarization: Ints, overlap: bool
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """A payload's `neighbour`, `source_start`, `source` and `heard`. A centre is a complex angle in the view."""
-    apart_deg, others = centre_deg[None] - centre_deg[:, None], ~np.eye(len(colour), dtype=bool)
+    apart_deg = centre_deg[None] - centre_deg[:, None]
+    others = ~np.eye(len(colour), dtype=bool)
     alike: Bools = (polarization[:, None] == polarization) & others
     beside = alike & (np.abs(apart_deg) < _NEIGHBOURLY * half_cone_deg)
     sides = (beside & (apart_deg.real < 0), beside & (apart_deg.real > 0))
     neighbour = np.stack([np.where(side.any(axis=1), side.argmax(axis=1), -1) for side in sides], axis=1)
     victim, source = np.nonzero(alike if overlap else alike & (colour[:, None] == colour))
     contour_deg = half_cone_deg * np.exp(2j * np.pi * np.arange(POINTS) / POINTS)
-    table, points_a_sine = beam_pattern_table(half_cone_deg)
 
-    def gain(angle_deg: Floats | float) -> Floats:
-        return np.asarray(np.interp(np.sin(np.radians(angle_deg)) * points_a_sine, np.arange(len(table)), table))
-
-    heard = gain(np.abs(apart_deg[victim, source, None] - contour_deg)) / gain(half_cone_deg)
+    off_axis_deg = np.abs(apart_deg[victim, source, None] - contour_deg)
+    heard = beam_gains(half_cone_deg, off_axis_deg) / beam_gains(half_cone_deg, half_cone_deg)
     return neighbour, grouped(victim, len(colour))[0], source.copy(), heard
 
 
@@ -76,7 +74,7 @@ def shared_part(payload: Payload, width_mhz: Floats, victim: int, source: int) -
 
 
 @inner
-def burden_w(payload: Payload, power_w: Floats, width_mhz: Floats, beam: int, at_points_w: Floats) -> float:
+def noise_interference_w(payload: Payload, power_w: Floats, width_mhz: Floats, beam: int, at_points_w: Floats) -> float:
     """A beam's noise and interference. `at_points_w` is room to work in."""
     for point in range(POINTS):
         at_points_w[point] = 0.0
@@ -95,11 +93,13 @@ def burden_w(payload: Payload, power_w: Floats, width_mhz: Floats, beam: int, at
 @kernel
 def links(payload: Payload, power_w: Floats, width_mhz: Floats) -> tuple[Floats, Floats]:
     """By beam: the rate, and the carrier over its noise and the other beams."""
-    rate_mbps, ratio, at_points_w = np.zeros(len(power_w)), np.zeros(len(power_w)), np.empty(POINTS)
+    rate_mbps = np.zeros(len(power_w))
+    ratio = np.zeros(len(power_w))
+    at_points_w = np.empty(POINTS)
     for beam in range(len(power_w)):
-        ratio[beam] = power_w[beam] / max(burden_w(payload, power_w, width_mhz, beam, at_points_w), 1e-30)
-        rung = np.searchsorted(payload.ladder.cost, ratio[beam], side="right") - 1
-        rate_mbps[beam] = width_mhz[beam] * payload.ladder.efficiency[rung] if rung >= 0 else 0.0
+        ratio[beam] = power_w[beam] / max(noise_interference_w(payload, power_w, width_mhz, beam, at_points_w), 1e-30)
+        level = np.searchsorted(payload.modcods.cost, ratio[beam], side="right") - 1
+        rate_mbps[beam] = width_mhz[beam] * payload.modcods.efficiency[level] if level >= 0 else 0.0
     return rate_mbps, ratio
 
 
@@ -138,7 +138,8 @@ def room_mhz(payload: Payload, width_mhz: Floats, beam: int) -> float:
 def _repair_widths(payload: Payload, population: Floats, widest_mhz: float, by_demand: Ints, stream: Ints) -> None:
     count = len(by_demand)
     for individual in range(len(population)):
-        width_mhz, onward = population[individual, 1], int(uniform(stream) < 0.5)
+        width_mhz = population[individual, 1]
+        onward = int(uniform(stream) < 0.5)
         for nth in range(count):
             beam = nth if onward else count - 1 - nth
             if payload.neighbour[beam, onward] >= 0:
@@ -148,7 +149,7 @@ def _repair_widths(payload: Payload, population: Floats, widest_mhz: float, by_d
 
 
 @dataclass(frozen=True)
-class PayloadLandscape:
+class PayloadFitness:
     """The genetic algorithm's view. Each width is from `least_share` of the band to 1 less that; 0.5 is power only."""
 
     payload: Payload
@@ -156,14 +157,16 @@ class PayloadLandscape:
 
     @property
     def genes(self) -> Genes:
-        payload, beams = self.payload, np.ones(len(self.payload.colour))
+        payload = self.payload
+        beams = np.ones(len(self.payload.colour))
         low = np.outer([0, payload.band_mhz * self.least_share], beams)
         high = np.outer([payload.beam_power_w, payload.band_mhz * (1 - self.least_share)], beams)
         return Genes(low, high, np.array([0, len(beams)]), np.array([payload.power_w]))
 
     def repair(self, population: Floats, stream: Ints) -> None:
         """Trim each clashing pair from one end or the other, then hand out unused bandwidth by demand."""
-        widest_mhz, by_demand = self.payload.band_mhz * (1 - self.least_share), np.argsort(-self.payload.demand_mbps)
+        widest_mhz = self.payload.band_mhz * (1 - self.least_share)
+        by_demand = np.argsort(-self.payload.demand_mbps)
         _repair_widths(self.payload, population, widest_mhz, by_demand, stream)
 
     def unmet_mbps(self, population: Floats) -> Floats:

@@ -13,36 +13,45 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.kernels import inner, kernel
 from satra.randomness import below, new_stream, uniform
-from satra.reproduce.payload.model import POINTS, Payload, Shares, burden_w, links, room_mhz, unmet_mbps
+from satra.reproduce.payload.model import POINTS, Payload, Shares, links, noise_interference_w, room_mhz, unmet_mbps
 
-_MOVES_A_BEAM, _STARTS, _OVERLAP_STARTS = 5_000, 2, 6  # overlap ties the rows together, and has many more traps
-_FIRST_HEAT, _COOLING = 0.1, 0.002  # of the mean demand; over the whole search
-_SWEEPS, _LAST_SWEEPS = 14, 300
+_MOVES_A_BEAM = 5_000
+_STARTS = 2
+_OVERLAP_STARTS = 6  # overlap ties the rows together, and has many more traps
+_FIRST_HEAT = 0.1  # of the mean demand
+_COOLING = 0.002  # over the whole search
+_SWEEPS = 14
+_LAST_SWEEPS = 300
 _EASING = 0.05  # of the mean demand: the most that a move is expected to gain through other beams
-_PROBE_MHZ, _SECANTS = 1e-3, 8
-_STALE = 3e-4  # of a beam's burden: it is not worked out again for less
+_PROBE_MHZ = 1e-3
+_SECANTS = 8
+_STALE = 3e-4  # of a beam's noise and interference: it is not worked out again for less
 _THRIFT = 0.002  # of the mean demand, for a beam's full power: it prefers less power, which leaves others room
-_RUNG, _RESERVE, _WIDTH, _POWER, _BURDEN, _DRIFT, _DRIVEN, _ROWS = range(8)  # the rows of a state, which is by beam
+_LEVEL, _RESERVE, _WIDTH, _POWER, _NOISE_INTERFERENCE, _DRIFT, _DRIVEN, _ROWS = range(
+    8
+)  # the rows of a state, which is by beam
 
 
 @inner
-def _burden_at(payload: Payload, state: Floats, beam: int, width_mhz: float, at_points_w: Floats) -> float:
+def _noise_interference_at(payload: Payload, state: Floats, beam: int, width_mhz: float, at_points_w: Floats) -> float:
     state[_WIDTH, beam] = width_mhz
-    return burden_w(payload, state[_POWER], state[_WIDTH], beam, at_points_w)
+    return noise_interference_w(payload, state[_POWER], state[_WIDTH], beam, at_points_w)
 
 
 @inner
 def _narrow(payload: Payload, state: Floats, beam: int, heard_w: float, most_w: float, at_points_w: Floats) -> float:
-    """Narrow a beam until its burden is what its watts can overcome, and return that burden."""
-    width_mhz, noise = state[_WIDTH, beam], payload.noise_w_per_mhz[beam]
+    """Narrow a beam until its watts can overcome its noise and interference, and return those."""
+    width_mhz = state[_WIDTH, beam]
+    noise = payload.noise_w_per_mhz[beam]
     if not payload.overlap:
         state[_WIDTH, beam] = max(width_mhz - (heard_w - most_w) / noise, 0.0)
         return heard_w - noise * (width_mhz - state[_WIDTH, beam])
     next_mhz = width_mhz - _PROBE_MHZ
     for _ in range(_SECANTS):
-        next_w = _burden_at(payload, state, beam, max(next_mhz, 0.0), at_points_w)
+        next_w = _noise_interference_at(payload, state, beam, max(next_mhz, 0.0), at_points_w)
         slope = max((heard_w - next_w) / (width_mhz - next_mhz), noise)
-        width_mhz, heard_w = state[_WIDTH, beam], next_w
+        width_mhz = state[_WIDTH, beam]
+        heard_w = next_w
         if abs(heard_w - most_w) < 1e-6 * most_w or not width_mhz:
             break
         next_mhz = width_mhz - (heard_w - most_w) / slope
@@ -52,15 +61,20 @@ def _narrow(payload: Payload, state: Floats, beam: int, heard_w: float, most_w: 
 
 @inner
 def _follow(payload: Payload, loudest: Floats, state: Floats, beam: int, at_points_w: Floats) -> None:
-    """Fit a beam's width and power to its rung, its reserve and what it hears."""
-    rung, before_w, before_mhz = int(state[_RUNG, beam]), state[_POWER, beam], state[_WIDTH, beam]
+    """Fit a beam's width and power to its level, its reserve and what it hears."""
+    level = int(state[_LEVEL, beam])
+    before_w = state[_POWER, beam]
+    before_mhz = state[_WIDTH, beam]
     wanted_mhz = min(
-        state[_RESERVE, beam], state[_DRIVEN, beam], payload.demand_mbps[beam] / payload.ladder.efficiency[rung]
+        state[_RESERVE, beam], state[_DRIVEN, beam], payload.demand_mbps[beam] / payload.modcods.efficiency[level]
     )
-    cost, heard_w = payload.ladder.cost[rung], _burden_at(payload, state, beam, wanted_mhz, at_points_w)
+    cost = payload.modcods.cost[level]
+    heard_w = _noise_interference_at(payload, state, beam, wanted_mhz, at_points_w)
     if cost * heard_w > payload.beam_power_w * (1 + 1e-6):
         heard_w = _narrow(payload, state, beam, heard_w, payload.beam_power_w / cost, at_points_w)
-    width_mhz, state[_BURDEN, beam], state[_DRIFT, beam] = state[_WIDTH, beam], heard_w, 0.0
+    width_mhz = state[_WIDTH, beam]
+    state[_NOISE_INTERFERENCE, beam] = heard_w
+    state[_DRIFT, beam] = 0.0
     state[_POWER, beam] = cost * heard_w if width_mhz else 0.0
     change_w = abs(state[_POWER, beam] - before_w)
     if payload.overlap:
@@ -71,10 +85,10 @@ def _follow(payload: Payload, loudest: Floats, state: Floats, beam: int, at_poin
 
 @inner
 def _sweep(payload: Payload, loudest: Floats, state: Floats, stale: float, at_points_w: Floats) -> bool:
-    """Let each beam follow that may have drifted by this share of its burden. False if there was none."""
+    """Let each beam follow whose noise and interference may have drifted by this share. False if there was none."""
     followed = False
     for beam in range(state.shape[1]):
-        if state[_DRIFT, beam] > stale * (state[_BURDEN, beam] + 1e-9):
+        if state[_DRIFT, beam] > stale * (state[_NOISE_INTERFERENCE, beam] + 1e-9):
             _follow(payload, loudest, state, beam, at_points_w)
             followed = True
     return followed
@@ -83,34 +97,42 @@ def _sweep(payload: Payload, loudest: Floats, state: Floats, stale: float, at_po
 @inner
 def _loss_mbps(payload: Payload, state: Floats, thrift: float) -> float:
     """Unmet demand, once every carrier is narrowed enough to stay within the satellite's watts."""
-    asked_mbps, served_mbps, total_w = 0.0, 0.0, 1e-30
+    asked_mbps = 0.0
+    served_mbps = 0.0
+    total_w = 1e-30
     for beam, demand_mbps in enumerate(payload.demand_mbps):
-        asked_mbps, total_w = asked_mbps + demand_mbps, total_w + state[_POWER, beam]
-        served_mbps += state[_WIDTH, beam] * payload.ladder.efficiency[int(state[_RUNG, beam])]
+        asked_mbps = asked_mbps + demand_mbps
+        total_w = total_w + state[_POWER, beam]
+        served_mbps += state[_WIDTH, beam] * payload.modcods.efficiency[int(state[_LEVEL, beam])]
     return asked_mbps - served_mbps * min(payload.power_w / total_w, 1.0) + thrift * total_w
 
 
 @inner
 def _reserve(payload: Payload, state: Floats, beam: int, reserve_mhz: float, price: float) -> None:
-    """Set a beam's reserve, and take the rung that is best in it at this price."""
-    ladder, noise, best_mbps = payload.ladder, payload.noise_w_per_mhz[beam], -math.inf
-    interference_w = max(state[_BURDEN, beam] - noise * state[_WIDTH, beam], 0.0)
-    state[_RESERVE, beam], state[_DRIFT, beam] = reserve_mhz, math.inf
-    for rung in range(len(ladder.cost)):
-        driven_mhz = (payload.beam_power_w / ladder.cost[rung] - interference_w) / noise
-        width_mhz = min(reserve_mhz, payload.demand_mbps[beam] / ladder.efficiency[rung], driven_mhz)
-        net_mbps = width_mhz * ladder.efficiency[rung] - price * ladder.cost[rung] * (
+    """Set a beam's reserve, and take the level that is best in it at this price."""
+    modcods = payload.modcods
+    noise = payload.noise_w_per_mhz[beam]
+    best_mbps = -math.inf
+    interference_w = max(state[_NOISE_INTERFERENCE, beam] - noise * state[_WIDTH, beam], 0.0)
+    state[_RESERVE, beam] = reserve_mhz
+    state[_DRIFT, beam] = math.inf
+    for level in range(len(modcods.cost)):
+        driven_mhz = (payload.beam_power_w / modcods.cost[level] - interference_w) / noise
+        width_mhz = min(reserve_mhz, payload.demand_mbps[beam] / modcods.efficiency[level], driven_mhz)
+        net_mbps = width_mhz * modcods.efficiency[level] - price * modcods.cost[level] * (
             noise * width_mhz + interference_w
         )
-        if net_mbps > best_mbps and (width_mhz > 0 or not rung):
-            state[_RUNG, beam], best_mbps = rung, net_mbps
+        if net_mbps > best_mbps and (width_mhz > 0 or not level):
+            state[_LEVEL, beam] = level
+            best_mbps = net_mbps
 
 
 @inner
 def _pass_along(payload: Payload, state: Floats, beam: int, side: int, price: float, stream: Ints) -> None:
     """Each next beam takes the rest of the band, until one only gives way or takes what lies unused."""
     while payload.neighbour[beam, side] >= 0:
-        rest_mhz, beam = payload.band_mhz - state[_RESERVE, beam], payload.neighbour[beam, side]
+        rest_mhz = payload.band_mhz - state[_RESERVE, beam]
+        beam = payload.neighbour[beam, side]
         beyond = payload.neighbour[beam, side]
         last = beyond < 0 or uniform(stream) < 0.5
         if last and beyond >= 0:
@@ -125,13 +147,16 @@ def _pass_along(payload: Payload, state: Floats, beam: int, side: int, price: fl
 
 @inner
 def _move(payload: Payload, state: Floats, mbps_a_watt: float, stream: Ints) -> None:
-    beam, kind, price = below(stream, state.shape[1]), uniform(stream), mbps_a_watt * uniform(stream) ** 3
-    rung = min(max(int(state[_RUNG, beam]) + below(stream, 7) - 3, 0), len(payload.ladder.cost) - 1)
-    first, last = payload.source_start[beam], payload.source_start[beam + 1]
-    if kind < 0.2:  # another rung, in the room that there is
+    beam = below(stream, state.shape[1])
+    kind = uniform(stream)
+    price = mbps_a_watt * uniform(stream) ** 3
+    level = min(max(int(state[_LEVEL, beam]) + below(stream, 7) - 3, 0), len(payload.modcods.cost) - 1)
+    first = payload.source_start[beam]
+    last = payload.source_start[beam + 1]
+    if kind < 0.2:  # another level, in the room that there is
         reserve_mhz = room_mhz(payload, state[_WIDTH], beam)
-    elif kind < 0.5:  # just the width that meets the demand at that rung
-        reserve_mhz = payload.demand_mbps[beam] / payload.ladder.efficiency[rung]
+    elif kind < 0.5:  # just the width that meets the demand at that level
+        reserve_mhz = payload.demand_mbps[beam] / payload.modcods.efficiency[level]
     elif kind < 0.65 and payload.overlap and last > first:  # just clear of a beam that it hears, or level with it
         other = payload.source[first + below(stream, last - first)]
         alike = payload.colour[other] == payload.colour[beam]
@@ -140,7 +165,7 @@ def _move(payload: Payload, state: Floats, mbps_a_watt: float, stream: Ints) -> 
         reserve_mhz = state[_WIDTH, beam] + payload.band_mhz * (uniform(stream) - 0.5) * 0.003 ** uniform(stream)
     _reserve(payload, state, beam, min(max(reserve_mhz, 0.0), payload.band_mhz), price)
     if kind < 0.5:
-        state[_RUNG, beam] = rung
+        state[_LEVEL, beam] = level
     for side in range(2):
         beside = payload.neighbour[beam, side]
         if kind >= 0.2:
@@ -173,15 +198,21 @@ def _settled_loss_mbps(
 
 @kernel
 def _anneal(payload: Payload, loudest: Floats, moves: int, stream: Ints) -> Floats:
-    state, at_points_w = np.zeros((_ROWS, len(payload.colour))), np.empty(POINTS)
-    mean_mbps, most_w = payload.demand_mbps.mean(), payload.beam_power_w
-    heat_mbps, cooling, thrift = _FIRST_HEAT * mean_mbps, _COOLING ** (1 / moves), _THRIFT * mean_mbps / most_w
+    state = np.zeros((_ROWS, len(payload.colour)))
+    at_points_w = np.empty(POINTS)
+    mean_mbps = payload.demand_mbps.mean()
+    most_w = payload.beam_power_w
+    heat_mbps = _FIRST_HEAT * mean_mbps
+    cooling = _COOLING ** (1 / moves)
+    thrift = _THRIFT * mean_mbps / most_w
     state[_DRIVEN] = payload.band_mhz
     for beam in range(state.shape[1]):
         _reserve(payload, state, beam, payload.band_mhz / 2, mean_mbps / most_w)
     for _ in range(_LAST_SWEEPS):
         _sweep(payload, loudest, state, _STALE, at_points_w)
-    trial, best, loss_mbps = state.copy(), state.copy(), _loss_mbps(payload, state, thrift)
+    trial = state.copy()
+    best = state.copy()
+    loss_mbps = _loss_mbps(payload, state, thrift)
     best_mbps = loss_mbps
     for _ in range(moves):
         _copy(state, trial)
@@ -194,7 +225,8 @@ def _anneal(payload: Payload, loudest: Floats, moves: int, stream: Ints) -> Floa
             payload, loudest, trial, thrift, allowed_mbps + _EASING * mean_mbps, at_points_w
         )
         if trial_mbps < allowed_mbps:
-            state, trial, loss_mbps = trial, state, trial_mbps
+            state, trial = trial, state
+            loss_mbps = trial_mbps
             if loss_mbps < best_mbps:
                 _copy(state, best)
                 best_mbps = loss_mbps
@@ -204,11 +236,14 @@ def _anneal(payload: Payload, loudest: Floats, moves: int, stream: Ints) -> Floa
 
 
 @kernel
-def _closing_powers_w(payload: Payload, rungs: Ints, width_mhz: Floats) -> Floats:
-    power_w, at_points_w = np.zeros(len(rungs)), np.empty(POINTS)
+def _closing_powers_w(payload: Payload, levels: Ints, width_mhz: Floats) -> Floats:
+    power_w = np.zeros(len(levels))
+    at_points_w = np.empty(POINTS)
     for _ in range(_LAST_SWEEPS):
-        for beam, rung in enumerate(rungs):
-            needed_w = payload.ladder.cost[rung] * burden_w(payload, power_w, width_mhz, beam, at_points_w)
+        for beam, level in enumerate(levels):
+            needed_w = payload.modcods.cost[level] * noise_interference_w(
+                payload, power_w, width_mhz, beam, at_points_w
+            )
             power_w[beam] = min(needed_w * (1 + 1e-9), 2 * payload.beam_power_w) if width_mhz[beam] > 0 else 0.0
     return power_w
 
@@ -217,7 +252,7 @@ def _exact(payload: Payload, state: Floats) -> Shares:
     """The search's powers are a little stale, so narrow whatever the exact ones put over a limit."""
     width_mhz = state[_WIDTH].copy()
     while True:
-        power_w = _closing_powers_w(payload, state[_RUNG].astype(np.int64), width_mhz)
+        power_w = _closing_powers_w(payload, state[_LEVEL].astype(np.int64), width_mhz)
         excess = np.maximum(power_w / payload.beam_power_w, power_w.sum() / payload.power_w)
         if excess.max() <= 1:
             return Shares(power_w, width_mhz)
@@ -231,12 +266,14 @@ def _best_parts(payload: Payload, tries: list[Shares]) -> Shares:
     for polarization in np.unique(payload.polarization):
         beams = payload.polarization == polarization
         best = tries[int(rates_mbps[:, beams].sum(axis=1).argmax())]
-        power_w[beams], width_mhz[beams] = best.power_w[beams], best.width_mhz[beams]
+        power_w[beams] = best.power_w[beams]
+        width_mhz[beams] = best.width_mhz[beams]
     return Shares(power_w, width_mhz)
 
 
 def allocate(payload: Payload, seed: int, effort: float = 1.0) -> Shares:
-    moves, loudest = max(int(_MOVES_A_BEAM * len(payload.colour) * effort), 1), payload.heard.max(axis=1, initial=0)
+    moves = max(int(_MOVES_A_BEAM * len(payload.colour) * effort), 1)
+    loudest = payload.heard.max(axis=1, initial=0)
     starts = range(_OVERLAP_STARTS if payload.overlap else _STARTS)
     tries = [_exact(payload, _anneal(payload, loudest, moves, new_stream(seed, start))) for start in starts]
     if (mixed := _best_parts(payload, tries)).power_w.sum() <= payload.power_w:

@@ -94,7 +94,8 @@ def _parse(text: pd.Series, plain: pd.Series, read: Callable[[str], float], expo
     numbers = text[plain].str.replace(",", ".").str.removeprefix("+")
     values[plain] = (numbers + f"e{exponent}" if exponent else numbers).astype("float64[pyarrow]").to_numpy(float)
     rest = text[~plain & ~text.str.lower().isin(_NO_VALUE)]
-    known, wrong = {}, {}
+    known = {}
+    wrong = {}
     for cell in rest.unique():
         try:
             known[cell] = read(cell[:100].translate(_PLAIN_SIGNS) if len(cell) <= 100 else "?")
@@ -108,7 +109,8 @@ def _degrees(cell: str, hemispheres: str) -> float:
     text = re.sub(r"(m ?[\d.,]+)s", r'\1"', " ".join(cell.split())).lower()  # this s is for seconds, not for south
     letter = ""
     if found := _HEMISPHERE.search(text):
-        letter, text = found[0][0], (text[: found.start()] + text[found.end() :]).strip()
+        letter = found[0][0]
+        text = (text[: found.start()] + text[found.end() :]).strip()
     if not letter and re.fullmatch(rf"[+-]?{_PART}e[+-]?\d+", text):
         return float(text.replace(",", "."))
     if not (found := _ANGLE.fullmatch(text)):
@@ -170,7 +172,8 @@ def _amount(cell: str, style: NumberStyle) -> float:
     elif names_bytes(cell):
         raise ValueError("a capital B may mean bytes. Write the unit as kbps, Mbps or Gbps")
     elif (unit := _RATE_UNIT.search(cell)) and unit.end() == len(cell):
-        cell, exponent = cell[: unit.start()], rate_exponent(unit[0])
+        cell = cell[: unit.start()]
+        exponent = rate_exponent(unit[0])
     number = _decimal_number(cell.strip(), style)
     if exponent is None and number:
         raise ValueError(f"other cells name their unit and this does not. Add it, or set {style.key}.demand_unit")

@@ -162,11 +162,13 @@ def find_header(rows: Sequence[Row], site_format: SiteFormat) -> tuple[int | Non
     lat, lon = (one[0] if isinstance(one, list) else one for one in given)
     if isinstance(lat, int) and isinstance(lon, int):
         return _header_above_numbered(rows, (lat - 1, lon - 1))
-    header, columns = None, None
+    header = None
+    columns = None
     for at, row in enumerate(rows):
         if columns and any(_numbers_at(row, columns)):
             break
         # A title may speak of latitude and longitude too, so the last such row before the numbers counts.
         if found := position_columns(row, site_format):
-            header, columns = at, found
+            header = at
+            columns = found
     return None if header is None else (header, header + 1)

@@ -37,7 +37,8 @@ def doubtful_rows(lat: Floats, lon: Floats) -> dict[int, str]:
 def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
     """A coordinate, and a carried column that seems to hold its hemisphere or its minutes."""
     for role, letters in (("lat", {"n", "s", "north", "south"}), ("lon", {"e", "w", "east", "west"})):
-        unsigned, whole = not (sites[role] < 0).any(), not (sites[role] % 1 > 0).any()
+        unsigned = not (sites[role] < 0).any()
+        whole = not (sites[role] % 1 > 0).any()
         for name in sites.select_dtypes(exclude="number").columns.drop(["id", "customer", "class"], errors="ignore"):
             if unsigned and sites[name].iloc[0].lower() in letters | {""}:
                 found = set(sites[name].str.lower().unique()) - {""}
@@ -50,7 +51,8 @@ def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
 
 def ends_in_totals(sites: pd.DataFrame) -> bool:
     """A spreadsheet's row of sums may add up the coordinates too, to something in range."""
-    last, lat = sites.iloc[-1], sites.lat.to_numpy()
+    last = sites.iloc[-1]
+    lat = sites.lat.to_numpy()
     labelled = any(re.match(r"(?i)(grand )?(total|sum|summe|gesamt)s?\b", str(cell)) for cell in last)
     return labelled and len(lat) > 1 and bool(np.isnan(lat[-1]) or np.isclose(lat[-1], np.nansum(lat[:-1]), atol=0.01))
 

@@ -62,10 +62,12 @@ def _from_records(records: list[Record], source: str, place: str) -> RawTable:
 
 def _from_shapes(shapes: list[tuple[Record, Any]], source: str, place: str) -> RawTable:
     """Each shape is its properties, and its longitude and latitude if it is one point."""
-    records, faults = [], {}
+    records = []
+    faults = {}
     for at, (properties, point) in enumerate(shapes):
         if not (isinstance(point, list) and len(point) in (2, 3, 4)):
-            faults[at], point = "is not one point with a longitude and a latitude", [None, None]
+            faults[at] = "is not one point with a longitude and a latitude"
+            point = [None, None]
         kept = {f"{name}_original" if name in ("lat", "lon") else name: value for name, value in properties.items()}
         records.append({"lat": point[1], "lon": point[0], **kept})
     table = _from_records(records, source, place)
@@ -78,7 +80,8 @@ def _mapping(value: Any) -> Record:
 
 
 def _feature(feature: Record) -> tuple[Record, Any]:
-    geometry, properties = _mapping(feature.get("geometry")), _mapping(feature.get("properties"))
+    geometry = _mapping(feature.get("geometry"))
+    properties = _mapping(feature.get("properties"))
     point = geometry.get("coordinates")
     if geometry.get("type") == "MultiPoint" and isinstance(point, list) and len(point) == 1:
         point = point[0]
@@ -146,7 +149,8 @@ def _from_archive(content: bytes, source: str, site_format: SiteFormat, key: str
 
 
 def read_table(path: Path, what: str, site_format: SiteFormat, key: str) -> RawTable:
-    content, source = read_bytes(path, what), str(path)
+    content = read_bytes(path, what)
+    source = str(path)
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"SQLite")):
         raise InputError(f"{source}: an old or locked workbook, or another format that is not read. {_FORMATS}")
     if not content.startswith((b"PK\x03\x04", b"PAR1")):

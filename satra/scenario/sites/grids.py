@@ -58,7 +58,9 @@ class _Body:
     """Sorts the rows under a header into sites, comments and blanks."""
 
     def __init__(self, table: RawTable, site_format: SiteFormat, key: str) -> None:
-        self.table, self.comments, self.key = table, site_format.comments, key
+        self.table = table
+        self.comments = site_format.comments
+        self.key = key
         self.position = position_columns(table.names, site_format) or (0, 0)
         self.count = 0
         self.hashed: list[int] = []
@@ -115,7 +117,8 @@ class _Body:
 def _fill(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: SiteFormat, key: str) -> RawTable:
     """Batches keep a large file's cells from all being Python objects at once."""
     body = _Body(table, site_format, key)
-    sites, frames = body.sites(rows), []
+    sites = body.sites(rows)
+    frames = []
     while batch := list(islice(sites, _BATCH_ROWS)):
         check_table_size(body.count, len(table.names), table.source)
         numbers, cells = zip(*batch, strict=True)
@@ -165,7 +168,8 @@ def _head(text: str, separator: str) -> tuple[list[Row], list[int]]:
 
 
 def _numbered(text: str, separator: str, skipped: int, source: str) -> Iterator[tuple[int, Row]]:
-    reader, line = _split(islice(_lines(text), skipped, None), separator, strict=True), skipped + 1
+    reader = _split(islice(_lines(text), skipped, None), separator, strict=True)
+    line = skipped + 1
     try:
         for row in reader:
             yield line, row

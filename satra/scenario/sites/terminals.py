@@ -47,7 +47,7 @@ TERMINALS = Kind("terminals", "users_format", REQUIRED + OPTIONAL)
 GATEWAYS = Kind("gateways", "gateways_format", ("id", "lat", "lon"))
 
 
-class Sites(NamedTuple):
+class SiteTable(NamedTuple):
     table: pd.DataFrame
     notes: list[str]
     skipped: pd.DataFrame  # `place`, `id`, `fault`
@@ -72,7 +72,8 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     """Every row, and by column the cells that could not be read."""
     roles = assign_roles(raw.names, kind.roles, site_format, raw.source, kind.key)
     sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind.key).reset_index(drop=True)})
-    values, unread = Values(raw, roles, site_format, kind.key), {}
+    values = Values(raw, roles, site_format, kind.key)
+    unread = {}
     for role in kind.roles[1:]:
         if role in roles and role in NUMERIC:
             sites[role], unread[role] = values.angles(role) if role in ("lat", "lon") else values.numbers(role)
@@ -162,7 +163,7 @@ def _row_faults(
     return sorted([*(one for one in repeats if one[0] not in raw.faults), *faults], key=lambda fault: fault[0])
 
 
-def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind = TERMINALS) -> Sites:
+def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind = TERMINALS) -> SiteTable:
     if isinstance(given, Path):
         raw = read_table(given, f"the {kind.what}", site_format, kind.key)
     else:
@@ -191,7 +192,7 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
         raw.notes.append(f"{raw.source}: most rows are near a pole. If lat and lon are swapped, set {kind.key}.columns")
     places = [f"{raw.place} {number}" for number in raw.cells.index[bad]]
     skipped = pd.DataFrame({"place": places, "id": sites.id.array[bad], "fault": [text for _, text in faults]})
-    return Sites(good, raw.notes, skipped)
+    return SiteTable(good, raw.notes, skipped)
 
 
 def read_sites(path: Path, site_format: SiteFormat, demand_mbps: float | None = None) -> tuple[pd.DataFrame, list[str]]:

@@ -17,7 +17,10 @@ _UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
 
 class Values:
     def __init__(self, table: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, key: str) -> None:
-        self.table, self.roles, self.format, self.key = table, roles, site_format, key
+        self.table = table
+        self.roles = roles
+        self.format = site_format
+        self.key = key
         self.used = {at for columns in roles.values() for at in columns}
 
     def _heading(self, role: str) -> str:
@@ -35,7 +38,8 @@ class Values:
 
     def angles(self, role: str) -> Parsed:
         hemispheres, toward, away = ("ns", "north", "south") if role == "lat" else ("ew", "east", "west")
-        text, heading = self._text(role), set(words(self._heading(role)))
+        text = self._text(role)
+        heading = set(words(self._heading(role)))
         values, faults = site_cells.parse_angles(text, hemispheres)
         if heading & {"rad", "radians"}:
             values = np.degrees(values)
@@ -71,7 +75,8 @@ class Values:
 
     def _in_units(self, role: str, text: pd.Series) -> tuple[pd.Series, int | None]:
         """A rate's cells, and the power of ten for those that name no unit."""
-        heading, below = self._heading(role), self.table.units.get(self.roles[role][0], "")
+        heading = self._heading(role)
+        below = self.table.units.get(self.roles[role][0], "")
         stated = rate_exponent(self.format.demand_unit or "")
         own = rate_exponent(heading)
         advice = f"Set {self.key}.demand_unit to bps, kbps, Mbps or Gbps"

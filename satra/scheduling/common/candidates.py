@@ -17,7 +17,8 @@ from satra.model.permits import may_serve
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.radio import Radio, carrier_ghz, slot_noise_w_per_km2
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import Radio, carrier_ghz
 from satra.scheduling.problem import SchedulingProblem
 
 MOST_CANDIDATES = 16
@@ -38,8 +39,11 @@ def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, ce
     """Whether, throughout the step, every member is above the mask and inside the cone."""
     if not may_serve(system, beams, beam, satellite, step):
         return False
-    sky, centre, radius_km = system.sky, row(beams.centre_km, beam), beams.radius_km[beam]
-    range_km, cone_rad = nearest_range_km(sky, satellite, step, centre), system.radio.half_cone_rad / ANGLE_MARGIN
+    sky = system.sky
+    centre = row(beams.centre_km, beam)
+    radius_km = beams.radius_km[beam]
+    range_km = nearest_range_km(sky, satellite, step, centre)
+    cone_rad = system.radio.half_cone_rad / ANGLE_MARGIN
     # The radius bounds how far a member's angles can be from the centre's, which settles most cases.
     surely_above = centre_sine - 1.05 * radius_km * (1 / range_km + 1 / MEAN_RADIUS_KM) > sky.sin_mask[satellite]
     surely_inside = radius_km <= range_km * math.sin(cone_rad)
@@ -79,17 +83,21 @@ def _noise_at(table: Floats, beam: int, sine: float) -> float:
 @inner
 def rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
     """Put the satellites of `near` that work and that the beam's centre nearly sees into `ranked`, highest first."""
-    centre, count = row(beams.centre_km, beam), 0
-    up, slack = zenith(centre), beams.radius_km[beam] / 150
+    centre = row(beams.centre_km, beam)
+    count = 0
+    up = zenith(centre)
+    slack = beams.radius_km[beam] / 150
     for satellite in near:
         if system.power_w[step, satellite] > 0:
             sine = lowest_sin_elevation(system.sky, satellite, step, centre, up)
             if sine > max(system.sky.sin_mask[satellite] - slack, 0.0):
                 at = count
                 while at and sines[at - 1] < sine:
-                    sines[at], ranked[at] = sines[at - 1], ranked[at - 1]
+                    sines[at] = sines[at - 1]
+                    ranked[at] = ranked[at - 1]
                     at -= 1
-                sines[at], ranked[at] = sine, satellite
+                sines[at] = sine
+                ranked[at] = satellite
                 count += 1
     return count
 
@@ -114,10 +122,14 @@ def _at_step(
     system: System, beams: Beams, tiles: Tiles, noise: Floats, kept: Ints, step: int
 ) -> tuple[Ints, Ints, Floats]:
     satellites = len(system.sky.sin_mask)
-    cones, near, ranked = sight_cones(system.sky, step), np.empty(satellites, np.int64), np.empty(satellites, np.int64)
-    sines, counts = np.empty(satellites), np.zeros(len(beams.number), np.int64)
+    cones = sight_cones(system.sky, step)
+    near = np.empty(satellites, np.int64)
+    ranked = np.empty(satellites, np.int64)
+    sines = np.empty(satellites)
+    counts = np.zeros(len(beams.number), np.int64)
     found = np.full((len(counts), MOST_CANDIDATES), -1, np.int32)
-    noise_w, only = np.zeros(found.shape, np.float32), np.empty(1, np.int64)
+    noise_w = np.zeros(found.shape, np.float32)
+    only = np.empty(1, np.int64)
     for tile in range(len(tiles.start) - 1):
         listed = shortlist(cones, row(beams.centre_km, tiles.member[tiles.start[tile]]), near)
         for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
@@ -138,7 +150,9 @@ def _at_steps(shared: tuple[System, Beams, Tiles, Floats, Ints], steps: Ints) ->
 
 def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept: Ints | None = None) -> Candidates:
     """Where `kept` names a satellite, which must hold the beam, it is the only candidate."""
-    system, beams, steps = problem.system, problem.beams, problem.system.sky.steps
+    system = problem.system
+    beams = problem.beams
+    steps = problem.system.sky.steps
     noise = _noise_by_elevation(system.radio, problem.climate, len(beams.number))
     if kept is None:
         kept = np.full(beams.demand_mbps.shape, -1, np.int32)
@@ -148,5 +162,6 @@ def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept:
     candidates = Candidates(start, np.empty(start[-1], np.int32), np.empty(start[-1], np.float32))
     for step, (counts, satellite, noise_w) in enumerate(by_step):
         places = counted_ranges(start[step:-1:steps], counts)
-        candidates.satellite[places], candidates.slot_noise_w[places] = satellite, noise_w
+        candidates.satellite[places] = satellite
+        candidates.slot_noise_w[places] = noise_w
     return candidates

@@ -13,7 +13,7 @@ from satra.model.links import beam_want
 from satra.model.plan import Schedule
 from satra.model.search import Result
 from satra.model.system import System
-from satra.model.worth import rung_worth_mbps
+from satra.model.worth import level_worth_mbps
 from satra.scheduling.common.candidates import holds, rank
 from satra.scheduling.problem import SchedulingProblem
 
@@ -26,7 +26,7 @@ def full_worth_mbps(system: System, beams: Beams) -> Floats:
     worth_mbps = np.empty(beams.demand_mbps.shape)
     for beam in range(len(worth_mbps)):
         for step in range(system.sky.steps):
-            worth_mbps[beam, step] = rung_worth_mbps(system.ladder, beam_want(system, beams, beam, step), np.inf, 0)
+            worth_mbps[beam, step] = level_worth_mbps(system.modcods, beam_want(system, beams, beam, step), np.inf, 0)
     return worth_mbps
 
 
@@ -35,7 +35,8 @@ def _with_room(
     system: System, beams: Beams, beam: int, step: int, ranked: Ints, sines: Floats, carried: Ints, before: int
 ) -> tuple[int, bool]:
     """The satellite of the step before if it will do, else the highest that will; and whether any was full."""
-    chosen, turned_away = -1, False
+    chosen = -1
+    turned_away = False
     for at in range(len(ranked)):
         if (chosen < 0 or ranked[at] == before) and holds(system, beams, beam, ranked[at], step, sines[at]):
             if carried[ranked[at]] < system.radio.max_beams:
@@ -47,10 +48,14 @@ def _with_room(
 
 @kernel
 def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bool) -> Bools:
-    satellites, left_out = len(system.sky.sin_mask), np.zeros(serving.shape, np.bool_)
-    near, ranked, sines = np.empty(satellites, np.int64), np.empty(satellites, np.int64), np.empty(satellites)
+    satellites = len(system.sky.sin_mask)
+    left_out = np.zeros(serving.shape, np.bool_)
+    near = np.empty(satellites, np.int64)
+    ranked = np.empty(satellites, np.int64)
+    sines = np.empty(satellites)
     for step in range(serving.shape[1]):
-        carried, order = np.zeros(satellites, np.int64), np.argsort(-claim[:, step], kind="mergesort")
+        carried = np.zeros(satellites, np.int64)
+        order = np.argsort(-claim[:, step], kind="mergesort")
         for beam in order:
             satellite = serving[beam, step]
             if satellite >= 0 and carried[satellite] < system.radio.max_beams:
@@ -64,7 +69,8 @@ def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bo
                 count = rank(system, beams, beam, step, near[:listed], sines, ranked)
                 before = serving[beam, step - 1] if step and stays else -1
                 chosen, turned_away = _with_room(system, beams, beam, step, ranked[:count], sines, carried, before)
-                serving[beam, step], left_out[beam, step] = chosen, chosen < 0 and turned_away
+                serving[beam, step] = chosen
+                left_out[beam, step] = chosen < 0 and turned_away
                 if chosen >= 0:
                     carried[chosen] += 1
     return left_out
@@ -75,7 +81,8 @@ def complete(
 ) -> Result[Schedule]:
     """A full satellite keeps the beams that are `kept`, then those worth most. The rest, and beams with none,
     take the highest that has room, or the one that they were on if `stays`. The figures name those left out."""
-    beams, serving = problem.beams, serving.astype(np.int32)
+    beams = problem.beams
+    serving = serving.astype(np.int32)
     claim = full_worth_mbps(problem.system, beams)
     if kept is not None:
         claim += kept * (claim.max(initial=0) + 1)

@@ -11,21 +11,21 @@ from satra.geometry.sky import Sky, at_middle
 from satra.geometry.vectors import Vector, minus, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
-from satra.model.links import INTERFERENCE_ALLOWANCE, beam_want
+from satra.model.estimates import INTERFERENCE_ALLOWANCE, MARGINAL_EFFICIENCY
+from satra.model.links import beam_want
 from satra.model.system import System
-from satra.model.worth import best_rung
+from satra.model.worth import best_level
 from satra.scheduling.common.candidates import MOST_CANDIDATES, Candidates
-from satra.scheduling.priced.crowding import Outlook, look_out, measure_crowding, new_outlook
-from satra.scheduling.priced.keeping import Keeping, book_band, measure_losses
+from satra.scheduling.priced.crowding import Crowding, list_candidates, measure_crowding, new_crowding
+from satra.scheduling.priced.keeping import KeptBands, book_band, measure_losses
 from satra.scheduling.priced.paths import Trellis, find_path, new_trellis, place_of
-from satra.scheduling.priced.prices import BEAMS, POWER, SLOTS, Choices, Market, book, is_congested, price_of
+from satra.scheduling.priced.prices import BEAMS, POWER, SLOTS, Choices, ResourcePrices, book, is_congested, price_of
 
-_ROOMY = 0.15  # of the spectrum: close beams that hold less are in nobody's way
-_CROWDED_EFFICIENCY = 3.0  # bit/s/Hz: what a slot costs, by the square of the share that they hold beyond that
+_ROOMY = 0.15  # of the spectrum: close beams that hold less are in nobody's way; beyond it, price grows by squares
 _CONTENT_SHARE = 0.002  # of its worth: a beam that gains less by its turn is content
 
 
-class Terms(NamedTuple):
+class SweepSettings(NamedTuple):
     """What holds for one sweep."""
 
     worth_mbps: Floats  # by beam
@@ -37,19 +37,19 @@ class Terms(NamedTuple):
     conflict_steps: float  # a step in conflict costs the worth at stake over this many steps
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """Scratch space for one beam. The arrays are by step and candidate."""
 
     trellis: Trellis
-    outlook: Outlook
+    crowding: Crowding
     power_price: Floats
     slot_price: Floats
     loss_mbps: Floats
 
 
-def new_desk(system: System, beams: int) -> Desk:
+def new_workspace(system: System, beams: int) -> Workspace:
     steps = system.sky.steps
-    return Desk(new_trellis(steps), new_outlook(system.sky, beams), *np.zeros((3, steps, MOST_CANDIDATES)))
+    return Workspace(new_trellis(steps), new_crowding(system.sky, beams), *np.zeros((3, steps, MOST_CANDIDATES)))
 
 
 @inner
@@ -57,50 +57,64 @@ def _net_mbps(
     system: System, beams: Beams, beam: int, step: int, slots: int, noise_w: float, price: float
 ) -> tuple[float, float]:
     """What the beam would serve, less the price of its power, and that power."""
-    burden_w, mbaud = slots * noise_w * INTERFERENCE_ALLOWANCE, slots * system.radio.slot_mbaud
-    rung, net_mbps = best_rung(system.ladder, beam_want(system, beams, beam, step), mbaud, burden_w, price)
-    return net_mbps, burden_w * system.ladder.cost[rung] if rung >= 0 else 0.0
+    noise_interference_w = slots * noise_w * INTERFERENCE_ALLOWANCE
+    mbaud = slots * system.radio.slot_mbaud
+    level, net_mbps = best_level(
+        system.modcods, beam_want(system, beams, beam, step), mbaud, noise_interference_w, price
+    )
+    return net_mbps, noise_interference_w * system.modcods.cost[level] if level >= 0 else 0.0
 
 
 @inner
 def _quote(
-    system: System, beams: Beams, candidates: Candidates, market: Market, choices: Choices, desk: Desk, beam: int
+    system: System,
+    beams: Beams,
+    candidates: Candidates,
+    prices: ResourcePrices,
+    choices: Choices,
+    workspace: Workspace,
+    beam: int,
 ) -> None:
-    """Fill the desk with each candidate's prices and net worth."""
+    """Fill the workspace with each candidate's prices and net worth."""
     radio = system.radio
     for step in range(system.sky.steps):
-        first, slots = candidates.start[beam * system.sky.steps + step], as_index(choices.slots[beam, step])
+        first = candidates.start[beam * system.sky.steps + step]
+        slots = as_index(choices.slots[beam, step])
         for at in range(candidates.start[beam * system.sky.steps + step + 1] - first):
             satellite = as_index(candidates.satellite[first + at])
-            crowded = (desk.outlook.crowding[at, step] + slots / 2) / (radio.slots * radio.polarizations)
-            slot_price = price_of(market, step, satellite, SLOTS, slots / 2)
-            slot_price += _CROWDED_EFFICIENCY * radio.slot_mbaud * max(crowded - _ROOMY, 0.0) ** 2
-            power_price = price_of(market, step, satellite, POWER, choices.power_w[beam, step] / 2)
+            crowded = (workspace.crowding.slots_nearby[at, step] + slots / 2) / (radio.slots * radio.polarizations)
+            slot_price = price_of(prices, step, satellite, SLOTS, slots / 2)
+            slot_price += MARGINAL_EFFICIENCY * radio.slot_mbaud * max(crowded - _ROOMY, 0.0) ** 2
+            power_price = price_of(prices, step, satellite, POWER, choices.power_w[beam, step] / 2)
             noise_w = np.float64(candidates.slot_noise_w[first + at])
             net_mbps, _ = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)
-            if market.first_price[BEAMS] > 0:
-                net_mbps -= price_of(market, step, satellite, BEAMS, 1.0)
-            desk.power_price[step, at], desk.slot_price[step, at] = power_price, slot_price
+            if prices.first_price[BEAMS] > 0:
+                net_mbps -= price_of(prices, step, satellite, BEAMS, 1.0)
+            workspace.power_price[step, at] = power_price
+            workspace.slot_price[step, at] = slot_price
             # The last term prefers the stronger link among those that would carry nothing.
-            desk.trellis.worth_mbps[step, at] = net_mbps - slots * slot_price - 1e-6 * at
+            workspace.trellis.worth_mbps[step, at] = net_mbps - slots * slot_price - 1e-6 * at
 
 
 @inner
-def _charge_conflicts(lists: Ints, keeping: Keeping, desk: Desk, conflict_steps: float) -> None:
+def _charge_conflicts(lists: Ints, kept_bands: KeptBands, workspace: Workspace, conflict_steps: float) -> None:
     for step in range(len(lists) - 1):
         for at in range(lists[step + 1] - lists[step]):
-            weight = conflict_steps * (1 + keeping.grudge[lists[step] + at])
-            desk.trellis.worth_mbps[step, at] -= weight * desk.loss_mbps[step, at]
+            weight = conflict_steps * (1 + kept_bands.conflict_count[lists[step] + at])
+            workspace.trellis.worth_mbps[step, at] -= weight * workspace.loss_mbps[step, at]
 
 
 @inner
 def _gain_mbps(lists: Ints, satellites: Ints, trellis: Trellis, serving: Ints, handover_mbps: float) -> float:
     """What the trellis's path nets beyond the beam's present one."""
-    gain_mbps, before = 0.0, -1
+    gain_mbps = 0.0
+    before = -1
     for step in range(len(serving)):
-        at, now = trellis.path[step], -1
+        at = trellis.path[step]
+        now = -1
         if at >= 0:
-            was, now = place_of(lists, satellites, step, serving[step]), satellites[lists[step] + at]
+            was = place_of(lists, satellites, step, serving[step])
+            now = satellites[lists[step] + at]
             if was < 0:
                 return math.inf
             gain_mbps += trellis.worth_mbps[step, at] - trellis.worth_mbps[step, was]
@@ -112,44 +126,54 @@ def _gain_mbps(lists: Ints, satellites: Ints, trellis: Trellis, serving: Ints, h
 
 @inner
 def _follow(
-    system: System, beams: Beams, candidates: Candidates, choices: Choices, desk: Desk, beam: int, widening: int
+    system: System,
+    beams: Beams,
+    candidates: Candidates,
+    choices: Choices,
+    workspace: Workspace,
+    beam: int,
+    widening: int,
 ) -> float:
-    """Give the beam the power that suits the desk's path with this many more slots, and return what that nets."""
+    """Give the beam the power that suits the workspace's path with this many more slots, and return what that nets."""
     total_mbps = 0.0
     for step in range(system.sky.steps):
-        at, slots = desk.trellis.path[step], choices.slots[beam, step] + widening
+        at = workspace.trellis.path[step]
+        slots = choices.slots[beam, step] + widening
         if at >= 0:
             noise_w = np.float64(candidates.slot_noise_w[candidates.start[beam * system.sky.steps + step] + at])
             net_mbps, choices.power_w[beam, step] = _net_mbps(
-                system, beams, beam, step, slots, noise_w, desk.power_price[step, at]
+                system, beams, beam, step, slots, noise_w, workspace.power_price[step, at]
             )
-            total_mbps += net_mbps - slots * desk.slot_price[step, at]
+            total_mbps += net_mbps - slots * workspace.slot_price[step, at]
     return total_mbps
 
 
 @inner
 def _choose_width(
-    system: System, beams: Beams, candidates: Candidates, choices: Choices, desk: Desk, beam: int
+    system: System, beams: Beams, candidates: Candidates, choices: Choices, workspace: Workspace, beam: int
 ) -> float:
     """Widen or narrow the beam by a stride if that pays, and return the gain."""
     now = as_index(choices.slots[beam, 0])
-    wider, narrower = min(1 + now // 8, system.radio.slots - now), -min(1 + now // 8, now - 1)
-    wider_mbps = _follow(system, beams, candidates, choices, desk, beam, wider)
-    narrower_mbps = _follow(system, beams, candidates, choices, desk, beam, narrower)
-    now_mbps = _follow(system, beams, candidates, choices, desk, beam, as_index(0))
+    wider = min(1 + now // 8, system.radio.slots - now)
+    narrower = -min(1 + now // 8, now - 1)
+    wider_mbps = _follow(system, beams, candidates, choices, workspace, beam, wider)
+    narrower_mbps = _follow(system, beams, candidates, choices, workspace, beam, narrower)
+    now_mbps = _follow(system, beams, candidates, choices, workspace, beam, as_index(0))
     if now_mbps >= max(wider_mbps, narrower_mbps):
         return 0.0
     widening = wider if wider_mbps > narrower_mbps else narrower
-    gain_mbps = _follow(system, beams, candidates, choices, desk, beam, widening) - now_mbps
+    gain_mbps = _follow(system, beams, candidates, choices, workspace, beam, widening) - now_mbps
     for step in range(system.sky.steps):
         choices.slots[beam, step] += widening
     return gain_mbps
 
 
 @inner
-def _move(sky: Sky, centre: Vector, lists: Ints, satellites: Ints, choices: Choices, desk: Desk, beam: int) -> None:
+def _move(
+    sky: Sky, centre: Vector, lists: Ints, satellites: Ints, choices: Choices, workspace: Workspace, beam: int
+) -> None:
     for step in range(len(lists) - 1):
-        at = desk.trellis.path[step]
+        at = workspace.trellis.path[step]
         if at >= 0:
             choices.serving[beam, step] = satellite = as_index(satellites[lists[step] + at])
             for axis, along_km in enumerate(minus(centre, at_middle(sky, satellite, step))):
@@ -157,78 +181,98 @@ def _move(sky: Sky, centre: Vector, lists: Ints, satellites: Ints, choices: Choi
 
 
 @inner
-def _bear_grudges(lists: Ints, keeping: Keeping, desk: Desk) -> bool:
+def _count_conflicts(lists: Ints, kept_bands: KeptBands, workspace: Workspace) -> bool:
     """Make each conflict on the path dearer next time, so that deadlocks break; return whether there was any."""
     any_left = False
     for step in range(len(lists) - 1):
-        at = desk.trellis.path[step]
-        if at >= 0 and desk.loss_mbps[step, at] > 0:
-            keeping.grudge[lists[step] + at] += 1
+        at = workspace.trellis.path[step]
+        if at >= 0 and workspace.loss_mbps[step, at] > 0:
+            kept_bands.conflict_count[lists[step] + at] += 1
             any_left = True
     return any_left
 
 
 @inner
 def _take_turn(
-    system: System, beams: Beams, candidates: Candidates, market: Market, keeping: Keeping, choices: Choices,
-    terms: Terms, desk: Desk, beam: int,
-) -> bool:  # fmt: skip
+    system: System,
+    beams: Beams,
+    candidates: Candidates,
+    prices: ResourcePrices,
+    kept_bands: KeptBands,
+    choices: Choices,
+    settings: SweepSettings,
+    workspace: Workspace,
+    beam: int,
+) -> bool:
     """Return whether the beam is content."""
-    steps, centre, satellites = system.sky.steps, row(beams.centre_km, beam), candidates.satellite
+    steps = system.sky.steps
+    centre = row(beams.centre_km, beam)
+    satellites = candidates.satellite
     lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
-    most = look_out(lists, satellites, desk.outlook)
-    if not keeping.has_band[beam]:
-        near = desk.outlook.near[: find_near(terms.grid, centre, terms.reach_km, desk.outlook.near)]
-        measure_crowding(system, beams, choices, desk.outlook, beam, most, near, terms.aversion)
-    _quote(system, beams, candidates, market, choices, desk, beam)
-    if keeping.has_band[beam]:
-        measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)
-        _charge_conflicts(lists, keeping, desk, terms.conflict_steps)
-    handover_mbps = terms.handover_steps * terms.worth_mbps[beam]
-    find_path(lists, satellites, desk.trellis, handover_mbps, terms.least_steps)
-    gain_mbps = _gain_mbps(lists, satellites, desk.trellis, choices.serving[beam], handover_mbps)
-    _move(system.sky, centre, lists, satellites, choices, desk, beam)
-    if keeping.has_band[beam]:
-        _follow(system, beams, candidates, choices, desk, beam, as_index(0))
-        if _bear_grudges(lists, keeping, desk):
+    most = list_candidates(lists, satellites, workspace.crowding)
+    if not kept_bands.has_band[beam]:
+        near = workspace.crowding.near[: find_near(settings.grid, centre, settings.reach_km, workspace.crowding.near)]
+        measure_crowding(system, beams, choices, workspace.crowding, beam, most, near, settings.aversion)
+    _quote(system, beams, candidates, prices, choices, workspace, beam)
+    if kept_bands.has_band[beam]:
+        measure_losses(system, beams, candidates, kept_bands, choices, workspace.crowding, beam, workspace.loss_mbps)
+        _charge_conflicts(lists, kept_bands, workspace, settings.conflict_steps)
+    handover_mbps = settings.handover_steps * settings.worth_mbps[beam]
+    find_path(lists, satellites, workspace.trellis, handover_mbps, settings.least_steps)
+    gain_mbps = _gain_mbps(lists, satellites, workspace.trellis, choices.serving[beam], handover_mbps)
+    _move(system.sky, centre, lists, satellites, choices, workspace, beam)
+    if kept_bands.has_band[beam]:
+        _follow(system, beams, candidates, choices, workspace, beam, as_index(0))
+        if _count_conflicts(lists, kept_bands, workspace):
             return False
     else:
-        gain_mbps += _choose_width(system, beams, candidates, choices, desk, beam)
-    return gain_mbps <= _CONTENT_SHARE * steps * terms.worth_mbps[beam]
+        gain_mbps += _choose_width(system, beams, candidates, choices, workspace, beam)
+    return gain_mbps <= _CONTENT_SHARE * steps * settings.worth_mbps[beam]
 
 
 @kernel
 def sweep(
-    system: System, beams: Beams, candidates: Candidates, market: Market, keeping: Keeping, choices: Choices,
-    terms: Terms, desk: Desk, order: Ints, content: Bools,
-) -> int:  # fmt: skip
+    system: System,
+    beams: Beams,
+    candidates: Candidates,
+    prices: ResourcePrices,
+    kept_bands: KeptBands,
+    choices: Choices,
+    settings: SweepSettings,
+    workspace: Workspace,
+    order: Ints,
+    content: Bools,
+) -> int:
     """Give a turn to each beam that is not content or is on a busy satellite, and return how many had one."""
     turns = 0
     for beam in order:
-        if not content[beam] or is_congested(market, choices, beam):
-            book(market, choices, beam, -1)
-            book_band(keeping, choices, beam, -1)
-            content[beam] = _take_turn(system, beams, candidates, market, keeping, choices, terms, desk, beam)
-            book(market, choices, beam, 1)
-            book_band(keeping, choices, beam, 1)
+        if not content[beam] or is_congested(prices, choices, beam):
+            book(prices, choices, beam, -1)
+            book_band(kept_bands, choices, beam, -1)
+            content[beam] = _take_turn(
+                system, beams, candidates, prices, kept_bands, choices, settings, workspace, beam
+            )
+            book(prices, choices, beam, 1)
+            book_band(kept_bands, choices, beam, 1)
             turns += 1
     return turns
 
 
 @kernel
 def conflicts(
-    system: System, beams: Beams, candidates: Candidates, keeping: Keeping, choices: Choices, desk: Desk
+    system: System, beams: Beams, candidates: Candidates, kept_bands: KeptBands, choices: Choices, workspace: Workspace
 ) -> Ints:
     """By beam: the steps at which its band is in conflict."""
-    steps, counts = system.sky.steps, np.zeros(len(beams.number), np.int64)
+    steps = system.sky.steps
+    counts = np.zeros(len(beams.number), np.int64)
     for beam in range(len(counts)):
-        if not keeping.has_band[beam]:
+        if not kept_bands.has_band[beam]:
             continue
         lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
-        book_band(keeping, choices, beam, -1)
-        measure_losses(system, beams, candidates, keeping, choices, desk.outlook, beam, desk.loss_mbps)
-        book_band(keeping, choices, beam, 1)
+        book_band(kept_bands, choices, beam, -1)
+        measure_losses(system, beams, candidates, kept_bands, choices, workspace.crowding, beam, workspace.loss_mbps)
+        book_band(kept_bands, choices, beam, 1)
         for step in range(steps):
             at = place_of(lists, candidates.satellite, step, choices.serving[beam, step])
-            counts[beam] += at >= 0 and desk.loss_mbps[step, at] > 0
+            counts[beam] += at >= 0 and workspace.loss_mbps[step, at] > 0
     return counts

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints, as_index
-from satra.geometry.earth import POLE_KM
 from satra.geometry.sky import Sky, at_middle
 from satra.geometry.vectors import Vector, distance_squared, minus, row
 from satra.kernels import inner, kernel
@@ -18,43 +17,51 @@ from satra.scheduling.priced.prices import Choices
 _NO_CANDIDATE = -2  # unlike the -1 of a beam without a satellite
 _WIDEST_RAD = 1.5  # a separation beyond a right angle has no tangent to compare
 # What a close beam's slot counts for: a third on average, since the beams round one can use a slot about three times.
-_AT_THE_EDGE, _NEARER = np.float32(0.2), np.float32(0.4)
+_AT_THE_EDGE = np.float32(0.2)
+_NEARER = np.float32(0.4)
 
 
-class Outlook(NamedTuple):
+class Crowding(NamedTuple):
     """Scratch space for one beam. The steps come last, so that several are worked on at once."""
 
     satellite: Ints  # by candidate and step, or `_NO_CANDIDATE`
-    crowding: Floats  # by candidate and step, in slots
+    slots_nearby: Floats  # by candidate and step, in slots
     pressure: Floats  # by step: what one other beam adds on its own satellite
     near: Ints
 
 
-def new_outlook(sky: Sky, beams: int) -> Outlook:
+def new_crowding(sky: Sky, beams: int) -> Crowding:
     shape = MOST_CANDIDATES, sky.steps
-    crowding, pressure = np.zeros(shape, np.float32), np.zeros(sky.steps, np.float32)
-    return Outlook(np.zeros(shape, np.int32), crowding, pressure, np.empty(beams, np.int64))
+    slots_nearby = np.zeros(shape, np.float32)
+    pressure = np.zeros(sky.steps, np.float32)
+    return Crowding(np.zeros(shape, np.int32), slots_nearby, pressure, np.empty(beams, np.int64))
 
 
 @inner
-def look_out(lists: Ints, satellites: Ints, outlook: Outlook) -> int:
+def list_candidates(lists: Ints, satellites: Ints, crowding: Crowding) -> int:
     """List a beam's candidates, uncrowded, and return the most that it has at any step."""
-    outlook.satellite[:] = _NO_CANDIDATE
-    outlook.crowding[:] = 0.0
+    crowding.satellite[:] = _NO_CANDIDATE
+    crowding.slots_nearby[:] = 0.0
     most = 0
     for step in range(len(lists) - 1):
         most = max(most, lists[step + 1] - lists[step])
         for at in range(lists[step + 1] - lists[step]):
-            outlook.satellite[at, step] = satellites[lists[step] + at]
+            crowding.satellite[at, step] = satellites[lists[step] + at]
     return most
 
 
 @inner
 def tangent_squared(sight_km: Floats, step: int, offset_km: Vector) -> float:
     """Of the angle between a beam's centre and a place at this offset from it, seen from the beam's satellite."""
-    x, y, z = sight_km[0, step], sight_km[1, step], sight_km[2, step]
-    dx, dy, dz = np.float32(offset_km[0]), np.float32(offset_km[1]), np.float32(offset_km[2])
-    u, v, w = y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
+    x = sight_km[0, step]
+    y = sight_km[1, step]
+    z = sight_km[2, step]
+    dx = np.float32(offset_km[0])
+    dy = np.float32(offset_km[1])
+    dz = np.float32(offset_km[2])
+    u = y * dz - z * dy
+    v = z * dx - x * dz
+    w = x * dy - y * dx
     along = max(x * (x + dx) + y * (y + dy) + z * (z + dz), np.float32(1))
     return (u * u + v * v + w * w) / (along * along)
 
@@ -66,18 +73,30 @@ def separation_tangent_squared(system: System) -> float:
 
 @inner
 def measure_crowding(
-    system: System, beams: Beams, choices: Choices, outlook: Outlook, beam: int, candidates: int, near: Ints,
+    system: System,
+    beams: Beams,
+    choices: Choices,
+    crowding: Crowding,
+    beam: int,
+    candidates: int,
+    near: Ints,
     aversion: float,
-) -> None:  # fmt: skip
+) -> None:
     """Add up the slots of the beams within the separation, on each of the first `candidates` of every step.
 
     Two beams that keep their bands for good compete if they are ever too close on one satellite. So with `aversion`,
     a beam that this one seldom clashes with counts more, and a dense region splits into groups that hand over together.
     """
-    scale, own, pressure = np.float32(1 / separation_tangent_squared(system)), choices.serving[beam], outlook.pressure
+    scale = np.float32(1 / separation_tangent_squared(system))
+    own = choices.serving[beam]
+    pressure = crowding.pressure
     for other in near:
-        serving, slots, sight_km = choices.serving[other], choices.slots[other], choices.sight_km[other]
-        offset_km, close_steps, clashes = minus(row(beams.centre_km, beam), row(beams.centre_km, other)), 0, 0
+        serving = choices.serving[other]
+        slots = choices.slots[other]
+        sight_km = choices.sight_km[other]
+        offset_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other))
+        close_steps = 0
+        clashes = 0
         for step in range(len(own) if other != beam else 0):
             closeness = np.float32(1) - scale * tangent_squared(sight_km, step, offset_km)
             close = closeness > 0
@@ -86,14 +105,16 @@ def measure_crowding(
             clashes += int(close & (serving[step] == own[step]))
         weight = np.float32(1 + aversion * (1 - clashes / len(own)) ** 4)
         for at in range(candidates if close_steps else 0):
-            satellite, crowding = outlook.satellite[at], outlook.crowding[at]
+            satellite = crowding.satellite[at]
+            slots_nearby = crowding.slots_nearby[at]
             for step in range(len(own)):
-                crowding[step] += weight * pressure[step] * np.float32(satellite[step] == serving[step])
+                slots_nearby[step] += weight * pressure[step] * np.float32(satellite[step] == serving[step])
 
 
 @kernel
 def usual_range_km(system: System, beams: Beams, serving: Ints) -> float:
-    total_km, count = 0.0, 0
+    total_km = 0.0
+    count = 0
     for beam in range(len(serving)):
         for step in range(serving.shape[1]):
             if serving[beam, step] >= 0:
@@ -101,15 +122,3 @@ def usual_range_km(system: System, beams: Beams, serving: Ints) -> float:
                 total_km += math.sqrt(distance_squared(position, row(beams.centre_km, beam)))
                 count += 1
     return total_km / max(count, 1)
-
-
-def farthest_within_km(sky: Sky, angle_rad: float) -> float:
-    """A ceiling on the distance between two places that a satellite sees within this angle.
-
-    They are farthest apart at the edge of its coverage, one behind the other.
-    """
-    ratio = np.maximum(np.linalg.norm(sky.knots_km, axis=-1).max(axis=0) / POLE_KM, 1.001)
-    edge_rad = np.arcsin(np.sqrt(1 - sky.sin_mask**2) / ratio)
-    nadir_rad = np.stack([edge_rad, np.maximum(edge_rad - angle_rad, -edge_rad)])
-    central_rad = np.arcsin(np.clip(ratio * np.sin(nadir_rad), -1, 1)) - nadir_rad
-    return float(1.15 * POLE_KM * (central_rad[0] - central_rad[1]).max())

@@ -11,23 +11,23 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.geometry.grid import Grid, build_grid, find_near
-from satra.geometry.sky import ANGLE_MARGIN, at_knot, cos_apart_extremes
+from satra.geometry.separation import SWING_BETWEEN_KNOTS, farthest_within_km, least_apart_rad, too_close
+from satra.geometry.sky import at_knot
 from satra.geometry.vectors import cos_apart, minus, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.plan import no_bands
 from satra.model.system import System
 from satra.scheduling.common.candidates import Candidates
-from satra.scheduling.priced.crowding import Outlook, farthest_within_km, separation_tangent_squared, tangent_squared
+from satra.scheduling.priced.crowding import Crowding, separation_tangent_squared, tangent_squared
 from satra.scheduling.priced.paths import place_of
 from satra.scheduling.priced.prices import Choices
 from satra.scheduling.problem import SchedulingProblem
 
 _SWING_IN_A_STEP = 2.0  # an angle is never this much smaller during a step than at its middle
-_SWING_BETWEEN_KNOTS = 1.15
 
 
-class Keeping(NamedTuple):
+class KeptBands(NamedTuple):
     """The slots of both polarizations are laid end to end."""
 
     has_band: Bools  # by beam
@@ -37,33 +37,40 @@ class Keeping(NamedTuple):
     worth_mbps: Floats  # by beam
     grid: Grid
     reach_km: float
-    cell: Ints  # by step and satellite: its row of `users`, or -1 if it cannot run out of reuses
-    users: Ints  # by cell and slot
-    grudge: Floats  # by candidate entry: how often a conflict there has lasted
+    satellite_step: Ints  # by step and satellite: its row of `users`, or -1 if it cannot run out of reuses
+    users: Ints  # by satellite-step and slot
+    conflict_count: Floats  # by candidate entry: how often a conflict there has lasted
 
 
 def _ranges(problem: SchedulingProblem) -> tuple[Ints, Ints]:
     bands = problem.bands or no_bands(*problem.beams.demand_mbps.shape)
-    low, slots = bands.polarization * problem.system.radio.slots + bands.first_slot, bands.slots
+    low = bands.polarization * problem.system.radio.slots + bands.first_slot
+    slots = bands.slots
     if problem.retune == "never":  # the band also holds through what was a gap in the coverage
         widest = np.broadcast_to(slots.argmax(axis=1)[:, None], slots.shape)
-        low, slots = np.take_along_axis(low, widest, 1), np.take_along_axis(slots, widest, 1)
+        low = np.take_along_axis(low, widest, 1)
+        slots = np.take_along_axis(slots, widest, 1)
     return np.ascontiguousarray(low * (slots > 0), np.int32), np.ascontiguousarray(
         (low + slots) * (slots > 0), np.int32
     )
 
 
-def start_keeping(problem: SchedulingProblem, candidates: Candidates, worth_mbps: Floats) -> Keeping:
-    system, radio, beams = problem.system, problem.system.radio, len(worth_mbps)
+def build_kept_bands(problem: SchedulingProblem, candidates: Candidates, worth_mbps: Floats) -> KeptBands:
+    system = problem.system
+    radio = problem.system.radio
+    beams = len(worth_mbps)
     low, high = _ranges(problem)
-    contested, reach_km, entries = np.zeros(system.power_w.shape, bool), math.inf, 0
+    contested = np.zeros(system.power_w.shape, bool)
+    reach_km = math.inf
+    entries = 0
     if problem.bands is not None:
-        reach_km, entries = farthest_within_km(system.sky, radio.separation_rad), len(candidates.satellite)
+        reach_km = farthest_within_km(system.sky, radio.separation_rad)
+        entries = len(candidates.satellite)
         step = np.repeat(np.tile(np.arange(system.sky.steps), beams), np.diff(candidates.start))
         wanting = np.bincount(step * len(system.sky.sin_mask) + candidates.satellite, minlength=contested.size)
         contested = wanting.reshape(contested.shape) > radio.reuses
     slots = radio.slots * radio.polarizations
-    return Keeping(
+    return KeptBands(
         has_band=high.max(axis=1) > 0,
         low=low,
         high=high,
@@ -71,74 +78,89 @@ def start_keeping(problem: SchedulingProblem, candidates: Candidates, worth_mbps
         worth_mbps=worth_mbps,
         grid=build_grid(problem.beams.centre_km, reach_km),
         reach_km=reach_km,
-        cell=np.where(contested, np.cumsum(contested).reshape(contested.shape) - 1, -1),
+        satellite_step=np.where(contested, np.cumsum(contested).reshape(contested.shape) - 1, -1),
         users=np.zeros((contested.sum(), slots), np.int16),
-        grudge=np.zeros(entries, np.float32),
+        conflict_count=np.zeros(entries, np.float32),
     )
 
 
 @inner
-def book_band(keeping: Keeping, choices: Choices, beam: int, sign: int) -> None:
-    for step in range(choices.serving.shape[1] if keeping.has_band[beam] else 0):
+def book_band(kept_bands: KeptBands, choices: Choices, beam: int, sign: int) -> None:
+    for step in range(choices.serving.shape[1] if kept_bands.has_band[beam] else 0):
         satellite = choices.serving[beam, step]
-        if satellite >= 0 and keeping.cell[step, satellite] >= 0:
-            for slot in range(keeping.low[beam, step], keeping.high[beam, step]):
-                keeping.users[keeping.cell[step, satellite], slot] += sign
+        if satellite >= 0 and kept_bands.satellite_step[step, satellite] >= 0:
+            for slot in range(kept_bands.low[beam, step], kept_bands.high[beam, step]):
+                kept_bands.users[kept_bands.satellite_step[step, satellite], slot] += sign
 
 
 @kernel
-def rebook(keeping: Keeping, old: Choices, new: Choices) -> None:
-    for beam in range(len(keeping.has_band)):
-        book_band(keeping, old, beam, -1)
-        book_band(keeping, new, beam, 1)
+def rebook(kept_bands: KeptBands, old: Choices, new: Choices) -> None:
+    for beam in range(len(kept_bands.has_band)):
+        book_band(kept_bands, old, beam, -1)
+        book_band(kept_bands, new, beam, 1)
 
 
 @inner
-def _lacks_a_reuse(keeping: Keeping, beam: int, step: int, satellite: int, reuses: int) -> bool:
-    cell, most = keeping.cell[step, satellite], 0
-    for slot in range(keeping.low[beam, step], keeping.high[beam, step] if cell >= 0 else 0):
-        most = max(most, keeping.users[cell, slot])
+def _lacks_a_reuse(kept_bands: KeptBands, beam: int, step: int, satellite: int, reuses: int) -> bool:
+    satellite_step = kept_bands.satellite_step[step, satellite]
+    most = 0
+    for slot in range(kept_bands.low[beam, step], kept_bands.high[beam, step] if satellite_step >= 0 else 0):
+        most = max(most, kept_bands.users[satellite_step, slot])
     return most >= reuses
 
 
 @inner
-def _too_close(system: System, beams: Beams, beam: int, other: int, satellite: int, step: int) -> bool:
-    sky, here, there = system.sky, row(beams.centre_km, beam), row(beams.centre_km, other)
-    apart_rad, greatest = min(system.radio.separation_rad * ANGLE_MARGIN, math.pi), -1.0
+def _beams_clash(system: System, beams: Beams, beam: int, other: int, satellite: int, step: int) -> bool:
+    sky = system.sky
+    here = row(beams.centre_km, beam)
+    there = row(beams.centre_km, other)
+    apart_rad = least_apart_rad(system.radio.separation_rad)
+    greatest = -1.0
     for knot in range(step * sky.knots_a_step, (step + 1) * sky.knots_a_step + 1):
         greatest = max(greatest, cos_apart(at_knot(sky, satellite, knot), here, there))
-    if math.cos(min(_SWING_BETWEEN_KNOTS * apart_rad, math.pi)) < greatest <= math.cos(apart_rad):
-        _, greatest = cos_apart_extremes(sky, satellite, step, here, there)
+    if math.cos(min(SWING_BETWEEN_KNOTS * apart_rad, math.pi)) < greatest <= math.cos(apart_rad):
+        return too_close(sky, satellite, step, here, there, apart_rad)
     return greatest > math.cos(apart_rad)
 
 
 @inner
 def measure_losses(
-    system: System, beams: Beams, candidates: Candidates, keeping: Keeping, choices: Choices, outlook: Outlook,
-    beam: int, loss_mbps: Floats,
-) -> None:  # fmt: skip
+    system: System,
+    beams: Beams,
+    candidates: Candidates,
+    kept_bands: KeptBands,
+    choices: Choices,
+    crowding: Crowding,
+    beam: int,
+    loss_mbps: Floats,
+) -> None:
     """Fill `loss_mbps`, by step and candidate, with the worth of the bands at stake. The beam is not booked."""
-    steps, own_mbps = system.sky.steps, keeping.worth_mbps[beam]
+    steps = system.sky.steps
+    own_mbps = kept_bands.worth_mbps[beam]
     for step in range(steps):
         first = candidates.start[beam * steps + step]
         for at in range(candidates.start[beam * steps + step + 1] - first):
-            full = _lacks_a_reuse(keeping, beam, step, candidates.satellite[first + at], system.radio.reuses)
+            full = _lacks_a_reuse(kept_bands, beam, step, candidates.satellite[first + at], system.radio.reuses)
             loss_mbps[step, at] = own_mbps if full else 0.0
-    within, lists = separation_tangent_squared(system), candidates.start[beam * steps : (beam + 1) * steps + 1]
-    for index in range(find_near(keeping.grid, row(beams.centre_km, beam), keeping.reach_km, outlook.near)):
-        other = outlook.near[index]
+    within = separation_tangent_squared(system)
+    lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
+    for index in range(find_near(kept_bands.grid, row(beams.centre_km, beam), kept_bands.reach_km, crowding.near)):
+        other = crowding.near[index]
         apart = (
-            keeping.extent[other, 0] >= keeping.extent[beam, 1] or keeping.extent[beam, 0] >= keeping.extent[other, 1]
+            kept_bands.extent[other, 0] >= kept_bands.extent[beam, 1]
+            or kept_bands.extent[beam, 0] >= kept_bands.extent[other, 1]
         )
-        offset_km, sight_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other)), choices.sight_km[other]
+        offset_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other))
+        sight_km = choices.sight_km[other]
         for step in range(0 if apart or other == beam else steps):
-            satellite, tangent2 = as_index(choices.serving[other, step]), tangent_squared(sight_km, step, offset_km)
+            satellite = as_index(choices.serving[other, step])
+            tangent2 = tangent_squared(sight_km, step, offset_km)
             nearly = tangent2 < _SWING_IN_A_STEP**2 * within
             at = place_of(lists, candidates.satellite, step, satellite) if nearly else -1
             if (
                 at >= 0
-                and keeping.low[other, step] < keeping.high[beam, step]
-                and keeping.low[beam, step] < keeping.high[other, step]
-                and (tangent2 < within or _too_close(system, beams, beam, other, satellite, step))
+                and kept_bands.low[other, step] < kept_bands.high[beam, step]
+                and kept_bands.low[beam, step] < kept_bands.high[other, step]
+                and (tangent2 < within or _beams_clash(system, beams, beam, other, satellite, step))
             ):
-                loss_mbps[step, at] += min(own_mbps, keeping.worth_mbps[other])
+                loss_mbps[step, at] += min(own_mbps, kept_bands.worth_mbps[other])

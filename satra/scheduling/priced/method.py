@@ -10,25 +10,29 @@ from pydantic import Field
 
 from satra.arrays import Ints
 from satra.geometry.grid import build_grid
+from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.plan import Schedule, spans
 from satra.model.search import MethodOptions, Result, Search
 from satra.model.worth import marginal_worth
 from satra.scenario.values import Duration
 from satra.scheduling.common.candidates import Candidates, find_candidates, holding
 from satra.scheduling.common.completion import complete, full_worth_mbps
-from satra.scheduling.priced.bidding import Terms, conflicts, new_desk, sweep
+from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep
 from satra.scheduling.priced.crowding import usual_range_km
-from satra.scheduling.priced.keeping import rebook, start_keeping
-from satra.scheduling.priced.prices import adjust_prices, no_choices, open_market
+from satra.scheduling.priced.keeping import build_kept_bands, rebook
+from satra.scheduling.priced.prices import adjust_prices, first_prices, no_choices
 from satra.scheduling.priced.regions import State, sweep_regions
 from satra.scheduling.problem import SchedulingProblem
 
-_SWEEPS, _SWEEPS_WITH_BANDS, _LEAST_SWEEPS = 16, 10, 10
+_SWEEPS = 16
+_SWEEPS_WITH_BANDS = 10
+_LEAST_SWEEPS = 10
 _SWEEPS_WITH_AVERSION = 28  # groups form slowly
 _AVERSION = 4.5  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
-_REPAIRS, _SWEEPS_A_REPAIR = 30, 10  # finding the beams in conflict costs more than their turns
+_REPAIRS = 30
+_SWEEPS_A_REPAIR = 10  # finding the beams in conflict costs more than their turns
 _SPLIT_FROM_TURNS = 2000
 _SPLIT_UNTIL = 0.6  # of the sweeps: two regions that both flee a dear satellite overload another, and never settle
 _REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
@@ -51,35 +55,45 @@ class _Auction:
     def __init__(
         self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, search: Search[Schedule]
     ) -> None:
-        self.system, self.beams, self.candidates = problem.system, problem.beams, candidates
-        radio, demand_mbps = self.system.radio, self.beams.demand_mbps.mean(axis=1)
+        self.system = problem.system
+        self.beams = problem.beams
+        self.candidates = candidates
+        radio = self.system.radio
+        demand_mbps = self.beams.demand_mbps.mean(axis=1)
         worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
-        self.market = open_market(self.system, worth_mbps, self.beams.fairness)
-        self.keeping = start_keeping(problem, candidates, worth_mbps)
-        guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / 4), 1, radio.slots)[:, None]
+        self.prices = first_prices(self.system, worth_mbps, self.beams.fairness)
+        self.kept_bands = build_kept_bands(problem, candidates, worth_mbps)
+        guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / USUAL_EFFICIENCY), 1, radio.slots)[:, None]
         self.choices = no_choices(
-            np.where(self.keeping.high > 0, self.keeping.high - self.keeping.low, guess).astype(np.int32)
+            np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32)
         )
         grid = build_grid(self.beams.centre_km, 1.0)
-        self.terms = Terms(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)
-        self.desk, self.content = new_desk(self.system, len(worth_mbps)), np.zeros(len(worth_mbps), bool)
-        self.rng, self.map, self.turns, self.last_turns = np.random.default_rng(search.seed), search.map, 0, 0
-        self.given = self.system, self.beams, candidates, self.keeping
+        self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)
+        self.workspace = new_workspace(self.system, len(worth_mbps))
+        self.content = np.zeros(len(worth_mbps), bool)
+        self.rng = np.random.default_rng(search.seed)
+        self.map = search.map
+        self.turns = 0
+        self.last_turns = 0
+        self.given = self.system, self.beams, candidates, self.kept_bands
 
     def sweep(self, taking_part: Ints | None = None, may_split: bool = True) -> int:
         order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
         large = max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
-        if may_split and large and not self.keeping.has_band.any():
-            whole = State(self.market, self.choices, self.terms, self.content)
+        if may_split and large and not self.kept_bands.has_band.any():
+            whole = State(self.prices, self.choices, self.settings, self.content)
             turns = sweep_regions(self.given, whole, order, self.rng, self.map)
         else:
-            state = self.market, self.keeping, self.choices
-            turns = sweep(self.system, self.beams, self.candidates, *state, self.terms, self.desk, order, self.content)
-        self.turns, self.last_turns = self.turns + turns, turns
+            state = self.prices, self.kept_bands, self.choices
+            turns = sweep(
+                self.system, self.beams, self.candidates, *state, self.settings, self.workspace, order, self.content
+            )
+        self.turns = self.turns + turns
+        self.last_turns = turns
         return turns
 
     def conflicts(self) -> Ints:
-        return conflicts(self.system, self.beams, self.candidates, self.keeping, self.choices, self.desk)
+        return conflicts(self.system, self.beams, self.candidates, self.kept_bands, self.choices, self.workspace)
 
     def open(self, handover_cost: float) -> None:
         """A sweep with the fewest handovers and no crowding tells how long passes last and how far beams reach."""
@@ -87,7 +101,7 @@ class _Auction:
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
         range_km = usual_range_km(self.system, self.beams, self.choices.serving)
         reach_km = _REACH * self.system.radio.separation_rad * range_km
-        self.terms = self.terms._replace(
+        self.settings = self.settings._replace(
             handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
             grid=build_grid(self.beams.centre_km, reach_km),
             reach_km=reach_km,
@@ -95,12 +109,12 @@ class _Auction:
 
     def settle(self, aversion: float, search: Search[Schedule]) -> None:
         afresh = _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
-        sweeps = _SWEEPS_WITH_BANDS if self.keeping.has_band.mean() > 0.5 else afresh
+        sweeps = _SWEEPS_WITH_BANDS if self.kept_bands.has_band.mean() > 0.5 else afresh
         sweeps = max(round(sweeps * math.sqrt(search.effort)), _LEAST_SWEEPS)
-        handover_steps = self.terms.handover_steps
+        handover_steps = self.settings.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
             share = done / (sweeps - 1)
-            self.terms = self.terms._replace(
+            self.settings = self.settings._replace(
                 handover_steps=handover_steps * _FIRST_HANDOVER_SHARE ** (1 - share),
                 conflict_steps=float(conflict_steps),
                 aversion=aversion * share,
@@ -108,28 +122,31 @@ class _Auction:
             if done < _OPEN_SWEEPS or done == sweeps - 2:  # the second sheds handovers that only paid while cheap
                 self.content[:] = False
             if self.sweep(may_split=share < _SPLIT_UNTIL):
-                adjust_prices(self.market)
+                adjust_prices(self.prices)
             search.progress((done + 1) / sweeps)
 
     def repair(self, effort: float) -> None:
         """Give more turns to the beams in conflict, and end with the choices that put the least worth at stake."""
-        best, least_mbps = self.choices, math.inf
+        best = self.choices
+        least_mbps = math.inf
         for _ in range(1 + round(_REPAIRS * math.sqrt(effort))):
             in_conflict = np.flatnonzero(self.conflicts())
             if not len(in_conflict):
                 return
-            if self.terms.worth_mbps[in_conflict].sum() < least_mbps:
-                best, least_mbps = copy.deepcopy(self.choices), self.terms.worth_mbps[in_conflict].sum()
+            if self.settings.worth_mbps[in_conflict].sum() < least_mbps:
+                best = copy.deepcopy(self.choices)
+                least_mbps = self.settings.worth_mbps[in_conflict].sum()
             for _ in range(_SWEEPS_A_REPAIR):
                 self.content[:] = False
                 self.sweep(in_conflict)
-        rebook(self.keeping, self.choices, best)
+        rebook(self.kept_bands, self.choices, best)
         self.choices = best
 
 
 def _kept(problem: SchedulingProblem, earlier: Schedule | None) -> Ints:
     """By beam and step: the satellite that an earlier plan settles and that still holds the beam, or -1."""
-    system, beams = problem.system, problem.beams
+    system = problem.system
+    beams = problem.beams
     kept: Ints = np.full(beams.demand_mbps.shape, -1, np.int32)
     if problem.held_by is not None:
         kept[:, 0] = problem.held_by
@@ -167,10 +184,11 @@ def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]
     figures: dict[str, Any] = {"turns": 0}
     if len(candidates.satellite):
         auction = _hold_auction(problem, candidates, options, least_steps, search)
-        serving, left = auction.choices.serving, auction.conflicts()
+        serving = auction.choices.serving
+        left = auction.conflicts()
         figures["turns"] = auction.turns
-        if auction.keeping.has_band.any():
-            figures["beams_keeping_bands"] = int(np.sum(auction.keeping.has_band & (left == 0)))
+        if auction.kept_bands.has_band.any():
+            figures["beams_keeping_bands"] = int(np.sum(auction.kept_bands.has_band & (left == 0)))
             figures["beams_in_conflict"] = int(np.count_nonzero(left))
     result = complete(problem, serving, figures, kept >= 0)
     if options.min_stay:

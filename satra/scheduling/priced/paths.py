@@ -28,7 +28,8 @@ class Trellis(NamedTuple):
 
 
 def new_trellis(steps: int) -> Trellis:
-    real, whole = np.zeros((3, steps, MOST_CANDIDATES)), np.zeros((2, steps, MOST_CANDIDATES), np.int64)
+    real = np.zeros((3, steps, MOST_CANDIDATES))
+    whole = np.zeros((2, steps, MOST_CANDIDATES), np.int64)
     return Trellis(
         real[0], real[1], whole[0], real[2], whole[1], np.zeros((steps, 2), np.int64), np.zeros(steps, np.int64)
     )
@@ -47,12 +48,15 @@ def place_of(lists: Ints, satellites: Ints, step: int, satellite: int) -> int:
 def _extend(lists: Ints, satellites: Ints, trellis: Trellis, step: int, at: int, arriving_mbps: float) -> None:
     before = place_of(lists, satellites, step - 1, satellites[lists[step] + at]) if step else -1
     so_far_mbps = trellis.run_mbps[step - 1, before] if before >= 0 else 0.0
-    base_mbps, since = arriving_mbps - so_far_mbps, step
+    base_mbps = arriving_mbps - so_far_mbps
+    since = step
     if before >= 0 and trellis.base_mbps[step - 1, before] >= base_mbps:
-        base_mbps, since = trellis.base_mbps[step - 1, before], trellis.since[step - 1, before]
+        base_mbps = trellis.base_mbps[step - 1, before]
+        since = trellis.since[step - 1, before]
     trellis.run_mbps[step, at] = so_far_mbps + trellis.worth_mbps[step, at]
     trellis.run_start[step, at] = trellis.run_start[step - 1, before] if before >= 0 else step
-    trellis.base_mbps[step, at], trellis.since[step, at] = base_mbps, since
+    trellis.base_mbps[step, at] = base_mbps
+    trellis.since[step, at] = since
 
 
 @inner
@@ -60,15 +64,19 @@ def _lead(lists: Ints, satellites: Ints, trellis: Trellis, step: int, latest: in
     """Note the best stay that ends with this step, and return its total. To begin after `latest` costs extra."""
     best_mbps = -math.inf
     for at in range(lists[step + 1] - lists[step]):
-        satellite, since, base_mbps = satellites[lists[step] + at], trellis.since[step, at], trellis.base_mbps[step, at]
+        satellite = satellites[lists[step] + at]
+        since = trellis.since[step, at]
+        base_mbps = trellis.base_mbps[step, at]
         if since > latest:
             base_mbps -= short_mbps
             then = place_of(lists, satellites, latest, satellite) if trellis.run_start[step, at] <= latest else -1
             if then >= 0 and trellis.base_mbps[latest, then] >= base_mbps:
-                since, base_mbps = trellis.since[latest, then], trellis.base_mbps[latest, then]
+                since = trellis.since[latest, then]
+                base_mbps = trellis.base_mbps[latest, then]
         if at == 0 or base_mbps + trellis.run_mbps[step, at] > best_mbps:
             best_mbps = base_mbps + trellis.run_mbps[step, at]
-            trellis.leader[step, 0], trellis.leader[step, 1] = satellite, since
+            trellis.leader[step, 0] = satellite
+            trellis.leader[step, 1] = since
     return best_mbps
 
 
@@ -89,11 +97,16 @@ def find_path(lists: Ints, satellites: Ints, trellis: Trellis, handover_mbps: fl
 
     A stay is short if it lies between two handovers and has fewer than `least_steps`.
     """
-    steps, opened, arriving_mbps = len(trellis.path), 0, 0.0
+    steps = len(trellis.path)
+    opened = 0
+    arriving_mbps = 0.0
     short_mbps = _more_than_any_gain_mbps(lists, trellis, handover_mbps) if least_steps > 1 else 0.0
     for step in range(steps):
         if lists[step] == lists[step + 1]:
-            trellis.leader[step, 0], trellis.leader[step, 1], opened, arriving_mbps = -1, step, step + 1, 0.0
+            trellis.leader[step, 0] = -1
+            trellis.leader[step, 1] = step
+            opened = step + 1
+            arriving_mbps = 0.0
             continue
         for at in range(lists[step + 1] - lists[step]):
             _extend(lists, satellites, trellis, step, at, arriving_mbps)
@@ -102,7 +115,8 @@ def find_path(lists: Ints, satellites: Ints, trellis: Trellis, handover_mbps: fl
         arriving_mbps = _lead(lists, satellites, trellis, step, latest, short_mbps) - handover_mbps
     end = steps
     while end:
-        satellite, since = trellis.leader[end - 1, 0], trellis.leader[end - 1, 1]
+        satellite = trellis.leader[end - 1, 0]
+        since = trellis.leader[end - 1, 1]
         for step in range(since, end):
             trellis.path[step] = place_of(lists, satellites, step, satellite)
         end = since

@@ -13,34 +13,37 @@ from satra.model.beams import Beams
 from satra.model.search import ParallelMap
 from satra.model.system import System
 from satra.scheduling.common.candidates import Candidates
-from satra.scheduling.priced.bidding import Terms, new_desk, sweep
-from satra.scheduling.priced.keeping import Keeping
-from satra.scheduling.priced.prices import Choices, Market
+from satra.scheduling.priced.bidding import SweepSettings, new_workspace, sweep
+from satra.scheduling.priced.keeping import KeptBands
+from satra.scheduling.priced.prices import Choices, ResourcePrices
 
-Given = tuple[System, Beams, Candidates, Keeping]  # no beam may have a band to keep, since booking one is a change
+Given = tuple[System, Beams, Candidates, KeptBands]  # no beam may have a band to keep, since booking one is a change
 
 
 class State(NamedTuple):
-    market: Market
+    prices: ResourcePrices
     choices: Choices
-    terms: Terms
+    settings: SweepSettings
     content: Bools
 
 
 class _Changes(NamedTuple):
-    load: Floats  # added to the market's
+    load: Floats  # added to the present
     choices: Choices  # by the region's beams
     content: Bools
     turns: int
 
 
 def _sweep_region(given: Given, job: tuple[State, Ints]) -> _Changes:
-    (system, beams, candidates, keeping), (before, order) = given, job
-    market, content = before.market._replace(load=before.market.load.copy()), before.content.copy()
-    choices, desk = Choices._make(column.copy() for column in before.choices), new_desk(system, len(content))
-    turns = sweep(system, beams, candidates, market, keeping, choices, before.terms, desk, order, content)
+    (system, beams, candidates, kept_bands) = given
+    (before, order) = job
+    prices = before.prices._replace(load=before.prices.load.copy())
+    content = before.content.copy()
+    choices = Choices._make(column.copy() for column in before.choices)
+    workspace = new_workspace(system, len(content))
+    turns = sweep(system, beams, candidates, prices, kept_bands, choices, before.settings, workspace, order, content)
     own = Choices._make(column[order] for column in choices)
-    return _Changes(market.load - before.market.load, own, content[order], turns)
+    return _Changes(prices.load - before.prices.load, own, content[order], turns)
 
 
 def _halves(beams: Beams, order: Ints, rng: np.random.Generator) -> list[Ints]:
@@ -55,7 +58,7 @@ def sweep_regions(given: Given, state: State, order: Ints, rng: np.random.Genera
     regions = _halves(given[1], order, rng)
     answers = parallel_map(_sweep_region, given, [(state, region) for region in regions])
     for region, changes in zip(regions, answers, strict=True):
-        state.market.load[:] += changes.load
+        state.prices.load[:] += changes.load
         state.content[region] = changes.content
         for column, values in zip(state.choices, changes.choices, strict=True):
             column[region] = values

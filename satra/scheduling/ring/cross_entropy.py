@@ -33,18 +33,24 @@ class Options(RingOptions):
 
 
 def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
-    rng, iterations = np.random.default_rng(search.seed), scaled_count(options.iterations, search)
-    mean_s, spread_s = centred(ring), (ring.latest_s - ring.earliest_s) / 2
-    best_s, least, curve = mean_s, math.inf, []
+    rng = np.random.default_rng(search.seed)
+    iterations = scaled_count(options.iterations, search)
+    mean_s = centred(ring)
+    spread_s = (ring.latest_s - ring.earliest_s) / 2
+    best_s = mean_s
+    least = math.inf
+    curve = []
     for done in range(iterations):
         drawn_s = mean_s + spread_s * rng.standard_normal((options.population, len(mean_s)))
         samples_s = np.clip(drawn_s, ring.earliest_s, ring.latest_s)
         found = population_costs(ring, samples_s, search.map)
         elite = np.argsort(found, kind="stable")[: options.elite]
         if found[elite[0]] < least:
-            best_s, least = samples_s[elite[0]], float(found[elite[0]])
+            best_s = samples_s[elite[0]]
+            least = float(found[elite[0]])
         # Fitted to the draws before clipping, a distribution does not collapse at the end of a window.
-        mean_s, spread_s = drawn_s[elite].mean(axis=0), drawn_s[elite].std(axis=0, ddof=1)
+        mean_s = drawn_s[elite].mean(axis=0)
+        spread_s = drawn_s[elite].std(axis=0, ddof=1)
         curve.append(least)
         search.progress((done + 1) / iterations)
         if found.min() == found.max():

@@ -22,10 +22,14 @@ from satra.scheduling.ring.solving import RingOptions, Starts, scaled_count, sol
 from satra.scheduling.ring.windows import ring_orbit
 
 _PAIR_VISITS = 750_000  # the work on few beams
-_LEAST_SWEEPS, _MOST_SWEEPS = 2, 5000
+_LEAST_SWEEPS = 2
+_MOST_SWEEPS = 5000
 _THROWN_SHARES = 1.0, 0.3, 0.6
-_BEATS, _SHORTLIST, _TRIAL_SWEEPS = 12, 3, 2
-_SAMPLED_BEAMS, _LONGEST_STRIDE = 100, 5
+_BEATS = 12
+_SHORTLIST = 3
+_TRIAL_SWEEPS = 2
+_SAMPLED_BEAMS = 100
+_LONGEST_STRIDE = 5
 
 
 class Options(RingOptions):
@@ -47,16 +51,22 @@ class Circle(NamedTuple):
 def _line_up(ring: Ring, circle: Circle, beam: int, way: int) -> int:
     """List the beams that this one can meet, from one end of its window (`way` is 1 or -1), and count them."""
     origin_s = (ring.earliest_s[beam] - ring.stay_s if way > 0 else ring.latest_s[beam] + ring.stay_s) % ring.period_s
-    span_s, beams = ring.latest_s[beam] - ring.earliest_s[beam] + 2 * ring.stay_s, len(circle.beam)
-    at, high, own = 0, beams, ring.channels[beam]
+    span_s = ring.latest_s[beam] - ring.earliest_s[beam] + 2 * ring.stay_s
+    beams = len(circle.beam)
+    at = 0
+    high = beams
+    own = ring.channels[beam]
     while at < high:
         middle = (at + high) >> 1
         at, high = (middle + 1, high) if circle.phase_s[middle] < origin_s else (at, middle)
-    at, total = at - (way < 0), 0
+    at = at - (way < 0)
+    total = 0
     for count in range(beams):
         if at < 0 or at == beams:
-            at, origin_s = at - way * beams, origin_s - way * ring.period_s
-        circle.ahead_s[count], other = way * (circle.phase_s[at] - origin_s), circle.beam[at]
+            at = at - way * beams
+            origin_s = origin_s - way * ring.period_s
+        circle.ahead_s[count] = way * (circle.phase_s[at] - origin_s)
+        other = circle.beam[at]
         if circle.ahead_s[count] > span_s:
             return count
         total += min(own, ring.channels[other]) * circle.factor[other]
@@ -68,10 +78,17 @@ def _line_up(ring: Ring, circle: Circle, beam: int, way: int) -> int:
 @inner
 def _best_start(ring: Ring, circle: Circle, beam: int, way: int) -> tuple[float, int]:
     """The first best start from one end of the window, and what it saves on unordered pairs."""
-    count, slack_s = _line_up(ring, circle, beam, way), ring.latest_s[beam] - ring.earliest_s[beam]
+    count = _line_up(ring, circle, beam, way)
+    slack_s = ring.latest_s[beam] - ring.earliest_s[beam]
     end_s = ring.earliest_s[beam] if way > 0 else ring.latest_s[beam]
-    now_s, reach_s = way * (circle.starts_s[beam] - end_s), 2 * ring.stay_s - TOUCH_S
-    best_s, least, present, offset_s, low, high = 0.0, 2**62, 0, 0.0, 0, 0
+    now_s = way * (circle.starts_s[beam] - end_s)
+    reach_s = 2 * ring.stay_s - TOUCH_S
+    best_s = 0.0
+    least = 2**62
+    present = 0
+    offset_s = 0.0
+    low = 0
+    high = 0
     # A stay `offset_s` from the end meets those listed between `offset_s` and two stays later.
     while True:
         while low < count and circle.ahead_s[low] <= offset_s + TOUCH_S:
@@ -80,7 +97,8 @@ def _best_start(ring: Ring, circle: Circle, beam: int, way: int) -> tuple[float,
             high += 1
         overlap = circle.weight_before[high] - circle.weight_before[low]
         if overlap < least:
-            best_s, least = offset_s, overlap
+            best_s = offset_s
+            least = overlap
         if offset_s == now_s:
             present = overlap
         following_s = circle.ahead_s[low] if low < count else np.inf
@@ -91,14 +109,18 @@ def _best_start(ring: Ring, circle: Circle, beam: int, way: int) -> tuple[float,
 
 @inner
 def _move(ring: Ring, circle: Circle, beam: int, start_s: float) -> None:
-    at, phase_s, circle.starts_s[beam] = 0, start_s % ring.period_s, start_s
+    at = 0
+    phase_s = start_s % ring.period_s
+    circle.starts_s[beam] = start_s
     while circle.beam[at] != beam:
         at += 1
     way = 1 if phase_s > circle.phase_s[at] else -1
     while 0 <= at + way < len(circle.beam) and way * (phase_s - circle.phase_s[at + way]) > 0:
-        circle.phase_s[at], circle.beam[at] = circle.phase_s[at + way], circle.beam[at + way]
+        circle.phase_s[at] = circle.phase_s[at + way]
+        circle.beam[at] = circle.beam[at + way]
         at += way
-    circle.phase_s[at], circle.beam[at] = phase_s, beam
+    circle.phase_s[at] = phase_s
+    circle.beam[at] = beam
 
 
 @inner
@@ -121,15 +143,20 @@ def _sweep(ring: Ring, circle: Circle, order: Ints, way: int) -> int:
 @kernel
 def _descend(ring: Ring, starts_s: Floats, most_sweeps: int, stream: Ints) -> int:
     """Improve the starts in place, and return the sweeps taken."""
-    count, phase_s = len(starts_s), starts_s % ring.period_s
-    by_phase, order = np.argsort(phase_s), np.flatnonzero(ring.latest_s > ring.earliest_s)
+    count = len(starts_s)
+    phase_s = starts_s % ring.period_s
+    by_phase = np.argsort(phase_s)
+    order = np.flatnonzero(ring.latest_s > ring.earliest_s)
     scratch = np.ones(count, np.int64), np.empty(count), np.zeros(count + 1, np.int64)
-    circle, way, idle = Circle(starts_s, phase_s[by_phase], by_phase, *scratch), 2 * below(stream, 2) - 1, 0
+    circle = Circle(starts_s, phase_s[by_phase], by_phase, *scratch)
+    way = 2 * below(stream, 2) - 1
+    idle = 0
     for done in range(most_sweeps):
         for at in range(1, len(order)):
             other = below(stream, at + 1)
             order[at], order[other] = order[other], order[at]
-        idle, way = 0 if _sweep(ring, circle, order, way) else idle + 1, -way
+        idle = 0 if _sweep(ring, circle, order, way) else idle + 1
+        way = -way
         if idle == 2:
             return done + 1
     return most_sweeps
@@ -141,7 +168,8 @@ def _throw(ring: Ring, starts_s: Floats, beat_s: float, share: float, stream: In
     thrown_s = starts_s.copy()
     for beam in range(len(starts_s)):
         if uniform(stream) < share:
-            earliest_s, latest_s = ring.earliest_s[beam], ring.latest_s[beam]
+            earliest_s = ring.earliest_s[beam]
+            latest_s = ring.latest_s[beam]
             beats = round((earliest_s + uniform(stream) * (latest_s - earliest_s) - beat_s) / ring.stay_s)
             thrown_s[beam] = min(max(beat_s + beats * ring.stay_s, earliest_s), latest_s)
     return thrown_s
@@ -171,12 +199,15 @@ def _try_beats(ring: Ring, beats_s: Floats, stream: Ints) -> tuple[Floats, Float
 
 
 def find_starts(ring: Ring, options: RingOptions, search: Search[Any]) -> Starts:
-    stream, rng, best_s = new_stream(search.seed), np.random.default_rng(search.seed), centred(ring)
+    stream = new_stream(search.seed)
+    rng = np.random.default_rng(search.seed)
+    best_s = centred(ring)
     sweeps = scaled_count(min(max(_PAIR_VISITS // len(best_s) ** 2, _LEAST_SWEEPS), _MOST_SWEEPS), search)
     # The rhythm matters more than the rest, and a sample of the beams is enough to shortlist it.
     beats_s, _ = _try_beats(_sample(ring), np.arange(_BEATS) * ring.stay_s / _BEATS, stream)
     _, starts_s = _try_beats(ring, beats_s[:_SHORTLIST], stream)
-    curve, done = [cost(ring, best_s)], 0
+    curve = [cost(ring, best_s)]
+    done = 0
     while done < sweeps and curve[-1] > 0:
         done += _descend(ring, starts_s, sweeps - done, stream)
         found = cost(ring, starts_s)

@@ -46,15 +46,19 @@ class Order(NamedTuple):
 def _open_orders(ring: Ring) -> list[Order]:
     """The ways in which two beams can avoid each other, for the pairs that can also overlap."""
     orders: list[Order] = []
-    middle_s, apart_s, pairs = centred(ring), ring.stay_s - TOUCH_S / 2, 0
+    middle_s = centred(ring)
+    apart_s = ring.stay_s - TOUCH_S / 2
+    pairs = 0
     for a in range(len(middle_s)):
         # Windows are under half a period long, so only the nearest lap of the other beam can be met.
         lap_s = ring.period_s * np.round((middle_s[a] - middle_s) / ring.period_s)
-        least_s, most_s = ring.earliest_s + lap_s - ring.latest_s[a], ring.latest_s + lap_s - ring.earliest_s[a]
+        least_s = ring.earliest_s + lap_s - ring.latest_s[a]
+        most_s = ring.latest_s + lap_s - ring.earliest_s[a]
         saving = 2 * np.minimum(ring.channels, ring.channels[a])
         saving[ring.close[ring.close_start[a] : ring.close_start[a + 1]]] *= ring.reuses
         meets = ((least_s < apart_s) & (most_s > -apart_s) & (saving > 0))[:a]
-        after, before = meets & (most_s[:a] >= apart_s), meets & (least_s[:a] <= -apart_s)
+        after = meets & (most_s[:a] >= apart_s)
+        before = meets & (least_s[:a] <= -apart_s)
         pairs += int(np.sum(after | before))
         if pairs > _MOST_OPEN_PAIRS:
             raise InputError(
@@ -91,7 +95,9 @@ def _forbid_chains(ring: Ring, program: Any, orders: list[Order], chosen: list[A
 
 def _state(ring: Ring, orders: list[Order], known_s: Floats) -> tuple[Any, list[Any]]:
     """Times are in stays, which keeps the coefficients near 1."""
-    program, starts, chosen = pulp.LpProblem("ring", pulp.LpMinimize), [], []
+    program = pulp.LpProblem("ring", pulp.LpMinimize)
+    starts = []
+    chosen = []
     for beam, slack_s in enumerate(ring.latest_s - ring.earliest_s):
         starts.append(program.add_variable(f"t{beam}", 0, slack_s / ring.stay_s))
         starts[-1].varValue = (known_s[beam] - ring.earliest_s[beam]) / ring.stay_s
@@ -128,7 +134,8 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     orders = _open_orders(ring)
     best_s = descent.find_starts(ring, options, search).starts_s
     curve = [cost(ring, best_s)]
-    floor, cut_short = curve[0], False
+    floor = curve[0]
+    cut_short = False
     if orders:
         with_no_order = curve[0] + sum(order.saving for order in orders if _is_met(order, best_s))
         program, chosen = _state(ring, orders, best_s)

@@ -33,7 +33,8 @@ class Options(RingOptions):
 class _Overlaps(Problem):
     def __init__(self, ring: Ring, parallel_map: ParallelMap) -> None:
         super().__init__(n_var=len(ring.channels), xl=ring.earliest_s, xu=ring.latest_s)
-        self.ring, self.parallel_map = ring, parallel_map
+        self.ring = ring
+        self.parallel_map = parallel_map
 
     def _evaluate(self, starts_s: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         out["F"] = population_costs(self.ring, starts_s, self.parallel_map)
@@ -52,7 +53,8 @@ class _Redraw(Mutation):
 
 
 def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
-    generations, curve = scaled_count(options.generations, search), []
+    generations = scaled_count(options.generations, search)
+    curve = []
     algorithm = GA(
         pop_size=options.population,
         crossover=UniformCrossover(prob=options.crossover_probability),

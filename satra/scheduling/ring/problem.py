@@ -34,9 +34,11 @@ class Ring(NamedTuple):
 
 
 @inner
-def _overlaps_all(ring: Ring, phase_s: Floats, order: Ints, widths: Ints, level: Ints, at_least: Ints) -> int:
+def _overlaps_all(ring: Ring, phase_s: Floats, order: Ints, widths: Ints, width_rank: Ints, at_least: Ints) -> int:
     """The cost of the unordered pairs, as if none interfered. `at_least` counts by width the stays under way."""
-    count, total, oldest = len(order), 0, 0
+    count = len(order)
+    total = 0
+    oldest = 0
     for newest in range(2 * count):  # the first lap only brings in the stays that wrap round
         beam = order[newest % count]
         now_s = phase_s[beam] + ring.period_s * (newest // count)
@@ -44,10 +46,10 @@ def _overlaps_all(ring: Ring, phase_s: Floats, order: Ints, widths: Ints, level:
             other = order[oldest % count]
             if now_s - phase_s[other] - ring.period_s * (oldest // count) < ring.stay_s - TOUCH_S:
                 break
-            for at in range(level[other] + 1):
+            for at in range(width_rank[other] + 1):
                 at_least[at] -= 1
             oldest += 1
-        for at in range(level[beam] + 1):
+        for at in range(width_rank[beam] + 1):
             if newest >= count:
                 total += at_least[at] * (widths[at] - (widths[at - 1] if at else 0))
             at_least[at] += 1
@@ -56,7 +58,9 @@ def _overlaps_all(ring: Ring, phase_s: Floats, order: Ints, widths: Ints, level:
 
 @inner
 def _overlaps_close(ring: Ring, phase_s: Floats) -> int:
-    total, near_s, far_s = 0, ring.stay_s - TOUCH_S, ring.period_s - ring.stay_s + TOUCH_S
+    total = 0
+    near_s = ring.stay_s - TOUCH_S
+    far_s = ring.period_s - ring.stay_s + TOUCH_S
     for beam in range(len(phase_s)):
         for entry in range(ring.close_start[beam], ring.close_start[beam + 1]):
             other = ring.close[entry]
@@ -71,10 +75,11 @@ def _overlaps_close(ring: Ring, phase_s: Floats) -> int:
 def costs(ring: Ring, starts_s: Floats) -> Floats:
     """The cost of each row of starts, without a table of all pairs."""
     widths = np.unique(ring.channels)
-    level, found = np.searchsorted(widths, ring.channels), np.zeros(len(starts_s))
+    width_rank = np.searchsorted(widths, ring.channels)
+    found = np.zeros(len(starts_s))
     for at in range(len(starts_s)):
         phase_s = starts_s[at] % ring.period_s
-        plain = _overlaps_all(ring, phase_s, np.argsort(phase_s), widths, level, np.zeros(len(widths), np.int64))
+        plain = _overlaps_all(ring, phase_s, np.argsort(phase_s), widths, width_rank, np.zeros(len(widths), np.int64))
         found[at] = 2 * (plain + (ring.reuses - 1) * _overlaps_close(ring, phase_s))
     return found
 

@@ -42,7 +42,8 @@ class Swarm(NamedTuple):
 
 
 def _fly(ring: Ring, swarm: Swarm, options: Options, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    leader_s, shape = swarm.best_starts_s[swarm.best_cost.argmin()], swarm.starts_s.shape
+    leader_s = swarm.best_starts_s[swarm.best_cost.argmin()]
+    shape = swarm.starts_s.shape
     velocity_s = (
         rng.random(shape) * options.global_pull * (leader_s - swarm.starts_s)
         + rng.random(shape) * options.local_pull * (swarm.best_starts_s - swarm.starts_s)
@@ -60,7 +61,8 @@ def _select(old: Swarm, starts_s: Floats, velocity_s: Floats, found: Floats) -> 
 
 
 def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
-    rng, iterations = np.random.default_rng(search.seed), scaled_count(options.iterations, search)
+    rng = np.random.default_rng(search.seed)
+    iterations = scaled_count(options.iterations, search)
     starts_s = random_starts(ring, rng, options.population)
     found = population_costs(ring, starts_s, search.map)
     swarm = Swarm(

@@ -10,13 +10,13 @@ from satra.errors import InputError
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.orbits import EARTH_RATE_RAD_S, GRAVITY_KM3_S2
+from satra.geometry.separation import farthest_within_km
 from satra.geometry.vectors import cos_apart, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.search import ParallelMap, index_chunks
 from satra.scenario.settings import ConstellationSettings
 from satra.scheduling.common.candidates import holding
-from satra.scheduling.priced.crowding import farthest_within_km
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import Ring
 
@@ -69,19 +69,24 @@ def ring_orbit(settings: ConstellationSettings | None, method: str) -> Orbit:
 
 def _half_window_rad(orbit: Orbit, sites_km: Floats, sin_mask: float) -> Floats:
     """How far in longitude from each site a satellite stays above the mask, by bisection; 0 if it never rises."""
-    from_axis_km, z_km = np.hypot(sites_km[:, 0], sites_km[:, 1]), sites_km[:, 2]
+    from_axis_km = np.hypot(sites_km[:, 0], sites_km[:, 1])
+    z_km = sites_km[:, 2]
     lat_rad = np.arctan2(z_km * (EQUATOR_KM / POLE_KM) ** 2, from_axis_km)
-    low, high = np.zeros(len(z_km)), np.full(len(z_km), math.pi / 2)
+    low = np.zeros(len(z_km))
+    high = np.full(len(z_km), math.pi / 2)
     for _ in range(44):
         middle = (low + high) / 2
-        x_km, y_km = orbit.radius_km * np.cos(middle) - from_axis_km, orbit.radius_km * np.sin(middle)
+        x_km = orbit.radius_km * np.cos(middle) - from_axis_km
+        y_km = orbit.radius_km * np.sin(middle)
         above = x_km * np.cos(lat_rad) - z_km * np.sin(lat_rad) >= sin_mask * np.sqrt(x_km**2 + y_km**2 + z_km**2)
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
+        low = np.where(above, middle, low)
+        high = np.where(above, high, middle)
     return low
 
 
 def find_windows(orbit: Orbit, beams: Beams, sin_mask: float) -> Windows:
-    centre_rad, count = np.arctan2(beams.centre_km[:, 1], beams.centre_km[:, 0]), len(beams.number)
+    centre_rad = np.arctan2(beams.centre_km[:, 1], beams.centre_km[:, 0])
+    count = len(beams.number)
     owner = np.repeat(np.arange(count), np.diff(beams.member_start))
     member_rad = np.arctan2(beams.member_km[:, 1], beams.member_km[:, 0])
     aside_rad = (member_rad - centre_rad[owner] + math.pi) % (2 * math.pi) - math.pi
@@ -111,13 +116,16 @@ def _can_interfere(windows: Windows, centre_km: Floats, radius_km: float, cosine
 def _close_pairs(
     windows: Windows, centre_km: Floats, grid: Grid, reach_km: float, radius_km: float, cosine: float, beams: Ints
 ) -> Ints:
-    near, pairs, filled = np.empty(len(centre_km), np.int64), np.empty((len(centre_km), 2), np.int32), 0
+    near = np.empty(len(centre_km), np.int64)
+    pairs = np.empty((len(centre_km), 2), np.int32)
+    filled = 0
     for beam in beams:
         if filled + len(near) > len(pairs):
             pairs = np.concatenate((pairs, pairs))
         for other in near[: find_near(grid, row(centre_km, beam), reach_km, near)]:
             if other < beam and _can_interfere(windows, centre_km, radius_km, cosine, beam, other):
-                pairs[filled, 0], pairs[filled, 1] = beam, other
+                pairs[filled, 0] = beam
+                pairs[filled, 1] = other
                 filled += 1
     return pairs[:filled].copy()
 
@@ -129,7 +137,8 @@ def _close_pairs_of(shared: tuple[Windows, Floats, Grid, float, float, float], b
 def _close_lists(
     problem: SchedulingProblem, orbit: Orbit, windows: Windows, parallel_map: ParallelMap
 ) -> tuple[Ints, Ints]:
-    centre_km, count = problem.beams.centre_km, len(problem.beams.number)
+    centre_km = problem.beams.centre_km
+    count = len(problem.beams.number)
     angle_rad = _INTERFERING_HALF_CONES * problem.system.radio.half_cone_rad
     reach_km = farthest_within_km(problem.system.sky, angle_rad)
     shared = windows, centre_km, build_grid(centre_km, reach_km), reach_km, orbit.radius_km, math.cos(angle_rad)
@@ -142,11 +151,14 @@ def build_ring(
     problem: SchedulingProblem, orbit: Orbit, efficiency: float, parallel_map: ParallelMap
 ) -> tuple[Ring, Bools]:
     """Also says which beams have a window shorter than a stay. Theirs is centred, and has gaps at both ends."""
-    radio, stay_s = problem.system.radio, orbit.period_s / orbit.satellites
+    radio = problem.system.radio
+    stay_s = orbit.period_s / orbit.satellites
     windows = find_windows(orbit, problem.beams, float(problem.system.sky.sin_mask[0]))
     first_rad, last_rad = windows if orbit.rate_rad_s > 0 else windows[::-1]
-    earliest_s, latest_s = first_rad / orbit.rate_rad_s, last_rad / orbit.rate_rad_s - stay_s
-    short, middle_s = latest_s < earliest_s, (earliest_s + latest_s) / 2
+    earliest_s = first_rad / orbit.rate_rad_s
+    latest_s = last_rad / orbit.rate_rad_s - stay_s
+    short = latest_s < earliest_s
+    middle_s = (earliest_s + latest_s) / 2
     channels = np.ceil(problem.beams.demand_mbps.max(axis=1) / efficiency / (radio.slot_ghz * 1e3) - 1e-9)
     ring = Ring(
         orbit.period_s,
@@ -162,14 +174,16 @@ def build_ring(
 
 def snap(problem: SchedulingProblem, orbit: Orbit, starts_s: Floats) -> Ints:
     """By beam and step: the satellite. A handover moves to the nearest edge of a step that is inside the window."""
-    system, count = problem.system, orbit.satellites
+    system = problem.system
+    count = orbit.satellites
     x_km, y_km, _ = system.sky.knots_km[0].T
     clock_s = np.arctan2(y_km, x_km) / orbit.rate_rad_s  # by satellite: the ring's time as the plan starts
     stay_s = orbit.period_s / count
     behind = np.argsort(np.round((clock_s[0] - clock_s) / stay_s) % count)
     middles_s = (np.arange(system.sky.steps) + 0.5) * system.step_s
     stays, part = np.divmod((clock_s[0] + middles_s - starts_s[:, None]) / stay_s, 1)
-    serving, nearer = np.full(stays.shape, -1, np.int32), np.where(part < 0.5, -1, 1)
+    serving = np.full(stays.shape, -1, np.int32)
+    nearer = np.where(part < 0.5, -1, 1)
     for shift in (0, nearer, -nearer):
         wanted = np.where(serving < 0, behind[(stays.astype(np.int64) + shift) % count], -1).astype(np.int32)
         serving = np.maximum(serving, holding(system, problem.beams, wanted))

@@ -1,0 +1,52 @@
+"""The public interface for writing a method, and for trying one with no run folder. docs/methods.md describes it."""
+
+from satra.errors import InputError
+from satra.evaluation.evaluate import Evaluation, evaluate
+from satra.frequency.problem import FrequencyProblem
+from satra.kernels import inner, kernel
+from satra.model.beams import Placement
+from satra.model.instance import Instance
+from satra.model.plan import Bands, Plan, Schedule, empty_plan, no_bands
+from satra.model.search import OBLIGATIONS, MethodOptions, Result, Search
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.request import load_instance
+from satra.pipeline.stage import Stage
+from satra.pipeline.stages import STAGES
+from satra.placement.problem import PlacementProblem, placement_from
+from satra.power.common.steps import allocation_from
+from satra.power.problem import Allocation, PowerProblem
+from satra.scheduling.common.candidates import find_candidates
+from satra.scheduling.common.completion import complete
+from satra.scheduling.problem import SchedulingProblem
+
+__all__ = [
+    "OBLIGATIONS",
+    "STAGES",
+    "Allocation",
+    "Bands",
+    "Evaluation",
+    "FrequencyProblem",
+    "InputError",
+    "Instance",
+    "MethodOptions",
+    "Placement",
+    "PlacementProblem",
+    "Plan",
+    "PowerProblem",
+    "Result",
+    "Schedule",
+    "SchedulingProblem",
+    "Search",
+    "Stage",
+    "allocation_from",
+    "complete",
+    "empty_plan",
+    "evaluate",
+    "find_candidates",
+    "inner",
+    "kernel",
+    "load_instance",
+    "no_bands",
+    "placement_from",
+    "solve_stages",
+]

@@ -1,0 +1,8 @@
+"""What the early stages assume of links that are not yet planned. Efficiencies are in bit/s/Hz."""
+
+USUAL_EFFICIENCY = 4.0  # where power and spectrum cost alike; it sizes a first band
+TOP_EFFICIENCY = 5.2  # the most that a link usually reaches
+CAUTIOUS_EFFICIENCY = 3.5  # low enough that a new beam closes in most fades
+MARGINAL_EFFICIENCY = 3.0  # roughly what one more slot serves
+LEAST_USEFUL_EFFICIENCY = 0.9  # a band wider than this needs is not worth weighing
+INTERFERENCE_ALLOWANCE = 1.1  # a factor on the noise, for the interference between beams

@@ -1,0 +1,71 @@
+"""All that is given before any stage decides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from satra.arrays import Floats, Ints
+from satra.geometry.orbits import Constellation
+from satra.geometry.sky import Sky
+from satra.model.axes import Axes
+from satra.model.system import RegulatoryLimits, System, Terminals
+from satra.physics.antenna import dish_diameter_m
+from satra.physics.atmosphere import Climate
+from satra.physics.climate import build_climate
+from satra.physics.modcods import ModcodTable
+from satra.physics.radio import Radio
+from satra.scenario.restrictions import Restriction
+from satra.scenario.settings import Scenario
+
+FORWARD = "forward"
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """One direction of transmission: its spectrum, its modems and the rules on both."""
+
+    radio: Radio
+    modcods: ModcodTable
+    regulation: RegulatoryLimits
+    retune: str
+    restrictions: Sequence[Restriction]
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A scenario with its files read."""
+
+    scenario: Scenario
+    terminal_table: pd.DataFrame  # the terminals as they came in
+    gateways: pd.DataFrame | None
+    constellation: Constellation
+    terminals: Terminals
+    sky: Sky
+    power_w: Floats  # by step and satellite; 0 while a satellite is out
+    links: Mapping[str, Link]  # by direction
+
+    def system(self, direction: str = FORWARD) -> System:
+        """One direction, in the form that kernels take."""
+        link = self.links[direction]
+        step_s = self.scenario.step.total_seconds()
+        return System(self.sky, link.radio, link.modcods, self.power_w, step_s, link.regulation)
+
+    def axes(self, beam_numbers: Ints) -> Axes:
+        start = pd.Timestamp(self.scenario.start).tz_convert("UTC")
+        return Axes(beam_numbers, self.constellation.names, start, pd.Timedelta(self.scenario.step), self.sky.steps)
+
+    @property
+    def gateway_gain(self) -> float:
+        link = self.scenario.link
+        return 10 ** ((link.terminal_gain_dbi if link.gateway_gain_dbi is None else link.gateway_gain_dbi) / 10)
+
+    def without_restrictions(self) -> "Instance":
+        return replace(self, links={name: replace(link, restrictions=()) for name, link in self.links.items()})
+
+
+def climate_at(scenario: Scenario, lat_deg: Floats, lon_deg: Floats) -> Climate:
+    spectrum = scenario.spectrum
+    link = scenario.link
+    dish_m = dish_diameter_m(link.terminal_gain_dbi, spectrum.middle_ghz)
+    return build_climate(lat_deg, lon_deg, (spectrum.start_ghz, spectrum.end_ghz), link.availability_percent, dish_m)

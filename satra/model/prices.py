@@ -1,0 +1,88 @@
+"""The price of power at which a satellite's beams stay within its watts.
+
+A row of `offers` is a beam's `Want`, then its Mbaud, and its noise and interference in watts. There are two searches:
+one from nothing, for estimates, and one from a guess, for the power stage, which asks again and again.
+"""
+
+import math
+
+from satra.arrays import Floats, Ints
+from satra.kernels import inner
+from satra.model.worth import Want, best_level
+from satra.physics.modcods import ModcodTable
+
+LEAST_PRICE = 1e-6  # Mbps a watt
+GREATEST_PRICE = 1e9
+MBAUD = 6
+NOISE_INTERFERENCE_W = 7
+OFFER_COLUMNS = 8
+_PRICE_PRECISION = 1.005
+
+
+@inner
+def offer_want(offers: Floats, beam: int) -> Want:
+    return Want(offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3], offers[beam, 4], offers[beam, 5])
+
+
+@inner
+def write_offer(offers: Floats, beam: int, want: Want, mbaud: float, noise_interference_w: float) -> None:
+    offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3], offers[beam, 4], offers[beam, 5] = want
+    offers[beam, MBAUD] = mbaud
+    offers[beam, NOISE_INTERFERENCE_W] = noise_interference_w
+
+
+@inner
+def clearing_price(modcods: ModcodTable, offers: Floats, budget_w: float) -> float:
+    """The least price of power at which some beams together ask for no more than the budget. A fixed bisection."""
+    low = math.log(LEAST_PRICE)
+    high = math.log(GREATEST_PRICE)
+    for attempt in range(17):
+        price = math.exp((low + high) / 2) if attempt else LEAST_PRICE
+        asked_w = 0.0
+        for beam in range(len(offers)):
+            level, _ = best_level(
+                modcods, offer_want(offers, beam), offers[beam, MBAUD], offers[beam, NOISE_INTERFERENCE_W], price
+            )
+            asked_w += offers[beam, NOISE_INTERFERENCE_W] * modcods.cost[level] if level >= 0 else 0.0
+        if asked_w <= budget_w:
+            high = math.log(price)
+            if not attempt:
+                break
+        else:
+            low = math.log(price)
+    return math.exp(high)
+
+
+@inner
+def ask_w(modcods: ModcodTable, offers: Floats, interference_price: Floats, price: float, levels: Ints) -> float:
+    """Write each carrier's best level at this price, and return their watts together."""
+    asked_w = 0.0
+    for at in range(len(offers)):
+        noise_interference_w = offers[at, NOISE_INTERFERENCE_W]
+        levels[at], _ = best_level(
+            modcods, offer_want(offers, at), offers[at, MBAUD], noise_interference_w, price + interference_price[at]
+        )
+        asked_w += noise_interference_w * modcods.cost[levels[at]] if levels[at] >= 0 else 0.0
+    return asked_w
+
+
+@inner
+def clearing_price_near(
+    modcods: ModcodTable, offers: Floats, interference_price: Floats, budget_w: float, guess: float, levels: Ints
+) -> float:
+    """The least price at which the carriers stay within the budget: strides out from the guess, then halves."""
+    low = 0.0
+    high = math.inf
+    price = guess
+    stride = 1.02
+    while high > max(low * _PRICE_PRECISION, LEAST_PRICE) and low < GREATEST_PRICE:
+        if ask_w(modcods, offers, interference_price, price, levels) <= budget_w:
+            high = price
+        else:
+            low = price
+        if low == 0:
+            price = max(high / stride, LEAST_PRICE)
+        else:
+            price = low * stride if high == math.inf else math.sqrt(low * high)
+        stride = min(stride**3, 100.0)
+    return high

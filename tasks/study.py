@@ -1,0 +1,36 @@
+"""The tasks of a study. A batch is one task, and its runs are Dask jobs, which cost far less each."""
+
+from functools import partial
+from pathlib import Path
+
+from prefect import get_run_logger
+
+from satra.operations.study import Study
+from satra.operations.study_results import Results, write_results
+from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
+from satra.tasks.base import retried_task, tell
+from satra.tasks.cluster import as_finished, open_client
+
+
+@retried_task(task_run_name="{batch}")
+def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address: str | None) -> dict[str, str]:
+    """Plans the runs that the folder lacks, so a retry repeats nothing. Returns the errors of those that fail."""
+    bar = ProgressBar(batch)
+
+    def ended(line: str, share_done: float) -> None:
+        get_run_logger().info("%s", line)
+        bar.show(share_done)
+        tell(line, share_done)
+
+    with open_client(workers, dask_address, processes=True) as client:
+        errors = study.plan_missing(Path(folder), partial(as_finished, client), ended)
+    bar.show(1.0)
+    return errors
+
+
+@retried_task(task_run_name="results")
+def summarize_study(study: Study, folder: str, each_outage: bool) -> Results:
+    results = write_results(study.cases, Path(folder), each_outage)
+    publish_text("study", results.as_text())
+    publish_picture("study-plot", results.png)
+    return results

@@ -1,0 +1,41 @@
+"""A program written against a release keeps working. Never edit a release's list: add one for each new release."""
+
+import json
+
+import pytest
+from interface import interface
+from support import ROOT
+
+import satra
+
+RELEASES = sorted((ROOT / "tests" / "releases").glob("*.json"))
+
+
+def owner(name):
+    """The command, section or function that an entry belongs to."""
+    return name[: max(name.rfind(mark) for mark in (" -", " argument", ".", "(", ", ", ": "))]
+
+
+@pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
+def test_all_of_a_release_is_there_and_nothing_new_is_required(path):
+    today = interface()
+    for part, promised in json.loads(path.read_text()).items():
+        assert {name: today[part].get(name) for name in promised} == promised
+        owners = {owner(name) for name in promised}
+        new = [name for name, what in today[part].items() if name not in promised and what.endswith("required")]
+        assert [name for name in new if owner(name) in owners or "." not in name] == []
+
+
+def test_a_plan_has_every_figure_and_column_of_a_stored_one(tmp_path):
+    stored = satra.open_run(ROOT / "tests" / "runs" / "format-1")
+    today = satra.plan(stored.path / "scenario.yaml", out=tmp_path / "run")
+    assert {name: type(today.summary.get(name)) for name in stored.summary} == {
+        name: type(value) for name, value in stored.summary.items()
+    }
+    assert set(stored.manifest) <= set(today.manifest)
+    entries = {entry["stage"]: entry for entry in today.manifest["stages"]}
+    for entry in stored.manifest["stages"]:
+        assert set(entry) <= set(entries[entry["stage"]])
+        assert set(entry["figures"]) <= set(entries[entry["stage"]]["figures"])
+    for table in stored.path.glob("*.parquet"):
+        assert set(stored.table(table.stem)) <= set(today.table(table.stem))
