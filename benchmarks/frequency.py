@@ -5,26 +5,22 @@ python benchmarks/frequency.py optimum                       anneal against exac
 """
 
 import sys
-import tempfile
 import time
-from pathlib import Path
 from unittest import mock
 
 import pandas as pd
 
-import satra
-from satra import frequency
-from satra.frequency.problem import frequency_problem
 from satra.model.search import Search
+from satra.pipeline.request import load_instance
+from satra.pipeline.stages import FREQUENCY
+from satra.reproduce.lab import Lab
 from satra.scenario.examples import FOLDER as EXAMPLES
 
 
 def problem_of(users, **spectrum):
     overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch) / "run"
-        satra.plan(EXAMPLES / "ring7.yaml", out=out, overrides=overrides, users=users, until="scheduling")
-        return frequency_problem(StoredPlan(out))
+    instance = load_instance(EXAMPLES / "ring7.yaml", users=users, overrides=overrides)
+    return FREQUENCY.problem(instance, Lab().plan(instance, until="scheduling"))
 
 
 def ring_users(count):
@@ -32,14 +28,14 @@ def ring_users(count):
 
 
 def timed(problem, name, effort=1.0, **options):
-    method = load_method(frequency.METHODS, name)
+    choice = FREQUENCY.choose(name, objective="bandwidth", **options)
     began = time.process_time()
-    result = method.solve(problem, method.Options(objective="bandwidth", **options), Search(1, effort))
+    result = choice.solve(problem, Search(1, effort))
     return result.figures, time.process_time() - began
 
 
-def show(*satellite_steps):
-    print("|", " | ".join(map(str, satellite_steps)), "|", flush=True)
+def show(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def spectrum(beams, effort, ratio):

@@ -5,49 +5,43 @@ python benchmarks/placement.py [fewest] [exact] [front] [large]
 
 import resource
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
-from satra.model.beams import build_beams
-from satra.model.instance import climate_at
+from satra.model.plan import placed_plan
 from satra.model.search import Search
-from satra.placement.problem import placement_problem
+from satra.pipeline.stages import PLACEMENT, SCHEDULING
 from satra.reproduce.lab import Lab
-from satra.reproduce.placement_cases import world
-from satra.scenario.settings import StageSettings
-from satra.scheduling.problem import SchedulingProblem
+from satra.reproduce.placement_cases import CLEAR_SKY, unplaced, world
 
 
 def solve(stage, problem, method, seed=0, **options):
-    return choose(stage, StageSettings(method=method, **options)).solve(problem, Search(seed))
+    return stage.choose(method, **options).solve(problem, Search(seed))
 
 
-def least_scheduled_percent(plan, placement):
+def least_scheduled_percent(instance, placement):
     """The share of the steps at which the worst-off beam has a satellite."""
-    beams = build_beams(plan.system, plan.terminals, placement)
-    climate = climate_at(plan.scenario, placement.lat_deg, placement.lon_deg)
-    problem = SchedulingProblem(plan.system, beams, climate, plan.scenario.spectrum.retune)
-    return 100 * (solve("scheduling", problem, "nearest").solution.satellite >= 0).mean(axis=1).min()
+    problem = SCHEDULING.problem(instance, placed_plan(instance, placement))
+    return 100 * (solve(SCHEDULING, problem, "nearest").solution.satellite >= 0).mean(axis=1).min()
 
 
 def measure(lab, case, users, methods, seeds=(0,), **options):
     example = case.split(",")[0]
-    plan, few = (lab.plan(example, UNPLACED, table, until="placement") for table in (users, users[:300]))
-    problem = placement_problem(plan)
+    instance = lab.instance(example, CLEAR_SKY, users)
+    few = lab.instance(example, CLEAR_SKY, users[:300])
+    problem = unplaced(instance)
     for method in methods:
-        solve("placement", placement_problem(few), method, **options)
+        solve(PLACEMENT, unplaced(few), method, **options)
         for seed in seeds:
             began = time.process_time()
-            result = solve("placement", problem, method, seed, **options)
+            result = solve(PLACEMENT, problem, method, seed, **options)
             seconds = time.process_time() - began
             figures = result.figures
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             cells = [case, method, len(result.solution.number), figures.get("lower_bound_beams", "")]
             cells.append(f"{figures['hypervolume'] / figures['hypervolume_bound']:.3f}" if "points" in figures else "")
-            cells.append(f"{least_scheduled_percent(plan, result.solution):.1f}" if method == "fewest" else "")
+            cells.append(f"{least_scheduled_percent(instance, result.solution):.1f}" if method == "fewest" else "")
             print("|", " | ".join(map(str, cells)), f"| {seconds:.2f} | {peak_mb:.0f} |", flush=True)
 
 
@@ -82,7 +76,5 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (fewest, exact, front, large)}
     print("| Case | Method | Beams | Lower bound | Hypervolume | Worst beam's steps, % | CPU s | Peak MB so far |")
     print("|---" * 8 + "|")
-    with tempfile.TemporaryDirectory() as scratch:
-        lab = Lab(Path(scratch))
-        for name in sys.argv[1:] or parts:
-            parts[name](lab)
+    for name in sys.argv[1:] or parts:
+        parts[name](Lab())

@@ -16,9 +16,10 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 import satra
-from satra.evaluation.more import MORE
-from satra.evaluation.shortfall import shortfall_figures
+from satra.evaluation.evaluate import evaluate
+from satra.evaluation.more import MORE, what_more_would_buy
 from satra.report.page import write_report
+from satra.runs.stored import open_finished
 from satra.scenario.yaml_text import parse_overrides
 
 
@@ -60,16 +61,16 @@ def estimates(scenarios: list[Path], overrides: dict[str, Any], scratch: Path) -
     print("| Scenario | Unmet, Mbps | More of | Estimated | Planned again |\n|---|---|---|---|---|")
     for index, path in enumerate(scenarios):
         run = satra.plan(path, out=scratch / str(index), overrides=overrides)
-        plan = StoredPlan(run.path)
+        stored = open_finished(run.path)
         unmet_mbps = run.summary["demand_mbps"] - run.summary["served_mbps"]
-        payload = plan.scenario.payload
-        spectrum = plan.scenario.spectrum
+        payload = stored.scenario.payload
+        spectrum = stored.scenario.spectrum
         wider = {"spectrum.slots": spectrum.slots * 11 // 10}
         changes = {
             "power": {f"payload.{key}": getattr(payload, key) * (1 + MORE) for key in ("power_w", "beam_power_w")},
             "spectrum": {"spectrum.slot_mhz": spectrum.slot_mhz * (1 + MORE)} if spectrum.slots % 10 else wider,
         }
-        for name, estimate_mbps in shortfall_figures(plan)["more_would_buy_mbps"].items():
+        for name, estimate_mbps in what_more_would_buy(evaluate(stored.instance, stored.plan)).items():
             again = satra.plan(path, out=scratch / f"{index}-{name}", overrides=overrides | changes[name])
             gain_mbps = again.summary["served_mbps"] - run.summary["served_mbps"]
             print(f"| {path.stem} | {unmet_mbps:,.0f} | {name} | {estimate_mbps:,.0f} | {gain_mbps:,.0f} |", flush=True)

@@ -1,19 +1,16 @@
 """The scheduling methods' cost and CPU time, on one thread. Run: python benchmarks/scheduling.py [ring|exact|priced]"""
 
 import sys
-import tempfile
 import time
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 
 from satra.model.search import Search
+from satra.pipeline.stages import SCHEDULING
 from satra.reproduce.lab import Lab
 from satra.reproduce.scheduling_pso import ALL, SCENARIO_B, draw_case, find_starts
-from satra.scheduling.priced import method as priced
-from satra.scheduling.problem import SchedulingProblem
 
 CLEAR_SKY = {"link.availability_percent": None}
 RUNS = 3
@@ -37,13 +34,14 @@ def head(*names):
 
 
 def ring(lab):
-    plan = lab.plan("meo", SCENARIO_B | CLEAR_SKY, until="placement")
-    find_starts("descent", draw_case(plan, 50, lab, 0).ring, Search())  # loads the kernels
+    instance = lab.instance("meo", SCENARIO_B | CLEAR_SKY)
+    placement = lab.plan(instance, until="placement").placement
+    find_starts("descent", draw_case(instance, placement, 50, lab, 0).ring, Search())  # loads the kernels
     head("Beams", "Setting up, s", "`swarm`, s", "`descent`, s", "Time ratio", "Cost ratio", "Worst cost ratio")
     for size in (200, 1000, 2000, ALL):
         rows = []
         for run in range(1 if size == ALL else RUNS):
-            case, setup_s = timed(draw_case, plan, size, lab, run)
+            case, setup_s = timed(draw_case, instance, placement, size, lab, run)
             swarm, swarm_s = timed(find_starts, "swarm", case.ring, Search(run))
             descent, descent_s = timed(find_starts, "descent", case.ring, Search(run))
             rows.append((setup_s, swarm_s, descent_s, descent_s / swarm_s, descent.curve[-1] / swarm.curve[-1]))
@@ -51,13 +49,14 @@ def ring(lab):
 
 
 def exact(lab):
-    plan = lab.plan("meo", SCENARIO_B | CLEAR_SKY, until="placement")
+    instance = lab.instance("meo", SCENARIO_B | CLEAR_SKY)
+    placement = lab.plan(instance, until="placement").placement
     head("Beams", "Proved in 10 s", "`descent` over the optimum, worst %", "Largest gap left, %")
     for size in (10, 15, 20, 30, 50):
         excess = []
         gaps = []
         for run in range(RUNS):
-            case = draw_case(plan, size, lab, run)
+            case = draw_case(instance, placement, size, lab, run)
             best = find_starts("exact", case.ring, Search(run), time_limit_s=10)
             gaps.append(100 * best.figures["gap"])
             if best.figures["optimal"]:
@@ -69,15 +68,17 @@ def exact(lab):
 def default(lab):
     head("Example", "Beams", "Afresh, s", "With nothing changed, s", "7 h later with the bands, s", "Bands kept, %")
     for example in ("small", "meo", "starlink"):
-        plan = lab.plan(example, CLEAR_SKY, until="frequency")
-        problem = SchedulingProblem(plan.system, plan.beams, plan.climate, plan.scenario.spectrum.retune)
-        _, fresh_s = timed(priced.solve, problem, priced.Options(), Search())
-        _, same_s = timed(priced.solve, problem, priced.Options(), Search(earlier=plan.schedule))
+        instance = lab.instance(example, CLEAR_SKY)
+        plan = lab.plan(instance, until="frequency")
+        problem = SCHEDULING.problem(instance, plan)
+        _, fresh_s = timed(SCHEDULING.choose("priced").solve, problem, Search())
+        _, same_s = timed(SCHEDULING.choose("priced").solve, problem, Search(earlier=plan.schedule))
         later_s = kept_percent = "-"
         if problem.retune == "never":
-            scenario = plan.scenario.model_copy(update={"start": plan.scenario.start + timedelta(hours=7)})
-            problem = replace(problem, system=build_system(scenario, plan.constellation), bands=plan.bands)
-            later, later_s = timed(priced.solve, problem, priced.Options(), Search())
+            start = instance.scenario.start + timedelta(hours=7)
+            system = lab.instance(example, CLEAR_SKY | {"start": start.isoformat()}).system()
+            problem = replace(problem, system=system, bands=plan.bands)
+            later, later_s = timed(SCHEDULING.choose("priced").solve, problem, Search())
             kept = later.figures["beams_keeping_bands"]
             lost = later.figures["beams_in_conflict"]
             kept_percent = 100 * kept / (kept + lost)
@@ -86,7 +87,5 @@ def default(lab):
 
 if __name__ == "__main__":
     parts = {"ring": ring, "exact": exact, "priced": default}
-    with tempfile.TemporaryDirectory() as scratch:
-        shared_lab = Lab(Path(scratch))
-        for name in sys.argv[1:] or parts:
-            parts[name](shared_lab)
+    for name in sys.argv[1:] or parts:
+        parts[name](Lab())
