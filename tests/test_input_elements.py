@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from sgp4 import exporter, omm
 from sgp4.api import Satrec
-from support import SHARED, needs_shared
+from support import SHARED, SMALL, needs_shared
 
 from satra import InputError
+from satra.runs.inputs import gather_inputs
 from satra.scenario.constellation import build_constellation, flying_sets
 from satra.scenario.elements import elements_csv, read_elements
+from satra.scenario.loading import load_scenario
 from satra.scenario.settings import ConstellationSettings
 
 EPOCH = datetime(2027, 1, 1, 6, tzinfo=UTC)
@@ -130,3 +132,35 @@ def test_real_sets_agree_as_tle_and_as_omm():
     for one, other in zip(by_tle, by_omm, strict=True):
         assert one[:2] == other[:2] and abs(one.epoch - other.epoch) < timedelta(milliseconds=1)
         assert one[3:] == pytest.approx(other[3:], rel=1e-4, abs=1e-7)
+
+
+@pytest.fixture
+def named(tmp_path):
+    names = {101234: "ONE-0012", 900: "ISS (ZARYA)", 7: "DEBRIS", 8: "DEBRIS", 9: "7", 10: ""}
+    rows = [FIELDS | {"NORAD_CAT_ID": number, "OBJECT_NAME": name} for number, name in names.items()]
+    (tmp_path / "e.json").write_text(json.dumps(rows))
+    shell = {"name": "low", "satellites": 1, "planes": 1, "altitude_km": 600, "inclination_deg": 0}
+    return {"min_elevation_deg": 10, "elements": str(tmp_path / "e.json"), "shells": [shell]}
+
+
+def test_a_satellite_is_found_by_name_or_number(named):
+    built = build_constellation(ConstellationSettings(**named))
+    meant = {"101234": 1, "a1234": 1, "ONE-0012": 1, " one 12": 1, "00900": 2, "iss (zarya)": 2, "7": 3, "LOW-0-0": 0}
+    assert {text: built.index_of(text, "key") for text in meant} == meant
+    refused = {
+        "debris": r"key: 'debris' names 2 satellites; give one of 7 \(DEBRIS\), 8 \(DEBRIS\)",
+        "ISS": r"no satellite 'ISS'; did you mean 900 \(ISS \(ZARYA\)\)\?",
+        "ONE-0013": r"did you mean 101234 \(ONE-0012\)",
+        "": "choose from low-0-0, 101234",
+    }
+    for text, message in refused.items():
+        with pytest.raises(InputError, match=message):
+            built.index_of(text, "key")
+
+
+def test_an_outage_names_its_satellite_either_way(named):
+    inputs, instance = gather_inputs(
+        load_scenario(SMALL, {"constellation": named, "outages": [{"satellite": "one-12"}]})
+    )
+    assert np.flatnonzero(instance.power_w[0] == 0).tolist() == [1]
+    assert b"satellite: '101234'" in inputs.files["scenario.yaml"]

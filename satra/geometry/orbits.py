@@ -1,5 +1,9 @@
 """Satellites and their Earth-fixed positions: circular orbits, element sets (SGP4) and fixed slots."""
 
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple, Protocol
@@ -8,6 +12,7 @@ import numpy as np
 from sgp4.api import WGS72, Satrec, SatrecArray
 
 from satra.arrays import Floats
+from satra.errors import InputError
 from satra.geometry.earth import EQUATOR_KM
 
 GRAVITY_KM3_S2 = 398600.4418
@@ -15,6 +20,7 @@ EARTH_RATE_RAD_S = 7.2921159e-5
 GEOSTATIONARY_KM = 42164.17
 _UNIX_EPOCH_JD = 2440587.5
 SGP4_EPOCH_JD = 2433281.5
+_MOST_NAMES_SHOWN = 8
 
 
 class Fleet(Protocol):
@@ -97,6 +103,12 @@ class Tracked:
         return np.stack([equatorial.real, equatorial.imag, z], -1)
 
 
+def _folded(name: str) -> str:
+    """Without what people vary in typing a name: case, punctuation and leading zeros."""
+    words = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
+    return " ".join(word.lstrip("0") or "0" for word in words) or name
+
+
 @dataclass(frozen=True)
 class Constellation:
     """Every satellite of a scenario. A satellite's index is its place in `names`."""
@@ -104,8 +116,32 @@ class Constellation:
     names: tuple[str, ...]
     mask_deg: Floats
     fleets: tuple[Fleet, ...]
+    aliases: tuple[tuple[str, int], ...] = ()  # the other names that users know satellites by, each with its index
 
     def positions_km(self, unix_s: Floats) -> Floats:
         """By time, satellite and axis."""
         times_s = np.asarray(unix_s, float)
         return np.ascontiguousarray(np.concatenate([fleet.positions_km(times_s) for fleet in self.fleets], axis=1))
+
+    def index_of(self, text: str, source: str) -> int:
+        """The satellite that a user means by a name or a number. `source` is the key or flag that gave the text."""
+        if text in self.names:
+            return self.names.index(text)
+        known = [*self.aliases, *((name, index) for index, name in enumerate(self.names))]
+        wanted = _folded(text)
+        meant = {index for name, index in known if name == text}
+        meant = meant or {index for name, index in known if _folded(name) == wanted}
+        if len(meant) == 1:
+            return meant.pop()
+        if meant:
+            raise InputError(f"{source}: {text!r} names {len(meant):,} satellites; give one of {self._listed(meant)}")
+        by_folded = {_folded(name): index for name, index in known}
+        near = {index for name, index in by_folded.items() if f" {wanted} " in f" {name} "}
+        near = near or {by_folded[name] for name in difflib.get_close_matches(wanted, by_folded, n=1)}
+        hint = f"did you mean {self._listed(near)}?" if near else f"choose from {self._listed(range(len(self.names)))}"
+        raise InputError(f"{source}: no satellite {text!r}; {hint}")
+
+    def _listed(self, indices: Collection[int]) -> str:
+        alias = {index: f" ({name})" for name, index in reversed(self.aliases)}
+        shown = [self.names[index] + alias.get(index, "") for index in sorted(indices)[:_MOST_NAMES_SHOWN]]
+        return ", ".join(shown) + (f" or {len(indices) - len(shown):,} more" if len(indices) > len(shown) else "")

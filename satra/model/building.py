@@ -21,7 +21,6 @@ from satra.physics.interference import fixed_share
 from satra.physics.modcods import usable_modcods
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
 from satra.scenario.constellation import build_constellation
-from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
 _NO_BEAM_LIMIT = 2**31
@@ -58,13 +57,10 @@ def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Float
     """By step and satellite."""
     power_w = np.full((scenario.steps, len(constellation.names)), float(scenario.payload.power_w))
     for at, outage in enumerate(scenario.outages):
-        if outage.satellite not in constellation.names:
-            hint = suggestion(outage.satellite, constellation.names) if len(constellation.names) < 20 else ""
-            hint = hint or f"names are like {constellation.names[0]}"
-            raise InputError(f"outages.{at}.satellite: no satellite {outage.satellite!r}; {hint}")
+        satellite = constellation.index_of(outage.satellite, f"outages.{at}.satellite")
         first = max(math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step), 0)
         end = max(math.ceil((outage.end - scenario.start) / scenario.step), 0) if outage.end else scenario.steps
-        during_w = power_w[first:end, constellation.names.index(outage.satellite)]
+        during_w = power_w[first:end, satellite]
         during_w[:] = np.minimum(during_w, outage.power_w)
     return power_w
 

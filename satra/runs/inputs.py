@@ -90,6 +90,8 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
         ids.update(gateway_table.id)
     require_known_terminals(scenario.spectrum.restrictions, ids)
     instance = build_instance(scenario, terminals.table, gateway_table, constellation)
+    for outage in stored["outages"]:  # as the tables name it
+        outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
     local = Scenario.model_validate(_with_local_files(stored, inputs.files))

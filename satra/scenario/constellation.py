@@ -98,6 +98,7 @@ def build_constellation(settings: ConstellationSettings, sets: list[ElementSet] 
     names: list[str] = []
     masks_deg: list[float] = []
     fleets: list[Fleet] = []
+    aliases: list[tuple[str, int]] = []
     for shell in settings.shells:
         fleets.append(Walker(**shell.model_dump(exclude={"name", "min_elevation_deg"})))
         in_plane = shell.satellites // shell.planes
@@ -106,6 +107,8 @@ def build_constellation(settings: ConstellationSettings, sets: list[ElementSet] 
         masks_deg += [settings.min_elevation_deg if own_deg is None else own_deg] * shell.satellites
     if sets := matching_sets(settings)[0] if sets is None else sets:
         fleets.append(Tracked(tuple(map(_for_sgp4, sets))))
+        for index, one in enumerate(sets, len(names)):
+            aliases += [(alias, index) for alias in one.aliases]
         names += [one.number for one in sets]
     if settings.geostationary:
         fleets.append(Geostationary(tuple(slot.longitude_deg for slot in settings.geostationary)))
@@ -113,4 +116,4 @@ def build_constellation(settings: ConstellationSettings, sets: list[ElementSet] 
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"constellation: two satellites are named {repeated[0]}; give each its own name")
     masks_deg += [settings.min_elevation_deg] * (len(names) - len(masks_deg))
-    return Constellation(tuple(names), np.array(masks_deg, float), tuple(fleets))
+    return Constellation(tuple(names), np.array(masks_deg, float), tuple(fleets), tuple(aliases))

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sgp4.alpha5 import from_alpha5
+from sgp4.alpha5 import from_alpha5, to_alpha5
 from sgp4.io import compute_checksum
 
 from satra.errors import InputError
@@ -41,6 +41,7 @@ _NUMBER = r"([ \dA-HJ-NP-Z][ \d]{3}\d)"
 _FIRST = re.compile(rf"1 {_NUMBER}.{{10}} (\d\d)([ \d]{{3}}\.\d{{8}}) (.{{10}}) (.{{8}}) (.{{8}})(?: (.).*)?")
 _SECOND = re.compile(rf"2 {_NUMBER} (.{{8}}) (.{{8}}) ([ \d]{{7}}) (.{{8}}) (.{{8}}) ([ \d]\d\.\d{{8}}).*")
 _MOST_FAULTS_SHOWN = 10
+_ALPHA5_NUMBERS = range(100_000, 340_000)
 
 
 class ElementSet(NamedTuple):
@@ -58,6 +59,12 @@ class ElementSet(NamedTuple):
     bstar: float
     motion_dot: float
     motion_ddot: float
+
+    @property
+    def aliases(self) -> list[str]:
+        """Its name, and its number as a TLE writes it."""
+        alpha5 = to_alpha5(int(self.number)) if int(self.number) in _ALPHA5_NUMBERS else ""
+        return [alias for alias in (self.name, alpha5) if alias]
 
 
 def _packed(text: str) -> str:

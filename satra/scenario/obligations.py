@@ -25,7 +25,7 @@ class DemandProfile(Section):
 
 
 class Outage(Section):
-    satellite: Name = Field(description="Its name")
+    satellite: Name = Field(description="Its name, or its catalogue number")
     start: Time | None = Field(None, description="Without it, from the plan's start")
     end: Time | None = Field(None, description="Without it, to the plan's end")
     power_w: float = Field(0, ge=0, description="What a weakened satellite can still radiate")
