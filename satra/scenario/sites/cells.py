@@ -59,6 +59,14 @@ def as_text(column: pd.Series) -> pd.Series:
     return text.str.strip()
 
 
+def without_point_zero(text: pd.Series) -> pd.Series:
+    """A spreadsheet exports 1 as 1.0. Beside a cell such as 1.1, though, 1.0 may be a name."""
+    whole = text.str.fullmatch(r"[0-9]+[.,]00?")
+    if (text.str.contains(r"(?:^|;) *[0-9]+\.[0-9]") & ~whole).any():
+        return text
+    return text.mask(whole, text.str.replace(r"[.,]0+$", "", regex=True))
+
+
 def rate_exponent(text: str) -> int | None:
     """The power of ten to Mbps of the unit of bit rate in a text, if it has one."""
     found = None if names_bytes(text) else _RATE_UNIT.search(re.sub(r"(?<=[a-z])(?=[KMG][a-zB])", " ", text))

@@ -8,7 +8,7 @@ from typing import Any
 from satra.errors import InputError
 from satra.scenario.messages import suggestion
 from satra.scenario.sites.cells import cell_text, rate_exponent
-from satra.scenario.sites.settings import OPTIONAL, SiteFormat
+from satra.scenario.sites.settings import OPTIONAL, REQUIRED, SiteFormat
 
 Row = Sequence[Any]
 HEAD_ROWS = 200  # a header is looked for this far down
@@ -49,7 +49,7 @@ def _fit(role: str, name: str) -> int:
     """How surely a column's name means `role`: 0 for not at all."""
     if words(name) == words(role):
         return 5 if name == role else 4
-    if _stem(name) in _NAMES[role]:
+    if _stem(name) in _NAMES.get(role, {role}):
         return 3
     found = set(words(name))
     if role in ("lat", "lon") and not found & _NOT_POSITION:
@@ -91,7 +91,7 @@ def assign_roles(
         given = site_format.columns.get(role)
         taken = set() if given else {at for columns in found.values() for at in columns}
         readings = _candidates(role, ["" if at in taken else name for at, name in enumerate(names)], site_format)
-        if len(readings) > 1:
+        if len(readings) > 1 and (given or role in REQUIRED + OPTIONAL):
             rivals = " or ".join(f"{names[at]!r} (column {at + 1})" for at, *_ in readings)
             raise InputError(f"{source}: {role} could be {rivals}. Set {key}.columns.{role} to one name or number")
         if readings:
@@ -121,9 +121,9 @@ def no_position(source: str, row: Row, site_format: SiteFormat, key: str) -> Inp
     )
 
 
-def free_name(name: str, taken: set[str]) -> str:
+def free_name(name: str, taken: set[str], roles: Sequence[str]) -> str:
     """A name for a carried column that no reader will take for one of satra's own."""
-    if name in taken or any(_fit(role, name) for role in OPTIONAL):
+    if name in taken or any(_fit(role, name) for role in (*OPTIONAL, *roles) if role not in REQUIRED):
         name += "_original"
     return next(one for count in range(1, len(taken) + 2) if (one := name + f"_{count}" * (count > 1)) not in taken)
 

@@ -11,6 +11,10 @@ from satra.scenario.yaml_text import override
 
 REQUIRED = ("id", "lat", "lon", "demand_mbps")
 OPTIONAL = ("customer", "class", "priority", "committed_mbps", "gain_dbi")
+# Text that the reader only finds and tidies. What uses such a column judges its values.
+TERMINAL_TEXT = ("gateways",)
+GATEWAY_TEXT = ("antennas",)
+ROLES = REQUIRED + OPTIONAL + TERMINAL_TEXT + GATEWAY_TEXT
 NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi")
 
 
@@ -41,6 +45,9 @@ class SiteFormat(Section):
     comments: bool | None = Field(
         default=None, description="Whether a row that starts with # yet has a position is a comment"
     )
+    repeated_rows: Literal["sum", "largest"] | None = Field(
+        default=None, description="The demand and commitment of a terminal that has several rows at one place"
+    )
     trust_coordinates: bool = Field(
         default=False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning"
     )
@@ -50,8 +57,8 @@ class SiteFormat(Section):
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
         for role, given in columns.items():
-            if role not in REQUIRED + OPTIONAL:
-                raise ValueError(f"{role} is unknown; {suggestion(role, REQUIRED + OPTIONAL)}")
+            if role not in ROLES:
+                raise ValueError(f"{role} is unknown; {suggestion(role, ROLES)}")
             angle = role in ("lat", "lon")
             parts = given if angle and isinstance(given, list) and 1 <= len(given) <= 4 else [given]
             named = all(isinstance(part, str) or (type(part) is int and part >= 1) for part in parts)

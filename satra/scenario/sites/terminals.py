@@ -17,12 +17,13 @@ import pyarrow.csv
 
 from satra.errors import InputError
 from satra.scenario.files import read_bytes
-from satra.scenario.sites.cells import as_text
+from satra.scenario.sites.cells import as_text, without_point_zero
 from satra.scenario.sites.columns import assign_roles, free_name, is_label
 from satra.scenario.sites.doubts import doubtful_rows, ends_in_totals, seems_all_swapped, stray_part
 from satra.scenario.sites.files import from_frame, read_table
 from satra.scenario.sites.grids import RawTable
-from satra.scenario.sites.settings import NUMERIC, OPTIONAL, REQUIRED, SiteFormat
+from satra.scenario.sites.repeats import obstacles, one_row_a_site
+from satra.scenario.sites.settings import GATEWAY_TEXT, NUMERIC, OPTIONAL, REQUIRED, TERMINAL_TEXT, SiteFormat
 from satra.scenario.sites.values import Values
 
 _RANGES = {
@@ -43,8 +44,8 @@ class Kind(NamedTuple):
     roles: tuple[str, ...]
 
 
-TERMINALS = Kind("terminals", "users_format", REQUIRED + OPTIONAL)
-GATEWAYS = Kind("gateways", "gateways_format", ("id", "lat", "lon"))
+TERMINALS = Kind("terminals", "users_format", REQUIRED + OPTIONAL + TERMINAL_TEXT)
+GATEWAYS = Kind("gateways", "gateways_format", ("id", "lat", "lon", *GATEWAY_TEXT))
 
 
 class SiteTable(NamedTuple):
@@ -77,6 +78,8 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     for role in kind.roles[1:]:
         if role in roles and role in NUMERIC:
             sites[role], unread[role] = values.angles(role) if role in ("lat", "lon") else values.numbers(role)
+        elif role in roles and role in TERMINAL_TEXT + GATEWAY_TEXT:
+            sites[role] = without_point_zero(as_text(raw.cells[roles[role][0]])).array
         elif role in roles:
             sites[role] = as_text(raw.cells[roles[role][0]]).array
         elif role == "demand_mbps":
@@ -86,7 +89,7 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     guessed = {role: raw.names[at] for role, (at, *_) in roles.items() if role not in site_format.columns}
     if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
         raw.notes.append(f"{raw.source}: read {', '.join(renamed)}")
-    _carry_others(raw, sites, values.used)
+    _carry_others(raw, sites, values.used, kind)
     return sites, unread
 
 
@@ -100,14 +103,14 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
     return site_format.demand_mbps
 
 
-def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int]) -> None:
-    taken = {*REQUIRED, *OPTIONAL}
+def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], kind: Kind) -> None:
+    taken = {*REQUIRED, *OPTIONAL, *kind.roles}
     for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
         if at in used:
             continue
         text = as_text(raw.cells[at])
         if name or (text != "").any():
-            free = free_name(" ".join(name.split()) or f"column_{at + 1}", taken)
+            free = free_name(" ".join(name.split()) or f"column_{at + 1}", taken, kind.roles)
             if name and free != name:
                 raw.notes.append(f"{raw.source}: column {name!r} is carried along as {free!r}")
             taken.add(free)
@@ -133,12 +136,20 @@ def _value_faults(sites: pd.DataFrame, unread: dict[str, dict[int, str]], key: s
             yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
 
 
-def _id_faults(ids: pd.Series, raw: RawTable, faulty: set[int], skipping: bool) -> Iterator[Fault]:
-    yield from ((at, "the id is empty") for at in _where(ids == ""))
+def _id_faults(
+    sites: pd.DataFrame, raw: RawTable, faulty: set[int], has_demand: bool, site_format: SiteFormat, key: str
+) -> Iterator[Fault]:
+    yield from ((at, "the id is empty") for at in _where(sites.id == ""))
+    judged = sites.drop(index=list(faulty)) if site_format.skip_bad_rows else sites
+    repeated = judged[judged.id.duplicated(keep=False) & (judged.id != "")]
+    if repeated.empty:
+        return
     first: dict[str, int] = {}
-    for at, name in ids[ids.duplicated(keep=False) & (ids != "")].items():
-        if not (skipping and at in faulty) and first.setdefault(name, at) != at:
-            yield at, f"id {name[:60]!r} is repeated from {raw.place} {raw.cells.index[first[name]]}"
+    for at, name, why in zip(
+        repeated.index, repeated.id, obstacles(repeated, has_demand, site_format, key), strict=True
+    ):
+        if first.setdefault(name, at) != at and why:
+            yield at, f"id {name[:60]!r} is repeated from {raw.place} {raw.cells.index[first[name]]}{why}"
 
 
 def _listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
@@ -159,7 +170,7 @@ def _row_faults(
         raw.notes += _listed(doubts, raw, "kept, though ")
     else:
         faults += [(at, f"{doubt}. If it is right, set {key}.trust_coordinates") for at, doubt in doubts]
-    repeats = _id_faults(sites.id, raw, {at for at, _ in faults}, site_format.skip_bad_rows)
+    repeats = _id_faults(sites, raw, {at for at, _ in faults}, "demand_mbps" in unread, site_format, key)
     return sorted([*(one for one in repeats if one[0] not in raw.faults), *faults], key=lambda fault: fault[0])
 
 
@@ -185,6 +196,10 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
     if faults:
         raw.notes += [f"{raw.source}: {len(sites) - len(good):,} of {len(sites):,} rows skipped"]
         raw.notes += _listed(faults, raw, "skipped: ")
+    if len(repeated := good.id[good.id.duplicated()].unique()):
+        good = one_row_a_site(good, "demand_mbps" in unread, site_format)
+        shown = ", ".join(repeated[:10]) + " and more" * (len(repeated) > 10)
+        raw.notes.append(f"{raw.source}: the rows that share an id and a place are read as one site: {shown}")
     if good.id.str.fullmatch(r"[0-9]+\.0").all():
         good["id"] = good.id.str.removesuffix(".0")
         raw.notes.append(f"{raw.source}: every id ends in .0, as a number does on export; that ending is dropped")
