@@ -12,6 +12,7 @@ def _with_reasons(counts: dict[str, int]) -> str:
 
 
 def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
+    from satra.evaluation.shortfall import POWER_LIMITS
     from satra.report.wording import spell_rate
 
     if not figures["unmet_mbps_by_cause"]:
@@ -19,10 +20,13 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     bound = figures["upper_bound_percent"]
     more = figures["more_would_buy_mbps"]
     causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
+    by_limit = figures.get("unmet_power_mbps_by_limit", {})  # the first release stored none
+    limits = [f"{spell_rate(mbps)} at {POWER_LIMITS[limit].name}" for limit, mbps in by_limit.items()]
     regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
     return {
         "Bound": f"no plan can serve over {bound:.2f}%, {max(bound - figures['served_percent'], 0):.2f} points more",
         "Short of": ", ".join(causes),
+        **({"Power limit": ", ".join(limits)} if limits else {}),
         "Short most": ", ".join(regions),
         "10% more": f"power would add about {spell_rate(more['power'])}, and spectrum {spell_rate(more['spectrum'])}",
     }

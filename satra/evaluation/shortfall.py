@@ -2,6 +2,7 @@
 
 The causes are the reasons of the `users` table, with `spectrum` in two: a beam whose band is too narrow is held
 back by its neighbours or by its satellite, whichever needs more slots for each that it can have.
+What is short of `power` is also split by the limit on watts that binds.
 """
 
 import math
@@ -14,6 +15,7 @@ from scipy.spatial import cKDTree
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.more import what_more_would_buy as what_more_would_buy
+from satra.evaluation.power_limits import binding_limits
 from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
 from satra.evaluation.service import ROUNDING
 from satra.geometry.sky import satellites_km
@@ -41,6 +43,12 @@ CAUSES = {
     "power": Cause("power", "The band could carry more with more watts"),
     "interference": Cause("interference", "The band could carry more, but other beams are louder than the noise"),
     "regulation": Cause("regulation", "The geostationary arc or a flux limit stands in the way"),
+}
+POWER_LIMITS = {
+    "beam": Cause("the beam's limit", "The next watts would pass payload.beam_power_w"),
+    "satellite": Cause("the satellite's limit", "The next watts would pass payload.power_w, or what an outage leaves"),
+    "both": Cause("both limits", "The next watts would pass both payload.beam_power_w and payload.power_w"),
+    "neither": Cause("neither limit", "There are watts to spare, but they would disturb other beams"),
 }
 
 
@@ -87,13 +95,25 @@ def beam_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     return {cause: short_mbps[cause] for cause in CAUSES}
 
 
+def power_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
+    """The cause `power`, by limit, beam and step."""
+    short_mbps = shortfall_shares(instance, plan)["power"] * plan.beams.demand_mbps
+    binding = binding_limits(instance, plan)
+    return {limit: short_mbps * binding[limit] for limit in POWER_LIMITS}
+
+
+def _terminal_shares(plan: Plan, short_mbps: dict[str, Floats]) -> Floats:
+    """By terminal and key: the shares of its beam's shortfall. They are 0 if it has no beam."""
+    by_beam = np.stack([mbps.sum(axis=1) for mbps in short_mbps.values()], axis=1)
+    split = by_beam / np.maximum(by_beam.sum(axis=1, keepdims=True), 1e-300)
+    return np.asarray(np.vstack([split, np.zeros(len(short_mbps))])[plan.placement.beam])
+
+
 def unmet_by_terminal(evaluation: Evaluation) -> pd.DataFrame:
     """Mean Mbps, with a column for each cause. What a terminal lacks is split as its beam's shortfall is."""
     instance = evaluation.instance
     plan = evaluation.plan
-    by_beam = np.stack([mbps.sum(axis=1) for mbps in beam_shortfall_mbps(instance, plan).values()], axis=1)
-    split = by_beam / np.maximum(by_beam.sum(axis=1, keepdims=True), 1e-300)
-    shares = np.vstack([split, np.zeros(len(CAUSES))])[plan.placement.beam]
+    shares = _terminal_shares(plan, beam_shortfall_mbps(instance, plan))
     unplaced = plan.placement.beam < 0
     reasons = np.array(REASONS)[reasons_without_beam(instance, plan)[unplaced]]
     shares[unplaced] = reasons[:, None] == np.array(list(CAUSES))
@@ -102,7 +122,16 @@ def unmet_by_terminal(evaluation: Evaluation) -> pd.DataFrame:
     return pd.DataFrame(shares * unmet_mbps[:, None], columns=list(CAUSES))
 
 
-def _by_cause(unmet: pd.DataFrame) -> dict[str, float]:
+def unmet_power_by_terminal(evaluation: Evaluation, unmet: pd.DataFrame) -> pd.DataFrame:
+    """The `power` column of `unmet_by_terminal`, with a column for each limit."""
+    if not unmet.power.any():
+        return pd.DataFrame(0.0, unmet.index, list(POWER_LIMITS))
+    shares = _terminal_shares(evaluation.plan, power_shortfall_mbps(evaluation.instance, evaluation.plan))
+    return pd.DataFrame(shares * unmet.power.to_numpy()[:, None], columns=list(POWER_LIMITS))
+
+
+def totals_mbps(unmet: pd.DataFrame) -> dict[str, float]:
+    """Of each column that has any, the greatest first."""
     totals = unmet.sum().round(3).sort_values(ascending=False, kind="stable")
     return {str(cause): float(mbps) for cause, mbps in totals.items() if mbps > 0}
 
@@ -145,7 +174,8 @@ def shortfall_figures(evaluation: Evaluation) -> dict[str, Any]:
     """Plain JSON for a run's summary."""
     unmet = unmet_by_terminal(evaluation)
     return {
-        "unmet_mbps_by_cause": _by_cause(unmet),
+        "unmet_mbps_by_cause": totals_mbps(unmet),
+        "unmet_power_mbps_by_limit": totals_mbps(unmet_power_by_terminal(evaluation, unmet)),
         "unmet_by_region": _by_region(evaluation.instance, unmet).head(_REGIONS_LISTED).to_dict("records"),
         "more_would_buy_mbps": what_more_would_buy(evaluation),
     }

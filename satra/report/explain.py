@@ -10,7 +10,14 @@ from satra.arrays import Floats, Ints
 from satra.errors import InputError
 from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.evaluation.service import ROUNDING, served_at_mbps
-from satra.evaluation.shortfall import CAUSES, beam_shortfall_mbps, spectrum_pressure, unmet_by_terminal
+from satra.evaluation.shortfall import (
+    CAUSES,
+    POWER_LIMITS,
+    beam_shortfall_mbps,
+    power_shortfall_mbps,
+    spectrum_pressure,
+    unmet_by_terminal,
+)
 from satra.model.beams import KINDS
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
@@ -45,6 +52,16 @@ def _beam_index(plan: Plan, number: int) -> int:
 def _greatest_first(mbps_by_cause: dict[str, float]) -> dict[str, float]:
     return {
         cause: float(mbps) for cause, mbps in sorted(mbps_by_cause.items(), key=lambda pair: -pair[1]) if mbps > 1e-6
+    }
+
+
+def _unmet(by_cause_mbps: Floats, by_limit: Floats) -> dict[str, Any]:
+    """`by_limit` says how to split the cause `power`."""
+    causes = dict(zip(CAUSES, by_cause_mbps, strict=True))
+    by_limit_mbps = causes["power"] * by_limit / max(by_limit.sum(), 1e-300)
+    return {
+        "unmet_mbps_by_cause": _greatest_first(causes),
+        "unmet_power_mbps_by_limit": _greatest_first(dict(zip(POWER_LIMITS, by_limit_mbps, strict=True))),
     }
 
 
@@ -128,7 +145,7 @@ def _choose_step(plan: Plan, beam: int, at: str | None) -> int:
 
 
 def _step(
-    plan: Plan, step: int, at: str | None, demand_mbps: float, served_mbps: float, by_cause: Floats
+    plan: Plan, step: int, at: str | None, demand_mbps: float, served_mbps: float, by_cause: Floats, by_limit: Floats
 ) -> dict[str, Any]:
     """`by_cause` says how to split what is unmet."""
     unmet_mbps = demand_mbps - served_mbps if served_mbps < demand_mbps * (1 - ROUNDING) else 0.0
@@ -139,13 +156,20 @@ def _step(
         "chosen": "as asked" if at is not None else "the worst" if unmet_mbps else "the first",
         "demand_mbps": float(demand_mbps),
         "served_mbps": float(served_mbps),
-        "unmet_mbps_by_cause": _greatest_first(dict(zip(CAUSES, split_mbps, strict=True))),
+        **_unmet(split_mbps, by_limit),
     }
 
 
 def _shortfall_mbps(instance: Instance, plan: Plan, beam: int) -> Floats:
     """By cause and step."""
     return np.array([mbps[beam] for mbps in beam_shortfall_mbps(instance, plan).values()])
+
+
+def _power_shortfall_mbps(instance: Instance, plan: Plan, beam: int) -> Floats:
+    """By limit and step."""
+    if beam < 0:
+        return np.zeros((len(POWER_LIMITS), plan.axes.steps))
+    return np.array([mbps[beam] for mbps in power_shortfall_mbps(instance, plan).values()])
 
 
 def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str, Any]:
@@ -156,15 +180,16 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
     beam = _beam_index(plan, number)
     step = _choose_step(plan, beam, at)
     short_mbps = _shortfall_mbps(instance, plan, beam)
+    by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     demand_mbps = plan.beams.demand_mbps[beam, step]
     served_mbps = evaluation.served_mbps[beam, step]
     about = _beam(evaluation, beam)
     return {
         "beam": about,
-        "unmet_mbps_by_cause": _greatest_first(dict(zip(CAUSES, short_mbps.mean(axis=1), strict=True))),
+        **_unmet(short_mbps.mean(axis=1), by_limit_mbps.sum(axis=1)),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, about["members"]) if about["kind"] == "user" else None,
-        "step": _step(plan, step, at, demand_mbps, served_mbps, short_mbps[:, step])
+        "step": _step(plan, step, at, demand_mbps, served_mbps, short_mbps[:, step], by_limit_mbps[:, step])
         | _on_the_air(instance, plan, beam, step, _members(plan, beam)),
     }
 
@@ -179,6 +204,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     beam = int(plan.placement.beam[terminal])
     step = _choose_step(plan, beam, at)
     unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
+    by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     columns = users.loc[users.id == user, [name for name in _TERMINAL_COLUMNS if name in users]].iloc[0].dropna()
     rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], served_at_mbps(instance, plan, step)[terminal]
     then = _step(
@@ -187,6 +213,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
         at,
         *rates_mbps,
         _shortfall_mbps(instance, plan, beam)[:, step] if beam >= 0 else unmet_mbps.to_numpy(),
+        by_limit_mbps[:, step],
     )
     if beam >= 0:
         own = [member for member in _members(plan, beam) if plan.member_ids[member] == user]
@@ -194,7 +221,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     return {
         "terminal": json.loads(columns.to_json()),
         "beam": _beam(evaluation, beam) if beam >= 0 else None,
-        "unmet_mbps_by_cause": _greatest_first(unmet_mbps.to_dict()),
+        **_unmet(unmet_mbps.to_numpy(), by_limit_mbps.sum(axis=1)),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, [user]) if instance.terminals.committed_mbps[terminal] else None,
         "step": then,

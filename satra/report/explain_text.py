@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from satra.evaluation.shortfall import CAUSES
+from satra.evaluation.shortfall import CAUSES, POWER_LIMITS, Cause
 from satra.report.wording import printable, spell_rate
 
 _MOST_LISTED = 8
@@ -53,9 +53,14 @@ def _service(served_mbps: float, demand_mbps: float) -> str:
     return f"{spell_rate(served_mbps)} of {spell_rate(demand_mbps)}{share}"
 
 
-def _limits(unmet_mbps: dict[str, float]) -> Iterator[Line]:
-    texts = [f"{CAUSES[cause].name}, {mbps:,.2f} Mbps. {CAUSES[cause].meaning}" for cause, mbps in unmet_mbps.items()]
-    return _under("Limited by", texts or ["nothing: served in full"])
+def _causes(causes: dict[str, Cause], unmet_mbps: dict[str, float]) -> list[str]:
+    return [f"{causes[key].name}, {mbps:,.2f} Mbps. {causes[key].meaning}" for key, mbps in unmet_mbps.items()]
+
+
+def _limits(part: dict[str, Any]) -> Iterator[Line]:
+    """Of the whole plan or of one step."""
+    yield from _under("Limited by", _causes(CAUSES, part["unmet_mbps_by_cause"]) or ["nothing: served in full"])
+    yield from _under("Power limit", _causes(POWER_LIMITS, part["unmet_power_mbps_by_limit"]))
 
 
 def _terminal(terminal: dict[str, Any]) -> Iterator[Line]:
@@ -133,7 +138,7 @@ def _link(link: dict[str, Any]) -> Iterator[Line]:
 def _step(step: dict[str, Any]) -> Iterator[Line]:
     yield "Step", f"{step['start']} to {step['end']} UTC ({step['chosen']})"
     yield "Served", _service(step["served_mbps"], step["demand_mbps"])
-    yield from _limits(step["unmet_mbps_by_cause"])
+    yield from _limits(step)
     if not (satellite := step.get("satellite")):
         yield "Satellite", "none"
         return
@@ -164,7 +169,7 @@ def explanation_text(explanation: dict[str, Any]) -> str:
     lines = [
         *(_terminal(explanation["terminal"]) if "terminal" in explanation else ()),
         *(_beam(explanation["beam"]) if explanation["beam"] else [("Beam", "none")]),
-        *_limits(explanation["unmet_mbps_by_cause"]),
+        *_limits(explanation),
         *_obligations(explanation),
         ("", ""),
         *_step(explanation["step"]),

@@ -36,12 +36,13 @@ def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
 
 
 def missed_spells(run: StoredRun, ids: list[str] | None = None) -> dict[str, Any] | None:
-    """The longest spells of a missed commitment and their count; None if the run has no commitments."""
+    """The longest spells of a missed commitment, in time order, and the count of all. None without commitments."""
     if not run.has("commitments"):
         return None
     spells = run.table("commitments")
     spells = spells if ids is None else spells[spells.id.isin(ids)]
     longest = spells.loc[(spells.start - spells.end).sort_values(kind="stable").index[:_MOST_ROWS]]
+    longest = longest.sort_values("start", kind="stable")
     rows = longest.assign(
         customer=longest.customer.astype("string").fillna(""),
         start=[spell_time(time) for time in longest.start],

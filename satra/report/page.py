@@ -9,7 +9,7 @@ import jinja2
 
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
-from satra.evaluation.shortfall import CAUSES
+from satra.evaluation.shortfall import CAUSES, POWER_LIMITS, totals_mbps, unmet_by_terminal, unmet_power_by_terminal
 from satra.model.instance import Instance
 from satra.report.obligations import customer_rows, missed_spells, obligations_in_force
 from satra.report.page_data import frame_stride, page_data
@@ -41,6 +41,9 @@ def report_html(run: StoredRun) -> str:
     plan = run.plan
     evaluation = evaluate(run.instance, run.plan)
     manifest = run.manifest
+    unmet = unmet_by_terminal(evaluation)
+    unmet_power = unmet_power_by_terminal(evaluation, unmet)
+    stages = list(dict.fromkeys(entry["stage"] for entry in manifest["stages"]))
     return _template().render(
         name=instance.scenario.name,
         manifest=manifest,
@@ -50,10 +53,11 @@ def report_html(run: StoredRun) -> str:
         stride=frame_stride(plan),
         satellites=len(plan.axes.satellites),
         causes=CAUSES,
+        power_limits={POWER_LIMITS[limit]: mbps for limit, mbps in totals_mbps(unmet_power).items()},
         obligations=obligations_in_force(instance, plan),
         customers=customer_rows(run),
         missed=missed_spells(run),
-        data=page_data(run, evaluation, list(dict.fromkeys(entry["stage"] for entry in manifest["stages"]))),
+        data=page_data(run, evaluation, unmet, unmet_power, stages),
         style=(_WEB / "page.css").read_text(encoding="utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
         script="\n".join((_WEB / name).read_text(encoding="utf-8") for name in _SCRIPTS),

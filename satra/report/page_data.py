@@ -11,7 +11,7 @@ import pandas as pd
 
 from satra.arrays import Floats, Ints, offsets
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.shortfall import CAUSES, unmet_by_terminal
+from satra.evaluation.shortfall import CAUSES, POWER_LIMITS
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.model.beams import GATEWAY
 from satra.model.plan import Plan, spans
@@ -21,6 +21,7 @@ from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredRun
 
 # Beyond this many beams and satellites times steps, the map shows every nth step. The totals keep them all.
+_CAUSE_NAMES = [cause.name for cause in CAUSES.values()] + [f"power, at {one.name}" for one in POWER_LIMITS.values()]
 _MOST_VALUES = 900_000
 _MOST_CURVE_POINTS = 500
 _MOST_PASS_BINS = 60
@@ -53,9 +54,14 @@ def _rings(rings: list[Floats]) -> dict[str, Any]:
     }
 
 
-def _terminals(evaluation: Evaluation, users: pd.DataFrame) -> dict[str, Any]:
-    unmet = unmet_by_terminal(evaluation)
-    cause = np.where(unmet.sum(axis=1) > 0, unmet.to_numpy().argmax(axis=1), -1)
+def _main_causes(unmet: pd.DataFrame, unmet_power: pd.DataFrame) -> Ints:
+    """By terminal: its place in `_CAUSE_NAMES`, or -1."""
+    cause = unmet.to_numpy().argmax(axis=1)
+    cause = np.where(unmet.columns[cause] == "power", len(CAUSES) + unmet_power.to_numpy().argmax(axis=1), cause)
+    return np.where(unmet.sum(axis=1) > 0, cause, -1)
+
+
+def _terminals(evaluation: Evaluation, users: pd.DataFrame, cause: Ints) -> dict[str, Any]:
     numbers = [name for name in ("committed_mbps", "priority") if name in users]
     return {
         "id": _packed_json(_texts(users.id)),
@@ -165,7 +171,9 @@ def frame_stride(plan: Plan) -> int:
     return math.ceil((beams + 3 * len(plan.axes.satellites)) * steps / _MOST_VALUES)
 
 
-def page_data(run: StoredRun, evaluation: Evaluation, stages: list[str]) -> dict[str, Any]:
+def page_data(
+    run: StoredRun, evaluation: Evaluation, unmet: pd.DataFrame, unmet_power: pd.DataFrame, stages: list[str]
+) -> dict[str, Any]:
     instance = run.instance
     plan = run.plan
     users = run.table("users").set_index("id").loc[instance.terminal_table.id].reset_index()
@@ -178,13 +186,13 @@ def page_data(run: StoredRun, evaluation: Evaluation, stages: list[str]) -> dict
         "land": _rings(land),
         "lakes": _rings(lakes),
         "classes": [{"least": least, "name": name, "colour": colour} for least, name, colour in SERVICE_CLASSES],
-        "causes": [cause.name for cause in CAUSES.values()],
+        "causes": _CAUSE_NAMES,
         "modcods": list(standard_modcods().name),
         "polarizations": POLARIZATIONS[: radio.polarizations],
         "radio": {name: getattr(radio, name) for name in ("start_ghz", "slot_ghz", "slots", "reuses", "half_cone_rad")},
         "frames": [step_time(plan.axes, step) for step in frames.tolist()],
         "end": step_time(plan.axes, plan.axes.steps),
-        "terminals": _terminals(evaluation, users),
+        "terminals": _terminals(evaluation, users, _main_causes(unmet, unmet_power)),
         "beams": _beams(plan, frames),
         "satellites": _satellites(evaluation, frames),
         "totals": _totals(evaluation),
