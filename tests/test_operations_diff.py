@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from support import command, quick_plan, terminals
 
-from satra.operations.diff import compare
+from satra.operations.diff import compare, differences
 from satra.runs.folder import write_table
+from satra.runs.stored import StoredRun
 
 SITES = terminals((1, 1), (5, 20), (-5, 40), (10, 60), (-10, 80), (85, 0))
 
@@ -42,14 +43,15 @@ def test_each_edit_is_put_down_to_its_terminal(base, tmp_path):
     tables = {"beams": beams, "frequency": pd.concat([bands, later]), "schedule": schedule, "users": users}
     for name, table in tables.items():
         write_table(edited, name, table)
-    assert affected(base.path, edited) == {
+    changes = differences((StoredRun(base.path), StoredRun(edited)))  # `compare` would refuse such edits
+    assert {row["id"]: set(row["changes"]) for row in changes.as_json()["affected"]} == {
         "t0": {"centre"},
         "t1": {"polarization"},
         "t2": {"band"},
         "t3": {"satellite"},
         "t4": {"served_less", "dark"},
     }
-    assert compare(base.path, edited).undisturbed_percent == 50
+    assert changes.undisturbed_percent == 50
 
 
 def test_the_command_names_new_gone_and_changed_terminals(base, tmp_path):

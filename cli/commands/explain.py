@@ -25,10 +25,10 @@ def explain(
     if (user is None) == (beam is None):
         raise InputError("explain: give either --user ID or --beam N")
 
+    from satra.check.soundness import open_sound
     from satra.report.explain import explain_beam, explain_user
     from satra.report.explain_text import explanation_text
-    from satra.runs.stored import open_finished
 
-    stored = open_finished(run)
+    stored = open_sound(run)
     explanation = explain_user(stored, str(user), at) if beam is None else explain_beam(stored, beam, at)
     print(json.dumps(explanation, allow_nan=False) if as_json else explanation_text(explanation))

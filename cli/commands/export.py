@@ -19,11 +19,11 @@ def export(
     ] = None,
 ) -> None:
     """Write a run's tables as CSV, or its terminals, footprints and satellites as GeoJSON or KML."""
+    from satra.check.soundness import open_sound
     from satra.report.export import export_run
     from satra.report.wording import step_at
-    from satra.runs.stored import open_finished
 
     if at is not None and form.lower() == "csv":
         raise InputError("--at: CSV holds every step. Leave it out, or give --format geojson or kml")
-    stored = open_finished(run)
+    stored = open_sound(run)
     print(*export_run(stored, form.lower(), out, 0 if at is None else step_at(stored.plan.axes, at)), sep="\n")

@@ -1,25 +1,34 @@
 """Rules on the tables' form. They must hold before the tables can be read as a plan."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from satra.check.faults import Finding, found_in
+from satra.model.beams import GATEWAY, KINDS, USER
 from satra.model.instance import Instance
 from satra.physics.modcods import standard_modcods
-from satra.runs.tables import TABLES
+from satra.runs.tables import REAL, REASONS, TABLES
 
 Tables = dict[str, pd.DataFrame]
 PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
+_MOST_BEAM_NUMBER = 2**53  # a program may pass the numbers through floats
+
+
+def _found(rule: str, name: str, table: pd.DataFrame, broken: Any, what: str) -> list[Finding]:
+    """Each example ends with the file that it is in."""
+    return found_in(rule, table, broken, f"{what} ({name}.parquet)")
 
 
 def values_present(instance: Instance, tables: Tables) -> list[Finding]:
     findings = []
     for name, table in tables.items():
         for column in TABLES[name]:
-            if not column.optional:
-                absent = table[column.name].isna()
-                absent |= np.isinf(table[column.name]) if table[column.name].dtype == float else False
-                findings += found_in("missing value", table, absent, f"{name}.{column.name} is missing or infinite")
+            values = table[column.name]
+            needed = not column.optional or (name == "users" and column.type == REAL)  # null only until finished
+            absent = (~np.isfinite(values) if column.type == REAL else values.isna()) & needed
+            findings += _found("missing value", name, table, absent, f"{name}.{column.name} is missing or infinite")
     return findings
 
 
@@ -30,40 +39,63 @@ def terminals_kept(instance: Instance, tables: Tables) -> list[Finding]:
     changed = both.id.duplicated()
     for column in ("lat", "lon", "demand_mbps"):
         changed |= ~np.isclose(both[column], both[f"{column}_run"], rtol=1e-12, atol=1e-12)
-    return found_in("terminal changed", both, changed, "it is lost, added, repeated or not as in the input")
+    return _found("terminal changed", "users", both, changed, "it is lost, added, repeated or not as in users.csv")
+
+
+def beams_well_formed(instance: Instance, tables: Tables) -> list[Finding]:
+    beams = tables["beams"]
+    is_gateway = beams.gateway.notna()
+    holds_terminals = beams.beam.isin(tables["users"].beam.dropna())
+    flaws = {
+        "its number is out of range": ~beams.beam.between(0, _MOST_BEAM_NUMBER),
+        "its centre is not on Earth": (beams.lat.abs() > 90) | (beams.lon.abs() > 360),
+        "its kind does not go with its gateway": beams.kind != np.where(is_gateway, KINDS[GATEWAY], KINDS[USER]),
+        "it follows a gateway's beam, and those come last": is_gateway.cummax() & ~is_gateway,
+        "it is a gateway's, and holds terminals": is_gateway & holds_terminals,
+    }
+    findings = _found("beam repeated", "beams", beams, beams.beam.duplicated(), "it is in the beams table twice")
+    for what, broken in flaws.items():
+        findings += _found("beam malformed", "beams", beams, broken, what)
+    return findings
 
 
 def names_known(instance: Instance, tables: Tables) -> list[Finding]:
-    beams = tables["beams"]
-    power = tables["power"]
-    findings = found_in("beam repeated", beams, beams.beam.duplicated(), "it is in the beams table twice")
-    for name in ("users", "schedule", "frequency", "power"):
-        table = tables[name].dropna(subset="beam")
-        findings += found_in("unknown beam", table, ~table.beam.isin(beams.beam), f"in {name} but not in beams")
-    for table in (tables["schedule"], power):
-        unknown = ~table.satellite.isin(instance.constellation.names)
-        findings += found_in("unknown satellite", table, unknown, "the constellation has no such satellite")
-    return findings + found_in("unknown MODCOD", power, ~power.modcod.isin(standard_modcods().name), "{modcod}")
+    """In whichever table has such a column."""
+    known = {
+        "beam": ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam"),
+        "satellite": ("unknown satellite", instance.constellation.names, "the constellation has no such satellite"),
+        "modcod": ("unknown MODCOD", standard_modcods().name, "{modcod}"),
+        "reason": ("unknown reason", REASONS, "{reason}"),
+    }
+    findings = []
+    for name, table in tables.items():
+        for column in (column.name for column in TABLES[name] if column.name in known):
+            rule, names, what = known[column]
+            findings += _found(rule, name, table, table[column].notna() & ~table[column].isin(names), what)
+    return findings
 
 
 def times_on_steps(instance: Instance, tables: Tables) -> list[Finding]:
     edges = instance.axes(np.zeros(0, int)).times(np.arange(instance.scenario.steps + 1))
-    power = tables["power"]
-    findings = found_in("time off the steps", power, ~power.time.isin(edges[:-1]), "no step begins then")
-    for name in ("schedule", "frequency"):
-        table = tables[name]
-        whole = table.start.isin(edges) & table.end.isin(edges) & (table.start < table.end)
-        findings += found_in("time off the steps", table, ~whole, f"the {name} row is not a run of whole steps")
+    findings = []
+    for name, table in tables.items():
+        columns = {column.name for column in TABLES[name]}
+        if "time" in columns:
+            off = ~table.time.isin(edges[:-1])
+            findings += _found("time off the steps", name, table, off, "no step of scenario.yaml begins then")
+        if "start" in columns:
+            whole = table.start.isin(edges) & table.end.isin(edges) & (table.start < table.end)
+            findings += _found("time off the steps", name, table, ~whole, "not a run of scenario.yaml's steps")
     return findings
 
 
 def one_row_at_a_time(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
-    findings = found_in("rows overlap", power, power.duplicated(["time", "beam"]), "it has two carriers")
+    findings = _found("rows overlap", "power", power, power.duplicated(["time", "beam"]), "it has two carriers")
     for name, what in (("schedule", "two satellites"), ("frequency", "two bands")):
         table = tables[name].sort_values(["beam", "start"])
         overlap = (table.beam == table.beam.shift()) & (table.start < table.end.shift())
-        findings += found_in("rows overlap", table, overlap, f"it has {what}")
+        findings += _found("rows overlap", name, table, overlap, f"it has {what}")
     return findings
 
 
@@ -71,24 +103,26 @@ def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
     spectrum = instance.scenario.spectrum
     bands = tables["frequency"]
     findings = []
-    for table in (bands, tables["power"]):
+    for name in ("frequency", "power"):
+        table = tables[name]
         inside = (table.first_slot >= 0) & (table.slots >= 1) & (table.slots <= spectrum.slots - table.first_slot)
-        findings += found_in("outside the spectrum", table, ~inside, "{slots} slots from slot {first_slot}")
+        findings += _found("outside the spectrum", name, table, ~inside, "{slots} slots from slot {first_slot}")
     for column, count in (("reuse", spectrum.reuses), ("polarization", spectrum.polarizations)):
         unknown = ~bands[column].between(0, count - 1)
-        findings += found_in("outside the spectrum", bands, unknown, f"there is no {column} {{{column}}}")
+        findings += _found("outside the spectrum", "frequency", bands, unknown, f"there is no {column} {{{column}}}")
     return findings
 
 
 def nothing_negative(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
     negative = (power[["power_w", "attenuation_db", "rate_mbps"]] < 0).any(axis=1)
-    return found_in("negative value", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")
+    return _found("negative value", "power", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")
 
 
 RULES = (
     values_present,
     terminals_kept,
+    beams_well_formed,
     names_known,
     times_on_steps,
     one_row_at_a_time,

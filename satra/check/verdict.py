@@ -10,6 +10,7 @@ from satra.model.plan import Plan
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.runs.convert import frequency_table, power_table
 from satra.runs.stored import StoredRun
+from satra.runs.tables import TABLES
 
 
 def _check_steps(scene: Scene, steps: Ints) -> list[Finding]:
@@ -44,9 +45,22 @@ def _plan_findings(instance: Instance, plan: Plan, tables: Tables, parallel_map:
     return findings
 
 
+def _declared_tables(run: StoredRun) -> Tables:
+    return {name: run.table(name) for name in TABLES if name in structure.PLAN_TABLES or run.has(name)}
+
+
+def _form_findings(instance: Instance, tables: Tables) -> list[Finding]:
+    return [finding for rule in structure.RULES for finding in rule(instance, tables)]
+
+
+def form_findings(run: StoredRun) -> list[Finding]:
+    """The quick part of the check."""
+    return _form_findings(run.instance, _declared_tables(run))
+
+
 def check_run(run: StoredRun, parallel_map: ParallelMap = inline_map) -> Verdict:
-    tables = {name: run.table(name) for name in structure.PLAN_TABLES}
-    if findings := [finding for rule in structure.RULES for finding in rule(run.instance, tables)]:
+    tables = _declared_tables(run)
+    if findings := _form_findings(run.instance, tables):
         return Verdict.of(findings)
     findings = _plan_findings(run.instance, run.plan, tables, parallel_map)
     return Verdict.of(findings + [finding for rule in obligations.RUN_RULES for finding in rule(run, tables)])

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints
+from satra.check.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.evaluation.service import ROUNDING, served_at_mbps
@@ -32,7 +33,6 @@ from satra.pipeline.stages import FREQUENCY, POWER, SCHEDULING
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO
 from satra.runs.run import Run
-from satra.runs.stored import open_finished
 
 _ATTEMPTS = 4
 _USABLE_LOSS = 0.9  # of the loss allowed; the rest is for the new beams' interference
@@ -179,7 +179,7 @@ def admit(
     run: Path, sites: pd.DataFrame, most_loss: float, out: Path | None, parallel_map: ParallelMap
 ) -> tuple[pd.DataFrame, Run]:
     """A row for each site, and the run that proves it. `most_loss` is a share of a present terminal's service."""
-    stored = open_finished(run)
+    stored = open_sound(run)
     if stored.scenario.beams:
         raise InputError(f"{run}: its beams are fixed, so no site can be given one. Add its demand to a beam instead")
     present = stored.instance.terminal_table

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.check.soundness import open_sound
 from satra.geometry.earth import ground_km
 from satra.runs.run import Run
-from satra.runs.stored import StoredRun, open_finished
+from satra.runs.stored import StoredRun
 
 CHANGES = {
     "added": "are new",
@@ -166,7 +167,10 @@ def _own_changes(runs: tuple[StoredRun, StoredRun], before: pd.DataFrame, after:
 
 
 def compare(earlier: Path, later: Path) -> Diff:
-    runs = open_finished(earlier), open_finished(later)
+    return differences((open_sound(earlier), open_sound(later)))
+
+
+def differences(runs: tuple[StoredRun, StoredRun]) -> Diff:
     before, after = (run.table("users").set_index("id") for run in runs)
     ids = before.index.union(after.index, sort=False)
     both = before.index.intersection(after.index, sort=False)
@@ -178,8 +182,8 @@ def compare(earlier: Path, later: Path) -> Diff:
     changes = changes.assign(added=~ids.isin(before.index), removed=~ids.isin(after.index))
     facts = ["beam", "demand_mbps", "served_mbps"]
     terminals = changes.join(before[facts].add_suffix("_before")).join(after[facts].add_suffix("_after"))
-    one = Run(earlier)
-    other = Run(later)
+    one = Run(runs[0].folder)
+    other = Run(runs[1].folder)
     totals = {
         name: (value, other.summary[name])
         for name, value in one.summary.items()

@@ -63,7 +63,7 @@ def _row(case: Case, out: Path) -> dict[str, Any]:
     run = Run(out / RUNS / case.order.name)
     numbers = {name: value for name, value in run.summary.items() if isinstance(value, int | float)}
     error = None if run.summary["valid"] else f"{case.order.name} fails its check: {run.summary['faults']}"
-    return numbers | {"seconds": run.manifest["seconds"], "error": error, "run": f"{RUNS}/{case.order.name}"}
+    return numbers | {"seconds": run.manifest.get("seconds"), "error": error, "run": f"{RUNS}/{case.order.name}"}
 
 
 def _label_column(values: list[Any]) -> list[Any]:

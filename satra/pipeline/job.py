@@ -1,12 +1,13 @@
 """A plan in its run folder: the steps in order, each stored as it ends.
 
 `satra.plan` and the Prefect tasks both run these steps. A step's tables go under `rounds/`, and it counts as done
-when the manifest lists it, so a run that was cut short resumes at the next, in any process.
+when the manifest lists it, so a run that was cut short resumes at the next, in any process. The job ends
+when its lock file goes, so one that was killed with its plan complete can still tidy up and write its report.
 """
 
 import shutil
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -14,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 from satra.check.verdict import check_run
-from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.summary import summarize
 from satra.evaluation.tables import extra_tables, served_users
@@ -27,10 +27,14 @@ from satra.pipeline.stages import STAGES
 from satra.pipeline.warm_start import WarmStart
 from satra.runs.convert import changed_tables
 from satra.runs.folder import (
+    DRAFTS,
     LOCK,
+    ROUNDS,
     STEP_LOCK,
+    digests_of,
     held,
     read_manifest,
+    step_folder,
     write_atomically,
     write_manifest,
     write_table,
@@ -65,17 +69,22 @@ class Job:
         self.map = parallel_map
         self.watcher = watcher
         self.manifest = read_manifest(folder)
-        self._drop_unlisted_steps()
+        if not self.manifest["complete"]:
+            self._drop_unlisted_steps()
         self.instance = instance_in(folder)
         self.plan = StoredRun(folder, self.instance).plan
         self.previous = read_previous(folder)
 
-    def _step_folder(self, index: int) -> Path:
-        return self.folder / "rounds" / f"{index:03}"
+    def _step_folders(self) -> list[Path]:
+        return [step_folder(self.folder, index) for index in range(len(self.manifest["stages"]))]
+
+    def _save(self, tables: Iterable[Path]) -> None:
+        """With the digests of the tables that count, by which a later edit shows."""
+        self.manifest["tables"] = digests_of(self.folder, tables)
+        write_manifest(self.folder, self.manifest)
 
     def _drop_unlisted_steps(self) -> None:
-        listed = {self._step_folder(index) for index in range(len(self.manifest["stages"]))}
-        for folder in set(self.folder.glob("rounds/*")) - listed:
+        for folder in set(self.folder.glob(f"{ROUNDS}/*")) - set(self._step_folders()):
             shutil.rmtree(folder)
         for table in self.folder.glob("*.parquet"):
             table.unlink()
@@ -112,7 +121,7 @@ class Job:
         """Store a step as made by a method of this name, and return its entry in the manifest."""
         tables = changed_tables(self.instance, self.plan, solved.plan)
         tables |= {f"{step.stage}_{name}": table for name, table in solved.tables.items()}
-        folder = self._step_folder(len(self.manifest["stages"]))
+        folder = step_folder(self.folder, len(self.manifest["stages"]))
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in tables.items():
             write_table(folder, name, table)
@@ -122,14 +131,27 @@ class Job:
             figures["next_beam"] = max(unused, self.previous.next_beam if self.previous else 0)
         entry = {**step._asdict(), "method": method, "options": {}, "figures": figures, "seconds": 0.0, **(how or {})}
         self.manifest["stages"].append(entry)
-        write_manifest(self.folder, self.manifest)
+        self._save(self.folder.glob(f"{ROUNDS}/*/*.parquet"))
         self.plan = solved.plan
         return entry
 
     def finish(self) -> Run:
         """Put the latest tables in place. If every stage has run, add the service figures and check the plan."""
-        for index in range(len(self.manifest["stages"])):
-            for table in sorted(self._step_folder(index).glob("*.parquet")):
+        if not self.manifest["complete"]:
+            self._publish()
+        if self.manifest["complete"]:
+            self._tidy()
+        return Run(self.folder)
+
+    def _tidy(self) -> None:
+        if (self.folder / ROUNDS).exists():
+            shutil.rmtree(self.folder / ROUNDS)
+        for draft in self.folder.glob(DRAFTS):
+            draft.unlink()
+
+    def _publish(self) -> None:
+        for folder in self._step_folders():
+            for table in sorted(folder.glob("*.parquet")):
                 write_atomically(self.folder / table.name, partial(shutil.copyfile, table))
         if {Step(entry["stage"], entry["round"]) for entry in self.manifest["stages"]} >= set(steps_until(None)):
             self._conclude()
@@ -137,7 +159,6 @@ class Job:
             terminals = len(self.instance.terminal_table)
             self.manifest["summary"] = {"terminals": terminals, "beams": len(self.plan.placement.number)}
             write_manifest(self.folder, self.manifest)
-        return Run(self.folder)
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)
@@ -153,8 +174,7 @@ class Job:
             **summarize(evaluation, users, self.map),
         }
         self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
-        write_manifest(self.folder, self.manifest)
-        shutil.rmtree(self.folder / "rounds")
+        self._save(self.folder.glob("*.parquet"))
         self.watcher("check", 1.0)
 
 
@@ -174,10 +194,8 @@ def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:
 
 @contextmanager
 def reserved(folder: Path, lock: str = LOCK) -> Iterator[None]:
-    """An unfinished run's folder, which no other holder of this lock can enter meanwhile."""
+    """A run's folder, which no other holder of this lock can enter meanwhile."""
     with writing_to(folder), held(folder, lock):
-        if read_manifest(folder).get("complete"):
-            raise InputError(f"{folder}: another satra has just finished a run there. Give --out another folder")
         yield
     if read_manifest(folder)["complete"]:
         (folder / lock).unlink(missing_ok=True)

@@ -1,6 +1,5 @@
 """Checks a request for a plan and opens its run folder: a new one, or an unfinished one to resume."""
 
-import hashlib
 import importlib.metadata
 import itertools
 import os
@@ -14,6 +13,8 @@ from typing import Any
 import pandas as pd
 
 from satra import __version__
+from satra.check.soundness import open_sound, require_valid
+from satra.check.structure import PLAN_TABLES
 from satra.errors import InputError
 from satra.model.instance import Instance
 from satra.pipeline.methods import refuse_unhonoured, spelled_out
@@ -22,15 +23,18 @@ from satra.runs.folder import (
     FORMAT_VERSION,
     LOCK,
     MANIFEST,
+    changed_files,
+    digest,
+    has_debris,
     held,
     read_manifest,
+    step_folder,
     write_bytes,
     write_manifest,
     writing_to,
 )
 from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
-from satra.runs.previous import PREFIX, carried_files, previous_entry
-from satra.scenario.files import read_bytes
+from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import STAGE_KEYS, Scenario
 
@@ -64,13 +68,28 @@ def _can_resume(folder: Path, hashes: dict[str, str]) -> bool:
             raise InputError(f"{folder}: the folder holds other files. Give --out a new or empty folder")
         return False
     manifest = read_manifest(folder)
-    if manifest.get("complete"):
+    same_request = manifest["inputs"] == hashes and manifest["versions"]["satra"] == __version__
+    if manifest["complete"] and not (same_request and has_debris(folder)):
         raise InputError(f"{folder}: a finished run is there, and is never overwritten. Give --out another folder")
-    if manifest.get("inputs") != hashes or manifest.get("versions", {}).get("satra") != __version__:
+    if not same_request:
         raise InputError(
             f"{folder}: an unfinished run of other inputs or another satra is there. Delete it, or change --out"
         )
     return True
+
+
+def _prepare_to_resume(folder: Path) -> None:
+    """A step whose tables are damaged is done again, with those after it. A complete plan is never changed."""
+    manifest = read_manifest(folder)
+    if manifest["complete"]:
+        open_sound(folder)
+        return
+    damaged = {(folder / name).parent for name in changed_files(folder, manifest.get("tables", {}))}
+    for index in range(len(manifest["stages"])):
+        step = step_folder(folder, index)
+        if step in damaged or not step.is_dir():
+            write_manifest(folder, manifest | {"stages": manifest["stages"][:index]})
+            return
 
 
 def _first_manifest(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any]:
@@ -104,15 +123,23 @@ def _has_fixed_beams(scenario_path: Path, overrides: Mapping[str, Any]) -> bool:
         return False
 
 
+def _require_good_start(previous: Path, files: dict[str, bytes]) -> None:
+    """`files` are the new run's inputs."""
+    if not read_manifest(previous)["complete"]:
+        raise InputError(f"--previous {previous}: the run is not finished. Give a finished one")
+    run = open_sound(previous)
+    # The same inputs keep a plan as it stands, and the first release recorded nothing that would show an edit.
+    same_inputs = own_inputs(run.manifest) == {name: digest(content) for name, content in files.items()}
+    if not run.manifest["summary"]["valid"] or (same_inputs and "tables" not in run.manifest):
+        require_valid(run, [f"{name}.parquet" for name in PLAN_TABLES])
+
+
 def _starting_point(scenario_path: Path, previous: Path | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
     """The files and manifest entry of the run to start from. A run's own scenario starts where that run did."""
     if previous:
         return carried_files(previous), previous_entry(previous)
-    carried = sorted(scenario_path.parent.glob(f"{PREFIX}*.input")) if scenario_path.name == SCENARIO else []
-    if not carried:
-        return {}, None
-    files = {path.name: read_bytes(path, "the previous run") for path in carried}
-    return files, read_manifest(scenario_path.parent).get("previous")
+    files = files_carried_into(scenario_path.parent) if scenario_path.name == SCENARIO else {}
+    return files, read_manifest(scenario_path.parent)["previous"] if files else None
 
 
 def _read_request(path: Path, overrides: Mapping[str, Any], users: pd.DataFrame | None) -> tuple[Inputs, Instance]:
@@ -141,16 +168,20 @@ def open_folder(
     """Nothing is written until every input has been read and found good."""
     (files, notes), instance = _read_request(scenario_path, _with_preset(preset, overrides), users)
     scenario = instance.scenario
+    if previous:
+        _require_good_start(previous, files)
     carried, started_from = _starting_point(scenario_path, previous)
     files |= carried
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    hashes = {name: digest(content) for name, content in files.items()}
     manifest = _first_manifest(scenario, hashes) | {"notes": notes, "preset": preset, "previous": started_from}
     with writing_to(out or Path("runs")):
         folder = out or new_folder(scenario.name, Path("runs"))
         _can_resume(folder, hashes)  # before the lock too, so that a refused folder is left as it was
         folder.mkdir(parents=True, exist_ok=True)
         with held(folder):
-            if not _can_resume(folder, hashes):
+            if _can_resume(folder, hashes):
+                _prepare_to_resume(folder)
+            else:
                 write_manifest(folder, manifest)
             for name, content in files.items():
                 write_bytes(folder / name, content)

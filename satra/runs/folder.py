@@ -1,9 +1,10 @@
 """The files of a run folder. Each is written under a temporary name and renamed, so none is ever half there."""
 
 import errno
+import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,14 +15,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from satra.errors import InputError
+from satra.runs.manifest import Begun, Finished
 from satra.runs.tables import TABLES, WHOLE
+from satra.scenario.messages import validated
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
+_RESTORE = "Restore it from a copy, or plan the run again"
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 LOCK = ".lock"  # held for a whole plan, study or night
 STEP_LOCK = ".step-lock"  # held by whichever process runs one step of that plan
+ROUNDS = "rounds"  # holds each step's tables until the run is complete
+DRAFTS = ".*.part"
 
 
 @contextmanager
@@ -65,29 +71,63 @@ def write_bytes(path: Path, content: bytes) -> None:
     write_atomically(path, lambda draft: draft.write_bytes(content))
 
 
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def digests_of(folder: Path, paths: Iterable[Path]) -> dict[str, str]:
+    """By each file's name within the folder."""
+    return {path.relative_to(folder).as_posix(): digest(path.read_bytes()) for path in sorted(paths)}
+
+
+def changed_files(folder: Path, digests: Mapping[str, str]) -> list[str]:
+    """Those that are gone, or are not as the manifest recorded them."""
+    present = [path for path in folder.rglob("*") if path.relative_to(folder).as_posix() in digests]
+    found = digests_of(folder, (path for path in present if path.is_file() and os.access(path, os.R_OK)))
+    return [name for name, recorded in digests.items() if found.get(name) != recorded]
+
+
+def step_folder(folder: Path, index: int) -> Path:
+    return folder / ROUNDS / f"{index:03}"
+
+
+def has_debris(folder: Path) -> bool:
+    """Whether a job has begun there and has not ended, even if its plan is complete."""
+    return any((folder / name).exists() for name in (ROUNDS, LOCK, STEP_LOCK))
+
+
+def _in_microseconds(array: pa.Array) -> pa.Array:
+    """Spark refuses a Parquet file with nanoseconds."""
+    return array.cast(pa.timestamp("us", array.type.tz), safe=False) if pa.types.is_timestamp(array.type) else array
+
+
 def write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
     """Declared columns come first and take their declared types. Others follow as they are."""
     arrays = {column.name: pa.array(frame[column.name]).cast(column.type) for column in TABLES.get(name, ())}
     arrays |= {column: pa.array(frame[column]) for column in frame.columns if column not in arrays}
-    write_atomically(
-        folder / f"{name}.parquet", lambda draft: pq.write_table(pa.table(arrays), draft, compression="zstd")
-    )
+    table = pa.table({column: _in_microseconds(array) for column, array in arrays.items()})
+    write_atomically(folder / f"{name}.parquet", lambda draft: pq.write_table(table, draft, compression="zstd"))
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
-    path = folder / f"{name}.parquet"
+    return read_table_file(folder / f"{name}.parquet", name)
+
+
+def read_table_file(path: Path, name: str) -> pd.DataFrame:
+    """Declared columns take their declared types, whichever release or program wrote them."""
     try:
         table = pq.read_table(path)
+        table.validate(full=True)
         for column in TABLES.get(name, ()):
             if column.name not in table.column_names:
-                raise InputError(f"{path}: no column {column.name}")
+                raise ValueError(f"no column {column.name}")
             at = table.column_names.index(column.name)
             table = table.set_column(at, column.name, table[column.name].cast(column.type))
+        frame: pd.DataFrame = table.replace_schema_metadata().to_pandas()
     except FileNotFoundError:
         raise InputError(f"{path}: the run has no such table") from None
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path}: cannot be read as the {name} table: {error}") from None
-    frame: pd.DataFrame = table.to_pandas(ignore_metadata=True)
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise InputError(f"{path}: cannot be read as the {name} table: {error}. {_RESTORE}") from None
     return frame.astype({c.name: "Int64" for c in TABLES.get(name, ()) if c.optional and c.type == WHOLE})
 
 
@@ -101,11 +141,15 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         newer = manifest["format_version"] > FORMAT_VERSION
     except OSError:
         raise InputError(f"{folder}: not a run folder: it has no {MANIFEST}") from None
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / MANIFEST}: not a satra manifest") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{folder / MANIFEST}: not a satra manifest. {_RESTORE}") from None
     if newer:
         raise InputError(
             f"{folder}: the run has format {manifest['format_version']}, and this satra reads up to "
             f"{FORMAT_VERSION}. Upgrade satra to open it"
         )
+    try:
+        validated(Finished if manifest.get("complete") else Begun, manifest, str(folder / MANIFEST))
+    except InputError as error:
+        raise InputError(f"{str(error).splitlines()[0]}. {_RESTORE}") from None
     return manifest

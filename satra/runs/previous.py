@@ -9,9 +9,9 @@ import pandas as pd
 import yaml
 
 from satra.errors import InputError
-from satra.runs.folder import MANIFEST, read_manifest
+from satra.runs.folder import MANIFEST, changed_files, read_manifest, read_table_file
 from satra.runs.inputs import SCENARIO
-from satra.scenario.files import read_bytes
+from satra.scenario.files import decode, read_bytes
 
 PREFIX = "previous-"
 _TABLES = ("users", "beams", "schedule", "frequency")
@@ -20,9 +20,17 @@ _CARRIED = (MANIFEST, SCENARIO, *(f"{name}.parquet" for name in _TABLES))
 
 def carried_files(previous: Path) -> dict[str, bytes]:
     """By their names in the new run's folder. They end in `.input`, since they are not that run's tables."""
-    if not read_manifest(previous).get("complete"):
-        raise InputError(f"--previous {previous}: the run is not finished. Give a finished one")
     return {f"{PREFIX}{name}.input": read_bytes(previous / name, "the previous run") for name in _CARRIED}
+
+
+def files_carried_into(folder: Path) -> dict[str, bytes]:
+    """What this run keeps of the one that it started from, if any."""
+    if not any(folder.glob(f"{PREFIX}*.input")):
+        return {}
+    digests = {name: digest for name, digest in read_manifest(folder)["inputs"].items() if name.startswith(PREFIX)}
+    if changed := changed_files(folder, digests):
+        raise InputError(f"{folder / changed[0]}: missing or changed. Restore it, or give --previous a run")
+    return {name: read_bytes(folder / name, "the previous run") for name in digests}
 
 
 def previous_entry(previous: Path) -> dict[str, Any]:
@@ -40,7 +48,7 @@ class Previous:
     has_the_same_inputs: bool
 
 
-def _own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
+def own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
     return {name: digest for name, digest in manifest["inputs"].items() if not name.startswith(PREFIX)}
 
 
@@ -53,9 +61,12 @@ def read_previous(folder: Path) -> Previous | None:
     if not path(MANIFEST).exists():
         return None
     manifest = json.loads(path(MANIFEST).read_bytes())
+    tables = {name: read_table_file(path(f"{name}.parquet"), name) for name in _TABLES}
+    scenario_text, _ = decode(path(SCENARIO).read_bytes(), str(path(SCENARIO)))
+    unused = int(tables["beams"].beam.to_numpy().max(initial=-1)) + 1
     return Previous(
-        scenario=yaml.safe_load(path(SCENARIO).read_bytes()),
-        tables={name: pd.read_parquet(path(f"{name}.parquet")) for name in _TABLES},
-        next_beam=max(int(stage["figures"].get("next_beam", 0)) for stage in manifest["stages"]),
-        has_the_same_inputs=_own_inputs(manifest) == _own_inputs(read_manifest(folder)),
+        scenario=yaml.safe_load(scenario_text),
+        tables=tables,
+        next_beam=max([unused, *(stage["figures"].get("next_beam", 0) for stage in manifest["stages"])]),
+        has_the_same_inputs=own_inputs(manifest) == own_inputs(read_manifest(folder)),
     )

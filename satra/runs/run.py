@@ -22,7 +22,7 @@ class Run:
 
     @property
     def complete(self) -> bool:
-        """Whether all four stages ran."""
+        """Whether every stage ran."""
         return bool(self.manifest.get("complete"))
 
     @property

@@ -12,8 +12,8 @@ from satra.model.building import build_instance
 from satra.model.instance import Instance
 from satra.model.plan import Plan, empty_plan, placed_plan
 from satra.runs import convert
-from satra.runs.folder import read_manifest, read_table
-from satra.runs.inputs import SCENARIO
+from satra.runs.folder import ROUNDS, changed_files, read_manifest, read_table
+from satra.runs.inputs import SCENARIO, gather_inputs
 from satra.scenario.loading import load_scenario
 from satra.scenario.sites.terminals import read_gateways, read_terminals
 
@@ -29,7 +29,7 @@ class StoredRun:
 
     def _folder_of(self, name: str) -> Path | None:
         """While a run is under way its tables are under `rounds/`, and the latest counts."""
-        folders = [self.folder, *sorted(self.folder.glob("rounds/[0-9]*"), reverse=True)]
+        folders = [self.folder, *sorted(self.folder.glob(f"{ROUNDS}/[0-9]*"), reverse=True)]
         return next((folder for folder in folders if (folder / f"{name}.parquet").exists()), None)
 
     def has(self, name: str) -> bool:
@@ -46,8 +46,14 @@ class StoredRun:
     def instance(self) -> Instance:
         if self._instance:
             return self._instance
+        terminals = read_terminals(self.scenario.terminal_file)
         gateways = read_gateways(self.scenario.gateways) if self.scenario.gateways else None
-        return build_instance(self.scenario, read_terminals(self.scenario.terminal_file), gateways)
+        if edited := changed_files(self.folder, self.manifest["inputs"]):
+            try:
+                return gather_inputs(self.scenario)[1]  # with all the doubts that a user's inputs meet
+            except InputError as error:
+                raise InputError(f"{self.folder}: {', '.join(edited)} changed after planning: {error}") from None
+        return build_instance(self.scenario, terminals, gateways)
 
     def _is_decided(self, table: str) -> bool:
         """A finished run that lacks a table is damaged, and reading it says so."""

@@ -7,7 +7,7 @@ import pyarrow as pa
 WHOLE = pa.int64()
 REAL = pa.float64()
 TEXT = pa.string()
-TIME = pa.timestamp("ns", "UTC")
+TIME = pa.timestamp("ns", "UTC")  # as read; the files have microseconds
 REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation")
 
 
