@@ -1,8 +1,7 @@
-"""Measures the planner on the shared scenarios and writes docs/evidence.md.
+"""Measures the planner on the shared scenarios, for docs/evidence.md and the README.
 
-Each measurement goes into benchmarks/evidence.json as it is made, and the page is written again from that
-file. So sections can be run apart, and an interrupted run goes on where it stopped. The tables of the papers'
-experiments are kept in runs/reproductions; delete them to have those run again.
+What is stored already is not measured again, so sections can be run apart, and an interrupted run goes on where it
+stopped. The tables of the papers' experiments are kept in runs/reproductions; delete them to have those run again.
 """
 
 import argparse
@@ -16,9 +15,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
-from evidence_page import TARGETS, write_page
+from evidence_page import STORE, TARGETS, draw_plots
 from evidence_papers import HEADLINES, reproduced
-from measure import ROOT, SHARED, Figures, machine, plan, timed
+from measure import ROOT, SHARED, Figures, plan, timed
+from pages import write_pages
 
 SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
 EFFORTS = (0.01, 0.03, 0.1, 0.3, 3)
@@ -149,7 +149,9 @@ def _warm_up(arguments: tuple[str, ...]) -> None:
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", nargs="*", choices=SECTIONS, help="sections; with no name, only write the page")
+    parser.add_argument(
+        "--only", nargs="*", choices=SECTIONS, help="sections; with no name, only write the docs"
+    )
     parser.add_argument("--on", nargs="+", metavar="SCENARIO", help="in place of each section's own scenarios")
     parser.add_argument("--skip", nargs="+", default=[], metavar="END", help='by how their names end: "terminals 3"')
     parser.add_argument(
@@ -157,7 +159,6 @@ def _arguments() -> argparse.Namespace:
     )
     parser.add_argument("--again", action="store_true", help="replace measurements that are already stored")
     parser.add_argument("--instants", type=int, default=3, help="steps that the referee looks at; 0 for no referee")
-    parser.add_argument("--root", type=Path, default=ROOT, help="write benchmarks/ and docs/ here instead")
     return parser.parse_args()
 
 
@@ -168,9 +169,8 @@ def main() -> int:
     if sections and not SHARED.is_dir():
         print("Skipped: the scenarios and the referee are not in ../shared or SATRA_SHARED", file=sys.stderr)
         return 0
-    store = asked.root / "benchmarks" / "evidence.json"
     failures = 0
-    stored = json.loads(store.read_text(encoding="utf-8")) if store.exists() else {}
+    stored = STORE.read()
     cases = {
         name: measure
         for section, own in (SECTIONS[name] for name in sections)
@@ -178,21 +178,18 @@ def main() -> int:
         for name, measure in section(scenario)
         if (asked.again or name not in stored) and not name.endswith(tuple(asked.skip))
     }
-    store.parent.mkdir(parents=True, exist_ok=True)
     for name, measure in cases.items():
         try:
             _warm_up(SIMPLE if name.endswith("simple") else ())
-            stored[name] = measure(instants=asked.instants) | {"machine": machine()}
+            figures = measure(instants=asked.instants)
         except RuntimeError as error:
             print(f"{name}: {error}", file=sys.stderr)
             failures += 1
             continue
-        failures += not stored[name].get("valid", True)
-        print(name, json.dumps(stored[name]), file=sys.stderr)
-        store.with_suffix(".part").write_text(json.dumps(stored, indent=1, sort_keys=True) + "\n", encoding="utf-8")
-        store.with_suffix(".part").replace(store)
-        write_page(stored, asked.root / "docs")
-    print(write_page(stored, asked.root / "docs"))
+        failures += not figures.get("valid", True)
+        STORE.record(name, figures)
+    draw_plots()
+    write_pages()
     return 1 if failures else 0
 
 

@@ -1,13 +1,13 @@
-"""docs/evidence.md and its plots, from the stored measurements. What has not been measured is left out."""
+"""The tables and plots of docs/evidence.md and the README's headline, from the stored measurements."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from evidence_papers import HEADLINES
 from matplotlib.figure import Figure
-from measure import Figures
+from measure import ROOT, Figures
+from store import Store, measured_on, table
 
+STORE = Store("evidence")
 Stored = dict[str, Figures]
 
 
@@ -28,11 +28,12 @@ TARGETS = {
 _MOST_WALL_S = 120
 _MOST_MB = 2000
 _COST = ("Wall, s", "CPU, %", "Peak, MB", "Valid")
-
-
-def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (headings, *rows)]
-    return "\n".join([lines[0], "|---" * len(headings) + "|", *lines[1:]])
+_CONSTELLATIONS = {
+    "meo": "Ten satellites in a MEO ring",
+    "mpower": "The real O3b mPOWER orbits",
+    "oneweb": "The real OneWeb orbits",
+    "starlink": "Starlink's shells",
+}
 
 
 def _number(value: float | None, digits: int = 2) -> str:
@@ -62,24 +63,14 @@ def _all_series(stored: Stored, *kinds: str) -> dict[tuple[str, str], list[tuple
     return {key: runs for key, runs in every.items() if runs}
 
 
-def _opening(stored: Stored) -> Iterator[str]:
-    yield "# Evidence"
-    yield "`python benchmarks/evidence.py` measures these figures and writes this page; `--only` picks sections."
-    if not stored:
-        return
-    machines = "; ".join(sorted({run["machine"] for run in stored.values()}))
-    yield (
-        f"The machine: {machines}. Each row is one run of `satra plan --no-track` on a scenario of\n"
-        "`../shared/scenarios`, with the kernels compiled. Its time includes start-up, the check and the bound."
-    )
+def conditions() -> str:
+    stored = STORE.read()
     judged = [run["instants"] for name, run in stored.items() if "instants" in run and not name.endswith("first")]
+    sentence = "No referee has judged these plans."
     if any(judged):
-        which = "" if all(judged) else f" for {sum(map(bool, judged))} of the {len(judged)} plans"
-        yield (
-            f"The figures of service are those of `../shared/referee.py`{which}, which shares no code with satra.\n"
-            f"A valid plan passes `satra check` at every step, and the referee at {min(filter(None, judged))} or more "
-            "random steps."
-        )
+        which = "every plan" if all(judged) else f"{sum(map(bool, judged))} of the {len(judged)} plans"
+        sentence = f"The referee judged {which} at {min(filter(None, judged))} or more random steps."
+    return sentence + measured_on(stored.values())
 
 
 def _misses(run: Figures, target: Target) -> str:
@@ -95,72 +86,46 @@ def _misses(run: Figures, target: Target) -> str:
     return f"**misses {', '.join(name for name in missed if missed[name])}**" if any(missed.values()) else "met"
 
 
-def _plans(stored: Stored) -> Iterator[str]:
-    runs = [
-        (scenario, kind, stored[f"{scenario} {kind}"])
-        for scenario in _scenarios(stored)
-        for kind in ("simple", "papers", "default")
-        if f"{scenario} {kind}" in stored
-    ]
-    if not runs:
-        return
-    yield "## Plans"
-    yield (
-        "The simple plan has the default placement, then `nearest`, `first_fit` and `uniform`. No plan can serve more\n"
-        "than the [bound](bound.md), which may be well above the best plan."
-    )
+def plans_table() -> str:
+    stored = STORE.read()
     figures = ("served_percent", "upper_bound_percent", "terminals_on_air_percent", "handovers_per_beam_hour")
-    yield _table(
-        ("Scenario", "Plan", "Served, %", "Bound, %", "On air, %", "Handovers a beam-hour", *_COST),
-        ([f"`{name}`", kind, *(_number(run[key]) for key in figures), *_cost(run)] for name, kind, run in runs),
+    rows = (
+        [f"`{name}`", kind, *(_number(run[key]) for key in figures), *_cost(run)]
+        for name in _scenarios(stored)
+        for kind in ("simple", "papers", "default")
+        if (run := stored.get(f"{name} {kind}"))
     )
-    aimed = [(name, run) for name, kind, run in runs if kind == "default" and name in TARGETS]
-    if aimed:
-        yield f"The default plan's targets, each within {_MOST_WALL_S} s and {_MOST_MB:,} MB:"
-        yield _table(
-            ("Scenario", "Served, at least", "On air, at least", "Handovers, at most", "Result"),
-            ([f"`{name}`", *TARGETS[name], _misses(run, TARGETS[name])] for name, run in aimed),
-        )
+    return table(("Scenario", "Plan", "Served, %", "Bound, %", "On air, %", "Handovers a beam-hour", *_COST), rows)
 
 
-def _save(figure: Figure, path: Path, description: str) -> str:
-    for axes in figure.axes:
-        axes.grid(alpha=0.3)
-    figure.axes[0].legend(fontsize="small")
-    figure.savefig(path, dpi=100)
-    return f"![{description}]({path.name})"
+def targets_table() -> str:
+    stored = STORE.read()
+    rows = ([f"`{name}`", *target, _misses(stored[f"{name} default"], target)] for name, target in TARGETS.items())
+    headings = "Scenario", "Served, at least", "On air, at least", "Handovers, at most", "Result"
+    return f"The default plan's targets, each within {_MOST_WALL_S} s and {_MOST_MB:,} MB:\n\n{table(headings, rows)}"
 
 
-def _efforts(stored: Stored, folder: Path) -> Iterator[str]:
-    if not (series := _all_series(stored, "effort")):
-        return
-    figure = Figure((5, 3), layout="constrained")
-    axes = figure.add_subplot(xlabel="Wall time, s", ylabel="Served, %")
-    for (name, _), runs in series.items():
-        axes.plot([run["wall_s"] for _, run in runs], [run["served_percent"] for _, run in runs], "o-", label=name)
-    yield from ("## Served demand against time", _save(figure, folder / "evidence-effort.png", "Served demand by time"))
-    yield _table(
-        ("Scenario", "`--effort`", "Served, %", *_COST),
-        (
-            [f"`{name}`", f"{effort:g}", _number(run["served_percent"]), *_cost(run)]
-            for (name, _), runs in series.items()
-            for effort, run in runs
-        ),
+def efforts_table() -> str:
+    rows = (
+        [f"`{name}`", f"{effort:g}", _number(run["served_percent"]), *_cost(run)]
+        for (name, _), runs in _all_series(STORE.read(), "effort").items()
+        for effort, run in runs
     )
+    return table(("Scenario", "`--effort`", "Served, %", *_COST), rows)
 
 
-def _seeds(stored: Stored) -> Iterator[str]:
+def seeds_table() -> str:
     rows = []
-    for (name, _), runs in _all_series(stored, "seed").items():
+    for (name, _), runs in _all_series(STORE.read(), "seed").items():
         served = [run["served_percent"] for _, run in runs if run["valid"]] or [0]
         figures = min(served), sum(served) / len(served), max(served)
         rows.append([f"`{name}`", len(runs), sum(run["valid"] for _, run in runs), *map(_number, figures)])
-    if rows:
-        yield from ("## Seeds", _table(("Scenario", "Seeds", "Valid", "Least served, %", "Mean", "Most"), rows))
+    return table(("Scenario", "Seeds", "Valid", "Least served, %", "Mean", "Most"), rows)
 
 
-def _start(stored: Stored) -> Iterator[str]:
-    lines = [f"- `satra --help` answers in {stored['satra help']['wall_s']:.2f} s."] if "satra help" in stored else []
+def start_list() -> str:
+    stored = STORE.read()
+    lines = [f"- `satra --help` answers in {stored['satra help']['wall_s']:.2f} s."]
     for name in _scenarios(stored):
         if run := stored.get(f"{name} first"):
             first_s = run["wall_s"]
@@ -170,46 +135,26 @@ def _start(stored: Stored) -> Iterator[str]:
                 f"{second_s:.0f} s.\n  So compiling the kernels and loading the atmosphere cost "
                 f"{first_s - second_s:.0f} s, once."
             )
-    if lines:
-        yield from ("## Starting", "\n".join(lines))
+    return "\n".join(lines)
 
 
-def _scale(stored: Stored, folder: Path) -> Iterator[str]:
+def scale_table() -> str:
+    stored = STORE.read()
     series = _all_series(stored, "terminals", "horizon")
     jobs = [(name, f"{kind} × {times:g}", run) for (name, kind), runs in series.items() for times, run in runs]
     for name in _scenarios(stored):
         if run := stored.get(f"{name} satellites"):
             jobs.append((name, f"{run['satellites']:,} real Starlink orbits, 25° mask", run))
-    if not jobs:
-        return
-    yield from ("## Scale", "Terminals are multiplied by splitting each one, and its demand, within 30 km.")
-    if series:
-        figure = Figure((8, 3), layout="constrained")
-        for axes, key, label in zip(
-            figure.subplots(1, 2), ("wall_s", "peak_mb"), ("Wall time, s", "Peak, MB"), strict=True
-        ):
-            for (name, kind), runs in series.items():
-                axes.plot([times for times, _ in runs], [run[key] for _, run in runs], "o-", label=f"{name}, {kind}")
-            axes.set(xlabel="Times the scenario's size", ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
-        yield _save(figure, folder / "evidence-scale.png", "Time and memory by the size of the job")
-    yield _table(
-        ("Scenario", "Job", "Terminals", "Beams", "Served, %", *_COST),
-        (
-            [
-                f"`{name}`",
-                job,
-                f"{run['terminals']:,}",
-                _number(run["beams"], 0),
-                _number(run["served_percent"]),
-                *_cost(run),
-            ]
-            for name, job, run in jobs
-        ),
-    )
+    rows = []
+    for name, job, run in jobs:
+        sizes = _number(run["terminals"], 0), _number(run["beams"], 0)
+        rows.append([f"`{name}`", job, *sizes, _number(run["served_percent"]), *_cost(run)])
+    return table(("Scenario", "Job", "Terminals", "Beams", "Served, %", *_COST), rows)
 
 
-def _papers(stored: Stored) -> Iterator[str]:
-    rows = [
+def papers_table() -> str:
+    stored = STORE.read()
+    rows = (
         [
             f"`{paper}`",
             row["figure"],
@@ -217,29 +162,51 @@ def _papers(stored: Stored) -> Iterator[str]:
             *(f"{row[side + '_here']:.3f} `{row[side]}`" for side in ("theirs", "ours")),
         ]
         for paper in HEADLINES
-        for row in stored.get(f"paper {paper}", {}).get("rows", [])
-    ]
-    if rows:
-        yield "## The papers"
-        yield (
-            "From `satra reproduce` at full size. The papers' data are not public, so only the last two columns\n"
-            "are of the same problem. The details are under [placement](placement.md), [scheduling](scheduling.md),\n"
-            "[frequency](frequency.md) and [power](power.md)."
-        )
-        yield _table(("Experiment", "Figure", "Published", "Its method, here", "Ours"), rows)
-
-
-def write_page(stored: Stored, folder: Path) -> str:
-    folder.mkdir(parents=True, exist_ok=True)
-    parts = (
-        _opening(stored),
-        _plans(stored),
-        _efforts(stored, folder),
-        _seeds(stored),
-        _start(stored),
-        _scale(stored, folder),
-        _papers(stored),
+        for row in stored[f"paper {paper}"]["rows"]
     )
-    page = "\n\n".join(block for part in parts for block in part) + "\n"
-    (folder / "evidence.md").write_text(page, encoding="utf-8")
-    return page
+    return table(("Experiment", "Figure", "Published", "Its method, here", "Ours"), rows)
+
+
+def _served(run: Figures) -> str:
+    return f"{run['served_percent']:.1f}%"
+
+
+def headline() -> str:
+    stored = STORE.read()
+    rows = []
+    for name, words in _CONSTELLATIONS.items():
+        default = stored[f"{name} default"]
+        papers = stored.get(f"{name} papers")
+        theirs = f"{_served(papers)}, in {papers['wall_s'] / 60:.0f} min" if papers else ""
+        rows.append([words, _served(stored[f"{name} simple"]), theirs, _served(default), f"{default['wall_s']:.0f} s"])
+    large = [run for name, run in stored.items() if name.endswith("terminals 10")]
+    most = {key: max(run[key] for run in large) for key in ("terminals", "wall_s", "peak_mb")}
+    scale = f"{most['terminals']:,} terminals take up to {most['wall_s']:.0f} s and {most['peak_mb'] / 1000:.1f} GB."
+    return f"{table(('Constellation', 'Simple plan', 'Published methods', 'satra', 'In'), rows)}\n\n{scale}"
+
+
+def _effort_plot(stored: Stored) -> Figure:
+    figure = Figure((5, 3), layout="constrained")
+    axes = figure.add_subplot(xlabel="Wall time, s", ylabel="Served, %")
+    for (name, _), runs in _all_series(stored, "effort").items():
+        axes.plot([run["wall_s"] for _, run in runs], [run["served_percent"] for _, run in runs], "o-", label=name)
+    return figure
+
+
+def _scale_plot(stored: Stored) -> Figure:
+    figure = Figure((8, 3), layout="constrained")
+    labels = {"wall_s": "Wall time, s", "peak_mb": "Peak, MB"}
+    for axes, (key, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
+        for (name, kind), runs in _all_series(stored, "terminals", "horizon").items():
+            axes.plot([times for times, _ in runs], [run[key] for _, run in runs], "o-", label=f"{name}, {kind}")
+        axes.set(xlabel="Times the scenario's size", ylabel=label, ylim=(0, 1.1 * axes.get_ylim()[1]))
+    return figure
+
+
+def draw_plots() -> None:
+    for name, plot in {"effort": _effort_plot, "scale": _scale_plot}.items():
+        figure = plot(STORE.read())
+        for axes in figure.axes:
+            axes.grid(alpha=0.3)
+        figure.axes[0].legend(fontsize="small")
+        figure.savefig(ROOT / "docs" / f"evidence-{name}.png", dpi=100)

@@ -1,18 +1,27 @@
-"""Runs `satra` in a process of its own, and has the outside referee judge the plan. Needs Linux or macOS."""
+"""Times a call, or `satra` in a process of its own, and has the outside referee judge a plan. Needs Linux or macOS."""
 
+import argparse
 import json
 import os
 import platform
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared")).resolve()
 Figures = dict[str, Any]
+Answer = TypeVar("Answer")
+Part = Callable[[], None]
+
+
+def _peak_mb(usage: resource.struct_rusage) -> float:
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def timed(*arguments: object, cache: Path | None = None, source: Path = ROOT) -> tuple[Figures, str]:
@@ -29,9 +38,8 @@ def timed(*arguments: object, cache: Path | None = None, source: Path = ROOT) ->
         printed = output.read()
         if process.returncode not in (0, 1) or not printed:  # 1 with a summary is a plan that fails its check
             raise RuntimeError(f"satra {' '.join(line[3:])} exited {process.returncode}:\n{errors.read()[-2000:]}")
-    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     cpu_s = usage.ru_utime + usage.ru_stime
-    return {"wall_s": round(wall_s, 2), "cpu_s": round(cpu_s, 2), "peak_mb": round(peak_mb)}, printed
+    return {"wall_s": round(wall_s, 2), "cpu_s": round(cpu_s, 2), "peak_mb": round(_peak_mb(usage))}, printed
 
 
 def judged(run: Path, instants: int) -> Figures:
@@ -67,3 +75,24 @@ def machine() -> str:
     name = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return f"{cores} cores of {name}, Python {platform.python_version()}"
+
+
+def cpu_timed(function: Callable[..., Answer], *arguments: object, **options: object) -> tuple[Answer, float]:
+    """What a call in this process returns, and its CPU seconds."""
+    began_s = time.process_time()
+    answer = function(*arguments, **options)
+    return answer, time.process_time() - began_s
+
+
+def own_peak_mb() -> float:
+    return _peak_mb(resource.getrusage(resource.RUSAGE_SELF))
+
+
+def chosen_parts(description: str | None, parts: Mapping[str, Part]) -> list[Part]:
+    """Those that the command line names, or else all."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
+    names = parser.parse_args().parts
+    if unknown := [name for name in names if name not in parts]:
+        parser.error(f"no part {unknown[0]!r}; there are {', '.join(parts)}")
+    return [parts[name] for name in names or parts]

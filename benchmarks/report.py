@@ -1,7 +1,8 @@
-"""The report's size and speed, and its estimates against planning again.
+"""The report's picture, size and speed, and its estimates against planning again, for docs/output.md.
 
+python benchmarks/report.py picture RUN    docs/report.png, from a run of meo
 python benchmarks/report.py page RUN...
-python benchmarks/report.py more SCENARIO... [--set KEY=VALUE]
+python benchmarks/report.py more
 """
 
 import argparse
@@ -9,81 +10,109 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import psutil
-from playwright.sync_api import sync_playwright
+from measure import ROOT, SHARED, cpu_timed
+from pages import write_pages
+from playwright.sync_api import Page, sync_playwright
+from store import Store, measured_on, table
 
 import satra
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import MORE, what_more_would_buy
 from satra.report.page import write_report
 from satra.runs.stored import open_finished
-from satra.scenario.yaml_text import parse_overrides
+
+STORE = Store("report")
+SHORT = {"horizon": "30min", "effort": 0.5}
+RESOURCES = ("power", "spectrum")
 
 
-def _browser_cpu_s() -> float:
-    children = psutil.Process().children(recursive=True)
-    return sum(sum(child.cpu_times()[:2]) for child in children if "chrom" in child.name())
-
-
-def _opening_s(report: Path) -> tuple[float, float, float]:
-    """Until the map is on the screen: by the clock, and in CPU time of the page's thread and of the whole browser."""
+@contextmanager
+def _blank_page() -> Iterator[Page]:
     with sync_playwright() as playwright:
         flags = ["--no-sandbox"] if os.geteuid() == 0 else []
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        page = browser.new_context(offline=True).new_page()
-        tools = page.context.new_cdp_session(page)
-        tools.send("Performance.enable")
+        yield browser.new_context(offline=True, viewport={"width": 1200, "height": 745}).new_page()
+
+
+def _show_map(page: Page, report: Path) -> None:
+    page.goto(report.as_uri(), timeout=0)
+    page.wait_for_function("() => document.body.dataset.ready", timeout=0)
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def picture(run: Path, scratch: Path) -> None:
+    report = write_report(run, scratch / "report.html")
+    with _blank_page() as page:
+        _show_map(page, report)
+        page.screenshot(path=ROOT / "docs" / "report.png")
+
+
+def size_and_speed(run: Path, scratch: Path) -> None:
+    write_report(run, scratch / "warm.html")
+    report, write_s = cpu_timed(write_report, run, scratch / "report.html")
+    with _blank_page() as page:
         page.wait_for_timeout(15_000)  # the browser's own start is not the page's
-        began = time.perf_counter()
-        began_cpu_s = _browser_cpu_s()
-        page.goto(report.as_uri())
-        page.wait_for_function("() => document.body.dataset.ready")
-        page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-        metrics = {metric["name"]: metric["value"] for metric in tools.send("Performance.getMetrics")["metrics"]}
-        return time.perf_counter() - began, metrics["ThreadTime"], _browser_cpu_s() - began_cpu_s
+        began_s = time.perf_counter()
+        _show_map(page, report)
+        open_s = time.perf_counter() - began_s
+    figures = {"size_mb": report.stat().st_size / 1e6, "write_cpu_s": write_s, "open_s": open_s}
+    STORE.record(f"page {open_finished(run).scenario.name}", {key: round(value, 1) for key, value in figures.items()})
 
 
-def pages(runs: list[Path], scratch: Path) -> None:
-    print("| Run | MB | To write, CPU s | To open, s | Page's thread, CPU s | Whole browser, CPU s |")
-    print("|---|---|---|---|---|---|")
-    for run in runs:
-        write_report(run, scratch / "warm.html")
-        began = time.process_time()
-        report = write_report(run, scratch / "report.html")
-        figures = report.stat().st_size / 1e6, time.process_time() - began, *_opening_s(report)
-        print(f"| {run.name} |", *(f"{figure:.1f} |" for figure in figures))
-
-
-def estimates(scenarios: list[Path], overrides: dict[str, Any], scratch: Path) -> None:
-    print("| Scenario | Unmet, Mbps | More of | Estimated | Planned again |\n|---|---|---|---|---|")
-    for index, path in enumerate(scenarios):
-        run = satra.plan(path, out=scratch / str(index), overrides=overrides)
-        stored = open_finished(run.path)
-        unmet_mbps = run.summary["demand_mbps"] - run.summary["served_mbps"]
-        payload = stored.scenario.payload
-        spectrum = stored.scenario.spectrum
-        wider = {"spectrum.slots": spectrum.slots * 11 // 10}
-        changes = {
-            "power": {f"payload.{key}": getattr(payload, key) * (1 + MORE) for key in ("power_w", "beam_power_w")},
-            "spectrum": {"spectrum.slot_mhz": spectrum.slot_mhz * (1 + MORE)} if spectrum.slots % 10 else wider,
+def estimates(scratch: Path) -> None:
+    path = SHARED / "scenarios" / "meo.yaml"
+    run = satra.plan(path, out=scratch / "plain", overrides=SHORT)
+    stored = open_finished(run.path)
+    payload = stored.scenario.payload
+    changes = {
+        "power": {f"payload.{key}": getattr(payload, key) * (1 + MORE) for key in ("power_w", "beam_power_w")},
+        "spectrum": {"spectrum.slots": round(stored.scenario.spectrum.slots * (1 + MORE))},
+    }
+    estimates_mbps = what_more_would_buy(evaluate(stored.instance, stored.plan))
+    for name in RESOURCES:
+        again = satra.plan(path, out=scratch / name, overrides=SHORT | changes[name])
+        figures = {
+            "unmet_mbps": run.summary["demand_mbps"] - run.summary["served_mbps"],
+            "estimated_mbps": estimates_mbps[name],
+            "gained_mbps": again.summary["served_mbps"] - run.summary["served_mbps"],
         }
-        for name, estimate_mbps in what_more_would_buy(evaluate(stored.instance, stored.plan)).items():
-            again = satra.plan(path, out=scratch / f"{index}-{name}", overrides=overrides | changes[name])
-            gain_mbps = again.summary["served_mbps"] - run.summary["served_mbps"]
-            print(f"| {path.stem} | {unmet_mbps:,.0f} | {name} | {estimate_mbps:,.0f} | {gain_mbps:,.0f} |", flush=True)
+        STORE.record(f"more {name}", {key: round(value) for key, value in figures.items()})
+
+
+def estimates_table() -> str:
+    stored = STORE.read()
+    keys = "unmet_mbps", "estimated_mbps", "gained_mbps"
+    rows = ([name.capitalize(), *(f"{stored[f'more {name}'][key]:,}" for key in keys)] for name in RESOURCES)
+    return table((f"{MORE:.0%} more", "Unmet before, Mbps", "Estimated gain", "Gain when planned again"), rows)
+
+
+def speed_table() -> str:
+    runs = {name.removeprefix("page "): run for name, run in STORE.read().items() if name.startswith("page ")}
+    rows = ([f"`{name}`", run["size_mb"], run["write_cpu_s"], run["open_s"]] for name, run in runs.items())
+    return table(("Run", "Size, MB", "To write, CPU s", "To open, s"), rows) + measured_on(runs.values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parts = parser.add_subparsers(dest="part", required=True)
+    parts.add_parser("picture").add_argument("run", type=Path)
+    parts.add_parser("page").add_argument("runs", type=Path, nargs="+")
+    parts.add_parser("more")
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        if asked.part == "picture":
+            picture(asked.run, Path(folder))
+        elif asked.part == "more":
+            estimates(Path(folder))
+        else:
+            for run in asked.runs:
+                size_and_speed(run, Path(folder))
+    write_pages()
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=["page", "more"])
-    parser.add_argument("paths", type=Path, nargs="+")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        if arguments.what == "page":
-            pages(arguments.paths, Path(folder))
-        else:
-            estimates(arguments.paths, parse_overrides(arguments.set), Path(folder))
+    main()

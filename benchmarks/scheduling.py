@@ -1,91 +1,96 @@
-"""The scheduling methods' cost and CPU time, on one thread. Run: python benchmarks/scheduling.py [ring|exact|priced]"""
+"""The scheduling methods' cost and CPU time on one thread, for docs/scheduling.md."""
 
-import sys
-import time
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+from measure import chosen_parts, cpu_timed
+from pages import write_pages
+from store import Store, measured_on, table
 
 from satra.model.search import Search
 from satra.pipeline.stages import SCHEDULING
 from satra.reproduce.lab import Lab
+from satra.reproduce.placement_cases import CLEAR_SKY
 from satra.reproduce.scheduling_pso import ALL, SCENARIO_B, draw_case, find_starts
 
-CLEAR_SKY = {"link.availability_percent": None}
+STORE = Store("scheduling")
 RUNS = 3
+RING_SIZES = (200, 1000, 2000, ALL)
+EXACT_SIZES = (10, 15, 20, 30, 50)
+EXACT_LIMIT_S = 10
 
 
-def timed(function, *arguments, **options):
-    began = time.process_time()
-    return function(*arguments, **options), time.process_time() - began
+def placed_ring():
+    instance = Lab().instance("meo", SCENARIO_B | CLEAR_SKY)
+    return instance, Lab().plan(instance, until="placement").placement
 
 
-def show(*cells):
-    print(
-        "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
-    )
-
-
-def head(*names):
-    print()
-    show(*names)
-    show(*["---"] * len(names))
-
-
-def ring(lab):
-    instance = lab.instance("meo", SCENARIO_B | CLEAR_SKY)
-    placement = lab.plan(instance, until="placement").placement
-    find_starts("descent", draw_case(instance, placement, 50, lab, 0).ring, Search())  # loads the kernels
-    head("Beams", "Setting up, s", "`swarm`, s", "`descent`, s", "Time ratio", "Cost ratio", "Worst cost ratio")
-    for size in (200, 1000, 2000, ALL):
-        rows = []
+def ring():
+    instance, placement = placed_ring()
+    find_starts("descent", draw_case(instance, placement, 50, Lab(), 0).ring, Search())  # compiles
+    for size in RING_SIZES:
+        times_s = []
+        ratios = []
         for run in range(1 if size == ALL else RUNS):
-            case, setup_s = timed(draw_case, instance, placement, size, lab, run)
-            swarm, swarm_s = timed(find_starts, "swarm", case.ring, Search(run))
-            descent, descent_s = timed(find_starts, "descent", case.ring, Search(run))
-            rows.append((setup_s, swarm_s, descent_s, descent_s / swarm_s, descent.curve[-1] / swarm.curve[-1]))
-        show(len(case.ring.channels), *np.mean(rows, axis=0), max(row[-1] for row in rows))
+            case, setup_s = cpu_timed(draw_case, instance, placement, size, Lab(), run)
+            swarm, swarm_s = cpu_timed(find_starts, "swarm", case.ring, Search(run))
+            descent, descent_s = cpu_timed(find_starts, "descent", case.ring, Search(run))
+            times_s.append((setup_s, swarm_s, descent_s))
+            ratios.append(descent.curve[-1] / swarm.curve[-1])
+        means_s = dict(zip(("setup_s", "swarm_s", "descent_s"), np.mean(times_s, axis=0).round(3), strict=True))
+        costs = {"cost_ratio": round(np.mean(ratios), 3), "worst_cost_ratio": round(max(ratios), 3)}
+        STORE.record(f"ring {size}", {"beams": len(case.ring.channels), "runs": len(ratios), **means_s, **costs})
 
 
-def exact(lab):
-    instance = lab.instance("meo", SCENARIO_B | CLEAR_SKY)
-    placement = lab.plan(instance, until="placement").placement
-    head("Beams", "Proved in 10 s", "`descent` over the optimum, worst %", "Largest gap left, %")
-    for size in (10, 15, 20, 30, 50):
-        excess = []
-        gaps = []
+def exact():
+    instance, placement = placed_ring()
+    for size in EXACT_SIZES:
+        found_too = []
         for run in range(RUNS):
-            case = draw_case(instance, placement, size, lab, run)
-            best = find_starts("exact", case.ring, Search(run), time_limit_s=10)
-            gaps.append(100 * best.figures["gap"])
+            case = draw_case(instance, placement, size, Lab(), run)
+            best = find_starts("exact", case.ring, Search(run), time_limit_s=EXACT_LIMIT_S)
             if best.figures["optimal"]:
-                found = find_starts("descent", case.ring, Search(run)).curve[-1]
-                excess.append(100 * (found - best.curve[-1]) / max(best.curve[-1], 1))
-        show(size, f"{len(excess)} of {RUNS}", max(excess, default="-"), max(gaps))
+                found = find_starts("descent", case.ring, Search(run))
+                found_too.append(bool(np.isclose(found.curve[-1], best.curve[-1])))
+        STORE.record(f"exact {size}", {"cases": RUNS, "proved": len(found_too), "found_by_descent": sum(found_too)})
 
 
-def default(lab):
-    head("Example", "Beams", "Afresh, s", "With nothing changed, s", "7 h later with the bands, s", "Bands kept, %")
+def priced():
+    """Afresh, with nothing changed, and 7 hours later with the bands to keep. No page shows this, so it is printed."""
+    solve = SCHEDULING.choose("priced").solve
     for example in ("small", "meo", "starlink"):
-        instance = lab.instance(example, CLEAR_SKY)
-        plan = lab.plan(instance, until="frequency")
+        instance = Lab().instance(example, CLEAR_SKY)
+        plan = Lab().plan(instance, until="frequency")
         problem = SCHEDULING.problem(instance, plan)
-        _, fresh_s = timed(SCHEDULING.choose("priced").solve, problem, Search())
-        _, same_s = timed(SCHEDULING.choose("priced").solve, problem, Search(earlier=plan.schedule))
-        later_s = kept_percent = "-"
+        _, fresh_s = cpu_timed(solve, problem, Search())
+        _, same_s = cpu_timed(solve, problem, Search(earlier=plan.schedule))
+        print(f"{example}: {fresh_s:.2f} s afresh, {same_s:.2f} s with nothing changed", flush=True)
         if problem.retune == "never":
             start = instance.scenario.start + timedelta(hours=7)
-            system = lab.instance(example, CLEAR_SKY | {"start": start.isoformat()}).system()
-            problem = replace(problem, system=system, bands=plan.bands)
-            later, later_s = timed(SCHEDULING.choose("priced").solve, problem, Search())
+            system = Lab().instance(example, CLEAR_SKY | {"start": start.isoformat()}).system()
+            later, later_s = cpu_timed(solve, replace(problem, system=system, bands=plan.bands), Search())
             kept = later.figures["beams_keeping_bands"]
-            lost = later.figures["beams_in_conflict"]
-            kept_percent = 100 * kept / (kept + lost)
-        show(example, len(plan.beams.number), fresh_s, same_s, later_s, kept_percent)
+            kept_share = kept / (kept + later.figures["beams_in_conflict"])
+            print(f"{example}: {later_s:.2f} s 7 hours later, and {kept_share:.1%} keep their bands", flush=True)
+
+
+def ring_table():
+    sizes = [STORE.read()[f"ring {size}"] for size in RING_SIZES]
+    headings = "Beams", "Runs", "Setting up, s", "`swarm`, s", "`descent`, s", "`descent`'s cost over `swarm`'s"
+    cells = "{beams:,}", "{runs}", "{setup_s:.2g}", "{swarm_s:.3g}", "{descent_s:.2g}", "{cost_ratio:.3f}"
+    rows = ([cell.format(**figures) for cell in (*cells, "{worst_cost_ratio:.3f}")] for figures in sizes)
+    return table((*headings, "In the worst run"), rows) + measured_on(sizes)
+
+
+def exact_table():
+    stored = STORE.read()
+    keys = "cases", "proved", "found_by_descent"
+    rows = ([size, *(stored[f"exact {size}"][key] for key in keys)] for size in EXACT_SIZES)
+    return table(("Beams", "Cases", f"Proved in {EXACT_LIMIT_S} s", "Of those, found by `descent`"), rows)
 
 
 if __name__ == "__main__":
-    parts = {"ring": ring, "exact": exact, "priced": default}
-    for name in sys.argv[1:] or parts:
-        parts[name](Lab())
+    for part in chosen_parts(__doc__, {"ring": ring, "exact": exact, "priced": priced}):
+        part()
+    write_pages()
