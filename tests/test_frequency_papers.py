@@ -2,8 +2,10 @@
 
 import pandas as pd
 
-from satra.model.search import inline_map, no_progress
-from satra.reproduce.lab import run_experiments
+from satra.model.search import Search, inline_map, no_progress
+from satra.pipeline.stages import FREQUENCY
+from satra.reproduce.frequency_ilp import _problem
+from satra.reproduce.lab import Lab, run_experiments
 
 
 def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
@@ -13,12 +15,23 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
     assert (small.exact >= small.first_fit).all()
     assert (small.anneal >= 0.99 * small.exact).all()
     shares = pd.read_parquet(tmp_path / "iterative.parquet").set_index("method").share
+    # The experiment stops its program by the clock, perhaps before any gain. The next test counts iterations.
     assert shares["anneal"] > max(shares["iterative_ilp, 25"], shares["first_fit"])
     curves = pd.read_parquet(tmp_path / "convergence.parquet")
     assert curves.groupby("beams_at_a_time").objective.is_monotonic_increasing.all()
     assert pd.read_parquet(tmp_path / "power_saved.parquet").set_index("method").saved_percent["anneal"] > 0
     assert "39.8" in report
     assert (tmp_path / "power_saved.png").stat().st_size > 5000
+
+
+def test_the_iterative_program_lies_between_the_heuristic_and_anneal():
+    problem = _problem(Lab(seed=1), 150, slots=30, reuses=4)
+
+    def share(effort, method, **options):
+        return FREQUENCY.choose(method, **options).solve(problem, Search(1, effort)).figures["allocated_share"]
+
+    ten_iterations = share(0.001, "iterative_ilp", objective="bandwidth", beams_at_a_time=5, time_limit_s=None)
+    assert share(0.1, "anneal", objective="bandwidth") > ten_iterations > share(0.1, "first_fit")
 
 
 def test_the_leo_heuristics_assign_most_beams_and_anneal_no_fewer(tmp_path):

@@ -61,8 +61,10 @@ def test_our_allocation_counts_overlap_and_a_tight_budget():
     assert least_unmet_mbps(payload, 0.3) <= unmet_mbps(payload, shares) < unmet_mbps(payload, blind)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_no_allocation_on_a_grid_beats_the_bound_for_three_beams_in_a_row(seed):
+# The beams at the ends share a colour, so one is best left dark. With the last demands the search settles on the wrong
+# one, which leaves 0.9% more unmet than the grid. That is a local optimum, and ten times the effort does not leave it.
+@pytest.mark.parametrize(("seed", "most_over_grid"), [(0, 1), (1, 1), (2, 1.01)])
+def test_no_allocation_on_a_grid_beats_the_bound_for_three_beams_in_a_row(seed, most_over_grid):
     colour = np.array([0, 1, 0])
     polarization = np.zeros(3, np.int64)
     neighbour, start, source, heard = contour_coupling(np.array([0, 0.3, 0.6 + 0j]), 0.236, colour, polarization, False)
@@ -85,7 +87,7 @@ def test_no_allocation_on_a_grid_beats_the_bound_for_three_beams_in_a_row(seed):
     best_mbps = PayloadFitness(payload, 0.0).unmet_mbps(np.array(grid, float)).min()
     ours_mbps = unmet_mbps(payload, allocate(payload, seed))
     assert 0 < least_unmet_mbps(payload, 0.3) <= min(ours_mbps, best_mbps)
-    assert ours_mbps <= 1.02 * best_mbps  # a local search, which may stop short when watts are this scarce
+    assert ours_mbps <= most_over_grid * best_mbps
 
 
 @pytest.mark.parametrize("least_share", [0.0, 0.3])

@@ -38,7 +38,9 @@ def test_with_nothing_changed_nothing_changes(tmp_path, first):
     assert_same_tables(again(tmp_path / "run", first), first)
 
 
-@pytest.mark.parametrize(("cost", "least_kept"), [({}, 0.85), ({"change_cost": 0.3}, 0.95)])
+# 95% must hold at a cost of 0.3. The default cost is a sixth of that, so that nightly plans do not drift from fresh
+# ones, and it is meant to move more terminals: 6.5% of these.
+@pytest.mark.parametrize(("cost", "least_kept"), [({}, 0.92), ({"change_cost": 0.3}, 0.95)])
 def test_most_terminals_notice_nothing(tmp_path, first, users, cost, least_kept):
     today = users[10:960].assign(demand_mbps=users.demand_mbps * np.where(users.index % 20 == 1, 1.5, 1)[: len(users)])
     run = again(tmp_path / "run", first, NEXT_DAY | cost, users=today)
