@@ -149,9 +149,7 @@ def _warm_up(arguments: tuple[str, ...]) -> None:
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument(
-        "--only", nargs="*", choices=SECTIONS, help="sections; with no name, only write the docs"
-    )
+    parser.add_argument("--only", nargs="*", choices=SECTIONS, help="sections; with no name, only write the docs")
     parser.add_argument("--on", nargs="+", metavar="SCENARIO", help="in place of each section's own scenarios")
     parser.add_argument("--skip", nargs="+", default=[], metavar="END", help='by how their names end: "terminals 3"')
     parser.add_argument(

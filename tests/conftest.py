@@ -15,6 +15,31 @@ import satra.tasks  # turns Prefect's telemetry off
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+# `pytest -m quick`. They touch every stage, start no server or browser, and must stay under a minute together.
+QUICK_FILES = (
+    "test_frequency_moves.py",
+    "test_in_memory.py",
+    "test_input_elements.py",
+    "test_input_tables.py",
+    "test_interface.py",
+    "test_layers.py",
+    "test_lock.py",
+    "test_measured_pages.py",
+    "test_physics.py",
+    "test_placement_merge.py",
+    "test_power.py",
+    "test_power_budget.py",
+    "test_reference.py",
+    "test_report_footprints.py",
+    "test_scenario.py",
+    "test_scheduling.py",
+)
+
+
+def pytest_itemcollected(item):
+    if item.path.name in QUICK_FILES:
+        item.add_marker(pytest.mark.quick)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def own_prefect_home(tmp_path_factory):
