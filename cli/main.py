@@ -10,6 +10,7 @@ import typer
 
 from satra import InputError, __version__
 from satra.cli import commands
+from satra.cli.screen import spelled_out, text_only
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in (module.name for module in pkgutil.iter_modules(commands.__path__)):
@@ -24,12 +25,14 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _satra(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Plan the beams, satellites, frequencies and power of a multibeam constellation.
 
     Exit status: 0 done, 1 a plan fails its check, 2 bad input, 130 stopped by Ctrl-C.
     """
+    context.with_resource(text_only())
 
 
 def main() -> None:
@@ -37,7 +40,7 @@ def main() -> None:
     try:
         app(prog_name="satra")
     except InputError as error:
-        print(f"satra: {error}", file=sys.stderr)
+        print(spelled_out(f"satra: {error}"), file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()  # and once more as Python exits

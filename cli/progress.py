@@ -9,6 +9,8 @@ from pathlib import Path
 
 import typer
 
+from satra.cli.screen import text_only, unguarded
+
 _INTERRUPTED = 130
 _LINE_EVERY_S = 30
 
@@ -47,13 +49,13 @@ def watching() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-    console = Console(stderr=True)
+    console = Console(file=unguarded(sys.stderr))
     bars = dict[str, TaskID]()
     if not console.is_terminal:
         yield LogLines()
         return
     columns = TextColumn("{task.description:<10}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, redirect_stdout=False) as progress:
+    with Progress(*columns, console=console, redirect_stdout=False) as progress, text_only():
 
         def watch(name: str, share_done: float) -> None:
             if name not in bars:

@@ -133,7 +133,7 @@ NORWAY = "".join(f"n{at},{60 + at / 10},{5 + at / 10},1\n" for at in range(9))
         ("lat_deg,lat_min,lon,demand_mbps\n1,30,2,3", {"columns": {"lat": ["lat_deg", "lat_min"]}}, "lat", 1.5),
         (HEADER + "a,1,2,3\n#b,4,5,6", {"comments": True}, "id", "a"),
         (HEADER + "a,1,2,3\n#b,4,5,6", {"comments": False}, "id", "#b"),
-        ((HEADER + "Москва,55,37,1").encode("cp1251"), {"encoding": "cp1251"}, "id", "Москва"),
+        ("id,Широта,Долгота,demand\nМосква,55,37,1".encode("cp1251"), {"encoding": "cp1251"}, "id", "Москва"),
         (HEADER + "a,1,2,3\nb,0,0,1", {"trust_coordinates": True}, "id", "b"),
         (HEADER + NORWAY + "b,5.5,60.5,1", {"trust_coordinates": True}, "lat", 5.5),
         (HEADER + "a,139.7,35.7,1", {"columns": {"lat": "lon", "lon": "lat"}}, "lat", 35.7),

@@ -58,3 +58,134 @@ def test_a_given_demand_is_for_the_site_and_not_for_each_row(read):
 def test_rows_that_disagree_are_not_one_site(read, row, why):
     with pytest.raises(InputError, match=why):
         read(f"{HEADER},customer\na,1,2,3,x\n{row}\n", repeated_rows="sum")
+
+
+def test_gateways_on_several_rows_are_known_by_their_names(read):
+    table, _ = read("Name,lat,lon\nalder,1,2\nalder,1,2\nbirch,3,4\n", GATEWAYS)
+    assert table.to_numpy().tolist() == [["alder", 1, 2], ["birch", 3, 4]]
+
+
+SITE = "\na,41.5,96.5,20\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "position"),
+    [
+        ("id,Latitude (Sul),Longitude (Oeste),demand" + SITE, {}, [-41.5, -96.5]),
+        ("id,北纬,西经,demand" + SITE, {}, [41.5, -96.5]),
+        (f",°S,°W,\n{HEADER}{SITE}", {}, [-41.5, -96.5]),
+        (f"{HEADER}\n,North,West,{SITE}", {}, [41.5, -96.5]),
+        (f"# Positions in degrees west\n{HEADER}{SITE}", {}, [41.5, -96.5]),
+        (f"North latitude and west longitude\n{HEADER}{SITE}", {}, [41.5, -96.5]),
+        (f"{HEADER}{SITE}Note: all longitudes are west of Greenwich", {}, [41.5, -96.5]),
+        (HEADER + SITE, {"positive_lon": "west", "positive_lat": "south"}, [-41.5, -96.5]),
+        (HEADER + "\na,1,200,3", {"positive_lon": "west"}, [1, 160]),
+        ("id,lat,Longitude (W),demand" + SITE, {"positive_lon": "east"}, [41.5, 96.5]),
+        (f"West longitudes are negative\n{HEADER}{SITE}", {}, [41.5, 96.5]),
+        (f"Latitude and longitude in West Sumatra and South Sumatra\n{HEADER}{SITE}", {}, [41.5, 96.5]),
+        (f"Longitudes are west\n{HEADER}\na,41.5,-96.5,20", {}, [41.5, -96.5]),
+        ("id,Latitud (Norte),Longitud (Oeste),demand\na,41.5,-96.5,20", {}, [41.5, -96.5]),
+    ],
+)
+def test_unsigned_angles_count_the_way_that_the_file_says(read, content, keys, position):
+    assert read(content, **keys)[0].loc[0, ["lat", "lon"]].tolist() == position
+
+
+def test_an_unclear_word_of_the_west_names_the_key(read):
+    assert "positive_lon" in read(f"West is how we count longitude\n{HEADER}{SITE}")[1]
+
+
+@pytest.mark.parametrize(
+    "footnote",
+    [
+        "* Surveyed in 2026,,,",
+        "Source: the registry, 2026",
+        "\nPrepared by operations\nInternal",
+        "(1 rows)",
+        "注：测量",
+    ],
+)
+def test_a_footnote_is_left_out_and_named(read, footnote):
+    table, notes = read(HEADER + SITE + footnote)
+    assert table.id.tolist() == ["a"]
+    assert "left out as a footnote" in notes
+
+
+@pytest.mark.parametrize(
+    "rows", ["cedar,,,", "\ncedar", "Port of Los Angeles,,,", "\n* Cedar Creek,,,20", "* Surveyed in 2026,,,\nb,1,2,3"]
+)
+def test_a_site_with_no_position_is_no_footnote(read, rows):
+    with pytest.raises(InputError, match=r"line [34]: "):
+        read(HEADER + SITE + rows)
+
+
+@pytest.mark.parametrize(
+    "content", ["a,41.5,-96.5\nb,35.5,-80.5", "Sites\na;-96,5;41,5;7\nb;-80,5;35,5;8", "a 41.5N 96.5W\nb 35.5N 80.5W"]
+)
+def test_with_no_header_the_only_order_in_range_is_taken(read, content):
+    table, notes = read(content, demand_mbps=1)
+    assert table[["id", "lat", "lon"]].to_numpy().tolist() == [["a", 41.5, -96.5], ["b", 35.5, -80.5]]
+    assert "no header" in notes
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+def test_with_no_header_and_two_orders_the_advice_works(read, separator):
+    content = "41.5,6.5,350\n35.5,10.5,1720\n".replace(",", separator)
+    with pytest.raises(InputError, match=r"users_format\.columns"):
+        read(content, demand_mbps=1)
+    assert read(content, demand_mbps=1, columns={"lat": 1, "lon": 2})[0].lon.tolist() == [6.5, 10.5]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Nombre del sitio,Latitud,Longitud,Ancho de banda (kbps)",
+        "Identifiant,Latitude,Longitude,Débit (kbit/s)",
+        "Standort,Geogr. Breite,Geogr. Länge,Bedarf (kbit/s)",
+        "Nazwa,Szerokość geograficzna,Długość geograficzna,kbps",
+        "Название,Широта,Долгота,Скорость (кбит/с)",
+        "Ad,Enlem,Boylam,Talep (kbps)",
+        "Nama,Lintang,Bujur,kbps",
+        "Tên,Vĩ độ,Kinh độ,kbps",
+        "الاسم,خط العرض,خط الطول,الطلب (kbps)",
+        "नाम,अक्षांश,देशांतर,kbps",
+        "站點編號,站點緯度,站點經度,頻寬（kbps）",
+        "이름,위도,경도,수요(kbps)",
+    ],
+)
+def test_headers_in_other_languages(read, header):
+    assert read(f"{header}\na,41.5,96.5,500")[0].to_numpy().tolist() == [["a", 41.5, 96.5, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("header", "role", "value"),
+    [
+        ("Committed Information Rate (kbps)", "committed_mbps", 0.01),
+        ("Downlink CIR", "committed_mbps", 10),
+        ("rx_antenna_gain_db", "gain_dbi", 10),
+        ("Customer name", "customer", "10"),
+        ("Prioridad", "priority", 10),
+    ],
+)
+def test_a_plain_header_is_read(read, header, role, value):
+    assert read(f"{HEADER},{header}\na,1,2,50,10")[0][role].tolist() == [value]
+
+
+@pytest.mark.parametrize(
+    ("headers", "role"),
+    [
+        (["Return CIR Mbps"], "committed_mbps"),
+        (["CIR fwd", "Downlink CIR"], "committed_mbps"),
+        (["comitted"], "committed_mbps"),
+        (["Tx gain (dBi)"], "gain_dbi"),
+        (["Priority rank"], "priority"),
+    ],
+)
+def test_a_near_miss_is_named_with_the_key_that_would_use_it(read, headers, role):
+    content = f"{HEADER},{','.join(headers)}\na,1,2,50" + ",10" * len(headers)
+    table, notes = read(content)
+    assert role not in table
+    assert (
+        f"{headers[0]!r} is only carried as text. To use it as {role}, name it in users_format.columns.{role}" in notes
+    )
+    assert read(content, columns={role: headers[0]})[0][role].tolist() == [10]

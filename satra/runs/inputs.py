@@ -67,6 +67,19 @@ def _take_sites(sites: SiteTable, name: str, inputs: Inputs) -> dict[str, Any]:
     return format_of_clean(sites.table).model_dump()
 
 
+def _take_regions(restrictions: list[dict[str, Any]], inputs: Inputs) -> None:
+    """A region that is not plain GeoJSON is stored as that, since its file may be only one of several."""
+    for at, restriction in enumerate(restrictions):
+        if restriction["region"]:
+            from satra.scenario.regions import region_copy
+
+            content, notes = region_copy(restriction["region"])
+            inputs.notes.extend(notes)
+            if content:
+                restriction["region"] = f"spectrum-restrictions-{at}-region.geojson"
+                inputs.files[restriction["region"]] = content
+
+
 def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> SiteTable:
     site_format = scenario.users_format
     if users is not None or scenario.users is None:  # a program's table, or a beam at nadir, may well mean 0, 0
@@ -94,6 +107,7 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
         outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
+    _take_regions(stored["spectrum"]["restrictions"], inputs)
     local = Scenario.model_validate(_with_local_files(stored, inputs.files))
     inputs.files[SCENARIO] = scenario_text(local).encode()
     return inputs, instance

@@ -1,25 +1,30 @@
 """From a file to bytes, text, JSON, XML or an archive, each within the limits."""
 
-import codecs
+import bz2
+import gzip
 import io
 import json
+import lzma
+import math
 import re
 import zipfile
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
+from charset_normalizer import CharsetMatch, from_bytes
 from defusedxml import DefusedXmlException, ElementTree
 
 from satra.errors import InputError
 from satra.scenario.limits import MOST_FILE_BYTES
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
 }
 _MOST_COMPRESSION = 200  # a spreadsheet's is about 10
 
@@ -38,36 +43,47 @@ def read_bytes(path: Path, what: str, most_bytes: int = MOST_FILE_BYTES) -> byte
     return content.getvalue()
 
 
-def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:200]
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8"
+def _most_unfolded(content: bytes) -> int:
+    return min(MOST_FILE_BYTES, max(10_000_000, _MOST_COMPRESSION * len(content)))
 
 
-def _seems_western(content: bytes) -> bool:
-    """Western accents stand among plain letters. Other scripts, and damaged UTF-8, come in runs of high bytes."""
-    runs = re.findall(rb"[\x80-\xff]+", content)
-    in_long_runs = sum(len(run) for run in runs if len(run) > 2)
-    return in_long_runs <= sum(map(len, runs)) / 4 and not re.search(rb"\xc3[\x80-\xbf]", content)
+def read_unpacked(path: Path, what: str) -> bytes:
+    """A file's bytes, out of gzip, bzip2 or xz if it is in one."""
+    content = read_bytes(path, what)
+    unpack = next((unpack for start, unpack in _COMPRESSED.items() if re.match(start, content)), None)
+    if unpack is None:
+        return content
+    most = _most_unfolded(content)
+    try:
+        with unpack(io.BytesIO(content)) as file:
+            unfolded: bytes = file.read(most + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path}: the file is damaged ({error}). Compress it again") from None
+    if len(unfolded) > most:
+        raise InputError(f"{path}: unfolds to more than {most / 1e6:,.0f} MB, the limit for its size. Unpack it first")
+    return unfolded
+
+
+def _plainness(match: CharsetMatch) -> tuple[float, int]:
+    """The library ranks readings as prose. Ours is digits and separators, so the plainest reading is the right one."""
+    head = str(match)[:10_000]
+    plain = len(re.findall("[ -~]", head)) - len(re.findall("[\0-\b]", head))
+    return plain / max(len(head), 1), -_ENCODINGS.index(match.encoding)
 
 
 def decode(content: bytes, source: str, encoding: str | None = None, key: str = "") -> tuple[str, list[str]]:
     """The text, with plain line ends, and what was assumed. `key` is the scenario key that names the encoding."""
-    notes = []
-    tried = encoding or _unicode_encoding(content)
     advice = "Save it as UTF-8" + (f", or set {key}, such as cp1250, cp1251, gb18030 or shift_jis" if key else "")
+    if encoding is None:
+        matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+        encoding = max((one for match in matches for one in (match, *match.submatch)), key=_plainness).encoding
     try:
-        text = content.decode(tried)
+        text = content.decode(encoding)
     except UnicodeError as error:
-        if encoding or tried != "utf-8" or not _seems_western(content):
-            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"{source}, line {line}: not text in the encoding {tried}. {advice}") from None
-        text = content.decode("cp1252", errors="replace")
-        notes.append(f"{source}: not UTF-8, so read as Western European (cp1252). If names look wrong: {advice}")
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{source}, line {line}: not text in the encoding {encoding}. {advice}") from None
+    is_unicode = encoding.lower().startswith("utf") or content.isascii()
+    notes = [] if is_unicode else [f"{source}: not Unicode, so read as {encoding}. If names look wrong: {advice}"]
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if text.startswith("```"):  # copied with its code fence
         text = re.sub(r"\A```.*|```\s*\Z", "", text)
@@ -96,14 +112,16 @@ def parse_xml(text: str, source: str) -> Element:
     return root
 
 
-def open_archive(content: bytes, source: str) -> zipfile.ZipFile:
-    """`zipfile` never unpacks more than the sizes that an archive states, so these can be trusted."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    unfolded = sum(member.file_size for member in archive.infolist())
-    most = min(MOST_FILE_BYTES, max(10_000_000, _MOST_COMPRESSION * len(content)))
-    if unfolded > most:
-        raise InputError(
-            f"{source}: unfolds to {unfolded / 1e6:,.0f} MB; the limit for a zip file of its size is "
-            f"{most / 1e6:,.0f} MB. Save the table as CSV"
-        )
-    return archive
+def open_archive(content: bytes, source: str) -> dict[str, bytes]:
+    """A zip file's members by name, without the hidden ones that macOS adds."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        unfolded = sum(member.file_size for member in archive.infolist())  # `zipfile` never unpacks more than this
+        if unfolded <= _most_unfolded(content):
+            return {name: archive.read(name) for name in archive.namelist() if not re.search(r"(^|/)\.[^./]|/$", name)}
+    except Exception as error:  # zipfile and each of its methods have their own kinds for a damaged or locked file
+        raise InputError(f"{source}: the file is damaged ({str(error)[:200]}). Export it again") from None
+    raise InputError(
+        f"{source}: unfolds to {unfolded / 1e6:,.0f} MB; the limit for a zip file of its size is "
+        f"{_most_unfolded(content) / 1e6:,.0f} MB. Save the table as CSV"
+    )

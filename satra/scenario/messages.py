@@ -41,6 +41,8 @@ def _sentence(model: type[BaseModel], finding: Any, prefix: str) -> str:
     if finding["type"] == "model_type":
         return f"{key}: expected keys under it, such as {_keys_at(model, place)[0]}"
     problem = finding["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if finding["type"] == "string_type" and not isinstance(finding["input"], dict | list):
+        problem = "should be text; put it in quotes"
     found = "" if isinstance(finding["input"], dict | list) else f" (found {str(finding['input'])[:60]!r})"
     return f"{key}: {problem}{found}" if key else problem
 

@@ -1,8 +1,7 @@
-"""GeoJSON regions, and the beams whose footprint touches one."""
+"""Regions from GIS files, and the beams whose footprint touches one."""
 
-import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -14,9 +13,22 @@ from satra.arrays import Bools, Floats, Ints, unit_rows
 from satra.errors import InputError
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, ground_km, lat_lon_deg
 from satra.geometry.sky import Sky
+from satra.scenario.antimeridian import cut_at_180
+from satra.scenario.files import decode, open_archive, parse_json, read_bytes, read_unpacked
+from satra.scenario.gis import geojson_crs, gis_parts, in_wgs84, is_wgs84, read_layer
 
 _KM_A_DEGREE = 111.2
 _OUTLINE_SPACING = 0.1  # of the smallest footprint's radius
+_PIECES_OF_AN_OUTLINE = 1000  # a side that is straight in a projection is curved in longitude and latitude
+_LONGEST_SIDE_DEG = 90
+_WHAT = "the region"
+
+
+class _Region(NamedTuple):
+    shape: Any
+    notes: list[str]
+    as_written: bool  # GeoJSON that needed neither unpacking, converting nor cutting
+    doubtful: bool
 
 
 def _geometries(content: Any) -> list[Any]:
@@ -24,22 +36,71 @@ def _geometries(content: Any) -> list[Any]:
         return [geometry for feature in content["features"] for geometry in _geometries(feature)]
     if content["type"] == "Feature":
         return _geometries(content["geometry"]) if content["geometry"] else []
-    return [shapely.make_valid(shape(content))]
+    return [shape(content)]
+
+
+def _from_geojson(content: bytes, source: str) -> tuple[list[Any], str | None]:
+    if content.startswith(b"PK\x03\x04"):
+        members = [one for name, one in open_archive(content, source).items() if name.lower().endswith("json")]
+        content = members[0] if len(members) == 1 else content
+    try:
+        parsed = parse_json(decode(content, source)[0], source)
+        shapes = _geometries(parsed)
+    except (InputError, ValueError, KeyError, TypeError, IndexError, AttributeError, ShapelyError) as error:
+        raise InputError(
+            f"{source}: not a GeoJSON geometry, Feature or FeatureCollection, nor a shapefile, a GeoPackage or "
+            f"FlatGeobuf ({str(error).removeprefix(source).lstrip(',: ')})"
+        ) from None
+    return shapes, geojson_crs(parsed, source)
+
+
+def _read(path: Path) -> _Region:
+    source = str(path)
+    content = read_unpacked(path, _WHAT)
+    notes: list[str] = []
+    if parts := gis_parts(content, path):
+        _, shapes, crs, notes = read_layer(parts, source)
+        if ".shp" in parts:  # its outlines run clockwise
+            shapes = shapely.reverse(shapes)
+    else:
+        shapes, crs = _from_geojson(content, source)
+    shapes = [one for one in shapes if one is not None and not one.is_empty]
+    if not shapes:
+        raise InputError(f"{path}: the region is empty. Give a polygon, a line or a point")
+    if not is_wgs84(crs):
+        shapes, converted = in_wgs84([_in_short_sides(one) for one in shapes], crs, source)
+        notes += converted
+    if not (np.abs(shapely.get_coordinates(shapes)) <= [360, 90.001]).all():
+        raise InputError(f"{path}: coordinates must be [longitude, latitude] in degrees, within 360 and 90")
+    cuts = [cut_at_180(one) for one in shapes]
+    if any(cut.crosses for cut in cuts):
+        notes.append(f"{path}: read as crossing 180° of longitude")
+    as_written = not (parts or notes) and content.lstrip().startswith(b"{") and content == read_bytes(path, _WHAT)
+    return _Region(shapely.union_all([cut.shape for cut in cuts]), notes, as_written, any(cut.doubtful for cut in cuts))
+
+
+def _in_short_sides(one: Any) -> Any:
+    """Coordinates that may be degrees are left, since a side of theirs may cross 180°."""
+    is_metric = np.isfinite(one.length) and np.abs(one.bounds).max() > 360
+    return shapely.segmentize(one, one.length / _PIECES_OF_AN_OUTLINE) if is_metric and one.length else one
 
 
 def read_region(path: Path) -> Any:
-    """All of the file's polygons, lines and points as one shape."""
-    try:
-        region = shapely.union_all(_geometries(json.loads(path.read_bytes())))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the region: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError, ShapelyError) as error:
-        raise InputError(f"{path}: not a GeoJSON geometry, Feature or FeatureCollection ({error})") from None
-    if region.is_empty:
-        raise InputError(f"{path}: the region is empty. Give a polygon, a line or a point")
-    if not (np.abs(region.bounds) <= [180.001, 90.001] * 2).all():
-        raise InputError(f"{path}: coordinates must be [longitude, latitude] in degrees, within 180 and 90")
-    return region
+    """All of the file's polygons, lines and points as one shape, in longitude and latitude."""
+    return _read(path).shape
+
+
+def region_copy(path: Path) -> tuple[bytes | None, list[str]]:
+    """The region as plain GeoJSON, or None if the file is that already; and what was assumed."""
+    region = _read(path)
+    if region.doubtful:
+        raise InputError(
+            f"{path}: a side spans more than 180° of longitude, so it could go either way round the Earth. "
+            "Add a corner midway along it, or split the region at 180°"
+        )
+    if region.as_written:
+        return None, []
+    return shapely.to_geojson(shapely.segmentize(region.shape, _LONGEST_SIDE_DEG)).encode(), region.notes
 
 
 def _reach_km(satellites_km: Floats, centre_km: Floats, cone_rad: float) -> float:

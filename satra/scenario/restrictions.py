@@ -34,7 +34,9 @@ class Restriction(Section):
     terminals: list[str] | None = Field(
         None, min_length=1, description="It holds for the beams of the terminals or gateways with these ids"
     )
-    region: Path | None = Field(None, description="It holds for the beams whose footprint touches this GeoJSON file")
+    region: Path | None = Field(
+        None, description="It holds for the beams whose footprint touches this GIS file's shapes"
+    )
     least_slots: int | None = Field(None, ge=1, description="A beam has at least these slots, or no band")
     most_slots: int | None = Field(None, ge=1, description="A beam has at most these slots")
     allowed_ghz: list[GhzRange] | None = Field(None, description="`[low, high]` ranges; only slots wholly inside")

@@ -12,7 +12,38 @@ from satra.scenario.limits import MOST_SCENARIO_VALUES
 _LAYOUT_SPACES = re.compile(r"(?m)^[ \xa0]+|(?<=[:,-])[ \xa0]+|(?<!\s)[ \xa0]+(?=[:#]|$)")
 
 
+class _Spelled:
+    """A number that remembers how it was typed, so that as an id or a name 1.10 stays 1.10."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+class _SpelledFloat(_Spelled, float):
+    pass
+
+
+class _SpelledInt(_Spelled, int):
+    pass
+
+
 class _Loader(yaml.SafeLoader):
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        value = super().construct_object(node, deep)
+        if type(value) in (int, float) and str(value) != node.value:
+            value = _SpelledInt(value) if isinstance(value, int) else _SpelledFloat(value)
+            value.text = node.value
+        return value
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        """Keys are names, and as numbers 1.1 and 1.10 would be the same one."""
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if key.tag.endswith((":int", ":float", ":timestamp")):
+                key.tag = self.DEFAULT_SCALAR_TAG
+        return super().construct_mapping(node, deep)
+
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
         """YAML 1.1 reads 010 as 8, 1:30 as 90 and NO as false. As text, they become what their key needs."""
         tag = super().resolve(kind, value, implicit)

@@ -15,7 +15,9 @@ import pyarrow as pa
 from satra.arrays import Floats
 
 EXPONENT_OF_UNIT = {"": -6, "k": -3, "m": 0, "g": 3, "t": 6}  # of ten, to Mbps
-_RATE_UNIT = re.compile(r"(?<![a-z])(?:([kmgt])[ _]?)?(?:bps|b/s(?:ec)?|bits?(?:[/_ ]?s(?:ec)?|ps)?)(?![a-z])", re.I)
+_RATE_UNIT = re.compile(r"(?<![a-zà-ÿ])(?:([kmgt])[ _]?)?(?:bps|b/s(?:ec)?|bits?(?:[/_ ]?s(?:ec)?|ps)?)(?![a-z])", re.I)
+_CYRILLIC_RATE = re.compile(r"(?i)([кмг]?)б[иі]т(?:/с(?:ек)?)?")
+_LATIN_PREFIX = {"": "", "к": "k", "м": "M", "г": "G"}
 _BYTE_UNIT = re.compile(r"(?<![A-Za-z])[kKMGT]i?B(?:ps|/s)?(?![A-Za-z])|[Bb]yte")
 _NO_VALUE = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _PLAIN_SIGNS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
@@ -69,6 +71,7 @@ def without_point_zero(text: pd.Series) -> pd.Series:
 
 def rate_exponent(text: str) -> int | None:
     """The power of ten to Mbps of the unit of bit rate in a text, if it has one."""
+    text = _CYRILLIC_RATE.sub(lambda unit: _LATIN_PREFIX[unit[1].lower()] + "bps", text)
     found = None if names_bytes(text) else _RATE_UNIT.search(re.sub(r"(?<=[a-z])(?=[KMG][a-zB])", " ", text))
     return EXPONENT_OF_UNIT[(found[1] or "").lower()] if found else None
 

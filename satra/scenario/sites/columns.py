@@ -1,13 +1,14 @@
 """Finds a table's header, and which of its columns is which."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import Any
 
 from satra.errors import InputError
 from satra.scenario.messages import suggestion
 from satra.scenario.sites.cells import cell_text, rate_exponent
+from satra.scenario.sites.languages import TERMS, is_only, mentions, words
 from satra.scenario.sites.settings import OPTIONAL, REQUIRED, SiteFormat
 
 Row = Sequence[Any]
@@ -31,22 +32,78 @@ _NOT_DEMAND = {"committed", "cir", "up", "uplink", "upload", "ul", "return", "rt
 _NOT_POSITION = {"min", "minutes", "max", "sec", "seconds", "dir", "direction", "hemisphere", "ref", "original"}
 
 
-def words(name: str) -> list[str]:
-    plain = "".join(sign for sign in unicodedata.normalize("NFKD", name) if not unicodedata.combining(sign))
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold())
+# A header that has a word of the first set, and no words but those of the two sets and units, plainly means the role.
+_PLAIN = {
+    "committed_mbps": (
+        {"cir", "committed", "guaranteed"},
+        {"fwd", "forward", "down", "downlink", "download", "downstream", "dl", "outbound", "link", "information",
+         "data", "rate", "bandwidth", "throughput"},
+    ),
+    "gain_dbi": ({"gain"}, {"antenna", "ant", "dish", "terminal", "rx", "receive", "receiving", "peak", "db"}),
+    "customer": ({"customer", "client"}, {"name"}),
+    "class": ({"class"}, {"service", "of", "traffic", "terminal"}),
+    "priority": ({"priority"}, {"weight"}),
+}  # fmt: skip
+_HINTS = {
+    "committed_mbps": {"cir", "committed", "commit", "commitment", "guaranteed", "guarantee", "contracted", "sla"},
+    "gain_dbi": {"gain", "dbi"},
+    "customer": {"customer", "client"},
+    "class": {"class"},
+    "priority": {"priority", "prio"},
+}
+_LOOSE = 0.5
 
 
 def _stem(name: str) -> str:
     return "".join(word for word in words(name) if not re.fullmatch(_UNIT_WORD, word))
 
 
-def is_label(name: str) -> bool:
-    """Whether a column may serve as the id, provided that it tells the rows apart."""
-    return _stem(name) in _LABELS
+def label_columns(names: list[str]) -> list[int]:
+    """Those that may serve as the id, provided that they tell the sites apart; the likeliest first."""
+    english = [at for at, name in enumerate(names) if _stem(name) in _LABELS]
+    others = [at for at, name in enumerate(names) if is_only(name, "id", "name") and at not in english]
+    return english + sorted(others, key=lambda at: not mentions(names[at], "id"))
 
 
-def _fit(role: str, name: str) -> int:
+def _is_plainly(role: str, name: str) -> bool:
+    needed, allowed = _PLAIN[role]
+    found = {word for word in words(name) if not re.fullmatch(_UNIT_WORD, word)}
+    if role == "gain_dbi" and not {"dbi", "antenna", "ant", "dish"} & set(words(name)):
+        return False  # an amplifier has a gain too
+    return bool(found & needed) and found <= needed | allowed
+
+
+def _fits_loosely(role: str, name: str) -> bool:
+    """In another language, or in more words."""
+    found = set(words(name))
+    if "original" in found:
+        return False
+    if role in ("lat", "lon"):
+        other = "lon" if role == "lat" else "lat"
+        return mentions(name, role) and not mentions(name, other) and not found & {*_NOT_POSITION, "long"}
+    if role in _PLAIN and _is_plainly(role, name):
+        return True
+    return role in TERMS and role != "id" and is_only(name, role)
+
+
+def near_misses(names: list[str], roles: Sequence[str]) -> dict[str, str]:
+    """Those of the carried columns that seem meant for one of these roles."""
+    return {
+        name: role
+        for role in roles
+        for name in names
+        if _HINTS[role] & set(words(name))
+        or (role in TERMS and mentions(name, role))
+        or any(get_close_matches(word, [words(role)[0]], cutoff=0.85) for word in words(name))
+    }
+
+
+def _fit(role: str, name: str) -> float:
     """How surely a column's name means `role`: 0 for not at all."""
+    return _close_fit(role, name) or _LOOSE * _fits_loosely(role, name)
+
+
+def _close_fit(role: str, name: str) -> int:
     if words(name) == words(role):
         return 5 if name == role else 4
     if _stem(name) in _NAMES.get(role, {role}):
@@ -91,6 +148,8 @@ def assign_roles(
         given = site_format.columns.get(role)
         taken = set() if given else {at for columns in found.values() for at in columns}
         readings = _candidates(role, ["" if at in taken else name for at, name in enumerate(names)], site_format)
+        if len(readings) > 1 and role in OPTIONAL and not given and _fit(role, names[readings[0][0]]) == _LOOSE:
+            continue  # they are named as near misses
         if len(readings) > 1 and (given or role in REQUIRED + OPTIONAL):
             rivals = " or ".join(f"{names[at]!r} (column {at + 1})" for at, *_ in readings)
             raise InputError(f"{source}: {role} could be {rivals}. Set {key}.columns.{role} to one name or number")
@@ -123,7 +182,11 @@ def no_position(source: str, row: Row, site_format: SiteFormat, key: str) -> Inp
 
 def free_name(name: str, taken: set[str], roles: Sequence[str]) -> str:
     """A name for a carried column that no reader will take for one of satra's own."""
-    if name in taken or any(_fit(role, name) for role in (*OPTIONAL, *roles) if role not in REQUIRED):
+    if name in taken or any(
+        _close_fit(role, name) or (role in roles and _fit(role, name))
+        for role in (*OPTIONAL, *roles)
+        if role not in REQUIRED
+    ):
         name += "_original"
     return next(one for count in range(1, len(taken) + 2) if (one := name + f"_{count}" * (count > 1)) not in taken)
 
@@ -136,17 +199,17 @@ def position_columns(row: Row, site_format: SiteFormat) -> tuple[int, int] | Non
     return (lat[0][0], lon[0][0]) if lon and lat[0][0] != lon[0][0] else None
 
 
-def _numbers_at(row: Row, columns: tuple[int, int]) -> list[bool]:
+def numbers_at(row: Row, columns: tuple[int, int]) -> list[bool]:
     cells = [cell_text(row[at]) if at < len(row) else "" for at in columns]
     return [bool(re.match(r"\W*[NSEWnsew]?\W*\d[\d\W]*(?:[A-Za-z]{1,5}[\d\W]*){0,4}$", cell[:60])) for cell in cells]
 
 
 def has_position(row: Row, columns: tuple[int, int]) -> bool:
-    return all(_numbers_at(row, columns))
+    return all(numbers_at(row, columns))
 
 
 def _header_above_numbered(rows: Sequence[Row], columns: tuple[int, int]) -> tuple[int | None, int] | None:
-    first = next((at for at, row in enumerate(rows) if any(_numbers_at(row, columns))), None)
+    first = next((at for at, row in enumerate(rows) if any(numbers_at(row, columns))), None)
     if first is None:
         return None
     for at, row in enumerate(rows[:first]):
@@ -165,7 +228,7 @@ def find_header(rows: Sequence[Row], site_format: SiteFormat) -> tuple[int | Non
     header = None
     columns = None
     for at, row in enumerate(rows):
-        if columns and any(_numbers_at(row, columns)):
+        if columns and any(numbers_at(row, columns)):
             break
         # A title may speak of latitude and longitude too, so the last such row before the numbers counts.
         if found := position_columns(row, site_format):

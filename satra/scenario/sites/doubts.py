@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
-from satra.scenario.sites.columns import words
+from satra.scenario.sites.languages import words
 
 _FEWEST_FOR_A_REGION = 8
 _FAR_DEG = 10.0
+_AWAY = {"lat": {"s", "south", "sur", "sul", "sud"}, "lon": {"w", "west", "oeste", "ouest", "ovest"}}
 
 
 def _swapped(lat: Floats, lon: Floats) -> list[int]:
@@ -36,13 +37,16 @@ def doubtful_rows(lat: Floats, lon: Floats) -> dict[int, str]:
 
 def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
     """A coordinate, and a carried column that seems to hold its hemisphere or its minutes."""
-    for role, letters in (("lat", {"n", "s", "north", "south"}), ("lon", {"e", "w", "east", "west"})):
+    for role, letters in (
+        ("lat", {"n", "north", "norte", "nord", *_AWAY["lat"]}),
+        ("lon", {"e", "l", "east", "este", "leste", "est", *_AWAY["lon"]}),
+    ):
         unsigned = not (sites[role] < 0).any()
         whole = not (sites[role] % 1 > 0).any()
         for name in sites.select_dtypes(exclude="number").columns.drop(["id", "customer", "class"], errors="ignore"):
             if unsigned and sites[name].iloc[0].lower() in letters | {""}:
                 found = set(sites[name].str.lower().unique()) - {""}
-                if found <= letters and found & {"s", "w", "south", "west"}:
+                if found <= letters and found & _AWAY[role]:
                     return role, name
             if whole and {"min", "minutes"} & set(words(name)) and any(word.startswith(role) for word in words(name)):
                 return role, name

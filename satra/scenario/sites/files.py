@@ -1,44 +1,91 @@
-"""Tells a site file's format from its content, and reads those whose columns are named: JSON, KML and Parquet."""
+"""Tells a site file's format from its content, and reads those whose columns are named: JSON, KML, Parquet and GIS."""
 
 import io
+import json
 import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+import numpy as np
 import pandas as pd
+import shapely
 
 from satra.errors import InputError
-from satra.scenario.files import decode, open_archive, parse_json, parse_xml, read_bytes
+from satra.scenario.files import decode, open_archive, parse_json, parse_xml, read_unpacked
+from satra.scenario.gis import Parts, geojson_crs, gis_parts, in_wgs84, is_wgs84, read_layer
 from satra.scenario.limits import MOST_FILE_BYTES, check_table_size
-from satra.scenario.sites.grids import RawTable, read_delimited, read_workbook
+from satra.scenario.sites.grids import RawTable, read_delimited
 from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.workbooks import read_workbook
 
-_FORMATS = "Give CSV, TSV, xlsx, Parquet, GeoJSON, JSON, KML or KMZ"
+_FORMATS = "Give CSV, TSV, xlsx, Parquet, GeoJSON, JSON, KML, KMZ, a shapefile, a GeoPackage or FlatGeobuf"
+_NOT_A_POINT = "is not one point with a longitude and a latitude"
+_DECIMALS = 10  # of a converted degree: a hundredth of a millimetre
 Record = dict[str, Any]
 
 
-def _with_points(frame: pd.DataFrame) -> pd.DataFrame:
+def _points(shapes: Any) -> Any:
+    """None for each shape that is not one point."""
+    single = shapely.get_num_coordinates(shapes) == 1
+    return np.where(single, shapely.get_geometry(shapes, 0), None)
+
+
+def _positions(points: Any, crs: str | None, source: str) -> tuple[dict[str, Any], list[str]]:
+    points, notes = in_wgs84(points, crs, source)
+    columns = {"lat": shapely.get_y(points), "lon": shapely.get_x(points)}
+    return {name: values.round(_DECIMALS) if notes else values for name, values in columns.items()}, notes
+
+
+def _with_points(frame: pd.DataFrame, crs: str | None, source: str) -> tuple[pd.DataFrame, list[str]]:
     """GeoPandas and GeoParquet keep positions in a column `geometry`."""
-    import shapely
-
     shapes = [shapely.from_wkb(one, on_invalid="ignore") if isinstance(one, bytes) else one for one in frame.geometry]
-    points = [one if isinstance(one, shapely.Point) and not one.is_empty else None for one in shapes]
+    points = _points(np.array([one if isinstance(one, shapely.Geometry) else None for one in shapes], dtype=object))
     if not any(points):
-        return frame
-    return pd.DataFrame(frame.drop(columns="geometry")).assign(lat=shapely.get_y(points), lon=shapely.get_x(points))
+        return frame, []
+    declared = getattr(frame.geometry.array, "crs", None)
+    positions, notes = _positions(points, str(declared) if declared else crs, source)
+    return pd.DataFrame(frame.drop(columns="geometry")).assign(**positions), notes
 
 
-def from_frame(frame: pd.DataFrame, source: str) -> RawTable:
+def from_frame(frame: pd.DataFrame, source: str, crs: str | None = None) -> RawTable:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{source}: expected a pandas DataFrame, not a {type(frame).__name__}")
     check_table_size(len(frame), len(frame.columns), source)
+    notes: list[str] = []
     if list(frame.columns).count("geometry") == 1 and not {"lat", "lon"} & set(frame.columns):
-        frame = _with_points(frame)
+        frame, notes = _with_points(frame, crs, source)
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
     names = [str(name).strip() for name in frame.columns]
-    return RawTable(source, "row", names, frame.set_axis(range(len(names)), axis=1))
+    return RawTable(source, "row", names, frame.set_axis(range(len(names)), axis=1), notes=notes)
+
+
+def _crs_text(crs: Any) -> str:
+    """GeoParquet spells a system out in JSON, with its code if it has one."""
+    code = _mapping(_mapping(crs).get("id"))
+    if code:
+        return f"{code.get('authority')}:{code.get('code')}"
+    return crs if isinstance(crs, str) else json.dumps(crs)
+
+
+def _from_gis(parts: Parts, source: str, site_format: SiteFormat, key: str) -> RawTable:
+    layer = read_layer(parts, source, site_format.sheet, site_format.encoding, key)
+    fields = layer.fields
+    if ".shp" in parts:  # its names are cut to ten letters
+        fields = fields.rename(columns=lambda name: re.sub(r"(?i)^(\w{6}_[kmg]bp)$", r"\1s", name))
+    points = _points(layer.shapes)
+    if any(shape is not None for shape in layer.shapes):
+        fields = fields.rename(columns={"lat": "lat_original", "lon": "lon_original"})
+        positions, notes = _positions(points, layer.crs, source)
+        table = from_frame(fields.assign(**positions), source)
+        table.faults = {at: _NOT_A_POINT for at, point in enumerate(points) if point is None}
+        table.notes = layer.notes + notes
+    else:
+        table = from_frame(fields, source)
+    table.place = "feature"
+    table.cells.index = pd.RangeIndex(1, len(table.cells) + 1)
+    return table
 
 
 def _from_parquet(content: bytes, source: str) -> RawTable:
@@ -48,7 +95,13 @@ def _from_parquet(content: bytes, source: str) -> RawTable:
     check_table_size(file.metadata.num_rows, file.metadata.num_columns, source)
     if sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)) > MOST_FILE_BYTES:
         raise InputError(f"{source}: unfolds to more than {MOST_FILE_BYTES / 1e6:g} MB, which is the limit")
-    table = from_frame(file.read().to_pandas(integer_object_nulls=True), source)
+    frame = file.read().to_pandas(integer_object_nulls=True)
+    geo = _mapping(parse_json((file.metadata.metadata or {}).get(b"geo", b"{}").decode(), source))
+    column = geo.get("primary_column", "geometry")
+    crs = _mapping(_mapping(geo.get("columns")).get(column)).get("crs")
+    if "geometry" not in frame:
+        frame = frame.rename(columns={column: "geometry"})
+    table = from_frame(frame, source, crs and _crs_text(crs))
     table.cells.index = pd.RangeIndex(1, len(table.cells) + 1)
     return table
 
@@ -66,12 +119,22 @@ def _from_shapes(shapes: list[tuple[Record, Any]], source: str, place: str) -> R
     faults = {}
     for at, (properties, point) in enumerate(shapes):
         if not (isinstance(point, list) and len(point) in (2, 3, 4)):
-            faults[at] = "is not one point with a longitude and a latitude"
+            faults[at] = _NOT_A_POINT
             point = [None, None]
         kept = {f"{name}_original" if name in ("lat", "lon") else name: value for name, value in properties.items()}
         records.append({"lat": point[1], "lon": point[0], **kept})
     table = _from_records(records, source, place)
     table.faults = faults
+    return table
+
+
+def _converted(table: RawTable, crs: str | None) -> RawTable:
+    """A table from `_from_shapes` whose first two columns are still north and east in `crs`."""
+    if not is_wgs84(crs):
+        north, east = (pd.to_numeric(table.cells[at], errors="coerce").to_numpy(float) for at in (0, 1))
+        positions, table.notes = _positions(shapely.points(east, north), crs, table.source)
+        table.cells[0] = positions["lat"]
+        table.cells[1] = positions["lon"]
     return table
 
 
@@ -93,8 +156,7 @@ def _feature(feature: Record) -> tuple[Record, Any]:
 
 def _from_json(text: str, source: str) -> RawTable:
     content = parse_json(text, source)
-    if (crs := _mapping(content).get("crs")) and not re.search(r"CRS:?84|4326|4979|4258|4269", str(crs)):
-        raise InputError(f"{source}: its crs is not longitude and latitude. Export it in WGS-84 (EPSG:4326)")
+    crs = geojson_crs(content, source)
     if _mapping(content).get("type") == "Feature":
         content = [content]
     elif isinstance(content, dict):
@@ -104,7 +166,9 @@ def _from_json(text: str, source: str) -> RawTable:
         raise InputError(f"{source}: expected GeoJSON features, or one list of records with lat and lon")
     records = [_mapping(one) for one in content]
     if any(isinstance(record.get("geometry"), dict) or record.get("type") == "Feature" for record in records):
-        return _from_shapes([_feature(record) for record in records], source, "feature")
+        return _converted(_from_shapes([_feature(record) for record in records], source, "feature"), crs)
+    if not is_wgs84(crs):
+        raise InputError(f"{source}: a crs, but no GeoJSON points. Export it as GeoJSON, or in WGS-84 (EPSG:4326)")
     return _from_records(records, source, "record")
 
 
@@ -127,31 +191,40 @@ def _from_text(content: bytes, source: str, site_format: SiteFormat, key: str) -
     text, notes = decode(content, source, site_format.encoding, f"{key}.encoding")
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
-    if re.match(r"\s*(?://.*\n\s*)?(\{|\[\s*[\[{\]])", text):
-        table = _from_json(text, source)
-    elif re.match(r"\s*<", text):
-        table = _from_kml(text, source)
-    else:
-        table = read_delimited(text, source, site_format, key)
+    try:
+        if re.match(r"\s*(?://.*\n\s*)?(\{|\[\s*[\[{\]])", text):
+            table = _from_json(text, source)
+        elif re.match(r"\s*<", text):
+            table = _from_kml(text, source)
+        else:
+            table = read_delimited(text, source, site_format, key)
+    except InputError as error:
+        raise InputError("\n".join([str(error), *notes])) from None  # the encoding may be why no header is found
     table.notes[:0] = notes
     return table
 
 
 def _from_archive(content: bytes, source: str, site_format: SiteFormat, key: str) -> RawTable:
     archive = open_archive(content, source)
-    names = archive.namelist()
-    if "xl/workbook.xml" in names:
+    if "xl/workbook.xml" in archive:
         return read_workbook(content, source, site_format, key)
-    maps = [name for name in names if name.lower().endswith(".kml")]
-    if len(maps) != 1:
-        raise InputError(f"{source}: a zip file that is neither a workbook nor one KML map. {_FORMATS}")
-    return _from_text(archive.read(maps[0]), source, site_format, key)
+    for endings in ((".kml",), (".csv", ".tsv", ".json", ".geojson"), (".txt",)):
+        names = [name for name in archive if name.lower().endswith(endings)]
+        if len(names) == 1:
+            return _from_text(archive[names[0]], source, site_format, key)
+        if names:
+            raise InputError(f"{source}: holds {', '.join(names[:10])}. Unpack it, and give one of them")
+    raise InputError(f"{source}: a zip file with no workbook, map or table in it. {_FORMATS}")
 
 
 def read_table(path: Path, what: str, site_format: SiteFormat, key: str) -> RawTable:
-    content = read_bytes(path, what)
+    content = read_unpacked(path, what)
     source = str(path)
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"SQLite")):
+    if parts := gis_parts(content, path):
+        return _from_gis(parts, source, site_format, key)
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"7z\xbc", b"\x28\xb5\x2f\xfd")) or (
+        content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:100]
+    ):
         raise InputError(f"{source}: an old or locked workbook, or another format that is not read. {_FORMATS}")
     if not content.startswith((b"PK\x03\x04", b"PAR1")):
         return _from_text(content, source, site_format, key)
@@ -161,5 +234,5 @@ def read_table(path: Path, what: str, site_format: SiteFormat, key: str) -> RawT
         return _from_archive(content, source, site_format, key)
     except InputError:
         raise
-    except Exception as error:  # zipfile, zlib, openpyxl and pyarrow each have their own kinds for a damaged file
+    except Exception as error:  # openpyxl and pyarrow each have their own kinds for a damaged file
         raise InputError(f"{source}: the file is damaged ({str(error)[:200]}). Export it again") from None

@@ -1,9 +1,7 @@
-"""Tables that people lay out by hand, with titles, comments and gaps: delimited text and workbooks."""
+"""Tables that people lay out by hand, with titles, comments and gaps, and the reading of delimited text."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -15,11 +13,13 @@ from satra.errors import InputError
 from satra.scenario.limits import MOST_SITES, check_table_size
 from satra.scenario.sites.cells import cell_text, names_bytes, rate_exponent
 from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, has_position, no_position, position_columns
+from satra.scenario.sites.footnotes import is_footnote, remark_text
+from satra.scenario.sites.headerless import guessed_names
+from satra.scenario.sites.languages import is_only
 from satra.scenario.sites.settings import SiteFormat
 
 _SEPARATORS = ",;\t| "
 _BATCH_ROWS = 50_000
-_SHEET_ROWS = 1_048_576
 
 
 @dataclass
@@ -34,23 +34,32 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)  # by column, from a row under the header
     title: str = ""  # all the text above the header
+    remarks: list[str] = field(default_factory=list)  # each row of the title, each comment and each footnote
+    above: dict[int, str] = field(default_factory=dict)  # by column, from a row over the header
     separator: str = ""
 
 
-def _is_blank(row: Row) -> bool:
+def is_blank(row: Row) -> bool:
     return not any(cell is not None and str(cell).strip() for cell in row)
 
 
-def _fullest(rows: Iterable[Row]) -> Row:
+def fullest(rows: Iterable[Row]) -> Row:
     """The first row with the most cells filled, which is the likeliest header."""
     return max(rows, key=lambda row: sum(bool(cell_text(cell)) for cell in row), default=[])
+
+
+def _is_a_way(cell: str) -> bool:
+    """Such as West, (°W) or Degrees north."""
+    bare = re.sub(r"(?i)\b(deg(rees)?|decimal|positive|lat(itude)?|lon(g(itude)?)?)\b|[\W_]", " ", cell).strip()
+    return bare.lower() in ("n", "s", "e", "w") or is_only(bare, "north", "south", "east", "west")
 
 
 def _is_units_row(row: Row, position: tuple[int, int]) -> bool:
     cells = [cell_text(cell).strip() for cell in row]
     if any(re.search(r"\d", cell) for cell in cells) or len(cells) <= max(position):
         return False
-    in_degrees = all(re.match(r"(?i)\W*(°|deg|dd|decimal|rad|number|float|unit)", cells[at]) for at in position)
+    unit = r"(?i)\W*(°|deg|dd|decimal|rad|number|float|unit)"
+    in_degrees = all(re.match(unit, cells[at]) or _is_a_way(cells[at]) for at in position)
     return in_degrees or any(rate_exponent(cell) is not None or names_bytes(cell) for cell in cells)
 
 
@@ -74,11 +83,13 @@ class _Body:
         elif self.comments is False or re.fullmatch(r"#(\d+|[A-Z/0]+[!?]?)", row[0].strip()):
             return False  # an id such as #12, or a spreadsheet's error
         self.commented.append(number)
+        if len(self.commented) <= HEAD_ROWS:
+            self.table.remarks.append(remark_text(row))
         return True
 
     def _fitted(self, row: Row) -> Row:
         width = len(self.table.names)
-        if self.table.separator and (len(row) < width or not _is_blank(row[width:])):
+        if self.table.separator and (len(row) < width or not is_blank(row[width:])):
             self.table.faults[self.count] = (
                 f"{len(row)} cell(s) where the table has {width}. A cell that holds the separator needs quotes"
             )
@@ -92,17 +103,45 @@ class _Body:
 
     def sites(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
         width = len(self.table.names)
+        for number, row in self._without_footnotes(rows):
+            yield number, row if len(row) == width else self._fitted(row)
+            self.count += 1
+
+    def _without_footnotes(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
+        """A remark is held back until the table ends. If a site comes first, it is a row like any other."""
+        width = len(self.table.names)
+        held: list[tuple[int, Row]] = []
+        for number, row, after_gap in self._filled(rows):
+            plain = len(row) == width and str(row[self.position[0]])[-1:].isdigit()
+            if self.count and not plain and is_footnote(row, self.position, width, after_gap, bool(held)):
+                held.append((number, row))
+                continue
+            if held:
+                yield from held
+                held = []
+            yield number, row
+        self.table.remarks += [remark_text(row) for _, row in held]
+        for number, row in held:
+            shown = remark_text(row)[:60]
+            self.table.notes.append(
+                f"{self.table.source}, {self.table.place} {number}: left out as a footnote: {shown!r}"
+            )
+
+    def _filled(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row, bool]]:
+        """The rows that are neither blank, comments nor units, and whether a blank one is above each."""
+        after_gap = False
         for number, row in rows:
             first = row[0].strip() if row and isinstance(row[0], str) else ""
             if not first.strip("-") and not any(cell_text(cell).strip().strip("-") for cell in row):
-                continue  # empty, or ruled with dashes
+                after_gap = True  # empty, or ruled with dashes
+                continue
             if first.startswith(("#", "//")) and self._is_comment(number, row):
                 continue
             if not (self.count or self.table.units) and _is_units_row(row, self.position):
                 self._take_units(number, row)
                 continue
-            yield number, row if len(row) == width else self._fitted(row)
-            self.count += 1
+            yield number, row, after_gap
+            after_gap = False
 
     def finish(self) -> None:
         table = self.table
@@ -114,7 +153,7 @@ class _Body:
             table.notes.append(f"{table.source}: left out as comments: {table.place} {shown}")
 
 
-def _fill(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: SiteFormat, key: str) -> RawTable:
+def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: SiteFormat, key: str) -> RawTable:
     """Batches keep a large file's cells from all being Python objects at once."""
     body = _Body(table, site_format, key)
     sites = body.sites(rows)
@@ -129,18 +168,38 @@ def _fill(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: SiteFor
     return table
 
 
-def _headed(source: str, place: str, rows: list[Row], header: int | None, first: int) -> RawTable:
+def headed_table(source: str, place: str, rows: list[Row], header: int | None, first: int) -> RawTable:
     """An empty table with the header's names."""
     names = [""] * len(rows[first]) if header is None else [" ".join(cell_text(cell).split()) for cell in rows[header]]
     while header is not None and not names[-1]:
         names.pop()
-    above = [row for row in rows[: first if header is None else header] if not _is_blank(row)]
+    above = [row for row in rows[: first if header is None else header] if not is_blank(row)]
     table = RawTable(source, place, names, pd.DataFrame(), title=" ".join(map(cell_text, chain(*above))))
+    table.remarks = [remark_text(row) for row in above]
+    if above:
+        table.above = {at: text for at, text in enumerate(map(cell_text, above[-1])) if _is_a_way(text)}
     if header is not None and not find_header([rows[header]], SiteFormat()):
         table.notes.append(f"{source}: the header is taken to be {', '.join(names[:8])}")
     if above:
         table.notes.append(f"{source}: {len(above)} {place}(s) above the table left out as its title")
     return table
+
+
+def headerless_table(
+    source: str, place: str, rows: list[Row], site_format: SiteFormat, key: str
+) -> tuple[RawTable, int] | None:
+    """An empty table whose positions are told by their values, and the first row of its body."""
+    filled = [at for at, row in enumerate(rows) if not is_blank(row) and not cell_text(row[0]).startswith(("#", "//"))]
+    wide = [at for at in filled if sum(bool(cell_text(cell).strip()) for cell in rows[at]) > 1]
+    if {"lat", "lon"} & set(site_format.columns) or not wide or not (names := guessed_names([rows[at] for at in wide])):
+        return None
+    table = headed_table(source, place, rows, None, wide[0])
+    table.names = [name if name not in site_format.columns else "" for name in names]
+    found = ", ".join(f"{at} as {name}" for at, name in enumerate(table.names, 1) if name)
+    table.notes.append(
+        f"{source}: no header, so read column {found}, as only that is in range; {key}.columns sets others"
+    )
+    return table, wide[0]
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -190,55 +249,22 @@ def read_delimited(text: str, source: str, site_format: SiteFormat, key: str) ->
     _check_lines(text, source)
     told = re.match(r'"?sep=([^"\n])"?\n', text)
     readings = []
-    for separator in site_format.separator or (told[1] if told else _SEPARATORS):
+    separators = site_format.separator or (told[1] if told else _SEPARATORS)
+    for separator in separators:
         rows, before = _head(text, separator)
         if found := find_header(rows, site_format):
-            table = _headed(source, "line", rows, *found)
+            table = headed_table(source, "line", rows, *found)
             table.separator = separator
-            position = position_columns(table.names, site_format) or (0, 0)
-            sites = sum(has_position(row, position) for row in rows[found[1] :])
+            position = position_columns(table.names, site_format)
+            sites = sum(has_position(row, position) for row in rows[found[1] :]) if position else 0
             readings.append(((sites > 0, separator != " ", sites, separator != ","), table, before[found[1]]))
+    for separator in () if readings else separators:
+        rows, before = _head(text, separator)
+        if guess := headerless_table(source, "line", rows, site_format, key):
+            guess[0].separator = separator
+            return fill_table(guess[0], _numbered(text, separator, before[guess[1]], source), site_format, key)
     if not readings:
         heads = (_head(text, separator)[0][:20] for separator in site_format.separator or _SEPARATORS.strip(" "))
-        raise no_position(source, _fullest(chain(*heads)), site_format, key)
+        raise no_position(source, fullest(chain(*heads)), site_format, key)
     _, table, skipped = max(readings, key=lambda reading: reading[0])
-    return _fill(table, _numbered(text, table.separator, skipped, source), site_format, key)
-
-
-def _shown_value(cell: Any) -> Any:
-    """A number's format may hold an id's leading zeros, or a rate's unit."""
-    if type(cell.value) in (int, float) and (style := cell.number_format) != "General":
-        if re.fullmatch("00+", style) and isinstance(cell.value, int):
-            return str(cell.value).zfill(len(style))
-        if (unit := re.search(r'"\s*([^"]+)"', style)) and rate_exponent(unit[1]) is not None:
-            return f"{cell.value:.15e} {unit[1]}"
-    return cell.value
-
-
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    return ([_shown_value(cell) for cell in row] for row in islice(sheet.iter_rows(), _SHEET_ROWS))
-
-
-def _read_sheets(sheets: list[Any], source: str, site_format: SiteFormat, key: str) -> RawTable:
-    heads = {sheet: list(islice(_sheet_rows(sheet), HEAD_ROWS)) for sheet in sheets}
-    headers = {sheet: found for sheet, rows in heads.items() if (found := find_header(rows, site_format))}
-    if not headers:
-        raise no_position(source, _fullest(chain(*heads.values())), site_format, key)
-    if len(headers) > 1:
-        raise InputError(f"{source}: sheets {', '.join(one.title for one in headers)} have sites. Set {key}.sheet")
-    ((sheet, (header, first)),) = headers.items()
-    table = _headed(f"{source}, sheet {sheet.title}", "row", heads[sheet], header, first)
-    table.names += [""] * (max(map(len, heads[sheet])) - len(table.names))
-    return _fill(table, islice(enumerate(_sheet_rows(sheet), 1), first, None), site_format, key)
-
-
-def read_workbook(content: bytes, source: str, site_format: SiteFormat, key: str) -> RawTable:
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles and charts that it skips
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = [sheet for sheet in book.worksheets if site_format.sheet in (None, sheet.title)]
-        if not sheets:
-            raise InputError(f"{source}: {key}.sheet: no sheet {site_format.sheet!r} in {', '.join(book.sheetnames)}")
-        return _read_sheets(sheets, source, site_format, key)
+    return fill_table(table, _numbered(text, table.separator, skipped, source), site_format, key)

@@ -41,9 +41,17 @@ class SiteFormat(Section):
     encoding: str | None = Field(
         default=None, description="Of a text file that is neither Unicode nor Western European"
     )
-    sheet: str | None = Field(default=None, description="The sheet's name, if a workbook has sites on several")
+    sheet: str | None = Field(
+        default=None, description="The sheet or layer, if a workbook or GeoPackage has sites on several"
+    )
     comments: bool | None = Field(
         default=None, description="Whether a row that starts with # yet has a position is a comment"
+    )
+    positive_lat: Literal["north", "south"] | None = Field(
+        default=None, description="Which way latitudes with no letter count; by default as the file says, or north"
+    )
+    positive_lon: Literal["east", "west"] | None = Field(
+        default=None, description="Which way longitudes with no letter count; by default as the file says, or east"
     )
     repeated_rows: Literal["sum", "largest"] | None = Field(
         default=None, description="The demand and commitment of a terminal that has several rows at one place"

@@ -1,7 +1,7 @@
 """Reads terminals and gateways into a clean table: `id` (text), `lat`, `lon`, `demand_mbps`, then other columns.
 
-A file of any format becomes a `RawTable` (site_files, site_grids). Its columns get their roles (site_columns) and
-their values (site_values, site_cells). Here the rows are judged, and all their faults are reported together.
+A file of any format becomes a `RawTable` (files, grids). Its columns get their roles (columns) and
+their values (values, cells). Here the rows are judged, and all their faults are reported together.
 """
 
 import csv
@@ -18,7 +18,7 @@ import pyarrow.csv
 from satra.errors import InputError
 from satra.scenario.files import read_bytes
 from satra.scenario.sites.cells import as_text, without_point_zero
-from satra.scenario.sites.columns import assign_roles, free_name, is_label
+from satra.scenario.sites.columns import assign_roles, free_name, label_columns, near_misses
 from satra.scenario.sites.doubts import doubtful_rows, ends_in_totals, seems_all_swapped, stray_part
 from satra.scenario.sites.files import from_frame, read_table
 from satra.scenario.sites.grids import RawTable
@@ -54,25 +54,28 @@ class SiteTable(NamedTuple):
     skipped: pd.DataFrame  # `place`, `id`, `fault`
 
 
-def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, key: str) -> pd.Series:
+def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, kind: Kind) -> pd.Series:
     """Failing a column of ids, one of names that all differ, or else the count of the rows."""
     if "id" in roles:
         return as_text(raw.cells[roles["id"][0]])
     taken = {at for columns in roles.values() for at in columns}
-    for at, name in enumerate(raw.names):
-        if "id" not in site_format.columns and at not in taken and is_label(name):
-            labels = as_text(raw.cells[at])
-            if labels.is_unique and (labels != "").all():
-                roles["id"] = [at]
-                return labels
-    raw.notes.append(f"{raw.source}: no ids, so the rows are numbered from 1; {key}.columns.id names a column")
+    free = [] if "id" in site_format.columns else [at for at in label_columns(raw.names) if at not in taken]
+    labels = {at: text for at in free if ((text := as_text(raw.cells[at])) != "").all()}
+    usable = [at for at, text in labels.items() if text.is_unique]
+    if not usable and kind is GATEWAYS:  # whose name may come again, with the same place, for each antenna
+        places = raw.cells[roles["lat"] + roles["lon"]].astype(str)
+        usable = [at for at, text in labels.items() if places.assign(id=text).drop_duplicates().id.is_unique]
+    if usable:
+        roles["id"] = usable[:1]
+        return labels[usable[0]]
+    raw.notes.append(f"{raw.source}: no ids, so the rows are numbered from 1; {kind.key}.columns.id names a column")
     return pd.Series(np.arange(1, len(raw.cells) + 1)).astype("str")
 
 
 def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
     """Every row, and by column the cells that could not be read."""
     roles = assign_roles(raw.names, kind.roles, site_format, raw.source, kind.key)
-    sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind.key).reset_index(drop=True)})
+    sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind).reset_index(drop=True)})
     values = Values(raw, roles, site_format, kind.key)
     unread = {}
     for role in kind.roles[1:]:
@@ -90,6 +93,15 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
         raw.notes.append(f"{raw.source}: read {', '.join(renamed)}")
     _carry_others(raw, sites, values.used, kind)
+    wanting = [
+        role for role in OPTIONAL if role in kind.roles and role not in roles and role not in site_format.columns
+    ]
+    carried = [name for at, name in enumerate(raw.names) if at not in values.used and "_original" not in name]
+    for name, role in near_misses(carried, wanting).items():
+        raw.notes.append(
+            f"{raw.source}: column {name!r} is only carried as text. "
+            f"To use it as {role}, name it in {kind.key}.columns.{role}"
+        )
     return sites, unread
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 from satra.errors import InputError
 from satra.scenario.sites import cells as site_cells
 from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, names_bytes, rate_exponent, written_cells
-from satra.scenario.sites.columns import words
 from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.hemispheres import WAYS, header_says_away, remarks_mention_away, remarks_say_away
+from satra.scenario.sites.languages import words
 from satra.scenario.sites.settings import SiteFormat
 
 _UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
@@ -36,19 +37,40 @@ class Values:
     def _note(self, text: str) -> None:
         self.table.notes.append(f"{self.table.source}: {text}")
 
+    def _counts_away(self, role: str, signed: bool) -> bool:
+        """Whether angles with no letter count south or west. `signed` is whether some of them are negative."""
+        toward, away = WAYS[role]
+        key = f"{self.key}.positive_{role}"
+        if given := getattr(self.format, f"positive_{role}"):
+            return bool(given == away)
+        heading = self._heading(role)
+        above = self.table.above.get(self.roles[role][0], "")
+        if signed:
+            return bool({away, away[0]} & set(words(heading))) and header_says_away(heading, role)
+        if header_says_away(f"{above} {heading}", role) or remarks_say_away(self.table.remarks, role):
+            return True
+        if remarks_mention_away(self.table.remarks, role) or (role == "lon" and "o" in words(heading)):
+            self._note(f"{heading!r} read as degrees {toward}. If they are {away}, set {key} to {away}")
+        return False
+
     def angles(self, role: str) -> Parsed:
-        hemispheres, toward, away = ("ns", "north", "south") if role == "lat" else ("ew", "east", "west")
+        toward, away = WAYS[role]
         text = self._text(role)
-        heading = set(words(self._heading(role)))
-        values, faults = site_cells.parse_angles(text, hemispheres)
-        if heading & {"rad", "radians"}:
+        values, faults = site_cells.parse_angles(text, toward[0] + away[0])
+        if {"rad", "radians"} & set(words(self._heading(role))):
             values = np.degrees(values)
-        if heading & {away, away[0]} and not heading & {toward, toward[0]}:
-            bare = ~text.str.contains(r"(?i)[nsw]|e(?:[^0-9+-]|$)|^e").to_numpy()
-            doubt = f"is negative under a header that says {away}. Take that out of the header, or drop the sign"
-            faults |= dict.fromkeys(np.flatnonzero(bare & (values < 0)).tolist(), doubt)
+        bare = ~text.str.contains(r"(?i)[nsw]|e(?:[^0-9+-]|$)|^e").to_numpy()
+        negative = np.flatnonzero(bare & (values < 0)).tolist()
+        if bare.any() and self._counts_away(role, bool(negative)):
+            key = f"{self.key}.positive_{role}"
+            if getattr(self.format, f"positive_{role}") is None:
+                doubt = (
+                    f"is negative under a header that says {away}. Drop the sign, or set {key} to {toward} or {away}"
+                )
+                faults |= dict.fromkeys(negative, doubt)
             values = np.where(bare, 0.0 - values, values)
-            self._note(f"{self._heading(role)!r} read as degrees {away}")
+            values = np.where((role == "lon") & (values < -180) & (values >= -360), np.round(values + 360, 11), values)
+            self._note(f"{self._heading(role)!r} read as degrees {away}; {key} sets the way")
         if role == "lon" and (beyond := (values > 180) & (values <= 360)).any():
             values = np.where(beyond, np.round(values - 360, 11), values)
             self._note(f"{beyond.sum():,} longitude(s) from 180 to 360 read as west")
@@ -90,7 +112,7 @@ class Values:
             return text, own if stated is None else stated
         if text.str.contains(r"(?i)[0-9] *[kmgt]? ?b").any():
             return text, None
-        if names_bytes(heading) or re.search(r"(?i)hz|month|[^a-z][kmgt](bs?)?$|[(\[].*[a-z].*[)\]]", heading):
+        if names_bytes(heading) or re.search(r"(?i)hz|month|[^a-z][kmgt](bs?)?$|[(\[（].*[^\W\d_].*[)\]）]", heading):
             raise InputError(f"{self.table.source}: {heading!r} is not clearly a rate in bits a second. {advice}")
         if any(rate_exponent(word) or names_bytes(word) for word in self.table.title.split()):
             raise InputError(f"{self.table.source}: the title names a unit, but {heading!r} does not. {advice}")
