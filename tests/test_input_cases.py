@@ -107,6 +107,15 @@ def test_a_name_stays_as_it_was_typed(tmp_path, text):
         assert repr(scenario.payload.power_w) == "100.5"
 
 
+def test_a_note_names_a_scenarios_encoding(tmp_path):
+    text = (CASES / "yaml-id/scenario.yaml").read_text().replace("name: yaml-id", "name: Zürich")
+    (tmp_path / "s.yaml").write_text(text, encoding="cp1252")
+    keys = {"users": str(CASES / "yaml-id/sites.csv")}
+    planned = satra.plan(tmp_path / "s.yaml", out=tmp_path / "run", overrides=keys, until="placement")
+    assert load_scenario(planned.path / "scenario.yaml").name == "Zürich"
+    assert any("read as cp1252" in note for note in planned.manifest["notes"])
+
+
 def test_a_study_tells_names_apart_and_a_method_gets_numbers():
     assert list(map(str, parse_sweeps(["name=1.1,1.10"])["name"])) == ["1.1", "1.10"]
     scenario = load_scenario(CASES / "yaml-id/scenario.yaml", parse_overrides(["frequency.time_limit_s=1.50"]))

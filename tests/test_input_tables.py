@@ -91,6 +91,11 @@ def test_unsigned_angles_count_the_way_that_the_file_says(read, content, keys, p
     assert read(content, **keys)[0].loc[0, ["lat", "lon"]].tolist() == position
 
 
+def test_a_list_that_release_1_numbered_is_still_numbered(read):
+    table, _ = read("Nome,Latitude,Longitude,Demanda" + SITE)
+    assert table[["id", "Nome"]].to_numpy().tolist() == [["1", "a"]]
+
+
 def test_an_unclear_word_of_the_west_names_the_key(read):
     assert "positive_lon" in read(f"West is how we count longitude\n{HEADER}{SITE}")[1]
 
@@ -139,11 +144,11 @@ def test_with_no_header_and_two_orders_the_advice_works(read, separator):
 @pytest.mark.parametrize(
     "header",
     [
-        "Nombre del sitio,Latitud,Longitud,Ancho de banda (kbps)",
+        "Código del sitio,Latitud,Longitud,Ancho de banda (kbps)",
         "Identifiant,Latitude,Longitude,Débit (kbit/s)",
         "Standort,Geogr. Breite,Geogr. Länge,Bedarf (kbit/s)",
         "Nazwa,Szerokość geograficzna,Długość geograficzna,kbps",
-        "Название,Широта,Долгота,Скорость (кбит/с)",
+        "Код,Широта,Долгота,Скорость (кбит/с)",
         "Ad,Enlem,Boylam,Talep (kbps)",
         "Nama,Lintang,Bujur,kbps",
         "Tên,Vĩ độ,Kinh độ,kbps",

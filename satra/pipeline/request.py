@@ -35,7 +35,7 @@ from satra.runs.folder import (
 )
 from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
-from satra.scenario.loading import load_scenario
+from satra.scenario.loading import load_scenario, reading_notes
 from satra.scenario.settings import STAGE_KEYS, Scenario
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
@@ -147,6 +147,7 @@ def _read_request(path: Path, overrides: Mapping[str, Any], users: pd.DataFrame 
         overrides = {**overrides, "users": USERS}
     inputs, instance = gather_inputs(spelled_out(load_scenario(path, overrides), str(path)), users)
     refuse_unhonoured(instance)
+    inputs.notes.extend(reading_notes(path))
     return inputs, instance
 
 

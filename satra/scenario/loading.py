@@ -23,10 +23,18 @@ def _anchored(node: Any, folder: Path) -> Any:
     return (folder / node.expanduser()).resolve() if isinstance(node, Path) else node
 
 
+def _text(path: Path) -> tuple[str, list[str]]:
+    return decode(read_bytes(path, "the scenario", MOST_SCENARIO_BYTES), str(path))
+
+
+def reading_notes(path: Path) -> list[str]:
+    """What was assumed of a scenario file's encoding."""
+    return _text(path)[1] if path.is_file() else []  # a pipe can be read only once
+
+
 def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """The scenario with its paths, those of the overrides too, taken from the file's folder."""
-    text, _ = decode(read_bytes(path, "the scenario", MOST_SCENARIO_BYTES), str(path))
-    content = parse_yaml(text, str(path))
+    content = parse_yaml(_text(path)[0], str(path))
     if not isinstance(content, dict):
         raise InputError(f"{path}: not a scenario: expected keys such as name and users. `satra init DIR` writes one")
     for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".method")):

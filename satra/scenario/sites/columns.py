@@ -62,6 +62,9 @@ def label_columns(names: list[str]) -> list[int]:
     """Those that may serve as the id, provided that they tell the sites apart; the likeliest first."""
     english = [at for at, name in enumerate(names) if _stem(name) in _LABELS]
     others = [at for at, name in enumerate(names) if is_only(name, "id", "name") and at not in english]
+    if all(any(_close_fit(role, name) for name in names) for role in ("lat", "lon")):
+        # Such lists have always had their rows numbered, and scenarios refer to those numbers.
+        others = [at for at in others if mentions(names[at], "id")]
     return english + sorted(others, key=lambda at: not mentions(names[at], "id"))
 
 
