@@ -1,6 +1,5 @@
 """CPU time and peak memory of reading the largest inputs, and of refusing larger ones. Each runs in its own process."""
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -10,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import own_peak_mb
+from pages import write_pages
+from store import Store, measured_on, table
 
 from satra import InputError
 from satra.scenario.elements import ElementSet, elements_csv, read_elements
@@ -17,6 +19,7 @@ from satra.scenario.limits import MOST_SATELLITES, MOST_SITES
 from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.sites.terminals import clean_csv, read_sites, read_terminals
 
+STORE = Store("input")
 EPOCH = datetime(2027, 1, 1, tzinfo=UTC)
 CASES = {
     "clean.csv": "A million terminals, CSV",
@@ -57,15 +60,21 @@ def measure(path: Path) -> None:
         result = f"{read(path):,} read"
     except InputError:
         result = "refused"
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"| {CASES[path.name]} | {result} | {time.process_time() - began_s:.1f} | {peak_mb:.0f} |")
+    cpu_s = time.process_time() - began_s
+    STORE.record(path.name, {"result": result, "cpu_s": round(cpu_s, 1), "peak_mb": round(own_peak_mb())})
+
+
+def reading_table() -> str:
+    stored = STORE.read()
+    rows = ([case, *(stored[name][key] for key in ("result", "cpu_s", "peak_mb"))] for name, case in CASES.items())
+    return table(("Input", "Result", "CPU s", "Peak MB"), rows) + measured_on(stored.values())
 
 
 def main() -> None:
-    print("| Input | Result | CPU s | Peak MB |\n|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         for name in ("", *CASES):
             subprocess.run([sys.executable, __file__, Path(folder, name)], check=True)
+    write_pages()
 
 
 if __name__ == "__main__":

@@ -1,28 +1,36 @@
-"""What each obligation costs, and how little a replan disturbs. Prints Markdown.
+"""What each obligation costs, and how little a replan disturbs, for docs/obligations.md.
 
-python benchmarks/obligations.py [CASE ...]
+The parts that the page does not show are printed.
 """
 
-import os
-import sys
 import tempfile
 import time
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import SHARED, chosen_parts
+from pages import write_pages
+from store import Store, table
 
 import satra
 from satra.operations.admit import admit
 from satra.pipeline.planning import ThreadMap, worker_count
 
-SHARED = Path(os.environ.get("SATRA_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+STORE = Store("obligations")
 SCRATCH = tempfile.TemporaryDirectory(prefix="satra-")
 NUMBERS = count()
 EVENING = [0.55, 0.4, 0.3, 0.25, 0.25, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.7]
 EVENING += [0.7, 0.7, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1, 1, 0.9, 0.7]
+NIGHTS = (10, 20, 30)
+# Each one's scenario, what has changed, and the keys that say so.
+REPLANS = {
+    "next-day": ("meo", "25 hours later", {"start": "2027-01-02T01:00:00Z"}),
+    "mpower": ("mpower", "7 hours later", {"start": "2026-04-28T07:00:00Z"}),
+    "lost": ("meo", "a satellite lost", {"outages": [{"satellite": "meo-0-3"}]}),
+}
 
 
 def folder():
@@ -50,19 +58,18 @@ def read_users(name="users-20k.csv"):
 def commitments():
     users = read_users()
     run = plan("meo", users=users.assign(committed_mbps=np.where(users.index % 10 == 0, users.demand_mbps / 2, 0)))
-    met = run.summary["commitments_met_percent"]
-    yield (
-        "meo, every tenth terminal committed to half",
-        f"{met}% met; {run.served}% served, from {plain('meo').served}%",
-    )
+    met_percent = run.summary["commitments_met_percent"]
+    STORE.record("commitments", {"met_percent": met_percent, "served_percent": round(run.served, 1)})
 
 
 def fairness():
-    run = plan("meo", {"fairness": 0.5})
-    fifth, was = (one.summary["fifth_percentile_served_percent"] for one in (run, plain("meo")))
-    first, first_was = ((one.users.served_mbps / one.users.demand_mbps).quantile(0.01) for one in (run, plain("meo")))
-    tails = f"first percentile {first:.1%}, from {first_was:.1%}; fifth {fifth}%, from {was}%"
-    yield "meo, fairness 0.5", f"{tails}; {run.served}% served"
+    for name, run in {"plain": plain("meo"), "fairness": plan("meo", {"fairness": 0.5})}.items():
+        figures = {
+            "first_percent": 100 * (run.users.served_mbps / run.users.demand_mbps).quantile(0.01),
+            "fifth_percent": run.summary["fifth_percentile_served_percent"],
+            "served_percent": run.served,
+        }
+        STORE.record(name, {key: round(value, 1) for key, value in figures.items()})
 
 
 def profile():
@@ -73,12 +80,12 @@ def profile():
     asked = pd.DataFrame(asked).groupby(peak.users.beam.to_numpy(float)).sum()
     rates = peak.power.pivot(index="beam", columns="time", values="rate_mbps").reindex(asked.index).fillna(0)
     at_peak = 100 * np.minimum(rates.to_numpy(), asked.to_numpy()).mean(axis=1).sum() / run.summary["demand_mbps"]
-    yield "meo, an evening peak", f"{run.served}% served; the plan for the peak everywhere serves {at_peak:.2f}% of it"
+    print(f"meo, an evening peak: {run.served}% served; the plan for the peak everywhere serves {at_peak:.2f}% of it")
 
 
 def arc():
     run = plan("starlink", {"regulation.geo_arc_deg": 10})
-    yield "starlink, 10° from the arc", f"{run.served}% served, {run.seconds:.0f} s"
+    print(f"starlink, 10° from the arc: {run.served}% served, {run.seconds:.0f} s")
 
 
 def admission():
@@ -90,7 +97,7 @@ def admission():
     answers, backing = admit(run.path, sites, 0.05, folder(), ThreadMap(worker_count(None)))
     assert backing.summary["valid"]
     promised = f"{answers.promised_mbps.sum():.0f} of {answers.asked_mbps.sum():.0f} Mbps"
-    yield "meo, admit 200 sites", f"{answers.admitted.sum()} fit, {promised}, {time.perf_counter() - began:.0f} s"
+    print(f"meo, admit 200 sites: {answers.admitted.sum()} fit, {promised}, {time.perf_counter() - began:.0f} s")
 
 
 def churned(users, rng, night):
@@ -104,58 +111,70 @@ def churned(users, rng, night):
     return users
 
 
-def kept_percent(before, after, with_bands):
+def kept_percent(before, after):
     def settings(run):
-        table = run.users[["id", "beam"]].merge(run.beams[["beam", "lat", "lon"]])
+        centres = run.users[["id", "beam"]].merge(run.beams[["beam", "lat", "lon"]])
         bands = run.frequency.drop_duplicates("beam")[["beam", "polarization", "first_slot", "slots"]]
-        return (table.merge(bands, how="left") if with_bands else table).set_index("id").fillna(-1)
+        return centres.merge(bands, how="left").set_index("id").fillna(-1)
 
     one, other = settings(before).align(settings(after), join="inner")
     return 100 * (one == other).all(axis=1).mean()
 
 
-def replan(name, what, overrides, with_bands=True):
+def replan(case):
+    name, _, overrides = REPLANS[case]
     users = churned(read_users(), np.random.default_rng(1), 0)
     run = plan(name, overrides, users=users, previous=plain(name).path)
     fresh = plan(name, overrides, users=users)
-    kept = (
-        f"{kept_percent(plain(name), run, with_bands):.1f}% keep their {'centre and band' if with_bands else 'centre'}"
-    )
-    yield (
-        f"{name} replanned {what}",
-        f"{kept}; {run.served}% served in {run.seconds:.0f} s, against {fresh.served}% in {fresh.seconds:.0f} s afresh",
-    )
+    served = {"served_percent": round(run.served, 2), "fresh_percent": round(fresh.served, 2)}
+    STORE.record(case, served | {"kept_percent": round(kept_percent(plain(name), run), 1)})
+    print(f"{case}: {run.seconds:.0f} s, against {fresh.seconds:.0f} s afresh")
 
 
 def thirty_nights():
     rng = np.random.default_rng(1)
     users = read_users("users-1k.csv")
     run = plain("small")
-    gaps = []
-    for night in range(1, 31):
+    for night in range(1, max(NIGHTS) + 1):
         users = churned(users, rng, night)
         start = {"start": f"2027-01-{night + 1:02}T{night % 24:02}:00:00Z"}
         run = plan("small", start, users=users, previous=run.path)
-        if night % 10 == 0:
-            gaps.append(f"{plan('small', start, users=users).served - run.served:.2f}")
-    yield "small, thirty nights in a row", f"{', '.join(gaps)} points below a fresh plan at nights 10, 20 and 30"
+        if night in NIGHTS:
+            gap = plan("small", start, users=users).served - run.served
+            STORE.record(f"night {night}", {"points_below_fresh": round(gap, 1)})
 
 
-CASES = {
-    "commitments": commitments,
-    "fairness": fairness,
-    "profile": profile,
-    "arc": arc,
-    "admit": admission,
-    "next-day": lambda: replan("meo", "25 hours later", {"start": "2027-01-02T01:00:00Z"}),
-    "lost": lambda: replan("meo", "with a satellite lost", {"outages": [{"satellite": "meo-0-3"}]}),
-    "mpower": lambda: replan("mpower", "7 hours later", {"start": "2026-04-28T07:00:00Z"}),
-    "oneweb": lambda: replan("oneweb", "a day later", {"start": "2026-03-28T00:00:00Z"}, with_bands=False),
-    "nights": thirty_nights,
-}
+def costs_table():
+    stored = STORE.read()
+    tails = "The first percentile gets {first_percent}% and the fifth {fifth_percent}%; {served_percent}% served"
+    rows = {
+        "None": tails.format(**stored["plain"]),
+        "`fairness: 0.5`": tails.format(**stored["fairness"]),
+        "Every tenth terminal committed to half its demand": (
+            "{met_percent:g}% of commitments met; {served_percent}% served".format(**stored["commitments"])
+        ),
+    }
+    return table(("Obligation on `meo`", "Result"), rows.items())
+
+
+def replans_table():
+    stored = STORE.read()
+    cells = "{kept_percent:.1f}", "{served_percent:.2f}", "{fresh_percent:.2f}"
+    rows = (
+        [f"`{name}`, {change}", *(cell.format(**stored[case]) for cell in cells)]
+        for case, (name, change, _) in REPLANS.items()
+    )
+    return table(("Replan", "Keep their centre and band, %", "Served, %", "Afresh"), rows)
+
+
+def nights_table():
+    gaps = [STORE.read()[f"night {night}"]["points_below_fresh"] for night in NIGHTS]
+    return table(("Such nights in a row, on `small`", *map(str, NIGHTS)), [["Points below a fresh plan", *gaps]])
+
 
 if __name__ == "__main__":
-    print("| Case | Result |\n|---|---|")
-    for case in sys.argv[1:] or CASES:
-        for what, result in CASES[case]():
-            print(f"| {what} | {result} |", flush=True)
+    parts = {"commitments": commitments, "fairness": fairness, "profile": profile, "arc": arc, "admit": admission}
+    parts |= {case: partial(replan, case) for case in REPLANS} | {"nights": thirty_nights}
+    for part in chosen_parts(__doc__, parts):
+        part()
+    write_pages()

@@ -5,12 +5,14 @@ import time
 from functools import partial
 from pathlib import Path
 
-import psutil
+from pages import write_pages
+from store import Store, measured_on, table
 
 from satra.operations.study import Files, RunOrder, Study, plan_order
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.tasks.cluster import as_finished, open_client
 
+STORE = Store("operations")
 RUNS = 8
 EMPTY_JOBS = 200
 
@@ -54,20 +56,30 @@ def overhead_s(client, files: Files) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    rows = {"Load average at the start": f"{psutil.getloadavg()[0]:.1f}"}
-    times = {}
     for workers in (1, 2):
         with open_client(workers, processes=True) as client:
             files, *_ = client.run(plan_order, study_of(range(1)).cases[0].order).values()  # imports and kernels
-            times[workers] = wall_s, _, workers_s = timed(client, study_of(range(RUNS)), partial(as_finished, client))
-            rows[f"{RUNS} runs of `small`, workers: {workers}"] = f"{wall_s:.1f} s; {workers_s:.1f} CPU-s on workers"
+            wall_s, _, _ = timed(client, study_of(range(RUNS)), partial(as_finished, client))
+            STORE.record(f"workers {workers}", {"wall_s": round(wall_s, 1)})
             if workers == 2:
                 _, own_s, worker_s = overhead_s(client, files)
-    rows["Speed-up with two workers"] = f"{times[1][0] / times[2][0]:.2f}"
-    rows["CPU a job in the scheduler and client"] = f"{own_s * 1e3:.0f} ms"
-    rows["CPU a job on its worker, beside planning"] = f"{worker_s * 1e3:.0f} ms"
-    rows["Workers that one scheduler keeps busy on `small`"] = f"{times[1][2] / RUNS / own_s:.0f}"
-    print("| Measure | Value |\n|---|---|", *(f"| {name} | {value} |" for name, value in rows.items()), sep="\n")
+                STORE.record("overhead", {"scheduler_ms": round(own_s * 1e3), "worker_ms": round(worker_s * 1e3)})
+    write_pages()
+
+
+def scaling_table() -> str:
+    stored = STORE.read()
+    one_s, two_s = (stored[f"workers {workers}"]["wall_s"] for workers in (1, 2))
+    overhead = stored["overhead"]
+    kept_busy = one_s / RUNS / (overhead["scheduler_ms"] / 1e3)
+    rows = {
+        f"{RUNS} runs of `small` on one worker, and on two": f"{one_s} s and {two_s} s",
+        "Speed-up with two workers": f"{one_s / two_s:.2f}",
+        "CPU a job in the scheduler and client": f"{overhead['scheduler_ms']} ms",
+        "CPU a job on its worker, beside planning": f"{overhead['worker_ms']} ms",
+        "Workers that one scheduler could keep busy on `small`, by that overhead": f"{round(kept_busy, -1):.0f}",
+    }
+    return table(("Measure", "Value"), rows.items()) + measured_on(stored.values())
 
 
 if __name__ == "__main__":
