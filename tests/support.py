@@ -70,3 +70,19 @@ def setting(dotted, value):
         (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
 
     return edit
+
+
+def assert_no_harm(before, after, answers, most_loss):
+    """The run that backs an admission keeps its promises, and the present terminals' beams, service and commitments."""
+    was = before.users.set_index("id")
+    now = after.users.set_index("id")
+    assert now.beam[was.index].equals(was.beam)
+    assert (now.served_mbps[was.index] >= (1 - most_loss) * was.served_mbps - 1e-6).all()
+    if "mean_demand_mbps" not in now:  # under a profile a site may ask for less than its promise
+        due_mbps = answers.set_index("id").promised_mbps.clip(upper=now.demand_mbps[answers.id])
+        assert (now.min_served_mbps[answers.id] >= due_mbps - 1e-6).all()
+    if (before.path / "commitments.parquet").exists():
+        spells = before.table("commitments")
+        for spell in after.table("commitments").itertuples():
+            missed_before = (spells.id == spell.id) & (spells.start <= spell.start) & (spell.end <= spells.end)
+            assert missed_before.any() or spell.id not in was.index

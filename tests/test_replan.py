@@ -81,7 +81,7 @@ def test_admitted_sites_get_their_promise_and_harm_nobody(tmp_path, first, users
     run = satra.open_run(tmp_path / "run")
     now = run.users.set_index("id")
     before = first.users.set_index("id")
-    assert answers.admitted.mean() > 0.6
+    assert answers.admitted.mean() > 0.9
     assert answers.loc[["polar", "t0"], ["admitted", "reason"]].to_numpy().tolist() == [
         [False, "coverage"],
         [False, "spectrum"],

@@ -43,8 +43,11 @@ def admit(
             )
         )
     else:
+        words = {True: "yes", False: "no"}
         shown = answers.assign(
-            admitted=answers.admitted.map({True: "yes", False: "no"}), reason=answers.reason.fillna("")
+            admitted=answers.admitted.map(words),
+            shares_beam=answers.shares_beam.map(words),
+            reason=answers.reason.fillna(""),
         )
         print(shown.to_string(index=False))
         print(

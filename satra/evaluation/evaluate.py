@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from satra.arrays import Floats
-from satra.evaluation.service import Service, terminal_service
+from satra.evaluation.service import Service, served_at_mbps, terminal_service
 from satra.model.coupling import carriers_at, closing_levels, couple, faded, lit_carriers
 from satra.model.instance import Instance
 from satra.model.plan import Carriers, Plan
@@ -39,6 +39,10 @@ class Evaluation:
     def service(self) -> Service:
         """By terminal."""
         return terminal_service(self.instance, self.plan)
+
+    def terminal_mbps(self, step: int) -> Floats:
+        """By terminal: what it is served at one step."""
+        return served_at_mbps(self.instance, self.plan, step)
 
     @property
     def served_percent(self) -> float:

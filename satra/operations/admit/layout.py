@@ -1,0 +1,133 @@
+"""Gives the waiting sites beams and satellites, and leaves every other beam as it is."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from satra.arrays import Bools, Ints
+from satra.errors import InputError
+from satra.model.beams import USER, Placement, build_beams
+from satra.model.instance import FORWARD, Instance
+from satra.model.permits import servable_steps
+from satra.model.plan import Bands, Carriers, Plan, Schedule, placed_plan
+from satra.model.restricted import beams_under
+from satra.model.search import Search
+from satra.operations.admit.terms import Terms
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.methods import chosen
+from satra.pipeline.stages import FREQUENCY, SCHEDULING
+from satra.scheduling.common.candidates import holding
+
+_NEAREST_BEAMS = 4
+
+
+def carried_over(earlier: Plan, placement: Placement, by_earlier_beam: Any) -> Any:
+    """By the beams of `placement`. Those that the earlier plan lacks get zeros."""
+    padding = np.zeros((1, *by_earlier_beam.shape[1:]), by_earlier_beam.dtype)
+    index = dict(zip(earlier.placement.number.tolist(), range(len(by_earlier_beam)), strict=True))
+    return np.concatenate([by_earlier_beam, padding])[[index.get(one, -1) for one in placement.number.tolist()]]
+
+
+def hosts(terms: Terms, plan: Plan, waiting: Bools) -> Ints:
+    """By site: the nearest beam of others that holds it whenever that has a satellite or the site asks, or -1."""
+    instance = terms.instance
+    placement = plan.placement
+    host = np.full(len(waiting), -1)
+    is_open = (plan.beams.kind == USER) & ~terms.own_beams(plan, waiting)
+    if not is_open.any():
+        return host
+    sites = np.flatnonzero(waiting)
+    ranks = list(range(1, min(_NEAREST_BEAMS, is_open.sum()) + 1))
+    nearest = cKDTree(plan.beams.centre_km[is_open]).query(instance.terminals.site_km[terms.present + sites], ranks)[1]
+    member = np.full(len(placement.beam), -1)
+    member[terms.present + sites] = np.arange(len(sites))
+    for beam in np.flatnonzero(is_open)[nearest.T[::-1]]:
+        alone = Placement(placement.lat_deg[beam], placement.lon_deg[beam], np.arange(len(sites)), member)
+        serving = plan.schedule.satellite[beam]
+        held = holding(instance.system(), build_beams(instance.system(), instance.terminals, alone), serving) >= 0
+        fits = (held | ((serving < 0) & (terms.due_mbps[sites] == 0))).all(axis=1)
+        host[sites[fits]] = beam[fits]
+    return host
+
+
+def _placement(terms: Terms, earlier: Placement, waiting: Bools, host: Ints) -> Placement:
+    """The user beams that stay, one for each waiting site that is seen and has no host, and the gateways' beams."""
+    instance = terms.instance
+    sites = terms.present + np.flatnonzero(waiting)
+    beam = np.pad(earlier.beam, (0, len(instance.terminal_table) - len(earlier.beam)), constant_values=-1)
+    stays = ~np.isin(earlier.number, terms.next_beam + np.flatnonzero(waiting))
+    beam[sites] = host[waiting]
+    beam = np.append(np.cumsum(stays) - 1, -1)[beam]
+    alone = sites[host[waiting] < 0]
+    alone = alone[servable_steps(instance.system(), instance.terminals.site_km[alone]).any(axis=1)]
+    at = int(stays.sum()) - len(earlier.gateways)
+    beam[alone] = at + np.arange(len(alone))
+    return earlier._replace(
+        lat_deg=np.insert(earlier.lat_deg[stays], at, instance.terminal_table.lat.to_numpy()[alone]),
+        lon_deg=np.insert(earlier.lon_deg[stays], at, instance.terminal_table.lon.to_numpy()[alone]),
+        number=np.insert(earlier.number[stays], at, terms.next_beam + alone - terms.present),
+        beam=beam,
+    )
+
+
+def _scheduled(instance: Instance, plan: Plan, new: Bools, search: Search[Any]) -> Plan:
+    """Only the default method keeps an earlier schedule. It takes the scenario's options if it is the scenario's."""
+    own = chosen(instance.scenario, SCHEDULING)
+    choice = own if own.name == SCHEDULING.default else SCHEDULING.choose()
+    found = solve_stages(instance, plan, [choice], replace(search, earlier=plan.schedule)).schedule
+    return replace(plan, schedule=Schedule(np.where(new[:, None], found.satellite, plan.schedule.satellite)))
+
+
+def _with_fixed_band(instance: Instance, plan: Plan) -> Bools:
+    """By beam."""
+    system = instance.system()
+    fixed = np.zeros(len(plan.placement.number), bool)
+    for one in instance.links[FORWARD].restrictions:
+        if one.fixed:
+            servings = [plan.schedule.satellite]
+            fixed |= beams_under(one, plan.beams, plan.member_ids, system.sky, system.radio.half_cone_rad, servings)
+    return fixed
+
+
+def _bands_clash(instance: Instance, plan: Plan) -> bool:
+    """Whether the fixed bands cannot all be held."""
+    if _with_fixed_band(instance, plan).any():
+        try:
+            solve_stages(instance, plan, [FREQUENCY.choose("first_fit")], Search())
+        except InputError:
+            return True
+    return False
+
+
+def _unscheduled(plan: Plan, beams: Bools) -> Plan:
+    return replace(plan, schedule=Schedule(np.where(beams[:, None], -1, plan.schedule.satellite)))
+
+
+def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Search[Any]) -> Plan:
+    """With the earlier bands and carriers; the new beams have none. `waiting` and `host` are by site."""
+    placement = _placement(terms, earlier.placement, waiting, host)
+    plan = placed_plan(terms.instance, placement)
+    new = terms.own_beams(plan, waiting)
+
+    def kept(by_earlier_beam: Any, fill: int = 0) -> Any:
+        return np.where(new[:, None], fill, carried_over(earlier, placement, by_earlier_beam))
+
+    plan = replace(
+        plan,
+        schedule=Schedule(kept(earlier.schedule.satellite, -1)),
+        bands=Bands._make(map(kept, earlier.bands)),
+        carriers=Carriers._make(map(kept, earlier.carriers)),
+    )
+    if not new.any():
+        return plan
+    plan = _scheduled(terms.instance, plan, new, search)
+    return (
+        _unscheduled(plan, new & _with_fixed_band(terms.instance, plan)) if _bands_clash(terms.instance, plan) else plan
+    )
+
+
+def without_bands(terms: Terms, plan: Plan, waiting: Bools) -> Plan:
+    """The plan just laid out, made valid as it is: a beam that must hold a fixed band cannot wait on a satellite."""
+    return _unscheduled(plan, terms.own_beams(plan, waiting) & _with_fixed_band(terms.instance, plan))
