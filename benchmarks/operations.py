@@ -10,7 +10,8 @@ from store import Store, measured_on, table
 
 from satra.operations.study import Files, RunOrder, Study, plan_order
 from satra.scenario.examples import FOLDER as EXAMPLES
-from satra.tasks.cluster import as_finished, open_client
+from satra.tasks.cluster import as_finished
+from satra.tasks.connection import open_client
 
 STORE = Store("operations")
 RUNS = 8

@@ -4,7 +4,7 @@ import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import typer
@@ -16,13 +16,17 @@ _LINE_EVERY_S = 30
 
 
 @contextmanager
-def resumable(folder: Path) -> Iterator[None]:
-    """On Ctrl-C, says how to go on."""
+def interruptible(advice: str = "") -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        print(f"satra: stopped. To go on, repeat the command with --out {shlex.quote(str(folder))}", file=sys.stderr)
+        print(f"satra: stopped.{advice}", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
+
+
+def resumable(folder: Path) -> AbstractContextManager[None]:
+    """On Ctrl-C, says how to go on."""
+    return interruptible(f" To go on, repeat the command with --out {shlex.quote(str(folder))}")
 
 
 class LogLines:

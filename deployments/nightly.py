@@ -1,9 +1,17 @@
 """The nightly deployment: `satra-nightly` on a cron schedule, each run in a process of its own."""
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any, cast
+from uuid import UUID
 
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.runner import Runner
 from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
 from satra.flows.nightly import nightly_flow
@@ -19,7 +27,25 @@ def scheduling_server(port: int) -> Iterator[str]:
         yield url.removesuffix("/api")
     else:
         with ui_server(port) as server, temporary_settings({PREFECT_API_URL: f"{server.url}/api"}):
+            connect()
             yield server.url
+
+
+def replace_missed_nights(deployment_id: UUID, parameters: dict[str, Any]) -> int:
+    """Runs that fell due while nobody served them carry the options of then. One run of now stands for them all."""
+    ours = DeploymentFilter.model_validate({"id": {"any_": [deployment_id]}})
+    overdue = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["SCHEDULED"]}}, "expected_start_time": {"before_": datetime.now(UTC)}}
+    )
+    missed = 0
+    with get_client(sync_client=True) as client:
+        while runs := client.read_flow_runs(deployment_filter=ours, flow_run_filter=overdue):
+            for run in runs:
+                client.set_flow_run_state(run.id, Cancelled(message="Missed while `satra serve` was down"), force=True)
+            missed += len(runs)
+        if missed:
+            client.create_flow_run_from_deployment(deployment_id, parameters=parameters)
+    return missed
 
 
 def serve_nightly(nightly: Nightly) -> None:
@@ -28,10 +54,16 @@ def serve_nightly(nightly: Nightly) -> None:
     The lock on the folder keeps two runs apart. Prefect's concurrency limit is left unset, because a slot lives in
     the server's database and can outlast a crash, and the lock cannot.
     """
-    nightly_flow.serve(
-        name="".join(letter if letter.isalnum() else "-" for letter in str(nightly.out)).strip("-"),
-        cron=nightly.cron,
-        parameters={"nightly": nightly.model_dump(mode="json")},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-        print_starting_message=False,
+    name = "".join(letter if letter.isalnum() else "-" for letter in str(nightly.out)).strip("-")
+    parameters = {"nightly": nightly.model_dump(mode="json")}
+    runner = Runner(name=name)
+    deployment_id = runner.add_flow(
+        nightly_flow, name=name, cron=nightly.cron, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
+    if missed := replace_missed_nights(cast(UUID, deployment_id), parameters):
+        print(f"Missed    {missed:,} while satra was down. One run makes up for that now.", flush=True)
+    try:
+        asyncio.run(runner.start())
+    except Exception:
+        connect()  # says so if the server has gone
+        raise

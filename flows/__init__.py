@@ -1,3 +1,5 @@
 """Prefect flows."""
 
-import satra.tasks  # noqa: F401  (it sets Prefect's defaults, which must come before Prefect is imported)
+from satra.tasks.profile import respect_profile
+
+respect_profile()

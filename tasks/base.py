@@ -8,9 +8,11 @@ from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import TaskRun
 from prefect.states import State
 
 from satra.errors import ClusterLost
+from satra.tasks.connection import NoWorker
 
 _RETRY_DELAYS_S = [2.0, 10.0, 30.0]
 _PROGRESS = logging.getLogger("satra.progress")
@@ -18,7 +20,9 @@ _PROGRESS.setLevel(logging.INFO)
 _PROGRESS.propagate = False
 
 
-def _can_pass(task: object, task_run: object, state: State[Any]) -> bool:
+def _can_pass(task: object, task_run: TaskRun, state: State[Any]) -> bool:
+    if isinstance(state.data, NoWorker):  # each such attempt has waited long already
+        return task_run.run_count < 2
     return isinstance(state.data, ClusterLost)
 
 

@@ -1,25 +1,23 @@
-"""Dask: a cluster on this machine or the user's own, and the two ways in which satra hands it work."""
+"""The two ways in which satra hands work to Dask: the chunks of one plan, and independent jobs."""
 
 import itertools
-import logging
+import threading
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, wait
+from concurrent.futures import Future as Outcome
+from functools import partial
 from typing import Any
 
-import dask.config
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, as_completed
 
 from satra import __version__
 from satra.errors import ClusterLost, InputError
 from satra.model.search import Answer, Chunk, Shared
+from satra.tasks.connection import SCHEDULER_GONE, await_worker, summon_worker
 
 _ATTEMPTS = 4
-_LOOPBACK = "127.0.0.1:0"  # Dask always opens its status ports, by default to the whole network
-_CONNECT_S = 5
-_REPLACEMENT_S = 60
+_WATCH_S = 1.0
 _JOBS_A_THREAD = 3  # in the scheduler at once: enough to keep every thread busy, few enough to bound its memory
 
 
@@ -45,21 +43,13 @@ def _submit(client: Any, function: Callable[..., Any], chunks: Sequence[object],
     return list(client.map(_call, [__version__] * len(keys), work, *repeated, key=keys)) if keys else []
 
 
-def _await_worker(client: Any, seconds: int) -> None:
-    if client.status != "running":
-        raise ClusterLost("--dask: the scheduler has gone. Start it, and give the same --out to go on")
-    try:
-        client.wait_for_workers(1, timeout=seconds)
-    except OSError:
-        raise ClusterLost("--dask: the cluster has no workers, or has gone. Start one with `dask worker`") from None
-
-
 class DaskMap:
     """The parallel map of one plan."""
 
     def __init__(self, client: Client) -> None:
         self.client: Any = client
         self._sent: list[tuple[object, Future]] = []  # the latest few, since a search alternates between them
+        self._summons: Future | None = None
 
     def _future_of(self, shared: object) -> Future:
         for sent, future in self._sent:
@@ -86,8 +76,42 @@ class DaskMap:
                 return [parcel.content for parcel in self.client.gather(self._send(function, shared, chunks))]
             except (CancelledError, KilledWorker):  # a worker has died, and the shared data with it
                 self._sent = []
-                _await_worker(self.client, _REPLACEMENT_S)
+                self._summons = summon_worker(self.client)
         raise ClusterLost("the Dask workers keep dying. See their logs; they may be short of memory")
+
+
+def _while_staffed(client: Client, call: Callable[[], Answer]) -> Answer:
+    """With no worker left, Dask would wait for ever, also for a result that it had and must now make again."""
+    outcome = Outcome[Answer]()
+
+    def wait_for_dask() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=wait_for_dask, daemon=True).start()
+    while not wait([outcome], timeout=_WATCH_S).done:
+        await_worker(client)
+    return outcome.result()
+
+
+def _answer_of(future: Any) -> Any:
+    try:
+        return future.result().content
+    except CancelledError:
+        raise ClusterLost(SCHEDULER_GONE) from None
+    except Exception as error:
+        return error
+
+
+def _threads(client: Any) -> int:
+    if client.status != "running":
+        raise ClusterLost(SCHEDULER_GONE)
+    try:
+        return int(sum(client.nthreads().values()))
+    except OSError:
+        raise ClusterLost(SCHEDULER_GONE) from None
 
 
 def as_finished(
@@ -98,90 +122,12 @@ def as_finished(
     running = dict[Future, Chunk]()
     ended = as_completed(loop=client.loop)
     while True:
-        _await_worker(client, _REPLACEMENT_S)
-        room = _JOBS_A_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+        room = _JOBS_A_THREAD * max(_threads(client), 1) - len(running)
         for chunk in itertools.islice(waiting, max(room, 0)):
             (future,) = _submit(client, function, [chunk])
             running[future] = chunk
             ended.add(future)
         if not running:
             return
-        for future in ended.next_batch():
-            try:
-                answer = future.result().content
-            except CancelledError:
-                raise ClusterLost(
-                    "--dask: the scheduler has gone. Start it, and give the same --out to go on"
-                ) from None
-            except Exception as error:
-                answer = error
-            yield running.pop(future), answer
-
-
-def _check_versions(client: Any, address: str) -> None:
-    def installed() -> str:  # local, so that it travels by value and runs where satra is missing
-        try:
-            import satra
-        except ImportError:
-            return "no satra"
-        return f"satra {getattr(satra, '__version__', 'of no version')}"
-
-    found = {"the scheduler": client.run_on_scheduler(installed)}
-    found |= {f"worker {worker}": version for worker, version in client.run(installed).items()}
-    for place, version in found.items():
-        if version != f"satra {__version__}":
-            raise InputError(
-                f"--dask {address}: {place} has {version}, and this is {__version__}. Install the same one everywhere"
-            )
-
-
-@contextmanager
-def _remote_client(address: str) -> Iterator[Client]:
-    try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, RuntimeError):
-        raise ClusterLost(
-            f"--dask {address}: no Dask scheduler answers there. Give the address that `dask scheduler` prints, "
-            "such as tcp://HOST:8786"
-        ) from None
-    with client:
-        _await_worker(client, _CONNECT_S)
-        _check_versions(client, address)
-        yield client
-
-
-@contextmanager
-def _local_client(workers: int, processes: bool) -> Iterator[Client]:
-    settings: dict[str, Any] = {
-        "n_workers": workers if processes else 1,
-        "threads_per_worker": 1 if processes else workers,
-        "dashboard_address": _LOOPBACK,
-        "scheduler_kwargs": {"dashboard": False},
-        "worker_dashboard_address": _LOOPBACK,
-        "silence_logs": logging.CRITICAL,
-    }
-    with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
-        LocalCluster(processes=processes, memory_limit=0, **settings) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
-@contextmanager
-def open_client(workers: int, address: str | None = None, processes: bool = False) -> Iterator[Client]:
-    """The cluster at `address`, or else one on this machine.
-
-    Threads suit the chunks of one plan: kernels release the GIL, and nothing is copied. Whole plans need processes.
-    """
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    warnings.filterwarnings("ignore", "Sending large graph")
-    with _local_client(workers, processes) if address is None else _remote_client(address) as client:
-        yield client
-
-
-def require_cluster(address: str | None) -> None:
-    """A wrong address is refused before any work, since a task would take it for a lost cluster and retry."""
-    if address is not None:
-        with open_client(1, address):
-            pass
+        for future in _while_staffed(client, ended.next_batch):
+            yield running.pop(future), _while_staffed(client, partial(_answer_of, future))

@@ -5,7 +5,8 @@ from pathlib import Path
 from satra.reproduce.lab import run_experiments
 from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
 from satra.tasks.base import retried_task, tell
-from satra.tasks.cluster import DaskMap, open_client
+from satra.tasks.cluster import DaskMap
+from satra.tasks.connection import open_client
 
 
 @retried_task(task_run_name="{paper}")

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -21,11 +22,14 @@ from prefect.settings import get_current_settings
 from prefect.states import State
 
 from satra.errors import InputError
+from satra.tasks.profile import respect_profile, users_choices
 
 _SETTLE_S = 15.0
 _START_S = 180.0
 _STOP_S = 20.0
 _HOST = "127.0.0.1"
+_UI_FILES = "PREFECT_UI_STATIC_DIRECTORY"
+_NOT_ALLOWED = (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
 _WATCHDOG = """
 import contextlib, os, signal, sys
 sys.stdin.read()
@@ -53,28 +57,50 @@ def users_api_url() -> str | None:
     return get_current_settings().api.url
 
 
+def _refusal(error: Exception) -> InputError:
+    if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in _NOT_ALLOWED:
+        return InputError(
+            f"the Prefect server at {users_api_url() or _HOST} wants authentication, and has refused ours. "
+            "Set PREFECT_API_AUTH_STRING=USER:PASSWORD, or PREFECT_API_KEY for Prefect Cloud"
+        )
+    return InputError(
+        f"PREFECT_API_URL: no Prefect server answers at {users_api_url() or _HOST}. "
+        "Start it, unset the variable, or pass --no-track"
+    )
+
+
+def _end_temporary_server_with_this_process() -> None:
+    from prefect.server.api.server import SubprocessASGIServer
+
+    if process := SubprocessASGIServer().server_process:
+        _end_with_this_process(process.pid)
+
+
 def _reach_server() -> None:
     """Runs on a thread of its own."""
     if sys.platform != "win32":
         # Ctrl-C goes to every process at the terminal, but the server must stay to record the stop. It inherits this.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    with get_client(sync_client=True) as client:  # starts the temporary server if there is no other
-        if client.api_healthcheck() is not None:
-            raise InputError(
-                f"PREFECT_API_URL: no Prefect server answers at {users_api_url()}. "
-                "Start it, unset the variable, or pass --no-track"
-            )
-    if not users_api_url():
-        from prefect.server.api.server import SubprocessASGIServer
-
-        if process := SubprocessASGIServer().server_process:
-            _end_with_this_process(process.pid)
+    if not users_api_url() and not get_current_settings().server.ephemeral.enabled:
+        raise InputError(
+            "PREFECT_SERVER_EPHEMERAL_ENABLED: your Prefect settings forbid a temporary server, and name no other. "
+            "Set PREFECT_API_URL, or pass --no-track"
+        )
+    try:
+        with get_client(sync_client=True) as client:  # starts the temporary server if there is no other
+            if not users_api_url():
+                _end_temporary_server_with_this_process()
+            if error := client.api_healthcheck():
+                raise error
+            client.read_flow_runs(limit=1)  # a server tells anyone of its health
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise _refusal(error) from None
 
 
 def connect(meanwhile: Callable[[], object] = lambda: None) -> None:
     """A temporary server takes seconds to start, so other preparation runs beside it."""
     with ThreadPoolExecutor(1) as pool:
-        reached = pool.submit(_reach_server)
+        reached = pool.submit(copy_context().run, _reach_server)  # Prefect keeps its settings in the context
         meanwhile()
         reached.result()
 
@@ -126,12 +152,13 @@ def _answers(api_url: str) -> bool:
 @contextmanager
 def ui_server(port: int) -> Iterator[Server]:
     """A full server on loopback. It shares its database with the temporary ones, so their runs are in it."""
+    respect_profile()
     _require_free(port)
     url = f"http://{_HOST}:{port}"
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     log = home / f"satra-server-{port}.log"
-    defaults = {"PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false", "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
+    defaults = {} if _UI_FILES in users_choices() else {_UI_FILES: str(home / "ui")}
     fixed = {"PREFECT_API_URL": f"{url}/api", "PREFECT_SERVER_UI_API_URL": f"{url}/api", "PREFECT_CLI_PROMPT": "false"}
     line = [sys.executable, "-m", "prefect", "server", "start", "--host", _HOST, "--port", str(port)]
     with log.open("wb") as output:

@@ -17,7 +17,8 @@ from satra.pipeline.order import Step
 from satra.runs.stored import StoredRun
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_text
 from satra.tasks.base import retried_task, tell
-from satra.tasks.cluster import DaskMap, open_client
+from satra.tasks.cluster import DaskMap
+from satra.tasks.connection import open_client
 
 
 def step_name(step: Step) -> str:

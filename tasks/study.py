@@ -9,7 +9,8 @@ from satra.operations.study import Study
 from satra.operations.study_results import Results, write_results
 from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
 from satra.tasks.base import retried_task, tell
-from satra.tasks.cluster import as_finished, open_client
+from satra.tasks.cluster import as_finished
+from satra.tasks.connection import open_client
 
 
 @retried_task(task_run_name="{batch}")

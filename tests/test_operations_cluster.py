@@ -5,12 +5,15 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
+import dask.config as dask_config
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster, Security
 from operating import eventually, free_port
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets, terminals
 
@@ -20,7 +23,8 @@ from satra.operations.study_results import sweep_results
 from satra.pipeline.job import open_job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
-from satra.tasks.cluster import DaskMap, as_finished, open_client
+from satra.tasks.cluster import DaskMap, as_finished
+from satra.tasks.connection import open_client
 
 # Stands for a worker on another machine: it can open nothing in the client's folders.
 NO_SHARED_DISK = """
@@ -52,7 +56,7 @@ class Cluster:
         self.address = f"tcp://127.0.0.1:{port}"
         self.workers = []
         (folder / "apart.py").write_text(NO_SHARED_DISK)
-        stack.enter_context(dask("scheduler", "--port", str(port), cwd=folder))
+        stack.enter_context(dask("scheduler", "--port", str(port), "--scheduler-file", "scheduler.json", cwd=folder))
         self.client = stack.enter_context(Client(self.address, timeout=120, set_as_default=False))
 
     def grow_to(self, count):
@@ -94,7 +98,8 @@ def test_a_cluster_with_no_shared_disk_gives_the_local_tables(cluster, disk, loc
         return sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
     before = jobs_done()
-    done = command("plan", SMALL, *sets(QUICK), "--no-track", "--dask", cluster.address, "--out", disk / "run")
+    line = ["plan", SMALL, *sets(QUICK), "--no-track", "--dask", cluster.folder / "scheduler.json"]
+    done = command(*line, "--out", disk / "run")
     assert done.returncode == 0, done.stderr
     assert jobs_done() > before
     assert_same_tables(satra.open_run(disk / "run"), local)
@@ -142,6 +147,48 @@ def test_a_scheduler_that_does_not_answer_is_a_message(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def small_cluster(n_workers, **options):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    options = {"protocol": "tcp://", **loopback, **options}
+    return LocalCluster(n_workers=n_workers, threads_per_worker=1, processes=False, **options)
+
+
+def test_what_is_no_scheduler_is_refused(tmp_path):
+    with small_cluster(1) as made:
+        (worker,) = made.workers.values()
+        for address, said in {
+            f"127.0.0.1:{made.scheduler_info['services']['dashboard']}": "no Dask scheduler answers",
+            worker.address: "no Dask scheduler answers",
+            str(tmp_path / "absent.json"): "no scheduler file",
+            made.scheduler_address.replace("tcp", "tls"): "needs certificates",
+        }.items():
+            with pytest.raises(satra.InputError, match=said), open_client(1, address):
+                pass
+
+
+def test_an_adaptive_cluster_behind_tls_starts_its_first_worker(tmp_path):
+    security = Security.temporary()
+    (tmp_path / "cert.pem").write_text(security.tls_client_cert)
+    (tmp_path / "key.pem").write_text(security.tls_client_key)
+    files = {"ca-file": "cert.pem", "client.cert": "cert.pem", "client.key": "key.pem"}
+    named = {f"distributed.comm.tls.{key}": str(tmp_path / name) for key, name in files.items()}
+    with small_cluster(0, protocol="tls://", security=security) as made, dask_config.set(named):
+        made.adapt(minimum=0, maximum=1, interval="100ms")
+        with open_client(1, made.scheduler_address) as client:
+            assert DaskMap(client)(pow, 2, [3, 4]) == [8, 16]
+
+
+def test_jobs_do_not_wait_for_ever_once_the_last_worker_has_gone(monkeypatch):
+    with small_cluster(1) as made, open_client(1, made.scheduler_address) as client:
+        monkeypatch.setenv("SATRA_WORKER_WAIT_S", "1")
+        answers = as_finished(client, time.sleep, [0.05] * 100)
+        next(answers)
+        (worker,) = made.workers.values()
+        made.sync(worker.close)
+        with pytest.raises(satra.InputError, match="has no workers"):
+            list(answers)
+
+
 def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
     line = ["study", SMALL, *sets(QUICK), "--vary", "payload.power_w=30,-1,1", "--dask", cluster.address]
     line += ["--no-track", "--json", "--out", disk]
@@ -172,7 +219,8 @@ def test_a_run_that_raises_on_its_worker_is_a_row_and_is_tried_again(cluster, di
     for function, errors in ((short_of_memory, ["MemoryError: no room"]), (plan_order, [])):
         study = Study(SMALL, QUICK, None)
         study.add_sweep({}, range(2))
-        study.plan_missing(disk, lambda _, orders, f=function: as_finished(cluster.client, f, orders), print)
+        spread = partial(lambda own, _, orders: as_finished(cluster.client, own, orders), function)
+        study.conduct(disk, False, lambda _, study=study, spread=spread: study.plan_missing(disk, spread, print))
         results = sweep_results(study.cases, disk)
         assert (results.failures, results.summary.runs[0]) == (errors, 2 - len(errors))
 

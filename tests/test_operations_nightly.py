@@ -1,16 +1,18 @@
 """When a night's plan starts, and when it may take over."""
 
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 from support import QUICK, SMALL, sets, terminals
 
 import satra
-from satra.operations.nightly import Nightly, Refused, coming_start, firings, horizon_warning, night
+from satra.operations.nightly import Nightly, Refused, coming_start, night
 from satra.pipeline.job import open_job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import new_folder
 from satra.scenario.loading import load_scenario
+from satra.tasks.schedule import firings, horizon_warning
 
 SITES = terminals(*((1, lon) for lon in range(-150, 150, 10)))[["id", "lat", "lon", "demand_mbps"]]
 TEXT = SITES.to_csv(index=False)
@@ -59,6 +61,44 @@ def test_a_bad_night_leaves_the_last_good_plan(nightly, tmp_path, text, keys, sa
     assert said in next(nightly.out.glob("*/refused.txt")).read_text()
 
 
+def test_a_night_that_has_lost_its_commitments_is_refused(nightly, tmp_path):
+    SITES.assign(committed_mbps=1).to_csv(tmp_path / "sites.csv", index=False)
+    good = replan(nightly)
+    for lost in (SITES, SITES.assign(committed_mbps=None), SITES.assign(promise=1)):
+        lost.to_csv(tmp_path / "sites.csv", index=False)
+        with pytest.raises(Refused, match="lost its committed_mbps column, which 30"):
+            replan(nightly)
+    assert (nightly.out / "latest").resolve() == good.path
+    assert replan(nightly.model_copy(update={"max_fall_percent": 100})).path == (nightly.out / "latest").resolve()
+
+
+def test_a_damaged_plan_in_service_is_refused_by_its_table(nightly):
+    good = replan(nightly)
+    good.frequency.assign(first_slot=5000).to_parquet(good.path / "frequency.parquet")
+    with pytest.raises(satra.InputError, match=r"frequency\.parquet"):
+        replan(nightly)
+
+
+def test_latest_is_a_copy_where_links_are_refused(nightly, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError("A required privilege is not held by the client")
+
+    nightly = nightly.model_copy(update={"keep": 1, "effort": 0.02})
+    latest = nightly.out / "latest"
+    replan(nightly)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "symlink_to", refuse)
+        second = replan(nightly)
+        latest.rename(nightly.out / ".latest.old")  # as a crash between the renames leaves it
+        third = replan(nightly)
+    assert third.manifest["previous"]["path"] == str(second.path)
+    assert (latest.is_symlink(), satra.open_run(latest).manifest) == (False, third.manifest)
+    assert load_scenario(latest / "scenario.yaml").effort == 0.02
+    fourth = replan(nightly)
+    assert (fourth.manifest["previous"]["path"], latest.resolve()) == (str(third.path), fourth.path)
+    assert {path.name for path in nightly.out.iterdir()} == {".lock", "latest", fourth.path.name}
+
+
 def test_an_invalid_plan_never_becomes_latest(nightly, monkeypatch):
     from satra.check.faults import Finding, Verdict
 
@@ -93,8 +133,17 @@ def test_a_horizon_shorter_than_the_longest_pause_is_warned_of():
     now = datetime.now(UTC)
     assert horizon_warning(day, "0 2 * * *", now) is None
     assert "72h later" in horizon_warning(day, "0 2 * * 1-5", now)
+
+
+@pytest.mark.parametrize("cron", ["nightly", "0 2 LW * *", "0 0 30 2 *", "0 0 2 * * *", "R 2 * * *", "61 * * * *"])
+def test_a_schedule_that_prefect_would_not_fire_as_meant_is_refused(cron):
     with pytest.raises(satra.InputError, match="five fields"):
-        firings("nightly", now)
+        firings(cron, datetime.now(UTC))
+
+
+def test_a_range_of_days_may_wrap_as_prefect_allows():
+    times = firings("0 2 * * sat-mon", datetime(2026, 3, 4, tzinfo=UTC), 4)
+    assert times == [datetime(2026, 3, day, 2, tzinfo=UTC) for day in (7, 8, 9, 14)]
 
 
 def test_a_name_that_pruning_has_freed_is_not_given_again(tmp_path):

@@ -15,6 +15,7 @@ from support import QUICK, SMALL, command, quick_plan, sets
 import satra
 
 NAME = "north {sea} <b>**x**</b>"
+ENDED = ("COMPLETED", "FAILED")
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
@@ -106,22 +107,43 @@ def test_a_busy_port_is_a_message(ui, home):
     assert (done.returncode, "Give another port" in done.stderr) == (2, True)
 
 
-def test_cron_fires_a_good_night_and_a_bad_one_fails_in_prefect(ui, home, tmp_path):
-    sites = shutil.copy(SMALL.with_name("users-1k.csv"), tmp_path / "sites.csv")
+def missed_night(ui, out, sites):
+    """What the first release leaves when it crashes: its deployment, with a run that has since fallen due."""
+    options = {"scenario": str(SMALL), "out": str(out), "cron": "0 2 * * *", "lead_s": 900, "max_fall_percent": 5}
+    options |= {"assignments": ["name=stale", f"users={sites}"], "keep": None, "workers": 1, "dask": None}
+    flow = posted(f"{ui}/api/flows/", {"name": "satra-nightly"})
+    name = "".join(letter if letter.isalnum() else "-" for letter in str(out)).strip("-")
+    stored = posted(f"{ui}/api/deployments/", {"name": name, "flow_id": flow["id"], "parameters": {"nightly": options}})
+    due = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2026-01-01T02:00:00Z"}}
+    return posted(f"{ui}/api/deployments/{stored['id']}/create_flow_run", {"state": due})
+
+
+def test_serve_makes_up_a_missed_night_fires_by_cron_and_fails_a_bad_one(ui, home, tmp_path):
+    sites = tmp_path / "sites.csv"
+    rows = SMALL.with_name("users-1k.csv").read_text().splitlines(keepends=True)
+    sites.write_text("".join([*rows[:40], "astray,95,10,1\n"]))
     latest = tmp_path / "nights/latest"
-    line = ["serve", SMALL, *sets(QUICK | {"users": str(sites)}), "--out", latest.parent]
+    keys = QUICK | {"users": str(sites), "users_format.skip_bad_rows": True}
+    line = ["serve", SMALL, *sets(keys), "--effort", 0.02, "--out", latest.parent]
     env = home | {"PREFECT_API_URL": f"{ui}/api", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
+    missed = missed_night(ui, latest.parent, sites)
     with started(*line, "--cron", "* * * * *", env=env, cwd=tmp_path) as process:
         assert process.stdout.readline().startswith("Next run"), process.stderr.read()
-        (run, *_) = eventually(lambda: flow_runs(ui, "satra-nightly", "COMPLETED", "FAILED", "CRASHED"), pause_s=1)
+        eventually(lambda: any(run["auto_scheduled"] for run in flow_runs(ui, "satra-nightly", *ENDED)), pause_s=1)
+        eventually(lambda: flow_runs(ui, "satra-nightly", "COMPLETED"), pause_s=1)
         os.killpg(process.pid, signal.SIGINT)
-        process.communicate()
-    assert run["state_type"] == "COMPLETED", run["state"]["message"]
-    assert (run["auto_scheduled"], run["name"][:6]) == (True, "small ")
+        printed, warned = process.communicate()
+    assert (process.returncode, "Missed    1 " in printed, "39 terminals, and is now latest" in printed) == (130, 1, 1)
+    assert "Warning: The run's skipped-users.csv" in warned
+    assert missed["id"] in {run["id"] for run in flow_runs(ui, "satra-nightly", "CANCELLED")}
+    runs = flow_runs(ui, "satra-nightly", *ENDED)
+    assert all(run["name"].startswith("small ") for run in runs if run["state_type"] == "COMPLETED")
+    assert all("another satra is writing" in run["state"]["message"] for run in runs if run["state_type"] == "FAILED")
+    assert not all(run["auto_scheduled"] for run in runs)
     good = satra.open_run(latest)
-    assert good.summary["valid"]
+    assert (good.summary["valid"], "effort: 0.02" in (latest / "scenario.yaml").read_text()) == (True, True)
 
-    sites.write_text("".join(sites.read_text().splitlines(keepends=True)[:500]))
+    sites.write_text("".join(rows[:20]))
     done = command(*line, "--once", env=env)
     assert (done.returncode, "may be truncated" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
     assert "horizon of 30min ends before the next run" in done.stderr

@@ -39,14 +39,15 @@ def plan(
     no_track: NoTrack = False,
     as_json: AsJson = False,
 ) -> None:
-    """Plan a scenario through all four stages, and check the plan."""
+    """Plan a scenario through every stage, and check the plan."""
     from satra.pipeline.job import open_job, try_report
     from satra.pipeline.order import steps_until
     from satra.pipeline.planning import worker_count
     from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
     from satra.runs.run import Run
-    from satra.tasks.cluster import DaskMap, open_client, require_cluster
+    from satra.tasks.cluster import DaskMap
+    from satra.tasks.connection import open_client, require_cluster
 
     steps = steps_until(until)
     threads = worker_count(workers)

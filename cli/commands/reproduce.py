@@ -23,7 +23,8 @@ def reproduce(
     """Run a paper's experiments, and show its figures beside ours."""
     from satra.pipeline.planning import worker_count
     from satra.reproduce.lab import check_request, run_experiments
-    from satra.tasks.cluster import DaskMap, open_client
+    from satra.tasks.cluster import DaskMap
+    from satra.tasks.connection import open_client
 
     folder = out or Path("runs", f"{paper}-{datetime.now(UTC):%Y%m%d-%H%M%S}")
     check_request(paper, folder)

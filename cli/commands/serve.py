@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from satra.cli.options import Assignments, Dask, Port, ScenarioPath, Workers
+from satra.cli.options import Assignments, Dask, Effort, Port, ScenarioPath, Workers, overrides_from
+from satra.cli.progress import interruptible
 from satra.cli.summary import summary_text
 
 
@@ -26,26 +27,29 @@ def serve(
     workers: Workers = None,
     dask: Dask = None,
     port: Port = 4200,
+    effort: Effort = None,
 ) -> None:
-    """Replan on a schedule from the last good run, and keep a `latest` link at it."""
+    """Replan on a schedule from the last good run, and keep `latest` at it."""
     from pydantic import TypeAdapter, ValidationError
 
+    from satra.check.soundness import open_sound
     from satra.errors import InputError
-    from satra.operations.nightly import LATEST, Nightly, Refused, firings, horizon_warning
+    from satra.operations.latest import LATEST, last_good
+    from satra.operations.nightly import Nightly, Refused
     from satra.pipeline.methods import spelled_out
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import slug
     from satra.scenario.loading import load_scenario
     from satra.scenario.values import Duration
-    from satra.scenario.yaml_text import parse_overrides
+    from satra.tasks.connection import is_scheduler_file, require_cluster
+    from satra.tasks.schedule import firings, horizon_warning
 
     try:
         lead_s = TypeAdapter(Duration).validate_python(lead).total_seconds()
     except ValidationError:
         raise InputError(f"--lead {lead}: give a duration with its unit, such as 15min or 2h") from None
-    settings = spelled_out(load_scenario(scenario, parse_overrides(assignments or [])), str(scenario))
-    if warning := horizon_warning(settings, cron, datetime.now(UTC)):
-        print(f"Warning: {warning}", file=sys.stderr)
+    settings = spelled_out(load_scenario(scenario, overrides_from(assignments, None, effort)), str(scenario))
+    warning = horizon_warning(settings, cron, datetime.now(UTC))
     nightly = Nightly(
         scenario=scenario.absolute(),
         out=(out or Path("runs", f"{slug(settings.name)}-nightly")).absolute(),
@@ -55,19 +59,26 @@ def serve(
         max_fall_percent=max_fall,
         keep=keep,
         workers=worker_count(workers),
-        dask=dask,
+        dask=str(Path(dask).absolute()) if dask and is_scheduler_file(dask) else dask,
+        effort=effort,
     )
     from satra.deployments.nightly import scheduling_server, serve_nightly
     from satra.flows.nightly import run_once
 
     if once:
+        require_cluster(dask)
         try:
-            print(summary_text(run_once(nightly)))
+            with interruptible():
+                print(summary_text(run_once(nightly)))
         except Refused as refusal:
             print(f"satra: {nightly.out / LATEST} stays as it was: {refusal}", file=sys.stderr)
             raise typer.Exit(1) from None
         return
-    with scheduling_server(port) as url:
+    if in_service := last_good(nightly.out):
+        open_sound(in_service)  # now, while someone is watching
+    if warning:
+        print(f"Warning: {warning}", file=sys.stderr)
+    with interruptible(), scheduling_server(port) as url:
         print(f"Next run  {firings(cron, datetime.now(UTC))[0]:%Y-%m-%d %H:%M} UTC")
         print(f"Plan      {nightly.out / LATEST}\nUI        {url}\nCtrl-C stops it.", flush=True)
         serve_nightly(nightly)

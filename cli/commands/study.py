@@ -43,7 +43,8 @@ def study(
     from satra.pipeline.request import new_folder
     from satra.runs.folder import writing_to
     from satra.scenario.loading import load_scenario
-    from satra.tasks.cluster import as_finished, open_client
+    from satra.tasks.cluster import as_finished
+    from satra.tasks.connection import open_client
 
     if each_outage and (vary or repeat > 1):
         raise InputError("--each-outage: it replans one plan, so it takes neither --vary nor --repeat")

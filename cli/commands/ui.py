@@ -1,8 +1,7 @@
 """`satra ui`."""
 
-from contextlib import suppress
-
 from satra.cli.options import Port
+from satra.cli.progress import interruptible
 
 
 def ui(port: Port = 4200) -> None:
@@ -10,7 +9,7 @@ def ui(port: Port = 4200) -> None:
     from satra.errors import InputError
     from satra.tasks.server import ui_server
 
-    with suppress(KeyboardInterrupt), ui_server(port) as server:
+    with interruptible(), ui_server(port) as server:
         print(f"The Prefect UI is at {server.url}")
         print(f"Plans start faster with PREFECT_API_URL={server.url}/api\nCtrl-C stops it.", flush=True)
         if server.process.wait() > 0:

@@ -1,32 +1,31 @@
-"""The rules of unattended replanning: when a plan starts, when it may take over, and the `latest` pointer."""
+"""The rules of unattended replanning: when a plan starts, and when it may take over."""
 
-import itertools
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
-from cronsim import CronSim, CronSimError
+import pandas as pd
 from pydantic import BaseModel, Field
 
 from satra.errors import InputError
+from satra.operations.latest import last_good, point_at
 from satra.pipeline.request import new_folder, open_folder
-from satra.runs.folder import MANIFEST, held, read_table, write_bytes, writing_to
+from satra.runs.folder import MANIFEST, held, write_bytes, writing_to
 from satra.runs.inputs import USERS
 from satra.runs.run import Run
 from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.terminals import read_terminals
-from satra.scenario.values import spell_duration
 from satra.scenario.yaml_text import parse_overrides
 
-LATEST = "latest"
 REFUSAL = "refused.txt"
 _PREFIX = "night"
 _TEXT_FILES = (".csv", ".tsv", ".txt")
-_FIRINGS_SEEN = 400  # enough to meet the longest pause of a weekday or monthly schedule
+_TERMS = ("committed_mbps", "priority", "gain_dbi")  # optional columns, so their loss is no error elsewhere
 
 
 class Refused(Exception):
@@ -44,20 +43,14 @@ class Nightly(BaseModel):
     max_fall_percent: float = Field(ge=0, le=100, description="The most that terminals or served demand may fall")
     keep: int | None = Field(ge=1, description="How many runs to keep; all if empty")
     workers: int = Field(ge=1, description="Threads, where there is no cluster")
-    dask: str | None = Field(description="The address of a Dask scheduler")
+    dask: str | None = Field(description="The address of a Dask scheduler, or its scheduler file")
+    effort: float | None = Field(None, description="Multiplies the work of every search; the scenario's if empty")
+
+    def overrides(self) -> dict[str, Any]:
+        return parse_overrides(self.assignments) | ({} if self.effort is None else {"effort": self.effort})
 
     def load(self) -> Scenario:
-        return load_scenario(self.scenario, parse_overrides(self.assignments))
-
-
-def firings(cron: str, after: datetime, count: int = 1) -> list[datetime]:
-    try:
-        times = list(itertools.islice(CronSim(cron, after.astimezone(UTC)), count)) if len(cron.split()) == 5 else []
-    except CronSimError:
-        times = []
-    if not times:
-        raise InputError(f"--cron {cron}: give five fields, minute hour day month weekday, such as '0 2 * * *'")
-    return times
+        return load_scenario(self.scenario, self.overrides())
 
 
 def coming_start(scenario: Scenario, lead: timedelta, fired: datetime, now: datetime) -> datetime:
@@ -69,30 +62,8 @@ def coming_start(scenario: Scenario, lead: timedelta, fired: datetime, now: date
     return scenario.start - (scenario.start - earliest) // scenario.step * scenario.step
 
 
-def horizon_warning(scenario: Scenario, cron: str, now: datetime) -> str | None:
-    times = firings(cron, now, _FIRINGS_SEEN)
-    pause = max((later - earlier for earlier, later in itertools.pairwise(times)), default=timedelta(0))
-    if scenario.horizon >= pause:
-        return None
-    return (
-        f"The horizon of {spell_duration(scenario.horizon)} ends before the next run, which may be "
-        f"{spell_duration(pause)} later. Lengthen horizon, or run more often"
-    )
-
-
-def last_good(out: Path) -> Path | None:
-    pointer = out / LATEST
-    if pointer.is_symlink() and pointer.exists():
-        return pointer.resolve()
-    if pointer.is_symlink() or pointer.exists():
-        raise InputError(f"{pointer}: not a link to a run. Point it at the plan in service, or delete it to plan anew")
-    return None
-
-
-def _refuse_cut_file(users: Path, folder: Path, previous: Path, max_fall_percent: float) -> None:
+def _refuse_cut_file(users: Path, before: pd.Series, after: pd.Series, max_fall_percent: float) -> None:
     """A cut shows as too few terminals or, if it is small, as a file that stops mid-line and has lost its end."""
-    before = read_table(previous, "users").id
-    after = read_terminals(folder / USERS).id
     if len(after) < len(before) * (1 - max_fall_percent / 100):
         raise Refused(
             f"{users} has {len(after):,} terminals, down from {len(before):,}, and may be truncated. "
@@ -102,6 +73,26 @@ def _refuse_cut_file(users: Path, folder: Path, previous: Path, max_fall_percent
     ends_in_text = lost_its_end and users.suffix.lower() in _TEXT_FILES
     if ends_in_text and not read_bytes(users, "the terminals").rstrip(b"\0").endswith((b"\n", b"\r")):
         raise Refused(f"{users} stops mid-line and lacks its last terminals. If it is whole, end it with a line break")
+
+
+def _refuse_lost_terms(users: Path, before: pd.DataFrame, after: pd.DataFrame) -> None:
+    """An export that drops or empties a column would end every contract in it, and no total would show that."""
+    staying = before[before.id.isin(after.id)]
+    for column in (column for column in _TERMS if column in staying):
+        had = int((staying[column] > 0).sum())
+        if had and not (column in after and (after[column] > 0).any()):
+            raise Refused(
+                f"{users} has lost its {column} column, which {had:,} of its terminals had in the plan in service. "
+                "Restore it, or name it under users_format.columns. If it is meant to go, run once with --max-fall 100"
+            )
+
+
+def _require_whole_terminals(users: Path, folder: Path, previous: Path, max_fall_percent: float) -> None:
+    before = read_terminals(previous / USERS)
+    after = read_terminals(folder / USERS)
+    _refuse_cut_file(users, before.id, after.id, max_fall_percent)
+    if max_fall_percent < 100:
+        _refuse_lost_terms(users, before, after)
 
 
 def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> None:
@@ -117,25 +108,18 @@ def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> Non
             )
 
 
-def point_at(folder: Path) -> None:
-    """One rename, so a reader of `latest` finds the old run or the new, never neither."""
-    draft = folder.with_name(f".{LATEST}.part")
-    draft.unlink(missing_ok=True)
-    draft.symlink_to(folder.name, target_is_directory=True)
-    draft.replace(folder.with_name(LATEST))
-
-
 def prune(out: Path, keep: int) -> None:
     """Deletes all but the newest `keep` nights, and never the one in service."""
     nights = sorted(path for path in out.glob(f"{_PREFIX}-{'[0-9]' * 8}-[0-9]*") if not path.is_symlink())
+    in_service = last_good(out)
     for folder in nights[:-keep]:
-        if folder.is_dir() and folder.resolve() != (out / LATEST).resolve():
+        if folder.is_dir() and folder.resolve() != in_service:
             (folder / MANIFEST).unlink(missing_ok=True)  # first, so that a half-deleted run does not look complete
             shutil.rmtree(folder)
 
 
 @contextmanager
-def night(nightly: Nightly, fired: datetime) -> Iterator[Path]:
+def night(nightly: Nightly, fired: datetime, show_note: Callable[[str], None] = print) -> Iterator[Path]:
     """Opens tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it."""
     with writing_to(nightly.out):
         nightly.out.mkdir(parents=True, exist_ok=True)
@@ -143,12 +127,14 @@ def night(nightly: Nightly, fired: datetime) -> Iterator[Path]:
             scenario = nightly.load()
             previous = last_good(nightly.out)
             start = coming_start(scenario, timedelta(seconds=nightly.lead_s), fired, datetime.now(UTC))
-            overrides = parse_overrides(nightly.assignments) | {"start": start}
+            overrides = nightly.overrides() | {"start": start}
             folder = new_folder(_PREFIX, nightly.out).resolve()
             try:
                 open_folder(nightly.scenario, folder, overrides, previous=previous)
+                for note in Run(folder).manifest["notes"]:  # they may explain a refusal
+                    show_note(note)
                 if previous:
-                    _refuse_cut_file(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
+                    _require_whole_terminals(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
                 yield folder
                 require_fit(Run(folder), previous, nightly.max_fall_percent)
                 point_at(folder)

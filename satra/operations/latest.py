@@ -1,0 +1,58 @@
+"""`latest`, by which other programs find the plan in service: a link, or a copy where links are refused."""
+
+import shutil
+from pathlib import Path
+
+from satra.errors import InputError
+from satra.runs.folder import write_bytes
+
+LATEST = "latest"
+_ORIGIN = "night.txt"  # in a copy: the name of the folder that it was made from
+_DRAFT = f".{LATEST}.part"
+_OUTGOING = f".{LATEST}.old"
+
+
+def _is_there(path: Path) -> bool:
+    return path.is_symlink() or path.exists()
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def last_good(out: Path) -> Path | None:
+    """The folder of the run in service."""
+    pointer = out / LATEST
+    if not _is_there(pointer):
+        pointer = out / _OUTGOING  # it stands if a crash came between the two renames
+    if not _is_there(pointer):
+        return None
+    if pointer.is_symlink() and pointer.exists():
+        return pointer.resolve()
+    if (pointer / _ORIGIN).is_file():
+        origin = out / (pointer / _ORIGIN).read_text(encoding="utf-8", errors="replace").strip()
+        return (origin if origin.is_dir() and origin != out else pointer).resolve()
+    raise InputError(f"{pointer}: not a link to a run. Point it at the plan in service, or delete it to plan anew")
+
+
+def point_at(folder: Path) -> None:
+    """A reader finds the old run or the new, and never a part of one."""
+    pointer = folder.with_name(LATEST)
+    draft = folder.with_name(_DRAFT)
+    outgoing = folder.with_name(_OUTGOING)
+    _remove(draft)
+    try:
+        draft.symlink_to(folder.name, target_is_directory=True)
+    except (OSError, NotImplementedError):
+        shutil.copytree(folder, draft)
+        write_bytes(draft / _ORIGIN, f"{folder.name}\n".encode())
+    try:
+        draft.replace(pointer)
+    except OSError:  # one rename cannot replace a folder
+        _remove(outgoing)
+        pointer.rename(outgoing)
+        draft.rename(pointer)
+    _remove(outgoing)
