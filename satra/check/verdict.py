@@ -1,5 +1,7 @@
 """Runs every rule over a stored run, or over a plan in memory."""
 
+import numpy as np
+
 from satra.arrays import Ints
 from satra.check import geometry, links, obligations, resources, restrictions, structure
 from satra.check.faults import Finding, Verdict
@@ -40,7 +42,8 @@ def build_scene(instance: Instance, plan: Plan) -> Scene:
 def _plan_findings(instance: Instance, plan: Plan, tables: Tables, parallel_map: ParallelMap) -> list[Finding]:
     rules = (*resources.RULES, *restrictions.RULES, *obligations.PLAN_RULES)
     findings = [finding for rule in rules for finding in rule(instance, plan, tables)]
-    for chunk in parallel_map(_check_steps, build_scene(instance, plan), index_chunks(plan.axes.steps)):
+    busy = np.flatnonzero((plan.schedule.satellite >= 0).any(axis=0))  # a step's rules are all about served beams
+    for chunk in parallel_map(_check_steps, build_scene(instance, plan), [busy[at] for at in index_chunks(len(busy))]):
         findings += chunk
     return findings
 

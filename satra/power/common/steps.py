@@ -112,8 +112,13 @@ def by_step(
     options: Options,
     search: Search[Allocation],
 ) -> Result[Allocation]:
-    chunks = search.map(_solve_steps, (solve_step, problem, options), index_chunks(problem.system.sky.steps))
-    return gather(problem, [settled for chunk in chunks for settled in chunk])
+    """Steps with nothing on the air are alike, so the first of them stands for the rest."""
+    busy = ((problem.schedule.satellite >= 0) & (problem.bands.slots > 0)).any(axis=0)
+    stand_in = np.where(busy, np.arange(problem.system.sky.steps), np.argmin(busy))
+    steps, solved_as = np.unique(stand_in, return_inverse=True)
+    chunks = search.map(_solve_steps, (solve_step, problem, options), [steps[at] for at in index_chunks(len(steps))])
+    answers = [settled for chunk in chunks for settled in chunk]
+    return gather(problem, [answers[at] for at in solved_as])
 
 
 def _settle_powers(problem: PowerProblem, power_w: Floats, step: int) -> Settled:
