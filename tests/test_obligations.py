@@ -11,7 +11,6 @@ import satra
 from satra.check.verdict import check_run
 from satra.geometry.arc import off_arc_rad
 from satra.geometry.earth import ground_km
-from satra.physics.flux import HIGH_DBW_M2, LOW_DBW_M2, article_21_limits
 from satra.runs.folder import read_table, write_table
 from satra.runs.stored import StoredRun
 
@@ -175,8 +174,6 @@ def test_a_flux_limit_binds(tmp_path):
 def test_the_preset_says_where_it_has_no_limit(tmp_path):
     run = quick_plan(tmp_path / "run", {"regulation.pfd": "article21", "spectrum.slots": 200}, users=terminals((0, 0)))
     assert run.summary["no_pfd_limit_ghz"] == [[19.7, 20.2]]
-    assert article_21_limits(4409)[4, [LOW_DBW_M2, HIGH_DBW_M2]][1] == -105
-    assert [article_21_limits(count)[4, LOW_DBW_M2] for count in (50, 169, 288)] == pytest.approx([-115, -120, -125])
 
 
 def test_gateways_get_beams_for_their_traffic_and_come_first(tmp_path):

@@ -17,6 +17,7 @@ from satra.model.plan import spans
 from satra.model.system import RegulatoryLimits, System
 from satra.physics import flux
 from satra.physics.antenna import beam_pattern_table
+from satra.physics.article21 import article_21_limits
 from satra.physics.interference import fixed_share
 from satra.physics.modcods import usable_modcods
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
@@ -82,7 +83,7 @@ def _regulatory_limits(scenario: Scenario, sky: Sky, radio: Radio) -> Regulatory
     limits = np.array(rows, float).reshape(-1, 6)
     if regulation.pfd_preset:
         fixed = np.array([is_geostationary(tuple(position)) for position in sky.knots_km[0]])
-        preset = flux.article_21_limits(int((~fixed).sum()))
+        preset = article_21_limits(sky.knots_km[:, ~fixed])
         orbits = [flux.ANY_ORBIT, *np.where(fixed, flux.GEOSTATIONARY, flux.MOVING)]
         limits = np.concatenate([limits, preset[np.isin(preset[:, flux.ORBIT], orbits)]])
     arc_slots = _slots_touching(radio, arc_bands_ghz if regulation.geo_arc_deg else [])

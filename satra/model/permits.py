@@ -8,9 +8,10 @@ from satra.geometry.visibility import covered_steps
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.system import System
-from satra.physics.flux import flux_limited_power_w
+from satra.physics.flux import flux_limited_power_w, sweep_limited_power_w
 
 _FLUX_MARGIN = 0.985  # for what lies between the instants tested
+_SWEEP_MARGIN = 0.995  # for the error of the positions between the sky's knots
 
 
 def servable_steps(system: System, sites_km: Floats) -> Bools:
@@ -51,9 +52,11 @@ def most_power_w(
     if len(limits):
         centre = row(beams.centre_km, beam)
         instants = instants_in_step(system.sky, satellite, step, centre)
+        before = at_fraction(system.sky, satellite, step, 0.0)
         for instant in range(instants + 1):
             position = at_fraction(system.sky, satellite, step, instant / instants)
-            most_w = min(
-                most_w, _FLUX_MARGIN * flux_limited_power_w(system.radio, limits, position, centre, first_slot, slots)
-            )
+            here_w = flux_limited_power_w(system.radio, limits, position, centre, first_slot, slots)
+            on_the_way_w = sweep_limited_power_w(system.radio, limits, before, position, centre, first_slot, slots)
+            most_w = min(most_w, _FLUX_MARGIN * here_w, _SWEEP_MARGIN * on_the_way_w)
+            before = position
     return most_w

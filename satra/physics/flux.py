@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from satra.arrays import Floats
 from satra.geometry.arc import is_geostationary
 from satra.geometry.vectors import Vector, cos_apart, dot
@@ -18,22 +16,36 @@ GEOSTATIONARY = 1
 MOVING = 2
 _POINTS_A_CONE = 16
 _CONES = 3
+_LOW_ARRIVAL_DEG = 5.0  # the limit's two corners
+_HIGH_ARRIVAL_DEG = 25.0
+_LOBES_POINTS = 4096  # of the pattern's table: no lobe is higher than the highest within this many points before it
 
 
-def article_21_limits(moving_satellites: int) -> Floats:
-    """The fixed-satellite rows of table 21-4 that could be confirmed. Region 1's row is applied everywhere."""
-    count = moving_satellites
-    crowding_db = 0 if count <= 50 else 5 * (count - 50) / 119 if count <= 288 else (count + 402) / 69
-    return np.array(
-        [
-            (10.7, 11.7, GEOSTATIONARY, 0.004, -150, -140),
-            (10.7, 11.7, MOVING, 1, -126, -116),
-            (11.7, 12.5, MOVING, 1, -124, -114),
-            (17.7, 19.3, GEOSTATIONARY, 1, -115, -105),
-            (17.7, 19.3, MOVING, 1, -115 - crowding_db, -105),
-            (19.3, 19.7, ANY_ORBIT, 1, -115, -105),
-        ]
-    )
+@inner
+def _view(satellite: Vector, centre: Vector) -> tuple[float, float, float]:
+    """The radii of the orbit and of a sphere through the centre, in km, and the beam's angle from nadir."""
+    aim_rad = math.acos(min(cos_apart(satellite, centre, (0.0, 0.0, 0.0)), 1.0))
+    return math.sqrt(dot(satellite, satellite)), math.sqrt(dot(centre, centre)), aim_rad
+
+
+@inner
+def _from_nadir_rad(orbit_km: float, earth_km: float, arrival_deg: float) -> float:
+    return math.asin(math.sin(math.asin(min(earth_km / orbit_km, 1.0))) * math.cos(math.radians(arrival_deg)))
+
+
+@inner
+def _eirp_toward_w(limit: Floats, orbit_km: float, earth_km: float, from_nadir_rad: float) -> float:
+    """What reaches the limit in this direction, in the reference bandwidth."""
+    arrival_rad = math.acos(min(abs(math.sin(from_nadir_rad)) * orbit_km / earth_km, 1.0))
+    range_km = orbit_km * math.cos(from_nadir_rad) - earth_km * math.sin(arrival_rad)
+    rise = min(max((math.degrees(arrival_rad) - _LOW_ARRIVAL_DEG) / (_HIGH_ARRIVAL_DEG - _LOW_ARRIVAL_DEG), 0.0), 1.0)
+    allowed_w_m2 = 10 ** ((limit[LOW_DBW_M2] + rise * (limit[HIGH_DBW_M2] - limit[LOW_DBW_M2])) / 10)
+    return allowed_w_m2 * 4e6 * math.pi * range_km**2
+
+
+@inner
+def _scan_gain(radio: Radio, aim_rad: float) -> float:
+    return max(math.cos(aim_rad), 1e-3) ** radio.satellite_scan_exponent
 
 
 @inner
@@ -43,22 +55,61 @@ def _most_eirp_w(radio: Radio, limit: Floats, satellite: Vector, centre: Vector)
     The limit falls toward the horizon, so the worst place may lie off the centre. It lies in the plane of the
     beam and the nadir, which is scanned, on a sphere through the centre.
     """
-    orbit_km = math.sqrt(dot(satellite, satellite))
-    earth_km = math.sqrt(dot(centre, centre))
-    aim_rad = math.acos(min(cos_apart(satellite, centre, (0.0, 0.0, 0.0)), 1.0))
+    orbit_km, earth_km, aim_rad = _view(satellite, centre)
     limb_rad = math.asin(min(earth_km / orbit_km, 1.0))
     most_w = math.inf
     for point in range(-_POINTS_A_CONE, _CONES * _POINTS_A_CONE + 2):
         from_nadir_rad = min(aim_rad + radio.half_cone_rad * point / _POINTS_A_CONE, limb_rad)
-        if point > _CONES * _POINTS_A_CONE:  # the limit has a corner at 5°, which an even scan would miss
-            from_nadir_rad = math.asin(math.sin(limb_rad) * math.cos(math.radians(5)))
-        arrival_rad = math.acos(min(abs(math.sin(from_nadir_rad)) * orbit_km / earth_km, 1.0))
-        range_km = orbit_km * math.cos(from_nadir_rad) - earth_km * math.sin(arrival_rad)
-        rise = min(max((math.degrees(arrival_rad) - 5) / 20, 0.0), 1.0)
-        allowed_w_m2 = 10 ** ((limit[LOW_DBW_M2] + rise * (limit[HIGH_DBW_M2] - limit[LOW_DBW_M2])) / 10)
+        if point > _CONES * _POINTS_A_CONE:  # an even scan would miss the corner
+            from_nadir_rad = _from_nadir_rad(orbit_km, earth_km, _LOW_ARRIVAL_DEG)
         gain = beam_gain(radio.pattern, radio.pattern_points_a_sine, math.cos(from_nadir_rad - aim_rad))
-        most_w = min(most_w, allowed_w_m2 * 4e6 * math.pi * range_km**2 / max(gain, 1e-12))
-    return most_w / max(math.cos(aim_rad), 1e-3) ** radio.satellite_scan_exponent
+        most_w = min(most_w, _eirp_toward_w(limit, orbit_km, earth_km, from_nadir_rad) / max(gain, 1e-12))
+    return most_w / _scan_gain(radio, aim_rad)
+
+
+@inner
+def _highest_gain(radio: Radio, near_rad: float, far_rad: float) -> float:
+    """Between two angles off axis."""
+    pattern = radio.pattern
+    points_a_sine = radio.pattern_points_a_sine
+    gain = max(
+        beam_gain(pattern, points_a_sine, math.cos(near_rad)), beam_gain(pattern, points_a_sine, math.cos(far_rad))
+    )
+    first = math.ceil(math.sin(near_rad) * points_a_sine)
+    last = int(math.sin(min(far_rad, math.pi / 2)) * points_a_sine)
+    for point in range(first, min(last + 1, first + _LOBES_POINTS, len(pattern))):
+        gain = max(gain, pattern[point])
+    return max(gain, 1e-12)
+
+
+@inner
+def _swept_eirp_w(radio: Radio, limit: Floats, before: Vector, after: Vector, centre: Vector) -> float:
+    """Like `_most_eirp_w`, for the highest lobe that crosses the limit's stricter corner on the way."""
+    arrival_deg = _LOW_ARRIVAL_DEG if limit[LOW_DBW_M2] <= limit[HIGH_DBW_M2] else _HIGH_ARRIVAL_DEG
+    most_w = math.inf
+    least_off_rad = math.inf
+    most_off_rad = -math.inf
+    for satellite in (before, after):
+        orbit_km, earth_km, aim_rad = _view(satellite, centre)
+        corner_rad = _from_nadir_rad(orbit_km, earth_km, arrival_deg)
+        most_w = min(most_w, _eirp_toward_w(limit, orbit_km, earth_km, corner_rad) / _scan_gain(radio, aim_rad))
+        least_off_rad = min(least_off_rad, corner_rad - aim_rad)
+        most_off_rad = max(most_off_rad, corner_rad - aim_rad)
+    turned_rad = math.acos(min(cos_apart(centre, before, after), 1.0))  # the beam may pass nearer to nadir in between
+    near_rad = max(least_off_rad, -most_off_rad, 0.0)
+    return most_w / _highest_gain(radio, near_rad, max(most_off_rad + turned_rad / 2, -least_off_rad))
+
+
+@inner
+def _references(radio: Radio, limit: Floats, satellite: Vector, first_slot: int, slots: int) -> float:
+    """Over how many of the limit's reference bandwidths the carrier is spread; 0 if the limit does not apply."""
+    orbit = GEOSTATIONARY if is_geostationary(satellite) else MOVING
+    low_ghz = carrier_ghz(radio, first_slot, 0)
+    high_ghz = carrier_ghz(radio, first_slot + slots, 0)
+    overlaps = low_ghz < limit[TO_GHZ] - 1e-9 and limit[FROM_GHZ] + 1e-9 < high_ghz
+    if overlaps and (limit[ORBIT] == ANY_ORBIT or limit[ORBIT] == orbit):
+        return max(slots * radio.slot_mbaud / limit[REFERENCE_MHZ], 1.0)
+    return 0.0
 
 
 @kernel
@@ -67,12 +118,24 @@ def flux_limited_power_w(
 ) -> float:
     """The most that a carrier, flat over its symbol rate, may radiate from here. Infinite if no limit applies."""
     most_w = math.inf
-    orbit = GEOSTATIONARY if is_geostationary(satellite) else MOVING
-    low_ghz = carrier_ghz(radio, first_slot, 0)
-    high_ghz = carrier_ghz(radio, first_slot + slots, 0)
     for limit in limits:
-        overlaps = low_ghz < limit[TO_GHZ] - 1e-9 and limit[FROM_GHZ] + 1e-9 < high_ghz
-        if overlaps and (limit[ORBIT] == ANY_ORBIT or limit[ORBIT] == orbit):
-            references = max(slots * radio.slot_mbaud / limit[REFERENCE_MHZ], 1.0)
+        references = _references(radio, limit, satellite, first_slot, slots)
+        if references > 0:
             most_w = min(most_w, _most_eirp_w(radio, limit, satellite, centre) * references / radio.peak_gain)
+    return most_w
+
+
+@kernel
+def sweep_limited_power_w(
+    radio: Radio, limits: Floats, before: Vector, after: Vector, centre: Vector, first_slot: int, slots: int
+) -> float:
+    """What `flux_limited_power_w` can dip to between two near positions, though it is higher at both.
+
+    Where a limit is steep, a side lobe binds as it crosses the limit's corner, and that takes only seconds.
+    """
+    most_w = math.inf
+    for limit in limits:
+        references = _references(radio, limit, after, first_slot, slots)
+        if references > 0:
+            most_w = min(most_w, _swept_eirp_w(radio, limit, before, after, centre) * references / radio.peak_gain)
     return most_w
