@@ -14,7 +14,7 @@ from pages import write_pages
 from store import Store, measured_on, table
 
 from satra import InputError
-from satra.scenario.elements import ElementSet, elements_csv, read_elements
+from satra.scenario.elements import ElementSet, elements_csv
 from satra.scenario.limits import MOST_SATELLITES, MOST_SITES
 from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.sites.terminals import clean_csv, read_sites, read_terminals
@@ -48,9 +48,9 @@ def write_files(folder: Path) -> None:
 
 def read(path: Path) -> int:
     if path.name == "sets.csv":
-        from satra.scenario.constellation import flying_sets
+        from satra.scenario.constellation import flying_sets, read_orbits
 
-        return len(flying_sets(read_elements(path)[0], EPOCH, timedelta(hours=1))[0])
+        return len(flying_sets(read_orbits(path)[0].sets, EPOCH, timedelta(hours=1))[0])
     return len(read_terminals(path) if path.name == "users.csv" else read_sites(path, SiteFormat())[0])
 
 

@@ -11,8 +11,8 @@ from support import SHARED, SMALL, needs_shared
 
 from satra import InputError
 from satra.runs.inputs import gather_inputs
-from satra.scenario.constellation import build_constellation, flying_sets
-from satra.scenario.elements import elements_csv, read_elements
+from satra.scenario.constellation import build_constellation, flying_sets, read_orbits
+from satra.scenario.elements import elements_csv
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import ConstellationSettings
 
@@ -40,7 +40,8 @@ def tle(**changes):
 def read(tmp_path):
     def read(text):
         (tmp_path / "sets").write_bytes(text.encode() if isinstance(text, str) else text)
-        return read_elements(tmp_path / "sets")
+        orbits, notes = read_orbits(tmp_path / "sets")
+        return orbits.sets, notes
 
     return read
 
@@ -50,6 +51,8 @@ FORMS = {
     "from a web page": ("ONE 1  \n\n" + tle()).replace(" ", "\xa0").replace("\n", "\r\n").encode("utf-16"),
     "csv": ";".join(FIELDS).lower() + "\n" + ";".join(map(str, FIELDS.values())) + "\n\n",
     "json of texts": json.dumps({key: str(value) for key, value in FIELDS.items()} | {"EPOCH": "2027-001T06:00:00Z"}),
+    "kvn": "CCSDS_OMM_VERS = 2.0\nCOMMENT MEAN_MOTION, in turns\nORIGINATOR =\n"
+    + "".join(f"{key:20}= {value}\n" for key, value in (FIELDS | {"MEAN_MOTION": "15.05 [rev/day]"}).items()),
     "xml": '<ndm xmlns="urn:ccsds"><omm><body><segment><data>{}</data></segment></body></omm></ndm>'.format(
         "".join(f"<{key}>{value}</{key}>" for key, value in FIELDS.items())
     ),
@@ -65,10 +68,23 @@ def test_every_form_gives_the_same_set_and_is_stored_exactly(read, form):
     assert read(elements_csv(sets))[0] == sets
 
 
-def test_the_newest_of_a_repeated_satellite_wins(read):
-    sets, notes = read(tle() + tle(EPOCH="2027-01-03T00:00:00.0", INCLINATION=70) + tle(NORAD_CAT_ID=5) + tle())
-    assert [(one.number, one.inclination_deg) for one in sets] == [("101234", 70), ("5", 53.05)]
+def test_a_repeated_satellite_takes_the_set_of_its_time_and_its_newest_name(read):
+    newer = "NEW NAME\n" + tle(EPOCH="2027-01-03T00:00:00.0", INCLINATION=70)
+    sets, notes = read("OLD NAME\n" + tle() + newer + tle(NORAD_CAT_ID=5) + tle(INCLINATION=54))
     assert "2 set(s) repeat" in notes[0]
+    for hours, inclinations_deg in {-5: [54], 0: [54], 41: [54], 41.5: [54, 70], 42: [70]}.items():
+        kept, _ = flying_sets(sets, EPOCH + hours * HOUR, HOUR)
+        assert [(one.name, one.inclination_deg) for one in kept] == [
+            *(("NEW NAME", inclination_deg) for inclination_deg in inclinations_deg),
+            ("", 53.05),
+        ]
+
+
+def test_kvn_holds_many_messages_and_keeps_brackets_in_names(read):
+    sets, _ = read(FORMS["kvn"] + FORMS["kvn"].replace("101234", "7").replace("ONE 1", "TWO [deg]"))
+    assert [(one.number, one.name) for one in sets] == [("101234", "ONE 1"), ("7", "TWO [deg]")]
+    with pytest.raises(InputError, match=r"line 1: INCLINATION is '0.9 \[rad\]'"):
+        read(FORMS["kvn"].replace("53.05", "0.9 [rad]"))
 
 
 def test_a_nine_digit_number_names_its_satellite(tmp_path):
@@ -127,7 +143,7 @@ def test_an_absurd_position_without_an_error_is_left_out(read):
 
 @needs_shared
 def test_real_sets_agree_as_tle_and_as_omm():
-    by_tle, by_omm = (sorted(read_elements(SHARED / f"data/orbits/oneweb.{form}")[0]) for form in ("tle", "csv"))
+    by_tle, by_omm = (sorted(read_orbits(SHARED / f"data/orbits/oneweb.{form}")[0].sets) for form in ("tle", "csv"))
     assert len(by_tle) == 651
     for one, other in zip(by_tle, by_omm, strict=True):
         assert one[:2] == other[:2] and abs(one.epoch - other.epoch) < timedelta(milliseconds=1)

@@ -11,14 +11,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from sgp4.api import WGS72, Satrec, SatrecArray
 
-from satra.arrays import Floats
+from satra.arrays import Floats, Ints
 from satra.errors import InputError
 from satra.geometry.earth import EQUATOR_KM
 
 GRAVITY_KM3_S2 = 398600.4418
 EARTH_RATE_RAD_S = 7.2921159e-5
 GEOSTATIONARY_KM = 42164.17
-_UNIX_EPOCH_JD = 2440587.5
+UNIX_EPOCH_JD = 2440587.5
 SGP4_EPOCH_JD = 2433281.5
 _MOST_NAMES_SHOWN = 8
 
@@ -80,11 +80,18 @@ class Elements(NamedTuple):
     node_rad: float
 
 
-def _sidereal_rad(unix_s: Floats) -> Floats:
+def sidereal_rad(unix_s: Floats) -> Floats:
     """Greenwich mean sidereal time (IAU 1982). UTC stands for UT1: under half a km on the ground."""
-    centuries = (unix_s / 86400 + (_UNIX_EPOCH_JD - 2451545.0)) / 36525
+    centuries = (unix_s / 86400 + (UNIX_EPOCH_JD - 2451545.0)) / 36525
     seconds = np.polyval([-6.2e-6, 0.093104, 876600 * 3600 + 8640184.812866, 67310.54841], centuries)
     return np.asarray(seconds % 86400 * (2 * np.pi / 86400))
+
+
+def earth_fixed_km(teme_km: Floats, unix_s: Floats) -> Floats:
+    """From SGP4's frame. Both are by time, satellite and axis."""
+    x, y, z = np.moveaxis(teme_km, -1, 0)
+    equatorial = (x + 1j * y) * np.exp(-1j * sidereal_rad(unix_s))[:, None]
+    return np.stack([equatorial.real, equatorial.imag, z], -1)
 
 
 @dataclass(frozen=True)
@@ -96,11 +103,40 @@ class Tracked:
         for record, elements in zip(records, self.elements, strict=True):
             record.sgp4init(WGS72, "i", 0, *elements)
         days, rest_s = np.divmod(unix_s, 86400)
-        error, inertial_km, _ = SatrecArray(records).sgp4(days + _UNIX_EPOCH_JD, rest_s / 86400)
+        error, inertial_km, _ = SatrecArray(records).sgp4(days + UNIX_EPOCH_JD, rest_s / 86400)
         inertial_km[error != 0] = np.nan
-        x, y, z = inertial_km.T
-        equatorial = (x + 1j * y) * np.exp(-1j * _sidereal_rad(unix_s))[:, None]
-        return np.stack([equatorial.real, equatorial.imag, z], -1)
+        return earth_fixed_km(inertial_km.swapaxes(0, 1), unix_s)
+
+
+class Update(NamedTuple):
+    """The next element set of some satellites."""
+
+    satellites: Ints
+    from_s: Floats  # by those: the first edge of a step at which it applies
+    orbits: Tracked
+
+
+@dataclass(frozen=True)
+class Updated:
+    """Satellites that pass from one element set to the next.
+
+    Two sets never quite meet, and rules that hold throughout a step cannot be proved across a jump. So a satellite
+    drifts from the one to the other over the step in which the newer begins to apply.
+    """
+
+    first: Tracked
+    updates: tuple[Update, ...]  # in order of time, for each satellite
+    step_s: float
+
+    def positions_km(self, unix_s: Floats) -> Floats:
+        positions_km = self.first.positions_km(unix_s)
+        for satellites, from_s, orbits in self.updates:
+            share = 1 + (unix_s[:, None, None] - from_s[:, None]) / self.step_s
+            old_km = positions_km[:, satellites]
+            new_km = orbits.positions_km(unix_s)
+            between_km = old_km + share * (new_km - old_km)
+            positions_km[:, satellites] = np.select([share <= 0, share >= 1], [old_km, new_km], between_km)
+        return positions_km
 
 
 def _folded(name: str) -> str:

@@ -21,7 +21,7 @@ from satra.physics.article21 import article_21_limits
 from satra.physics.interference import fixed_share
 from satra.physics.modcods import usable_modcods
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
-from satra.scenario.constellation import build_constellation
+from satra.scenario.constellation import Orbits, build_constellation
 from satra.scenario.settings import Scenario
 
 _NO_BEAM_LIMIT = 2**31
@@ -102,15 +102,17 @@ def build_instance(
     scenario: Scenario,
     terminal_table: pd.DataFrame,
     gateways: pd.DataFrame | None = None,
-    constellation: Constellation | None = None,
+    orbits: Orbits | None = None,
 ) -> Instance:
-    """The tables are clean ones. `constellation` spares reading the scenario's elements again."""
+    """The tables are clean ones. `orbits` spares reading the scenario's elements again."""
     link = scenario.link
     modcods = usable_modcods(link.margin_db, fixed_share(link.c_over_i_db), link.output_backoff)
     if not len(modcods.cost):
         raise InputError("link.c_over_i_db: with link.margin_db, these terms alone keep every MODCOD from closing")
-    constellation = constellation or build_constellation(scenario.constellation)
-    sky = build_sky(constellation, scenario.start.timestamp(), scenario.step.total_seconds(), scenario.steps)
+    start_unix_s = scenario.start.timestamp()
+    step_s = scenario.step.total_seconds()
+    constellation = build_constellation(scenario.constellation, orbits, start_unix_s, step_s)
+    sky = build_sky(constellation, start_unix_s, step_s, scenario.steps)
     radio = build_radio(scenario)
     regulation = _regulatory_limits(scenario, sky, radio)
     return Instance(

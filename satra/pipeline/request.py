@@ -20,7 +20,6 @@ from satra.model.instance import Instance
 from satra.pipeline.methods import refuse_unhonoured, spelled_out
 from satra.pipeline.presets import preset_overrides
 from satra.runs.folder import (
-    FORMAT_VERSION,
     LOCK,
     MANIFEST,
     changed_files,
@@ -33,10 +32,10 @@ from satra.runs.folder import (
     write_manifest,
     writing_to,
 )
-from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
+from satra.runs.inputs import SCENARIO, USERS, Inputs, format_needed, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
 from satra.scenario.loading import load_scenario, reading_notes
-from satra.scenario.settings import STAGE_KEYS, Scenario
+from satra.scenario.settings import STAGE_KEYS
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
 
@@ -92,10 +91,11 @@ def _prepare_to_resume(folder: Path) -> None:
             return
 
 
-def _first_manifest(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any]:
+def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any]:
+    scenario = instance.scenario
     versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_needed(instance),
         "complete": False,
         "name": scenario.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -174,7 +174,7 @@ def open_folder(
     carried, started_from = _starting_point(scenario_path, previous)
     files |= carried
     hashes = {name: digest(content) for name, content in files.items()}
-    manifest = _first_manifest(scenario, hashes) | {"notes": notes, "preset": preset, "previous": started_from}
+    manifest = _first_manifest(instance, hashes) | {"notes": notes, "preset": preset, "previous": started_from}
     with writing_to(out or Path("runs")):
         folder = out or new_folder(scenario.name, Path("runs"))
         _can_resume(folder, hashes)  # before the lock too, so that a refused folder is left as it was

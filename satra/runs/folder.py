@@ -22,7 +22,7 @@ from satra.scenario.messages import validated
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
 _RESTORE = "Restore it from a copy, or plan the run again"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read; a run is written in the oldest that holds it
 MANIFEST = "manifest.json"
 LOCK = ".lock"  # held for a whole plan, study or night
 STEP_LOCK = ".step-lock"  # held by whichever process runs one step of that plan

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from satra.geometry.orbits import Constellation
+from satra.geometry.orbits import Updated
 from satra.model.building import build_instance
 from satra.model.instance import Instance
-from satra.scenario.constellation import build_constellation, flying_sets, matching_sets
+from satra.scenario.constellation import Orbits, flying_sets, matching_orbits
 from satra.scenario.elements import elements_csv
+from satra.scenario.ephemeris import covering_segments, ephemeris_kvn
 from satra.scenario.files import read_bytes
 from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.limits import check_plan_size
@@ -23,7 +24,8 @@ SCENARIO = "scenario.yaml"
 USERS = "users.csv"
 GATEWAYS = "gateways.csv"
 ELEMENTS = "constellation-elements.csv"
-_CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS, "constellation.elements": ELEMENTS}
+EPHEMERIS = "constellation-elements.oem"
+_CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS}
 
 
 class Inputs(NamedTuple):
@@ -39,22 +41,33 @@ def _with_local_files(node: Any, files: dict[str, bytes], key: str = "") -> Any:
         return [_with_local_files(item, files, f"{key}.{at}") for at, item in enumerate(node)]
     if not isinstance(node, Path):
         return node
+    if key == "constellation.elements":
+        return EPHEMERIS if EPHEMERIS in files else ELEMENTS
     name = _CLEAN_COPIES.get(key, key.replace(".", "-") + node.suffix.lower())
     if name not in files:
         files[name] = read_bytes(node, f"the file of key {key}")
     return name
 
 
-def _take_constellation(scenario: Scenario, inputs: Inputs) -> Constellation:
+def _take_orbits(scenario: Scenario, inputs: Inputs) -> Orbits:
     settings = scenario.constellation
-    sets, read_notes = matching_sets(settings)
-    satellites = len(sets) + len(settings.geostationary) + sum(shell.satellites for shell in settings.shells)
+    orbits, read_notes = matching_orbits(settings)
+    satellites = orbits.satellites + len(settings.geostationary) + sum(shell.satellites for shell in settings.shells)
     check_plan_size(satellites, scenario.steps, scenario.horizon)
-    sets, flight_notes = flying_sets(sets, scenario.start, scenario.horizon)
+    sets, flight_notes = flying_sets(orbits.sets, scenario.start, scenario.horizon)
+    segments = covering_segments(orbits.segments, scenario.start, scenario.horizon, settings.elements or Path())
     inputs.notes.extend(read_notes + flight_notes)
     if sets:
         inputs.files[ELEMENTS] = elements_csv(sets)
-    return build_constellation(settings, sets)
+    if segments:
+        inputs.files[EPHEMERIS] = ephemeris_kvn(segments)
+    return Orbits(sets, segments)
+
+
+def format_needed(instance: Instance) -> int:
+    """The oldest format whose readers do not misread the run. Those of the first take a satellite's newest set."""
+    fleets = instance.constellation.fleets
+    return 2 if any(isinstance(one, Updated) and one.updates for one in fleets) else 1
 
 
 def _take_sites(sites: SiteTable, name: str, inputs: Inputs) -> dict[str, Any]:
@@ -91,7 +104,7 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
     """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
     inputs = Inputs({}, [])
     stored = scenario.model_dump()
-    constellation = _take_constellation(scenario, inputs)
+    orbits = _take_orbits(scenario, inputs)
     terminals = asked_terminals(scenario, users)
     ids = set(terminals.table.id)
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
@@ -102,7 +115,8 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
         gateway_table = gateways.table
         ids.update(gateway_table.id)
     require_known_terminals(scenario.spectrum.restrictions, ids)
-    instance = build_instance(scenario, terminals.table, gateway_table, constellation)
+    instance = build_instance(scenario, terminals.table, gateway_table, orbits)
+    constellation = instance.constellation
     for outage in stored["outages"]:  # as the tables name it
         outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
     if brings_bands(scenario, terminals.table):

@@ -1,12 +1,11 @@
-"""Reads element sets: TLE of two or three lines, or OMM as CSV, JSON or XML. All become OMM's fields."""
+"""Reads element sets: TLE of two or three lines, or OMM as CSV, JSON, XML or KVN. All become OMM's fields."""
 
 import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,8 @@ from sgp4.alpha5 import from_alpha5, to_alpha5
 from sgp4.io import compute_checksum
 
 from satra.errors import InputError
-from satra.scenario.files import decode, parse_json, parse_xml, read_bytes
+from satra.scenario.ccsds import kvn_lines, require_earth, spell_epoch, time_system, utc_epoch
+from satra.scenario.files import parse_json, parse_xml
 
 Record = tuple[str, dict[str, Any]]  # where it is in the file, and its OMM fields
 
@@ -40,6 +40,7 @@ _BOOKKEEPING = {
 _NUMBER = r"([ \dA-HJ-NP-Z][ \d]{3}\d)"
 _FIRST = re.compile(rf"1 {_NUMBER}.{{10}} (\d\d)([ \d]{{3}}\.\d{{8}}) (.{{10}}) (.{{8}}) (.{{8}})(?: (.).*)?")
 _SECOND = re.compile(rf"2 {_NUMBER} (.{{8}}) (.{{8}}) ([ \d]{{7}}) (.{{8}}) (.{{8}}) ([ \d]\d\.\d{{8}}).*")
+_UNIT = re.compile(r"(?i)\s*\[(deg|rev/day[*^\d]*|1/ER|1/\(?earth radii\)?|n/a)?\]$")  # any other is refused
 _MOST_FAULTS_SHOWN = 10
 _ALPHA5_NUMBERS = range(100_000, 340_000)
 
@@ -127,6 +128,19 @@ def _from_csv(text: str, path: Path) -> Iterator[Record]:
         raise InputError(f"{path}, line {header + reader.line_num}: not valid CSV: {error}") from None
 
 
+def _from_kvn(text: str, path: Path) -> list[Record]:
+    """A key that comes again begins the next message, so messages need no header."""
+    records: list[Record] = []
+    for at, key, value in kvn_lines(text):
+        if key:
+            if not records or key in records[-1][1] or key == "CCSDS_OMM_VERS":
+                records.append((f"line {at}", {}))
+            records[-1][1][key] = _UNIT.sub("", value) if key in _RANGES else value
+        elif records and not re.fullmatch(r"[A-Z_]+_(START|STOP)", value):
+            raise InputError(f"{path}, line {at}: expected KEY = value, or a COMMENT")
+    return records
+
+
 def _records(text: str, path: Path, notes: list[str]) -> Iterable[Record]:
     if re.match(r"\s*[\[{]", text):
         content = parse_json(text, str(path))
@@ -134,6 +148,8 @@ def _records(text: str, path: Path, notes: list[str]) -> Iterable[Record]:
     elif re.match(r"\s*<", text):
         segments = parse_xml(text, str(path)).iter("segment")
         rows = [{field.tag: field.text for field in segment.iter()} for segment in segments]
+    elif re.search(r"(?im)^[ \t]*(CCSDS_OMM_VERS|MEAN_MOTION)[ \t]*=", text[:100_000]):
+        return _from_kvn(text, path)
     elif re.search(r"(?im)^(?=.*MEAN_MOTION).*[,;\t]", text[:100_000]):
         return _from_csv(text, path)
     else:
@@ -152,18 +168,6 @@ def _value(fields: dict[str, str], key: str) -> float:
     return value
 
 
-def _epoch(text: str) -> datetime:
-    try:
-        if by_day := re.fullmatch(r"(\d{4})-(\d{3})(T.*)", text):
-            text = f"{datetime.strptime(by_day[1] + by_day[2], '%Y%j'):%Y-%m-%d}{by_day[3]}"
-        epoch = datetime.fromisoformat(text)
-    except ValueError:
-        epoch = datetime.min
-    if not 1957 <= epoch.year <= 2200:
-        raise ValueError(f"EPOCH is {text[:40]!r}; give a time such as 2027-01-01T12:30:00.000")
-    return epoch.astimezone(UTC) if epoch.tzinfo else epoch.replace(tzinfo=UTC)
-
-
 def _element_set(record: dict[str, Any]) -> ElementSet:
     given = {key.strip().upper(): " ".join(str(value).split()) for key, value in record.items() if value is not None}
     fields = dict.fromkeys(_UNUSED_BY_SGP4, "0") | {key: value for key, value in given.items() if value}
@@ -172,37 +176,45 @@ def _element_set(record: dict[str, Any]) -> ElementSet:
     theory = fields.get("MEAN_ELEMENT_THEORY", "SGP4").upper()
     if fields.get("EPHEMERIS_TYPE") == "4" or theory not in ("SGP4", "SGP/SGP4", "SDP4", "TLE"):
         raise ValueError("these elements are for another theory than SGP4")
+    require_earth(fields)
+    if not (frame := fields.get("REF_FRAME", "TEME")).upper().startswith("TEME"):
+        raise ValueError(f"REF_FRAME is {frame[:30]!r}, but SGP4's elements are in TEME. Export them so, or as an OEM")
     number = fields["NORAD_CAT_ID"]
     if not re.fullmatch(r"[0-9]{1,9}|[A-HJ-NP-Z][0-9]{4}", number):
         raise ValueError(f"NORAD_CAT_ID is {number[:30]!r}; give up to nine digits, or Alpha-5")
     values = [_value(fields, key) for key in _RANGES]
-    return ElementSet(str(from_alpha5(number)), fields.get("OBJECT_NAME", ""), _epoch(fields["EPOCH"]), *values)
+    epoch = utc_epoch(fields["EPOCH"], time_system(fields))
+    return ElementSet(str(from_alpha5(number)), fields.get("OBJECT_NAME", ""), epoch, *values)
 
 
-def read_elements(path: Path) -> tuple[list[ElementSet], list[str]]:
-    """Each satellite's newest set, in the order of the file, and what was assumed."""
-    text, notes = decode(read_bytes(path, "the element sets (key constellation.elements)"), str(path))
-    newest: dict[str, ElementSet] = {}
-    count = 0
+def by_satellite(sets: Iterable[ElementSet]) -> list[list[ElementSet]]:
+    """The satellites in the order of the file, and each one's sets by epoch. Of two at one epoch, the later counts."""
+    satellites: dict[str, dict[datetime, ElementSet]] = {}
+    for one in sets:
+        satellites.setdefault(one.number, {})[one.epoch] = one
+    return [[own[epoch] for epoch in sorted(own)] for own in satellites.values()]
+
+
+def parse_elements(text: str, path: Path) -> tuple[list[ElementSet], list[str]]:
+    """Every set, each under its satellite's newest name, and what was assumed."""
+    sets = []
+    notes: list[str] = []
     faults = []
-    for place, record in _records(unicodedata.normalize("NFKC", text).replace("−", "-"), path, notes):
+    for place, record in _records(text, path, notes):
         try:
-            one = _element_set(record)
+            sets.append(_element_set(record))
         except ValueError as error:
             faults.append(f"{path}, {place}: {error}")
             if len(faults) == _MOST_FAULTS_SHOWN:
                 break
-            continue
-        count += 1
-        older, newer = sorted([newest.get(one.number, one), one], key=lambda each: each.epoch)
-        newest[one.number] = newer if newer.name else newer._replace(name=older.name)
     if faults:
         raise InputError("\n".join(faults))
-    if not newest:
-        raise InputError(f"{path}: no element sets found; give TLE lines, or OMM as CSV, JSON or XML")
-    if count > len(newest):
-        notes.append(f"{path}: {count - len(newest):,} set(s) repeat a satellite; the newest of each is used")
-    return list(newest.values()), notes
+    if not sets:
+        raise InputError(f"{path}: no element sets found; give TLE lines, OMM as CSV, JSON, XML or KVN, or an OEM")
+    names = {one.number: one.name for one in sorted(sets, key=lambda one: one.epoch) if one.name}
+    if repeats := len(sets) - len({one.number for one in sets}):
+        notes.append(f"{path}: {repeats:,} set(s) repeat a satellite; each applies from its epoch to the next one's")
+    return [one._replace(name=names.get(one.number, "")) for one in sets], notes
 
 
 def elements_csv(sets: Iterable[ElementSet]) -> bytes:
@@ -211,5 +223,5 @@ def elements_csv(sets: Iterable[ElementSet]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["NORAD_CAT_ID", "OBJECT_NAME", "EPOCH", *_RANGES, *_BOOKKEEPING])
     for number, name, epoch, *values in sets:
-        writer.writerow([number, name, f"{epoch:%Y-%m-%dT%H:%M:%S.%f}", *values, *_BOOKKEEPING.values()])
+        writer.writerow([number, name, spell_epoch(epoch), *values, *_BOOKKEEPING.values()])
     return text.getvalue().encode()

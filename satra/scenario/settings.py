@@ -46,8 +46,10 @@ class OrbitalSlot(Section):
 class ConstellationSettings(Section):
     min_elevation_deg: Mask = Field(description="The mask at the terminal")
     shells: list[Shell] = Field([], description="Walker shells of circular orbits")
-    elements: Path | None = Field(None, description="A TLE or OMM file; satellites are named by catalogue number")
-    match: Pattern = Field("", description="Keeps the element sets whose name has this case-blind regular expression")
+    elements: Path | None = Field(
+        None, description="A TLE or OMM file, whose satellites go by catalogue number, or an OEM"
+    )
+    match: Pattern = Field("", description="Keeps its satellites whose name has this case-blind regular expression")
     geostationary: list[OrbitalSlot] = Field([], description="Geostationary satellites")
 
     @model_validator(mode="after")
