@@ -2,8 +2,11 @@
 
 from satra import frequency, placement, power, scheduling
 from satra.frequency.problem import apply_bands, bands_flaws, frequency_problem
+from satra.geometry.earth import ground_km
+from satra.model.beams import Placement
 from satra.model.instance import Instance
 from satra.model.plan import Plan
+from satra.pipeline.memory import require_room_for_beams
 from satra.pipeline.stage import Stage
 from satra.pipeline.trials import TrialJudge
 from satra.placement.problem import PlacementProblem, apply_placement, placement_flaws, placement_problem
@@ -15,13 +18,18 @@ def _placement_problem(instance: Instance, plan: Plan) -> PlacementProblem:
     return placement_problem(instance, TrialJudge(instance, SCHEDULING, FREQUENCY, POWER))
 
 
+def _apply_placement(instance: Instance, plan: Plan, placement: Placement) -> Plan:
+    require_room_for_beams(instance, ground_km(placement.lat_deg, placement.lon_deg))
+    return apply_placement(instance, plan, placement)
+
+
 PLACEMENT = Stage(
     name="placement",
     seed_index=0,
     methods=placement.METHODS,
     default=placement.DEFAULT,
     problem=_placement_problem,
-    apply=apply_placement,
+    apply=_apply_placement,
     flaws=placement_flaws,
 )
 SCHEDULING = Stage(

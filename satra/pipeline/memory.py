@@ -1,0 +1,64 @@
+"""Estimates a plan's memory, and refuses one that this machine cannot hold.
+
+The costs are the growth of the peak in measured plans, rounded down, so that a plan that fits is not refused.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from satra.arrays import Floats
+from satra.errors import InputError
+from satra.geometry.visibility import covered_steps
+from satra.model.instance import Instance
+from satra.placement.problem import nadir_radius_km
+
+_BYTES_A_TERMINAL = 1000
+_BYTES_A_TERMINAL_STEP = 1
+_BYTES_A_COMMITTED_STEP = 24
+_BYTES_A_DARK_BEAM_STEP = 150
+_BYTES_A_SERVED_BEAM_STEP = 600
+_CELL_RADII = 3.0  # a cell is wider than a beam, so the cells with terminals are fewer than the beams
+_SAMPLED_BEAMS = 200
+_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+
+
+def machine_bytes() -> int:
+    """Its memory and swap, or a container's limit if that is less."""
+    stated = [path.read_text().strip() for path in _CONTAINER_LIMITS if path.is_file()]
+    whole: int = psutil.virtual_memory().total + psutil.swap_memory().total
+    return min([whole, *(int(text) for text in stated if text.isdecimal())])
+
+
+def _needed_bytes(instance: Instance, beams: float, served_share: float) -> float:
+    terminals = len(instance.terminal_table)
+    committed = int(np.count_nonzero(instance.terminals.committed_mbps))
+    beam_step = served_share * _BYTES_A_SERVED_BEAM_STEP + (1 - served_share) * _BYTES_A_DARK_BEAM_STEP
+    step = terminals * _BYTES_A_TERMINAL_STEP + committed * _BYTES_A_COMMITTED_STEP + beams * beam_step
+    return instance.sky.knots_km.nbytes + terminals * _BYTES_A_TERMINAL + instance.sky.steps * step
+
+
+def require_room_for_beams(instance: Instance, centres_km: Floats) -> None:
+    most = machine_bytes()
+    if _needed_bytes(instance, len(centres_km), 1.0) <= most:
+        return
+    sample_km = np.ascontiguousarray(centres_km[:: len(centres_km) // _SAMPLED_BEAMS + 1])
+    covered = covered_steps(instance.sky, instance.power_w > 0, sample_km)
+    covered = covered[covered.any(axis=1)]  # a place that no satellite sees gets no beam
+    beams = len(centres_km) * len(covered) / max(len(sample_km), 1)
+    needed = _needed_bytes(instance, beams, covered.sum() / max(covered.size, 1))
+    if needed > most:
+        raise InputError(
+            f"horizon: {len(instance.terminal_table):,} terminals times {instance.sky.steps:,} steps need at least "
+            f"{needed / 1e9:,.1f} GB of memory, and this machine's limit is {most / 1e9:,.1f} GB. Lengthen step, or "
+            "shorten horizon and plan the rest with --previous"
+        )
+
+
+def require_room(instance: Instance) -> None:
+    """Before placement, when the beams can only be guessed."""
+    sites_km = instance.terminals.site_km
+    cell_km = max(_CELL_RADII * nadir_radius_km(instance.system()), 1.0)
+    cells = (sites_km // cell_km).astype(np.int64) @ np.array([1 << 32, 1 << 16, 1])
+    require_room_for_beams(instance, sites_km[np.unique(cells, return_index=True)[1]])
