@@ -57,13 +57,26 @@ def _most_eirp_w(radio: Radio, limit: Floats, satellite: Vector, centre: Vector)
     """
     orbit_km, earth_km, aim_rad = _view(satellite, centre)
     limb_rad = math.asin(min(earth_km / orbit_km, 1.0))
-    most_w = math.inf
-    for point in range(-_POINTS_A_CONE, _CONES * _POINTS_A_CONE + 2):
-        from_nadir_rad = min(aim_rad + radio.half_cone_rad * point / _POINTS_A_CONE, limb_rad)
-        if point > _CONES * _POINTS_A_CONE:  # an even scan would miss the corner
-            from_nadir_rad = _from_nadir_rad(orbit_km, earth_km, _LOW_ARRIVAL_DEG)
+    flat_rad = _from_nadir_rad(orbit_km, earth_km, _HIGH_ARRIVAL_DEG)  # nearer to nadir, the limit is the same
+
+    def toward(from_nadir_rad: float) -> float:
         gain = beam_gain(radio.pattern, radio.pattern_points_a_sine, math.cos(from_nadir_rad - aim_rad))
-        most_w = min(most_w, _eirp_toward_w(limit, orbit_km, earth_km, from_nadir_rad) / max(gain, 1e-12))
+        return _eirp_toward_w(limit, orbit_km, earth_km, from_nadir_rad) / max(gain, 1e-12)
+
+    most_w = toward(_from_nadir_rad(orbit_km, earth_km, _LOW_ARRIVAL_DEG))  # an even scan would miss the corner
+    for point in range(1, _CONES * _POINTS_A_CONE + 1):
+        from_nadir_rad = min(aim_rad + radio.half_cone_rad * point / _POINTS_A_CONE, limb_rad)
+        if from_nadir_rad > flat_rad:  # else it is farther and fainter than the centre, under the same limit
+            most_w = min(most_w, toward(from_nadir_rad))
+    flat_w = math.inf
+    for point in range(0, -_POINTS_A_CONE - 1, -1):
+        from_nadir_rad = min(aim_rad + radio.half_cone_rad * point / _POINTS_A_CONE, limb_rad)
+        here_w = toward(from_nadir_rad)
+        if here_w > flat_w:  # under one limit the flux has one peak, which is now behind
+            break
+        most_w = min(most_w, here_w)
+        if from_nadir_rad <= flat_rad and aim_rad - radio.half_cone_rad >= -flat_rad:
+            flat_w = here_w
     return most_w / _scan_gain(radio, aim_rad)
 
 

@@ -21,6 +21,7 @@ from satra.evaluation.tables import extra_tables, served_users
 from satra.model.instance import Instance
 from satra.model.search import ParallelMap, inline_map, no_progress
 from satra.pipeline.chain import Solved, solve_stage
+from satra.pipeline.extremes import naming_extremes
 from satra.pipeline.methods import chosen
 from satra.pipeline.order import Step, step_search, steps_until
 from satra.pipeline.stages import STAGES
@@ -98,7 +99,8 @@ class Job:
 
         done = [entry for entry in self.manifest["stages"] if (entry["stage"], entry["round"]) == step]
         tell(0.0)
-        entry: dict[str, Any] = done[0] if done else self._solve(step, tell)
+        with naming_extremes(self.instance.scenario):
+            entry: dict[str, Any] = done[0] if done else self._solve(step, tell)
         tell(1.0)
         return entry
 
@@ -138,7 +140,8 @@ class Job:
     def finish(self) -> Run:
         """Put the latest tables in place. If every stage has run, add the service figures and check the plan."""
         if not self.manifest["complete"]:
-            self._publish()
+            with naming_extremes(self.instance.scenario):
+                self._publish()
         if self.manifest["complete"]:
             self._tidy()
         return Run(self.folder)

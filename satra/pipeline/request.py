@@ -17,6 +17,7 @@ from satra.check.soundness import open_sound, require_valid
 from satra.check.structure import PLAN_TABLES
 from satra.errors import InputError
 from satra.model.instance import Instance
+from satra.pipeline.extremes import refuse_certain_overflow
 from satra.pipeline.memory import require_room
 from satra.pipeline.methods import refuse_unhonoured, spelled_out
 from satra.pipeline.presets import preset_overrides
@@ -169,6 +170,7 @@ def open_folder(
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
     (files, notes), instance = _read_request(scenario_path, _with_preset(preset, overrides), users)
+    refuse_certain_overflow(instance)
     require_room(instance)
     scenario = instance.scenario
     if previous:

@@ -8,6 +8,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    field_validator,
     model_validator,
 )
 
@@ -36,6 +37,13 @@ class Shell(Section):
         if self.satellites % self.planes:
             raise ValueError(f"{self.satellites} satellites do not divide into {self.planes} planes")
         return self
+
+    @field_validator("phasing")
+    @classmethod
+    def _fits_an_array(cls, phasing: int) -> int:
+        if not -(2**63) <= phasing < 2**63:
+            raise ValueError("too large; give Walker's F, from 0 to one less than the planes")
+        return phasing
 
 
 class OrbitalSlot(Section):
