@@ -46,15 +46,23 @@ KINDS = {
     "load": ["loose", "tight"],
     "commitments": [False, True],
 }
-# One process answers all the cases of a revision, through its command line.
+# One process answers all the cases of a revision. It plans the present terminals itself, so that it can read the run.
 ADMIT_ALL = """
 import json, sys, time
-from typer.testing import CliRunner
+from pathlib import Path
+import satra
 from satra.cli.main import app
-for folder in sys.argv[2:]:
+from satra.scenario.examples import FOLDER
+from typer.testing import CliRunner
+name, *folders = sys.argv[1:]
+for folder in map(Path, folders):
+    before = folder / f"{name}-before"
+    if not before.exists():
+        keys = json.loads((folder / "keys.json").read_text()) | {"users": str(folder / "present.csv")}
+        satra.plan(FOLDER / "small.yaml", out=before, overrides=keys, workers=1)
     began = time.process_time()
-    line = ["admit", f"{folder}/present", f"{folder}/sites.csv", "--out", f"{folder}/{sys.argv[1]}"]
-    done = CliRunner().invoke(app, [*line, "--json", "--workers", "1"], catch_exceptions=False)
+    line = ["admit", before, folder / "sites.csv", "--out", folder / name, "--json", "--workers", 1]
+    done = CliRunner().invoke(app, list(map(str, line)), catch_exceptions=False)
     print(json.dumps(json.loads(done.stdout) | {"cpu_s": time.process_time() - began}))
 """
 
@@ -120,8 +128,10 @@ def planned_case(seed, folder):
     kind, keys, present, sites = random_case(seed)
     before, fresh = (
         satra.plan(EXAMPLES / "small.yaml", out=folder / name, users=users, overrides=keys, workers=1)
-        for name, users in (("present", present), ("fresh", pd.concat([present, sites], ignore_index=True)))
+        for name, users in (("now-before", present), ("fresh", pd.concat([present, sites], ignore_index=True)))
     )
+    (folder / "keys.json").write_text(json.dumps(keys))
+    present.to_csv(folder / "present.csv", index=False)
     sites.to_csv(folder / "sites.csv", index=False)
     asked_mbps = sites.committed_mbps.where(sites.committed_mbps > 0, sites.demand_mbps)
     fits = fresh.users.min_served_mbps[len(present) :].to_numpy() >= asked_mbps - 1e-6
@@ -134,7 +144,7 @@ def answers(name, source, folders):
     env = os.environ | {"PYTHONPATH": str(source)}
     printed = subprocess.run(line, cwd=source, env=env, stdout=subprocess.PIPE, text=True, check=True).stdout
     results = [json.loads(line) for line in printed.splitlines()]
-    losses = [worst_loss(satra.open_run(one / "present"), satra.open_run(one / name)) for one in folders]
+    losses = [worst_loss(satra.open_run(one / f"{name}-before"), satra.open_run(one / name)) for one in folders]
     print(
         f"{name}: {sum(one['valid'] for one in results)} of {len(results)} backing runs are valid; the worst loss is "
         f"{100 * max(losses):.2f}%; {np.mean([one['cpu_s'] for one in results]):.1f} s of CPU a case"
