@@ -63,8 +63,13 @@ def _refusal(error: Exception) -> InputError:
             f"the Prefect server at {users_api_url() or _HOST} wants authentication, and has refused ours. "
             "Set PREFECT_API_AUTH_STRING=USER:PASSWORD, or PREFECT_API_KEY for Prefect Cloud"
         )
+    if not users_api_url():
+        return InputError(
+            f"the temporary Prefect server did not start: {str(error).strip()} "
+            "Try again, set PREFECT_API_URL to that of `satra ui`, or pass --no-track"
+        )
     return InputError(
-        f"PREFECT_API_URL: no Prefect server answers at {users_api_url() or _HOST}. "
+        f"PREFECT_API_URL: no Prefect server answers at {users_api_url()}. "
         "Start it, unset the variable, or pass --no-track"
     )
 
@@ -93,7 +98,7 @@ def _reach_server() -> None:
             if error := client.api_healthcheck():
                 raise error
             client.read_flow_runs(limit=1)  # a server tells anyone of its health
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError, RuntimeError) as error:
         raise _refusal(error) from None
 
 
