@@ -126,7 +126,7 @@ def test_interference_prices_serve_more_where_interference_is_strong(geo37, monk
 
 def test_retuning_a_coupling_is_the_same_as_making_it_anew(scarce):
     problem = problem_of(scarce)
-    whole = whole_bands(problem, 1)
+    whole = whole_bands(problem.system, problem.schedule, problem.bands, 1)
     narrow = whole._replace(first_slot=whole.first_slot + whole.slots // 2, slots=whole.slots - whole.slots // 2)
     power_w = np.random.default_rng(0).uniform(0, 5, len(whole.beam))
     tuned = retuned(
