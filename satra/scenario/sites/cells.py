@@ -87,7 +87,7 @@ def _is_number(cell: Any) -> bool:
 def written_cells(column: pd.Series) -> pd.Series:
     """The cells as text. A number that was stored as one takes an exponent, so that its point is never in doubt."""
     if pd.api.types.is_float_dtype(column):
-        text = pa.array(column).cast(pa.string()).to_pandas()
+        text = pa.array(column).cast(pa.string()).to_pandas().astype("str")  # older pyarrow: objects, if all are empty
         column = text.mask(text.str.fullmatch(_EITHER_MARK), text + "e0")
     elif not isinstance(column.dtype, pd.StringDtype):
         cells = [cell_text(cell) for cell in column]
