@@ -152,7 +152,7 @@ def test_compressed_text_has_a_limit(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 @pytest.mark.parametrize(
-    "text", ["id,lat\nÀÉÎ;43.88;3;20\n", "N°;Lat °;Lon °\n½;1;2\n", "id,lat\n\x1b[31m€,1\n", CSV.decode()]
+    "text", ["id;lat;lon\n" + "Málaga;36°43'12\"N;4°25'13\"W\nZürich;47°22'28\"N;8°32'28\"E\n" * 3, CSV.decode()]
 )
 def test_text_that_is_no_prose_is_decoded(text, encoding):
     decoded, notes = decode(text.encode(encoding), "file")

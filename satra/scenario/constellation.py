@@ -27,7 +27,7 @@ from satra.geometry.orbits import (
 )
 from satra.scenario.elements import ElementSet, by_satellite, parse_elements
 from satra.scenario.ephemeris import Segment, by_object, is_ephemeris, parse_ephemeris
-from satra.scenario.files import decode, read_bytes
+from satra.scenario.files import decode, read_unpacked
 from satra.scenario.settings import ConstellationSettings
 
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
@@ -67,7 +67,7 @@ def _for_sgp4(one: ElementSet) -> Elements:
 
 def read_orbits(path: Path) -> tuple[Orbits, list[str]]:
     """With what was assumed in reading them."""
-    text, notes = decode(read_bytes(path, "the element sets (key constellation.elements)"), str(path))
+    text, notes = decode(read_unpacked(path, "the element sets (key constellation.elements)"), str(path))
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     if is_ephemeris(text):
         return Orbits([], parse_ephemeris(text, path)), notes

@@ -5,7 +5,6 @@ import gzip
 import io
 import json
 import lzma
-import math
 import re
 import zipfile
 import zlib
@@ -14,13 +13,15 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
-from charset_normalizer import CharsetMatch, from_bytes
+from charset_normalizer import from_bytes
 from defusedxml import DefusedXmlException, ElementTree
 
 from satra.errors import InputError
 from satra.scenario.limits import MOST_FILE_BYTES
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# In order of preference: the library's own ranking takes a short UTF-8 table with a minus sign for cp1252.
+_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "latin_1", "utf_16_le", "utf_16_be"]
+_MOST_MESS = 0.5  # the library's default suits prose, and refuses a table of degrees, minutes and seconds
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -64,19 +65,14 @@ def read_unpacked(path: Path, what: str) -> bytes:
     return unfolded
 
 
-def _plainness(match: CharsetMatch) -> tuple[float, int]:
-    """The library ranks readings as prose. Ours is digits and separators, so the plainest reading is the right one."""
-    head = str(match)[:10_000]
-    plain = len(re.findall("[ -~]", head)) - len(re.findall("[\0-\b]", head))
-    return plain / max(len(head), 1), -_ENCODINGS.index(match.encoding)
-
-
 def decode(content: bytes, source: str, encoding: str | None = None, key: str = "") -> tuple[str, list[str]]:
     """The text, with plain line ends, and what was assumed. `key` is the scenario key that names the encoding."""
     advice = "Save it as UTF-8" + (f", or set {key}, such as cp1250, cp1251, gb18030 or shift_jis" if key else "")
     if encoding is None:
-        matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-        encoding = max((one for match in matches for one in (match, *match.submatch)), key=_plainness).encoding
+        matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False)
+        if not matches:
+            raise InputError(f"{source}: its encoding cannot be told. {advice}")
+        encoding = min((match.encoding for match in matches), key=_ENCODINGS.index)
     try:
         text = content.decode(encoding)
     except UnicodeError as error:

@@ -119,10 +119,11 @@ def _read_copy(path: Path, source: str, layer: str | None, encoding: str | None,
 def _table_encoding(parts: Parts, source: str, key: str) -> tuple[str | None, list[str]]:
     """That of a shapefile's table, where neither a .cpg file nor the table's own header states it."""
     table = parts.get(".dbf", b"")
-    if ".cpg" in parts or any(table[29:30]) or table[int.from_bytes(table[8:10], "little") :].isascii():
+    cells = b" ".join(table[int.from_bytes(table[8:10], "little") :].rstrip(b"\x1a").split())
+    if ".cpg" in parts or any(table[29:30]) or cells.isascii():
         return None, []
-    text = decode(table[int.from_bytes(table[8:10], "little") :], source, key=key and f"{key}.encoding")
-    return ("cp1252" if text[1] else "utf-8"), text[1]
+    _, notes = decode(cells, source, key=key and f"{key}.encoding")
+    return ("cp1252" if notes else "utf-8"), notes
 
 
 def read_layer(
