@@ -17,10 +17,9 @@ import pandas as pd
 import yaml
 from evidence_page import STORE, TARGETS, draw_plots
 from evidence_papers import HEADLINES, reproduced
-from measure import ROOT, SHARED, Figures, plan, timed
+from measure import ROOT, SHARED, SIMPLE, Figures, plan, timed
 from pages import write_pages
 
-SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
 EFFORTS = (0.01, 0.03, 0.1, 0.3, 3)
 SEEDS = (2, 3, 4, 5)
 FACTORS = (10, 3)

@@ -34,6 +34,10 @@ _CONSTELLATIONS = {
     "oneweb": "The real OneWeb orbits",
     "starlink": "Starlink's shells",
 }
+_BENT_PIPES = {
+    "gateways-meo": (_CONSTELLATIONS["mpower"], "to 9 gateways"),
+    "gateways-leo": (_CONSTELLATIONS["oneweb"], "to 40 gateways"),
+}
 
 
 def _number(value: float | None, digits: int = 2) -> str:
@@ -178,11 +182,16 @@ def headline() -> str:
         default = stored[f"{name} default"]
         papers = stored.get(f"{name} papers")
         theirs = f"{_served(papers)}, in {papers['wall_s'] / 60:.0f} min" if papers else ""
-        rows.append([words, _served(stored[f"{name} simple"]), theirs, _served(default), f"{default['wall_s']:.0f} s"])
+        simple = _served(stored[f"{name} simple"])
+        rows.append([words, "not modelled", simple, theirs, _served(default), f"{default['wall_s']:.0f} s"])
+    for name, (words, gateways) in _BENT_PIPES.items():
+        simple, default = (Store("gateways").read()[f"{name}, {plan}"] for plan in ("simple", "default"))
+        rows.append([words, gateways, _served(simple), "", _served(default), f"{default['wall_s']:.0f} s"])
     large = [run for name, run in stored.items() if name.endswith("terminals 10")]
     most = {key: max(run[key] for run in large) for key in ("terminals", "wall_s", "peak_mb")}
     scale = f"{most['terminals']:,} terminals take up to {most['wall_s']:.0f} s and {most['peak_mb'] / 1000:.1f} GB."
-    return f"{table(('Constellation', 'Simple plan', 'Published methods', 'satra', 'In'), rows)}\n\n{scale}"
+    headings = "Constellation", "Feeder links", "Simple plan", "Published methods", "satra", "In"
+    return f"{table(headings, rows)}\n\n{scale}"
 
 
 def _effort_plot(stored: Stored) -> Figure:

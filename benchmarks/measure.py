@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared")).resolve()
+SIMPLE = ("--set", "scheduling.method=nearest", "--set", "frequency.method=first_fit", "--set", "power.method=uniform")
 Figures = dict[str, Any]
 Answer = TypeVar("Answer")
 Part = Callable[[], None]
@@ -65,6 +66,8 @@ def plan(
     kept = ("terminals", "beams", "served_percent", "terminals_on_air_percent", "handovers_per_beam_hour")
     # The referee gives no figures for a plan that it cannot read.
     figures = {name: (verdict or summary).get(name, summary[name] if name == "terminals" else None) for name in kept}
+    if (name := "feeder_handovers_per_link_hour") in summary:
+        figures[name] = (verdict or summary).get(name)
     checks = {"valid": summary["valid"] and verdict.get("valid", True), "instants": instants}
     return cost | figures | checks | {"upper_bound_percent": summary.get("upper_bound_percent")}
 

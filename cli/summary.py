@@ -44,6 +44,11 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
         lines["Gateways"] = (
             f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"
         )
+    if "feeder_links" in figures:
+        lines["Feeder links"] = (
+            f"{figures['feeder_links']:g} on average, {figures['feeder_links_full_percent']:g}% of them full, "
+            f"with {figures['feeder_handovers_per_link_hour']:g} handovers a link-hour"
+        )
     if unlimited := figures.get("no_pfd_limit_ghz"):
         bands = ", ".join(f"{low:g} to {high:g}" for low, high in unlimited)
         lines["Flux density"] = f"the preset has no limit, and none is set, from {bands} GHz"

@@ -86,4 +86,4 @@ def nightly_flow(nightly: Nightly) -> str:
 
 def run_once(nightly: Nightly) -> Run:
     connect()
-    return Run(outcome_of(nightly_flow(nightly, return_state=True), len(steps_until(None)) + 2))
+    return Run(outcome_of(nightly_flow(nightly, return_state=True), len(steps_until(None, nightly.load())) + 2))

@@ -11,6 +11,7 @@ from satra.pipeline.job import instance_in, reserved
 from satra.pipeline.order import steps_until
 from satra.runs.folder import read_manifest
 from satra.runs.run import Run
+from satra.runs.stored import StoredRun
 from satra.tasks.base import tell
 from satra.tasks.server import connect, literal, outcome_of
 from satra.tasks.stages import finish_run, report_run, run_stage, step_name
@@ -21,7 +22,7 @@ def run_tasks(folder: Path, until: str | None, workers: int, dask_address: str |
     for note in read_manifest(folder)["notes"]:
         get_run_logger().warning("%s", note)
     done = None
-    for step in steps_until(until):
+    for step in steps_until(until, StoredRun(folder).scenario):
         named = run_stage.with_options(name=step.stage, task_run_name=step_name(step))
         done = named(str(folder), step.stage, step.round, workers, dask_address, after=done)
     summary = finish_run(str(folder), workers, dask_address, after=done)
@@ -54,5 +55,7 @@ def plan_tracked(folder: Path, until: str | None, workers: int, dask_address: st
         tell("start", 1.0)
         named = plan_flow.with_options(flow_run_name=literal(Run(folder).manifest["name"]))
         state = named(str(folder), until, workers, dask_address, return_state=True)
-        warning: str | None = outcome_of(state, len(steps_until(until)) + 1 + Run(folder).complete)
+        warning: str | None = outcome_of(
+            state, len(steps_until(until, StoredRun(folder).scenario)) + 1 + Run(folder).complete
+        )
     return warning

@@ -5,16 +5,19 @@ from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement
+from satra.model.feeder import no_links, set_links, sightlines
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule, empty_plan, no_bands
 from satra.model.search import OBLIGATIONS, MethodOptions, Result, Search
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.request import load_instance
 from satra.pipeline.stage import Stage
-from satra.pipeline.stages import STAGES
+from satra.pipeline.stages import STAGES, stages_in_order
 from satra.placement.problem import PlacementProblem, placement_from
 from satra.power.common.steps import allocation_from
 from satra.power.problem import Allocation, PowerProblem
+from satra.routing.common.rates import routing_from
+from satra.routing.problem import Routing, RoutingProblem
 from satra.scheduling.common.candidates import find_candidates
 from satra.scheduling.common.completion import complete
 from satra.scheduling.problem import SchedulingProblem
@@ -34,6 +37,8 @@ __all__ = [
     "Plan",
     "PowerProblem",
     "Result",
+    "Routing",
+    "RoutingProblem",
     "Schedule",
     "SchedulingProblem",
     "Search",
@@ -47,6 +52,11 @@ __all__ = [
     "kernel",
     "load_instance",
     "no_bands",
+    "no_links",
     "placement_from",
+    "routing_from",
+    "set_links",
+    "sightlines",
     "solve_stages",
+    "stages_in_order",
 ]

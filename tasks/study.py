@@ -30,8 +30,8 @@ def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address
 
 
 @retried_task(task_run_name="results")
-def summarize_study(study: Study, folder: str, each_outage: bool) -> Results:
-    results = write_results(study.cases, Path(folder), each_outage)
+def summarize_study(study: Study, folder: str) -> Results:
+    results = write_results(study, Path(folder))
     publish_text("study", results.as_text())
     publish_picture("study-plot", results.png)
     return results

@@ -115,7 +115,19 @@ def _restriction(draw):
 def _outages(draw):
     names = ["g"] if draw.orbit == "geostationary" else [f"s-0-{at}" for at in range(0, 8, 2)]
     during = {"start": draw.time(1), "end": draw.time(2.5)}
-    return [{"satellite": name, **draw.one_of(during, {"power_w": 0.5}, during | {"power_w": 0.1})} for name in names]
+    lost = [{"satellite": name, **draw.one_of(during, {"power_w": 0.5}, during | {"power_w": 0.1})} for name in names]
+    return lost + [{"gateway": "gw0", **during}] * draw.has("feeder")
+
+
+def _feeder(draw):
+    """With gateways of its own. Some terminals are bound to one."""
+    sites = draw.places(draw.whole(2, 4), "gw")
+    sites["antennas"] = [draw.one_of("", "", "0", "1", "5") for _ in sites.id]
+    draw.keys["gateways"] = draw.file("gateways.csv", sites.to_csv(index=False))
+    if draw.rng.random() < 0.5:
+        draw.users["gateways"] = draw.some(draw.rng.choice(["gw0", "gw1", "gw0; gw1"], len(draw.users)))
+    antennas = {"gateway_antennas": draw.whole(1, 4), "satellite_antennas": draw.whole(1, 3)}
+    return {"min_elevation_deg": draw.real(5, 15), "link_gbps": draw.one_of(0.05, 0.3, 10), **antennas}
 
 
 def _hourly(draw):
@@ -154,6 +166,7 @@ KEYS = {
     "users_format": lambda draw: {"demand_unit": "Mbps", "columns": {"lat": 2, "lon": "lon"}},
     "gateways": lambda draw: draw.file("gateways.csv", draw.places(2, "gw").to_csv(index=False)),
     "gateways_format": lambda draw: {"separator": ","} if draw.has("gateways") else None,
+    "feeder": _feeder,
     "constellation.geostationary": _geostationary,
     "constellation.elements": _elements,
     "constellation.match": lambda draw: "ring [0-4]" if draw.has("constellation.elements") else None,
@@ -174,6 +187,9 @@ KEYS = {
     "scheduling": lambda draw: draw.one_of({"method": "nearest"}, {"min_stay": "10min", "handover_cost": 0.2}),
     "frequency": lambda draw: _method(draw, "first_fit", "recolor", "random"),
     "power": lambda draw: _method(draw, "uniform"),
+    "routing": lambda draw: (
+        (_method(draw, "nearest", "exact") or {"handover_cost": 0.5}) if draw.has("feeder") else None
+    ),
     "beams": lambda draw: (
         "users.csv" if draw.orbit == "geostationary" and not draw.has("gateways", "placement") else None
     ),
@@ -229,6 +245,9 @@ def draw_scenario(seed, folder, avoided=()):
     """Writes `scenario.yaml` and its files. Each key is tried in turn, and by chance if it is not avoided."""
     draw = Draw(np.random.default_rng(seed), folder)
     draw.orbit = draw.one_of("low", "medium", "geostationary")
+    if list(KEYS)[seed % len(KEYS)] == "beams":  # chance seldom meets all that this key needs
+        draw.orbit = "geostationary"
+        avoided = (*avoided, "gateways", "feeder", "placement")
     draw.lat_deg = draw.real(-30, 30)
     draw.lon_deg = draw.one_of(178, draw.real(-170, 170), draw.real(-170, 170))
     draw.keys = _required_keys(draw)

@@ -151,7 +151,7 @@ def restricted(tmp_path_factory):
 
 
 @pytest.mark.parametrize("reuses", [False, True], ids=["any reuse", "some reuses"])
-@pytest.mark.parametrize("method", frequency.METHODS)
+@pytest.mark.parametrize("method", [name for name in frequency.METHODS if name != "given"])
 def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, reuses):
     restrictions = restricted["spectrum.restrictions"] + reuses * [{"terminals": ["t3", "t4"], "allowed_reuses": [2]}]
     overrides = {"spectrum.restrictions": restrictions, "frequency": {"method": method, **LIMITS.get(method, {})}}

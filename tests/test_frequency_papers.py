@@ -14,6 +14,9 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
     assert (small.anneal > small.first_fit).any()
     assert (small.exact >= small.first_fit).all()
     assert (small.anneal >= 0.99 * small.exact).all()
+    gateways = pd.read_parquet(tmp_path / "gateway_cases.parquet").iloc[0]
+    assert (gateways.beams, gateways.gateway_beams) == (96, 46)
+    assert gateways.anneal > gateways.first_fit
     shares = pd.read_parquet(tmp_path / "iterative.parquet").set_index("method").share
     # The experiment stops its program by the clock, perhaps before any gain. The next test counts iterations.
     assert shares["anneal"] > max(shares["iterative_ilp, 25"], shares["first_fit"])

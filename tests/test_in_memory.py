@@ -7,6 +7,7 @@ from support import QUICK, SMALL, quick_plan
 from satra.methods import STAGES, Search, empty_plan, evaluate, load_instance, solve_stages
 from satra.model.search import inline_map
 from satra.pipeline.order import step_search, steps_until
+from satra.pipeline.stages import stages_in_order
 from satra.runs.stored import StoredRun
 
 FADING = {"link.availability_percent": 99}
@@ -20,7 +21,7 @@ def instance():
 @pytest.fixture(scope="module")
 def plan(instance):
     plan = empty_plan(instance)
-    for step in steps_until(None):
+    for step in steps_until(None, instance.scenario):
         plan = solve_stages(
             instance, plan, [STAGES[step.stage].choose()], step_search(instance.scenario, step, inline_map)
         )
@@ -40,10 +41,11 @@ def test_a_plan_serves_nothing_until_its_last_stage_and_nothing_is_written(insta
     monkeypatch.chdir(tmp_path)
     plan = empty_plan(instance)
     served_percent = []
-    for stage in STAGES.values():
+    stages = stages_in_order(instance.scenario)
+    for stage in stages:
         served_percent.append(evaluate(instance, plan).served_percent)
         plan = solve_stages(instance, plan, [stage.choose()], Search(effort=0.05))
-    assert served_percent == [0] * len(STAGES)
+    assert served_percent == [0] * len(stages)
     assert evaluate(instance, plan).served_percent > 80
     assert not list(tmp_path.iterdir())
 

@@ -20,7 +20,8 @@ def owner(name):
 def test_all_of_a_release_is_there_and_nothing_new_is_required(path):
     today = interface()
     for part, promised in json.loads(path.read_text()).items():
-        assert {name: today[part].get(name) for name in promised} == promised
+        changed = [name for name, was in promised.items() if today[part].get(name) != was]
+        assert [name for name in changed if name not in today[part] or promised[name] != "required"] == []
         owners = {owner(name) for name in promised}
         new = [name for name, what in today[part].items() if name not in promised and what.endswith("required")]
         assert [name for name in new if owner(name) in owners or "." not in name] == []

@@ -19,13 +19,13 @@ LAYERS = [
     {"check"},
     {"evaluation"},
     {"bound"},
-    {"placement", "scheduling", "frequency", "power"},
+    {"placement", "scheduling", "frequency", "power", "routing"},
     {"runs"},
     {"model"},
     {"scenario"},
     {"physics"},
     {"geometry"},
-    {"randomness"},
+    {"randomness", "bitsets"},
     {"kernels"},
     {"digests"},
     {"arrays", "errors"},
@@ -60,7 +60,7 @@ def test_the_library_needs_neither_prefect_nor_dask():
 
 
 def test_the_stages_and_the_report_lean_on_neither_a_folder_nor_the_checker():
-    stages = ("placement", "scheduling", "frequency", "power", "bound")
+    stages = ("placement", "scheduling", "frequency", "power", "routing", "bound")
     assert [path for path, part, name in imports() if part in stages and name[:2] == ["satra", "runs"]] == []
     assert [path for path, part, name in imports() if part == "report" and name[:2] == ["satra", "check"]] == []
 

@@ -21,7 +21,6 @@ import satra
 from satra.operations.study import Study, parse_sweeps, plan_order
 from satra.operations.study_results import sweep_results
 from satra.pipeline.job import open_job
-from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.tasks.cluster import DaskMap, as_finished
 from satra.tasks.connection import open_client
@@ -121,7 +120,7 @@ def test_a_worker_killed_with_jobs_and_data_changes_nothing(cluster, disk, local
 
     cluster.grow_to(2)
     with open_client(1, cluster.address) as client, open_job(open_folder(SMALL, disk, QUICK), Unlucky(client)) as job:
-        assert_same_tables(job.run_all(steps_until(None)), local)
+        assert_same_tables(job.run_all(), local)
     assert len(cluster.client.nthreads()) == 1
 
 
@@ -220,7 +219,7 @@ def test_a_run_that_raises_on_its_worker_is_a_row_and_is_tried_again(cluster, di
         study = Study(SMALL, QUICK, None)
         study.add_sweep({}, range(2))
         spread = partial(lambda own, _, orders: as_finished(cluster.client, own, orders), function)
-        study.conduct(disk, False, lambda _, study=study, spread=spread: study.plan_missing(disk, spread, print))
+        study.conduct(disk, lambda _, study=study, spread=spread: study.plan_missing(disk, spread, print))
         results = sweep_results(study.cases, disk)
         assert (results.failures, results.summary.runs[0]) == (errors, 2 - len(errors))
 

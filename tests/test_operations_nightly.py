@@ -9,7 +9,6 @@ from support import QUICK, SMALL, sets, terminals
 import satra
 from satra.operations.nightly import Nightly, Refused, coming_start, night
 from satra.pipeline.job import open_job
-from satra.pipeline.order import steps_until
 from satra.pipeline.request import new_folder
 from satra.scenario.loading import load_scenario
 from satra.tasks.schedule import firings, horizon_warning
@@ -29,7 +28,7 @@ def nightly(tmp_path):
 def replan(nightly, *assignments):
     nightly = nightly.model_copy(update={"assignments": [*nightly.assignments, *assignments]})
     with night(nightly, datetime.now(UTC)) as folder, open_job(folder) as job:
-        return job.run_all(steps_until(None))
+        return job.run_all()
 
 
 def test_each_night_rereads_and_starts_from_the_last_good_run(nightly, tmp_path):

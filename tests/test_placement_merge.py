@@ -41,7 +41,7 @@ def numbers(placement):
 
 
 def test_the_judge_chooses_among_unlike_placements_only(problem):
-    fewest_wins = replace(problem, judge=lambda tried: [1 / len(one.number) for one in tried])
+    fewest_wins = replace(problem, judge=lambda tried, _: [1 / len(one.number) for one in tried])
     result = merge.solve(fewest_wins, merge.Options(overheads_slots=[0, 0, 50]), Search())
     assert len(result.figures["beams_tried"]) == 2
     assert result.figures["overhead_slots"] == 50
@@ -49,7 +49,7 @@ def test_the_judge_chooses_among_unlike_placements_only(problem):
 
 
 def test_a_near_tie_in_the_trials_goes_to_the_placement_with_more_beams(problem):
-    close = replace(problem, judge=lambda tried: [1000.0, 995.0])
+    close = replace(problem, judge=lambda tried, _: [1000.0, 995.0])
     assert merge.solve(close, merge.Options(overheads_slots=[50, 0]), Search()).figures["overhead_slots"] == 0
 
 

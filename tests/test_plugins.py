@@ -67,6 +67,24 @@ def test_every_other_stage_takes_one(install, tmp_path):
     assert run.manifest["stages"][2]["figures"] == {"mine": 1}
 
 
+def test_routing_takes_one(install, tmp_path):
+    first_sightline = """links = no_links(problem.feeder)
+    for step in range(len(links.gateway)):
+        set_links(links, step, *(end[:1] for end in sightlines(problem.feeder, step)))
+    gateway = problem.offered and links.gateway[np.arange(len(links.gateway)), problem.offered.serving, 0]
+    return routing_from(problem, links, gateway)"""
+    install("routing", "mine", HEAD + SOLVE.format(first_sightline))
+    run = quick_plan(tmp_path / "run", {"routing.method": "mine"}, SMALL.with_name("gateways.yaml"))
+    assert (run.summary["valid"], run.summary["feeder_links"]) == (True, 1)
+
+
+def test_the_program_in_the_manual_runs(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec((ROOT / "docs/methods.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0], {})
+    served_percent = dict(line.split() for line in capsys.readouterr().out.splitlines())
+    assert float(served_percent["priced"]) > float(served_percent["nearest"]) > 50
+
+
 def test_an_obligation_needs_a_method_that_declares_it(install, tmp_path):
     install("power", "silent", HEAD + SOLVE.format(GOOD["power"]))
     install("power", "fair", HEAD + "HONOURS = {'fairness'}\n" + SOLVE.format(GOOD["power"]))

@@ -4,7 +4,6 @@ import csv
 import html
 import io
 import json
-import os
 import shutil
 from xml.etree import ElementTree
 
@@ -12,8 +11,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from browser import open_report
 from matplotlib.image import imread
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import command, quick_plan, terminals
 
 from satra import InputError
@@ -60,25 +60,7 @@ def stored(run):
 
 @pytest.fixture(scope="module")
 def page(run):
-    """The report, open. Afterwards, it must have asked for nothing but itself and raised no error."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not installed")
-    address = write_report(run.path).as_uri()
-    requests = []
-    errors = []
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--no-sandbox"] * (os.geteuid() == 0))
-        page = browser.new_context(offline=True).new_page()
-        page.set_default_timeout(120_000)
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", errors.append)
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.goto(address)
-        page.wait_for_function("() => document.body.dataset.ready")
-        yield page
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
-    assert errors == []
+    yield from open_report(run)
 
 
 def map_pixel(page, lon, lat):
@@ -164,7 +146,7 @@ def test_pictures_are_not_blank(stored):
 
 
 def test_a_beams_budget_adds_up_and_agrees_with_the_checker(stored):
-    scene = build_scene(stored.instance, stored.plan)
+    scene = build_scene(stored.instance, stored.plan, {})
     step = 3
     ends = [lit_carriers(scene, step, positions_km) for positions_km in scene.positions_km(step)[[0, -1]]]
     checked_db = np.minimum(*(sinr_db(scene, lit) for lit in ends))

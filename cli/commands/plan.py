@@ -41,7 +41,7 @@ def plan(
 ) -> None:
     """Plan a scenario through every stage, and check the plan."""
     from satra.pipeline.job import open_job, try_report
-    from satra.pipeline.order import steps_until
+    from satra.pipeline.order import require_stage
     from satra.pipeline.planning import worker_count
     from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
@@ -49,7 +49,7 @@ def plan(
     from satra.tasks.cluster import DaskMap
     from satra.tasks.connection import open_client, require_cluster
 
-    steps = steps_until(until)
+    require_stage(until)
     threads = worker_count(workers)
     overrides = overrides_from(assignments, seed, effort)
     require_cluster(dask)
@@ -59,7 +59,7 @@ def plan(
     with resumable(folder), watching() as watcher, rehearsing(threads, until):
         if no_track:
             with open_client(threads, dask) as client, open_job(folder, DaskMap(client), watcher) as job:
-                warning = try_report(folder, watcher) if job.run_all(steps).complete else None
+                warning = try_report(folder, watcher) if job.run_all(until).complete else None
         else:
             from satra.flows.plan import plan_tracked
             from satra.tasks.base import listening

@@ -1,16 +1,19 @@
 """A ceiling on the demand that any plan could serve. docs/bound.md says what it counts and what it assumes."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from satra.arrays import Bools, Ints
 from satra.bound.clusters import Clusters, build_clusters, least_noise_w_per_km2
+from satra.bound.flow import flow_bounds_percent
 from satra.bound.prices import ceiling_mbps
 from satra.bound.relaxation import ClusterLinks, build_relaxation, hull_costs, ring_losses
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import MASK_MARGIN_DEG
 from satra.geometry.visibility import build_tiles, covered_steps
+from satra.model.feeder import gateways_in_sight
 from satra.model.instance import Instance, climate_at
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.model.system import System, Terminals
@@ -43,6 +46,12 @@ def _without_margins(instance: Instance) -> System:
     modcods = usable_modcods(
         link.margin_db - HEADROOM_DB, fixed_share(instance.scenario.link.c_over_i_db), link.output_backoff
     )
+    if instance.feeder and (settings := instance.scenario.feeder):
+        feeder = instance.feeder
+        in_sight = gateways_in_sight(
+            system.sky, system.power_w, feeder.site_km, feeder.antennas, settings.min_elevation_deg
+        )
+        system = system._replace(gateways=in_sight, power_w=system.power_w * in_sight.any(axis=-1))
     return system._replace(sky=system.sky._replace(sin_mask=sin_mask), modcods=modcods)
 
 
@@ -68,18 +77,13 @@ def _ceilings_mbps(inputs: _Inputs, steps: Ints) -> float:
     return total_mbps
 
 
-def upper_bound_percent(
-    instance: Instance, parallel_map: ParallelMap = inline_map, served_percent: float = 0.0
-) -> float:
-    """The most of the demand that any placement, schedule, bands and power could serve.
-
-    It reads the plan's inputs alone. `served_percent` is what some valid plan serves: if that is next to
-    all that the satellites cover, the covered share is the answer.
-    """
-    system = _without_margins(instance)
+def _radio_bound_percent(instance: Instance, system: System, parallel_map: ParallelMap, served_percent: float) -> float:
+    """If some valid plan serves next to all that the satellites cover, the covered share is the answer."""
     terminals = instance.terminals
     steps = instance.scenario.steps
-    covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km)
+    covered = covered_steps(
+        system.sky, system.power_w > 0, terminals.site_km, 0.0, (terminals.gateways, system.gateways)
+    )
     asked_mbps = sum(float(terminals.demand_at_mbps(step).sum()) for step in range(steps))
     if asked_mbps == 0:
         return 100.0
@@ -100,3 +104,15 @@ def upper_bound_percent(
         return percent
     # The plan has found drier ground to aim at than its terminals stand on. No ground beats a clear sky.
     return under(no_atmosphere(), np.arange(len(clusters.gain)))
+
+
+def upper_bound_percent(
+    instance: Instance, parallel_map: ParallelMap = inline_map, served_percent: float = 0.0
+) -> float:
+    """The most of the demand that any plan could serve. `served_percent`, what some valid plan serves, saves work."""
+    system = _without_margins(instance)
+    percent = _radio_bound_percent(instance, system, parallel_map, served_percent)
+    if instance.feeder is None:
+        return percent
+    generous = replace(instance, sky=system.sky, feeder=instance.feeder._replace(in_sight=system.gateways))
+    return min(percent, float(flow_bounds_percent(generous, np.arange(system.sky.steps), parallel_map)[0]))

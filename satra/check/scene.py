@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from satra.arrays import Floats, Ints
 from satra.check.faults import clock
@@ -33,6 +34,7 @@ class Scene:
     serving: Ints
     bands: Bands
     carriers: Carriers
+    feeder_links: pd.DataFrame | None  # `time, satellite, gateway`, and its `lat, lon`
 
     def positions_km(self, step: int) -> Floats:
         """By instant, satellite and axis: both ends of the step, and enough instants between to follow those in use."""

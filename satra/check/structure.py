@@ -13,6 +13,7 @@ from satra.runs.tables import REAL, REASONS, TABLES
 
 Tables = dict[str, pd.DataFrame]
 PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
+FEEDER_TABLES = ("routes", "feeder_links")
 _MOST_BEAM_NUMBER = 2**53  # a program may pass the numbers through floats
 
 
@@ -65,6 +66,7 @@ def names_known(instance: Instance, tables: Tables) -> list[Finding]:
         "beam": ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam"),
         "satellite": ("unknown satellite", instance.constellation.names, "the constellation has no such satellite"),
         "modcod": ("unknown MODCOD", standard_modcods().name, "{modcod}"),
+        "gateway": ("unknown gateway", () if instance.gateways is None else instance.gateways.id, "{gateway}"),
         "reason": ("unknown reason", REASONS, "{reason}"),
     }
     findings = []
@@ -92,6 +94,9 @@ def times_on_steps(instance: Instance, tables: Tables) -> list[Finding]:
 def one_row_at_a_time(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
     findings = _found("rows overlap", "power", power, power.duplicated(["time", "beam"]), "it has two carriers")
+    for name, keys in {"routes": ["time", "beam"], "feeder_links": ["time", "satellite", "gateway"]}.items():
+        if name in tables:
+            findings += _found("rows overlap", name, tables[name], tables[name].duplicated(keys), "it has two rows")
     for name, what in (("schedule", "two satellites"), ("frequency", "two bands")):
         table = tables[name].sort_values(["beam", "start"])
         overlap = (table.beam == table.beam.shift()) & (table.start < table.end.shift())
@@ -116,7 +121,10 @@ def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
 def nothing_negative(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
     negative = (power[["power_w", "attenuation_db", "rate_mbps"]] < 0).any(axis=1)
-    return _found("negative value", "power", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")
+    findings = _found("negative value", "power", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")
+    if (routes := tables.get("routes")) is not None:
+        findings += _found("negative value", "routes", routes, routes.rate_mbps < 0, "{rate_mbps} Mbps")
+    return findings
 
 
 RULES = (

@@ -3,14 +3,14 @@
 import numpy as np
 
 from satra.arrays import Ints
-from satra.check import geometry, links, obligations, resources, restrictions, structure
+from satra.check import feeder, geometry, links, obligations, resources, restrictions, structure
 from satra.check.faults import Finding, Verdict
 from satra.check.scene import Scene
 from satra.check.structure import Tables
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, index_chunks, inline_map
-from satra.runs.convert import frequency_table, power_table
+from satra.runs.convert import feeder_tables, frequency_table, power_table
 from satra.runs.stored import StoredRun
 from satra.runs.tables import TABLES
 
@@ -19,12 +19,16 @@ def _check_steps(scene: Scene, steps: Ints) -> list[Finding]:
     findings = []
     for step in steps.tolist():
         positions_km = scene.positions_km(step)
-        for rule in (*geometry.RULES, *links.RULES, *obligations.STEP_RULES):
+        for rule in (*geometry.RULES, *links.RULES, *obligations.STEP_RULES, feeder.gateways_see_their_satellites):
             findings += rule(scene, step, positions_km)
     return findings
 
 
-def build_scene(instance: Instance, plan: Plan) -> Scene:
+def build_scene(instance: Instance, plan: Plan, tables: Tables) -> Scene:
+    feeder_links = None
+    if instance.feeder and instance.gateways is not None and "feeder_links" in tables:
+        sites = instance.gateways[["id", "lat", "lon"]].rename(columns={"id": "gateway"})
+        feeder_links = feeder.links_in(plan, tables).merge(sites)
     return Scene(
         instance.scenario,
         plan.axes,
@@ -36,20 +40,23 @@ def build_scene(instance: Instance, plan: Plan) -> Scene:
         plan.schedule.satellite,
         plan.bands,
         plan.carriers,
+        feeder_links,
     )
 
 
 def _plan_findings(instance: Instance, plan: Plan, tables: Tables, parallel_map: ParallelMap) -> list[Finding]:
-    rules = (*resources.RULES, *restrictions.RULES, *obligations.PLAN_RULES)
+    rules = (*resources.RULES, *restrictions.RULES, *obligations.PLAN_RULES, feeder.feeder_holds)
     findings = [finding for rule in rules for finding in rule(instance, plan, tables)]
     busy = np.flatnonzero((plan.schedule.satellite >= 0).any(axis=0))  # a step's rules are all about served beams
-    for chunk in parallel_map(_check_steps, build_scene(instance, plan), [busy[at] for at in index_chunks(len(busy))]):
+    chunks = [busy[at] for at in index_chunks(len(busy))]
+    for chunk in parallel_map(_check_steps, build_scene(instance, plan, tables), chunks):
         findings += chunk
     return findings
 
 
 def _declared_tables(run: StoredRun) -> Tables:
-    return {name: run.table(name) for name in TABLES if name in structure.PLAN_TABLES or run.has(name)}
+    needed = (*structure.PLAN_TABLES, *(structure.FEEDER_TABLES if run.scenario.feeder else ()))
+    return {name: run.table(name) for name in TABLES if name in needed or run.has(name)}
 
 
 def _form_findings(instance: Instance, tables: Tables) -> list[Finding]:
@@ -75,6 +82,7 @@ def check_plan(instance: Instance, plan: Plan) -> Verdict:
     tables = {
         "frequency": frequency_table(plan.axes, plan.bands),
         "power": power.astype({"satellite": str, "modcod": str}),
+        **feeder_tables(instance, plan),
     }
     findings = structure.within_the_spectrum(instance, tables)
     return Verdict.of(findings or _plan_findings(instance, plan, tables, inline_map))

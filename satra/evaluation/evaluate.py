@@ -9,6 +9,7 @@ from satra.arrays import Floats
 from satra.evaluation.service import Service, served_at_mbps, terminal_service
 from satra.model.coupling import carriers_at, closing_levels, couple, faded, lit_carriers
 from satra.model.instance import Instance
+from satra.model.landing import carried_mbps
 from satra.model.plan import Carriers, Plan
 from satra.model.system import System
 
@@ -20,10 +21,10 @@ class Evaluation:
     instance: Instance
     plan: Plan  # with the MODCODs that the fades allow
 
-    @property
+    @cached_property
     def rate_mbps(self) -> Floats:
-        """By beam and step: what its carrier can carry."""
-        return self.plan.carriers.rate_mbps
+        """By beam and step: what its carrier, and any route, can carry."""
+        return carried_mbps(self.instance, self.plan)
 
     @cached_property
     def served_mbps(self) -> Floats:

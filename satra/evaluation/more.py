@@ -3,13 +3,14 @@
 The beams and their satellites stay. At a sample of steps each satellite shares out its watts as the power stage
 does, once as things are and once with more; the difference is the estimate. More power raises the satellites'
 and the beams' limits alike, which is the same as less noise. More spectrum first gives a slot to beams that have
-none, and widens every band with the rest.
+none, and widens every band with the rest. No satellite serves more than its feeder links carry.
 """
 
 import numpy as np
 
 from satra.arrays import Floats, Ints, grouped
 from satra.evaluation.evaluate import Evaluation
+from satra.evaluation.feeder import feeder_cause
 from satra.kernels import kernel
 from satra.model.beams import USER, Beams
 from satra.model.instance import Instance
@@ -54,7 +55,7 @@ def _spent(system: System, offers: Floats, counted: Floats, price: float) -> tup
 
 
 @kernel
-def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted: Floats) -> float:
+def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted: Floats, most_mbps: Floats) -> float:
     """By all satellites. Watts that the clearing price leaves over buy their share of the next upgrades."""
     total_mbps = 0.0
     for satellite in range(len(start) - 1):
@@ -66,7 +67,7 @@ def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted
             under_w, under_mbps = _spent(system, offers[first:end], counted[first:end], price)
             over_w, over_mbps = _spent(system, offers[first:end], counted[first:end], price / _DEARER)
             part = (budget_w - under_w) / (over_w - under_w) if over_w > budget_w >= under_w else 0.0
-            total_mbps += under_mbps + part * (over_mbps - under_mbps)
+            total_mbps += min(under_mbps + part * (over_mbps - under_mbps), most_mbps[satellite])
     return total_mbps
 
 
@@ -94,13 +95,17 @@ def _gains_mbps(instance: Instance, plan: Plan, step: int, usual_fade_db: Floats
     share = np.minimum(carriers.interference_share[beam, step], 0.999) * lit
     interference_w = a_slot[:, NOISE_INTERFERENCE_W] * carriers.slots[beam, step] * share / (1 - share)
 
+    landable_mbps = np.full(len(start) - 1, np.inf)
+    if instance.feeder and plan.feeder_links:
+        landable_mbps = instance.feeder.link_mbps * (plan.feeder_links.gateway[step] >= 0).sum(axis=1)
+
     def served_mbps(widths: Floats, power_factor: float) -> float:
         offers = a_slot.copy()
         offers[:, MBAUD] *= np.maximum(widths, 1e-9)
         offers[:, NOISE_INTERFERENCE_W] = np.where(
             widths > 0, a_slot[:, NOISE_INTERFERENCE_W] * widths / power_factor + interference_w, np.inf
         )
-        return _served_mbps(system, step, start, offers, 1.0 * (plan.beams.kind[beam] == USER))
+        return _served_mbps(system, step, start, offers, 1.0 * (plan.beams.kind[beam] == USER), landable_mbps)
 
     now_mbps = served_mbps(1.0 * slots, 1)
     wider = _with_more_slots(serving[beam], slots, plan.beams.demand_mbps[beam, step])
@@ -112,7 +117,7 @@ def what_more_would_buy(evaluation: Evaluation) -> dict[str, float]:
     plan = evaluation.plan
     carriers = plan.carriers
     lit = plan.carriers.power_w > 0
-    short_mbps = evaluation.unmet_mbps * (plan.schedule.satellite >= 0)
+    short_mbps = evaluation.unmet_mbps * (plan.schedule.satellite >= 0) * (feeder_cause(evaluation.instance, plan) < 0)
     within_reach_mbps = short_mbps[plan.beams.kind == USER].sum() / plan.axes.steps
     if within_reach_mbps <= 0:
         return {"power": 0.0, "spectrum": 0.0}

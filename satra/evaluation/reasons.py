@@ -3,21 +3,18 @@
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
+from satra.evaluation.feeder import feeder_cause, feeder_cause_without_beam
 from satra.geometry.visibility import covered_steps
 from satra.kernels import kernel
 from satra.model.beams import Beams
 from satra.model.instance import Instance
+from satra.model.landing import carried_mbps
 from satra.model.permits import most_power_w
 from satra.model.plan import Carriers, Plan
 from satra.model.system import System
 from satra.runs.tables import REASONS
 
 _NEXT_LEVEL = 1.3  # no MODCOD needs more than this times the power of the one below
-
-
-def served_share(plan: Plan) -> Floats:
-    """By beam and step. A beam that asks for nothing is served in full while it has a carrier."""
-    return np.minimum(plan.carriers.rate_mbps / np.maximum(plan.beams.demand_mbps, 1e-300), 1.0)
 
 
 @kernel
@@ -47,12 +44,13 @@ def shortfall_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
     """By reason, beam and step: the share of its demand that goes unserved.
 
     What its band could not carry at the best MODCOD is short of spectrum. The rest is short of power,
-    unless a flux limit binds, or other beams are most of what its worst terminal has to overcome.
+    unless a flux limit binds, or other beams are most of what its worst terminal has to overcome. Where the
+    feeder links could land no more, all of it is short of a gateway.
     """
     system = instance.system()
     beams = plan.beams
     bands = plan.bands
-    short = 1 - served_share(plan)
+    short = 1 - np.minimum(carried_mbps(instance, plan) / np.maximum(beams.demand_mbps, 1e-300), 1.0)
     unscheduled = plan.schedule.satellite < 0
     shut_out = crowded_out = capped = np.zeros_like(unscheduled)
     if unscheduled.any() and (beams.avoids_arc.any() or system.radio.max_beams < len(short)):
@@ -71,7 +69,7 @@ def shortfall_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
     beyond_band = 1 - np.minimum(most_mbps / np.maximum(beams.demand_mbps, 1e-300), 1.0)
     within_band = np.where(unscheduled, 0.0, np.maximum(short - beyond_band, 0))
     drowned = plan.carriers.interference_share > 0.5
-    return {
+    shares = {
         "coverage": 1.0 * (unscheduled & ~shut_out & ~crowded_out),
         "beam_limit": 1.0 * crowded_out,
         "spectrum": beyond_band * ~unscheduled,
@@ -79,6 +77,10 @@ def shortfall_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
         "interference": within_band * (~capped & drowned),
         "regulation": shut_out + within_band * capped,
     }
+    unlanded = feeder_cause(instance, plan) >= 0
+    for share in shares.values():
+        share[unlanded] = 0.0
+    return shares | {"gateway": short * unlanded}
 
 
 def shortfall_by_reason(instance: Instance, plan: Plan) -> Floats:
@@ -88,10 +90,10 @@ def shortfall_by_reason(instance: Instance, plan: Plan) -> Floats:
 
 
 def reasons_without_beam(instance: Instance, plan: Plan) -> Ints:
-    """By terminal, as indices of `REASONS`: regulation for one that has no beam though satellites see it."""
+    """By terminal, as indices of `REASONS`: why one has no beam. Satellites may see it all the same."""
     reason = np.full(len(plan.placement.beam), REASONS.index("coverage"))
     unplaced = plan.placement.beam < 0
     if instance.system().regulation.arc_slots.all() and unplaced.any():
         seen = covered_steps(instance.sky, instance.power_w > 0, instance.terminals.site_km[unplaced], 0.0)
         reason[unplaced] = np.where(seen.any(axis=1), REASONS.index("regulation"), reason[unplaced])
-    return reason
+    return np.where(feeder_cause_without_beam(instance, plan) >= 0, REASONS.index("gateway"), reason)

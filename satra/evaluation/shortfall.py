@@ -2,7 +2,7 @@
 
 The causes are the reasons of the `users` table, with `spectrum` in two: a beam whose band is too narrow is held
 back by its neighbours or by its satellite, whichever needs more slots for each that it can have.
-What is short of `power` is also split by the limit on watts that binds.
+The reason `gateway` is in three. What is short of `power` is also split by the limit on watts that binds.
 """
 
 import math
@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
 from satra.evaluation.evaluate import Evaluation
+from satra.evaluation.feeder import FEEDER_CAUSES, feeder_cause, feeder_cause_without_beam
 from satra.evaluation.more import what_more_would_buy as what_more_would_buy
 from satra.evaluation.power_limits import binding_limits
 from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
@@ -43,6 +44,9 @@ CAUSES = {
     "power": Cause("power", "The band could carry more with more watts"),
     "interference": Cause("interference", "The band could carry more, but other beams are louder than the noise"),
     "regulation": Cause("regulation", "The geostationary arc or a flux limit stands in the way"),
+    "no_gateway": Cause("no gateway in sight", "No satellite in view sees a working gateway that it may use"),
+    "feeder_antennas": Cause("feeder antennas", "A gateway is in sight, but it or the satellite has no antenna left"),
+    "feeder_capacity": Cause("feeder capacity", "The satellite has a link to each gateway in sight, and it is full"),
 }
 POWER_LIMITS = {
     "beam": Cause("the beam's limit", "The next watts would pass payload.beam_power_w"),
@@ -92,6 +96,8 @@ def beam_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     for step in np.flatnonzero(narrow_mbps.any(axis=0)).tolist():
         crowded[:, step] = np.greater(*spectrum_pressure(instance, plan, step, narrow_mbps[:, step] > 0))
     short_mbps |= {"spectrum_nearby": narrow_mbps * crowded, "satellite_spectrum": narrow_mbps * ~crowded}
+    held_back = feeder_cause(instance, plan)
+    short_mbps |= {cause: short_mbps["gateway"] * (held_back == at) for at, cause in enumerate(FEEDER_CAUSES)}
     return {cause: short_mbps[cause] for cause in CAUSES}
 
 
@@ -116,6 +122,9 @@ def unmet_by_terminal(evaluation: Evaluation) -> pd.DataFrame:
     shares = _terminal_shares(plan, beam_shortfall_mbps(instance, plan))
     unplaced = plan.placement.beam < 0
     reasons = np.array(REASONS)[reasons_without_beam(instance, plan)[unplaced]]
+    reasons = np.where(
+        reasons == "gateway", np.array(FEEDER_CAUSES)[feeder_cause_without_beam(instance, plan)[unplaced]], reasons
+    )
     shares[unplaced] = reasons[:, None] == np.array(list(CAUSES))
     service = evaluation.service
     unmet_mbps = (instance.terminals.mean_demand_mbps - service.mean_mbps) * (service.share < 1 - ROUNDING)

@@ -8,6 +8,7 @@ import pandas as pd
 from satra.arrays import Bools, Ints
 from satra.bound.served import upper_bound_percent
 from satra.evaluation.evaluate import Evaluation
+from satra.evaluation.feeder import feeder_figures
 from satra.evaluation.shortfall import shortfall_figures
 from satra.model.beams import GATEWAY, USER
 from satra.model.building import unlimited_bands_ghz
@@ -63,6 +64,7 @@ def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: Paralle
         "handovers_per_beam_hour": round(float((passes - lit.sum()) / max(lit.sum(), 1) / (horizon_s / 3600)), 2),
         "dark_terminals": _counts(users.reason[users.outage_s >= horizon_s]),
         "sometimes_dark_terminals": _counts(users.reason[(users.outage_s > 0) & (users.outage_s < horizon_s)]),
+        **feeder_figures(instance, plan),
         **shortfall_figures(evaluation),
         **_obligations(evaluation, service.commitment_missed, service.committed),
     }

@@ -24,7 +24,7 @@ def served_users(evaluation: Evaluation) -> pd.DataFrame:
     instance = evaluation.instance
     plan = evaluation.plan
     service = evaluation.service
-    dark_steps = (plan.carriers.rate_mbps == 0).sum(axis=1)
+    dark_steps = (evaluation.rate_mbps == 0).sum(axis=1)
     reason = np.where(service.share < 1 - ROUNDING, _main_reasons(instance, plan), -1)
     return users_table(
         instance,

@@ -13,6 +13,7 @@ from satra.arrays import Floats, Ints, grouped
 from satra.model.beams import Beams
 from satra.model.flaws import band_flaws
 from satra.model.instance import FORWARD, Instance
+from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan, Schedule, as_stored
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
@@ -47,7 +48,7 @@ def frequency_problem(instance: Instance, plan: Plan, direction: str = FORWARD) 
         given = polarization[member], first_slot[member], slots[member]
     return FrequencyProblem(
         system=instance.system(direction),
-        beams=plan.beams,
+        beams=landing_beams(plan),
         climate=plan.climate,
         schedule=plan.schedule,
         retune=link.retune,

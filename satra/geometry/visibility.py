@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
+from satra.bitsets import meet, unrestricted
 from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, zenith
 from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation
@@ -55,7 +56,9 @@ def shortlist(cones: Floats, site: Vector, found: Ints) -> int:
 
 
 @kernel
-def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, arc_rad: float) -> Bools:
+def _covered(
+    sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, arc_rad: float, site_sets: Ints, satellite_sets: Ints
+) -> Bools:
     covered = np.zeros((len(sites_km), sky.steps), np.bool_)
     found = np.empty(len(sky.sin_mask), np.int64)
     for step in range(sky.steps):
@@ -67,6 +70,8 @@ def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, arc_rad: 
                 up = zenith(site)
                 for at in range(count):
                     satellite = found[at]
+                    if not meet(site_sets[index], satellite_sets[step, satellite]):
+                        continue
                     clear = lowest_sin_elevation(sky, satellite, step, site, up) >= sky.sin_mask[satellite]
                     if clear and arc_rad:
                         clear = arc_clearance_rad(sky, satellite, step, site, arc_rad) >= arc_rad
@@ -77,6 +82,12 @@ def _covered(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, arc_rad: 
     return covered
 
 
-def covered_steps(sky: Sky, working: Bools, sites_km: Floats, arc_rad: float = 0.0) -> Bools:
-    """By site and step: whether some working satellite stays above its mask, and `arc_rad` from the arc."""
-    return _covered(sky, working, sites_km, build_tiles(sites_km), arc_rad)
+def covered_steps(
+    sky: Sky, working: Bools, sites_km: Floats, arc_rad: float = 0.0, sets: tuple[Ints, Ints] | None = None
+) -> Bools:
+    """By site and step: whether some working satellite stays above its mask, and `arc_rad` from the arc.
+
+    With `sets`, by site and by step and satellite, only a satellite whose set meets the site's counts.
+    """
+    site_sets, satellite_sets = sets or (unrestricted(len(sites_km)), unrestricted(*working.shape))
+    return _covered(sky, working, sites_km, build_tiles(sites_km), arc_rad, site_sets, satellite_sets)

@@ -40,6 +40,7 @@ class Beams(NamedTuple):
     member_start: Ints
     member_km: Floats  # the points that the link must close for, beam after beam
     member_gain: Floats
+    gateways: Ints  # by beam: the set of those that all its terminals allow
     avoids_arc: Bools  # by beam: no satellite near the geostationary arc may serve it
     slot_set: Ints  # by beam: its row of `slots_allowed`
     slots_allowed: Bools  # by set, polarization and slot
@@ -105,6 +106,8 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     arc_slots = system.regulation.arc_slots
     allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
     on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
+    common_gateways = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
+    np.bitwise_and.at(common_gateways, owner, terminals.gateways[member])
     return Beams(
         number=placement.number,
         kind=np.where(is_gateway, GATEWAY, USER),
@@ -118,6 +121,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         member_start=np.concatenate([start, start[-1] + 1 + np.arange(gateways)]),
         member_km=np.concatenate([terminals.site_km[member], centre_km[is_gateway]]),
         member_gain=np.concatenate([terminals.gain[member], np.full(gateways, placement.gateway_gain)]),
+        gateways=common_gateways,
         avoids_arc=avoids_arc,
         slot_set=(~avoids_arc & arc_slots.any()).astype(np.int64),
         slots_allowed=np.repeat(allowed[:, None], system.radio.polarizations, axis=1),

@@ -9,9 +9,11 @@ import pandas as pd
 from satra.arrays import Bools, Floats
 from satra.errors import InputError
 from satra.geometry.arc import is_geostationary
+from satra.geometry.earth import ground_km
 from satra.geometry.orbits import Constellation
-from satra.geometry.sky import Sky, build_sky
+from satra.geometry.sky import MASK_MARGIN_DEG, Sky, build_sky
 from satra.model.demand import build_terminals
+from satra.model.feeder import Feeder, gateways_in_sight
 from satra.model.instance import FORWARD, Instance, Link
 from satra.model.plan import spans
 from satra.model.system import RegulatoryLimits, System
@@ -22,6 +24,8 @@ from satra.physics.interference import fixed_share
 from satra.physics.modcods import usable_modcods
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
 from satra.scenario.constellation import Orbits, build_constellation
+from satra.scenario.feeder import gateway_antennas, gateway_index
+from satra.scenario.obligations import Outage
 from satra.scenario.settings import Scenario
 
 _NO_BEAM_LIMIT = 2**31
@@ -54,16 +58,36 @@ def build_radio(scenario: Scenario) -> Radio:
     )
 
 
+def _steps_of(scenario: Scenario, outage: Outage) -> slice:
+    """Those that it touches."""
+    first = max(math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step), 0)
+    end = max(math.ceil((outage.end - scenario.start) / scenario.step), 0) if outage.end else scenario.steps
+    return slice(first, end)
+
+
 def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Floats:
     """By step and satellite."""
     power_w = np.full((scenario.steps, len(constellation.names)), float(scenario.payload.power_w))
     for at, outage in enumerate(scenario.outages):
-        satellite = constellation.index_of(outage.satellite, f"outages.{at}.satellite")
-        first = max(math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step), 0)
-        end = max(math.ceil((outage.end - scenario.start) / scenario.step), 0) if outage.end else scenario.steps
-        during_w = power_w[first:end, satellite]
-        during_w[:] = np.minimum(during_w, outage.power_w)
+        if outage.satellite:
+            satellite = constellation.index_of(outage.satellite, f"outages.{at}.satellite")
+            during_w = power_w[_steps_of(scenario, outage), satellite]
+            during_w[:] = np.minimum(during_w, outage.power_w)
     return power_w
+
+
+def build_feeder(scenario: Scenario, gateways: pd.DataFrame | None, sky: Sky, power_w: Floats) -> Feeder | None:
+    settings = scenario.feeder
+    if settings is None or gateways is None:
+        return None
+    ids = tuple(gateways.id)
+    antennas = np.tile(gateway_antennas(gateways, settings), (scenario.steps, 1))
+    for at, outage in enumerate(scenario.outages):
+        if outage.gateway:
+            antennas[_steps_of(scenario, outage), gateway_index(ids, outage.gateway, f"outages.{at}.gateway")] = 0
+    site_km = ground_km(gateways.lat.to_numpy(), gateways.lon.to_numpy())
+    in_sight = gateways_in_sight(sky, power_w, site_km, antennas, settings.min_elevation_deg + MASK_MARGIN_DEG)
+    return Feeder(ids, site_km, antennas, settings.satellite_antennas, 1e3 * settings.link_gbps, in_sight)
 
 
 def _slots_touching(radio: Radio, bands_ghz: Iterable[tuple[float, float]]) -> Bools:
@@ -115,13 +139,16 @@ def build_instance(
     sky = build_sky(constellation, start_unix_s, step_s, scenario.steps)
     radio = build_radio(scenario)
     regulation = _regulatory_limits(scenario, sky, radio)
+    power_w = satellite_power_w(scenario, constellation)
+    feeder = build_feeder(scenario, gateways, sky, power_w)
     return Instance(
         scenario=scenario,
         terminal_table=terminal_table,
         gateways=gateways,
         constellation=constellation,
-        power_w=satellite_power_w(scenario, constellation),
-        terminals=build_terminals(scenario, terminal_table),
+        power_w=power_w,
+        terminals=build_terminals(scenario, terminal_table, feeder),
         sky=sky,
+        feeder=feeder,
         links={FORWARD: Link(radio, modcods, regulation, scenario.spectrum.retune, scenario.spectrum.restrictions)},
     )

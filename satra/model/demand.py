@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints
+from satra.bitsets import unrestricted
 from satra.errors import InputError
 from satra.geometry.earth import ground_km
+from satra.model.feeder import Feeder
 from satra.model.system import Terminals
+from satra.scenario.feeder import allowed_gateways
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
@@ -40,7 +43,7 @@ def _profiles(scenario: Scenario, users: pd.DataFrame) -> tuple[Ints, Floats]:
     return row, np.array(factors)
 
 
-def build_terminals(scenario: Scenario, users: pd.DataFrame) -> Terminals:
+def build_terminals(scenario: Scenario, users: pd.DataFrame, feeder: Feeder | None) -> Terminals:
     priority = _numbers(users, "priority", 1)
     (profile_row, profile) = _profiles(scenario, users)
     return Terminals(
@@ -49,6 +52,7 @@ def build_terminals(scenario: Scenario, users: pd.DataFrame) -> Terminals:
         gain=10 ** (_numbers(users, "gain_dbi", scenario.link.terminal_gain_dbi) / 10),
         committed_mbps=_numbers(users, "committed_mbps", 0),
         priority=priority / priority.min(),
+        gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
         profile_row=profile_row,
         profile=profile,
         fairness=_STEEPEST * round(scenario.fairness, 9),

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from satra.arrays import Floats, Ints
+from satra.bitsets import unrestricted
 from satra.geometry.orbits import Constellation
 from satra.geometry.sky import Sky
 from satra.model.axes import Axes
+from satra.model.feeder import Feeder
 from satra.model.system import RegulatoryLimits, System, Terminals
 from satra.physics.antenna import dish_diameter_m
 from satra.physics.atmosphere import Climate
@@ -44,12 +46,14 @@ class Instance:
     sky: Sky
     power_w: Floats  # by step and satellite; 0 while a satellite is out
     links: Mapping[str, Link]  # by direction
+    feeder: Feeder | None
 
     def system(self, direction: str = FORWARD) -> System:
         """One direction, in the form that kernels take."""
         link = self.links[direction]
         step_s = self.scenario.step.total_seconds()
-        return System(self.sky, link.radio, link.modcods, self.power_w, step_s, link.regulation)
+        gateways = self.feeder.in_sight if self.feeder else unrestricted(*self.power_w.shape)
+        return System(self.sky, link.radio, link.modcods, self.power_w, step_s, link.regulation, gateways)
 
     def axes(self, beam_numbers: Ints) -> Axes:
         start = pd.Timestamp(self.scenario.start).tz_convert("UTC")

@@ -1,6 +1,7 @@
 """What a beam is allowed, beyond geometry and the budgets. Every method asks here."""
 
-from satra.arrays import Bools, Floats
+from satra.arrays import Bools, Floats, Ints
+from satra.bitsets import meet
 from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.sky import at_fraction, instants_in_step, nearest_range_km
 from satra.geometry.vectors import row
@@ -14,10 +15,11 @@ _FLUX_MARGIN = 0.985  # for what lies between the instants tested
 _SWEEP_MARGIN = 0.995  # for the error of the positions between the sky's knots
 
 
-def servable_steps(system: System, sites_km: Floats) -> Bools:
-    """By site and step: whether some satellite may serve it in some slot."""
+def servable_steps(system: System, sites_km: Floats, gateways: Ints) -> Bools:
+    """By site and step: whether some satellite may serve it in some slot, and land its traffic."""
     rules = system.regulation
-    return covered_steps(system.sky, system.power_w > 0, sites_km, rules.arc_rad * rules.arc_slots.all())
+    arc_rad = rules.arc_rad * rules.arc_slots.all()
+    return covered_steps(system.sky, system.power_w > 0, sites_km, arc_rad, (gateways, system.gateways))
 
 
 @inner
@@ -37,7 +39,7 @@ def _clears_the_arc(system: System, beams: Beams, beam: int, satellite: int, ste
 
 @inner
 def may_serve(system: System, beams: Beams, beam: int, satellite: int, step: int) -> bool:
-    if system.power_w[step, satellite] <= 0:
+    if system.power_w[step, satellite] <= 0 or not meet(beams.gateways[beam], system.gateways[step, satellite]):
         return False
     return not beams.avoids_arc[beam] or _clears_the_arc(system, beams, beam, satellite, step)
 

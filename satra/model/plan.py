@@ -9,6 +9,7 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.model.axes import Axes
 from satra.model.beams import Beams, Placement, build_beams
+from satra.model.feeder import FeederLinks, Routes
 from satra.model.instance import Instance, climate_at
 from satra.physics.atmosphere import Climate
 
@@ -58,9 +59,14 @@ class Plan:
     bands: Bands
     carriers: Carriers
     prices: Prices | None = None  # from a power method that finds them
+    feeder_links: FeederLinks | None = None  # of an instance with a feeder, once routing has run
+    routes: Routes | None = None  # once it has run on this schedule
+    is_powered: bool = False  # the power stage has run, even if it lit no beam
 
 
-def placed_plan(instance: Instance, placement: Placement, climate: Climate | None = None) -> Plan:
+def placed_plan(
+    instance: Instance, placement: Placement, feeder_links: FeederLinks | None = None, climate: Climate | None = None
+) -> Plan:
     """These beams, all dark. `climate` is theirs, if it is known already."""
     axes = instance.axes(placement.number)
     _, member = grouped(placement.beam, len(placement.number))
@@ -73,6 +79,7 @@ def placed_plan(instance: Instance, placement: Placement, climate: Climate | Non
         schedule=Schedule(np.full(axes.shape, -1, np.int32)),
         bands=no_bands(*axes.shape),
         carriers=no_carriers(*axes.shape),
+        feeder_links=feeder_links,
     )
 
 

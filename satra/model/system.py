@@ -21,6 +21,7 @@ class System(NamedTuple):
     power_w: Floats  # by step and satellite; 0 while a satellite is out
     step_s: float
     regulation: RegulatoryLimits
+    gateways: Ints  # by step and satellite: the set of those that can feed it; unrestricted without feeder links
 
 
 class Terminals(NamedTuple):
@@ -31,6 +32,7 @@ class Terminals(NamedTuple):
     gain: Floats  # of the antenna, as a ratio
     committed_mbps: Floats  # holds at each step, up to that step's demand
     priority: Floats  # a weight; the least is 1
+    gateways: Ints  # the set of those through which it may land
     profile_row: Ints
     profile: Floats  # by row and step: the factor on demand
     fairness: float  # how steeply a beam's next Mbps loses worth as more of its demand is served

@@ -6,7 +6,7 @@ from satra.arrays import Floats
 from satra.kernels import inner
 from satra.physics.modcods import ModcodTable
 
-_COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
+COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
 
 
 class Want(NamedTuple):
@@ -52,7 +52,7 @@ def level_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int)
         worth_mbps = want.demand_mbps * (part - 1) * whole / (part * (whole - 1))
     if want.committed_mbps > 0:
         kept_mbps = 2 * want.committed_mbps if served_mbps >= want.committed_mbps else served_mbps
-        worth_mbps += _COMMITTED_WORTH * (1 + 3 * want.fairness) * kept_mbps
+        worth_mbps += COMMITTED_WORTH * (1 + 3 * want.fairness) * kept_mbps
     return want.weight * worth_mbps + want.on_air_mbps
 
 

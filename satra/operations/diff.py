@@ -1,5 +1,6 @@
 """What changes for each terminal, and in the totals, when one run takes over from another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ CHANGES = {
     "polarization": "change polarization",
     "band": "change band",
     "satellite": "change satellite where the plans meet",
+    "gateway": "land at another gateway where the plans meet",
     "served_less": "lose more than a point of their demand",
     "served_more": "gain more than a point of their demand",
     "dark": "are dark for more of the time",
@@ -138,17 +140,32 @@ def _satellite_at(run: StoredRun, instant: pd.Timestamp) -> pd.Series:
     return table[rows].set_index("beam").satellite
 
 
+def _gateway_at(run: StoredRun, instant: pd.Timestamp) -> pd.Series:
+    """The same for the gateway of its route."""
+    if not run.scenario.feeder:
+        return pd.Series(dtype=str)
+    table = run.table("routes")
+    ends = table.time + run.scenario.step
+    at_end = instant == run.scenario.start + run.scenario.horizon
+    return table[ends == instant if at_end else (table.time <= instant) & (ends > instant)].set_index("beam").gateway
+
+
 def _beam_changes(runs: tuple[StoredRun, StoredRun], beams: pd.DataFrame) -> pd.DataFrame:
     """`beams` has each terminal's beam before and after, or -1."""
     pairs = beams.drop_duplicates().reset_index(drop=True)
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     sides = list(zip(runs, pairs.columns, strict=True))
     centres = [run.table("beams").set_index("beam").reindex(pairs[side]) for run, side in sides]
-    one, other = (_satellite_at(run, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
+
+    def differs(at: Callable[[StoredRun, pd.Timestamp], pd.Series]) -> pd.Series:
+        one, other = (at(run, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
+        return one.notna() & other.notna() & (one != other)
+
     changes = pairs.join(_retuned(runs, pairs)).assign(
         beam=pairs.before != pairs.after,
         centre=_apart(*centres),
-        satellite=one.notna() & other.notna() & (one != other),
+        satellite=differs(_satellite_at),
+        gateway=differs(_gateway_at),
     )
     return beams.merge(changes, on=["before", "after"], how="left").set_axis(beams.index).drop(columns=beams.columns)
 

@@ -1,4 +1,4 @@
-"""Many plans of one scenario: seeds, sweeps of its keys, and each satellite lost in turn.
+"""Many plans of one scenario: seeds, sweeps of its keys, each satellite or gateway lost in turn, or a gateway added.
 
 An order carries its inputs to a worker and its run back, so workers need no shared disk. A run's folder is named by
 a digest of all that decides it. A study therefore resumes or grows by planning the folders that are missing.
@@ -16,15 +16,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from satra import __version__
 from satra.errors import InputError
+from satra.model.search import ParallelMap
+from satra.operations.candidates import Candidates
 from satra.pipeline.job import open_job
-from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder, slug
 from satra.runs.folder import LOCK, MANIFEST, held, write_bytes, write_manifest, writing_to
-from satra.runs.inputs import SCENARIO
+from satra.runs.inputs import GATEWAYS, SCENARIO
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.scenario.sites.terminals import clean_csv, format_of_clean
 from satra.scenario.yaml_text import parse_overrides
 
 Files = dict[str, bytes]
@@ -88,7 +92,7 @@ def plan_order(order: RunOrder) -> Files:
         _write_files(Path(scratch, "inputs"), order.files)
         folder = open_folder(Path(scratch, "inputs", SCENARIO), Path(scratch, "run"), order.overrides)
         with open_job(folder) as job:
-            job.run_all(steps_until(None))
+            job.run_all()
         kept = {"notes": asked["notes"], "preset": asked["preset"], "seconds": round(time.perf_counter() - began, 2)}
         write_manifest(folder, job.manifest | kept)
         return _read_files(folder)
@@ -105,6 +109,8 @@ class Study:
     overrides: Mapping[str, Any]
     preset: str | None
     cases: list[Case] = field(default_factory=list)
+    each_outage: bool = False
+    candidates: pd.DataFrame | None = None  # for a gateway, as screened
 
     @property
     def notes(self) -> list[str]:
@@ -133,21 +139,34 @@ class Study:
             raise InputError(self.cases[0].error)
 
     def add_intact(self) -> None:
-        self.cases.append(Case({"satellite": None}, _order("intact", self._inputs({}), {})))
+        self.cases.append(Case({}, _order("intact", self._inputs({}), {})))
+
+    def add_gateways(self, candidates: Candidates, best: int, parallel_map: ParallelMap) -> None:
+        """A fresh plan with each of the candidates that lift the bound most."""
+        self.candidates = candidates.screened(parallel_map)
+        for name in self.candidates.gateway[:best]:
+            gateways = candidates.gateways_with(name)
+            with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
+                (path := Path(scratch, GATEWAYS)).write_bytes(clean_csv(gateways))
+                files = self._inputs({"gateways": str(path), "gateways_format": format_of_clean(gateways).model_dump()})
+            self.cases.append(Case({"gateway": name}, _order(f"with-{name}", files, {})))
 
     def add_outages(self, out: Path) -> None:
-        """Once the intact plan is in `out`. It also stands for each satellite that it never uses."""
+        """Once the intact plan is in `out`. It also stands for each satellite or gateway that it never uses."""
         intact = self.cases[0]
         if intact.error or not intact.order:
             raise InputError(f"the intact plan failed: {intact.error}")
         run = StoredRun(out / RUNS / intact.order.name)
         files = self._inputs({}, run.folder)
-        used = set(run.table("schedule").satellite)
-        known = run.scenario.model_dump(mode="json")["outages"]
-        for name in run.instance.constellation.names:
-            lost = {"outages": [*known, {"satellite": name}]}
-            order = _order(f"without-{name}", files, lost) if name in used else intact.order
-            self.cases.append(Case({"satellite": name}, order))
+        known = run.scenario.stored_keys()["outages"]
+        kinds = {"satellite": (run.instance.constellation.names, set(run.table("schedule").satellite))}
+        if feeder := run.instance.feeder:
+            kinds["gateway"] = feeder.ids, set(run.table("routes").gateway)
+        for kind, (names, used) in kinds.items():
+            for name in names:
+                lost = {"outages": [*known, {kind: name}]}
+                order = _order(f"without-{name}", files, lost) if name in used else intact.order
+                self.cases.append(Case({kind: name}, order))
 
     def plan_missing(self, out: Path, spread: Spread, tell: Callable[[str, float], None]) -> dict[str, str]:
         """Returns each failed run's error, by its name. `tell` gets a line and the share done as each run ends."""
@@ -163,10 +182,10 @@ class Study:
             tell(f"{done}/{len(orders)} {order.name}: {outcome}", done / len(orders))
         return errors
 
-    def conduct(self, out: Path, each_outage: bool, plan_batch: Callable[[str], Mapping[str, str]]) -> None:
+    def conduct(self, out: Path, plan_batch: Callable[[str], Mapping[str, str]]) -> None:
         """`plan_batch` takes a batch's name, and does what `plan_missing` does."""
-        self._note_errors(plan_batch("intact" if each_outage else "runs"))
-        if each_outage:
+        self._note_errors(plan_batch("intact" if self.each_outage else "runs"))
+        if self.each_outage:
             self.add_outages(out)
             self._note_errors(plan_batch("outages"))
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.operations.diff import compare
-from satra.operations.study import RUNS, Case
+from satra.operations.study import RUNS, Case, Study
 from satra.runs.folder import write_bytes, write_table
 from satra.runs.run import Run
 
@@ -40,6 +40,7 @@ class Results:
     def as_text(self) -> str:
         head = self.summary[self.shown].head(_MOST_SHOWN)
         head = head.rename(columns={"served_percent_mean": "served_percent", "served_percent_std": "std"})
+        head = head.fillna(dict.fromkeys(head.select_dtypes(["object", "string"]), "-"))
         lines = [head.to_string(index=False, float_format="{:,.3f}".format, na_rep="-")]
         if len(self.summary) > len(head):
             lines.append(f"and {len(self.summary) - len(head):,} more in summary.parquet")
@@ -74,9 +75,8 @@ def _label_column(values: list[Any]) -> list[Any]:
 
 
 def _runs_table(cases: list[Case], out: Path) -> pd.DataFrame:
-    labels = pd.DataFrame({key: _label_column([case.labels[key] for case in cases]) for key in cases[0].labels})
     rows = pd.DataFrame([_row(case, out) for case in cases]).astype({"error": "string", "run": "string"})
-    return labels.join(rows.reindex(columns=list(dict.fromkeys([*_FIGURES, *rows.columns]))))
+    return rows.reindex(columns=list(dict.fromkeys([*_FIGURES, *rows.columns])))
 
 
 def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
@@ -103,7 +103,8 @@ def _dot_chart(names: list[str], means: pd.Series, dots: list[pd.Series], axis_l
 
 
 def sweep_results(cases: list[Case], out: Path) -> Results:
-    runs = _runs_table(cases, out)
+    varied = pd.DataFrame({key: _label_column([case.labels[key] for case in cases]) for key in cases[0].labels})
+    runs = varied.join(_runs_table(cases, out))
     keys = [key for key in cases[0].labels if key != "seed"]
     groups = [group for _, group in runs.groupby(keys, sort=False)] if keys else [runs]
     labels = [{key: group[key].iloc[0] for key in keys} for group in groups]
@@ -128,17 +129,37 @@ def _harm(intact: Path, replanned: Path) -> dict[str, float]:
 
 def outage_results(cases: list[Case], out: Path) -> Results:
     """The first case is the intact plan. The summary ranks the others, worst first."""
-    runs = _runs_table(cases, out).assign(satellite=[case.labels["satellite"] for case in cases])
+    lost = pd.DataFrame([case.labels for case in cases])
+    runs = lost.join(_runs_table(cases, out))
     harm = {run: _harm(out / runs.run[0], out / run) for run in runs.run.dropna().unique()}
     runs = runs.join(pd.DataFrame.from_dict(harm, orient="index"), on="run")
-    shown = ["satellite", "served_percent", *harm[runs.run[0]], "run"]
+    shown = [*lost, "served_percent", *harm[runs.run[0]], "run"]
     ranking = runs[1:].sort_values("lost_points", ascending=False, kind="stable", na_position="first")
     worst = ranking.head(_MOST_SHOWN)
-    png = _dot_chart(list(worst.satellite), worst.lost_points, [], "Points of served demand lost without the satellite")
+    names = worst.satellite.fillna("gateway " + worst.gateway) if "gateway" in worst else worst.satellite
+    png = _dot_chart(list(names), worst.lost_points, [], "Points of served demand lost without it")
     return Results(runs, ranking[[*shown, "valid"]].reset_index(drop=True), shown, png)
 
 
-def write_results(cases: list[Case], out: Path, each_outage: bool) -> Results:
-    results = (outage_results if each_outage else sweep_results)(cases, out)
+def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> Results:
+    """The first case has the present gateways. The summary ranks the planned candidates, and then the others."""
+    runs = pd.DataFrame([case.labels for case in cases]).join(_runs_table(cases, out))
+    runs["gain_points"] = (runs.served_percent - runs.served_percent[0]).round(3)
+    planned = runs[1:][["gateway", "gain_points", "served_percent", "run"]]
+    ranking = candidates.merge(planned, "left", "gateway")
+    ranking = ranking.sort_values("gain_points", ascending=False, kind="stable", ignore_index=True)
+    best = ranking.head(_MOST_SHOWN)
+    dots = [pd.Series([points]) for points in best.bound_gain_points]
+    png = _dot_chart(
+        list(best.gateway), best.gain_points, dots, "Points added: to the bound (dot), and as planned (bar)"
+    )
+    return Results(runs, ranking, list(ranking), png)
+
+
+def write_results(study: Study, out: Path) -> Results:
+    if study.candidates is not None:
+        results = gateway_results(study.cases, study.candidates, out)
+    else:
+        results = (outage_results if study.each_outage else sweep_results)(study.cases, out)
     results.write(out)
     return results

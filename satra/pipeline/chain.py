@@ -23,7 +23,7 @@ class Solved(NamedTuple):
 
 def _require_valid(instance: Instance, plan: Plan, choice: Choice) -> None:
     """A plug-in's fault is named at once. Until bands are chosen, no restriction on them can be met."""
-    has_bands = choice.stage.weighs_demand
+    has_bands = choice.stage.name == "frequency" or plan.is_powered
     verdict = check_plan(instance if has_bands else instance.without_restrictions(), plan)
     for rule, times, examples in verdict.findings:
         raise choice.invalid(f"{rule} ({times:,} in all), such as {examples[0]}")

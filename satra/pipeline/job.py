@@ -104,8 +104,8 @@ class Job:
         tell(1.0)
         return entry
 
-    def run_all(self, steps: list[Step]) -> Run:
-        for step in steps:
+    def run_all(self, until: str | None = None) -> Run:
+        for step in steps_until(until, self.instance.scenario):
             self.run(step)
         return self.finish()
 
@@ -156,7 +156,8 @@ class Job:
         for folder in self._step_folders():
             for table in sorted(folder.glob("*.parquet")):
                 write_atomically(self.folder / table.name, partial(shutil.copyfile, table))
-        if {Step(entry["stage"], entry["round"]) for entry in self.manifest["stages"]} >= set(steps_until(None)):
+        done = {Step(entry["stage"], entry["round"]) for entry in self.manifest["stages"]}
+        if done >= set(steps_until(None, self.instance.scenario)):
             self._conclude()
         else:
             terminals = len(self.instance.terminal_table)

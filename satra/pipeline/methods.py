@@ -3,7 +3,7 @@
 from satra.errors import InputError
 from satra.model.instance import Instance
 from satra.pipeline.stage import Choice, Stage
-from satra.pipeline.stages import FREQUENCY, PLACEMENT, STAGES
+from satra.pipeline.stages import FREQUENCY, PLACEMENT, stages_in_order
 from satra.runs.inputs import asked_terminals
 from satra.scenario.fixed_beams import brings_bands
 from satra.scenario.settings import Scenario, StageSettings
@@ -26,7 +26,9 @@ def refuse_unhonoured(instance: Instance) -> None:
         "priority": (instance.terminals.priority != 1).any(),
         "fairness": instance.scenario.fairness > 0,
     }
-    for choice in (chosen(instance.scenario, stage) for stage in STAGES.values() if stage.weighs_demand):
+    for choice in (
+        chosen(instance.scenario, stage) for stage in stages_in_order(instance.scenario) if stage.weighs_demand
+    ):
         if names := [name for name, wanted in asked.items() if wanted and name not in choice.honours]:
             raise InputError(
                 f"{choice.stage.name}.method: {choice.name} cannot honour {' or '.join(names)}. "
@@ -36,7 +38,7 @@ def refuse_unhonoured(instance: Instance) -> None:
 
 def spelled_out(scenario: Scenario, source: str) -> Scenario:
     """The scenario with every stage's method and options checked and written in full."""
-    choices = [chosen(scenario, stage, source) for stage in STAGES.values()]
+    choices = [chosen(scenario, stage, source) for stage in dict.fromkeys(stages_in_order(scenario))]
     settings = {}
     for choice in choices:
         choice.check_scenario(scenario)

@@ -6,7 +6,7 @@ import numpy as np
 
 from satra.errors import InputError
 from satra.model.search import ParallelMap, Search
-from satra.pipeline.stages import STAGES
+from satra.pipeline.stages import STAGES, stages_in_order
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
@@ -16,11 +16,17 @@ class Step(NamedTuple):
     round: int
 
 
-def steps_until(until: str | None) -> list[Step]:
-    names = list(STAGES)
-    if until is not None and until not in names:
-        raise InputError(f"--until: no stage {until!r}; {suggestion(until, names)}")
-    return [Step(name, 0) for name in names[: names.index(until or names[-1]) + 1]]
+def require_stage(until: str | None) -> None:
+    if until is not None and until not in STAGES:
+        raise InputError(f"--until: no stage {until!r}; {suggestion(until, STAGES)}")
+
+
+def steps_until(until: str | None, scenario: Scenario) -> list[Step]:
+    """Up to the last step of that stage, or all if the scenario has none."""
+    require_stage(until)
+    names = [stage.name for stage in stages_in_order(scenario)]
+    steps = [Step(name, names[:at].count(name)) for at, name in enumerate(names)]
+    return steps[: max((at for at, name in enumerate(names) if name == until), default=len(steps)) + 1]
 
 
 def step_search(scenario: Scenario, step: Step, parallel_map: ParallelMap) -> Search[Any]:

@@ -12,7 +12,7 @@ import pandas as pd
 from satra.errors import InputError
 from satra.model.search import Answer, Chunk, Shared
 from satra.pipeline.job import open_job
-from satra.pipeline.order import steps_until
+from satra.pipeline.order import require_stage
 from satra.pipeline.rehearsal import rehearsing
 from satra.pipeline.request import open_folder
 from satra.runs.run import Run
@@ -60,9 +60,9 @@ def plan(
     `preset` names a set of overrides, such as `papers`. `previous` is a finished run to start from.
     `until` names the last stage to run. Bad input raises `InputError`.
     """
-    steps = steps_until(until)
+    require_stage(until)
     parallel_map = ThreadMap(worker_count(workers))
     earlier = previous.path if isinstance(previous, Run) else None if previous is None else Path(previous)
     folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users, earlier, preset)
     with open_job(folder, parallel_map) as job, rehearsing(parallel_map.workers, until):
-        return job.run_all(steps)
+        return job.run_all(until)

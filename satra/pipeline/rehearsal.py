@@ -14,7 +14,6 @@ from pathlib import Path
 
 from satra.kernels import cache_folder, claim_first_use
 from satra.pipeline.job import Job, try_report
-from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.power.priced import method as priced
 from satra.scenario.examples import FOLDER as EXAMPLES
@@ -25,7 +24,7 @@ _TOY |= {"frequency.method": "first_fit"}
 
 def rehearse(folder: Path) -> None:
     job = Job(open_folder(EXAMPLES / "small.yaml", folder, _TOY))
-    job.run_all(steps_until(None))
+    job.run_all()
     try_report(job.folder)
 
 

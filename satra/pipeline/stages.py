@@ -1,6 +1,6 @@
 """The stages, in order."""
 
-from satra import frequency, placement, power, scheduling
+from satra import frequency, placement, power, routing, scheduling
 from satra.frequency.problem import apply_bands, bands_flaws, frequency_problem
 from satra.geometry.earth import ground_km
 from satra.model.beams import Placement
@@ -11,11 +11,13 @@ from satra.pipeline.stage import Stage
 from satra.pipeline.trials import TrialJudge
 from satra.placement.problem import PlacementProblem, apply_placement, placement_flaws, placement_problem
 from satra.power.problem import allocation_flaws, apply_allocation, power_problem
+from satra.routing.problem import apply_routing, routing_flaws, routing_problem
+from satra.scenario.settings import Scenario
 from satra.scheduling.problem import apply_schedule, schedule_flaws, scheduling_problem
 
 
 def _placement_problem(instance: Instance, plan: Plan) -> PlacementProblem:
-    return placement_problem(instance, TrialJudge(instance, SCHEDULING, FREQUENCY, POWER))
+    return placement_problem(instance, plan, TrialJudge(instance, plan.feeder_links, later_stages(instance.scenario)))
 
 
 def _apply_placement(instance: Instance, plan: Plan, placement: Placement) -> Plan:
@@ -61,4 +63,24 @@ POWER = Stage(
     flaws=allocation_flaws,
     weighs_demand=True,
 )
-STAGES = {stage.name: stage for stage in (PLACEMENT, SCHEDULING, FREQUENCY, POWER)}
+ROUTING = Stage(
+    name="routing",
+    seed_index=4,
+    methods=routing.METHODS,
+    default=routing.DEFAULT,
+    problem=routing_problem,
+    apply=apply_routing,
+    flaws=routing_flaws,
+    weighs_demand=True,
+)
+STAGES = {stage.name: stage for stage in (PLACEMENT, SCHEDULING, FREQUENCY, POWER, ROUTING)}
+
+
+def later_stages(scenario: Scenario) -> list[Stage]:
+    """Those that follow placement."""
+    return [SCHEDULING, ROUTING, FREQUENCY, POWER, ROUTING] if scenario.feeder else [SCHEDULING, FREQUENCY, POWER]
+
+
+def stages_in_order(scenario: Scenario) -> list[Stage]:
+    """Those that a scenario goes through. `routing/problem.py` says why that stage comes three times."""
+    return [*([ROUTING] if scenario.feeder else []), PLACEMENT, *later_stages(scenario)]

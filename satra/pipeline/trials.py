@@ -7,6 +7,7 @@ import numpy as np
 
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import Placement
+from satra.model.feeder import FeederLinks
 from satra.model.instance import Instance, climate_at
 from satra.model.plan import placed_plan
 from satra.model.search import ParallelMap, Search, inline_map
@@ -21,9 +22,8 @@ _POWERED_STEPS = 8
 @dataclass(frozen=True, eq=False)
 class TrialJudge:
     instance: Instance
-    scheduling: Stage
-    frequency: Stage
-    power: Stage
+    feeder_links: FeederLinks | None
+    stages: list[Stage]  # those that follow placement
 
     def __call__(self, placements: list[Placement], parallel_map: ParallelMap = inline_map) -> list[float]:
         trials = [(one, climate_at(self.instance.scenario, one.lat_deg, one.lon_deg)) for one in placements]
@@ -34,10 +34,14 @@ def _worth_mbps(judge: TrialJudge, trial: tuple[Placement, Climate]) -> float:
     instance = judge.instance.without_restrictions()  # one could rule out a placement that is only being weighed
     scenario = instance.scenario
     search: Search[Any] = Search(scenario.seed, _TRIAL_EFFORT * min(scenario.effort, 4))
-    plan = placed_plan(instance, *trial)
-    plan = solve_stages(instance, plan, [judge.scheduling.choose(), judge.frequency.choose()], search)
+    placement, climate = trial
+    choices = [stage.choose() for stage in judge.stages]
+    power = [stage.name for stage in judge.stages].index("power")
+    plan = solve_stages(
+        instance, placed_plan(instance, placement, judge.feeder_links, climate), choices[:power], search
+    )
     sampled = np.arange(scenario.steps) % max(scenario.steps // _POWERED_STEPS, 1) == 0
     plan = replace(plan, bands=plan.bands._replace(slots=plan.bands.slots * sampled))
-    evaluation = evaluate(instance, solve_stages(instance, plan, [judge.power.choose()], search))
+    evaluation = evaluate(instance, solve_stages(instance, plan, choices[power:], search))
     worth_mbps = evaluation.served_mbps * plan.beams.weight[:, None]
     return float((worth_mbps + (evaluation.rate_mbps > 0) * plan.beams.on_air_mbps[:, None]).sum() / sampled.sum())

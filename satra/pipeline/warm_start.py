@@ -1,4 +1,4 @@
-"""What a plan inherits from the run before it: beams, their numbers, their satellites and their bands."""
+"""What a plan inherits from the run before it: beams, their numbers, their satellites and bands, and feeder links."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,14 +12,16 @@ from satra.model.axes import Axes
 from satra.model.beams import Placement, numbered
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule, no_bands
-from satra.placement.gateways import with_gateway_beams
+from satra.placement.gateways import for_gateways
 from satra.placement.problem import PlacementProblem
+from satra.routing.problem import Routing, RoutingProblem
 from satra.runs import convert
+from satra.runs.inputs import GATEWAYS
 from satra.runs.previous import Previous
 from satra.scheduling.problem import SchedulingProblem
 
 _SAME_RADIO = ("start_ghz", "slot_mhz")
-_SAME_WORLD = ("constellation", "outages", "regulation", "payload", "link", "start", "horizon", "step")
+_SAME_WORLD = ("constellation", "outages", "regulation", "feeder", "payload", "link", "start", "horizon", "step")
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ class WarmStart:
         return table[table.beam.isin(axes.beams)]
 
     def _same(self, *keys: str) -> bool:
-        today = self.instance.scenario.model_dump(mode="json")
-        return all(today[key] == self.previous.scenario.get(key) for key in keys)
+        today = self.instance.scenario.stored_keys()
+        return all(today.get(key) == self.previous.scenario.get(key) for key in keys)
 
     def _held_by(self, axes: Axes) -> Ints:
         """By beam: its satellite just before this plan starts, if the plan before reaches that far."""
@@ -69,6 +71,8 @@ class WarmStart:
     def _schedule(self, axes: Axes) -> Schedule | None:
         """The schedule before, if it is for the same times and satellites."""
         rows = self._rows_of_kept_beams(axes, "schedule")
+        if self.instance.feeder and GATEWAYS in self.previous.changed_inputs:
+            return None
         if not (self._same(*_SAME_WORLD) and rows.satellite.isin(axes.satellites).all()):
             return None
         return convert.read_schedule(axes, rows)
@@ -89,10 +93,20 @@ class WarmStart:
             getattr(bands, name)[axes.beam_index(last.beam)] = last[[name]].to_numpy()
         return bands
 
+    def _with_earlier_links(self, problem: RoutingProblem, axes: Axes) -> tuple[RoutingProblem, Routing]:
+        """Those that carried traffic: at the same times, and in the last step before this plan starts."""
+        table = self.previous.tables["feeder_links"]
+        table = table[table.load_mbps > 0]
+        step = pd.Timedelta(self.previous.scenario["step"])
+        last = table[(table.time < axes.start) & (axes.start <= table.time + step)].assign(time=axes.start)
+        held = convert.read_feeder_links(axes, problem.feeder, last).gateway[0]
+        same_times = table[table.time.isin(axes.times(np.arange(axes.steps)))]
+        return replace(problem, held=held), Routing(convert.read_feeder_links(axes, problem.feeder, same_times))
+
     def unchanged(self, stage: str, plan: Plan) -> Placement | Schedule | Bands | None:
         """A replan of the very same inputs keeps these solutions as they were."""
         tables = self.previous.tables
-        if not self.previous.has_the_same_inputs:
+        if self.previous.changed_inputs:
             return None
         if stage == "placement":
             return self._placement_of(tables["beams"])
@@ -114,10 +128,12 @@ class WarmStart:
             case FrequencyProblem():
                 beam_mbps = terminal_mbps * np.diff(plan.beams.member_start) * plan.beams.weight
                 return replace(problem, change_cost_mbps=beam_mbps), self._bands(plan.axes)
+            case RoutingProblem() if "feeder_links" in self.previous.tables and self.previous.changed_inputs:
+                return self._with_earlier_links(problem, plan.axes)
         return problem, None
 
     def renumbered(self, solution: Any) -> Any:
         """A placement gets the numbers that its beams had. Other solutions have none."""
         if isinstance(solution, Placement):
-            return self._with_old_numbers(with_gateway_beams(self.instance, solution))
+            return self._with_old_numbers(for_gateways(self.instance, solution))
         return solution

@@ -1,7 +1,9 @@
-"""Gives each gateway beams of its own, sized by the traffic of the user beams nearest to it."""
+"""What gateways add to any placement: beams of their own, or with feeder links a gateway in common for each beam."""
 
 import numpy as np
+import pandas as pd
 
+from satra.arrays import Ints, grouped
 from satra.geometry.earth import ground_km
 from satra.model.beams import Placement, build_beams, gateway_traffic_mbps
 from satra.model.estimates import USUAL_EFFICIENCY
@@ -11,14 +13,12 @@ _PARTS_A_POLARIZATION = 2  # a beam is at most this share of the spectrum, so th
 _MOST_SATELLITES = 2  # more beams than two satellites' spectrum would only stay dark
 
 
-def with_gateway_beams(instance: Instance, users: Placement) -> Placement:
-    """The new beams have no number yet. A placement that has such beams stays as it is."""
-    if instance.gateways is None or users.gateways:
-        return users
+def _with_gateway_beams(instance: Instance, gateways: pd.DataFrame, users: Placement) -> Placement:
+    """Each gateway gets beams in the users' band, sized by the traffic of the user beams nearest to it."""
     radio = instance.system().radio
     beams = build_beams(instance.system(), instance.terminals, users)
-    lat_deg = instance.gateways.lat.to_numpy()
-    lon_deg = instance.gateways.lon.to_numpy()
+    lat_deg = gateways.lat.to_numpy()
+    lon_deg = gateways.lon.to_numpy()
     peak_mbps = gateway_traffic_mbps(beams.centre_km, beams.demand_mbps, ground_km(lat_deg, lon_deg)).max(axis=1)
     beam_mbps = max(radio.slots // _PARTS_A_POLARIZATION, 1) * radio.slot_mbaud * USUAL_EFFICIENCY
     most_beams = _MOST_SATELLITES * _PARTS_A_POLARIZATION * radio.polarizations
@@ -28,6 +28,38 @@ def with_gateway_beams(instance: Instance, users: Placement) -> Placement:
         lon_deg=np.concatenate([users.lon_deg, lon_deg[gateway]]),
         number=np.concatenate([users.number, np.full(len(gateway), -1)]),
         beam=users.beam,
-        gateways=tuple(instance.gateways.id.to_numpy()[gateway]),
+        gateways=tuple(gateways.id.to_numpy()[gateway]),
         gateway_gain=instance.gateway_gain,
     )
+
+
+def _split_by_gateways(allowed: Ints, placement: Placement) -> Placement:
+    """Terminals that have no gateway in common with the rest of their beam get another, on the same centre."""
+    start, member = grouped(placement.beam, len(placement.number))
+    common = np.bitwise_and.reduceat(allowed[member], start[:-1]) if len(member) else allowed[:0]
+    beam = placement.beam.copy()
+    copied: list[int] = []
+    for one in np.flatnonzero(~common.any(axis=1)).tolist():
+        left = {one: allowed[member[start[one]]]}  # by part: the gateways that its terminals still share
+        for terminal in member[start[one] : start[one + 1]]:
+            new = len(placement.number) + len(copied)
+            part = next((part for part, gateways in left.items() if (gateways & allowed[terminal]).any()), new)
+            if part == new:
+                copied.append(one)
+            left[part] = left.get(part, allowed[terminal]) & allowed[terminal]
+            beam[terminal] = part
+    return placement._replace(
+        lat_deg=np.append(placement.lat_deg, placement.lat_deg[copied]),
+        lon_deg=np.append(placement.lon_deg, placement.lon_deg[copied]),
+        number=np.append(placement.number, np.full(len(copied), -1)),
+        beam=beam,
+    )
+
+
+def for_gateways(instance: Instance, placement: Placement) -> Placement:
+    """New beams have no number yet. A placement that has been through here stays as it is."""
+    if instance.feeder:
+        return _split_by_gateways(instance.terminals.gateways, placement)
+    if instance.gateways is None or placement.gateways:
+        return placement
+    return _with_gateway_beams(instance, instance.gateways, placement)

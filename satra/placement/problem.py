@@ -3,12 +3,12 @@
 Given: terminals with their demand, and a constellation whose beams are cones of one angle.
 Wanted: beam centres, and for each terminal one beam whose cone holds it from the satellites that will serve it.
 Fewer beams round their demand up to whole slots less often; smaller ones lose less gain at their edge.
-A terminal that no satellite ever sees gets no beam.
+The terminals of a beam must have a gateway in common. One that no satellite can ever serve gets no beam.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -19,11 +19,12 @@ from satra.geometry.sky import ANGLE_MARGIN
 from satra.model.beams import Placement, numbered
 from satra.model.flaws import array_flaws
 from satra.model.instance import Instance
+from satra.model.landing import fed_system
 from satra.model.permits import servable_steps
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, inline_map
 from satra.model.system import System, Terminals
-from satra.placement.gateways import with_gateway_beams
+from satra.placement.gateways import for_gateways
 
 _STRAY_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
 
@@ -37,9 +38,10 @@ class Judge(Protocol):
 class PlacementProblem:
     system: System
     terminals: Terminals
-    covered: Bools  # by terminal and step: some satellite sees it
+    covered: Bools  # by terminal and step: some satellite sees it, and can land its traffic
     judge: Judge
     change_cost_mbps: float = math.inf  # of giving a terminal of priority 1 another beam than it had earlier
+    feeder_price: float = 0.0  # of a Mbps on the feeder links, on average
 
     @property
     def placeable(self) -> Ints:
@@ -52,17 +54,21 @@ class PlacementProblem:
         return (terminals.demand_mbps * terminals.profile.max(axis=1)[terminals.profile_row])[self.placeable]
 
 
-def placement_problem(instance: Instance, judge: Judge) -> PlacementProblem:
-    system = instance.system()
-    return PlacementProblem(system, instance.terminals, servable_steps(system, instance.terminals.site_km), judge)
+def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> PlacementProblem:
+    system = fed_system(instance, plan)
+    terminals = instance.terminals
+    problem = PlacementProblem(system, terminals, servable_steps(system, terminals.site_km, terminals.gateways), judge)
+    if (links := plan.feeder_links) and (links.gateway >= 0).any():
+        return replace(problem, feeder_price=float(links.price[links.gateway >= 0].mean()))
+    return problem
 
 
 def apply_placement(instance: Instance, plan: Plan, placement: Placement) -> Plan:
-    """A new plan, with the gateways' beams added and a number for every beam."""
+    """A new plan, with the beams that the gateways need and a number for every beam."""
     lat_deg, lon_deg = (np.array(degrees, float) for degrees in placement[:2])
     number, beam = (np.array(indices, np.int64) for indices in placement[2:4])
-    placement = with_gateway_beams(instance, Placement(lat_deg, lon_deg, number, beam, *placement[4:]))
-    return placed_plan(instance, numbered(placement, int(number.max(initial=-1)) + 1))
+    placement = for_gateways(instance, Placement(lat_deg, lon_deg, number, beam, *placement[4:]))
+    return placed_plan(instance, numbered(placement, int(number.max(initial=-1)) + 1), plan.feeder_links)
 
 
 def placement_flaws(problem: PlacementProblem, placement: Placement) -> Iterator[str]:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from satra.model.beams import Beams
 from satra.model.flaws import array_flaws, band_flaws
 from satra.model.instance import FORWARD, Instance
+from satra.model.landing import landing_beams, landing_schedule
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, as_stored
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
@@ -40,13 +41,16 @@ def power_problem(instance: Instance, plan: Plan) -> PowerProblem:
     link = instance.links[FORWARD]
     # The power stage knows nothing of restrictions, so it may not move the edges of bands that have them.
     retune = "at_handover" if link.restrictions and link.retune == "each_step" else link.retune
-    return PowerProblem(instance.system(), plan.beams, plan.climate, plan.schedule, plan.bands, retune)
+    return PowerProblem(
+        instance.system(), landing_beams(plan), plan.climate, landing_schedule(plan), plan.bands, retune
+    )
 
 
 def apply_allocation(instance: Instance, plan: Plan, allocation: Allocation) -> Plan:
     carriers, prices, moved = allocation
     bands = as_stored(moved, plan.bands, moved.slots > 0) if moved else plan.bands
-    return replace(plan, bands=bands, carriers=as_stored(carriers, plan.carriers, carriers.power_w > 0), prices=prices)
+    carriers = as_stored(carriers, plan.carriers, carriers.power_w > 0)
+    return replace(plan, bands=bands, carriers=carriers, prices=prices, is_powered=True)
 
 
 def allocation_flaws(problem: PowerProblem, allocation: Allocation) -> Iterator[str]:

@@ -22,12 +22,13 @@ from satra.model.beams import KINDS
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
 from satra.report.link_lines import worst_link
+from satra.report.network import landings, route_at
 from satra.report.obligations import missed_spells, scenario_obligations
-from satra.report.wording import POLARIZATIONS, step_at, step_time
+from satra.report.wording import POLARIZATIONS, greatest_first, step_at, step_time
 from satra.runs.stored import StoredRun
 
 _TERMINAL_COLUMNS = (
-    "id", "lat", "lon", "customer", "class", "priority", "committed_mbps", "gain_dbi",
+    "id", "lat", "lon", "customer", "class", "priority", "committed_mbps", "gain_dbi", "gateways",
     "demand_mbps", "mean_demand_mbps", "served_mbps", "min_served_mbps", "outage_s",
 )  # fmt: skip
 _MOST_IDS_COMPARED = 50_000
@@ -49,19 +50,13 @@ def _beam_index(plan: Plan, number: int) -> int:
     return int(numbers.index(number))
 
 
-def _greatest_first(mbps_by_cause: dict[str, float]) -> dict[str, float]:
-    return {
-        cause: float(mbps) for cause, mbps in sorted(mbps_by_cause.items(), key=lambda pair: -pair[1]) if mbps > 1e-6
-    }
-
-
 def _unmet(by_cause_mbps: Floats, by_limit: Floats) -> dict[str, Any]:
     """`by_limit` says how to split the cause `power`."""
     causes = dict(zip(CAUSES, by_cause_mbps, strict=True))
     by_limit_mbps = causes["power"] * by_limit / max(by_limit.sum(), 1e-300)
     return {
-        "unmet_mbps_by_cause": _greatest_first(causes),
-        "unmet_power_mbps_by_limit": _greatest_first(dict(zip(POWER_LIMITS, by_limit_mbps, strict=True))),
+        "unmet_mbps_by_cause": greatest_first(causes),
+        "unmet_power_mbps_by_limit": greatest_first(dict(zip(POWER_LIMITS, by_limit_mbps, strict=True))),
     }
 
 
@@ -91,6 +86,7 @@ def _beam(evaluation: Evaluation, beam: int) -> dict[str, Any]:
             }
             for low, high in zip(first, end, strict=True)
         ],
+        **({"landings": landings(evaluation.instance, plan, beam)} if plan.routes else {}),
     }
 
 
@@ -121,7 +117,9 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     at = (beam, step)
     if plan.schedule.satellite[at] < 0:
         return {}
-    parts = {"satellite": _satellite(instance, plan, beam, step)}
+    parts: dict[str, Any] = {"satellite": _satellite(instance, plan, beam, step)}
+    if plan.routes:
+        parts["route"] = route_at(instance, plan, beam, step)
     if bands.slots[at]:
         kept_in = {"polarization": POLARIZATIONS[bands.polarization[at]], "reuse": int(bands.reuse[at])}
         parts["band"] = kept_in | _slots(instance, bands.first_slot[at], bands.slots[at])
@@ -136,12 +134,13 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     return parts
 
 
-def _choose_step(plan: Plan, beam: int, at: str | None) -> int:
+def _choose_step(evaluation: Evaluation, beam: int, at: str | None) -> int:
+    plan = evaluation.plan
     if at is not None:
         return step_at(plan.axes, at)
     if beam < 0:
         return 0
-    return int(np.argmax(np.maximum(1 - plan.carriers.rate_mbps[beam] / (plan.beams.demand_mbps[beam] + 1e-300), 0)))
+    return int(np.argmax(np.maximum(1 - evaluation.rate_mbps[beam] / (plan.beams.demand_mbps[beam] + 1e-300), 0)))
 
 
 def _step(
@@ -178,7 +177,7 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
     plan = run.plan
     evaluation = evaluate(run.instance, run.plan)
     beam = _beam_index(plan, number)
-    step = _choose_step(plan, beam, at)
+    step = _choose_step(evaluation, beam, at)
     short_mbps = _shortfall_mbps(instance, plan, beam)
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     demand_mbps = plan.beams.demand_mbps[beam, step]
@@ -202,7 +201,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     terminal = _terminal_index(instance, user)
     users = run.table("users")
     beam = int(plan.placement.beam[terminal])
-    step = _choose_step(plan, beam, at)
+    step = _choose_step(evaluation, beam, at)
     unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     columns = users.loc[users.id == user, [name for name in _TERMINAL_COLUMNS if name in users]].iloc[0].dropna()

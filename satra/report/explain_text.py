@@ -60,13 +60,15 @@ def _causes(causes: dict[str, Cause], unmet_mbps: dict[str, float]) -> list[str]
 def _limits(part: dict[str, Any]) -> Iterator[Line]:
     """Of the whole plan or of one step."""
     yield from _under("Limited by", _causes(CAUSES, part["unmet_mbps_by_cause"]) or ["nothing: served in full"])
-    yield from _under("Power limit", _causes(POWER_LIMITS, part["unmet_power_mbps_by_limit"]))
+    yield from _under("Power limit", _causes(POWER_LIMITS, part.get("unmet_power_mbps_by_limit", {})))
 
 
 def _terminal(terminal: dict[str, Any]) -> Iterator[Line]:
     yield "Terminal", f"{terminal['id']} at {terminal['lat']:.4f}, {terminal['lon']:.4f}"
     terms = [
-        name for name in ("customer", "class", "priority", "committed_mbps", "gain_dbi") if terminal.get(name, "") != ""
+        name
+        for name in ("customer", "class", "priority", "committed_mbps", "gain_dbi", "gateways")
+        if terminal.get(name, "") != ""
     ]
     if terms:
         yield "Terms", ", ".join(f"{name} {terminal[name]}" for name in terms)
@@ -92,6 +94,8 @@ def _beam(beam: dict[str, Any]) -> Iterator[Line]:
     yield from _under(
         "Satellites", [f"{one['start']} to {one['end']}  {one['satellite'] or 'none'}" for one in beam["passes"]]
     )
+    landings = beam.get("landings", [])
+    yield from _under("Gateways", [f"{one['start']} to {one['end']}  {one['gateway'] or 'none'}" for one in landings])
 
 
 def _obligations(explanation: dict[str, Any]) -> Iterator[Line]:
@@ -135,8 +139,68 @@ def _link(link: dict[str, Any]) -> Iterator[Line]:
     yield from _under("Interferers", texts or ["none shares its slots"])
 
 
-def _step(step: dict[str, Any]) -> Iterator[Line]:
+def _feeder_link(link: dict[str, Any]) -> str:
+    load = f"{spell_rate(link['load_mbps'])} of {spell_rate(link['link_mbps'])}"
+    return f"{link['gateway']} to {link['satellite']}, which carries {load}"
+
+
+def _link_spells(spells: list[dict[str, Any]]) -> Iterator[Line]:
+    texts = [
+        f"{one['start']} to {one['end']}  {one['gateway']} to {one['satellite']}, {spell_rate(one['load_mbps'])}"
+        for one in spells
+    ]
+    yield from _under("Feeder links", texts or ["none"])
+
+
+def _antennas(step: dict[str, Any]) -> Iterator[Line]:
+    yield "In sight", ", ".join(step["in_sight"]) or "none"
+    yield "Antennas", f"{len(step['links'])} of {step['antennas']} in use"
+    yield from _under("Feeder links", [_feeder_link(link) for link in step["links"]])
+
+
+def _when(step: dict[str, Any]) -> Iterator[Line]:
+    yield "", ""
     yield "Step", f"{step['start']} to {step['end']} UTC ({step['chosen']})"
+
+
+def _gateway(explanation: dict[str, Any]) -> Iterator[Line]:
+    gateway = explanation["gateway"]
+    step = explanation["step"]
+    yield "Gateway", f"{gateway['id']} at {gateway['lat']:.4f}, {gateway['lon']:.4f}"
+    yield (
+        "Lands",
+        f"{spell_rate(gateway['mean_load_mbps'])} on average, {spell_rate(gateway['peak_load_mbps'])} at most",
+    )
+    yield "In sight", f"of a satellite for {gateway['in_sight_percent']:.0f}% of the time"
+    yield "Antennas", f"all in use for {gateway['all_antennas_busy_percent']:.0f}% of the time"
+    yield from _link_spells(gateway["links"])
+    yield from _when(step)
+    yield "Lands", f"{spell_rate(step['load_mbps'])} of {step['beams']:,} beams"
+    yield from _antennas(step)
+
+
+def _satellite(explanation: dict[str, Any]) -> Iterator[Line]:
+    satellite = explanation["satellite"]
+    step = explanation["step"]
+    yield (
+        "Satellite",
+        f"{satellite['name']}: {satellite['beams']:,} beams, {satellite['mean_power_w']:,.1f} W on average",
+    )
+    yield "Served", _service(satellite["served_mbps"], satellite["demand_mbps"])
+    yield from _limits(explanation)
+    if "links" in satellite:
+        yield from _link_spells(satellite["links"])
+    yield from _when(step)
+    yield "Served", f"{_service(step['served_mbps'], step['demand_mbps'])}, in {step['beams']:,} beams"
+    yield from _limits(step)
+    yield "Power", f"{step['power_w']:,.1f} of {step['available_w']:,.1f} W"
+    yield "Spectrum", f"{step['slots_reserved_percent']:.0f}% of its slots are reserved"
+    if "links" in step:
+        yield from _antennas(step)
+
+
+def _step(step: dict[str, Any]) -> Iterator[Line]:
+    yield from _when(step)
     yield "Served", _service(step["served_mbps"], step["demand_mbps"])
     yield from _limits(step)
     if not (satellite := step.get("satellite")):
@@ -161,17 +225,22 @@ def _step(step: dict[str, Any]) -> Iterator[Line]:
             f"carries {spell_rate(carrier['rate_mbps'])}, "
             f"and the beam asks for {spell_rate(carrier['beam_demand_mbps'])}",
         )
+    if "route" in step:
+        route = step["route"]
+        yield "Route", f"{spell_rate(route['rate_mbps'])} through {_feeder_link(route)}" if route else "none"
     if band:
         yield from _link(step["link"])
 
 
+def _terminal_or_beam(explanation: dict[str, Any]) -> Iterator[Line]:
+    if "terminal" in explanation:
+        yield from _terminal(explanation["terminal"])
+    yield from _beam(explanation["beam"]) if explanation["beam"] else [("Beam", "none")]
+    yield from _limits(explanation)
+    yield from _obligations(explanation)
+    yield from _step(explanation["step"])
+
+
 def explanation_text(explanation: dict[str, Any]) -> str:
-    lines = [
-        *(_terminal(explanation["terminal"]) if "terminal" in explanation else ()),
-        *(_beam(explanation["beam"]) if explanation["beam"] else [("Beam", "none")]),
-        *_limits(explanation),
-        *_obligations(explanation),
-        ("", ""),
-        *_step(explanation["step"]),
-    ]
-    return "\n".join(f"{label:<13}{printable(text)}".rstrip() for label, text in lines)
+    spell = _gateway if "gateway" in explanation else _satellite if "satellite" in explanation else _terminal_or_beam
+    return "\n".join(f"{label:<13}{printable(text)}".rstrip() for label, text in spell(explanation))

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,12 +14,8 @@ import pandas as pd
 import shapely
 
 from satra.errors import InputError
-from satra.geometry.earth import ground_km, lat_lon_deg
-from satra.geometry.sky import satellites_km
-from satra.model.instance import Instance
-from satra.model.plan import Plan
-from satra.report.footprints import footprints_at
-from satra.report.pictures import service_class, terminal_shares
+from satra.report.layers import Layer, map_layers
+from satra.report.pictures import service_class
 from satra.report.wording import SERVICE_CLASSES, printable
 from satra.runs.folder import write_bytes
 from satra.runs.stored import StoredRun
@@ -27,13 +23,6 @@ from satra.runs.stored import StoredRun
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 _DECIMALS = 6  # of a degree: a tenth of a metre
-
-
-class Layer(NamedTuple):
-    name: str
-    shapes: list[shapely.Geometry]
-    table: pd.DataFrame  # the first column names a feature
-    share: Any  # by feature, of its demand served; None where that has no meaning
 
 
 def _inert(value: Any) -> Any:
@@ -60,56 +49,6 @@ def _csv_files(run: StoredRun, step: int) -> dict[str, bytes]:
     return {f"{path.stem}.csv": _csv(run.table(path.stem)) for path in sorted(run.folder.glob("*.parquet"))}
 
 
-def _terminals(run: StoredRun) -> Layer:
-    users = run.table("users")
-    return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
-
-
-def _footprints(run: StoredRun, step: int) -> Layer:
-    plan = run.plan
-    (beam, shapes) = footprints_at(run.instance, plan, step)
-    time = plan.axes.start + step * plan.axes.step
-    table = (
-        run.table("beams")
-        .iloc[beam]
-        .assign(
-            time=time,
-            satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
-            demand_mbps=plan.beams.demand_mbps[beam, step],
-            **{
-                name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), plan.bands.slots[beam, step] == 0)
-                for name, column in plan.bands._asdict().items()
-            },
-        )
-    )
-    power = run.table("power")
-    table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
-    table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
-    return Layer("footprints", shapes, table, (table.rate_mbps / table.demand_mbps).fillna(1).to_numpy())
-
-
-def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
-    positions_km = satellites_km(instance.sky, step)
-    serving = plan.schedule.satellite[:, step]
-    (lat_deg, lon_deg) = lat_lon_deg(positions_km)
-    count = len(positions_km)
-    table = pd.DataFrame(
-        {
-            "satellite": plan.axes.satellites,
-            "time": plan.axes.start + step * plan.axes.step,
-            "altitude_km": np.linalg.norm(positions_km - ground_km(lat_deg, lon_deg), axis=1),
-            "beams": np.bincount(serving[serving >= 0], minlength=count),
-            "power_w": np.bincount(serving[serving >= 0], plan.carriers.power_w[serving >= 0, step], count),
-        }
-    )
-    placed = positions_km.any(axis=1)
-    return Layer("satellites", list(shapely.points(lon_deg[placed], lat_deg[placed])), table[placed], None)
-
-
-def _layers(run: StoredRun, step: int) -> list[Layer]:
-    return [_terminals(run), _footprints(run, step), _satellites(run.instance, run.plan, step)]
-
-
 def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
     shapes = shapely.transform(np.array(layer.shapes, object), lambda degrees: degrees.round(_DECIMALS))
     return list(
@@ -127,7 +66,7 @@ def _geojson(layer: Layer) -> bytes:
 
 
 def _geojson_files(run: StoredRun, step: int) -> dict[str, bytes]:
-    return {f"{layer.name}.geojson": _geojson(layer) for layer in _layers(run, step)}
+    return {f"{layer.name}.geojson": _geojson(layer) for layer in map_layers(run, step)}
 
 
 def _add(parent: ElementTree.Element, path: str, text: Any = None, **attributes: str) -> ElementTree.Element:
@@ -153,7 +92,7 @@ def _add_shape(placemark: ElementTree.Element, shape: shapely.Geometry) -> None:
     parts = shapely.get_parts(shape)
     parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
     for part in parts:
-        path = "Point" if part.geom_type == "Point" else "Polygon/outerBoundaryIs/LinearRing"
+        path = "Polygon/outerBoundaryIs/LinearRing" if part.geom_type == "Polygon" else part.geom_type
         _add(
             parent,
             f"{path}/coordinates",
@@ -180,7 +119,7 @@ def _kml_files(run: StoredRun, step: int) -> dict[str, bytes]:
     _add_style(document, "plain", "#ffffff")
     for index, (_, _, colour) in enumerate(SERVICE_CLASSES):
         _add_style(document, f"service{index}", colour)
-    for layer in _layers(run, step):
+    for layer in map_layers(run, step):
         folder = _add(document, "Folder")
         _add(folder, "name", layer.name)
         styles = (

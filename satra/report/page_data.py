@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats, Ints, offsets
+from satra.arrays import Floats, Ints, grouped, offsets
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.shortfall import CAUSES, POWER_LIMITS
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.model.beams import GATEWAY
+from satra.model.feeder import FULL
+from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
 from satra.physics.modcods import standard_modcods
 from satra.report.land import shores
+from satra.report.network import busy_links
 from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredRun
 
@@ -75,11 +78,12 @@ def _terminals(evaluation: Evaluation, users: pd.DataFrame, cause: Ints) -> dict
     }
 
 
-def _beams(plan: Plan, frames: Ints) -> dict[str, Any]:
+def _beams(evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
     """Those by beam and frame lie beam after beam, since that compresses best."""
+    plan = evaluation.plan
     bands = plan.bands
     carriers = plan.carriers
-    rate_mbps = carriers.rate_mbps[:, frames]
+    rate_mbps = evaluation.rate_mbps[:, frames]
     demand_mbps = plan.beams.demand_mbps[:, frames]
     percent = np.where(rate_mbps > 0, np.clip(100 * rate_mbps / np.maximum(demand_mbps, 1e-9) + 1e-6, 1, 100), 0)
     by_frame = {
@@ -125,6 +129,34 @@ def _satellites(evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
         "power_w": total(plan.carriers.power_w),
         "demand_mbps": total(plan.beams.demand_mbps),
         "served_mbps": total(evaluation.served_mbps),
+    }
+
+
+def _feeder(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
+    """The links lie frame after frame. The gateways' loads are by gateway and step."""
+    feeder = instance.feeder
+    if feeder is None or instance.gateways is None or plan.routes is None:
+        return None
+    links = busy_links(instance, plan)
+    gateway = pd.Index(feeder.ids).get_indexer(pd.Index(links.gateway))
+    load_mbps = np.zeros((len(feeder.ids), plan.axes.steps))
+    np.add.at(load_mbps, (gateway, links.step), links.load_mbps)
+    start, shown = grouped(pd.Index(frames).get_indexer(pd.Index(links.step)), len(frames))
+    return {
+        "id": _packed_json(feeder.ids),
+        "lat": _packed(instance.gateways.lat, "float32"),
+        "lon": _packed(instance.gateways.lon, "float32"),
+        "antennas": _packed(feeder.antennas[frames], "uint16"),
+        "load_mbps": _packed(load_mbps, "float32"),
+        "link_mbps": feeder.link_mbps,
+        "full_mbps": FULL * feeder.link_mbps,
+        "route": _packed(plan.routes.gateway[:, frames], "int32"),
+        "links": {
+            "start": _packed(start, "int32"),
+            "gateway": _packed(gateway[shown], "int32"),
+            "satellite": _packed(plan.axes.satellite_index(links.satellite)[shown], "int32"),
+            "load_mbps": _packed(links.load_mbps.to_numpy()[shown], "float32"),
+        },
     }
 
 
@@ -193,8 +225,9 @@ def page_data(
         "frames": [step_time(plan.axes, step) for step in frames.tolist()],
         "end": step_time(plan.axes, plan.axes.steps),
         "terminals": _terminals(evaluation, users, _main_causes(unmet, unmet_power)),
-        "beams": _beams(plan, frames),
+        "beams": _beams(evaluation, frames),
         "satellites": _satellites(evaluation, frames),
+        "feeder": _feeder(instance, plan, frames),
         "totals": _totals(evaluation),
         "curves": _curves(run, stages),
     }

@@ -11,6 +11,7 @@ from satra.arrays import Floats, Ints
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import satellites_km
 from satra.model.instance import Instance
+from satra.model.landing import carried_mbps
 from satra.model.plan import Plan
 from satra.report.land import shores
 from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, step_time
@@ -74,7 +75,7 @@ def spectrum_png(instance: Instance, plan: Plan) -> bytes:
     radio = instance.system().radio
     beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.bands.slots[:, step] > 0))
     polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.bands)
-    share = plan.carriers.rate_mbps[beams, step] / np.maximum(plan.beams.demand_mbps[beams, step], 1e-300)
+    share = carried_mbps(instance, plan, step)[beams] / np.maximum(plan.beams.demand_mbps[beams, step], 1e-300)
     colours = np.array([colour for _, _, colour in SERVICE_CLASSES])[service_class(share)]
     low_ghz = radio.start_ghz + first_slot * radio.slot_ghz
     figure = Figure(figsize=(11, 5), layout="constrained")

@@ -11,11 +11,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.frequency.problem import FrequencyProblem
+from satra.geometry.earth import ground_km
+from satra.model.beams import GATEWAY, gateway_traffic_mbps
 from satra.model.estimates import INTERFERENCE_ALLOWANCE
+from satra.model.instance import Instance
 from satra.model.links import slot_noise_w
-from satra.model.plan import Bands
+from satra.model.plan import Bands, Plan, placed_plan
 from satra.model.search import Result, Search
-from satra.pipeline.stages import FREQUENCY
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.methods import chosen
+from satra.pipeline.stages import FREQUENCY, SCHEDULING
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.spectrum_plot import spectrum_figure
 from satra.scenario.examples import FOLDER as EXAMPLES
@@ -23,6 +28,7 @@ from satra.scenario.restrictions import Restriction
 
 # Table IV: beams, and the share allocated by the heuristic and by the program.
 _SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))
+_SMALL_CASE_USERS = {96: 50, 118: 60, 182: 100}
 # Table V: beams at a time, the share allocated, iterations and minutes.
 _ITERATIVE_CASES = ((25, 0.61, 4578, 10.4), (50, 0.63, 3188, 18.9), (100, 0.63, 1967, 46.3))
 _FREE = "anneal, any reuse"
@@ -39,13 +45,33 @@ class Trial(NamedTuple):
         return float(self.result.figures["allocated_share"])
 
 
-def _problem(lab: Lab, beams: int, **spectrum: int) -> FrequencyProblem:
+def _with_gateway_beams(instance: Instance, plan: Plan, count: int) -> Plan:
+    """Dealt over nine gateways in proportion to the traffic of the users nearest to each."""
+    sites = pd.read_csv(EXAMPLES / "gateways-9.csv")
+    sites_km = ground_km(sites.lat.to_numpy(), sites.lon.to_numpy())
+    traffic_mbps = gateway_traffic_mbps(plan.beams.centre_km, plan.beams.demand_mbps, sites_km).sum(axis=1)
+    sites = sites.iloc[np.searchsorted(traffic_mbps.cumsum(), (np.arange(count) + 0.5) / count * traffic_mbps.sum())]
+    users = plan.placement
+    placement = users._replace(
+        lat_deg=np.append(users.lat_deg, sites.lat),
+        lon_deg=np.append(users.lon_deg, sites.lon),
+        number=np.arange(len(users.number) + count),
+        gateways=tuple(sites.id),
+    )
+    return placed_plan(instance, placement)
+
+
+def _problem(lab: Lab, beams: int, gateway_beams: int = 0, **spectrum: int) -> FrequencyProblem:
     """As in the paper, there is no atmosphere (appendix D). A restriction on reuses makes each beam keep one."""
     users = pd.read_csv(EXAMPLES / f"users-ring-{1060 if beams <= 1060 else 5000}.csv", dtype={"id": str})
     overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
     users = users.sample(beams, random_state=0).sort_index()
     instance = lab.instance("ring7", overrides, users)
-    problem = FREQUENCY.problem(instance, lab.plan(instance, until="scheduling"))
+    plan = lab.plan(instance, until="placement")
+    if gateway_beams:
+        plan = _with_gateway_beams(instance, plan, gateway_beams)
+    plan = solve_stages(instance, plan, [chosen(instance.scenario, SCHEDULING)], Search(lab.seed))
+    problem = FREQUENCY.problem(instance, plan)
     any_one = Restriction.model_validate({"allowed_reuses": list(range(spectrum["reuses"]))})
     return replace(problem, restrictions=[any_one])
 
@@ -62,15 +88,16 @@ def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Tria
 
 def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
     plans = {name: (problem.schedule, trial.result.solution) for name, trial in trials.items()}
-    return spectrum_figure(problem.system.radio, plans)
+    return spectrum_figure(problem.system.radio, plans, problem.beams.kind == GATEWAY)
 
 
-def _small_cases(lab: Lab) -> Exhibit:
+def _small_cases(lab: Lab, with_gateways: bool) -> Exhibit:
     rows = []
     limit_s = 2 if lab.quick else 60
-    cases = (12, np.nan, np.nan), *_SMALL_CASES[: 1 if lab.quick else None]
+    cases = [*([] if with_gateways else [(12, np.nan, np.nan)]), *_SMALL_CASES[: 1 if lab.quick else None]]
     for (beams, heuristic, program), part in zip(cases, lab.split(len(cases)), strict=True):
-        problem = _problem(lab, beams, slots=40, reuses=8)
+        users = _SMALL_CASE_USERS[beams] if with_gateways else beams
+        problem = _problem(lab, users, beams - users, slots=40, reuses=8)
         trials = {
             "first_fit": _try(part, problem, "first_fit"),
             "exact": _try(part, problem, "exact", objective="bandwidth", time_limit_s=limit_s),
@@ -79,13 +106,20 @@ def _small_cases(lab: Lab) -> Exhibit:
         figures = trials["exact"].result.figures
         shares = {name: trial.share for name, trial in trials.items()}
         paper = {"paper_heuristic": heuristic, "paper_program": program}
-        rows.append({"beams": beams, **paper, **shares, "exact_status": figures["status"], "exact_gap": figures["gap"]})
+        sizes = {"beams": beams} | ({"gateway_beams": beams - users} if with_gateways else {})
+        rows.append({**sizes, **paper, **shares, "exact_status": figures["status"], "exact_gap": figures["gap"]})
+    ours = (
+        "Each of the paper's number of users has a beam, and the other beams are those of nine gateways."
+        if with_gateways
+        else "All beams are users' beams. The case of 12 is ours."
+    )
     notes = (
         f"{_NOT_PUBLIC} HiGHS had {limit_s} s a case. Its gap is on the whole objective, "
-        "which counts 80 slots for each beam that is on. The case of 12 beams is ours."
+        f"which counts 80 slots for each beam that is on, and more for a gateway's.\n{ours}"
     )
-    title = "Experiment 1: the share of the spectrum allocated, with 40 slots and 8 reuses"
-    return Exhibit("small_cases", title, pd.DataFrame(rows), notes, _picture(problem, trials))
+    title = f"Experiment 1{', with gateway beams' * with_gateways}: the share allocated of 40 slots and 8 reuses"
+    name = "gateway_cases" if with_gateways else "small_cases"
+    return Exhibit(name, title, pd.DataFrame(rows), notes, _picture(problem, trials))
 
 
 def _iterative(lab: Lab) -> list[Exhibit]:
@@ -170,4 +204,5 @@ def _power(lab: Lab) -> Exhibit:
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    return [_small_cases(lab.part(0, 0.15)), *_iterative(lab.part(0.15, 0.75)), _power(lab.part(0.75, 1))]
+    small = _small_cases(lab.part(0, 0.1), False), _small_cases(lab.part(0.1, 0.2), True)
+    return [*small, *_iterative(lab.part(0.2, 0.75)), _power(lab.part(0.75, 1))]

@@ -56,7 +56,7 @@ class Lab:
     def plan(self, instance: Instance, until: str) -> Plan:
         """As `satra plan` would make it."""
         plan = empty_plan(instance)
-        for step in steps_until(until):
+        for step in steps_until(until, instance.scenario):
             choice = chosen(instance.scenario, STAGES[step.stage])
             plan = solve_stages(instance, plan, [choice], step_search(instance.scenario, step, self.map))
         return plan

@@ -4,14 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
+from satra.arrays import Bools
 from satra.model.plan import Bands, Schedule
 from satra.physics.radio import Radio
 
 
-def spectrum_figure(radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]]) -> Figure:
-    """For each plan, the satellite with the most beams as the plan begins, on the papers' grid."""
+def spectrum_figure(
+    radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]], is_gateway: Bools | None = None
+) -> Figure:
+    """For each plan, the satellite with the most beams as the plan begins, on the papers' grid. Gateways are gold."""
     figure = Figure(figsize=(4.6 * len(plans), 4.2), layout="constrained")
     rows = radio.reuses * radio.polarizations
     panels = figure.subplots(1, len(plans), sharey=True, squeeze=False)[0]
@@ -22,6 +26,8 @@ def spectrum_figure(radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]]) -
         polarization, reuse, first_slot, slots = (column[beams, 0] for column in bands)
         if len(beams):
             colours = colormaps["viridis"]((first_slot + slots / 2) / radio.slots)
+            if is_gateway is not None:
+                colours[is_gateway[beams]] = to_rgba("gold")
             row = reuse * radio.polarizations + polarization
             axes.barh(row, slots, 0.9, first_slot, color=colours, edgecolor="white", linewidth=0.4)
         title = f"{name}\n{len(beams)} beams on {slots.sum() / rows / radio.slots:.0%} of the spectrum"

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Ints, counted_ranges
+from satra.arrays import Ints, counted_ranges, grouped
 from satra.model.axes import Axes
 from satra.model.beams import KINDS, Beams, Placement
+from satra.model.feeder import Feeder, FeederLinks, Routes, link_loads_mbps, no_links, no_routes, set_links
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, no_bands, no_carriers, spans
 from satra.model.prices import LEAST_PRICE
@@ -99,6 +100,63 @@ def prices_table(axes: Axes, prices: Prices) -> pd.DataFrame:
     return pd.DataFrame({"time": axes.times(step), "satellite": axes.names(satellite), "power_mbps_per_w": price})
 
 
+def routes_table(axes: Axes, feeder: Feeder, routes: Routes) -> pd.DataFrame:
+    step, beam = np.nonzero(routes.gateway.T >= 0)
+    gateway = pd.Categorical.from_codes(routes.gateway[beam, step], pd.Index(feeder.ids))
+    rate_mbps = routes.rate_mbps[beam, step]
+    return pd.DataFrame(
+        {"time": axes.times(step), "beam": axes.beams[beam], "gateway": gateway, "rate_mbps": rate_mbps}
+    )
+
+
+def _gateway_index(feeder: Feeder, ids: pd.Series) -> Ints:
+    codes, seen = pd.factorize(ids)
+    return np.asarray(pd.Index(feeder.ids).get_indexer(seen)[codes])
+
+
+def read_routes(axes: Axes, feeder: Feeder, table: pd.DataFrame) -> Routes:
+    routes = no_routes(*axes.shape)
+    at = axes.beam_index(table.beam), axes.step_index(table.time)
+    routes.gateway[at] = _gateway_index(feeder, table.gateway)
+    routes.rate_mbps[at] = table.rate_mbps.to_numpy()
+    return routes
+
+
+def feeder_links_table(plan: Plan, feeder: Feeder, links: FeederLinks) -> pd.DataFrame:
+    step, satellite, _ = at = np.nonzero(links.gateway >= 0)
+    return pd.DataFrame(
+        {
+            "time": plan.axes.times(step),
+            "satellite": plan.axes.names(satellite),
+            "gateway": pd.Categorical.from_codes(links.gateway[at], pd.Index(feeder.ids)),
+            "load_mbps": link_loads_mbps(links, plan.schedule.satellite, plan.routes)[at] if plan.routes else 0.0,
+            "price": links.price[at],
+        }
+    )
+
+
+def read_feeder_links(axes: Axes, feeder: Feeder, table: pd.DataFrame) -> FeederLinks:
+    """Rows of other times, satellites or gateways are passed over, so the table may be an earlier plan's."""
+    links = no_links(feeder, int(table.groupby(["time", "satellite"]).size().to_numpy().max(initial=0)))
+    satellite = axes.satellite_index(table.satellite)
+    gateway = _gateway_index(feeder, table.gateway)
+    step = axes.step_index(table.time)
+    known = (satellite >= 0) & (gateway >= 0) & (step >= 0) & (step < axes.steps)
+    start, row = grouped(np.where(known, step, -1), axes.steps)
+    for at, rows in enumerate(np.split(row, start[1:-1])):
+        set_links(links, at, satellite[rows], gateway[rows], table.price.to_numpy()[rows])
+    return links
+
+
+def feeder_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if instance.feeder and plan.feeder_links:
+        tables["feeder_links"] = feeder_links_table(plan, instance.feeder, plan.feeder_links)
+    if instance.feeder and plan.routes:
+        tables["routes"] = routes_table(plan.axes, instance.feeder, plan.routes)
+    return tables
+
+
 def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.DataFrame:
     """The terminals with their beam and service. An input column that has a result's name is kept as `input_<name>`."""
     results = {"beam": beam_column(placement), **service}
@@ -123,4 +181,6 @@ def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, p
         tables["power"] = power_table(after.axes, after.schedule, after.carriers)
     if after.prices and after.prices is not before.prices:
         tables["prices"] = prices_table(after.axes, after.prices)
+    if after.feeder_links is not before.feeder_links or after.routes is not before.routes:
+        tables |= feeder_tables(instance, after)
     return tables

@@ -3,14 +3,17 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from satra.bitsets import as_flags
 from satra.geometry.orbits import Updated
 from satra.model.building import build_instance
 from satra.model.instance import Instance
 from satra.scenario.constellation import Orbits, flying_sets, matching_orbits
 from satra.scenario.elements import elements_csv
 from satra.scenario.ephemeris import covering_segments, ephemeris_kvn
+from satra.scenario.feeder import with_plain_lists
 from satra.scenario.files import read_bytes
 from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.limits import check_plan_size
@@ -100,12 +103,25 @@ def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Si
     return clean_sites(scenario.terminal_file if users is None else users, site_format)
 
 
+def _feeder_notes(instance: Instance) -> list[str]:
+    feeder = instance.feeder
+    if feeder is None:
+        listed = instance.terminal_table.get("gateways", pd.Series(dtype=str)).fillna("").any()
+        return ["The terminals' column gateways has no effect without the key feeder"] * bool(listed)
+    seen = as_flags(np.bitwise_or.reduce(feeder.in_sight, axis=(0, 1)), len(feeder.ids))
+    unseen = [repr(feeder.ids[at]) for at in np.flatnonzero(~seen & feeder.antennas.any(axis=0))]
+    what = "no satellite stays above feeder.min_elevation_deg for a whole step, so nothing lands at"
+    return [f"gateways: {what} {', '.join(unseen)}"] * bool(unseen)
+
+
 def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Instance]:
     """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
     inputs = Inputs({}, [])
     stored = scenario.model_dump()
     orbits = _take_orbits(scenario, inputs)
     terminals = asked_terminals(scenario, users)
+    if scenario.feeder:
+        terminals = terminals._replace(table=with_plain_lists(terminals.table))
     ids = set(terminals.table.id)
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
     gateway_table = None
@@ -118,7 +134,9 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
     instance = build_instance(scenario, terminals.table, gateway_table, orbits)
     constellation = instance.constellation
     for outage in stored["outages"]:  # as the tables name it
-        outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
+        if outage["satellite"]:
+            outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
+    inputs.notes.extend(_feeder_notes(instance))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
     _take_regions(stored["spectrum"]["restrictions"], inputs)

@@ -15,12 +15,14 @@ from satra.scenario.files import decode, read_bytes
 
 PREFIX = "previous-"
 _TABLES = ("users", "beams", "schedule", "frequency")
+_OPTIONAL_TABLES = ("feeder_links",)
 _CARRIED = (MANIFEST, SCENARIO, *(f"{name}.parquet" for name in _TABLES))
 
 
 def carried_files(previous: Path) -> dict[str, bytes]:
     """By their names in the new run's folder. They end in `.input`, since they are not that run's tables."""
-    return {f"{PREFIX}{name}.input": read_bytes(previous / name, "the previous run") for name in _CARRIED}
+    names = [*_CARRIED, *(f"{name}.parquet" for name in _OPTIONAL_TABLES if (previous / f"{name}.parquet").exists())]
+    return {f"{PREFIX}{name}.input": read_bytes(previous / name, "the previous run") for name in names}
 
 
 def files_carried_into(folder: Path) -> dict[str, bytes]:
@@ -45,7 +47,7 @@ class Previous:
     scenario: dict[str, Any]  # as it was stored
     tables: dict[str, pd.DataFrame]
     next_beam: int  # the first number that no beam of this line of runs has had
-    has_the_same_inputs: bool
+    changed_inputs: frozenset[str]  # by their names in a run's folder
 
 
 def own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
@@ -61,12 +63,15 @@ def read_previous(folder: Path) -> Previous | None:
     if not path(MANIFEST).exists():
         return None
     manifest = json.loads(path(MANIFEST).read_bytes())
-    tables = {name: read_table_file(path(f"{name}.parquet"), name) for name in _TABLES}
+    names = [*_TABLES, *(name for name in _OPTIONAL_TABLES if path(f"{name}.parquet").exists())]
+    tables = {name: read_table_file(path(f"{name}.parquet"), name) for name in names}
+    before = own_inputs(manifest)
+    now = own_inputs(read_manifest(folder))
     scenario_text, _ = decode(path(SCENARIO).read_bytes(), str(path(SCENARIO)))
     unused = int(tables["beams"].beam.to_numpy().max(initial=-1)) + 1
     return Previous(
         scenario=yaml.safe_load(scenario_text),
         tables=tables,
         next_beam=max([unused, *(stage["figures"].get("next_beam", 0) for stage in manifest["stages"])]),
-        has_the_same_inputs=own_inputs(manifest) == own_inputs(read_manifest(folder)),
+        changed_inputs=frozenset(name for name, _ in before.items() ^ now.items()),
     )

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from satra.errors import InputError
@@ -63,16 +64,22 @@ class StoredRun:
     def plan(self) -> Plan:
         """As far as it is decided. The prices are stored only in part, and are not read back."""
         instance = self.instance
+        feeder = instance.feeder
+        links = None
+        if feeder and self._is_decided("feeder_links"):
+            links = convert.read_feeder_links(instance.axes(np.zeros(0, int)), feeder, self.table("feeder_links"))
         if not self._is_decided("beams"):
-            return empty_plan(instance)
+            return replace(empty_plan(instance), feeder_links=links)
         users = self.table("users").set_index("id").loc[instance.terminal_table.id]
-        plan = placed_plan(instance, convert.read_placement(self.table("beams"), users, instance.gateway_gain))
+        plan = placed_plan(instance, convert.read_placement(self.table("beams"), users, instance.gateway_gain), links)
         if self._is_decided("schedule"):
             plan = replace(plan, schedule=convert.read_schedule(plan.axes, self.table("schedule")))
         if self._is_decided("frequency"):
             plan = replace(plan, bands=convert.read_bands(plan.axes, self.table("frequency")))
         if self._is_decided("power"):
-            plan = replace(plan, carriers=convert.read_carriers(plan.axes, self.table("power")))
+            plan = replace(plan, carriers=convert.read_carriers(plan.axes, self.table("power")), is_powered=True)
+        if feeder and self._is_decided("routes"):
+            plan = replace(plan, routes=convert.read_routes(plan.axes, feeder, self.table("routes")))
         return plan
 
 

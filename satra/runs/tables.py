@@ -8,7 +8,7 @@ WHOLE = pa.int64()
 REAL = pa.float64()
 TEXT = pa.string()
 TIME = pa.timestamp("ns", "UTC")  # as read; the files have microseconds
-REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation")
+REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation", "gateway")
 
 
 class Column(NamedTuple):
@@ -64,6 +64,19 @@ TABLES = {
         Column("attenuation_db", REAL, "The atmosphere's, at the worse end of the step"),
         Column("rate_mbps", REAL, "What the carrier can carry"),
         Column("interference_share", REAL, "Of the worst terminal's noise and interference, that from other beams"),
+    ),
+    "routes": (
+        _STEP,
+        _BEAM,
+        Column("gateway", TEXT, "Where its traffic lands; the table is there if the scenario has a `feeder`"),
+        Column("rate_mbps", REAL, "What it may send over the feeder link"),
+    ),
+    "feeder_links": (
+        _STEP,
+        _SATELLITE,
+        Column("gateway", TEXT, "The gateway's id; the table is there if the scenario has a `feeder`"),
+        Column("load_mbps", REAL, "Of its routes together; a link with none stands by, and may stay down"),
+        Column("price", REAL, "What one more Mbps of its capacity would serve, from 0 to 1"),
     ),
     "commitments": (
         Column("id", TEXT, "A terminal whose commitment is missed; the table is there if any terminal has one"),

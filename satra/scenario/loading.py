@@ -48,4 +48,4 @@ def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Sce
 
 
 def scenario_text(scenario: Scenario) -> str:
-    return yaml.safe_dump(scenario.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+    return yaml.safe_dump(scenario.stored_keys(), sort_keys=False, allow_unicode=True)

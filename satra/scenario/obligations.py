@@ -25,7 +25,8 @@ class DemandProfile(Section):
 
 
 class Outage(Section):
-    satellite: Name = Field(description="Its name, or its catalogue number")
+    satellite: Name | None = Field(None, description="Its name, or its catalogue number")
+    gateway: Name | None = Field(None, description="In place of a satellite, a gateway's id")
     start: Time | None = Field(None, description="Without it, from the plan's start")
     end: Time | None = Field(None, description="Without it, to the plan's end")
     power_w: float = Field(0, ge=0, description="What a weakened satellite can still radiate")
@@ -34,6 +35,10 @@ class Outage(Section):
     def _in_order(self) -> Self:
         if self.start and self.end and self.end <= self.start:
             raise ValueError("end must come after start")
+        if (self.satellite is None) == (self.gateway is None):
+            raise ValueError("give either satellite or gateway")
+        if self.gateway and self.power_w:
+            raise ValueError("power_w is for a weakened satellite, not for a gateway")
         return self
 
 

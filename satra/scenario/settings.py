@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -12,12 +12,13 @@ from pydantic import (
     model_validator,
 )
 
+from satra.scenario.feeder import FeederSettings
 from satra.scenario.obligations import DemandProfile, Outage, Regulation
 from satra.scenario.restrictions import Restriction
 from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
-STAGE_KEYS = ("placement", "scheduling", "frequency", "power")
+STAGE_KEYS = ("placement", "scheduling", "frequency", "power", "routing")
 
 
 class Shell(Section):
@@ -134,6 +135,7 @@ class Scenario(Section):
     users_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
     gateways: Path | None = Field(None, description="The gateway file: `id, lat, lon`")
     gateways_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
+    feeder: FeederSettings | None = Field(None, description="Makes the satellites bent pipes, fed by the gateways")
     demand_scale: float = Field(1, gt=0, description="A factor on all demand")
     demand_profile: DemandProfile | None = Field(None, description="How demand follows the time of day")
     fairness: float = Field(
@@ -151,12 +153,15 @@ class Scenario(Section):
     payload: Payload
     spectrum: Spectrum
     link: LinkSettings
-    outages: list[Outage] = Field([], description="Satellites that are lost or weakened")
+    outages: list[Outage] = Field(
+        [], description="Satellites and gateways that are lost, or satellites that are weakened"
+    )
     regulation: Regulation = Field(Regulation.model_construct(), description="Limits that protect other systems")
     placement: StageSettings = StageSettings()
     scheduling: StageSettings = StageSettings()
     frequency: StageSettings = StageSettings()
     power: StageSettings = StageSettings()
+    routing: StageSettings = StageSettings()
 
     @property
     def terminal_file(self) -> Path:
@@ -167,6 +172,24 @@ class Scenario(Section):
         if (self.users is None) == (self.beams is None):
             raise ValueError("users: give this key, or beams for a satellite with fixed beams, but not both")
         return self
+
+    @model_validator(mode="after")
+    def _feeder_is_whole(self) -> Self:
+        if self.feeder and not self.gateways:
+            raise ValueError("feeder: it needs the key gateways, a file of id, lat, lon")
+        if not self.feeder and self.routing != StageSettings():
+            raise ValueError("routing: there is nothing to route without the key feeder")
+        for at, outage in enumerate(self.outages):
+            if outage.gateway and not self.feeder:
+                raise ValueError(f"outages.{at}.gateway: a gateway's outage needs the key feeder")
+        return self
+
+    def stored_keys(self) -> dict[str, Any]:
+        """As plain JSON. Parts of the network that it lacks leave no key, so every release stores it alike."""
+        keys = self.model_dump(mode="json", exclude=None if self.feeder else {"feeder", "routing"})
+        for outage in keys["outages"]:
+            del outage["satellite" if outage["gateway"] else "gateway"]
+        return keys
 
     @property
     def steps(self) -> int:

@@ -2,10 +2,12 @@
 
 Given: beams with their demand at each step, and the satellites' paths.
 Wanted: at most one satellite for each beam and step. Throughout the step it is above the mask of each of
-the beam's terminals and holds them in one cone, and no satellite carries more than `max_beams`.
+the beam's terminals and holds them in one cone, and no satellite carries more than `max_beams`. With feeder
+links, the satellite has one to a gateway that the beam may use.
 A good schedule gives strong links, spreads the load over the satellites, and hands over seldom.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,8 +15,10 @@ import numpy as np
 
 from satra.arrays import Ints
 from satra.model.beams import Beams
+from satra.model.feeder import FeederLinks
 from satra.model.flaws import array_flaws
 from satra.model.instance import FORWARD, Instance
+from satra.model.landing import fed_system
 from satra.model.plan import Bands, Plan, Schedule
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
@@ -30,16 +34,23 @@ class SchedulingProblem:
     held_by: Ints | None = None  # by beam: its satellite as the plan before this one ends, or -1
     constellation: ConstellationSettings | None = None  # for methods that need an even ring
     bands: Bands | None = None  # to keep usable: those of the plan before
+    feeder_links: FeederLinks | None = None  # `system` already rules out the satellites that cannot land a beam
+    link_mbps: float = math.inf
 
 
 def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
     retune = instance.links[FORWARD].retune
     constellation = instance.scenario.constellation
-    return SchedulingProblem(instance.system(), plan.beams, plan.climate, retune, constellation=constellation)
+    problem = SchedulingProblem(
+        fed_system(instance, plan), plan.beams, plan.climate, retune, constellation=constellation
+    )
+    if instance.feeder:
+        return replace(problem, feeder_links=plan.feeder_links, link_mbps=instance.feeder.link_mbps)
+    return problem
 
 
 def apply_schedule(instance: Instance, plan: Plan, schedule: Schedule) -> Plan:
-    return replace(plan, schedule=Schedule(np.ascontiguousarray(schedule.satellite, np.int32)))
+    return replace(plan, schedule=Schedule(np.ascontiguousarray(schedule.satellite, np.int32)), routes=None)
 
 
 def schedule_flaws(problem: SchedulingProblem, schedule: Schedule) -> Iterator[str]:

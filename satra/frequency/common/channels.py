@@ -57,6 +57,8 @@ def check_scenario(scenario: Scenario, options: Options) -> None:
     objective.check_scenario(scenario, options)
     if options.groups and scenario.payload.max_beams:
         raise InputError("frequency.groups: satellite groups cannot honour payload.max_beams. Remove one of them")
+    if options.groups and scenario.feeder:
+        raise InputError("frequency.groups: satellite groups take no account of feeder links. Remove one of them")
     if options.groups and not options.wants_most_slots:
         raise InputError("frequency.groups: with satellite groups, frequency.objective must be served or bandwidth")
 

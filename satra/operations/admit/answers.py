@@ -47,8 +47,8 @@ def _answers(terms: Terms, outcome: Outcome) -> pd.DataFrame:
 
 def _record(job: Job, whole: Plan) -> None:
     """As the steps of a plan, each with its own part."""
-    *steps, last = steps_until(None)
-    plan = placed_plan(job.instance, whole.placement, whole.climate)
+    *steps, last = steps_until(None, job.instance.scenario)
+    plan = placed_plan(job.instance, whole.placement, whole.feeder_links, whole.climate)
     for step in steps:
         if part := _DECIDES.get(step.stage):
             plan = replace(plan, **{part: getattr(whole, part)})

@@ -9,11 +9,12 @@ from scipy.spatial import cKDTree
 from satra.arrays import Bools, Ints
 from satra.errors import InputError
 from satra.model.beams import USER, Placement, build_beams
+from satra.model.feeder import Routes
 from satra.model.instance import FORWARD, Instance
-from satra.model.permits import servable_steps
 from satra.model.plan import Bands, Carriers, Plan, Schedule, placed_plan
 from satra.model.restricted import beams_under
 from satra.model.search import Search
+from satra.operations.admit.landing import with_gateways
 from satra.operations.admit.terms import Terms
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.methods import chosen
@@ -61,7 +62,7 @@ def _placement(terms: Terms, earlier: Placement, waiting: Bools, host: Ints) -> 
     beam[sites] = host[waiting]
     beam = np.append(np.cumsum(stays) - 1, -1)[beam]
     alone = sites[host[waiting] < 0]
-    alone = alone[servable_steps(instance.system(), instance.terminals.site_km[alone]).any(axis=1)]
+    alone = alone[terms.servable[alone - terms.present].any(axis=1)]
     at = int(stays.sum()) - len(earlier.gateways)
     beam[alone] = at + np.arange(len(alone))
     return earlier._replace(
@@ -108,7 +109,7 @@ def _unscheduled(plan: Plan, beams: Bools) -> Plan:
 def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Search[Any]) -> Plan:
     """With the earlier bands and carriers; the new beams have none. `waiting` and `host` are by site."""
     placement = _placement(terms, earlier.placement, waiting, host)
-    plan = placed_plan(terms.instance, placement)
+    plan = placed_plan(terms.instance, placement, earlier.feeder_links)
     new = terms.own_beams(plan, waiting)
 
     def kept(by_earlier_beam: Any, fill: int = 0) -> Any:
@@ -120,14 +121,16 @@ def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Se
         bands=Bands._make(map(kept, earlier.bands)),
         carriers=Carriers._make(map(kept, earlier.carriers)),
     )
-    if not new.any():
-        return plan
-    plan = _scheduled(terms.instance, plan, new, search)
-    return (
-        _unscheduled(plan, new & _with_fixed_band(terms.instance, plan)) if _bands_clash(terms.instance, plan) else plan
-    )
+    if new.any():
+        plan = _scheduled(terms.instance, plan, new, search)
+        if _bands_clash(terms.instance, plan):
+            plan = _unscheduled(plan, new & _with_fixed_band(terms.instance, plan))
+    routes = earlier.routes and Routes(kept(earlier.routes.gateway, -1), kept(earlier.routes.rate_mbps))
+    return with_gateways(replace(plan, routes=routes), new)
 
 
 def without_bands(terms: Terms, plan: Plan, waiting: Bools) -> Plan:
     """The plan just laid out, made valid as it is: a beam that must hold a fixed band cannot wait on a satellite."""
-    return _unscheduled(plan, terms.own_beams(plan, waiting) & _with_fixed_band(terms.instance, plan))
+    plan = _unscheduled(plan, terms.own_beams(plan, waiting) & _with_fixed_band(terms.instance, plan))
+    routes = plan.routes
+    return replace(plan, routes=routes and routes._replace(gateway=np.where(routes.rate_mbps > 0, routes.gateway, -1)))

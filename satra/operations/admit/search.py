@@ -13,6 +13,7 @@ from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan
 from satra.model.search import Search
 from satra.operations.admit.claims import Lessons, claims_of
+from satra.operations.admit.landing import with_rates
 from satra.operations.admit.layout import carried_over, hosts, laid_out, without_bands
 from satra.operations.admit.terms import Outcome, Terms
 from satra.pipeline.chain import solve_stages
@@ -45,7 +46,8 @@ def _with_bands(instance: Instance, plan: Plan, claims: Beams, pinned: Bools, se
 
 
 def _with_carriers(instance: Instance, plan: Plan, claims: Beams, search: Search[Any]) -> Plan:
-    return replace(solve_stages(instance, replace(plan, beams=claims), [POWER.choose()], search), beams=plan.beams)
+    powered = solve_stages(instance, replace(plan, beams=claims), [POWER.choose()], search)
+    return with_rates(instance, replace(powered, beams=plan.beams), claims)
 
 
 def _misjudged(terms: Terms, plan: Plan) -> Bools:
@@ -82,7 +84,8 @@ def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any])
         claims = claims_of(terms, plan, waiting, withdrawn, lessons)
         pinned = (claims.for_power.on_air_mbps == 0) | (~terms.own_beams(plan, waiting) & (freedom.bands == "stay"))
         banding = replace(search, seed=search.seed + turn, earlier=None if freedom.bands == "afresh" else plan.bands)
-        banded = _with_bands(instance, plan, claims.for_frequency, pinned, banding)
+        routed = with_rates(instance, plan, claims.for_power)
+        banded = _with_bands(instance, routed, claims.for_frequency, pinned, banding)
         outcome = terms.judged(_with_carriers(instance, banded, claims.for_power, search))
         yield outcome
         harmed = outcome.harmed | terms.beams_of(plan, start.admitted & ~outcome.admitted)

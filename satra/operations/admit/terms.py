@@ -58,10 +58,16 @@ class Terms:
         return np.minimum(self.demand_mbps, self.asked_mbps[:, None])
 
     @cached_property
+    def servable(self) -> Bools:
+        """By site and step."""
+        terminals = self.instance.terminals
+        sites = slice(self.present, None)
+        return servable_steps(self.instance.system(), terminals.site_km[sites], terminals.gateways[sites])
+
+    @cached_property
     def in_sight(self) -> Bools:
         """By site: whether some satellite may serve it whenever it asks."""
-        servable = servable_steps(self.instance.system(), self.instance.terminals.site_km[self.present :])
-        return np.asarray((servable | (self.due_mbps == 0)).all(axis=1) & servable.any(axis=1))
+        return np.asarray((self.servable | (self.due_mbps == 0)).all(axis=1) & self.servable.any(axis=1))
 
     def band_suffices(self, slots: Ints | int) -> Bools:
         """By site: whether so many slots, by site and step, carry its due at the best MODCOD."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from satra.arrays import Floats, Ints
+from satra.bitsets import as_bits, ones_in, unrestricted
 from satra.geometry.circles import enclosing_circle
 from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
@@ -16,9 +17,11 @@ from satra.placement.problem import PlacementProblem
 
 _POWER_IN_SLOTS = 1 / (2**USUAL_EFFICIENCY * (USUAL_EFFICIENCY * math.log(2) - 1) + 1)
 _EDGE_LOSS = 0.6  # in nepers, at the full radius from a usual elevation
+_LEAST_CHOICE_SHARE = 0.2  # of its worth, what a terminal loses with its choice of gateways
+_CHOICE_SHARE = 0.5  # and more, by the price of the feeder links
 _NEIGHBOURS = 10
 _ROUNDS = 4
-_BY_TERMINAL = ("site_km", "load", "worth", "covered")
+_BY_TERMINAL = ("site_km", "load", "worth", "covered", "gateways", "choice_worth")
 
 
 class TerminalLoads(NamedTuple):
@@ -28,6 +31,8 @@ class TerminalLoads(NamedTuple):
     load: Floats
     worth: Floats
     covered: Ints  # by terminal: a bit for each step
+    gateways: Ints  # by terminal: the set that it allows; unrestricted if all terminals allow the same
+    choice_worth: Floats  # what it would lose with its last gateway
     steps: int
     radius_km: float
     most_load: float  # of a beam with several terminals
@@ -63,10 +68,28 @@ def _steps_in_sight(loads: TerminalLoads, members: Ints, count: int) -> int:
         bits = loads.covered[members[0], word]
         for at in range(1, count):
             bits &= loads.covered[members[at], word]
-        while bits:
-            bits &= bits - np.uint64(1)
-            steps += 1
+        steps += ones_in(bits)
     return steps
+
+
+@inner
+def _narrowing_cost(loads: TerminalLoads, members: Ints, count: int) -> float:
+    """A beam may land only where all its terminals may, which costs those that had more choice."""
+    common = 0
+    for word in range(loads.gateways.shape[1]):
+        bits = loads.gateways[members[0], word]
+        for at in range(1, count):
+            bits &= loads.gateways[members[at], word]
+        common += ones_in(bits)
+    if not common:
+        return math.inf
+    cost = 0.0
+    for at in range(count):
+        own = 0
+        for word in range(loads.gateways.shape[1]):
+            own += ones_in(loads.gateways[members[at], word])
+        cost += loads.choice_worth[members[at]] * (1 - common / own)
+    return cost
 
 
 @inner
@@ -77,6 +100,8 @@ def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: 
         worth += loads.worth[members[at]]
     if count > 1 and load > loads.most_load:
         return math.inf
+    if loads.gateways.shape[1]:
+        overhead += _narrowing_cost(loads, members, count)
     unseen = 1 - _steps_in_sight(loads, members, count) / loads.steps
     return overhead + _slots_cost(load, math.exp(_EDGE_LOSS * (radius_km / loads.radius_km) ** 2)) + worth * unseen
 
@@ -213,11 +238,23 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
     # Only steps that someone misses can be lost by merging.
     covered = problem.covered[placeable]
     covered = covered[:, ~covered.all(axis=0)]
-    padded = np.pad(covered, ((0, 0), (0, -covered.shape[1] % 64)))
-    bits = np.ascontiguousarray(np.packbits(padded, axis=1)).view(np.uint64)
     worth = (demand_mbps + on_air_worth_mbps(problem.terminals)) * slots_a_mbps(problem)
+    gateways = problem.terminals.gateways[placeable]
+    if (gateways == gateways[:1]).all():
+        gateways = unrestricted(len(placeable))
+    choice_worth = worth * (_LEAST_CHOICE_SHARE + _CHOICE_SHARE * problem.feeder_price)
     worth *= covered.shape[1] / problem.system.sky.steps
     sites_km = problem.terminals.site_km[placeable]
     steps = max(covered.shape[1], 1)
     most_load = most_mbps / slot_mbaud * (1 + 1e-12)
-    return TerminalLoads(sites_km, demand_mbps / slot_mbaud, worth, bits, steps, max(radius_km, 1e-3), most_load)
+    return TerminalLoads(
+        sites_km,
+        demand_mbps / slot_mbaud,
+        worth,
+        as_bits(covered),
+        gateways,
+        choice_worth,
+        steps,
+        max(radius_km, 1e-3),
+        most_load,
+    )

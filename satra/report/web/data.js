@@ -4,7 +4,7 @@ const ARRAYS = {
   int8: Int8Array, uint8: Uint8Array, int16: Int16Array, uint16: Uint16Array,
   int32: Int32Array, float32: Float32Array, float64: Float64Array,
 };
-const view = { frame: 0, satellite: 0, terminal: -1 };
+const view = { frame: 0, satellite: 0, terminal: -1, gateway: 0 };
 let plan;
 
 async function unpack(value) {

@@ -54,6 +54,10 @@ function whenNear(target, draw) {
 function startCharts() {
   const following = { spectrum: drawSpectrum, "own-load": drawOwnLoad, "own-power": drawOwnPower };
   const fixed = { load: drawLoad, power: drawPower, fleet: drawFleet, handovers: drawHandovers, passes: drawPasses };
+  if (plan.feeder) {
+    following["own-gateway"] = drawOwnGateway;
+    fixed.gateways = drawGateways;
+  }
   for (const [id, draw] of Object.entries(following)) whenNear(byId(id), () => { followers.add(draw); draw(); });
   for (const [id, draw] of Object.entries(fixed)) whenNear(byId(id), draw);
   for (const curve of plan.curves) {

@@ -93,6 +93,7 @@ function paintGround(dragged) {
   paintLand(pen, sight);
   paintFootprints(pen, sight);
   paintTerminals(pen, sight);
+  if (plan.feeder) paintFeeder(pen, sight);
   paintSatellites(pen, sight);
 }
 
@@ -127,7 +128,7 @@ function chosenSatelliteTraces() {
   }];
 }
 
-// The satellite or terminal nearest the pointer, if one is near enough.
+// The satellite, gateway or terminal nearest the pointer, if one is near enough.
 function pick(event) {
   const sight = mapWindow(), box = byId("ground").getBoundingClientRect(), { lat, lon } = plan.terminals;
   let found = null, least = PICK_PIXELS;
@@ -136,7 +137,8 @@ function pick(event) {
     if (pixels < least) [found, least] = [{ [what]: index }, pixels];
   };
   for (const satellite of workingSatellites()) offer("satellite", satellite, ...satellitePlace(satellite));
-  if (found && plan.satellites.name.length <= FEW_SATELLITES) return found;
+  plan.feeder?.id.forEach((_, gateway) => offer("gateway", gateway, plan.feeder.lon[gateway], plan.feeder.lat[gateway]));
+  if (found && ("gateway" in found || plan.satellites.name.length <= FEW_SATELLITES)) return found;
   for (let terminal = 0; terminal < lat.length; terminal++) offer("terminal", terminal, lon[terminal], lat[terminal]);
   return found;
 }
@@ -152,6 +154,7 @@ function describeTerminal(terminal) {
   const lines = [`Terminal ${id[terminal]}`, customer?.[terminal], `${spell(served_mbps[terminal], 1)} of ${spell(demand_mbps[terminal], 1)} Mbps`];
   if (cause[terminal] >= 0) lines.push(`Limited by: ${plan.causes[cause[terminal]]}`);
   if (beam >= 0) lines.push(`Beam ${plan.beams.number[beam]}, now on ${plan.satellites.name[plan.beams.satellite[beamCell(beam)]] ?? "no satellite"}`);
+  if (beam >= 0 && plan.feeder) lines.push(`Lands at ${plan.feeder.id[plan.feeder.route[beamCell(beam)]] ?? "no gateway"}`);
   return lines.filter(Boolean).join("\n");
 }
 
@@ -159,7 +162,8 @@ function showTip(event) {
   const tip = byId("tip"), found = event.buttons ? null : pick(event), box = byId("map").getBoundingClientRect();
   tip.hidden = !found;
   if (!found) return;
-  tip.textContent = "satellite" in found ? describeSatellite(found.satellite) : describeTerminal(found.terminal);
+  tip.textContent = "satellite" in found ? describeSatellite(found.satellite)
+    : "gateway" in found ? describeGateway(found.gateway) : describeTerminal(found.terminal);
   tip.style.left = `${Math.min(event.clientX - box.left + 14, box.width - tip.offsetWidth)}px`;
   tip.style.top = `${event.clientY - box.top + 14}px`;
 }
@@ -180,7 +184,8 @@ function homeRanges() {
   const extent = (values, limit) => [
     Math.max(values.reduce((a, b) => Math.min(a, b)) - 4, -limit), Math.min(values.reduce((a, b) => Math.max(a, b)) + 4, limit),
   ];
-  return rangesAround(...extent(plan.terminals.lon, 180), ...extent(plan.terminals.lat, 90));
+  const places = (axis) => [...plan.terminals[axis], ...(plan.feeder?.[axis] ?? [])];
+  return rangesAround(...extent(places("lon"), 180), ...extent(places("lat"), 90));
 }
 
 async function zoomToTerminal(terminal) {
@@ -194,6 +199,7 @@ function drawLegend() {
   const key = (colour, text) => element("span", {}, element("i", { style: `background: ${colour}` }), text);
   const classes = plan.classes.map(({ name, colour }, index) => key(colour, `${name} (${spell(terminalsByClass[index].length)})`));
   byId("legend").append(...classes, key(SATELLITE, "satellite"), key(IDLE, "idle"));
+  if (plan.feeder) byId("legend").append(key(GATEWAY, "gateway and link"), key(FULL_LINK, "full link"));
 }
 
 function listenToMap(map) {
@@ -208,7 +214,7 @@ function listenToMap(map) {
   addEventListener("pointerup", (event) => {
     const found = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4 && pick(event);
     pressed = null;
-    if (found) setTimeout(() => ("satellite" in found ? look(found) : chooseTerminal(found.terminal)));
+    if (found) setTimeout(() => ("terminal" in found ? chooseTerminal(found.terminal) : look(found)));
   }, true);
 }
 

@@ -19,7 +19,17 @@ from satra.scheduling.common.candidates import MOST_CANDIDATES, Candidates
 from satra.scheduling.priced.crowding import Crowding, list_candidates, measure_crowding, new_crowding
 from satra.scheduling.priced.keeping import KeptBands, book_band, measure_losses
 from satra.scheduling.priced.paths import Trellis, find_path, new_trellis, place_of
-from satra.scheduling.priced.prices import BEAMS, POWER, SLOTS, Choices, ResourcePrices, book, is_congested, price_of
+from satra.scheduling.priced.prices import (
+    BEAMS,
+    POWER,
+    SLOTS,
+    Choices,
+    ResourcePrices,
+    book,
+    is_congested,
+    landing_price,
+    price_of,
+)
 
 _ROOMY = 0.15  # of the spectrum: close beams that hold less are in nobody's way; beyond it, price grows by squares
 _CONTENT_SHARE = 0.002  # of its worth: a beam that gains less by its turn is content
@@ -45,24 +55,30 @@ class Workspace(NamedTuple):
     power_price: Floats
     slot_price: Floats
     loss_mbps: Floats
+    antenna: Ints
 
 
 def new_workspace(system: System, beams: int) -> Workspace:
     steps = system.sky.steps
-    return Workspace(new_trellis(steps), new_crowding(system.sky, beams), *np.zeros((3, steps, MOST_CANDIDATES)))
+    power_price, slot_price, loss_mbps = np.zeros((3, steps, MOST_CANDIDATES))
+    antenna = np.full(loss_mbps.shape, -1, np.int16)
+    return Workspace(new_trellis(steps), new_crowding(system.sky, beams), power_price, slot_price, loss_mbps, antenna)
 
 
 @inner
 def _net_mbps(
     system: System, beams: Beams, beam: int, step: int, slots: int, noise_w: float, price: float
-) -> tuple[float, float]:
-    """What the beam would serve, less the price of its power, and that power."""
+) -> tuple[float, float, float]:
+    """What the beam would be worth, less the price of its power; that power; and what it would serve."""
     noise_interference_w = slots * noise_w * INTERFERENCE_ALLOWANCE
     mbaud = slots * system.radio.slot_mbaud
     level, net_mbps = best_level(
         system.modcods, beam_want(system, beams, beam, step), mbaud, noise_interference_w, price
     )
-    return net_mbps, noise_interference_w * system.modcods.cost[level] if level >= 0 else 0.0
+    if level < 0:
+        return net_mbps, 0.0, 0.0
+    served_mbps = min(mbaud * system.modcods.efficiency[level], beams.demand_mbps[beam, step])
+    return net_mbps, noise_interference_w * system.modcods.cost[level], served_mbps
 
 
 @inner
@@ -87,7 +103,13 @@ def _quote(
             slot_price += MARGINAL_EFFICIENCY * radio.slot_mbaud * max(crowded - _ROOMY, 0.0) ** 2
             power_price = price_of(prices, step, satellite, POWER, choices.power_w[beam, step] / 2)
             noise_w = np.float64(candidates.slot_noise_w[first + at])
-            net_mbps, _ = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)
+            net_mbps, _, served_mbps = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)
+            if prices.linked.shape[2]:
+                demand_mbps = beams.demand_mbps[beam, step]
+                price, workspace.antenna[step, at] = landing_price(
+                    prices, step, satellite, beams.gateways[beam], demand_mbps
+                )
+                net_mbps -= price * served_mbps
             if prices.first_price[BEAMS] > 0:
                 net_mbps -= price_of(prices, step, satellite, BEAMS, 1.0)
             workspace.power_price[step, at] = power_price
@@ -141,9 +163,12 @@ def _follow(
         slots = choices.slots[beam, step] + widening
         if at >= 0:
             noise_w = np.float64(candidates.slot_noise_w[candidates.start[beam * system.sky.steps + step] + at])
-            net_mbps, choices.power_w[beam, step] = _net_mbps(
+            net_mbps, choices.power_w[beam, step], served_mbps = _net_mbps(
                 system, beams, beam, step, slots, noise_w, workspace.power_price[step, at]
             )
+            if choices.antenna.shape[1]:
+                choices.landing_mbps[beam, step] = served_mbps
+                choices.antenna[beam, step] = workspace.antenna[step, at]
             total_mbps += net_mbps - slots * workspace.slot_price[step, at]
     return total_mbps
 

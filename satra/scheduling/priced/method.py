@@ -20,7 +20,7 @@ from satra.scheduling.common.completion import complete, full_worth_mbps
 from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep
 from satra.scheduling.priced.crowding import usual_range_km
 from satra.scheduling.priced.keeping import build_kept_bands, rebook
-from satra.scheduling.priced.prices import adjust_prices, first_prices, no_choices
+from satra.scheduling.priced.prices import adjust_prices, first_prices, no_choices, with_feeder
 from satra.scheduling.priced.regions import State, sweep_regions
 from satra.scheduling.problem import SchedulingProblem
 
@@ -62,10 +62,13 @@ class _Auction:
         demand_mbps = self.beams.demand_mbps.mean(axis=1)
         worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
         self.prices = first_prices(self.system, worth_mbps, self.beams.fairness)
+        if problem.feeder_links:
+            self.prices = with_feeder(self.prices, problem.feeder_links, problem.link_mbps, self.beams.fairness)
         self.kept_bands = build_kept_bands(problem, candidates, worth_mbps)
         guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / USUAL_EFFICIENCY), 1, radio.slots)[:, None]
         self.choices = no_choices(
-            np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32)
+            np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32),
+            problem.feeder_links is not None,
         )
         grid = build_grid(self.beams.centre_km, 1.0)
         self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)

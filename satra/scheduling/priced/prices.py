@@ -6,17 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints
+from satra.bitsets import has
 from satra.kernels import inner
+from satra.model.feeder import FeederLinks
 from satra.model.system import System
 from satra.model.worth import marginal_worth
 
 POWER = 0
 SLOTS = 1
 BEAMS = 2
+FEEDER = 3  # the Mbps of all of a satellite's links, if there is a feeder
+FIRST_LINK = 4  # then of each link, for the beams that may not take them all
 _STIFFNESS = 2.0  # a price grows by this power of e when the load grows by the capacity
+_FEEDER_STIFFNESS = 5.0  # watts and slots stand in for each other, but nothing does for a full link
 _USABLE_SLOTS = 0.9  # bands never pack perfectly
 _LEAST_PRICE_SHARE = 0.01  # of the starting price; it keeps idle satellites from making all links look alike
 _MOST_PRICE_SHARE = 1e9
+_LEAST_FEEDER_PRICE = 0.1  # to start from, in Mbps a Mbps
+_MOST_FEEDER_PRICE = 20.0
+_BEYOND_WORTH = 0.05  # for each factor of e by which a price exceeds the worth of a Mbps; it evens out the overload
 _BUSY = 0.8  # of the capacity
 
 
@@ -27,6 +35,7 @@ class ResourcePrices(NamedTuple):
     load: Floats
     price: Floats  # at full load
     first_price: Floats  # by resource
+    linked: Ints  # by step, satellite and antenna: its gateway; with no antennas if there is no feeder
 
 
 class Choices(NamedTuple):
@@ -36,12 +45,17 @@ class Choices(NamedTuple):
     slots: Ints
     power_w: Floats
     sight_km: Floats  # by beam, axis and step: from the satellite to the beam's centre, at the middle of the step
+    landing_mbps: Floats  # with no steps if there is no feeder
+    antenna: Ints  # likewise: the link that it needs, or -1 if any will do
 
 
-def no_choices(slots: Ints) -> Choices:
+def no_choices(slots: Ints, has_feeder: bool) -> Choices:
     shape = slots.shape
     sight_km = np.zeros((len(slots), 3, slots.shape[1]), np.float32)
-    return Choices(np.full(shape, -1, np.int32), slots, np.zeros(shape), sight_km)
+    fed = len(slots), slots.shape[1] * has_feeder
+    return Choices(
+        np.full(shape, -1, np.int32), slots, np.zeros(shape), sight_km, np.zeros(fed), np.full(fed, -1, np.int16)
+    )
 
 
 def first_prices(system: System, worth_mbps: Floats, fairness: float) -> ResourcePrices:
@@ -57,7 +71,23 @@ def first_prices(system: System, worth_mbps: Floats, fairness: float) -> Resourc
     price[POWER] = 0.5 * radio.slot_mbaud * slots / max(power_w.max(), 1e-9)
     price *= marginal_worth(fairness)
     price[BEAMS] = 0.2 * np.median(worth_mbps) if radio.max_beams < len(worth_mbps) else 0.0
-    return ResourcePrices(capacity, np.zeros_like(capacity), np.tile(price, (*power_w.shape, 1)), price)
+    linked = np.zeros((*power_w.shape, 0), np.int32)
+    return ResourcePrices(capacity, np.zeros_like(capacity), np.tile(price, (*power_w.shape, 1)), price, linked)
+
+
+def with_feeder(prices: ResourcePrices, links: FeederLinks, link_mbps: float, fairness: float) -> ResourcePrices:
+    """With the feeder links as resources too, starting from the prices that routing gave them."""
+    up = links.gateway >= 0
+    count = np.maximum(up.sum(axis=2, keepdims=True), 1)
+    feeder_mbps = link_mbps * np.concatenate([count, np.ones(up.shape)], axis=2)
+    mean_price = links.price.sum(axis=2, keepdims=True) / count
+    price = marginal_worth(fairness) * np.maximum(
+        np.concatenate([mean_price, links.price], axis=2), _LEAST_FEEDER_PRICE
+    )
+    capacity = np.concatenate([prices.capacity, feeder_mbps], axis=2)
+    first_price = np.append(prices.first_price, np.full(price.shape[2], marginal_worth(fairness)))
+    price = np.concatenate([prices.price, price], axis=2)
+    return ResourcePrices(capacity, np.zeros_like(capacity), price, first_price, links.gateway)
 
 
 def adjust_prices(prices: ResourcePrices) -> None:
@@ -66,13 +96,34 @@ def adjust_prices(prices: ResourcePrices) -> None:
     growth = np.exp(_STIFFNESS * np.where(excess < -0.5, 2 * excess, np.clip(excess, -0.35, 0.35)))
     least = _LEAST_PRICE_SHARE * prices.first_price
     most = _MOST_PRICE_SHARE * prices.first_price
+    most[FEEDER:] = _MOST_FEEDER_PRICE * prices.first_price[FEEDER:]
     np.clip(prices.price * growth, least, most, out=prices.price)
 
 
 @inner
 def price_of(prices: ResourcePrices, step: int, satellite: int, resource: int, added: float) -> float:
     filled = (prices.load[step, satellite, resource] + added) / prices.capacity[step, satellite, resource]
-    return prices.price[step, satellite, resource] * math.exp(_STIFFNESS * min(filled - 1, 2.0))
+    stiffness = _FEEDER_STIFFNESS if resource >= FEEDER else _STIFFNESS
+    return prices.price[step, satellite, resource] * math.exp(stiffness * min(filled - 1, 2.0))
+
+
+@inner
+def landing_price(prices: ResourcePrices, step: int, satellite: int, allowed: Ints, mbps: float) -> tuple[float, int]:
+    """Of a Mbps, and the cheapest link that the beam may take; -1 if it may take all."""
+    antenna = -1
+    link_price = math.inf
+    takes_all = True
+    for gateway in prices.linked[step, satellite]:
+        takes_all &= gateway < 0 or has(allowed, gateway)
+    for at, gateway in enumerate(prices.linked[step, satellite]):
+        if not takes_all and gateway >= 0 and has(allowed, gateway):
+            price = price_of(prices, step, satellite, FIRST_LINK + at, mbps / 2)
+            if price < link_price:
+                antenna = at
+                link_price = price
+    price = max(price_of(prices, step, satellite, FEEDER, mbps / 2), link_price if antenna >= 0 else 0.0)
+    worth = prices.first_price[FEEDER]
+    return price if price < worth else worth * (1 + _BEYOND_WORTH * math.log(price / worth)), antenna
 
 
 @inner
@@ -83,6 +134,11 @@ def book(prices: ResourcePrices, choices: Choices, beam: int, sign: int) -> None
             prices.load[step, satellite, POWER] += sign * choices.power_w[beam, step]
             prices.load[step, satellite, SLOTS] += sign * choices.slots[beam, step]
             prices.load[step, satellite, BEAMS] += sign
+            if prices.linked.shape[2]:
+                prices.load[step, satellite, FEEDER] += sign * choices.landing_mbps[beam, step]
+                link = FIRST_LINK + choices.antenna[beam, step]
+                if link >= FIRST_LINK:
+                    prices.load[step, satellite, link] += sign * choices.landing_mbps[beam, step]
 
 
 @inner
@@ -90,7 +146,7 @@ def is_congested(prices: ResourcePrices, choices: Choices, beam: int) -> bool:
     """Whether the beam is ever on a satellite that is nearly out of something."""
     for step in range(choices.serving.shape[1]):
         satellite = choices.serving[beam, step]
-        for resource in range(3 if satellite >= 0 else 0):
+        for resource in range(prices.load.shape[2] if satellite >= 0 else 0):
             if prices.load[step, satellite, resource] > _BUSY * prices.capacity[step, satellite, resource]:
                 return True
     return False

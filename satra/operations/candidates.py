@@ -1,0 +1,67 @@
+"""Sites for one more gateway, and how far each would lift the flow bound."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from satra.bound.flow import flow_bounds_percent
+from satra.errors import InputError
+from satra.model.building import build_feeder
+from satra.model.demand import build_terminals
+from satra.model.instance import Instance
+from satra.model.search import ParallelMap
+from satra.pipeline.request import load_instance
+from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.terminals import GATEWAYS, clean_sites
+
+_SCREENED_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    instance: Instance  # its gateways are the present ones and then the candidates
+    present: int
+    notes: list[str]
+
+    def gateways_with(self, candidate: str) -> pd.DataFrame:
+        table = self._gateways
+        return table[(np.arange(len(table)) < self.present) | (table.id == candidate)]
+
+    @property
+    def _gateways(self) -> pd.DataFrame:
+        assert self.instance.gateways is not None
+        return self.instance.gateways
+
+    def screened(self, parallel_map: ParallelMap) -> pd.DataFrame:
+        """A row for each, with the points that it adds to the bound at some steps across the plan; the best first."""
+        instance = self.instance
+        sites = self._gateways[self.present :]
+        in_use = np.hstack(
+            [np.ones((len(sites) + 1, self.present), bool), np.eye(len(sites) + 1, len(sites), -1, bool)]
+        )
+        steps = np.unique(np.linspace(0, instance.scenario.steps - 1, _SCREENED_STEPS).round().astype(np.int64))
+        without, *with_each = flow_bounds_percent(instance, steps, parallel_map, in_use)
+        gain_points = np.round(np.subtract(with_each, without), 3)
+        table = sites[["id", "lat", "lon"]].rename(columns={"id": "gateway"}).assign(bound_gain_points=gain_points)
+        return table.sort_values("bound_gain_points", ascending=False, kind="stable", ignore_index=True)
+
+
+def read_candidates(path: Path, scenario: Path, overrides: Mapping[str, Any]) -> Candidates:
+    instance = load_instance(scenario, overrides=overrides)
+    if instance.feeder is None or instance.gateways is None:
+        raise InputError(f"--add-gateway: {scenario} has no key feeder, so its gateways limit nothing")
+    read = clean_sites(path, SiteFormat(), GATEWAYS)
+    sites = read.table
+    notes = list(read.notes)
+    while (taken := sites.id[sites.id.isin(instance.feeder.ids)]).size:
+        notes.append(f"{path}: a present gateway has the id {taken.iloc[0]!r}, so each id now starts with 'new-'")
+        sites = sites.assign(id="new-" + sites.id)
+    gateways = pd.concat([instance.gateways, sites], ignore_index=True).fillna("")
+    feeder = build_feeder(instance.scenario, gateways, instance.sky, instance.power_w)
+    terminals = build_terminals(instance.scenario, instance.terminal_table, feeder)
+    widened = replace(instance, gateways=gateways, feeder=feeder, terminals=terminals)
+    return Candidates(widened, len(instance.gateways), notes)

@@ -1,0 +1,115 @@
+"""A run at one step as map layers: shapes, each with a row of facts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.affinity import translate
+
+from satra.arrays import Floats, unit_rows
+from satra.geometry.earth import ground_km, lat_lon_deg
+from satra.geometry.sky import satellites_km
+from satra.model.instance import Instance
+from satra.model.landing import carried_mbps
+from satra.model.plan import Plan
+from satra.report.footprints import footprints_at
+from satra.report.network import busy_links
+from satra.report.pictures import terminal_shares
+from satra.runs.stored import StoredRun
+
+_TRACK_POINTS = 16
+
+
+class Layer(NamedTuple):
+    name: str
+    shapes: list[shapely.Geometry]
+    table: pd.DataFrame  # the first column names a feature
+    share: Any  # by feature, of its demand served; None where that has no meaning
+
+
+def _terminals(run: StoredRun) -> Layer:
+    users = run.table("users")
+    return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
+
+
+def _footprints(run: StoredRun, step: int) -> Layer:
+    plan = run.plan
+    (beam, shapes) = footprints_at(run.instance, plan, step)
+    time = plan.axes.start + step * plan.axes.step
+    table = (
+        run.table("beams")
+        .iloc[beam]
+        .assign(
+            time=time,
+            satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
+            demand_mbps=plan.beams.demand_mbps[beam, step],
+            **{
+                name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), plan.bands.slots[beam, step] == 0)
+                for name, column in plan.bands._asdict().items()
+            },
+        )
+    )
+    power = run.table("power")
+    table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
+    table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
+    if run.instance.feeder and plan.routes:
+        table["gateway"] = np.array([*run.instance.feeder.ids, None])[plan.routes.gateway[beam, step]]
+        table["route_mbps"] = plan.routes.rate_mbps[beam, step]
+    share = carried_mbps(run.instance, plan, step)[beam] / table.demand_mbps
+    return Layer("footprints", shapes, table, share.fillna(1).to_numpy())
+
+
+def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
+    positions_km = satellites_km(instance.sky, step)
+    serving = plan.schedule.satellite[:, step]
+    (lat_deg, lon_deg) = lat_lon_deg(positions_km)
+    count = len(positions_km)
+    table = pd.DataFrame(
+        {
+            "satellite": plan.axes.satellites,
+            "time": plan.axes.start + step * plan.axes.step,
+            "altitude_km": np.linalg.norm(positions_km - ground_km(lat_deg, lon_deg), axis=1),
+            "beams": np.bincount(serving[serving >= 0], minlength=count),
+            "power_w": np.bincount(serving[serving >= 0], plan.carriers.power_w[serving >= 0, step], count),
+        }
+    )
+    placed = positions_km.any(axis=1)
+    return Layer("satellites", list(shapely.points(lon_deg[placed], lat_deg[placed])), table[placed], None)
+
+
+def _ground_track(site_km: Floats, satellite_km: Floats) -> shapely.Geometry:
+    """The great circle to the point under the satellite, cut at 180°."""
+    along = np.linspace(0, 1, _TRACK_POINTS)[:, None]
+    lat_deg, lon_deg = lat_lon_deg((1 - along) * unit_rows(site_km) + along * unit_rows(satellite_km))
+    line = shapely.LineString(np.stack([np.unwrap(lon_deg, period=360), lat_deg], axis=1))
+    if not line.length:
+        return line
+    pieces = [shapely.clip_by_rect(translate(line, shift_deg), -180, -90, 180, 90) for shift_deg in (-360, 0, 360)]
+    parts = [part for part in shapely.get_parts(pieces) if not part.is_empty]
+    return parts[0] if len(parts) == 1 else shapely.MultiLineString(parts)
+
+
+def _feeder_layers(instance: Instance, plan: Plan, step: int) -> list[Layer]:
+    feeder = instance.feeder
+    if feeder is None or instance.gateways is None:
+        return []
+    links = busy_links(instance, plan).query("step == @step").drop(columns="step")
+    gateway = pd.Index(feeder.ids).get_indexer(pd.Index(links.gateway))
+    sites = instance.gateways[["id", "lat", "lon"]].assign(
+        time=plan.axes.start + step * plan.axes.step,
+        antennas=feeder.antennas[step],
+        links=np.bincount(gateway, minlength=len(feeder.ids)),
+        load_mbps=np.bincount(gateway, links.load_mbps, len(feeder.ids)).astype(float),
+    )
+    aloft_km = satellites_km(instance.sky, step)[plan.axes.satellite_index(links.satellite)]
+    tracks = [_ground_track(*ends) for ends in zip(feeder.site_km[gateway], aloft_km, strict=True)]
+    return [
+        Layer("gateways", list(shapely.points(sites.lon, sites.lat)), sites, None),
+        Layer("feeder_links", tracks, links[["gateway", "satellite", "time", "load_mbps", "price"]], None),
+    ]
+
+
+def map_layers(run: StoredRun, step: int) -> list[Layer]:
+    layers = [_terminals(run), _footprints(run, step), _satellites(run.instance, run.plan, step)]
+    return layers + _feeder_layers(run.instance, run.plan, step)

@@ -1,0 +1,1 @@
+"""What several routing methods share."""

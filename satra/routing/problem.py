@@ -1,0 +1,144 @@
+"""The routing problem.
+
+Given: gateways and satellites with a few antennas each, who sees whom at each step, and traffic.
+Wanted: at each step the feeder links, each with an antenna at both ends and a limit on what it carries; and for each
+beam one gateway that its satellite is linked to and its terminals allow, and a rate.
+A good routing lands as much as it can, commitments first, keeps every beam on the air, and keeps its links for long.
+
+It is solved three times. Before placement the traffic is the terminals', which may take any satellite in sight, and
+the answer is links with their prices. After scheduling it is the beams' demand, and the routes tell frequency and
+power how much of it to plan for. After power it is what the carriers carry, and the routes are final.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints
+from satra.errors import InputError
+from satra.geometry.visibility import build_tiles
+from satra.model.beams import Beams, on_air_worth_mbps
+from satra.model.feeder import TOKEN_MBPS, Feeder, FeederLinks, Routes, no_links
+from satra.model.flaws import array_flaws
+from satra.model.instance import Instance
+from satra.model.plan import Carriers, Plan, as_stored
+from satra.model.system import System, Terminals
+from satra.model.traffic import Origins, Traffic, clustered, traffic_aboard, traffic_in_sight
+from satra.model.worth import COMMITTED_WORTH
+from satra.physics.modcods import standard_modcods
+
+_MOST_CLUSTERS = 3000
+_LEAST_CLUSTER_KM = 10.0
+
+
+class Routing(NamedTuple):
+    links: FeederLinks
+    routes: Routes | None = None  # once there is a schedule
+
+
+class Offered(NamedTuple):
+    """What the beams would send over their routes, by beam and step."""
+
+    serving: Ints
+    mbps: Floats
+    committed_mbps: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RoutingProblem:
+    system: System
+    feeder: Feeder
+    terminals: Terminals
+    beams: Beams
+    offered: Offered | None  # once there is a schedule
+    planned: FeederLinks | None = None  # the links that the stages so far have counted on
+    held: Ints | None = None  # by satellite and antenna: its gateway as the plan before this one ends, or -1
+
+    @cached_property
+    def _clusters(self) -> tuple[Ints, Origins]:
+        terminals = self.terminals
+        kind = np.unique(terminals.gateways, axis=0, return_inverse=True)[1].ravel()
+        cluster, example = clustered(terminals.site_km, kind, _LEAST_CLUSTER_KM, _MOST_CLUSTERS)
+        site_km = terminals.site_km[example]
+        return cluster, Origins(site_km, build_tiles(site_km), terminals.gateways[example])
+
+    def traffic(self, step: int) -> Traffic:
+        """Being on the air and commitments count toward the worth of a group's Mbps."""
+        if self.offered:
+            serving = self.offered.serving[:, step]
+            mbps = self.offered.mbps[:, step]
+            committed_mbps = self.offered.committed_mbps[:, step]
+            worth_mbps = self.beams.weight * (mbps + COMMITTED_WORTH * committed_mbps) + self.beams.on_air_mbps
+            return traffic_aboard(serving, self.beams.gateways, mbps, worth_mbps / np.maximum(mbps, TOKEN_MBPS))
+        terminals = self.terminals
+        cluster, origins = self._clusters
+        demand_mbps = np.maximum(terminals.demand_at_mbps(step), TOKEN_MBPS)
+        committed_mbps = np.minimum(demand_mbps, terminals.committed_mbps)
+        worth_mbps = terminals.priority * (
+            demand_mbps + COMMITTED_WORTH * committed_mbps + on_air_worth_mbps(terminals)
+        )
+        mbps = np.bincount(cluster, demand_mbps).astype(float)
+        fed = self.feeder.in_sight[step].any(axis=-1)
+        return traffic_in_sight(self.system.sky, fed, origins, step, mbps, np.bincount(cluster, worth_mbps) / mbps)
+
+
+def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
+    if instance.feeder is None:
+        raise InputError("routing: there is nothing to route without the key feeder")
+    beams = plan.beams
+    offered = None
+    if len(beams.number) or plan.feeder_links:
+        serving = plan.schedule.satellite
+        mbps = np.maximum(beams.demand_mbps, TOKEN_MBPS) * (serving >= 0)
+        if plan.is_powered:
+            mbps = np.minimum(mbps, plan.carriers.rate_mbps)
+        offered = Offered(serving, mbps, np.minimum(beams.committed_mbps, mbps))
+    return RoutingProblem(instance.system(), instance.feeder, instance.terminals, beams, offered, plan.feeder_links)
+
+
+def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats) -> Carriers:
+    """Each carrier at the slowest MODCOD that carries its route, and dark without one.
+
+    Its watts fall by what that MODCOD saves. None radiates more than before, so every link still closes.
+    """
+    modcods = system.modcods
+    level_of = np.full(len(standard_modcods()), -1)
+    level_of[modcods.modcod] = np.arange(len(modcods.modcod))
+    was = level_of[carriers.modcod]
+    mbaud = np.maximum(carriers.slots, 1) * system.radio.slot_mbaud
+    level = np.minimum(np.searchsorted(modcods.efficiency, rate_mbps / mbaud * (1 + 1e-12)), was)
+    radiated = modcods.cost * modcods.radiated
+    lower = (level < was) & (radiated[level] <= radiated[was])
+    lowered = carriers._replace(
+        power_w=np.where(lower, carriers.power_w * modcods.cost[level] / modcods.cost[was], carriers.power_w),
+        modcod=np.where(lower, modcods.modcod[level], carriers.modcod),
+        rate_mbps=np.where(lower, mbaud * modcods.efficiency[level], carriers.rate_mbps),
+    )
+    return as_stored(lowered, carriers, (rate_mbps > 0) & (carriers.power_w > 0))
+
+
+def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:
+    links = FeederLinks(np.array(routing.links.gateway, np.int32), np.array(routing.links.price, float))
+    if routing.routes is None:
+        return replace(plan, feeder_links=links)
+    gateway, rate_mbps = routing.routes
+    routed = (gateway >= 0) & (rate_mbps > 0)
+    routes = Routes(np.where(routed, gateway, -1).astype(np.int32), np.where(routed, rate_mbps, 0.0))
+    carriers = _turned_down(instance.system(), plan.carriers, routes.rate_mbps) if plan.is_powered else plan.carriers
+    return replace(plan, feeder_links=links, routes=routes, carriers=carriers)
+
+
+def routing_flaws(problem: RoutingProblem, routing: Routing) -> Iterator[str]:
+    gateways = (-1, len(problem.feeder.ids) - 1)
+    shape = no_links(problem.feeder).gateway.shape
+    yield from array_flaws(routing, Routing, shape, {})
+    yield from array_flaws(routing.links, FeederLinks, shape, {"gateway": gateways, "price": (0.0, 1.0)})
+    if problem.offered:
+        by_beam = {"gateway": gateways, "rate_mbps": (0.0, math.inf)}
+        yield from array_flaws(routing.routes, Routes, problem.offered.serving.shape, by_beam)
+    elif routing.routes is not None:
+        yield "it has routes, though there is no schedule yet"
