@@ -44,6 +44,11 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
         lines["Gateways"] = (
             f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"
         )
+    if "moving_terminals" in figures:
+        lines["Movers"] = (
+            f"{figures['moving_terminals']:,} get {figures['moving_served_percent']:.2f}% of their demand; "
+            f"{figures['moving_beams']:,} beams follow them"
+        )
     if "feeder_links" in figures:
         lines["Feeder links"] = (
             f"{figures['feeder_links']:g} on average, {figures['feeder_links_full_percent']:g}% of them full, "

@@ -4,7 +4,7 @@ from satra.errors import InputError
 from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
-from satra.model.beams import Placement
+from satra.model.beams import Placement, centres_km
 from satra.model.feeder import no_links, set_links, sightlines
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule, empty_plan, no_bands
@@ -44,6 +44,7 @@ __all__ = [
     "Search",
     "Stage",
     "allocation_from",
+    "centres_km",
     "complete",
     "empty_plan",
     "evaluate",

@@ -130,6 +130,26 @@ def _feeder(draw):
     return {"min_elevation_deg": draw.real(5, 15), "link_gbps": draw.one_of(0.05, 0.3, 10), **antennas}
 
 
+def _tracks(draw):
+    """Ships, aircraft and a pair that fly together. Some start late, or end before the plan begins."""
+    steps = pd.Timedelta(draw.keys["horizon"]) / pd.Timedelta(draw.keys["step"])
+    hours = pd.Timedelta(draw.keys["horizon"]) / pd.Timedelta("1h") / steps
+    rows = []
+    for user in draw.users.iloc[::2].itertuples():
+        if user.Index % 6 != 4:
+            kmh, altitude_m = draw.one_of((0, 0), (30, 0), (850, 11000), (850, 900))
+            heading = draw.real(0, 6.28)
+            times = np.sort([draw.real(-2, 2), draw.real(-1, steps), draw.one_of(steps, steps + 1, steps - 1.5)])
+            start = user
+        for at in times:
+            travel_deg = kmh * hours * at / 111
+            lon = (start.lon + travel_deg * np.sin(heading) + 0.001 * user.Index + 180) % 360 - 180
+            rows.append((user.id, draw.time(at), start.lat + travel_deg * np.cos(heading), lon, altitude_m))
+    return draw.file(
+        "tracks.csv", pd.DataFrame(rows, columns=["id", "time", "lat", "lon", "altitude_m"]).to_csv(index=False)
+    )
+
+
 def _hourly(draw):
     return [draw.one_of(0, 0.3, 1, 1.5) for _ in range(24)]
 
@@ -167,6 +187,10 @@ KEYS = {
     "gateways": lambda draw: draw.file("gateways.csv", draw.places(2, "gw").to_csv(index=False)),
     "gateways_format": lambda draw: {"separator": ","} if draw.has("gateways") else None,
     "feeder": _feeder,
+    "tracks": _tracks,
+    "tracks_format": lambda draw: (
+        {"uncertainty_km": draw.real(0, 20), "time_zone": "Asia/Tokyo"} if draw.has("tracks") else None
+    ),
     "constellation.geostationary": _geostationary,
     "constellation.elements": _elements,
     "constellation.match": lambda draw: "ring [0-4]" if draw.has("constellation.elements") else None,
@@ -191,7 +215,7 @@ KEYS = {
         (_method(draw, "nearest", "exact") or {"handover_cost": 0.5}) if draw.has("feeder") else None
     ),
     "beams": lambda draw: (
-        "users.csv" if draw.orbit == "geostationary" and not draw.has("gateways", "placement") else None
+        "users.csv" if draw.orbit == "geostationary" and not draw.has("gateways", "placement", "tracks") else None
     ),
 }
 
@@ -247,7 +271,7 @@ def draw_scenario(seed, folder, avoided=()):
     draw.orbit = draw.one_of("low", "medium", "geostationary")
     if list(KEYS)[seed % len(KEYS)] == "beams":  # chance seldom meets all that this key needs
         draw.orbit = "geostationary"
-        avoided = (*avoided, "gateways", "feeder", "placement")
+        avoided = (*avoided, "gateways", "feeder", "placement", "tracks")
     draw.lat_deg = draw.real(-30, 30)
     draw.lon_deg = draw.one_of(178, draw.real(-170, 170), draw.real(-170, 170))
     draw.keys = _required_keys(draw)

@@ -9,8 +9,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 import satra
+from satra.cli.main import app
 from satra.scenario.examples import FOLDER as EXAMPLES
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -86,3 +88,10 @@ def assert_no_harm(before, after, answers, most_loss):
         for spell in after.table("commitments").itertuples():
             missed_before = (spells.id == spell.id) & (spells.start <= spell.start) & (spell.end <= spells.end)
             assert missed_before.any() or spell.id not in was.index
+
+
+def satra_says(*line):
+    """What a command prints, run in this process."""
+    done = CliRunner().invoke(app, list(map(str, line)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout

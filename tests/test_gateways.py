@@ -9,13 +9,11 @@ import pytest
 import shapely
 from browser import open_report
 from playwright.sync_api import expect
-from support import EXAMPLES, assert_same_tables, needs_shared, quick_plan, referee, setting, terminals
-from typer.testing import CliRunner
+from support import EXAMPLES, assert_same_tables, needs_shared, quick_plan, referee, satra_says, setting, terminals
 
 import satra
 from satra import InputError
 from satra.check.verdict import check_run
-from satra.cli.main import app
 from satra.runs.stored import StoredRun
 
 EXAMPLE = EXAMPLES / "gateways.yaml"
@@ -36,12 +34,6 @@ def planned(folder, overrides=None, users=USERS, **arguments):
 def with_gateways(folder, text):
     (folder / "sites.csv").write_text(text)
     return {"gateways": str(folder / "sites.csv")}
-
-
-def satra_says(*line):
-    done = CliRunner().invoke(app, list(map(str, line)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done.stdout
 
 
 def links_of(run):

@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import maximum_flow
 from satra.arrays import Bools, Floats, Ints
 from satra.bitsets import as_bits
 from satra.geometry.sky import Sky
-from satra.geometry.visibility import build_tiles
 from satra.model.feeder import Feeder
 from satra.model.instance import Instance
 from satra.model.link_choices import find_choices
@@ -95,7 +94,7 @@ def flow_bounds_percent(
     assert instance.feeder is not None
     in_use = np.ones((1, len(instance.feeder.ids)), bool) if in_use is None else in_use
     asked_mbps = sum(float(terminals.demand_at_mbps(step).sum()) for step in steps)
-    origins = Origins(terminals.site_km, build_tiles(terminals.site_km), terminals.gateways)
+    origins = Origins(terminals.site_km, terminals.tracks, terminals.gateways)
     inputs = _Inputs(instance.sky, instance.feeder, in_use, terminals, origins)
     landed_mbps = np.sum(parallel_map(_landable_at, inputs, [steps[rows] for rows in index_chunks(len(steps))]), axis=0)
     return np.asarray(100 * landed_mbps / asked_mbps) if asked_mbps else np.full(len(in_use), 100.0)

@@ -82,7 +82,7 @@ def _radio_bound_percent(instance: Instance, system: System, parallel_map: Paral
     terminals = instance.terminals
     steps = instance.scenario.steps
     covered = covered_steps(
-        system.sky, system.power_w > 0, terminals.site_km, 0.0, (terminals.gateways, system.gateways)
+        system.sky, system.power_w > 0, terminals.site_km, 0.0, (terminals.gateways, system.gateways), terminals.tracks
     )
     asked_mbps = sum(float(terminals.demand_at_mbps(step).sum()) for step in range(steps))
     if asked_mbps == 0:
@@ -91,6 +91,10 @@ def _radio_bound_percent(instance: Instance, system: System, parallel_map: Paral
     if (covered_percent := 100 * (covered_mbps / asked_mbps)) <= served_percent + _NEAR_ENOUGH_PERCENT:
         return covered_percent
     clusters = build_clusters(system, terminals)
+    # Movers count as served wherever they are covered, and as taking nothing from the others.
+    moves = terminals.tracks.row >= 0
+    moving_mbps = sum(float(terminals.demand_at_mbps(step)[covered[:, step] & moves].sum()) for step in range(steps))
+    covered[moves] = False
 
     def under(climate: Climate, cluster_of_site: Ints) -> float:
         noise = least_noise_w_per_km2(system.radio, climate, cluster_of_site, len(clusters.gain))
@@ -98,7 +102,7 @@ def _radio_bound_percent(instance: Instance, system: System, parallel_map: Paral
         parts_mbps = parallel_map(
             _ceilings_mbps, _Inputs(system, terminals, covered, cluster_links), index_chunks(steps)
         )
-        return min(100 * sum(parts_mbps) / asked_mbps, covered_percent)
+        return min(100 * (sum(parts_mbps) + moving_mbps) / asked_mbps, covered_percent)
 
     if (percent := under(*_climate_of_clusters(instance, clusters))) >= served_percent - _ROUNDING_PERCENT:
         return percent

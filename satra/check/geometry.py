@@ -8,24 +8,33 @@ from satra.arrays import Floats, Ints, counted_ranges
 from satra.check.faults import Finding, found
 from satra.check.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
+from satra.geometry.tracks import (
+    along,
+    is_active,
+)
 from satra.geometry.vectors import cos_apart, row
 from satra.kernels import kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course, member_course
 
 
 @kernel
-def _sightlines(beams: Beams, served: Ints, serving: Ints, positions_km: Floats) -> tuple[Floats, Floats]:
+def _sightlines(beams: Beams, step: int, served: Ints, serving: Ints, positions_km: Floats) -> tuple[Floats, Floats]:
     """For each served beam, over its terminals and the instants: the lowest elevation and the widest angle off axis."""
     sines = np.ones(len(served))
     cosines = np.ones(len(served))
     for at, beam in enumerate(served):
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
-            site = row(beams.member_km, member)
-            up = zenith(site)
-            for instant in range(len(positions_km)):
+            course = member_course(beams, member, step)
+            up = zenith(course[0])
+            for instant in range(len(positions_km) if is_active(beams.member_tracks, member, step) else 0):
+                fraction = instant / (len(positions_km) - 1)
+                site = along(course, fraction)
+                if course[0] != course[1]:
+                    up = zenith(site)
+                centre = along(centre_course(beams, beam, step), fraction)
                 satellite = row(positions_km[instant], serving[beam])
                 sines[at] = -1.0 if math.isnan(satellite[0]) else min(sines[at], sin_elevation(site, up, satellite))
-                cosines[at] = min(cosines[at], cos_apart(satellite, row(beams.centre_km, beam), site))
+                cosines[at] = min(cosines[at], cos_apart(satellite, centre, site))
     return np.degrees(np.arcsin(sines)), np.degrees(np.arccos(cosines))
 
 
@@ -33,7 +42,7 @@ def terminals_are_held(scene: Scene, step: int, positions_km: Floats) -> list[Fi
     serving = scene.serving[:, step].astype(np.int64)
     cone_deg = scene.scenario.payload.half_cone_deg
     served = np.flatnonzero(serving >= 0)
-    elevation_deg, off_axis_deg = _sightlines(scene.beams, served, serving, positions_km)
+    elevation_deg, off_axis_deg = _sightlines(scene.beams, step, served, serving, positions_km)
     return [
         *found(
             "terminal below the mask",
@@ -59,12 +68,15 @@ def overlapping_pairs(group: Ints, first_slot: Ints, slots: Ints) -> tuple[Ints,
 
 
 @kernel
-def _least_apart_deg(centre_km: Floats, a: Ints, b: Ints, serving: Ints, positions_km: Floats) -> Floats:
+def _least_apart_deg(beams: Beams, step: int, a: Ints, b: Ints, serving: Ints, positions_km: Floats) -> Floats:
     cosines = np.full(len(a), -1.0)
     for at in range(len(a)):
+        one = centre_course(beams, a[at], step)
+        other = centre_course(beams, b[at], step)
         for instant in range(len(positions_km)):
             satellite = row(positions_km[instant], serving[a[at]])
-            cosines[at] = max(cosines[at], cos_apart(satellite, row(centre_km, a[at]), row(centre_km, b[at])))
+            fraction = instant / (len(positions_km) - 1)
+            cosines[at] = max(cosines[at], cos_apart(satellite, along(one, fraction), along(other, fraction)))
     return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
 
 
@@ -76,7 +88,7 @@ def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> li
     a, b = (
         tuned[side] for side in overlapping_pairs((2 * serving + polarization)[tuned], first_slot[tuned], slots[tuned])
     )
-    apart_deg = _least_apart_deg(scene.beams.centre_km, a, b, serving, positions_km)
+    apart_deg = _least_apart_deg(scene.beams, step, a, b, serving, positions_km)
     return [
         *found(
             "slot used twice in one reuse",

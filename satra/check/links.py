@@ -9,9 +9,13 @@ from satra.check.faults import Finding, found
 from satra.check.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.grid import Grid, build_grid, find_near
+from satra.geometry.tracks import (
+    is_active,
+)
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centres_km, climate_site, member_at
+from satra.model.following import NO_FADE
 from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.interference import fixed_share
@@ -25,6 +29,8 @@ _FADE_ROUNDING_DB = 1e-4
 class Lit(NamedTuple):
     """The carriers at one instant, satellite after satellite."""
 
+    step: int
+    edge: int
     beam: Ints
     satellite: Ints
     satellite_start: Ints
@@ -36,7 +42,7 @@ class Lit(NamedTuple):
     attenuation_db: Floats
 
 
-def lit_carriers(scene: Scene, step: int, positions_km: Floats) -> Lit:
+def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) -> Lit:
     carriers = scene.carriers
     serving = scene.serving[:, step].astype(np.int64)
     start, beam = grouped(np.where(carriers.power_w[:, step] > 0, serving, -1), len(positions_km))
@@ -44,20 +50,21 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats) -> Lit:
     backed_off_db = backoff_db(scene.scenario.link.output_backoff)[carriers.modcod[beam, step]]
     radiated_w = carriers.power_w[beam, step] * 10 ** (-backed_off_db / 10)
     return Lit(
-        beam, serving[beam], start, positions_km[serving[beam]], scene.beams.centre_km[beam],
+        step, step + end, beam, serving[beam], start, positions_km[serving[beam]],
+        centres_km(scene.beams, step, end)[beam],
         low, low + carriers.slots[beam, step], radiated_w, carriers.attenuation_db[beam, step],
     )  # fmt: skip
 
 
 @kernel
-def _true_fades_db(radio: Radio, climate: Climate, lit: Lit) -> Floats:
+def _true_fades_db(radio: Radio, beams: Beams, climate: Climate, lit: Lit) -> Floats:
     fades_db = np.empty(len(lit.beam))
     for at in range(len(lit.beam)):
         centre = row(lit.centre_km, at)
         ghz = carrier_ghz(radio, lit.low[at] % radio.slots, lit.high[at] - lit.low[at])
-        fades_db[at] = fade_db(
-            climate, lit.beam[at], ghz, sin_elevation(centre, zenith(centre), row(lit.satellite_km, at))
-        )
+        site = climate_site(beams, lit.beam[at], lit.edge)
+        sine = sin_elevation(centre, zenith(centre), row(lit.satellite_km, at))
+        fades_db[at] = 0.0 if site == NO_FADE else fade_db(climate, site, ghz, sine)
     return fades_db
 
 
@@ -65,7 +72,7 @@ def _true_fades_db(radio: Radio, climate: Climate, lit: Lit) -> Floats:
 def _unwanted_w_per_km2(
     radio: Radio, beams: Beams, lit: Lit, victim: int, member: int, source: int, reach_km: float
 ) -> float:
-    site = row(beams.member_km, member)
+    site = member_at(beams, member, lit.edge)
     there = row(lit.satellite_km, source)
     centre = row(lit.centre_km, source)
     shared = min(lit.high[victim], lit.high[source]) - max(lit.low[victim], lit.low[source])
@@ -109,7 +116,9 @@ def _worst_impairment(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km
         count = _co_channel(beams, lit, grid, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
-            site = row(beams.member_km, member)
+            if not is_active(beams.member_tracks, member, lit.step):
+                continue
+            site = member_at(beams, member, lit.edge)
             against = noise / beams.member_gain[member] / terminal_scan_gain(radio, row(lit.satellite_km, victim), site)
             for source in sources[:count]:
                 against += _unwanted_w_per_km2(radio, beams, lit, victim, member, source, reach_km)
@@ -119,12 +128,12 @@ def _worst_impairment(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km
 
 
 def _ends(scene: Scene, step: int, positions_km: Floats) -> list[Lit]:
-    return [lit_carriers(scene, step, np.nan_to_num(positions_km[end])) for end in (0, -1)]
+    return [lit_carriers(scene, step, np.nan_to_num(positions_km[-end]), end) for end in (0, 1)]
 
 
 def fade_is_stated(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     first, last = _ends(scene, step, positions_km)
-    true_db = np.maximum(*(_true_fades_db(scene.radio, scene.climate, lit) for lit in (first, last)))
+    true_db = np.maximum(*(_true_fades_db(scene.radio, scene.beams, scene.climate, lit) for lit in (first, last)))
     return found(
         "attenuation understated",
         first.attenuation_db < true_db - _FADE_ROUNDING_DB,

@@ -11,9 +11,13 @@ from satra.check.scene import Scene
 from satra.check.structure import Tables
 from satra.evaluation.evaluate import evaluate
 from satra.geometry.arc import is_geostationary, off_arc_rad
+from satra.geometry.tracks import (
+    along,
+    is_active,
+)
 from satra.geometry.vectors import row
 from satra.kernels import kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course, member_course
 from satra.model.instance import Instance
 from satra.model.plan import Carriers, Plan, spans
 from satra.physics.flux import flux_limited_power_w
@@ -57,14 +61,15 @@ def gateways_are_in_place(run: StoredRun, tables: Tables) -> list[Finding]:
 
 
 @kernel
-def _least_off_arc_deg(beams: Beams, chosen: Ints, serving: Ints, positions_km: Floats) -> Floats:
+def _least_off_arc_deg(beams: Beams, step: int, chosen: Ints, serving: Ints, positions_km: Floats) -> Floats:
     least_rad = np.full(len(chosen), math.pi)
     for at, beam in enumerate(chosen):
         if not is_geostationary(row(positions_km[0], serving[beam])):
             for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
                 before_rad = 0.0
-                for instant in range(len(positions_km)):
-                    angle_rad = off_arc_rad(row(beams.member_km, member), row(positions_km[instant], serving[beam]))
+                for instant in range(len(positions_km) if is_active(beams.member_tracks, member, step) else 0):
+                    site = along(member_course(beams, member, step), instant / (len(positions_km) - 1))
+                    angle_rad = off_arc_rad(site, row(positions_km[instant], serving[beam]))
                     least_rad[at] = 0.0 if angle_rad * before_rad < 0 else min(least_rad[at], abs(angle_rad))
                     before_rad = angle_rad
     return np.degrees(least_rad)
@@ -78,7 +83,7 @@ def arc_is_avoided(scene: Scene, step: int, positions_km: Floats) -> list[Findin
     before = np.concatenate([[0], np.cumsum(rules.arc_slots)])
     first = scene.bands.first_slot[:, step]
     chosen = np.flatnonzero((serving >= 0) & (before[first + scene.bands.slots[:, step]] > before[first]))
-    least_deg = _least_off_arc_deg(scene.beams, chosen, serving, positions_km)
+    least_deg = _least_off_arc_deg(scene.beams, step, chosen, serving, positions_km)
     return found(
         "too near the geostationary arc",
         least_deg < math.degrees(rules.arc_rad),
@@ -96,8 +101,8 @@ def _allowed_w(
             continue
         first_slot = carriers.first_slot[beam, step]
         slots = carriers.slots[beam, step]
-        centre = row(beams.centre_km, beam)
         for instant in range(len(positions_km)):
+            centre = along(centre_course(beams, beam, step), instant / (len(positions_km) - 1))
             position = row(positions_km[instant], serving[beam])
             allowed_w[beam] = min(
                 allowed_w[beam], flux_limited_power_w(radio, limits, position, centre, first_slot, slots)

@@ -18,7 +18,7 @@ from satra.physics.atmosphere import Climate
 from satra.physics.radio import Radio
 from satra.scenario.settings import Scenario
 
-_INSTANT_SPACING = 0.1  # of a satellite's altitude
+_INSTANT_SPACING = 0.1  # of a satellite's altitude; and for a beam that moves, of its radius
 _MOST_INTERVALS = 200
 
 
@@ -44,6 +44,12 @@ class Scene:
         now_km, soon_km = self.constellation.positions_km(np.array([begins_s, begins_s + 1]))[:, used]
         altitudes_a_s = np.linalg.norm(soon_km - now_km, axis=1) / (np.linalg.norm(now_km, axis=1) - MEAN_RADIUS_KM)
         intervals = math.ceil(np.nanmax(altitudes_a_s, initial=0) * step_s / _INSTANT_SPACING)
+        centres = self.beams.centre_tracks
+        travel_km = np.linalg.norm(centres.km[:, step + 1] - centres.km[:, step], axis=1)[centres.active[:, step]]
+        if len(used):
+            lowest_km = np.nanmin(np.linalg.norm(now_km, axis=1), initial=math.inf) - MEAN_RADIUS_KM
+            cones = travel_km.max(initial=0) / (lowest_km * self.radio.half_cone_rad)
+            intervals = max(intervals, math.ceil(cones / _INSTANT_SPACING))
         return self.constellation.positions_km(
             begins_s + np.linspace(0, step_s, min(max(intervals, 3), _MOST_INTERVALS) + 1)
         )

@@ -15,6 +15,7 @@ Tables = dict[str, pd.DataFrame]
 PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
 FEEDER_TABLES = ("routes", "feeder_links")
 _MOST_BEAM_NUMBER = 2**53  # a program may pass the numbers through floats
+_HIGHEST_CENTRE_M = 1e6
 
 
 def _found(rule: str, name: str, table: pd.DataFrame, broken: Any, what: str) -> list[Finding]:
@@ -60,6 +61,22 @@ def beams_well_formed(instance: Instance, tables: Tables) -> list[Finding]:
     return findings
 
 
+def beam_tracks_whole(instance: Instance, tables: Tables) -> list[Finding]:
+    if (tracks := tables.get("beam_tracks")) is None:
+        return []
+    edges = instance.scenario.steps + 1
+    flaws = {
+        "it needs one row for each edge of a step": (tracks.groupby("beam").time.transform("size") != edges)
+        | tracks.duplicated(["beam", "time"]),
+        "its centre is not on Earth": (tracks.lat.abs() > 90) | (tracks.altitude_m.abs() > _HIGHEST_CENTRE_M),
+    }
+    return [
+        one
+        for what, broken in flaws.items()
+        for one in _found("beam track malformed", "beam_tracks", tracks, broken, what)
+    ]
+
+
 def names_known(instance: Instance, tables: Tables) -> list[Finding]:
     """In whichever table has such a column."""
     known = {
@@ -83,7 +100,7 @@ def times_on_steps(instance: Instance, tables: Tables) -> list[Finding]:
     for name, table in tables.items():
         columns = {column.name for column in TABLES[name]}
         if "time" in columns:
-            off = ~table.time.isin(edges[:-1])
+            off = ~table.time.isin(edges if name == "beam_tracks" else edges[:-1])
             findings += _found("time off the steps", name, table, off, "no step of scenario.yaml begins then")
         if "start" in columns:
             whole = table.start.isin(edges) & table.end.isin(edges) & (table.start < table.end)
@@ -131,6 +148,7 @@ RULES = (
     values_present,
     terminals_kept,
     beams_well_formed,
+    beam_tracks_whole,
     names_known,
     times_on_steps,
     one_row_at_a_time,

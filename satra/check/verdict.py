@@ -56,6 +56,7 @@ def _plan_findings(instance: Instance, plan: Plan, tables: Tables, parallel_map:
 
 def _declared_tables(run: StoredRun) -> Tables:
     needed = (*structure.PLAN_TABLES, *(structure.FEEDER_TABLES if run.scenario.feeder else ()))
+    needed += ("beam_tracks",) if run.scenario.tracks else ()
     return {name: run.table(name) for name in TABLES if name in needed or run.has(name)}
 
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, counted_ranges, offsets
 from satra.bitsets import unrestricted
+from satra.geometry.tracks import (
+    Tracks,
+)
 from satra.geometry.visibility import covered_steps
 from satra.model.feeder import FULL, link_loads_mbps, linked_gateways, on_full_links
 from satra.model.instance import Instance
@@ -16,11 +19,13 @@ FEEDER_CAUSES = ("no_gateway", "feeder_antennas", "feeder_capacity")
 _NO_GATEWAY, _ANTENNAS, _CAPACITY = range(len(FEEDER_CAUSES))
 
 
-def _cause_of_no_satellite(instance: Instance, plan: Plan, sites_km: Floats, gateways: Ints, start: Ints) -> Ints:
+def _cause_of_no_satellite(
+    instance: Instance, plan: Plan, sites_km: Floats, tracks: Tracks, gateways: Ints, start: Ints
+) -> Ints:
     """By group of sites and step: -1 unless they all see a satellite, but not one that could land their traffic."""
 
     def all_see(satellite_sets: Ints) -> Bools:
-        seen = covered_steps(instance.sky, instance.power_w > 0, sites_km, 0.0, (gateways, satellite_sets))
+        seen = covered_steps(instance.sky, instance.power_w > 0, sites_km, 0.0, (gateways, satellite_sets), tracks)
         return np.asarray(np.logical_and.reduceat(seen, start[:-1]))
 
     if not len(sites_km):
@@ -51,10 +56,9 @@ def feeder_cause(instance: Instance, plan: Plan) -> Ints:
     ]
     gapped = np.flatnonzero((serving < 0).any(axis=1))
     size = np.diff(beams.member_start)[gapped]
-    sites_km = beams.member_km[counted_ranges(beams.member_start[gapped], size)]
-    in_gaps = _cause_of_no_satellite(
-        instance, plan, sites_km, np.repeat(beams.gateways[gapped], size, 0), offsets(size)
-    )
+    members = counted_ranges(beams.member_start[gapped], size)
+    places = beams.member_km[members], beams.member_tracks.of(members)
+    in_gaps = _cause_of_no_satellite(instance, plan, *places, np.repeat(beams.gateways[gapped], size, 0), offsets(size))
     cause[gapped] = np.where(serving[gapped] < 0, in_gaps, cause[gapped])
     return cause
 
@@ -67,7 +71,12 @@ def feeder_cause_without_beam(instance: Instance, plan: Plan) -> Ints:
         unplaced = np.flatnonzero(plan.placement.beam < 0)
         sets = terminals.gateways[unplaced]
         by_step = _cause_of_no_satellite(
-            instance, plan, terminals.site_km[unplaced], sets, np.arange(len(unplaced) + 1)
+            instance,
+            plan,
+            terminals.site_km[unplaced],
+            terminals.tracks.of(unplaced),
+            sets,
+            np.arange(len(unplaced) + 1),
         )
         cause[unplaced] = by_step.max(axis=1)
     return cause

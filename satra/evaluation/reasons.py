@@ -36,7 +36,9 @@ def _flux_bound(
 
 
 def _all_members_see(instance: Instance, plan: Plan, arc_rad: float) -> Bools:
-    seen = covered_steps(instance.sky, instance.power_w > 0, plan.beams.member_km, arc_rad)
+    seen = covered_steps(
+        instance.sky, instance.power_w > 0, plan.beams.member_km, arc_rad, None, plan.beams.member_tracks
+    )
     return np.asarray(np.logical_and.reduceat(seen, plan.beams.member_start[:-1]))
 
 
@@ -77,9 +79,10 @@ def shortfall_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
         "interference": within_band * (~capped & drowned),
         "regulation": shut_out + within_band * capped,
     }
-    unlanded = feeder_cause(instance, plan) >= 0
+    idle = ~beams.centre_tracks.active_by_step()
+    unlanded = (feeder_cause(instance, plan) >= 0) & ~idle
     for share in shares.values():
-        share[unlanded] = 0.0
+        share[unlanded | idle] = 0.0
     return shares | {"gateway": short * unlanded}
 
 
@@ -94,6 +97,8 @@ def reasons_without_beam(instance: Instance, plan: Plan) -> Ints:
     reason = np.full(len(plan.placement.beam), REASONS.index("coverage"))
     unplaced = plan.placement.beam < 0
     if instance.system().regulation.arc_slots.all() and unplaced.any():
-        seen = covered_steps(instance.sky, instance.power_w > 0, instance.terminals.site_km[unplaced], 0.0)
+        tracks = instance.terminals.tracks.of(unplaced)
+        seen = covered_steps(instance.sky, instance.power_w > 0, instance.terminals.site_km[unplaced], tracks=tracks)
+        seen &= tracks.active_by_step()
         reason[unplaced] = np.where(seen.any(axis=1), REASONS.index("regulation"), reason[unplaced])
     return np.where(feeder_cause_without_beam(instance, plan) >= 0, REASONS.index("gateway"), reason)

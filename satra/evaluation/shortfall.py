@@ -20,6 +20,7 @@ from satra.evaluation.power_limits import binding_limits
 from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
 from satra.evaluation.service import ROUNDING
 from satra.geometry.sky import satellites_km
+from satra.model.beams import centres_km
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.runs.tables import REASONS
@@ -79,10 +80,11 @@ def spectrum_pressure(instance: Instance, plan: Plan, step: int, asked: Bools) -
     radio = system.radio
     (start, member) = grouped(serving, len(plan.axes.satellites))
     needs = np.ceil(plan.beams.demand_mbps[:, step] / (radio.slot_mbaud * system.modcods.efficiency[-1]))
+    centre_km = centres_km(plan.beams, step)
     nearby, aboard = np.zeros((2, len(serving)))
     for satellite in np.unique(serving[asked & (serving >= 0)]):
         beams = member[start[satellite] : start[satellite + 1]]
-        directions = unit_rows(plan.beams.centre_km[beams] - satellites_km(instance.sky, step)[satellite])
+        directions = unit_rows(centre_km[beams] - satellites_km(instance.sky, step)[satellite])
         nearby[beams] = _densest_slots(directions, needs[beams], asked[beams], radio.separation_rad)
         aboard[beams] = needs[beams].sum() / radio.reuses
     return nearby / (radio.slots * radio.polarizations), aboard / (radio.slots * radio.polarizations)
@@ -152,8 +154,8 @@ def _band_name(low_deg: int, size_deg: int, letters: str) -> str:
 
 def _regions(instance: Instance) -> tuple[Ints, list[str]]:
     """By terminal its square of the graticule, and their names: the largest squares that tell places apart."""
-    lat_deg = np.minimum(instance.terminal_table.lat.to_numpy(), 89.999)
-    lon_deg = instance.terminal_table.lon.to_numpy()
+    lat_deg, lon_deg = instance.places_deg(instance.terminals.site_km)
+    lat_deg = np.minimum(lat_deg, 89.999)
     for size in _REGION_SIZES_DEG:
         square = (lat_deg + 90) // size * 360 + (lon_deg + 180) % 360 // size
         squares, region = np.unique(square.astype(np.int64), return_inverse=True)

@@ -40,6 +40,19 @@ def _obligations(evaluation: Evaluation, missed: Bools, committed: Ints) -> dict
     return figures
 
 
+def _mover_figures(evaluation: Evaluation) -> dict[str, Any]:
+    terminals = evaluation.instance.terminals
+    if not len(movers := terminals.tracks.movers):
+        return {}
+    demand_mbps = terminals.mean_demand_mbps[movers].sum()
+    share = evaluation.service.mean_mbps[movers].sum() / demand_mbps if demand_mbps else 1.0
+    return {
+        "moving_terminals": len(movers),
+        "moving_beams": len(evaluation.plan.placement.tracks),
+        "moving_served_percent": round(100 * float(share), 3),
+    }
+
+
 def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: ParallelMap = inline_map) -> dict[str, Any]:
     instance = evaluation.instance
     plan = evaluation.plan
@@ -51,6 +64,9 @@ def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: Paralle
     demand_mbps = float(instance.terminals.mean_demand_mbps.sum())
     served_mbps = float(users.served_mbps.sum())
     served_percent = evaluation.served_percent
+    active_steps = instance.terminals.tracks.active_steps()
+    shares = service.share[active_steps > 0] if active_steps.any() else service.share
+    dark = service.dark_steps > 0
     return {
         "terminals": len(users),
         "beams": len(lit),
@@ -58,12 +74,13 @@ def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: Paralle
         "served_mbps": round(served_mbps, 3),
         "served_percent": round(served_percent, 3),
         "upper_bound_percent": round(upper_bound_percent(instance, parallel_map, served_percent), 3),
-        "terminals_on_air_percent": round(float(100 * (1 - users.outage_s.mean() / horizon_s)), 3),
-        "fifth_percentile_served_percent": round(float(100 * np.percentile(service.share, 5)), 1),
+        "terminals_on_air_percent": round(float(100 * (1 - service.dark_steps.sum() / max(active_steps.sum(), 1))), 3),
+        "fifth_percentile_served_percent": round(float(100 * np.percentile(shares, 5)), 1),
         "mean_power_w": round(float(plan.carriers.power_w.sum()) / instance.scenario.steps, 1),
         "handovers_per_beam_hour": round(float((passes - lit.sum()) / max(lit.sum(), 1) / (horizon_s / 3600)), 2),
-        "dark_terminals": _counts(users.reason[users.outage_s >= horizon_s]),
-        "sometimes_dark_terminals": _counts(users.reason[(users.outage_s > 0) & (users.outage_s < horizon_s)]),
+        "dark_terminals": _counts(users.reason[dark & (service.dark_steps == active_steps)]),
+        "sometimes_dark_terminals": _counts(users.reason[dark & (service.dark_steps < active_steps)]),
+        **_mover_figures(evaluation),
         **feeder_figures(instance, plan),
         **shortfall_figures(evaluation),
         **_obligations(evaluation, service.commitment_missed, service.committed),

@@ -24,14 +24,13 @@ def served_users(evaluation: Evaluation) -> pd.DataFrame:
     instance = evaluation.instance
     plan = evaluation.plan
     service = evaluation.service
-    dark_steps = (evaluation.rate_mbps == 0).sum(axis=1)
     reason = np.where(service.share < 1 - ROUNDING, _main_reasons(instance, plan), -1)
     return users_table(
         instance,
         plan.placement,
         served_mbps=service.mean_mbps,
         min_served_mbps=service.least_mbps,
-        outage_s=instance.system().step_s * by_terminal(plan, dark_steps, instance.scenario.steps),
+        outage_s=instance.system().step_s * service.dark_steps,
         reason=pd.Categorical.from_codes(reason, pd.Index(REASONS)),
     )
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from satra.geometry.earth import POLE_KM
 from satra.geometry.sky import ANGLE_MARGIN, Sky, cos_apart_extremes
-from satra.geometry.vectors import Vector
+from satra.geometry.tracks import (
+    Course,
+)
 from satra.kernels import inner
 
 SWING_BETWEEN_KNOTS = 1.15  # between knots, an angle is never this much smaller than at them
@@ -19,7 +21,7 @@ def least_apart_rad(separation_rad: float) -> float:
 
 
 @inner
-def too_close(sky: Sky, satellite: int, step: int, here: Vector, there: Vector, apart_rad: float) -> bool:
+def too_close(sky: Sky, satellite: int, step: int, here: Course, there: Course, apart_rad: float) -> bool:
     """At any time in the step. It is slow, so callers settle the clear cases by cheaper bounds first."""
     _, greatest = cos_apart_extremes(sky, satellite, step, here, there)
     return greatest > math.cos(apart_rad)

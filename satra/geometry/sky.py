@@ -11,9 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats
-from satra.geometry.earth import MEAN_RADIUS_KM, sin_elevation
+from satra.geometry.earth import MEAN_RADIUS_KM, sin_elevation, zenith
 from satra.geometry.orbits import Constellation
-from satra.geometry.vectors import Vector, cos_apart, distance_squared, plus, scaled
+from satra.geometry.tracks import (
+    Course,
+    along,
+)
+from satra.geometry.vectors import Vector, cos_apart, distance_squared, dot, minus, plus, scaled
 from satra.kernels import inner
 
 ANGLE_MARGIN = 1.002
@@ -22,6 +26,8 @@ _KNOT_ARC_RAD = math.radians(5)
 _KNOT_SPACING = 0.35  # of the altitude
 _INSTANT_SPACING = 0.05  # of the range
 _LOWEST_KM = 150.0
+_PASSING_SPACING = 0.03  # of the least distance between two movers
+_MOST_PASSING_INSTANTS = 128
 
 
 class Sky(NamedTuple):
@@ -88,6 +94,17 @@ def lowest_sin_elevation(sky: Sky, satellite: int, step: int, site: Vector, up: 
 
 
 @inner
+def lowest_sin_elevation_on(sky: Sky, satellite: int, step: int, course: Course) -> float:
+    if course[0] == course[1]:
+        return lowest_sin_elevation(sky, satellite, step, course[0], zenith(course[0]))
+    lowest = 1.0
+    for knot in range(sky.knots_a_step + 1):
+        site = along(course, knot / sky.knots_a_step)
+        lowest = min(lowest, sin_elevation(site, zenith(site), at_knot(sky, satellite, step * sky.knots_a_step + knot)))
+    return lowest
+
+
+@inner
 def nearest_range_km(sky: Sky, satellite: int, step: int, site: Vector) -> float:
     """A floor on the distance to the satellite during the step."""
     first = step * sky.knots_a_step
@@ -108,13 +125,26 @@ def instants_in_step(sky: Sky, satellite: int, step: int, site: Vector) -> int:
 
 
 @inner
-def cos_apart_extremes(sky: Sky, satellite: int, step: int, a: Vector, b: Vector) -> tuple[float, float]:
-    """The least and the greatest cosine of the angle between two sites, seen from the satellite during the step."""
+def _instants_in_passing(a: Course, b: Course) -> int:
+    """Into how many parts the step must be cut to follow two places that pass each other."""
+    between = minus(a[0], b[0]), minus(a[1], b[1])
+    shift = minus(between[1], between[0])
+    if dot(shift, shift) == 0:
+        return 1
+    nearest = along(between, min(max(-dot(between[0], shift) / dot(shift, shift), 0.0), 1.0))
+    parts = math.sqrt(dot(shift, shift) / max(dot(nearest, nearest), 1.0)) / _PASSING_SPACING
+    return min(math.ceil(parts), _MOST_PASSING_INSTANTS)
+
+
+@inner
+def cos_apart_extremes(sky: Sky, satellite: int, step: int, a: Course, b: Course) -> tuple[float, float]:
+    """The least and the greatest cosine of the angle between two places, seen from the satellite during the step."""
     least = 1.0
     greatest = -1.0
-    instants = instants_in_step(sky, satellite, step, a)
+    instants = max(instants_in_step(sky, satellite, step, a[0]), _instants_in_passing(a, b))
     for instant in range(instants + 1):
-        cosine = cos_apart(at_fraction(sky, satellite, step, instant / instants), a, b)
+        fraction = instant / instants
+        cosine = cos_apart(at_fraction(sky, satellite, step, fraction), along(a, fraction), along(b, fraction))
         least = min(least, cosine)
         greatest = max(greatest, cosine)
     return least, greatest

@@ -9,7 +9,14 @@ from satra.arrays import Bools, Floats, Ints, grouped
 from satra.bitsets import meet, unrestricted
 from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, zenith
-from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation
+from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation, lowest_sin_elevation_on
+from satra.geometry.tracks import (
+    Course,
+    Tracks,
+    along,
+    course_of,
+    is_active,
+)
 from satra.geometry.vectors import Vector, dot, row, unit
 from satra.kernels import inner, kernel
 
@@ -82,12 +89,52 @@ def _covered(
     return covered
 
 
+@inner
+def clears_the_arc(sky: Sky, satellite: int, step: int, course: Course, arc_rad: float) -> bool:
+    clear = arc_clearance_rad(sky, satellite, step, course[0], arc_rad) >= arc_rad
+    return clear and (course[0] == course[1] or arc_clearance_rad(sky, satellite, step, course[1], arc_rad) >= arc_rad)
+
+
+@kernel
+def _covered_moving(
+    sky: Sky, working: Bools, sites_km: Floats, tracks: Tracks, arc_rad: float, site_sets: Ints, satellite_sets: Ints
+) -> Bools:
+    covered = np.zeros((len(sites_km), sky.steps), np.bool_)
+    found = np.empty(len(sky.sin_mask), np.int64)
+    for step in range(sky.steps):
+        cones = sight_cones(sky, step)
+        for index in range(len(sites_km)):
+            course = course_of(sites_km, tracks, index, step)
+            covered[index, step] = not is_active(tracks, index, step)
+            for satellite in found[: 0 if covered[index, step] else shortlist(cones, along(course, 0.5), found)]:
+                if (
+                    working[step, satellite]
+                    and meet(site_sets[index], satellite_sets[step, satellite])
+                    and lowest_sin_elevation_on(sky, satellite, step, course) >= sky.sin_mask[satellite]
+                    and (not arc_rad or clears_the_arc(sky, satellite, step, course, arc_rad))
+                ):
+                    covered[index, step] = True
+                    break
+    return covered
+
+
 def covered_steps(
-    sky: Sky, working: Bools, sites_km: Floats, arc_rad: float = 0.0, sets: tuple[Ints, Ints] | None = None
+    sky: Sky,
+    working: Bools,
+    sites_km: Floats,
+    arc_rad: float = 0.0,
+    sets: tuple[Ints, Ints] | None = None,
+    tracks: Tracks | None = None,
 ) -> Bools:
     """By site and step: whether some working satellite stays above its mask, and `arc_rad` from the arc.
 
-    With `sets`, by site and by step and satellite, only a satellite whose set meets the site's counts.
+    With `sets`, by site and by step and satellite, only a satellite whose set meets the site's counts. A mover that
+    is not active needs no satellite, and counts as covered.
     """
     site_sets, satellite_sets = sets or (unrestricted(len(sites_km)), unrestricted(*working.shape))
-    return _covered(sky, working, sites_km, build_tiles(sites_km), arc_rad, site_sets, satellite_sets)
+    covered = _covered(sky, working, sites_km, build_tiles(sites_km), arc_rad, site_sets, satellite_sets)
+    if tracks and len(movers := tracks.movers):
+        covered[movers] = _covered_moving(
+            sky, working, sites_km[movers], tracks.of(movers), arc_rad, site_sets[movers], satellite_sets
+        )
+    return covered

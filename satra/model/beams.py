@@ -1,13 +1,23 @@
 """What placement decides, and the beams that the later stages take."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from satra.arrays import Bools, Floats, Ints, grouped
+from satra.arrays import Bools, Floats, Ints, as_index, grouped
 from satra.geometry.earth import ground_km
+from satra.geometry.tracks import (
+    Course,
+    Tracks,
+    course_of,
+    place_at,
+)
+from satra.geometry.vectors import Vector
 from satra.geometry.visibility import covered_steps
+from satra.kernels import inner
+from satra.model.following import centre_tracks, climate_sites, members_of, radii_km
 from satra.model.system import System, Terminals
 from satra.model.worth import marginal_worth
 
@@ -25,13 +35,16 @@ class Placement(NamedTuple):
     beam: Ints  # by terminal: its beam's index, or -1
     gateways: tuple[str, ...] = ()  # the last beams hold no terminals, and are those of the gateways with these ids
     gateway_gain: float = 1.0
+    tracks: Mapping[int, Floats] = {}  # by a moving beam's index: its latitude, longitude and altitude_m at each edge
 
 
 class Beams(NamedTuple):
     number: Ints
     kind: Ints
     centre_km: Floats
-    radius_km: Floats  # to the farthest member
+    centre_tracks: Tracks  # of the beams that hold a mover
+    climate_site: Ints  # by row of those and edge; any other beam's is its index
+    radius_km: Floats  # to the farthest member, ever
     demand_mbps: Floats  # by beam and step
     committed_mbps: Floats  # the part of that which comes first
     weight: Floats  # what one Mbps served is worth
@@ -39,11 +52,50 @@ class Beams(NamedTuple):
     fairness: float
     member_start: Ints
     member_km: Floats  # the points that the link must close for, beam after beam
+    member_tracks: Tracks
+    member_terminal: Ints  # -1 for a gateway
     member_gain: Floats
     gateways: Ints  # by beam: the set of those that all its terminals allow
     avoids_arc: Bools  # by beam: no satellite near the geostationary arc may serve it
     slot_set: Ints  # by beam: its row of `slots_allowed`
     slots_allowed: Bools  # by set, polarization and slot
+
+
+@inner
+def centre_at(beams: Beams, beam: int, edge: int) -> Vector:
+    return place_at(beams.centre_km, beams.centre_tracks, beam, edge)
+
+
+@inner
+def member_at(beams: Beams, member: int, edge: int) -> Vector:
+    return place_at(beams.member_km, beams.member_tracks, member, edge)
+
+
+@inner
+def centre_course(beams: Beams, beam: int, step: int) -> Course:
+    return course_of(beams.centre_km, beams.centre_tracks, beam, step)
+
+
+@inner
+def member_course(beams: Beams, member: int, step: int) -> Course:
+    return course_of(beams.member_km, beams.member_tracks, member, step)
+
+
+@inner
+def climate_site(beams: Beams, beam: int, edge: int) -> int:
+    """Its site in the plan's climate, or `NO_FADE`."""
+    row = beams.centre_tracks.row[beam]
+    return int(as_index(beam) if row < 0 else beams.climate_site[row, edge])
+
+
+def centres_km(beams: Beams, step: int, fraction: float = 0.0) -> Floats:
+    """Of all beams, this far through a step."""
+    return beams.centre_tracks.places_km(beams.centre_km, step, fraction)
+
+
+def terminal_counts(placement: Placement) -> Ints:
+    """By beam. A gateway's counts as one."""
+    return np.maximum(np.bincount(placement.beam[placement.beam >= 0], minlength=len(placement.number)), 1)
 
 
 def numbered(placement: Placement, next_number: int) -> Placement:
@@ -70,13 +122,15 @@ def _add_gateway_demand(placement: Placement, centre_km: Floats, demand_mbps: Fl
     demand_mbps[users:] = (traffic_mbps / beams[:, None])[gateway]
 
 
-def _avoiding_the_arc(system: System, centre_km: Floats) -> Bools:
+def _avoiding_the_arc(system: System, centre_km: Floats, tracks: Tracks) -> Bools:
     """Where some slots are free of the rule, a beam that it would cost steps takes those slots instead."""
     rules = system.regulation
     working = system.power_w > 0
     if rules.arc_slots.all() or not rules.arc_slots.any():
         return np.full(len(centre_km), rules.arc_slots.any())
-    anyhow, clear = (covered_steps(system.sky, working, centre_km, arc_rad) for arc_rad in (0.0, 1.1 * rules.arc_rad))
+    anyhow, clear = (
+        covered_steps(system.sky, working, centre_km, arc_rad, None, tracks) for arc_rad in (0.0, 1.1 * rules.arc_rad)
+    )
     return np.asarray((anyhow == clear).all(axis=1))
 
 
@@ -90,8 +144,9 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     def total(by_terminal: Floats) -> Floats:
         return np.bincount(owner, by_terminal[member], count).astype(float)
 
-    radius_km = np.zeros(count)
-    np.maximum.at(radius_km, owner, np.linalg.norm(terminals.site_km[member] - centre_km[owner], axis=1))
+    members = members_of(terminals, start, member)
+    member_km = terminals.site_km[members.terminal]
+    centres = centre_tracks(centre_km, placement.tracks, members)
     demand_mbps, committed_mbps = np.empty((2, count, system.sky.steps))
     for step in range(system.sky.steps):
         asked_mbps = terminals.demand_at_mbps(step)
@@ -102,7 +157,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     if gateways:
         _add_gateway_demand(placement, centre_km, demand_mbps)
     priority = total(terminals.priority * counted_mbps) / np.where(is_gateway, 1.0, total(counted_mbps))
-    avoids_arc = _avoiding_the_arc(system, centre_km)
+    avoids_arc = _avoiding_the_arc(system, centre_km, centres)
     arc_slots = system.regulation.arc_slots
     allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
     on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
@@ -112,15 +167,19 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         number=placement.number,
         kind=np.where(is_gateway, GATEWAY, USER),
         centre_km=centre_km,
-        radius_km=radius_km,
+        centre_tracks=centres,
+        climate_site=climate_sites(centres, placement.tracks, members),
+        radius_km=radii_km(centre_km, centres, member_km, members),
         demand_mbps=demand_mbps,
         committed_mbps=committed_mbps,
         weight=np.where(is_gateway, _GATEWAY_WEIGHT * terminals.priority.max(), priority),
         on_air_mbps=on_air_mbps * (total(terminals.priority) + _GATEWAY_WEIGHT * is_gateway),
         fairness=terminals.fairness,
-        member_start=np.concatenate([start, start[-1] + 1 + np.arange(gateways)]),
-        member_km=np.concatenate([terminals.site_km[member], centre_km[is_gateway]]),
-        member_gain=np.concatenate([terminals.gain[member], np.full(gateways, placement.gateway_gain)]),
+        member_start=np.concatenate([members.start, members.start[-1] + 1 + np.arange(gateways)]),
+        member_km=np.concatenate([member_km, centre_km[is_gateway]]),
+        member_tracks=members.tracks._replace(row=np.append(members.tracks.row, np.full(gateways, -1))),
+        member_terminal=np.append(members.terminal, np.full(gateways, -1)),
+        member_gain=np.concatenate([terminals.gain[members.terminal], np.full(gateways, placement.gateway_gain)]),
         gateways=common_gateways,
         avoids_arc=avoids_arc,
         slot_set=(~avoids_arc & arc_slots.any()).astype(np.int64),

@@ -127,6 +127,7 @@ def build_instance(
     terminal_table: pd.DataFrame,
     gateways: pd.DataFrame | None = None,
     orbits: Orbits | None = None,
+    fixes: pd.DataFrame | None = None,
 ) -> Instance:
     """The tables are clean ones. `orbits` spares reading the scenario's elements again."""
     link = scenario.link
@@ -145,9 +146,10 @@ def build_instance(
         scenario=scenario,
         terminal_table=terminal_table,
         gateways=gateways,
+        fixes=fixes,
         constellation=constellation,
         power_w=power_w,
-        terminals=build_terminals(scenario, terminal_table, feeder),
+        terminals=build_terminals(scenario, terminal_table, feeder, fixes),
         sky=sky,
         feeder=feeder,
         links={FORWARD: Link(radio, modcods, regulation, scenario.spectrum.retune, scenario.spectrum.restrictions)},

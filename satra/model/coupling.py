@@ -11,9 +11,12 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index, grouped
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.sky import at_edge
-from satra.geometry.vectors import distance_squared, row
+from satra.geometry.tracks import (
+    is_active,
+)
+from satra.geometry.vectors import distance_squared
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_at, centres_km, member_at
 from satra.model.links import worse_fade_db
 from satra.model.permits import most_power_w
 from satra.model.plan import Bands, Carriers, Plan, Schedule
@@ -98,12 +101,13 @@ def _reach_km(system: System, beams: Beams, on_air: OnAir) -> float:
     for carrier in range(len(on_air.beam)):
         for edge in (on_air.step, on_air.step + 1):
             position = at_edge(system.sky, on_air.satellite[carrier], edge)
-            farthest_km2 = max(farthest_km2, distance_squared(position, row(beams.centre_km, on_air.beam[carrier])))
+            farthest_km2 = max(farthest_km2, distance_squared(position, centre_at(beams, on_air.beam[carrier], edge)))
     return interference_reach_km(system.radio, math.sqrt(farthest_km2), _REACH_SEPARATIONS)
 
 
 @kernel
 def _find_sources(beams: Beams, on_air: OnAir, grid: Grid, within_km: float) -> tuple[Ints, Ints]:
+    """`grid` has the centres as the step begins."""
     count = len(on_air.beam)
     start = np.zeros(count + 1, np.int64)
     source = np.empty(8 * count, np.int32)
@@ -111,6 +115,7 @@ def _find_sources(beams: Beams, on_air: OnAir, grid: Grid, within_km: float) -> 
     for carrier in range(count):
         filled = start[carrier]
         beam = on_air.beam[carrier]
+        centre = centre_at(beams, beam, on_air.step)
         satellite = on_air.satellite[carrier]
         if filled + count > len(source):
             source = np.concatenate((source, source))
@@ -118,7 +123,7 @@ def _find_sources(beams: Beams, on_air: OnAir, grid: Grid, within_km: float) -> 
             if other != carrier and _shared_slots(on_air, carrier, other) > 0:
                 source[filled] = other
                 filled += 1
-        for other in near[: find_near(grid, row(beams.centre_km, beam), within_km + beams.radius_km[beam], near)]:
+        for other in near[: find_near(grid, centre, within_km + beams.radius_km[beam], near)]:
             if on_air.satellite[other] != satellite and _shared_slots(on_air, carrier, other) > 0:
                 source[filled] = other
                 filled += 1
@@ -131,10 +136,10 @@ def _listen(system: System, beams: Beams, on_air: OnAir, paths: Paths, carrier: 
     member = beams.member_start[on_air.beam[carrier]] + nth // 2
     edge = on_air.step + nth % 2
     radio = system.radio
-    site = row(beams.member_km, member)
+    site = member_at(beams, member, edge)
     gain = beams.member_gain[member]
     position = at_edge(system.sky, on_air.satellite[carrier], edge)
-    wanted = spread_per_km2(radio, position, row(beams.centre_km, on_air.beam[carrier]), site)
+    wanted = spread_per_km2(radio, position, centre_at(beams, on_air.beam[carrier], edge), site)
     paths.path_loss_km2[paths.receiver_start[carrier] + nth] = 1 / (
         wanted * gain * terminal_scan_gain(radio, position, site)
     )
@@ -143,7 +148,9 @@ def _listen(system: System, beams: Beams, on_air: OnAir, paths: Paths, carrier: 
         other = as_index(sources[at])
         there = at_edge(system.sky, on_air.satellite[other], edge)
         is_tracked = on_air.satellite[other] == on_air.satellite[carrier]
-        heard = pickup_per_km2(radio, site, gain, position, there, row(beams.centre_km, on_air.beam[other]), is_tracked)
+        heard = pickup_per_km2(
+            radio, site, gain, position, there, centre_at(beams, on_air.beam[other], edge), is_tracked
+        )
         paths.heard[paths.block_start[carrier] + nth * len(sources) + at] = heard / wanted
 
 
@@ -157,12 +164,13 @@ def _trace(system: System, beams: Beams, on_air: OnAir, source_start: Ints, sour
         sources = source_start[carrier + 1] - source_start[carrier]
         receiver_start[carrier + 1] = receiver_start[carrier] + receivers[carrier]
         block_start[carrier + 1] = block_start[carrier] + receivers[carrier] * sources
-    path_loss_km2 = np.empty(receiver_start[count])
-    heard = np.empty(block_start[count], np.float32)
+    path_loss_km2 = np.zeros(receiver_start[count])  # so a mover that is not active is never the worst
+    heard = np.zeros(block_start[count], np.float32)
     paths = Paths(receiver_start, path_loss_km2, source_start, source, block_start, heard)
     for carrier in range(count):
         for nth in range(receivers[carrier]):
-            _listen(system, beams, on_air, paths, carrier, nth)
+            if is_active(beams.member_tracks, beams.member_start[on_air.beam[carrier]] + nth // 2, on_air.step):
+                _listen(system, beams, on_air, paths, carrier, nth)
     return paths
 
 
@@ -184,9 +192,11 @@ def _tune(system: System, beams: Beams, climate: Climate, coupling: Coupling, ch
 
 
 def couple(system: System, beams: Beams, climate: Climate, on_air: OnAir) -> Coupling:
-    within_km = _reach_km(system, beams, on_air)
+    tracks = beams.centre_tracks
+    travel_km = np.linalg.norm(tracks.km[:, on_air.step + 1] - tracks.km[:, on_air.step], axis=1)
+    within_km = _reach_km(system, beams, on_air) + 2 * travel_km[tracks.active[:, on_air.step]].max(initial=0.0)
     count = len(on_air.beam)
-    grid = build_grid(beams.centre_km[on_air.beam], within_km)
+    grid = build_grid(centres_km(beams, on_air.step)[on_air.beam], within_km)
     paths = _trace(system, beams, on_air, *_find_sources(beams, on_air, grid, within_km))
     coupling = Coupling(on_air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
     _tune(system, beams, climate, coupling, np.arange(count))

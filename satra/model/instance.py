@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints
 from satra.bitsets import unrestricted
+from satra.geometry.earth import geodetic
 from satra.geometry.orbits import Constellation
 from satra.geometry.sky import Sky
 from satra.model.axes import Axes
@@ -41,6 +43,7 @@ class Instance:
     scenario: Scenario
     terminal_table: pd.DataFrame  # the terminals as they came in
     gateways: pd.DataFrame | None
+    fixes: pd.DataFrame | None  # of the movers
     constellation: Constellation
     terminals: Terminals
     sky: Sky
@@ -58,6 +61,13 @@ class Instance:
     def axes(self, beam_numbers: Ints) -> Axes:
         start = pd.Timestamp(self.scenario.start).tz_convert("UTC")
         return Axes(beam_numbers, self.constellation.names, start, pd.Timedelta(self.scenario.step), self.sky.steps)
+
+    def places_deg(self, places_km: Floats) -> tuple[Floats, Floats]:
+        """By terminal: the latitude and longitude of its row, or for a mover those of its entry in `places_km`."""
+        lat_deg, lon_deg = (np.array(self.terminal_table[name], float) for name in ("lat", "lon"))
+        movers = self.terminals.tracks.movers
+        lat_deg[movers], lon_deg[movers], _ = geodetic(places_km[movers])
+        return lat_deg, lon_deg
 
     @property
     def gateway_gain(self) -> float:

@@ -7,9 +7,12 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.sky import at_edge
-from satra.geometry.vectors import row
+from satra.geometry.tracks import (
+    is_active,
+)
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_at, climate_site, member_at
+from satra.model.following import NO_FADE
 from satra.model.permits import most_power_w
 from satra.model.system import System
 from satra.model.worth import Want
@@ -42,14 +45,15 @@ def carrier_want(
 @inner
 def weakest_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, step: int) -> float:
     """Terminal gain times spread, for the worst terminal at the worse end of the step."""
-    centre = row(beams.centre_km, beam)
     weakest = math.inf
     for edge in (step, step + 1):
+        centre = centre_at(beams, beam, edge)
         position = at_edge(system.sky, satellite, edge)
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
-            site = row(beams.member_km, member)
-            gain = beams.member_gain[member] * terminal_scan_gain(system.radio, position, site)
-            weakest = min(weakest, gain * spread_per_km2(system.radio, position, centre, site))
+            if is_active(beams.member_tracks, member, step):
+                site = member_at(beams, member, edge)
+                gain = beams.member_gain[member] * terminal_scan_gain(system.radio, position, site)
+                weakest = min(weakest, gain * spread_per_km2(system.radio, position, centre, site))
     return weakest
 
 
@@ -58,11 +62,13 @@ def worse_fade_db(
     system: System, beams: Beams, climate: Climate, beam: int, satellite: int, step: int, ghz: float
 ) -> float:
     """The attenuation at the beam's centre, at the worse end of the step."""
-    centre = row(beams.centre_km, beam)
     worst_db = 0.0
     for edge in (step, step + 1):  # rain can grow with elevation, so the lower end is not always the worse
-        sine = sin_elevation(centre, zenith(centre), at_edge(system.sky, satellite, edge))
-        worst_db = max(worst_db, fade_db(climate, beam, ghz, sine))
+        site = climate_site(beams, beam, edge)
+        if site != NO_FADE:
+            centre = centre_at(beams, beam, edge)
+            sine = sin_elevation(centre, zenith(centre), at_edge(system.sky, satellite, edge))
+            worst_db = max(worst_db, fade_db(climate, site, ghz, sine))
     return worst_db
 
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints, grouped
+from satra.arrays import Bools, Floats, Ints
+from satra.geometry.earth import geodetic
 from satra.model.axes import Axes
 from satra.model.beams import Beams, Placement, build_beams
 from satra.model.feeder import FeederLinks, Routes
@@ -54,7 +55,7 @@ class Plan:
     placement: Placement
     beams: Beams
     member_ids: Sequence[str]  # of the terminals and gateways, in the order of `beams.member_km`
-    climate: Climate  # by beam
+    climate: Climate  # by beam, and then along the tracks of those that move
     schedule: Schedule
     bands: Bands
     carriers: Carriers
@@ -64,18 +65,24 @@ class Plan:
     is_powered: bool = False  # the power stage has run, even if it lit no beam
 
 
+def _climate_of(instance: Instance, placement: Placement, beams: Beams) -> Climate:
+    lat_deg, lon_deg, _ = geodetic(beams.centre_tracks.km[beams.climate_site >= len(beams.number)])
+    return climate_at(instance.scenario, np.append(placement.lat_deg, lat_deg), np.append(placement.lon_deg, lon_deg))
+
+
 def placed_plan(
     instance: Instance, placement: Placement, feeder_links: FeederLinks | None = None, climate: Climate | None = None
 ) -> Plan:
     """These beams, all dark. `climate` is theirs, if it is known already."""
     axes = instance.axes(placement.number)
-    _, member = grouped(placement.beam, len(placement.number))
+    beams = build_beams(instance.system(), instance.terminals, placement)
+    terminal = beams.member_terminal[beams.member_terminal >= 0]
     return Plan(
         axes=axes,
         placement=placement,
-        beams=build_beams(instance.system(), instance.terminals, placement),
-        member_ids=[*instance.terminal_table.id.to_numpy()[member], *placement.gateways],
-        climate=climate or climate_at(instance.scenario, placement.lat_deg, placement.lon_deg),
+        beams=beams,
+        member_ids=[*instance.terminal_table.id.to_numpy()[terminal], *placement.gateways],
+        climate=climate or _climate_of(instance, placement, beams),
         schedule=Schedule(np.full(axes.shape, -1, np.int32)),
         bands=no_bands(*axes.shape),
         carriers=no_carriers(*axes.shape),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from satra.arrays import Bools, Ints
+from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
 from satra.model.beams import Beams
 from satra.scenario.restrictions import Restriction
@@ -18,6 +18,20 @@ def beams_holding(beams: Beams, member_ids: Sequence[str], ids: Iterable[str]) -
     return holds
 
 
+def _stations(beams: Beams, serving: Ints) -> tuple[Ints, Floats, Ints]:
+    """The beam, centre and schedule of each fixed beam, and of each other at both ends of each served step."""
+    tracks = beams.centre_tracks
+    fixed = np.flatnonzero(tracks.row < 0)
+    mover, step = np.nonzero((serving >= 0) & (tracks.row >= 0)[:, None])
+    then = np.where(np.arange(serving.shape[1]) == step[:, None], serving[mover], -1)
+    ends_km = [tracks.km[tracks.row[mover], step + end] for end in (0, 1)]
+    return (
+        np.r_[fixed, mover, mover],
+        np.vstack([beams.centre_km[fixed], *ends_km]),
+        np.vstack([serving[fixed], then, then]),
+    )
+
+
 def beams_under(
     restriction: Restriction, beams: Beams, member_ids: Sequence[str], sky: Sky, cone_rad: float, servings: list[Ints]
 ) -> Bools:
@@ -28,5 +42,6 @@ def beams_under(
 
         region = read_region(restriction.region)
         for serving in servings:
-            under |= footprints_touching(region, beams.centre_km, sky, cone_rad, serving)
+            beam, centre_km, own_serving = _stations(beams, serving)
+            under[beam[footprints_touching(region, centre_km, sky, cone_rad, own_serving)]] = True
     return under

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
+from satra.geometry.tracks import (
+    Tracks,
+)
 from satra.physics.modcods import ModcodTable
 from satra.physics.radio import Radio
 
@@ -11,7 +14,7 @@ from satra.physics.radio import Radio
 class RegulatoryLimits(NamedTuple):
     arc_rad: float  # the least angle from the geostationary arc
     arc_slots: Bools  # the slots in which that holds
-    flux_limits: Floats  # as `link/flux.py` lays them out
+    flux_limits: Floats  # as `physics/flux.py` lays them out
 
 
 class System(NamedTuple):
@@ -28,13 +31,15 @@ class Terminals(NamedTuple):
     """In the order of the run's `users` table."""
 
     site_km: Floats
+    tracks: Tracks
+    strays_km: Floats  # by row of `tracks`, stray, edge and axis: where else a mover may be
     demand_mbps: Floats  # before the profile
     gain: Floats  # of the antenna, as a ratio
     committed_mbps: Floats  # holds at each step, up to that step's demand
     priority: Floats  # a weight; the least is 1
     gateways: Ints  # the set of those through which it may land
     profile_row: Ints
-    profile: Floats  # by row and step: the factor on demand
+    profile: Floats  # by row and step: the factor on demand, which is 0 while a mover is not active
     fairness: float  # how steeply a beam's next Mbps loses worth as more of its demand is served
 
     def demand_at_mbps(self, step: int) -> Floats:

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints, counted_ranges, offsets
-from satra.geometry.earth import zenith
-from satra.geometry.sky import Sky, lowest_sin_elevation
-from satra.geometry.vectors import row
-from satra.geometry.visibility import Tiles, shortlist, sight_cones
+from satra.geometry.sky import Sky, lowest_sin_elevation_on
+from satra.geometry.tracks import (
+    Tracks,
+    along,
+    course_of,
+    is_active,
+)
+from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
 from satra.kernels import kernel
 
 
@@ -24,7 +28,9 @@ class Traffic(NamedTuple):
 
 
 @kernel
-def _satellites_seen(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, step: int) -> tuple[Ints, Ints, Ints]:
+def _satellites_seen(
+    sky: Sky, working: Bools, sites_km: Floats, tracks: Tracks, tiles: Tiles, step: int
+) -> tuple[Ints, Ints, Ints]:
     """By site: where its list of satellites starts, and its length; and the lists."""
     first = np.zeros(len(sites_km), np.int64)
     count = np.zeros(len(sites_km), np.int64)
@@ -33,17 +39,16 @@ def _satellites_seen(sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, s
     cones = sight_cones(sky, step)
     filled = 0
     for tile in range(len(tiles.start) - 1):
-        listed = shortlist(cones, row(sites_km, tiles.member[tiles.start[tile]]), found)
+        listed = shortlist(cones, along(course_of(sites_km, tracks, tiles.member[tiles.start[tile]], step), 0.5), found)
         for index in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
-            site = row(sites_km, index)
-            up = zenith(site)
+            course = course_of(sites_km, tracks, index, step)
             if filled + listed > len(lists):
                 lists = np.concatenate((lists, lists))
             first[index] = filled
-            for satellite in found[:listed]:
+            for satellite in found[: listed if is_active(tracks, index, step) else 0]:
                 if (
                     working[satellite]
-                    and lowest_sin_elevation(sky, satellite, step, site, up) >= sky.sin_mask[satellite]
+                    and lowest_sin_elevation_on(sky, satellite, step, course) >= sky.sin_mask[satellite]
                 ):
                     lists[filled] = satellite
                     filled += 1
@@ -71,15 +76,15 @@ class Origins(NamedTuple):
     """Places that ask for traffic: terminals, or clusters of them."""
 
     site_km: Floats
-    tiles: Tiles
+    tracks: Tracks
     gateways: Ints
 
 
 def traffic_in_sight(sky: Sky, working: Bools, origins: Origins, step: int, mbps: Floats, worth: Floats) -> Traffic:
     """Each origin may use any working satellite that it sees."""
-    return _gathered(
-        *_satellites_seen(sky, working, origins.site_km, origins.tiles, step), origins.gateways, mbps, worth
-    )
+    tiles = build_tiles(origins.tracks.places_km(origins.site_km, step, 0.5))
+    seen = _satellites_seen(sky, working, origins.site_km, origins.tracks, tiles, step)
+    return _gathered(*seen, origins.gateways, mbps, worth)
 
 
 def traffic_aboard(serving: Ints, gateways: Ints, mbps: Floats, worth: Floats) -> Traffic:

@@ -62,6 +62,6 @@ def read_candidates(path: Path, scenario: Path, overrides: Mapping[str, Any]) ->
         sites = sites.assign(id="new-" + sites.id)
     gateways = pd.concat([instance.gateways, sites], ignore_index=True).fillna("")
     feeder = build_feeder(instance.scenario, gateways, instance.sky, instance.power_w)
-    terminals = build_terminals(instance.scenario, instance.terminal_table, feeder)
+    terminals = build_terminals(instance.scenario, instance.terminal_table, feeder, instance.fixes)
     widened = replace(instance, gateways=gateways, feeder=feeder, terminals=terminals)
     return Candidates(widened, len(instance.gateways), notes)

@@ -10,6 +10,9 @@ import pandas as pd
 
 from satra.check.soundness import open_sound
 from satra.geometry.earth import ground_km
+from satra.geometry.tracks import (
+    active_edges,
+)
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 
@@ -17,6 +20,7 @@ CHANGES = {
     "added": "are new",
     "removed": "are gone",
     "site": "have moved",
+    "track": "take another track where the plans overlap",
     "demand": "ask for another rate",
     "beam": "are in another beam",
     "centre": "have their beam's centre moved",
@@ -156,6 +160,7 @@ def _beam_changes(runs: tuple[StoredRun, StoredRun], beams: pd.DataFrame) -> pd.
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     sides = list(zip(runs, pairs.columns, strict=True))
     centres = [run.table("beams").set_index("beam").reindex(pairs[side]) for run, side in sides]
+    follows = [pairs[side].isin(run.table("beam_tracks").beam if run.scenario.tracks else ()) for run, side in sides]
 
     def differs(at: Callable[[StoredRun, pd.Timestamp], pd.Series]) -> pd.Series:
         one, other = (at(run, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
@@ -163,18 +168,42 @@ def _beam_changes(runs: tuple[StoredRun, StoredRun], beams: pd.DataFrame) -> pd.
 
     changes = pairs.join(_retuned(runs, pairs)).assign(
         beam=pairs.before != pairs.after,
-        centre=_apart(*centres),
+        centre=_apart(*centres) & ~(follows[0] & follows[1]),
         satellite=differs(_satellite_at),
         gateway=differs(_gateway_at),
     )
     return beams.merge(changes, on=["before", "after"], how="left").set_axis(beams.index).drop(columns=beams.columns)
 
 
+def _off_track(runs: tuple[StoredRun, StoredRun], ids: pd.Index) -> np.ndarray:
+    """By id: whether it moves in only one run, or is elsewhere at an instant at which both have it active."""
+    tracks = [
+        run.instance.terminals.tracks.of(pd.Index(run.instance.terminal_table.id).get_indexer(ids)) for run in runs
+    ]
+    times = [run.instance.axes(np.zeros(0, int)).times(np.arange(run.scenario.steps + 1)) for run in runs]
+    both = (tracks[0].row >= 0) & (tracks[1].row >= 0)
+    places_km = []
+    for own, edges, others in zip(tracks, times, times[::-1], strict=True):
+        km = np.where(active_edges(own.active[own.row[both]])[..., None], own.km[own.row[both]], np.nan)
+        places_km.append(km[:, edges.isin(others)])
+    changed = (tracks[0].row >= 0) != (tracks[1].row >= 0)
+    changed[both] = (np.linalg.norm(places_km[0] - places_km[1], axis=-1) > _SAME_PLACE_KM).any(axis=1)
+    return np.asarray(changed)
+
+
+def _active_s(run: StoredRun) -> pd.Series:
+    """By id."""
+    instance = run.instance
+    return pd.Series(instance.terminals.tracks.active_steps() * instance.system().step_s, instance.terminal_table.id)
+
+
 def _own_changes(runs: tuple[StoredRun, StoredRun], before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    gain = after.served_mbps / after.demand_mbps - before.served_mbps / before.demand_mbps
-    before_s, after_s = (run.scenario.horizon.total_seconds() for run in runs)
+    was, now = (table.served_mbps / table.get("mean_demand_mbps", table.demand_mbps) for table in (before, after))
+    gain = now - was
+    before_s, after_s = (_active_s(run)[before.index] for run in runs)
     changes = {
         "site": _apart(before, after),
+        "track": _off_track(runs, before.index),
         "demand": ~np.isclose(before.demand_mbps, after.demand_mbps),
         "served_less": gain < -_SAME_SHARE,
         "served_more": gain > _SAME_SHARE,

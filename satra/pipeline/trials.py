@@ -8,12 +8,14 @@ import numpy as np
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import Placement
 from satra.model.feeder import FeederLinks
-from satra.model.instance import Instance, climate_at
+from satra.model.instance import Instance
 from satra.model.plan import placed_plan
 from satra.model.search import ParallelMap, Search, inline_map
 from satra.physics.atmosphere import Climate
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.stage import Stage
+from satra.placement.movers import with_movers
+from satra.placement.problem import nadir_radius_km
 
 _TRIAL_EFFORT = 0.05
 _POWERED_STEPS = 8
@@ -26,8 +28,11 @@ class TrialJudge:
     stages: list[Stage]  # those that follow placement
 
     def __call__(self, placements: list[Placement], parallel_map: ParallelMap = inline_map) -> list[float]:
-        trials = [(one, climate_at(self.instance.scenario, one.lat_deg, one.lon_deg)) for one in placements]
-        return parallel_map(_worth_mbps, self, trials)
+        instance = self.instance
+        if instance.fixes is not None:
+            system = instance.system()
+            placements = [with_movers(system, instance.terminals, one, nadir_radius_km(system)) for one in placements]
+        return parallel_map(_worth_mbps, self, [(one, placed_plan(instance, one).climate) for one in placements])
 
 
 def _worth_mbps(judge: TrialJudge, trial: tuple[Placement, Climate]) -> float:

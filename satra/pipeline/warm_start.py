@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Ints
+from satra.arrays import Bools, Ints
 from satra.frequency.problem import FrequencyProblem
 from satra.model.axes import Axes
-from satra.model.beams import Placement, numbered
+from satra.model.beams import Placement, numbered, terminal_counts
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule, no_bands
-from satra.placement.gateways import for_gateways
-from satra.placement.problem import PlacementProblem
+from satra.placement.problem import PlacementProblem, completed
 from satra.routing.problem import Routing, RoutingProblem
 from satra.runs import convert
-from satra.runs.inputs import GATEWAYS
+from satra.runs.inputs import GATEWAYS, TRACKS, USERS
 from satra.runs.previous import Previous
+from satra.scenario.sites.settings import NUMERIC
 from satra.scheduling.problem import SchedulingProblem
 
 _SAME_RADIO = ("start_ghz", "slot_mhz")
@@ -32,7 +32,25 @@ class WarmStart:
     def _placement_of(self, beams: pd.DataFrame) -> Placement:
         """These earlier beams, over today's terminals. New terminals have none, and beams may be empty."""
         today = self.previous.tables["users"][["id", "beam"]].set_index("id").reindex(self.instance.terminal_table.id)
-        return convert.read_placement(beams, today, self.instance.gateway_gain)
+        return convert.read_placement(beams, today, self.instance.gateway_gain, self.previous.tables.get("beam_tracks"))
+
+    def _of_fixed_terminals(self) -> Placement:
+        """What a placement method starts from. The movers are placed anew, since their tracks are."""
+        beams = self.previous.tables["beams"]
+        earlier = self._placement_of(beams[beams.gateway.isna()])
+        left = (self.instance.terminals.tracks.row >= 0) | np.isin(earlier.beam, list(earlier.tracks))
+        return earlier._replace(beam=np.where(left, -1, earlier.beam), tracks={})
+
+    def _number_the_movers(self, placement: Placement, number: Ints) -> None:
+        """A beam that has none yet takes the number that one of its movers' beams had, if that is free."""
+        earlier = self._placement_of(self.previous.tables["beams"])
+        taken = set(number.tolist())
+        for mover in self.instance.terminals.tracks.movers:
+            beam = placement.beam[mover]
+            was = earlier.beam[mover]
+            if min(beam, was) >= 0 and number[beam] < 0 and earlier.number[was] not in taken:
+                number[beam] = earlier.number[was]
+                taken.add(earlier.number[was])
 
     def _with_old_numbers(self, placement: Placement) -> Placement:
         """A beam keeps its number if it keeps its centre. That also covers gateways, and methods that start afresh."""
@@ -50,6 +68,7 @@ class WarmStart:
             )
             if old:
                 number[at] = old.pop(old.index(proposed[at]) if proposed[at] in old else 0)
+        self._number_the_movers(placement, number)
         return numbered(placement._replace(number=number), self.previous.next_beam)
 
     def _rows_of_kept_beams(self, axes: Axes, name: str) -> pd.DataFrame:
@@ -68,13 +87,16 @@ class WarmStart:
         held_by[axes.beam_index(rows.beam)] = axes.satellite_index(rows.satellite)
         return held_by
 
-    def _schedule(self, axes: Axes) -> Schedule | None:
-        """The schedule before, if it is for the same times and satellites."""
+    def _schedule(self, plan: Plan) -> Schedule | None:
+        """The schedule before, if it is for the same times and satellites. Beams on fresh tracks choose anew."""
+        axes = plan.axes
         rows = self._rows_of_kept_beams(axes, "schedule")
         if self.instance.feeder and GATEWAYS in self.previous.changed_inputs:
             return None
         if not (self._same(*_SAME_WORLD) and rows.satellite.isin(axes.satellites).all()):
             return None
+        if TRACKS in self.previous.changed_inputs:
+            rows = rows[~rows.beam.isin(axes.beams[list(plan.placement.tracks)])]
         return convert.read_schedule(axes, rows)
 
     def _bands(self, axes: Axes) -> Bands | None:
@@ -92,6 +114,16 @@ class WarmStart:
         for name in ("polarization", "first_slot", "slots"):
             getattr(bands, name)[axes.beam_index(last.beam)] = last[[name]].to_numpy()
         return bands
+
+    def _undisturbed_terminals(self) -> Bools:
+        """If only the movers are new, the fixed terminals keep their bands whatever that costs."""
+        terminals = self.instance.terminals
+        fixed = terminals.tracks.row < 0
+        today = self.instance.terminal_table.assign(demand_mbps=terminals.demand_mbps)[fixed].set_index("id")
+        columns = today.columns.intersection(NUMERIC)
+        before = self.previous.tables["users"].set_index("id").reindex(index=today.index, columns=columns)
+        same = np.array_equal(before.to_numpy(float), today[columns].to_numpy(float), equal_nan=True)
+        return np.asarray(fixed & (same and self.previous.changed_inputs - {USERS} == {TRACKS}))
 
     def _with_earlier_links(self, problem: RoutingProblem, axes: Axes) -> tuple[RoutingProblem, Routing]:
         """Those that carried traffic: at the same times, and in the last step before this plan starts."""
@@ -120,13 +152,13 @@ class WarmStart:
         terminal_mbps = scenario.change_cost * float(self.instance.terminals.mean_demand_mbps.mean())
         match problem:
             case PlacementProblem():
-                beams = self.previous.tables["beams"]
-                return replace(problem, change_cost_mbps=terminal_mbps), self._placement_of(beams[beams.gateway.isna()])
+                return replace(problem, change_cost_mbps=terminal_mbps), self._of_fixed_terminals()
             case SchedulingProblem():
                 bands = self._bands(plan.axes) if problem.retune == "never" and scenario.change_cost else None
-                return replace(problem, held_by=self._held_by(plan.axes), bands=bands), self._schedule(plan.axes)
+                return replace(problem, held_by=self._held_by(plan.axes), bands=bands), self._schedule(plan)
             case FrequencyProblem():
-                beam_mbps = terminal_mbps * np.diff(plan.beams.member_start) * plan.beams.weight
+                beam_mbps = terminal_mbps * terminal_counts(plan.placement) * plan.beams.weight
+                beam_mbps[plan.placement.beam[self._undisturbed_terminals() & (plan.placement.beam >= 0)]] = np.inf
                 return replace(problem, change_cost_mbps=beam_mbps), self._bands(plan.axes)
             case RoutingProblem() if "feeder_links" in self.previous.tables and self.previous.changed_inputs:
                 return self._with_earlier_links(problem, plan.axes)
@@ -135,5 +167,5 @@ class WarmStart:
     def renumbered(self, solution: Any) -> Any:
         """A placement gets the numbers that its beams had. Other solutions have none."""
         if isinstance(solution, Placement):
-            return self._with_old_numbers(for_gateways(self.instance, solution))
+            return self._with_old_numbers(completed(self.instance, solution))
         return solution

@@ -23,11 +23,10 @@ def _with_gateway_beams(instance: Instance, gateways: pd.DataFrame, users: Place
     beam_mbps = max(radio.slots // _PARTS_A_POLARIZATION, 1) * radio.slot_mbaud * USUAL_EFFICIENCY
     most_beams = _MOST_SATELLITES * _PARTS_A_POLARIZATION * radio.polarizations
     gateway = np.repeat(np.arange(len(lat_deg)), np.minimum(np.ceil(peak_mbps / beam_mbps), most_beams).astype(int))
-    return Placement(
+    return users._replace(
         lat_deg=np.concatenate([users.lat_deg, lat_deg[gateway]]),
         lon_deg=np.concatenate([users.lon_deg, lon_deg[gateway]]),
         number=np.concatenate([users.number, np.full(len(gateway), -1)]),
-        beam=users.beam,
         gateways=tuple(gateways.id.to_numpy()[gateway]),
         gateway_gain=instance.gateway_gain,
     )

@@ -4,6 +4,7 @@ Given: terminals with their demand, and a constellation whose beams are cones of
 Wanted: beam centres, and for each terminal one beam whose cone holds it from the satellites that will serve it.
 Fewer beams round their demand up to whole slots less often; smaller ones lose less gain at their edge.
 The terminals of a beam must have a gateway in common. One that no satellite can ever serve gets no beam.
+A method places the fixed terminals, and `movers.py` then adds those that move.
 """
 
 import math
@@ -25,6 +26,7 @@ from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, inline_map
 from satra.model.system import System, Terminals
 from satra.placement.gateways import for_gateways
+from satra.placement.movers import with_movers
 
 _STRAY_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
 
@@ -45,7 +47,7 @@ class PlacementProblem:
 
     @property
     def placeable(self) -> Ints:
-        return np.flatnonzero(self.covered.any(axis=1))
+        return np.flatnonzero(self.covered.any(axis=1) & (self.terminals.tracks.row < 0))
 
     @property
     def peak_mbps(self) -> Floats:
@@ -57,17 +59,26 @@ class PlacementProblem:
 def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> PlacementProblem:
     system = fed_system(instance, plan)
     terminals = instance.terminals
-    problem = PlacementProblem(system, terminals, servable_steps(system, terminals.site_km, terminals.gateways), judge)
+    covered = servable_steps(system, terminals.site_km, terminals.gateways, terminals.tracks)
+    problem = PlacementProblem(system, terminals, covered, judge)
     if (links := plan.feeder_links) and (links.gateway >= 0).any():
         return replace(problem, feeder_price=float(links.price[links.gateway >= 0].mean()))
     return problem
 
 
+def completed(instance: Instance, placement: Placement) -> Placement:
+    """With the beams that the movers and the gateways need. One that has them stays as it is."""
+    system = instance.system()
+    if instance.fixes is not None and not placement.gateways:
+        placement = with_movers(system, instance.terminals, placement, nadir_radius_km(system))
+    return for_gateways(instance, placement)
+
+
 def apply_placement(instance: Instance, plan: Plan, placement: Placement) -> Plan:
-    """A new plan, with the beams that the gateways need and a number for every beam."""
+    """A new plan, with a number for every beam."""
     lat_deg, lon_deg = (np.array(degrees, float) for degrees in placement[:2])
     number, beam = (np.array(indices, np.int64) for indices in placement[2:4])
-    placement = for_gateways(instance, Placement(lat_deg, lon_deg, number, beam, *placement[4:]))
+    placement = completed(instance, Placement(lat_deg, lon_deg, number, beam, *placement[4:]))
     return placed_plan(instance, numbered(placement, int(number.max(initial=-1)) + 1), plan.feeder_links)
 
 
@@ -82,8 +93,8 @@ def placement_flaws(problem: PlacementProblem, placement: Placement) -> Iterator
         yield "two beams have the same number"
     if len(empty := np.setdiff1d(np.arange(beams), placement.beam)):
         yield f"the beam at index {empty[0]} holds no terminal"
-    if placement.gateways:
-        yield "it has gateway beams, which satra adds by itself"
+    if placement.gateways or placement.tracks:
+        yield "it has gateway beams or moving ones, which satra adds by itself"
 
 
 def nadir_radius_km(system: System) -> float:

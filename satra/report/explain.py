@@ -18,6 +18,8 @@ from satra.evaluation.shortfall import (
     spectrum_pressure,
     unmet_by_terminal,
 )
+from satra.geometry.earth import geodetic
+from satra.geometry.tracks import Tracks
 from satra.model.beams import KINDS
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
@@ -75,7 +77,8 @@ def _beam(evaluation: Evaluation, beam: int) -> dict[str, Any]:
         "lat": float(plan.placement.lat_deg[beam]),
         "lon": float(plan.placement.lon_deg[beam]),
         "radius_km": float(beams.radius_km[beam]),
-        "members": [plan.member_ids[member] for member in _members(plan, beam)],
+        "members": list(dict.fromkeys(plan.member_ids[member] for member in _members(plan, beam))),
+        **({"moves": True} if beam in plan.placement.tracks else {}),
         "demand_mbps": float(beams.demand_mbps[beam].mean()),
         "served_mbps": float(evaluation.served_mbps[beam].mean()),
         "passes": [
@@ -123,6 +126,7 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     if bands.slots[at]:
         kept_in = {"polarization": POLARIZATIONS[bands.polarization[at]], "reuse": int(bands.reuse[at])}
         parts["band"] = kept_in | _slots(instance, bands.first_slot[at], bands.slots[at])
+    if bands.slots[at] and plan.beams.member_tracks.active_at(step)[members].any():
         parts["link"] = worst_link(instance, plan, beam, step, members)
     if carriers.power_w[at] > 0:
         parts["carrier"] = _slots(instance, carriers.first_slot[at], carriers.slots[at]) | {
@@ -134,13 +138,31 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     return parts
 
 
-def _choose_step(evaluation: Evaluation, beam: int, at: str | None) -> int:
+def _choose_step(evaluation: Evaluation, beam: int, at: str | None, tracks: Tracks) -> int:
+    """`tracks` has the one terminal or beam in question. Unless a time is asked for, it is active at the step."""
     plan = evaluation.plan
     if at is not None:
         return step_at(plan.axes, at)
-    if beam < 0:
-        return 0
-    return int(np.argmax(np.maximum(1 - evaluation.rate_mbps[beam] / (plan.beams.demand_mbps[beam] + 1e-300), 0)))
+    short = 0 if beam < 0 else np.maximum(1 - evaluation.rate_mbps[beam] / (plan.beams.demand_mbps[beam] + 1e-300), 0)
+    return int(np.argmax(np.where(tracks.active_by_step()[0], short, -1)))
+
+
+def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
+    """Of the one terminal or beam in `tracks`, if it has a track: when it is active, and where as the step begins."""
+    if (row := tracks.row[0]) < 0:
+        return {}
+    _, first, end = spans(tracks.active[[row]])
+    lat_deg, lon_deg, altitude_m = map(float, geodetic(tracks.km[row, step]))
+    spells = zip(first, end, strict=True)
+    return {
+        "track": {
+            "active": [{"start": step_time(plan.axes, low), "end": step_time(plan.axes, high)} for low, high in spells],
+            "is_active": bool(tracks.active[row, step]),
+            "lat": lat_deg,
+            "lon": lon_deg,
+            "altitude_m": altitude_m,
+        }
+    }
 
 
 def _step(
@@ -177,7 +199,8 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
     plan = run.plan
     evaluation = evaluate(run.instance, run.plan)
     beam = _beam_index(plan, number)
-    step = _choose_step(evaluation, beam, at)
+    tracks = plan.beams.centre_tracks.of(np.array([beam]))
+    step = _choose_step(evaluation, beam, at, tracks)
     short_mbps = _shortfall_mbps(instance, plan, beam)
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     demand_mbps = plan.beams.demand_mbps[beam, step]
@@ -185,6 +208,7 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
     about = _beam(evaluation, beam)
     return {
         "beam": about,
+        **_movement(plan, tracks, step),
         **_unmet(short_mbps.mean(axis=1), by_limit_mbps.sum(axis=1)),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, about["members"]) if about["kind"] == "user" else None,
@@ -201,7 +225,8 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     terminal = _terminal_index(instance, user)
     users = run.table("users")
     beam = int(plan.placement.beam[terminal])
-    step = _choose_step(evaluation, beam, at)
+    tracks = instance.terminals.tracks.of(np.array([terminal]))
+    step = _choose_step(evaluation, beam, at, tracks)
     unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     columns = users.loc[users.id == user, [name for name in _TERMINAL_COLUMNS if name in users]].iloc[0].dropna()
@@ -219,6 +244,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
         then |= _on_the_air(instance, plan, beam, step, np.array(own))
     return {
         "terminal": json.loads(columns.to_json()),
+        **_movement(plan, tracks, step),
         "beam": _beam(evaluation, beam) if beam >= 0 else None,
         **_unmet(unmet_mbps.to_numpy(), by_limit_mbps.sum(axis=1)),
         "obligations": scenario_obligations(instance),

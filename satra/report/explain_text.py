@@ -63,8 +63,11 @@ def _limits(part: dict[str, Any]) -> Iterator[Line]:
     yield from _under("Power limit", _causes(POWER_LIMITS, part.get("unmet_power_mbps_by_limit", {})))
 
 
-def _terminal(terminal: dict[str, Any]) -> Iterator[Line]:
-    yield "Terminal", f"{terminal['id']} at {terminal['lat']:.4f}, {terminal['lon']:.4f}"
+def _terminal(terminal: dict[str, Any], moves: bool) -> Iterator[Line]:
+    yield (
+        "Terminal",
+        f"{terminal['id']} " + ("on a track" if moves else f"at {terminal['lat']:.4f}, {terminal['lon']:.4f}"),
+    )
     terms = [
         name
         for name in ("customer", "class", "priority", "committed_mbps", "gain_dbi", "gateways")
@@ -79,17 +82,20 @@ def _terminal(terminal: dict[str, Any]) -> Iterator[Line]:
     )
 
 
+def _track(track: dict[str, Any]) -> Iterator[Line]:
+    yield from _under("Active", [f"{one['start']} to {one['end']}" for one in track["active"]] or ["never"])
+    place = f"{track['lat']:.4f}, {track['lon']:.4f}, {track['altitude_m']:,.0f} m up, as the step below begins"
+    yield "Position", place if track["is_active"] else "none: it is not active at the step below"
+
+
 def _beam(beam: dict[str, Any]) -> Iterator[Line]:
     members = beam["members"]
     ids = ", ".join(members[:_MOST_LISTED]) + (", ..." if len(members) > _MOST_LISTED else "")
     holds = (
         f"gateway {ids}" if beam["kind"] == "gateway" else f"{len(members):,} within {beam['radius_km']:,.0f} km: {ids}"
     )
-    yield (
-        "Beam",
-        f"{beam['number']} at {beam['lat']:.4f}, {beam['lon']:.4f}; "
-        f"serves {_service(beam['served_mbps'], beam['demand_mbps'])}",
-    )
+    where = "follows its terminals" if beam.get("moves") else f"at {beam['lat']:.4f}, {beam['lon']:.4f}"
+    yield "Beam", f"{beam['number']} {where}; serves {_service(beam['served_mbps'], beam['demand_mbps'])}"
     yield "Holds", holds
     yield from _under(
         "Satellites", [f"{one['start']} to {one['end']}  {one['satellite'] or 'none'}" for one in beam["passes"]]
@@ -234,7 +240,9 @@ def _step(step: dict[str, Any]) -> Iterator[Line]:
 
 def _terminal_or_beam(explanation: dict[str, Any]) -> Iterator[Line]:
     if "terminal" in explanation:
-        yield from _terminal(explanation["terminal"])
+        yield from _terminal(explanation["terminal"], "track" in explanation)
+    if "track" in explanation:
+        yield from _track(explanation["track"])
     yield from _beam(explanation["beam"]) if explanation["beam"] else [("Beam", "none")]
     yield from _limits(explanation)
     yield from _obligations(explanation)

@@ -8,6 +8,7 @@ from shapely.geometry.polygon import orient
 from satra.arrays import Floats, Ints, unit_rows
 from satra.geometry.earth import EQUATOR_KM, POLE_KM, lat_lon_deg
 from satra.geometry.sky import satellites_km
+from satra.model.beams import centres_km
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 
@@ -96,4 +97,4 @@ def footprints_at(instance: Instance, plan: Plan, step: int) -> tuple[Ints, list
     serving = plan.schedule.satellite[:, step]
     beams = np.flatnonzero(serving >= 0)
     positions_km = satellites_km(instance.sky, step)[serving[beams]]
-    return beams, footprints(positions_km, plan.beams.centre_km[beams], instance.system().radio.half_cone_rad)
+    return beams, footprints(positions_km, centres_km(plan.beams, step)[beams], instance.system().radio.half_cone_rad)

@@ -8,11 +8,12 @@ import shapely
 from shapely.affinity import translate
 
 from satra.arrays import Floats, unit_rows
-from satra.geometry.earth import ground_km, lat_lon_deg
+from satra.geometry.earth import geodetic, ground_km, lat_lon_deg
 from satra.geometry.sky import satellites_km
+from satra.model.beams import centres_km
 from satra.model.instance import Instance
 from satra.model.landing import carried_mbps
-from satra.model.plan import Plan
+from satra.model.plan import Plan, spans
 from satra.report.footprints import footprints_at
 from satra.report.network import busy_links
 from satra.report.pictures import terminal_shares
@@ -28,9 +29,28 @@ class Layer(NamedTuple):
     share: Any  # by feature, of its demand served; None where that has no meaning
 
 
-def _terminals(run: StoredRun) -> Layer:
+def _terminals(run: StoredRun, step: int) -> Layer:
+    """Each mover is where it is as the step begins, and is left out if it is not active."""
+    instance = run.instance
+    tracks = instance.terminals.tracks
+    lat_deg, lon_deg = instance.places_deg(tracks.places_km(instance.terminals.site_km, step))
     users = run.table("users")
+    at = pd.Index(instance.terminal_table.id).get_indexer(pd.Index(users.id))
+    users = users.assign(lat=lat_deg[at], lon=lon_deg[at])[tracks.active_at(step)[at]]
     return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
+
+
+def _tracks(run: StoredRun) -> list[Layer]:
+    """A line for each spell in which a mover is active."""
+    if not run.scenario.tracks:
+        return []
+    tracks = run.instance.terminals.tracks
+    row, first, end = spans(tracks.active)
+    ids = run.instance.terminal_table.id.to_numpy()[tracks.movers[row]]
+    spells = pd.DataFrame({"id": ids, "start": run.plan.axes.times(first), "end": run.plan.axes.times(end)})
+    table = spells.merge(run.table("users").drop(columns=["lat", "lon"]), "left", "id", suffixes=("", "_input"))
+    lines = [_line(*geodetic(tracks.km[at, low : high + 1])[:2]) for at, low, high in zip(row, first, end, strict=True)]
+    return [Layer("tracks", lines, table, terminal_shares(table))]
 
 
 def _footprints(run: StoredRun, step: int) -> Layer:
@@ -50,6 +70,8 @@ def _footprints(run: StoredRun, step: int) -> Layer:
             },
         )
     )
+    if (moves := np.isin(beam, list(plan.placement.tracks))).any():
+        table.loc[moves, ["lat", "lon"]] = np.transpose(geodetic(centres_km(plan.beams, step)[beam[moves]])[:2])
     power = run.table("power")
     table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
     table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
@@ -78,16 +100,20 @@ def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
     return Layer("satellites", list(shapely.points(lon_deg[placed], lat_deg[placed])), table[placed], None)
 
 
-def _ground_track(site_km: Floats, satellite_km: Floats) -> shapely.Geometry:
-    """The great circle to the point under the satellite, cut at 180°."""
-    along = np.linspace(0, 1, _TRACK_POINTS)[:, None]
-    lat_deg, lon_deg = lat_lon_deg((1 - along) * unit_rows(site_km) + along * unit_rows(satellite_km))
+def _line(lat_deg: Floats, lon_deg: Floats) -> shapely.Geometry:
+    """Cut at 180°."""
     line = shapely.LineString(np.stack([np.unwrap(lon_deg, period=360), lat_deg], axis=1))
     if not line.length:
         return line
     pieces = [shapely.clip_by_rect(translate(line, shift_deg), -180, -90, 180, 90) for shift_deg in (-360, 0, 360)]
     parts = [part for part in shapely.get_parts(pieces) if not part.is_empty]
     return parts[0] if len(parts) == 1 else shapely.MultiLineString(parts)
+
+
+def _ground_track(site_km: Floats, satellite_km: Floats) -> shapely.Geometry:
+    """The great circle to the point under the satellite."""
+    share = np.linspace(0, 1, _TRACK_POINTS)[:, None]
+    return _line(*lat_lon_deg((1 - share) * unit_rows(site_km) + share * unit_rows(satellite_km)))
 
 
 def _feeder_layers(instance: Instance, plan: Plan, step: int) -> list[Layer]:
@@ -111,5 +137,5 @@ def _feeder_layers(instance: Instance, plan: Plan, step: int) -> list[Layer]:
 
 
 def map_layers(run: StoredRun, step: int) -> list[Layer]:
-    layers = [_terminals(run), _footprints(run, step), _satellites(run.instance, run.plan, step)]
-    return layers + _feeder_layers(run.instance, run.plan, step)
+    layers = [_terminals(run, step), _footprints(run, step), _satellites(run.instance, run.plan, step)]
+    return layers + _tracks(run) + _feeder_layers(run.instance, run.plan, step)

@@ -11,11 +11,13 @@ from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.sky import satellites_km
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import kernel
+from satra.model.beams import centre_at, centres_km, climate_site, member_at
 from satra.model.coupling import lit_carriers
+from satra.model.following import NO_FADE
 from satra.model.instance import Instance
 from satra.model.permits import most_power_w
 from satra.model.plan import Plan
-from satra.physics.atmosphere import Climate, fade_parts_db, total_fade_db
+from satra.physics.atmosphere import fade_parts_db, total_fade_db
 from satra.physics.budget import Fade, in_db, link_budget
 from satra.physics.interference import fixed_share, interference_reach_km, is_within_reach, pickup_per_km2, shared_slots
 from satra.physics.modcods import backoff_db, standard_modcods
@@ -47,6 +49,7 @@ class Sources(NamedTuple):
     satellite_km: Floats
     centre_km: Floats
     reach_km: float
+    wanted_km: Floats  # the centre of the wanted beam
 
 
 class Sightline(NamedTuple):
@@ -90,21 +93,28 @@ def _heard_w_per_km2(radio: Radio, sources: Sources, own_satellite: int, points_
     return heard
 
 
-def _sources(instance: Instance, plan: Plan, wanted: Wanted, step: int, positions_km: Floats) -> Sources:
+def _sources(instance: Instance, plan: Plan, wanted: Wanted, step: int, end: int) -> Sources:
     system = instance.system()
     lit = lit_carriers(system, plan, step)
     bands = zip(lit.first_slot, lit.slots, strict=True)
     shared = np.array([shared_slots(wanted.first_slot, wanted.slots, *band) for band in bands], np.int64)
     backed_off_db = backoff_db(instance.scenario.link.output_backoff)[plan.carriers.modcod[lit.beam, step]]
     shared_w = plan.carriers.power_w[lit.beam, step] * 10 ** (-backed_off_db / 10) / lit.slots * shared
-    satellite_km = positions_km[lit.satellite]
-    centre_km = plan.beams.centre_km[lit.beam]
+    satellite_km = satellites_km(instance.sky, step + end)[lit.satellite]
+    centre_km = centres_km(plan.beams, step, end)[lit.beam]
     within_km = interference_reach_km(
         system.radio, float(np.linalg.norm(centre_km - satellite_km, axis=1).max(initial=0))
     )
     at = (shared > 0) & (lit.polarization == wanted.polarization) & (lit.beam != wanted.beam)
     return Sources(
-        lit.beam[at], lit.satellite[at], shared[at], shared_w[at], satellite_km[at], centre_km[at], within_km
+        lit.beam[at],
+        lit.satellite[at],
+        shared[at],
+        shared_w[at],
+        satellite_km[at],
+        centre_km[at],
+        within_km,
+        centres_km(plan.beams, step, end)[wanted.beam],
     )
 
 
@@ -125,10 +135,13 @@ def _wanted(instance: Instance, plan: Plan, beam: int, step: int) -> Wanted:
     return Wanted(beam, satellite, int(plan.bands.polarization[at]), first_slot, slots, power_w, modcod)
 
 
-def _fade(radio: Radio, climate: Climate, wanted: Wanted, sightlines: list[Sightline]) -> Fade:
+def _fade(radio: Radio, plan: Plan, wanted: Wanted, step: int, sightlines: list[Sightline]) -> Fade:
     """At the beam's centre and the worse end of the step, as the plan takes it."""
     ghz = carrier_ghz(radio, wanted.first_slot, wanted.slots)
-    fades = [Fade(*fade_parts_db(climate, wanted.beam, ghz, one.centre_sin_elevation)) for one in sightlines]
+    fades = [Fade(0.0, 0.0, 0.0, 0.0)]
+    for edge, sightline in enumerate(sightlines, step):
+        if (site := climate_site(plan.beams, wanted.beam, edge)) != NO_FADE:
+            fades.append(Fade(*fade_parts_db(plan.climate, site, ghz, sightline.centre_sin_elevation)))
     return max(fades, key=lambda fade: total_fade_db(*fade))
 
 
@@ -171,7 +184,7 @@ def _link(
                 "beam": int(plan.beams.number[sources.beam[source]]),
                 "satellite": plan.axes.satellites[sources.satellite[source]],
                 "shared_slots": int(sources.shared_slots[source]),
-                "distance_km": float(np.linalg.norm(sources.centre_km[source] - plan.beams.centre_km[wanted.beam])),
+                "distance_km": float(np.linalg.norm(sources.centre_km[source] - sources.wanted_km)),
                 "c_over_i_db": -in_db(share[source]),
             }
             for source in np.argsort(-share, kind="stable")[:_INTERFERERS_LISTED]
@@ -186,15 +199,16 @@ def worst_link(instance: Instance, plan: Plan, beam: int, step: int, members: In
     beams = plan.beams
     wanted = _wanted(instance, plan, beam, step)
     ends_km = [satellites_km(instance.sky, edge) for edge in (step, step + 1)]
-    sources_by_end = [_sources(instance, plan, wanted, step, positions_km) for positions_km in ends_km]
+    sources_by_end = [_sources(instance, plan, wanted, step, end) for end in (0, 1)]
     links = []
-    for member in members.tolist():
+    for member in members[beams.member_tracks.active_at(step)[members]].tolist():
         gain = float(beams.member_gain[member])
         points_km = [
-            np.array([end_km[wanted.satellite], beams.centre_km[beam], beams.member_km[member]]) for end_km in ends_km
+            np.array([end_km[wanted.satellite], centre_at(beams, beam, edge), member_at(beams, member, edge)])
+            for edge, end_km in enumerate(ends_km, step)
         ]
         sightlines = [_sightline(radio, points, gain) for points in points_km]
-        fade = _fade(radio, plan.climate, wanted, sightlines)
+        fade = _fade(radio, plan, wanted, step, sightlines)
         for end, sources in enumerate(sources_by_end):
             heard = _heard_w_per_km2(radio, sources, wanted.satellite, points_km[end], gain)
             where = {"id": plan.member_ids[member], "time": step_time(plan.axes, step + end), "dark": wanted.modcod < 0}

@@ -19,7 +19,7 @@ from satra.runs.stored import StoredRun, open_finished
 
 REPORT = "report.html"
 _WEB = files("satra.report") / "web"
-_SCRIPTS = ("data.js", "footprint.js", "map.js", "charts.js", "gateways.js", "short.js", "main.js")
+_SCRIPTS = ("data.js", "footprint.js", "map.js", "charts.js", "gateways.js", "movers.js", "short.js", "main.js")
 
 
 def _spell_figure(value: Any) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from satra.arrays import Floats, Ints, grouped, offsets
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.shortfall import CAUSES, POWER_LIMITS
-from satra.geometry.earth import EQUATOR_KM, POLE_KM
+from satra.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
 from satra.model.beams import GATEWAY
 from satra.model.feeder import FULL
 from satra.model.instance import Instance
@@ -160,6 +160,22 @@ def _feeder(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | No
     }
 
 
+def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
+    """By mover, or moving beam, and frame. A mover that is not active has no place."""
+    tracks = instance.terminals.tracks
+    if not len(tracks.movers):
+        return None
+    lat_deg, lon_deg, _ = geodetic(tracks.km[:, frames])
+    centres = plan.beams.centre_tracks
+    return {
+        "terminal": _packed(tracks.movers, "int32"),
+        "lat": _packed(np.where(tracks.active[:, frames], lat_deg, np.nan), "float32"),
+        "lon": _packed(np.where(tracks.active[:, frames], lon_deg, np.nan), "float32"),
+        "beam": _packed(centres.movers, "int32"),
+        "centre_km": _packed(np.round(8 * centres.km[:, frames]) / 8, "float32"),
+    }
+
+
 def _totals(evaluation: Evaluation) -> dict[str, Any]:
     """By step. A handover is a change from one satellite to another, and is counted at the step that it begins."""
     instance = evaluation.instance
@@ -210,6 +226,7 @@ def page_data(
     plan = run.plan
     users = run.table("users").set_index("id").loc[instance.terminal_table.id].reset_index()
     users["demand_mbps"] = instance.terminals.mean_demand_mbps
+    users["lat"], users["lon"] = instance.places_deg(instance.terminals.site_km)
     frames = np.arange(0, plan.axes.steps, frame_stride(plan))
     radio = instance.system().radio
     land, lakes = shores()
@@ -228,6 +245,7 @@ def page_data(
         "beams": _beams(evaluation, frames),
         "satellites": _satellites(evaluation, frames),
         "feeder": _feeder(instance, plan, frames),
+        "movers": _movers(instance, plan, frames),
         "totals": _totals(evaluation),
         "curves": _curves(run, stages),
     }

@@ -49,7 +49,8 @@ def _busiest(plan: Plan) -> tuple[int, int]:
 def map_png(run: StoredRun) -> bytes:
     """The terminals by their service, and the satellites at work as the plan begins."""
     instance = run.instance
-    users = run.table("users")
+    users = run.table("users").set_index("id").loc[instance.terminal_table.id]
+    users["lat"], users["lon"] = instance.places_deg(instance.terminals.site_km)
     figure = Figure(figsize=(11, 5.4), layout="constrained")
     axes = figure.add_subplot(facecolor=_SEA, aspect="equal")
     for rings, colour in zip(shores(), (_LAND, _SEA), strict=True):

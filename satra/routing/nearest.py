@@ -8,6 +8,7 @@ import numpy as np
 from satra.arrays import Ints
 from satra.bitsets import as_flags
 from satra.geometry.sky import satellites_km
+from satra.model.beams import centres_km
 from satra.model.feeder import FeederLinks, no_links, set_links, sightlines
 from satra.model.search import OBLIGATIONS, MethodOptions, Result, Search
 from satra.routing.common.rates import routing_from
@@ -40,7 +41,7 @@ def _nearest_gateways(problem: RoutingProblem, links: FeederLinks, serving: Ints
     gateway = np.full(serving.shape, -1)
     for step in range(serving.shape[1]):
         linked = links.gateway[step, serving[:, step]]
-        apart_km = np.linalg.norm(problem.feeder.site_km[linked] - problem.beams.centre_km[:, None], axis=-1)
+        apart_km = np.linalg.norm(problem.feeder.site_km[linked] - centres_km(problem.beams, step)[:, None], axis=-1)
         usable = (linked >= 0) & allowed[beams[:, None], linked]
         gateway[:, step] = np.where(usable, linked, -1)[beams, np.where(usable, apart_km, np.inf).argmin(axis=1)]
     return gateway

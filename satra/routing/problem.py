@@ -20,7 +20,6 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.errors import InputError
-from satra.geometry.visibility import build_tiles
 from satra.model.beams import Beams, on_air_worth_mbps
 from satra.model.feeder import TOKEN_MBPS, Feeder, FeederLinks, Routes, no_links
 from satra.model.flaws import array_flaws
@@ -62,9 +61,9 @@ class RoutingProblem:
     def _clusters(self) -> tuple[Ints, Origins]:
         terminals = self.terminals
         kind = np.unique(terminals.gateways, axis=0, return_inverse=True)[1].ravel()
+        kind = np.where(terminals.tracks.row >= 0, kind.max() + 1 + terminals.tracks.row, kind)  # each mover is alone
         cluster, example = clustered(terminals.site_km, kind, _LEAST_CLUSTER_KM, _MOST_CLUSTERS)
-        site_km = terminals.site_km[example]
-        return cluster, Origins(site_km, build_tiles(site_km), terminals.gateways[example])
+        return cluster, Origins(terminals.site_km[example], terminals.tracks.of(example), terminals.gateways[example])
 
     def traffic(self, step: int) -> Traffic:
         """Being on the air and commitments count toward the worth of a group's Mbps."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Ints, counted_ranges, grouped
+from satra.arrays import Floats, Ints, counted_ranges, grouped
 from satra.model.axes import Axes
 from satra.model.beams import KINDS, Beams, Placement
 from satra.model.feeder import Feeder, FeederLinks, Routes, link_loads_mbps, no_links, no_routes, set_links
@@ -13,6 +13,8 @@ from satra.model.instance import Instance
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, no_bands, no_carriers, spans
 from satra.model.prices import LEAST_PRICE
 from satra.physics.modcods import standard_modcods
+
+_FIX = ["lat", "lon", "altitude_m"]
 
 
 def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
@@ -26,7 +28,24 @@ def beam_column(placement: Placement) -> pd.arrays.IntegerArray:
     return pd.arrays.IntegerArray(np.append(placement.number, 0)[placement.beam].astype(np.int64), placement.beam < 0)
 
 
-def read_placement(beams: pd.DataFrame, users: pd.DataFrame, gateway_gain: float) -> Placement:
+def beam_tracks_table(axes: Axes, placement: Placement) -> pd.DataFrame:
+    edges = axes.steps + 1
+    beams = np.array(sorted(placement.tracks), np.int64)
+    fixes = np.reshape([placement.tracks[beam] for beam in beams.tolist()], (-1, len(_FIX)))
+    where = {"beam": np.repeat(axes.beams[beams], edges), "time": axes.times(np.tile(np.arange(edges), len(beams)))}
+    return pd.DataFrame(where | dict(zip(_FIX, fixes.T, strict=True)))
+
+
+def _read_beam_tracks(beams: pd.DataFrame, table: pd.DataFrame) -> dict[int, Floats]:
+    table = table.sort_values("time", kind="stable")
+    start, row = grouped(pd.Index(beams.beam).get_indexer(pd.Index(table.beam)), len(beams))
+    fixes = table[_FIX].to_numpy(float)[row]
+    return {beam: fixes[start[beam] : start[beam + 1]] for beam in np.flatnonzero(np.diff(start)).tolist()}
+
+
+def read_placement(
+    beams: pd.DataFrame, users: pd.DataFrame, gateway_gain: float, tracks: pd.DataFrame | None = None
+) -> Placement:
     beam = pd.Index(beams.beam).get_indexer(pd.Index(users.beam.fillna(-1).astype(np.int64)))
     return Placement(
         np.array(beams.lat, float),
@@ -35,6 +54,7 @@ def read_placement(beams: pd.DataFrame, users: pd.DataFrame, gateway_gain: float
         beam,
         tuple(beams.gateway.dropna()),
         gateway_gain,
+        {} if tracks is None else _read_beam_tracks(beams, tracks),
     )
 
 
@@ -160,7 +180,7 @@ def feeder_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
 def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.DataFrame:
     """The terminals with their beam and service. An input column that has a result's name is kept as `input_<name>`."""
     results = {"beam": beam_column(placement), **service}
-    if instance.scenario.demand_profile:
+    if instance.scenario.demand_profile or instance.scenario.tracks:
         results["mean_demand_mbps"] = instance.terminals.mean_demand_mbps
     carried = instance.terminal_table.rename(columns={name: f"input_{name}" for name in results})
     return carried.assign(demand_mbps=instance.terminals.demand_mbps, **results)
@@ -171,7 +191,8 @@ def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, p
     if after.placement is not before.placement:
         unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
         users = users_table(instance, after.placement, **unknown, reason=None)
-        return {"beams": beams_table(after.placement, after.beams), "users": users}
+        moving = {"beam_tracks": beam_tracks_table(after.axes, after.placement)} if instance.scenario.tracks else {}
+        return {"beams": beams_table(after.placement, after.beams), "users": users, **moving}
     tables = {}
     if after.schedule is not before.schedule:
         tables["schedule"] = schedule_table(after.axes, after.schedule)

@@ -22,13 +22,15 @@ from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
 from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean
+from satra.scenario.tracks.fixes import clean_tracks, fixes_csv, named, paired
 
 SCENARIO = "scenario.yaml"
 USERS = "users.csv"
 GATEWAYS = "gateways.csv"
+TRACKS = "tracks.csv"
 ELEMENTS = "constellation-elements.csv"
 EPHEMERIS = "constellation-elements.oem"
-_CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS}
+_CLEAN_COPIES = {"users": USERS, "beams": USERS, "gateways": GATEWAYS, "tracks": TRACKS}
 
 
 class Inputs(NamedTuple):
@@ -114,12 +116,24 @@ def _feeder_notes(instance: Instance) -> list[str]:
     return [f"gateways: {what} {', '.join(unseen)}"] * bool(unseen)
 
 
+def _track_notes(instance: Instance) -> list[str]:
+    idle = instance.terminal_table.id[instance.terminals.tracks.active_steps() == 0]
+    return [f"tracks: no whole step of the plan lies within the tracks of {named(idle)}"] * bool(len(idle))
+
+
 def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Instance]:
     """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
     inputs = Inputs({}, [])
     stored = scenario.model_dump()
     orbits = _take_orbits(scenario, inputs)
     terminals = asked_terminals(scenario, users)
+    fixes = None
+    if scenario.tracks:
+        tracks = clean_tracks(scenario.tracks, scenario.tracks_format)
+        table, fixes, notes = paired(terminals.table, tracks, scenario.tracks)
+        terminals = terminals._replace(table=table, notes=terminals.notes + tracks.notes + notes)
+        inputs.files[TRACKS] = fixes_csv(fixes)
+        stored["tracks_format"] = scenario.tracks_format.of_clean_copy.model_dump()
     if scenario.feeder:
         terminals = terminals._replace(table=with_plain_lists(terminals.table))
     ids = set(terminals.table.id)
@@ -131,12 +145,12 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
         gateway_table = gateways.table
         ids.update(gateway_table.id)
     require_known_terminals(scenario.spectrum.restrictions, ids)
-    instance = build_instance(scenario, terminals.table, gateway_table, orbits)
+    instance = build_instance(scenario, terminals.table, gateway_table, orbits, fixes)
     constellation = instance.constellation
     for outage in stored["outages"]:  # as the tables name it
         if outage["satellite"]:
             outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
-    inputs.notes.extend(_feeder_notes(instance))
+    inputs.notes.extend(_feeder_notes(instance) + _track_notes(instance))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
     _take_regions(stored["spectrum"]["restrictions"], inputs)

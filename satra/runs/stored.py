@@ -17,6 +17,7 @@ from satra.runs.folder import ROUNDS, changed_files, read_manifest, read_table
 from satra.runs.inputs import SCENARIO, gather_inputs
 from satra.scenario.loading import load_scenario
 from satra.scenario.sites.terminals import read_gateways, read_terminals
+from satra.scenario.tracks.fixes import read_fixes
 
 
 class StoredRun:
@@ -54,7 +55,8 @@ class StoredRun:
                 return gather_inputs(self.scenario)[1]  # with all the doubts that a user's inputs meet
             except InputError as error:
                 raise InputError(f"{self.folder}: {', '.join(edited)} changed after planning: {error}") from None
-        return build_instance(self.scenario, terminals, gateways)
+        fixes = read_fixes(self.scenario.tracks) if self.scenario.tracks else None
+        return build_instance(self.scenario, terminals, gateways, fixes=fixes)
 
     def _is_decided(self, table: str) -> bool:
         """A finished run that lacks a table is damaged, and reading it says so."""
@@ -71,7 +73,9 @@ class StoredRun:
         if not self._is_decided("beams"):
             return replace(empty_plan(instance), feeder_links=links)
         users = self.table("users").set_index("id").loc[instance.terminal_table.id]
-        plan = placed_plan(instance, convert.read_placement(self.table("beams"), users, instance.gateway_gain), links)
+        tracks = self.table("beam_tracks") if self.scenario.tracks else None
+        placement = convert.read_placement(self.table("beams"), users, instance.gateway_gain, tracks)
+        plan = placed_plan(instance, placement, links)
         if self._is_decided("schedule"):
             plan = replace(plan, schedule=convert.read_schedule(plan.axes, self.table("schedule")))
         if self._is_decided("frequency"):

@@ -65,6 +65,13 @@ TABLES = {
         Column("rate_mbps", REAL, "What the carrier can carry"),
         Column("interference_share", REAL, "Of the worst terminal's noise and interference, that from other beams"),
     ),
+    "beam_tracks": (
+        _BEAM,
+        Column("time", TIME, "Every edge of a step, for each beam that moves; the table is there with `tracks`"),
+        Column("lat", REAL, "Of its centre then"),
+        Column("lon", REAL, "Of its centre then"),
+        Column("altitude_m", REAL, "Of its centre then, above the ellipsoid"),
+    ),
     "routes": (
         _STEP,
         _BEAM,

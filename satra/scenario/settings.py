@@ -16,6 +16,7 @@ from satra.scenario.feeder import FeederSettings
 from satra.scenario.obligations import DemandProfile, Outage, Regulation
 from satra.scenario.restrictions import Restriction
 from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.tracks.settings import TrackFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
 STAGE_KEYS = ("placement", "scheduling", "frequency", "power", "routing")
@@ -133,6 +134,8 @@ class Scenario(Section):
     users: Path | None = Field(None, description="The terminal file: `id, lat, lon, demand_mbps`")
     beams: Path | None = Field(None, description="In its place, fixed beams: the same columns, and a colour or band")
     users_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
+    tracks: Path | None = Field(None, description="Where the terminals that move are: `id, time, lat, lon, altitude_m`")
+    tracks_format: TrackFormat = Field(TrackFormat(), description="How to read it, and how far to trust it")
     gateways: Path | None = Field(None, description="The gateway file: `id, lat, lon`")
     gateways_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
     feeder: FeederSettings | None = Field(None, description="Makes the satellites bent pipes, fed by the gateways")
@@ -171,6 +174,10 @@ class Scenario(Section):
     def _has_terminals(self) -> Self:
         if (self.users is None) == (self.beams is None):
             raise ValueError("users: give this key, or beams for a satellite with fixed beams, but not both")
+        if self.beams and self.tracks:
+            raise ValueError("tracks: fixed beams cannot follow a mover. Give users in place of beams")
+        if self.tracks_format != TrackFormat() and not self.tracks:
+            raise ValueError("tracks_format: it needs the key tracks, a file of id, time, lat, lon")
         return self
 
     @model_validator(mode="after")
@@ -186,7 +193,8 @@ class Scenario(Section):
 
     def stored_keys(self) -> dict[str, Any]:
         """As plain JSON. Parts of the network that it lacks leave no key, so every release stores it alike."""
-        keys = self.model_dump(mode="json", exclude=None if self.feeder else {"feeder", "routing"})
+        parts = {("feeder", "routing"): self.feeder, ("tracks", "tracks_format"): self.tracks}
+        keys = self.model_dump(mode="json", exclude={key for own, given in parts.items() if not given for key in own})
         for outage in keys["outages"]:
             del outage["satellite" if outage["gateway"] else "gateway"]
         return keys

@@ -59,6 +59,8 @@ def check_scenario(scenario: Scenario, options: Options) -> None:
         raise InputError("frequency.groups: satellite groups cannot honour payload.max_beams. Remove one of them")
     if options.groups and scenario.feeder:
         raise InputError("frequency.groups: satellite groups take no account of feeder links. Remove one of them")
+    if options.groups and scenario.tracks:
+        raise InputError("frequency.groups: satellite groups are for beams that stand still, and take no tracks")
     if options.groups and not options.wants_most_slots:
         raise InputError("frequency.groups: with satellite groups, frequency.objective must be served or bandwidth")
 

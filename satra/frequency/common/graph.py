@@ -18,9 +18,14 @@ from scipy.sparse import coo_array
 from satra.arrays import Bools, Floats, Ints, grouped, offsets
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.separation import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
-from satra.geometry.sky import Sky, at_knot
-from satra.geometry.vectors import minus, row, unit
+from satra.geometry.sky import Sky, at_knot, nearest_range_km
+from satra.geometry.tracks import (
+    along,
+    length_km,
+)
+from satra.geometry.vectors import minus, unit
 from satra.kernels import inner, kernel
+from satra.model.beams import Beams, centre_course
 from satra.model.plan import spans
 from satra.model.search import ParallelMap, index_chunks
 
@@ -77,18 +82,30 @@ def find_stays(problem: FrequencyProblem) -> Stays:
     )
 
 
+class _Views(NamedTuple):
+    """By stay."""
+
+    direction: Floats  # by knot of its step: the unit vector from the satellite to the beam's centre
+    travel_rad: Floats  # the most that the centre's own motion takes it from where it is at the nearest knot
+
+
 @kernel
-def _directions(sky: Sky, centre_km: Floats, stays: Stays) -> Floats:
-    """By stay and knot of its step: the unit vector from the satellite to the beam's centre."""
+def _views(sky: Sky, beams: Beams, stays: Stays) -> _Views:
     directions = np.empty((len(stays.beam), sky.knots_a_step + 1, 3), np.float32)
+    travel_rad = np.zeros(len(directions), np.float32)
     for stay in range(len(directions)):
+        satellite = stays.satellite[stay]
+        step = stays.step[stay]
+        course = centre_course(beams, stays.beam[stay], step)
         for knot in range(directions.shape[1]):
-            position = at_knot(sky, stays.satellite[stay], stays.step[stay] * sky.knots_a_step + knot)
-            x, y, z = unit(minus(row(centre_km, stays.beam[stay]), position))
+            position = at_knot(sky, satellite, step * sky.knots_a_step + knot)
+            x, y, z = unit(minus(along(course, knot / sky.knots_a_step), position))
             directions[stay, knot, 0] = x
             directions[stay, knot, 1] = y
             directions[stay, knot, 2] = z
-    return directions
+        if course[0] != course[1]:
+            travel_rad[stay] = length_km(course) / sky.knots_a_step / nearest_range_km(sky, satellite, step, course[0])
+    return _Views(directions, travel_rad)
 
 
 @inner
@@ -103,23 +120,19 @@ def _least_chord_squared(directions: Floats, a: int, b: int) -> float:
 
 
 @inner
-def _stays_clash(
-    sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, a: int, b: int
-) -> bool:
-    chord_squared = _least_chord_squared(directions, a, b)
-    if chord_squared >= (SWING_BETWEEN_KNOTS * apart_rad) ** 2:
+def _stays_clash(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float, a: int, b: int) -> bool:
+    chord_squared = _least_chord_squared(views.direction, a, b)
+    if chord_squared >= (SWING_BETWEEN_KNOTS * apart_rad + views.travel_rad[a] + views.travel_rad[b]) ** 2:
         return False
     if chord_squared < 0.999 * (2 * math.sin(apart_rad / 2)) ** 2:
         return True
-    here = row(centre_km, stays.beam[a])
-    there = row(centre_km, stays.beam[b])
+    here = centre_course(beams, stays.beam[a], stays.step[a])
+    there = centre_course(beams, stays.beam[b], stays.step[b])
     return too_close(sky, stays.satellite[a], stays.step[a], here, there, apart_rad)
 
 
 @kernel
-def _pairs(
-    sky: Sky, centre_km: Floats, stays: Stays, directions: Floats, apart_rad: float, far_too: bool, nodes: Ints
-) -> Ints:
+def _pairs(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float, far_too: bool, nodes: Ints) -> Ints:
     """Rows of a node, a later neighbour, and the steps that they share a satellite: negative if never too close."""
     count = len(stays.node_start) - 1
     close_to = np.full(count, -1)
@@ -141,7 +154,7 @@ def _pairs(
                     pairs[filled, 1] = other
                     filled += 1
                 shared[other] += 1
-                if close_to[other] != node and _stays_clash(sky, centre_km, stays, directions, apart_rad, stay, beside):
+                if close_to[other] != node and _stays_clash(sky, beams, stays, views, apart_rad, stay, beside):
                     close_to[other] = node
         met = filled
         filled = begun
@@ -153,18 +166,17 @@ def _pairs(
     return pairs[:filled].copy()
 
 
-def _pairs_of(shared: tuple[Sky, Floats, Stays, Floats, float, bool], nodes: Ints) -> Ints:
+def _pairs_of(shared: tuple[Sky, Beams, Stays, _Views, float, bool], nodes: Ints) -> Ints:
     return _pairs(*shared, nodes)
 
 
 def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
     sky = problem.system.sky
     radio = problem.system.radio
-    centre_km = problem.beams.centre_km
     nodes = len(stays.node_start) - 1
     steps = np.diff(stays.node_start)
     apart_rad = least_apart_rad(radio.separation_rad)
-    shared = sky, centre_km, stays, _directions(sky, centre_km, stays), apart_rad, keeps_reuse
+    shared = sky, problem.beams, stays, _views(sky, problem.beams, stays), apart_rad, keeps_reuse
     a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
     links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
     busy = (np.diff(stays.satellite_step_start) > radio.reuses) & (not keeps_reuse)

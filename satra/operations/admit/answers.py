@@ -1,5 +1,6 @@
 """From a run and the sites to a row for each, and the run that backs the rows."""
 
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from satra.check.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
+from satra.model.beams import terminal_counts
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, Search
 from satra.operations.admit.reasons import refusal_reasons
@@ -20,8 +22,9 @@ from satra.pipeline.job import Job, open_job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
-from satra.runs.inputs import SCENARIO
+from satra.runs.inputs import SCENARIO, TRACKS
 from satra.runs.run import Run
+from satra.scenario.tracks.fixes import fixes_csv
 
 _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer
 # The part of a plan that each stage after placement decides. The last stage's step records the whole plan.
@@ -40,7 +43,7 @@ def _answers(terms: Terms, outcome: Outcome) -> pd.DataFrame:
             "promised_mbps": np.where(outcome.admitted, terms.asked_mbps, np.floor(outcome.promised_mbps * 1e3) / 1e3),
             "spectrum_mhz": np.append(plan.bands.slots.max(axis=1), 0)[beam] * slot_mhz,
             "peak_power_w": np.append(plan.carriers.power_w.max(axis=1), 0)[beam].round(4),
-            "shares_beam": np.append(np.diff(plan.beams.member_start), 0)[beam] > 1,
+            "shares_beam": np.append(terminal_counts(plan.placement), 0)[beam] > 1,
         }
     )
 
@@ -57,16 +60,31 @@ def _record(job: Job, whole: Plan) -> None:
 
 
 def admit(
-    run: Path, sites: pd.DataFrame, most_loss: float, out: Path | None, parallel_map: ParallelMap
+    run: Path,
+    sites: pd.DataFrame,
+    most_loss: float,
+    out: Path | None,
+    parallel_map: ParallelMap,
+    fixes: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, Run]:
-    """A row for each site, and the run that proves it. `most_loss` is a share of a present terminal's service."""
+    """A row for each site, and the run that proves it. `most_loss` is a share of a present terminal's service.
+
+    `fixes` are those of the sites that move.
+    """
     stored = open_sound(run)
     if stored.scenario.beams:
         raise InputError(f"{run}: its beams are fixed, so no site can be given one. Add its demand to a beam instead")
     present = stored.instance.terminal_table
     if len(taken := sites.id[sites.id.isin(present.id)]):
         raise InputError(f"site {taken.iloc[0]!r}: the run has a terminal of this id. Give each new site its own")
-    folder = open_folder(run / SCENARIO, out, {}, pd.concat([present, sites], ignore_index=True), previous=run)
+    with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
+        overrides = {}
+        if fixes is not None:
+            overrides["tracks"] = str(path := Path(scratch, TRACKS))
+            path.write_bytes(fixes_csv(pd.concat([stored.instance.fixes, fixes])))
+        folder = open_folder(
+            run / SCENARIO, out, overrides, pd.concat([present, sites], ignore_index=True), previous=run
+        )
     with open_job(folder, parallel_map) as job:
         if job.manifest["stages"]:
             raise InputError(f"{folder}: an unfinished run is there. Delete it, or change --out")

@@ -6,7 +6,7 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
 from satra.evaluation.service import ROUNDING
-from satra.model.beams import GATEWAY, Beams
+from satra.model.beams import GATEWAY, Beams, terminal_counts
 from satra.model.estimates import MARGINAL_EFFICIENCY
 from satra.model.plan import Plan
 from satra.operations.admit.layout import carried_over
@@ -53,7 +53,7 @@ def _rates_mbps(terms: Terms, plan: Plan, lessons: Lessons) -> tuple[Floats, Flo
     floor_mbps = np.where(uncommitted, plan.beams.demand_mbps, kept_mbps + added_mbps)
     due_mbps = _by_beam(terms, plan, terms.due_mbps)
     no_present_member = (plan.placement.number >= terms.next_beam)[:, None]
-    only_due = no_present_member & (~uncommitted | (np.diff(plan.beams.member_start) == 1)[:, None])
+    only_due = no_present_member & (~uncommitted | (terminal_counts(plan.placement) == 1)[:, None])
     return wanted_mbps, np.where(only_due, due_mbps, floor_mbps)
 
 

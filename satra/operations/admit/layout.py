@@ -19,6 +19,7 @@ from satra.operations.admit.terms import Terms
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.methods import chosen
 from satra.pipeline.stages import FREQUENCY, SCHEDULING
+from satra.placement.movers import with_own_beams
 from satra.scheduling.common.candidates import holding
 
 _NEAREST_BEAMS = 4
@@ -37,6 +38,7 @@ def hosts(terms: Terms, plan: Plan, waiting: Bools) -> Ints:
     placement = plan.placement
     host = np.full(len(waiting), -1)
     is_open = (plan.beams.kind == USER) & ~terms.own_beams(plan, waiting)
+    is_open[list(placement.tracks)] = False
     if not is_open.any():
         return host
     sites = np.flatnonzero(waiting)
@@ -60,16 +62,29 @@ def _placement(terms: Terms, earlier: Placement, waiting: Bools, host: Ints) -> 
     beam = np.pad(earlier.beam, (0, len(instance.terminal_table) - len(earlier.beam)), constant_values=-1)
     stays = ~np.isin(earlier.number, terms.next_beam + np.flatnonzero(waiting))
     beam[sites] = host[waiting]
-    beam = np.append(np.cumsum(stays) - 1, -1)[beam]
+    index = np.append(np.cumsum(stays) - 1, -1)
+    users = np.flatnonzero(stays)[: stays.sum() - len(earlier.gateways)]
     alone = sites[host[waiting] < 0]
     alone = alone[terms.servable[alone - terms.present].any(axis=1)]
-    at = int(stays.sum()) - len(earlier.gateways)
-    beam[alone] = at + np.arange(len(alone))
+    moves = instance.terminals.tracks.row[alone] >= 0
+    fixed = instance.terminal_table.iloc[alone[~moves]]
+    beam = index[beam]
+    beam[alone[~moves]] = len(users) + np.arange(len(fixed))
+    placement = Placement(
+        np.append(earlier.lat_deg[users], fixed.lat),
+        np.append(earlier.lon_deg[users], fixed.lon),
+        np.append(earlier.number[users], np.full(len(fixed), -1)),
+        beam,
+        tracks={int(index[at]): fixes for at, fixes in earlier.tracks.items() if stays[at]},
+    )
+    placement = with_own_beams(instance.terminals, placement, alone[moves])
+    placement.number[placement.beam[alone]] = terms.next_beam + alone - terms.present
+    of_gateways = slice(len(earlier.number) - len(earlier.gateways), None)
+    lat_deg, lon_deg, number = (
+        np.append(own, old[of_gateways]) for own, old in zip(placement[:3], earlier[:3], strict=True)
+    )
     return earlier._replace(
-        lat_deg=np.insert(earlier.lat_deg[stays], at, instance.terminal_table.lat.to_numpy()[alone]),
-        lon_deg=np.insert(earlier.lon_deg[stays], at, instance.terminal_table.lon.to_numpy()[alone]),
-        number=np.insert(earlier.number[stays], at, terms.next_beam + alone - terms.present),
-        beam=beam,
+        lat_deg=lat_deg, lon_deg=lon_deg, number=number, beam=placement.beam, tracks=placement.tracks
     )
 
 

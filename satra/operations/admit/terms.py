@@ -62,7 +62,10 @@ class Terms:
         """By site and step."""
         terminals = self.instance.terminals
         sites = slice(self.present, None)
-        return servable_steps(self.instance.system(), terminals.site_km[sites], terminals.gateways[sites])
+        tracks = terminals.tracks.of(sites)
+        return tracks.active_by_step() & servable_steps(
+            self.instance.system(), terminals.site_km[sites], terminals.gateways[sites], tracks
+        )
 
     @cached_property
     def in_sight(self) -> Bools:

@@ -76,7 +76,7 @@ def _carries(system: System, site_km: Floats, members: Ints, centre: Vector, sat
             return False
         sure_km = nearest_range_km(sky, satellite, step, site) * math.sin(cone_rad)
         if distance_squared(site, centre) > sure_km**2 and (
-            cos_apart_extremes(sky, satellite, step, centre, site)[0] < math.cos(cone_rad)
+            cos_apart_extremes(sky, satellite, step, (centre, centre), (site, site))[0] < math.cos(cone_rad)
         ):
             return False
     return True

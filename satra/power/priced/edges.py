@@ -12,9 +12,9 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index
 from satra.geometry.separation import least_apart_rad, too_close
 from satra.geometry.sky import at_middle
-from satra.geometry.vectors import cos_apart, row
+from satra.geometry.vectors import cos_apart
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course
 from satra.model.coupling import OnAir
 from satra.model.system import System
 from satra.power.priced.prices import PowerPrices, net_worth, want_of
@@ -62,12 +62,13 @@ def _are_rivals(system: System, beams: Beams, on_air: OnAir, reuse: Ints, a: int
         return False  # they share a slot already
     if reuse[a] == reuse[b]:
         return True
-    here = row(beams.centre_km, on_air.beam[a])
-    there = row(beams.centre_km, on_air.beam[b])
+    here = centre_course(beams, on_air.beam[a], on_air.step)
+    there = centre_course(beams, on_air.beam[b], on_air.step)
     apart_rad = least_apart_rad(system.radio.separation_rad)
     satellite = on_air.satellite[a]
-    cosine = cos_apart(at_middle(system.sky, satellite, on_air.step), here, there)
-    if system.sky.knots_a_step == 2 and cosine < math.cos(min(_SURELY_APART * apart_rad, math.pi)):
+    cosine = cos_apart(at_middle(system.sky, satellite, on_air.step), here[0], there[0])
+    still = here[0] == here[1] and there[0] == there[1]
+    if still and system.sky.knots_a_step == 2 and cosine < math.cos(min(_SURELY_APART * apart_rad, math.pi)):
         return False
     return too_close(system.sky, satellite, on_air.step, here, there, apart_rad)
 

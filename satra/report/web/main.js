@@ -5,6 +5,7 @@ const followers = new Set(); // the charts drawn so far that show the chosen sat
 let playing = false;
 
 function showChoice() {
+  if (plan.movers) moveToFrame();
   byId("time").value = view.frame;
   byId("now").textContent = `${plan.frames[view.frame]} UTC`;
   const menu = byId("satellite");

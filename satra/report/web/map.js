@@ -92,6 +92,7 @@ function paintGround(dragged) {
   pen.scale(devicePixelRatio, devicePixelRatio);
   paintLand(pen, sight);
   paintFootprints(pen, sight);
+  if (plan.movers) paintTrack(pen, sight);
   paintTerminals(pen, sight);
   if (plan.feeder) paintFeeder(pen, sight);
   paintSatellites(pen, sight);
@@ -182,15 +183,16 @@ function rangesAround(west, east, south, north) {
 
 function homeRanges() {
   const extent = (values, limit) => [
-    Math.max(values.reduce((a, b) => Math.min(a, b)) - 4, -limit), Math.min(values.reduce((a, b) => Math.max(a, b)) + 4, limit),
+    Math.max(values.reduce((a, b) => Math.min(a, b), values[0] ?? 0) - 4, -limit), Math.min(values.reduce((a, b) => Math.max(a, b), values[0] ?? 0) + 4, limit),
   ];
-  const places = (axis) => [...plan.terminals[axis], ...(plan.feeder?.[axis] ?? [])];
+  const places = (axis) => [plan.terminals, plan.feeder, plan.movers].flatMap((some) => [...(some?.[axis] ?? [])]).filter(Number.isFinite);
   return rangesAround(...extent(places("lon"), 180), ...extent(places("lat"), 90));
 }
 
 async function zoomToTerminal(terminal) {
+  await reachMover(terminal);
   const lat = plan.terminals.lat[terminal], lon = plan.terminals.lon[terminal];
-  await Plotly.relayout("map", rangesAround(lon - 6, lon + 6, lat - 6, lat + 6));
+  if (Number.isFinite(lat)) await Plotly.relayout("map", rangesAround(lon - 6, lon + 6, lat - 6, lat + 6));
   await chooseTerminal(terminal);
   byId("map-frame").scrollIntoView({ block: "center" });
 }

@@ -130,12 +130,12 @@ def _candidates(role: str, names: list[str], site_format: SiteFormat) -> list[li
         return [[at] for at, fit in enumerate(fits) if fit == best > 0]
     given = site_format.columns[role]
     if isinstance(given, list):
-        parts = [_named(part, names) for part in given]
+        parts = [named_columns(part, names) for part in given]
         return [[part[0] for part in parts]] if all(parts) else []
-    return [] if given is None else [[at] for at in _named(given, names)]
+    return [] if given is None else [[at] for at in named_columns(given, names)]
 
 
-def _named(given: str | int, names: list[str]) -> list[int]:
+def named_columns(given: str | int, names: list[str]) -> list[int]:
     if isinstance(given, int):
         return [given - 1] if given <= len(names) else []
     exact = [at for at, name in enumerate(names) if name == given]
@@ -168,7 +168,7 @@ def assign_roles(
 def _absent(source: str, names: list[str], site_format: SiteFormat, key: str) -> InputError | None:
     for role, given in site_format.columns.items():
         for part in given if isinstance(given, list) else [given]:
-            if part is not None and not _named(part, names):
+            if part is not None and not named_columns(part, names):
                 advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
                 return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
     return None

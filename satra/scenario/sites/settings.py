@@ -18,6 +18,14 @@ ROLES = REQUIRED + OPTIONAL + TERMINAL_TEXT + GATEWAY_TEXT
 NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi")
 
 
+def known_encoding(encoding: str | None) -> str | None:
+    try:
+        "a".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise ValueError("not an encoding; give one such as utf-8, cp1251 or shift_jis") from None
+    return encoding
+
+
 class SiteFormat(Section):
     """Needed only where the file is ambiguous."""
 
@@ -77,11 +85,7 @@ class SiteFormat(Section):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:
-        try:
-            "a".encode(encoding or "utf-8")
-        except (LookupError, ValueError):
-            raise ValueError("not an encoding; give one such as utf-8, cp1251 or shift_jis") from None
-        return encoding
+        return known_encoding(encoding)
 
 
 def site_format_from(overrides: Mapping[str, Any]) -> SiteFormat:

@@ -164,7 +164,7 @@ def _id_faults(
             yield at, f"id {name[:60]!r} is repeated from {raw.place} {raw.cells.index[first[name]]}{why}"
 
 
-def _listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
+def listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
     lines = [f"{raw.source}, {raw.place} {raw.cells.index[at]}: {lead}{text}" for at, text in faults[:_MOST_SHOWN]]
     return lines + [f"{raw.source}: {lead}and {len(faults) - len(lines):,} more"] * (len(faults) > len(lines))
 
@@ -179,7 +179,7 @@ def _row_faults(
     doubts = sorted(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
     doubts = [(at, doubt) for at, doubt in doubts if at not in faulty]
     if site_format.trust_coordinates:
-        raw.notes += _listed(doubts, raw, "kept, though ")
+        raw.notes += listed(doubts, raw, "kept, though ")
     else:
         faults += [(at, f"{doubt}. If it is right, set {key}.trust_coordinates") for at, doubt in doubts]
     repeats = _id_faults(sites, raw, {at for at, _ in faults}, "demand_mbps" in unread, site_format, key)
@@ -204,10 +204,10 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
     good = sites.drop(index=bad).reset_index(drop=True)
     if good.empty or (faults and not site_format.skip_bad_rows):
         advice = f"Correct these, or set {kind.key}.skip_bad_rows to leave them out" if len(good) else "No row is good"
-        raise InputError("\n".join([*_listed(faults, raw), advice]))
+        raise InputError("\n".join([*listed(faults, raw), advice]))
     if faults:
         raw.notes += [f"{raw.source}: {len(sites) - len(good):,} of {len(sites):,} rows skipped"]
-        raw.notes += _listed(faults, raw, "skipped: ")
+        raw.notes += listed(faults, raw, "skipped: ")
     if len(repeated := good.id[good.id.duplicated()].unique()):
         good = one_row_a_site(good, "demand_mbps" in unread, site_format)
         shown = ", ".join(repeated[:10]) + " and more" * (len(repeated) > 10)

@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints, as_index, counted_ranges, offsets
-from satra.geometry.earth import MEAN_RADIUS_KM, zenith
-from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation, nearest_range_km
-from satra.geometry.vectors import row
+from satra.geometry.earth import MEAN_RADIUS_KM
+from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation_on, nearest_range_km
+from satra.geometry.tracks import (
+    along,
+    is_active,
+    length_km,
+)
 from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course, centres_km, climate_site, member_course
 from satra.model.links import weakest_gain_per_km2
 from satra.model.permits import may_serve
 from satra.model.search import ParallelMap, index_chunks
@@ -36,13 +40,13 @@ class Candidates(NamedTuple):
 
 @inner
 def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, centre_sine: float) -> bool:
-    """Whether, throughout the step, every member is above the mask and inside the cone."""
+    """Whether, throughout the step, every active member is above the mask and inside the cone."""
     if not may_serve(system, beams, beam, satellite, step):
         return False
     sky = system.sky
-    centre = row(beams.centre_km, beam)
+    centre = centre_course(beams, beam, step)
     radius_km = beams.radius_km[beam]
-    range_km = nearest_range_km(sky, satellite, step, centre)
+    range_km = max(nearest_range_km(sky, satellite, step, centre[0]) - length_km(centre), 1.0)
     cone_rad = system.radio.half_cone_rad / ANGLE_MARGIN
     # The radius bounds how far a member's angles can be from the centre's, which settles most cases.
     surely_above = centre_sine - 1.05 * radius_km * (1 / range_km + 1 / MEAN_RADIUS_KM) > sky.sin_mask[satellite]
@@ -50,11 +54,10 @@ def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, ce
     if surely_above and surely_inside:
         return True
     for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
-        site = row(beams.member_km, member)
-        if (
-            not surely_above
-            and lowest_sin_elevation(sky, satellite, step, site, zenith(site)) < sky.sin_mask[satellite]
-        ):
+        if not is_active(beams.member_tracks, member, step):
+            continue
+        site = member_course(beams, member, step)
+        if not surely_above and lowest_sin_elevation_on(sky, satellite, step, site) < sky.sin_mask[satellite]:
             return False
         if not surely_inside and cos_apart_extremes(sky, satellite, step, centre, site)[0] < math.cos(cone_rad):
             return False
@@ -62,34 +65,40 @@ def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, ce
 
 
 @kernel
-def _noise_by_elevation(radio: Radio, climate: Climate, beams: int) -> Floats:
-    """The logarithm of each beam's noise at the middle of the spectrum, evenly spaced in that of sin(elevation)."""
-    table = np.empty((beams, _NOISE_NODES))
-    for beam in range(beams):
+def _noise_by_elevation(radio: Radio, climate: Climate, sites: int) -> Floats:
+    """The logarithm of each site's noise at the middle of the spectrum, evenly spaced in that of sin(elevation).
+
+    The last row is for no fade.
+    """
+    table = np.full((sites + 1, _NOISE_NODES), math.log(slot_noise_w_per_km2(radio, 0.0)))
+    for site in range(sites):
         for node in range(_NOISE_NODES):
             sine = _LOWEST_SINE ** (node / (_NOISE_NODES - 1))
-            attenuation_db = fade_db(climate, beam, carrier_ghz(radio, 0, radio.slots), sine)
-            table[beam, node] = math.log(slot_noise_w_per_km2(radio, min(attenuation_db, 150.0)))
+            attenuation_db = fade_db(climate, site, carrier_ghz(radio, 0, radio.slots), sine)
+            table[site, node] = math.log(slot_noise_w_per_km2(radio, min(attenuation_db, 150.0)))
     return table
 
 
 @inner
-def _noise_at(table: Floats, beam: int, sine: float) -> float:
+def _noise_at(table: Floats, beams: Beams, beam: int, step: int, sine: float) -> float:
     place = math.log(min(max(sine, _LOWEST_SINE), 1.0)) / math.log(_LOWEST_SINE) * (_NOISE_NODES - 1)
     node = min(int(place), _NOISE_NODES - 2)
-    return math.exp(table[beam, node] + (place - node) * (table[beam, node + 1] - table[beam, node]))
+    most = -math.inf
+    for edge in (step, step + 1):
+        site = climate_site(beams, beam, edge)
+        most = max(most, table[site, node] + (place - node) * (table[site, node + 1] - table[site, node]))
+    return math.exp(most)
 
 
 @inner
 def rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
     """Put the satellites of `near` that work and that the beam's centre nearly sees into `ranked`, highest first."""
-    centre = row(beams.centre_km, beam)
+    centre = centre_course(beams, beam, step)
     count = 0
-    up = zenith(centre)
     slack = beams.radius_km[beam] / 150
     for satellite in near:
         if system.power_w[step, satellite] > 0:
-            sine = lowest_sin_elevation(system.sky, satellite, step, centre, up)
+            sine = lowest_sin_elevation_on(system.sky, satellite, step, centre)
             if sine > max(system.sky.sin_mask[satellite] - slack, 0.0):
                 at = count
                 while at and sines[at - 1] < sine:
@@ -107,11 +116,10 @@ def holding(system: System, beams: Beams, serving: Ints) -> Ints:
     """The schedule, with -1 wherever its satellite cannot hold the beam."""
     valid = np.full(serving.shape, -1, np.int32)
     for beam in range(len(serving)):
-        centre = row(beams.centre_km, beam)
         for step in range(serving.shape[1]):
             satellite = as_index(serving[beam, step])
             if satellite >= 0:
-                sine = lowest_sin_elevation(system.sky, satellite, step, centre, zenith(centre))
+                sine = lowest_sin_elevation_on(system.sky, satellite, step, centre_course(beams, beam, step))
                 if sine > 0 and holds(system, beams, beam, satellite, step, sine):
                     valid[beam, step] = satellite
     return valid
@@ -131,20 +139,23 @@ def _at_step(
     noise_w = np.zeros(found.shape, np.float32)
     only = np.empty(1, np.int64)
     for tile in range(len(tiles.start) - 1):
-        listed = shortlist(cones, row(beams.centre_km, tiles.member[tiles.start[tile]]), near)
+        listed = shortlist(cones, along(centre_course(beams, tiles.member[tiles.start[tile]], step), 0.5), near)
         for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
             only[0] = kept[beam, step]
             for at in range(rank(system, beams, beam, step, only if only[0] >= 0 else near[:listed], sines, ranked)):
                 if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
                     weakest = weakest_gain_per_km2(system, beams, beam, ranked[at], step)
                     found[beam, counts[beam]] = ranked[at]
-                    noise_w[beam, counts[beam]] = _noise_at(noise, beam, sines[at]) / weakest
+                    noise_w[beam, counts[beam]] = _noise_at(noise, beams, beam, step, sines[at]) / weakest
                     counts[beam] += 1
     return counts, found, noise_w
 
 
-def _at_steps(shared: tuple[System, Beams, Tiles, Floats, Ints], steps: Ints) -> list[tuple[Ints, Ints, Floats]]:
-    lists = (_at_step(*shared, int(step)) for step in steps)
+def _at_steps(shared: tuple[System, Beams, Floats, Ints], steps: Ints) -> list[tuple[Ints, Ints, Floats]]:
+    system, beams, noise, kept = shared
+    lists = (
+        _at_step(system, beams, build_tiles(centres_km(beams, step, 0.5)), noise, kept, step) for step in steps.tolist()
+    )
     return [(counts, found[found >= 0], noise_w[found >= 0]) for counts, found, noise_w in lists]
 
 
@@ -153,10 +164,12 @@ def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept:
     system = problem.system
     beams = problem.beams
     steps = problem.system.sky.steps
-    noise = _noise_by_elevation(system.radio, problem.climate, len(beams.number))
+    noise = _noise_by_elevation(
+        system.radio, problem.climate, max(len(beams.number), beams.climate_site.max(initial=0) + 1)
+    )
     if kept is None:
         kept = np.full(beams.demand_mbps.shape, -1, np.int32)
-    shared = system, beams, build_tiles(beams.centre_km), noise, kept
+    shared = system, beams, noise, kept
     by_step = [one for chunk in parallel_map(_at_steps, shared, index_chunks(steps)) for one in chunk]
     start = offsets(np.stack([counts for counts, _, _ in by_step], axis=1).ravel())
     candidates = Candidates(start, np.empty(start[-1], np.int32), np.empty(start[-1], np.float32))

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.geometry.vectors import row
+from satra.geometry.tracks import (
+    along,
+)
 from satra.geometry.visibility import shortlist, sight_cones
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course
 from satra.model.links import beam_want
 from satra.model.plan import Schedule
 from satra.model.search import Result
@@ -65,7 +67,7 @@ def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bo
         cones = sight_cones(system.sky, step)
         for beam in order:
             if serving[beam, step] < 0:
-                listed = shortlist(cones, row(beams.centre_km, beam), near)
+                listed = shortlist(cones, along(centre_course(beams, beam, step), 0.5), near)
                 count = rank(system, beams, beam, step, near[:listed], sines, ranked)
                 before = serving[beam, step - 1] if step and stays else -1
                 chosen, turned_away = _with_room(system, beams, beam, step, ranked[:count], sines, carried, before)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
-from satra.geometry.grid import Grid, find_near
 from satra.geometry.sky import Sky, at_middle
-from satra.geometry.vectors import Vector, minus, row
+from satra.geometry.tracks import (
+    along,
+)
+from satra.geometry.vectors import minus
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course
 from satra.model.estimates import INTERFERENCE_ALLOWANCE, MARGINAL_EFFICIENCY
 from satra.model.links import beam_want
 from satra.model.system import System
@@ -18,6 +20,7 @@ from satra.model.worth import best_level
 from satra.scheduling.common.candidates import MOST_CANDIDATES, Candidates
 from satra.scheduling.priced.crowding import Crowding, list_candidates, measure_crowding, new_crowding
 from satra.scheduling.priced.keeping import KeptBands, book_band, measure_losses
+from satra.scheduling.priced.neighbours import Neighbours
 from satra.scheduling.priced.paths import Trellis, find_path, new_trellis, place_of
 from satra.scheduling.priced.prices import (
     BEAMS,
@@ -41,8 +44,7 @@ class SweepSettings(NamedTuple):
     worth_mbps: Floats  # by beam
     handover_steps: float  # a handover costs the beam's worth over this many steps
     least_steps: int  # between handovers
-    grid: Grid
-    reach_km: float  # of the beams that crowd one
+    neighbours: Neighbours
     aversion: float  # to those that it seldom meets
     conflict_steps: float  # a step in conflict costs the worth at stake over this many steps
 
@@ -195,12 +197,13 @@ def _choose_width(
 
 @inner
 def _move(
-    sky: Sky, centre: Vector, lists: Ints, satellites: Ints, choices: Choices, workspace: Workspace, beam: int
+    sky: Sky, beams: Beams, lists: Ints, satellites: Ints, choices: Choices, workspace: Workspace, beam: int
 ) -> None:
     for step in range(len(lists) - 1):
         at = workspace.trellis.path[step]
         if at >= 0:
             choices.serving[beam, step] = satellite = as_index(satellites[lists[step] + at])
+            centre = along(centre_course(beams, beam, step), 0.5)
             for axis, along_km in enumerate(minus(centre, at_middle(sky, satellite, step))):
                 choices.sight_km[beam, axis, step] = along_km
 
@@ -231,13 +234,11 @@ def _take_turn(
 ) -> bool:
     """Return whether the beam is content."""
     steps = system.sky.steps
-    centre = row(beams.centre_km, beam)
     satellites = candidates.satellite
     lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
     most = list_candidates(lists, satellites, workspace.crowding)
     if not kept_bands.has_band[beam]:
-        near = workspace.crowding.near[: find_near(settings.grid, centre, settings.reach_km, workspace.crowding.near)]
-        measure_crowding(system, beams, choices, workspace.crowding, beam, most, near, settings.aversion)
+        measure_crowding(system, beams, choices, workspace.crowding, settings.neighbours, beam, most, settings.aversion)
     _quote(system, beams, candidates, prices, choices, workspace, beam)
     if kept_bands.has_band[beam]:
         measure_losses(system, beams, candidates, kept_bands, choices, workspace.crowding, beam, workspace.loss_mbps)
@@ -245,7 +246,7 @@ def _take_turn(
     handover_mbps = settings.handover_steps * settings.worth_mbps[beam]
     find_path(lists, satellites, workspace.trellis, handover_mbps, settings.least_steps)
     gain_mbps = _gain_mbps(lists, satellites, workspace.trellis, choices.serving[beam], handover_mbps)
-    _move(system.sky, centre, lists, satellites, choices, workspace, beam)
+    _move(system.sky, beams, lists, satellites, choices, workspace, beam)
     if kept_bands.has_band[beam]:
         _follow(system, beams, candidates, choices, workspace, beam, as_index(0))
         if _count_conflicts(lists, kept_bands, workspace):

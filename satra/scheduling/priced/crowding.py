@@ -9,9 +9,10 @@ from satra.arrays import Floats, Ints, as_index
 from satra.geometry.sky import Sky, at_middle
 from satra.geometry.vectors import Vector, distance_squared, minus, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_at
 from satra.model.system import System
 from satra.scheduling.common.candidates import MOST_CANDIDATES
+from satra.scheduling.priced.neighbours import Neighbours, find_neighbours, offset_at_km
 from satra.scheduling.priced.prices import Choices
 
 _NO_CANDIDATE = -2  # unlike the -1 of a beam without a satellite
@@ -72,14 +73,22 @@ def separation_tangent_squared(system: System) -> float:
 
 
 @inner
+def _press(pressure: Floats, slots: Ints, step: int, closeness: np.float32) -> bool:
+    """`closeness` is 1 on the other beam's axis, and 0 at the separation. Returns whether it is within that."""
+    close = closeness > 0
+    pressure[step] = np.float32(slots[step] * close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
+    return bool(close)
+
+
+@inner
 def measure_crowding(
     system: System,
     beams: Beams,
     choices: Choices,
     crowding: Crowding,
+    neighbours: Neighbours,
     beam: int,
     candidates: int,
-    near: Ints,
     aversion: float,
 ) -> None:
     """Add up the slots of the beams within the separation, on each of the first `candidates` of every step.
@@ -90,19 +99,24 @@ def measure_crowding(
     scale = np.float32(1 / separation_tangent_squared(system))
     own = choices.serving[beam]
     pressure = crowding.pressure
-    for other in near:
+    for other in crowding.near[: find_neighbours(neighbours, beams, beam, crowding.near)]:
         serving = choices.serving[other]
         slots = choices.slots[other]
         sight_km = choices.sight_km[other]
         offset_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other))
         close_steps = 0
         clashes = 0
-        for step in range(len(own) if other != beam else 0):
-            closeness = np.float32(1) - scale * tangent_squared(sight_km, step, offset_km)
-            close = closeness > 0
-            pressure[step] = np.float32(slots[step] * close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
+        moving = neighbours.moves[beam] or neighbours.moves[other]
+        # Two loops, since each is vectorized only if it has no branch.
+        for step in range(len(own) if other != beam and not moving else 0):
+            close = _press(pressure, slots, step, np.float32(1) - scale * tangent_squared(sight_km, step, offset_km))
             close_steps += int(close)
             clashes += int(close & (serving[step] == own[step]))
+        for step in range(len(own) if moving else 0):
+            tangent2 = tangent_squared(sight_km, step, offset_at_km(neighbours, beam, other, step))
+            close = _press(pressure, slots, step, np.float32(1) - scale * tangent2)
+            close_steps += int(close)
+            clashes += int(close & (serving[step] == own[step]) & (own[step] >= 0))
         weight = np.float32(1 + aversion * (1 - clashes / len(own)) ** 4)
         for at in range(candidates if close_steps else 0):
             satellite = crowding.satellite[at]
@@ -119,6 +133,6 @@ def usual_range_km(system: System, beams: Beams, serving: Ints) -> float:
         for step in range(serving.shape[1]):
             if serving[beam, step] >= 0:
                 position = at_middle(system.sky, as_index(serving[beam, step]), step)
-                total_km += math.sqrt(distance_squared(position, row(beams.centre_km, beam)))
+                total_km += math.sqrt(distance_squared(position, centre_at(beams, beam, step)))
                 count += 1
     return total_km / max(count, 1)

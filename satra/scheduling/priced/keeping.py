@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
-from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.separation import SWING_BETWEEN_KNOTS, farthest_within_km, least_apart_rad, too_close
 from satra.geometry.sky import at_knot
 from satra.geometry.vectors import cos_apart, minus, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centre_course
 from satra.model.plan import no_bands
 from satra.model.system import System
 from satra.scheduling.common.candidates import Candidates
 from satra.scheduling.priced.crowding import Crowding, separation_tangent_squared, tangent_squared
+from satra.scheduling.priced.neighbours import Neighbours, build_neighbours, find_neighbours, offset_at_km
 from satra.scheduling.priced.paths import place_of
 from satra.scheduling.priced.prices import Choices
 from satra.scheduling.problem import SchedulingProblem
@@ -35,8 +35,7 @@ class KeptBands(NamedTuple):
     high: Ints
     extent: Ints  # by beam: the lowest and the highest that it ever has
     worth_mbps: Floats  # by beam
-    grid: Grid
-    reach_km: float
+    neighbours: Neighbours
     satellite_step: Ints  # by step and satellite: its row of `users`, or -1 if it cannot run out of reuses
     users: Ints  # by satellite-step and slot
     conflict_count: Floats  # by candidate entry: how often a conflict there has lasted
@@ -61,7 +60,7 @@ def build_kept_bands(problem: SchedulingProblem, candidates: Candidates, worth_m
     beams = len(worth_mbps)
     low, high = _ranges(problem)
     contested = np.zeros(system.power_w.shape, bool)
-    reach_km = math.inf
+    reach_km = 0.0
     entries = 0
     if problem.bands is not None:
         reach_km = farthest_within_km(system.sky, radio.separation_rad)
@@ -76,8 +75,7 @@ def build_kept_bands(problem: SchedulingProblem, candidates: Candidates, worth_m
         high=high,
         extent=np.stack([np.where(high > low, low, slots).min(axis=1), high.max(axis=1)], axis=1),
         worth_mbps=worth_mbps,
-        grid=build_grid(problem.beams.centre_km, reach_km),
-        reach_km=reach_km,
+        neighbours=build_neighbours(problem.beams, reach_km),
         satellite_step=np.where(contested, np.cumsum(contested).reshape(contested.shape) - 1, -1),
         users=np.zeros((contested.sum(), slots), np.int16),
         conflict_count=np.zeros(entries, np.float32),
@@ -112,12 +110,14 @@ def _lacks_a_reuse(kept_bands: KeptBands, beam: int, step: int, satellite: int, 
 @inner
 def _beams_clash(system: System, beams: Beams, beam: int, other: int, satellite: int, step: int) -> bool:
     sky = system.sky
-    here = row(beams.centre_km, beam)
-    there = row(beams.centre_km, other)
+    here = centre_course(beams, beam, step)
+    there = centre_course(beams, other, step)
     apart_rad = least_apart_rad(system.radio.separation_rad)
+    if here[0] != here[1] or there[0] != there[1]:
+        return too_close(sky, satellite, step, here, there, apart_rad)
     greatest = -1.0
     for knot in range(step * sky.knots_a_step, (step + 1) * sky.knots_a_step + 1):
-        greatest = max(greatest, cos_apart(at_knot(sky, satellite, knot), here, there))
+        greatest = max(greatest, cos_apart(at_knot(sky, satellite, knot), here[0], there[0]))
     if math.cos(min(SWING_BETWEEN_KNOTS * apart_rad, math.pi)) < greatest <= math.cos(apart_rad):
         return too_close(sky, satellite, step, here, there, apart_rad)
     return greatest > math.cos(apart_rad)
@@ -142,9 +142,10 @@ def measure_losses(
         for at in range(candidates.start[beam * steps + step + 1] - first):
             full = _lacks_a_reuse(kept_bands, beam, step, candidates.satellite[first + at], system.radio.reuses)
             loss_mbps[step, at] = own_mbps if full else 0.0
+    neighbours = kept_bands.neighbours
     within = separation_tangent_squared(system)
     lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
-    for index in range(find_near(kept_bands.grid, row(beams.centre_km, beam), kept_bands.reach_km, crowding.near)):
+    for index in range(find_neighbours(neighbours, beams, beam, crowding.near)):
         other = crowding.near[index]
         apart = (
             kept_bands.extent[other, 0] >= kept_bands.extent[beam, 1]
@@ -154,6 +155,8 @@ def measure_losses(
         sight_km = choices.sight_km[other]
         for step in range(0 if apart or other == beam else steps):
             satellite = as_index(choices.serving[other, step])
+            if neighbours.moves[beam] or neighbours.moves[other]:
+                offset_km = offset_at_km(neighbours, beam, other, step)
             tangent2 = tangent_squared(sight_km, step, offset_km)
             nearly = tangent2 < _SWING_IN_A_STEP**2 * within
             at = place_of(lists, candidates.satellite, step, satellite) if nearly else -1

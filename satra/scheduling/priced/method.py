@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from satra.arrays import Ints
-from satra.geometry.grid import build_grid
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.plan import Schedule, spans
 from satra.model.search import MethodOptions, Result, Search
@@ -20,6 +19,7 @@ from satra.scheduling.common.completion import complete, full_worth_mbps
 from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep
 from satra.scheduling.priced.crowding import usual_range_km
 from satra.scheduling.priced.keeping import build_kept_bands, rebook
+from satra.scheduling.priced.neighbours import build_neighbours
 from satra.scheduling.priced.prices import adjust_prices, first_prices, no_choices, with_feeder
 from satra.scheduling.priced.regions import State, sweep_regions
 from satra.scheduling.problem import SchedulingProblem
@@ -59,7 +59,7 @@ class _Auction:
         self.beams = problem.beams
         self.candidates = candidates
         radio = self.system.radio
-        demand_mbps = self.beams.demand_mbps.mean(axis=1)
+        demand_mbps = self.beams.demand_mbps.sum(axis=1) / np.maximum(self.beams.centre_tracks.active_steps(), 1)
         worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
         self.prices = first_prices(self.system, worth_mbps, self.beams.fairness)
         if problem.feeder_links:
@@ -70,8 +70,8 @@ class _Auction:
             np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32),
             problem.feeder_links is not None,
         )
-        grid = build_grid(self.beams.centre_km, 1.0)
-        self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, grid, 0.0, 0.0, 0.0)
+        nobody = build_neighbours(self.beams, 0.0)
+        self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, nobody, 0.0, 0.0)
         self.workspace = new_workspace(self.system, len(worth_mbps))
         self.content = np.zeros(len(worth_mbps), bool)
         self.rng = np.random.default_rng(search.seed)
@@ -106,8 +106,7 @@ class _Auction:
         reach_km = _REACH * self.system.radio.separation_rad * range_km
         self.settings = self.settings._replace(
             handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
-            grid=build_grid(self.beams.centre_km, reach_km),
-            reach_km=reach_km,
+            neighbours=build_neighbours(self.beams, reach_km),
         )
 
     def settle(self, aversion: float, search: Search[Schedule]) -> None:

@@ -19,7 +19,7 @@ from satra.scenario.settings import Scenario
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import TOUCH_S, Ring, centred, cost, costs
 from satra.scheduling.ring.solving import RingOptions, Starts, scaled_count, solve_ring
-from satra.scheduling.ring.windows import ring_orbit
+from satra.scheduling.ring.windows import require_ring
 
 _PAIR_VISITS = 750_000  # the work on few beams
 _LEAST_SWEEPS = 2
@@ -220,7 +220,7 @@ def find_starts(ring: Ring, options: RingOptions, search: Search[Any]) -> Starts
 
 
 def check_scenario(scenario: Scenario, options: Options) -> None:
-    ring_orbit(scenario.constellation, "descent")
+    require_ring(scenario, "descent")
 
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:

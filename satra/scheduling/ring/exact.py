@@ -24,7 +24,7 @@ from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring import descent
 from satra.scheduling.ring.problem import TOUCH_S, Ring, centred, cost
 from satra.scheduling.ring.solving import RingOptions, Starts, solve_ring
-from satra.scheduling.ring.windows import ring_orbit
+from satra.scheduling.ring.windows import require_ring
 
 _MOST_OPEN_PAIRS = 150_000  # more take minutes and gigabytes merely to state
 _MOST_BEAMS_FOR_TRIPLES = 60
@@ -158,7 +158,7 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
 
 
 def check_scenario(scenario: Scenario, options: Options) -> None:
-    ring_orbit(scenario.constellation, "exact")
+    require_ring(scenario, "exact")
 
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:

@@ -19,7 +19,7 @@ from satra.scenario.settings import Scenario
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import Ring, mutate, population_costs
 from satra.scheduling.ring.solving import RingOptions, Starts, scaled_count, solve_ring
-from satra.scheduling.ring.windows import ring_orbit
+from satra.scheduling.ring.windows import require_ring
 
 
 class Options(RingOptions):
@@ -70,7 +70,7 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
 
 
 def check_scenario(scenario: Scenario, options: Options) -> None:
-    ring_orbit(scenario.constellation, "genetic")
+    require_ring(scenario, "genetic")
 
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:

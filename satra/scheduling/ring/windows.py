@@ -15,7 +15,7 @@ from satra.geometry.vectors import cos_apart, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.search import ParallelMap, index_chunks
-from satra.scenario.settings import ConstellationSettings
+from satra.scenario.settings import ConstellationSettings, Scenario
 from satra.scheduling.common.candidates import holding
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import Ring
@@ -65,6 +65,12 @@ def ring_orbit(settings: ConstellationSettings | None, method: str) -> Orbit:
     radius_km = EQUATOR_KM + shell.altitude_km
     inertial_rad_s = math.sqrt(GRAVITY_KM3_S2 / radius_km**3) * (-1 if shell.inclination_deg else 1)
     return Orbit(radius_km, inertial_rad_s - EARTH_RATE_RAD_S, shell.satellites)
+
+
+def require_ring(scenario: Scenario, method: str) -> None:
+    if scenario.tracks:
+        raise InputError(f"scheduling.method: {method} is for beams that stand still, and takes no tracks. Use priced")
+    ring_orbit(scenario.constellation, method)
 
 
 def _half_window_rad(orbit: Orbit, sites_km: Floats, sin_mask: float) -> Floats:

@@ -1,0 +1,90 @@
+"""What movers make of a placement's beams: their members, their centres through time, and whose weather they meet."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, counted_ranges, offsets
+from satra.geometry.earth import aloft_km, geodetic
+from satra.geometry.tracks import Tracks, active_edges
+from satra.model.system import Terminals
+
+NO_FADE = -1
+_AIRBORNE_M = 1001.0  # above this there is no fade to plan for
+
+
+class Members(NamedTuple):
+    """The points that the links must close for. A mover has one for its track, and one for each of its strays."""
+
+    start: Ints  # by beam
+    terminal: Ints
+    tracks: Tracks
+
+
+def members_of(terminals: Terminals, start: Ints, terminal: Ints) -> Members:
+    """`terminal` lists those of each beam from its `start`."""
+    tracks = terminals.tracks
+    ways = 1 + terminals.strays_km.shape[1]
+    if ways == 1:
+        return Members(start, terminal, tracks.of(terminal))
+    row = tracks.row[terminal]
+    count = np.where(row >= 0, ways, 1)
+    km = np.concatenate([tracks.km[:, None], terminals.strays_km], axis=1).reshape(-1, *tracks.km.shape[1:])
+    every = Tracks(
+        counted_ranges(np.where(row >= 0, row * ways, -1), count), km, np.repeat(tracks.active, ways, axis=0)
+    )
+    return Members(offsets(count)[start], np.repeat(terminal, count), every)
+
+
+def _owners(members: Members) -> Ints:
+    return np.repeat(np.arange(len(members.start) - 1), np.diff(members.start))
+
+
+def centre_tracks(centre_km: Floats, followed: Mapping[int, Floats], members: Members) -> Tracks:
+    """Each beam that holds a mover gets a row, also if it stands still. It is active while any of its members is."""
+    owner = _owners(members)
+    beams = np.union1d(owner[members.tracks.movers], np.fromiter(followed, np.int64))
+    row = np.full(len(centre_km), -1)
+    row[beams] = np.arange(len(beams))
+    km = np.repeat(centre_km[beams, None], members.tracks.km.shape[1], axis=1)
+    for beam, fixes in followed.items():
+        km[row[beam]] = aloft_km(*fixes.T)
+    aboard = row[owner] >= 0
+    active = np.zeros((len(beams), members.tracks.active.shape[1]), bool)
+    np.logical_or.at(active, row[owner[aboard]], members.tracks.of(aboard).active_by_step())
+    return Tracks(row, km, active)
+
+
+def radii_km(centre_km: Floats, centres: Tracks, member_km: Floats, members: Members) -> Floats:
+    """By beam: the farthest that an active member ever is from its centre."""
+    owner = _owners(members)
+    apart_km = np.linalg.norm(member_km - centre_km[owner], axis=1)
+    aboard = np.flatnonzero(centres.row[owner] >= 0)
+    if len(aboard):
+        tracks = members.tracks.of(aboard)
+        places_km = np.where((tracks.row >= 0)[:, None, None], 0.0, member_km[aboard, None]).repeat(
+            centres.km.shape[1], 1
+        )
+        places_km[tracks.movers] = tracks.km[tracks.row[tracks.movers]]
+        by_edge_km = np.linalg.norm(places_km - centres.km[centres.row[owner[aboard]]], axis=-1)
+        apart_km[aboard] = (by_edge_km * active_edges(tracks.active_by_step())).max(axis=1)
+    radius_km = np.zeros(len(centre_km))
+    np.maximum.at(radius_km, owner, apart_km)
+    return radius_km
+
+
+def climate_sites(centres: Tracks, followed: Mapping[int, Floats], members: Members) -> Ints:
+    """By row of `centres` and edge. A beam's own site is its index, and those of the moving beams follow in order."""
+    beams = centres.movers
+    owner = _owners(members)
+    aboard = centres.row[owner] >= 0
+    tracks = members.tracks.of(aboard)
+    edges = tracks.km.shape[1]
+    is_low = np.vstack([geodetic(tracks.km)[2] < _AIRBORNE_M, np.ones(edges, bool)])[tracks.row]
+    grounded = np.zeros((len(beams), edges), bool)
+    np.logical_or.at(grounded, centres.row[owner[aboard]], is_low & active_edges(tracks.active_by_step()))
+    site = np.where(grounded, beams[:, None], NO_FADE)
+    moving = grounded & np.isin(beams, list(followed))[:, None]
+    site[moving] = len(centres.row) + np.arange(moving.sum())
+    return site

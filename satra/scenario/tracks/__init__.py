@@ -1,0 +1,1 @@
+"""Reads the tracks of ships and aircraft as people get them."""
