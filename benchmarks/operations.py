@@ -36,11 +36,11 @@ def cpu_s(client) -> tuple[float, float]:
 def timed(client, study: Study, spread) -> tuple[float, float, float]:
     """Wall time, and the two CPU times."""
     with tempfile.TemporaryDirectory() as out:
-        (own_s, workers_s) = cpu_s(client)
+        own_s, workers_s = cpu_s(client)
         began = time.perf_counter()
         study.plan_missing(Path(out), spread, lambda line, share_done: None)
         wall_s = time.perf_counter() - began
-        (own_after_s, workers_after_s) = cpu_s(client)
+        own_after_s, workers_after_s = cpu_s(client)
     assert not any(case.error for case in study.cases)
     return wall_s, own_after_s - own_s, workers_after_s - workers_s
 

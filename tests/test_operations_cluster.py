@@ -197,7 +197,7 @@ def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
     second = command(*line, "--repeat", 2)
     assert {path: path.stat().st_mtime_ns for path in written} == written
     runs = pd.read_parquet(disk / "study.parquet")
-    (full, refused, weak) = json.loads(second.stdout)["summary"]
+    full, refused, weak = json.loads(second.stdout)["summary"]
     assert list(zip(runs["payload.power_w"], runs.seed, strict=True)) == [(w, s) for w in (30, -1, 1) for s in (1, 2)]
     assert runs.error.str.contains("payload.power_w").fillna(False).tolist() == [0, 0, 1, 1, 0, 0]
     assert_same_tables(satra.open_run(disk / runs.run[0]), local)

@@ -35,7 +35,7 @@ def test_a_footprint_holds_just_the_places_inside_the_cone(satellite, centre, ha
     assert [part.exterior.is_ccw for part in shapely.get_parts(shape)] == [True] * parts
 
     random = np.random.default_rng(1)
-    (_, south, _, north) = shape.bounds
+    _, south, _, north = shape.bounds
     lat = random.uniform(max(south - 2, -90), min(north + 2, 90), 60_000)
     lon = random.uniform(-180, 180, 60_000)
     rays_km = ground_km(lat, lon) - eye_km

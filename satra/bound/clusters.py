@@ -90,7 +90,7 @@ def _districts(terminals: Terminals, radius_km: float, most: int) -> tuple[Ints,
 def build_clusters(system: System, terminals: Terminals) -> Clusters:
     radio = system.radio
     sites_km = terminals.site_km
-    (altitude_km, most_clusters) = _altitude_and_clusters(system)
+    altitude_km, most_clusters = _altitude_and_clusters(system)
     spare_rad = max(radio.separation_rad / 2 - radio.half_cone_rad, radio.half_cone_rad / 4)
     district, *discs = _districts(terminals, 0.98 * altitude_km * math.sin(spare_rad), most_clusters // 10)
     side_km = min(_LEAST_SIDE * altitude_km, _LONGEST_SIDE_KM / 10)

@@ -149,7 +149,7 @@ def build_relaxation(system: System, cluster_links: ClusterLinks, demand_mbps: F
     if count > len(ends):
         count, ends, noise_w = _links(system, cluster_links, wanted_mbps, step, count)
     order = np.argsort(ends[:count, 0], kind="stable")
-    (cluster, satellite) = ends[order].T
+    cluster, satellite = ends[order].T
     noise_w = noise_w[order]
     start = offsets(np.bincount(cluster, minlength=len(wanted_mbps)))
     most_mbps = _one_beam_mbps(radio, system.modcods, start, noise_w)

@@ -103,4 +103,4 @@ def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> li
     ]
 
 
-RULES = (terminals_are_held, slots_are_shared_safely)
+RULES = terminals_are_held, slots_are_shared_safely

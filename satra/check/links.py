@@ -163,4 +163,4 @@ def links_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     )
 
 
-RULES = (fade_is_stated, links_close)
+RULES = fade_is_stated, links_close

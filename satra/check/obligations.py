@@ -125,5 +125,5 @@ def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Findi
 
 
 PLAN_RULES = (satellites_work,)
-RUN_RULES = (shares_are_stated, gateways_are_in_place)
-STEP_RULES = (arc_is_avoided, flux_is_limited)
+RUN_RULES = shares_are_stated, gateways_are_in_place
+STEP_RULES = arc_is_avoided, flux_is_limited

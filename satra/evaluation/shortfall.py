@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.feeder import FEEDER_CAUSES, feeder_cause, feeder_cause_without_beam
-from satra.evaluation.more import what_more_would_buy as what_more_would_buy
+from satra.evaluation.more import what_more_would_buy
 from satra.evaluation.power_limits import binding_limits
 from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
 from satra.evaluation.service import ROUNDING
@@ -78,7 +78,7 @@ def spectrum_pressure(instance: Instance, plan: Plan, step: int, asked: Bools) -
     system = instance.system()
     serving = plan.schedule.satellite[:, step].astype(np.int64)
     radio = system.radio
-    (start, member) = grouped(serving, len(plan.axes.satellites))
+    start, member = grouped(serving, len(plan.axes.satellites))
     needs = np.ceil(plan.beams.demand_mbps[:, step] / (radio.slot_mbaud * system.modcods.efficiency[-1]))
     centre_km = centres_km(plan.beams, step)
     nearby, aboard = np.zeros((2, len(serving)))

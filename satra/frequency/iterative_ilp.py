@@ -230,7 +230,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     if model is None:
         return no_plan(problem)
     graph = model.graph
-    (assignment, home, movable) = begin(model, search.earlier, first_fit_plan)
+    assignment, home, movable = begin(model, search.earlier, first_fit_plan)
     kinds = np.where(graph.close, _CLOSE, _SHARING).astype(np.int8)
     relations = csr_array((kinds, graph.neighbour, graph.neighbour_start), shape=(len(movable),) * 2)
     valuation = Valuation(model, options, search.map, home, assignment)

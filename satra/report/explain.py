@@ -117,7 +117,7 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     """The satellite, band, carrier and link, as far as the beam has them."""
     bands = plan.bands
     carriers = plan.carriers
-    at = (beam, step)
+    at = beam, step
     if plan.schedule.satellite[at] < 0:
         return {}
     parts: dict[str, Any] = {"satellite": _satellite(instance, plan, beam, step)}

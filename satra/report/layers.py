@@ -55,7 +55,7 @@ def _tracks(run: StoredRun) -> list[Layer]:
 
 def _footprints(run: StoredRun, step: int) -> Layer:
     plan = run.plan
-    (beam, shapes) = footprints_at(run.instance, plan, step)
+    beam, shapes = footprints_at(run.instance, plan, step)
     time = plan.axes.start + step * plan.axes.step
     table = (
         run.table("beams")
@@ -85,7 +85,7 @@ def _footprints(run: StoredRun, step: int) -> Layer:
 def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
     positions_km = satellites_km(instance.sky, step)
     serving = plan.schedule.satellite[:, step]
-    (lat_deg, lon_deg) = lat_lon_deg(positions_km)
+    lat_deg, lon_deg = lat_lon_deg(positions_km)
     count = len(positions_km)
     table = pd.DataFrame(
         {

@@ -40,7 +40,8 @@ def service_class(share: Floats) -> Ints:
 def _busiest(plan: Plan) -> tuple[int, int]:
     """The satellite and step with the most slots reserved."""
     serving = plan.schedule.satellite
-    (satellites, steps) = (len(plan.axes.satellites), plan.axes.steps)
+    satellites = len(plan.axes.satellites)
+    steps = plan.axes.steps
     satellite_step = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
     slots = np.bincount(satellite_step.ravel(), (plan.bands.slots * (serving >= 0)).ravel(), satellites * steps)
     return divmod(int(slots.argmax()), steps)
@@ -72,7 +73,7 @@ def map_png(run: StoredRun) -> bytes:
 
 def spectrum_png(instance: Instance, plan: Plan) -> bytes:
     """The bands of the busiest satellite at its busiest step, by polarization and reuse."""
-    (satellite, step) = _busiest(plan)
+    satellite, step = _busiest(plan)
     radio = instance.system().radio
     beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.bands.slots[:, step] > 0))
     polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.bands)

@@ -49,8 +49,8 @@ def _at_positions(beams: Ints) -> list[int]:
 
 
 def _evolve(shared: tuple[Placeable, Floats], job: tuple[int, int]) -> list[_Run]:
-    (placeable, load) = shared
-    (population, seed) = job
+    placeable, load = shared
+    population, seed = job
     marks = list(_TABLE_II) if population == _PAPER_SIZE else [_PAPER_SIZE]
     options = genetic.Options.model_validate({"population": population, "generations": marks[-1]})
     runs = []

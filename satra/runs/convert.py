@@ -77,7 +77,7 @@ def schedule_table(axes: Axes, schedule: Schedule) -> pd.DataFrame:
 
 def read_schedule(axes: Axes, table: pd.DataFrame) -> Schedule:
     serving = np.full(axes.shape, -1, np.int32)
-    (rows, beam, step) = _covered_steps(axes, table)
+    rows, beam, step = _covered_steps(axes, table)
     serving[beam, step] = axes.satellite_index(table.satellite)[rows]
     return Schedule(serving)
 
@@ -90,7 +90,7 @@ def frequency_table(axes: Axes, bands: Bands) -> pd.DataFrame:
 
 def read_bands(axes: Axes, table: pd.DataFrame) -> Bands:
     bands = no_bands(*axes.shape)
-    (rows, beam, step) = _covered_steps(axes, table)
+    rows, beam, step = _covered_steps(axes, table)
     for name, column in bands._asdict().items():
         column[beam, step] = table[name].to_numpy()[rows]
     return bands

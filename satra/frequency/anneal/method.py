@@ -68,8 +68,8 @@ class Options(ObjectiveOptions):
 
 
 def _anneal_chunk(shared: tuple[Graph, BandLimits], chunk: Chunk) -> Assignment:
-    (graph, limits) = shared
-    (values, assignment, partition, annealing, sweeps, seed) = chunk
+    graph, limits = shared
+    values, assignment, partition, annealing, sweeps, seed = chunk
     packing = pack(graph, assignment)
     anneal_partition(graph, limits, values, packing, partition, annealing, sweeps, seed)
     return assignment_of(packing)
@@ -205,7 +205,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     if model is None:
         return no_plan(problem)
     graph = model.graph
-    (assignment, home, movable) = begin(model, search.earlier, fit_by_demand)
+    assignment, home, movable = begin(model, search.earlier, fit_by_demand)
     figures = {"nodes": len(graph.beam), "conflicts": len(graph.neighbour) // 2}
     if not movable.any():
         return finished(model, assignment, figures | {"sweeps": 0})

@@ -59,7 +59,7 @@ def _draw_position(
     best: Draw,
 ) -> Draw:
     """`best`, or a band of this width between two places that beats it."""
-    (mbps, slope_mbps) = line_mbps
+    mbps, slope_mbps = line_mbps
     from_mbps = workspace.from_mbps[first : end - slots + 1]
     to_mbps = workspace.to_mbps[first + slots :]
     variate_mbps = variates.variate_mbps[below(variates.stream, len(variates.variate_mbps) - len(from_mbps)) :]

@@ -67,7 +67,7 @@ def _entries_within(graph: Graph, packing: Packing, partition: Partition) -> tup
 
 def new_workspace(graph: Graph, packing: Packing, partition: Partition) -> Workspace:
     places = len(partition.places)
-    (polarization, first, end) = runs_of(partition.places.reshape(-1, graph.slots))
+    polarization, first, end = runs_of(partition.places.reshape(-1, graph.slots))
     return Workspace(
         np.stack([first, end], axis=1) + graph.slots * polarization[:, None],
         *_entries_within(graph, packing, partition),

@@ -94,7 +94,7 @@ class Program:
 
     def _worth(self, node: int, variables: Variables) -> Any:
         """Equation 27. A table that is not linear, such as that of power, gets a variable for each width."""
-        (a, f, b, k, m) = variables
+        a, f, b, k, m = variables
         values = self.values
         slots = self.graph.slots
         widths = np.arange(self.limits.least[node], values.start[node + 1] - values.start[node])

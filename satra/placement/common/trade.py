@@ -61,7 +61,7 @@ def choose_point(
     parallel_map: ParallelMap,
 ) -> Result[Placement]:
     """Plan one of the points, whose slots and beams both rise, and store them all."""
-    (slots, beams) = points
+    slots, beams = points
     load = placeable.demand_mbps / slot_mbps(problem.system)
     position = (beams - beams[0]) / max(beams[-1] - beams[0], 1)
     # Plans change fastest where beams are few, so trials crowd there.

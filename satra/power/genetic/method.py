@@ -96,7 +96,7 @@ def _fitness(problem: PowerProblem, coupling: Coupling) -> _Step:
 
 
 def _solve_step(problem: PowerProblem, work: tuple[int, int, int, ParallelMap], step: int) -> Settled:
-    (seed, population, generations, parallel_map) = work
+    seed, population, generations, parallel_map = work
     coupling = coupled_bands(problem, step)
     power_w = np.zeros(0)
     if len(coupling.on_air.beam):

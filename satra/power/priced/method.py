@@ -106,7 +106,7 @@ def _close(
     """Raise the planned noise and interference in the market until no carrier's true one is above them."""
     for attempt in range(_CLOSING_ROUNDS + 1):
         on_air = carriers.on_air
-        (_, levels, power_w) = _buy(problem, carriers.on_air, prices)
+        _, levels, power_w = _buy(problem, carriers.on_air, prices)
         slot_noise_interference_w = (
             worst_links(carriers, radiated_w(problem.system.modcods, power_w, levels)).noise_interference_w
             / on_air.slots
@@ -138,7 +138,7 @@ def _lower(modcods: ModcodTable, levels: Ints, power_w: Floats, noise_interferen
 
 def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool = True) -> _Outcome:
     modcods = problem.system.modcods
-    (carriers, prices) = _agree_on_prices(problem, bands, prices_interference)
+    carriers, prices = _agree_on_prices(problem, bands, prices_interference)
     carriers, levels, power_w = _close(problem, bands.on_air, carriers, prices)
     for _ in range(_MOST_LOWERINGS):
         before_w = power_w.sum()

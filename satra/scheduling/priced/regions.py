@@ -35,8 +35,8 @@ class _Changes(NamedTuple):
 
 
 def _sweep_region(given: Given, job: tuple[State, Ints]) -> _Changes:
-    (system, beams, candidates, kept_bands) = given
-    (before, order) = job
+    system, beams, candidates, kept_bands = given
+    before, order = job
     prices = before.prices._replace(load=before.prices.load.copy())
     content = before.content.copy()
     choices = Choices._make(column.copy() for column in before.choices)
