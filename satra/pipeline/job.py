@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from satra.evaluation.evaluate import evaluate
 from satra.evaluation.summary import summarize
 from satra.evaluation.tables import extra_tables, served_users
 from satra.model.instance import Instance
+from satra.model.plan import Plan
 from satra.model.search import ParallelMap, inline_map, no_progress
 from satra.pipeline.chain import Solved, solve_stage
 from satra.pipeline.extremes import naming_extremes
@@ -73,8 +74,12 @@ class Job:
         if not self.manifest["complete"]:
             self._drop_unlisted_steps()
         self.instance = instance_in(folder)
-        self.plan = StoredRun(folder, self.instance).plan
         self.previous = read_previous(folder)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """As the last step left it: read from the folder, unless this job has made it."""
+        return StoredRun(self.folder, self.instance).plan
 
     def _step_folders(self) -> list[Path]:
         return [step_folder(self.folder, index) for index in range(len(self.manifest["stages"]))]
@@ -164,19 +169,21 @@ class Job:
             self.manifest["summary"] = {"terminals": terminals, "beams": len(self.plan.placement.number)}
             write_manifest(self.folder, self.manifest)
 
-    def _conclude(self) -> None:
-        self.watcher("check", 0.0)
-        began = time.perf_counter()
+    def _evaluate(self) -> dict[str, Any]:
+        """Store what each terminal gets, and return the summary's figures."""
         evaluation = evaluate(self.instance, self.plan)
         users = served_users(evaluation)
         for name, table in {"users": users, **extra_tables(evaluation)}.items():
             write_table(self.folder, name, table)
+        return summarize(evaluation, users, self.map)
+
+    def _conclude(self) -> None:
+        self.watcher("check", 0.0)
+        began = time.perf_counter()
+        figures = self._evaluate()
+        del self.plan  # the check reads a copy of its own
         verdict = check_run(StoredRun(self.folder, self.instance), self.map)
-        self.manifest["summary"] = {
-            "valid": verdict.valid,
-            "faults": verdict.counts,
-            **summarize(evaluation, users, self.map),
-        }
+        self.manifest["summary"] = {"valid": verdict.valid, "faults": verdict.counts, **figures}
         self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
         self._save(self.folder.glob("*.parquet"))
         self.watcher("check", 1.0)

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,9 @@ def write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
     arrays = {column.name: pa.array(frame[column.name]).cast(column.type) for column in TABLES.get(name, ())}
     arrays |= {column: pa.array(frame[column]) for column in frame.columns if column not in arrays}
     table = pa.table({column: _in_microseconds(array) for column, array in arrays.items()})
-    write_atomically(folder / f"{name}.parquet", lambda draft: pq.write_table(table, draft, compression="zstd"))
+    write_atomically(folder / f"{name}.parquet", partial(pq.write_table, table, compression="zstd"))
+    del arrays, table
+    pa.default_memory_pool().release_unused()  # Arrow would keep it from the arrays of the next stage
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
@@ -128,6 +131,8 @@ def read_table_file(path: Path, name: str) -> pd.DataFrame:
         raise InputError(f"{path}: the run has no such table") from None
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(f"{path}: cannot be read as the {name} table: {error}. {_RESTORE}") from None
+    del table
+    pa.default_memory_pool().release_unused()
     return frame.astype({c.name: "Int64" for c in TABLES.get(name, ()) if c.optional and c.type == WHOLE})
 
 
