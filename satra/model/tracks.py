@@ -9,6 +9,7 @@ import pandas as pd
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
 from satra.geometry.earth import aloft_km, on_great_circle
 from satra.geometry.tracks import Tracks, no_tracks
+from satra.scenario.limits import check_track_size
 from satra.scenario.settings import Scenario
 
 _CORNERS = 6  # of the polygon that holds the circle of uncertainty
@@ -65,6 +66,7 @@ def build_tracks(scenario: Scenario, ids: pd.Series, fixes: pd.DataFrame | None)
     time_s = (fixes.time - pd.Timestamp(scenario.start)).dt.total_seconds()
     columns = [column.to_numpy(float) for column in (time_s, fixes.lat, fixes.lon, fixes.altitude_m)]
     strays = _CORNERS * len(delays_s) if allowed.uncertainty_km else len(delays_s) - 1
+    check_track_size(len(movers), strays, scenario.steps)
     km = np.empty((len(movers), len(edges_s), 3))
     strays_km = np.empty((len(movers), strays, len(edges_s), 3))
     active = np.empty((len(movers), scenario.steps), bool)

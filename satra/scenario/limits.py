@@ -9,6 +9,7 @@ MOST_CELLS = 50_000_000
 MOST_SATELLITES = 50_000
 MOST_STEPS = 20_000
 MOST_SATELLITE_STEPS = 20_000_000
+MOST_TRACK_POINTS = 30_000_000
 MOST_FILE_BYTES = 500_000_000
 MOST_SCENARIO_BYTES = 2_000_000
 MOST_SCENARIO_VALUES = 200_000
@@ -19,6 +20,15 @@ def check_table_size(rows: int, columns: int, source: str) -> None:
         raise InputError(f"{source}: more than {MOST_SITES:,} rows, which is the limit. Split it, or merge near sites")
     if rows * columns > MOST_CELLS:
         raise InputError(f"{source}: more than {MOST_CELLS:,} cells, which is the limit. Remove unneeded columns")
+
+
+def check_track_size(movers: int, strays: int, steps: int) -> None:
+    if movers * (1 + strays) * (steps + 1) > MOST_TRACK_POINTS:
+        allowance = f", each with {strays} strays for its uncertainty and delay," if strays else ""
+        raise InputError(
+            f"tracks: {movers:,} movers{allowance} over {steps:,} steps are above the limit of "
+            f"{MOST_TRACK_POINTS:,} positions. Shorten horizon, and plan the rest with --previous"
+        )
 
 
 def check_plan_size(satellites: int, steps: int, horizon: timedelta) -> None:
