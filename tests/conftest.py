@@ -35,10 +35,15 @@ QUICK_FILES = (
     "test_scheduling.py",
 )
 
+# Their tests share plans, so each file stays on one worker.
+SHARING_PLANS = ("test_gateways.py", "test_movers.py", "test_random_scenarios.py", "test_report.py")
+
 
 def pytest_itemcollected(item):
     if item.path.name in QUICK_FILES:
         item.add_marker(pytest.mark.quick)
+    if item.path.name in SHARING_PLANS:
+        item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 @pytest.fixture(scope="session", autouse=True)

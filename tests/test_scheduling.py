@@ -23,6 +23,7 @@ from satra.scheduling import nearest
 from satra.scheduling.common.candidates import find_candidates
 from satra.scheduling.priced import method as priced
 from satra.scheduling.priced.crowding import list_candidates, measure_crowding
+from satra.scheduling.priced.neighbours import build_neighbours
 from satra.scheduling.priced.paths import find_path, new_trellis
 from satra.scheduling.priced.prices import BEAMS, POWER
 from satra.scheduling.problem import scheduling_problem
@@ -73,11 +74,9 @@ def test_regions_side_by_side_keep_the_books_and_choose_alike_on_any_number_of_w
 
 
 @kernel
-def crowding_of(system, beams, choices, crowding, beam, lists, satellites, aversion):
-    everyone = np.arange(len(beams.number))
-    measure_crowding(
-        system, beams, choices, crowding, beam, list_candidates(lists, satellites, crowding), everyone, aversion
-    )
+def crowding_of(system, beams, choices, crowding, neighbours, beam, lists, satellites, aversion):
+    candidates = list_candidates(lists, satellites, crowding)
+    measure_crowding(system, beams, choices, crowding, neighbours, beam, candidates, aversion)
     return crowding.slots_nearby.copy()
 
 
@@ -90,7 +89,9 @@ def test_a_satellite_is_crowded_by_its_beams_within_the_separation_and_more_by_t
     lists = candidates.start[: sky.steps + 1]
     serving = auction.choices.serving
     slots = auction.choices.slots
-    given = problem.system, problem.beams, auction.choices, auction.workspace.crowding, 0, lists, candidates.satellite
+    everyone = build_neighbours(problem.beams, 20_000.0)
+    crowding = auction.workspace.crowding
+    given = problem.system, problem.beams, auction.choices, crowding, everyone, 0, lists, candidates.satellite
     plain = crowding_of(*given, 0.0)
     averse = crowding_of(*given, 4.0)
     for step in range(sky.steps):

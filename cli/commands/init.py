@@ -9,7 +9,9 @@ import typer
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the scenario.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="Such as small, meo, geo, starlink, gateways or mobile.")] = "small",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="Such as small, meo, geo, starlink, gateways or mobile.")
+    ] = "small",
 ) -> None:
     """Write a commented example scenario, with its terminals."""
     from satra.scenario.examples import write_example
