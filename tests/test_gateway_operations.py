@@ -12,6 +12,7 @@ import satra
 from satra.cli.main import app
 from satra.model.search import inline_map
 from satra.operations.admit import admit
+from satra.operations.candidates import read_candidates
 
 
 @pytest.fixture
@@ -44,6 +45,16 @@ def test_candidates_are_screened_by_the_bound_and_the_best_are_planned(scenario)
     assert ranking.bound_gain_points.tolist() == pytest.approx([25, 25, 0, 0], abs=0.01)
     assert ranking.gain_points[:2].tolist() == pytest.approx([25, 25], abs=0.1)
     assert ranking.run[2:].isna().all()
+
+
+def test_of_two_sites_that_let_everything_land_the_one_with_more_to_spare_comes_first(scenario):
+    path = scenario.parent / "candidates.csv"
+    path.write_text("id,lat,lon,antennas\nnarrow,5,-10,1\nwide,5,-20,2\n")
+    west = [{"name": "a", "longitude_deg": 0}, {"name": "b", "longitude_deg": 5}]
+    keys = {"constellation.geostationary": west, "feeder.gateway_antennas": 1, "feeder.link_gbps": 0.05}
+    ranking = read_candidates(path, scenario, keys).screened(inline_map)
+    assert ranking.gateway.tolist() == ["wide", "narrow"]
+    assert ranking.bound_gain_points.nunique() == 1
 
 
 def test_candidates_need_a_feeder(scenario):

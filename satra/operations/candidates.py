@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.arrays import Floats
 from satra.bound.flow import flow_bounds_percent
 from satra.errors import InputError
 from satra.model.building import build_feeder
@@ -19,6 +20,7 @@ from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.sites.terminals import GATEWAYS, clean_sites
 
 _SCREENED_STEPS = 12
+_THINNER = 0.7  # of a link's capacity: the bound under this breaks ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,11 @@ class Candidates:
         without, *with_each = flow_bounds_percent(instance, steps, parallel_map, in_use)
         gain_points = np.round(np.subtract(with_each, without), 3)
         table = sites[["id", "lat", "lon"]].rename(columns={"id": "gateway"}).assign(bound_gain_points=gain_points)
-        return table.sort_values("bound_gain_points", ascending=False, kind="stable", ignore_index=True)
+        tie_break: Floats = np.zeros(len(sites))
+        if instance.feeder and np.sum(gain_points == gain_points.max()) > 1:  # several would let everything land
+            thinner = instance.feeder._replace(link_mbps=instance.feeder.link_mbps * _THINNER)
+            tie_break = flow_bounds_percent(replace(instance, feeder=thinner), steps, parallel_map, in_use[1:])
+        return table.iloc[np.lexsort((-tie_break, -gain_points))].reset_index(drop=True)
 
 
 def read_candidates(path: Path, scenario: Path, overrides: Mapping[str, Any]) -> Candidates:
