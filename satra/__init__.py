@@ -3,28 +3,36 @@
 The names in `__all__` are the public interface. Everything else may change between releases.
 """
 
-import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from satra.errors import InputError
+from satra.public import HOMES, public
 
 if TYPE_CHECKING:
+    from satra.api.admission import admit
+    from satra.api.reading import check, diff, explain, export, report
+    from satra.api.studies import study
     from satra.physics.budget import LinkBudget, link_budget
     from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "LinkBudget", "Run", "link_budget", "open_run", "plan"]
-
-# Imported on first use, so that the command line starts at once.
-_HOMES = {
-    "link_budget": "satra.physics.budget",
-    "LinkBudget": "satra.physics.budget",
-    "plan": "satra.pipeline.planning",
-    "Run": "satra.runs.run",
-    "open_run": "satra.runs.run",
-}
+__all__ = [
+    "InputError",
+    "LinkBudget",
+    "Run",
+    "admit",
+    "check",
+    "diff",
+    "explain",
+    "export",
+    "link_budget",
+    "open_run",
+    "plan",
+    "report",
+    "study",
+]
 
 # In a checkout, satra.cli, satra.flows and their like are folders beside this one.
 _CHECKOUT = Path(__file__).parent.parent
@@ -33,6 +41,10 @@ if (_CHECKOUT / "pyproject.toml").exists() and (_CHECKOUT / "flows").is_dir():
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in HOMES:
         raise AttributeError(f"module 'satra' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return public(name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,12 +1,14 @@
 """The tasks of a study. A batch is one task, and its runs are Dask jobs, which cost far less each."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from prefect import get_run_logger
 
 from satra.operations.study import Study
-from satra.operations.study_results import Results, write_results
+from satra.operations.study_results import Outcome
 from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import as_finished
@@ -30,8 +32,8 @@ def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address
 
 
 @retried_task(task_run_name="results")
-def summarize_study(study: Study, folder: str) -> Results:
-    results = write_results(study, Path(folder))
-    publish_text("study", results.as_text())
-    publish_picture("study-plot", results.png)
+def summarize_study(study: Study, summarize: Callable[[Any, Path], Outcome], folder: str) -> Outcome:
+    results = summarize(study, Path(folder))
+    publish_text(study.kind, results.as_text())
+    publish_picture(f"{study.kind}-plot", results.png)
     return results

@@ -104,7 +104,7 @@ def test_a_doubt_is_named(read, text, words):
 @pytest.mark.parametrize("wild", range(5))
 def test_a_fix_that_needs_an_impossible_speed_is_named_and_left_out(read, wild):
     rows = [f"a,2027-01-01T00:0{at}Z,{50 if at == wild else 1 + at / 100},2" for at in range(5)]
-    fixes, _, notes = read("\n".join(["id,time,lat,lon", *rows]))
+    fixes, _, notes, _ = read("\n".join(["id,time,lat,lon", *rows]))
     assert fixes.time.dt.minute.tolist() == [at for at in range(5) if at != wild]
     assert f"line {wild + 2}: left out: 'a' would need over 1,500 km/h" in notes[0]
 
@@ -113,7 +113,7 @@ def test_a_flight_is_two_places_and_two_times(read):
     text = (
         f"flight,origin,origin_lat,origin_lon,departure,dest_lat,dest_lon,arrival,demand\nf,X,0,0,{T0},0,6,{T1},30 Mbps"
     )
-    fixes, demand_mbps, _ = read(text)
+    fixes, demand_mbps, *_ = read(text)
     assert fixes.time.dt.minute.tolist() == [0, 20, 40, 0]
     assert fixes.lon.tolist() == pytest.approx([0, 2, 4, 6])
     assert fixes.altitude_m.tolist() == [0, 11000, 11000, 0]
@@ -123,13 +123,13 @@ def test_a_flight_is_two_places_and_two_times(read):
 def test_a_track_with_no_terminal_is_named_or_given_one(read):
     text = CLEAN + CLEAN.partition("\n")[2].replace("007", "t0")
     users = terminals((1, 1))
-    table, fixes, notes = paired(users, read(text), "tracks")
+    table, fixes, notes = paired(users, read(text))
     assert (len(table), set(fixes.id)) == (1, {"t0"})
     assert "no terminal: '007'" in notes[0]
-    table, _, _ = paired(users, read(text, demand_mbps=7), "tracks")
+    table, _, _ = paired(users, read(text, demand_mbps=7))
     assert table.iloc[1].to_dict() == {"id": "007", "lat": 10, "lon": 179.5, "demand_mbps": 7}
     with pytest.raises(InputError, match="no track has a terminal: '007'"):
-        paired(users, read(CLEAN), "tracks")
+        paired(users, read(CLEAN))
 
 
 @needs_shared

@@ -9,7 +9,7 @@ from support import ROOT
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"deployments"},
+    {"deployments", "api"},
     {"flows"},
     {"tasks"},
     {"reproduce", "methods"},
@@ -28,7 +28,7 @@ LAYERS = [
     {"randomness", "bitsets"},
     {"kernels"},
     {"digests"},
-    {"arrays", "errors"},
+    {"arrays", "errors", "public"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 

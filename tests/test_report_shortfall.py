@@ -6,12 +6,12 @@ import json
 import pytest
 from support import quick_plan, terminals
 
-from satra.cli.summary import summary_text
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import what_more_would_buy
 from satra.evaluation.shortfall import POWER_LIMITS, shortfall_figures
 from satra.report.explain import explain_beam, explain_user
 from satra.report.explain_text import explanation_text
+from satra.report.headline import summary_text
 from satra.report.obligations import missed_spells
 from satra.report.page import report_html
 from satra.runs.stored import StoredRun

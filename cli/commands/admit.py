@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import satra
 from satra.cli.options import AsJson, RunPath, Workers
 
 
@@ -30,33 +31,25 @@ def admit(
     as_json: AsJson = False,
 ) -> None:
     """Say which new terminals fit a run without harm to the present ones."""
-    from satra.operations import admit as admission
-    from satra.operations.admit.sites import read_new_sites
-    from satra.pipeline.planning import ThreadMap, worker_count
     from satra.scenario.yaml_text import parse_overrides
 
-    table, fixes, notes = read_new_sites(sites, tracks, parse_overrides(assignments or []), demand_mbps)
-    for note in notes:
+    admission = satra.admit(
+        run,
+        sites,
+        tracks=tracks,
+        max_loss_percent=max_loss_percent,
+        demand_mbps=demand_mbps,
+        overrides=parse_overrides(assignments or []),
+        out=out,
+        workers=workers,
+    )
+    for note in admission.notes:
         print(note, file=sys.stderr)
-    answers, backing = admission.admit(run, table, max_loss_percent / 100, out, ThreadMap(worker_count(workers)), fixes)
-    valid = backing.summary["valid"]
+    valid = admission.run.summary["valid"]
     if as_json:
-        print(
-            json.dumps(
-                {"run": str(backing.path), "valid": valid, "sites": json.loads(answers.to_json(orient="records"))}
-            )
-        )
+        rows = json.loads(admission.sites.to_json(orient="records"))
+        print(json.dumps({"run": str(admission.run.path), "valid": valid, "sites": rows}))
     else:
-        words = {True: "yes", False: "no"}
-        shown = answers.assign(
-            admitted=answers.admitted.map(words),
-            shares_beam=answers.shares_beam.map(words),
-            reason=answers.reason.fillna(""),
-        )
-        print(shown.to_string(index=False))
-        print(
-            f"\n{answers.admitted.sum():,} of {len(answers):,} fit; {answers.promised_mbps.sum():,.1f} Mbps promised."
-        )
-        print(f"The run that backs this {'passes' if valid else 'FAILS'} its check: {backing.path}")
+        print(admission.as_text())
     if not valid:
         raise typer.Exit(1)

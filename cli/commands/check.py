@@ -4,16 +4,13 @@ import json
 
 import typer
 
+import satra
 from satra.cli.options import AsJson, RunPath, Workers
 
 
 def check(run: RunPath, workers: Workers = None, as_json: AsJson = False) -> None:
     """Verify a run at every step and between, from its folder alone."""
-    from satra.check.verdict import check_run
-    from satra.pipeline.planning import ThreadMap, worker_count
-    from satra.runs.stored import open_finished
-
-    verdict = check_run(open_finished(run), ThreadMap(worker_count(workers)))
+    verdict = satra.check(run, workers=workers)
     if as_json:
         by_rule = {finding.rule: finding.examples for finding in verdict.findings}
         print(json.dumps({"valid": verdict.valid, "faults": verdict.counts, "examples": by_rule}))

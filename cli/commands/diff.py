@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import satra
 from satra.cli.options import AsJson
 
 
@@ -15,7 +16,5 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Show which terminals a new run affects and how, and the change in the totals."""
-    from satra.operations.diff import compare
-
-    changes = compare(before, after)
+    changes = satra.diff(before, after)
     print(json.dumps(changes.as_json()) if as_json else changes.as_text())

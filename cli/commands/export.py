@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+import satra
 from satra.cli.options import RunPath
-from satra.errors import InputError
 
 
 def export(
@@ -19,11 +19,4 @@ def export(
     ] = None,
 ) -> None:
     """Write a run's tables as CSV, or its terminals, footprints and satellites as GeoJSON or KML."""
-    from satra.check.soundness import open_sound
-    from satra.report.export import export_run
-    from satra.report.wording import step_at
-
-    if at is not None and form.lower() == "csv":
-        raise InputError("--at: CSV holds every step. Leave it out, or give --format geojson or kml")
-    stored = open_sound(run)
-    print(*export_run(stored, form.lower(), out, 0 if at is None else step_at(stored.plan.axes, at)), sep="\n")
+    print(*satra.export(run, form, out=out, at=at), sep="\n")

@@ -20,7 +20,6 @@ from satra.cli.options import (
     overrides_from,
 )
 from satra.cli.progress import resumable, watching
-from satra.cli.summary import summary_text
 
 
 def plan(
@@ -45,6 +44,7 @@ def plan(
     from satra.pipeline.planning import worker_count
     from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
+    from satra.report.headline import summary_text
     from satra.runs.run import Run
     from satra.tasks.cluster import DaskMap
     from satra.tasks.connection import open_client, require_cluster

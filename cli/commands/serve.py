@@ -9,7 +9,6 @@ import typer
 
 from satra.cli.options import Assignments, Dask, Effort, Port, ScenarioPath, Workers, overrides_from
 from satra.cli.progress import interruptible
-from satra.cli.summary import summary_text
 
 
 def serve(
@@ -39,6 +38,7 @@ def serve(
     from satra.pipeline.methods import spelled_out
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import slug
+    from satra.report.headline import summary_text
     from satra.scenario.loading import load_scenario
     from satra.scenario.values import Duration
     from satra.tasks.connection import is_scheduler_file, require_cluster

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
+from satra.evaluation.binding import what_binds_mbps
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.feeder import FEEDER_CAUSES, feeder_cause, feeder_cause_without_beam
 from satra.evaluation.more import what_more_would_buy
@@ -186,6 +187,7 @@ def shortfall_figures(evaluation: Evaluation) -> dict[str, Any]:
     unmet = unmet_by_terminal(evaluation)
     return {
         "unmet_mbps_by_cause": totals_mbps(unmet),
+        "what_binds_mbps": what_binds_mbps(totals_mbps(unmet)),
         "unmet_power_mbps_by_limit": totals_mbps(unmet_power_by_terminal(evaluation, unmet)),
         "unmet_by_region": _by_region(evaluation.instance, unmet).head(_REGIONS_LISTED).to_dict("records"),
         "more_would_buy_mbps": what_more_would_buy(evaluation),

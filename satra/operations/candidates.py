@@ -16,6 +16,7 @@ from satra.model.demand import build_terminals
 from satra.model.instance import Instance
 from satra.model.search import ParallelMap
 from satra.pipeline.request import load_instance
+from satra.scenario.loading import Source, source_name
 from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.sites.terminals import GATEWAYS, clean_sites
 
@@ -56,15 +57,17 @@ class Candidates:
         return table.iloc[np.lexsort((-tie_break, -gain_points))].reset_index(drop=True)
 
 
-def read_candidates(path: Path, scenario: Path, overrides: Mapping[str, Any]) -> Candidates:
+def read_candidates(given: Path | pd.DataFrame, scenario: Source, overrides: Mapping[str, Any]) -> Candidates:
     instance = load_instance(scenario, overrides=overrides)
     if instance.feeder is None or instance.gateways is None:
-        raise InputError(f"--add-gateway: {scenario} has no key feeder, so its gateways limit nothing")
-    read = clean_sites(path, SiteFormat(), GATEWAYS)
+        raise InputError(f"--add-gateway: {source_name(scenario)} has no key feeder, so its gateways limit nothing")
+    read = clean_sites(given, SiteFormat(), GATEWAYS)
     sites = read.table
     notes = list(read.notes)
     while (taken := sites.id[sites.id.isin(instance.feeder.ids)]).size:
-        notes.append(f"{path}: a present gateway has the id {taken.iloc[0]!r}, so each id now starts with 'new-'")
+        notes.append(
+            f"--add-gateway: a present gateway has the id {taken.iloc[0]!r}, so each id now starts with 'new-'"
+        )
         sites = sites.assign(id="new-" + sites.id)
     gateways = pd.concat([instance.gateways, sites], ignore_index=True).fillna("")
     feeder = build_feeder(instance.scenario, gateways, instance.sky, instance.power_w)

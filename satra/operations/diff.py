@@ -37,11 +37,14 @@ _SAME_SHARE = 0.01
 _WORST_SHOWN = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Diff:
     paths: tuple[Path, Path]
     totals: dict[str, tuple[float, float]]  # before and after
     terminals: pd.DataFrame  # by id: a column for each of CHANGES, then beam, demand and service before and after
+
+    def __repr__(self) -> str:
+        return self.as_text()
 
     @property
     def counts(self) -> dict[str, int]:

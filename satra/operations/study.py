@@ -13,8 +13,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -25,10 +26,12 @@ from satra.operations.candidates import Candidates
 from satra.pipeline.job import open_job
 from satra.pipeline.request import open_folder, slug
 from satra.runs.folder import LOCK, MANIFEST, held, write_bytes, write_manifest, writing_to
-from satra.runs.inputs import GATEWAYS, SCENARIO
+from satra.runs.inputs import SCENARIO
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
-from satra.scenario.sites.terminals import clean_csv, format_of_clean
+from satra.scenario.loading import Source, load_scenario, plain
+from satra.scenario.settings import Scenario
+from satra.scenario.sites.terminals import format_of_clean
 from satra.scenario.yaml_text import parse_overrides
 
 Files = dict[str, bytes]
@@ -55,6 +58,15 @@ class Case:
 Spread = Callable[[Callable[[RunOrder], Files], Sequence[RunOrder]], Iterable[tuple[RunOrder, Files | Exception]]]
 
 
+def swept_values(key: str, given: Iterable[Any]) -> list[Any]:
+    if key == "seed":
+        raise InputError("--vary seed: use --repeat, which counts up from --seed")
+    values = plain(list(given)) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else []
+    if not values or len(set(map(repr, values))) < len(values):
+        raise InputError(f"--vary {key}: give a list of values, with each of them once")
+    return values
+
+
 def parse_sweeps(assignments: Sequence[str]) -> dict[str, list[Any]]:
     """`KEY=A,B` texts as a mapping. The values are the items of a YAML list."""
     sweeps: dict[str, list[Any]] = {}
@@ -66,11 +78,9 @@ def parse_sweeps(assignments: Sequence[str]) -> dict[str, list[Any]]:
             values = None
         if not (values and isinstance(values, list)):
             raise InputError(f"--vary {assignment}: write KEY=A,B, such as payload.power_w=800,1200")
-        if key == "seed":
-            raise InputError("--vary seed: use --repeat, which counts up from --seed")
-        if key in sweeps or len(set(map(repr, values))) < len(values):
-            raise InputError(f"--vary {key}: give each key once, and each of its values once")
-        sweeps[key] = values
+        if key in sweeps:
+            raise InputError(f"--vary {key}: give each key once")
+        sweeps[key] = swept_values(key, values)
     return sweeps
 
 
@@ -105,18 +115,33 @@ def _order(label: str, files: Files, overrides: dict[str, Any]) -> RunOrder:
 
 @dataclass
 class Study:
-    scenario: Path
+    kind: ClassVar[str] = "study"  # names its flow, folder and artifacts
+
+    scenario: Source
     overrides: Mapping[str, Any]
     preset: str | None
     cases: list[Case] = field(default_factory=list)
     each_outage: bool = False
-    candidates: pd.DataFrame | None = None  # for a gateway, as screened
+    sites: Candidates | None = None  # for one more gateway
+    best: int = 0  # how many of those are planned
+    candidates: pd.DataFrame | None = None  # the same sites, once screened
+
+    @cached_property
+    def settings(self) -> Scenario:
+        return load_scenario(self.scenario, self.overrides)
+
+    @property
+    def most_at_once(self) -> int | None:
+        """How many plans there are to make side by side, if that is known."""
+        return None if self.each_outage or self.sites else len(self.cases)
 
     @property
     def notes(self) -> list[str]:
         """What the readers assumed or skipped, in any combination."""
         manifests = dict.fromkeys(case.order.files[MANIFEST] for case in self.cases if case.order)
-        return list(dict.fromkeys(note for manifest in manifests for note in json.loads(manifest)["notes"]))
+        read = [note for manifest in manifests for note in json.loads(manifest)["notes"]]
+        skipped = [f"skipped: {case.error}" for case in self.cases if not case.order]
+        return list(dict.fromkeys([*read, *(self.sites.notes if self.sites else []), *skipped]))
 
     def _inputs(self, variant: Mapping[str, Any], previous: Path | None = None) -> Files:
         with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
@@ -141,14 +166,14 @@ class Study:
     def add_intact(self) -> None:
         self.cases.append(Case({}, _order("intact", self._inputs({}), {})))
 
-    def add_gateways(self, candidates: Candidates, best: int, parallel_map: ParallelMap) -> None:
-        """A fresh plan with each of the candidates that lift the bound most."""
-        self.candidates = candidates.screened(parallel_map)
-        for name in self.candidates.gateway[:best]:
-            gateways = candidates.gateways_with(name)
-            with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-                (path := Path(scratch, GATEWAYS)).write_bytes(clean_csv(gateways))
-                files = self._inputs({"gateways": str(path), "gateways_format": format_of_clean(gateways).model_dump()})
+    def add_gateways(self, parallel_map: ParallelMap) -> None:
+        """A fresh plan with each of the sites that lift the bound most, if there are any."""
+        if not self.sites:
+            return
+        self.candidates = self.sites.screened(parallel_map)
+        for name in self.candidates.gateway[: self.best]:
+            gateways = self.sites.gateways_with(name)
+            files = self._inputs({"gateways": gateways, "gateways_format": format_of_clean(gateways).model_dump()})
             self.cases.append(Case({"gateway": name}, _order(f"with-{name}", files, {})))
 
     def add_outages(self, out: Path) -> None:

@@ -2,15 +2,17 @@
 
 import io
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.operations.diff import compare
 from satra.operations.study import RUNS, Case, Study
+from satra.report.notebook import text_and_picture_html
 from satra.runs.folder import write_bytes, write_table
 from satra.runs.run import Run
 
@@ -26,12 +28,20 @@ _FIGURES = (
 _MOST_SHOWN = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Results:
-    runs: pd.DataFrame
-    summary: pd.DataFrame
+    path: Path  # the study's folder
+    runs: pd.DataFrame  # a row for each plan
+    summary: pd.DataFrame  # a row for each combination, outage or site
     shown: list[str]  # the summary's columns that fit a terminal
     png: bytes
+    notes: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return text_and_picture_html(self.as_text(), self.png)
 
     @property
     def failures(self) -> list[str]:
@@ -52,10 +62,8 @@ class Results:
         rows = json.loads(self.summary.to_json(orient="records"))
         return {"runs": len(self.runs), "failed": len(self.failures), "summary": rows}
 
-    def write(self, out: Path) -> None:
-        write_table(out, "study", self.runs)
-        write_table(out, "summary", self.summary)
-        write_bytes(out / PLOT, self.png)
+
+Outcome = TypeVar("Outcome", bound=Results)
 
 
 def _row(case: Case, out: Path) -> dict[str, Any]:
@@ -113,7 +121,7 @@ def sweep_results(cases: list[Case], out: Path) -> Results:
     dots = [group.served_percent[group.valid] for group in groups[:_MOST_SHOWN]]
     means = summary.served_percent_mean.head(_MOST_SHOWN)
     png = _dot_chart(names[:_MOST_SHOWN], means, dots, "Demand served (%): each run, and the mean")
-    return Results(runs, summary, [*keys, "runs", "served_percent_mean", "served_percent_std", "best_run"], png)
+    return Results(out, runs, summary, [*keys, "runs", "served_percent_mean", "served_percent_std", "best_run"], png)
 
 
 def _harm(intact: Path, replanned: Path) -> dict[str, float]:
@@ -138,7 +146,7 @@ def outage_results(cases: list[Case], out: Path) -> Results:
     worst = ranking.head(_MOST_SHOWN)
     names = worst.satellite.fillna("gateway " + worst.gateway) if "gateway" in worst else worst.satellite
     png = _dot_chart(list(names), worst.lost_points, [], "Points of served demand lost without it")
-    return Results(runs, ranking[[*shown, "valid"]].reset_index(drop=True), shown, png)
+    return Results(out, runs, ranking[[*shown, "valid"]].reset_index(drop=True), shown, png)
 
 
 def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> Results:
@@ -153,7 +161,7 @@ def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> R
     png = _dot_chart(
         list(best.gateway), best.gain_points, dots, "Points added: to the bound (dot), and as planned (bar)"
     )
-    return Results(runs, ranking, list(ranking), png)
+    return Results(out, runs, ranking, list(ranking), png)
 
 
 def write_results(study: Study, out: Path) -> Results:
@@ -161,5 +169,7 @@ def write_results(study: Study, out: Path) -> Results:
         results = gateway_results(study.cases, study.candidates, out)
     else:
         results = (outage_results if study.each_outage else sweep_results)(study.cases, out)
-    results.write(out)
-    return results
+    write_table(out, "study", results.runs)
+    write_table(out, "summary", results.summary)
+    write_bytes(out / PLOT, results.png)
+    return replace(results, notes=study.notes)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,9 +15,19 @@ from satra.pipeline.job import open_job
 from satra.pipeline.order import require_stage
 from satra.pipeline.rehearsal import rehearsing
 from satra.pipeline.request import open_folder
-from satra.runs.run import Run
+from satra.runs.run import GivenRun, Run, folder_of
+from satra.scenario.loading import GivenScenario, as_source
 
+GivenTable: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _MOST_DEFAULT_WORKERS = 8  # no stage cuts its work finer
+
+
+def optional_path(given: str | os.PathLike[str] | None) -> Path | None:
+    return None if given is None else Path(given)
+
+
+def optional_table(given: GivenTable | None) -> Path | pd.DataFrame | None:
+    return Path(given) if isinstance(given, str | os.PathLike) else given
 
 
 def worker_count(workers: int | None) -> int:
@@ -43,26 +53,31 @@ class ThreadMap:
 
 
 def plan(
-    scenario: str | os.PathLike[str],
+    scenario: GivenScenario,
     *,
     out: str | os.PathLike[str] | None = None,
     users: pd.DataFrame | None = None,
+    tracks: pd.DataFrame | None = None,
+    gateways: pd.DataFrame | None = None,
     overrides: Mapping[str, Any] | None = None,
     preset: str | None = None,
-    previous: Run | str | os.PathLike[str] | None = None,
+    previous: GivenRun | None = None,
     until: str | None = None,
     workers: int | None = None,
 ) -> Run:
     """Plan a scenario, check the plan, and return the stored run.
 
-    `out` is the run's folder; without it a new one is made under `runs/`. `users` replaces the scenario's
-    terminal file. `overrides` sets scenario keys by dotted name, such as `{"seed": 2, "payload.power_w": 900}`.
+    `scenario` is a YAML file's path, or a dict of the same keys. `out` is the run's folder; without it a new one is
+    made under `runs/`. `users`, `tracks` and `gateways` replace the files of those keys.
+    `overrides` sets scenario keys by dotted name, such as `{"seed": 2, "payload.power_w": 900}`.
     `preset` names a set of overrides, such as `papers`. `previous` is a finished run to start from.
     `until` names the last stage to run. Bad input raises `InputError`.
     """
     require_stage(until)
     parallel_map = ThreadMap(worker_count(workers))
-    earlier = previous.path if isinstance(previous, Run) else None if previous is None else Path(previous)
-    folder = open_folder(Path(scenario), None if out is None else Path(out), overrides or {}, users, earlier, preset)
+    earlier = None if previous is None else folder_of(previous)
+    tables = {key: table for key, table in {"tracks": tracks, "gateways": gateways}.items() if table is not None}
+    keys = {**(overrides or {}), **tables}
+    folder = open_folder(as_source(scenario), optional_path(out), keys, users, earlier, preset)
     with open_job(folder, parallel_map) as job, rehearsing(parallel_map.workers, until):
         return job.run_all(until)

@@ -2,7 +2,6 @@
 
 import importlib.metadata
 import itertools
-import os
 import platform
 import re
 from collections.abc import Mapping
@@ -36,7 +35,15 @@ from satra.runs.folder import (
 )
 from satra.runs.inputs import SCENARIO, USERS, Inputs, format_needed, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
-from satra.scenario.loading import load_scenario, reading_notes
+from satra.scenario.loading import (
+    GivenScenario,
+    Source,
+    as_source,
+    given_tables,
+    load_scenario,
+    reading_notes,
+    source_name,
+)
 from satra.scenario.settings import STAGE_KEYS
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
@@ -118,9 +125,9 @@ def _with_preset(preset: str | None, overrides: Mapping[str, Any]) -> dict[str, 
     return kept | dict(overrides)
 
 
-def _has_fixed_beams(scenario_path: Path, overrides: Mapping[str, Any]) -> bool:
+def _has_fixed_beams(source: Source, overrides: Mapping[str, Any]) -> bool:
     try:
-        return load_scenario(scenario_path, overrides).beams is not None
+        return load_scenario(source, overrides).beams is not None
     except InputError:  # such as for naming no terminal file, which a DataFrame makes good
         return False
 
@@ -136,32 +143,35 @@ def _require_good_start(previous: Path, files: dict[str, bytes]) -> None:
         require_valid(run, [f"{name}.parquet" for name in PLAN_TABLES])
 
 
-def _starting_point(scenario_path: Path, previous: Path | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
+def _starting_point(source: Source, previous: Path | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
     """The files and manifest entry of the run to start from. A run's own scenario starts where that run did."""
     if previous:
         return carried_files(previous), previous_entry(previous)
-    files = files_carried_into(scenario_path.parent) if scenario_path.name == SCENARIO else {}
-    return files, read_manifest(scenario_path.parent)["previous"] if files else None
+    if not isinstance(source, Path) or source.name != SCENARIO:
+        return {}, None
+    files = files_carried_into(source.parent)
+    return files, read_manifest(source.parent)["previous"] if files else None
 
 
-def _read_request(path: Path, overrides: Mapping[str, Any], users: pd.DataFrame | None) -> tuple[Inputs, Instance]:
-    if users is not None and not _has_fixed_beams(path, overrides):
+def _read_request(source: Source, overrides: Mapping[str, Any], users: pd.DataFrame | None) -> tuple[Inputs, Instance]:
+    if users is not None and not _has_fixed_beams(source, overrides):
         overrides = {**overrides, "users": USERS}
-    inputs, instance = gather_inputs(spelled_out(load_scenario(path, overrides), str(path)), users)
+    tables = given_tables(source, overrides) | ({} if users is None else {"users": users})
+    inputs, instance = gather_inputs(spelled_out(load_scenario(source, overrides), source_name(source)), **tables)
     refuse_unhonoured(instance)
-    inputs.notes.extend(reading_notes(path))
+    inputs.notes.extend(reading_notes(source))
     return inputs, instance
 
 
 def load_instance(
-    scenario: str | os.PathLike[str], *, users: pd.DataFrame | None = None, overrides: Mapping[str, Any] | None = None
+    scenario: GivenScenario, *, users: pd.DataFrame | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Instance:
     """Read and check a scenario and its files, and write nothing. The arguments are those of `satra.plan`."""
-    return _read_request(Path(scenario), overrides or {}, users)[1]
+    return _read_request(as_source(scenario), overrides or {}, users)[1]
 
 
 def open_folder(
-    scenario_path: Path,
+    source: Source,
     out: Path | None,
     overrides: Mapping[str, Any],
     users: pd.DataFrame | None = None,
@@ -169,13 +179,13 @@ def open_folder(
     preset: str | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
-    (files, notes), instance = _read_request(scenario_path, _with_preset(preset, overrides), users)
+    (files, notes), instance = _read_request(source, _with_preset(preset, overrides), users)
     refuse_certain_overflow(instance)
     require_room(instance)
     scenario = instance.scenario
     if previous:
         _require_good_start(previous, files)
-    carried, started_from = _starting_point(scenario_path, previous)
+    carried, started_from = _starting_point(source, previous)
     files |= carried
     hashes = {name: digest(content) for name, content in files.items()}
     manifest = _first_manifest(instance, hashes) | {"notes": notes, "preset": preset, "previous": started_from}

@@ -249,6 +249,31 @@ def _terminal_or_beam(explanation: dict[str, Any]) -> Iterator[Line]:
     yield from _step(explanation["step"])
 
 
+def _customer(explanation: dict[str, Any]) -> Iterator[Line]:
+    customer = explanation["customer"]
+    step = explanation["step"]
+    yield "Customer", f"{customer['name']}: {customer['terminals']:,} terminals in {customer['beams']:,} beams"
+    yield "Served", _service(customer["served_mbps"], customer["demand_mbps"])
+    yield "Dark", f"{customer['terminals_ever_dark']:,} of them at some step"
+    yield from _limits(explanation)
+    yield from _obligations(explanation)
+    texts = [
+        f"{one['id']}: {_service(one['served_mbps'], one['demand_mbps'])}"
+        + (f", for {one['reason'].replace('_', ' ')}" if one["reason"] else "")
+        for one in explanation["terminals"]
+    ]
+    yield from _under("Terminals", texts)
+    yield from _when(step)
+    yield "Served", _service(step["served_mbps"], step["demand_mbps"])
+    texts = [
+        f"{one['id']}: {_service(one['served_mbps'], one['demand_mbps'])} through {one['satellite'] or 'no satellite'}"
+        + (f" and {one['gateway'] or 'no gateway'}" if "gateway" in one else "")
+        for one in step["terminals"]
+    ]
+    yield from _under("Terminals", texts or ["none is active"])
+
+
 def explanation_text(explanation: dict[str, Any]) -> str:
-    spell = _gateway if "gateway" in explanation else _satellite if "satellite" in explanation else _terminal_or_beam
+    subjects = {"gateway": _gateway, "satellite": _satellite, "customer": _customer}
+    spell = next((subjects[key] for key in subjects if key in explanation), _terminal_or_beam)
     return "\n".join(f"{label:<13}{printable(text)}".rstrip() for label, text in spell(explanation))

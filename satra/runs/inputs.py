@@ -100,7 +100,7 @@ def _take_regions(restrictions: list[dict[str, Any]], inputs: Inputs) -> None:
 
 def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> SiteTable:
     site_format = scenario.users_format
-    if users is not None or scenario.users is None:  # a program's table, or a beam at nadir, may well mean 0, 0
+    if scenario.users is None:  # a beam at nadir may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
     return clean_sites(scenario.terminal_file if users is None else users, site_format)
 
@@ -121,17 +121,22 @@ def _track_notes(instance: Instance) -> list[str]:
     return [f"tracks: no whole step of the plan lies within the tracks of {named(idle)}"] * bool(len(idle))
 
 
-def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tuple[Inputs, Instance]:
-    """`users` replaces the scenario's terminal file. It raises all that planning would raise about the inputs."""
+def gather_inputs(
+    scenario: Scenario,
+    users: pd.DataFrame | None = None,
+    tracks: pd.DataFrame | None = None,
+    gateways: pd.DataFrame | None = None,
+) -> tuple[Inputs, Instance]:
+    """Each DataFrame replaces the file of its key. It raises all that planning would raise about the inputs."""
     inputs = Inputs({}, [])
     stored = scenario.model_dump()
     orbits = _take_orbits(scenario, inputs)
     terminals = asked_terminals(scenario, users)
     fixes = None
     if scenario.tracks:
-        tracks = clean_tracks(scenario.tracks, scenario.tracks_format)
-        table, fixes, notes = paired(terminals.table, tracks, scenario.tracks)
-        terminals = terminals._replace(table=table, notes=terminals.notes + tracks.notes + notes)
+        read = clean_tracks(scenario.tracks if tracks is None else tracks, scenario.tracks_format)
+        table, fixes, notes = paired(terminals.table, read)
+        terminals = terminals._replace(table=table, notes=terminals.notes + read.notes + notes)
         inputs.files[TRACKS] = fixes_csv(fixes)
         stored["tracks_format"] = scenario.tracks_format.of_clean_copy.model_dump()
     if scenario.feeder:
@@ -140,9 +145,10 @@ def gather_inputs(scenario: Scenario, users: pd.DataFrame | None = None) -> tupl
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
     gateway_table = None
     if scenario.gateways:
-        gateways = clean_sites(scenario.gateways, scenario.gateways_format, GATEWAY_SITES)
-        stored["gateways_format"] = _take_sites(gateways, GATEWAYS, inputs)
-        gateway_table = gateways.table
+        given = scenario.gateways if gateways is None else gateways
+        sites = clean_sites(given, scenario.gateways_format, GATEWAY_SITES)
+        stored["gateways_format"] = _take_sites(sites, GATEWAYS, inputs)
+        gateway_table = sites.table
         ids.update(gateway_table.id)
     require_known_terminals(scenario.spectrum.restrictions, ids)
     instance = build_instance(scenario, terminals.table, gateway_table, orbits, fixes)

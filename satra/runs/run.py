@@ -1,5 +1,6 @@
 """A stored run, as users see it."""
 
+import importlib
 import os
 from functools import cached_property
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from satra.errors import InputError
 from satra.runs.folder import read_manifest, read_table
 
 
@@ -19,6 +21,10 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        """For a notebook. The report builds on this package, so it is found only when asked for."""
+        return str(importlib.import_module("satra.report.notebook").run_html(self))
 
     @property
     def complete(self) -> bool:
@@ -53,6 +59,15 @@ class Run:
     @cached_property
     def power(self) -> pd.DataFrame:
         return self.table("power")
+
+
+GivenRun = Run | str | os.PathLike[str]
+
+
+def folder_of(run: GivenRun) -> Path:
+    if not isinstance(run, Run | str | os.PathLike):
+        raise InputError(f"give a run, or its folder's path, not a {type(run).__name__}")
+    return run.path if isinstance(run, Run) else Path(run)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

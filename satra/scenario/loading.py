@@ -1,9 +1,12 @@
-"""Reads a scenario file, applies overrides, and writes one back."""
+"""Reads a scenario from a file or a dict, applies overrides, and writes one back."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import yaml
 
 from satra.errors import InputError
@@ -12,6 +15,35 @@ from satra.scenario.limits import MOST_SCENARIO_BYTES
 from satra.scenario.messages import validated
 from satra.scenario.settings import Scenario
 from satra.scenario.yaml_text import override, parse_yaml
+
+Source = Path | Mapping[str, Any]  # a scenario's file, or its keys
+GivenScenario = str | os.PathLike[str] | Mapping[str, Any]
+_TABLE_KEYS = ("users", "tracks", "gateways")
+
+
+def as_source(given: GivenScenario) -> Source:
+    if not isinstance(given, str | os.PathLike | Mapping):
+        raise InputError(f"scenario: give a YAML file's path, or a dict of its keys, not a {type(given).__name__}")
+    return given if isinstance(given, Mapping) else Path(given)
+
+
+def source_name(source: Source) -> str:
+    return str(source) if isinstance(source, Path) else "the scenario"
+
+
+def given_tables(source: Source, overrides: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """By key: the DataFrames that stand in for files."""
+    keys = {**({} if isinstance(source, Path) else source), **overrides}
+    return {key: keys[key] for key in _TABLE_KEYS if isinstance(keys.get(key), pd.DataFrame)}
+
+
+def plain(node: Any) -> Any:
+    """A program's value as YAML would give it. It is a copy, so an override leaves the caller's own alone."""
+    if isinstance(node, Mapping):
+        return {key: plain(value) for key, value in node.items()}
+    if isinstance(node, np.ndarray | np.number | np.bool_ | np.str_):
+        return node.tolist()
+    return [plain(item) for item in node] if isinstance(node, list | tuple) else node
 
 
 def _anchored(node: Any, folder: Path) -> Any:
@@ -27,24 +59,27 @@ def _text(path: Path) -> tuple[str, list[str]]:
     return decode(read_bytes(path, "the scenario", MOST_SCENARIO_BYTES), str(path))
 
 
-def reading_notes(path: Path) -> list[str]:
+def reading_notes(source: Source) -> list[str]:
     """What was assumed of a scenario file's encoding."""
-    return _text(path)[1] if path.is_file() else []  # a pipe can be read only once
+    return _text(source)[1] if isinstance(source, Path) and source.is_file() else []  # a pipe can be read only once
 
 
-def load_scenario(path: Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """The scenario with its paths, those of the overrides too, taken from the file's folder."""
-    content = parse_yaml(_text(path)[0], str(path))
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """The scenario with its paths, those of the overrides too, taken from the file's folder or else the present one."""
+    name = source_name(source)
+    content = parse_yaml(_text(source)[0], name) if isinstance(source, Path) else plain(source)
     if not isinstance(content, dict):
-        raise InputError(f"{path}: not a scenario: expected keys such as name and users. `satra init DIR` writes one")
+        raise InputError(f"{name}: not a scenario: expected keys such as name and users. `satra init DIR` writes one")
     for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".method")):
-        override(content, key, value)
+        override(content, key, plain(value))
+    content |= {key: f"{key}.csv" for key in given_tables(content, {})}  # as the run will name their copies
     content = {key: value for key, value in content.items() if value is not None}
-    scenario = validated(Scenario, content, str(path))
+    scenario = validated(Scenario, content, name)
+    folder = source.parent if isinstance(source, Path) else Path()
     try:
-        return Scenario.model_validate(_anchored(scenario.model_dump(), path.parent))
+        return Scenario.model_validate(_anchored(scenario.model_dump(), folder))
     except (RuntimeError, OSError, ValueError) as error:
-        raise InputError(f"{path}: a path in it cannot be followed: {error}") from None
+        raise InputError(f"{name}: a path in it cannot be followed: {error}") from None
 
 
 def scenario_text(scenario: Scenario) -> str:

@@ -27,16 +27,20 @@ def _track_format(keys: Mapping[str, Any], demand_mbps: float | None) -> TrackFo
 
 
 def read_new_sites(
-    sites: Path | None, tracks: Path | None, keys: Mapping[str, Any], demand_mbps: float | None
+    sites: Path | pd.DataFrame | None,
+    tracks: Path | pd.DataFrame | None,
+    keys: Mapping[str, Any],
+    demand_mbps: float | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, list[str]]:
     """The sites, their fixes, and what was assumed. `keys` are those of `--set`."""
     if sites is None and tracks is None:
         raise InputError("give SITES, a file of new terminals, or --tracks, or both")
     of_tracks = {key: value for key, value in keys.items() if key.startswith(f"{KEY}.")}
     site_format = site_format_from({key: value for key, value in keys.items() if key not in of_tracks})
-    table, notes = read_sites(sites, site_format, demand_mbps) if sites else (pd.DataFrame({"id": []}, dtype=str), [])
+    no_sites = pd.DataFrame({"id": []}, dtype=str), list[str]()
+    table, notes = no_sites if sites is None else read_sites(sites, site_format, demand_mbps)
     if tracks is None:
         return table, None, notes
     read = clean_tracks(tracks, _track_format(of_tracks, demand_mbps))
-    table, fixes, pairing_notes = paired(table, read, tracks)
+    table, fixes, pairing_notes = paired(table, read)
     return table, fixes, notes + read.notes + pairing_notes

@@ -191,6 +191,7 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
         raw = read_table(given, f"the {kind.what}", site_format, kind.key)
     else:
         raw = from_frame(given, f"the DataFrame of {kind.what}")
+        site_format = site_format.model_copy(update={"trust_coordinates": True})  # a program may well mean 0, 0
     if not len(raw.cells):
         raise InputError(f"{raw.source}: there are no {kind.what}")
     sites, unread = _understood(raw, site_format, kind)
@@ -222,13 +223,15 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
     return SiteTable(good, raw.notes, skipped)
 
 
-def read_sites(path: Path, site_format: SiteFormat, demand_mbps: float | None = None) -> tuple[pd.DataFrame, list[str]]:
+def read_sites(
+    given: Path | pd.DataFrame, site_format: SiteFormat, demand_mbps: float | None = None
+) -> tuple[pd.DataFrame, list[str]]:
     """The terminals in a user's file, and what was assumed. `demand_mbps` is for a file that has no demand."""
     if demand_mbps is not None:
         if not 0 <= demand_mbps <= _RANGES["demand_mbps"][1]:
             raise InputError(f"--demand-mbps {demand_mbps:g}: give a number {_RANGES['demand_mbps'][2]}")
         site_format = site_format.model_copy(update={"demand_mbps": float(demand_mbps)})
-    return clean_sites(path, site_format)[:2]
+    return clean_sites(given, site_format)[:2]
 
 
 def clean_csv(table: pd.DataFrame) -> bytes:

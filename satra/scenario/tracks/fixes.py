@@ -15,6 +15,7 @@ from satra.errors import InputError
 from satra.geometry.earth import ground_km
 from satra.scenario.files import read_bytes
 from satra.scenario.sites.cells import as_text, without_point_zero
+from satra.scenario.sites.files import from_frame
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.terminals import listed
 from satra.scenario.sites.values import Values
@@ -35,6 +36,7 @@ class FixTable(NamedTuple):
     fixes: pd.DataFrame
     demand_mbps: pd.Series  # by the id of each track that the file or its keys give one
     notes: list[str]
+    source: str
 
 
 def _ids(raw: RawTable, roles: dict[str, list[int]]) -> pd.Series | str:
@@ -120,8 +122,11 @@ def _in_order(raw: RawTable, fixes: pd.DataFrame, max_speed_kmh: float) -> pd.Da
     return fixes[~repeated]
 
 
-def clean_tracks(path: Path, track_format: TrackFormat) -> FixTable:
-    given = read_fix_table(path, track_format)
+def clean_tracks(tracks: Path | pd.DataFrame, track_format: TrackFormat) -> FixTable:
+    if isinstance(tracks, Path):
+        given = read_fix_table(tracks, track_format)
+    else:
+        given = from_frame(tracks, "the DataFrame of tracks")
     raw = flights.as_fixes(given) or given
     if not len(raw.cells):
         raise InputError(f"{raw.source}: there are no tracks")
@@ -139,7 +144,7 @@ def clean_tracks(path: Path, track_format: TrackFormat) -> FixTable:
     demand_mbps = fixes.groupby("id").demand_mbps.max()
     if track_format.demand_mbps is not None:
         demand_mbps = demand_mbps.fillna(track_format.demand_mbps)
-    return FixTable(fixes[_SCHEMA.names].reset_index(drop=True), demand_mbps.dropna(), raw.notes)
+    return FixTable(fixes[_SCHEMA.names].reset_index(drop=True), demand_mbps.dropna(), raw.notes, raw.source)
 
 
 def named(ids: pd.Series | pd.Index) -> str:
@@ -147,8 +152,9 @@ def named(ids: pd.Series | pd.Index) -> str:
     return ", ".join(repr(name[:60]) for name in list(ids)[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
-def paired(terminals: pd.DataFrame, tracks: FixTable, source: Path) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+def paired(terminals: pd.DataFrame, tracks: FixTable) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """The terminals, with one more for each other track that has a demand; the fixes of them all; and notes."""
+    source = tracks.source
     first = tracks.fixes.drop_duplicates("id")
     alone = first[~first.id.isin(terminals.id)]
     new = alone[["id", "lat", "lon"]].merge(tracks.demand_mbps.reset_index())

@@ -1,9 +1,11 @@
 """The few lines that end a plan."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from satra.runs.run import Run
+from satra.evaluation.binding import what_binds_mbps
+from satra.evaluation.shortfall import POWER_LIMITS
+from satra.report.wording import spell_rate
+from satra.runs.run import Run
 
 
 def _with_reasons(counts: dict[str, int]) -> str:
@@ -11,10 +13,18 @@ def _with_reasons(counts: dict[str, int]) -> str:
     return f"{sum(counts.values()):,} ({reasons})" if counts else "none"
 
 
-def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
-    from satra.evaluation.shortfall import POWER_LIMITS
-    from satra.report.wording import spell_rate
+def binding_text(figures: dict[str, Any]) -> str:
+    """From the causes, which every release has stored."""
+    ranked = what_binds_mbps(figures["unmet_mbps_by_cause"])
+    total_mbps = sum(ranked.values())
+    shares = {name: mbps / total_mbps for name, mbps in ranked.items() if mbps > 0}
+    if not shares:
+        return "nothing: all demand is served"
+    parts = [f"{name} {share:.0%}" if share >= 0.01 else f"{name} under 1%" for name, share in shares.items()]
+    return f"{', '.join(parts)} of the {spell_rate(total_mbps)} unmet"
 
+
+def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     if not figures["unmet_mbps_by_cause"]:
         return {}
     bound = figures["upper_bound_percent"]
@@ -25,6 +35,7 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
     return {
         "Bound": f"no plan can serve over {bound:.2f}%, {max(bound - figures['served_percent'], 0):.2f} points more",
+        "What binds": binding_text(figures),
         "Short of": ", ".join(causes),
         **({"Power limit": ", ".join(limits)} if limits else {}),
         "Short most": ", ".join(regions),
@@ -60,7 +71,8 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
     return lines
 
 
-def summary_text(run: "Run") -> str:
+def summary_lines(run: Run) -> dict[str, str]:
+    """Each by its label."""
     figures = run.summary
     if run.complete:
         faults = ", ".join(f"{rule} ({times:,})" for rule, times in figures["faults"].items())
@@ -76,9 +88,15 @@ def summary_text(run: "Run") -> str:
             **_obligations(figures),
             "Check": f"FAILED: {faults}. `satra check` names them" if faults else "passed",
         }
+    elif not figures:
+        lines = {"Stopped": "it is under way, or was cut short; plan to the same --out to go on"}
     else:
         lines = {
             "Beams": f"{figures['beams']:,}, for {figures['terminals']:,} terminals",
             "Stopped": f"after {run.manifest['stages'][-1]['stage']}; plan to the same --out without --until to go on",
         }
-    return "\n".join(f"{name:<14}{text}" for name, text in (lines | {"Run": str(run.path)}).items())
+    return lines | {"Run": str(run.path)}
+
+
+def summary_text(run: Run) -> str:
+    return "\n".join(f"{name:<14}{text}" for name, text in summary_lines(run).items())

@@ -1,0 +1,41 @@
+"""What the commands that make many plans share."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from satra.cli.progress import interruptible, resumable
+
+if TYPE_CHECKING:
+    from satra.operations.study import Study
+    from satra.operations.study_results import Outcome
+
+
+def _tell(line: str, share_done: float) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def conducted(
+    work: "Study",
+    summarize: "Callable[[Any, Path], Outcome]",
+    out: Path | None,
+    workers: int | None,
+    dask: str | None,
+    no_track: bool,
+) -> "Outcome":
+    from satra.api.studies import bench_for, conduct_untracked
+
+    for note in work.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    with interruptible(), bench_for(work, out, workers, dask, processes=True) as bench, resumable(bench.folder):
+        if no_track:
+            conduct_untracked(work, bench, _tell)
+            return summarize(work, bench.folder)
+
+        from satra.flows.study import study_tracked
+        from satra.tasks.base import listening
+
+        address = dask or bench.client.scheduler.address  # so that the tasks do not start a cluster each
+        with listening(_tell):
+            return study_tracked(work, summarize, bench.folder, bench.workers, address)

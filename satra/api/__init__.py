@@ -1,0 +1,1 @@
+"""The public functions. The commands call them, and print what they return."""

@@ -1,0 +1,105 @@
+"""The functions that read a finished run. Each takes the run, or its folder's path."""
+
+import os
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from satra.check.faults import Verdict
+from satra.check.soundness import open_sound
+from satra.check.verdict import check_run
+from satra.errors import InputError
+from satra.evaluation.evaluate import evaluate
+from satra.operations.diff import Diff, compare
+from satra.pipeline.planning import ThreadMap, optional_path, worker_count
+from satra.report.explain import explain_beam, explain_user
+from satra.report.explain_customer import explain_customer
+from satra.report.explain_text import explanation_text
+from satra.report.network import explain_gateway, explain_satellite
+from satra.report.wording import step_at
+from satra.runs.run import GivenRun, folder_of
+from satra.runs.stored import open_finished
+
+When = str | datetime | timedelta  # a time, or how long after the plan's start
+
+
+class Explanation(dict[str, Any]):
+    """The facts that `satra explain --json` prints. It shows itself as the command's text."""
+
+    def as_text(self) -> str:
+        return explanation_text(self)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+
+def _as_typed(at: When | None) -> str | None:
+    if isinstance(at, timedelta):
+        return f"{at.total_seconds():f}s"
+    return None if at is None else str(at)
+
+
+def check(run: GivenRun, *, workers: int | None = None) -> Verdict:
+    """Verify a run from its folder alone. The verdict has `valid`, `counts` by rule, and `findings` with examples."""
+    return check_run(open_finished(folder_of(run)), ThreadMap(worker_count(workers)))
+
+
+def diff(before: GivenRun, after: GivenRun) -> Diff:
+    """What changes when one run takes over from another: `totals`, `counts`, and the DataFrame `terminals`."""
+    return compare(folder_of(before), folder_of(after))
+
+
+def explain(
+    run: GivenRun,
+    *,
+    user: str | None = None,
+    beam: int | None = None,
+    customer: str | None = None,
+    gateway: str | None = None,
+    satellite: str | None = None,
+    at: When | None = None,
+) -> Explanation:
+    """What one terminal, beam, customer, gateway or satellite gets or carries, and what limits it.
+
+    It covers the whole plan, and the step that holds `at`: by default the worst or the busiest.
+    """
+    if sum(one is not None for one in (user, beam, customer, gateway, satellite)) != 1:
+        raise InputError(
+            "explain: give either --user ID or --beam N, or else --customer NAME, --gateway ID or --satellite NAME"
+        )
+    stored = open_sound(folder_of(run))
+    when = _as_typed(at)
+    if beam is not None:
+        return Explanation(explain_beam(stored, beam, when))
+    if customer is not None:
+        return Explanation(explain_customer(stored, str(customer), when))
+    if gateway is not None:
+        return Explanation(explain_gateway(stored.instance, stored.plan, str(gateway), when))
+    if satellite is not None:
+        return Explanation(explain_satellite(evaluate(stored.instance, stored.plan), str(satellite), when))
+    return Explanation(explain_user(stored, str(user), when))
+
+
+def report(run: GivenRun, *, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write a run's report, by default as `report.html` in its folder, and return the file's path."""
+    from satra.report.page import write_report  # here, since its libraries are slow to import
+
+    folder = folder_of(run)
+    return write_report(folder, optional_path(out), open_sound(folder).instance)
+
+
+def export(
+    run: GivenRun, format: str = "csv", *, out: str | os.PathLike[str] | None = None, at: When | None = None
+) -> list[Path]:
+    """Write a run as `csv`, `geojson` or `kml`, and return the files' paths.
+
+    `out` is their folder, by default `export` in the run's. Maps show the step that holds `at`, or else the first.
+    """
+    from satra.report.export import export_run  # here, since its libraries are slow to import
+
+    form = format.lower()
+    if at is not None and form == "csv":
+        raise InputError("--at: CSV holds every step. Leave it out, or give --format geojson or kml")
+    stored = open_sound(folder_of(run))
+    when = _as_typed(at)
+    return export_run(stored, form, optional_path(out), 0 if when is None else step_at(stored.plan.axes, when))

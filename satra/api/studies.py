@@ -1,0 +1,110 @@
+"""Many plans of one scenario, side by side on Dask."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from distributed import Client
+
+from satra.errors import InputError
+from satra.operations.candidates import read_candidates
+from satra.operations.study import Study, study_folder, swept_values
+from satra.operations.study_results import Outcome, Results, write_results
+from satra.pipeline.job import Watcher, unwatched
+from satra.pipeline.planning import GivenTable, optional_path, optional_table, worker_count
+from satra.pipeline.request import new_folder
+from satra.runs.folder import writing_to
+from satra.scenario.loading import GivenScenario, Source, as_source
+from satra.tasks.cluster import DaskMap, as_finished
+from satra.tasks.connection import open_client
+
+
+class Bench(NamedTuple):
+    """Where a study is planned."""
+
+    folder: Path
+    client: Client
+    workers: int
+
+
+@contextmanager
+def bench_for(work: Study, out: Path | None, workers: int | None, dask: str | None, processes: bool) -> Iterator[Bench]:
+    """The cluster is reached first, so that a wrong address leaves no folder."""
+    count = worker_count(workers)
+    count = min(count, work.most_at_once or count)
+    with open_client(count, dask, processes) as client:
+        with writing_to(Path("runs")):
+            folder = (out or new_folder(f"{work.settings.name}-{work.kind}", Path("runs"))).resolve()
+        with study_folder(folder):
+            work.add_gateways(DaskMap(client))
+            yield Bench(folder, client, count)
+
+
+def conduct_untracked(work: Study, bench: Bench, tell: Watcher = unwatched) -> None:
+    spread = partial(as_finished, bench.client)
+    work.conduct(bench.folder, lambda _: work.plan_missing(bench.folder, spread, tell))
+
+
+def _conducted(
+    work: Study, out: Path | None, workers: int | None, dask: str | None, summarize: Callable[[Any, Path], Outcome]
+) -> Outcome:
+    """On threads, since a new process would run the caller's script again."""
+    with bench_for(work, out, workers, dask, processes=False) as bench:
+        conduct_untracked(work, bench)
+        return summarize(work, bench.folder)
+
+
+def requested_study(
+    source: Source,
+    overrides: Mapping[str, Any],
+    preset: str | None,
+    sweeps: Mapping[str, list[Any]],
+    repeat: int,
+    each_outage: bool,
+    add_gateway: Path | pd.DataFrame | None,
+    best: int,
+) -> Study:
+    """With its inputs read and checked, and nothing written."""
+    if min(repeat, best) < 1:
+        raise InputError("--repeat and --best: give 1 or more")
+    if each_outage and (sweeps or repeat > 1):
+        raise InputError("--each-outage: it replans one plan, so it takes neither --vary nor --repeat")
+    if add_gateway is not None and (sweeps or repeat > 1 or each_outage):
+        raise InputError("--add-gateway: it compares with one plan, so it takes no --vary, --repeat or --each-outage")
+    sites = None if add_gateway is None else read_candidates(add_gateway, source, overrides)
+    work = Study(source, overrides, preset, each_outage=each_outage, sites=sites, best=best)
+    if each_outage or sites:
+        work.add_intact()
+    else:
+        work.add_sweep(sweeps, range(work.settings.seed, work.settings.seed + repeat))
+    return work
+
+
+def study(
+    scenario: GivenScenario,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    repeat: int = 1,
+    each_outage: bool = False,
+    add_gateway: GivenTable | None = None,
+    best: int = 3,
+    out: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    preset: str | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> Results:
+    """Plan many seeds, settings, outages or new gateways. The result has the DataFrames `runs` and `summary`.
+
+    Each combination of `vary`, such as `{"payload.power_w": [800, 1200]}`, is planned with `repeat` seeds.
+    `each_outage` replans with each satellite or gateway lost. `add_gateway` ranks sites, and plans the `best` of them.
+    `dask` is a scheduler's address; without it, `workers` threads plan side by side. The rest is as in `satra.plan`.
+    """
+    sweeps = {key: swept_values(key, values) for key, values in (vary or {}).items()}
+    sites = optional_table(add_gateway)
+    work = requested_study(as_source(scenario), overrides or {}, preset, sweeps, repeat, each_outage, sites, best)
+    return _conducted(work, optional_path(out), workers, dask, write_results)
