@@ -35,7 +35,7 @@ def _blank_page() -> Iterator[Page]:
     with sync_playwright() as playwright:
         flags = ["--no-sandbox"] if os.geteuid() == 0 else []
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        yield browser.new_context(offline=True, viewport={"width": 1200, "height": 745}).new_page()
+        yield browser.new_context(offline=True, viewport={"width": 1280, "height": 720}).new_page()
 
 
 def _show_map(page: Page, report: Path) -> None:

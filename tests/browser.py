@@ -1,6 +1,7 @@
 """A run's report in a real browser."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -19,7 +20,7 @@ def open_report(run):
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--no-sandbox"] * (os.geteuid() == 0))
-        page = browser.new_context(offline=True).new_page()
+        page = browser.new_context(offline=True, viewport={"width": 1280, "height": 720}).new_page()
         page.set_default_timeout(120_000)
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", errors.append)
@@ -27,5 +28,40 @@ def open_report(run):
         page.goto(address)
         page.wait_for_function("() => document.body.dataset.ready")
         yield page
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
+    assert {url.split("#")[0] for url in requests if not url.startswith(("data:", "blob:"))} == {address}
     assert errors == []
+
+
+def find(page, text):
+    """Opens the first match, by keyboard."""
+    page.fill("#search", text)
+    page.keyboard.press("Enter")
+
+
+def facts(page, part="now"):
+    """Of the panel, by label: the text of each cell."""
+    rows = page.locator(f"#panel-{part} tr").evaluate_all(
+        "(rows) => rows.map((row) => [...row.cells].map((cell) => cell.textContent))"
+    )
+    return {label: cells[0] if len(cells) == 1 else cells for label, *cells in rows}
+
+
+def column(page, table, at=0):
+    return page.locator(f"{table} tbody td:nth-child({at + 1})").all_text_contents()
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"\d+\.?\d*", text.replace(",", ""))]
+
+
+def map_pixel(page, lon, lat):
+    """Where a place is on the screen, by plotly's own axes."""
+    return page.evaluate(
+        """([lon, lat]) => {
+            const box = document.querySelector("#map .nsewdrag").getBoundingClientRect();
+            const { xaxis: { range: x }, yaxis: { range: y } } = byId("map").layout;
+            const across = (lon - x[0]) / (x[1] - x[0]), down = (y[1] - lat) / (y[1] - y[0]);
+            return [box.left + box.width * across, box.top + box.height * down];
+        }""",
+        [lon, lat],
+    )

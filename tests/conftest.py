@@ -36,7 +36,13 @@ QUICK_FILES = (
 )
 
 # Their tests share plans, so each file stays on one worker.
-SHARING_PLANS = ("test_gateways.py", "test_movers.py", "test_random_scenarios.py", "test_report.py")
+SHARING_PLANS = (
+    "test_gateways.py",
+    "test_movers.py",
+    "test_random_scenarios.py",
+    "test_report.py",
+    "test_report_page.py",
+)
 
 
 def pytest_itemcollected(item):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from browser import open_report
+from browser import column, facts, find, map_pixel, open_report
 from playwright.sync_api import expect
 from support import EXAMPLES, assert_same_tables, needs_shared, quick_plan, referee, satra_says, setting, terminals
 
@@ -229,14 +229,19 @@ def page(run):
 
 def test_the_report_follows_a_gateway_through_time(run, page):
     links = run.table("feeder_links").query("load_mbps > 0")
-    page.locator("#own-gateway").evaluate("(chart) => chart.scrollIntoView()")
-    expect(page.locator("#gateways .hm")).to_be_attached()
-    loads_gbps = page.evaluate("byId('gateways').data[0].z.map((loads) => loads[3])")
+    page.locator("#gateway-loads").evaluate("(chart) => chart.scrollIntoView()")
+    expect(page.locator("#gateway-loads .hm")).to_be_attached()
+    loads_gbps = page.evaluate("byId('gateway-loads').data[0].z.map((loads) => loads[3])")
     now = links[links.time == "2027-01-01 00:15Z"]
     expected_mbps = now.groupby("gateway").load_mbps.sum().reindex(SITES.id, fill_value=0)
     assert 1e3 * np.array(loads_gbps) == pytest.approx(expected_mbps.to_numpy(), abs=0.1)
     page.locator("#time").fill("3")
-    page.evaluate("look({ gateway: 2 })")
-    for satellite in now.satellite[now.gateway == SITES.id[2]]:
-        expect(page.locator("#gateway-note")).to_contain_text(satellite)
+    assert column(page, "#gateways")[0] == expected_mbps.idxmax()
+    page.evaluate("scrollTo(0, 0)")
+    page.mouse.click(*map_pixel(page, SITES.lon[2], SITES.lat[2]))
+    expect(page.locator("#panel-title")).to_have_text(f"Gateway {SITES.id[2]}")
+    assert page.locator("#panel-now a").all_text_contents() == list(now.satellite[now.gateway == SITES.id[2]])
+    route = run.table("routes").set_index("time").loc[now.time.iloc[0]].iloc[-1]
+    find(page, run.users.id[run.users.beam == route.beam].iloc[0])
+    assert facts(page)["Route"].startswith(f"{route.gateway} link at")
     assert page.evaluate("linksNow().length") == len(now)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from browser import open_report
+from browser import facts, find, open_report
 from support import (
     EXAMPLES,
     assert_same_tables,
@@ -278,8 +278,10 @@ def test_the_report_moves_a_mover_and_its_beam_with_the_slider(run, flight, page
     there = run.table("beam_tracks").query("beam == @flight.beam").iloc[9]
     terminal = page.evaluate("(id) => plan.terminals.id.indexOf(id)", flight.id)
     assert page.evaluate(f"Number.isNaN(plan.terminals.lat[{terminal}])")
-    page.evaluate(f"zoomToTerminal({terminal})")
-    assert page.evaluate("view.frame") > 0
+    find(page, flight.id)
+    assert page.input_value("#time") != "0" and facts(page)["Beam"] == str(flight.beam)
+    page.locator("#time").fill("0")
+    assert facts(page)["Rate"].startswith("Not under way")
     page.locator("#time").fill("9")
     places = page.evaluate(f"[plan.terminals.lon[{terminal}], plan.beams.lon[plan.terminals.beam[{terminal}]]]")
     assert places == pytest.approx([there.lon] * 2, abs=0.01)

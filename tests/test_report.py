@@ -1,4 +1,4 @@
-"""The page in a real browser with no network, the explanations and the exports, on a run with awkward text."""
+"""The pictures, the explanations and the exports, on a run with awkward text."""
 
 import csv
 import html
@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from browser import open_report
+from awkward import ODD_IDS, awkward_plan
 from matplotlib.image import imread
-from playwright.sync_api import expect
 from support import command, quick_plan, terminals
 
 from satra import InputError
@@ -22,121 +21,22 @@ from satra.check.verdict import build_scene
 from satra.report.explain import explain_beam, explain_user
 from satra.report.explain_text import explanation_text
 from satra.report.export import export_run
-from satra.report.footprints import footprints_at
 from satra.report.page import write_report
 from satra.report.pictures import map_png, spectrum_png
 from satra.report.wording import step_at
 from satra.runs.stored import StoredRun
 
-ODD_IDS = ["=1+1", "<b>x", "</script><img src=x onerror=alert(1)>", "007", "@a;=b", "Tromsø & co", "{{ 7 * 7 }}"]
-PLACES = [(-17, 179.9), (80, 10), *((lat, lon) for lat in range(0, 25, 4) for lon in range(0, 25, 4))]
-TIGHT = {
-    "name": "<i>odd",
-    "payload.power_w": 2,
-    "spectrum.slots": 10,
-    "spectrum.reuses": 3,
-    "spectrum.separation_deg": 2.5,
-    "constellation.shells": [
-        {"name": "<b>m", "satellites": 10, "planes": 1, "altitude_km": 8062, "inclination_deg": 0}
-    ],
-    "demand_profile": {"hourly": [0.5] + [1] * 23},
-    "outages": [{"satellite": "<b>m-0-3"}],
-}
 KML = {"": "http://www.opengis.net/kml/2.2"}
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    users = terminals(*PLACES, demand_mbps=80.0).assign(customer="<u>acme", committed_mbps=0.0, priority=1)
-    users.loc[: len(ODD_IDS) - 1, ["id", "committed_mbps", "priority"]] = [[name, 20.0, 2] for name in ODD_IDS]
-    users["=note"] = "+1+1"
-    return quick_plan(tmp_path_factory.mktemp("report") / "run", TIGHT, users=users)
+    return awkward_plan(tmp_path_factory.mktemp("report") / "run")
 
 
 @pytest.fixture(scope="module")
 def stored(run):
     return StoredRun(run.path)
-
-
-@pytest.fixture(scope="module")
-def page(run):
-    yield from open_report(run)
-
-
-def map_pixel(page, lon, lat):
-    """Where a place is on the screen, by plotly's own axes."""
-    return page.evaluate(
-        """([lon, lat]) => {
-            const box = document.querySelector("#map .nsewdrag").getBoundingClientRect();
-            const { xaxis: { range: x }, yaxis: { range: y } } = byId("map").layout;
-            const across = (lon - x[0]) / (x[1] - x[0]), down = (y[1] - lat) / (y[1] - y[0]);
-            return [box.left + box.width * across, box.top + box.height * down];
-        }""",
-        [lon, lat],
-    )
-
-
-def test_the_page_shows_the_runs_figures_and_draws_every_chart(page, run):
-    expect(page.locator("#headline")).to_contain_text(f"{run.summary['served_percent']:.2f}%")
-    expect(page.locator("#by-cause")).to_contain_text("coverage")
-    expect(page.locator("#missed")).to_contain_text("<b>x")
-    expect(page.locator("#customers")).to_contain_text("<u>acme")
-    for chart in page.locator("#spectrum, .pair > div, #fleet, #curves > div").all():
-        chart.evaluate("(chart) => chart.scrollIntoView()")
-        expect(chart.locator(".trace, .hm").first).to_be_attached()
-    assert page.locator("#curves > div").count() > 0
-    assert 1e3 * np.mean(page.evaluate("byId('load').data[1].y")[:-1]) == pytest.approx(
-        run.summary["served_mbps"], abs=0.02
-    )
-    carried_on = run.schedule.merge(run.schedule, left_on=["beam", "end"], right_on=["beam", "start"])
-    assert sum(page.evaluate("byId('handovers').data[0].y")) == len(carried_on)
-    expect(page.locator("#fleet")).to_contain_text("<b>m-0-0")
-
-
-def test_the_slider_and_the_menu_choose_the_spectrum_shown(page, run):
-    page.locator("#spectrum").evaluate("(chart) => chart.scrollIntoView()")
-    page.locator("#time").fill("4")
-    expect(page.locator("#now")).to_have_text("2027-01-01 00:20:00 UTC")
-    for name, carriers in run.power[run.power.time == "2027-01-01 00:20Z"].groupby("satellite"):
-        page.focus("#satellite")
-        page.select_option("#satellite", label=name)
-        expect(page.locator("#spectrum .trace").last.locator(".point")).to_have_count(len(carriers))
-        low_ghz = page.evaluate("byId('spectrum').data[1].base")
-        assert sorted(low_ghz) == pytest.approx(sorted(17.7 + 0.0125 * carriers.first_slot))
-
-
-def test_the_pages_footprints_are_those_of_the_export(page, stored):
-    page.locator("#time").fill("2")
-    for beam, shape in zip(*footprints_at(stored.instance, stored.plan, 2), strict=True):
-        lon, lat = np.array(page.evaluate(f"footprint({beam}, 24)")).T
-        points = shapely.points((lon + 180) % 360 - 180, lat)
-        assert shapely.distance(shape.boundary, points).max() < 0.02
-
-
-def test_search_finds_odd_ids_as_text_and_a_row_zooms_the_map(page, run):
-    short = run.users[run.users.reason.notna()]
-    page.fill("#search", "")
-    expect(page.locator("#short tbody tr")).to_have_count(len(short))
-    page.fill("#search", "COVERAGE")
-    expect(page.locator("#short tbody tr")).to_have_count(len(short[short.reason == "coverage"]))
-    for name in ODD_IDS:
-        page.fill("#search", name)
-        expect(page.locator("#short td").first).to_have_text(name)
-    assert page.locator("#short b, u, img, h1 i").count() == 0
-
-    page.click("#short tbody tr")
-    page.wait_for_function("() => scrollY < 400")
-    lat, lon = PLACES[len(ODD_IDS) - 1]
-    south, north = page.evaluate("byId('map').layout.yaxis.range")
-    assert lat - 10 < south < lat < north < lat + 10
-    x, y = map_pixel(page, lon, lat)
-    page.mouse.move(x, y)
-    expect(page.locator("#tip")).to_contain_text(f"Terminal {ODD_IDS[-1]}")
-    colour = 255 * imread(io.BytesIO(page.screenshot()))[round(y), round(x), :3]
-    assert colour.max() - colour.min() > 80, "a terminal is painted where the axes say"
-
-    page.mouse.click(*map_pixel(page, lon + 4, lat))
-    page.wait_for_function(f"() => view.terminal === {len(ODD_IDS)}")
 
 
 def test_pictures_are_not_blank(stored):

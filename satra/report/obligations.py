@@ -1,9 +1,7 @@
-"""What a run was asked to honour beyond demand, and how its customers fared."""
+"""What a run was asked to honour beyond demand, and the commitments that it misses."""
 
 import json
 from typing import Any
-
-import pandas as pd
 
 from satra.model.beams import GATEWAY
 from satra.model.instance import Instance
@@ -49,17 +47,3 @@ def missed_spells(run: StoredRun, ids: list[str] | None = None) -> dict[str, Any
         end=[spell_time(time) for time in longest.end],
     )
     return {"spells": len(spells), "terminals": spells.id.nunique(), "rows": rows.to_dict("records")}
-
-
-def customer_rows(run: StoredRun) -> list[dict[str, Any]]:
-    """The customers with the most commitments missed, and then with the most demand unmet."""
-    users = run.table("users")
-    if "customer" not in users:
-        return []
-    missed = run.table("commitments").id if run.has("commitments") else pd.Series([], dtype=str)
-    demand_mbps = users.get("mean_demand_mbps", users.demand_mbps)
-    unmet_mbps = (demand_mbps - users.served_mbps).clip(lower=0)
-    users = users.assign(terminals=1, missed=users.id.isin(missed), demand_mbps=demand_mbps, unmet_mbps=unmet_mbps)
-    columns = ["terminals", "demand_mbps", "unmet_mbps", "missed"]
-    totals = users.groupby(users.customer.astype("string").fillna(""))[columns].sum().reset_index()
-    return list(totals.sort_values(["missed", "unmet_mbps"], ascending=False).head(_MOST_ROWS).to_dict("records"))

@@ -9,17 +9,18 @@ import jinja2
 
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
-from satra.evaluation.shortfall import CAUSES, POWER_LIMITS, totals_mbps, unmet_by_terminal, unmet_power_by_terminal
+from satra.evaluation.shortfall import CAUSES, POWER_LIMITS, totals_mbps
 from satra.model.instance import Instance
-from satra.report.obligations import customer_rows, missed_spells, obligations_in_force
-from satra.report.page_data import frame_stride, page_data
+from satra.report.obligations import obligations_in_force
+from satra.report.page_data import page_data
+from satra.report.page_headline import headline
+from satra.report.page_service import Shortfall
 from satra.report.wording import spell_rate, step_time
 from satra.runs.folder import write_bytes
 from satra.runs.stored import StoredRun, open_finished
 
 REPORT = "report.html"
 _WEB = files("satra.report") / "web"
-_SCRIPTS = ("data.js", "footprint.js", "map.js", "charts.js", "gateways.js", "movers.js", "short.js", "main.js")
 
 
 def _spell_figure(value: Any) -> str:
@@ -36,31 +37,32 @@ def _template() -> jinja2.Template:
     return environment.from_string((_WEB / "page.html").read_text(encoding="utf-8"))
 
 
+def _scripts() -> str:
+    """They share one scope. None uses another before the page calls `start`, so their order does not matter."""
+    paths = sorted((path for path in _WEB.iterdir() if path.name.endswith(".js")), key=lambda path: path.name)
+    return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
 def report_html(run: StoredRun) -> str:
     instance = run.instance
     plan = run.plan
-    evaluation = evaluate(run.instance, run.plan)
     manifest = run.manifest
-    unmet = unmet_by_terminal(evaluation)
-    unmet_power = unmet_power_by_terminal(evaluation, unmet)
-    stages = list(dict.fromkeys(entry["stage"] for entry in manifest["stages"]))
+    shortfall = Shortfall(evaluate(instance, plan))
     return _template().render(
         name=instance.scenario.name,
         manifest=manifest,
         summary=manifest["summary"],
         span=f"{step_time(plan.axes, 0)} to {step_time(plan.axes, plan.axes.steps)} UTC",
         steps=plan.axes.steps,
-        stride=frame_stride(plan),
+        headline=headline(manifest["summary"], shortfall),
         satellites=len(plan.axes.satellites),
         causes=CAUSES,
-        power_limits={POWER_LIMITS[limit]: mbps for limit, mbps in totals_mbps(unmet_power).items()},
+        power_limits={POWER_LIMITS[limit]: mbps for limit, mbps in totals_mbps(shortfall.by_power_limit).items()},
         obligations=obligations_in_force(instance, plan),
-        customers=customer_rows(run),
-        missed=missed_spells(run),
-        data=page_data(run, evaluation, unmet, unmet_power, stages),
+        data=page_data(run, [shortfall]),
         style=(_WEB / "page.css").read_text(encoding="utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        script="\n".join((_WEB / name).read_text(encoding="utf-8") for name in _SCRIPTS),
+        script=_scripts(),
     )
 
 

@@ -1,43 +1,60 @@
-// The plan as page_data.py packed it, what is being looked at, and small helpers that every part uses.
+// The plan as page_data.py packed it, and where a value lies in its flat arrays.
 
 const ARRAYS = {
-  int8: Int8Array, uint8: Uint8Array, int16: Int16Array, uint16: Uint16Array,
-  int32: Int32Array, float32: Float32Array, float64: Float64Array,
+  int8: Int8Array,
+  uint8: Uint8Array,
+  int16: Int16Array,
+  uint16: Uint16Array,
+  int32: Int32Array,
+  float32: Float32Array,
+  float64: Float64Array,
 };
-const view = { frame: 0, satellite: 0, terminal: -1, gateway: 0 };
 let plan;
 
+async function inflate({ packed, bytes }) {
+  const text = atob(bytes);
+  const deflated = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) deflated[at] = text.charCodeAt(at);
+  const inflated = new Response(new Response(deflated).body.pipeThrough(new DecompressionStream("gzip")));
+  return packed === "json" ? inflated.json() : new ARRAYS[packed](await inflated.arrayBuffer());
+}
+
 async function unpack(value) {
-  if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
-  if (!value.packed) {
-    const entries = Object.entries(value).map(async ([key, inner]) => [key, await unpack(inner)]);
-    return Object.fromEntries(await Promise.all(entries));
-  }
-  const text = atob(value.bytes), bytes = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  const inflated = new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip")));
-  return value.packed === "json" ? inflated.json() : new ARRAYS[value.packed](await inflated.arrayBuffer());
+  if (value === null || typeof value !== "object") return value;
+  if (Array.isArray(value)) return Promise.all(value.map(unpack));
+  if (value.packed) return inflate(value);
+  const entries = Object.entries(value).map(async ([key, inner]) => [key, await unpack(inner)]);
+  return Object.fromEntries(await Promise.all(entries));
 }
 
-const byId = (id) => document.getElementById(id);
 const indices = (count) => Array.from({ length: count }, (_, index) => index);
-const beamCell = (beam) => beam * plan.frames.length + view.frame;
-const satelliteCell = (satellite, frame = view.frame) => frame * plan.satellites.name.length + satellite;
+const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
 const triple = (array, index) => [array[3 * index], array[3 * index + 1], array[3 * index + 2]];
-const serviceClass = (share) => plan.classes.findIndex(({ least }) => share >= least);
-const FORMATS = [0, 1].map((digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }));
-const spell = (number, digits = 0) => FORMATS[digits].format(number);
+const allFrames = () => indices(plan.frames.length);
 
-// plotly reads its labels as markup, and a name must stay text.
-const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+// Terminals, beams and movers have a row of frames each. Satellites lie frame after frame.
+const cellOf = (row, frame = view.frame) => row * plan.frames.length + frame;
+const satelliteCell = (satellite, frame = view.frame) => frame * plan.satellites.name.length + satellite;
 
-function terminalShare(terminal) {
-  const { demand_mbps, served_mbps } = plan.terminals;
-  return demand_mbps[terminal] ? served_mbps[terminal] / demand_mbps[terminal] : 1;
+// The last frame that begins no later than a time, which is written as the frames are.
+const frameAt = (time) =>
+  Math.max(
+    plan.frames.findLastIndex((start) => start <= time),
+    0,
+  );
+
+const greatest = (items, valueOf) =>
+  items.reduce((best, item) => (valueOf(item) > valueOf(best) ? item : best), items[0]);
+
+// A function of no arguments that works its answer out only once.
+function once(work) {
+  let answer;
+  return () => (answer ??= work());
 }
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+// By group: the places in `groupOf` that name it. A place with -1 is in none.
+function grouped(groupOf, count) {
+  const groups = Array.from({ length: count }, () => []);
+  groupOf.forEach((group, at) => groups[group]?.push(at));
+  return groups;
 }

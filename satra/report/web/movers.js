@@ -1,42 +1,44 @@
-// Ships and aircraft, and the beams that follow them. Their places in the plan's arrays are those of the chosen step.
+// Ships and aircraft, and the beams that follow them. Their places in the plan's arrays are those of the slider's step.
 
-const moverCell = (mover, frame) => mover * plan.frames.length + frame;
-const moverOf = (terminal) => plan.movers?.terminal.indexOf(terminal) ?? -1;
-const activeFrames = (mover) => indices(plan.frames.length).filter((frame) => !Number.isNaN(plan.movers.lat[moverCell(mover, frame)]));
+const moverRows = once(() => new Map(Array.from(plan.movers?.terminal ?? [], (terminal, mover) => [terminal, mover])));
+
+// A terminal that stands still is always active.
+function isActive(terminal, frame) {
+  const mover = moverRows().get(terminal);
+  return mover === undefined || !Number.isNaN(plan.movers.lat[cellOf(mover, frame)]);
+}
+
+function nearestActiveFrame(terminal) {
+  const active = allFrames().filter((frame) => isActive(terminal, frame));
+  return greatest(active, (frame) => -Math.abs(frame - view.frame)) ?? view.frame;
+}
 
 function moveToFrame() {
   const { terminal, lat, lon, beam, centre_km } = plan.movers;
   terminal.forEach((at, mover) => {
-    plan.terminals.lat[at] = lat[moverCell(mover, view.frame)];
-    plan.terminals.lon[at] = lon[moverCell(mover, view.frame)];
+    plan.terminals.lat[at] = lat[cellOf(mover)];
+    plan.terminals.lon[at] = lon[cellOf(mover)];
   });
   beam.forEach((at, row) => {
-    const centre = triple(centre_km, moverCell(row, view.frame));
+    const centre = triple(centre_km, cellOf(row));
     plan.beams.centre_km.set(centre, 3 * at);
     [plan.beams.lon[at], plan.beams.lat[at]] = lonLat(centre);
   });
 }
 
-// The chosen mover's track: a dot for each step, and a line to the next, in the colour of its beam's service then.
-function paintTrack(pen, sight) {
-  const mover = moverOf(view.terminal), beam = plan.terminals.beam[view.terminal], { lat, lon } = plan.movers;
-  for (const frame of mover < 0 ? [] : activeFrames(mover)) {
-    const here = moverCell(mover, frame), next = frame + 1 < plan.frames.length ? here + 1 : here;
-    const percent = beam < 0 ? 0 : plan.beams.percent[moverCell(beam, frame)];
-    pen.strokeStyle = pen.fillStyle = plan.classes[serviceClass(percent / 100)].colour;
-    pen.lineWidth = 2.5;
+// A dot for each step, and a line to the next, in the colour of its service then.
+function paintTrack(pen, sight, terminal) {
+  const mover = moverRows().get(terminal);
+  if (mover === undefined) return;
+  const place = (frame) => [plan.movers.lon[cellOf(mover, frame)], plan.movers.lat[cellOf(mover, frame)]];
+  pen.lineWidth = 2.5;
+  for (const frame of allFrames().filter((at) => isActive(terminal, at))) {
+    const colour = serviceColour(terminalShare(shownDirection(), terminal, frame));
+    Object.assign(pen, { strokeStyle: colour, fillStyle: colour });
     pen.beginPath();
-    pen.arc(sight.x(lon[here]), sight.y(lat[here]), 2.5, 0, 2 * Math.PI);
+    pen.arc(...sight.pixel(place(frame)), 2.5, 0, 2 * Math.PI);
     pen.fill();
-    pen.beginPath();
-    pen.moveTo(sight.x(lon[here]), sight.y(lat[here]));
-    pen.lineTo(sight.x(lon[next] + 360 * Math.round((lon[here] - lon[next]) / 360)), sight.y(lat[next]));
-    pen.stroke();
+    if (frame + 1 < plan.frames.length && isActive(terminal, frame + 1))
+      strokeLine(pen, sight, place(frame), place(frame + 1));
   }
-}
-
-// A mover that is not active at the chosen step is shown at its first.
-async function reachMover(terminal) {
-  const mover = moverOf(terminal), frames = mover < 0 ? [] : activeFrames(mover);
-  if (frames.length && !frames.includes(view.frame)) await look({ frame: frames[0] });
 }

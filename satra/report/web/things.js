@@ -1,0 +1,51 @@
+// What can be found and chosen. A thing is { kind, index }, and each kind has a file that says, for an index:
+//   names     all of the kind, as the address and the search know them
+//   about     what it is, whatever the step
+//   service   its demand and rate in a direction at a frame
+//   mean      the same over the whole plan
+//   now       its facts at the slider's step
+//   overall   its facts over the whole plan
+//   list      a ranking of its parts, if it has any
+//   beams     those that the map outlines for it at the slider's step
+//   places    where it is, as [longitude, latitude]
+
+const kinds = once(() => ({
+  customer: CUSTOMER,
+  gateway: GATEWAY,
+  satellite: SATELLITE,
+  terminal: TERMINAL,
+  beam: BEAM,
+}));
+
+const nameOf = ({ kind, index }) => kinds()[kind].names()[index];
+const titleOf = (thing) => `${capital(thing.kind)} ${nameOf(thing)}`;
+
+// With `frame`, the link also moves the slider.
+function link(kind, index, frame) {
+  const chosen = { kind, index };
+  const anchor = element("a", { href: addressOf({ ...view, chosen, frame: frame ?? view.frame }) }, nameOf(chosen));
+  anchor.addEventListener("click", (event) => {
+    if (hasModifier(event) || event.shiftKey) return;
+    event.preventDefault();
+    visit(chosen, frame);
+  });
+  return anchor;
+}
+
+function timeLink(frame) {
+  const anchor = element("a", { href: addressOf({ ...view, frame }) }, frameTime(frame));
+  anchor.addEventListener("click", (event) => {
+    event.preventDefault();
+    look({ frame });
+  });
+  return anchor;
+}
+
+function someLinks(kind, indexes, most = 3) {
+  const links = joined(
+    indexes.slice(0, most).map((index) => link(kind, index)),
+    ", ",
+  );
+  if (indexes.length > most) links.push(` and ${spell(indexes.length - most)} more`);
+  return links.length ? links : "none";
+}

@@ -1,0 +1,39 @@
+// Numbers and times as people read them.
+
+const FORMATS = [0, 1, 2].map(
+  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
+);
+const SMALL_FORMAT = new Intl.NumberFormat("en", {
+  maximumSignificantDigits: 2,
+  maximumFractionDigits: 4,
+  roundingPriority: "lessPrecision",
+});
+
+const spell = (number, digits = 0) => FORMATS[digits].format(number);
+const counted = (count, noun) => `${spell(count)} ${noun}${count === 1 ? "" : "s"}`;
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
+const spellMbps = (mbps) => (mbps > 0 && mbps < 1 ? SMALL_FORMAT.format(mbps) : spell(mbps, 1));
+const spellRate = (mbps) => (mbps >= 1e3 ? `${spell(mbps / 1e3, 2)} Gbps` : `${spellMbps(mbps)} Mbps`);
+
+// Never 100% for less than all.
+const spellShare = (share) => `${spell(share < 1 - 1e-6 ? Math.min(100 * share, 99.9) : 100 * share, 1)}%`;
+
+function spellService({ served, demand }) {
+  if (demand >= 1e4) return `${spell(served / 1e3, 2)} of ${spellRate(demand)}`;
+  return `${spellMbps(served)} of ${spellMbps(demand)} Mbps`;
+}
+
+function spellPlace([lon, lat]) {
+  return `${spell(Math.abs(lat), 2)}°${lat < 0 ? "S" : "N"} ${spell(Math.abs(lon), 2)}°${lon < 0 ? "W" : "E"}`;
+}
+
+function spellSteps(steps) {
+  const seconds = steps * plan.step_s;
+  return seconds % 60 ? `${spell(seconds)} s` : `${spell(seconds / 60)} min`;
+}
+
+// Without the date, if all steps begin on one day.
+const clockTime = (time) =>
+  plan.frames[0].slice(0, 10) === plan.totals.time.at(-1).slice(0, 10) ? time.slice(11) : time;
+const stepTime = (step) => clockTime(plan.totals.time[step] ?? plan.end);
+const frameTime = (frame = view.frame) => clockTime(plan.frames[frame]);
