@@ -21,12 +21,13 @@ import platformdirs
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, _CacheLocator
 from numba.extending import register_jitable
 
+from satra import compiler
 from satra.digests import COMPILED, module_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:4]
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": compiler.LeanCompiler}
+_OWN_SOURCE = hashlib.sha256(Path(__file__).read_bytes() + Path(compiler.__file__).read_bytes()).hexdigest()[:4]
 _CHECKSUM_BYTES = 4
 
 

@@ -1,11 +1,14 @@
-"""The kernel cache never runs stale or damaged code."""
+"""Kernels compile as numba would, and their cache never runs stale or damaged code."""
 
+import gc
 import os
 import subprocess
 import sys
 
 import pytest
 from support import ROOT
+
+from satra.kernels import inner, kernel
 
 CALLEE = "from satra.kernels import inner\n\n@inner\ndef number():\n    return {}\n"
 CONSTANT = "NUMBER = {}\n"
@@ -60,3 +63,30 @@ def test_a_damaged_cache_heals(tmp_path, suffix):
         middle = len(content) // 2
         path.write_bytes([b"", content[:middle], content[:middle] + b"\xff" * 64 + content[middle + 64 :]][at % 3])
     assert [answers(tmp_path), answers(tmp_path)] == [{"1 0"}, {"1 1"}]
+
+
+@inner
+def factorial(number):
+    if number < 0:
+        raise ValueError("below zero")
+    return 1 if number == 0 else number * factorial_below(number)
+
+
+@inner
+def factorial_below(number):
+    product = 1
+    for factor in range(1, number):
+        product *= factor
+    return product
+
+
+@kernel
+def arrangements(count, chosen):
+    return factorial(count) // factorial(count - chosen)
+
+
+def test_inner_functions_answer_and_raise_through_their_kernel():
+    assert arrangements(5, 2) == 20
+    with pytest.raises(ValueError, match="below zero"):
+        arrangements(2, 5)
+    assert gc.isenabled()

@@ -27,7 +27,7 @@ LAYERS = [
     {"geometry"},
     {"randomness", "bitsets"},
     {"kernels"},
-    {"digests"},
+    {"digests", "compiler"},
     {"arrays", "errors", "public"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
