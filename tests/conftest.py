@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import subprocess
@@ -12,6 +13,7 @@ from support import SMALL
 import satra
 import satra.tasks  # turns Prefect's telemetry off
 
+gc.set_threshold(50_000)  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -35,21 +37,35 @@ QUICK_FILES = (
     "test_scheduling.py",
 )
 
-# Their tests share plans, so each file stays on one worker.
-SHARING_PLANS = (
-    "test_gateways.py",
-    "test_movers.py",
-    "test_random_scenarios.py",
-    "test_report.py",
-    "test_report_page.py",
+SHARED_SERVER = "prefect_api"
+# The longest groups start first, so that the workers end together.
+LONGEST = (
+    SHARED_SERVER,
+    "test_operations_prefect",
+    "test_random_scenarios",
+    "test_operations_cluster",
+    "test_report_page",
+    "test_command",
+    "test_operations_resume",
+    "test_scheduling",
+    "test_placement_methods",
 )
+
+
+def group_of(item):
+    """A group stays on one worker, so that its plans are made, and its servers started, once."""
+    return SHARED_SERVER if SHARED_SERVER in item.fixturenames else item.path.stem
 
 
 def pytest_itemcollected(item):
     if item.path.name in QUICK_FILES:
         item.add_marker(pytest.mark.quick)
-    if item.path.name in SHARING_PLANS:
-        item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    item.add_marker(pytest.mark.xdist_group(group_of(item)))
+
+
+def pytest_collection_modifyitems(items):
+    rank = {group: at for at, group in enumerate(LONGEST)}
+    items.sort(key=lambda item: rank.get(group_of(item), len(rank)))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,18 +1,24 @@
 """What many tests need: small scenarios, the command line, and the shared folder."""
 
+import io
 import json
 import os
+import runpy
 import subprocess
 import sys
+import warnings
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from typer.testing import CliRunner
 
 import satra
-from satra.cli.main import app
+from satra.cli.main import app, main
 from satra.scenario.examples import FOLDER as EXAMPLES
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -42,6 +48,18 @@ def command(*arguments, cwd=None, env=None):
     return subprocess.run(line, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600, check=False)
 
 
+def command_here(*arguments):
+    """Run `satra` in this process, which saves the seconds that its imports take."""
+    line = ["satra", *map(str, arguments)]
+    with CliRunner().isolation() as streams, patch("sys.argv", line), patch("gc.freeze"):
+        with pytest.raises(SystemExit) as ended:
+            main()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        printed, said = (stream.getvalue().decode() for stream in streams[:2])
+    return subprocess.CompletedProcess(line, ended.value.code, printed, said)
+
+
 def sets(overrides):
     """Overrides as arguments of the command line."""
     return [part for key, value in overrides.items() for part in ("--set", f"{key}={json.dumps(value)}")]
@@ -49,10 +67,17 @@ def sets(overrides):
 
 def referee(run, *arguments):
     """The outside referee's verdict on a run, against the scenario stored in it."""
-    line = [sys.executable, SHARED / "referee.py", run.path / "scenario.yaml", run.path, *map(str, arguments)]
-    done = subprocess.run(line, capture_output=True, text=True, check=False)
-    assert done.stdout, done.stderr
-    return json.loads(done.stdout)
+    line = list(map(str, [SHARED / "referee.py", run.path / "scenario.yaml", run.path, *arguments]))
+    with (
+        patch("sys.argv", line),
+        redirect_stdout(io.StringIO()) as printed,
+        warnings.catch_warnings(),
+        np.errstate(),  # itur changes it
+        pytest.raises(SystemExit) as ended,
+    ):
+        runpy.run_path(line[0], run_name="__main__")  # in this process, since its imports take longer than its work
+    assert printed.getvalue(), ended.value
+    return json.loads(printed.getvalue())
 
 
 def assert_same_tables(one, other):

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import command, quick_plan, setting, terminals
+from support import command_here, quick_plan, setting, terminals
 
 from satra.check.verdict import check_run
 from satra.runs.folder import read_table, write_table
@@ -86,10 +86,10 @@ def test_a_broken_rule_is_found(copy, rule, edit):
 
 
 def test_the_command_passes_a_good_run_and_names_a_fault(copy):
-    assert command("check", copy).returncode == 0
+    assert command_here("check", copy).returncode == 0
     row = read_table(copy, "power").iloc[0]
     first_row("power", "power_w", row.power_w / 2)(copy)
-    done = command("check", copy)
+    done = command_here("check", copy)
     assert done.returncode == 1
     assert f"link does not close: 1\n  beam {row.beam}, satellite {row.satellite}, 2027-01-01T00:00:00Z" in done.stdout
 

@@ -6,7 +6,7 @@ import sys
 import tomllib
 
 from operating import posted
-from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
+from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets
 
 import satra
 from satra.cli.progress import LogLines
@@ -36,7 +36,8 @@ def test_the_users_server_records_a_task_for_each_stage(tmp_path, prefect_api):
 
 def test_dask_gives_the_same_tables_with_one_worker_and_two(tmp_path):
     for workers in "12":
-        done = command("plan", SMALL, *sets(QUICK), "--no-track", "--workers", workers, "--out", tmp_path / workers)
+        line = [*sets(QUICK), "--no-track", "--workers", workers, "--out", tmp_path / workers]
+        done = command_here("plan", SMALL, *line)
         assert done.returncode == 0, done.stderr
     assert_same_tables(satra.open_run(tmp_path / "1"), satra.open_run(tmp_path / "2"))
 
@@ -45,7 +46,7 @@ def test_bad_input_exits_2_with_no_traceback(tmp_path):
     done = command("plan", SMALL, "--set", "spectrum.slot=3", cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr == f"satra: {SMALL}: spectrum.slot: unknown key; did you mean slots?\n"
-    assert command("check", tmp_path).returncode == 2
+    assert command_here("check", tmp_path).returncode == 2
 
 
 def test_the_command_starts_without_heavy_imports():

@@ -13,7 +13,7 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, SHARED, command, needs_shared
+from support import ROOT, SHARED, command_here, needs_shared
 
 from satra import InputError
 from satra.scenario import limits
@@ -265,7 +265,7 @@ def test_brazils_two_spellings_of_each_position_agree():
 
 def test_the_command_prints_the_table_and_its_assumptions_apart(tmp_path):
     (tmp_path / "u.txt").write_text("007;1,5;190\n")
-    done = command("users", tmp_path / "u.txt", "--demand-mbps", 8, "--set", "columns={id: 1, lat: 2, lon: 3}")
+    done = command_here("users", tmp_path / "u.txt", "--demand-mbps", 8, "--set", "columns={id: 1, lat: 2, lon: 3}")
     assert (done.returncode, done.stdout) == (0, HEADER + "007,1.5,-170.0,8.0\n")
     assert "given 8 Mbps" in done.stderr and "read as west" in done.stderr
 

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, Security
 from operating import eventually, free_port
-from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets, terminals
+from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets, terminals
 
 import satra
 from satra.operations.study import Study, parse_sweeps, plan_order
@@ -98,7 +98,7 @@ def test_a_cluster_with_no_shared_disk_gives_the_local_tables(cluster, disk, loc
 
     before = jobs_done()
     line = ["plan", SMALL, *sets(QUICK), "--no-track", "--dask", cluster.folder / "scheduler.json"]
-    done = command(*line, "--out", disk / "run")
+    done = command_here(*line, "--out", disk / "run")
     assert done.returncode == 0, done.stderr
     assert jobs_done() > before
     assert_same_tables(satra.open_run(disk / "run"), local)
@@ -191,10 +191,10 @@ def test_jobs_do_not_wait_for_ever_once_the_last_worker_has_gone(monkeypatch):
 def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
     line = ["study", SMALL, *sets(QUICK), "--vary", "payload.power_w=30,-1,1", "--dask", cluster.address]
     line += ["--no-track", "--json", "--out", disk]
-    first = command(*line, "--repeat", 1)
+    first = command_here(*line, "--repeat", 1)
     assert first.returncode == 1, first.stderr
     written = {path: path.stat().st_mtime_ns for path in disk.glob("runs/*/manifest.json")}
-    second = command(*line, "--repeat", 2)
+    second = command_here(*line, "--repeat", 2)
     assert {path: path.stat().st_mtime_ns for path in written} == written
     runs = pd.read_parquet(disk / "study.parquet")
     full, refused, weak = json.loads(second.stdout)["summary"]

@@ -5,7 +5,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import command, quick_plan, terminals
+from support import command_here, quick_plan, terminals
 
 from satra.operations.diff import compare, differences
 from satra.runs.folder import write_table
@@ -58,7 +58,7 @@ def test_the_command_names_new_gone_and_changed_terminals(base, tmp_path):
     users = SITES.assign(id=["new", *SITES.id[1:]], demand_mbps=[50, 80, 50, 50, 50, 50])
     users.loc[2, "lat"] += 1
     later = quick_plan(tmp_path / "later", {"start": "2027-01-02T01:00:00Z"}, users=users)
-    found = json.loads(command("diff", base.path, later.path, "--json").stdout)
+    found = json.loads(command_here("diff", base.path, later.path, "--json").stdout)
     changes = {row["id"]: set(row["changes"]) for row in found["affected"]}
     assert (changes["new"], changes["t0"]) == ({"added"}, {"removed"})
     assert ("demand" in changes["t1"], changes["t2"] >= {"site", "centre"}, "t5" in changes) == (True, True, False)

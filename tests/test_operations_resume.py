@@ -9,7 +9,7 @@ import signal
 
 import pytest
 from operating import eventually, started
-from support import QUICK, SMALL, assert_same_tables, command, quick_plan, sets, terminals
+from support import QUICK, SMALL, assert_same_tables, command_here, quick_plan, sets, terminals
 from typer.testing import CliRunner
 
 import satra
@@ -67,7 +67,7 @@ def test_a_write_that_the_system_refuses_is_a_message(tmp_path, uncut):
     with started(*line, preexec_fn=small_files_only) as process:
         _, said = process.communicate()
     assert (process.returncode, "Traceback" in said, "Make room" in said) == (2, False, True), said
-    assert command("check", tmp_path / "run").returncode == 2
+    assert command_here("check", tmp_path / "run").returncode == 2
     assert_same_tables(quick_plan(tmp_path / "run", SLOW), uncut)
 
 

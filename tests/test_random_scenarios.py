@@ -4,14 +4,11 @@
 """
 
 import functools
-import json
 import os
-import runpy
-import sys
 
 import pytest
 from random_scenarios import COLUMNS, KEYS, draw_scenario
-from support import SHARED, assert_no_harm, needs_shared
+from support import assert_no_harm, needs_shared, referee
 
 import satra
 from satra.check.verdict import check_run
@@ -70,16 +67,12 @@ def test_the_plan_passes_its_check_and_its_figures_agree(case, seed):
 
 @needs_shared
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_referee_agrees(case, seed, monkeypatch, capsys):
+def test_the_referee_agrees(case, seed):
     draw, runs = case(seed)
     if draw.has(*UNKNOWN_TO_THE_REFEREE):
         pytest.skip("the referee does not know one of its keys")
     for run in runs:
-        capsys.readouterr()
-        monkeypatch.setattr(sys, "argv", ["referee", str(run.path / "scenario.yaml"), str(run.path)])
-        with pytest.raises(SystemExit):  # in this process, since its imports take longer than its work
-            runpy.run_path(str(SHARED / "referee.py"), run_name="__main__")
-        verdict = json.loads(capsys.readouterr().out)
+        verdict = referee(run)
         assert verdict["valid"], verdict
         if not draw.has(*CHANGES_DEMAND):
             assert verdict["served_percent"] == pytest.approx(run.summary["served_percent"], abs=0.01)

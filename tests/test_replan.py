@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXAMPLES, assert_same_tables, command, quick_plan, terminals
+from support import EXAMPLES, assert_same_tables, command_here, quick_plan, terminals
 
 import satra
 
@@ -73,7 +73,7 @@ def test_where_plans_meet_beams_stay_on_their_satellites(tmp_path, first):
 def test_admitted_sites_get_their_promise_and_harm_nobody(tmp_path, first, users):
     sites = pd.concat([users[950:], terminals((88, 0)).assign(id="polar"), terminals((1, 1), demand_mbps=9000)])
     sites.to_csv(tmp_path / "sites.csv", index=False)
-    done = command(
+    done = command_here(
         "admit", first.path, tmp_path / "sites.csv", "--max-loss-percent", 4, "--json", "--out", tmp_path / "run"
     )
     assert done.returncode == 0, done.stderr
@@ -89,4 +89,4 @@ def test_admitted_sites_get_their_promise_and_harm_nobody(tmp_path, first, users
     assert (now.min_served_mbps[answers.index] >= answers.promised_mbps - 1e-6).all()
     assert (now.served_mbps[before.index] >= 0.96 * before.served_mbps - 1e-6).all()
     assert set(run.table("commitments").id) <= set(first.table("commitments").id)
-    assert command("admit", run.path, tmp_path / "sites.csv").returncode == 2
+    assert command_here("admit", run.path, tmp_path / "sites.csv").returncode == 2

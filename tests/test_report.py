@@ -13,7 +13,7 @@ import pytest
 import shapely
 from awkward import ODD_IDS, awkward_plan
 from matplotlib.image import imread
-from support import command, quick_plan, terminals
+from support import command_here, quick_plan, terminals
 
 from satra import InputError
 from satra.check.links import lit_carriers, sinr_db
@@ -152,7 +152,7 @@ def test_csv_has_every_table_and_no_formula(stored, run, tmp_path):
 
 
 def test_geojson_footprints_hold_their_terminals_even_across_180(run, tmp_path):
-    done = command("export", run.path, "--format", "geojson", "--out", tmp_path, "--at", "00:10")
+    done = command_here("export", run.path, "--format", "geojson", "--out", tmp_path, "--at", "00:10")
     assert done.returncode == 0, done.stderr
     sites, beams, satellites = (
         json.loads((tmp_path / f"{name}.geojson").read_text())["features"]
@@ -178,7 +178,7 @@ def test_kml_keeps_ids_as_text_in_names_and_balloons(stored, tmp_path):
 
 
 def test_explain_on_the_command_line(run):
-    done = command("explain", run.path, "--user", "007", "--at", "00:05", "--json")
+    done = command_here("explain", run.path, "--user", "007", "--at", "00:05", "--json")
     assert json.loads(done.stdout)["step"]["start"] == "2027-01-01 00:05:00", done.stderr
-    refused = command("explain", run.path)
+    refused = command_here("explain", run.path)
     assert refused.returncode == 2 and "--user ID or --beam N" in refused.stderr
