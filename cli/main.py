@@ -30,7 +30,7 @@ def _satra(
 ) -> None:
     """Plan the beams, satellites, frequencies and power of a multibeam constellation.
 
-    Exit status: 0 done, 1 a plan fails its check, 2 bad input, 130 stopped by Ctrl-C.
+    Exit status: 0 done, 1 a plan fails its check or misses its target, 2 bad input, 130 stopped by Ctrl-C.
     """
     context.with_resource(text_only())
 

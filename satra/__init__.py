@@ -12,7 +12,7 @@ from satra.public import HOMES, public
 if TYPE_CHECKING:
     from satra.api.admission import admit
     from satra.api.reading import check, diff, explain, export, report
-    from satra.api.studies import study
+    from satra.api.studies import size, study
     from satra.physics.budget import LinkBudget, link_budget
     from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
@@ -31,6 +31,7 @@ __all__ = [
     "open_run",
     "plan",
     "report",
+    "size",
     "study",
 ]
 

@@ -18,6 +18,7 @@ HOMES = {
     "open_run": "satra.runs.run",
     "plan": "satra.pipeline.planning",
     "report": "satra.api.reading",
+    "size": "satra.api.studies",
     "study": "satra.api.studies",
 }
 

@@ -21,8 +21,6 @@ from satra.evaluation.binding import RESOURCES, what_binds_mbps
 from satra.evaluation.shortfall import CAUSES
 from satra.report.headline import summary_text
 
-pytestmark = pytest.mark.xdist_group("test_api")
-
 ODD = "<b>Ships & $co$"
 START = pd.Timestamp("2027-01-01T00:00Z")
 SHORT = QUICK | {"horizon": "15min"}

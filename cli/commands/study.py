@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from satra.cli.options import AsJson, Assignments, Dask, Effort, NoTrack, Preset, ScenarioPath, Seed, overrides_from
+from satra.cli.options import (
+    AsJson,
+    Assignments,
+    Dask,
+    Effort,
+    NoTrack,
+    PlansAtOnce,
+    Preset,
+    ScenarioPath,
+    Seed,
+    overrides_from,
+)
 from satra.cli.studies import conducted
 
 
@@ -29,7 +40,7 @@ def study(
     seed: Seed = None,
     effort: Effort = None,
     preset: Preset = None,
-    workers: Annotated[int | None, typer.Option(help="Plans at once; by default one a core, up to 8.")] = None,
+    workers: PlansAtOnce = None,
     dask: Dask = None,
     no_track: NoTrack = False,
     as_json: AsJson = False,

@@ -12,6 +12,9 @@ from distributed import Client
 
 from satra.errors import InputError
 from satra.operations.candidates import read_candidates
+from satra.operations.size.question import span_of, target_of
+from satra.operations.size.results import Sized, write_sized
+from satra.operations.size.sizing import requested_sizing
 from satra.operations.study import Study, study_folder, swept_values
 from satra.operations.study_results import Outcome, Results, write_results
 from satra.pipeline.job import Watcher, unwatched
@@ -108,3 +111,29 @@ def study(
     sites = optional_table(add_gateway)
     work = requested_study(as_source(scenario), overrides or {}, preset, sweeps, repeat, each_outage, sites, best)
     return _conducted(work, optional_path(out), workers, dask, write_results)
+
+
+def size(
+    scenario: GivenScenario,
+    *,
+    vary: Mapping[str, tuple[float, float]],
+    target: Mapping[str, float],
+    points: int = 2,
+    resolution: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    preset: str | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> Sized:
+    """Find the least value of a key that meets a target. The result has `value`, its `run`, and the DataFrame `runs`.
+
+    `vary` is one key and its range, such as `{"payload.power_w": (200, 2000)}`, and `target` is such as
+    `{"served_percent": 99}`. Each round plans `points` values, which are multiples of `resolution`. If none meets
+    the target, `value` is None. The rest is as in `satra.study`.
+    """
+    if not isinstance(target, Mapping):
+        raise InputError("target: give a dict, such as {'served_percent': 99}")
+    targets = [target_of(figure, value) for figure, value in target.items()]
+    work = requested_sizing(as_source(scenario), overrides or {}, preset, span_of(vary), targets, points, resolution)
+    return _conducted(work, optional_path(out), workers, dask, write_sized)

@@ -148,20 +148,26 @@ class Study:
             overrides = {**self.overrides, **variant}
             return _read_files(open_folder(self.scenario, Path(scratch), overrides, None, previous, self.preset))
 
-    def add_sweep(self, sweeps: Mapping[str, list[Any]], seeds: range) -> None:
-        """Every combination with every seed. One that is refused becomes a failed row, unless all are."""
-        for values in itertools.product(*sweeps.values()):
-            variant = dict(zip(sweeps, values, strict=True))
-            try:
-                files = self._inputs(variant)
-            except InputError as error:
-                self.cases += [Case(variant | {"seed": seed}, None, str(error)) for seed in seeds]
-                continue
-            for seed in seeds:
-                label = "-".join([*(str(value)[:16] for value in values), f"seed{seed}"])
-                self.cases.append(Case(variant | {"seed": seed}, _order(label, files, {"seed": seed})))
+    def add_variant(self, variant: dict[str, Any], seeds: Sequence[int]) -> None:
+        """If its inputs are refused, its rows are failed ones."""
+        try:
+            files = self._inputs(variant)
+        except InputError as error:
+            self.cases += [Case(variant | {"seed": seed}, None, str(error)) for seed in seeds]
+            return
+        for seed in seeds:
+            label = "-".join([*(str(value)[:16] for value in variant.values()), f"seed{seed}"])
+            self.cases.append(Case(variant | {"seed": seed}, _order(label, files, {"seed": seed})))
+
+    def require_any(self) -> None:
         if not any(case.order for case in self.cases):
             raise InputError(self.cases[0].error)
+
+    def add_sweep(self, sweeps: Mapping[str, list[Any]], seeds: range) -> None:
+        """Every combination with every seed."""
+        for values in itertools.product(*sweeps.values()):
+            self.add_variant(dict(zip(sweeps, values, strict=True)), seeds)
+        self.require_any()
 
     def add_intact(self) -> None:
         self.cases.append(Case({}, _order("intact", self._inputs({}), {})))
@@ -195,7 +201,7 @@ class Study:
 
     def plan_missing(self, out: Path, spread: Spread, tell: Callable[[str, float], None]) -> dict[str, str]:
         """Returns each failed run's error, by its name. `tell` gets a line and the share done as each run ends."""
-        orders = {case.order.name: case.order for case in self.cases if case.order}
+        orders = {case.order.name: case.order for case in self.cases if case.order and not case.error}
         missing = [order for name, order in orders.items() if not (out / RUNS / name / MANIFEST).exists()]
         errors = {}
         for done, (order, answer) in enumerate(spread(plan_order, missing), len(orders) - len(missing) + 1):
@@ -209,12 +215,12 @@ class Study:
 
     def conduct(self, out: Path, plan_batch: Callable[[str], Mapping[str, str]]) -> None:
         """`plan_batch` takes a batch's name, and does what `plan_missing` does."""
-        self._note_errors(plan_batch("intact" if self.each_outage else "runs"))
+        self.note_errors(plan_batch("intact" if self.each_outage else "runs"))
         if self.each_outage:
             self.add_outages(out)
-            self._note_errors(plan_batch("outages"))
+            self.note_errors(plan_batch("outages"))
 
-    def _note_errors(self, errors: Mapping[str, str]) -> None:
+    def note_errors(self, errors: Mapping[str, str]) -> None:
         for case in self.cases:
             if case.order and case.order.name in errors:
                 case.error = errors[case.order.name]

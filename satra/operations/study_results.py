@@ -2,8 +2,9 @@
 
 import io
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,13 +30,16 @@ _MOST_SHOWN = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Results:
-    path: Path  # the study's folder
-    runs: pd.DataFrame  # a row for each plan
-    summary: pd.DataFrame  # a row for each combination, outage or site
-    shown: list[str]  # the summary's columns that fit a terminal
+class Planned(ABC):
+    """What comes of many plans."""
+
+    path: Path  # their folder
+    runs: pd.DataFrame  # a row for each
     png: bytes
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = field(default=(), kw_only=True)
+
+    @abstractmethod
+    def as_text(self) -> str: ...
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -47,6 +51,16 @@ class Results:
     def failures(self) -> list[str]:
         return list(self.runs.error.dropna())
 
+    def failure_lines(self) -> list[str]:
+        errors = [f"  {error}" for error in list(dict.fromkeys(self.failures))[:_MOST_SHOWN]]
+        return [f"{len(self.failures):,} of {len(self.runs):,} runs failed:", *errors] if errors else []
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Results(Planned):
+    summary: pd.DataFrame  # a row for each combination, outage or site
+    shown: list[str]  # its columns that fit a terminal
+
     def as_text(self) -> str:
         head = self.summary[self.shown].head(_MOST_SHOWN)
         head = head.rename(columns={"served_percent_mean": "served_percent", "served_percent_std": "std"})
@@ -54,16 +68,14 @@ class Results:
         lines = [head.to_string(index=False, float_format="{:,.3f}".format, na_rep="-")]
         if len(self.summary) > len(head):
             lines.append(f"and {len(self.summary) - len(head):,} more in summary.parquet")
-        if self.failures:
-            lines.append(f"{len(self.failures):,} of {len(self.runs):,} runs failed:")
-        return "\n".join([*lines, *(f"  {error}" for error in list(dict.fromkeys(self.failures))[:_MOST_SHOWN])])
+        return "\n".join(lines + self.failure_lines())
 
     def as_json(self) -> dict[str, Any]:
         rows = json.loads(self.summary.to_json(orient="records"))
         return {"runs": len(self.runs), "failed": len(self.failures), "summary": rows}
 
 
-Outcome = TypeVar("Outcome", bound=Results)
+Outcome = TypeVar("Outcome", bound=Planned)
 
 
 def _row(case: Case, out: Path) -> dict[str, Any]:
@@ -82,7 +94,7 @@ def _label_column(values: list[Any]) -> list[Any]:
     return [value if isinstance(value, str) else json.dumps(value, default=str) for value in values]
 
 
-def _runs_table(cases: list[Case], out: Path) -> pd.DataFrame:
+def runs_table(cases: list[Case], out: Path) -> pd.DataFrame:
     rows = pd.DataFrame([_row(case, out) for case in cases]).astype({"error": "string", "run": "string"})
     return rows.reindex(columns=list(dict.fromkeys([*_FIGURES, *rows.columns])))
 
@@ -112,7 +124,7 @@ def _dot_chart(names: list[str], means: pd.Series, dots: list[pd.Series], axis_l
 
 def sweep_results(cases: list[Case], out: Path) -> Results:
     varied = pd.DataFrame({key: _label_column([case.labels[key] for case in cases]) for key in cases[0].labels})
-    runs = varied.join(_runs_table(cases, out))
+    runs = varied.join(runs_table(cases, out))
     keys = [key for key in cases[0].labels if key != "seed"]
     groups = [group for _, group in runs.groupby(keys, sort=False)] if keys else [runs]
     labels = [{key: group[key].iloc[0] for key in keys} for group in groups]
@@ -121,7 +133,7 @@ def sweep_results(cases: list[Case], out: Path) -> Results:
     dots = [group.served_percent[group.valid] for group in groups[:_MOST_SHOWN]]
     means = summary.served_percent_mean.head(_MOST_SHOWN)
     png = _dot_chart(names[:_MOST_SHOWN], means, dots, "Demand served (%): each run, and the mean")
-    return Results(out, runs, summary, [*keys, "runs", "served_percent_mean", "served_percent_std", "best_run"], png)
+    return Results(out, runs, png, summary, [*keys, "runs", "served_percent_mean", "served_percent_std", "best_run"])
 
 
 def _harm(intact: Path, replanned: Path) -> dict[str, float]:
@@ -138,7 +150,7 @@ def _harm(intact: Path, replanned: Path) -> dict[str, float]:
 def outage_results(cases: list[Case], out: Path) -> Results:
     """The first case is the intact plan. The summary ranks the others, worst first."""
     lost = pd.DataFrame([case.labels for case in cases])
-    runs = lost.join(_runs_table(cases, out))
+    runs = lost.join(runs_table(cases, out))
     harm = {run: _harm(out / runs.run[0], out / run) for run in runs.run.dropna().unique()}
     runs = runs.join(pd.DataFrame.from_dict(harm, orient="index"), on="run")
     shown = [*lost, "served_percent", *harm[runs.run[0]], "run"]
@@ -146,12 +158,12 @@ def outage_results(cases: list[Case], out: Path) -> Results:
     worst = ranking.head(_MOST_SHOWN)
     names = worst.satellite.fillna("gateway " + worst.gateway) if "gateway" in worst else worst.satellite
     png = _dot_chart(list(names), worst.lost_points, [], "Points of served demand lost without it")
-    return Results(out, runs, ranking[[*shown, "valid"]].reset_index(drop=True), shown, png)
+    return Results(out, runs, png, ranking[[*shown, "valid"]].reset_index(drop=True), shown)
 
 
 def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> Results:
     """The first case has the present gateways. The summary ranks the planned candidates, and then the others."""
-    runs = pd.DataFrame([case.labels for case in cases]).join(_runs_table(cases, out))
+    runs = pd.DataFrame([case.labels for case in cases]).join(runs_table(cases, out))
     runs["gain_points"] = (runs.served_percent - runs.served_percent[0]).round(3)
     planned = runs[1:][["gateway", "gain_points", "served_percent", "run"]]
     ranking = candidates.merge(planned, "left", "gateway")
@@ -161,7 +173,7 @@ def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> R
     png = _dot_chart(
         list(best.gateway), best.gain_points, dots, "Points added: to the bound (dot), and as planned (bar)"
     )
-    return Results(out, runs, ranking, list(ranking), png)
+    return Results(out, runs, png, ranking, list(ranking))
 
 
 def write_results(study: Study, out: Path) -> Results:

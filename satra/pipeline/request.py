@@ -116,7 +116,7 @@ def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any
     }
 
 
-def _with_preset(preset: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
+def with_preset(preset: str | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The user's keys win, and a stage given another method does not keep the preset's options for its own."""
     keys = preset_overrides(preset) if preset else {}
     method = {stage: keys.get(f"{stage}.method") for stage in STAGE_KEYS}
@@ -179,7 +179,7 @@ def open_folder(
     preset: str | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
-    (files, notes), instance = _read_request(source, _with_preset(preset, overrides), users)
+    (files, notes), instance = _read_request(source, with_preset(preset, overrides), users)
     refuse_certain_overflow(instance)
     require_room(instance)
     scenario = instance.scenario
