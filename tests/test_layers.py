@@ -19,7 +19,7 @@ LAYERS = [
     {"check"},
     {"evaluation"},
     {"bound"},
-    {"placement", "scheduling", "frequency", "power", "routing"},
+    {"placement", "scheduling", "frequency", "power", "routing", "return_power"},
     {"runs"},
     {"model"},
     {"scenario"},

@@ -14,7 +14,7 @@ from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import MASK_MARGIN_DEG
 from satra.geometry.visibility import build_tiles, covered_steps
 from satra.model.feeder import gateways_in_sight
-from satra.model.instance import Instance, climate_at
+from satra.model.instance import FORWARD, Instance, climate_at
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.model.system import System, Terminals
 from satra.physics.atmosphere import Climate
@@ -44,7 +44,10 @@ def _without_margins(instance: Instance) -> System:
     link = instance.scenario.link
     sin_mask = np.sin(np.arcsin(system.sky.sin_mask) - np.radians(MASK_MARGIN_DEG))
     modcods = usable_modcods(
-        link.margin_db - HEADROOM_DB, fixed_share(instance.scenario.link.c_over_i_db), link.output_backoff
+        link.margin_db - HEADROOM_DB,
+        fixed_share(instance.scenario.link.c_over_i_db),
+        link.output_backoff,
+        instance.links[FORWARD].modem,
     )
     if instance.feeder and (settings := instance.scenario.feeder):
         feeder = instance.feeder

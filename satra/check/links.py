@@ -47,7 +47,7 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) ->
     serving = scene.serving[:, step].astype(np.int64)
     start, beam = grouped(np.where(carriers.power_w[:, step] > 0, serving, -1), len(positions_km))
     low = scene.bands.polarization[beam, step].astype(np.int64) * scene.radio.slots + carriers.first_slot[beam, step]
-    backed_off_db = backoff_db(scene.scenario.link.output_backoff)[carriers.modcod[beam, step]]
+    backed_off_db = backoff_db(standard_modcods(), scene.scenario.link.output_backoff)[carriers.modcod[beam, step]]
     radiated_w = carriers.power_w[beam, step] * 10 ** (-backed_off_db / 10)
     return Lit(
         step, step + end, beam, serving[beam], start, positions_km[serving[beam]],

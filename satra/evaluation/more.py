@@ -14,7 +14,7 @@ from satra.evaluation.feeder import feeder_cause
 from satra.kernels import kernel
 from satra.model.beams import USER, Beams
 from satra.model.instance import Instance
-from satra.model.links import carrier_want, weakest_gain_per_km2
+from satra.model.links import carrier_want, link_gain_per_km2
 from satra.model.plan import Plan
 from satra.model.prices import MBAUD, NOISE_INTERFERENCE_W, OFFER_COLUMNS, clearing_price, offer_want, write_offer
 from satra.model.system import System
@@ -34,7 +34,7 @@ def _offers(
     offers = np.empty((len(beam), OFFER_COLUMNS))
     for at in range(len(beam)):
         want = carrier_want(system, beams, beam[at], serving[at], step, first_slot[at], max(slots[at], 1))
-        weakest = weakest_gain_per_km2(system, beams, beam[at], serving[at], step)
+        weakest = link_gain_per_km2(system, beams, beam[at], serving[at], step)
         write_offer(
             offers, at, want, system.radio.slot_mbaud, slot_noise_w_per_km2(system.radio, fade_db[at]) / weakest
         )

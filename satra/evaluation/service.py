@@ -1,15 +1,11 @@
-"""How each beam's rate is shared among its terminals."""
+"""What each terminal gets over the horizon, in one direction."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints, grouped
-from satra.kernels import kernel
-from satra.model.instance import Instance
-from satra.model.landing import carried_mbps
-from satra.model.plan import Plan
-from satra.model.sharing import share_rate
+from satra.arrays import Bools, Floats, Ints
 from satra.model.system import Terminals
 
 ROUNDING = 1e-9
@@ -27,51 +23,23 @@ class Service(NamedTuple):
     commitment_missed: Bools
 
 
-@kernel
-def _share_out(
-    start: Ints, member: Ints, demand_mbps: Floats, committed_mbps: Floats, priority: Floats, rate_mbps: Floats
-) -> Floats:
-    served_mbps = np.zeros(len(demand_mbps))
-    served_mbps[member] = committed_mbps[member]
-    for beam in range(len(rate_mbps)):
-        share_rate(member[start[beam] : start[beam + 1]], demand_mbps, priority, rate_mbps[beam], served_mbps)
-    return served_mbps
-
-
-def served_at_mbps(instance: Instance, plan: Plan, step: int) -> Floats:
-    """By terminal. Commitments come first, and the rest is shared by priority."""
-    members = grouped(plan.placement.beam, len(plan.placement.number))
-    return _served_mbps(instance.terminals, members, carried_mbps(instance, plan, step), step)
-
-
-def _served_mbps(terminals: Terminals, members: tuple[Ints, Ints], rate_mbps: Floats, step: int) -> Floats:
-    demand_mbps = terminals.demand_at_mbps(step)
-    committed_mbps = np.minimum(demand_mbps, terminals.committed_mbps)
-    return _share_out(*members, demand_mbps, committed_mbps, terminals.priority, np.ascontiguousarray(rate_mbps))
-
-
-def by_terminal(plan: Plan, by_beam: Floats, without_beam: float) -> Floats:
-    return np.append(by_beam, without_beam)[plan.placement.beam]
-
-
-def terminal_service(instance: Instance, plan: Plan) -> Service:
-    terminals = instance.terminals
-    steps = instance.scenario.steps
-    rate_mbps = carried_mbps(instance, plan)
-    members = grouped(plan.placement.beam, len(plan.placement.number))
+def terminal_service(
+    terminals: Terminals, rate_at: Callable[[int], Floats], on_air_at: Callable[[int], Bools]
+) -> Service:
+    steps = terminals.profile.shape[1]
     committed = np.flatnonzero(terminals.committed_mbps)
     mean_mbps = np.zeros(len(terminals.gain))
     least_mbps = np.full(len(terminals.gain), np.inf)
     dark_steps = np.zeros(len(terminals.gain), np.int64)
     got_mbps, owed_mbps = np.empty((2, len(committed), steps))
     for step in range(steps):
-        served_mbps = _served_mbps(terminals, members, rate_mbps[:, step], step)
+        served_mbps = rate_at(step)
         mean_mbps = mean_mbps + served_mbps
         active = terminals.tracks.active_at(step)
         least_mbps = np.minimum(least_mbps, np.where(active, served_mbps, np.inf))
-        dark_steps += active & (by_terminal(plan, rate_mbps[:, step], 0) == 0)
+        dark_steps += active & ~on_air_at(step)
         got_mbps[:, step] = served_mbps[committed]
-        owed_mbps[:, step] = np.minimum(terminals.demand_at_mbps(step), terminals.committed_mbps)[committed]
+        owed_mbps[:, step] = terminals.committed_at_mbps(step)[committed]
     mean_mbps = mean_mbps / steps
     demand_mbps = terminals.mean_demand_mbps
     active_steps = terminals.tracks.active_steps()

@@ -6,9 +6,12 @@ import pandas as pd
 from satra.arrays import Ints
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.reasons import reasons_without_beam, shortfall_by_reason, shortfall_shares
-from satra.evaluation.service import ROUNDING, by_terminal
+from satra.evaluation.returning import Returned, return_columns
+from satra.evaluation.service import ROUNDING, Service
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
+from satra.model.rates import by_terminal
+from satra.model.system import Terminals
 from satra.runs.convert import users_table
 from satra.runs.tables import REASONS
 
@@ -20,7 +23,7 @@ def _main_reasons(instance: Instance, plan: Plan) -> Ints:
     return np.where(plan.placement.beam >= 0, by_terminal(plan, reason, -1), reasons_without_beam(instance, plan))
 
 
-def served_users(evaluation: Evaluation) -> pd.DataFrame:
+def served_users(evaluation: Evaluation, sent: Returned | None = None) -> pd.DataFrame:
     instance = evaluation.instance
     plan = evaluation.plan
     service = evaluation.service
@@ -32,41 +35,48 @@ def served_users(evaluation: Evaluation) -> pd.DataFrame:
         min_served_mbps=service.least_mbps,
         outage_s=instance.system().step_s * service.dark_steps,
         reason=pd.Categorical.from_codes(reason, pd.Index(REASONS)),
+        **(return_columns(sent) if sent else {}),
     )
 
 
-def _missed_commitments(evaluation: Evaluation) -> pd.DataFrame:
-    instance = evaluation.instance
-    plan = evaluation.plan
-    service = evaluation.service
+def _missed(evaluation: Evaluation, terminals: Terminals, service: Service, reason: Ints) -> pd.DataFrame:
+    """`reason` is by committed terminal and step."""
+    table = evaluation.instance.terminal_table
+    axes = evaluation.plan.axes
     at, first, end = spans(service.commitment_missed)
     terminal = service.committed[at]
-    customers = instance.terminal_table.get("customer", pd.Series("", instance.terminal_table.index))
-    shares = shortfall_shares(instance, plan)
-    by_beam = np.stack([shares[name] for name in REASONS]).argmax(axis=0)
-    beam = plan.placement.beam[terminal]
-    unplaced = reasons_without_beam(instance, plan)[terminal]
-    reasons = [
-        np.bincount(by_beam[one, low:high]).argmax() if one >= 0 else otherwise
-        for one, low, high, otherwise in zip(beam, first, end, unplaced, strict=True)
-    ]
-    least_mbps = [
-        service.committed_served_mbps[row, low:high].min() for row, low, high in zip(at, first, end, strict=True)
-    ]
+    intervals = [(row, slice(low, high)) for row, low, high in zip(at, first, end, strict=True)]
     return pd.DataFrame(
         {
-            "id": instance.terminal_table.id.to_numpy()[terminal],
-            "customer": customers.to_numpy()[terminal],
-            "start": plan.axes.times(first),
-            "end": plan.axes.times(end),
-            "committed_mbps": instance.terminals.committed_mbps[terminal],
-            "least_served_mbps": np.array(least_mbps, float),
-            "reason": np.array(REASONS)[np.array(reasons, int)],
+            "id": table.id.to_numpy()[terminal],
+            "customer": table.get("customer", pd.Series("", table.index)).to_numpy()[terminal],
+            "start": axes.times(first),
+            "end": axes.times(end),
+            "committed_mbps": terminals.committed_mbps[terminal],
+            "least_served_mbps": np.array([service.committed_served_mbps[one].min() for one in intervals], float),
+            "reason": np.array(REASONS)[np.array([np.bincount(reason[one]).argmax() for one in intervals], int)],
         }
     )
 
 
-def extra_tables(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
-    return (
-        {"commitments": _missed_commitments(evaluation)} if evaluation.instance.terminals.committed_mbps.any() else {}
-    )
+def _missed_forward(evaluation: Evaluation) -> pd.DataFrame:
+    instance = evaluation.instance
+    plan = evaluation.plan
+    committed = evaluation.service.committed
+    shares = shortfall_shares(instance, plan)
+    by_beam = np.stack([shares[name] for name in REASONS]).argmax(axis=0)
+    beam = plan.placement.beam[committed]
+    reason = np.repeat(reasons_without_beam(instance, plan)[committed, None], plan.axes.steps, axis=1)
+    reason[beam >= 0] = by_beam[beam[beam >= 0]]
+    return _missed(evaluation, instance.terminals, evaluation.service, reason)
+
+
+def extra_tables(evaluation: Evaluation, sent: Returned | None = None) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if len(evaluation.service.committed):
+        tables["commitments"] = _missed_forward(evaluation)
+    if sent:
+        tables["weak_terminals"] = sent.weak
+    if sent and len(sent.service.committed):
+        tables["return_commitments"] = _missed(evaluation, sent.senders.terminals, sent.service, sent.committed_reason)
+    return tables

@@ -4,6 +4,7 @@ Given: beams, their demand, and the satellite of each at every step.
 Wanted: for each beam a polarization and a run of slots, kept for as long as `retune` says, and a reuse.
 Two beams of one satellite and polarization may share a slot only if they are in different reuses and stay
 `separation_deg` apart. A good plan gives the slots to the beams that serve most with them.
+The return link poses the same problem in its own spectrum.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +13,10 @@ from dataclasses import dataclass, replace
 from satra.arrays import Floats, Ints, grouped
 from satra.model.beams import Beams
 from satra.model.flaws import band_flaws
-from satra.model.instance import FORWARD, Instance
+from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan, Schedule, as_stored
+from satra.model.sending import as_transmitters, return_side
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
 from satra.scenario.fixed_beams import brings_bands, given_bands
@@ -37,17 +39,18 @@ class FrequencyProblem:
     group_schedules: Sequence[Schedule] = ()
     given_bands: tuple[Ints, Ints, Ints] | None = None  # by member: the polarization, first slot and slots of its file
     satellite_names: Sequence[str] = ()
+    direction: str = FORWARD
 
 
-def frequency_problem(instance: Instance, plan: Plan, direction: str = FORWARD) -> FrequencyProblem:
-    link = instance.links[direction]
+def frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
+    link = instance.links[FORWARD]
     given = None
     if brings_bands(instance.scenario, instance.terminal_table):
         _, member = grouped(plan.placement.beam, len(plan.placement.number))
         polarization, first_slot, slots = given_bands(instance.scenario, instance.terminal_table)
         given = polarization[member], first_slot[member], slots[member]
     return FrequencyProblem(
-        system=instance.system(direction),
+        system=instance.system(),
         beams=landing_beams(plan),
         climate=plan.climate,
         schedule=plan.schedule,
@@ -61,6 +64,27 @@ def frequency_problem(instance: Instance, plan: Plan, direction: str = FORWARD) 
 
 def apply_bands(instance: Instance, plan: Plan, bands: Bands) -> Plan:
     return replace(plan, bands=as_stored(bands, plan.bands, bands.slots > 0))
+
+
+def return_frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
+    link = instance.links[RETURN]
+    side = return_side(instance, plan)
+    system, beams = as_transmitters(side)
+    return FrequencyProblem(
+        system=system,
+        beams=beams,
+        climate=side.climate,
+        schedule=side.schedule,
+        retune=link.retune,
+        restrictions=link.restrictions,
+        member_ids=plan.member_ids,
+        satellite_names=plan.axes.satellites,
+        direction=RETURN,
+    )
+
+
+def apply_return_bands(instance: Instance, plan: Plan, bands: Bands) -> Plan:
+    return replace(plan, return_bands=as_stored(bands, plan.bands, bands.slots > 0), bursts=None)
 
 
 def bands_flaws(problem: FrequencyProblem, bands: Bands) -> Iterator[str]:

@@ -10,13 +10,14 @@ from satra.arrays import Ints
 
 @dataclass(frozen=True)
 class Axes:
-    """The names behind the indices of beams, satellites and steps."""
+    """The names behind the indices of beams, satellites, steps and MODCODs."""
 
     beams: Ints
     satellites: tuple[str, ...]
     start: pd.Timestamp
     step: pd.Timedelta
     steps: int
+    modcods: tuple[str, ...]
 
     @property
     def shape(self) -> tuple[int, int]:

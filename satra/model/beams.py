@@ -1,6 +1,7 @@
 """What placement decides, and the beams that the later stages take."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ class Beams(NamedTuple):
     radius_km: Floats  # to the farthest member, ever
     demand_mbps: Floats  # by beam and step
     committed_mbps: Floats  # the part of that which comes first
+    rain_ratio: Floats  # the noise in the rain that it is promised through, over the plan's; no steps if never above 1
     weight: Floats  # what one Mbps served is worth
     on_air_mbps: Floats  # what it is worth to have any carrier
     fairness: float
@@ -55,6 +57,7 @@ class Beams(NamedTuple):
     member_tracks: Tracks
     member_terminal: Ints  # -1 for a gateway
     member_gain: Floats
+    member_share: Floats  # of its beam's mean demand
     gateways: Ints  # by beam: the set of those that all its terminals allow
     avoids_arc: Bools  # by beam: no satellite near the geostationary arc may serve it
     slot_set: Ints  # by beam: its row of `slots_allowed`
@@ -134,24 +137,38 @@ def _avoiding_the_arc(system: System, centre_km: Floats, tracks: Tracks) -> Bool
     return np.asarray((anyhow == clear).all(axis=1))
 
 
+def beam_totals(placement: Placement, by_terminal: Floats) -> Floats:
+    return np.bincount(placement.beam + 1, by_terminal, len(placement.number) + 1)[1:].astype(float)
+
+
+def beam_demand_mbps(terminals: Terminals, placement: Placement) -> tuple[Floats, Floats]:
+    """By beam and step: what its terminals ask, and the part that is committed."""
+    demand_mbps, committed_mbps = np.empty((2, len(placement.number), terminals.profile.shape[1]))
+    for step in range(demand_mbps.shape[1]):
+        demand_mbps[:, step] = beam_totals(placement, terminals.demand_at_mbps(step))
+        committed_mbps[:, step] = beam_totals(placement, terminals.committed_at_mbps(step))
+    return demand_mbps, committed_mbps
+
+
+def member_shares(terminals: Terminals, placement: Placement, member_terminal: Ints) -> Floats:
+    """A mover's is split among its strays, and a gateway has all of its beam's."""
+    mbps = terminals.mean_demand_mbps + 1e-9
+    share = mbps / np.append(beam_totals(placement, mbps), 1.0)[placement.beam]
+    members = np.bincount(member_terminal[member_terminal >= 0], minlength=len(mbps))
+    return np.append(share / np.maximum(members, 1), 1.0)[member_terminal]
+
+
 def build_beams(system: System, terminals: Terminals, placement: Placement) -> Beams:
     count = len(placement.number)
     gateways = len(placement.gateways)
     start, member = grouped(placement.beam, count - gateways)
     owner = placement.beam[member]
     centre_km = ground_km(placement.lat_deg, placement.lon_deg)
-
-    def total(by_terminal: Floats) -> Floats:
-        return np.bincount(owner, by_terminal[member], count).astype(float)
-
+    total = partial(beam_totals, placement)
     members = members_of(terminals, start, member)
     member_km = terminals.site_km[members.terminal]
     centres = centre_tracks(centre_km, placement.tracks, members)
-    demand_mbps, committed_mbps = np.empty((2, count, system.sky.steps))
-    for step in range(system.sky.steps):
-        asked_mbps = terminals.demand_at_mbps(step)
-        demand_mbps[:, step] = total(asked_mbps)
-        committed_mbps[:, step] = total(np.minimum(asked_mbps, terminals.committed_mbps))
+    demand_mbps, committed_mbps = beam_demand_mbps(terminals, placement)
     is_gateway = np.arange(count) >= count - gateways
     counted_mbps = terminals.mean_demand_mbps + 1e-9
     if gateways:
@@ -163,6 +180,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
     common_gateways = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
     np.bitwise_and.at(common_gateways, owner, terminals.gateways[member])
+    member_terminal = np.append(members.terminal, np.full(gateways, -1))
     return Beams(
         number=placement.number,
         kind=np.where(is_gateway, GATEWAY, USER),
@@ -172,14 +190,16 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         radius_km=radii_km(centre_km, centres, member_km, members),
         demand_mbps=demand_mbps,
         committed_mbps=committed_mbps,
+        rain_ratio=np.ones((count, 0)),
         weight=np.where(is_gateway, _GATEWAY_WEIGHT * terminals.priority.max(), priority),
         on_air_mbps=on_air_mbps * (total(terminals.priority) + _GATEWAY_WEIGHT * is_gateway),
         fairness=terminals.fairness,
         member_start=np.concatenate([members.start, members.start[-1] + 1 + np.arange(gateways)]),
         member_km=np.concatenate([member_km, centre_km[is_gateway]]),
         member_tracks=members.tracks._replace(row=np.append(members.tracks.row, np.full(gateways, -1))),
-        member_terminal=np.append(members.terminal, np.full(gateways, -1)),
+        member_terminal=member_terminal,
         member_gain=np.concatenate([terminals.gain[members.terminal], np.full(gateways, placement.gateway_gain)]),
+        member_share=member_shares(terminals, placement, member_terminal),
         gateways=common_gateways,
         avoids_arc=avoids_arc,
         slot_set=(~avoids_arc & arc_slots.any()).astype(np.int64),

@@ -1,7 +1,10 @@
 """From the terminal table and the demand keys to the model's terminals."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from satra.arrays import Floats, Ints
 from satra.bitsets import unrestricted
@@ -12,8 +15,10 @@ from satra.geometry.tracks import (
     middle_edge,
 )
 from satra.model.feeder import Feeder
+from satra.model.instance import Senders
 from satra.model.system import Terminals
 from satra.model.tracks import build_tracks
+from satra.physics.antenna import dish_gain_dbi
 from satra.scenario.feeder import allowed_gateways
 from satra.scenario.messages import suggestion
 from satra.scenario.obligations import DemandProfile
@@ -23,20 +28,45 @@ _STEEPEST = 3.0  # at fairness 1, a beam's first Mbps is then worth about a thou
 _MINUTES_A_DAY = 1440
 
 
-def _numbers(users: pd.DataFrame, column: str, default: float) -> Floats:
-    if column not in users:
-        return np.full(len(users), float(default))
-    return np.array(pd.to_numeric(users[column].replace("", None)).fillna(default), float)
+def _numbers(users: pd.DataFrame, column: str, default: Floats | float) -> Floats:
+    """An older run may carry a text column of this name, which meant nothing to it."""
+    given = users[column] if column in users and is_numeric_dtype(users[column]) else np.nan
+    return np.where(np.broadcast_to(pd.isna(given), len(users)), default, given).astype(float)
+
+
+def _class_rows(classes: Iterable[str], users: pd.DataFrame, key: str) -> Ints:
+    """By terminal: the place of its class among those that a key names, or -1."""
+    own = users["class"] if "class" in users else pd.Series("", users.index)
+    for name in sorted(set(classes) - set(own)):
+        raise InputError(f"{key}.{name}: no terminal has this class; {suggestion(name, sorted(set(own) - {''}))}")
+    return pd.Index(list(classes), dtype=str).get_indexer(pd.Index(own))
+
+
+def _demand_mbps(scenario: Scenario, users: pd.DataFrame, sold: str, committed: str) -> Floats:
+    """A sold rate over its contention. What is committed is not contended."""
+    ratio: Floats | float
+    if isinstance(scenario.contention, dict):
+        ratio = np.array([*scenario.contention.values(), 1.0])[_class_rows(scenario.contention, users, "contention")]
+    else:
+        ratio = scenario.contention
+    sold_mbps = _numbers(users, sold, 0) * float(scenario.demand_scale)
+    uncontended_mbps = np.minimum(_numbers(users, committed, 0), sold_mbps)
+    return np.maximum(sold_mbps / _numbers(users, "contention", ratio), uncontended_mbps)
+
+
+def is_contended(scenario: Scenario, users: pd.DataFrame) -> bool:
+    return scenario.contention != 1 or bool((_numbers(users, "contention", 1) != 1).any())
+
+
+def _gain_dbi(scenario: Scenario, users: pd.DataFrame) -> Floats:
+    of_dish_dbi = dish_gain_dbi(_numbers(users, "dish_m", np.nan), scenario.spectrum.middle_ghz)
+    return _numbers(users, "gain_dbi", np.nan_to_num(of_dish_dbi, nan=scenario.link.terminal_gain_dbi))
 
 
 def _curves(profile: DemandProfile, users: pd.DataFrame) -> tuple[Ints, Floats]:
     """Each terminal's curve, and the curves by hour."""
-    classes = users["class"] if "class" in users else pd.Series("", users.index)
-    for name in sorted(set(profile.by_class) - set(classes)):
-        known = sorted(set(classes) - {""})
-        raise InputError(f"demand_profile.by_class.{name}: no terminal has this class; {suggestion(name, known)}")
     curves = np.array([profile.hourly or [1.0] * 24, *profile.by_class.values()], float)
-    return pd.Index(list(profile.by_class), dtype=str).get_indexer(pd.Index(classes)) + 1, curves
+    return _class_rows(profile.by_class, users, "demand_profile.by_class") + 1, curves
 
 
 def _profiles(scenario: Scenario, users: pd.DataFrame, tracks: Tracks) -> tuple[Ints, Floats]:
@@ -64,6 +94,7 @@ def build_terminals(
     scenario: Scenario, users: pd.DataFrame, feeder: Feeder | None, fixes: pd.DataFrame | None
 ) -> Terminals:
     priority = _numbers(users, "priority", 1)
+    link_percent = scenario.link.availability_percent or 0
     tracks, strays_km = build_tracks(scenario, users.id, fixes)
     profile_row, profile = _profiles(scenario, users, tracks)
     site_km = ground_km(users.lat.to_numpy(), users.lon.to_numpy())
@@ -72,12 +103,25 @@ def build_terminals(
         site_km=site_km,
         tracks=tracks,
         strays_km=strays_km,
-        demand_mbps=users.demand_mbps.to_numpy() * float(scenario.demand_scale),
-        gain=10 ** (_numbers(users, "gain_dbi", scenario.link.terminal_gain_dbi) / 10),
+        demand_mbps=_demand_mbps(scenario, users, "demand_mbps", "committed_mbps"),
+        gain=10 ** (_gain_dbi(scenario, users) / 10),
         committed_mbps=_numbers(users, "committed_mbps", 0),
+        availability_percent=_numbers(users, "availability_percent", link_percent) * bool(link_percent),
         priority=priority / priority.min(),
         gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
         profile_row=profile_row,
         profile=profile,
         fairness=_STEEPEST * round(scenario.fairness, 9),
     )
+
+
+def build_senders(scenario: Scenario, users: pd.DataFrame, terminals: Terminals) -> Senders | None:
+    link = scenario.return_link
+    if link is None:
+        return None
+    sending = terminals._replace(
+        demand_mbps=_demand_mbps(scenario, users, "return_mbps", "committed_return_mbps"),
+        committed_mbps=_numbers(users, "committed_return_mbps", 0),
+        gain=terminals.gain * (link.spectrum.middle_ghz / scenario.spectrum.middle_ghz) ** 2,
+    )
+    return Senders(sending, _numbers(users, "transmit_w", link.terminal_power_w), link.least_mbaud)

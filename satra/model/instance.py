@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,10 @@ from satra.physics.climate import build_climate
 from satra.physics.modcods import ModcodTable
 from satra.physics.radio import Radio
 from satra.scenario.restrictions import Restriction
-from satra.scenario.settings import Scenario
+from satra.scenario.settings import Scenario, Spectrum
 
 FORWARD = "forward"
+RETURN = "return"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,19 @@ class Link:
     """One direction of transmission: its spectrum, its modems and the rules on both."""
 
     radio: Radio
-    modcods: ModcodTable
+    modem: pd.DataFrame  # its MODCODs or waveforms: `name`, `spectral_efficiency`, `esn0_db`, `peak_to_average_db`
+    modcods: ModcodTable  # those worth using
     regulation: RegulatoryLimits
     retune: str
     restrictions: Sequence[Restriction]
+
+
+class Senders(NamedTuple):
+    """The terminals as the return link sees them."""
+
+    terminals: Terminals  # with the return demand and commitments, and each dish's gain in the return band
+    transmit_w: Floats
+    least_mbaud: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +61,7 @@ class Instance:
     power_w: Floats  # by step and satellite; 0 while a satellite is out
     links: Mapping[str, Link]  # by direction
     feeder: Feeder | None
+    senders: Senders | None  # with a return link
 
     def system(self, direction: str = FORWARD) -> System:
         """One direction, in the form that kernels take."""
@@ -60,7 +72,14 @@ class Instance:
 
     def axes(self, beam_numbers: Ints) -> Axes:
         start = pd.Timestamp(self.scenario.start).tz_convert("UTC")
-        return Axes(beam_numbers, self.constellation.names, start, pd.Timedelta(self.scenario.step), self.sky.steps)
+        return Axes(
+            beam_numbers,
+            self.constellation.names,
+            start,
+            pd.Timedelta(self.scenario.step),
+            self.sky.steps,
+            tuple(self.links[FORWARD].modem.name),
+        )
 
     def places_deg(self, places_km: Floats) -> tuple[Floats, Floats]:
         """By terminal: the latitude and longitude of its row, or for a mover those of its entry in `places_km`."""
@@ -78,8 +97,16 @@ class Instance:
         return replace(self, links={name: replace(link, restrictions=()) for name, link in self.links.items()})
 
 
-def climate_at(scenario: Scenario, lat_deg: Floats, lon_deg: Floats) -> Climate:
-    spectrum = scenario.spectrum
+def spectrum_of(scenario: Scenario, direction: str) -> Spectrum:
+    return scenario.return_link.spectrum if scenario.return_link and direction == RETURN else scenario.spectrum
+
+
+def climate_at(
+    scenario: Scenario, lat_deg: Floats, lon_deg: Floats, direction: str = FORWARD, percent: float | None = None
+) -> Climate:
+    """With the fades that are not exceeded for `percent` of the time, or else those of the plan."""
+    spectrum = spectrum_of(scenario, direction)
     link = scenario.link
-    dish_m = dish_diameter_m(link.terminal_gain_dbi, spectrum.middle_ghz)
-    return build_climate(lat_deg, lon_deg, (spectrum.start_ghz, spectrum.end_ghz), link.availability_percent, dish_m)
+    dish_m = float(dish_diameter_m(link.terminal_gain_dbi, scenario.spectrum.middle_ghz))
+    band_ghz = spectrum.start_ghz, spectrum.end_ghz
+    return build_climate(lat_deg, lon_deg, band_ghz, percent or link.planned_percent, dish_m)

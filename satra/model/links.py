@@ -25,7 +25,10 @@ from satra.physics.radio import spread_per_km2, terminal_scan_gain
 def _want(beams: Beams, beam: int, step: int, limit_w: float) -> Want:
     demand_mbps = beams.demand_mbps[beam, step]
     committed_mbps = beams.committed_mbps[beam, step]
-    return Want(demand_mbps, beams.weight[beam], beams.on_air_mbps[beam], limit_w, committed_mbps, beams.fairness)
+    rain_ratio = beams.rain_ratio[beam, step] if beams.rain_ratio.shape[1] else 1.0
+    return Want(
+        demand_mbps, beams.weight[beam], beams.on_air_mbps[beam], limit_w, committed_mbps, beams.fairness, rain_ratio
+    )
 
 
 @inner
@@ -43,17 +46,29 @@ def carrier_want(
 
 
 @inner
-def weakest_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, step: int) -> float:
-    """Terminal gain times spread, for the worst terminal at the worse end of the step."""
+def link_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, step: int) -> float:
+    """Terminal gain times spread, at the worse end of the step: the worst terminal's, or with adaptive coding a mean.
+
+    That is the mean by demand of the losses' square roots. A single terminal with it would carry about what they do
+    together, since the weak ones take more of the carrier's time.
+    """
     weakest = math.inf
     for edge in (step, step + 1):
         centre = centre_at(beams, beam, edge)
         position = at_edge(system.sky, satellite, edge)
+        roots = shares = 0.0
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             if is_active(beams.member_tracks, member, step):
                 site = member_at(beams, member, edge)
                 gain = beams.member_gain[member] * terminal_scan_gain(system.radio, position, site)
-                weakest = min(weakest, gain * spread_per_km2(system.radio, position, centre, site))
+                gain *= spread_per_km2(system.radio, position, centre, site)
+                if system.radio.adapts:
+                    roots += beams.member_share[member] / math.sqrt(gain)
+                    shares += beams.member_share[member]
+                else:
+                    weakest = min(weakest, gain)
+        if shares:
+            weakest = min(weakest, (shares / roots) ** 2)
     return weakest
 
 
@@ -74,13 +89,13 @@ def worse_fade_db(
 
 @kernel
 def slot_noise_w(system: System, beams: Beams, climate: Climate, serving: Ints, ghz: float) -> Floats:
-    """By beam and step: the watts that make a one-slot carrier at `ghz` as strong as its worst terminal's noise."""
+    """By beam and step: the watts that make a one-slot carrier at `ghz` as strong as its terminals' noise."""
     noise_w = np.full(serving.shape, np.inf, np.float32)
     for beam in range(serving.shape[0]):
         for step in range(serving.shape[1]):
             satellite = as_index(serving[beam, step])
             if satellite >= 0:
                 attenuation_db = worse_fade_db(system, beams, climate, beam, satellite, step, ghz)
-                weakest = weakest_gain_per_km2(system, beams, beam, satellite, step)
+                weakest = link_gain_per_km2(system, beams, beam, satellite, step)
                 noise_w[beam, step] = slot_noise_w_per_km2(system.radio, attenuation_db) / weakest
     return noise_w

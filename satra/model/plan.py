@@ -40,6 +40,16 @@ class Carriers(NamedTuple):
     interference_share: Floats  # of the worst terminal's noise and interference
 
 
+class Bursts(NamedTuple):
+    """What the terminals send. The first three are by terminal and step, and so are kept small."""
+
+    waveform: Ints  # its row of the modem's table; -1 while it is silent
+    mbaud: Floats
+    power_w: Floats
+    attenuation_db: Floats  # by beam and step
+    interference_share: Floats
+
+
 Columns = TypeVar("Columns", Bands, Carriers)
 
 
@@ -63,11 +73,15 @@ class Plan:
     feeder_links: FeederLinks | None = None  # of an instance with a feeder, once routing has run
     routes: Routes | None = None  # once it has run on this schedule
     is_powered: bool = False  # the power stage has run, even if it lit no beam
+    terminal_modcod: Ints | None = None  # by terminal and step, or -1: with adaptive coding, once power has run
+    return_bands: Bands | None = None  # of an instance with a return link, once they are chosen
+    bursts: Bursts | None = None  # likewise
 
 
-def _climate_of(instance: Instance, placement: Placement, beams: Beams) -> Climate:
+def climate_sites_deg(placement: Placement, beams: Beams) -> tuple[Floats, Floats]:
+    """The latitude and longitude of each site of a plan's climate."""
     lat_deg, lon_deg, _ = geodetic(beams.centre_tracks.km[beams.climate_site >= len(beams.number)])
-    return climate_at(instance.scenario, np.append(placement.lat_deg, lat_deg), np.append(placement.lon_deg, lon_deg))
+    return np.append(placement.lat_deg, lat_deg), np.append(placement.lon_deg, lon_deg)
 
 
 def placed_plan(
@@ -82,7 +96,7 @@ def placed_plan(
         placement=placement,
         beams=beams,
         member_ids=[*instance.terminal_table.id.to_numpy()[terminal], *placement.gateways],
-        climate=climate or _climate_of(instance, placement, beams),
+        climate=climate or climate_at(instance.scenario, *climate_sites_deg(placement, beams)),
         schedule=Schedule(np.full(axes.shape, -1, np.int32)),
         bands=no_bands(*axes.shape),
         carriers=no_carriers(*axes.shape),
@@ -113,6 +127,11 @@ def no_bands(beams: int, steps: int) -> Bands:
 def no_carriers(beams: int, steps: int) -> Carriers:
     whole = ("first_slot", "slots", "modcod")
     return Carriers._make(np.zeros((beams, steps), np.int32 if name in whole else float) for name in Carriers._fields)
+
+
+def no_bursts(terminals: int, beams: int, steps: int) -> Bursts:
+    mbaud, power_w = np.zeros((2, terminals, steps), np.float32)
+    return Bursts(np.full((terminals, steps), -1, np.int8), mbaud, power_w, *np.zeros((2, beams, steps)))
 
 
 def spans(present: Bools, *columns: Ints) -> tuple[Ints, Ints, Ints]:

@@ -13,20 +13,22 @@ from satra.physics.modcods import ModcodTable
 
 LEAST_PRICE = 1e-6  # Mbps a watt
 GREATEST_PRICE = 1e9
-MBAUD = 6
-NOISE_INTERFERENCE_W = 7
-OFFER_COLUMNS = 8
+MBAUD = 7
+NOISE_INTERFERENCE_W = 8
+OFFER_COLUMNS = 9
 _PRICE_PRECISION = 1.005
 
 
 @inner
 def offer_want(offers: Floats, beam: int) -> Want:
-    return Want(offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3], offers[beam, 4], offers[beam, 5])
+    row = offers[beam]
+    return Want(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
 
 
 @inner
 def write_offer(offers: Floats, beam: int, want: Want, mbaud: float, noise_interference_w: float) -> None:
-    offers[beam, 0], offers[beam, 1], offers[beam, 2], offers[beam, 3], offers[beam, 4], offers[beam, 5] = want
+    for column in range(MBAUD):
+        offers[beam, column] = want[column]
     offers[beam, MBAUD] = mbaud
     offers[beam, NOISE_INTERFERENCE_W] = noise_interference_w
 

@@ -1,7 +1,9 @@
 """The one rule by which a beam is shared among its terminals, and a feeder link among its beams."""
 
+import numpy as np
+
 from satra.arrays import Floats, Ints
-from satra.kernels import inner
+from satra.kernels import inner, kernel
 
 
 @inner
@@ -27,3 +29,15 @@ def share_rate(members: Ints, demand_mbps: Floats, priority: Floats, rate_mbps: 
         fill = left_mbps / claims_mbps
     for member in members:
         served_mbps[member] += min(priority[member] * fill, 1.0) * (demand_mbps[member] - served_mbps[member])
+
+
+@kernel
+def share_out(
+    start: Ints, member: Ints, demand_mbps: Floats, committed_mbps: Floats, priority: Floats, rate_mbps: Floats
+) -> Floats:
+    """Each group's rate among its members. It shares symbols as well as bits."""
+    served_mbps = np.zeros(len(demand_mbps))
+    served_mbps[member] = committed_mbps[member]
+    for group in range(len(rate_mbps)):
+        share_rate(member[start[group] : start[group + 1]], demand_mbps, priority, rate_mbps[group], served_mbps)
+    return served_mbps

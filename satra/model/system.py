@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
 from satra.geometry.tracks import (
@@ -36,6 +38,7 @@ class Terminals(NamedTuple):
     demand_mbps: Floats  # before the profile
     gain: Floats  # of the antenna, as a ratio
     committed_mbps: Floats  # holds at each step, up to that step's demand
+    availability_percent: Floats  # the share of the time for which that is promised; 0 with no atmosphere
     priority: Floats  # a weight; the least is 1
     gateways: Ints  # the set of those through which it may land
     profile_row: Ints
@@ -44,6 +47,13 @@ class Terminals(NamedTuple):
 
     def demand_at_mbps(self, step: int) -> Floats:
         return self.demand_mbps * self.profile[self.profile_row, step]
+
+    def committed_at_mbps(self, step: int) -> Floats:
+        return np.minimum(self.demand_at_mbps(step), self.committed_mbps)
+
+    @property
+    def peak_mbps(self) -> Floats:
+        return self.demand_mbps * self.profile.max(axis=1)[self.profile_row]
 
     @property
     def mean_demand_mbps(self) -> Floats:

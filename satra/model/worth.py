@@ -7,6 +7,7 @@ from satra.kernels import inner
 from satra.physics.modcods import ModcodTable
 
 COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
+_KEPT_IN_PLAN_ONLY = 1.5  # of those two, if it is met, but not in the rain that it is promised through
 
 
 class Want(NamedTuple):
@@ -18,10 +19,11 @@ class Want(NamedTuple):
     most_power_w: float
     committed_mbps: float
     fairness: float
+    rain_ratio: float = 1.0  # the commitment is promised through this many times the noise
 
 
 @inner
-def _count_below(rising: Floats, limit: float) -> int:
+def count_below(rising: Floats, limit: float) -> int:
     low = 0
     high = len(rising)
     while low < high:
@@ -34,26 +36,45 @@ def _count_below(rising: Floats, limit: float) -> int:
 
 
 @inner
-def highest_level(modcods: ModcodTable, want: Want, mbaud: float, noise_interference_w: float) -> int:
-    """The first level that meets the demand, or the last that the power allows if that is lower; -1 for none."""
-    affordable = _count_below(modcods.cost, want.most_power_w / noise_interference_w) - 1
-    return min(_count_below(modcods.efficiency, want.demand_mbps / mbaud), affordable)
+def _promised_level(modcods: ModcodTable, want: Want, mbaud: float) -> int:
+    """The first whose power still carries the commitment in rain. It is past the last if none does."""
+    kept = count_below(modcods.efficiency, want.committed_mbps / mbaud)
+    return kept if kept == len(modcods.cost) else count_below(modcods.cost, modcods.cost[kept] * want.rain_ratio)
 
 
 @inner
-def level_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int) -> float:
-    if level < 0:
-        return 0.0
-    served_mbps = worth_mbps = min(mbaud * modcods.efficiency[level], want.demand_mbps)
+def highest_level(modcods: ModcodTable, want: Want, mbaud: float, noise_interference_w: float) -> int:
+    """The first level that meets demand and promise, or the last that the power allows if lower; -1 for none."""
+    affordable = count_below(modcods.cost, want.most_power_w / noise_interference_w) - 1
+    enough = count_below(modcods.efficiency, want.demand_mbps / mbaud)
+    if want.rain_ratio > 1:
+        enough = max(enough, _promised_level(modcods, want, mbaud))
+    return min(enough, affordable)
+
+
+@inner
+def service_worth_mbps(want: Want, served_mbps: float, kept_mbps: float, holds_in_rain: bool) -> float:
+    """Of serving this much, of which so much counts toward the commitment."""
+    worth_mbps = served_mbps
     if want.fairness > 0 and want.demand_mbps > 0:
         # The same in full, but the first Mbps is worth (1 + fairness) ** 5 times the last.
         part = (1 + want.fairness * served_mbps / want.demand_mbps) ** 4
         whole = (1 + want.fairness) ** 4
         worth_mbps = want.demand_mbps * (part - 1) * whole / (part * (whole - 1))
     if want.committed_mbps > 0:
-        kept_mbps = 2 * want.committed_mbps if served_mbps >= want.committed_mbps else served_mbps
+        if kept_mbps >= want.committed_mbps:
+            kept_mbps = (2 if holds_in_rain else _KEPT_IN_PLAN_ONLY) * want.committed_mbps
         worth_mbps += COMMITTED_WORTH * (1 + 3 * want.fairness) * kept_mbps
-    return want.weight * worth_mbps + want.on_air_mbps
+    return want.weight * worth_mbps
+
+
+@inner
+def level_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int) -> float:
+    if level < 0:
+        return 0.0
+    served_mbps = min(mbaud * modcods.efficiency[level], want.demand_mbps)
+    holds_in_rain = want.rain_ratio <= 1 or level >= _promised_level(modcods, want, mbaud)
+    return service_worth_mbps(want, served_mbps, served_mbps, holds_in_rain) + want.on_air_mbps
 
 
 def marginal_worth(fairness: float, shortfall: float = 0.0) -> float:
@@ -104,12 +125,15 @@ def best_level(
         return best
     # Under the top the hull's choice is best. Otherwise the top, or a level just below it, is.
     if want.fairness > 0 or want.committed_mbps > 0:
-        kept = min(_count_below(modcods.efficiency, want.committed_mbps / mbaud), top)
+        kept = min(count_below(modcods.efficiency, want.committed_mbps / mbaud), top)
         for level in (kept, _best_on_hull(modcods, want, mbaud, price_a_cost, kept, top)):
             best = _best_between(modcods, want, mbaud, price_a_cost, level, level, best)
+        if want.rain_ratio > 1:
+            promised = min(_promised_level(modcods, want, mbaud), top)
+            best = _best_between(modcods, want, mbaud, price_a_cost, promised, promised, best)
         if best[0] < 0 < kept:  # the commitment costs too much, but a part of it may not
             level = _best_on_hull(modcods, want, mbaud, price_a_cost, 0, kept - 1)
             best = _best_between(modcods, want, mbaud, price_a_cost, level, level, best)
         return _best_between(modcods, want, mbaud, price_a_cost, top - 1, top, best)
-    free = modcods.hull[_count_below(modcods.hull_cost_a_bit, want.weight * mbaud / price_a_cost)]
+    free = modcods.hull[count_below(modcods.hull_cost_a_bit, want.weight * mbaud / price_a_cost)]
     return _best_between(modcods, want, mbaud, price_a_cost, free if free < top else top - 2, min(free, top), best)

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import jv
@@ -48,5 +49,9 @@ def terminal_gain(peak_gain: float, cos_off_axis: float) -> float:
     return min(max(10 ** (-lobe_db / 10) if lobe_db < 100 else 0.0, envelope), 1.0)
 
 
-def dish_diameter_m(gain_dbi: float, frequency_ghz: float) -> float:
-    return 0.299792458 / frequency_ghz / math.pi * math.sqrt(10 ** (gain_dbi / 10) / _APERTURE_EFFICIENCY)
+def dish_diameter_m(gain_dbi: Any, frequency_ghz: float) -> Any:
+    return 0.299792458 / frequency_ghz / math.pi * np.sqrt(10 ** (gain_dbi / 10) / _APERTURE_EFFICIENCY)
+
+
+def dish_gain_dbi(dish_m: Any, frequency_ghz: float) -> Any:
+    return 20 * np.log10(dish_m / dish_diameter_m(0.0, frequency_ghz))

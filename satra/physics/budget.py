@@ -184,7 +184,7 @@ def link_budget(
     c_over_i_db = _together_db([*named_db, *other_c_over_i_db])
 
     table = standard_modcods()
-    backoffs_db = backoff_db(output_backoff)
+    backoffs_db = backoff_db(table, output_backoff)
     eirps_dbw = in_db(power_w) + gain_dbi - backoffs_db
     esn0s_db = np.array([_together_db([eirp_dbw + path_gain_db - noise_dbw, c_over_i_db]) for eirp_dbw in eirps_dbw])
     margins_db = list(esn0s_db - table.esn0_db.to_numpy())

@@ -1,4 +1,7 @@
-"""The DVB-S2 and DVB-S2X MODCODs. The figures are those of ETSI EN 302 307-1 and -2, for normal frames."""
+"""The DVB-S2 and S2X MODCODs and the DVB-RCS2 waveforms, and those of a modem that are worth using.
+
+The figures are those of ETSI EN 302 307-1 and -2 for normal frames, and of EN 301 545-2 as OpenSAND and SNS3 give them.
+"""
 
 from functools import cache
 from pathlib import Path
@@ -10,31 +13,46 @@ import pandas as pd
 from satra.arrays import Floats, Ints
 
 HEADROOM_DB = 0.002  # keeps rounding from ever deciding whether a link closes
+_FRAME_BITS = 64_800
 
 
 @cache
 def standard_modcods() -> pd.DataFrame:
-    """`name`, `spectral_efficiency`, `esn0_db` and `peak_to_average_db`. A MODCOD's index is its row."""
+    """`name`, `spectral_efficiency`, `esn0_db`, `peak_to_average_db` and `standard`."""
     return pd.read_csv(Path(__file__).with_name("modcods.csv"))
 
 
-def backoff_db(output_backoff: bool) -> Floats:
+@cache
+def standard_waveforms() -> pd.DataFrame:
+    """In the columns of the MODCODs. A waveform's `name` is its number."""
+    return pd.read_csv(Path(__file__).with_name("waveforms.csv")).assign(peak_to_average_db=0.0)
+
+
+def with_pilots(modem: pd.DataFrame) -> pd.DataFrame:
+    """A frame has a header of one slot of 90 symbols, and 36 pilots after every 16 slots but the last."""
+    points = modem.name.str.extract(r"^(\d+)A?PSK")[0].astype(float).fillna(4)
+    slots = np.ceil(_FRAME_BITS / np.log2(points) / 90)
+    symbols = 90 * (slots + 1)
+    return modem.assign(spectral_efficiency=modem.spectral_efficiency * symbols / (symbols + 36 * ((slots - 1) // 16)))
+
+
+def backoff_db(modem: pd.DataFrame, output_backoff: bool) -> Floats:
     """By MODCOD: how far the radiated power is below the amplifier's.
 
     Paris et al. take the 99.9th percentile of the symbols' power over their mean. Every outer ring holds
     more than a thousandth of the symbols, so that is the constellation's peak-to-average ratio.
     """
-    return np.asarray(standard_modcods().peak_to_average_db.to_numpy() * output_backoff)
+    return np.asarray(modem.peak_to_average_db.to_numpy() * output_backoff)
 
 
 class ModcodTable(NamedTuple):
     """The MODCODs worth using, slowest first: each level carries more and needs more than the one below.
 
-    A carrier's noise and interference is its noise and interference, in watts of its own power. Level r closes at
-    `cost[r]` times the noise and interference; the fixed C/I terms, the margin and any back-off are inside the cost.
+    With noise and interference in watts of the carrier's own power, level r closes at `cost[r]` times them;
+    the fixed C/I terms, the margin and any back-off are inside the cost.
     """
 
-    modcod: Ints
+    modcod: Ints  # its row of the modem's table
     efficiency: Floats
     cost: Floats
     hull: Ints  # the levels on the concave hull of efficiency against cost
@@ -42,11 +60,14 @@ class ModcodTable(NamedTuple):
     radiated: Floats  # the share of its power that a carrier radiates: 1 without back-off
 
 
-def usable_modcods(margin_db: float, fixed_interference: float, output_backoff: bool = False) -> ModcodTable:
-    table = standard_modcods()
+def usable_modcods(
+    margin_db: float, fixed_interference: float, output_backoff: bool = False, modem: pd.DataFrame | None = None
+) -> ModcodTable:
+    """Of a modem's table, or else of all the standard ones."""
+    table = standard_modcods() if modem is None else modem
     efficiency = table.spectral_efficiency.to_numpy()
     sinr = 10 ** ((table.esn0_db.to_numpy() + margin_db + HEADROOM_DB) / 10)
-    radiated = 10 ** (-backoff_db(output_backoff) / 10)
+    radiated = 10 ** (-backoff_db(table, output_backoff) / 10)
     room = 1 - sinr * fixed_interference
     cost = sinr / np.maximum(room, 1e-3) / radiated
     levels: list[int] = []

@@ -29,5 +29,5 @@ def noise_w(noise_k: float, mbaud: float) -> float:
 @inner
 def slot_noise_w_per_km2(radio: Radio, attenuation_db: Any) -> Any:
     """Divided by a terminal's gain and spread, the watts that make a one-slot carrier as strong as its noise."""
-    noise_k = radio.receiver_k + sky_noise_k(attenuation_db)
+    noise_k = radio.receiver_k + radio.hears_sky * sky_noise_k(attenuation_db)
     return noise_w(noise_k, radio.slot_mbaud) / (radio.gain_km2 * transmittance(attenuation_db))

@@ -24,6 +24,8 @@ class Radio(NamedTuple):
     beam_power_w: float
     max_beams: int
     receiver_k: float
+    hears_sky: bool  # a terminal does; a satellite faces the warm Earth, which is in its G/T
+    adapts: bool  # each terminal of a beam takes the MODCOD that closes for it
     peak_gain: float
     gain_km2: float  # the satellite's gain, less losses, times (wavelength / 4 pi) squared
     pattern: Floats

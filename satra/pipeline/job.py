@@ -16,6 +16,7 @@ from typing import Any
 
 from satra.check.verdict import check_run
 from satra.evaluation.evaluate import evaluate
+from satra.evaluation.returning import return_figures, returned
 from satra.evaluation.summary import summarize
 from satra.evaluation.tables import extra_tables, served_users
 from satra.model.instance import Instance
@@ -172,10 +173,11 @@ class Job:
     def _evaluate(self) -> dict[str, Any]:
         """Store what each terminal gets, and return the summary's figures."""
         evaluation = evaluate(self.instance, self.plan)
-        users = served_users(evaluation)
-        for name, table in {"users": users, **extra_tables(evaluation)}.items():
+        sent = returned(evaluation)
+        users = served_users(evaluation, sent)
+        for name, table in {"users": users, **extra_tables(evaluation, sent)}.items():
             write_table(self.folder, name, table)
-        return summarize(evaluation, users, self.map)
+        return summarize(evaluation, users, self.map) | (return_figures(sent) if sent else {})
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)

@@ -3,7 +3,7 @@
 from satra.errors import InputError
 from satra.model.instance import Instance
 from satra.pipeline.stage import Choice, Stage
-from satra.pipeline.stages import FREQUENCY, PLACEMENT, stages_in_order
+from satra.pipeline.stages import FREQUENCY, PLACEMENT, RETURN_FREQUENCY, RETURN_POWER, stages_in_order
 from satra.runs.inputs import asked_terminals
 from satra.scenario.fixed_beams import brings_bands
 from satra.scenario.settings import Scenario, StageSettings
@@ -20,15 +20,20 @@ def chosen(scenario: Scenario, stage: Stage, source: str = "the scenario") -> Ch
     return stage.chosen_by(settings, source)
 
 
-def refuse_unhonoured(instance: Instance) -> None:
-    asked = {
-        "committed_mbps": instance.terminals.committed_mbps.any(),
-        "priority": (instance.terminals.priority != 1).any(),
+def _obligations(instance: Instance, stage: Stage) -> dict[str, bool]:
+    is_return = stage in (RETURN_FREQUENCY, RETURN_POWER)
+    terminals = instance.senders.terminals if instance.senders and is_return else instance.terminals
+    return {
+        "committed_mbps": bool(terminals.committed_mbps.any()),
+        "priority": bool((terminals.priority != 1).any()),
         "fairness": instance.scenario.fairness > 0,
     }
-    for choice in (
-        chosen(instance.scenario, stage) for stage in stages_in_order(instance.scenario) if stage.weighs_demand
-    ):
+
+
+def refuse_unhonoured(instance: Instance) -> None:
+    for stage in stages_in_order(instance.scenario):
+        choice = chosen(instance.scenario, stage)
+        asked = _obligations(instance, stage) if stage.weighs_demand else {}
         if names := [name for name, wanted in asked.items() if wanted and name not in choice.honours]:
             raise InputError(
                 f"{choice.stage.name}.method: {choice.name} cannot honour {' or '.join(names)}. "
@@ -42,5 +47,9 @@ def spelled_out(scenario: Scenario, source: str) -> Scenario:
     settings = {}
     for choice in choices:
         choice.check_scenario(scenario)
+        if choice.stage is RETURN_FREQUENCY and choice.needs_groups:
+            raise InputError(
+                f"{source}: return_frequency: it keeps the forward link's satellites, so it cannot choose groups"
+            )
         settings[choice.stage.name] = StageSettings(method=choice.name, **choice.options.model_dump(mode="json"))
     return scenario.model_copy(update=settings)

@@ -24,6 +24,7 @@ class Stage:
     apply: Callable[[Instance, Plan, Any], Plan]  # the plan with a solution in it
     flaws: Callable[[Any, Any], Iterator[str]]  # in the form of a solution to a problem
     weighs_demand: bool = False  # so its method must honour the obligations that a scenario has
+    shares_plugins_with: str | None = None  # a stage that poses the same problem
 
     def choose(self, method: str | None = None, **options: Any) -> "Choice":
         """A method by its name, or else the default."""
@@ -32,12 +33,13 @@ class Stage:
     def chosen_by(self, settings: StageSettings, source: str = "the scenario") -> "Choice":
         name = settings.method or self.default
         package = None
+        offered_to = self.shares_plugins_with or self.name
         if name in self.methods:
             method = cast(Method, importlib.import_module(self.methods[name]))
-        elif plugin := load_plugin(self.name, name, source):
+        elif plugin := load_plugin(offered_to, name, source):
             method, package = plugin
         else:
-            known = [*self.methods, *plugin_names(self.name)]
+            known = [*self.methods, *plugin_names(offered_to)]
             raise InputError(f"{source}: {self.name}.method: no method {name!r}; {suggestion(name, known)}")
         return Choice(self, name, method, validated(method.Options, settings.model_extra, source, self.name), package)
 

@@ -1,7 +1,13 @@
 """The stages, in order."""
 
-from satra import frequency, placement, power, routing, scheduling
-from satra.frequency.problem import apply_bands, bands_flaws, frequency_problem
+from satra import frequency, placement, power, return_power, routing, scheduling
+from satra.frequency.problem import (
+    apply_bands,
+    apply_return_bands,
+    bands_flaws,
+    frequency_problem,
+    return_frequency_problem,
+)
 from satra.geometry.earth import ground_km
 from satra.model.beams import Placement
 from satra.model.instance import Instance
@@ -11,6 +17,7 @@ from satra.pipeline.stage import Stage
 from satra.pipeline.trials import TrialJudge
 from satra.placement.problem import PlacementProblem, apply_placement, placement_flaws, placement_problem
 from satra.power.problem import allocation_flaws, apply_allocation, power_problem
+from satra.return_power.problem import apply_bursts, bursts_flaws, return_power_problem
 from satra.routing.problem import apply_routing, routing_flaws, routing_problem
 from satra.scenario.settings import Scenario
 from satra.scheduling.problem import apply_schedule, schedule_flaws, scheduling_problem
@@ -73,12 +80,36 @@ ROUTING = Stage(
     flaws=routing_flaws,
     weighs_demand=True,
 )
-STAGES = {stage.name: stage for stage in (PLACEMENT, SCHEDULING, FREQUENCY, POWER, ROUTING)}
+RETURN_FREQUENCY = Stage(
+    name="return_frequency",
+    seed_index=5,
+    methods={name: module for name, module in frequency.METHODS.items() if name != "given"},
+    default=frequency.DEFAULT,
+    problem=return_frequency_problem,
+    apply=apply_return_bands,
+    flaws=bands_flaws,
+    weighs_demand=True,
+    shares_plugins_with="frequency",
+)
+RETURN_POWER = Stage(
+    name="return_power",
+    seed_index=6,
+    methods=return_power.METHODS,
+    default=return_power.DEFAULT,
+    problem=return_power_problem,
+    apply=apply_bursts,
+    flaws=bursts_flaws,
+    weighs_demand=True,
+)
+STAGES = {
+    stage.name: stage for stage in (PLACEMENT, SCHEDULING, FREQUENCY, POWER, ROUTING, RETURN_FREQUENCY, RETURN_POWER)
+}
 
 
 def later_stages(scenario: Scenario) -> list[Stage]:
     """Those that follow placement."""
-    return [SCHEDULING, ROUTING, FREQUENCY, POWER, ROUTING] if scenario.feeder else [SCHEDULING, FREQUENCY, POWER]
+    stages = [SCHEDULING, ROUTING, FREQUENCY, POWER, ROUTING] if scenario.feeder else [SCHEDULING, FREQUENCY, POWER]
+    return [*stages, RETURN_FREQUENCY, RETURN_POWER] if scenario.return_link else stages
 
 
 def stages_in_order(scenario: Scenario) -> list[Stage]:

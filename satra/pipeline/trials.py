@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from satra.arrays import Bools
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import Placement
 from satra.model.feeder import FeederLinks
 from satra.model.instance import Instance
-from satra.model.plan import placed_plan
+from satra.model.plan import Bands, placed_plan
 from satra.model.search import ParallelMap, Search, inline_map
 from satra.physics.atmosphere import Climate
-from satra.pipeline.chain import solve_stages
+from satra.pipeline.chain import solve_stage
 from satra.pipeline.stage import Stage
 from satra.placement.movers import with_movers
 from satra.placement.problem import nadir_radius_km
@@ -35,18 +36,25 @@ class TrialJudge:
         return parallel_map(_worth_mbps, self, [(one, placed_plan(instance, one).climate) for one in placements])
 
 
+def _only_at(bands: Bands, steps: Bools) -> Bands:
+    return bands._replace(slots=bands.slots * steps)
+
+
 def _worth_mbps(judge: TrialJudge, trial: tuple[Placement, Climate]) -> float:
     instance = judge.instance.without_restrictions()  # one could rule out a placement that is only being weighed
     scenario = instance.scenario
     search: Search[Any] = Search(scenario.seed, _TRIAL_EFFORT * min(scenario.effort, 4))
     placement, climate = trial
-    choices = [stage.choose() for stage in judge.stages]
-    power = [stage.name for stage in judge.stages].index("power")
-    plan = solve_stages(
-        instance, placed_plan(instance, placement, judge.feeder_links, climate), choices[:power], search
-    )
     sampled = np.arange(scenario.steps) % max(scenario.steps // _POWERED_STEPS, 1) == 0
-    plan = replace(plan, bands=plan.bands._replace(slots=plan.bands.slots * sampled))
-    evaluation = evaluate(instance, solve_stages(instance, plan, choices[power:], search))
+    plan = placed_plan(instance, placement, judge.feeder_links, climate)
+    for stage in judge.stages:
+        if stage.name == "power":
+            plan = replace(plan, bands=_only_at(plan.bands, sampled))
+        elif plan.return_bands:
+            plan = replace(plan, return_bands=_only_at(plan.return_bands, sampled))
+        plan = solve_stage(instance, plan, stage.choose(), search).plan
+    evaluation = evaluate(instance, plan)
     worth_mbps = evaluation.served_mbps * plan.beams.weight[:, None]
-    return float((worth_mbps + (evaluation.rate_mbps > 0) * plan.beams.on_air_mbps[:, None]).sum() / sampled.sum())
+    worth_mbps += (evaluation.rate_mbps > 0) * plan.beams.on_air_mbps[:, None]
+    sent_mbps = sum(map(evaluation.return_mbps, np.flatnonzero(sampled).tolist())) * instance.terminals.priority
+    return float((worth_mbps.sum() + np.sum(sent_mbps)) / sampled.sum())

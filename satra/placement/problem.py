@@ -19,7 +19,7 @@ from satra.geometry.earth import EQUATOR_KM, MEAN_RADIUS_KM, lat_lon_deg
 from satra.geometry.sky import ANGLE_MARGIN
 from satra.model.beams import Placement, numbered
 from satra.model.flaws import array_flaws
-from satra.model.instance import Instance
+from satra.model.instance import RETURN, Instance
 from satra.model.landing import fed_system
 from satra.model.permits import servable_steps
 from satra.model.plan import Plan, placed_plan
@@ -44,6 +44,7 @@ class PlacementProblem:
     judge: Judge
     change_cost_mbps: float = math.inf  # of giving a terminal of priority 1 another beam than it had earlier
     feeder_price: float = 0.0  # of a Mbps on the feeder links, on average
+    returning: tuple[System, Terminals] | None = None  # the same two for the return link, if there is one
 
     @property
     def placeable(self) -> Ints:
@@ -52,15 +53,15 @@ class PlacementProblem:
     @property
     def peak_mbps(self) -> Floats:
         """Of each placeable terminal. A beam's band is sized for its busiest step."""
-        terminals = self.terminals
-        return (terminals.demand_mbps * terminals.profile.max(axis=1)[terminals.profile_row])[self.placeable]
+        return self.terminals.peak_mbps[self.placeable]
 
 
 def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> PlacementProblem:
     system = fed_system(instance, plan)
     terminals = instance.terminals
     covered = servable_steps(system, terminals.site_km, terminals.gateways, terminals.tracks)
-    problem = PlacementProblem(system, terminals, covered, judge)
+    returning = (instance.system(RETURN), instance.senders.terminals) if instance.senders else None
+    problem = PlacementProblem(system, terminals, covered, judge, returning=returning)
     if (links := plan.feeder_links) and (links.gateway >= 0).any():
         return replace(problem, feeder_price=float(links.price[links.gateway >= 0].mean()))
     return problem

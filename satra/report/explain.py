@@ -9,7 +9,7 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.errors import InputError
 from satra.evaluation.evaluate import Evaluation, evaluate
-from satra.evaluation.service import ROUNDING, served_at_mbps
+from satra.evaluation.service import ROUNDING
 from satra.evaluation.shortfall import (
     CAUSES,
     POWER_LIMITS,
@@ -23,6 +23,7 @@ from satra.geometry.tracks import Tracks
 from satra.model.beams import KINDS
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
+from satra.model.rates import Rates
 from satra.report.link_lines import worst_link
 from satra.report.network import landings, route_at
 from satra.report.obligations import missed_spells, scenario_obligations
@@ -230,7 +231,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     columns = users.loc[users.id == user, [name for name in _TERMINAL_COLUMNS if name in users]].iloc[0].dropna()
-    rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], served_at_mbps(instance, plan, step)[terminal]
+    rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], Rates(instance, plan).served_mbps(step)[terminal]
     then = _step(
         plan,
         step,

@@ -43,6 +43,22 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     }
 
 
+def _return_link(figures: dict[str, Any]) -> dict[str, str]:
+    from satra.report.wording import spell_rate
+
+    if "return_served_percent" not in figures:
+        return {}
+    lines = {"Return": f"{figures['return_served_percent']:.2f}% of {figures['return_demand_mbps'] / 1e3:,.2f} Gbps"}
+    if unmet := figures["return_unmet_mbps_by_cause"]:
+        causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in unmet.items()]
+        lines["Return"] += f"; short of {', '.join(causes)}"
+    if weak := figures["weak_terminals"]:
+        lines["Too weak"] = f"{weak:,} terminals at times cannot send; weak_terminals.parquet says what each needs"
+    if missed := figures.get("return_commitments_missed_terminals"):
+        lines["Return owed"] = f"return_commitments.parquet lists {missed:,} terminals"
+    return lines
+
+
 def _obligations(figures: dict[str, Any]) -> dict[str, str]:
     lines = {}
     if "commitments_met_percent" in figures:
@@ -80,6 +96,7 @@ def summary_lines(run: Run) -> dict[str, str]:
             "Served": f"{figures['served_percent']:.2f}% of {figures['demand_mbps'] / 1e3:,.2f} Gbps; "
             f"the fifth percentile gets {figures['fifth_percentile_served_percent']:.0f}% of its demand",
             **_shortfall(figures),
+            **_return_link(figures),
             "On air": f"{figures['terminals_on_air_percent']:.2f}% of the time ({figures['terminals']:,} terminals)",
             "Always dark": _with_reasons(figures["dark_terminals"]),
             "Dark at times": _with_reasons(figures["sometimes_dark_terminals"]),

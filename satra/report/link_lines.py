@@ -14,7 +14,7 @@ from satra.kernels import kernel
 from satra.model.beams import centre_at, centres_km, climate_site, member_at
 from satra.model.coupling import lit_carriers
 from satra.model.following import NO_FADE
-from satra.model.instance import Instance
+from satra.model.instance import FORWARD, Instance
 from satra.model.permits import most_power_w
 from satra.model.plan import Plan
 from satra.physics.atmosphere import fade_parts_db, total_fade_db
@@ -98,7 +98,9 @@ def _sources(instance: Instance, plan: Plan, wanted: Wanted, step: int, end: int
     lit = lit_carriers(system, plan, step)
     bands = zip(lit.first_slot, lit.slots, strict=True)
     shared = np.array([shared_slots(wanted.first_slot, wanted.slots, *band) for band in bands], np.int64)
-    backed_off_db = backoff_db(instance.scenario.link.output_backoff)[plan.carriers.modcod[lit.beam, step]]
+    backed_off_db = backoff_db(instance.links[FORWARD].modem, instance.scenario.link.output_backoff)[
+        plan.carriers.modcod[lit.beam, step]
+    ]
     shared_w = plan.carriers.power_w[lit.beam, step] * 10 ** (-backed_off_db / 10) / lit.slots * shared
     satellite_km = satellites_km(instance.sky, step + end)[lit.satellite]
     centre_km = centres_km(plan.beams, step, end)[lit.beam]
@@ -150,7 +152,9 @@ def _link(
 ) -> dict[str, Any]:
     scenario = instance.scenario
     link = instance.scenario.link
-    radiated_w = wanted.power_w * 10 ** (-backoff_db(link.output_backoff)[max(wanted.modcod, 0)] / 10)
+    radiated_w = wanted.power_w * 10 ** (
+        -backoff_db(standard_modcods(), link.output_backoff)[max(wanted.modcod, 0)] / 10
+    )
     share = heard * sightline.range_km**2 / (radiated_w * sightline.pointing)
     own = sources.satellite == wanted.satellite
     budget = link_budget(

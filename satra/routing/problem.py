@@ -20,7 +20,7 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.errors import InputError
-from satra.model.beams import Beams, on_air_worth_mbps
+from satra.model.beams import Beams, beam_demand_mbps, on_air_worth_mbps
 from satra.model.feeder import TOKEN_MBPS, Feeder, FeederLinks, Routes, no_links
 from satra.model.flaws import array_flaws
 from satra.model.instance import Instance
@@ -28,7 +28,6 @@ from satra.model.plan import Carriers, Plan, as_stored
 from satra.model.system import System, Terminals
 from satra.model.traffic import Origins, Traffic, clustered, traffic_aboard, traffic_in_sight
 from satra.model.worth import COMMITTED_WORTH
-from satra.physics.modcods import standard_modcods
 
 _MOST_CLUSTERS = 3000
 _LEAST_CLUSTER_KM = 10.0
@@ -40,11 +39,12 @@ class Routing(NamedTuple):
 
 
 class Offered(NamedTuple):
-    """What the beams would send over their routes, by beam and step."""
+    """What the beams would send over their routes, by beam and step. A link carries as much in each direction."""
 
     serving: Ints
-    mbps: Floats
+    mbps: Floats  # in the busier direction
     committed_mbps: Floats
+    forward_mbps: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +95,19 @@ def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
         mbps = np.maximum(beams.demand_mbps, TOKEN_MBPS) * (serving >= 0)
         if plan.is_powered:
             mbps = np.minimum(mbps, plan.carriers.rate_mbps)
-        offered = Offered(serving, mbps, np.minimum(beams.committed_mbps, mbps))
-    return RoutingProblem(instance.system(), instance.feeder, instance.terminals, beams, offered, plan.feeder_links)
+        busier_mbps = mbps
+        if instance.senders:
+            busier_mbps = np.maximum(
+                mbps, beam_demand_mbps(instance.senders.terminals, plan.placement)[0] * (serving >= 0)
+            )
+            mbps = np.maximum(mbps, TOKEN_MBPS * (busier_mbps > 0))
+        offered = Offered(serving, busier_mbps, np.minimum(beams.committed_mbps, mbps), mbps)
+    terminals = instance.terminals
+    if instance.senders:
+        terminals = terminals._replace(
+            demand_mbps=np.maximum(terminals.demand_mbps, instance.senders.terminals.demand_mbps)
+        )
+    return RoutingProblem(instance.system(), instance.feeder, terminals, beams, offered, plan.feeder_links)
 
 
 def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats) -> Carriers:
@@ -105,7 +116,10 @@ def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats) -> Carri
     Its watts fall by what that MODCOD saves. None radiates more than before, so every link still closes.
     """
     modcods = system.modcods
-    level_of = np.full(len(standard_modcods()), -1)
+    lit = (rate_mbps > 0) & (carriers.power_w > 0)
+    if system.radio.adapts:  # the terminals keep their MODCODs, and take less of its time
+        return as_stored(carriers._replace(rate_mbps=np.minimum(carriers.rate_mbps, rate_mbps)), carriers, lit)
+    level_of = np.full(modcods.modcod.max() + 1, -1)
     level_of[modcods.modcod] = np.arange(len(modcods.modcod))
     was = level_of[carriers.modcod]
     mbaud = np.maximum(carriers.slots, 1) * system.radio.slot_mbaud
@@ -117,7 +131,7 @@ def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats) -> Carri
         modcod=np.where(lower, modcods.modcod[level], carriers.modcod),
         rate_mbps=np.where(lower, mbaud * modcods.efficiency[level], carriers.rate_mbps),
     )
-    return as_stored(lowered, carriers, (rate_mbps > 0) & (carriers.power_w > 0))
+    return as_stored(lowered, carriers, lit)
 
 
 def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:
@@ -128,7 +142,19 @@ def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:
     routed = (gateway >= 0) & (rate_mbps > 0)
     routes = Routes(np.where(routed, gateway, -1).astype(np.int32), np.where(routed, rate_mbps, 0.0))
     carriers = _turned_down(instance.system(), plan.carriers, routes.rate_mbps) if plan.is_powered else plan.carriers
-    return replace(plan, feeder_links=links, routes=routes, carriers=carriers)
+    plan = replace(plan, feeder_links=links, routes=routes, carriers=carriers)
+    if plan.terminal_modcod is None:
+        return plan
+    return (
+        replace(
+            plan,
+            terminal_modcod=np.where((carriers.power_w > 0)[plan.placement.beam], plan.terminal_modcod, -1).astype(
+                np.int8
+            ),
+        )
+        if len(routed)
+        else plan
+    )
 
 
 def routing_flaws(problem: RoutingProblem, routing: Routing) -> Iterator[str]:

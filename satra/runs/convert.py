@@ -8,11 +8,13 @@ import pandas as pd
 from satra.arrays import Floats, Ints, counted_ranges, grouped
 from satra.model.axes import Axes
 from satra.model.beams import KINDS, Beams, Placement
+from satra.model.demand import is_contended
 from satra.model.feeder import Feeder, FeederLinks, Routes, link_loads_mbps, no_links, no_routes, set_links
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, no_bands, no_carriers, spans
 from satra.model.prices import LEAST_PRICE
-from satra.physics.modcods import standard_modcods
+from satra.runs.service import return_service_rows, service_rows
+from satra.runs.tables import Rows
 
 _FIX = ["lat", "lon", "altitude_m"]
 
@@ -99,7 +101,7 @@ def read_bands(axes: Axes, table: pd.DataFrame) -> Bands:
 def power_table(axes: Axes, schedule: Schedule, carriers: Carriers) -> pd.DataFrame:
     step, beam = np.nonzero(carriers.power_w.T > 0)
     columns = {name: column[beam, step] for name, column in carriers._asdict().items()}
-    columns["modcod"] = pd.Categorical.from_codes(columns["modcod"], pd.Index(standard_modcods().name))
+    columns["modcod"] = pd.Categorical.from_codes(columns["modcod"], pd.Index(axes.modcods))
     satellite = axes.names(schedule.satellite[beam, step])
     return pd.DataFrame({"time": axes.times(step), "beam": axes.beams[beam], "satellite": satellite, **columns})
 
@@ -108,7 +110,7 @@ def read_carriers(axes: Axes, table: pd.DataFrame) -> Carriers:
     carriers = no_carriers(*axes.shape)
     beam = axes.beam_index(table.beam)
     step = axes.step_index(table.time)
-    table = table.assign(modcod=pd.Index(standard_modcods().name).get_indexer(pd.Index(table.modcod)))
+    table = table.assign(modcod=pd.Index(axes.modcods).get_indexer(pd.Index(table.modcod)))
     for name, column in carriers._asdict().items():
         column[beam, step] = table[name].to_numpy()
     return carriers
@@ -182,24 +184,35 @@ def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.
     results = {"beam": beam_column(placement), **service}
     if instance.scenario.demand_profile or instance.scenario.tracks:
         results["mean_demand_mbps"] = instance.terminals.mean_demand_mbps
-    carried = instance.terminal_table.rename(columns={name: f"input_{name}" for name in results})
+    table = instance.terminal_table
+    if is_contended(instance.scenario, table):
+        results["sold_mbps"] = table.demand_mbps * instance.scenario.demand_scale
+    carried = table.rename(columns={name: f"input_{name}" for name in results})
+    if instance.senders:
+        carried["return_mbps"] = instance.senders.terminals.demand_mbps
     return carried.assign(demand_mbps=instance.terminals.demand_mbps, **results)
 
 
-def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, pd.DataFrame]:
+def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, Rows]:
     """The tables of the parts that a step has replaced. A new placement has only dark beams, which take no more."""
+    tables: dict[str, Rows] = {}
     if after.placement is not before.placement:
         unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
         users = users_table(instance, after.placement, **unknown, reason=None)
         moving = {"beam_tracks": beam_tracks_table(after.axes, after.placement)} if instance.scenario.tracks else {}
         return {"beams": beams_table(after.placement, after.beams), "users": users, **moving}
-    tables = {}
     if after.schedule is not before.schedule:
         tables["schedule"] = schedule_table(after.axes, after.schedule)
     if after.bands is not before.bands:
         tables["frequency"] = frequency_table(after.axes, after.bands)
     if after.carriers is not before.carriers:
         tables["power"] = power_table(after.axes, after.schedule, after.carriers)
+        if after.terminal_modcod is not None:
+            tables["service"] = service_rows(instance, after, after.terminal_modcod)
+    if after.return_bands and after.return_bands is not before.return_bands:
+        tables["return_frequency"] = frequency_table(after.axes, after.return_bands)
+    if after.bursts and after.bursts is not before.bursts:
+        tables["return_service"] = return_service_rows(instance, after, after.bursts)
     if after.prices and after.prices is not before.prices:
         tables["prices"] = prices_table(after.axes, after.prices)
     if after.feeder_links is not before.feeder_links or after.routes is not before.routes:

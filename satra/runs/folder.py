@@ -17,13 +17,13 @@ import pyarrow.parquet as pq
 
 from satra.errors import InputError
 from satra.runs.manifest import Begun, Finished
-from satra.runs.tables import TABLES, WHOLE
+from satra.runs.tables import ROWS_A_PART, TABLES, WHOLE, Rows
 from satra.scenario.messages import validated
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
 _RESTORE = "Restore it from a copy, or plan the run again"
-FORMAT_VERSION = 2  # the newest that is read; a run is written in the oldest that holds it
+FORMAT_VERSION = 3  # the newest that is read; a run is written in the oldest that holds it
 MANIFEST = "manifest.json"
 LOCK = ".lock"  # held for a whole plan, study or night
 STEP_LOCK = ".step-lock"  # held by whichever process runs one step of that plan
@@ -102,13 +102,24 @@ def _in_microseconds(array: pa.Array) -> pa.Array:
     return array.cast(pa.timestamp("us", array.type.tz), safe=False) if pa.types.is_timestamp(array.type) else array
 
 
-def write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
+def _as_arrow(name: str, frame: pd.DataFrame) -> pa.Table:
     """Declared columns come first and take their declared types. Others follow as they are."""
     arrays = {column.name: pa.array(frame[column.name]).cast(column.type) for column in TABLES.get(name, ())}
     arrays |= {column: pa.array(frame[column]) for column in frame.columns if column not in arrays}
-    table = pa.table({column: _in_microseconds(array) for column, array in arrays.items()})
-    write_atomically(folder / f"{name}.parquet", partial(pq.write_table, table, compression="zstd"))
-    del arrays, table
+    return pa.table({column: _in_microseconds(array) for column, array in arrays.items()})
+
+
+def _write_row_groups(name: str, frames: Iterator[pd.DataFrame], path: Path) -> None:
+    first = _as_arrow(name, next(frames))
+    with pq.ParquetWriter(path, first.schema, compression="zstd") as writer:
+        writer.write_table(first)
+        for frame in frames:
+            writer.write_table(_as_arrow(name, frame))
+
+
+def write_table(folder: Path, name: str, rows: Rows) -> None:
+    frames = iter([rows]) if isinstance(rows, pd.DataFrame) else rows
+    write_atomically(folder / f"{name}.parquet", partial(_write_row_groups, name, frames))
     pa.default_memory_pool().release_unused()  # Arrow would keep it from the arrays of the next stage
 
 
@@ -116,24 +127,40 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
     return read_table_file(folder / f"{name}.parquet", name)
 
 
-def read_table_file(path: Path, name: str) -> pd.DataFrame:
-    """Declared columns take their declared types, whichever release or program wrote them."""
+@contextmanager
+def _reading(path: Path, name: str) -> Iterator[None]:
     try:
-        table = pq.read_table(path)
-        table.validate(full=True)
-        for column in TABLES.get(name, ()):
-            if column.name not in table.column_names:
-                raise ValueError(f"no column {column.name}")
-            at = table.column_names.index(column.name)
-            table = table.set_column(at, column.name, table[column.name].cast(column.type))
-        frame: pd.DataFrame = table.replace_schema_metadata().to_pandas()
+        yield
     except FileNotFoundError:
         raise InputError(f"{path}: the run has no such table") from None
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(f"{path}: cannot be read as the {name} table: {error}. {_RESTORE}") from None
-    del table
     pa.default_memory_pool().release_unused()
+
+
+def _as_frame(name: str, table: pa.Table) -> pd.DataFrame:
+    """Declared columns take their declared types, whichever release or program wrote them."""
+    table.validate(full=True)
+    for column in TABLES.get(name, ()):
+        if column.name not in table.column_names:
+            raise ValueError(f"no column {column.name}")
+        at = table.column_names.index(column.name)
+        table = table.set_column(at, column.name, table[column.name].cast(column.type))
+    frame: pd.DataFrame = table.replace_schema_metadata().to_pandas()
     return frame.astype({c.name: "Int64" for c in TABLES.get(name, ()) if c.optional and c.type == WHOLE})
+
+
+def read_table_file(path: Path, name: str) -> pd.DataFrame:
+    with _reading(path, name):
+        return _as_frame(name, pq.read_table(path))
+
+
+def read_in_parts(folder: Path, name: str) -> Iterator[pd.DataFrame]:
+    """A table that has a row for each terminal and step, and so may be too large to hold."""
+    path = folder / f"{name}.parquet"
+    with _reading(path, name), pq.ParquetFile(path) as file:
+        for batch in file.iter_batches(ROWS_A_PART):
+            yield _as_frame(name, pa.Table.from_batches([batch]))
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

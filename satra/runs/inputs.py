@@ -20,6 +20,7 @@ from satra.scenario.limits import check_plan_size
 from satra.scenario.loading import scenario_text
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
+from satra.scenario.sites.settings import LATER
 from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
 from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean
 from satra.scenario.tracks.fixes import clean_tracks, fixes_csv, named, paired
@@ -70,7 +71,12 @@ def _take_orbits(scenario: Scenario, inputs: Inputs) -> Orbits:
 
 
 def format_needed(instance: Instance) -> int:
-    """The oldest format whose readers do not misread the run. Those of the first take a satellite's newest set."""
+    """The oldest format whose readers do not misread the run.
+
+    Those of the first take a satellite's newest set, and those before the third pass over some columns.
+    """
+    if instance.terminal_table.select_dtypes(float).columns.isin(LATER).any():
+        return 3
     fleets = instance.constellation.fleets
     return 2 if any(isinstance(one, Updated) and one.updates for one in fleets) else 1
 

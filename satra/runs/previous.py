@@ -15,7 +15,7 @@ from satra.scenario.files import decode, read_bytes
 
 PREFIX = "previous-"
 _TABLES = ("users", "beams", "schedule", "frequency")
-_OPTIONAL_TABLES = ("feeder_links", "beam_tracks")
+_OPTIONAL_TABLES = ("feeder_links", "beam_tracks", "return_frequency")
 _CARRIED = (MANIFEST, SCENARIO, *(f"{name}.parquet" for name in _TABLES))
 
 

@@ -1,5 +1,6 @@
 """From a run folder to its instance and its plan."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,9 +14,11 @@ from satra.model.building import build_instance
 from satra.model.instance import Instance
 from satra.model.plan import Plan, empty_plan, placed_plan
 from satra.runs import convert
-from satra.runs.folder import ROUNDS, changed_files, read_manifest, read_table
+from satra.runs.folder import ROUNDS, changed_files, read_in_parts, read_manifest, read_table
 from satra.runs.inputs import SCENARIO, gather_inputs
+from satra.runs.service import read_bursts, read_terminal_modcods
 from satra.scenario.loading import load_scenario
+from satra.scenario.sites.settings import LATER
 from satra.scenario.sites.terminals import read_gateways, read_terminals
 from satra.scenario.tracks.fixes import read_fixes
 
@@ -40,6 +43,9 @@ class StoredRun:
     def table(self, name: str) -> pd.DataFrame:
         return read_table(self._folder_of(name) or self.folder, name)
 
+    def parts(self, name: str) -> Iterator[pd.DataFrame]:
+        return read_in_parts(self._folder_of(name) or self.folder, name)
+
     @cached_property
     def manifest(self) -> dict[str, Any]:
         return read_manifest(self.folder)
@@ -48,7 +54,7 @@ class StoredRun:
     def instance(self) -> Instance:
         if self._instance:
             return self._instance
-        terminals = read_terminals(self.scenario.terminal_file)
+        terminals = read_terminals(self.scenario.terminal_file, LATER if self.manifest["format_version"] < 3 else ())
         gateways = read_gateways(self.scenario.gateways) if self.scenario.gateways else None
         if edited := changed_files(self.folder, self.manifest["inputs"]):
             try:
@@ -84,6 +90,12 @@ class StoredRun:
             plan = replace(plan, carriers=convert.read_carriers(plan.axes, self.table("power")), is_powered=True)
         if feeder and self._is_decided("routes"):
             plan = replace(plan, routes=convert.read_routes(plan.axes, feeder, self.table("routes")))
+        if self.scenario.link.acm and self._is_decided("service"):
+            plan = replace(plan, terminal_modcod=read_terminal_modcods(instance, plan, self.parts("service")))
+        if instance.senders and self._is_decided("return_frequency"):
+            plan = replace(plan, return_bands=convert.read_bands(plan.axes, self.table("return_frequency")))
+        if instance.senders and self._is_decided("return_service"):
+            plan = replace(plan, bursts=read_bursts(instance, plan, self.parts("return_service")))
         return plan
 
 

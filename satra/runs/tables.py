@@ -1,13 +1,17 @@
 """The tables of a run folder. Writing, reading and the reference page all follow from this one list."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import pandas as pd
 import pyarrow as pa
 
 WHOLE = pa.int64()
 REAL = pa.float64()
 TEXT = pa.string()
 TIME = pa.timestamp("ns", "UTC")  # as read; the files have microseconds
+ROWS_A_PART = 250_000
+Rows = pd.DataFrame | Iterator[pd.DataFrame]  # a whole table, or at least one row group
 REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation", "gateway")
 
 
@@ -22,6 +26,22 @@ _BEAM = Column("beam", WHOLE, "The beam's number")
 _INTERVAL = (Column("start", TIME, "The first instant"), Column("end", TIME, "The first instant after it"))
 _STEP = Column("time", TIME, "The start of the step")
 _SATELLITE = Column("satellite", TEXT, "The satellite's name")
+_BANDS = (
+    _BEAM,
+    *_INTERVAL,
+    Column("polarization", WHOLE, "0 is right-hand"),
+    Column("reuse", WHOLE, "Which of the satellite's uses of these slots"),
+    Column("first_slot", WHOLE, "Of the band reserved"),
+    Column("slots", WHOLE, "Its width"),
+)
+_MISSED = (
+    Column("id", TEXT, "A terminal whose commitment is missed; the table is there if any terminal has one"),
+    Column("customer", TEXT, "Whose it is"),
+    *_INTERVAL,
+    Column("committed_mbps", REAL, "What it is owed"),
+    Column("least_served_mbps", REAL, "What it gets at the worst step of the interval"),
+    Column("reason", TEXT, "As in `users`"),
+)
 
 TABLES = {
     "users": (
@@ -45,14 +65,7 @@ TABLES = {
         Column("gateway", TEXT, "The id of a gateway beam's gateway", optional=True),
     ),
     "schedule": (_BEAM, _SATELLITE, *_INTERVAL),
-    "frequency": (
-        _BEAM,
-        *_INTERVAL,
-        Column("polarization", WHOLE, "0 is right-hand"),
-        Column("reuse", WHOLE, "Which of the satellite's uses of these slots"),
-        Column("first_slot", WHOLE, "Of the band reserved"),
-        Column("slots", WHOLE, "Its width"),
-    ),
+    "frequency": _BANDS,
     "power": (
         _STEP,
         _BEAM,
@@ -60,10 +73,36 @@ TABLES = {
         Column("first_slot", WHOLE, "Of the carrier"),
         Column("slots", WHOLE, "Its width"),
         Column("power_w", REAL, "Radiated"),
-        Column("modcod", TEXT, "The DVB-S2 or S2X MODCOD that closes for the worst terminal"),
+        Column("modcod", TEXT, "The one that closes for the worst terminal on the air"),
         Column("attenuation_db", REAL, "The atmosphere's, at the worse end of the step"),
-        Column("rate_mbps", REAL, "What the carrier can carry"),
+        Column("rate_mbps", REAL, "What the carrier can carry; with `link.acm`, the sum of its terminals' rates"),
         Column("interference_share", REAL, "Of the worst terminal's noise and interference, that from other beams"),
+    ),
+    "service": (
+        _STEP,
+        Column("id", TEXT, "A terminal on the air; the table is there with `link.acm`"),
+        Column("modcod", TEXT, "The fastest that closes for it"),
+        Column("share", REAL, "Of its carrier's time"),
+        Column("rate_mbps", REAL, "What it gets"),
+    ),
+    "return_frequency": _BANDS,
+    "return_service": (
+        _STEP,
+        Column("id", TEXT, "A terminal that sends; both return tables are there with a `return_link`"),
+        Column("waveform", WHOLE, "Its number"),
+        Column("mbaud", REAL, "Its part of its beam's return band"),
+        Column("power_w", REAL, "What it sends"),
+        Column("attenuation_db", REAL, "The atmosphere's, in the middle of that band"),
+        Column("rate_mbps", REAL, "What it can send"),
+        Column("interference_share", REAL, "Of the noise and interference at the satellite, that from other beams"),
+    ),
+    "weak_terminals": (
+        Column("id", TEXT, "A terminal for which at some step no waveform closes; there with a `return_link`"),
+        Column("silent_s", REAL, "For how long"),
+        Column("transmit_w", REAL, "The most that it sends"),
+        Column("needed_w", REAL, "What would close the slowest waveform at the worst of those steps"),
+        Column("needed_gain_dbi", REAL, "The `gain_dbi` that would, with its present watts", optional=True),
+        Column("needed_dish_m", REAL, "A dish of that gain", optional=True),
     ),
     "beam_tracks": (
         _BEAM,
@@ -85,14 +124,8 @@ TABLES = {
         Column("load_mbps", REAL, "Of its routes together; a link with none stands by, and may stay down"),
         Column("price", REAL, "What one more Mbps of its capacity would serve, from 0 to 1"),
     ),
-    "commitments": (
-        Column("id", TEXT, "A terminal whose commitment is missed; the table is there if any terminal has one"),
-        Column("customer", TEXT, "Whose it is"),
-        *_INTERVAL,
-        Column("committed_mbps", REAL, "What it is owed"),
-        Column("least_served_mbps", REAL, "What it gets at the worst step of the interval"),
-        Column("reason", TEXT, "As in `users`"),
-    ),
+    "commitments": _MISSED,
+    "return_commitments": _MISSED,
     "prices": (
         _STEP,
         _SATELLITE,

@@ -19,7 +19,10 @@ from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.tracks.settings import TrackFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
-STAGE_KEYS = ("placement", "scheduling", "frequency", "power", "routing")
+STAGE_KEYS = ("placement", "scheduling", "frequency", "power", "routing", "return_frequency", "return_power")
+_LATER_LINK_KEYS = ("planning_percent", "acm", "modcods", "pilots")
+COverI = list[Annotated[float, Field(ge=-100, le=300)]]
+Ratio = Annotated[float, Field(ge=1, le=1e6)]
 
 
 class Shell(Section):
@@ -113,12 +116,47 @@ class LinkSettings(Section):
     losses_db: float = Field(ge=0, le=100, description="Fixed losses, such as pointing and feed")
     margin_db: float = Field(ge=0, le=100, description="Kept above each MODCOD's threshold")
     roll_off: float = Field(ge=0, le=1, description="The symbol rate is the bandwidth over 1 + this")
-    c_over_i_db: list[Annotated[float, Field(ge=-100, le=300)]] = Field(
+    c_over_i_db: COverI = Field(
         [], description="Fixed interference, such as other systems, cross-polar and intermodulation"
     )
     output_backoff: bool = Field(False, description="Back each amplifier off by its MODCOD's peak-to-average ratio")
     availability_percent: float | None = Field(
         None, ge=95, le=99.999, description="Links close for this share of the weather; null for no atmosphere"
+    )
+    planning_percent: float | None = Field(
+        None, ge=50, le=99.999, description="Plan for this share of the weather, and only commitments for the above"
+    )
+    acm: bool = Field(False, description="Share each carrier in time, with a MODCOD for each terminal")
+    modcods: Literal["dvb-s2x", "dvb-s2"] | Annotated[list[str], Field(min_length=1)] | Path = Field(
+        "dvb-s2x", description="A standard, a list of names, or a file of `name, spectral_efficiency, esn0_db`"
+    )
+    pilots: bool = Field(False, description="Take the pilots' share of each frame, about 2.4%, off every MODCOD")
+
+    @property
+    def planned_percent(self) -> float | None:
+        """The share of the time for which the plan's fades are not exceeded."""
+        return self.planning_percent or self.availability_percent
+
+    @model_validator(mode="after")
+    def _has_an_atmosphere(self) -> Self:
+        if self.planning_percent and self.availability_percent is None:
+            raise ValueError("planning_percent needs availability_percent, without which there is no atmosphere")
+        return self
+
+
+class ReturnLink(Section):
+    spectrum: Spectrum
+    g_over_t_db_k: float = Field(ge=-50, le=90, description="The satellite's, at a beam's centre")
+    terminal_power_w: float = Field(gt=0, le=1e6, description="The most that a terminal without `transmit_w` sends")
+    losses_db: float = Field(ge=0, le=100, description="Fixed losses, such as pointing and feed")
+    margin_db: float = Field(ge=0, le=100, description="Kept above each waveform's threshold")
+    roll_off: float = Field(ge=0, le=1, description="A band's symbol rate is its width over 1 + this")
+    c_over_i_db: COverI = Field([], description="Fixed interference")
+    waveforms: Literal["dvb-rcs2"] | Annotated[list[int], Field(min_length=1)] | Path = Field(
+        "dvb-rcs2", description="The standard, a list of numbers, or a file of `waveform, spectral_efficiency, esn0_db`"
+    )
+    least_mbaud: float = Field(
+        0.128, gt=0, le=1000, description="A modem's slowest symbol rate. One that needs less sends in bursts"
     )
 
 
@@ -140,6 +178,9 @@ class Scenario(Section):
     gateways_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
     feeder: FeederSettings | None = Field(None, description="Makes the satellites bent pipes, fed by the gateways")
     demand_scale: float = Field(1, gt=0, description="A factor on all demand")
+    contention: Ratio | dict[str, Ratio] = Field(
+        1, description="Sold rate over demand, for all or by `class`, where a terminal has no `contention` of its own"
+    )
     demand_profile: DemandProfile | None = Field(None, description="How demand follows the time of day")
     fairness: float = Field(
         0, ge=0, le=1, description="0 serves the most in total; toward 1 the worst served come first"
@@ -156,6 +197,7 @@ class Scenario(Section):
     payload: Payload
     spectrum: Spectrum
     link: LinkSettings
+    return_link: ReturnLink | None = Field(None, description="Lets the terminals send their `return_mbps`")
     outages: list[Outage] = Field(
         [], description="Satellites and gateways that are lost, or satellites that are weakened"
     )
@@ -165,6 +207,8 @@ class Scenario(Section):
     frequency: StageSettings = StageSettings()
     power: StageSettings = StageSettings()
     routing: StageSettings = StageSettings()
+    return_frequency: StageSettings = StageSettings()
+    return_power: StageSettings = StageSettings()
 
     @property
     def terminal_file(self) -> Path:
@@ -191,10 +235,25 @@ class Scenario(Section):
                 raise ValueError(f"outages.{at}.gateway: a gateway's outage needs the key feeder")
         return self
 
+    @model_validator(mode="after")
+    def _return_link_is_whole(self) -> Self:
+        for stage in ("return_frequency", "return_power"):
+            if not self.return_link and getattr(self, stage) != StageSettings():
+                raise ValueError(f"{stage}: it needs the key return_link")
+        return self
+
     def stored_keys(self) -> dict[str, Any]:
         """As plain JSON. Parts of the network that it lacks leave no key, so every release stores it alike."""
-        parts = {("feeder", "routing"): self.feeder, ("tracks", "tracks_format"): self.tracks}
+        parts = {
+            ("feeder", "routing"): self.feeder,
+            ("tracks", "tracks_format"): self.tracks,
+            ("return_link", "return_frequency", "return_power"): self.return_link,
+            ("contention",): self.contention != 1,
+        }
         keys = self.model_dump(mode="json", exclude={key for own, given in parts.items() if not given for key in own})
+        for key in _LATER_LINK_KEYS:
+            if getattr(self.link, key) == LinkSettings.model_fields[key].default:
+                del keys["link"][key]
         for outage in keys["outages"]:
             del outage["satellite" if outage["gateway"] else "gateway"]
         return keys

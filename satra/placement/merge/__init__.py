@@ -1,8 +1,8 @@
 """Placement by merging: the default method.
 
 Every terminal starts as a beam. Neighbouring beams merge, and terminals move between them, while that
-lowers the cost in slots: those that the beam's demand needs, the power that its edge needs, the steps lost
-because one member is out of sight, and an overhead a beam. How much overhead is right depends on what is
+lowers the cost in slots: those that its demand needs each way, the power that its edge and dishes need, the steps
+lost because one member is out of sight, and an overhead a beam. How much overhead is right depends on what is
 scarce, so a few values are tried side by side, and the pipeline's judge keeps the best.
 """
 

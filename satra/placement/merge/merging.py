@@ -12,16 +12,18 @@ from satra.geometry.circles import enclosing_circle
 from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import on_air_worth_mbps
-from satra.model.estimates import TOP_EFFICIENCY, USUAL_EFFICIENCY
+from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, TOP_EFFICIENCY, USUAL_EFFICIENCY
 from satra.placement.problem import PlacementProblem
 
 _POWER_IN_SLOTS = 1 / (2**USUAL_EFFICIENCY * (USUAL_EFFICIENCY * math.log(2) - 1) + 1)
 _EDGE_LOSS = 0.6  # in nepers, at the full radius from a usual elevation
+_BITS_A_DOUBLING = 0.7  # by which the best efficiency falls when the noise doubles
+_LOST_RETURN = 2.0  # in slots, for the traffic of one: as for the forward link, a slot counts for half
 _LEAST_CHOICE_SHARE = 0.2  # of its worth, what a terminal loses with its choice of gateways
 _CHOICE_SHARE = 0.5  # and more, by the price of the feeder links
 _NEIGHBOURS = 10
 _ROUNDS = 4
-_BY_TERMINAL = ("site_km", "load", "worth", "covered", "gateways", "choice_worth")
+_BY_TERMINAL = ("site_km", "load", "return_load", "noise", "worth", "covered", "gateways", "choice_worth")
 
 
 class TerminalLoads(NamedTuple):
@@ -29,6 +31,8 @@ class TerminalLoads(NamedTuple):
 
     site_km: Floats
     load: Floats
+    return_load: Floats  # in slots of the return link, at its fastest waveform
+    noise: Floats  # by how much its dish is weaker than the usual one
     worth: Floats
     covered: Ints  # by terminal: a bit for each step
     gateways: Ints  # by terminal: the set that it allows; unrestricted if all terminals allow the same
@@ -36,6 +40,8 @@ class TerminalLoads(NamedTuple):
     steps: int
     radius_km: float
     most_load: float  # of a beam with several terminals
+    adapts: bool
+    return_slot: float  # what one costs
 
     def only(self, terminals: Ints) -> "TerminalLoads":
         return self._replace(**{name: getattr(self, name)[terminals] for name in _BY_TERMINAL})
@@ -51,14 +57,38 @@ class MergingBeams(NamedTuple):
 
 
 @inner
-def _slots_cost(load: float, edge_loss: float) -> float:
+def _slots_cost(load: float, edge_loss: float, noise: float) -> float:
+    """A weak dish does best with more slots, and a strong one with fewer."""
     best = math.inf
-    usual = max(int(load / USUAL_EFFICIENCY), 1)
+    efficiency = min(
+        max(USUAL_EFFICIENCY - _BITS_A_DOUBLING * math.log2(noise), LEAST_USEFUL_EFFICIENCY), TOP_EFFICIENCY
+    )
+    usual = max(int(load / efficiency), 1)
     for slots in (usual, usual + 1):
         carried = min(load / slots, TOP_EFFICIENCY)
         unserved = (load - carried * slots) / 2
-        best = min(best, slots * (1 + _POWER_IN_SLOTS * edge_loss * (2**carried - 1)) + unserved)
+        best = min(best, slots * (1 + _POWER_IN_SLOTS * edge_loss * noise * (2**carried - 1)) + unserved)
     return best
+
+
+@inner
+def _noise_of(loads: TerminalLoads, members: Ints, count: int, load: float) -> float:
+    """The weakest dish's, or with adaptive coding the mean that `link_gain_per_km2` takes."""
+    worst = roots = 0.0
+    for at in range(count):
+        worst = max(worst, loads.noise[members[at]])
+        roots += loads.load[members[at]] * math.sqrt(loads.noise[members[at]])
+    return (roots / load) ** 2 if loads.adapts and load else worst
+
+
+@inner
+def _return_cost(loads: TerminalLoads, members: Ints, count: int) -> float:
+    """Of its return band. A last slot that would carry little is left out, and that traffic is lost."""
+    load = 0.0
+    for at in range(count):
+        load += loads.return_load[members[at]]
+    whole = max(math.floor(load), 1) if load else 0
+    return loads.return_slot * (whole + min(_LOST_RETURN * max(load - whole, 0.0), 1.0))
 
 
 @inner
@@ -103,7 +133,10 @@ def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: 
     if loads.gateways.shape[1]:
         overhead += _narrowing_cost(loads, members, count)
     unseen = 1 - _steps_in_sight(loads, members, count) / loads.steps
-    return overhead + _slots_cost(load, math.exp(_EDGE_LOSS * (radius_km / loads.radius_km) ** 2)) + worth * unseen
+    if loads.return_slot:
+        overhead += _return_cost(loads, members, count)
+    edge_loss = math.exp(_EDGE_LOSS * (radius_km / loads.radius_km) ** 2)
+    return overhead + _slots_cost(load, edge_loss, _noise_of(loads, members, count, load)) + worth * unseen
 
 
 @inner
@@ -231,6 +264,15 @@ def slots_a_mbps(problem: PlacementProblem) -> float:
     return 1 / problem.system.radio.slot_mbaud / (USUAL_EFFICIENCY / 2)
 
 
+def _return_loads(problem: PlacementProblem) -> tuple[Floats, float]:
+    """By placeable terminal, the return slots that it fills; and the cost of one, in forward slots."""
+    if problem.returning is None:
+        return np.zeros(len(problem.placeable)), 0.0
+    system, terminals = problem.returning
+    slot_mbps = system.radio.slot_mbaud * system.modcods.efficiency[-1]
+    return terminals.peak_mbps[problem.placeable] / slot_mbps, float(slot_mbps * slots_a_mbps(problem) / _LOST_RETURN)
+
+
 def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -> TerminalLoads:
     placeable = problem.placeable
     slot_mbaud = problem.system.radio.slot_mbaud
@@ -247,14 +289,20 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
     sites_km = problem.terminals.site_km[placeable]
     steps = max(covered.shape[1], 1)
     most_load = most_mbps / slot_mbaud * (1 + 1e-12)
+    gain = problem.terminals.gain[placeable]
+    return_load, return_slot = _return_loads(problem)
     return TerminalLoads(
-        sites_km,
-        demand_mbps / slot_mbaud,
-        worth,
-        as_bits(covered),
-        gateways,
-        choice_worth,
-        steps,
-        max(radius_km, 1e-3),
-        most_load,
+        site_km=sites_km,
+        load=demand_mbps / slot_mbaud,
+        return_load=return_load,
+        noise=np.quantile(gain, 0.5, weights=demand_mbps + 1e-9, method="inverted_cdf") / gain,
+        worth=worth,
+        covered=as_bits(covered),
+        gateways=gateways,
+        choice_worth=choice_worth,
+        steps=steps,
+        radius_km=max(radius_km, 1e-3),
+        most_load=most_load,
+        adapts=problem.system.radio.adapts,
+        return_slot=return_slot,
     )

@@ -28,7 +28,7 @@ _WITHOUT_HEADROOM = 10 ** (-HEADROOM_DB / 10)
 
 @inner
 def _least_slot_noise_w(system: System, beams: Beams, climate: Climate, bands: Coupling, carrier: int) -> float:
-    """For the worst terminal, at whichever end of the band fades less."""
+    """For the worst terminal, or with adaptive coding the best, at whichever end of the band fades less."""
     on_air = bands.on_air
     paths = bands.paths
     fade_db = bands.attenuation_db[carrier]
@@ -38,10 +38,12 @@ def _least_slot_noise_w(system: System, beams: Beams, climate: Climate, bands: C
             system, beams, climate, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, ghz
         )
         fade_db = min(fade_db, at_end_db)
-    path_loss_km2 = 0.0
-    for receiver in range(paths.receiver_start[carrier], paths.receiver_start[carrier + 1]):
-        path_loss_km2 = max(path_loss_km2, paths.path_loss_km2[receiver])
-    return path_loss_km2 * slot_noise_w_per_km2(system.radio, fade_db)
+    worst_km2 = 0.0
+    best_km2 = math.inf
+    for loss_km2 in paths.path_loss_km2[paths.receiver_start[carrier] : paths.receiver_start[carrier + 1]]:
+        worst_km2 = max(worst_km2, loss_km2)
+        best_km2 = min(best_km2, loss_km2) if loss_km2 else best_km2
+    return (best_km2 if system.radio.adapts else worst_km2) * slot_noise_w_per_km2(system.radio, fade_db)
 
 
 @inner

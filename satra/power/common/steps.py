@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from satra.arrays import Floats, Ints
+from satra.model.adaptive import Adapted, adapt
 from satra.model.beams import USER
 from satra.model.coupling import (
     Coupling,
@@ -32,6 +33,7 @@ class Settled(NamedTuple):
     most_mbps: float  # that any powers could serve in these bands
     prices: Floats | None = None  # by satellite
     bands: Bands | None = None  # by `beam`, if they were moved
+    adapted: Adapted | None = None  # with adaptive coding
 
 
 def coupled(problem: PowerProblem, on_air: OnAir) -> Coupling:
@@ -50,8 +52,9 @@ def equal_shares_w(problem: PowerProblem, on_air: OnAir) -> Floats:
 
 def settle(problem: PowerProblem, bands: Coupling, carriers: Coupling, power_w: Floats, levels: Ints) -> Settled:
     """One step's answer from the couplings of its whole bands and of its carriers."""
-    columns = carriers_at(problem.system, carriers, power_w, levels)
-    return Settled(carriers.on_air.beam, columns, most_served_mbps(problem, bands))
+    adapted = adapt(problem.system, problem.beams, carriers, power_w) if problem.system.radio.adapts else None
+    columns = adapted.carriers if adapted else carriers_at(problem.system, carriers, power_w, levels)
+    return Settled(carriers.on_air.beam, columns, most_served_mbps(problem, bands), adapted=adapted)
 
 
 def settle_bands(problem: PowerProblem, bands: Coupling, power_w: Floats) -> Settled:
@@ -74,6 +77,16 @@ def _moved_bands(bands: Bands, answers: list[Settled]) -> Bands | None:
         for column, values in zip(moved, settled.bands or (), strict=False):
             column[settled.beam, step] = values
     return moved
+
+
+def _terminal_modcods(problem: PowerProblem, answers: list[Settled]) -> Ints | None:
+    if not problem.system.radio.adapts:
+        return None
+    modcod = np.full((len(problem.terminals.gain), len(answers)), -1, np.int8)
+    for step, settled in enumerate(answers):
+        if settled.adapted:
+            modcod[settled.adapted.terminal, step] = settled.adapted.modcod
+    return modcod
 
 
 def _figures(problem: PowerProblem, carriers: Carriers, answers: list[Settled]) -> dict[str, Any]:
@@ -101,7 +114,10 @@ def gather(problem: PowerProblem, answers: list[Settled]) -> Result[Allocation]:
             column[settled.beam[lit], step] = values[lit]
     prices = [settled.prices for settled in answers if settled.prices is not None]
     allocation = Allocation(
-        carriers, Prices(np.stack(prices)) if prices else None, _moved_bands(problem.bands, answers)
+        carriers,
+        Prices(np.stack(prices)) if prices else None,
+        _moved_bands(problem.bands, answers),
+        _terminal_modcods(problem, answers),
     )
     return Result(allocation, _figures(problem, carriers, answers))
 

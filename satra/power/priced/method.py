@@ -6,6 +6,7 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.kernels import kernel
+from satra.model.adaptive import mean_paths
 from satra.model.coupling import Coupling, OnAir, radiated_w, retuned, worst_heard, worst_links
 from satra.model.plan import Bands
 from satra.model.prices import LEAST_PRICE
@@ -22,6 +23,7 @@ from satra.power.priced.prices import (
     total_worth_mbps,
     write_offers,
 )
+from satra.power.priced.trimming import trim_to_terminals
 from satra.power.problem import Allocation, PowerProblem
 from satra.randomness import new_stream
 
@@ -138,7 +140,9 @@ def _lower(modcods: ModcodTable, levels: Ints, power_w: Floats, noise_interferen
 
 def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool = True) -> _Outcome:
     modcods = problem.system.modcods
-    carriers, prices = _agree_on_prices(problem, bands, prices_interference)
+    adapts = problem.system.radio.adapts
+    planned = bands._replace(paths=mean_paths(bands.paths, problem.beams, bands.on_air.beam)) if adapts else bands
+    carriers, prices = _agree_on_prices(problem, planned, prices_interference)
     carriers, levels, power_w = _close(problem, bands.on_air, carriers, prices)
     for _ in range(_MOST_LOWERINGS):
         before_w = power_w.sum()
@@ -148,7 +152,9 @@ def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool 
         if power_w.sum() >= before_w * (1 - _LOW_ENOUGH):
             break
     worth_mbps = total_worth_mbps(modcods, write_offers(problem.system, problem.beams, carriers.on_air, prices), levels)
-    return _Outcome(bands, carriers, prices, levels, power_w, worth_mbps - LEAST_PRICE * power_w.sum())
+    return _Outcome(
+        bands, carriers._replace(paths=bands.paths), prices, levels, power_w, worth_mbps - LEAST_PRICE * power_w.sum()
+    )
 
 
 def _with_moved_edges(
@@ -175,7 +181,10 @@ def _solve_step(problem: PowerProblem, work: tuple[int, float], step: int) -> Se
     moved = None
     if problem.retune == "each_step" and len(outcome.levels):
         outcome, moved = _with_moved_edges(problem, outcome, *work)
-    settled = settle(problem, outcome.bands, outcome.carriers, outcome.power_w, outcome.levels)
+    power_w = outcome.power_w
+    if problem.system.radio.adapts:
+        power_w = trim_to_terminals(problem, outcome.carriers, outcome.prices, power_w)
+    settled = settle(problem, outcome.bands, outcome.carriers, power_w, outcome.levels)
     return settled._replace(prices=outcome.prices.price, bands=moved)
 
 

@@ -43,7 +43,7 @@ def routes_through(problem: RoutingProblem, offered: Offered, gateway: Ints) -> 
     rate_mbps = np.zeros(gateway.shape)
     weight = problem.beams.weight
     for step in range(gateway.shape[1]):
-        mbps = np.ascontiguousarray(offered.mbps[:, step])
+        mbps = np.ascontiguousarray(offered.forward_mbps[:, step])
         committed_mbps = np.ascontiguousarray(offered.committed_mbps[:, step])
         link = offered.serving[:, step].astype(np.int64) * len(problem.feeder.ids) + gateway[:, step]
         routed = np.flatnonzero(gateway[:, step] >= 0)
@@ -61,6 +61,6 @@ def routing_from(problem: RoutingProblem, links: FeederLinks, gateway: Ints | No
     if problem.offered is None or gateway is None:
         return Result(Routing(links), figures)
     routes = routes_through(problem, problem.offered, gateway)
-    figures["offered_mbps"] = round(float(problem.offered.mbps.sum()) / steps, 1)
+    figures["offered_mbps"] = round(float(problem.offered.forward_mbps.sum()) / steps, 1)
     figures["landed_mbps"] = round(float(routes.rate_mbps.sum()) / steps, 1)
     return Result(Routing(links, routes), figures)

@@ -95,9 +95,9 @@ def near_misses(names: list[str], roles: Sequence[str]) -> dict[str, str]:
         name: role
         for role in roles
         for name in names
-        if _HINTS[role] & set(words(name))
+        if _HINTS.get(role, set()) & set(words(name))
         or (role in TERMS and mentions(name, role))
-        or any(get_close_matches(word, [words(role)[0]], cutoff=0.85) for word in words(name))
+        or (role in _HINTS and any(get_close_matches(word, [words(role)[0]], cutoff=0.85) for word in words(name)))
     }
 
 

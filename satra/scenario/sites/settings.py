@@ -10,12 +10,14 @@ from satra.scenario.values import Section
 from satra.scenario.yaml_text import override
 
 REQUIRED = ("id", "lat", "lon", "demand_mbps")
-OPTIONAL = ("customer", "class", "priority", "committed_mbps", "gain_dbi")
+# Runs of a format before the third only carried these along as text.
+LATER = ("return_mbps", "committed_return_mbps", "transmit_w", "dish_m", "contention", "availability_percent")
+OPTIONAL = ("customer", "class", "priority", "committed_mbps", "gain_dbi", *LATER)
 # Text that the reader only finds and tidies. What uses such a column judges its values.
 TERMINAL_TEXT = ("gateways",)
 GATEWAY_TEXT = ("antennas",)
 ROLES = REQUIRED + OPTIONAL + TERMINAL_TEXT + GATEWAY_TEXT
-NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi")
+NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi", *LATER)
 
 
 def known_encoding(encoding: str | None) -> str | None:

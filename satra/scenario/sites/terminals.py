@@ -6,7 +6,7 @@ their values (values, cells). Here the rows are judged, and all their faults are
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +33,14 @@ _RANGES = {
     "priority": (1e-9, 1e9, "above 0, up to 1e9"),
     "committed_mbps": (0.0, 1e9, "from 0 to the demand"),
     "gain_dbi": (0.0, 90.0, "from 0 to 90"),
+    "return_mbps": (0.0, 1e9, "from 0 to 1e9 Mbps"),
+    "committed_return_mbps": (0.0, 1e9, "from 0 to the return_mbps"),
+    "transmit_w": (0.0, 1e6, "from 0 to 1e6 watts"),
+    "dish_m": (0.05, 40.0, "from 0.05 to 40 metres"),
+    "contention": (1.0, 1e6, "from 1 to 1e6"),
+    "availability_percent": (50.0, 99.999, "from 50 to 99.999"),
 }
+_COMMITTED_OF = {"committed_mbps": "demand_mbps", "committed_return_mbps": "return_mbps"}
 _MOST_SHOWN = 20
 Fault = tuple[int, str]  # the row's position, and what is wrong with it
 
@@ -141,7 +148,7 @@ def _value_faults(sites: pd.DataFrame, unread: dict[str, dict[int, str]], key: s
         yield from ((at, f"{role} {fault}{other}") for at, fault in cells.items())
         if role in REQUIRED:
             yield from ((at, f"{role} is missing") for at in _where(np.isnan(values)) if at not in cells)
-        ceiling = np.maximum(sites.demand_mbps.to_numpy(), 0) if role == "committed_mbps" else high
+        ceiling = np.fmax(np.asarray(sites.get(_COMMITTED_OF[role], 0)), 0) if role in _COMMITTED_OF else high
         could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
         for at in _where((values < low) | (values > ceiling)):
             hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
@@ -264,9 +271,9 @@ def _read_clean(path: Path, kind: Kind) -> pd.DataFrame:
     return table
 
 
-def read_terminals(path: Path) -> pd.DataFrame:
+def read_terminals(path: Path, unread: Collection[str] = ()) -> pd.DataFrame:
     """A run's clean terminal file. For a user's file there is `read_sites`."""
-    return _read_clean(path, TERMINALS)
+    return _read_clean(path, TERMINALS._replace(roles=tuple(role for role in TERMINALS.roles if role not in unread)))
 
 
 def read_gateways(path: Path) -> pd.DataFrame:

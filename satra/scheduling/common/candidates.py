@@ -16,7 +16,7 @@ from satra.geometry.tracks import (
 from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course, centres_km, climate_site, member_course
-from satra.model.links import weakest_gain_per_km2
+from satra.model.links import link_gain_per_km2
 from satra.model.permits import may_serve
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
@@ -144,7 +144,7 @@ def _at_step(
             only[0] = kept[beam, step]
             for at in range(rank(system, beams, beam, step, only if only[0] >= 0 else near[:listed], sines, ranked)):
                 if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
-                    weakest = weakest_gain_per_km2(system, beams, beam, ranked[at], step)
+                    weakest = link_gain_per_km2(system, beams, beam, ranked[at], step)
                     found[beam, counts[beam]] = ranked[at]
                     noise_w[beam, counts[beam]] = _noise_at(noise, beams, beam, step, sines[at]) / weakest
                     counts[beam] += 1
