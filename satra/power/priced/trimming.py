@@ -118,7 +118,7 @@ def _upgrade(stairs: _Stairs, first: int, end: int, left_w: float, chosen: Ints)
 
 
 @kernel
-def _cleared_w(stairs: _Stairs, on_air: OnAir, budget_w: Floats) -> Floats:
+def _clear(stairs: _Stairs, on_air: OnAir, budget_w: Floats) -> Ints:
     chosen = np.zeros(len(on_air.beam), np.int64)
     for satellite in range(len(budget_w)):
         first = on_air.satellite_start[satellite]
@@ -133,7 +133,7 @@ def _cleared_w(stairs: _Stairs, on_air: OnAir, budget_w: Floats) -> Floats:
             left_w = budget_w[satellite] - _choose(stairs, first, end, high, chosen)
             for _ in range(_MOST_UPGRADES):
                 left_w -= _upgrade(stairs, first, end, left_w, chosen)
-    return np.array([stairs.power_w[carrier, tried] for carrier, tried in enumerate(chosen)])
+    return chosen
 
 
 def _parts_mbps(listeners: Listeners, by_terminal: Floats, by_carrier: Floats) -> Floats:
@@ -163,5 +163,6 @@ def trim_to_terminals(problem: PowerProblem, carriers: Coupling, prices: PowerPr
         planned_w = np.where(short | (attempt < _FREE_ROUNDS), links_w * _CUSHION, planned_w)
         asks = _Asks(demand_mbps, committed_mbps, planned_w)
         stairs = _stairs(system.modcods, listeners.start, asks, offers, around_w, prices.interference_price)
-        power_w = _cleared_w(stairs, on_air, system.power_w[on_air.step] * (1 - 1e-9))
+        chosen = _clear(stairs, on_air, system.power_w[on_air.step] * (1 - 1e-9))
+        power_w = stairs.power_w[np.arange(len(chosen)), chosen]
     return power_w
