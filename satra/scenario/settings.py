@@ -179,7 +179,7 @@ class Scenario(Section):
     feeder: FeederSettings | None = Field(None, description="Makes the satellites bent pipes, fed by the gateways")
     demand_scale: float = Field(1, gt=0, description="A factor on all demand")
     contention: Ratio | dict[str, Ratio] = Field(
-        1, description="Sold rate over demand, for all or by `class`, where a terminal has no `contention` of its own"
+        1.0, description="Sold rate over demand, for all or by `class`, where a terminal has no `contention` of its own"
     )
     demand_profile: DemandProfile | None = Field(None, description="How demand follows the time of day")
     fairness: float = Field(
