@@ -13,7 +13,6 @@ import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.service import by_terminal
 from satra.evaluation.shortfall import (
     CAUSES,
     POWER_LIMITS,
@@ -24,6 +23,7 @@ from satra.evaluation.shortfall import (
 from satra.model.beams import GATEWAY
 from satra.model.instance import FORWARD
 from satra.model.plan import Plan
+from satra.model.rates import by_terminal
 from satra.physics.modcods import standard_modcods
 from satra.report.packing import packed
 from satra.report.wording import POLARIZATIONS
