@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from satra.api.admission import admit
     from satra.api.reading import check, diff, explain, export, report
     from satra.api.studies import size, study
+    from satra.api.weather import weather
     from satra.physics.budget import LinkBudget, link_budget
     from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
@@ -33,6 +34,7 @@ __all__ = [
     "report",
     "size",
     "study",
+    "weather",
 ]
 
 # In a checkout, satra.cli, satra.flows and their like are folders beside this one.

@@ -20,6 +20,7 @@ HOMES = {
     "report": "satra.api.reading",
     "size": "satra.api.studies",
     "study": "satra.api.studies",
+    "weather": "satra.api.weather",
 }
 
 

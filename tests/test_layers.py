@@ -18,7 +18,7 @@ LAYERS = [
     {"report"},
     {"check"},
     {"evaluation"},
-    {"bound"},
+    {"bound", "fading"},
     {"placement", "scheduling", "frequency", "power", "routing", "return_power"},
     {"runs"},
     {"model"},

@@ -5,6 +5,7 @@ import pandas as pd
 
 from satra.arrays import Ints
 from satra.evaluation.evaluate import Evaluation
+from satra.evaluation.promises import Promises, weather_rows
 from satra.evaluation.reasons import reasons_without_beam, shortfall_by_reason, shortfall_shares
 from satra.evaluation.returning import Returned, return_columns
 from satra.evaluation.service import ROUNDING, Service
@@ -23,7 +24,9 @@ def _main_reasons(instance: Instance, plan: Plan) -> Ints:
     return np.where(plan.placement.beam >= 0, by_terminal(plan, reason, -1), reasons_without_beam(instance, plan))
 
 
-def served_users(evaluation: Evaluation, sent: Returned | None = None) -> pd.DataFrame:
+def served_users(
+    evaluation: Evaluation, sent: Returned | None = None, promises: Promises | None = None
+) -> pd.DataFrame:
     instance = evaluation.instance
     plan = evaluation.plan
     service = evaluation.service
@@ -36,6 +39,7 @@ def served_users(evaluation: Evaluation, sent: Returned | None = None) -> pd.Dat
         outage_s=instance.system().step_s * service.dark_steps,
         reason=pd.Categorical.from_codes(reason, pd.Index(REASONS)),
         **(return_columns(sent) if sent else {}),
+        **({"expected_committed_percent": promises.expected.committed_percent} if promises else {}),
     )
 
 
@@ -71,10 +75,14 @@ def _missed_forward(evaluation: Evaluation) -> pd.DataFrame:
     return _missed(evaluation, instance.terminals, evaluation.service, reason)
 
 
-def extra_tables(evaluation: Evaluation, sent: Returned | None = None) -> dict[str, pd.DataFrame]:
+def extra_tables(
+    evaluation: Evaluation, sent: Returned | None = None, promises: Promises | None = None
+) -> dict[str, pd.DataFrame]:
     tables = {}
     if len(evaluation.service.committed):
         tables["commitments"] = _missed_forward(evaluation)
+    if promises and len(at_risk := weather_rows(evaluation, promises)):
+        tables["commitments"] = pd.concat([tables["commitments"], at_risk], ignore_index=True)
     if sent:
         tables["weak_terminals"] = sent.weak
     if sent and len(sent.service.committed):

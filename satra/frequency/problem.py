@@ -16,6 +16,7 @@ from satra.model.flaws import band_flaws
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan, Schedule, as_stored
+from satra.model.promises import with_promises
 from satra.model.sending import as_transmitters, return_side
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
@@ -51,7 +52,7 @@ def frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
         given = polarization[member], first_slot[member], slots[member]
     return FrequencyProblem(
         system=instance.system(),
-        beams=landing_beams(plan),
+        beams=with_promises(instance, plan, landing_beams(plan)),
         climate=plan.climate,
         schedule=plan.schedule,
         retune=link.retune,

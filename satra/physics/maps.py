@@ -17,6 +17,7 @@ from satra.arrays import Floats, Ints
 from satra.physics.memo import remembered
 
 _LAST_MAPPED_LAT_DEG = 86.0  # nearer the poles some maps have holes
+_DAYS_A_MONTH = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MAPPED_PERCENTS = (1, 2, 3, 5, 10, 20, 30, 50, 60, 70, 80, 90, 95, 99)
 
 
@@ -48,17 +49,17 @@ def _unpack(name: str) -> Floats:
         return np.asarray(stored["arr_0"])
 
 
+def _unpacked(name: str, axes: str) -> _Grid:
+    """`axes` names the files of the coordinates, with {} for lat or lon."""
+    lat_deg = _unpack(axes.format("lat"))[:, 0].copy()
+    lon_deg = _unpack(axes.format("lon"))[0].copy()
+    northward = np.argsort(lat_deg)
+    return _Grid(lat_deg[northward], lon_deg, _unpack(name).astype(np.float32)[northward])
+
+
 @lru_cache(maxsize=24)
 def _grid(name: str, axes: str) -> _Grid:
-    """`axes` names the files of the coordinates, with {} for lat or lon."""
-
-    def unpack() -> _Grid:
-        lat_deg = _unpack(axes.format("lat"))[:, 0].copy()
-        lon_deg = _unpack(axes.format("lon"))[0].copy()
-        northward = np.argsort(lat_deg)
-        return _Grid(lat_deg[northward], lon_deg, _unpack(name).astype(np.float32)[northward])
-
-    return _Grid(*remembered(f"{itur_release()} grid {name}", unpack))
+    return _Grid(*remembered(f"{itur_release()} grid {name}", lambda: _unpacked(name, axes)))
 
 
 def _grid_squares(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats, Floats]:
@@ -139,3 +140,28 @@ def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float) -> SiteClimate:
         wet_refractivity=read("453/v13_nwet_annual_50", "453/v13_{}_n"),
     )
     return SiteClimate(*map(np.nan_to_num, sites))
+
+
+@cache
+def _rain_chance_grid() -> _Grid:
+    """P.837-7: each month's rainfall over the rate that its temperature gives. The months themselves are not kept."""
+
+    def compute() -> _Grid:
+        grid = _unpacked("837/v7_mt_month01", "837/v7_{}_mt")
+        places_deg = np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij")
+        rows, columns, weights = _corners(_unpacked("1510/v1_t_month01", "1510/v1_{}"), *places_deg)
+        chance = np.zeros_like(grid.values)
+        for month, days in enumerate(_DAYS_A_MONTH, 1):
+            rain_mm = _unpacked(f"837/v7_mt_month{month:02}", "837/v7_{}_mt").values
+            kelvin = (_unpacked(f"1510/v1_t_month{month:02}", "1510/v1_{}").values[rows, columns] * weights).sum(0)
+            rate_mm_h = 0.5874 * np.exp(0.0883 * np.maximum(kelvin - 273.15, 0))
+            chance += np.minimum(rain_mm / (24 * days * rate_mm_h), 0.7) * days / 365.25
+        return grid._replace(values=chance)
+
+    return _Grid(*remembered(f"{itur_release()} rain chance", compute))
+
+
+def rain_chance(lat_deg: Floats, lon_deg: Floats) -> Floats:
+    """The share of the year for which it rains at each site."""
+    lat_deg = np.clip(lat_deg, -_LAST_MAPPED_LAT_DEG, _LAST_MAPPED_LAT_DEG)
+    return np.asarray(np.nan_to_num(_bilinear(_rain_chance_grid(), lat_deg, np.asarray(lon_deg, float))))

@@ -16,6 +16,7 @@ from typing import Any
 
 from satra.check.verdict import check_run
 from satra.evaluation.evaluate import evaluate
+from satra.evaluation.promises import promises_of
 from satra.evaluation.returning import return_figures, returned
 from satra.evaluation.summary import summarize
 from satra.evaluation.tables import extra_tables, served_users
@@ -174,10 +175,12 @@ class Job:
         """Store what each terminal gets, and return the summary's figures."""
         evaluation = evaluate(self.instance, self.plan)
         sent = returned(evaluation)
-        users = served_users(evaluation, sent)
-        for name, table in {"users": users, **extra_tables(evaluation, sent)}.items():
+        promises = promises_of(evaluation, self.map)
+        users = served_users(evaluation, sent, promises)
+        for name, table in {"users": users, **extra_tables(evaluation, sent, promises)}.items():
             write_table(self.folder, name, table)
-        return summarize(evaluation, users, self.map) | (return_figures(sent) if sent else {})
+        figures = summarize(evaluation, users, self.map)
+        return figures | (return_figures(sent) if sent else {}) | (promises.figures() if promises else {})
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)

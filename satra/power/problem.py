@@ -20,6 +20,7 @@ from satra.model.flaws import array_flaws, band_flaws
 from satra.model.instance import FORWARD, Instance
 from satra.model.landing import landing_beams, landing_schedule
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, as_stored
+from satra.model.promises import with_promises
 from satra.model.rates import with_terminal_modcods
 from satra.model.system import System, Terminals
 from satra.physics.atmosphere import Climate
@@ -49,7 +50,7 @@ def power_problem(instance: Instance, plan: Plan) -> PowerProblem:
     retune = "at_handover" if link.restrictions and link.retune == "each_step" else link.retune
     return PowerProblem(
         instance.system(),
-        landing_beams(plan),
+        with_promises(instance, plan, landing_beams(plan)),
         plan.climate,
         landing_schedule(plan),
         plan.bands,

@@ -67,6 +67,9 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
             customers = list(figures.get("commitments_missed_by_customer", {}).items())[:5]
             whose = ", ".join(f"{count:,} of {name or 'no customer'}" for name, count in customers)
             lines["Commitments"] += f"; commitments.parquet lists {missed:,} terminals" + (whose and f" ({whose})")
+    if "promises" in figures:
+        lines["Promises"] = f"{figures['promises_at_risk']:,} of {figures['promises']:,} are at risk in rain"
+        lines["Promises"] += "; commitments.parquet lists them" * bool(figures["promises_at_risk"])
     if "gateway_beams" in figures:
         lines["Gateways"] = (
             f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"

@@ -31,10 +31,10 @@ def _spell_figure(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {"rate": spell_rate, "figure": _spell_figure, "count": "{:,.0f}".format}
-    return environment.from_string((_WEB / "page.html").read_text(encoding="utf-8"))
+    return environment.from_string((_WEB / name).read_text(encoding="utf-8"))
 
 
 def _scripts() -> str:
@@ -48,7 +48,7 @@ def report_html(run: StoredRun) -> str:
     plan = run.plan
     manifest = run.manifest
     shortfall = Shortfall(evaluate(instance, plan))
-    return _template().render(
+    return template("page.html").render(
         name=instance.scenario.name,
         manifest=manifest,
         summary=manifest["summary"],

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
@@ -22,7 +23,7 @@ _SEA = "#f7fafc"
 _MAP_MARGIN_DEG = 5
 
 
-def _png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=100)
     return picture.getvalue()
@@ -47,15 +48,23 @@ def _busiest(plan: Plan) -> tuple[int, int]:
     return divmod(int(slots.argmax()), steps)
 
 
+def map_axes(lat_deg: Floats, lon_deg: Floats) -> tuple[Figure, Axes]:
+    """The land round these places."""
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    axes = figure.add_subplot(facecolor=_SEA, aspect="equal")
+    for rings, colour in zip(shores(), (_LAND, _SEA), strict=True):
+        axes.add_collection(PolyCollection(rings, facecolor=colour, linewidth=0))
+    axes.set_xlim(max(lon_deg.min() - _MAP_MARGIN_DEG, -180), min(lon_deg.max() + _MAP_MARGIN_DEG, 180))
+    axes.set_ylim(max(lat_deg.min() - _MAP_MARGIN_DEG, -90), min(lat_deg.max() + _MAP_MARGIN_DEG, 90))
+    return figure, axes
+
+
 def map_png(run: StoredRun) -> bytes:
     """The terminals by their service, and the satellites at work as the plan begins."""
     instance = run.instance
     users = run.table("users").set_index("id").loc[instance.terminal_table.id]
     users["lat"], users["lon"] = instance.places_deg(instance.terminals.site_km)
-    figure = Figure(figsize=(11, 5.4), layout="constrained")
-    axes = figure.add_subplot(facecolor=_SEA, aspect="equal")
-    for rings, colour in zip(shores(), (_LAND, _SEA), strict=True):
-        axes.add_collection(PolyCollection(rings, facecolor=colour, linewidth=0))
+    figure, axes = map_axes(users.lat.to_numpy(), users.lon.to_numpy())
     classes = service_class(terminal_shares(users))
     size = float(np.clip(12_000 / len(users), 2, 25))
     for index, (_, name, colour) in enumerate(SERVICE_CLASSES):
@@ -64,11 +73,9 @@ def map_png(run: StoredRun) -> bytes:
     serving = run.plan.schedule.satellite[:, 0]
     lat_deg, lon_deg = lat_lon_deg(satellites_km(instance.sky, 0)[np.unique(serving[serving >= 0])])
     axes.scatter(lon_deg, lat_deg, 30 if len(lat_deg) < 100 else 5, "#5b3f9e", marker="D", label="satellites")
-    axes.set_xlim(max(users.lon.min() - _MAP_MARGIN_DEG, -180), min(users.lon.max() + _MAP_MARGIN_DEG, 180))
-    axes.set_ylim(max(users.lat.min() - _MAP_MARGIN_DEG, -90), min(users.lat.max() + _MAP_MARGIN_DEG, 90))
     axes.set_title(f"{instance.scenario.name}: terminals by the share of their demand served", parse_math=False)
     figure.legend(loc="outside lower center", ncols=6, frameon=False, markerscale=2)
-    return _png(figure)
+    return as_png(figure)
 
 
 def spectrum_png(instance: Instance, plan: Plan) -> bytes:
@@ -92,4 +99,4 @@ def spectrum_png(instance: Instance, plan: Plan) -> bytes:
     panels[-1].set(xlabel="GHz", xlim=(radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz))
     where = f"Satellite {plan.axes.satellites[satellite]} at {step_time(plan.axes, step)} UTC"
     figure.suptitle(f"{where}: {len(beams):,} bands, coloured by service as on the map", parse_math=False)
-    return _png(figure)
+    return as_png(figure)

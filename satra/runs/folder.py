@@ -159,6 +159,8 @@ def read_in_parts(folder: Path, name: str) -> Iterator[pd.DataFrame]:
     """A table that has a row for each terminal and step, and so may be too large to hold."""
     path = folder / f"{name}.parquet"
     with _reading(path, name), pq.ParquetFile(path) as file:
+        if not file.metadata.num_rows:
+            yield _as_frame(name, file.read())
         for batch in file.iter_batches(ROWS_A_PART):
             yield _as_frame(name, pa.Table.from_batches([batch]))
 

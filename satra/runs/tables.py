@@ -40,7 +40,7 @@ _MISSED = (
     *_INTERVAL,
     Column("committed_mbps", REAL, "What it is owed"),
     Column("least_served_mbps", REAL, "What it gets at the worst step of the interval"),
-    Column("reason", TEXT, "As in `users`"),
+    Column("reason", TEXT, "As in `users`; or `weather`, for a promise at risk, with the rate in the rain promised"),
 )
 
 TABLES = {

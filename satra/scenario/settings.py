@@ -254,6 +254,8 @@ class Scenario(Section):
         for key in _LATER_LINK_KEYS:
             if getattr(self.link, key) == LinkSettings.model_fields[key].default:
                 del keys["link"][key]
+        if self.feeder and self.feeder.margin_db is None:
+            del keys["feeder"]["margin_db"], keys["feeder"]["frequency_ghz"]
         for outage in keys["outages"]:
             del outage["satellite" if outage["gateway"] else "gateway"]
         return keys

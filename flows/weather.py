@@ -1,0 +1,25 @@
+"""Drawn weather as a Prefect flow: a task for the draws, and one for the results."""
+
+from pathlib import Path
+
+from prefect import flow
+from prefect.utilities.annotations import quote
+
+from satra.operations.weather.job import WeatherJob
+from satra.operations.weather.results import Weather
+from satra.tasks.server import connect, literal, outcome_of
+from satra.tasks.weather import draw_weather, summarize_weather
+
+
+def weather_tracked(job: WeatherJob, folder: Path, workers: int, dask_address: str | None) -> Weather:
+    kept: list[Weather] = []
+
+    # The job holds a whole plan, which is too large for a flow's parameters. `quote` keeps Prefect out of it.
+    @flow(name="satra-weather", flow_run_name=literal(folder.name), persist_result=False)
+    def weather_flow(run: str, draws: int, seed: int, adapt: str, out: str) -> None:
+        tally = draw_weather(quote(job), out, workers, dask_address)
+        kept.append(summarize_weather(quote(job), quote(tally), out))
+
+    connect()
+    outcome_of(weather_flow(str(job.run.folder), job.draws, job.seed, job.adapt, str(folder), return_state=True), 2)
+    return kept[0]

@@ -1,0 +1,1 @@
+"""Weather: rain that is drawn or expected, and what a finished plan serves under it."""

@@ -1,0 +1,64 @@
+"""What is counted of each terminal's service, in one draw and one direction."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints
+from satra.kernels import inner
+from satra.model.sharing import share_rate
+from satra.model.system import Terminals
+
+MBPS, ON_AIR, FULL_RATE, COMMITTED = range(4)  # the last axis of the counts; all are sums over the steps
+_WHOLE = 1 - 1e-6
+
+
+class Asks(NamedTuple):
+    """By listener."""
+
+    terminal: Ints  # -1 for a gateway, or a mover that is not active
+    demand_mbps: Floats
+    committed_mbps: Floats
+    priority: Floats
+
+
+def asks_of(terminals: Terminals, terminal: Ints, step: int) -> Asks:
+    counted = (terminal >= 0) & terminals.tracks.active_at(step)[terminal]
+    return Asks(
+        terminal=np.where(counted, terminal, -1),
+        demand_mbps=terminals.demand_at_mbps(step)[terminal] * counted,
+        committed_mbps=terminals.committed_at_mbps(step)[terminal] * counted,
+        priority=terminals.priority[terminal],
+    )
+
+
+def no_counts(draws: int, terminals: int) -> Floats:
+    return np.zeros((draws, terminals, 4))
+
+
+@inner
+def count_service(
+    asks: Asks,
+    own: Ints,
+    air_mbps: Floats,
+    efficiency: Floats,
+    total_mbps: float,
+    route_mbps: float,
+    got: Floats,
+    counts: Floats,
+) -> None:
+    """Of one beam's listeners, after its route. One whose link does not close has no efficiency. `got` is scratch."""
+    if route_mbps <= 0:
+        return
+    is_cut = total_mbps * _WHOLE > route_mbps
+    for at in own:
+        got[at] = min(asks.committed_mbps[at], air_mbps[at]) if is_cut else air_mbps[at]
+    if is_cut:
+        share_rate(own, air_mbps, asks.priority, route_mbps, got)
+    for at in own:
+        terminal = asks.terminal[at]
+        if terminal >= 0 and efficiency[at] > 0:
+            counts[terminal, MBPS] += got[at]
+            counts[terminal, ON_AIR] += 1
+            counts[terminal, FULL_RATE] += got[at] >= _WHOLE * asks.demand_mbps[at]
+            counts[terminal, COMMITTED] += got[at] >= _WHOLE * asks.committed_mbps[at]

@@ -1,0 +1,122 @@
+"""From the rain field to a path's fade.
+
+A path has rain for the share of the time that ITU-R P.618 gives. Its rain fade is then log-normal, fitted to that
+recommendation's fades (P.1853-2). Gas, cloud and scintillation are as rare as the rain is, and join it as in P.618.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri, owens_t
+
+from satra.arrays import Floats, Ints
+from satra.fading.field import correlation
+from satra.kernels import kernel
+from satra.physics.atmosphere import Climate, fade_parts_db, total_fade_db
+from satra.physics.maps import rain_chance
+
+_KNOT_PERCENTS = np.array([90, 50, 20, 10, 5, 2, 1, 0.1, 0.01, 0.001])
+_KNOTS = -ndtri(_KNOT_PERCENTS / 100)  # the field's values that are exceeded so often
+_FITTED_PERCENTS = np.array([0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10])
+_LOWEST_SINE = np.sin(np.radians(5))
+_RAIN = 2
+
+
+class Skies(NamedTuple):
+    """All that the fades in one band need of some sites."""
+
+    climates: list[Climate]  # at each knot
+    rain_chance: Floats
+
+
+class FadeLaw(NamedTuple):
+    """By path."""
+
+    rain_chance: Floats
+    log_median: Floats  # of the rain fade in dB, while it rains
+    log_spread: Floats
+    dry_db: Floats  # by path and knot: gas, cloud and scintillation
+
+
+def skies_at(lat_deg: Floats, lon_deg: Floats, climate_for: Callable[[float], Climate]) -> Skies:
+    """`climate_for` gives the sites' climate for a share of the time, in percent, in which no fade is exceeded."""
+    return Skies([climate_for(100 - percent) for percent in _KNOT_PERCENTS.tolist()], rain_chance(lat_deg, lon_deg))
+
+
+@kernel
+def _parts_db(climate: Climate, site: Ints, ghz: Floats, sine: Floats) -> Floats:
+    parts_db = np.zeros((len(site), 4))
+    for path in range(len(site)):
+        if site[path] >= 0:
+            gas_db, cloud_db, rain_db, scintillation_db = fade_parts_db(climate, site[path], ghz[path], sine[path])
+            parts_db[path, 0] = gas_db
+            parts_db[path, 1] = cloud_db
+            parts_db[path, _RAIN] = rain_db
+            parts_db[path, 3] = max(scintillation_db, 0.0)
+    return parts_db
+
+
+def _chance_on_path(chance: Floats, ground_km: Floats) -> Floats:
+    """That it rains anywhere under a slant path (P.618, section 2.2.1.2)."""
+    chance = np.clip(chance, 1e-12, 0.99)
+    alike = correlation(ground_km)
+    both_ends = chance - 2 * owens_t(-ndtri(chance), np.sqrt((1 - alike) / (1 + alike)))
+    return np.asarray(1 - (1 - chance) * (np.maximum(both_ends - chance**2, 0) / (chance * (1 - chance))) ** chance)
+
+
+def _fitted(chance: Floats, rain_db: Floats) -> tuple[Floats, Floats]:
+    """By least squares, over the percentages under each path's chance of rain."""
+    share = _FITTED_PERCENTS / 100 / chance[:, None]
+    used = (share < 1) & (rain_db > 0)
+    count = np.maximum(used.sum(axis=1), 1)
+    deviate = -ndtri(np.where(used, share, 0.5))
+    log_db = np.log(np.where(used, rain_db, 1.0))
+    centred = (deviate - (deviate.sum(axis=1) / count)[:, None]) * used
+    spread = (centred * log_db).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 1e-12)
+    median = (log_db.sum(axis=1) - spread * deviate.sum(axis=1)) / count
+    return np.where(used.any(axis=1), median, -np.inf), spread
+
+
+def fade_law(skies: Skies, site: Ints, ghz: Floats, sine: Floats) -> FadeLaw:
+    """Of paths from these sites at these sines of elevation. A negative site is above the weather."""
+    climate = skies.climates[0]
+    sine = np.clip(sine, _LOWEST_SINE, 1.0)
+    ground_km = np.maximum(climate.rain_depth_km[site], 0) * np.sqrt(1 - sine**2) / sine
+    chance = _chance_on_path(skies.rain_chance[site] * (site >= 0), ground_km)
+    rain_db = [_parts_db(climate._replace(percent=percent), site, ghz, sine)[:, _RAIN] for percent in _FITTED_PERCENTS]
+    dry_db = [np.delete(_parts_db(one, site, ghz, sine), _RAIN, axis=1) for one in skies.climates]
+    return FadeLaw(chance, *_fitted(chance, np.stack(rain_db, axis=1)), np.stack(dry_db, axis=1).astype(np.float32))
+
+
+@kernel
+def _with_dry_fades(dry_db: Floats, values: Floats, rain_db: Floats) -> Floats:
+    total_db = np.empty(values.shape, np.float32)
+    for path in range(len(values)):
+        for draw in range(values.shape[1]):
+            value = min(max(values[path, draw], _KNOTS[0]), _KNOTS[-1])
+            knot = 0
+            while value > _KNOTS[knot + 1]:
+                knot += 1
+            above = (value - _KNOTS[knot]) / (_KNOTS[knot + 1] - _KNOTS[knot])
+            low = dry_db[path, knot]
+            high = dry_db[path, knot + 1]
+            gas_db = low[0] + above * (high[0] - low[0])
+            cloud_db = low[1] + above * (high[1] - low[1])
+            scintillation_db = low[2] + above * (high[2] - low[2])
+            total_db[path, draw] = total_fade_db(gas_db, cloud_db, rain_db[path, draw], scintillation_db)
+    return total_db
+
+
+def fades_db(law: FadeLaw, values: Floats) -> tuple[Floats, Floats]:
+    """The rain and the whole attenuation under these values of the field. All are by path and draw."""
+    path, draw = np.nonzero(values > -ndtri(law.rain_chance)[:, None])
+    deviate = -ndtri(np.minimum(ndtr(-values[path, draw].astype(float)) / law.rain_chance[path], 1 - 1e-12))
+    rain_db = np.zeros(values.shape, np.float32)
+    rain_db[path, draw] = np.exp(law.log_median[path] + law.log_spread[path] * deviate)
+    return rain_db, _with_dry_fades(law.dry_db, np.ascontiguousarray(values, np.float32), rain_db)
+
+
+def fades_exceeded_db(law: FadeLaw, percents: Floats) -> tuple[Floats, Floats]:
+    """By path and percentage of the time."""
+    return fades_db(law, np.tile(-ndtri(percents / 100), (len(law.rain_chance), 1)))

@@ -1,0 +1,156 @@
+"""The draws, wave after wave. The tally is stored after each, so a job that was cut short goes on from there."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from satra.arrays import Floats
+from satra.errors import InputError
+from satra.fading.draws import DRAWS_A_BATCH, Batch, Replay, Tally, build_replay, draw_batch
+from satra.fading.replay import require_atmosphere, setting_of
+from satra.model.search import ParallelMap
+from satra.pipeline.job import Watcher, unwatched
+from satra.runs.folder import (
+    DRAFTS,
+    digest,
+    held,
+    read_in_parts,
+    write_atomically,
+    write_bytes,
+    write_table,
+    writing_to,
+)
+from satra.runs.stored import StoredRun
+
+ADAPTATIONS = ("modcod", "power")
+REQUEST = "request.json"
+_TALLY = "tally.npz"
+_FADES = "fades"  # a folder of parts, and at the end one table
+_BATCHES_A_WAVE = 16
+_BATCHES_WITH_FADES = 2
+_MOST_DRAWS = 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherJob:
+    run: StoredRun
+    draws: int
+    seed: int
+    adapt: str
+    keep_fades: bool
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.draws <= _MOST_DRAWS:
+            raise InputError(f"--draws {self.draws}: give from 2 to {_MOST_DRAWS:,}")
+        if self.seed < 0:
+            raise InputError(f"--seed {self.seed}: give 0 or more")
+        if self.adapt not in ADAPTATIONS:
+            raise InputError(f"--adapt {self.adapt}: give {' or '.join(ADAPTATIONS)}")
+        require_atmosphere(self.run.scenario)
+
+    def _request(self) -> bytes:
+        """All but the number of draws, which may grow."""
+        files = [(self.run.folder / name).read_bytes() for name in ("scenario.yaml", "users.parquet", "power.parquet")]
+        tables = json.dumps(self.run.manifest.get("tables")).encode()
+        plan = digest("".join(map(digest, [*files, tables])).encode())
+        return json.dumps(
+            {"plan": plan, "seed": self.seed, "adapt": self.adapt, "keep_fades": self.keep_fades}
+        ).encode()
+
+    @contextmanager
+    def opened(self, folder: Path) -> Iterator[None]:
+        """A new folder or this job's own, which no other can enter meanwhile."""
+        if folder.resolve().is_relative_to(self.run.folder.resolve()):
+            raise InputError(f"--out {folder}: that is within the run, which is never changed. Give another folder")
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            is_own = (folder / REQUEST).is_file() and (folder / REQUEST).read_bytes() == self._request()
+            if not is_own and any(not path.name.startswith(".") for path in folder.iterdir()):
+                raise InputError(
+                    f"{folder}: it holds other files, or the weather of another run, seed, --adapt or --keep-fades. "
+                    "Give --out a new folder"
+                )
+            with held(folder):
+                write_bytes(folder / REQUEST, self._request())
+                yield
+
+    def _stored_tally(self, folder: Path) -> Tally | None:
+        """One that this job can go on from. Draws are cheap, so any other is made again."""
+        try:
+            with (folder / _TALLY).open("rb") as file, np.load(file) as stored:
+                tally = Tally(*(stored[name] for name in Tally._fields))
+        except Exception:  # a damaged zip can raise almost anything
+            return None
+        done = len(tally.links_down)
+        has_fades = not self.keep_fades or _fades_in(folder, done) or (folder / f"{_FADES}.parquet").exists()
+        if done == self.draws:
+            return tally if has_fades else None
+        can_grow = done < self.draws and done % DRAWS_A_BATCH == 0
+        return tally if can_grow and (not self.keep_fades or _fades_in(folder, done)) else None
+
+    def _fade_rows(self, replay: Replay, batch: Batch, kept: list[tuple[Floats, Floats]]) -> Iterator[pd.DataFrame]:
+        axes = self.run.plan.axes
+        for step, (rain_db, attenuation_db) in enumerate(kept):
+            beam = axes.beams[replay.steps[step].downlinks.on_air.beam]
+            yield pd.DataFrame(
+                {
+                    "draw": np.repeat(batch.first + np.arange(batch.draws), len(beam)),
+                    "time": axes.times(np.full(rain_db.size, step)),
+                    "beam": np.tile(beam, batch.draws),
+                    "rain_db": rain_db.T.ravel(),
+                    "attenuation_db": attenuation_db.T.ravel(),
+                }
+            )
+
+    def _waves(self, done: int) -> Iterator[list[Batch]]:
+        firsts = range(done, self.draws, DRAWS_A_BATCH)
+        together = _BATCHES_WITH_FADES if self.keep_fades else _BATCHES_A_WAVE
+        for at in range(0, len(firsts), together):
+            yield [
+                Batch(self.seed, first, min(DRAWS_A_BATCH, self.draws - first), self.keep_fades)
+                for first in firsts[at : at + together]
+            ]
+
+    def draw(self, folder: Path, parallel_map: ParallelMap, watcher: Watcher = unwatched) -> Tally:
+        """Make the draws that the folder lacks."""
+        tally = self._stored_tally(folder)
+        done = len(tally.links_down) if tally else 0
+        watcher("weather", done / self.draws)
+        if done < self.draws:
+            replay = build_replay(setting_of(self.run.instance, self.run.plan, self.adapt == "power"), parallel_map)
+            (folder / _FADES).mkdir(exist_ok=True)
+            for wave in self._waves(done):
+                for batch, (more, kept) in zip(wave, parallel_map(draw_batch, replay, wave), strict=True):
+                    tally = tally.plus(more) if tally else more
+                    if self.keep_fades:
+                        write_table(folder / _FADES, str(batch.first), self._fade_rows(replay, batch, kept))
+                write_atomically(folder / _TALLY, partial(_save, tally))
+                watcher("weather", (wave[-1].first + wave[-1].draws) / self.draws)
+        _join_fades(folder, self.draws)
+        assert tally is not None
+        return tally
+
+
+def _save(tally: Tally, path: Path) -> None:
+    with path.open("wb") as file:
+        np.savez(file, **tally._asdict())
+
+
+def _fades_in(folder: Path, draws: int) -> bool:
+    return all((folder / _FADES / f"{first}.parquet").exists() for first in range(0, draws, DRAWS_A_BATCH))
+
+
+def _join_fades(folder: Path, draws: int) -> None:
+    if _fades_in(folder, draws):
+        parts = (read_in_parts(folder / _FADES, str(first)) for first in range(0, draws, DRAWS_A_BATCH))
+        write_table(folder, _FADES, (rows for part in parts for rows in part))
+    shutil.rmtree(folder / _FADES, ignore_errors=True)
+    for draft in folder.glob(DRAFTS):
+        draft.unlink()
