@@ -10,7 +10,7 @@ import yaml
 
 START = pd.Timestamp("2027-01-01T00:00Z")
 CHANCE = 0.25  # of each optional key and column
-OBLIGATIONS = {"fairness", "committed_mbps", "priority"}
+OBLIGATIONS = {"fairness", "committed_mbps", "committed_return_mbps", "priority"}
 
 
 @dataclass
@@ -161,6 +161,27 @@ def _flux_limit(draw):
     ]
 
 
+def _return_link(draw):
+    if "return_mbps" not in draw.users:
+        draw.users["return_mbps"] = COLUMNS["return_mbps"](draw)
+    spectrum = {key: draw.keys[f"spectrum.{key}"] for key in ("slot_mhz", "reuses", "polarizations", "separation_deg")}
+    return {
+        "spectrum": spectrum
+        | {
+            "start_ghz": draw.one_of(14, 28),
+            "slots": draw.whole(3, 12),
+            "retune": draw.one_of("never", "at_handover", "each_step"),
+        },
+        "g_over_t_db_k": draw.real(0, 18),
+        "terminal_power_w": draw.one_of(1, 10),
+        "losses_db": draw.real(0, 2),
+        "margin_db": draw.real(0, 2),
+        "roll_off": 0.2,
+        "c_over_i_db": [draw.real(12, 30)],
+        "waveforms": draw.one_of("dvb-rcs2", [3, 8, 12]),
+    }
+
+
 def _method(draw, *methods):
     """Only the default methods honour obligations."""
     return None if draw.has(*OBLIGATIONS) else {"method": draw.one_of(*methods)}
@@ -172,6 +193,12 @@ COLUMNS = {
     "priority": lambda draw: draw.some(draw.rng.integers(1, 6, len(draw.users))),
     "committed_mbps": lambda draw: draw.some((draw.users.demand_mbps * draw.real(0.1, 1)).round(2)),
     "gain_dbi": lambda draw: draw.some(draw.rng.uniform(36, 52, len(draw.users)).round(1)),
+    "return_mbps": lambda draw: draw.some((draw.users.demand_mbps * draw.real(0.1, 2)).round(2)),
+    "committed_return_mbps": lambda draw: draw.users.return_mbps / 2 if draw.has("return_mbps") else None,
+    "transmit_w": lambda draw: draw.some(draw.rng.choice([0, 0.01, 4, 40], len(draw.users))),
+    "dish_m": lambda draw: draw.some(draw.rng.uniform(0.4, 3, len(draw.users)).round(2)),
+    "contention": lambda draw: draw.some(draw.rng.integers(1, 10, len(draw.users))),
+    "availability_percent": lambda draw: draw.some(draw.rng.choice([90, 99.5, 99.95], len(draw.users))),
 }
 # They are drawn in this order, and None leaves a key out.
 KEYS = {
@@ -202,6 +229,12 @@ KEYS = {
     "link.c_over_i_db": lambda draw: [draw.real(12, 30), 28],
     "link.output_backoff": lambda draw: True,
     "link.availability_percent": lambda draw: draw.one_of(97, 99.5),
+    "link.planning_percent": lambda draw: draw.one_of(50, 85) if draw.has("link.availability_percent") else None,
+    "link.acm": lambda draw: True,
+    "link.modcods": lambda draw: draw.one_of("dvb-s2", ["QPSK 1/4", "8PSK 2/3", "16APSK 3/4"]),
+    "link.pilots": lambda draw: True,
+    "contention": lambda draw: draw.real(1, 5),
+    "return_link": _return_link,
     "outages": _outages,
     "regulation.geo_arc_deg": lambda draw: draw.real(2, 12),
     "regulation.geo_arc_bands_ghz": lambda draw: [draw.ghz(0, 0.5)] if draw.has("regulation.geo_arc_deg") else None,
@@ -214,6 +247,8 @@ KEYS = {
     "routing": lambda draw: (
         (_method(draw, "nearest", "exact") or {"handover_cost": 0.5}) if draw.has("feeder") else None
     ),
+    "return_frequency": lambda draw: _method(draw, "first_fit", "random") if draw.has("return_link") else None,
+    "return_power": lambda draw: {"method": "controlled"} if draw.has("return_link") else None,
     "beams": lambda draw: (
         "users.csv" if draw.orbit == "geostationary" and not draw.has("gateways", "placement", "tracks") else None
     ),

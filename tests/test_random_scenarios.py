@@ -21,7 +21,14 @@ from satra.scenario.values import Section
 
 SEEDS = range(int(os.environ.get("SATRA_SEEDS", len(KEYS))))
 # The referee would misjudge the links of a scenario with one of the first, and the demand of one with the second.
-UNKNOWN_TO_THE_REFEREE = ("payload.scan_exponent", "link.terminal_scan_exponent", "link.output_backoff", "beams")
+UNKNOWN_TO_THE_REFEREE = (
+    "payload.scan_exponent",
+    "link.terminal_scan_exponent",
+    "link.output_backoff",
+    "beams",
+    "dish_m",
+    "contention",
+)
 CHANGES_DEMAND = ("demand_profile.hourly", "demand_profile.by_class")
 MOST_LOSS = 0.05
 

@@ -13,10 +13,10 @@ from satra.evaluation.service import ROUNDING, Service
 from satra.evaluation.shortfall import totals_mbps
 from satra.model.beams import beam_totals
 from satra.model.feeder import FULL
-from satra.model.instance import Senders
-from satra.model.plan import Bursts, Plan
+from satra.model.instance import Instance, Senders
+from satra.model.plan import Bands, Bursts, Plan, no_bands
 from satra.model.rates import by_terminal
-from satra.model.sending import interference_a_mbaud, noise_a_mbaud, return_side, uplinks_at
+from satra.model.sending import ReturnSide, noise_a_mbaud, return_side, uplinks_at
 from satra.physics.antenna import dish_diameter_m
 from satra.runs.tables import REASONS
 
@@ -35,7 +35,7 @@ class Returned(NamedTuple):
     weak: pd.DataFrame  # the table `weak_terminals`
 
 
-def _on_full_links(evaluation: Evaluation, step: int) -> Floats:
+def _on_full_links(evaluation: Evaluation, step: int) -> Bools:
     """By beam: whether it has no route, or one whose link has no room in the return direction."""
     plan = evaluation.plan
     feeder = evaluation.instance.feeder
@@ -47,64 +47,70 @@ def _on_full_links(evaluation: Evaluation, step: int) -> Floats:
     return np.asarray((gateway < 0) | (load_mbps[link] >= FULL * feeder.link_mbps))
 
 
-def _has_band(plan: Plan, step: int) -> Bools:
-    """By terminal."""
-    slots = plan.return_bands.slots[:, step] if plan.return_bands else 0
-    served = (plan.routes.gateway if plan.routes else plan.schedule.satellite)[:, step] >= 0
-    return by_terminal(plan, slots * served, 0) > 0
+def _slowest_w(side: ReturnSide, plan: Plan, bands: Bands, bursts: Bursts, step: int) -> Floats:
+    """By terminal: if it has something to send and no waveform, the watts that would close the slowest; else 0."""
+    slowest_w = np.zeros(len(plan.placement.beam))
+    silent = (bursts.waveform[:, step] < 0) & (side.senders.terminals.demand_at_mbps(step) > 0)
+    slots = np.maximum(bands.slots[:, step], 1) * (beam_totals(plan.placement, 1.0 * silent) > 0)
+    if slots.any():
+        uplinks = uplinks_at(side, bands._replace(slots=np.broadcast_to(slots[:, None], bands.slots.shape)), step)
+        share = bursts.interference_share[uplinks.coupling.on_air.beam, step][uplinks.listeners.carrier]
+        w_a_mbaud = uplinks.loss_km2() * noise_a_mbaud(side.system) / (1 - share)
+        slowest_w[uplinks.listeners.terminal] = (
+            _TO_SPARE * side.system.modcods.cost[0] * side.senders.least_mbaud * w_a_mbaud
+        )
+    return np.asarray(slowest_w * silent)
 
 
-def _reasons_at(evaluation: Evaluation, senders: Senders, bursts: Bursts, step: int) -> Ints:
+def _reasons_at(
+    evaluation: Evaluation, senders: Senders, bands: Bands, bursts: Bursts, step: int, is_weak: Bools
+) -> Ints:
     """By terminal, if its beam has a satellite: what would hold it back."""
     plan = evaluation.plan
-    is_weak = _has_band(plan, step) & (bursts.waveform[:, step] < 0)
-    at_limit = is_weak | (bursts.power_w[:, step] >= _AT_ITS_LIMIT * senders.transmit_w)
+    unlanded = by_terminal(plan, _on_full_links(evaluation, step), 0) > 0
+    unheard = (by_terminal(plan, bands.slots[:, step], 0) > 0) & (bursts.waveform[:, step] < 0) & ~is_weak
+    at_limit = is_weak | (bursts.power_w[:, step] > _AT_ITS_LIMIT * senders.transmit_w)
     drowned = by_terminal(plan, bursts.interference_share[:, step], 0) > 0.5
-    reason = np.where(at_limit, np.where(drowned, _INTERFERENCE, _POWER), _SPECTRUM)
-    return np.where((by_terminal(plan, _on_full_links(evaluation, step), 0) > 0) & ~at_limit, _GATEWAY, reason)
+    return np.select(
+        [at_limit & drowned, at_limit, unlanded, unheard], [_INTERFERENCE, _POWER, _GATEWAY, _INTERFERENCE], _SPECTRUM
+    )
 
 
-def return_reasons(evaluation: Evaluation, senders: Senders, bursts: Bursts) -> Iterator[Ints]:
-    """Step after step and by terminal: the index of the reason for any shortfall."""
-    plan = evaluation.plan
-    shares = shortfall_shares(evaluation.instance, plan)
-    without_beam = reasons_without_beam(evaluation.instance, plan)
-    for step in range(plan.axes.steps):
-        forward = np.stack([shares[name][:, step] for name in REASONS]).argmax(axis=0)
-        unscheduled = by_terminal(plan, plan.schedule.satellite[:, step], -1) < 0
-        reason = np.where(unscheduled, by_terminal(plan, forward, 0), _reasons_at(evaluation, senders, bursts, step))
-        yield np.where(plan.placement.beam >= 0, reason, without_beam)
-
-
-def _weak_terminals(evaluation: Evaluation, senders: Senders, bursts: Bursts) -> pd.DataFrame:
-    instance = evaluation.instance
-    plan = evaluation.plan
-    side = return_side(instance, plan)
-    needed_w, silent_steps = np.zeros((2, len(senders.transmit_w)))
-    slowest_mbaud = side.system.modcods.cost[0] * senders.least_mbaud
-    for step in range(plan.axes.steps):
-        silent = _has_band(plan, step) & (bursts.waveform[:, step] < 0) & (senders.terminals.demand_at_mbps(step) > 0)
-        if plan.return_bands and silent.any():
-            uplinks = uplinks_at(side, plan.return_bands, step)
-            terminal = uplinks.listeners.terminal
-            met = noise_a_mbaud(side.system) + interference_a_mbaud(uplinks, bursts.power_w[terminal, step])
-            slowest_w = slowest_mbaud * uplinks.loss_km2() * met[uplinks.listeners.carrier] * _TO_SPARE
-            is_weak = silent[terminal] & (slowest_w > senders.transmit_w[terminal])
-            needed_w[terminal] = np.maximum(needed_w[terminal], slowest_w * is_weak)
-            silent_steps[terminal] += is_weak
+def _weak_terminals(instance: Instance, transmit_w: Floats, needed_w: Floats, silent_steps: Ints) -> pd.DataFrame:
     weak = np.flatnonzero(silent_steps)
-    transmit_w = senders.transmit_w[weak]
-    gain_dbi = 10 * np.log10(instance.terminals.gain[weak] * needed_w[weak] / np.where(transmit_w, transmit_w, np.nan))
+    factor = needed_w[weak] / np.where(transmit_w[weak], transmit_w[weak], np.nan)
+    gain_dbi = 10 * np.log10(instance.terminals.gain[weak] * factor)
     return pd.DataFrame(
         {
             "id": instance.terminal_table.id.to_numpy()[weak],
-            "silent_s": silent_steps[weak] * side.system.step_s,
-            "transmit_w": transmit_w,
+            "silent_s": silent_steps[weak] * instance.scenario.step.total_seconds(),
+            "transmit_w": transmit_w[weak],
             "needed_w": needed_w[weak],
             "needed_gain_dbi": gain_dbi,
             "needed_dish_m": dish_diameter_m(gain_dbi, instance.scenario.spectrum.middle_ghz),
         }
     )
+
+
+def return_reasons(evaluation: Evaluation, senders: Senders, bursts: Bursts) -> Iterator[Ints]:
+    """Step after step and by terminal: the index of the reason for any shortfall."""
+    return (reason for reason, _ in _held_back(evaluation, senders, bursts))
+
+
+def _held_back(evaluation: Evaluation, senders: Senders, bursts: Bursts) -> Iterator[tuple[Ints, Floats]]:
+    """With the watts that each terminal too weak for any waveform needs; 0 for the others."""
+    plan = evaluation.plan
+    side = return_side(evaluation.instance, plan)
+    bands = plan.return_bands or no_bands(*plan.axes.shape)
+    shares = shortfall_shares(evaluation.instance, plan)
+    without_beam = reasons_without_beam(evaluation.instance, plan)
+    for step in range(plan.axes.steps):
+        slowest_w = _slowest_w(side, plan, bands, bursts, step)
+        is_weak = slowest_w > senders.transmit_w
+        forward = by_terminal(plan, np.stack([shares[name][:, step] for name in REASONS]).argmax(axis=0), 0)
+        unscheduled = by_terminal(plan, plan.schedule.satellite[:, step], -1) < 0
+        reason = np.where(unscheduled, forward, _reasons_at(evaluation, senders, bands, bursts, step, is_weak))
+        yield np.where(plan.placement.beam >= 0, reason, without_beam), slowest_w * is_weak
 
 
 def returned(evaluation: Evaluation) -> Returned | None:
@@ -117,11 +123,16 @@ def returned(evaluation: Evaluation) -> Returned | None:
     terminal = np.arange(len(senders.transmit_w))
     unmet_mbps = np.zeros((len(terminal), len(REASONS)))
     committed_reason = np.zeros(service.commitment_missed.shape, np.int8)
-    for step, reason in enumerate(return_reasons(evaluation, senders, bursts)):
+    most_needed_w = np.zeros(len(terminal))
+    silent_steps = np.zeros_like(terminal)
+    for step, (reason, needed_w) in enumerate(_held_back(evaluation, senders, bursts)):
         committed_reason[:, step] = reason[service.committed]
         unmet_mbps[terminal, reason] += senders.terminals.demand_at_mbps(step) - evaluation.return_mbps(step)
+        np.maximum(most_needed_w, needed_w, out=most_needed_w)
+        silent_steps += needed_w > 0
     unmet_mbps *= (service.share < 1 - ROUNDING)[:, None] / evaluation.plan.axes.steps
-    return Returned(senders, service, unmet_mbps, committed_reason, _weak_terminals(evaluation, senders, bursts))
+    weak = _weak_terminals(evaluation.instance, senders.transmit_w, most_needed_w, silent_steps)
+    return Returned(senders, service, unmet_mbps, committed_reason, weak)
 
 
 def return_columns(sent: Returned) -> dict[str, Any]:

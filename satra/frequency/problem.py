@@ -12,12 +12,13 @@ from dataclasses import dataclass, replace
 
 from satra.arrays import Floats, Ints, grouped
 from satra.model.beams import Beams
+from satra.model.both_ways import as_transmitters
 from satra.model.flaws import band_flaws
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan, Schedule, as_stored
 from satra.model.promises import with_promises
-from satra.model.sending import as_transmitters, return_side
+from satra.model.sending import return_side
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
 from satra.scenario.fixed_beams import brings_bands, given_bands

@@ -22,8 +22,6 @@ from satra.model.worth import marginal_worth
 from satra.physics.atmosphere import Climate
 from satra.physics.noise import slot_noise_w_per_km2, transmittance
 
-_LEAST_W = 1e-9
-
 
 class ReturnSide(NamedTuple):
     system: System
@@ -57,22 +55,6 @@ def return_side(instance: Instance, plan: Plan) -> ReturnSide:
     climate = climate_at(instance.scenario, *climate_sites_deg(placement, beams), RETURN)
     serving = np.where(demand_mbps.any(axis=1, keepdims=True), landing_schedule(plan).satellite, -1).astype(np.int32)
     return ReturnSide(system, senders, beams, climate, Schedule(serving))
-
-
-def as_transmitters(side: ReturnSide) -> tuple[System, Beams]:
-    """Each beam as one transmitter of 1 W, so that its band can be valued as a forward one is.
-
-    A terminal puts all its watts into its share of the band, which is as if it had so much more gain.
-    No budget joins the beams of a satellite.
-    """
-    beams = side.beams
-    terminal = beams.member_terminal
-    transmit_w = np.append(np.maximum(side.senders.transmit_w, _LEAST_W), 1.0)[terminal]
-    share = np.bincount(terminal + 1, beams.member_share)[terminal + 1]
-    system = side.system._replace(power_w=(side.system.power_w > 0) * float(len(beams.number) + 1))
-    mute = transmit_w <= _LEAST_W
-    member_share = np.where(mute, _LEAST_W, beams.member_share)
-    return system, beams._replace(member_gain=beams.member_gain * transmit_w / share, member_share=member_share)
 
 
 class Uplinks(NamedTuple):

@@ -4,7 +4,7 @@ Given: beams with their demand at each step, and the satellites' paths.
 Wanted: at most one satellite for each beam and step. Throughout the step it is above the mask of each of
 the beam's terminals and holds them in one cone, and no satellite carries more than `max_beams`. With feeder
 links, the satellite has one to a gateway that the beam may use.
-A good schedule gives strong links, spreads the load over the satellites, and hands over seldom.
+A good schedule gives strong links, spreads the load of both directions over the satellites, and hands over seldom.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 
 from satra.arrays import Ints
 from satra.model.beams import Beams
+from satra.model.both_ways import in_both_directions
 from satra.model.feeder import FeederLinks
 from satra.model.flaws import array_flaws
 from satra.model.instance import FORWARD, Instance
@@ -42,7 +43,11 @@ def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
     retune = instance.links[FORWARD].retune
     constellation = instance.scenario.constellation
     problem = SchedulingProblem(
-        fed_system(instance, plan), plan.beams, plan.climate, retune, constellation=constellation
+        fed_system(instance, plan),
+        in_both_directions(instance, plan),
+        plan.climate,
+        retune,
+        constellation=constellation,
     )
     if instance.feeder:
         return replace(problem, feeder_links=plan.feeder_links, link_mbps=instance.feeder.link_mbps)
