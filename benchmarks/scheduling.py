@@ -1,13 +1,16 @@
 """The scheduling methods' cost and CPU time on one thread, for docs/scheduling.md."""
 
+import tempfile
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
-from measure import chosen_parts, cpu_timed
+from measure import SHARED, chosen_parts, cpu_timed, judged
 from pages import write_pages
 from store import Store, measured_on, table
 
+import satra
 from satra.model.search import Search
 from satra.pipeline.stages import SCHEDULING
 from satra.reproduce.lab import Lab
@@ -19,6 +22,7 @@ RUNS = 3
 RING_SIZES = (200, 1000, 2000, ALL)
 EXACT_SIZES = (10, 15, 20, 30, 50)
 EXACT_LIMIT_S = 10
+LIMITED = ("beams-06", "beams-07", "beams-08", "beams-09")
 
 
 def placed_ring():
@@ -75,6 +79,28 @@ def priced():
             print(f"{example}: {later_s:.2f} s 7 hours later, and {kept_share:.1%} keep their bands", flush=True)
 
 
+def limit():
+    for name in LIMITED:
+        figures = {}
+        for method in ("single", "merge"):
+            with tempfile.TemporaryDirectory() as folder:
+                scenario = SHARED / "scenarios" / f"{name}.yaml"
+                run = satra.plan(scenario, out=Path(folder, "run"), overrides={"placement.method": method}, workers=1)
+                verdict = judged(run.path, 1)
+                assert verdict["valid"], verdict["faults"]
+                percents = {method: verdict["served_percent"], "bound": run.summary["upper_bound_percent"]}
+                percents[f"{method}_bound"] = run.summary["placement_bound_percent"]
+                figures["terminals"] = terminals = run.summary["terminals"]
+                figures |= {key: int(percent * terminals / 100 + 1e-6) for key, percent in percents.items()}
+        STORE.record(name, figures)
+
+
+def limit_table():
+    headings = "Case", "Terminals", "Served, a beam each", "Bound for those beams", "Served with `merge`", "Upper bound"
+    keys = "terminals", "single", "single_bound", "merge", "bound"
+    return table(headings, ([f"`{name}`", *(f"{STORE.read()[name][key]:,}" for key in keys)] for name in LIMITED))
+
+
 def ring_table():
     sizes = [STORE.read()[f"ring {size}"] for size in RING_SIZES]
     headings = "Beams", "Runs", "Setting up, s", "`swarm`, s", "`descent`, s", "`descent`'s cost over `swarm`'s"
@@ -91,6 +117,6 @@ def exact_table():
 
 
 if __name__ == "__main__":
-    for part in chosen_parts(__doc__, {"ring": ring, "exact": exact, "priced": priced}):
+    for part in chosen_parts(__doc__, {"ring": ring, "exact": exact, "priced": priced, "limit": limit}):
         part()
     write_pages()

@@ -6,11 +6,16 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from support import QUICK, SMALL, terminals
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from support import QUICK, SHARED, SMALL, needs_shared, terminals
 
+import satra
 from satra.arrays import offsets, unit_rows
 from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
+from satra.geometry.sky import ANGLE_MARGIN
 from satra.kernels import kernel
 from satra.model.beams import Placement
 from satra.model.building import build_instance
@@ -173,6 +178,65 @@ def test_a_beam_limit_uses_every_satellite_in_sight_and_names_the_beams_left_out
     assert result.figures["first_beams_left_out"] == problem.beams.number[(serving < 0).any(axis=1)].tolist()
     assert result.figures["beam_steps_left_out"] == (serving < 0).sum() > 0
     assert np.array_equal(solve(problem, result.solution).solution.satellite, serving)
+
+
+def crowded_sky(seed, overrides, steps=4):
+    """More beams than the satellites over them can carry, and by step, beam and satellite who may serve whom."""
+    places = np.random.default_rng(seed).uniform(-30, 30, (150, 2))
+    sky = LEO_SKY | {"horizon": f"{30 * steps}s", "constellation.min_elevation_deg": 40}
+    problem = problem_of(places, sky | overrides)[0]
+    candidates = find_candidates(problem, ThreadMap(1))
+    beam, step = np.divmod(np.repeat(np.arange(150 * steps), np.diff(candidates.start)), steps)
+    may_serve = np.zeros((steps, 150, LEO["satellites"]), bool)
+    may_serve[step, beam, candidates.satellite] = True
+    return problem, may_serve
+
+
+@pytest.mark.parametrize(("seed", "limit"), [(0, 2), (1, 3), (2, 3)])
+def test_a_beam_limit_leaves_out_no_more_than_a_maximum_matching(seed, limit):
+    problem, may_serve = crowded_sky(seed, {"payload.max_beams": limit})
+    serving = solve(problem).solution.satellite
+    assert loads(serving, LEO["satellites"]).max() == limit
+    for on, may in zip(serving.T, may_serve, strict=True):
+        matched = maximum_bipartite_matching(csr_array(np.repeat(may, limit, axis=1)), "column")
+        assert may[on >= 0, on[on >= 0]].all()
+        assert (on >= 0).sum() == (matched >= 0).sum()
+
+
+def test_a_beam_of_far_more_worth_is_left_out_only_for_its_equals():
+    problem, may_serve = crowded_sky(0, {"payload.max_beams": 1})
+    first = np.arange(150) % 3 == 0
+    problem = replace(problem, beams=problem.beams._replace(weight=np.where(first, 10.0, 1.0)))
+    for on, may in zip(solve(problem).solution.satellite.T, may_serve, strict=True):
+        matched = maximum_bipartite_matching(csr_array(may[first]), "column")
+        assert (on[first] >= 0).sum() == (matched >= 0).sum()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_one_slot_as_many_beams_can_be_lit_as_an_integer_program_finds(seed):
+    spectrum = {"slots": 1, "polarizations": 1, "reuses": 9, "separation_deg": 40}
+    limits = {f"spectrum.{key}": value for key, value in spectrum.items()} | {"payload.max_beams": 2}
+    problem, may_serve = crowded_sky(seed, limits, steps=1)
+    on = solve(problem).solution.satellite[:, 0]
+    beam, satellite = np.nonzero(may_serve[0])
+    rays = unit_rows(problem.beams.centre_km[beam] - problem.system.sky.knots_km[:, satellite])
+    close = (rays @ rays.transpose(0, 2, 1)).max(axis=0) > np.cos(np.radians(40) * ANGLE_MARGIN)
+    clashes = np.argwhere(np.triu(close & (satellite[:, None] == satellite), 1))
+    rules = [
+        LinearConstraint(np.arange(len(on))[:, None] == beam, ub=1),
+        LinearConstraint(np.unique(satellite)[:, None] == satellite, ub=2),
+        LinearConstraint(np.eye(len(beam))[clashes].sum(axis=1), ub=1),
+    ]
+    most = -milp(-np.ones(len(beam)), constraints=rules, integrality=np.ones(len(beam))).fun
+    taken = on[beam] == satellite
+    assert taken.sum() - taken[clashes].all(axis=1).sum() >= most - 1.5  # it is a heuristic, and may miss one
+
+
+@needs_shared
+def test_a_public_case_reaches_its_maximum_flow_and_proves_it(tmp_path):
+    summary = satra.plan(SHARED / "scenarios" / "beams-08.yaml", out=tmp_path / "run").summary
+    assert summary["valid"]
+    assert summary["served_percent"] == summary["placement_bound_percent"] == pytest.approx(100 * 1978 / 2500)
 
 
 def test_min_stay_removes_short_stays():

@@ -78,17 +78,20 @@ def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bo
     return left_out
 
 
+def claims(problem: SchedulingProblem, kept: Bools | None = None) -> Floats:
+    """By beam and step. A full satellite keeps the beams that are `kept`, then those worth most."""
+    claim = full_worth_mbps(problem.system, problem.beams)
+    return claim if kept is None else claim + kept * (claim.max(initial=0) + 1)
+
+
 def complete(
     problem: SchedulingProblem, serving: Ints, figures: dict[str, Any], kept: Bools | None = None, stays: bool = True
 ) -> Result[Schedule]:
-    """A full satellite keeps the beams that are `kept`, then those worth most. The rest, and beams with none,
-    take the highest that has room, or the one that they were on if `stays`. The figures name those left out."""
+    """A full satellite keeps the beams with the greatest `claims`. The rest, and beams with none, take the highest
+    that has room, or the one that they were on if `stays`. The figures name those left out."""
     beams = problem.beams
     serving = serving.astype(np.int32)
-    claim = full_worth_mbps(problem.system, beams)
-    if kept is not None:
-        claim += kept * (claim.max(initial=0) + 1)
-    left_out = _refit(problem.system, beams, serving, claim, stays)
+    left_out = _refit(problem.system, beams, serving, claims(problem, kept), stays)
     if left_out.any():
         numbers = beams.number[left_out.any(axis=1)]
         figures = figures | {

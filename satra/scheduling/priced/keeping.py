@@ -108,7 +108,7 @@ def _lacks_a_reuse(kept_bands: KeptBands, beam: int, step: int, satellite: int, 
 
 
 @inner
-def _beams_clash(system: System, beams: Beams, beam: int, other: int, satellite: int, step: int) -> bool:
+def beams_clash(system: System, beams: Beams, beam: int, other: int, satellite: int, step: int) -> bool:
     sky = system.sky
     here = centre_course(beams, beam, step)
     there = centre_course(beams, other, step)
@@ -164,6 +164,6 @@ def measure_losses(
                 at >= 0
                 and kept_bands.low[other, step] < kept_bands.high[beam, step]
                 and kept_bands.low[beam, step] < kept_bands.high[other, step]
-                and (tangent2 < within or _beams_clash(system, beams, beam, other, satellite, step))
+                and (tangent2 < within or beams_clash(system, beams, beam, other, satellite, step))
             ):
                 loss_mbps[step, at] += min(own_mbps, kept_bands.worth_mbps[other])

@@ -15,7 +15,8 @@ from satra.model.search import MethodOptions, Result, Search
 from satra.model.worth import marginal_worth
 from satra.scenario.values import Duration
 from satra.scheduling.common.candidates import Candidates, find_candidates, holding
-from satra.scheduling.common.completion import complete, full_worth_mbps
+from satra.scheduling.common.completion import claims, complete, full_worth_mbps
+from satra.scheduling.priced.augmenting import augmented
 from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep
 from satra.scheduling.priced.crowding import usual_range_km
 from satra.scheduling.priced.keeping import build_kept_bands, rebook
@@ -192,6 +193,9 @@ def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]
         if auction.kept_bands.has_band.any():
             figures["beams_keeping_bands"] = int(np.sum(auction.kept_bands.has_band & (left == 0)))
             figures["beams_in_conflict"] = int(np.count_nonzero(left))
+    if problem.system.radio.max_beams < len(serving):
+        within_limit = complete(problem, serving, {}, kept >= 0).solution.satellite
+        serving = augmented(problem, candidates, within_limit, claims(problem, kept >= 0), search)
     result = complete(problem, serving, figures, kept >= 0)
     if options.min_stay:
         result.figures["short_stays"] = count_short_stays(result.solution.satellite, least_steps)
