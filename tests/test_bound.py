@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from scipy.special import jv
 from support import QUICK, SMALL, quick_plan, terminals
 
+from satra.bound import beam_limit
 from satra.bound.prices import LevelCosts, Relaxation, ceiling_mbps
 from satra.bound.served import upper_bound_percent
 from satra.geometry.earth import ground_km
@@ -140,7 +141,7 @@ def best_of_all_plans_percent(instance):
         total = 0.0
         for satellite in (0, 1):
             groups = [[at for at in range(3) if beam_of[at] == 3 * satellite + beam] for beam in range(3)]
-            groups = sorted(filter(None, groups))
+            groups = sorted(filter(None, groups))[: instance.scenario.payload.max_beams]
             if (key := f"{satellite} {groups}") not in known:
                 known[key] = best_on_satellite(instance, groups, satellite)
             total += known[key]
@@ -161,6 +162,34 @@ def test_no_plan_of_a_tiny_case_beats_the_bound(tmp_path, spread_deg, power_w, a
     bound = upper_bound_percent(instance)
     assert 0 < best <= bound + 1e-9
     assert bound <= 1.5 * best
+
+
+@pytest.mark.parametrize("spread_deg", [0.3, 1.5, 2.5, 3.5, 12])
+def test_no_grouping_beats_the_bound_under_a_beam_limit(tmp_path, spread_deg):
+    places = [(30, 15), (30 + spread_deg, 15), (30, 15 + 1.2 * spread_deg)]
+    limits = {"payload.power_w": 500, "payload.beam_power_w": 500, "payload.max_beams": 1}
+    instance = inputs(tmp_path, terminals(*places, demand_mbps=[20, 30, 40]), TINY | limits)
+    best = best_of_all_plans_percent(instance)
+    bound = upper_bound_percent(instance)
+    assert best <= bound + 1e-6
+    if spread_deg == 12:  # no two can share a beam
+        assert bound == pytest.approx(best) == pytest.approx(100 * 70 / 90)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_flows_find_the_best_use_of_the_beams_and_fewer_flows_only_raise_it(tmp_path, monkeypatch, seed):
+    chance = np.random.default_rng(seed)
+    system = inputs(tmp_path, terminals((30, 15)), TINY | {"payload.max_beams": 4}).system()
+    cluster, satellite = np.nonzero(chance.random((60, 6)) < np.linspace(0.03, 0.4, 6))
+    beam_mbps = chance.choice(chance.uniform(5, 50, 12), 60)
+    demand_mbps = beam_mbps * chance.uniform(0.2, 1, 60)
+    rows = np.r_[np.arange(60)[:, None] == cluster, (np.arange(6)[:, None] == satellite) / beam_mbps[cluster]]
+    best = -linprog(-np.ones(len(cluster)), rows, np.r_[demand_mbps, [4] * 6]).fun
+    given = system, beam_limit.Sight(np.searchsorted(cluster, np.arange(61)), satellite), demand_mbps, beam_mbps
+    assert beam_limit.limited_mbps(*given) == pytest.approx(best, rel=1e-5)
+    for flows in (1, 3):
+        monkeypatch.setattr(beam_limit, "_MOST_FLOWS", flows)
+        assert best - 1e-6 <= beam_limit.limited_mbps(*given) < demand_mbps[np.unique(cluster)].sum()
 
 
 def test_close_beams_share_one_band_however_many_reuses_there_are(tmp_path):

@@ -21,9 +21,9 @@ from satra.model.system import Terminals
 from satra.model.traffic import Origins, Traffic, traffic_in_sight
 
 _UNITS = 2**29  # of the demand at one step; the solver counts in 32 bits
-_SOURCE = 0
-_SINK = 1
-Arcs = tuple[Ints | int, Ints | int, Floats | float]  # from, to, and Mbps
+SOURCE = 0
+SINK = 1
+Arcs = tuple[Ints | int, Ints | int, Floats | float]  # from, to, and capacity
 
 
 class _Inputs(NamedTuple):
@@ -34,14 +34,15 @@ class _Inputs(NamedTuple):
     origins: Origins
 
 
-def _most_mbps(asked_mbps: float, *arcs: Arcs) -> float:
-    tails, heads, mbps = (
+def most_flow(ceiling: float, *arcs: Arcs) -> float:
+    """Never less than the true flow, which must not exceed `ceiling`."""
+    tails, heads, capacities = (
         np.concatenate(column) for column in zip(*(np.broadcast_arrays(*one) for one in arcs), strict=True)
     )
-    units = np.ceil(np.minimum(mbps, asked_mbps) / asked_mbps * _UNITS).astype(np.int32)
+    units = np.ceil(np.minimum(capacities, ceiling) / ceiling * _UNITS).astype(np.int32)
     nodes = max(tails.max(), heads.max()) + 1
     graph = csr_array((units, (tails.astype(np.int32), heads.astype(np.int32))), (nodes, nodes))
-    return min(float(maximum_flow(graph, _SOURCE, _SINK).flow_value) / _UNITS, 1.0) * asked_mbps
+    return min(float(maximum_flow(graph, SOURCE, SINK).flow_value) / _UNITS, 1.0) * ceiling
 
 
 def landable_mbps(feeder: Feeder, traffic: Traffic, step: int) -> float:
@@ -52,11 +53,11 @@ def landable_mbps(feeder: Feeder, traffic: Traffic, step: int) -> float:
     asked_mbps = float(traffic.mbps.sum())
     sizes = len(traffic.mbps), len(feeder.ids), len(choices.gateway), *[feeder.in_sight.shape[1]] * 2
     group, gateway, line, intake, outlet = np.split(2 + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    ends = (_SOURCE, group, traffic.mbps), (gateway, _SINK, feeder.link_mbps * feeder.antennas[step])
+    ends = (SOURCE, group, traffic.mbps), (gateway, SINK, feeder.link_mbps * feeder.antennas[step])
     taker = np.repeat(group, np.diff(choices.start))
     satellite = choices.satellite[choices.line]
     first = (np.diff(taker, prepend=-1) != 0) | (np.diff(satellite, prepend=-1) != 0)
-    most_mbps = _most_mbps(
+    most_mbps = most_flow(
         asked_mbps,
         *ends,
         (taker[first], intake[satellite[first]], math.inf),
@@ -66,7 +67,7 @@ def landable_mbps(feeder: Feeder, traffic: Traffic, step: int) -> float:
     if len(choices.line) == np.diff(choices.satellite_start)[traffic.satellite].sum():
         return most_mbps
     through_links = (taker, line[choices.line], math.inf), (line, gateway[choices.gateway], feeder.link_mbps)
-    return min(most_mbps, _most_mbps(asked_mbps, *ends, *through_links))
+    return min(most_mbps, most_flow(asked_mbps, *ends, *through_links))
 
 
 def _only(feeder: Feeder, step: int, in_use: Bools) -> Feeder:

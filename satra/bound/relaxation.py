@@ -139,8 +139,10 @@ def _one_beam_mbps(radio: Radio, modcods: ModcodTable, link_start: Ints, noise_w
     return most_mbps
 
 
-def build_relaxation(system: System, cluster_links: ClusterLinks, demand_mbps: Floats, step: int) -> Relaxation:
-    """`demand_mbps` is by terminal."""
+def build_relaxation(
+    system: System, cluster_links: ClusterLinks, demand_mbps: Floats, step: int
+) -> tuple[Relaxation, Ints]:
+    """`demand_mbps` is by terminal. The second answer is each link's satellite."""
     radio = system.radio
     clusters = cluster_links.clusters
     band_slots = system.radio.slots * system.radio.polarizations
@@ -173,4 +175,4 @@ def build_relaxation(system: System, cluster_links: ClusterLinks, demand_mbps: F
         np.array([np.inf]),  # for the links outside those districts
     ]
     draws_on = np.stack([place, len(working) + place, local], 1)
-    return Relaxation(wanted_mbps, start, noise_w, draws_on, np.concatenate(budgets))
+    return Relaxation(wanted_mbps, start, noise_w, draws_on, np.concatenate(budgets)), satellite

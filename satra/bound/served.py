@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Ints
+from satra.bound.beam_limit import Sight, fullest_beam_mbps, limited_mbps, sight_of_beams
 from satra.bound.clusters import Clusters, build_clusters, least_noise_w_per_km2
 from satra.bound.flow import flow_bounds_percent
 from satra.bound.prices import ceiling_mbps
@@ -13,6 +14,7 @@ from satra.bound.relaxation import ClusterLinks, build_relaxation, hull_costs, r
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import MASK_MARGIN_DEG
 from satra.geometry.visibility import build_tiles, covered_steps
+from satra.model.beams import USER, Beams
 from satra.model.feeder import gateways_in_sight
 from satra.model.instance import FORWARD, Instance, climate_at
 from satra.model.search import ParallelMap, index_chunks, inline_map
@@ -72,11 +74,16 @@ def _ceilings_mbps(inputs: _Inputs, steps: Ints) -> float:
     system = inputs.system
     total_mbps = 0.0
     for step in steps.tolist():
-        relaxation = build_relaxation(
+        relaxation, satellite = build_relaxation(
             system, inputs.cluster_links, inputs.terminals.demand_at_mbps(step) * inputs.covered[:, step], step
         )
         rounds = np.clip(_WORK / system.sky.steps / max(len(relaxation.noise_w), 1), _FEWEST_ROUNDS, _MOST_ROUNDS)
-        total_mbps += ceiling_mbps(relaxation, hull_costs(system), int(rounds))
+        step_mbps = ceiling_mbps(relaxation, hull_costs(system), int(rounds))
+        if system.radio.max_beams < len(inputs.covered):
+            sight = Sight(relaxation.link_start, satellite)
+            beam_mbps = fullest_beam_mbps(system, inputs.cluster_links.clusters, sight, relaxation.demand_mbps, step)
+            step_mbps = min(step_mbps, limited_mbps(system, sight, relaxation.demand_mbps, beam_mbps))
+        total_mbps += step_mbps
     return total_mbps
 
 
@@ -123,3 +130,24 @@ def upper_bound_percent(
         return percent
     generous = replace(instance, sky=system.sky, feeder=instance.feeder._replace(in_sight=system.gateways))
     return min(percent, float(flow_bounds_percent(generous, np.arange(system.sky.steps), parallel_map)[0]))
+
+
+def _placed_ceilings_mbps(shared: tuple[System, Beams], steps: Ints) -> float:
+    """A beam with a mover counts as served in full, and as taking no satellite's room."""
+    system, beams = shared
+    moves = beams.centre_tracks.row >= 0
+    still = np.flatnonzero((beams.kind == USER) & ~moves)
+    total_mbps = float(beams.demand_mbps[moves][:, steps].sum())
+    for step in steps.tolist():
+        demand_mbps = beams.demand_mbps[still, step]
+        total_mbps += limited_mbps(system, sight_of_beams(system, beams, still, step), demand_mbps, demand_mbps)
+    return total_mbps
+
+
+def placement_bound_percent(instance: Instance, beams: Beams, parallel_map: ParallelMap = inline_map) -> float:
+    """The most of the demand that `max_beams` lets any plan with these beams serve."""
+    system = _without_margins(instance)
+    steps = system.sky.steps
+    asked_mbps = steps * float(instance.terminals.mean_demand_mbps.sum())
+    parts_mbps = parallel_map(_placed_ceilings_mbps, (system, beams), index_chunks(steps))
+    return 100 * sum(parts_mbps) / asked_mbps if asked_mbps else 100.0

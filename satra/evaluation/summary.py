@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Ints
-from satra.bound.served import upper_bound_percent
+from satra.bound.served import placement_bound_percent, upper_bound_percent
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.feeder import feeder_figures
 from satra.evaluation.shortfall import shortfall_figures
@@ -53,6 +53,17 @@ def _mover_figures(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
+def _bounds(evaluation: Evaluation, parallel_map: ParallelMap) -> dict[str, float]:
+    instance = evaluation.instance
+    beams = evaluation.plan.beams
+    percent = upper_bound_percent(instance, parallel_map, evaluation.served_percent)
+    figures = {"upper_bound_percent": round(percent, 3)}
+    if instance.system().radio.max_beams < len(beams.number):
+        percent = min(percent, placement_bound_percent(instance, beams, parallel_map))
+        figures["placement_bound_percent"] = round(percent, 3)
+    return figures
+
+
 def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: ParallelMap = inline_map) -> dict[str, Any]:
     instance = evaluation.instance
     plan = evaluation.plan
@@ -73,7 +84,7 @@ def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: Paralle
         "demand_mbps": round(demand_mbps, 3),
         "served_mbps": round(served_mbps, 3),
         "served_percent": round(served_percent, 3),
-        "upper_bound_percent": round(upper_bound_percent(instance, parallel_map, served_percent), 3),
+        **_bounds(evaluation, parallel_map),
         "terminals_on_air_percent": round(float(100 * (1 - service.dark_steps.sum() / max(active_steps.sum(), 1))), 3),
         "fifth_percentile_served_percent": round(float(100 * np.percentile(shares, 5)), 1),
         "mean_power_w": round(float(plan.carriers.power_w.sum()) / instance.scenario.steps, 1),

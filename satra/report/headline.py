@@ -28,6 +28,7 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     if not figures["unmet_mbps_by_cause"]:
         return {}
     bound = figures["upper_bound_percent"]
+    placed = figures.get("placement_bound_percent", bound)
     more = figures["more_would_buy_mbps"]
     causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
     by_limit = figures.get("unmet_power_mbps_by_limit", {})  # the first release stored none
@@ -35,6 +36,7 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
     return {
         "Bound": f"no plan can serve over {bound:.2f}%, {max(bound - figures['served_percent'], 0):.2f} points more",
+        **({"These beams": f"can serve at most {placed:.2f}% under payload.max_beams"} if placed < bound else {}),
         "What binds": binding_text(figures),
         "Short of": ", ".join(causes),
         **({"Power limit": ", ".join(limits)} if limits else {}),
