@@ -8,7 +8,7 @@ import urllib.request
 
 import pytest
 from hypothesis import settings
-from support import SMALL
+from support import SMALL, two_way_plan
 
 import satra
 import satra.tasks  # turns Prefect's telemetry off
@@ -79,6 +79,12 @@ def own_prefect_home(tmp_path_factory):
 def small_run(tmp_path_factory):
     """The small example, planned as it ships. Copy it before changing it."""
     return satra.plan(SMALL, out=tmp_path_factory.mktemp("small") / "run")
+
+
+@pytest.fixture(scope="session")
+def two_way_run(tmp_path_factory):
+    """Copy it before changing it."""
+    return two_way_plan(tmp_path_factory.mktemp("two-way"))
 
 
 @pytest.fixture(scope="session")

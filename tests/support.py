@@ -8,6 +8,7 @@ import subprocess
 import sys
 import warnings
 from contextlib import redirect_stdout
+from copy import deepcopy
 from pathlib import Path
 from unittest.mock import patch
 
@@ -19,6 +20,7 @@ from typer.testing import CliRunner
 
 import satra
 from satra.cli.main import app, main
+from satra.runs.folder import read_table, write_table
 from satra.scenario.examples import FOLDER as EXAMPLES
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -26,6 +28,15 @@ SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared"))
 SMALL = EXAMPLES / "small.yaml"
 PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
 QUICK = {"effort": 0.05, "horizon": "30min", "link.availability_percent": None}
+RETURN_LINK = {
+    "spectrum": {"start_ghz": 27.5, "slot_mhz": 12.5, "slots": 4, "reuses": 3, "polarizations": 2, "separation_deg": 4},
+    "g_over_t_db_k": 12,
+    "terminal_power_w": 10,
+    "losses_db": 1,
+    "margin_db": 0.5,
+    "roll_off": 0.2,
+    "c_over_i_db": [25],
+}
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared folder is not beside the checkout")
 
@@ -39,6 +50,30 @@ def terminals(*places, demand_mbps=50.0):
 def quick_plan(out, overrides=None, scenario=SMALL, **arguments):
     """A short, rough plan with no atmosphere."""
     return satra.plan(scenario, out=out, overrides=QUICK | (overrides or {}), **arguments)
+
+
+def two_way_plan(folder, overrides=None):
+    """Three steps with every part of the network: dishes, adaptive coding, a return link, a feeder and a mover.
+
+    t0 and t1 share a beam, `weak` can send nothing, `polar` has no beam, and `ship` is not active in the last step.
+    """
+    places = (10, 0), (10.3, 0.2), (10, 7), (17, 0), (17, 7), (10, 14), (17, 14), (10, -7), (17, -7), (85, 0)
+    users = terminals(*places, demand_mbps=60.0).replace({"id": {"t8": "weak", "t9": "polar"}})
+    users = users.assign(return_mbps=60.0, gain_dbi=[51.7, 39.7, *[45.7] * 8], transmit_w=[*[10.0] * 8, 1e-4, 10.0])
+    users["committed_return_mbps"] = users.id.isin(["t1", "weak"]) * 0.5
+    users.loc[len(users)] = {"id": "ship", "lat": 24, "lon": 3, "demand_mbps": 60, "return_mbps": 5}
+    (folder / "gateways.csv").write_text("id,lat,lon\nhub,12,3\n")
+    (folder / "tracks.csv").write_text("id,time,lat,lon\nship,2027-01-01T00:00Z,24,3\nship,2027-01-01T00:10Z,24,3.1\n")
+    keys = {
+        "horizon": "15min",
+        "link.acm": True,
+        "link.availability_percent": 99,
+        "gateways": str(folder / "gateways.csv"),
+        "feeder": {"min_elevation_deg": 10, "link_gbps": 2, "gateway_antennas": 3, "satellite_antennas": 1},
+        "tracks": str(folder / "tracks.csv"),
+        "return_link": deepcopy(RETURN_LINK),
+    }
+    return quick_plan(folder / "run", keys | (overrides or {}), users=users)
 
 
 def command(*arguments, cwd=None, env=None):
@@ -97,6 +132,25 @@ def setting(dotted, value):
         (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario))
 
     return edit
+
+
+def first_row(table, column, value):
+    """Set one cell; `value` may be a function of the old one."""
+
+    def edit(folder):
+        frame = read_table(folder, table)
+        frame.loc[0, column] = value(frame.loc[0, column]) if callable(value) else value
+        write_table(folder, table, frame)
+
+    return edit
+
+
+def whole(table, change):
+    return lambda folder: write_table(folder, table, change(read_table(folder, table)))
+
+
+def repeat_first(frame):
+    return pd.concat([frame, frame.head(1)], ignore_index=True)
 
 
 def assert_no_harm(before, after, answers, most_loss):

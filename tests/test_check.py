@@ -5,30 +5,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import command_here, quick_plan, setting, terminals
+from support import command_here, first_row, quick_plan, repeat_first, setting, terminals, whole
 
 from satra.check.verdict import check_run
-from satra.runs.folder import read_table, write_table
+from satra.runs.folder import read_table
 from satra.runs.stored import StoredRun
-
-
-def first_row(table, column, value):
-    """Set one cell; `value` may be a function of the old one."""
-
-    def edit(folder):
-        frame = read_table(folder, table)
-        frame.loc[0, column] = value(frame.loc[0, column]) if callable(value) else value
-        write_table(folder, table, frame)
-
-    return edit
-
-
-def whole(table, change):
-    return lambda folder: write_table(folder, table, change(read_table(folder, table)))
-
-
-def repeat_first(frame):
-    return pd.concat([frame, frame.head(1)], ignore_index=True)
 
 
 def retuned(bands):

@@ -34,6 +34,11 @@ def found_in(rule: str, table: pd.DataFrame, broken: Any, what: str) -> list[Fin
     return found(rule, broken, describe)
 
 
+def on_return(findings: Iterable[Finding]) -> list[Finding]:
+    """Under names that tell them from the forward link's."""
+    return [finding._replace(rule=f"{finding.rule} (return link)") for finding in findings]
+
+
 def clock(time: pd.Timestamp) -> str:
     return "no time" if pd.isna(time) else f"{time:%Y-%m-%dT%H:%M:%SZ}"
 

@@ -82,7 +82,7 @@ def _least_apart_deg(beams: Beams, step: int, a: Ints, b: Ints, serving: Ints, p
 
 def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     serving = scene.serving[:, step].astype(np.int64)
-    least_deg = scene.scenario.spectrum.separation_deg
+    least_deg = math.degrees(scene.radio.separation_rad)
     polarization, reuse, first_slot, slots = (column[:, step] for column in scene.bands)
     tuned = np.flatnonzero((serving >= 0) & (slots > 0))
     a, b = (

@@ -1,10 +1,11 @@
 """Rules on the links: the fade is not understated, and every MODCOD closes for every terminal at both ends."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints, grouped
+from satra.arrays import Bools, Floats, Ints, grouped
 from satra.check.faults import Finding, found
 from satra.check.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
@@ -14,12 +15,12 @@ from satra.geometry.tracks import (
 )
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams, centres_km, climate_site, member_at
+from satra.model.beams import GATEWAY, Beams, centres_km, climate_site, member_at
 from satra.model.following import NO_FADE
 from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.interference import fixed_share
-from satra.physics.modcods import backoff_db, standard_modcods
+from satra.physics.modcods import backoff_db
 from satra.physics.noise import slot_noise_w_per_km2
 from satra.physics.radio import Radio, carrier_ghz, spread_per_km2, terminal_scan_gain
 
@@ -38,7 +39,7 @@ class Lit(NamedTuple):
     centre_km: Floats
     low: Ints  # the slots, with the polarizations end to end
     high: Ints
-    power_w: Floats  # radiated, so after any back-off
+    power_w: Floats  # as other beams hear it, so after any back-off that lasts
     attenuation_db: Floats
 
 
@@ -47,8 +48,9 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) ->
     serving = scene.serving[:, step].astype(np.int64)
     start, beam = grouped(np.where(carriers.power_w[:, step] > 0, serving, -1), len(positions_km))
     low = scene.bands.polarization[beam, step].astype(np.int64) * scene.radio.slots + carriers.first_slot[beam, step]
-    backed_off_db = backoff_db(standard_modcods(), scene.scenario.link.output_backoff)[carriers.modcod[beam, step]]
-    radiated_w = carriers.power_w[beam, step] * 10 ** (-backed_off_db / 10)
+    # With adaptive coding the back-off changes from frame to frame, so others must expect the whole power.
+    lasting_db = backoff_db(scene.link.modem, scene.scenario.link.output_backoff and not scene.radio.adapts)
+    radiated_w = carriers.power_w[beam, step] * 10 ** (-lasting_db[carriers.modcod[beam, step]] / 10)
     return Lit(
         step, step + end, beam, serving[beam], start, positions_km[serving[beam]],
         centres_km(scene.beams, step, end)[beam],
@@ -69,25 +71,26 @@ def _true_fades_db(radio: Radio, beams: Beams, climate: Climate, lit: Lit) -> Fl
 
 
 @inner
-def _unwanted_w_per_km2(
-    radio: Radio, beams: Beams, lit: Lit, victim: int, member: int, source: int, reach_km: float
-) -> float:
-    site = member_at(beams, member, lit.edge)
-    there = row(lit.satellite_km, source)
-    centre = row(lit.centre_km, source)
-    shared = min(lit.high[victim], lit.high[source]) - max(lit.low[victim], lit.low[source])
-    arriving = (
-        lit.power_w[source] * shared / (lit.high[source] - lit.low[source]) * spread_per_km2(radio, there, centre, site)
-    )
-    if lit.satellite[source] == lit.satellite[victim]:
-        return arriving
-    if distance_squared(site, centre) > reach_km**2 or sin_elevation(site, zenith(site), there) <= 0:
-        return 0.0
-    return arriving * terminal_gain(beams.member_gain[member], cos_apart(site, row(lit.satellite_km, victim), there))
+def shared_slots(lit: Lit, one: int, other: int) -> int:
+    return int(min(lit.high[one], lit.high[other]) - max(lit.low[one], lit.low[other]))
 
 
 @inner
-def _co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int, sources: Ints) -> int:
+def pickup_per_km2(radio: Radio, beams: Beams, lit: Lit, own: int, member: int, other: int, reach_km: float) -> float:
+    """The gain between a member of one beam and another beam, over the member's peak gain. It holds both ways."""
+    site = member_at(beams, member, lit.edge)
+    there = row(lit.satellite_km, other)
+    centre = row(lit.centre_km, other)
+    spread = spread_per_km2(radio, there, centre, site)
+    if lit.satellite[other] == lit.satellite[own]:
+        return spread
+    if distance_squared(site, centre) > reach_km**2 or sin_elevation(site, zenith(site), there) <= 0:
+        return 0.0
+    return spread * terminal_gain(beams.member_gain[member], cos_apart(site, row(lit.satellite_km, own), there))
+
+
+@inner
+def co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int, sources: Ints) -> int:
     """List the carriers that share a slot with this one: all those of its satellite, and nearby ones of others."""
     count = 0
     satellite = lit.satellite[victim]
@@ -108,12 +111,12 @@ def _co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int
 
 
 @kernel
-def _worst_impairment(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km: float) -> Floats:
-    """By carrier: noise and other carriers over its own, at its worst terminal."""
-    worst = np.zeros(len(lit.beam))
+def _impairments(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km: float) -> Floats:
+    """By member: noise and other carriers over its own; 0 if it has none, or is not active."""
+    impairments = np.zeros(len(beams.member_gain))
     sources = np.empty(len(lit.beam), np.int64)
     for victim, beam in enumerate(lit.beam):
-        count = _co_channel(beams, lit, grid, reach_km, victim, sources)
+        count = co_channel(beams, lit, grid, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             if not is_active(beams.member_tracks, member, lit.step):
@@ -121,46 +124,87 @@ def _worst_impairment(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km
             site = member_at(beams, member, lit.edge)
             against = noise / beams.member_gain[member] / terminal_scan_gain(radio, row(lit.satellite_km, victim), site)
             for source in sources[:count]:
-                against += _unwanted_w_per_km2(radio, beams, lit, victim, member, source, reach_km)
+                shared_w = (
+                    lit.power_w[source] * shared_slots(lit, victim, source) / (lit.high[source] - lit.low[source])
+                )
+                against += shared_w * pickup_per_km2(radio, beams, lit, victim, member, source, reach_km)
             spread = spread_per_km2(radio, row(lit.satellite_km, victim), row(lit.centre_km, victim), site)
-            worst[victim] = max(worst[victim], against / (lit.power_w[victim] * spread))
-    return worst
+            impairments[member] = against / (lit.power_w[victim] * spread)
+    return impairments
 
 
-def _ends(scene: Scene, step: int, positions_km: Floats) -> list[Lit]:
+def both_ends(scene: Scene, step: int, positions_km: Floats) -> list[Lit]:
     return [lit_carriers(scene, step, np.nan_to_num(positions_km[-end]), end) for end in (0, 1)]
 
 
-def fade_is_stated(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    first, last = _ends(scene, step, positions_km)
-    true_db = np.maximum(*(_true_fades_db(scene.radio, scene.beams, scene.climate, lit) for lit in (first, last)))
+def fades_are_stated(scene: Scene, ends: list[Lit], in_use: Bools | bool = True) -> list[Finding]:
+    first = ends[0]
+    true_db = np.maximum(*(_true_fades_db(scene.radio, scene.beams, scene.climate, lit) for lit in ends))
     return found(
         "attenuation understated",
-        first.attenuation_db < true_db - _FADE_ROUNDING_DB,
+        in_use & (first.attenuation_db < true_db - _FADE_ROUNDING_DB),
         lambda at: (
-            f"{scene.where(step, first.beam[at])}: {first.attenuation_db[at]:.2f} dB, but it is {true_db[at]:.2f}"
+            f"{scene.where(first.step, first.beam[at])}: {first.attenuation_db[at]:.2f} dB, but it is {true_db[at]:.2f}"
         ),
     )
 
 
+def reach_km_of(scene: Scene, lit: Lit) -> float:
+    """How far from a terminal the beams of other satellites count."""
+    longest_km = np.linalg.norm(lit.centre_km - lit.satellite_km, axis=1).max(initial=0)
+    return float(2 * scene.radio.separation_rad * longest_km)
+
+
+def worst_of(owner: Ints, by_member: Floats, owners: int) -> Floats:
+    """The greatest of each beam or terminal. A member of -1 counts for none."""
+    worst = np.zeros(owners + 1)
+    np.maximum.at(worst, owner, by_member)
+    return worst[:-1]
+
+
+def _impairments_at(scene: Scene, lit: Lit) -> Floats:
+    reach_km = reach_km_of(scene, lit)
+    return _impairments(scene.radio, scene.beams, lit, build_grid(lit.centre_km, reach_km), reach_km)
+
+
+def _by_carrier(scene: Scene, lit: Lit, impairments: Floats) -> Floats:
+    beams = len(scene.beams.number)
+    return worst_of(np.repeat(np.arange(beams), np.diff(scene.beams.member_start)), impairments, beams)[lit.beam]
+
+
+def _in_db(scene: Scene, impairment: Floats) -> Floats:
+    return np.asarray(-10 * np.log10(impairment + fixed_share(scene.scenario.link.c_over_i_db) + 1e-30))
+
+
 def sinr_db(scene: Scene, lit: Lit) -> Floats:
     """By carrier, at its worst terminal."""
-    reach_km = 2 * scene.radio.separation_rad * np.linalg.norm(lit.centre_km - lit.satellite_km, axis=1).max(initial=0)
-    worst = _worst_impairment(scene.radio, scene.beams, lit, build_grid(lit.centre_km, reach_km), reach_km)
-    return np.asarray(-10 * np.log10(worst + fixed_share(scene.scenario.link.c_over_i_db) + 1e-30))
+    return _in_db(scene, _by_carrier(scene, lit, _impairments_at(scene, lit)))
 
 
-def links_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    first, last = _ends(scene, step, positions_km)
-    has_db = np.minimum(sinr_db(scene, first), sinr_db(scene, last))
-    needs_db = (
-        standard_modcods().esn0_db.to_numpy()[scene.carriers.modcod[first.beam, step]] + scene.scenario.link.margin_db
-    )
+def _modcods_close(scene: Scene, modcod: Ints, impairment: Floats, where: Callable[[int], str]) -> list[Finding]:
+    link = scene.scenario.link
+    passing_db = backoff_db(scene.link.modem, link.output_backoff and scene.radio.adapts)[modcod]
+    has_db = _in_db(scene, impairment * 10 ** (passing_db / 10))
+    needs_db = scene.link.modem.esn0_db.to_numpy()[modcod] + link.margin_db
     return found(
         "link does not close",
         ~(has_db >= needs_db),
-        lambda at: f"{scene.where(step, first.beam[at])}: {has_db[at]:.3f} dB, and its MODCOD needs {needs_db[at]:.3f}",
+        lambda at: f"{where(at)}: {has_db[at]:.3f} dB, and its MODCOD needs {needs_db[at]:.3f}",
     )
 
 
-RULES = fade_is_stated, links_close
+def links_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
+    """A carrier's MODCOD closes for all its members, unless each terminal has its own."""
+    ends = both_ends(scene, step, positions_km)
+    impairments = np.maximum(*(_impairments_at(scene, lit) for lit in ends))
+    is_whole = (scene.beams.kind[ends[0].beam] == GATEWAY) | (scene.terminal_modcod is None)
+    beam = ends[0].beam[is_whole]
+    worst = _by_carrier(scene, ends[0], impairments)[is_whole]
+    findings = fades_are_stated(scene, ends)
+    findings += _modcods_close(scene, scene.carriers.modcod[beam, step], worst, lambda at: scene.where(step, beam[at]))
+    if scene.terminal_modcod is not None:
+        modcod = scene.terminal_modcod[:, step]
+        worst = worst_of(scene.beams.member_terminal, impairments, len(modcod))
+        heard = np.flatnonzero((modcod >= 0) & (worst != 0))  # the rest have faults of their rows
+        findings += _modcods_close(scene, modcod[heard], worst[heard], lambda at: scene.whose(step, heard[at]))
+    return findings

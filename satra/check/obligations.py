@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints
-from satra.check.faults import Finding, found, found_in
+from satra.check.faults import Finding, found, found_in, on_return
 from satra.check.scene import Scene
 from satra.check.structure import Tables
 from satra.evaluation.evaluate import evaluate
+from satra.evaluation.service import Service
 from satra.geometry.arc import is_geostationary, off_arc_rad
 from satra.geometry.tracks import (
     along,
@@ -33,23 +34,31 @@ def satellites_work(instance: Instance, plan: Plan, tables: Tables) -> list[Find
     return found_in("satellite is out", rows, np.ones(len(rows)), "it is scheduled during an outage")
 
 
+def _misses_are_listed(run: StoredRun, name: str, service: Service) -> list[Finding]:
+    axes = run.plan.axes
+    at, first, end = spans(service.commitment_missed)
+    ids = run.instance.terminal_table.id.to_numpy()[service.committed[at]]
+    missed = pd.DataFrame({"id": ids, "start": axes.times(first), "end": axes.times(end)})
+    listed = set(run.table(name)[missed.columns].itertuples(index=False)) if run.has(name) else set()
+    hidden = [spell not in listed for spell in missed.itertuples(index=False)]
+    return found_in("commitment missed unlisted", missed, hidden, f"the {name} table does not say so")
+
+
 def shares_are_stated(run: StoredRun, tables: Tables) -> list[Finding]:
     """Each terminal's service is what the sharing rule gives it, and every missed commitment is listed."""
     instance = run.instance
-    plan = run.plan
-    service = evaluate(instance, plan).service
+    evaluation = evaluate(instance, run.plan)
+    service = evaluation.service
     users = tables["users"].set_index("id").loc[instance.terminal_table.id].reset_index()
     users = users[["id", "served_mbps", "min_served_mbps"]].assign(due=service.mean_mbps)
     over = (users.served_mbps > service.mean_mbps + 1e-6) | (users.min_served_mbps > service.least_mbps + 1e-6)
     findings = found_in(
         "service overstated", users, over, "it claims {served_mbps:.6g} Mbps, and its share is {due:.6g}"
     )
-    at, first, end = spans(service.commitment_missed)
-    ids = instance.terminal_table.id.to_numpy()[service.committed[at]]
-    missed = pd.DataFrame({"id": ids, "start": plan.axes.times(first), "end": plan.axes.times(end)})
-    listed = set(run.table("commitments")[missed.columns].itertuples(index=False)) if run.has("commitments") else set()
-    hidden = [spell not in listed for spell in missed.itertuples(index=False)]
-    return findings + found_in("commitment missed unlisted", missed, hidden, "the commitments table does not say so")
+    findings += _misses_are_listed(run, "commitments", service)
+    if sent := evaluation.return_service:
+        findings += on_return(_misses_are_listed(run, "return_commitments", sent))
+    return findings
 
 
 def gateways_are_in_place(run: StoredRun, tables: Tables) -> list[Finding]:
@@ -76,7 +85,7 @@ def _least_off_arc_deg(beams: Beams, step: int, chosen: Ints, serving: Ints, pos
 
 
 def arc_is_avoided(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    rules = scene.regulation
+    rules = scene.link.regulation
     serving = scene.serving[:, step].astype(np.int64)
     if not rules.arc_slots.any():
         return []
@@ -111,7 +120,7 @@ def _allowed_w(
 
 
 def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    limits = scene.regulation.flux_limits
+    limits = scene.link.regulation.flux_limits
     serving = scene.serving[:, step].astype(np.int64)
     if not len(limits):
         return []

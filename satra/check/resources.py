@@ -5,17 +5,15 @@ import pandas as pd
 
 from satra.check.faults import Finding, found_in
 from satra.check.structure import Tables
-from satra.model.instance import Instance
-from satra.model.plan import Plan
-from satra.physics.modcods import standard_modcods
+from satra.model.beams import GATEWAY
+from satra.model.instance import FORWARD, Instance
+from satra.model.plan import Bands, Plan
 
 _ROUNDING = 1 + 1e-9
 
 
-def band_is_kept(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
-    retune = instance.scenario.spectrum.retune
+def band_is_kept(plan: Plan, bands: Bands, retune: str) -> list[Finding]:
     serving = plan.schedule.satellite
-    bands = plan.bands
     if retune == "each_step":
         return []
     beam, step = np.nonzero(bands.slots > 0)
@@ -61,11 +59,14 @@ def satellite_limits(instance: Instance, plan: Plan, tables: Tables) -> list[Fin
 
 
 def rate_is_carried(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
+    """Where each terminal has its own MODCOD, its row of `service` is judged instead."""
     power = tables["power"]
-    efficiency = power.modcod.map(standard_modcods().set_index("name").spectral_efficiency).astype(float)
+    if plan.terminal_modcod is not None:
+        power = power[plan.beams.kind[plan.axes.beam_index(power.beam)] == GATEWAY]
+    efficiency = power.modcod.map(instance.links[FORWARD].modem.set_index("name").spectral_efficiency).astype(float)
     power = power.assign(most=efficiency * power.slots * instance.system().radio.slot_mbaud * (power.power_w > 0))
     over = power.rate_mbps > power.most * _ROUNDING
     return found_in("rate above the MODCOD's", power, over, "{rate_mbps:.6g} Mbps, but {modcod} carries {most:.6g}")
 
 
-RULES = (band_is_kept, carrier_is_backed, beam_power, satellite_limits, rate_is_carried)
+RULES = (carrier_is_backed, beam_power, satellite_limits, rate_is_carried)

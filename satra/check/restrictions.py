@@ -1,14 +1,15 @@
-"""Rules from `spectrum.restrictions`. They are read from the keys themselves, not from the planner's licence."""
+"""Rules from a spectrum's `restrictions`. They are read from the keys themselves, not from the planner's licence."""
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Bools
+from satra.arrays import Bools, Ints
 from satra.check.faults import Finding, found_in
-from satra.check.structure import Tables
-from satra.model.instance import FORWARD, Instance
-from satra.model.plan import Plan
-from satra.model.restricted import beams_under
+from satra.check.structure import BAND_TABLES, Tables
+from satra.model.beams import beam_totals
+from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
+from satra.model.plan import Bands, Plan
+from satra.model.restricted import beams_under, restriction_key
 from satra.scenario.restrictions import FixedBand, Restriction
 from satra.scenario.settings import Spectrum
 
@@ -49,28 +50,36 @@ def _broken_keys(spectrum: Spectrum, one: Restriction, bands: pd.DataFrame) -> d
     return broken
 
 
-def _fixed_band_is_held(plan: Plan, key: str, band: FixedBand, under: Bools) -> list[Finding]:
-    held = np.all([getattr(plan.bands, name) == value for name, value in band if value is not None], axis=0)
-    beam, step = np.nonzero(under[:, None] & (plan.schedule.satellite >= 0) & ~held)
+def _fixed_band_is_held(plan: Plan, bands: Bands, key: str, band: FixedBand, due: Bools) -> list[Finding]:
+    held = np.all([getattr(bands, name) == value for name, value in band if value is not None], axis=0)
+    beam, step = np.nonzero(due & ~held)
     rows = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
     return found_in("restriction broken", rows, np.ones(len(rows)), f"it does not have the band of {key}.fixed")
 
 
-def restrictions_hold(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
-    spectrum = instance.scenario.spectrum
-    system = instance.system()
+def _in_use(instance: Instance, plan: Plan, direction: str) -> tuple[Bands, Ints]:
+    """The bands and the schedule. A beam has no use for a return band with nothing to send, or no route for it."""
+    if direction != RETURN or instance.senders is None or plan.return_bands is None:
+        return plan.bands, plan.schedule.satellite
+    sends = (beam_totals(plan.placement, instance.senders.terminals.mean_demand_mbps) > 0)[:, None]
+    if plan.routes:
+        sends = sends & (plan.routes.gateway >= 0)
+    return plan.return_bands, np.where(sends, plan.schedule.satellite, -1).astype(np.int32)
+
+
+def restrictions_hold(instance: Instance, plan: Plan, tables: Tables, direction: str = FORWARD) -> list[Finding]:
+    spectrum = spectrum_of(instance.scenario, direction)
+    link = instance.links[direction]
+    table = tables[BAND_TABLES[direction]]
+    bands, serving = _in_use(instance, plan, direction)
     findings = []
-    for number, one in enumerate(instance.links[FORWARD].restrictions):
-        key = f"spectrum.restrictions.{number}"
-        servings = [plan.schedule.satellite]
-        under = beams_under(one, plan.beams, plan.member_ids, system.sky, system.radio.half_cone_rad, servings)
-        bands = tables["frequency"][under[plan.axes.beam_index(tables["frequency"].beam)]]
+    for number, one in enumerate(link.restrictions):
+        key = restriction_key(direction, number)
+        under = beams_under(one, plan.beams, plan.member_ids, instance.sky, link.radio.half_cone_rad, [serving])
+        rows = table[under[plan.axes.beam_index(table.beam)]]
         band = "{slots} slots from slot {first_slot}, polarization {polarization}, reuse {reuse}"
-        for name, broken in _broken_keys(spectrum, one, bands).items():
-            findings += found_in("restriction broken", bands, broken, f"{band}: against {key}.{name}")
+        for name, broken in _broken_keys(spectrum, one, rows).items():
+            findings += found_in("restriction broken", rows, broken, f"{band}: against {key}.{name}")
         if one.fixed:
-            findings += _fixed_band_is_held(plan, key, one.fixed, under)
+            findings += _fixed_band_is_held(plan, bands, key, one.fixed, under[:, None] & (serving >= 0))
     return findings
-
-
-RULES = (restrictions_hold,)

@@ -1,7 +1,7 @@
 """What the rules of one step look at. Positions come from the orbits themselves, not from the planner's knots."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.orbits import Constellation
 from satra.model.axes import Axes
 from satra.model.beams import Beams
-from satra.model.plan import Bands, Carriers
-from satra.model.system import RegulatoryLimits
+from satra.model.instance import RETURN, Instance, Link, Senders, climate_at, spectrum_of
+from satra.model.plan import Bands, Bursts, Carriers, Plan, climate_sites_deg, no_carriers
 from satra.physics.atmosphere import Climate
 from satra.physics.radio import Radio
 from satra.scenario.settings import Scenario
@@ -24,17 +24,27 @@ _MOST_INTERVALS = 200
 
 @dataclass(frozen=True)
 class Scene:
+    """One direction. A return band counts as one carrier, which its terminals divide."""
+
     scenario: Scenario
     axes: Axes
     constellation: Constellation
-    radio: Radio
-    regulation: RegulatoryLimits
+    link: Link
     beams: Beams
     climate: Climate
     serving: Ints
     bands: Bands
     carriers: Carriers
     feeder_links: pd.DataFrame | None  # `time, satellite, gateway`, and its `lat, lon`
+    ids: pd.Series  # by terminal
+    terminal_beam: Ints
+    terminal_modcod: Ints | None  # with adaptive coding
+    senders: Senders | None = None  # of the return link
+    bursts: Bursts | None = None
+
+    @property
+    def radio(self) -> Radio:
+        return self.link.radio
 
     def positions_km(self, step: int) -> Floats:
         """By instant, satellite and axis: both ends of the step, and enough instants between to follow those in use."""
@@ -58,3 +68,26 @@ class Scene:
         numbers = " and ".join(str(self.axes.beams[beam]) for beam in beams)
         satellite = self.axes.satellites[self.serving[beams[0], step]]
         return f"beam {numbers}, satellite {satellite}, {clock(self.axes.start + step * self.axes.step)}"
+
+    def whose(self, step: int, terminal: int) -> str:
+        return f"id {self.ids.iloc[terminal]}, {self.where(step, self.terminal_beam[terminal])}"
+
+
+def return_scene(instance: Instance, plan: Plan, forward: Scene, bands: Bands) -> Scene:
+    """The same beams, in the return band."""
+    scenario = instance.scenario
+    ratio = spectrum_of(scenario, RETURN).middle_ghz / scenario.spectrum.middle_ghz
+    carriers = no_carriers(*plan.axes.shape)._replace(
+        first_slot=bands.first_slot, slots=bands.slots, power_w=(bands.slots > 0).astype(float)
+    )
+    return replace(
+        forward,
+        link=instance.links[RETURN],
+        beams=plan.beams._replace(member_gain=plan.beams.member_gain * ratio**2),
+        climate=climate_at(scenario, *climate_sites_deg(plan.placement, plan.beams), RETURN),
+        bands=bands,
+        carriers=carriers._replace(attenuation_db=plan.bursts.attenuation_db) if plan.bursts else carriers,
+        terminal_modcod=None,
+        senders=instance.senders,
+        bursts=plan.bursts,
+    )

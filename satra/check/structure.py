@@ -7,18 +7,25 @@ import pandas as pd
 
 from satra.check.faults import Finding, found_in
 from satra.model.beams import GATEWAY, KINDS, USER
-from satra.model.instance import Instance
-from satra.physics.modcods import standard_modcods
+from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.runs.tables import REAL, REASONS, TABLES
 
 Tables = dict[str, pd.DataFrame]
 PLAN_TABLES = ("users", "beams", "schedule", "frequency", "power")
 FEEDER_TABLES = ("routes", "feeder_links")
+BAND_TABLES = {FORWARD: "frequency", RETURN: "return_frequency"}
+SERVICE_TABLES = {FORWARD: "service", RETURN: "return_service"}  # too large to hold, so never among the `Tables`
+_NEVER_NEGATIVE = {
+    "power": ("power_w", "attenuation_db", "rate_mbps"),
+    "routes": ("rate_mbps",),
+    "service": ("share", "rate_mbps"),
+    "return_service": ("mbaud", "power_w", "attenuation_db", "rate_mbps"),
+}
 _MOST_BEAM_NUMBER = 2**53  # a program may pass the numbers through floats
 _HIGHEST_CENTRE_M = 1e6
 
 
-def _found(rule: str, name: str, table: pd.DataFrame, broken: Any, what: str) -> list[Finding]:
+def found_in_file(rule: str, name: str, table: pd.DataFrame, broken: Any, what: str) -> list[Finding]:
     """Each example ends with the file that it is in."""
     return found_in(rule, table, broken, f"{what} ({name}.parquet)")
 
@@ -30,7 +37,9 @@ def values_present(instance: Instance, tables: Tables) -> list[Finding]:
             values = table[column.name]
             needed = not column.optional or (name == "users" and column.type == REAL)  # null only until finished
             absent = (~np.isfinite(values) if column.type == REAL else values.isna()) & needed
-            findings += _found("missing value", name, table, absent, f"{name}.{column.name} is missing or infinite")
+            findings += found_in_file(
+                "missing value", name, table, absent, f"{name}.{column.name} is missing or infinite"
+            )
     return findings
 
 
@@ -41,7 +50,29 @@ def terminals_kept(instance: Instance, tables: Tables) -> list[Finding]:
     changed = both.id.duplicated()
     for column in ("lat", "lon", "demand_mbps"):
         changed |= ~np.isclose(both[column], both[f"{column}_run"], rtol=1e-12, atol=1e-12)
-    return _found("terminal changed", "users", both, changed, "it is lost, added, repeated or not as in users.csv")
+    return found_in_file(
+        "terminal changed", "users", both, changed, "it is lost, added, repeated or not as in users.csv"
+    )
+
+
+def return_columns_whole(instance: Instance, tables: Tables) -> list[Finding]:
+    """Those of `users`. Only a run with a return link has them, so reading the table does not require them."""
+    if instance.senders is None:
+        return []
+    users = tables["users"]
+    rates = users.reindex(columns=["return_mbps", "return_served_mbps", "return_min_served_mbps"])
+    rates = rates.select_dtypes("number").reindex(columns=rates.columns).astype(float)
+    findings = []
+    for name, mbps in rates.items():
+        what = f"users.{name} is missing or infinite"
+        findings += found_in_file("missing value", "users", users, ~np.isfinite(mbps), what)
+    asked_mbps = users.id.map(pd.Series(instance.senders.terminals.demand_mbps, instance.terminal_table.id))
+    changed = (rates.return_mbps - asked_mbps).abs() > 1e-12 * (1 + asked_mbps)
+    findings += found_in_file("terminal changed", "users", users, changed, "its return_mbps is not as in users.csv")
+    if "return_reason" not in users:
+        return findings + found_in_file("missing value", "users", users[:1], [True], "there is no users.return_reason")
+    unknown = users.return_reason.notna() & ~users.return_reason.isin(REASONS)
+    return findings + found_in_file("unknown reason", "users", users, unknown, "{return_reason}")
 
 
 def beams_well_formed(instance: Instance, tables: Tables) -> list[Finding]:
@@ -55,9 +86,9 @@ def beams_well_formed(instance: Instance, tables: Tables) -> list[Finding]:
         "it follows a gateway's beam, and those come last": is_gateway.cummax() & ~is_gateway,
         "it is a gateway's, and holds terminals": is_gateway & holds_terminals,
     }
-    findings = _found("beam repeated", "beams", beams, beams.beam.duplicated(), "it is in the beams table twice")
+    findings = found_in_file("beam repeated", "beams", beams, beams.beam.duplicated(), "it is in the beams table twice")
     for what, broken in flaws.items():
-        findings += _found("beam malformed", "beams", beams, broken, what)
+        findings += found_in_file("beam malformed", "beams", beams, broken, what)
     return findings
 
 
@@ -73,24 +104,27 @@ def beam_tracks_whole(instance: Instance, tables: Tables) -> list[Finding]:
     return [
         one
         for what, broken in flaws.items()
-        for one in _found("beam track malformed", "beam_tracks", tracks, broken, what)
+        for one in found_in_file("beam track malformed", "beam_tracks", tracks, broken, what)
     ]
 
 
 def names_known(instance: Instance, tables: Tables) -> list[Finding]:
     """In whichever table has such a column."""
     known = {
-        "beam": ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam"),
         "satellite": ("unknown satellite", instance.constellation.names, "the constellation has no such satellite"),
-        "modcod": ("unknown MODCOD", standard_modcods().name, "{modcod}"),
+        "modcod": ("unknown MODCOD", instance.links[FORWARD].modem.name, "{modcod}"),
         "gateway": ("unknown gateway", () if instance.gateways is None else instance.gateways.id, "{gateway}"),
         "reason": ("unknown reason", REASONS, "{reason}"),
     }
+    if RETURN in instance.links:
+        known["waveform"] = ("unknown waveform", instance.links[RETURN].modem.name, "{waveform}")
+    if "beams" in tables:
+        known["beam"] = ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam")
     findings = []
     for name, table in tables.items():
         for column in (column.name for column in TABLES[name] if column.name in known):
             rule, names, what = known[column]
-            findings += _found(rule, name, table, table[column].notna() & ~table[column].isin(names), what)
+            findings += found_in_file(rule, name, table, table[column].notna() & ~table[column].isin(names), what)
     return findings
 
 
@@ -101,52 +135,60 @@ def times_on_steps(instance: Instance, tables: Tables) -> list[Finding]:
         columns = {column.name for column in TABLES[name]}
         if "time" in columns:
             off = ~table.time.isin(edges if name == "beam_tracks" else edges[:-1])
-            findings += _found("time off the steps", name, table, off, "no step of scenario.yaml begins then")
+            findings += found_in_file("time off the steps", name, table, off, "no step of scenario.yaml begins then")
         if "start" in columns:
             whole = table.start.isin(edges) & table.end.isin(edges) & (table.start < table.end)
-            findings += _found("time off the steps", name, table, ~whole, "not a run of scenario.yaml's steps")
+            findings += found_in_file("time off the steps", name, table, ~whole, "not a run of scenario.yaml's steps")
     return findings
 
 
 def one_row_at_a_time(instance: Instance, tables: Tables) -> list[Finding]:
     power = tables["power"]
-    findings = _found("rows overlap", "power", power, power.duplicated(["time", "beam"]), "it has two carriers")
+    findings = found_in_file("rows overlap", "power", power, power.duplicated(["time", "beam"]), "it has two carriers")
     for name, keys in {"routes": ["time", "beam"], "feeder_links": ["time", "satellite", "gateway"]}.items():
         if name in tables:
-            findings += _found("rows overlap", name, tables[name], tables[name].duplicated(keys), "it has two rows")
-    for name, what in (("schedule", "two satellites"), ("frequency", "two bands")):
+            findings += found_in_file(
+                "rows overlap", name, tables[name], tables[name].duplicated(keys), "it has two rows"
+            )
+    for name in filter(tables.__contains__, ("schedule", *BAND_TABLES.values())):
+        what = "two satellites" if name == "schedule" else "two bands"
         table = tables[name].sort_values(["beam", "start"])
         overlap = (table.beam == table.beam.shift()) & (table.start < table.end.shift())
-        findings += _found("rows overlap", name, table, overlap, f"it has {what}")
+        findings += found_in_file("rows overlap", name, table, overlap, f"it has {what}")
     return findings
 
 
 def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
-    spectrum = instance.scenario.spectrum
-    bands = tables["frequency"]
+    directions = {"power": FORWARD} | {BAND_TABLES[direction]: direction for direction in instance.links}
     findings = []
-    for name in ("frequency", "power"):
+    for name in filter(tables.__contains__, directions):
         table = tables[name]
+        spectrum = spectrum_of(instance.scenario, directions[name])
         inside = (table.first_slot >= 0) & (table.slots >= 1) & (table.slots <= spectrum.slots - table.first_slot)
-        findings += _found("outside the spectrum", name, table, ~inside, "{slots} slots from slot {first_slot}")
-    for column, count in (("reuse", spectrum.reuses), ("polarization", spectrum.polarizations)):
-        unknown = ~bands[column].between(0, count - 1)
-        findings += _found("outside the spectrum", "frequency", bands, unknown, f"there is no {column} {{{column}}}")
+        flaws = {"{slots} slots from slot {first_slot}": ~inside}
+        if name != "power":
+            flaws["there is no reuse {reuse}"] = ~table.reuse.between(0, spectrum.reuses - 1)
+            flaws["there is no polarization {polarization}"] = ~table.polarization.between(
+                0, spectrum.polarizations - 1
+            )
+        for what, broken in flaws.items():
+            findings += found_in_file("outside the spectrum", name, table, broken, what)
     return findings
 
 
 def nothing_negative(instance: Instance, tables: Tables) -> list[Finding]:
-    power = tables["power"]
-    negative = (power[["power_w", "attenuation_db", "rate_mbps"]] < 0).any(axis=1)
-    findings = _found("negative value", "power", power, negative, "{power_w} W, {attenuation_db} dB, {rate_mbps} Mbps")
-    if (routes := tables.get("routes")) is not None:
-        findings += _found("negative value", "routes", routes, routes.rate_mbps < 0, "{rate_mbps} Mbps")
+    findings = []
+    for name, table in tables.items():
+        for column in _NEVER_NEGATIVE.get(name, ()):
+            findings += found_in_file("negative value", name, table, table[column] < 0, f"{column} is {{{column}}}")
     return findings
 
 
+ROW_RULES = (values_present, names_known, times_on_steps, nothing_negative)  # they hold for any part of a table
 RULES = (
     values_present,
     terminals_kept,
+    return_columns_whole,
     beams_well_formed,
     beam_tracks_whole,
     names_known,

@@ -7,7 +7,14 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
 from satra.model.beams import Beams
+from satra.model.instance import FORWARD, RETURN
 from satra.scenario.restrictions import Restriction
+
+SPECTRUM_KEYS = {FORWARD: "spectrum", RETURN: "return_link.spectrum"}
+
+
+def restriction_key(direction: str, number: int) -> str:
+    return f"{SPECTRUM_KEYS[direction]}.restrictions.{number}"
 
 
 def beams_holding(beams: Beams, member_ids: Sequence[str], ids: Iterable[str]) -> Bools:

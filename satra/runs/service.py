@@ -62,8 +62,9 @@ def return_service_rows(instance: Instance, plan: Plan, bursts: Bursts) -> Itera
     return _row_groups(instance, plan, rows_at)
 
 
-def _index(known: Iterable[Any], names: pd.Series) -> Ints:
-    codes, seen = pd.factorize(names)
+def index_among(known: Iterable[Any], names: pd.Series) -> Ints:
+    """-1 for a name that is missing or not known."""
+    codes, seen = pd.factorize(names, use_na_sentinel=False)
     return np.asarray(pd.Index(known).get_indexer(seen)[codes])
 
 
@@ -72,7 +73,7 @@ def read_terminal_modcods(instance: Instance, plan: Plan, parts: Iterable[pd.Dat
     ids = pd.Index(instance.terminal_table.id)
     modcod = np.full((len(ids), plan.axes.steps), -1, np.int8)
     for rows in parts:
-        modcod[_index(ids, rows.id), plan.axes.step_index(rows.time)] = _index(plan.axes.modcods, rows.modcod)
+        modcod[index_among(ids, rows.id), plan.axes.step_index(rows.time)] = index_among(plan.axes.modcods, rows.modcod)
     return modcod
 
 
@@ -80,9 +81,9 @@ def read_bursts(instance: Instance, plan: Plan, parts: Iterable[pd.DataFrame]) -
     ids = pd.Index(instance.terminal_table.id)
     bursts = no_bursts(len(ids), *plan.axes.shape)
     for rows in parts:
-        terminal = _index(ids, rows.id)
+        terminal = index_among(ids, rows.id)
         step = plan.axes.step_index(rows.time)
-        bursts.waveform[terminal, step] = _index(instance.links[RETURN].modem.name, rows.waveform)
+        bursts.waveform[terminal, step] = index_among(instance.links[RETURN].modem.name, rows.waveform)
         bursts.mbaud[terminal, step] = rows.mbaud
         bursts.power_w[terminal, step] = rows.power_w
         bursts.attenuation_db[plan.placement.beam[terminal], step] = rows.attenuation_db
