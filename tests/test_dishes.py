@@ -111,16 +111,17 @@ def test_an_unknown_modcod_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "percent"), [("QPSK 1/2", 97.35), ("8PSK 2/3", 97.32), ("16APSK 3/4", 97.09), ("32APSK 3/4", 97.09)]
+    ("name", "plain", "piloted"),
+    [
+        ("QPSK 1/2", 32490, 33282),
+        ("8PSK 2/3", 21690, 22194),
+        ("16APSK 3/4", 16290, 16686),
+        ("32APSK 3/4", 13050, 13338),
+    ],
 )
-def test_pilots_leave_the_frame_efficiency_of_the_standard(name, percent):
-    """EN 302 307-1, table 11, which is of the header and pilots together."""
-    slots = {"QPSK": 360, "8PSK": 240, "16APSK": 180, "32APSK": 144}[name.split()[0]]
-    plain, piloted = (
-        table.set_index("name").spectral_efficiency[name]
-        for table in (standard_modcods(), with_pilots(standard_modcods()))
-    )
-    assert 100 * piloted / plain * slots / (slots + 1) == pytest.approx(percent, abs=0.02)
+def test_pilots_lengthen_a_frame_to_the_symbols_of_the_standard(name, plain, piloted):
+    kept = with_pilots(standard_modcods()).spectral_efficiency / standard_modcods().spectral_efficiency
+    assert kept[standard_modcods().name == name].item() == pytest.approx(plain / piloted)
 
 
 def test_a_dish_stands_for_its_gain(tmp_path):

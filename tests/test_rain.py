@@ -36,7 +36,7 @@ def drawn(lat, lon, draws, step_s=300):
     return draw_field(build_field(ground_km(lat, lon)), np.random.default_rng(1), draws, step_s)
 
 
-def test_the_chance_of_rain_on_a_path_and_its_fit_are_iturs():
+def test_the_chance_of_rain_on_a_path_is_iturs():
     with warnings.catch_warnings(), np.errstate():
         warnings.simplefilter("ignore")
         from itur.models import itu618
@@ -45,8 +45,6 @@ def test_the_chance_of_rain_on_a_path_and_its_fit_are_iturs():
         for at, (lat, lon) in enumerate(CLIMATES.values()):
             percent = itu618.rain_attenuation_probability(lat, lon, 40).value
             assert 100 * law.rain_chance[at] == pytest.approx(percent, rel=0.02)
-            spread, median = itu618.fit_rain_attenuation_to_lognormal(lat, lon, 20, 40, None, percent, 45)
-            assert (law.log_median[at], law.log_spread[at]) == pytest.approx((median, spread), abs=0.02)
 
 
 @pytest.mark.parametrize("percent", [1, 0.1])
@@ -56,10 +54,9 @@ def test_drawn_fades_follow_p618_in_several_climates(percent):
     gas, cloud, rain, scintillation = np.array(
         [fade_parts_db(climate, at, 20.0, np.sin(np.radians(40))) for at in range(len(LAT))]
     ).T
-    assert np.percentile(rain_db, 100 - percent, axis=1) == pytest.approx(rain, rel=0.25)
-    assert np.percentile(whole_db, 100 - percent, axis=1) == pytest.approx(
-        gas + np.hypot(rain + cloud, scintillation), rel=0.2
-    )
+    for drawn_db, stated_db in ((rain_db, rain), (whole_db, gas + np.hypot(rain + cloud, scintillation))):
+        exceeded = (drawn_db > stated_db[:, None]).sum(axis=1)
+        assert exceeded == pytest.approx(4000 * percent, abs=4 * np.sqrt(4000 * percent))
 
 
 @pytest.mark.parametrize("percent", [5.5, 8, 12, 20, 50])
@@ -79,11 +76,12 @@ def test_the_field_has_its_correlation_without_a_dense_matrix():
         towns[random.integers(12, size=600)] + random.normal(0, 0.5, (600, 2)) * (random.random((600, 1)) < 0.9)
     ).T
     field = build_field(sites_km := ground_km(lat, lon))
-    factor = np.eye(600, dtype=np.float32)
+    factor = np.eye(len(field.own), dtype=np.float32)
     correlate(field, factor)
-    found = (factor @ factor.T)[np.ix_(field.place, field.place)]
-    assert np.diag(found) == pytest.approx(1, abs=0.02)
-    assert found == pytest.approx(correlation(np.linalg.norm(sites_km[:, None] - sites_km, axis=-1)), abs=0.06)
+    factor = factor[field.place].sum(axis=0)
+    found = factor @ factor.T
+    assert np.abs(np.diag(found) - 1).max() < 0.02
+    assert np.abs(found - correlation(np.linalg.norm(sites_km[:, None] - sites_km, axis=-1))).max() < 0.06
 
 
 def test_the_field_forgets_as_its_two_filters_do():

@@ -97,7 +97,7 @@ def test_beams_that_hear_each_other_still_close(tmp_path):
 
 
 def test_return_traffic_spreads_over_the_feeder_links_and_overloads_none(tmp_path):
-    (tmp_path / "gateways.csv").write_text("id,lat,lon\neast,0,20\nwest,0,0\n")
+    (tmp_path / "gateways.csv").write_text("id,lat,lon\neast,0,20\nwest,0,1\n")
     feeder = {"min_elevation_deg": 10, "link_gbps": 0.1, "gateway_antennas": 1, "satellite_antennas": 2}
     users = terminals((30, 10), (0, 40), (-30, 10), (0, -20), demand_mbps=[0, 0, 1, 1]).assign(
         return_mbps=60, transmit_w=1000

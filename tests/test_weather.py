@@ -130,7 +130,7 @@ def test_watts_that_follow_the_fade_keep_more_terminals_at_their_full_rate(tmp_p
 def test_a_promise_is_paid_for_in_watts_and_one_out_of_reach_is_listed(tmp_path):
     runs = {
         percent: quick_plan(
-            tmp_path / str(percent), TROPICS, users=SINGAPORE.assign(committed_mbps=90, availability_percent=percent)
+            tmp_path / str(percent), TROPICS, users=SINGAPORE.assign(committed_mbps=40, availability_percent=percent)
         )
         for percent in (80, 99, 99.999)
     }

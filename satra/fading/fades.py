@@ -1,7 +1,9 @@
 """From the rain field to a path's fade.
 
-A path has rain for the share of the time that ITU-R P.618 gives. Its rain fade is then log-normal, fitted to that
-recommendation's fades (P.1853-2). Gas, cloud and scintillation are as rare as the rain is, and join it as in P.618.
+A path has rain for the share of the time that ITU-R P.618 gives. P.1853-2 fits one log-normal curve to P.618's fades,
+which comes out a quarter too deep at 1%, just where most promises lie. So the fades here are P.618's own as far as
+that reaches, and log-normal from there to the edge of the rain. Gas, cloud and scintillation are as rare as the rain
+is, and join it as in P.618.
 """
 
 from collections.abc import Callable
@@ -18,7 +20,8 @@ from satra.physics.maps import rain_chance
 
 _KNOT_PERCENTS = np.array([90, 50, 20, 10, 5, 2, 1, 0.1, 0.01, 0.001])
 _KNOTS = -ndtri(_KNOT_PERCENTS / 100)  # the field's values that are exceeded so often
-_FITTED_PERCENTS = np.array([0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10])
+_RAIN_PERCENTS = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.5, 1, 2, 3, 5])
+_WELL_WITHIN = 0.8  # of the chance of rain; P.618's fades do not fall to nothing at its edge
 _LOWEST_SINE = np.sin(np.radians(5))
 _RAIN = 2
 
@@ -34,7 +37,8 @@ class FadeLaw(NamedTuple):
     """By path."""
 
     rain_chance: Floats
-    log_median: Floats  # of the rain fade in dB, while it rains
+    log_rain: Floats  # by path and rain percentage: of the fade in dB
+    last: Ints  # of those percentages, after which the fade is log-normal
     log_spread: Floats
     dry_db: Floats  # by path and knot: gas, cloud and scintillation
 
@@ -65,17 +69,9 @@ def _chance_on_path(chance: Floats, ground_km: Floats) -> Floats:
     return np.asarray(1 - (1 - chance) * (np.maximum(both_ends - chance**2, 0) / (chance * (1 - chance))) ** chance)
 
 
-def _fitted(chance: Floats, rain_db: Floats) -> tuple[Floats, Floats]:
-    """By least squares, over the percentages under each path's chance of rain."""
-    share = _FITTED_PERCENTS / 100 / chance[:, None]
-    used = (share < 1) & (rain_db > 0)
-    count = np.maximum(used.sum(axis=1), 1)
-    deviate = -ndtri(np.where(used, share, 0.5))
-    log_db = np.log(np.where(used, rain_db, 1.0))
-    centred = (deviate - (deviate.sum(axis=1) / count)[:, None]) * used
-    spread = (centred * log_db).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 1e-12)
-    median = (log_db.sum(axis=1) - spread * deviate.sum(axis=1)) / count
-    return np.where(used.any(axis=1), median, -np.inf), spread
+def _deviate(percent: Floats, chance: Floats) -> Floats:
+    """The normal deviate that is exceeded for this much of the year, counted within the time that it rains."""
+    return np.asarray(-ndtri(np.minimum(percent / 100 / chance, 1 - 1e-12)))
 
 
 def fade_law(skies: Skies, site: Ints, ghz: Floats, sine: Floats) -> FadeLaw:
@@ -84,9 +80,14 @@ def fade_law(skies: Skies, site: Ints, ghz: Floats, sine: Floats) -> FadeLaw:
     sine = np.clip(sine, _LOWEST_SINE, 1.0)
     ground_km = np.maximum(climate.rain_depth_km[site], 0) * np.sqrt(1 - sine**2) / sine
     chance = _chance_on_path(skies.rain_chance[site] * (site >= 0), ground_km)
-    rain_db = [_parts_db(climate._replace(percent=percent), site, ghz, sine)[:, _RAIN] for percent in _FITTED_PERCENTS]
+    rain_db = [_parts_db(climate._replace(percent=percent), site, ghz, sine)[:, _RAIN] for percent in _RAIN_PERCENTS]
     dry_db = [np.delete(_parts_db(one, site, ghz, sine), _RAIN, axis=1) for one in skies.climates]
-    return FadeLaw(chance, *_fitted(chance, np.stack(rain_db, axis=1)), np.stack(dry_db, axis=1).astype(np.float32))
+    log_rain = np.log(np.maximum(np.minimum.accumulate(np.stack(rain_db, axis=1), axis=1), 1e-30)).astype(np.float32)
+    last = np.maximum(np.searchsorted(_RAIN_PERCENTS, 100 * _WELL_WITHIN * chance) - 1, 1)
+    paths = np.arange(len(site))
+    rise = _deviate(_RAIN_PERCENTS[last - 1], chance) - _deviate(_RAIN_PERCENTS[last], chance)
+    log_spread = (log_rain[paths, last - 1] - log_rain[paths, last]) / np.maximum(rise, 1e-9)
+    return FadeLaw(chance, log_rain, last, log_spread, np.stack(dry_db, axis=1).astype(np.float32))
 
 
 @kernel
@@ -108,12 +109,21 @@ def _with_dry_fades(dry_db: Floats, values: Floats, rain_db: Floats) -> Floats:
     return total_db
 
 
+def _rain_db(law: FadeLaw, path: Ints, percent: Floats) -> Floats:
+    """The fade that each of these paths exceeds so often. One rarer than P.618's rarest counts as that."""
+    last = law.last[path]
+    place = np.minimum(np.interp(np.log(percent), np.log(_RAIN_PERCENTS), np.arange(len(_RAIN_PERCENTS))), last)
+    below = np.minimum(place.astype(np.int64), last - 1)
+    log_rain = law.log_rain[path, below] * (below + 1 - place) + law.log_rain[path, below + 1] * (place - below)
+    beyond = _deviate(percent, law.rain_chance[path]) - _deviate(_RAIN_PERCENTS[last], law.rain_chance[path])
+    return np.asarray(np.exp(log_rain + law.log_spread[path] * np.minimum(beyond, 0)))
+
+
 def fades_db(law: FadeLaw, values: Floats) -> tuple[Floats, Floats]:
     """The rain and the whole attenuation under these values of the field. All are by path and draw."""
     path, draw = np.nonzero(values > -ndtri(law.rain_chance)[:, None])
-    deviate = -ndtri(np.minimum(ndtr(-values[path, draw].astype(float)) / law.rain_chance[path], 1 - 1e-12))
     rain_db = np.zeros(values.shape, np.float32)
-    rain_db[path, draw] = np.exp(law.log_median[path] + law.log_spread[path] * deviate)
+    rain_db[path, draw] = _rain_db(law, path, 100 * ndtr(-values[path, draw].astype(float)))
     return rain_db, _with_dry_fades(law.dry_db, np.ascontiguousarray(values, np.float32), rain_db)
 
 

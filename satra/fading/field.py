@@ -1,7 +1,8 @@
 """The Gaussian field behind the rain, after ITU-R P.1853-2. Where it is high, it rains.
 
-In time, each site has one white noise through two low-pass filters. In space, each site is drawn from a few near ones
-that came before it in a random order (Vecchia's approximation), so the work and memory grow only with the sites.
+In time, each site has one white noise through two low-pass filters. In space it is the sum of two fields, of rain
+cells and of weather systems. In each, the places come from coarse to fine, and each is drawn from a few near ones that
+came before it (Vecchia's approximation). So the work and memory grow only with the sites.
 """
 
 from collections.abc import Iterator
@@ -11,26 +12,30 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from satra.arrays import Floats, Ints
+from satra.geometry.earth import EQUATOR_KM
 from satra.kernels import kernel
 
 _RATES_A_S = np.array([9.0186e-4, 5.0990e-5])
 _WEIGHTS = np.array([0.3746, 0.7738])
-_NEIGHBOURS = 16
-_NUGGET = 1e-6  # for sites at the very same place
+_SCALES_KM = ((0.59, 31.0), (0.41, 800.0))  # each part's share of the variance, and the distance in which it fades
+_SAME_PLACE = 0.03  # of that distance: the sites in such a cube are one place
+_NEIGHBOURS = 12
+_NUGGET = 1e-6  # for places that all but meet
 _SITES_AT_ONCE = 2048
+_CUBE_KEY = np.array([1 << 40, 1 << 20, 1])
 
 
 class RainField(NamedTuple):
-    """Sites in the order in which they are drawn."""
+    """The places of both parts, in the order in which they are drawn."""
 
-    place: Ints  # by site as given: its place in that order
+    place: Ints  # by part and site
     neighbour: Ints  # by place, and as many as there are; the rest have no weight
     weight: Floats
     own: Floats  # the weight of its own noise
 
 
 def correlation(apart_km: Floats) -> Floats:
-    return np.asarray(0.59 * np.exp(-apart_km / 31) + 0.41 * np.exp(-apart_km / 800))
+    return np.asarray(sum(share * np.exp(-apart_km / scale_km) for share, scale_km in _SCALES_KM))
 
 
 def _earlier_neighbours(sites_km: Floats) -> Ints:
@@ -47,22 +52,54 @@ def _earlier_neighbours(sites_km: Floats) -> Ints:
     return neighbour
 
 
-def build_field(sites_km: Floats) -> RainField:
-    order = np.random.default_rng(0).permutation(len(sites_km))
-    sites_km = sites_km[order]
-    neighbour = _earlier_neighbours(sites_km)
+def _cubes(sites_km: Floats, side_km: float) -> tuple[Ints, Ints]:
+    """The first site in each cube, and each site's cube."""
+    _, first, cube = np.unique(
+        (sites_km // side_km).astype(np.int64) @ _CUBE_KEY, return_index=True, return_inverse=True
+    )
+    return first, cube
+
+
+def _coarse_to_fine(places_km: Floats, side_km: float) -> Ints:
+    """An order in which the first places lie far apart."""
+    coarseness = np.random.default_rng(0).random(len(places_km))
+    kept = np.argsort(coarseness)
+    while side_km < EQUATOR_KM:
+        side_km *= 2
+        kept = kept[np.sort(_cubes(places_km[kept], side_km)[0])]
+        coarseness[kept] += 1
+    return np.argsort(-coarseness)
+
+
+def _part(sites_km: Floats, share: float, scale_km: float) -> RainField:
+    first, cube = _cubes(sites_km, _SAME_PLACE * scale_km)
+    order = _coarse_to_fine(sites_km[first], _SAME_PLACE * scale_km)
+    places_km = sites_km[first[order]]
+    neighbour = _earlier_neighbours(places_km)
     weight = np.zeros(neighbour.shape)
     own = np.zeros(len(order))
-    for first in range(0, len(order), _SITES_AT_ONCE):
-        some = slice(first, first + _SITES_AT_ONCE)
+    for begin in range(0, len(order), _SITES_AT_ONCE):
+        some = slice(begin, begin + _SITES_AT_ONCE)
         there = neighbour[some] >= 0
-        near_km = sites_km[neighbour[some]]
-        among = correlation(np.linalg.norm(near_km[:, None] - near_km[:, :, None], axis=-1))
+        near_km = places_km[neighbour[some]]
+        among = np.exp(-np.linalg.norm(near_km[:, None] - near_km[:, :, None], axis=-1) / scale_km)
         among = among * there[:, None] * there[:, :, None] + np.eye(_NEIGHBOURS) * (_NUGGET + ~there[:, None])
-        toward = correlation(np.linalg.norm(near_km - sites_km[some, None], axis=-1)) * there
+        toward = np.exp(-np.linalg.norm(near_km - places_km[some, None], axis=-1) / scale_km) * there
         weight[some] = np.linalg.solve(among, toward[..., None])[..., 0]
-        own[some] = np.sqrt(np.maximum(1 - (weight[some] * toward).sum(axis=1), 0))
-    return RainField(np.argsort(order), np.maximum(neighbour, 0), weight.astype(np.float32), own.astype(np.float32))
+        own[some] = np.sqrt(share * np.maximum(1 - (weight[some] * toward).sum(axis=1), 0))
+    return RainField(
+        np.argsort(order)[cube], np.maximum(neighbour, 0), weight.astype(np.float32), own.astype(np.float32)
+    )
+
+
+def build_field(sites_km: Floats) -> RainField:
+    cells, systems = (_part(sites_km, *scale) for scale in _SCALES_KM)
+    return RainField(
+        place=np.stack([cells.place, len(cells.own) + systems.place]),
+        neighbour=np.concatenate([cells.neighbour, len(cells.own) + systems.neighbour]),
+        weight=np.concatenate([cells.weight, systems.weight]),
+        own=np.concatenate([cells.own, systems.own]),
+    )
 
 
 @kernel
@@ -91,6 +128,6 @@ def draw_field(field: RainField, random: np.random.Generator, draws: int, step_s
     while True:
         values = np.einsum("i,isd->sd", weights, filters)
         correlate(field, values)
-        yield values[field.place]
+        yield values[field.place[0]] + values[field.place[1]]
         filters *= kept.astype(np.float32)[:, None, None]
         filters += np.einsum("ij,jsd->isd", fresh, random.standard_normal(shape, np.float32))

@@ -7,11 +7,10 @@ from satra.model.beams import Beams
 from satra.model.instance import Instance, climate_at
 from satra.model.links import slot_noise_w
 from satra.model.plan import Plan, climate_sites_deg
-from satra.physics.radio import carrier_ghz
 
 # Of the outage that a promise allows. The rest is for the error of the rain model, which a year's weather may exceed.
 OUTAGE_USED = 0.5
-_OUTAGE_PLANNED = 0.35  # less again, since the log-normal rain departs from P.618's
+_OUTAGE_PLANNED = 0.4  # less again, since the expected availability errs on the safe side
 _OUTAGE_PERCENTS = np.geomspace(0.001, 10**1.3, 44)  # ten to a decade; a promise takes the next rarer
 
 
@@ -36,7 +35,7 @@ def with_promises(instance: Instance, plan: Plan, beams: Beams) -> Beams:
     own = np.maximum(np.searchsorted(_OUTAGE_PERCENTS, outage_percent, "right") - 1, 0)
     np.minimum.at(rung, plan.placement.beam[promised], own)
     system = instance.system()
-    ghz = carrier_ghz(system.radio, 0, system.radio.slots)
+    ghz = instance.scenario.spectrum.end_ghz  # where rain takes most
     sites_deg = climate_sites_deg(plan.placement, beams)
     ratio = np.ones(plan.axes.shape)
     for one in np.unique(rung[rung < len(_OUTAGE_PERCENTS)]):

@@ -17,6 +17,7 @@ from satra.placement.problem import PlacementProblem
 
 _POWER_IN_SLOTS = 1 / (2**USUAL_EFFICIENCY * (USUAL_EFFICIENCY * math.log(2) - 1) + 1)
 _EDGE_LOSS = 0.6  # in nepers, at the full radius from a usual elevation
+_WIDEST_SPREAD = 5.0  # of the noise over the mean; a weaker dish is off the air when the carrier is short of power
 _BITS_A_DOUBLING = 0.7  # by which the best efficiency falls when the noise doubles
 _LOST_RETURN = 2.0  # in slots, for the traffic of one: as for the forward link, a slot counts for half
 _LEAST_CHOICE_SHARE = 0.2  # of its worth, what a terminal loses with its choice of gateways
@@ -73,12 +74,12 @@ def _slots_cost(load: float, edge_loss: float, noise: float) -> float:
 
 @inner
 def _noise_of(loads: TerminalLoads, members: Ints, count: int, load: float) -> float:
-    """The weakest dish's, or with adaptive coding the mean that `link_gain_per_km2` takes."""
+    """The weakest dish's; or with adaptive coding the mean of `link_gain_per_km2`, if the weakest then closes."""
     worst = roots = 0.0
     for at in range(count):
         worst = max(worst, loads.noise[members[at]])
         roots += loads.load[members[at]] * math.sqrt(loads.noise[members[at]])
-    return (roots / load) ** 2 if loads.adapts and load else worst
+    return max((roots / load) ** 2, worst / _WIDEST_SPREAD) if loads.adapts and load else worst
 
 
 @inner
