@@ -7,10 +7,10 @@ from typing import Any
 
 from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import FlowRun
-from prefect.runtime import deployment, flow_run
+from prefect.runtime import flow_run
 from prefect.states import State
 
-from satra.errors import InputError
+from satra.errors import ClusterLost, InputError
 from satra.flows.plan import run_tasks
 from satra.operations.latest import LATEST
 from satra.operations.nightly import Nightly, Refused, night
@@ -19,6 +19,8 @@ from satra.pipeline.order import steps_until
 from satra.report.wording import printable
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.tasks.events import Ending, emit_night
+from satra.tasks.names import run_name
 from satra.tasks.schedule import horizon_warning
 from satra.tasks.server import connect, outcome_of
 
@@ -29,7 +31,7 @@ def _run_name() -> str:
         name = nightly.load().name
     except ValueError:  # the flow itself reports a bad scenario
         name = nightly.scenario.stem
-    return f"{name} {flow_run.scheduled_start_time:%Y-%m-%d %H:%M}"
+    return run_name(name, nightly.out, flow_run.scheduled_start_time)
 
 
 def _show_warning(text: str) -> None:
@@ -42,17 +44,45 @@ def _warn(text: str | None) -> None:
         _show_warning(text)
 
 
-def _announce(outcome: str) -> None:
-    """The one line of a scheduled night. Its process shares the output of `satra serve`."""
-    print(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {printable(' '.join(outcome.splitlines()))}", flush=True)
+def _announce(flow_run: FlowRun, ending: Ending, message: str, **figures: object) -> None:
+    """The night's event and, if it was scheduled, its one line. Its process shares the output of whatever serves it."""
+    line = printable(" ".join(message.splitlines()))
+    options = flow_run.parameters.get("nightly")  # as they were sent, which may be why the run has failed
+    out = options.get("out", "") if isinstance(options, dict) else ""
+    emit_night(ending, flow_run, Path(str(out)).absolute(), line, figures)
+    if flow_run.deployment_id:
+        print(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC  {line}", flush=True)
+
+
+def _announce_plan(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
+    run = Run(state.result())
+    figures = {name: run.summary[name] for name in ("served_percent", "terminals")}
+    served = f"serves {figures['served_percent']:.2f}% of the demand of {figures['terminals']:,} terminals"
+    _announce(flow_run, "planned", f"{run.path.name} {served}, and is now {LATEST}", run=str(run.path), **figures)
+
+
+def _announce_failure(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
+    error = state.result(raise_on_failure=False)
+    if isinstance(error, Refused | InputError) and not isinstance(error, ClusterLost):
+        _announce(flow_run, "refused", f"refused, and {LATEST} stays: {error}")
+    else:
+        _announce(flow_run, "failed", f"failed, and {LATEST} stays: {type(error).__name__}: {error}")
 
 
 def _announce_crash(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
-    if flow_run.deployment_id:
-        _announce(f"crashed, and {LATEST} stays: {state.message}")
+    _announce(flow_run, "failed", f"crashed, and {LATEST} stays: {state.message}")
 
 
-def _replan(nightly: Nightly) -> Path:
+@flow(
+    name="satra-nightly",
+    flow_run_name=_run_name,
+    persist_result=False,
+    on_completion=[_announce_plan],
+    on_failure=[_announce_failure],
+    on_crashed=[_announce_crash],
+)
+def nightly_flow(nightly: Nightly) -> str:
+    """Replan from the last good run, check the plan, and move `latest` to it."""
     log = get_run_logger()
     fired = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # Prefect's own type does other sums
     _warn(horizon_warning(nightly.load(), nightly.cron, fired))
@@ -64,23 +94,6 @@ def _replan(nightly: Nightly) -> Path:
     if datetime.now(UTC) > run.scenario.start:
         _warn("The plan was ready only after its start. Give a longer --lead")
     log.info("%s now points at %s", nightly.out / LATEST, folder.name)
-    return folder
-
-
-@flow(name="satra-nightly", flow_run_name=_run_name, persist_result=False, on_crashed=[_announce_crash])
-def nightly_flow(nightly: Nightly) -> str:
-    """Replan from the last good run, check the plan, and move `latest` to it."""
-    try:
-        folder = _replan(nightly)
-    except Exception as error:
-        if deployment.id:
-            expected = isinstance(error, Refused | InputError)
-            _announce(f"refused, and {LATEST} stays: {error}" if expected else f"failed, and {LATEST} stays: {error!r}")
-        raise
-    if deployment.id:
-        summary = Run(folder).summary
-        served = f"serves {summary['served_percent']:.2f}% of the demand of {summary['terminals']:,} terminals"
-        _announce(f"{folder.name} {served}, and is now {LATEST}")
     return str(folder)
 
 

@@ -13,7 +13,8 @@ from satra.runs.folder import read_manifest
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.tasks.base import tell
-from satra.tasks.server import connect, literal, outcome_of
+from satra.tasks.names import name_template
+from satra.tasks.server import connect, outcome_of
 from satra.tasks.stages import finish_run, report_run, run_stage, step_name
 
 
@@ -53,7 +54,7 @@ def plan_tracked(folder: Path, until: str | None, workers: int, dask_address: st
         tell("start", 0.0)
         connect(meanwhile=partial(_warm_up, folder))
         tell("start", 1.0)
-        named = plan_flow.with_options(flow_run_name=literal(Run(folder).manifest["name"]))
+        named = plan_flow.with_options(flow_run_name=name_template(Run(folder).manifest["name"], folder))
         state = named(str(folder), until, workers, dask_address, return_state=True)
         warning: str | None = outcome_of(
             state, len(steps_until(until, StoredRun(folder).scenario)) + 1 + Run(folder).complete

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from prefect import flow
 
+from satra.tasks.names import name_template
 from satra.tasks.reproduce import reproduce_paper
 from satra.tasks.server import connect, outcome_of
 
@@ -15,4 +16,5 @@ def reproduce_flow(paper: str, folder: str, quick: bool, seed: int, workers: int
 
 def reproduce_tracked(paper: str, folder: Path, quick: bool, seed: int, workers: int) -> str:
     connect()
-    return str(outcome_of(reproduce_flow(paper, str(folder), quick, seed, workers, return_state=True), 1))
+    named = reproduce_flow.with_options(flow_run_name=name_template(paper, folder))
+    return str(outcome_of(named(paper, str(folder), quick, seed, workers, return_state=True), 1))

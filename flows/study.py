@@ -10,7 +10,8 @@ from prefect.utilities.annotations import quote
 
 from satra.operations.study import Study
 from satra.operations.study_results import Outcome
-from satra.tasks.server import connect, literal, outcome_of
+from satra.tasks.names import name_template
+from satra.tasks.server import connect, outcome_of
 from satra.tasks.study import plan_batch, summarize_study
 
 
@@ -25,7 +26,7 @@ def study_tracked(
         return plan_batch(batch, quote(study), str(folder), workers, dask_address)
 
     # The study holds its input files, which are too large for a flow's parameters. `quote` keeps Prefect out of them.
-    @flow(name=f"satra-{study.kind}", flow_run_name=literal(study.settings.name), persist_result=False)
+    @flow(name=f"satra-{study.kind}", flow_run_name=name_template(study.settings.name, folder), persist_result=False)
     def study_flow(out: str) -> object:
         study.conduct(folder, planned)
         results = summarize_study(quote(study), summarize, out)

@@ -7,7 +7,8 @@ from prefect.utilities.annotations import quote
 
 from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather
-from satra.tasks.server import connect, literal, outcome_of
+from satra.tasks.names import name_template
+from satra.tasks.server import connect, outcome_of
 from satra.tasks.weather import draw_weather, summarize_weather
 
 
@@ -15,7 +16,7 @@ def weather_tracked(job: WeatherJob, folder: Path, workers: int, dask_address: s
     kept: list[Weather] = []
 
     # The job holds a whole plan, which is too large for a flow's parameters. `quote` keeps Prefect out of it.
-    @flow(name="satra-weather", flow_run_name=literal(folder.name), persist_result=False)
+    @flow(name="satra-weather", flow_run_name=name_template(job.run.scenario.name, folder), persist_result=False)
     def weather_flow(run: str, draws: int, seed: int, adapt: str, out: str) -> None:
         tally = draw_weather(quote(job), out, workers, dask_address)
         kept.append(summarize_weather(quote(job), quote(tally), out))

@@ -1,36 +1,73 @@
-"""What the Prefect UI shows of a run. Artifacts are Markdown, so all text goes inside a code fence."""
+"""What the Prefect UI shows of a run. It reads Markdown in all but a table's cells, so users' text goes only there."""
 
 import base64
-import json
 import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import pandas as pd
 from prefect.artifacts import (
-    create_image_artifact,
     create_markdown_artifact,
     create_progress_artifact,
+    create_table_artifact,
     update_progress_artifact,
 )
 
+from satra.report.wording import printable
+
 _UPDATE_S = 2.0
+_MOST_ROWS = 1000  # an artifact is one row of Prefect's database, and one answer to the browser
 
 
-def publish_text(key: str, text: str) -> None:
+def _spell(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_spell, value))
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if pd.isna(value) is True:
+        return ""
+    if pd.api.types.is_integer(value):
+        return f"{value:,}"
+    if pd.api.types.is_float(value):
+        return f"{value:.3g}" if abs(value) < 0.1 else f"{value:,.3f}".rstrip("0").removesuffix(".")
+    return printable(str(value))
+
+
+def publish_table(key: str, table: pd.DataFrame, description: str) -> None:
+    """The description is Markdown, so it holds no text of a user's."""
+    if len(table) > _MOST_ROWS:
+        description += f". The first {_MOST_ROWS:,} of {len(table):,} rows"
+    rows = table.head(_MOST_ROWS).to_dict("records")
+    spelled = [{printable(str(column)): _spell(value) for column, value in row.items()} for row in rows]
+    create_table_artifact(spelled, key=key, description=description)
+
+
+def _flattened(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in figures.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
+            yield from _flattened({str(place): item for place, item in enumerate(value, 1)}, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def publish_figures(key: str, figures: Mapping[str, Any], description: str) -> None:
+    """A row for each figure, and for each part of one that has parts."""
+    publish_table(key, pd.DataFrame(_flattened(figures), columns=["figure", "value"], dtype=object), description)
+
+
+def publish_text(key: str, text: str, description: str) -> None:
     fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
-    create_markdown_artifact(f"{fence}text\n{text}\n{fence}", key=key)
+    create_markdown_artifact(f"{fence}text\n{text}\n{fence}", key=key, description=description)
 
 
-def publish_figures(key: str, figures: Mapping[str, Any]) -> None:
-    width = max(map(len, figures))
-    spelled = {name: json.dumps(value, ensure_ascii=False) for name, value in figures.items()}
-    publish_text(key, "\n".join(f"{name:<{width}}  {value}" for name, value in spelled.items()))
-
-
-def publish_picture(key: str, png: bytes) -> None:
-    create_image_artifact(f"data:image/png;base64,{base64.b64encode(png).decode()}", key=key)
+def publish_picture(key: str, png: bytes, description: str) -> None:
+    """As Markdown, since under an image artifact the UI prints its address, which here is the whole picture."""
+    picture = f"![{key}](data:image/png;base64,{base64.b64encode(png).decode()})"
+    create_markdown_artifact(picture, key=key, description=description)
 
 
 class ProgressBar:

@@ -132,11 +132,6 @@ def outcome_of(state: State[Any], tasks: int) -> Any:
     return outcome
 
 
-def literal(name: str) -> str:
-    """Prefect reads braces in a run's name as a template."""
-    return name.replace("{", "{{").replace("}", "}}")
-
-
 def _require_free(port: int) -> None:
     try:
         socket.create_server((_HOST, port)).close()

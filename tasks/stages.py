@@ -15,8 +15,9 @@ from satra.operations.diff import compare
 from satra.pipeline.job import Job, instance_in, open_steps, try_report
 from satra.pipeline.order import Step
 from satra.runs.stored import StoredRun
-from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_text
+from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture
 from satra.tasks.base import retried_task, tell
+from satra.tasks.change import publish_change
 from satra.tasks.cluster import DaskMap
 from satra.tasks.connection import open_client
 
@@ -39,7 +40,8 @@ def run_stage(
     with _job_in(folder, workers, dask_address) as job:
         entry = job.run(step, ProgressBar(step_name(step)).show)
     get_run_logger().info("%s by %s took %.1f s", stage, entry["method"], entry["seconds"])
-    publish_figures(step_name(step), {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]})
+    figures = {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]}
+    publish_figures(step_name(step), figures, "The stage's method, time and figures")
     return dict(entry)
 
 
@@ -47,7 +49,7 @@ def run_stage(
 def finish_run(folder: str, workers: int, dask_address: str | None, after: object = None) -> dict[str, Any]:
     with _job_in(folder, workers, dask_address) as job:
         run = job.finish()
-    publish_figures("summary", {**run.summary, "run": folder})
+    publish_figures("summary", {"run": folder, **run.summary}, "What the plan serves, and its check")
     if run.complete:
         verdict = "passes" if run.summary["valid"] else "FAILS"
         get_run_logger().info("The plan serves %.2f%% and %s its check", run.summary["served_percent"], verdict)
@@ -57,17 +59,17 @@ def finish_run(folder: str, workers: int, dask_address: str | None, after: objec
 @retried_task(name="report", task_run_name="report")
 def report_run(folder: str, after: object = None) -> str | None:
     """Returns a warning if there is no report."""
-    from satra.report.pictures import map_png, spectrum_png  # here, since matplotlib is slow to import
+    from satra.report.pictures import close_up_map_png, spectrum_png  # here, since matplotlib is slow to import
 
     path = Path(folder)
     if warning := try_report(path, tell):
         get_run_logger().warning("%s", warning)
     run = StoredRun(path, instance_in(path))
-    publish_picture("map", map_png(run))
-    publish_picture("spectrum", spectrum_png(run.instance, run.plan))
+    publish_picture("map", close_up_map_png(run), "The terminals by their service")
+    publish_picture("spectrum", spectrum_png(run.instance, run.plan), "The bands of the busiest satellite")
     if previous := run.manifest.get("previous"):
         try:
-            publish_text("change", compare(Path(previous["path"]), path).as_text())
+            publish_change(compare(Path(previous["path"]), path))
         except InputError as error:
             get_run_logger().warning("The change from the previous run cannot be shown: %s", error)
     return warning

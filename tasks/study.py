@@ -9,7 +9,7 @@ from prefect import get_run_logger
 
 from satra.operations.study import Study
 from satra.operations.study_results import Outcome
-from satra.tasks.artifacts import ProgressBar, publish_picture, publish_text
+from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_table
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import as_finished
 from satra.tasks.connection import open_client
@@ -34,6 +34,10 @@ def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address
 @retried_task(task_run_name="results")
 def summarize_study(study: Study, summarize: Callable[[Any, Path], Outcome], folder: str) -> Outcome:
     results = summarize(study, Path(folder))
-    publish_text(study.kind, results.as_text())
-    publish_picture(f"{study.kind}-plot", results.png)
+    publish_table(study.kind, results.as_table(), "The results")
+    outcome = {name: value for name, value in results.as_json().items() if not isinstance(value, list)}
+    publish_figures(f"{study.kind}-outcome", {"folder": folder, **outcome}, "Where the runs are, and what came of them")
+    if results.failures:
+        publish_table(f"{study.kind}-failures", results.runs.loc[results.runs.error.notna(), ["error"]], "Failed runs")
+    publish_picture(f"{study.kind}-plot", results.png, "The results as a plot")
     return results

@@ -28,7 +28,8 @@ def draw_weather(job: WeatherJob, folder: str, workers: int, dask_address: str |
 @retried_task(name="availability", task_run_name="availability")
 def summarize_weather(job: WeatherJob, tally: Tally, folder: str) -> Weather:
     result = write_weather(job, tally, Path(folder))
-    publish_figures("weather", result.summary)
-    publish_picture("weather-map", availability_png(job.run.instance, result.availability, "on_air_percent"))
-    publish_picture("weather-spread", spread_png(result.summary, result.draws))
+    publish_figures("weather", result.summary, "What the plan serves in the drawn weather")
+    on_air = availability_png(job.run.instance, result.availability, "on_air_percent")
+    publish_picture("weather-map", on_air, "The terminals by their time on air")
+    publish_picture("weather-spread", spread_png(result.summary, result.draws), "The spread over the draws")
     return result

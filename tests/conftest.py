@@ -47,7 +47,10 @@ LONGEST = (
     "test_report_page",
     "test_command",
     "test_operations_resume",
-    "test_scheduling",
+    "test_report_shortfall",
+    "test_plan",
+    "test_power_paper",
+    "test_stored_run",
     "test_placement_methods",
 )
 

@@ -25,6 +25,11 @@ def posted(url, body):
         return json.load(answer)
 
 
+def night_events(api, ending, out):
+    only = {"event": {"name": [f"satra.night.{ending}"]}, "resource": {"id": [f"satra.nightly.{out}"]}}
+    return posted(f"{api}/events/filter", {"filter": only})["events"]
+
+
 def eventually(condition, seconds=300, pause_s=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

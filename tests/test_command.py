@@ -28,7 +28,7 @@ def test_the_users_server_records_a_task_for_each_stage(tmp_path, prefect_api):
     named = sets(QUICK | {"name": "north {sea}"})
     done = command("plan", SMALL, *named, "--json", "--out", tmp_path / "run", env={"PREFECT_API_URL": prefect_api})
     assert json.loads(done.stdout)["valid"], done.stderr
-    only = {"flow_runs": {"name": {"any_": ["north {sea}"]}}}
+    only = {"flow_runs": {"name": {"like_": "north {sea} → run, 20"}}}
     tasks = posted(f"{prefect_api}/task_runs/filter", only)
     assert {task["name"] for task in tasks} >= {"placement", "scheduling", "frequency", "power", "check", "report"}
     assert {task["state_type"] for task in tasks} == {"COMPLETED"}

@@ -1,6 +1,7 @@
 """`satra ui` in a real browser, and `satra serve` fired by its cron. They share one server."""
 
 import io
+import json
 import os
 import shutil
 import signal
@@ -8,13 +9,14 @@ import socket
 
 import pytest
 from matplotlib.image import imread
-from operating import eventually, free_port, posted, started
+from operating import eventually, free_port, night_events, posted, started
 from scipy import ndimage
 from support import QUICK, SMALL, command, quick_plan, sets
 
 import satra
 
 NAME = "north {sea} <b>**x**</b>"
+FOLDER = "<i>*second*"
 ENDED = ("COMPLETED", "FAILED")
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -29,7 +31,7 @@ def ui(home, tmp_path_factory):
     """The UI's address. One plan was made before it started."""
     folder = tmp_path_factory.mktemp("earlier")
     port = free_port()
-    line = [*sets(QUICK | {"name": NAME}), "--previous", quick_plan(folder / "first").path, "--out", folder / "second"]
+    line = [*sets(QUICK | {"name": NAME}), "--previous", quick_plan(folder / "first").path, "--out", folder / FOLDER]
     done = command("plan", SMALL, *line, env=home)
     assert done.returncode == 0, done.stderr
     with started("ui", "--port", port, env=home) as process:
@@ -72,6 +74,9 @@ def test_the_ui_shows_an_earlier_run(ui, tmp_path):
     (run,) = flow_runs(ui, "satra-plan", "COMPLETED")
     artifacts = {artifact["key"]: artifact for artifact in of_run(ui, "artifacts", run)}
     assert set(artifacts) >= {"placement", "scheduling", "frequency", "power", "summary", "map", "spectrum", "change"}
+    assert run["name"].startswith(f"{NAME} → {FOLDER}, 20")
+    terminals = {"figure": "terminals", "before": "1,000", "after": "1,000", "change": "0"}
+    assert terminals in json.loads(artifacts["change"]["data"])
     assert {item["data"] for item in of_run(ui, "artifacts", run) if item["type"] == "progress"} == {100}
     tasks = sorted(of_run(ui, "task_runs", run), key=lambda task: task["start_time"])
     assert [[source["id"] for source in task["task_inputs"]["after"]] for task in tasks] == [
@@ -92,10 +97,11 @@ def test_the_ui_shows_an_earlier_run(ui, tmp_path):
         expect(page.get_by_text("passes its check")).to_be_visible()
         eventually(lambda: green_bars(page.locator("canvas").first.screenshot()) >= len(tasks), 120, pause_s=1)
         shoot("run")
-        for key, text in {"summary": "served_percent", "change": "keep their beam's centre"}.items():
+        for key, text in {"summary": FOLDER, "change": "served_percent"}.items():
             page.goto(f"{base}/artifacts/artifact/{artifacts[key]['id']}")
-            expect(page.locator("pre", has_text=text).first).to_be_visible()
+            expect(page.locator("td", has_text=text).first).to_be_visible()
             shoot(key)
+        expect(page.get_by_text("keep their beam's centre").first).to_be_visible()
         for key in ("map", "spectrum"):
             page.goto(f"{base}/artifacts/artifact/{artifacts[key]['id']}")
             page.wait_for_function("document.querySelector('img[src^=\"data:image/png\"]')?.naturalWidth > 300")
@@ -137,7 +143,7 @@ def test_serve_makes_up_a_missed_night_fires_by_cron_and_fails_a_bad_one(ui, hom
     assert "Warning: The run's skipped-users.csv" in warned
     assert missed["id"] in {run["id"] for run in flow_runs(ui, "satra-nightly", "CANCELLED")}
     runs = flow_runs(ui, "satra-nightly", *ENDED)
-    assert all(run["name"].startswith("small ") for run in runs if run["state_type"] == "COMPLETED")
+    assert all(run["name"].startswith("small → nights, ") for run in runs if run["state_type"] == "COMPLETED")
     assert all("another satra is writing" in run["state"]["message"] for run in runs if run["state_type"] == "FAILED")
     assert not all(run["auto_scheduled"] for run in runs)
     good = satra.open_run(latest)
@@ -149,3 +155,9 @@ def test_serve_makes_up_a_missed_night_fires_by_cron_and_fails_a_bad_one(ui, hom
     assert "horizon of 30min ends before the next run" in done.stderr
     assert any("may be truncated" in run["state"]["message"] for run in flow_runs(ui, "satra-nightly", "FAILED"))
     assert latest.resolve() == good.path
+    planned = night_events(f"{ui}/api", "planned", latest.parent)[0]["payload"]
+    assert (planned["terminals"], planned["served_percent"]) == (
+        39,
+        satra.open_run(planned["run"]).summary["served_percent"],
+    )
+    eventually(lambda: "may be truncated" in str(night_events(f"{ui}/api", "refused", latest.parent)), pause_s=1)

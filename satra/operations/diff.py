@@ -60,6 +60,15 @@ class Diff:
         disturbed = self.remaining[["centre", "polarization", "band"]].any(axis=1)
         return round(100 * (1 - float(disturbed.mean())), 3) if len(disturbed) else 100.0
 
+    @property
+    def worst_hit(self) -> pd.DataFrame:
+        """The terminals that lose service or are retuned, worst first, with their changes named in `changes`."""
+        hit = self.remaining[self.remaining[["served_less", "dark", "centre", "polarization", "band"]].any(axis=1)]
+        names = np.array(list(CHANGES))
+        changes = [", ".join(names[flags]) for flags in hit[list(CHANGES)].to_numpy(bool)]
+        hit = hit.assign(gain_mbps=hit.served_mbps_after - hit.served_mbps_before, changes=changes)
+        return hit.sort_values(["served_less", "gain_mbps"], ascending=[False, True], kind="stable")
+
     def as_json(self) -> dict[str, Any]:
         affected = self.terminals[self.terminals[list(CHANGES)].any(axis=1)]
         facts = affected.drop(columns=list(CHANGES)).reset_index().astype(object)
@@ -92,13 +101,10 @@ class Diff:
         return "\n".join(lines + (counts or ["No terminal is affected."]) + self._worst_lines())
 
     def _worst_lines(self) -> list[str]:
-        hit = self.remaining[self.remaining[["served_less", "dark", "centre", "polarization", "band"]].any(axis=1)]
-        hit = hit.assign(gain=hit.served_mbps_after - hit.served_mbps_before)
-        worst = hit.sort_values(["served_less", "gain"], ascending=[False, True], kind="stable").head(_WORST_SHOWN)
+        hit = self.worst_hit
         lines = [
-            f"  {name!r}: {row.served_mbps_before:,.1f} to {row.served_mbps_after:,.1f} Mbps; "
-            + ", ".join(change for change in CHANGES if row[change])
-            for name, row in worst.iterrows()
+            f"  {name!r}: {row.served_mbps_before:,.1f} to {row.served_mbps_after:,.1f} Mbps; {row.changes}"
+            for name, row in hit.head(_WORST_SHOWN).iterrows()
         ]
         return ["", f"Worst hit, of {len(hit):,} (--json lists all):", *lines] if lines else []
 

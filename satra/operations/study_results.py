@@ -39,7 +39,14 @@ class Planned(ABC):
     notes: Sequence[str] = field(default=(), kw_only=True)
 
     @abstractmethod
+    def as_table(self) -> pd.DataFrame:
+        """The few columns that give the answer."""
+
+    @abstractmethod
     def as_text(self) -> str: ...
+
+    @abstractmethod
+    def as_json(self) -> dict[str, Any]: ...
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -61,9 +68,12 @@ class Results(Planned):
     summary: pd.DataFrame  # a row for each combination, outage or site
     shown: list[str]  # its columns that fit a terminal
 
+    def as_table(self) -> pd.DataFrame:
+        shown = self.summary[self.shown]
+        return shown.rename(columns={"served_percent_mean": "served_percent", "served_percent_std": "std"})
+
     def as_text(self) -> str:
-        head = self.summary[self.shown].head(_MOST_SHOWN)
-        head = head.rename(columns={"served_percent_mean": "served_percent", "served_percent_std": "std"})
+        head = self.as_table().head(_MOST_SHOWN)
         head = head.fillna(dict.fromkeys(head.select_dtypes(["object", "string"]), "-"))
         lines = [head.to_string(index=False, float_format="{:,.3f}".format, na_rep="-")]
         if len(self.summary) > len(head):

@@ -36,11 +36,17 @@ class Sized(Planned):
     monotonic: bool
     verdict: str
 
-    def as_text(self) -> str:
+    def as_table(self) -> pd.DataFrame:
         figures = dict.fromkeys(target.figure for target in self.targets)
         shown = self.runs.reindex(columns=[self.key, *figures, "binds"]).fillna({"binds": "-"})
         shown["meets"] = np.where(self.runs.valid, np.where(self.runs.meets, "yes", "no"), "failed")
-        lines = [shown.to_string(index=False, float_format="{:.12g}".format, na_rep="-"), *self.failure_lines()]
+        return shown
+
+    def as_text(self) -> str:
+        lines = [
+            self.as_table().to_string(index=False, float_format="{:.12g}".format, na_rep="-"),
+            *self.failure_lines(),
+        ]
         about = summary_lines(self.run) if self.run else {}
         lines += ["", self.verdict, "", *(f"{name:<14}{about[name]}" for name in _SUMMARY_LINES if name in about)]
         return "\n".join(lines)

@@ -1,0 +1,25 @@
+"""The Prefect event that ends each night, for automations. `deployments/alerts.yaml` has two that use it."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from prefect.client.schemas.objects import FlowRun
+from prefect.events import emit_event
+
+from satra.report.wording import printable
+
+Ending = Literal["planned", "refused", "failed"]
+_LONGEST_MESSAGE = 2000  # Prefect drops an event that is too large
+
+
+def emit_night(ending: Ending, flow_run: FlowRun, out: Path, message: str, figures: dict[str, Any]) -> None:
+    """Its resource is the nights' folder, so that an automation can tell two networks apart."""
+    name = printable(str(out))
+    resource = {"prefect.resource.id": f"satra.nightly.{name}", "prefect.resource.name": name}
+    run = {  # named here, since after a crash this is not the run's own process
+        "prefect.resource.id": f"prefect.flow-run.{flow_run.id}",
+        "prefect.resource.role": "flow-run",
+        "prefect.resource.name": flow_run.name,
+    }
+    payload = {"message": message[:_LONGEST_MESSAGE], **figures}
+    emit_event(f"satra.night.{ending}", resource, related=[run], payload=payload)
