@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the code: `python docs/make_reference.py`."""
+"""Writes docs/reference.md and the commands' schema from the code: `python docs/make_reference.py`."""
 
 import inspect
 import json
@@ -15,6 +15,8 @@ import typer.main
 from pydantic import BaseModel
 
 from satra.cli.main import app
+from satra.report.commands.files import SCHEMA, schema_text
+from satra.report.commands.kinds import FIELDS, KINDS, PLAN
 from satra.runs.tables import REAL, TABLES, TEXT, TIME, WHOLE
 from satra.scenario.settings import STAGE_KEYS, Scenario
 
@@ -26,7 +28,8 @@ _COLUMN_TYPES = {WHOLE: "whole number", REAL: "number", TEXT: "text", TIME: "UTC
 _KEY_HEADINGS = ("Key", "Value", "Default", "Meaning")
 _OPENING = """# Reference
 
-[Commands](#commands) · [Scenario keys](#scenario-keys) · [Methods](#methods) · [Tables](#tables)
+[Commands](#commands) · [Scenario keys](#scenario-keys) · [Methods](#methods) · [Tables](#tables) ·
+[Network commands](#network-commands)
 
 `python docs/make_reference.py` writes this page from the code."""
 _ABOUT_KEYS = """A scenario is a YAML file, and its paths are relative to it. `--set KEY=VALUE` sets any key by its
@@ -155,9 +158,24 @@ def tables() -> Iterator[str]:
         yield _table(("Column", "Type", "Meaning"), rows)
 
 
+def network_commands() -> Iterator[str]:
+    def names(fields: tuple[str, ...]) -> str:
+        return ", ".join(f"`{name}`" for name in fields)
+
+    yield from ("## Network commands", "[Handing the plan over](commands.md) says how to read them.")
+    rows = [
+        (f"`{name}`", kind.meaning, names(kind.subject), names(kind.settings), names(kind.optional))
+        for name, kind in {"plan": PLAN, **KINDS}.items()
+    ]
+    yield _table(("Command", "Meaning", "Subject", "Settings", "At times"), rows)
+    fields = ((f"`{name}`", _COLUMN_TYPES[field.type], field.meaning) for name, field in FIELDS.items())
+    yield _table(("Field", "Type", "Meaning"), fields)
+
+
 def page() -> str:
-    return "\n\n".join([_OPENING, *commands(), *scenario_keys(), *methods(), *tables()]) + "\n"
+    return "\n\n".join([_OPENING, *commands(), *scenario_keys(), *methods(), *tables(), *network_commands()]) + "\n"
 
 
 if __name__ == "__main__":
     Path(__file__).with_name("reference.md").write_text(page(), encoding="utf-8")
+    Path(__file__).with_name(SCHEMA).write_text(schema_text(), encoding="utf-8")

@@ -20,6 +20,7 @@ import satra
 from satra.evaluation.binding import RESOURCES, what_binds_mbps
 from satra.evaluation.shortfall import CAUSES
 from satra.report.headline import summary_text
+from satra.runs.tables import REASONS
 
 ODD = "<b>Ships & $co$"
 START = pd.Timestamp("2027-01-01T00:00Z")
@@ -138,10 +139,14 @@ def test_a_study_takes_a_dict_and_numpy_values(run, tmp_path):
 
 
 def test_every_cause_is_ranked_once():
-    assert {cause for causes in RESOURCES.values() for cause in causes} <= set(CAUSES)
+    assert {cause for causes in RESOURCES.values() for cause in causes} <= {*CAUSES, *REASONS}
     ranked = what_binds_mbps(dict.fromkeys(CAUSES, 1.0) | {"beam_limit": 9.0})
     assert (next(iter(ranked)), sum(ranked.values())) == ("beams", len(CAUSES) + 8)
     assert ranked["spectrum"] == ranked["gateways"] == 3
+    assert what_binds_mbps({"gateway": 1.0, "spectrum": 2.0, "interference": 3.0}) == dict.fromkeys(RESOURCES, 0) | {
+        "spectrum": 5,
+        "gateways": 1,
+    }
 
 
 def test_a_run_shows_its_summary_and_map_in_a_notebook(run, tmp_path):

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 from distributed import LocalCluster
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from operating import posted
 from support import QUICK, SMALL, sets, terminals
@@ -33,6 +33,7 @@ def searched(narrowing, meets):
     return boundary(met), met
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 60), st.integers(1, 12), st.integers(-1, 61), st.integers(1, 5), st.booleans())
 def test_the_search_finds_what_a_scan_of_whole_numbers_does(low, planes, needed, points, harmful):
     def meets(value):

@@ -11,12 +11,15 @@ from satra.cli.options import RunPath
 
 def export(
     run: RunPath,
-    form: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv, geojson or kml.")] = "csv",
+    form: Annotated[str, typer.Option("--format", metavar="FORMAT", help="csv, geojson, kml or commands.")] = "csv",
     out: Annotated[Path | None, typer.Option(help="The folder to write into; by default RUN/export.")] = None,
     at: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="The step of the footprints and satellites; by default the first."),
     ] = None,
+    since: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Only the commands that amend those of this run.")
+    ] = None,
 ) -> None:
-    """Write a run's tables as CSV, or its terminals, footprints and satellites as GeoJSON or KML."""
-    print(*satra.export(run, form, out=out, at=at), sep="\n")
+    """Write a run's tables as CSV, its map as GeoJSON or KML, or the commands for its satellites and modems."""
+    print(*satra.export(run, form, out=out, at=at, since=since), sep="\n")

@@ -89,17 +89,28 @@ def report(run: GivenRun, *, out: str | os.PathLike[str] | None = None) -> Path:
 
 
 def export(
-    run: GivenRun, format: str = "csv", *, out: str | os.PathLike[str] | None = None, at: When | None = None
+    run: GivenRun,
+    format: str = "csv",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    at: When | None = None,
+    since: GivenRun | None = None,
 ) -> list[Path]:
-    """Write a run as `csv`, `geojson` or `kml`, and return the files' paths.
+    """Write a run as `csv`, `geojson`, `kml` or `commands`, and return the files' paths.
 
     `out` is their folder, by default `export` in the run's. Maps show the step that holds `at`, or else the first.
+    With `since`, the run in service, the commands are only those that amend its own.
     """
     from satra.report.export import export_run  # here, since its libraries are slow to import
 
     form = format.lower()
-    if at is not None and form == "csv":
-        raise InputError("--at: CSV holds every step. Leave it out, or give --format geojson or kml")
+    if at is not None and form in ("csv", "commands"):
+        raise InputError(f"--at: the format {form} holds every step. Leave it out, or give --format geojson or kml")
+    if since is not None and form != "commands":
+        raise InputError("--since: it needs --format commands. `satra diff` compares two runs")
     stored = open_sound(folder_of(run))
+    if form == "commands" and not stored.manifest["summary"]["valid"]:
+        raise InputError(f"{stored.folder}: the plan fails its check, so it gives no commands. See `satra check`")
     when = _as_typed(at)
-    return export_run(stored, form, optional_path(out), 0 if when is None else step_at(stored.plan.axes, when))
+    step = 0 if when is None else step_at(stored.plan.axes, when)
+    return export_run(stored, form, optional_path(out), step, None if since is None else open_sound(folder_of(since)))

@@ -6,7 +6,7 @@ RESOURCES = {
     "power": ("power",),
     "spectrum": ("spectrum_nearby", "satellite_spectrum", "interference"),  # with more, loud beams need not share
     "beams": ("beam_limit",),
-    "gateways": ("no_gateway", "feeder_antennas", "feeder_capacity"),
+    "gateways": ("no_gateway", "feeder_antennas", "feeder_capacity", "gateway"),  # the last is the return link's
     "coverage": ("coverage",),
 }
 _RESOURCE_OF = {cause: resource for resource, causes in RESOURCES.items() for cause in causes}

@@ -1,10 +1,9 @@
-"""A run in the formats of spreadsheets and maps. What users wrote stays text in each."""
+"""A run in the formats of spreadsheets, maps and controllers. What users wrote stays text in each."""
 
-import csv
 import html
 import json
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,39 +13,32 @@ import pandas as pd
 import shapely
 
 from satra.errors import InputError
+from satra.report.commands.files import write_commands
+from satra.report.commands.stream import command_batches
 from satra.report.layers import Layer, map_layers
 from satra.report.pictures import service_class
+from satra.report.spreadsheets import write_csv
 from satra.report.wording import SERVICE_CLASSES, printable
-from satra.runs.folder import write_bytes
+from satra.runs.folder import write_atomically, write_bytes
 from satra.runs.stored import StoredRun
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")
-_NUMBER = re.compile(r"-\d+(\.\d+)?")
 _DECIMALS = 6  # of a degree: a tenth of a metre
+FORMATS = ("csv", "geojson", "kml", "commands")
 
 
-def _inert(value: Any) -> Any:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if risky else value
+def _parts(run: StoredRun, name: str) -> Iterator[pd.DataFrame]:
+    """At least one, so that a table with no rows has its header."""
+    parts = run.parts(name)
+    first = next(parts, None)
+    yield run.table(name) if first is None else first
+    yield from parts
 
 
-def _csv(table: pd.DataFrame) -> bytes:
-    table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        codes, values = pd.factorize(table[name])
-        texts = [
-            value.isoformat().replace("+00:00", "Z") if isinstance(value, pd.Timestamp) else _inert(value)
-            for value in values
-        ]
-        table[name] = pd.Series([*texts, None], dtype=object).to_numpy()[codes]
-    # Quotes keep a cell whole where the spreadsheet splits on semicolons; the mark tells it the encoding.
-    text = table.rename(columns=_inert).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    return str(text).encode("utf-8-sig")
-
-
-def _csv_files(run: StoredRun, step: int) -> dict[str, bytes]:
-    return {f"{path.stem}.csv": _csv(run.table(path.stem)) for path in sorted(run.folder.glob("*.parquet"))}
+def _write_tables(run: StoredRun, folder: Path) -> list[Path]:
+    paths = [folder / f"{table.stem}.csv" for table in sorted(run.folder.glob("*.parquet"))]
+    for path in paths:
+        write_atomically(path, partial(write_csv, _parts(run, path.stem)))
+    return paths
 
 
 def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
@@ -132,15 +124,27 @@ def _kml_files(run: StoredRun, step: int) -> dict[str, bytes]:
     return {"plan.kml": ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)}
 
 
-FORMATS: dict[str, Callable[[StoredRun, int], dict[str, bytes]]] = {
-    "csv": _csv_files,
-    "geojson": _geojson_files,
-    "kml": _kml_files,
-}
+def _write_maps(files: dict[str, bytes], folder: Path) -> list[Path]:
+    for name, content in files.items():
+        write_bytes(folder / name, content)
+    return [folder / name for name in files]
 
 
-def export_run(run: StoredRun, form: str, out: Path | None = None, step: int = 0) -> list[Path]:
-    """Write the files of one format into a folder, by default `export` in the run's. Maps show `step` as it begins."""
+def _writer(run: StoredRun, form: str, step: int, since: StoredRun | None) -> Callable[[Path], list[Path]]:
+    if form == "csv":
+        return partial(_write_tables, run)
+    if form == "commands":
+        return partial(write_commands, command_batches(run, since))
+    return partial(_write_maps, (_kml_files if form == "kml" else _geojson_files)(run, step))
+
+
+def export_run(
+    run: StoredRun, form: str, out: Path | None = None, step: int = 0, since: StoredRun | None = None
+) -> list[Path]:
+    """Write the files of one format into a folder, by default `export` in the run's.
+
+    Maps show `step` as it begins. Commands amend those of `since`.
+    """
     if form not in FORMATS:
         raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
     folder = out or run.folder / "export"
@@ -148,11 +152,10 @@ def export_run(run: StoredRun, form: str, out: Path | None = None, step: int = 0
         raise InputError(
             f"--out {folder}: it holds a scenario, whose users.csv could be overwritten. Name another folder"
         )
-    files = FORMATS[form](run, step)
+    write = _writer(run, form, step, since)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            write_bytes(folder / name, content)
+        return write(folder)
     except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}. Name another folder with --out") from None
-    return [folder / name for name in files]
+        cause = error.strerror or error
+        raise InputError(f"{folder}: cannot write there: {cause}. Name another folder with --out") from None

@@ -14,6 +14,7 @@ from satra.model.beams import centres_km
 from satra.model.instance import Instance
 from satra.model.landing import carried_mbps
 from satra.model.plan import Plan, spans
+from satra.report.commands.settings import Settings
 from satra.report.footprints import footprints_at
 from satra.report.network import busy_links
 from satra.report.pictures import terminal_shares
@@ -29,12 +30,22 @@ class Layer(NamedTuple):
     share: Any  # by feature, of its demand served; None where that has no meaning
 
 
+def _own_carriers(run: StoredRun, step: int) -> pd.DataFrame:
+    """What each terminal gets and sends at the step."""
+    settings = Settings(run.instance, run.plan)
+    directions = {"step_": settings.receive(step), "step_return_": settings.transmit(step)}
+    tables = [pd.DataFrame(own).set_index("terminal").add_prefix(name) for name, own in directions.items() if own]
+    table = pd.concat([one.reindex(run.instance.terminal_table.id) for one in tables], axis=1)
+    table = table.fillna({name: 0.0 for name in table if name.endswith("rate_mbps")})
+    return table.astype({name: "Int64" for name in table if name.endswith("waveform")}).reset_index()
+
+
 def _terminals(run: StoredRun, step: int) -> Layer:
     """Each mover is where it is as the step begins, and is left out if it is not active."""
     instance = run.instance
     tracks = instance.terminals.tracks
     lat_deg, lon_deg = instance.places_deg(tracks.places_km(instance.terminals.site_km, step))
-    users = run.table("users")
+    users = run.table("users").merge(_own_carriers(run, step), "left", "id", suffixes=("_input", ""))
     at = pd.Index(instance.terminal_table.id).get_indexer(pd.Index(users.id))
     users = users.assign(lat=lat_deg[at], lon=lon_deg[at])[tracks.active_at(step)[at]]
     return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
@@ -57,6 +68,7 @@ def _footprints(run: StoredRun, step: int) -> Layer:
     plan = run.plan
     beam, shapes = footprints_at(run.instance, plan, step)
     time = plan.axes.start + step * plan.axes.step
+    directions = {"": plan.bands} | ({"return_": plan.return_bands} if plan.return_bands else {})
     table = (
         run.table("beams")
         .iloc[beam]
@@ -65,8 +77,9 @@ def _footprints(run: StoredRun, step: int) -> Layer:
             satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
             demand_mbps=plan.beams.demand_mbps[beam, step],
             **{
-                name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), plan.bands.slots[beam, step] == 0)
-                for name, column in plan.bands._asdict().items()
+                prefix + name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), bands.slots[beam, step] == 0)
+                for prefix, bands in directions.items()
+                for name, column in bands._asdict().items()
             },
         )
     )

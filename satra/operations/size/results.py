@@ -23,7 +23,7 @@ from satra.runs.run import Run
 
 PLOT = "size.png"
 _NOISE = 0.02  # of a figure's whole rise: plans are searches, so one may fall this far by chance
-_SUMMARY_LINES = ("Served", "Bound", "What binds", "Power limit", "Run")
+_SUMMARY_LINES = ("Served", "Bound", "What binds", "Power limit", "Return", "Run")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -60,18 +60,20 @@ class Sized(Planned):
             "monotonic": self.monotonic,
             "verdict": self.verdict,
             "run": self.run and str(self.run.path),
-            "what_binds_mbps": self.run and _binding_mbps(self.run),
+            "what_binds_mbps": self.run and _binding_mbps(self.run, self.targets),
             "failed": len(self.failures),
             "runs": json.loads(self.runs.to_json(orient="records")),
         }
 
 
-def _binding_mbps(run: Run) -> dict[str, float]:
-    return what_binds_mbps(run.summary["unmet_mbps_by_cause"])
+def _binding_mbps(run: Run, targets: Sequence[Target]) -> dict[str, float]:
+    """Of the return link, if the targets are all about it."""
+    direction = "return_" if all(target.figure.startswith("return_") for target in targets) else ""
+    return what_binds_mbps(run.summary[f"{direction}unmet_mbps_by_cause"])
 
 
-def _binding_columns(runs: pd.DataFrame, out: Path) -> pd.DataFrame:
-    rows = {at: _binding_mbps(Run(out / name)) for at, name in runs.run.dropna().items()}
+def _binding_columns(runs: pd.DataFrame, targets: Sequence[Target], out: Path) -> pd.DataFrame:
+    rows = {at: _binding_mbps(Run(out / name), targets) for at, name in runs.run[runs.valid].items()}
     unmet = pd.DataFrame.from_dict(rows, orient="index") if rows else pd.DataFrame(columns=list(RESOURCES), dtype=float)
     unmet = unmet[list(dict.fromkeys([*RESOURCES, *unmet.columns]))].fillna(0.0)
     binds = pd.Series({at: next(iter(mbps)) for at, mbps in rows.items() if any(mbps.values())}, dtype="string")
@@ -156,7 +158,7 @@ def write_sized(sizing: Sizing, out: Path) -> Sized:
     span = sizing.narrowing.span
     targets = sizing.targets
     runs = sizing.table(out)
-    runs = runs.join(_binding_columns(runs, out))
+    runs = runs.join(_binding_columns(runs, targets, out))
     good = runs[runs.valid]
     found = boundary(sizing.met(runs))
     nearest = _nearest(good, span.key, targets, found)

@@ -1,0 +1,1 @@
+"""A plan as commands for a controller and the modems, in time order."""
