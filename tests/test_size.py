@@ -56,6 +56,7 @@ def test_the_search_finds_what_a_scan_of_whole_numbers_does(low, planes, needed,
         (1e-3, 1e6, 0.0123, 1.2e-4),
         (-5, 5, 0, 0.1),
         (0, 1, 1e-9, 0.01),
+        (1e20, 1e22, 3e21, 3e19),
         (17.7, 18, 17.81, 3e-3),
     ],
 )
@@ -63,6 +64,7 @@ def test_the_search_ends_within_a_percent(low, high, needed, within):
     found, met = searched(Narrowing(Span("key", low, high), 2, None, lambda _: True), lambda value: value >= needed)
     assert found.misses < needed <= found.meets <= found.misses + within
     assert len(met) <= 20
+    assert pd.Series(list(met)).dtype != object
 
 
 @pytest.fixture(scope="module")

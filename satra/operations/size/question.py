@@ -49,7 +49,7 @@ class Span(NamedTuple):
     high: float
 
 
-def _number(given: Any) -> float:
+def as_number(given: Any) -> float:
     """A whole one stays whole, since a key that counts things takes no other."""
     number = float(given)
     if not math.isfinite(number):
@@ -62,7 +62,7 @@ def target_of(figure: str, value: Any, sign: str = "=") -> Target:
     if figure not in _GAINS + _COSTS:
         raise InputError(f"--target {figure}: no such figure; {suggestion(figure, _GAINS + _COSTS)}")
     try:
-        number = _number(value)
+        number = as_number(value)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"--target {figure}: give a number (found {value!r})") from None
     if number < 0 or (figure.endswith("_percent") and number > 100):
@@ -83,7 +83,7 @@ def span_of(vary: Mapping[str, Any]) -> Span:
     if key == "seed":
         raise InputError("--vary seed: a seed has no size. `satra study --repeat` tries several")
     try:
-        low, high = map(_number, () if isinstance(ends, str) else ends)
+        low, high = map(as_number, () if isinstance(ends, str) else ends)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"--vary {key}: give a range of two numbers, such as payload.power_w=200..2000") from None
     if low >= high:

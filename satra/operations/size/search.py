@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.operations.size.question import Span
+from satra.operations.size.question import Span, as_number
 
 _LEAST_FIRST_POINTS = 4  # between the ends: enough to show a figure that rises and falls
 _PRECISION = 0.01
@@ -51,8 +51,8 @@ class Narrowing:
         """Of the values that may be tried strictly between `low` and `high`."""
         resolution = self._resolution_at(aim)
         multiples = round(aim / resolution) + np.arange(-_FARTHEST, _FARTHEST + 1.0)
-        rounded = (float(f"{value:.12g}") for value in multiples * resolution)
-        inside = [int(value) if value.is_integer() else value for value in rounded if low < value < high]
+        rounded = (as_number(f"{value:.12g}") for value in multiples * resolution)
+        inside = [value for value in rounded if low < value < high]
         return next(filter(self.is_taken, sorted(inside, key=lambda value: abs(value - aim))), None)
 
     def _between(self, low: float, high: float, count: int) -> list[float]:
@@ -66,7 +66,7 @@ class Narrowing:
         return [low, *self._between(low, high, max(self.points, _LEAST_FIRST_POINTS)), high]
 
     def next_values(self, met: Mapping[float, bool]) -> list[float]:
-        """None once the answer is as sharp as the resolution, or if there is none."""
+        """There are none once the answer is as sharp as the resolution, or if nothing meets."""
         meets, misses, _ = boundary(met)
         if meets is None or misses is None:
             return []

@@ -49,7 +49,7 @@ class Settings:
 
     def _looking(self, sites_km: tuple[Floats, Floats], satellite: Ints, step: int) -> Columns:
         """From the sites as the step begins and as it ends."""
-        columns = {}
+        columns: Columns = {}
         for prefix, edge in _EDGES.items():
             angles_deg = _look_angles_deg(sites_km[edge], satellites_km(self.instance.sky, step + edge)[satellite])
             columns |= dict(zip((f"{prefix}azimuth_deg", f"{prefix}elevation_deg"), angles_deg, strict=True))
