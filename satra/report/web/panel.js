@@ -35,7 +35,8 @@ function worstStep({ kind, index }) {
   return eachDirection("Worst step", (direction) => {
     const services = allFrames().map((frame) => kinds()[kind].service(direction, index, frame));
     const worst = greatest(allFrames(), (frame) => -shareOf(services[frame]));
-    return shareOf(services[worst]) < 1 - 1e-6 && [spellRate(services[worst].served), " at ", timeLink(worst)];
+    const share = shareOf(services[worst]);
+    return share < ALL && [spellRate(services[worst].served), " ", note(spellShare(share)), " at ", timeLink(worst)];
   });
 }
 
@@ -77,7 +78,9 @@ function drawPanelChart() {
     shapes: [nowShape()],
     hovermode: "x",
   };
-  return chart("panel-chart", "Mbps", traces, layout, { displayModeBar: false });
+  const inGbps = greatest(traces.flatMap(({ y }) => y), Number) >= 1e4;
+  const scaled = inGbps ? traces.map((trace) => ({ ...trace, y: gbps(trace.y) })) : traces;
+  return chart("panel-chart", inGbps ? "Gbps" : "Mbps", scaled, layout, { displayModeBar: false });
 }
 
 function nowShape() {

@@ -1,5 +1,7 @@
 // What terminals get. A service is { demand, served }, in Mbps.
 
+const ALL = 1 - 1e-6; // any share above this differs from the whole only by rounding
+
 const shareOf = ({ demand, served }) => (demand ? served / demand : 1);
 const unmetOf = ({ demand, served }) => Math.max(demand - served, 0);
 const serviceClass = (share) => plan.classes.findIndex(({ least }) => share >= least);

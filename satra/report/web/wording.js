@@ -5,7 +5,7 @@ const FORMATS = [0, 1, 2].map(
 );
 const SMALL_FORMAT = new Intl.NumberFormat("en", {
   maximumSignificantDigits: 2,
-  maximumFractionDigits: 4,
+  maximumFractionDigits: 3,
   roundingPriority: "lessPrecision",
 });
 
@@ -16,7 +16,7 @@ const spellMbps = (mbps) => (mbps > 0 && mbps < 1 ? SMALL_FORMAT.format(mbps) : 
 const spellRate = (mbps) => (mbps >= 1e3 ? `${spell(mbps / 1e3, 2)} Gbps` : `${spellMbps(mbps)} Mbps`);
 
 // Never 100% for less than all.
-const spellShare = (share) => `${spell(share < 1 - 1e-6 ? Math.min(100 * share, 99.9) : 100 * share, 1)}%`;
+const spellShare = (share) => `${spell(share < ALL ? Math.min(100 * share, 99.9) : 100 * share, 1)}%`;
 
 function spellService({ served, demand }) {
   if (demand >= 1e4) return `${spell(served / 1e3, 2)} of ${spellRate(demand)}`;
