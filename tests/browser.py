@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from satra.report.page import write_report
 
 
-def open_report(run):
+def open_report(run, view=""):
     """The report, open. Afterwards, it must have asked for nothing but itself and raised no error."""
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
@@ -25,7 +25,7 @@ def open_report(run):
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", errors.append)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.goto(address)
+        page.goto(address + view)
         page.wait_for_function("() => document.body.dataset.ready")
         yield page
     assert {url.split("#")[0] for url in requests if not url.startswith(("data:", "blob:"))} == {address}

@@ -243,5 +243,5 @@ def test_the_report_follows_a_gateway_through_time(run, page):
     assert page.locator("#panel-now a").all_text_contents() == list(now.satellite[now.gateway == SITES.id[2]])
     route = run.table("routes").set_index("time").loc[now.time.iloc[0]].iloc[-1]
     find(page, run.users.id[run.users.beam == route.beam].iloc[0])
-    assert facts(page)["Route"].startswith(f"{route.gateway} link at")
+    assert facts(page)["Route"] == f"through {route.gateway}"
     assert page.evaluate("linksNow().length") == len(now)

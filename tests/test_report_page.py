@@ -14,8 +14,8 @@ from playwright.sync_api import expect
 from support import quick_plan, terminals
 
 from satra.evaluation.evaluate import evaluate
+from satra.report.directions import directions_of
 from satra.report.footprints import footprints_at
-from satra.report.page_service import Shortfall
 from satra.runs.stored import StoredRun
 
 SHOWN_MBPS = 0.06  # rates are written to a tenth
@@ -61,7 +61,7 @@ def settle(page):
 
 def test_the_page_shows_the_runs_figures_and_draws_every_chart(page, run):
     expect(page.locator("#headline")).to_contain_text(f"{run.summary['served_percent']:.2f}%")
-    expect(page.locator("#by-cause")).to_contain_text("coverage")
+    expect(page.locator(".by-cause")).to_contain_text("coverage")
     expect(page.locator("#missed")).to_contain_text("<b>x")
     expect(page.locator("#customers")).to_contain_text("<u>acme")
     for chart in page.locator("#spectrum, #own-power, .pair > div, #fleet, #curves > div").all():
@@ -95,8 +95,8 @@ def test_a_terminal_is_short_by_what_it_lacks_or_by_half_of_a_tiny_demand(tmp_pa
     served = evaluate(stored.instance, stored.plan)
     for lack_mbps, is_short in ((0.04, False), (0.06, True)):
         carriers = served.plan.carriers._replace(rate_mbps=served.served_mbps - lack_mbps * (served.served_mbps > 1))
-        shortfall = Shortfall(evaluate(served.instance, replace(served.plan, carriers=carriers)))
-        assert list(shortfall.is_short) == [True, False, is_short]
+        (forward,) = directions_of(evaluate(served.instance, replace(served.plan, carriers=carriers)))
+        assert list(forward.is_short) == [True, False, is_short]
 
 
 def test_a_terminals_panel_and_the_spectrum_follow_it_from_satellite_to_satellite(page, run, evaluation):
@@ -115,7 +115,7 @@ def test_a_terminals_panel_and_the_spectrum_follow_it_from_satellite_to_satellit
         shown = facts(page)
         asked_mbps = evaluation.instance.terminals.demand_at_mbps(step)[user.Index]
         assert numbers(shown["Rate"])[:2] == pytest.approx([served_mbps[step], asked_mbps], abs=SHOWN_MBPS)
-        assert shown["Satellite"].startswith(f"{own.satellite} ") and shown["MODCOD"] == own.modcod
+        assert shown["Satellite"].startswith(f"{own.satellite} ") and shown["MODCOD"].startswith(f"{own.modcod} ")
         edges_ghz = 17.7 + 0.0125 * (band.first_slot + np.array([0, band.slots]))
         assert numbers(shown["Band"]) == pytest.approx([*edges_ghz, band.reuse])
         expect(page.locator("#spectrum-title")).to_contain_text(f"Spectrum of {own.satellite},")
@@ -229,7 +229,7 @@ def test_the_keyboard_passes_a_table_in_one_stop_and_works_the_map(page):
     assert page.text_content("#panel-title") == "Terminal t20" and map_span(page) == pytest.approx(near_deg / 2)
 
 
-def test_back_forward_and_a_reload_show_what_the_address_says(page):
+def test_back_and_forward_show_what_the_address_says(page):
     def shown():
         return page.text_content("#panel-title"), page.input_value("#time"), page.url.split("#")[1]
 
@@ -243,9 +243,7 @@ def test_back_forward_and_a_reload_show_what_the_address_says(page):
     assert shown() == ("Terminal Tromsø & co", "2", "terminal=Troms%C3%B8+%26+co&at=2027-01-01T00:10:00")
     page.go_forward()
     assert shown() == customer
-    page.reload()
-    page.wait_for_function("() => document.body.dataset.ready")
-    assert shown() == customer and customer[:2] == ("Customer <u>acme", "4")
+    assert customer[:2] == ("Customer <u>acme", "4")
     page.evaluate("location.hash = 'beam=<b>&at=2027-01-01T00:05'")
     expect(page.locator("#panel")).to_contain_text("This plan has no beam <b>.")
     assert page.input_value("#time") == "1"

@@ -166,10 +166,11 @@ def _regions(instance: Instance) -> tuple[Ints, list[str]]:
     return region, [f"{_band_name(south, size, 'NS')} {_band_name(west, size, 'EW')}" for south, west in corners]
 
 
-def _by_region(instance: Instance, unmet: pd.DataFrame) -> pd.DataFrame:
+def unmet_by_region(instance: Instance, asked_mbps: Floats, unmet: pd.DataFrame) -> list[dict[str, Any]]:
+    """The regions that lack the most, from what each terminal asks and what it lacks by cause."""
     region, names = _regions(instance)
     by_cause = unmet.groupby(region).sum()
-    demand_mbps = np.bincount(region, instance.terminals.mean_demand_mbps)
+    demand_mbps = np.bincount(region, asked_mbps)
     unmet_mbps = by_cause.sum(axis=1)
     table = pd.DataFrame(
         {
@@ -179,7 +180,8 @@ def _by_region(instance: Instance, unmet: pd.DataFrame) -> pd.DataFrame:
             "cause": by_cause.idxmax(axis=1),
         }
     )
-    return table[table.unmet_mbps > 0].sort_values("unmet_mbps", ascending=False, kind="stable", ignore_index=True)
+    table = table[table.unmet_mbps > 0].sort_values("unmet_mbps", ascending=False, kind="stable")
+    return list(table.head(_REGIONS_LISTED).to_dict("records"))
 
 
 def shortfall_figures(evaluation: Evaluation) -> dict[str, Any]:
@@ -189,6 +191,6 @@ def shortfall_figures(evaluation: Evaluation) -> dict[str, Any]:
         "unmet_mbps_by_cause": totals_mbps(unmet),
         "what_binds_mbps": what_binds_mbps(totals_mbps(unmet)),
         "unmet_power_mbps_by_limit": totals_mbps(unmet_power_by_terminal(evaluation, unmet)),
-        "unmet_by_region": _by_region(evaluation.instance, unmet).head(_REGIONS_LISTED).to_dict("records"),
+        "unmet_by_region": unmet_by_region(evaluation.instance, evaluation.instance.terminals.mean_demand_mbps, unmet),
         "more_would_buy_mbps": what_more_would_buy(evaluation),
     }

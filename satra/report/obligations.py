@@ -22,8 +22,9 @@ def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
     """By its key or column, each that the scenario or its terminals set."""
     lines = scenario_obligations(instance)
     users = instance.terminal_table
-    if "committed_mbps" in users and (committed := users.committed_mbps.astype(float) > 0).any():
-        lines["committed_mbps"] = f"{committed.sum():,} terminals"
+    for name in ("committed_mbps", "committed_return_mbps"):
+        if name in users and (committed := users[name].astype(float) > 0).any():
+            lines[name] = f"{committed.sum():,} terminals"
     for name in ("priority", "gain_dbi"):
         if name in users and (values := users[name].astype(float).dropna()).size:
             lines[name] = f"from {values.min():g} to {values.max():g}"

@@ -9,12 +9,12 @@ import jinja2
 
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
-from satra.evaluation.shortfall import CAUSES, POWER_LIMITS, totals_mbps
+from satra.evaluation.shortfall import POWER_LIMITS, totals_mbps, unmet_by_region
 from satra.model.instance import Instance
+from satra.report.directions import Direction, directions_of
 from satra.report.obligations import obligations_in_force
 from satra.report.page_data import page_data
 from satra.report.page_headline import headline
-from satra.report.page_service import Shortfall
 from satra.report.wording import spell_rate, step_time
 from satra.runs.folder import write_bytes
 from satra.runs.stored import StoredRun, open_finished
@@ -43,23 +43,36 @@ def _scripts() -> str:
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
 
 
+def _shortfall(instance: Instance, direction: Direction) -> dict[str, Any]:
+    by_cause = totals_mbps(direction.unmet_mbps)
+    by_limit = {} if direction.unmet_power_mbps is None else totals_mbps(direction.unmet_power_mbps)
+    return {
+        "direction": direction.name,
+        "causes": direction.causes,
+        "total_mbps": sum(by_cause.values()),
+        "by_cause": by_cause,
+        "by_power_limit": {POWER_LIMITS[limit]: mbps for limit, mbps in by_limit.items()},
+        "by_region": unmet_by_region(instance, direction.terminals.mean_demand_mbps, direction.unmet_mbps),
+    }
+
+
 def report_html(run: StoredRun) -> str:
     instance = run.instance
     plan = run.plan
     manifest = run.manifest
-    shortfall = Shortfall(evaluate(instance, plan))
+    directions = directions_of(evaluate(instance, plan))
     return template("page.html").render(
         name=instance.scenario.name,
         manifest=manifest,
         summary=manifest["summary"],
         span=f"{step_time(plan.axes, 0)} to {step_time(plan.axes, plan.axes.steps)} UTC",
+        planned_percent=instance.scenario.link.planned_percent,
         steps=plan.axes.steps,
-        headline=headline(manifest["summary"], shortfall),
+        headline=headline(manifest["summary"], directions),
         satellites=len(plan.axes.satellites),
-        causes=CAUSES,
-        power_limits={POWER_LIMITS[limit]: mbps for limit, mbps in totals_mbps(shortfall.by_power_limit).items()},
+        shortfalls=[_shortfall(instance, direction) for direction in directions],
         obligations=obligations_in_force(instance, plan),
-        data=page_data(run, [shortfall]),
+        data=page_data(run, directions),
         style=(_WEB / "page.css").read_text(encoding="utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
         script=_scripts(),

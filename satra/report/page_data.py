@@ -1,4 +1,4 @@
-"""What the report's scripts draw: the places, the schedule and the routes, with the service of each direction."""
+"""What the report's scripts draw: the places, the schedule and the feeder links, with the service of each direction."""
 
 import json
 import math
@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats, Ints, grouped, offsets
+from satra.arrays import Floats, Ints, offsets
 from satra.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
-from satra.model.beams import GATEWAY
-from satra.model.feeder import FULL
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
+from satra.report.directions import Direction
 from satra.report.land import shores
-from satra.report.network import busy_links
 from satra.report.packing import packed, packed_json
-from satra.report.page_service import CAUSE_NAMES, WHOLE_SHARE, Shortfall, aboard, direction_data
+from satra.report.page_feeder import feeder_data
+from satra.report.page_obligations import promise_data, weak_data
+from satra.report.page_service import WHOLE_SHARE, aboard, direction_data
 from satra.report.wording import SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredRun
 
@@ -43,7 +43,9 @@ def _terminals(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
     lat_deg, lon_deg = instance.places_deg(instance.terminals.site_km)
     return {
         **{name: packed_json(_texts(table[name])) for name in ("id", "name", "customer", "class") if name in table},
-        **{name: packed(table[name].astype(float), "float32") for name in ("priority", "gain_dbi") if name in table},
+        "priority": packed(table.priority.astype(float), "float32") if "priority" in table else None,
+        "gain_dbi": packed(10 * np.log10(instance.terminals.gain), "float32"),
+        "transmit_w": instance.senders and packed(instance.senders.transmit_w, "float32"),
         "lat": packed(lat_deg, "float32"),
         "lon": packed(lon_deg, "float32"),
         "beam": packed(plan.placement.beam, "int32"),
@@ -53,9 +55,10 @@ def _terminals(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
 
 
 def _beams(plan: Plan, frames: Ints) -> dict[str, Any]:
+    user_beams = len(plan.beams.number) - len(plan.placement.gateways)
     return {
         "number": packed(plan.beams.number, "float64"),
-        "gateway": packed(plan.beams.kind == GATEWAY, "uint8"),
+        "gateway": packed_json([None] * user_beams + list(plan.placement.gateways)),
         "centre_km": packed(plan.beams.centre_km, "float32"),
         "lat": packed(plan.placement.lat_deg, "float32"),
         "lon": packed(plan.placement.lon_deg, "float32"),
@@ -75,34 +78,6 @@ def _satellites(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
     }
 
 
-def _feeder(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
-    """The links lie frame after frame. The gateways' loads are by gateway and step."""
-    feeder = instance.feeder
-    if feeder is None or instance.gateways is None or plan.routes is None:
-        return None
-    links = busy_links(instance, plan)
-    gateway = pd.Index(feeder.ids).get_indexer(pd.Index(links.gateway))
-    load_mbps = np.zeros((len(feeder.ids), plan.axes.steps))
-    np.add.at(load_mbps, (gateway, links.step), links.load_mbps)
-    start, shown = grouped(pd.Index(frames).get_indexer(pd.Index(links.step)), len(frames))
-    return {
-        "id": packed_json(feeder.ids),
-        "lat": packed(instance.gateways.lat, "float32"),
-        "lon": packed(instance.gateways.lon, "float32"),
-        "antennas": packed(feeder.antennas[frames], "uint16"),
-        "load_mbps": packed(load_mbps, "float32"),
-        "link_mbps": feeder.link_mbps,
-        "full_mbps": FULL * feeder.link_mbps,
-        "route": packed(plan.routes.gateway[:, frames], "int32"),
-        "links": {
-            "start": packed(start, "int32"),
-            "gateway": packed(gateway[shown], "int32"),
-            "satellite": packed(plan.axes.satellite_index(links.satellite)[shown], "int32"),
-            "load_mbps": packed(links.load_mbps.to_numpy()[shown], "float32"),
-        },
-    }
-
-
 def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
     """By mover, or moving beam, and frame. A mover that is not active has no place."""
     tracks = instance.terminals.tracks
@@ -116,22 +91,6 @@ def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | No
         "lon": packed(np.where(tracks.active[:, frames], lon_deg, np.nan), "float32"),
         "beam": packed(centres.movers, "int32"),
         "centre_km": packed(np.round(8 * centres.km[:, frames]) / 8, "float32"),
-    }
-
-
-def _missed(run: StoredRun) -> dict[str, Any] | None:
-    """By spell of a missed commitment. None without commitments."""
-    if not run.has("commitments"):
-        return None
-    spells = run.table("commitments")
-    axes = run.plan.axes
-    return {
-        "terminal": packed(pd.Index(run.instance.terminal_table.id).get_indexer(pd.Index(spells.id)), "int32"),
-        "first_step": packed(axes.step_index(spells.start), "int32"),
-        "end_step": packed(axes.step_index(spells.end), "int32"),
-        "committed_mbps": packed(spells.committed_mbps, "float32"),
-        "least_mbps": packed(spells.least_served_mbps, "float32"),
-        "reason": packed_json([reason.replace("_", " ") for reason in _texts(spells.reason)]),
     }
 
 
@@ -174,7 +133,7 @@ def frame_stride(plan: Plan) -> int:
     return math.ceil(max(for_beams, for_terminals))
 
 
-def page_data(run: StoredRun, shortfalls: list[Shortfall]) -> dict[str, Any]:
+def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
     instance = run.instance
     plan = run.plan
     stride = frame_stride(plan)
@@ -186,7 +145,6 @@ def page_data(run: StoredRun, shortfalls: list[Shortfall]) -> dict[str, Any]:
         "land": _rings(land),
         "lakes": _rings(lakes),
         "classes": [{"least": least, "name": name, "colour": colour} for least, name, colour in SERVICE_CLASSES],
-        "causes": CAUSE_NAMES,
         "whole_share": WHOLE_SHARE,
         "step_s": instance.system().step_s,
         "stride": stride,
@@ -195,10 +153,11 @@ def page_data(run: StoredRun, shortfalls: list[Shortfall]) -> dict[str, Any]:
         "terminals": _terminals(instance, plan, frames),
         "beams": _beams(plan, frames),
         "satellites": _satellites(instance, plan, frames),
-        "directions": [direction_data(shortfall, frames) for shortfall in shortfalls],
-        "feeder": _feeder(instance, plan, frames),
+        "directions": [direction_data(run, direction, frames) for direction in directions],
+        "feeder": feeder_data(instance, plan, frames),
         "movers": _movers(instance, plan, frames),
-        "missed": _missed(run),
+        "promises": promise_data(run),
+        "weak": weak_data(run),
         "totals": _totals(instance, plan),
         "curves": _curves(run),
     }

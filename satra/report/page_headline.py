@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from satra.report.page_service import SHORT_MBPS, Shortfall
+from satra.report.directions import SHORT_MBPS, Direction
 from satra.report.wording import spell_rate
 
 
@@ -12,44 +12,63 @@ class Figure(NamedTuple):
     meaning: str
 
 
-def _service(summary: dict[str, Any], shortfall: Shortfall) -> list[Figure]:
-    asked = f"Of the {spell_rate(summary['demand_mbps'])} that all terminals ask for, on average"
-    figures = [Figure(f"{summary['served_percent']:.2f}%", "served", asked)]
-    if bound_percent := summary.get("upper_bound_percent"):
-        figures.append(Figure(f"{bound_percent:.2f}%", "upper bound", "No plan for this system could serve more"))
+def _served(summary: dict[str, Any]) -> list[Figure]:
+    percent = f"{summary['served_percent']:.2f}%"
+    demand = spell_rate(summary["demand_mbps"])
+    if "return_served_percent" not in summary:
+        return [Figure(percent, "served", f"Of the {demand} that all terminals ask for, on average")]
+    return_demand = spell_rate(summary["return_demand_mbps"])
     return [
-        *figures,
+        Figure(percent, "forward", f"Served, of the {demand} that terminals ask to receive"),
         Figure(
-            f"{shortfall.is_short.sum():,}",
-            "short",
-            f"Terminals that lack, on average, {SHORT_MBPS} Mbps or half their demand",
-        ),
-        Figure(
-            f"{summary['fifth_percentile_served_percent']:.0f}%",
-            "fifth percentile",
-            "19 terminals in 20 get at least this share of their demand",
-        ),
-        Figure(
-            f"{summary['terminals_on_air_percent']:.2f}%",
-            "on the air",
-            "The share of the terminals' time in which they have a carrier",
+            f"{summary['return_served_percent']:.2f}%",
+            "return",
+            f"Served, of the {return_demand} that they ask to send",
         ),
     ]
 
 
-def _commitments(summary: dict[str, Any]) -> list[Figure]:
-    if (missed := summary.get("commitments_missed_terminals")) is None:
-        return []
-    return [Figure(f"{missed:,}", "miss a commitment", "Terminals that get less than they are owed at some step")]
+def _forward_service(summary: dict[str, Any]) -> list[Figure]:
+    forward = " forward" if "return_served_percent" in summary else ""
+    bound_percent = summary.get("upper_bound_percent")
+    fifth = f"{summary['fifth_percentile_served_percent']:.0f}%"
+    on_air = f"{summary['terminals_on_air_percent']:.2f}%"
+    bound = f"No plan for this system could serve more{forward}"
+    return [
+        *([Figure(f"{bound_percent:.2f}%", "upper bound", bound)] if bound_percent else []),
+        Figure(fifth, "fifth percentile", f"19 terminals in 20 get at least this share of their{forward} demand"),
+        Figure(on_air, "on the air", f"The share of the terminals' time with a{forward} carrier"),
+    ]
+
+
+def _count(name: str, meaning: str, forward: int, returning: int | None = None) -> Figure:
+    if returning is None:
+        return Figure(f"{forward:,}", name, f"Terminals {meaning}")
+    return Figure(f"{forward:,} / {returning:,}", name, f"Terminals, forward / return, {meaning}")
+
+
+def _terminal_counts(summary: dict[str, Any], directions: list[Direction]) -> list[Figure]:
+    short = [int(direction.is_short.sum()) for direction in directions]
+    figures = [_count("short", f"that lack on average {SHORT_MBPS} Mbps or half their demand", *short)]
+    if any(len(direction.service.committed) for direction in directions):
+        missed = [int(direction.service.commitment_missed.any(axis=1).sum()) for direction in directions]
+        figures.append(_count("miss a commitment", "that at some step get less than they are owed", *missed))
+    if promises := summary.get("promises"):
+        at_risk = f"{summary['promises_at_risk']:,} of {promises:,}"
+        figures.append(Figure(at_risk, "promises at risk", "Commitments that may not hold for the time promised"))
+    if weak := summary.get("weak_terminals"):
+        figures.append(_count("too weak", "that at some step cannot send on any waveform", weak))
+    return figures
 
 
 def _resources(summary: dict[str, Any]) -> list[Figure]:
+    power_w = summary["mean_power_w"]
     return [
         Figure(f"{summary['beams']:,}", "beams", "Each serves the same terminals for the whole plan"),
         Figure(f"{summary['handovers_per_beam_hour']:g}", "handovers", "How often a beam changes satellite in an hour"),
-        Figure(f"{summary['mean_power_w']:,.0f} W", "radiated", "By all satellites together, on average"),
+        Figure(f"{power_w:,.{int(power_w < 100)}f} W", "radiated", "By all satellites together, on average"),
     ]
 
 
-def headline(summary: dict[str, Any], shortfall: Shortfall) -> list[Figure]:
-    return [*_service(summary, shortfall), *_commitments(summary), *_resources(summary)]
+def headline(summary: dict[str, Any], directions: list[Direction]) -> list[Figure]:
+    return [*_served(summary), *_forward_service(summary), *_terminal_counts(summary, directions), *_resources(summary)]

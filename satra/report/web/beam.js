@@ -6,8 +6,6 @@ const beamPlace = (beam) => [plan.beams.lon[beam], plan.beams.lat[beam]];
 const satelliteOf = (beam, frame) => (beam < 0 ? -1 : plan.beams.satellite[cellOf(beam, frame)]);
 const gatewayOf = (beam, frame) => plan.feeder.route[cellOf(beam, frame)];
 const beamShare = (direction, beam) => direction.beams.percent[cellOf(beam)] / 100;
-const beamModcod = (direction, beam) =>
-  beamShare(direction, beam) && direction.modcods[direction.beams.modcod[cellOf(beam)]];
 
 function beamService(direction, beam, frame) {
   if (!plan.beams.gateway[beam]) return groupService(direction, beamMembers()[beam], frame);
@@ -33,19 +31,26 @@ function bandCell(direction, beam) {
   return `${spellSlots(direction, first_slot[cell], slots[cell])}, ${direction.polarizations[polarization[cell]]}, reuse ${reuse[cell]}`;
 }
 
+// In the return direction the terminals divide the band, and each has its own waveform.
 function carrierCell(direction, beam) {
-  const { slots, carrier_slots, deci_dbw } = direction.beams;
+  const { carriers, beams, terminals, modcods } = direction;
   const cell = cellOf(beam);
   if (!beamShare(direction, beam)) return "dark";
-  return `${carrier_slots[cell]} of ${counted(slots[cell], "slot")}, ${beamModcod(direction, beam)}, ${spell(deci_dbw[cell] / 10, 1)} dBW`;
+  if (!carriers)
+    return `${counted(
+      sum(beamMembers()[beam], (at) => terminals.modcod[cellOf(at)] >= 0),
+      "terminal",
+    )} sending`;
+  const slots = `${carriers.slots[cell]} of ${counted(beams.slots[cell], "slot")}`;
+  const modcod = `${modcods[carriers.modcod[cell]]}${terminals.modcod ? " at worst" : ""}`;
+  return `${slots}, ${modcod}, ${spell(carriers.deci_dbw[cell] / 10, 1)} dBW`;
 }
 
-function routeCell(beam) {
-  if (!plan.feeder) return note("the scenario has no feeder links");
-  const taken = linksNow().find(
-    ({ gateway, satellite }) => gateway === gatewayOf(beam) && satellite === satelliteOf(beam),
-  );
-  return taken ? [link("gateway", taken.gateway), " ", note(`link at ${spellLinkLoad(taken)}`)] : "none";
+function routeFacts(beam) {
+  if (!plan.feeder) return [["Route", note("the scenario has no feeder links")]];
+  const taken = linksNow().find((one) => one.gateway === gatewayOf(beam) && one.satellite === satelliteOf(beam));
+  if (!taken) return [["Route", "none"]];
+  return [["Route", ["through ", link("gateway", taken.gateway)]], linkFact("Feeder link", taken)];
 }
 
 function satelliteUntil(beam) {
@@ -58,7 +63,7 @@ function satelliteUntil(beam) {
 function pathFacts(beam) {
   return [
     ["Satellite", satelliteUntil(beam)],
-    ["Route", routeCell(beam)],
+    ...routeFacts(beam),
     eachDirection("Band", (direction) => bandCell(direction, beam)),
   ];
 }
@@ -66,7 +71,7 @@ function pathFacts(beam) {
 function beamNow(beam) {
   return [
     eachDirection("Rate", (direction) => serviceCell(beamService(direction, beam))),
-    eachDirection("Limited by", ({ beams }) => plan.causes[beams.cause[cellOf(beam)]]),
+    eachDirection("Limited by", (direction) => causeNow(direction, beamMembers()[beam])),
     ...pathFacts(beam),
     eachDirection("Carrier", (direction) => carrierCell(direction, beam)),
   ];
@@ -74,8 +79,11 @@ function beamNow(beam) {
 
 const BEAM = {
   names: once(() => Array.from(plan.beams.number, String)),
+  aliases: () => plan.beams.gateway.map((id) => (id ? `gateway ${id}` : "")),
   about: (beam) => [
-    plan.beams.gateway[beam] ? "of a gateway" : counted(beamMembers()[beam].length, "terminal"),
+    plan.beams.gateway[beam]
+      ? `of gateway ${plan.beams.gateway[beam]}`
+      : counted(beamMembers()[beam].length, "terminal"),
     spellPlace(beamPlace(beam)),
   ],
   service: beamService,
@@ -99,5 +107,5 @@ function beamList(rows) {
     rateColumn("Gets now", (beam) => now(beam).served),
     rateColumn("Lacks now", (beam) => unmetOf(now(beam))),
   ];
-  return { noun: "beam", when: " at this step", rows, columns, by: "Lacks now, Mbps", none: "None" };
+  return { noun: "beam", rows, columns, by: "Lacks now, Mbps", none: "None" };
 }

@@ -3,9 +3,9 @@
 const MOST_FLEET_ROWS = 30;
 
 function drawLoad() {
-  const { name, totals } = shownDirection();
+  const { totals } = shownDirection();
   const trace = (label, mbps, colour) => stepLine(label, plan.totals.time, gbps(mbps), colour);
-  const title = plan.directions.length > 1 ? `All terminals, ${name}, Gbps` : "All terminals, Gbps";
+  const title = `All terminals${directionSuffix()}, Gbps`;
   return chart("load", title, [trace("demand", totals.demand_mbps, GREY), trace("served", totals.served_mbps, BLUE)]);
 }
 
@@ -74,7 +74,7 @@ function drawFleet() {
 function drawGatewayLoads() {
   const values = {
     x: plan.totals.time,
-    z: allGateways().map((at) => gbps(gatewayLoads(at))),
+    z: allGateways().map((at) => gbps(gatewayLoads(shownDirection(), at))),
     colour: COLOURS.gateway,
     unit: " Gbps",
   };
@@ -106,9 +106,9 @@ function drawCurve(target, { stage, x_name, y_name, x, y }) {
 function startCharts() {
   const nothing = () => null;
   const fixed = { power: drawPower, fleet: drawFleet, handovers: drawHandovers, passes: drawPasses };
-  if (plan.feeder) fixed["gateway-loads"] = drawGatewayLoads;
   for (const [id, draw] of Object.entries(fixed)) followNearby(byId(id), nothing, draw);
   followNearby(byId("load"), () => view.direction, drawLoad);
+  if (plan.feeder) followNearby(byId("gateway-loads"), () => view.direction, drawGatewayLoads);
   followNearby(byId("own-power"), () => satelliteInView().satellite, drawOwnPower);
   for (const curve of plan.curves) {
     const target = byId("curves").appendChild(element("div"));

@@ -1,32 +1,40 @@
-// The spells in which a terminal gets less than it is owed.
+// The misses: spells in which a terminal gets less than it is owed, in the weather that the plan is made for.
 
-const spellLength = (at) => plan.missed.end_step[at] - plan.missed.first_step[at];
-const spellFrame = (at) => Math.min(Math.ceil(plan.missed.first_step[at] / plan.stride), plan.frames.length - 1);
-const allSpells = once(() => indices(plan.missed?.terminal.length ?? 0));
-const spellsByTerminal = once(() => grouped(plan.missed?.terminal ?? [], plan.terminals.id.length));
-const spellsOf = (direction, terminal) => spellsByTerminal()[terminal];
+const hasCommitments = () => plan.directions.some(({ missed }) => missed);
+const missSteps = ({ missed }, at) => missed.end_step[at] - missed.first_step[at];
+const missFrame = ({ missed }, at) => Math.min(Math.ceil(missed.first_step[at] / plan.stride), plan.frames.length - 1);
 
-function spellColumns() {
-  const { terminal, first_step, end_step, committed_mbps, least_mbps, reason } = plan.missed;
+function missesOf(direction, terminal) {
+  direction.missesByTerminal ??= grouped(direction.missed?.terminal ?? [], plan.terminals.id.length);
+  return direction.missesByTerminal[terminal];
+}
+
+function commitmentCell(direction, terminal) {
+  const owed = direction.terminals.committed_mbps[terminal];
+  const misses = missesOf(direction, terminal);
+  if (!misses.length) return owed && `${spellRate(owed)}, met at every step`;
+  const steps = sum(misses, (at) => missSteps(direction, at));
+  const missed = warning(`missed for ${spellSteps(steps)}`);
+  return [`${spellRate(owed)}, `, missed, ", first at ", timeLink(missFrame(direction, misses[0]))];
+}
+
+function missColumns() {
+  const direction = shownDirection();
+  const { terminal, first_step, end_step, committed_mbps, least_mbps, reason } = direction.missed ?? {};
+  const frameOf = (at) => missFrame(direction, at);
   return [
-    linkColumn("terminal", (at) => terminal[at], spellFrame),
-    plan.terminals.customer && linkColumn("customer", (at) => customers().of[terminal[at]], spellFrame),
+    ...ownerColumns((at) => terminal[at], frameOf),
     figureColumn("From", (at) => first_step[at], stepTime),
     figureColumn("To", (at) => end_step[at], stepTime),
-    figureColumn("For", spellLength, spellSteps),
+    figureColumn("For", (at) => missSteps(direction, at), spellSteps),
     rateColumn("Committed", (at) => committed_mbps[at]),
     rateColumn("Least served", (at) => least_mbps[at]),
     textColumn("Reason", (at) => reason[at]),
   ];
 }
 
-function startSpellRanking() {
-  const none = "Every commitment is met at every step.";
-  followRanking("missed", () => view.direction, {
-    noun: "spell",
-    rows: allSpells,
-    columns: spellColumns,
-    by: "For",
-    none,
-  });
+function startMissRanking() {
+  const rows = () => indices(shownDirection().missed?.terminal.length ?? 0);
+  const none = "No commitment is missed at any step.";
+  followRanking("missed", () => view.direction, { noun: "spell", rows, columns: missColumns, by: "For", none });
 }

@@ -29,12 +29,18 @@ function showTime() {
   byId("time").ariaValueText = byId("now").textContent;
 }
 
+function nameDirection() {
+  for (const label of document.querySelectorAll(".direction")) label.textContent = shownDirection().name;
+}
+
 function startControls() {
   byId("time").max = plan.frames.length - 1;
   for (const id of ["time", "play"]) byId(id).disabled = plan.frames.length === 1;
   byId("play").addEventListener("click", () => (player ? pause() : play()));
+  bind("direction", "direction", "value", Number);
   bind("time", "frame", "value", Number);
   for (const key of [...MENUS, "filter"]) bind(key, key);
   bind("only-short", "onlyShort", "checked");
   follow(() => view.frame, showTime);
+  follow(() => view.direction, nameDirection);
 }

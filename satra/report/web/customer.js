@@ -12,8 +12,8 @@ const customerMembers = (customer) => customers().members[customer];
 const customerService = (direction, customer, frame) => groupService(direction, customerMembers(customer), frame);
 const customerMean = (direction, customer) => groupMean(direction, customerMembers(customer));
 const shortCount = (direction, customer) => sum(customerMembers(customer), (at) => direction.terminals.short[at]);
-const missedCount = (direction, customer) => sum(customerMembers(customer), (at) => spellsOf(direction, at).length > 0);
-const distinct = (items, indexOf) => [...new Set(items.map(indexOf))].filter((index) => index >= 0);
+const missedCount = (direction, customer) => sum(customerMembers(customer), (at) => missesOf(direction, at).length > 0);
+const distinct = (items, indexOf) => [...new Set(items.map((item) => indexOf(item)))].filter((index) => index >= 0);
 
 function customerBeams(customer) {
   return distinct(
@@ -22,44 +22,46 @@ function customerBeams(customer) {
   );
 }
 
+function spellStanding(direction, terminals) {
+  const shares = terminals.map((at) => terminalShare(direction, at));
+  const inFull = sum(shares, (share) => share === 1);
+  const nothing = sum(shares, (share) => share === 0);
+  const counts = { "in full": inFull, "in part": shares.length - inFull - nothing, "with nothing": nothing };
+  return joined(
+    Object.entries(counts).map(([what, count]) => count && `${spell(count)} ${what}`),
+    ", ",
+  ).join("");
+}
+
 function customerNow(customer) {
   const beams = customerBeams(customer);
   const active = customerMembers(customer).filter((at) => isActive(at));
-  const onAir = (direction) => sum(active, (at) => terminalShare(direction, at) > 0);
   return [
     eachDirection("Rate", (direction) => serviceCell(customerService(direction, customer))),
-    eachDirection("On the air", (direction) => `${spell(onAir(direction))} of ${counted(active.length, "terminal")}`),
+    eachDirection("Limited by", (direction) => causeNow(direction, active)),
+    eachDirection("Terminals", (direction) => spellStanding(direction, active)),
     ["Beams", someLinks("beam", beams)],
-    [
-      "Satellites",
-      someLinks(
-        "satellite",
-        distinct(beams, (beam) => satelliteOf(beam)),
-      ),
-    ],
-    plan.feeder && [
-      "Gateways",
-      someLinks(
-        "gateway",
-        distinct(beams, (beam) => gatewayOf(beam)),
-      ),
-    ],
+    ["Satellites", someLinks("satellite", distinct(beams, satelliteOf))],
+    plan.feeder && ["Gateways", someLinks("gateway", distinct(beams, gatewayOf))],
   ];
 }
 
 function customerCommitments(direction, customer) {
   const owed = customerMembers(customer).filter((at) => direction.terminals.committed_mbps[at]).length;
   const missed = missedCount(direction, customer);
-  if (!missed) return owed && `${counted(owed, "terminal")}, always met`;
-  return [`${counted(owed, "terminal")}, `, element("span", { className: "failed" }, `missed for ${spell(missed)}`)];
+  if (!missed) return owed && `${counted(owed, "terminal")}, met at every step`;
+  return [`${counted(owed, "terminal")}, `, warning(`missed for ${spell(missed)}`)];
 }
 
 function customerOverall(customer) {
+  const weak = customerMembers(customer).filter((at) => weakRows().has(at));
   return [
     worstStep({ kind: "customer", index: customer }),
     eachDirection("Short", (direction) => counted(shortCount(direction, customer), "terminal")),
     eachDirection("Limited by", (direction) => mainCause(direction, customerMembers(customer))),
     eachDirection("Committed", (direction) => customerCommitments(direction, customer)),
+    groupPromiseFact(customerMembers(customer)),
+    weak.length > 0 && ["Too weak", someLinks("terminal", weak)],
   ];
 }
 
@@ -81,7 +83,7 @@ function customerColumns() {
     linkColumn("customer"),
     figureColumn("Terminals", (at) => customerMembers(at).length),
     figureColumn("Short", (at) => shortCount(direction, at)),
-    plan.missed && figureColumn("With a commitment missed", (at) => missedCount(direction, at)),
+    hasCommitments() && figureColumn("With a commitment missed", (at) => missedCount(direction, at)),
     rateColumn("Demand", (at) => customerMean(direction, at).demand),
     rateColumn("Unmet", (at) => unmetOf(customerMean(direction, at))),
     figureColumn("Served", (at) => shareOf(customerMean(direction, at)), spellShare),
@@ -91,6 +93,6 @@ function customerColumns() {
 
 function startCustomerRanking() {
   const rows = () => indices(customers().names.length);
-  const by = allSpells().length ? "With a commitment missed" : "Unmet, Mbps";
+  const by = plan.directions.some(({ missed }) => missed?.terminal.length) ? "With a commitment missed" : "Unmet, Mbps";
   followRanking("customers", () => view.direction, { noun: "customer", rows, columns: customerColumns, by });
 }

@@ -58,3 +58,5 @@ function grouped(groupOf, count) {
   groupOf.forEach((group, at) => groups[group]?.push(at));
   return groups;
 }
+
+const rowsByKey = (keys = []) => new Map(Array.from(keys, (key, row) => [key, row]));

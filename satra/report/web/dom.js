@@ -18,6 +18,7 @@ function refill(parent, ...children) {
 }
 
 const note = (...children) => element("span", { className: "note" }, children);
+const warning = (text) => element("span", { className: "failed" }, text);
 const joined = (items, between = " · ") => items.filter(Boolean).flatMap((item, at) => (at ? [between, item] : [item]));
 const hasModifier = (event) => event.ctrlKey || event.metaKey || event.altKey;
 const textOf = (children) => element("span", {}, children).textContent;

@@ -5,30 +5,32 @@ const gatewayPlace = (gateway) => [plan.feeder.lon[gateway], plan.feeder.lat[gat
 const gatewayBeams = (gateway, frame) => allBeams().filter((beam) => gatewayOf(beam, frame) === gateway);
 const gatewayLinks = (gateway) => linksNow().filter((one) => one.gateway === gateway);
 const gatewayAntennas = (gateway) => plan.feeder.antennas[view.frame * plan.feeder.id.length + gateway];
-const isFull = ({ load_mbps }) => load_mbps >= plan.feeder.full_mbps;
-const spellLinkLoad = (one) =>
-  `${spellRate(one.load_mbps)} of ${spellRate(plan.feeder.link_mbps)}${isFull(one) ? ", full" : ""}`;
-const meanLoad = (gateway) => sum(gatewayLoads(gateway), Number) / plan.totals.time.length;
-const peakLoad = (gateway) => greatest(gatewayLoads(gateway), Number);
+const linkLoad = (direction, { row }) => direction.feeder.link_load_mbps[row];
+const isFull = (direction, one) => linkLoad(direction, one) >= plan.feeder.full_mbps;
+const meanLoad = (direction, gateway) => sum(gatewayLoads(direction, gateway), Number) / plan.totals.time.length;
+const peakLoad = (direction, gateway) => greatest(gatewayLoads(direction, gateway), Number);
 
 // By step.
-function gatewayLoads(gateway) {
+function gatewayLoads(direction, gateway) {
   const steps = plan.totals.time.length;
-  return Array.from(plan.feeder.load_mbps.subarray(gateway * steps, (gateway + 1) * steps));
+  return Array.from(direction.feeder.gateway_load_mbps.subarray(gateway * steps, (gateway + 1) * steps));
 }
 
 function linksNow() {
-  const { start, gateway, satellite, load_mbps } = plan.feeder.links;
-  const links = indices(start[view.frame + 1] - start[view.frame]).map((at) => start[view.frame] + at);
-  return links.map((at) => ({ gateway: gateway[at], satellite: satellite[at], load_mbps: load_mbps[at] }));
+  const { start, gateway, satellite } = plan.feeder.links;
+  const rows = indices(start[view.frame + 1] - start[view.frame]).map((at) => start[view.frame] + at);
+  return rows.map((row) => ({ row, gateway: gateway[row], satellite: satellite[row] }));
+}
+
+function linkFact(label, one) {
+  return eachDirection(label, (direction) => {
+    const load = spellService({ served: linkLoad(direction, one), demand: plan.feeder.link_mbps });
+    return isFull(direction, one) ? `${load}, full` : load;
+  });
 }
 
 // Each link by the name of its other end.
-function linksCell(links, end) {
-  return links.length
-    ? links.map((one) => element("div", {}, link(end, one[end]), " ", note(spellLinkLoad(one))))
-    : "none";
-}
+const linkFacts = (links, end) => links.map((one) => linkFact(["To ", link(end, one[end])], one));
 
 // Of the beams that land there.
 const gatewayService = (direction, gateway, frame) =>
@@ -41,7 +43,7 @@ function gatewayNow(gateway) {
     eachDirection("Rate", (direction) => serviceCell(gatewayService(direction, gateway))),
     ["Beams", spell(gatewayBeams(gateway).length)],
     ["Antennas", antennas ? `${links.length} of ${antennas} in use` : "none: it is out of service"],
-    ["Satellites", linksCell(links, "satellite")],
+    ...linkFacts(links, "satellite"),
   ];
 }
 
@@ -51,8 +53,8 @@ const GATEWAY = {
   service: gatewayService,
   now: gatewayNow,
   overall: (gateway) => [
-    ["Mean load", spellRate(meanLoad(gateway))],
-    ["Peak load", spellRate(peakLoad(gateway))],
+    eachDirection("Mean load", (direction) => spellRate(meanLoad(direction, gateway))),
+    eachDirection("Peak load", (direction) => spellRate(peakLoad(direction, gateway))),
   ],
   list: (gateway) => beamList(() => gatewayBeams(gateway)),
   beams: (gateway) => gatewayBeams(gateway),
@@ -60,19 +62,20 @@ const GATEWAY = {
 };
 
 function gatewayColumns() {
+  const direction = shownDirection();
   return [
     linkColumn("gateway"),
-    rateColumn("Load", (at) => gatewayLoads(at)[view.frame * plan.stride]),
+    rateColumn("Load", (at) => gatewayLoads(direction, at)[view.frame * plan.stride]),
     figureColumn("Links", (at) => gatewayLinks(at).length),
-    figureColumn("Full links", (at) => gatewayLinks(at).filter(isFull).length),
+    figureColumn("Full links", (at) => gatewayLinks(at).filter((one) => isFull(direction, one)).length),
     figureColumn("Antennas", gatewayAntennas),
-    rateColumn("Mean load over the plan", meanLoad),
-    rateColumn("Peak load", peakLoad),
+    rateColumn("Mean load over the plan", (at) => meanLoad(direction, at)),
+    rateColumn("Peak load", (at) => peakLoad(direction, at)),
   ];
 }
 
 function startGatewayRanking() {
-  followRanking("gateways", () => view.frame, {
+  followRanking("gateways", () => [view.frame, view.direction], {
     noun: "gateway",
     rows: allGateways,
     columns: gatewayColumns,

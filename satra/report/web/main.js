@@ -10,7 +10,9 @@ async function start() {
   startTerminalRanking();
   startSatelliteRanking();
   if (plan.terminals.customer) startCustomerRanking();
-  if (plan.missed) startSpellRanking();
+  if (hasCommitments()) startMissRanking();
+  if (plan.promises) startPromiseRanking();
+  if (weakRows().size) startWeakRanking();
   if (plan.feeder) startGatewayRanking();
   startSpectrum();
   startCharts();

@@ -105,8 +105,8 @@ function paintFootprints(pen, sight) {
 
 function paintFeeder(pen, sight) {
   for (const one of plan.feeder ? linksNow() : []) {
-    pen.strokeStyle = isFull(one) ? COLOURS.full : COLOURS.gateway;
-    pen.lineWidth = 0.6 + (1.6 * one.load_mbps) / plan.feeder.link_mbps;
+    pen.strokeStyle = isFull(shownDirection(), one) ? COLOURS.full : COLOURS.gateway;
+    pen.lineWidth = 0.6 + (1.6 * linkLoad(shownDirection(), one)) / plan.feeder.link_mbps;
     strokeLine(pen, sight, gatewayPlace(one.gateway), satellitePlace(one.satellite));
   }
   Object.assign(pen, { fillStyle: COLOURS.gateway, strokeStyle: "#fff", lineWidth: 1.5 });
@@ -217,6 +217,7 @@ function drawLegend() {
     key(colour, `${name} (${spell(terminalsByClass[index].length)})`),
   );
   keys.push(key(COLOURS.satellite, "satellite"), key(COLOURS.idle, "idle"));
+  if (plan.directions.length > 1) keys.unshift(element("b", {}, capital(direction.name)));
   if (plan.feeder) keys.push(key(COLOURS.gateway, "gateway and link"), key(COLOURS.full, "full link"));
   byId("legend").replaceChildren(...keys);
 }

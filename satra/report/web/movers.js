@@ -1,6 +1,6 @@
 // Ships and aircraft, and the beams that follow them. Their places in the plan's arrays are those of the slider's step.
 
-const moverRows = once(() => new Map(Array.from(plan.movers?.terminal ?? [], (terminal, mover) => [terminal, mover])));
+const moverRows = once(() => rowsByKey(plan.movers?.terminal));
 
 // A terminal that stands still is always active.
 function isActive(terminal, frame) {

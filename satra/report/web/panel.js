@@ -1,7 +1,6 @@
 // The panel beside the map: the chosen thing at the slider's step, over time, and over the whole plan.
 // A fact is [label, cell], or [label, cell, cell] with one for each direction. A fact with no cell to show is left out.
 
-const DIRECTION_COLOURS = ["#2b7bba", "#b5541c"];
 let panelList = null;
 
 const eachDirection = (label, cell) => [label, ...plan.directions.map(cell)];
@@ -19,7 +18,7 @@ function factRow([label, ...cells]) {
 function factTable(title, facts) {
   const shown = facts.filter((fact) => fact && fact.slice(1).some(Boolean));
   const names = plan.directions.map(({ name }, at) =>
-    element("th", { style: `color: ${DIRECTION_COLOURS[at]}` }, capital(name)),
+    element("th", { scope: "col", style: `color: ${DIRECTION_COLOURS[at]}` }, capital(name)),
   );
   const head = names.length > 1 ? element("tr", {}, element("td"), names) : [];
   return [element("h3", {}, title), element("table", { className: "facts" }, head, shown.map(factRow))];
@@ -27,7 +26,9 @@ function factTable(title, facts) {
 
 function serviceCell(service) {
   if (!service.demand) return "asks for nothing";
-  return [element("b", {}, spellService(service)), " ", note(spellShare(shareOf(service)))];
+  const share = shareOf(service);
+  const [served, asked] = spellService(service).split(" of ");
+  return [element("b", {}, served), ` of ${asked} `, note(share < ALL ? spellShare(share) : "")];
 }
 
 // The frame at which a thing gets the least of its demand, unless it always gets all.
@@ -40,73 +41,12 @@ function worstStep({ kind, index }) {
   });
 }
 
-function serviceTraces({ kind, index }, direction, colour) {
-  const { service, committed } = kinds()[kind];
-  const services = allFrames().map((frame) => service(direction, index, frame));
-  const trace = (name, values, dash) => stepLine(name, plan.frames, values, colour, { dash, width: dash ? 1 : 2 });
-  const owed = committed?.(direction, index);
-  return [
-    trace(
-      "asked",
-      services.map(({ demand }) => demand),
-      "dot",
-    ),
-    trace(
-      "served",
-      services.map(({ served }) => served),
-    ),
-    ...(owed
-      ? [
-          trace(
-            "committed",
-            services.map(({ demand }) => Math.min(demand, owed)),
-            "dash",
-          ),
-        ]
-      : []),
-  ];
-}
-
-function drawPanelChart() {
-  const traces = plan.directions.flatMap((direction, at) =>
-    serviceTraces(view.chosen, direction, DIRECTION_COLOURS[at]).map((trace) => ({ ...trace, showlegend: at === 0 })),
-  );
-  const layout = {
-    margin: { l: 44, r: 8, t: 24, b: 20 },
-    xaxis: { fixedrange: true, tickformat: clockTime(plan.end) === plan.end ? "%b %d %H:%M" : "%H:%M", nticks: 6 },
-    yaxis: { fixedrange: true, rangemode: "tozero", hoverformat: ",.1f" },
-    shapes: [nowShape()],
-    hovermode: "x",
-  };
-  const inGbps = greatest(traces.flatMap(({ y }) => y), Number) >= 1e4;
-  const scaled = inGbps ? traces.map((trace) => ({ ...trace, y: gbps(trace.y) })) : traces;
-  return chart("panel-chart", inGbps ? "Gbps" : "Mbps", scaled, layout, { displayModeBar: false });
-}
-
-function nowShape() {
-  const x1 = plan.frames[view.frame + 1] ?? plan.end;
-  return {
-    type: "rect",
-    x0: plan.frames[view.frame],
-    x1,
-    yref: "paper",
-    y0: 0,
-    y1: 1,
-    fillcolor: "#1d243022",
-    line: { width: 0 },
-  };
-}
-
 function drawWelcome() {
   const unknown = unknownThing ? element("p", { className: "failed" }, `This plan has no ${unknownThing}.`) : [];
   const help = "Search above, or choose on the map, to see what a terminal, customer, beam, satellite or gateway gets.";
+  const ranking = `Satellites by load at ${frameTime()} UTC${directionSuffix()}`;
   byId("panel-title").textContent = "What does it get?";
-  refill(
-    byId("panel-now"),
-    unknown,
-    element("p", {}, help),
-    element("h3", {}, `Satellites by load at ${frameTime()} UTC`),
-  );
+  refill(byId("panel-now"), unknown, element("p", {}, help), element("h3", {}, ranking));
 }
 
 function drawPanelNow() {
@@ -129,7 +69,7 @@ function switchPanel() {
   for (const id of ["close", "panel-chart", "panel-plan"]) byId(id).hidden = !view.chosen;
   byId("panel-list").replaceChildren();
   panelList = list ? new Ranking(byId("panel-list"), list) : null;
-  if (list && view.chosen) byId("panel-list").prepend(element("h3", {}, `Its ${list.noun}s${list.when ?? ""}`));
+  byId("panel-list-title").hidden = !(list && view.chosen);
   if (view.chosen) startChosen();
   byId("panel").scrollTop = 0;
   document.title = joined([
@@ -142,10 +82,9 @@ function switchPanel() {
 function drawPanel() {
   panelList?.draw();
   if (!view.chosen) return drawWelcome();
+  if (panelList) byId("panel-list-title").textContent = `Its ${panelList.noun}s${directionSuffix()}`;
   drawPanelNow();
-  drawPanelChart().then((drawn) =>
-    onChartClick(drawn, ({ pointIndex }) => look({ frame: Math.min(pointIndex, plan.frames.length - 1) })),
-  );
+  drawPanelChart();
 }
 
 function closePanel() {

@@ -23,6 +23,7 @@ function slotShare({ satellites, radio, polarizations }, satellite) {
 function satelliteNow(satellite) {
   const { beams, power_w, budget_w } = plan.satellites;
   const cell = satelliteCell(satellite);
+  const links = plan.feeder ? linksNow().filter((one) => one.satellite === satellite) : [];
   return [
     eachDirection("Rate", (direction) => serviceCell(satelliteService(direction, satellite))),
     eachDirection("Bands", (direction) => `${spellShare(slotShare(direction, satellite))} of its slots`),
@@ -31,13 +32,7 @@ function satelliteNow(satellite) {
       "Power",
       budget_w[cell] ? `${spell(power_w[cell], 1)} of ${spell(budget_w[cell], 1)} W` : "none: it is out of service",
     ],
-    plan.feeder && [
-      "Routes",
-      linksCell(
-        linksNow().filter((one) => one.satellite === satellite),
-        "gateway",
-      ),
-    ],
+    ...linkFacts(links, "gateway"),
   ];
 }
 

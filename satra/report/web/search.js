@@ -6,12 +6,11 @@ let activeMatch = 0;
 
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 
-// A terminal is also known by the `name` column, if its file has one.
 const searchIndex = once(() =>
-  Object.entries(kinds()).map(([kind, { names }]) => ({
+  Object.entries(kinds()).map(([kind, { names, aliases }]) => ({
     kind,
     names: names().map(folded),
-    aliases: kind === "terminal" ? plan.terminals.name?.map(folded) : undefined,
+    aliases: aliases?.()?.map(folded),
   })),
 );
 

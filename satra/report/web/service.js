@@ -34,10 +34,22 @@ const groupService = (direction, terminals, frame) =>
   totalService(terminals, (at) => terminalService(direction, at, frame));
 const groupMean = (direction, terminals) => totalService(terminals, (at) => terminalMean(direction, at));
 
-// The cause that costs these terminals the most, if each one's lack is put down to its main cause.
+// The cause that costs these terminals the most, if all that each one lacks is put down to one cause.
+function greatestCause(direction, terminals, causeOf, serviceOf) {
+  const lost = direction.causes.map(() => 0);
+  const lacking = terminals.filter((at) => causeOf(at) >= 0);
+  for (const at of lacking) lost[causeOf(at)] += unmetOf(serviceOf(direction, at));
+  return lacking.length ? direction.causes[greatest(indices(lost.length), (cause) => lost[cause])] : "";
+}
+
 function mainCause(direction, terminals) {
-  const lost = plan.causes.map(() => 0);
-  const lacking = terminals.filter((at) => direction.terminals.cause[at] >= 0);
-  for (const at of lacking) lost[direction.terminals.cause[at]] += unmetOf(terminalMean(direction, at));
-  return lacking.length ? plan.causes[greatest(indices(lost.length), (cause) => lost[cause])] : "";
+  return greatestCause(direction, terminals, (at) => direction.terminals.main_cause[at], terminalMean);
+}
+
+// A terminal with no beam has no cause of its own at a step, and takes that of the whole plan.
+function causeNow(direction, terminals) {
+  const { cause, main_cause } = direction.terminals;
+  const lacking = terminals.filter((at) => terminalShare(direction, at) < 1);
+  const causeOf = (at) => (cause[cellOf(at)] < 0 ? main_cause[at] : cause[cellOf(at)]);
+  return greatestCause(direction, lacking, causeOf, terminalService);
 }

@@ -10,10 +10,11 @@ function describeBand(direction, beam) {
 function captionSpectrum() {
   const { satellite, why } = satelliteInView();
   const name = plan.satellites.name[satellite];
-  byId("spectrum-title").textContent = joined([name ? `Spectrum of ${name}` : "Spectrum", name && why], ", ").join("");
+  const title = plan.directions.length > 1 ? `${capital(shownDirection().name)} spectrum` : "Spectrum";
+  byId("spectrum-title").textContent = joined([name ? `${title} of ${name}` : title, name && why], ", ").join("");
   byId("spectrum-note").textContent = name
     ? `At ${frameTime()} UTC its bands reserve ${spellShare(slotShare(shownDirection(), satellite))} of its slots. ` +
-      "Carriers are coloured as on the map; grey is reserved and unused."
+      "Those in use are coloured as on the map; grey is reserved and unused."
     : `${titleOf(view.chosen)} has no satellite at ${frameTime()} UTC.`;
 }
 
@@ -32,7 +33,8 @@ function reuseAxis({ polarizations }, rows) {
 
 async function drawSpectrum() {
   const direction = shownDirection();
-  const { polarization, reuse, first_slot, slots, carrier_first_slot, carrier_slots } = direction.beams;
+  const { polarization, reuse, first_slot, slots } = direction.beams;
+  const used = direction.carriers ?? direction.beams;
   const { start_ghz, slot_ghz, reuses } = direction.radio;
   const { satellite } = satelliteInView();
   const beams = satellite < 0 ? [] : satelliteBeams(satellite).filter((beam) => slots[cellOf(beam)]);
@@ -57,9 +59,7 @@ async function drawSpectrum() {
     },
   });
   const lit = beams.filter((beam) => beamShare(direction, beam));
-  const spare = beams.filter(
-    (beam) => !beamShare(direction, beam) || carrier_slots[cellOf(beam)] < slots[cellOf(beam)],
-  );
+  const spare = beams.filter((beam) => !beamShare(direction, beam) || used.slots[cellOf(beam)] < slots[cellOf(beam)]);
   const colours = lit.map((beam) => serviceColour(beamShare(direction, beam)));
   const layout = {
     height: 70 + Math.min(Math.max(direction.polarizations.length * (rows + 1) * 17, 110), 560),
@@ -70,7 +70,7 @@ async function drawSpectrum() {
     xaxis: { title: { text: "GHz" }, range: [start_ghz, start_ghz + direction.radio.slots * slot_ghz] },
     yaxis: reuseAxis(direction, rows),
   };
-  const traces = [bars(spare, first_slot, slots, "#c9ced6"), bars(lit, carrier_first_slot, carrier_slots, colours)];
+  const traces = [bars(spare, first_slot, slots, "#c9ced6"), bars(lit, used.first_slot, used.slots, colours)];
   onChartClick(await chart("spectrum", "", traces, layout), ({ customdata }) =>
     visit({ kind: "beam", index: customdata }),
   );

@@ -3,11 +3,12 @@
 const allTerminals = once(() => indices(plan.terminals.id.length));
 const terminalPlace = (terminal) => [plan.terminals.lon[terminal], plan.terminals.lat[terminal]];
 
-// Its beam's cause at this step, or its own over the plan if that has none.
-function terminalCauseNow(direction, terminal) {
+// Its own, with adaptive coding and in the return direction. Else it has its carrier's.
+function terminalModcod(direction, terminal) {
   const beam = plan.terminals.beam[terminal];
-  if (!unmetOf(terminalService(direction, terminal))) return "";
-  return plan.causes[direction.beams.cause[cellOf(beam)]] ?? plan.causes[direction.terminals.cause[terminal]];
+  if (beam < 0 || !beamShare(direction, beam)) return "none";
+  const row = direction.terminals.modcod?.[cellOf(terminal)] ?? direction.carriers.modcod[cellOf(beam)];
+  return row < 0 ? "none" : [direction.modcods[row], " ", note(`${spell(direction.efficiencies[row], 2)} bit/symbol`)];
 }
 
 function terminalNow(terminal) {
@@ -16,19 +17,11 @@ function terminalNow(terminal) {
     return [["Rate", ["Not under way. The nearest step of its track is ", timeLink(nearestActiveFrame(terminal))]]];
   return [
     eachDirection("Rate", (direction) => serviceCell(terminalService(direction, terminal))),
-    eachDirection("Limited by", (direction) => terminalCauseNow(direction, terminal)),
+    eachDirection("Limited by", (direction) => causeNow(direction, [terminal])),
     ["Beam", beam < 0 ? "none" : link("beam", beam)],
     ...(beam < 0 ? [] : pathFacts(beam)),
-    beam >= 0 && eachDirection("MODCOD", (direction) => beamModcod(direction, beam)),
+    beam >= 0 && eachDirection("MODCOD", (direction) => terminalModcod(direction, terminal)),
   ];
-}
-
-function commitmentCell(direction, terminal) {
-  const owed = direction.terminals.committed_mbps[terminal];
-  const spells = spellsOf(direction, terminal);
-  if (!spells.length) return owed && `${spellRate(owed)}, always met`;
-  const missed = element("span", { className: "failed" }, `missed for ${spellSteps(sum(spells, spellLength))}`);
-  return [`${spellRate(owed)}, `, missed, ", first at ", timeLink(spellFrame(spells[0]))];
 }
 
 function terminalOverall(terminal) {
@@ -39,29 +32,33 @@ function terminalOverall(terminal) {
       [spellSteps(underWay * plan.stride), " ", note("the mean counts the rest as 0")],
     ],
     worstStep({ kind: "terminal", index: terminal }),
-    eachDirection("Limited by", ({ terminals }) => plan.causes[terminals.cause[terminal]]),
+    eachDirection("Limited by", (direction) => mainCause(direction, [terminal])),
     eachDirection("Off the air", ({ terminals: { dark_steps } }) =>
       dark_steps[terminal] ? spellSteps(dark_steps[terminal]) : "never",
     ),
     eachDirection("Committed", (direction) => commitmentCell(direction, terminal)),
+    promiseFact(terminal),
+    weakFact(terminal),
   ];
 }
 
 function aboutTerminal(terminal) {
-  const { name, class: kind, priority, gain_dbi } = plan.terminals;
+  const { name, class: kind, priority, gain_dbi, transmit_w } = plan.terminals;
   const customer = customers().of[terminal];
   return [
     name?.[terminal],
     customer >= 0 && link("customer", customer),
     kind?.[terminal],
     isActive(terminal) && spellPlace(terminalPlace(terminal)),
-    gain_dbi?.[terminal] && `${spell(gain_dbi[terminal], 1)} dBi`,
+    `${spell(gain_dbi[terminal], 1)} dBi`,
+    transmit_w && `${spellWatts(transmit_w[terminal])} W`,
     priority?.[terminal] && `priority ${Number(priority[terminal].toPrecision(6))}`,
   ];
 }
 
 const TERMINAL = {
   names: () => plan.terminals.id,
+  aliases: () => plan.terminals.name,
   about: aboutTerminal,
   service: terminalService,
   mean: terminalMean,
@@ -84,21 +81,30 @@ function memberList(terminals) {
   return { noun: "terminal", rows: () => terminals, columns, by: "Mean unmet, Mbps" };
 }
 
+// The columns that begin a table of terminals.
+function ownerColumns(terminalOf, frameOf) {
+  const customerOf = (row) => customers().of[terminalOf(row)];
+  return [
+    linkColumn("terminal", terminalOf, frameOf),
+    plan.terminals.customer && linkColumn("customer", customerOf, frameOf),
+  ];
+}
+
 function terminalColumns() {
   const direction = shownDirection();
-  const { committed_mbps, mean_demand_mbps, mean_served_mbps, least_mbps, dark_steps, cause } = direction.terminals;
+  const { committed_mbps, mean_demand_mbps, mean_served_mbps, least_mbps, dark_steps, main_cause } =
+    direction.terminals;
   return [
-    linkColumn("terminal"),
-    plan.terminals.customer && linkColumn("customer", (at) => customers().of[at]),
+    ...ownerColumns((at) => at),
     plan.terminals.class && textColumn("Class", (at) => plan.terminals.class[at]),
     linkColumn("beam", (at) => plan.terminals.beam[at]),
-    plan.missed && rateColumn("Committed", (at) => committed_mbps[at]),
+    hasCommitments() && rateColumn("Committed", (at) => committed_mbps[at]),
     rateColumn("Demand", (at) => mean_demand_mbps[at]),
     rateColumn("Served", (at) => mean_served_mbps[at]),
     rateColumn("Unmet", (at) => unmetOf(terminalMean(direction, at))),
     rateColumn("At worst", (at) => least_mbps[at]),
     figureColumn("Off the air", (at) => dark_steps[at], spellSteps),
-    textColumn("Limited by", (at) => plan.causes[cause[at]] ?? ""),
+    textColumn("Limited by", (at) => direction.causes[main_cause[at]] ?? ""),
   ];
 }
 
@@ -108,10 +114,10 @@ const terminalWords = once(() => {
 });
 
 function listedTerminals() {
-  const { short, cause } = shownDirection().terminals;
+  const { causes, terminals } = shownDirection();
   const sought = folded(view.filter.trim());
-  const fits = (at) => terminalWords()[at].includes(sought) || plan.causes[cause[at]]?.includes(sought);
-  return allTerminals().filter((at) => (short[at] || !view.onlyShort) && (!sought || fits(at)));
+  const fits = (at) => terminalWords()[at].includes(sought) || causes[terminals.main_cause[at]]?.includes(sought);
+  return allTerminals().filter((at) => (terminals.short[at] || !view.onlyShort) && (!sought || fits(at)));
 }
 
 function startTerminalRanking() {

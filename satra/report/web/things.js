@@ -1,5 +1,6 @@
 // What can be found and chosen. A thing is { kind, index }, and each kind has a file that says, for an index:
 //   names     all of the kind, as the address and the search know them
+//   aliases   other names by which the search finds them, if any
 //   about     what it is, whatever the step
 //   service   its demand and rate in a direction at a frame
 //   mean      the same over the whole plan

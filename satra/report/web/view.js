@@ -13,6 +13,7 @@ const view = { ...FIRST_VIEW };
 const followers = [];
 
 const shownDirection = () => plan.directions[view.direction];
+const directionSuffix = () => (plan.directions.length > 1 ? `, ${shownDirection().name}` : "");
 const isChosen = (kind) => view.chosen?.kind === kind;
 
 // Draws now, and again whenever one of the values that `dependsOn` lists has changed.

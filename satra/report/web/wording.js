@@ -8,11 +8,13 @@ const SMALL_FORMAT = new Intl.NumberFormat("en", {
   maximumFractionDigits: 3,
   roundingPriority: "lessPrecision",
 });
+const WATTS_FORMAT = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 const spell = (number, digits = 0) => FORMATS[digits].format(number);
 const counted = (count, noun) => `${spell(count)} ${noun}${count === 1 ? "" : "s"}`;
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const spellMbps = (mbps) => (mbps > 0 && mbps < 1 ? SMALL_FORMAT.format(mbps) : spell(mbps, 1));
+const spellWatts = (watts) => WATTS_FORMAT.format(watts);
 const spellRate = (mbps) => (mbps >= 1e3 ? `${spell(mbps / 1e3, 2)} Gbps` : `${spellMbps(mbps)} Mbps`);
 
 // Never 100% for less than all.

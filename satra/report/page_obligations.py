@@ -1,0 +1,59 @@
+"""The commitments missed, the promises in rain and the terminals too weak to send, packed for the page."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from satra.model.promises import is_at_risk, is_promised
+from satra.report.directions import Direction
+from satra.report.packing import packed, packed_json
+from satra.runs.stored import StoredRun
+
+
+def _terminal_index(run: StoredRun, ids: pd.Series) -> dict[str, str]:
+    return packed(pd.Index(run.instance.terminal_table.id).get_indexer(pd.Index(ids)), "int32")
+
+
+def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
+    """By spell of a missed commitment, or None without commitments. What only rain would break is with the promises."""
+    if not run.has(direction.missed_table):
+        return None
+    spells = run.table(direction.missed_table).query("reason != 'weather'")
+    axes = run.plan.axes
+    return {
+        "terminal": _terminal_index(run, spells.id),
+        "first_step": packed(axes.step_index(spells.start), "int32"),
+        "end_step": packed(axes.step_index(spells.end), "int32"),
+        "committed_mbps": packed(spells.committed_mbps, "float32"),
+        "least_mbps": packed(spells.least_served_mbps, "float32"),
+        "reason": packed_json([reason.replace("_", " ") for reason in spells.reason]),
+    }
+
+
+def promise_data(run: StoredRun) -> dict[str, Any] | None:
+    """By commitment that is promised through worse weather than the plan's, or None if none is."""
+    instance = run.instance
+    terminal = np.flatnonzero(is_promised(instance))
+    if not len(terminal):
+        return None
+    ids = instance.terminal_table.id.iloc[terminal]
+    promised_percent = instance.terminals.availability_percent[terminal]
+    expected_percent = run.table("users").set_index("id").expected_committed_percent.loc[ids].to_numpy(float)
+    in_rain = run.table("commitments").query("reason == 'weather'").set_index("id")
+    return {
+        "terminal": packed(terminal, "int32"),
+        "promised_percent": packed(promised_percent, "float64"),
+        "expected_percent": packed(expected_percent, "float64"),
+        "at_risk": packed(is_at_risk(promised_percent, expected_percent), "uint8"),
+        "rain_mbps": packed(in_rain.least_served_mbps.reindex(ids), "float32"),
+    }
+
+
+def weak_data(run: StoredRun) -> dict[str, Any] | None:
+    """By terminal that is at times too weak for any waveform, or None without a return link."""
+    if not run.has("weak_terminals"):
+        return None
+    weak = run.table("weak_terminals")
+    figures = {name: packed(weak[name].astype(float), "float32") for name in weak.columns.drop("id")}
+    return {"terminal": _terminal_index(run, weak.id), **figures}
