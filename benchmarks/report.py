@@ -1,6 +1,6 @@
 """The report's picture, size and speed, and its estimates against planning again, for docs/output.md.
 
-python benchmarks/report.py picture RUN    docs/report.png, from a run of meo
+python benchmarks/report.py picture RUN    docs/report.png, from a run of operator
 python benchmarks/report.py page RUN...
 python benchmarks/report.py more
 """
@@ -9,14 +9,13 @@ import argparse
 import os
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from measure import ROOT, SHARED, cpu_timed
 from pages import write_pages
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
 from store import Store, measured_on, table
 
 import satra
@@ -35,7 +34,7 @@ def _blank_page() -> Iterator[Page]:
     with sync_playwright() as playwright:
         flags = ["--no-sandbox"] if os.geteuid() == 0 else []
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        yield browser.new_context(offline=True, viewport={"width": 1280, "height": 720}).new_page()
+        yield browser.new_context(offline=True, viewport={"width": 1280, "height": 830}).new_page()
 
 
 def _show_map(page: Page, report: Path) -> None:
@@ -48,7 +47,17 @@ def picture(run: Path, scratch: Path) -> None:
     report = write_report(run, scratch / "report.html")
     with _blank_page() as page:
         _show_map(page, report)
+        page.locator("#terminals tbody a").first.click()
+        page.click("#zoom-home")
+        page.evaluate("document.activeElement.blur(); scrollTo(0, 0)")
+        page.mouse.move(0, 0)
         page.screenshot(path=ROOT / "docs" / "report.png")
+
+
+def _pages_cpu_s(browser: Browser) -> float:
+    """Of the processes that run pages. Unlike the clock, it hardly depends on what else the machine does."""
+    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return sum(process["cpuTime"] for process in processes if process["type"] == "renderer")
 
 
 def size_and_speed(run: Path, scratch: Path) -> None:
@@ -56,10 +65,10 @@ def size_and_speed(run: Path, scratch: Path) -> None:
     report, write_s = cpu_timed(write_report, run, scratch / "report.html")
     with _blank_page() as page:
         page.wait_for_timeout(15_000)  # the browser's own start is not the page's
-        began_s = time.perf_counter()
+        began_s = _pages_cpu_s(page.context.browser)
         _show_map(page, report)
-        open_s = time.perf_counter() - began_s
-    figures = {"size_mb": report.stat().st_size / 1e6, "write_cpu_s": write_s, "open_s": open_s}
+        open_s = _pages_cpu_s(page.context.browser) - began_s
+    figures = {"size_mb": report.stat().st_size / 1e6, "write_cpu_s": write_s, "open_cpu_s": open_s}
     STORE.record(f"page {open_finished(run).scenario.name}", {key: round(value, 1) for key, value in figures.items()})
 
 
@@ -92,8 +101,8 @@ def estimates_table() -> str:
 
 def speed_table() -> str:
     runs = {name.removeprefix("page "): run for name, run in STORE.read().items() if name.startswith("page ")}
-    rows = ([f"`{name}`", run["size_mb"], run["write_cpu_s"], run["open_s"]] for name, run in runs.items())
-    return table(("Run", "Size, MB", "To write, CPU s", "To open, s"), rows) + measured_on(runs.values())
+    rows = ([f"`{name}`", run["size_mb"], run["write_cpu_s"], run["open_cpu_s"]] for name, run in runs.items())
+    return table(("Run", "Size, MB", "To write, CPU s", "To open, CPU s"), rows) + measured_on(runs.values())
 
 
 def main() -> None:

@@ -97,7 +97,7 @@ def test_the_menu_turns_the_tables_to_the_other_direction(page):
 
 def test_a_promise_at_risk_is_put_down_to_weather_and_is_no_missed_commitment(page, run):
     (in_rain,) = run.table("commitments").itertuples()
-    expect(page.locator("#headline")).to_contain_text("1 of 2 promises at risk")
+    expect(page.locator("#headline")).to_contain_text("1 at riskOf the 2 promises")
     assert column(page, "#promises") == ["far", "large"] and column(page, "#promises", 6)[1] == "kept"
     find(page, "far")
     shown = facts(page, "plan")

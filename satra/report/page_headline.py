@@ -54,8 +54,8 @@ def _terminal_counts(summary: dict[str, Any], directions: list[Direction]) -> li
         missed = [int(direction.service.commitment_missed.any(axis=1).sum()) for direction in directions]
         figures.append(_count("miss a commitment", "that at some step get less than they are owed", *missed))
     if promises := summary.get("promises"):
-        at_risk = f"{summary['promises_at_risk']:,} of {promises:,}"
-        figures.append(Figure(at_risk, "promises at risk", "Commitments that may not hold for the time promised"))
+        meaning = f"Of the {promises:,} promises, those that rain may break too often"
+        figures.append(Figure(f"{summary['promises_at_risk']:,}", "at risk", meaning))
     if weak := summary.get("weak_terminals"):
         figures.append(_count("too weak", "that at some step cannot send on any waveform", weak))
     return figures

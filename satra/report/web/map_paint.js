@@ -181,9 +181,9 @@ function paintMap(dragged) {
   for (const paint of [
     paintLand,
     paintFootprints,
-    paintChosen,
     paintTerminals,
     paintFeeder,
+    paintChosen,
     paintSatellites,
     paintSatelliteInView,
   ]) {
