@@ -72,8 +72,67 @@ def test_a_link_that_closes_nothing_says_how_far_it_is():
 
 
 @pytest.mark.parametrize(
+    (
+        "power_w",
+        "terminal_gain_dbi",
+        "frequency_ghz",
+        "bandwidth_mhz",
+        "g_over_t_db_k",
+        "losses_db",
+        "path_db",
+        "cnr_db",
+    ),
+    [(2, 43.2, 30, 400, 13.0, 0.8, 182.6, 18.4), (0.2, 0, 2, 0.36, 1.1, 5.3, 159.1, 2.8)],
+    ids=["SC6", "SC9"],
+)
+def test_two_uplinks_of_3gpp_tr_38_821_are_reproduced(
+    power_w, terminal_gain_dbi, frequency_ghz, bandwidth_mhz, g_over_t_db_k, losses_db, path_db, cnr_db
+):
+    """Table 6.1.3.3-1, second-hand: a satellite 600 km up, seen at 30°."""
+    lines = satra.link_budget(
+        direction="return",
+        power_w=power_w,
+        terminal_gain_dbi=terminal_gain_dbi,
+        frequency_ghz=frequency_ghz,
+        bandwidth_mhz=bandwidth_mhz,
+        g_over_t_db_k=g_over_t_db_k,
+        losses_db=losses_db,
+        range_km=1075,
+    )
+    assert (lines.path_loss_db, lines.c_over_n_db) == pytest.approx((path_db, cnr_db), abs=0.1)
+
+
+def test_a_return_budget_worked_on_paper():
+    """49 dBW - 213.12 - 5 + 15 dB/K + 228.60 - 60 dBHz is 14.48 dB, and with a C/I of 20 dB, 13.41."""
+    link = {"direction": "return", "power_w": 10, "terminal_gain_dbi": 39, "frequency_ghz": 30, "range_km": 36_000}
+    link |= {"bandwidth_mhz": 1.2, "roll_off": 0.2, "fade": (0, 0, 5, 0), "cross_polar_db": 20, "margin_db": 2.5}
+    by_g_over_t = satra.link_budget(**link, g_over_t_db_k=15)
+    by_parts = satra.link_budget(**link, gain_dbi=45, noise_temperature_k=1000)
+    for lines in (by_g_over_t, by_parts):
+        assert (lines.eirp_dbw, lines.g_over_t_db_k) == pytest.approx((49, 15))
+        assert (lines.c_over_n_db, lines.esn0_db) == pytest.approx((14.48, 13.41), abs=0.01)
+        assert (lines.modcod, lines.rate_mbps) == ("21", pytest.approx(2.6617))
+    assert (by_g_over_t.carrier_dbw, by_parts.carrier_dbw) == (None, pytest.approx(-124.12, abs=0.01))
+
+
+def test_a_budget_takes_a_modems_own_table():
+    modem = pd.DataFrame({"name": ["slow", "fast"], "spectral_efficiency": [1, 9], "esn0_db": [0, 50]}, index=[7, 3])
+    assert (budget(modem=modem).modcod, budget(modem=modem).rate_mbps) == ("slow", 100)
+
+
+@pytest.mark.parametrize(
     "bad",
-    [{"power_w": -1}, {"range_km": math.nan}, {"modcod": "9PSK"}, {"off_axis_deg": 1}, {"availability_percent": 99}],
+    [
+        {"power_w": -1},
+        {"range_km": math.nan},
+        {"modcod": "9PSK"},
+        {"off_axis_deg": 1},
+        {"availability_percent": 99},
+        {"g_over_t_db_k": 10},
+        {"gain_dbi": None},
+        {"direction": "up"},
+        {"modem": pd.DataFrame({"name": ["a"]})},
+    ],
 )
 def test_bad_arguments_are_named(bad):
     with pytest.raises(satra.InputError, match=next(iter(bad))):

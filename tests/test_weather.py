@@ -6,7 +6,7 @@ import httpx
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXAMPLES, command, command_here, needs_shared, quick_plan, referee, terminals
+from support import EXAMPLES, command, command_here, needs_shared, quick_plan, referee, terminals, whole
 
 import satra
 from satra.evaluation.evaluate import evaluate
@@ -140,6 +140,10 @@ def test_a_promise_is_paid_for_in_watts_and_one_out_of_reach_is_listed(tmp_path)
     assert satra.weather(runs[99], draws=4000, out=tmp_path / "kept", workers=1).availability.committed_percent[0] > 99
     assert list(runs[99.999].table("commitments").reason) == ["weather"]
     assert runs[99.999].summary["valid"]
+    assert "99.999% is promised, which is at risk" in str(satra.explain(runs[99.999], user=SINGAPORE.id[0]))
+    whole("commitments", lambda spells: spells.iloc[:0])(runs[99.999].path)
+    whole("users", lambda users: users.assign(expected_committed_percent=100.0))(runs[99.999].path)
+    assert list(satra.check(runs[99.999], workers=1).counts) == ["availability overstated", "promise at risk unlisted"]
 
 
 @needs_shared

@@ -5,7 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from satra.arrays import Ints
-from satra.check import feeder, geometry, links, obligations, resources, restrictions, service, structure, uplinks
+from satra.check import (
+    feeder,
+    geometry,
+    links,
+    obligations,
+    promises,
+    resources,
+    restrictions,
+    service,
+    structure,
+    uplinks,
+)
 from satra.check.faults import Finding, Verdict, on_return
 from satra.check.scene import Scene, return_scene
 from satra.check.service import Parts
@@ -117,6 +128,7 @@ def check_run(run: StoredRun, parallel_map: ParallelMap = inline_map) -> Verdict
     if findings := _form_findings(run, tables):
         return Verdict.of(findings)
     findings = _plan_findings(run.instance, run.plan, tables, _service_parts(run), parallel_map)
+    findings += promises.risks_are_listed(run, tables, parallel_map)
     return Verdict.of(findings + [finding for rule in obligations.RUN_RULES for finding in rule(run, tables)])
 
 

@@ -120,8 +120,9 @@ class WarmStart:
         terminals = self.instance.terminals
         fixed = terminals.tracks.row < 0
         today = self.instance.terminal_table.assign(demand_mbps=terminals.demand_mbps)[fixed].set_index("id")
-        columns = today.columns.intersection(NUMERIC)
-        before = self.previous.tables["users"].set_index("id").reindex(index=today.index, columns=columns)
+        columns = today.select_dtypes("number").columns.intersection(NUMERIC)
+        before = self.previous.tables["users"].set_index("id").select_dtypes("number")
+        before = before.reindex(index=today.index, columns=columns)
         same = np.array_equal(before.to_numpy(float), today[columns].to_numpy(float), equal_nan=True)
         return np.asarray(fixed & (same and self.previous.changed_inputs - {USERS} == {TRACKS}))
 

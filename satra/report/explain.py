@@ -21,18 +21,19 @@ from satra.evaluation.shortfall import (
 from satra.geometry.earth import geodetic
 from satra.geometry.tracks import Tracks
 from satra.model.beams import KINDS
-from satra.model.instance import Instance
+from satra.model.instance import FORWARD, Instance
 from satra.model.plan import Plan, spans
-from satra.model.rates import Rates
-from satra.report.link_lines import worst_link
+from satra.report.explain_return import explain_return, return_shares
+from satra.report.link_lines import band_lines, slot_lines, worst_link
 from satra.report.network import landings, route_at
-from satra.report.obligations import missed_spells, scenario_obligations
-from satra.report.wording import POLARIZATIONS, greatest_first, step_at, step_time
+from satra.report.obligations import expected_availability, missed_spells, scenario_obligations
+from satra.report.wording import greatest_first, step_at, step_time
 from satra.runs.stored import StoredRun
+from satra.scenario.sites.settings import LATER
 
 _TERMINAL_COLUMNS = (
     "id", "lat", "lon", "customer", "class", "priority", "committed_mbps", "gain_dbi", "gateways",
-    "demand_mbps", "mean_demand_mbps", "served_mbps", "min_served_mbps", "outage_s",
+    "sold_mbps", "demand_mbps", "mean_demand_mbps", "served_mbps", "min_served_mbps", "outage_s",
 )  # fmt: skip
 _MOST_IDS_COMPARED = 50_000
 
@@ -108,14 +109,31 @@ def _satellite(instance: Instance, plan: Plan, beam: int, step: int) -> dict[str
     }
 
 
-def _slots(instance: Instance, first_slot: int, slots: int) -> dict[str, Any]:
-    radio = instance.system().radio
-    low_ghz, high_ghz = (radio.start_ghz + int(slot) * radio.slot_ghz for slot in (first_slot, first_slot + slots))
-    return {"first_slot": int(first_slot), "slots": int(slots), "low_ghz": low_ghz, "high_ghz": high_ghz}
+def _turns(evaluation: Evaluation, own: Ints, step: int) -> dict[str, Any]:
+    """With adaptive coding: what these terminals of one beam take of its carrier in each MODCOD, slowest first."""
+    plan = evaluation.plan
+    if plan.terminal_modcod is None or not len(own) or (beam := plan.placement.beam[own[0]]) < 0:
+        return {}
+    efficiency = evaluation.instance.links[FORWARD].modem.spectral_efficiency.to_numpy()
+    modcod = plan.terminal_modcod[own, step]
+    rate_mbps = evaluation.rates.carried_mbps(step)[own]
+    carrier_mbaud = evaluation.rates.carrier_mbaud(step)[beam]
+    return {
+        "turns": [
+            {
+                "modcod": plan.axes.modcods[row],
+                "terminals": int((modcod == row).sum()),
+                "share": float(rate_mbps[modcod == row].sum() / efficiency[row] / carrier_mbaud),
+                "rate_mbps": float(rate_mbps[modcod == row].sum()),
+            }
+            for row in sorted(set(modcod[modcod >= 0].tolist()), key=efficiency.__getitem__)
+        ]
+    }
 
 
 def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: Ints) -> dict[str, Any]:
     """The satellite, band, carrier and link, as far as the beam has them."""
+    radio = instance.system().radio
     bands = plan.bands
     carriers = plan.carriers
     at = beam, step
@@ -125,27 +143,40 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     if plan.routes:
         parts["route"] = route_at(instance, plan, beam, step)
     if bands.slots[at]:
-        kept_in = {"polarization": POLARIZATIONS[bands.polarization[at]], "reuse": int(bands.reuse[at])}
-        parts["band"] = kept_in | _slots(instance, bands.first_slot[at], bands.slots[at])
+        parts["band"] = band_lines(radio, bands, beam, step)
     if bands.slots[at] and plan.beams.member_tracks.active_at(step)[members].any():
         parts["link"] = worst_link(instance, plan, beam, step, members)
     if carriers.power_w[at] > 0:
-        parts["carrier"] = _slots(instance, carriers.first_slot[at], carriers.slots[at]) | {
+        parts["carrier"] = slot_lines(radio, carriers.first_slot[at], carriers.slots[at]) | {
             "power_w": float(carriers.power_w[at]),
-            "beam_power_w": instance.system().radio.beam_power_w,
+            "beam_power_w": radio.beam_power_w,
             "rate_mbps": float(carriers.rate_mbps[at]),
             "beam_demand_mbps": float(plan.beams.demand_mbps[at]),
         }
     return parts
 
 
-def _choose_step(evaluation: Evaluation, beam: int, at: str | None, tracks: Tracks) -> int:
-    """`tracks` has the one terminal or beam in question. Unless a time is asked for, it is active at the step."""
+def _choose_step(evaluation: Evaluation, beam: int, own: Ints, at: str | None, tracks: Tracks) -> tuple[int, str]:
+    """With how it was chosen. `tracks` has the one terminal or beam in question, and `own` are its terminals.
+
+    Unless a time is asked for, it is active at the step. The return link counts if the forward one lacks nothing.
+    """
     plan = evaluation.plan
     if at is not None:
-        return step_at(plan.axes, at)
-    short = 0 if beam < 0 else np.maximum(1 - evaluation.rate_mbps[beam] / (plan.beams.demand_mbps[beam] + 1e-300), 0)
-    return int(np.argmax(np.where(tracks.active_by_step()[0], short, -1)))
+        return step_at(plan.axes, at), "as asked"
+    demand_mbps, served_mbps = np.zeros((2, plan.axes.steps))
+    if plan.terminal_modcod is not None and len(own) == 1:
+        for step in range(plan.axes.steps):
+            demand_mbps[step] = evaluation.instance.terminals.demand_at_mbps(step)[own[0]]
+            served_mbps[step] = evaluation.terminal_mbps(step)[own[0]]
+    elif beam >= 0:
+        demand_mbps = plan.beams.demand_mbps[beam]
+        served_mbps = evaluation.rate_mbps[beam]
+    active = tracks.active_by_step()[0]
+    short = np.maximum(1 - served_mbps / (demand_mbps + 1e-300), 0)
+    if (short * demand_mbps <= ROUNDING * demand_mbps).all() and (back := return_shares(evaluation, own)).any():
+        return int(np.argmax(back)), "the worst of the return link"
+    return int(np.argmax(np.where(active, short, -1))), ""
 
 
 def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
@@ -167,7 +198,7 @@ def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
 
 
 def _step(
-    plan: Plan, step: int, at: str | None, demand_mbps: float, served_mbps: float, by_cause: Floats, by_limit: Floats
+    plan: Plan, step: int, chosen: str, demand_mbps: float, served_mbps: float, by_cause: Floats, by_limit: Floats
 ) -> dict[str, Any]:
     """`by_cause` says how to split what is unmet."""
     unmet_mbps = demand_mbps - served_mbps if served_mbps < demand_mbps * (1 - ROUNDING) else 0.0
@@ -175,7 +206,7 @@ def _step(
     return {
         "start": step_time(plan.axes, step),
         "end": step_time(plan.axes, step + 1),
-        "chosen": "as asked" if at is not None else "the worst" if unmet_mbps else "the first",
+        "chosen": chosen or ("the worst" if unmet_mbps else "the first"),
         "demand_mbps": float(demand_mbps),
         "served_mbps": float(served_mbps),
         **_unmet(split_mbps, by_limit),
@@ -201,7 +232,8 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
     evaluation = evaluate(run.instance, run.plan)
     beam = _beam_index(plan, number)
     tracks = plan.beams.centre_tracks.of(np.array([beam]))
-    step = _choose_step(evaluation, beam, at, tracks)
+    own = np.flatnonzero(plan.placement.beam == beam)
+    step, chosen = _choose_step(evaluation, beam, own, at, tracks)
     short_mbps = _shortfall_mbps(instance, plan, beam)
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
     demand_mbps = plan.beams.demand_mbps[beam, step]
@@ -213,42 +245,48 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
         **_unmet(short_mbps.mean(axis=1), by_limit_mbps.sum(axis=1)),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, about["members"]) if about["kind"] == "user" else None,
-        "step": _step(plan, step, at, demand_mbps, served_mbps, short_mbps[:, step], by_limit_mbps[:, step])
-        | _on_the_air(instance, plan, beam, step, _members(plan, beam)),
+        "step": _step(plan, step, chosen, demand_mbps, served_mbps, short_mbps[:, step], by_limit_mbps[:, step])
+        | _on_the_air(instance, plan, beam, step, _members(plan, beam))
+        | _turns(evaluation, own, step),
+        **explain_return(run, evaluation, own, step),
     }
 
 
 def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, Any]:
-    """Without `at`, the step is the worst of the terminal's beam."""
+    """Without `at`, the step is the worst of the terminal's beam or, with adaptive coding, its own worst."""
     instance = run.instance
     plan = run.plan
     evaluation = evaluate(run.instance, run.plan)
     terminal = _terminal_index(instance, user)
     users = run.table("users")
     beam = int(plan.placement.beam[terminal])
-    tracks = instance.terminals.tracks.of(np.array([terminal]))
-    step = _choose_step(evaluation, beam, at, tracks)
+    own = np.array([terminal])
+    tracks = instance.terminals.tracks.of(own)
+    step, chosen = _choose_step(evaluation, beam, own, at, tracks)
     unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
-    columns = users.loc[users.id == user, [name for name in _TERMINAL_COLUMNS if name in users]].iloc[0].dropna()
-    rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], Rates(instance, plan).served_mbps(step)[terminal]
+    figures = instance.terminal_table.select_dtypes(float).columns.intersection(LATER).difference(["return_mbps"])
+    shown = [name for name in (*_TERMINAL_COLUMNS, *figures) if name in users]
+    columns = users.loc[users.id == user, shown].iloc[0].dropna()
+    rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], evaluation.terminal_mbps(step)[terminal]
     then = _step(
         plan,
         step,
-        at,
+        chosen,
         *rates_mbps,
         _shortfall_mbps(instance, plan, beam)[:, step] if beam >= 0 else unmet_mbps.to_numpy(),
         by_limit_mbps[:, step],
     )
     if beam >= 0:
-        own = [member for member in _members(plan, beam) if plan.member_ids[member] == user]
-        then |= _on_the_air(instance, plan, beam, step, np.array(own))
+        then |= _on_the_air(instance, plan, beam, step, np.flatnonzero(plan.beams.member_terminal == terminal))
     return {
         "terminal": json.loads(columns.to_json()),
+        **expected_availability(instance, plan, terminal),
         **_movement(plan, tracks, step),
         "beam": _beam(evaluation, beam) if beam >= 0 else None,
         **_unmet(unmet_mbps.to_numpy(), by_limit_mbps.sum(axis=1)),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, [user]) if instance.terminals.committed_mbps[terminal] else None,
-        "step": then,
+        "step": then | _turns(evaluation, own, step),
+        **explain_return(run, evaluation, own, step),
     }

@@ -13,6 +13,7 @@ from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.evaluation.service import ROUNDING
 from satra.evaluation.shortfall import totals_mbps, unmet_by_terminal, unmet_power_by_terminal
 from satra.model.instance import Instance
+from satra.report.explain_return import explain_return
 from satra.report.obligations import missed_spells, scenario_obligations
 from satra.report.wording import step_at, step_time
 from satra.runs.stored import StoredRun
@@ -47,10 +48,9 @@ def _worst_step(evaluation: Evaluation, own: Ints) -> tuple[int, str]:
     return int(np.argmax(demand_mbps)), "the busiest"
 
 
-def _step(evaluation: Evaluation, own: Ints, at: str | None) -> dict[str, Any]:
+def _step(evaluation: Evaluation, own: Ints, step: int, chosen: str) -> dict[str, Any]:
     instance = evaluation.instance
     plan = evaluation.plan
-    step, chosen = _worst_step(evaluation, own) if at is None else (step_at(plan.axes, at), "as asked")
     active = own[instance.terminals.tracks.active_at(step)[own]]
     beam = plan.placement.beam[active]
     terminals = pd.DataFrame(
@@ -83,6 +83,7 @@ def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> di
     users["demand_mbps"] = instance.terminals.mean_demand_mbps[own]
     unmet = unmet_by_terminal(evaluation)
     committed_mbps = float(instance.terminals.committed_mbps[own].sum())
+    step, chosen = _worst_step(evaluation, own) if at is None else (step_at(run.plan.axes, at), "as asked")
     return {
         "customer": {
             "name": customer,
@@ -98,5 +99,6 @@ def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> di
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, list(users.id)) if committed_mbps else None,
         "terminals": _shortest_first(users[[name for name in _COLUMNS if name in users]]),
-        "step": _step(evaluation, own, at),
+        "step": _step(evaluation, own, step, chosen),
+        **explain_return(run, evaluation, own, step, of_one_beam=False),
     }

@@ -11,18 +11,19 @@ from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.sky import satellites_km
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import kernel
-from satra.model.beams import centre_at, centres_km, climate_site, member_at
+from satra.model.beams import Beams, centre_at, centres_km, climate_site, member_at
 from satra.model.coupling import lit_carriers
 from satra.model.following import NO_FADE
 from satra.model.instance import FORWARD, Instance
 from satra.model.permits import most_power_w
-from satra.model.plan import Plan
-from satra.physics.atmosphere import fade_parts_db, total_fade_db
-from satra.physics.budget import Fade, in_db, link_budget
+from satra.model.plan import Bands, Plan
+from satra.physics.atmosphere import Climate, fade_parts_db
+from satra.physics.budget import Fade, LinkBudget, in_db, link_budget
 from satra.physics.interference import fixed_share, interference_reach_km, is_within_reach, pickup_per_km2, shared_slots
-from satra.physics.modcods import backoff_db, standard_modcods
+from satra.physics.modcods import backoff_db
 from satra.physics.radio import Radio, carrier_ghz, spread_per_km2, terminal_scan_gain
-from satra.report.wording import step_time
+from satra.report.wording import POLARIZATIONS, step_time
+from satra.scenario.settings import LinkSettings, ReturnLink
 
 _INTERFERERS_LISTED = 5
 
@@ -36,7 +37,7 @@ class Wanted(NamedTuple):
     first_slot: int
     slots: int
     power_w: float
-    modcod: int  # -1 for a dark beam
+    modcod: int  # -1 for a dark beam, or for a terminal that has none of its own
 
 
 class Sources(NamedTuple):
@@ -50,6 +51,15 @@ class Sources(NamedTuple):
     centre_km: Floats
     reach_km: float
     wanted_km: Floats  # the centre of the wanted beam
+
+
+class Interferers(NamedTuple):
+    """The beams that disturb a link, in either direction."""
+
+    beam: Ints
+    satellite: Ints
+    shared_slots: Ints
+    distance_km: Floats  # between the centres
 
 
 class Sightline(NamedTuple):
@@ -98,9 +108,11 @@ def _sources(instance: Instance, plan: Plan, wanted: Wanted, step: int, end: int
     lit = lit_carriers(system, plan, step)
     bands = zip(lit.first_slot, lit.slots, strict=True)
     shared = np.array([shared_slots(wanted.first_slot, wanted.slots, *band) for band in bands], np.int64)
-    backed_off_db = backoff_db(instance.links[FORWARD].modem, instance.scenario.link.output_backoff)[
-        plan.carriers.modcod[lit.beam, step]
-    ]
+    # With adaptive coding the back-off changes from frame to frame, so others must expect the whole power.
+    lasting_db = backoff_db(
+        instance.links[FORWARD].modem, instance.scenario.link.output_backoff and not system.radio.adapts
+    )
+    backed_off_db = lasting_db[plan.carriers.modcod[lit.beam, step]]
     shared_w = plan.carriers.power_w[lit.beam, step] * 10 ** (-backed_off_db / 10) / lit.slots * shared
     satellite_km = satellites_km(instance.sky, step + end)[lit.satellite]
     centre_km = centres_km(plan.beams, step, end)[lit.beam]
@@ -137,24 +149,74 @@ def _wanted(instance: Instance, plan: Plan, beam: int, step: int) -> Wanted:
     return Wanted(beam, satellite, int(plan.bands.polarization[at]), first_slot, slots, power_w, modcod)
 
 
-def _fade(radio: Radio, plan: Plan, wanted: Wanted, step: int, sightlines: list[Sightline]) -> Fade:
+def slot_lines(radio: Radio, first_slot: int, slots: int) -> dict[str, Any]:
+    low_ghz, high_ghz = (radio.start_ghz + int(slot) * radio.slot_ghz for slot in (first_slot, first_slot + slots))
+    return {"first_slot": int(first_slot), "slots": int(slots), "low_ghz": low_ghz, "high_ghz": high_ghz}
+
+
+def band_lines(radio: Radio, bands: Bands, beam: int, step: int) -> dict[str, Any]:
+    at = beam, step
+    kept_in = {"polarization": POLARIZATIONS[bands.polarization[at]], "reuse": int(bands.reuse[at])}
+    return kept_in | slot_lines(radio, bands.first_slot[at], bands.slots[at])
+
+
+def sightlines_of(
+    radio: Radio, beams: Beams, beam: int, member: int, step: int, satellite_km: list[Floats]
+) -> tuple[list[Floats], list[Sightline]]:
+    """At each end of the step: the satellite, the beam's centre and the member, and how they lie."""
+    points_km = [
+        np.array([end_km, centre_at(beams, beam, edge), member_at(beams, member, edge)])
+        for edge, end_km in enumerate(satellite_km, step)
+    ]
+    return points_km, [_sightline(radio, points, float(beams.member_gain[member])) for points in points_km]
+
+
+def worse_fade(beams: Beams, climate: Climate, beam: int, step: int, ghz: float, sightlines: list[Sightline]) -> Fade:
     """At the beam's centre and the worse end of the step, as the plan takes it."""
-    ghz = carrier_ghz(radio, wanted.first_slot, wanted.slots)
     fades = [Fade(0.0, 0.0, 0.0, 0.0)]
     for edge, sightline in enumerate(sightlines, step):
-        if (site := climate_site(plan.beams, wanted.beam, edge)) != NO_FADE:
-            fades.append(Fade(*fade_parts_db(plan.climate, site, ghz, sightline.centre_sin_elevation)))
-    return max(fades, key=lambda fade: total_fade_db(*fade))
+        if (site := climate_site(beams, beam, edge)) != NO_FADE:
+            fades.append(Fade(*fade_parts_db(climate, site, ghz, sightline.centre_sin_elevation)))
+    return max(fades, key=lambda fade: fade.total_db)
+
+
+def link_lines(
+    plan: Plan,
+    link: LinkSettings | ReturnLink,
+    sightline: Sightline,
+    budget: LinkBudget,
+    interferers: Interferers,
+    share: Floats,
+) -> dict[str, Any]:
+    """`share` is each interferer's power over the wanted one."""
+    lines = {name: None if value == math.inf else value for name, value in asdict(budget).items()}
+    fixed = fixed_share(link.c_over_i_db)
+    return {
+        "range_km": sightline.range_km,
+        "elevation_deg": sightline.elevation_deg,
+        "off_axis_deg": sightline.off_axis_deg,
+        "budget": lines | {"fixed_c_over_i_db": -in_db(fixed) if fixed else None, "required_margin_db": link.margin_db},
+        "interferers": [
+            {
+                "beam": int(plan.beams.number[interferers.beam[at]]),
+                "satellite": plan.axes.satellites[interferers.satellite[at]],
+                "shared_slots": int(interferers.shared_slots[at]),
+                "distance_km": float(interferers.distance_km[at]),
+                "c_over_i_db": -in_db(share[at]),
+            }
+            for at in np.argsort(-share, kind="stable")[:_INTERFERERS_LISTED]
+            if share[at] > 0
+        ],
+    }
 
 
 def _link(
     instance: Instance, plan: Plan, wanted: Wanted, sources: Sources, sightline: Sightline, fade: Fade, heard: Floats
 ) -> dict[str, Any]:
     scenario = instance.scenario
-    link = instance.scenario.link
-    radiated_w = wanted.power_w * 10 ** (
-        -backoff_db(standard_modcods(), link.output_backoff)[max(wanted.modcod, 0)] / 10
-    )
+    link = scenario.link
+    modem = instance.links[FORWARD].modem
+    radiated_w = wanted.power_w * 10 ** (-backoff_db(modem, link.output_backoff)[max(wanted.modcod, 0)] / 10)
     share = heard * sightline.range_km**2 / (radiated_w * sightline.pointing)
     own = sources.satellite == wanted.satellite
     budget = link_budget(
@@ -174,47 +236,35 @@ def _link(
         roll_off=link.roll_off,
         margin_db=link.margin_db,
         output_backoff=link.output_backoff,
-        modcod=str(standard_modcods().name[wanted.modcod]) if wanted.modcod >= 0 else None,
+        modem=modem,
+        modcod=str(modem.name[wanted.modcod]) if wanted.modcod >= 0 else None,
     )
-    lines = {name: None if value == math.inf else value for name, value in asdict(budget).items()}
-    fixed = fixed_share(link.c_over_i_db)
-    return {
-        "range_km": sightline.range_km,
-        "elevation_deg": sightline.elevation_deg,
-        "off_axis_deg": sightline.off_axis_deg,
-        "budget": lines | {"fixed_c_over_i_db": -in_db(fixed) if fixed else None, "required_margin_db": link.margin_db},
-        "interferers": [
-            {
-                "beam": int(plan.beams.number[sources.beam[source]]),
-                "satellite": plan.axes.satellites[sources.satellite[source]],
-                "shared_slots": int(sources.shared_slots[source]),
-                "distance_km": float(np.linalg.norm(sources.centre_km[source] - sources.wanted_km)),
-                "c_over_i_db": -in_db(share[source]),
-            }
-            for source in np.argsort(-share, kind="stable")[:_INTERFERERS_LISTED]
-            if share[source] > 0
-        ],
-    }
+    distance_km = np.linalg.norm(sources.centre_km - sources.wanted_km, axis=1)
+    interferers = Interferers(sources.beam, sources.satellite, sources.shared_slots, distance_km)
+    return link_lines(plan, link, sightline, budget, interferers, share)
 
 
 def worst_link(instance: Instance, plan: Plan, beam: int, step: int, members: Ints) -> dict[str, Any]:
     """Of these members of a beam that has a satellite and a band, and of the step's two ends, the weakest link."""
     radio = instance.system().radio
     beams = plan.beams
-    wanted = _wanted(instance, plan, beam, step)
-    ends_km = [satellites_km(instance.sky, edge) for edge in (step, step + 1)]
-    sources_by_end = [_sources(instance, plan, wanted, step, end) for end in (0, 1)]
+    carrier = _wanted(instance, plan, beam, step)
+    ghz = carrier_ghz(radio, carrier.first_slot, carrier.slots)
+    ends_km = [satellites_km(instance.sky, edge)[carrier.satellite] for edge in (step, step + 1)]
+    sources_by_end = [_sources(instance, plan, carrier, step, end) for end in (0, 1)]
     links = []
     for member in members[beams.member_tracks.active_at(step)[members]].tolist():
-        gain = float(beams.member_gain[member])
-        points_km = [
-            np.array([end_km[wanted.satellite], centre_at(beams, beam, edge), member_at(beams, member, edge)])
-            for edge, end_km in enumerate(ends_km, step)
-        ]
-        sightlines = [_sightline(radio, points, gain) for points in points_km]
-        fade = _fade(radio, plan, wanted, step, sightlines)
+        wanted = carrier
+        if plan.terminal_modcod is not None and (terminal := beams.member_terminal[member]) >= 0:
+            wanted = carrier._replace(modcod=int(plan.terminal_modcod[terminal, step]))
+        points_km, sightlines = sightlines_of(radio, beams, beam, member, step, ends_km)
+        fade = worse_fade(beams, plan.climate, beam, step, ghz, sightlines)
         for end, sources in enumerate(sources_by_end):
-            heard = _heard_w_per_km2(radio, sources, wanted.satellite, points_km[end], gain)
-            where = {"id": plan.member_ids[member], "time": step_time(plan.axes, step + end), "dark": wanted.modcod < 0}
+            heard = _heard_w_per_km2(radio, sources, wanted.satellite, points_km[end], float(beams.member_gain[member]))
+            where = {
+                "id": plan.member_ids[member],
+                "time": step_time(plan.axes, step + end),
+                "dark": carrier.modcod < 0,
+            }
             links.append(where | _link(instance, plan, wanted, sources, sightlines[end], fade, heard))
     return min(links, key=lambda link: link["budget"]["esn0_db"])

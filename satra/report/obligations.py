@@ -3,9 +3,11 @@
 import json
 from typing import Any
 
+from satra.fading.expected import expected_service
 from satra.model.beams import GATEWAY
 from satra.model.instance import Instance
 from satra.model.plan import Plan
+from satra.model.promises import is_at_risk, is_promised
 from satra.report.wording import spell_rate, spell_time
 from satra.runs.stored import StoredRun
 
@@ -34,11 +36,27 @@ def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
     return lines
 
 
-def missed_spells(run: StoredRun, ids: list[str] | None = None) -> dict[str, Any] | None:
+def expected_availability(instance: Instance, plan: Plan, terminal: int) -> dict[str, Any]:
+    """The part `expected` of a terminal's explanation: its forward link over a year's weather, if the plan has any."""
+    if instance.scenario.link.availability_percent is None or plan.placement.beam[terminal] < 0:
+        return {}
+    expected = expected_service(instance, plan)
+    names = ["mean_served_mbps", "on_air_percent", "full_rate_percent"]
+    figures: dict[str, Any] = {name: float(getattr(expected, name)[terminal]) for name in names}
+    if instance.terminals.committed_mbps[terminal]:
+        promised_percent = instance.terminals.availability_percent
+        at_risk = is_promised(instance) & is_at_risk(promised_percent, expected.committed_percent)
+        figures["committed_percent"] = float(expected.committed_percent[terminal])
+        figures["promised_percent"] = float(promised_percent[terminal])
+        figures["is_at_risk"] = bool(at_risk[terminal])
+    return {"expected": figures}
+
+
+def missed_spells(run: StoredRun, ids: list[str] | None = None, name: str = "commitments") -> dict[str, Any] | None:
     """The longest spells of a missed commitment, in time order, and the count of all. None without commitments."""
-    if not run.has("commitments"):
+    if not run.has(name):
         return None
-    spells = run.table("commitments")
+    spells = run.table(name)
     spells = spells if ids is None else spells[spells.id.isin(ids)]
     longest = spells.loc[(spells.start - spells.end).sort_values(kind="stable").index[:_MOST_ROWS]]
     longest = longest.sort_values("start", kind="stable")

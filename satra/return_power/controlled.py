@@ -154,6 +154,9 @@ def _solve_step(problem: ReturnPowerProblem, step: int) -> _Sent:
         planned = np.where(short | (attempt < _FREE_ROUNDS), met * _CUSHION, planned)
     # Where the rounds have not settled, the same watts close over fewer symbols.
     mbaud = mbaud * np.minimum(planned / met, 1.0)[uplinks.listeners.carrier]
+    senders = problem.side.senders
+    slowest_w = senders.least_mbaud * modcods.cost[level] * uplinks.loss_km2() * met[uplinks.listeners.carrier]
+    level[slowest_w > senders.transmit_w[uplinks.listeners.terminal]] = -1  # too few for its modem
     share = _landing_share(problem, uplinks, mbaud * modcods.efficiency[level])
     return _Sent(
         terminal=uplinks.listeners.terminal.astype(np.int32),

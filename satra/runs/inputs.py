@@ -1,5 +1,7 @@
 """Reads and checks all that a scenario names, and makes the copies that let a run stand alone."""
 
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +11,9 @@ import pandas as pd
 from satra.bitsets import as_flags
 from satra.geometry.orbits import Updated
 from satra.model.building import build_instance
-from satra.model.instance import Instance
+from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
+from satra.model.restricted import SPECTRUM_KEYS
+from satra.runs.terms import FORMAT_WITH_LATER, term_notes, terminals_under
 from satra.scenario.constellation import Orbits, flying_sets, matching_orbits
 from satra.scenario.elements import elements_csv
 from satra.scenario.ephemeris import covering_segments, ephemeris_kvn
@@ -18,6 +22,7 @@ from satra.scenario.files import read_bytes
 from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.limits import check_plan_size
 from satra.scenario.loading import scenario_text
+from satra.scenario.modems import modem_notes
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.settings import LATER
@@ -76,7 +81,7 @@ def format_needed(instance: Instance) -> int:
     Those of the first take a satellite's newest set, and those before the third pass over some columns.
     """
     if instance.terminal_table.select_dtypes(float).columns.isin(LATER).any():
-        return 3
+        return FORMAT_WITH_LATER
     fleets = instance.constellation.fleets
     return 2 if any(isinstance(one, Updated) and one.updates for one in fleets) else 1
 
@@ -91,7 +96,7 @@ def _take_sites(sites: SiteTable, name: str, inputs: Inputs) -> dict[str, Any]:
     return format_of_clean(sites.table).model_dump()
 
 
-def _take_regions(restrictions: list[dict[str, Any]], inputs: Inputs) -> None:
+def _take_regions(restrictions: list[dict[str, Any]], key: str, inputs: Inputs) -> None:
     """A region that is not plain GeoJSON is stored as that, since its file may be only one of several."""
     for at, restriction in enumerate(restrictions):
         if restriction["region"]:
@@ -100,7 +105,7 @@ def _take_regions(restrictions: list[dict[str, Any]], inputs: Inputs) -> None:
             content, notes = region_copy(restriction["region"])
             inputs.notes.extend(notes)
             if content:
-                restriction["region"] = f"spectrum-restrictions-{at}-region.geojson"
+                restriction["region"] = f"{key.replace('.', '-')}-restrictions-{at}-region.geojson"
                 inputs.files[restriction["region"]] = content
 
 
@@ -108,7 +113,7 @@ def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Si
     site_format = scenario.users_format
     if scenario.users is None:  # a beam at nadir may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
-    return clean_sites(scenario.terminal_file if users is None else users, site_format)
+    return clean_sites(scenario.terminal_file if users is None else users, site_format, terminals_under(scenario))
 
 
 def _feeder_notes(instance: Instance) -> list[str]:
@@ -156,16 +161,19 @@ def gather_inputs(
         stored["gateways_format"] = _take_sites(sites, GATEWAYS, inputs)
         gateway_table = sites.table
         ids.update(gateway_table.id)
-    require_known_terminals(scenario.spectrum.restrictions, ids)
+    directions = (FORWARD, RETURN) if scenario.return_link else (FORWARD,)
+    for direction in directions:
+        require_known_terminals(spectrum_of(scenario, direction).restrictions, ids, SPECTRUM_KEYS[direction])
     instance = build_instance(scenario, terminals.table, gateway_table, orbits, fixes)
     constellation = instance.constellation
     for outage in stored["outages"]:  # as the tables name it
         if outage["satellite"]:
             outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
-    inputs.notes.extend(_feeder_notes(instance) + _track_notes(instance))
+    inputs.notes.extend(_feeder_notes(instance) + _track_notes(instance) + term_notes(instance) + modem_notes(scenario))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
-    _take_regions(stored["spectrum"]["restrictions"], inputs)
+    for key in map(SPECTRUM_KEYS.__getitem__, directions):
+        _take_regions(reduce(getitem, key.split("."), stored)["restrictions"], key, inputs)
     local = Scenario.model_validate(_with_local_files(stored, inputs.files))
     inputs.files[SCENARIO] = scenario_text(local).encode()
     return inputs, instance

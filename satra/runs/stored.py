@@ -17,8 +17,8 @@ from satra.runs import convert
 from satra.runs.folder import ROUNDS, changed_files, read_in_parts, read_manifest, read_table
 from satra.runs.inputs import SCENARIO, gather_inputs
 from satra.runs.service import read_bursts, read_terminal_modcods
+from satra.runs.terms import text_roles
 from satra.scenario.loading import load_scenario
-from satra.scenario.sites.settings import LATER
 from satra.scenario.sites.terminals import read_gateways, read_terminals
 from satra.scenario.tracks.fixes import read_fixes
 
@@ -54,7 +54,9 @@ class StoredRun:
     def instance(self) -> Instance:
         if self._instance:
             return self._instance
-        terminals = read_terminals(self.scenario.terminal_file, LATER if self.manifest["format_version"] < 3 else ())
+        terminals = read_terminals(
+            self.scenario.terminal_file, text_roles(self.scenario, self.manifest["format_version"])
+        )
         gateways = read_gateways(self.scenario.gateways) if self.scenario.gateways else None
         if edited := changed_files(self.folder, self.manifest["inputs"]):
             try:

@@ -1,6 +1,5 @@
 """A modem's table: the MODCODs or waveforms that it has, with their thresholds."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,26 +8,81 @@ import pandas as pd
 
 from satra.errors import InputError
 from satra.physics.modcods import standard_modcods, standard_waveforms, with_pilots
-from satra.scenario.files import decode, read_bytes
 from satra.scenario.messages import suggestion
-from satra.scenario.settings import LinkSettings, ReturnLink
+from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
+from satra.scenario.sites.cells import as_text, parse_figures, without_point_zero, written_cells
+from satra.scenario.sites.columns import Heading, named_columns
+from satra.scenario.sites.files import read_table
+from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.terminals import Fault, listed
 
-_RANGES = {"spectral_efficiency": (0.001, 20), "esn0_db": (-30, 60), "peak_to_average_db": (0, 30)}
+# Each pattern is for a header's words, joined by spaces. Eb/N0 and a rate a hertz are other figures.
+_EFFICIENCY = Heading("spectral_efficiency", r"(?!.*\bhz\b)(.*\beff(iciency)?\b.*|se|.*\bbits? (per )?sym(bol)?\b.*)")
+_THRESHOLD = Heading("esn0_db", r"(?!.*\beb)(.*\b(es ?n ?[o0]|threshold|snr|c n(?! 0)|cnr)\b.*)")
+_PEAK = Heading("peak_to_average_db", r"(peak to average|papr)( power)?( ratio)?( db)?")
+_RANGES = {_EFFICIENCY: (0.001, 20), _THRESHOLD: (-30, 60), _PEAK: (0, 30)}
+_LABELS = {  # the likeliest first
+    "name": (r"name", r"mod ?cod(e| name)?|mode"),
+    "waveform": (r"waveform", r"(waveform|wf) ?(id|number|no|index)?", r"id|number|no|name"),
+}
+_MODULATION = (Heading("modulation", r"mod(ulation)?"), Heading("code rate", r"(fec|code|coding)( code)?( rate)?"))
 _MOST_ROWS = 127  # a plan holds each terminal's row in one byte
 
 
-def _own_table(path: Path, label: str, key: str) -> pd.DataFrame:
-    """`label` is the file's column of names."""
-    text, _ = decode(read_bytes(path, f"the file of key {key}"), str(path))
-    table = pd.read_csv(io.StringIO(text), dtype=str).rename(columns={label: "name"})
-    table = table.reindex(columns=["name", *_RANGES]).fillna({"peak_to_average_db": "0"})
-    if not 0 < len(table) <= _MOST_ROWS or table.name.isna().any() or not table.name.is_unique:
-        raise InputError(f"{path}: give from 1 to {_MOST_ROWS} rows, each with its own {label}")
-    for column, (low, high) in _RANGES.items():
-        table[column] = pd.to_numeric(table[column], errors="coerce").astype(float)
-        for row in np.flatnonzero(~table[column].between(low, high)):
-            raise InputError(f"{path}, line {row + 2}: {column} must be a number from {low} to {high}")
-    return table
+def _column(raw: RawTable, heading: Heading) -> pd.Series | None:
+    found = named_columns(heading, raw.names)
+    if len(found) > 1:
+        rivals = " or ".join(repr(raw.names[at]) for at in found)
+        raise InputError(f"{raw.source}: {heading.name} could be {rivals}. Name just one of them {heading.name}")
+    return raw.cells[found[0]] if found else None
+
+
+def _names(raw: RawTable, label: str) -> pd.Series:
+    for pattern in _LABELS[label]:
+        if (cells := _column(raw, Heading(label, pattern))) is not None:
+            return without_point_zero(as_text(cells)).reset_index(drop=True)
+    modulation, rate = (_column(raw, heading) for heading in _MODULATION)
+    if label != "name" or modulation is None or rate is None:
+        raise Heading(label, "").absent(raw.source, raw.names)
+    return (as_text(modulation) + " " + as_text(rate)).str.strip().reset_index(drop=True)
+
+
+def _figures(raw: RawTable, heading: Heading, faults: list[Fault]) -> pd.Series:
+    cells = _column(raw, heading)
+    if cells is None and heading != _PEAK:
+        raise heading.absent(raw.source, raw.names)
+    if cells is None:
+        return pd.Series(np.zeros(len(raw.cells)))
+    text = written_cells(cells)
+    figures = pd.Series(parse_figures(text.mask(text == "", "0") if heading == _PEAK else text))
+    low, high = _RANGES[heading]
+    for at in np.flatnonzero(~figures.between(low, high)).tolist():
+        faults.append((at, f"{heading.name} is {text[at][:40]!r}; give a number from {low} to {high}"))
+    return figures
+
+
+def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, list[str]]:
+    """The table and what was assumed. `label` is its column of names."""
+    # The reader finds a table by two columns of figures, which for sites are their position.
+    layout = SiteFormat.model_construct(columns={"lat": _EFFICIENCY, "lon": _THRESHOLD}, comments=True)
+    raw = read_table(path, f"the file of key {key}", layout, "")
+    if not 0 < len(raw.cells) <= _MOST_ROWS:
+        raise InputError(f"{raw.source}: {len(raw.cells):,} rows; give from 1 to {_MOST_ROWS}")
+    faults: list[Fault] = []
+    table = pd.DataFrame({heading.name: _figures(raw, heading, faults) for heading in _RANGES})
+    names = _names(raw, label)
+    is_good = names.str.fullmatch(r"[0-9]{1,9}") if label == "waveform" else names != ""
+    what = "a whole number" if label == "waveform" else "any text"
+    faults += [(at, f"{label} is {names[at][:40]!r}; give {what}") for at in np.flatnonzero(~is_good).tolist()]
+    if label == "waveform":
+        names = names.where(is_good, "0").astype(np.int64)
+    repeated = np.flatnonzero(is_good & names.duplicated()).tolist()
+    faults += [(at, f"{label} {str(names[at])[:40]!r} is repeated; keep one row of it") for at in repeated]
+    if faults := sorted([*raw.faults.items(), *(one for one in faults if one[0] not in raw.faults)]):
+        raise InputError("\n".join(listed(faults, raw)))
+    table.insert(0, "name", names)
+    return table, raw.notes
 
 
 def _listed(standard: pd.DataFrame, names: Sequence[object], key: str) -> pd.DataFrame:
@@ -41,7 +95,7 @@ def _listed(standard: pd.DataFrame, names: Sequence[object], key: str) -> pd.Dat
 def forward_modem(link: LinkSettings) -> pd.DataFrame:
     modem = standard_modcods()
     if isinstance(link.modcods, Path):
-        modem = _own_table(link.modcods, "name", "link.modcods")
+        modem, _ = _own_table(link.modcods, "name", "link.modcods")
     elif isinstance(link.modcods, list):
         modem = _listed(modem, link.modcods, "link.modcods")
     elif link.modcods == "dvb-s2":
@@ -52,9 +106,16 @@ def forward_modem(link: LinkSettings) -> pd.DataFrame:
 def return_modem(link: ReturnLink) -> pd.DataFrame:
     if isinstance(link.waveforms, list):
         return _listed(standard_waveforms(), link.waveforms, "return_link.waveforms")
-    if not isinstance(link.waveforms, Path):
-        return standard_waveforms()
-    modem = _own_table(link.waveforms, "waveform", "return_link.waveforms")
-    for row in np.flatnonzero(~modem.name.str.fullmatch(r"\d{1,9}")):
-        raise InputError(f"{link.waveforms}, line {row + 2}: waveform must be a whole number")
-    return modem.astype({"name": np.int64})
+    if isinstance(link.waveforms, Path):
+        return _own_table(link.waveforms, "waveform", "return_link.waveforms")[0]
+    return standard_waveforms()
+
+
+def modem_notes(scenario: Scenario) -> list[str]:
+    """What was assumed or left out of the user's own tables."""
+    notes = []
+    if isinstance(scenario.link.modcods, Path):
+        notes += _own_table(scenario.link.modcods, "name", "link.modcods")[1]
+    if scenario.return_link and isinstance(scenario.return_link.waveforms, Path):
+        notes += _own_table(scenario.return_link.waveforms, "waveform", "return_link.waveforms")[1]
+    return notes

@@ -29,7 +29,7 @@ class FixedBand(Section):
 
 
 class Restriction(Section):
-    """One item of `spectrum.restrictions`. Without `terminals` or `region` it holds for all beams."""
+    """One item of a spectrum's `restrictions`. Without `terminals` or `region` it holds for all beams."""
 
     terminals: list[str] | None = Field(
         None, min_length=1, description="It holds for the beams of the terminals or gateways with these ids"
@@ -65,11 +65,11 @@ class Restriction(Section):
         return self
 
 
-def require_known_terminals(restrictions: Sequence[Restriction], ids: Collection[str]) -> None:
-    """`ids` are those of all terminals and gateways."""
+def require_known_terminals(restrictions: Sequence[Restriction], ids: Collection[str], key: str) -> None:
+    """`ids` are those of all terminals and gateways, and `key` is the spectrum's."""
     for number, restriction in enumerate(restrictions):
         if unknown := sorted(set(restriction.terminals or ()).difference(ids)):
             raise InputError(
-                f"spectrum.restrictions.{number}.terminals: no terminal or gateway has the id {unknown[0]!r}. "
+                f"{key}.restrictions.{number}.terminals: no terminal or gateway has the id {unknown[0]!r}. "
                 "Correct it or remove it"
             )

@@ -9,7 +9,8 @@ from satra.arrays import Bools, Ints
 from satra.errors import InputError
 from satra.frequency.problem import FrequencyProblem
 from satra.model.building import build_radio
-from satra.model.restricted import beams_under
+from satra.model.instance import FORWARD, RETURN, spectrum_of
+from satra.model.restricted import beams_under, restriction_key
 from satra.physics.radio import Radio
 from satra.scenario.restrictions import Restriction
 from satra.scenario.settings import Scenario
@@ -104,7 +105,9 @@ def _contradiction(allowance: Allowance) -> str | None:
     return None if allowance.reuses.any() else "no reuse is left"
 
 
-def _require_consistent(radio: Radio, restrictions: Sequence[Restriction], numbers: list[int], whom: str) -> None:
+def _require_consistent(
+    radio: Radio, restrictions: Sequence[Restriction], direction: str, numbers: list[int], whom: str
+) -> None:
     def fault(some: list[int]) -> str | None:
         return _contradiction(allowance_under(radio, [restrictions[number] for number in some]))
 
@@ -113,11 +116,11 @@ def _require_consistent(radio: Radio, restrictions: Sequence[Restriction], numbe
     for number in list(numbers):  # name only those that take part
         if fault(others := [other for other in numbers if other != number]):
             numbers = others
-    keys = " and ".join(f"spectrum.restrictions.{number}" for number in numbers)
+    keys = " and ".join(restriction_key(direction, number) for number in numbers)
     raise InputError(f"{keys}: for {whom}, {fault(numbers)}. Loosen {'one' if len(numbers) > 1 else 'it'}")
 
 
-def _require_within_spectrum(radio: Radio, number: int, one: Restriction) -> None:
+def _require_within_spectrum(radio: Radio, own_key: str, one: Restriction) -> None:
     counts = {"slots": radio.slots, "reuses": radio.reuses, "polarizations": radio.polarizations}
     named = {
         f"{side}_{what}": (what, getattr(one, f"{side}_{what}")) for side in ("allowed", "barred") for what in counts
@@ -129,26 +132,31 @@ def _require_within_spectrum(radio: Radio, number: int, one: Restriction) -> Non
     for key, (what, values) in named.items():
         if values and np.max(values) >= counts[what]:
             raise InputError(
-                f"spectrum.restrictions.{number}.{key}: it reaches {np.max(values)}, "
-                f"but the {what} run from 0 to {counts[what] - 1}"
+                f"{own_key}.{key}: it reaches {np.max(values)}, but the {what} run from 0 to {counts[what] - 1}"
             )
     end_ghz = radio.start_ghz + radio.slots * radio.slot_ghz
     for low, high in (*(one.allowed_ghz or ()), *one.barred_ghz):
         if low > 1000:
             raise InputError(
-                f"spectrum.restrictions.{number}: [{low:g}, {high:g}] is not in GHz; "
+                f"{own_key}: [{low:g}, {high:g}] is not in GHz; "
                 f"the spectrum runs from {radio.start_ghz:g} to {end_ghz:g}"
             )
 
 
 def check_restrictions(scenario: Scenario) -> None:
     """Name the contradictions that show before the beams are known."""
-    radio = build_radio(scenario)
-    restrictions = scenario.spectrum.restrictions
+    _check_direction(scenario, FORWARD)
+    if scenario.return_link:
+        _check_direction(scenario, RETURN)
+
+
+def _check_direction(scenario: Scenario, direction: str) -> None:
+    radio = build_radio(scenario, direction)
+    restrictions = spectrum_of(scenario, direction).restrictions
     general = [number for number, one in enumerate(restrictions) if one.for_all_beams]
     by_target: dict[str, list[int]] = {}
     for number, one in enumerate(restrictions):
-        _require_within_spectrum(radio, number, one)
+        _require_within_spectrum(radio, restriction_key(direction, number), one)
         for terminal in one.terminals or ():
             by_target.setdefault(f"the beam of terminal {terminal!r}", []).append(number)
         if one.region:
@@ -156,9 +164,9 @@ def check_restrictions(scenario: Scenario) -> None:
 
             read_region(one.region)
             by_target.setdefault(f"the beams on {one.region.name}", []).append(number)
-    _require_consistent(radio, restrictions, general, "all beams")
+    _require_consistent(radio, restrictions, direction, general, "all beams")
     for numbers, whom in {tuple(numbers): whom for whom, numbers in by_target.items()}.items():
-        _require_consistent(radio, restrictions, sorted({*general, *numbers}), whom)
+        _require_consistent(radio, restrictions, direction, sorted({*general, *numbers}), whom)
 
 
 def build_band_limits(problem: FrequencyProblem, node_beam: Ints) -> BandLimits:
@@ -175,7 +183,7 @@ def build_band_limits(problem: FrequencyProblem, node_beam: Ints) -> BandLimits:
     allowance = []
     for kind, beam in zip(kinds, example, strict=True):
         numbers = np.flatnonzero(kind[1:]).tolist()
-        _require_consistent(radio, problem.restrictions, numbers, describe_beam(problem, beam))
+        _require_consistent(radio, problem.restrictions, problem.direction, numbers, describe_beam(problem, beam))
         one = allowance_under(radio, [problem.restrictions[number] for number in numbers])
         allowance.append(one._replace(allowed=(one.allowed & beams.slots_allowed[kind[0]]).ravel()))
     row = row.ravel()[node_beam].astype(np.int64)

@@ -21,6 +21,7 @@ from satra.frequency.common.packing import (
 from satra.frequency.problem import FrequencyProblem
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.plan import Bands, no_bands
+from satra.model.restricted import restriction_key
 from satra.model.search import ParallelMap, Result
 
 
@@ -89,7 +90,8 @@ def fixed_clash(model: ConflictModel, packing: Packing, node: int) -> InputError
     closest_first = graph.neighbour[entries][np.argsort(~graph.close[entries], kind="stable")]
     others = [one for one in closest_first if ((packing.low[one] <= places) & (places < packing.high[one])).any()]
     rival = describe_beam(model.problem, graph.beam[others[0]]) if others else "more beams than there are reuses"
-    keys = [f"spectrum.restrictions.{number}" for number, one in enumerate(model.problem.restrictions) if one.fixed]
+    problem = model.problem
+    keys = [restriction_key(problem.direction, number) for number, one in enumerate(problem.restrictions) if one.fixed]
     return InputError(
         f"{', '.join(keys[:5])}: the fixed band of {describe_beam(model.problem, graph.beam[node])} clashes on one "
         f"satellite with that of {rival}. Give them different slots or polarizations"

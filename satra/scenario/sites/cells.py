@@ -99,7 +99,7 @@ def written_cells(column: pd.Series) -> pd.Series:
     return as_text(column).reset_index(drop=True)
 
 
-def _parse(text: pd.Series, plain: pd.Series, read: Callable[[str], float], exponent: int = 0) -> Parsed:
+def parse_cells(text: pd.Series, plain: pd.Series, read: Callable[[str], float], exponent: int = 0) -> Parsed:
     """The `plain` cells are read all at once, and each other spelling once by `read`."""
     values = np.full(len(text), np.nan)
     numbers = text[plain].str.replace(",", ".").str.removeprefix("+")
@@ -140,7 +140,16 @@ def _degrees(cell: str, hemispheres: str) -> float:
 def parse_angles(text: pd.Series, hemispheres: str) -> Parsed:
     """`hemispheres` is "ns" or "ew". No angle has thousands, so a comma is a decimal mark."""
     plain = text.str.fullmatch(r"[+-]?[0-9]+(?:[.,][0-9]+)?")
-    return _parse(text, plain, partial(_degrees, hemispheres=hemispheres))
+    return parse_cells(text, plain, partial(_degrees, hemispheres=hemispheres))
+
+
+def parse_figures(text: pd.Series) -> Floats:
+    """Those that have no thousands, so a comma is a decimal mark. NaN for any cell that is not one."""
+
+    def figure(cell: str) -> float:
+        return float(re.sub(r"(?i) ?(db|bits?/sym(bol)?)$", "", cell).replace(",", ".").replace("_", "?"))
+
+    return parse_cells(text, pd.Series(False, text.index), figure).values
 
 
 def marks_shown(text: pd.Series) -> set[str]:
@@ -162,7 +171,7 @@ class NumberStyle(NamedTuple):
     key: str
 
 
-def _decimal_number(text: str, style: NumberStyle) -> Decimal:
+def decimal_number(text: str, style: NumberStyle) -> Decimal:
     marks = ".,"
     if re.fullmatch(_EITHER_MARK, text):
         if not style.decimal and text[-4] != style.usual:
@@ -185,7 +194,7 @@ def _amount(cell: str, style: NumberStyle) -> float:
     elif (unit := _RATE_UNIT.search(cell)) and unit.end() == len(cell):
         cell = cell[: unit.start()]
         exponent = rate_exponent(unit[0])
-    number = _decimal_number(cell.strip(), style)
+    number = decimal_number(cell.strip(), style)
     if exponent is None and number:
         raise ValueError(f"other cells name their unit and this does not. Add it, or set {style.key}.demand_unit")
     return float(number.scaleb(exponent or 0))
@@ -195,4 +204,4 @@ def parse_numbers(text: pd.Series, style: NumberStyle) -> Parsed:
     plain = text.str.fullmatch(r"[+-]?[0-9]+(?:[.,][0-9]+)?") & (style.exponent is not None)
     sure_mark = style.decimal or style.usual
     plain &= ~text.str.fullmatch(_EITHER_MARK) | (text.str.contains(sure_mark, regex=False) if sure_mark else False)
-    return _parse(text, plain, partial(_amount, style=style), style.exponent or 0)
+    return parse_cells(text, plain, partial(_amount, style=style), style.exponent or 0)

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, NamedTuple
 
 from satra.errors import InputError
 from satra.scenario.messages import suggestion
 from satra.scenario.sites.cells import cell_text, rate_exponent
 from satra.scenario.sites.languages import TERMS, is_only, mentions, words
-from satra.scenario.sites.settings import OPTIONAL, REQUIRED, SiteFormat
+from satra.scenario.sites.measures import UNITS
+from satra.scenario.sites.settings import EARLIER, LATER, OPTIONAL, REQUIRED, SiteFormat
 
 Row = Sequence[Any]
 HEAD_ROWS = 200  # a header is looked for this far down
@@ -30,28 +31,63 @@ _LABELS = {"name", "code", *_THINGS, *(thing + word for thing in _THINGS for wor
 _UNIT_WORD = r"in|deg|degrees?|decimal|dd|dms|wgs|84|[nsew]|north|south|east|west|dbi|[kmgt]?(bps|bits?|b)|ps"
 _NOT_DEMAND = {"committed", "cir", "up", "uplink", "upload", "ul", "return", "rtn", "served", "min", "original"}
 _NOT_POSITION = {"min", "minutes", "max", "sec", "seconds", "dir", "direction", "hemisphere", "ref", "original"}
-
+_UP = {"return", "rtn", "uplink", "upload", "upstream", "inbound", "inroute"}
+_SENT = {"up", "ul", "tx", "transmit"}  # these may be of anything that is sent
+_SENDING = {"tx", "transmit", "transmitter", "uplink"}
+_RATE = {"information", "data", "rate", "bandwidth", "throughput"}
+_COMMITTED = {"cir", "committed", "guaranteed"}
+_AMPLIFIER = {"buc", "hpa", "sspa", "sspb", "amplifier"}
+_WATTS = set(UNITS["transmit_w"])
+_ACROSS = {"size", "diameter", "diam", "dia", *UNITS["dish_m"]}
 
 # A header that has a word of the first set, and no words but those of the two sets and units, plainly means the role.
 _PLAIN = {
     "committed_mbps": (
-        {"cir", "committed", "guaranteed"},
-        {"fwd", "forward", "down", "downlink", "download", "downstream", "dl", "outbound", "link", "information",
-         "data", "rate", "bandwidth", "throughput"},
+        _COMMITTED,
+        {"fwd", "forward", "down", "downlink", "download", "downstream", "dl", "outbound", "link"} | _RATE,
     ),
     "gain_dbi": ({"gain"}, {"antenna", "ant", "dish", "terminal", "rx", "receive", "receiving", "peak", "db"}),
     "customer": ({"customer", "client"}, {"name"}),
     "class": ({"class"}, {"service", "of", "traffic", "terminal"}),
     "priority": ({"priority"}, {"weight"}),
+    "return_mbps": (_UP | _SENT, {"link", "demand", "mir", "pir", "max", "peak", "sold", "speed", "traffic"} | _RATE),
+    "committed_return_mbps": (_COMMITTED, {"link"} | _UP | _SENT | _RATE),
+    "transmit_w": (_AMPLIFIER | _SENDING, {"power", "pwr", "output", "size", "rating", "max", "rf", *_WATTS}),
+    "dish_m": ({"dish", "antenna", "ant", "reflector", "aperture"}, {"terminal", "vsat"} | _ACROSS),
+    "contention": ({"contention", "oversubscription", "subscription", "overbooking"}, {"over", "ratio", "factor"}),
+    "availability_percent": ({"availability", "avail"}, {"percent", "pct", "sla", "target", "required", "link"}),
 }  # fmt: skip
+# Where that is not enough, it also has one of these.
+_ALSO = {
+    "gain_dbi": {"dbi", "antenna", "ant", "dish"},  # an amplifier has a gain too
+    "committed_return_mbps": _UP | _SENT,
+    "transmit_w": _AMPLIFIER | {"power", "pwr", *_WATTS},
+    "dish_m": _ACROSS,
+    "contention": {"contention", "oversubscription", "over", "overbooking"},
+}
 _HINTS = {
     "committed_mbps": {"cir", "committed", "commit", "commitment", "guaranteed", "guarantee", "contracted", "sla"},
     "gain_dbi": {"gain", "dbi"},
     "customer": {"customer", "client"},
     "class": {"class"},
     "priority": {"priority", "prio"},
+    "return_mbps": _UP,
+    "transmit_w": _AMPLIFIER | {"eirp", "watts", "dbw"},
+    "dish_m": {"dish", "diameter", "aperture", "reflector"},
+    "contention": {"contention", "contended", "oversubscription", "overbooking"},
+    "availability_percent": {"availability", "uptime"},
 }
 _LOOSE = 0.5
+
+
+class Heading(NamedTuple):
+    """A column that is known by a pattern of its header's words, in a table that is not one of sites."""
+
+    name: str
+    pattern: str
+
+    def absent(self, source: str, names: list[str]) -> InputError:
+        return InputError(f"{source}: no column {self.name} among {', '.join(map(repr, names[:30]))}. Name one so")
 
 
 def _stem(name: str) -> str:
@@ -71,8 +107,10 @@ def label_columns(names: list[str]) -> list[int]:
 def _is_plainly(role: str, name: str) -> bool:
     needed, allowed = _PLAIN[role]
     found = {word for word in words(name) if not re.fullmatch(_UNIT_WORD, word)}
-    if role == "gain_dbi" and not {"dbi", "antenna", "ant", "dish"} & set(words(name)):
-        return False  # an amplifier has a gain too
+    if role in _ALSO and not _ALSO[role] & set(words(name)):
+        return False
+    if role == "return_mbps" and found <= _SENT and rate_exponent(name) is None:
+        return False
     return bool(found & needed) and found <= needed | allowed
 
 
@@ -89,11 +127,16 @@ def _fits_loosely(role: str, name: str) -> bool:
     return role in TERMS and role != "id" and is_only(name, role)
 
 
+def columns_like(role: str, names: list[str]) -> list[str]:
+    """Those that would be read as the role, if each were alone."""
+    return [name for name in names if _fit(role, name)]
+
+
 def near_misses(names: list[str], roles: Sequence[str]) -> dict[str, str]:
-    """Those of the carried columns that seem meant for one of these roles."""
+    """Those of the carried columns that seem meant for one of these roles. The last role that fits counts."""
     return {
         name: role
-        for role in roles
+        for role in sorted(roles, key=lambda role: role not in LATER)
         for name in names
         if _HINTS.get(role, set()) & set(words(name))
         or (role in TERMS and mentions(name, role))
@@ -135,7 +178,10 @@ def _candidates(role: str, names: list[str], site_format: SiteFormat) -> list[li
     return [] if given is None else [[at] for at in named_columns(given, names)]
 
 
-def named_columns(given: str | int, names: list[str]) -> list[int]:
+def named_columns(given: str | int | Heading, names: list[str]) -> list[int]:
+    if isinstance(given, Heading):
+        fits = [at for at, name in enumerate(names) if re.fullmatch(given.pattern, " ".join(words(name[:200])))]
+        return named_columns(given.name, names) or fits
     if isinstance(given, int):
         return [given - 1] if given <= len(names) else []
     exact = [at for at, name in enumerate(names) if name == given]
@@ -151,7 +197,10 @@ def assign_roles(
         given = site_format.columns.get(role)
         taken = set() if given else {at for columns in found.values() for at in columns}
         readings = _candidates(role, ["" if at in taken else name for at, name in enumerate(names)], site_format)
-        if len(readings) > 1 and role in OPTIONAL and not given and _fit(role, names[readings[0][0]]) == _LOOSE:
+        if len(readings) > 1 and role == "demand_mbps" and not given:
+            readings = [one for one in readings if not _fit("return_mbps", names[one[0]])] or readings
+        may_be_left = len(readings) > 1 and role in OPTIONAL and not given
+        if may_be_left and (role in LATER or _fit(role, names[readings[0][0]]) == _LOOSE):
             continue  # they are named as near misses
         if len(readings) > 1 and (given or role in REQUIRED + OPTIONAL):
             rivals = " or ".join(f"{names[at]!r} (column {at + 1})" for at, *_ in readings)
@@ -169,6 +218,8 @@ def _absent(source: str, names: list[str], site_format: SiteFormat, key: str) ->
     for role, given in site_format.columns.items():
         for part in given if isinstance(given, list) else [given]:
             if part is not None and not named_columns(part, names):
+                if isinstance(part, Heading):
+                    return part.absent(source, names)
                 advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
                 return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
     return None
@@ -187,7 +238,7 @@ def free_name(name: str, taken: set[str], roles: Sequence[str]) -> str:
     """A name for a carried column that no reader will take for one of satra's own."""
     if name in taken or any(
         _close_fit(role, name) or (role in roles and _fit(role, name))
-        for role in (*OPTIONAL, *roles)
+        for role in (*EARLIER, *roles)
         if role not in REQUIRED
     ):
         name += "_original"

@@ -188,7 +188,7 @@ def _from_kml(text: str, source: str) -> RawTable:
 
 
 def _from_text(content: bytes, source: str, site_format: SiteFormat, key: str) -> RawTable:
-    text, notes = decode(content, source, site_format.encoding, f"{key}.encoding")
+    text, notes = decode(content, source, site_format.encoding, key and f"{key}.encoding")
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     try:
@@ -218,6 +218,7 @@ def _from_archive(content: bytes, source: str, site_format: SiteFormat, key: str
 
 
 def read_table(path: Path, what: str, site_format: SiteFormat, key: str) -> RawTable:
+    """`key` is the scenario's section that has the format; empty if the user can set none."""
     content = read_unpacked(path, what)
     source = str(path)
     if parts := gis_parts(content, path):

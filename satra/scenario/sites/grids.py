@@ -16,6 +16,7 @@ from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, has_positi
 from satra.scenario.sites.footnotes import is_footnote, remark_text
 from satra.scenario.sites.headerless import guessed_names
 from satra.scenario.sites.languages import is_only
+from satra.scenario.sites.measures import is_unit
 from satra.scenario.sites.settings import SiteFormat
 
 _SEPARATORS = ",;\t| "
@@ -97,7 +98,7 @@ class _Body:
 
     def _take_units(self, number: int, row: Row) -> None:
         for at, unit in enumerate(map(cell_text, row[: len(self.table.names)])):
-            if at in self.position or rate_exponent(unit) is not None or names_bytes(unit):
+            if at in self.position or rate_exponent(unit) is not None or names_bytes(unit) or is_unit(unit):
                 self.table.units[at] = unit.strip()
         self.table.notes.append(f"{self.table.source}, {self.table.place} {number}: read as the columns' units")
 
@@ -168,7 +169,7 @@ def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: Si
     return table
 
 
-def headed_table(source: str, place: str, rows: list[Row], header: int | None, first: int) -> RawTable:
+def headed_table(source: str, place: str, rows: list[Row], header: int | None, first: int, key: str) -> RawTable:
     """An empty table with the header's names."""
     names = [""] * len(rows[first]) if header is None else [" ".join(cell_text(cell).split()) for cell in rows[header]]
     while header is not None and not names[-1]:
@@ -178,7 +179,7 @@ def headed_table(source: str, place: str, rows: list[Row], header: int | None, f
     table.remarks = [remark_text(row) for row in above]
     if above:
         table.above = {at: text for at, text in enumerate(map(cell_text, above[-1])) if _is_a_way(text)}
-    if header is not None and not find_header([rows[header]], SiteFormat()):
+    if key and header is not None and not find_header([rows[header]], SiteFormat()):
         table.notes.append(f"{source}: the header is taken to be {', '.join(names[:8])}")
     if above:
         table.notes.append(f"{source}: {len(above)} {place}(s) above the table left out as its title")
@@ -193,7 +194,7 @@ def headerless_table(
     wide = [at for at in filled if sum(bool(cell_text(cell).strip()) for cell in rows[at]) > 1]
     if {"lat", "lon"} & set(site_format.columns) or not wide or not (names := guessed_names([rows[at] for at in wide])):
         return None
-    table = headed_table(source, place, rows, None, wide[0])
+    table = headed_table(source, place, rows, None, wide[0], key)
     table.names = [name if name not in site_format.columns else "" for name in names]
     found = ", ".join(f"{at} as {name}" for at, name in enumerate(table.names, 1) if name)
     table.notes.append(
@@ -253,7 +254,7 @@ def read_delimited(text: str, source: str, site_format: SiteFormat, key: str) ->
     for separator in separators:
         rows, before = _head(text, separator)
         if found := find_header(rows, site_format):
-            table = headed_table(source, "line", rows, *found)
+            table = headed_table(source, "line", rows, *found, key)
             table.separator = separator
             position = position_columns(table.names, site_format)
             sites = sum(has_position(row, position) for row in rows[found[1] :]) if position else 0

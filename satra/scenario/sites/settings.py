@@ -10,9 +10,11 @@ from satra.scenario.values import Section
 from satra.scenario.yaml_text import override
 
 REQUIRED = ("id", "lat", "lon", "demand_mbps")
-# Runs of a format before the third only carried these along as text.
-LATER = ("return_mbps", "committed_return_mbps", "transmit_w", "dish_m", "contention", "availability_percent")
-OPTIONAL = ("customer", "class", "priority", "committed_mbps", "gain_dbi", *LATER)
+OF_THE_RETURN_LINK = ("return_mbps", "committed_return_mbps", "transmit_w")
+OF_THE_LINK = ("dish_m", "contention", "availability_percent")
+LATER = OF_THE_RETURN_LINK + OF_THE_LINK  # runs of a format before the third only carried these along as text
+EARLIER = ("customer", "class", "priority", "committed_mbps", "gain_dbi")
+OPTIONAL = EARLIER + LATER
 # Text that the reader only finds and tidies. What uses such a column judges its values.
 TERMINAL_TEXT = ("gateways",)
 GATEWAY_TEXT = ("antennas",)
@@ -64,7 +66,7 @@ class SiteFormat(Section):
         default=None, description="Which way longitudes with no letter count; by default as the file says, or east"
     )
     repeated_rows: Literal["sum", "largest"] | None = Field(
-        default=None, description="The demand and commitment of a terminal that has several rows at one place"
+        default=None, description="The demands and commitments of a terminal that has several rows at one place"
     )
     trust_coordinates: bool = Field(
         default=False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning"

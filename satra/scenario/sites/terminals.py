@@ -22,8 +22,19 @@ from satra.scenario.sites.columns import assign_roles, free_name, label_columns,
 from satra.scenario.sites.doubts import doubtful_rows, ends_in_totals, seems_all_swapped, stray_part
 from satra.scenario.sites.files import from_frame, read_table
 from satra.scenario.sites.grids import RawTable
-from satra.scenario.sites.repeats import obstacles, one_row_a_site
-from satra.scenario.sites.settings import GATEWAY_TEXT, NUMERIC, OPTIONAL, REQUIRED, TERMINAL_TEXT, SiteFormat
+from satra.scenario.sites.repeats import hardest_taken, obstacles, one_row_a_site
+from satra.scenario.sites.settings import (
+    EARLIER,
+    GATEWAY_TEXT,
+    LATER,
+    NUMERIC,
+    OF_THE_LINK,
+    OF_THE_RETURN_LINK,
+    OPTIONAL,
+    REQUIRED,
+    TERMINAL_TEXT,
+    SiteFormat,
+)
 from satra.scenario.sites.values import Values
 
 _RANGES = {
@@ -49,9 +60,13 @@ class Kind(NamedTuple):
     what: str
     key: str  # of the scenario's section that says how to read them
     roles: tuple[str, ...]
+    maybe_idle: tuple[str, ...] = ()  # roles that the scenario, which is not known, may have no use for
+    only_if_named: tuple[str, ...] = ()  # in `columns`
 
 
-TERMINALS = Kind("terminals", "users_format", REQUIRED + OPTIONAL + TERMINAL_TEXT)
+TERMINALS = Kind(
+    "terminals", "users_format", REQUIRED + OPTIONAL + TERMINAL_TEXT, (*OF_THE_RETURN_LINK, "availability_percent")
+)
 GATEWAYS = Kind("gateways", "gateways_format", ("id", "lat", "lon", *GATEWAY_TEXT))
 
 
@@ -79,14 +94,36 @@ def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, ki
     return pd.Series(np.arange(1, len(raw.cells) + 1)).astype("str")
 
 
+def _read_if_whole(raw: RawTable, sites: pd.DataFrame, values: Values, role: str) -> str | None:
+    """Adds the role's column to the sites, or else returns the first thing that is wrong with it."""
+    try:
+        numbers, unread = values.numbers(role)
+    except InputError as error:
+        return str(error)
+    if faults := sorted(_range_faults(sites.assign(**{role: numbers}), role, unread, "")):
+        return listed(faults, raw)[0]
+    sites[role] = numbers
+    return None
+
+
+def _is_a_guess(role: str, name: str, site_format: SiteFormat, kind: Kind) -> bool:
+    """Such a column may mean something else, or be of no use, and so a fault in it does not stop a plan."""
+    return role not in site_format.columns and (role in kind.maybe_idle or (role in OF_THE_LINK and name != role))
+
+
 def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
     """Every row, and by column the cells that could not be read."""
-    roles = assign_roles(raw.names, kind.roles, site_format, raw.source, kind.key)
+    sought = [role for role in kind.roles if role not in kind.only_if_named or role in site_format.columns]
+    roles = assign_roles(raw.names, sought, site_format, raw.source, kind.key)
     sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind).reset_index(drop=True)})
     values = Values(raw, roles, site_format, kind.key)
     unread = {}
     for role in kind.roles[1:]:
-        if role in roles and role in NUMERIC:
+        if role in roles and _is_a_guess(role, name := raw.names[roles[role][0]], site_format, kind):
+            if fault := _read_if_whole(raw, sites, values, role):
+                raw.notes.append(f"{fault}. So column {name!r} is not read as {role}")
+                values.used.remove(roles.pop(role)[0])
+        elif role in roles and role in NUMERIC:
             sites[role], unread[role] = values.angles(role) if role in ("lat", "lon") else values.numbers(role)
         elif role in roles and role in TERMINAL_TEXT + GATEWAY_TEXT:
             sites[role] = without_point_zero(as_text(raw.cells[roles[role][0]])).array
@@ -123,13 +160,16 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
 
 
 def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], kind: Kind) -> None:
-    taken = {*REQUIRED, *OPTIONAL, *kind.roles}
+    """A name that a later reader would take for a role is changed. A run with no `LATER` number says so itself."""
+    unclaimed = kind.maybe_idle + (() if sites.columns.isin(LATER).any() else OF_THE_LINK)
+    roles = [role for role in kind.roles if role in sites or role not in unclaimed]
+    taken = {*REQUIRED, *EARLIER, *roles}
     for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
         if at in used:
             continue
         text = as_text(raw.cells[at])
         if name or (text != "").any():
-            free = free_name(" ".join(name.split()) or f"column_{at + 1}", taken, kind.roles)
+            free = free_name(" ".join(name.split()) or f"column_{at + 1}", taken, roles)
             if name and free != name:
                 raw.notes.append(f"{raw.source}: column {name!r} is carried along as {free!r}")
             taken.add(free)
@@ -140,19 +180,20 @@ def _where(holds: Any) -> list[int]:
     return list(np.flatnonzero(holds).tolist())
 
 
-def _value_faults(sites: pd.DataFrame, unread: dict[str, dict[int, str]], key: str) -> Iterator[Fault]:
-    for role, cells in unread.items():
-        low, high, span = _RANGES[role]
-        values = sites[role].to_numpy()
-        other = f", or set {key}.columns.{role} to null if it means something else" if role in OPTIONAL else ""
-        yield from ((at, f"{role} {fault}{other}") for at, fault in cells.items())
-        if role in REQUIRED:
-            yield from ((at, f"{role} is missing") for at in _where(np.isnan(values)) if at not in cells)
-        ceiling = np.fmax(np.asarray(sites.get(_COMMITTED_OF[role], 0)), 0) if role in _COMMITTED_OF else high
-        could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
-        for at in _where((values < low) | (values > ceiling)):
-            hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
-            yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
+def _range_faults(sites: pd.DataFrame, role: str, unread: dict[int, str], key: str) -> Iterator[Fault]:
+    """Without a `key`, no cure by a key is offered."""
+    low, high, span = _RANGES[role]
+    values = sites[role].to_numpy()
+    other = f", or set {key}.columns.{role} to null if it means something else" if key and role in OPTIONAL else ""
+    yield from ((at, f"{role} {fault}{other}") for at, fault in unread.items())
+    if role in REQUIRED:
+        yield from ((at, f"{role} is missing") for at in _where(np.isnan(values)) if at not in unread)
+    sold = sites.select_dtypes("number").get(_COMMITTED_OF.get(role), 0)
+    ceiling = np.fmax(np.asarray(sold), 0) if role in _COMMITTED_OF else high
+    could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
+    for at in _where((values < low) | (values > ceiling)):
+        hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
+        yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
 
 
 def _id_faults(
@@ -181,7 +222,8 @@ def _row_faults(
 ) -> list[Fault]:
     if ends_in_totals(sites):
         raw.faults[len(sites) - 1] = "seems to be a row of totals"
-    faults = [*raw.faults.items(), *(one for one in _value_faults(sites, unread, key) if one[0] not in raw.faults)]
+    of_values = (one for role, cells in unread.items() for one in _range_faults(sites, role, cells, key))
+    faults = [*raw.faults.items(), *(one for one in of_values if one[0] not in raw.faults)]
     faulty = {at for at, _ in faults}
     doubts = sorted(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
     doubts = [(at, doubt) for at, doubt in doubts if at not in faulty]
@@ -207,7 +249,8 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
             f"{raw.source}: column {stray[1]!r} seems to be a part of {stray[0]}. List the columns of its degrees, "
             f"minutes, seconds and hemisphere in {kind.key}.columns.{stray[0]}, or name just one there"
         )
-    faults = _row_faults(raw, sites, unread, site_format, kind.key)
+    judged = sites.drop(columns=[role for role in kind.maybe_idle if role in sites and role not in unread])
+    faults = _row_faults(raw, judged, unread, site_format, kind.key)
     bad = [at for at, _ in faults]
     good = sites.drop(index=bad).reset_index(drop=True)
     if good.empty or (faults and not site_format.skip_bad_rows):
@@ -217,6 +260,8 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
         raw.notes += [f"{raw.source}: {len(sites) - len(good):,} of {len(sites):,} rows skipped"]
         raw.notes += listed(faults, raw, "skipped: ")
     if len(repeated := good.id[good.id.duplicated()].unique()):
+        if hardest := hardest_taken(good):
+            raw.notes.append(f"{raw.source}: a site whose rows differ takes {' and '.join(hardest)}")
         good = one_row_a_site(good, "demand_mbps" in unread, site_format)
         shown = ", ".join(repeated[:10]) + " and more" * (len(repeated) > 10)
         raw.notes.append(f"{raw.source}: the rows that share an id and a place are read as one site: {shown}")

@@ -11,7 +11,8 @@ from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, names_bytes
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.hemispheres import WAYS, header_says_away, remarks_mention_away, remarks_say_away
 from satra.scenario.sites.languages import words
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.measures import parse_measures
+from satra.scenario.sites.settings import LATER, SiteFormat
 
 _UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
 
@@ -99,8 +100,9 @@ class Values:
         """A rate's cells, and the power of ten for those that name no unit."""
         heading = self._heading(role)
         below = self.table.units.get(self.roles[role][0], "")
-        stated = rate_exponent(self.format.demand_unit or "")
         own = rate_exponent(heading)
+        # Return rates are often in a smaller unit than the demand that the key was set for.
+        stated = None if role in LATER and own is not None else rate_exponent(self.format.demand_unit or "")
         advice = f"Set {self.key}.demand_unit to bps, kbps, Mbps or Gbps"
         if stated is not None and own not in (None, stated):
             self._note(f"{heading!r} read in {self.format.demand_unit}, as {self.key}.demand_unit says")
@@ -125,4 +127,7 @@ class Values:
         shown = site_cells.marks_shown(text)
         decimal = self.format.decimal or (min(shown) if len(shown) == 1 else None)
         usual = None if shown else self._usual_mark()
-        return site_cells.parse_numbers(text, NumberStyle(decimal, usual, exponent, is_rate, self.key))
+        style = NumberStyle(decimal, usual, exponent, is_rate, self.key)
+        if role in LATER and not is_rate:
+            return parse_measures(role, text, self._heading(role), style)
+        return site_cells.parse_numbers(text, style)

@@ -44,9 +44,10 @@ def _read_sheets(sheets: list[Any], source: str, site_format: SiteFormat, key: s
     if not headers:
         raise no_position(source, fullest(chain(*heads.values())), site_format, key)
     if len(headers) > 1:
-        raise InputError(f"{source}: sheets {', '.join(one.title for one in headers)} have sites. Set {key}.sheet")
+        cure = f"have sites. Set {key}.sheet" if key else "have such a table. Keep one"
+        raise InputError(f"{source}: sheets {', '.join(one.title for one in headers)} {cure}")
     ((sheet, (header, first)),) = headers.items()
-    table = headed_table(f"{source}, sheet {sheet.title}", "row", heads[sheet], header, first)
+    table = headed_table(f"{source}, sheet {sheet.title}", "row", heads[sheet], header, first, key)
     table.names += [""] * (max(map(len, heads[sheet])) - len(table.names))
     return fill_table(table, islice(enumerate(_sheet_rows(sheet), 1), first, None), site_format, key)
 
