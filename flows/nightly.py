@@ -58,6 +58,9 @@ def _announce_plan(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
     run = Run(state.result())
     figures = {name: run.summary[name] for name in ("served_percent", "terminals")}
     served = f"serves {figures['served_percent']:.2f}% of the demand of {figures['terminals']:,} terminals"
+    if "return_served_percent" in run.summary:
+        figures["return_served_percent"] = run.summary["return_served_percent"]
+        served += f" and {figures['return_served_percent']:.2f}% of their return demand"
     _announce(flow_run, "planned", f"{run.path.name} {served}, and is now {LATEST}", run=str(run.path), **figures)
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from satra.operations.diff import CHANGES, Diff
+from satra.operations.changes import CHANGES, Diff
 from satra.tasks.artifacts import publish_table
 
 

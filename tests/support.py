@@ -162,11 +162,17 @@ def assert_no_harm(before, after, answers, most_loss):
     if "mean_demand_mbps" not in now:  # under a profile a site may ask for less than its promise
         due_mbps = answers.set_index("id").promised_mbps.clip(upper=now.demand_mbps[answers.id])
         assert (now.min_served_mbps[answers.id] >= due_mbps - 1e-6).all()
-    if (before.path / "commitments.parquet").exists():
-        spells = before.table("commitments")
-        for spell in after.table("commitments").itertuples():
-            missed_before = (spells.id == spell.id) & (spells.start <= spell.start) & (spell.end <= spells.end)
-            assert missed_before.any() or spell.id not in was.index
+    if "return_served_mbps" in was:
+        assert (now.return_served_mbps[was.index] >= (1 - most_loss) * was.return_served_mbps - 1e-6).all()
+    if "return_served_mbps" in was and "mean_demand_mbps" not in now:
+        due_mbps = answers.set_index("id").return_promised_mbps.clip(upper=now.return_mbps[answers.id])
+        assert (now.return_min_served_mbps[answers.id] >= due_mbps - 1e-6).all()
+    for name in ("commitments", "return_commitments"):
+        if (before.path / f"{name}.parquet").exists():
+            spells = before.table(name)
+            for spell in after.table(name).itertuples():
+                missed_before = (spells.id == spell.id) & (spells.start <= spell.start) & (spell.end <= spells.end)
+                assert missed_before.any() or spell.id not in was.index
 
 
 def satra_says(*line):

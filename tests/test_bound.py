@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 from scipy.special import jv
@@ -66,6 +67,17 @@ def angle_deg(eye, a, b):
     return math.degrees(math.acos(min((a - eye) @ (b - eye) / np.linalg.norm(a - eye) / np.linalg.norm(b - eye), 1)))
 
 
+def in_turns_mbps(demand_mbps, closing_efficiency, mbaud):
+    """The most that a carrier serves when each terminal has its own MODCOD: the fastest go first."""
+    total_mbps = 0.0
+    for efficiency, wanted_mbps in sorted(zip(closing_efficiency.max(axis=1), demand_mbps, strict=True), reverse=True):
+        if efficiency:
+            mbps = min(wanted_mbps, mbaud * efficiency)
+            mbaud -= mbps / efficiency
+            total_mbps += mbps
+    return total_mbps
+
+
 def carriers(instance, members, lat_deg, lon_deg, satellite):
     """Every (first slot, slots, watts, Mbps served) of a beam, by a link budget of the test's own."""
     scenario = instance.scenario
@@ -80,25 +92,32 @@ def carriers(instance, members, lat_deg, lon_deg, satellite):
         return []
     u = 2.07123 * np.sin(np.radians(np.maximum(off_deg, 1e-4))) / math.sin(math.radians(payload.half_cone_deg))
     path = (299.792458e-6 / spectrum.middle_ghz / (4 * math.pi * np.linalg.norm(sites - eye, axis=1))) ** 2
-    gain = ((jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2 * path).min()
-    gain *= 10 ** ((payload.gain_dbi + link.terminal_gain_dbi - link.losses_db) / 10)
+    gain = (jv(1, u) / (2 * u) + 36 * jv(3, u) / u**3) ** 2 * path
+    gain *= 10 ** ((payload.gain_dbi - link.losses_db) / 10) * instance.terminals.gain[members]
+    modem = standard_modcods() if link.modcods == "dvb-s2x" else pd.read_csv(link.modcods)
+    efficiency = modem.spectral_efficiency.to_numpy()
+    demand_mbps = instance.terminals.demand_mbps[members]
     lat = math.radians(lat_deg)
     lon = math.radians(lon_deg)
     up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])
     sine = up @ (eye - centre) / np.linalg.norm(eye - centre)
     climate = climate_at(scenario, np.r_[lat_deg], np.r_[lon_deg])
-    needed = 10 ** ((standard_modcods().esn0_db.to_numpy() + link.margin_db) / 10)
+    needed = 10 ** ((modem.esn0_db.to_numpy() + link.margin_db) / 10)
     room = 1 / needed - sum(10 ** (-term / 10) for term in link.c_over_i_db)
     found = []
     for first, end in itertools.combinations(range(SLOTS + 1), 2):
         ghz = spectrum.start_ghz + (first + end) * spectrum.slot_mhz / 2e3
         mbaud = (end - first) * spectrum.slot_mhz / (1 + link.roll_off)
         passed = 10 ** (-fade_db(climate, 0, ghz, sine) / 10)
-        watts = 1.380649e-17 * (link.noise_temperature_k + 275 * (1 - passed)) * mbaud / (gain * passed * room)
-        mbps = np.minimum(
-            standard_modcods().spectral_efficiency.to_numpy() * mbaud, instance.terminals.demand_mbps[members].sum()
-        )
-        closes = (room > 0) & (watts <= payload.beam_power_w)
+        watts = 1.380649e-17 * (link.noise_temperature_k + 275 * (1 - passed)) * mbaud / np.outer(gain * passed, room)
+        watts[:, room <= 0] = np.inf
+        if link.acm:
+            mbps = np.array([in_turns_mbps(demand_mbps, (watts <= one) * efficiency, mbaud) for one in watts.flat])
+            watts = watts.ravel()
+        else:
+            mbps = np.minimum(efficiency * mbaud, demand_mbps.sum())
+            watts = watts.max(axis=0)
+        closes = watts <= payload.beam_power_w
         found.append((first, end, centre, watts[closes], mbps[closes]))
     return found
 
@@ -190,6 +209,29 @@ def test_flows_find_the_best_use_of_the_beams_and_fewer_flows_only_raise_it(tmp_
     for flows in (1, 3):
         monkeypatch.setattr(beam_limit, "_MOST_FLOWS", flows)
         assert best - 1e-6 <= beam_limit.limited_mbps(*given) < demand_mbps[np.unique(cluster)].sum()
+
+
+# Out of order, with a row that another beats, one under the hull, one that never closes, and one above the standard's.
+OWN_MODCODS = """name,spectral_efficiency,esn0_db
+fast,6.5,18
+slow,0.8,-1
+beaten,0.7,3
+hollow,1.2,7
+middle,3.0,9
+never,9.0,40
+"""
+
+
+@pytest.mark.parametrize(("spread_deg", "power_w"), [(0.2, 0.3), (0.2, 50), (12, 2)])
+def test_no_plan_beats_the_bound_with_a_modcod_for_each_dish_from_the_users_table(tmp_path, spread_deg, power_w):
+    (tmp_path / "modcods.csv").write_text(OWN_MODCODS)
+    places = np.random.default_rng(1).uniform(-spread_deg, spread_deg, (3, 2)) + np.array([30, 15])
+    users = terminals(*places, demand_mbps=[250, 100, 400]).assign(gain_dbi=[37, 52, 46])
+    keys = {"payload.power_w": power_w, "payload.beam_power_w": power_w, "link.availability_percent": 99}
+    instance = inputs(tmp_path, users, TINY | keys | {"link.acm": True, "link.modcods": str(tmp_path / "modcods.csv")})
+    best = best_of_all_plans_percent(instance)
+    # Neighbours count with the best dish among them, which leaves more slack than with one size of dish.
+    assert 0 < best <= upper_bound_percent(instance) + 1e-9 <= 2 * best
 
 
 def test_close_beams_share_one_band_however_many_reuses_there_are(tmp_path):

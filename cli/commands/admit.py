@@ -23,6 +23,10 @@ def admit(
         float, typer.Option(min=0, max=100, help="The most that a present terminal may lose of its service.")
     ] = 5.0,
     demand_mbps: Annotated[float | None, typer.Option(min=0, help="For a file that has no demand.")] = None,
+    return_mbps: Annotated[float | None, typer.Option(min=0, help="For sites that state no return rate.")] = None,
+    availability_percent: Annotated[
+        float | None, typer.Option(help="The share of the time to promise the sites that state none.")
+    ] = None,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of users_format or tracks_format.")
     ] = None,
@@ -39,6 +43,8 @@ def admit(
         tracks=tracks,
         max_loss_percent=max_loss_percent,
         demand_mbps=demand_mbps,
+        return_mbps=return_mbps,
+        availability_percent=availability_percent,
         overrides=parse_overrides(assignments or []),
         out=out,
         workers=workers,

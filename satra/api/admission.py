@@ -9,9 +9,19 @@ import pandas as pd
 
 from satra.errors import InputError
 from satra.operations.admit import admit as admit_sites
-from satra.operations.admit.sites import read_new_sites
+from satra.operations.admit.sites import read_new_sites, with_terms
 from satra.pipeline.planning import GivenTable, ThreadMap, optional_path, optional_table, worker_count
 from satra.runs.run import GivenRun, Run, folder_of
+from satra.runs.stored import open_finished
+
+_EACH_WAY = ("asked_mbps", "promised_mbps", "spectrum_mhz", "peak_power_w", "reason")
+
+
+def _a_row_each_way(sites: pd.DataFrame) -> pd.DataFrame:
+    forward = sites.filter(regex="^(?!return_|forward_)").assign(reason=sites.forward_reason)
+    back = forward[["id", "admitted", "shares_beam"]].assign(**{name: sites[f"return_{name}"] for name in _EACH_WAY})
+    rows = pd.concat({"forward": forward, "return": back}, names=["direction"]).reset_index("direction")
+    return rows.sort_index(kind="stable")[["id", "admitted", "direction", *forward.columns[2:]]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -25,14 +35,19 @@ class Admission:
 
     def as_text(self) -> str:
         sites = self.sites
+        shown = sites
+        promised = f"{sites.promised_mbps.sum():,.1f} Mbps promised"
+        if "return_promised_mbps" in sites:
+            shown = _a_row_each_way(sites)
+            promised += f" forward, and {sites.return_promised_mbps.sum():,.1f} in return"
         words = {True: "yes", False: "no"}
-        shown = sites.assign(
-            admitted=sites.admitted.map(words), shares_beam=sites.shares_beam.map(words), reason=sites.reason.fillna("")
+        shown = shown.assign(
+            admitted=shown.admitted.map(words), shares_beam=shown.shares_beam.map(words), reason=shown.reason.fillna("")
         )
         verdict = "passes" if self.run.summary["valid"] else "FAILS"
         return (
-            f"{shown.to_string(index=False)}\n\n"
-            f"{sites.admitted.sum():,} of {len(sites):,} fit; {sites.promised_mbps.sum():,.1f} Mbps promised.\n"
+            f"{shown.to_string(index=False, na_rep='')}\n\n"
+            f"{sites.admitted.sum():,} of {len(sites):,} fit; {promised}.\n"
             f"The run that backs this {verdict} its check: {self.run.path}"
         )
 
@@ -44,20 +59,24 @@ def admit(
     tracks: GivenTable | None = None,
     max_loss_percent: float = 5.0,
     demand_mbps: float | None = None,
+    return_mbps: float | None = None,
+    availability_percent: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
 ) -> Admission:
     """Say which new terminals fit a run, with no present one losing over `max_loss_percent` of its service.
 
-    `sites`, and the `tracks` of those that move, are DataFrames or files. `demand_mbps` is for those that state none.
-    `overrides` sets keys of `users_format` and `tracks_format`. `out` is the folder of the run that backs the answer.
+    `sites`, and the `tracks` of those that move, are DataFrames or files. `demand_mbps`, `return_mbps` and
+    `availability_percent` are for those that state none. `overrides` sets keys of `users_format` and `tracks_format`.
+    `out` is the folder of the run that backs the answer.
     """
     if not 0 <= max_loss_percent <= 100:
         raise InputError(f"max_loss_percent: give a number from 0 to 100 (found {max_loss_percent})")
     parallel_map = ThreadMap(worker_count(workers))
     table, fixes, notes = read_new_sites(optional_table(sites), optional_table(tracks), overrides or {}, demand_mbps)
+    table, more_notes = with_terms(table, open_finished(folder_of(run)).scenario, return_mbps, availability_percent)
     answers, backing = admit_sites(
         folder_of(run), table, max_loss_percent / 100, optional_path(out), parallel_map, fixes
     )
-    return Admission(answers, backing, notes)
+    return Admission(answers, backing, notes + more_notes)

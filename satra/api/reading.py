@@ -10,7 +10,8 @@ from satra.check.soundness import open_sound
 from satra.check.verdict import check_run
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
-from satra.operations.diff import Diff, compare
+from satra.operations.changes import Diff
+from satra.operations.diff import compare
 from satra.pipeline.planning import ThreadMap, optional_path, worker_count
 from satra.report.explain import explain_beam, explain_user
 from satra.report.explain_customer import explain_customer

@@ -1,5 +1,6 @@
 """A ceiling on the demand that any plan could serve. docs/bound.md says what it counts and what it assumes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,14 +10,14 @@ from satra.arrays import Bools, Ints
 from satra.bound.beam_limit import Sight, fullest_beam_mbps, limited_mbps, sight_of_beams
 from satra.bound.clusters import Clusters, build_clusters, least_noise_w_per_km2
 from satra.bound.flow import flow_bounds_percent
-from satra.bound.prices import ceiling_mbps
+from satra.bound.prices import Relaxation, ceiling_mbps
 from satra.bound.relaxation import ClusterLinks, build_relaxation, hull_costs, ring_losses
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import MASK_MARGIN_DEG
 from satra.geometry.visibility import build_tiles, covered_steps
 from satra.model.beams import USER, Beams
 from satra.model.feeder import gateways_in_sight
-from satra.model.instance import FORWARD, Instance, climate_at
+from satra.model.instance import FORWARD, RETURN, Instance, climate_at
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.model.system import System, Terminals
 from satra.physics.atmosphere import Climate
@@ -33,23 +34,27 @@ _SAME_CLIMATE_DEG = 0.25
 _MOST_CLIMATES = 30_000
 
 
-class _Inputs(NamedTuple):
+class StepInputs(NamedTuple):
     system: System
     terminals: Terminals
     covered: Bools  # by terminal and step
     cluster_links: ClusterLinks
 
 
-def _without_margins(instance: Instance) -> System:
+Ceilings = Callable[[StepInputs, Ints], float]  # the Mbps of some steps together
+
+
+def _without_margins(instance: Instance, direction: str = FORWARD) -> System:
     """The planner keeps a hair inside the mask and above each threshold. Another plan need not."""
-    system = instance.system()
-    link = instance.scenario.link
+    system = instance.system(direction)
+    back = instance.scenario.return_link if direction == RETURN else None
+    link = back or instance.scenario.link
     sin_mask = np.sin(np.arcsin(system.sky.sin_mask) - np.radians(MASK_MARGIN_DEG))
     modcods = usable_modcods(
         link.margin_db - HEADROOM_DB,
-        fixed_share(instance.scenario.link.c_over_i_db),
-        link.output_backoff,
-        instance.links[FORWARD].modem,
+        fixed_share(link.c_over_i_db),
+        instance.scenario.link.output_backoff and not back,
+        instance.links[direction].modem,
     )
     if instance.feeder and (settings := instance.scenario.feeder):
         feeder = instance.feeder
@@ -60,34 +65,47 @@ def _without_margins(instance: Instance) -> System:
     return system._replace(sky=system.sky._replace(sin_mask=sin_mask), modcods=modcods)
 
 
-def _climate_of_clusters(instance: Instance, clusters: Clusters) -> tuple[Climate, Ints]:
+def _climate_of_clusters(instance: Instance, direction: str, clusters: Clusters) -> tuple[Climate, Ints]:
     """The climate at the terminals, and the cluster of each site. Of very many, close neighbours share one."""
     lat_deg, lon_deg = lat_lon_deg(instance.terminals.site_km)
     sites = np.arange(len(lat_deg))
     if len(sites) > _MOST_CLIMATES:
         places = np.c_[clusters.of_terminal, lat_deg // _SAME_CLIMATE_DEG, lon_deg // _SAME_CLIMATE_DEG]
         sites = np.unique(places.astype(np.int64) @ np.array([1 << 24, 1 << 12, 1]), return_index=True)[1]
-    return climate_at(instance.scenario, lat_deg[sites], lon_deg[sites]), clusters.of_terminal[sites]
+    return climate_at(instance.scenario, lat_deg[sites], lon_deg[sites], direction), clusters.of_terminal[sites]
 
 
-def _ceilings_mbps(inputs: _Inputs, steps: Ints) -> float:
+def relaxed_mbps(inputs: StepInputs, relaxation: Relaxation, satellite: Ints, step: int) -> float:
+    """One step's ceiling: the lesser of the priced budgets' and the beam limit's. `satellite` is by link."""
     system = inputs.system
+    rounds = np.clip(_WORK / system.sky.steps / max(len(relaxation.noise_w), 1), _FEWEST_ROUNDS, _MOST_ROUNDS)
+    most_mbps = ceiling_mbps(relaxation, hull_costs(system), int(rounds))
+    if system.radio.max_beams < len(inputs.covered):
+        sight = Sight(relaxation.link_start, satellite)
+        beam_mbps = fullest_beam_mbps(system, inputs.cluster_links.clusters, sight, relaxation.demand_mbps, step)
+        most_mbps = min(most_mbps, limited_mbps(system, sight, relaxation.demand_mbps, beam_mbps))
+    return most_mbps
+
+
+def _ceilings_mbps(inputs: StepInputs, steps: Ints) -> float:
+    """Movers count as served wherever they are covered, and as taking nothing from the others."""
+    moves = inputs.terminals.tracks.row >= 0
     total_mbps = 0.0
     for step in steps.tolist():
-        relaxation, satellite = build_relaxation(
-            system, inputs.cluster_links, inputs.terminals.demand_at_mbps(step) * inputs.covered[:, step], step
-        )
-        rounds = np.clip(_WORK / system.sky.steps / max(len(relaxation.noise_w), 1), _FEWEST_ROUNDS, _MOST_ROUNDS)
-        step_mbps = ceiling_mbps(relaxation, hull_costs(system), int(rounds))
-        if system.radio.max_beams < len(inputs.covered):
-            sight = Sight(relaxation.link_start, satellite)
-            beam_mbps = fullest_beam_mbps(system, inputs.cluster_links.clusters, sight, relaxation.demand_mbps, step)
-            step_mbps = min(step_mbps, limited_mbps(system, sight, relaxation.demand_mbps, beam_mbps))
-        total_mbps += step_mbps
+        demand_mbps = inputs.terminals.demand_at_mbps(step) * inputs.covered[:, step]
+        relaxation, satellite = build_relaxation(inputs.system, inputs.cluster_links, demand_mbps * ~moves, step)
+        total_mbps += relaxed_mbps(inputs, relaxation, satellite, step) + float(demand_mbps[moves].sum())
     return total_mbps
 
 
-def _radio_bound_percent(instance: Instance, system: System, parallel_map: ParallelMap, served_percent: float) -> float:
+def _radio_bound_percent(
+    instance: Instance,
+    direction: str,
+    system: System,
+    ceilings: Ceilings,
+    parallel_map: ParallelMap,
+    served_percent: float,
+) -> float:
     """If some valid plan serves next to all that the satellites cover, the covered share is the answer."""
     terminals = instance.terminals
     steps = instance.scenario.steps
@@ -101,35 +119,36 @@ def _radio_bound_percent(instance: Instance, system: System, parallel_map: Paral
     if (covered_percent := 100 * (covered_mbps / asked_mbps)) <= served_percent + _NEAR_ENOUGH_PERCENT:
         return covered_percent
     clusters = build_clusters(system, terminals)
-    # Movers count as served wherever they are covered, and as taking nothing from the others.
-    moves = terminals.tracks.row >= 0
-    moving_mbps = sum(float(terminals.demand_at_mbps(step)[covered[:, step] & moves].sum()) for step in range(steps))
-    covered[moves] = False
 
     def under(climate: Climate, cluster_of_site: Ints) -> float:
         noise = least_noise_w_per_km2(system.radio, climate, cluster_of_site, len(clusters.gain))
         cluster_links = ClusterLinks(clusters, build_tiles(clusters.centre_km), noise, ring_losses(system.radio))
-        parts_mbps = parallel_map(
-            _ceilings_mbps, _Inputs(system, terminals, covered, cluster_links), index_chunks(steps)
-        )
-        return min(100 * (sum(parts_mbps) + moving_mbps) / asked_mbps, covered_percent)
+        parts_mbps = parallel_map(ceilings, StepInputs(system, terminals, covered, cluster_links), index_chunks(steps))
+        return min(100 * sum(parts_mbps) / asked_mbps, covered_percent)
 
-    if (percent := under(*_climate_of_clusters(instance, clusters))) >= served_percent - _ROUNDING_PERCENT:
+    if (percent := under(*_climate_of_clusters(instance, direction, clusters))) >= served_percent - _ROUNDING_PERCENT:
         return percent
     # The plan has found drier ground to aim at than its terminals stand on. No ground beats a clear sky.
     return under(no_atmosphere(), np.arange(len(clusters.gain)))
+
+
+def bound_percent(
+    instance: Instance, direction: str, ceilings: Ceilings, parallel_map: ParallelMap, served_percent: float
+) -> float:
+    """The lesser of what the radio and the feeder links allow. The instance's terminals are this direction's."""
+    system = _without_margins(instance, direction)
+    percent = _radio_bound_percent(instance, direction, system, ceilings, parallel_map, served_percent)
+    if instance.feeder is None:
+        return percent
+    generous = replace(instance, sky=system.sky, feeder=instance.feeder._replace(in_sight=system.gateways))
+    return min(percent, float(flow_bounds_percent(generous, np.arange(system.sky.steps), parallel_map)[0]))
 
 
 def upper_bound_percent(
     instance: Instance, parallel_map: ParallelMap = inline_map, served_percent: float = 0.0
 ) -> float:
     """The most of the demand that any plan could serve. `served_percent`, what some valid plan serves, saves work."""
-    system = _without_margins(instance)
-    percent = _radio_bound_percent(instance, system, parallel_map, served_percent)
-    if instance.feeder is None:
-        return percent
-    generous = replace(instance, sky=system.sky, feeder=instance.feeder._replace(in_sight=system.gateways))
-    return min(percent, float(flow_bounds_percent(generous, np.arange(system.sky.steps), parallel_map)[0]))
+    return bound_percent(instance, FORWARD, _ceilings_mbps, parallel_map, served_percent)
 
 
 def _placed_ceilings_mbps(shared: tuple[System, Beams], steps: Ints) -> float:

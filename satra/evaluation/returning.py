@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints
+from satra.bound.sent import return_bound_percent
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
 from satra.evaluation.service import ROUNDING, Service
@@ -16,6 +17,7 @@ from satra.model.feeder import FULL
 from satra.model.instance import Instance, Senders
 from satra.model.plan import Bands, Bursts, Plan, no_bands
 from satra.model.rates import by_terminal
+from satra.model.search import ParallelMap
 from satra.model.sending import ReturnSide, noise_a_mbaud, return_side, uplinks_at
 from satra.physics.antenna import dish_diameter_m
 from satra.runs.tables import REASONS
@@ -145,15 +147,18 @@ def return_columns(sent: Returned) -> dict[str, Any]:
     }
 
 
-def return_figures(sent: Returned) -> dict[str, Any]:
+def return_figures(instance: Instance, sent: Returned, parallel_map: ParallelMap) -> dict[str, Any]:
     """For the summary."""
     service = sent.service
     demand_mbps = float(sent.senders.terminals.mean_demand_mbps.sum())
     served_mbps = float(service.mean_mbps.sum())
+    served_percent = 100 * served_mbps / demand_mbps if demand_mbps else 100.0
+    bound_percent = return_bound_percent(instance, sent.senders, parallel_map, served_percent)
     figures = {
         "return_demand_mbps": round(demand_mbps, 3),
         "return_served_mbps": round(served_mbps, 3),
-        "return_served_percent": round(100 * served_mbps / demand_mbps, 3) if demand_mbps else 100.0,
+        "return_served_percent": round(served_percent, 3),
+        "return_upper_bound_percent": round(bound_percent, 3),
         "return_unmet_mbps_by_cause": totals_mbps(pd.DataFrame(sent.unmet_mbps, columns=list(REASONS))),
         "weak_terminals": len(sent.weak),
     }

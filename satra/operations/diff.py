@@ -1,112 +1,26 @@
 """What changes for each terminal, and in the totals, when one run takes over from another."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from satra.check.soundness import open_sound
 from satra.geometry.earth import ground_km
-from satra.geometry.tracks import (
-    active_edges,
-)
+from satra.geometry.tracks import active_edges
+from satra.model.instance import FORWARD, RETURN, spectrum_of
+from satra.operations.changes import CHANGES, Diff
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 
-CHANGES = {
-    "added": "are new",
-    "removed": "are gone",
-    "site": "have moved",
-    "track": "take another track where the plans overlap",
-    "demand": "ask for another rate",
-    "beam": "are in another beam",
-    "centre": "have their beam's centre moved",
-    "polarization": "change polarization",
-    "band": "change band",
-    "satellite": "change satellite where the plans meet",
-    "gateway": "land at another gateway where the plans meet",
-    "served_less": "lose more than a point of their demand",
-    "served_more": "gain more than a point of their demand",
-    "dark": "are dark for more of the time",
-}
+_FACTS = ["beam", "demand_mbps", "served_mbps"]
 _SAME_PLACE_KM = 1e-3
 _SAME_SHARE = 0.01
-_WORST_SHOWN = 10
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Diff:
-    paths: tuple[Path, Path]
-    totals: dict[str, tuple[float, float]]  # before and after
-    terminals: pd.DataFrame  # by id: a column for each of CHANGES, then beam, demand and service before and after
-
-    def __repr__(self) -> str:
-        return self.as_text()
-
-    @property
-    def counts(self) -> dict[str, int]:
-        return {change: int(self.terminals[change].sum()) for change in CHANGES}
-
-    @property
-    def remaining(self) -> pd.DataFrame:
-        return self.terminals[~(self.terminals.added | self.terminals.removed)]
-
-    @property
-    def undisturbed_percent(self) -> float:
-        """Of the terminals in both runs, those that keep their beam's centre, polarization and band."""
-        disturbed = self.remaining[["centre", "polarization", "band"]].any(axis=1)
-        return round(100 * (1 - float(disturbed.mean())), 3) if len(disturbed) else 100.0
-
-    @property
-    def worst_hit(self) -> pd.DataFrame:
-        """The terminals that lose service or are retuned, worst first, with their changes named in `changes`."""
-        hit = self.remaining[self.remaining[["served_less", "dark", "centre", "polarization", "band"]].any(axis=1)]
-        names = np.array(list(CHANGES))
-        changes = [", ".join(names[flags]) for flags in hit[list(CHANGES)].to_numpy(bool)]
-        hit = hit.assign(gain_mbps=hit.served_mbps_after - hit.served_mbps_before, changes=changes)
-        return hit.sort_values(["served_less", "gain_mbps"], ascending=[False, True], kind="stable")
-
-    def as_json(self) -> dict[str, Any]:
-        affected = self.terminals[self.terminals[list(CHANGES)].any(axis=1)]
-        facts = affected.drop(columns=list(CHANGES)).reset_index().astype(object)
-        names = np.array(list(CHANGES))
-        flags = affected[list(CHANGES)].to_numpy(bool)
-        rows = facts.where(facts.notna(), None).to_dict("records")
-        return {
-            "before": str(self.paths[0]),
-            "after": str(self.paths[1]),
-            "totals": {
-                name: {"before": before, "after": after, "change": round(after - before, 3)}
-                for name, (before, after) in self.totals.items()
-            },
-            "remaining_terminals": len(self.remaining),
-            "undisturbed_percent": self.undisturbed_percent,
-            "counts": self.counts,
-            "affected": [row | {"changes": names[flag].tolist()} for row, flag in zip(rows, flags, strict=True)],
-        }
-
-    def as_text(self) -> str:
-        width = max(map(len, self.totals))
-        lines = [f"{'':<{width}} {'before':>12} {'after':>12} {'change':>11}"]
-        for name, (before, after) in self.totals.items():
-            digits = 0 if isinstance(before, int) and isinstance(after, int) else 2
-            numbers = f"{before:>12,.{digits}f} {after:>12,.{digits}f} {after - before:>+11,.{digits}f}"
-            lines.append(f"{name:<{width}} {numbers}")
-        kept = f"{self.undisturbed_percent:.2f}% of the {len(self.remaining):,} terminals in both runs"
-        lines += ["", kept, "keep their beam's centre, polarization and band."]
-        counts = [f"{count:>9,} {CHANGES[change]}" for change, count in self.counts.items() if count]
-        return "\n".join(lines + (counts or ["No terminal is affected."]) + self._worst_lines())
-
-    def _worst_lines(self) -> list[str]:
-        hit = self.worst_hit
-        lines = [
-            f"  {name!r}: {row.served_mbps_before:,.1f} to {row.served_mbps_after:,.1f} Mbps; {row.changes}"
-            for name, row in hit.head(_WORST_SHOWN).iterrows()
-        ]
-        return ["", f"Worst hit, of {len(hit):,} (--json lists all):", *lines] if lines else []
+def _has_return_link(runs: tuple[StoredRun, StoredRun]) -> bool:
+    return any(run.scenario.return_link for run in runs)
 
 
 def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
@@ -116,10 +30,12 @@ def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
     return np.asarray(far | (before.lat.isna().to_numpy() != after.lat.isna().to_numpy()))
 
 
-def _bands(run: StoredRun, beams: pd.Series) -> pd.DataFrame:
+def _bands(run: StoredRun, beams: pd.Series, direction: str) -> pd.DataFrame:
     """The bands of each pair's beam, in kHz, since two runs may number their slots differently."""
-    spectrum = run.scenario.spectrum
+    spectrum = spectrum_of(run.scenario, direction)
     table = run.table("frequency")
+    if direction == RETURN:
+        table = run.table("return_frequency") if run.scenario.return_link else table[:0]
     low_khz = spectrum.start_ghz * 1e6 + table.first_slot * spectrum.slot_mhz * 1e3
     table = table.assign(low_khz=low_khz.round(), high_khz=(low_khz + table.slots * spectrum.slot_mhz * 1e3).round())
     rows = beams.rename("beam").rename_axis("pair").reset_index().merge(table, on="beam")
@@ -132,11 +48,11 @@ def _held_at(bands: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
     return last.fillna(pd.merge_asof(instants, bands, on="start", by="pair", direction="forward"))
 
 
-def _retuned(runs: tuple[StoredRun, StoredRun], pairs: pd.DataFrame) -> pd.DataFrame:
+def _retuned(runs: tuple[StoredRun, StoredRun], pairs: pd.DataFrame, direction: str) -> pd.DataFrame:
     """By pair of beams: whether they differ where the plans meet, or at any time that both cover."""
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     part = min(run.scenario.start + run.scenario.horizon for run in runs)
-    bands = [_bands(run, pairs[column]) for run, column in zip(runs, pairs.columns, strict=True)]
+    bands = [_bands(run, pairs[column], direction) for run, column in zip(runs, pairs.columns, strict=True)]
     times = [table.loc[(table.start > meet) & (table.start < part), ["pair", "start"]] for table in bands]
     at_meeting = pd.DataFrame({"pair": pairs.index, "start": meet}).astype({"start": bands[0].start.dtype})
     instants = pd.concat([at_meeting, *times]).drop_duplicates().sort_values("start", kind="stable")
@@ -175,11 +91,12 @@ def _beam_changes(runs: tuple[StoredRun, StoredRun], beams: pd.DataFrame) -> pd.
         one, other = (at(run, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
         return one.notna() & other.notna() & (one != other)
 
-    changes = pairs.join(_retuned(runs, pairs)).assign(
+    changes = pairs.join(_retuned(runs, pairs, FORWARD)).assign(
         beam=pairs.before != pairs.after,
         centre=_apart(*centres) & ~(follows[0] & follows[1]),
         satellite=differs(_satellite_at),
         gateway=differs(_gateway_at),
+        return_band=_retuned(runs, pairs, RETURN).any(axis=1) if _has_return_link(runs) else False,
     )
     return beams.merge(changes, on=["before", "after"], how="left").set_axis(beams.index).drop(columns=beams.columns)
 
@@ -206,17 +123,45 @@ def _active_s(run: StoredRun) -> pd.Series:
     return pd.Series(instance.terminals.tracks.active_steps() * instance.system().step_s, instance.terminal_table.id)
 
 
+def _dishes(run: StoredRun) -> pd.DataFrame:
+    """By id."""
+    instance = run.instance
+    transmit_w = instance.senders.transmit_w if instance.senders else np.nan
+    return pd.DataFrame({"gain": instance.terminals.gain, "transmit_w": transmit_w}, instance.terminal_table.id)
+
+
 def _own_changes(runs: tuple[StoredRun, StoredRun], before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     was, now = (table.served_mbps / table.get("mean_demand_mbps", table.demand_mbps) for table in (before, after))
     gain = now - was
     before_s, after_s = (_active_s(run)[before.index] for run in runs)
+    old_dish, new_dish = (_dishes(run).loc[before.index] for run in runs)
     changes = {
         "site": _apart(before, after),
         "track": _off_track(runs, before.index),
         "demand": ~np.isclose(before.demand_mbps, after.demand_mbps),
+        "dish": ((new_dish - old_dish).abs() > 1e-6 * old_dish).any(axis=1),
         "served_less": gain < -_SAME_SHARE,
         "served_more": gain > _SAME_SHARE,
         "dark": after.outage_s / after_s > before.outage_s / before_s + 1e-9,
+    }
+    return pd.DataFrame(changes, index=before.index)
+
+
+def _sending(run: StoredRun, users: pd.DataFrame) -> pd.DataFrame:
+    """By id. Without a return link no terminal asks to send."""
+    senders = run.instance.senders
+    if senders is None:
+        return pd.DataFrame({"return_mbps": 0.0, "return_served_mbps": 0.0, "share": np.nan}, users.index)
+    mean_mbps = pd.Series(senders.terminals.mean_demand_mbps, run.instance.terminal_table.id)
+    return users[["return_mbps", "return_served_mbps"]].assign(share=users.return_served_mbps / mean_mbps)
+
+
+def _return_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    gain = after.share - before.share
+    changes = {
+        "return_demand": ~np.isclose(before.return_mbps, after.return_mbps),
+        "return_served_less": gain < -_SAME_SHARE,
+        "return_served_more": gain > _SAME_SHARE,
     }
     return pd.DataFrame(changes, index=before.index)
 
@@ -231,12 +176,18 @@ def differences(runs: tuple[StoredRun, StoredRun]) -> Diff:
     both = before.index.intersection(after.index, sort=False)
     beams = pd.DataFrame({"before": before.beam[both], "after": after.beam[both]}).fillna(-1).astype(np.int64)
     changes = _own_changes(runs, before.loc[both], after.loc[both])
+    facts = [before[_FACTS], after[_FACTS]]
     if len(both):
         changes = changes.join(_beam_changes(runs, beams))
+    if _has_return_link(runs):
+        sent = [_sending(run, users) for run, users in zip(runs, (before, after), strict=True)]
+        facts = [own.join(more.drop(columns="share")) for own, more in zip(facts, sent, strict=True)]
+        changes = changes.join(_return_changes(sent[0].loc[both], sent[1].loc[both]))
+        sends = sent[0].return_mbps[both] + sent[1].return_mbps[both] > 0  # another notices no return band
+        changes["return_band"] = changes.get("return_band", False) & sends
     changes = changes.reindex(index=ids, columns=list(CHANGES), fill_value=False)
     changes = changes.assign(added=~ids.isin(before.index), removed=~ids.isin(after.index))
-    facts = ["beam", "demand_mbps", "served_mbps"]
-    terminals = changes.join(before[facts].add_suffix("_before")).join(after[facts].add_suffix("_after"))
+    terminals = changes.join(facts[0].add_suffix("_before")).join(facts[1].add_suffix("_after"))
     one = Run(runs[0].folder)
     other = Run(runs[1].folder)
     totals = {

@@ -14,18 +14,20 @@ from satra.errors import InputError
 from satra.operations.latest import last_good, point_at
 from satra.pipeline.request import new_folder, open_folder
 from satra.runs.folder import MANIFEST, held, write_bytes, writing_to
-from satra.runs.inputs import USERS
 from satra.runs.run import Run
+from satra.runs.stored import StoredRun
 from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
-from satra.scenario.sites.terminals import read_terminals
+from satra.scenario.sites.settings import NUMERIC, REQUIRED
 from satra.scenario.yaml_text import parse_overrides
 
 REFUSAL = "refused.txt"
 _PREFIX = "night"
 _TEXT_FILES = (".csv", ".tsv", ".txt")
-_TERMS = ("committed_mbps", "priority", "gain_dbi")  # optional columns, so their loss is no error elsewhere
+_TERMS = [name for name in NUMERIC if name not in REQUIRED]  # optional columns, so their loss is no error elsewhere
+_OF_THE_DISH = ["gain_dbi", "dish_m"]  # either stands for the other
+_GUARDED = ("served_mbps", "served_percent", "return_served_mbps", "return_served_percent")
 
 
 class Refused(Exception):
@@ -77,10 +79,11 @@ def _refuse_cut_file(users: Path, before: pd.Series, after: pd.Series, max_fall_
 
 def _refuse_lost_terms(users: Path, before: pd.DataFrame, after: pd.DataFrame) -> None:
     """An export that drops or empties a column would end every contract in it, and no total would show that."""
-    staying = before[before.id.isin(after.id)]
+    staying = before[before.id.isin(after.id)].select_dtypes("number")
     for column in (column for column in _TERMS if column in staying):
         had = int((staying[column] > 0).sum())
-        if had and not (column in after and (after[column] > 0).any()):
+        successors = after.filter(_OF_THE_DISH if column in _OF_THE_DISH else [column])
+        if had and not (successors.to_numpy(float) > 0).any():
             raise Refused(
                 f"{users} has lost its {column} column, which {had:,} of its terminals had in the plan in service. "
                 "Restore it, or name it under users_format.columns. If it is meant to go, run once with --max-fall 100"
@@ -88,8 +91,8 @@ def _refuse_lost_terms(users: Path, before: pd.DataFrame, after: pd.DataFrame) -
 
 
 def _require_whole_terminals(users: Path, folder: Path, previous: Path, max_fall_percent: float) -> None:
-    before = read_terminals(previous / USERS)
-    after = read_terminals(folder / USERS)
+    before = StoredRun(previous).terminal_table
+    after = StoredRun(folder).terminal_table
     _refuse_cut_file(users, before.id, after.id, max_fall_percent)
     if max_fall_percent < 100:
         _refuse_lost_terms(users, before, after)
@@ -100,10 +103,11 @@ def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> Non
     if not after["valid"]:
         raise Refused(f"the plan fails its check: {after['faults']}")
     before = Run(previous).summary if previous else after
-    for figure in ("served_mbps", "served_percent"):
-        if after[figure] < before[figure] * (1 - max_fall_percent / 100):
+    for figure in _GUARDED:
+        was, now = (summary.get(figure, 0.0) for summary in (before, after))  # no return link, no return service
+        if now < was * (1 - max_fall_percent / 100):
             raise Refused(
-                f"{figure} falls from {before[figure]:,.1f} to {after[figure]:,.1f}, more than {max_fall_percent:g}%. "
+                f"{figure} falls from {was:,.1f} to {now:,.1f}, more than {max_fall_percent:g}%. "
                 "If that is expected, run once with a larger --max-fall"
             )
 

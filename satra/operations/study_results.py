@@ -26,6 +26,12 @@ _FIGURES = (
     "handovers_per_beam_hour",
     "seconds",
 )
+_RETURN_SHARE = "return_served_percent"
+_SHORT_NAMES = {
+    "served_percent_mean": "served_percent",
+    "served_percent_std": "std",
+    f"{_RETURN_SHARE}_mean": _RETURN_SHARE,
+}
 _MOST_SHOWN = 40
 
 
@@ -69,8 +75,7 @@ class Results(Planned):
     shown: list[str]  # its columns that fit a terminal
 
     def as_table(self) -> pd.DataFrame:
-        shown = self.summary[self.shown]
-        return shown.rename(columns={"served_percent_mean": "served_percent", "served_percent_std": "std"})
+        return self.summary[self.shown].rename(columns=_SHORT_NAMES)
 
     def as_text(self) -> str:
         head = self.as_table().head(_MOST_SHOWN)
@@ -112,7 +117,8 @@ def runs_table(cases: list[Case], out: Path) -> pd.DataFrame:
 def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
     """Over the valid runs of one combination."""
     good = runs[runs.valid]
-    spread = {f"{name}_{how}": good[name].agg(how) for name in _FIGURES for how in ("mean", "std", "min", "max")}
+    figures = good.filter([*_FIGURES, _RETURN_SHARE])
+    spread = {f"{name}_{how}": good[name].agg(how) for name in figures for how in ("mean", "std", "min", "max")}
     best = good.run[good.served_percent.idxmax()] if len(good) else None
     return {"runs": len(good), "failed": len(runs) - len(good), **spread, "best_run": best}
 
@@ -143,18 +149,23 @@ def sweep_results(cases: list[Case], out: Path) -> Results:
     dots = [group.served_percent[group.valid] for group in groups[:_MOST_SHOWN]]
     means = summary.served_percent_mean.head(_MOST_SHOWN)
     png = _dot_chart(names[:_MOST_SHOWN], means, dots, "Demand served (%): each run, and the mean")
-    return Results(out, runs, png, summary, [*keys, "runs", "served_percent_mean", "served_percent_std", "best_run"])
+    return Results(out, runs, png, summary, [*keys, "runs", *summary.filter(list(_SHORT_NAMES)), "best_run"])
 
 
 def _harm(intact: Path, replanned: Path) -> dict[str, float]:
     changes = compare(intact, replanned)
     before, after = changes.totals["served_percent"]
-    return {
+    harm = {
         "lost_points": round(before - after, 3),
         "terminals_served_less": changes.counts["served_less"],
         "terminals_darker": changes.counts["dark"],
         "undisturbed_percent": changes.undisturbed_percent,
     }
+    if _RETURN_SHARE in changes.totals:
+        before, after = changes.totals[_RETURN_SHARE]
+        harm["return_lost_points"] = round(before - after, 3)
+        harm["terminals_return_served_less"] = changes.counts["return_served_less"]
+    return harm
 
 
 def outage_results(cases: list[Case], out: Path) -> Results:
@@ -163,8 +174,9 @@ def outage_results(cases: list[Case], out: Path) -> Results:
     runs = lost.join(runs_table(cases, out))
     harm = {run: _harm(out / runs.run[0], out / run) for run in runs.run.dropna().unique()}
     runs = runs.join(pd.DataFrame.from_dict(harm, orient="index"), on="run")
-    shown = [*lost, "served_percent", *harm[runs.run[0]], "run"]
-    ranking = runs[1:].sort_values("lost_points", ascending=False, kind="stable", na_position="first")
+    shown = [*lost, *runs.filter(["served_percent", _RETURN_SHARE]), *harm[runs.run[0]], "run"]
+    losses = list(runs.filter(["lost_points", "return_lost_points"]).columns)
+    ranking = runs[1:].sort_values(losses, ascending=False, kind="stable", na_position="first")
     worst = ranking.head(_MOST_SHOWN)
     names = worst.satellite.fillna("gateway " + worst.gateway) if "gateway" in worst else worst.satellite
     png = _dot_chart(list(names), worst.lost_points, [], "Points of served demand lost without it")
@@ -175,7 +187,9 @@ def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> R
     """The first case has the present gateways. The summary ranks the planned candidates, and then the others."""
     runs = pd.DataFrame([case.labels for case in cases]).join(runs_table(cases, out))
     runs["gain_points"] = (runs.served_percent - runs.served_percent[0]).round(3)
-    planned = runs[1:][["gateway", "gain_points", "served_percent", "run"]]
+    if _RETURN_SHARE in runs:
+        runs["return_gain_points"] = (runs[_RETURN_SHARE] - runs[_RETURN_SHARE][0]).round(3)
+    planned = runs[1:].filter(["gateway", "gain_points", "served_percent", "return_gain_points", _RETURN_SHARE, "run"])
     ranking = candidates.merge(planned, "left", "gateway")
     ranking = ranking.sort_values("gain_points", ascending=False, kind="stable", ignore_index=True)
     best = ranking.head(_MOST_SHOWN)

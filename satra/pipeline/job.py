@@ -180,7 +180,8 @@ class Job:
         for name, table in {"users": users, **extra_tables(evaluation, sent, promises)}.items():
             write_table(self.folder, name, table)
         figures = summarize(evaluation, users, self.map)
-        return figures | (return_figures(sent) if sent else {}) | (promises.figures() if promises else {})
+        figures |= return_figures(self.instance, sent, self.map) if sent else {}
+        return figures | (promises.figures() if promises else {})
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)

@@ -10,7 +10,7 @@ from satra.arrays import Bools, Ints
 from satra.frequency.problem import FrequencyProblem
 from satra.model.axes import Axes
 from satra.model.beams import Placement, numbered, terminal_counts
-from satra.model.instance import Instance
+from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.model.plan import Bands, Plan, Schedule, no_bands
 from satra.placement.problem import PlacementProblem, completed
 from satra.routing.problem import Routing, RoutingProblem
@@ -20,6 +20,7 @@ from satra.runs.previous import Previous
 from satra.scenario.sites.settings import NUMERIC
 from satra.scheduling.problem import SchedulingProblem
 
+_BANDS_TABLE = {FORWARD: "frequency", RETURN: "return_frequency"}
 _SAME_RADIO = ("start_ghz", "slot_mhz")
 _SAME_WORLD = ("constellation", "outages", "regulation", "feeder", "payload", "link", "start", "horizon", "step")
 
@@ -99,13 +100,15 @@ class WarmStart:
             rows = rows[~rows.beam.isin(axes.beams[list(plan.placement.tracks)])]
         return convert.read_schedule(axes, rows)
 
-    def _bands(self, axes: Axes) -> Bands | None:
+    def _bands(self, axes: Axes, direction: str = FORWARD) -> Bands | None:
         """Each beam's band before: step by step for the same times, else its last one if bands are kept for good."""
-        spectrum = self.instance.scenario.spectrum
-        before = self.previous.scenario["spectrum"]
+        if _BANDS_TABLE[direction] not in self.previous.tables:
+            return None
+        spectrum = spectrum_of(self.instance.scenario, direction)
+        before = (self.previous.scenario["return_link"] if direction == RETURN else self.previous.scenario)["spectrum"]
         if any(getattr(spectrum, key) != before[key] for key in _SAME_RADIO):
             return None
-        rows = self._rows_of_kept_beams(axes, "frequency")
+        rows = self._rows_of_kept_beams(axes, _BANDS_TABLE[direction])
         rows = rows[(rows.first_slot + rows.slots <= spectrum.slots) & (rows.polarization < spectrum.polarizations)]
         if spectrum.retune != "never":
             return convert.read_bands(axes, rows) if self._same("start", "horizon", "step") else None
@@ -119,7 +122,7 @@ class WarmStart:
         """If only the movers are new, the fixed terminals keep their bands whatever that costs."""
         terminals = self.instance.terminals
         fixed = terminals.tracks.row < 0
-        today = self.instance.terminal_table.assign(demand_mbps=terminals.demand_mbps)[fixed].set_index("id")
+        today = convert.with_planned_demand(self.instance, self.instance.terminal_table)[fixed].set_index("id")
         columns = today.select_dtypes("number").columns.intersection(NUMERIC)
         before = self.previous.tables["users"].set_index("id").select_dtypes("number")
         before = before.reindex(index=today.index, columns=columns)
@@ -145,7 +148,7 @@ class WarmStart:
             return self._placement_of(tables["beams"])
         if stage == "scheduling":
             return convert.read_schedule(plan.axes, tables["schedule"])
-        return convert.read_bands(plan.axes, tables["frequency"]) if stage == "frequency" else None
+        return convert.read_bands(plan.axes, tables[stage]) if stage in _BANDS_TABLE.values() else None
 
     def adapted(self, problem: Any, plan: Plan) -> tuple[Any, Any]:
         """A stage's problem with the costs of change, and the solution to start from."""
@@ -158,9 +161,11 @@ class WarmStart:
                 bands = self._bands(plan.axes) if problem.retune == "never" and scenario.change_cost else None
                 return replace(problem, held_by=self._held_by(plan.axes), bands=bands), self._schedule(plan)
             case FrequencyProblem():
+                if problem.direction == RETURN and (senders := self.instance.senders):
+                    terminal_mbps = scenario.change_cost * float(senders.terminals.mean_demand_mbps.mean())
                 beam_mbps = terminal_mbps * terminal_counts(plan.placement) * plan.beams.weight
                 beam_mbps[plan.placement.beam[self._undisturbed_terminals() & (plan.placement.beam >= 0)]] = np.inf
-                return replace(problem, change_cost_mbps=beam_mbps), self._bands(plan.axes)
+                return replace(problem, change_cost_mbps=beam_mbps), self._bands(plan.axes, problem.direction)
             case RoutingProblem() if "feeder_links" in self.previous.tables and self.previous.changed_inputs:
                 return self._with_earlier_links(problem, plan.axes)
         return problem, None

@@ -54,6 +54,7 @@ def _return_link(figures: dict[str, Any]) -> dict[str, str]:
     if unmet := figures["return_unmet_mbps_by_cause"]:
         causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in unmet.items()]
         lines["Return"] += f"; short of {', '.join(causes)}"
+        lines["Return bound"] = f"no plan can serve over {figures['return_upper_bound_percent']:.2f}%"
     if weak := figures["weak_terminals"]:
         lines["Too weak"] = f"{weak:,} terminals at times cannot send; weak_terminals.parquet says what each needs"
     if missed := figures.get("return_commitments_missed_terminals"):

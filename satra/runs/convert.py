@@ -179,6 +179,13 @@ def feeder_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def with_planned_demand(instance: Instance, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of the terminals with their rates as they are planned: scaled, and after contention."""
+    if instance.senders:
+        table = table.assign(return_mbps=instance.senders.terminals.demand_mbps)
+    return table.assign(demand_mbps=instance.terminals.demand_mbps)
+
+
 def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.DataFrame:
     """The terminals with their beam and service. An input column that has a result's name is kept as `input_<name>`."""
     results = {"beam": beam_column(placement), **service}
@@ -188,9 +195,7 @@ def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.
     if is_contended(instance.scenario, table):
         results["sold_mbps"] = table.demand_mbps * instance.scenario.demand_scale
     carried = table.rename(columns={name: f"input_{name}" for name in results})
-    if instance.senders:
-        carried["return_mbps"] = instance.senders.terminals.demand_mbps
-    return carried.assign(demand_mbps=instance.terminals.demand_mbps, **results)
+    return with_planned_demand(instance, carried).assign(**results)
 
 
 def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, Rows]:

@@ -51,12 +51,15 @@ class StoredRun:
         return read_manifest(self.folder)
 
     @cached_property
+    def terminal_table(self) -> pd.DataFrame:
+        """As it came in."""
+        return read_terminals(self.scenario.terminal_file, text_roles(self.scenario, self.manifest["format_version"]))
+
+    @cached_property
     def instance(self) -> Instance:
         if self._instance:
             return self._instance
-        terminals = read_terminals(
-            self.scenario.terminal_file, text_roles(self.scenario, self.manifest["format_version"])
-        )
+        terminals = self.terminal_table
         gateways = read_gateways(self.scenario.gateways) if self.scenario.gateways else None
         if edited := changed_files(self.folder, self.manifest["inputs"]):
             try:

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.arrays import Floats
 from satra.check.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
+from satra.fading.expected import expected_service
 from satra.model.beams import terminal_counts
+from satra.model.instance import spectrum_of
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, Search
+from satra.operations.admit.availability import asked_rate_percent
 from satra.operations.admit.reasons import refusal_reasons
 from satra.operations.admit.search import best_outcome
 from satra.operations.admit.terms import Outcome, Terms
@@ -24,6 +28,8 @@ from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
 from satra.runs.run import Run
+from satra.scenario.sites.columns import free_name
+from satra.scenario.sites.settings import LATER
 from satra.scenario.tracks.fixes import fixes_csv
 
 _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer
@@ -31,21 +37,45 @@ _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer
 _DECIDES = {"scheduling": "schedule", "frequency": "bands"}
 
 
-def _answers(terms: Terms, outcome: Outcome) -> pd.DataFrame:
+def _rates(terms: Terms, outcome: Outcome, at: int) -> dict[str, Floats]:
+    """By site, in one direction."""
+    asks = terms.asks[at]
+    part_mbps = np.floor(outcome.promised_mbps[at] * 1e3) / 1e3
+    slot_mhz = spectrum_of(terms.instance.scenario, asks.direction).slot_mhz
+    return {
+        "asked_mbps": asks.asked_mbps,
+        "promised_mbps": np.where(outcome.met[at], asks.asked_mbps, part_mbps),
+        "spectrum_mhz": asks.site_slots(outcome.plan).max(axis=1) * slot_mhz,
+    }
+
+
+def _answers(terms: Terms, outcome: Outcome, reasons: list[list[str | None]]) -> pd.DataFrame:
     plan = outcome.plan
     beam = plan.placement.beam[terms.present :]
-    slot_mhz = terms.instance.scenario.spectrum.slot_mhz
-    return pd.DataFrame(
-        {
-            "id": terms.instance.terminal_table.id[terms.present :].to_numpy(),
-            "admitted": outcome.admitted,
-            "asked_mbps": terms.asked_mbps,
-            "promised_mbps": np.where(outcome.admitted, terms.asked_mbps, np.floor(outcome.promised_mbps * 1e3) / 1e3),
-            "spectrum_mhz": np.append(plan.bands.slots.max(axis=1), 0)[beam] * slot_mhz,
-            "peak_power_w": np.append(plan.carriers.power_w.max(axis=1), 0)[beam].round(4),
-            "shares_beam": np.append(terminal_counts(plan.placement), 0)[beam] > 1,
-        }
-    )
+    columns = {
+        "id": terms.instance.terminal_table.id[terms.present :].to_numpy(),
+        "admitted": outcome.admitted,
+        **_rates(terms, outcome, 0),
+        "peak_power_w": np.append(plan.carriers.power_w.max(axis=1), 0)[beam].round(4),
+        "shares_beam": np.append(terminal_counts(plan.placement), 0)[beam] > 1,
+        "reason": [next(filter(None, each_way), None) for each_way in zip(*reasons, strict=True)],
+    }
+    if (instance := terms.instance).scenario.link.availability_percent:
+        expected_percent = asked_rate_percent(instance, expected_service(instance, plan, terms.parallel_map))
+        columns["asked_availability_percent"] = instance.terminals.availability_percent[terms.present :]
+        columns["expected_availability_percent"] = expected_percent[terms.present :].round(4)
+    if plan.bursts:
+        columns |= {f"return_{name}": column for name, column in _rates(terms, outcome, 1).items()}
+        columns["return_peak_power_w"] = plan.bursts.power_w[terms.present :].max(axis=1).astype(float).round(4)
+        columns |= {"forward_reason": reasons[0], "return_reason": reasons[1]}
+    return pd.DataFrame(columns)
+
+
+def _with_sites(present: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+    """A column that an older run only carried along as text stays text."""
+    carried = present.filter(LATER).select_dtypes(exclude="number").columns
+    names = {name: free_name(name, set(present.columns), ()) for name in carried}
+    return pd.concat([present.rename(columns=names), sites], ignore_index=True)
 
 
 def _record(job: Job, whole: Plan) -> None:
@@ -82,18 +112,16 @@ def admit(
         if fixes is not None:
             overrides["tracks"] = str(path := Path(scratch, TRACKS))
             path.write_bytes(fixes_csv(pd.concat([stored.instance.fixes, fixes])))
-        folder = open_folder(
-            run / SCENARIO, out, overrides, pd.concat([present, sites], ignore_index=True), previous=run
-        )
+        folder = open_folder(run / SCENARIO, out, overrides, _with_sites(present, sites), previous=run)
     with open_job(folder, parallel_map) as job:
         if job.manifest["stages"]:
             raise InputError(f"{folder}: an unfinished run is there. Delete it, or change --out")
         next_beam = job.previous.next_beam if job.previous else 0
-        terms = Terms(job.instance, evaluate(stored.instance, stored.plan), most_loss, next_beam)
+        terms = Terms(job.instance, evaluate(stored.instance, stored.plan), most_loss, next_beam, job.map)
         scenario = job.instance.scenario
         search: Search[Any] = Search(scenario.seed, max(scenario.effort, _LEAST_EFFORT), map=job.map)
         outcome = best_outcome(terms, search)
-        answers = _answers(terms, outcome).assign(reason=refusal_reasons(terms, outcome, search))
+        answers = _answers(terms, outcome, refusal_reasons(terms, outcome, search))
         _record(job, outcome.plan)
         write_table(folder, "admission", answers)
         return answers, job.finish()

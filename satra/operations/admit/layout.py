@@ -8,21 +8,22 @@ from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Ints
 from satra.errors import InputError
-from satra.model.beams import USER, Placement, build_beams
+from satra.model.beams import USER, Placement, beam_totals, build_beams
 from satra.model.feeder import Routes
-from satra.model.instance import FORWARD, Instance
-from satra.model.plan import Bands, Carriers, Plan, Schedule, placed_plan
+from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.plan import Bands, Bursts, Carriers, Plan, Schedule, placed_plan
 from satra.model.restricted import beams_under
 from satra.model.search import Search
 from satra.operations.admit.landing import with_gateways
 from satra.operations.admit.terms import Terms
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.methods import chosen
-from satra.pipeline.stages import FREQUENCY, SCHEDULING
+from satra.pipeline.stages import FREQUENCY, RETURN_FREQUENCY, SCHEDULING
 from satra.placement.movers import with_own_beams
 from satra.scheduling.common.candidates import holding
 
 _NEAREST_BEAMS = 4
+_BANDS_STAGE = {FORWARD: FREQUENCY, RETURN: RETURN_FREQUENCY}
 
 
 def carried_over(earlier: Plan, placement: Placement, by_earlier_beam: Any) -> Any:
@@ -50,7 +51,7 @@ def hosts(terms: Terms, plan: Plan, waiting: Bools) -> Ints:
         alone = Placement(placement.lat_deg[beam], placement.lon_deg[beam], np.arange(len(sites)), member)
         serving = plan.schedule.satellite[beam]
         held = holding(instance.system(), build_beams(instance.system(), instance.terminals, alone), serving) >= 0
-        fits = (held | ((serving < 0) & (terms.due_mbps[sites] == 0))).all(axis=1)
+        fits = (held | ((serving < 0) & ~terms.asking[sites])).all(axis=1)
         host[sites[fits]] = beam[fits]
     return host
 
@@ -96,22 +97,24 @@ def _scheduled(instance: Instance, plan: Plan, new: Bools, search: Search[Any]) 
     return replace(plan, schedule=Schedule(np.where(new[:, None], found.satellite, plan.schedule.satellite)))
 
 
-def _with_fixed_band(instance: Instance, plan: Plan) -> Bools:
-    """By beam."""
+def _with_fixed_band(instance: Instance, plan: Plan, direction: str) -> Bools:
+    """By beam. One that has nothing to send takes no return band."""
     system = instance.system()
     fixed = np.zeros(len(plan.placement.number), bool)
-    for one in instance.links[FORWARD].restrictions:
+    for one in instance.links[direction].restrictions:
         if one.fixed:
             servings = [plan.schedule.satellite]
             fixed |= beams_under(one, plan.beams, plan.member_ids, system.sky, system.radio.half_cone_rad, servings)
+    if direction == RETURN and instance.senders:
+        fixed &= beam_totals(plan.placement, instance.senders.terminals.mean_demand_mbps) > 0
     return fixed
 
 
-def _bands_clash(instance: Instance, plan: Plan) -> bool:
+def _bands_clash(instance: Instance, plan: Plan, direction: str) -> bool:
     """Whether the fixed bands cannot all be held."""
-    if _with_fixed_band(instance, plan).any():
+    if _with_fixed_band(instance, plan, direction).any():
         try:
-            solve_stages(instance, plan, [FREQUENCY.choose("first_fit")], Search())
+            solve_stages(instance, plan, [_BANDS_STAGE[direction].choose("first_fit")], Search())
         except InputError:
             return True
     return False
@@ -122,7 +125,7 @@ def _unscheduled(plan: Plan, beams: Bools) -> Plan:
 
 
 def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Search[Any]) -> Plan:
-    """With the earlier bands and carriers; the new beams have none. `waiting` and `host` are by site."""
+    """With the earlier bands, carriers and bursts; the waiting sites have none. `waiting` and `host` are by site."""
     placement = _placement(terms, earlier.placement, waiting, host)
     plan = placed_plan(terms.instance, placement, earlier.feeder_links)
     new = terms.own_beams(plan, waiting)
@@ -130,22 +133,36 @@ def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Se
     def kept(by_earlier_beam: Any, fill: int = 0) -> Any:
         return np.where(new[:, None], fill, carried_over(earlier, placement, by_earlier_beam))
 
+    def own(by_earlier_terminal: Any, fill: int = 0) -> Any:
+        more = len(placement.beam) - len(by_earlier_terminal)
+        by_terminal = np.pad(by_earlier_terminal, ((0, more), (0, 0)))
+        by_terminal[terms.present + np.flatnonzero(waiting)] = fill
+        return by_terminal
+
+    if bursts := earlier.bursts:
+        sent = own(bursts.waveform, -1), own(bursts.mbaud), own(bursts.power_w)
+        bursts = Bursts(*sent, kept(bursts.attenuation_db), kept(bursts.interference_share))
     plan = replace(
         plan,
         schedule=Schedule(kept(earlier.schedule.satellite, -1)),
         bands=Bands._make(map(kept, earlier.bands)),
         carriers=Carriers._make(map(kept, earlier.carriers)),
+        terminal_modcod=None if earlier.terminal_modcod is None else own(earlier.terminal_modcod, -1),
+        return_bands=earlier.return_bands and Bands._make(map(kept, earlier.return_bands)),
+        bursts=bursts,
     )
     if new.any():
         plan = _scheduled(terms.instance, plan, new, search)
-        if _bands_clash(terms.instance, plan):
-            plan = _unscheduled(plan, new & _with_fixed_band(terms.instance, plan))
+        for direction in terms.instance.links:
+            if _bands_clash(terms.instance, plan, direction):
+                plan = _unscheduled(plan, new & _with_fixed_band(terms.instance, plan, direction))
     routes = earlier.routes and Routes(kept(earlier.routes.gateway, -1), kept(earlier.routes.rate_mbps))
-    return with_gateways(replace(plan, routes=routes), new)
+    return with_gateways(terms.instance, replace(plan, routes=routes), new)
 
 
 def without_bands(terms: Terms, plan: Plan, waiting: Bools) -> Plan:
     """The plan just laid out, made valid as it is: a beam that must hold a fixed band cannot wait on a satellite."""
-    plan = _unscheduled(plan, terms.own_beams(plan, waiting) & _with_fixed_band(terms.instance, plan))
+    for direction in terms.instance.links:
+        plan = _unscheduled(plan, terms.own_beams(plan, waiting) & _with_fixed_band(terms.instance, plan, direction))
     routes = plan.routes
     return replace(plan, routes=routes and routes._replace(gateway=np.where(routes.rate_mbps > 0, routes.gateway, -1)))

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from satra.errors import InputError
 from satra.scenario.messages import validated
+from satra.scenario.settings import Scenario
 from satra.scenario.sites.settings import site_format_from
-from satra.scenario.sites.terminals import read_sites
-from satra.scenario.tracks.fixes import clean_tracks, paired
+from satra.scenario.sites.terminals import read_sites, require_in_range
+from satra.scenario.tracks.fixes import clean_tracks, named, paired
 from satra.scenario.tracks.settings import KEY, TrackFormat
 from satra.scenario.yaml_text import override
 
@@ -24,6 +26,42 @@ def _track_format(keys: Mapping[str, Any], demand_mbps: float | None) -> TrackFo
     for key in (key for key in _OF_THE_RUN if key in content[KEY]):
         raise InputError(f"--set {KEY}.{key}: the run's own value holds for all its movers. Plan again to change it")
     return validated(TrackFormat, content[KEY], "--set", KEY)
+
+
+def _with_term(
+    sites: pd.DataFrame, column: str, given: float | None, lacking: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """`given` is for the sites that state none. `lacking` is the key that the run would need to judge the column."""
+    stated = sites.get(column, pd.Series(np.nan, sites.index))
+    if given is None:
+        unheard = bool(lacking and (stated > 0).any())
+        return sites, [f"The run has no {lacking}, so the sites' {column} is neither judged nor promised"] * unheard
+    if lacking:
+        raise InputError(f"--{column.replace('_', '-')}: the run has no {lacking}. Plan it again with that key")
+    require_in_range(column, given)
+    return sites.assign(**{column: stated.fillna(float(given))}), []
+
+
+def _with_promised_demand(sites: pd.DataFrame, planned_percent: float) -> tuple[pd.DataFrame, list[str]]:
+    """Only a commitment can be promised through worse weather than the plan's."""
+    terms = sites.reindex(columns=["availability_percent", "committed_mbps"])
+    bare = (terms.availability_percent > planned_percent) & ~(terms.committed_mbps > 0)
+    if not bare.any():
+        return sites, []
+    note = f"An availability is that of a commitment, so all the demand_mbps is committed for {named(sites.id[bare])}"
+    return sites.assign(committed_mbps=terms.committed_mbps.mask(bare, sites.demand_mbps)), [note]
+
+
+def with_terms(
+    sites: pd.DataFrame, scenario: Scenario, return_mbps: float | None, availability_percent: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The sites with these terms where they state none, and what was assumed."""
+    planned_percent = scenario.link.planned_percent
+    sites, return_notes = _with_term(sites, "return_mbps", return_mbps, None if scenario.return_link else "return_link")
+    lacking = None if planned_percent else "link.availability_percent"
+    sites, weather_notes = _with_term(sites, "availability_percent", availability_percent, lacking)
+    sites, promise_notes = _with_promised_demand(sites, planned_percent or 100)
+    return sites, return_notes + weather_notes + promise_notes
 
 
 def read_new_sites(

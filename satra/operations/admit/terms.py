@@ -6,27 +6,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints
+from satra.arrays import Bools, Floats
 from satra.evaluation.evaluate import Evaluation, evaluate
-from satra.evaluation.service import ROUNDING
-from satra.model.instance import Instance
+from satra.fading.expected import Expected
+from satra.model.instance import FORWARD, Instance
 from satra.model.permits import servable_steps
 from satra.model.plan import Plan
+from satra.model.promises import is_promised
+from satra.model.search import ParallelMap, inline_map
+from satra.operations.admit.asks import Asks
+from satra.operations.admit.availability import at_risk, expected_with_reserve, weakened
 
 
 class Outcome(NamedTuple):
     evaluation: Evaluation
-    admitted: Bools  # by site
-    promised_mbps: Floats  # by site
-    harmed: Bools  # by beam
+    met: Bools  # by direction and site
+    promised_mbps: Floats  # by direction and site
+    harmed: Bools  # by direction and beam
+    rained_out: Bools  # by site: it gets its forward rate, but not for as much of the time as it asks
 
     @property
     def plan(self) -> Plan:
         return self.evaluation.plan
 
     @property
-    def merit(self) -> tuple[int, float]:
-        return int(self.admitted.sum()), float(self.promised_mbps.sum())
+    def admitted(self) -> Bools:
+        """By site."""
+        return np.asarray(self.met.all(axis=0))
+
+    @property
+    def met_without_harm(self) -> Bools:
+        """By direction and site, whatever becomes of the other direction."""
+        return np.asarray(self.met & ~self.harmed.any(axis=1, keepdims=True))
+
+    @property
+    def merit(self) -> tuple[int, float, int]:
+        """The last part keeps a site on the air whose promise fails, so that its availability can be stated."""
+        return int(self.admitted.sum()), float(self.promised_mbps.sum()), int(self.rained_out.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,27 +51,26 @@ class Terms:
     before: Evaluation
     most_loss: float  # as a share of a present terminal's mean service
     next_beam: int  # a site's own beam has this number plus the site's place in the file
+    parallel_map: ParallelMap = inline_map
 
     @property
     def present(self) -> int:
         return len(self.before.plan.placement.beam)
 
     @cached_property
-    def asked_mbps(self) -> Floats:
-        """By site: its commitment, or its demand if it has none."""
-        terminals = self.instance.terminals
-        return np.where(terminals.committed_mbps > 0, terminals.committed_mbps, terminals.demand_mbps)[self.present :]
+    def asks(self) -> list[Asks]:
+        """By direction: forward, and then return if there is a return link."""
+        return [Asks(direction, self.instance, self.present) for direction in self.instance.links]
 
     @cached_property
-    def demand_mbps(self) -> Floats:
-        """By site and step."""
-        steps = range(self.instance.scenario.steps)
-        return np.stack([self.instance.terminals.demand_at_mbps(step)[self.present :] for step in steps], axis=1)
+    def asking(self) -> Bools:
+        """By site and step: in either direction."""
+        return np.asarray(np.any([asks.due_mbps > 0 for asks in self.asks], axis=0))
 
     @cached_property
-    def due_mbps(self) -> Floats:
-        """By site and step: what a yes promises."""
-        return np.minimum(self.demand_mbps, self.asked_mbps[:, None])
+    def concerned(self) -> Bools:
+        """By direction and site. Every site is given a carrier, but only one that asks to send a return band."""
+        return np.stack([asks.due_mbps.any(axis=1) | (asks.direction == FORWARD) for asks in self.asks])
 
     @cached_property
     def servable(self) -> Bools:
@@ -70,19 +85,18 @@ class Terms:
     @cached_property
     def in_sight(self) -> Bools:
         """By site: whether some satellite may serve it whenever it asks."""
-        return np.asarray((self.servable | (self.due_mbps == 0)).all(axis=1) & self.servable.any(axis=1))
-
-    def band_suffices(self, slots: Ints | int) -> Bools:
-        """By site: whether so many slots, by site and step, carry its due at the best MODCOD."""
-        system = self.instance.system()
-        return np.asarray(
-            (slots * system.radio.slot_mbaud * system.modcods.efficiency[-1] >= self.due_mbps).all(axis=1)
-        )
+        return np.asarray((self.servable | ~self.asking).all(axis=1) & self.servable.any(axis=1))
 
     @cached_property
+    def out_of_reach(self) -> Bools:
+        """By direction and site: no plan could admit it."""
+        links = self.instance.links
+        return ~(self.in_sight & np.stack([one.band_suffices(links[one.direction].radio.slots) for one in self.asks]))
+
+    @property
     def hopeless(self) -> Bools:
-        """By site: no plan could admit it."""
-        return ~(self.in_sight & self.band_suffices(self.instance.system().radio.slots))
+        """By site: in some direction."""
+        return np.asarray(self.out_of_reach.any(axis=0))
 
     def beams_of(self, plan: Plan, sites: Bools) -> Bools:
         """By beam: whether it holds one of these sites."""
@@ -92,20 +106,36 @@ class Terms:
         """By beam: whether it was made for one of these sites."""
         return np.isin(plan.placement.number, self.next_beam + np.flatnonzero(sites))
 
-    def _harmed(self, evaluation: Evaluation) -> Bools:
-        """By beam: whether a present terminal in it loses a commitment or too much of its service."""
-        was = self.before.service
-        now = evaluation.service
-        placement = evaluation.plan.placement
-        hurt = now.mean_mbps[: self.present] < was.mean_mbps * (1 - self.most_loss - ROUNDING)
-        hurt[was.committed] |= (now.commitment_missed[: len(was.committed)] & ~was.commitment_missed).any(axis=1)
-        return np.isin(np.arange(len(placement.number)), placement.beam[: self.present][hurt])
+    @cached_property
+    def _expected_before(self) -> Expected:
+        return expected_with_reserve(self.before.instance, self.before.plan, self.parallel_map)
+
+    def _in_weather(self, plan: Plan) -> tuple[Floats, Bools]:
+        """By site, what it can be promised if its own promise is at risk; and the present promises that suffer."""
+        rain_mbps = np.full(len(self.asking), np.inf)
+        hurt = np.zeros(self.present, bool)
+        if (promised := is_promised(self.instance)).any():
+            expected = expected_with_reserve(self.instance, plan, self.parallel_map)
+            rain_mbps = np.where(at_risk(self.instance, expected), expected.promised_rain_mbps, np.inf)[self.present :]
+            if promised[: self.present].any():
+                hurt = weakened(self.before.instance, self._expected_before, expected)
+        return rain_mbps, hurt
 
     def judged(self, plan: Plan) -> Outcome:
         evaluation = evaluate(self.instance, plan)
-        steps = range(plan.axes.steps)
-        served_mbps = np.stack([evaluation.terminal_mbps(step)[self.present :] for step in steps], axis=1)
-        met = served_mbps >= self.due_mbps * (1 - ROUNDING)
-        promised_mbps = np.where(met, self.asked_mbps[:, None], served_mbps).min(axis=1)
-        placed = plan.placement.beam[self.present :] >= 0
-        return Outcome(evaluation, met.all(axis=1) & placed, promised_mbps * placed, self._harmed(evaluation))
+        present_beam, site_beam = np.split(plan.placement.beam, [self.present])
+        met = np.zeros(self.concerned.shape, bool)
+        promised_mbps = np.zeros(met.shape)
+        for at, asks in enumerate(self.asks):
+            served_mbps = asks.site_mbps(evaluation)
+            short = asks.falls_short(served_mbps)
+            met[at] = (site_beam >= 0) & ~short.any(axis=1)
+            promised_mbps[at] = (site_beam >= 0) * np.where(short, served_mbps, asks.asked_mbps[:, None]).min(axis=1)
+        hurt = [asks.hurt(self.before, evaluation, self.most_loss) for asks in self.asks]
+        rain_mbps, hurt_in_rain = self._in_weather(plan)
+        rained_out = met[0] & np.isfinite(rain_mbps)
+        met[0] &= ~rained_out
+        promised_mbps[0] = np.minimum(promised_mbps[0], rain_mbps)
+        hurt[0] |= hurt_in_rain
+        harmed = np.stack([np.isin(np.arange(len(plan.placement.number)), present_beam[one]) for one in hurt])
+        return Outcome(evaluation, met, promised_mbps, harmed, rained_out)

@@ -275,13 +275,19 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
     return SiteTable(good, raw.notes, skipped)
 
 
+def require_in_range(column: str, value: float) -> None:
+    """For a flag that stands for a column."""
+    low, high, span = _RANGES[column]
+    if not low <= value <= high:
+        raise InputError(f"--{column.replace('_', '-')} {value:g}: give a number {span}")
+
+
 def read_sites(
     given: Path | pd.DataFrame, site_format: SiteFormat, demand_mbps: float | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The terminals in a user's file, and what was assumed. `demand_mbps` is for a file that has no demand."""
     if demand_mbps is not None:
-        if not 0 <= demand_mbps <= _RANGES["demand_mbps"][1]:
-            raise InputError(f"--demand-mbps {demand_mbps:g}: give a number {_RANGES['demand_mbps'][2]}")
+        require_in_range("demand_mbps", demand_mbps)
         site_format = site_format.model_copy(update={"demand_mbps": float(demand_mbps)})
     return clean_sites(given, site_format)[:2]
 

@@ -1,0 +1,115 @@
+"""The changes that a terminal can meet between two runs, and how a comparison is shown."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+CHANGES = {
+    "added": "are new",
+    "removed": "are gone",
+    "site": "have moved",
+    "track": "take another track where the plans overlap",
+    "demand": "ask for another rate",
+    "dish": "have another gain or other watts",
+    "beam": "are in another beam",
+    "centre": "have their beam's centre moved",
+    "polarization": "change polarization",
+    "band": "change band",
+    "satellite": "change satellite where the plans meet",
+    "gateway": "land at another gateway where the plans meet",
+    "served_less": "lose more than a point of their demand",
+    "served_more": "gain more than a point of their demand",
+    "dark": "are dark for more of the time",
+    "return_demand": "ask for another return rate",
+    "return_band": "change return band or its polarization",
+    "return_served_less": "lose more than a point of their return demand",
+    "return_served_more": "gain more than a point of their return demand",
+}
+_DISTURBING = ["centre", "polarization", "band", "return_band"]
+_WORST_SHOWN = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diff:
+    paths: tuple[Path, Path]
+    totals: dict[str, tuple[float, float]]  # before and after
+    terminals: pd.DataFrame  # by id: a column for each of CHANGES, then beam, demand and service before and after
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {change: int(self.terminals[change].sum()) for change in CHANGES}
+
+    @property
+    def remaining(self) -> pd.DataFrame:
+        return self.terminals[~(self.terminals.added | self.terminals.removed)]
+
+    @property
+    def undisturbed_percent(self) -> float:
+        """Of the terminals in both runs, those that keep their beam's centre, polarization and bands."""
+        disturbed = self.remaining[_DISTURBING].any(axis=1)
+        return round(100 * (1 - float(disturbed.mean())), 3) if len(disturbed) else 100.0
+
+    @property
+    def worst_hit(self) -> pd.DataFrame:
+        """The terminals that lose service or are retuned, worst first, with their changes named in `changes`."""
+        hit = self.remaining[self.remaining[["served_less", "return_served_less", "dark", *_DISTURBING]].any(axis=1)]
+        gain_mbps = hit.served_mbps_after - hit.served_mbps_before
+        if self._has_return_link:
+            gain_mbps = gain_mbps.clip(upper=hit.return_served_mbps_after - hit.return_served_mbps_before)
+        names = np.array(list(CHANGES))
+        changes = [", ".join(names[flags]) for flags in hit[list(CHANGES)].to_numpy(bool)]
+        hit = hit.assign(loses=hit.served_less | hit.return_served_less, gain_mbps=gain_mbps, changes=changes)
+        return hit.sort_values(["loses", "gain_mbps"], ascending=[False, True], kind="stable").drop(columns="loses")
+
+    def as_json(self) -> dict[str, Any]:
+        affected = self.terminals[self.terminals[list(CHANGES)].any(axis=1)]
+        facts = affected.drop(columns=list(CHANGES)).reset_index().astype(object)
+        names = np.array(list(CHANGES))
+        flags = affected[list(CHANGES)].to_numpy(bool)
+        rows = facts.where(facts.notna(), None).to_dict("records")
+        return {
+            "before": str(self.paths[0]),
+            "after": str(self.paths[1]),
+            "totals": {
+                name: {"before": before, "after": after, "change": round(after - before, 3)}
+                for name, (before, after) in self.totals.items()
+            },
+            "remaining_terminals": len(self.remaining),
+            "undisturbed_percent": self.undisturbed_percent,
+            "counts": self.counts,
+            "affected": [row | {"changes": names[flag].tolist()} for row, flag in zip(rows, flags, strict=True)],
+        }
+
+    def as_text(self) -> str:
+        width = max(map(len, self.totals))
+        lines = [f"{'':<{width}} {'before':>12} {'after':>12} {'change':>11}"]
+        for name, (before, after) in self.totals.items():
+            digits = 0 if isinstance(before, int) and isinstance(after, int) else 2
+            numbers = f"{before:>12,.{digits}f} {after:>12,.{digits}f} {after - before:>+11,.{digits}f}"
+            lines.append(f"{name:<{width}} {numbers}")
+        kept = f"{self.undisturbed_percent:.2f}% of the {len(self.remaining):,} terminals in both runs"
+        bands = "both bands" if self._has_return_link else "band"
+        lines += ["", kept, f"keep their beam's centre, polarization and {bands}."]
+        counts = [f"{count:>9,} {CHANGES[change]}" for change, count in self.counts.items() if count]
+        return "\n".join(lines + (counts or ["No terminal is affected."]) + self._worst_lines())
+
+    @property
+    def _has_return_link(self) -> bool:
+        return "return_mbps_before" in self.terminals
+
+    def _rates_text(self, row: pd.Series) -> str:
+        text = f"{row.served_mbps_before:,.1f} to {row.served_mbps_after:,.1f} Mbps"
+        if self._has_return_link:
+            text += f", return {row.return_served_mbps_before:,.1f} to {row.return_served_mbps_after:,.1f}"
+        return text
+
+    def _worst_lines(self) -> list[str]:
+        hit = self.worst_hit
+        lines = [f"  {name!r}: {self._rates_text(row)}; {row.changes}" for name, row in hit.head(_WORST_SHOWN).iterrows()]
+        return ["", f"Worst hit, of {len(hit):,} (--json lists all):", *lines] if lines else []
