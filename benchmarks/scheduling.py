@@ -15,7 +15,7 @@ from satra.model.search import Search
 from satra.pipeline.stages import SCHEDULING
 from satra.reproduce.lab import Lab
 from satra.reproduce.placement_cases import CLEAR_SKY
-from satra.reproduce.scheduling_pso import ALL, SCENARIO_B, draw_case, find_starts
+from satra.reproduce.scheduling_pso import ALL, SCENARIOS, draw_case, find_starts, placed
 
 STORE = Store("scheduling")
 RUNS = 3
@@ -23,10 +23,11 @@ RING_SIZES = (200, 1000, 2000, ALL)
 EXACT_SIZES = (10, 15, 20, 30, 50)
 EXACT_LIMIT_S = 10
 LIMITED = ("beams-06", "beams-07", "beams-08", "beams-09")
+SHORT_SWARM = 25  # iterations; by then the paper's swarm has made nearly all of its gain
 
 
 def placed_ring():
-    instance = Lab().instance("meo", SCENARIO_B | CLEAR_SKY)
+    instance = Lab().instance("meo", SCENARIOS["B"] | CLEAR_SKY)
     return instance, Lab().plan(instance, until="placement").placement
 
 
@@ -58,6 +59,18 @@ def exact():
                 found = find_starts("descent", case.ring, Search(run))
                 found_too.append(bool(np.isclose(found.curve[-1], best.curve[-1])))
         STORE.record(f"exact {size}", {"cases": RUNS, "proved": len(found_too), "found_by_descent": sum(found_too)})
+
+
+def scenarios():
+    for scenario in SCENARIOS:
+        instance, placement = placed(Lab(), scenario)
+        figures = {}
+        for name, size, options in (("near", 1000, {}), ("all", ALL, {"iterations": SHORT_SWARM})):
+            ring = draw_case(instance, placement, size, Lab(), 0).ring
+            nearest = find_starts("nearest", ring, Search()).curve[-1]
+            figures[f"{name}_swarm"] = round(find_starts("swarm", ring, Search(), **options).curve[-1] / nearest, 3)
+            figures[f"{name}_descent"] = round(find_starts("descent", ring, Search()).curve[-1] / nearest, 3)
+        STORE.record(f"scenario {scenario}", figures | {"beams": len(placement.number)})
 
 
 def priced():
@@ -109,6 +122,14 @@ def ring_table():
     return table((*headings, "In the worst run"), rows) + measured_on(sizes)
 
 
+def scenarios_table():
+    stored = STORE.read()
+    cells = "{beams:,}", "{near_swarm:.3f}", "{near_descent:.3f}", "{all_swarm:.3f}", "{all_descent:.3f}"
+    rows = ([name, *(cell.format(**stored[f"scenario {name}"]) for cell in cells)] for name in SCENARIOS)
+    headings = "Scenario", "Beams", "1,000 of them: `swarm`", "`descent`", f"All: `swarm`, {SHORT_SWARM} iterations"
+    return table((*headings, "`descent`"), rows)
+
+
 def exact_table():
     stored = STORE.read()
     keys = "cases", "proved", "found_by_descent"
@@ -117,6 +138,7 @@ def exact_table():
 
 
 if __name__ == "__main__":
-    for part in chosen_parts(__doc__, {"ring": ring, "exact": exact, "priced": priced, "limit": limit}):
+    parts = {"ring": ring, "exact": exact, "scenarios": scenarios, "priced": priced, "limit": limit}
+    for part in chosen_parts(__doc__, parts):
         part()
     write_pages()

@@ -12,12 +12,14 @@ from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
 import satra
 from satra import frequency
 from satra.check.restrictions import restrictions_hold
+from satra.check.verdict import check_plan
 from satra.frequency.common import channels
 from satra.frequency.common.objective import ObjectiveOptions, Valuation
 from satra.frequency.common.start import build_conflict_model
 from satra.geometry.earth import ground_km
 from satra.model.search import Search, inline_map
-from satra.pipeline.stages import FREQUENCY
+from satra.pipeline.chain import solve_stages
+from satra.pipeline.stages import FREQUENCY, RETURN_FREQUENCY, RETURN_POWER
 from satra.runs.stored import StoredRun
 from satra.scenario.regions import footprints_touching, read_region
 from satra.scenario.restrictions import Restriction
@@ -26,6 +28,8 @@ RING = EXAMPLES / "ring7.yaml"
 TINY = {"spectrum.slots": 3, "spectrum.reuses": 2, "spectrum.slot_mhz": 25, "horizon": "10min"}
 WEIGHTS = {"bandwidth": 1, "reuse": 0.3, "frequency": 0.2, "power": 2, "active": 4}
 LIMITS = {"exact": {"time_limit_s": 0.5}, "iterative_ilp": {"beams_at_a_time": 5, "time_limit_s": 0.5}}
+PROGRAMS = ("exact", "iterative_ilp")
+SOLVERS = ("cp_sat", "highs")
 
 
 def scattered(count, seed, span_deg):
@@ -96,15 +100,16 @@ def test_exact_equals_brute_force_and_anneal_matches_it(tiny):
     problem = replace(tiny, restrictions=restrictions)
     objective = [weights, weights | {"bandwidth": 3, "terminals": [ids[2]]}]
     best = brute_force(tiny, worth)
-    exact = solved(problem, "exact", objective=objective)
-    assert exact.figures["status"] == "optimal"
-    assert exact.figures["objective"] == pytest.approx(best) == exact.figures["bound"]
-    bands = np.array(exact.solution)[:, :, 0].T
-    assert sum(worth(beam, *band) for beam, band in enumerate(bands) if band[3]) == pytest.approx(best)
-    # With every node free and every option offered, one iteration is the full program.
-    assert solved(problem, "iterative_ilp", Search(1, effort=2e-4), objective=objective, options_a_width=20).figures[
-        "objective"
-    ] == pytest.approx(best)
+    for solver in SOLVERS:
+        exact = solved(problem, "exact", objective=objective, solver=solver)
+        assert exact.figures["status"] == "optimal"
+        assert exact.figures["objective"] == pytest.approx(best) == exact.figures["bound"]
+        bands = np.array(exact.solution)[:, :, 0].T
+        assert sum(worth(beam, *band) for beam, band in enumerate(bands) if band[3]) == pytest.approx(best)
+        # With every node free and every option offered, one iteration is the full program.
+        options = {"objective": objective, "options_a_width": 20, "solver": solver}
+        iterated = solved(problem, "iterative_ilp", Search(1, effort=2e-4), **options)
+        assert iterated.figures["objective"] == pytest.approx(best)
     assert solved(problem, "anneal", objective=objective).figures["objective"] >= 0.99 * best
 
 
@@ -119,8 +124,27 @@ def test_exact_and_anneal_on_tables_that_are_not_linear(tiny, objective):
         return (np.interp(first + slots / 2, [0, 3], ends) - values.row_mbps[beam] * row) / tiny.system.sky.steps
 
     best = brute_force(tiny, worth)
-    assert solved(tiny, "exact", objective=objective).figures["objective"] == pytest.approx(best)
+    for solver in SOLVERS:
+        assert solved(tiny, "exact", objective=objective, solver=solver).figures["objective"] == pytest.approx(best)
     assert solved(tiny, "anneal", objective=objective).figures["objective"] >= 0.99 * best
+
+
+@pytest.mark.parametrize("change_cost_mbps", [0, 20, np.inf])
+def test_the_solvers_agree_on_what_is_served_in_a_replan(tiny, change_cost_mbps):
+    earlier = solved(tiny, "random").solution
+    problem = replace(tiny, change_cost_mbps=np.full(len(tiny.beams.number), change_cost_mbps))
+    ours, papers = (solved(problem, "exact", Search(1, earlier=earlier), solver=solver) for solver in SOLVERS)
+    assert ours.figures["status"] == papers.figures["status"] == "optimal"
+    assert ours.figures["bound"] == pytest.approx(papers.figures["bound"])  # which counts the bands kept
+    if np.isinf(change_cost_mbps):
+        assert np.array_equal(ours.solution.slots, earlier.slots)
+        assert np.array_equal(ours.solution.first_slot, earlier.first_slot)
+
+
+def test_weights_of_very_different_sizes_fit_the_solvers_integers(tiny):
+    objective = {"bandwidth": 1e-3, "active": 1e15}
+    figures = solved(tiny, "exact", objective=objective).figures
+    assert figures["objective"] == pytest.approx(brute_force(tiny, lambda *band: 1e15))
 
 
 def test_the_channel_estimate_is_equation_8(tiny):
@@ -151,10 +175,14 @@ def restricted(tmp_path_factory):
 
 
 @pytest.mark.parametrize("reuses", [False, True], ids=["any reuse", "some reuses"])
-@pytest.mark.parametrize("method", [name for name in frequency.METHODS if name != "given"])
-def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, reuses):
+@pytest.mark.parametrize(
+    ("method", "solver"),
+    [(name, {}) for name in frequency.METHODS if name != "given"] + [(name, {"solver": "highs"}) for name in PROGRAMS],
+)
+def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, solver, reuses):
     restrictions = restricted["spectrum.restrictions"] + reuses * [{"terminals": ["t3", "t4"], "allowed_reuses": [2]}]
-    overrides = {"spectrum.restrictions": restrictions, "frequency": {"method": method, **LIMITS.get(method, {})}}
+    options = {"method": method, **LIMITS.get(method, {}), **solver}
+    overrides = {"spectrum.restrictions": restrictions, "frequency": options}
     run = quick_plan(tmp_path, restricted | overrides, RING, users=scattered(24, 3, 15))
     assert run.summary["valid"], run.summary["faults"]
     bands = run.table("frequency").merge(run.table("users"), on="beam")
@@ -221,7 +249,7 @@ def test_a_footprint_touches_a_region_only_within_its_cone(tmp_path):
 
 
 def test_iterations_too_large_for_the_solver_still_gain_and_stay_valid(tmp_path):
-    method = {"method": "iterative_ilp", "objective": "bandwidth", "beams_at_a_time": 60}
+    method = {"method": "iterative_ilp", "objective": "bandwidth", "beams_at_a_time": 60, "solver": "highs"}
     run = quick_plan(tmp_path, {"frequency": method, "effort": 3e-4}, RING, users=scattered(60, 1, 12))
     assert run.summary["valid"], run.summary["faults"]
     assert run.manifest["stages"][2]["figures"]["one_by_one"] > 0
@@ -230,9 +258,31 @@ def test_iterations_too_large_for_the_solver_still_gain_and_stay_valid(tmp_path)
     assert objective.iloc[-1] > objective.iloc[0]
 
 
-def test_exact_says_when_it_was_cut_short_and_keeps_its_warm_start(tmp_path):
-    problem = staged(tmp_path, scattered(40, 1, 12), {"spectrum.slots": 40, "spectrum.reuses": 4})
-    figures = solved(problem, "exact", objective="bandwidth", time_limit_s=0.3).figures
+@pytest.fixture(scope="module")
+def crowded(tmp_path_factory):
+    overrides = {"spectrum.slots": 40, "spectrum.reuses": 4}
+    return staged(tmp_path_factory.mktemp("crowded") / "run", scattered(40, 1, 12), overrides)
+
+
+@pytest.mark.parametrize(("method", "effort"), [("exact", 0.02), ("iterative_ilp", 1e-3)])
+def test_cp_sat_gains_on_first_fit_and_stops_on_counted_work(crowded, method, effort):
+    once, again = (solved(crowded, method, Search(1, effort), objective="bandwidth") for _ in range(2))
+    assert (once.figures["status"], once.figures["cut_short_by_time_limit"]) == ("work limit reached", False)
+    assert once.figures == again.figures
+    assert np.array_equal(once.solution, again.solution)
+    assert once.figures["allocated_share"] > solved(crowded, "first_fit").figures["allocated_share"]
+
+
+def test_an_iteration_on_cp_sat_gains_more_than_its_beams_choosing_in_turn(crowded):
+    options = {"objective": "bandwidth", "beams_at_a_time": 40}
+    ours, in_turn = (solved(crowded, "iterative_ilp", Search(1, 1e-4), solver=one, **options) for one in SOLVERS)
+    assert (ours.figures["one_by_one"], in_turn.figures["one_by_one"]) == (0, 1)
+    assert ours.figures["objective"] > in_turn.figures["objective"]
+
+
+@pytest.mark.parametrize(("solver", "limit_s"), [("cp_sat", 1e-6), ("highs", 0.3)])
+def test_exact_says_when_it_was_cut_short_and_keeps_its_warm_start(crowded, solver, limit_s):
+    figures = solved(crowded, "exact", objective="bandwidth", time_limit_s=limit_s, solver=solver).figures
     assert (figures["status"], figures["cut_short_by_time_limit"]) == ("time limit reached", True)
     assert figures["objective"] >= figures["warm_start_objective"] > 0
 
@@ -259,3 +309,12 @@ def test_a_beam_keeps_to_one_group_and_groups_multiply_the_channels(grouped_run)
 @needs_shared
 def test_the_referee_accepts_a_plan_in_groups(grouped_run):
     assert referee(grouped_run, "--instants", 3)["valid"]
+
+
+@pytest.mark.parametrize("method", PROGRAMS)
+def test_the_programs_plan_the_return_link_too(two_way_run, method):
+    stored = StoredRun(two_way_run.path)
+    choice = RETURN_FREQUENCY.choose(method, objective="bandwidth")
+    plan = solve_stages(stored.instance, stored.plan, [choice, RETURN_POWER.choose()], Search(1, effort=0.002))
+    assert plan.return_bands.slots.any()
+    assert check_plan(stored.instance, plan).counts == {}

@@ -1,10 +1,11 @@
 """The two frequency papers' experiments, at their quick size."""
 
 import pandas as pd
+import pytest
 
 from satra.model.search import Search, inline_map, no_progress
 from satra.pipeline.stages import FREQUENCY
-from satra.reproduce.frequency_ilp import _problem
+from satra.reproduce.frequency_ilp import ring_problem
 from satra.reproduce.lab import Lab, run_experiments
 
 
@@ -13,13 +14,13 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
     small = pd.read_parquet(tmp_path / "small_cases.parquet")
     assert (small.anneal > small.first_fit).any()
     assert (small.exact >= small.first_fit).all()
+    assert small.exact.iloc[-1] > small.first_fit.iloc[-1]
     assert (small.anneal >= 0.99 * small.exact).all()
     gateways = pd.read_parquet(tmp_path / "gateway_cases.parquet").iloc[0]
     assert (gateways.beams, gateways.gateway_beams) == (96, 46)
     assert gateways.anneal > gateways.first_fit
     shares = pd.read_parquet(tmp_path / "iterative.parquet").set_index("method").share
-    # The experiment stops its program by the clock, perhaps before any gain. The next test counts iterations.
-    assert shares["anneal"] > max(shares["iterative_ilp, 25"], shares["first_fit"])
+    assert shares["anneal"] > shares["iterative_ilp, 25"] > shares["first_fit"]
     curves = pd.read_parquet(tmp_path / "convergence.parquet")
     assert curves.groupby("beams_at_a_time").objective.is_monotonic_increasing.all()
     assert pd.read_parquet(tmp_path / "power_saved.parquet").set_index("method").saved_percent["anneal"] > 0
@@ -28,13 +29,13 @@ def test_the_programs_and_anneal_gain_on_the_heuristic(tmp_path):
 
 
 def test_the_iterative_program_lies_between_the_heuristic_and_anneal():
-    problem = _problem(Lab(seed=1), 150, slots=30, reuses=4)
+    problem = ring_problem(Lab(seed=1), 150, slots=30, reuses=4)
 
     def share(effort, method, **options):
         return FREQUENCY.choose(method, **options).solve(problem, Search(1, effort)).figures["allocated_share"]
 
-    ten_iterations = share(0.001, "iterative_ilp", objective="bandwidth", beams_at_a_time=5, time_limit_s=None)
-    assert share(0.1, "anneal", objective="bandwidth") > ten_iterations > share(0.1, "first_fit")
+    few_iterations = share(0.001, "iterative_ilp", objective="bandwidth", beams_at_a_time=5, time_limit_s=None)
+    assert share(0.1, "anneal", objective="bandwidth") > few_iterations > share(0.1, "first_fit")
 
 
 def test_the_leo_heuristics_assign_most_beams_and_anneal_no_fewer(tmp_path):
@@ -45,4 +46,14 @@ def test_the_leo_heuristics_assign_most_beams_and_anneal_no_fewer(tmp_path):
     assert assigned.min() > 50
     assert assigned["anneal"] >= assigned.max() - 1
     assert "97.7" in report
-    assert (tmp_path / "assigned.png").stat().st_size > 5000
+    scaling = pd.read_parquet(tmp_path / "scaling.parquet")
+    assert scaling.beams.nunique() == 5
+    whole = scaling[scaling.beams == scaling.beams.max()].set_index("method")
+    assert whole.beams_without_band.to_dict() == table.beams_without_band.drop("anneal").to_dict()
+    channels = pd.read_parquet(tmp_path / "channels.parquet").set_index("channel").sum()
+    with_band = scaling.beams.max() - table.beams_without_band
+    assert channels.to_dict() == pytest.approx((table.channels_a_beam * with_band).to_dict())
+    occupancy = pd.read_parquet(tmp_path / "occupancy.parquet").set_index("from_percent")
+    assert occupancy.sum().to_dict() == table.satellites_in_use.to_dict()
+    for name in ("assigned", "scaling", "channels"):
+        assert (tmp_path / f"{name}.png").stat().st_size > 5000

@@ -197,6 +197,11 @@ def test_the_reproduction_compares_every_method(tmp_path):
     assert exhibits["methods"].table.served_percent.nunique() > 3
     assert table.paper.swarm == 0.48
     assert table.served_percent.between(1, 100).all()
+    scenarios = exhibits["scenarios"].table
+    assert scenarios.query("scenario == 'B' and beams == 50").swarm.item() == table.cost.swarm
+    beams = scenarios.groupby("scenario").beams.max()
+    assert beams.A < beams.B < beams.C < beams.D == 1000
+    assert (scenarios.descent < scenarios.swarm).all()
     assert exhibits["convergence_curve"].table.cost.is_monotonic_decreasing
     load = exhibits["balance_curve"].table
     assert load.swarm.mean() == pytest.approx(load.nearest.mean(), rel=0.02)  # the same demand, spread otherwise

@@ -14,7 +14,7 @@ from satra.frequency.problem import FrequencyProblem
 from satra.geometry.visibility import covered_steps
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule
-from satra.model.search import Result, Search
+from satra.model.search import ParallelMap, Result, Search
 from satra.model.system import System
 from satra.pipeline.stage import Choice
 from satra.scenario.settings import Shell
@@ -69,17 +69,23 @@ def _schedule_within(problem: SchedulingProblem, member: Bools) -> Ints:
     return np.asarray(nearest.solve(replace(problem, system=system), nearest.Options(), Search()).solution.satellite)
 
 
-def solve_in_groups(
-    instance: Instance, plan: Plan, problem: FrequencyProblem, choice: Choice, search: Search[Bands]
-) -> tuple[Result[Bands], Plan]:
-    """The bands, and the plan with the schedule that goes with them.
+def schedules_by_group(instance: Instance, plan: Plan, member: Bools, parallel_map: ParallelMap) -> Ints:
+    """By group, beam and step: the satellite, or -1 for a beam that may not keep to that group.
 
     A beam may keep to a group that always covers it; failing that, to one of those that cover it longest.
     """
-    member = satellite_groups(instance, plan)
-    serving = np.stack(search.map(_schedule_within, scheduling_problem(instance, plan), list(member)))
+    serving = np.stack(parallel_map(_schedule_within, scheduling_problem(instance, plan), list(member)))
     steps = (serving >= 0).sum(axis=2)
     serving[steps < steps.max(axis=0)] = -1
+    return serving
+
+
+def solve_in_groups(
+    instance: Instance, plan: Plan, problem: FrequencyProblem, choice: Choice, search: Search[Bands]
+) -> tuple[Result[Bands], Plan]:
+    """The bands, and the plan with the schedule that goes with them."""
+    member = satellite_groups(instance, plan)
+    serving = schedules_by_group(instance, plan, member, search.map)
     result = choice.solve(replace(problem, group_schedules=[Schedule(one) for one in serving]), search)
     group = np.zeros(len(plan.beams.number), np.int64)
     if "groups" in result.tables:

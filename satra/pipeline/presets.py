@@ -10,7 +10,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "placement.method": "genetic",
         "scheduling.method": "swarm",
         "frequency.method": "iterative_ilp",
+        "frequency.time_limit_s": None,  # its counted work ends it, so that the tables repeat on a slow machine
         "power.method": "genetic",
+        "power.bandwidth_range": 1.0,
     },
 }
 

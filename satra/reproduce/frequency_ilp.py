@@ -27,10 +27,12 @@ from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.restrictions import Restriction
 
 # Table IV: beams, and the share allocated by the heuristic and by the program.
-_SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))
+SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))
 _SMALL_CASE_USERS = {96: 50, 118: 60, 182: 100}
 # Table V: beams at a time, the share allocated, iterations and minutes.
 _ITERATIVE_CASES = ((25, 0.61, 4578, 10.4), (50, 0.63, 3188, 18.9), (100, 0.63, 1967, 46.3))
+NEVER_S = 1e6  # so that counted work ends a search, and its table repeats
+_QUICK_EFFORTS = {"exact": 0.02, "iterative_ilp": 0.001}
 _FREE = "anneal, any reuse"
 _REUSE_NOTE = f"As in the paper a beam keeps one reuse, but in `{_FREE}` it may change it, which no terminal notices."
 _NOT_PUBLIC = "The paper's terminals and gateways are not public, so compare the gains and not the shares."
@@ -61,7 +63,7 @@ def _with_gateway_beams(instance: Instance, plan: Plan, count: int) -> Plan:
     return placed_plan(instance, placement)
 
 
-def _problem(lab: Lab, beams: int, gateway_beams: int = 0, **spectrum: int) -> FrequencyProblem:
+def ring_problem(lab: Lab, beams: int, gateway_beams: int = 0, **spectrum: int) -> FrequencyProblem:
     """As in the paper, there is no atmosphere (appendix D). A restriction on reuses makes each beam keep one."""
     users = pd.read_csv(EXAMPLES / f"users-ring-{1060 if beams <= 1060 else 5000}.csv", dtype={"id": str})
     overrides = {"link.availability_percent": None} | {f"spectrum.{key}": value for key, value in spectrum.items()}
@@ -82,7 +84,8 @@ def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Tria
         name = "anneal"
     choice = FREQUENCY.choose(name, **options)
     began = time.perf_counter()
-    search: Search[Bands] = Search(lab.seed, 0.1 if lab.quick else 1.0, map=lab.map, progress=lab.progress)
+    effort = _QUICK_EFFORTS.get(name, 0.1) if lab.quick else 1.0
+    search: Search[Bands] = Search(lab.seed, effort, map=lab.map, progress=lab.progress)
     return Trial(choice.solve(problem, search), time.perf_counter() - began)
 
 
@@ -93,14 +96,15 @@ def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
 
 def _small_cases(lab: Lab, with_gateways: bool) -> Exhibit:
     rows = []
-    limit_s = 2 if lab.quick else 60
-    cases = [*([] if with_gateways else [(12, np.nan, np.nan)]), *_SMALL_CASES[: 1 if lab.quick else None]]
+    limit_s = 0.5 if lab.quick else 60
+    cases = [*([] if with_gateways else [(12, np.nan, np.nan)]), *SMALL_CASES[: 1 if lab.quick else None]]
     for (beams, heuristic, program), part in zip(cases, lab.split(len(cases)), strict=True):
         users = _SMALL_CASE_USERS[beams] if with_gateways else beams
-        problem = _problem(lab, users, beams - users, slots=40, reuses=8)
+        problem = ring_problem(lab, users, beams - users, slots=40, reuses=8)
         trials = {
             "first_fit": _try(part, problem, "first_fit"),
-            "exact": _try(part, problem, "exact", objective="bandwidth", time_limit_s=limit_s),
+            "exact": _try(part, problem, "exact", objective="bandwidth", time_limit_s=NEVER_S),
+            "exact_highs": _try(part, problem, "exact", objective="bandwidth", solver="highs", time_limit_s=limit_s),
             "anneal": _try(part.part(0.9, 1), problem, "anneal", objective="bandwidth"),
         }
         figures = trials["exact"].result.figures
@@ -114,7 +118,7 @@ def _small_cases(lab: Lab, with_gateways: bool) -> Exhibit:
         else "All beams are users' beams. The case of 12 is ours."
     )
     notes = (
-        f"{_NOT_PUBLIC} HiGHS had {limit_s} s a case. Its gap is on the whole objective, "
+        f"{_NOT_PUBLIC} `exact` is CP-SAT, and HiGHS had {limit_s} s a case.\nThe gap is on the whole objective, "
         f"which counts 80 slots for each beam that is on, and more for a gateway's.\n{ours}"
     )
     title = f"Experiment 1{', with gateway beams' * with_gateways}: the share allocated of 40 slots and 8 reuses"
@@ -123,8 +127,8 @@ def _small_cases(lab: Lab, with_gateways: bool) -> Exhibit:
 
 
 def _iterative(lab: Lab) -> list[Exhibit]:
-    beams, slots, reuses, limit_s = (150, 30, 4, 1) if lab.quick else (1060, 200, 20, 300)
-    problem = _problem(lab, beams, slots=slots, reuses=reuses)
+    beams, slots, reuses = (150, 30, 4) if lab.quick else (1060, 200, 20)
+    problem = ring_problem(lab, beams, slots=slots, reuses=reuses)
     rows = []
     curves = []
     trials = {"first_fit": _try(lab, problem, "first_fit")}
@@ -138,7 +142,7 @@ def _iterative(lab: Lab) -> list[Exhibit]:
 
     add("first_fit", trials["first_fit"], paper_share=0.14, paper_iterations=np.nan, paper_minutes=np.nan)
     for (freed, share, iterations, minutes), part in zip(_ITERATIVE_CASES, lab.part(0, 0.96).split(3), strict=True):
-        trial = _try(part, problem, "iterative_ilp", objective="bandwidth", beams_at_a_time=freed, time_limit_s=limit_s)
+        trial = _try(part, problem, "iterative_ilp", objective="bandwidth", beams_at_a_time=freed, time_limit_s=None)
         add(f"iterative_ilp, {freed}", trial, paper_share=share, paper_iterations=iterations, paper_minutes=minutes)
         curves.append(trial.result.tables["convergence"].assign(beams_at_a_time=freed))
         trials["iterative_ilp"] = max(trial, trials.get("iterative_ilp", trial), key=lambda one: one.share)
@@ -152,8 +156,8 @@ def _iterative(lab: Lab) -> list[Exhibit]:
     axes.legend(frameon=False)
     title = f"Experiment 2: the iterative program on {beams:,} beams, {slots} slots and {reuses} reuses"
     notes = (
-        f"{_NOT_PUBLIC} The paper reports the mean of ten runs on 20 cores; ours are single runs of at most "
-        f"{limit_s} s.\n`one_by_one` counts the iterations that were too large for HiGHS, and were settled greedily.\n"
+        f"{_NOT_PUBLIC} The paper reports the mean of ten runs on 20 cores; ours are single runs on one.\n"
+        "`one_by_one` counts the iterations in which CP-SAT neither beat a greedy choice nor proved it best.\n"
         f"{_REUSE_NOTE}"
     )
     return [
@@ -175,11 +179,11 @@ def needed_power_w(problem: FrequencyProblem, bands: Bands) -> pd.Series:
 
 
 def _power(lab: Lab) -> Exhibit:
-    beams, slots, reuses, limit_s = (200, 60, 4, 1) if lab.quick else (5000, 200, 20, 600)
-    problem = _problem(lab, beams, slots=slots, reuses=reuses)
+    beams, slots, reuses = (200, 60, 4) if lab.quick else (5000, 200, 20)
+    problem = ring_problem(lab, beams, slots=slots, reuses=reuses)
     trials = {
         "first_fit": _try(lab, problem, "first_fit"),
-        "iterative_ilp": _try(lab.part(0, 0.8), problem, "iterative_ilp", objective="power", time_limit_s=limit_s),
+        "iterative_ilp": _try(lab.part(0, 0.8), problem, "iterative_ilp", objective="power", time_limit_s=None),
         "anneal": _try(lab.part(0.8, 0.9), problem, "anneal", objective="power"),
         _FREE: _try(lab.part(0.9, 1), problem, _FREE, objective="power"),
     }

@@ -17,6 +17,7 @@ from satra.model.search import Search
 from satra.pipeline.chain import solve_stage
 from satra.pipeline.stages import FREQUENCY
 from satra.reproduce.lab import Exhibit, Lab
+from satra.reproduce.leo_figures import histograms, scaling
 from satra.reproduce.spectrum_plot import spectrum_figure
 from satra.scenario.examples import FOLDER as EXAMPLES
 
@@ -51,7 +52,7 @@ def reproduce(lab: Lab) -> list[Exhibit]:
     plan = lab.plan(instance, until="scheduling")
     rows = []
     plans = {}
-    for name, part in zip(_PAPER_ASSIGNED_PERCENT, lab.split(len(_PAPER_ASSIGNED_PERCENT)), strict=True):
+    for name, part in zip(_PAPER_ASSIGNED_PERCENT, lab.part(0, 0.7).split(len(_PAPER_ASSIGNED_PERCENT)), strict=True):
         search: Search[Bands] = Search(lab.seed, instance.scenario.effort, map=lab.map, progress=part.progress)
         began = time.perf_counter()
         grouped = name != "anneal"
@@ -69,8 +70,11 @@ def reproduce(lab: Lab) -> list[Exhibit]:
         "The paper has 9,633 beams of other terminals, and bars pairs that could ever meet; we bar those that do meet "
         "within the horizon. The heuristics' seconds include splitting the shells and scheduling each group."
     )
+    radio = instance.system().radio
     title = f"Beams given a band that they keep, of {len(plan.beams.number):,}"
     return [
-        Exhibit("assigned", title, pd.DataFrame(rows), notes, spectrum_figure(instance.system().radio, plans)),
+        Exhibit("assigned", title, pd.DataFrame(rows), notes, spectrum_figure(radio, plans)),
         Exhibit("groups", "Satellite groups in each shell", shells),
+        scaling(lab.part(0.7, 1), instance, plan),
+        *histograms(radio, plans),
     ]

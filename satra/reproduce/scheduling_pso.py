@@ -1,5 +1,5 @@
 """Pachler, Crawley and Cameron, "Beam-to-Satellite Scheduling for High Throughput Satellite Constellations
-Using Particle Swarm Optimization": table 4, figure 3 and figure 5, on the `meo` example."""
+Using Particle Swarm Optimization": table 4 and figures 3 to 5, on the `meo` example."""
 
 import importlib
 import math
@@ -41,10 +41,17 @@ PAPER = {
 }
 PAPER_CURVE = {0: 0.85, 25: 0.74, 200: 0.73}  # as its text gives them
 PAPER_SPREAD = 0.70
-SCENARIO_B = {"placement.radius_km": 60}  # about 7,000 beams, where the paper has 6,000
+# The same terminals in ever more beams. The paper has about 4,000, 6,000, 10,000 and 20,000.
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "A": {"placement.overheads_slots": [0.2]},
+    "B": {"placement.radius_km": 60},
+    "C": {"placement.radius_km": 25, "placement.overheads_slots": [1]},
+    "D": {"placement.method": "single"},
+}
 # With less demand every schedule would serve all of it.
 _QUICK = {"link.availability_percent": None, "horizon": "1h", "demand_scale": 4}
 _MOST_EXACT_BEAMS = 200
+_QUICK_EFFORT = 0.05  # in scenarios A, C and D
 _LONGITUDES = 720
 
 _TABLE_NOTES = """\
@@ -100,6 +107,10 @@ def _served_percent(case: Case, schedule: Schedule, search: Search[Any]) -> floa
     return float(100 * evaluate(case.instance, plan).served_mbps.sum() / plan.beams.demand_mbps.sum())
 
 
+def _cost_share(ring: Ring, found: Starts) -> float:
+    return found.curve[-1] / max(cost(ring, centred(ring)), 1)
+
+
 def _try(shared: tuple[Case, int, int, bool], method: str) -> tuple[dict[str, float], Starts | None]:
     """One method on one run's case. The first run's schedules also go through the later stages."""
     case, run, seed, quick = shared
@@ -113,7 +124,7 @@ def _try(shared: tuple[Case, int, int, bool], method: str) -> tuple[dict[str, fl
         options = {"time_limit_s": 2 if quick else 10} if method == "exact" else {}
         found = find_starts(method, case.ring, search, **options)
         row = {"cpu_s": time.thread_time() - began_s, "gap": found.figures.get("gap", math.nan)}
-        row["cost"] = found.curve[-1] / max(cost(case.ring, centred(case.ring)), 1)
+        row["cost"] = _cost_share(case.ring, found)
     if run == 0:
         if found:
             schedule = complete(case.problem, snap(case.problem, case.orbit, found.starts_s), {}).solution
@@ -150,6 +161,54 @@ def _table(rows: list[dict[str, Any]]) -> Exhibit:
     axes.set(xlabel="Beams", ylabel="Cost, as a share of nearest's", title="Ours (solid) and the paper's (dotted)")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return Exhibit("methods", "Table 4: cost by method and size", table, _TABLE_NOTES, figure)
+
+
+def _cost_alone(shared: tuple[Ring, Search[Any]], method: str) -> float:
+    ring, search = shared
+    return _cost_share(ring, find_starts(method, ring, search, **({"time_limit_s": 10} if method == "exact" else {})))
+
+
+def placed(lab: Lab, scenario: str) -> tuple[Instance, Placement]:
+    keys = SCENARIOS[scenario]
+    instance = lab.instance("small", _QUICK | keys) if lab.quick else lab.instance("meo", keys)
+    return instance, lab.plan(instance, until="placement").placement
+
+
+def _costs_in(lab: Lab, scenario: str) -> list[dict[str, Any]]:
+    """The methods that the paper could run at each size. With all beams every run has one case, so there is one run."""
+    instance, placement = placed(lab, scenario)
+    sizes = (50, ALL) if lab.quick else SIZES
+    rows = []
+    for done, size in enumerate(sizes, 1):
+        methods = [method for method, paper in PAPER.items() if not math.isnan(paper[SIZES.index(size)])]
+        methods = [method for method in [*methods, "descent"] if method != "exact" or not lab.quick]
+        for run in range(1 if lab.quick or size == ALL else RUNS):
+            ring = draw_case(instance, placement, size, lab, run).ring
+            search = Search[Any](lab.seed + run, _QUICK_EFFORT if lab.quick else 1.0)
+            for method, share in zip(methods, lab.map(_cost_alone, (ring, search), methods), strict=True):
+                rows.append({"scenario": scenario, "beams": len(ring.channels), "method": method, "cost": share})
+        lab.progress(done / len(sizes))
+    return rows
+
+
+def _scenarios(rows: list[dict[str, Any]]) -> Exhibit:
+    table = pd.DataFrame(rows).pivot_table("cost", ["scenario", "beams"], "method").round(3)
+    table = table[[method for method in PAPER if method in table]].rename_axis(columns=None).reset_index()
+    figure = Figure(figsize=(11, 7), layout="constrained")
+    panels = figure.subplots(2, 2, sharex=True, sharey=True)
+    for axes, (scenario, own) in zip(panels.flat, table.groupby("scenario"), strict=True):
+        for method in table.columns[2:]:
+            axes.semilogx(own.beams, own[method], "o-", label=method)
+        axes.set(title=f"Scenario {scenario}: {own.beams.max():,} beams")
+    panels[0, 0].legend(fontsize="small")
+    figure.supxlabel("Beams")
+    figure.supylabel("Cost, as a share of nearest's")
+    notes = (
+        "The paper prints figures for B alone. Over all four, it says that the swarm gains 39 to 73% on nearest.\n"
+        "Its scenarios are points of a genetic placement's front. Ours come from `merge`, with ever smaller beams,\n"
+        "and D has a beam for each terminal."
+    )
+    return Exhibit("scenarios", "Figure 4: cost by method and size in scenarios A to D", table, notes, figure)
 
 
 def _convergence(answers: dict[str, Starts], beams: int) -> list[Exhibit]:
@@ -196,12 +255,15 @@ def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
-    instance = lab.instance("small", _QUICK) if lab.quick else lab.instance("meo", SCENARIO_B)
-    placement = lab.plan(instance, until="placement").placement
+    instance, placement = placed(lab, "B")
     sizes, runs = ((50, ALL), 1) if lab.quick else (SIZES, RUNS)
     rows: list[dict[str, Any]] = []
-    for size, part in zip(sizes, lab.split(len(sizes)), strict=True):
+    for size, part in zip(sizes, lab.part(0, 0.3).split(len(sizes)), strict=True):
         cases = [draw_case(instance, placement, size, lab, run) for run in range(runs)]
         compared, answers = _compare(cases, size, part)
         rows += compared
-    return [_table(rows), *_convergence(answers, len(cases[0].ring.channels)), *_balance(cases[0], answers)]
+    costs = [row | {"scenario": "B"} for row in rows]
+    for scenario, part in zip("ACD", lab.part(0.3, 1).split(3), strict=True):
+        costs += _costs_in(part, scenario)
+    beams = len(cases[0].ring.channels)
+    return [_table(rows), _scenarios(costs), *_convergence(answers, beams), *_balance(cases[0], answers)]

@@ -1,17 +1,16 @@
 """The options, and the search from start to end."""
 
-import highspy
 import numpy as np
 from pydantic import Field
 
 from satra.errors import InputError
 from satra.frequency.common.channels import first_fit_plan
-from satra.frequency.common.objective import ObjectiveOptions, Valuation, check_scenario
+from satra.frequency.common.objective import Valuation, check_scenario
+from satra.frequency.common.programs import ProgramOptions
 from satra.frequency.common.start import begin, build_conflict_model, finished, no_plan
-from satra.frequency.exact.program import Program
+from satra.frequency.exact import cp_sat, highs
 from satra.frequency.problem import FrequencyProblem
 from satra.model.plan import Bands
-from satra.model.programs import WarmHiGHS
 from satra.model.search import Result, Search
 
 __all__ = ["Options", "check_scenario", "solve"]
@@ -20,7 +19,7 @@ _MOST_PAIRS = 60_000  # about a gigabyte of model
 _GREATEST_COEFFICIENT = 1e6  # in slots' worth; beyond it the solver's tolerances swallow a slot
 
 
-class Options(ObjectiveOptions):
+class Options(ProgramOptions):
     time_limit_s: float = Field(
         default=60, gt=0, description="For the solver. A plan cut short by it may differ from run to run"
     )
@@ -40,25 +39,8 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     values = valuation.revalue(assignment)
     scale = valuation.slot_worth * float(valuation.steps.mean())
     values = values._replace(home_mbps=np.minimum(values.home_mbps, _GREATEST_COEFFICIENT * scale))
-    program = Program(model, values, assignment, movable, scale)
     warm_start = valuation.worth(assignment)
-    program.pulp_problem.solve(
-        WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0, random_seed=search.seed % 2**31)
-    )
-    highs = program.pulp_problem.solverModel
-    info = highs.getInfo()
-    status = highs.getModelStatus()
-    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        assignment = program.assignment()
-    bounded = np.isfinite(info.mip_dual_bound) and np.isfinite(info.mip_gap)
-    figures = {
-        "status": highs.modelStatusToString(status).lower(),
-        "cut_short_by_time_limit": status == highspy.HighsModelStatus.kTimeLimit,
-        "objective": valuation.worth(assignment),
-        "warm_start_objective": warm_start,
-        "bound": -info.mip_dual_bound * scale / problem.system.sky.steps if bounded else None,
-        "gap": info.mip_gap if bounded else None,
-        "variables": highs.getNumCol(),
-        "constraints": highs.getNumRow(),
-    }
+    improve = cp_sat.improve if options.solver == "cp_sat" else highs.improve
+    assignment, figures = improve(model, values, scale, assignment, movable, options.time_limit_s, search)
+    figures |= {"objective": valuation.worth(assignment), "warm_start_objective": warm_start}
     return finished(model, assignment, figures)

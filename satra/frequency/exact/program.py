@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pulp
 
-from satra.arrays import Bools, Floats
+from satra.arrays import Bools
 from satra.frequency.common.limits import runs_of
 from satra.frequency.common.packing import Assignment
+from satra.frequency.common.programs import worth_lines
 from satra.frequency.common.start import ConflictModel
 from satra.frequency.common.values import Values
 
@@ -98,18 +99,15 @@ class Program:
         values = self.values
         slots = self.graph.slots
         widths = np.arange(self.limits.least[node], values.start[node + 1] - values.start[node])
-        at_bottom, at_top = values.net_mbps[values.start[node] + widths].T
-        slope = (at_top - at_bottom) / slots
-        intercept = at_bottom + slope * widths / 2
+        lines = worth_lines(values, self.graph, node, widths)
         worth = -float(values.row_mbps[node]) * (self.graph.polarizations * k + m + a) + self._keeping(node, variables)
-        gain = float(intercept[-1] - intercept[0]) / max(len(widths) - 1, 1)
-        if _is_constant(slope) and _is_constant(intercept - gain * widths):
-            return worth + float(intercept[0] - gain * widths[0]) * a + gain * b + float(slope[0]) * f
+        if plane := lines.plane():
+            return worth + _dot(plane, [a, b, f])
         width = self._one_of(widths == b.varValue, a)
         firsts = [self._variable(slots, f.varValue * one.varValue, pulp.LpContinuous) for one in width]
         self._require(b == _dot(widths, width), f == pulp.lpSum(firsts))
         self._require(*(first <= int(slots - w) * one for first, w, one in zip(firsts, widths, width, strict=True)))
-        return worth + _dot(intercept, width) + _dot(slope, firsts)
+        return worth + _dot(lines.intercept_mbps, width) + _dot(lines.slope_mbps, firsts)
 
     def _keeping(self, node: int, variables: Variables) -> Any:
         """What the node gains if it has its earlier band."""
@@ -162,7 +160,3 @@ class Program:
 
 def _dot(factors: Any, variables: list[Any]) -> Any:
     return pulp.lpSum(float(factor) * variable for factor, variable in zip(factors, variables, strict=True))
-
-
-def _is_constant(values: Floats) -> bool:
-    return bool(np.allclose(values, values[0], rtol=1e-12, atol=1e-12))

@@ -12,8 +12,9 @@ from satra.model.plan import Bands
 from satra.model.prices import LEAST_PRICE
 from satra.model.search import MethodOptions, Result, Search
 from satra.physics.modcods import ModcodTable
+from satra.power.common.rivals import spread_reuses
 from satra.power.common.steps import Settled, by_step, coupled, coupled_bands, settle
-from satra.power.priced.edges import move_edges, spread_reuses
+from satra.power.priced.edges import move_edges
 from satra.power.priced.prices import (
     PowerPrices,
     best_widths,
