@@ -1,6 +1,7 @@
 """Plans that start from an earlier one, and admitting new sites."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,9 @@ import pytest
 from support import EXAMPLES, assert_same_tables, command_here, quick_plan, terminals
 
 import satra
+from satra.model.search import Search
+from satra.pipeline.stages import FREQUENCY
+from satra.runs.stored import StoredRun
 
 NEXT_DAY = {"start": "2027-01-02T01:00:00Z"}
 
@@ -49,6 +53,44 @@ def test_most_terminals_notice_nothing(tmp_path, first, users, cost, least_kept)
     assert run.summary["valid"]
     assert (before == after).all(axis=1).mean() >= least_kept
     assert run.summary["served_percent"] > fresh.summary["served_percent"] - 1
+
+
+@pytest.fixture(scope="module")
+def lost(tmp_path_factory, first):
+    return again(tmp_path_factory.mktemp("lost") / "run", first, {"outages": [{"satellite": "meo-0-3"}]})
+
+
+def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminals_their_bands(first, lost):
+    was, now = (StoredRun(run.path).plan for run in (first, lost))
+    stays = was.schedule.satellite != was.axes.satellites.index("meo-0-3")
+    assert lost.summary["valid"]
+    assert (now.schedule.satellite == was.schedule.satellite)[stays].all()
+    assert (settings_by_terminal(first) == settings_by_terminal(lost)).all(axis=1).mean() >= 0.8
+    assert ((now.schedule.satellite >= 0) & (now.bands.slots == 0) & now.bands.slots.any(axis=1)[:, None]).any()
+
+    def worth_mbps(plan):
+        on_air = plan.carriers.rate_mbps > 0
+        return np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps) + on_air * plan.beams.on_air_mbps[:, None]
+
+    assert worth_mbps(now).sum() > worth_mbps(was)[stays].sum()
+    owed = (now.beams.committed_mbps > 0) & (now.schedule.satellite >= 0)
+    assert (now.carriers.rate_mbps > 0)[owed].mean() > 0.99
+    assert (now.carriers.rate_mbps > 0).any(axis=1)[owed.any(axis=1)].all()
+
+
+def test_bands_that_must_stay_leave_their_muted_steps_off(lost):
+    run = StoredRun(lost.path)
+    bands = run.plan.bands
+    pinned = replace(FREQUENCY.problem(run.instance, run.plan), change_cost_mbps=np.full(len(bands.slots), np.inf))
+    later = FREQUENCY.choose().solve(pinned, Search(earlier=bands)).solution
+    assert (later.slots == bands.slots).all()
+    assert (later.first_slot == bands.first_slot).all()
+
+
+def test_a_satellite_that_is_back_takes_beams_again(tmp_path, first, lost):
+    run = again(tmp_path / "run", lost, {"outages": []})
+    assert (run.schedule.satellite == "meo-0-3").any()
+    assert run.summary["served_percent"] > first.summary["served_percent"] - 1
 
 
 def test_a_number_is_never_used_again(tmp_path):

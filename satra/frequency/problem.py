@@ -10,7 +10,7 @@ The return link poses the same problem in its own spectrum.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from satra.arrays import Floats, Ints, grouped
+from satra.arrays import Bools, Floats, Ints, grouped
 from satra.model.beams import Beams
 from satra.model.both_ways import as_transmitters
 from satra.model.flaws import band_flaws
@@ -42,6 +42,8 @@ class FrequencyProblem:
     given_bands: tuple[Ints, Ints, Ints] | None = None  # by member: the polarization, first slot and slots of its file
     satellite_names: Sequence[str] = ()
     direction: str = FORWARD
+    # By beam and step: it had a band on the same satellite in the earlier plan. Given only where beams may be muted.
+    undisturbed: Bools | None = None
 
 
 def frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:

@@ -22,7 +22,7 @@ from satra.scheduling.problem import SchedulingProblem
 
 _BANDS_TABLE = {FORWARD: "frequency", RETURN: "return_frequency"}
 _SAME_RADIO = ("start_ghz", "slot_mhz")
-_SAME_WORLD = ("constellation", "outages", "regulation", "feeder", "payload", "link", "start", "horizon", "step")
+_SAME_WORLD = ("constellation", "regulation", "feeder", "payload", "link", "start", "horizon", "step")
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,27 @@ class WarmStart:
         today = self.instance.scenario.stored_keys()
         return all(today.get(key) == self.previous.scenario.get(key) for key in keys)
 
+    @property
+    def _keeps_bands(self) -> bool:
+        """Whether the bands are for good, and worth steering the schedule for."""
+        scenario = self.instance.scenario
+        return scenario.spectrum.retune == "never" and scenario.change_cost > 0
+
+    def _only_lost_satellites(self) -> bool:
+        """Then the other satellites keep their beams, since the bands were packed for just that company."""
+        before = self.previous.scenario.get("outages") or []
+        today = self.instance.scenario.stored_keys()["outages"]
+        all_lost = all(one.get("satellite") and not one["power_w"] for one in today if one not in before)
+        return self._keeps_bands and all_lost and all(one in today for one in before)
+
+    def _undisturbed_stays(self, plan: Plan) -> Bools:
+        """By beam and step: whether the plan before gave it a band then, on the satellite that it has now."""
+        axes = plan.axes
+        if (earlier := self._schedule(plan)) is None:
+            return np.zeros(axes.shape, bool)
+        bands = convert.read_bands(axes, self._rows_of_kept_beams(axes, "frequency"))
+        return np.asarray((earlier.satellite == plan.schedule.satellite) & (bands.slots > 0))
+
     def _held_by(self, axes: Axes) -> Ints:
         """By beam: its satellite just before this plan starts, if the plan before reaches that far."""
         rows = self._rows_of_kept_beams(axes, "schedule")
@@ -93,6 +114,8 @@ class WarmStart:
         axes = plan.axes
         rows = self._rows_of_kept_beams(axes, "schedule")
         if self.instance.feeder and GATEWAYS in self.previous.changed_inputs:
+            return None
+        if not (self._same("outages") or self._only_lost_satellites()):
             return None
         if not (self._same(*_SAME_WORLD) and rows.satellite.isin(axes.satellites).all()):
             return None
@@ -158,14 +181,17 @@ class WarmStart:
             case PlacementProblem():
                 return replace(problem, change_cost_mbps=terminal_mbps), self._of_fixed_terminals()
             case SchedulingProblem():
-                bands = self._bands(plan.axes) if problem.retune == "never" and scenario.change_cost else None
+                bands = self._bands(plan.axes) if self._keeps_bands else None
                 return replace(problem, held_by=self._held_by(plan.axes), bands=bands), self._schedule(plan)
             case FrequencyProblem():
                 if problem.direction == RETURN and (senders := self.instance.senders):
                     terminal_mbps = scenario.change_cost * float(senders.terminals.mean_demand_mbps.mean())
                 beam_mbps = terminal_mbps * terminal_counts(plan.placement) * plan.beams.weight
                 beam_mbps[plan.placement.beam[self._undisturbed_terminals() & (plan.placement.beam >= 0)]] = np.inf
-                return replace(problem, change_cost_mbps=beam_mbps), self._bands(plan.axes, problem.direction)
+                may_mute = problem.retune == "never" and problem.direction == FORWARD
+                undisturbed = self._undisturbed_stays(plan) if may_mute else None
+                problem = replace(problem, change_cost_mbps=beam_mbps, undisturbed=undisturbed)
+                return problem, self._bands(plan.axes, problem.direction)
             case RoutingProblem() if "feeder_links" in self.previous.tables and self.previous.changed_inputs:
                 return self._with_earlier_links(problem, plan.axes)
         return problem, None

@@ -1,13 +1,14 @@
 """The options, and the search from start to end."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools
+from satra.frequency.anneal.mending import Mender, Muted, as_lit, may_mute, still_muted, unmuted
 from satra.frequency.anneal.moves import Annealing, anneal_partition
 from satra.frequency.anneal.workspace import Partition
 from satra.frequency.common.graph import Graph
@@ -200,8 +201,33 @@ def _is_uprooted(assignment: Assignment, home: Assignment) -> bool:
     return bool(np.mean((home.low < home.high) & ~at_home(assignment, home)) > _UPROOTED_SHARE)
 
 
+def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, options: Options) -> Muted:
+    """The best of the earlier bands with clashes muted, of that plan improved, and of a plan that mutes nothing."""
+    search = mender.search
+    uprooted = _is_uprooted(assignment, mender.home)
+    cooling = _FRESH._replace(work=_WARM.work) if uprooted else _WARM
+    whole = unmuted(mender.model, _search(annealer, assignment, cooling, search))
+    prices = annealer.valuation.prices
+    assert prices is not None
+    start = mender.start(prices)
+    if not uprooted and mender.worth_mbps(whole, prices) >= mender.worth_mbps(start, prices):
+        return whole
+
+    def anneal(model: ConflictModel, begun: Assignment) -> Assignment:
+        valuation = Valuation(model, options, search.map, mender.home, begun)
+        others = _Annealer(model, valuation, annealer.movable, annealer.rng, search.map)
+        return _search(others, begun, _WARM, replace(search, progress=no_progress))
+
+    relit = mender.relit(start)
+    best = max(whole, start, relit, mender.retuned(relit, anneal), key=mender.worth_mbps)
+    if best is whole and uprooted:  # a short search has shown that a long one is worth its time
+        longer = _search(annealer, assignment, _FRESH, replace(search, progress=no_progress))
+        return max(best, unmuted(mender.model, longer), key=mender.worth_mbps)
+    return best
+
+
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    model = build_conflict_model(problem, search.map, options.weighs_reuse)
+    model = build_conflict_model(still_muted(problem, search.earlier), search.map, options.weighs_reuse)
     if model is None:
         return no_plan(problem)
     graph = model.graph
@@ -211,10 +237,18 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         return finished(model, assignment, figures | {"sweeps": 0})
     valuation = Valuation(model, options, search.map, home)
     annealer = _Annealer(model, valuation, movable, np.random.default_rng(search.seed), search.map)
-    fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if valuation.linear else (_FRESH, _WARM)
-    assignment = _search(
-        annealer, assignment, fresh if home is None or _is_uprooted(assignment, home) else warm, search
-    )
-    result = {"sweeps": annealer.sweeps_done, "objective": valuation.worth(assignment)}
+    if home is not None and valuation.priced and may_mute(model):
+        mender = Mender(model, valuation, home, search)
+        muted = _replanned(annealer, assignment, mender, options)
+        figures["muted_beam_steps"] = int(np.sum(unmuted(model, muted.assignment).lit & ~muted.lit))
+        objective = mender.net_mbps(muted)
+        stays, assignment = as_lit(model.stays, muted)
+        model = model._replace(stays=stays)
+    else:
+        fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if valuation.linear else (_FRESH, _WARM)
+        cooling = fresh if home is None or _is_uprooted(assignment, home) else warm
+        assignment = _search(annealer, assignment, cooling, search)
+        objective = valuation.worth(assignment)
+    result = {"sweeps": annealer.sweeps_done, "objective": objective}
     convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])
     return finished(model, assignment, figures | result, convergence=convergence)

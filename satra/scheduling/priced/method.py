@@ -33,6 +33,8 @@ _AVERSION = 4.5  # by the last sweep; at first there is none, so that groups for
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIRS = 30
+_REPAIR_TURNS_A_BEAM = 4
+_LEAST_REPAIR_TURNS = 12_000
 _SWEEPS_A_REPAIR = 10  # finding the beams in conflict costs more than their turns
 _SPLIT_FROM_TURNS = 2000
 _SPLIT_UNTIL = 0.6  # of the sweeps: two regions that both flee a dear satellite overload another, and never settle
@@ -132,6 +134,7 @@ class _Auction:
         """Give more turns to the beams in conflict, and end with the choices that put the least worth at stake."""
         best = self.choices
         least_mbps = math.inf
+        last_turn = self.turns + math.sqrt(effort) * max(_REPAIR_TURNS_A_BEAM * len(self.content), _LEAST_REPAIR_TURNS)
         for _ in range(1 + round(_REPAIRS * math.sqrt(effort))):
             in_conflict = np.flatnonzero(self.conflicts())
             if not len(in_conflict):
@@ -139,6 +142,8 @@ class _Auction:
             if self.settings.worth_mbps[in_conflict].sum() < least_mbps:
                 best = copy.deepcopy(self.choices)
                 least_mbps = self.settings.worth_mbps[in_conflict].sum()
+            if self.turns + _SWEEPS_A_REPAIR * len(in_conflict) > last_turn:
+                break
             for _ in range(_SWEEPS_A_REPAIR):
                 self.content[:] = False
                 self.sweep(in_conflict)
@@ -174,7 +179,7 @@ def _hold_auction(
     auction.open(options.handover_cost)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
         auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
-        if np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
+        if search.earlier is None and np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
             return _hold_auction(replace(problem, bands=None), candidates, options, least_steps, search)
         auction.repair(search.effort)
     return auction
