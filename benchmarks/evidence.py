@@ -47,7 +47,7 @@ def split_terminals(users: pd.DataFrame, parts: int) -> pd.DataFrame:
         id=split.id.astype(str) + "-" + (split.index % parts).astype(str),
         lat=(split.lat + away_deg * np.cos(bearing)).clip(-90, 90),
         lon=(split.lon + away_deg * np.sin(bearing) / np.cos(np.radians(split.lat)) + 180) % 360 - 180,
-        demand_mbps=split.demand_mbps / parts,
+        **{name: split[name] / parts for name in split if name.endswith("_mbps")},
     )
 
 

@@ -34,6 +34,10 @@ _CONSTELLATIONS = {
     "oneweb": "The real OneWeb orbits",
     "starlink": "Starlink's shells",
 }
+_BOTH_WAYS = {
+    "operator": ("mPOWER with movers, contracts and typical weather", "to 9 gateways"),
+    "mixed": ("A MEO ring with three sizes of dish", "not modelled"),
+}
 _BENT_PIPES = {
     "gateways-meo": (_CONSTELLATIONS["mpower"], "to 9 gateways"),
     "gateways-leo": (_CONSTELLATIONS["oneweb"], "to 40 gateways"),
@@ -177,16 +181,22 @@ def _served(run: Figures) -> str:
 
 def headline() -> str:
     stored = STORE.read()
+    both_ways = Store("directions").read()
     rows = []
+    for name, (words, gateways) in _BOTH_WAYS.items():
+        default = both_ways[f"{name}, default"]
+        simple = both_ways.get(f"{name}, simple")  # the simple methods cannot honour commitments
+        served = f"{_served(default)}, return {default['return_served_percent']:.1f}%"
+        rows.append([words, gateways, _served(simple) if simple else "", "", served, f"{default['wall_s']:.0f} s"])
+    for name, (words, gateways) in _BENT_PIPES.items():
+        simple, default = (Store("gateways").read()[f"{name}, {plan}"] for plan in ("simple", "default"))
+        rows.append([words, gateways, _served(simple), "", _served(default), f"{default['wall_s']:.0f} s"])
     for name, words in _CONSTELLATIONS.items():
         default = stored[f"{name} default"]
         papers = stored.get(f"{name} papers")
         theirs = f"{_served(papers)}, in {papers['wall_s'] / 60:.0f} min" if papers else ""
         simple = _served(stored[f"{name} simple"])
         rows.append([words, "not modelled", simple, theirs, _served(default), f"{default['wall_s']:.0f} s"])
-    for name, (words, gateways) in _BENT_PIPES.items():
-        simple, default = (Store("gateways").read()[f"{name}, {plan}"] for plan in ("simple", "default"))
-        rows.append([words, gateways, _served(simple), "", _served(default), f"{default['wall_s']:.0f} s"])
     large = [run for name, run in stored.items() if name.endswith("terminals 10")]
     most = {key: max(run[key] for run in large) for key in ("terminals", "wall_s", "peak_mb")}
     scale = f"{most['terminals']:,} terminals take up to {most['wall_s']:.0f} s and {most['peak_mb'] / 1000:.1f} GB."

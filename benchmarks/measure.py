@@ -66,7 +66,7 @@ def plan(
     kept = ("terminals", "beams", "served_percent", "terminals_on_air_percent", "handovers_per_beam_hour")
     # The referee gives no figures for a plan that it cannot read.
     figures = {name: (verdict or summary).get(name, summary[name] if name == "terminals" else None) for name in kept}
-    optional = "feeder_handovers_per_link_hour", "moving_served_percent"
+    optional = "feeder_handovers_per_link_hour", "moving_served_percent", "return_served_percent"
     figures |= {name: (verdict or summary).get(name) for name in optional if name in summary}
     checks = {"valid": summary["valid"] and verdict.get("valid", True), "instants": instants}
     return cost | figures | checks | {"upper_bound_percent": summary.get("upper_bound_percent")}

@@ -1,6 +1,6 @@
 """The report's picture, size and speed, and its estimates against planning again, for docs/output.md.
 
-python benchmarks/report.py picture RUN    docs/report.png, from a run of operator
+python benchmarks/report.py picture RUN    docs/report.png, from a run of the example operator
 python benchmarks/report.py page RUN...
 python benchmarks/report.py more
 """

@@ -1,0 +1,41 @@
+"""The commands of docs/day.md, as they stand there."""
+
+import contextlib
+import re
+import shlex
+
+import pandas as pd
+from support import ROOT, command, command_here
+
+import satra
+
+
+def shorten(folder):
+    """To every twentieth terminal for ten minutes."""
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(scenario.read_text().replace("horizon: 6h", "horizon: 10min\neffort: 0.05"))
+    users = pd.read_csv(folder / "users-operator.csv", dtype=str)[::20]
+    users.to_csv(folder / "users-operator.csv", index=False)
+    fixes = pd.read_csv(folder / "fleet.csv", dtype=str)
+    fixes[fixes.id.isin(users.id)].to_csv(folder / "fleet.csv", index=False)
+
+
+def test_the_whole_day_runs(prefect_api, tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "day.md").read_text(encoding="utf-8"), re.DOTALL)
+    lines = [shlex.split(line) for block in blocks for line in block.splitlines()]
+    assert {program for program, *_ in lines} == {"satra"}
+    for _, *arguments in lines:
+        if arguments[0] in ("plan", "weather"):  # Prefect reads its settings once in a process
+            done = command(*arguments, cwd=tmp_path, env={"PREFECT_API_URL": prefect_api})
+        else:
+            with contextlib.chdir(tmp_path):
+                done = command_here(*arguments)
+        assert done.returncode == 0, (arguments, done.stderr)
+        if arguments[0] == "init":
+            shorten(tmp_path / "net")
+    tonight, sold, repaired = (satra.open_run(tmp_path / name) for name in ("tonight", "sold", "repaired"))
+    assert list(sold.table("admission").admitted) == [True, True, False]
+    assert "Vernon" in set(tonight.table("routes").gateway) - set(repaired.table("routes").gateway)
+    assert repaired.summary["served_percent"] > 80
+    assert len(pd.read_parquet(tmp_path / "rain" / "availability.parquet")) == len(tonight.users)
+    assert all(path.stat().st_size for path in (tmp_path / "amendments").iterdir())
