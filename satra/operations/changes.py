@@ -111,5 +111,7 @@ class Diff:
 
     def _worst_lines(self) -> list[str]:
         hit = self.worst_hit
-        lines = [f"  {name!r}: {self._rates_text(row)}; {row.changes}" for name, row in hit.head(_WORST_SHOWN).iterrows()]
+        lines = [
+            f"  {name!r}: {self._rates_text(row)}; {row.changes}" for name, row in hit.head(_WORST_SHOWN).iterrows()
+        ]
         return ["", f"Worst hit, of {len(hit):,} (--json lists all):", *lines] if lines else []
