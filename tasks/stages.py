@@ -41,7 +41,7 @@ def run_stage(
         entry = job.run(step, ProgressBar(step_name(step)).show)
     get_run_logger().info("%s by %s took %.1f s", stage, entry["method"], entry["seconds"])
     figures = {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]}
-    publish_figures(step_name(step), figures, "The stage's method, time and figures")
+    publish_figures(step_name(step).replace("_", "-"), figures, "The stage's method, time and figures")
     return dict(entry)
 
 

@@ -307,6 +307,7 @@ def draw_scenario(seed, folder, avoided=()):
     if list(KEYS)[seed % len(KEYS)] == "beams":  # chance seldom meets all that this key needs
         draw.orbit = "geostationary"
         avoided = (*avoided, "gateways", "feeder", "placement", "tracks")
+    needed = "return_link" if list(KEYS)[seed % len(KEYS)].startswith("return_") else None
     draw.lat_deg = draw.real(-30, 30)
     draw.lon_deg = draw.one_of(178, draw.real(-170, 170), draw.real(-170, 170))
     draw.keys = _required_keys(draw)
@@ -314,7 +315,7 @@ def draw_scenario(seed, folder, avoided=()):
     for choices, drawn in ((COLUMNS, draw.users), (KEYS, draw.keys)):
         for at, (name, value_of) in enumerate(choices.items()):
             wanted = at == seed % len(KEYS) or (draw.rng.random() < CHANCE and name not in avoided)
-            if wanted and (value := value_of(draw)) is not None:
+            if (wanted or name == needed) and (value := value_of(draw)) is not None:
                 drawn[name] = value
     draw.file("users.csv", draw.users.to_csv(index=False))
     if not draw.has("beams"):

@@ -40,7 +40,7 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
     assignment = fit_by_demand(model)
     values = Valuation(model, anneal.Options(), inline_map).revalue(assignment)
     packing = pack(graph, assignment)
-    partition = Partition(np.ones(80, bool), np.ones(len(graph.beam), bool), np.ones(len(graph.beam)))
+    partition = Partition(np.ones(80, bool), *np.ones((2, len(graph.beam)), bool), np.ones(len(graph.beam)))
     anneal_partition(graph, model.limits, values, packing, partition, Annealing(200.0, 5.0), 20, 1)
 
     users = np.zeros_like(packing.users)
@@ -70,8 +70,13 @@ def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_
     packing = pack(graph, assignment)
     values.net_mbps[:, 1] = values.net_mbps[:, 0]
     places = (np.arange(80) >= 7) & (np.arange(80) < 61)
-    partition = Partition(places, (assignment.low >= 7) & (assignment.high <= 61), np.ones(len(graph.beam)))
-    workspace = new_workspace(graph, packing, partition)
+    partition = Partition(
+        places,
+        (assignment.low >= 7) & (assignment.high <= 61),
+        np.ones(len(graph.beam), bool),
+        np.ones(len(graph.beam)),
+    )
+    workspace = new_workspace(graph, partition)
     for node in np.flatnonzero(partition.nodes)[::9]:
         rooms = look(graph, model.limits, values, packing, partition, workspace, node)
         free = places.copy()

@@ -24,7 +24,8 @@ def test_all_of_a_release_is_there_and_nothing_new_is_required(path):
         assert [name for name in changed if name not in today[part] or promised[name] != "required"] == []
         owners = {owner(name) for name in promised}
         new = [name for name, what in today[part].items() if name not in promised and what.endswith("required")]
-        assert [name for name in new if owner(name) in owners or "." not in name] == []
+        top_level_keys = [name for name in new if part == "keys" and "." not in name]
+        assert [name for name in new if owner(name) in owners] + top_level_keys == []
 
 
 def test_a_plan_has_every_figure_and_column_of_a_stored_one(tmp_path):

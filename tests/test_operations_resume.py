@@ -105,8 +105,8 @@ def test_a_warm_started_run_repeats_from_its_own_folder(tmp_path):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "manifest.json").write_text('{"format_version": 3, "complete": true}')
-    with pytest.raises(satra.InputError, match=r"format 3.*Upgrade satra"):
+    (tmp_path / "manifest.json").write_text('{"format_version": 99, "complete": true}')
+    with pytest.raises(satra.InputError, match=r"format 99.*Upgrade satra"):
         satra.open_run(tmp_path)
 
 

@@ -94,8 +94,9 @@ def uplinks_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding
     link = scene.scenario.return_link
     if link is None or scene.bursts is None or scene.senders is None:
         return []
-    waveform, mbaud, power_w = (column[:, step] for column in scene.bursts[:3])
-    power_w = np.where(waveform >= 0, power_w.astype(float), 0.0)
+    waveform = scene.bursts.waveform[:, step]
+    mbaud = scene.bursts.mbaud[:, step]
+    power_w = np.where(waveform >= 0, scene.bursts.power_w[:, step].astype(float), 0.0)
     ends = both_ends(scene, step, positions_km)
     w_a_mbaud = np.maximum(*(_w_a_mbaud(scene, link, lit, power_w) for lit in ends))
     sender: Ints = np.flatnonzero((waveform >= 0) & (w_a_mbaud > 0))  # the rest have faults of their rows

@@ -16,7 +16,17 @@ from satra.model.beams import USER, Beams
 from satra.model.instance import Instance
 from satra.model.links import carrier_want, link_gain_per_km2
 from satra.model.plan import Plan
-from satra.model.prices import MBAUD, NOISE_INTERFERENCE_W, OFFER_COLUMNS, clearing_price, offer_want, write_offer
+from satra.model.prices import (
+    GREATEST_PRICE,
+    LEAST_PRICE,
+    MBAUD,
+    NOISE_INTERFERENCE_W,
+    OFFER_COLUMNS,
+    Guess,
+    clearing_price,
+    offer_want,
+    write_offer,
+)
 from satra.model.system import System
 from satra.model.worth import best_level
 from satra.physics.noise import slot_noise_w_per_km2
@@ -58,12 +68,16 @@ def _spent(system: System, offers: Floats, counted: Floats, price: float) -> tup
 def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted: Floats, most_mbps: Floats) -> float:
     """By all satellites. Watts that the clearing price leaves over buy their share of the next upgrades."""
     total_mbps = 0.0
+    no_interference = np.zeros(len(offers))
+    levels = np.empty(len(offers), np.int64)
+    guess = Guess(1.0, LEAST_PRICE, 4.0, 1.001)
     for satellite in range(len(start) - 1):
         first = start[satellite]
         end = start[satellite + 1]
         budget_w = system.power_w[step, satellite]
         if first < end:
-            price = clearing_price(system.modcods, offers[first:end], budget_w)
+            price = clearing_price(system.modcods, offers[first:end], no_interference, budget_w, guess, levels)
+            price = min(price, GREATEST_PRICE)
             under_w, under_mbps = _spent(system, offers[first:end], counted[first:end], price)
             over_w, over_mbps = _spent(system, offers[first:end], counted[first:end], price / _DEARER)
             part = (budget_w - under_w) / (over_w - under_w) if over_w > budget_w >= under_w else 0.0

@@ -13,6 +13,8 @@ from satra.model.permits import most_power_w
 from satra.model.plan import Carriers, Plan
 from satra.model.system import System
 from satra.runs.tables import REASONS
+from satra.scheduling.common.candidates import held_somewhere
+from satra.scheduling.problem import scheduling_problem
 
 _NEXT_LEVEL = 1.3  # no MODCOD needs more than this times the power of the one below
 
@@ -65,6 +67,7 @@ def shortfall_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
                 & ~_all_members_see(instance, plan, system.regulation.arc_rad)
             )
         crowded_out = unscheduled & seen & ~shut_out & (system.radio.max_beams < len(short))
+    muted = held_somewhere(scheduling_problem(instance, plan), unscheduled & ~shut_out & ~crowded_out)
     if len(system.regulation.flux_limits):
         capped = _flux_bound(system, beams, plan.schedule.satellite, bands.first_slot, bands.slots, plan.carriers)
     most_mbps = bands.slots * system.radio.slot_mbaud * system.modcods.efficiency[-1]
@@ -72,9 +75,9 @@ def shortfall_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
     within_band = np.where(unscheduled, 0.0, np.maximum(short - beyond_band, 0))
     drowned = plan.carriers.interference_share > 0.5
     shares = {
-        "coverage": 1.0 * (unscheduled & ~shut_out & ~crowded_out),
+        "coverage": 1.0 * (unscheduled & ~shut_out & ~crowded_out & ~muted),
         "beam_limit": 1.0 * crowded_out,
-        "spectrum": beyond_band * ~unscheduled,
+        "spectrum": beyond_band * ~unscheduled + muted,
         "power": within_band * (~capped & ~drowned),
         "interference": within_band * (~capped & drowned),
         "regulation": shut_out + within_band * capped,

@@ -95,9 +95,9 @@ def beam_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     """By cause, beam and step."""
     short_mbps = {name: share * plan.beams.demand_mbps for name, share in shortfall_shares(instance, plan).items()}
     narrow_mbps = short_mbps.pop("spectrum")
-    crowded = np.zeros(plan.axes.shape, bool)
+    crowded = plan.schedule.satellite < 0  # a muted beam makes room for its neighbours
     for step in np.flatnonzero(narrow_mbps.any(axis=0)).tolist():
-        crowded[:, step] = np.greater(*spectrum_pressure(instance, plan, step, narrow_mbps[:, step] > 0))
+        crowded[:, step] |= np.greater(*spectrum_pressure(instance, plan, step, narrow_mbps[:, step] > 0))
     short_mbps |= {"spectrum_nearby": narrow_mbps * crowded, "satellite_spectrum": narrow_mbps * ~crowded}
     held_back = feeder_cause(instance, plan)
     short_mbps |= {cause: short_mbps["gateway"] * (held_back == at) for at, cause in enumerate(FEEDER_CAUSES)}

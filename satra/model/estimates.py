@@ -5,4 +5,5 @@ TOP_EFFICIENCY = 5.2  # the most that a link usually reaches
 CAUTIOUS_EFFICIENCY = 3.5  # low enough that a new beam closes in most fades
 MARGINAL_EFFICIENCY = 3.0  # roughly what one more slot serves
 LEAST_USEFUL_EFFICIENCY = 0.9  # a band wider than this needs is not worth weighing
+USABLE_SLOTS = 0.85  # of a satellite's; bands never pack perfectly
 INTERFERENCE_ALLOWANCE = 1.1  # a factor on the noise, for the interference between beams

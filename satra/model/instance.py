@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,8 +23,8 @@ from satra.physics.radio import Radio
 from satra.scenario.restrictions import Restriction
 from satra.scenario.settings import Scenario, Spectrum
 
-FORWARD = "forward"
-RETURN = "return"
+FORWARD: Final = "forward"
+RETURN: Final = "return"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
 """The price of power at which a satellite's beams stay within its watts.
 
-A row of `offers` is a beam's `Want`, then its Mbaud, and its noise and interference in watts. There are two searches:
-one from nothing, for estimates, and one from a guess, for the power stage, which asks again and again.
+A row of `offers` is a beam's `Want`, then its Mbaud, and its noise and interference in watts.
 """
 
 import math
+from typing import NamedTuple
 
 from satra.arrays import Floats, Ints
 from satra.kernels import inner
@@ -16,7 +16,15 @@ GREATEST_PRICE = 1e9
 MBAUD = 7
 NOISE_INTERFERENCE_W = 8
 OFFER_COLUMNS = 9
-_PRICE_PRECISION = 1.005
+
+
+class Guess(NamedTuple):
+    """Where the search for a price starts, and how far it goes. The last two are factors."""
+
+    price: float
+    least: float
+    stride: float
+    precision: float
 
 
 @inner
@@ -34,28 +42,6 @@ def write_offer(offers: Floats, beam: int, want: Want, mbaud: float, noise_inter
 
 
 @inner
-def clearing_price(modcods: ModcodTable, offers: Floats, budget_w: float) -> float:
-    """The least price of power at which some beams together ask for no more than the budget. A fixed bisection."""
-    low = math.log(LEAST_PRICE)
-    high = math.log(GREATEST_PRICE)
-    for attempt in range(17):
-        price = math.exp((low + high) / 2) if attempt else LEAST_PRICE
-        asked_w = 0.0
-        for beam in range(len(offers)):
-            level, _ = best_level(
-                modcods, offer_want(offers, beam), offers[beam, MBAUD], offers[beam, NOISE_INTERFERENCE_W], price
-            )
-            asked_w += offers[beam, NOISE_INTERFERENCE_W] * modcods.cost[level] if level >= 0 else 0.0
-        if asked_w <= budget_w:
-            high = math.log(price)
-            if not attempt:
-                break
-        else:
-            low = math.log(price)
-    return math.exp(high)
-
-
-@inner
 def ask_w(modcods: ModcodTable, offers: Floats, interference_price: Floats, price: float, levels: Ints) -> float:
     """Write each carrier's best level at this price, and return their watts together."""
     asked_w = 0.0
@@ -69,21 +55,26 @@ def ask_w(modcods: ModcodTable, offers: Floats, interference_price: Floats, pric
 
 
 @inner
-def clearing_price_near(
-    modcods: ModcodTable, offers: Floats, interference_price: Floats, budget_w: float, guess: float, levels: Ints
+def clearing_price(
+    modcods: ModcodTable,
+    offers: Floats,
+    interference_price: Floats,
+    budget_w: float,
+    guess: Guess,
+    levels: Ints,
 ) -> float:
     """The least price at which the carriers stay within the budget: strides out from the guess, then halves."""
     low = 0.0
     high = math.inf
-    price = guess
-    stride = 1.02
-    while high > max(low * _PRICE_PRECISION, LEAST_PRICE) and low < GREATEST_PRICE:
+    price = max(guess.price, guess.least)
+    stride = guess.stride
+    while high > max(low * guess.precision, guess.least) and low < GREATEST_PRICE:
         if ask_w(modcods, offers, interference_price, price, levels) <= budget_w:
             high = price
         else:
             low = price
         if low == 0:
-            price = max(high / stride, LEAST_PRICE)
+            price = max(high / stride, guess.least)
         else:
             price = low * stride if high == math.inf else math.sqrt(low * high)
         stride = min(stride**3, 100.0)

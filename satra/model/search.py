@@ -34,7 +34,7 @@ def inline_map(function: Callable[[Shared, Chunk], Answer], shared: Shared, chun
     return [function(shared, chunk) for chunk in chunks]
 
 
-def index_chunks(count: int, most_chunks: int = 8) -> list[Ints]:
+def index_chunks(count: int, most_chunks: int = 24) -> list[Ints]:
     """`range(count)` in a few even pieces."""
     return list(np.array_split(np.arange(count), max(min(count, most_chunks), 1)))
 

@@ -109,6 +109,12 @@ class WarmStart:
         held_by[axes.beam_index(rows.beam)] = axes.satellite_index(rows.satellite)
         return held_by
 
+    def _was_broken(self, axes: Axes) -> Bools:
+        """By beam: whether the plan before left it without a band for a while."""
+        rows = self.previous.tables["frequency"]
+        held = (rows.end - rows.start).groupby(rows.beam).sum()
+        return np.asarray((held < rows.end.max() - rows.start.min()).reindex(axes.beams, fill_value=False))
+
     def _schedule(self, plan: Plan) -> Schedule | None:
         """The schedule before, if it is for the same times and satellites. Beams on fresh tracks choose anew."""
         axes = plan.axes
@@ -182,7 +188,8 @@ class WarmStart:
                 return replace(problem, change_cost_mbps=terminal_mbps), self._of_fixed_terminals()
             case SchedulingProblem():
                 bands = self._bands(plan.axes) if self._keeps_bands else None
-                return replace(problem, held_by=self._held_by(plan.axes), bands=bands), self._schedule(plan)
+                before = {"held_by": self._held_by(plan.axes), "was_broken": self._was_broken(plan.axes)}
+                return replace(problem, bands=bands, **before), self._schedule(plan)
             case FrequencyProblem():
                 if problem.direction == RETURN and (senders := self.instance.senders):
                     terminal_mbps = scenario.change_cost * float(senders.terminals.mean_demand_mbps.mean())

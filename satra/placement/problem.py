@@ -27,6 +27,7 @@ from satra.model.search import ParallelMap, inline_map
 from satra.model.system import System, Terminals
 from satra.placement.gateways import for_gateways
 from satra.placement.movers import with_movers
+from satra.placement.scarcity import Scarcity, guess_scarcity
 
 _STRAY_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
 
@@ -45,6 +46,7 @@ class PlacementProblem:
     change_cost_mbps: float = math.inf  # of giving a terminal of priority 1 another beam than it had earlier
     feeder_price: float = 0.0  # of a Mbps on the feeder links, on average
     returning: tuple[System, Terminals] | None = None  # the same two for the return link, if there is one
+    scarcity: Scarcity | None = None
 
     @property
     def placeable(self) -> Ints:
@@ -61,7 +63,9 @@ def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> Placement
     terminals = instance.terminals
     covered = servable_steps(system, terminals.site_km, terminals.gateways, terminals.tracks)
     returning = (instance.system(RETURN), instance.senders.terminals) if instance.senders else None
-    problem = PlacementProblem(system, terminals, covered, judge, returning=returning)
+    problem = PlacementProblem(
+        system, terminals, covered, judge, returning=returning, scarcity=guess_scarcity(instance, system, covered)
+    )
     if (links := plan.feeder_links) and (links.gateway >= 0).any():
         return replace(problem, feeder_price=float(links.price[links.gateway >= 0].mean()))
     return problem

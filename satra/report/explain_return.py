@@ -43,7 +43,7 @@ def _interferers(side: ReturnSide, uplinks: Uplinks, bursts: Bursts, band: int) 
     shared = np.minimum(end_slot[other], end_slot[band]) - np.maximum(on_air.first_slot[other], on_air.first_slot[band])
     centre_km = centres_km(side.beams, on_air.step)[on_air.beam]
     distance_km = np.linalg.norm(centre_km[other] - centre_km[band], axis=1)
-    return Interferers(on_air.beam[other], on_air.satellite[other], shared, distance_km), arriving[other]
+    return Interferers(on_air.beam[other], on_air.satellite[other], shared, distance_km), arriving[other].astype(float)
 
 
 def _uplink(
@@ -94,8 +94,8 @@ def _uplink(
                 modcod=str(modem.name[waveform]) if waveform >= 0 else None,
             )
             where = {"id": plan.member_ids[member], "time": step_time(plan.axes, edge), "dark": waveform < 0}
-            links.append(where | link_lines(plan, link, sightline, budget, interferers, share))
-    return min(links, key=lambda one: one["budget"]["esn0_db"])
+            links.append((budget.esn0_db, where | link_lines(plan, link, sightline, budget, interferers, share)))
+    return min(links, key=lambda one: one[0])[1]
 
 
 def _step(evaluation: Evaluation, senders: Senders, bursts: Bursts, own: Ints, step: int) -> dict[str, Any]:

@@ -18,13 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
-from satra.model.beams import Beams, beam_demand_mbps, on_air_worth_mbps
+from satra.model.beams import Beams, beam_demand_mbps, beam_totals, on_air_worth_mbps
 from satra.model.feeder import TOKEN_MBPS, Feeder, FeederLinks, Routes, no_links
 from satra.model.flaws import array_flaws
 from satra.model.instance import Instance
 from satra.model.plan import Carriers, Plan, as_stored
+from satra.model.promises import is_promised
 from satra.model.system import System, Terminals
 from satra.model.traffic import Origins, Traffic, clustered, traffic_aboard, traffic_in_sight
 from satra.model.worth import COMMITTED_WORTH
@@ -110,10 +111,11 @@ def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
     return RoutingProblem(instance.system(), instance.feeder, terminals, beams, offered, plan.feeder_links)
 
 
-def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats) -> Carriers:
+def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats, promised: Bools) -> Carriers:
     """Each carrier at the slowest MODCOD that carries its route, and dark without one.
 
     Its watts fall by what that MODCOD saves. None radiates more than before, so every link still closes.
+    The beams that are `promised` keep the watts that they hold back for rain.
     """
     modcods = system.modcods
     lit = (rate_mbps > 0) & (carriers.power_w > 0)
@@ -125,7 +127,7 @@ def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats) -> Carri
     mbaud = np.maximum(carriers.slots, 1) * system.radio.slot_mbaud
     level = np.minimum(np.searchsorted(modcods.efficiency, rate_mbps / mbaud * (1 + 1e-12)), was)
     radiated = modcods.cost * modcods.radiated
-    lower = (level < was) & (radiated[level] <= radiated[was])
+    lower = (level < was) & (radiated[level] <= radiated[was]) & ~promised[:, None]
     lowered = carriers._replace(
         power_w=np.where(lower, carriers.power_w * modcods.cost[level] / modcods.cost[was], carriers.power_w),
         modcod=np.where(lower, modcods.modcod[level], carriers.modcod),
@@ -141,20 +143,15 @@ def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:
     gateway, rate_mbps = routing.routes
     routed = (gateway >= 0) & (rate_mbps > 0)
     routes = Routes(np.where(routed, gateway, -1).astype(np.int32), np.where(routed, rate_mbps, 0.0))
-    carriers = _turned_down(instance.system(), plan.carriers, routes.rate_mbps) if plan.is_powered else plan.carriers
+    carriers = plan.carriers
+    if plan.is_powered:
+        promised = beam_totals(plan.placement, is_promised(instance).astype(float)) > 0
+        carriers = _turned_down(instance.system(), carriers, routes.rate_mbps, promised)
     plan = replace(plan, feeder_links=links, routes=routes, carriers=carriers)
     if plan.terminal_modcod is None:
         return plan
-    return (
-        replace(
-            plan,
-            terminal_modcod=np.where((carriers.power_w > 0)[plan.placement.beam], plan.terminal_modcod, -1).astype(
-                np.int8
-            ),
-        )
-        if len(routed)
-        else plan
-    )
+    lit = np.vstack([carriers.power_w > 0, np.zeros(plan.axes.steps, bool)])[plan.placement.beam]
+    return replace(plan, terminal_modcod=np.where(lit, plan.terminal_modcod, -1).astype(np.int8))
 
 
 def routing_flaws(problem: RoutingProblem, routing: Routing) -> Iterator[str]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from satra.arrays import Ints
+from satra.arrays import Bools, Ints
 from satra.model.beams import Beams
 from satra.model.both_ways import in_both_directions
 from satra.model.feeder import FeederLinks
@@ -37,6 +37,7 @@ class SchedulingProblem:
     bands: Bands | None = None  # to keep usable: those of the plan before
     feeder_links: FeederLinks | None = None  # `system` already rules out the satellites that cannot land a beam
     link_mbps: float = math.inf
+    was_broken: Bools | None = None  # by beam: the plan before left it without a band at some step
 
 
 def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:

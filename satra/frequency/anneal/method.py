@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from satra.arrays import Bools
 from satra.frequency.anneal.mending import Mender, Muted, as_lit, may_mute, still_muted, unmuted
 from satra.frequency.anneal.moves import Annealing, anneal_partition
+from satra.frequency.anneal.splitting import split
 from satra.frequency.anneal.workspace import Partition
 from satra.frequency.common.graph import Graph
 from satra.frequency.common.limits import BandLimits
@@ -23,6 +25,7 @@ from satra.frequency.common.start import (
     finished,
     fit_by_demand,
     no_plan,
+    scattered,
 )
 from satra.frequency.common.values import Values, node_values
 from satra.frequency.problem import FrequencyProblem
@@ -55,7 +58,6 @@ _MOST_EPOCHS = 60
 _CONTENT_SHARE = 0.2  # of the mean want, so that a node that wants nothing still gets visits
 _RESTART_VISITS = 250_000
 _MOST_RESTARTS = 16
-_SPLIT_FROM_NODES = 200
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL = 0.06
@@ -71,7 +73,7 @@ class Options(ObjectiveOptions):
 def _anneal_chunk(shared: tuple[Graph, BandLimits], chunk: Chunk) -> Assignment:
     graph, limits = shared
     values, assignment, partition, annealing, sweeps, seed = chunk
-    packing = pack(graph, assignment)
+    packing = pack(graph, assignment._replace(high=np.where(partition.present, assignment.high, assignment.low)))
     anneal_partition(graph, limits, values, packing, partition, annealing, sweeps, seed)
     return assignment_of(packing)
 
@@ -90,7 +92,9 @@ class _Annealer:
         self.graph = self.model.graph
         self.limits = self.model.limits
         places = self.graph.slots * self.graph.polarizations
-        self.whole = Partition(np.ones(places, bool), self.movable, np.ones(len(self.movable)))
+        self.whole = Partition(
+            np.ones(places, bool), self.movable, np.ones_like(self.movable), np.ones(len(self.movable))
+        )
 
     def _focus(self, assignment: Assignment) -> None:
         """Give more of the visits to the nodes that have more to gain from a wider band."""
@@ -100,19 +104,6 @@ class _Annealer:
         if wanting.sum() > 0:
             visits = np.sqrt(_CONTENT_SHARE + wanting / wanting.mean())
             self.whole = self.whole._replace(visits=visits / visits.mean())
-
-    def _halves(self, assignment: Assignment) -> list[Partition]:
-        """Two shares with no place or node in common. A node that straddles them rests for the epoch."""
-        places = len(self.whole.places)
-        slots = assignment.high - assignment.low
-        first_half = np.roll(np.arange(places) < places // 2, self.rng.integers(places))
-        before = np.concatenate([[0], np.cumsum(first_half)])
-        inside = before[assignment.high] - before[assignment.low]
-        coin = self.rng.random(len(slots)) < 0.5
-        return [
-            self.whole._replace(places=first_half, nodes=self.movable & np.where(slots == 0, coin, inside == slots)),
-            self.whole._replace(places=~first_half, nodes=self.movable & np.where(slots == 0, ~coin, inside == 0)),
-        ]
 
     def _anneal(
         self, assignment: Assignment, partitions: list[Partition], annealing: Annealing, sweeps: int
@@ -148,15 +139,13 @@ class _Annealer:
         epochs = int(np.clip(sweeps / 4, 2, _MOST_EPOCHS))
         temperatures = np.geomspace(cooling.hot, cooling.cold, epochs)
         penalties = np.geomspace(cooling.lenient, cooling.strict * steps + 2, epochs)
-        # A linear objective wants bands as wide as a half, and those would nearly always straddle the cut.
-        split = len(assignment.low) >= _SPLIT_FROM_NODES and len(self.whole.places) >= 4 and not self.valuation.linear
         for epoch in range(epochs):
             if epoch and epoch % max(epochs // cooling.pricings, 3) == 0:
                 self.valuation.revalue(assignment)
                 self._focus(assignment)
             slot_mbps = self.valuation.next_slot_worth
             annealing = Annealing(float(temperatures[epoch] * slot_mbps * steps), float(penalties[epoch] * slot_mbps))
-            partitions = self._halves(assignment) if split else [self.whole]
+            partitions = split(self.model, self.whole, assignment, self.valuation.linear, self.rng)
             assignment = self._anneal(assignment, partitions, annealing, max(round(sweeps / epochs), 1))
             net_mbps = self.valuation.worth(assignment)
             self.history.append((len(self.history), net_mbps, float(np.mean(assignment.low == assignment.high))))
@@ -231,7 +220,8 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     if model is None:
         return no_plan(problem)
     graph = model.graph
-    assignment, home, movable = begin(model, search.earlier, fit_by_demand)
+    afresh = partial(scattered, seed=search.seed) if options.objective == "served" else fit_by_demand
+    assignment, home, movable = begin(model, search.earlier, afresh)
     figures = {"nodes": len(graph.beam), "conflicts": len(graph.neighbour) // 2}
     if not movable.any():
         return finished(model, assignment, figures | {"sweeps": 0})

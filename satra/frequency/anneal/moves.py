@@ -209,5 +209,5 @@ def anneal_partition(
     """Go over the share's nodes `sweeps` times."""
     gumbel = np.random.default_rng(seed).gumbel(size=_VARIATES + graph.slots)
     variates = Variates(new_stream(seed), annealing.temperature_mbps * gumbel, annealing.temperature_mbps * _MOVE_BIAS)
-    workspace = new_workspace(graph, packing, partition)
+    workspace = new_workspace(graph, partition)
     _sweep(graph, limits, values, packing, partition, workspace, variates, annealing.overflow_mbps, sweeps)

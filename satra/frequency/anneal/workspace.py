@@ -27,6 +27,7 @@ class Partition(NamedTuple):
 
     places: Bools
     nodes: Bools
+    present: Bools  # by node: those, and the others that can be in their way
     visits: Floats  # by node: how many it gets in a sweep, on average
 
 
@@ -47,11 +48,8 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def _entries_within(graph: Graph, packing: Packing, partition: Partition) -> tuple[Ints, Ints]:
-    matters = partition.nodes.copy()
-    for node in range(len(matters)):
-        for place in range(packing.low[node], packing.high[node]):
-            matters[node] |= partition.places[place]
+def _entries_within(graph: Graph, partition: Partition) -> tuple[Ints, Ints]:
+    matters = partition.present
     start = np.zeros(len(matters) + 1, np.int64)
     entries = np.empty(len(graph.neighbour), np.int64)
     for node in range(len(matters)):
@@ -65,12 +63,12 @@ def _entries_within(graph: Graph, packing: Packing, partition: Partition) -> tup
     return start, entries[: start[-1]]
 
 
-def new_workspace(graph: Graph, packing: Packing, partition: Partition) -> Workspace:
+def new_workspace(graph: Graph, partition: Partition) -> Workspace:
     places = len(partition.places)
     polarization, first, end = runs_of(partition.places.reshape(-1, graph.slots))
     return Workspace(
         np.stack([first, end], axis=1) + graph.slots * polarization[:, None],
-        *_entries_within(graph, packing, partition),
+        *_entries_within(graph, partition),
         np.empty((len(graph.beam), 3), np.int64),
         np.empty((places, 2), np.int64),
         np.empty(places, bool),
@@ -108,10 +106,13 @@ def find_rivals(
     """Begin a visit: list the neighbours that could be trimmed, and return how many. The others bar their places."""
     allowed = limits.allowed[limits.row[node]]
     rivals = 0
-    for place in range(len(allowed)):
-        workspace.barred[place] = not allowed[place]
-    for sums in (workspace.together, workspace.ending_mbps, workspace.from_mbps, workspace.to_mbps):
-        sums[:] = 0.0
+    for at in range(len(workspace.stretches)):
+        first = workspace.stretches[at, 0]
+        end = workspace.stretches[at, 1]
+        for place in range(first, end):
+            workspace.barred[as_offset(place)] = not allowed[as_offset(place)]
+        for sums in (workspace.together, workspace.ending_mbps, workspace.from_mbps, workspace.to_mbps):
+            sums[first : end + 1] = 0.0
     for entry in workspace.entry[workspace.entry_start[node] : workspace.entry_start[node + 1]]:
         other = as_index(graph.neighbour[entry])
         low = packing.low[other]

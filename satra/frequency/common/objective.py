@@ -122,7 +122,7 @@ class Valuation:
             self.inputs = build_value_inputs(problem, model.stays, start, parallel_map)
             worth_mbps = problem.beams.demand_mbps.mean(axis=1) * problem.beams.weight + problem.beams.on_air_mbps
             table = np.zeros((start[-1], 2))
-            self.slot_worth = min(slot_mbps, float(np.median(worth_mbps)))
+            self.slot_worth = min(slot_mbps, float(np.median(worth_mbps[worth_mbps > 0])) if worth_mbps.any() else 1.0)
         else:
             table, self.slot_worth = self._weighted_table(start, weights)
         cost = np.zeros(nodes) if problem.change_cost_mbps is None else problem.change_cost_mbps[model.graph.beam]
@@ -163,7 +163,7 @@ class Valuation:
     def revalue(self, assignment: Assignment) -> Values:
         """The values at the prices that these bands give."""
         if self.priced:
-            prices, self.shortfall = power_prices(self.inputs, assignment.low, assignment.high, self.map)
+            prices, self.shortfall = power_prices(self.inputs, assignment.low, assignment.high, self.map, self.prices)
             # Halfway to the new prices, or widths and prices chase each other.
             self.prices = prices if self.prices is None else np.sqrt(self.prices * prices)
             self.values = self.values._replace(net_mbps=tabulate(self.inputs, self.prices, self.map).astype(float))

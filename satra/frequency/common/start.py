@@ -116,6 +116,18 @@ def fit_by_demand(model: ConflictModel, efficiency: float = USUAL_EFFICIENCY) ->
     return assignment_of(packing)
 
 
+def scattered(model: ConflictModel, seed: int) -> Assignment:
+    """As `fit_by_demand`, but each node first looks from a random place on, so that the spectrum fills evenly."""
+    packing = _with_fixed_bands(model)
+    order = _by_precedence(model)
+    slots = slots_at(model, USUAL_EFFICIENCY)
+    places = model.graph.slots * model.graph.polarizations
+    first = np.random.default_rng(seed).integers(places, size=len(slots))
+    fit_in_order(model.graph, model.limits, packing, order, first, np.full_like(slots, places), slots, slots)
+    _fit_anywhere(model, packing, order, slots)
+    return assignment_of(packing)
+
+
 def _earlier_bands(model: ConflictModel, earlier: Bands) -> Assignment:
     """Each node's band at the first of its steps that had one, cut to the widths and spectrum that it has now."""
     graph = model.graph

@@ -13,13 +13,24 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.estimates import INTERFERENCE_ALLOWANCE
 from satra.model.links import beam_want, slot_noise_w
-from satra.model.prices import MBAUD, NOISE_INTERFERENCE_W, OFFER_COLUMNS, clearing_price, offer_want, write_offer
+from satra.model.prices import (
+    GREATEST_PRICE,
+    MBAUD,
+    OFFER_COLUMNS,
+    Guess,
+    ask_w,
+    clearing_price,
+    offer_want,
+    write_offer,
+)
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
-from satra.model.worth import best_level, highest_level, level_worth_mbps, marginal_worth
+from satra.model.worth import best_level, highest_level, level_worth_mbps, marginal_worth, service_worth_mbps
 from satra.physics.radio import Radio
 
-_AMPLE_MBAUD = 1e12
+_CHUNKS = 6
+_PRICE_STRIDE = 1.12
+_PRICE_PRECISION = 1.07
 _ALIKE_DEMAND = 0.05  # in nepers
 _ALIKE_NOISE = 0.45  # in nepers
 _LEAST_PRICE_SHARE = 0.003  # of a satellite's spectrum a watt: spare power is never quite free, so spare slots get used
@@ -84,32 +95,37 @@ def build_value_inputs(problem: FrequencyProblem, stays: Stays, start: Ints, par
 
 
 @kernel
-def _satellite_step_prices(inputs: ValueInputs, low: Ints, high: Ints, satellite_steps: Ints) -> Floats:
+def _satellite_step_prices(
+    inputs: ValueInputs, low: Ints, high: Ints, satellite_steps: Ints, guesses: Floats, least: float
+) -> Floats:
     """By satellite-step: the price of power, the worth served at that price, and the worth of all its demand."""
     system = inputs.system
     stays = inputs.stays
     radio = inputs.system.radio
     prices = np.zeros((len(satellite_steps), 3))
     offers = np.empty((len(inputs.beams.number), OFFER_COLUMNS))
+    no_interference = np.zeros(len(offers))
+    levels = np.empty(len(offers), np.int64)
     for at, satellite_step in enumerate(satellite_steps):
         count = 0
         first = stays.satellite_step_start[satellite_step]
         for stay in range(first, stays.satellite_step_start[satellite_step + 1]):
             slots = high[stays.node[stay]] - low[stays.node[stay]]
             want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
-            prices[at, 2] += level_worth_mbps(system.modcods, want, _AMPLE_MBAUD, 0)
+            prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, True) + want.on_air_mbps
             if slots:
                 up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
                 noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
                 write_offer(offers, count, want, slots * radio.slot_mbaud, noise_interference_w)
                 count += 1
         budget_w = system.power_w[stays.step[first], stays.satellite[first]]
-        prices[at, 0] = clearing_price(system.modcods, offers[:count], budget_w)
+        guess = Guess(guesses[at], least, _PRICE_STRIDE, _PRICE_PRECISION)
+        price = clearing_price(system.modcods, offers[:count], no_interference, budget_w, guess, levels)
+        prices[at, 0] = min(price, GREATEST_PRICE)
+        ask_w(system.modcods, offers[:count], no_interference, prices[at, 0], levels)
         for offer in range(count):
             want = offer_want(offers, offer)
-            mbaud = offers[offer, MBAUD]
-            level, _ = best_level(system.modcods, want, mbaud, offers[offer, NOISE_INTERFERENCE_W], prices[at, 0])
-            prices[at, 1] += level_worth_mbps(system.modcods, want, mbaud, level)
+            prices[at, 1] += level_worth_mbps(system.modcods, want, offers[offer, MBAUD], levels[offer])
     return prices
 
 
@@ -191,10 +207,10 @@ def _power_table_of(inputs: ValueInputs, nodes: Ints) -> Floats:
 
 def power_table_w(inputs: ValueInputs, parallel_map: ParallelMap) -> Floats:
     """Laid out as `Values.net_mbps`: the watts of the slowest MODCOD that meets the demand."""
-    return np.concatenate(parallel_map(_power_table_of, inputs, index_chunks(len(inputs.start) - 1, 4)))
+    return np.concatenate(parallel_map(_power_table_of, inputs, index_chunks(len(inputs.start) - 1, _CHUNKS)))
 
 
-def _prices_of(inputs: ValueInputs, chunk: tuple[Ints, Ints, Ints]) -> Floats:
+def _prices_of(inputs: ValueInputs, chunk: tuple[Ints, Ints, Ints, Floats, float]) -> Floats:
     return _satellite_step_prices(inputs, *chunk)
 
 
@@ -208,17 +224,18 @@ def _least_price(radio: Radio, power_w: Floats) -> float:
     )
 
 
-def power_prices(inputs: ValueInputs, low: Ints, high: Ints, parallel_map: ParallelMap) -> tuple[Floats, float]:
+def power_prices(
+    inputs: ValueInputs, low: Ints, high: Ints, parallel_map: ParallelMap, guesses: Floats | None = None
+) -> tuple[Floats, float]:
     """By satellite-step, in Mbps a watt; and the share of all worth that goes unserved."""
-    chunks = [
-        (low, high, satellite_steps) for satellite_steps in index_chunks(len(inputs.stays.satellite_step_start) - 1, 2)
-    ]
-    prices, served_mbps, asked_mbps = np.concatenate(parallel_map(_prices_of, inputs, chunks)).T
-    shortfall = float(1 - served_mbps.sum() / max(asked_mbps.sum(), 1e-300))
+    count = len(inputs.stays.satellite_step_start) - 1
     least = _least_price(inputs.system.radio, inputs.system.power_w) * marginal_worth(inputs.beams.fairness)
-    return np.maximum(prices, least), shortfall
+    guesses = np.zeros(count) if guesses is None else guesses
+    chunks = [(low, high, some, guesses[some], least) for some in index_chunks(count, _CHUNKS)]
+    prices, served_mbps, asked_mbps = np.concatenate(parallel_map(_prices_of, inputs, chunks)).T
+    return prices.copy(), max(float(1 - served_mbps.sum() / max(asked_mbps.sum(), 1e-300)), 0.0)
 
 
 def tabulate(inputs: ValueInputs, prices: Floats, parallel_map: ParallelMap) -> Floats:
-    chunks = [(prices, nodes) for nodes in index_chunks(len(inputs.start) - 1, 4)]
+    chunks = [(prices, nodes) for nodes in index_chunks(len(inputs.start) - 1, _CHUNKS)]
     return np.concatenate(parallel_map(_values_of, inputs, chunks))

@@ -51,7 +51,7 @@ def _take_best_free(offers: Offers, options: Ints, taken: ValuedBands, relation:
 
 def _sidestep(offers: Offers, taken: ValuedBands, relation: Ints) -> None:
     """Most clashes end, with no program to solve, when one node takes another option that is as good."""
-    for node in np.flatnonzero(_clashes(taken, taken, relation).any(axis=1)):
+    for node in np.flatnonzero(_clashes(taken, taken, relation).any(axis=1)).tolist():
         options = offers.of(node)
         value: Floats = offers.bands.value[options]
         now = taken.value[node]

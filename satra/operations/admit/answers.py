@@ -28,7 +28,8 @@ from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
 from satra.runs.run import Run
-from satra.scenario.sites.columns import free_name
+from satra.runs.terms import idle_roles
+from satra.scenario.settings import Scenario
 from satra.scenario.sites.settings import LATER
 from satra.scenario.tracks.fixes import fixes_csv
 
@@ -71,11 +72,12 @@ def _answers(terms: Terms, outcome: Outcome, reasons: list[list[str | None]]) ->
     return pd.DataFrame(columns)
 
 
-def _with_sites(present: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
-    """A column that an older run only carried along as text stays text."""
+def _with_sites(present: pd.DataFrame, sites: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """A column that the run only carries along as text stays text."""
     carried = present.filter(LATER).select_dtypes(exclude="number").columns
-    names = {name: free_name(name, set(present.columns), ()) for name in carried}
-    return pd.concat([present.rename(columns=names), sites], ignore_index=True)
+    for name in carried.intersection(sites.columns).difference(list(idle_roles(scenario))):
+        raise InputError(f"the run carries its column {name!r} only as text, so the sites' cannot count. Plan it again")
+    return pd.concat([present, sites], ignore_index=True)
 
 
 def _record(job: Job, whole: Plan) -> None:
@@ -112,7 +114,7 @@ def admit(
         if fixes is not None:
             overrides["tracks"] = str(path := Path(scratch, TRACKS))
             path.write_bytes(fixes_csv(pd.concat([stored.instance.fixes, fixes])))
-        folder = open_folder(run / SCENARIO, out, overrides, _with_sites(present, sites), previous=run)
+        folder = open_folder(run / SCENARIO, out, overrides, _with_sites(present, sites, stored.scenario), previous=run)
     with open_job(folder, parallel_map) as job:
         if job.manifest["stages"]:
             raise InputError(f"{folder}: an unfinished run is there. Delete it, or change --out")

@@ -132,7 +132,7 @@ def best_outcome(terms: Terms, search: Search[Any]) -> Outcome:
             if harmless and worthwhile and outcome.merit > best.merit:
                 best = outcome
             if freedom.bands == "stay":
-                all_fit = (outcome.met_without_harm | terms.hopeless).all(axis=1)
+                all_fit = map(all, outcome.met_without_harm | terms.hopeless)
                 roomy.update(asks.direction for asks, fits in zip(terms.asks, all_fit, strict=True) if fits)
         if (best.admitted | terms.hopeless).all():
             break

@@ -131,6 +131,7 @@ class WeatherJob:
                     tally = tally.plus(more) if tally else more
                     if self.keep_fades:
                         write_table(folder / _FADES, str(batch.first), self._fade_rows(replay, batch, kept))
+                assert tally is not None
                 write_atomically(folder / _TALLY, partial(_save, tally))
                 watcher("weather", (wave[-1].first + wave[-1].draws) / self.draws)
         _join_fades(folder, self.draws)

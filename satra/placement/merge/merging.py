@@ -14,8 +14,11 @@ from satra.kernels import inner, kernel
 from satra.model.beams import on_air_worth_mbps
 from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, TOP_EFFICIENCY, USUAL_EFFICIENCY
 from satra.placement.problem import PlacementProblem
+from satra.placement.scarcity import no_scarcity
 
-_POWER_IN_SLOTS = 1 / (2**USUAL_EFFICIENCY * (USUAL_EFFICIENCY * math.log(2) - 1) + 1)
+# Costs are in slots at the usual efficiency. A bit/s/Hz costs as much power at the margin wherever links run.
+_POWER_PRICE = 1 / (USUAL_EFFICIENCY * math.log(2) - 1 + 2**-USUAL_EFFICIENCY)
+_UNSERVED = 1.0  # for a slot's traffic at 1 bit/s/Hz
 _EDGE_LOSS = 0.6  # in nepers, at the full radius from a usual elevation
 _WIDEST_SPREAD = 5.0  # of the noise over the mean; a weaker dish is off the air when the carrier is short of power
 _BITS_A_DOUBLING = 0.7  # by which the best efficiency falls when the noise doubles
@@ -24,7 +27,18 @@ _LEAST_CHOICE_SHARE = 0.2  # of its worth, what a terminal loses with its choice
 _CHOICE_SHARE = 0.5  # and more, by the price of the feeder links
 _NEIGHBOURS = 10
 _ROUNDS = 4
-_BY_TERMINAL = ("site_km", "load", "return_load", "noise", "worth", "covered", "gateways", "choice_worth")
+_BY_TERMINAL = (
+    "site_km",
+    "load",
+    "return_load",
+    "noise",
+    "worth",
+    "covered",
+    "gateways",
+    "choice_worth",
+    "efficiency",
+    "slot_price",
+)
 
 
 class TerminalLoads(NamedTuple):
@@ -38,6 +52,9 @@ class TerminalLoads(NamedTuple):
     covered: Ints  # by terminal: a bit for each step
     gateways: Ints  # by terminal: the set that it allows; unrestricted if all terminals allow the same
     choice_worth: Floats  # what it would lose with its last gateway
+    efficiency: Floats  # at which the links round it will run
+    slot_price: Floats  # there
+    slot_snr: float  # of a beam's whole power
     steps: int
     radius_km: float
     most_load: float  # of a beam with several terminals
@@ -58,17 +75,17 @@ class MergingBeams(NamedTuple):
 
 
 @inner
-def _slots_cost(load: float, edge_loss: float, noise: float) -> float:
+def _slots_cost(loads: TerminalLoads, terminal: int, load: float, edge_loss: float, noise: float) -> float:
     """A weak dish does best with more slots, and a strong one with fewer."""
     best = math.inf
-    efficiency = min(
-        max(USUAL_EFFICIENCY - _BITS_A_DOUBLING * math.log2(noise), LEAST_USEFUL_EFFICIENCY), TOP_EFFICIENCY
-    )
-    usual = max(int(load / efficiency), 1)
-    for slots in (usual, usual + 1):
-        carried = min(load / slots, TOP_EFFICIENCY)
-        unserved = (load - carried * slots) / 2
-        best = min(best, slots * (1 + _POWER_IN_SLOTS * edge_loss * noise * (2**carried - 1)) + unserved)
+    usual = loads.efficiency[terminal]
+    power_price = _POWER_PRICE * edge_loss * noise / 2**usual
+    efficiency = min(max(usual - _BITS_A_DOUBLING * math.log2(noise), LEAST_USEFUL_EFFICIENCY), TOP_EFFICIENCY)
+    fewer = max(int(load / efficiency), 1)
+    for slots in (fewer, fewer + 1):
+        carried = min(load / slots, TOP_EFFICIENCY, math.log2(1 + loads.slot_snr / (slots * edge_loss * noise)))
+        cost = slots * (loads.slot_price[terminal] + power_price * (2**carried - 1))
+        best = min(best, cost + (load - carried * slots) * _UNSERVED)
     return best
 
 
@@ -131,13 +148,15 @@ def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: 
         worth += loads.worth[members[at]]
     if count > 1 and load > loads.most_load:
         return math.inf
+    overhead *= loads.slot_price[members[0]]
     if loads.gateways.shape[1]:
         overhead += _narrowing_cost(loads, members, count)
     unseen = 1 - _steps_in_sight(loads, members, count) / loads.steps
     if loads.return_slot:
         overhead += _return_cost(loads, members, count)
     edge_loss = math.exp(_EDGE_LOSS * (radius_km / loads.radius_km) ** 2)
-    return overhead + _slots_cost(load, edge_loss, _noise_of(loads, members, count, load)) + worth * unseen
+    noise = _noise_of(loads, members, count, load)
+    return overhead + _slots_cost(loads, members[0], load, edge_loss, noise) + worth * unseen
 
 
 @inner
@@ -291,6 +310,8 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
     steps = max(covered.shape[1], 1)
     most_load = most_mbps / slot_mbaud * (1 + 1e-12)
     gain = problem.terminals.gain[placeable]
+    scarcity = problem.scarcity or no_scarcity(len(problem.covered))
+    efficiency = scarcity.efficiency[placeable]
     return_load, return_slot = _return_loads(problem)
     return TerminalLoads(
         site_km=sites_km,
@@ -301,6 +322,9 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
         covered=as_bits(covered),
         gateways=gateways,
         choice_worth=choice_worth,
+        efficiency=efficiency,
+        slot_price=_POWER_PRICE * (efficiency * math.log(2) - 1 + 2**-efficiency),
+        slot_snr=scarcity.slot_snr,
         steps=steps,
         radius_km=max(radius_km, 1e-3),
         most_load=most_load,

@@ -13,6 +13,8 @@ from satra.placement.merge.merging import build_loads, merge_beams
 from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams, placement_from
 
 _LEAST_TRIAL_EFFORT = 0.3
+_THOROUGH_EFFORT = 2.0
+_USUAL_OVERHEADS = [0.2, 1.0]
 _ALIKE = 0.02  # placements this close in their number of beams are not worth a trial each
 _FEWEST_BEAMS_SLOTS = 1e3
 _NEAR_TIE = 0.01
@@ -20,7 +22,7 @@ _NEAR_TIE = 0.01
 
 class Options(BeamOptions):
     overheads_slots: list[Annotated[float, Field(ge=0)]] = Field(
-        [0.2, 1.0], min_length=1, description="What a beam costs for being one; each value is tried"
+        _USUAL_OVERHEADS, min_length=1, description="What a beam costs for being one: the values to try"
     )
 
 
@@ -39,16 +41,25 @@ def _likely_best(beams: list[int], worth_mbps: list[float]) -> int:
     return max(near, key=lambda at: beams[at])
 
 
+def _overheads(problem: PlacementProblem, options: Options, effort: float) -> list[float]:
+    """Between the usual values a trial gains less than its time would elsewhere, unless beams are scarce."""
+    given = list(options.overheads_slots)
+    if problem.system.radio.max_beams < len(problem.placeable):
+        given.append(_FEWEST_BEAMS_SLOTS)
+    middle = float(np.median(given))
+    if effort < _LEAST_TRIAL_EFFORT:
+        return [middle]
+    if given == _USUAL_OVERHEADS:
+        return [middle, *given] if effort >= _THOROUGH_EFFORT else [middle]
+    return given
+
+
 def solve(problem: PlacementProblem, options: Options, search: Search[Placement]) -> Result[Placement]:
     if not len(problem.placeable):
         return Result(no_beams(problem))
     radius_km = options.radius_km or nadir_radius_km(problem.system)
     loads = build_loads(problem, radius_km, options.most_mbps)
-    overheads = list(options.overheads_slots)
-    if problem.system.radio.max_beams < len(problem.placeable):
-        overheads.append(_FEWEST_BEAMS_SLOTS)
-    if search.effort < _LEAST_TRIAL_EFFORT:
-        overheads = [float(np.median(overheads))]
+    overheads = _overheads(problem, options, search.effort)
     if search.earlier is not None:
         kept = keep_earlier(problem, loads, overheads, search.earlier, search.map)
         return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})

@@ -79,7 +79,7 @@ def lay_widths(problem: PowerProblem, bands: OnAir, bandwidth_range: float) -> W
     radio = problem.system.radio
     reuse = problem.bands.reuse[bands.beam, bands.step].astype(np.int64)
     limit = np.stack([bands.first_slot, bands.first_slot + bands.slots], axis=1)
-    rivals = np.zeros(len(reuse) + 1, np.int64), np.zeros(0, np.int64)
+    rivals: tuple[Ints, Ints] = np.zeros(len(reuse) + 1, np.int64), np.zeros(0, np.int64)
     if moves_edges(problem):
         reuse = spread_reuses(bands, reuse, radio.reuses)
         limit = edge_limits(problem.beams, bands)

@@ -19,8 +19,9 @@ from satra.model.prices import (
     MBAUD,
     NOISE_INTERFERENCE_W,
     OFFER_COLUMNS,
+    Guess,
     ask_w,
-    clearing_price_near,
+    clearing_price,
     offer_want,
     write_offer,
 )
@@ -28,6 +29,8 @@ from satra.model.system import System
 from satra.model.worth import Want, best_level, highest_level, level_worth_mbps
 from satra.physics.modcods import ModcodTable
 
+_PRICE_STRIDE = 1.02
+_PRICE_PRECISION = 1.005
 _FUTILE_LEVELS = 4  # a carrier squeezed this far above its best level will not do better narrower still
 
 
@@ -105,9 +108,8 @@ def clear(system: System, on_air: OnAir, offers: Floats, prices: PowerPrices) ->
             interference_price = prices.interference_price[first:end]
             chosen = levels[first:end]
             budget_w = system.power_w[on_air.step, satellite] * (1 - 1e-9)
-            price = clearing_price_near(
-                modcods, own, interference_price, budget_w, max(prices.price[satellite], LEAST_PRICE), chosen
-            )
+            guess = Guess(prices.price[satellite], LEAST_PRICE, _PRICE_STRIDE, _PRICE_PRECISION)
+            price = clearing_price(modcods, own, interference_price, budget_w, guess, chosen)
             prices.price[satellite] = min(price, GREATEST_PRICE)
             _spend_leftover(
                 modcods,

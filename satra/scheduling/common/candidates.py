@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints, as_index, counted_ranges, offsets
+from satra.arrays import Bools, Floats, Ints, as_index, counted_ranges, offsets
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation_on, nearest_range_km
 from satra.geometry.tracks import (
@@ -18,7 +18,7 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course, centres_km, climate_site, member_course
 from satra.model.links import link_gain_per_km2
 from satra.model.permits import may_serve
-from satra.model.search import ParallelMap, index_chunks
+from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.model.system import System
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.noise import slot_noise_w_per_km2
@@ -26,6 +26,7 @@ from satra.physics.radio import Radio, carrier_ghz
 from satra.scheduling.problem import SchedulingProblem
 
 MOST_CANDIDATES = 16
+NO_SATELLITE = -2  # in `kept`, unlike the -1 of a free choice
 _NOISE_NODES = 16
 _LOWEST_SINE = 0.087
 
@@ -142,7 +143,8 @@ def _at_step(
         listed = shortlist(cones, along(centre_course(beams, tiles.member[tiles.start[tile]], step), 0.5), near)
         for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
             only[0] = kept[beam, step]
-            for at in range(rank(system, beams, beam, step, only if only[0] >= 0 else near[:listed], sines, ranked)):
+            offered = only if only[0] >= 0 else near[: listed * (only[0] != NO_SATELLITE)]
+            for at in range(rank(system, beams, beam, step, offered, sines, ranked)):
                 if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
                     weakest = link_gain_per_km2(system, beams, beam, ranked[at], step)
                     found[beam, counts[beam]] = ranked[at]
@@ -178,3 +180,16 @@ def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept:
         candidates.satellite[places] = satellite
         candidates.slot_noise_w[places] = noise_w
     return candidates
+
+
+def has_candidates(candidates: Candidates, shape: tuple[int, ...]) -> Bools:
+    """By beam and step."""
+    return np.asarray(np.diff(candidates.start).reshape(shape) > 0)
+
+
+def held_somewhere(problem: SchedulingProblem, asked: Bools) -> Bools:
+    """By beam and step, of those asked: whether some satellite could carry the beam."""
+    if not asked.any():
+        return asked
+    kept = np.where(asked, -1, NO_SATELLITE).astype(np.int32)
+    return has_candidates(find_candidates(problem, inline_map, kept), asked.shape)

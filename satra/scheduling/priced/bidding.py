@@ -47,6 +47,7 @@ class SweepSettings(NamedTuple):
     neighbours: Neighbours
     aversion: float  # to those that it seldom meets
     conflict_steps: float  # a step in conflict costs the worth at stake over this many steps
+    muting_mbps: Floats  # by beam: what a muted step costs, beyond what is not served
 
 
 class Workspace(NamedTuple):
@@ -58,13 +59,16 @@ class Workspace(NamedTuple):
     slot_price: Floats
     loss_mbps: Floats
     antenna: Ints
+    muted: Bools
 
 
 def new_workspace(system: System, beams: int) -> Workspace:
     steps = system.sky.steps
     power_price, slot_price, loss_mbps = np.zeros((3, steps, MOST_CANDIDATES))
     antenna = np.full(loss_mbps.shape, -1, np.int16)
-    return Workspace(new_trellis(steps), new_crowding(system.sky, beams), power_price, slot_price, loss_mbps, antenna)
+    muted = np.zeros(loss_mbps.shape, bool)
+    crowding = new_crowding(system.sky, beams)
+    return Workspace(new_trellis(steps), crowding, power_price, slot_price, loss_mbps, antenna, muted)
 
 
 @inner
@@ -129,6 +133,15 @@ def _charge_conflicts(lists: Ints, kept_bands: KeptBands, workspace: Workspace, 
 
 
 @inner
+def _offer_muting(lists: Ints, workspace: Workspace, muted_mbps: float) -> None:
+    """Where a satellite's slots cost more than the beam earns with them, the beam may wait there in the dark."""
+    for step in range(len(lists) - 1):
+        for at in range(lists[step + 1] - lists[step]):
+            workspace.muted[step, at] = workspace.trellis.worth_mbps[step, at] < muted_mbps
+            workspace.trellis.worth_mbps[step, at] = max(workspace.trellis.worth_mbps[step, at], muted_mbps)
+
+
+@inner
 def _gain_mbps(lists: Ints, satellites: Ints, trellis: Trellis, serving: Ints, handover_mbps: float) -> float:
     """What the trellis's path nets beyond the beam's present one."""
     gain_mbps = 0.0
@@ -163,7 +176,7 @@ def _follow(
     for step in range(system.sky.steps):
         at = workspace.trellis.path[step]
         slots = choices.slots[beam, step] + widening
-        if at >= 0:
+        if at >= 0 and not workspace.muted[step, at]:
             noise_w = np.float64(candidates.slot_noise_w[candidates.start[beam * system.sky.steps + step] + at])
             net_mbps, choices.power_w[beam, step], served_mbps = _net_mbps(
                 system, beams, beam, step, slots, noise_w, workspace.power_price[step, at]
@@ -202,7 +215,8 @@ def _move(
     for step in range(len(lists) - 1):
         at = workspace.trellis.path[step]
         if at >= 0:
-            choices.serving[beam, step] = satellite = as_index(satellites[lists[step] + at])
+            satellite = as_index(satellites[lists[step] + at])
+            choices.serving[beam, step] = -1 if workspace.muted[step, at] else satellite
             centre = along(centre_course(beams, beam, step), 0.5)
             for axis, along_km in enumerate(minus(centre, at_middle(sky, satellite, step))):
                 choices.sight_km[beam, axis, step] = along_km
@@ -243,6 +257,7 @@ def _take_turn(
     if kept_bands.has_band[beam]:
         measure_losses(system, beams, candidates, kept_bands, choices, workspace.crowding, beam, workspace.loss_mbps)
         _charge_conflicts(lists, kept_bands, workspace, settings.conflict_steps)
+    _offer_muting(lists, workspace, -settings.muting_mbps[beam])
     handover_mbps = settings.handover_steps * settings.worth_mbps[beam]
     find_path(lists, satellites, workspace.trellis, handover_mbps, settings.least_steps)
     gain_mbps = _gain_mbps(lists, satellites, workspace.trellis, choices.serving[beam], handover_mbps)

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from satra.arrays import Ints
+from satra.arrays import Floats, Ints
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.plan import Schedule, spans
 from satra.model.search import MethodOptions, Result, Search
 from satra.model.worth import marginal_worth
 from satra.scenario.values import Duration
-from satra.scheduling.common.candidates import Candidates, find_candidates, holding
+from satra.scheduling.common.candidates import NO_SATELLITE, Candidates, find_candidates, has_candidates, holding
 from satra.scheduling.common.completion import claims, complete, full_worth_mbps
 from satra.scheduling.priced.augmenting import augmented
 from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep
 from satra.scheduling.priced.crowding import usual_range_km
 from satra.scheduling.priced.keeping import build_kept_bands, rebook
+from satra.scheduling.priced.muting import muting_costs_mbps, still_muted
 from satra.scheduling.priced.neighbours import build_neighbours
 from satra.scheduling.priced.prices import adjust_prices, first_prices, no_choices, with_feeder
 from satra.scheduling.priced.regions import State, sweep_regions
@@ -28,8 +29,8 @@ from satra.scheduling.problem import SchedulingProblem
 _SWEEPS = 16
 _SWEEPS_WITH_BANDS = 10
 _LEAST_SWEEPS = 10
-_SWEEPS_WITH_AVERSION = 28  # groups form slowly
-_AVERSION = 4.5  # by the last sweep; at first there is none, so that groups form where they suit the beams
+_SWEEPS_WITH_AVERSION = 11  # more would even out the load with ever more kinds of path, which pack worse
+_AVERSION = 6.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIRS = 30
@@ -37,8 +38,8 @@ _REPAIR_TURNS_A_BEAM = 4
 _LEAST_REPAIR_TURNS = 12_000
 _SWEEPS_A_REPAIR = 10  # finding the beams in conflict costs more than their turns
 _SPLIT_FROM_TURNS = 2000
-_SPLIT_UNTIL = 0.6  # of the sweeps: two regions that both flee a dear satellite overload another, and never settle
-_REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
+_MUTING_FROM = 0.3  # of the sweeps, when the prices have nearly settled
+_REACH = 3.5  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
 
@@ -50,6 +51,7 @@ class Options(MethodOptions):
     min_stay: Duration | None = Field(
         None, description="The shortest time between a beam's handovers, wherever the passes allow it"
     )
+    mute: bool = Field(True, description="Under retune: never, leave a beam dark at a few steps if others gain more")
 
 
 class _Auction:
@@ -73,8 +75,9 @@ class _Auction:
             np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32),
             problem.feeder_links is not None,
         )
+        never = np.full(len(worth_mbps), np.inf)
         nobody = build_neighbours(self.beams, 0.0)
-        self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, nobody, 0.0, 0.0)
+        self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, nobody, 0.0, 0.0, never)
         self.workspace = new_workspace(self.system, len(worth_mbps))
         self.content = np.zeros(len(worth_mbps), bool)
         self.rng = np.random.default_rng(search.seed)
@@ -83,10 +86,10 @@ class _Auction:
         self.last_turns = 0
         self.given = self.system, self.beams, candidates, self.kept_bands
 
-    def sweep(self, taking_part: Ints | None = None, may_split: bool = True) -> int:
+    def sweep(self, taking_part: Ints | None = None) -> int:
         order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
         large = max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
-        if may_split and large and not self.kept_bands.has_band.any():
+        if large and not self.kept_bands.has_band.any():
             whole = State(self.prices, self.choices, self.settings, self.content)
             turns = sweep_regions(self.given, whole, order, self.rng, self.map)
         else:
@@ -112,10 +115,10 @@ class _Auction:
             neighbours=build_neighbours(self.beams, reach_km),
         )
 
-    def settle(self, aversion: float, search: Search[Schedule]) -> None:
+    def settle(self, aversion: float, muting_mbps: Floats, search: Search[Schedule]) -> None:
         afresh = _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
         sweeps = _SWEEPS_WITH_BANDS if self.kept_bands.has_band.mean() > 0.5 else afresh
-        sweeps = max(round(sweeps * math.sqrt(search.effort)), _LEAST_SWEEPS)
+        sweeps = max(round(sweeps * search.effort ** (0.25 if aversion else 0.5)), _LEAST_SWEEPS)
         handover_steps = self.settings.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
             share = done / (sweeps - 1)
@@ -123,10 +126,11 @@ class _Auction:
                 handover_steps=handover_steps * _FIRST_HANDOVER_SHARE ** (1 - share),
                 conflict_steps=float(conflict_steps),
                 aversion=aversion * share,
+                muting_mbps=muting_mbps if share >= _MUTING_FROM else self.settings.muting_mbps,
             )
             if done < _OPEN_SWEEPS or done == sweeps - 2:  # the second sheds handovers that only paid while cheap
                 self.content[:] = False
-            if self.sweep(may_split=share < _SPLIT_UNTIL):
+            if self.sweep():
                 adjust_prices(self.prices)
             search.progress((done + 1) / sweeps)
 
@@ -178,7 +182,8 @@ def _hold_auction(
     auction = _Auction(problem, candidates, least_steps, search)
     auction.open(options.handover_cost)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
-        auction.settle(_AVERSION if problem.retune == "never" else 0.0, search)
+        muting_mbps = muting_costs_mbps(problem, candidates, options.mute)
+        auction.settle(_AVERSION if problem.retune == "never" else 0.0, muting_mbps, search)
         if search.earlier is None and np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
             return _hold_auction(replace(problem, bands=None), candidates, options, least_steps, search)
         auction.repair(search.effort)
@@ -187,12 +192,14 @@ def _hold_auction(
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
     serving = kept = _kept(problem, search.earlier)
-    candidates = find_candidates(problem, search.map, kept)
+    muted = still_muted(problem, search.earlier, options.mute)
+    candidates = find_candidates(problem, search.map, np.where(muted, NO_SATELLITE, kept).astype(np.int32))
     least_steps = math.ceil(options.min_stay.total_seconds() / problem.system.step_s) if options.min_stay else 1
     figures: dict[str, Any] = {"turns": 0}
     if len(candidates.satellite):
         auction = _hold_auction(problem, candidates, options, least_steps, search)
         serving = auction.choices.serving
+        muted = muted | (serving < 0) & has_candidates(candidates, serving.shape)
         left = auction.conflicts()
         figures["turns"] = auction.turns
         if auction.kept_bands.has_band.any():
@@ -202,6 +209,9 @@ def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]
         within_limit = complete(problem, serving, {}, kept >= 0).solution.satellite
         serving = augmented(problem, candidates, within_limit, claims(problem, kept >= 0), search)
     result = complete(problem, serving, figures, kept >= 0)
+    result.solution.satellite[muted] = -1
+    if muted.any():
+        result.figures["muted_beam_steps"] = int(muted.sum())
     if options.min_stay:
         result.figures["short_stays"] = count_short_stays(result.solution.satellite, least_steps)
     return result

@@ -8,6 +8,7 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.bitsets import has
 from satra.kernels import inner
+from satra.model.estimates import USABLE_SLOTS
 from satra.model.feeder import FeederLinks
 from satra.model.system import System
 from satra.model.worth import marginal_worth
@@ -19,7 +20,6 @@ FEEDER = 3  # the Mbps of all of a satellite's links, if there is a feeder
 FIRST_LINK = 4  # then of each link, for the beams that may not take them all
 _STIFFNESS = 2.0  # a price grows by this power of e when the load grows by the capacity
 _FEEDER_STIFFNESS = 5.0  # watts and slots stand in for each other, but nothing does for a full link
-_USABLE_SLOTS = 0.9  # bands never pack perfectly
 _LEAST_PRICE_SHARE = 0.01  # of the starting price; it keeps idle satellites from making all links look alike
 _MOST_PRICE_SHARE = 1e9
 _LEAST_FEEDER_PRICE = 0.1  # to start from, in Mbps a Mbps
@@ -61,7 +61,7 @@ def no_choices(slots: Ints, has_feeder: bool) -> Choices:
 def first_prices(system: System, worth_mbps: Floats, fairness: float) -> ResourcePrices:
     radio = system.radio
     power_w = system.power_w
-    slots = _USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
+    slots = USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
     capacity = np.empty((*power_w.shape, 3))
     price = np.zeros(3)
     capacity[..., POWER] = np.maximum(power_w, 1e-9)
