@@ -27,6 +27,10 @@ class _Parcel:
     def __init__(self, content: Any) -> None:
         self.content = content
 
+    def __dask_tokenize__(self) -> str:
+        """Or Dask would pickle the content only to hash it."""
+        return uuid.uuid4().hex
+
 
 def _call(version: str, work: _Parcel, *shared: _Parcel) -> _Parcel:
     if version != __version__:  # a worker may join after the cluster was checked

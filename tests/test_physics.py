@@ -155,7 +155,7 @@ def test_modcods_are_the_standards():
     st.floats(1e-3, 3),
     st.floats(1e-3, 300),
     st.sampled_from([0.0, 0.4]),
-    st.sampled_from([0.0, 5.0]),
+    st.sampled_from([0.0, 0.3, 1.0]),
 )
 def test_best_level_is_within_a_hundredth_of_brute_force(demand_mbps, noise_interference_w, price, committed, fairness):
     modcods = usable_modcods(0.5, 0.004)

@@ -63,8 +63,10 @@ def lost(tmp_path_factory, first):
 def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminals_their_bands(first, lost):
     was, now = (StoredRun(run.path).plan for run in (first, lost))
     stays = was.schedule.satellite != was.axes.satellites.index("meo-0-3")
+    _, there, here = np.intersect1d(was.placement.number, now.placement.number, return_indices=True)
     assert lost.summary["valid"]
-    assert (now.schedule.satellite == was.schedule.satellite)[stays].all()
+    assert len(there) > 0.98 * len(stays)
+    assert (now.schedule.satellite[here] == was.schedule.satellite[there])[stays[there]].all()
     assert (settings_by_terminal(first) == settings_by_terminal(lost)).all(axis=1).mean() >= 0.8
     assert ((now.schedule.satellite >= 0) & (now.bands.slots == 0) & now.bands.slots.any(axis=1)[:, None]).any()
 

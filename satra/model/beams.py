@@ -26,6 +26,8 @@ USER = 0
 GATEWAY = 1
 KINDS = ("user", "gateway")
 ON_AIR_WORTH = 0.6  # of the mean terminal's demand, for each terminal that has any carrier at all
+_BY_HEADS = 3.0  # at fairness 1, a terminal's share of its demand weighs so many times the mean terminal's Mbps
+_LIGHTEST = 3.0  # so many times lighter than the mean; such a Mbps is still worth less than a committed one
 _GATEWAY_WEIGHT = 100.0  # above a committed Mbps
 
 
@@ -158,6 +160,15 @@ def member_shares(terminals: Terminals, placement: Placement, member_terminal: I
     return np.append(share / np.maximum(members, 1), 1.0)[member_terminal]
 
 
+def _by_heads(terminals: Terminals, placement: Placement) -> Floats:
+    """By beam, a factor on its worth. Fairness counts terminals, and a Mbps helps more of them where each asks less."""
+    mean_mbps = max(float(terminals.mean_demand_mbps.mean()), 1e-9)
+    each_mbps = beam_totals(placement, terminals.mean_demand_mbps) / terminal_counts(placement)
+    lighter = mean_mbps / np.maximum(each_mbps, mean_mbps / _LIGHTEST)
+    heads = _BY_HEADS * terminals.fairness
+    return np.asarray((1 + heads * lighter) / (1 + heads))
+
+
 def build_beams(system: System, terminals: Terminals, placement: Placement) -> Beams:
     count = len(placement.number)
     gateways = len(placement.gateways)
@@ -177,7 +188,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     avoids_arc = _avoiding_the_arc(system, centre_km, centres)
     arc_slots = system.regulation.arc_slots
     allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
-    on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
+    on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness)
     common_gateways = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
     np.bitwise_and.at(common_gateways, owner, terminals.gateways[member])
     member_terminal = np.append(members.terminal, np.full(gateways, -1))
@@ -191,7 +202,9 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         demand_mbps=demand_mbps,
         committed_mbps=committed_mbps,
         rain_ratio=np.ones((count, 0)),
-        weight=np.where(is_gateway, _GATEWAY_WEIGHT * terminals.priority.max(), priority),
+        weight=np.where(
+            is_gateway, _GATEWAY_WEIGHT * terminals.priority.max(), priority * _by_heads(terminals, placement)
+        ),
         on_air_mbps=on_air_mbps * (total(terminals.priority) + _GATEWAY_WEIGHT * is_gateway),
         fairness=terminals.fairness,
         member_start=np.concatenate([members.start, members.start[-1] + 1 + np.arange(gateways)]),

@@ -24,7 +24,7 @@ from satra.scenario.messages import suggestion
 from satra.scenario.obligations import DemandProfile
 from satra.scenario.settings import Scenario
 
-_STEEPEST = 3.0  # at fairness 1, a beam's first Mbps is then worth about a thousand times its last
+
 _MINUTES_A_DAY = 1440
 
 
@@ -111,7 +111,7 @@ def build_terminals(
         gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
         profile_row=profile_row,
         profile=profile,
-        fairness=_STEEPEST * round(scenario.fairness, 9),
+        fairness=round(scenario.fairness, 9),
     )
 
 

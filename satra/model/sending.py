@@ -40,7 +40,7 @@ def return_side(instance: Instance, plan: Plan) -> ReturnSide:
     placement = plan.placement
     terminal = plan.beams.member_terminal
     demand_mbps, committed_mbps = beam_demand_mbps(terminals, placement)
-    on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness, shortfall=1.0)
+    on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness)
     arc_slots = system.regulation.arc_slots
     allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
     beams = plan.beams._replace(

@@ -43,7 +43,7 @@ class Terminals(NamedTuple):
     gateways: Ints  # the set of those through which it may land
     profile_row: Ints
     profile: Floats  # by row and step: the factor on demand, which is 0 while a mover is not active
-    fairness: float  # how steeply a beam's next Mbps loses worth as more of its demand is served
+    fairness: float  # from 0 to 1: how much more a Mbps is worth to a beam that has little of its demand
 
     def demand_at_mbps(self, step: int) -> Floats:
         return self.demand_mbps * self.profile[self.profile_row, step]

@@ -2,12 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from satra.arrays import Floats
 from satra.kernels import inner
 from satra.physics.modcods import ModcodTable
 
 COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
 _KEPT_IN_PLAN_ONLY = 1.5  # of those two, if it is met, but not in the rain that it is promised through
+_LOWEST_KNEE = 0.35  # of the demand, for the least fairness
+_STEEPEST = 60.0  # at fairness 1, the first Mbps is worth so many of the last, and one more
 
 
 class Want(NamedTuple):
@@ -53,18 +57,27 @@ def highest_level(modcods: ModcodTable, want: Want, mbaud: float, noise_interfer
 
 
 @inner
+def _fair_share(fairness: float, share: float) -> float:
+    """Of a beam's whole worth, what this share of its demand has.
+
+    Above the knee all Mbps are worth alike, so that fairness does not level down those that lack little.
+    Below it a Mbps is worth more, by the square of the distance.
+    """
+    knee = _LOWEST_KNEE + (1 - _LOWEST_KNEE) * fairness
+    extra = _STEEPEST * fairness * knee / 3
+    return (share + extra * (1 - max(1 - share / knee, 0.0) ** 3)) / (1 + extra)
+
+
+@inner
 def service_worth_mbps(want: Want, served_mbps: float, kept_mbps: float, holds_in_rain: bool) -> float:
     """Of serving this much, of which so much counts toward the commitment."""
     worth_mbps = served_mbps
     if want.fairness > 0 and want.demand_mbps > 0:
-        # The same in full, but the first Mbps is worth (1 + fairness) ** 5 times the last.
-        part = (1 + want.fairness * served_mbps / want.demand_mbps) ** 4
-        whole = (1 + want.fairness) ** 4
-        worth_mbps = want.demand_mbps * (part - 1) * whole / (part * (whole - 1))
+        worth_mbps = want.demand_mbps * _fair_share(want.fairness, served_mbps / want.demand_mbps)
     if want.committed_mbps > 0:
         if kept_mbps >= want.committed_mbps:
             kept_mbps = (2 if holds_in_rain else _KEPT_IN_PLAN_ONLY) * want.committed_mbps
-        worth_mbps += COMMITTED_WORTH * (1 + 3 * want.fairness) * kept_mbps
+        worth_mbps += COMMITTED_WORTH * kept_mbps
     return want.weight * worth_mbps
 
 
@@ -81,8 +94,9 @@ def marginal_worth(fairness: float, shortfall: float = 0.0) -> float:
     """Of one more Mbps, to a beam that lacks this share of its worth. Searches scale their prices and heat by it."""
     if fairness == 0:
         return 1.0
-    span = 1 - (1 + fairness) ** -4
-    return float(4 * fairness / span * (1 - (1 - shortfall) * span) ** 1.25)
+    shares = np.linspace(0, 1, 101)
+    worth = np.array([_fair_share(fairness, share) for share in shares])
+    return float(np.interp(1 - shortfall, worth, np.gradient(worth, shares)))
 
 
 @inner

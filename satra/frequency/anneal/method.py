@@ -50,8 +50,9 @@ _GLANCE = _WARM._replace(work=0.04, hot=0.025, cold=0.003, pricings=2)  # if it 
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
-_WORK = 1.3e9  # places weighed at effort 1, within the two limits on the sweeps
-_VISIT_PLACES = 140  # what a visit costs apart from its places
+_WORK = 5e9  # places weighed at effort 1, within the two limits on the sweeps
+_VISIT_PLACES = 1000  # what a visit costs apart from its places
+_LEAST_VISITS = 40_000  # at any effort, since they take no time to speak of
 _LEAST_SWEEPS = 40
 _MOST_SWEEPS = 1000
 _MOST_EPOCHS = 60
@@ -170,6 +171,7 @@ def _restarted(annealer: _Annealer, assignment: Assignment, restarts: int, sweep
 def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, search: Search[Bands]) -> Assignment:
     visits = _WORK / (len(annealer.whole.places) + _VISIT_PLACES)
     sweeps = search.effort * float(np.clip(visits / len(assignment.low), _LEAST_SWEEPS, _MOST_SWEEPS / cooling.work))
+    sweeps = max(sweeps, min(_LEAST_VISITS / len(assignment.low), _MOST_SWEEPS))
     valuation = annealer.valuation
     valuation.revalue(assignment)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.
@@ -179,10 +181,11 @@ def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, searc
         if valuation.shortfall < _NEGLIGIBLE_SHORTFALL:
             return assignment
     assignment = annealer.cool(assignment, cooling, sweeps, search.progress)
-    restarts = int(
-        min(_RESTART_VISITS / _MOST_SWEEPS / len(assignment.low), _MOST_RESTARTS) * search.effort * cooling.work
-    )
-    return _restarted(annealer, assignment, restarts, sweeps / search.effort)
+    restarts = min(_RESTART_VISITS / _MOST_SWEEPS / len(assignment.low), _MOST_RESTARTS) * cooling.work
+    # Where nearly all is served, one misplaced beam is most of what lacks, so any effort reheats.
+    nearly = valuation.priced and _NEGLIGIBLE_SHORTFALL < valuation.shortfall < _PROMISING_SHORTFALL
+    restarts *= max(search.effort, 1.0) if nearly else search.effort
+    return _restarted(annealer, assignment, int(restarts), min(sweeps / search.effort, _MOST_SWEEPS / cooling.work))
 
 
 def _is_uprooted(assignment: Assignment, home: Assignment) -> bool:

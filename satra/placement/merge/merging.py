@@ -27,6 +27,7 @@ _LEAST_CHOICE_SHARE = 0.2  # of its worth, what a terminal loses with its choice
 _CHOICE_SHARE = 0.5  # and more, by the price of the feeder links
 _NEIGHBOURS = 10
 _ROUNDS = 4
+_MOVED_A_BEAM = 16
 _BY_TERMINAL = (
     "site_km",
     "load",
@@ -219,13 +220,15 @@ def _merge_pairs(loads: TerminalLoads, overhead: float, groups: MergingBeams, pa
 
 
 @kernel
-def _move_terminals(loads: TerminalLoads, overhead: float, groups: MergingBeams, beam_of: Ints, nearby: Ints) -> None:
-    """Move each terminal to the nearby beam where it costs least."""
+def _move_terminals(
+    loads: TerminalLoads, overhead: float, groups: MergingBeams, beam_of: Ints, terminals: Ints, nearby: Ints
+) -> None:
+    """Move each of these terminals to the nearby beam where it costs least."""
     members = np.empty(len(loads.load), np.int64)
-    for terminal in range(len(beam_of)):
+    for at, terminal in enumerate(terminals):
         home = best = beam_of[terminal]
         least = groups.cost[home] - _beam_cost(loads, overhead, members, _gather(groups, home, members, 0, terminal))
-        for beam in nearby[terminal]:
+        for beam in nearby[at]:
             apart_km2 = distance_squared(row(loads.site_km, terminal), row(groups.centre_km, beam))
             if beam != home and groups.head[beam] >= 0 and apart_km2 < 4 * loads.radius_km**2:
                 members[0] = terminal
@@ -266,6 +269,14 @@ def _close_pairs(groups: MergingBeams, reach_km: float) -> Ints:
     return np.stack(np.divmod(codes, len(groups.head)), axis=1)
 
 
+def _worth_moving(loads: TerminalLoads, groups: MergingBeams, beam_of: Ints) -> Ints:
+    """The outermost terminals of each beam. Among many, one from the inside changes next to nothing."""
+    away_km = np.linalg.norm(loads.site_km - groups.centre_km[beam_of], axis=1)
+    order = np.lexsort((-away_km, beam_of))
+    rank = np.arange(len(order)) - np.searchsorted(beam_of[order], beam_of[order])
+    return np.sort(order[rank < _MOVED_A_BEAM])
+
+
 def merge_beams(loads: TerminalLoads, overhead: float) -> tuple[Floats, Ints]:
     """The centres, and each terminal's."""
     if not len(loads.load):
@@ -274,7 +285,9 @@ def merge_beams(loads: TerminalLoads, overhead: float) -> tuple[Floats, Ints]:
     for _ in range(_ROUNDS):
         while _merge_pairs(loads, overhead, groups, _close_pairs(groups, 2 * loads.radius_km)):
             pass
-        _move_terminals(loads, overhead, groups, _beam_of(groups), _nearest_beams(groups, loads.site_km, 6))
+        beam_of = _beam_of(groups)
+        tried = _worth_moving(loads, groups, beam_of)
+        _move_terminals(loads, overhead, groups, beam_of, tried, _nearest_beams(groups, loads.site_km[tried], 6))
     alive, beam = np.unique(_beam_of(groups), return_inverse=True)
     return groups.centre_km[alive], beam
 

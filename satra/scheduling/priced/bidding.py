@@ -106,7 +106,7 @@ def _quote(
             satellite = as_index(candidates.satellite[first + at])
             crowded = (workspace.crowding.slots_nearby[at, step] + slots / 2) / (radio.slots * radio.polarizations)
             slot_price = price_of(prices, step, satellite, SLOTS, slots / 2)
-            slot_price += MARGINAL_EFFICIENCY * radio.slot_mbaud * max(crowded - _ROOMY, 0.0) ** 2
+            slot_price += MARGINAL_EFFICIENCY * prices.first_price[SLOTS] * max(crowded - _ROOMY, 0.0) ** 2
             power_price = price_of(prices, step, satellite, POWER, choices.power_w[beam, step] / 2)
             noise_w = np.float64(candidates.slot_noise_w[first + at])
             net_mbps, _, served_mbps = _net_mbps(system, beams, beam, step, slots, noise_w, power_price)

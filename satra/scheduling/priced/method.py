@@ -118,7 +118,9 @@ class _Auction:
     def settle(self, aversion: float, muting_mbps: Floats, search: Search[Schedule]) -> None:
         afresh = _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
         sweeps = _SWEEPS_WITH_BANDS if self.kept_bands.has_band.mean() > 0.5 else afresh
-        sweeps = max(round(sweeps * search.effort ** (0.25 if aversion else 0.5)), _LEAST_SWEEPS)
+        sweeps = max(
+            round(sweeps * (max(search.effort, 1) ** 0.25 if aversion else math.sqrt(search.effort))), _LEAST_SWEEPS
+        )
         handover_steps = self.settings.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
             share = done / (sweeps - 1)
