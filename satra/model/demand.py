@@ -24,7 +24,6 @@ from satra.scenario.messages import suggestion
 from satra.scenario.obligations import DemandProfile
 from satra.scenario.settings import Scenario
 
-
 _MINUTES_A_DAY = 1440
 
 
