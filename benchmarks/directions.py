@@ -23,7 +23,7 @@ PLANS = {
 
 def plans() -> None:
     for (scenario, name), flags in PLANS.items():
-        STORE.record(f"{scenario}, {name}", plan(scenario, *flags, instants=2))
+        STORE.record(f"{scenario}, {name}", plan(scenario, *flags, instants=1))
 
 
 def scale() -> None:
@@ -31,9 +31,8 @@ def scale() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for parts in PARTS:
             split_terminals(users, parts).round(6).to_csv(path := Path(folder, "users.csv"), index=False)
-            STORE.record(
-                f"mixed, {parts} parts", plan("mixed", "--effort", 0.1, "--workers", 2, "--set", f"users={path}")
-            )
+            flags = "--effort", 0.1, "--set", "horizon=1h", "--set", f"users={path}"
+            STORE.record(f"mixed, {parts} parts", plan("mixed", *flags))
 
 
 def scale_table() -> str:

@@ -19,10 +19,12 @@ from evidence_page import STORE, TARGETS, draw_plots
 from evidence_papers import HEADLINES, reproduced
 from measure import ROOT, SHARED, SIMPLE, Figures, plan, timed
 from pages import write_pages
+from revisions import RELEASE_1, source_of
 
-EFFORTS = (0.01, 0.03, 0.1, 0.3, 3)
+EFFORTS = (0.01, 0.1, 0.3, 3)
 SEEDS = (2, 3, 4, 5)
 FACTORS = (10, 3)
+MOST_PARTS = 50
 SPLIT_WITHIN_KM = 30.0
 KM_A_DEGREE = 111.7
 # A measurement's name in the store, and how to make it. Plans take the referee's `instants`.
@@ -67,6 +69,11 @@ def _plan_real_starlink(scenario: str, instants: int) -> Figures:
     return plan(scenario, *sets, instants=instants) | {"satellites": len(epochs)}
 
 
+def _plan_by_release_1(scenario: str, instants: int) -> Figures:
+    _warm_up((), source := source_of(RELEASE_1))
+    return plan(scenario, source=source)
+
+
 def _help(instants: int) -> Figures:
     return sorted((timed("--help")[0] for _ in range(5)), key=lambda cost: cost["wall_s"])[2]
 
@@ -78,6 +85,12 @@ def _first_run(scenario: str, instants: int) -> Figures:
 
 
 def defaults(scenario: str) -> Iterator[Case]:
+    yield _default(scenario)
+
+
+def first_release(scenario: str) -> Iterator[Case]:
+    """Each just before the default plan, so that both meet the same machine."""
+    yield f"{scenario} release 1", partial(_plan_by_release_1, scenario)
     yield _default(scenario)
 
 
@@ -107,6 +120,8 @@ def seeds(scenario: str) -> Iterator[Case]:
 def terminals(scenario: str) -> Iterator[Case]:
     yield _default(scenario)
     yield from ((f"{scenario} terminals {parts}", partial(_plan_split, scenario, parts)) for parts in FACTORS)
+    if scenario == "meo":  # the referee would take too long
+        yield f"meo terminals {MOST_PARTS}", lambda instants: _plan_split(scenario, MOST_PARTS, 0)
 
 
 def horizon(scenario: str) -> Iterator[Case]:
@@ -126,10 +141,11 @@ def reproductions(paper: str) -> Iterator[Case]:
 
 # Each section, and the scenarios that it runs on.
 SECTIONS = {
+    "release": (first_release, ("meo", "mpower", "oneweb")),
     "default": (defaults, tuple(TARGETS)),
     "simple": (simple, tuple(TARGETS)),
     "start": (start, ("small",)),
-    "efforts": (efforts, ("meo",)),
+    "efforts": (efforts, ("meo", "mpower", "oneweb")),
     "satellites": (satellites, ("starlink",)),
     "terminals": (terminals, ("meo", "starlink")),
     "horizon": (horizon, ("meo",)),
@@ -141,9 +157,9 @@ SLOW = ("papers", "reproductions")
 
 
 @cache
-def _warm_up(arguments: tuple[str, ...]) -> None:
+def _warm_up(arguments: tuple[str, ...], source: Path = ROOT) -> None:
     """Compile the kernels outside the timed runs. The overload brings in those of the bound."""
-    plan("small", "--effort", 0.02, "--set", "demand_scale=3", "--set", "horizon=10min", *arguments)
+    plan("small", "--effort", 0.02, "--set", "demand_scale=3", "--set", "horizon=10min", *arguments, source=source)
 
 
 def _arguments() -> argparse.Namespace:

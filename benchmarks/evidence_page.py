@@ -100,7 +100,7 @@ def plans_table() -> str:
     rows = (
         [f"`{name}`", kind, *(_number(run[key]) for key in figures), *_cost(run)]
         for name in _scenarios(stored)
-        for kind in ("simple", "papers", "default")
+        for kind in ("simple", "papers", "release 1", "default")
         if (run := stored.get(f"{name} {kind}"))
     )
     return table(("Scenario", "Plan", "Served, %", "Bound, %", "On air, %", "Handovers a beam-hour", *_COST), rows)
@@ -187,20 +187,17 @@ def headline() -> str:
         default = both_ways[f"{name}, default"]
         simple = both_ways.get(f"{name}, simple")  # the simple methods cannot honour commitments
         served = f"{_served(default)}, return {default['return_served_percent']:.1f}%"
-        rows.append([words, gateways, _served(simple) if simple else "", "", served, f"{default['wall_s']:.0f} s"])
+        rows.append([words, gateways, _served(simple) if simple else "", served, f"{default['wall_s']:.0f} s"])
     for name, (words, gateways) in _BENT_PIPES.items():
         simple, default = (Store("gateways").read()[f"{name}, {plan}"] for plan in ("simple", "default"))
-        rows.append([words, gateways, _served(simple), "", _served(default), f"{default['wall_s']:.0f} s"])
+        rows.append([words, gateways, _served(simple), _served(default), f"{default['wall_s']:.0f} s"])
     for name, words in _CONSTELLATIONS.items():
         default = stored[f"{name} default"]
-        papers = stored.get(f"{name} papers")
-        theirs = f"{_served(papers)}, in {papers['wall_s'] / 60:.0f} min" if papers else ""
         simple = _served(stored[f"{name} simple"])
-        rows.append([words, "not modelled", simple, theirs, _served(default), f"{default['wall_s']:.0f} s"])
-    large = [run for name, run in stored.items() if name.endswith("terminals 10")]
-    most = {key: max(run[key] for run in large) for key in ("terminals", "wall_s", "peak_mb")}
-    scale = f"{most['terminals']:,} terminals take up to {most['wall_s']:.0f} s and {most['peak_mb'] / 1000:.1f} GB."
-    headings = "Constellation", "Feeder links", "Simple plan", "Published methods", "satra", "In"
+        rows.append([words, "not modelled", simple, _served(default), f"{default['wall_s']:.0f} s"])
+    large = max((run for name, run in stored.items() if " terminals " in name), key=lambda run: run["terminals"])
+    scale = f"{large['terminals']:,} terminals take {large['wall_s']:.0f} s and {large['peak_mb'] / 1000:.1f} GB."
+    headings = "Constellation", "Feeder links", "Simple plan", "satra", "In"
     return f"{table(headings, rows)}\n\n{scale}"
 
 

@@ -64,9 +64,10 @@ def commitments():
 
 def fairness():
     for name, run in {"plain": plain("meo"), "fairness": plan("meo", {"fairness": 0.5})}.items():
+        percents = np.sort(100 * run.users.served_mbps / run.users.demand_mbps)
         figures = {
-            "first_percent": 100 * (run.users.served_mbps / run.users.demand_mbps).quantile(0.01),
-            "fifth_percent": run.summary["fifth_percentile_served_percent"],
+            "hundredth_percent": percents[: len(percents) // 100].mean(),
+            "tenth_percent": percents[: len(percents) // 10].mean(),
             "served_percent": run.served,
         }
         STORE.record(name, {key: round(value, 1) for key, value in figures.items()})
@@ -127,8 +128,9 @@ def replan(case):
     run = plan(name, overrides, users=users, previous=plain(name).path)
     fresh = plan(name, overrides, users=users)
     served = {"served_percent": round(run.served, 2), "fresh_percent": round(fresh.served, 2)}
-    STORE.record(case, served | {"kept_percent": round(kept_percent(plain(name), run), 1)})
-    print(f"{case}: {run.seconds:.0f} s, against {fresh.seconds:.0f} s afresh")
+    kept = {"kept_percent": round(kept_percent(plain(name), run), 1)}
+    on_air = {"on_air_percent": run.summary["terminals_on_air_percent"]}
+    STORE.record(case, served | kept | on_air | {"time_share": round(run.seconds / fresh.seconds, 2)})
 
 
 def thirty_nights():
@@ -146,7 +148,7 @@ def thirty_nights():
 
 def costs_table():
     stored = STORE.read()
-    tails = "The first percentile gets {first_percent}% and the fifth {fifth_percent}%; {served_percent}% served"
+    tails = "The worst hundredth gets {hundredth_percent}%, the worst tenth {tenth_percent}%; {served_percent}% served"
     rows = {
         "None": tails.format(**stored["plain"]),
         "`fairness: 0.5`": tails.format(**stored["fairness"]),
@@ -159,12 +161,14 @@ def costs_table():
 
 def replans_table():
     stored = STORE.read()
-    cells = "{kept_percent:.1f}", "{served_percent:.2f}", "{fresh_percent:.2f}"
+    cells = "{kept_percent:.1f}", "{served_percent:.2f}", "{fresh_percent:.2f}", "{on_air_percent:.1f}", "{time_share}"
     rows = (
         [f"`{name}`, {change}", *(cell.format(**stored[case]) for cell in cells)]
         for case, (name, change, _) in REPLANS.items()
     )
-    return table(("Replan", "Keep their centre and band, %", "Served, %", "Afresh"), rows)
+    return table(
+        ("Replan", "Keep their centre and band, %", "Served, %", "Afresh", "On air, %", "Of the fresh time"), rows
+    )
 
 
 def nights_table():

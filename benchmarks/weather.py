@@ -25,7 +25,7 @@ REPLAYS = {
     "99": (99, "modcod", 1000),
     "80": (80, "modcod", 1000),
     "80, power": (80, "power", 1000),
-    "80, more": (80, "modcod", 4000),
+    "80, more": (80, "modcod", 3000),
 }
 SITES = {
     "Oslo": (59.9, 10.7),

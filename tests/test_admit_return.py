@@ -66,7 +66,13 @@ def test_return_bands_make_room_while_the_forward_ones_stay(tmp_path):
     [
         ("spectrum", FEW_SLOTS, FOUR, sites(ELSEWHERE), {"return_link.spectrum.slots": 5}),
         ("power", {}, FOUR[:1], sites(ELSEWHERE, dish_m=0.1), {"return_link.terminal_power_w": 200}),
-        ("gateway", feeder(0.09), FOUR.assign(demand_mbps=1), sites(ELSEWHERE, demand_mbps=1), feeder(0.101)),
+        (
+            "gateway",
+            feeder(0.09) | {"return_link.spectrum.reuses": 5},
+            FOUR.assign(demand_mbps=1),
+            sites(ELSEWHERE, demand_mbps=1),
+            feeder(0.101),
+        ),
         (
             "interference",
             SHARED_SLOTS | {"return_link.spectrum.separation_deg": 0.3},

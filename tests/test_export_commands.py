@@ -31,6 +31,7 @@ WHOLE_NETWORK = KEYS | {
     "tracks": TRACKS,
     "gateways": pd.DataFrame({"id": ["west", "east"], "lat": [2, -3], "lon": [0, 35]}),
     "feeder": {"min_elevation_deg": 10, "link_gbps": 1, "gateway_antennas": 2, "satellite_antennas": 2},
+    "placement.overheads_slots": [1e4],  # so that two terminals share a beam
     "link.acm": True,
     "return_link": SENDING | {"spectrum": SPECTRUM},
 }

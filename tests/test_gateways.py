@@ -236,7 +236,7 @@ def test_the_report_follows_a_gateway_through_time(run, page):
     expected_mbps = now.groupby("gateway").load_mbps.sum().reindex(SITES.id, fill_value=0)
     assert 1e3 * np.array(loads_gbps) == pytest.approx(expected_mbps.to_numpy(), abs=0.1)
     page.locator("#time").fill("3")
-    assert column(page, "#gateways")[0] == expected_mbps.idxmax()
+    assert list(expected_mbps[column(page, "#gateways")]) == pytest.approx(sorted(expected_mbps)[::-1], abs=0.1)
     page.evaluate("scrollTo(0, 0)")
     page.mouse.click(*map_pixel(page, SITES.lon[2], SITES.lat[2]))
     expect(page.locator("#panel-title")).to_have_text(f"Gateway {SITES.id[2]}")

@@ -16,12 +16,18 @@ def owner(name):
     return name[: max(name.rfind(mark) for mark in (" -", " argument", ".", "(", ", ", ": "))]
 
 
+def is_eased(was, now):
+    """What was required may get a default, in the same place."""
+    return was.endswith("required") and now.startswith(was.removesuffix("required"))
+
+
 @pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
 def test_all_of_a_release_is_there_and_nothing_new_is_required(path):
     today = interface()
     for part, promised in json.loads(path.read_text()).items():
         changed = [name for name, was in promised.items() if today[part].get(name) != was]
-        assert [name for name in changed if name not in today[part] or promised[name] != "required"] == []
+        eased = [name for name in changed if name in today[part] and is_eased(promised[name], today[part][name])]
+        assert changed == eased
         owners = {owner(name) for name in promised}
         new = [name for name, what in today[part].items() if name not in promised and what.endswith("required")]
         top_level_keys = [name for name in new if part == "keys" and "." not in name]

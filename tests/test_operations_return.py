@@ -73,7 +73,7 @@ def test_a_return_link_can_be_added_to_a_plan_in_service(tmp_path):
 
 def test_diff_tells_apart_the_terminals_of_one_beam(tmp_path):
     town = terminals((20, 20), (20.05, 20), (20, 20.05), demand_mbps=10.0).assign(return_mbps=10.0, gain_dbi=45.0)
-    keys = {"payload.max_beams": 1, "return_link.spectrum.slots": 2}
+    keys = {"placement.overheads_slots": [1e6], "return_link.spectrum.slots": 2}
     before = geo_plan(tmp_path / "before", keys, town)
     users = town.assign(gain_dbi=[45, 5, 45], transmit_w=[10, 10, 0.01])
     after = geo_plan(tmp_path / "after", keys, users)

@@ -57,7 +57,9 @@ def test_most_terminals_notice_nothing(tmp_path, first, users, cost, least_kept)
 
 @pytest.fixture(scope="module")
 def lost(tmp_path_factory, first):
-    return again(tmp_path_factory.mktemp("lost") / "run", first, {"outages": [{"satellite": "meo-0-3"}]})
+    return again(
+        tmp_path_factory.mktemp("lost") / "run", first, {"outages": [{"satellite": "meo-0-3"}], "change_cost": 0.3}
+    )
 
 
 def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminals_their_bands(first, lost):

@@ -1,6 +1,7 @@
 """A plan under drawn weather, and the promises that it is made to keep."""
 
 import json
+from datetime import UTC, datetime
 
 import httpx
 import numpy as np
@@ -215,13 +216,14 @@ def test_bad_requests_are_refused_by_name(mixed, drawn, tmp_path):
 
 def test_the_command_is_a_prefect_flow_with_the_same_result(prefect_api, tmp_path):
     run = quick_plan(tmp_path / "run", TROPICS, users=SINGAPORE)
+    began = datetime.now(UTC)
     done = command(
         "weather", run.path, "--draws", 50, "--out", tmp_path / "out", "--json", env={"PREFECT_API_URL": prefect_api}
     )
     assert done.returncode == 0, done.stderr
     untracked = command_here("weather", run.path, "--draws", 50, "--out", tmp_path / "plain", "--json", "--no-track")
     assert json.loads(done.stdout)["served_percent"] == json.loads(untracked.stdout)["served_percent"]
-    (flow_run,) = httpx.post(
-        f"{prefect_api}/flow_runs/filter", json={"flows": {"name": {"any_": ["satra-weather"]}}}
-    ).json()
+    latest = {"flows": {"name": {"any_": ["satra-weather"]}}, "sort": "START_TIME_DESC", "limit": 1}
+    (flow_run,) = httpx.post(f"{prefect_api}/flow_runs/filter", json=latest).json()
+    assert began < datetime.fromisoformat(flow_run["start_time"])
     assert flow_run["state_type"] == "COMPLETED"

@@ -86,6 +86,11 @@ class WarmStart:
         scenario = self.instance.scenario
         return scenario.spectrum.retune == "never" and scenario.change_cost > 0
 
+    @property
+    def _is_unworn(self) -> bool:
+        """Whether the beams would be placed for the same terminals and payload as before."""
+        return USERS not in self.previous.changed_inputs and self._same("demand_scale", "payload", "spectrum")
+
     def _only_lost_satellites(self) -> bool:
         """Then the other satellites keep their beams, since the bands were packed for just that company."""
         before = self.previous.scenario.get("outages") or []
@@ -185,11 +190,12 @@ class WarmStart:
         terminal_mbps = scenario.change_cost * float(self.instance.terminals.mean_demand_mbps.mean())
         match problem:
             case PlacementProblem():
-                return replace(problem, change_cost_mbps=terminal_mbps), self._of_fixed_terminals()
+                cost_mbps = np.inf if terminal_mbps and self._is_unworn else terminal_mbps
+                return replace(problem, change_cost_mbps=cost_mbps), self._of_fixed_terminals()
             case SchedulingProblem():
                 bands = self._bands(plan.axes) if self._keeps_bands else None
-                before = {"held_by": self._held_by(plan.axes), "was_broken": self._was_broken(plan.axes)}
-                return replace(problem, bands=bands, **before), self._schedule(plan)
+                problem = replace(problem, held_by=self._held_by(plan.axes), was_broken=self._was_broken(plan.axes))
+                return replace(problem, bands=bands), self._schedule(plan)
             case FrequencyProblem():
                 if problem.direction == RETURN and (senders := self.instance.senders):
                     terminal_mbps = scenario.change_cost * float(senders.terminals.mean_demand_mbps.mean())

@@ -59,7 +59,7 @@ def _usual_links(instance: Instance, system: System, covered: Bools, terminals: 
         attenuation_db = fade_db(climate, at, carrier_ghz(radio, 0, radio.slots), float(sine[best]))
         noise_w = slot_noise_w_per_km2(radio, attenuation_db) * range_km[best] ** 2 / instance.terminals.gain[terminal]
         links.append((noise_w, range_km[best], max(np.sum(sine > system.sky.sin_mask), 1)))
-    return _Links(*map(float, np.median(links, axis=0)))
+    return _Links(*map(float, np.median(np.array(links, float), axis=0)))
 
 
 def _crowd_mbps(sites_km: Floats, demand_mbps: Floats, side_km: float) -> Floats:

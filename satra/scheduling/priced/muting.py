@@ -29,8 +29,8 @@ def muting_costs_mbps(problem: SchedulingProblem, candidates: Candidates, allowe
     """By beam, for each step; infinite if it must stay lit. A beam that keeps a band is muted only if it was before."""
     beams = problem.beams
     may_mute = _may_mute(problem, allowed)
-    if problem.bands is not None and problem.was_broken is not None:
-        may_mute &= problem.was_broken | ~problem.bands.slots.any(axis=1)
+    if problem.bands is not None:
+        may_mute &= ~problem.bands.slots.any(axis=1) | (False if problem.was_broken is None else problem.was_broken)
     covered = has_candidates(candidates, beams.demand_mbps.shape) | ~beams.centre_tracks.active_by_step()
     return np.where(may_mute, beams.on_air_mbps * np.where(covered.all(axis=1), _IF_UNBROKEN, _IF_BROKEN), np.inf)
 
