@@ -58,7 +58,7 @@ def test_most_terminals_notice_nothing(tmp_path, first, users, cost, least_kept)
 @pytest.fixture(scope="module")
 def lost(tmp_path_factory, first):
     return again(
-        tmp_path_factory.mktemp("lost") / "run", first, {"outages": [{"satellite": "meo-0-3"}], "change_cost": 0.3}
+        tmp_path_factory.mktemp("lost") / "run", first, {"outages": [{"satellite": "meo-0-3"}], "change_cost": 2}
     )
 
 

@@ -50,8 +50,8 @@ _GLANCE = _WARM._replace(work=0.04, hot=0.025, cold=0.003, pricings=2)  # if it 
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
-_WORK = 6e9  # places weighed at effort 1, within the two limits on the sweeps
-_WORK_BY_PASS = 0.5  # of that, where bands last for a pass, since each satellite alone settles sooner
+_WORK = 7.3e9  # places weighed at effort 1, within the two limits on the sweeps
+_WORK_BY_PASS = 0.27  # of that, where bands last for a pass, since each satellite alone settles sooner
 _VISIT_PLACES = 1000  # what a visit costs apart from its places
 _LEAST_VISITS = 40_000  # at any effort, since they take no time to speak of
 _LEAST_SWEEPS = 40

@@ -39,7 +39,8 @@ _LEAST_REPAIR_TURNS = 12_000
 _SWEEPS_A_REPAIR = 10  # finding the beams in conflict costs more than their turns
 _SPLIT_FROM_TURNS = 2000
 _MUTING_FROM = 0.3  # of the sweeps, when the prices have nearly settled
-_REACH = 3.5  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
+_REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
+_REACH_WITH_AVERSION = 3.5  # there, one meeting at the end of a pass counts for the whole plan
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
 
@@ -104,12 +105,12 @@ class _Auction:
     def conflicts(self) -> Ints:
         return conflicts(self.system, self.beams, self.candidates, self.kept_bands, self.choices, self.workspace)
 
-    def open(self, handover_cost: float) -> None:
+    def open(self, handover_cost: float, reach: float) -> None:
         """A sweep with the fewest handovers and no crowding tells how long passes last and how far beams reach."""
         self.sweep()
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
         range_km = usual_range_km(self.system, self.beams, self.choices.serving)
-        reach_km = _REACH * self.system.radio.separation_rad * range_km
+        reach_km = reach * self.system.radio.separation_rad * range_km
         self.settings = self.settings._replace(
             handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
             neighbours=build_neighbours(self.beams, reach_km),
@@ -182,10 +183,11 @@ def _hold_auction(
     problem: SchedulingProblem, candidates: Candidates, options: Options, least_steps: int, search: Search[Schedule]
 ) -> _Auction:
     auction = _Auction(problem, candidates, least_steps, search)
-    auction.open(options.handover_cost)
+    for_good = problem.retune == "never"
+    auction.open(options.handover_cost, _REACH_WITH_AVERSION if for_good else _REACH)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
         muting_mbps = muting_costs_mbps(problem, candidates, options.mute)
-        auction.settle(_AVERSION if problem.retune == "never" else 0.0, muting_mbps, search)
+        auction.settle(_AVERSION if for_good else 0.0, muting_mbps, search)
         if search.earlier is None and np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
             return _hold_auction(replace(problem, bands=None), candidates, options, least_steps, search)
         auction.repair(search.effort)

@@ -14,7 +14,7 @@ from satra.scheduling.problem import SchedulingProblem
 
 # Beyond the worth of being on the air, as multiples of it. A service that coverage breaks anyway loses less.
 _IF_UNBROKEN = 3.0
-_IF_BROKEN = 0.3
+_IF_BROKEN = 0.2
 
 
 def _may_mute(problem: SchedulingProblem, allowed: bool) -> Bools:
