@@ -19,7 +19,7 @@ from satra.runs.run import GivenRun, Run, folder_of
 from satra.scenario.loading import GivenScenario, as_source
 
 GivenTable: TypeAlias = pd.DataFrame | str | os.PathLike[str]
-_MOST_DEFAULT_WORKERS = 16  # more would gain little on one plan
+_MOST_DEFAULT_WORKERS = 8  # more would gain little on one plan
 
 
 def optional_path(given: str | os.PathLike[str] | None) -> Path | None:

@@ -20,7 +20,8 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Placement
 from satra.model.search import ParallelMap, Result
 from satra.placement.common.groups import gather
-from satra.placement.merge.merging import TerminalLoads, cost_at_radius, merge_beams, slots_a_mbps
+from satra.placement.merge.costs import TerminalLoads, cost_at_radius, slots_a_mbps
+from satra.placement.merge.merging import merge_beams
 from satra.placement.problem import PlacementProblem
 
 _RADIUS_SLACK = 1.01  # the nadir radius wanders with the elements, and that must evict nobody

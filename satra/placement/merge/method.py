@@ -8,8 +8,9 @@ from pydantic import Field
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
 from satra.placement.common.options import BeamOptions
+from satra.placement.merge.costs import build_loads
 from satra.placement.merge.keeping import keep_earlier
-from satra.placement.merge.merging import build_loads, merge_beams
+from satra.placement.merge.merging import merge_beams
 from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams, placement_from
 
 _LEAST_TRIAL_EFFORT = 0.3
