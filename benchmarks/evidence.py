@@ -22,7 +22,6 @@ from pages import write_pages
 from revisions import RELEASE_1, source_of
 
 EFFORTS = (0.01, 0.1, 0.3, 3)
-SEEDS = (2, 3, 4, 5)
 FACTORS = (10, 3)
 MOST_PARTS = 50
 SPLIT_WITHIN_KM = 30.0
@@ -112,11 +111,6 @@ def efforts(scenario: str) -> Iterator[Case]:
     yield from ((f"{scenario} effort {effort}", partial(plan, scenario, "--effort", effort)) for effort in EFFORTS)
 
 
-def seeds(scenario: str) -> Iterator[Case]:
-    yield _default(scenario)
-    yield from ((f"{scenario} seed {seed}", partial(plan, scenario, "--seed", seed)) for seed in SEEDS)
-
-
 def terminals(scenario: str) -> Iterator[Case]:
     yield _default(scenario)
     yield from ((f"{scenario} terminals {parts}", partial(_plan_split, scenario, parts)) for parts in FACTORS)
@@ -149,7 +143,6 @@ SECTIONS = {
     "satellites": (satellites, ("starlink",)),
     "terminals": (terminals, ("meo", "starlink")),
     "horizon": (horizon, ("meo",)),
-    "seeds": (seeds, ("meo", "mpower", "oneweb")),
     "papers": (papers, ("meo",)),
     "reproductions": (reproductions, tuple(HEADLINES)),
 }

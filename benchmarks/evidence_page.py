@@ -122,15 +122,6 @@ def efforts_table() -> str:
     return table(("Scenario", "`--effort`", "Served, %", *_COST), rows)
 
 
-def seeds_table() -> str:
-    rows = []
-    for (name, _), runs in _all_series(STORE.read(), "seed").items():
-        served = [run["served_percent"] for _, run in runs if run["valid"]] or [0]
-        figures = min(served), sum(served) / len(served), max(served)
-        rows.append([f"`{name}`", len(runs), sum(run["valid"] for _, run in runs), *map(_number, figures)])
-    return table(("Scenario", "Seeds", "Valid", "Least served, %", "Mean", "Most"), rows)
-
-
 def start_list() -> str:
     stored = STORE.read()
     lines = [f"- `satra --help` answers in {stored['satra help']['wall_s']:.2f} s."]

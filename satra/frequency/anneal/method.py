@@ -202,11 +202,7 @@ def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, opti
     cooling = _FRESH._replace(work=_WARM.work) if uprooted else _WARM
     whole = unmuted(mender.model, _search(annealer, assignment, cooling, search))
     prices = annealer.valuation.prices
-    undisturbed = mender.model.problem.undisturbed
     assert prices is not None
-    assert undisturbed is not None
-    if not uprooted and not undisturbed.any():  # an ordinary night, whose few clashes are not worth dark steps
-        return whole
     start = mender.start(prices)
     if not uprooted and mender.worth_mbps(whole, prices) >= mender.worth_mbps(start, prices):
         return whole

@@ -45,9 +45,10 @@ def _likely_best(beams: list[int], worth_mbps: list[float]) -> int:
 def _overheads(problem: PlacementProblem, options: Options, effort: float) -> list[float]:
     """Between the usual values a trial gains less than its time would elsewhere, unless beams are scarce."""
     given = list(options.overheads_slots)
+    middle = float(np.median(given))
     if problem.system.radio.max_beams < len(problem.placeable):
         given.append(_FEWEST_BEAMS_SLOTS)
-    middle = float(np.median(given))
+        return given if effort >= _LEAST_TRIAL_EFFORT else given[-2:]
     if effort < _LEAST_TRIAL_EFFORT:
         return [middle]
     if given == _USUAL_OVERHEADS:
