@@ -100,7 +100,7 @@ def spread_table() -> str:
             f"Projected on {cores} cores, with no time for transfers": f"{one[f'cores_{cores}_s']} s" for cores in CORES
         },
     }
-    for kind in KINDS:
+    for kind in filter(stored.__contains__, KINDS):
         one_s, two_s = (stored[kind][f"wall_{count}_s"] for count in (1, 2))
         rows[f"`meo` at an effort of {EFFORT}, on one and on two {kind}"] = (
             f"{one_s} s and {two_s} s: {one_s / two_s:.2f} times as fast"
