@@ -7,9 +7,9 @@ import pytest
 
 from satra.frequency.anneal import method as anneal
 from satra.frequency.anneal.moves import Annealing, anneal_partition
-from satra.frequency.anneal.workspace import Partition, find_rivals, find_rooms, new_workspace
+from satra.frequency.anneal.workspace import Partition, find_rivals, find_rooms, new_workspace, note_band
 from satra.frequency.common.objective import Valuation
-from satra.frequency.common.packing import pack, shed_overflow
+from satra.frequency.common.packing import count_full_satellite_steps, pack, shed_overflow
 from satra.frequency.common.start import build_conflict_model, fit_by_demand
 from satra.frequency.common.values import value_mbps
 from satra.kernels import kernel
@@ -34,6 +34,13 @@ def changed(one, other):
     return np.any([getattr(one, name) != getattr(other, name) for name in columns], axis=(0, 2))
 
 
+@kernel
+def too_many(graph, packing, node, first, end):
+    full_in = np.zeros(80, np.int32)
+    count_full_satellite_steps(graph, packing, node, first, end, full_in)
+    return full_in[first:end]
+
+
 def test_counts_stay_true_and_neighbours_stay_apart(planned):
     model = build_conflict_model(planned[0], inline_map)
     graph = model.graph
@@ -48,7 +55,11 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
         users[graph.busy_satellite_step[graph.busy_start[node] : graph.busy_start[node + 1]], low:high] += 1
     assert_neighbours_apart(graph, packing.low, packing.high)
     assert (users == packing.users).all()
-    assert ((users >= graph.reuses).sum(axis=1) == packing.full).all()
+    node = int(np.diff(graph.busy_start).argmax())
+    own = users[graph.busy_satellite_step[graph.busy_start[node] : graph.busy_start[node + 1]]]
+    own[:, packing.low[node] : packing.high[node]] -= 1
+    for first, end in ((0, 80), (5, 42), (30, 50)):
+        assert (too_many(graph, packing, node, first, end) == (own >= graph.reuses).sum(axis=0)[first:end]).all()
     assert users.max() > graph.reuses
     shed_overflow(graph, model.limits, packing, np.arange(len(graph.beam)))
     assert packing.users.max() == graph.reuses
@@ -56,6 +67,8 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
 
 @kernel
 def look(graph, limits, values, packing, partition, workspace, node):
+    for other in range(len(graph.beam)):
+        note_band(graph, limits, values, packing, workspace, other)
     find_rivals(graph, limits, values, packing, partition, workspace, node, packing.reuse[node])
     return workspace.rooms[: find_rooms(graph, packing, workspace, node, 0.0)]
 

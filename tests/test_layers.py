@@ -25,7 +25,7 @@ LAYERS = [
     {"scenario"},
     {"physics"},
     {"geometry"},
-    {"randomness", "bitsets"},
+    {"randomness", "bitsets", "lanes"},
     {"kernels"},
     {"digests", "compiler"},
     {"arrays", "errors", "public"},

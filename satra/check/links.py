@@ -9,7 +9,6 @@ from satra.arrays import Bools, Floats, Ints, grouped
 from satra.check.faults import Finding, found
 from satra.check.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
-from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.tracks import (
     is_active,
 )
@@ -19,6 +18,7 @@ from satra.model.beams import GATEWAY, Beams, centres_km, climate_site, member_a
 from satra.model.following import NO_FADE
 from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
+from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
 from satra.physics.interference import fixed_share
 from satra.physics.modcods import backoff_db
 from satra.physics.noise import slot_noise_w_per_km2
@@ -90,33 +90,19 @@ def pickup_per_km2(radio: Radio, beams: Beams, lit: Lit, own: int, member: int, 
 
 
 @inner
-def co_channel(beams: Beams, lit: Lit, grid: Grid, reach_km: float, victim: int, sources: Ints) -> int:
+def co_channel(beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float, victim: int, sources: Ints) -> int:
     """List the carriers that share a slot with this one: all those of its satellite, and nearby ones of others."""
-    count = 0
-    satellite = lit.satellite[victim]
-    for at in range(find_near(grid, row(lit.centre_km, victim), reach_km + beams.radius_km[lit.beam[victim]], sources)):
-        source = sources[at]
-        if (
-            lit.satellite[source] != satellite
-            and lit.low[source] < lit.high[victim]
-            and lit.low[victim] < lit.high[source]
-        ):
-            sources[count] = source
-            count += 1
-    for source in range(lit.satellite_start[satellite], lit.satellite_start[satellite + 1]):
-        if source != victim and lit.low[source] < lit.high[victim] and lit.low[victim] < lit.high[source]:
-            sources[count] = source
-            count += 1
-    return count
+    within_km = reach_km + beams.radius_km[lit.beam[victim]]
+    return find_co_channel(index, victim, row(lit.centre_km, victim), within_km, sources)
 
 
 @kernel
-def _impairments(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km: float) -> Floats:
+def _impairments(radio: Radio, beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float) -> Floats:
     """By member: noise and other carriers over its own; 0 if it has none, or is not active."""
     impairments = np.zeros(len(beams.member_gain))
-    sources = np.empty(len(lit.beam), np.int64)
+    sources = np.empty(len(lit.beam) + 1, np.int64)
     for victim, beam in enumerate(lit.beam):
-        count = co_channel(beams, lit, grid, reach_km, victim, sources)
+        count = co_channel(beams, lit, index, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             if not is_active(beams.member_tracks, member, lit.step):
@@ -149,10 +135,11 @@ def fades_are_stated(scene: Scene, ends: list[Lit], in_use: Bools | bool = True)
     )
 
 
-def reach_km_of(scene: Scene, lit: Lit) -> float:
-    """How far from a terminal the beams of other satellites count."""
+def indexed(scene: Scene, lit: Lit) -> tuple[CarrierIndex, float]:
+    """The carriers' index, and how far from a terminal the beams of other satellites count."""
     longest_km = np.linalg.norm(lit.centre_km - lit.satellite_km, axis=1).max(initial=0)
-    return float(2 * scene.radio.separation_rad * longest_km)
+    reach_km = float(2 * scene.radio.separation_rad * longest_km)
+    return index_carriers(lit.satellite, lit.satellite_start, lit.low, lit.high, lit.centre_km, reach_km), reach_km
 
 
 def worst_of(owner: Ints, by_member: Floats, owners: int) -> Floats:
@@ -163,8 +150,7 @@ def worst_of(owner: Ints, by_member: Floats, owners: int) -> Floats:
 
 
 def _impairments_at(scene: Scene, lit: Lit) -> Floats:
-    reach_km = reach_km_of(scene, lit)
-    return _impairments(scene.radio, scene.beams, lit, build_grid(lit.centre_km, reach_km), reach_km)
+    return _impairments(scene.radio, scene.beams, lit, *indexed(scene, lit))
 
 
 def _by_carrier(scene: Scene, lit: Lit, impairments: Floats) -> Floats:

@@ -15,17 +15,17 @@ from satra.check.links import (
     both_ends,
     co_channel,
     fades_are_stated,
+    indexed,
     pickup_per_km2,
-    reach_km_of,
     shared_slots,
     worst_of,
 )
 from satra.check.scene import Scene
-from satra.geometry.grid import Grid, build_grid
 from satra.geometry.tracks import is_active
 from satra.geometry.vectors import row
 from satra.kernels import kernel
 from satra.model.beams import Beams, member_at
+from satra.physics.co_channel import CarrierIndex
 from satra.physics.interference import fixed_share
 from satra.physics.noise import BOLTZMANN_J_K
 from satra.physics.radio import LIGHT_KM_GHZ, Radio, spread_per_km2, terminal_scan_gain
@@ -38,14 +38,14 @@ class Arrivals(NamedTuple):
 
 
 @kernel
-def _arrivals(radio: Radio, beams: Beams, lit: Lit, grid: Grid, reach_km: float, power_w: Floats) -> Arrivals:
+def _arrivals(radio: Radio, beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float, power_w: Floats) -> Arrivals:
     """`power_w` is by terminal. A mover disturbs each band from the worst of its strays."""
     loss_km2 = np.zeros(len(beams.member_gain))
     unwanted = np.zeros(len(lit.beam))
-    others = np.empty(len(lit.beam), np.int64)
+    others = np.empty(len(lit.beam) + 1, np.int64)
     counted = np.zeros(len(lit.beam))  # by entry of `others`: of the present terminal
     for own, beam in enumerate(lit.beam):
-        count = co_channel(beams, lit, grid, reach_km, own, others)
+        count = co_channel(beams, lit, index, reach_km, own, others)
         satellite = row(lit.satellite_km, own)
         through = 10 ** (-lit.attenuation_db[own] / 10)
         before = -1
@@ -77,8 +77,7 @@ def _noise_a_mbaud(link: ReturnLink) -> float:
 def _w_a_mbaud(scene: Scene, link: ReturnLink, lit: Lit, power_w: Floats) -> Floats:
     """By terminal: what makes one Mbaud arrive as strong as its noise and interference."""
     beams = scene.beams
-    reach_km = reach_km_of(scene, lit)
-    loss_km2, unwanted = _arrivals(scene.radio, beams, lit, build_grid(lit.centre_km, reach_km), reach_km, power_w)
+    loss_km2, unwanted = _arrivals(scene.radio, beams, lit, *indexed(scene, lit), power_w)
     against = np.zeros(len(beams.number))
     band_mbaud = (lit.high - lit.low) * link.spectrum.slot_mhz / (1 + link.roll_off)
     against[lit.beam] = _noise_a_mbaud(link) + unwanted / band_mbaud

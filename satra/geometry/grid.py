@@ -36,16 +36,27 @@ def _cubes(grid: Grid, coordinate_km: float, reach_km: float) -> tuple[int, int]
 
 
 @inner
+def cubes_within(grid: Grid, point: Vector, reach_km: float) -> tuple[int, int, int, int, int, int]:
+    """The first cube and the end along each axis."""
+    return _cubes(grid, point[0], reach_km) + _cubes(grid, point[1], reach_km) + _cubes(grid, point[2], reach_km)
+
+
+@inner
+def column_of(grid: Grid, x: int, y: int, z_low: int, z_high: int) -> tuple[int, int]:
+    """The first and the end of the points in some cubes above each other."""
+    column = (x * grid.side + y) * grid.side
+    return grid.start[column + z_low], grid.start[column + z_high]
+
+
+@inner
 def find_near(grid: Grid, point: Vector, reach_km: float, found: Ints) -> int:
     """Write the indices of the points within reach into `found`, and return how many there are."""
-    x_low, x_high = _cubes(grid, point[0], reach_km)
-    y_low, y_high = _cubes(grid, point[1], reach_km)
-    z_low, z_high = _cubes(grid, point[2], reach_km)
+    x_low, x_high, y_low, y_high, z_low, z_high = cubes_within(grid, point, reach_km)
     count = 0
     for x in range(x_low, x_high):
         for y in range(y_low, y_high):
-            column = (x * grid.side + y) * grid.side
-            for at in range(grid.start[column + z_low], grid.start[column + z_high]):
+            first, end = column_of(grid, x, y, z_low, z_high)
+            for at in range(first, end):
                 if distance_squared(row(grid.points_km, at), point) <= reach_km**2:
                     found[count] = grid.member[at]
                     count += 1

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints, as_index, grouped
-from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.sky import at_edge
 from satra.geometry.tracks import (
     is_active,
@@ -22,6 +21,7 @@ from satra.model.permits import most_power_w
 from satra.model.plan import Bands, Carriers, Plan, Schedule
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
+from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
 from satra.physics.interference import interference_reach_km, pickup_per_km2, shared_slots
 from satra.physics.modcods import ModcodTable
 from satra.physics.noise import slot_noise_w_per_km2
@@ -106,28 +106,18 @@ def _reach_km(system: System, beams: Beams, on_air: OnAir) -> float:
 
 
 @kernel
-def _find_sources(beams: Beams, on_air: OnAir, grid: Grid, within_km: float) -> tuple[Ints, Ints]:
-    """`grid` has the centres as the step begins."""
+def _find_sources(beams: Beams, on_air: OnAir, index: CarrierIndex, within_km: float) -> tuple[Ints, Ints]:
+    """`index` has the centres as the step begins."""
     count = len(on_air.beam)
     start = np.zeros(count + 1, np.int64)
-    source = np.empty(8 * count, np.int32)
-    near = np.empty(count, np.int64)
-    for carrier in range(count):
+    source = np.empty(32 * count, np.int32)
+    for carrier, beam in enumerate(on_air.beam):
         filled = start[carrier]
-        beam = on_air.beam[carrier]
-        centre = centre_at(beams, beam, on_air.step)
-        satellite = on_air.satellite[carrier]
-        if filled + count > len(source):
+        if filled + count >= len(source):
             source = np.concatenate((source, source))
-        for other in range(on_air.satellite_start[satellite], on_air.satellite_start[satellite + 1]):
-            if other != carrier and _shared_slots(on_air, carrier, other) > 0:
-                source[filled] = other
-                filled += 1
-        for other in near[: find_near(grid, centre, within_km + beams.radius_km[beam], near)]:
-            if on_air.satellite[other] != satellite and _shared_slots(on_air, carrier, other) > 0:
-                source[filled] = other
-                filled += 1
-        start[carrier + 1] = filled
+        centre = centre_at(beams, beam, on_air.step)
+        reach_km = within_km + beams.radius_km[beam]
+        start[carrier + 1] = filled + find_co_channel(index, carrier, centre, reach_km, source[filled:])
     return start, source[: start[count]]
 
 
@@ -196,8 +186,10 @@ def couple(system: System, beams: Beams, climate: Climate, on_air: OnAir) -> Cou
     travel_km = np.linalg.norm(tracks.km[:, on_air.step + 1] - tracks.km[:, on_air.step], axis=1)
     within_km = _reach_km(system, beams, on_air) + 2 * travel_km[tracks.active[:, on_air.step]].max(initial=0.0)
     count = len(on_air.beam)
-    grid = build_grid(centres_km(beams, on_air.step)[on_air.beam], within_km)
-    paths = _trace(system, beams, on_air, *_find_sources(beams, on_air, grid, within_km))
+    low = on_air.polarization * system.radio.slots + on_air.first_slot
+    centre_km = centres_km(beams, on_air.step)[on_air.beam]
+    index = index_carriers(on_air.satellite, on_air.satellite_start, low, low + on_air.slots, centre_km, within_km)
+    paths = _trace(system, beams, on_air, *_find_sources(beams, on_air, index, within_km))
     coupling = Coupling(on_air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
     _tune(system, beams, climate, coupling, np.arange(count))
     return coupling

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints
-from satra.frequency.anneal.workspace import Partition, Workspace, find_rivals, find_rooms, new_workspace
+from satra.frequency.anneal.workspace import (
+    Partition,
+    Workspace,
+    find_rivals,
+    find_rooms,
+    graph_within,
+    new_workspace,
+    note_band,
+)
 from satra.frequency.common.graph import Graph
 from satra.frequency.common.limits import BandLimits
 from satra.frequency.common.packing import Packing, move
@@ -23,6 +31,7 @@ _SLOTS_A_STRIDE = 12  # the widths tried lie up to a slot further apart for so m
 _OTHER_REUSE = 0.5  # of the visits, where nodes keep their reuse
 _MOVE_BIAS = 2.0  # in temperatures: a visit that moves nothing is wasted
 _VARIATES = 2048
+_POSITION_BITS = 0xFFFF  # the last bits of a gain give way to its position
 
 
 class Annealing(NamedTuple):
@@ -49,6 +58,11 @@ def _variate_mbps(variates: Variates) -> float:
 
 
 @inner
+def _bits(number: float) -> int:
+    return int(np.float64(number).view(np.int64))
+
+
+@inner
 def _draw_position(
     workspace: Workspace,
     variates: Variates,
@@ -63,11 +77,16 @@ def _draw_position(
     from_mbps = workspace.from_mbps[first : end - slots + 1]
     to_mbps = workspace.to_mbps[first + slots :]
     variate_mbps = variates.variate_mbps[below(variates.stream, len(variates.variate_mbps) - len(from_mbps)) :]
+    # Positive floats rise as their bits do, and the greatest of some integers is found with vectors.
+    greatest = 0
     for at in range(len(from_mbps)):
-        score_mbps = mbps + slope_mbps * at + from_mbps[at] - to_mbps[at] + variate_mbps[at]
-        if score_mbps > best.score_mbps:
-            best = Draw(first + at, first + at + slots, score_mbps, variate_mbps[at])
-    return best
+        gain_mbps = (mbps - best.score_mbps + slope_mbps * np.int32(at)) + (from_mbps[at] - to_mbps[at])
+        greatest = max(greatest, _bits(gain_mbps + variate_mbps[at]) & ~_POSITION_BITS | (_POSITION_BITS - at))
+    if greatest <= _POSITION_BITS:
+        return best
+    at = _POSITION_BITS - (greatest & _POSITION_BITS)
+    score_mbps = mbps + slope_mbps * at + from_mbps[at] - to_mbps[at] + variate_mbps[at]
+    return Draw(first + at, first + at + slots, score_mbps, variate_mbps[at])
 
 
 @inner
@@ -176,6 +195,10 @@ def _visit(
         overflow_mbps,
     ):  # fmt: skip
         packing.reuse[node] = reuse
+        note_band(graph, limits, values, packing, workspace, node)
+        for at in range(rivals):
+            if (workspace.rivals[at, 1] < drawn.high) & (workspace.rivals[at, 2] > drawn.low):
+                note_band(graph, limits, values, packing, workspace, workspace.rivals[at, 0])
 
 
 @kernel
@@ -190,9 +213,12 @@ def _sweep(
     overflow_mbps: float,
     sweeps: int,
 ) -> None:
+    nodes = np.flatnonzero(partition.nodes)
+    for node in nodes:
+        note_band(graph, limits, values, packing, workspace, node)
     for _ in range(sweeps):
-        for node in range(len(partition.nodes)):
-            for _ in range(int(partition.visits[node] + uniform(variates.stream)) if partition.nodes[node] else 0):
+        for node in nodes:
+            for _ in range(int(partition.visits[node] + uniform(variates.stream))):
                 _visit(graph, limits, values, packing, partition, workspace, variates, overflow_mbps, node)
 
 
@@ -210,4 +236,5 @@ def anneal_partition(
     gumbel = np.random.default_rng(seed).gumbel(size=_VARIATES + graph.slots)
     variates = Variates(new_stream(seed), annealing.temperature_mbps * gumbel, annealing.temperature_mbps * _MOVE_BIAS)
     workspace = new_workspace(graph, partition)
-    _sweep(graph, limits, values, packing, partition, workspace, variates, annealing.overflow_mbps, sweeps)
+    within = graph_within(graph, partition)
+    _sweep(within, limits, values, packing, partition, workspace, variates, annealing.overflow_mbps, sweeps)

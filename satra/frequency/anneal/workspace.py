@@ -16,9 +16,11 @@ from satra.frequency.common.packing import Packing, count_full_satellite_steps, 
 from satra.frequency.common.values import Values, value_mbps
 from satra.kernels import inner, kernel
 
-_RELIEF = (
-    1.5  # times the share of the steps that a neighbour is on the same satellite: those are the fuller satellite-steps
-)
+# Times the share of the steps that a neighbour is on the same satellite: those are the fuller satellite-steps.
+_RELIEF = 1.5
+_NOTED_CUTS = 4  # the widths under its own for which a node's value is kept at hand
+# The rivals that begin or end at a place: their value, and their shares of the node's steps.
+_BEGUN_MBPS, _ENDED_MBPS, _BEGUN_SHARE, _ENDED_SHARE = range(4)
 _GREATEST_PENALTY_MBPS = 1e9  # of one place, so that the sums keep their precision
 
 
@@ -32,35 +34,37 @@ class Partition(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The graph and the spectrum cut down to a share, and scratch space for the visited node."""
+    """The spectrum cut down to a share, and scratch space for the visited node."""
 
     stretches: Ints  # rows of the first and the end of a run of the share's places, in one polarization
-    entry_start: Ints  # by node: the neighbours that can hold a place of the share
-    entry: Ints  # of the graph
     rivals: Ints  # rows of a neighbour that is in the way, and the ends of its band
     rooms: Ints  # rows of the first and the end of a run of places that the node may take
     barred: Bools  # by place
     full_in: Ints
-    together: Floats
-    ending_mbps: Floats  # the value of the rivals whose last place this is
+    cut_mbps: Floats  # by node and slots cut from its band: what it would be left with
+    ends: Floats  # by place; all 0 between visits
     from_mbps: Floats
     to_mbps: Floats
 
 
 @kernel
 def _entries_within(graph: Graph, partition: Partition) -> tuple[Ints, Ints]:
-    matters = partition.present
-    start = np.zeros(len(matters) + 1, np.int64)
-    entries = np.empty(len(graph.neighbour), np.int64)
-    for node in range(len(matters)):
+    start = np.zeros(len(partition.nodes) + 1, np.int64)
+    entries = np.empty(len(graph.neighbour) + 1, np.uint32)
+    for node, is_own in enumerate(partition.nodes):
         filled = start[node]
-        for entry in range(
-            graph.neighbour_start[node], graph.neighbour_start[node + 1] if partition.nodes[node] else 0
-        ):
-            entries[filled] = entry
-            filled += matters[graph.neighbour[entry]]
+        for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + is_own]):
+            entries[as_offset(filled)] = entry
+            filled += partition.present[as_offset(graph.neighbour[as_offset(entry)])]
         start[node + 1] = filled
     return start, entries[: start[-1]]
+
+
+def graph_within(graph: Graph, partition: Partition) -> Graph:
+    """With neighbours only for the share's nodes, and only those that can be in their way."""
+    start, entries = _entries_within(graph, partition)
+    neighbour, close, together = (column.take(entries) for column in (graph.neighbour, graph.close, graph.together))
+    return graph._replace(neighbour_start=start, neighbour=neighbour, close=close, together=together)
 
 
 def new_workspace(graph: Graph, partition: Partition) -> Workspace:
@@ -68,28 +72,56 @@ def new_workspace(graph: Graph, partition: Partition) -> Workspace:
     polarization, first, end = runs_of(partition.places.reshape(-1, graph.slots))
     return Workspace(
         np.stack([first, end], axis=1) + graph.slots * polarization[:, None],
-        *_entries_within(graph, partition),
         np.empty((len(graph.beam), 3), np.int64),
         np.empty((places, 2), np.int64),
         np.empty(places, bool),
         np.empty(places, np.int32),
-        *np.empty((4, places + 1)),
+        np.empty((len(graph.beam), 1 + _NOTED_CUTS)),
+        np.zeros((places, 4)),
+        *np.empty((2, places + 1)),
     )
 
 
 @inner
+def _fewest_kept(limits: BandLimits, node: int, slots: int) -> int:
+    return max((slots + 1) // 2, int(limits.least[node]))
+
+
+@inner
+def note_band(
+    graph: Graph, limits: BandLimits, values: Values, packing: Packing, workspace: Workspace, node: int
+) -> None:
+    """Before the first visit, and whenever the node's band has changed."""
+    low = packing.low[node]
+    slots = packing.high[node] - low
+    for cut in range(1 + _NOTED_CUTS):
+        kept = slots - cut if cut == 0 or slots - cut >= _fewest_kept(limits, node, slots) else 0
+        workspace.cut_mbps[node, cut] = value_mbps(values, graph, node, low, low + kept, packing.reuse[node])
+
+
+@inner
+def _add_side(workspace: Workspace, low: int, high: int, cut: int, kept_mbps: float) -> None:
+    workspace.from_mbps[as_offset(high - cut)] += kept_mbps
+    workspace.to_mbps[as_offset(low + cut)] -= kept_mbps
+
+
+@inner
 def _add_rival(
-    graph: Graph, values: Values, workspace: Workspace, other: int, low: int, high: int, reuse: int, least: int
+    graph: Graph, limits: BandLimits, values: Values, packing: Packing, workspace: Workspace, other: int, share: float
 ) -> None:
     """It loses all to a band that reaches into it, less the value of a side that is at least half of it."""
-    whole_mbps = value_mbps(values, graph, other, low, high, reuse)
-    workspace.ending_mbps[as_offset(high - 1)] += whole_mbps
-    for place in range(low + 1, high):
-        workspace.to_mbps[as_offset(place)] += whole_mbps
-    for kept in range(max((high - low + 1) // 2, least), high - low):
-        kept_mbps = value_mbps(values, graph, other, low, low + kept, reuse)
-        workspace.from_mbps[as_offset(low + kept)] += kept_mbps
-        workspace.to_mbps[as_offset(high - kept)] -= kept_mbps
+    at = as_offset(other)
+    low = packing.low[at]
+    high = packing.high[at]
+    workspace.ends[as_offset(low), _BEGUN_MBPS] += workspace.cut_mbps[at, 0]
+    workspace.ends[as_offset(low), _BEGUN_SHARE] += share
+    workspace.ends[as_offset(high - 1), _ENDED_MBPS] += workspace.cut_mbps[at, 0]
+    workspace.ends[as_offset(high - 1), _ENDED_SHARE] += share
+    for cut in range(1, 1 + _NOTED_CUTS):  # to add nothing costs less than a branch
+        _add_side(workspace, low, high, min(cut, high - low), workspace.cut_mbps[at, cut])
+    if high - low > 2 * _NOTED_CUTS + 1:
+        for cut in range(1 + _NOTED_CUTS, 1 + high - low - _fewest_kept(limits, other, high - low)):
+            _add_side(workspace, low, high, cut, value_mbps(values, graph, other, low, high - cut, packing.reuse[at]))
 
 
 @inner
@@ -111,10 +143,11 @@ def find_rivals(
         end = workspace.stretches[at, 1]
         for place in range(first, end):
             workspace.barred[as_offset(place)] = not allowed[as_offset(place)]
-        for sums in (workspace.together, workspace.ending_mbps, workspace.from_mbps, workspace.to_mbps):
-            sums[first : end + 1] = 0.0
-    for entry in workspace.entry[workspace.entry_start[node] : workspace.entry_start[node + 1]]:
-        other = as_index(graph.neighbour[entry])
+        for place in range(first, end + 1):
+            workspace.from_mbps[as_offset(place)] = 0.0
+            workspace.to_mbps[as_offset(place)] = 0.0
+    for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + 1]):
+        other = as_offset(graph.neighbour[as_offset(entry)])
         low = packing.low[other]
         high = packing.high[other]
         if low == high or not in_the_way(graph, packing, entry, reuse):
@@ -122,13 +155,11 @@ def find_rivals(
         if not partition.nodes[other]:
             workspace.barred[low:high] = True
             continue
-        workspace.rivals[rivals, 0] = other
-        workspace.rivals[rivals, 1] = low
-        workspace.rivals[rivals, 2] = high
+        workspace.rivals[as_offset(rivals), 0] = other
+        workspace.rivals[as_offset(rivals), 1] = low
+        workspace.rivals[as_offset(rivals), 2] = high
         rivals += 1
-        for place in range(low, high):
-            workspace.together[as_offset(place)] += graph.together[entry]
-        _add_rival(graph, values, workspace, other, low, high, packing.reuse[other], limits.least[other])
+        _add_rival(graph, limits, values, packing, workspace, as_index(other), graph.together[as_offset(entry)])
     return rivals
 
 
@@ -139,15 +170,20 @@ def find_rooms(graph: Graph, packing: Packing, workspace: Workspace, node: int, 
     for at in range(len(workspace.stretches)):
         first = workspace.stretches[at, 0]
         end = workspace.stretches[at, 1]
-        total_mbps = 0.0
+        begun_mbps = ended_mbps = penalty_mbps = together = 0.0
         count_full_satellite_steps(graph, packing, node, first, end, workspace.full_in)
         for place in range(first, end):
             here = as_offset(place)
-            after = as_offset(place + 1)
-            full = workspace.full_in[here] * max(1 - _RELIEF * workspace.together[here], 0.0)
-            workspace.from_mbps[here] += total_mbps
-            total_mbps += workspace.ending_mbps[here] + min(overflow_mbps * full, _GREATEST_PENALTY_MBPS)
-            workspace.to_mbps[after] += total_mbps
+            together += workspace.ends[here, _BEGUN_SHARE]
+            full = workspace.full_in[here] * max(1 - _RELIEF * together, 0.0)
+            workspace.from_mbps[here] += ended_mbps + penalty_mbps
+            penalty_mbps += min(overflow_mbps * full, _GREATEST_PENALTY_MBPS)
+            begun_mbps += workspace.ends[here, _BEGUN_MBPS]
+            workspace.to_mbps[as_offset(place + 1)] += begun_mbps + penalty_mbps
+            ended_mbps += workspace.ends[here, _ENDED_MBPS]
+            together -= workspace.ends[here, _ENDED_SHARE]
+            for column in range(4):
+                workspace.ends[here, column] = 0.0
         for place in range(first, end):
             if workspace.barred[as_offset(place)]:
                 first = place + 1

@@ -12,6 +12,7 @@ from satra.frequency.common.graph import Graph, Stays
 from satra.frequency.common.limits import BandLimits
 from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
+from satra.lanes import count_at_least
 from satra.model.plan import Bands, no_bands
 
 
@@ -28,7 +29,6 @@ class Packing(NamedTuple):
     high: Ints
     reuse: Ints
     users: Ints  # by busy satellite-step and place on the axis: how many nodes hold it
-    full: Ints  # by busy satellite-step: its places with no reuse left
 
 
 def no_assignment(nodes: int) -> Assignment:
@@ -43,16 +43,12 @@ def assignment_of(packing: Packing) -> Assignment:
 def _count(graph: Graph, packing: Packing, node: int, low: int, high: int, change: int) -> int:
     """Add or remove the node at some places. Returns the change in the nodes held beyond the reuses."""
     overflow = 0
-    if low < high:
-        for at in range(graph.busy_start[node], graph.busy_start[node + 1]):
-            satellite_step = graph.busy_satellite_step[at]
-            filled = 0
-            for place in range(low, high):
-                with_node = packing.users[satellite_step, place] + (change > 0)
-                packing.users[satellite_step, place] += change
-                overflow += with_node > graph.reuses
-                filled += with_node == graph.reuses
-            packing.full[satellite_step] += change * filled
+    full_from = graph.reuses + (change < 0)
+    for place in range(low, high):
+        for satellite_step in graph.busy_satellite_step[graph.busy_start[node] : graph.busy_start[node + 1]]:
+            users = packing.users[as_offset(satellite_step), as_offset(place)]
+            packing.users[as_offset(satellite_step), as_offset(place)] = users + change
+            overflow += users >= full_from
     return change * overflow
 
 
@@ -74,27 +70,17 @@ def move(graph: Graph, packing: Packing, node: int, low: int, high: int) -> int:
 @inner
 def count_full_satellite_steps(graph: Graph, packing: Packing, node: int, first: int, end: int, full_in: Ints) -> None:
     """By place from `first` to `end`: in how many of its satellite-steps the node would be, or is, one too many."""
-    full_in = full_in[first:end]
-    reuses = np.int16(graph.reuses)
-    full_in[:] = 0
-    own = range(max(packing.low[node], first) - first, min(packing.high[node], end) - first)
-    for at in range(graph.busy_start[node], graph.busy_start[node + 1]):
-        satellite_step = graph.busy_satellite_step[at]
-        if packing.full[satellite_step]:
-            users = packing.users[satellite_step, first:end]
-            for place in range(len(full_in)):
-                full_in[place] += users[place] >= reuses
-            for place in own:
-                full_in[as_offset(place)] -= users[as_offset(place)] == reuses
+    busy = graph.busy_satellite_step[graph.busy_start[node] : graph.busy_start[node + 1]]
+    low = max(packing.low[node], first)
+    high = min(packing.high[node], end)
+    count_at_least(packing.users, busy, first, end, graph.reuses, full_in)
+    count_at_least(packing.users, busy, low, high, graph.reuses + 1, full_in)
 
 
 @kernel
 def pack(graph: Graph, assignment: Assignment) -> Packing:
     users = np.zeros((graph.busy_satellite_steps, graph.slots * graph.polarizations), np.int16)
-    full = np.zeros(graph.busy_satellite_steps, np.int64)
-    packing = Packing(
-        np.zeros_like(assignment.low), np.zeros_like(assignment.high), assignment.reuse.copy(), users, full
-    )
+    packing = Packing(np.zeros_like(assignment.low), np.zeros_like(assignment.high), assignment.reuse.copy(), users)
     for node in range(len(assignment.low)):
         move(graph, packing, node, assignment.low[node], assignment.high[node])
     return packing
