@@ -275,3 +275,13 @@ def test_the_planner_stays_under_a_bound_that_says_something(tmp_path, overrides
     run = quick_plan(tmp_path / "run", overrides)
     served = run.summary["served_percent"]
     assert served <= upper_bound_percent(StoredRun(run.path).instance) < min(served + 20, 90)
+
+
+@pytest.mark.parametrize(("satellites", "lit"), [(1, 4 + 3), (2, 8 + 3)])
+def test_a_clique_of_given_beams_has_only_as_many_lit_as_there_are_slots(tmp_path, satellites, lit):
+    town = [(10 + at / 20, 15) for at in range(9)]
+    users = terminals(*town, (-10, 0), (-10, 30), (30, 30), demand_mbps=1.0)
+    keys = TINY | {"payload.max_beams": 10, "spectrum.reuses": 10, "placement.method": "single"}
+    keys["constellation.geostationary"] = TINY["constellation.geostationary"][:satellites]
+    summary = quick_plan(tmp_path / "run", keys, users=users).summary
+    assert summary["upper_bound_percent"] == summary["served_percent"] == pytest.approx(100 * lit / 12, abs=1e-3)

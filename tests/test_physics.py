@@ -19,6 +19,7 @@ from satra.model.worth import Want, best_level, level_worth_mbps
 from satra.physics.antenna import beam_gain, beam_pattern_table, terminal_gain
 from satra.physics.atmosphere import fade_db
 from satra.physics.climate import build_climate
+from satra.physics.co_channel import find_co_channel, index_carriers
 from satra.physics.modcods import standard_modcods, usable_modcods
 from satra.physics.noise import slot_noise_w_per_km2
 from satra.scenario.constellation import build_constellation
@@ -187,3 +188,27 @@ def test_grid_finds_what_a_full_scan_finds(seed, reach_km):
     found = np.empty(500, np.int64)
     count = find_near(build_grid(points_km, 800), tuple(points_km[0]), reach_km, found)
     assert sorted(found[:count]) == list(np.flatnonzero(np.linalg.norm(points_km - points_km[0], axis=1) <= reach_km))
+
+
+@given(st.integers(0, 1000), st.floats(10, 15_000))
+def test_co_channel_carriers_are_those_that_a_full_scan_finds(seed, reach_km):
+    rng = np.random.default_rng(seed)
+    centre_km = ground_km(rng.uniform(-90, 90, 200), rng.uniform(-180, 180, 200))
+    satellite = np.sort(rng.integers(4, size=200))
+    low = rng.integers(20, size=200)
+    high = low + rng.integers(1, 6, size=200)
+    index = index_carriers(satellite, np.searchsorted(satellite, np.arange(5)), low, high, centre_km, 800)
+    own = int(rng.integers(200))
+    found = np.empty(201, np.int64)
+    count = find_co_channel(index, own, tuple(centre_km[own]), reach_km, found)
+    heard = (satellite == satellite[own]) | (np.linalg.norm(centre_km - centre_km[own], axis=1) <= reach_km)
+    heard &= (low < high[own]) & (low[own] < high) & (np.arange(200) != own)
+    assert sorted(found[:count]) == list(np.flatnonzero(heard))
+
+
+@pytest.mark.parametrize("gain_dbi", [10, 20, 21, 46])
+@pytest.mark.parametrize("angle_deg", [47, 48.1, 60, 179])
+def test_far_from_its_axis_a_dish_has_the_envelope_or_the_rest_of_its_main_lobe(gain_dbi, angle_deg):
+    gain = 10 ** (gain_dbi / 10)
+    expected_dbi = max(gain_dbi - 12 * angle_deg**2 * gain / 31000, 32 - 25 * math.log10(angle_deg), -10)
+    assert 10 * math.log10(gain * terminal_gain(gain, math.cos(math.radians(angle_deg)))) == pytest.approx(expected_dbi)

@@ -8,9 +8,10 @@ from support import QUICK, SMALL
 
 from satra.geometry.earth import ground_km
 from satra.model.beams import build_beams
-from satra.model.search import Search
+from satra.model.search import Search, inline_map
 from satra.pipeline.request import load_instance
 from satra.placement.merge import method as merge
+from satra.placement.merge import regions
 from satra.placement.problem import PlacementProblem, nadir_radius_km
 
 
@@ -51,6 +52,22 @@ def test_the_judge_chooses_among_unlike_placements_only(problem):
 def test_a_near_tie_in_the_trials_goes_to_the_placement_with_more_beams(problem):
     close = replace(problem, judge=lambda tried, _: [1000.0, 995.0])
     assert merge.solve(close, merge.Options(overheads_slots=[50, 0]), Search()).figures["overhead_slots"] == 0
+
+
+def test_merging_by_regions_gives_next_to_the_same_beams(problem, earlier, monkeypatch):
+    monkeypatch.setattr(regions, "_SPLIT_FROM_TERMINALS", 0)
+    monkeypatch.setattr(regions, "_TERMINALS_A_REGION", 70)
+    chunks = []
+
+    def counting(function, shared, these):
+        chunks.append(len(these))
+        return inline_map(function, shared, these)
+
+    placement = merge.solve(problem, merge.Options(), Search(effort=0.1, map=counting)).solution
+    away_km = problem.terminals.site_km - ground_km(placement.lat_deg, placement.lon_deg)[placement.beam]
+    assert chunks[0] == 16
+    assert np.linalg.norm(away_km, axis=1).max() <= nadir_radius_km(problem.system) * 1.001
+    assert len(np.unique(placement.beam)) == len(placement.number) == pytest.approx(len(earlier.number), rel=0.01)
 
 
 def test_with_nothing_changed_nothing_changes(problem, earlier):

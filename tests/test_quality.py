@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import QUICK, ROOT, SMALL, needs_shared, quick_plan, referee, terminals
+from support import QUICK, RETURN_LINK, ROOT, SMALL, needs_shared, quick_plan, referee, terminals
 
 import satra
 from satra.evaluation.evaluate import evaluate
@@ -53,8 +53,10 @@ def test_the_referee_accepts_muted_beams(muting):
     assert verdict["served_percent"] == pytest.approx(muting.summary["served_percent"], abs=0.01)
 
 
-def test_a_commitment_is_never_muted(tmp_path):
-    run = quick_plan(tmp_path / "run", ONE_GAP, users=TOWN.assign(committed_mbps=1.0))
+@pytest.mark.parametrize("column", ["committed_mbps", "committed_return_mbps"])
+def test_a_commitment_is_never_muted(tmp_path, column):
+    users = TOWN.assign(return_mbps=2.0, **{column: 1.0})
+    run = quick_plan(tmp_path / "run", ONE_GAP | {"return_link": RETURN_LINK}, users=users)
     assert (StoredRun(run.path).plan.schedule.satellite >= 0).all()
 
 

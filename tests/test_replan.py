@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXAMPLES, assert_same_tables, command_here, quick_plan, terminals
+from support import EXAMPLES, SMALL, assert_same_tables, command_here, quick_plan, terminals
 
 import satra
+from satra.geometry.recurrence import recurrences
 from satra.model.search import Search
+from satra.pipeline.request import load_instance
 from satra.pipeline.stages import FREQUENCY
 from satra.runs.stored import StoredRun
 
@@ -80,6 +82,35 @@ def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminal
     owed = (now.beams.committed_mbps > 0) & (now.schedule.satellite >= 0)
     assert (now.carriers.rate_mbps > 0)[owed].mean() > 0.99
     assert (now.carriers.rate_mbps > 0).any(axis=1)[owed.any(axis=1)].all()
+
+
+def test_a_replan_mutes_nothing_if_the_scenario_says_so(tmp_path, first):
+    keys = {"outages": [{"satellite": "meo-0-3"}], "change_cost": 2, "scheduling.mute": False}
+    plan = StoredRun(again(tmp_path / "run", first, keys).path).plan
+    assert not ((plan.schedule.satellite >= 0) & (plan.bands.slots == 0) & plan.bands.slots.any(axis=1)[:, None]).any()
+
+
+def test_when_the_sky_comes_back_the_schedule_does_and_no_band_is_in_conflict(tmp_path, first):
+    ring = load_instance(SMALL).constellation
+    places_km = ring.positions_km(pd.Timestamp("2027-01-01T00:00Z").timestamp() + np.arange(0, 3000, 0.5))
+    later_s = np.linalg.norm(places_km[:, 0] - places_km[0, 1], axis=1).argmin() // 2
+    run = again(tmp_path / "run", first, {"start": pd.Timestamp("2027-01-01T00:00Z") + pd.Timedelta(seconds=later_s)})
+    was, now = (StoredRun(one.path).plan.schedule.satellite for one in (first, run))
+    assert run.manifest["stages"][1]["figures"]["beams_in_conflict"] <= 0.01 * len(was)
+    assert np.mean(now == (was - 1) % len(ring.names)) > 0.9
+
+
+def test_each_step_finds_the_earlier_one_with_satellites_in_the_same_places():
+    def ring_km(first_step, steps):
+        angle_rad = 2 * np.pi * (np.arange(first_step, first_step + steps)[:, None] / 24 + np.arange(4) / 4)
+        return 14_000 * np.stack([np.cos(angle_rad), np.sin(angle_rad), 0 * angle_rad], axis=-1)
+
+    before_km = ring_km(0, 8)
+    now_km = ring_km(10, 6)
+    earlier, successor = recurrences(before_km, np.ones((8, 4), bool), now_km, np.ones((6, 4), bool))
+    assert earlier.tolist() == [4, 5, 6, 7, 2, 3]
+    assert np.allclose(np.take_along_axis(now_km, successor[..., None], 1), before_km[earlier])
+    assert recurrences(before_km[:2], np.ones((2, 4), bool), now_km, np.ones((6, 4), bool)) is None
 
 
 def test_bands_that_must_stay_leave_their_muted_steps_off(lost):

@@ -236,7 +236,7 @@ def test_with_one_slot_as_many_beams_can_be_lit_as_an_integer_program_finds(seed
 def test_a_public_case_reaches_its_maximum_flow_and_proves_it(tmp_path):
     summary = satra.plan(SHARED / "scenarios" / "beams-08.yaml", out=tmp_path / "run").summary
     assert summary["valid"]
-    assert summary["served_percent"] == summary["placement_bound_percent"] == pytest.approx(100 * 1978 / 2500)
+    assert summary["served_percent"] == summary["upper_bound_percent"] == pytest.approx(100 * 1978 / 2500)
 
 
 def test_min_stay_removes_short_stays():

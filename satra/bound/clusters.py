@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, grouped
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.kernels import kernel
+from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System, Terminals
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.noise import slot_noise_w_per_km2
@@ -102,20 +103,27 @@ def build_clusters(system: System, terminals: Terminals) -> Clusters:
 
 
 @kernel
-def least_noise_w_per_km2(radio: Radio, climate: Climate, cluster_of_site: Ints, clusters: int) -> Floats:
-    """By cluster and elevation: a slot's least noise over its sites, the spectrum and elevations up to this."""
-    least = np.full((clusters, ELEVATIONS), np.inf)
+def _least_noise_w_per_km2(radio: Radio, climate: Climate, site_start: Ints, site: Ints, clusters: Ints) -> Floats:
+    least = np.empty((len(clusters), ELEVATIONS))
     slots = np.linspace(0, radio.slots - 1, 2 + int(radio.slots * radio.slot_ghz / _SAMPLE_GHZ))
-    sines = LOWEST_SINE ** np.linspace(1, 0, ELEVATIONS)
-    for site, cluster in enumerate(cluster_of_site):
-        for height, sine in enumerate(sines):
-            for slot in slots:
-                least[cluster, height] = min(
-                    least[cluster, height], fade_db(climate, site, carrier_ghz(radio, slot, 1), sine)
-                )
-    for cluster in range(clusters):
-        so_far_db = np.inf
+    for at, cluster in enumerate(clusters):
+        least_db = np.inf
         for height in range(ELEVATIONS):
-            so_far_db = min(so_far_db, least[cluster, height])
-            least[cluster, height] = slot_noise_w_per_km2(radio, so_far_db)
+            sine = LOWEST_SINE ** (1 - height / (ELEVATIONS - 1))
+            for one in site[site_start[cluster] : site_start[cluster + 1]]:
+                for slot in slots:
+                    least_db = min(least_db, fade_db(climate, one, carrier_ghz(radio, slot, 1), sine))
+            least[at, height] = slot_noise_w_per_km2(radio, least_db)
     return least
+
+
+def _least_noise_of(shared: tuple[Radio, Climate, Ints, Ints], clusters: Ints) -> Floats:
+    return _least_noise_w_per_km2(*shared, clusters)
+
+
+def least_noise_w_per_km2(
+    radio: Radio, climate: Climate, cluster_of_site: Ints, clusters: int, parallel_map: ParallelMap
+) -> Floats:
+    """By cluster and elevation: a slot's least noise over its sites, the spectrum and elevations up to this."""
+    shared = radio, climate, *grouped(cluster_of_site, clusters)
+    return np.concatenate(parallel_map(_least_noise_of, shared, index_chunks(clusters)))

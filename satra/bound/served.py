@@ -8,6 +8,7 @@ import numpy as np
 
 from satra.arrays import Bools, Ints
 from satra.bound.beam_limit import Sight, fullest_beam_mbps, limited_mbps, sight_of_beams
+from satra.bound.cliques import lit_mbps
 from satra.bound.clusters import Clusters, build_clusters, least_noise_w_per_km2
 from satra.bound.flow import flow_bounds_percent
 from satra.bound.prices import Relaxation, ceiling_mbps
@@ -121,7 +122,7 @@ def _radio_bound_percent(
     clusters = build_clusters(system, terminals)
 
     def under(climate: Climate, cluster_of_site: Ints) -> float:
-        noise = least_noise_w_per_km2(system.radio, climate, cluster_of_site, len(clusters.gain))
+        noise = least_noise_w_per_km2(system.radio, climate, cluster_of_site, len(clusters.gain), parallel_map)
         cluster_links = ClusterLinks(clusters, build_tiles(clusters.centre_km), noise, ring_losses(system.radio))
         parts_mbps = parallel_map(ceilings, StepInputs(system, terminals, covered, cluster_links), index_chunks(steps))
         return min(100 * sum(parts_mbps) / asked_mbps, covered_percent)
@@ -159,14 +160,29 @@ def _placed_ceilings_mbps(shared: tuple[System, Beams], steps: Ints) -> float:
     total_mbps = float(beams.demand_mbps[moves][:, steps].sum())
     for step in steps.tolist():
         demand_mbps = beams.demand_mbps[still, step]
-        total_mbps += limited_mbps(system, sight_of_beams(system, beams, still, step), demand_mbps, demand_mbps)
+        sight = sight_of_beams(system, beams, still, step)
+        total_mbps += min(
+            limited_mbps(system, sight, demand_mbps, demand_mbps),
+            lit_mbps(system, sight, beams.centre_km[still], demand_mbps, step),
+        )
     return total_mbps
 
 
+def _missed_by_the_margin_mbps(instance: Instance, system: System, beams: Beams) -> float:
+    """Over all steps: of the terminals that have no beam, though a plan with no margin on the mask could serve them."""
+    terminals = instance.terminals
+    left = np.setdiff1d(np.arange(len(terminals.gain)), beams.member_terminal)
+    if not len(left):
+        return 0.0
+    covered = covered_steps(system.sky, system.power_w > 0, terminals.site_km[left], tracks=terminals.tracks.of(left))
+    return sum(float(terminals.demand_at_mbps(step)[left] @ covered[:, step]) for step in range(system.sky.steps))
+
+
 def placement_bound_percent(instance: Instance, beams: Beams, parallel_map: ParallelMap = inline_map) -> float:
-    """The most of the demand that `max_beams` lets any plan with these beams serve."""
+    """The most of the demand that `max_beams` and cliques of close beams let any plan with these beams serve."""
     system = _without_margins(instance)
     steps = system.sky.steps
     asked_mbps = steps * float(instance.terminals.mean_demand_mbps.sum())
-    parts_mbps = parallel_map(_placed_ceilings_mbps, (system, beams), index_chunks(steps))
-    return 100 * sum(parts_mbps) / asked_mbps if asked_mbps else 100.0
+    most_mbps = sum(parallel_map(_placed_ceilings_mbps, (system, beams), index_chunks(steps)))
+    most_mbps += _missed_by_the_margin_mbps(instance, system, beams)
+    return 100 * most_mbps / asked_mbps if asked_mbps else 100.0

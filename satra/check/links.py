@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints, grouped
+from satra.arrays import Bools, Floats, Ints, as_offset, grouped
 from satra.check.faults import Finding, found
 from satra.check.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.tracks import (
     is_active,
 )
-from satra.geometry.vectors import cos_apart, distance_squared, row
+from satra.geometry.vectors import cos_apart, distance_squared, minus, row, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import GATEWAY, Beams, centres_km, climate_site, member_at
 from satra.model.following import NO_FADE
@@ -22,7 +22,7 @@ from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carrie
 from satra.physics.interference import fixed_share
 from satra.physics.modcods import backoff_db
 from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import Radio, carrier_ghz, spread_per_km2, terminal_scan_gain
+from satra.physics.radio import Radio, beam_axes, carrier_ghz, gain_toward, spread_per_km2, terminal_scan_gain
 
 _FADE_ROUNDING_DB = 1e-4
 
@@ -97,24 +97,32 @@ def co_channel(beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float, vic
 
 
 @kernel
-def _impairments(radio: Radio, beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float) -> Floats:
+def _impairments(radio: Radio, beams: Beams, lit: Lit, axes: Floats, index: CarrierIndex, reach_km: float) -> Floats:
     """By member: noise and other carriers over its own; 0 if it has none, or is not active."""
     impairments = np.zeros(len(beams.member_gain))
     sources = np.empty(len(lit.beam) + 1, np.int64)
+    shared_w = np.empty(len(sources))
     for victim, beam in enumerate(lit.beam):
         count = co_channel(beams, lit, index, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
+        satellite = row(lit.satellite_km, victim)
+        for at, other in enumerate(sources[:count]):
+            shared_w[at] = lit.power_w[other] * shared_slots(lit, victim, other) / (lit.high[other] - lit.low[other])
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             if not is_active(beams.member_tracks, member, lit.step):
                 continue
             site = member_at(beams, member, lit.edge)
-            against = noise / beams.member_gain[member] / terminal_scan_gain(radio, row(lit.satellite_km, victim), site)
-            for source in sources[:count]:
-                shared_w = (
-                    lit.power_w[source] * shared_slots(lit, victim, source) / (lit.high[source] - lit.low[source])
-                )
-                against += shared_w * pickup_per_km2(radio, beams, lit, victim, member, source, reach_km)
-            spread = spread_per_km2(radio, row(lit.satellite_km, victim), row(lit.centre_km, victim), site)
+            against = noise / beams.member_gain[member] / terminal_scan_gain(radio, satellite, site)
+            direction = unit(minus(site, satellite))
+            own_satellite_w = 0.0
+            for at in range(count):
+                source = as_offset(sources[at])
+                if lit.satellite[source] == lit.satellite[victim]:
+                    own_satellite_w += shared_w[at] * gain_toward(radio, axes, source, direction)
+                else:
+                    against += shared_w[at] * pickup_per_km2(radio, beams, lit, victim, member, sources[at], reach_km)
+            against += own_satellite_w / distance_squared(site, satellite)
+            spread = spread_per_km2(radio, satellite, row(lit.centre_km, victim), site)
             impairments[member] = against / (lit.power_w[victim] * spread)
     return impairments
 
@@ -150,7 +158,8 @@ def worst_of(owner: Ints, by_member: Floats, owners: int) -> Floats:
 
 
 def _impairments_at(scene: Scene, lit: Lit) -> Floats:
-    return _impairments(scene.radio, scene.beams, lit, *indexed(scene, lit))
+    axes = beam_axes(scene.radio, lit.satellite_km, lit.centre_km)
+    return _impairments(scene.radio, scene.beams, lit, axes, *indexed(scene, lit))
 
 
 def _by_carrier(scene: Scene, lit: Lit, impairments: Floats) -> Floats:

@@ -118,11 +118,14 @@ def _terminal_shares(plan: Plan, short_mbps: dict[str, Floats]) -> Floats:
     return np.asarray(np.vstack([split, np.zeros(len(short_mbps))])[plan.placement.beam])
 
 
-def unmet_by_terminal(evaluation: Evaluation) -> pd.DataFrame:
-    """Mean Mbps, with a column for each cause. What a terminal lacks is split as its beam's shortfall is."""
+def unmet_by_terminal(evaluation: Evaluation, short_mbps: dict[str, Floats] | None = None) -> pd.DataFrame:
+    """Mean Mbps, with a column for each cause. What a terminal lacks is split as its beam's shortfall is.
+
+    `short_mbps` is `beam_shortfall_mbps`, for a caller that has it already.
+    """
     instance = evaluation.instance
     plan = evaluation.plan
-    shares = _terminal_shares(plan, beam_shortfall_mbps(instance, plan))
+    shares = _terminal_shares(plan, short_mbps or beam_shortfall_mbps(instance, plan))
     unplaced = plan.placement.beam < 0
     reasons = np.array(REASONS)[reasons_without_beam(instance, plan)[unplaced]]
     reasons = np.where(

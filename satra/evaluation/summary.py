@@ -61,6 +61,8 @@ def _bounds(evaluation: Evaluation, parallel_map: ParallelMap) -> dict[str, floa
     if instance.system().radio.max_beams < len(beams.number):
         percent = min(percent, placement_bound_percent(instance, beams, parallel_map))
         figures["placement_bound_percent"] = round(percent, 3)
+        if instance.scenario.placement.method == "single":  # the scenario leaves no other beams to choose
+            figures["upper_bound_percent"] = round(percent, 3)
     return figures
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Ints
+from satra.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class Axes:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.beams), self.steps
+
+    @property
+    def middles_unix_s(self) -> Floats:
+        return self.start.timestamp() + (np.arange(self.steps) + 0.5) * self.step.total_seconds()
 
     def times(self, steps: Ints) -> pd.DatetimeIndex:
         return pd.to_datetime(self.start.value + steps.astype(np.int64) * self.step.value, unit="ns", utc=True)

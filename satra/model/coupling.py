@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints, as_index, grouped
-from satra.geometry.sky import at_edge
+from satra.arrays import Floats, Ints, as_index, as_offset, grouped
+from satra.geometry.sky import at_edge, satellites_km
 from satra.geometry.tracks import (
     is_active,
 )
-from satra.geometry.vectors import distance_squared
+from satra.geometry.vectors import distance_squared, minus, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_at, centres_km, member_at
 from satra.model.links import worse_fade_db
@@ -25,7 +25,7 @@ from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carrie
 from satra.physics.interference import interference_reach_km, pickup_per_km2, shared_slots
 from satra.physics.modcods import ModcodTable
 from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import carrier_ghz, spread_per_km2, terminal_scan_gain
+from satra.physics.radio import beam_axes, carrier_ghz, gain_toward, spread_per_km2, terminal_scan_gain
 
 _READINGS = 3
 _REACH_SEPARATIONS = 2.001  # a hair more than the rule, so that rounding never leaves a source out
@@ -122,7 +122,7 @@ def _find_sources(beams: Beams, on_air: OnAir, index: CarrierIndex, within_km: f
 
 
 @inner
-def _listen(system: System, beams: Beams, on_air: OnAir, paths: Paths, carrier: int, nth: int) -> None:
+def _listen(system: System, beams: Beams, on_air: OnAir, axes: Floats, paths: Paths, carrier: int, nth: int) -> None:
     member = beams.member_start[on_air.beam[carrier]] + nth // 2
     edge = on_air.step + nth % 2
     radio = system.radio
@@ -134,18 +134,22 @@ def _listen(system: System, beams: Beams, on_air: OnAir, paths: Paths, carrier: 
         wanted * gain * terminal_scan_gain(radio, position, site)
     )
     sources = paths.source[paths.source_start[carrier] : paths.source_start[carrier + 1]]
+    heard = paths.heard[paths.block_start[carrier] + nth * len(sources) :]
+    direction = unit(minus(site, position))
+    over_wanted = 1 / (wanted * distance_squared(site, position))
     for at in range(len(sources)):
-        other = as_index(sources[at])
-        there = at_edge(system.sky, on_air.satellite[other], edge)
-        is_tracked = on_air.satellite[other] == on_air.satellite[carrier]
-        heard = pickup_per_km2(
-            radio, site, gain, position, there, centre_at(beams, on_air.beam[other], edge), is_tracked
-        )
-        paths.heard[paths.block_start[carrier] + nth * len(sources) + at] = heard / wanted
+        other = as_offset(sources[at])
+        if on_air.satellite[other] == on_air.satellite[carrier]:
+            heard[at] = gain_toward(radio, axes, other, direction) * over_wanted
+        else:
+            there = at_edge(system.sky, on_air.satellite[other], edge)
+            centre = centre_at(beams, on_air.beam[other], edge)
+            heard[at] = pickup_per_km2(radio, site, gain, position, there, centre, False) / wanted
 
 
 @kernel
-def _trace(system: System, beams: Beams, on_air: OnAir, source_start: Ints, source: Ints) -> Paths:
+def _trace(system: System, beams: Beams, on_air: OnAir, axes: Floats, source_start: Ints, source: Ints) -> Paths:
+    """`axes` is by end of the step."""
     count = len(on_air.beam)
     receivers = 2 * (beams.member_start[on_air.beam + 1] - beams.member_start[on_air.beam])
     receiver_start = np.zeros(count + 1, np.int64)
@@ -160,7 +164,7 @@ def _trace(system: System, beams: Beams, on_air: OnAir, source_start: Ints, sour
     for carrier in range(count):
         for nth in range(receivers[carrier]):
             if is_active(beams.member_tracks, beams.member_start[on_air.beam[carrier]] + nth // 2, on_air.step):
-                _listen(system, beams, on_air, paths, carrier, nth)
+                _listen(system, beams, on_air, axes[nth % 2], paths, carrier, nth)
     return paths
 
 
@@ -187,9 +191,11 @@ def couple(system: System, beams: Beams, climate: Climate, on_air: OnAir) -> Cou
     within_km = _reach_km(system, beams, on_air) + 2 * travel_km[tracks.active[:, on_air.step]].max(initial=0.0)
     count = len(on_air.beam)
     low = on_air.polarization * system.radio.slots + on_air.first_slot
-    centre_km = centres_km(beams, on_air.step)[on_air.beam]
-    index = index_carriers(on_air.satellite, on_air.satellite_start, low, low + on_air.slots, centre_km, within_km)
-    paths = _trace(system, beams, on_air, *_find_sources(beams, on_air, index, within_km))
+    centre_km = [centres_km(beams, on_air.step, end)[on_air.beam] for end in (0, 1)]
+    satellite_km = [satellites_km(system.sky, on_air.step + end)[on_air.satellite] for end in (0, 1)]
+    axes = np.stack([beam_axes(system.radio, *ends) for ends in zip(satellite_km, centre_km, strict=True)])
+    index = index_carriers(on_air.satellite, on_air.satellite_start, low, low + on_air.slots, centre_km[0], within_km)
+    paths = _trace(system, beams, on_air, axes, *_find_sources(beams, on_air, index, within_km))
     coupling = Coupling(on_air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
     _tune(system, beams, climate, coupling, np.arange(count))
     return coupling

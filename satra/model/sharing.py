@@ -37,7 +37,8 @@ def share_out(
 ) -> Floats:
     """Each group's rate among its members. It shares symbols as well as bits."""
     served_mbps = np.zeros(len(demand_mbps))
-    served_mbps[member] = committed_mbps[member]
+    for one in member:  # an indexed assignment takes seconds to compile
+        served_mbps[one] = committed_mbps[one]
     for group in range(len(rate_mbps)):
         share_rate(member[start[group] : start[group + 1]], demand_mbps, priority, rate_mbps[group], served_mbps)
     return served_mbps

@@ -14,6 +14,8 @@ _U_AT_HALF_POWER = 2.07123
 _POINTS_A_UNIT = 256
 _MOST_U = 400.0  # beyond it the pattern is under -80 dB
 _APERTURE_EFFICIENCY = 0.65
+_FLOOR_FROM_COSINE = math.cos(math.radians(48))
+_LEAST_GAIN_WITH_FLOOR = 120.0  # the main lobe of a smaller dish reaches that far
 
 
 @lru_cache(maxsize=16)
@@ -42,6 +44,8 @@ def beam_gain(table: Floats, points_a_sine: float, cos_off_axis: float) -> float
 @inner
 def terminal_gain(peak_gain: float, cos_off_axis: float) -> float:
     """A parabolic main lobe, then the envelope 32 - 25 log(angle) dBi with a floor of -10 dBi."""
+    if cos_off_axis < _FLOOR_FROM_COSINE and peak_gain > _LEAST_GAIN_WITH_FLOOR:  # most sources, and no trigonometry
+        return 0.1 / peak_gain
     angle_deg = math.degrees(math.acos(min(cos_off_axis, 1.0)))
     beyond_deg = max(angle_deg, 1.0)
     envelope = max(10**3.2 / (beyond_deg**2 * math.sqrt(beyond_deg)), 0.1) / peak_gain

@@ -8,6 +8,7 @@ import pandas as pd
 
 from satra.arrays import Bools, Ints
 from satra.frequency.problem import FrequencyProblem
+from satra.geometry.recurrence import recurrences
 from satra.model.axes import Axes
 from satra.model.beams import Placement, numbered, terminal_counts
 from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
@@ -87,6 +88,10 @@ class WarmStart:
         return scenario.spectrum.retune == "never" and scenario.change_cost > 0
 
     @property
+    def _may_mute(self) -> bool:
+        return bool(getattr(self.instance.scenario.scheduling, "mute", True))
+
+    @property
     def _is_unworn(self) -> bool:
         """Whether the beams would be placed for the same terminals and payload as before."""
         return USERS not in self.previous.changed_inputs and self._same("demand_scale", "payload", "spectrum")
@@ -133,6 +138,25 @@ class WarmStart:
         if TRACKS in self.previous.changed_inputs:
             rows = rows[~rows.beam.isin(axes.beams[list(plan.placement.tracks)])]
         return convert.read_schedule(axes, rows)
+
+    def _precedent(self, axes: Axes) -> Schedule | None:
+        """The schedule before, moved to the steps and satellites that are like its own."""
+        rows = self._rows_of_kept_beams(axes, "schedule")
+        rows = rows[rows.satellite.isin(axes.satellites)]
+        if rows.empty or self.instance.feeder:  # feeder links need not come back with the sky
+            return None
+        step = pd.Timedelta(self.previous.scenario["step"])
+        then = replace(axes, start=rows.start.min(), step=step, steps=(rows.end.max() - rows.start.min()) // step)
+        serving = convert.read_schedule(then, rows).satellite
+        was_used = np.zeros((then.steps, len(axes.satellites) + 1), bool)
+        was_used[np.arange(then.steps), serving] = True
+        before_km, now_km = (self.instance.constellation.positions_km(one.middles_unix_s) for one in (then, axes))
+        works = (self.instance.power_w > 0) & np.isfinite(now_km).all(axis=-1)
+        if not (found := recurrences(before_km, was_used[:, :-1], now_km, works)):
+            return None
+        earlier, successor = found
+        serving = serving[:, earlier]
+        return Schedule(np.where(serving >= 0, successor[np.arange(axes.steps), serving], -1))
 
     def _bands(self, axes: Axes, direction: str = FORWARD) -> Bands | None:
         """Each beam's band before: step by step for the same times, else its last one if bands are kept for good."""
@@ -195,13 +219,15 @@ class WarmStart:
             case SchedulingProblem():
                 bands = self._bands(plan.axes) if self._keeps_bands else None
                 problem = replace(problem, held_by=self._held_by(plan.axes), was_broken=self._was_broken(plan.axes))
-                return replace(problem, bands=bands), self._schedule(plan)
+                earlier = self._schedule(plan)
+                precedent = self._precedent(plan.axes) if bands and earlier is None else None
+                return replace(problem, bands=bands, precedent=precedent), earlier
             case FrequencyProblem():
                 if problem.direction == RETURN and (senders := self.instance.senders):
                     terminal_mbps = scenario.change_cost * float(senders.terminals.mean_demand_mbps.mean())
                 beam_mbps = terminal_mbps * terminal_counts(plan.placement) * plan.beams.weight
                 beam_mbps[plan.placement.beam[self._undisturbed_terminals() & (plan.placement.beam >= 0)]] = np.inf
-                may_mute = problem.retune == "never" and problem.direction == FORWARD
+                may_mute = problem.retune == "never" and problem.direction == FORWARD and self._may_mute
                 undisturbed = self._undisturbed_stays(plan) if may_mute else None
                 problem = replace(problem, change_cost_mbps=beam_mbps, undisturbed=undisturbed)
                 return problem, self._bands(plan.axes, problem.direction)

@@ -21,7 +21,7 @@ from satra.evaluation.shortfall import (
 )
 from satra.model.beams import beam_totals
 from satra.model.instance import FORWARD, RETURN
-from satra.model.plan import Bands, Carriers
+from satra.model.plan import Bands, Carriers, Plan
 from satra.model.system import Terminals
 from satra.runs.tables import REASONS
 
@@ -78,17 +78,17 @@ class Direction:
         return np.where(self._lacks_mbps > 0, cause, -1)
 
 
-def _forward_step_causes(evaluation: Evaluation) -> Ints:
+def _forward_step_causes(plan: Plan, short_mbps: dict[str, Floats]) -> Ints:
     """A terminal has its beam's."""
-    plan = evaluation.plan
-    unmet_mbps = np.stack(list(beam_shortfall_mbps(evaluation.instance, plan).values()))
+    unmet_mbps = np.stack(list(short_mbps.values()))
     by_beam = np.where(unmet_mbps.any(axis=0), unmet_mbps.argmax(axis=0), -1)
     return np.vstack([by_beam, np.full(plan.axes.steps, -1)]).astype(np.int8)[plan.placement.beam]
 
 
 def _forward(evaluation: Evaluation) -> Direction:
     plan = evaluation.plan
-    unmet_mbps = unmet_by_terminal(evaluation)
+    short_mbps = beam_shortfall_mbps(evaluation.instance, plan)
+    unmet_mbps = unmet_by_terminal(evaluation, short_mbps)
     return Direction(
         name=FORWARD,
         terminals=evaluation.instance.terminals,
@@ -101,7 +101,7 @@ def _forward(evaluation: Evaluation) -> Direction:
         carriers=plan.carriers,
         modcod=plan.terminal_modcod,
         causes=CAUSES,
-        step_cause=_forward_step_causes(evaluation),
+        step_cause=_forward_step_causes(plan, short_mbps),
         unmet_mbps=unmet_mbps,
         unmet_power_mbps=unmet_power_by_terminal(evaluation, unmet_mbps),
         missed_table="commitments",

@@ -38,6 +38,7 @@ class SchedulingProblem:
     feeder_links: FeederLinks | None = None  # `system` already rules out the satellites that cannot land a beam
     link_mbps: float = math.inf
     was_broken: Bools | None = None  # by beam: the plan before left it without a band at some step
+    precedent: Schedule | None = None  # one that suited `bands` under a like sky; it may be infeasible here and there
 
 
 def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:

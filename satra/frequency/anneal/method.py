@@ -46,20 +46,23 @@ class Cooling(NamedTuple):
 
 _FRESH = Cooling(work=1.0, hot=0.4, cold=0.035, lenient=0.5, strict=0.3, pricings=8)
 _WARM = Cooling(work=0.15, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
+_INTACT = _WARM._replace(hot=0.035, lenient=20.0)  # more heat would undo what a long search has found
 _GLANCE = _WARM._replace(work=0.04, hot=0.025, cold=0.003, pricings=2)  # if it is the last, heat only disturbs
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
 _WARM_LINEAR = _FRESH_LINEAR._replace(work=_WARM.work, hot=0.8)
-_WORK = 7.3e9  # places weighed at effort 1, within the two limits on the sweeps
-_WORK_BY_PASS = 0.27  # of that, where bands last for a pass, since each satellite alone settles sooner
+_WORK = 1.1e10  # places weighed at effort 1, within the two limits on the sweeps
+_WORK_BY_PASS = 0.2  # of that, where bands last for a pass, since each satellite alone settles sooner
 _VISIT_PLACES = 1000  # what a visit costs apart from its places
 _LEAST_VISITS = 40_000  # at any effort, since they take no time to speak of
 _LEAST_SWEEPS = 40
-_MOST_SWEEPS = 1000
+_MOST_SWEEPS = 1500
 _MOST_EPOCHS = 60
 _CONTENT_SHARE = 0.2  # of the mean want, so that a node that wants nothing still gets visits
-_RESTART_VISITS = 250_000
+_RESTART_VISITS = 375_000
 _MOST_RESTARTS = 16
+# Of the nodes, those whose earlier bands no longer fit.
+_INTACT_SHARE = 0.03
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL = 0.06
@@ -190,16 +193,26 @@ def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, searc
     return _restarted(annealer, assignment, int(restarts), min(sweeps / search.effort, _MOST_SWEEPS / cooling.work))
 
 
+def _displaced_share(assignment: Assignment, home: Assignment) -> float:
+    return float(np.mean((home.low < home.high) & ~at_home(assignment, home)))
+
+
 def _is_uprooted(assignment: Assignment, home: Assignment) -> bool:
     """Whether so many earlier bands no longer fit that a short, cool search cannot mend the plan."""
-    return bool(np.mean((home.low < home.high) & ~at_home(assignment, home)) > _UPROOTED_SHARE)
+    return _displaced_share(assignment, home) > _UPROOTED_SHARE
+
+
+def _warm_cooling(assignment: Assignment, home: Assignment) -> Cooling:
+    if _is_uprooted(assignment, home):
+        return _FRESH._replace(work=_WARM.work)
+    return _INTACT if _displaced_share(assignment, home) <= _INTACT_SHARE else _WARM
 
 
 def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, options: Options) -> Muted:
     """The best of the earlier bands with clashes muted, of that plan improved, and of a plan that mutes nothing."""
     search = mender.search
     uprooted = _is_uprooted(assignment, mender.home)
-    cooling = _FRESH._replace(work=_WARM.work) if uprooted else _WARM
+    cooling = _warm_cooling(assignment, mender.home)
     whole = unmuted(mender.model, _search(annealer, assignment, cooling, search))
     prices = annealer.valuation.prices
     assert prices is not None

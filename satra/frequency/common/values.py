@@ -83,14 +83,19 @@ def node_values(values: Values, graph: Graph, assignment: Assignment) -> Floats:
     return mbps
 
 
-def _noise_at(problem: FrequencyProblem, ghz: float) -> Floats:
-    return slot_noise_w(problem.system, problem.beams, problem.climate, problem.schedule.satellite, ghz)
+def _noise_of(problem: FrequencyProblem, beams: Ints) -> Floats:
+    """By these beams, step and end of the spectrum."""
+    radio = problem.system.radio
+    serving = np.full_like(problem.schedule.satellite, -1)
+    serving[beams] = problem.schedule.satellite[beams]
+    ends_ghz = radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz
+    ends = [slot_noise_w(problem.system, problem.beams, problem.climate, serving, ghz)[beams] for ghz in ends_ghz]
+    return np.stack(ends, axis=-1)
 
 
 def build_value_inputs(problem: FrequencyProblem, stays: Stays, start: Ints, parallel_map: ParallelMap) -> ValueInputs:
-    radio = problem.system.radio
-    ends = parallel_map(_noise_at, problem, [radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz])
-    noise_w = np.stack([end[stays.beam, stays.step] for end in ends], axis=1).astype(float) * INTERFERENCE_ALLOWANCE
+    by_beam = np.concatenate(parallel_map(_noise_of, problem, index_chunks(len(problem.beams.number), _CHUNKS)))
+    noise_w = by_beam[stays.beam, stays.step].astype(float) * INTERFERENCE_ALLOWANCE
     return ValueInputs(problem.system, problem.beams, stays, noise_w, start)
 
 

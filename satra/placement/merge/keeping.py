@@ -22,6 +22,7 @@ from satra.model.search import ParallelMap, Result
 from satra.placement.common.groups import gather
 from satra.placement.merge.costs import TerminalLoads, cost_at_radius, slots_a_mbps
 from satra.placement.merge.merging import merge_beams
+from satra.placement.merge.regions import merged_at
 from satra.placement.problem import PlacementProblem
 
 _RADIUS_SLACK = 1.01  # the nadir radius wanders with the elements, and that must evict nobody
@@ -145,7 +146,7 @@ def keep_earlier(
     earlier_beam = earlier.beam[problem.placeable]
     staying = _staying(loads, centre_km, earlier_beam)
     choices = []
-    for overhead, found in zip(overheads, parallel_map(merge_beams, loads, overheads), strict=True):
+    for overhead, found in zip(overheads, merged_at(overheads, loads, parallel_map), strict=True):
         mended = _mended(loads, overhead, centre_km, staying)
         fresh = _Layout(*found)
         choices.append((overhead, mended, fresh, mended.shares(loads, overhead) - fresh.shares(loads, overhead)))

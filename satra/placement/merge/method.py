@@ -10,7 +10,7 @@ from satra.model.search import Result, Search
 from satra.placement.common.options import BeamOptions
 from satra.placement.merge.costs import build_loads
 from satra.placement.merge.keeping import keep_earlier
-from satra.placement.merge.merging import merge_beams
+from satra.placement.merge.regions import merged_at
 from satra.placement.problem import PlacementProblem, nadir_radius_km, no_beams, placement_from
 
 _LEAST_TRIAL_EFFORT = 0.3
@@ -65,7 +65,7 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     if search.earlier is not None:
         kept = keep_earlier(problem, loads, overheads, search.earlier, search.map)
         return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})
-    found = search.map(merge_beams, loads, overheads)
+    found = merged_at(overheads, loads, search.map)
     unlike = _unlike([len(centres_km) for centres_km, _ in found])
     tried = [placement_from(problem, *found[at]) for at in unlike]
     search.progress(0.2)

@@ -300,6 +300,28 @@ def sweep(
 
 
 @kernel
+def take_up(
+    system: System,
+    beams: Beams,
+    candidates: Candidates,
+    prices: ResourcePrices,
+    kept_bands: KeptBands,
+    choices: Choices,
+    workspace: Workspace,
+    serving: Ints,
+) -> None:
+    """Before any turn: put each beam on these satellites, where they are among its candidates."""
+    steps = system.sky.steps
+    for beam in range(len(serving)):
+        lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
+        for step in range(steps):
+            workspace.trellis.path[step] = place_of(lists, candidates.satellite, step, serving[beam, step])
+        _move(system.sky, beams, lists, candidates.satellite, choices, workspace, beam)
+        book(prices, choices, beam, 1)
+        book_band(kept_bands, choices, beam, 1)
+
+
+@kernel
 def conflicts(
     system: System, beams: Beams, candidates: Candidates, kept_bands: KeptBands, choices: Choices, workspace: Workspace
 ) -> Ints:

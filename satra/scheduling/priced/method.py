@@ -17,7 +17,7 @@ from satra.scenario.values import Duration
 from satra.scheduling.common.candidates import NO_SATELLITE, Candidates, find_candidates, has_candidates, holding
 from satra.scheduling.common.completion import claims, complete, full_worth_mbps
 from satra.scheduling.priced.augmenting import augmented
-from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep
+from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep, take_up
 from satra.scheduling.priced.crowding import usual_range_km
 from satra.scheduling.priced.keeping import build_kept_bands, rebook
 from satra.scheduling.priced.muting import muting_costs_mbps, still_muted
@@ -29,11 +29,14 @@ from satra.scheduling.problem import SchedulingProblem
 _SWEEPS = 16
 _SWEEPS_WITH_BANDS = 10
 _LEAST_SWEEPS = 10
+_SWEEPS_FROM_PRECEDENT = 3
 _SWEEPS_WITH_AVERSION = 11  # more would even out the load with ever more kinds of path, which pack worse
 _AVERSION = 6.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIRS = 30
+_PATIENCE = 3  # repairs in a row that gain next to nothing
+_SLIGHT_GAIN = 0.001  # of the worth of all beams
 _REPAIR_TURNS_A_BEAM = 4
 _LEAST_REPAIR_TURNS = 12_000
 _SWEEPS_A_REPAIR = 10  # finding the beams in conflict costs more than their turns
@@ -43,6 +46,7 @@ _REACH = 2.2  # of the separation at the usual range: beams far apart on the gro
 _REACH_WITH_AVERSION = 3.5  # there, one meeting at the end of a pass counts for the whole plan
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
+_CONFLICT_STEPS_FROM_PRECEDENT = 2.0
 
 
 class Options(MethodOptions):
@@ -103,11 +107,17 @@ class _Auction:
         return turns
 
     def conflicts(self) -> Ints:
+        if not self.kept_bands.has_band.any():  # so that a fresh plan need not compile the kernel
+            return np.zeros(len(self.content), np.int64)
         return conflicts(self.system, self.beams, self.candidates, self.kept_bands, self.choices, self.workspace)
 
-    def open(self, handover_cost: float, reach: float) -> None:
-        """A sweep with the fewest handovers and no crowding tells how long passes last and how far beams reach."""
-        self.sweep()
+    def open(self, handover_cost: float, reach: float, precedent: Schedule | None) -> None:
+        """The precedent, or a sweep with the fewest handovers, tells how long passes last and how far beams reach."""
+        if precedent:
+            state = self.prices, self.kept_bands, self.choices, self.workspace
+            take_up(self.system, self.beams, self.candidates, *state, precedent.satellite.astype(np.int32))
+        if not (self.choices.serving >= 0).any():
+            self.sweep()
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
         range_km = usual_range_km(self.system, self.beams, self.choices.serving)
         reach_km = reach * self.system.radio.separation_rad * range_km
@@ -137,19 +147,33 @@ class _Auction:
                 adjust_prices(self.prices)
             search.progress((done + 1) / sweeps)
 
+    def touch_up(self, muting_mbps: Floats) -> None:
+        """From a precedent, at the final costs. Cheaper conflicts would lose what it knows of who may meet."""
+        self.settings = self.settings._replace(
+            conflict_steps=_CONFLICT_STEPS_FROM_PRECEDENT, aversion=_AVERSION, muting_mbps=muting_mbps
+        )
+        for _ in range(_SWEEPS_FROM_PRECEDENT):
+            self.content[:] = False
+            self.sweep()
+            adjust_prices(self.prices)
+
     def repair(self, effort: float) -> None:
         """Give more turns to the beams in conflict, and end with the choices that put the least worth at stake."""
         best = self.choices
         least_mbps = math.inf
         last_turn = self.turns + math.sqrt(effort) * max(_REPAIR_TURNS_A_BEAM * len(self.content), _LEAST_REPAIR_TURNS)
-        for _ in range(1 + round(_REPAIRS * math.sqrt(effort))):
+        last_gain = 0
+        for done in range(1 + round(_REPAIRS * math.sqrt(effort))):
             in_conflict = np.flatnonzero(self.conflicts())
             if not len(in_conflict):
                 return
-            if self.settings.worth_mbps[in_conflict].sum() < least_mbps:
+            at_stake_mbps = self.settings.worth_mbps[in_conflict].sum()
+            if at_stake_mbps < least_mbps - _SLIGHT_GAIN * self.settings.worth_mbps.sum():
+                last_gain = done
+            if at_stake_mbps < least_mbps:
                 best = copy.deepcopy(self.choices)
-                least_mbps = self.settings.worth_mbps[in_conflict].sum()
-            if self.turns + _SWEEPS_A_REPAIR * len(in_conflict) > last_turn:
+                least_mbps = at_stake_mbps
+            if done - last_gain >= _PATIENCE or self.turns + _SWEEPS_A_REPAIR * len(in_conflict) > last_turn:
                 break
             for _ in range(_SWEEPS_A_REPAIR):
                 self.content[:] = False
@@ -184,12 +208,16 @@ def _hold_auction(
 ) -> _Auction:
     auction = _Auction(problem, candidates, least_steps, search)
     for_good = problem.retune == "never"
-    auction.open(options.handover_cost, _REACH_WITH_AVERSION if for_good else _REACH)
+    auction.open(options.handover_cost, _REACH_WITH_AVERSION if for_good else _REACH, problem.precedent)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
         muting_mbps = muting_costs_mbps(problem, candidates, options.mute)
-        auction.settle(_AVERSION if for_good else 0.0, muting_mbps, search)
+        if problem.precedent:
+            auction.touch_up(muting_mbps)
+        else:
+            auction.settle(_AVERSION if for_good else 0.0, muting_mbps, search)
         if search.earlier is None and np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
-            return _hold_auction(replace(problem, bands=None), candidates, options, least_steps, search)
+            afresh = replace(problem, bands=None, precedent=None)
+            return _hold_auction(afresh, candidates, options, least_steps, search)
         auction.repair(search.effort)
     return auction
 
