@@ -22,7 +22,6 @@ from satra.tasks.connection import open_client
 STORE = Store("cluster")
 CORES = (16, 64)
 KINDS = ("threads", "processes")
-EFFORT = 0.3
 
 
 class TimedMap(DaskMap):
@@ -82,7 +81,7 @@ def workers() -> None:
         for count in (1, 2):
             with open_client(count, processes=kind == "processes") as client:
                 planned(DaskMap(client), "small", {"effort": 0.02, "demand_scale": 3})
-                wall_s, summary = planned(DaskMap(client), "meo", {"effort": EFFORT})
+                wall_s, summary = planned(DaskMap(client), "meo", {})
             figures |= {f"wall_{count}_s": round(wall_s, 1), f"served_{count}_percent": summary["served_percent"]}
         assert figures["served_1_percent"] == figures["served_2_percent"]
         STORE.record(kind, figures)
@@ -102,9 +101,7 @@ def spread_table() -> str:
     }
     for kind in filter(stored.__contains__, KINDS):
         one_s, two_s = (stored[kind][f"wall_{count}_s"] for count in (1, 2))
-        rows[f"`meo` at an effort of {EFFORT}, on one and on two {kind}"] = (
-            f"{one_s} s and {two_s} s: {one_s / two_s:.2f} times as fast"
-        )
+        rows[f"`meo` on one and on two {kind}"] = f"{one_s} s and {two_s} s: {one_s / two_s:.2f} times as fast"
     return table(("Measure", "Value"), rows.items()) + measured_on(stored.values())
 
 

@@ -77,9 +77,10 @@ def _help(instants: int) -> Figures:
     return sorted((timed("--help")[0] for _ in range(5)), key=lambda cost: cost["wall_s"])[2]
 
 
-def _first_run(scenario: str, instants: int) -> Figures:
+def _first_run(scenario: str, revision: str | None, instants: int) -> Figures:
+    source = source_of(revision) if revision else ROOT
     with tempfile.TemporaryDirectory() as empty:
-        first, second = (plan(scenario, cache=Path(empty)) for _ in range(2))
+        first, second = (plan(scenario, cache=Path(empty), source=source) for _ in range(2))
     return first | {"second_wall_s": second["wall_s"]}
 
 
@@ -103,7 +104,8 @@ def papers(scenario: str) -> Iterator[Case]:
 
 def start(scenario: str) -> Iterator[Case]:
     yield "satra help", _help
-    yield f"{scenario} first", partial(_first_run, scenario)
+    yield f"{scenario} release 1 first", partial(_first_run, scenario, RELEASE_1)
+    yield f"{scenario} first", partial(_first_run, scenario, None)
 
 
 def efforts(scenario: str) -> Iterator[Case]:

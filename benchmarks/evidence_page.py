@@ -134,6 +134,8 @@ def start_list() -> str:
                 f"{second_s:.0f} s.\n  So compiling the kernels and loading the atmosphere cost "
                 f"{first_s - second_s:.0f} s, once."
             )
+        if run := stored.get(f"{name} release 1 first"):
+            lines.append(f"- Release 1 takes {run['wall_s']:.0f} s and then {run['second_wall_s']:.0f} s.")
     return "\n".join(lines)
 
 

@@ -77,7 +77,7 @@ def machine() -> str:
     lines = about.read_text().splitlines() if about.exists() else []
     name = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return f"{cores} cores of {name}, Python {platform.python_version()}"
+    return f"{cores} {'core' if cores == 1 else 'cores'} of {name}, Python {platform.python_version()}"
 
 
 def cpu_timed(function: Callable[..., Answer], *arguments: object, **options: object) -> tuple[Answer, float]:

@@ -69,7 +69,7 @@ def count_at_least(table: Ints, rows: Ints, first: int, end: int, least: int, co
     if last_column >= 0 and len(rows) < 1 << _SUM_BITS:
         for wanted in range(first, end, _LANES):
             column = min(wanted, last_column)
-            _tally(table, rows, column, first - column, end - column, least, counts)
+            _tally(table, rows, column, first - column, end - column, least, counts)  # type: ignore[call-arg]
         return
     for column in range(first, end):
         count = 0

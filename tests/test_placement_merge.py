@@ -56,7 +56,7 @@ def test_a_near_tie_in_the_trials_goes_to_the_placement_with_more_beams(problem)
 
 def test_merging_by_regions_gives_next_to_the_same_beams(problem, earlier, monkeypatch):
     monkeypatch.setattr(regions, "_SPLIT_FROM_TERMINALS", 0)
-    monkeypatch.setattr(regions, "_TERMINALS_A_REGION", 70)
+    monkeypatch.setattr(regions, "_TERMINALS_A_REGION", 130)
     chunks = []
 
     def counting(function, shared, these):
@@ -65,7 +65,7 @@ def test_merging_by_regions_gives_next_to_the_same_beams(problem, earlier, monke
 
     placement = merge.solve(problem, merge.Options(), Search(effort=0.1, map=counting)).solution
     away_km = problem.terminals.site_km - ground_km(placement.lat_deg, placement.lon_deg)[placement.beam]
-    assert chunks[0] == 16
+    assert chunks[0] == 8
     assert np.linalg.norm(away_km, axis=1).max() <= nadir_radius_km(problem.system) * 1.001
     assert len(np.unique(placement.beam)) == len(placement.number) == pytest.approx(len(earlier.number), rel=0.01)
 

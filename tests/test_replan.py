@@ -90,14 +90,17 @@ def test_a_replan_mutes_nothing_if_the_scenario_says_so(tmp_path, first):
     assert not ((plan.schedule.satellite >= 0) & (plan.bands.slots == 0) & plan.bands.slots.any(axis=1)[:, None]).any()
 
 
-def test_when_the_sky_comes_back_the_schedule_does_and_no_band_is_in_conflict(tmp_path, first):
+def test_when_the_sky_comes_back_the_schedule_does_and_no_band_is_in_conflict(tmp_path, first, monkeypatch):
     ring = load_instance(SMALL).constellation
     places_km = ring.positions_km(pd.Timestamp("2027-01-01T00:00Z").timestamp() + np.arange(0, 3000, 0.5))
-    later_s = np.linalg.norm(places_km[:, 0] - places_km[0, 1], axis=1).argmin() // 2
-    run = again(tmp_path / "run", first, {"start": pd.Timestamp("2027-01-01T00:00Z") + pd.Timedelta(seconds=later_s)})
-    was, now = (StoredRun(one.path).plan.schedule.satellite for one in (first, run))
-    assert run.manifest["stages"][1]["figures"]["beams_in_conflict"] <= 0.01 * len(was)
-    assert np.mean(now == (was - 1) % len(ring.names)) > 0.9
+    places = 3  # by then the first plan is long over, and holds no beam on its last satellite
+    later_s = places * (np.linalg.norm(places_km[:, 0] - places_km[0, 1], axis=1).argmin() // 2)
+    keys = {"start": pd.Timestamp("2027-01-01T00:00Z") + pd.Timedelta(seconds=later_s)}
+    assert again(tmp_path / "run", first, keys).manifest["stages"][1]["figures"]["beams_in_conflict"] == 0
+    monkeypatch.setattr("satra.scheduling.priced.method._SWEEPS_FROM_PRECEDENT", 0)
+    untouched = again(tmp_path / "untouched", first, keys)
+    was, now = (StoredRun(one.path).plan.schedule.satellite for one in (first, untouched))
+    assert np.mean(now == (was - places) % len(ring.names)) > 0.99
 
 
 def test_each_step_finds_the_earlier_one_with_satellites_in_the_same_places():

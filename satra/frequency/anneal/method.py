@@ -46,7 +46,10 @@ class Cooling(NamedTuple):
 
 _FRESH = Cooling(work=1.0, hot=0.4, cold=0.035, lenient=0.5, strict=0.3, pricings=8)
 _WARM = Cooling(work=0.15, hot=0.06, cold=0.004, lenient=4.0, strict=1.0, pricings=3)
-_INTACT = _WARM._replace(hot=0.035, lenient=20.0)  # more heat would undo what a long search has found
+# Where nearly all earlier bands fit. The first keeps what a long search has found. The second moves about a quarter of
+# the bands, which can pay once many small changes of demand have added up.
+_INTACT = _WARM._replace(work=0.06, hot=0.025, lenient=20.0)
+_THAWING = _WARM._replace(work=0.1, hot=0.035, lenient=0.7, strict=0.4)
 _GLANCE = _WARM._replace(work=0.04, hot=0.025, cold=0.003, pricings=2)  # if it is the last, heat only disturbs
 # Where every slot is worth the same, the least loss is a whole slot, and nothing moves until it is much hotter.
 _FRESH_LINEAR = _FRESH._replace(hot=5.0, cold=0.2, lenient=6.0, strict=1.2)
@@ -202,18 +205,18 @@ def _is_uprooted(assignment: Assignment, home: Assignment) -> bool:
     return _displaced_share(assignment, home) > _UPROOTED_SHARE
 
 
-def _warm_cooling(assignment: Assignment, home: Assignment) -> Cooling:
+def _warm_coolings(assignment: Assignment, home: Assignment) -> list[Cooling]:
     if _is_uprooted(assignment, home):
-        return _FRESH._replace(work=_WARM.work)
-    return _INTACT if _displaced_share(assignment, home) <= _INTACT_SHARE else _WARM
+        return [_FRESH._replace(work=_WARM.work)]
+    return [_THAWING, _INTACT] if _displaced_share(assignment, home) <= _INTACT_SHARE else [_WARM]
 
 
 def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, options: Options) -> Muted:
     """The best of the earlier bands with clashes muted, of that plan improved, and of a plan that mutes nothing."""
     search = mender.search
     uprooted = _is_uprooted(assignment, mender.home)
-    cooling = _warm_cooling(assignment, mender.home)
-    whole = unmuted(mender.model, _search(annealer, assignment, cooling, search))
+    found = [_search(annealer, assignment, cooling, search) for cooling in _warm_coolings(assignment, mender.home)]
+    whole = max((unmuted(mender.model, one) for one in found), key=mender.worth_mbps)
     prices = annealer.valuation.prices
     assert prices is not None
     start = mender.start(prices)

@@ -213,7 +213,7 @@ def _sweep(
     overflow_mbps: float,
     sweeps: int,
 ) -> None:
-    nodes = np.flatnonzero(partition.nodes)
+    nodes: Ints = np.flatnonzero(partition.nodes)
     for node in nodes:
         note_band(graph, limits, values, packing, workspace, node)
     for _ in range(sweeps):

@@ -63,8 +63,12 @@ def _entries_within(graph: Graph, partition: Partition) -> tuple[Ints, Ints]:
 def graph_within(graph: Graph, partition: Partition) -> Graph:
     """With neighbours only for the share's nodes, and only those that can be in their way."""
     start, entries = _entries_within(graph, partition)
-    neighbour, close, together = (column.take(entries) for column in (graph.neighbour, graph.close, graph.together))
-    return graph._replace(neighbour_start=start, neighbour=neighbour, close=close, together=together)
+    return graph._replace(
+        neighbour_start=start,
+        neighbour=graph.neighbour.take(entries),
+        close=graph.close.take(entries),
+        together=graph.together.take(entries),
+    )
 
 
 def new_workspace(graph: Graph, partition: Partition) -> Workspace:

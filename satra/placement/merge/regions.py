@@ -31,7 +31,7 @@ def _regions(loads: TerminalLoads, terminals: Ints) -> list[Ints]:
 
 def _on_a_border(centre_km: Floats, region: Ints, radius_km: float) -> Ints:
     """The beams that could share a terminal with one of another region."""
-    pairs = KDTree(centre_km).query_pairs(radius_km, output_type="ndarray")
+    pairs = KDTree(centre_km).query_pairs(2 * radius_km, output_type="ndarray")
     return np.unique(pairs[region[pairs[:, 0]] != region[pairs[:, 1]]])
 
 
