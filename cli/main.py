@@ -10,6 +10,7 @@ import typer
 
 from satra import InputError, __version__
 from satra.cli import commands
+from satra.cli.ctrl_c import heed_ctrl_c
 from satra.cli.screen import spelled_out, text_only
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -36,6 +37,7 @@ def _satra(
 
 
 def main() -> None:
+    heed_ctrl_c()
     gc.set_threshold(50_000)  # by default, the collector walks the large libraries many times as they load
     try:
         app(prog_name="satra")

@@ -15,6 +15,8 @@ from typing import Any
 
 import dask.config
 from distributed import Client, Future, LocalCluster, Security, rpc
+from distributed.client import AllExit
+from distributed.comm import CommClosedError
 
 from satra import __version__
 from satra.errors import ClusterLost, InputError
@@ -163,6 +165,11 @@ def _local_client(workers: int, processes: bool) -> Iterator[Client]:
         yield client
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """When a gather is cut short, as by Ctrl-C, Dask logs a traceback for the results that no one now awaits."""
+    return not (record.exc_info and isinstance(record.exc_info[1], AllExit | CommClosedError))
+
+
 @contextmanager
 def open_client(workers: int, address: str | None = None, processes: bool = False) -> Iterator[Client]:
     """The cluster at `address`, or else one on this machine.
@@ -170,6 +177,8 @@ def open_client(workers: int, address: str | None = None, processes: bool = Fals
     Threads suit the chunks of one plan: kernels release the GIL, and nothing is copied. Whole plans need processes.
     """
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("asyncio", "distributed.scheduler"):
+        logging.getLogger(name).addFilter(_is_news)
     warnings.filterwarnings("ignore", "Sending large graph")
     with _local_client(workers, processes) if address is None else _remote_client(address) as client:
         yield client

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from satra.cli.ctrl_c import leave_ctrl_c_to_asyncio
 from satra.cli.options import Assignments, Dask, Effort, Port, ScenarioPath, Workers, overrides_from
 from satra.cli.progress import interruptible
 
@@ -78,6 +79,7 @@ def serve(
         open_sound(in_service)  # now, while someone is watching
     if warning:
         print(f"Warning: {warning}", file=sys.stderr)
+    leave_ctrl_c_to_asyncio()
     with interruptible(), scheduling_server(port) as url:
         print(f"Next run  {firings(cron, datetime.now(UTC))[0]:%Y-%m-%d %H:%M} UTC")
         print(f"Plan      {nightly.out / LATEST}\nUI        {url}\nCtrl-C stops it.", flush=True)
