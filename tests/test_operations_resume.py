@@ -64,7 +64,8 @@ def test_a_write_that_the_system_refuses_is_a_message(tmp_path, uncut):
 
     limit = (uncut.path / "power.parquet").stat().st_size - 1
     line = ("plan", SMALL, *sets(SLOW), "--no-track", "--out", tmp_path / "run")
-    with started(*line, preexec_fn=small_files_only) as process:
+    no_bytecode = {"PYTHONDONTWRITEBYTECODE": "1"}  # Python would keep a cut file, which breaks every later import
+    with started(*line, env=no_bytecode, preexec_fn=small_files_only) as process:
         _, said = process.communicate()
     assert (process.returncode, "Traceback" in said, "Make room" in said) == (2, False, True), said
     assert command_here("check", tmp_path / "run").returncode == 2
