@@ -219,3 +219,9 @@ def test_a_bad_modem_table_is_refused_with_its_line(tmp_path, content, words):
     (path := tmp_path / "modem.csv").write_text(content)
     with pytest.raises(InputError, match=words):
         return_modem(with_tables(waveforms=path).return_link)
+
+
+def test_a_row_of_totals_is_no_modcod(tmp_path):
+    (path := tmp_path / "modem.csv").write_text("name,efficiency,esn0_db\nslow,0.5,-2\nfast,2,6\nTotal,2.5,4\n")
+    with pytest.raises(InputError, match="line 4: seems to be a row of totals"):
+        forward_modem(with_tables(modcods=path).link)

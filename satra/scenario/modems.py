@@ -12,6 +12,7 @@ from satra.scenario.messages import suggestion
 from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
 from satra.scenario.sites.cells import as_text, parse_figures, without_point_zero, written_cells
 from satra.scenario.sites.columns import Heading, named_columns
+from satra.scenario.sites.doubts import totals_row
 from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.settings import SiteFormat
@@ -72,6 +73,7 @@ def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, list[str
     faults: list[Fault] = []
     table = pd.DataFrame({heading.name: _figures(raw, heading, faults) for heading in _RANGES})
     names = _names(raw, label)
+    raw.faults.update(totals_row(table.assign(name=names), _EFFICIENCY.name))
     is_good = names.str.fullmatch(r"[0-9]{1,9}") if label == "waveform" else names != ""
     what = "a whole number" if label == "waveform" else "any text"
     faults += [(at, f"{label} is {names[at][:40]!r}; give {what}") for at in np.flatnonzero(~is_good).tolist()]

@@ -53,12 +53,12 @@ def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
     return None
 
 
-def ends_in_totals(sites: pd.DataFrame) -> bool:
-    """A spreadsheet's row of sums may add up the coordinates too, to something in range."""
-    last = sites.iloc[-1]
-    lat = sites.lat.to_numpy()
-    labelled = any(re.match(r"(?i)(grand )?(total|sum|summe|gesamt)s?\b", str(cell)) for cell in last)
-    return labelled and len(lat) > 1 and bool(np.isnan(lat[-1]) or np.isclose(lat[-1], np.nansum(lat[:-1]), atol=0.01))
+def totals_row(table: pd.DataFrame, column: str) -> dict[int, str]:
+    """A spreadsheet's last row may add up even a `column` whose sum means nothing, to something in range."""
+    figures = table[column].to_numpy()
+    labelled = any(re.match(r"(?i)(grand )?(total|sum|summe|gesamt)s?\b", str(cell)) for cell in table.iloc[-1])
+    adds_up = np.isnan(figures[-1]) or np.isclose(figures[-1], np.nansum(figures[:-1]), atol=0.01)
+    return {len(table) - 1: "seems to be a row of totals"} if labelled and len(table) > 1 and adds_up else {}
 
 
 def seems_all_swapped(lat: Floats, lon: Floats) -> bool:

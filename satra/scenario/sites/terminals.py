@@ -19,7 +19,7 @@ from satra.errors import InputError
 from satra.scenario.files import read_bytes
 from satra.scenario.sites.cells import as_text, without_point_zero
 from satra.scenario.sites.columns import assign_roles, free_name, label_columns, near_misses
-from satra.scenario.sites.doubts import doubtful_rows, ends_in_totals, seems_all_swapped, stray_part
+from satra.scenario.sites.doubts import doubtful_rows, seems_all_swapped, stray_part, totals_row
 from satra.scenario.sites.files import from_frame, read_table
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.repeats import hardest_taken, obstacles, one_row_a_site
@@ -220,8 +220,7 @@ def listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
 def _row_faults(
     raw: RawTable, sites: pd.DataFrame, unread: dict[str, dict[int, str]], site_format: SiteFormat, key: str
 ) -> list[Fault]:
-    if ends_in_totals(sites):
-        raw.faults[len(sites) - 1] = "seems to be a row of totals"
+    raw.faults.update(totals_row(sites, "lat"))
     of_values = (one for role, cells in unread.items() for one in _range_faults(sites, role, cells, key))
     faults = [*raw.faults.items(), *(one for one in of_values if one[0] not in raw.faults)]
     faulty = {at for at, _ in faults}
