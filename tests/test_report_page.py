@@ -40,7 +40,7 @@ def opened(run):
 @pytest.fixture
 def page(opened):
     opened.evaluate("location.hash = 'colours=plan'")
-    opened.wait_for_function("() => !view.chosen && !view.frame")
+    opened.wait_for_function("() => !view.chosen && !view.frame && !location.hash")
     opened.evaluate("scrollTo(0, 0)")
     return opened
 
@@ -229,7 +229,7 @@ def test_the_keyboard_passes_a_table_in_one_stop_and_works_the_map(page):
     assert page.text_content("#panel-title") == "Terminal t20" and map_span(page) == pytest.approx(near_deg / 2)
 
 
-def test_back_and_forward_show_what_the_address_says(page):
+def test_back_forward_and_a_reload_show_what_the_address_says(page):
     def shown():
         return page.text_content("#panel-title"), page.input_value("#time"), page.url.split("#")[1]
 
@@ -243,7 +243,46 @@ def test_back_and_forward_show_what_the_address_says(page):
     assert shown() == ("Terminal Tromsø & co", "2", "terminal=Troms%C3%B8+%26+co&at=2027-01-01T00:10:00")
     page.go_forward()
     assert shown() == customer
-    assert customer[:2] == ("Customer <u>acme", "4")
+    page.reload()
+    page.wait_for_function("() => document.body.dataset.ready")
+    assert shown() == customer and customer[:2] == ("Customer <u>acme", "4")
     page.evaluate("location.hash = 'beam=<b>&at=2027-01-01T00:05'")
-    expect(page.locator("#panel")).to_contain_text("This plan has no beam <b>.")
+    expect(page.locator("#address-faults")).to_have_text("This plan has no beam <b>.")
     assert page.input_value("#time") == "1"
+
+
+def test_an_address_is_obeyed_again_straight_after_the_slider_has_left_it(page):
+    address = "at=2027-01-01T00:05:00"
+    page.wait_for_function("() => promptWrites < MOST_PROMPT_WRITES - 2")  # tests outpace any reader
+    page.evaluate("(address) => { location.hash = address; look({ frame: 3 }); location.hash = address; }", address)
+    assert page.input_value("#time") == "1" and page.url.endswith(address)
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["2027-01-01T02:17+02:00", "2027-01-01T05:45:00%2B0530", "2026-12-31T19:15-05", "2027-01-01 00:19:59.5Z", "00:15"],
+)
+def test_a_time_in_the_address_shows_the_step_that_holds_it(page, time):
+    page.evaluate(f"location.hash = 'at={time}'")
+    assert page.input_value("#time") == "3" and page.is_hidden("#address-faults")
+
+
+@pytest.mark.parametrize(
+    ("part", "words"),
+    [
+        ("at=2027-01-01T00:30", "outside the plan, which runs from 2027-01-01 00:00:00 to 2027-01-01 00:30:00 UTC"),
+        ("at=2027-01-01T00:10+01:00", "2027-01-01T00:10+01:00 is outside the plan"),
+        ("at=noon", "“noon” is not a time"),
+        ("at=2026-11-31T00:10", "is not a time"),
+        ("direction=return", "direction=return names nothing in this plan, which has: forward."),
+        ("colours=red", "colours=red names nothing"),
+        ("termnal=t11", "“termnal” in the address names nothing"),
+        ("terminal=t11", "terminal t11 is left out"),
+    ],
+)
+def test_a_part_of_the_address_that_names_nothing_is_told_until_the_reader_moves_on(page, part, words):
+    page.evaluate(f"location.hash = 'terminal=t10&{part}'")
+    assert words in page.inner_text("#address-faults") and page.url.endswith(part)
+    assert page.text_content("#panel-title") == "Terminal t10"
+    page.locator("#time").fill("1")
+    assert page.is_hidden("#address-faults")

@@ -1,14 +1,15 @@
 // The view in the page's address, as in #terminal=40030&at=2027-01-01T01:30:00, so that Back and bookmarks work.
 // Each entry of the history also keeps the part of the map that was in sight.
 
-const AMEND_MS = 200; // browsers refuse a page that rewrites its address too often
-const MENUS = ["colours", "footprints"];
+// Browsers refuse a page that rewrites its address over 100 times in 10 s, as a dragged slider or map would.
+const BURST_MS = 10_000;
+const MOST_PROMPT_WRITES = 40;
+const LATE_WRITE_MS = 200;
 const leftFrom = []; // by depth in the history: what had the focus
-let amendment;
-let unknownThing = ""; // named by the address, but not in this plan
+let promptWrites = 0;
+let lateWrite;
 
 const historyDepth = () => history.state?.depth ?? 0;
-const withSeconds = (time) => time.replace("T", " ").replace(/( \d\d:\d\d)Z?$/, "$1:00");
 
 function addressOf(wanted) {
   const parts = new URLSearchParams();
@@ -20,43 +21,29 @@ function addressOf(wanted) {
   return `${location.href.split("#")[0]}#${parts.toString().replaceAll("%3A", ":")}`;
 }
 
-function readAddress() {
-  const parts = new URLSearchParams(location.hash.slice(1));
-  const kind = Object.keys(kinds()).find((key) => parts.has(key));
-  const index = kind ? kinds()[kind].names().indexOf(parts.get(kind)) : -1;
-  const isOffered = (key) => [...byId(key).options].some(({ value }) => value === parts.get(key));
-  unknownThing = kind && index < 0 ? `${kind} ${parts.get(kind)}` : "";
-  return {
-    ...FIRST_VIEW,
-    ...Object.fromEntries(MENUS.filter(isOffered).map((key) => [key, parts.get(key)])),
-    chosen: index < 0 ? null : { kind, index },
-    frame: frameAt(withSeconds(parts.get("at") ?? "")),
-    direction: Math.max(
-      plan.directions.findIndex(({ name }) => name === parts.get("direction")),
-      0,
-    ),
-    filter: parts.get("filter") ?? "",
-    onlyShort: parts.get("list") !== "all",
-  };
-}
+// An address with faults stays as it was typed, so that it can be mended.
+const currentAddress = () => (view.addressFaults.length ? location.href : addressOf(view));
 
 function writeAddress() {
-  clearTimeout(amendment);
-  history.replaceState(
-    { depth: historyDepth(), ranges: mapRanges() },
-    "",
-    unknownThing ? location.href : addressOf(view),
-  );
+  clearTimeout(lateWrite);
+  history.replaceState({ depth: historyDepth(), ranges: mapRanges() }, "", currentAddress());
 }
 
+function writeAddressLater() {
+  clearTimeout(lateWrite);
+  lateWrite = setTimeout(writeAddress, LATE_WRITE_MS);
+}
+
+// The address must not lag behind the view: a browser ignores a request to go to the address that it already has.
 function amendAddress() {
-  clearTimeout(amendment);
-  amendment = setTimeout(writeAddress, AMEND_MS);
+  if (currentAddress() === location.href || promptWrites >= MOST_PROMPT_WRITES) return writeAddressLater();
+  promptWrites++;
+  setTimeout(() => promptWrites--, BURST_MS);
+  writeAddress();
 }
 
 function pushAddress(wanted) {
   writeAddress();
-  unknownThing = "";
   leftFrom[historyDepth()] = document.activeElement;
   history.pushState({ depth: historyDepth() + 1, ranges: mapRanges() }, "", addressOf(wanted));
 }
@@ -66,10 +53,25 @@ const wayBack = () =>
   leftFrom.slice(0, historyDepth()).findLast((from) => from?.isConnected && !byId("panel").contains(from));
 
 function obeyAddress() {
-  clearTimeout(amendment);
+  const visited = history.state;
   pause();
   show(readAddress());
-  if (history.state?.ranges) showRanges(history.state.ranges);
+  if (visited?.ranges) showRanges(visited.ranges);
   else zoomToChosen();
-  if (history.state) leftFrom[historyDepth()]?.focus({ preventScroll: true });
+  if (visited) leftFrom[historyDepth()]?.focus({ preventScroll: true });
+  amendAddress();
+}
+
+function drawAddressFaults() {
+  const notice = byId("address-faults");
+  notice.textContent = view.addressFaults.join(" ");
+  notice.hidden = !view.addressFaults.length;
+  if (!notice.hidden) notice.scrollIntoView({ block: "nearest" });
+}
+
+// `opened` is the address that the page has shown so far. The reader may have changed it while the page was opening.
+function startAddress(opened) {
+  follow(() => view.addressFaults, drawAddressFaults);
+  addEventListener("popstate", obeyAddress);
+  if (location.hash !== opened) obeyAddress();
 }

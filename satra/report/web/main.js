@@ -2,6 +2,7 @@
 
 async function start() {
   plan = await unpack(JSON.parse(byId("data").textContent));
+  const opened = location.hash;
   show(readAddress());
   startControls();
   await startMap();
@@ -16,6 +17,6 @@ async function start() {
   if (plan.feeder) startGatewayRanking();
   startSpectrum();
   startCharts();
-  addEventListener("popstate", obeyAddress);
+  startAddress(opened);
   document.body.dataset.ready = "true";
 }

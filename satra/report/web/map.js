@@ -88,7 +88,7 @@ async function startMap() {
   const map = await Plotly.newPlot("map", [], layout, config);
   map.on("plotly_relayouting", askPaint);
   map.on("plotly_afterplot", () => askPaint());
-  map.on("plotly_relayout", amendAddress);
+  map.on("plotly_relayout", writeAddressLater);
   listenToMap(map);
   follow(
     () => [view.chosen, view.frame, view.direction, view.colours, view.footprints],

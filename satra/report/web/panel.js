@@ -42,11 +42,10 @@ function worstStep({ kind, index }) {
 }
 
 function drawWelcome() {
-  const unknown = unknownThing ? element("p", { className: "failed" }, `This plan has no ${unknownThing}.`) : [];
   const help = "Search above, or choose on the map, to see what a terminal, customer, beam, satellite or gateway gets.";
   const ranking = `Satellites by load at ${frameTime()} UTC${directionSuffix()}`;
   byId("panel-title").textContent = "What does it get?";
-  refill(byId("panel-now"), unknown, element("p", {}, help), element("h3", {}, ranking));
+  refill(byId("panel-now"), element("p", {}, help), element("h3", {}, ranking));
 }
 
 function drawPanelNow() {
@@ -97,5 +96,5 @@ function startPanel() {
   byId("close").addEventListener("click", closePanel);
   byId("panel").addEventListener("keydown", ({ key }) => key === "Escape" && view.chosen && closePanel());
   follow(() => view.chosen, switchPanel);
-  follow(() => [view.chosen, view.frame, view.direction, unknownThing], drawPanel);
+  follow(() => [view.chosen, view.frame, view.direction], drawPanel);
 }

@@ -8,7 +8,9 @@ const FIRST_VIEW = {
   footprints: "chosen",
   filter: "",
   onlyShort: true,
+  addressFaults: [],
 };
+const MENUS = ["colours", "footprints"];
 const view = { ...FIRST_VIEW };
 const followers = [];
 
@@ -36,14 +38,14 @@ function show(change) {
 
 // A change that Back does not undo by itself.
 function look(change) {
-  show(change);
+  show({ ...change, addressFaults: [] });
   amendAddress();
 }
 
 function choose(chosen, frame = view.frame) {
   if (JSON.stringify(chosen) === JSON.stringify(view.chosen)) return look({ frame });
   pushAddress({ ...view, chosen, frame });
-  show({ chosen, frame });
+  show({ chosen, frame, addressFaults: [] });
 }
 
 // Chooses a thing from afar: the map goes to it, and the focus to its panel.
