@@ -29,15 +29,16 @@ ONE_GAP = {
     "spectrum.polarizations": 1,
     "placement.method": "single",
 }
+MUTING = ONE_GAP | {"scheduling.mute": True}
 
 
 @pytest.fixture(scope="module")
 def muting(tmp_path_factory):
-    return quick_plan(tmp_path_factory.mktemp("muting") / "run", ONE_GAP, users=TOWN)
+    return quick_plan(tmp_path_factory.mktemp("muting") / "run", MUTING, users=TOWN)
 
 
-def test_a_few_dark_steps_buy_a_second_copy_of_the_spectrum(tmp_path, muting):
-    lit = quick_plan(tmp_path / "run", ONE_GAP | {"scheduling.mute": False}, users=TOWN)
+def test_only_when_asked_a_few_dark_steps_buy_a_second_copy_of_the_spectrum(tmp_path, muting):
+    lit = quick_plan(tmp_path / "run", ONE_GAP, users=TOWN)
     assert muting.summary["valid"]
     assert (StoredRun(lit.path).plan.schedule.satellite >= 0).all()
     assert muting.summary["served_percent"] > 1.2 * lit.summary["served_percent"]
@@ -56,16 +57,22 @@ def test_the_referee_accepts_muted_beams(muting):
 @pytest.mark.parametrize("column", ["committed_mbps", "committed_return_mbps"])
 def test_a_commitment_is_never_muted(tmp_path, column):
     users = TOWN.assign(return_mbps=2.0, **{column: 1.0})
-    run = quick_plan(tmp_path / "run", ONE_GAP | {"return_link": RETURN_LINK}, users=users)
+    run = quick_plan(tmp_path / "run", MUTING | {"return_link": RETURN_LINK}, users=users)
     assert (StoredRun(run.path).plan.schedule.satellite >= 0).all()
 
 
 def test_a_replan_leaves_muted_what_was(tmp_path, muting):
     users = pd.concat([TOWN, terminals((-30, 5)).assign(id="far")])
-    run = quick_plan(tmp_path / "run", ONE_GAP, users=users, previous=muting)
+    run = quick_plan(tmp_path / "run", MUTING, users=users, previous=muting)
     was, now = (StoredRun(one.path).plan for one in (muting, run))
     assert (now.schedule.satellite[: len(TOWN)] == was.schedule.satellite).all()
     assert (now.bands.slots[: len(TOWN)] == was.bands.slots).all()
+
+
+def test_an_ordinary_replan_lights_what_was_muted(tmp_path, muting):
+    plan = StoredRun(quick_plan(tmp_path / "run", ONE_GAP, users=TOWN, previous=muting).path).plan
+    assert (plan.schedule.satellite >= 0).all()
+    assert (plan.bands.slots == plan.bands.slots[:, :1]).all()
 
 
 def test_a_payload_short_of_power_gets_narrower_beams_that_serve_more():

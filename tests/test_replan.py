@@ -59,9 +59,8 @@ def test_most_terminals_notice_nothing(tmp_path, first, users, cost, least_kept)
 
 @pytest.fixture(scope="module")
 def lost(tmp_path_factory, first):
-    return again(
-        tmp_path_factory.mktemp("lost") / "run", first, {"outages": [{"satellite": "meo-0-3"}], "change_cost": 2}
-    )
+    keys = {"outages": [{"satellite": "meo-0-3"}], "change_cost": 2, "scheduling.mute": True}
+    return again(tmp_path_factory.mktemp("lost") / "run", first, keys)
 
 
 def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminals_their_bands(first, lost):
@@ -84,9 +83,15 @@ def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminal
     assert (now.carriers.rate_mbps > 0).any(axis=1)[owed.any(axis=1)].all()
 
 
-def test_a_replan_mutes_nothing_if_the_scenario_says_so(tmp_path, first):
-    keys = {"outages": [{"satellite": "meo-0-3"}], "change_cost": 2, "scheduling.mute": False}
-    plan = StoredRun(again(tmp_path / "run", first, keys).path).plan
+def test_an_ordinary_replan_mutes_nothing_after_a_satellite_is_lost(tmp_path, first):
+    keys = {"outages": [{"satellite": "meo-0-3"}]}
+    run = again(tmp_path / "run", first, keys)
+    fresh = satra.plan(first.path / "scenario.yaml", out=tmp_path / "fresh", overrides=keys)
+    plan = StoredRun(run.path).plan
+    assert run.summary["valid"]
+    # It keeps the other satellites' beams and most bands, which a fresh plan need not.
+    assert run.summary["served_percent"] > fresh.summary["served_percent"] - 3
+    assert run.summary["terminals_on_air_percent"] > fresh.summary["terminals_on_air_percent"] - 0.5
     assert not ((plan.schedule.satellite >= 0) & (plan.bands.slots == 0) & plan.bands.slots.any(axis=1)[:, None]).any()
 
 

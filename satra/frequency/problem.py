@@ -42,8 +42,9 @@ class FrequencyProblem:
     given_bands: tuple[Ints, Ints, Ints] | None = None  # by member: the polarization, first slot and slots of its file
     satellite_names: Sequence[str] = ()
     direction: str = FORWARD
-    # By beam and step: it had a band on the same satellite in the earlier plan. Given only where beams may be muted.
+    # By beam and step: it had a band on the same satellite in the earlier plan. Given in a replan of lasting bands.
     undisturbed: Bools | None = None
+    may_mute: bool = False  # such a replan may leave a beam without its band at some steps
 
 
 def frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:

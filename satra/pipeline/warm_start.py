@@ -89,7 +89,7 @@ class WarmStart:
 
     @property
     def _may_mute(self) -> bool:
-        return bool(getattr(self.instance.scenario.scheduling, "mute", True))
+        return bool(getattr(self.instance.scenario.scheduling, "mute", False))
 
     @property
     def _is_unworn(self) -> bool:
@@ -227,9 +227,9 @@ class WarmStart:
                     terminal_mbps = scenario.change_cost * float(senders.terminals.mean_demand_mbps.mean())
                 beam_mbps = terminal_mbps * terminal_counts(plan.placement) * plan.beams.weight
                 beam_mbps[plan.placement.beam[self._undisturbed_terminals() & (plan.placement.beam >= 0)]] = np.inf
-                may_mute = problem.retune == "never" and problem.direction == FORWARD and self._may_mute
-                undisturbed = self._undisturbed_stays(plan) if may_mute else None
-                problem = replace(problem, change_cost_mbps=beam_mbps, undisturbed=undisturbed)
+                problem = replace(problem, change_cost_mbps=beam_mbps)
+                if problem.retune == "never" and problem.direction == FORWARD:
+                    problem = replace(problem, undisturbed=self._undisturbed_stays(plan), may_mute=self._may_mute)
                 return problem, self._bands(plan.axes, problem.direction)
             case RoutingProblem() if "feeder_links" in self.previous.tables and self.previous.changed_inputs:
                 return self._with_earlier_links(problem, plan.axes)

@@ -31,11 +31,11 @@ class Muted(NamedTuple):
 
 def may_mute(model: ConflictModel) -> bool:
     """A fixed band must be held throughout, and a node that keeps its reuse clashes in more ways."""
-    return model.problem.undisturbed is not None and not model.graph.keeps_reuse and not model.limits.fixed.any()
+    return model.problem.may_mute and not model.graph.keeps_reuse and not model.limits.fixed.any()
 
 
 def still_muted(problem: FrequencyProblem, earlier: Bands | None) -> FrequencyProblem:
-    """A search that may mute nothing leaves off what the earlier bands do, since those steps would clash if lit."""
+    """A search that only adds to the earlier bands leaves off what they do, since those steps would clash if lit."""
     if earlier is None or problem.retune != "never" or problem.undisturbed is not None:
         return problem
     muted = (earlier.slots == 0) & earlier.slots.any(axis=1, keepdims=True)

@@ -212,11 +212,15 @@ def _warm_coolings(assignment: Assignment, home: Assignment) -> list[Cooling]:
 
 
 def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, options: Options) -> Muted:
-    """The best of the earlier bands with clashes muted, of that plan improved, and of a plan that mutes nothing."""
+    """A plan that mutes nothing; or, if allowed and better, the earlier bands with clashes muted, and then improved."""
     search = mender.search
     uprooted = _is_uprooted(assignment, mender.home)
-    found = [_search(annealer, assignment, cooling, search) for cooling in _warm_coolings(assignment, mender.home)]
+    mutes = may_mute(mender.model)
+    coolings = [_FRESH] if uprooted and not mutes else _warm_coolings(assignment, mender.home)
+    found = [_search(annealer, assignment, cooling, search) for cooling in coolings]
     whole = max((unmuted(mender.model, one) for one in found), key=mender.worth_mbps)
+    if not mutes:
+        return whole
     prices = annealer.valuation.prices
     assert prices is not None
     start = mender.start(prices)
@@ -248,7 +252,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         return finished(model, assignment, figures | {"sweeps": 0})
     valuation = Valuation(model, options, search.map, home)
     annealer = _Annealer(model, valuation, movable, np.random.default_rng(search.seed), search.map)
-    if home is not None and valuation.priced and may_mute(model):
+    if home is not None and valuation.priced and problem.undisturbed is not None and not graph.keeps_reuse:
         mender = Mender(model, valuation, home, search)
         muted = _replanned(annealer, assignment, mender, options)
         figures["muted_beam_steps"] = int(np.sum(unmuted(model, muted.assignment).lit & ~muted.lit))

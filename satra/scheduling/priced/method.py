@@ -56,7 +56,7 @@ class Options(MethodOptions):
     min_stay: Duration | None = Field(
         None, description="The shortest time between a beam's handovers, wherever the passes allow it"
     )
-    mute: bool = Field(True, description="Under retune: never, leave a beam dark at a few steps if others gain more")
+    mute: bool = Field(False, description="Under retune: never, leave a beam dark at a few steps if others gain more")
 
 
 class _Auction:
