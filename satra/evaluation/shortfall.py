@@ -156,7 +156,7 @@ def _band_name(low_deg: int, size_deg: int, letters: str) -> str:
     return f"{near}-{far}{letters[low_deg < 0]}"
 
 
-def _regions(instance: Instance) -> tuple[Ints, list[str]]:
+def regions(instance: Instance) -> tuple[Ints, list[str]]:
     """By terminal its square of the graticule, and their names: the largest squares that tell places apart."""
     lat_deg, lon_deg = instance.places_deg(instance.terminals.site_km)
     lat_deg = np.minimum(lat_deg, 89.999)
@@ -171,7 +171,7 @@ def _regions(instance: Instance) -> tuple[Ints, list[str]]:
 
 def unmet_by_region(instance: Instance, asked_mbps: Floats, unmet: pd.DataFrame) -> list[dict[str, Any]]:
     """The regions that lack the most, from what each terminal asks and what it lacks by cause."""
-    region, names = _regions(instance)
+    region, names = regions(instance)
     by_cause = unmet.groupby(region).sum()
     demand_mbps = np.bincount(region, asked_mbps)
     unmet_mbps = by_cause.sum(axis=1)
