@@ -11,7 +11,7 @@ from satra.cli.main import app
 from satra.runs.tables import TABLES
 from satra.scenario.settings import Scenario
 
-STAGES = ("placement", "scheduling", "frequency", "power")
+STAGES = ("placement", "scheduling", "frequency", "power", "routing", "return_power")
 DOCUMENTED = {
     "satra.model.search": ["MethodOptions", "Result", "Search"],
     "satra.kernels": ["inner", "kernel"],
@@ -72,6 +72,7 @@ def interface():
     for module, names in {"satra": satra.__all__, **DOCUMENTED}.items():
         for name in names:
             python |= _python(f"{module}.{name}", getattr(importlib.import_module(module), name))
+    python |= {f"satra.methods.{name}": "there" for name in importlib.import_module("satra.methods").__all__}
     columns = {f"{table}.{one.name}": str(one.type).partition("[")[0] for table, own in TABLES.items() for one in own}
     return {"commands": commands, "keys": keys, "columns": columns, "python": python}
 

@@ -34,8 +34,9 @@ def test_all_of_a_release_is_there_and_nothing_new_is_required(path):
         assert [name for name in new if owner(name) in owners] + top_level_keys == []
 
 
-def test_a_plan_has_every_figure_and_column_of_a_stored_one(tmp_path):
-    stored = satra.open_run(ROOT / "tests" / "runs" / "format-1")
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_plan_has_every_figure_and_column_of_a_stored_one(tmp_path, version):
+    stored = satra.open_run(ROOT / "tests" / "runs" / f"format-{version}")
     today = satra.plan(stored.path / "scenario.yaml", out=tmp_path / "run")
     assert {name: type(today.summary.get(name)) for name in stored.summary} == {
         name: type(value) for name, value in stored.summary.items()

@@ -12,29 +12,54 @@ from satra.check.verdict import check_run
 from satra.cli.main import app
 from satra.runs.stored import open_finished
 
-FORMAT_1 = ROOT / "tests" / "runs" / "format-1"
+RUNS = ROOT / "tests" / "runs"
+FORMAT_1 = RUNS / "format-1"
+_WITH_GATEWAYS = {"beam_tracks": (5, 5), "beams": (6, 7), "commitments": (1, 7), "frequency": (6, 7), "power": (23, 10)}
+_WITH_GATEWAYS |= {"prices": (0, 3), "routes": (23, 4), "schedule": (6, 4)}
 SHAPES = {
-    "beams": (10, 7),
-    "commitments": (1, 7),
-    "frequency": (15, 7),
-    "frequency_convergence": (90, 3),
-    "power": (60, 10),
-    "prices": (13, 3),
-    "schedule": (25, 4),
-    "users": (12, 11),
+    1: {
+        "beams": (10, 7),
+        "commitments": (1, 7),
+        "frequency": (15, 7),
+        "frequency_convergence": (90, 3),
+        "power": (60, 10),
+        "prices": (13, 3),
+        "schedule": (25, 4),
+        "users": (12, 11),
+    },
+    2: _WITH_GATEWAYS | {"feeder_links": (12, 5), "frequency_convergence": (12, 3), "users": (10, 12)},
+    3: _WITH_GATEWAYS
+    | {
+        "feeder_links": (16, 5),
+        "frequency_convergence": (15, 3),
+        "return_commitments": (0, 7),
+        "return_frequency": (6, 7),
+        "return_frequency_convergence": (15, 3),
+        "return_service": (31, 8),
+        "service": (31, 5),
+        "users": (10, 21),
+        "weak_terminals": (0, 6),
+    },
 }
 
 
+@pytest.fixture(params=SHAPES)
+def version(request):
+    return request.param
+
+
 @pytest.fixture
-def stored(tmp_path):
-    return satra.open_run(shutil.copytree(FORMAT_1, tmp_path / "stored"))
+def stored(tmp_path, version):
+    return satra.open_run(shutil.copytree(RUNS / f"format-{version}", tmp_path / "stored"))
 
 
-def test_a_run_of_format_1_opens_whole(stored):
-    assert (stored.manifest["format_version"], stored.complete) == (1, True)
-    assert {name: stored.table(name).shape for name in SHAPES} == SHAPES
-    assert stored.users.id.tolist()[:2] == ["007", "NA"]
-    served_percent = 100 * stored.users.served_mbps.sum() / stored.users.demand_mbps.sum()
+def test_a_run_of_an_earlier_format_opens_whole(stored, version):
+    assert (stored.manifest["format_version"], stored.complete) == (version, True)
+    assert {path.stem: stored.table(path.stem).shape for path in stored.path.glob("*.parquet")} == SHAPES[version]
+    assert stored.users.id[0] == "007"
+    assert "NA" in stored.users.id.tolist()
+    demand_mbps = stored.users.get("mean_demand_mbps", stored.users.demand_mbps)
+    served_percent = 100 * stored.users.served_mbps.sum() / demand_mbps.sum()
     assert served_percent == pytest.approx(stored.summary["served_percent"], abs=0.01)
 
 
@@ -43,7 +68,7 @@ def test_it_still_passes_the_check(stored):
 
 
 def test_the_next_night_starts_from_it(stored, tmp_path):
-    later = {"start": "2027-01-02T00:00Z"}
+    later = {"start": "2027-01-01T00:05Z" if "tracks.csv" in stored.manifest["inputs"] else "2027-01-02T00:00Z"}
     run = satra.plan(stored.path / "scenario.yaml", out=tmp_path / "next", overrides=later, previous=stored.path)
     assert run.summary["valid"]
     assert run.users.beam.equals(stored.users.beam)
@@ -59,18 +84,26 @@ def test_the_next_night_starts_from_it(stored, tmp_path):
         ("export stored --format csv", "commitments.csv"),
         ("export stored --format geojson", "footprints.geojson"),
         ("export stored --format kml", "plan.kml"),
+        ("export stored --format commands", "commands.jsonl"),
         ("diff stored stored", "No terminal is affected"),
         ("users stored/users.csv", "id,lat,lon,demand_mbps\n007,"),
         ("admit stored new.csv --out admitted", "passes its check"),
         ("plan stored/scenario.yaml --previous stored --no-track --out again", "passed"),
     ],
 )
-def test_every_command_takes_it(stored, tmp_path, monkeypatch, line, words):
+def test_every_command_takes_it(stored, version, tmp_path, monkeypatch, line, words):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "new.csv").write_text("id,lat,lon,demand_mbps\nnew,5,5,1\n")
     done = CliRunner().invoke(app, line.split(), catch_exceptions=False)
     assert (done.exit_code, words in done.stdout) == (0, True), done.output
-    assert all(path.read_bytes() == (stored.path / path.name).read_bytes() for path in FORMAT_1.iterdir())
+    originals = (RUNS / f"format-{version}").iterdir()
+    assert all(path.read_bytes() == (stored.path / path.name).read_bytes() for path in originals)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_its_weather_can_be_drawn(stored, tmp_path):
+    weather = satra.weather(stored, draws=1000, out=tmp_path / "weather")
+    assert weather.summary["served_percent"] == pytest.approx(stored.summary["served_percent"], abs=1)
 
 
 def test_a_study_of_format_1_opens_and_grows(tmp_path):
