@@ -14,11 +14,11 @@ from satra.errors import ClusterLost, InputError
 from satra.flows.plan import run_tasks
 from satra.operations.latest import LATEST
 from satra.operations.nightly import Nightly, Refused, night
-from satra.pipeline.job import reserved
 from satra.pipeline.order import steps_until
 from satra.report.wording import printable
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.runs.writing import claimed
 from satra.tasks.events import Ending, emit_night
 from satra.tasks.names import run_name
 from satra.tasks.schedule import horizon_warning
@@ -89,7 +89,7 @@ def nightly_flow(nightly: Nightly) -> str:
     log = get_run_logger()
     fired = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # Prefect's own type does other sums
     _warn(horizon_warning(nightly.load(), nightly.cron, fired))
-    with night(nightly, fired, _show_warning) as folder, reserved(folder):
+    with night(nightly, fired, _show_warning) as folder, claimed(folder):
         run = StoredRun(folder)
         log.info("Planning from %s into %s", run.scenario.start.isoformat(), folder)
         if no_report := run_tasks(folder, None, nightly.workers, nightly.dask):

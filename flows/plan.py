@@ -7,11 +7,12 @@ from prefect import flow, get_run_logger
 from prefect.states import Failed
 
 from satra.model.instance import climate_at
-from satra.pipeline.job import instance_in, reserved
+from satra.pipeline.job import instance_in
 from satra.pipeline.order import steps_until
 from satra.runs.folder import read_manifest
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.runs.writing import claimed
 from satra.tasks.base import tell
 from satra.tasks.names import name_template
 from satra.tasks.server import connect, outcome_of
@@ -50,7 +51,7 @@ def _warm_up(folder: Path) -> None:
 
 def plan_tracked(folder: Path, until: str | None, workers: int, dask_address: str | None) -> str | None:
     """Returns a warning if there is no report."""
-    with reserved(folder):
+    with claimed(folder):
         tell("start", 0.0)
         connect(meanwhile=partial(_warm_up, folder))
         tell("start", 1.0)

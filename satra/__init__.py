@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "LinkBudget",

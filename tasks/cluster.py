@@ -11,10 +11,9 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from satra import __version__
 from satra.errors import ClusterLost, InputError
 from satra.model.search import Answer, Chunk, Shared
-from satra.tasks.connection import SCHEDULER_GONE, await_worker, summon_worker
+from satra.tasks.connection import SCHEDULER_GONE, THIS_SATRA, await_worker, summon_worker
 
 _ATTEMPTS = 4
 _WATCH_S = 1.0
@@ -33,8 +32,8 @@ class _Parcel:
 
 
 def _call(version: str, work: _Parcel, *shared: _Parcel) -> _Parcel:
-    if version != __version__:  # a worker may join after the cluster was checked
-        raise InputError(f"--dask: a worker has satra {__version__}, not {version}. Install the same one everywhere")
+    if version != THIS_SATRA:  # a worker may join after the cluster was checked
+        raise InputError(f"--dask: a worker has {THIS_SATRA}, not {version}. Install the same one everywhere")
     function, chunk = work.content
     return _Parcel(function(*(parcel.content for parcel in shared), chunk))
 
@@ -44,7 +43,7 @@ def _submit(client: Any, function: Callable[..., Any], chunks: Sequence[object],
     keys = [f"{function.__name__.strip('_')}-{uuid.uuid4().hex}" for _ in chunks]
     work = [_Parcel((function, chunk)) for chunk in chunks]
     repeated = ([future] * len(keys) for future in shared)
-    return list(client.map(_call, [__version__] * len(keys), work, *repeated, key=keys)) if keys else []
+    return list(client.map(_call, [THIS_SATRA] * len(keys), work, *repeated, key=keys)) if keys else []
 
 
 class DaskMap:

@@ -9,7 +9,7 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from distributed.comm import CommClosedError
 
 from satra import __version__
 from satra.errors import ClusterLost, InputError
+from satra.source import SOURCE_DIGEST
 
 _LOOPBACK = "127.0.0.1:0"  # Dask always opens its status ports, by default to the whole network
 _CONNECT_S = 5
@@ -29,6 +30,7 @@ _TLS_CURE = (
     "Name the certificates in Dask's configuration: DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
     "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY"
 )
+THIS_SATRA = f"satra {__version__} (source {SOURCE_DIGEST})"
 SCHEDULER_GONE = "--dask: the scheduler has gone. Start it, and give the same --out to go on"
 
 
@@ -118,15 +120,19 @@ def _check_versions(client: Any, given: str) -> None:
             import satra
         except ImportError:
             return "no satra"
+        with suppress(ImportError):
+            import satra.source
+
+            return f"satra {satra.__version__} (source {satra.source.SOURCE_DIGEST})"
         return f"satra {getattr(satra, '__version__', 'of no version')}"
 
     found = {"the scheduler": client.run_on_scheduler(installed)}
     answers = client.run(installed, on_error="ignore")  # a worker may be leaving
     found |= {f"worker {worker}": version for worker, version in answers.items()}
     for place, version in found.items():
-        if version != f"satra {__version__}":
+        if version != THIS_SATRA:
             raise InputError(
-                f"--dask {given}: {place} has {version}, and this is {__version__}. Install the same one everywhere"
+                f"--dask {given}: {place} has {version}, and this is {THIS_SATRA}. Install the same one everywhere"
             )
 
 

@@ -28,7 +28,7 @@ LAYERS = [
     {"randomness", "bitsets", "lanes"},
     {"kernels"},
     {"digests", "compiler"},
-    {"arrays", "errors", "public"},
+    {"arrays", "errors", "public", "source"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 

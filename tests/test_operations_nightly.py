@@ -88,14 +88,14 @@ def test_latest_is_a_copy_where_links_are_refused(nightly, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "symlink_to", refuse)
         second = replan(nightly)
-        latest.rename(nightly.out / ".latest.old")  # as a crash between the renames leaves it
+        latest.rename(nightly.out / ".satra-latest.old")  # as a crash between the renames leaves it
         third = replan(nightly)
     assert third.manifest["previous"]["path"] == str(second.path)
     assert (latest.is_symlink(), satra.open_run(latest).manifest) == (False, third.manifest)
     assert load_scenario(latest / "scenario.yaml").effort == 0.02
     fourth = replan(nightly)
     assert (fourth.manifest["previous"]["path"], latest.resolve()) == (str(third.path), fourth.path)
-    assert {path.name for path in nightly.out.iterdir()} == {".lock", "latest", fourth.path.name}
+    assert {path.name for path in nightly.out.iterdir()} == {"latest", fourth.path.name}
 
 
 def test_an_invalid_plan_never_becomes_latest(nightly, monkeypatch):

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import satra
 from satra.cli.main import app
-from satra.runs import folder as files
+from satra.runs import writing as files
 
 SIMPLE = {"scheduling.method": "nearest", "frequency.method": "first_fit", "power.method": "uniform", "horizon": "5min"}
 SLOW = QUICK | {"effort": 1}

@@ -129,7 +129,7 @@ def test_a_time_may_be_given_in_several_ways(stored, text):
         (lambda stored: step_at(stored.plan.axes, "soon"), "not a time"),
         (lambda stored: step_at(stored.plan.axes, ""), "not a time"),
         (lambda stored: export_run(stored, "shp"), "csv, geojson, kml"),
-        (lambda stored: export_run(stored, "csv", stored.folder), "holds a scenario"),
+        (lambda stored: export_run(stored, "csv", stored.folder), "users.csv: the file is yours"),
         (lambda stored: export_run(stored, "kml", stored.folder / "manifest.json"), "cannot write"),
         (lambda stored: write_report(stored.folder, stored.folder / "none" / "x.html"), "cannot be written"),
         (lambda stored: write_report(stored.folder, stored.folder / "manifest.json"), "ends in .html"),

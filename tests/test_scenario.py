@@ -8,8 +8,9 @@ import pytest
 from support import SHARED, SMALL, assert_same_tables, needs_shared, quick_plan, referee
 
 from satra import InputError
+from satra.operations.examples import write_example
 from satra.runs.inputs import gather_inputs
-from satra.scenario.examples import FOLDER, write_example
+from satra.scenario.examples import FOLDER
 from satra.scenario.loading import load_scenario
 from satra.scenario.yaml_text import parse_overrides
 

@@ -11,10 +11,10 @@ from operating import eventually, free_port, posted
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
 
 import satra
-from satra.pipeline.job import reserved
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.stored import StoredRun
+from satra.runs.writing import claimed
 
 PROGRAM = """
 import json, sys
@@ -44,7 +44,7 @@ def tasks_of(prefect_api, flow):
 def test_each_task_runs_in_a_process_of_its_own(prefect_api, tmp_path):
     folder = open_folder(SMALL, tmp_path / "run", QUICK)
     calls = [("run_stage", str(folder), *step, 1, None) for step in steps_until(None, StoredRun(folder).scenario)]
-    with reserved(folder):  # as the flow does
+    with claimed(folder):  # as the flow does
         for call in [*calls, ("finish_run", str(folder), 1, None), ("report_run", str(folder))]:
             with task_process(prefect_api, "apart", *call) as process:
                 errors = process.stderr.read()

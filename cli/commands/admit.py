@@ -9,6 +9,7 @@ import typer
 
 import satra
 from satra.cli.options import AsJson, RunPath, Workers
+from satra.cli.progress import interruptible, resumable
 
 
 def admit(
@@ -37,18 +38,19 @@ def admit(
     """Say which new terminals fit a run without harm to the present ones."""
     from satra.scenario.yaml_text import parse_overrides
 
-    admission = satra.admit(
-        run,
-        sites,
-        tracks=tracks,
-        max_loss_percent=max_loss_percent,
-        demand_mbps=demand_mbps,
-        return_mbps=return_mbps,
-        availability_percent=availability_percent,
-        overrides=parse_overrides(assignments or []),
-        out=out,
-        workers=workers,
-    )
+    with resumable(out) if out else interruptible():
+        admission = satra.admit(
+            run,
+            sites,
+            tracks=tracks,
+            max_loss_percent=max_loss_percent,
+            demand_mbps=demand_mbps,
+            return_mbps=return_mbps,
+            availability_percent=availability_percent,
+            overrides=parse_overrides(assignments or []),
+            out=out,
+            workers=workers,
+        )
     for note in admission.notes:
         print(note, file=sys.stderr)
     valid = admission.run.summary["valid"]

@@ -14,7 +14,7 @@ def init(
     ] = "small",
 ) -> None:
     """Write a commented example scenario, with its terminals."""
-    from satra.scenario.examples import write_example
+    from satra.operations.examples import write_example
 
     path = write_example(example, folder)
     print(f"Wrote {path}. Plan it with: satra plan {shlex.quote(str(path))}")

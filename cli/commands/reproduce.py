@@ -1,6 +1,5 @@
 """`satra reproduce`."""
 
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from satra.cli.options import NoTrack, Workers
-from satra.cli.progress import watching
+from satra.cli.progress import interruptible, watching
 from satra.reproduce import PAPERS
 
 
@@ -22,14 +21,16 @@ def reproduce(
 ) -> None:
     """Run a paper's experiments, and show its figures beside ours."""
     from satra.pipeline.planning import worker_count
-    from satra.reproduce.lab import check_request, run_experiments
+    from satra.pipeline.request import new_folder
+    from satra.reproduce.lab import require_paper, run_experiments
+    from satra.runs.writing import claimed, require_empty
     from satra.tasks.cluster import DaskMap
     from satra.tasks.connection import open_client
 
-    folder = out or Path("runs", f"{paper}-{datetime.now(UTC):%Y%m%d-%H%M%S}")
-    check_request(paper, folder)
+    require_paper(paper)
     threads = worker_count(workers)
-    with watching() as watcher:
+    folder = out or new_folder(paper)
+    with interruptible(), claimed(folder, partial(require_empty, folder)), watching() as watcher:
         watcher(paper, 0.0)
         if no_track:
             with open_client(threads) as client:

@@ -20,7 +20,6 @@ from satra.operations.study_results import Outcome, Results, write_results
 from satra.pipeline.job import Watcher, unwatched
 from satra.pipeline.planning import GivenTable, optional_path, optional_table, worker_count
 from satra.pipeline.request import new_folder
-from satra.runs.folder import writing_to
 from satra.scenario.loading import GivenScenario, Source, as_source
 from satra.tasks.cluster import DaskMap, as_finished
 from satra.tasks.connection import open_client
@@ -40,8 +39,7 @@ def bench_for(work: Study, out: Path | None, workers: int | None, dask: str | No
     count = worker_count(workers)
     count = min(count, work.most_at_once or count)
     with open_client(count, dask, processes) as client:
-        with writing_to(Path("runs")):
-            folder = (out or new_folder(f"{work.settings.name}-{work.kind}", Path("runs"))).resolve()
+        folder = (out or new_folder(f"{work.settings.name}-{work.kind}")).resolve()
         with study_folder(folder):
             work.add_gateways(DaskMap(client))
             yield Bench(folder, client, count)

@@ -12,7 +12,6 @@ from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather, write_weather
 from satra.pipeline.planning import optional_path, worker_count
 from satra.pipeline.request import new_folder
-from satra.runs.folder import writing_to
 from satra.runs.run import Run
 from satra.tasks.cluster import DaskMap
 from satra.tasks.connection import open_client
@@ -22,8 +21,7 @@ from satra.tasks.connection import open_client
 def weather_folder(job: WeatherJob, out: Path | None, workers: int, dask: str | None) -> Iterator[tuple[Path, Client]]:
     """The cluster is reached first, so that a wrong address leaves no folder."""
     with open_client(workers, dask) as client:
-        with writing_to(Path("runs")):
-            folder = (out or new_folder(f"{job.run.scenario.name}-weather", Path("runs"))).resolve()
+        folder = (out or new_folder(f"{job.run.scenario.name}-weather")).resolve()
         with job.opened(folder):
             yield folder, client
 

@@ -4,23 +4,15 @@ import shutil
 from pathlib import Path
 
 from satra.errors import InputError
-from satra.runs.folder import write_bytes
+from satra.runs.writing import draft_of, remove, write_bytes
 
 LATEST = "latest"
 _ORIGIN = "night.txt"  # in a copy: the name of the folder that it was made from
-_DRAFT = f".{LATEST}.part"
-_OUTGOING = f".{LATEST}.old"
+_OUTGOING = f".satra-{LATEST}.old"
 
 
 def _is_there(path: Path) -> bool:
     return path.is_symlink() or path.exists()
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
 
 
 def last_good(out: Path) -> Path | None:
@@ -41,9 +33,9 @@ def last_good(out: Path) -> Path | None:
 def point_at(folder: Path) -> None:
     """A reader finds the old run or the new, and never a part of one."""
     pointer = folder.with_name(LATEST)
-    draft = folder.with_name(_DRAFT)
+    draft = draft_of(pointer)
     outgoing = folder.with_name(_OUTGOING)
-    _remove(draft)
+    remove(draft)
     try:
         draft.symlink_to(folder.name, target_is_directory=True)
     except (OSError, NotImplementedError):
@@ -52,7 +44,7 @@ def point_at(folder: Path) -> None:
     try:
         draft.replace(pointer)
     except OSError:  # one rename cannot replace a folder
-        _remove(outgoing)
+        remove(outgoing)
         pointer.rename(outgoing)
         draft.rename(pointer)
-    _remove(outgoing)
+    remove(outgoing)

@@ -1,6 +1,6 @@
 """The rules of unattended replanning: when a plan starts, and when it may take over."""
 
-import shutil
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -13,9 +13,10 @@ from pydantic import BaseModel, Field
 from satra.errors import InputError
 from satra.operations.latest import last_good, point_at
 from satra.pipeline.request import new_folder, open_folder
-from satra.runs.folder import MANIFEST, held, write_bytes, writing_to
+from satra.runs.folder import MANIFEST
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.runs.writing import LOCK, claimed, draft_of, remove, write_bytes
 from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
@@ -112,39 +113,46 @@ def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> Non
             )
 
 
+def _is_night(path: Path) -> bool:
+    """A copy under a longer name, or a folder of the user's under such a name, is none."""
+    if not re.fullmatch(rf"{_PREFIX}-\d{{8}}-\d{{6}}(-\d{{3}})?", path.name) or path.is_symlink() or not path.is_dir():
+        return False
+    names = {file.name for file in path.iterdir()}
+    return not names or bool(names & {MANIFEST, REFUSAL, LOCK})
+
+
 def prune(out: Path, keep: int) -> None:
     """Deletes all but the newest `keep` nights, and never the one in service."""
-    nights = sorted(path for path in out.glob(f"{_PREFIX}-{'[0-9]' * 8}-[0-9]*") if not path.is_symlink())
+    nights = sorted(path for path in out.iterdir() if _is_night(path))
     in_service = last_good(out)
+    outgoing = draft_of(out / _PREFIX)  # so that a half-deleted run does not look complete
     for folder in nights[:-keep]:
-        if folder.is_dir() and folder.resolve() != in_service:
-            (folder / MANIFEST).unlink(missing_ok=True)  # first, so that a half-deleted run does not look complete
-            shutil.rmtree(folder)
+        if folder.resolve() != in_service:
+            remove(outgoing)
+            remove(folder.rename(outgoing))
 
 
 @contextmanager
 def night(nightly: Nightly, fired: datetime, show_note: Callable[[str], None] = print) -> Iterator[Path]:
     """Opens tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it."""
-    with writing_to(nightly.out):
-        nightly.out.mkdir(parents=True, exist_ok=True)
-        with held(nightly.out):
-            scenario = nightly.load()
-            previous = last_good(nightly.out)
-            start = coming_start(scenario, timedelta(seconds=nightly.lead_s), fired, datetime.now(UTC))
-            overrides = nightly.overrides() | {"start": start}
-            folder = new_folder(_PREFIX, nightly.out).resolve()
-            try:
-                open_folder(nightly.scenario, folder, overrides, previous=previous)
-                for note in Run(folder).manifest["notes"]:  # they may explain a refusal
-                    show_note(note)
-                if previous:
-                    _require_whole_terminals(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
-                yield folder
-                require_fit(Run(folder), previous, nightly.max_fall_percent)
-                point_at(folder)
-            except (Refused, InputError) as error:
-                write_bytes(folder / REFUSAL, f"{error}\n".encode())
-                raise
-            finally:
-                if nightly.keep:
-                    prune(nightly.out, nightly.keep)
+    with claimed(nightly.out):
+        scenario = nightly.load()
+        previous = last_good(nightly.out)
+        start = coming_start(scenario, timedelta(seconds=nightly.lead_s), fired, datetime.now(UTC))
+        overrides = nightly.overrides() | {"start": start}
+        folder = new_folder(_PREFIX, nightly.out).resolve()
+        try:
+            open_folder(nightly.scenario, folder, overrides, previous=previous)
+            for note in Run(folder).manifest["notes"]:  # they may explain a refusal
+                show_note(note)
+            if previous:
+                _require_whole_terminals(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
+            yield folder
+            require_fit(Run(folder), previous, nightly.max_fall_percent)
+            point_at(folder)
+        except (Refused, InputError) as error:
+            write_bytes(folder / REFUSAL, f"{error}\n".encode())
+            raise
+        finally:
+            if nightly.keep:
+                prune(nightly.out, nightly.keep)

@@ -19,20 +19,21 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from satra import __version__
 from satra.errors import InputError
 from satra.model.search import ParallelMap
 from satra.operations.candidates import Candidates
 from satra.pipeline.job import open_job
 from satra.pipeline.request import open_folder, slug
-from satra.runs.folder import LOCK, MANIFEST, held, write_bytes, write_manifest, writing_to
+from satra.runs.folder import MANIFEST, write_manifest
 from satra.runs.inputs import SCENARIO
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.runs.writing import claimed, require_empty, write_bytes
 from satra.scenario.loading import Source, load_scenario, plain
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.terminals import format_of_clean
 from satra.scenario.yaml_text import parse_overrides
+from satra.source import SOURCE_DIGEST
 
 Files = dict[str, bytes]
 RUNS = "runs"
@@ -85,7 +86,7 @@ def parse_sweeps(assignments: Sequence[str]) -> dict[str, list[Any]]:
 
 
 def _read_files(folder: Path) -> Files:
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file() and path.name != LOCK}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file() and path.name[0] != "."}
 
 
 def _write_files(folder: Path, files: Files) -> None:
@@ -109,7 +110,7 @@ def plan_order(order: RunOrder) -> Files:
 
 
 def _order(label: str, files: Files, overrides: dict[str, Any]) -> RunOrder:
-    decisive = json.dumps([__version__, json.loads(files[MANIFEST])["inputs"], overrides], sort_keys=True)
+    decisive = json.dumps([SOURCE_DIGEST, json.loads(files[MANIFEST])["inputs"], overrides], sort_keys=True)
     return RunOrder(f"{slug(label)}-{hashlib.sha256(decisive.encode()).hexdigest()[:10]}", files, overrides)
 
 
@@ -235,10 +236,11 @@ def _keep(folder: Path, files: Files) -> Run:
 @contextmanager
 def study_folder(out: Path) -> Iterator[None]:
     """A new folder or an earlier study's, which no other study can enter meanwhile."""
-    with writing_to(out):
-        out.mkdir(parents=True, exist_ok=True)
-        if any(out.iterdir()) and not (out / _MARK).exists():
-            raise InputError(f"{out}: the folder holds other files. Give --out a new folder, or an earlier study's")
+
+    def require_own() -> None:
+        if not (out / _MARK).exists():
+            require_empty(out, "a new folder, or an earlier study's")
+
+    with claimed(out, require_own):
         (out / _MARK).touch()
-        with held(out):
-            yield
+        yield

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from satra.operations.diff import compare
 from satra.operations.study import RUNS, Case, Study
 from satra.report.notebook import text_and_picture_html
-from satra.runs.folder import write_bytes, write_table
+from satra.runs.folder import write_table
 from satra.runs.run import Run
+from satra.runs.writing import write_bytes
 
 PLOT = "study.png"
 _FIGURES = (

@@ -30,23 +30,12 @@ from satra.pipeline.order import Step, step_search, steps_until
 from satra.pipeline.stages import STAGES
 from satra.pipeline.warm_start import WarmStart
 from satra.runs.convert import changed_tables
-from satra.runs.folder import (
-    DRAFTS,
-    LOCK,
-    ROUNDS,
-    STEP_LOCK,
-    digests_of,
-    held,
-    read_manifest,
-    step_folder,
-    write_atomically,
-    write_manifest,
-    write_table,
-    writing_to,
-)
+from satra.runs.folder import ROUNDS, STEP_LOCK, digests_of, read_manifest, step_folder, write_manifest, write_table
 from satra.runs.previous import read_previous
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
+from satra.runs.tables import TABLES
+from satra.runs.writing import claimed, write_atomically
 
 Watcher = Callable[[str, float], None]  # told what is running, and the share of it that is done
 
@@ -92,10 +81,10 @@ class Job:
         write_manifest(self.folder, self.manifest)
 
     def _drop_unlisted_steps(self) -> None:
-        for folder in set(self.folder.glob(f"{ROUNDS}/*")) - set(self._step_folders()):
+        for folder in set(self.folder.glob(f"{ROUNDS}/[0-9][0-9][0-9]")) - set(self._step_folders()):
             shutil.rmtree(folder)
-        for table in self.folder.glob("*.parquet"):
-            table.unlink()
+        for name in TABLES:
+            (self.folder / f"{name}.parquet").unlink(missing_ok=True)
 
     def run(self, step: Step, progress: Callable[[float], None] = no_progress) -> dict[str, Any]:
         """Run a step unless it is done, and return its entry in the manifest."""
@@ -156,8 +145,6 @@ class Job:
     def _tidy(self) -> None:
         if (self.folder / ROUNDS).exists():
             shutil.rmtree(self.folder / ROUNDS)
-        for draft in self.folder.glob(DRAFTS):
-            draft.unlink()
 
     def _publish(self) -> None:
         for folder in self._step_folders():
@@ -210,23 +197,14 @@ def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:
 
 
 @contextmanager
-def reserved(folder: Path, lock: str = LOCK) -> Iterator[None]:
-    """A run's folder, which no other holder of this lock can enter meanwhile."""
-    with writing_to(folder), held(folder, lock):
-        yield
-    if read_manifest(folder)["complete"]:
-        (folder / lock).unlink(missing_ok=True)
-
-
-@contextmanager
 def open_steps(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
     """The job, for some steps of a plan that may be held by another process."""
-    with reserved(folder, STEP_LOCK):
+    with claimed(folder, lock=STEP_LOCK):
         yield Job(folder, parallel_map, watcher)
 
 
 @contextmanager
 def open_job(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
     """The job, for a whole plan."""
-    with reserved(folder), open_steps(folder, parallel_map, watcher) as job:
+    with claimed(folder), open_steps(folder, parallel_map, watcher) as job:
         yield job

@@ -5,6 +5,7 @@ import itertools
 import platform
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -20,21 +21,10 @@ from satra.pipeline.extremes import refuse_certain_overflow
 from satra.pipeline.memory import require_room
 from satra.pipeline.methods import refuse_unhonoured, spelled_out
 from satra.pipeline.presets import preset_overrides
-from satra.runs.folder import (
-    LOCK,
-    MANIFEST,
-    changed_files,
-    digest,
-    has_debris,
-    held,
-    read_manifest,
-    step_folder,
-    write_bytes,
-    write_manifest,
-    writing_to,
-)
+from satra.runs.folder import MANIFEST, changed_files, digest, has_debris, read_manifest, step_folder, write_manifest
 from satra.runs.inputs import SCENARIO, USERS, Inputs, format_needed, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
+from satra.runs.writing import claimed, require_empty, write_bytes, writing_to
 from satra.scenario.loading import (
     GivenScenario,
     Source,
@@ -45,6 +35,7 @@ from satra.scenario.loading import (
     source_name,
 )
 from satra.scenario.settings import STAGE_KEYS
+from satra.source import SOURCE_DIGEST
 
 _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
 
@@ -54,40 +45,43 @@ def slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "run"
 
 
-def new_folder(name: str, parent: Path) -> Path:
+def new_folder(name: str, parent: Path = Path("runs")) -> Path:
     """Names sort by age, so one that pruning has freed within the same second is not given again."""
     stem = f"{slug(name)}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
-    parent.mkdir(parents=True, exist_ok=True)
-    newest = max((path.name for path in parent.glob(f"{stem}-[0-9][0-9][0-9]")), default="")
-    for attempt in itertools.count(int(newest[-3:] or 0) + 1):
-        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt:03}")
-        try:
-            folder.mkdir()
-            break
-        except FileExistsError:
-            continue
+    with writing_to(parent):
+        parent.mkdir(parents=True, exist_ok=True)
+        newest = max((path.name for path in parent.glob(f"{stem}-[0-9][0-9][0-9]")), default="")
+        for attempt in itertools.count(int(newest[-3:] or 0) + 1):
+            folder = parent / (stem if attempt == 1 else f"{stem}-{attempt:03}")
+            with suppress(FileExistsError):
+                folder.mkdir()
+                break
     return folder
 
 
-def _can_resume(folder: Path, hashes: dict[str, str]) -> bool:
-    """False for a folder that is free. One that is neither is refused."""
+def _is_admission(manifest: dict[str, Any]) -> bool:
+    return any(entry["method"] == "admit" for entry in manifest["stages"])
+
+
+def _require_free_or_resumable(folder: Path, hashes: dict[str, str]) -> None:
     if not (folder / MANIFEST).exists():
-        if folder.exists() and any(path.name != LOCK and path.suffix != ".part" for path in folder.iterdir()):
-            raise InputError(f"{folder}: the folder holds other files. Give --out a new or empty folder")
-        return False
+        require_empty(folder)
+        return
     manifest = read_manifest(folder)
-    same_request = manifest["inputs"] == hashes and manifest["versions"]["satra"] == __version__
-    if manifest["complete"] and not (same_request and has_debris(folder)):
+    same_request = manifest["inputs"] == hashes and manifest["versions"].get("source") == SOURCE_DIGEST
+    if manifest["complete"] and not (same_request and has_debris(folder) and not _is_admission(manifest)):
         raise InputError(f"{folder}: a finished run is there, and is never overwritten. Give --out another folder")
     if not same_request:
         raise InputError(
             f"{folder}: an unfinished run of other inputs or another satra is there. Delete it, or change --out"
         )
-    return True
 
 
 def _prepare_to_resume(folder: Path) -> None:
-    """A step whose tables are damaged is done again, with those after it. A complete plan is never changed."""
+    """A step whose tables are damaged is done again, with those after it. A complete plan is never changed.
+
+    The steps of an admission come from one search, so they are all done again.
+    """
     manifest = read_manifest(folder)
     if manifest["complete"]:
         open_sound(folder)
@@ -95,7 +89,7 @@ def _prepare_to_resume(folder: Path) -> None:
     damaged = {(folder / name).parent for name in changed_files(folder, manifest.get("tables", {}))}
     for index in range(len(manifest["stages"])):
         step = step_folder(folder, index)
-        if step in damaged or not step.is_dir():
+        if step in damaged or not step.is_dir() or _is_admission(manifest):
             write_manifest(folder, manifest | {"stages": manifest["stages"][:index]})
             return
 
@@ -111,7 +105,7 @@ def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any
         "interval": {"start": scenario.start.isoformat(), "end": (scenario.start + scenario.horizon).isoformat()},
         "seed": scenario.seed,
         "inputs": hashes,
-        "versions": {"satra": __version__, "python": platform.python_version(), **versions},
+        "versions": {"satra": __version__, "source": SOURCE_DIGEST, "python": platform.python_version(), **versions},
         "stages": [],
     }
 
@@ -189,15 +183,12 @@ def open_folder(
     files |= carried
     hashes = {name: digest(content) for name, content in files.items()}
     manifest = _first_manifest(instance, hashes) | {"notes": notes, "preset": preset, "previous": started_from}
-    with writing_to(out or Path("runs")):
-        folder = out or new_folder(scenario.name, Path("runs"))
-        _can_resume(folder, hashes)  # before the lock too, so that a refused folder is left as it was
-        folder.mkdir(parents=True, exist_ok=True)
-        with held(folder):
-            if _can_resume(folder, hashes):
-                _prepare_to_resume(folder)
-            else:
-                write_manifest(folder, manifest)
-            for name, content in files.items():
-                write_bytes(folder / name, content)
+    folder = out or new_folder(scenario.name)
+    with claimed(folder, lambda: _require_free_or_resumable(folder, hashes)):
+        if (folder / MANIFEST).exists():
+            _prepare_to_resume(folder)
+        else:
+            write_manifest(folder, manifest)
+        for name, content in files.items():
+            write_bytes(folder / name, content)
     return folder.resolve()

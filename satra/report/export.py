@@ -19,8 +19,8 @@ from satra.report.layers import Layer, map_layers
 from satra.report.pictures import service_class
 from satra.report.spreadsheets import write_csv
 from satra.report.wording import SERVICE_CLASSES, printable
-from satra.runs.folder import write_atomically, write_bytes
 from satra.runs.stored import StoredRun
+from satra.runs.writing import replacing, write_atomically, write_bytes
 
 _DECIMALS = 6  # of a degree: a tenth of a metre
 FORMATS = ("csv", "geojson", "kml", "commands")
@@ -148,14 +148,7 @@ def export_run(
     if form not in FORMATS:
         raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
     folder = out or run.folder / "export"
-    if form == "csv" and (folder / "scenario.yaml").exists():
-        raise InputError(
-            f"--out {folder}: it holds a scenario, whose users.csv could be overwritten. Name another folder"
-        )
     write = _writer(run, form, step, since)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        return write(folder)
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"{folder}: cannot write there: {cause}. Name another folder with --out") from None
+    predates_records = out is None and "source" not in run.manifest["versions"]
+    with replacing(folder, form, is_all_ours=predates_records) as drafts:
+        return [folder / path.name for path in write(drafts)]

@@ -16,10 +16,12 @@ from satra.report.obligations import obligations_in_force
 from satra.report.page_data import page_data
 from satra.report.page_headline import headline
 from satra.report.wording import spell_rate, step_time
-from satra.runs.folder import write_bytes
 from satra.runs.stored import StoredRun, open_finished
+from satra.runs.writing import claimed, write_bytes
 
 REPORT = "report.html"
+_TITLE_END = b": satra plan</title>"  # as every release has written it
+_HEAD_BYTES = 4096
 _WEB = files("satra.report") / "web"
 
 
@@ -79,16 +81,21 @@ def report_html(run: StoredRun) -> str:
     )
 
 
+def _require_free_or_report(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the report cannot be written: there is no such folder. Name another file with --out")
+    if path.is_symlink() or path.exists():
+        with path.open("rb") as file:
+            if _TITLE_END not in file.read(_HEAD_BYTES):
+                raise InputError(f"{path}: the file is no report of satra's, so it is never overwritten. Change --out")
+
+
 def write_report(folder: Path, out: Path | None = None, instance: Instance | None = None) -> Path:
     """Write the report of a finished run, into its folder unless `out` names a file, and return its path."""
     if out and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: give a file whose name ends in .html")
     path = out or folder / REPORT
-    content = report_html(open_finished(folder, instance)).encode()
-    try:
-        write_bytes(path, content)
-    except OSError as error:
-        raise InputError(
-            f"{path}: the report cannot be written: {error.strerror}. Name another file with --out"
-        ) from None
+    run = open_finished(folder, instance)
+    with claimed(path.parent, lambda: out and _require_free_or_report(out), lock=f".satra-{path.name}.lock"):
+        write_bytes(path, report_html(run).encode())
     return path

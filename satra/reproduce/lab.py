@@ -19,7 +19,8 @@ from satra.pipeline.order import step_search, steps_until
 from satra.pipeline.request import load_instance
 from satra.pipeline.stages import STAGES
 from satra.reproduce import PAPERS
-from satra.runs.folder import write_bytes, write_table
+from satra.runs.folder import write_table
+from satra.runs.writing import replacing, write_bytes
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.messages import suggestion
 
@@ -62,11 +63,9 @@ class Lab:
         return plan
 
 
-def check_request(paper: str, out: Path) -> None:
+def require_paper(paper: str) -> None:
     if paper not in PAPERS:
         raise InputError(f"no paper {paper!r}; {suggestion(paper, PAPERS)}")
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out}: it holds other files. Give --out a new or empty folder")
 
 
 def _as_text(exhibit: Exhibit) -> str:
@@ -80,11 +79,11 @@ def run_experiments(
 ) -> str:
     """Store each exhibit's table and plot in `out`, and return the report's text."""
     exhibits: list[Exhibit] = importlib.import_module(PAPERS[paper]).reproduce(Lab(quick, seed, parallel_map, progress))
-    out.mkdir(parents=True, exist_ok=True)
-    for exhibit in exhibits:
-        write_table(out, exhibit.name, exhibit.table)
-        if exhibit.figure:
-            exhibit.figure.savefig(out / f"{exhibit.name}.png", dpi=110, bbox_inches="tight")
     report = "\n\n".join(map(_as_text, exhibits))
-    write_bytes(out / REPORT, report.encode())
+    with replacing(out, paper) as drafts:
+        for exhibit in exhibits:
+            write_table(drafts, exhibit.name, exhibit.table)
+            if exhibit.figure:
+                exhibit.figure.savefig(drafts / f"{exhibit.name}.png", dpi=110, bbox_inches="tight")
+        write_bytes(drafts / REPORT, report.encode())
     return report

@@ -1,16 +1,14 @@
-"""The files of a run folder. Each is written under a temporary name and renamed, so none is ever half there."""
+"""The files of a run folder: its tables and its manifest."""
 
-import errno
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import locket
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,58 +16,14 @@ import pyarrow.parquet as pq
 from satra.errors import InputError
 from satra.runs.manifest import Begun, Finished
 from satra.runs.tables import ROWS_A_PART, TABLES, WHOLE, Rows
+from satra.runs.writing import LOCK, write_atomically, write_bytes
 from satra.scenario.messages import validated
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_NO_ACCESS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOENT, errno.ENAMETOOLONG)
 _RESTORE = "Restore it from a copy, or plan the run again"
 FORMAT_VERSION = 3  # the newest that is read; a run is written in the oldest that holds it
 MANIFEST = "manifest.json"
-LOCK = ".lock"  # held for a whole plan, study or night
-STEP_LOCK = ".step-lock"  # held by whichever process runs one step of that plan
+STEP_LOCK = ".satra-step.lock"  # held by whichever process runs one step of a plan
 ROUNDS = "rounds"  # holds each step's tables until the run is complete
-DRAFTS = ".*.part"
-
-
-@contextmanager
-def held(folder: Path, name: str = LOCK) -> Iterator[None]:
-    """Keeps other writers out. The system frees the lock when its process ends, so a crash leaves none behind."""
-    lock = locket.lock_file(str(folder.resolve() / name), timeout=0)
-    try:
-        lock.acquire()
-    except locket.LockError:
-        raise InputError(f"{folder}: another satra is writing there. Wait for it, or change --out") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    """Turns a full disk, or a folder that cannot be written, into a message."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in _NO_ROOM + _NO_ACCESS:
-            raise
-        cure = "Make room, and give the same --out to go on" if error.errno in _NO_ROOM else "Change --out"
-        raise InputError(f"{error.filename or folder}: cannot write: {os.strerror(error.errno)}. {cure}") from None
-
-
-def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        write(draft)
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_bytes(path: Path, content: bytes) -> None:
-    write_atomically(path, lambda draft: draft.write_bytes(content))
 
 
 def digest(content: bytes) -> str:

@@ -18,8 +18,9 @@ from satra.operations.size.search import Boundary, boundary
 from satra.operations.size.sizing import Sizing
 from satra.operations.study_results import Planned
 from satra.report.headline import summary_lines
-from satra.runs.folder import write_bytes, write_table
+from satra.runs.folder import write_table
 from satra.runs.run import Run
+from satra.runs.writing import write_bytes
 
 PLOT = "size.png"
 _NOISE = 0.02  # of a figure's whole rise: plans are searches, so one may fall this far by chance

@@ -17,17 +17,10 @@ from satra.fading.draws import DRAWS_A_BATCH, Batch, Replay, Tally, build_replay
 from satra.fading.replay import require_atmosphere, setting_of
 from satra.model.search import ParallelMap
 from satra.pipeline.job import Watcher, unwatched
-from satra.runs.folder import (
-    DRAFTS,
-    digest,
-    held,
-    read_in_parts,
-    write_atomically,
-    write_bytes,
-    write_table,
-    writing_to,
-)
+from satra.runs.folder import digest, read_in_parts, write_table
 from satra.runs.stored import StoredRun
+from satra.runs.writing import claimed, require_empty, write_atomically, write_bytes
+from satra.source import SOURCE_DIGEST
 
 ADAPTATIONS = ("modcod", "power")
 REQUEST = "request.json"
@@ -69,22 +62,22 @@ class WeatherJob:
         """A new folder or this job's own, which no other can enter meanwhile."""
         if folder.resolve().is_relative_to(self.run.folder.resolve()):
             raise InputError(f"--out {folder}: that is within the run, which is never changed. Give another folder")
-        with writing_to(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            is_own = (folder / REQUEST).is_file() and (folder / REQUEST).read_bytes() == self._request()
-            if not is_own and any(not path.name.startswith(".") for path in folder.iterdir()):
-                raise InputError(
-                    f"{folder}: it holds other files, or the weather of another run, seed, --adapt or --keep-fades. "
-                    "Give --out a new folder"
-                )
-            with held(folder):
-                write_bytes(folder / REQUEST, self._request())
-                yield
+        request = self._request()
+
+        def require_own() -> None:
+            if not ((folder / REQUEST).is_file() and (folder / REQUEST).read_bytes() == request):
+                require_empty(folder, "a new folder, or the weather of the same run, seed, --adapt and --keep-fades")
+
+        with claimed(folder, require_own):
+            write_bytes(folder / REQUEST, request)
+            yield
 
     def _stored_tally(self, folder: Path) -> Tally | None:
         """One that this job can go on from. Draws are cheap, so any other is made again."""
         try:
             with (folder / _TALLY).open("rb") as file, np.load(file) as stored:
+                if stored["source"] != SOURCE_DIGEST:
+                    return None
                 tally = Tally(*(stored[name] for name in Tally._fields))
         except Exception:  # a damaged zip can raise almost anything
             return None
@@ -141,7 +134,7 @@ class WeatherJob:
 
 def _save(tally: Tally, path: Path) -> None:
     with path.open("wb") as file:
-        np.savez(file, **tally._asdict())
+        np.savez(file, source=SOURCE_DIGEST, **tally._asdict())
 
 
 def _fades_in(folder: Path, draws: int) -> bool:
@@ -153,5 +146,3 @@ def _join_fades(folder: Path, draws: int) -> None:
         parts = (read_in_parts(folder / _FADES, str(first)) for first in range(0, draws, DRAWS_A_BATCH))
         write_table(folder, _FADES, (rows for part in parts for rows in part))
     shutil.rmtree(folder / _FADES, ignore_errors=True)
-    for draft in folder.glob(DRAFTS):
-        draft.unlink()

@@ -16,7 +16,8 @@ from satra.model.instance import Instance
 from satra.model.system import Terminals
 from satra.operations.weather.job import WeatherJob
 from satra.report.weather_page import weather_html
-from satra.runs.folder import write_bytes, write_table
+from satra.runs.folder import write_table
+from satra.runs.writing import write_bytes
 
 SUMMARY = "summary.json"
 PAGE = "weather.html"

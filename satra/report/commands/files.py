@@ -10,8 +10,8 @@ import pyarrow.csv
 
 from satra.report.commands.kinds import FIELDS, MOST_DECIMALS, schema
 from satra.report.spreadsheets import inert
-from satra.runs.folder import write_atomically, write_bytes
 from satra.runs.tables import TEXT
+from satra.runs.writing import write_atomically, write_bytes
 
 LINES = "commands.jsonl"
 TABLE = "commands.csv"
