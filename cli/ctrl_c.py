@@ -1,6 +1,5 @@
 """Makes Ctrl-C stop a command wherever it lands."""
 
-import os
 import signal
 import sys
 import threading
@@ -12,8 +11,16 @@ _AGAIN_S = 0.01
 _FRAGILE = ("llvmlite.", "numba.core.serialize")
 
 
+def _signal_main_thread() -> None:
+    """Either way runs the handler, and wakes a main thread that sleeps."""
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:  # Windows
+        signal.raise_signal(signal.SIGINT)
+
+
 def _repeat_soon() -> None:
-    again = threading.Timer(_AGAIN_S, os.kill, (os.getpid(), signal.SIGINT))
+    again = threading.Timer(_AGAIN_S, _signal_main_thread)
     again.daemon = True
     again.start()
 

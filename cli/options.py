@@ -23,7 +23,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 
 
 def overrides_from(assignments: list[str] | None, seed: int | None, effort: float | None) -> dict[str, Any]:
+    from satra.scenario.loading import with_keys
     from satra.scenario.yaml_text import parse_overrides
 
-    flags = {"seed": seed, "effort": effort}
-    return parse_overrides(assignments or []) | {key: value for key, value in flags.items() if value is not None}
+    return with_keys(parse_overrides(assignments or []), seed=seed, effort=effort)

@@ -11,9 +11,9 @@ def spelled_out(text: str) -> str:
     """With no control characters but line ends and tabs."""
     if re.sub("[\n\t]", "", text).isprintable():
         return text
-    from satra.report.wording import printable  # which takes a second to load
+    from satra.report.wording import printable_lines  # which takes a second to load
 
-    return re.sub("[^\n\t]+", lambda part: printable(part[0]), text)
+    return printable_lines(text)
 
 
 class _TextOnly:

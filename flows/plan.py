@@ -9,6 +9,7 @@ from prefect.states import Failed
 from satra.model.instance import climate_at
 from satra.pipeline.job import instance_in
 from satra.pipeline.order import steps_until
+from satra.report.wording import printable
 from satra.runs.folder import read_manifest
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
@@ -22,7 +23,7 @@ from satra.tasks.stages import finish_run, report_run, run_stage, step_name
 def run_tasks(folder: Path, until: str | None, workers: int, dask_address: str | None) -> str | None:
     """The tasks of one plan, inside the flow that calls it. Returns a warning if there is no report."""
     for note in read_manifest(folder)["notes"]:
-        get_run_logger().warning("%s", note)
+        get_run_logger().warning("%s", printable(note))
     done = None
     for step in steps_until(until, StoredRun(folder).scenario):
         named = run_stage.with_options(name=step.stage, task_run_name=step_name(step))

@@ -11,11 +11,11 @@ from satra.public import HOMES, public
 
 if TYPE_CHECKING:
     from satra.api.admission import admit
+    from satra.api.plans import plan
     from satra.api.reading import check, diff, explain, export, report
     from satra.api.studies import size, study
     from satra.api.weather import weather
     from satra.physics.budget import LinkBudget, link_budget
-    from satra.pipeline.planning import plan
     from satra.runs.run import Run, open_run
 
 __version__ = "0.3.0"

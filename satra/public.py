@@ -16,7 +16,7 @@ HOMES = {
     "export": "satra.api.reading",
     "link_budget": "satra.physics.budget",
     "open_run": "satra.runs.run",
-    "plan": "satra.pipeline.planning",
+    "plan": "satra.api.plans",
     "report": "satra.api.reading",
     "size": "satra.api.studies",
     "study": "satra.api.studies",

@@ -15,7 +15,7 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 
-from satra.report.wording import printable
+from satra.report.wording import printable, printable_lines
 
 _UPDATE_S = 2.0
 _MOST_ROWS = 1000  # an artifact is one row of Prefect's database, and one answer to the browser
@@ -61,7 +61,7 @@ def publish_figures(key: str, figures: Mapping[str, Any], description: str) -> N
 
 def publish_text(key: str, text: str, description: str) -> None:
     fence = "`" * max([3, *(len(ticks) + 1 for ticks in re.findall("`+", text))])
-    create_markdown_artifact(f"{fence}text\n{text}\n{fence}", key=key, description=description)
+    create_markdown_artifact(f"{fence}text\n{printable_lines(text)}\n{fence}", key=key, description=description)
 
 
 def publish_picture(key: str, png: bytes, description: str) -> None:

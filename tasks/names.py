@@ -3,9 +3,11 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
+from satra.report.wording import printable
+
 
 def run_name(subject: str, folder: Path, time: datetime) -> str:
-    return f"{subject} → {folder.name}, {time.astimezone(UTC):%Y-%m-%d %H:%M:%S}"
+    return printable(f"{subject} → {folder.name}, {time.astimezone(UTC):%Y-%m-%d %H:%M:%S}")
 
 
 def name_template(subject: str, folder: Path) -> str:

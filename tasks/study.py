@@ -9,6 +9,7 @@ from prefect import get_run_logger
 
 from satra.operations.study import Study
 from satra.operations.study_results import Outcome
+from satra.report.wording import printable
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_table
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import as_finished
@@ -21,7 +22,7 @@ def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address
     bar = ProgressBar(batch)
 
     def ended(line: str, share_done: float) -> None:
-        get_run_logger().info("%s", line)
+        get_run_logger().info("%s", printable(line))
         bar.show(share_done)
         tell(line, share_done)
 

@@ -13,14 +13,17 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import typer.main
 import yaml
 from support import QUICK, ROOT, SMALL, assert_same_tables, satra_says, terminals
 
 import satra
+from satra.cli.main import app
 from satra.evaluation.binding import RESOURCES, what_binds_mbps
 from satra.evaluation.shortfall import CAUSES
 from satra.report.headline import summary_text
 from satra.runs.tables import REASONS
+from satra.tasks.names import run_name
 
 ODD = "<b>Ships & $co$"
 START = pd.Timestamp("2027-01-01T00:00Z")
@@ -68,6 +71,17 @@ def test_a_dict_and_dataframes_give_the_plan_of_the_same_files(run, tmp_path, mo
         (lambda run: satra.admit(run, USERS, max_loss_percent=-1), "from 0 to 100"),
         (lambda run: satra.study(scenario(), vary={"payload.power_w": 5}), "give a list"),
         (lambda run: satra.study(scenario(), repeat=0), "1 or more"),
+        (lambda run: satra.study(scenario(), repeat=10**12), "--repeat: .* at most 10,000"),
+        (lambda run: satra.study(scenario(), repeat=2.5), "--repeat: give a whole number"),
+        (lambda run: satra.study(scenario(), vary={"demand_scale": range(1, 10**12)}), "more than 10,000 values"),
+        (lambda run: satra.study(scenario(), vary=dict.fromkeys("abcd", range(99))), "96,059,601 runs; the limit"),
+        (
+            lambda run: satra.size(scenario(), vary={"effort": (1, 2)}, target={"beams": ">=7"}, points=999),
+            "--points",
+        ),
+        (lambda run: satra.plan(scenario(), workers=10**6), "--workers: .* at most"),
+        (lambda run: satra.plan(scenario(placement={"method": "genetic", "generations": 10**12})), "generations"),
+        (lambda run: satra.plan(scenario(), effort=0), "effort"),
     ],
 )
 def test_bad_input_is_refused_and_leaves_nothing(run, tmp_path, monkeypatch, call, said):
@@ -75,6 +89,33 @@ def test_bad_input_is_refused_and_leaves_nothing(run, tmp_path, monkeypatch, cal
     with pytest.raises(satra.InputError, match=said):
         call(run)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_every_option_of_a_command_is_an_argument_of_its_function():
+    renamed = {"set": "overrides"}
+    for name, command in typer.main.get_command(app).commands.items():
+        if name in satra.__all__:
+            options = {one.opts[0][2:].replace("-", "_") for one in command.params if one.param_type_name == "option"}
+            wanted = {renamed.get(option, option) for option in options - {"json", "no_track"}}
+            assert wanted <= set(inspect.signature(getattr(satra, name)).parameters), name
+
+
+def test_seed_and_effort_win_over_the_overrides(tmp_path):
+    run = satra.plan(scenario(), overrides=SHORT | {"seed": 1}, seed=7, effort=0.02, until="placement", out=tmp_path)
+    stored = yaml.safe_load((run.path / "scenario.yaml").read_text())
+    assert (stored["seed"], stored["effort"]) == (7, 0.02)
+
+
+def test_no_result_shows_an_escape_code(run, tmp_path):
+    code = "\x1b[2J"
+    out = tmp_path / code
+    results = satra.study(scenario(), vary={"name": [code], "fairness": [0, code]}, overrides=SHORT, out=out / "study")
+    admission = satra.admit(run, terminals((6, 11)).assign(id=f"new{code}"), out=out / "run")
+    planned = satra.open_run(results.path / results.runs.run[0])
+    shown = [*map(repr, (results, admission, planned, satra.diff(admission.run, run), satra.check(planned)))]
+    shown += [results._repr_html_(), planned._repr_html_(), run_name(code, out, START)]
+    assert [text for text in shown if "\x1b" in text] == []
+    assert all(r"\x1b[2J" in text for text in (*shown[:3], *shown[-3:]))
 
 
 def test_the_manual_runs(tmp_path, monkeypatch, capsys):

@@ -27,6 +27,11 @@ def load_kernel(action):
     engine.set_object_cache(getbuffer_func=lambda module: action() or print("answered"))
     engine.finalize_object()
 
+def as_on_windows():
+    import os
+    os.kill = lambda *_: os._exit(2)  # there it ends the process, and runs no handler
+    del signal.pthread_kill
+
 def gather_cut_short():
     import asyncio
     from distributed.client import AllExit
@@ -60,6 +65,11 @@ def command_that(work):
 def test_it_stops_a_command_wherever_it_lands(work, printed):
     done = command_that(f"{work}; time.sleep(60)")
     assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (130, printed, False), done.stderr
+
+
+def test_it_runs_its_handlers_on_windows_too():
+    done = command_that("as_on_windows(); Finalized(ctrl_c); [time.sleep(0.01) for _ in range(6000)]")
+    assert (done.returncode, "Traceback" in done.stderr) == (130, False), done.stderr
 
 
 @pytest.mark.parametrize("work", ["Finalized(lambda: 1 / 0)", "gather_cut_short()"])

@@ -1,5 +1,6 @@
 """Plans and studies on a real Dask cluster of separate processes."""
 
+import importlib
 import json
 import os
 import socket
@@ -102,6 +103,9 @@ def test_a_cluster_with_no_shared_disk_gives_the_local_tables(cluster, disk, loc
     assert done.returncode == 0, done.stderr
     assert jobs_done() > before
     assert_same_tables(satra.open_run(disk / "run"), local)
+    before = jobs_done()
+    assert quick_plan(disk / "python", dask=cluster.address, until="scheduling").schedule.equals(local.schedule)
+    assert jobs_done() > before
     with pytest.raises(FileNotFoundError):
         cluster.client.run((disk / "run/manifest.json").read_text)
 
@@ -124,18 +128,20 @@ def test_a_worker_killed_with_jobs_and_data_changes_nothing(cluster, disk, local
     assert len(cluster.client.nthreads()) == 1
 
 
-def test_another_version_on_a_worker_is_refused(cluster):
-    def pretend(version):
-        import satra
-
-        satra.__version__ = version
+@pytest.mark.parametrize(
+    ("module", "name", "said"),
+    [("satra", "__version__", r"satra 0\.0\.1 "), ("satra.source", "SOURCE_DIGEST", r"satra .*source 0\.0\.1")],
+)
+def test_another_version_or_source_on_a_worker_is_refused(cluster, module, name, said):
+    def pretend(value):
+        setattr(importlib.import_module(module), name, value)
 
     cluster.client.run(pretend, "0.0.1")
     try:
-        with pytest.raises(satra.InputError, match=r"worker tcp.* has satra 0\.0\.1"), open_client(1, cluster.address):
+        with pytest.raises(satra.InputError, match=f"worker tcp.* has {said}"), open_client(1, cluster.address):
             pass
     finally:
-        cluster.client.run(pretend, satra.__version__)
+        cluster.client.run(pretend, getattr(sys.modules[module], name))
 
 
 def test_a_scheduler_that_does_not_answer_is_a_message(tmp_path):

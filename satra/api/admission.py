@@ -11,6 +11,7 @@ from satra.errors import InputError
 from satra.operations.admit import admit as admit_sites
 from satra.operations.admit.sites import read_new_sites, with_terms
 from satra.pipeline.planning import GivenTable, ThreadMap, optional_path, optional_table, worker_count
+from satra.report.wording import printable_lines
 from satra.runs.run import GivenRun, Run, folder_of
 from satra.runs.stored import open_finished
 
@@ -31,7 +32,7 @@ class Admission:
     notes: list[str]  # what was assumed in reading the sites
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return printable_lines(self.as_text())
 
     def as_text(self) -> str:
         sites = self.sites

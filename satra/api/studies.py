@@ -1,5 +1,6 @@
 """Many plans of one scenario, side by side on Dask."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from distributed import Client
 
 from satra.errors import InputError
 from satra.operations.candidates import read_candidates
-from satra.operations.size.question import span_of, target_of
+from satra.operations.size.question import given_target, span_of
 from satra.operations.size.results import Sized, write_sized
 from satra.operations.size.sizing import requested_sizing
 from satra.operations.study import Study, study_folder, swept_values
@@ -20,7 +21,8 @@ from satra.operations.study_results import Outcome, Results, write_results
 from satra.pipeline.job import Watcher, unwatched
 from satra.pipeline.planning import GivenTable, optional_path, optional_table, worker_count
 from satra.pipeline.request import new_folder
-from satra.scenario.loading import GivenScenario, Source, as_source
+from satra.scenario.limits import MOST_STUDY_RUNS, checked_count
+from satra.scenario.loading import GivenScenario, Source, as_source, with_keys
 from satra.tasks.cluster import DaskMap, as_finished
 from satra.tasks.connection import open_client
 
@@ -70,8 +72,10 @@ def requested_study(
     best: int,
 ) -> Study:
     """With its inputs read and checked, and nothing written."""
-    if min(repeat, best) < 1:
-        raise InputError("--repeat and --best: give 1 or more")
+    checked_count("--best", best, MOST_STUDY_RUNS)
+    runs = checked_count("--repeat", repeat, MOST_STUDY_RUNS) * math.prod(map(len, sweeps.values()))
+    if runs > MOST_STUDY_RUNS:
+        raise InputError(f"--vary and --repeat: {runs:,} runs; the limit is {MOST_STUDY_RUNS:,}. Split the study")
     if each_outage and (sweeps or repeat > 1):
         raise InputError("--each-outage: it replans one plan, so it takes neither --vary nor --repeat")
     if add_gateway is not None and (sweeps or repeat > 1 or each_outage):
@@ -95,6 +99,8 @@ def study(
     best: int = 3,
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    effort: float | None = None,
     preset: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
@@ -107,7 +113,8 @@ def study(
     """
     sweeps = {key: swept_values(key, values) for key, values in (vary or {}).items()}
     sites = optional_table(add_gateway)
-    work = requested_study(as_source(scenario), overrides or {}, preset, sweeps, repeat, each_outage, sites, best)
+    keys = with_keys(overrides, seed=seed, effort=effort)
+    work = requested_study(as_source(scenario), keys, preset, sweeps, repeat, each_outage, sites, best)
     return _conducted(work, optional_path(out), workers, dask, write_results)
 
 
@@ -115,11 +122,13 @@ def size(
     scenario: GivenScenario,
     *,
     vary: Mapping[str, tuple[float, float]],
-    target: Mapping[str, float],
+    target: Mapping[str, float | str],
     points: int = 2,
     resolution: float | None = None,
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    effort: float | None = None,
     preset: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
@@ -127,11 +136,12 @@ def size(
     """Find the least value of a key that meets a target. The result has `value`, its `run`, and the DataFrame `runs`.
 
     `vary` is one key and its range, such as `{"payload.power_w": (200, 2000)}`, and `target` is such as
-    `{"served_percent": 99}`. Each round plans `points` values, which are multiples of `resolution`. If none meets
-    the target, `value` is None. The rest is as in `satra.study`.
+    `{"served_percent": 99}` or `{"beams": ">=7"}`. Each round plans `points` values, which are multiples of
+    `resolution`. If none meets the target, `value` is None. The rest is as in `satra.study`.
     """
     if not isinstance(target, Mapping):
         raise InputError("target: give a dict, such as {'served_percent': 99}")
-    targets = [target_of(figure, value) for figure, value in target.items()]
-    work = requested_sizing(as_source(scenario), overrides or {}, preset, span_of(vary), targets, points, resolution)
+    targets = [given_target(figure, value) for figure, value in target.items()]
+    keys = with_keys(overrides, seed=seed, effort=effort)
+    work = requested_sizing(as_source(scenario), keys, preset, span_of(vary), targets, points, resolution)
     return _conducted(work, optional_path(out), workers, dask, write_sized)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.report.wording import printable_lines
+
 CHANGES = {
     "added": "are new",
     "removed": "are gone",
@@ -39,7 +41,7 @@ class Diff:
     terminals: pd.DataFrame  # by id: a column for each of CHANGES, then beam, demand and service before and after
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return printable_lines(self.as_text())
 
     @property
     def counts(self) -> dict[str, int]:

@@ -29,6 +29,7 @@ from satra.runs.inputs import SCENARIO
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed, require_empty, write_bytes
+from satra.scenario.limits import MOST_STUDY_RUNS
 from satra.scenario.loading import Source, load_scenario, plain
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.terminals import format_of_clean
@@ -62,7 +63,10 @@ Spread = Callable[[Callable[[RunOrder], Files], Sequence[RunOrder]], Iterable[tu
 def swept_values(key: str, given: Iterable[Any]) -> list[Any]:
     if key == "seed":
         raise InputError("--vary seed: use --repeat, which counts up from --seed")
-    values = plain(list(given)) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else []
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    values = plain(list(itertools.islice(given, MOST_STUDY_RUNS + 1))) if is_list else []
+    if len(values) > MOST_STUDY_RUNS:
+        raise InputError(f"--vary {key}: more than {MOST_STUDY_RUNS:,} values, which is the limit. Split the study")
     if not values or len(set(map(repr, values))) < len(values):
         raise InputError(f"--vary {key}: give a list of values, with each of them once")
     return values

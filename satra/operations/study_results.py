@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from satra.operations.diff import compare
 from satra.operations.study import RUNS, Case, Study
 from satra.report.notebook import text_and_picture_html
+from satra.report.wording import printable_lines
 from satra.runs.folder import write_table
 from satra.runs.run import Run
 from satra.runs.writing import write_bytes
@@ -56,7 +57,7 @@ class Planned(ABC):
     def as_json(self) -> dict[str, Any]: ...
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return printable_lines(self.as_text())
 
     def _repr_html_(self) -> str:
         return text_and_picture_html(self.as_text(), self.png)

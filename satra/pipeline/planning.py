@@ -1,22 +1,16 @@
-"""Planning from Python, with no Prefect or Dask."""
+"""What the public functions share: the forms of their arguments, and threads in place of Dask."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
-from satra.errors import InputError
 from satra.model.search import Answer, Chunk, Shared
-from satra.pipeline.job import open_job
-from satra.pipeline.order import require_stage
-from satra.pipeline.rehearsal import rehearsing
-from satra.pipeline.request import open_folder
-from satra.runs.run import GivenRun, Run, folder_of
-from satra.scenario.loading import GivenScenario, as_source
+from satra.scenario.limits import MOST_WORKERS, checked_count
 
 GivenTable: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _MOST_DEFAULT_WORKERS = 8  # more would gain little on one plan
@@ -31,12 +25,10 @@ def optional_table(given: GivenTable | None) -> Path | pd.DataFrame | None:
 
 
 def worker_count(workers: int | None) -> int:
+    cores = (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
     if workers is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MOST_DEFAULT_WORKERS)
-    if workers < 1:
-        raise InputError(f"workers: give 1 or more (found {workers})")
-    return workers
+        return min(cores, _MOST_DEFAULT_WORKERS)
+    return checked_count("--workers", workers, max(cores, MOST_WORKERS))
 
 
 @dataclass(frozen=True)
@@ -50,34 +42,3 @@ class ThreadMap:
     ) -> list[Answer]:
         with ThreadPoolExecutor(self.workers) as pool:
             return list(pool.map(lambda chunk: function(shared, chunk), chunks))
-
-
-def plan(
-    scenario: GivenScenario,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    users: pd.DataFrame | None = None,
-    tracks: pd.DataFrame | None = None,
-    gateways: pd.DataFrame | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    preset: str | None = None,
-    previous: GivenRun | None = None,
-    until: str | None = None,
-    workers: int | None = None,
-) -> Run:
-    """Plan a scenario, check the plan, and return the stored run.
-
-    `scenario` is a YAML file's path, or a dict of the same keys. `out` is the run's folder; without it a new one is
-    made under `runs/`. `users`, `tracks` and `gateways` replace the files of those keys.
-    `overrides` sets scenario keys by dotted name, such as `{"seed": 2, "payload.power_w": 900}`.
-    `preset` names a set of overrides, such as `papers`. `previous` is a finished run to start from.
-    `until` names the last stage to run. Bad input raises `InputError`.
-    """
-    require_stage(until)
-    parallel_map = ThreadMap(worker_count(workers))
-    earlier = None if previous is None else folder_of(previous)
-    tables = {key: table for key, table in {"tracks": tracks, "gateways": gateways}.items() if table is not None}
-    keys = {**(overrides or {}), **tables}
-    folder = open_folder(as_source(scenario), optional_path(out), keys, users, earlier, preset)
-    with open_job(folder, parallel_map) as job, rehearsing(parallel_map.workers, until):
-        return job.run_all(until)

@@ -33,6 +33,7 @@ from satra.scenario.loading import (
     load_scenario,
     reading_notes,
     source_name,
+    starts_now,
 )
 from satra.scenario.settings import STAGE_KEYS
 from satra.source import SOURCE_DIGEST
@@ -173,7 +174,11 @@ def open_folder(
     preset: str | None = None,
 ) -> Path:
     """Nothing is written until every input has been read and found good."""
-    (files, notes), instance = _read_request(source, with_preset(preset, overrides), users)
+    keys = with_preset(preset, overrides)
+    (files, notes), instance = _read_request(source, keys, users)
+    if out and (out / MANIFEST).exists() and starts_now(source, keys):  # it goes on from the time at which it began
+        begun = read_manifest(out).get("interval", {}).get("start", "now")
+        (files, notes), instance = _read_request(source, keys | {"start": begun}, users)
     refuse_certain_overflow(instance)
     require_room(instance)
     scenario = instance.scenario

@@ -6,6 +6,7 @@ import html
 from satra.errors import InputError
 from satra.report.headline import summary_lines
 from satra.report.pictures import map_png
+from satra.report.wording import printable_lines
 from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 
@@ -14,25 +15,29 @@ _OPENING = '<div class="tex2jax_ignore mathjax_ignore">'
 _LEFT = 'style="text-align: left"'
 
 
+def _as_html(text: str) -> str:
+    return html.escape(printable_lines(text))
+
+
 def _picture(png: bytes, meaning: str) -> str:
     return f'<img alt="{meaning}" style="max-width: 100%" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
 
 def text_and_picture_html(text: str, png: bytes) -> str:
-    return f"{_OPENING}<pre>{html.escape(text)}</pre>{_picture(png, 'A plot of the figures above')}</div>"
+    return f"{_OPENING}<pre>{_as_html(text)}</pre>{_picture(png, 'A plot of the figures above')}</div>"
 
 
 def _map(run: Run) -> str:
     try:
         return _picture(map_png(StoredRun(run.path)), "A map of the terminals by their service")
     except InputError as error:
-        return f"<p>No map: {html.escape(str(error))}</p>"
+        return f"<p>No map: {_as_html(str(error))}</p>"
 
 
 def run_html(run: Run) -> str:
     rows = "".join(
-        f"<tr><th {_LEFT}>{label}</th><td {_LEFT}>{html.escape(text)}</td></tr>"
+        f"<tr><th {_LEFT}>{label}</th><td {_LEFT}>{_as_html(text)}</td></tr>"
         for label, text in summary_lines(run).items()
     )
-    caption = f"<caption {_LEFT}>{html.escape(run.manifest['name'])}</caption>"
+    caption = f"<caption {_LEFT}>{_as_html(run.manifest['name'])}</caption>"
     return f"{_OPENING}<table>{caption}{rows}</table>{_map(run) if run.complete else ''}</div>"

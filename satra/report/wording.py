@@ -24,6 +24,11 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], text)
 
 
+def printable_lines(text: str) -> str:
+    """Line ends and tabs stay as they are."""
+    return re.sub("[^\n\t]+", lambda part: printable(part[0]), text)
+
+
 def spell_time(time: pd.Timestamp) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S")
 

@@ -76,6 +76,12 @@ def parse_target(text: str) -> Target:
     return target_of(found[1], found[3], found[2])
 
 
+def given_target(figure: str, value: Any) -> Target:
+    """A program sets the direction by a text that begins with `>=` or `<=`."""
+    has_sign = isinstance(value, str) and value.startswith((">=", "<="))
+    return parse_target(f"{figure}{value}") if has_sign else target_of(figure, value)
+
+
 def span_of(vary: Mapping[str, Any]) -> Span:
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError("--vary: give one key and its range. `satra study` tries several keys")

@@ -17,7 +17,10 @@ from satra.operations.study import Study
 from satra.operations.study_results import runs_table
 from satra.pipeline.methods import spelled_out
 from satra.pipeline.request import with_preset
+from satra.scenario.limits import checked_count
 from satra.scenario.loading import Source, load_scenario, source_name
+
+_MOST_POINTS = 100
 
 
 @dataclass(kw_only=True)
@@ -101,8 +104,9 @@ def requested_sizing(
     resolution: float | None,
 ) -> Sizing:
     """With its first round's inputs read and checked, and nothing written."""
-    if not targets or points < 1:
-        raise InputError("size: give a --target such as served_percent=99, and --points of 1 or more")
+    if not targets:
+        raise InputError("size: give a --target such as served_percent=99")
+    checked_count("--points", points, _MOST_POINTS)
     read = partial(_value_as_read, source, overrides, preset, span.key)
     narrowing = Narrowing(span, points, _resolution(span, read, resolution), partial(_is_taken, read))
     start = load_scenario(source, with_preset(preset, {**overrides, span.key: span.low})).start  # it may be `now`

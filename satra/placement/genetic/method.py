@@ -21,6 +21,7 @@ from satra.placement.common.trade import TradeOptions, choose_point, slot_mbps, 
 from satra.placement.genetic.genes import Grouping, cross, mutate, weighted_centres_km
 from satra.placement.problem import PlacementProblem, no_beams
 from satra.randomness import new_stream
+from satra.scenario.limits import MOST_ITERATIONS
 
 _CHUNKS = 4
 _REPAIR_NEIGHBOURS = 12
@@ -28,7 +29,7 @@ Config.warnings["not_compiled"] = False
 
 
 class Options(TradeOptions):
-    generations: int = Field(50, ge=1, description="Multiplied by the effort")
+    generations: int = Field(50, ge=1, le=MOST_ITERATIONS, description="Multiplied by the effort")
     population: int = Field(50, ge=2, le=1000, description="Individuals in a generation")
     crossing_probability: float = Field(0.8, ge=0, le=1, description="That two parents are crossed")
     crossed_share: float = Field(0.1, ge=0, le=1, description="Of a parent's beams, those that are crossed")

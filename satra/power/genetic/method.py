@@ -9,6 +9,7 @@ from satra.power.genetic.evolution import GENERATIONS, POPULATION, evolve
 from satra.power.genetic.joint import joint_fitness
 from satra.power.genetic.power_only import power_fitness
 from satra.power.problem import Allocation, PowerProblem
+from satra.scenario.limits import MOST_ITERATIONS
 
 _FEW_STEPS = 4  # with fewer, the workers share each generation's fitness instead of the steps
 
@@ -16,7 +17,10 @@ _FEW_STEPS = 4  # with fewer, the workers share each generation's fitness instea
 class Options(MethodOptions):
     population: int = Field(POPULATION, ge=4, le=10_000, description="Individuals for each satellite and step")
     generations: int = Field(
-        GENERATIONS, ge=1, description="The most, times the effort; from the 75th it stops once 30 bring no gain"
+        GENERATIONS,
+        ge=1,
+        le=MOST_ITERATIONS,
+        description="The most, times the effort; from the 75th it stops once 30 bring no gain",
     )
     bandwidth_range: float = Field(
         0, ge=0, le=1, description="How far a carrier's width may differ from its band's, as a share; 0 for power alone"

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from satra.model.plan import Schedule
 from satra.model.search import Result, Search
+from satra.scenario.limits import MOST_ITERATIONS
 from satra.scenario.settings import Scenario
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import Ring, centred, population_costs
@@ -21,7 +22,7 @@ from satra.scheduling.ring.windows import require_ring
 
 
 class Options(RingOptions):
-    iterations: int = Field(200, ge=1, description="The most, if it does not converge before")
+    iterations: int = Field(200, ge=1, le=MOST_ITERATIONS, description="The most, if it does not converge before")
     population: int = Field(50, ge=2, le=10_000, description="Samples in an iteration")
     elite: int = Field(10, ge=2, description="The best samples, to which the distributions are fitted")
 

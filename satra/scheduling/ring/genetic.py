@@ -15,6 +15,7 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from satra.arrays import Floats
 from satra.model.plan import Schedule
 from satra.model.search import ParallelMap, Result, Search
+from satra.scenario.limits import MOST_ITERATIONS
 from satra.scenario.settings import Scenario
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import Ring, mutate, population_costs
@@ -23,7 +24,7 @@ from satra.scheduling.ring.windows import require_ring
 
 
 class Options(RingOptions):
-    generations: int = Field(200, ge=1, description="After the first, which is random")
+    generations: int = Field(200, ge=1, le=MOST_ITERATIONS, description="After the first, which is random")
     population: int = Field(20, ge=2, le=10_000, description="Individuals")
     crossover_probability: float = Field(0.8, ge=0, le=1, description="That two parents mix their genes")
     mutation_probability: float = Field(0.2, ge=0, le=1, description="That a child mutates")

@@ -13,6 +13,7 @@ from pydantic import Field
 from satra.arrays import Floats
 from satra.model.plan import Schedule
 from satra.model.search import Result, Search
+from satra.scenario.limits import MOST_ITERATIONS
 from satra.scenario.settings import Scenario
 from satra.scheduling.problem import SchedulingProblem
 from satra.scheduling.ring.problem import Ring, mutate, population_costs, random_starts
@@ -21,7 +22,7 @@ from satra.scheduling.ring.windows import require_ring
 
 
 class Options(RingOptions):
-    iterations: int = Field(200, ge=1, description="Flights of the swarm")
+    iterations: int = Field(200, ge=1, le=MOST_ITERATIONS, description="Flights of the swarm")
     population: int = Field(20, ge=2, le=10_000, description="Particles")
     global_pull: float = Field(2, ge=0, description="The weight of the pull to the swarm's best position")
     local_pull: float = Field(2, ge=0, description="The weight of the pull to a particle's own best position")
