@@ -66,7 +66,7 @@ class WeatherJob:
 
         def require_own() -> None:
             if not ((folder / REQUEST).is_file() and (folder / REQUEST).read_bytes() == request):
-                require_empty(folder, "a new folder, or the weather of the same run, seed, --adapt and --keep-fades")
+                require_empty(folder, "a new folder, also for another run, seed, --adapt or --keep-fades")
 
         with claimed(folder, require_own):
             write_bytes(folder / REQUEST, request)
