@@ -1,6 +1,5 @@
 """A study's table of runs, its statistics or ranking, and its plot."""
 
-import io
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,11 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from satra.operations.diff import compare
 from satra.operations.study import RUNS, Case, Study
 from satra.report.notebook import text_and_picture_html
+from satra.report.study_picture import Row, study_png
 from satra.report.wording import printable_lines
 from satra.runs.folder import write_table
 from satra.runs.run import Run
@@ -125,19 +124,11 @@ def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
     return {"runs": len(good), "failed": len(runs) - len(good), **spread, "best_run": best}
 
 
-def _dot_chart(names: list[str], means: pd.Series, dots: list[pd.Series], axis_label: str) -> bytes:
-    """A row for each name, with a mark at its mean and a dot for each run."""
-    figure = Figure(figsize=(8, 1.2 + 0.3 * len(names)), dpi=110, layout="constrained")
-    axes = figure.subplots()
-    for row, values in enumerate(dots):
-        axes.plot(values, [row] * len(values), "o", color="#4477aa", alpha=0.5)
-    axes.plot(means, range(len(names)), "|", color="#cc3311", markersize=16, markeredgewidth=2)
-    axes.set_yticks(range(len(names)), [name[:70] for name in names], parse_math=False)
-    axes.set(xlabel=axis_label, ylim=(len(names) - 0.5, -0.5))
-    axes.ticklabel_format(axis="x", useOffset=False)
-    axes.grid(alpha=0.3)
-    figure.savefig(picture := io.BytesIO(), format="png")
-    return picture.getvalue()
+def _failure(valid: pd.Series) -> str:
+    """For the picture: what failed among the runs of one row."""
+    if valid.all():
+        return ""
+    return f"{(~valid).sum()} of {len(valid)} failed" if len(valid) > 1 else "failed"
 
 
 def sweep_results(cases: list[Case], out: Path) -> Results:
@@ -147,10 +138,12 @@ def sweep_results(cases: list[Case], out: Path) -> Results:
     groups = [group for _, group in runs.groupby(keys, sort=False)] if keys else [runs]
     labels = [{key: group[key].iloc[0] for key in keys} for group in groups]
     summary = pd.DataFrame([label | _statistics(group) for label, group in zip(labels, groups, strict=True)])
-    names = [", ".join(f"{key}={value}" for key, value in label.items()) or "all runs" for label in labels]
-    dots = [group.served_percent[group.valid] for group in groups[:_MOST_SHOWN]]
-    means = summary.served_percent_mean.head(_MOST_SHOWN)
-    png = _dot_chart(names[:_MOST_SHOWN], means, dots, "Demand served (%): each run, and the mean")
+    names = [[f"{key}={value}" for key, value in label.items()] or ["all runs"] for label in labels]
+    rows = [
+        Row(name, mean, list(group.served_percent[group.valid]), _failure(group.valid))
+        for name, mean, group in zip(names, summary.served_percent_mean, groups, strict=True)
+    ]
+    png = study_png(rows[:_MOST_SHOWN], "Demand served (%): each run, and the mean")
     return Results(out, runs, png, summary, [*keys, "runs", *summary.filter(list(_SHORT_NAMES)), "best_run"])
 
 
@@ -181,7 +174,8 @@ def outage_results(cases: list[Case], out: Path) -> Results:
     ranking = runs[1:].sort_values(losses, ascending=False, kind="stable", na_position="first")
     worst = ranking.head(_MOST_SHOWN)
     names = worst.satellite.fillna("gateway " + worst.gateway) if "gateway" in worst else worst.satellite
-    png = _dot_chart(list(names), worst.lost_points, [], "Points of served demand lost without it")
+    rows = [Row([name], worst.lost_points[at], (), _failure(worst.valid[[at]])) for at, name in names.items()]
+    png = study_png(rows, "Points of served demand lost without it")
     return Results(out, runs, png, ranking[[*shown, "valid"]].reset_index(drop=True), shown)
 
 
@@ -195,10 +189,11 @@ def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> R
     ranking = candidates.merge(planned, "left", "gateway")
     ranking = ranking.sort_values("gain_points", ascending=False, kind="stable", ignore_index=True)
     best = ranking.head(_MOST_SHOWN)
-    dots = [pd.Series([points]) for points in best.bound_gain_points]
-    png = _dot_chart(
-        list(best.gateway), best.gain_points, dots, "Points added: to the bound (dot), and as planned (bar)"
-    )
+    rows = [
+        Row([site], gain, [bound_gain], _failure(runs.valid[runs.gateway == site]))
+        for site, gain, bound_gain in zip(best.gateway, best.gain_points, best.bound_gain_points, strict=True)
+    ]
+    png = study_png(rows, "Points added: to the bound (dot), and as planned (bar)")
     return Results(out, runs, png, ranking, list(ranking))
 
 
