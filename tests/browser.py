@@ -10,11 +10,11 @@ from playwright.sync_api import expect, sync_playwright
 from satra.report.page import write_report
 
 
-def open_report(run, view=""):
-    """The report, open. Afterwards, it must have asked for nothing but itself and raised no error."""
+def open_page(path, view=""):
+    """A page, open. Afterwards, it must have asked for nothing but itself and raised no error."""
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
-    address = write_report(run.path).as_uri()
+    address = path.as_uri()
     requests = []
     errors = []
     expect.set_options(timeout=60_000)
@@ -26,10 +26,23 @@ def open_report(run, view=""):
         page.on("pageerror", errors.append)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.goto(address + view)
-        page.wait_for_function("() => document.body.dataset.ready")
+        page.wait_for_function("() => document.body.dataset.ready || !document.scripts.length")
         yield page
     assert {url.split("#")[0] for url in requests if not url.startswith(("data:", "blob:"))} == {address}
     assert errors == []
+
+
+def open_report(run, view=""):
+    yield from open_page(write_report(run.path), view)
+
+
+def fits_a_phone(page):
+    """Whether, on a narrow screen, the page comes to need no scrolling sideways. Its charts take a moment to shrink."""
+    size = page.viewport_size
+    page.set_viewport_size({"width": 320, "height": 640})
+    fits = page.wait_for_function("() => document.documentElement.scrollWidth <= 320", timeout=30_000).json_value()
+    page.set_viewport_size(size)
+    return fits
 
 
 def find(page, text):

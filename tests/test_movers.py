@@ -286,6 +286,17 @@ def test_the_report_moves_a_mover_and_its_beam_with_the_slider(run, flight, page
     places = page.evaluate(f"[plan.terminals.lon[{terminal}], plan.beams.lon[plan.terminals.beam[{terminal}]]]")
     assert places == pytest.approx([there.lon] * 2, abs=0.01)
 
+    for _ in range(3):
+        page.click("#zoom-in")
+    wests = set()
+    for step in page.evaluate(f"allFrames().filter((frame) => isActive({terminal}, frame))"):
+        page.locator("#time").fill(str(step))
+        (lon, lat), sight = page.evaluate(f"[terminalPlace({terminal}), mapRanges()]")
+        assert sight["x"][0] < lon < sight["x"][1] and sight["y"][0] < lat < sight["y"][1]
+        assert sight["y"][1] - sight["y"][0] == pytest.approx(12 / 8), "the map keeps its zoom"
+        wests.add(sight["x"][0])
+    assert len(wests) > 1
+
 
 @pytest.mark.parametrize(
     ("keys", "words"),

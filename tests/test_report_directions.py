@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from browser import column, facts, find, numbers, open_report
+from browser import column, facts, find, fits_a_phone, numbers, open_report
 from playwright.sync_api import expect
 from support import EXAMPLES, quick_plan
 
@@ -101,6 +101,39 @@ def test_a_promise_at_risk_is_put_down_to_weather_and_is_no_missed_commitment(pa
     assert column(page, "#promises") == ["far", "large"] and column(page, "#promises", 6)[1] == "kept"
     find(page, "far")
     shown = facts(page, "plan")
-    assert "at risk from weather" in shown["Promised"] and "met at every step" in shown["Committed"][0]
+    assert "at risk from weather" in shown["Promised"][0] and "met at every step" in shown["Committed"][0]
     expected = [99.999, run.users.expected_committed_percent[3], in_rain.least_served_mbps]
-    assert numbers(shown["Promised"]) == pytest.approx(expected, rel=1e-6, abs=SHOWN_MBPS)
+    assert numbers(shown["Promised"][0]) == pytest.approx(expected, rel=1e-6, abs=SHOWN_MBPS)
+
+
+def test_a_customers_promises_at_risk_are_listed(page):
+    find(page, "customer other")
+    page.click("#panel-plan >> text=1 at risk")
+    expect(page.locator("#promises")).to_be_in_viewport()
+    assert column(page, "#promises") == ["far"]
+    page.select_option("#owedTo", "acme")
+    assert column(page, "#promises") == []
+    page.select_option("#verdicts", "all")
+    assert column(page, "#promises") == ["large"]
+
+
+def test_every_figure_of_the_first_screen_leads_to_a_part_of_the_page(page):
+    assert page.locator("#headline div:not(:has(a))").count() == 0
+    for anchor in page.locator("#headline a, #findings a").all():
+        anchor.click()
+        expect(page.locator(".part:focus")).to_be_in_viewport()
+        assert page.is_hidden("#address-faults")
+
+
+def test_red_means_only_that_a_terminal_gets_under_half(page):
+    find(page, "faint")
+    styles = page.locator("#legend i, .failed, .facts th").evaluate_all(
+        """(all) => all.flatMap((one) => ["color", "backgroundColor"].map(
+            (key) => [one.parentNode.textContent, getComputedStyle(one)[key]]))"""
+    )
+    red = [text for text, colour in styles if numbers(colour)[0] > 2 * max(numbers(colour)[1:3])]
+    assert len(red) == 1 and red[0].startswith("under 50%")
+
+
+def test_the_page_fits_a_phone(page):
+    assert fits_a_phone(page)

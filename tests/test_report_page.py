@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 from support import quick_plan, terminals
 
 from satra.evaluation.evaluate import evaluate
+from satra.evaluation.shortfall import CAUSES
 from satra.report.directions import directions_of
 from satra.report.footprints import footprints_at
 from satra.runs.stored import StoredRun
@@ -87,6 +88,21 @@ def test_the_headline_says_what_it_means_and_agrees_with_the_list_of_short_termi
     page.fill("#filter", "COVERAGE")
     assert set(column(page, "#terminals")) == set(run.users.id[run.users.reason == "coverage"])
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_first_screen_names_the_main_cause_and_region_and_leads_to_their_terminals(page, run):
+    cause = CAUSES[next(iter(run.summary["unmet_mbps_by_cause"]))].name
+    region = run.summary["unmet_by_region"][0]
+    expect(page.locator("#findings")).to_be_in_viewport(ratio=1)
+    page.click(f"#findings >> text={cause}")
+    expect(page.locator("#terminals")).to_be_in_viewport()
+    assert {text.split(",")[0] for text in page.locator("#terminals td:last-child").all_text_contents()} == {cause}
+    page.click(f"#findings >> text={region['region']}")
+    served_mbps, asked_mbps, *_ = numbers(facts(page, "plan")["Mean"])
+    assert asked_mbps - served_mbps == pytest.approx(region["unmet_mbps"], abs=2 * SHOWN_MBPS)
+    page.click("#headline div:has-text('fifth percentile')")
+    worst = run.users.set_index("id").eval("served_mbps / mean_demand_mbps").nsmallest(10)
+    assert [numbers(cell)[0] for cell in column(page, "#terminals", 7)] == pytest.approx(list(100 * worst), abs=0.1)
 
 
 def test_a_terminal_is_short_by_what_it_lacks_or_by_half_of_a_tiny_demand(tmp_path):

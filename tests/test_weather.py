@@ -7,6 +7,7 @@ import httpx
 import numpy as np
 import pandas as pd
 import pytest
+from browser import column, fits_a_phone, open_page
 from support import EXAMPLES, command, command_here, needs_shared, quick_plan, referee, terminals, whole
 
 import satra
@@ -94,6 +95,17 @@ def test_the_page_keeps_a_customers_name_as_text(drawn):
     page = (drawn.path / "weather.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;Acme&lt;/b&gt; &amp; Co" in page
     assert "<b>Acme" not in page
+
+
+@pytest.fixture
+def page(drawn):
+    yield from open_page(drawn.path / "weather.html")
+
+
+def test_the_page_fits_a_phone_and_lists_each_customers_promises_at_risk(page):
+    at_risk = column(page, "[aria-labelledby=at-risk]")
+    assert at_risk and page.text_content("details") == f"{len(at_risk)}{', '.join(at_risk)}"
+    assert fits_a_phone(page)
 
 
 def test_a_job_that_was_cut_short_goes_on_to_the_same_tables_on_other_workers(mixed, tmp_path):

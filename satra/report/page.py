@@ -14,7 +14,7 @@ from satra.model.instance import Instance
 from satra.report.directions import Direction, directions_of
 from satra.report.obligations import obligations_in_force
 from satra.report.page_data import page_data
-from satra.report.page_headline import headline
+from satra.report.page_headline import address, headline
 from satra.report.wording import spell_rate, step_time
 from satra.runs.stored import StoredRun, open_finished
 from satra.runs.writing import claimed, write_bytes
@@ -48,11 +48,13 @@ def _scripts() -> str:
 def _shortfall(instance: Instance, direction: Direction) -> dict[str, Any]:
     by_cause = totals_mbps(direction.unmet_mbps)
     by_limit = {} if direction.unmet_power_mbps is None else totals_mbps(direction.unmet_power_mbps)
+    main_causes = direction.unmet_mbps[direction.main_cause >= 0].idxmax(axis=1)
     return {
         "direction": direction.name,
         "causes": direction.causes,
         "total_mbps": sum(by_cause.values()),
         "by_cause": by_cause,
+        "main_causes": set(main_causes),
         "by_power_limit": {POWER_LIMITS[limit]: mbps for limit, mbps in by_limit.items()},
         "by_region": unmet_by_region(instance, direction.terminals.mean_demand_mbps, direction.unmet_mbps),
     }
@@ -70,6 +72,7 @@ def report_html(run: StoredRun) -> str:
         span=f"{step_time(plan.axes, 0)} to {step_time(plan.axes, plan.axes.steps)} UTC",
         planned_percent=instance.scenario.link.planned_percent,
         steps=plan.axes.steps,
+        address=address,
         headline=headline(manifest["summary"], directions),
         satellites=len(plan.axes.satellites),
         shortfalls=[_shortfall(instance, direction) for direction in directions],

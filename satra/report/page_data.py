@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints, offsets
+from satra.evaluation.shortfall import regions
 from satra.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
@@ -16,6 +17,7 @@ from satra.report.land import shores
 from satra.report.packing import packed, packed_json
 from satra.report.page_feeder import feeder_data
 from satra.report.page_obligations import promise_data, weak_data
+from satra.report.page_outages import outage_data
 from satra.report.page_service import WHOLE_SHARE, aboard, direction_data
 from satra.report.wording import SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredRun
@@ -101,12 +103,13 @@ def _totals(instance: Instance, plan: Plan) -> dict[str, Any]:
     _, first, end = spans(serving >= 0, serving)
     bin_steps = math.ceil(int((end - first).max(initial=1)) / _MOST_PASS_BINS)
     passes = np.bincount((end - first - 1) // bin_steps)
+    middle_steps = np.arange(len(passes)) * bin_steps + (bin_steps + 1) / 2
     return {
         "time": [step_time(plan.axes, step) for step in range(plan.axes.steps)],
         "power_w": plan.carriers.power_w.sum(axis=0).round(3).tolist(),
         "handovers": [0, *handed.sum(axis=0).tolist()],
         "passes": passes.tolist(),
-        "pass_minutes": ((1 + np.arange(len(passes))) * bin_steps * instance.system().step_s / 60).tolist(),
+        "pass_minutes": (middle_steps * instance.system().step_s / 60).tolist(),
     }
 
 
@@ -139,6 +142,7 @@ def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
     stride = frame_stride(plan)
     frames = np.arange(0, plan.axes.steps, stride)
     land, lakes = shores()
+    region, region_names = regions(instance)
     return {
         "earth_km": [EQUATOR_KM, EQUATOR_KM, POLE_KM],
         "half_cone_rad": instance.system().radio.half_cone_rad,
@@ -150,13 +154,15 @@ def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
         "stride": stride,
         "frames": [step_time(plan.axes, step) for step in frames.tolist()],
         "end": step_time(plan.axes, plan.axes.steps),
-        "terminals": _terminals(instance, plan, frames),
+        "terminals": _terminals(instance, plan, frames) | {"region": packed(region, "int32")},
+        "regions": region_names,
         "beams": _beams(plan, frames),
         "satellites": _satellites(instance, plan, frames),
         "directions": [direction_data(run, direction, frames) for direction in directions],
         "feeder": feeder_data(instance, plan, frames),
         "movers": _movers(instance, plan, frames),
-        "promises": promise_data(run),
+        "outages": outage_data(instance, directions, frames),
+        "promises": promise_data(run, directions),
         "weak": weak_data(run),
         "totals": _totals(instance, plan),
         "curves": _curves(run),

@@ -31,7 +31,7 @@ def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
     }
 
 
-def promise_data(run: StoredRun) -> dict[str, Any] | None:
+def promise_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any] | None:
     """By commitment that is promised through worse weather than the plan's, or None if none is."""
     instance = run.instance
     terminal = np.flatnonzero(is_promised(instance))
@@ -43,6 +43,7 @@ def promise_data(run: StoredRun) -> dict[str, Any] | None:
     in_rain = run.table("commitments").query("reason == 'weather'").set_index("id")
     return {
         "terminal": packed(terminal, "int32"),
+        "direction": packed(np.zeros(len(terminal)), "uint8"),
         "promised_percent": packed(promised_percent, "float64"),
         "expected_percent": packed(expected_percent, "float64"),
         "at_risk": packed(is_at_risk(promised_percent, expected_percent), "uint8"),

@@ -29,10 +29,15 @@ def _shares(direction: Direction, step: int) -> Ints:
     return np.where(share > 0, np.clip(np.round(WHOLE_SHARE * share), 1, WHOLE_SHARE), 0).astype(np.uint16)
 
 
+def frame_shares(direction: Direction, frames: Ints) -> Ints:
+    """By terminal and frame: the share of its demand that it gets."""
+    return np.stack([_shares(direction, step) for step in frames.tolist()], axis=1)
+
+
 def _terminals(direction: Direction, frames: Ints) -> dict[str, Any]:
     terminals = direction.terminals
     service = direction.service
-    share = np.stack([_shares(direction, step) for step in frames.tolist()], axis=1)
+    share = frame_shares(direction, frames)
     return {
         "demand_mbps": packed(terminals.demand_mbps, "float32"),
         "committed_mbps": packed(terminals.committed_mbps, "float32"),

@@ -82,6 +82,7 @@ def weather_html(instance: Instance, summary: dict[str, Any], availability: pd.D
         spread=embedded(spread_png(summary, draws)),
         at_risk=at_risk.head(_MOST_ROWS).fillna({"customer": ""}).to_dict("records"),
         at_risk_count=len(at_risk),
+        at_risk_ids=at_risk.groupby(at_risk.customer.fillna("")).id.apply(list).to_dict(),
         customers=customers.head(_MOST_ROWS).to_dict("records"),
         customer_count=len(customers),
     )

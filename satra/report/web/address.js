@@ -11,12 +11,15 @@ let lateWrite;
 
 const historyDepth = () => history.state?.depth ?? 0;
 
-function addressOf(wanted) {
+// With `part`, the address also scrolls to the element of that id.
+function addressOf(wanted, part) {
   const parts = new URLSearchParams();
   if (wanted.chosen) parts.set(wanted.chosen.kind, nameOf(wanted.chosen));
   if (wanted.frame) parts.set("at", plan.frames[wanted.frame].replace(" ", "T"));
   if (wanted.direction) parts.set("direction", plan.directions[wanted.direction].name);
-  for (const key of [...MENUS, "filter"]) if (wanted[key] !== FIRST_VIEW[key]) parts.set(key, wanted[key]);
+  for (const key of [...menus(), "filter", "rank", "order"])
+    if (wanted[key] !== FIRST_VIEW[key]) parts.set(key, wanted[key]);
+  if (part) parts.set("part", part);
   if (!wanted.onlyShort) parts.set("list", "all");
   return `${location.href.split("#")[0]}#${parts.toString().replaceAll("%3A", ":")}`;
 }
@@ -52,6 +55,12 @@ function pushAddress(wanted) {
 const wayBack = () =>
   leftFrom.slice(0, historyDepth()).findLast((from) => from?.isConnected && !byId("panel").contains(from));
 
+function goToPart() {
+  const part = view.part && byId(view.part);
+  part?.scrollIntoView();
+  part?.focus({ preventScroll: true });
+}
+
 function obeyAddress() {
   const visited = history.state;
   pause();
@@ -59,6 +68,7 @@ function obeyAddress() {
   if (visited?.ranges) showRanges(visited.ranges);
   else zoomToChosen();
   if (visited) leftFrom[historyDepth()]?.focus({ preventScroll: true });
+  goToPart();
   amendAddress();
 }
 
@@ -74,4 +84,5 @@ function startAddress(opened) {
   follow(() => view.addressFaults, drawAddressFaults);
   addEventListener("popstate", obeyAddress);
   if (location.hash !== opened) obeyAddress();
+  else goToPart();
 }

@@ -1,10 +1,9 @@
 // The view that an address names. Each part gives a change to the view, or a sentence that says why it names nothing.
 
 const DAY_MS = 86_400_000;
+const MOST_OFFERED = 12;
 // In an address, the "+" of an offset stands for a space.
 const TIME_FORM = /^(\d{4}-\d\d-\d\d)?[T ]?(\d\d:\d\d(?::\d\d(?:\.\d+)?)?)? ?(?:Z|UTC|([-+ ])(\d\d):?(\d\d)?)?$/i;
-
-const utcMs = (time) => Date.parse(`${time.replace(" ", "T")}Z`);
 
 // An ISO 8601 time, in UTC unless it has an offset, or NaN. A time of day is its first occurrence in the plan.
 function readTimeMs(text) {
@@ -32,9 +31,17 @@ function readThing(kind, name, wanted) {
   return { chosen: { kind, index } };
 }
 
-function readChoice(key, value, offered, change) {
+function readChoice(key, value, offered, change = () => ({ [key]: value })) {
   if (offered.includes(value)) return change(offered.indexOf(value));
-  return `${key}=${value} names nothing in this plan, which has: ${offered.join(", ")}.`;
+  const others = offered.length <= MOST_OFFERED ? `, which has: ${offered.filter(Boolean).join("; ")}` : "";
+  return `${key}=${value} names nothing in this plan${others}.`;
+}
+
+function offeredFor(key) {
+  if (key === "part") return [...document.querySelectorAll(".part")].map(({ id }) => id);
+  if (key === "rank") return terminalColumns().flatMap((column) => (column ? [column.name] : []));
+  if (key === "order") return ["descending", "ascending"];
+  return menus().includes(key) && [...byId(key).options].map(({ value }) => value);
 }
 
 function readPart(key, value, wanted) {
@@ -46,11 +53,9 @@ function readPart(key, value, wanted) {
     const names = plan.directions.map(({ name }) => name);
     return readChoice(key, value, names, (direction) => ({ direction }));
   }
-  if (MENUS.includes(key)) {
-    const offered = [...byId(key).options].map((option) => option.value);
-    return readChoice(key, value, offered, () => ({ [key]: value }));
-  }
-  return `“${key}” in the address names nothing.`;
+  const offered = offeredFor(key);
+  if (offered) return readChoice(key, value, offered);
+  return !value && byId(key) ? { part: key } : `“${key}” in the address names nothing.`;
 }
 
 function readAddress() {

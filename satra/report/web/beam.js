@@ -72,6 +72,7 @@ function beamNow(beam) {
   return [
     eachDirection("Rate", (direction) => serviceCell(beamService(direction, beam))),
     eachDirection("Limited by", (direction) => causeNow(direction, beamMembers()[beam])),
+    hitFact(beamMembers()[beam], view.frame),
     ...pathFacts(beam),
     eachDirection("Carrier", (direction) => carrierCell(direction, beam)),
   ];
@@ -92,10 +93,12 @@ const BEAM = {
   overall: (beam) => [
     worstStep({ kind: "beam", index: beam }),
     eachDirection("Limited by", (direction) => mainCause(direction, beamMembers()[beam])),
+    hitFact(beamMembers()[beam]),
   ],
   list: (beam) => !plan.beams.gateway[beam] && memberList(beamMembers()[beam]),
   beams: (beam) => [beam],
   places: (beam) => [beamPlace(beam)],
+  moves: (beam) => plan.movers?.beam.includes(beam),
 };
 
 // The beams of a satellite or of a gateway, which change from step to step.

@@ -6,11 +6,12 @@ function drawLoad() {
   const { totals } = shownDirection();
   const trace = (label, mbps, colour) => stepLine(label, plan.totals.time, gbps(mbps), colour);
   const title = `All terminals${directionSuffix()}, Gbps`;
-  return chart("load", title, [trace("demand", totals.demand_mbps, GREY), trace("served", totals.served_mbps, BLUE)]);
+  const lines = [trace("demand", totals.demand_mbps, GREY), trace("served", totals.served_mbps, BLUE)];
+  return stepChart("load", title, lines);
 }
 
 const drawPower = () =>
-  chart("power", "All satellites, W", [stepLine("radiated", plan.totals.time, plan.totals.power_w, BLUE)]);
+  stepChart("power", "All satellites, W", [stepLine("radiated", plan.totals.time, plan.totals.power_w, BLUE)]);
 
 function drawOwnPower() {
   const { name, budget_w, power_w } = plan.satellites;
@@ -24,16 +25,18 @@ function drawOwnPower() {
       allFrames().map((frame) => watts[satelliteCell(satellite, frame)]),
       colour,
     );
-  return chart("own-power", `Satellite ${plain(name[satellite])}, W`, [
+  return stepChart("own-power", `Satellite ${plain(name[satellite])}, W`, [
     trace("available", budget_w, GREY),
     trace("radiated", power_w, BLUE),
   ]);
 }
 
-// A row for each thing. A click chooses the thing and the time.
-async function drawHeatmap(id, title, kind, rows, { colour, unit, ...values }) {
+// A row for each thing, and a column for each of `times`. A click chooses the thing and the time.
+async function drawHeatmap(id, title, kind, rows, { times, colour, unit, ...values }) {
   const trace = {
     type: "heatmap",
+    x: [...times, plan.end], // with one more than there are columns, plotly takes them for edges, not for middles
+    text: rows.map(() => times),
     y: rows.map((index) => plain(nameOf({ kind, index }))),
     zmin: 0,
     ygap: 1,
@@ -42,14 +45,15 @@ async function drawHeatmap(id, title, kind, rows, { colour, unit, ...values }) {
       [0, "#f1f5f9"],
       [1, colour],
     ],
-    hovertemplate: `%{y}, %{x}: %{z:.1f}${unit}<extra></extra>`,
+    hovertemplate: `%{y}, %{text}: %{z:.1f}${unit}<extra></extra>`,
     ...values,
   };
   const layout = {
     height: 110 + 17 * rows.length,
     yaxis: { type: "category", autorange: "reversed", automargin: true, showgrid: false },
   };
-  const choice = ({ pointNumber: [row, column] }) => visit({ kind, index: rows[row] }, frameAt(values.x[column]));
+  const frameOf = (column) => plan.frames.findLastIndex((start) => start <= times[column]);
+  const choice = ({ pointNumber: [row, column] }) => visit({ kind, index: rows[row] }, frameOf(column));
   onChartClick(await chart(id, title, [trace], layout), choice);
 }
 
@@ -63,7 +67,7 @@ function drawFleet() {
   const z = rows.map((at) => allFrames().map((frame) => percent(at, frame)));
   const whose = rows.length < allSatellites().length ? `The ${rows.length} busiest satellites` : "Each satellite";
   return drawHeatmap("fleet", `${whose}: power used, %`, "satellite", rows, {
-    x: plan.frames,
+    times: plan.frames,
     z,
     zmax: 100,
     colour: "#174d7c",
@@ -73,7 +77,7 @@ function drawFleet() {
 
 function drawGatewayLoads() {
   const values = {
-    x: plan.totals.time,
+    times: plan.totals.time,
     z: allGateways().map((at) => gbps(gatewayLoads(shownDirection(), at))),
     colour: COLOURS.gateway,
     unit: " Gbps",
@@ -83,9 +87,9 @@ function drawGatewayLoads() {
 
 function drawHandovers() {
   const { time, handovers } = plan.totals;
-  return chart("handovers", "Beams handed over at each step", [
-    { type: "bar", x: time, y: handovers, marker: { color: BLUE } },
-  ]);
+  const overItsStep = { offset: 100 * plan.step_s, width: 800 * plan.step_s }; // in ms, with a tenth free at each end
+  const trace = { type: "bar", x: time, y: handovers, ...overItsStep, marker: { color: BLUE } };
+  return chart("handovers", "Beams handed over as each step begins", [trace]);
 }
 
 function drawPasses() {

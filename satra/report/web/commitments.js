@@ -2,7 +2,7 @@
 
 const hasCommitments = () => plan.directions.some(({ missed }) => missed);
 const missSteps = ({ missed }, at) => missed.end_step[at] - missed.first_step[at];
-const missFrame = ({ missed }, at) => Math.min(Math.ceil(missed.first_step[at] / plan.stride), plan.frames.length - 1);
+const missFrame = ({ missed }, at) => frameFrom(missed.first_step[at]);
 
 function missesOf(direction, terminal) {
   direction.missesByTerminal ??= grouped(direction.missed?.terminal ?? [], plan.terminals.id.length);

@@ -33,13 +33,19 @@ function nameDirection() {
   for (const label of document.querySelectorAll(".direction")) label.textContent = shownDirection().name;
 }
 
+function fillMenus() {
+  const offer = (id, names) => names.forEach((name) => byId(id)?.add(new Option(name, name)));
+  offer("owedTo", customers().names);
+  offer("hitBy", new Set(allOutages().map(outageName)));
+}
+
 function startControls() {
   byId("time").max = plan.frames.length - 1;
   for (const id of ["time", "play"]) byId(id).disabled = plan.frames.length === 1;
   byId("play").addEventListener("click", () => (player ? pause() : play()));
   bind("direction", "direction", "value", Number);
   bind("time", "frame", "value", Number);
-  for (const key of [...MENUS, "filter"]) bind(key, key);
+  for (const key of [...menus(), "filter"]) bind(key, key);
   bind("only-short", "onlyShort", "checked");
   follow(() => view.frame, showTime);
   follow(() => view.direction, nameDirection);

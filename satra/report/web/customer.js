@@ -1,4 +1,4 @@
-// A customer, which is all terminals with one name in their `customer` column: its panel, and the ranking of them all.
+// The customers, each of which is all terminals with one name in their `customer` column, and their ranking.
 
 const customers = once(() => {
   const column = plan.terminals.customer ?? [];
@@ -9,84 +9,21 @@ const customers = once(() => {
 });
 
 const customerMembers = (customer) => customers().members[customer];
-const customerService = (direction, customer, frame) => groupService(direction, customerMembers(customer), frame);
-const customerMean = (direction, customer) => groupMean(direction, customerMembers(customer));
-const shortCount = (direction, customer) => sum(customerMembers(customer), (at) => direction.terminals.short[at]);
-const missedCount = (direction, customer) => sum(customerMembers(customer), (at) => missesOf(direction, at).length > 0);
-const distinct = (items, indexOf) => [...new Set(items.map((item) => indexOf(item)))].filter((index) => index >= 0);
-
-function customerBeams(customer) {
-  return distinct(
-    customerMembers(customer).filter((at) => isActive(at)),
-    (at) => plan.terminals.beam[at],
-  );
-}
-
-function spellStanding(direction, terminals) {
-  const shares = terminals.map((at) => terminalShare(direction, at));
-  const inFull = sum(shares, (share) => share === 1);
-  const nothing = sum(shares, (share) => share === 0);
-  const counts = { "in full": inFull, "in part": shares.length - inFull - nothing, "with nothing": nothing };
-  return joined(
-    Object.entries(counts).map(([what, count]) => count && `${spell(count)} ${what}`),
-    ", ",
-  ).join("");
-}
-
-function customerNow(customer) {
-  const beams = customerBeams(customer);
-  const active = customerMembers(customer).filter((at) => isActive(at));
-  return [
-    eachDirection("Rate", (direction) => serviceCell(customerService(direction, customer))),
-    eachDirection("Limited by", (direction) => causeNow(direction, active)),
-    eachDirection("Terminals", (direction) => spellStanding(direction, active)),
-    ["Beams", someLinks("beam", beams)],
-    ["Satellites", someLinks("satellite", distinct(beams, satelliteOf))],
-    plan.feeder && ["Gateways", someLinks("gateway", distinct(beams, gatewayOf))],
-  ];
-}
-
-function customerCommitments(direction, customer) {
-  const owed = customerMembers(customer).filter((at) => direction.terminals.committed_mbps[at]).length;
-  const missed = missedCount(direction, customer);
-  if (!missed) return owed && `${counted(owed, "terminal")}, met at every step`;
-  return [`${counted(owed, "terminal")}, `, warning(`missed for ${spell(missed)}`)];
-}
-
-function customerOverall(customer) {
-  const weak = customerMembers(customer).filter((at) => weakRows().has(at));
-  return [
-    worstStep({ kind: "customer", index: customer }),
-    eachDirection("Short", (direction) => counted(shortCount(direction, customer), "terminal")),
-    eachDirection("Limited by", (direction) => mainCause(direction, customerMembers(customer))),
-    eachDirection("Committed", (direction) => customerCommitments(direction, customer)),
-    groupPromiseFact(customerMembers(customer)),
-    weak.length > 0 && ["Too weak", someLinks("terminal", weak)],
-  ];
-}
-
-const CUSTOMER = {
-  names: () => customers().names,
-  about: (customer) => [counted(customerMembers(customer).length, "terminal")],
-  service: customerService,
-  mean: customerMean,
-  now: customerNow,
-  overall: customerOverall,
-  list: (customer) => memberList(customerMembers(customer)),
-  beams: customerBeams,
-  places: (customer) => customerMembers(customer).map(terminalPlace),
-};
 
 function customerColumns() {
   const direction = shownDirection();
+  const mean = (at) => groupMean(direction, customerMembers(at));
+  const atRisk = (at) => promisesAtRisk(customerMembers(at)).length;
+  const atRiskCell = (at) => (atRisk(at) ? atRiskLink(spell(atRisk(at)), at) : "0");
   return [
     linkColumn("customer"),
     figureColumn("Terminals", (at) => customerMembers(at).length),
-    figureColumn("Short", (at) => shortCount(direction, at)),
-    hasCommitments() && figureColumn("With a commitment missed", (at) => missedCount(direction, at)),
-    rateColumn("Demand", (at) => customerMean(direction, at).demand),
-    rateColumn("Unmet", (at) => unmetOf(customerMean(direction, at))),
-    figureColumn("Served", (at) => shareOf(customerMean(direction, at)), spellShare),
+    figureColumn("Short", (at) => shortCount(direction, customerMembers(at))),
+    hasCommitments() && figureColumn("With a commitment missed", (at) => missedCount(direction, customerMembers(at))),
+    plan.promises && { name: "Promises at risk", value: atRisk, cell: atRiskCell },
+    rateColumn("Demand", (at) => mean(at).demand),
+    rateColumn("Unmet", (at) => unmetOf(mean(at))),
+    figureColumn("Served", (at) => shareOf(mean(at)), spellShare),
     textColumn("Limited by", (at) => mainCause(direction, customerMembers(at))),
   ];
 }

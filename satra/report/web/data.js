@@ -36,12 +36,9 @@ const allFrames = () => indices(plan.frames.length);
 const cellOf = (row, frame = view.frame) => row * plan.frames.length + frame;
 const satelliteCell = (satellite, frame = view.frame) => frame * plan.satellites.name.length + satellite;
 
-// The last frame that begins no later than a time, which is written as the frames are.
-const frameAt = (time) =>
-  Math.max(
-    plan.frames.findLastIndex((start) => start <= time),
-    0,
-  );
+// The first frame that begins no earlier than a step, or else the last.
+const frameFrom = (step) => Math.min(Math.ceil(step / plan.stride), plan.frames.length - 1);
+const utcMs = (time) => Date.parse(`${time.replace(" ", "T")}Z`);
 
 const greatest = (items, valueOf) =>
   items.reduce((best, item) => (valueOf(item) > valueOf(best) ? item : best), items[0]);

@@ -42,7 +42,7 @@ function gatewayNow(gateway) {
   return [
     eachDirection("Rate", (direction) => serviceCell(gatewayService(direction, gateway))),
     ["Beams", spell(gatewayBeams(gateway).length)],
-    ["Antennas", antennas ? `${links.length} of ${antennas} in use` : "none: it is out of service"],
+    ["Antennas", antennas ? `${links.length} of ${antennas} in use` : warning("none: it is out of service")],
     ...linkFacts(links, "satellite"),
   ];
 }
@@ -55,6 +55,7 @@ const GATEWAY = {
   overall: (gateway) => [
     eachDirection("Mean load", (direction) => spellRate(meanLoad(direction, gateway))),
     eachDirection("Peak load", (direction) => spellRate(peakLoad(direction, gateway))),
+    ...outageFacts("gateway", gateway),
   ],
   list: (gateway) => beamList(() => gatewayBeams(gateway)),
   beams: (gateway) => gatewayBeams(gateway),
@@ -71,6 +72,7 @@ function gatewayColumns() {
     figureColumn("Antennas", gatewayAntennas),
     rateColumn("Mean load over the plan", (at) => meanLoad(direction, at)),
     rateColumn("Peak load", (at) => peakLoad(direction, at)),
+    outageColumn("gateway"),
   ];
 }
 

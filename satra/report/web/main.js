@@ -2,6 +2,7 @@
 
 async function start() {
   plan = await unpack(JSON.parse(byId("data").textContent));
+  fillMenus();
   const opened = location.hash;
   show(readAddress());
   startControls();
@@ -15,6 +16,7 @@ async function start() {
   if (plan.promises) startPromiseRanking();
   if (weakRows().size) startWeakRanking();
   if (plan.feeder) startGatewayRanking();
+  if (plan.outages) startOutages();
   startSpectrum();
   startCharts();
   startAddress(opened);

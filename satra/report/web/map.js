@@ -3,6 +3,7 @@
 const MAP_MARGIN = { l: 40, r: 8, t: 4, b: 24 };
 const HOME_MARGIN_DEG = 4;
 const CHOSEN_MARGIN_DEG = 6;
+const FOLLOW_MARGIN_PIXELS = 24;
 
 const mapRanges = () => ({ x: [...byId("map").layout.xaxis.range], y: [...byId("map").layout.yaxis.range] });
 const showRanges = ({ x, y }) => Plotly.relayout("map", { "xaxis.range": [...x], "yaxis.range": [...y] });
@@ -65,6 +66,25 @@ function moveMap({ right = 0, up = 0, scale = 1 }) {
   return showRanges({ x: moved(x, right), y: moved(y, up) });
 }
 
+// When a chosen thing moves out of sight, the map is centred on it again, as nearly as the world's edges allow.
+function keepChosenInSight() {
+  const kind = view.chosen && kinds()[view.chosen.kind];
+  const [place] = kind?.moves?.(view.chosen.index) ? knownPlaces(kind.places(view.chosen.index)) : [];
+  if (!place) return;
+  const { width, height, pixel } = mapWindow();
+  const centred = ([low, high], axis, limit) => {
+    const at = pixel(place)[axis];
+    if (at > FOLLOW_MARGIN_PIXELS && at < [width, height][axis] - FOLLOW_MARGIN_PIXELS) return [low, high];
+    const half = (high - low) / 2;
+    const reach = Math.max(limit - half, 0);
+    const middle = Math.min(Math.max(place[axis], -reach), reach);
+    return [middle - half, middle + half];
+  };
+  const { x, y } = mapRanges();
+  const ranges = { x: centred(x, 0, 180), y: centred(y, 1, 90) };
+  if (JSON.stringify(ranges) !== JSON.stringify({ x, y })) showRanges(ranges);
+}
+
 async function startMap() {
   const { x, y } = history.state?.ranges ?? chosenRanges();
   const axis = { zeroline: false, gridcolor: "rgba(90, 110, 130, 0.1)", ticksuffix: "°", automargin: false };
@@ -96,4 +116,5 @@ async function startMap() {
   );
   follow(() => [view.direction, view.colours === "step" && view.frame], drawLegend);
   follow(() => [view.frame, view.direction], refreshTip);
+  follow(() => view.frame, keepChosenInSight);
 }

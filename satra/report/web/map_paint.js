@@ -1,13 +1,15 @@
 // The land, terminals, footprints, links and satellites, painted on a canvas behind the map's axes.
 // Tens of thousands of shapes are too slow as SVG, and WebGL is not on every machine.
 
+// Red is kept for the terminals that get under half of their demand.
 const COLOURS = {
   sea: "#f4f8fb",
   land: "#e2dfd4",
   satellite: "#5b3f9e",
   idle: "#c9c1dd",
   gateway: "#0b7a5c",
-  full: "#c9252c",
+  full: "#04302a",
+  outage: "#1d2430",
 };
 const FEW_SATELLITES = 200;
 const GATEWAY_PIXELS = 5;
@@ -47,7 +49,7 @@ function strokeLine(pen, sight, [fromLon, fromLat], [toLon, toLat]) {
   }
 }
 
-// A chosen customer's terminals stand out.
+// A chosen group's terminals stand out.
 function paintTerminals(pen, sight) {
   const { lat, lon } = plan.terminals;
   const paint = (size, isWanted) =>
@@ -57,10 +59,11 @@ function paintTerminals(pen, sight) {
         pen.fillRect(sight.x(lon[at]) - size / 2, sight.y(lat[at]) - size / 2, size, size);
     });
   const size = Math.min(7, Math.max(2, Math.sqrt(sight.across), 120 / Math.sqrt(lat.length)));
-  pen.globalAlpha = isChosen("customer") ? 0.12 : 1;
+  const members = chosenGroup() && new Set(chosenGroup());
+  pen.globalAlpha = members ? 0.12 : 1;
   paint(size, () => true);
   pen.globalAlpha = 1;
-  if (isChosen("customer")) paint(size + 1, (at) => customers().of[at] === view.chosen.index);
+  if (members) paint(size + 1, (at) => members.has(at));
 }
 
 function strokeFootprint(pen, sight, beam) {
@@ -105,8 +108,9 @@ function paintFootprints(pen, sight) {
 
 function paintFeeder(pen, sight) {
   for (const one of plan.feeder ? linksNow() : []) {
-    pen.strokeStyle = isFull(shownDirection(), one) ? COLOURS.full : COLOURS.gateway;
-    pen.lineWidth = 0.6 + (1.6 * linkLoad(shownDirection(), one)) / plan.feeder.link_mbps;
+    const full = isFull(shownDirection(), one);
+    pen.strokeStyle = full ? COLOURS.full : COLOURS.gateway;
+    pen.lineWidth = full ? 3 : 0.6 + linkLoad(shownDirection(), one) / plan.feeder.link_mbps;
     strokeLine(pen, sight, gatewayPlace(one.gateway), satellitePlace(one.satellite));
   }
   Object.assign(pen, { fillStyle: COLOURS.gateway, strokeStyle: "#fff", lineWidth: 1.5 });
@@ -138,7 +142,7 @@ function paintSatellites(pen, sight) {
 
 function paintSatelliteInView(pen, sight) {
   const { satellite } = satelliteInView();
-  if (satellite < 0 || !isPlaced(satellite) || isChosen("customer") || isChosen("gateway")) return;
+  if (satellite < 0 || !isPlaced(satellite) || chosenGroup() || isChosen("gateway")) return;
   const [x, y] = sight.pixel(satellitePlace(satellite));
   Object.assign(pen, { fillStyle: "#fff", strokeStyle: COLOURS.satellite, lineWidth: 3 });
   traceDiamond(pen, [x, y], 8);
@@ -156,7 +160,7 @@ function paintSatelliteInView(pen, sight) {
 
 // A ring round the chosen place, and a dashed line to the satellite that carries it.
 function paintChosen(pen, sight) {
-  if (!view.chosen || isChosen("customer") || isChosen("satellite")) return;
+  if (!view.chosen || chosenGroup() || isChosen("satellite")) return;
   const { kind, index } = view.chosen;
   const [place] = kinds()[kind].places(index);
   const { satellite } = satelliteInView();
@@ -186,6 +190,7 @@ function paintMap(dragged) {
     paintChosen,
     paintSatellites,
     paintSatelliteInView,
+    paintOutages,
   ]) {
     pen.save();
     paint(pen, sight);
@@ -212,12 +217,14 @@ function drawLegend() {
     return isActive(at) ? serviceClass(shareOf(terminalService(direction, at))) : -1;
   };
   terminalsByClass = grouped(allTerminals().map(classOf), plan.classes.length);
-  const key = (colour, text) => element("span", {}, element("i", { style: `background: ${colour}` }), text);
+  const key = (colour, text, className = "") =>
+    element("span", {}, element("i", { className, style: `background: ${colour}` }), text);
   const keys = plan.classes.map(({ name, colour }, index) =>
     key(colour, `${name} (${spell(terminalsByClass[index].length)})`),
   );
   keys.push(key(COLOURS.satellite, "satellite"), key(COLOURS.idle, "idle"));
   if (plan.directions.length > 1) keys.unshift(element("b", {}, capital(direction.name)));
-  if (plan.feeder) keys.push(key(COLOURS.gateway, "gateway and link"), key(COLOURS.full, "full link"));
+  if (plan.feeder) keys.push(key(COLOURS.gateway, "gateway and link"), key(COLOURS.full, "full link", "line"));
+  if (plan.outages) keys.push(element("span", {}, element("b", {}, "✕"), " out, ", element("b", {}, "╱"), " weakened"));
   byId("legend").replaceChildren(...keys);
 }

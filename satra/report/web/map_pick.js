@@ -35,6 +35,8 @@ function thingAt(pixel) {
 function tipText(thing) {
   const { service, mean } = kinds()[thing.kind];
   const lines = [titleOf(thing), thing.kind === "terminal" && plan.terminals.customer?.[thing.index]];
+  const outage = outageNow(thing.kind, thing.index);
+  if (outage) lines.push(capital(outageWords(outage)));
   for (const direction of plan.directions) {
     if (plan.directions.length > 1) lines.push(capital(direction.name));
     lines.push(`At ${frameTime()}: ${spellService(service(direction, thing.index))}`);
@@ -53,7 +55,7 @@ function showTip(pixel) {
   const { width, height } = mapSize();
   const beside = (at, size, room) =>
     at + TIP_GAP_PIXELS + size > room ? at - TIP_GAP_PIXELS - size : at + TIP_GAP_PIXELS;
-  tip.style.left = `${MAP_MARGIN.l + beside(pixel[0], tip.offsetWidth, width)}px`;
+  tip.style.left = `${Math.max(MAP_MARGIN.l + beside(pixel[0], tip.offsetWidth, width), 0)}px`;
   tip.style.top = `${MAP_MARGIN.t + beside(pixel[1], tip.offsetHeight, height)}px`;
 }
 

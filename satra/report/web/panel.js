@@ -45,7 +45,7 @@ function drawWelcome() {
   const help = "Search above, or choose on the map, to see what a terminal, customer, beam, satellite or gateway gets.";
   const ranking = `Satellites by load at ${frameTime()} UTC${directionSuffix()}`;
   byId("panel-title").textContent = "What does it get?";
-  refill(byId("panel-now"), element("p", {}, help), element("h3", {}, ranking));
+  refill(byId("panel-now"), element("p", {}, help), outagesInForce(), element("h3", {}, ranking));
 }
 
 function drawPanelNow() {

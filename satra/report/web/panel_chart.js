@@ -1,6 +1,6 @@
 // The chosen thing's service over time, in each direction. A click moves the slider there.
 
-const DIRECTION_COLOURS = ["#2b7bba", "#b5541c"];
+const DIRECTION_COLOURS = ["#2b7bba", "#7a4fb5"];
 const GBPS_FROM_MBPS = 1e4;
 
 function serviceTraces(direction, at) {
@@ -10,7 +10,6 @@ function serviceTraces(direction, at) {
   const owed = committed?.(direction, index);
   const trace = (name, valueOf, dash) => ({
     ...stepLine(name, plan.frames, services.map(valueOf), DIRECTION_COLOURS[at], { dash, width: dash ? 1 : 2 }),
-    legendgroup: name,
     showlegend: at === 0,
   });
   const traces = [trace("asked", ({ demand }) => demand, "dot"), trace("served", ({ served }) => served)];
@@ -32,8 +31,7 @@ async function drawPanelChart() {
     xaxis: { fixedrange: true, tickformat: clockTime(plan.end) === plan.end ? "%b %d %H:%M" : "%H:%M", nticks: 6 },
     yaxis: { fixedrange: true, rangemode: "tozero", hoverformat: ",.4~r" },
     shapes: [nowShape()],
-    hovermode: "x",
   };
-  const drawn = await chart("panel-chart", inGbps ? "Gbps" : "Mbps", scaled, layout, { displayModeBar: false });
-  onChartClick(drawn, ({ pointIndex }) => look({ frame: Math.min(pointIndex, plan.frames.length - 1) }));
+  const drawn = await stepChart("panel-chart", inGbps ? "Gbps" : "Mbps", scaled, layout, { displayModeBar: false });
+  onChartClick(drawn, ({ pointIndex }) => look({ frame: pointIndex }));
 }

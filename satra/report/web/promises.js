@@ -1,6 +1,10 @@
 // The commitments that are promised through worse weather than the plan's, and what each can expect.
+// A terminal has a row for each direction in which it has a promise.
 
-const promiseRows = once(() => rowsByKey(plan.promises?.terminal));
+const promiseRows = once(() => grouped(plan.promises?.terminal ?? [], plan.terminals.id.length));
+const promisesOf = (terminals) => terminals.flatMap((terminal) => promiseRows()[terminal]);
+const promisesAtRisk = (terminals) => promisesOf(terminals).filter((row) => plan.promises.at_risk[row]);
+const promiseDirection = (row) => plan.directions[plan.promises.direction[row]];
 
 // With as many digits as tell 99.99 from 99.999.
 const spellPercentage = (percent) => String(Number(percent.toFixed(4)));
@@ -15,39 +19,48 @@ function promiseVerdict(row) {
   return `at risk from weather, with ${spellRate(rain_mbps[row])} in the rain promised`;
 }
 
-function promiseFact(terminal) {
-  const row = promiseRows().get(terminal);
+function promiseCell(direction, terminal) {
+  const row = promiseRows()[terminal].find((at) => promiseDirection(at) === direction);
   if (row === undefined) return null;
   const { promised_percent, expected_percent, at_risk } = plan.promises;
   const odds = `${spellAvailability(promised_percent[row])} of the time, expected ${spellAvailability(expected_percent[row])}`;
-  return ["Promised", [`${odds}: `, at_risk[row] ? warning(promiseVerdict(row)) : promiseVerdict(row)]];
+  return [`${odds}: `, at_risk[row] ? warning(promiseVerdict(row)) : promiseVerdict(row)];
 }
 
-function groupPromiseFact(terminals) {
-  const promised = terminals.filter((at) => promiseRows().has(at));
-  const atRisk = promised.filter((at) => plan.promises.at_risk[promiseRows().get(at)]);
-  return promised.length > 0 && ["Promises", [`${spell(promised.length)}; at risk: `, someLinks("terminal", atRisk)]];
+const atRiskLink = (text, customer) =>
+  partLink(text, "promised", { owedTo: customers().names[customer], verdicts: "at-risk" });
+
+function groupPromiseFact({ kind, index }, terminals) {
+  const promised = promisesOf(terminals).length;
+  const atRisk = promisesAtRisk(terminals);
+  const owners = distinct(atRisk, (row) => plan.promises.terminal[row]);
+  const words = `${spell(atRisk.length)} at risk`;
+  const listed = [kind === "customer" ? atRiskLink(words, index) : words, ": ", someLinks("terminal", owners)];
+  return promised > 0 && ["Promises", [`${spell(promised)}, of which `, atRisk.length ? listed : "none is at risk"]];
 }
 
 function promiseColumns() {
   const { terminal, promised_percent, expected_percent } = plan.promises;
   return [
     ...ownerColumns((row) => terminal[row]),
-    rateColumn("Committed", (row) => plan.directions[0].terminals.committed_mbps[terminal[row]]),
+    rateColumn("Committed", (row) => promiseDirection(row).terminals.committed_mbps[terminal[row]]),
     figureColumn("Promised", (row) => promised_percent[row], spellAvailability),
     figureColumn("Expected", (row) => expected_percent[row], spellAvailability),
     figureColumn("To spare, points", (row) => expected_percent[row] - promised_percent[row], spellPercentage),
     textColumn("Verdict", promiseVerdict),
+    plan.directions.length > 1 && textColumn("Direction", (row) => promiseDirection(row).name),
   ];
 }
 
 function startPromiseRanking() {
-  const rows = () => indices(promiseRows().size);
-  new Ranking(byId("promises"), {
+  const terminals = () => (view.owedTo ? customerMembers(customers().names.indexOf(view.owedTo)) : allTerminals());
+  const rows = () => (view.verdicts === "all" ? promisesOf(terminals()) : promisesAtRisk(terminals()));
+  followRanking("promises", () => [view.owedTo, view.verdicts], {
     noun: "promise",
     rows,
     columns: promiseColumns,
     by: "To spare, points",
     descending: false,
-  }).draw();
+    none: "No such promise.",
+  });
 }

@@ -8,6 +8,8 @@ const textColumn = (name, value) => ({ name, value, cell: value, isText: true })
 const figureColumn = (name, value, write = spell) => ({ name, value, cell: (row) => write(value(row)) });
 const rateColumn = (name, value) => figureColumn(`${name}, Mbps`, value, spellMbps);
 
+const alignment = ({ isText, wraps }) => (isText || wraps ? "" : "n");
+
 function linkColumn(kind, indexOf = (row) => row, frameOf = () => undefined) {
   return {
     ...textColumn(capital(kind), (row) => nameOf({ kind, index: indexOf(row) }) ?? ""),
@@ -55,8 +57,10 @@ function openRow(event) {
 
 class Ranking {
   // `rows` and `columns` are functions, which are called at each drawing. `by` names the column that ranks at first.
-  constructor(parent, { rows, columns, by, descending = true, noun, none = `No ${noun}s` }) {
+  // `rank` is called with the new order when a heading is chosen.
+  constructor(parent, { rows, columns, by, descending = true, noun, none = `No ${noun}s`, rank }) {
     Object.assign(this, { rows, columns, by, descending, noun, none, page: 0 });
+    this.rank = rank ?? ((order) => this.draw({ ...order, page: 0 }));
     this.table = element("table", { ariaLabel: `${capital(noun)}s`, onkeydown: moveInTable });
     this.table.addEventListener("focusin", ({ target }) => makeOnlyStop(this.table, target));
     this.footer = element("div", { className: "controls" });
@@ -97,19 +101,20 @@ class Ranking {
     refill(this.footer, turners, note(rows.length ? `${count}${counted(rows.length, this.noun)}. ${help}` : this.none));
   }
 
-  heading({ name, isText }) {
+  heading(column) {
+    const { name, isText } = column;
     const ranks = name === this.by;
-    const onclick = () => this.draw({ by: name, descending: ranks ? !this.descending : !isText, page: 0 });
+    const onclick = () => this.rank({ by: name, descending: ranks ? !this.descending : !isText });
     const ariaSort = ranks ? (this.descending ? "descending" : "ascending") : null;
     return element(
       "th",
-      { className: isText ? "" : "n", ariaSort },
+      { className: alignment(column), ariaSort },
       element("button", { type: "button", onclick }, name),
     );
   }
 
   row(columns, row) {
-    const cells = columns.map(({ cell, isText }) => element("td", { className: isText ? "" : "n" }, cell(row)));
+    const cells = columns.map((column) => element("td", { className: alignment(column) }, column.cell(row)));
     return element("tr", { onclick: openRow }, cells);
   }
 

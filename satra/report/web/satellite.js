@@ -24,7 +24,9 @@ function satelliteNow(satellite) {
   const { beams, power_w, budget_w } = plan.satellites;
   const cell = satelliteCell(satellite);
   const links = plan.feeder ? linksNow().filter((one) => one.satellite === satellite) : [];
+  const outage = outageNow("satellite", satellite);
   return [
+    outage && ["State", warning(outageState(outage))],
     eachDirection("Rate", (direction) => serviceCell(satelliteService(direction, satellite))),
     eachDirection("Bands", (direction) => `${spellShare(slotShare(direction, satellite))} of its slots`),
     ["Beams", spell(beams[cell])],
@@ -42,11 +44,12 @@ const SATELLITE = {
   service: satelliteService,
   mean: ({ satellites }, at) => ({ demand: satellites.mean_demand_mbps[at], served: satellites.mean_served_mbps[at] }),
   now: satelliteNow,
-  overall: (satellite) => [worstStep({ kind: "satellite", index: satellite })],
+  overall: (satellite) => [worstStep({ kind: "satellite", index: satellite }), ...outageFacts("satellite", satellite)],
   list: (satellite) => beamList(() => satelliteBeams(satellite)),
   beams: satelliteBeams,
   places: (satellite) =>
     isPlaced(satellite) ? [satellitePlace(satellite), ...satelliteBeams(satellite).map(beamPlace)] : [],
+  moves: () => true,
 };
 
 function briefSatelliteColumns() {
@@ -65,13 +68,14 @@ function satelliteColumns() {
     figureColumn("Beams", (at) => plan.satellites.beams[satelliteCell(at)]),
     rateColumn("Unmet", (at) => unmetOf(satelliteService(direction, at))),
     rateColumn("Mean load over the plan", (at) => direction.satellites.mean_served_mbps[at]),
+    outageColumn("satellite"),
   ];
 }
 
 const briefSatelliteList = () => ({
   noun: "satellite",
   rows: allSatellites,
-  columns: briefSatelliteColumns,
+  columns: () => [...briefSatelliteColumns(), outageColumn("satellite")],
   by: "Load, Mbps",
 });
 

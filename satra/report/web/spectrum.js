@@ -65,7 +65,6 @@ async function drawSpectrum() {
     height: 70 + Math.min(Math.max(direction.polarizations.length * (rows + 1) * 17, 110), 560),
     margin: { l: 140, r: 16, t: 8, b: 44 },
     barmode: "overlay",
-    showlegend: false,
     hovermode: "closest",
     xaxis: { title: { text: "GHz" }, range: [start_ghz, start_ghz + direction.radio.slots * slot_ghz] },
     yaxis: reuseAxis(direction, rows),

@@ -18,6 +18,7 @@ function terminalNow(terminal) {
   return [
     eachDirection("Rate", (direction) => serviceCell(terminalService(direction, terminal))),
     eachDirection("Limited by", (direction) => causeNow(direction, [terminal])),
+    hitFact([terminal], view.frame),
     ["Beam", beam < 0 ? "none" : link("beam", beam)],
     ...(beam < 0 ? [] : pathFacts(beam)),
     beam >= 0 && eachDirection("MODCOD", (direction) => terminalModcod(direction, terminal)),
@@ -33,11 +34,12 @@ function terminalOverall(terminal) {
     ],
     worstStep({ kind: "terminal", index: terminal }),
     eachDirection("Limited by", (direction) => mainCause(direction, [terminal])),
+    hitFact([terminal]),
     eachDirection("Off the air", ({ terminals: { dark_steps } }) =>
       dark_steps[terminal] ? spellSteps(dark_steps[terminal]) : "never",
     ),
     eachDirection("Committed", (direction) => commitmentCell(direction, terminal)),
-    promiseFact(terminal),
+    eachDirection("Promised", (direction) => promiseCell(direction, terminal)),
     weakFact(terminal),
   ];
 }
@@ -67,9 +69,10 @@ const TERMINAL = {
   overall: terminalOverall,
   beams: (terminal) => [plan.terminals.beam[terminal]].filter((beam) => beam >= 0),
   places: (terminal) => [terminalPlace(terminal)],
+  moves: (terminal) => moverRows().has(terminal),
 };
 
-// The terminals of a beam or of a customer.
+// The terminals of a beam or of a group.
 function memberList(terminals) {
   const now = (terminal) => terminalService(shownDirection(), terminal);
   const columns = () => [
@@ -102,6 +105,7 @@ function terminalColumns() {
     rateColumn("Demand", (at) => mean_demand_mbps[at]),
     rateColumn("Served", (at) => mean_served_mbps[at]),
     rateColumn("Unmet", (at) => unmetOf(terminalMean(direction, at))),
+    figureColumn("Share served", (at) => shareOf(terminalMean(direction, at)), spellShare),
     rateColumn("At worst", (at) => least_mbps[at]),
     figureColumn("Off the air", (at) => dark_steps[at], spellSteps),
     textColumn("Limited by", (at) => direction.causes[main_cause[at]] ?? ""),
@@ -122,10 +126,11 @@ function listedTerminals() {
 
 function startTerminalRanking() {
   const none = "None. Clear the filter, or list also those that are not short.";
-  const settings = { noun: "terminal", rows: listedTerminals, columns: terminalColumns, by: "Unmet, Mbps", none };
+  const rank = ({ by, descending }) => look({ rank: by, order: descending ? "descending" : "ascending" });
+  const settings = { noun: "terminal", rows: listedTerminals, columns: terminalColumns, rank, none };
   const ranking = new Ranking(byId("terminals"), settings);
   follow(
-    () => [view.direction, view.filter, view.onlyShort],
-    () => ranking.draw({ page: 0 }),
+    () => [view.direction, view.filter, view.onlyShort, view.rank, view.order],
+    () => ranking.draw({ by: view.rank, descending: view.order === "descending", page: 0 }),
   );
 }

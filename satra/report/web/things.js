@@ -7,15 +7,18 @@
 //   now       its facts at the slider's step
 //   overall   its facts over the whole plan
 //   list      a ranking of its parts, if it has any
+//   members   its terminals, if it is a group of them
 //   beams     those that the map outlines for it at the slider's step
 //   places    where it is, as [longitude, latitude]
+//   moves     whether it changes its place, if any of the kind do
 
 const kinds = once(() => ({
-  customer: CUSTOMER,
+  customer: groupKind("customer", customers),
   gateway: GATEWAY,
   satellite: SATELLITE,
   terminal: TERMINAL,
   beam: BEAM,
+  region: groupKind("region", regions),
 }));
 
 const nameOf = ({ kind, index }) => kinds()[kind].names()[index];
@@ -33,12 +36,19 @@ function link(kind, index, frame) {
   return anchor;
 }
 
-function timeLink(frame) {
-  const anchor = element("a", { href: addressOf({ ...view, frame }) }, frameTime(frame));
+function timeLink(frame, text = frameTime(frame)) {
+  const anchor = element("a", { href: addressOf({ ...view, frame }) }, text);
   anchor.addEventListener("click", (event) => {
     event.preventDefault();
     look({ frame });
   });
+  return anchor;
+}
+
+// To a part of the page, with a change to the view as it is when the link is taken.
+function partLink(text, part, change = {}) {
+  const address = () => addressOf({ ...view, ...change }, part);
+  const anchor = element("a", { href: address(), onclick: () => void (anchor.href = address()) }, text);
   return anchor;
 }
 

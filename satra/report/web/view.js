@@ -8,9 +8,16 @@ const FIRST_VIEW = {
   footprints: "chosen",
   filter: "",
   onlyShort: true,
+  rank: "Unmet, Mbps",
+  order: "descending",
+  owedTo: "",
+  verdicts: "all",
+  hitBy: "",
+  part: null,
   addressFaults: [],
 };
-const MENUS = ["colours", "footprints"];
+// The keys of the view that a menu of the same id sets. A plan's page has only those that it needs.
+const menus = () => ["colours", "footprints", "owedTo", "verdicts", "hitBy"].filter(byId);
 const view = { ...FIRST_VIEW };
 const followers = [];
 
