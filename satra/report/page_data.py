@@ -161,7 +161,7 @@ def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
         "directions": [direction_data(run, direction, frames) for direction in directions],
         "feeder": feeder_data(instance, plan, frames),
         "movers": _movers(instance, plan, frames),
-        "outages": outage_data(instance, directions, frames),
+        "outages": outage_data(instance, plan, directions, frames),
         "promises": promise_data(run, directions),
         "weak": weak_data(run),
         "totals": _totals(instance, plan),

@@ -13,7 +13,7 @@ from satra.arrays import Bools, Floats, Ints, unit_rows
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.geometry.sky import satellites_km
 from satra.model.instance import Instance
-from satra.model.plan import spans
+from satra.model.plan import Plan, spans
 from satra.report.directions import Direction
 from satra.report.packing import packed
 from satra.report.page_service import WHOLE_SHARE, frame_shares
@@ -58,23 +58,26 @@ def _within_reach(instance: Instance, spell: Spell, step: int, terminals: Ints) 
     return np.asarray((sines >= instance.sky.sin_mask[satellites]).any(axis=1))
 
 
-def _hit(instance: Instance, spell: Spell, frames: Ints, shares: Ints) -> Bools:
+def _hit(instance: Instance, plan: Plan, spell: Spell, frames: Ints, shares: Ints) -> Bools:
     """By terminal and frame. `shares` is by direction, terminal and frame."""
     during = (spell.first_step <= frames) & (frames < spell.end_step)
     best = np.full(shares.shape[:2], WHOLE_SHARE) if during.all() else shares[..., ~during].max(axis=-1).astype(int)
     hit = np.zeros(shares.shape[1:], bool)
     for frame in np.flatnonzero(during):
         lacking = np.flatnonzero((shares[..., frame] < best - _LEAST_LOSS).any(axis=0))
+        if spell.power_w:  # a weakened satellite leaves no one uncovered
+            beam = plan.placement.beam[lacking]
+            lacking = lacking[beam >= 0][plan.schedule.satellite[beam[beam >= 0], frames[frame]] >= 0]
         hit[lacking, frame] = _within_reach(instance, spell, int(frames[frame]), lacking)
     return hit
 
 
-def outage_data(instance: Instance, directions: list[Direction], frames: Ints) -> dict[str, Any] | None:
+def outage_data(instance: Instance, plan: Plan, directions: list[Direction], frames: Ints) -> dict[str, Any] | None:
     """The outages, and a row for each spell of frames in which one hits a terminal. None without outages."""
     if not (spells := _spells(instance)):
         return None
     shares = np.stack([frame_shares(direction, frames) for direction in directions])
-    hits = [np.array(spans(_hit(instance, spell, frames, shares))) for spell in spells]
+    hits = [np.array(spans(_hit(instance, plan, spell, frames, shares))) for spell in spells]
     terminal, first_frame, end_frame = np.concatenate(hits, axis=1)
     return {
         "spells": [spell._asdict() for spell in spells],

@@ -225,6 +225,6 @@ function drawLegend() {
   keys.push(key(COLOURS.satellite, "satellite"), key(COLOURS.idle, "idle"));
   if (plan.directions.length > 1) keys.unshift(element("b", {}, capital(direction.name)));
   if (plan.feeder) keys.push(key(COLOURS.gateway, "gateway and link"), key(COLOURS.full, "full link", "line"));
-  if (plan.outages) keys.push(element("span", {}, element("b", {}, "✕"), " out, ", element("b", {}, "╱"), " weakened"));
+  if (plan.outages) keys.push(element("span", {}, "✕ out"), element("span", {}, "╱ weakened"));
   byId("legend").replaceChildren(...keys);
 }

@@ -35,7 +35,7 @@ function hitFact(terminals, frame) {
 function outageFacts(kind, index) {
   return outagesOf(kind, index).map((one) => {
     const count = hitCount(allOutages().indexOf(one));
-    const hit = count ? partLink(counted(count, "terminal"), "hits", { hitBy: nameOf({ kind, index }) }) : "no terminal";
+    const hit = count ? partLink(counted(count, "terminal"), "hits", { hitBy: outageName(one) }) : "no terminal";
     const from = timeLink(frameFrom(one.first_step), stepTime(one.first_step));
     return ["Outage", [warning(outageState(one)), " from ", from, ` to ${stepTime(one.end_step)}. It hits `, hit]];
   });
@@ -54,7 +54,8 @@ function outageColumn(kind) {
 // What is out has no load, so a ranking by load would leave it on its last page.
 function outagesInForce(isWanted = () => true, most = 4) {
   const now = allOutages().filter(isInForce).filter(isWanted);
-  const lines = now.slice(0, most).map((one) => element("div", {}, warning("Outage"), " ", outageLink(one, view.frame)));
+  const line = (one) => element("div", {}, warning("Outage"), " of ", outageLink(one, view.frame));
+  const lines = now.slice(0, most).map(line);
   if (now.length > most) lines.push(partLink(`and ${spell(now.length - most)} more`, "outages"));
   return lines;
 }
@@ -66,7 +67,8 @@ function paintOutages(pen, sight) {
   for (const { kind, member: index, power_w } of now) {
     const [x, y] = sight.pixel(kind === "gateway" ? gatewayPlace(index) : satellitePlace(index));
     const mark = new Path2D(`M ${x - 8} ${y + 8} l 16 -16 ${power_w ? "" : "m -16 0 l 16 16"}`);
-    const label = now.length <= MOST_LABELLED_OUTAGES ? `${nameOf({ kind, index })} ${power_w ? "weakened" : "out"}` : "";
+    const words = `${nameOf({ kind, index })} ${power_w ? "weakened" : "out"}`;
+    const label = now.length <= MOST_LABELLED_OUTAGES ? words : "";
     Object.assign(pen, { strokeStyle: "#fff", fillStyle: COLOURS.outage, lineWidth: 5 });
     pen.stroke(mark);
     pen.strokeText(label, x, y + 23);
