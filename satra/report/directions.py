@@ -52,6 +52,7 @@ class Direction:
     unmet_mbps: pd.DataFrame  # by terminal and cause, on average
     unmet_power_mbps: pd.DataFrame | None  # the cause `power` by limit, where it has several
     missed_table: str  # the name of the run's table of missed commitments
+    expected_column: str  # of `users`: the share of a year in which a commitment holds
 
     @cached_property
     def _lacks_mbps(self) -> Floats:
@@ -105,6 +106,7 @@ def _forward(evaluation: Evaluation) -> Direction:
         unmet_mbps=unmet_mbps,
         unmet_power_mbps=unmet_power_by_terminal(evaluation, unmet_mbps),
         missed_table="commitments",
+        expected_column="expected_committed_percent",
     )
 
 
@@ -135,6 +137,7 @@ def _return(evaluation: Evaluation) -> Direction | None:
         unmet_mbps=pd.DataFrame(sent.unmet_mbps, columns=list(REASONS)),
         unmet_power_mbps=None,
         missed_table="return_commitments",
+        expected_column="return_expected_committed_percent",
     )
 
 

@@ -1,5 +1,6 @@
 """The commitments missed, the promises in rain and the terminals too weak to send, packed for the page."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,24 +32,35 @@ def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
     }
 
 
-def promise_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any] | None:
-    """By commitment that is promised through worse weather than the plan's, or None if none is."""
+def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series) -> pd.DataFrame:
+    """By commitment that is promised in this direction. `expected_percent` is by terminal's id."""
     instance = run.instance
-    terminal = np.flatnonzero(is_promised(instance))
-    if not len(terminal):
-        return None
+    terminal = np.flatnonzero(is_promised(replace(instance, terminals=direction.terminals)))
     ids = instance.terminal_table.id.iloc[terminal]
-    promised_percent = instance.terminals.availability_percent[terminal]
-    expected_percent = run.table("users").set_index("id").expected_committed_percent.loc[ids].to_numpy(float)
-    in_rain = run.table("commitments").query("reason == 'weather'").set_index("id")
-    return {
-        "terminal": packed(terminal, "int32"),
-        "direction": packed(np.zeros(len(terminal)), "uint8"),
-        "promised_percent": packed(promised_percent, "float64"),
-        "expected_percent": packed(expected_percent, "float64"),
-        "at_risk": packed(is_at_risk(promised_percent, expected_percent), "uint8"),
-        "rain_mbps": packed(in_rain.least_served_mbps.reindex(ids), "float32"),
-    }
+    in_rain = run.table(direction.missed_table).query("reason == 'weather'").set_index("id")
+    return pd.DataFrame(
+        {
+            "terminal": terminal,
+            "promised_percent": instance.terminals.availability_percent[terminal],
+            "expected_percent": expected_percent.loc[ids].to_numpy(float),
+            "rain_mbps": in_rain.least_served_mbps.reindex(ids).to_numpy(float),
+        }
+    )
+
+
+def promise_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any] | None:
+    """By promised commitment, in each direction for which the run has stored what to expect. None if there is none."""
+    users = run.table("users").set_index("id")
+    tables = [
+        _promises(run, direction, users[direction.expected_column]).assign(direction=at)
+        for at, direction in enumerate(directions)
+        if direction.expected_column in users
+    ]
+    if not tables:
+        return None
+    promises = pd.concat(tables)
+    at_risk = is_at_risk(promises.promised_percent.to_numpy(), promises.expected_percent.to_numpy())
+    return {name: packed(promises[name], "float64") for name in promises} | {"at_risk": packed(at_risk, "uint8")}
 
 
 def weak_data(run: StoredRun) -> dict[str, Any] | None:

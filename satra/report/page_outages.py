@@ -31,7 +31,8 @@ class Spell(NamedTuple):
 
 def _spells(instance: Instance) -> list[Spell]:
     power_w = instance.power_w.T
-    weakened = np.transpose(spans(power_w < instance.scenario.payload.power_w, power_w)).tolist()
+    level = np.searchsorted(np.unique(power_w), power_w)
+    weakened = np.transpose(spans(power_w < instance.scenario.payload.power_w, level)).tolist()
     lost = np.transpose(spans(instance.feeder.antennas.T == 0)).tolist() if instance.feeder else []
     return [
         *(Spell("satellite", at, first, end, float(power_w[at, first])) for at, first, end in weakened),

@@ -13,7 +13,7 @@ const customerMembers = (customer) => customers().members[customer];
 function customerColumns() {
   const direction = shownDirection();
   const mean = (at) => groupMean(direction, customerMembers(at));
-  const atRisk = (at) => promisesAtRisk(customerMembers(at)).length;
+  const atRisk = (at) => promiseOwners(promisesAtRisk(customerMembers(at))).length;
   const atRiskCell = (at) => (atRisk(at) ? atRiskLink(spell(atRisk(at)), at) : "0");
   return [
     linkColumn("customer"),

@@ -1,9 +1,10 @@
 // The commitments that are promised through worse weather than the plan's, and what each can expect.
-// A terminal has a row for each direction in which it has a promise.
+// A terminal's promise has a row for each direction in which it has a commitment, and either can put it at risk.
 
 const promiseRows = once(() => grouped(plan.promises?.terminal ?? [], plan.terminals.id.length));
 const promisesOf = (terminals) => terminals.flatMap((terminal) => promiseRows()[terminal]);
 const promisesAtRisk = (terminals) => promisesOf(terminals).filter((row) => plan.promises.at_risk[row]);
+const promiseOwners = (rows) => distinct(rows, (row) => plan.promises.terminal[row]);
 const promiseDirection = (row) => plan.directions[plan.promises.direction[row]];
 
 // With as many digits as tell 99.99 from 99.999.
@@ -31,11 +32,10 @@ const atRiskLink = (text, customer) =>
   partLink(text, "promised", { owedTo: customers().names[customer], verdicts: "at-risk" });
 
 function groupPromiseFact({ kind, index }, terminals) {
-  const promised = promisesOf(terminals).length;
-  const atRisk = promisesAtRisk(terminals);
-  const owners = distinct(atRisk, (row) => plan.promises.terminal[row]);
+  const promised = promiseOwners(promisesOf(terminals)).length;
+  const atRisk = promiseOwners(promisesAtRisk(terminals));
   const words = `${spell(atRisk.length)} at risk`;
-  const listed = [kind === "customer" ? atRiskLink(words, index) : words, ": ", someLinks("terminal", owners)];
+  const listed = [kind === "customer" ? atRiskLink(words, index) : words, ": ", someLinks("terminal", atRisk)];
   return promised > 0 && ["Promises", [`${spell(promised)}, of which `, atRisk.length ? listed : "none is at risk"]];
 }
 
@@ -56,7 +56,7 @@ function startPromiseRanking() {
   const terminals = () => (view.owedTo ? customerMembers(customers().names.indexOf(view.owedTo)) : allTerminals());
   const rows = () => (view.verdicts === "all" ? promisesOf(terminals()) : promisesAtRisk(terminals()));
   followRanking("promises", () => [view.owedTo, view.verdicts], {
-    noun: "promise",
+    noun: "promised commitment",
     rows,
     columns: promiseColumns,
     by: "To spare, points",
