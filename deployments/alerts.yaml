@@ -4,7 +4,7 @@ automations:
     trigger:
       type: event
       posture: Reactive
-      expect: [satra.night.refused, satra.night.failed]
+      expect: [satra.night.refused, satra.night.failed, satra.night.cancelled]
     actions:
       - type: send-notification
         block_document_id: BLOCK_ID

@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from typing import Any, cast
 from uuid import UUID
 
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
 from prefect.runner import Runner
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Cancelled
@@ -17,6 +18,8 @@ from prefect.types.entrypoint import EntrypointType
 from satra.flows.nightly import nightly_flow
 from satra.operations.nightly import Nightly
 from satra.tasks.server import connect, ui_server, users_api_url
+
+_MAKES_UP = "makes-up-missed-nights"  # the tag of that run
 
 
 @contextmanager
@@ -31,21 +34,31 @@ def scheduling_server(port: int) -> Iterator[str]:
             yield server.url
 
 
-def replace_missed_nights(deployment_id: UUID, parameters: dict[str, Any]) -> int:
-    """Runs that fell due while nobody served them carry the options of then. One run of now stands for them all."""
+def _overdue(client: SyncPrefectClient, deployment_id: UUID) -> list[FlowRun]:
     ours = DeploymentFilter.model_validate({"id": {"any_": [deployment_id]}})
-    overdue = FlowRunFilter.model_validate(
-        {"state": {"type": {"any_": ["SCHEDULED"]}}, "expected_start_time": {"before_": datetime.now(UTC)}}
+    due = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["SCHEDULED"]}}, "next_scheduled_start_time": {"before_": datetime.now(UTC)}}
     )
-    missed = 0
+    runs: list[FlowRun] = []
+    while page := client.read_flow_runs(deployment_filter=ours, flow_run_filter=due, offset=len(runs)):
+        runs += page
+    return runs
+
+
+def replace_missed_nights(deployment_id: UUID, parameters: dict[str, Any]) -> int:
+    """Nights that fell due while nobody served them carry the options of then. One run of now stands for them all.
+
+    A run that someone has started by hand keeps its parameters. If it plans into the same folder, it is that one run.
+    """
     with get_client(sync_client=True) as client:
-        while runs := client.read_flow_runs(deployment_filter=ours, flow_run_filter=overdue):
-            for run in runs:
-                client.set_flow_run_state(run.id, Cancelled(message="Missed while `satra serve` was down"), force=True)
-            missed += len(runs)
-        if missed:
-            client.create_flow_run_from_deployment(deployment_id, parameters=parameters)
-    return missed
+        overdue = _overdue(client, deployment_id)
+        missed = [run for run in overdue if run.auto_scheduled or _MAKES_UP in run.tags]
+        for run in missed:
+            client.set_flow_run_state(run.id, Cancelled(message="Missed while `satra serve` was down"), force=True)
+        folders = [run.parameters.get("nightly", {}).get("out") for run in overdue if run not in missed]
+        if missed and parameters["nightly"]["out"] not in folders:
+            client.create_flow_run_from_deployment(deployment_id, parameters=parameters, tags=[_MAKES_UP])
+    return len(missed)
 
 
 def serve_nightly(nightly: Nightly) -> None:

@@ -20,18 +20,25 @@ from satra.tasks.server import connect, outcome_of
 from satra.tasks.stages import finish_run, report_run, run_stage, step_name
 
 
-def run_tasks(folder: Path, until: str | None, workers: int, dask_address: str | None) -> str | None:
-    """The tasks of one plan, inside the flow that calls it. Returns a warning if there is no report."""
+def run_tasks(
+    folder: Path, until: str | None, workers: int, dask_address: str | None, publish: bool = True
+) -> str | None:
+    """The tasks of one plan, inside the flow that calls it. Returns a warning if there is no report.
+
+    Without `publish`, the caller shows the plan in Prefect, once it knows whether the plan is to be used.
+    """
     for note in read_manifest(folder)["notes"]:
         get_run_logger().warning("%s", printable(note))
     done = None
     for step in steps_until(until, StoredRun(folder).scenario):
         named = run_stage.with_options(name=step.stage, task_run_name=step_name(step))
         done = named(str(folder), step.stage, step.round, workers, dask_address, after=done)
-    summary = finish_run(str(folder), workers, dask_address, after=done)
+    summary = finish_run(str(folder), workers, dask_address, after=done, publish=publish)
     if not Run(folder).complete:
         return None
-    reported = report_run(str(folder), after=summary, return_state=True)  # its failure is not the plan's
+    reported = report_run(
+        str(folder), after=summary, publish=publish, return_state=True
+    )  # its failure is not the plan's
     return reported.result() if reported.is_completed() else None
 
 

@@ -1,11 +1,13 @@
 """What the Prefect UI shows of a run. It reads Markdown in all but a table's cells, so users' text goes only there."""
 
 import base64
+import json
 import re
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any
+from uuid import UUID
 
 import pandas as pd
 from prefect.artifacts import (
@@ -14,6 +16,8 @@ from prefect.artifacts import (
     create_table_artifact,
     update_progress_artifact,
 )
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import ArtifactCreate
 
 from satra.report.wording import printable, printable_lines
 
@@ -35,13 +39,21 @@ def _spell(value: Any) -> str:
     return printable(str(value))
 
 
-def publish_table(key: str, table: pd.DataFrame, description: str) -> None:
-    """The description is Markdown, so it holds no text of a user's."""
+def publish_table(key: str, table: pd.DataFrame, description: str, flow_run: UUID | None = None) -> None:
+    """The description is Markdown, so it holds no text of a user's. `flow_run` is for use outside a run's process."""
     if len(table) > _MOST_ROWS:
         description += f". The first {_MOST_ROWS:,} of {len(table):,} rows"
     rows = table.head(_MOST_ROWS).to_dict("records")
     spelled = [{printable(str(column)): _spell(value) for column, value in row.items()} for row in rows]
-    create_table_artifact(spelled, key=key, description=description)
+    if flow_run is None:
+        create_table_artifact(spelled, key=key, description=description)
+        return
+    with get_client(sync_client=True) as client:
+        client.create_artifact(
+            ArtifactCreate(
+                key=key, type="table", description=description, data=json.dumps(spelled), flow_run_id=flow_run
+            )
+        )
 
 
 def _flattened(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -54,9 +66,10 @@ def _flattened(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield f"{prefix}{name}", value
 
 
-def publish_figures(key: str, figures: Mapping[str, Any], description: str) -> None:
+def publish_figures(key: str, figures: Mapping[str, Any], description: str, flow_run: UUID | None = None) -> None:
     """A row for each figure, and for each part of one that has parts."""
-    publish_table(key, pd.DataFrame(_flattened(figures), columns=["figure", "value"], dtype=object), description)
+    table = pd.DataFrame(_flattened(figures), columns=["figure", "value"], dtype=object)
+    publish_table(key, table, description, flow_run)
 
 
 def publish_text(key: str, text: str, description: str) -> None:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
+from distributed.comm import CommClosedError
 
 from satra.errors import ClusterLost, InputError
 from satra.model.search import Answer, Chunk, Shared
@@ -102,7 +103,7 @@ def _while_staffed(client: Client, call: Callable[[], Answer]) -> Answer:
 def _answer_of(future: Any) -> Any:
     try:
         return future.result().content
-    except CancelledError:
+    except (CancelledError, CommClosedError):
         raise ClusterLost(SCHEDULER_GONE) from None
     except Exception as error:
         return error

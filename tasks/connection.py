@@ -137,6 +137,18 @@ def _check_versions(client: Any, given: str) -> None:
 
 
 @contextmanager
+def _telling_loss(client: Any) -> Iterator[None]:
+    """Which error Dask raises for a lost scheduler depends on the call that meets the loss."""
+    try:
+        yield
+    except Exception as error:
+        is_lost = client.status != "running" or isinstance(error, CommClosedError)
+        if is_lost and not isinstance(error, InputError):
+            raise ClusterLost(SCHEDULER_GONE) from None
+        raise
+
+
+@contextmanager
 def _remote_client(given: str) -> Iterator[Client]:
     address = _scheduler_address(given)
     _require_scheduler(given, address)
@@ -144,7 +156,7 @@ def _remote_client(given: str) -> Iterator[Client]:
         client: Any = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except OSError:
         raise ClusterLost(SCHEDULER_GONE) from None
-    with client:
+    with client, _telling_loss(client):
         if not client.nthreads():
             print(f"Waiting up to {_worker_wait_s()} s for a Dask worker...", file=sys.stderr, flush=True)
         summons = summon_worker(client)
@@ -182,7 +194,8 @@ def open_client(workers: int, address: str | None = None, processes: bool = Fals
 
     Threads suit the chunks of one plan: kernels release the GIL, and nothing is copied. Whole plans need processes.
     """
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # Dask gives each a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     for name in ("asyncio", "distributed.scheduler"):
         logging.getLogger(name).addFilter(_is_news)
     warnings.filterwarnings("ignore", "Sending large graph")

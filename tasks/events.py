@@ -1,4 +1,4 @@
-"""The Prefect event that ends each night, for automations. `deployments/alerts.yaml` has two that use it."""
+"""How a night has ended: an event for automations, such as those of `deployments/alerts.yaml`, and an artifact."""
 
 from pathlib import Path
 from typing import Any, Literal
@@ -7,8 +7,9 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.events import emit_event
 
 from satra.report.wording import printable
+from satra.tasks.artifacts import publish_figures
 
-Ending = Literal["planned", "refused", "failed"]
+Ending = Literal["planned", "refused", "failed", "cancelled"]
 _LONGEST_MESSAGE = 2000  # Prefect drops an event that is too large
 
 
@@ -23,3 +24,4 @@ def emit_night(ending: Ending, flow_run: FlowRun, out: Path, message: str, figur
     }
     payload = {"message": message[:_LONGEST_MESSAGE], **figures}
     emit_event(f"satra.night.{ending}", resource, related=[run], payload=payload)
+    publish_figures("night", {"night": ending, **payload}, f"This night: {ending}", flow_run.id)

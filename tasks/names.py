@@ -3,7 +3,17 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
+import coolname.data
+
 from satra.report.wording import printable
+
+
+def is_generated(name: str) -> bool:
+    """Whether Prefect made the name up, as it does where no one has typed one: an adjective and an animal."""
+    words = {word for one in coolname.data.config.values() for word in one.get("words", ())}
+    animals = {word for kind, one in coolname.data.config.items() if "animal" in kind for word in one.get("words", ())}
+    adjective, _, animal = name.partition("-")
+    return adjective in words and animal in animals
 
 
 def run_name(subject: str, folder: Path, time: datetime) -> str:

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -22,12 +23,12 @@ from prefect.settings import get_current_settings
 from prefect.states import State
 
 from satra.errors import InputError
+from satra.tasks.own_origin import HOST, OWN_NAMES, server_line, server_settings
 from satra.tasks.profile import respect_profile, users_choices
 
 _SETTLE_S = 15.0
 _START_S = 180.0
 _STOP_S = 20.0
-_HOST = "127.0.0.1"
 _UI_FILES = "PREFECT_UI_STATIC_DIRECTORY"
 _NOT_ALLOWED = (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN)
 _WATCHDOG = """
@@ -60,7 +61,7 @@ def users_api_url() -> str | None:
 def _refusal(error: Exception) -> InputError:
     if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in _NOT_ALLOWED:
         return InputError(
-            f"the Prefect server at {users_api_url() or _HOST} wants authentication, and has refused ours. "
+            f"the Prefect server at {users_api_url() or HOST} wants authentication, and has refused ours. "
             "Set PREFECT_API_AUTH_STRING=USER:PASSWORD, or PREFECT_API_KEY for Prefect Cloud"
         )
     if not users_api_url():
@@ -68,17 +69,30 @@ def _refusal(error: Exception) -> InputError:
             f"the temporary Prefect server did not start: {str(error).strip()} "
             "Try again, set PREFECT_API_URL to that of `satra ui`, or pass --no-track"
         )
+    url = str(users_api_url()).rstrip("/")
+    cure = "Start it" if "api" in url.split("/") else f"Give the address of its API, such as {url}/api"
     return InputError(
-        f"PREFECT_API_URL: no Prefect server answers at {users_api_url()}. "
-        "Start it, unset the variable, or pass --no-track"
+        f"PREFECT_API_URL: no Prefect server answers at {url}. {cure}, unset the variable, or pass --no-track"
     )
 
 
-def _end_temporary_server_with_this_process() -> None:
-    from prefect.server.api.server import SubprocessASGIServer
+def _start_temporary_server() -> None:
+    from satra.tasks.temporary_server import TemporaryServer  # here, since it takes seconds to import
 
-    if process := SubprocessASGIServer().server_process:
-        _end_with_this_process(process.pid)
+    server = TemporaryServer()
+    server.start()
+    if server.server_process:
+        _end_with_this_process(server.server_process.pid)
+
+
+def _bypass_proxy() -> None:
+    """A proxy cannot reach this machine's loopback, and satra calls nothing but its Prefect server.
+
+    Prefect's clients take proxies from the environment, and fail on some kinds unless every address bypasses them.
+    """
+    url = users_api_url()
+    if urllib.request.getproxies() and (not url or httpx.URL(url).host in (*OWN_NAMES, "::1")):
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = "*"
 
 
 def _reach_server() -> None:
@@ -92,9 +106,10 @@ def _reach_server() -> None:
             "Set PREFECT_API_URL, or pass --no-track"
         )
     try:
-        with get_client(sync_client=True) as client:  # starts the temporary server if there is no other
-            if not users_api_url():
-                _end_temporary_server_with_this_process()
+        _bypass_proxy()
+        if not users_api_url():
+            _start_temporary_server()
+        with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():
                 raise error
             client.read_flow_runs(limit=1)  # a server tells anyone of its health
@@ -134,11 +149,11 @@ def outcome_of(state: State[Any], tasks: int) -> Any:
 
 def _require_free(port: int) -> None:
     try:
-        socket.create_server((_HOST, port)).close()
+        socket.create_server((HOST, port)).close()
     except OSError as error:
         raise InputError(
             f"--port {port}: {os.strerror(error.errno or 0)}. Give another port. If a Prefect server has it, "
-            f"use that one: set PREFECT_API_URL=http://{_HOST}:{port}/api"
+            f"use that one: set PREFECT_API_URL=http://{HOST}:{port}/api"
         ) from None
 
 
@@ -154,17 +169,17 @@ def ui_server(port: int) -> Iterator[Server]:
     """A full server on loopback. It shares its database with the temporary ones, so their runs are in it."""
     respect_profile()
     _require_free(port)
-    url = f"http://{_HOST}:{port}"
+    url = f"http://{HOST}:{port}"
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     log = home / f"satra-server-{port}.log"
     defaults = {} if _UI_FILES in users_choices() else {_UI_FILES: str(home / "ui")}
-    fixed = {"PREFECT_API_URL": f"{url}/api", "PREFECT_SERVER_UI_API_URL": f"{url}/api", "PREFECT_CLI_PROMPT": "false"}
-    line = [sys.executable, "-m", "prefect", "server", "start", "--host", _HOST, "--port", str(port)]
+    fixed = {"PREFECT_API_URL": f"{url}/api", "PREFECT_SERVER_UI_API_URL": f"{url}/api"}
+    fixed |= server_settings(port) | {"PREFECT_SERVER_UI_ENABLED": "true"}
     with log.open("wb") as output:
         env = defaults | dict(os.environ) | fixed
         process = subprocess.Popen(
-            line, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+            server_line(port), env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
         )
     _end_with_this_process(process.pid)
     try:

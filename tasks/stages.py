@@ -10,16 +10,15 @@ from typing import Any
 
 from prefect import get_run_logger
 
-from satra.errors import InputError
-from satra.operations.diff import compare
-from satra.pipeline.job import Job, instance_in, open_steps, try_report
+from satra.operations.latest import last_good
+from satra.pipeline.job import Job, open_steps, try_report
 from satra.pipeline.order import Step
-from satra.runs.stored import StoredRun
-from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture
+from satra.runs.run import Run
+from satra.tasks.artifacts import ProgressBar, publish_figures
 from satra.tasks.base import retried_task, tell
-from satra.tasks.change import publish_change
 from satra.tasks.cluster import DaskMap
 from satra.tasks.connection import open_client
+from satra.tasks.results import publish_summary, publish_views
 
 
 def step_name(step: Step) -> str:
@@ -46,10 +45,13 @@ def run_stage(
 
 
 @retried_task(name="check", task_run_name="check")
-def finish_run(folder: str, workers: int, dask_address: str | None, after: object = None) -> dict[str, Any]:
+def finish_run(
+    folder: str, workers: int, dask_address: str | None, after: object = None, publish: bool = True
+) -> dict[str, Any]:
     with _job_in(folder, workers, dask_address) as job:
         run = job.finish()
-    publish_figures("summary", {"run": folder, **run.summary}, "What the plan serves, and its check")
+    if publish:
+        publish_summary(run.path)
     if run.complete:
         verdict = "passes" if run.summary["valid"] else "FAILS"
         get_run_logger().info("The plan serves %.2f%% and %s its check", run.summary["served_percent"], verdict)
@@ -57,19 +59,24 @@ def finish_run(folder: str, workers: int, dask_address: str | None, after: objec
 
 
 @retried_task(name="report", task_run_name="report")
-def report_run(folder: str, after: object = None) -> str | None:
+def report_run(folder: str, after: object = None, publish: bool = True) -> str | None:
     """Returns a warning if there is no report."""
-    from satra.report.pictures import close_up_map_png, spectrum_png  # here, since matplotlib is slow to import
-
-    path = Path(folder)
-    if warning := try_report(path, tell):
+    if warning := try_report(Path(folder), tell):
         get_run_logger().warning("%s", warning)
-    run = StoredRun(path, instance_in(path))
-    publish_picture("map", close_up_map_png(run), "The terminals by their service")
-    publish_picture("spectrum", spectrum_png(run.instance, run.plan), "The bands of the busiest satellite")
-    if previous := run.manifest.get("previous"):
-        try:
-            publish_change(compare(Path(previous["path"]), path))
-        except InputError as error:
-            get_run_logger().warning("The change from the previous run cannot be shown: %s", error)
+    if publish:
+        publish_views(Path(folder))
     return warning
+
+
+@retried_task(name="results", task_run_name="results")
+def publish_night(folder: Path, refusal: str | None) -> None:
+    """A refused plan takes other keys, so that the newest night under `summary` or `map` is the one in service."""
+    if refusal is None:
+        publish_summary(folder)
+        publish_views(folder)
+        return
+    standing = {"night": "refused", "reason": refusal, "in_service": last_good(folder.parent) or "none"}
+    figures = {**standing, "refused_run": folder, **Run(folder).summary}
+    figures["passes_its_check"] = figures.pop("valid")
+    publish_figures("refused-summary", figures, "This plan was refused, and is NOT in service")
+    publish_views(folder, "refused-")

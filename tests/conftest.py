@@ -1,10 +1,5 @@
 import gc
 import os
-import socket
-import subprocess
-import sys
-import time
-import urllib.request
 
 import pytest
 from hypothesis import settings
@@ -92,22 +87,10 @@ def two_way_run(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def prefect_api(tmp_path_factory):
-    """The address of a real Prefect server on loopback, shared by the tests."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    url = f"http://127.0.0.1:{port}/api"
-    env = os.environ | {"PREFECT_HOME": str(tmp_path_factory.mktemp("server")), "PREFECT_SERVER_UI_API_URL": url}
-    line = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    with subprocess.Popen(line, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
-        try:
-            for _ in range(900):
-                try:
-                    urllib.request.urlopen(f"{url}/health", timeout=5).close()
-                    break
-                except OSError:
-                    assert server.poll() is None, "the Prefect server stopped"
-                    time.sleep(0.2)
-            yield url
-        finally:
-            server.terminate()
+    """The address of the Prefect server that `satra ui` starts, shared by the tests."""
+    from operating import free_port, started
+
+    port = free_port()
+    with started("ui", "--port", port, env={"PREFECT_HOME": str(tmp_path_factory.mktemp("server"))}) as ui:
+        assert str(port) in ui.stdout.readline(), ui.stderr.read()
+        yield f"http://127.0.0.1:{port}/api"

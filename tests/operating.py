@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import urllib.request
+import uuid
 from contextlib import contextmanager, suppress
 
 from support import ROOT
@@ -20,7 +21,10 @@ def free_port():
 
 
 def posted(url, body):
-    request = urllib.request.Request(url, json.dumps(body).encode(), {"Content-Type": "application/json"})
+    client = uuid.uuid4().hex
+    with urllib.request.urlopen(f"{url.partition('/api/')[0]}/api/csrf-token?client={client}") as answer:
+        token = {"Prefect-Csrf-Token": json.load(answer)["token"], "Prefect-Csrf-Client": client}
+    request = urllib.request.Request(url, json.dumps(body).encode(), {"Content-Type": "application/json"} | token)
     with urllib.request.urlopen(request) as answer:
         return json.load(answer)
 

@@ -14,9 +14,10 @@ import pytest
 from operating import eventually, night_events, posted
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.objects import FlowRun
+from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_URL, temporary_settings
-from prefect.states import Crashed, Failed
-from support import QUICK, ROOT, SMALL, assert_same_tables, quick_plan, sets
+from prefect.states import Cancelling, Crashed, Failed
+from support import QUICK, ROOT, SMALL, assert_same_tables, command_here, quick_plan, sets
 
 import satra
 from satra.errors import ClusterLost
@@ -72,7 +73,7 @@ def test_a_worker_runs_the_deployment_and_its_refused_night_alerts(prefect_api, 
     message = eventually(lambda: messages)[0]
     assert message["subject"] == f"No new plan in {tmp_path / 'plans'}"
     assert message["body"].startswith("small → plans, ")
-    assert f"refused, and latest stays: {tmp_path / 'users-1k.csv'}" in message["body"]
+    assert f"refused, and no plan is in service: {tmp_path / 'users-1k.csv'}" in message["body"]
     eventually(lambda: night_events(prefect_api, "refused", tmp_path / "plans"), pause_s=0.5)
 
 
@@ -84,17 +85,41 @@ def test_a_worker_runs_the_deployment_and_its_refused_night_alerts(prefect_api, 
         (Failed(data=ClusterLost("no workers")), "failed", "no workers"),
         (Failed(data=MemoryError()), "failed", "MemoryError"),
         (Crashed(message="killed"), "failed", "killed"),
+        (Cancelling(), "cancelled", "cancelled in Prefect"),
     ],
 )
-def test_each_bad_ending_has_its_event(monkeypatch, state, ending, words):
+def test_each_bad_ending_has_its_event(monkeypatch, tmp_path, state, ending, words):
     sent = []
+    shown = []
+    (tmp_path / "night-1").mkdir()
+    (tmp_path / "latest").symlink_to("night-1")
+    monkeypatch.setattr(events, "publish_figures", lambda key, figures, *_: shown.append(figures))
     monkeypatch.setattr(events, "emit_event", lambda event, resource, related, payload: sent.append((event, payload)))
-    (hook,) = nightly_flow.on_crashed_hooks if state.is_crashed() else nightly_flow.on_failure_hooks
-    hook(nightly_flow, FlowRun(flow_id=uuid4(), parameters={"nightly": "no options"}), state)
-    ((event, payload),) = sent
+    kind = {"FAILED": "failure", "CRASHED": "crashed", "CANCELLING": "cancellation"}[state.type.value]
+    (hook,) = getattr(nightly_flow, f"on_{kind}_hooks")
+    for options in ("no options", {"out": str(tmp_path)}):
+        hook(nightly_flow, FlowRun(flow_id=uuid4(), parameters={"nightly": options}), state)
+    (_, (event, payload)) = sent
+    assert payload["message"].startswith(f"{ending}, and latest stays at night-1: ")
+    assert (shown[1]["night"], shown[1]["in_service"]) == (ending, str(tmp_path / "night-1"))
     assert event == f"satra.night.{ending}"
     assert words in payload["message"]
     assert len(payload["message"]) <= 2000
+
+
+def test_a_night_that_is_cancelled_as_it_plans_never_takes_over(prefect_api, tmp_path, monkeypatch):
+    def cancel(folder, watcher):
+        posted(f"{prefect_api}/flow_runs/{flow_run.id}/set_state", {"state": {"type": "CANCELLING"}})
+
+    monkeypatch.setattr("satra.tasks.stages.try_report", cancel)
+    with temporary_settings({PREFECT_API_URL: prefect_api}):
+        done = command_here("serve", ROOT / "tests/runs/format-1/scenario.yaml", "--once", "--out", tmp_path)
+    assert (done.returncode, "cancelled in Prefect" in done.stderr, (tmp_path / "latest").exists()) == (1, True, False)
+    (event,) = eventually(lambda: night_events(prefect_api, "cancelled", tmp_path), pause_s=0.5)
+    only = {"any_": [event["related"][0]["prefect.resource.id"].rpartition(".")[2]]}
+    keys = {one["key"] for one in posted(f"{prefect_api}/artifacts/filter", {"artifacts": {"flow_run_id": only}})}
+    assert keys & {"night", "summary", "map"} == {"night"}
+    assert posted(f"{prefect_api}/flow_runs/filter", {"flow_runs": {"id": only}})[0]["state_type"] == "CANCELLED"
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("openssl"), reason="it needs Linux and openssl")

@@ -15,7 +15,7 @@ import dask.config as dask_config
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, Security
-from operating import eventually, free_port
+from operating import eventually, free_port, started
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets, terminals
 
 import satra
@@ -24,7 +24,7 @@ from satra.operations.study_results import sweep_results
 from satra.pipeline.job import open_job
 from satra.pipeline.request import open_folder
 from satra.tasks.cluster import DaskMap, as_finished
-from satra.tasks.connection import open_client
+from satra.tasks.connection import SCHEDULER_GONE, open_client
 
 # Stands for a worker on another machine: it can open nothing in the client's folders.
 NO_SHARED_DISK = """
@@ -56,7 +56,8 @@ class Cluster:
         self.address = f"tcp://127.0.0.1:{port}"
         self.workers = []
         (folder / "apart.py").write_text(NO_SHARED_DISK)
-        stack.enter_context(dask("scheduler", "--port", str(port), "--scheduler-file", "scheduler.json", cwd=folder))
+        line = ("scheduler", "--port", str(port), "--scheduler-file", "scheduler.json")
+        self.scheduler = stack.enter_context(dask(*line, cwd=folder))
         self.client = stack.enter_context(Client(self.address, timeout=120, set_as_default=False))
 
     def grow_to(self, count):
@@ -150,6 +151,20 @@ def test_a_scheduler_that_does_not_answer_is_a_message(tmp_path):
         done = command("plan", SMALL, "--dask", f"tcp://127.0.0.1:{deaf.getsockname()[1]}", cwd=tmp_path)
     assert (done.returncode, "no Dask scheduler answers" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_scheduler_that_dies_under_a_command_is_one_line(tmp_path):
+    with ExitStack() as stack:
+        doomed = Cluster(stack, tmp_path)
+        doomed.grow_to(1)
+        line = ("weather", ROOT / "tests/runs/format-3", "--draws", 10**7, "--no-track", "--dask", doomed.address)
+        process = stack.enter_context(started(*line, "--out", tmp_path / "out"))
+        eventually(lambda: (tmp_path / "out/tally.npz").exists() or process.poll() is not None)
+        doomed.client.close()
+        doomed.scheduler.kill()
+        said = process.communicate(timeout=300)[1]
+    assert process.returncode == 2
+    assert [line for line in said.splitlines() if not line.startswith("weather")] == [f"satra: {SCHEDULER_GONE}"]
 
 
 def small_cluster(n_workers, **options):

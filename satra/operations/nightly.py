@@ -42,7 +42,7 @@ class Nightly(BaseModel):
     out: Path = Field(description="Holds the runs and `latest`")
     cron: str = Field(description="The schedule in UTC, for the warning about a short horizon")
     assignments: list[str] = Field(description="Scenario keys, each as KEY=VALUE")
-    lead_s: float = Field(ge=0, description="From a run's firing to its plan's start")
+    lead_s: float = Field(ge=0, le=1e9, description="From a run's firing to its plan's start")
     max_fall_percent: float = Field(ge=0, le=100, description="The most that terminals or served demand may fall")
     keep: int | None = Field(ge=1, description="How many runs to keep; all if empty")
     workers: int = Field(ge=1, description="Threads, where there is no cluster")
@@ -133,8 +133,16 @@ def prune(out: Path, keep: int) -> None:
 
 
 @contextmanager
-def night(nightly: Nightly, fired: datetime, show_note: Callable[[str], None] = print) -> Iterator[Path]:
-    """Opens tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it."""
+def night(
+    nightly: Nightly,
+    fired: datetime,
+    show_note: Callable[[str], None] = print,
+    show_plan: Callable[[Path, str | None], object] = lambda folder, refusal: None,
+) -> Iterator[Path]:
+    """Opens tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it.
+
+    `show_plan` gets a complete run once it is in service or refused, while the run before it is still there.
+    """
     with claimed(nightly.out):
         scenario = nightly.load()
         previous = last_good(nightly.out)
@@ -148,8 +156,13 @@ def night(nightly: Nightly, fired: datetime, show_note: Callable[[str], None] = 
             if previous:
                 _require_whole_terminals(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
             yield folder
-            require_fit(Run(folder), previous, nightly.max_fall_percent)
+            try:
+                require_fit(Run(folder), previous, nightly.max_fall_percent)
+            except Refused as refusal:
+                show_plan(folder, str(refusal))
+                raise
             point_at(folder)
+            show_plan(folder, None)
         except (Refused, InputError) as error:
             write_bytes(folder / REFUSAL, f"{error}\n".encode())
             raise
