@@ -101,6 +101,9 @@ ORDINARY = {
         {"id": name, "properties": {"demand_mbps": rate}, "geometry": {"type": "Point", "coordinates": [lon, lat]}}
         for name, lat, lon, rate in ROWS
     ),
+    "json lines": TABLE.to_json(orient="records", lines=True),
+    "both angles in one cell": 'id,Lat/Long,demand_mbps\n007,"48.5, 2.25",12.5\nNA,33.75S 70.51W,1500\n'
+    'São,"0,5; -0,5",0.512',
     "kml": KML,
     "kmz": zipped("doc.kml", KML),
 }
@@ -154,6 +157,7 @@ def test_a_doubt_names_the_key_that_settles_it(read, content, keys, column, expe
         ("", "empty"),
         (HEADER, "there are no terminals"),
         (HEADER + "a,1,5,2,5,3", "line 2: 6 cell"),
+        ("id,lat,lon,demand_mbps,\na,1,2,1,500,", "line 2: 6 cell"),
         (HEADER + 'a,1,2,3\n"b,1,2,3\n"c,1,2,3', "line 3: a quote"),
         (HEADER + '"a\nb",1,2,3\nc,1,2,inf', "line 4: demand_mbps is 'inf'"),
         (HEADER + "a,-12 S,2,3", "not both"),

@@ -225,3 +225,20 @@ def test_a_row_of_totals_is_no_modcod(tmp_path):
     (path := tmp_path / "modem.csv").write_text("name,efficiency,esn0_db\nslow,0.5,-2\nfast,2,6\nTotal,2.5,4\n")
     with pytest.raises(InputError, match="line 4: seems to be a row of totals"):
         forward_modem(with_tables(modcods=path).link)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("MODCOD,Bits per symbol,Code rate,Es/N0\nQPSK 8/9,2,8/9,6.2\n", "may not be the bits after coding.*code rate"),
+        ("MODCOD,Efficiency,Code rate,Es/N0\nQPSK 1/4,2,1/4,-2\n", "beyond Shannon's limit.*code rate"),
+        ("MODCOD,Efficiency,Es/N0\n,bps/Hz,dB\nQPSK 1/2,0.8,1\n", "'Efficiency bps/Hz' may not be"),
+        ('ModCod,Code Rate,"Spectral efficiency, bps/Hz",Typical Es/No (SNR) in dB\nM0,0.5,1.0,2.1\n', "not bps/Hz"),
+        ("MODCOD;Spectral efficiency (bit/s/Hz);Required Es/N0 (dB)\nM0;1,0;2,1\n", "not bps/Hz"),
+        ("/* number, efficiency, Es/N0 */\nnb_fmt = 1\n1 QPSK 1/2 0.98 1.4\n", "a table as CSV, xlsx, Parquet or JSON"),
+    ],
+)
+def test_a_figure_that_may_not_be_the_efficiency_is_refused(tmp_path, content, words):
+    (path := tmp_path / "modem.csv").write_text(content)
+    with pytest.raises(InputError, match=words):
+        modem_notes(with_tables(modcods=path))

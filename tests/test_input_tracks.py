@@ -1,5 +1,6 @@
 """Track files as people get them."""
 
+import io
 import json
 
 import numpy as np
@@ -41,8 +42,23 @@ ORDINARY = {
         "id,Date,Time,lat,lon,altitude_m\n007,2027-01-01,00:00,10,179.5,3048\n007,2027-01-01,01:00,11,-178,3048",
         {},
     ),
+    "units in the cells": (CLEAN.replace("altitude_m", "alt").replace("3048\n0", "3048 m\n0")[:-5] + "FL100", {}),
+    "feet and km in the cells": (CLEAN.replace("3048\n0", '"10,000 ft"\n0')[:-5] + "3.048km", {"decimal": "."}),
+    "flight levels": (CLEAN.replace("altitude_m", "Flight level").replace("3048", "100"), {}),
+    "a key for flight levels": (CLEAN.replace("altitude_m", "alt").replace("3048", "100"), {"altitude_unit": "FL"}),
+    "a row of units": (CLEAN.replace("altitude_m", "alt\n-,ISO 8601,degrees_north,degrees_east,m"), {}),
+    "a row of a few units": (CLEAN.replace("altitude_m", "alt\n,UTC,,,[km]").replace("3048", "3.048"), {}),
+    "a second column of altitudes": (
+        f"id,time,lat,lon,baroaltitude_ft,geoaltitude_m\n007,{T0},10,179.5,10000,\n007,{T1},11,-178,9000,3048",
+        {},
+    ),
+    "row numbers": (f"id,mmsi,time,lat,lon,alt_m\n1,007,{T0},10,179.5,3048\n2,007,{T1},11,-178,3048", {}),
+    "one cell for the position": (f'id,time,Position,alt_m\n007,{T0},"10,179.5",3048\n007,{T1},"11, -178",3048', {}),
+    "unnamed columns": (f"id,time,lat,lon,alt_m,,\n007,{T0},10,179.5,3048,Q:8,\n007,{T1},11,-178,3048", {}),
+    "a record a line": (pd.read_csv(io.StringIO(CLEAN), dtype=str).to_json(orient="records", lines=True), {}),
     "GPX": (
-        f'<gpx xmlns="http://www.topografix.com/GPX/1/1"><trk><name>007</name><trkseg>'
+        f'<gpx xmlns="http://www.topografix.com/GPX/1/1"><rte><rtept lat="1" lon="2"/></rte>'
+        "<trk><name>007</name><trkseg>"
         '<trkpt lat="10" lon="179.5"><ele>3048</ele>'
         f'<time>{T0}</time></trkpt><trkpt lat="11" lon="-178"><time>{T1}</time></trkpt></trkseg></trk></gpx>',
         {},
@@ -88,6 +104,14 @@ def test_the_clean_copy_reads_back_the_same(read, tmp_path):
         (CLEAN.replace(T1, "01/02/2027 10:00"), "line 3: the time is '01/02/2027 10:00'.*time_format"),
         (CLEAN.replace(",11,", ",91,"), "line 3: lat is 91"),
         (CLEAN.replace("altitude_m", "altitude"), "may be feet or metres"),
+        (CLEAN.replace("altitude_m", "altitude").replace("3048", "350"), "or flight levels.*altitude_unit"),
+        (CLEAN.replace("altitude_m", "altitude")[:-5] + "32400", "may be feet or metres"),
+        (CLEAN.replace("altitude_m", "Pressure altitude"), "may be the altitude.*columns.altitude_m"),
+        (CLEAN.replace("007", "1", 1), "is 'id' the mover's id.*columns.id"),
+        (f"id,mmsi,time,lat,lon\n1,7,{T0},1,2\n2,7,{T1},1,2\n2,8,{T0},1,3\n1,8,{T1},1,3", "is 'id' the mover's id"),
+        (f"UserID,time,lat,lon\n7,{T0},1,2\n7,{T1},1,2\n8,{T0},1,2\n8,{T1},1,2", "is 'UserID' the mover's id"),
+        (f"who,time,lat,lon\n7,{T0},1,2\n7,{T1},1,2\n8,{T0},40,2\n8,{T1},40,2", "too often.*columns.id"),
+        ('{"icao": "a1", "trace": [[0, 12.0, 60.0]]}', "only GeoJSON and a list of records"),
         (CLEAN.replace("time", "moment"), "no column of times.*tracks_format.columns.time"),
         (json.dumps({"type": "Feature", "id": "x", "geometry": LINE}), "the line 'x' needs a time for each"),
         (
@@ -109,15 +133,129 @@ def test_a_fix_that_needs_an_impossible_speed_is_named_and_left_out(read, wild):
     assert f"line {wild + 2}: left out: 'a' would need over 1,500 km/h" in notes[0]
 
 
+def one_time(header, cell):
+    return f'id,{header},lat,lon\na,"{cell}",1,2'
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "keys"),
+    [
+        *(("time", "1798761600" + "000" * more, {}) for more in range(4)),
+        ("time", "20270101T090000+0900", {}),
+        ("time", "2027-01-01T0900+09", {}),
+        ("time", "2026-12-31 19:00 -05:00", {}),
+        ("time", "2027-01-01 00:00:00.000000001 +0000 UTC", {}),
+        ("time", "2027-01-01 09:00:00 +0900 JST", {}),
+        ("time", "2027-01-01 05:30 UTC+05:30", {}),
+        ("time", "2027-01-01T01:00+01:00[Europe/Paris]", {}),
+        ("time", "2027-01-01 09:00", {}),
+        ("time", "202701010900", {"time_format": "%Y%m%d%H%M"}),
+        ("time", "01/01/2027 +0100 01:00", {"time_format": "%d/%m/%Y %z %H:%M"}),
+        ("time", "01/01/2027 00:00 UTC", {"time_format": "%d/%m/%Y %H:%M UTC"}),
+        ("time", "1798761600", {"time_format": "%s"}),
+        ("Time (UTC)", "2027-01-01 00:00", {}),
+        ("timestamp_gmt", "2027-01-01 00:00", {}),
+        ("Time (UTC+9)", "2027-01-01 09:00", {"columns": {"time": 2}}),
+        ("time,time_utc", '2027-01-01 03:00","2027-01-01 00:00', {}),
+        ("Date,Time (Z)", '2027-01-01","00:00', {}),
+        ("time,timezone", '2027-01-01 00:00","UTC', {}),
+    ],
+)
+def test_a_stated_zone_comes_before_the_key(read, header, cell, keys):
+    assert read(one_time(header, cell), time_zone="Asia/Tokyo", **keys).fixes.time.tolist() == [pd.Timestamp(T0)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "key"),
+    [
+        *(("time", digits, "time_format") for digits in ("202701010000", "2027010100", "270101000000", "46388.5")),
+        ("time", "2027-01-01 09:00 JST", "time_format"),
+        *((header, "2027-01-01 09:00", "time_zone") for header in ("Time (JST)", "Local time", "Time (UTC+9)")),
+        ("time,tz", '2027-01-01 09:00","Asia/Tokyo', "time_zone"),
+    ],
+)
+def test_a_time_that_can_be_read_two_ways_is_refused(read, header, cell, key):
+    with pytest.raises(InputError, match=rf"tracks_format\.{key}"):
+        read(one_time(header, cell), columns={"time": 2})
+
+
+def voyage(minutes, lats_deg):
+    times = pd.Timestamp(T0) + pd.to_timedelta(list(minutes), "min")
+    return pd.DataFrame({"id": "a", "time": times, "lat": lats_deg, "lon": 60.0})
+
+
+@pytest.mark.parametrize("off_deg", [0.5, 3, 40])
+@pytest.mark.parametrize(
+    "wrong", [[0, 1], range(5, 35), range(40, 70), [118, 119], [*range(10, 30), *range(33, 50), 80]], ids=range(5)
+)
+def test_displaced_spells_are_left_out_whole(wrong, off_deg):
+    given = voyage(np.arange(120) / 6, 12 + np.arange(120) / 2000 + off_deg * np.isin(range(120), wrong))
+    assert clean_tracks(given, TrackFormat()).fixes.lat.tolist() == given.lat.drop(wrong).tolist()
+
+
+def test_a_wild_fix_after_a_long_gap_costs_no_other():
+    given = voyage([0, 1, 2, 3, 4, 600, 601, 602, 603], [12] * 5 + [40] + [13] * 3)
+    assert clean_tracks(given, TrackFormat()).fixes.lat.tolist() == [12] * 5 + [13] * 3
+
+
+def test_a_position_that_was_held_costs_only_the_fixes_beside_it():
+    lats_deg = np.arange(100) * 0.13
+    lats_deg[30:34] = lats_deg[29]
+    lats_deg[70:73] = lats_deg[69]
+    assert 85 < len(clean_tracks(voyage(range(100), lats_deg), TrackFormat()).fixes) < 100
+
+
+def test_a_track_that_really_passes_0_0_keeps_that_fix():
+    given = voyage([0, 60, 120], [0, 3, 6]).assign(lon=[0, 4, 8])
+    assert clean_tracks(given, TrackFormat()).fixes.lat.tolist() == [0, 3, 6]
+
+
+def test_a_wrong_place_among_sparse_reports_makes_no_detour():
+    given = voyage(range(0, 2521, 360), [11, 12, 0, 14, 15, 16, 17, 18]).assign(lon=[60, 60, 0, 60, 60, 60, 60, 60])
+    fixes, _, notes, _ = clean_tracks(given, TrackFormat())
+    assert fixes.lat.tolist() == [11, 12, 14, 15, 16, 17, 18]
+    assert "row 2: left out: 'a' is at 0, 0" in notes[0]
+    flipped = given.assign(lon=60, lat=[11, 12, -13, 14, 15, 16, 17, 18])
+    with pytest.raises(InputError, match=r"row 2: 'a' dashes far off and back.*trust_coordinates"):
+        clean_tracks(flipped, TrackFormat())
+    assert clean_tracks(flipped, TrackFormat(skip_bad_rows=True)).fixes.lat.min() == 11
+    assert clean_tracks(flipped, TrackFormat(trust_coordinates=True).of_clean_copy).fixes.lat.min() == -13
+
+
+@pytest.mark.parametrize(("folders", "ids"), [(["Route"], {"tracks"}), (["one", "two"], {"one", "two"})])
+def test_points_named_after_their_times_are_a_track(read, folders, ids):
+    point = "<Point><coordinates>60,12</coordinates></Point>"
+    marks = "".join(
+        f"<Placemark><name>{time}</name><TimeStamp><when>{time}</when></TimeStamp>{point}</Placemark>"
+        for time in (T0, T1)
+    )
+    text = "".join(f"<Folder><name>{name}</name>{marks}</Folder>" for name in folders)
+    assert read(f"<kml>{text}</kml>").fixes.id.value_counts().to_dict() == dict.fromkeys(ids, 2)
+
+
+def test_a_route_with_no_times_beside_a_track_is_named_and_left_out(read):
+    track = {"type": "Feature", "id": "007", "properties": {"times": [T0, T1]}, "geometry": LINE}
+    fixes, _, notes, _ = read(json.dumps({"features": [{"id": "plan", "geometry": LINE}, track]}))
+    pd.testing.assert_frame_equal(fixes, read(CLEAN).fixes)
+    assert notes[0].endswith("left out, as it has no times: 'plan'")
+
+
 def test_a_flight_is_two_places_and_two_times(read):
     text = (
         f"flight,origin,origin_lat,origin_lon,departure,dest_lat,dest_lon,arrival,demand\nf,X,0,0,{T0},0,6,{T1},30 Mbps"
     )
+    with pytest.raises(InputError, match=r"line 2: 'f' is at 0, 0; tracks_format\.trust_coordinates"):
+        read(text.replace(",0,6,", ",48,2,"))
     fixes, demand_mbps, *_ = read(text)
     assert fixes.time.dt.minute.tolist() == [0, 20, 40, 0]
     assert fixes.lon.tolist() == pytest.approx([0, 2, 4, 6])
     assert fixes.altitude_m.tolist() == [0, 11000, 11000, 0]
     assert demand_mbps.to_dict() == {"f": 30}
+
+
+def test_a_flights_header_may_say_utc(read):
+    text = "id,from_lat,from_lon,Departure (UTC),to_lat,to_lon,Arrival (UTC)\nf,1,2,2027-01-01,3,4,2027-01-02"
+    assert read(text, time_zone="Asia/Tokyo").fixes.time[0] == pd.Timestamp(T0)
 
 
 def test_a_track_with_no_terminal_is_named_or_given_one(read):

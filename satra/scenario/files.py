@@ -8,7 +8,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
@@ -27,21 +27,20 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"BZh[1-9]1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+ZIP_START = b"PK\x03\x04"
 _MOST_COMPRESSION = 200  # a spreadsheet's is about 10
 
 
 def read_bytes(path: Path, what: str, most_bytes: int = MOST_FILE_BYTES) -> bytes:
-    content = io.BytesIO()
     try:
-        size = path.stat().st_size
         with path.open("rb") as file:
-            while size <= most_bytes and (block := file.read(1 << 20)):  # a pipe states no size
-                size = max(size, content.tell() + content.write(block))
+            size = path.stat().st_size
+            content = b"" if size > most_bytes else file.read(most_bytes + 1)  # a pipe states no size
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read {what}: {getattr(error, 'strerror', error)}") from None
-    if size > most_bytes:
+    if max(size, len(content)) > most_bytes:
         raise InputError(f"{path}: larger than {most_bytes / 1e6:g} MB, which is the limit for {what}")
-    return content.getvalue()
+    return content
 
 
 def _most_unfolded(content: bytes) -> int:
@@ -87,6 +86,9 @@ def decode(content: bytes, source: str, encoding: str | None = None, key: str = 
 
 
 def parse_json(text: str, source: str) -> Any:
+    """A file with a record on each line gives the list of them."""
+    if re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text):
+        text = "[" + re.sub(r"\}(?=[ \t]*\n\s*\{)", "},", text) + "]"
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
@@ -121,3 +123,10 @@ def open_archive(content: bytes, source: str) -> dict[str, bytes]:
         f"{source}: unfolds to {unfolded / 1e6:,.0f} MB; the limit for a zip file of its size is "
         f"{_most_unfolded(content) / 1e6:,.0f} MB. Save the table as CSV"
     )
+
+
+def only_member(names: Iterable[str], endings: tuple[str, ...], source: str) -> str | None:
+    """The one member of a zip file that has one of the endings, if any has."""
+    if len(found := [name for name in names if name.lower().endswith(endings)]) > 1:
+        raise InputError(f"{source}: holds {', '.join(found[:10])}. Unpack it, and give one of them")
+    return found[0] if found else None

@@ -7,7 +7,6 @@ So it gets only copies, in a folder of their own, of files that begin as one of 
 import re
 import sqlite3
 import warnings
-from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -18,7 +17,7 @@ import pandas as pd
 import shapely
 
 from satra.errors import InputError
-from satra.scenario.files import decode, open_archive, read_bytes
+from satra.scenario.files import ZIP_START, decode, only_member, open_archive, read_bytes
 from satra.scenario.limits import check_table_size
 
 _SUFFIX_OF_START = {
@@ -42,32 +41,18 @@ class Layer(NamedTuple):
     notes: list[str]
 
 
-def _suffix_of(content: bytes) -> str | None:
-    return next((suffix for start, suffix in _SUFFIX_OF_START.items() if content.startswith(start)), None)
-
-
-def _with_companions(content: bytes, name: str, others: Iterable[str], read: Callable[[str], bytes]) -> Parts | None:
-    if not (suffix := _suffix_of(content)):
-        return None
-    stem = str(PurePosixPath(name).with_suffix("")).lower()
-    wanted = {stem + ending: ending for ending in _BESIDE_A_SHAPEFILE if suffix == ".shp"}
-    return {suffix: content} | {wanted[other.lower()]: read(other) for other in others if other.lower() in wanted}
-
-
 def gis_parts(content: bytes, path: Path) -> Parts | None:
     """None unless the file is in one of the three formats, or is a zip file that holds one."""
-    if not content.startswith(b"PK\x03\x04"):
-        beside = (
-            (other.name for other in path.parent.glob("*") if other.is_file()) if _suffix_of(content) == ".shp" else ()
-        )
-        return _with_companions(
-            content, path.name, beside, lambda name: read_bytes(path.with_name(name), "the shapefile")
-        )
-    archive = open_archive(content, str(path))
-    names = [name for name in archive if name.lower().endswith(tuple(_SUFFIX_OF_START.values()))]
-    if len(names) > 1:
-        raise InputError(f"{path}: holds {', '.join(names[:10])}. Unpack it, and give one of them")
-    return _with_companions(archive[names[0]], names[0], archive, archive.__getitem__) if names else None
+    archive = open_archive(content, str(path)) if content.startswith(ZIP_START) else {}
+    name = only_member(archive, tuple(_SUFFIX_OF_START.values()), str(path)) or path.name
+    content = archive.get(name, content)
+    suffix = next((suffix for start, suffix in _SUFFIX_OF_START.items() if content.startswith(start)), None)
+    if suffix != ".shp":
+        return {suffix: content} if suffix else None
+    wanted = {str(PurePosixPath(name).with_suffix(ending)).lower(): ending for ending in _BESIDE_A_SHAPEFILE}
+    beside = [other for other in archive or (one.name for one in path.parent.glob("*")) if other.lower() in wanted]
+    read = archive.__getitem__ if archive else lambda other: read_bytes(path.with_name(other), "the shapefile")
+    return {suffix: content} | {wanted[other.lower()]: read(other) for other in beside}
 
 
 def _keep_plain_tables(path: Path) -> None:

@@ -1,5 +1,6 @@
 """A modem's table: the MODCODs or waveforms that it has, with their thresholds."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,16 +11,20 @@ from satra.errors import InputError
 from satra.physics.modcods import standard_modcods, standard_waveforms, with_pilots
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
-from satra.scenario.sites.cells import as_text, parse_figures, without_point_zero, written_cells
+from satra.scenario.sites.cells import NumberStyle, as_text, parse_numbers, without_point_zero, written_cells
 from satra.scenario.sites.columns import Heading, named_columns
 from satra.scenario.sites.doubts import totals_row
 from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import RawTable
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.settings import TableFormat
 from satra.scenario.sites.terminals import Fault, listed
 
 # Each pattern is for a header's words, joined by spaces. Eb/N0 and a rate a hertz are other figures.
-_EFFICIENCY = Heading("spectral_efficiency", r"(?!.*\bhz\b)(.*\beff(iciency)?\b.*|se|.*\bbits? (per )?sym(bol)?\b.*)")
+_EFFICIENCY = Heading(
+    "spectral_efficiency",
+    r"(?!.*\bhz\b)(.*\beff(iciency)?\b.*|se|.*\bbits? (per )?sym(bol)?\b.*)",
+    "Give spectral_efficiency, a symbol's bits times the code rate; not bps/Hz, which may include the roll-off",
+)
 _THRESHOLD = Heading("esn0_db", r"(?!.*\beb)(.*\b(es ?n ?[o0]|threshold|snr|c n(?! 0)|cnr)\b.*)")
 _PEAK = Heading("peak_to_average_db", r"(peak to average|papr)( power)?( ratio)?( db)?")
 _RANGES = {_EFFICIENCY: (0.001, 20), _THRESHOLD: (-30, 60), _PEAK: (0, 30)}
@@ -28,6 +33,7 @@ _LABELS = {  # the likeliest first
     "waveform": (r"waveform", r"(waveform|wf) ?(id|number|no|index)?", r"id|number|no|name"),
 }
 _MODULATION = (Heading("modulation", r"mod(ulation)?"), Heading("code rate", r"(fec|code|coding)( code)?( rate)?"))
+_SHANNON_SLACK_DB = 1.0  # a C/N may count the noise of the roll-off too
 _MOST_ROWS = 127  # a plan holds each terminal's row in one byte
 
 
@@ -50,26 +56,27 @@ def _names(raw: RawTable, label: str) -> pd.Series:
 
 
 def _figures(raw: RawTable, heading: Heading, faults: list[Fault]) -> pd.Series:
-    cells = _column(raw, heading)
-    if cells is None and heading != _PEAK:
+    if (cells := _column(raw, heading)) is None and heading != _PEAK:
         raise heading.absent(raw.source, raw.names)
-    if cells is None:
-        return pd.Series(np.zeros(len(raw.cells)))
-    text = written_cells(cells)
-    figures = pd.Series(parse_figures(text.mask(text == "", "0") if heading == _PEAK else text))
+    text = pd.Series([""] * len(raw.cells)) if cells is None else written_cells(cells)
+    bare = text.str.replace(r"(?i) ?bits?/sym(bol)?$", "", regex=True).str.replace(",", ".")  # none has thousands
+    bare = bare.mask(bare == "", "0") if heading == _PEAK else bare
+    figures = pd.Series(parse_numbers(bare, NumberStyle(".", None, 0, False, "")).values)
     low, high = _RANGES[heading]
     for at in np.flatnonzero(~figures.between(low, high)).tolist():
         faults.append((at, f"{heading.name} is {text[at][:40]!r}; give a number from {low} to {high}"))
     return figures
 
 
-def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, list[str]]:
-    """The table and what was assumed. `label` is its column of names."""
+def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, RawTable]:
+    """The table, and the cells that it was read from. `label` is its column of names."""
     # The reader finds a table by two columns of figures, which for sites are their position.
-    layout = SiteFormat.model_construct(columns={"lat": _EFFICIENCY, "lon": _THRESHOLD}, comments=True)
+    layout = TableFormat.model_construct(columns={"lat": _EFFICIENCY, "lon": _THRESHOLD}, comments=True)
     raw = read_table(path, f"the file of key {key}", layout, "")
     if not 0 < len(raw.cells) <= _MOST_ROWS:
         raise InputError(f"{raw.source}: {len(raw.cells):,} rows; give from 1 to {_MOST_ROWS}")
+    if len(raw.faults) == len(raw.cells):
+        raise InputError(f"{raw.source}: no row fits a header. Give a table as CSV, xlsx, Parquet or JSON")
     faults: list[Fault] = []
     table = pd.DataFrame({heading.name: _figures(raw, heading, faults) for heading in _RANGES})
     names = _names(raw, label)
@@ -84,7 +91,7 @@ def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, list[str
     if faults := sorted([*raw.faults.items(), *(one for one in faults if one[0] not in raw.faults)]):
         raise InputError("\n".join(listed(faults, raw)))
     table.insert(0, "name", names)
-    return table, raw.notes
+    return table, raw
 
 
 def _listed(standard: pd.DataFrame, names: Sequence[object], key: str) -> pd.DataFrame:
@@ -113,11 +120,24 @@ def return_modem(link: ReturnLink) -> pd.DataFrame:
     return standard_waveforms()
 
 
+def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
+    """Refuses efficiencies that may be another figure, such as a modulation's bits before the code takes its share."""
+    (at,) = named_columns(_EFFICIENCY, raw.names)
+    header = raw.heading(at)
+    bits = table.spectral_efficiency
+    is_uncoded = (bits % 1 == 0).all() and not re.search(r"(?i)eff|\bse\b", header)
+    beats_shannon = (bits > np.log2(1 + 10 ** ((table.esn0_db + _SHANNON_SLACK_DB) / 10))).any()
+    if is_uncoded or beats_shannon or re.search(r"(?i)hz|%", header):
+        why = "is beyond Shannon's limit at its Es/N0" if beats_shannon else "may not be the bits after coding"
+        raise InputError(f"{raw.source}: {header!r} {why}. {_EFFICIENCY.advice}")
+    return raw.notes
+
+
 def modem_notes(scenario: Scenario) -> list[str]:
-    """What was assumed or left out of the user's own tables."""
+    """What was assumed of the user's own tables. Only a new plan comes here, so a stored run's tables always open."""
     notes = []
     if isinstance(scenario.link.modcods, Path):
-        notes += _own_table(scenario.link.modcods, "name", "link.modcods")[1]
+        notes += _checked_notes(*_own_table(scenario.link.modcods, "name", "link.modcods"))
     if scenario.return_link and isinstance(scenario.return_link.waveforms, Path):
-        notes += _own_table(scenario.return_link.waveforms, "waveform", "return_link.waveforms")[1]
+        notes += _checked_notes(*_own_table(scenario.return_link.waveforms, "waveform", "return_link.waveforms"))
     return notes

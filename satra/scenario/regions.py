@@ -14,8 +14,9 @@ from satra.errors import InputError
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, ground_km, lat_lon_deg
 from satra.geometry.sky import Sky
 from satra.scenario.antimeridian import cut_at_180
-from satra.scenario.files import decode, open_archive, parse_json, read_bytes, read_unpacked
+from satra.scenario.files import ZIP_START, decode, only_member, open_archive, parse_json, read_bytes, read_unpacked
 from satra.scenario.gis import geojson_crs, gis_parts, in_wgs84, is_wgs84, read_layer
+from satra.scenario.sites.files import features_of
 
 _KM_A_DEGREE = 111.2
 _OUTLINE_SPACING = 0.1  # of the smallest footprint's radius
@@ -31,21 +32,13 @@ class _Region(NamedTuple):
     doubtful: bool
 
 
-def _geometries(content: Any) -> list[Any]:
-    if content["type"] == "FeatureCollection":
-        return [geometry for feature in content["features"] for geometry in _geometries(feature)]
-    if content["type"] == "Feature":
-        return _geometries(content["geometry"]) if content["geometry"] else []
-    return [shape(content)]
-
-
 def _from_geojson(content: bytes, source: str) -> tuple[list[Any], str | None]:
-    if content.startswith(b"PK\x03\x04"):
-        members = [one for name, one in open_archive(content, source).items() if name.lower().endswith("json")]
-        content = members[0] if len(members) == 1 else content
+    archive = open_archive(content, source) if content.startswith(ZIP_START) else {}
+    content = archive.get(only_member(archive, ("json",), source) or "", content)
     try:
         parsed = parse_json(decode(content, source)[0], source)
-        shapes = _geometries(parsed)
+        given = [one["geometry"] for one in features_of(parsed)] if "Feature" in parsed["type"] else [parsed]
+        shapes = [shape(one) for one in given if one]
     except (InputError, ValueError, KeyError, TypeError, IndexError, AttributeError, ShapelyError) as error:
         raise InputError(
             f"{source}: not a GeoJSON geometry, Feature or FeatureCollection, nor a shapefile, a GeoPackage or "

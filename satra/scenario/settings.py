@@ -4,13 +4,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from satra.scenario.feeder import FeederSettings
 from satra.scenario.obligations import DemandProfile, Outage, Regulation
@@ -60,7 +54,8 @@ class ConstellationSettings(Section):
     min_elevation_deg: Mask = Field(description="The mask at the terminal")
     shells: list[Shell] = Field([], description="Walker shells of circular orbits")
     elements: Path | None = Field(
-        None, description="A TLE or OMM file, whose satellites go by catalogue number, or an OEM"
+        None,
+        description="TLE or OMM, whose satellites go by catalogue number, or ephemerides; a zip file may hold many",
     )
     match: Pattern = Field("", description="Keeps its satellites whose name has this case-blind regular expression")
     geostationary: list[OrbitalSlot] = Field([], description="Geostationary satellites")

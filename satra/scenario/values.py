@@ -27,11 +27,15 @@ def spell_duration(value: timedelta) -> str:
     return f"{seconds // _UNIT_S[unit]}{unit}"
 
 
-def _in_zone(local: datetime, name: str) -> datetime:
+def known_zone(name: str) -> str:
     try:
-        zoned = local.replace(tzinfo=ZoneInfo(name))
+        return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name} is not a known zone; give one such as Europe/Paris, or +01:00") from None
+        raise ValueError(f"{name} is not a known zone; give one such as Europe/Paris") from None
+
+
+def _in_zone(local: datetime, name: str) -> datetime:
+    zoned = local.replace(tzinfo=ZoneInfo(known_zone(name)))
     if zoned.utcoffset() != zoned.replace(fold=1).utcoffset():
         raise ValueError("the clocks change there at that hour; give the offset, such as +01:00")
     return zoned

@@ -143,15 +143,6 @@ def parse_angles(text: pd.Series, hemispheres: str) -> Parsed:
     return parse_cells(text, plain, partial(_degrees, hemispheres=hemispheres))
 
 
-def parse_figures(text: pd.Series) -> Floats:
-    """Those that have no thousands, so a comma is a decimal mark. NaN for any cell that is not one."""
-
-    def figure(cell: str) -> float:
-        return float(re.sub(r"(?i) ?(db|bits?/sym(bol)?)$", "", cell).replace(",", ".").replace("_", "?"))
-
-    return parse_cells(text, pd.Series(False, text.index), figure).values
-
-
 def marks_shown(text: pd.Series) -> set[str]:
     """The decimal marks that a column's own numbers put beyond doubt."""
     sure = text[~text.str.fullmatch(_EITHER_MARK + r"(?: *[^0-9.,eE ].*)?")]

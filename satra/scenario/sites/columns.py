@@ -10,7 +10,7 @@ from satra.scenario.messages import suggestion
 from satra.scenario.sites.cells import cell_text, rate_exponent
 from satra.scenario.sites.languages import TERMS, is_only, mentions, words
 from satra.scenario.sites.measures import UNITS
-from satra.scenario.sites.settings import EARLIER, LATER, OPTIONAL, REQUIRED, SiteFormat
+from satra.scenario.sites.settings import EARLIER, LATER, OPTIONAL, REQUIRED, TableFormat
 
 Row = Sequence[Any]
 HEAD_ROWS = 200  # a header is looked for this far down
@@ -85,13 +85,19 @@ class Heading(NamedTuple):
 
     name: str
     pattern: str
+    advice: str = "Name one so, in a table as CSV, xlsx, Parquet or JSON"
 
     def absent(self, source: str, names: list[str]) -> InputError:
-        return InputError(f"{source}: no column {self.name} among {', '.join(map(repr, names[:30]))}. Name one so")
+        return InputError(f"{source}: no column {self.name} among {', '.join(map(repr, names[:30]))}. {self.advice}")
 
 
 def _stem(name: str) -> str:
     return "".join(word for word in words(name) if not re.fullmatch(_UNIT_WORD, word))
+
+
+def _has_both(name: str) -> bool:
+    """Whether a header is that of a latitude and a longitude in one cell."""
+    return bool(re.fullmatch(r"position|lat(itude)?(lo?ng?|longitude)", _stem(name)))
 
 
 def label_columns(names: list[str]) -> list[int]:
@@ -146,6 +152,8 @@ def near_misses(names: list[str], roles: Sequence[str]) -> dict[str, str]:
 
 def _fit(role: str, name: str) -> float:
     """How surely a column's name means `role`: 0 for not at all."""
+    if role in ("lat", "lon") and _has_both(name):
+        return _LOOSE / 2
     return _close_fit(role, name) or _LOOSE * _fits_loosely(role, name)
 
 
@@ -165,7 +173,7 @@ def _close_fit(role: str, name: str) -> int:
     return 0
 
 
-def _candidates(role: str, names: list[str], site_format: SiteFormat) -> list[list[int]]:
+def _candidates(role: str, names: list[str], site_format: TableFormat) -> list[list[int]]:
     """The best readings of a role. Each is one column, or the several that an angle is spread over."""
     if role not in site_format.columns:
         fits = [_fit(role, name) if len(name) < 200 else 0 for name in names]
@@ -189,13 +197,13 @@ def named_columns(given: str | int | Heading, names: list[str]) -> list[int]:
 
 
 def assign_roles(
-    names: list[str], roles: Sequence[str], site_format: SiteFormat, source: str, key: str
+    names: list[str], roles: Sequence[str], site_format: TableFormat, source: str, key: str
 ) -> dict[str, list[int]]:
     """The positions of the columns of each role that the table has."""
     found: dict[str, list[int]] = {}
     for role in sorted(roles, key=lambda role: role not in site_format.columns):
         given = site_format.columns.get(role)
-        taken = set() if given else {at for columns in found.values() for at in columns}
+        taken = set() if given else {at for columns in found.values() for at in columns if not _has_both(names[at])}
         readings = _candidates(role, ["" if at in taken else name for at, name in enumerate(names)], site_format)
         if len(readings) > 1 and role == "demand_mbps" and not given:
             readings = [one for one in readings if not _fit("return_mbps", names[one[0]])] or readings
@@ -214,7 +222,7 @@ def assign_roles(
     return found
 
 
-def _absent(source: str, names: list[str], site_format: SiteFormat, key: str) -> InputError | None:
+def _absent(source: str, names: list[str], site_format: TableFormat, key: str) -> InputError | None:
     for role, given in site_format.columns.items():
         for part in given if isinstance(given, list) else [given]:
             if part is not None and not named_columns(part, names):
@@ -225,7 +233,7 @@ def _absent(source: str, names: list[str], site_format: SiteFormat, key: str) ->
     return None
 
 
-def no_position(source: str, row: Row, site_format: SiteFormat, key: str) -> InputError:
+def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> InputError:
     """`row` is the likeliest header."""
     names = [cell_text(cell).strip()[:60] for cell in row]
     return _absent(source, names, site_format, key) or InputError(
@@ -245,12 +253,13 @@ def free_name(name: str, taken: set[str], roles: Sequence[str]) -> str:
     return next(one for count in range(1, len(taken) + 2) if (one := name + f"_{count}" * (count > 1)) not in taken)
 
 
-def position_columns(row: Row, site_format: SiteFormat) -> tuple[int, int] | None:
+def position_columns(row: Row, site_format: TableFormat) -> tuple[int, int] | None:
     """Where latitude and longitude would be, if this row were the header."""
     names = [cell_text(cell).strip() for cell in row]
     lat = _candidates("lat", names, site_format) if len(names) > 1 else []
     lon = lat and _candidates("lon", names, site_format)
-    return (lat[0][0], lon[0][0]) if lon and lat[0][0] != lon[0][0] else None
+    is_one_heading = lat == lon and isinstance(site_format.columns.get("lat"), Heading)
+    return (lat[0][0], lon[0][0]) if lon and not is_one_heading else None
 
 
 def numbers_at(row: Row, columns: tuple[int, int]) -> list[bool]:
@@ -273,7 +282,7 @@ def _header_above_numbered(rows: Sequence[Row], columns: tuple[int, int]) -> tup
     return None, first
 
 
-def find_header(rows: Sequence[Row], site_format: SiteFormat) -> tuple[int | None, int] | None:
+def find_header(rows: Sequence[Row], site_format: TableFormat) -> tuple[int | None, int] | None:
     """The header's row, which is None in a table without one, and the first row of the body."""
     given = [site_format.columns.get(role) for role in ("lat", "lon")]
     lat, lon = (one[0] if isinstance(one, list) else one for one in given)

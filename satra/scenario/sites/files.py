@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -12,17 +13,18 @@ import pandas as pd
 import shapely
 
 from satra.errors import InputError
-from satra.scenario.files import decode, open_archive, parse_json, parse_xml, read_unpacked
+from satra.scenario.files import ZIP_START, decode, only_member, open_archive, parse_json, parse_xml, read_unpacked
 from satra.scenario.gis import Parts, geojson_crs, gis_parts, in_wgs84, is_wgs84, read_layer
 from satra.scenario.limits import MOST_FILE_BYTES, check_table_size
 from satra.scenario.sites.grids import RawTable, read_delimited
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.settings import TableFormat
 from satra.scenario.sites.workbooks import read_workbook
 
 _FORMATS = "Give CSV, TSV, xlsx, Parquet, GeoJSON, JSON, KML, KMZ, a shapefile, a GeoPackage or FlatGeobuf"
 _NOT_A_POINT = "is not one point with a longitude and a latitude"
 _DECIMALS = 10  # of a converted degree: a hundredth of a millimetre
 Record = dict[str, Any]
+TextReader = Callable[[str], RawTable | None]  # of further formats; it gives None for text of another
 
 
 def _points(shapes: Any) -> Any:
@@ -31,61 +33,53 @@ def _points(shapes: Any) -> Any:
     return np.where(single, shapely.get_geometry(shapes, 0), None)
 
 
-def _positions(points: Any, crs: str | None, source: str) -> tuple[dict[str, Any], list[str]]:
-    points, notes = in_wgs84(points, crs, source)
-    columns = {"lat": shapely.get_y(points), "lon": shapely.get_x(points)}
-    return {name: values.round(_DECIMALS) if notes else values for name, values in columns.items()}, notes
+def _point(coordinates: Any) -> Any:
+    """None unless they are a longitude and a latitude, as numbers or as text."""
+    try:
+        return shapely.Point(*map(float, coordinates[:2])) if type(coordinates) is list else None
+    except (TypeError, ValueError, OverflowError):
+        return None
 
 
-def _with_points(frame: pd.DataFrame, crs: str | None, source: str) -> tuple[pd.DataFrame, list[str]]:
-    """GeoPandas and GeoParquet keep positions in a column `geometry`."""
-    shapes = [shapely.from_wkb(one, on_invalid="ignore") if isinstance(one, bytes) else one for one in frame.geometry]
-    points = _points(np.array([one if isinstance(one, shapely.Geometry) else None for one in shapes], dtype=object))
-    if not any(points):
-        return frame, []
-    declared = getattr(frame.geometry.array, "crs", None)
-    positions, notes = _positions(points, str(declared) if declared else crs, source)
-    return pd.DataFrame(frame.drop(columns="geometry")).assign(**positions), notes
+def _placed(table: RawTable, points: Any, crs: str | None) -> RawTable:
+    """The table with the columns `lat` and `lon`, from a point or None for each row."""
+    points, notes = in_wgs84(np.asarray(points, dtype=object), crs, table.source)
+    table.names = [f"{name}_original" if name in ("lat", "lon") else name for name in table.names]
+    for name, degrees in {"lat": shapely.get_y(points), "lon": shapely.get_x(points)}.items():
+        table.cells[len(table.names)] = degrees.round(_DECIMALS) if notes else degrees
+        table.names.append(name)
+    table.faults = dict.fromkeys(np.flatnonzero(shapely.is_missing(points)).tolist(), _NOT_A_POINT)
+    table.notes += notes
+    return table
 
 
 def from_frame(frame: pd.DataFrame, source: str, crs: str | None = None) -> RawTable:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{source}: expected a pandas DataFrame, not a {type(frame).__name__}")
     check_table_size(len(frame), len(frame.columns), source)
-    notes: list[str] = []
     if list(frame.columns).count("geometry") == 1 and not {"lat", "lon"} & set(frame.columns):
-        frame, notes = _with_points(frame, crs, source)
+        cells = frame.geometry.array  # GeoPandas and GeoParquet keep positions there
+        shapes = [shapely.from_wkb(one, on_invalid="ignore") if isinstance(one, bytes) else one for one in cells]
+        if any(points := _points([one if isinstance(one, shapely.Geometry) else None for one in shapes])):
+            crs = str(declared) if (declared := getattr(cells, "crs", None)) else crs
+            return _placed(from_frame(pd.DataFrame(frame.drop(columns="geometry")), source), points, crs)
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
     names = [str(name).strip() for name in frame.columns]
-    return RawTable(source, "row", names, frame.set_axis(range(len(names)), axis=1), notes=notes)
+    return RawTable(source, "row", names, frame.set_axis(range(len(names)), axis=1))
 
 
-def _crs_text(crs: Any) -> str:
-    """GeoParquet spells a system out in JSON, with its code if it has one."""
-    code = _mapping(_mapping(crs).get("id"))
-    if code:
-        return f"{code.get('authority')}:{code.get('code')}"
-    return crs if isinstance(crs, str) else json.dumps(crs)
-
-
-def _from_gis(parts: Parts, source: str, site_format: SiteFormat, key: str) -> RawTable:
+def _from_gis(parts: Parts, source: str, site_format: TableFormat, key: str) -> RawTable:
     layer = read_layer(parts, source, site_format.sheet, site_format.encoding, key)
     fields = layer.fields
     if ".shp" in parts:  # its names are cut to ten letters
         fields = fields.rename(columns=lambda name: re.sub(r"(?i)^(\w{6}_[kmg]bp)$", r"\1s", name))
-    points = _points(layer.shapes)
-    if any(shape is not None for shape in layer.shapes):
-        fields = fields.rename(columns={"lat": "lat_original", "lon": "lon_original"})
-        positions, notes = _positions(points, layer.crs, source)
-        table = from_frame(fields.assign(**positions), source)
-        table.faults = {at: _NOT_A_POINT for at, point in enumerate(points) if point is None}
-        table.notes = layer.notes + notes
-    else:
-        table = from_frame(fields, source)
+    table = from_frame(fields.set_axis(fields.index + 1), source)
     table.place = "feature"
-    table.cells.index = pd.RangeIndex(1, len(table.cells) + 1)
-    return table
+    if shapely.is_missing(layer.shapes).all():
+        return table
+    table.notes = layer.notes
+    return _placed(table, _points(layer.shapes), layer.crs)
 
 
 def _from_parquet(content: bytes, source: str) -> RawTable:
@@ -96,12 +90,14 @@ def _from_parquet(content: bytes, source: str) -> RawTable:
     if sum(file.metadata.row_group(at).total_byte_size for at in range(file.num_row_groups)) > MOST_FILE_BYTES:
         raise InputError(f"{source}: unfolds to more than {MOST_FILE_BYTES / 1e6:g} MB, which is the limit")
     frame = file.read().to_pandas(integer_object_nulls=True)
-    geo = _mapping(parse_json((file.metadata.metadata or {}).get(b"geo", b"{}").decode(), source))
+    geo = mapping(parse_json((file.metadata.metadata or {}).get(b"geo", b"{}").decode(), source))
     column = geo.get("primary_column", "geometry")
-    crs = _mapping(_mapping(geo.get("columns")).get(column)).get("crs")
+    crs = mapping(mapping(geo.get("columns")).get(column)).get("crs")
     if "geometry" not in frame:
         frame = frame.rename(columns={column: "geometry"})
-    table = from_frame(frame, source, crs and _crs_text(crs))
+    if isinstance(crs, dict):  # it is spelled out, with its code if it has one
+        crs = f"{code.get('authority')}:{code.get('code')}" if (code := mapping(crs.get("id"))) else json.dumps(crs)
+    table = from_frame(frame, source, crs)
     table.cells.index = pd.RangeIndex(1, len(table.cells) + 1)
     return table
 
@@ -113,38 +109,19 @@ def _from_records(records: list[Record], source: str, place: str) -> RawTable:
     return RawTable(source, place, names, pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object))
 
 
-def _from_shapes(shapes: list[tuple[Record, Any]], source: str, place: str) -> RawTable:
-    """Each shape is its properties, and its longitude and latitude if it is one point."""
-    records = []
-    faults = {}
-    for at, (properties, point) in enumerate(shapes):
-        if not (isinstance(point, list) and len(point) in (2, 3, 4)):
-            faults[at] = _NOT_A_POINT
-            point = [None, None]
-        kept = {f"{name}_original" if name in ("lat", "lon") else name: value for name, value in properties.items()}
-        records.append({"lat": point[1], "lon": point[0], **kept})
-    table = _from_records(records, source, place)
-    table.faults = faults
-    return table
+def _from_shapes(shapes: list[tuple[Record, Any]], source: str, place: str, crs: str | None = None) -> RawTable:
+    """Each shape is its properties and its coordinates."""
+    table = _from_records([properties for properties, _ in shapes], source, place)
+    return _placed(table, [_point(coordinates) for _, coordinates in shapes], crs)
 
 
-def _converted(table: RawTable, crs: str | None) -> RawTable:
-    """A table from `_from_shapes` whose first two columns are still north and east in `crs`."""
-    if not is_wgs84(crs):
-        north, east = (pd.to_numeric(table.cells[at], errors="coerce").to_numpy(float) for at in (0, 1))
-        positions, table.notes = _positions(shapely.points(east, north), crs, table.source)
-        table.cells[0] = positions["lat"]
-        table.cells[1] = positions["lon"]
-    return table
-
-
-def _mapping(value: Any) -> Record:
+def mapping(value: Any) -> Record:
     return value if isinstance(value, dict) else {}
 
 
 def _feature(feature: Record) -> tuple[Record, Any]:
-    geometry = _mapping(feature.get("geometry"))
-    properties = _mapping(feature.get("properties"))
+    geometry = mapping(feature.get("geometry"))
+    properties = mapping(feature.get("properties"))
     point = geometry.get("coordinates")
     if geometry.get("type") == "MultiPoint" and isinstance(point, list) and len(point) == 1:
         point = point[0]
@@ -154,21 +131,24 @@ def _feature(feature: Record) -> tuple[Record, Any]:
     return ({"id": feature["id"]} if "id" in feature and not has_id else {}) | properties, point
 
 
+def features_of(content: Any) -> list[Record]:
+    """GeoJSON's features, or the records of other JSON."""
+    if isinstance(content, dict):
+        lists = [one for one in content.values() if isinstance(one, list) and one and isinstance(one[0], dict)]
+        content = [content] if "geometry" in content else content.get("features", lists[0] if len(lists) == 1 else None)
+    return list(map(mapping, content)) if isinstance(content, list) else []
+
+
 def _from_json(text: str, source: str) -> RawTable:
     content = parse_json(text, source)
     crs = geojson_crs(content, source)
-    if _mapping(content).get("type") == "Feature":
-        content = [content]
-    elif isinstance(content, dict):
-        lists = [one for one in content.values() if isinstance(one, list) and one and isinstance(one[0], dict)]
-        content = content.get("features", lists[0] if len(lists) == 1 else None)
-    if not isinstance(content, list):
-        raise InputError(f"{source}: expected GeoJSON features, or one list of records with lat and lon")
-    records = [_mapping(one) for one in content]
+    records = features_of(content)
     if any(isinstance(record.get("geometry"), dict) or record.get("type") == "Feature" for record in records):
-        return _converted(_from_shapes([_feature(record) for record in records], source, "feature"), crs)
+        return _from_shapes([_feature(record) for record in records], source, "feature", crs)
     if not is_wgs84(crs):
         raise InputError(f"{source}: a crs, but no GeoJSON points. Export it as GeoJSON, or in WGS-84 (EPSG:4326)")
+    if not any(records):
+        raise InputError(f"{source}: of JSON, only GeoJSON and a list of records with lat and lon are read. Convert it")
     return _from_records(records, source, "record")
 
 
@@ -180,22 +160,19 @@ def _placemark(mark: Element) -> tuple[Record, Any]:
     return properties, points[0][0].split(",") if len(points) == 1 and len(points[0]) == 1 else None
 
 
-def _from_kml(text: str, source: str) -> RawTable:
-    marks = list(parse_xml(text, source).iter("Placemark"))
-    if not marks:
-        raise InputError(f"{source}: XML with no KML placemarks. {_FORMATS}")
-    return _from_shapes([_placemark(mark) for mark in marks], source, "placemark")
-
-
-def _from_text(content: bytes, source: str, site_format: SiteFormat, key: str) -> RawTable:
+def _from_text(content: bytes, source: str, site_format: TableFormat, key: str, own: TextReader | None) -> RawTable:
     text, notes = decode(content, source, site_format.encoding, key and f"{key}.encoding")
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     try:
-        if re.match(r"\s*(?://.*\n\s*)?(\{|\[\s*[\[{\]])", text):
+        if own and (found := own(text)):
+            table = found
+        elif re.match(r"\s*(?://.*\n\s*)?(\{|\[\s*[\[{\]])", text):
             table = _from_json(text, source)
         elif re.match(r"\s*<", text):
-            table = _from_kml(text, source)
+            if not (marks := list(parse_xml(text, source).iter("Placemark"))):
+                raise InputError(f"{source}: XML with no KML placemarks. {_FORMATS}")
+            table = _from_shapes([_placemark(mark) for mark in marks], source, "placemark")
         else:
             table = read_delimited(text, source, site_format, key)
     except InputError as error:
@@ -204,20 +181,17 @@ def _from_text(content: bytes, source: str, site_format: SiteFormat, key: str) -
     return table
 
 
-def _from_archive(content: bytes, source: str, site_format: SiteFormat, key: str) -> RawTable:
+def _from_archive(content: bytes, source: str, site_format: TableFormat, key: str, own: TextReader | None) -> RawTable:
     archive = open_archive(content, source)
     if "xl/workbook.xml" in archive:
         return read_workbook(content, source, site_format, key)
-    for endings in ((".kml",), (".csv", ".tsv", ".json", ".geojson"), (".txt",)):
-        names = [name for name in archive if name.lower().endswith(endings)]
-        if len(names) == 1:
-            return _from_text(archive[names[0]], source, site_format, key)
-        if names:
-            raise InputError(f"{source}: holds {', '.join(names[:10])}. Unpack it, and give one of them")
+    for endings in ((".kml", ".gpx") if own else (".kml",), (".csv", ".tsv", "json", ".jsonl"), (".txt",)):
+        if name := only_member(archive, endings, source):
+            return _from_text(archive[name], source, site_format, key, own)
     raise InputError(f"{source}: a zip file with no workbook, map or table in it. {_FORMATS}")
 
 
-def read_table(path: Path, what: str, site_format: SiteFormat, key: str) -> RawTable:
+def read_table(path: Path, what: str, site_format: TableFormat, key: str, own: TextReader | None = None) -> RawTable:
     """`key` is the scenario's section that has the format; empty if the user can set none."""
     content = read_unpacked(path, what)
     source = str(path)
@@ -227,12 +201,12 @@ def read_table(path: Path, what: str, site_format: SiteFormat, key: str) -> RawT
         content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:100]
     ):
         raise InputError(f"{source}: an old or locked workbook, or another format that is not read. {_FORMATS}")
-    if not content.startswith((b"PK\x03\x04", b"PAR1")):
-        return _from_text(content, source, site_format, key)
+    if not content.startswith((ZIP_START, b"PAR1")):
+        return _from_text(content, source, site_format, key, own)
     try:
         if content.startswith(b"PAR1"):
             return _from_parquet(content, source)
-        return _from_archive(content, source, site_format, key)
+        return _from_archive(content, source, site_format, key, own)
     except InputError:
         raise
     except Exception as error:  # openpyxl and pyarrow each have their own kinds for a damaged file

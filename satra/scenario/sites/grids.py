@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import Any
 
 import pandas as pd
 
@@ -16,10 +15,10 @@ from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, has_positi
 from satra.scenario.sites.footnotes import is_footnote, remark_text
 from satra.scenario.sites.headerless import guessed_names
 from satra.scenario.sites.languages import is_only
-from satra.scenario.sites.measures import is_unit
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.settings import TableFormat
 
 _SEPARATORS = ",;\t| "
+_UNIT = r"\W*(k?m|met(re|er)s|ft|feet|FL|UTC|dB)\W*"  # that shows a row to be one of units
 _BATCH_ROWS = 50_000
 
 
@@ -38,6 +37,13 @@ class RawTable:
     remarks: list[str] = field(default_factory=list)  # each row of the title, each comment and each footnote
     above: dict[int, str] = field(default_factory=dict)  # by column, from a row over the header
     separator: str = ""
+    unnamed: int = 0  # empty cells at the end of the header
+
+    def note(self, text: str, number: int | None = None) -> None:
+        self.notes.append(f"{self.source}, {self.place} {number}: {text}" if number else f"{self.source}: {text}")
+
+    def heading(self, at: int) -> str:
+        return f"{self.names[at]} {self.units.get(at, '')}".strip()
 
 
 def is_blank(row: Row) -> bool:
@@ -57,17 +63,19 @@ def _is_a_way(cell: str) -> bool:
 
 def _is_units_row(row: Row, position: tuple[int, int]) -> bool:
     cells = [cell_text(cell).strip() for cell in row]
-    if any(re.search(r"\d", cell) for cell in cells) or len(cells) <= max(position):
+    if len(cells) <= max(position):
         return False
-    unit = r"(?i)\W*(°|deg|dd|decimal|rad|number|float|unit)"
-    in_degrees = all(re.match(unit, cells[at]) or _is_a_way(cells[at]) for at in position)
-    return in_degrees or any(rate_exponent(cell) is not None or names_bytes(cell) for cell in cells)
+    unit = r"(?i)\W*(°|deg|dd|decimal|rad|number|float|double|unit|wgs)"
+    if all(re.match(unit, cells[at]) or _is_a_way(cells[at]) for at in position):
+        return True
+    other = (rate_exponent(cell) is not None or names_bytes(cell) or re.fullmatch(_UNIT, cell) for cell in cells)
+    return any(other) and not re.search(r"\d", "".join(cells))
 
 
 class _Body:
     """Sorts the rows under a header into sites, comments and blanks."""
 
-    def __init__(self, table: RawTable, site_format: SiteFormat, key: str) -> None:
+    def __init__(self, table: RawTable, site_format: TableFormat, key: str) -> None:
         self.table = table
         self.comments = site_format.comments
         self.key = key
@@ -90,17 +98,12 @@ class _Body:
 
     def _fitted(self, row: Row) -> Row:
         width = len(self.table.names)
-        if self.table.separator and (len(row) < width or not is_blank(row[width:])):
+        named = width - self.table.unnamed
+        if self.table.separator and (len(row) < named or not is_blank(row[named:])):
             self.table.faults[self.count] = (
                 f"{len(row)} cell(s) where the table has {width}. A cell that holds the separator needs quotes"
             )
         return [*row[:width], *[None] * (width - len(row))]
-
-    def _take_units(self, number: int, row: Row) -> None:
-        for at, unit in enumerate(map(cell_text, row[: len(self.table.names)])):
-            if at in self.position or rate_exponent(unit) is not None or names_bytes(unit) or is_unit(unit):
-                self.table.units[at] = unit.strip()
-        self.table.notes.append(f"{self.table.source}, {self.table.place} {number}: read as the columns' units")
 
     def sites(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
         width = len(self.table.names)
@@ -123,10 +126,7 @@ class _Body:
             yield number, row
         self.table.remarks += [remark_text(row) for _, row in held]
         for number, row in held:
-            shown = remark_text(row)[:60]
-            self.table.notes.append(
-                f"{self.table.source}, {self.table.place} {number}: left out as a footnote: {shown!r}"
-            )
+            self.table.note(f"left out as a footnote: {remark_text(row)[:60]!r}", number)
 
     def _filled(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row, bool]]:
         """The rows that are neither blank, comments nor units, and whether a blank one is above each."""
@@ -139,7 +139,8 @@ class _Body:
             if first.startswith(("#", "//")) and self._is_comment(number, row):
                 continue
             if not (self.count or self.table.units) and _is_units_row(row, self.position):
-                self._take_units(number, row)
+                self.table.units = {at: cell_text(cell).strip() for at, cell in enumerate(row)}
+                self.table.note("read as the columns' units", number)
                 continue
             yield number, row, after_gap
             after_gap = False
@@ -151,10 +152,10 @@ class _Body:
             table.faults |= dict.fromkeys(self.hashed, doubt)
         if self.commented:
             shown = ", ".join(map(str, self.commented[:10])) + " and more" * (len(self.commented) > 10)
-            table.notes.append(f"{table.source}: left out as comments: {table.place} {shown}")
+            table.note(f"left out as comments: {table.place} {shown}")
 
 
-def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: SiteFormat, key: str) -> RawTable:
+def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: TableFormat, key: str) -> RawTable:
     """Batches keep a large file's cells from all being Python objects at once."""
     body = _Body(table, site_format, key)
     sites = body.sites(rows)
@@ -172,22 +173,21 @@ def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: Si
 def headed_table(source: str, place: str, rows: list[Row], header: int | None, first: int, key: str) -> RawTable:
     """An empty table with the header's names."""
     names = [""] * len(rows[first]) if header is None else [" ".join(cell_text(cell).split()) for cell in rows[header]]
-    while header is not None and not names[-1]:
-        names.pop()
     above = [row for row in rows[: first if header is None else header] if not is_blank(row)]
     table = RawTable(source, place, names, pd.DataFrame(), title=" ".join(map(cell_text, chain(*above))))
+    table.unnamed = next((count for count, name in enumerate(reversed(names)) if name), 0)
     table.remarks = [remark_text(row) for row in above]
     if above:
         table.above = {at: text for at, text in enumerate(map(cell_text, above[-1])) if _is_a_way(text)}
-    if key and header is not None and not find_header([rows[header]], SiteFormat()):
-        table.notes.append(f"{source}: the header is taken to be {', '.join(names[:8])}")
+    if key and header is not None and not find_header([rows[header]], TableFormat()):
+        table.note(f"the header is taken to be {', '.join(names[:8])}")
     if above:
-        table.notes.append(f"{source}: {len(above)} {place}(s) above the table left out as its title")
+        table.note(f"{len(above)} {place}(s) above the table left out as its title")
     return table
 
 
 def headerless_table(
-    source: str, place: str, rows: list[Row], site_format: SiteFormat, key: str
+    source: str, place: str, rows: list[Row], site_format: TableFormat, key: str
 ) -> tuple[RawTable, int] | None:
     """An empty table whose positions are told by their values, and the first row of its body."""
     filled = [at for at, row in enumerate(rows) if not is_blank(row) and not cell_text(row[0]).startswith(("#", "//"))]
@@ -197,45 +197,23 @@ def headerless_table(
     table = headed_table(source, place, rows, None, wide[0], key)
     table.names = [name if name not in site_format.columns else "" for name in names]
     found = ", ".join(f"{at} as {name}" for at, name in enumerate(table.names, 1) if name)
-    table.notes.append(
-        f"{source}: no header, so read column {found}, as only that is in range; {key}.columns sets others"
-    )
+    table.note(f"no header, so read column {found}, as only that is in range; {key}.columns sets others")
     return table, wide[0]
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text))
-
-
-def _split(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
+def _numbered(text: str, separator: str, skipped: int, source: str, strict: bool = True) -> Iterator[tuple[int, Row]]:
+    lines: Iterator[str] = islice((found[0] for found in re.finditer(r"[^\n]*\n|[^\n]+", text)), skipped, None)
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _head(text: str, separator: str) -> tuple[list[Row], list[int]]:
-    """The first rows, and how many lines come before each."""
-    reader = _split(_lines(text), separator)
-    rows: list[Row] = []
-    before = [0]
-    try:
-        for row in islice(reader, HEAD_ROWS):
-            rows.append(row)
-            before.append(reader.line_num)
-    except csv.Error:
-        pass  # the wrong separator, or a fault that reading the body will name
-    return rows, before
-
-
-def _numbered(text: str, separator: str, skipped: int, source: str) -> Iterator[tuple[int, Row]]:
-    reader = _split(islice(_lines(text), skipped, None), separator, strict=True)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     line = skipped + 1
     try:
         for row in reader:
             yield line, row
             line = skipped + reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, line {line}: a quote is not closed at the end of its cell ({error})") from None
+        if strict:  # otherwise the separator is wrong, or reading the body will name the fault
+            raise InputError(f"{source}, line {line}: a quote is not closed at the end of its cell ({error})") from None
 
 
 def _check_lines(text: str, source: str) -> None:
@@ -245,27 +223,29 @@ def _check_lines(text: str, source: str) -> None:
         check_table_size(sum(1 for _ in filled) - HEAD_ROWS, 1, source)
 
 
-def read_delimited(text: str, source: str, site_format: SiteFormat, key: str) -> RawTable:
+def read_delimited(text: str, source: str, site_format: TableFormat, key: str) -> RawTable:
     """The separator is the one under which a header appears, with positions below it."""
     _check_lines(text, source)
     told = re.match(r'"?sep=([^"\n])"?\n', text)
-    readings = []
     separators = site_format.separator or (told[1] if told else _SEPARATORS)
-    for separator in separators:
-        rows, before = _head(text, separator)
+    heads = {one: dict(islice(_numbered(text, one, 0, source, strict=False), HEAD_ROWS)) for one in separators}
+    readings = []
+    for separator, head in heads.items():
+        rows = list(head.values())
         if found := find_header(rows, site_format):
             table = headed_table(source, "line", rows, *found, key)
-            table.separator = separator
+            if separator == " " != separators and re.search(r"\w[,;|]\w", " ".join(table.names)):
+                continue  # these are the words of a header that another mark parts
             position = position_columns(table.names, site_format)
             sites = sum(has_position(row, position) for row in rows[found[1] :]) if position else 0
-            readings.append(((sites > 0, separator != " ", sites, separator != ","), table, before[found[1]]))
-    for separator in () if readings else separators:
-        rows, before = _head(text, separator)
-        if guess := headerless_table(source, "line", rows, site_format, key):
-            guess[0].separator = separator
-            return fill_table(guess[0], _numbered(text, separator, before[guess[1]], source), site_format, key)
+            readings.append(((sites > 0, separator != " ", sites, separator != ","), separator, table, found[1]))
+    for separator, head in heads.items():
+        if not readings and (guess := headerless_table(source, "line", list(head.values()), site_format, key)):
+            readings.append(((True, True, 0, True), separator, *guess))
     if not readings:
-        heads = (_head(text, separator)[0][:20] for separator in site_format.separator or _SEPARATORS.strip(" "))
-        raise no_position(source, fullest(chain(*heads)), site_format, key)
-    _, table, skipped = max(readings, key=lambda reading: reading[0])
-    return fill_table(table, _numbered(text, table.separator, skipped, source), site_format, key)
+        first = (islice(head.values(), 20) for one, head in heads.items() if one != " " or one == separators)
+        raise no_position(source, fullest(chain(*first)), site_format, key)
+    _, separator, table, body = max(readings, key=lambda reading: reading[0])
+    table.separator = separator
+    skipped = [*heads[separator], max(heads[separator]) + 1][body] - 1
+    return fill_table(table, _numbered(text, separator, skipped, source), site_format, key)

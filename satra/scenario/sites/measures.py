@@ -37,11 +37,6 @@ _NUMBER_AND_UNIT = re.compile(r"""(.*?[\d.,]) ?-?([a-z]+|["'])?\.?""")
 _RATIO = re.compile(r"([\d.,]+) ?(?::|/|to) ?([\d.,]+)(?::00)?")  # a spreadsheet takes 20:1 for the time 20:01:00
 
 
-def is_unit(text: str) -> bool:
-    """Of a cell under a header."""
-    return any(" ".join(words(text)) in units for units in UNITS.values())
-
-
 def _unit_in(heading: str, role: str) -> str | None:
     """The last that it names, so `in cm` is not inches."""
     found = words(heading)

@@ -1,7 +1,7 @@
 """How to read a file of terminals or gateways."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
@@ -22,74 +22,60 @@ ROLES = REQUIRED + OPTIONAL + TERMINAL_TEXT + GATEWAY_TEXT
 NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi", *LATER)
 
 
-def known_encoding(encoding: str | None) -> str | None:
-    try:
-        "a".encode(encoding or "utf-8")
-    except (LookupError, ValueError):
-        raise ValueError("not an encoding; give one such as utf-8, cp1251 or shift_jis") from None
-    return encoding
+class TableFormat(Section):
+    """The keys by which any table of places is read, be it of sites or of fixes."""
 
-
-class SiteFormat(Section):
-    """Needed only where the file is ambiguous."""
-
+    roles: ClassVar[tuple[str, ...]] = ROLES
     columns: dict[str, Any] = Field(
         default={},
-        description="For `id`, `lat`, `lon`, `demand_mbps` or a reserved column: the file's column, by name or by "
+        description="For a column that satra reads, such as `id` or `lat`: the file's column, by name or by "
         "number from 1; null for none. `lat` and `lon` also take a list: degrees, minutes, seconds, hemisphere",
     )
-    demand_mbps: float | None = Field(
-        default=None, ge=0, le=1e9, description="Each terminal's demand, if the file has none"
-    )
+    demand_mbps: float | None = Field(default=None, ge=0, le=1e9, description="Of each terminal, if none is given")
     demand_unit: Literal["bps", "kbps", "Mbps", "Gbps"] | None = Field(
         default=None, description="Of rates whose cells name no unit; by default the header's, or else Mbps"
     )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark, which settles a rate like 1,500"
-    )
-    separator: str | None = Field(
-        default=None, pattern=r'^[^"\r\n]$', description="The character between the cells of a line"
-    )
-    encoding: str | None = Field(
-        default=None, description="Of a text file that is neither Unicode nor Western European"
-    )
-    sheet: str | None = Field(
-        default=None, description="The sheet or layer, if a workbook or GeoPackage has sites on several"
-    )
-    comments: bool | None = Field(
-        default=None, description="Whether a row that starts with # yet has a position is a comment"
-    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The mark that settles a rate like 1,500")
+    separator: str | None = Field(default=None, pattern=r'^[^"\r\n]$', description="Between a line's cells")
+    encoding: str | None = Field(default=None, description="Of text not in Unicode or Western European")
+    sheet: str | None = Field(default=None, description="Or layer, if several of them have positions")
+    comments: bool | None = Field(default=None, description="Whether rows with # and a position are comments")
     positive_lat: Literal["north", "south"] | None = Field(
         default=None, description="Which way latitudes with no letter count; by default as the file says, or north"
     )
     positive_lon: Literal["east", "west"] | None = Field(
         default=None, description="Which way longitudes with no letter count; by default as the file says, or east"
     )
-    repeated_rows: Literal["sum", "largest"] | None = Field(
-        default=None, description="The demands and commitments of a terminal that has several rows at one place"
-    )
-    trust_coordinates: bool = Field(
-        default=False, description="Keep rows at 0, 0 and rows that seem swapped, with a warning"
-    )
-    skip_bad_rows: bool = Field(default=False, description="Leave out rows with faults; the run lists them")
+    trust_coordinates: bool = Field(default=False, description="Keep rows at 0, 0, or seemingly swapped or astray")
+    skip_bad_rows: bool = Field(default=False, description="Leave out rows with faults, and name them")
 
     @field_validator("columns")
     @classmethod
     def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
         for role, given in columns.items():
-            if role not in ROLES:
-                raise ValueError(f"{role} is unknown; {suggestion(role, ROLES)}")
+            if role not in cls.roles:
+                raise ValueError(f"{role} is unknown; {suggestion(role, cls.roles)}")
             angle = role in ("lat", "lon")
             parts = given if angle and isinstance(given, list) and 1 <= len(given) <= 4 else [given]
             named = all(isinstance(part, str) or (type(part) is int and part >= 1) for part in parts)
-            if not named and (angle or given is not None):
+            if not named and (angle or role == "time" or given is not None):
                 raise ValueError(f"give {role} a column's name, or its number from 1")
         return columns
 
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:
-        return known_encoding(encoding)
+        try:
+            "a".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("not an encoding; give one such as utf-8, cp1251 or shift_jis") from None
+        return encoding
+
+
+class SiteFormat(TableFormat):
+    repeated_rows: Literal["sum", "largest"] | None = Field(
+        default=None, description="The demands and commitments of a terminal that has several rows at one place"
+    )
 
 
 def site_format_from(overrides: Mapping[str, Any]) -> SiteFormat:

@@ -6,7 +6,7 @@ their values (values, cells). Here the rows are judged, and all their faults are
 
 import csv
 import io
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,7 +90,7 @@ def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, ki
     if usable:
         roles["id"] = usable[:1]
         return labels[usable[0]]
-    raw.notes.append(f"{raw.source}: no ids, so the rows are numbered from 1; {kind.key}.columns.id names a column")
+    raw.note(f"no ids, so the rows are numbered from 1; {kind.key}.columns.id names a column")
     return pd.Series(np.arange(1, len(raw.cells) + 1)).astype("str")
 
 
@@ -132,20 +132,18 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
         elif role == "demand_mbps":
             sites[role] = _given_demand_mbps(raw, site_format, kind.key)
     if "demand_mbps" in roles and site_format.demand_mbps is not None:
-        raw.notes.append(f"{raw.source}: has its own demand, so the {site_format.demand_mbps:g} Mbps given is not used")
+        raw.note(f"has its own demand, so the {site_format.demand_mbps:g} Mbps given is not used")
     guessed = {role: raw.names[at] for role, (at, *_) in roles.items() if role not in site_format.columns}
     if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
-        raw.notes.append(f"{raw.source}: read {', '.join(renamed)}")
+        raw.note(f"read {', '.join(renamed)}")
     _carry_others(raw, sites, values.used, kind)
     wanting = [
         role for role in OPTIONAL if role in kind.roles and role not in roles and role not in site_format.columns
     ]
     carried = [name for at, name in enumerate(raw.names) if at not in values.used and "_original" not in name]
     for name, role in near_misses(carried, wanting).items():
-        raw.notes.append(
-            f"{raw.source}: column {name!r} is only carried as text. "
-            f"To use it as {role}, name it in {kind.key}.columns.{role}"
-        )
+        key = f"{kind.key}.columns.{role}"
+        raw.note(f"column {name!r} is only carried as text. To use it as {role}, name it in {key}")
     return sites, unread
 
 
@@ -155,7 +153,7 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
             f"{raw.source}: no column of demand among {', '.join(filter(None, raw.names[:30])) or 'its columns'}. Name "
             f"one in {key}.columns.demand_mbps, or give all one demand with {key}.demand_mbps (--demand-mbps)"
         )
-    raw.notes.append(f"{raw.source}: no column of demand, so each row is given {site_format.demand_mbps:g} Mbps")
+    raw.note(f"no column of demand, so each row is given {site_format.demand_mbps:g} Mbps")
     return site_format.demand_mbps
 
 
@@ -171,7 +169,7 @@ def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], kind: Kind
         if name or (text != "").any():
             free = free_name(" ".join(name.split()) or f"column_{at + 1}", taken, roles)
             if name and free != name:
-                raw.notes.append(f"{raw.source}: column {name!r} is carried along as {free!r}")
+                raw.note(f"column {name!r} is carried along as {free!r}")
             taken.add(free)
             sites[free] = text.array
 
@@ -256,19 +254,19 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
         advice = f"Correct these, or set {kind.key}.skip_bad_rows to leave them out" if len(good) else "No row is good"
         raise InputError("\n".join([*listed(faults, raw), advice]))
     if faults:
-        raw.notes += [f"{raw.source}: {len(sites) - len(good):,} of {len(sites):,} rows skipped"]
+        raw.note(f"{len(sites) - len(good):,} of {len(sites):,} rows skipped")
         raw.notes += listed(faults, raw, "skipped: ")
     if len(repeated := good.id[good.id.duplicated()].unique()):
         if hardest := hardest_taken(good):
-            raw.notes.append(f"{raw.source}: a site whose rows differ takes {' and '.join(hardest)}")
+            raw.note(f"a site whose rows differ takes {' and '.join(hardest)}")
         good = one_row_a_site(good, "demand_mbps" in unread, site_format)
         shown = ", ".join(repeated[:10]) + " and more" * (len(repeated) > 10)
-        raw.notes.append(f"{raw.source}: the rows that share an id and a place are read as one site: {shown}")
+        raw.note(f"the rows that share an id and a place are read as one site: {shown}")
     if good.id.str.fullmatch(r"[0-9]+\.0").all():
         good["id"] = good.id.str.removesuffix(".0")
-        raw.notes.append(f"{raw.source}: every id ends in .0, as a number does on export; that ending is dropped")
+        raw.note("every id ends in .0, as a number does on export; that ending is dropped")
     if seems_all_swapped(good.lat.to_numpy(), good.lon.to_numpy()):
-        raw.notes.append(f"{raw.source}: most rows are near a pole. If lat and lon are swapped, set {kind.key}.columns")
+        raw.note(f"most rows are near a pole. If lat and lon are swapped, set {kind.key}.columns")
     places = [f"{raw.place} {number}" for number in raw.cells.index[bad]]
     skipped = pd.DataFrame({"place": places, "id": sites.id.array[bad], "fault": [text for _, text in faults]})
     return SiteTable(good, raw.notes, skipped)
@@ -302,30 +300,30 @@ def format_of_clean(sites: pd.DataFrame) -> SiteFormat:
     return SiteFormat(trust_coordinates=doubtful, comments=comments)
 
 
-def _read_clean(path: Path, kind: Kind) -> pd.DataFrame:
-    content = read_bytes(path, f"the {kind.what}")
+def read_clean_csv(path: Path, what: str, types: Mapping[str, pa.DataType], needed: list[str]) -> pd.DataFrame:
+    """A run's own file, whose columns are text unless they are among `types`."""
+    content = read_bytes(path, what)
     try:
         names = next(csv.reader([content[: content.find(b"\n")].decode()]))
-        types = {name: pa.float64() if name in NUMERIC and name in kind.roles else pa.string() for name in names}
-        table = pyarrow.csv.read_csv(
+        table: pd.DataFrame = pyarrow.csv.read_csv(
             io.BytesIO(content),
             read_options=pyarrow.csv.ReadOptions(use_threads=False),
             parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
-            convert_options=pyarrow.csv.ConvertOptions(column_types=types),
+            convert_options=pyarrow.csv.ConvertOptions(column_types={**dict.fromkeys(names, pa.string()), **types}),
         ).to_pandas()
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}: not the clean file that the run was made with: {error}") from None
-    needed = [name for name in kind.roles if name in REQUIRED]
-    if not set(needed) <= set(names) or len(types) < len(names) or table[needed].isna().any(axis=None):
+    if not set(needed) <= set(names) or len(set(names)) < len(names) or table[needed].isna().any(axis=None):
         raise InputError(f"{path}: not the clean file that the run was made with: each row needs {', '.join(needed)}")
     return table
 
 
 def read_terminals(path: Path, unread: Collection[str] = ()) -> pd.DataFrame:
     """A run's clean terminal file. For a user's file there is `read_sites`."""
-    return _read_clean(path, TERMINALS._replace(roles=tuple(role for role in TERMINALS.roles if role not in unread)))
+    numbers = [role for role in NUMERIC if role not in unread]
+    return read_clean_csv(path, "the terminals", dict.fromkeys(numbers, pa.float64()), list(REQUIRED))
 
 
 def read_gateways(path: Path) -> pd.DataFrame:
     """A run's clean gateway file."""
-    return _read_clean(path, GATEWAYS)
+    return read_clean_csv(path, "the gateways", dict.fromkeys(("lat", "lon"), pa.float64()), ["id", "lat", "lon"])

@@ -12,57 +12,53 @@ from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.hemispheres import WAYS, header_says_away, remarks_mention_away, remarks_say_away
 from satra.scenario.sites.languages import words
 from satra.scenario.sites.measures import parse_measures
-from satra.scenario.sites.settings import LATER, SiteFormat
+from satra.scenario.sites.settings import LATER, TableFormat
 
 _UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
 
 
 class Values:
-    def __init__(self, table: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, key: str) -> None:
+    def __init__(self, table: RawTable, roles: dict[str, list[int]], site_format: TableFormat, key: str) -> None:
         self.table = table
         self.roles = roles
         self.format = site_format
         self.key = key
         self.used = {at for columns in roles.values() for at in columns}
 
-    def _heading(self, role: str) -> str:
-        at = self.roles[role][0]
-        return f"{self.table.names[at]} {self.table.units.get(at, '')}".strip()
-
-    def _text(self, role: str) -> pd.Series:
-        first, *others = (written_cells(self.table.cells[at]) for at in self.roles[role])
+    def _text(self, role: str, rows: int | None = None) -> pd.Series:
+        first, *others = (written_cells(self.table.cells[at].iloc[:rows]) for at in self.roles[role])
+        if role in WAYS and self.roles["lat"] == self.roles["lon"]:  # a comma parts them only if no other mark does
+            pair = first.str.replace(r"^([^,;/]+),([^,;/]+)$|^([^ ;]+?),? +(\S+)$", r"\1\3;\2\4", regex=True)
+            return pair.str.extract(r"^\(?(?P<lat>[^;/]+?) *[;/] *(?P<lon>.+?)\)?$")[role].fillna("")
         for part in others:  # an empty part must not let the next take its place
             first = first.str.removesuffix("e0") + " " + part.mask(part == "", "?").str.removesuffix("e0")
         return first
 
-    def _note(self, text: str) -> None:
-        self.table.notes.append(f"{self.table.source}: {text}")
-
-    def _counts_away(self, role: str, signed: bool) -> bool:
+    def _counts_away(self, role: str, heading: str, signed: bool) -> bool:
         """Whether angles with no letter count south or west. `signed` is whether some of them are negative."""
         toward, away = WAYS[role]
         key = f"{self.key}.positive_{role}"
         if given := getattr(self.format, f"positive_{role}"):
             return bool(given == away)
-        heading = self._heading(role)
         above = self.table.above.get(self.roles[role][0], "")
         if signed:
             return bool({away, away[0]} & set(words(heading))) and header_says_away(heading, role)
         if header_says_away(f"{above} {heading}", role) or remarks_say_away(self.table.remarks, role):
             return True
         if remarks_mention_away(self.table.remarks, role) or (role == "lon" and "o" in words(heading)):
-            self._note(f"{heading!r} read as degrees {toward}. If they are {away}, set {key} to {away}")
+            self.table.note(f"{heading!r} read as degrees {toward}. If they are {away}, set {key} to {away}")
         return False
 
     def angles(self, role: str) -> Parsed:
         toward, away = WAYS[role]
         text = self._text(role)
+        heading = self.table.heading(self.roles[role][0])
         values, faults = site_cells.parse_angles(text, toward[0] + away[0])
-        if {"rad", "radians"} & set(words(self._heading(role))):
+        if {"rad", "radians"} & set(words(heading)):
             values = np.degrees(values)
         bare = ~text.str.contains(r"(?i)[nsw]|e(?:[^0-9+-]|$)|^e").to_numpy()
         negative = np.flatnonzero(bare & (values < 0)).tolist()
-        if bare.any() and self._counts_away(role, bool(negative)):
+        if bare.any() and self._counts_away(role, heading, bool(negative)):
             key = f"{self.key}.positive_{role}"
             if getattr(self.format, f"positive_{role}") is None:
                 doubt = (
@@ -71,17 +67,15 @@ class Values:
                 faults |= dict.fromkeys(negative, doubt)
             values = np.where(bare, 0.0 - values, values)
             values = np.where((role == "lon") & (values < -180) & (values >= -360), np.round(values + 360, 11), values)
-            self._note(f"{self._heading(role)!r} read as degrees {away}; {key} sets the way")
+            self.table.note(f"{heading!r} read as degrees {away}; {key} sets the way")
         if role == "lon" and (beyond := (values > 180) & (values <= 360)).any():
             values = np.where(beyond, np.round(values - 360, 11), values)
-            self._note(f"{beyond.sum():,} longitude(s) from 180 to 360 read as west")
+            self.table.note(f"{beyond.sum():,} longitude(s) from 180 to 360 read as west")
         return Parsed(values, faults)
 
-    def _usual_mark(self) -> str | None:
+    def usual_mark(self) -> str | None:
         """The decimal mark of the coordinates, which have no thousands to confuse it with."""
-        sample = pd.concat(
-            [written_cells(self.table.cells[self.roles[role][0]].iloc[:1000]) for role in ("lat", "lon")]
-        )
+        sample = pd.concat([self._text(role, 1000) for role in WAYS])
         marks = [mark for mark in ".," if sample.str.contains(mark, regex=False).any()]
         if not marks:
             return None if self.table.separator == ";" else "."
@@ -98,14 +92,14 @@ class Values:
 
     def _in_units(self, role: str, text: pd.Series) -> tuple[pd.Series, int | None]:
         """A rate's cells, and the power of ten for those that name no unit."""
-        heading = self._heading(role)
+        heading = self.table.heading(self.roles[role][0])
         below = self.table.units.get(self.roles[role][0], "")
         own = rate_exponent(heading)
         # Return rates are often in a smaller unit than the demand that the key was set for.
         stated = None if role in LATER and own is not None else rate_exponent(self.format.demand_unit or "")
         advice = f"Set {self.key}.demand_unit to bps, kbps, Mbps or Gbps"
         if stated is not None and own not in (None, stated):
-            self._note(f"{heading!r} read in {self.format.demand_unit}, as {self.key}.demand_unit says")
+            self.table.note(f"{heading!r} read in {self.format.demand_unit}, as {self.key}.demand_unit says")
         if stated is None and rate_exponent(below) not in (None, own):
             raise InputError(f"{self.table.source}: {heading!r} names two units. {advice}")
         if own is None:
@@ -118,7 +112,7 @@ class Values:
             raise InputError(f"{self.table.source}: {heading!r} is not clearly a rate in bits a second. {advice}")
         if any(rate_exponent(word) or names_bytes(word) for word in self.table.title.split()):
             raise InputError(f"{self.table.source}: the title names a unit, but {heading!r} does not. {advice}")
-        self._note(f"{heading!r} names no unit, so read as Mbps; {self.key}.demand_unit sets another")
+        self.table.note(f"{heading!r} names no unit, so read as Mbps; {self.key}.demand_unit sets another")
         return text, 0
 
     def numbers(self, role: str) -> Parsed:
@@ -126,8 +120,8 @@ class Values:
         text, exponent = self._in_units(role, self._text(role)) if is_rate else (self._text(role), 0)
         shown = site_cells.marks_shown(text)
         decimal = self.format.decimal or (min(shown) if len(shown) == 1 else None)
-        usual = None if shown else self._usual_mark()
+        usual = None if shown else self.usual_mark()
         style = NumberStyle(decimal, usual, exponent, is_rate, self.key)
         if role in LATER and not is_rate:
-            return parse_measures(role, text, self._heading(role), style)
+            return parse_measures(role, text, self.table.heading(self.roles[role][0]), style)
         return site_cells.parse_numbers(text, style)

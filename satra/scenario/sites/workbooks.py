@@ -11,7 +11,7 @@ from satra.errors import InputError
 from satra.scenario.sites.cells import rate_exponent
 from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, no_position
 from satra.scenario.sites.grids import RawTable, fill_table, fullest, headed_table, headerless_table, is_blank
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.settings import TableFormat
 
 _SHEET_ROWS = 1_048_576
 
@@ -31,17 +31,13 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
     return ([_shown_value(cell) for cell in row] for row in islice(sheet.iter_rows(), _SHEET_ROWS))
 
 
-def _read_sheets(sheets: list[Any], source: str, site_format: SiteFormat, key: str) -> RawTable:
+def _read_sheets(sheets: list[Any], source: str, site_format: TableFormat, key: str) -> RawTable:
     heads = {sheet: list(islice(_sheet_rows(sheet), HEAD_ROWS)) for sheet in sheets}
     headers = {sheet: found for sheet, rows in heads.items() if (found := find_header(rows, site_format))}
     filled = [sheet for sheet, rows in heads.items() if not all(map(is_blank, rows))]
-    if (
-        not headers
-        and len(filled) == 1
-        and (guess := headerless_table(source, "row", heads[filled[0]], site_format, key))
-    ):
-        return fill_table(guess[0], islice(enumerate(_sheet_rows(filled[0]), 1), guess[1], None), site_format, key)
     if not headers:
+        if len(filled) == 1 and (guess := headerless_table(source, "row", heads[filled[0]], site_format, key)):
+            return fill_table(guess[0], islice(enumerate(_sheet_rows(filled[0]), 1), guess[1], None), site_format, key)
         raise no_position(source, fullest(chain(*heads.values())), site_format, key)
     if len(headers) > 1:
         cure = f"have sites. Set {key}.sheet" if key else "have such a table. Keep one"
@@ -52,7 +48,7 @@ def _read_sheets(sheets: list[Any], source: str, site_format: SiteFormat, key: s
     return fill_table(table, islice(enumerate(_sheet_rows(sheet), 1), first, None), site_format, key)
 
 
-def read_workbook(content: bytes, source: str, site_format: SiteFormat, key: str) -> RawTable:
+def read_workbook(content: bytes, source: str, site_format: TableFormat, key: str) -> RawTable:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles and charts that it skips

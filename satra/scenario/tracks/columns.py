@@ -5,105 +5,132 @@ import re
 import numpy as np
 import pandas as pd
 
+from satra.arrays import Bools
 from satra.errors import InputError
-from satra.scenario.messages import suggestion
 from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, parse_numbers, written_cells
-from satra.scenario.sites.columns import assign_roles, named_columns
+from satra.scenario.sites.columns import assign_roles
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.languages import words
 from satra.scenario.tracks.settings import KEY, TrackFormat
 
-_FOOT_M = 0.3048
 _HIGHEST_M = 20_000.0  # no aircraft with a terminal flies above it
 _HARMLESS = 1000.0  # up to here, feet or metres make no difference to a plan
-_UNIX_S = 1e8, 1e10  # from 1973 to 2286; beyond, a number counts milliseconds
-# Each role's headers, without spaces or units; the likeliest first.
-_HEADERS = {
-    "id": ("id", "terminalid", "terminal", "trackid", "flightid", "mmsi", "icao24", "icao", "hex", "vesselid", "shipid",
-           "imo", "callsign", "flight", "registration", "tail", "vesselname", "shipname", "vessel", "ship", "name"),
-    "time": ("time", "timestamp", "datetime", "basedatetime", "isotime", "timeposition", "positiontime", "fixtime",
-             "epoch", "unixtime", "ts", "t", "when", "utc", "date"),
-    "altitude_m": ("altitude", "alt", "geoaltitude", "altgeom", "baroaltitude", "altbaro", "elevation", "ele",
-                   "height"),
-}  # fmt: skip
-_UNITS = {"m", "metres", "meters", "ft", "feet", "utc", "gmt", "z", "s", "ms", "in"}
+_METRES = dict.fromkeys(("m", "metres", "meters"), 1.0) | {"km": 1e3, "ft": 0.3048, "feet": 0.3048, "fl": 30.48}
+# Headers, without spaces or the words of `_ASIDES`; the likeliest first.
+_LABELS = ("id", "terminalid", "terminal", "trackid", "flightid")
+_CRAFT = ("mmsi", "icao24", "icao", "hex", "vesselid", "shipid", "imo")
+_NAMES = ("callsign", "flight", "registration", "tail", "vesselname", "shipname", "vessel", "ship", "aircraft", "name")
+_ID_WORDS = {*_CRAFT, *_NAMES, "id", "reg", "number", "device", "vehicle", "unit", "asset"}
+_TIMES = ("time", "timestamp", "datetime", "basedatetime", "isotime", "timeposition", "positiontime", "fixtime",
+          "epoch", "unixtime", "ts", "t", "when", "utc")  # fmt: skip
+_ALTITUDES = ("altitude", "alt", "geoaltitude", "altgeom", "baroaltitude", "altbaro", "fl", "flightlevel")
+_ASIDES = {*_METRES, "utc", "gmt", "z", "s", "ms", "in", "msl", "amsl"}
+# Seconds from 1998 to 2033, or thousandths to billionths of them. Other digits may be a date, as 2027010109 is.
+_UNIX = r"(?:9\d{8}|1\d{9}|[12]\d{9}(?:\d{3}){1,3})(?:[.,]\d*)?"
+_OFFSET = r"[+-]\d\d?(?::?\d\d)?"
 
 
-def _stem(name: str) -> str:
-    found = words(name)
-    return "".join([*found[:1], *(word for word in found[1:] if word not in _UNITS)])
-
-
-def find_column(raw: RawTable, role: str, track_format: TrackFormat) -> int | None:
-    if role not in track_format.columns:
-        stems = list(map(_stem, raw.names))
-        return next((stems.index(header) for header in _HEADERS[role] if header in stems), None)
-    if (given := track_format.columns[role]) is None:
-        return None
-    if not (found := named_columns(given, raw.names)):
-        raise InputError(
-            f"{raw.source}: {KEY}.columns.{role}: no column {given!r}; {suggestion(str(given), raw.names)}"
-        )
-    return found[0]
+def _headed(raw: RawTable, *headers: str) -> list[int]:
+    stems = ["".join([*own[:1], *(word for word in own[1:] if word not in _ASIDES)]) for own in map(words, raw.names)]
+    return [at for header in headers for at, stem in enumerate(stems) if stem == header]
 
 
 def fix_roles(raw: RawTable, track_format: TrackFormat) -> dict[str, list[int]]:
-    roles = assign_roles(raw.names, ("lat", "lon", "demand_mbps"), track_format.of_table, raw.source, KEY)
-    roles |= {role: [at] for role in _HEADERS if (at := find_column(raw, role, track_format)) is not None}
-    if "time" not in roles:
+    """The columns of each role that the table has, but for an id that no key names."""
+    roles = assign_roles(raw.names, ["lat", "lon", "demand_mbps", *track_format.columns], track_format, raw.source, KEY)
+    time = sorted(_headed(raw, *_TIMES), key=lambda at: "utc" not in words(raw.names[at]))[:1]
+    date = _headed(raw, "date")[:1] if set(time) <= set(_headed(raw, "time", "utc")) else []
+    altitudes = _headed(raw, *_ALTITUDES) or _headed(raw, "elevation", "ele", "height")
+    if not roles.setdefault("time", date + time):
         among = ", ".join(map(repr, raw.names[:30]))
         raise InputError(f"{raw.source}: no column of times among {among}. Name one in {KEY}.columns.time")
-    stems = list(map(_stem, raw.names))
-    if "time" not in track_format.columns and "date" in stems and stems[roles["time"][0]] == "time":
-        roles["time"].insert(0, stems.index("date"))
+    if "altitude_m" not in track_format.columns and not roles.setdefault("altitude_m", altitudes):
+        for name in (name for name in raw.names if {"alt", "altitude"} & set(words(name))):
+            raise InputError(f"{raw.source}: {name!r} may be the altitude. Set {KEY}.columns.altitude_m to it, or null")
     return roles
+
+
+def id_column(raw: RawTable, times: pd.Series) -> list[int]:
+    """The likeliest that neither labels each fix anew, as a row's number does, nor spans several craft."""
+    craft = _headed(raw, *_CRAFT)
+    labels = {at: as_text(raw.cells[at]).reset_index(drop=True) for at in _headed(raw, *_LABELS, *_CRAFT, *_NAMES)}
+    for at, ids in labels.items():
+        if at in craft or times.count() < 2 or (times.dropna().groupby(ids).transform("nunique") > 1).mean() >= 0.5:
+            if at in craft or not craft or labels[craft[0]].replace("", None).groupby(ids).nunique().max() < 2:
+                return [at]
+            break
+    others = (at for at, name in enumerate(raw.names) if _ID_WORDS & set(words(name)))
+    for at in labels or (at for at in others if 1 < as_text(raw.cells[at]).nunique() <= len(times) / 2):
+        raise InputError(f"{raw.source}: is {raw.names[at]!r} the mover's id? Set {KEY}.columns.id to a column or null")
+    return []
+
+
+def _zone(raw: RawTable, columns: list[int], time_zone: str) -> str:
+    """That of times that name none. A header or a column of zones may say UTC; any other takes the key."""
+    zones = (zone for at in _headed(raw, "timezone", "tz") for zone in as_text(raw.cells[at]).unique())
+    said = " ".join([*map(raw.heading, columns), *zones])
+    if not re.search(r"(?i:local)|[+-]0?[1-9]|[a-z]{3}/[A-Z][a-z]{3}|\b(?!GMT)[A-Z]{1,2}[SDE]T\b", said):
+        return "UTC" if {"utc", "gmt", "z", "zulu"} & set(words(said)) else time_zone
+    if time_zone == "UTC":
+        raise InputError(f"{raw.source}: {said[:60]!r} may not be UTC. Set {KEY}.time_zone; Etc/UTC says that it is")
+    return time_zone
 
 
 def read_times(raw: RawTable, columns: list[int], track_format: TrackFormat) -> tuple[pd.Series, dict[int, str]]:
     """In UTC, and the faults by row. A date and a time of day may stand in two columns."""
     text, *others = (as_text(raw.cells[at]).reset_index(drop=True) for at in columns)
     for other in others:
-        text = other.where(other.str.contains(r"^\d{4}-\d\d-\d\d"), text + " " + other)
-    if not track_format.time_format and text.str.fullmatch(r"\d{9,13}(?:\.\d*)?|").all():
-        number = pd.to_numeric(text, errors="coerce")
-        seconds = number.where(number < _UNIX_S[1], number / 1e3)
-        times = pd.to_datetime(seconds.where(seconds.between(*_UNIX_S)), unit="s", utc=True)
+        text = other.where(other.str.contains(r"^\d{4}-\d\d-\d\d|^\d{9}"), text + " " + other)
+    form = track_format.time_format or "ISO8601"
+    unix = text.str.fullmatch(r"\d{9,10}(?:[.,]\d*)?" if form == "%s" else _UNIX)
+    if form == "%s" or (form == "ISO8601" and unix.mean() > 0.5):
+        number = pd.to_numeric(text.where(unix).str.replace(",", ".")).astype(float)
+        times = pd.to_datetime(number / 1e3 ** (np.log10(number + 1e9) // 3 - 3), unit="s", utc=True)
     else:
-        text = text.str.replace(r"(?i) *(?:UTC|GMT)$", "Z", regex=True) if not track_format.time_format else text
+        plain = text.str.replace(rf"(?: ?(?:UTC|GMT))?({_OFFSET})(?: [A-Z]{{3,5}}|\[.*\])?$", r"\1", regex=True)
+        plain = plain.str.replace(r"(?i) *(?:UTC|GMT)$", "Z", regex=True)
         try:
-            times = pd.to_datetime(text, format=track_format.time_format or "ISO8601", utc=True, errors="coerce")
+            times = pd.to_datetime(plain if form == "ISO8601" else text, format=form, utc=True, errors="coerce")
         except (ValueError, re.error) as error:
             raise InputError(f"{KEY}.time_format: {error}") from None
-        if (local := ~text.str.contains(r"(?i)z$|:\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?$") & times.notna()).any():
-            raw.notes.append(f"{raw.source}: times that name no zone are read as {track_format.time_zone}")
-            zoned = times.dt.tz_localize(None).dt.tz_localize(track_format.time_zone, "NaT", "NaT")
-            times = times.mask(local, zoned.dt.tz_convert("UTC"))
+        zoned = plain.str.contains(rf"(?i)z$|\d[T ]\d[\d:.,]* ?{_OFFSET}$") | ("%z" in form.lower())
+        if (local := ~zoned & times.notna()).any():
+            zone = _zone(raw, columns, track_format.time_zone)
+            raw.note(f"times that name no zone are read as {zone}")
+            in_zone = times.dt.tz_localize(None).dt.tz_localize(zone, "NaT", "NaT")
+            times = times.mask(local, in_zone.dt.tz_convert("UTC"))
     times = times.where(times.dt.year.between(1957, 2200)).dt.round("us").dt.as_unit("us")
-    advice = f"give one such as 2027-01-01T09:30:00Z, or set {KEY}.time_format, such as '%d/%m/%Y %H:%M'"
+    advice = f"give one such as 2027-01-01T09:30:00Z, or set {KEY}.time_format, such as '%d/%m/%Y %H:%M' or '%s'"
     return times, {int(at): f"the time is {text[at][:60]!r}; {advice}" for at in np.flatnonzero(times.isna())}
 
 
-def read_altitudes_m(raw: RawTable, roles: dict[str, list[int]], track_format: TrackFormat) -> Parsed:
-    """They have the decimal mark of the latitudes."""
-    column = roles["altitude_m"][0]
-    mark = track_format.decimal or ("," if written_cells(raw.cells[roles["lat"][0]]).str.contains(",").any() else ".")
-    text = written_cells(raw.cells[column]).str.replace(r"(?i)^(?:ground|gnd)$", "0", regex=True)
-    values, faults = parse_numbers(text, NumberStyle(mark, None, 0, False, KEY))
-    heading = set(words(f"{raw.names[column]} {raw.units.get(column, '')}"))
-    stated = "ft" if heading & {"ft", "feet"} else "m" if heading & {"m", "metres", "meters"} else None
-    highest = np.nanmax(values, initial=0)
-    unit = track_format.altitude_unit or stated
-    if unit is None and _HARMLESS < highest <= _HIGHEST_M:
-        raise InputError(
-            f"{raw.source}: {raw.names[column]!r} may be feet or metres. Set {KEY}.altitude_unit to ft or m"
-        )
-    if unit is None and highest > _HIGHEST_M:
-        raw.notes.append(f"{raw.source}: {raw.names[column]!r} reaches {highest:,.0f}, so it is read as feet")
-        unit = "ft"
-    values = values * (_FOOT_M if unit == "ft" else 1.0)
-    faults = {at: f"the altitude {fault}" for at, fault in faults.items()}
-    for at in np.flatnonzero((values > _HIGHEST_M) | (values < -_HARMLESS)).tolist():
-        faults[at] = (
-            f"the altitude is {values[at]:,.0f} m; give one up to {_HIGHEST_M:,.0f}, or set {KEY}.altitude_unit"
-        )
-    return Parsed(values, faults)
+def _unnamed_unit(raw: RawTable, name: str, figures: pd.Series, flying: Bools) -> str:
+    """Small figures need no unit, unless they are an aircraft's. Only feet stay above `_HIGHEST_M` or climb there."""
+    if not ((figures > _HARMLESS) | ((figures > 0) & flying)).any():
+        return "m"
+    high = figures.dropna() > _HIGHEST_M
+    least_share = 0.1 if figures.between(0.8 * _HIGHEST_M, _HIGHEST_M).any() else 0.5
+    if high.sum() < 2 or high.mean() < least_share:
+        advice = f"Set {KEY}.altitude_unit to ft, m, km or FL"
+        raise InputError(f"{raw.source}: {name!r} may be feet or metres, or flight levels. {advice}")
+    raw.note(f"{name!r} reaches {figures.max():,.0f}, so it is read as feet")
+    return "ft"
+
+
+def read_altitudes_m(raw: RawTable, columns: list[int], flying: Bools, style: NumberStyle, unit: str | None) -> Parsed:
+    """Where the first column is empty, the next counts. A cell's own unit comes before `unit` and the header's."""
+    altitudes_m = np.full(len(raw.cells), np.nan)
+    faults: dict[int, str] = {}
+    for at in columns:
+        text = written_cells(raw.cells[at]).where(np.isnan(altitudes_m), "").str.lower().replace(["ground", "gnd"], "0")
+        own_m = text.str.replace(r"^(fl).*|^[^a-z]*", r"\1", regex=True).map(_METRES).astype(float)
+        bare = text.mask(own_m > 0, text.str.replace(r"^fl ?| ?[a-z]+$", "", regex=True))
+        figures, unread = parse_numbers(bare, style)
+        said = words(re.sub(r"(?i)flight.?level|(100s?|hundreds)( of)? ?f\w+", "fl", unit or raw.heading(at)))
+        usual = next((word for word in said if word in _METRES), None)
+        usual = usual or _unnamed_unit(raw, raw.names[at], pd.Series(figures).mask(own_m > 0), flying)
+        altitudes_m = np.fmax(altitudes_m, figures * own_m.fillna(_METRES[usual]).to_numpy())
+        faults |= {row: f"the altitude {fault}" for row, fault in unread.items()}
+    for row in np.flatnonzero((altitudes_m > _HIGHEST_M) | (altitudes_m < -_HARMLESS)).tolist():
+        faults[row] = f"the altitude is {altitudes_m[row]:,.0f} m; give one up to 20,000, or set {KEY}.altitude_unit"
+    return Parsed(altitudes_m, faults)

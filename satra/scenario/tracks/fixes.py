@@ -1,7 +1,6 @@
 """Reads tracks into a clean table, `id, time, lat, lon, altitude_m`, by id and time; and pairs them with terminals."""
 
 import io
-import itertools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,26 +9,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from satra.arrays import Bools
 from satra.errors import InputError
-from satra.geometry.earth import ground_km
-from satra.scenario.files import read_bytes
-from satra.scenario.sites.cells import as_text, without_point_zero
-from satra.scenario.sites.files import from_frame
+from satra.scenario.sites.cells import NumberStyle, as_text, without_point_zero
+from satra.scenario.sites.files import from_frame, read_table
 from satra.scenario.sites.grids import RawTable
-from satra.scenario.sites.terminals import listed
+from satra.scenario.sites.terminals import listed, read_clean_csv
 from satra.scenario.sites.values import Values
 from satra.scenario.tracks import flights
-from satra.scenario.tracks.columns import fix_roles, read_altitudes_m, read_times
-from satra.scenario.tracks.lines import read_fix_table
+from satra.scenario.tracks.columns import fix_roles, id_column, read_altitudes_m, read_times
+from satra.scenario.tracks.lines import line_table
+from satra.scenario.tracks.outliers import astray, nowhere, out_of_reach, usual_speed_kmh
 from satra.scenario.tracks.settings import KEY, TrackFormat
 
-_SCHEMA = pa.schema(
-    {"id": pa.string(), "time": pa.timestamp("us", "UTC")} | dict.fromkeys(("lat", "lon", "altitude_m"), pa.float64())
-)
-_JITTER_KM = 2.0  # receivers' clocks differ by seconds, so near fixes imply any speed
-_MOST_PASSES = 20
-_MOST_NAMED = 10
+_TYPES = {"id": pa.string(), "time": pa.timestamp("us", "UTC")} | dict.fromkeys(("lat", "lon", "altitude_m"), "float64")
+_MOST_LEFT_OUT = 0.4  # of a track's fixes; beyond it, the rest may as well be the wrong ones
+_FLYING_KMH = 150.0
+_EARLY = "it does not arrive after it departs"
 
 
 class FixTable(NamedTuple):
@@ -39,117 +34,94 @@ class FixTable(NamedTuple):
     source: str
 
 
-def _ids(raw: RawTable, roles: dict[str, list[int]]) -> pd.Series | str:
-    if "id" in roles:
-        return without_point_zero(as_text(raw.cells[roles["id"][0]])).reset_index(drop=True)
-    name = Path(raw.source).name.partition(".")[0]
-    raw.notes.append(f"{raw.source}: no ids, so it is one track, named {name!r}; {KEY}.columns.id names a column")
-    return name
-
-
 def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame, dict[int, str]]:
     """Every row, with its position in the file as `row`; and the first fault of each that has one."""
     roles = fix_roles(raw, track_format)
-    if renamed := [f"{raw.names[at[-1]]!r} as {role}" for role, at in roles.items() if raw.names[at[-1]] != role]:
-        raw.notes.append(f"{raw.source}: read {', '.join(renamed)}")
     times, faults = read_times(raw, roles["time"], track_format)
-    fixes = pd.DataFrame({"id": _ids(raw, roles), "time": times, "altitude_m": np.nan, "demand_mbps": np.nan})
-    values = Values(raw, roles, track_format.of_table, KEY)
+    fixes = pd.DataFrame({"id": Path(raw.source).name.partition(".")[0], "time": times, "demand_mbps": np.nan})
+    if "id" not in track_format.columns:
+        roles["id"] = id_column(raw, times)
+    if roles.get("id"):
+        fixes["id"] = without_point_zero(as_text(raw.cells[roles["id"][0]])).array
+    else:
+        raw.note(f"no ids, so it is one track, {fixes.id[0]!r}; {KEY}.columns.id names a column")
+    if renamed := [f"{raw.names[at]!r} as {role}" for role in roles for at in roles[role] if raw.names[at] != role]:
+        raw.note(f"read {', '.join(renamed)}")
+    fixes["track"] = pd.factorize(fixes.id, sort=True)[0]
+    values = Values(raw, roles, track_format, KEY)
     for role, most in (("lat", 90), ("lon", 180)):
         fixes[role], unread = values.angles(role)
         for at in np.flatnonzero(~(fixes[role].abs() <= most)).tolist():
             faults[at] = f"{role} {unread.get(at, f'is {fixes[role][at]:g}; give a number from -{most} to {most}')}"
-    if "altitude_m" in roles:
-        fixes["altitude_m"], unread = read_altitudes_m(raw, roles, track_format)
-        faults |= unread
+    flying = (usual_speed_kmh(fixes.sort_values("time")) > _FLYING_KMH).sort_index().to_numpy()
+    style = NumberStyle(track_format.decimal or values.usual_mark() or ".", None, 0, False, KEY)
+    altitudes = read_altitudes_m(raw, roles.get("altitude_m", []), flying, style, track_format.altitude_unit)
     if "demand_mbps" in roles:
         fixes["demand_mbps"], unread = values.numbers("demand_mbps")
         faults |= {at: f"the demand {fault}" for at, fault in unread.items()}
     faults |= dict.fromkeys(np.flatnonzero(fixes.id == "").tolist(), "the id is empty")
-    return fixes.assign(row=np.arange(len(fixes))), faults | raw.faults
+    return fixes.assign(altitude_m=altitudes.values, row=np.arange(len(fixes))), faults | altitudes.faults | raw.faults
 
 
-def _flight_faults(fixes: pd.DataFrame, faults: dict[int, str]) -> dict[int, str]:
-    """A fault at one end is one of the whole flight."""
-    count = len(fixes) // 2
-    early = np.flatnonzero(fixes.time[count:].to_numpy() <= fixes.time[:count].to_numpy()).tolist()
-    own = dict.fromkeys(early, "it does not arrive after it departs") | {
-        at % count: text for at, text in faults.items()
-    }
-    return {at + end: text for at, text in own.items() for end in (0, count)}
+def _without(raw: RawTable, fixes: pd.DataFrame, faults: dict[int, str], stops: bool = False) -> pd.DataFrame:
+    """The rows with these faults are left out and named, unless that `stops` the plan or leaves none."""
+    rest = fixes[~fixes.row.isin(faults)]
+    found = sorted(faults.items())
+    if (faults and stops) or rest.empty:
+        advice = f"Correct these, or set {KEY}.skip_bad_rows to leave them out" if len(rest) else "No fix is good"
+        raise InputError("\n".join([*listed(found, raw), advice]))
+    raw.notes += listed(found, raw, "left out: ")
+    return rest
 
 
-def _too_fast(fixes: pd.DataFrame, max_speed_kmh: float) -> Bools:
-    """Of a leg that is too fast, the end that is out of line with its other neighbour too; failing that the later."""
-    km = ground_km(fixes.lat.to_numpy(), fixes.lon.to_numpy())
-    hours = ((fixes.time - fixes.time.iloc[0]) / pd.Timedelta("1h")).to_numpy()
-    track = fixes.track.to_numpy()
-
-    def fast_to(skip: int) -> Bools:
-        apart_km = np.linalg.norm(km[skip:] - km[:-skip], axis=1)
-        fast = (apart_km > max_speed_kmh * (hours[skip:] - hours[:-skip]) + _JITTER_KM) & (
-            track[skip:] == track[:-skip]
-        )
-        return np.pad(fast, (min(skip, len(km)), 0))
-
-    arriving = fast_to(1)
-    leaving = np.roll(arriving, -1)
-    starts = np.diff(track, prepend=-1) != 0
-    false_start = starts & leaving & np.roll(fast_to(2), -2)
-    return np.asarray(false_start | (arriving & ~np.roll(arriving | false_start, 1)))
+def _faults(fixes: pd.DataFrame, why: str) -> dict[int, str]:
+    return {row: f"{name[:60]!r} {why}" for row, name in zip(fixes.row, fixes.id, strict=True)}
 
 
-def _in_order(raw: RawTable, fixes: pd.DataFrame, max_speed_kmh: float) -> pd.DataFrame:
-    """By id and time, with one fix a time, and none that a mover could not have reached."""
-    fixes = fixes.assign(track=pd.factorize(fixes.id, sort=True)[0]).sort_values(["track", "time"], kind="stable")
-    left_out: list[tuple[int, str]] = []
-    words = f"would need over {max_speed_kmh:,g} km/h ({KEY}.max_speed_kmh)"
-    for passes in itertools.count():
-        fast = _too_fast(fixes, max_speed_kmh)
-        found = [(row, f"{name[:60]!r} {words}") for row, name in zip(fixes.row[fast], fixes.id[fast], strict=True)]
-        if not found:
-            break
-        if passes == _MOST_PASSES:
-            advice = (
-                f"So would the fixes before. If several movers share an id, name another column in {KEY}.columns.id"
-            )
-            raise InputError("\n".join([*listed(found, raw), advice]))
-        left_out += found
-        fixes = fixes[~fast]
-    raw.notes += listed(sorted(left_out), raw, "left out: ")
-    if (repeated := fixes.duplicated(["track", "time"])).any():
-        raw.notes.append(f"{raw.source}: {repeated.sum():,} fixes repeat a time of their track; the first counts")
-    return fixes[~repeated]
+def _possible(raw: RawTable, fixes: pd.DataFrame, track_format: TrackFormat) -> pd.DataFrame:
+    """By id and time, with one fix a time, and none at which a mover cannot have been."""
+    fixes = fixes.sort_values(["track", "time"], kind="stable")
+    stops = not track_format.skip_bad_rows
+    fast = f"would need over {track_format.max_speed_kmh:,g} km/h ({KEY}.max_speed_kmh)"
+    wild = out_of_reach(fixes, track_format.max_speed_kmh)
+    torn = fixes[wild.groupby(fixes.track).transform("mean") >= _MOST_LEFT_OUT]
+    rest = _without(raw, fixes, _faults(torn, f"{fast} too often. If movers share an id, set {KEY}.columns.id"), stops)
+    rest = _without(raw, rest, _faults(rest[wild[rest.index]], fast))
+    if (repeated := rest.duplicated(["track", "time"])).any():
+        raw.note(f"{repeated.sum():,} fixes repeat a time of their track; the first counts")
+    rest = rest[~repeated]
+    far = rest[astray(rest) & (not track_format.trust_coordinates)]
+    return _without(raw, rest, _faults(far, f"dashes far off and back; {KEY}.trust_coordinates keeps it"), stops)
 
 
 def clean_tracks(tracks: Path | pd.DataFrame, track_format: TrackFormat) -> FixTable:
     if isinstance(tracks, Path):
-        given = read_fix_table(tracks, track_format)
+        given = read_table(tracks, "the tracks", track_format, KEY, lambda text: line_table(tracks, text))
     else:
         given = from_frame(tracks, "the DataFrame of tracks")
     raw = flights.as_fixes(given) or given
     if not len(raw.cells):
         raise InputError(f"{raw.source}: there are no tracks")
     fixes, faults = _understood(raw, track_format)
-    if raw is not given:
-        faults = _flight_faults(fixes, faults)
-    shown = sorted(one for one in faults.items() if one[0] < len(given.cells))
-    if len(faults) == len(fixes) or (faults and not track_format.skip_bad_rows):
-        raise InputError("\n".join([*listed(shown, raw), f"Correct these, or set {KEY}.skip_bad_rows"]))
-    raw.notes += listed(shown, raw, "skipped: ")
-    fixes = fixes.drop(index=list(faults))
-    fixes = _in_order(raw, fixes if raw is given else flights.with_cruise(fixes), track_format.max_speed_kmh)
+    if raw is not given:  # a fault at one end is one of the whole flight
+        fixes["row"] %= len(given.cells)
+        early = dict.fromkeys(fixes.row[fixes.groupby("row").time.diff() <= pd.Timedelta(0)], _EARLY)
+        faults = early | {fixes.row[at]: fault for at, fault in faults.items()}
+    fixes = _without(raw, fixes, faults, not track_format.skip_bad_rows)
+    unknown = fixes[nowhere(fixes) & (not track_format.trust_coordinates)]
+    fixes = _without(raw, fixes, _faults(unknown, f"is at 0, 0; {KEY}.trust_coordinates keeps it"))
+    fixes = _possible(raw, fixes if raw is given else flights.with_cruise(fixes), track_format)
     by_track = fixes.groupby("track")
     fixes["altitude_m"] = by_track.altitude_m.ffill().fillna(by_track.altitude_m.bfill()).fillna(0.0)
     demand_mbps = fixes.groupby("id").demand_mbps.max()
     if track_format.demand_mbps is not None:
         demand_mbps = demand_mbps.fillna(track_format.demand_mbps)
-    return FixTable(fixes[_SCHEMA.names].reset_index(drop=True), demand_mbps.dropna(), raw.notes, raw.source)
+    return FixTable(fixes[list(_TYPES)].reset_index(drop=True), demand_mbps.dropna(), raw.notes, raw.source)
 
 
 def named(ids: pd.Series | pd.Index) -> str:
-    more = len(ids) - _MOST_NAMED
-    return ", ".join(repr(name[:60]) for name in list(ids)[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    shown = ", ".join(repr(name[:60]) for name in list(ids)[:10])
+    return f"{shown} and {len(ids) - 10:,} more" if len(ids) > 10 else shown
 
 
 def paired(terminals: pd.DataFrame, tracks: FixTable) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
@@ -162,7 +134,7 @@ def paired(terminals: pd.DataFrame, tracks: FixTable) -> tuple[pd.DataFrame, pd.
     advice = f"Add a terminal of the same id, or set {KEY}.demand_mbps"
     if len(left_out) == len(first):
         raise InputError(f"{source}: no track has a terminal: {named(left_out)}. {advice}")
-    notes = [f"{source}: left out, as they have no terminal: {named(left_out)}. {advice}"] * bool(len(left_out))
+    notes = [f"{source}: left out, as they have no terminal: {named(left_out)}. {advice}"] if len(left_out) else []
     if len(new):
         notes.append(f"{source}: a terminal is added for each of {named(new.id)}")
         terminals = pd.concat([terminals, new], ignore_index=True)
@@ -171,16 +143,10 @@ def paired(terminals: pd.DataFrame, tracks: FixTable) -> tuple[pd.DataFrame, pd.
 
 
 def fixes_csv(fixes: pd.DataFrame) -> bytes:
-    pyarrow.csv.write_csv(pa.Table.from_pandas(fixes, _SCHEMA, preserve_index=False), content := io.BytesIO())
+    pyarrow.csv.write_csv(pa.Table.from_pandas(fixes, pa.schema(_TYPES), preserve_index=False), content := io.BytesIO())
     return content.getvalue()
 
 
 def read_fixes(path: Path) -> pd.DataFrame:
     """A run's clean file."""
-    content = io.BytesIO(read_bytes(path, "the tracks"))
-    options = pyarrow.csv.ConvertOptions(column_types=_SCHEMA, include_columns=_SCHEMA.names)
-    try:
-        table = pyarrow.csv.read_csv(content, None, pyarrow.csv.ParseOptions(newlines_in_values=True), options)
-    except pa.ArrowException as error:
-        raise InputError(f"{path}: the file is damaged ({str(error)[:200]}). Restore it") from None
-    return pd.DataFrame(table.to_pandas())
+    return read_clean_csv(path, "the tracks", _TYPES, list(_TYPES))

@@ -37,7 +37,8 @@ def as_fixes(raw: RawTable) -> RawTable | None:
     others = [at for at in range(len(raw.names)) if at not in ends[0] + ends[1]]
     names = [*_PARTS, *(raw.names[at] for at in others)]
     cells = pd.concat([raw.cells[end + others].set_axis(range(len(names)), axis=1) for end in ends])
-    return replace(raw, names=names, cells=cells, units={}, above={})
+    units = {place: raw.heading(at) for place, at in enumerate(ends[0] + others) if at is not None}
+    return replace(raw, names=names, cells=cells, units=units, above={})
 
 
 def with_cruise(fixes: pd.DataFrame) -> pd.DataFrame:
