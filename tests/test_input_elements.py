@@ -69,15 +69,33 @@ def test_every_form_gives_the_same_set_and_is_stored_exactly(read, form):
 
 
 def test_a_repeated_satellite_takes_the_set_of_its_time_and_its_newest_name(read):
-    newer = "NEW NAME\n" + tle(EPOCH="2027-01-03T00:00:00.0", INCLINATION=70)
-    sets, notes = read("OLD NAME\n" + tle() + newer + tle(NORAD_CAT_ID=5) + tle(INCLINATION=54))
+    newer = "NEW NAME\n" + tle(EPOCH="2027-01-03T00:00:00.0", INCLINATION=53.2, RA_OF_ASC_NODE=2.6, MEAN_ANOMALY=32)
+    sets, notes = read("OLD NAME\n" + tle() + newer + tle(NORAD_CAT_ID=5) + tle(INCLINATION=53.1))
     assert "2 set(s) repeat" in notes[0]
-    for hours, inclinations_deg in {-5: [54], 0: [54], 41: [54], 41.5: [54, 70], 42: [70]}.items():
+    for hours, inclinations_deg in {-5: [53.1], 0: [53.1], 41: [53.1], 41.5: [53.1, 53.2], 42: [53.2]}.items():
         kept, _ = flying_sets(sets, EPOCH + hours * HOUR, HOUR)
         assert [(one.name, one.inclination_deg) for one in kept] == [
             *(("NEW NAME", inclination_deg) for inclination_deg in inclinations_deg),
             ("", 53.05),
         ]
+
+
+@pytest.mark.parametrize("form", ["tle", "omm"])
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"INCLINATION": 70},
+        {"MEAN_ANOMALY": 300},
+        {"MEAN_MOTION": 14.8},
+        {"RA_OF_ASC_NODE": 40, "EPOCH": "2027-01-01T09:00:00.0"},
+        {"OBJECT_NAME": "TWO 1", "MEAN_ANOMALY": 90, "EPOCH": "2027-01-01T06:10:00.0"},
+    ],
+    ids="-".join,
+)
+def test_two_satellites_with_one_number_are_refused(read, form, other):
+    sets, _ = read(tle() + tle(**other) if form == "tle" else json.dumps([FIELDS, FIELDS | other]))
+    with pytest.raises(InputError, match=r"number 101234 stands for two orbits.*NORAD_CAT_ID"):
+        flying_sets(sets, EPOCH, HOUR)
 
 
 def test_kvn_holds_many_messages_and_keeps_brackets_in_names(read):
@@ -106,7 +124,7 @@ def test_a_nine_digit_number_names_its_satellite(tmp_path):
         (tle().replace("53.05", "5x.05"), "line 1: INCLINATION"),
         (json.dumps([FIELDS, FIELDS | {"EPOCH": "50:02.8"}, 3]), "(?s)record 2: EPOCH.*record 3: not an OMM"),
         (json.dumps([FIELDS | {"MEAN_ELEMENT_THEORY": "SGP4-XP"}]), "another theory"),
-        ("No GP data found", "no element sets found"),
+        ("No GP data found", "not in a form of orbits that is read. Give TLE"),
     ],
     ids=range(7),
 )

@@ -2,6 +2,7 @@
 
 import json
 import re
+import zipfile
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -215,6 +216,102 @@ def test_an_ephemeris_that_does_not_cover_the_plan_is_refused(spans, message, ke
 def test_a_fault_in_an_ephemeris_is_named(pattern, replacement, message, keys):
     with pytest.raises(InputError, match=message):
         loaded(keys(re.sub(pattern, replacement, (CASES / "oem/orbit.oem").read_text())))
+
+
+def spacex(head, rows):
+    lines = ["created:2026-12-31 23:46:40 UTC", "ephemeris_start:2026-12-31 23:45:00 UTC step_size:60", "UVW"]
+    for epoch, *state in rows:
+        lines += [" ".join([re.sub("[-T:]", "", epoch)[:-3], *state]), *[" ".join(["1.0000000000e-07"] * 7)] * 3]
+    return "\n".join(lines)
+
+
+def stk(head, rows, keys="CoordinateSystem J2000\nDistanceUnit Kilometers", scale=1):
+    lines = ["stk.v.12.0", "# by hand", "BEGIN Ephemeris", "ScenarioEpoch 31 Dec 2026 23:59:59.500000000", keys]
+    lines += ["BEGIN SegmentBoundaryTimes", "0.5", "END SegmentBoundaryTimes", "", "EphemerisTimePosVel", ""]
+    for epoch, *state in rows:
+        seconds = (datetime.strptime(epoch + "Z", "%Y-%jT%H:%M:%S.%f%z") - START).total_seconds() + 0.5
+        lines.append(" ".join(f"{value:.14e}" for value in (seconds, *(float(cell) * scale for cell in state))))
+    return "\n".join([*lines, "CovarianceTimePos", "0 1 0 1 0 0 1", "END Ephemeris"])
+
+
+WRITERS = {"oem": lambda *one: kvn(one), "xml": lambda *one: xml(one), "spacex": spacex, "stk": stk}
+MINUTES = range(-600, 2000, 60)
+
+
+@pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.parametrize(("true_s", "written_s"), [(0, 0), (0.0014, 0.001), (0.0004, 0), (0.9996, 1)])
+def test_close_or_repeated_epochs_leave_the_orbit_in_place(form, true_s, written_s, keys):
+    head, rows = segment(range(-600, 2000, 120))
+    for index, second in ((10, 480), (6, 0)):
+        rows.insert(index, segment([second + true_s], ahead_s=written_s - true_s)[1][0])
+    assert error_km(loaded(keys(WRITERS[form](head, rows))), range(0, 1201, 7)) < UT1_KM
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_a_manoeuvre_at_a_repeated_epoch_is_followed_and_stored(form, keys, tmp_path):
+    before = HERON | {"EPOCH": "2027-01-01T00:10:00.0", "ARG_OF_PERICENTER": 0, "MEAN_ANOMALY": 0}
+    after = before | {"INCLINATION": before["INCLINATION"] + 1}
+    head, rows = segment(range(-600, 601, 60), before)
+    given = keys(WRITERS[form](head, rows + segment(range(600, 2000, 60), after)[1]))
+    run = satra.plan(CASES / "oem/scenario.yaml", out=tmp_path / "run", overrides=given, until="placement")
+    instance = StoredRun(run.path).instance
+    assert max(error_km(instance, range(0, 600, 7), before), error_km(instance, range(600, 1201, 7), after)) < UT1_KM
+    assert np.array_equal(load_instance(run.path / "scenario.yaml").sky.knots_km, instance.sky.knots_km)
+
+
+@pytest.mark.parametrize(
+    ("frame", "stated", "scale"),
+    [
+        ("ITRF2014", "", 1000),
+        ("GCRF", "coordinatesystem\tICRF\nDistanceUnit Meters", 1000),
+        ("TOD", "CoordinateSystem TrueOfDate\nDistanceUnit Kilometers", 1),
+        ("MOD", "CoordinateSystem MeanOfDate", 1000),
+        ("TEME", "CoordinateSystem TEMEOfDate", 1000),
+    ],
+)
+def test_stk_has_its_own_frames_and_defaults(frame, stated, scale, keys):
+    assert error_km(loaded(keys(stk(*segment(MINUTES, frame=frame), stated, scale))), range(0, 1201, 7)) < UT1_KM
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "message"),
+    [
+        ("J2000", "TrueOfEpoch", "CoordinateSystem is 'trueofepoch'; export it with fixed or"),
+        ("Kilometers", "Feet", "DistanceUnit is 'feet'"),
+        ("DistanceUnit.*", "", "line 13: .*DistanceUnit"),
+        ("# by hand", "CentralBody Moon", "CentralBody is 'moon'"),
+        ("# by hand", "TimeFormat JDate", "TimeFormat is 'jdate'"),
+        ("ScenarioEpoch.*", "", "ScenarioEpoch: expected"),
+        ("TimePosVel", "LLATimePos", "one EphemerisTimePosVel"),
+        ("(?s).+", r"\g<0>\n\g<0>", "one EphemerisTimePosVel"),
+    ],
+)
+def test_an_stk_file_that_is_not_read_says_why(pattern, replacement, message, keys):
+    with pytest.raises(InputError, match=message):
+        loaded(keys(re.sub(pattern, replacement, stk(*segment(MINUTES)))))
+
+
+def test_a_zip_file_gives_the_satellites_of_all_its_members(keys, tmp_path):
+    def zipped(members):
+        given = keys("")
+        with zipfile.ZipFile(tmp_path / "orbits", "w") as archive:
+            for name, text in members.items():
+                archive.writestr(name, text)
+        return given
+
+    fleet = [HERON | {"MEAN_ANOMALY": 40 * nth} for nth in range(3)]
+    one, two, three = (segment(MINUTES, fields) for fields in fleet)
+    members = {"a.oem": kvn(one), "x/MEME_90002_LARK-2_3652345_Operational.txt": spacex(*two), "lark 3.e": stk(*three)}
+    instance = loaded(zipped(members | {"README": "Three orbits", "empty": ""}))
+    assert instance.constellation.names == ("HERON-1", "LARK-2", "lark 3")
+    assert instance.constellation.index_of("90002", "key") == 1
+    assert max(error_km(instance, [0, 700], fields, nth) for nth, fields in enumerate(fleet)) < UT1_KM
+    sets = {f"{number}.json": json.dumps(HERON | {"NORAD_CAT_ID": number}) for number in (1, 2)}
+    assert loaded(zipped(sets)).constellation.names == ("1", "2")
+    with pytest.raises(InputError, match="both element sets and ephemerides"):
+        loaded(zipped(sets | members))
+    with pytest.raises(InputError, match="two orbits are both named sat"):
+        loaded(zipped({"a/sat.e": stk(*one), "b/sat.e": stk(*two)}))
 
 
 @needs_shared

@@ -31,7 +31,7 @@ def time_system(fields: Mapping[str, str]) -> str:
     return system
 
 
-def _leap_seconds(moment: datetime) -> timedelta:
+def leap_seconds(moment: datetime) -> timedelta:
     """TAI less UTC. The status is dropped: it only says that leap seconds to come are not known."""
     seconds, _ = erfa.ufunc.dat(moment.year, moment.month, moment.day, 0.0)
     return timedelta(seconds=float(seconds))
@@ -51,7 +51,7 @@ def utc_epoch(text: str, system: str, key: str = "EPOCH") -> datetime:
     if system == "UTC":
         return epoch
     tai = epoch + timedelta(seconds=_BEHIND_TAI_S[system])
-    return tai - _leap_seconds(tai - _leap_seconds(tai))
+    return tai - leap_seconds(tai - leap_seconds(tai))
 
 
 def spell_epoch(epoch: datetime) -> str:

@@ -5,12 +5,14 @@ import re
 import unicodedata
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
+from satra.arrays import Floats, Ints, unit_rows
 from satra.errors import InputError
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.ephemeris import Arc, Tabulated, interpolated
@@ -25,9 +27,9 @@ from satra.geometry.orbits import (
     Updated,
     Walker,
 )
-from satra.scenario.elements import ElementSet, by_satellite, parse_elements
-from satra.scenario.ephemeris import Segment, by_object, is_ephemeris, parse_ephemeris
-from satra.scenario.files import decode, read_unpacked
+from satra.scenario.elements import ElementSet, by_satellite, newest_names, parse_elements
+from satra.scenario.ephemeris import Segment, by_object, parse_ephemeris
+from satra.scenario.files import ZIP_START, decode, open_archive, read_unpacked
 from satra.scenario.settings import ConstellationSettings
 
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
@@ -35,6 +37,11 @@ _DAY = timedelta(days=1)
 _STALE = 14 * _DAY
 _LOWEST_KM = 150.0
 _MOST_RISE = 1.05  # of the apogee's radius
+_FORMS = "TLE, OMM as CSV, JSON, XML or KVN, or an ephemeris as OEM, SpaceX's or STK's; one file, or a zip of them"
+_MOST_APART_KM = 300.0  # where two sets of one satellite put it
+_MOST_DRIFT_KM_A_DAY = 3000.0
+_MOST_TURN_DEG = 2.0  # between their planes
+_FASTEST_NODE_DEG_A_DAY = 10.0
 _PROBES = np.linspace(0, 1, 25)
 
 
@@ -67,12 +74,23 @@ def _for_sgp4(one: ElementSet) -> Elements:
 
 def read_orbits(path: Path) -> tuple[Orbits, list[str]]:
     """With what was assumed in reading them."""
-    text, notes = decode(read_unpacked(path, "the element sets (key constellation.elements)"), str(path))
-    text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    if is_ephemeris(text):
-        return Orbits([], parse_ephemeris(text, path)), notes
-    sets, more_notes = parse_elements(text, path)
-    return Orbits(sets, []), notes + more_notes
+    content = read_unpacked(path, "the element sets (key constellation.elements)")
+    orbits = Orbits([], [])
+    notes = []
+    for name, member in (open_archive(content, str(path)) if content.startswith(ZIP_START) else {"": content}).items():
+        source = Path(f"{path}/{name}")
+        text, assumed = decode(member, str(source))
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+        orbits.segments.extend(segments := parse_ephemeris(text, source))
+        orbits.sets.extend(sets := [] if segments else parse_elements(text, source, assumed))
+        notes += assumed if segments or sets else [f"{source}: left out, as it is in no form of orbits that is read"]
+    if not any(orbits):
+        raise InputError(f"{path}: not in a form of orbits that is read. Give {_FORMS}")
+    if all(orbits):
+        raise InputError(f"{path}: holds both element sets and ephemerides. Give one kind")
+    if repeats := len(orbits.sets) - len({one.number for one in orbits.sets}):
+        notes.append(f"{path}: {repeats:,} set(s) repeat a satellite; each applies from its epoch to the next one's")
+    return orbits, notes
 
 
 def matching_orbits(settings: ConstellationSettings) -> tuple[Orbits, list[str]]:
@@ -81,22 +99,40 @@ def matching_orbits(settings: ConstellationSettings) -> tuple[Orbits, list[str]]
         return Orbits([], []), []
     (sets, segments), notes = read_orbits(settings.elements)
     wanted = re.compile(settings.match, re.IGNORECASE).search
-    matching = Orbits([one for one in sets if wanted(one.name)], [one for one in segments if wanted(one.name)])
+    names = newest_names(sets)
+    sets = [one for one in sets if wanted(names.get(one.number, ""))]
+    matching = Orbits(sets, [one for one in segments if wanted(one.name)])
     if not any(matching):
-        known = dict.fromkeys([one.name for one in sets if one.name] + [one.name for one in segments])
+        known = dict.fromkeys([*names.values(), *(one.name for one in segments)])
         hint = f"the first are {', '.join(list(known)[:3])}" if known else "its sets have no names"
         raise InputError(f"constellation.match: no name in {settings.elements} has {settings.match!r}; {hint}")
     return matching, notes
 
 
-def _failure(one: ElementSet, start: datetime, horizon: timedelta) -> str | None:
-    """SGP4 reports a decay only for a while, and then lifts the satellite again. So the way to start is probed too."""
+def _flown(one: ElementSet, days: Floats) -> tuple[Satrec, Ints, Floats]:
+    """SGP4's record, and its error codes and positions in km at these days from the set's epoch."""
     elements = _for_sgp4(one)
     record = Satrec()
     record.sgp4init(WGS72, "i", 0, *elements)
+    return record, *record.sgp4_array(np.full(len(days), SGP4_EPOCH_JD), elements.epoch_days + days)[:2]
+
+
+def _are_two_satellites(one: ElementSet, later: ElementSet) -> bool:
+    """Sets with one name and two epochs may differ by any manoeuvre but a turn of a round orbit's plane."""
+    gap_days = (later.epoch - one.epoch) / _DAY
+    days = _PROBES / later.revolutions_a_day
+    both_km = np.array([_flown(one, gap_days + days)[2], _flown(later, days)[2]])
+    poles = unit_rows(np.cross(both_km[:, 0], both_km[:, 1]))
+    turn_deg = np.degrees(np.linalg.norm(poles[0] - poles[1])) - _FASTEST_NODE_DEG_A_DAY * gap_days
+    turned = one.eccentricity < 0.1 and max(abs(one.inclination_deg - later.inclination_deg), turn_deg) > _MOST_TURN_DEG
+    apart = np.linalg.norm(both_km[0] - both_km[1], axis=1).max() > _MOST_APART_KM + _MOST_DRIFT_KM_A_DAY * gap_days
+    return bool(turned or (apart and not (one.name and one.name == later.name and gap_days > 0)))
+
+
+def _failure(one: ElementSet, start: datetime, horizon: timedelta) -> str | None:
+    """SGP4 reports a decay only for a while, and then lifts the satellite again. So the way to start is probed too."""
     lead_days = (start - one.epoch) / _DAY
-    days = elements.epoch_days + np.concatenate([lead_days * _PROBES, lead_days + horizon / _DAY * _PROBES])
-    error, position_km, _ = record.sgp4_array(np.full(len(days), SGP4_EPOCH_JD), days)
+    record, error, position_km = _flown(one, np.append(lead_days * _PROBES, lead_days + horizon / _DAY * _PROBES))
     radius_km = np.linalg.norm(position_km, axis=1)
     if (error == 6).any() or (radius_km < MEAN_RADIUS_KM + _LOWEST_KM).any():
         return "decayed"
@@ -120,10 +156,17 @@ def _first_failure(own: list[ElementSet], start: datetime, end: datetime) -> str
 
 def flying_sets(sets: list[ElementSet], start: datetime, horizon: timedelta) -> tuple[list[ElementSet], list[str]]:
     """The sets that apply in the plan, of the satellites that fly throughout it, and notes that name the others."""
+    for one, later in pairwise(sorted(sets, key=lambda one: (one.number, one.epoch))):
+        if one.number == later.number and _are_two_satellites(one, later):
+            raise InputError(
+                f"constellation.elements: number {one.number} stands for two orbits, {one.name!r} and {later.name!r}. "
+                "Give each satellite its own number (NORAD_CAT_ID), or remove the set that is wrong"
+            )
     kept = []
     notes = []
     failing: dict[str, list[str]] = {}
-    for history in by_satellite(sets):
+    newest = newest_names(sets)
+    for history in by_satellite(one._replace(name=newest.get(one.number, "")) for one in sets):
         own = _applying(history, start, start + horizon)
         one = own[0]
         if cause := _first_failure(own, start, start + horizon):

@@ -187,6 +187,11 @@ def _element_set(record: dict[str, Any]) -> ElementSet:
     return ElementSet(str(from_alpha5(number)), fields.get("OBJECT_NAME", ""), epoch, *values)
 
 
+def newest_names(sets: Iterable[ElementSet]) -> dict[str, str]:
+    """The satellites' names, by their numbers."""
+    return {one.number: one.name for one in sorted(sets, key=lambda one: one.epoch) if one.name}
+
+
 def by_satellite(sets: Iterable[ElementSet]) -> list[list[ElementSet]]:
     """The satellites in the order of the file, and each one's sets by epoch. Of two at one epoch, the later counts."""
     satellites: dict[str, dict[datetime, ElementSet]] = {}
@@ -195,26 +200,18 @@ def by_satellite(sets: Iterable[ElementSet]) -> list[list[ElementSet]]:
     return [[own[epoch] for epoch in sorted(own)] for own in satellites.values()]
 
 
-def parse_elements(text: str, path: Path) -> tuple[list[ElementSet], list[str]]:
-    """Every set, each under its satellite's newest name, and what was assumed."""
+def parse_elements(text: str, path: Path, notes: list[str]) -> list[ElementSet]:
+    """Every set. What was assumed is added to `notes`."""
     sets = []
-    notes: list[str] = []
     faults = []
     for place, record in _records(text, path, notes):
         try:
             sets.append(_element_set(record))
         except ValueError as error:
             faults.append(f"{path}, {place}: {error}")
-            if len(faults) == _MOST_FAULTS_SHOWN:
-                break
     if faults:
-        raise InputError("\n".join(faults))
-    if not sets:
-        raise InputError(f"{path}: no element sets found; give TLE lines, OMM as CSV, JSON, XML or KVN, or an OEM")
-    names = {one.number: one.name for one in sorted(sets, key=lambda one: one.epoch) if one.name}
-    if repeats := len(sets) - len({one.number for one in sets}):
-        notes.append(f"{path}: {repeats:,} set(s) repeat a satellite; each applies from its epoch to the next one's")
-    return [one._replace(name=names.get(one.number, "")) for one in sets], notes
+        raise InputError("\n".join(faults[:_MOST_FAULTS_SHOWN]))
+    return sets
 
 
 def elements_csv(sets: Iterable[ElementSet]) -> bytes:

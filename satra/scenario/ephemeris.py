@@ -1,8 +1,10 @@
-"""Reads CCSDS orbit ephemeris messages (OEM), as KVN or XML, and keeps what a plan needs of them."""
+"""Reads ephemerides, as CCSDS OEM, SpaceX's or STK's, and keeps what a plan needs of them as an OEM."""
 
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,14 +14,24 @@ from satra.arrays import Floats
 from satra.errors import InputError
 from satra.geometry.earth import POLE_KM
 from satra.geometry.ephemeris import DEGREE, EARTH_FIXED, FRAMES, teme_states
-from satra.scenario.ccsds import kvn_lines, require_earth, spell_epoch, time_system, utc_epoch
+from satra.scenario.ccsds import kvn_lines, leap_seconds, require_earth, spell_epoch, time_system, utc_epoch
 from satra.scenario.files import parse_xml
 
 _SAME_FRAME = {"J2000": "EME2000", "ICRF": "GCRF", "TDR": EARTH_FIXED, "GRC": EARTH_FIXED, "ECEF": EARTH_FIXED}
 _STATE_TAGS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_STK_FRAMES = {"fixed": "ITRF", "inertial": "ICRF", "meanofdate": "MOD", "trueofdate": "TOD", "temeofdate": "TEME"}
+_STK_KEYS = {  # the values that are read, with the default first
+    "CoordinateSystem": (*_STK_FRAMES, "icrf", "j2000"),
+    "DistanceUnit": ("meters", "kilometers"),
+    "CentralBody": ("earth",),
+    "TimeFormat": ("epsec",),
+    "TimeScale": ("tai", "tdb"),
+}
 _FARTHEST_KM = 1e6
 _FASTEST_KM_S = 100.0
 _WIDEST_ARC_DEG = 50.0  # between two states
+_SAME_PLACE_KM = 50.0  # for two states of one epoch, which may be rounded, or predicted on different days
+_CLOSE_S = 1.5  # a spline rings where states this close lie beside a gap that is ten times as long
 _SEAM_S = 1.0  # a gap this short between segments is none
 
 
@@ -39,10 +51,7 @@ class _Block(NamedTuple):
     place: str
     fields: dict[str, str]
     rows: list[tuple[str, list[str]]]
-
-
-def is_ephemeris(text: str) -> bool:
-    return re.search(r"(?m)^[ \t]*CCSDS_OEM_VERS\b|<(\w+:)?oem[\s>]", text[:100_000]) is not None
+    units_a_km: float = 1.0
 
 
 def _kvn_blocks(text: str, path: Path) -> list[_Block]:
@@ -72,6 +81,44 @@ def _xml_blocks(text: str, path: Path) -> Iterator[_Block]:
         yield _Block(f"segment {at}", fields, rows)
 
 
+def _spacex_block(text: str, path: Path) -> _Block:
+    """SpaceX names the satellite only in the file's name. Lines of covariances lie between the states."""
+    named = re.match(r"MEME_(\d+)_([^_]+)", path.stem)
+    fields = {"OBJECT_ID": named[1], "OBJECT_NAME": named[2]} if named else {"OBJECT_NAME": path.stem}
+    rows = [
+        (f"line {at}", ["{}-{}T{}:{}:{}".format(*epoch.groups()), *line.split()[1:]])
+        for at, _, line in kvn_lines(text)
+        if (epoch := re.match(r"(\d{4})(\d{3})(\d\d)(\d\d)(\d\d\S*)", line))
+    ]
+    return _Block("line 1", fields | {"REF_FRAME": "EME2000", "TIME_SYSTEM": "UTC"}, rows)
+
+
+def _stk_block(text: str, path: Path) -> _Block:
+    """STK names no satellite, and counts the seconds from an epoch in UTC."""
+    lines = ((at, line.split()) for at, _, line in kvn_lines(text))
+    head = takewhile(lambda line: not re.fullmatch("(?i)EphemerisTimePosVel(Acc)?", line[1][0]), lines)
+    given = {key.lower(): " ".join(value) for _, (key, *value) in head}
+    if not (states := list(takewhile(lambda line: not line[1][0].isalpha(), lines))) or text.count("stk.v") > 1:
+        raise InputError(f"{path}: an STK file is read if it has one EphemerisTimePosVel. Export each so, and zip them")
+    keys = {key: given.get(key.lower(), known[0]).lower() for key, known in _STK_KEYS.items()}
+    for key, known in _STK_KEYS.items():
+        if keys[key] not in known:
+            raise InputError(f"{path}: {key} is {keys[key][:30]!r}; export it with {' or '.join(known)}")
+    place = "ScenarioEpoch"
+    rows = []
+    try:
+        whole, _, fraction = given.get("scenarioepoch", "").partition(".")
+        epoch = datetime.strptime(whole, "%d %b %Y %H:%M:%S") + timedelta(seconds=float(f".{fraction}0"))
+        for at, (seconds, *state) in states:
+            place = f"line {at}"
+            rows.append((place, [spell_epoch(epoch + leap_seconds(epoch) + timedelta(seconds=float(seconds))), *state]))
+    except (ValueError, OverflowError):
+        raise InputError(f"{path}, {place}: expected seconds from an epoch such as 1 Jan 2027 00:00:00.000") from None
+    frame = _STK_FRAMES.get(keys["CoordinateSystem"], keys["CoordinateSystem"])
+    fields = {"OBJECT_NAME": path.stem, "REF_FRAME": frame, "TIME_SYSTEM": "TAI"}
+    return _Block("line 1", fields, rows, 1000.0 if keys["DistanceUnit"] == "meters" else 1.0)
+
+
 def _frame(text: str) -> str:
     frame = EARTH_FIXED if re.fullmatch(r"ITRF[-_ ]?\d*", text.upper()) else _SAME_FRAME.get(text.upper(), text.upper())
     if frame not in FRAMES:
@@ -79,17 +126,23 @@ def _frame(text: str) -> str:
     return frame
 
 
-def _state(cells: list[str], system: str) -> list[float]:
+def _state(cells: list[str], system: str, units_a_km: float) -> list[float]:
     """The time, position and velocity. An acceleration may follow them."""
     try:
-        x, y, z, *velocity = (float(cell) for cell in cells[1:7])
+        x, y, z, *velocity = (float(cell) / units_a_km for cell in cells[1:7])
     except ValueError:
         velocity = []
     if len(velocity) != 3 or len(cells) not in (7, 10):
         raise ValueError("expected a state: its epoch, three numbers of position and three of velocity")
     if not (POLE_KM**2 < x * x + y * y + z * z < _FARTHEST_KM**2 and all(abs(v) < _FASTEST_KM_S for v in velocity)):
-        raise ValueError("this state is in no orbit of the Earth; give km from its centre, and km/s")
+        raise ValueError(
+            "this state is in no orbit of the Earth; give km from its centre and km/s, or its DistanceUnit"
+        )
     return [utc_epoch(cells[0], system, "the epoch").timestamp(), x, y, z, *velocity]
+
+
+def _is_elsewhere(state: Sequence[float], other: Sequence[float]) -> bool:
+    return math.dist(state[:3], other[:3]) > _SAME_PLACE_KM
 
 
 def _segment(block: _Block, path: Path) -> Segment:
@@ -108,10 +161,10 @@ def _segment(block: _Block, path: Path) -> Segment:
         }
         rows: list[list[float]] = []
         for place, cells in block.rows:  # noqa: B007  (an error names the place)
-            row = _state(cells, system)
-            if rows and row[0] <= rows[-1][0] and row[:4] != rows[-1][:4]:
+            row = _state(cells, system, block.units_a_km)
+            if rows and row[0] <= rows[-1][0] and (row[0] < rows[-1][0] or _is_elsewhere(row[1:], rows[-1][1:])):
                 raise ValueError("this state is no later than the one before; start a new segment, or sort them")
-            if not rows or row[0] > rows[-1][0]:
+            if not rows or row != rows[-1]:
                 rows.append(row)
         if len(rows) < 2:
             raise ValueError("a segment needs two states or more")
@@ -124,6 +177,14 @@ def _segment(block: _Block, path: Path) -> Segment:
 
 
 def parse_ephemeris(text: str, path: Path) -> list[Segment]:
+    """There are no segments in text that is no ephemeris."""
+    start = text[:100_000]
+    if re.search(r"(?im)^[ \t]*BEGIN\s+Ephemeris\b", start):
+        return [_segment(_stk_block(text, path), path)]
+    if re.search(r"(?m)^[ \t]*ephemeris_start:", start):
+        return [_segment(_spacex_block(text, path), path)]
+    if not re.search(r"(?m)^[ \t]*CCSDS_OEM_VERS\b|<(\w+:)?oem[\s>]", start):
+        return []
     blocks = _xml_blocks(text, path) if text.lstrip().startswith("<") else _kvn_blocks(text, path)
     if not (segments := [_segment(block, path) for block in blocks]):
         raise InputError(f"{path}: the ephemeris has no segment; each begins with META_START")
@@ -179,6 +240,22 @@ def _trimmed(segment: Segment, start_s: float, end_s: float, path: Path) -> Segm
     )
 
 
+def _even_pieces(own: list[Segment], path: Path) -> Iterator[Segment]:
+    """One object's segments, cut where an epoch is repeated or the states' spacing leaps, as at a manoeuvre."""
+    for nth, one in enumerate(own, 1):
+        rivals = (other for other in own[nth:] if (other.frame, other.unix_s[0]) == (one.frame, one.unix_s[0]))
+        if any(_is_elsewhere(one.states[0], other.states[0]) for other in rivals):
+            raise InputError(f"{path}: two orbits are both named {one.name}. Give each its own name")
+        gaps_s = np.diff(one.unix_s)
+        leaps = np.minimum(gaps_s[1:], gaps_s[:-1]) < np.minimum(np.maximum(gaps_s[1:], gaps_s[:-1]) / 10, _CLOSE_S)
+        for first, last in pairwise([0, *np.flatnonzero(leaps) + 1, len(gaps_s)]):
+            kept = slice(first, last + 1)
+            start_s = max(one.start_s, one.unix_s[first])
+            start_s = max([start_s, *(later.end_s for later in own[nth:] if later.start_s < start_s)])
+            end_s = min(one.end_s, one.unix_s[last])
+            yield one._replace(start_s=start_s, end_s=end_s, unix_s=one.unix_s[kept], states=one.states[kept])
+
+
 def covering_segments(segments: list[Segment], start: datetime, horizon: timedelta, path: Path) -> list[Segment]:
     """What the plan needs of them. An ephemeris is never extrapolated, so every object must cover the plan."""
     start_s = start.timestamp()
@@ -186,9 +263,8 @@ def covering_segments(segments: list[Segment], start: datetime, horizon: timedel
     kept = []
     for own in by_object(segments):
         _require_cover(own, start_s, end_s, path)
-        kept += [
-            _trimmed(one, start_s, end_s, path) for one in own if max(one.start_s, start_s) < min(one.end_s, end_s)
-        ]
+        needed = (one for one in _even_pieces(own, path) if max(one.start_s, start_s) < min(one.end_s, end_s))
+        kept += [_trimmed(one, start_s, end_s, path) for one in needed]
     return kept
 
 
