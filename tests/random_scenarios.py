@@ -300,22 +300,27 @@ def _nested(keys):
     return scenario
 
 
-def draw_scenario(seed, folder, avoided=()):
-    """Writes `scenario.yaml` and its files. Each key is tried in turn, and by chance if it is not avoided."""
+def draw_scenario(seed, folder, avoided=(), needed=None):
+    """Writes `scenario.yaml` and its files. It has the `needed` keys, and others by chance if they are not avoided.
+
+    Without that list, the seeds try each key in turn.
+    """
     draw = Draw(np.random.default_rng(seed), folder)
     draw.orbit = draw.one_of("low", "medium", "geostationary")
-    if list(KEYS)[seed % len(KEYS)] == "beams":  # chance seldom meets all that this key needs
+    turn = seed % len(KEYS) if needed is None else None
+    tried = "" if turn is None else list(KEYS)[turn]
+    if tried == "beams":  # chance seldom meets all that this key needs
         draw.orbit = "geostationary"
         avoided = (*avoided, "gateways", "feeder", "placement", "tracks")
-    needed = "return_link" if list(KEYS)[seed % len(KEYS)].startswith("return_") else None
+    needed = ["return_link"] if tried.startswith("return_") else needed or []
     draw.lat_deg = draw.real(-30, 30)
     draw.lon_deg = draw.one_of(178, draw.real(-170, 170), draw.real(-170, 170))
     draw.keys = _required_keys(draw)
     draw.users = draw.terminals(draw.whole(4, 40), "t")
     for choices, drawn in ((COLUMNS, draw.users), (KEYS, draw.keys)):
         for at, (name, value_of) in enumerate(choices.items()):
-            wanted = at == seed % len(KEYS) or (draw.rng.random() < CHANCE and name not in avoided)
-            if (wanted or name == needed) and (value := value_of(draw)) is not None:
+            wanted = at == turn or (draw.rng.random() < CHANCE and name not in avoided)
+            if (wanted or name in needed) and (value := value_of(draw)) is not None:
                 drawn[name] = value
     draw.file("users.csv", draw.users.to_csv(index=False))
     if not draw.has("beams"):

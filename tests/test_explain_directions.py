@@ -45,8 +45,9 @@ def test_a_weak_terminal_is_told_the_watts_that_would_close(stored):
     (weak,) = back["weak_terminals"]
     budget = back["step"]["link"]["budget"]
     assert (budget["modcod"], list(back["unmet_mbps_by_cause"])) == (None, ["power"])
-    lacking_db = budget["required_margin_db"] - budget["margin_db"]
-    assert weak["needed_w"] == pytest.approx(weak["transmit_w"] * 10 ** (lacking_db / 10), rel=0.15)  # of any step
+    steps = [explain_user(stored, "weak", f"{minute}min")["return"]["step"] for minute in (0, 5, 10)]
+    lacking_db = budget["required_margin_db"] - min(step["link"]["budget"]["margin_db"] for step in steps)
+    assert weak["needed_w"] == pytest.approx(weak["transmit_w"] * 10 ** (lacking_db / 10), rel=0.15)
     text = explanation_text(explanation)
     assert f"needs {weak['needed_w']:.3g} W, or a dish of" in text and "weak misses 0.5 Mbps" in text
 

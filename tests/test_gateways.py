@@ -104,7 +104,11 @@ def test_a_shortfall_says_what_ran_out(tmp_path, cause, sites, feeder):
     run = planned(tmp_path / "run", keys, terminals((0, 0), (30, 30)))
     assert run.summary["unmet_mbps_by_cause"] == {cause: pytest.approx(100 if cause == "no_gateway" else 40)}
     assert set(run.users.reason) == {"gateway"}
-    assert run.summary["more_would_buy_mbps"] == {"power": 0, "spectrum": 0}
+    assert run.summary["more_would_buy_mbps"] == {
+        "power": 0,
+        "spectrum": 0,
+        "feeder": 0 if cause == "no_gateway" else 6,
+    }
     assert any("'far'" in note for note in run.manifest["notes"]) == (cause == "no_gateway")
 
 

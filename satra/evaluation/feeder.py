@@ -4,82 +4,55 @@ from typing import Any
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints, counted_ranges, offsets
-from satra.bitsets import unrestricted
-from satra.geometry.tracks import (
-    Tracks,
-)
-from satra.geometry.visibility import covered_steps
-from satra.model.feeder import FULL, link_loads_mbps, linked_gateways, on_full_links
+from satra.arrays import Bools, Floats
+from satra.model.feeder import FULL, link_loads_mbps, linked_gateways, on_full_links, route_antennas
 from satra.model.instance import Instance
-from satra.model.landing import fed_system
 from satra.model.plan import Plan
 
 FEEDER_CAUSES = ("no_gateway", "feeder_antennas", "feeder_capacity")
-_NO_GATEWAY, _ANTENNAS, _CAPACITY = range(len(FEEDER_CAUSES))
 
 
-def _cause_of_no_satellite(
-    instance: Instance, plan: Plan, sites_km: Floats, tracks: Tracks, gateways: Ints, start: Ints
-) -> Ints:
-    """By group of sites and step: -1 unless they all see a satellite, but not one that could land their traffic."""
-
-    def all_see(satellite_sets: Ints) -> Bools:
-        seen = covered_steps(instance.sky, instance.power_w > 0, sites_km, 0.0, (gateways, satellite_sets), tracks)
-        return np.asarray(np.logical_and.reduceat(seen, start[:-1]))
-
-    if not len(sites_km):
-        return np.zeros((0, instance.sky.steps), np.int8)
-    seen = all_see(unrestricted(*instance.power_w.shape))
-    cause = np.where(all_see(instance.system().gateways), _ANTENNAS, _NO_GATEWAY)
-    return np.where(seen & ~all_see(fed_system(instance, plan).gateways), cause, -1)
+def _on_its_link(plan: Plan, values: Floats) -> Floats:
+    """By beam and step: the sum over the beams whose routes take its link."""
+    assert plan.feeder_links and plan.routes
+    serving = plan.schedule.satellite
+    antenna = route_antennas(plan.feeder_links, serving, plan.routes)
+    totals = link_loads_mbps(plan.feeder_links, serving, plan.routes._replace(rate_mbps=values))
+    return np.asarray(totals[np.arange(plan.axes.steps), serving, antenna] * (antenna >= 0))
 
 
-def feeder_cause(instance: Instance, plan: Plan) -> Ints:
-    """By beam and step: the index in `FEEDER_CAUSES` of what would hold back any more traffic, or -1.
+def on_oversubscribed_links(instance: Instance, plan: Plan) -> Bools:
+    """By beam and step: whether the beams on its link ask for more than that carries."""
+    if not (instance.feeder and plan.feeder_links and plan.routes):
+        return np.zeros(plan.axes.shape, bool)
+    return _on_its_link(plan, plan.beams.demand_mbps) > instance.feeder.link_mbps
 
-    A full link is short of antennas if its satellite sees another gateway that the beam could use.
+
+def feeder_shares(instance: Instance, plan: Plan, short: Floats) -> dict[str, Floats]:
+    """By cause, beam and step: of the share `short` of a scheduled beam's demand, what the feeder holds back.
+
+    A full link is short of antennas if its satellite sees another gateway that the beam could use. But a beam has one
+    route, so antennas help only where it shares its link, and only with as much as one link carries.
     """
-    cause = np.full(plan.axes.shape, -1, np.int8)
     feeder = instance.feeder
     if not (feeder and plan.feeder_links and plan.routes):
-        return cause
+        return {}
     beams = plan.beams
     serving = plan.schedule.satellite
     at = np.arange(plan.axes.steps), serving
-    in_sight = feeder.in_sight[at] & beams.gateways[:, None]
     linked = linked_gateways(feeder, plan.feeder_links)[at] & beams.gateways[:, None]
-    is_linked = linked.any(axis=-1)
-    blocked = (serving >= 0) & (~is_linked | on_full_links(feeder, plan.feeder_links, serving, plan.routes))
-    cause[blocked] = np.select([(in_sight & ~linked).any(axis=-1), is_linked], [_ANTENNAS, _CAPACITY], _NO_GATEWAY)[
-        blocked
-    ]
-    gapped = np.flatnonzero((serving < 0).any(axis=1))
-    size = np.diff(beams.member_start)[gapped]
-    members = counted_ranges(beams.member_start[gapped], size)
-    places = beams.member_km[members], beams.member_tracks.of(members)
-    in_gaps = _cause_of_no_satellite(instance, plan, *places, np.repeat(beams.gateways[gapped], size, 0), offsets(size))
-    cause[gapped] = np.where(serving[gapped] < 0, in_gaps, cause[gapped])
-    return cause
-
-
-def feeder_cause_without_beam(instance: Instance, plan: Plan) -> Ints:
-    """The same by terminal, for those that have no beam."""
-    cause = np.full(len(plan.placement.beam), -1)
-    if instance.feeder:
-        terminals = instance.terminals
-        unplaced = np.flatnonzero(plan.placement.beam < 0)
-        sets = terminals.gateways[unplaced]
-        by_step = _cause_of_no_satellite(
-            instance,
-            plan,
-            terminals.site_km[unplaced],
-            terminals.tracks.of(unplaced),
-            sets,
-            np.arange(len(unplaced) + 1),
-        )
-        cause[unplaced] = by_step.max(axis=1)
-    return cause
+    sees_another = (feeder.in_sight[at] & beams.gateways[:, None] & ~linked).any(axis=-1)
+    unlinked = short * ~linked.any(axis=-1)
+    full = short * on_full_links(feeder, plan.feeder_links, serving, plan.routes)
+    beyond_a_link = 1 - np.minimum(feeder.link_mbps / np.maximum(beams.demand_mbps, 1e-300), 1.0)
+    crowded_out = np.maximum(full - beyond_a_link, 0.0) * (
+        sees_another & (_on_its_link(plan, np.ones(short.shape)) > 1)
+    )
+    return {
+        "no_gateway": unlinked * ~sees_another,
+        "feeder_antennas": unlinked * sees_another + crowded_out,
+        "feeder_capacity": full - crowded_out,
+    }
 
 
 def feeder_figures(instance: Instance, plan: Plan) -> dict[str, Any]:

@@ -1,18 +1,22 @@
-"""What a tenth more power or spectrum would serve, estimated without planning again.
+"""What a tenth more power, spectrum or feeder capacity would serve, estimated without planning again.
 
 The beams and their satellites stay. At a sample of steps each satellite shares out its watts as the power stage
 does, once as things are and once with more; the difference is the estimate. More power raises the satellites'
 and the beams' limits alike, which is the same as less noise. More spectrum first gives a slot to beams that have
-none, and widens every band with the rest. No satellite serves more than its feeder links carry.
+none, and widens every band with the rest. No satellite serves more than its feeder links carry. That sample can miss
+a few short carriers, so the estimate is at least what each of those would gain alone.
 """
 
 import numpy as np
 
 from satra.arrays import Floats, Ints, grouped
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.feeder import feeder_cause
+from satra.evaluation.feeder import FEEDER_CAUSES
+from satra.evaluation.power_limits import carrier_levels
+from satra.evaluation.reasons import cause_shares
 from satra.kernels import kernel
 from satra.model.beams import USER, Beams
+from satra.model.feeder import link_loads_mbps
 from satra.model.instance import Instance
 from satra.model.links import carrier_want, link_gain_per_km2
 from satra.model.plan import Plan
@@ -126,21 +130,53 @@ def _gains_mbps(instance: Instance, plan: Plan, step: int, usual_fade_db: Floats
     return served_mbps(1.0 * slots, 1 + MORE) - now_mbps, served_mbps(wider, 1) - now_mbps
 
 
-def what_more_would_buy(evaluation: Evaluation) -> dict[str, float]:
-    """The mean Mbps that 10% more `power`, or 10% more `spectrum`, would add."""
-    plan = evaluation.plan
-    carriers = plan.carriers
+def _shared_anew_mbps(instance: Instance, plan: Plan) -> Floats:
+    """What more power, and more spectrum, add when the satellites share out their watts again."""
     lit = plan.carriers.power_w > 0
-    short_mbps = evaluation.unmet_mbps * (plan.schedule.satellite >= 0) * (feeder_cause(evaluation.instance, plan) < 0)
-    within_reach_mbps = short_mbps[plan.beams.kind == USER].sum() / plan.axes.steps
-    if within_reach_mbps <= 0:
-        return {"power": 0.0, "spectrum": 0.0}
     # A dark beam's fade is not stored, so it takes its own mean, or else that of all.
-    fade_db = carriers.attenuation_db * lit
+    fade_db = plan.carriers.attenuation_db * lit
     usual_fade_db = np.where(
         lit.any(axis=1), fade_db.sum(axis=1) / np.maximum(lit.sum(axis=1), 1), fade_db.sum() / max(lit.sum(), 1)
     )
     steps = np.unique(np.linspace(0, plan.axes.steps - 1, _MOST_STEPS).round().astype(int)).tolist()
-    gains_mbps = np.mean([_gains_mbps(evaluation.instance, plan, step, usual_fade_db) for step in steps], axis=0)
-    power_mbps, spectrum_mbps = np.clip(gains_mbps, 0, within_reach_mbps).round(1).tolist()
-    return {"power": power_mbps, "spectrum": spectrum_mbps}
+    return np.asarray(np.mean([_gains_mbps(instance, plan, step, usual_fade_db) for step in steps], axis=0))
+
+
+def _each_alone_mbps(instance: Instance, plan: Plan, short_mbps: dict[str, Floats]) -> list[float]:
+    """What more power, and more spectrum, add if each short carrier gets its own tenth, between two MODCODs."""
+    modcods = instance.system().modcods
+    hull = modcods.hull
+    slope = np.ones(len(modcods.cost))
+    if len(hull) > 1:
+        on_hull = np.gradient(np.log(modcods.efficiency[hull]), np.log(modcods.cost[hull]))
+        slope = np.interp(np.arange(len(slope)), hull, np.minimum(on_hull, 1.0))
+    by_power = slope[carrier_levels(modcods, plan)]
+    gains = (("power", by_power), ("spectrum", 1 - by_power))
+    return [
+        np.minimum(MORE * part * plan.carriers.rate_mbps, short_mbps[cause]).sum() / plan.axes.steps
+        for cause, part in gains
+    ]
+
+
+def _wider_links_mbps(instance: Instance, plan: Plan, short_mbps: dict[str, Floats]) -> float:
+    """Each feeder link lands a tenth more, if it holds back as much."""
+    if not (plan.feeder_links and plan.routes):
+        return 0.0
+    held_back = plan.routes._replace(rate_mbps=short_mbps["feeder_capacity"] + short_mbps["feeder_antennas"])
+    by_link_mbps = link_loads_mbps(plan.feeder_links, plan.schedule.satellite, held_back)
+    return float(np.minimum(by_link_mbps, MORE * instance.link_mbps).sum()) / plan.axes.steps
+
+
+def what_more_would_buy(evaluation: Evaluation) -> dict[str, float]:
+    """The mean Mbps that 10% more `power` or `spectrum` would add; and with feeder links, 10% more on each `feeder`."""
+    instance = evaluation.instance
+    plan = evaluation.plan
+    asked_mbps = plan.beams.demand_mbps * ((plan.beams.kind == USER)[:, None] & (plan.schedule.satellite >= 0))
+    short_mbps = {cause: share * asked_mbps for cause, share in cause_shares(instance, plan).items()}
+    within_reach_mbps = sum(mbps.sum() for cause, mbps in short_mbps.items() if cause not in FEEDER_CAUSES)
+    gains_mbps = np.zeros(2)
+    if within_reach_mbps > 0:
+        gains_mbps = np.maximum(_shared_anew_mbps(instance, plan), _each_alone_mbps(instance, plan, short_mbps))
+    power_mbps, spectrum_mbps = np.clip(gains_mbps, 0, within_reach_mbps / plan.axes.steps).round(1).tolist()
+    feeder = {"feeder": round(_wider_links_mbps(instance, plan, short_mbps), 1)} if instance.feeder else {}
+    return {"power": power_mbps, "spectrum": spectrum_mbps} | feeder

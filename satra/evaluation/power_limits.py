@@ -3,25 +3,41 @@
 A limit binds if the carrier's cheapest way to carry more, the next MODCOD or one more slot of its band, would pass it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from satra.arrays import Bools, Floats
+from satra.arrays import Bools, Floats, Ints
 from satra.model.instance import Instance
 from satra.model.links import slot_noise_w
 from satra.model.plan import Plan
+from satra.physics.modcods import ModcodTable
 from satra.physics.radio import carrier_ghz
 
 _SLACK = 0.02  # of a limit: the power stage plans for a little more interference than there turns out to be
+_NEARLY_THRIFTIEST = 0.85  # of the most bits that any MODCOD gets from a watt
+
+
+class BindingLimits(NamedTuple):
+    """By beam and step. They mean something only where the beam is short."""
+
+    upgraded_w: Floats  # the watts of that cheapest way; for a dark beam, of one slot at the slowest MODCOD
+    beam: Bools
+    satellite: Bools
+
+
+def carrier_levels(modcods: ModcodTable, plan: Plan) -> Ints:
+    """By beam and step: the place of its MODCOD among those worth using."""
+    level = np.zeros(max(modcods.modcod.max(), plan.carriers.modcod.max(initial=0)) + 1, np.int64)
+    level[modcods.modcod] = np.arange(len(modcods.modcod))
+    return level[plan.carriers.modcod]
 
 
 def _upgraded_w(instance: Instance, plan: Plan) -> Floats:
-    """By beam and step: the watts of that cheapest way. For a dark beam it is one slot at the slowest MODCOD."""
     system = instance.system()
     modcods = system.modcods
     carriers = plan.carriers
-    level = np.zeros(max(modcods.modcod.max(), carriers.modcod.max(initial=0)) + 1, np.int64)
-    level[modcods.modcod] = np.arange(len(modcods.modcod))
-    next_level = np.append(modcods.cost[1:] / modcods.cost[:-1], np.inf)[level[carriers.modcod]]
+    next_level = np.append(modcods.cost[1:] / modcods.cost[:-1], np.inf)[carrier_levels(modcods, plan)]
     next_slot = np.where(carriers.slots < plan.bands.slots, 1 + 1 / np.maximum(carriers.slots, 1), np.inf)
     lit = carriers.power_w > 0
     dark_on = np.where(lit, -1, plan.schedule.satellite).astype(np.int32)
@@ -29,18 +45,35 @@ def _upgraded_w(instance: Instance, plan: Plan) -> Floats:
     return np.where(lit, carriers.power_w, noise_w) * np.where(lit, np.minimum(next_level, next_slot), modcods.cost[0])
 
 
-def binding_limits(instance: Instance, plan: Plan) -> dict[str, Bools]:
-    """By limit, beam and step. It means something only where the beam is short of power."""
-    power_w = plan.carriers.power_w
+def _aboard(instance: Instance, plan: Plan, values: Floats) -> Floats:
+    """By beam and step: the sum over the beams of its satellite."""
     at = np.arange(plan.axes.steps), plan.schedule.satellite
-    used_w = np.zeros_like(instance.power_w)
-    np.add.at(used_w, at, power_w)
+    total = np.zeros_like(instance.power_w)
+    np.add.at(total, at, values)
+    return np.asarray(total[at])
+
+
+def binding_limits(instance: Instance, plan: Plan) -> BindingLimits:
+    power_w = plan.carriers.power_w
     upgraded_w = _upgraded_w(instance, plan)
-    beam = upgraded_w > (1 - _SLACK) * instance.scenario.payload.beam_power_w
-    satellite = used_w[at] - power_w + upgraded_w > (1 - _SLACK) * instance.power_w[at]
-    return {
-        "beam": beam & ~satellite,
-        "satellite": satellite & ~beam,
-        "both": beam & satellite,
-        "neither": ~beam & ~satellite,
-    }
+    satellite_w = instance.power_w[np.arange(plan.axes.steps), plan.schedule.satellite]
+    return BindingLimits(
+        upgraded_w,
+        beam=upgraded_w > (1 - _SLACK) * instance.scenario.payload.beam_power_w,
+        satellite=_aboard(instance, plan, power_w) - power_w + upgraded_w > (1 - _SLACK) * satellite_w,
+    )
+
+
+def slots_would_not_help(instance: Instance, plan: Plan, limits: BindingLimits) -> Bools:
+    """By beam and step: whether its watts are spent, and would carry no more over a wider band.
+
+    That is so at the MODCODs that get most from a watt. A dark beam is judged by the carriers of its satellite.
+    """
+    modcods = instance.system().modcods
+    power_w = plan.carriers.power_w
+    bits_a_watt = modcods.efficiency / modcods.cost
+    thrifty = (bits_a_watt >= _NEARLY_THRIFTIEST * bits_a_watt.max())[carrier_levels(modcods, plan)]
+    thrifty &= carrier_levels(modcods, plan) < len(modcods.cost) - 1
+    mostly_thrifty = _aboard(instance, plan, power_w * thrifty) >= _aboard(instance, plan, power_w) / 2
+    if_dark = limits.beam | (limits.satellite & mostly_thrifty)
+    return np.where(power_w > 0, thrifty & (limits.beam | limits.satellite), if_dark)

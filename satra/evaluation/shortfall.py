@@ -15,16 +15,15 @@ from scipy.spatial import cKDTree
 from satra.arrays import Bools, Floats, Ints, grouped, unit_rows
 from satra.evaluation.binding import what_binds_mbps
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.feeder import FEEDER_CAUSES, feeder_cause, feeder_cause_without_beam
 from satra.evaluation.more import what_more_would_buy
 from satra.evaluation.power_limits import binding_limits
-from satra.evaluation.reasons import reasons_without_beam, shortfall_shares
+from satra.evaluation.reasons import cause_shares, split_by_terminal
 from satra.evaluation.service import ROUNDING
+from satra.evaluation.unscheduled import unplaced_causes
 from satra.geometry.sky import satellites_km
 from satra.model.beams import centres_km
 from satra.model.instance import Instance
 from satra.model.plan import Plan
-from satra.runs.tables import REASONS
 
 _REGION_SIZES_DEG = (30, 15, 10, 5, 2, 1)
 _LEAST_REGIONS = 8
@@ -44,16 +43,17 @@ CAUSES = {
         "satellite's spectrum", "The band is too narrow, and the satellite has too few slots for all its beams"
     ),
     "power": Cause("power", "The band could carry more with more watts"),
-    "interference": Cause("interference", "The band could carry more, but other beams are louder than the noise"),
+    "interference": Cause("interference", "The band could carry more, but beams disturb each other"),
     "regulation": Cause("regulation", "The geostationary arc or a flux limit stands in the way"),
     "no_gateway": Cause("no gateway in sight", "No satellite in view sees a working gateway that it may use"),
     "feeder_antennas": Cause("feeder antennas", "A gateway is in sight, but it or the satellite has no antenna left"),
-    "feeder_capacity": Cause("feeder capacity", "The satellite has a link to each gateway in sight, and it is full"),
+    "feeder_capacity": Cause("feeder capacity", "Its feeder link is full, and no other antenna would relieve it"),
 }
 POWER_LIMITS = {
     "beam": Cause("the beam's limit", "The next watts would pass payload.beam_power_w"),
     "satellite": Cause("the satellite's limit", "The next watts would pass payload.power_w, or what an outage leaves"),
     "both": Cause("both limits", "The next watts would pass both payload.beam_power_w and payload.power_w"),
+    # Only the summaries of older runs have this one, which is now the cause `interference`.
     "neither": Cause("neither limit", "There are watts to spare, but they would disturb other beams"),
 }
 
@@ -93,22 +93,21 @@ def spectrum_pressure(instance: Instance, plan: Plan, step: int, asked: Bools) -
 
 def beam_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     """By cause, beam and step."""
-    short_mbps = {name: share * plan.beams.demand_mbps for name, share in shortfall_shares(instance, plan).items()}
+    short_mbps = {name: share * plan.beams.demand_mbps for name, share in cause_shares(instance, plan).items()}
     narrow_mbps = short_mbps.pop("spectrum")
     crowded = plan.schedule.satellite < 0  # a muted beam makes room for its neighbours
     for step in np.flatnonzero(narrow_mbps.any(axis=0)).tolist():
         crowded[:, step] |= np.greater(*spectrum_pressure(instance, plan, step, narrow_mbps[:, step] > 0))
     short_mbps |= {"spectrum_nearby": narrow_mbps * crowded, "satellite_spectrum": narrow_mbps * ~crowded}
-    held_back = feeder_cause(instance, plan)
-    short_mbps |= {cause: short_mbps["gateway"] * (held_back == at) for at, cause in enumerate(FEEDER_CAUSES)}
     return {cause: short_mbps[cause] for cause in CAUSES}
 
 
 def power_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     """The cause `power`, by limit, beam and step."""
-    short_mbps = shortfall_shares(instance, plan)["power"] * plan.beams.demand_mbps
-    binding = binding_limits(instance, plan)
-    return {limit: short_mbps * binding[limit] for limit in POWER_LIMITS}
+    short_mbps = cause_shares(instance, plan)["power"] * plan.beams.demand_mbps
+    _, beam, satellite = binding_limits(instance, plan)
+    binding = beam & ~satellite, satellite & ~beam, beam & satellite, ~beam & ~satellite
+    return {limit: short_mbps * binds for limit, binds in zip(POWER_LIMITS, binding, strict=True)}
 
 
 def _terminal_shares(plan: Plan, short_mbps: dict[str, Floats]) -> Floats:
@@ -119,22 +118,16 @@ def _terminal_shares(plan: Plan, short_mbps: dict[str, Floats]) -> Floats:
 
 
 def unmet_by_terminal(evaluation: Evaluation, short_mbps: dict[str, Floats] | None = None) -> pd.DataFrame:
-    """Mean Mbps, with a column for each cause. What a terminal lacks is split as its beam's shortfall is.
+    """Mean Mbps, with a column for each cause. What a terminal lacks at a step is split as its beam's is.
 
     `short_mbps` is `beam_shortfall_mbps`, for a caller that has it already.
     """
     instance = evaluation.instance
     plan = evaluation.plan
-    shares = _terminal_shares(plan, short_mbps or beam_shortfall_mbps(instance, plan))
-    unplaced = plan.placement.beam < 0
-    reasons = np.array(REASONS)[reasons_without_beam(instance, plan)[unplaced]]
-    reasons = np.where(
-        reasons == "gateway", np.array(FEEDER_CAUSES)[feeder_cause_without_beam(instance, plan)[unplaced]], reasons
-    )
-    shares[unplaced] = reasons[:, None] == np.array(list(CAUSES))
-    service = evaluation.service
-    unmet_mbps = (instance.terminals.mean_demand_mbps - service.mean_mbps) * (service.share < 1 - ROUNDING)
-    return pd.DataFrame(shares * unmet_mbps[:, None], columns=list(CAUSES))
+    unmet_mbps = split_by_terminal(evaluation, short_mbps or beam_shortfall_mbps(instance, plan))
+    for cause, unplaced in unplaced_causes(instance, plan).items():
+        unmet_mbps[unplaced, list(CAUSES).index(cause)] = instance.terminals.mean_demand_mbps[unplaced]
+    return pd.DataFrame(unmet_mbps * (evaluation.service.share < 1 - ROUNDING)[:, None], columns=list(CAUSES))
 
 
 def unmet_power_by_terminal(evaluation: Evaluation, unmet: pd.DataFrame) -> pd.DataFrame:

@@ -9,11 +9,13 @@ from satra.arrays import Bools, Ints
 from satra.bound.served import placement_bound_percent, upper_bound_percent
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.feeder import feeder_figures
+from satra.evaluation.reasons import terminal_reasons
 from satra.evaluation.shortfall import shortfall_figures
 from satra.model.beams import GATEWAY, USER
 from satra.model.building import unlimited_bands_ghz
 from satra.model.plan import spans
 from satra.model.search import ParallelMap, inline_map
+from satra.runs.tables import REASONS
 
 
 def _counts(values: pd.Series) -> dict[str, int]:
@@ -80,6 +82,7 @@ def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: Paralle
     active_steps = instance.terminals.tracks.active_steps()
     shares = service.share[active_steps > 0] if active_steps.any() else service.share
     dark = service.dark_steps > 0
+    dark_reason = pd.Series(np.array(REASONS)[terminal_reasons(evaluation, dark=True)[dark]] if dark.any() else [])
     return {
         "terminals": len(users),
         "beams": len(lit),
@@ -91,8 +94,8 @@ def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: Paralle
         "fifth_percentile_served_percent": round(float(100 * np.percentile(shares, 5)), 1),
         "mean_power_w": round(float(plan.carriers.power_w.sum()) / instance.scenario.steps, 1),
         "handovers_per_beam_hour": round(float((passes - lit.sum()) / max(lit.sum(), 1) / (horizon_s / 3600)), 2),
-        "dark_terminals": _counts(users.reason[dark & (service.dark_steps == active_steps)]),
-        "sometimes_dark_terminals": _counts(users.reason[dark & (service.dark_steps < active_steps)]),
+        "dark_terminals": _counts(dark_reason[service.dark_steps[dark] == active_steps[dark]]),
+        "sometimes_dark_terminals": _counts(dark_reason[service.dark_steps[dark] < active_steps[dark]]),
         **_mover_figures(evaluation),
         **feeder_figures(instance, plan),
         **shortfall_figures(evaluation),

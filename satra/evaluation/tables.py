@@ -6,22 +6,13 @@ import pandas as pd
 from satra.arrays import Ints
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.promises import Promises, weather_rows
-from satra.evaluation.reasons import reasons_without_beam, shortfall_by_reason, shortfall_shares
+from satra.evaluation.reasons import reasons_without_beam, shortfall_shares, terminal_reasons
 from satra.evaluation.returning import Returned, return_columns
 from satra.evaluation.service import ROUNDING, Service
-from satra.model.instance import Instance
-from satra.model.plan import Plan, spans
-from satra.model.rates import by_terminal
+from satra.model.plan import spans
 from satra.model.system import Terminals
 from satra.runs.convert import users_table
 from satra.runs.tables import REASONS
-
-
-def _main_reasons(instance: Instance, plan: Plan) -> Ints:
-    """By terminal: that of its beam's shortfall, or -1."""
-    shortfall = shortfall_by_reason(instance, plan)
-    reason = np.where(shortfall.sum(axis=1) > ROUNDING, shortfall.argmax(axis=1), -1)
-    return np.where(plan.placement.beam >= 0, by_terminal(plan, reason, -1), reasons_without_beam(instance, plan))
 
 
 def served_users(
@@ -30,7 +21,7 @@ def served_users(
     instance = evaluation.instance
     plan = evaluation.plan
     service = evaluation.service
-    reason = np.where(service.share < 1 - ROUNDING, _main_reasons(instance, plan), -1)
+    reason = np.where(service.share < 1 - ROUNDING, terminal_reasons(evaluation), -1)
     return users_table(
         instance,
         plan.placement,

@@ -89,6 +89,11 @@ class Instance:
         return lat_deg, lon_deg
 
     @property
+    def link_mbps(self) -> float:
+        """The most that one feeder link, and so one beam, carries in each direction."""
+        return self.feeder.link_mbps if self.feeder else np.inf
+
+    @property
     def gateway_gain(self) -> float:
         link = self.scenario.link
         return 10 ** ((link.terminal_gain_dbi if link.gateway_gain_dbi is None else link.gateway_gain_dbi) / 10)

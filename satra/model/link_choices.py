@@ -17,21 +17,25 @@ class LinkChoices(NamedTuple):
     satellite_start: Ints
     start: Ints  # by group
     line: Ints  # its sightlines, satellite after satellite
+    entry: Ints  # for each of those, the place of its satellite in `Traffic.satellite`
 
 
 @kernel
-def _lines_of(traffic: Traffic, satellite_start: Ints, gateway: Ints) -> tuple[Ints, Ints]:
+def _lines_of(traffic: Traffic, satellite_start: Ints, gateway: Ints) -> tuple[Ints, Ints, Ints]:
     start = np.zeros(len(traffic.start), np.int64)
     line = np.empty((satellite_start[traffic.satellite + 1] - satellite_start[traffic.satellite]).sum(), np.int64)
+    entry = np.empty_like(line)
     for group in range(len(traffic.mbps)):
         filled = start[group]
-        for satellite in traffic.satellite[traffic.start[group] : traffic.start[group + 1]]:
+        for place in range(traffic.start[group], traffic.start[group + 1]):
+            satellite = traffic.satellite[place]
             for at in range(satellite_start[satellite], satellite_start[satellite + 1]):
                 if has(traffic.gateways[group], gateway[at]):
                     line[filled] = at
+                    entry[filled] = place
                     filled += 1
         start[group + 1] = filled
-    return start, line[: start[-1]]
+    return start, line[: start[-1]], entry[: start[-1]]
 
 
 def find_choices(feeder: Feeder, traffic: Traffic, step: int) -> LinkChoices:

@@ -32,8 +32,8 @@ def _want(beams: Beams, beam: int, step: int, limit_w: float) -> Want:
 
 
 @inner
-def beam_want(system: System, beams: Beams, beam: int, step: int) -> Want:
-    return _want(beams, beam, step, system.radio.beam_power_w)
+def beam_want(system: System, beams: Beams, beam: int, step: int, limit_w: float = math.inf) -> Want:
+    return _want(beams, beam, step, min(system.radio.beam_power_w, limit_w))
 
 
 @inner

@@ -4,7 +4,7 @@ from satra.arrays import Bools, Floats, Ints
 from satra.bitsets import meet
 from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.sky import at_fraction, instants_in_step, nearest_range_km
-from satra.geometry.tracks import Tracks, along, is_active, length_km
+from satra.geometry.tracks import Course, Tracks, along, is_active, length_km
 from satra.geometry.visibility import clears_the_arc, covered_steps
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course, member_course
@@ -54,10 +54,15 @@ def most_power_w(
     system: System, beams: Beams, beam: int, satellite: int, step: int, first_slot: int, slots: int
 ) -> float:
     """The most that this carrier may radiate."""
+    return most_power_along_w(system, centre_course(beams, beam, step), satellite, step, first_slot, slots)
+
+
+@kernel
+def most_power_along_w(system: System, course: Course, satellite: int, step: int, first_slot: int, slots: int) -> float:
+    """The most that a carrier may radiate while its beam's centre follows this course."""
     most_w = system.radio.beam_power_w
     limits = system.regulation.flux_limits
     if len(limits):
-        course = centre_course(beams, beam, step)
         instants = instants_in_step(system.sky, satellite, step, course[0])
         if course[0] != course[1]:
             instants *= _MOVING_INSTANTS

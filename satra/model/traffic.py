@@ -80,11 +80,20 @@ class Origins(NamedTuple):
     gateways: Ints
 
 
+def _seen_from(sky: Sky, working: Bools, origins: Origins, step: int) -> tuple[Ints, Ints, Ints]:
+    tiles = build_tiles(origins.tracks.places_km(origins.site_km, step, 0.5))
+    return _satellites_seen(sky, working, origins.site_km, origins.tracks, tiles, step)
+
+
 def traffic_in_sight(sky: Sky, working: Bools, origins: Origins, step: int, mbps: Floats, worth: Floats) -> Traffic:
     """Each origin may use any working satellite that it sees."""
-    tiles = build_tiles(origins.tracks.places_km(origins.site_km, step, 0.5))
-    seen = _satellites_seen(sky, working, origins.site_km, origins.tracks, tiles, step)
-    return _gathered(*seen, origins.gateways, mbps, worth)
+    return _gathered(*_seen_from(sky, working, origins, step), origins.gateways, mbps, worth)
+
+
+def traffic_apart(sky: Sky, working: Bools, origins: Origins, step: int, mbps: Floats, worth: Floats) -> Traffic:
+    """As `traffic_in_sight`, but each origin is a group."""
+    first, count, lists = _seen_from(sky, working, origins, step)
+    return Traffic(offsets(count), lists[counted_ranges(first, count)].astype(np.int64), origins.gateways, mbps, worth)
 
 
 def traffic_aboard(serving: Ints, gateways: Ints, mbps: Floats, worth: Floats) -> Traffic:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from satra.arrays import Bools
+from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import Placement
 from satra.model.feeder import FeederLinks
@@ -32,7 +33,8 @@ class TrialJudge:
         instance = self.instance
         if instance.fixes is not None:
             system = instance.system()
-            placements = [with_movers(system, instance.terminals, one, nadir_radius_km(system)) for one in placements]
+            limits = nadir_radius_km(system), instance.link_mbps
+            placements = [with_movers(system, instance.terminals, one, *limits) for one in placements]
         return parallel_map(_worth_mbps, self, [(one, placed_plan(instance, one).climate) for one in placements])
 
 
@@ -41,7 +43,14 @@ def _only_at(bands: Bands, steps: Bools) -> Bands:
 
 
 def _worth_mbps(judge: TrialJudge, trial: tuple[Placement, Climate]) -> float:
-    instance = judge.instance.without_restrictions()  # one could rule out a placement that is only being weighed
+    try:
+        return _planned_worth_mbps(judge, trial)
+    except InputError:  # the restrictions contradict each other in one of its beams
+        return 0.0
+
+
+def _planned_worth_mbps(judge: TrialJudge, trial: tuple[Placement, Climate]) -> float:
+    instance = judge.instance
     scenario = instance.scenario
     search: Search[Any] = Search(scenario.seed, _TRIAL_EFFORT * min(scenario.effort, 4))
     placement, climate = trial

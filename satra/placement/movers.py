@@ -157,13 +157,15 @@ def with_own_beams(terminals: Terminals, placement: Placement, movers: Ints) -> 
     return _with_groups(placement, [_alone(terminals, mover) for mover in movers.tolist()], 0.0)
 
 
-def with_movers(system: System, terminals: Terminals, placement: Placement, nadir_radius_km: float) -> Placement:
+def with_movers(
+    system: System, terminals: Terminals, placement: Placement, nadir_radius_km: float, link_mbps: float
+) -> Placement:
     """New beams have no number yet. A placement that has been through here stays as it is."""
     movers = terminals.tracks.movers
     if not len(movers) or not len(movers := _servable(system, terminals, movers[placement.beam[movers] < 0])):
         return placement
     radius_km = _SHARED_RADIUS * nadir_radius_km
-    most_mbps = _MOST_SPECTRUM * system.radio.slots * system.radio.slot_mbaud * USUAL_EFFICIENCY
+    most_mbps = min(_MOST_SPECTRUM * system.radio.slots * system.radio.slot_mbaud * USUAL_EFFICIENCY, link_mbps)
     placement = placement._replace(beam=_joining_fixed_beams(terminals, placement, movers, radius_km, most_mbps))
     groups = _convoys(terminals, movers[placement.beam[movers] < 0], radius_km, most_mbps)
     return _with_groups(placement, groups, _STILL_RADIUS * nadir_radius_km)

@@ -47,6 +47,7 @@ class PlacementProblem:
     feeder_price: float = 0.0  # of a Mbps on the feeder links, on average
     returning: tuple[System, Terminals] | None = None  # the same two for the return link, if there is one
     scarcity: Scarcity | None = None
+    link_mbps: float = math.inf  # of a feeder link, which no beam can exceed
 
     @property
     def placeable(self) -> Ints:
@@ -63,8 +64,9 @@ def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> Placement
     terminals = instance.terminals
     covered = servable_steps(system, terminals.site_km, terminals.gateways, terminals.tracks)
     returning = (instance.system(RETURN), instance.senders.terminals) if instance.senders else None
+    scarcity = guess_scarcity(instance, system, covered)
     problem = PlacementProblem(
-        system, terminals, covered, judge, returning=returning, scarcity=guess_scarcity(instance, system, covered)
+        system, terminals, covered, judge, returning=returning, scarcity=scarcity, link_mbps=instance.link_mbps
     )
     if (links := plan.feeder_links) and (links.gateway >= 0).any():
         return replace(problem, feeder_price=float(links.price[links.gateway >= 0].mean()))
@@ -75,7 +77,7 @@ def completed(instance: Instance, placement: Placement) -> Placement:
     """With the beams that the movers and the gateways need. One that has them stays as it is."""
     system = instance.system()
     if instance.fixes is not None and not placement.gateways:
-        placement = with_movers(system, instance.terminals, placement, nadir_radius_km(system))
+        placement = with_movers(system, instance.terminals, placement, nadir_radius_km(system), instance.link_mbps)
     return for_gateways(instance, placement)
 
 

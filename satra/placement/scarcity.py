@@ -62,7 +62,7 @@ def _usual_links(instance: Instance, system: System, covered: Bools, terminals: 
     return _Links(*map(float, np.median(np.array(links, float), axis=0)))
 
 
-def _crowd_mbps(sites_km: Floats, demand_mbps: Floats, side_km: float) -> Floats:
+def crowd_mbps(sites_km: Floats, demand_mbps: Floats, side_km: float) -> Floats:
     """By site: the demand in a cube round it, as the mean over some shifted grids."""
     crowds = []
     for shift in (0.0, 0.25, 0.5, 0.75):
@@ -85,7 +85,7 @@ def guess_scarcity(instance: Instance, system: System, covered: Bools) -> Scarci
     balanced = np.interp(slot_w / (_REAL_LOSS * links.slot_noise_w), modcods.cost, modcods.efficiency)
     side_km = max(radio.separation_rad * links.range_km, 1.0)
     copies = 1.0 if instance.scenario.spectrum.retune == "never" else links.in_view**0.5
-    crowded = _crowd_mbps(terminals.site_km, terminals.peak_mbps, side_km) / (copies * band_slots * radio.slot_mbaud)
+    crowded = crowd_mbps(terminals.site_km, terminals.peak_mbps, side_km) / (copies * band_slots * radio.slot_mbaud)
     gap = float(np.median(modcods.cost / (2**modcods.efficiency - 1)))
     efficiency = np.clip(np.maximum(balanced, crowded), LEAST_USEFUL_EFFICIENCY, USUAL_EFFICIENCY)
     return Scarcity(efficiency, radio.beam_power_w / (gap * _LOW_LINK * links.slot_noise_w))

@@ -24,12 +24,24 @@ def binding_text(figures: dict[str, Any]) -> str:
     return f"{', '.join(parts)} of the {spell_rate(total_mbps)} unmet"
 
 
+def more_text(figures: dict[str, Any]) -> str:
+    """What a tenth more of each resource would add. A link may lack too many watts for that to help it."""
+    more = figures["more_would_buy_mbps"]
+    power = f"power would add about {spell_rate(more['power'])}"
+    others = f"spectrum {spell_rate(more['spectrum'])}"
+    if not more["power"] and "power" in figures["unmet_mbps_by_cause"]:
+        power = "power is too little for the links that lack it"
+        others = f"spectrum would add about {spell_rate(more['spectrum'])}"
+    if "feeder" in more:  # a run has it only with feeder links, and none of the first two releases does
+        return f"{power}, {others}, and feeder capacity {spell_rate(more['feeder'])}"
+    return f"{power}, and {others}"
+
+
 def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     if not figures["unmet_mbps_by_cause"]:
         return {}
     bound = figures["upper_bound_percent"]
     placed = figures.get("placement_bound_percent", bound)
-    more = figures["more_would_buy_mbps"]
     causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
     by_limit = figures.get("unmet_power_mbps_by_limit", {})  # the first release stored none
     limits = [f"{spell_rate(mbps)} at {POWER_LIMITS[limit].name}" for limit, mbps in by_limit.items()]
@@ -41,7 +53,7 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
         "Short of": ", ".join(causes),
         **({"Power limit": ", ".join(limits)} if limits else {}),
         "Short most": ", ".join(regions),
-        "10% more": f"power would add about {spell_rate(more['power'])}, and spectrum {spell_rate(more['spectrum'])}",
+        "10% more": more_text(figures),
     }
 
 

@@ -12,6 +12,7 @@ from satra.evaluation.evaluate import evaluate
 from satra.evaluation.shortfall import POWER_LIMITS, totals_mbps, unmet_by_region
 from satra.model.instance import Instance
 from satra.report.directions import Direction, directions_of
+from satra.report.headline import more_text
 from satra.report.obligations import obligations_in_force
 from satra.report.page_data import page_data
 from satra.report.page_headline import address, headline
@@ -35,7 +36,12 @@ def _spell_figure(value: Any) -> str:
 
 def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"rate": spell_rate, "figure": _spell_figure, "count": "{:,.0f}".format}
+    environment.filters |= {
+        "rate": spell_rate,
+        "more_text": more_text,
+        "figure": _spell_figure,
+        "count": "{:,.0f}".format,
+    }
     return environment.from_string((_WEB / name).read_text(encoding="utf-8"))
 
 

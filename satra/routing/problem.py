@@ -13,25 +13,23 @@ power how much of it to plan for. After power it is what the carriers carry, and
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
-from satra.model.beams import Beams, beam_demand_mbps, beam_totals, on_air_worth_mbps
+from satra.model.beams import Beams, beam_demand_mbps, beam_totals
 from satra.model.feeder import TOKEN_MBPS, Feeder, FeederLinks, Routes, no_links
 from satra.model.flaws import array_flaws
 from satra.model.instance import Instance
 from satra.model.plan import Carriers, Plan, as_stored
 from satra.model.promises import is_promised
-from satra.model.system import System, Terminals
-from satra.model.traffic import Origins, Traffic, clustered, traffic_aboard, traffic_in_sight
+from satra.model.system import System
+from satra.model.traffic import Traffic, traffic_aboard
 from satra.model.worth import COMMITTED_WORTH
-
-_MOST_CLUSTERS = 3000
-_LEAST_CLUSTER_KM = 10.0
+from satra.routing.clusters import Clusters
+from satra.routing.reach import Reach, full_reach
 
 
 class Routing(NamedTuple):
@@ -52,19 +50,11 @@ class Offered(NamedTuple):
 class RoutingProblem:
     system: System
     feeder: Feeder
-    terminals: Terminals
+    clusters: Clusters
     beams: Beams
     offered: Offered | None  # once there is a schedule
     planned: FeederLinks | None = None  # the links that the stages so far have counted on
     held: Ints | None = None  # by satellite and antenna: its gateway as the plan before this one ends, or -1
-
-    @cached_property
-    def _clusters(self) -> tuple[Ints, Origins]:
-        terminals = self.terminals
-        kind = np.unique(terminals.gateways, axis=0, return_inverse=True)[1].ravel()
-        kind = np.where(terminals.tracks.row >= 0, kind.max() + 1 + terminals.tracks.row, kind)  # each mover is alone
-        cluster, example = clustered(terminals.site_km, kind, _LEAST_CLUSTER_KM, _MOST_CLUSTERS)
-        return cluster, Origins(terminals.site_km[example], terminals.tracks.of(example), terminals.gateways[example])
 
     def traffic(self, step: int) -> Traffic:
         """Being on the air and commitments count toward the worth of a group's Mbps."""
@@ -74,16 +64,15 @@ class RoutingProblem:
             committed_mbps = self.offered.committed_mbps[:, step]
             worth_mbps = self.beams.weight * (mbps + COMMITTED_WORTH * committed_mbps) + self.beams.on_air_mbps
             return traffic_aboard(serving, self.beams.gateways, mbps, worth_mbps / np.maximum(mbps, TOKEN_MBPS))
-        terminals = self.terminals
-        cluster, origins = self._clusters
-        demand_mbps = np.maximum(terminals.demand_at_mbps(step), TOKEN_MBPS)
-        committed_mbps = np.minimum(demand_mbps, terminals.committed_mbps)
-        worth_mbps = terminals.priority * (
-            demand_mbps + COMMITTED_WORTH * committed_mbps + on_air_worth_mbps(terminals)
-        )
-        mbps = np.bincount(cluster, demand_mbps).astype(float)
-        fed = self.feeder.in_sight[step].any(axis=-1)
-        return traffic_in_sight(self.system.sky, fed, origins, step, mbps, np.bincount(cluster, worth_mbps) / mbps)
+        return self.clusters.traffic(step)
+
+    def traffic_and_reach(self, step: int) -> tuple[Traffic, Reach]:
+        """With what the satellites' radios could carry of it."""
+        if self.offered:
+            traffic = self.traffic(step)
+            return traffic, full_reach(traffic)
+        traffic = self.clusters.traffic(step, apart=True)
+        return traffic, self.clusters.reach(traffic, step)
 
 
 def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
@@ -103,12 +92,7 @@ def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
             )
             mbps = np.maximum(mbps, TOKEN_MBPS * (busier_mbps > 0))
         offered = Offered(serving, busier_mbps, np.minimum(beams.committed_mbps, mbps), mbps)
-    terminals = instance.terminals
-    if instance.senders:
-        terminals = terminals._replace(
-            demand_mbps=np.maximum(terminals.demand_mbps, instance.senders.terminals.demand_mbps)
-        )
-    return RoutingProblem(instance.system(), instance.feeder, terminals, beams, offered, plan.feeder_links)
+    return RoutingProblem(instance.system(), instance.feeder, Clusters(instance), beams, offered, plan.feeder_links)
 
 
 def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats, promised: Bools) -> Carriers:

@@ -39,6 +39,7 @@ class _Region(_Section):
 class _Gains(_Section):
     power: float
     spectrum: float
+    feeder: float = 0.0
 
 
 class _Summary(_Section):

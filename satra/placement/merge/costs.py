@@ -10,8 +10,9 @@ from satra.bitsets import as_bits, ones_in, unrestricted
 from satra.kernels import inner
 from satra.model.beams import on_air_worth_mbps
 from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, TOP_EFFICIENCY, USUAL_EFFICIENCY
+from satra.model.system import System
 from satra.placement.problem import PlacementProblem
-from satra.placement.scarcity import no_scarcity
+from satra.placement.scarcity import crowd_mbps, no_scarcity
 
 # Costs are in slots at the usual efficiency. A bit/s/Hz costs as much power at the margin wherever links run.
 _POWER_PRICE = 1 / (USUAL_EFFICIENCY * math.log(2) - 1 + 2**-USUAL_EFFICIENCY)
@@ -53,6 +54,7 @@ class TerminalLoads(NamedTuple):
     steps: int
     radius_km: float
     most_load: float  # of a beam with several terminals
+    most_return_load: float
     adapts: bool
     return_slot: float  # what one costs
 
@@ -91,6 +93,8 @@ def _return_cost(loads: TerminalLoads, members: Ints, count: int) -> float:
     load = 0.0
     for at in range(count):
         load += loads.return_load[members[at]]
+    if count > 1 and load > loads.most_return_load:
+        return math.inf
     whole = max(math.floor(load), 1) if load else 0
     return loads.return_slot * (whole + min(_LOST_RETURN * max(load - whole, 0.0), 1.0))
 
@@ -150,13 +154,28 @@ def slots_a_mbps(problem: PlacementProblem) -> float:
     return 1 / problem.system.radio.slot_mbaud / (USUAL_EFFICIENCY / 2)
 
 
-def _return_loads(problem: PlacementProblem) -> tuple[Floats, float]:
-    """By placeable terminal, the return slots that it fills; and the cost of one, in forward slots."""
+def _most_mbps(problem: PlacementProblem, system: System, peak_mbps: Floats, radius_km: float) -> float:
+    """A beam has one band and one feeder link, so what it asks beyond those is lost.
+
+    Neither is a limit if a crowd would then need more beams than can have a band there, since some would stay dark.
+    """
+    radio = system.radio
+    sites_km = problem.terminals.site_km[problem.placeable]
+    busiest_mbps = crowd_mbps(sites_km, peak_mbps, max(2 * radius_km, 1.0)).max()
+    band_mbps = radio.slots * radio.slot_mbaud * float(system.modcods.efficiency[-1])
+    beams_lit = (band_mbps, radio.polarizations), (problem.link_mbps, radio.slots * radio.polarizations // 2)
+    return min((mbps for mbps, beams in beams_lit if beams > 1 and busiest_mbps <= beams * mbps), default=math.inf)
+
+
+def _return_loads(problem: PlacementProblem, radius_km: float) -> tuple[Floats, float, float]:
+    """The return slots that each placeable terminal fills, the most for a beam, and one's cost in forward slots."""
     if problem.returning is None:
-        return np.zeros(len(problem.placeable)), 0.0
+        return np.zeros(len(problem.placeable)), math.inf, 0.0
     system, terminals = problem.returning
     slot_mbps = system.radio.slot_mbaud * system.modcods.efficiency[-1]
-    return terminals.peak_mbps[problem.placeable] / slot_mbps, float(slot_mbps * slots_a_mbps(problem) / _LOST_RETURN)
+    cost = float(slot_mbps * slots_a_mbps(problem) / _LOST_RETURN)
+    peak_mbps = terminals.peak_mbps[problem.placeable]
+    return peak_mbps / slot_mbps, _most_mbps(problem, system, peak_mbps, radius_km) / slot_mbps, cost
 
 
 def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -> TerminalLoads:
@@ -174,11 +193,11 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
     worth *= covered.shape[1] / problem.system.sky.steps
     sites_km = problem.terminals.site_km[placeable]
     steps = max(covered.shape[1], 1)
-    most_load = most_mbps / slot_mbaud * (1 + 1e-12)
+    most_load = min(most_mbps, _most_mbps(problem, problem.system, demand_mbps, radius_km)) / slot_mbaud * (1 + 1e-12)
     gain = problem.terminals.gain[placeable]
     scarcity = problem.scarcity or no_scarcity(len(problem.covered))
     efficiency = scarcity.efficiency[placeable]
-    return_load, return_slot = _return_loads(problem)
+    return_load, most_return_load, return_slot = _return_loads(problem, radius_km)
     return TerminalLoads(
         site_km=sites_km,
         load=demand_mbps / slot_mbaud,
@@ -194,6 +213,7 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
         steps=steps,
         radius_km=max(radius_km, 1e-3),
         most_load=most_load,
+        most_return_load=most_return_load,
         adapts=problem.system.radio.adapts,
         return_slot=return_slot,
     )

@@ -19,6 +19,9 @@ _USUAL_OVERHEADS = [0.2, 1.0]
 _ALIKE = 0.02  # placements this close in their number of beams are not worth a trial each
 _FEWEST_BEAMS_SLOTS = 1e3
 _NEAR_TIE = 0.01
+_SMALL = 5000  # terminal-steps, up to which a trial takes no time to speak of
+_EXTREME_OVERHEADS = [-0.3, -_FEWEST_BEAMS_SLOTS, _FEWEST_BEAMS_SLOTS]  # more beams, a beam each, and the fewest
+_CLEAR_GAIN = 0.003
 
 
 class Options(BeamOptions):
@@ -56,6 +59,12 @@ def _overheads(problem: PlacementProblem, options: Options, effort: float) -> li
     return given
 
 
+def _is_small(problem: PlacementProblem, options: Options, effort: float) -> bool:
+    """In a small plan, one merge is a large share of the whole, and whether slots are scarce at all is a guess."""
+    is_usual = list(options.overheads_slots) == _USUAL_OVERHEADS
+    return is_usual and effort >= _LEAST_TRIAL_EFFORT and problem.covered.size <= _SMALL
+
+
 def solve(problem: PlacementProblem, options: Options, search: Search[Placement]) -> Result[Placement]:
     if not len(problem.placeable):
         return Result(no_beams(problem))
@@ -65,12 +74,20 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     if search.earlier is not None:
         kept = keep_earlier(problem, loads, overheads, search.earlier, search.map)
         return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})
+    usual = len(overheads)
+    if _is_small(problem, options, search.effort):
+        overheads += _EXTREME_OVERHEADS
     found = merged_at(overheads, loads, search.map)
     unlike = _unlike([len(centres_km) for centres_km, _ in found])
     tried = [placement_from(problem, *found[at]) for at in unlike]
     search.progress(0.2)
     worth_mbps = problem.judge(tried, search.map) if len(tried) > 1 else []
-    best = _likely_best([len(placement.number) for placement in tried], worth_mbps) if worth_mbps else 0
+    best = 0
+    if worth_mbps:
+        beams = [len(tried[at].number) for at in range(len(tried)) if unlike[at] < usual]
+        best = _likely_best(beams, worth_mbps[: len(beams)])
+        if max(worth_mbps[len(beams) :], default=0) > (1 + _CLEAR_GAIN) * max(worth_mbps[: len(beams)]):
+            best = int(np.argmax(worth_mbps))
     figures = {
         "radius_km": round(radius_km, 2),
         "overhead_slots": overheads[unlike[best]],

@@ -14,7 +14,7 @@ from satra.model.traffic import Traffic
 from satra.routing.common.rates import routing_from
 from satra.routing.flow.dealing import deal
 from satra.routing.flow.matching import best_links
-from satra.routing.flow.spreading import Flow, gains_mbps, prices_of, spread
+from satra.routing.flow.spreading import Flow, Ways, find_ways, gains_mbps, prices_of, spread
 from satra.routing.problem import Offered, Routing, RoutingProblem
 
 _ROUNDS = 4
@@ -50,13 +50,14 @@ class _Step:
     step: int
     traffic: Traffic
     choices: LinkChoices
+    ways: Ways
     antennas: int  # of a satellite
 
     def flow(self, up: Floats | Bools) -> Flow:
-        return spread(self.traffic, self.choices, up.astype(float), self.feeder.link_mbps)
+        return spread(self.traffic, self.choices, self.ways, up.astype(float), self.feeder.link_mbps)
 
     def gains_mbps(self, flow: Flow) -> tuple[Floats, Floats]:
-        return gains_mbps(self.traffic, self.choices, flow.pull, self.antennas, self.feeder.link_mbps)
+        return gains_mbps(self.traffic, self.choices, self.ways, flow, self.antennas, self.feeder.link_mbps)
 
     def choose(self, wanted: Floats, planned: Bools, handover_cost: float, rounds: int) -> tuple[Bools, Flow]:
         """The links, and the flow over them. `wanted` is by sightline, from 0 to 1: the reasons to keep it."""
@@ -87,12 +88,12 @@ def _find_links(problem: RoutingProblem, options: Options, search: Search[Routin
     rounds = max(round(_ROUNDS * math.sqrt(search.effort)), 2)
     earlier = problem.planned or (search.earlier.links if search.earlier else None)
     for step in range(steps):
-        traffic = problem.traffic(step)
+        traffic, reach = problem.traffic_and_reach(step)
         choices = find_choices(problem.feeder, traffic, step)
         wanted = 1.0 * among(choices, links.gateway[step - 1] if step else problem.held)
         wanted += among(choices, earlier.gateway[step] if earlier else None)
         planned = among(choices, problem.planned.gateway[step] if problem.planned else None)
-        state = _Step(problem.feeder, step, traffic, choices, antennas)
+        state = _Step(problem.feeder, step, traffic, choices, find_ways(choices, reach), antennas)
         up, flow = state.choose(wanted, planned, options.handover_cost, rounds)
         set_links(links, step, choices.satellite[up], choices.gateway[up], prices_of(flow.pull[up]))
         search.progress((step + 1) / steps)

@@ -18,7 +18,7 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course, centres_km, climate_site, member_course
 from satra.model.links import link_gain_per_km2
 from satra.model.permits import may_serve
-from satra.model.search import ParallelMap, index_chunks, inline_map
+from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.noise import slot_noise_w_per_km2
@@ -80,8 +80,12 @@ def _noise_by_elevation(radio: Radio, climate: Climate, sites: int) -> Floats:
     return table
 
 
+def noise_table(system: System, beams: Beams, climate: Climate) -> Floats:
+    return _noise_by_elevation(system.radio, climate, max(len(beams.number), beams.climate_site.max(initial=0) + 1))
+
+
 @inner
-def _noise_at(table: Floats, beams: Beams, beam: int, step: int, sine: float) -> float:
+def noise_at(table: Floats, beams: Beams, beam: int, step: int, sine: float) -> float:
     place = math.log(min(max(sine, _LOWEST_SINE), 1.0)) / math.log(_LOWEST_SINE) * (_NOISE_NODES - 1)
     node = min(int(place), _NOISE_NODES - 2)
     most = -math.inf
@@ -148,7 +152,7 @@ def _at_step(
                 if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
                     weakest = link_gain_per_km2(system, beams, beam, ranked[at], step)
                     found[beam, counts[beam]] = ranked[at]
-                    noise_w[beam, counts[beam]] = _noise_at(noise, beams, beam, step, sines[at]) / weakest
+                    noise_w[beam, counts[beam]] = noise_at(noise, beams, beam, step, sines[at]) / weakest
                     counts[beam] += 1
     return counts, found, noise_w
 
@@ -166,9 +170,7 @@ def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept:
     system = problem.system
     beams = problem.beams
     steps = problem.system.sky.steps
-    noise = _noise_by_elevation(
-        system.radio, problem.climate, max(len(beams.number), beams.climate_site.max(initial=0) + 1)
-    )
+    noise = noise_table(system, beams, problem.climate)
     if kept is None:
         kept = np.full(beams.demand_mbps.shape, -1, np.int32)
     shared = system, beams, noise, kept
@@ -187,9 +189,22 @@ def has_candidates(candidates: Candidates, shape: tuple[int, ...]) -> Bools:
     return np.asarray(np.diff(candidates.start).reshape(shape) > 0)
 
 
-def held_somewhere(problem: SchedulingProblem, asked: Bools) -> Bools:
+@kernel
+def _held(system: System, beams: Beams, asked: Bools) -> Bools:
+    held = np.zeros(asked.shape, np.bool_)
+    near = np.empty(len(system.sky.sin_mask), np.int64)
+    ranked = np.empty_like(near)
+    sines = np.empty(len(near))
+    for step in range(asked.shape[1]):
+        cones = sight_cones(system.sky, step)
+        for beam in range(len(asked)):
+            if asked[beam, step]:
+                listed = shortlist(cones, along(centre_course(beams, beam, step), 0.5), near)
+                for at in range(rank(system, beams, beam, step, near[:listed], sines, ranked)):
+                    held[beam, step] = held[beam, step] or holds(system, beams, beam, ranked[at], step, sines[at])
+    return held
+
+
+def held_somewhere(system: System, beams: Beams, asked: Bools) -> Bools:
     """By beam and step, of those asked: whether some satellite could carry the beam."""
-    if not asked.any():
-        return asked
-    kept = np.where(asked, -1, NO_SATELLITE).astype(np.int32)
-    return has_candidates(find_candidates(problem, inline_map, kept), asked.shape)
+    return _held(system, beams, np.ascontiguousarray(asked)) if asked.any() else asked

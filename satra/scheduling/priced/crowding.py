@@ -27,15 +27,16 @@ class Crowding(NamedTuple):
 
     satellite: Ints  # by candidate and step, or `_NO_CANDIDATE`
     slots_nearby: Floats  # by candidate and step, in slots
-    pressure: Floats  # by step: what one other beam adds on its own satellite
+    return_slots_nearby: Floats
+    pressure: Floats  # by step: what each slot of one other beam adds on its own satellite
     near: Ints
 
 
 def new_crowding(sky: Sky, beams: int) -> Crowding:
     shape = MOST_CANDIDATES, sky.steps
-    slots_nearby = np.zeros(shape, np.float32)
+    slots_nearby, return_slots_nearby = np.zeros((2, *shape), np.float32)
     pressure = np.zeros(sky.steps, np.float32)
-    return Crowding(np.zeros(shape, np.int32), slots_nearby, pressure, np.empty(beams, np.int64))
+    return Crowding(np.zeros(shape, np.int32), slots_nearby, return_slots_nearby, pressure, np.empty(beams, np.int64))
 
 
 @inner
@@ -43,6 +44,7 @@ def list_candidates(lists: Ints, satellites: Ints, crowding: Crowding) -> int:
     """List a beam's candidates, uncrowded, and return the most that it has at any step."""
     crowding.satellite[:] = _NO_CANDIDATE
     crowding.slots_nearby[:] = 0.0
+    crowding.return_slots_nearby[:] = 0.0
     most = 0
     for step in range(len(lists) - 1):
         most = max(most, lists[step + 1] - lists[step])
@@ -73,10 +75,10 @@ def separation_tangent_squared(system: System) -> float:
 
 
 @inner
-def _press(pressure: Floats, slots: Ints, step: int, closeness: np.float32) -> bool:
+def _press(pressure: Floats, step: int, closeness: np.float32) -> bool:
     """`closeness` is 1 on the other beam's axis, and 0 at the separation. Returns whether it is within that."""
     close = closeness > 0
-    pressure[step] = np.float32(slots[step] * close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
+    pressure[step] = np.float32(close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
     return bool(close)
 
 
@@ -102,6 +104,7 @@ def measure_crowding(
     for other in crowding.near[: find_neighbours(neighbours, beams, beam, crowding.near)]:
         serving = choices.serving[other]
         slots = choices.slots[other]
+        return_slots = choices.return_slots[other]
         sight_km = choices.sight_km[other]
         offset_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other))
         close_steps = 0
@@ -109,12 +112,12 @@ def measure_crowding(
         moving = neighbours.moves[beam] or neighbours.moves[other]
         # Two loops, since each is vectorized only if it has no branch.
         for step in range(len(own) if other != beam and not moving else 0):
-            close = _press(pressure, slots, step, np.float32(1) - scale * tangent_squared(sight_km, step, offset_km))
+            close = _press(pressure, step, np.float32(1) - scale * tangent_squared(sight_km, step, offset_km))
             close_steps += int(close)
             clashes += int(close & (serving[step] == own[step]))
         for step in range(len(own) if moving else 0):
             tangent2 = tangent_squared(sight_km, step, offset_at_km(neighbours, beam, other, step))
-            close = _press(pressure, slots, step, np.float32(1) - scale * tangent2)
+            close = _press(pressure, step, np.float32(1) - scale * tangent2)
             close_steps += int(close)
             clashes += int(close & (serving[step] == own[step]) & (own[step] >= 0))
         weight = np.float32(1 + aversion * (1 - clashes / len(own)) ** 4)
@@ -122,7 +125,13 @@ def measure_crowding(
             satellite = crowding.satellite[at]
             slots_nearby = crowding.slots_nearby[at]
             for step in range(len(own)):
-                slots_nearby[step] += weight * pressure[step] * np.float32(satellite[step] == serving[step])
+                slots_nearby[step] += (
+                    weight * pressure[step] * np.float32(slots[step] * (satellite[step] == serving[step]))
+                )
+            slots_nearby = crowding.return_slots_nearby[at]
+            for step in range(len(return_slots)):
+                met = satellite[step] == serving[step]
+                slots_nearby[step] += weight * pressure[step] * np.float32(return_slots[step] * met)
 
 
 @kernel

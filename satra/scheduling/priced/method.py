@@ -9,20 +9,24 @@ import numpy as np
 from pydantic import Field
 
 from satra.arrays import Floats, Ints
+from satra.model.beams import Beams
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.plan import Schedule, spans
 from satra.model.search import MethodOptions, Result, Search
 from satra.model.worth import marginal_worth
+from satra.physics.radio import Radio
 from satra.scenario.values import Duration
 from satra.scheduling.common.candidates import NO_SATELLITE, Candidates, find_candidates, has_candidates, holding
 from satra.scheduling.common.completion import claims, complete, full_worth_mbps
 from satra.scheduling.priced.augmenting import augmented
-from satra.scheduling.priced.bidding import SweepSettings, conflicts, new_workspace, sweep, take_up
+from satra.scheduling.priced.bidding import SweepSettings, conflicts, sweep, take_up
+from satra.scheduling.priced.budgets import find_budgets
 from satra.scheduling.priced.crowding import usual_range_km
 from satra.scheduling.priced.keeping import build_kept_bands, rebook
 from satra.scheduling.priced.muting import muting_costs_mbps, still_muted
 from satra.scheduling.priced.neighbours import build_neighbours
 from satra.scheduling.priced.prices import adjust_prices, first_prices, no_choices, with_feeder
+from satra.scheduling.priced.quoting import new_workspace
 from satra.scheduling.priced.regions import State, sweep_regions
 from satra.scheduling.problem import SchedulingProblem
 
@@ -59,6 +63,12 @@ class Options(MethodOptions):
     mute: bool = Field(False, description="Under retune: never, leave a beam dark at a few steps if others gain more")
 
 
+def _usual_slots(radio: Radio, beams: Beams) -> Ints:
+    """By beam, as a column: the width to start from."""
+    demand_mbps = beams.demand_mbps.sum(axis=1) / np.maximum(beams.centre_tracks.active_steps(), 1)
+    return np.minimum(np.ceil(demand_mbps / radio.slot_mbaud / USUAL_EFFICIENCY), radio.slots).astype(np.int32)[:, None]
+
+
 class _Auction:
     """The beams, their choices and the prices, from sweep to sweep."""
 
@@ -66,23 +76,26 @@ class _Auction:
         self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, search: Search[Schedule]
     ) -> None:
         self.system = problem.system
-        self.beams = problem.beams
+        self.beams = problem.two_way.forward_beams if problem.two_way else problem.beams
         self.candidates = candidates
-        radio = self.system.radio
-        demand_mbps = self.beams.demand_mbps.sum(axis=1) / np.maximum(self.beams.centre_tracks.active_steps(), 1)
-        worth_mbps = full_worth_mbps(self.system, self.beams).mean(axis=1)
-        self.prices = first_prices(self.system, worth_mbps, self.beams.fairness)
+        budgets = find_budgets(problem, candidates)
+        return_radio = budgets.return_system.radio
+        worth_mbps = full_worth_mbps(self.system, problem.beams).mean(axis=1)
+        self.prices = first_prices(self.system, return_radio, worth_mbps, self.beams.fairness)
         if problem.feeder_links:
             self.prices = with_feeder(self.prices, problem.feeder_links, problem.link_mbps, self.beams.fairness)
         self.kept_bands = build_kept_bands(problem, candidates, worth_mbps)
-        guess = np.clip(np.ceil(demand_mbps / radio.slot_mbaud / USUAL_EFFICIENCY), 1, radio.slots)[:, None]
+        guess = np.maximum(_usual_slots(self.system.radio, self.beams), 1)
         self.choices = no_choices(
             np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32),
+            np.tile(_usual_slots(return_radio, budgets.return_beams), self.system.sky.steps if problem.two_way else 0),
             problem.feeder_links is not None,
         )
         never = np.full(len(worth_mbps), np.inf)
         nobody = build_neighbours(self.beams, 0.0)
-        self.settings = SweepSettings(worth_mbps, float(self.system.sky.steps), least_steps, nobody, 0.0, 0.0, never)
+        self.settings = SweepSettings(
+            budgets, worth_mbps, float(self.system.sky.steps), least_steps, nobody, 0.0, 0.0, never
+        )
         self.workspace = new_workspace(self.system, len(worth_mbps))
         self.content = np.zeros(len(worth_mbps), bool)
         self.rng = np.random.default_rng(search.seed)

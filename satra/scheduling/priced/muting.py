@@ -40,4 +40,5 @@ def still_muted(problem: SchedulingProblem, earlier: Schedule | None, allowed: b
     if earlier is None:
         return np.zeros(problem.beams.demand_mbps.shape, bool)
     scheduled = earlier.satellite >= 0
-    return held_somewhere(problem, ~scheduled & (scheduled.any(axis=1) & _may_mute(problem, allowed))[:, None])
+    asked = ~scheduled & (scheduled.any(axis=1) & _may_mute(problem, allowed))[:, None]
+    return held_somewhere(problem.system, problem.beams, asked)

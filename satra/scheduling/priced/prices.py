@@ -12,12 +12,14 @@ from satra.model.estimates import USABLE_SLOTS
 from satra.model.feeder import FeederLinks
 from satra.model.system import System
 from satra.model.worth import marginal_worth
+from satra.physics.radio import Radio
 
 POWER = 0
 SLOTS = 1
 BEAMS = 2
-FEEDER = 3  # the Mbps of all of a satellite's links, if there is a feeder
-FIRST_LINK = 4  # then of each link, for the beams that may not take them all
+RETURN_SLOTS = 3
+FEEDER = 4  # the Mbps of all of a satellite's links, if there is a feeder
+FIRST_LINK = 5  # then of each link, for the beams that may not take them all
 _STIFFNESS = 2.0  # a price grows by this power of e when the load grows by the capacity
 _FEEDER_STIFFNESS = 5.0  # watts and slots stand in for each other, but nothing does for a full link
 _LEAST_PRICE_SHARE = 0.01  # of the starting price; it keeps idle satellites from making all links look alike
@@ -25,6 +27,7 @@ _MOST_PRICE_SHARE = 1e9
 _LEAST_FEEDER_PRICE = 0.1  # to start from, in Mbps a Mbps
 _MOST_FEEDER_PRICE = 20.0
 _BEYOND_WORTH = 0.05  # for each factor of e by which a price exceeds the worth of a Mbps; it evens out the overload
+_LARGE_BEAM = 0.1  # of the capacity
 _BUSY = 0.8  # of the capacity
 
 
@@ -42,32 +45,38 @@ class Choices(NamedTuple):
     """By beam and step."""
 
     serving: Ints
-    slots: Ints
+    slots: Ints  # 0 while the beam is not worth the price of one
+    return_slots: Ints  # likewise; with no steps if there is no return link
     power_w: Floats
     sight_km: Floats  # by beam, axis and step: from the satellite to the beam's centre, at the middle of the step
     landing_mbps: Floats  # with no steps if there is no feeder
     antenna: Ints  # likewise: the link that it needs, or -1 if any will do
 
 
-def no_choices(slots: Ints, has_feeder: bool) -> Choices:
+def no_choices(slots: Ints, return_slots: Ints, has_feeder: bool) -> Choices:
     shape = slots.shape
     sight_km = np.zeros((len(slots), 3, slots.shape[1]), np.float32)
     fed = len(slots), slots.shape[1] * has_feeder
-    return Choices(
-        np.full(shape, -1, np.int32), slots, np.zeros(shape), sight_km, np.zeros(fed), np.full(fed, -1, np.int16)
-    )
+    serving = np.full(shape, -1, np.int32)
+    return Choices(serving, slots, return_slots, np.zeros(shape), sight_km, np.zeros(fed), np.full(fed, -1, np.int16))
 
 
-def first_prices(system: System, worth_mbps: Floats, fairness: float) -> ResourcePrices:
+def _usable_slots(radio: Radio) -> float:
+    return USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
+
+
+def first_prices(system: System, return_radio: Radio, worth_mbps: Floats, fairness: float) -> ResourcePrices:
     radio = system.radio
     power_w = system.power_w
-    slots = USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
-    capacity = np.empty((*power_w.shape, 3))
-    price = np.zeros(3)
+    slots = _usable_slots(radio)
+    capacity = np.empty((*power_w.shape, FEEDER))
+    price = np.zeros(FEEDER)
     capacity[..., POWER] = np.maximum(power_w, 1e-9)
     capacity[..., SLOTS] = slots
     capacity[..., BEAMS] = radio.max_beams
+    capacity[..., RETURN_SLOTS] = _usable_slots(return_radio)
     price[SLOTS] = radio.slot_mbaud
+    price[RETURN_SLOTS] = return_radio.slot_mbaud
     price[POWER] = 0.5 * radio.slot_mbaud * slots / max(power_w.max(), 1e-9)
     price *= marginal_worth(fairness)
     price[BEAMS] = 0.2 * np.median(worth_mbps) if radio.max_beams < len(worth_mbps) else 0.0
@@ -108,6 +117,18 @@ def price_of(prices: ResourcePrices, step: int, satellite: int, resource: int, a
 
 
 @inner
+def _link_price(prices: ResourcePrices, step: int, satellite: int, resource: int, mbps: float) -> float:
+    """A price that suits many small beams misjudges a large one, which pays for the share of it that would not fit."""
+    price = price_of(prices, step, satellite, resource, mbps / 2)
+    worth = prices.first_price[FEEDER]
+    if price > worth:
+        price = worth * (1 + _BEYOND_WORTH * math.log(price / worth))
+    capacity = prices.capacity[step, satellite, resource]
+    overflow = min(max((prices.load[step, satellite, resource] + mbps - capacity) / max(mbps, 1e-9), 0.0), 1.0)
+    return float(price + min(mbps / capacity / _LARGE_BEAM, 0.9) * (worth * overflow - price))
+
+
+@inner
 def landing_price(prices: ResourcePrices, step: int, satellite: int, allowed: Ints, mbps: float) -> tuple[float, int]:
     """Of a Mbps, and the cheapest link that the beam may take; -1 if it may take all."""
     antenna = -1
@@ -117,13 +138,11 @@ def landing_price(prices: ResourcePrices, step: int, satellite: int, allowed: In
         takes_all &= gateway < 0 or has(allowed, gateway)
     for at, gateway in enumerate(prices.linked[step, satellite]):
         if not takes_all and gateway >= 0 and has(allowed, gateway):
-            price = price_of(prices, step, satellite, FIRST_LINK + at, mbps / 2)
+            price = _link_price(prices, step, satellite, FIRST_LINK + at, mbps)
             if price < link_price:
                 antenna = at
                 link_price = price
-    price = max(price_of(prices, step, satellite, FEEDER, mbps / 2), link_price if antenna >= 0 else 0.0)
-    worth = prices.first_price[FEEDER]
-    return price if price < worth else worth * (1 + _BEYOND_WORTH * math.log(price / worth)), antenna
+    return max(_link_price(prices, step, satellite, FEEDER, mbps), link_price if antenna >= 0 else 0.0), antenna
 
 
 @inner
@@ -134,6 +153,8 @@ def book(prices: ResourcePrices, choices: Choices, beam: int, sign: int) -> None
             prices.load[step, satellite, POWER] += sign * choices.power_w[beam, step]
             prices.load[step, satellite, SLOTS] += sign * choices.slots[beam, step]
             prices.load[step, satellite, BEAMS] += sign
+            if choices.return_slots.shape[1]:
+                prices.load[step, satellite, RETURN_SLOTS] += sign * choices.return_slots[beam, step]
             if prices.linked.shape[2]:
                 prices.load[step, satellite, FEEDER] += sign * choices.landing_mbps[beam, step]
                 link = FIRST_LINK + choices.antenna[beam, step]

@@ -14,9 +14,10 @@ from satra.model.beams import Beams
 from satra.model.search import ParallelMap
 from satra.model.system import System
 from satra.scheduling.common.candidates import Candidates
-from satra.scheduling.priced.bidding import SweepSettings, new_workspace, sweep
+from satra.scheduling.priced.bidding import SweepSettings, sweep
 from satra.scheduling.priced.keeping import KeptBands
 from satra.scheduling.priced.prices import Choices, ResourcePrices
+from satra.scheduling.priced.quoting import new_workspace
 
 _LEAST_SHARE = 0.25  # a smaller one would make a single beam look like a crowd
 _BEAMS_A_PAIR = 2400  # regions come in pairs, which two workers share evenly
