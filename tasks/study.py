@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from prefect import get_run_logger
 
 from satra.operations.study import Study
@@ -39,6 +40,6 @@ def summarize_study(study: Study, summarize: Callable[[Any, Path], Outcome], fol
     outcome = {name: value for name, value in results.as_json().items() if not isinstance(value, list)}
     publish_figures(f"{study.kind}-outcome", {"folder": folder, **outcome}, "Where the runs are, and what came of them")
     if results.failures:
-        publish_table(f"{study.kind}-failures", results.runs.loc[results.runs.error.notna(), ["error"]], "Failed runs")
+        publish_table(f"{study.kind}-failures", pd.DataFrame({"error": results.failures}), "Failed runs")
     publish_picture(f"{study.kind}-plot", results.png, "The results as a plot")
     return results

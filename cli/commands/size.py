@@ -33,6 +33,9 @@ def size(
     resolution: Annotated[
         float | None, typer.Option(help="Try only its multiples; by default 1 for a count, and else within 1%.")
     ] = None,
+    other_times: Annotated[
+        int, typer.Option(min=0, help="At how many other times of the day the answer must also hold.")
+    ] = 6,
     assignments: Assignments = None,
     seed: Seed = None,
     effort: Effort = None,
@@ -49,7 +52,7 @@ def size(
 
     overrides = overrides_from(assignments, seed, effort)
     targets = [parse_target(text) for text in target]
-    work = requested_sizing(scenario, overrides, preset, parse_span(vary), targets, points, resolution)
+    work = requested_sizing(scenario, overrides, preset, parse_span(vary), targets, points, resolution, other_times)
     sized = conducted(work, write_sized, out, workers, dask, no_track)
     text = f"{sized.as_text()}\nTable, plot and runs: {sized.path}"
     print(json.dumps({"size": str(sized.path), **sized.as_json()}) if as_json else text)

@@ -125,6 +125,7 @@ def size(
     target: Mapping[str, float | str],
     points: int = 2,
     resolution: float | None = None,
+    other_times: int = 6,
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
@@ -137,11 +138,12 @@ def size(
 
     `vary` is one key and its range, such as `{"payload.power_w": (200, 2000)}`, and `target` is such as
     `{"served_percent": 99}` or `{"beams": ">=7"}`. Each round plans `points` values, which are multiples of
-    `resolution`. If none meets the target, `value` is None. The rest is as in `satra.study`.
+    `resolution`. The answer must also hold at `other_times` of the day, and the DataFrame `trials` has those plans.
+    If no value meets the target, `value` is None. The rest is as in `satra.study`.
     """
     if not isinstance(target, Mapping):
         raise InputError("target: give a dict, such as {'served_percent': 99}")
     targets = [given_target(figure, value) for figure, value in target.items()]
     keys = with_keys(overrides, seed=seed, effort=effort)
-    work = requested_sizing(as_source(scenario), keys, preset, span_of(vary), targets, points, resolution)
+    work = requested_sizing(as_source(scenario), keys, preset, span_of(vary), targets, points, resolution, other_times)
     return _conducted(work, optional_path(out), workers, dask, write_sized)

@@ -93,10 +93,15 @@ def _read_files(folder: Path) -> Files:
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file() and path.name[0] != "."}
 
 
-def _write_files(folder: Path, files: Files) -> None:
+def write_files(folder: Path, files: Files) -> None:
     folder.mkdir(parents=True)
     for name in sorted(files, key=lambda name: name == MANIFEST):
         write_bytes(folder / Path(name).name, files[name])
+
+
+def inputs_of(source: Source, overrides: Mapping[str, Any], previous: Path | None, preset: str | None) -> Files:
+    with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
+        return _read_files(open_folder(source, Path(scratch), overrides, None, previous, preset))
 
 
 def plan_order(order: RunOrder) -> Files:
@@ -104,7 +109,7 @@ def plan_order(order: RunOrder) -> Files:
     began = time.perf_counter()
     asked = json.loads(order.files[MANIFEST])
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-        _write_files(Path(scratch, "inputs"), order.files)
+        write_files(Path(scratch, "inputs"), order.files)
         folder = open_folder(Path(scratch, "inputs", SCENARIO), Path(scratch, "run"), order.overrides)
         with open_job(folder) as job:
             job.run_all()
@@ -113,7 +118,7 @@ def plan_order(order: RunOrder) -> Files:
         return _read_files(folder)
 
 
-def _order(label: str, files: Files, overrides: dict[str, Any]) -> RunOrder:
+def order_of(label: str, files: Files, overrides: dict[str, Any]) -> RunOrder:
     decisive = json.dumps([SOURCE_DIGEST, json.loads(files[MANIFEST])["inputs"], overrides], sort_keys=True)
     return RunOrder(f"{slug(label)}-{hashlib.sha256(decisive.encode()).hexdigest()[:10]}", files, overrides)
 
@@ -149,9 +154,7 @@ class Study:
         return list(dict.fromkeys([*read, *(self.sites.notes if self.sites else []), *skipped]))
 
     def _inputs(self, variant: Mapping[str, Any], previous: Path | None = None) -> Files:
-        with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-            overrides = {**self.overrides, **variant}
-            return _read_files(open_folder(self.scenario, Path(scratch), overrides, None, previous, self.preset))
+        return inputs_of(self.scenario, {**self.overrides, **variant}, previous, self.preset)
 
     def add_variant(self, variant: dict[str, Any], seeds: Sequence[int]) -> None:
         """If its inputs are refused, its rows are failed ones."""
@@ -162,7 +165,7 @@ class Study:
             return
         for seed in seeds:
             label = "-".join([*(str(value)[:16] for value in variant.values()), f"seed{seed}"])
-            self.cases.append(Case(variant | {"seed": seed}, _order(label, files, {"seed": seed})))
+            self.cases.append(Case(variant | {"seed": seed}, order_of(label, files, {"seed": seed})))
 
     def require_any(self) -> None:
         if not any(case.order for case in self.cases):
@@ -175,7 +178,7 @@ class Study:
         self.require_any()
 
     def add_intact(self) -> None:
-        self.cases.append(Case({}, _order("intact", self._inputs({}), {})))
+        self.cases.append(Case({}, order_of("intact", self._inputs({}), {})))
 
     def add_gateways(self, parallel_map: ParallelMap) -> None:
         """A fresh plan with each of the sites that lift the bound most, if there are any."""
@@ -185,7 +188,7 @@ class Study:
         for name in self.candidates.gateway[: self.best]:
             gateways = self.sites.gateways_with(name)
             files = self._inputs({"gateways": gateways, "gateways_format": format_of_clean(gateways).model_dump()})
-            self.cases.append(Case({"gateway": name}, _order(f"with-{name}", files, {})))
+            self.cases.append(Case({"gateway": name}, order_of(f"with-{name}", files, {})))
 
     def add_outages(self, out: Path) -> None:
         """Once the intact plan is in `out`. It also stands for each satellite or gateway that it never uses."""
@@ -201,7 +204,7 @@ class Study:
         for kind, (names, used) in kinds.items():
             for name in names:
                 lost = {"outages": [*known, {kind: name}]}
-                order = _order(f"without-{name}", files, lost) if name in used else intact.order
+                order = order_of(f"without-{name}", files, lost) if name in used else intact.order
                 self.cases.append(Case({kind: name}, order))
 
     def plan_missing(self, out: Path, spread: Spread, tell: Callable[[str, float], None]) -> dict[str, str]:
@@ -233,7 +236,7 @@ class Study:
 
 def _keep(folder: Path, files: Files) -> Run:
     shutil.rmtree(folder, ignore_errors=True)  # what an interrupted study left, which has no manifest
-    _write_files(folder, files)
+    write_files(folder, files)
     return Run(folder)
 
 

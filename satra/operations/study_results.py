@@ -65,9 +65,13 @@ class Planned(ABC):
     def failures(self) -> list[str]:
         return list(self.runs.error.dropna())
 
+    @property
+    def plan_count(self) -> int:
+        return len(self.runs)
+
     def failure_lines(self) -> list[str]:
         errors = [f"  {error}" for error in list(dict.fromkeys(self.failures))[:_MOST_SHOWN]]
-        return [f"{len(self.failures):,} of {len(self.runs):,} runs failed:", *errors] if errors else []
+        return [f"{len(self.failures):,} of {self.plan_count:,} runs failed:", *errors] if errors else []
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -18,6 +18,7 @@ from satra.operations.size.search import Boundary, boundary
 from satra.operations.size.sizing import Sizing
 from satra.operations.study_results import Planned
 from satra.report.headline import summary_lines
+from satra.report.wording import spell_time
 from satra.runs.folder import write_table
 from satra.runs.run import Run
 from satra.runs.writing import write_bytes
@@ -36,10 +37,21 @@ class Sized(Planned):
     is_greatest: bool  # more of the key does harm, so `value` is the most that meets them
     monotonic: bool
     verdict: str
+    trials: pd.DataFrame  # a row for each plan at another time
+    times: list[pd.Timestamp]  # the starts at which `value` was planned and meets the targets
+
+    @property
+    def failures(self) -> list[str]:
+        return [*self.runs.error.dropna(), *self.trials.error.dropna()]
+
+    @property
+    def plan_count(self) -> int:
+        return len(self.runs) + len(self.trials)
 
     def as_table(self) -> pd.DataFrame:
         figures = dict.fromkeys(target.figure for target in self.targets)
-        shown = self.runs.reindex(columns=[self.key, *figures, "binds"]).fillna({"binds": "-"})
+        at_other_times = [] if self.trials.empty else ["times", *(f"worst_{figure}" for figure in figures)]
+        shown = self.runs.reindex(columns=[self.key, *figures, *at_other_times, "binds"]).fillna({"binds": "-"})
         shown["meets"] = np.where(self.runs.valid, np.where(self.runs.meets, "yes", "no"), "failed")
         return shown
 
@@ -63,7 +75,9 @@ class Sized(Planned):
             "run": self.run and str(self.run.path),
             "what_binds_mbps": self.run and _binding_mbps(self.run, self.targets),
             "failed": len(self.failures),
-            "runs": json.loads(self.runs.to_json(orient="records")),
+            "times": [time.isoformat() for time in self.times],
+            "runs": json.loads(self.runs.to_json(orient="records", date_format="iso", date_unit="s")),
+            "trials": json.loads(self.trials.to_json(orient="records", date_format="iso", date_unit="s")),
         }
 
 
@@ -79,6 +93,18 @@ def _binding_columns(runs: pd.DataFrame, targets: Sequence[Target], out: Path) -
     unmet = unmet[list(dict.fromkeys([*RESOURCES, *unmet.columns]))].fillna(0.0)
     binds = pd.Series({at: next(iter(mbps)) for at, mbps in rows.items() if any(mbps.values())}, dtype="string")
     return unmet.add_prefix("unmet_").add_suffix("_mbps").assign(binds=binds)
+
+
+def _by_value(plans: pd.DataFrame, sizing: Sizing) -> pd.DataFrame:
+    """The plan of each value at the scenario's own time, with the worst of each figure at any time."""
+    key = sizing.key
+    runs = plans.drop_duplicates(key).reset_index(drop=True)
+    good = plans[plans.valid].groupby(key)
+    runs["meets"] = runs[key].map(sizing.met(plans)).eq(True)
+    runs["times"] = runs[key].map(good.size()).fillna(0).astype(int)
+    for target in sizing.targets if runs.valid.any() else ():
+        runs[f"worst_{target.figure}"] = runs[key].map(good[target.figure].agg("min" if target.at_least else "max"))
+    return runs
 
 
 def _turns_back(figures: pd.Series) -> bool:
@@ -108,7 +134,7 @@ def _answer(span: Span, targets: Sequence[Target], found: Boundary, nearest: pd.
     if nearest.empty:
         return "No plan could be made."
     if found.meets is None:
-        figures = " and ".join(f"{one.figure} {nearest[one.figure].iloc[0]:.12g}" for one in targets)
+        figures = " and ".join(f"{one.figure} {nearest[f'worst_{one.figure}'].iloc[0]:.12g}" for one in targets)
         return (
             f"No value of {key} that was tried from {low:.12g} to {high:.12g} meets {wanted}. "
             f"The nearest is {nearest[key].iloc[0]:.12g}, with {figures}."
@@ -119,10 +145,30 @@ def _answer(span: Span, targets: Sequence[Target], found: Boundary, nearest: pd.
     return f"{key}={found.meets:.12g} is the {extreme} that meets {wanted}; {found.misses:.12g} misses it."
 
 
+def _when(plans: pd.DataFrame, sizing: Sizing, found: Boundary) -> Iterator[str]:
+    """The times at which the answer holds, and those at which the value beside it does not."""
+
+    def starts(rows: pd.DataFrame) -> str:
+        return ", ".join(map(spell_time, sorted(rows.start))) + " UTC"
+
+    good = plans[plans.valid]
+    if found.meets is not None:
+        own = good[good[sizing.key] == found.meets]
+        if why := sizing.tried_at[found.meets].why_none:
+            yield f"It was planned only from {starts(own)}: {why}."
+        else:
+            yield f"It holds at each of the {len(own)} times that were tried, from {starts(own)}."
+    for value in sizing.tried_at:
+        if value == found.misses or (found.meets is None and value == max(sizing.tried_at)):
+            missing = good[(good[sizing.key] == value) & ~good.meets]
+            yield f"{value:.12g} meets the target at the scenario's own time, but not from {starts(missing)}."
+
+
 def _nearest(good: pd.DataFrame, key: str, targets: Sequence[Target], found: Boundary) -> pd.DataFrame:
     if found.meets is not None or good.empty:
         return good[good[key] == found.meets]
-    slack = pd.concat([target.slack(good) / (target.value or 1) for target in targets], axis=1).min(axis=1)
+    worst = good.filter(regex="^worst_").rename(columns=lambda name: name.removeprefix("worst_"))
+    slack = pd.concat([target.slack(worst) / (target.value or 1) for target in targets], axis=1).min(axis=1)
     return good.loc[[slack.idxmax()]]
 
 
@@ -134,6 +180,8 @@ def _plot(good: pd.DataFrame, span: Span, targets: Sequence[Target], value: floa
     for axes, target in zip(panels, targets if len(good) else (), strict=False):
         axes.plot(good[key], good[target.figure], "o-", color="#4477aa", markerfacecolor="white", label="misses")
         axes.plot(good[key][good.meets], good[target.figure][good.meets], "o", color="#4477aa", label="meets")
+        if len(tried := good[good.times > 1]):
+            axes.plot(tried[key], tried[f"worst_{target.figure}"], "x", color="#222222", label="at its worst time")
         axes.axhline(target.value, color="#cc3311", linestyle="--", label=str(target))
         if value is not None:
             axes.axvline(value, color="#228833", label=f"{key}={value:.12g}")
@@ -158,14 +206,17 @@ def _plot(good: pd.DataFrame, span: Span, targets: Sequence[Target], value: floa
 def write_sized(sizing: Sizing, out: Path) -> Sized:
     span = sizing.narrowing.span
     targets = sizing.targets
-    runs = sizing.table(out)
+    plans = sizing.plans(out)
+    trials = plans[plans.duplicated(span.key)].reset_index(drop=True)
+    runs = _by_value(plans, sizing)
     runs = runs.join(_binding_columns(runs, targets, out))
     good = runs[runs.valid]
-    found = boundary(sizing.met(runs))
+    found = boundary(sizing.met(plans))
     nearest = _nearest(good, span.key, targets, found)
     doubts = list(_doubts(good, span.key, targets, found)) if len(good) else []
     png = _plot(good, span, targets, found.meets)
     write_table(out, "size", runs)
+    write_table(out, "trials", trials)
     write_bytes(out / PLOT, png)
     return Sized(
         path=out,
@@ -178,5 +229,7 @@ def write_sized(sizing: Sizing, out: Path) -> Sized:
         run=Run(out / nearest.run.iloc[0]) if len(nearest) else None,
         is_greatest=found.is_greatest,
         monotonic=not doubts,
-        verdict="\n".join([_answer(span, targets, found, nearest), *doubts]),
+        verdict="\n".join([_answer(span, targets, found, nearest), *_when(plans, sizing, found), *doubts]),
+        trials=trials,
+        times=sorted(plans.start[plans.meets & (plans[span.key] == found.meets)]),
     )
