@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import coolname.data
 
@@ -10,8 +11,9 @@ from satra.report.wording import printable
 
 def is_generated(name: str) -> bool:
     """Whether Prefect made the name up, as it does where no one has typed one: an adjective and an animal."""
-    words = {word for one in coolname.data.config.values() for word in one.get("words", ())}
-    animals = {word for kind, one in coolname.data.config.items() if "animal" in kind for word in one.get("words", ())}
+    lists: dict[str, Any] = coolname.data.config
+    words = {word for one in lists.values() for word in one.get("words", ())}
+    animals = {word for kind, one in lists.items() if "animal" in kind for word in one.get("words", ())}
     adjective, _, animal = name.partition("-")
     return adjective in words and animal in animals
 

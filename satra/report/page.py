@@ -90,7 +90,10 @@ def report_html(run: StoredRun) -> str:
     )
 
 
-def _require_free_or_report(path: Path) -> None:
+def _require_free_or_report(path: Path | None) -> None:
+    """None stands for the run's own report."""
+    if path is None:
+        return
     if not path.parent.is_dir():
         raise InputError(f"{path}: the report cannot be written: there is no such folder. Name another file with --out")
     if path.is_symlink() or path.exists():
@@ -105,6 +108,6 @@ def write_report(folder: Path, out: Path | None = None, instance: Instance | Non
         raise InputError(f"--out {out}: give a file whose name ends in .html")
     path = out or folder / REPORT
     run = open_finished(folder, instance)
-    with claimed(path.parent, lambda: out and _require_free_or_report(out), lock=f".satra-{path.name}.lock"):
+    with claimed(path.parent, lambda: _require_free_or_report(out), lock=f".satra-{path.name}.lock"):
         write_bytes(path, report_html(run).encode())
     return path

@@ -18,7 +18,7 @@ from satra.model.instance import Instance
 from satra.model.landing import carried_mbps
 from satra.model.plan import Plan
 from satra.report.land import shores
-from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, spell_rate, step_time
+from satra.report.wording import POLARIZATIONS, SERVICE_CLASSES, printable, spell_rate, step_time
 from satra.runs.stored import StoredRun
 
 _LAND = "#e7e4da"
@@ -113,7 +113,7 @@ def _draw_overview(axes: Axes, run: StoredRun, users: pd.DataFrame) -> None:
     serving = run.plan.schedule.satellite[:, 0]
     lat_deg, lon_deg = lat_lon_deg(satellites_km(run.instance.sky, 0)[np.unique(serving[serving >= 0])])
     axes.scatter(lon_deg, lat_deg, 30 if len(lat_deg) < 100 else 5, "#5b3f9e", marker="D", label="satellites")
-    axes.set_title(f"{run.scenario.name}: terminals by the share of their demand served", parse_math=False)
+    axes.set_title(f"{printable(run.scenario.name)}: terminals by the share of their demand served", parse_math=False)
 
 
 def map_png(run: StoredRun) -> bytes:

@@ -67,11 +67,7 @@ def _survey(instance: Instance, constellation: Constellation, unix_s: Floats) ->
     """By time: the scarcity, and whether every satellite's place is known. Then whether any of them moves."""
     sites_km = instance.terminals.site_km
     sites_km = sites_km[np.argsort(sites_km[:, 2], kind="stable")[:: math.ceil(len(sites_km) / _MOST_SITES)]]
-    lost = [
-        name
-        for name, works in zip(instance.constellation.names, instance.power_w.all(axis=0), strict=True)
-        if not works
-    ]
+    lost = np.array(instance.constellation.names)[~instance.power_w.all(axis=0)]
     works = ~np.isin(constellation.names, lost)
     first_km = constellation.positions_km(np.array([instance.scenario.start.timestamp()]))
     scarcity: list[float] = []
@@ -80,7 +76,7 @@ def _survey(instance: Instance, constellation: Constellation, unix_s: Floats) ->
     for at in range(0, len(unix_s), _LOOKS_AT_ONCE):
         skies_km = constellation.positions_km(unix_s[at : at + _LOOKS_AT_ONCE])
         scarcity += [_scarcity(instance, constellation.mask_deg[works], sites_km, one[works]) for one in skies_km]
-        is_known += np.isfinite(skies_km).all(axis=(1, 2)).tolist()
+        is_known += [bool(np.isfinite(one).all()) for one in skies_km]
         moves |= bool((np.linalg.norm(skies_km - first_km, axis=2) > _STILL * np.linalg.norm(first_km, axis=2)).any())
     return np.array(scarcity), np.array(is_known), moves
 
