@@ -131,6 +131,7 @@ NORWAY = "".join(f"n{at},{60 + at / 10},{5 + at / 10},1\n" for at in range(9))
         ("All rates in kbps\nid,lat,lon,demand\na,1,2,3", {"demand_unit": "kbps"}, "demand_mbps", 0.003),
         ("id,lat,lon,peak_mbps,mean_mbps\na,1,2,3,4", {"columns": {"demand_mbps": "Mean Mbps"}}, "demand_mbps", 4),
         ("id,lat,lon,bandwidth_mhz\na,1,2,36", {"demand_mbps": 5}, "demand_mbps", 5),
+        ("id,Position,phi,lon,demand_mbps\na,1,40,2,3", {"columns": {"lat": "phi"}}, "lat", 40),
         ("a,1,2,3\nb,4,5,6", {"columns": {"lat": 2, "lon": 3, "demand_mbps": 4}}, "id", "2"),
         ("lat,ns,lon,demand_mbps\n1,N,2,3\n4,S,5,6", {"columns": {"lat": ["lat", "ns"]}}, "lat", -4),
         ("lat_deg,lat_min,lon,demand_mbps\n1,30,2,3", {"columns": {"lat": ["lat_deg", "lat_min"]}}, "lat", 1.5),

@@ -97,7 +97,7 @@ def _stem(name: str) -> str:
 
 def _has_both(name: str) -> bool:
     """Whether a header is that of a latitude and a longitude in one cell."""
-    return bool(re.fullmatch(r"position|lat(itude)?(lo?ng?|longitude)", _stem(name)))
+    return bool(re.fullmatch(r"position|(position)?lat(itude)?(lo?ng?|longitude)", _stem(name)))
 
 
 def label_columns(names: list[str]) -> list[int]:
@@ -128,9 +128,7 @@ def _fits_loosely(role: str, name: str) -> bool:
     if role in ("lat", "lon"):
         other = "lon" if role == "lat" else "lat"
         return mentions(name, role) and not mentions(name, other) and not found & {*_NOT_POSITION, "long"}
-    if role in _PLAIN and _is_plainly(role, name):
-        return True
-    return role in TERMS and role != "id" and is_only(name, role)
+    return (role in _PLAIN and _is_plainly(role, name)) or (role in TERMS and role != "id" and is_only(name, role))
 
 
 def columns_like(role: str, names: list[str]) -> list[str]:
@@ -217,7 +215,8 @@ def assign_roles(
             found[role] = readings[0]
         elif given:
             raise no_position(source, names, site_format, key)
-    if "lat" not in found or "lon" not in found:
+    paired = [role for role in ("lat", "lon") if role in found and _has_both(names[found[role][0]])]
+    if "lat" not in found or "lon" not in found or (len(paired) == 1 and paired[0] not in site_format.columns):
         raise no_position(source, names, site_format, key)
     return found
 

@@ -137,9 +137,7 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
         raw.note(f"read {', '.join(renamed)}")
     _carry_others(raw, sites, values.used, kind)
-    wanting = [
-        role for role in OPTIONAL if role in kind.roles and role not in roles and role not in site_format.columns
-    ]
+    wanting = [role for role in OPTIONAL if role in kind.roles and role not in {*roles, *site_format.columns}]
     carried = [name for at, name in enumerate(raw.names) if at not in values.used and "_original" not in name]
     for name, role in near_misses(carried, wanting).items():
         key = f"{kind.key}.columns.{role}"

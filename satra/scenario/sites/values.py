@@ -29,7 +29,8 @@ class Values:
         first, *others = (written_cells(self.table.cells[at].iloc[:rows]) for at in self.roles[role])
         if role in WAYS and self.roles["lat"] == self.roles["lon"]:  # a comma parts them only if no other mark does
             pair = first.str.replace(r"^([^,;/]+),([^,;/]+)$|^([^ ;]+?),? +(\S+)$", r"\1\3;\2\4", regex=True)
-            return pair.str.extract(r"^\(?(?P<lat>[^;/]+?) *[;/] *(?P<lon>.+?)\)?$")[role].fillna("")
+            order = ["lon", "lat"] if re.search("(?i)lo?n.*lat", self.table.names[self.roles[role][0]]) else list(WAYS)
+            return pair.str.extract(r"^\(?([^;/]+?) *[;/] *(.+?)\)?$")[order.index(role)].fillna("")
         for part in others:  # an empty part must not let the next take its place
             first = first.str.removesuffix("e0") + " " + part.mask(part == "", "?").str.removesuffix("e0")
         return first

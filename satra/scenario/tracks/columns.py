@@ -40,7 +40,8 @@ def fix_roles(raw: RawTable, track_format: TrackFormat) -> dict[str, list[int]]:
     roles = assign_roles(raw.names, ["lat", "lon", "demand_mbps", *track_format.columns], track_format, raw.source, KEY)
     time = sorted(_headed(raw, *_TIMES), key=lambda at: "utc" not in words(raw.names[at]))[:1]
     date = _headed(raw, "date")[:1] if set(time) <= set(_headed(raw, "time", "utc")) else []
-    altitudes = _headed(raw, *_ALTITUDES) or _headed(raw, "elevation", "ele", "height")
+    filled = [at for at in _headed(raw, *_ALTITUDES) if (as_text(raw.cells[at]) != "").any()]
+    altitudes = filled or _headed(raw, *_ALTITUDES, "elevation", "ele", "height")
     if not roles.setdefault("time", date + time):
         among = ", ".join(map(repr, raw.names[:30]))
         raise InputError(f"{raw.source}: no column of times among {among}. Name one in {KEY}.columns.time")
@@ -93,8 +94,8 @@ def read_times(raw: RawTable, columns: list[int], track_format: TrackFormat) -> 
             times = pd.to_datetime(plain if form == "ISO8601" else text, format=form, utc=True, errors="coerce")
         except (ValueError, re.error) as error:
             raise InputError(f"{KEY}.time_format: {error}") from None
-        zoned = plain.str.contains(rf"(?i)z$|\d[T ]\d[\d:.,]* ?{_OFFSET}$") | ("%z" in form.lower())
-        if (local := ~zoned & times.notna()).any():
+        zoned = plain.str.contains(rf"Z$|\d[T ]\d[\d:.,]* ?{_OFFSET}$" if form == "ISO8601" else "Z$")
+        if "%z" not in form.lower() and (local := ~zoned & times.notna()).any():
             zone = _zone(raw, columns, track_format.time_zone)
             raw.note(f"times that name no zone are read as {zone}")
             in_zone = times.dt.tz_localize(None).dt.tz_localize(zone, "NaT", "NaT")
@@ -118,11 +119,11 @@ def _unnamed_unit(raw: RawTable, name: str, figures: pd.Series, flying: Bools) -
 
 
 def read_altitudes_m(raw: RawTable, columns: list[int], flying: Bools, style: NumberStyle, unit: str | None) -> Parsed:
-    """Where the first column is empty, the next counts. A cell's own unit comes before `unit` and the header's."""
+    """Where the first column is empty or 0, the next counts. A cell's unit comes before `unit` and the header's."""
     altitudes_m = np.full(len(raw.cells), np.nan)
     faults: dict[int, str] = {}
     for at in columns:
-        text = written_cells(raw.cells[at]).where(np.isnan(altitudes_m), "").str.lower().replace(["ground", "gnd"], "0")
+        text = written_cells(raw.cells[at]).mask(altitudes_m > 0, "").str.lower().replace(["ground", "gnd"], "0")
         own_m = text.str.replace(r"^(fl).*|^[^a-z]*", r"\1", regex=True).map(_METRES).astype(float)
         bare = text.mask(own_m > 0, text.str.replace(r"^fl ?| ?[a-z]+$", "", regex=True))
         figures, unread = parse_numbers(bare, style)

@@ -50,9 +50,10 @@ def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame,
     fixes["track"] = pd.factorize(fixes.id, sort=True)[0]
     values = Values(raw, roles, track_format, KEY)
     for role, most in (("lat", 90), ("lon", 180)):
-        fixes[role], unread = values.angles(role)
-        for at in np.flatnonzero(~(fixes[role].abs() <= most)).tolist():
-            faults[at] = f"{role} {unread.get(at, f'is {fixes[role][at]:g}; give a number from -{most} to {most}')}"
+        degrees, unread = values.angles(role)
+        fixes[role] = np.where(np.abs(degrees) <= most, degrees, np.nan)
+        for at in np.flatnonzero(fixes[role].isna()).tolist():
+            faults[at] = f"{role} {unread.get(at, f'is {degrees[at]:g}; give a number from -{most} to {most}')}"
     flying = (usual_speed_kmh(fixes.sort_values("time")) > _FLYING_KMH).sort_index().to_numpy()
     style = NumberStyle(track_format.decimal or values.usual_mark() or ".", None, 0, False, KEY)
     altitudes = read_altitudes_m(raw, roles.get("altitude_m", []), flying, style, track_format.altitude_unit)
