@@ -53,7 +53,7 @@ def _served_steps(actual: Instance, planned: Plan) -> int:
     """Over all movers: the steps at both ends of which the planned carrier reaches it."""
     system = actual.system()
     beams = placed_plan(actual, planned.placement, climate=planned.climate).beams
-    beams = beams._replace(climate_site=planned.beams.climate_site)
+    beams = beams._replace(climate_area=planned.beams.climate_area)
     level_of = dict(zip(system.modcods.modcod.tolist(), range(len(system.modcods.modcod)), strict=True))
     served = 0
     for step in range(system.sky.steps):

@@ -18,6 +18,7 @@ from satra.fading.field import build_field, draw_field
 from satra.geometry.earth import ground_km
 from satra.physics.atmosphere import fade_parts_db, total_fade_db
 from satra.physics.climate import build_climate
+from satra.physics.maps import rain_chance
 
 STORE = Store("weather")
 REFERENCE = SHARED / "data" / "reference"
@@ -94,7 +95,7 @@ def plans_table() -> str:
 
 
 def _law(lat: Floats, lon: Floats, ghz: float, elevation_deg: Floats | float) -> FadeLaw:
-    skies = skies_at(lat, lon, partial(build_climate, lat, lon, (ghz, ghz + 0.001), dish_m=DISH_M))
+    skies = skies_at(rain_chance(lat, lon), partial(build_climate, lat, lon, (ghz, ghz + 0.001), dish_m=DISH_M))
     sine = np.sin(np.radians(elevation_deg)) * np.ones(len(lat))
     return fade_law(skies, np.arange(len(lat)), np.full(len(lat), ghz), sine)
 

@@ -164,12 +164,13 @@ def _flux_limit(draw):
 def _return_link(draw):
     if "return_mbps" not in draw.users:
         draw.users["return_mbps"] = COLUMNS["return_mbps"](draw)
-    spectrum = {key: draw.keys[f"spectrum.{key}"] for key in ("slot_mhz", "reuses", "polarizations", "separation_deg")}
+    spectrum = {key: draw.keys[f"spectrum.{key}"] for key in ("slot_mhz", "reuses", "separation_deg")}
     return {
         "spectrum": spectrum
         | {
             "start_ghz": draw.one_of(14, 28),
             "slots": draw.whole(3, 12),
+            "polarizations": draw.one_of(1, 2, 2),
             "retune": draw.one_of("never", "at_handover", "each_step"),
         },
         "g_over_t_db_k": draw.real(0, 18),
@@ -179,6 +180,9 @@ def _return_link(draw):
         "roll_off": 0.2,
         "c_over_i_db": [draw.real(12, 30)],
         "waveforms": draw.one_of("dvb-rcs2", [3, 8, 12]),
+        "least_mbaud": draw.one_of(0.128, 2),
+        "carriers": draw.one_of("fixed", "fixed", "hopping"),
+        "polarization": draw.one_of("opposite", "opposite", "any"),
     }
 
 
@@ -229,9 +233,10 @@ KEYS = {
     "link.c_over_i_db": lambda draw: [draw.real(12, 30), 28],
     "link.output_backoff": lambda draw: True,
     "link.availability_percent": lambda draw: draw.one_of(97, 99.5),
-    "link.planning_percent": lambda draw: draw.one_of(50, 85) if draw.has("link.availability_percent") else None,
+    "link.planning_percent": lambda draw: draw.one_of(50, 85),
+    "link.weather_at": lambda draw: "centre",
     "link.acm": lambda draw: True,
-    "link.modcods": lambda draw: draw.one_of("dvb-s2", ["QPSK 1/4", "8PSK 2/3", "16APSK 3/4"]),
+    "link.modcods": lambda draw: draw.one_of("dvb-s2", "dvb-s2x-vl-snr", ["QPSK 1/4", "8PSK 2/3", "16APSK 3/4"]),
     "link.pilots": lambda draw: True,
     "contention": lambda draw: draw.real(1, 5),
     "return_link": _return_link,
@@ -312,7 +317,7 @@ def draw_scenario(seed, folder, avoided=(), needed=None):
     if tried == "beams":  # chance seldom meets all that this key needs
         draw.orbit = "geostationary"
         avoided = (*avoided, "gateways", "feeder", "placement", "tracks")
-    needed = ["return_link"] if tried.startswith("return_") else needed or []
+    needed = ["return_link"] if tried.startswith("return_") else needed or [tried.replace("bands_ghz", "deg")]
     draw.lat_deg = draw.real(-30, 30)
     draw.lon_deg = draw.one_of(178, draw.real(-170, 170), draw.real(-170, 170))
     draw.keys = _required_keys(draw)

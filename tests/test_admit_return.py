@@ -78,7 +78,7 @@ def test_return_bands_make_room_while_the_forward_ones_stay(tmp_path):
             SHARED_SLOTS | {"return_link.spectrum.separation_deg": 0.3},
             terminals((0, 2), demand_mbps=1).assign(return_mbps=30, transmit_w=0.2),
             sites(ELSEWHERE, demand_mbps=1, return_mbps=10),
-            {"return_link.spectrum.polarizations": 2},
+            {"spectrum.polarizations": 2, "return_link.spectrum.polarizations": 2},
         ),
     ],
 )

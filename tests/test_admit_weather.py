@@ -44,7 +44,7 @@ def test_a_promise_that_no_beam_could_keep_gets_a_no(tmp_path):
 def test_a_site_does_not_get_the_watts_held_back_for_a_present_promise(tmp_path):
     held_w = geo_plan(tmp_path / "free", TYPICAL, PRESENT).summary["mean_power_w"]
     keys = TYPICAL | {"payload.power_w": 1.1 * held_w}
-    site = SITE.assign(demand_mbps=120, availability_percent=80)
+    site = SITE.assign(demand_mbps=150, availability_percent=80)
     _, row = admitted(geo_plan(tmp_path / "promised", keys, PRESENT), tmp_path / "no", site)
     assert (row.admitted, row.reason) == (False, "power")
     unpromised = geo_plan(tmp_path / "unpromised", keys, PRESENT.assign(availability_percent=80))

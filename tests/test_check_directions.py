@@ -82,7 +82,7 @@ BREAKS = [
     ("rate above the MODCOD's", first_row("service", "share", lambda share: share * 0.9999)),
     ("rate above the route's", scaled("routes", rate_mbps=0.99)),
     ("carrier misstated", scaled("power", rate_mbps=0.99)),
-    ("carrier misstated", whole("power", lambda power: power.assign(modcod="QPSK 2/9"))),
+    ("carrier misstated", whole("power", lambda power: power.assign(modcod="QPSK 1/4"))),
     ("service overstated", scaled("service", rate_mbps=0.99)),
     ("link does not close", sharing_a_beam("service", "modcod", "256APSK 3/4")),
     ("link does not close", setting("link.output_backoff", True)),

@@ -30,18 +30,20 @@ def test_maps_read_as_itur_reads_them(percent):
     ours = read_maps(lat, lon, percent)
     with _itur_models() as models:
         height = models.itu1511.topographic_altitude(lat, lon)
-        theirs = [
-            height,
-            models.itu1510.surface_mean_temperature(lat, lon),
-            models.itu836.total_water_vapour_content(lat, lon, percent, height),
-            models.itu839.rain_height(lat, lon),
-            models.itu837.rainfall_rate(lat, lon, 0.01),
-            models.itu840.columnar_content_reduced_liquid(lat, lon, percent),
-            models.itu453.map_wet_term_radio_refractivity(lat, lon, 50),
-        ]
+        refractivity = models.itu453.map_wet_term_radio_refractivity(lat, lon, 50).value
+        theirs = {
+            "lowest_km": height.value,
+            "highest_km": height.value,
+            "temperature_k": models.itu1510.surface_mean_temperature(lat, lon).value,
+            "vapour_kg_m2": models.itu836.total_water_vapour_content(lat, lon, percent, height).value,
+            "rain_depth_km": models.itu839.rain_height(lat, lon).value - height.value,
+            "rain_mm_h": models.itu837.rainfall_rate(lat, lon, 0.01).value,
+            "cloud_kg_m2": models.itu840.columnar_content_reduced_liquid(lat, lon, percent).value,
+        }
         pressure_hpa = models.itu835.standard_pressure(height).value
-    for name, mine, expected in zip(ours._fields, ours, theirs, strict=True):
-        np.testing.assert_allclose(mine, expected.value, rtol=1e-4, atol=1e-3, err_msg=name)
+    for name, expected in theirs.items():
+        np.testing.assert_allclose(getattr(ours, name), expected, rtol=1e-4, atol=1e-3, err_msg=name)
+    np.testing.assert_allclose(ours.turbulence_db, 3.6e-3 + 1e-4 * refractivity, rtol=1e-4)
     np.testing.assert_allclose(_pressure_hpa(height.value), pressure_hpa, rtol=1e-9)
 
 

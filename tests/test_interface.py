@@ -10,6 +10,13 @@ import satra
 
 RELEASES = sorted((ROOT / "tests" / "releases").glob("*.json"))
 
+# Defaults that gave wrong answers, with those that took their place. The changelog has the way back to each.
+NEW_DEFAULTS = {
+    "link.availability_percent": "99.0",
+    "feeder.margin_db": "25.0",
+    "scheduling.method: priced, mute": "false",
+}
+
 
 def owner(name):
     """The command, section or function that an entry belongs to."""
@@ -25,7 +32,7 @@ def is_eased(was, now):
 def test_all_of_a_release_is_there_and_nothing_new_is_required(path):
     today = interface()
     for part, promised in json.loads(path.read_text()).items():
-        changed = [name for name, was in promised.items() if today[part].get(name) != was]
+        changed = [name for name, was in promised.items() if today[part].get(name) != NEW_DEFAULTS.get(name, was)]
         eased = [name for name in changed if name in today[part] and is_eased(promised[name], today[part][name])]
         assert changed == eased
         owners = {owner(name) for name in promised}

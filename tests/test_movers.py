@@ -151,11 +151,11 @@ def test_a_gap_longer_than_allowed_is_not_served(tmp_path):
     assert run.power.time[run.power.beam == beam].dt.minute.tolist() == [0, 5, 50, 55]
 
 
-def test_there_is_no_fade_above_the_weather(tmp_path):
+def test_only_a_little_gas_is_left_above_the_weather(tmp_path):
     legs = [leg("high", (0, 0), (0, 7)), leg("low", (10, 0), (10, 7), altitude_m=500)]
     run = planned(tmp_path, legs, ABOVE | {"link.availability_percent": 99})
     fades_db = run.users.merge(run.power, on="beam").groupby("id").attenuation_db
-    assert fades_db.max()["high"] == 0
+    assert 0.001 < fades_db.max()["high"] < 0.02
     assert fades_db.min()["low"] > 0.5
     assert fades_db.nunique()["low"] > 6
 

@@ -67,7 +67,7 @@ def test_no_line_is_nan_in_hard_places(site):
 
 def test_a_link_that_closes_nothing_says_how_far_it_is():
     lines = budget(power_w=0.001)
-    assert (lines.modcod, lines.rate_mbps, lines.required_esn0_db) == (None, 0, -2.85)
+    assert (lines.modcod, lines.rate_mbps, lines.required_esn0_db) == (None, 0, -2.35)
     assert lines.margin_db < 0
 
 

@@ -14,6 +14,7 @@ from satra.fading.field import build_field, correlate, correlation, draw_field
 from satra.geometry.earth import ground_km
 from satra.physics.atmosphere import fade_parts_db
 from satra.physics.climate import build_climate
+from satra.physics.maps import rain_chance
 
 CLIMATES = {
     "London": (51.5, -0.14),
@@ -27,7 +28,7 @@ LAT, LON = np.array(list(CLIMATES.values())).T
 
 
 def law_at(lat, lon, ghz, elevation_deg):
-    skies = skies_at(lat, lon, partial(build_climate, lat, lon, (ghz, ghz + 0.001), dish_m=1.2))
+    skies = skies_at(rain_chance(lat, lon), partial(build_climate, lat, lon, (ghz, ghz + 0.001), dish_m=1.2))
     sine = np.sin(np.radians(elevation_deg)) * np.ones(len(lat))
     return fade_law(skies, np.arange(len(lat)), np.full(len(lat), float(ghz)), sine)
 

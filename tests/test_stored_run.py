@@ -100,10 +100,10 @@ def test_every_command_takes_it(stored, version, tmp_path, monkeypatch, line, wo
     assert all(path.read_bytes() == (stored.path / path.name).read_bytes() for path in originals)
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_its_weather_can_be_drawn(stored, tmp_path):
+@pytest.mark.parametrize(("version", "released_percent"), [(2, 96.4), (3, 95.8)])
+def test_its_weather_is_what_its_release_drew(stored, tmp_path, released_percent):
     weather = satra.weather(stored, draws=1000, out=tmp_path / "weather")
-    assert weather.summary["served_percent"] == pytest.approx(stored.summary["served_percent"], abs=1)
+    assert weather.summary["served_percent"] == pytest.approx(released_percent, abs=0.3)  # the draws' error
 
 
 def test_a_study_of_format_1_opens_and_grows(tmp_path):

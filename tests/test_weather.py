@@ -147,7 +147,7 @@ def test_a_promise_is_paid_for_in_watts_and_one_out_of_reach_is_listed(tmp_path)
         )
         for percent in (80, 99, 99.999)
     }
-    assert "promises" not in runs[80].summary
+    assert runs[80].users.expected_committed_percent[0] >= 90
     assert runs[99].summary["mean_power_w"] > 2 * runs[80].summary["mean_power_w"]
     assert runs[99].table("commitments").empty
     assert satra.weather(runs[99], draws=4000, out=tmp_path / "kept", workers=1).availability.committed_percent[0] > 99
@@ -174,12 +174,12 @@ def test_the_beams_of_a_link_that_is_down_take_what_room_there_is_and_commitment
         room_mbps=np.array([[0, 0], [70, 15], [999, 999.0]]),
         link=np.array([0, 0, 0, 1, -1]),
         allowed=np.array([[7], [7], [5], [7], [7]], np.uint64),
-        committed_mbps=np.array([0, 30, 10, 0, 0.0]),
+        committed_mbps=np.array([[0, 0], [30, 8], [10, 0], [0, 0], [0, 0.0]]),
         route_mbps=np.array([[50, 10], [50, 10], [50, 10], [30, 5], [0, 0.0]]),
     )
     forward, back = rerouted_mbps(landing, np.array([[False] * 3, [True, False, False]]))
     assert forward.tolist() == [[50, 50, 50, 30, 0], [40, 30, 0, 30, 0]]
-    assert back[1].tolist() == [10, 5, 0, 5, 0]
+    assert back[1].tolist() == [7, 8, 0, 5, 0]
 
 
 def test_rain_at_the_only_gateway_takes_a_dry_terminal_off_the_air(tmp_path):

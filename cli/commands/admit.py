@@ -55,7 +55,7 @@ def admit(
         print(note, file=sys.stderr)
     valid = admission.run.summary["valid"]
     if as_json:
-        rows = json.loads(admission.sites.to_json(orient="records"))
+        rows = json.loads(admission.sites.to_json(orient="records", date_format="iso", date_unit="s"))
         print(json.dumps({"run": str(admission.run.path), "valid": valid, "sites": rows}))
     else:
         print(admission.as_text())

@@ -11,16 +11,15 @@ from satra.errors import InputError
 from satra.operations.admit import admit as admit_sites
 from satra.operations.admit.sites import read_new_sites, with_terms
 from satra.pipeline.planning import GivenTable, ThreadMap, optional_path, optional_table, worker_count
-from satra.report.wording import printable_lines
+from satra.report.wording import printable_lines, spell_time
 from satra.runs.run import GivenRun, Run, folder_of
 from satra.runs.stored import open_finished
-
-_EACH_WAY = ("asked_mbps", "promised_mbps", "spectrum_mhz", "peak_power_w", "reason")
 
 
 def _a_row_each_way(sites: pd.DataFrame) -> pd.DataFrame:
     forward = sites.filter(regex="^(?!return_|forward_)").assign(reason=sites.forward_reason)
-    back = forward[["id", "admitted", "shares_beam"]].assign(**{name: sites[f"return_{name}"] for name in _EACH_WAY})
+    each_way = {name: sites[f"return_{name}"] for name in forward if f"return_{name}" in sites}
+    back = forward[["id", "admitted", "shares_beam"]].assign(**each_way)
     rows = pd.concat({"forward": forward, "return": back}, names=["direction"]).reset_index("direction")
     return rows.sort_index(kind="stable")[["id", "admitted", "direction", *forward.columns[2:]]]
 
@@ -35,7 +34,8 @@ class Admission:
         return printable_lines(self.as_text())
 
     def as_text(self) -> str:
-        sites = self.sites
+        sites = self.sites.drop(columns=["start", "end"])
+        start, end = (spell_time(self.sites[name].iloc[0]) for name in ("start", "end"))
         shown = sites
         promised = f"{sites.promised_mbps.sum():,.1f} Mbps promised"
         if "return_promised_mbps" in sites:
@@ -49,6 +49,7 @@ class Admission:
         return (
             f"{shown.to_string(index=False, na_rep='')}\n\n"
             f"{sites.admitted.sum():,} of {len(sites):,} fit; {promised}.\n"
+            f"That holds only for the run's horizon, {start} to {end} UTC, and for antennas of the gain_dbi shown.\n"
             f"The run that backs this {verdict} its check: {self.run.path}"
         )
 

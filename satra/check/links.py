@@ -14,7 +14,7 @@ from satra.geometry.tracks import (
 )
 from satra.geometry.vectors import cos_apart, distance_squared, minus, row, unit
 from satra.kernels import inner, kernel
-from satra.model.beams import GATEWAY, Beams, centres_km, climate_site, member_at
+from satra.model.beams import GATEWAY, Beams, centres_km, climate_area, member_at
 from satra.model.following import NO_FADE
 from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
@@ -60,13 +60,24 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) ->
 
 @kernel
 def _true_fades_db(radio: Radio, beams: Beams, climate: Climate, lit: Lit) -> Floats:
-    fades_db = np.empty(len(lit.beam))
-    for at in range(len(lit.beam)):
-        centre = row(lit.centre_km, at)
+    """By carrier: the deepest fade at any site of its beam, on the lowest or the highest path from there."""
+    fades_db = np.zeros(len(lit.beam))
+    for at, beam in enumerate(lit.beam):
+        area = climate_area(beams, beam, lit.edge)
+        if climate.percent == 0 or area == NO_FADE:
+            continue
         ghz = carrier_ghz(radio, lit.low[at] % radio.slots, lit.high[at] - lit.low[at])
-        site = climate_site(beams, lit.beam[at], lit.edge)
-        sine = sin_elevation(centre, zenith(centre), row(lit.satellite_km, at))
-        fades_db[at] = 0.0 if site == NO_FADE else fade_db(climate, site, ghz, sine)
+        for site in range(climate.site_start[area], climate.site_start[area + 1]):
+            lowest = 1.0
+            highest = -1.0
+            for nth in range(climate.place_start[site], climate.place_start[site + 1]):
+                place = row(climate.place_km, nth)
+                sine = sin_elevation(place, zenith(place), row(lit.satellite_km, at))
+                lowest = min(lowest, sine)
+                highest = max(highest, sine)
+            fades_db[at] = max(fades_db[at], fade_db(climate, site, ghz, lowest))
+            if highest > lowest:
+                fades_db[at] = max(fades_db[at], fade_db(climate, site, ghz, highest))
     return fades_db
 
 

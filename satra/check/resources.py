@@ -6,7 +6,7 @@ import pandas as pd
 from satra.check.faults import Finding, found_in
 from satra.check.structure import Tables
 from satra.model.beams import GATEWAY
-from satra.model.instance import FORWARD, Instance
+from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Bands, Plan
 
 _ROUNDING = 1 + 1e-9
@@ -69,4 +69,17 @@ def rate_is_carried(instance: Instance, plan: Plan, tables: Tables) -> list[Find
     return found_in("rate above the MODCOD's", power, over, "{rate_mbps:.6g} Mbps, but {modcod} carries {most:.6g}")
 
 
-RULES = (carrier_is_backed, beam_power, satellite_limits, rate_is_carried)
+def hands_are_opposite(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
+    link = instance.scenario.return_link
+    back = plan.return_bands
+    if link is None or back is None or link.polarization == "any":
+        return []
+    alike = plan.bands.polarization == instance.links[RETURN].first_hand + back.polarization
+    beam, step = np.nonzero(alike & (plan.bands.slots > 0) & (back.slots > 0) & (plan.schedule.satellite >= 0))
+    rows = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
+    return found_in(
+        "one hand both ways", rows, np.ones(len(beam)), "its terminals would send in the hand that they receive"
+    )
+
+
+RULES = (carrier_is_backed, beam_power, satellite_limits, rate_is_carried, hands_are_opposite)

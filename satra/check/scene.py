@@ -12,8 +12,9 @@ from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.orbits import Constellation
 from satra.model.axes import Axes
 from satra.model.beams import Beams
-from satra.model.instance import RETURN, Instance, Link, Senders, climate_at, spectrum_of
-from satra.model.plan import Bands, Bursts, Carriers, Plan, climate_sites_deg, no_carriers
+from satra.model.instance import RETURN, Instance, Link, Senders, spectrum_of
+from satra.model.plan import Bands, Bursts, Carriers, Plan, no_carriers
+from satra.model.weather import beam_climate
 from satra.physics.atmosphere import Climate
 from satra.physics.radio import Radio
 from satra.scenario.settings import Scenario
@@ -84,7 +85,7 @@ def return_scene(instance: Instance, plan: Plan, forward: Scene, bands: Bands) -
         forward,
         link=instance.links[RETURN],
         beams=plan.beams._replace(member_gain=plan.beams.member_gain * ratio**2),
-        climate=climate_at(scenario, *climate_sites_deg(plan.placement, plan.beams), RETURN),
+        climate=beam_climate(scenario, plan.beams, RETURN),
         bands=bands,
         carriers=carriers._replace(attenuation_db=plan.bursts.attenuation_db) if plan.bursts else carriers,
         terminal_modcod=None,

@@ -124,7 +124,7 @@ def names_known(instance: Instance, tables: Tables) -> list[Finding]:
     for name, table in tables.items():
         for column in (column.name for column in TABLES[name] if column.name in known):
             rule, names, what = known[column]
-            names = (*REASONS, "weather") if (name, column) == ("commitments", "reason") else names
+            names = (*REASONS, "weather") if name.endswith("commitments") and column == "reason" else names
             findings += found_in_file(rule, name, table, table[column].notna() & ~table[column].isin(names), what)
     return findings
 

@@ -1,5 +1,7 @@
 """The tables that say what a finished plan gives each terminal."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -9,14 +11,15 @@ from satra.evaluation.promises import Promises, weather_rows
 from satra.evaluation.reasons import reasons_without_beam, shortfall_shares, terminal_reasons
 from satra.evaluation.returning import Returned, return_columns
 from satra.evaluation.service import ROUNDING, Service
+from satra.model.instance import PREFIXES, RETURN
 from satra.model.plan import spans
 from satra.model.system import Terminals
 from satra.runs.convert import users_table
-from satra.runs.tables import REASONS
+from satra.runs.tables import EXPECTED_COLUMN, REASONS
 
 
 def served_users(
-    evaluation: Evaluation, sent: Returned | None = None, promises: Promises | None = None
+    evaluation: Evaluation, sent: Returned | None = None, promises: Mapping[str, Promises] = {}
 ) -> pd.DataFrame:
     instance = evaluation.instance
     plan = evaluation.plan
@@ -30,7 +33,7 @@ def served_users(
         outage_s=instance.system().step_s * service.dark_steps,
         reason=pd.Categorical.from_codes(reason, pd.Index(REASONS)),
         **(return_columns(sent) if sent else {}),
-        **({"expected_committed_percent": promises.expected.committed_percent} if promises else {}),
+        **{PREFIXES[way] + EXPECTED_COLUMN: one.expected.committed_percent for way, one in promises.items()},
     )
 
 
@@ -67,15 +70,18 @@ def _missed_forward(evaluation: Evaluation) -> pd.DataFrame:
 
 
 def extra_tables(
-    evaluation: Evaluation, sent: Returned | None = None, promises: Promises | None = None
+    evaluation: Evaluation, sent: Returned | None = None, promises: Mapping[str, Promises] = {}
 ) -> dict[str, pd.DataFrame]:
     tables = {}
     if len(evaluation.service.committed):
         tables["commitments"] = _missed_forward(evaluation)
-    if promises and len(at_risk := weather_rows(evaluation, promises)):
-        tables["commitments"] = pd.concat([tables["commitments"], at_risk], ignore_index=True)
     if sent:
         tables["weak_terminals"] = sent.weak
     if sent and len(sent.service.committed):
         tables["return_commitments"] = _missed(evaluation, sent.senders.terminals, sent.service, sent.committed_reason)
+    for direction, one in promises.items():
+        service = sent.service if sent and direction == RETURN else evaluation.service
+        if len(at_risk := weather_rows(evaluation, direction, service, one)):
+            name = f"{PREFIXES[direction]}commitments"
+            tables[name] = pd.concat([tables[name], at_risk], ignore_index=True)
     return tables

@@ -32,6 +32,13 @@ def asks_of(terminals: Terminals, terminal: Ints, step: int) -> Asks:
     )
 
 
+def committed_percent(terminals: Terminals, met_steps: Floats) -> Floats:
+    """By terminal: the share of its active time in which it gets what it is owed, which at some steps is nothing."""
+    owed_steps = (terminals.profile > 0).sum(axis=1)[terminals.profile_row]
+    owed_steps = owed_steps * (terminals.committed_mbps > 0) * (terminals.demand_mbps > 0)
+    return np.asarray(100 - 100 * (owed_steps - met_steps) / np.maximum(terminals.tracks.active_steps(), 1))
+
+
 def no_counts(draws: int, terminals: int) -> Floats:
     return np.zeros((draws, terminals, 4))
 
@@ -61,4 +68,4 @@ def count_service(
             counts[terminal, MBPS] += got[at]
             counts[terminal, ON_AIR] += 1
             counts[terminal, FULL_RATE] += got[at] >= _WHOLE * asks.demand_mbps[at]
-            counts[terminal, COMMITTED] += got[at] >= _WHOLE * asks.committed_mbps[at]
+            counts[terminal, COMMITTED] += got[at] >= _WHOLE * asks.committed_mbps[at] > 0

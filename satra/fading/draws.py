@@ -10,11 +10,11 @@ from satra.fading.counts import MBPS, ON_AIR, no_counts
 from satra.fading.fades import fades_db
 from satra.fading.field import RainField, build_field, draw_field
 from satra.fading.replay import FEEDER, Setting, StepReplay, count_step, step_replay
-from satra.geometry.earth import ground_km
+from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.model.instance import FORWARD
-from satra.model.plan import climate_sites_deg
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
+from satra.model.weather import area_centres_km
 
 DRAWS_A_BATCH = 25
 _TRACK_CELL_KM = 10.0  # the places along tracks within such a cube have the same rain
@@ -28,7 +28,7 @@ class Replay:
     terminals: int
     steps: list[StepReplay]
     field: RainField
-    field_site: dict[str, Ints]  # by kind of path and site
+    field_site: dict[str, Ints]  # by kind of path and area
     margin_db: float | None
 
 
@@ -60,7 +60,7 @@ def _step_replays(setting: Setting, steps: Ints) -> list[StepReplay]:
 def build_replay(setting: Setting, parallel_map: ParallelMap) -> Replay:
     instance = setting.instance
     plan = setting.plan
-    sites_km = ground_km(*climate_sites_deg(plan.placement, plan.beams))
+    sites_km = ground_km(*lat_lon_deg(area_centres_km(plan.beams)))
     beams = len(plan.beams.number)
     _, example, cell = np.unique(sites_km[beams:] // _TRACK_CELL_KM, axis=0, return_index=True, return_inverse=True)
     gateways_km = instance.feeder.site_km if instance.feeder else np.zeros((0, 3))
@@ -88,8 +88,8 @@ def draw_batch(replay: Replay, batch: Batch) -> tuple[Tally, list[tuple[Floats, 
     kept = []
     for step, values in zip(replay.steps, fields, strict=False):
         faded = {
-            kind: fades_db(law, values[replay.field_site[kind][site], : batch.draws])
-            for kind, (site, law) in step.exposures.items()
+            kind: fades_db(law, values[replay.field_site[kind][area], : batch.draws])
+            for kind, (area, law) in step.exposures.items()
         }
         whole_db = {kind: attenuation_db for kind, (_, attenuation_db) in faded.items()}
         is_down = whole_db[FEEDER] > replay.margin_db if replay.margin_db else None

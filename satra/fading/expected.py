@@ -1,4 +1,4 @@
-"""Each terminal's forward service over a year's weather, found without draws, with the watts as planned.
+"""Each terminal's service over a year's weather, found without draws, with the watts as planned.
 
 A beam's service then depends on its own fade alone. So the plan is put to a ladder of ever rarer fades, and each rung
 stands for all the weather between it and the milder one. That errs a little on the safe side. A feeder link that is
@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints
-from satra.fading.counts import COMMITTED, MBPS, no_counts
+from satra.fading.counts import COMMITTED, FULL_RATE, MBPS, ON_AIR, committed_percent, no_counts
 from satra.fading.fades import fades_exceeded_db
 from satra.fading.feeder import Landing, rerouted_mbps
 from satra.fading.replay import FEEDER, Exposure, Setting, count_step, setting_of, step_replay
-from satra.model.instance import FORWARD, Instance
+from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Plan
+from satra.model.promises import OUTAGE_PERCENTS, OUTAGE_USED
 from satra.model.rates import by_terminal
 from satra.model.search import ParallelMap, index_chunks, inline_map
 
-_PERCENTS = np.r_[80, 65, 50, 40, 30, 20, 15, np.geomspace(10, 0.1, 21), np.geomspace(0.05, 1e-4, 10)]
+_PERCENTS = np.r_[80, 65, 50, 40, 30, 20, 15, 10, OUTAGE_PERCENTS[::-1], 1e-4]
 _WEIGHTS = -np.diff(_PERCENTS, prepend=100) / 100
 
 
@@ -31,37 +32,45 @@ class Expected(NamedTuple):
     full_rate_percent: Floats
     committed_percent: Floats  # 100 if it has no commitment
     promised_rain_mbps: Floats  # at its worst step, under the fade through which its commitment is promised
+    promisable_mbps: Floats  # likewise, under the rarer fade through which a promise must hold not to be at risk
 
 
-def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_db: float) -> Floats:
+def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_db: float, direction: str) -> Floats:
     """By terminal: the share of its rate, and of each kind of time, that it loses while its link is down."""
     down_chance = np.append((fades_exceeded_db(exposure.law, _PERCENTS)[1] > margin_db) @ _WEIGHTS, 0.0)[landing.link]
     antenna = np.arange(len(landing.satellite)) - np.searchsorted(landing.satellite, landing.satellite)
     one_down = np.arange(antenna.max(initial=0) + 1)[:, None] == antenna
-    left_mbps = rerouted_mbps(landing, one_down)[0, np.append(antenna, 0)[landing.link], np.arange(len(landing.link))]
-    route_mbps = np.maximum(landing.route_mbps[:, 0], 1e-300)
-    lost = 1 - left_mbps / route_mbps, left_mbps <= 0, left_mbps < route_mbps, left_mbps < landing.committed_mbps
+    way = (FORWARD, RETURN).index(direction)
+    left_mbps = rerouted_mbps(landing, one_down)[way, np.append(antenna, 0)[landing.link], np.arange(len(landing.link))]
+    route_mbps = np.maximum(landing.route_mbps[:, way], 1e-300)
+    lost = (
+        1 - left_mbps / route_mbps,
+        left_mbps <= 0,
+        left_mbps < route_mbps,
+        left_mbps < landing.committed_mbps[:, way],
+    )
     return np.stack([by_terminal(plan, down_chance * one, 0) for one in lost], axis=1)
 
 
-def _expected_counts(setting: Setting, steps: Ints) -> tuple[Floats, Floats]:
-    """By terminal: its counts, and its least rate in the promised rain."""
+def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> tuple[Floats, Floats]:
+    """By terminal: its counts, and its least rates in the two fades of `Expected`."""
+    setting, direction = shared
     instance = setting.instance
     terminals = np.arange(len(instance.terminal_table))
-    promised = np.minimum(
-        np.searchsorted(-_PERCENTS, instance.terminals.availability_percent - 100), len(_PERCENTS) - 1
-    )
+    outage_percent = np.outer([1, OUTAGE_USED], 100 - instance.terminals.availability_percent) + 1e-9
+    promised = np.minimum(np.searchsorted(-_PERCENTS, -outage_percent), len(_PERCENTS) - 1)
     total = np.zeros((len(terminals), 4))
-    least_mbps = np.full(len(terminals), np.inf)
+    least_mbps = np.full(promised.shape, np.inf)
     for step in steps.tolist():
         replay = step_replay(setting, step)
         counts = no_counts(len(_PERCENTS), len(terminals))
-        fades_db = {FORWARD: fades_exceeded_db(replay.exposures[FORWARD].law, _PERCENTS)[1]}
-        count_step({FORWARD: instance.system()}, replay, fades_db, None, {FORWARD: counts})
+        fades_db = {direction: fades_exceeded_db(replay.exposures[direction].law, _PERCENTS)[1]}
+        count_step({direction: instance.system(direction)}, replay, fades_db, None, {direction: counts})
         expected = np.einsum("d,dtc->tc", _WEIGHTS, counts)
         feeder = instance.scenario.feeder
         if replay.landing and feeder and feeder.margin_db:
-            expected *= 1 - _lost_to_gateways(setting.plan, replay.landing, replay.exposures[FEEDER], feeder.margin_db)
+            exposure = replay.exposures[FEEDER]
+            expected *= 1 - _lost_to_gateways(setting.plan, replay.landing, exposure, feeder.margin_db, direction)
         total += expected
         np.minimum(
             least_mbps,
@@ -72,16 +81,18 @@ def _expected_counts(setting: Setting, steps: Ints) -> tuple[Floats, Floats]:
     return total, least_mbps
 
 
-def expected_service(instance: Instance, plan: Plan, parallel_map: ParallelMap = inline_map) -> Expected:
-    terminals = instance.terminals
+def expected_service(
+    instance: Instance, plan: Plan, parallel_map: ParallelMap = inline_map, direction: str = FORWARD
+) -> Expected:
+    terminals = instance.terminals_in(direction)
     total = np.zeros((len(terminals.gain), 4))
-    least_mbps = np.zeros(len(total))
-    if len(plan.beams.number):
-        setting = setting_of(instance, plan, directions=(FORWARD,))
-        totals, leasts_mbps = zip(*parallel_map(_expected_counts, setting, index_chunks(plan.axes.steps)), strict=True)
+    least_mbps = np.zeros((2, len(total)))
+    if len(plan.beams.number) and (direction == FORWARD or plan.bursts):
+        shared = setting_of(instance, plan, directions=(direction,)), direction
+        totals, leasts_mbps = zip(*parallel_map(_expected_counts, shared, index_chunks(plan.axes.steps)), strict=True)
         total = np.sum(totals, axis=0)
         least_mbps = np.nan_to_num(np.min(leasts_mbps, axis=0), posinf=0.0)
     active_steps = np.maximum(terminals.tracks.active_steps(), 1)
-    on_air, full_rate, committed = 100 * total[:, MBPS + 1 : COMMITTED + 1].T / active_steps
-    committed[(terminals.committed_mbps == 0) | (terminals.tracks.active_steps() == 0)] = 100.0
-    return Expected(total[:, MBPS] / plan.axes.steps, on_air, full_rate, committed, least_mbps)
+    on_air, full_rate = 100 * total[:, [ON_AIR, FULL_RATE]].T / active_steps
+    committed = committed_percent(terminals, total[:, COMMITTED])
+    return Expected(total[:, MBPS] / plan.axes.steps, on_air, full_rate, committed, *least_mbps)

@@ -16,9 +16,9 @@ from satra.arrays import Floats, Ints
 from satra.fading.field import correlation
 from satra.kernels import kernel
 from satra.physics.atmosphere import Climate, fade_parts_db, total_fade_db
-from satra.physics.maps import rain_chance
 
 _KNOT_PERCENTS = np.array([90, 50, 20, 10, 5, 2, 1, 0.1, 0.01, 0.001])
+HEAVY_RAIN = 7  # the knot of a tenth of a percent
 _KNOTS = -ndtri(_KNOT_PERCENTS / 100)  # the field's values that are exceeded so often
 _RAIN_PERCENTS = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.5, 1, 2, 3, 5])
 _WELL_WITHIN = 0.8  # of the chance of rain; P.618's fades do not fall to nothing at its edge
@@ -43,9 +43,9 @@ class FadeLaw(NamedTuple):
     dry_db: Floats  # by path and knot: gas, cloud and scintillation
 
 
-def skies_at(lat_deg: Floats, lon_deg: Floats, climate_for: Callable[[float], Climate]) -> Skies:
+def skies_at(rain_chance: Floats, climate_for: Callable[[float], Climate]) -> Skies:
     """`climate_for` gives the sites' climate for a share of the time, in percent, in which no fade is exceeded."""
-    return Skies([climate_for(100 - percent) for percent in _KNOT_PERCENTS.tolist()], rain_chance(lat_deg, lon_deg))
+    return Skies([climate_for(100 - percent) for percent in _KNOT_PERCENTS.tolist()], rain_chance)
 
 
 @kernel
@@ -78,8 +78,8 @@ def fade_law(skies: Skies, site: Ints, ghz: Floats, sine: Floats) -> FadeLaw:
     """Of paths from these sites at these sines of elevation. A negative site is above the weather."""
     climate = skies.climates[0]
     sine = np.clip(sine, _LOWEST_SINE, 1.0)
-    ground_km = np.maximum(climate.rain_depth_km[site], 0) * np.sqrt(1 - sine**2) / sine
-    chance = _chance_on_path(skies.rain_chance[site] * (site >= 0), ground_km)
+    ground_km = np.append(np.maximum(climate.rain_depth_km, 0), 0)[site] * np.sqrt(1 - sine**2) / sine
+    chance = _chance_on_path(np.append(skies.rain_chance, 0)[site], ground_km)
     rain_db = [_parts_db(climate._replace(percent=percent), site, ghz, sine)[:, _RAIN] for percent in _RAIN_PERCENTS]
     dry_db = [np.delete(_parts_db(one, site, ghz, sine), _RAIN, axis=1) for one in skies.climates]
     log_rain = np.log(np.maximum(np.minimum.accumulate(np.stack(rain_db, axis=1), axis=1), 1e-30)).astype(np.float32)

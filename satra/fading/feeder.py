@@ -9,6 +9,7 @@ from satra.bitsets import has
 from satra.kernels import inner, kernel
 from satra.model.beams import beam_totals
 from satra.model.feeder import Feeder, FeederLinks, Routes
+from satra.model.instance import RETURN
 from satra.model.rates import Rates
 
 _FORWARD, _RETURN = range(2)
@@ -20,8 +21,8 @@ class Landing(NamedTuple):
     room_mbps: Floats  # by link and direction
     link: Ints  # by beam, or -1
     allowed: Ints  # the set of its gateways
-    committed_mbps: Floats
-    route_mbps: Floats  # by beam and direction
+    committed_mbps: Floats  # by beam and direction
+    route_mbps: Floats
 
 
 def landing_at(rates: Rates, feeder: Feeder, links: FeederLinks, routes: Routes, step: int) -> Landing:
@@ -33,7 +34,8 @@ def landing_at(rates: Rates, feeder: Feeder, links: FeederLinks, routes: Routes,
     link = link_of[plan.schedule.satellite[:, step], routes.gateway[:, step]]
     route_mbps = np.stack([routes.rate_mbps[:, step], beam_totals(plan.placement, rates.sent_mbps(step))], axis=1)
     load_mbps = np.stack([np.bincount(link + 1, own, len(gateway) + 1)[1:] for own in route_mbps.T], axis=1)
-    committed_mbps = np.minimum(plan.beams.committed_mbps[:, step], route_mbps[:, _FORWARD])
+    sent_mbps = beam_totals(plan.placement, rates.instance.terminals_in(RETURN).committed_at_mbps(step))
+    committed_mbps = np.minimum(np.stack([plan.beams.committed_mbps[:, step], sent_mbps], axis=1), route_mbps)
     room_mbps = np.maximum(feeder.link_mbps - load_mbps, 0.0)
     return Landing(satellite.copy(), gateway, room_mbps, link, plan.beams.gateways, committed_mbps, route_mbps)
 
@@ -71,11 +73,13 @@ def rerouted_mbps(landing: Landing, is_down: Bools) -> Floats:
         room_mbps = landing.room_mbps.copy()
         for beam, link in enumerate(landing.link):
             taken[beam] = -1
-            if link >= 0 and down[link] and landing.committed_mbps[beam] > 0:
+            committed_mbps = landing.committed_mbps[beam]
+            if link >= 0 and down[link] and committed_mbps[_FORWARD] + committed_mbps[_RETURN] > 0:
                 taken[beam] = _roomiest(landing, down, room_mbps, beam)
-                landed_mbps[_FORWARD, draw, beam] = _take(
-                    room_mbps, taken[beam], _FORWARD, landing.committed_mbps[beam]
-                )
+                for direction in range(2):
+                    landed_mbps[direction, draw, beam] = _take(
+                        room_mbps, taken[beam], direction, committed_mbps[direction]
+                    )
         for beam, link in enumerate(landing.link):
             if link >= 0 and down[link] and taken[beam] < 0:
                 taken[beam] = _roomiest(landing, down, room_mbps, beam)

@@ -10,22 +10,25 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
 from satra.fading.downlinks import Amplifiers, Downlinks, Faded, count_downlinks, downlinks_at, follow_fades
-from satra.fading.fades import FadeLaw, Skies, fade_law, skies_at
+from satra.fading.fades import HEAVY_RAIN, FadeLaw, Skies, fade_law, skies_at
 from satra.fading.feeder import Landing, landing_at, rerouted_mbps
 from satra.fading.uplinks import Sending, count_uplinks, sending_at
 from satra.geometry.earth import lat_lon_deg, sin_elevation, zenith
 from satra.geometry.sky import Sky, at_edge
 from satra.geometry.vectors import row
 from satra.kernels import kernel
-from satra.model.beams import Beams, centre_at, climate_site
+from satra.model.beams import Beams
 from satra.model.coupling import OnAir
-from satra.model.following import NO_FADE
-from satra.model.instance import FORWARD, RETURN, Instance, climate_at
-from satra.model.plan import Plan, climate_sites_deg
+from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.links import worst_path
+from satra.model.plan import Plan
 from satra.model.rates import Rates
 from satra.model.sending import ReturnSide, return_side
 from satra.model.system import System
+from satra.model.weather import climate_of, weather_areas
+from satra.physics.atmosphere import Climate
 from satra.physics.climate import build_climate
+from satra.physics.maps import rain_chance
 from satra.physics.noise import slot_noise_w_per_km2, transmittance
 from satra.physics.radio import carrier_ghz
 from satra.scenario.settings import Scenario
@@ -37,12 +40,14 @@ _GATEWAY_DISH_M = 7.0  # it only smooths the scintillation
 class Exposure(NamedTuple):
     """Some paths through the weather."""
 
-    site: Ints  # of the plan's climate, or for feeder links the gateway
+    area: Ints  # of the plan's climate, or for feeder links the gateway
     law: FadeLaw
 
 
 class StepReplay(NamedTuple):
-    downlinks: Downlinks
+    """It has only the directions of its setting."""
+
+    downlinks: Downlinks | None
     amplifiers: Amplifiers | None  # if the watts follow the fade
     sending: Sending | None
     landing: Landing | None
@@ -71,37 +76,40 @@ def setting_of(
     """For some directions, or else all."""
     scenario = instance.scenario
     require_atmosphere(scenario)
-    sites_deg = climate_sites_deg(plan.placement, plan.beams)
+    areas = weather_areas(scenario, plan.beams)
+    chance = np.maximum.reduceat(rain_chance(areas.lat_deg, areas.lon_deg), areas.place_start[:-1])
     skies = {
-        direction: skies_at(*sites_deg, partial(climate_at, scenario, *sites_deg, direction))
+        direction: skies_at(chance, partial(climate_of, scenario, areas, direction))
         for direction in directions or instance.links
     }
     if instance.feeder and scenario.feeder and scenario.feeder.margin_db:
         sites_deg = lat_lon_deg(instance.feeder.site_km)
         band_ghz = scenario.feeder.frequency_ghz, scenario.feeder.frequency_ghz + 1e-3
-        skies[FEEDER] = skies_at(*sites_deg, partial(build_climate, *sites_deg, band_ghz, dish_m=_GATEWAY_DISH_M))
+        skies[FEEDER] = skies_at(
+            rain_chance(*sites_deg), partial(build_climate, *sites_deg, band_ghz, dish_m=_GATEWAY_DISH_M)
+        )
     return Setting(instance, plan, skies, return_side(instance, plan) if RETURN in skies else None, follows_fades)
 
 
 @kernel
-def _lower_ends(sky: Sky, beams: Beams, on_air: OnAir) -> tuple[Ints, Floats]:
-    """By carrier: the site and the sine of elevation, at the lower end of the step that is in the weather."""
-    site = np.full(len(on_air.beam), NO_FADE)
-    sine = np.full(len(on_air.beam), 2.0)
-    for carrier, beam in enumerate(on_air.beam):
-        for edge in (on_air.step, on_air.step + 1):
-            centre = centre_at(beams, beam, edge)
-            here = sin_elevation(centre, zenith(centre), at_edge(sky, on_air.satellite[carrier], edge))
-            if climate_site(beams, beam, edge) != NO_FADE and here < sine[carrier]:
-                site[carrier] = climate_site(beams, beam, edge)
-                sine[carrier] = here
+def _worst_paths(sky: Sky, beams: Beams, climate: Climate, on_air: OnAir, ghz: Floats) -> tuple[Ints, Floats]:
+    """By carrier: the site and the sine of elevation of the path that fades most."""
+    site = np.empty(len(on_air.beam), np.int64)
+    sine = np.empty(len(on_air.beam))
+    for at, beam in enumerate(on_air.beam):
+        _, site[at], sine[at] = worst_path(sky, beams, climate, beam, on_air.satellite[at], on_air.step, ghz[at])
     return site, sine
 
 
 def _exposure(setting: Setting, direction: str, on_air: OnAir) -> Exposure:
-    site, sine = _lower_ends(setting.instance.sky, setting.plan.beams, on_air)
-    ghz = carrier_ghz(setting.instance.links[direction].radio, on_air.first_slot, on_air.slots)  # type: ignore[arg-type]
-    return Exposure(site, fade_law(setting.skies[direction], site, np.asarray(ghz), sine))
+    """Each beam has the weather of the path on which heavy rain takes most."""
+    skies = setting.skies[direction]
+    climate = skies.climates[HEAVY_RAIN]
+    radio = setting.instance.links[direction].radio
+    ghz = np.asarray(carrier_ghz(radio, on_air.first_slot, on_air.slots))  # type: ignore[arg-type]
+    site, sine = _worst_paths(setting.instance.sky, setting.plan.beams, climate, on_air, ghz)
+    area = np.searchsorted(climate.site_start, site, "right") - 1
+    return Exposure(area, fade_law(skies, site, ghz, sine))
 
 
 @kernel
@@ -117,9 +125,11 @@ def _feeder_sines(sky: Sky, sites_km: Floats, landing: Landing, step: int) -> Fl
 def step_replay(setting: Setting, step: int) -> StepReplay:
     instance = setting.instance
     plan = setting.plan
-    downlinks, amplifiers = downlinks_at(instance, plan, step)
-    exposures = {FORWARD: _exposure(setting, FORWARD, downlinks.on_air)}
-    sending = landing = None
+    exposures = {}
+    downlinks = amplifiers = sending = landing = None
+    if FORWARD in setting.skies:
+        downlinks, amplifiers = downlinks_at(instance, plan, step)
+        exposures[FORWARD] = _exposure(setting, FORWARD, downlinks.on_air)
     if setting.returning and plan.return_bands and plan.bursts:
         sending = sending_at(setting.returning, plan.return_bands, plan.bursts, step)
         exposures[RETURN] = _exposure(setting, RETURN, sending.on_air)
@@ -140,8 +150,7 @@ def count_step(
     counts: dict[str, Floats],
 ) -> None:
     """Add one step to each direction's counts. The fades are by path and draw, and `is_down` by link and draw."""
-    links = replay.downlinks
-    draws = len(counts[FORWARD])
+    draws = len(next(iter(counts.values())))
     landed_mbps = None
     if replay.landing:
         down = np.zeros((draws, len(replay.landing.gateway)), bool) if is_down is None else is_down.T.copy()
@@ -150,15 +159,16 @@ def count_step(
     def routes_mbps(direction: int, beam: Ints) -> Floats:
         return np.full((draws, len(beam)), math.inf) if landed_mbps is None else landed_mbps[direction].take(beam, 1)
 
-    fade_db = np.ascontiguousarray(fades_db[FORWARD].T)
-    noise_w_per_km2 = links.on_air.slots * slot_noise_w_per_km2(systems[FORWARD].radio, fade_db.astype(float))
-    if replay.amplifiers:
-        power_w, louder = follow_fades(links, replay.amplifiers, noise_w_per_km2)
-    else:
-        power_w = np.tile(links.power_w, (draws, 1))
-        louder = np.ones_like(power_w)
-    faded = Faded(noise_w_per_km2, power_w, louder, routes_mbps(0, links.on_air.beam))
-    count_downlinks(systems[FORWARD], links, faded, counts[FORWARD])
+    if links := replay.downlinks:
+        fade_db = np.ascontiguousarray(fades_db[FORWARD].T)
+        noise_w_per_km2 = links.on_air.slots * slot_noise_w_per_km2(systems[FORWARD].radio, fade_db.astype(float))
+        if replay.amplifiers:
+            power_w, louder = follow_fades(links, replay.amplifiers, noise_w_per_km2)
+        else:
+            power_w = np.tile(links.power_w, (draws, 1))
+            louder = np.ones_like(power_w)
+        faded = Faded(noise_w_per_km2, power_w, louder, routes_mbps(0, links.on_air.beam))
+        count_downlinks(systems[FORWARD], links, faded, counts[FORWARD])
     if sending := replay.sending:
         clear = np.ascontiguousarray(transmittance(fades_db[RETURN]).T)
         count_uplinks(systems[RETURN].modcods, sending, clear, routes_mbps(1, sending.on_air.beam), counts[RETURN])

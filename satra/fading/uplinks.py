@@ -34,15 +34,15 @@ def sending_at(side: ReturnSide, bands: Bands, bursts: Bursts, step: int) -> Sen
     modcods = side.system.modcods
     level_of = np.full(np.iinfo(bursts.waveform.dtype).max + 2, -1)
     level_of[modcods.modcod] = np.arange(len(modcods.modcod))
-    met = noise_a_mbaud(side.system) + interference_a_mbaud(uplinks, bursts.power_w[terminal, step])
+    mbaud = bursts.mbaud[terminal, step]
+    met = noise_a_mbaud(side.system) + interference_a_mbaud(side, uplinks, mbaud, bursts.power_w[terminal, step])
     return Sending(
         on_air=uplinks.coupling.on_air,
         start=listeners.start,
         asks=asks_of(side.senders.terminals, terminal, step),
         level=level_of[bursts.waveform[terminal, step]],
-        mbaud=bursts.mbaud[terminal, step],
-        most_mbaud=side.senders.transmit_w[terminal]
-        / np.maximum(uplinks.path_loss_km2 * met[listeners.carrier], 1e-200),
+        mbaud=mbaud,
+        most_mbaud=side.senders.transmit_w[terminal] / np.maximum(uplinks.path_loss_km2 * met, 1e-200),
         least_mbaud=side.senders.least_mbaud,
     )
 

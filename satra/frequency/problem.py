@@ -4,7 +4,7 @@ Given: beams, their demand, and the satellite of each at every step.
 Wanted: for each beam a polarization and a run of slots, kept for as long as `retune` says, and a reuse.
 Two beams of one satellite and polarization may share a slot only if they are in different reuses and stay
 `separation_deg` apart. A good plan gives the slots to the beams that serve most with them.
-The return link poses the same problem in its own spectrum.
+The return link poses the same problem in its own spectrum, and in the hand opposite to each forward band's.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,6 +14,7 @@ from satra.arrays import Bools, Floats, Ints, grouped
 from satra.model.beams import Beams
 from satra.model.both_ways import as_transmitters
 from satra.model.flaws import band_flaws
+from satra.model.hands import polarizations
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan, Schedule, as_stored
@@ -42,6 +43,7 @@ class FrequencyProblem:
     given_bands: tuple[Ints, Ints, Ints] | None = None  # by member: the polarization, first slot and slots of its file
     satellite_names: Sequence[str] = ()
     direction: str = FORWARD
+    polarization: Ints | None = None  # by beam and step: the one that a band must have, or -1 for either
     # By beam and step: it had a band on the same satellite in the earlier plan. Given in a replan of lasting bands.
     undisturbed: Bools | None = None
     may_mute: bool = False  # such a replan may leave a beam without its band at some steps
@@ -63,6 +65,7 @@ def frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
         restrictions=link.restrictions,
         member_ids=plan.member_ids,
         given_bands=given,
+        polarization=polarizations(instance, plan, FORWARD),
         satellite_names=plan.axes.satellites,
     )
 
@@ -74,7 +77,7 @@ def apply_bands(instance: Instance, plan: Plan, bands: Bands) -> Plan:
 def return_frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
     link = instance.links[RETURN]
     side = return_side(instance, plan)
-    system, beams = as_transmitters(side)
+    system, beams = as_transmitters(side._replace(beams=with_promises(instance, plan, side.beams, RETURN)))
     return FrequencyProblem(
         system=system,
         beams=beams,
@@ -85,6 +88,7 @@ def return_frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem
         member_ids=plan.member_ids,
         satellite_names=plan.axes.satellites,
         direction=RETURN,
+        polarization=polarizations(instance, plan, RETURN),
     )
 
 

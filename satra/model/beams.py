@@ -18,7 +18,7 @@ from satra.geometry.tracks import (
 from satra.geometry.vectors import Vector
 from satra.geometry.visibility import covered_steps
 from satra.kernels import inner
-from satra.model.following import centre_tracks, climate_sites, members_of, radii_km
+from satra.model.following import centre_tracks, climate_areas, members_of, radii_km
 from satra.model.system import System, Terminals
 from satra.model.worth import marginal_worth
 
@@ -46,7 +46,7 @@ class Beams(NamedTuple):
     kind: Ints
     centre_km: Floats
     centre_tracks: Tracks  # of the beams that hold a mover
-    climate_site: Ints  # by row of those and edge; any other beam's is its index
+    climate_area: Ints  # by row of those and edge; any other beam's is its index
     radius_km: Floats  # to the farthest member, ever
     demand_mbps: Floats  # by beam and step
     committed_mbps: Floats  # the part of that which comes first
@@ -87,10 +87,10 @@ def member_course(beams: Beams, member: int, step: int) -> Course:
 
 
 @inner
-def climate_site(beams: Beams, beam: int, edge: int) -> int:
-    """Its site in the plan's climate, or `NO_FADE`."""
+def climate_area(beams: Beams, beam: int, edge: int) -> int:
+    """Its area in the plan's climate, or `NO_FADE`."""
     row = beams.centre_tracks.row[beam]
-    return int(as_index(beam) if row < 0 else beams.climate_site[row, edge])
+    return int(as_index(beam) if row < 0 else beams.climate_area[row, edge])
 
 
 def centres_km(beams: Beams, step: int, fraction: float = 0.0) -> Floats:
@@ -197,7 +197,7 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         kind=np.where(is_gateway, GATEWAY, USER),
         centre_km=centre_km,
         centre_tracks=centres,
-        climate_site=climate_sites(centres, placement.tracks, members),
+        climate_area=climate_areas(centres),
         radius_km=radii_km(centre_km, centres, member_km, members),
         demand_mbps=demand_mbps,
         committed_mbps=committed_mbps,

@@ -14,6 +14,7 @@ from satra.geometry.orbits import Constellation
 from satra.geometry.sky import MASK_MARGIN_DEG, Sky, build_sky
 from satra.model.demand import build_senders, build_terminals
 from satra.model.feeder import Feeder, gateways_in_sight
+from satra.model.hands import first_return_hand
 from satra.model.instance import FORWARD, RETURN, Instance, Link, spectrum_of
 from satra.model.plan import spans
 from satra.model.system import RegulatoryLimits, System
@@ -156,7 +157,8 @@ def _build_links(scenario: Scenario, sky: Sky) -> dict[str, Link]:
         modem = return_modem(back)
         waveforms = _usable(modem, back, "return_link", output_backoff=False)
         regulation = RegulatoryLimits(regulation.arc_rad, _arc_slots(scenario, radio), np.zeros((0, 6)))
-        links[RETURN] = Link(radio, modem, waveforms, regulation, back.spectrum.retune, back.spectrum.restrictions)
+        rules = back.spectrum.retune, back.spectrum.restrictions, first_return_hand(scenario)
+        links[RETURN] = Link(radio, modem, waveforms, regulation, *rules)
     return links
 
 

@@ -123,4 +123,5 @@ def build_senders(scenario: Scenario, users: pd.DataFrame, terminals: Terminals)
         committed_mbps=_numbers(users, "committed_return_mbps", 0),
         gain=terminals.gain * (link.spectrum.middle_ghz / scenario.spectrum.middle_ghz) ** 2,
     )
-    return Senders(sending, _numbers(users, "transmit_w", link.terminal_power_w), link.least_mbaud)
+    transmit_w = _numbers(users, "transmit_w", link.terminal_power_w)
+    return Senders(sending, transmit_w, link.least_mbaud, hops=link.carriers == "hopping")

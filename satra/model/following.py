@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints, counted_ranges, offsets
-from satra.geometry.earth import aloft_km, geodetic
+from satra.geometry.earth import aloft_km
 from satra.geometry.tracks import Tracks, active_edges
 from satra.model.system import Terminals
 
-NO_FADE = -1
-_AIRBORNE_M = 1001.0  # above this there is no fade to plan for
+NO_FADE = -1  # the area of a beam while none of its terminals is active, and the site of a path above the weather
 
 
 class Members(NamedTuple):
@@ -74,17 +73,7 @@ def radii_km(centre_km: Floats, centres: Tracks, member_km: Floats, members: Mem
     return radius_km
 
 
-def climate_sites(centres: Tracks, followed: Mapping[int, Floats], members: Members) -> Ints:
-    """By row of `centres` and edge. A beam's own site is its index, and those of the moving beams follow in order."""
-    beams = centres.movers
-    owner = _owners(members)
-    aboard = centres.row[owner] >= 0
-    tracks = members.tracks.of(aboard)
-    edges = tracks.km.shape[1]
-    is_low = np.vstack([geodetic(tracks.km)[2] < _AIRBORNE_M, np.ones(edges, bool)])[tracks.row]
-    grounded = np.zeros((len(beams), edges), bool)
-    np.logical_or.at(grounded, centres.row[owner[aboard]], is_low & active_edges(tracks.active_by_step()))
-    site = np.where(grounded, beams[:, None], NO_FADE)
-    moving = grounded & np.isin(beams, list(followed))[:, None]
-    site[moving] = len(centres.row) + np.arange(moving.sum())
-    return site
+def climate_areas(centres: Tracks) -> Ints:
+    """By row of `centres` and edge. A beam's own area is its index, and those of the beams with movers follow."""
+    active = active_edges(centres.active)
+    return np.where(active, len(centres.row) + np.cumsum(active).reshape(active.shape) - 1, NO_FADE)

@@ -25,6 +25,7 @@ from satra.scenario.settings import Scenario, Spectrum
 
 FORWARD: Final = "forward"
 RETURN: Final = "return"
+PREFIXES = {FORWARD: "", RETURN: "return_"}  # of a direction's tables, columns and figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Link:
     regulation: RegulatoryLimits
     retune: str
     restrictions: Sequence[Restriction]
+    first_hand: int = 0  # that of polarization 0; the right hand is 0 and the left 1
 
 
 class Senders(NamedTuple):
@@ -45,6 +47,7 @@ class Senders(NamedTuple):
     terminals: Terminals  # with the return demand and commitments, and each dish's gain in the return band
     transmit_w: Floats
     least_mbaud: float
+    hops: bool  # over its beam's whole band; or else it keeps one carrier for a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,10 @@ class Instance:
         step_s = self.scenario.step.total_seconds()
         gateways = self.feeder.in_sight if self.feeder else unrestricted(*self.power_w.shape)
         return System(self.sky, link.radio, link.modcods, self.power_w, step_s, link.regulation, gateways)
+
+    def terminals_in(self, direction: str) -> Terminals:
+        """The terminals with the demand, commitments and gains of one direction."""
+        return self.senders.terminals if self.senders and direction == RETURN else self.terminals
 
     def axes(self, beam_numbers: Ints) -> Axes:
         start = pd.Timestamp(self.scenario.start).tz_convert("UTC")
@@ -106,12 +113,14 @@ def spectrum_of(scenario: Scenario, direction: str) -> Spectrum:
     return scenario.return_link.spectrum if scenario.return_link and direction == RETURN else scenario.spectrum
 
 
-def climate_at(
-    scenario: Scenario, lat_deg: Floats, lon_deg: Floats, direction: str = FORWARD, percent: float | None = None
-) -> Climate:
-    """With the fades that are not exceeded for `percent` of the time, or else those of the plan."""
+def band_and_dish(scenario: Scenario, direction: str) -> tuple[tuple[float, float], float]:
+    """What a climate is made for: the ends of a direction's spectrum in GHz, and the common dish in metres."""
     spectrum = spectrum_of(scenario, direction)
-    link = scenario.link
-    dish_m = float(dish_diameter_m(link.terminal_gain_dbi, scenario.spectrum.middle_ghz))
-    band_ghz = spectrum.start_ghz, spectrum.end_ghz
-    return build_climate(lat_deg, lon_deg, band_ghz, percent or link.planned_percent, dish_m)
+    dish_m = float(dish_diameter_m(scenario.link.terminal_gain_dbi, scenario.spectrum.middle_ghz))
+    return (spectrum.start_ghz, spectrum.end_ghz), dish_m
+
+
+def climate_at(scenario: Scenario, lat_deg: Floats, lon_deg: Floats, direction: str = FORWARD) -> Climate:
+    """The climate of some places on the ground, with the plan's fades."""
+    band_ghz, dish_m = band_and_dish(scenario, direction)
+    return build_climate(lat_deg, lon_deg, band_ghz, scenario.link.planned_percent, dish_m)

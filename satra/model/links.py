@@ -6,12 +6,13 @@ import numpy as np
 
 from satra.arrays import Floats, Ints, as_index
 from satra.geometry.earth import sin_elevation, zenith
-from satra.geometry.sky import at_edge
+from satra.geometry.sky import Sky, at_edge
 from satra.geometry.tracks import (
     is_active,
 )
+from satra.geometry.vectors import Vector, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams, centre_at, climate_site, member_at
+from satra.model.beams import Beams, centre_at, climate_area, member_at
 from satra.model.following import NO_FADE
 from satra.model.permits import most_power_w
 from satra.model.system import System
@@ -19,6 +20,10 @@ from satra.model.worth import Want
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.noise import slot_noise_w_per_km2
 from satra.physics.radio import spread_per_km2, terminal_scan_gain
+
+# Rain can take more of a higher path, but only of one steeper than this, or in rain that is rarer than this.
+_STEEP_SINE = 0.55
+_RARE_PERCENT = 0.01
 
 
 @inner
@@ -73,18 +78,49 @@ def link_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, s
 
 
 @inner
+def _worse_in_area(
+    climate: Climate, area: int, ends: tuple[Vector, Vector], ghz: float, worst: tuple[float, int, float]
+) -> tuple[float, int, float]:
+    """The worse of this path and those from an area's sites to a satellite at either of two positions."""
+    for site in range(climate.site_start[area], climate.site_start[area + 1]):
+        lowest = 1.0
+        highest = -1.0
+        for at in range(climate.place_start[site], climate.place_start[site + 1]):
+            place = row(climate.place_km, at)
+            up = zenith(place)
+            for position in ends:
+                sine = sin_elevation(place, up, position)
+                lowest = min(lowest, sine)
+                highest = max(highest, sine)
+        for sine in (lowest, highest):
+            attenuation_db = fade_db(climate, site, ghz, sine)
+            if attenuation_db >= worst[0]:
+                worst = (attenuation_db, site, sine)
+            if highest == lowest or (highest < _STEEP_SINE and climate.percent >= _RARE_PERCENT):
+                break
+    return worst
+
+
+@inner
+def worst_path(
+    sky: Sky, beams: Beams, climate: Climate, beam: int, satellite: int, step: int, ghz: float
+) -> tuple[float, int, float]:
+    """The deepest fade that the beam meets at either end of the step, with that path's site and sine of elevation."""
+    worst = (0.0, as_index(NO_FADE), 1.0)
+    ends = at_edge(sky, satellite, step), at_edge(sky, satellite, step + 1)
+    stands = beams.centre_tracks.row[beam] < 0
+    for end in range(1 if stands else 2):
+        area = climate_area(beams, beam, step + end)
+        if climate.percent > 0 and area != NO_FADE:
+            worst = _worse_in_area(climate, area, ends if stands else (ends[end], ends[end]), ghz, worst)
+    return worst
+
+
+@inner
 def worse_fade_db(
     system: System, beams: Beams, climate: Climate, beam: int, satellite: int, step: int, ghz: float
 ) -> float:
-    """The attenuation at the beam's centre, at the worse end of the step."""
-    worst_db = 0.0
-    for edge in (step, step + 1):  # rain can grow with elevation, so the lower end is not always the worse
-        site = climate_site(beams, beam, edge)
-        if site != NO_FADE:
-            centre = centre_at(beams, beam, edge)
-            sine = sin_elevation(centre, zenith(centre), at_edge(system.sky, satellite, edge))
-            worst_db = max(worst_db, fade_db(climate, site, ghz, sine))
-    return worst_db
+    return worst_path(system.sky, beams, climate, beam, satellite, step, ghz)[0]
 
 
 @kernel

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.geometry.earth import geodetic
 from satra.model.axes import Axes
 from satra.model.beams import Beams, Placement, build_beams
 from satra.model.feeder import FeederLinks, Routes
-from satra.model.instance import Instance, climate_at
+from satra.model.instance import Instance
+from satra.model.weather import beam_climate
 from satra.physics.atmosphere import Climate
 
 
@@ -65,7 +65,7 @@ class Plan:
     placement: Placement
     beams: Beams
     member_ids: Sequence[str]  # of the terminals and gateways, in the order of `beams.member_km`
-    climate: Climate  # by beam, and then along the tracks of those that move
+    climate: Climate  # by beam, and then by edge of those that hold a mover
     schedule: Schedule
     bands: Bands
     carriers: Carriers
@@ -76,12 +76,6 @@ class Plan:
     terminal_modcod: Ints | None = None  # by terminal and step, or -1: with adaptive coding, once power has run
     return_bands: Bands | None = None  # of an instance with a return link, once they are chosen
     bursts: Bursts | None = None  # likewise
-
-
-def climate_sites_deg(placement: Placement, beams: Beams) -> tuple[Floats, Floats]:
-    """The latitude and longitude of each site of a plan's climate."""
-    lat_deg, lon_deg, _ = geodetic(beams.centre_tracks.km[beams.climate_site >= len(beams.number)])
-    return np.append(placement.lat_deg, lat_deg), np.append(placement.lon_deg, lon_deg)
 
 
 def placed_plan(
@@ -96,7 +90,7 @@ def placed_plan(
         placement=placement,
         beams=beams,
         member_ids=[*instance.terminal_table.id.to_numpy()[terminal], *placement.gateways],
-        climate=climate or climate_at(instance.scenario, *climate_sites_deg(placement, beams)),
+        climate=climate or beam_climate(instance.scenario, beams),
         schedule=Schedule(np.full(axes.shape, -1, np.int32)),
         bands=no_bands(*axes.shape),
         carriers=no_carriers(*axes.shape),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from satra.arrays import Floats, Ints
 from satra.kernels import inner
-from satra.model.worth import Want, best_level
+from satra.model.worth import Want, best_carrier
 from satra.physics.modcods import ModcodTable
 
 LEAST_PRICE = 1e-6  # Mbps a watt
@@ -47,10 +47,10 @@ def ask_w(modcods: ModcodTable, offers: Floats, interference_price: Floats, pric
     asked_w = 0.0
     for at in range(len(offers)):
         noise_interference_w = offers[at, NOISE_INTERFERENCE_W]
-        levels[at], _ = best_level(
+        levels[at], cost, _ = best_carrier(
             modcods, offer_want(offers, at), offers[at, MBAUD], noise_interference_w, price + interference_price[at]
         )
-        asked_w += noise_interference_w * modcods.cost[levels[at]] if levels[at] >= 0 else 0.0
+        asked_w += noise_interference_w * cost if levels[at] >= 0 else 0.0
     return asked_w
 
 

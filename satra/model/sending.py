@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, grouped
 from satra.errors import InputError
 from satra.kernels import kernel
 from satra.model.adaptive import Listeners, listeners_of
 from satra.model.beams import Beams, beam_demand_mbps, beam_totals, member_shares, on_air_worth_mbps
 from satra.model.coupling import Coupling, couple, whole_bands
-from satra.model.instance import RETURN, Instance, Senders, climate_at
+from satra.model.instance import RETURN, Instance, Senders
 from satra.model.landing import landing_schedule
-from satra.model.plan import Bands, Plan, Schedule, climate_sites_deg
+from satra.model.plan import Bands, Plan, Schedule
+from satra.model.return_carriers import ReturnCarriers, lay_carriers
 from satra.model.system import System
+from satra.model.weather import beam_climate
 from satra.model.worth import marginal_worth
 from satra.physics.atmosphere import Climate
 from satra.physics.noise import slot_noise_w_per_km2, transmittance
@@ -52,7 +54,7 @@ def return_side(instance: Instance, plan: Plan) -> ReturnSide:
         slot_set=(~plan.beams.avoids_arc & arc_slots.any()).astype(np.int64),
         slots_allowed=np.repeat(allowed[:, None], system.radio.polarizations, axis=1),
     )
-    climate = climate_at(instance.scenario, *climate_sites_deg(placement, beams), RETURN)
+    climate = beam_climate(instance.scenario, beams, RETURN)
     serving = np.where(demand_mbps.any(axis=1, keepdims=True), landing_schedule(plan).satellite, -1).astype(np.int32)
     return ReturnSide(system, senders, beams, climate, Schedule(serving))
 
@@ -106,9 +108,67 @@ def noise_a_mbaud(system: System) -> float:
     return float(slot_noise_w_per_km2(system.radio, 0.0) / system.radio.slot_mbaud)
 
 
-def interference_a_mbaud(uplinks: Uplinks, power_w: Floats) -> Floats:
-    """By band, as arriving power, when the listeners send these watts."""
+def _above_w(uplinks: Uplinks, power_w: Floats) -> Floats:
+    """By listener: what is left of its watts above the weather."""
+    return np.asarray(power_w * transmittance(uplinks.coupling.attenuation_db)[uplinks.listeners.carrier])
+
+
+def spread_a_mbaud(uplinks: Uplinks, power_w: Floats) -> Floats:
+    """By band: the interference, as arriving power, if each listener's watts were spread evenly over its band."""
     bands = len(uplinks.coupling.on_air.beam)
-    above_w = power_w * transmittance(uplinks.coupling.attenuation_db)[uplinks.listeners.carrier]
     leaks = csr_array((uplinks.leak, uplinks.leak_band, uplinks.leak_start), shape=(len(power_w), bands))
-    return np.asarray(above_w @ leaks)
+    return np.asarray(_above_w(uplinks, power_w) @ leaks)
+
+
+@kernel
+def _between_carriers(
+    uplinks: Uplinks, carriers: ReturnCarriers, start: Ints, sender: Ints, w_a_mbaud: Floats, slot_mbaud: float
+) -> Floats:
+    """By carrier, as arriving power. `sender` lists each carrier's listeners from its `start`.
+
+    Bursts are not in step from beam to beam, so a shared carrier counts as always sent by its loudest terminal.
+    """
+    on_air = uplinks.coupling.on_air
+    paths = uplinks.coupling.paths
+    unwanted = np.zeros(len(carriers.low_mbaud))
+    for own in range(len(on_air.beam)):
+        for at in range(paths.source_start[own + 1] - paths.source_start[own]):
+            entry = paths.source_start[own] + at
+            other = paths.source[entry]
+            unspread = on_air.slots[own] * slot_mbaud / uplinks.coupling.share[entry]
+            shift_mbaud = (on_air.first_slot[own] - on_air.first_slot[other]) * slot_mbaud
+            first = carriers.start[other]
+            end = carriers.start[other + 1]
+            for carrier in range(carriers.start[own], carriers.start[own + 1]):
+                low_mbaud = carriers.low_mbaud[carrier] + shift_mbaud
+                high_mbaud = carriers.high_mbaud[carrier] + shift_mbaud
+                loudest = 0.0
+                for nth in range(start[carrier], start[carrier + 1]):
+                    listener = sender[nth]
+                    loudest = max(loudest, w_a_mbaud[listener] * uplinks.leak[uplinks.leak_start[listener] + at])
+                while first < end and carriers.high_mbaud[first] <= low_mbaud:
+                    first += 1
+                victim = first
+                while victim < end and carriers.low_mbaud[victim] < high_mbaud:
+                    shared = min(high_mbaud, carriers.high_mbaud[victim]) - max(low_mbaud, carriers.low_mbaud[victim])
+                    unwanted[victim] += loudest * unspread * shared
+                    victim += 1
+    return unwanted
+
+
+def on_carriers_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power_w: Floats) -> Floats:
+    """By listener: the interference, as arriving power, from the carriers that overlap its own; 0 if they hop."""
+    if side.senders.hops:
+        return np.zeros(len(mbaud))
+    mbaud = mbaud.astype(float)
+    carriers = lay_carriers(uplinks.listeners.start, mbaud, side.senders.least_mbaud)
+    senders = grouped(carriers.of_sender, len(carriers.low_mbaud))
+    w_a_mbaud = _above_w(uplinks, power_w) / np.maximum(mbaud, 1e-300)
+    unwanted = _between_carriers(uplinks, carriers, *senders, w_a_mbaud, side.system.radio.slot_mbaud)
+    return np.asarray(np.append(unwanted / (carriers.high_mbaud - carriers.low_mbaud), 0.0)[carriers.of_sender])
+
+
+def interference_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power_w: Floats) -> Floats:
+    """By listener, as arriving power. A link must close where its carrier lies, and also against its band's mean."""
+    spread = spread_a_mbaud(uplinks, power_w)[uplinks.listeners.carrier]
+    return np.asarray(np.maximum(spread, on_carriers_a_mbaud(side, uplinks, mbaud, power_w)))

@@ -1,5 +1,6 @@
 """The one currency of the default methods: Mbps served, less the price of the power used."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from satra.physics.modcods import ModcodTable
 
 COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
 _KEPT_IN_PLAN_ONLY = 1.5  # of those two, if it is met, but not in the rain that it is promised through
+_PART_RESERVE = 0.5  # of the rest: the most that a reserve earns which is too shallow for that rain
 _LOWEST_KNEE = 0.35  # of the demand, for the least fairness
 _STEEPEST = 60.0  # at fairness 1, the first Mbps is worth so many of the last, and one more
 
@@ -40,20 +42,39 @@ def count_below(rising: Floats, limit: float) -> int:
 
 
 @inner
-def _promised_level(modcods: ModcodTable, want: Want, mbaud: float) -> int:
-    """The first whose power still carries the commitment in rain. It is past the last if none does."""
+def with_noise_share(want: Want, noise_share: float) -> Want:
+    """Rain weakens a carrier and its interference alike, so only the noise's share of the two needs a reserve."""
+    rain_ratio = 1 + (want.rain_ratio - 1) * min(noise_share, 1.0)
+    return Want(want[0], want[1], want[2], want[3], want[4], want[5], rain_ratio)
+
+
+@inner
+def _least_committed_cost(modcods: ModcodTable, want: Want, mbaud: float) -> float:
+    """That of the slowest level which carries the commitment; infinite if none does."""
     kept = count_below(modcods.efficiency, want.committed_mbps / mbaud)
-    return kept if kept == len(modcods.cost) else count_below(modcods.cost, modcods.cost[kept] * want.rain_ratio)
+    return modcods.cost[kept] if kept < len(modcods.cost) else math.inf
+
+
+@inner
+def promised_cost(modcods: ModcodTable, want: Want, mbaud: float) -> float:
+    """The watts, over the noise and interference, that carry the commitment through its rain; 0 with no promise."""
+    least = _least_committed_cost(modcods, want, mbaud) if want.rain_ratio > 1 else math.inf
+    return least * want.rain_ratio if least < math.inf else 0.0
+
+
+@inner
+def reserve_share(margin: float, rain_ratio: float) -> float:
+    """Of a promise's worth, what so many times the commitment's watts have. A deeper reserve is always worth more."""
+    if rain_ratio <= 1 or margin >= rain_ratio * (1 - 1e-9):
+        return 1.0
+    return _PART_RESERVE * (1 - 1 / math.sqrt(max(margin, 1.0)))
 
 
 @inner
 def highest_level(modcods: ModcodTable, want: Want, mbaud: float, noise_interference_w: float) -> int:
-    """The first level that meets demand and promise, or the last that the power allows if lower; -1 for none."""
+    """The first level that meets the demand, or the last that the power allows if that is lower; -1 for none."""
     affordable = count_below(modcods.cost, want.most_power_w / noise_interference_w) - 1
-    enough = count_below(modcods.efficiency, want.demand_mbps / mbaud)
-    if want.rain_ratio > 1:
-        enough = max(enough, _promised_level(modcods, want, mbaud))
-    return min(enough, affordable)
+    return min(count_below(modcods.efficiency, want.demand_mbps / mbaud), affordable)
 
 
 @inner
@@ -69,25 +90,32 @@ def _fair_share(fairness: float, share: float) -> float:
 
 
 @inner
-def service_worth_mbps(want: Want, served_mbps: float, kept_mbps: float, holds_in_rain: bool) -> float:
-    """Of serving this much, of which so much counts toward the commitment."""
+def service_worth_mbps(want: Want, served_mbps: float, kept_mbps: float, reserve: float) -> float:
+    """Of serving this much, of which so much counts toward the commitment, with this `reserve_share`."""
     worth_mbps = served_mbps
     if want.fairness > 0 and want.demand_mbps > 0:
         worth_mbps = want.demand_mbps * _fair_share(want.fairness, served_mbps / want.demand_mbps)
     if want.committed_mbps > 0:
         if kept_mbps >= want.committed_mbps:
-            kept_mbps = (2 if holds_in_rain else _KEPT_IN_PLAN_ONLY) * want.committed_mbps
+            kept_mbps = (_KEPT_IN_PLAN_ONLY + (2 - _KEPT_IN_PLAN_ONLY) * reserve) * want.committed_mbps
         worth_mbps += COMMITTED_WORTH * kept_mbps
     return want.weight * worth_mbps
 
 
 @inner
-def level_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int) -> float:
+def carrier_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int, cost: float) -> float:
+    """The worth of a carrier at this level, whose watts are `cost` times its noise and interference."""
     if level < 0:
         return 0.0
     served_mbps = min(mbaud * modcods.efficiency[level], want.demand_mbps)
-    holds_in_rain = want.rain_ratio <= 1 or level >= _promised_level(modcods, want, mbaud)
-    return service_worth_mbps(want, served_mbps, served_mbps, holds_in_rain) + want.on_air_mbps
+    margin = cost / _least_committed_cost(modcods, want, mbaud) if want.rain_ratio > 1 else 1.0
+    return service_worth_mbps(want, served_mbps, served_mbps, reserve_share(margin, want.rain_ratio)) + want.on_air_mbps
+
+
+@inner
+def level_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int) -> float:
+    """The worth of a carrier that has just the watts of its level."""
+    return carrier_worth_mbps(modcods, want, mbaud, level, modcods.cost[level])
 
 
 def marginal_worth(fairness: float, shortfall: float = 0.0) -> float:
@@ -142,12 +170,34 @@ def best_level(
         kept = min(count_below(modcods.efficiency, want.committed_mbps / mbaud), top)
         for level in (kept, _best_on_hull(modcods, want, mbaud, price_a_cost, kept, top)):
             best = _best_between(modcods, want, mbaud, price_a_cost, level, level, best)
-        if want.rain_ratio > 1:
-            promised = min(_promised_level(modcods, want, mbaud), top)
-            best = _best_between(modcods, want, mbaud, price_a_cost, promised, promised, best)
         if best[0] < 0 < kept:  # the commitment costs too much, but a part of it may not
             level = _best_on_hull(modcods, want, mbaud, price_a_cost, 0, kept - 1)
             best = _best_between(modcods, want, mbaud, price_a_cost, level, level, best)
         return _best_between(modcods, want, mbaud, price_a_cost, top - 1, top, best)
     free = modcods.hull[count_below(modcods.hull_cost_a_bit, want.weight * mbaud / price_a_cost)]
     return _best_between(modcods, want, mbaud, price_a_cost, free if free < top else top - 2, min(free, top), best)
+
+
+@inner
+def best_carrier(
+    modcods: ModcodTable, want: Want, mbaud: float, noise_interference_w: float, price: float
+) -> tuple[int, float, float]:
+    """The best level, the watts over the noise and interference, and the worth less their price.
+
+    For a promise it may hold more watts than any level needs: the whole reserve, or as deep a part of it as pays.
+    """
+    level, best_mbps = best_level(modcods, want, mbaud, noise_interference_w, price)
+    cost = modcods.cost[level] if level >= 0 else 0.0
+    whole = promised_cost(modcods, want, mbaud)
+    if whole > 0:
+        least = whole / want.rain_ratio
+        price_a_cost = price * noise_interference_w
+        deepest = min(whole, want.most_power_w / noise_interference_w * (1 - 1e-9))
+        part_mbps = want.weight * COMMITTED_WORTH * (2 - _KEPT_IN_PLAN_ONLY) * want.committed_mbps * _PART_RESERVE
+        paying = least * (part_mbps / (2 * price_a_cost * least)) ** (2 / 3)
+        for tried in (deepest, min(paying, deepest)):
+            closing = count_below(modcods.cost, tried) - 1
+            net_mbps = carrier_worth_mbps(modcods, want, mbaud, closing, tried) - price_a_cost * tried
+            if tried > least and net_mbps > best_mbps:
+                level, cost, best_mbps = closing, tried, net_mbps
+    return level, cost, best_mbps

@@ -7,7 +7,7 @@ on the site or the frequency alone, and these kernels do the part that depends o
 import math
 from typing import NamedTuple
 
-from satra.arrays import Floats
+from satra.arrays import Floats, Ints
 from satra.kernels import inner, kernel
 
 _SIN_LOWEST = math.sin(math.radians(5))  # the recommendation starts here; lower paths count as this one
@@ -23,14 +23,15 @@ class Climate(NamedTuple):
     rain_k: Floats  # by frequency
     rain_alpha: Floats
     cloud_db_m2_kg: Floats
-    oxygen_db: Floats  # by site and frequency, at the zenith
-    vapour_db: Floats  # the same, at sea level
-    lat_deg: Floats  # by site
-    height_km: Floats
+    gas_db: Floats  # by site and frequency, at the zenith
+    abs_lat_deg: Floats  # by site
     rain_depth_km: Floats
     rain_mm_h: Floats  # exceeded 0.01% of the time
     cloud_kg_m2: Floats
-    wet_refractivity: Floats
+    turbulence_db: Floats
+    site_start: Ints  # by area: its sites. A beam is an area, and fades as its worst site does
+    place_start: Ints  # by site: the places that it stands for
+    place_km: Floats
 
 
 @inner
@@ -41,19 +42,9 @@ def _at_frequency(climate: Climate, table: Floats, ghz: float) -> float:
 
 
 @inner
-def _zenith_gas_db(climate: Climate, site: int, ghz: float) -> float:
-    vapour_db = _at_frequency(climate, climate.vapour_db[site], ghz)
-    if ghz >= 20:  # P.676 corrects for the station's height from here up
-        lines = 0.2048 * math.exp(-(((ghz - 22.43) / 3.097) ** 2)) - 0.1113
-        exponent = 8.741e4 * math.exp(-0.587 * ghz) + 312.2 * ghz**-2.38 + 0.723
-        vapour_db *= lines * min(max(climate.height_km[site], 0.0), 4.0) ** exponent + 1
-    return _at_frequency(climate, climate.oxygen_db[site], ghz) + vapour_db
-
-
-@inner
 def _rain_db(climate: Climate, site: int, ghz: float, sine: float) -> float:
     depth_km = climate.rain_depth_km[site]
-    lat_deg = abs(climate.lat_deg[site])
+    lat_deg = climate.abs_lat_deg[site]
     percent = climate.percent
     if depth_km <= 0 or climate.rain_mm_h[site] <= 0:
         return 0.0
@@ -80,7 +71,7 @@ def _scintillation_db(climate: Climate, site: int, ghz: float, sine: float) -> f
     if x >= 7:
         return 0.0
     averaging = 3.86 * (x**2 + 1) ** (11 / 12) * math.sin(11 / 6 * math.atan2(1, x)) - 7.08 * x ** (5 / 6)
-    spread_db = (3.6e-3 + 1e-4 * climate.wet_refractivity[site]) * ghz ** (7 / 12) / sine**1.2
+    spread_db = climate.turbulence_db[site] * ghz ** (7 / 12) / sine**1.2
     decades = math.log10(climate.percent)
     return spread_db * math.sqrt(max(averaging, 0.0)) * (((-0.061 * decades + 0.072) * decades - 1.71) * decades + 3)
 
@@ -92,7 +83,7 @@ def fade_parts_db(climate: Climate, site: int, ghz: float, sin_elevation: float)
         return 0.0, 0.0, 0.0, 0.0
     sine = min(max(sin_elevation, _SIN_LOWEST), 1.0)
     return (
-        _zenith_gas_db(climate, site, ghz) / sine,
+        _at_frequency(climate, climate.gas_db[site], ghz) / sine,
         climate.cloud_kg_m2[site] * _at_frequency(climate, climate.cloud_db_m2_kg, ghz) / sine,
         _rain_db(climate, site, ghz, sine),
         _scintillation_db(climate, site, ghz, sine),

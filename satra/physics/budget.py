@@ -19,7 +19,7 @@ from satra.physics.antenna import beam_gains, dish_diameter_m
 from satra.physics.atmosphere import fade_parts_db, total_fade_db
 from satra.physics.climate import build_climate
 from satra.physics.interference import fixed_share
-from satra.physics.modcods import backoff_db, standard_modcods, standard_waveforms
+from satra.physics.modcods import backoff_db, modcods_of, standard_waveforms
 from satra.physics.noise import BOLTZMANN_J_K, noise_w, sky_noise_k
 from satra.physics.radio import LIGHT_KM_GHZ
 
@@ -110,9 +110,9 @@ def _site_fade(
     return Fade(*fade_parts_db(climate, 0, ghz, math.sin(math.radians(elevation_deg))))
 
 
-def _modem_table(modem: pd.DataFrame | None, is_return: bool) -> pd.DataFrame:
+def _modem_table(modem: pd.DataFrame | None, is_return: bool, is_named: bool) -> pd.DataFrame:
     if modem is None:
-        return standard_waveforms() if is_return else standard_modcods()
+        return standard_waveforms() if is_return else modcods_of("dvb-s2x-vl-snr" if is_named else "dvb-s2x")
     figures = modem.reindex(columns=["spectral_efficiency", "esn0_db", "peak_to_average_db"])
     figures = figures.apply(pd.to_numeric, errors="coerce").astype(float).fillna({"peak_to_average_db": 0.0})
     if modem.empty or "name" not in modem or not np.isfinite(figures.to_numpy()).all():
@@ -221,7 +221,7 @@ def link_budget(
     named_db = (adjacent_beam_db, adjacent_satellite_db, cross_polar_db, intermodulation_db)
     c_over_i_db = _together_db([*named_db, *other_c_over_i_db])
 
-    table = _modem_table(modem, is_return)
+    table = _modem_table(modem, is_return, modcod is not None)
     backoffs_db = backoff_db(table, output_backoff)
     eirps_dbw = in_db(power_w) + sending_dbi - backoffs_db
     esn0s_db = np.array([_together_db([eirp_dbw + path_gain_db - noise_dbw, c_over_i_db]) for eirp_dbw in eirps_dbw])

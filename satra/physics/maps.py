@@ -17,18 +17,31 @@ from satra.arrays import Floats, Ints
 from satra.physics.memo import remembered
 
 _LAST_MAPPED_LAT_DEG = 86.0  # nearer the poles some maps have holes
+_LOWEST_CLOUD_TOP_KM = 1.0  # above the ground, where that lies near or over the rain height
 _DAYS_A_MONTH = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MAPPED_PERCENTS = (1, 2, 3, 5, 10, 20, 30, 50, 60, 70, 80, 90, 95, 99)
 
 
 class SiteClimate(NamedTuple):
-    height_km: Floats
+    """A site is one place, or stands for the worst of several."""
+
+    abs_lat_deg: Floats
+    lowest_km: Floats  # above the sea
+    highest_km: Floats
     temperature_k: Floats
     vapour_kg_m2: Floats
-    rain_height_km: Floats
+    rain_depth_km: Floats
     rain_mm_h: Floats  # exceeded 0.01% of the time
     cloud_kg_m2: Floats
-    wet_refractivity: Floats
+    turbulence_db: Floats  # P.618's reference deviation of the scintillation
+
+    def worst_of(self, start: Ints) -> "SiteClimate":
+        """A site for each run of places, which fades at least as much as any of them does on the same path."""
+        fade_less = ("abs_lat_deg", "lowest_km", "temperature_k")
+        return SiteClimate._make(
+            (np.minimum if name in fade_less else np.maximum).reduceat(values, start[:-1])
+            for name, values in zip(self._fields, self, strict=True)
+        )
 
 
 class _Grid(NamedTuple):
@@ -111,35 +124,55 @@ def _between_percents(read: Callable[[int], Floats], percent: float) -> Floats:
     return read(below) * (1 - share) + read(above) * share
 
 
+@cache
+def _vapour_grid_heights_km() -> Floats:
+    grid = _grid("836/v6_v_1", "836/v6_{}")
+    places_deg = np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij")
+    topography = _grid("836/v6_topo_0dot5", "836/v6_topo{}")
+    return _bicubic(topography, np.clip(places_deg[0], -89, 89), places_deg[1])
+
+
 def _vapour_kg_m2(lat_deg: Floats, lon_deg: Floats, height_km: Floats, percent: int) -> Floats:
     """P.836 moves each corner's value from the corner's height to the site's."""
     content = _grid(f"836/v6_v_{percent}", "836/v6_{}")
     scale_km = _grid(f"836/v6_vsch_{percent}", "836/v6_{}")
     rows, columns, weights = _corners(content, lat_deg, lon_deg)
-    corner_km = _bicubic(_grid("836/v6_topo_0dot5", "836/v6_topo{}"), content.lat_deg[rows], content.lon_deg[columns])
+    corner_km = _vapour_grid_heights_km()[rows, columns]
     moved = content.values[rows, columns] * np.exp((corner_km - height_km) / scale_km.values[rows, columns])
     return np.asarray((moved * weights).sum(0))
 
 
-def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float) -> SiteClimate:
-    """The climate of some sites, with vapour and cloud as exceeded `percent` of the time."""
+def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float, altitude_km: Floats | float = np.nan) -> SiteClimate:
+    """The climate of some places, with vapour and cloud as exceeded `percent` of the time.
+
+    A place with no altitude is on the ground. Above the rain there is no liquid cloud and no turbulence either, and
+    the little vapour that is left is always that of the wettest days.
+    """
+    abs_lat_deg = np.abs(np.asarray(lat_deg, float))
     lat_deg = np.clip(lat_deg, -_LAST_MAPPED_LAT_DEG, _LAST_MAPPED_LAT_DEG)
     lon_deg = np.asarray(lon_deg, float)
 
     def read(name: str, axes: str) -> Floats:
-        return _bilinear(_grid(name, axes), lat_deg, lon_deg)
+        return np.nan_to_num(_bilinear(_grid(name, axes), lat_deg, lon_deg))
 
-    height_km = np.maximum(_bicubic(_grid("1511/v2_topo", "1511/v2_{}"), lat_deg, lon_deg) / 1000, 1e-9)
-    sites = SiteClimate(
-        height_km=height_km,
+    ground_km = np.maximum(np.nan_to_num(_bicubic(_grid("1511/v2_topo", "1511/v2_{}"), lat_deg, lon_deg)) / 1000, 1e-9)
+    height_km = np.where(np.isnan(altitude_km), ground_km, altitude_km)
+    rain_height_km = read("839/v4_esa0height", "839/v4_esa{}") + 0.36
+    in_weather = height_km <= np.maximum(rain_height_km, ground_km + _LOWEST_CLOUD_TOP_KM)
+    vapour_kg_m2 = _between_percents(lambda mapped: _vapour_kg_m2(lat_deg, lon_deg, height_km, mapped), percent)
+    if (above := ~in_weather).any():
+        vapour_kg_m2[above] = _vapour_kg_m2(lat_deg[above], lon_deg[above], height_km[above], _MAPPED_PERCENTS[0])
+    return SiteClimate(
+        abs_lat_deg=abs_lat_deg,
+        lowest_km=height_km,
+        highest_km=height_km,
         temperature_k=read("1510/v1_t_annual", "1510/v1_{}"),
-        vapour_kg_m2=_between_percents(lambda mapped: _vapour_kg_m2(lat_deg, lon_deg, height_km, mapped), percent),
-        rain_height_km=read("839/v4_esa0height", "839/v4_esa{}") + 0.36,
+        vapour_kg_m2=np.nan_to_num(vapour_kg_m2),
+        rain_depth_km=rain_height_km - height_km,
         rain_mm_h=read("837/v7_r001", "837/v7_{}_r001"),
-        cloud_kg_m2=_between_percents(lambda mapped: read(f"840/v7_lred_{mapped}", "840/v7_{}"), percent),
-        wet_refractivity=read("453/v13_nwet_annual_50", "453/v13_{}_n"),
+        cloud_kg_m2=in_weather * _between_percents(lambda mapped: read(f"840/v7_lred_{mapped}", "840/v7_{}"), percent),
+        turbulence_db=in_weather * (3.6e-3 + 1e-4 * read("453/v13_nwet_annual_50", "453/v13_{}_n")),
     )
-    return SiteClimate(*map(np.nan_to_num, sites))
 
 
 @cache

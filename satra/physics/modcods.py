@@ -14,12 +14,23 @@ from satra.arrays import Floats, Ints
 
 HEADROOM_DB = 0.002  # keeps rounding from ever deciding whether a link closes
 _FRAME_BITS = 64_800
+_VERY_LOW_SNR = ("QPSK 2/9",)  # these need a frame of their own, which few modems have
 
 
 @cache
 def standard_modcods() -> pd.DataFrame:
     """`name`, `spectral_efficiency`, `esn0_db`, `peak_to_average_db` and `standard`."""
     return pd.read_csv(Path(__file__).with_name("modcods.csv"))
+
+
+def modcods_of(standard: str = "dvb-s2x") -> pd.DataFrame:
+    """The MODCODs of `dvb-s2`, of `dvb-s2x`, which includes those, or of `dvb-s2x-vl-snr`, which has all."""
+    modem = standard_modcods()
+    if standard == "dvb-s2":
+        modem = modem[modem.standard == standard]
+    elif standard == "dvb-s2x":
+        modem = modem[~modem.name.isin(_VERY_LOW_SNR)]
+    return modem.reset_index(drop=True)
 
 
 @cache
@@ -63,8 +74,8 @@ class ModcodTable(NamedTuple):
 def usable_modcods(
     margin_db: float, fixed_interference: float, output_backoff: bool = False, modem: pd.DataFrame | None = None
 ) -> ModcodTable:
-    """Of a modem's table, or else of all the standard ones."""
-    table = standard_modcods() if modem is None else modem
+    """Of a modem's table, or else of DVB-S2X's."""
+    table = modcods_of() if modem is None else modem
     efficiency = table.spectral_efficiency.to_numpy()
     sinr = 10 ** ((table.esn0_db.to_numpy() + margin_db + HEADROOM_DB) / 10)
     radiated = 10 ** (-backoff_db(table, output_backoff) / 10)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from satra.check.verdict import check_plan
-from satra.model.instance import Instance
+from satra.model.hands import return_comes_first
+from satra.model.instance import FORWARD, Instance
 from satra.model.plan import Plan
-from satra.model.search import Search
+from satra.model.search import Search, no_progress
 from satra.pipeline.groups import solve_in_groups
-from satra.pipeline.stage import Choice
+from satra.pipeline.stage import Choice, Stage
 from satra.pipeline.warm_start import WarmStart
 
 
@@ -29,13 +30,30 @@ def _require_valid(instance: Instance, plan: Plan, choice: Choice) -> None:
         raise choice.invalid(f"{rule} ({times:,} in all), such as {examples[0]}")
 
 
+def _with_trial_return_bands(
+    instance: Instance, plan: Plan, stage: Stage, search: Search[Any], warm_start: WarmStart | None
+) -> Plan:
+    """Their hands decide those of the forward bands, so they are kept for at least as long as those are."""
+    problem = stage.problem(instance, plan)
+    if instance.links[FORWARD].retune == "never":
+        problem = replace(problem, retune="never")
+    earlier = None
+    if warm_start:
+        problem, earlier = warm_start.adapted(problem, plan)
+    bands = stage.choose().solve(problem, replace(search, earlier=earlier, progress=no_progress)).solution
+    return stage.apply(instance, plan, bands)
+
+
 def solve_stage(
     instance: Instance, plan: Plan, choice: Choice, search: Search[Any], warm_start: WarmStart | None = None
 ) -> Solved:
     stage = choice.stage
     if warm_start and (unchanged := warm_start.unchanged(stage.name, plan)):
         return Solved(stage.apply(instance, plan, unchanged), {"unchanged": True}, {})
-    problem = stage.problem(instance, plan)
+    if stage.opposite and return_comes_first(instance, plan):
+        problem = stage.problem(instance, _with_trial_return_bands(instance, plan, stage.opposite, search, warm_start))
+    else:
+        problem = stage.problem(instance, plan)
     if warm_start:
         problem, earlier = warm_start.adapted(problem, plan)
         search = replace(search, earlier=earlier)

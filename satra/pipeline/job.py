@@ -16,7 +16,7 @@ from typing import Any
 
 from satra.check.verdict import check_run
 from satra.evaluation.evaluate import evaluate
-from satra.evaluation.promises import promises_of
+from satra.evaluation.promises import promise_figures, promises_of
 from satra.evaluation.returning import return_figures, returned
 from satra.evaluation.summary import summarize
 from satra.evaluation.tables import extra_tables, served_users
@@ -168,7 +168,7 @@ class Job:
             write_table(self.folder, name, table)
         figures = summarize(evaluation, users, self.map)
         figures |= return_figures(self.instance, sent, self.map) if sent else {}
-        return figures | (promises.figures() if promises else {})
+        return figures | promise_figures(promises)
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)

@@ -21,8 +21,17 @@ from satra.pipeline.extremes import refuse_certain_overflow
 from satra.pipeline.memory import require_room
 from satra.pipeline.methods import refuse_unhonoured, spelled_out
 from satra.pipeline.presets import preset_overrides
-from satra.runs.folder import MANIFEST, changed_files, digest, has_debris, read_manifest, step_folder, write_manifest
-from satra.runs.inputs import SCENARIO, USERS, Inputs, format_needed, gather_inputs
+from satra.runs.folder import (
+    FORMAT_VERSION,
+    MANIFEST,
+    changed_files,
+    digest,
+    has_debris,
+    read_manifest,
+    step_folder,
+    write_manifest,
+)
+from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
 from satra.runs.writing import claimed, require_empty, write_bytes, writing_to
 from satra.scenario.loading import (
@@ -99,7 +108,7 @@ def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any
     scenario = instance.scenario
     versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
     return {
-        "format_version": format_needed(instance),
+        "format_version": FORMAT_VERSION,
         "complete": False,
         "name": scenario.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),

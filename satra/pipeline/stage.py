@@ -25,6 +25,7 @@ class Stage:
     flaws: Callable[[Any, Any], Iterator[str]]  # in the form of a solution to a problem
     weighs_demand: bool = False  # so its method must honour the obligations that a scenario has
     shares_plugins_with: str | None = None  # a stage that poses the same problem
+    opposite: "Stage | None" = None  # the later stage whose bands take the other hand
 
     def choose(self, method: str | None = None, **options: Any) -> "Choice":
         """A method by its name, or else the default."""

@@ -50,6 +50,17 @@ SCHEDULING = Stage(
     apply=apply_schedule,
     flaws=schedule_flaws,
 )
+RETURN_FREQUENCY = Stage(
+    name="return_frequency",
+    seed_index=5,
+    methods={name: module for name, module in frequency.METHODS.items() if name != "given"},
+    default=frequency.DEFAULT,
+    problem=return_frequency_problem,
+    apply=apply_return_bands,
+    flaws=bands_flaws,
+    weighs_demand=True,
+    shares_plugins_with="frequency",
+)
 FREQUENCY = Stage(
     name="frequency",
     seed_index=2,
@@ -59,6 +70,7 @@ FREQUENCY = Stage(
     apply=apply_bands,
     flaws=bands_flaws,
     weighs_demand=True,
+    opposite=RETURN_FREQUENCY,
 )
 POWER = Stage(
     name="power",
@@ -79,17 +91,6 @@ ROUTING = Stage(
     apply=apply_routing,
     flaws=routing_flaws,
     weighs_demand=True,
-)
-RETURN_FREQUENCY = Stage(
-    name="return_frequency",
-    seed_index=5,
-    methods={name: module for name, module in frequency.METHODS.items() if name != "given"},
-    default=frequency.DEFAULT,
-    problem=return_frequency_problem,
-    apply=apply_return_bands,
-    flaws=bands_flaws,
-    weighs_demand=True,
-    shares_plugins_with="frequency",
 )
 RETURN_POWER = Stage(
     name="return_power",

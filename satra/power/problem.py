@@ -50,7 +50,7 @@ def power_problem(instance: Instance, plan: Plan) -> PowerProblem:
     retune = "at_handover" if link.restrictions and link.retune == "each_step" else link.retune
     return PowerProblem(
         instance.system(),
-        with_promises(instance, plan, landing_beams(plan)),
+        with_promises(instance, plan, landing_beams(plan), bands=plan.bands),
         plan.climate,
         landing_schedule(plan),
         plan.bands,

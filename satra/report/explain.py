@@ -143,7 +143,7 @@ def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: I
     if plan.routes:
         parts["route"] = route_at(instance, plan, beam, step)
     if bands.slots[at]:
-        parts["band"] = band_lines(radio, bands, beam, step)
+        parts["band"] = band_lines(instance.links[FORWARD], bands, beam, step)
     if bands.slots[at] and plan.beams.member_tracks.active_at(step)[members].any():
         parts["link"] = worst_link(instance, plan, beam, step, members)
     if carriers.power_w[at] > 0:

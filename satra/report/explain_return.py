@@ -13,7 +13,7 @@ from satra.geometry.sky import satellites_km
 from satra.model.beams import centres_km
 from satra.model.instance import RETURN, Instance, Senders
 from satra.model.plan import Bands, Bursts, Plan
-from satra.model.sending import ReturnSide, Uplinks, return_side, uplinks_at
+from satra.model.sending import ReturnSide, Uplinks, on_carriers_a_mbaud, return_side, spread_a_mbaud, uplinks_at
 from satra.physics.budget import in_db, link_budget
 from satra.physics.noise import transmittance
 from satra.physics.radio import carrier_ghz
@@ -27,17 +27,20 @@ from satra.scenario.settings import ReturnLink
 _LEAST_W = 1e-12
 
 
-def _interferers(side: ReturnSide, uplinks: Uplinks, bursts: Bursts, band: int) -> tuple[Interferers, Floats]:
-    """The other beams whose terminals reach this band, and what those add to each Mbaud of it."""
+def _interferers(side: ReturnSide, uplinks: Uplinks, bursts: Bursts, terminal: int) -> tuple[Interferers, Floats]:
+    """The other beams whose terminals reach this one's band, and what those add to each Mbaud that it sends."""
     on_air = uplinks.coupling.on_air
+    paths = uplinks.coupling.paths
     listeners = uplinks.listeners
-    above_w = (
-        bursts.power_w[listeners.terminal, on_air.step]
-        * transmittance(uplinks.coupling.attenuation_db)[listeners.carrier]
-    )
-    entry = np.flatnonzero(uplinks.leak_band == band)
-    listener = np.searchsorted(uplinks.leak_start, entry, "right") - 1
-    arriving = np.bincount(listeners.carrier[listener], above_w[listener] * uplinks.leak[entry], len(on_air.beam))
+    own = int(np.argmax(listeners.terminal == terminal))
+    band = listeners.carrier[own]
+    mbaud, power_w = (column[listeners.terminal, on_air.step] for column in (bursts.mbaud, bursts.power_w))
+    spread, on_carrier = np.zeros((2, len(on_air.beam)))
+    for source in np.unique(np.searchsorted(paths.source_start, np.flatnonzero(paths.source == band), "right") - 1):
+        its_w = power_w * (listeners.carrier == source)
+        spread[source] = spread_a_mbaud(uplinks, its_w)[band]
+        on_carrier[source] = on_carriers_a_mbaud(side, uplinks, mbaud, its_w)[own]
+    arriving = max(spread, on_carrier, key=np.sum)
     other = np.flatnonzero(arriving)
     end_slot = on_air.first_slot + on_air.slots
     shared = np.minimum(end_slot[other], end_slot[band]) - np.maximum(on_air.first_slot[other], on_air.first_slot[band])
@@ -58,7 +61,7 @@ def _uplink(
     radio = side.system.radio
     modem = instance.links[RETURN].modem
     uplinks = uplinks_at(side, bands, step)
-    interferers, arriving = _interferers(side, uplinks, bursts, int(np.argmax(uplinks.coupling.on_air.beam == beam)))
+    interferers, arriving = _interferers(side, uplinks, bursts, terminal)
     waveform = int(bursts.waveform[terminal, step])
     mbaud = float(bursts.mbaud[terminal, step]) if waveform >= 0 else link.least_mbaud
     power_w = max(
@@ -66,10 +69,10 @@ def _uplink(
     )
     ghz = carrier_ghz(radio, int(bands.first_slot[beam, step]), int(bands.slots[beam, step]))
     ends_km = [satellites_km(instance.sky, edge)[satellite] for edge in (step, step + 1)]
+    fade = worse_fade(instance.sky, side.beams, side.climate, beam, satellite, step, ghz)
     links = []
     for member in np.flatnonzero(side.beams.member_terminal == terminal).tolist():
         _, sightlines = sightlines_of(radio, side.beams, beam, member, step, ends_km)
-        fade = worse_fade(side.beams, side.climate, beam, step, ghz, sightlines)
         for edge, sightline in enumerate(sightlines, step):
             wanted = power_w / mbaud * sightline.terminal_gain * sightline.pointing / sightline.range_km**2
             share = arriving / (wanted * transmittance(fade.total_db))
@@ -114,7 +117,7 @@ def _step(evaluation: Evaluation, senders: Senders, bursts: Bursts, own: Ints, s
     ):
         return {}
     radio = instance.links[RETURN].radio
-    band = band_lines(radio, bands, beam, step) | {
+    band = band_lines(instance.links[RETURN], bands, beam, step) | {
         "mbaud": float(bands.slots[beam, step] * radio.slot_mbaud),
         "used_mbaud": float(bursts.mbaud[plan.placement.beam == beam, step].sum(dtype=float)),
     }

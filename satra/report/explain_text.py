@@ -134,6 +134,14 @@ def _turn(turn: dict[str, Any]) -> str:
     return f"{turn['modcod']} for {share}: {spell_rate(turn['rate_mbps'])}{whom}"
 
 
+def _promise(commitment: str, expected: dict[str, Any]) -> Line:
+    met = f"its {commitment} is met {expected['committed_percent']:.5g}% of the time"
+    return (
+        "",
+        f"{met}; {expected['promised_percent']:g}% is promised{', which is at risk' if expected['is_at_risk'] else ''}",
+    )
+
+
 def _expected(expected: dict[str, Any]) -> Iterator[Line]:
     yield (
         "In weather",
@@ -141,8 +149,7 @@ def _expected(expected: dict[str, Any]) -> Iterator[Line]:
         f"{expected['full_rate_percent']:.5g}%; {spell_rate(expected['mean_served_mbps'])} on average",
     )
     if "promised_percent" in expected:
-        promise = f"{expected['promised_percent']:g}% is promised" + ", which is at risk" * expected["is_at_risk"]
-        yield "", f"its commitment is met {expected['committed_percent']:.5g}% of the time; {promise}"
+        yield _promise("commitment", expected)
 
 
 def _step(step: dict[str, Any]) -> Iterator[Line]:
@@ -188,6 +195,8 @@ def _terminal_or_beam(explanation: dict[str, Any]) -> Iterator[Line]:
         yield from _terminal(explanation["terminal"], "track" in explanation)
     if "expected" in explanation:
         yield from _expected(explanation["expected"])
+    if "return_expected" in explanation:
+        yield _promise("return commitment", explanation["return_expected"])
     if "track" in explanation:
         yield from _track(explanation["track"])
     yield from _beam(explanation["beam"]) if explanation["beam"] else [("Beam", "none")]

@@ -8,13 +8,14 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.geometry.earth import sin_elevation, zenith
-from satra.geometry.sky import satellites_km
+from satra.geometry.sky import Sky, satellites_km
 from satra.geometry.vectors import cos_apart, distance_squared, row
 from satra.kernels import kernel
-from satra.model.beams import Beams, centre_at, centres_km, climate_site, member_at
+from satra.model.beams import Beams, centre_at, centres_km, member_at
 from satra.model.coupling import lit_carriers
 from satra.model.following import NO_FADE
-from satra.model.instance import FORWARD, Instance
+from satra.model.instance import FORWARD, Instance, Link
+from satra.model.links import worst_path
 from satra.model.permits import most_power_w
 from satra.model.plan import Bands, Plan
 from satra.physics.atmosphere import Climate, fade_parts_db
@@ -68,7 +69,6 @@ class Sightline(NamedTuple):
     off_axis_deg: float
     pointing: float  # the pattern and the satellite's scan loss, as a ratio
     terminal_gain: float  # toward the satellite
-    centre_sin_elevation: float
 
 
 @kernel
@@ -84,7 +84,6 @@ def _sightline(radio: Radio, points_km: Floats, gain: float) -> Sightline:
         math.degrees(math.acos(min(cos_apart(satellite, centre, site), 1.0))),
         spread_per_km2(radio, satellite, centre, site) * range_km2,
         gain * terminal_scan_gain(radio, satellite, site),
-        sin_elevation(centre, zenith(centre), satellite),
     )
 
 
@@ -154,10 +153,10 @@ def slot_lines(radio: Radio, first_slot: int, slots: int) -> dict[str, Any]:
     return {"first_slot": int(first_slot), "slots": int(slots), "low_ghz": low_ghz, "high_ghz": high_ghz}
 
 
-def band_lines(radio: Radio, bands: Bands, beam: int, step: int) -> dict[str, Any]:
+def band_lines(link: Link, bands: Bands, beam: int, step: int) -> dict[str, Any]:
     at = beam, step
-    kept_in = {"polarization": POLARIZATIONS[bands.polarization[at]], "reuse": int(bands.reuse[at])}
-    return kept_in | slot_lines(radio, bands.first_slot[at], bands.slots[at])
+    kept_in = {"polarization": POLARIZATIONS[link.first_hand + bands.polarization[at]], "reuse": int(bands.reuse[at])}
+    return kept_in | slot_lines(link.radio, bands.first_slot[at], bands.slots[at])
 
 
 def sightlines_of(
@@ -171,13 +170,10 @@ def sightlines_of(
     return points_km, [_sightline(radio, points, float(beams.member_gain[member])) for points in points_km]
 
 
-def worse_fade(beams: Beams, climate: Climate, beam: int, step: int, ghz: float, sightlines: list[Sightline]) -> Fade:
-    """At the beam's centre and the worse end of the step, as the plan takes it."""
-    fades = [Fade(0.0, 0.0, 0.0, 0.0)]
-    for edge, sightline in enumerate(sightlines, step):
-        if (site := climate_site(beams, beam, edge)) != NO_FADE:
-            fades.append(Fade(*fade_parts_db(climate, site, ghz, sightline.centre_sin_elevation)))
-    return max(fades, key=lambda fade: fade.total_db)
+def worse_fade(sky: Sky, beams: Beams, climate: Climate, beam: int, satellite: int, step: int, ghz: float) -> Fade:
+    """The parts of the fade that the plan takes for a beam."""
+    _, site, sine = worst_path(sky, beams, climate, beam, satellite, step, ghz)
+    return Fade(0.0, 0.0, 0.0, 0.0) if site == NO_FADE else Fade(*fade_parts_db(climate, site, ghz, sine))
 
 
 def link_lines(
@@ -252,13 +248,13 @@ def worst_link(instance: Instance, plan: Plan, beam: int, step: int, members: In
     ghz = carrier_ghz(radio, carrier.first_slot, carrier.slots)
     ends_km = [satellites_km(instance.sky, edge)[carrier.satellite] for edge in (step, step + 1)]
     sources_by_end = [_sources(instance, plan, carrier, step, end) for end in (0, 1)]
+    fade = worse_fade(instance.sky, beams, plan.climate, beam, carrier.satellite, step, ghz)
     links = []
     for member in members[beams.member_tracks.active_at(step)[members]].tolist():
         wanted = carrier
         if plan.terminal_modcod is not None and (terminal := beams.member_terminal[member]) >= 0:
             wanted = carrier._replace(modcod=int(plan.terminal_modcod[terminal, step]))
         points_km, sightlines = sightlines_of(radio, beams, beam, member, step, ends_km)
-        fade = worse_fade(beams, plan.climate, beam, step, ghz, sightlines)
         for end, sources in enumerate(sources_by_end):
             heard = _heard_w_per_km2(radio, sources, wanted.satellite, points_km[end], float(beams.member_gain[member]))
             where = {

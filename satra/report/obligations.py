@@ -5,7 +5,7 @@ from typing import Any
 
 from satra.fading.expected import expected_service
 from satra.model.beams import GATEWAY
-from satra.model.instance import Instance
+from satra.model.instance import FORWARD, PREFIXES, Instance
 from satra.model.plan import Plan
 from satra.model.promises import is_at_risk, is_promised
 from satra.report.wording import spell_rate, spell_time
@@ -36,20 +36,31 @@ def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
     return lines
 
 
-def expected_availability(instance: Instance, plan: Plan, terminal: int) -> dict[str, Any]:
-    """The part `expected` of a terminal's explanation: its forward link over a year's weather, if the plan has any."""
-    if instance.scenario.link.availability_percent is None or plan.placement.beam[terminal] < 0:
-        return {}
-    expected = expected_service(instance, plan)
+def _expected(instance: Instance, plan: Plan, terminal: int, direction: str) -> dict[str, Any]:
+    expected = expected_service(instance, plan, direction=direction)
     names = ["mean_served_mbps", "on_air_percent", "full_rate_percent"]
     figures: dict[str, Any] = {name: float(getattr(expected, name)[terminal]) for name in names}
-    if instance.terminals.committed_mbps[terminal]:
+    if is_promised(instance, direction)[terminal]:
         promised_percent = instance.terminals.availability_percent
-        at_risk = is_promised(instance) & is_at_risk(promised_percent, expected.committed_percent)
         figures["committed_percent"] = float(expected.committed_percent[terminal])
         figures["promised_percent"] = float(promised_percent[terminal])
-        figures["is_at_risk"] = bool(at_risk[terminal])
-    return {"expected": figures}
+        figures["is_at_risk"] = bool(is_at_risk(promised_percent, expected.committed_percent)[terminal])
+    return figures
+
+
+def expected_availability(instance: Instance, plan: Plan, terminal: int) -> dict[str, Any]:
+    """The parts `expected` and `return_expected` of a terminal's explanation: its links over a year's weather.
+
+    The second is there only for a return commitment.
+    """
+    is_planned = plan.placement.beam[terminal] >= 0 and instance.terminals.tracks.active_steps()[terminal]
+    if instance.scenario.link.availability_percent is None or not is_planned:
+        return {}
+    return {
+        f"{PREFIXES[direction]}expected": _expected(instance, plan, terminal, direction)
+        for direction in instance.links
+        if direction == FORWARD or is_promised(instance, direction)[terminal]
+    }
 
 
 def missed_spells(run: StoredRun, ids: list[str] | None = None, name: str = "commitments") -> dict[str, Any] | None:

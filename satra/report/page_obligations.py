@@ -1,14 +1,14 @@
 """The commitments missed, the promises in rain and the terminals too weak to send, packed for the page."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from satra.model.promises import is_at_risk, is_promised
+from satra.model.promises import is_at_risk
 from satra.report.directions import Direction
 from satra.report.packing import packed, packed_json
+from satra.runs.migrate import judged_promises
 from satra.runs.stored import StoredRun
 
 
@@ -35,7 +35,7 @@ def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
 def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series) -> pd.DataFrame:
     """By commitment that is promised in this direction. `expected_percent` is by terminal's id."""
     instance = run.instance
-    terminal = np.flatnonzero(is_promised(replace(instance, terminals=direction.terminals)))
+    terminal = np.flatnonzero(judged_promises(run.manifest, instance, direction.name))
     ids = instance.terminal_table.id.iloc[terminal]
     in_rain = run.table(direction.missed_table).query("reason == 'weather'").set_index("id")
     return pd.DataFrame(

@@ -115,7 +115,7 @@ def direction_data(run: StoredRun, direction: Direction, frames: Ints) -> dict[s
         "causes": direction.cause_names,
         "modcods": [f"waveform {name}" if is_return else name for name in link.modem.name],
         "efficiencies": link.modem.spectral_efficiency.tolist(),
-        "polarizations": POLARIZATIONS[: link.radio.polarizations],
+        "polarizations": POLARIZATIONS[link.first_hand :][: link.radio.polarizations],
         "radio": {name: getattr(link.radio, name) for name in ("start_ghz", "slot_ghz", "slots", "reuses")},
         "terminals": _terminals(direction, frames),
         "beams": _beams(plan, direction, frames),

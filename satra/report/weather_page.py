@@ -48,14 +48,13 @@ def spread_png(summary: dict[str, Any], draws: pd.DataFrame) -> bytes:
     return as_png(figure)
 
 
-def _by_customer(availability: pd.DataFrame) -> pd.DataFrame:
-    """The least available first."""
-    table = availability.assign(
-        is_missed=availability.committed_percent < availability.promised_percent - 1e-9,
-        committed_percent=availability.committed_percent.where(availability.promised_percent.notna()),
-    )
+def _by_customer(availability: pd.DataFrame, promises: pd.DataFrame) -> pd.DataFrame:
+    """The least available first. A terminal that is never active has no part in the shares of time."""
+    worst = promises.groupby("id").agg(committed_percent=("committed_percent", "min"), is_missed=("is_missed", "any"))
+    table = availability.drop(columns="committed_percent").join(worst.astype(float), on="id")
     customers = table.groupby(table.customer.fillna("")).agg(
         terminals=("id", "size"),
+        active=("on_air_percent", "count"),
         mean_served_mbps=("mean_served_mbps", "sum"),
         on_air_percent=("on_air_percent", "mean"),
         full_rate_percent=("full_rate_percent", "mean"),
@@ -63,17 +62,22 @@ def _by_customer(availability: pd.DataFrame) -> pd.DataFrame:
         promises=("promised_percent", "count"),
         missed=("is_missed", "sum"),
     )
+    customers = customers.astype({"missed": int})
     return customers.reset_index().sort_values(["missed", "on_air_percent"], ascending=[False, True])
 
 
-def weather_html(instance: Instance, summary: dict[str, Any], availability: pd.DataFrame, draws: pd.DataFrame) -> str:
+def weather_html(
+    instance: Instance, summary: dict[str, Any], availability: pd.DataFrame, promises: pd.DataFrame, draws: pd.DataFrame
+) -> str:
+    """`promises` has a row for each promise and direction."""
+
     def embedded(png: bytes) -> str:
         return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
-    room = availability.committed_percent - availability.promised_percent
-    at_risk = availability[(room < 2 * availability.committed_percent_error) | (availability.listed & room.notna())]
+    room = promises.committed_percent - promises.promised_percent
+    at_risk = promises[(room < 2 * promises.committed_percent_error) | promises.listed]
     at_risk = at_risk.loc[room[at_risk.index].sort_values(kind="stable").index]
-    customers = _by_customer(availability)
+    customers = _by_customer(availability, promises)
     columns = [column for column in _MAPS if summary["promises"] or column != "committed_percent"]
     return template("weather.html").render(
         name=instance.scenario.name,
@@ -82,7 +86,7 @@ def weather_html(instance: Instance, summary: dict[str, Any], availability: pd.D
         spread=embedded(spread_png(summary, draws)),
         at_risk=at_risk.head(_MOST_ROWS).fillna({"customer": ""}).to_dict("records"),
         at_risk_count=len(at_risk),
-        at_risk_ids=at_risk.groupby(at_risk.customer.fillna("")).id.apply(list).to_dict(),
+        at_risk_ids=at_risk.groupby(at_risk.customer.fillna("")).id.unique().map(list).to_dict(),
         customers=customers.head(_MOST_ROWS).to_dict("records"),
         customer_count=len(customers),
     )

@@ -2,7 +2,8 @@
 
 Given: each terminal's return demand and most watts, and its beam's satellite, return band and gateway at every step.
 Wanted: for each terminal and step a part of the band, a waveform, and watts with which that closes at both ends of
-the step, against noise, fade and the terminals of other beams. No feeder link carries more than it can.
+the step, against noise, fade and the terminals of other beams. The carriers fit the band, as `model/return_carriers.py`
+lays them, and no feeder link carries more than it can.
 A good plan serves as much as it can, commitments first, and sends no more watts than that takes.
 """
 
@@ -14,8 +15,9 @@ import numpy as np
 
 from satra.arrays import Ints
 from satra.model.flaws import array_flaws
-from satra.model.instance import Instance
+from satra.model.instance import RETURN, Instance
 from satra.model.plan import Bands, Bursts, Plan, no_bands, no_bursts
+from satra.model.promises import with_promises
 from satra.model.sending import ReturnSide, return_side
 
 
@@ -31,9 +33,11 @@ class ReturnPowerProblem:
 
 
 def return_power_problem(instance: Instance, plan: Plan) -> ReturnPowerProblem:
+    side = return_side(instance, plan)
+    bands = plan.return_bands or no_bands(*plan.axes.shape)
     return ReturnPowerProblem(
-        side=return_side(instance, plan),
-        bands=plan.return_bands or no_bands(*plan.axes.shape),
+        side=side._replace(beams=with_promises(instance, plan, side.beams, RETURN, bands)),
+        bands=bands,
         gateway=plan.routes.gateway if plan.routes else None,
         link_mbps=instance.feeder.link_mbps if instance.feeder else math.inf,
     )

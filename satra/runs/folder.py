@@ -20,7 +20,7 @@ from satra.runs.writing import LOCK, write_atomically, write_bytes
 from satra.scenario.messages import validated
 
 _RESTORE = "Restore it from a copy, or plan the run again"
-FORMAT_VERSION = 3  # the newest that is read; a run is written in the oldest that holds it
+FORMAT_VERSION = 4  # the one that is written; `migrate.py` says how the older ones are read
 MANIFEST = "manifest.json"
 STEP_LOCK = ".satra-step.lock"  # held by whichever process runs one step of a plan
 ROUNDS = "rounds"  # holds each step's tables until the run is complete

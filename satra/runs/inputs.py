@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from satra.bitsets import as_flags
-from satra.geometry.orbits import Updated
 from satra.model.building import build_instance
+from satra.model.hands import hand_notes
 from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.model.restricted import SPECTRUM_KEYS
-from satra.runs.terms import FORMAT_WITH_LATER, term_notes, terminals_under
+from satra.runs.terms import term_notes, terminals_under
 from satra.scenario.constellation import Orbits, flying_sets, matching_orbits
 from satra.scenario.elements import elements_csv
 from satra.scenario.ephemeris import covering_segments, ephemeris_kvn
@@ -25,7 +25,6 @@ from satra.scenario.loading import scenario_text
 from satra.scenario.modems import modem_notes
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
-from satra.scenario.sites.settings import LATER
 from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
 from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean
 from satra.scenario.tracks.fixes import clean_tracks, fixes_csv, named, paired
@@ -73,17 +72,6 @@ def _take_orbits(scenario: Scenario, inputs: Inputs) -> Orbits:
     if segments:
         inputs.files[EPHEMERIS] = ephemeris_kvn(segments)
     return Orbits(sets, segments)
-
-
-def format_needed(instance: Instance) -> int:
-    """The oldest format whose readers do not misread the run.
-
-    Those of the first take a satellite's newest set, and those before the third pass over some columns.
-    """
-    if instance.terminal_table.select_dtypes(float).columns.isin(LATER).any():
-        return FORMAT_WITH_LATER
-    fleets = instance.constellation.fleets
-    return 2 if any(isinstance(one, Updated) and one.updates for one in fleets) else 1
 
 
 def _take_sites(sites: SiteTable, name: str, inputs: Inputs) -> dict[str, Any]:
@@ -170,6 +158,7 @@ def gather_inputs(
         if outage["satellite"]:
             outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
     inputs.notes.extend(_feeder_notes(instance) + _track_notes(instance) + term_notes(instance) + modem_notes(scenario))
+    inputs.notes.extend(hand_notes(scenario))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
     for key in map(SPECTRUM_KEYS.__getitem__, directions):

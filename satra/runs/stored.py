@@ -16,6 +16,7 @@ from satra.model.plan import Plan, empty_plan, placed_plan
 from satra.runs import convert
 from satra.runs.folder import ROUNDS, changed_files, read_in_parts, read_manifest, read_table
 from satra.runs.inputs import SCENARIO, gather_inputs
+from satra.runs.migrate import keys_planned_under
 from satra.runs.service import read_bursts, read_terminal_modcods
 from satra.runs.terms import text_roles
 from satra.scenario.loading import load_scenario
@@ -29,7 +30,7 @@ class StoredRun:
     def __init__(self, folder: Path, instance: Instance | None = None) -> None:
         """`instance` is the folder's own, if it has been read already."""
         self.folder = folder
-        self.scenario = instance.scenario if instance else load_scenario(folder / SCENARIO)
+        self.scenario = instance.scenario if instance else load_scenario(folder / SCENARIO, keys_planned_under(folder))
         self._instance = instance
 
     def _folder_of(self, name: str) -> Path | None:

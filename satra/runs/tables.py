@@ -12,6 +12,7 @@ TEXT = pa.string()
 TIME = pa.timestamp("ns", "UTC")  # as read; the files have microseconds
 ROWS_A_PART = 250_000
 Rows = pd.DataFrame | Iterator[pd.DataFrame]  # a whole table, or at least one row group
+EXPECTED_COLUMN = "expected_committed_percent"  # of `users`, with a direction's prefix, where that has promises
 REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation", "gateway")
 
 

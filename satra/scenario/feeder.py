@@ -22,7 +22,9 @@ class FeederSettings(Section):
     link_gbps: float = Field(gt=0, le=1e6, description="What one link carries in each direction")
     gateway_antennas: int = Field(ge=0, le=_MOST_ANTENNAS, description="Unless a gateway has `antennas`")
     satellite_antennas: int = Field(ge=1, le=_MOST_ANTENNAS, description="A link takes one at each end")
-    margin_db: float | None = Field(None, gt=0, le=100, description="In weather, a link that fades by more is down")
+    margin_db: float | None = Field(
+        25.0, gt=0, le=100, description="In weather, a link that fades by more is down; null if none ever is"
+    )
     frequency_ghz: float = Field(28.5, ge=1, le=55, description="At which that fade is taken")
 
 

@@ -69,12 +69,19 @@ def reading_notes(source: Source) -> list[str]:
     return _text(source)[1] if isinstance(source, Path) and source.is_file() else []  # a pipe can be read only once
 
 
-def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """The scenario with its paths, those of the overrides too, taken from the file's folder or else the present one."""
+def given_keys(source: Source) -> dict[str, Any]:
+    """The keys as they are written, with no default filled in."""
     name = source_name(source)
     content = parse_yaml(_text(source)[0], name) if isinstance(source, Path) else plain(source)
     if not isinstance(content, dict):
         raise InputError(f"{name}: not a scenario: expected keys such as name and users. `satra init DIR` writes one")
+    return content
+
+
+def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """The scenario with its paths, those of the overrides too, taken from the file's folder or else the present one."""
+    name = source_name(source)
+    content = given_keys(source)
     for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".method")):
         override(content, key, plain(value))
     content |= {key: f"{key}.csv" for key in given_tables(content, {})}  # as the run will name their copies

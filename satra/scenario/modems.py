@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from satra.errors import InputError
-from satra.physics.modcods import standard_modcods, standard_waveforms, with_pilots
+from satra.physics.modcods import modcods_of, standard_modcods, standard_waveforms, with_pilots
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
 from satra.scenario.sites.cells import NumberStyle, as_text, parse_numbers, without_point_zero, written_cells
@@ -102,13 +102,12 @@ def _listed(standard: pd.DataFrame, names: Sequence[object], key: str) -> pd.Dat
 
 
 def forward_modem(link: LinkSettings) -> pd.DataFrame:
-    modem = standard_modcods()
     if isinstance(link.modcods, Path):
         modem, _ = _own_table(link.modcods, "name", "link.modcods")
     elif isinstance(link.modcods, list):
-        modem = _listed(modem, link.modcods, "link.modcods")
-    elif link.modcods == "dvb-s2":
-        modem = modem[modem.standard == link.modcods].reset_index(drop=True)
+        modem = _listed(standard_modcods(), link.modcods, "link.modcods")
+    else:
+        modem = modcods_of(link.modcods)
     return with_pilots(modem) if link.pilots else modem
 
 

@@ -14,8 +14,8 @@ from satra.scenario.tracks.settings import TrackFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
 STAGE_KEYS = ("placement", "scheduling", "frequency", "power", "routing", "return_frequency", "return_power")
-_LATER_LINK_KEYS = ("planning_percent", "acm", "modcods", "pilots")
 COverI = list[Annotated[float, Field(ge=-100, le=300)]]
+ModcodStandard = Literal["dvb-s2x", "dvb-s2", "dvb-s2x-vl-snr"]
 Ratio = Annotated[float, Field(ge=1, le=1e6)]
 
 
@@ -116,13 +116,16 @@ class LinkSettings(Section):
     )
     output_backoff: bool = Field(False, description="Back each amplifier off by its MODCOD's peak-to-average ratio")
     availability_percent: float | None = Field(
-        None, ge=95, le=99.999, description="Links close for this share of the weather; null for no atmosphere"
+        99.0, ge=95, le=99.999, description="Links close for this share of the weather; null for no atmosphere"
+    )
+    weather_at: Literal["terminals", "centre"] = Field(
+        "terminals", description="A beam fades as its wettest terminal does, or as its centre, which is the papers' way"
     )
     planning_percent: float | None = Field(
         None, ge=50, le=99.999, description="Plan for this share of the weather, and only commitments for the above"
     )
     acm: bool = Field(False, description="Share each carrier in time, with a MODCOD for each terminal")
-    modcods: Literal["dvb-s2x", "dvb-s2"] | Annotated[list[str], Field(min_length=1)] | Path = Field(
+    modcods: ModcodStandard | Annotated[list[str], Field(min_length=1)] | Path = Field(
         "dvb-s2x", description="A standard, a list of names, or a file of `name, spectral_efficiency, esn0_db`"
     )
     pilots: bool = Field(False, description="Take the pilots' share of each frame, about 2.4%, off every MODCOD")
@@ -152,6 +155,12 @@ class ReturnLink(Section):
     )
     least_mbaud: float = Field(
         0.128, gt=0, le=1000, description="A modem's slowest symbol rate. One that needs less sends in bursts"
+    )
+    carriers: Literal["fixed", "hopping"] = Field(
+        "fixed", description="A terminal has one frequency for a step, or the hub moves it over its beam's whole band"
+    )
+    polarization: Literal["opposite", "any"] = Field(
+        "opposite", description="A terminal sends in the hand in which it does not receive, or in either"
     )
 
 
@@ -238,7 +247,7 @@ class Scenario(Section):
         return self
 
     def stored_keys(self) -> dict[str, Any]:
-        """As plain JSON. Parts of the network that it lacks leave no key, so every release stores it alike."""
+        """As plain JSON. Parts of the network that it lacks leave no key."""
         parts = {
             ("feeder", "routing"): self.feeder,
             ("tracks", "tracks_format"): self.tracks,
@@ -246,11 +255,6 @@ class Scenario(Section):
             ("contention",): self.contention != 1,
         }
         keys = self.model_dump(mode="json", exclude={key for own, given in parts.items() if not given for key in own})
-        for key in _LATER_LINK_KEYS:
-            if getattr(self.link, key) == LinkSettings.model_fields[key].default:
-                del keys["link"][key]
-        if self.feeder and self.feeder.margin_db is None:
-            del keys["feeder"]["margin_db"], keys["feeder"]["frequency_ghz"]
         for outage in keys["outages"]:
             del outage["satellite" if outage["gateway"] else "gateway"]
         return keys

@@ -7,8 +7,10 @@ import numpy as np
 
 from satra.arrays import Bools, Ints
 from satra.errors import InputError
+from satra.frequency.common.graph import Stays
 from satra.frequency.problem import FrequencyProblem
 from satra.model.building import build_radio
+from satra.model.hands import EITHER
 from satra.model.instance import FORWARD, RETURN, spectrum_of
 from satra.model.restricted import beams_under, restriction_key
 from satra.physics.radio import Radio
@@ -71,14 +73,13 @@ def allowance_under(radio: Radio, restrictions: Iterable[Restriction]) -> Allowa
     most = radio.slots
     fixed = False
     for one in restrictions:
-        polarizations = _listed(radio.polarizations, one.allowed_polarizations, one.barred_polarizations)
+        polarizations = np.array([one.allows_polarization(polarization) for polarization in range(radio.polarizations)])
         allowed &= polarizations[:, None] & _slots_left(radio, one)
         reuses &= _listed(radio.reuses, one.allowed_reuses, one.barred_reuses)
         least = max(least, one.least_slots or 1)
         most = min(most, one.most_slots or most)
         if band := one.fixed:
-            slots = _listed(radio.slots, range(band.first_slot, band.first_slot + band.slots), ())
-            allowed &= _listed(radio.polarizations, [band.polarization], ())[:, None] & slots
+            allowed &= _listed(radio.slots, range(band.first_slot, band.first_slot + band.slots), ())
             reuses &= _listed(radio.reuses, None if band.reuse is None else [band.reuse], ())
             least = max(least, band.slots)
             most = min(most, band.slots)
@@ -169,24 +170,34 @@ def _check_direction(scenario: Scenario, direction: str) -> None:
         _require_consistent(radio, restrictions, direction, sorted({*general, *numbers}), whom)
 
 
-def build_band_limits(problem: FrequencyProblem, node_beam: Ints) -> BandLimits:
+def _node_polarizations(problem: FrequencyProblem, stays: Stays) -> Ints:
+    """By node: the one that it must have, or `EITHER`. If it must have both, it is one that no spectrum has."""
+    if problem.polarization is None:
+        return np.full(len(stays.node_start) - 1, EITHER)
+    by_stay = problem.polarization[stays.beam, stays.step][stays.by_node]
+    right, left = (np.logical_or.reduceat(by_stay == one, stays.node_start[:-1]) for one in range(2))
+    return np.asarray(EITHER + right + 2 * left)
+
+
+def build_band_limits(problem: FrequencyProblem, stays: Stays) -> BandLimits:
     beams = problem.beams
     sky = problem.system.sky
     radio = problem.system.radio
+    node_beam = stays.beam[stays.by_node[stays.node_start[:-1]]]
     servings = [schedule.satellite for schedule in problem.group_schedules or [problem.schedule]]
     under = [
         beams_under(one, beams, problem.member_ids, sky, radio.half_cone_rad, servings) for one in problem.restrictions
     ]
-    kinds, example, row = np.unique(
-        np.column_stack([beams.slot_set, *under]), axis=0, return_index=True, return_inverse=True
-    )
+    by_node = np.c_[_node_polarizations(problem, stays), np.column_stack([beams.slot_set, *under])[node_beam]]
+    kinds, example, row = np.unique(by_node, axis=0, return_index=True, return_inverse=True)
     allowance = []
-    for kind, beam in zip(kinds, example, strict=True):
-        numbers = np.flatnonzero(kind[1:]).tolist()
+    for (polarization, slot_set, *holds), beam in zip(kinds, node_beam[example], strict=True):
+        numbers = np.flatnonzero(holds).tolist()
         _require_consistent(radio, problem.restrictions, problem.direction, numbers, describe_beam(problem, beam))
         one = allowance_under(radio, [problem.restrictions[number] for number in numbers])
-        allowance.append(one._replace(allowed=(one.allowed & beams.slots_allowed[kind[0]]).ravel()))
-    row = row.ravel()[node_beam].astype(np.int64)
+        hands = _listed(radio.polarizations, None if polarization == EITHER else [polarization], ())
+        allowance.append(one._replace(allowed=(one.allowed & beams.slots_allowed[slot_set] & hands[:, None]).ravel()))
+    row = row.ravel().astype(np.int64)
     allowed, reuses, least, most, fixed = (np.array(column) for column in zip(*allowance, strict=True))
     return BandLimits(row, allowed, reuses, least[row].astype(np.int64), most[row].astype(np.int64), fixed[row])
 

@@ -39,7 +39,7 @@ def build_conflict_model(
     stays = find_stays(problem)
     if not len(stays.node):
         return None
-    limits = build_band_limits(problem, stays.beam[stays.by_node[stays.node_start[:-1]]])
+    limits = build_band_limits(problem, stays)
     keeps_reuse = keeps_reuse or any(one.limits_reuses for one in problem.restrictions)
     return ConflictModel(problem, stays, build_graph(problem, stays, parallel_map, keeps_reuse), limits)
 

@@ -16,16 +16,16 @@ from satra.model.links import beam_want, slot_noise_w
 from satra.model.prices import (
     GREATEST_PRICE,
     MBAUD,
+    NOISE_INTERFERENCE_W,
     OFFER_COLUMNS,
     Guess,
-    ask_w,
     clearing_price,
     offer_want,
     write_offer,
 )
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
-from satra.model.worth import best_level, highest_level, level_worth_mbps, marginal_worth, service_worth_mbps
+from satra.model.worth import best_carrier, carrier_worth_mbps, highest_level, marginal_worth, service_worth_mbps
 from satra.physics.radio import Radio
 
 _CHUNKS = 6
@@ -117,7 +117,7 @@ def _satellite_step_prices(
         for stay in range(first, stays.satellite_step_start[satellite_step + 1]):
             slots = high[stays.node[stay]] - low[stays.node[stay]]
             want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
-            prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, True) + want.on_air_mbps
+            prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, 1.0) + want.on_air_mbps
             if slots:
                 up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
                 noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
@@ -127,22 +127,27 @@ def _satellite_step_prices(
         guess = Guess(guesses[at], least, _PRICE_STRIDE, _PRICE_PRECISION)
         price = clearing_price(system.modcods, offers[:count], no_interference, budget_w, guess, levels)
         prices[at, 0] = min(price, GREATEST_PRICE)
-        ask_w(system.modcods, offers[:count], no_interference, prices[at, 0], levels)
         for offer in range(count):
             want = offer_want(offers, offer)
-            prices[at, 1] += level_worth_mbps(system.modcods, want, offers[offer, MBAUD], levels[offer])
+            mbaud = offers[offer, MBAUD]
+            level, cost, _ = best_carrier(
+                system.modcods, want, mbaud, offers[offer, NOISE_INTERFERENCE_W], prices[at, 0]
+            )
+            prices[at, 1] += carrier_worth_mbps(system.modcods, want, mbaud, level, cost)
     return prices
 
 
 @inner
 def _kind(inputs: ValueInputs, prices: Floats, stay: int) -> int:
-    """A number that the stays of a node share if their demand, their noise and what it costs are nearly equal."""
+    """A number that the stays of a node share if their demand, rain, noise and its price are nearly equal."""
     stays = inputs.stays
     noise_w = min(inputs.noise_w[stay, 0], 1e30)
-    demand = math.log1p(inputs.beams.demand_mbps[stays.beam[stay], stays.step[stay]]) / _ALIKE_DEMAND
+    want = beam_want(inputs.system, inputs.beams, stays.beam[stay], stays.step[stay])
+    demand = math.log1p(want.demand_mbps) / _ALIKE_DEMAND
+    rain = math.log(want.rain_ratio) / _ALIKE_NOISE
     noise = math.log(noise_w) / _ALIKE_NOISE
     cost = math.log(noise_w * prices[stays.satellite_step[stay]]) / _ALIKE_NOISE
-    return (int(demand) << 32) + (int(np.floor(noise)) << 16) + int(np.floor(cost))
+    return (int(rain) << 48) + (int(demand) << 32) + (int(np.floor(noise)) << 16) + int(np.floor(cost))
 
 
 @inner
@@ -160,7 +165,7 @@ def _add_stays(inputs: ValueInputs, prices: Floats, alike: Ints, net_mbps: Float
             mbaud = slots * system.radio.slot_mbaud
             noise_interference_w = slots * noise_w / len(alike)
             net_mbps[slots, end] += (
-                len(alike) * best_level(system.modcods, want, mbaud, noise_interference_w, cost_mbps / noise_w)[1]
+                len(alike) * best_carrier(system.modcods, want, mbaud, noise_interference_w, cost_mbps / noise_w)[2]
             )
 
 

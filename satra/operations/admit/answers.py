@@ -12,12 +12,12 @@ from satra.arrays import Floats
 from satra.check.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
-from satra.fading.expected import expected_service
 from satra.model.beams import terminal_counts
-from satra.model.instance import spectrum_of
+from satra.model.instance import FORWARD, RETURN, spectrum_of
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, Search
-from satra.operations.admit.availability import asked_rate_percent
+from satra.operations.admit.availability import availability_columns
+from satra.operations.admit.in_full import terms_in_full
 from satra.operations.admit.reasons import refusal_reasons
 from satra.operations.admit.search import best_outcome
 from satra.operations.admit.terms import Outcome, Terms
@@ -27,6 +27,7 @@ from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
+from satra.runs.migrate import keys_planned_under
 from satra.runs.run import Run
 from satra.runs.terms import idle_roles
 from satra.scenario.settings import Scenario
@@ -50,6 +51,14 @@ def _rates(terms: Terms, outcome: Outcome, at: int) -> dict[str, Floats]:
     }
 
 
+def _availabilities(terms: Terms, plan: Plan, direction: str) -> dict[str, Floats]:
+    """By site, in one direction, if the run has an atmosphere."""
+    if terms.instance.scenario.link.availability_percent is None:
+        return {}
+    columns = availability_columns(terms.instance, plan, terms.parallel_map, direction)
+    return {name: column[terms.present :] for name, column in columns.items()}
+
+
 def _answers(terms: Terms, outcome: Outcome, reasons: list[list[str | None]]) -> pd.DataFrame:
     plan = outcome.plan
     beam = plan.placement.beam[terms.present :]
@@ -59,17 +68,30 @@ def _answers(terms: Terms, outcome: Outcome, reasons: list[list[str | None]]) ->
         **_rates(terms, outcome, 0),
         "peak_power_w": np.append(plan.carriers.power_w.max(axis=1), 0)[beam].round(4),
         "shares_beam": np.append(terminal_counts(plan.placement), 0)[beam] > 1,
+        "gain_dbi": (10 * np.log10(terms.instance.terminals.gain[terms.present :])).round(2),
         "reason": [next(filter(None, each_way), None) for each_way in zip(*reasons, strict=True)],
     }
-    if (instance := terms.instance).scenario.link.availability_percent:
-        expected_percent = asked_rate_percent(instance, expected_service(instance, plan, terms.parallel_map))
-        columns["asked_availability_percent"] = instance.terminals.availability_percent[terms.present :]
-        columns["expected_availability_percent"] = expected_percent[terms.present :].round(4)
+    columns |= _availabilities(terms, plan, FORWARD)
     if plan.bursts:
-        columns |= {f"return_{name}": column for name, column in _rates(terms, outcome, 1).items()}
+        back = _rates(terms, outcome, 1) | _availabilities(terms, plan, RETURN)
+        columns |= {f"return_{name}": column for name, column in back.items()}
         columns["return_peak_power_w"] = plan.bursts.power_w[terms.present :].max(axis=1).astype(float).round(4)
         columns |= {"forward_reason": reasons[0], "return_reason": reasons[1]}
-    return pd.DataFrame(columns)
+    start, end = plan.axes.times(np.array([0, plan.axes.steps]))
+    return pd.DataFrame(columns).assign(start=start, end=end)
+
+
+def _judged(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.DataFrame]:
+    """A site that does not fit beside the commitments in full has that for its reason."""
+    if full := terms_in_full(terms, search):
+        terms = replace(terms, in_full=best_outcome(full, search))
+    outcome = best_outcome(terms, search)
+    reasons = np.array(refusal_reasons(terms, outcome, search), object)
+    if full and terms.in_full:
+        reasons = np.where(
+            terms.in_full.admitted, reasons, np.array(refusal_reasons(full, terms.in_full, search), object)
+        )
+    return outcome, _answers(terms, outcome, reasons.tolist())
 
 
 def _with_sites(present: pd.DataFrame, sites: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
@@ -110,7 +132,7 @@ def admit(
     if len(taken := sites.id[sites.id.isin(present.id)]):
         raise InputError(f"site {taken.iloc[0]!r}: the run has a terminal of this id. Give each new site its own")
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-        overrides = {}
+        overrides = keys_planned_under(run)
         if fixes is not None:
             overrides["tracks"] = str(path := Path(scratch, TRACKS))
             path.write_bytes(fixes_csv(pd.concat([stored.instance.fixes, fixes])))
@@ -122,8 +144,7 @@ def admit(
         terms = Terms(job.instance, evaluate(stored.instance, stored.plan), most_loss, next_beam, job.map)
         scenario = job.instance.scenario
         search: Search[Any] = Search(scenario.seed, max(scenario.effort, _LEAST_EFFORT), map=job.map)
-        outcome = best_outcome(terms, search)
-        answers = _answers(terms, outcome, refusal_reasons(terms, outcome, search))
+        outcome, answers = _judged(terms, search)
         _record(job, outcome.plan)
         write_table(folder, "admission", answers)
         return answers, job.finish()

@@ -8,7 +8,7 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.service import ROUNDING, Service
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.instance import FORWARD, Instance
 from satra.model.plan import Plan
 from satra.model.system import Terminals
 
@@ -21,8 +21,7 @@ class Asks:
 
     @property
     def terminals(self) -> Terminals:
-        senders = self.instance.senders
-        return senders.terminals if senders and self.direction == RETURN else self.instance.terminals
+        return self.instance.terminals_in(self.direction)
 
     @cached_property
     def asked_mbps(self) -> Floats:

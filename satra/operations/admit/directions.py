@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from satra.arrays import Ints
 from satra.frequency.problem import FrequencyProblem
 from satra.model.estimates import MARGINAL_EFFICIENCY
+from satra.model.hands import EITHER
 from satra.model.instance import FORWARD, RETURN
 from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan
@@ -34,12 +36,20 @@ def _bands(
     return bands
 
 
-def with_forward(terms: Terms, plan: Plan, standing: Standing, search: Search[Any]) -> Plan:
+def with_forward(terms: Terms, plan: Plan, standing: Standing, search: Search[Any], polarization: Ints | None) -> Plan:
+    """`polarization` is by site: the one that its own beam is to have, if nothing else decides that."""
     instance = terms.instance
     claims = claims_of(terms, plan, FORWARD, with_promises(instance, plan, plan.beams), standing)
     plan = with_rates(instance, plan, claims.for_power)
-    bands = _bands(terms, plan, FREQUENCY.problem(instance, plan), claims, standing, search)
+    problem = FREQUENCY.problem(instance, plan)
+    if polarization is not None:
+        own = terms.own_beams(plan, standing.waiting)
+        tried = np.full((len(own), 1), EITHER)
+        tried[own, 0] = polarization[plan.placement.number[own] - terms.next_beam]
+        problem = replace(problem, polarization=np.where(problem.polarization == EITHER, tried, problem.polarization))
+    bands = _bands(terms, plan, problem, claims, standing, search)
     plan = FREQUENCY.apply(instance, plan, bands)
+    claims = claims_of(terms, plan, FORWARD, with_promises(instance, plan, plan.beams, bands=plan.bands), standing)
     problem = replace(POWER.problem(instance, plan), beams=landing_beams(replace(plan, beams=claims.for_power)))
     if instance.scenario.link.acm:
         problem = replace(problem, terminals=listeners_claims(terms, plan, claims.for_power))

@@ -112,6 +112,6 @@ def refusal_reasons(terms: Terms, best: Outcome, search: Search[Any]) -> list[li
     causes = [cause(ample, outcomes[0]) for cause in (_held_back_by, _held_back_from_sending_by)[: len(terms.asks)]]
     fits = _fits(outcomes)
     reasons = np.where(fits, "power", causes).astype(object)
-    reasons[0, best.rained_out | (outcomes[0].rained_out & ~fits[0])] = "weather"
+    reasons[best.rained_out | (outcomes[0].rained_out & ~fits)] = "weather"
     reasons[~_to_blame(terms, best, search)] = None
     return list(reasons.tolist())

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools
+from satra.arrays import Bools, Ints
+from satra.model.hands import EITHER, are_tied
 from satra.model.plan import Plan
 from satra.model.search import Search
 from satra.operations.admit.asks import Asks
@@ -23,6 +24,7 @@ class Freedom(NamedTuple):
     joins: bool  # a site joins a beam that holds it, where there is one
     bands: Leeway
     roomy: frozenset[str] = frozenset()  # the directions in which every site fits with the bands as they are
+    polarization: Ints | None = None  # by site: the one that its own beam's forward band is to try, or `EITHER`
 
     def leeway(self, direction: str) -> Leeway:
         return _LESS_FREE[self.bands] if direction in self.roomy else self.bands
@@ -96,7 +98,7 @@ def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any])
             )
             for at, asks in enumerate(terms.asks)
         )
-        tried = with_forward(terms, plan, forward, search)
+        tried = with_forward(terms, plan, forward, search, freedom.polarization)
         outcome = terms.judged(with_return(terms, tried, back[0], search, freedom.bands == "stay") if back else tried)
         yield outcome
         trying = waiting & terms.concerned & ~withdrawn
@@ -117,6 +119,32 @@ def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any])
             counts = carried_over(outcome.plan, plan.placement, counts)
 
 
+def _other_hands(terms: Terms, outcome: Outcome, waiting: Bools) -> Ints | None:
+    """By site: the other forward polarization, where the return link was an obstacle. None if no site has one to try.
+
+    A site's forward band is chosen first, and leaves its return band only one hand.
+    """
+    links = terms.instance.links.values()
+    if not are_tied(terms.instance.scenario) or any(link.radio.polarizations == 1 for link in links):
+        return None
+    bands = outcome.plan.bands
+    held = np.append(np.where(bands.slots > 0, bands.polarization, EITHER).max(axis=1), EITHER)
+    held = held[outcome.plan.placement.beam[terms.present :]]
+    blocked = waiting & ~terms.hopeless & terms.concerned[1] & ~outcome.met_without_harm[1] & (held != EITHER)
+    return np.where(blocked, 1 - held, EITHER) if blocked.any() else None
+
+
+def _in_either_hand(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any]) -> Iterator[Outcome]:
+    """The rounds of an attempt and then, if some site could not send, those of another in the other hand."""
+    outcomes = attempt(terms, start, freedom, search)
+    if (first := next(outcomes, None)) is None:
+        return
+    yield first
+    yield from outcomes
+    if (polarization := _other_hands(terms, first, ~start.admitted)) is not None:
+        yield from attempt(terms, start, freedom._replace(polarization=polarization), search)
+
+
 def best_outcome(terms: Terms, search: Search[Any]) -> Outcome:
     """The harmless plan that admits most sites. At worst it is the present one, with the sites' beams dark."""
     everyone = np.ones(len(terms.asking), bool)
@@ -125,7 +153,7 @@ def best_outcome(terms: Terms, search: Search[Any]) -> Outcome:
     roomy = set[str]()
     for freedom in _ATTEMPTS:
         start = best
-        for outcome in attempt(terms, start, freedom._replace(roomy=frozenset(roomy)), search):
+        for outcome in _in_either_hand(terms, start, freedom._replace(roomy=frozenset(roomy)), search):
             harmless = not outcome.harmed.any() and outcome.admitted[start.admitted].all()
             # Present bands are not moved for a part of what a site asks.
             worthwhile = freedom.bands == "stay" or outcome.admitted.sum() > start.admitted.sum()

@@ -42,26 +42,41 @@ def _with_term(
     return sites.assign(**{column: stated.fillna(float(given))}), []
 
 
-def _with_promised_demand(sites: pd.DataFrame, planned_percent: float) -> tuple[pd.DataFrame, list[str]]:
-    """Only a commitment can be promised through worse weather than the plan's."""
-    terms = sites.reindex(columns=["availability_percent", "committed_mbps"])
-    bare = (terms.availability_percent > planned_percent) & ~(terms.committed_mbps > 0)
-    if not bare.any():
-        return sites, []
-    note = f"An availability is that of a commitment, so all the demand_mbps is committed for {named(sites.id[bare])}"
-    return sites.assign(committed_mbps=terms.committed_mbps.mask(bare, sites.demand_mbps)), [note]
+def _with_promised_rates(sites: pd.DataFrame, rates: Mapping[str, str]) -> tuple[pd.DataFrame, list[str]]:
+    """Only a commitment can be promised for a share of the time. `rates` has each rate's column of commitments."""
+    notes = []
+    for rate, committed in rates.items():
+        terms = sites.reindex(columns=["availability_percent", rate, committed])
+        if (bare := terms.availability_percent.notna() & (terms[rate] > 0) & ~(terms[committed] > 0)).any():
+            notes.append(
+                f"An availability is that of a commitment, so all the {rate} is committed for {named(sites.id[bare])}"
+            )
+            sites = sites.assign(**{committed: terms[committed].mask(bare, terms[rate])})
+    return sites, notes
+
+
+def _antenna_notes(sites: pd.DataFrame, scenario: Scenario) -> list[str]:
+    unstated = sites.reindex(columns=["gain_dbi", "dish_m"]).isna().all(axis=1)
+    if not unstated.any():
+        return []
+    antenna = f"{scenario.link.terminal_gain_dbi:g} dBi"
+    return [
+        f"With no gain_dbi or dish_m, the antenna is taken to have the link's {antenna}: {named(sites.id[unstated])}"
+    ]
 
 
 def with_terms(
     sites: pd.DataFrame, scenario: Scenario, return_mbps: float | None, availability_percent: float | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The sites with these terms where they state none, and what was assumed."""
-    planned_percent = scenario.link.planned_percent
-    sites, return_notes = _with_term(sites, "return_mbps", return_mbps, None if scenario.return_link else "return_link")
-    lacking = None if planned_percent else "link.availability_percent"
+    sites, notes = _with_term(sites, "return_mbps", return_mbps, None if scenario.return_link else "return_link")
+    lacking = None if scenario.link.planned_percent else "link.availability_percent"
     sites, weather_notes = _with_term(sites, "availability_percent", availability_percent, lacking)
-    sites, promise_notes = _with_promised_demand(sites, planned_percent or 100)
-    return sites, return_notes + weather_notes + promise_notes
+    rates = {"demand_mbps": "committed_mbps"} | (
+        {"return_mbps": "committed_return_mbps"} if scenario.return_link else {}
+    )
+    sites, promise_notes = _with_promised_rates(sites, {} if lacking else rates)
+    return sites, _antenna_notes(sites, scenario) + notes + weather_notes + promise_notes
 
 
 def read_new_sites(

@@ -8,14 +8,15 @@ import numpy as np
 
 from satra.arrays import Bools, Floats
 from satra.evaluation.evaluate import Evaluation, evaluate
-from satra.fading.expected import Expected
+from satra.evaluation.service import ROUNDING
+from satra.fading.expected import Expected, expected_service
 from satra.model.instance import FORWARD, Instance
 from satra.model.permits import servable_steps
 from satra.model.plan import Plan
 from satra.model.promises import is_promised
 from satra.model.search import ParallelMap, inline_map
 from satra.operations.admit.asks import Asks
-from satra.operations.admit.availability import at_risk, expected_with_reserve, weakened
+from satra.operations.admit.availability import at_risk, weakened
 
 
 class Outcome(NamedTuple):
@@ -23,7 +24,7 @@ class Outcome(NamedTuple):
     met: Bools  # by direction and site
     promised_mbps: Floats  # by direction and site
     harmed: Bools  # by direction and beam
-    rained_out: Bools  # by site: it gets its forward rate, but not for as much of the time as it asks
+    rained_out: Bools  # by direction and site: it gets its rate, but not for as much of the time as it asks
 
     @property
     def plan(self) -> Plan:
@@ -52,6 +53,7 @@ class Terms:
     most_loss: float  # as a share of a present terminal's mean service
     next_beam: int  # a site's own beam has this number plus the site's place in the file
     parallel_map: ParallelMap = inline_map
+    in_full: Outcome | None = None  # what the sites can have while every commitment is taken up in full
 
     @property
     def present(self) -> int:
@@ -91,7 +93,8 @@ class Terms:
     def out_of_reach(self) -> Bools:
         """By direction and site: no plan could admit it."""
         links = self.instance.links
-        return ~(self.in_sight & np.stack([one.band_suffices(links[one.direction].radio.slots) for one in self.asks]))
+        fits = self.in_sight & np.stack([one.band_suffices(links[one.direction].radio.slots) for one in self.asks])
+        return np.asarray(~(fits & self.in_full.met) if self.in_full else ~fits)
 
     @property
     def hopeless(self) -> Bools:
@@ -107,35 +110,47 @@ class Terms:
         return np.isin(plan.placement.number, self.next_beam + np.flatnonzero(sites))
 
     @cached_property
-    def _expected_before(self) -> Expected:
-        return expected_with_reserve(self.before.instance, self.before.plan, self.parallel_map)
+    def _expected_before(self) -> dict[str, Expected]:
+        """By direction, where some present terminal has a promise."""
+        instance = self.before.instance
+        return {
+            direction: expected_service(instance, self.before.plan, self.parallel_map, direction)
+            for direction in instance.links
+            if is_promised(instance, direction).any()
+        }
 
-    def _in_weather(self, plan: Plan) -> tuple[Floats, Bools]:
+    def _in_weather(self, plan: Plan, direction: str) -> tuple[Floats, Bools]:
         """By site, what it can be promised if its own promise is at risk; and the present promises that suffer."""
         rain_mbps = np.full(len(self.asking), np.inf)
         hurt = np.zeros(self.present, bool)
-        if (promised := is_promised(self.instance)).any():
-            expected = expected_with_reserve(self.instance, plan, self.parallel_map)
-            rain_mbps = np.where(at_risk(self.instance, expected), expected.promised_rain_mbps, np.inf)[self.present :]
-            if promised[: self.present].any():
-                hurt = weakened(self.before.instance, self._expected_before, expected)
+        if is_promised(self.instance, direction).any():
+            expected = expected_service(self.instance, plan, self.parallel_map, direction)
+            # A promise that is at risk though its rate holds in rain is lost to its gateway's fade, at any rate.
+            committed_mbps = self.instance.terminals_in(direction).committed_mbps
+            rate_mbps = expected.promisable_mbps * (expected.promisable_mbps < committed_mbps * (1 - ROUNDING))
+            rain_mbps = np.where(at_risk(self.instance, expected, direction), rate_mbps, np.inf)[self.present :]
+            if before := self._expected_before.get(direction):
+                hurt = weakened(self.before.instance, before, expected, direction)
         return rain_mbps, hurt
 
     def judged(self, plan: Plan) -> Outcome:
         evaluation = evaluate(self.instance, plan)
         present_beam, site_beam = np.split(plan.placement.beam, [self.present])
-        met = np.zeros(self.concerned.shape, bool)
+        met, rained_out = np.zeros((2, *self.concerned.shape), bool)
         promised_mbps = np.zeros(met.shape)
+        harmed = np.zeros((len(met), len(plan.placement.number)), bool)
         for at, asks in enumerate(self.asks):
             served_mbps = asks.site_mbps(evaluation)
             short = asks.falls_short(served_mbps)
-            met[at] = (site_beam >= 0) & ~short.any(axis=1)
-            promised_mbps[at] = (site_beam >= 0) * np.where(short, served_mbps, asks.asked_mbps[:, None]).min(axis=1)
-        hurt = [asks.hurt(self.before, evaluation, self.most_loss) for asks in self.asks]
-        rain_mbps, hurt_in_rain = self._in_weather(plan)
-        rained_out = met[0] & np.isfinite(rain_mbps)
-        met[0] &= ~rained_out
-        promised_mbps[0] = np.minimum(promised_mbps[0], rain_mbps)
-        hurt[0] |= hurt_in_rain
-        harmed = np.stack([np.isin(np.arange(len(plan.placement.number)), present_beam[one]) for one in hurt])
+            rain_mbps, hurt_in_rain = self._in_weather(plan, asks.direction)
+            is_served = (site_beam >= 0) & ~short.any(axis=1)
+            rained_out[at] = is_served & np.isfinite(rain_mbps)
+            met[at] = is_served & ~rained_out[at]
+            least_mbps = (site_beam >= 0) * np.where(short, served_mbps, asks.asked_mbps[:, None]).min(axis=1)
+            promised_mbps[at] = np.minimum(least_mbps, rain_mbps)
+            hurt = asks.hurt(self.before, evaluation, self.most_loss) | hurt_in_rain
+            harmed[at] = np.isin(np.arange(harmed.shape[1]), present_beam[hurt])
+        if self.in_full:
+            met &= self.in_full.met
+            promised_mbps = np.minimum(promised_mbps, self.in_full.promised_mbps)
         return Outcome(evaluation, met, promised_mbps, harmed, rained_out)

@@ -91,7 +91,9 @@ class WeatherJob:
     def _fade_rows(self, replay: Replay, batch: Batch, kept: list[tuple[Floats, Floats]]) -> Iterator[pd.DataFrame]:
         axes = self.run.plan.axes
         for step, (rain_db, attenuation_db) in enumerate(kept):
-            beam = axes.beams[replay.steps[step].downlinks.on_air.beam]
+            downlinks = replay.steps[step].downlinks
+            assert downlinks is not None
+            beam = axes.beams[downlinks.on_air.beam]
             yield pd.DataFrame(
                 {
                     "draw": np.repeat(batch.first + np.arange(batch.draws), len(beam)),

@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats
-from satra.fading.counts import COMMITTED, FULL_RATE, MBPS, ON_AIR
+from satra.arrays import Bools, Floats
+from satra.fading.counts import COMMITTED, FULL_RATE, MBPS, ON_AIR, committed_percent
 from satra.fading.draws import Tally
-from satra.model.instance import Instance
+from satra.model.instance import PREFIXES
+from satra.model.promises import is_promised
 from satra.model.system import Terminals
 from satra.operations.weather.job import WeatherJob
 from satra.report.weather_page import weather_html
 from satra.runs.folder import write_table
+from satra.runs.stored import StoredRun
 from satra.runs.writing import write_bytes
 
 SUMMARY = "summary.json"
 PAGE = "weather.html"
 _OUTAGES_TO_SEE = 100  # an outage that has come so often is known to a tenth of itself
 _SURE = 2.0  # standard errors
+_OF_A_PROMISE = ("committed_mbps", "committed_percent", "committed_percent_error")
 _FIGURES = {
     "mean_served_mbps": MBPS,
     "on_air_percent": ON_AIR,
@@ -74,48 +77,63 @@ def _error(values: Floats) -> float:
     return float(values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def _by_terminal(terminals: Terminals, sums: Floats, squares: Floats, draws: int, prefix: str) -> dict[str, Floats]:
+def _by_terminal(terminals: Terminals, sums: Floats, squares: Floats, draws: int) -> dict[str, Floats]:
+    """A terminal that is never active has no share of its time on the air, or at its full rate."""
     active_steps = terminals.tracks.active_steps()
     mean = sums / draws
     error = np.sqrt(np.maximum(squares / draws - mean**2, 0) / (draws - 1))
     columns = {}
     for name, count in _FIGURES.items():
-        scale = 1 / terminals.profile.shape[1] if count == MBPS else 100 / np.maximum(active_steps, 1)
-        owed_nothing = (count == COMMITTED) & ((terminals.committed_mbps == 0) | (active_steps == 0))
-        columns[prefix + name] = np.where(owed_nothing, 100.0, mean[:, count] * scale)
-        columns[f"{prefix}{name}_error"] = np.where(owed_nothing, 0.0, error[:, count] * scale)
+        scale = 1 / terminals.profile.shape[1] if count == MBPS else 100 / np.where(active_steps, active_steps, np.nan)
+        columns[name] = mean[:, count] * scale
+        columns[f"{name}_error"] = error[:, count] * scale
+    columns["committed_percent"] = committed_percent(terminals, mean[:, COMMITTED])
+    columns["committed_percent_error"] = np.nan_to_num(columns["committed_percent_error"])
     return columns
 
 
-def _directions(instance: Instance) -> dict[str, Terminals]:
-    """By the prefix of their figures."""
-    return {"": instance.terminals} | ({"return_": instance.senders.terminals} if instance.senders else {})
+def _is_listed(run: StoredRun, direction: str) -> Bools:
+    """By terminal: whether the plan lists its commitment as missed or at risk."""
+    table = f"{PREFIXES[direction]}commitments"
+    return run.instance.terminal_table.id.isin(run.table(table).id if run.has(table) else []).to_numpy()
 
 
 def _availability(job: WeatherJob, tally: Tally) -> pd.DataFrame:
     instance = job.run.instance
-    terminals = instance.terminals
     table = pd.DataFrame({"id": instance.terminal_table.id})
-    for at, (prefix, own) in enumerate(_directions(instance).items()):
-        table = table.assign(**_by_terminal(own, tally.sums[at], tally.squares[at], job.draws, prefix))
-    listed = job.run.table("commitments").id if job.run.has("commitments") else []
+    for at, direction in enumerate(instance.links):
+        terminals = instance.terminals_in(direction)
+        columns = _by_terminal(terminals, tally.sums[at], tally.squares[at], job.draws)
+        columns["committed_mbps"] = terminals.committed_mbps
+        table = table.assign(**{PREFIXES[direction] + name: column for name, column in columns.items()})
+    promised = np.any([is_promised(instance, direction) for direction in instance.links], axis=0)
     return table.assign(
         customer=instance.terminal_table.get("customer", ""),
-        committed_mbps=terminals.committed_mbps,
-        promised_percent=np.where(terminals.committed_mbps > 0, terminals.availability_percent, np.nan),
-        listed=table.id.isin(listed),
+        promised_percent=np.where(promised, instance.terminals.availability_percent, np.nan),
+        listed=np.any([_is_listed(job.run, direction) for direction in instance.links], axis=0),
     )
 
 
-def _promise_figures(availability: pd.DataFrame) -> dict[str, Any]:
-    promises = availability.dropna(subset="promised_percent")
-    lacking = promises.promised_percent - promises.committed_percent
-    missed = lacking > 1e-9
+def _promises(run: StoredRun, availability: pd.DataFrame) -> pd.DataFrame:
+    """A row for each promise and direction, with the figures under their forward names."""
+    parts = []
+    for direction in run.instance.links:
+        own = {name: availability[PREFIXES[direction] + name] for name in _OF_A_PROMISE}
+        rows = availability[["id", "customer", "promised_percent"]].assign(direction=direction, **own)
+        parts.append(rows.assign(listed=_is_listed(run, direction))[is_promised(run.instance, direction)])
+    promises = pd.concat(parts, ignore_index=True)
+    return promises.assign(is_missed=promises.committed_percent < promises.promised_percent - 1e-9)
+
+
+def _promise_figures(promises: pd.DataFrame) -> dict[str, Any]:
+    """A terminal's promise is kept only if it is in both directions."""
+    missed = promises[promises.is_missed]
+    is_sure = missed.promised_percent - missed.committed_percent > _SURE * missed.committed_percent_error
     figures = {
-        "promises": len(promises),
-        "promises_kept": int((~missed).sum()),
-        "promises_broken": int((missed & (lacking > _SURE * promises.committed_percent_error)).sum()),
-        "promises_unlisted": int((missed & ~promises.listed).sum()),
+        "promises": promises.id.nunique(),
+        "promises_kept": promises.id.nunique() - missed.id.nunique(),
+        "promises_broken": missed.id[is_sure].nunique(),
+        "promises_unlisted": missed.id[~missed.listed].nunique(),
     }
     return figures | ({"draws_needed": draws_needed(promises.promised_percent.max())} if len(promises) else {})
 
@@ -126,9 +144,9 @@ def write_weather(job: WeatherJob, tally: Tally, folder: Path) -> Weather:
     availability = _availability(job, tally)
     draws = pd.DataFrame({"draw": np.arange(job.draws)})
     summary: dict[str, Any] = {"run": str(job.run.folder), "draws": job.draws, "seed": job.seed, "adapt": job.adapt}
-    for (prefix, terminals), total_mbps in zip(_directions(instance).items(), tally.total_mbps, strict=True):
-        name = f"{prefix}served_percent"
-        demand_mbps = terminals.mean_demand_mbps.sum()
+    for direction, total_mbps in zip(instance.links, tally.total_mbps, strict=True):
+        name = f"{PREFIXES[direction]}served_percent"
+        demand_mbps = instance.terminals_in(direction).mean_demand_mbps.sum()
         draws[name] = percent = 100 * total_mbps / steps / demand_mbps if demand_mbps else np.full(job.draws, 100.0)
         summary[name] = round(float(percent.mean()), 3)
         summary[f"{name}_error"] = round(_error(percent), 4)
@@ -141,9 +159,10 @@ def write_weather(job: WeatherJob, tally: Tally, folder: Path) -> Weather:
     if instance.scenario.feeder and instance.scenario.feeder.margin_db:
         summary["feeder_links_down"] = round(float(tally.links_down.mean()) / steps, 4)
         summary["feeder_links_down_error"] = round(_error(tally.links_down) / steps, 4)
-    summary |= _promise_figures(availability)
+    promises = _promises(job.run, availability)
+    summary |= _promise_figures(promises)
     write_table(folder, "availability", availability)
     write_table(folder, "draws", draws)
-    write_bytes(folder / PAGE, weather_html(instance, summary, availability, draws).encode())
+    write_bytes(folder / PAGE, weather_html(instance, summary, availability, promises, draws).encode())
     write_bytes(folder / SUMMARY, json.dumps(summary, indent=2).encode() + b"\n")
     return Weather(folder, summary, availability, draws)

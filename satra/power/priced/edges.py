@@ -44,7 +44,7 @@ def _lay_edges(system: System, beams: Beams, on_air: OnAir, reuse: Ints, prices:
     for carrier in range(count):
         for slots in range(1, limit[carrier, HIGH] - limit[carrier, LOW] + 1):
             _, net_mbps = net_worth(
-                system, on_air, prices, carrier, want_of(system, beams, on_air, carrier, slots), slots
+                system, on_air, prices, carrier, want_of(system, beams, on_air, prices, carrier, slots), slots
             )
             worth_mbps[carrier, slots] = max(net_mbps, worth_mbps[carrier, slots - 1])
     rival_start, rival = find_rivals(system, beams, on_air, reuse, limit)

@@ -9,13 +9,14 @@ from satra.kernels import kernel
 from satra.model.adaptive import mean_paths
 from satra.model.coupling import Coupling, OnAir, radiated_w, retuned, worst_heard, worst_links
 from satra.model.plan import Bands
-from satra.model.prices import LEAST_PRICE
+from satra.model.prices import LEAST_PRICE, offer_want
 from satra.model.search import MethodOptions, Result, Search
 from satra.physics.modcods import ModcodTable
 from satra.power.common.rivals import spread_reuses
 from satra.power.common.steps import Settled, by_step, coupled, coupled_bands, settle
 from satra.power.priced.edges import move_edges
 from satra.power.priced.prices import (
+    Choices,
     PowerPrices,
     best_widths,
     clear,
@@ -52,15 +53,11 @@ class _Outcome(NamedTuple):
     worth_mbps: float  # less a trifle for each watt, which breaks ties
 
 
-def _buy(problem: PowerProblem, on_air: OnAir, prices: PowerPrices) -> tuple[Floats, Ints, Floats]:
-    """The offers, levels and watts of these carriers. The market gets the prices that clear it."""
+def _buy(problem: PowerProblem, on_air: OnAir, prices: PowerPrices) -> tuple[Floats, Choices, Floats]:
+    """The offers, choices and watts of these carriers. The market gets the prices that clear it."""
     offers = write_offers(problem.system, problem.beams, on_air, prices)
-    levels = clear(problem.system, on_air, offers, prices)
-    return (
-        offers,
-        levels,
-        np.where(levels >= 0, problem.system.modcods.cost[levels] * prices.slot_noise_interference_w * on_air.slots, 0),
-    )
+    chosen = clear(problem.system, on_air, offers, prices)
+    return offers, chosen, np.where(chosen.level >= 0, chosen.cost * prices.slot_noise_interference_w * on_air.slots, 0)
 
 
 def _agree_on_prices(problem: PowerProblem, bands: Coupling, prices_interference: bool) -> tuple[Coupling, PowerPrices]:
@@ -69,20 +66,23 @@ def _agree_on_prices(problem: PowerProblem, bands: Coupling, prices_interference
     count = len(bands.on_air.beam)
     carriers = bands
     slot_noise_w = worst_links(bands, np.zeros(count)).noise_interference_w / bands.on_air.slots
-    prices = PowerPrices(slot_noise_w, np.zeros(count), np.zeros(len(bands.on_air.satellite_start) - 1))
+    prices = PowerPrices(
+        slot_noise_w, slot_noise_w.copy(), np.zeros(count), np.zeros(len(bands.on_air.satellite_start) - 1)
+    )
     for attempt in range(_FREE_ROUNDS):
-        offers, levels, power_w = _buy(problem, carriers.on_air, prices)
-        sources_w = radiated_w(modcods, power_w, levels)
+        offers, chosen, power_w = _buy(problem, carriers.on_air, prices)
+        sources_w = radiated_w(modcods, power_w, chosen.level)
         worst = worst_links(carriers, sources_w)
         heard = worst_heard(carriers.paths, worst)
         slot_noise_interference_w = worst.noise_interference_w / carriers.on_air.slots
         interference_price = (
-            (prices.interference_price + interference_prices(modcods, carriers, heard, offers, prices, levels))
+            (prices.interference_price + interference_prices(modcods, carriers, heard, offers, prices, chosen))
             / 2
             * prices_interference
         )
         agreed = np.abs(slot_noise_interference_w / prices.slot_noise_interference_w - 1).sum() < _AGREED * count
         prices = PowerPrices(
+            (worst.noise_interference_w - worst.interference_w) / carriers.on_air.slots,
             np.sqrt(slot_noise_interference_w * prices.slot_noise_interference_w)
             if attempt > 1
             else slot_noise_interference_w,
@@ -105,11 +105,12 @@ def _agree_on_prices(problem: PowerProblem, bands: Coupling, prices_interference
 
 def _close(
     problem: PowerProblem, bands: OnAir, carriers: Coupling, prices: PowerPrices
-) -> tuple[Coupling, Ints, Floats]:
+) -> tuple[Coupling, Choices, Floats]:
     """Raise the planned noise and interference in the market until no carrier's true one is above them."""
     for attempt in range(_CLOSING_ROUNDS + 1):
         on_air = carriers.on_air
-        _, levels, power_w = _buy(problem, carriers.on_air, prices)
+        _, chosen, power_w = _buy(problem, carriers.on_air, prices)
+        levels = chosen.level
         slot_noise_interference_w = (
             worst_links(carriers, radiated_w(problem.system.modcods, power_w, levels)).noise_interference_w
             / on_air.slots
@@ -122,21 +123,27 @@ def _close(
         slots[short] = best_widths(problem.system, problem.beams, bands, prices, short)
         first_slot = np.minimum(on_air.first_slot, bands.first_slot + bands.slots - slots)
         carriers = retuned(problem.system, problem.beams, problem.climate, carriers, first_slot, slots)
-    return carriers, levels, power_w
+    return carriers, chosen, power_w
 
 
 @kernel
-def _lower(modcods: ModcodTable, levels: Ints, power_w: Floats, noise_interference_w: Floats) -> None:
-    """Give each carrier just the watts that close its level, or a lower level if need be. None radiates more."""
-    for carrier, level in enumerate(levels):
-        afforded = power_w[carrier] / noise_interference_w[carrier] * (1 + 1e-12)
+def _lower(modcods: ModcodTable, offers: Floats, chosen: Choices, power_w: Floats, links_w: Floats) -> None:
+    """Give each carrier just the watts that close its level, or a lower level if need be. None radiates more.
+
+    A promise keeps its reserve. `links_w` is the true noise and interference.
+    """
+    for carrier, level in enumerate(chosen.level):
+        afforded = power_w[carrier] / links_w[carrier] * (1 + 1e-12)
         radiated = modcods.radiated[level]
         while level >= 0 and modcods.cost[level] * max(modcods.radiated[level] / radiated, 1.0) > afforded:
             level -= 1
-        levels[carrier] = level
-        power_w[carrier] = (
-            min(power_w[carrier], modcods.cost[level] * noise_interference_w[carrier]) if level >= 0 else 0.0
-        )
+        chosen.level[carrier] = level
+        if level < 0:
+            power_w[carrier] = 0.0
+        elif offer_want(offers, carrier).rain_ratio > 1:
+            power_w[carrier] *= min(radiated / modcods.radiated[level], 1.0)
+        else:
+            power_w[carrier] = min(power_w[carrier], modcods.cost[level] * links_w[carrier])
 
 
 def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool = True) -> _Outcome:
@@ -144,15 +151,16 @@ def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool 
     adapts = problem.system.radio.adapts
     planned = bands._replace(paths=mean_paths(bands.paths, problem.beams, bands.on_air.beam)) if adapts else bands
     carriers, prices = _agree_on_prices(problem, planned, prices_interference)
-    carriers, levels, power_w = _close(problem, bands.on_air, carriers, prices)
+    carriers, chosen, power_w = _close(problem, bands.on_air, carriers, prices)
+    offers = write_offers(problem.system, problem.beams, carriers.on_air, prices)
+    levels = chosen.level
     for _ in range(_MOST_LOWERINGS):
         before_w = power_w.sum()
-        _lower(
-            modcods, levels, power_w, worst_links(carriers, radiated_w(modcods, power_w, levels)).noise_interference_w
-        )
+        worst = worst_links(carriers, radiated_w(modcods, power_w, levels))
+        _lower(modcods, offers, chosen, power_w, worst.noise_interference_w)
         if power_w.sum() >= before_w * (1 - _LOW_ENOUGH):
             break
-    worth_mbps = total_worth_mbps(modcods, write_offers(problem.system, problem.beams, carriers.on_air, prices), levels)
+    worth_mbps = total_worth_mbps(modcods, offers, chosen)
     return _Outcome(
         bands, carriers._replace(paths=bands.paths), prices, levels, power_w, worth_mbps - LEAST_PRICE * power_w.sum()
     )

@@ -20,13 +20,21 @@ from satra.model.prices import (
     NOISE_INTERFERENCE_W,
     OFFER_COLUMNS,
     Guess,
-    ask_w,
     clearing_price,
     offer_want,
     write_offer,
 )
 from satra.model.system import System
-from satra.model.worth import Want, best_level, highest_level, level_worth_mbps
+from satra.model.worth import (
+    Want,
+    best_carrier,
+    carrier_worth_mbps,
+    count_below,
+    highest_level,
+    level_worth_mbps,
+    promised_cost,
+    with_noise_share,
+)
 from satra.physics.modcods import ModcodTable
 
 _PRICE_STRIDE = 1.02
@@ -35,23 +43,32 @@ _FUTILE_LEVELS = 4  # a carrier squeezed this far above its best level will not 
 
 
 class PowerPrices(NamedTuple):
+    slot_noise_w: Floats  # by carrier: the noise alone, in each slot
     slot_noise_interference_w: Floats  # by carrier: the noise and interference that it plans for in each slot
     interference_price: Floats  # by carrier, in Mbps a watt
     price: Floats  # by satellite, in Mbps a watt
 
 
+class Choices(NamedTuple):
+    """By carrier. A promise may hold more watts than its level needs."""
+
+    level: Ints  # -1 for dark
+    cost: Floats  # its watts, over its noise and interference
+
+
 @inner
-def want_of(system: System, beams: Beams, on_air: OnAir, carrier: int, slots: int) -> Want:
-    return carrier_want(
+def want_of(system: System, beams: Beams, on_air: OnAir, prices: PowerPrices, carrier: int, slots: int) -> Want:
+    want = carrier_want(
         system, beams, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, on_air.first_slot[carrier], slots
     )
+    return with_noise_share(want, prices.slot_noise_w[carrier] / prices.slot_noise_interference_w[carrier])
 
 
 @kernel
 def write_offers(system: System, beams: Beams, on_air: OnAir, prices: PowerPrices) -> Floats:
     offers = np.empty((len(on_air.beam), OFFER_COLUMNS))
     for carrier, slots in enumerate(on_air.slots):
-        want = want_of(system, beams, on_air, carrier, slots)
+        want = want_of(system, beams, on_air, prices, carrier, slots)
         write_offer(
             offers, carrier, want, slots * system.radio.slot_mbaud, slots * prices.slot_noise_interference_w[carrier]
         )
@@ -59,46 +76,55 @@ def write_offers(system: System, beams: Beams, on_air: OnAir, prices: PowerPrice
 
 
 @inner
-def _upgrade(
-    modcods: ModcodTable, offers: Floats, interference_price: Floats, at: int, level: int
-) -> tuple[float, float]:
-    """The Mbps a watt that the next level gains after its interference price, and its extra watts."""
+def _upgrade(modcods: ModcodTable, offers: Floats, chosen: Choices, at: int, left_w: float) -> tuple[int, float, float]:
+    """The level and cost of a carrier's next step, and the Mbps a watt that it gains; none if the watts left are few.
+
+    That step is a deeper reserve while its promise lacks one, and else the next level.
+    """
     want = offer_want(offers, at)
     mbaud = offers[at, MBAUD]
     noise_interference_w = offers[at, NOISE_INTERFERENCE_W]
-    if level >= highest_level(modcods, want, mbaud, noise_interference_w):
-        return 0.0, np.inf
-    extra_w = noise_interference_w * (modcods.cost[level + 1] - (modcods.cost[level] if level >= 0 else 0.0))
-    gain_mbps = level_worth_mbps(modcods, want, mbaud, level + 1) - level_worth_mbps(modcods, want, mbaud, level)
-    return gain_mbps / extra_w - interference_price[at], extra_w
+    level = chosen.level[at]
+    cost = chosen.cost[at]
+    most = min(want.most_power_w / noise_interference_w * (1 - 1e-9), cost + left_w / noise_interference_w)
+    whole = promised_cost(modcods, want, mbaud)
+    if whole / want.rain_ratio <= cost < min(whole, most) * (1 - 1e-6):
+        dearer = min(whole, most)
+        higher = max(count_below(modcods.cost, dearer) - 1, level)
+    elif level < highest_level(modcods, want, mbaud, noise_interference_w) and modcods.cost[level + 1] <= most:
+        higher = level + 1
+        dearer = modcods.cost[higher]
+    else:
+        return level, cost, 0.0
+    gain_mbps = carrier_worth_mbps(modcods, want, mbaud, higher, dearer)
+    gain_mbps -= carrier_worth_mbps(modcods, want, mbaud, level, cost)
+    return higher, dearer, gain_mbps / (noise_interference_w * (dearer - cost))
 
 
 @inner
 def _spend_leftover(
-    modcods: ModcodTable, offers: Floats, interference_price: Floats, levels: Ints, left_w: float, yields: Floats
+    modcods: ModcodTable, offers: Floats, interference_price: Floats, chosen: Choices, left_w: float, yields: Floats
 ) -> None:
     for at in range(len(offers)):
-        mbps_a_watt, extra_w = _upgrade(modcods, offers, interference_price, at, levels[at])
-        yields[at] = mbps_a_watt if extra_w <= left_w else 0.0
+        yields[at] = _upgrade(modcods, offers, chosen, at, left_w)[2] - interference_price[at]
     while True:
         best = 0
         for at in range(len(offers)):
             best = at if yields[at] > yields[best] else best
         if yields[best] <= 0:
             return
-        _, extra_w = _upgrade(modcods, offers, interference_price, best, levels[best])
-        yields[best] = 0.0
-        if extra_w <= left_w:
-            left_w -= extra_w
-            levels[best] += 1
-            yields[best], _ = _upgrade(modcods, offers, interference_price, best, levels[best])
+        level, cost, _ = _upgrade(modcods, offers, chosen, best, left_w)
+        left_w -= (cost - chosen.cost[best]) * offers[best, NOISE_INTERFERENCE_W]
+        chosen.level[best] = level
+        chosen.cost[best] = cost
+        yields[best] = _upgrade(modcods, offers, chosen, best, left_w)[2] - interference_price[best]
 
 
 @kernel
-def clear(system: System, on_air: OnAir, offers: Floats, prices: PowerPrices) -> Ints:
-    """Set each satellite's price in the market, and return each carrier's level."""
+def clear(system: System, on_air: OnAir, offers: Floats, prices: PowerPrices) -> Choices:
+    """Set each satellite's price in the market, and return what each carrier buys."""
     modcods = system.modcods
-    levels = np.full(len(on_air.beam), -1)
+    choices = Choices(np.full(len(on_air.beam), -1), np.zeros(len(on_air.beam)))
     yields = np.empty(len(on_air.beam))
     for satellite in range(len(prices.price)):
         first = on_air.satellite_start[satellite]
@@ -106,20 +132,19 @@ def clear(system: System, on_air: OnAir, offers: Floats, prices: PowerPrices) ->
         if first < end:
             own = offers[first:end]
             interference_price = prices.interference_price[first:end]
-            chosen = levels[first:end]
-            budget_w = system.power_w[on_air.step, satellite] * (1 - 1e-9)
+            chosen = Choices(choices.level[first:end], choices.cost[first:end])
+            left_w = system.power_w[on_air.step, satellite] * (1 - 1e-9)
             guess = Guess(prices.price[satellite], LEAST_PRICE, _PRICE_STRIDE, _PRICE_PRECISION)
-            price = clearing_price(modcods, own, interference_price, budget_w, guess, chosen)
+            price = clearing_price(modcods, own, interference_price, left_w, guess, chosen.level)
             prices.price[satellite] = min(price, GREATEST_PRICE)
-            _spend_leftover(
-                modcods,
-                own,
-                interference_price,
-                chosen,
-                budget_w - ask_w(modcods, own, interference_price, price, chosen),
-                yields,
-            )
-    return levels
+            for at in range(len(own)):
+                noise_interference_w = own[at, NOISE_INTERFERENCE_W]
+                chosen.level[at], chosen.cost[at], _ = best_carrier(
+                    modcods, offer_want(own, at), own[at, MBAUD], noise_interference_w, price + interference_price[at]
+                )
+                left_w -= chosen.cost[at] * noise_interference_w if chosen.level[at] >= 0 else 0.0
+            _spend_leftover(modcods, own, interference_price, chosen, left_w, yields)
+    return choices
 
 
 @inner
@@ -129,7 +154,10 @@ def net_worth(
     """A carrier's best level at this width, and its worth less what it pays."""
     price = prices.price[on_air.satellite[carrier]] + prices.interference_price[carrier]
     noise_interference_w = slots * prices.slot_noise_interference_w[carrier]
-    return best_level(system.modcods, want, slots * system.radio.slot_mbaud, noise_interference_w, price)
+    level, _, net_mbps = best_carrier(
+        system.modcods, want, slots * system.radio.slot_mbaud, noise_interference_w, price
+    )
+    return level, net_mbps
 
 
 @kernel
@@ -142,13 +170,13 @@ def best_widths(system: System, beams: Beams, bands: OnAir, prices: PowerPrices,
     widths = np.empty(len(carriers), np.int64)
     for at, carrier in enumerate(carriers):
         widths[at] = slots = bands.slots[carrier]
-        whole = want_of(system, beams, bands, carrier, slots)
+        whole = want_of(system, beams, bands, prices, carrier, slots)
         chosen, best_mbps = net_worth(system, bands, prices, carrier, whole, slots)
         while slots > 1:
             slots -= 1 + slots // 128
             level, net_mbps = net_worth(system, bands, prices, carrier, whole, slots)
             if net_mbps > best_mbps:  # only now is the narrower carrier's own limit worth finding
-                want = want_of(system, beams, bands, carrier, slots)
+                want = want_of(system, beams, bands, prices, carrier, slots)
                 level, net_mbps = net_worth(system, bands, prices, carrier, want, slots)
             if net_mbps > best_mbps:
                 widths[at] = slots
@@ -185,12 +213,12 @@ def quieter_ends(bands: OnAir, coupling: Coupling, heard: Floats, sources_w: Flo
 
 @kernel
 def interference_prices(
-    modcods: ModcodTable, coupling: Coupling, heard: Floats, offers: Floats, prices: PowerPrices, levels: Ints
+    modcods: ModcodTable, coupling: Coupling, heard: Floats, offers: Floats, prices: PowerPrices, chosen: Choices
 ) -> Floats:
     """A victim makes up for interference with watts at its own price or, at its limit, loses rate instead."""
     paths = coupling.paths
-    interference_price = np.zeros(len(levels))
-    for victim, level in enumerate(levels):
+    interference_price = np.zeros(len(chosen.level))
+    for victim, level in enumerate(chosen.level):
         if level < 0:
             continue
         want = offer_want(offers, victim)
@@ -202,16 +230,17 @@ def interference_prices(
             above = min(above + 1, len(modcods.cost) - 1)  # two levels even out the MODCOD table's uneven steps
             gain_mbps = level_worth_mbps(modcods, want, mbaud, above) - level_worth_mbps(modcods, want, mbaud, level)
             price = max(price, gain_mbps / (noise_interference_w * (modcods.cost[above] - modcods.cost[level])))
+        # In the rain of a promise, interference counts as it does at the level that carries the commitment.
+        cost = max(modcods.cost[level], chosen.cost[victim] / want.rain_ratio)
         for entry in range(paths.source_start[victim], paths.source_start[victim + 1]):
-            interference_price[paths.source[entry]] += (
-                price * modcods.cost[level] * heard[entry] * coupling.share[entry]
-            )
+            interference_price[paths.source[entry]] += price * cost * heard[entry] * coupling.share[entry]
     return interference_price
 
 
 @kernel
-def total_worth_mbps(modcods: ModcodTable, offers: Floats, levels: Ints) -> float:
+def total_worth_mbps(modcods: ModcodTable, offers: Floats, chosen: Choices) -> float:
     total_mbps = 0.0
-    for carrier, level in enumerate(levels):
-        total_mbps += level_worth_mbps(modcods, offer_want(offers, carrier), offers[carrier, MBAUD], level)
+    for carrier, level in enumerate(chosen.level):
+        want = offer_want(offers, carrier)
+        total_mbps += carrier_worth_mbps(modcods, want, offers[carrier, MBAUD], level, chosen.cost[carrier])
     return total_mbps

@@ -1,7 +1,8 @@
 """With adaptive coding: each carrier's watts, chosen again from what its terminals would truly get.
 
 A carrier's worth is a staircase with a step for each terminal and MODCOD. It is read at some powers round the one that
-the mean terminal asked for, each lowered to its step's edge, and each satellite's price picks among them.
+the mean terminal asked for, each lowered to its step's edge, and each satellite's price picks among them. A carrier
+with a promise is also read at some depths of its reserve for rain.
 """
 
 import math
@@ -14,7 +15,7 @@ from satra.kernels import inner, kernel
 from satra.model.adaptive import Listeners, listener_links_w, listeners_of
 from satra.model.coupling import Coupling, OnAir
 from satra.model.prices import GREATEST_PRICE, LEAST_PRICE, MBAUD, offer_want
-from satra.model.worth import count_below, service_worth_mbps
+from satra.model.worth import count_below, reserve_share, service_worth_mbps
 from satra.physics.modcods import ModcodTable
 from satra.power.priced.prices import PowerPrices, write_offers
 from satra.power.problem import PowerProblem
@@ -25,6 +26,10 @@ _MOST_ROUNDS = 6
 _CUSHION = 1.004
 _BISECTIONS = 18
 _MOST_UPGRADES = 20
+_RESERVES = 8  # so many depths of a promise's reserve are tried, evenly spaced in dB
+_LEAST_W = 1e-12
+_MOST_W = 1e18
+_RESERVE_BISECTIONS = 16
 
 
 class _Asks(NamedTuple):
@@ -32,7 +37,9 @@ class _Asks(NamedTuple):
 
     demand_mbps: Floats
     committed_mbps: Floats
+    noise_w: Floats
     noise_interference_w: Floats
+    rain_ratio: Floats  # by carrier
 
 
 class _Stairs(NamedTuple):
@@ -43,45 +50,75 @@ class _Stairs(NamedTuple):
 
 
 @inner
-def _rain_mbaud(modcods: ModcodTable, committed_mbps: float, afforded: float) -> float:
-    level = count_below(modcods.cost, afforded) - 1
-    return committed_mbps / modcods.efficiency[level] if level >= 0 else math.inf
+def _least_committed_w(
+    modcods: ModcodTable, asks: _Asks, first: int, end: int, mbaud: float, rain_ratio: float
+) -> float:
+    """The watts at which these listeners' commitments fit the carrier under so much more noise; infinite for none."""
+    low = _LEAST_W
+    high = most = _MOST_W
+    for _ in range(_RESERVE_BISECTIONS):
+        power_w = math.sqrt(low * high)
+        needed_mbaud = 0.0
+        for listener in range(first, end):
+            if asks.committed_mbps[listener] > 0 and asks.noise_w[listener] > 0:
+                link_w = asks.noise_interference_w[listener] + (rain_ratio - 1) * asks.noise_w[listener]
+                level = count_below(modcods.cost, power_w / link_w) - 1
+                needed_mbaud += asks.committed_mbps[listener] / modcods.efficiency[level] if level >= 0 else math.inf
+        low, high = (low, power_w) if needed_mbaud <= mbaud else (power_w, high)
+    return high if high < most else math.inf
+
+
+@inner
+def _service(
+    modcods: ModcodTable, asks: _Asks, first: int, end: int, mbaud: float, power_w: float
+) -> tuple[float, float, float, float]:
+    """The least watts that give as much as these, the Mbps served and committed, and the share on the air."""
+    needed_w = reached_mbps = wanted_mbaud = kept_mbps = kept_mbaud = 0.0
+    active = on_air = 0
+    for listener in range(first, end):
+        link_w = asks.noise_interference_w[listener]
+        level = count_below(modcods.cost, power_w / link_w) - 1 if link_w else -1
+        active += link_w > 0
+        if level >= 0:
+            on_air += 1
+            needed_w = max(needed_w, modcods.cost[level] * link_w)
+            reached_mbps += asks.demand_mbps[listener]
+            wanted_mbaud += asks.demand_mbps[listener] / modcods.efficiency[level]
+            kept_mbps += asks.committed_mbps[listener]
+            kept_mbaud += asks.committed_mbps[listener] / modcods.efficiency[level]
+    served_mbps = reached_mbps * mbaud / max(wanted_mbaud, mbaud)
+    return needed_w, served_mbps, kept_mbps * (1 + 1e-9) * mbaud / max(kept_mbaud, mbaud), on_air / active
 
 
 @kernel
 def _stairs(
     modcods: ModcodTable, start: Ints, asks: _Asks, offers: Floats, around_w: Floats, interference_price: Floats
 ) -> _Stairs:
-    shape = len(offers), len(_FACTORS) + 1
+    shape = len(offers), 1 + len(_FACTORS) + _RESERVES * (asks.rain_ratio.max() > 1)
     stairs = _Stairs(np.zeros(shape), np.zeros(shape))
     for carrier in range(len(offers)):
+        if not around_w[carrier]:
+            continue
         want = offer_want(offers, carrier)
         mbaud = offers[carrier, MBAUD]
-        for tried in range(len(_FACTORS) if around_w[carrier] else 0):
-            power_w = min(around_w[carrier] * _FACTORS[tried], want.most_power_w)
-            needed_w = reached_mbps = wanted_mbaud = kept_mbps = kept_mbaud = rain_mbaud = 0.0
-            active = on_air = 0
-            for listener in range(start[carrier], start[carrier + 1]):
-                link_w = asks.noise_interference_w[listener]
-                level = count_below(modcods.cost, power_w / link_w) - 1 if link_w else -1
-                active += link_w > 0
-                if level >= 0:
-                    on_air += 1
-                    needed_w = max(needed_w, modcods.cost[level] * link_w)
-                    reached_mbps += asks.demand_mbps[listener]
-                    wanted_mbaud += asks.demand_mbps[listener] / modcods.efficiency[level]
-                    kept_mbps += asks.committed_mbps[listener]
-                    kept_mbaud += asks.committed_mbps[listener] / modcods.efficiency[level]
-                    if want.rain_ratio > 1 and asks.committed_mbps[listener] > 0:
-                        afforded = power_w / link_w / want.rain_ratio
-                        rain_mbaud += _rain_mbaud(modcods, asks.committed_mbps[listener], afforded)
-            served_mbps = reached_mbps * mbaud / max(wanted_mbaud, mbaud)
-            kept_mbps *= (1 + 1e-9) * mbaud / max(kept_mbaud, mbaud)
-            worth_mbps = service_worth_mbps(want, served_mbps, kept_mbps, rain_mbaud <= mbaud)
-            if 0 < rain_mbaud <= mbaud:
-                needed_w = power_w  # the edge that counts is one in rain
+        first = start[carrier]
+        end = start[carrier + 1]
+        least_w = whole_w = math.inf
+        if asks.rain_ratio[carrier] > 1 and want.committed_mbps > 0:
+            least_w = _least_committed_w(modcods, asks, first, end, mbaud, 1.0)
+            whole_w = _least_committed_w(modcods, asks, first, end, mbaud, asks.rain_ratio[carrier])
+        deepest_w = min(whole_w, want.most_power_w)
+        for tried in range(len(_FACTORS) + _RESERVES * (least_w <= deepest_w)):
+            reserves = tried + 1 - len(_FACTORS)
+            if reserves > 0:
+                power_w = deepest_w * (least_w / deepest_w) ** (1 - reserves / _RESERVES)
+            else:
+                power_w = min(around_w[carrier] * _FACTORS[tried], want.most_power_w)
+            needed_w, served_mbps, kept_mbps, on_air = _service(modcods, asks, first, end, mbaud, power_w)
+            needed_w = power_w if reserves > 0 else needed_w
+            reserve = reserve_share(needed_w / least_w, whole_w / least_w) if least_w < math.inf else 1.0
+            worth_mbps = service_worth_mbps(want, served_mbps, kept_mbps, reserve) + want.on_air_mbps * on_air
             stairs.power_w[carrier, tried + 1] = needed_w
-            worth_mbps += want.on_air_mbps * on_air / active
             stairs.net_mbps[carrier, tried + 1] = worth_mbps - interference_price[carrier] * needed_w
     return stairs
 
@@ -107,7 +144,7 @@ def _upgrade(stairs: _Stairs, first: int, end: int, left_w: float, chosen: Ints)
     """Spend some of the watts that are left where they gain most, and return how many."""
     best = (0.0, 0.0, -1, 0)
     for carrier in range(first, end):
-        for tried in range(chosen[carrier] + 1, stairs.power_w.shape[1]):
+        for tried in range(1, stairs.power_w.shape[1]):
             extra_w = stairs.power_w[carrier, tried] - stairs.power_w[carrier, chosen[carrier]]
             gain_mbps = stairs.net_mbps[carrier, tried] - stairs.net_mbps[carrier, chosen[carrier]]
             if 0 < extra_w <= left_w and gain_mbps / extra_w > max(best[0], LEAST_PRICE):
@@ -153,6 +190,8 @@ def trim_to_terminals(problem: PowerProblem, carriers: Coupling, prices: PowerPr
     committed_mbps = problem.terminals.committed_at_mbps(on_air.step)
     committed_mbps = _parts_mbps(listeners, committed_mbps, problem.beams.committed_mbps[at])
     offers = write_offers(system, problem.beams, on_air, prices)
+    noise_w = listener_links_w(carriers, listeners, np.zeros(len(around_w)))
+    rain_ratio = problem.beams.rain_ratio[at] if problem.beams.rain_ratio.size else np.ones(len(around_w))
     planned_w = np.zeros(len(demand_mbps))
     power_w = around_w
     for attempt in range(_MOST_ROUNDS):
@@ -161,7 +200,7 @@ def trim_to_terminals(problem: PowerProblem, carriers: Coupling, prices: PowerPr
         if not short.any():
             break
         planned_w = np.where(short | (attempt < _FREE_ROUNDS), links_w * _CUSHION, planned_w)
-        asks = _Asks(demand_mbps, committed_mbps, planned_w)
+        asks = _Asks(demand_mbps, committed_mbps, noise_w, planned_w, rain_ratio)
         stairs = _stairs(system.modcods, listeners.start, asks, offers, around_w, prices.interference_price)
         chosen = _clear(stairs, on_air, system.power_w[on_air.step] * (1 - 1e-9))
         power_w = stairs.power_w[np.arange(len(chosen)), chosen]

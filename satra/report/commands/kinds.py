@@ -8,7 +8,7 @@ from satra.model.instance import FORWARD, RETURN
 from satra.report.wording import POLARIZATIONS
 from satra.runs.tables import REAL, TEXT, WHOLE
 
-VERSION = 1  # rises only if a reader of the last one would misread the commands
+VERSION = 2  # rises only if a reader of the last one would misread the commands
 MOST_DECIMALS = 10
 START, CHANGE, END = ACTIONS = ("start", "change", "end")
 _JSON_TYPES = {REAL: "number", TEXT: "string", WHOLE: "integer"}
@@ -58,9 +58,9 @@ FIELDS = {
     "reuse": Field(WHOLE, "Which of the satellite's uses of these frequencies", rules=_SOME),
     "symbol_rate_mbaud": Field(REAL, "The carrier's", 6, _SOME),
     "modcod": Field(TEXT, "With `link.acm` a terminal has its own, and a `carrier` that of its worst"),
-    "share": Field(REAL, "Of the carrier's time, with `link.acm`", rules=_between(0, 1)),
+    "share": Field(REAL, "Of the carrier's time: that it sends, or with `link.acm` receives", rules=_between(0, 1)),
     "waveform": Field(WHOLE, "The return waveform's number"),
-    "power_w": Field(REAL, "The amplifier's, before any back-off", rules=_SOME),
+    "power_w": Field(REAL, "The amplifier's while it sends, before any back-off", rules=_SOME),
     "eirp_density_dbw_hz": Field(REAL, "At the beam's centre, with no scan loss, over the symbol rate", 3),
     "rate_mbps": Field(REAL, "What it carries", 6, _SOME),
     "version": Field(WHOLE, "Of this format", rules=(("const", VERSION),)),
@@ -90,7 +90,9 @@ KINDS = {
     "route": Kind("Where a beam's traffic lands", ("satellite", "beam"), ("gateway", "rate_mbps")),
     "point": Kind("A terminal's satellite and beam", ("terminal",), ("satellite", "beam", *_LOOK)),
     "receive": Kind("A terminal's forward carrier", ("terminal",), (*_CARRIER, "modcod", "rate_mbps"), ("share",)),
-    "transmit": Kind("A terminal's return carrier", ("terminal",), (*_CARRIER, "waveform", "power_w", "rate_mbps")),
+    "transmit": Kind(
+        "A terminal's return carrier", ("terminal",), (*_CARRIER, "waveform", "power_w", "share", "rate_mbps")
+    ),
 }
 
 

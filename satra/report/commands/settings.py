@@ -12,6 +12,7 @@ from satra.model.beams import centres_km
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Bands, Plan
 from satra.model.rates import Rates, by_terminal
+from satra.model.return_carriers import carriers_by_beam, time_share
 from satra.physics.modcods import backoff_db
 from satra.report.wording import POLARIZATIONS
 
@@ -56,11 +57,12 @@ class Settings:
         return columns
 
     def _spectrum(self, direction: str, first_slot: Ints | Floats, slots: Ints | Floats, polarization: Ints) -> Columns:
-        radio = self.instance.links[direction].radio
+        link = self.instance.links[direction]
+        radio = link.radio
         return {
             "frequency_mhz": 1e3 * (radio.start_ghz + (first_slot + slots / 2) * radio.slot_ghz),
             "bandwidth_mhz": 1e3 * slots * radio.slot_ghz,
-            "polarization": _POLARIZATIONS[polarization],
+            "polarization": _POLARIZATIONS[link.first_hand + polarization],
         }
 
     def _signal(self, beams: Ints, step: int) -> Columns:
@@ -144,22 +146,29 @@ class Settings:
         return columns
 
     def transmit(self, step: int) -> Columns:
-        """The carriers of a beam's terminals lie side by side from its band's lower edge, in the terminals' order."""
+        """A terminal that hops is given its beam's whole band. The watts and the symbol rate are those of a burst."""
         bursts = self.plan.bursts
         bands = self.plan.return_bands
-        if not (bursts and bands):
+        senders = self.instance.senders
+        if not (bursts and bands and senders):
             return {}
         link = self.instance.links[RETURN]
+        beam = self.plan.placement.beam
         own = np.flatnonzero(bursts.waveform[:, step] >= 0)
-        beams = self.plan.placement.beam[own]
+        at = beam[own], step
         mbaud = bursts.mbaud[own, step].astype(float)
-        slots = mbaud / link.radio.slot_mbaud
-        first_slot = bands.first_slot[beams, step] + pd.Series(slots).groupby(beams).cumsum().to_numpy() - slots
+        share = time_share(mbaud, senders.least_mbaud)
+        first_slot, slots = bands.first_slot[at].astype(float), bands.slots[at].astype(float)
+        if not senders.hops:
+            carriers = carriers_by_beam(beam, len(bands.slots), bursts.mbaud[:, step], senders.least_mbaud)
+            first_slot += carriers.low_mbaud[carriers.of_sender[own]] / link.radio.slot_mbaud
+            slots = mbaud / share / link.radio.slot_mbaud
         return {
             "terminal": self._ids[own],
-            **self._spectrum(RETURN, first_slot, slots, bands.polarization[beams, step]),
-            "symbol_rate_mbaud": mbaud,
+            **self._spectrum(RETURN, first_slot, slots, bands.polarization[at]),
+            "symbol_rate_mbaud": mbaud / share,
             "waveform": link.modem.name.to_numpy()[bursts.waveform[own, step]],
-            "power_w": bursts.power_w[own, step],
+            "power_w": np.minimum(bursts.power_w[own, step] / share, senders.transmit_w[own]),
+            "share": share,
             "rate_mbps": self._rates.sent_mbps(step)[own],
         }

@@ -15,7 +15,7 @@ from satra.geometry.tracks import (
 )
 from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams, centre_course, centres_km, climate_site, member_course
+from satra.model.beams import Beams, centre_course, centres_km, climate_area, member_course
 from satra.model.links import link_gain_per_km2
 from satra.model.permits import may_serve
 from satra.model.search import ParallelMap, index_chunks
@@ -66,22 +66,23 @@ def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, ce
 
 
 @kernel
-def _noise_by_elevation(radio: Radio, climate: Climate, sites: int) -> Floats:
-    """The logarithm of each site's noise at the middle of the spectrum, evenly spaced in that of sin(elevation).
+def _noise_by_elevation(radio: Radio, climate: Climate, areas: int) -> Floats:
+    """The logarithm of each area's noise at the middle of the spectrum, evenly spaced in that of sin(elevation).
 
     The last row is for no fade.
     """
-    table = np.full((sites + 1, _NOISE_NODES), math.log(slot_noise_w_per_km2(radio, 0.0)))
-    for site in range(sites):
-        for node in range(_NOISE_NODES):
-            sine = _LOWEST_SINE ** (node / (_NOISE_NODES - 1))
-            attenuation_db = fade_db(climate, site, carrier_ghz(radio, 0, radio.slots), sine)
-            table[site, node] = math.log(slot_noise_w_per_km2(radio, min(attenuation_db, 150.0)))
+    table = np.full((areas + 1, _NOISE_NODES), math.log(slot_noise_w_per_km2(radio, 0.0)))
+    for area in range(len(climate.site_start) - 1):
+        for site in range(climate.site_start[area], climate.site_start[area + 1]):
+            for node in range(_NOISE_NODES):
+                sine = _LOWEST_SINE ** (node / (_NOISE_NODES - 1))
+                attenuation_db = min(fade_db(climate, site, carrier_ghz(radio, 0, radio.slots), sine), 150.0)
+                table[area, node] = max(table[area, node], math.log(slot_noise_w_per_km2(radio, attenuation_db)))
     return table
 
 
 def noise_table(system: System, beams: Beams, climate: Climate) -> Floats:
-    return _noise_by_elevation(system.radio, climate, max(len(beams.number), beams.climate_site.max(initial=0) + 1))
+    return _noise_by_elevation(system.radio, climate, max(len(beams.number), beams.climate_area.max(initial=0) + 1))
 
 
 @inner
@@ -90,8 +91,8 @@ def noise_at(table: Floats, beams: Beams, beam: int, step: int, sine: float) -> 
     node = min(int(place), _NOISE_NODES - 2)
     most = -math.inf
     for edge in (step, step + 1):
-        site = climate_site(beams, beam, edge)
-        most = max(most, table[site, node] + (place - node) * (table[site, node + 1] - table[site, node]))
+        area = climate_area(beams, beam, edge)
+        most = max(most, table[area, node] + (place - node) * (table[area, node + 1] - table[area, node]))
     return math.exp(most)
 
 
