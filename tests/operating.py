@@ -1,15 +1,13 @@
 """Processes and servers that the operations tests start, all on loopback."""
 
-import json
 import os
 import signal
 import socket
 import subprocess
 import sys
 import time
-import urllib.request
-import uuid
 from contextlib import contextmanager, suppress
+from functools import cache
 
 from support import ROOT
 
@@ -21,12 +19,16 @@ def free_port():
 
 
 def posted(url, body):
-    client = uuid.uuid4().hex
-    with urllib.request.urlopen(f"{url.partition('/api/')[0]}/api/csrf-token?client={client}") as answer:
-        token = {"Prefect-Csrf-Token": json.load(answer)["token"], "Prefect-Csrf-Client": client}
-    request = urllib.request.Request(url, json.dumps(body).encode(), {"Content-Type": "application/json"} | token)
-    with urllib.request.urlopen(request) as answer:
-        return json.load(answer)
+    """By Prefect's own client, which fetches the CSRF token, and waits while the server's database is busy."""
+    api, _, path = url.partition("/api/")
+    return _client_of(f"{api}/api").post(f"/{path}", json=body).json()
+
+
+@cache
+def _client_of(api):
+    from prefect.client.base import PrefectHttpxSyncClient
+
+    return PrefectHttpxSyncClient(base_url=api, enable_csrf_support=True, trust_env=False, timeout=120)
 
 
 def night_events(api, ending, out):

@@ -72,6 +72,7 @@ def test_a_dict_and_dataframes_give_the_plan_of_the_same_files(run, tmp_path, mo
         (lambda run: satra.study(scenario(), vary={"payload.power_w": 5}), "give a list"),
         (lambda run: satra.study(scenario(), repeat=0), "1 or more"),
         (lambda run: satra.study(scenario(), repeat=10**12), "--repeat: .* at most 10,000"),
+        (lambda run: satra.study(scenario(), seed=10**30), "seed: .* at most"),
         (lambda run: satra.study(scenario(), repeat=2.5), "--repeat: give a whole number"),
         (lambda run: satra.study(scenario(), vary={"demand_scale": range(1, 10**12)}), "more than 10,000 values"),
         (lambda run: satra.study(scenario(), vary=dict.fromkeys("abcd", range(99))), "96,059,601 runs; the limit"),

@@ -26,6 +26,8 @@ from satra.scenario.loading import GivenScenario, Source, as_source, with_keys
 from satra.tasks.cluster import DaskMap, as_finished
 from satra.tasks.connection import open_client
 
+_GREATEST_SEED = 2**63 - MOST_STUDY_RUNS  # a study's table holds its seeds as 64-bit numbers
+
 
 class Bench(NamedTuple):
     """Where a study is planned."""
@@ -82,6 +84,7 @@ def requested_study(
         raise InputError("--add-gateway: it compares with one plan, so it takes no --vary, --repeat or --each-outage")
     sites = None if add_gateway is None else read_candidates(add_gateway, source, overrides)
     work = Study(source, overrides, preset, each_outage=each_outage, sites=sites, best=best)
+    checked_count("seed", work.settings.seed, _GREATEST_SEED, least=0)
     if each_outage or sites:
         work.add_intact()
     else:
