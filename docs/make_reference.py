@@ -37,8 +37,7 @@ dotted name. `[]` marks the items of a list. A duration has its unit, as in `30s
 _ABOUT_METHODS = "Choose a method with `STAGE.method`. Its options go beside that key."
 _ABOUT_TABLES = """These are the Parquet files of a run's folder. Indices start at 0 and intervals are half-open. Beside
 them are `manifest.json`, with the summary and each stage's figures, and `scenario.yaml`, the scenario as it was run.
-The manifest's `format_version` is 1, or 2 if a satellite passes from one element set to another during the plan.
-Later releases open every earlier format."""
+The manifest's `format_version` is 4. A run of an earlier format opens under the rules that it was planned by."""
 
 
 def _table(headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:

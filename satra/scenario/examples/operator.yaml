@@ -40,7 +40,7 @@ feeder:
   link_gbps: 15
   gateway_antennas: 4
   satellite_antennas: 4
-  # margin_db: 25               # with this, rain at a gateway can take its links down
+  margin_db: 25                 # deeper rain at a gateway takes its links down
 
 return_link:
   spectrum: {start_ghz: 27.5, slot_mhz: 12.5, slots: 60, reuses: 10, polarizations: 2, separation_deg: 4.0}
