@@ -23,7 +23,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 
 
 def overrides_from(assignments: list[str] | None, seed: int | None, effort: float | None) -> dict[str, Any]:
-    from satra.scenario.loading import with_keys
+    from satra.pipeline.planning import with_keys
     from satra.scenario.yaml_text import parse_overrides
 
     return with_keys(parse_overrides(assignments or []), seed=seed, effort=effort)

@@ -10,11 +10,11 @@ import pandas as pd
 from satra.model.search import ParallelMap
 from satra.pipeline.job import open_job
 from satra.pipeline.order import require_stage
-from satra.pipeline.planning import ThreadMap, optional_path, worker_count
+from satra.pipeline.planning import ThreadMap, optional_path, with_keys, worker_count
 from satra.pipeline.rehearsal import rehearsing
 from satra.pipeline.request import open_folder
 from satra.runs.run import GivenRun, Run, folder_of
-from satra.scenario.loading import GivenScenario, as_source, with_keys
+from satra.scenario.loading import GivenScenario, as_source
 
 
 @contextmanager

@@ -19,10 +19,17 @@ from satra.operations.size.sizing import requested_sizing
 from satra.operations.study import Study, study_folder, swept_values
 from satra.operations.study_results import Outcome, Results, write_results
 from satra.pipeline.job import Watcher, unwatched
-from satra.pipeline.planning import GivenTable, optional_path, optional_table, worker_count
+from satra.pipeline.planning import (
+    MOST_STUDY_RUNS,
+    GivenTable,
+    checked_count,
+    optional_path,
+    optional_table,
+    with_keys,
+    worker_count,
+)
 from satra.pipeline.request import new_folder
-from satra.scenario.limits import MOST_STUDY_RUNS, checked_count
-from satra.scenario.loading import GivenScenario, Source, as_source, with_keys
+from satra.scenario.loading import GivenScenario, Source, as_source
 from satra.tasks.cluster import DaskMap, as_finished
 from satra.tasks.connection import open_client
 

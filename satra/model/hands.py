@@ -11,7 +11,7 @@ from satra.model.beams import beam_totals
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Plan
-from satra.model.restricted import beams_under
+from satra.model.restricted import beams_under, polarizations_left
 from satra.scenario.fixed_beams import brings_bands
 from satra.scenario.settings import Scenario
 
@@ -48,8 +48,8 @@ def _allowed(instance: Instance, plan: Plan, direction: str) -> Bools:
     link = instance.links[direction]
     allowed = np.tile(np.arange(2) < link.radio.polarizations, (len(plan.beams.number), 1))
     for one in link.restrictions:
-        left = [one.allows_polarization(polarization) for polarization in range(2)]
-        if not all(left):
+        left = polarizations_left(one)
+        if not left.all():
             servings = [plan.schedule.satellite]
             allowed[
                 beams_under(one, plan.beams, plan.member_ids, instance.sky, link.radio.half_cone_rad, servings)

@@ -17,6 +17,15 @@ def restriction_key(direction: str, number: int) -> str:
     return f"{SPECTRUM_KEYS[direction]}.restrictions.{number}"
 
 
+def polarizations_left(restriction: Restriction) -> Bools:
+    """By polarization, of two: whether the restriction allows it."""
+    each = np.arange(2)
+    left = ~np.isin(each, restriction.barred_polarizations)
+    if restriction.allowed_polarizations is not None:
+        left &= np.isin(each, restriction.allowed_polarizations)
+    return left & (each == restriction.fixed.polarization) if restriction.fixed else left
+
+
 def beams_holding(beams: Beams, member_ids: Sequence[str], ids: Iterable[str]) -> Bools:
     wanted = set(ids)
     owner = np.repeat(np.arange(len(beams.number)), np.diff(beams.member_start))

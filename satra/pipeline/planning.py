@@ -1,19 +1,33 @@
 """What the public functions share: the forms of their arguments, and threads in place of Dask."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
+from satra.errors import InputError
 from satra.model.search import Answer, Chunk, Shared
-from satra.scenario.limits import MOST_WORKERS, checked_count
 
 GivenTable: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+MOST_STUDY_RUNS = 10_000
+_MOST_WORKERS = 256  # or the machine's cores, if it has more
 _MOST_DEFAULT_WORKERS = 8  # more would gain little on one plan
+
+
+def checked_count(option: str, given: object, most: int, least: int = 1) -> int:
+    if not isinstance(given, Integral) or not least <= int(given) <= most:
+        raise InputError(f"{option}: give a whole number of {least} or more, and at most {most:,} (found {given!r})")
+    return int(given)
+
+
+def with_keys(overrides: Mapping[str, Any] | None, **keys: Any) -> dict[str, Any]:
+    """The overrides, and over them each of the keys that is not None."""
+    return {**(overrides or {}), **{key: value for key, value in keys.items() if value is not None}}
 
 
 def optional_path(given: str | os.PathLike[str] | None) -> Path | None:
@@ -28,7 +42,7 @@ def worker_count(workers: int | None) -> int:
     cores = (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
     if workers is None:
         return min(cores, _MOST_DEFAULT_WORKERS)
-    return checked_count("--workers", workers, max(cores, MOST_WORKERS))
+    return checked_count("--workers", workers, max(cores, _MOST_WORKERS))
 
 
 @dataclass(frozen=True)

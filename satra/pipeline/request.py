@@ -42,7 +42,6 @@ from satra.scenario.loading import (
     load_scenario,
     reading_notes,
     source_name,
-    starts_now,
 )
 from satra.scenario.settings import STAGE_KEYS
 from satra.source import SOURCE_DIGEST
@@ -85,6 +84,12 @@ def _require_free_or_resumable(folder: Path, hashes: dict[str, str]) -> None:
         raise InputError(
             f"{folder}: an unfinished run of other inputs or another satra is there. Delete it, or change --out"
         )
+
+
+def _starts_now(source: Source, overrides: Mapping[str, Any]) -> bool:
+    """Whether a scenario that loads has another start each time that it does."""
+    is_pipe = isinstance(source, Path) and not source.is_file()  # which can be read only once
+    return str({**({} if is_pipe else given_keys(source)), **overrides}.get("start")).strip().lower() == "now"
 
 
 def _prepare_to_resume(folder: Path) -> None:
@@ -185,7 +190,7 @@ def open_folder(
     """Nothing is written until every input has been read and found good."""
     keys = with_preset(preset, overrides)
     (files, notes), instance = _read_request(source, keys, users)
-    if out and (out / MANIFEST).exists() and starts_now(source, keys):  # it goes on from the time at which it began
+    if out and (out / MANIFEST).exists() and _starts_now(source, keys):  # it goes on from the time at which it began
         begun = read_manifest(out).get("interval", {}).get("start", "now")
         (files, notes), instance = _read_request(source, keys | {"start": begun}, users)
     refuse_certain_overflow(instance)

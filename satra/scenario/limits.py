@@ -1,7 +1,6 @@
 """The largest inputs that satra takes. Each is tested before the memory for it is taken."""
 
 from datetime import timedelta
-from numbers import Integral
 
 from satra.errors import InputError
 
@@ -14,15 +13,7 @@ MOST_TRACK_POINTS = 30_000_000
 MOST_FILE_BYTES = 500_000_000
 MOST_SCENARIO_BYTES = 2_000_000
 MOST_SCENARIO_VALUES = 200_000
-MOST_WORKERS = 256  # or the machine's cores, if it has more
-MOST_STUDY_RUNS = 10_000
 MOST_ITERATIONS = 1_000_000  # of a search, where an option counts them
-
-
-def checked_count(option: str, given: object, most: int, least: int = 1) -> int:
-    if not isinstance(given, Integral) or not least <= int(given) <= most:
-        raise InputError(f"{option}: give a whole number of {least} or more, and at most {most:,} (found {given!r})")
-    return int(given)
 
 
 def check_table_size(rows: int, columns: int, source: str) -> None:

@@ -31,11 +31,6 @@ def source_name(source: Source) -> str:
     return str(source) if isinstance(source, Path) else "the scenario"
 
 
-def with_keys(overrides: Mapping[str, Any] | None, **keys: Any) -> dict[str, Any]:
-    """The overrides, and over them each of the keys that is not None."""
-    return {**(overrides or {}), **{key: value for key, value in keys.items() if value is not None}}
-
-
 def given_tables(source: Source, overrides: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """By key: the DataFrames that stand in for files."""
     keys = {**({} if isinstance(source, Path) else source), **overrides}
@@ -92,13 +87,6 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         return Scenario.model_validate(_anchored(scenario.model_dump(), folder))
     except (RuntimeError, OSError, ValueError) as error:
         raise InputError(f"{name}: a path in it cannot be followed: {error}") from None
-
-
-def starts_now(source: Source, overrides: Mapping[str, Any]) -> bool:
-    """Whether a scenario that loads has another start each time that it does."""
-    if isinstance(source, Path):
-        source = parse_yaml(_text(source)[0], str(source)) if source.is_file() else {}  # a pipe can be read only once
-    return str({**source, **overrides}.get("start")).strip().lower() == "now"
 
 
 def scenario_text(scenario: Scenario) -> str:

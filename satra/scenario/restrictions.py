@@ -58,11 +58,6 @@ class Restriction(Section):
         fixes_reuse = self.fixed is not None and self.fixed.reuse is not None
         return self.allowed_reuses is not None or bool(self.barred_reuses) or fixes_reuse
 
-    def allows_polarization(self, polarization: int) -> bool:
-        is_listed = self.allowed_polarizations is None or polarization in self.allowed_polarizations
-        is_fixed = self.fixed is None or polarization == self.fixed.polarization
-        return is_listed and is_fixed and polarization not in self.barred_polarizations
-
     @model_validator(mode="after")
     def _restricts_something(self) -> Self:
         if not set(self.model_dump(exclude_defaults=True)) - {"terminals", "region"}:

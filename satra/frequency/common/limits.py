@@ -12,7 +12,7 @@ from satra.frequency.problem import FrequencyProblem
 from satra.model.building import build_radio
 from satra.model.hands import EITHER
 from satra.model.instance import FORWARD, RETURN, spectrum_of
-from satra.model.restricted import beams_under, restriction_key
+from satra.model.restricted import beams_under, polarizations_left, restriction_key
 from satra.physics.radio import Radio
 from satra.scenario.restrictions import Restriction
 from satra.scenario.settings import Scenario
@@ -73,7 +73,7 @@ def allowance_under(radio: Radio, restrictions: Iterable[Restriction]) -> Allowa
     most = radio.slots
     fixed = False
     for one in restrictions:
-        polarizations = np.array([one.allows_polarization(polarization) for polarization in range(radio.polarizations)])
+        polarizations = polarizations_left(one)[: radio.polarizations]
         allowed &= polarizations[:, None] & _slots_left(radio, one)
         reuses &= _listed(radio.reuses, one.allowed_reuses, one.barred_reuses)
         least = max(least, one.least_slots or 1)

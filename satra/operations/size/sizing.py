@@ -18,10 +18,10 @@ from satra.operations.size.times import OtherTimes, keys_at, other_times
 from satra.operations.study import Case, Study, inputs_of, order_of, write_files
 from satra.operations.study_results import runs_table
 from satra.pipeline.methods import spelled_out
+from satra.pipeline.planning import checked_count
 from satra.pipeline.request import with_preset
 from satra.runs.inputs import SCENARIO
 from satra.runs.stored import StoredRun
-from satra.scenario.limits import checked_count
 from satra.scenario.loading import Source, load_scenario, source_name
 
 _MOST_POINTS = 100
