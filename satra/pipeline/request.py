@@ -38,6 +38,7 @@ from satra.scenario.loading import (
     GivenScenario,
     Source,
     as_source,
+    given_keys,
     given_tables,
     load_scenario,
     reading_notes,
