@@ -106,7 +106,8 @@ def cure(draw, direction, cause):
         causes = "feeder_antennas", "feeder_capacity", "no_gateway"
         return {"feeder.gateway_antennas": 20} | {k: v for one in causes for k, v in cure(draw, FORWARD, one).items()}
     if cause == "power" and direction == FORWARD:
-        return {key: 100 * keys[key] for key in ("payload.power_w", "payload.beam_power_w")}
+        outages = [one for one in keys.get("outages", []) if "power_w" not in one]
+        return {key: 100 * keys[key] for key in ("payload.power_w", "payload.beam_power_w")} | {"outages": outages}
     if cause == "power":
         users = _users(draw, draw.users.drop(columns="transmit_w", errors="ignore"))
         return {"users": users, "return_link.terminal_power_w": 1000}

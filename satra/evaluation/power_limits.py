@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
+from satra.model.estimates import is_thrifty
 from satra.model.instance import Instance
 from satra.model.links import slot_noise_w
 from satra.model.plan import Plan
@@ -15,7 +16,6 @@ from satra.physics.modcods import ModcodTable
 from satra.physics.radio import carrier_ghz
 
 _SLACK = 0.02  # of a limit: the power stage plans for a little more interference than there turns out to be
-_NEARLY_THRIFTIEST = 0.85  # of the most bits that any MODCOD gets from a watt
 
 
 class BindingLimits(NamedTuple):
@@ -71,9 +71,8 @@ def slots_would_not_help(instance: Instance, plan: Plan, limits: BindingLimits) 
     """
     modcods = instance.system().modcods
     power_w = plan.carriers.power_w
-    bits_a_watt = modcods.efficiency / modcods.cost
-    thrifty = (bits_a_watt >= _NEARLY_THRIFTIEST * bits_a_watt.max())[carrier_levels(modcods, plan)]
-    thrifty &= carrier_levels(modcods, plan) < len(modcods.cost) - 1
+    level = carrier_levels(modcods, plan)
+    thrifty = is_thrifty(modcods)[level] & (level < len(modcods.cost) - 1)
     mostly_thrifty = _aboard(instance, plan, power_w * thrifty) >= _aboard(instance, plan, power_w) / 2
     if_dark = limits.beam | (limits.satellite & mostly_thrifty)
     return np.where(power_w > 0, thrifty & (limits.beam | limits.satellite), if_dark)

@@ -14,7 +14,7 @@ from satra.evaluation.service import ROUNDING, Service
 from satra.evaluation.shortfall import totals_mbps
 from satra.model.beams import beam_totals
 from satra.model.feeder import FULL
-from satra.model.instance import Instance, Senders
+from satra.model.instance import RETURN, Instance, Senders
 from satra.model.plan import Bands, Bursts, Plan, no_bands
 from satra.model.rates import by_terminal
 from satra.model.search import ParallelMap
@@ -64,6 +64,18 @@ def _slowest_w(side: ReturnSide, plan: Plan, bands: Bands, bursts: Bursts, step:
     return np.asarray(slowest_w * silent)
 
 
+def _mostly_beyond_its_watts(evaluation: Evaluation, senders: Senders, bursts: Bursts, step: int) -> Bools:
+    """By terminal: whether no band would cure most of what it lacks, and there is a faster waveform."""
+    modcods = evaluation.instance.links[RETURN].modcods
+    level = np.argmax(bursts.waveform[:, step, None] == modcods.modcod, axis=1)
+    bits_a_watt = modcods.efficiency / modcods.cost
+    sent_mbps = evaluation.return_mbps(step)
+    power_w = np.maximum(bursts.power_w[:, step].astype(float), 1e-30)
+    most_mbps = sent_mbps * senders.transmit_w / power_w * bits_a_watt.max() / bits_a_watt[level]
+    beyond = 2 * most_mbps < senders.terminals.demand_at_mbps(step) + sent_mbps
+    return np.asarray(beyond & (sent_mbps > 0) & (level < len(bits_a_watt) - 1))
+
+
 def _reasons_at(
     evaluation: Evaluation, senders: Senders, bands: Bands, bursts: Bursts, step: int, is_weak: Bools
 ) -> Ints:
@@ -72,6 +84,7 @@ def _reasons_at(
     unlanded = by_terminal(plan, _on_full_links(evaluation, step), 0) > 0
     unheard = (by_terminal(plan, bands.slots[:, step], 0) > 0) & (bursts.waveform[:, step] < 0) & ~is_weak
     at_limit = is_weak | (bursts.power_w[:, step] > _AT_ITS_LIMIT * senders.transmit_w)
+    at_limit |= _mostly_beyond_its_watts(evaluation, senders, bursts, step) & ~unlanded
     drowned = by_terminal(plan, bursts.interference_share[:, step], 0) > 0.5
     return np.select(
         [at_limit & drowned, at_limit, unlanded, unheard], [_INTERFERENCE, _POWER, _GATEWAY, _INTERFERENCE], _SPECTRUM

@@ -5,13 +5,15 @@ import numpy as np
 from satra.model.beams import Beams, beam_demand_mbps
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.instance import FORWARD, RETURN, Instance, Link
+from satra.model.links import slot_noise_w
 from satra.model.plan import Plan
 from satra.model.sending import ReturnSide
 from satra.model.system import System
 from satra.physics.modcods import ModcodTable
+from satra.physics.radio import carrier_ghz
 
 _LEAST_W = 1e-9
-_PARTS_FILLED = np.array([1 / 512, 1 / 64, 1 / 8])
+_PARTS_FILLED = np.array([1 / 512, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 0.4, 0.55, 0.7, 0.85])
 
 
 def _with_part_bands(modcods: ModcodTable) -> ModcodTable:
@@ -28,13 +30,36 @@ def _with_part_bands(modcods: ModcodTable) -> ModcodTable:
     )
 
 
+def _within_reach(side: ReturnSide) -> Beams:
+    """Each terminal asks for no more than its watts could send at its beam's best step.
+
+    Else one that is weak and asks much would make its whole beam seem weak, and cost the others their band.
+    """
+    beams = side.beams
+    system = side.system
+    if not (side.schedule.satellite >= 0).any():
+        return beams
+    isotropic = beams._replace(member_gain=np.ones_like(beams.member_gain))
+    ghz = carrier_ghz(system.radio, 0, system.radio.slots)
+    noise_w = slot_noise_w(system, isotropic, side.climate, side.schedule.satellite, ghz).min(axis=1).astype(float)
+    mbps_a_watt = system.radio.slot_mbaud * (system.modcods.efficiency / system.modcods.cost).max() / noise_w
+    beam = np.repeat(np.arange(len(noise_w)), np.diff(beams.member_start))
+    transmit_w = np.append(side.senders.transmit_w, 1.0)[beams.member_terminal]
+    peak_mbps = np.append(side.senders.terminals.peak_mbps, 0.0)[beams.member_terminal]
+    most_mbps = transmit_w * beams.member_gain * mbps_a_watt[beam]
+    share = beams.member_share * np.clip(most_mbps / np.maximum(peak_mbps, 1e-300), _LEAST_W, 1.0)
+    reached = np.bincount(beam, share)
+    demand_mbps = np.maximum(beams.demand_mbps * reached[:, None], beams.committed_mbps)
+    return beams._replace(demand_mbps=demand_mbps, member_share=share / reached[beam])
+
+
 def as_transmitters(side: ReturnSide) -> tuple[System, Beams]:
     """Each beam as one transmitter of 1 W, so that its band can be valued as a forward one is.
 
     A terminal puts all its watts into its share of the band, which is as if it had so much more gain.
     No budget joins the beams of a satellite.
     """
-    beams = side.beams
+    beams = _within_reach(side)
     terminal = beams.member_terminal
     transmit_w = np.append(np.maximum(side.senders.transmit_w, _LEAST_W), 1.0)[terminal]
     share = np.bincount(terminal + 1, beams.member_share)[terminal + 1]

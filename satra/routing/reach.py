@@ -115,7 +115,7 @@ def find_reach(radios: Radios, origins: Origins, traffic: Traffic, mbps: Floats,
             limit_w = satellite_w = math.inf
             if radio.hears_sky:  # the satellite sends, and a carrier fills at least one slot
                 satellite_w = system.power_w[step, satellite]
-                limit_w = min(slot_limit_w(system, memo, course, satellite, step, sine), satellite_w)
+                limit_w = min(slot_limit_w(system, memo, radio.slots // 2, course, satellite, step, sine), satellite_w)
             reach.share[entry], reach.burden[entry] = _link_reach(
                 system, mbps[origin], beam_mbps[origin], noise_w, limit_w, radios.most_w[origin], satellite_w
             )

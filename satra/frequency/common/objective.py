@@ -15,7 +15,7 @@ from satra.frequency.common.limits import check_restrictions
 from satra.frequency.common.packing import Assignment, no_assignment
 from satra.frequency.common.start import ConflictModel, slots_at
 from satra.frequency.common.values import Values, build_value_inputs, node_values, power_prices, power_table_w, tabulate
-from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, MARGINAL_EFFICIENCY, USUAL_EFFICIENCY
+from satra.model.estimates import MARGINAL_EFFICIENCY, USUAL_EFFICIENCY, least_useful_efficiency
 from satra.model.restricted import beams_holding
 from satra.model.search import MethodOptions, ParallelMap
 from satra.model.worth import marginal_worth
@@ -113,7 +113,8 @@ class Valuation:
         home = home or no_assignment(nodes)
         weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(model, options)
         self.linear = not self.priced and not weights[_TERMS.index("power")].any()
-        useful = LEAST_USEFUL_EFFICIENCY if self.priced else problem.system.modcods.efficiency[0]
+        modcods = problem.system.modcods
+        useful = least_useful_efficiency(modcods) if self.priced else modcods.efficiency[0]
         widths = [slots_at(model, useful), *(one.high - one.low for one in (home, assignment or home))]
         widest = np.where(weights[0] > 0, limits.most, np.max(widths, axis=0))
         start = offsets(widest + 1)

@@ -12,6 +12,7 @@ from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.estimates import INTERFERENCE_ALLOWANCE
+from satra.model.flux_memo import slot_limits_w
 from satra.model.links import beam_want, slot_noise_w
 from satra.model.prices import (
     GREATEST_PRICE,
@@ -52,6 +53,7 @@ class ValueInputs(NamedTuple):
     beams: Beams
     stays: Stays
     noise_w: Floats  # by stay and end of the spectrum, for one slot
+    slot_limit_w: Floats  # likewise: the most that one slot may radiate
     start: Ints
 
 
@@ -96,7 +98,10 @@ def _noise_of(problem: FrequencyProblem, beams: Ints) -> Floats:
 def build_value_inputs(problem: FrequencyProblem, stays: Stays, start: Ints, parallel_map: ParallelMap) -> ValueInputs:
     by_beam = np.concatenate(parallel_map(_noise_of, problem, index_chunks(len(problem.beams.number), _CHUNKS)))
     noise_w = by_beam[stays.beam, stays.step].astype(float) * INTERFERENCE_ALLOWANCE
-    return ValueInputs(problem.system, problem.beams, stays, noise_w, start)
+    links = stays.beam, stays.satellite, stays.step
+    ends = 0, problem.system.radio.slots - 1
+    limit_w = np.stack([slot_limits_w(problem.system, problem.beams, slot, *links) for slot in ends], axis=1)
+    return ValueInputs(problem.system, problem.beams, stays, noise_w, limit_w, start)
 
 
 @kernel
@@ -116,7 +121,9 @@ def _satellite_step_prices(
         first = stays.satellite_step_start[satellite_step]
         for stay in range(first, stays.satellite_step_start[satellite_step + 1]):
             slots = high[stays.node[stay]] - low[stays.node[stay]]
-            want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
+            nearer_end = int(2 * (low[stays.node[stay]] % radio.slots) + slots > radio.slots)
+            limit_w = slots * inputs.slot_limit_w[stay, nearer_end]
+            want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay], limit_w)
             prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, 1.0) + want.on_air_mbps
             if slots:
                 up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
@@ -155,14 +162,15 @@ def _add_stays(inputs: ValueInputs, prices: Floats, alike: Ints, net_mbps: Float
     """Add to a node's table what each width nets over some alike stays, valued at their mean."""
     system = inputs.system
     stays = inputs.stays
-    want = beam_want(system, inputs.beams, stays.beam[alike[0]], stays.step[alike[0]])
     for end in range(2):
-        noise_w = cost_mbps = 0.0
+        noise_w = cost_mbps = limit_w = 0.0
         for stay in alike:
+            limit_w += inputs.slot_limit_w[stay, end] / len(alike)
             noise_w += inputs.noise_w[stay, end]
             cost_mbps += inputs.noise_w[stay, end] * prices[stays.satellite_step[stay]]
         for slots in range(1, len(net_mbps)):
             mbaud = slots * system.radio.slot_mbaud
+            want = beam_want(system, inputs.beams, stays.beam[alike[0]], stays.step[alike[0]], slots * limit_w)
             noise_interference_w = slots * noise_w / len(alike)
             net_mbps[slots, end] += (
                 len(alike) * best_carrier(system.modcods, want, mbaud, noise_interference_w, cost_mbps / noise_w)[2]

@@ -6,9 +6,9 @@ import numpy as np
 
 from satra.arrays import Floats, as_index
 from satra.geometry.sky import lowest_sin_elevation_on
-from satra.kernels import inner, kernel
+from satra.kernels import kernel
 from satra.model.beams import Beams, centre_course
-from satra.model.flux_memo import new_flux_memo, slot_limit_w
+from satra.model.flux_memo import slot_limits_w
 from satra.model.links import link_gain_per_km2
 from satra.model.system import System
 from satra.scheduling.common.candidates import Candidates, noise_at, noise_table
@@ -18,29 +18,16 @@ from satra.scheduling.problem import SchedulingProblem
 class Budgets(NamedTuple):
     """The arrays are by candidate entry, and empty if there is no such limit."""
 
-    slot_limit_w: Floats  # that a flux limit leaves to one slot
+    slot_limit_w: Floats  # that a flux limit leaves to the middle slot
     return_noise_w: Floats  # of one slot, as a share of all the watts of the beam's terminals
     return_system: System  # the forward ones, if there is no return link
     return_beams: Beams
 
 
-@inner
-def _sine(system: System, beams: Beams, beam: int, satellite: int, step: int) -> float:
-    return lowest_sin_elevation_on(system.sky, satellite, step, centre_course(beams, beam, step))
-
-
-@kernel
-def _slot_limits_w(system: System, beams: Beams, candidates: Candidates) -> Floats:
-    steps = system.sky.steps
-    limit_w = np.empty(len(candidates.satellite), np.float32)
-    for step in range(steps):
-        memo = new_flux_memo()
-        for beam in range(len(beams.number)):
-            for entry in range(candidates.start[beam * steps + step], candidates.start[beam * steps + step + 1]):
-                satellite = as_index(candidates.satellite[entry])
-                sine = _sine(system, beams, beam, satellite, step)
-                limit_w[entry] = slot_limit_w(system, memo, centre_course(beams, beam, step), satellite, step, sine)
-    return limit_w
+def _flux_limits_w(system: System, beams: Beams, candidates: Candidates) -> Floats:
+    listed = np.repeat(np.arange(len(candidates.start) - 1, dtype=np.int32), np.diff(candidates.start))
+    beam, step = np.divmod(listed, system.sky.steps)
+    return slot_limits_w(system, beams, system.radio.slots // 2, beam, candidates.satellite, step).astype(np.float32)
 
 
 @kernel
@@ -51,7 +38,8 @@ def _noise_w(system: System, beams: Beams, table: Floats, candidates: Candidates
         for step in range(steps):
             for entry in range(candidates.start[beam * steps + step], candidates.start[beam * steps + step + 1]):
                 satellite = as_index(candidates.satellite[entry])
-                noise = noise_at(table, beams, beam, step, _sine(system, beams, beam, satellite, step))
+                sine = lowest_sin_elevation_on(system.sky, satellite, step, centre_course(beams, beam, step))
+                noise = noise_at(table, beams, beam, step, sine)
                 noise_w[entry] = noise / link_gain_per_km2(system, beams, beam, satellite, step)
     return noise_w
 
@@ -59,7 +47,7 @@ def _noise_w(system: System, beams: Beams, table: Floats, candidates: Candidates
 def find_budgets(problem: SchedulingProblem, candidates: Candidates) -> Budgets:
     limit_w = return_noise_w = np.zeros(0, np.float32)
     if len(problem.system.regulation.flux_limits):
-        limit_w = _slot_limits_w(problem.system, problem.beams, candidates)
+        limit_w = _flux_limits_w(problem.system, problem.beams, candidates)
     if problem.two_way is None:
         return Budgets(limit_w, return_noise_w, problem.system, problem.beams)
     _, system, beams, climate = problem.two_way
