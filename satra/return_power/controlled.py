@@ -193,6 +193,16 @@ def _overflow_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks, mbaud: Floats
     return np.maximum(used_mbaud(lay_carriers(uplinks.listeners.start, mbaud, senders.least_mbaud)) - band_mbaud, 0)
 
 
+def _fastest_within(modcods: ModcodTable, asks: _Asks, mbaud: Floats) -> Ints:
+    """By listener: the fastest level that closes over these Mbaud, and carries no more than its demand.
+
+    A commitment takes the slow waveform that gets most from its watts, which is no use in too narrow a band.
+    """
+    closing = np.searchsorted(modcods.cost, asks.most_mbaud / np.maximum(mbaud, asks.least_mbaud))
+    needed = np.searchsorted(modcods.efficiency, asks.demand_mbps / np.maximum(mbaud, 1e-30))
+    return np.minimum(closing, needed) - 1
+
+
 def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, room_mbaud: Floats) -> _Sending:
     """Against this noise and interference, by listener. A band's room is cut until its carriers fit, and stays so."""
     system, senders, beams = problem.side[:3]
@@ -214,6 +224,7 @@ def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, roo
     for attempt in range(_MOST_FITTINGS):
         level, wanted_mbaud, owed_mbaud = _levels(modcods, listeners.start, asks, room_mbaud)
         mbaud = share_out(listeners.start, np.arange(len(level)), wanted_mbaud, owed_mbaud, priority, room_mbaud)
+        level = np.where(mbaud < owed_mbaud, np.maximum(level, _fastest_within(modcods, asks, mbaud)), level)
         efficiency = modcods.efficiency[level]
         mbaud = _as_stored(mbaud * _landing_share(problem, uplinks, mbaud * efficiency, owed_mbaud * efficiency))
         over_mbaud = _overflow_mbaud(problem, uplinks, mbaud)
