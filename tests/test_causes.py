@@ -29,6 +29,7 @@ AMPLE = {
     "payload.gain_dbi": 52,
     "payload.power_w": 3000,
     "spectrum.slots": 8,
+    "spectrum.reuses": 8,
     "spectrum.polarizations": 1,
     "spectrum.separation_deg": 2,
     "return_link": RETURN_LINK,
@@ -46,7 +47,7 @@ CURES = [
     (APART, {"constellation.min_elevation_deg": 70}, "coverage", "coverage", {"constellation.min_elevation_deg": 10}),
     (APART, {"payload.max_beams": 2}, "beam_limit", "beam_limit", {"payload.max_beams": 3}),
     (APART, {"regulation.pfd": PFD}, "regulation", None, {"regulation.pfd": []}),
-    (APART, {"payload.power_w": 1}, "power", None, {"payload.power_w": 1.5}),
+    (APART, {"payload.power_w": 0.2}, "power", None, {"payload.power_w": 0.3}),
     (APART, {"spectrum.reuses": 1}, "satellite_spectrum", None, {"spectrum.reuses": 2}),
     (CLOSE, {}, "spectrum_nearby", None, {"spectrum.slots": 10}),
     (CLOSE, LOUD, "interference", "interference", {"payload.half_cone_deg": 0.2}),
@@ -123,14 +124,14 @@ def test_a_beam_that_fills_a_link_alone_is_short_of_capacity_and_gains_what_was_
 
 def test_a_beam_that_only_an_unfed_satellite_holds_is_short_of_a_gateway(tmp_path):
     """Each terminal sees a satellite that is fed, but only the middle one holds both."""
-    (tmp_path / "gateways.csv").write_text("id,lat,lon\nwest,0,-100\nmiddle,0,0\neast,0,100\n")
+    (tmp_path / "gateways.csv").write_text("id,lat,lon\nwest,0,-100\nmiddle,1,0\neast,0,100\n")
     satellites = {"west": -71.3, "middle": 0, "east": 71.3}
     keys = {
         "horizon": "10min",
         "constellation.shells": [],
         "constellation.geostationary": [{"name": name, "longitude_deg": lon} for name, lon in satellites.items()],
         "constellation.min_elevation_deg": 10,
-        "placement.method": "fewest",
+        "placement.overheads_slots": [1e4],
         "gateways": str(tmp_path / "gateways.csv"),
         "feeder": {"min_elevation_deg": 30, "link_gbps": 1, "gateway_antennas": 2, "satellite_antennas": 2},
         "outages": [{"gateway": "middle", "start": "2027-01-01T00:05Z"}],
