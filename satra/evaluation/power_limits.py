@@ -42,7 +42,13 @@ def _upgraded_w(instance: Instance, plan: Plan) -> Floats:
     lit = carriers.power_w > 0
     dark_on = np.where(lit, -1, plan.schedule.satellite).astype(np.int32)
     noise_w = slot_noise_w(system, plan.beams, plan.climate, dark_on, carrier_ghz(system.radio, 0, system.radio.slots))
-    return np.where(lit, carriers.power_w, noise_w) * np.where(lit, np.minimum(next_level, next_slot), modcods.cost[0])
+    upgraded_w = np.where(lit, carriers.power_w * np.minimum(next_level, next_slot), noise_w * modcods.cost[0])
+    if plan.terminal_modcod is not None:  # a dish that closes no MODCOD on a lit carrier lacks more than one step
+        terminal, step = np.nonzero((plan.terminal_modcod < 0) & instance.terminals.tracks.active_by_step())
+        placed = plan.placement.beam[terminal] >= 0
+        at = plan.placement.beam[terminal[placed]], step[placed]
+        upgraded_w[at] = np.maximum(upgraded_w[at], lit[at] * system.radio.beam_power_w)
+    return upgraded_w
 
 
 def _aboard(instance: Instance, plan: Plan, values: Floats) -> Floats:
