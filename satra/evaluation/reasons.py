@@ -77,7 +77,8 @@ def cause_shares(instance: Instance, plan: Plan) -> dict[str, Floats]:
     short *= (plan.schedule.satellite >= 0) & beams.centre_tracks.active_by_step()
     unlanded = feeder_shares(instance, plan, short)
     left = np.maximum(short - sum(unlanded.values()), 0.0)
-    shares = {cause: np.zeros(short.shape) for cause in (*REASONS, *FEEDER_CAUSES) if cause != "gateway"}
+    causes = [cause for cause in (*REASONS, *FEEDER_CAUSES) if cause != "gateway"]
+    shares: dict[str, Floats] = {cause: np.zeros(short.shape) for cause in causes}
     for part in (unscheduled_causes(instance, plan), unlanded, _radio_shares(instance, plan, left)):
         for cause, share in part.items():
             shares[cause] += share

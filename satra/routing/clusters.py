@@ -110,7 +110,7 @@ class Clusters:
         reached_mbps, taken = np.zeros((2, len(cluster)))
         for direction, terminals in self._directions.items():
             mbps = np.maximum(self._totals(terminals.demand_at_mbps(step)), TOKEN_MBPS * (direction == FORWARD))
-            beam_mbps = np.bincount(self._likely_beam, mbps)[self._likely_beam]
+            beam_mbps = np.bincount(self._likely_beam, mbps).astype(float)[self._likely_beam]
             share, burden = find_reach(self._radios[direction], self._origins, traffic, mbps, beam_mbps, step)
             own_mbps = share * worth_mbps[direction][cluster]
             if direction == FORWARD:
