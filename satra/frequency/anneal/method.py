@@ -70,6 +70,10 @@ _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL = 0.06
 _NEGLIGIBLE_SHORTFALL = 1e-4
+_FEW_NODES = 250
+_REPRICINGS = 5
+_REPRICING_SWEEPS = 8
+_CLEAR_GAIN = 0.005  # of all worth
 
 Chunk = tuple[Values, Assignment, Partition, Annealing, int, int]
 
@@ -129,7 +133,7 @@ class _Annealer:
         self.sweeps_done += sweeps
         return assignment
 
-    def _quench(self, assignment: Assignment, sweeps: int) -> Assignment:
+    def quench(self, assignment: Assignment, sweeps: int) -> Assignment:
         packing = pack(self.graph, assignment)
         slot_mbps = node_values(self.valuation.values, self.graph, assignment) / np.maximum(
             assignment.high - assignment.low, 1
@@ -158,7 +162,7 @@ class _Annealer:
             net_mbps = self.valuation.worth(assignment)
             self.history.append((len(self.history), net_mbps, float(np.mean(assignment.low == assignment.high))))
             progress((epoch + 1) / epochs)
-        return self._quench(assignment, max(int(sweeps / 50), 3))
+        return self.quench(assignment, max(int(sweeps / 50), 3))
 
 
 def _restarted(annealer: _Annealer, assignment: Assignment, restarts: int, sweeps: float) -> Assignment:
@@ -173,6 +177,24 @@ def _restarted(annealer: _Annealer, assignment: Assignment, restarts: int, sweep
         others = [annealer.cool(assignment, cooling, sweeps, no_progress) for cooling in coolings]
         assignment = max(*others, assignment, key=lambda one: node_values(valuation.values, annealer.graph, one).sum())
     return assignment
+
+
+def _repriced(annealer: _Annealer, assignment: Assignment) -> Assignment:
+    """The bands that serve most at their own prices of power, of these and of a few that follow from them.
+
+    Where a few beams are short of watts, widths and prices chase each other, and a search may end at either extreme.
+    """
+    valuation = annealer.valuation
+    valuation.revalue(assignment)
+    best = assignment
+    least = valuation.shortfall - _CLEAR_GAIN
+    for _ in range(_REPRICINGS if least > 0 else 0):
+        assignment = annealer.quench(assignment, _REPRICING_SWEEPS)
+        valuation.revalue(assignment)
+        if valuation.shortfall < least:
+            best = assignment
+            least = valuation.shortfall
+    return best
 
 
 def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, search: Search[Bands]) -> Assignment:
@@ -263,6 +285,8 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if valuation.linear else (_FRESH, _WARM)
         cooling = fresh if home is None or _is_uprooted(assignment, home) else warm
         assignment = _search(annealer, assignment, cooling, search)
+        if home is None and valuation.priced and len(graph.beam) <= _FEW_NODES:
+            assignment = _repriced(annealer, assignment)
         objective = valuation.worth(assignment)
     result = {"sweeps": annealer.sweeps_done, "objective": objective}
     convergence = pd.DataFrame(annealer.history, columns=["epoch", "net_mbps", "share_without_band"])

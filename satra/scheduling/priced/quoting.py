@@ -57,14 +57,14 @@ def new_workspace(system: System, beams: int) -> Workspace:
 
 @inner
 def _net_mbps(
-    system: System, beams: Beams, beam: int, step: int, slots: int, noise_w: float, slot_limit_w: float, price: float
+    system: System, beams: Beams, beam: int, step: int, slots: int, noise_w: float, limit_w: float, price: float
 ) -> tuple[float, float, float]:
     """What the beam would be worth, less the price of its power; that power; and what it would serve."""
     if not slots:
         return 0.0, 0.0, 0.0
     noise_interference_w = slots * noise_w * INTERFERENCE_ALLOWANCE
     mbaud = slots * system.radio.slot_mbaud
-    want = beam_want(system, beams, beam, step, slots * slot_limit_w)
+    want = beam_want(system, beams, beam, step, limit_w)
     level, net_mbps = best_level(system.modcods, want, mbaud, noise_interference_w, price)
     if level < 0:
         return net_mbps, 0.0, 0.0
@@ -85,7 +85,9 @@ def _forward_mbps(
     price: float,
 ) -> tuple[float, float, float]:
     entry = candidates.start[beam * system.sky.steps + step] + at
-    limit_w = np.float64(budgets.slot_limit_w[entry]) if len(budgets.slot_limit_w) else np.inf
+    limit_w = system.power_w[step, candidates.satellite[entry]]  # an outage may leave less than a beam's own limit
+    if len(budgets.slot_limit_w):
+        limit_w = min(limit_w, slots * np.float64(budgets.slot_limit_w[entry]))
     return _net_mbps(system, beams, beam, step, slots, np.float64(candidates.slot_noise_w[entry]), limit_w, price)
 
 
