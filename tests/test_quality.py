@@ -81,7 +81,7 @@ def test_a_payload_short_of_power_gets_narrower_beams_that_serve_more():
     problem = PLACEMENT.problem(instance, empty_plan(instance))
     served_percent = []
     for posed in (problem, replace(problem, scarcity=None)):
-        plan = PLACEMENT.apply(instance, empty_plan(instance), choice.solve(posed, Search()).solution)
+        plan = PLACEMENT.apply(instance, empty_plan(instance), choice.solve(posed, Search(effort=0.05)).solution)
         later = [stage.choose() for stage in (SCHEDULING, FREQUENCY, POWER)]
         served_percent.append(
             evaluate(instance, solve_stages(instance, plan, later, Search(effort=0.05))).served_percent
