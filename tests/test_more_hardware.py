@@ -45,3 +45,9 @@ def test_a_beam_asks_no_more_than_a_feeder_link_carries(tmp_path):
     (tmp_path / "users.csv").write_text("id,lat,lon,demand_mbps\nrig,5,3,90\ncamp,5,3.01,90\n")
     keys = {"users": str(tmp_path / "users.csv"), "feeder.satellite_antennas": 2, "effort": 0.05}
     assert planned(CASES / "wrong-cause/scenario.yaml", keys).served_percent == pytest.approx(100)
+
+
+@pytest.mark.parametrize("slots", [16, 32, 64])
+def test_weak_beams_do_not_all_shrink_to_one_slot_of_a_wide_spectrum(slots):
+    evaluation = planned(CASES / "weak-beams/scenario.yaml", {"spectrum.slots": slots})
+    assert evaluation.served_percent > 48  # one slot each serves 22

@@ -71,8 +71,8 @@ _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL = 0.06
 _NEGLIGIBLE_SHORTFALL = 1e-4
 _FEW_NODES = 250
-_REPRICINGS = 5
-_REPRICING_SWEEPS = 8
+_REPRICINGS = 8
+_REPRICING_SWEEPS = 2  # so few that the widths move only part of the way
 _CLEAR_GAIN = 0.005  # of all worth
 
 Chunk = tuple[Values, Assignment, Partition, Annealing, int, int]

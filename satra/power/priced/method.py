@@ -30,6 +30,9 @@ from satra.power.problem import Allocation, PowerProblem
 from satra.randomness import new_stream
 
 _FREE_ROUNDS = 5
+_DEAR_PRICE = 1e-3  # Mbps a watt
+_WIDENINGS = 0.25, 0.5, 0.75, 1.0  # of the bands
+_CLEAR_GAIN = 1.02
 _CLOSING_ROUNDS = 12
 _MOST_LOWERINGS = 20
 _AGREED = 0.003  # the mean change of the noise and interference that ends the free rounds early
@@ -100,7 +103,32 @@ def _agree_on_prices(problem: PowerProblem, bands: Coupling, prices_interference
         )
         if agreed and attempt:
             break
-    return carriers, prices
+    return _widened(problem, bands.on_air, carriers, prices), prices
+
+
+def _widened(problem: PowerProblem, bands: OnAir, carriers: Coupling, prices: PowerPrices) -> Coupling:
+    """Wider carriers, if those are worth clearly more.
+
+    A few weak beams can drive the price so high on their whole bands that all shrink to a slot, where watts buy little.
+    """
+    if 2 * carriers.on_air.slots.sum() > bands.slots.sum() or prices.price.max(initial=0) < _DEAR_PRICE:
+        return carriers
+
+    def worth_mbps(on_air: OnAir) -> float:
+        offers, chosen, _ = _buy(problem, on_air, prices._replace(price=prices.price.copy()))
+        return total_worth_mbps(problem.system.modcods, offers, chosen)
+
+    now = best = carriers.on_air
+    best_mbps = _CLEAR_GAIN * worth_mbps(now)
+    for share in _WIDENINGS:
+        slots = np.maximum(now.slots, np.ceil(share * bands.slots).astype(now.slots.dtype))
+        wider = now._replace(slots=slots, first_slot=np.minimum(now.first_slot, bands.first_slot + bands.slots - slots))
+        if (mbps := worth_mbps(wider)) > best_mbps:
+            best = wider
+            best_mbps = mbps
+    if best is now:
+        return carriers
+    return retuned(problem.system, problem.beams, problem.climate, carriers, best.first_slot, best.slots)
 
 
 def _close(
@@ -123,6 +151,7 @@ def _close(
         slots[short] = best_widths(problem.system, problem.beams, bands, prices, short)
         first_slot = np.minimum(on_air.first_slot, bands.first_slot + bands.slots - slots)
         carriers = retuned(problem.system, problem.beams, problem.climate, carriers, first_slot, slots)
+        carriers = _widened(problem, bands, carriers, prices)
     return carriers, chosen, power_w
 
 
