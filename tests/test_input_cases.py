@@ -68,7 +68,9 @@ def test_users_shows_all_that_it_understood_when_asked(name, role, value):
 
 
 def test_a_small_antenna_takes_more_power(tmp_path):
-    planned = satra.plan(CASES / "ignored-columns/scenario.yaml", out=tmp_path)
+    planned = satra.plan(
+        CASES / "ignored-columns/scenario.yaml", out=tmp_path, overrides={"link.availability_percent": None}
+    )
     assert planned.table("power").power_w.tolist() == pytest.approx([0.182], abs=0.001)
 
 

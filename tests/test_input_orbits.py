@@ -99,7 +99,7 @@ def below_deg(instance):
 def test_the_satellite_is_over_its_terminal(case, tmp_path):
     run = satra.plan(CASES / case / "scenario.yaml", out=tmp_path / "run")
     assert below_deg(StoredRun(run.path).instance) == pytest.approx([25.29, 59.92], abs=0.05)
-    assert (run.summary["valid"], run.summary["served_percent"], run.manifest["format_version"]) == (True, 100, 1)
+    assert (run.summary["valid"], run.summary["served_percent"], run.manifest["format_version"]) == (True, 100, 4)
     assert set(run.schedule.satellite) == {"HERON-1" if case == "oem" else "90001"}
 
 
@@ -136,7 +136,7 @@ def test_each_set_applies_from_its_epoch(keys, tmp_path):
     other = HERON | {"NORAD_CAT_ID": 5, "EPOCH": "2027-01-02T00:00:00.0", "INCLINATION": 0}
     text = json.dumps([newer, other, *unused, HERON, other | {"EPOCH": "2027-01-03T00:00:00.0"}])
     run = satra.plan(CASES / "oem/scenario.yaml", out=tmp_path / "run", overrides=keys(text, horizon="2min"))
-    assert (run.summary["valid"], run.summary["served_percent"], run.manifest["format_version"]) == (True, 100, 2)
+    assert (run.summary["valid"], run.summary["served_percent"], run.manifest["format_version"]) == (True, 100, 4)
     assert len((run.path / "constellation-elements.csv").read_text().splitlines()) == 1 + 3
     instance = StoredRun(run.path).instance
     assert error_km(instance, [0, 15, 30]) < UT1_KM

@@ -132,7 +132,7 @@ def test_a_run_with_numbers_in_some_of_the_columns_reads_back_the_same(tmp_path)
     )
     keys = QUICK | {"users": str(sites), "horizon": "5min", "users_format.columns": {"contention": None}}
     run = satra.plan(SMALL, out=tmp_path / "run", overrides=keys, until="placement")
-    assert run.manifest["format_version"] == 3
+    assert run.manifest["format_version"] == 4
     terms = {"dish_m": 0.74, "return_mbps": "ask", "contention_original": "some"}
     assert run.users.iloc[0][list(terms)].to_dict() == terms
     assert load_instance(run.path / "scenario.yaml").terminal_table.iloc[0, 4:].to_dict() == terms
@@ -154,7 +154,7 @@ def test_the_text_columns_of_an_old_run_keep_their_meaning(tmp_path):
     new = pd.DataFrame({"id": ["new"], "lat": [5.0], "lon": [5.0], "demand_mbps": [1.0]})
     satra.admit(old, new, out=tmp_path / "admitted", workers=1)
     for run in (again, satra.open_run(tmp_path / "admitted")):
-        assert (run.summary["valid"], run.manifest["format_version"]) == (True, 1)
+        assert (run.summary["valid"], run.manifest["format_version"]) == (True, 4)
         kept = ["id", "demand_mbps", "beam", *LATER]
         pd.testing.assert_frame_equal(run.users[kept][: len(before)], before[kept])
 

@@ -97,8 +97,10 @@ def test_the_menu_turns_the_tables_to_the_other_direction(page):
 
 def test_a_promise_at_risk_is_put_down_to_weather_and_is_no_missed_commitment(page, run):
     (in_rain,) = run.table("commitments").itertuples()
-    expect(page.locator("#headline")).to_contain_text("1 at riskOf the 2 promises")
-    assert column(page, "#promises") == ["far", "large"] and column(page, "#promises", 6)[1] == "kept"
+    expect(page.locator("#headline")).to_contain_text("2 at riskOf the 3 promises")
+    assert column(page, "#promises") == ["faint", "far", "large"]
+    assert column(page, "#promises", 6)[::2] == ["missed in the planned weather", "kept"]
+    assert column(page, "#promises", 7) == ["return", "forward", "forward"]
     find(page, "far")
     shown = facts(page, "plan")
     assert "at risk from weather" in shown["Promised"][0] and "met at every step" in shown["Committed"][0]
@@ -112,9 +114,9 @@ def test_a_customers_promises_at_risk_are_listed(page):
     expect(page.locator("#promises")).to_be_in_viewport()
     assert column(page, "#promises") == ["far"]
     page.select_option("#owedTo", "acme")
-    assert column(page, "#promises") == []
+    assert column(page, "#promises") == ["faint"]
     page.select_option("#verdicts", "all")
-    assert column(page, "#promises") == ["large"]
+    assert column(page, "#promises") == ["faint", "large"]
 
 
 def test_every_figure_of_the_first_screen_leads_to_a_part_of_the_page(page):

@@ -3,11 +3,11 @@
 import json
 from datetime import UTC, datetime
 
-import httpx
 import numpy as np
 import pandas as pd
 import pytest
 from browser import column, fits_a_phone, open_page
+from operating import posted
 from support import EXAMPLES, command, command_here, needs_shared, quick_plan, referee, terminals, whole
 
 import satra
@@ -236,6 +236,6 @@ def test_the_command_is_a_prefect_flow_with_the_same_result(prefect_api, tmp_pat
     untracked = command_here("weather", run.path, "--draws", 50, "--out", tmp_path / "plain", "--json", "--no-track")
     assert json.loads(done.stdout)["served_percent"] == json.loads(untracked.stdout)["served_percent"]
     latest = {"flows": {"name": {"any_": ["satra-weather"]}}, "sort": "START_TIME_DESC", "limit": 1}
-    (flow_run,) = httpx.post(f"{prefect_api}/flow_runs/filter", json=latest).json()
+    (flow_run,) = posted(f"{prefect_api}/flow_runs/filter", latest)
     assert began < datetime.fromisoformat(flow_run["start_time"])
     assert flow_run["state_type"] == "COMPLETED"

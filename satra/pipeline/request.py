@@ -33,6 +33,7 @@ from satra.runs.folder import (
 )
 from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
+from satra.runs.terms import carried_roles
 from satra.runs.writing import claimed, require_empty, write_bytes, writing_to
 from satra.scenario.loading import (
     GivenScenario,
@@ -121,6 +122,7 @@ def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any
         "interval": {"start": scenario.start.isoformat(), "end": (scenario.start + scenario.horizon).isoformat()},
         "seed": scenario.seed,
         "inputs": hashes,
+        "text_columns": carried_roles(instance),
         "versions": {"satra": __version__, "source": SOURCE_DIGEST, "python": platform.python_version(), **versions},
         "stages": [],
     }

@@ -69,6 +69,7 @@ class Begun(_Section):
     seed: int
     inputs: dict[str, str]
     tables: dict[str, str] = {}
+    text_columns: list[str] = []
     versions: _Versions
     stages: list[_Entry]
     notes: list[str]

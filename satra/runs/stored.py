@@ -54,7 +54,7 @@ class StoredRun:
     @cached_property
     def terminal_table(self) -> pd.DataFrame:
         """As it came in."""
-        return read_terminals(self.scenario.terminal_file, text_roles(self.scenario, self.manifest["format_version"]))
+        return read_terminals(self.scenario.terminal_file, text_roles(self.scenario, self.manifest))
 
     @cached_property
     def instance(self) -> Instance:

@@ -1,7 +1,9 @@
 """Which of the terminals' columns mean something under a scenario, and notes on those that do not."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,18 +25,28 @@ def idle_roles(scenario: Scenario) -> dict[str, str]:
     return idle if scenario.link.availability_percent else idle | {"availability_percent": "link.availability_percent"}
 
 
-def text_roles(scenario: Scenario, format_version: int) -> tuple[str, ...]:
+def carried_roles(instance: Instance) -> list[str]:
+    """Those whose columns an older run handed down as text, though they could have an effect."""
+    texts = instance.terminal_table.filter(LATER).select_dtypes(exclude="number")
+    return [role for role in texts if role not in idle_roles(instance.scenario)]
+
+
+def _carried(manifest: Mapping[str, Any]) -> tuple[str, ...]:
+    return LATER if manifest["format_version"] < FORMAT_WITH_LATER else tuple(manifest.get("text_columns", ()))
+
+
+def text_roles(scenario: Scenario, manifest: Mapping[str, Any]) -> tuple[str, ...]:
     """Those that are text in a run's clean file."""
-    return LATER if format_version < FORMAT_WITH_LATER else tuple(idle_roles(scenario))
+    return *_carried(manifest), *idle_roles(scenario)
 
 
 def _carried_by_its_run(path: Path) -> tuple[str, ...]:
     """If the file is a run's own: the roles whose columns meant nothing to that run."""
     with suppress(InputError):  # it is in no run
         manifest = read_manifest(path.parent)
-        if path.name in manifest["inputs"] and manifest["format_version"] < FORMAT_WITH_LATER:
+        if path.name in manifest["inputs"] and (carried := _carried(manifest)):
             names = list(read_table(path.parent, "users").columns)
-            return tuple(role for role in OF_THE_LINK if columns_like(role, names))
+            return tuple(role for role in OF_THE_LINK if role in carried and columns_like(role, names))
     return ()
 
 

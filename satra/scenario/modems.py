@@ -125,7 +125,8 @@ def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
     header = raw.heading(at)
     bits = table.spectral_efficiency
     is_uncoded = (bits % 1 == 0).all() and not re.search(r"(?i)eff|\bse\b", header)
-    beats_shannon = (bits > np.log2(1 + 10 ** ((table.esn0_db + _SHANNON_SLACK_DB) / 10))).any()
+    most = np.log2(1 + 10 ** ((table.esn0_db + _SHANNON_SLACK_DB) / 10))
+    beats_shannon = header != _EFFICIENCY.name and (bits > most).any()
     if is_uncoded or beats_shannon or re.search(r"(?i)hz|%", header):
         why = "is beyond Shannon's limit at its Es/N0" if beats_shannon else "may not be the bits after coding"
         raise InputError(f"{raw.source}: {header!r} {why}. {_EFFICIENCY.advice}")

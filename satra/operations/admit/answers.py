@@ -13,7 +13,7 @@ from satra.check.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import terminal_counts
-from satra.model.instance import FORWARD, RETURN, spectrum_of
+from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, Search
 from satra.operations.admit.availability import availability_columns
@@ -29,9 +29,7 @@ from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
 from satra.runs.migrate import keys_planned_under
 from satra.runs.run import Run
-from satra.runs.terms import idle_roles
-from satra.scenario.settings import Scenario
-from satra.scenario.sites.settings import LATER
+from satra.runs.terms import carried_roles
 from satra.scenario.tracks.fixes import fixes_csv
 
 _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer
@@ -94,12 +92,11 @@ def _judged(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.DataFrame]:
     return outcome, _answers(terms, outcome, reasons.tolist())
 
 
-def _with_sites(present: pd.DataFrame, sites: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+def _with_sites(instance: Instance, sites: pd.DataFrame) -> pd.DataFrame:
     """A column that the run only carries along as text stays text."""
-    carried = present.filter(LATER).select_dtypes(exclude="number").columns
-    for name in carried.intersection(sites.columns).difference(list(idle_roles(scenario))):
+    for name in sites.columns.intersection(carried_roles(instance)):
         raise InputError(f"the run carries its column {name!r} only as text, so the sites' cannot count. Plan it again")
-    return pd.concat([present, sites], ignore_index=True)
+    return pd.concat([instance.terminal_table, sites], ignore_index=True)
 
 
 def _record(job: Job, whole: Plan) -> None:
@@ -136,7 +133,7 @@ def admit(
         if fixes is not None:
             overrides["tracks"] = str(path := Path(scratch, TRACKS))
             path.write_bytes(fixes_csv(pd.concat([stored.instance.fixes, fixes])))
-        folder = open_folder(run / SCENARIO, out, overrides, _with_sites(present, sites, stored.scenario), previous=run)
+        folder = open_folder(run / SCENARIO, out, overrides, _with_sites(stored.instance, sites), previous=run)
     with open_job(folder, parallel_map) as job:
         if job.manifest["stages"]:
             raise InputError(f"{folder}: an unfinished run is there. Delete it, or change --out")
