@@ -32,6 +32,7 @@ WHOLE_NETWORK = KEYS | {
     "gateways": pd.DataFrame({"id": ["west", "east"], "lat": [2, -3], "lon": [0, 35]}),
     "feeder": {"min_elevation_deg": 10, "link_gbps": 1, "gateway_antennas": 2, "satellite_antennas": 2},
     "placement.overheads_slots": [1e4],  # so that two terminals share a beam
+    "scheduling.method": "nearest",  # so that beams hand over
     "link.acm": True,
     "return_link": SENDING | {"spectrum": SPECTRUM},
 }

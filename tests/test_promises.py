@@ -97,6 +97,19 @@ def test_promises_that_a_satellite_cannot_all_keep_share_its_watts(tmp_path):
     assert run.users.expected_committed_percent.min() > 99
 
 
+@pytest.mark.parametrize("acm", [False, True])
+def test_a_stronger_promise_gets_no_less_where_watts_are_short(tmp_path, acm):
+    users = terminals((-10, 25), (-3, 10), (5, 30), (8, 5), (15, 20), demand_mbps=30.0).assign(committed_mbps=10.0)
+    keys = TYPICAL | GEO | {"payload.power_w": 25, "link.acm": acm}
+    expected = [
+        planned(tmp_path / str(one), users.assign(availability_percent=[one, *[99] * 4]), keys).users
+        for one in (99, 99.5, 99.9, 99.99)
+    ]
+    expected = [table.expected_committed_percent[0].round(9) for table in expected]
+    assert expected == sorted(expected)
+    assert 99 < expected[0] < expected[-1] < 99.99
+
+
 def test_a_plan_for_the_promised_weather_keeps_its_promises(tmp_path):
     users = terminals((7.6, 10.3), (0, 20), (-10, 25), (10, -5), demand_mbps=30.0).assign(committed_mbps=30.0)
     run = planned(tmp_path / "run", users)
@@ -152,6 +165,16 @@ def test_a_gateway_fades_unless_its_margin_is_null(tmp_path):
     site = terminals((26, 10), demand_mbps=10.0).assign(id="new")
     (row,) = satra.admit(run, site, availability_percent=99.9, out=tmp_path / "more", workers=1).sites.itertuples()
     assert (row.admitted, row.reason, row.promised_mbps) == (False, "weather", 0)
+
+
+def test_admit_lands_a_promise_at_the_dry_gateway(tmp_path):
+    gateways = pd.DataFrame({"id": ["wet", "dry"], "lat": [4.0, 25.0], "lon": [9.7, 30.0]})
+    users = terminals((25, 20), (20, 25)).assign(gateways=["wet", "dry"], demand_mbps=[1, 90])
+    run = planned(tmp_path / "run", users, TYPICAL | GEO | {"gateways": gateways, "feeder": FEEDER})
+    site = terminals((26, 10), demand_mbps=10.0).assign(id="new")
+    answer = satra.admit(run, site, availability_percent=99.9, out=tmp_path / "more", workers=1)
+    assert answer.sites.admitted.all()
+    assert satra.check(answer.run, workers=1).valid
 
 
 @pytest.fixture(scope="module")

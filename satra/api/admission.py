@@ -15,6 +15,8 @@ from satra.report.wording import printable_lines, spell_time
 from satra.runs.run import GivenRun, Run, folder_of
 from satra.runs.stored import open_finished
 
+_IN_RAIN = "A promise needs room to spare: it may be expected to use only half of the outage that it allows.\n"
+
 
 def _a_row_each_way(sites: pd.DataFrame) -> pd.DataFrame:
     forward = sites.filter(regex="^(?!return_|forward_)").assign(reason=sites.forward_reason)
@@ -37,7 +39,7 @@ class Admission:
         sites = self.sites.drop(columns=["start", "end"])
         start, end = (spell_time(self.sites[name].iloc[0]) for name in ("start", "end"))
         shown = sites
-        promised = f"{sites.promised_mbps.sum():,.1f} Mbps promised"
+        promised = f"{sites.promised_mbps.sum():,.1f} Mbps can be promised"
         if "return_promised_mbps" in sites:
             shown = _a_row_each_way(sites)
             promised += f" forward, and {sites.return_promised_mbps.sum():,.1f} in return"
@@ -49,6 +51,7 @@ class Admission:
         return (
             f"{shown.to_string(index=False, na_rep='')}\n\n"
             f"{sites.admitted.sum():,} of {len(sites):,} fit; {promised}.\n"
+            f"{_IN_RAIN if (sites.reason == 'weather').any() else ''}"
             f"That holds only for the run's horizon, {start} to {end} UTC, and for antennas of the gain_dbi shown.\n"
             f"The run that backs this {verdict} its check: {self.run.path}"
         )

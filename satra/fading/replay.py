@@ -19,6 +19,7 @@ from satra.geometry.vectors import row
 from satra.kernels import kernel
 from satra.model.beams import Beams
 from satra.model.coupling import OnAir
+from satra.model.feeder import Feeder
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.links import worst_path
 from satra.model.plan import Plan
@@ -31,6 +32,7 @@ from satra.physics.climate import build_climate
 from satra.physics.maps import rain_chance
 from satra.physics.noise import slot_noise_w_per_km2, transmittance
 from satra.physics.radio import carrier_ghz
+from satra.scenario.feeder import FeederSettings
 from satra.scenario.settings import Scenario
 
 FEEDER = "feeder"
@@ -70,6 +72,12 @@ def require_atmosphere(scenario: Scenario) -> None:
         raise InputError("link.availability_percent: the plan has no atmosphere. Set this key, and plan again")
 
 
+def gateway_skies(feeder: Feeder, settings: FeederSettings) -> Skies:
+    sites_deg = lat_lon_deg(feeder.site_km)
+    band_ghz = settings.frequency_ghz, settings.frequency_ghz + 1e-3
+    return skies_at(rain_chance(*sites_deg), partial(build_climate, *sites_deg, band_ghz, dish_m=_GATEWAY_DISH_M))
+
+
 def setting_of(
     instance: Instance, plan: Plan, follows_fades: bool = False, directions: tuple[str, ...] = ()
 ) -> Setting:
@@ -83,11 +91,7 @@ def setting_of(
         for direction in directions or instance.links
     }
     if instance.feeder and scenario.feeder and scenario.feeder.margin_db:
-        sites_deg = lat_lon_deg(instance.feeder.site_km)
-        band_ghz = scenario.feeder.frequency_ghz, scenario.feeder.frequency_ghz + 1e-3
-        skies[FEEDER] = skies_at(
-            rain_chance(*sites_deg), partial(build_climate, *sites_deg, band_ghz, dish_m=_GATEWAY_DISH_M)
-        )
+        skies[FEEDER] = gateway_skies(instance.feeder, scenario.feeder)
     return Setting(instance, plan, skies, return_side(instance, plan) if RETURN in skies else None, follows_fades)
 
 

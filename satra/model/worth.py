@@ -10,8 +10,9 @@ from satra.kernels import inner
 from satra.physics.modcods import ModcodTable
 
 COMMITTED_WORTH = 15.0  # of a committed Mbps, and as much again when the whole commitment is met
-_KEPT_IN_PLAN_ONLY = 1.5  # of those two, if it is met, but not in the rain that it is promised through
-_PART_RESERVE = 0.5  # of the rest: the most that a reserve earns which is too shallow for that rain
+# Of a committed Mbps, for each neper of its reserve. A kept promise earns no more than that, or a stronger promise
+# that is out of reach would be given fewer watts than a weaker one.
+_RESERVE_WORTH = 3.0
 _LOWEST_KNEE = 0.35  # of the demand, for the least fairness
 _STEEPEST = 60.0  # at fairness 1, the first Mbps is worth so many of the last, and one more
 
@@ -63,11 +64,9 @@ def promised_cost(modcods: ModcodTable, want: Want, mbaud: float) -> float:
 
 
 @inner
-def reserve_share(margin: float, rain_ratio: float) -> float:
-    """Of a promise's worth, what so many times the commitment's watts have. A deeper reserve is always worth more."""
-    if rain_ratio <= 1 or margin >= rain_ratio * (1 - 1e-9):
-        return 1.0
-    return _PART_RESERVE * (1 - 1 / math.sqrt(max(margin, 1.0)))
+def reserve_nepers(margin: float, rain_ratio: float) -> float:
+    """The depth of the reserve that so many times the commitment's watts hold, as far as the promise needs it."""
+    return math.log(min(margin, rain_ratio)) if min(margin, rain_ratio) > 1 else 0.0
 
 
 @inner
@@ -91,13 +90,13 @@ def _fair_share(fairness: float, share: float) -> float:
 
 @inner
 def service_worth_mbps(want: Want, served_mbps: float, kept_mbps: float, reserve: float) -> float:
-    """Of serving this much, of which so much counts toward the commitment, with this `reserve_share`."""
+    """Of serving this much, of which so much counts toward the commitment, with a reserve of so many nepers."""
     worth_mbps = served_mbps
     if want.fairness > 0 and want.demand_mbps > 0:
         worth_mbps = want.demand_mbps * _fair_share(want.fairness, served_mbps / want.demand_mbps)
     if want.committed_mbps > 0:
         if kept_mbps >= want.committed_mbps:
-            kept_mbps = (_KEPT_IN_PLAN_ONLY + (2 - _KEPT_IN_PLAN_ONLY) * reserve) * want.committed_mbps
+            kept_mbps = (2 + reserve * _RESERVE_WORTH / COMMITTED_WORTH) * want.committed_mbps
         worth_mbps += COMMITTED_WORTH * kept_mbps
     return want.weight * worth_mbps
 
@@ -109,7 +108,9 @@ def carrier_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: in
         return 0.0
     served_mbps = min(mbaud * modcods.efficiency[level], want.demand_mbps)
     margin = cost / _least_committed_cost(modcods, want, mbaud) if want.rain_ratio > 1 else 1.0
-    return service_worth_mbps(want, served_mbps, served_mbps, reserve_share(margin, want.rain_ratio)) + want.on_air_mbps
+    return (
+        service_worth_mbps(want, served_mbps, served_mbps, reserve_nepers(margin, want.rain_ratio)) + want.on_air_mbps
+    )
 
 
 @inner
@@ -190,14 +191,11 @@ def best_carrier(
     cost = modcods.cost[level] if level >= 0 else 0.0
     whole = promised_cost(modcods, want, mbaud)
     if whole > 0:
-        least = whole / want.rain_ratio
         price_a_cost = price * noise_interference_w
-        deepest = min(whole, want.most_power_w / noise_interference_w * (1 - 1e-9))
-        part_mbps = want.weight * COMMITTED_WORTH * (2 - _KEPT_IN_PLAN_ONLY) * want.committed_mbps * _PART_RESERVE
-        paying = least * (part_mbps / (2 * price_a_cost * least)) ** (2 / 3)
-        for tried in (deepest, min(paying, deepest)):
-            closing = count_below(modcods.cost, tried) - 1
-            net_mbps = carrier_worth_mbps(modcods, want, mbaud, closing, tried) - price_a_cost * tried
-            if tried > least and net_mbps > best_mbps:
-                level, cost, best_mbps = closing, tried, net_mbps
+        paying = want.weight * _RESERVE_WORTH * want.committed_mbps / price_a_cost
+        tried = min(whole, paying, want.most_power_w / noise_interference_w * (1 - 1e-9))
+        closing = count_below(modcods.cost, tried) - 1
+        net_mbps = carrier_worth_mbps(modcods, want, mbaud, closing, tried) - price_a_cost * tried
+        if tried > whole / want.rain_ratio and net_mbps > best_mbps:
+            return closing, tried, net_mbps
     return level, cost, best_mbps

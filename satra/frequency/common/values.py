@@ -124,7 +124,8 @@ def _satellite_step_prices(
             nearer_end = int(2 * (low[stays.node[stay]] % radio.slots) + slots > radio.slots)
             limit_w = slots * inputs.slot_limit_w[stay, nearer_end]
             want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay], limit_w)
-            prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, 1.0) + want.on_air_mbps
+            reserve = math.log(want.rain_ratio)
+            prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, reserve) + want.on_air_mbps
             if slots:
                 up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
                 noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)

@@ -17,6 +17,7 @@ from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, Search
 from satra.operations.admit.availability import availability_columns
+from satra.operations.admit.dry_gateways import through_dry_gateways
 from satra.operations.admit.in_full import terms_in_full
 from satra.operations.admit.reasons import refusal_reasons
 from satra.operations.admit.search import best_outcome
@@ -80,16 +81,23 @@ def _answers(terms: Terms, outcome: Outcome, reasons: list[list[str | None]]) ->
 
 
 def _judged(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.DataFrame]:
-    """A site that does not fit beside the commitments in full has that for its reason."""
-    if full := terms_in_full(terms, search):
-        terms = replace(terms, in_full=best_outcome(full, search))
     outcome = best_outcome(terms, search)
-    reasons = np.array(refusal_reasons(terms, outcome, search), object)
-    if full and terms.in_full:
-        reasons = np.where(
-            terms.in_full.admitted, reasons, np.array(refusal_reasons(full, terms.in_full, search), object)
-        )
-    return outcome, _answers(terms, outcome, reasons.tolist())
+    if drier := through_dry_gateways(terms, outcome):
+        other = best_outcome(drier, search)
+        if other.admitted.sum() > outcome.admitted.sum():
+            terms, outcome = drier, other
+    return outcome, _answers(terms, outcome, refusal_reasons(terms, outcome, search))
+
+
+def _judged_in_full_too(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.DataFrame]:
+    """A site that does not fit beside the commitments in full has the reasons and availabilities of that plan."""
+    if not (full := terms_in_full(terms, search)):
+        return _judged(terms, search)
+    in_full, full_answers = _judged(full, search)
+    outcome, answers = _judged(replace(terms, in_full=in_full), search)
+    for name in answers.filter(regex="reason|expected"):
+        answers[name] = np.where(in_full.admitted, answers[name], full_answers[name])
+    return outcome, answers
 
 
 def _with_sites(instance: Instance, sites: pd.DataFrame) -> pd.DataFrame:
@@ -141,7 +149,7 @@ def admit(
         terms = Terms(job.instance, evaluate(stored.instance, stored.plan), most_loss, next_beam, job.map)
         scenario = job.instance.scenario
         search: Search[Any] = Search(scenario.seed, max(scenario.effort, _LEAST_EFFORT), map=job.map)
-        outcome, answers = _judged(terms, search)
+        outcome, answers = _judged_in_full_too(terms, search)
         _record(job, outcome.plan)
         write_table(folder, "admission", answers)
         return answers, job.finish()

@@ -2,7 +2,7 @@
 
 A carrier's worth is a staircase with a step for each terminal and MODCOD. It is read at some powers round the one that
 the mean terminal asked for, each lowered to its step's edge, and each satellite's price picks among them. A carrier
-with a promise is also read at some depths of its reserve for rain.
+with a promise keeps the watts of its reserve for rain, and is also read at the whole of that.
 """
 
 import math
@@ -15,7 +15,7 @@ from satra.kernels import inner, kernel
 from satra.model.adaptive import Listeners, listener_links_w, listeners_of
 from satra.model.coupling import Coupling, OnAir
 from satra.model.prices import GREATEST_PRICE, LEAST_PRICE, MBAUD, offer_want
-from satra.model.worth import count_below, reserve_share, service_worth_mbps
+from satra.model.worth import count_below, reserve_nepers, service_worth_mbps
 from satra.physics.modcods import ModcodTable
 from satra.power.priced.prices import PowerPrices, write_offers
 from satra.power.problem import PowerProblem
@@ -26,7 +26,6 @@ _MOST_ROUNDS = 6
 _CUSHION = 1.004
 _BISECTIONS = 18
 _MOST_UPGRADES = 20
-_RESERVES = 8  # so many depths of a promise's reserve are tried, evenly spaced in dB
 _LEAST_W = 1e-12
 _MOST_W = 1e18
 _RESERVE_BISECTIONS = 16
@@ -94,7 +93,7 @@ def _service(
 def _stairs(
     modcods: ModcodTable, start: Ints, asks: _Asks, offers: Floats, around_w: Floats, interference_price: Floats
 ) -> _Stairs:
-    shape = len(offers), 1 + len(_FACTORS) + _RESERVES * (asks.rain_ratio.max() > 1)
+    shape = len(offers), len(_FACTORS) + 2
     stairs = _Stairs(np.zeros(shape), np.zeros(shape))
     for carrier in range(len(offers)):
         if not around_w[carrier]:
@@ -107,16 +106,13 @@ def _stairs(
         if asks.rain_ratio[carrier] > 1 and want.committed_mbps > 0:
             least_w = _least_committed_w(modcods, asks, first, end, mbaud, 1.0)
             whole_w = _least_committed_w(modcods, asks, first, end, mbaud, asks.rain_ratio[carrier])
-        deepest_w = min(whole_w, want.most_power_w)
-        for tried in range(len(_FACTORS) + _RESERVES * (least_w <= deepest_w)):
-            reserves = tried + 1 - len(_FACTORS)
-            if reserves > 0:
-                power_w = deepest_w * (least_w / deepest_w) ** (1 - reserves / _RESERVES)
-            else:
-                power_w = min(around_w[carrier] * _FACTORS[tried], want.most_power_w)
+        for tried in range(len(_FACTORS) + (least_w < math.inf)):
+            power_w = min(around_w[carrier] * _FACTORS[tried] if tried < len(_FACTORS) else whole_w, want.most_power_w)
             needed_w, served_mbps, kept_mbps, on_air = _service(modcods, asks, first, end, mbaud, power_w)
-            needed_w = power_w if reserves > 0 else needed_w
-            reserve = reserve_share(needed_w / least_w, whole_w / least_w) if least_w < math.inf else 1.0
+            reserve = 0.0
+            if power_w > least_w:
+                needed_w = max(needed_w, min(power_w, whole_w))
+                reserve = reserve_nepers(needed_w / least_w, whole_w / least_w)
             worth_mbps = service_worth_mbps(want, served_mbps, kept_mbps, reserve) + want.on_air_mbps * on_air
             stairs.power_w[carrier, tried + 1] = needed_w
             stairs.net_mbps[carrier, tried + 1] = worth_mbps - interference_price[carrier] * needed_w
