@@ -185,7 +185,7 @@ def test_the_checker_fails_damaged_routes(run, tmp_path, rule, damage):
         ({"outages": [{"gateway": "Vernom"}]}, "", "outages.0.gateway: there is no gateway 'Vernom'"),
         ({"outages": [{"gateway": "Vernon", "satellite": "meo-0-0"}]}, "", "either satellite or gateway"),
         ({"feeder": None, "outages": [{"gateway": "Vernon"}]}, "", "needs the key feeder"),
-        ({"feeder": None, "routing.method": "flow"}, "", "nothing to route"),
+        ({"feeder": None, "routing.method": "flow"}, "", "routing: it needs the key feeder"),
         ({"frequency": {"method": "first_fit", "groups": True}}, "", "no account of feeder links"),
     ],
 )

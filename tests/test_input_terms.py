@@ -235,10 +235,15 @@ def test_a_row_of_totals_is_no_modcod(tmp_path):
         ("MODCOD,Efficiency,Es/N0\n,bps/Hz,dB\nQPSK 1/2,0.8,1\n", "'Efficiency bps/Hz' may not be"),
         ('ModCod,Code Rate,"Spectral efficiency, bps/Hz",Typical Es/No (SNR) in dB\nM0,0.5,1.0,2.1\n', "not bps/Hz"),
         ("MODCOD;Spectral efficiency (bit/s/Hz);Required Es/N0 (dB)\nM0;1,0;2,1\n", "not bps/Hz"),
+        *(
+            (f"MODCOD,Efficiency,{header}\nQPSK 1/2,0.99,1.26\n", "may not be in dB")
+            for header in ("SNR (linear)", "C/N ratio", "Threshold (dBm)", "Threshold (dB-Hz)", "SNR\n,bit/sym,W/W")
+        ),
+        ("MODCOD,Efficiency,SNR,PAPR (linear)\nQPSK 1/2,0.99,1,2\n", "'PAPR .linear.' may not be in dB"),
         ("/* number, efficiency, Es/N0 */\nnb_fmt = 1\n1 QPSK 1/2 0.98 1.4\n", "a table as CSV, xlsx, Parquet or JSON"),
     ],
 )
-def test_a_figure_that_may_not_be_the_efficiency_is_refused(tmp_path, content, words):
+def test_a_figure_that_may_be_another_is_refused(tmp_path, content, words):
     (path := tmp_path / "modem.csv").write_text(content)
     with pytest.raises(InputError, match=words):
         modem_notes(with_tables(modcods=path))

@@ -54,6 +54,19 @@ ORDINARY = {
     ),
     "altitudes that are left empty": (CLEAN.replace("altitude_m", "alt,Elevation (m)").replace("3048", ",3048"), {}),
     "altitudes that are left at 0": (CLEAN.replace("altitude_m", "alt,alt_baro_m").replace("3048", "0,3048"), {}),
+    "a column of units": (
+        f"id,time,lat,lon,altitude,altitude_unit\n007,{T0},10,179.5,10000,ft\n007,{T1},11,-178,3048,M",
+        {},
+    ),
+    "a key for a column of feet": (
+        CLEAN.replace("altitude_m", "feet").replace("3048", "10000"),
+        {"columns": {"altitude_m": "feet"}},
+    ),
+    "keys for columns of hemispheres": (
+        f"id,time,lat,N/S,lon,E/W,alt_m\n007,{T0},10,N,179.5,E,3048\n007,{T1},11,N,178,W,3048",
+        {"columns": {"lon": ["lon", "E/W"]}},
+    ),
+    "a title that says UTC": ("# Times are UTC, in ISO-8601\n# WEST fleet, 2027-01-01\n" + CLEAN.replace("Z", ""), {}),
     "the longitude first": (
         f'id,time,Lon/Lat,alt_m\n007,{T0},"179.5,10",3048\n007,{T1},"-178,11",3048',
         {"columns": {"lat": "Lon/Lat", "lon": "Lon/Lat"}},
@@ -113,6 +126,16 @@ def test_the_clean_copy_reads_back_the_same(read, tmp_path):
         (CLEAN.replace("altitude_m", "altitude").replace("3048", "350"), "or flight levels.*altitude_unit"),
         (CLEAN.replace("altitude_m", "altitude")[:-5] + "32400", "may be feet or metres"),
         (CLEAN.replace("altitude_m", "Pressure altitude"), "may be the altitude.*columns.altitude_m"),
+        (CLEAN.replace("altitude_m", "feet"), "'feet' may be the altitude.*columns.altitude_m"),
+        (CLEAN.replace("altitude_m", "GPS height"), "may be the altitude"),
+        (f"# Altitudes in feet\nid,time,lat,lon,alt\na,{T0},1,2,900", "may be feet or metres.*altitude_unit"),
+        (f"id,time,lat,lon,alt,alt_unit\na,{T0},1,2,900,yd", "the altitude is '900 yd'"),
+        (f"id,time,lat,N/S,lon,E/W\na,{T0},10.0,S,5,W", "'N/S' seems to be a part of lat.*tracks_format.columns.lat"),
+        (f"id,time,lat,lon,lon_min\na,{T0},10,5,30.5", "'lon_min' seems to be a part of lon"),
+        *(
+            (f"# {title}\n{CLEAN.replace('Z', '')}", "may not be UTC.*time_zone")
+            for title in ("All times are UTC+03:00", "Time zone: MSK", "Ship's log, local time", "Log (GMT-5)")
+        ),
         (CLEAN.replace("007", "1", 1), "is 'id' the mover's id.*columns.id"),
         (f"id,mmsi,time,lat,lon\n1,7,{T0},1,2\n2,7,{T1},1,2\n2,8,{T0},1,3\n1,8,{T1},1,3", "is 'id' the mover's id"),
         (f"UserID,time,lat,lon\n7,{T0},1,2\n7,{T1},1,2\n8,{T0},1,2\n8,{T1},1,2", "is 'UserID' the mover's id"),
@@ -137,6 +160,10 @@ def test_a_fix_that_needs_an_impossible_speed_is_named_and_left_out(read, wild):
     fixes, _, notes, _ = read("\n".join(["id,time,lat,lon", *rows]))
     assert fixes.time.dt.minute.tolist() == [at for at in range(5) if at != wild]
     assert f"line {wild + 2}: left out: 'a' would need over 1,500 km/h" in notes[0]
+
+
+def test_an_aircraft_with_no_altitudes_is_named(read):
+    assert read(CLEAN.replace("altitude_m", "squawk")).notes[-1].endswith("no altitudes, so at 0 m: '007'")
 
 
 def one_time(header, cell):
@@ -166,6 +193,9 @@ def one_time(header, cell):
         ("time,time_utc", '2027-01-01 03:00","2027-01-01 00:00', {}),
         ("Date,Time (Z)", '2027-01-01","00:00', {}),
         ("time,timezone", '2027-01-01 00:00","UTC', {}),
+        ("time,utc_offset", '2027-01-01 00:00","+00:00', {}),
+        ("time_utc,utc_offset", '2027-01-01 00:00","+03:00', {}),
+        ("time,utc_offset", '2027-01-01 09:00","+09:00', {}),
     ],
 )
 def test_a_stated_zone_comes_before_the_key(read, header, cell, keys):
@@ -179,6 +209,9 @@ def test_a_stated_zone_comes_before_the_key(read, header, cell, keys):
         ("time", "2027-01-01 09:00 JST", "time_format"),
         *((header, "2027-01-01 09:00", "time_zone") for header in ("Time (JST)", "Local time", "Time (UTC+9)")),
         ("time,tz", '2027-01-01 09:00","Asia/Tokyo', "time_zone"),
+        ("time,utc_offset", '2027-01-01 09:00","+03:00', "time_zone"),
+        ("time,Offset (min)", '2027-01-01 09:00","180', "time_zone"),
+        ("time,zone", '2027-01-01 09:00","MSK', "time_zone"),
     ],
 )
 def test_a_time_that_can_be_read_two_ways_is_refused(read, header, cell, key):

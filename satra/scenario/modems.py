@@ -16,6 +16,7 @@ from satra.scenario.sites.columns import Heading, named_columns
 from satra.scenario.sites.doubts import totals_row
 from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.languages import words
 from satra.scenario.sites.settings import TableFormat
 from satra.scenario.sites.terminals import Fault, listed
 
@@ -27,6 +28,8 @@ _EFFICIENCY = Heading(
 )
 _THRESHOLD = Heading("esn0_db", r"(?!.*\beb)(.*\b(es ?n ?[o0]|threshold|snr|c n(?! 0)|cnr)\b.*)")
 _PEAK = Heading("peak_to_average_db", r"(peak to average|papr)( power)?( ratio)?( db)?")
+_ANY_PEAK = _PEAK._replace(pattern=f"{_PEAK.pattern}.*")
+_NOT_DB = r"\b(db ?(m|w|hz)|hz|m?w|eb\w*)\b|^(?!.*\bdb\b).*\b(lin(ear)?|abs\w*|times|x)\b|^(?!peak|.*db).*ratio\b"
 _RANGES = {_EFFICIENCY: (0.001, 20), _THRESHOLD: (-30, 60), _PEAK: (0, 30)}
 _LABELS = {  # the likeliest first
     "name": (r"name", r"mod ?cod(e| name)?|mode"),
@@ -130,6 +133,10 @@ def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
     if is_uncoded or beats_shannon or re.search(r"(?i)hz|%", header):
         why = "is beyond Shannon's limit at its Es/N0" if beats_shannon else "may not be the bits after coding"
         raise InputError(f"{raw.source}: {header!r} {why}. {_EFFICIENCY.advice}")
+    for at in named_columns(_THRESHOLD, raw.names) + named_columns(_ANY_PEAK, raw.names):
+        header = raw.heading(at)
+        if re.search(_NOT_DB, " ".join(words(header))) or not re.search(r"(?i)db|^$", raw.units.get(at, "")):
+            raise InputError(f"{raw.source}: {header!r} may not be in dB. Give it in dB, and say so in its header")
     return raw.notes
 
 

@@ -14,6 +14,7 @@ from satra.scenario.tracks.settings import TrackFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
 STAGE_KEYS = ("placement", "scheduling", "frequency", "power", "routing", "return_frequency", "return_power")
+_KEYS_OF = {"tracks": ["tracks_format"], "feeder": ["routing"], "return_link": ["return_frequency", "return_power"]}
 COverI = list[Annotated[float, Field(ge=-100, le=300)]]
 ModcodStandard = Literal["dvb-s2x", "dvb-s2", "dvb-s2x-vl-snr"]
 Ratio = Annotated[float, Field(ge=1, le=1e6)]
@@ -224,37 +225,25 @@ class Scenario(Section):
             raise ValueError("users: give this key, or beams for a satellite with fixed beams, but not both")
         if self.beams and self.tracks:
             raise ValueError("tracks: fixed beams cannot follow a mover. Give users in place of beams")
-        if self.tracks_format != TrackFormat() and not self.tracks:
-            raise ValueError("tracks_format: it needs the key tracks, a file of id, time, lat, lon")
         return self
 
     @model_validator(mode="after")
-    def _feeder_is_whole(self) -> Self:
+    def _parts_are_whole(self) -> Self:
+        for part, keys in _KEYS_OF.items():
+            for key in keys:
+                if not getattr(self, part) and getattr(self, key) != Scenario.model_fields[key].default:
+                    raise ValueError(f"{key}: it needs the key {part}")
         if self.feeder and not self.gateways:
             raise ValueError("feeder: it needs the key gateways, a file of id, lat, lon")
-        if not self.feeder and self.routing != StageSettings():
-            raise ValueError("routing: there is nothing to route without the key feeder")
         for at, outage in enumerate(self.outages):
             if outage.gateway and not self.feeder:
                 raise ValueError(f"outages.{at}.gateway: a gateway's outage needs the key feeder")
         return self
 
-    @model_validator(mode="after")
-    def _return_link_is_whole(self) -> Self:
-        for stage in ("return_frequency", "return_power"):
-            if not self.return_link and getattr(self, stage) != StageSettings():
-                raise ValueError(f"{stage}: it needs the key return_link")
-        return self
-
     def stored_keys(self) -> dict[str, Any]:
         """As plain JSON. Parts of the network that it lacks leave no key."""
-        parts = {
-            ("feeder", "routing"): self.feeder,
-            ("tracks", "tracks_format"): self.tracks,
-            ("return_link", "return_frequency", "return_power"): self.return_link,
-            ("contention",): self.contention != 1,
-        }
-        keys = self.model_dump(mode="json", exclude={key for own, given in parts.items() if not given for key in own})
+        lacking = {key for part, own in _KEYS_OF.items() if not getattr(self, part) for key in (part, *own)}
+        keys = self.model_dump(mode="json", exclude=lacking | {"contention"} if self.contention == 1 else lacking)
         for outage in keys["outages"]:
             del outage["satellite" if outage["gateway"] else "gateway"]
         return keys

@@ -76,17 +76,13 @@ def _refuse_repeated_keys(node: yaml.MappingNode) -> None:
             seen.add(key.value)
 
 
-def _construct(text: str) -> Any:
-    loader = _Loader(_LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text))
-    node = loader.get_single_node()
-    if node and _unfolded_size(node, {}) > MOST_SCENARIO_VALUES:
-        raise ValueError(f"it unfolds to more than {MOST_SCENARIO_VALUES:,} values, which is the limit")
-    return node and loader.construct_document(node)
-
-
 def parse_yaml(text: str, source: str) -> Any:
     try:
-        return _construct(text)
+        loader = _Loader(_LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text))
+        node = loader.get_single_node()
+        if node and _unfolded_size(node, {}) > MOST_SCENARIO_VALUES:
+            raise ValueError(f"it unfolds to more than {MOST_SCENARIO_VALUES:,} values, which is the limit")
+        return node and loader.construct_document(node)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = "a tab; indent with spaces" if "'\\t'" in str(error.problem) else error.problem

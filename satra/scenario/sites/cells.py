@@ -80,22 +80,15 @@ def names_bytes(text: str) -> bool:
     return bool(_BYTE_UNIT.search(text))
 
 
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float | Decimal | np.number) and not isinstance(cell, bool)
-
-
 def written_cells(column: pd.Series) -> pd.Series:
     """The cells as text. A number that was stored as one takes an exponent, so that its point is never in doubt."""
     if pd.api.types.is_float_dtype(column):
         text = pa.array(column).cast(pa.string()).to_pandas().astype("str")  # older pyarrow: objects, if all are empty
         column = text.mask(text.str.fullmatch(_EITHER_MARK), text + "e0")
     elif not isinstance(column.dtype, pd.StringDtype):
-        cells = [cell_text(cell) for cell in column]
-        cells = [
-            f"{text}e0" if _is_number(cell) and re.fullmatch(_EITHER_MARK, text) else text
-            for cell, text in zip(column, cells, strict=True)
-        ]
-        column = pd.Series(cells, dtype="str")
+        text = as_text(column)
+        is_stored = np.array([not isinstance(cell, str) for cell in column], bool)
+        column = text.mask(text.str.fullmatch(_EITHER_MARK) & is_stored, text + "e0")
     return as_text(column).reset_index(drop=True)
 
 

@@ -221,7 +221,9 @@ def assign_roles(
     return found
 
 
-def _absent(source: str, names: list[str], site_format: TableFormat, key: str) -> InputError | None:
+def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> InputError:
+    """`row` is the likeliest header."""
+    names = [cell_text(cell).strip()[:60] for cell in row]
     for role, given in site_format.columns.items():
         for part in given if isinstance(given, list) else [given]:
             if part is not None and not named_columns(part, names):
@@ -229,13 +231,7 @@ def _absent(source: str, names: list[str], site_format: TableFormat, key: str) -
                     return part.absent(source, names)
                 advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
                 return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
-    return None
-
-
-def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> InputError:
-    """`row` is the likeliest header."""
-    names = [cell_text(cell).strip()[:60] for cell in row]
-    return _absent(source, names, site_format, key) or InputError(
+    return InputError(
         f"{source}: no columns of latitude and longitude found among {', '.join(map(repr, names[:30]))}. Name them, "
         f"or number them from 1, in {key}.columns, such as {{lat: 3, lon: 4}}"
     )
@@ -264,10 +260,6 @@ def position_columns(row: Row, site_format: TableFormat) -> tuple[int, int] | No
 def numbers_at(row: Row, columns: tuple[int, int]) -> list[bool]:
     cells = [cell_text(row[at]) if at < len(row) else "" for at in columns]
     return [bool(re.match(r"\W*[NSEWnsew]?\W*\d[\d\W]*(?:[A-Za-z]{1,5}[\d\W]*){0,4}$", cell[:60])) for cell in cells]
-
-
-def has_position(row: Row, columns: tuple[int, int]) -> bool:
-    return all(numbers_at(row, columns))
 
 
 def _header_above_numbered(rows: Sequence[Row], columns: tuple[int, int]) -> tuple[int | None, int] | None:

@@ -1,15 +1,19 @@
 """Rows that are in range, and yet are probably not what was meant."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
+from satra.errors import InputError
 from satra.scenario.sites.languages import words
+from satra.scenario.sites.settings import TableFormat
 
 _FEWEST_FOR_A_REGION = 8
 _FAR_DEG = 10.0
+_TOWARD = {"lat": {"n", "north", "norte", "nord"}, "lon": {"e", "l", "east", "este", "leste", "est"}}
 _AWAY = {"lat": {"s", "south", "sur", "sul", "sud"}, "lon": {"w", "west", "oeste", "ouest", "ovest"}}
 
 
@@ -35,22 +39,25 @@ def doubtful_rows(lat: Floats, lon: Floats) -> dict[int, str]:
     return doubts | dict.fromkeys(np.flatnonzero((lat == 0) & (lon == 0)).tolist(), "at 0, 0, as unknown places are")
 
 
-def stray_part(sites: pd.DataFrame) -> tuple[str, str] | None:
-    """A coordinate, and a carried column that seems to hold its hemisphere or its minutes."""
-    for role, letters in (
-        ("lat", {"n", "north", "norte", "nord", *_AWAY["lat"]}),
-        ("lon", {"e", "l", "east", "este", "leste", "est", *_AWAY["lon"]}),
-    ):
-        unsigned = not (sites[role] < 0).any()
-        whole = not (sites[role] % 1 > 0).any()
-        for name in sites.select_dtypes(exclude="number").columns.drop(["id", "customer", "class"], errors="ignore"):
-            if unsigned and sites[name].iloc[0].lower() in letters | {""}:
-                found = set(sites[name].str.lower().unique()) - {""}
-                if found <= letters and found & _AWAY[role]:
-                    return role, name
-            if whole and {"min", "minutes"} & set(words(name)) and any(word.startswith(role) for word in words(name)):
-                return role, name
-    return None
+def stray_parts(places: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Each coordinate, with a column of text that seems to hold its hemisphere or its minutes."""
+    others = places.select_dtypes(exclude="number").drop(columns=["id", "customer", "class"], errors="ignore")
+    for name, text in others.items():
+        found = {str(cell).lower() for cell in text.unique()[:20]} - {""}
+        for role, away in _AWAY.items():
+            is_way = found & away and found <= away | _TOWARD[role] and not (places[role] < 0).any()
+            is_minutes = {"min", "minutes"} & set(words(name)) and any(word.startswith(role) for word in words(name))
+            if is_way or (is_minutes and not (places[role] % 1 > 0).any()):
+                yield role, name
+
+
+def refuse_stray_parts(places: pd.DataFrame, source: str, table_format: TableFormat, key: str) -> None:
+    for role, name in stray_parts(places):
+        if not table_format.trust_coordinates and role not in table_format.columns:
+            raise InputError(
+                f"{source}: column {name!r} seems to be a part of {role}. List the columns of its degrees, "
+                f"minutes, seconds and hemisphere in {key}.columns.{role}, or name just one there"
+            )
 
 
 def totals_row(table: pd.DataFrame, column: str) -> dict[int, str]:

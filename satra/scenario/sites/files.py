@@ -24,7 +24,7 @@ _FORMATS = "Give CSV, TSV, xlsx, Parquet, GeoJSON, JSON, KML, KMZ, a shapefile, 
 _NOT_A_POINT = "is not one point with a longitude and a latitude"
 _DECIMALS = 10  # of a converted degree: a hundredth of a millimetre
 Record = dict[str, Any]
-TextReader = Callable[[str], RawTable | None]  # of further formats; it gives None for text of another
+TextReader = Callable[[str, str], RawTable | None]  # of text and source in further formats; None for any other
 
 
 def _points(shapes: Any) -> Any:
@@ -165,7 +165,7 @@ def _from_text(content: bytes, source: str, site_format: TableFormat, key: str, 
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     try:
-        if own and (found := own(text)):
+        if own and (found := own(text, source)):
             table = found
         elif re.match(r"\s*(?://.*\n\s*)?(\{|\[\s*[\[{\]])", text):
             table = _from_json(text, source)
@@ -191,11 +191,15 @@ def _from_archive(content: bytes, source: str, site_format: TableFormat, key: st
     raise InputError(f"{source}: a zip file with no workbook, map or table in it. {_FORMATS}")
 
 
-def read_table(path: Path, what: str, site_format: TableFormat, key: str, own: TextReader | None = None) -> RawTable:
+def read_table(
+    given: Path | pd.DataFrame, what: str, site_format: TableFormat, key: str, own: TextReader | None = None
+) -> RawTable:
     """`key` is the scenario's section that has the format; empty if the user can set none."""
-    content = read_unpacked(path, what)
-    source = str(path)
-    if parts := gis_parts(content, path):
+    if not isinstance(given, Path):
+        return from_frame(given, f"the DataFrame of {what.removeprefix('the ')}")
+    content = read_unpacked(given, what)
+    source = str(given)
+    if parts := gis_parts(content, given):
         return _from_gis(parts, source, site_format, key)
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"7z\xbc", b"\x28\xb5\x2f\xfd")) or (
         content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:100]

@@ -11,7 +11,7 @@ import pandas as pd
 from satra.errors import InputError
 from satra.scenario.limits import MOST_SITES, check_table_size
 from satra.scenario.sites.cells import cell_text, names_bytes, rate_exponent
-from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, has_position, no_position, position_columns
+from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, no_position, numbers_at, position_columns
 from satra.scenario.sites.footnotes import is_footnote, remark_text
 from satra.scenario.sites.headerless import guessed_names
 from satra.scenario.sites.languages import is_only
@@ -85,7 +85,7 @@ class _Body:
         self.commented: list[int] = []
 
     def _is_comment(self, number: int, row: Row) -> bool:
-        if has_position(row, self.position):
+        if all(numbers_at(row, self.position)):
             if not self.comments:
                 self.hashed.append(self.count)
                 return False
@@ -237,7 +237,7 @@ def read_delimited(text: str, source: str, site_format: TableFormat, key: str) -
             if separator == " " != separators and re.search(r"\w[,;|]\w", " ".join(table.names)):
                 continue  # these are the words of a header that another mark parts
             position = position_columns(table.names, site_format)
-            sites = sum(has_position(row, position) for row in rows[found[1] :]) if position else 0
+            sites = sum(all(numbers_at(row, position)) for row in rows[found[1] :]) if position else 0
             readings.append(((sites > 0, separator != " ", sites, separator != ","), separator, table, found[1]))
     for separator, head in heads.items():
         if not readings and (guess := headerless_table(source, "line", list(head.values()), site_format, key)):

@@ -31,8 +31,3 @@ def remarks_say_away(remarks: list[str], role: str) -> bool:
     way_first = rf"{way} (?:{angle}|hemisphere|(?:is )?positive)"
     clauses = (" ".join(words(clause)) for remark in remarks for clause in re.split(r"[.;,)]", remark))
     return any(re.search(f"{way_last}|{way_first}", clause) and not mentions(clause, toward) for clause in clauses)
-
-
-def remarks_mention_away(remarks: list[str], role: str) -> bool:
-    toward, away = WAYS[role]
-    return any(mentions(text, role) and mentions(text, away) and not mentions(text, toward) for text in remarks)

@@ -8,7 +8,7 @@ import csv
 import io
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,8 @@ from satra.errors import InputError
 from satra.scenario.files import read_bytes
 from satra.scenario.sites.cells import as_text, without_point_zero
 from satra.scenario.sites.columns import assign_roles, free_name, label_columns, near_misses
-from satra.scenario.sites.doubts import doubtful_rows, seems_all_swapped, stray_part, totals_row
-from satra.scenario.sites.files import from_frame, read_table
+from satra.scenario.sites.doubts import doubtful_rows, refuse_stray_parts, seems_all_swapped, stray_parts, totals_row
+from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.repeats import hardest_taken, obstacles, one_row_a_site
 from satra.scenario.sites.settings import (
@@ -125,10 +125,9 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
                 values.used.remove(roles.pop(role)[0])
         elif role in roles and role in NUMERIC:
             sites[role], unread[role] = values.angles(role) if role in ("lat", "lon") else values.numbers(role)
-        elif role in roles and role in TERMINAL_TEXT + GATEWAY_TEXT:
-            sites[role] = without_point_zero(as_text(raw.cells[roles[role][0]])).array
         elif role in roles:
-            sites[role] = as_text(raw.cells[roles[role][0]]).array
+            text = as_text(raw.cells[roles[role][0]])
+            sites[role] = (without_point_zero(text) if role in TERMINAL_TEXT + GATEWAY_TEXT else text).array
         elif role == "demand_mbps":
             sites[role] = _given_demand_mbps(raw, site_format, kind.key)
     if "demand_mbps" in roles and site_format.demand_mbps is not None:
@@ -172,10 +171,6 @@ def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], kind: Kind
             sites[free] = text.array
 
 
-def _where(holds: Any) -> list[int]:
-    return list(np.flatnonzero(holds).tolist())
-
-
 def _range_faults(sites: pd.DataFrame, role: str, unread: dict[int, str], key: str) -> Iterator[Fault]:
     """Without a `key`, no cure by a key is offered."""
     low, high, span = _RANGES[role]
@@ -183,11 +178,11 @@ def _range_faults(sites: pd.DataFrame, role: str, unread: dict[int, str], key: s
     other = f", or set {key}.columns.{role} to null if it means something else" if key and role in OPTIONAL else ""
     yield from ((at, f"{role} {fault}{other}") for at, fault in unread.items())
     if role in REQUIRED:
-        yield from ((at, f"{role} is missing") for at in _where(np.isnan(values)) if at not in unread)
+        yield from ((at, f"{role} is missing") for at in np.flatnonzero(np.isnan(values)).tolist() if at not in unread)
     sold = sites.select_dtypes("number").get(_COMMITTED_OF.get(role), 0)
     ceiling = np.fmax(np.asarray(sold), 0) if role in _COMMITTED_OF else high
     could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
-    for at in _where((values < low) | (values > ceiling)):
+    for at in np.flatnonzero((values < low) | (values > ceiling)).tolist():
         hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
         yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
 
@@ -195,7 +190,7 @@ def _range_faults(sites: pd.DataFrame, role: str, unread: dict[int, str], key: s
 def _id_faults(
     sites: pd.DataFrame, raw: RawTable, faulty: set[int], has_demand: bool, site_format: SiteFormat, key: str
 ) -> Iterator[Fault]:
-    yield from ((at, "the id is empty") for at in _where(sites.id == ""))
+    yield from ((at, "the id is empty") for at in np.flatnonzero(sites.id == "").tolist())
     judged = sites.drop(index=list(faulty)) if site_format.skip_bad_rows else sites
     repeated = judged[judged.id.duplicated(keep=False) & (judged.id != "")]
     if repeated.empty:
@@ -231,19 +226,13 @@ def _row_faults(
 
 
 def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind = TERMINALS) -> SiteTable:
-    if isinstance(given, Path):
-        raw = read_table(given, f"the {kind.what}", site_format, kind.key)
-    else:
-        raw = from_frame(given, f"the DataFrame of {kind.what}")
+    raw = read_table(given, f"the {kind.what}", site_format, kind.key)
+    if not isinstance(given, Path):
         site_format = site_format.model_copy(update={"trust_coordinates": True})  # a program may well mean 0, 0
     if not len(raw.cells):
         raise InputError(f"{raw.source}: there are no {kind.what}")
     sites, unread = _understood(raw, site_format, kind)
-    if (stray := stray_part(sites)) and not site_format.trust_coordinates and stray[0] not in site_format.columns:
-        raise InputError(
-            f"{raw.source}: column {stray[1]!r} seems to be a part of {stray[0]}. List the columns of its degrees, "
-            f"minutes, seconds and hemisphere in {kind.key}.columns.{stray[0]}, or name just one there"
-        )
+    refuse_stray_parts(sites, raw.source, site_format, kind.key)
     judged = sites.drop(columns=[role for role in kind.maybe_idle if role in sites and role not in unread])
     faults = _row_faults(raw, judged, unread, site_format, kind.key)
     bad = [at for at, _ in faults]
@@ -293,7 +282,7 @@ def clean_csv(table: pd.DataFrame) -> bytes:
 
 def format_of_clean(sites: pd.DataFrame) -> SiteFormat:
     """The keys under which `clean_csv` of these sites reads back the same."""
-    doubtful = bool(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()) or stray_part(sites))
+    doubtful = bool(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()) or any(stray_parts(sites)))
     comments = False if sites.id.str.startswith(("#", "//")).any() else None
     return SiteFormat(trust_coordinates=doubtful, comments=comments)
 

@@ -9,8 +9,8 @@ from satra.errors import InputError
 from satra.scenario.sites import cells as site_cells
 from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, names_bytes, rate_exponent, written_cells
 from satra.scenario.sites.grids import RawTable
-from satra.scenario.sites.hemispheres import WAYS, header_says_away, remarks_mention_away, remarks_say_away
-from satra.scenario.sites.languages import words
+from satra.scenario.sites.hemispheres import WAYS, header_says_away, remarks_say_away
+from satra.scenario.sites.languages import mentions, words
 from satra.scenario.sites.measures import parse_measures
 from satra.scenario.sites.settings import LATER, TableFormat
 
@@ -46,7 +46,8 @@ class Values:
             return bool({away, away[0]} & set(words(heading))) and header_says_away(heading, role)
         if header_says_away(f"{above} {heading}", role) or remarks_say_away(self.table.remarks, role):
             return True
-        if remarks_mention_away(self.table.remarks, role) or (role == "lon" and "o" in words(heading)):
+        hints = (text for text in self.table.remarks if mentions(text, role) and mentions(text, away))
+        if any(not mentions(text, toward) for text in hints) or (role == "lon" and "o" in words(heading)):
             self.table.note(f"{heading!r} read as degrees {toward}. If they are {away}, set {key} to {away}")
         return False
 

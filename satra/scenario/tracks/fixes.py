@@ -11,12 +11,13 @@ import pyarrow.csv
 
 from satra.errors import InputError
 from satra.scenario.sites.cells import NumberStyle, as_text, without_point_zero
-from satra.scenario.sites.files import from_frame, read_table
+from satra.scenario.sites.doubts import refuse_stray_parts
+from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.terminals import listed, read_clean_csv
 from satra.scenario.sites.values import Values
 from satra.scenario.tracks import flights
-from satra.scenario.tracks.columns import fix_roles, id_column, read_altitudes_m, read_times
+from satra.scenario.tracks.columns import altitude_columns, fix_roles, id_column, read_altitudes_m, read_times
 from satra.scenario.tracks.lines import line_table
 from satra.scenario.tracks.outliers import astray, nowhere, out_of_reach, usual_speed_kmh
 from satra.scenario.tracks.settings import KEY, TrackFormat
@@ -45,8 +46,6 @@ def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame,
         fixes["id"] = without_point_zero(as_text(raw.cells[roles["id"][0]])).array
     else:
         raw.note(f"no ids, so it is one track, {fixes.id[0]!r}; {KEY}.columns.id names a column")
-    if renamed := [f"{raw.names[at]!r} as {role}" for role in roles for at in roles[role] if raw.names[at] != role]:
-        raw.note(f"read {', '.join(renamed)}")
     fixes["track"] = pd.factorize(fixes.id, sort=True)[0]
     values = Values(raw, roles, track_format, KEY)
     for role, most in (("lat", 90), ("lon", 180)):
@@ -54,7 +53,13 @@ def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame,
         fixes[role] = np.where(np.abs(degrees) <= most, degrees, np.nan)
         for at in np.flatnonzero(fixes[role].isna()).tolist():
             faults[at] = f"{role} {unread.get(at, f'is {degrees[at]:g}; give a number from -{most} to {most}')}"
+    others = {name: as_text(raw.cells[at]).array for at, name in enumerate(raw.names) if at not in values.used}
+    refuse_stray_parts(pd.DataFrame(others | {"lat": fixes.lat, "lon": fixes.lon}), raw.source, track_format, KEY)
     flying = (usual_speed_kmh(fixes.sort_values("time")) > _FLYING_KMH).sort_index().to_numpy()
+    if "altitude_m" not in track_format.columns:
+        roles["altitude_m"] = altitude_columns(raw, flying)
+    if renamed := [f"{raw.names[at]!r} as {role}" for role in roles for at in roles[role] if raw.names[at] != role]:
+        raw.note(f"read {', '.join(renamed)}")
     style = NumberStyle(track_format.decimal or values.usual_mark() or ".", None, 0, False, KEY)
     altitudes = read_altitudes_m(raw, roles.get("altitude_m", []), flying, style, track_format.altitude_unit)
     if "demand_mbps" in roles:
@@ -96,10 +101,7 @@ def _possible(raw: RawTable, fixes: pd.DataFrame, track_format: TrackFormat) -> 
 
 
 def clean_tracks(tracks: Path | pd.DataFrame, track_format: TrackFormat) -> FixTable:
-    if isinstance(tracks, Path):
-        given = read_table(tracks, "the tracks", track_format, KEY, lambda text: line_table(tracks, text))
-    else:
-        given = from_frame(tracks, "the DataFrame of tracks")
+    given = read_table(tracks, "the tracks", track_format, KEY, line_table)
     raw = flights.as_fixes(given) or given
     if not len(raw.cells):
         raise InputError(f"{raw.source}: there are no tracks")
@@ -113,6 +115,8 @@ def clean_tracks(tracks: Path | pd.DataFrame, track_format: TrackFormat) -> FixT
     fixes = _without(raw, fixes, _faults(unknown, f"is at 0, 0; {KEY}.trust_coordinates keeps it"))
     fixes = _possible(raw, fixes if raw is given else flights.with_cruise(fixes), track_format)
     by_track = fixes.groupby("track")
+    if len(low := fixes.id[(by_track.altitude_m.transform("count") == 0) & (usual_speed_kmh(fixes) > _FLYING_KMH)]):
+        raw.note(f"as fast as aircraft, but with no altitudes, so at 0 m: {named(low.drop_duplicates())}")
     fixes["altitude_m"] = by_track.altitude_m.ffill().fillna(by_track.altitude_m.bfill()).fillna(0.0)
     demand_mbps = fixes.groupby("id").demand_mbps.max()
     if track_format.demand_mbps is not None:

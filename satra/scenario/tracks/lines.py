@@ -65,9 +65,9 @@ def _flat(parts: list[Any]) -> list[Any]:
     return [one for part in parts for one in (part if isinstance(part, list) else [part])]
 
 
-def line_table(path: Path, text: str) -> RawTable | None:
+def line_table(text: str, source: str) -> RawTable | None:
     """None for a file of another kind. A planned route with no times may lie beside the track that was followed."""
-    source = str(path)
+    path = Path(source)
     if re.match(r"\s*<", text):
         root = parse_xml(text, source)
         lines = list((_gpx_lines if root.tag == "gpx" else _kml_lines)(root, path.stem))
