@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 from measure import ROOT, SHARED, Figures, timed
-from revisions import RELEASE_1, source_of
+from revisions import RELEASE_2, source_of
 
 SCENARIOS = ("small", "meo", "mpower", "geo", "starlink", "oneweb", "ring7")
 EXAMPLES = ROOT / "satra" / "scenario" / "examples"
@@ -117,7 +117,7 @@ def compare(case: Case, source: Path, folder: Path, turns: int) -> Figures:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", choices=("scenarios", "methods"))
-    parser.add_argument("--revision", default=RELEASE_1, help="by default release 1")
+    parser.add_argument("--revision", default=RELEASE_2, help="by default release 2")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="some of the cases, or other shared scenarios")
     parser.add_argument("--turns", type=int, default=1, help="timed runs of each; the median counts. 0 times nothing")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the runs here")

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 from evidence import split_terminals
-from measure import SHARED, SIMPLE, chosen_parts, plan
+from measure import ROOT, SHARED, SIMPLE, chosen_parts, plan
 from pages import write_pages
+from revisions import RELEASE_2, source_of
 from store import Store, measured_on, table
 
 STORE = Store("directions")
@@ -16,14 +17,18 @@ PLANS = {
     ("meo", "default"): (),
     ("mixed", "simple"): SIMPLE_BOTH_WAYS,
     ("mixed", "one MODCOD"): ("--set", "link.acm=false"),
+    ("mixed", "release 2"): (),
     ("mixed", "default"): (),
+    ("operator", "release 2"): (),
     ("operator", "default"): (),
 }
 
 
 def plans() -> None:
     for (scenario, name), flags in PLANS.items():
-        STORE.record(f"{scenario}, {name}", plan(scenario, *flags, instants=1))
+        source = source_of(RELEASE_2) if name == "release 2" else ROOT
+        plan(scenario, *flags, "--effort", 0.01, "--set", "horizon=10min", source=source)  # compiles the kernels
+        STORE.record(f"{scenario}, {name}", plan(scenario, *flags, instants=1, source=source))
 
 
 def scale() -> None:

@@ -19,7 +19,7 @@ from evidence_page import STORE, TARGETS, draw_plots
 from evidence_papers import HEADLINES, reproduced
 from measure import ROOT, SHARED, SIMPLE, Figures, plan, timed
 from pages import write_pages
-from revisions import RELEASE_1, source_of
+from revisions import RELEASE_2, source_of
 
 EFFORTS = (0.01, 0.1, 0.3, 3)
 FACTORS = (10, 3)
@@ -68,8 +68,8 @@ def _plan_real_starlink(scenario: str, instants: int) -> Figures:
     return plan(scenario, *sets, instants=instants) | {"satellites": len(epochs)}
 
 
-def _plan_by_release_1(scenario: str, instants: int) -> Figures:
-    _warm_up((), source := source_of(RELEASE_1))
+def _plan_by_release_2(scenario: str, instants: int) -> Figures:
+    _warm_up((), source := source_of(RELEASE_2))
     return plan(scenario, source=source)
 
 
@@ -88,9 +88,9 @@ def defaults(scenario: str) -> Iterator[Case]:
     yield _default(scenario)
 
 
-def first_release(scenario: str) -> Iterator[Case]:
+def last_release(scenario: str) -> Iterator[Case]:
     """Each just before the default plan, so that both meet the same machine."""
-    yield f"{scenario} release 1", partial(_plan_by_release_1, scenario)
+    yield f"{scenario} release 2", partial(_plan_by_release_2, scenario)
     yield _default(scenario)
 
 
@@ -104,7 +104,7 @@ def papers(scenario: str) -> Iterator[Case]:
 
 def start(scenario: str) -> Iterator[Case]:
     yield "satra help", _help
-    yield f"{scenario} release 1 first", partial(_first_run, scenario, RELEASE_1)
+    yield f"{scenario} release 2 first", partial(_first_run, scenario, RELEASE_2)
     yield f"{scenario} first", partial(_first_run, scenario, None)
 
 
@@ -137,7 +137,7 @@ def reproductions(paper: str) -> Iterator[Case]:
 
 # Each section, and the scenarios that it runs on.
 SECTIONS = {
-    "release": (first_release, ("meo", "mpower", "oneweb")),
+    "release": (last_release, ("meo", "mpower", "oneweb")),
     "default": (defaults, tuple(TARGETS)),
     "simple": (simple, tuple(TARGETS)),
     "start": (start, ("small",)),

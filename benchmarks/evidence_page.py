@@ -20,7 +20,7 @@ class Target(NamedTuple):
 TARGETS = {
     "small": Target(96.5, 99.9, 2),
     "meo": Target(94, 99.9, 2),
-    "mpower": Target(81, 97.5, 2),
+    "mpower": Target(81, 99, 2),
     "geo": Target(99.5, 99.5, 0),
     "starlink": Target(99.9, 99.9, 26),
     "oneweb": Target(93, 99.4, 22),
@@ -100,7 +100,7 @@ def plans_table() -> str:
     rows = (
         [f"`{name}`", kind, *(_number(run[key]) for key in figures), *_cost(run)]
         for name in _scenarios(stored)
-        for kind in ("simple", "papers", "release 1", "default")
+        for kind in ("simple", "papers", "release 2", "default")
         if (run := stored.get(f"{name} {kind}"))
     )
     return table(("Scenario", "Plan", "Served, %", "Bound, %", "On air, %", "Handovers a beam-hour", *_COST), rows)
@@ -134,8 +134,8 @@ def start_list() -> str:
                 f"{second_s:.0f} s.\n  So compiling the kernels and loading the atmosphere cost "
                 f"{first_s - second_s:.0f} s, once."
             )
-        if run := stored.get(f"{name} release 1 first"):
-            lines.append(f"- Release 1 takes {run['wall_s']:.0f} s and then {run['second_wall_s']:.0f} s.")
+        if run := stored.get(f"{name} release 2 first"):
+            lines.append(f"- Release 2 takes {run['wall_s']:.0f} s and then {run['second_wall_s']:.0f} s.")
     return "\n".join(lines)
 
 

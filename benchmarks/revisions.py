@@ -8,6 +8,7 @@ from pathlib import Path
 from measure import ROOT
 
 RELEASE_1 = "876b1e1"
+RELEASE_2 = "cfbe74a"
 
 
 def _git(*arguments: str) -> bytes:
