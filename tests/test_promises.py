@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from support import RETURN_LINK, command_here, needs_shared, referee, terminals, whole
+from support import EXAMPLES, RETURN_LINK, command_here, needs_shared, referee, terminals, whole
 
 import satra
 from satra.geometry.earth import ground_km
@@ -142,6 +142,14 @@ def test_a_beam_is_planned_for_its_wettest_terminal(tmp_path, count):
     scenario["link"]["weather_at"] = "terminals"
     (at_centre.path / "scenario.yaml").write_text(yaml.safe_dump(scenario))
     assert {"attenuation understated", "attenuation understated (return link)"} <= set(satra.check(at_centre).counts)
+
+
+def test_a_large_beam_under_its_satellite_states_its_fade(tmp_path):
+    """Near the zenith the fade neither rises nor falls all the way, and the planner and the check must agree."""
+    users = pd.read_csv(EXAMPLES / "users-20k.csv").query("(lat - 0.17) ** 2 + (lon + 79.06) ** 2 < 1.25 ** 2")
+    keys = {"placement.method": "fewest", "scheduling.method": "nearest", "horizon": "4h"}
+    run = planned(tmp_path, users.assign(demand_mbps=0.1), keys | {"constellation.shells.0.satellites": 10})
+    assert run.users.beam.value_counts().max() > 24
 
 
 @pytest.mark.parametrize("altitude_m", [1700, 3500])

@@ -22,8 +22,9 @@ from satra.physics.noise import slot_noise_w_per_km2
 from satra.physics.radio import spread_per_km2, terminal_scan_gain
 
 # Rain can take more of a higher path, but only of one steeper than this, or in rain that is rarer than this.
-_STEEP_SINE = 0.55
-_RARE_PERCENT = 0.01
+_STEEP_SINE = 0.7
+_RARE_PERCENT = 0.02
+_STEPS_A_SITE = 6  # for so many steps of a pass, an estimate takes the worst site of a beam to stay the worst
 
 
 @inner
@@ -78,26 +79,33 @@ def link_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, s
 
 
 @inner
-def _worse_in_area(
-    climate: Climate, area: int, ends: tuple[Vector, Vector], ghz: float, worst: tuple[float, int, float]
+def _sines(climate: Climate, site: int, satellite: Vector) -> tuple[float, float]:
+    """Those of the lowest and the highest elevation at which a site's places see a satellite."""
+    lowest = 1.0
+    highest = -1.0
+    for at in range(climate.place_start[site], climate.place_start[site + 1]):
+        place = row(climate.place_km, at)
+        sine = sin_elevation(place, zenith(place), satellite)
+        lowest = min(lowest, sine)
+        highest = max(highest, sine)
+    return lowest, highest
+
+
+@inner
+def _worse_among(
+    climate: Climate, sites: tuple[int, int], ends: tuple[Vector, Vector], ghz: float, worst: tuple[float, int, float]
 ) -> tuple[float, int, float]:
-    """The worse of this path and those from an area's sites to a satellite at either of two positions."""
-    for site in range(climate.site_start[area], climate.site_start[area + 1]):
-        lowest = 1.0
-        highest = -1.0
-        for at in range(climate.place_start[site], climate.place_start[site + 1]):
-            place = row(climate.place_km, at)
-            up = zenith(place)
-            for position in ends:
-                sine = sin_elevation(place, up, position)
-                lowest = min(lowest, sine)
-                highest = max(highest, sine)
-        for sine in (lowest, highest):
-            attenuation_db = fade_db(climate, site, ghz, sine)
-            if attenuation_db >= worst[0]:
-                worst = (attenuation_db, site, sine)
-            if highest == lowest or (highest < _STEEP_SINE and climate.percent >= _RARE_PERCENT):
-                break
+    """The worse of this path and those from a range of sites to a satellite at either of two positions."""
+    for site in range(sites[0], sites[1]):
+        sines = _sines(climate, site, ends[0]) + _sines(climate, site, ends[1])
+        lowest = min(sines[0], sines[2])
+        may_rise = max(sines[1], sines[3]) >= _STEEP_SINE or climate.percent < _RARE_PERCENT
+        before = math.nan
+        for sine in sines:
+            if sine != before and (may_rise or sine == lowest):
+                attenuation_db = fade_db(climate, site, ghz, sine)
+                worst = (attenuation_db, site, sine) if attenuation_db >= worst[0] else worst
+            before = sine
     return worst
 
 
@@ -112,7 +120,8 @@ def worst_path(
     for end in range(1 if stands else 2):
         area = climate_area(beams, beam, step + end)
         if climate.percent > 0 and area != NO_FADE:
-            worst = _worse_in_area(climate, area, ends if stands else (ends[end], ends[end]), ghz, worst)
+            sites = climate.site_start[area], climate.site_start[area + 1]
+            worst = _worse_among(climate, sites, ends if stands else (ends[end], ends[end]), ghz, worst)
     return worst
 
 
@@ -125,13 +134,19 @@ def worse_fade_db(
 
 @kernel
 def slot_noise_w(system: System, beams: Beams, climate: Climate, serving: Ints, ghz: float) -> Floats:
-    """By beam and step: the watts that make a one-slot carrier at `ghz` as strong as its terminals' noise."""
+    """By beam and step: about the watts that make a one-slot carrier at `ghz` as strong as its terminals' noise."""
     noise_w = np.full(serving.shape, np.inf, np.float32)
     for beam in range(serving.shape[0]):
+        site = as_index(NO_FADE)
         for step in range(serving.shape[1]):
             satellite = as_index(serving[beam, step])
             if satellite >= 0:
-                attenuation_db = worse_fade_db(system, beams, climate, beam, satellite, step, ghz)
+                goes_on = step % _STEPS_A_SITE > 0 and serving[beam, step - 1] == satellite
+                if goes_on and site != NO_FADE and beams.centre_tracks.row[beam] < 0:
+                    ends = at_edge(system.sky, satellite, step), at_edge(system.sky, satellite, step + 1)
+                    attenuation_db = _worse_among(climate, (site, site + 1), ends, ghz, (0.0, site, 1.0))[0]
+                else:
+                    attenuation_db, site, _ = worst_path(system.sky, beams, climate, beam, satellite, step, ghz)
                 weakest = link_gain_per_km2(system, beams, beam, satellite, step)
                 noise_w[beam, step] = slot_noise_w_per_km2(system.radio, attenuation_db) / weakest
     return noise_w
