@@ -69,7 +69,7 @@ def iterations():
     options = {"beams_at_a_time": 25, "time_limit_s": None}
     ours = solve(problem, "iterative_ilp", ITERATED_EFFORT, **options)
     record("iterations cp_sat", ours)
-    with mock.patch("satra.frequency.iterative_ilp.method._MOST_ITERATIONS", ours["iterations"]):
+    with mock.patch("satra.stages.frequency.iterative_ilp.method._MOST_ITERATIONS", ours["iterations"]):
         record("iterations highs", solve(problem, "iterative_ilp", solver="highs", **options))
 
 

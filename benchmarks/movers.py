@@ -13,10 +13,10 @@ import satra
 from satra.arrays import Floats, unit_rows
 from satra.geometry.sky import satellites_km
 from satra.model.beams import centres_km
-from satra.model.coupling import couple, lit_carriers, radiated_w
 from satra.model.instance import Instance
 from satra.model.plan import Plan, placed_plan
 from satra.model.tracks import build_tracks
+from satra.rules.coupling import couple, lit_carriers, radiated_w
 from satra.runs.stored import StoredRun
 
 STORE = Store("movers")

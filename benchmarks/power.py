@@ -6,11 +6,11 @@ from measure import Figures, cpu_timed
 from pages import write_pages
 from store import Store, measured_on, table
 
-from satra.power.genetic.evolution import evolve
 from satra.reproduce.payload.floor import least_unmet_mbps
 from satra.reproduce.payload.model import Payload, PayloadFitness, Shares, uniform_shares, unmet_mbps
 from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_cases import SPREADS, build_payload
+from satra.stages.power.genetic.evolution import evolve
 
 STORE = Store("power")
 CASES = {

@@ -12,7 +12,7 @@ from measure import SHARED, cpu_timed
 from pages import write_pages
 from store import Store, measured_on, table
 
-from satra.check.verdict import check_plan
+from satra.checker.verdict import check_plan
 from satra.evaluation.evaluate import evaluate
 from satra.model.plan import Bands
 from satra.model.search import inline_map

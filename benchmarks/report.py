@@ -21,7 +21,7 @@ from store import Store, measured_on, table
 import satra
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import MORE, what_more_would_buy
-from satra.report.page import write_report
+from satra.output.page.writing import write_report
 from satra.runs.stored import open_finished
 
 STORE = Store("report")

@@ -11,7 +11,7 @@ def spelled_out(text: str) -> str:
     """With no control characters but line ends and tabs."""
     if re.sub("[\n\t]", "", text).isprintable():
         return text
-    from satra.report.wording import printable_lines  # which takes a second to load
+    from satra.output.wording import printable_lines  # which takes a second to load
 
     return printable_lines(text)
 

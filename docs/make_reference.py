@@ -15,8 +15,8 @@ import typer.main
 from pydantic import BaseModel
 
 from satra.cli.main import app
-from satra.report.commands.files import SCHEMA, schema_text
-from satra.report.commands.kinds import FIELDS, KINDS, PLAN
+from satra.output.export.commands.files import SCHEMA, schema_text
+from satra.output.export.commands.kinds import FIELDS, KINDS, PLAN
 from satra.runs.tables import REAL, TABLES, TEXT, TIME, WHOLE
 from satra.scenario.settings import STAGE_KEYS, Scenario
 

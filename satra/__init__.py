@@ -3,11 +3,11 @@
 The names in `__all__` are the public interface. Everything else may change between releases.
 """
 
+import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from satra.errors import InputError
-from satra.public import HOMES, public
 
 if TYPE_CHECKING:
     from satra.api.admission import admit
@@ -36,6 +36,23 @@ __all__ = [
     "study",
     "weather",
 ]
+# Each name is imported on first use, so that `import satra` and the command line start at once.
+_HOMES = {
+    "LinkBudget": "satra.physics.budget",
+    "Run": "satra.runs.run",
+    "admit": "satra.api.admission",
+    "check": "satra.api.reading",
+    "diff": "satra.api.reading",
+    "explain": "satra.api.reading",
+    "export": "satra.api.reading",
+    "link_budget": "satra.physics.budget",
+    "open_run": "satra.runs.run",
+    "plan": "satra.api.plans",
+    "report": "satra.api.reading",
+    "size": "satra.api.studies",
+    "study": "satra.api.studies",
+    "weather": "satra.api.weather",
+}
 
 # In a checkout, satra.cli, satra.flows and their like are folders beside this one.
 _CHECKOUT = Path(__file__).parent.parent
@@ -44,9 +61,9 @@ if (_CHECKOUT / "pyproject.toml").exists() and (_CHECKOUT / "flows").is_dir():
 
 
 def __getattr__(name: str) -> Any:
-    if name not in HOMES:
+    if name not in _HOMES:
         raise AttributeError(f"module 'satra' has no attribute {name!r}")
-    return public(name)
+    return getattr(importlib.import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

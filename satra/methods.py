@@ -2,7 +2,6 @@
 
 from satra.errors import InputError
 from satra.evaluation.evaluate import Evaluation, evaluate
-from satra.frequency.problem import FrequencyProblem
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement, centres_km
 from satra.model.feeder import no_links, set_links, sightlines
@@ -13,14 +12,15 @@ from satra.pipeline.chain import solve_stages
 from satra.pipeline.request import load_instance
 from satra.pipeline.stage import Stage
 from satra.pipeline.stages import STAGES, stages_in_order
-from satra.placement.problem import PlacementProblem, placement_from
-from satra.power.common.steps import allocation_from
-from satra.power.problem import Allocation, PowerProblem
-from satra.routing.common.rates import routing_from
-from satra.routing.problem import Routing, RoutingProblem
-from satra.scheduling.common.candidates import find_candidates
-from satra.scheduling.common.completion import complete
-from satra.scheduling.problem import SchedulingProblem
+from satra.stages.frequency.problem import FrequencyProblem
+from satra.stages.placement.problem import PlacementProblem, placement_from
+from satra.stages.power.common.steps import allocation_from
+from satra.stages.power.problem import Allocation, PowerProblem
+from satra.stages.routing.common.rates import routing_from
+from satra.stages.routing.problem import Routing, RoutingProblem
+from satra.stages.scheduling.common.candidates import find_candidates
+from satra.stages.scheduling.common.completion import complete
+from satra.stages.scheduling.problem import SchedulingProblem
 
 __all__ = [
     "OBLIGATIONS",

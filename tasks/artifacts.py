@@ -19,7 +19,7 @@ from prefect.artifacts import (
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactCreate
 
-from satra.report.wording import printable, printable_lines
+from satra.output.wording import printable, printable_lines
 
 _UPDATE_S = 2.0
 _MOST_ROWS = 1000  # an artifact is one row of Prefect's database, and one answer to the browser

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from prefect.client.schemas.objects import FlowRun
 from prefect.events import emit_event
 
-from satra.report.wording import printable
+from satra.output.wording import printable
 from satra.tasks.artifacts import publish_figures
 
 Ending = Literal["planned", "refused", "failed", "cancelled"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import coolname.data
 
-from satra.report.wording import printable
+from satra.output.wording import printable
 
 
 def is_generated(name: str) -> bool:

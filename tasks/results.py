@@ -38,7 +38,7 @@ def publish_summary(folder: Path) -> None:
 
 def publish_views(folder: Path, prefix: str = "") -> None:
     """The pictures of a complete run, and what it changes. `prefix` goes before each artifact's key."""
-    from satra.report.pictures import close_up_map_png, spectrum_png  # here, since matplotlib is slow to import
+    from satra.output.pictures import close_up_map_png, spectrum_png  # here, since matplotlib is slow to import
 
     run = StoredRun(folder, instance_in(folder))
     publish_picture(f"{prefix}map", close_up_map_png(run), "The terminals by their service")

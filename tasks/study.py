@@ -10,7 +10,7 @@ from prefect import get_run_logger
 
 from satra.operations.study import Study
 from satra.operations.study_results import Outcome
-from satra.report.wording import printable
+from satra.output.wording import printable
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_table
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import as_finished

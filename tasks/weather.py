@@ -5,7 +5,7 @@ from pathlib import Path
 from satra.fading.draws import Tally
 from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather, write_weather
-from satra.report.weather_page import availability_png, spread_png
+from satra.output.page.weather import availability_png, spread_png
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import DaskMap

@@ -7,7 +7,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from satra.report.page import write_report
+from satra.output.page.writing import write_report
 
 
 def open_page(path, view=""):

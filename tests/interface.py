@@ -63,7 +63,7 @@ def interface():
             commands[f"{name} {label}"] = "required" if one.required else json.dumps(one.default)
     keys = _model_keys(Scenario)
     for stage in STAGES:
-        for name, module in importlib.import_module(f"satra.{stage}").METHODS.items():
+        for name, module in importlib.import_module(f"satra.stages.{stage}").METHODS.items():
             keys[f"{stage}.method: {name}"] = "there"
             keys |= _model_keys(importlib.import_module(module).Options, f"{stage}.method: {name}, ")
     nightly = importlib.import_module("satra.flows.nightly")

@@ -21,7 +21,7 @@ import satra
 from satra.cli.main import app
 from satra.evaluation.binding import RESOURCES, what_binds_mbps
 from satra.evaluation.shortfall import CAUSES
-from satra.report.headline import summary_text
+from satra.output.headline import summary_text
 from satra.runs.tables import REASONS
 from satra.tasks.names import run_name
 
@@ -131,13 +131,13 @@ def test_importing_satra_loads_no_library():
 
 
 def test_check_and_report_are_functions_and_packages_alike(run, tmp_path):
-    import satra.check.verdict
-    import satra.report.page
+    import satra.checker.verdict
+    import satra.output.page
 
     for check in (satra.check, satra.__getattr__("check"), pickle.loads(pickle.dumps(satra.check))):
         assert check(run).valid
         assert list(inspect.signature(check).parameters) == ["run", "workers"]
-    assert satra.check.verdict.check_run.__name__ == "check_run"
+    assert satra.checker.verdict.check_run.__name__ == "check_run"
     assert satra.report(str(run.path), out=tmp_path / "page.html").stat().st_size > 0
     assert all(callable(getattr(satra, name)) for name in satra.__all__)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import terminals
 
-from satra.report.pictures import close_ups
+from satra.output.pictures import close_ups
 from satra.tasks import artifacts
 from satra.tasks.names import name_template, run_name
 

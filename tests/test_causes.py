@@ -11,8 +11,8 @@ import satra
 from satra.evaluation.feeder import FEEDER_CAUSES
 from satra.evaluation.shortfall import CAUSES
 from satra.model.instance import FORWARD, RETURN
-from satra.report.explain import explain_user
-from satra.report.headline import summary_lines
+from satra.output.explain.subject import explain_user
+from satra.output.headline import summary_lines
 from satra.runs.stored import StoredRun
 
 WRONG_CAUSE = ROOT / "tests/cases/wrong-cause/scenario.yaml"

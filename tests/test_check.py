@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import command_here, first_row, quick_plan, repeat_first, setting, terminals, whole
 
-from satra.check.verdict import check_run
+from satra.checker.verdict import check_run
 from satra.runs.folder import read_table
 from satra.runs.stored import StoredRun
 

@@ -9,7 +9,7 @@ import pytest
 from support import first_row, needs_shared, referee, repeat_first, setting, two_way_plan, whole
 
 import satra
-from satra.check.verdict import check_plan, check_run
+from satra.checker.verdict import check_plan, check_run
 from satra.runs import folder as run_folder
 from satra.runs.folder import read_table
 from satra.runs.stored import StoredRun

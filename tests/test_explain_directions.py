@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from satra.report.explain import explain_beam, explain_user
-from satra.report.explain_text import explanation_text
+from satra.output.explain.subject import explain_beam, explain_user
+from satra.output.explain.text import explanation_text
 from satra.runs.stored import StoredRun
 
 

@@ -9,10 +9,10 @@ from support import QUICK, SMALL, terminals
 from satra.geometry.earth import ground_km
 from satra.model.beams import Placement
 from satra.model.building import build_instance
-from satra.model.permits import most_power_w
 from satra.model.plan import placed_plan
 from satra.physics.article21 import crowding_db, most_in_view
 from satra.physics.flux import FROM_GHZ, LOW_DBW_M2, flux_limited_power_w
+from satra.rules.permits import most_power_w
 from satra.scenario.loading import load_scenario
 
 

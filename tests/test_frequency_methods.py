@@ -10,12 +10,8 @@ import pytest
 from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
 
 import satra
-from satra import frequency
-from satra.check.restrictions import restrictions_hold
-from satra.check.verdict import check_plan
-from satra.frequency.common import channels
-from satra.frequency.common.objective import ObjectiveOptions, Valuation
-from satra.frequency.common.start import build_conflict_model
+from satra.checker.restrictions import restrictions_hold
+from satra.checker.verdict import check_plan
 from satra.geometry.earth import ground_km
 from satra.model.search import Search, inline_map
 from satra.pipeline.chain import solve_stages
@@ -23,6 +19,10 @@ from satra.pipeline.stages import FREQUENCY, RETURN_FREQUENCY, RETURN_POWER
 from satra.runs.stored import StoredRun
 from satra.scenario.regions import footprints_touching, read_region
 from satra.scenario.restrictions import Restriction
+from satra.stages import frequency
+from satra.stages.frequency.common import channels
+from satra.stages.frequency.common.objective import ObjectiveOptions, Valuation
+from satra.stages.frequency.common.start import build_conflict_model
 
 RING = EXAMPLES / "ring7.yaml"
 TINY = {"spectrum.slots": 3, "spectrum.reuses": 2, "spectrum.slot_mhz": 25, "horizon": "10min"}

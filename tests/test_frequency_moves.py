@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from satra.frequency.anneal import method as anneal
-from satra.frequency.anneal.moves import Annealing, anneal_partition
-from satra.frequency.anneal.workspace import Partition, find_rivals, find_rooms, new_workspace, note_band
-from satra.frequency.common.objective import Valuation
-from satra.frequency.common.packing import count_full_satellite_steps, pack, shed_overflow
-from satra.frequency.common.start import build_conflict_model, fit_by_demand
-from satra.frequency.common.values import value_mbps
 from satra.kernels import kernel
 from satra.model.search import Search, inline_map
 from satra.pipeline.stages import FREQUENCY
 from satra.runs.stored import StoredRun
+from satra.stages.frequency.anneal import method as anneal
+from satra.stages.frequency.anneal.moves import Annealing, anneal_partition
+from satra.stages.frequency.anneal.workspace import Partition, find_rivals, find_rooms, new_workspace, note_band
+from satra.stages.frequency.common.objective import Valuation
+from satra.stages.frequency.common.packing import count_full_satellite_steps, pack, shed_overflow
+from satra.stages.frequency.common.start import build_conflict_model, fit_by_demand
+from satra.stages.frequency.common.values import value_mbps
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from support import EXAMPLES, assert_same_tables, needs_shared, quick_plan, refe
 
 import satra
 from satra import InputError
-from satra.check.verdict import check_run
+from satra.checker.verdict import check_run
 from satra.runs.stored import StoredRun
 
 EXAMPLE = EXAMPLES / "gateways.yaml"

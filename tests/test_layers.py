@@ -15,20 +15,19 @@ LAYERS = [
     {"reproduce", "methods"},
     {"operations"},
     {"pipeline"},
-    {"report"},
-    {"check"},
+    {"output"},
+    {"checker"},
     {"evaluation"},
     {"bound", "fading"},
-    {"placement", "scheduling", "frequency", "power", "routing", "return_power"},
+    {"stages"},
     {"runs"},
+    {"rules"},
     {"model"},
     {"scenario"},
     {"physics"},
     {"geometry"},
-    {"randomness", "bitsets", "lanes"},
     {"kernels"},
-    {"digests", "compiler"},
-    {"arrays", "errors", "public", "source"},
+    {"arrays", "errors", "source"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
@@ -60,9 +59,9 @@ def test_the_library_needs_neither_prefect_nor_dask():
 
 
 def test_the_stages_and_the_report_lean_on_neither_a_folder_nor_the_checker():
-    stages = ("placement", "scheduling", "frequency", "power", "routing", "bound")
+    stages = ("stages", "bound")
     assert [path for path, part, name in imports() if part in stages and name[:2] == ["satra", "runs"]] == []
-    assert [path for path, part, name in imports() if part == "report" and name[:2] == ["satra", "check"]] == []
+    assert [path for path, part, name in imports() if part == "output" and name[:2] == ["satra", "checker"]] == []
 
 
 def test_every_package_is_in_the_wheel():

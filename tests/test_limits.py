@@ -6,9 +6,9 @@ from support import ROOT, quick_plan, terminals
 
 import satra
 from satra import InputError
-from satra.check import verdict
+from satra.checker import verdict
 from satra.pipeline import memory
-from satra.power.priced import method as priced
+from satra.stages.power.priced import method as priced
 
 HUGE = ROOT / "tests/cases/huge-demand/scenario.yaml"
 EMPTY = ROOT / "tests/cases/empty-steps/scenario.yaml"

@@ -20,7 +20,7 @@ from support import (
 
 import satra
 from satra import InputError
-from satra.check.verdict import check_plan, check_run
+from satra.checker.verdict import check_plan, check_run
 from satra.model.plan import placed_plan
 from satra.runs.stored import StoredRun
 

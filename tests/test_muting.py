@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from satra.frequency.anneal.muting import Clashes, lit_stays
 from satra.model.search import inline_map
+from satra.stages.frequency.anneal.muting import Clashes, lit_stays
 
 STAYS = 12
 PLACES = 10

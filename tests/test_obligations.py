@@ -8,7 +8,7 @@ import pytest
 from support import EXAMPLES, quick_plan, setting, terminals
 
 import satra
-from satra.check.verdict import check_run
+from satra.checker.verdict import check_run
 from satra.geometry.arc import off_arc_rad
 from satra.geometry.earth import ground_km
 from satra.runs.folder import read_table, write_table

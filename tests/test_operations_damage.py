@@ -115,7 +115,7 @@ def test_a_damaged_step_is_done_again(whole, tmp_path):
     assert_same_tables(satra.plan(SCENARIO, out=tmp_path), whole)
 
 
-@pytest.mark.parametrize("last_call", ["satra.pipeline.job.Job._tidy", "satra.report.page.write_report"])
+@pytest.mark.parametrize("last_call", ["satra.pipeline.job.Job._tidy", "satra.output.page.writing.write_report"])
 def test_a_job_killed_with_its_plan_complete_is_finished_once(tmp_path, monkeypatch, last_call):
     def kill(*_, **__):
         raise SystemExit(137)

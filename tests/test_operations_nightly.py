@@ -99,7 +99,7 @@ def test_latest_is_a_copy_where_links_are_refused(nightly, monkeypatch):
 
 
 def test_an_invalid_plan_never_becomes_latest(nightly, monkeypatch):
-    from satra.check.faults import Finding, Verdict
+    from satra.checker.faults import Finding, Verdict
 
     monkeypatch.setattr("satra.pipeline.job.check_run", lambda *_: Verdict([Finding("mask", 1, [])]))
     with pytest.raises(Refused, match="fails its check"):

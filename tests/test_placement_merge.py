@@ -10,9 +10,9 @@ from satra.geometry.earth import ground_km
 from satra.model.beams import build_beams
 from satra.model.search import Search, inline_map
 from satra.pipeline.request import load_instance
-from satra.placement.merge import method as merge
-from satra.placement.merge import regions
-from satra.placement.problem import PlacementProblem, nadir_radius_km
+from satra.stages.placement.merge import method as merge
+from satra.stages.placement.merge import regions
+from satra.stages.placement.problem import PlacementProblem, nadir_radius_km
 
 
 def no_trials(placements, parallel_map):

@@ -9,21 +9,21 @@ import pytest
 from pymoo.indicators.hv import HV
 from support import quick_plan, terminals
 
-from satra import placement
 from satra.errors import InputError
 from satra.geometry.earth import ground_km
 from satra.model.beams import build_beams
 from satra.model.search import Search
 from satra.pipeline.planning import ThreadMap
 from satra.pipeline.stages import PLACEMENT
-from satra.placement import clique, exact, front
-from satra.placement.common import trade
-from satra.placement.common.footprint import reach_km
-from satra.placement.common.groups import Placeable, middles
-from satra.placement.fewest import method as fewest
-from satra.placement.genetic import method as genetic
 from satra.reproduce.placement_cases import india, unplaced, world
 from satra.runs.stored import StoredRun
+from satra.stages import placement
+from satra.stages.placement import clique, exact, front
+from satra.stages.placement.common import trade
+from satra.stages.placement.common.footprint import reach_km
+from satra.stages.placement.common.groups import Placeable, middles
+from satra.stages.placement.fewest import method as fewest
+from satra.stages.placement.genetic import method as genetic
 
 SHORT = {"genetic": {"generations": 8, "population": 10, "position": 0}, "front": {"position": 0}}
 METHODS = list(placement.METHODS)

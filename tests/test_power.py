@@ -10,15 +10,15 @@ import pytest
 from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
 
 import satra
-from satra.check.verdict import check_run
-from satra.model.coupling import retuned, whole_bands, worst_links
+from satra.checker.verdict import check_run
 from satra.model.search import Search
-from satra.power import uniform
-from satra.power.common.steps import coupled, coupled_bands
-from satra.power.genetic import method as genetic
-from satra.power.priced import method as priced
-from satra.power.problem import power_problem
+from satra.rules.coupling import retuned, whole_bands, worst_links
 from satra.runs.stored import StoredRun
+from satra.stages.power import uniform
+from satra.stages.power.common.steps import coupled, coupled_bands
+from satra.stages.power.genetic import method as genetic
+from satra.stages.power.priced import method as priced
+from satra.stages.power.problem import power_problem
 
 SCARCE = {"payload.power_w": 3, "horizon": "10min"}
 FEW = genetic.Options(population=40, generations=40)

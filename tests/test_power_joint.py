@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from support import quick_plan
 
-from satra.check.verdict import check_plan
+from satra.checker.verdict import check_plan
+from satra.kernels.randomness import new_stream
 from satra.model.search import Search
 from satra.pipeline.chain import solve_stage
 from satra.pipeline.stages import POWER
-from satra.power.common.steps import coupled_bands
-from satra.power.genetic.evolution import repair_power
-from satra.power.genetic.joint import joint_fitness
-from satra.power.genetic.widths import first_slots
-from satra.randomness import new_stream
 from satra.reproduce.lab import Lab
+from satra.stages.power.common.steps import coupled_bands
+from satra.stages.power.genetic.evolution import repair_power
+from satra.stages.power.genetic.joint import joint_fitness
+from satra.stages.power.genetic.widths import first_slots
 
 CROWDED = {"horizon": "5min", "effort": 0.05, "link.availability_percent": None, "spectrum.slots": 30}
 

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from support import SHARED, needs_shared
 
-from satra.power.genetic.evolution import evolve, repair_power
-from satra.randomness import new_stream
+from satra.kernels.randomness import new_stream
 from satra.reproduce.lab import Lab
 from satra.reproduce.payload.floor import least_unmet_mbps
 from satra.reproduce.payload.model import PayloadFitness, Shares, contour_coupling, uniform_shares, unmet_mbps
 from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_bandwidth import reproduce
 from satra.reproduce.power_cases import build_payload, case_beams
+from satra.stages.power.genetic.evolution import evolve, repair_power
 
 
 def assert_allowed(payload, shares):

@@ -11,7 +11,7 @@ from random_scenarios import COLUMNS, KEYS, draw_scenario
 from support import assert_no_harm, needs_shared, referee
 
 import satra
-from satra.check.verdict import check_run
+from satra.checker.verdict import check_run
 from satra.model.search import inline_map
 from satra.operations.admit import admit
 from satra.runs.stored import StoredRun

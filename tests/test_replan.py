@@ -102,7 +102,7 @@ def test_when_the_sky_comes_back_the_schedule_does_and_no_band_is_in_conflict(tm
     later_s = places * (np.linalg.norm(places_km[:, 0] - places_km[0, 1], axis=1).argmin() // 2)
     keys = {"start": pd.Timestamp("2027-01-01T00:00Z") + pd.Timedelta(seconds=later_s)}
     assert again(tmp_path / "run", first, keys).manifest["stages"][1]["figures"]["beams_in_conflict"] == 0
-    monkeypatch.setattr("satra.scheduling.priced.method._SWEEPS_FROM_PRECEDENT", 0)
+    monkeypatch.setattr("satra.stages.scheduling.priced.method._SWEEPS_FROM_PRECEDENT", 0)
     untouched = again(tmp_path / "untouched", first, keys)
     was, now = (StoredRun(one.path).plan.schedule.satellite for one in (first, untouched))
     assert np.mean(now == (was - places) % len(ring.names)) > 0.99

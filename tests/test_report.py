@@ -16,14 +16,14 @@ from matplotlib.image import imread
 from support import command_here, quick_plan, terminals
 
 from satra import InputError
-from satra.check.links import lit_carriers, sinr_db
-from satra.check.verdict import build_scene
-from satra.report.explain import explain_beam, explain_user
-from satra.report.explain_text import explanation_text
-from satra.report.export import export_run
-from satra.report.page import write_report
-from satra.report.pictures import map_png, spectrum_png
-from satra.report.wording import step_at
+from satra.checker.links import lit_carriers, sinr_db
+from satra.checker.verdict import build_scene
+from satra.output.explain.subject import explain_beam, explain_user
+from satra.output.explain.text import explanation_text
+from satra.output.export.writing import export_run
+from satra.output.page.writing import write_report
+from satra.output.pictures import map_png, spectrum_png
+from satra.output.wording import step_at
 from satra.runs.stored import StoredRun
 
 KML = {"": "http://www.opengis.net/kml/2.2"}

@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from satra.geometry.earth import ground_km
-from satra.report.footprints import footprints
-from satra.report.land import shores
+from satra.output.export.footprints import footprints
+from satra.output.land import shores
 
 
 def above(lat, lon, altitude_km):

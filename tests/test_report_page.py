@@ -15,8 +15,8 @@ from support import quick_plan, terminals
 
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.shortfall import CAUSES
-from satra.report.directions import directions_of
-from satra.report.footprints import footprints_at
+from satra.output.directions import directions_of
+from satra.output.export.footprints import footprints_at
 from satra.runs.stored import StoredRun
 
 SHOWN_MBPS = 0.06  # rates are written to a tenth

@@ -9,11 +9,11 @@ from support import quick_plan, terminals
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import what_more_would_buy
 from satra.evaluation.shortfall import POWER_LIMITS, shortfall_figures
-from satra.report.explain import explain_beam, explain_user
-from satra.report.explain_text import explanation_text
-from satra.report.headline import summary_text
-from satra.report.obligations import missed_spells
-from satra.report.page import report_html
+from satra.output.explain.subject import explain_beam, explain_user
+from satra.output.explain.text import explanation_text
+from satra.output.headline import summary_text
+from satra.output.obligations import missed_spells
+from satra.output.page.writing import report_html
 from satra.runs.stored import StoredRun
 
 BRIEF = {"horizon": "10min", "effort": 0.3}

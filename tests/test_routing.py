@@ -8,7 +8,7 @@ import pytest
 from support import QUICK, SMALL, terminals
 
 from satra.bound.flow import flow_bounds_percent
-from satra.check.verdict import check_plan
+from satra.checker.verdict import check_plan
 from satra.methods import Placement, Search, evaluate, solve_stages
 from satra.model.building import build_instance
 from satra.model.feeder import linked_gateways

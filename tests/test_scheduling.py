@@ -13,7 +13,6 @@ from support import QUICK, SHARED, SMALL, needs_shared, terminals
 
 import satra
 from satra.arrays import offsets, unit_rows
-from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
 from satra.geometry.sky import ANGLE_MARGIN
 from satra.kernels import kernel
@@ -24,14 +23,15 @@ from satra.model.search import Search
 from satra.pipeline.planning import ThreadMap
 from satra.pipeline.stages import FREQUENCY
 from satra.scenario.loading import load_scenario
-from satra.scheduling import nearest
-from satra.scheduling.common.candidates import find_candidates
-from satra.scheduling.priced import method as priced
-from satra.scheduling.priced.crowding import list_candidates, measure_crowding
-from satra.scheduling.priced.neighbours import build_neighbours
-from satra.scheduling.priced.paths import find_path, new_trellis
-from satra.scheduling.priced.prices import BEAMS, POWER
-from satra.scheduling.problem import scheduling_problem
+from satra.stages.frequency.problem import FrequencyProblem
+from satra.stages.scheduling import nearest
+from satra.stages.scheduling.common.candidates import find_candidates
+from satra.stages.scheduling.priced import method as priced
+from satra.stages.scheduling.priced.crowding import list_candidates, measure_crowding
+from satra.stages.scheduling.priced.neighbours import build_neighbours
+from satra.stages.scheduling.priced.paths import find_path, new_trellis
+from satra.stages.scheduling.priced.prices import BEAMS, POWER
+from satra.stages.scheduling.problem import scheduling_problem
 
 RNG = np.random.default_rng(0)
 REGION = np.c_[RNG.uniform(-15, 15, 120), RNG.uniform(-15, 15, 120)]

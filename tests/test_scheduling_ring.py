@@ -10,15 +10,15 @@ from test_scheduling import elevations_deg, problem_of
 import satra
 from satra.arrays import offsets
 from satra.errors import InputError
+from satra.kernels.randomness import new_stream
 from satra.model.search import Search, inline_map
 from satra.pipeline.planning import ThreadMap
-from satra.randomness import new_stream
 from satra.reproduce import scheduling_pso
 from satra.reproduce.lab import Lab
 from satra.reproduce.scheduling_pso import find_starts
-from satra.scheduling.ring import descent, exact
-from satra.scheduling.ring.problem import Ring, centred, cost, random_starts
-from satra.scheduling.ring.windows import build_ring, ring_orbit, snap
+from satra.stages.scheduling.ring import descent, exact
+from satra.stages.scheduling.ring.problem import Ring, centred, cost, random_starts
+from satra.stages.scheduling.ring.windows import build_ring, ring_orbit, snap
 
 BRIEF = {
     "descent": {},

@@ -8,7 +8,7 @@ from support import ROOT, command
 from typer.testing import CliRunner
 
 import satra
-from satra.check.verdict import check_run
+from satra.checker.verdict import check_run
 from satra.cli.main import app
 from satra.runs.stored import open_finished
 

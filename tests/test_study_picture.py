@@ -2,7 +2,7 @@
 
 from satra.operations import study_results
 from satra.operations.study import Case
-from satra.report.study_picture import study_figure
+from satra.output.study_picture import study_figure
 
 
 def test_long_labels_are_whole_and_apart_and_a_failed_row_says_so(tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from support import QUICK, ROOT, SMALL, assert_same_tables, command_here, quick_
 import satra
 from satra import source
 from satra.operations.nightly import prune
-from satra.report import export
+from satra.output.export import writing as export
 from satra.runs import writing
 
 USERS = terminals((1, 1), (5, 5), (5, 9))

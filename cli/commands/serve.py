@@ -32,14 +32,14 @@ def serve(
     """Replan on a schedule from the last good run, and keep `latest` at it."""
     from pydantic import TypeAdapter, ValidationError
 
-    from satra.check.soundness import open_sound
+    from satra.checker.soundness import open_sound
     from satra.errors import InputError
     from satra.operations.latest import LATEST, last_good
     from satra.operations.nightly import Nightly, Refused
+    from satra.output.headline import summary_text
     from satra.pipeline.methods import spelled_out
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import slug
-    from satra.report.headline import summary_text
     from satra.scenario.loading import load_scenario
     from satra.scenario.values import Duration
     from satra.tasks.connection import is_scheduler_file, require_cluster

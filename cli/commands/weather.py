@@ -26,7 +26,7 @@ def weather(
 ) -> None:
     """Replay a run under drawn weather, and find each terminal's availability."""
     from satra.api.weather import weather_folder
-    from satra.check.soundness import open_sound
+    from satra.checker.soundness import open_sound
     from satra.operations.weather.job import WeatherJob
     from satra.operations.weather.results import write_weather
     from satra.pipeline.planning import worker_count

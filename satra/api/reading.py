@@ -5,19 +5,19 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from satra.check.faults import Verdict
-from satra.check.soundness import open_sound
-from satra.check.verdict import check_run
+from satra.checker.faults import Verdict
+from satra.checker.soundness import open_sound
+from satra.checker.verdict import check_run
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
 from satra.operations.changes import Diff
 from satra.operations.diff import compare
+from satra.output.explain.customer import explain_customer
+from satra.output.explain.network import explain_gateway, explain_satellite
+from satra.output.explain.subject import explain_beam, explain_user
+from satra.output.explain.text import explanation_text
+from satra.output.wording import step_at
 from satra.pipeline.planning import ThreadMap, optional_path, worker_count
-from satra.report.explain import explain_beam, explain_user
-from satra.report.explain_customer import explain_customer
-from satra.report.explain_text import explanation_text
-from satra.report.network import explain_gateway, explain_satellite
-from satra.report.wording import step_at
 from satra.runs.run import GivenRun, folder_of
 from satra.runs.stored import open_finished
 
@@ -83,7 +83,7 @@ def explain(
 
 def report(run: GivenRun, *, out: str | os.PathLike[str] | None = None) -> Path:
     """Write a run's report, by default as `report.html` in its folder, and return the file's path."""
-    from satra.report.page import write_report  # here, since its libraries are slow to import
+    from satra.output.page.writing import write_report  # here, since its libraries are slow to import
 
     folder = folder_of(run)
     return write_report(folder, optional_path(out), open_sound(folder).instance)
@@ -102,7 +102,7 @@ def export(
     `out` is their folder, by default `export` in the run's. Maps show the step that holds `at`, or else the first.
     With `since`, the run in service, the commands are only those that amend its own.
     """
-    from satra.report.export import export_run  # here, since its libraries are slow to import
+    from satra.output.export.writing import export_run  # here, since its libraries are slow to import
 
     form = format.lower()
     if at is not None and form in ("csv", "commands"):

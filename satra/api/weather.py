@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Client
 
-from satra.check.soundness import open_sound
+from satra.checker.soundness import open_sound
 from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather, write_weather
 from satra.pipeline.planning import optional_path, worker_count

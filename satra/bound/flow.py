@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from satra.arrays import Bools, Floats, Ints
-from satra.bitsets import as_bits
 from satra.geometry.sky import Sky
+from satra.kernels.bitsets import as_bits
 from satra.model.feeder import Feeder
 from satra.model.instance import Instance
 from satra.model.link_choices import find_choices

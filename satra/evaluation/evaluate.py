@@ -7,12 +7,12 @@ import numpy as np
 
 from satra.arrays import Floats
 from satra.evaluation.service import Service, terminal_service
-from satra.model.adaptive import adapt
-from satra.model.coupling import carriers_at, closing_levels, couple, faded, lit_carriers
 from satra.model.instance import Instance
-from satra.model.landing import carried_mbps
 from satra.model.plan import Carriers, Plan
-from satra.model.rates import Rates, with_terminal_modcods
+from satra.rules.adaptive import adapt
+from satra.rules.coupling import carriers_at, closing_levels, couple, faded, lit_carriers
+from satra.rules.landing import carried_mbps
+from satra.rules.rates import Rates, with_terminal_modcods
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,9 +18,12 @@ from satra.kernels import kernel
 from satra.model.beams import USER, Beams
 from satra.model.feeder import link_loads_mbps
 from satra.model.instance import Instance
-from satra.model.links import carrier_want, link_gain_per_km2
 from satra.model.plan import Plan
-from satra.model.prices import (
+from satra.model.system import System
+from satra.model.worth import best_level
+from satra.physics.noise import slot_noise_w_per_km2
+from satra.rules.links import carrier_want, link_gain_per_km2
+from satra.rules.prices import (
     GREATEST_PRICE,
     LEAST_PRICE,
     MBAUD,
@@ -31,9 +34,6 @@ from satra.model.prices import (
     offer_want,
     write_offer,
 )
-from satra.model.system import System
-from satra.model.worth import best_level
-from satra.physics.noise import slot_noise_w_per_km2
 
 MORE = 0.1
 _MOST_STEPS = 12

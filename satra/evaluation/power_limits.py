@@ -10,10 +10,10 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints
 from satra.model.estimates import is_thrifty
 from satra.model.instance import Instance
-from satra.model.links import slot_noise_w
 from satra.model.plan import Plan
 from satra.physics.modcods import ModcodTable
 from satra.physics.radio import carrier_ghz
+from satra.rules.links import slot_noise_w
 
 _SLACK = 0.02  # of a limit: the power stage plans for a little more interference than there turns out to be
 

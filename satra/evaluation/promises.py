@@ -10,8 +10,8 @@ from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.service import Service
 from satra.fading.expected import Expected, expected_service
 from satra.model.instance import RETURN
-from satra.model.promises import is_at_risk, is_promised
 from satra.model.search import ParallelMap, inline_map
+from satra.rules.promises import is_at_risk, is_promised
 
 
 class Promises(NamedTuple):

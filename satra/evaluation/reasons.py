@@ -10,10 +10,10 @@ from satra.evaluation.unscheduled import unplaced_causes, unscheduled_causes
 from satra.kernels import kernel
 from satra.model.beams import Beams
 from satra.model.instance import Instance
-from satra.model.landing import carried_mbps
-from satra.model.permits import most_power_w
 from satra.model.plan import Carriers, Plan
 from satra.model.system import System
+from satra.rules.landing import carried_mbps
+from satra.rules.permits import most_power_w
 from satra.runs.tables import REASONS
 
 _NEXT_LEVEL = 1.3  # no MODCOD needs more than this times the power of the one below

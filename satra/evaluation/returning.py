@@ -16,10 +16,10 @@ from satra.model.beams import beam_totals
 from satra.model.feeder import FULL
 from satra.model.instance import RETURN, Instance, Senders
 from satra.model.plan import Bands, Bursts, Plan, no_bands
-from satra.model.rates import by_terminal
 from satra.model.search import ParallelMap
-from satra.model.sending import ReturnSide, noise_a_mbaud, return_side, uplinks_at
 from satra.physics.antenna import dish_diameter_m
+from satra.rules.rates import by_terminal
+from satra.rules.sending import ReturnSide, noise_a_mbaud, return_side, uplinks_at
 from satra.runs.tables import REASONS
 
 _TO_SPARE = 1.02  # power control plans for a little more interference than there is

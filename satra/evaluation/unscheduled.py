@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from satra.arrays import Bools
-from satra.bitsets import unrestricted
+from satra.kernels.bitsets import unrestricted
 from satra.model.instance import Instance
-from satra.model.landing import fed_system
-from satra.model.permits import servable_steps
 from satra.model.plan import Plan
 from satra.model.system import System
-from satra.scheduling.common.candidates import held_somewhere
+from satra.rules.landing import fed_system
+from satra.rules.permits import servable_steps
+from satra.stages.scheduling.common.candidates import held_somewhere
 
 
 def _with_limits_lifted(instance: Instance) -> Iterator[tuple[str, System]]:

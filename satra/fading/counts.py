@@ -6,8 +6,8 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.kernels import inner
-from satra.model.sharing import share_rate
 from satra.model.system import Terminals
+from satra.rules.sharing import share_rate
 
 MBPS, ON_AIR, FULL_RATE, COMMITTED = range(4)  # the last axis of the counts; all are sums over the steps
 _WHOLE = 1 - 1e-6

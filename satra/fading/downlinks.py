@@ -8,14 +8,14 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints
 from satra.fading.counts import Asks, asks_of, count_service
 from satra.kernels import inner, kernel
-from satra.model.adaptive import listener_links_w, listeners_of
-from satra.model.coupling import OnAir, couple, lit_carriers, power_limits_w, worst_heard, worst_links
 from satra.model.instance import Instance
 from satra.model.plan import Plan
-from satra.model.sharing import share_rate
 from satra.model.system import System
 from satra.model.worth import count_below
 from satra.physics.modcods import ModcodTable
+from satra.rules.adaptive import listener_links_w, listeners_of
+from satra.rules.coupling import OnAir, couple, lit_carriers, power_limits_w, worst_heard, worst_links
+from satra.rules.sharing import share_rate
 
 _BISECTIONS = 14
 _MOST_FACTOR = 1e3

@@ -16,9 +16,9 @@ from satra.fading.feeder import Landing, rerouted_mbps
 from satra.fading.replay import FEEDER, Exposure, Setting, count_step, setting_of, step_replay
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Plan
-from satra.model.promises import OUTAGE_PERCENTS, OUTAGE_USED
-from satra.model.rates import by_terminal
 from satra.model.search import ParallelMap, index_chunks, inline_map
+from satra.rules.promises import OUTAGE_PERCENTS, OUTAGE_USED
+from satra.rules.rates import by_terminal
 
 _PERCENTS = np.r_[80, 65, 50, 40, 30, 20, 15, 10, OUTAGE_PERCENTS[::-1], 1e-4]
 _WEIGHTS = -np.diff(_PERCENTS, prepend=100) / 100

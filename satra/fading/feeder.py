@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.bitsets import has
 from satra.kernels import inner, kernel
+from satra.kernels.bitsets import has
 from satra.model.beams import beam_totals
 from satra.model.feeder import Feeder, FeederLinks, Routes
 from satra.model.instance import RETURN
-from satra.model.rates import Rates
+from satra.rules.rates import Rates
 
 _FORWARD, _RETURN = range(2)
 

@@ -18,13 +18,9 @@ from satra.geometry.sky import Sky, at_edge
 from satra.geometry.vectors import row
 from satra.kernels import kernel
 from satra.model.beams import Beams
-from satra.model.coupling import OnAir
 from satra.model.feeder import Feeder
 from satra.model.instance import FORWARD, RETURN, Instance
-from satra.model.links import worst_path
 from satra.model.plan import Plan
-from satra.model.rates import Rates
-from satra.model.sending import ReturnSide, return_side
 from satra.model.system import System
 from satra.model.weather import climate_of, weather_areas
 from satra.physics.atmosphere import Climate
@@ -32,6 +28,10 @@ from satra.physics.climate import build_climate
 from satra.physics.maps import rain_chance
 from satra.physics.noise import slot_noise_w_per_km2, transmittance
 from satra.physics.radio import carrier_ghz
+from satra.rules.coupling import OnAir
+from satra.rules.links import worst_path
+from satra.rules.rates import Rates
+from satra.rules.sending import ReturnSide, return_side
 from satra.scenario.feeder import FeederSettings
 from satra.scenario.settings import Scenario
 

@@ -11,10 +11,10 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.fading.counts import Asks, asks_of, count_service
 from satra.kernels import inner, kernel
-from satra.model.coupling import OnAir
 from satra.model.plan import Bands, Bursts
-from satra.model.sending import ReturnSide, interference_a_mbaud, noise_a_mbaud, uplinks_at
 from satra.physics.modcods import ModcodTable
+from satra.rules.coupling import OnAir
+from satra.rules.sending import ReturnSide, interference_a_mbaud, noise_a_mbaud, uplinks_at
 
 
 class Sending(NamedTuple):

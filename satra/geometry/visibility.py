@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
-from satra.bitsets import meet, unrestricted
 from satra.geometry.arc import arc_clearance_rad
 from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, zenith
 from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation, lowest_sin_elevation_on
@@ -19,6 +18,7 @@ from satra.geometry.tracks import (
 )
 from satra.geometry.vectors import Vector, dot, row, unit
 from satra.kernels import inner, kernel
+from satra.kernels.bitsets import meet, unrestricted
 
 _TILE_KM = 700.0
 _TILE_REACH_RAD = _TILE_KM * math.sqrt(3) / MEAN_RADIUS_KM + 0.01

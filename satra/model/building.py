@@ -14,7 +14,6 @@ from satra.geometry.orbits import Constellation
 from satra.geometry.sky import MASK_MARGIN_DEG, Sky, build_sky
 from satra.model.demand import build_senders, build_terminals
 from satra.model.feeder import Feeder, gateways_in_sight
-from satra.model.hands import first_return_hand
 from satra.model.instance import FORWARD, RETURN, Instance, Link, spectrum_of
 from satra.model.plan import spans
 from satra.model.system import RegulatoryLimits, System
@@ -26,6 +25,7 @@ from satra.physics.modcods import ModcodTable, usable_modcods
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
 from satra.scenario.constellation import Orbits, build_constellation
 from satra.scenario.feeder import gateway_antennas, gateway_index
+from satra.scenario.hands import first_return_hand
 from satra.scenario.modems import forward_modem, return_modem
 from satra.scenario.obligations import Outage
 from satra.scenario.settings import LinkSettings, ReturnLink, Scenario

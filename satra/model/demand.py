@@ -7,13 +7,13 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from satra.arrays import Floats, Ints
-from satra.bitsets import unrestricted
 from satra.errors import InputError
 from satra.geometry.earth import ground_km, lat_lon_deg
 from satra.geometry.tracks import (
     Tracks,
     middle_edge,
 )
+from satra.kernels.bitsets import unrestricted
 from satra.model.feeder import Feeder
 from satra.model.instance import Senders
 from satra.model.system import Terminals

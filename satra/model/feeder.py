@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.bitsets import as_bits, as_flags
 from satra.geometry.earth import zenith
 from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation
 from satra.geometry.vectors import dot, minus, row
 from satra.kernels import kernel
+from satra.kernels.bitsets import as_bits, as_flags
 
 FULL = 0.98  # of its capacity: whole beams seldom fill a link exactly
 TOKEN_MBPS = 1e-6  # the route of a beam that asks for nothing, which keeps it on the air

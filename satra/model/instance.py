@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints
-from satra.bitsets import unrestricted
 from satra.geometry.earth import geodetic
 from satra.geometry.orbits import Constellation
 from satra.geometry.sky import Sky
+from satra.kernels.bitsets import unrestricted
 from satra.model.axes import Axes
 from satra.model.feeder import Feeder
 from satra.model.system import RegulatoryLimits, System, Terminals

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Ints, offsets
-from satra.bitsets import has
 from satra.kernels import kernel
+from satra.kernels.bitsets import has
 from satra.model.feeder import Feeder, sightlines
 from satra.model.traffic import Traffic
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.report.wording import printable_lines
+from satra.output.wording import printable_lines
 
 CHANGES = {
     "added": "are new",

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from satra.check.soundness import open_sound
+from satra.checker.soundness import open_sound
 from satra.geometry.earth import ground_km
 from satra.geometry.tracks import active_edges
 from satra.model.instance import FORWARD, RETURN, spectrum_of

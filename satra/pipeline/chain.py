@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from satra.check.verdict import check_plan
-from satra.model.hands import return_comes_first
+from satra.checker.verdict import check_plan
 from satra.model.instance import FORWARD, Instance
 from satra.model.plan import Plan
 from satra.model.search import Search, no_progress
 from satra.pipeline.groups import solve_in_groups
 from satra.pipeline.stage import Choice, Stage
 from satra.pipeline.warm_start import WarmStart
+from satra.rules.hands import return_comes_first
 
 
 class Solved(NamedTuple):

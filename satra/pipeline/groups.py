@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints
-from satra.frequency.problem import FrequencyProblem
 from satra.geometry.visibility import covered_steps
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule
@@ -18,8 +17,9 @@ from satra.model.search import ParallelMap, Result, Search
 from satra.model.system import System
 from satra.pipeline.stage import Choice
 from satra.scenario.settings import Shell
-from satra.scheduling import nearest
-from satra.scheduling.problem import SchedulingProblem, apply_schedule, scheduling_problem
+from satra.stages.frequency.problem import FrequencyProblem
+from satra.stages.scheduling import nearest
+from satra.stages.scheduling.problem import SchedulingProblem, apply_schedule, scheduling_problem
 
 _MOST_GROUPS_A_SHELL = 8
 _SAMPLED_BEAMS = 400

@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from satra.check.verdict import check_run
+from satra.checker.verdict import check_run
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.promises import promise_figures, promises_of
 from satra.evaluation.returning import return_figures, returned
@@ -186,7 +186,7 @@ def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:
     """Write the page of a complete run. The plan stands without it, so a failure only returns a warning."""
     watcher("report", 0.0)
     try:
-        from satra.report.page import write_report
+        from satra.output.page.writing import write_report
 
         write_report(folder, instance=instance_in(folder))
     except Exception as error:

@@ -12,7 +12,7 @@ from satra.arrays import Floats
 from satra.errors import InputError
 from satra.geometry.visibility import covered_steps
 from satra.model.instance import Instance
-from satra.placement.problem import nadir_radius_km
+from satra.stages.placement.problem import nadir_radius_km
 
 _BYTES_A_TERMINAL = 1000
 _BYTES_A_TERMINAL_STEP = 1

@@ -15,8 +15,8 @@ from pathlib import Path
 from satra.kernels import cache_folder, claim_first_use
 from satra.pipeline.job import Job, try_report
 from satra.pipeline.request import open_folder
-from satra.power.priced import method as priced
 from satra.scenario.examples import FOLDER as EXAMPLES
+from satra.stages.power.priced import method as priced
 
 _TOY = {"horizon": "10min", "placement.method": "single", "scheduling.method": "nearest", "effort": 0.01}
 _TOY |= {"frequency.method": "first_fit"}

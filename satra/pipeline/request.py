@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from satra import __version__
-from satra.check.soundness import open_sound, require_valid
-from satra.check.structure import PLAN_TABLES
+from satra.checker.soundness import open_sound, require_valid
+from satra.checker.structure import PLAN_TABLES
 from satra.errors import InputError
 from satra.model.instance import Instance
 from satra.pipeline.extremes import refuse_certain_overflow

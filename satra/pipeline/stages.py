@@ -1,13 +1,5 @@
 """The stages, in order."""
 
-from satra import frequency, placement, power, return_power, routing, scheduling
-from satra.frequency.problem import (
-    apply_bands,
-    apply_return_bands,
-    bands_flaws,
-    frequency_problem,
-    return_frequency_problem,
-)
 from satra.geometry.earth import ground_km
 from satra.model.beams import Placement
 from satra.model.instance import Instance
@@ -15,12 +7,20 @@ from satra.model.plan import Plan
 from satra.pipeline.memory import require_room_for_beams
 from satra.pipeline.stage import Stage
 from satra.pipeline.trials import TrialJudge
-from satra.placement.problem import PlacementProblem, apply_placement, placement_flaws, placement_problem
-from satra.power.problem import allocation_flaws, apply_allocation, power_problem
-from satra.return_power.problem import apply_bursts, bursts_flaws, return_power_problem
-from satra.routing.problem import apply_routing, routing_flaws, routing_problem
 from satra.scenario.settings import Scenario
-from satra.scheduling.problem import apply_schedule, schedule_flaws, scheduling_problem
+from satra.stages import frequency, placement, power, return_power, routing, scheduling
+from satra.stages.frequency.problem import (
+    apply_bands,
+    apply_return_bands,
+    bands_flaws,
+    frequency_problem,
+    return_frequency_problem,
+)
+from satra.stages.placement.problem import PlacementProblem, apply_placement, placement_flaws, placement_problem
+from satra.stages.power.problem import allocation_flaws, apply_allocation, power_problem
+from satra.stages.return_power.problem import apply_bursts, bursts_flaws, return_power_problem
+from satra.stages.routing.problem import apply_routing, routing_flaws, routing_problem
+from satra.stages.scheduling.problem import apply_schedule, schedule_flaws, scheduling_problem
 
 
 def _placement_problem(instance: Instance, plan: Plan) -> PlacementProblem:

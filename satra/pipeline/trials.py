@@ -16,8 +16,8 @@ from satra.model.search import ParallelMap, Search, inline_map
 from satra.physics.atmosphere import Climate
 from satra.pipeline.chain import solve_stage
 from satra.pipeline.stage import Stage
-from satra.placement.movers import with_movers
-from satra.placement.problem import nadir_radius_km
+from satra.stages.placement.movers import with_movers
+from satra.stages.placement.problem import nadir_radius_km
 
 _TRIAL_EFFORT = 0.05
 _POWERED_STEPS = 8

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Ints
-from satra.frequency.problem import FrequencyProblem
 from satra.geometry.recurrence import recurrences
 from satra.model.axes import Axes
 from satra.model.beams import Placement, numbered, terminal_counts
 from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.model.plan import Bands, Plan, Schedule, no_bands
-from satra.placement.problem import PlacementProblem, completed
-from satra.routing.problem import Routing, RoutingProblem
 from satra.runs import convert
 from satra.runs.inputs import GATEWAYS, TRACKS, USERS
 from satra.runs.previous import Previous
 from satra.scenario.sites.settings import NUMERIC
-from satra.scheduling.problem import SchedulingProblem
+from satra.stages.frequency.problem import FrequencyProblem
+from satra.stages.placement.problem import PlacementProblem, completed
+from satra.stages.routing.problem import Routing, RoutingProblem
+from satra.stages.scheduling.problem import SchedulingProblem
 
 _BANDS_TABLE = {FORWARD: "frequency", RETURN: "return_frequency"}
 _SAME_RADIO = ("start_ghz", "slot_mhz")

@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from satra.frequency.problem import FrequencyProblem
 from satra.geometry.earth import ground_km
 from satra.model.beams import GATEWAY, gateway_traffic_mbps
 from satra.model.estimates import INTERFERENCE_ALLOWANCE
 from satra.model.instance import Instance
-from satra.model.links import slot_noise_w
 from satra.model.plan import Bands, Plan, placed_plan
 from satra.model.search import Result, Search
 from satra.pipeline.chain import solve_stages
@@ -23,8 +21,10 @@ from satra.pipeline.methods import chosen
 from satra.pipeline.stages import FREQUENCY, SCHEDULING
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.spectrum_plot import spectrum_figure
+from satra.rules.links import slot_noise_w
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.restrictions import Restriction
+from satra.stages.frequency.problem import FrequencyProblem
 
 # Table IV: beams, and the share allocated by the heuristic and by the program.
 SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))

@@ -15,15 +15,15 @@ from satra.arrays import Ints
 from satra.geometry.earth import lat_lon_deg
 from satra.model.beams import Placement
 from satra.model.search import Search
-from satra.placement.clique import best_run, find_cliques
-from satra.placement.common.footprint import build_placeable
-from satra.placement.common.groups import Placeable
-from satra.placement.common.options import BeamOptions
-from satra.placement.exact import MOST_TERMINALS, exact_cover
-from satra.placement.fewest.method import fewest_cover
-from satra.placement.grid import grid_cover
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.placement_cases import CLEAR_SKY, india, over_seeds, unplaced, world
+from satra.stages.placement.clique import best_run, find_cliques
+from satra.stages.placement.common.footprint import build_placeable
+from satra.stages.placement.common.groups import Placeable
+from satra.stages.placement.common.options import BeamOptions
+from satra.stages.placement.exact import MOST_TERMINALS, exact_cover
+from satra.stages.placement.fewest.method import fewest_cover
+from satra.stages.placement.grid import grid_cover
 
 _RADIUS_KM = 22.1  # a cone of 4.6° from 550 km
 _SIZES = (250, 500, 1000, 2000, 5000, 10_000, 20_000)

@@ -5,8 +5,8 @@ import pandas as pd
 from satra.model.instance import Instance
 from satra.model.plan import empty_plan
 from satra.pipeline.stages import PLACEMENT
-from satra.placement.problem import PlacementProblem
 from satra.scenario.examples import FOLDER as EXAMPLES
+from satra.stages.placement.problem import PlacementProblem
 
 CLEAR_SKY = {"link.availability_percent": None}
 

@@ -17,14 +17,14 @@ from satra.model.plan import placed_plan
 from satra.model.search import Search
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.stages import FREQUENCY, POWER, SCHEDULING
-from satra.placement import clique, front
-from satra.placement.common.footprint import build_placeable
-from satra.placement.common.groups import Cover, Placeable
-from satra.placement.common.trade import bound, hypervolume, slot_mbps, slots_of
-from satra.placement.genetic import method as genetic
-from satra.placement.problem import PlacementProblem, placement_from
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.placement_cases import CLEAR_SKY, india, over_seeds, unplaced, world
+from satra.stages.placement import clique, front
+from satra.stages.placement.common.footprint import build_placeable
+from satra.stages.placement.common.groups import Cover, Placeable
+from satra.stages.placement.common.trade import bound, hypervolume, slot_mbps, slots_of
+from satra.stages.placement.genetic import method as genetic
+from satra.stages.placement.problem import PlacementProblem, placement_from
 
 _TABLE_II = {5: (0.586, 0.709), 10: (0.288, 0.546), 50: (0.177, 0.504), 100: (0.163, 0.500)}  # beams, slots
 _FIGURE_5 = {"first_fit": (0.6, 0.0), "random": (0.8, 0.5)}  # power and unmet demand over the clique cover's

@@ -12,13 +12,13 @@ import pandas as pd
 
 from satra.arrays import Floats
 from satra.physics.interference import fixed_share
-from satra.power.genetic.evolution import GENERATIONS, POPULATION, evolve
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.payload.floor import least_unmet_mbps
 from satra.reproduce.payload.model import Payload, PayloadFitness, Shares, links, uniform_shares, unmet_mbps
 from satra.reproduce.payload.search import allocate
 from satra.reproduce.power_cases import SPREADS, build_payload, case_beams, case_scenario
 from satra.reproduce.power_plots import best_run_plot, strategies_plot
+from satra.stages.power.genetic.evolution import GENERATIONS, POPULATION, evolve
 
 UNIFORM = "uniform"
 POWER_ONLY = "genetic, power only"

@@ -21,12 +21,12 @@ from satra.model.search import Search
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.stages import FREQUENCY, POWER, SCHEDULING
 from satra.reproduce.lab import Exhibit, Lab
-from satra.scheduling import DEFAULT, METHODS
-from satra.scheduling.common.completion import complete
-from satra.scheduling.problem import SchedulingProblem
-from satra.scheduling.ring.problem import Ring, centred, cost
-from satra.scheduling.ring.solving import RingOptions, Starts
-from satra.scheduling.ring.windows import Orbit, build_ring, ring_orbit, snap
+from satra.stages.scheduling import DEFAULT, METHODS
+from satra.stages.scheduling.common.completion import complete
+from satra.stages.scheduling.problem import SchedulingProblem
+from satra.stages.scheduling.ring.problem import Ring, centred, cost
+from satra.stages.scheduling.ring.solving import RingOptions, Starts
+from satra.stages.scheduling.ring.windows import Orbit, build_ring, ring_orbit, snap
 
 ALL = 6000  # stands for every beam
 SIZES = (50, 100, 200, 500, 1000, 2000, ALL)

@@ -12,7 +12,7 @@ from satra.model.demand import is_contended
 from satra.model.feeder import Feeder, FeederLinks, Routes, link_loads_mbps, no_links, no_routes, set_links
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, no_bands, no_carriers, spans
-from satra.model.prices import LEAST_PRICE
+from satra.rules.prices import LEAST_PRICE
 from satra.runs.service import return_service_rows, service_rows
 from satra.runs.tables import Rows
 

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from satra.bitsets import as_flags
+from satra.kernels.bitsets import as_flags
 from satra.model.building import build_instance
-from satra.model.hands import hand_notes
 from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
-from satra.model.restricted import SPECTRUM_KEYS
+from satra.rules.restricted import SPECTRUM_KEYS
 from satra.runs.terms import term_notes, terminals_under
 from satra.scenario.constellation import Orbits, flying_sets, matching_orbits
 from satra.scenario.elements import elements_csv
@@ -20,6 +19,7 @@ from satra.scenario.ephemeris import covering_segments, ephemeris_kvn
 from satra.scenario.feeder import with_plain_lists
 from satra.scenario.files import read_bytes
 from satra.scenario.fixed_beams import brings_bands, given_bands
+from satra.scenario.hands import hand_notes
 from satra.scenario.limits import check_plan_size
 from satra.scenario.loading import scenario_text
 from satra.scenario.modems import modem_notes

@@ -6,7 +6,7 @@ from typing import Any
 
 from satra.arrays import Bools
 from satra.model.instance import FORWARD, Instance
-from satra.model.promises import is_promised
+from satra.rules.promises import is_promised
 from satra.runs.folder import read_manifest
 from satra.runs.inputs import SCENARIO
 from satra.scenario.loading import given_keys

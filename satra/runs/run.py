@@ -24,7 +24,7 @@ class Run:
 
     def _repr_html_(self) -> str:
         """For a notebook. The report builds on this package, so it is found only when asked for."""
-        return str(importlib.import_module("satra.report.notebook").run_html(self))
+        return str(importlib.import_module("satra.output.notebook").run_html(self))
 
     @property
     def complete(self) -> bool:

@@ -9,7 +9,7 @@ import pandas as pd
 from satra.arrays import Ints
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Bursts, Plan, no_bursts
-from satra.model.rates import Rates
+from satra.rules.rates import Rates
 from satra.runs.tables import ROWS_A_PART
 
 _Columns = dict[str, Any]

@@ -8,8 +8,8 @@ import pandas as pd
 from pydantic import Field
 
 from satra.arrays import Ints
-from satra.bitsets import as_bits
 from satra.errors import InputError
+from satra.kernels.bitsets import as_bits
 from satra.scenario.messages import suggestion
 from satra.scenario.values import Mask, Section
 

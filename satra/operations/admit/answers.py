@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
-from satra.check.soundness import open_sound
+from satra.checker.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import terminal_counts

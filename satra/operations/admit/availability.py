@@ -6,8 +6,8 @@ from satra.arrays import Bools, Floats
 from satra.fading.expected import Expected, expected_service
 from satra.model.instance import FORWARD, Instance
 from satra.model.plan import Plan
-from satra.model.promises import is_at_risk, is_promised
 from satra.model.search import ParallelMap
+from satra.rules.promises import is_at_risk, is_promised
 
 
 def at_risk(instance: Instance, expected: Expected, direction: str) -> Bools:

@@ -10,11 +10,11 @@ from satra.model.beams import GATEWAY, Beams, beam_demand_mbps, beam_totals, ter
 from satra.model.estimates import MARGINAL_EFFICIENCY
 from satra.model.instance import FORWARD
 from satra.model.plan import Plan
-from satra.model.rates import by_terminal
 from satra.model.system import Terminals
 from satra.model.worth import COMMITTED_WORTH
 from satra.operations.admit.layout import carried_over
 from satra.operations.admit.terms import Terms
+from satra.rules.rates import by_terminal
 
 Leeway = Literal["stay", "move", "afresh"]  # of the present bands
 _USABLE_LOSS = 0.9  # of the loss allowed, since a beam's terminals do not all lose alike

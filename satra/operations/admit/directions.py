@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from satra.arrays import Ints
-from satra.frequency.problem import FrequencyProblem
 from satra.model.estimates import MARGINAL_EFFICIENCY
-from satra.model.hands import EITHER
 from satra.model.instance import FORWARD, RETURN
-from satra.model.landing import landing_beams
 from satra.model.plan import Bands, Plan
-from satra.model.promises import with_promises
 from satra.model.search import Search
 from satra.operations.admit.claims import Claims, Standing, claims_of, listeners_claims, senders_claims
 from satra.operations.admit.landing import with_rates, without_unrouted_bursts
 from satra.operations.admit.terms import Terms
 from satra.pipeline.stages import FREQUENCY, POWER, RETURN_FREQUENCY, RETURN_POWER
+from satra.rules.hands import EITHER
+from satra.rules.landing import landing_beams
+from satra.rules.promises import with_promises
+from satra.stages.frequency.problem import FrequencyProblem
 
 _CHANGE_COST_SLOTS = 0.05
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from satra.bitsets import as_bits, as_flags
 from satra.fading.fades import fade_law, fades_exceeded_db
 from satra.fading.replay import gateway_skies
-from satra.model.promises import OUTAGE_USED
+from satra.kernels.bitsets import as_bits, as_flags
 from satra.operations.admit.terms import Outcome, Terms
+from satra.rules.promises import OUTAGE_USED
 
 _USUAL_SINE = 0.5  # of a feeder link's elevation
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.bitsets import has
+from satra.kernels.bitsets import has
 from satra.model.beams import Beams, beam_demand_mbps, beam_totals
 from satra.model.instance import Instance
 from satra.model.plan import Plan
-from satra.model.rates import Rates
-from satra.return_power.problem import apply_bursts
-from satra.routing.common.rates import routes_through
-from satra.routing.problem import Routing, apply_routing, routing_problem
+from satra.rules.rates import Rates
+from satra.stages.return_power.problem import apply_bursts
+from satra.stages.routing.common.rates import routes_through
+from satra.stages.routing.problem import Routing, apply_routing, routing_problem
 
 
 def _loads_mbps(instance: Instance, plan: Plan, routed_mbps: Floats, new: Bools) -> Floats:

@@ -12,15 +12,15 @@ from satra.model.beams import USER, Placement, beam_totals, build_beams
 from satra.model.feeder import Routes
 from satra.model.instance import FORWARD, RETURN, Instance
 from satra.model.plan import Bands, Bursts, Carriers, Plan, Schedule, placed_plan
-from satra.model.restricted import beams_under
 from satra.model.search import Search
 from satra.operations.admit.landing import with_gateways
 from satra.operations.admit.terms import Terms
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.methods import chosen
 from satra.pipeline.stages import FREQUENCY, RETURN_FREQUENCY, SCHEDULING
-from satra.placement.movers import with_own_beams
-from satra.scheduling.common.candidates import holding
+from satra.rules.restricted import beams_under
+from satra.stages.placement.movers import with_own_beams
+from satra.stages.scheduling.common.candidates import holding
 
 _NEAREST_BEAMS = 4
 _BANDS_STAGE = {FORWARD: FREQUENCY, RETURN: RETURN_FREQUENCY}

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Ints
-from satra.model.hands import EITHER, are_tied
 from satra.model.plan import Plan
 from satra.model.search import Search
 from satra.operations.admit.asks import Asks
@@ -14,6 +13,7 @@ from satra.operations.admit.claims import Leeway, Lessons, Standing
 from satra.operations.admit.directions import with_forward, with_return
 from satra.operations.admit.layout import carried_over, hosts, laid_out, without_bands
 from satra.operations.admit.terms import Outcome, Terms
+from satra.rules.hands import EITHER, are_tied
 
 _ROUNDS = 5
 _PATIENT_ROUNDS = 2  # after these, sites give way to the beams that are still harmed

@@ -11,12 +11,12 @@ from satra.evaluation.evaluate import Evaluation, evaluate
 from satra.evaluation.service import ROUNDING
 from satra.fading.expected import Expected, expected_service
 from satra.model.instance import FORWARD, Instance
-from satra.model.permits import servable_steps
 from satra.model.plan import Plan
-from satra.model.promises import is_promised
 from satra.model.search import ParallelMap, inline_map
 from satra.operations.admit.asks import Asks
 from satra.operations.admit.availability import at_risk, weakened
+from satra.rules.permits import servable_steps
+from satra.rules.promises import is_promised
 
 
 class Outcome(NamedTuple):

@@ -17,8 +17,8 @@ from satra.operations.size.question import Span, Target
 from satra.operations.size.search import Boundary, boundary
 from satra.operations.size.sizing import Sizing
 from satra.operations.study_results import Planned
-from satra.report.headline import summary_lines
-from satra.report.wording import spell_time
+from satra.output.headline import summary_lines
+from satra.output.wording import spell_time
 from satra.runs.folder import write_table
 from satra.runs.run import Run
 from satra.runs.writing import write_bytes

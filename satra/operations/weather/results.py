@@ -13,10 +13,10 @@ from satra.arrays import Bools, Floats
 from satra.fading.counts import COMMITTED, FULL_RATE, MBPS, ON_AIR, committed_percent
 from satra.fading.draws import Tally
 from satra.model.instance import PREFIXES
-from satra.model.promises import is_promised
 from satra.model.system import Terminals
 from satra.operations.weather.job import WeatherJob
-from satra.report.weather_page import weather_html
+from satra.output.page.weather import weather_html
+from satra.rules.promises import is_promised
 from satra.runs.folder import write_table
 from satra.runs.stored import StoredRun
 from satra.runs.writing import write_bytes

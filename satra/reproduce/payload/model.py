@@ -13,10 +13,10 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.kernels import inner, kernel
+from satra.kernels.randomness import uniform
 from satra.physics.antenna import beam_gains
 from satra.physics.modcods import ModcodTable
-from satra.power.genetic.evolution import Genes
-from satra.randomness import uniform
+from satra.stages.power.genetic.evolution import Genes
 
 POINTS = 20
 _NEIGHBOURLY = 2.1  # of the half-cone: farther than a lattice's nearest beams, nearer than its next

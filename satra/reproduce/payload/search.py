@@ -12,7 +12,7 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.kernels import inner, kernel
-from satra.randomness import below, new_stream, uniform
+from satra.kernels.randomness import below, new_stream, uniform
 from satra.reproduce.payload.model import POINTS, Payload, Shares, links, noise_interference_w, room_mhz, unmet_mbps
 
 _MOVES_A_BEAM = 5_000

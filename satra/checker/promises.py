@@ -1,0 +1,53 @@
+"""Rules on promises: a run states what each can expect of the weather, and lists those at risk."""
+
+import numpy as np
+import pandas as pd
+
+from satra.checker.faults import Finding, found_in, on_return
+from satra.checker.structure import Tables
+from satra.fading.expected import expected_service
+from satra.model.instance import FORWARD, PREFIXES, RETURN
+from satra.model.search import ParallelMap
+from satra.rules.promises import is_at_risk
+from satra.runs.migrate import is_before_format_4, judged_promises
+from satra.runs.stored import StoredRun
+from satra.runs.tables import EXPECTED_COLUMN
+
+
+def _risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap, direction: str) -> list[Finding]:
+    instance = run.instance
+    promised = judged_promises(run.manifest, instance, direction)
+    if not promised.any():
+        return []
+    ids = instance.terminal_table.id
+    column = PREFIXES[direction] + EXPECTED_COLUMN
+    table = f"{PREFIXES[direction]}commitments"
+    users = tables["users"].set_index("id").select_dtypes("number").reindex(index=ids, columns=[column])
+    stated_percent = due_percent = users[column].to_numpy(float)
+    # A run that is being finished has only just worked the figure out.
+    if run.manifest["complete"] and not is_before_format_4(run.manifest):
+        due_percent = expected_service(instance, run.plan, parallel_map, direction).committed_percent
+    promised_percent = instance.terminals.availability_percent
+    rows = pd.DataFrame({"id": ids, "stated": stated_percent, "due": due_percent, "promised": promised_percent})
+    listed = ids.isin(tables[table].id).to_numpy() if table in tables else np.zeros(len(ids), bool)
+    return [
+        *found_in(
+            "availability overstated",
+            rows,
+            promised & ~(stated_percent <= due_percent + 1e-6),
+            f"its {column} is {{stated:.6g}}, and it can expect {{due:.6g}}",
+        ),
+        *found_in(
+            "promise at risk unlisted",
+            rows,
+            promised & is_at_risk(promised_percent, due_percent) & ~listed,
+            f"it is promised {{promised:g}}% and can expect {{due:.6g}}, and the {table} table does not say so",
+        ),
+    ]
+
+
+def risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap) -> list[Finding]:
+    findings = _risks_are_listed(run, tables, parallel_map, FORWARD)
+    if RETURN in run.instance.links:
+        findings += on_return(_risks_are_listed(run, tables, parallel_map, RETURN))
+    return findings

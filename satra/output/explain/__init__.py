@@ -1,0 +1,1 @@
+"""`satra explain`: the facts about one terminal, beam, customer, satellite or gateway, and their text."""

@@ -1,0 +1,104 @@
+"""What all the terminals of one customer get, and what limits them. All is plain JSON."""
+
+import json
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from satra.arrays import Ints
+from satra.errors import InputError
+from satra.evaluation.evaluate import Evaluation, evaluate
+from satra.evaluation.service import ROUNDING
+from satra.evaluation.shortfall import totals_mbps, unmet_by_terminal, unmet_power_by_terminal
+from satra.model.instance import Instance
+from satra.output.explain.sending import explain_return
+from satra.output.obligations import missed_spells, scenario_obligations
+from satra.output.wording import step_at, step_time
+from satra.runs.stored import StoredRun
+from satra.scenario.messages import suggestion
+
+_COLUMNS = ("id", "beam", "demand_mbps", "committed_mbps", "served_mbps", "min_served_mbps", "outage_s", "reason")
+
+
+def _terminals_of(instance: Instance, customer: str) -> Ints:
+    table = instance.terminal_table
+    names = table.get("customer", pd.Series("", table.index)).fillna("")
+    if not (known := [name for name in names.unique() if name]):
+        raise InputError("--customer: the run's terminals have no customers. Give their file a column customer")
+    if customer not in known:
+        hint = textwrap.shorten(suggestion(customer, known), 200)
+        raise InputError(f"--customer {customer}: the run has no such customer; {hint}")
+    return np.flatnonzero(names == customer)
+
+
+def _shortest_first(terminals: pd.DataFrame) -> list[dict[str, Any]]:
+    order = np.argsort((terminals.served_mbps - terminals.demand_mbps).round(6).to_numpy(), kind="stable")
+    return list(json.loads(terminals.iloc[order].to_json(orient="records")))
+
+
+def _worst_step(evaluation: Evaluation, own: Ints) -> tuple[int, str]:
+    terminals = evaluation.instance.terminals
+    steps = range(evaluation.plan.axes.steps)
+    demand_mbps = np.array([terminals.demand_at_mbps(step)[own].sum() for step in steps])
+    served_mbps = np.array([evaluation.terminal_mbps(step)[own].sum() for step in steps])
+    if (served_mbps < demand_mbps * (1 - ROUNDING)).any():
+        return int(np.argmax(demand_mbps - served_mbps)), "the worst"
+    return int(np.argmax(demand_mbps)), "the busiest"
+
+
+def _step(evaluation: Evaluation, own: Ints, step: int, chosen: str) -> dict[str, Any]:
+    instance = evaluation.instance
+    plan = evaluation.plan
+    active = own[instance.terminals.tracks.active_at(step)[own]]
+    beam = plan.placement.beam[active]
+    terminals = pd.DataFrame(
+        {
+            "id": instance.terminal_table.id.to_numpy()[active],
+            "satellite": plan.axes.names(np.append(plan.schedule.satellite[:, step], -1)[beam]),
+            "demand_mbps": instance.terminals.demand_at_mbps(step)[active],
+            "served_mbps": evaluation.terminal_mbps(step)[active],
+        }
+    )
+    if instance.feeder and plan.routes:
+        gateway = np.append(plan.routes.gateway[:, step], -1)[beam]
+        terminals["gateway"] = pd.Categorical.from_codes(gateway, pd.Index(instance.feeder.ids))
+    return {
+        "start": step_time(plan.axes, step),
+        "end": step_time(plan.axes, step + 1),
+        "chosen": chosen,
+        "demand_mbps": float(terminals.demand_mbps.sum()),
+        "served_mbps": float(terminals.served_mbps.sum()),
+        "terminals": _shortest_first(terminals),
+    }
+
+
+def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> dict[str, Any]:
+    """Rates are means over the plan. Without `at`, the step is the one at which the customer lacks most."""
+    instance = run.instance
+    own = _terminals_of(instance, customer)
+    evaluation = evaluate(instance, run.plan)
+    users = run.table("users").set_index("id").loc[instance.terminal_table.id.iloc[own]].reset_index()
+    users["demand_mbps"] = instance.terminals.mean_demand_mbps[own]
+    unmet = unmet_by_terminal(evaluation)
+    committed_mbps = float(instance.terminals.committed_mbps[own].sum())
+    step, chosen = _worst_step(evaluation, own) if at is None else (step_at(run.plan.axes, at), "as asked")
+    return {
+        "customer": {
+            "name": customer,
+            "terminals": len(users),
+            "beams": users.beam.nunique(),
+            "demand_mbps": float(users.demand_mbps.sum()),
+            "committed_mbps": committed_mbps,
+            "served_mbps": float(users.served_mbps.sum()),
+            "terminals_ever_dark": int((users.outage_s > 0).sum()),
+        },
+        "unmet_mbps_by_cause": totals_mbps(unmet.iloc[own]),
+        "unmet_power_mbps_by_limit": totals_mbps(unmet_power_by_terminal(evaluation, unmet).iloc[own]),
+        "obligations": scenario_obligations(instance),
+        "commitments_missed": missed_spells(run, list(users.id)) if committed_mbps else None,
+        "terminals": _shortest_first(users[[name for name in _COLUMNS if name in users]]),
+        "step": _step(evaluation, own, step, chosen),
+        **explain_return(run, evaluation, own, step, of_one_beam=False),
+    }

@@ -1,0 +1,174 @@
+"""What every satellite and terminal is set to during one step: for each kind of command, a row for each subject."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from satra.arrays import Bools, Floats, Ints
+from satra.geometry.earth import geodetic
+from satra.geometry.sky import satellites_km
+from satra.model.beams import centres_km
+from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.plan import Bands, Plan
+from satra.output.wording import POLARIZATIONS
+from satra.physics.modcods import backoff_db
+from satra.rules.rates import Rates, by_terminal
+from satra.rules.return_carriers import carriers_by_beam, time_share
+
+Columns = dict[str, Any]
+_EDGES = {"": 0, "end_": 1}  # by the prefix of a field: how far through the step it holds
+_POLARIZATIONS = pd.Index(POLARIZATIONS)
+
+
+def _look_angles_deg(sites_km: Floats, satellite_km: Floats) -> tuple[Floats, Floats]:
+    """Azimuth and elevation."""
+    lat, lon = np.radians(geodetic(sites_km)[:2])
+    x, y, z = (satellite_km - sites_km).T
+    east = np.cos(lon) * y - np.sin(lon) * x
+    outward = np.cos(lon) * x + np.sin(lon) * y
+    north = np.cos(lat) * z - np.sin(lat) * outward
+    up = np.sin(lat) * z + np.cos(lat) * outward
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
+
+
+class Settings:
+    """It has a method for each kind of command."""
+
+    def __init__(self, instance: Instance, plan: Plan) -> None:
+        self.instance = instance
+        self.plan = plan
+        self._rates = Rates(instance, plan)
+        self._ids = pd.Index(instance.terminal_table.id)
+        self._satellites = pd.Index(plan.axes.satellites)
+        self._gateways = pd.Index(instance.feeder.ids if instance.feeder else (), dtype=str)
+        self._modcods = pd.Index(plan.axes.modcods)
+
+    def _aboard(self, beams: Ints, step: int) -> Columns:
+        satellite = self.plan.schedule.satellite[beams, step]
+        return {"satellite": self._satellites[satellite], "beam": self.plan.axes.beams[beams]}
+
+    def _looking(self, sites_km: tuple[Floats, Floats], satellite: Ints, step: int) -> Columns:
+        """From the sites as the step begins and as it ends."""
+        columns: Columns = {}
+        for prefix, edge in _EDGES.items():
+            angles_deg = _look_angles_deg(sites_km[edge], satellites_km(self.instance.sky, step + edge)[satellite])
+            columns |= dict(zip((f"{prefix}azimuth_deg", f"{prefix}elevation_deg"), angles_deg, strict=True))
+        return columns
+
+    def _spectrum(self, direction: str, first_slot: Ints | Floats, slots: Ints | Floats, polarization: Ints) -> Columns:
+        link = self.instance.links[direction]
+        radio = link.radio
+        return {
+            "frequency_mhz": 1e3 * (radio.start_ghz + (first_slot + slots / 2) * radio.slot_ghz),
+            "bandwidth_mhz": 1e3 * slots * radio.slot_ghz,
+            "polarization": _POLARIZATIONS[link.first_hand + polarization],
+        }
+
+    def _signal(self, beams: Ints, step: int) -> Columns:
+        at = beams, step
+        carriers = self.plan.carriers
+        slots = carriers.slots[at]
+        return self._spectrum(FORWARD, carriers.first_slot[at], slots, self.plan.bands.polarization[at]) | {
+            "symbol_rate_mbaud": self._rates.carrier_mbaud(step)[beams],
+            "modcod": self._modcods[carriers.modcod[at]],
+        }
+
+    def _active(self, chosen: Bools, step: int) -> Ints:
+        return np.flatnonzero(chosen & self.instance.terminals.tracks.active_at(step))
+
+    def feeder_link(self, step: int) -> Columns:
+        feeder = self.instance.feeder
+        if not (feeder and self.plan.feeder_links):
+            return {}
+        by_antenna = self.plan.feeder_links.gateway[step]
+        satellite = np.nonzero(by_antenna >= 0)[0]
+        gateway = by_antenna[by_antenna >= 0]
+        sites_km = feeder.site_km[gateway]
+        ends = {"satellite": self._satellites[satellite], "gateway": self._gateways[gateway]}
+        return ends | self._looking((sites_km, sites_km), satellite, step)
+
+    def beam(self, step: int) -> Columns:
+        beams = np.flatnonzero(self.plan.schedule.satellite[:, step] >= 0)
+        columns = self._aboard(beams, step)
+        for prefix, edge in _EDGES.items():
+            place = geodetic(centres_km(self.plan.beams, step, edge)[beams])
+            columns |= dict(zip((f"{prefix}lat", f"{prefix}lon", f"{prefix}altitude_m"), place, strict=True))
+        return columns
+
+    def _band_in(self, direction: str, bands: Bands, step: int) -> pd.DataFrame:
+        beams = np.flatnonzero((self.plan.schedule.satellite[:, step] >= 0) & (bands.slots[:, step] > 0))
+        polarization, reuse, first_slot, slots = (column[beams, step] for column in bands)
+        spectrum = self._spectrum(direction, first_slot, slots, polarization)
+        return pd.DataFrame(self._aboard(beams, step) | spectrum | {"direction": direction, "reuse": reuse})
+
+    def band(self, step: int) -> Columns:
+        directions = {FORWARD: self.plan.bands, RETURN: self.plan.return_bands}
+        return dict(pd.concat(self._band_in(name, bands, step) for name, bands in directions.items() if bands))
+
+    def carrier(self, step: int) -> Columns:
+        carriers = self.plan.carriers
+        scenario = self.instance.scenario
+        beams = np.flatnonzero(carriers.power_w[:, step] > 0)
+        at = beams, step
+        signal = self._signal(beams, step)
+        backoffs_db = backoff_db(self.instance.links[FORWARD].modem, scenario.link.output_backoff)
+        gain_db = scenario.payload.gain_dbi - backoffs_db[carriers.modcod[at]]
+        density_dbw_hz = gain_db + 10 * np.log10(carriers.power_w[at] / (1e6 * signal["symbol_rate_mbaud"]))
+        power = {"power_w": carriers.power_w[at], "eirp_density_dbw_hz": density_dbw_hz}
+        return self._aboard(beams, step) | signal | power | {"rate_mbps": carriers.rate_mbps[at]}
+
+    def route(self, step: int) -> Columns:
+        if not (routes := self.plan.routes):
+            return {}
+        beams = np.flatnonzero(routes.gateway[:, step] >= 0)
+        landing = {"gateway": self._gateways[routes.gateway[beams, step]], "rate_mbps": routes.rate_mbps[beams, step]}
+        return self._aboard(beams, step) | landing
+
+    def point(self, step: int) -> Columns:
+        serving = self.plan.schedule.satellite[:, step]
+        own = self._active(by_terminal(self.plan, serving, -1) >= 0, step)
+        beams = self.plan.placement.beam[own]
+        terminals = self.instance.terminals
+        before_km, after_km = (terminals.tracks.places_km(terminals.site_km, step, edge)[own] for edge in (0, 1))
+        looking = self._looking((before_km, after_km), serving[beams], step)
+        return {"terminal": self._ids[own]} | self._aboard(beams, step) | looking
+
+    def receive(self, step: int) -> Columns:
+        own = self._active(self._rates.is_on_air(step), step)
+        columns = {"terminal": self._ids[own]} | self._signal(self.plan.placement.beam[own], step)
+        columns["rate_mbps"] = self._rates.carried_mbps(step)[own]
+        if self.plan.terminal_modcod is not None:
+            modcod = self.plan.terminal_modcod[own, step]
+            efficiency = self.instance.links[FORWARD].modem.spectral_efficiency.to_numpy()[modcod]
+            columns["modcod"] = self._modcods[modcod]
+            columns["share"] = columns["rate_mbps"] / efficiency / columns["symbol_rate_mbaud"]
+        return columns
+
+    def transmit(self, step: int) -> Columns:
+        """A terminal that hops is given its beam's whole band. The watts and the symbol rate are those of a burst."""
+        bursts = self.plan.bursts
+        bands = self.plan.return_bands
+        senders = self.instance.senders
+        if not (bursts and bands and senders):
+            return {}
+        link = self.instance.links[RETURN]
+        beam = self.plan.placement.beam
+        own = np.flatnonzero(bursts.waveform[:, step] >= 0)
+        at = beam[own], step
+        mbaud = bursts.mbaud[own, step].astype(float)
+        share = time_share(mbaud, senders.least_mbaud)
+        first_slot, slots = bands.first_slot[at].astype(float), bands.slots[at].astype(float)
+        if not senders.hops:
+            carriers = carriers_by_beam(beam, len(bands.slots), bursts.mbaud[:, step], senders.least_mbaud)
+            first_slot += carriers.low_mbaud[carriers.of_sender[own]] / link.radio.slot_mbaud
+            slots = mbaud / share / link.radio.slot_mbaud
+        return {
+            "terminal": self._ids[own],
+            **self._spectrum(RETURN, first_slot, slots, bands.polarization[at]),
+            "symbol_rate_mbaud": mbaud / share,
+            "waveform": link.modem.name.to_numpy()[bursts.waveform[own, step]],
+            "power_w": np.minimum(bursts.power_w[own, step] / share, senders.transmit_w[own]),
+            "share": share,
+            "rate_mbps": self._rates.sent_mbps(step)[own],
+        }

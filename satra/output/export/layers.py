@@ -1,0 +1,154 @@
+"""A run at one step as map layers: shapes, each with a row of facts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.affinity import translate
+
+from satra.arrays import Floats, unit_rows
+from satra.geometry.earth import geodetic, ground_km, lat_lon_deg
+from satra.geometry.sky import satellites_km
+from satra.model.beams import centres_km
+from satra.model.instance import Instance
+from satra.model.plan import Plan, spans
+from satra.output.explain.network import busy_links
+from satra.output.export.commands.settings import Settings
+from satra.output.export.footprints import footprints_at
+from satra.output.pictures import terminal_shares
+from satra.rules.landing import carried_mbps
+from satra.runs.stored import StoredRun
+
+_TRACK_POINTS = 16
+
+
+class Layer(NamedTuple):
+    name: str
+    shapes: list[shapely.Geometry]
+    table: pd.DataFrame  # the first column names a feature
+    share: Any  # by feature, of its demand served; None where that has no meaning
+
+
+def _own_carriers(run: StoredRun, step: int) -> pd.DataFrame:
+    """What each terminal gets and sends at the step."""
+    settings = Settings(run.instance, run.plan)
+    directions = {"step_": settings.receive(step), "step_return_": settings.transmit(step)}
+    tables = [pd.DataFrame(own).set_index("terminal").add_prefix(name) for name, own in directions.items() if own]
+    table = pd.concat([one.reindex(run.instance.terminal_table.id) for one in tables], axis=1)
+    table = table.fillna({name: 0.0 for name in table if name.endswith("rate_mbps")})
+    return table.astype({name: "Int64" for name in table if name.endswith("waveform")}).reset_index()
+
+
+def _terminals(run: StoredRun, step: int) -> Layer:
+    """Each mover is where it is as the step begins, and is left out if it is not active."""
+    instance = run.instance
+    tracks = instance.terminals.tracks
+    lat_deg, lon_deg = instance.places_deg(tracks.places_km(instance.terminals.site_km, step))
+    users = run.table("users").merge(_own_carriers(run, step), "left", "id", suffixes=("_input", ""))
+    at = pd.Index(instance.terminal_table.id).get_indexer(pd.Index(users.id))
+    users = users.assign(lat=lat_deg[at], lon=lon_deg[at])[tracks.active_at(step)[at]]
+    return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
+
+
+def _tracks(run: StoredRun) -> list[Layer]:
+    """A line for each spell in which a mover is active."""
+    if not run.scenario.tracks:
+        return []
+    tracks = run.instance.terminals.tracks
+    row, first, end = spans(tracks.active)
+    ids = run.instance.terminal_table.id.to_numpy()[tracks.movers[row]]
+    spells = pd.DataFrame({"id": ids, "start": run.plan.axes.times(first), "end": run.plan.axes.times(end)})
+    table = spells.merge(run.table("users").drop(columns=["lat", "lon"]), "left", "id", suffixes=("", "_input"))
+    lines = [_line(*geodetic(tracks.km[at, low : high + 1])[:2]) for at, low, high in zip(row, first, end, strict=True)]
+    return [Layer("tracks", lines, table, terminal_shares(table))]
+
+
+def _footprints(run: StoredRun, step: int) -> Layer:
+    plan = run.plan
+    beam, shapes = footprints_at(run.instance, plan, step)
+    time = plan.axes.start + step * plan.axes.step
+    directions = {"": plan.bands} | ({"return_": plan.return_bands} if plan.return_bands else {})
+    table = (
+        run.table("beams")
+        .iloc[beam]
+        .assign(
+            time=time,
+            satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
+            demand_mbps=plan.beams.demand_mbps[beam, step],
+            **{
+                prefix + name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), bands.slots[beam, step] == 0)
+                for prefix, bands in directions.items()
+                for name, column in bands._asdict().items()
+            },
+        )
+    )
+    if (moves := np.isin(beam, list(plan.placement.tracks))).any():
+        table.loc[moves, ["lat", "lon"]] = np.transpose(geodetic(centres_km(plan.beams, step)[beam[moves]])[:2])
+    power = run.table("power")
+    table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
+    table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
+    if run.instance.feeder and plan.routes:
+        table["gateway"] = np.array([*run.instance.feeder.ids, None])[plan.routes.gateway[beam, step]]
+        table["route_mbps"] = plan.routes.rate_mbps[beam, step]
+    share = carried_mbps(run.instance, plan, step)[beam] / table.demand_mbps
+    return Layer("footprints", shapes, table, share.fillna(1).to_numpy())
+
+
+def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
+    positions_km = satellites_km(instance.sky, step)
+    serving = plan.schedule.satellite[:, step]
+    lat_deg, lon_deg = lat_lon_deg(positions_km)
+    count = len(positions_km)
+    table = pd.DataFrame(
+        {
+            "satellite": plan.axes.satellites,
+            "time": plan.axes.start + step * plan.axes.step,
+            "altitude_km": np.linalg.norm(positions_km - ground_km(lat_deg, lon_deg), axis=1),
+            "beams": np.bincount(serving[serving >= 0], minlength=count),
+            "power_w": np.bincount(serving[serving >= 0], plan.carriers.power_w[serving >= 0, step], count),
+        }
+    )
+    placed = positions_km.any(axis=1)
+    return Layer("satellites", list(shapely.points(lon_deg[placed], lat_deg[placed])), table[placed], None)
+
+
+def _line(lat_deg: Floats, lon_deg: Floats) -> shapely.Geometry:
+    """Cut at 180°."""
+    line = shapely.LineString(np.stack([np.unwrap(lon_deg, period=360), lat_deg], axis=1))
+    if not line.length:
+        return line
+    pieces = [shapely.clip_by_rect(translate(line, shift_deg), -180, -90, 180, 90) for shift_deg in (-360, 0, 360)]
+    parts = [part for part in shapely.get_parts(pieces) if not part.is_empty]
+    return parts[0] if len(parts) == 1 else shapely.MultiLineString(parts)
+
+
+def _ground_track(site_km: Floats, satellite_km: Floats) -> shapely.Geometry:
+    """The great circle to the point under the satellite."""
+    share = np.linspace(0, 1, _TRACK_POINTS)[:, None]
+    return _line(*lat_lon_deg((1 - share) * unit_rows(site_km) + share * unit_rows(satellite_km)))
+
+
+def _feeder_layers(instance: Instance, plan: Plan, step: int) -> list[Layer]:
+    feeder = instance.feeder
+    if feeder is None or instance.gateways is None:
+        return []
+    links = busy_links(instance, plan).query("step == @step").drop(columns="step")
+    gateway = pd.Index(feeder.ids).get_indexer(pd.Index(links.gateway))
+    sites = instance.gateways[["id", "lat", "lon"]].assign(
+        time=plan.axes.start + step * plan.axes.step,
+        antennas=feeder.antennas[step],
+        links=np.bincount(gateway, minlength=len(feeder.ids)),
+        load_mbps=np.bincount(gateway, links.load_mbps, len(feeder.ids)).astype(float),
+    )
+    aloft_km = satellites_km(instance.sky, step)[plan.axes.satellite_index(links.satellite)]
+    tracks = [_ground_track(*ends) for ends in zip(feeder.site_km[gateway], aloft_km, strict=True)]
+    return [
+        Layer("gateways", list(shapely.points(sites.lon, sites.lat)), sites, None),
+        Layer("feeder_links", tracks, links[["gateway", "satellite", "time", "load_mbps", "price"]], None),
+    ]
+
+
+def map_layers(run: StoredRun, step: int) -> list[Layer]:
+    layers = [_terminals(run, step), _footprints(run, step), _satellites(run.instance, run.plan, step)]
+    return layers + _tracks(run) + _feeder_layers(run.instance, run.plan, step)

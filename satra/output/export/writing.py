@@ -1,0 +1,154 @@
+"""A run in the formats of spreadsheets, maps and controllers. What users wrote stays text in each."""
+
+import html
+import json
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from satra.errors import InputError
+from satra.output.export.commands.files import write_commands
+from satra.output.export.commands.stream import command_batches
+from satra.output.export.layers import Layer, map_layers
+from satra.output.export.spreadsheets import write_csv
+from satra.output.pictures import service_class
+from satra.output.wording import SERVICE_CLASSES, printable
+from satra.runs.stored import StoredRun
+from satra.runs.writing import replacing, write_atomically, write_bytes
+
+_DECIMALS = 6  # of a degree: a tenth of a metre
+FORMATS = ("csv", "geojson", "kml", "commands")
+
+
+def _parts(run: StoredRun, name: str) -> Iterator[pd.DataFrame]:
+    """At least one, so that a table with no rows has its header."""
+    parts = run.parts(name)
+    first = next(parts, None)
+    yield run.table(name) if first is None else first
+    yield from parts
+
+
+def _write_tables(run: StoredRun, folder: Path) -> list[Path]:
+    paths = [folder / f"{table.stem}.csv" for table in sorted(run.folder.glob("*.parquet"))]
+    for path in paths:
+        write_atomically(path, partial(write_csv, _parts(run, path.stem)))
+    return paths
+
+
+def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
+    shapes = shapely.transform(np.array(layer.shapes, object), lambda degrees: degrees.round(_DECIMALS))
+    return list(
+        zip(shapes, json.loads(layer.table.to_json(orient="records", date_format="iso", date_unit="s")), strict=True)
+    )
+
+
+def _geojson(layer: Layer) -> bytes:
+    features = [
+        {"type": "Feature", "geometry": shape.__geo_interface__, "properties": row} for shape, row in _records(layer)
+    ]
+    return json.dumps(
+        {"type": "FeatureCollection", "features": features}, separators=(",", ":"), allow_nan=False
+    ).encode()
+
+
+def _geojson_files(run: StoredRun, step: int) -> dict[str, bytes]:
+    return {f"{layer.name}.geojson": _geojson(layer) for layer in map_layers(run, step)}
+
+
+def _add(parent: ElementTree.Element, path: str, text: Any = None, **attributes: str) -> ElementTree.Element:
+    """Add nested elements, and return the innermost."""
+    for tag in path.split("/"):
+        parent = ElementTree.SubElement(parent, tag)
+    parent.attrib |= {name: printable(value) for name, value in attributes.items()}
+    parent.text = None if text is None else printable(str(text))
+    return parent
+
+
+def _add_style(document: ElementTree.Element, name: str, colour: str) -> None:
+    style = _add(document, "Style", id=name)
+    blue_green_red = colour[5:7] + colour[3:5] + colour[1:3]
+    _add(style, "IconStyle/color", f"ff{blue_green_red}")
+    _add(style, "LabelStyle/scale", 0)
+    _add(style, "LineStyle/color", f"ff{blue_green_red}")
+    _add(style, "PolyStyle/color", f"30{blue_green_red}")
+    _add(style, "BalloonStyle/text", "$[description]")  # the usual balloon would read the name and data as HTML
+
+
+def _add_shape(placemark: ElementTree.Element, shape: shapely.Geometry) -> None:
+    parts = shapely.get_parts(shape)
+    parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
+    for part in parts:
+        path = "Polygon/outerBoundaryIs/LinearRing" if part.geom_type == "Polygon" else part.geom_type
+        _add(
+            parent,
+            f"{path}/coordinates",
+            " ".join(f"{lon:f},{lat:f}" for lon, lat in shapely.get_coordinates(part).tolist()),
+        )
+
+
+def _add_placemark(folder: ElementTree.Element, shape: shapely.Geometry, row: dict[str, Any], style: str) -> None:
+    placemark = _add(folder, "Placemark")
+    known = {name: value for name, value in row.items() if value is not None}
+    _add(placemark, "name", next(iter(row.values())))
+    _add(placemark, "description", "<br>".join(html.escape(f"{name}: {value}") for name, value in known.items()))
+    _add(placemark, "styleUrl", f"#{style}")
+    extended = _add(placemark, "ExtendedData")
+    for name, value in known.items():
+        _add(_add(extended, "Data", name=name), "value", value)
+    _add_shape(placemark, shape)
+
+
+def _kml_files(run: StoredRun, step: int) -> dict[str, bytes]:
+    root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _add(root, "Document")
+    _add(document, "name", run.instance.scenario.name)
+    _add_style(document, "plain", "#ffffff")
+    for index, (_, _, colour) in enumerate(SERVICE_CLASSES):
+        _add_style(document, f"service{index}", colour)
+    for layer in map_layers(run, step):
+        folder = _add(document, "Folder")
+        _add(folder, "name", layer.name)
+        styles = (
+            ["plain"] * len(layer.shapes)
+            if layer.share is None
+            else [f"service{at}" for at in service_class(layer.share)]
+        )
+        for (shape, row), style in zip(_records(layer), styles, strict=True):
+            _add_placemark(folder, shape, row, style)
+    return {"plan.kml": ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)}
+
+
+def _write_maps(files: dict[str, bytes], folder: Path) -> list[Path]:
+    for name, content in files.items():
+        write_bytes(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _writer(run: StoredRun, form: str, step: int, since: StoredRun | None) -> Callable[[Path], list[Path]]:
+    if form == "csv":
+        return partial(_write_tables, run)
+    if form == "commands":
+        return partial(write_commands, command_batches(run, since))
+    return partial(_write_maps, (_kml_files if form == "kml" else _geojson_files)(run, step))
+
+
+def export_run(
+    run: StoredRun, form: str, out: Path | None = None, step: int = 0, since: StoredRun | None = None
+) -> list[Path]:
+    """Write the files of one format into a folder, by default `export` in the run's.
+
+    Maps show `step` as it begins. Commands amend those of `since`.
+    """
+    if form not in FORMATS:
+        raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
+    folder = out or run.folder / "export"
+    write = _writer(run, form, step, since)
+    predates_records = out is None and "source" not in run.manifest["versions"]
+    with replacing(folder, form, is_all_ours=predates_records) as drafts:
+        return [folder / path.name for path in write(drafts)]

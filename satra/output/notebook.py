@@ -1,0 +1,43 @@
+"""How results show themselves in a notebook: HTML with no script, so that it also shows where none may run."""
+
+import base64
+import html
+
+from satra.errors import InputError
+from satra.output.headline import summary_lines
+from satra.output.pictures import map_png
+from satra.output.wording import printable_lines
+from satra.runs.run import Run
+from satra.runs.stored import StoredRun
+
+# Notebooks set what stands between dollar signs as mathematics, unless it has these classes.
+_OPENING = '<div class="tex2jax_ignore mathjax_ignore">'
+_LEFT = 'style="text-align: left"'
+
+
+def _as_html(text: str) -> str:
+    return html.escape(printable_lines(text))
+
+
+def _picture(png: bytes, meaning: str) -> str:
+    return f'<img alt="{meaning}" style="max-width: 100%" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def text_and_picture_html(text: str, png: bytes) -> str:
+    return f"{_OPENING}<pre>{_as_html(text)}</pre>{_picture(png, 'A plot of the figures above')}</div>"
+
+
+def _map(run: Run) -> str:
+    try:
+        return _picture(map_png(StoredRun(run.path)), "A map of the terminals by their service")
+    except InputError as error:
+        return f"<p>No map: {_as_html(str(error))}</p>"
+
+
+def run_html(run: Run) -> str:
+    rows = "".join(
+        f"<tr><th {_LEFT}>{label}</th><td {_LEFT}>{_as_html(text)}</td></tr>"
+        for label, text in summary_lines(run).items()
+    )
+    caption = f"<caption {_LEFT}>{_as_html(run.manifest['name'])}</caption>"
+    return f"{_OPENING}<table>{caption}{rows}</table>{_map(run) if run.complete else ''}</div>"

@@ -1,0 +1,93 @@
+"""The figures at the top of the report, each with a line that says what it means and the view that lies behind it."""
+
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from satra.model.instance import RETURN
+from satra.output.directions import SHORT_MBPS, Direction
+from satra.output.wording import spell_rate
+
+
+class Figure(NamedTuple):
+    links: list[tuple[str, str]]  # its value, or one for each direction, with the address that each leads to
+    name: str
+    meaning: str
+
+
+def address(**parts: str) -> str:
+    """A view of the page, as `web/address_reading.js` reads it."""
+    return f"#{urlencode(parts)}"
+
+
+def _figure(value: str, name: str, meaning: str, **parts: str) -> Figure:
+    return Figure([(value, address(**parts))], name, meaning)
+
+
+def _served(summary: dict[str, Any]) -> list[Figure]:
+    percent = f"{summary['served_percent']:.2f}%"
+    demand = spell_rate(summary["demand_mbps"])
+    if "return_served_percent" not in summary:
+        return [
+            _figure(percent, "served", f"Of the {demand} that all terminals ask for, on average", part="unmet-forward")
+        ]
+    return_percent = f"{summary['return_served_percent']:.2f}%"
+    return_demand = spell_rate(summary["return_demand_mbps"])
+    return [
+        _figure(percent, "forward", f"Served, of the {demand} that terminals ask to receive", part="unmet-forward"),
+        _figure(return_percent, "return", f"Served, of the {return_demand} that they ask to send", part="unmet-return"),
+    ]
+
+
+def _forward_service(summary: dict[str, Any]) -> list[Figure]:
+    forward = " forward" if "return_served_percent" in summary else ""
+    figures = []
+    if bound_percent := summary.get("upper_bound_percent"):
+        meaning = f"No plan for this system could serve more{forward}"
+        figures.append(_figure(f"{bound_percent:.2f}%", "upper bound", meaning, part="unmet-forward"))
+    listed = {"part": "terminal-list", "list": "all"}
+    fifth = f"{summary['fifth_percentile_served_percent']:.0f}%"
+    meaning = f"19 terminals in 20 get at least this share of their{forward} demand"
+    figures.append(_figure(fifth, "fifth percentile", meaning, **listed, rank="Share served", order="ascending"))
+    on_air = f"{summary['terminals_on_air_percent']:.2f}%"
+    meaning = f"The share of the terminals' time with a{forward} carrier"
+    return [*figures, _figure(on_air, "on the air", meaning, **listed, rank="Off the air")]
+
+
+def _count(name: str, meaning: str, part: str, counts: dict[str, int]) -> Figure:
+    """`counts` are of terminals, by direction."""
+    values = [(f"{count:,}", address(part=part, direction=direction)) for direction, count in counts.items()]
+    return Figure(
+        values, name, f"Terminals, forward / return, {meaning}" if len(counts) > 1 else f"Terminals {meaning}"
+    )
+
+
+def _terminal_counts(summary: dict[str, Any], directions: list[Direction]) -> list[Figure]:
+    short = {one.name: int(one.is_short.sum()) for one in directions}
+    figures = [_count("short", f"that lack on average {SHORT_MBPS} Mbps or half their demand", "terminal-list", short)]
+    if any(len(one.service.committed) for one in directions):
+        missed = {one.name: int(one.service.commitment_missed.any(axis=1).sum()) for one in directions}
+        figures.append(_count("miss a commitment", "that at some step get less than they are owed", "misses", missed))
+    if promises := summary.get("promises"):
+        meaning = f"Of the {promises:,} promises, those that rain may break too often"
+        at_risk = f"{summary['promises_at_risk']:,}"
+        figures.append(_figure(at_risk, "at risk", meaning, part="promised", verdicts="at-risk"))
+    if weak := summary.get("weak_terminals"):
+        figures.append(_count("too weak", "that at some step cannot send on any waveform", "too-weak", {RETURN: weak}))
+    return figures
+
+
+def _resources(summary: dict[str, Any]) -> list[Figure]:
+    beams = f"{summary['beams']:,}"
+    handovers = f"{summary['handovers_per_beam_hour']:g}"
+    power_w = summary["mean_power_w"]
+    return [
+        _figure(beams, "beams", "Each serves the same terminals for the whole plan", part="atlas", footprints="all"),
+        _figure(handovers, "handovers", "How often a beam changes satellite in an hour", part="handover-charts"),
+        _figure(
+            f"{power_w:,.{int(power_w < 100)}f} W", "radiated", "By all satellites together, on average", part="power"
+        ),
+    ]
+
+
+def headline(summary: dict[str, Any], directions: list[Direction]) -> list[Figure]:
+    return [*_served(summary), *_forward_service(summary), *_terminal_counts(summary, directions), *_resources(summary)]

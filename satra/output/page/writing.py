@@ -1,0 +1,113 @@
+"""The report: one HTML file with its data, scripts and styles inside, so that it works offline."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from satra.errors import InputError
+from satra.evaluation.evaluate import evaluate
+from satra.evaluation.shortfall import POWER_LIMITS, totals_mbps, unmet_by_region
+from satra.model.instance import Instance
+from satra.output.directions import Direction, directions_of
+from satra.output.headline import more_text
+from satra.output.obligations import obligations_in_force
+from satra.output.page.data import page_data
+from satra.output.page.headline import address, headline
+from satra.output.wording import spell_rate, step_time
+from satra.runs.stored import StoredRun, open_finished
+from satra.runs.writing import claimed, write_bytes
+
+REPORT = "report.html"
+_TITLE_END = b": satra plan</title>"  # as every release has written it
+_HEAD_BYTES = 4096
+_WEB = files("satra.output.page") / "web"
+
+
+def _spell_figure(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spell_figure, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {
+        "rate": spell_rate,
+        "more_text": more_text,
+        "figure": _spell_figure,
+        "count": "{:,.0f}".format,
+    }
+    return environment.from_string((_WEB / name).read_text(encoding="utf-8"))
+
+
+def _scripts() -> str:
+    """They share one scope. None uses another before the page calls `start`, so their order does not matter."""
+    paths = sorted((path for path in _WEB.iterdir() if path.name.endswith(".js")), key=lambda path: path.name)
+    return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
+def _shortfall(instance: Instance, direction: Direction) -> dict[str, Any]:
+    by_cause = totals_mbps(direction.unmet_mbps)
+    by_limit = {} if direction.unmet_power_mbps is None else totals_mbps(direction.unmet_power_mbps)
+    main_causes = direction.unmet_mbps[direction.main_cause >= 0].idxmax(axis=1)
+    return {
+        "direction": direction.name,
+        "causes": direction.causes,
+        "total_mbps": sum(by_cause.values()),
+        "by_cause": by_cause,
+        "main_causes": set(main_causes),
+        "by_power_limit": {POWER_LIMITS[limit]: mbps for limit, mbps in by_limit.items()},
+        "by_region": unmet_by_region(instance, direction.terminals.mean_demand_mbps, direction.unmet_mbps),
+    }
+
+
+def report_html(run: StoredRun) -> str:
+    instance = run.instance
+    plan = run.plan
+    manifest = run.manifest
+    directions = directions_of(evaluate(instance, plan))
+    return template("page.html").render(
+        name=instance.scenario.name,
+        manifest=manifest,
+        summary=manifest["summary"],
+        span=f"{step_time(plan.axes, 0)} to {step_time(plan.axes, plan.axes.steps)} UTC",
+        planned_percent=instance.scenario.link.planned_percent,
+        steps=plan.axes.steps,
+        address=address,
+        headline=headline(manifest["summary"], directions),
+        satellites=len(plan.axes.satellites),
+        shortfalls=[_shortfall(instance, direction) for direction in directions],
+        obligations=obligations_in_force(instance, plan),
+        data=page_data(run, directions),
+        style=(_WEB / "page.css").read_text(encoding="utf-8"),
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
+        script=_scripts(),
+    )
+
+
+def _require_free_or_report(path: Path | None) -> None:
+    """None stands for the run's own report."""
+    if path is None:
+        return
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the report cannot be written: there is no such folder. Name another file with --out")
+    if path.is_symlink() or path.exists():
+        with path.open("rb") as file:
+            if _TITLE_END not in file.read(_HEAD_BYTES):
+                raise InputError(f"{path}: the file is no report of satra's, so it is never overwritten. Change --out")
+
+
+def write_report(folder: Path, out: Path | None = None, instance: Instance | None = None) -> Path:
+    """Write the report of a finished run, into its folder unless `out` names a file, and return its path."""
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: give a file whose name ends in .html")
+    path = out or folder / REPORT
+    run = open_finished(folder, instance)
+    with claimed(path.parent, lambda: _require_free_or_report(out), lock=f".satra-{path.name}.lock"):
+        write_bytes(path, report_html(run).encode())
+    return path

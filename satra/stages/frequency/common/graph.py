@@ -1,0 +1,197 @@
+"""The frequency problem as a graph.
+
+A node holds one band: it is a beam under `retune: never`, and else a pass. Two nodes are neighbours if
+they are ever too close on one satellite to share a slot. A satellite-step is one satellite at one step.
+Since a reuse
+may change at any step, all that the reuses ask is that no slot of a satellite-step has more nodes than reuses.
+
+Where it matters which reuse a node has, each keeps one, as in the paper. Then all nodes that ever share a
+satellite are neighbours, and those that are not too close clash only within a reuse.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from satra.arrays import Bools, Floats, Ints, grouped, offsets
+from satra.geometry.separation import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
+from satra.geometry.sky import Sky, at_knot, nearest_range_km
+from satra.geometry.tracks import (
+    along,
+    length_km,
+)
+from satra.geometry.vectors import minus, unit
+from satra.kernels import inner, kernel
+from satra.model.beams import Beams, centre_course
+from satra.model.plan import spans
+from satra.model.search import ParallelMap, index_chunks
+from satra.stages.frequency.problem import FrequencyProblem
+
+
+class Stays(NamedTuple):
+    """Every beam and step that has a satellite, satellite-step after satellite-step."""
+
+    satellite_step_start: Ints
+    satellite_step: Ints
+    beam: Ints
+    step: Ints
+    satellite: Ints
+    node: Ints
+    node_start: Ints  # the same stays by node, as indices
+    by_node: Ints
+
+
+class Graph(NamedTuple):
+    beam: Ints  # by node
+    neighbour_start: Ints
+    neighbour: Ints
+    close: Bools  # by neighbour entry: they clash whatever their reuses
+    together: Floats  # by neighbour entry: the share of the node's steps that the two spend on one satellite
+    busy_start: (
+        Ints  # by node: its satellite-steps that have more nodes than reuses, numbered among such satellite-steps
+    )
+    busy_satellite_step: Ints
+    busy_satellite_steps: int
+    reuses: int
+    slots: int
+    polarizations: int
+    keeps_reuse: bool
+
+
+def find_stays(problem: FrequencyProblem) -> Stays:
+    """With satellite groups, a node is a beam in one group, and a beam's nodes follow each other."""
+    schedules = problem.group_schedules or [problem.schedule]
+    serving = np.stack([one.satellite for one in schedules], axis=1).reshape(-1, problem.system.sky.steps)
+    line, step = np.nonzero(serving >= 0)
+    if problem.retune == "never" or problem.group_schedules:
+        node = np.unique(line, return_inverse=True)[1]
+    else:
+        _, first, end = spans(serving >= 0, serving)
+        node = np.repeat(np.arange(len(first)), end - first)
+    beam = line // len(schedules)
+    satellite = serving[line, step].astype(np.int64)
+    satellite_steps, satellite_step = np.unique(
+        step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True
+    )
+    satellite_step_start, order = grouped(satellite_step, len(satellite_steps))
+    by_node = grouped(node[order], int(node.max(initial=-1)) + 1)
+    return Stays(
+        satellite_step_start, satellite_step[order], beam[order], step[order], satellite[order], node[order], *by_node
+    )
+
+
+class _Views(NamedTuple):
+    """By stay."""
+
+    direction: Floats  # by knot of its step: the unit vector from the satellite to the beam's centre
+    travel_rad: Floats  # the most that the centre's own motion takes it from where it is at the nearest knot
+
+
+@kernel
+def _views(sky: Sky, beams: Beams, stays: Stays) -> _Views:
+    directions = np.empty((len(stays.beam), sky.knots_a_step + 1, 3), np.float32)
+    travel_rad = np.zeros(len(directions), np.float32)
+    for stay in range(len(directions)):
+        satellite = stays.satellite[stay]
+        step = stays.step[stay]
+        course = centre_course(beams, stays.beam[stay], step)
+        for knot in range(directions.shape[1]):
+            position = at_knot(sky, satellite, step * sky.knots_a_step + knot)
+            x, y, z = unit(minus(along(course, knot / sky.knots_a_step), position))
+            directions[stay, knot, 0] = x
+            directions[stay, knot, 1] = y
+            directions[stay, knot, 2] = z
+        if course[0] != course[1]:
+            travel_rad[stay] = length_km(course) / sky.knots_a_step / nearest_range_km(sky, satellite, step, course[0])
+    return _Views(directions, travel_rad)
+
+
+@inner
+def _least_chord_squared(directions: Floats, a: int, b: int) -> float:
+    least = 4.0
+    for knot in range(directions.shape[1]):
+        chord_squared = 0.0
+        for axis in range(3):
+            chord_squared += (directions[a, knot, axis] - directions[b, knot, axis]) ** 2
+        least = min(least, chord_squared)
+    return least
+
+
+@inner
+def _stays_clash(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float, a: int, b: int) -> bool:
+    chord_squared = _least_chord_squared(views.direction, a, b)
+    if chord_squared >= (SWING_BETWEEN_KNOTS * apart_rad + views.travel_rad[a] + views.travel_rad[b]) ** 2:
+        return False
+    if chord_squared < 0.999 * (2 * math.sin(apart_rad / 2)) ** 2:
+        return True
+    here = centre_course(beams, stays.beam[a], stays.step[a])
+    there = centre_course(beams, stays.beam[b], stays.step[b])
+    return too_close(sky, stays.satellite[a], stays.step[a], here, there, apart_rad)
+
+
+@kernel
+def _pairs(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float, far_too: bool, nodes: Ints) -> Ints:
+    """Rows of a node, a later neighbour, and the steps that they share a satellite: negative if never too close."""
+    count = len(stays.node_start) - 1
+    close_to = np.full(count, -1)
+    shared = np.zeros(count, np.int64)
+    met_by = np.full(count, -1)
+    pairs = np.empty((count + 1, 3), np.int32)
+    filled = 0
+    for node in nodes:
+        if filled + count > len(pairs):
+            pairs = np.concatenate((pairs, pairs))
+        begun = filled
+        for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
+            for beside in range(stay + 1, stays.satellite_step_start[stays.satellite_step[stay] + 1]):
+                other = stays.node[beside]
+                if met_by[other] != node:
+                    met_by[other] = node
+                    shared[other] = 0
+                    pairs[filled, 0] = node
+                    pairs[filled, 1] = other
+                    filled += 1
+                shared[other] += 1
+                if close_to[other] != node and _stays_clash(sky, beams, stays, views, apart_rad, stay, beside):
+                    close_to[other] = node
+        met = filled
+        filled = begun
+        for other in pairs[begun:met, 1]:
+            if far_too or close_to[other] == node:
+                pairs[filled, 1] = other
+                pairs[filled, 2] = shared[other] * (1 if close_to[other] == node else -1)
+                filled += 1
+    return pairs[:filled].copy()
+
+
+def _pairs_of(shared: tuple[Sky, Beams, Stays, _Views, float, bool], nodes: Ints) -> Ints:
+    return _pairs(*shared, nodes)
+
+
+def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
+    sky = problem.system.sky
+    radio = problem.system.radio
+    nodes = len(stays.node_start) - 1
+    steps = np.diff(stays.node_start)
+    apart_rad = least_apart_rad(radio.separation_rad)
+    shared = sky, problem.beams, stays, _views(sky, problem.beams, stays), apart_rad, keeps_reuse
+    a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
+    links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
+    busy = (np.diff(stays.satellite_step_start) > radio.reuses) & (not keeps_reuse)
+    in_busy = stays.by_node[busy[stays.satellite_step[stays.by_node]]]
+    return Graph(
+        beam=stays.beam[stays.by_node[stays.node_start[:-1]]],
+        neighbour_start=links.indptr.astype(np.int64),
+        neighbour=links.indices.astype(np.int32),
+        close=links.data > 0,
+        together=(np.abs(links.data) / np.repeat(steps, np.diff(links.indptr))).astype(np.float32),
+        busy_start=offsets(np.bincount(stays.node[in_busy], minlength=nodes)),
+        busy_satellite_step=(np.cumsum(busy) - 1)[stays.satellite_step[in_busy]].astype(np.int32),
+        busy_satellite_steps=int(busy.sum()),
+        reuses=radio.reuses,
+        slots=radio.slots,
+        polarizations=radio.polarizations,
+        keeps_reuse=keeps_reuse,
+    )

@@ -1,0 +1,182 @@
+"""What every method starts from: the graph and band limits, a first plan by demand, or an earlier plan made valid."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from satra.arrays import Bools, Ints
+from satra.errors import InputError
+from satra.model.estimates import USUAL_EFFICIENCY
+from satra.model.plan import Bands, no_bands
+from satra.model.search import ParallelMap, Result
+from satra.rules.restricted import restriction_key
+from satra.stages.frequency.common.graph import Graph, Stays, build_graph, find_stays
+from satra.stages.frequency.common.limits import BandLimits, build_band_limits, describe_beam
+from satra.stages.frequency.common.packing import (
+    Assignment,
+    Packing,
+    assignment_of,
+    fit_in_order,
+    no_assignment,
+    pack,
+    to_bands,
+)
+from satra.stages.frequency.problem import FrequencyProblem
+
+
+class ConflictModel(NamedTuple):
+    problem: FrequencyProblem
+    stays: Stays
+    graph: Graph
+    limits: BandLimits
+
+
+def build_conflict_model(
+    problem: FrequencyProblem, parallel_map: ParallelMap, keeps_reuse: bool = False
+) -> ConflictModel | None:
+    """None if no beam ever has a satellite."""
+    stays = find_stays(problem)
+    if not len(stays.node):
+        return None
+    limits = build_band_limits(problem, stays)
+    keeps_reuse = keeps_reuse or any(one.limits_reuses for one in problem.restrictions)
+    return ConflictModel(problem, stays, build_graph(problem, stays, parallel_map, keeps_reuse), limits)
+
+
+def no_plan(problem: FrequencyProblem) -> Result[Bands]:
+    return Result(no_bands(*problem.schedule.satellite.shape))
+
+
+def finished(model: ConflictModel, assignment: Assignment, figures: dict[str, Any], **tables: Any) -> Result[Bands]:
+    """The bands, with the figures by which the papers compare them."""
+    problem = model.problem
+    radio = model.problem.system.radio
+    bands = to_bands(problem, model.graph, model.stays, assignment)
+    capacity = len(problem.system.sky.sin_mask) * radio.slots * radio.reuses * radio.polarizations
+    common = {
+        "allocated_share": round(float(bands.slots.sum(axis=0).mean() / capacity), 5),
+        "beams_without_band": int((~bands.slots.any(axis=1)).sum()),
+    }
+    return Result(bands, figures | common, tables)
+
+
+def slots_at(model: ConflictModel, efficiency: float) -> Ints:
+    """By node: the slots that carry its peak demand at this efficiency, as far as its band limits allows."""
+    demand_mbps = model.problem.beams.demand_mbps.max(axis=1)[model.graph.beam]
+    slots = np.ceil(demand_mbps / model.problem.system.radio.slot_mbaud / efficiency)
+    return np.asarray(np.clip(slots, model.limits.least, model.limits.most), np.int64)
+
+
+def _by_precedence(model: ConflictModel) -> Ints:
+    """The nodes, heaviest first, which puts gateways before users, and then by demand."""
+    beams = model.problem.beams
+    beam = model.graph.beam
+    return np.lexsort((-beams.demand_mbps.max(axis=1)[beam], -beams.weight[beam]))
+
+
+def _fit_anywhere(model: ConflictModel, packing: Packing, order: Ints, slots: Ints) -> None:
+    begin = np.zeros_like(slots)
+    end = np.full_like(slots, model.graph.slots * model.graph.polarizations)
+    fit_in_order(model.graph, model.limits, packing, order, begin, end, model.limits.least, slots)
+
+
+def fixed_clash(model: ConflictModel, packing: Packing, node: int) -> InputError:
+    """The error for a node whose fixed band is taken, when only fixed bands have been placed."""
+    graph = model.graph
+    limits = model.limits
+    places = np.flatnonzero(limits.allowed[limits.row[node]])
+    entries = slice(graph.neighbour_start[node], graph.neighbour_start[node + 1])
+    closest_first = graph.neighbour[entries][np.argsort(~graph.close[entries], kind="stable")]
+    others = [one for one in closest_first if ((packing.low[one] <= places) & (places < packing.high[one])).any()]
+    rival = describe_beam(model.problem, graph.beam[others[0]]) if others else "more beams than there are reuses"
+    problem = model.problem
+    keys = [restriction_key(problem.direction, number) for number, one in enumerate(problem.restrictions) if one.fixed]
+    return InputError(
+        f"{', '.join(keys[:5])}: the fixed band of {describe_beam(model.problem, graph.beam[node])} clashes on one "
+        f"satellite with that of {rival}. Give them different slots or polarizations"
+    )
+
+
+def _with_fixed_bands(model: ConflictModel) -> Packing:
+    limits = model.limits
+    packing = pack(model.graph, no_assignment(len(model.graph.beam)))
+    fixed = np.flatnonzero(limits.fixed)
+    fixed = fixed[np.argsort(limits.reuses[limits.row[fixed]].sum(axis=1), kind="stable")]
+    _fit_anywhere(model, packing, fixed, limits.most)
+    for node in fixed[packing.low[fixed] == packing.high[fixed]]:
+        raise fixed_clash(model, packing, node)
+    return packing
+
+
+def fit_by_demand(model: ConflictModel, efficiency: float = USUAL_EFFICIENCY) -> Assignment:
+    """Each node in turn takes the first room for its demand, or the widest that is left."""
+    packing = _with_fixed_bands(model)
+    _fit_anywhere(model, packing, _by_precedence(model), slots_at(model, efficiency))
+    return assignment_of(packing)
+
+
+def scattered(model: ConflictModel, seed: int) -> Assignment:
+    """As `fit_by_demand`, but each node first looks from a random place on, so that the spectrum fills evenly."""
+    packing = _with_fixed_bands(model)
+    order = _by_precedence(model)
+    slots = slots_at(model, USUAL_EFFICIENCY)
+    places = model.graph.slots * model.graph.polarizations
+    first = np.random.default_rng(seed).integers(places, size=len(slots))
+    fit_in_order(model.graph, model.limits, packing, order, first, np.full_like(slots, places), slots, slots)
+    _fit_anywhere(model, packing, order, slots)
+    return assignment_of(packing)
+
+
+def _earlier_bands(model: ConflictModel, earlier: Bands) -> Assignment:
+    """Each node's band at the first of its steps that had one, cut to the widths and spectrum that it has now."""
+    graph = model.graph
+    stays = model.stays
+    limits = model.limits
+    had = stays.by_node[earlier.slots[stays.beam, stays.step][stays.by_node] > 0]
+    node, first = np.unique(stays.node[had], return_index=True)
+    at = (stays.beam[had[first]], stays.step[had[first]])
+    home = no_assignment(len(graph.beam))
+    slots = np.minimum(np.minimum(earlier.slots[at], graph.slots - earlier.first_slot[at]), limits.most[node])
+    usable = (slots >= limits.least[node]) & (earlier.polarization[at] < graph.polarizations)
+    home.low[node] = usable * (earlier.polarization[at] * graph.slots + earlier.first_slot[at])
+    home.high[node] = home.low[node] + usable * slots
+    home.reuse[node] = np.minimum(earlier.reuse[at], graph.reuses - 1) * graph.keeps_reuse
+    return home
+
+
+def _resume(model: ConflictModel, home: Assignment, kept_dark: Bools) -> Assignment:
+    """A valid plan near `home`: whole bands where they fit, then what is left of the others, then first fit."""
+    packing = _with_fixed_bands(model)
+    order = _by_precedence(model)
+    slots = home.high - home.low
+    if model.graph.keeps_reuse:  # try each node's own reuse first, or early nodes would crowd out later ones
+        rows, row = np.unique(model.limits.row * model.graph.reuses + home.reuse, return_inverse=True)
+        kind, reuse = np.divmod(rows, model.graph.reuses)
+        only = model.limits.reuses[kind] & (np.arange(model.graph.reuses) == reuse[:, None])
+        own = model.limits._replace(row=row, allowed=model.limits.allowed[kind], reuses=only)
+        fit_in_order(model.graph, own, packing, order[slots[order] > 0], home.low, home.high, slots, slots)
+    for least in (slots, np.maximum(model.limits.least, slots // 2)):
+        fit_in_order(model.graph, model.limits, packing, order[slots[order] > 0], home.low, home.high, least, slots)
+    _fit_anywhere(model, packing, order[~kept_dark[order]], slots_at(model, USUAL_EFFICIENCY))
+    return assignment_of(packing)
+
+
+def at_home(assignment: Assignment, home: Assignment) -> Bools:
+    """By node: whether it had a band, and holds it still."""
+    return np.asarray((assignment.low == home.low) & (assignment.high == home.high) & (home.low < home.high))
+
+
+def begin(
+    model: ConflictModel, earlier: Bands | None, afresh: Callable[[ConflictModel], Assignment]
+) -> tuple[Assignment, Assignment | None, Bools]:
+    """A valid plan to improve, the nodes' earlier bands, and the nodes that a search may change."""
+    if earlier is None:
+        return afresh(model), None, ~model.limits.fixed
+    problem = model.problem
+    beam = model.graph.beam
+    home = _earlier_bands(model, earlier)
+    bound = np.zeros(len(beam), bool) if problem.change_cost_mbps is None else np.isinf(problem.change_cost_mbps[beam])
+    was_dark = earlier.slots.max(axis=1)[beam] == 0 if problem.retune == "never" else home.low == home.high
+    assignment = _resume(model, home, bound & was_dark)
+    return assignment, home, ~model.limits.fixed & ~(bound & (was_dark | at_home(assignment, home)))

@@ -1,0 +1,260 @@
+"""What each width of band is worth to each node, at the price of power that the present widths give."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, Ints, as_offset
+from satra.kernels import inner, kernel
+from satra.model.beams import Beams
+from satra.model.estimates import INTERFERENCE_ALLOWANCE
+from satra.model.search import ParallelMap, index_chunks
+from satra.model.system import System
+from satra.model.worth import best_carrier, carrier_worth_mbps, highest_level, marginal_worth, service_worth_mbps
+from satra.physics.radio import Radio
+from satra.rules.flux_memo import slot_limits_w
+from satra.rules.links import beam_want, slot_noise_w
+from satra.rules.prices import (
+    GREATEST_PRICE,
+    MBAUD,
+    NOISE_INTERFERENCE_W,
+    OFFER_COLUMNS,
+    Guess,
+    clearing_price,
+    offer_want,
+    write_offer,
+)
+from satra.stages.frequency.common.graph import Graph, Stays
+from satra.stages.frequency.common.packing import Assignment
+from satra.stages.frequency.problem import FrequencyProblem
+
+_CHUNKS = 6
+_PRICE_STRIDE = 1.12
+_PRICE_PRECISION = 1.07
+_ALIKE_DEMAND = 0.05  # in nepers
+_ALIKE_NOISE = 0.45  # in nepers
+_LEAST_PRICE_SHARE = 0.003  # of a satellite's spectrum a watt: spare power is never quite free, so spare slots get used
+
+
+class Values(NamedTuple):
+    """Row `start[node] + slots` is the node's net Mbps, summed over its steps, at the spectrum's low and high end."""
+
+    start: Ints
+    net_mbps: Floats
+    row_mbps: Floats  # by node: what each row of the paper's grid of reuses and polarizations costs
+    home_low: Ints  # by node: its earlier band
+    home_high: Ints
+    home_mbps: Floats  # and what it is worth to keep it
+
+
+class ValueInputs(NamedTuple):
+    system: System
+    beams: Beams
+    stays: Stays
+    noise_w: Floats  # by stay and end of the spectrum, for one slot
+    slot_limit_w: Floats  # likewise: the most that one slot may radiate
+    start: Ints
+
+
+@inner
+def value_line_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> tuple[float, float]:
+    """A band's value unless it is the earlier one, and what a place further up adds: rain takes more up there."""
+    at = as_offset(values.start[node] + high - low)
+    polarization = int(low >= graph.slots)
+    slope_mbps = (values.net_mbps[at, 1] - values.net_mbps[at, 0]) * (1 / graph.slots)
+    mbps = values.net_mbps[at, 0] + slope_mbps * ((low + high) / 2 - polarization * graph.slots)
+    return mbps - values.row_mbps[node] * (reuse * graph.polarizations + polarization + 1), slope_mbps
+
+
+@inner
+def value_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> float:
+    if low == high:
+        return 0.0
+    at_home = (low == values.home_low[node]) & (high == values.home_high[node])
+    return value_line_mbps(values, graph, node, low, high, reuse)[0] + values.home_mbps[node] * at_home
+
+
+@kernel
+def node_values(values: Values, graph: Graph, assignment: Assignment) -> Floats:
+    mbps = np.empty(len(assignment.low))
+    for node in range(len(mbps)):
+        mbps[node] = value_mbps(
+            values, graph, node, assignment.low[node], assignment.high[node], assignment.reuse[node]
+        )
+    return mbps
+
+
+def _noise_of(problem: FrequencyProblem, beams: Ints) -> Floats:
+    """By these beams, step and end of the spectrum."""
+    radio = problem.system.radio
+    serving = np.full_like(problem.schedule.satellite, -1)
+    serving[beams] = problem.schedule.satellite[beams]
+    ends_ghz = radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz
+    ends = [slot_noise_w(problem.system, problem.beams, problem.climate, serving, ghz)[beams] for ghz in ends_ghz]
+    return np.stack(ends, axis=-1)
+
+
+def build_value_inputs(problem: FrequencyProblem, stays: Stays, start: Ints, parallel_map: ParallelMap) -> ValueInputs:
+    by_beam = np.concatenate(parallel_map(_noise_of, problem, index_chunks(len(problem.beams.number), _CHUNKS)))
+    noise_w = by_beam[stays.beam, stays.step].astype(float) * INTERFERENCE_ALLOWANCE
+    links = stays.beam, stays.satellite, stays.step
+    ends = 0, problem.system.radio.slots - 1
+    limit_w = np.stack([slot_limits_w(problem.system, problem.beams, slot, *links) for slot in ends], axis=1)
+    return ValueInputs(problem.system, problem.beams, stays, noise_w, limit_w, start)
+
+
+@kernel
+def _satellite_step_prices(
+    inputs: ValueInputs, low: Ints, high: Ints, satellite_steps: Ints, guesses: Floats, least: float
+) -> Floats:
+    """By satellite-step: the price of power, the worth served at that price, and the worth of all its demand."""
+    system = inputs.system
+    stays = inputs.stays
+    radio = inputs.system.radio
+    prices = np.zeros((len(satellite_steps), 3))
+    offers = np.empty((len(inputs.beams.number), OFFER_COLUMNS))
+    no_interference = np.zeros(len(offers))
+    levels = np.empty(len(offers), np.int64)
+    for at, satellite_step in enumerate(satellite_steps):
+        count = 0
+        first = stays.satellite_step_start[satellite_step]
+        for stay in range(first, stays.satellite_step_start[satellite_step + 1]):
+            slots = high[stays.node[stay]] - low[stays.node[stay]]
+            nearer_end = int(2 * (low[stays.node[stay]] % radio.slots) + slots > radio.slots)
+            limit_w = slots * inputs.slot_limit_w[stay, nearer_end]
+            want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay], limit_w)
+            reserve = math.log(want.rain_ratio)
+            prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, reserve) + want.on_air_mbps
+            if slots:
+                up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
+                noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
+                write_offer(offers, count, want, slots * radio.slot_mbaud, noise_interference_w)
+                count += 1
+        budget_w = system.power_w[stays.step[first], stays.satellite[first]]
+        guess = Guess(guesses[at], least, _PRICE_STRIDE, _PRICE_PRECISION)
+        price = clearing_price(system.modcods, offers[:count], no_interference, budget_w, guess, levels)
+        prices[at, 0] = min(price, GREATEST_PRICE)
+        for offer in range(count):
+            want = offer_want(offers, offer)
+            mbaud = offers[offer, MBAUD]
+            level, cost, _ = best_carrier(
+                system.modcods, want, mbaud, offers[offer, NOISE_INTERFERENCE_W], prices[at, 0]
+            )
+            prices[at, 1] += carrier_worth_mbps(system.modcods, want, mbaud, level, cost)
+    return prices
+
+
+@inner
+def _kind(inputs: ValueInputs, prices: Floats, stay: int) -> int:
+    """A number that the stays of a node share if their demand, rain, noise and its price are nearly equal."""
+    stays = inputs.stays
+    noise_w = min(inputs.noise_w[stay, 0], 1e30)
+    want = beam_want(inputs.system, inputs.beams, stays.beam[stay], stays.step[stay])
+    demand = math.log1p(want.demand_mbps) / _ALIKE_DEMAND
+    rain = math.log(want.rain_ratio) / _ALIKE_NOISE
+    noise = math.log(noise_w) / _ALIKE_NOISE
+    cost = math.log(noise_w * prices[stays.satellite_step[stay]]) / _ALIKE_NOISE
+    return (int(rain) << 48) + (int(demand) << 32) + (int(np.floor(noise)) << 16) + int(np.floor(cost))
+
+
+@inner
+def _add_stays(inputs: ValueInputs, prices: Floats, alike: Ints, net_mbps: Floats) -> None:
+    """Add to a node's table what each width nets over some alike stays, valued at their mean."""
+    system = inputs.system
+    stays = inputs.stays
+    for end in range(2):
+        noise_w = cost_mbps = limit_w = 0.0
+        for stay in alike:
+            limit_w += inputs.slot_limit_w[stay, end] / len(alike)
+            noise_w += inputs.noise_w[stay, end]
+            cost_mbps += inputs.noise_w[stay, end] * prices[stays.satellite_step[stay]]
+        for slots in range(1, len(net_mbps)):
+            mbaud = slots * system.radio.slot_mbaud
+            want = beam_want(system, inputs.beams, stays.beam[alike[0]], stays.step[alike[0]], slots * limit_w)
+            noise_interference_w = slots * noise_w / len(alike)
+            net_mbps[slots, end] += (
+                len(alike) * best_carrier(system.modcods, want, mbaud, noise_interference_w, cost_mbps / noise_w)[2]
+            )
+
+
+@kernel
+def _tabulate(inputs: ValueInputs, prices: Floats, nodes: Ints) -> Floats:
+    stays = inputs.stays
+    first = inputs.start[nodes[0]]
+    net_mbps = np.zeros((inputs.start[nodes[-1] + 1] - first, 2), np.float32)
+    for node in nodes:
+        own = stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]
+        kinds = np.array([_kind(inputs, prices, stay) for stay in own])
+        order = np.argsort(kinds, kind="mergesort")
+        begun = 0
+        own = own[order]
+        table = net_mbps[inputs.start[node] - first : inputs.start[node + 1] - first]
+        for at in range(1, len(own) + 1):
+            if at == len(own) or kinds[order[at]] != kinds[order[begun]]:
+                _add_stays(inputs, prices, own[begun:at], table)
+                begun = at
+    return net_mbps
+
+
+@kernel
+def _power_table(inputs: ValueInputs, nodes: Ints) -> Floats:
+    system = inputs.system
+    stays = inputs.stays
+    first = inputs.start[nodes[0]]
+    power_w = np.zeros((inputs.start[nodes[-1] + 1] - first, 2))
+    for node in nodes:
+        for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
+            want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
+            for end in range(2):
+                for slots in range(1, inputs.start[node + 1] - inputs.start[node]):
+                    mbaud = slots * system.radio.slot_mbaud
+                    noise_interference_w = slots * inputs.noise_w[stay, end]
+                    level = highest_level(system.modcods, want, mbaud, noise_interference_w)
+                    rate_mbps = mbaud * system.modcods.efficiency[level] if level >= 0 else 0.0
+                    if level >= 0 and rate_mbps >= want.demand_mbps:
+                        needed_w = noise_interference_w * system.modcods.cost[level]
+                    else:  # the paper's "sufficiently large" number, sloped so that a search can climb out of it
+                        needed_w = system.radio.beam_power_w * (2 - rate_mbps / max(want.demand_mbps, 1e-9))
+                    power_w[inputs.start[node] - first + slots, end] += needed_w
+    return power_w
+
+
+def _power_table_of(inputs: ValueInputs, nodes: Ints) -> Floats:
+    return _power_table(inputs, nodes)
+
+
+def power_table_w(inputs: ValueInputs, parallel_map: ParallelMap) -> Floats:
+    """Laid out as `Values.net_mbps`: the watts of the slowest MODCOD that meets the demand."""
+    return np.concatenate(parallel_map(_power_table_of, inputs, index_chunks(len(inputs.start) - 1, _CHUNKS)))
+
+
+def _prices_of(inputs: ValueInputs, chunk: tuple[Ints, Ints, Ints, Floats, float]) -> Floats:
+    return _satellite_step_prices(inputs, *chunk)
+
+
+def _values_of(inputs: ValueInputs, chunk: tuple[Floats, Ints]) -> Floats:
+    return _tabulate(inputs, *chunk)
+
+
+def _least_price(radio: Radio, power_w: Floats) -> float:
+    return float(
+        _LEAST_PRICE_SHARE * radio.slot_mbaud * radio.slots * radio.polarizations * radio.reuses / power_w.max()
+    )
+
+
+def power_prices(
+    inputs: ValueInputs, low: Ints, high: Ints, parallel_map: ParallelMap, guesses: Floats | None = None
+) -> tuple[Floats, float]:
+    """By satellite-step, in Mbps a watt; and the share of all worth that goes unserved."""
+    count = len(inputs.stays.satellite_step_start) - 1
+    least = _least_price(inputs.system.radio, inputs.system.power_w) * marginal_worth(inputs.beams.fairness)
+    guesses = np.zeros(count) if guesses is None else guesses
+    chunks = [(low, high, some, guesses[some], least) for some in index_chunks(count, _CHUNKS)]
+    prices, served_mbps, asked_mbps = np.concatenate(parallel_map(_prices_of, inputs, chunks)).T
+    return prices.copy(), max(float(1 - served_mbps.sum() / max(asked_mbps.sum(), 1e-300)), 0.0)
+
+
+def tabulate(inputs: ValueInputs, prices: Floats, parallel_map: ParallelMap) -> Floats:
+    chunks = [(prices, nodes) for nodes in index_chunks(len(inputs.start) - 1, _CHUNKS)]
+    return np.concatenate(parallel_map(_values_of, inputs, chunks))

@@ -1,0 +1,8 @@
+"""Routing: which gateways feed each satellite, and through which each beam lands."""
+
+DEFAULT = "flow"
+METHODS = {
+    "flow": "satra.stages.routing.flow",
+    "nearest": "satra.stages.routing.nearest",
+    "exact": "satra.stages.routing.exact",
+}

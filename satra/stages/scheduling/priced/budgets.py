@@ -1,0 +1,55 @@
+"""What else holds a candidate's link back than its forward noise: a flux limit, and the return link's budget."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Floats, as_index
+from satra.geometry.sky import lowest_sin_elevation_on
+from satra.kernels import kernel
+from satra.model.beams import Beams, centre_course
+from satra.model.system import System
+from satra.rules.flux_memo import slot_limits_w
+from satra.rules.links import link_gain_per_km2
+from satra.stages.scheduling.common.candidates import Candidates, noise_at, noise_table
+from satra.stages.scheduling.problem import SchedulingProblem
+
+
+class Budgets(NamedTuple):
+    """The arrays are by candidate entry, and empty if there is no such limit."""
+
+    slot_limit_w: Floats  # that a flux limit leaves to the middle slot
+    return_noise_w: Floats  # of one slot, as a share of all the watts of the beam's terminals
+    return_system: System  # the forward ones, if there is no return link
+    return_beams: Beams
+
+
+def _flux_limits_w(system: System, beams: Beams, candidates: Candidates) -> Floats:
+    listed = np.repeat(np.arange(len(candidates.start) - 1, dtype=np.int32), np.diff(candidates.start))
+    beam, step = np.divmod(listed, system.sky.steps)
+    return slot_limits_w(system, beams, system.radio.slots // 2, beam, candidates.satellite, step).astype(np.float32)
+
+
+@kernel
+def _noise_w(system: System, beams: Beams, table: Floats, candidates: Candidates) -> Floats:
+    steps = system.sky.steps
+    noise_w = np.empty(len(candidates.satellite), np.float32)
+    for beam in range(len(beams.number)):
+        for step in range(steps):
+            for entry in range(candidates.start[beam * steps + step], candidates.start[beam * steps + step + 1]):
+                satellite = as_index(candidates.satellite[entry])
+                sine = lowest_sin_elevation_on(system.sky, satellite, step, centre_course(beams, beam, step))
+                noise = noise_at(table, beams, beam, step, sine)
+                noise_w[entry] = noise / link_gain_per_km2(system, beams, beam, satellite, step)
+    return noise_w
+
+
+def find_budgets(problem: SchedulingProblem, candidates: Candidates) -> Budgets:
+    limit_w = return_noise_w = np.zeros(0, np.float32)
+    if len(problem.system.regulation.flux_limits):
+        limit_w = _flux_limits_w(problem.system, problem.beams, candidates)
+    if problem.two_way is None:
+        return Budgets(limit_w, return_noise_w, problem.system, problem.beams)
+    _, system, beams, climate = problem.two_way
+    return_noise_w = _noise_w(system, beams, noise_table(system, beams, climate), candidates)
+    return Budgets(limit_w, return_noise_w, system, beams)

@@ -1,0 +1,94 @@
+"""The scheduling problem.
+
+Given: beams with their demand at each step, and the satellites' paths.
+Wanted: at most one satellite for each beam and step. Throughout the step it is above the mask of each of
+the beam's terminals and holds them in one cone, and no satellite carries more than `max_beams`. With feeder
+links, the satellite has one to a gateway that the beam may use.
+A good schedule gives strong links in both directions, spreads their load over the satellites, and hands over seldom.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from satra.arrays import Bools, Ints
+from satra.model.beams import Beams
+from satra.model.feeder import FeederLinks
+from satra.model.instance import FORWARD, Instance
+from satra.model.plan import Bands, Plan, Schedule
+from satra.model.system import System
+from satra.physics.atmosphere import Climate
+from satra.rules.both_ways import as_transmitters, in_both_directions
+from satra.rules.landing import fed_system
+from satra.rules.sending import return_side
+from satra.scenario.settings import ConstellationSettings
+from satra.stages.flaws import array_flaws
+
+
+class TwoWay(NamedTuple):
+    """The two directions apart. On the return link each beam is one transmitter of 1 W."""
+
+    forward_beams: Beams
+    return_system: System
+    return_beams: Beams
+    return_climate: Climate
+
+
+@dataclass(frozen=True)
+class SchedulingProblem:
+    system: System
+    beams: Beams  # with a return link, each asks what its busier direction does
+    climate: Climate  # by beam
+    retune: str
+    held_by: Ints | None = None  # by beam: its satellite as the plan before this one ends, or -1
+    constellation: ConstellationSettings | None = None  # for methods that need an even ring
+    bands: Bands | None = None  # to keep usable: those of the plan before
+    feeder_links: FeederLinks | None = None  # `system` already rules out the satellites that cannot land a beam
+    link_mbps: float = math.inf
+    was_broken: Bools | None = None  # by beam: the plan before left it without a band at some step
+    precedent: Schedule | None = None  # one that suited `bands` under a like sky; it may be infeasible here and there
+    two_way: TwoWay | None = None  # with a return link
+
+
+def _within_a_link(beams: Beams, link_mbps: float) -> Beams:
+    """A beam has one route, so it asks for no more than a feeder link carries."""
+    if link_mbps >= beams.demand_mbps.max(initial=0):
+        return beams
+    demand_mbps, committed_mbps = (np.minimum(mbps, link_mbps) for mbps in (beams.demand_mbps, beams.committed_mbps))
+    return beams._replace(demand_mbps=demand_mbps, committed_mbps=committed_mbps)
+
+
+def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
+    retune = instance.links[FORWARD].retune
+    constellation = instance.scenario.constellation
+    problem = SchedulingProblem(
+        fed_system(instance, plan),
+        _within_a_link(in_both_directions(instance, plan), instance.link_mbps),
+        plan.climate,
+        retune,
+        constellation=constellation,
+    )
+    if instance.senders:
+        side = return_side(instance, plan)
+        system, senders = as_transmitters(side)
+        forward, senders = (_within_a_link(beams, instance.link_mbps) for beams in (plan.beams, senders))
+        problem = replace(problem, two_way=TwoWay(forward, system, senders, side.climate))
+    if instance.feeder:
+        return replace(problem, feeder_links=plan.feeder_links, link_mbps=instance.feeder.link_mbps)
+    return problem
+
+
+def apply_schedule(instance: Instance, plan: Plan, schedule: Schedule) -> Plan:
+    return replace(plan, schedule=Schedule(np.ascontiguousarray(schedule.satellite, np.int32)), routes=None)
+
+
+def schedule_flaws(problem: SchedulingProblem, schedule: Schedule) -> Iterator[str]:
+    satellites = len(problem.system.sky.sin_mask)
+    yield from array_flaws(schedule, Schedule, problem.beams.demand_mbps.shape, {"satellite": (-1, satellites - 1)})
+    for step, serving in enumerate(schedule.satellite.T):
+        most = np.bincount(serving[serving >= 0].astype(np.int64)).max(initial=0)
+        if most > problem.system.radio.max_beams:
+            yield f"at step {step} a satellite carries {most} beams, over payload.max_beams"
