@@ -15,7 +15,6 @@ from satra.runs.folder import digest, read_table, write_table
 from satra.runs.inputs import gather_inputs
 from satra.scenario.loading import load_scenario
 from satra.scenario.modems import forward_modem, modem_notes, return_modem
-from satra.scenario.sites.settings import LATER
 
 HEADER = "id,lat,lon,demand_mbps"
 TWO_WAY = {"return_link": RETURN_LINK}
@@ -141,7 +140,8 @@ def test_a_run_with_numbers_in_some_of_the_columns_reads_back_the_same(tmp_path)
 def test_the_text_columns_of_an_old_run_keep_their_meaning(tmp_path):
     """The run is as the first release would have stored it, had its file had these columns."""
     old = shutil.copytree(ROOT / "tests" / "runs" / "format-1", tmp_path / "old")
-    texts = dict(zip(LATER, ["ask", "2", "lots", "0.3", "20", "yes"], strict=True))
+    texts = {"return_mbps": "ask", "committed_return_mbps": "2", "transmit_w": "lots"}
+    texts |= {"dish_m": "0.3", "contention": "20", "availability_percent": "yes"}
     pd.read_csv(old / "users.csv", dtype=str, na_filter=False).assign(**texts).to_csv(old / "users.csv", index=False)
     write_table(old, "users", read_table(old, "users").assign(**texts))
     manifest = json.loads((old / "manifest.json").read_text())
@@ -155,8 +155,10 @@ def test_the_text_columns_of_an_old_run_keep_their_meaning(tmp_path):
     satra.admit(old, new, out=tmp_path / "admitted", workers=1)
     for run in (again, satra.open_run(tmp_path / "admitted")):
         assert (run.summary["valid"], run.manifest["format_version"]) == (True, 4)
-        kept = ["id", "demand_mbps", "beam", *LATER]
-        pd.testing.assert_frame_equal(run.users[kept][: len(before)], before[kept])
+        renamed = {name: f"{name}_original" for name in ("dish_m", "contention", "availability_percent")}
+        kept = before[["id", "demand_mbps", "beam", *texts]].rename(columns=renamed)
+        pd.testing.assert_frame_equal(run.users[kept.columns][: len(before)], kept)
+        assert not renamed.keys() & set(run.users)
 
 
 @pytest.mark.parametrize(

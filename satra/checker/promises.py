@@ -9,14 +9,13 @@ from satra.fading.expected import expected_service
 from satra.model.instance import FORWARD, PREFIXES, RETURN
 from satra.model.search import ParallelMap
 from satra.rules.promises import is_at_risk
-from satra.runs.migrate import is_before_format_4, judged_promises
 from satra.runs.stored import StoredRun
 from satra.runs.tables import EXPECTED_COLUMN
 
 
 def _risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap, direction: str) -> list[Finding]:
     instance = run.instance
-    promised = judged_promises(run.manifest, instance, direction)
+    promised = run.promised(direction)
     if not promised.any():
         return []
     ids = instance.terminal_table.id
@@ -24,8 +23,7 @@ def _risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap,
     table = f"{PREFIXES[direction]}commitments"
     users = tables["users"].set_index("id").select_dtypes("number").reindex(index=ids, columns=[column])
     stated_percent = due_percent = users[column].to_numpy(float)
-    # A run that is being finished has only just worked the figure out.
-    if run.manifest["complete"] and not is_before_format_4(run.manifest):
+    if run.can_repeat_estimates:
         due_percent = expected_service(instance, run.plan, parallel_map, direction).committed_percent
     promised_percent = instance.terminals.availability_percent
     rows = pd.DataFrame({"id": ids, "stated": stated_percent, "due": due_percent, "promised": promised_percent})

@@ -39,6 +39,6 @@ def open_sound(folder: Path) -> StoredRun:
     _require_known_causes(run)
     if findings := form_findings(run):
         raise InputError(f"{folder}: the run is damaged: {_first(findings)}. {_CURE}")
-    if edited := changed_files(folder, run.manifest["inputs"] | run.manifest.get("tables", {})):
+    if edited := changed_files(folder, run.manifest["inputs"] | run.manifest["tables"]):
         require_valid(run, edited)
     return run

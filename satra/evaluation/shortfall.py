@@ -53,8 +53,6 @@ POWER_LIMITS = {
     "beam": Cause("the beam's limit", "The next watts would pass payload.beam_power_w"),
     "satellite": Cause("the satellite's limit", "The next watts would pass payload.power_w, or what an outage leaves"),
     "both": Cause("both limits", "The next watts would pass both payload.beam_power_w and payload.power_w"),
-    # Only the summaries of older runs have this one, which is now the cause `interference`.
-    "neither": Cause("neither limit", "There are watts to spare, but they would disturb other beams"),
 }
 
 
@@ -106,7 +104,7 @@ def power_shortfall_mbps(instance: Instance, plan: Plan) -> dict[str, Floats]:
     """The cause `power`, by limit, beam and step."""
     short_mbps = cause_shares(instance, plan)["power"] * plan.beams.demand_mbps
     _, beam, satellite = binding_limits(instance, plan)
-    binding = beam & ~satellite, satellite & ~beam, beam & satellite, ~beam & ~satellite
+    binding = beam & ~satellite, satellite & ~beam, beam & satellite
     return {limit: short_mbps * binds for limit, binds in zip(POWER_LIMITS, binding, strict=True)}
 
 

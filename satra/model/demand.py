@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from satra.arrays import Floats, Ints
 from satra.errors import InputError
@@ -28,8 +27,7 @@ _MINUTES_A_DAY = 1440
 
 
 def _numbers(users: pd.DataFrame, column: str, default: Floats | float) -> Floats:
-    """An older run may carry a text column of this name, which meant nothing to it."""
-    given = users[column] if column in users and is_numeric_dtype(users[column]) else np.nan
+    given = users.get(column, np.nan)
     return np.where(np.broadcast_to(pd.isna(given), len(users)), default, given).astype(float)
 
 
@@ -93,7 +91,8 @@ def build_terminals(
     scenario: Scenario, users: pd.DataFrame, feeder: Feeder | None, fixes: pd.DataFrame | None
 ) -> Terminals:
     priority = _numbers(users, "priority", 1)
-    link_percent = scenario.link.availability_percent or 0
+    link_percent = scenario.link.availability_percent
+    promised_percent = _numbers(users, "availability_percent", link_percent) if link_percent else np.zeros(len(users))
     tracks, strays_km = build_tracks(scenario, users.id, fixes)
     profile_row, profile = _profiles(scenario, users, tracks)
     site_km = ground_km(users.lat.to_numpy(), users.lon.to_numpy())
@@ -105,7 +104,7 @@ def build_terminals(
         demand_mbps=_demand_mbps(scenario, users, "demand_mbps", "committed_mbps"),
         gain=10 ** (_gain_dbi(scenario, users) / 10),
         committed_mbps=_numbers(users, "committed_mbps", 0),
-        availability_percent=_numbers(users, "availability_percent", link_percent) * bool(link_percent),
+        availability_percent=promised_percent,
         priority=priority / priority.min(),
         gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
         profile_row=profile_row,

@@ -14,7 +14,6 @@ def _with_reasons(counts: dict[str, int]) -> str:
 
 
 def binding_text(figures: dict[str, Any]) -> str:
-    """From the causes, which every release has stored."""
     ranked = what_binds_mbps(figures["unmet_mbps_by_cause"])
     total_mbps = sum(ranked.values())
     shares = {name: mbps / total_mbps for name, mbps in ranked.items() if mbps > 0}
@@ -32,7 +31,7 @@ def more_text(figures: dict[str, Any]) -> str:
     if not more["power"] and "power" in figures["unmet_mbps_by_cause"]:
         power = "power is too little for the links that lack it"
         others = f"spectrum would add about {spell_rate(more['spectrum'])}"
-    if "feeder" in more:  # a run has it only with feeder links, and none of the first two releases does
+    if "feeder" in more:  # a run has it only with feeder links
         return f"{power}, {others}, and feeder capacity {spell_rate(more['feeder'])}"
     return f"{power}, and {others}"
 
@@ -43,7 +42,7 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
     bound = figures["upper_bound_percent"]
     placed = figures.get("placement_bound_percent", bound)
     causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
-    by_limit = figures.get("unmet_power_mbps_by_limit", {})  # the first release stored none
+    by_limit = figures["unmet_power_mbps_by_limit"]
     limits = [f"{spell_rate(mbps)} at {POWER_LIMITS[limit].name}" for limit, mbps in by_limit.items()]
     regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
     return {

@@ -33,7 +33,6 @@ from satra.runs.folder import (
 )
 from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
 from satra.runs.previous import carried_files, files_carried_into, own_inputs, previous_entry
-from satra.runs.terms import carried_roles
 from satra.runs.writing import claimed, require_empty, write_bytes, writing_to
 from satra.scenario.loading import (
     GivenScenario,
@@ -103,7 +102,7 @@ def _prepare_to_resume(folder: Path) -> None:
     if manifest["complete"]:
         open_sound(folder)
         return
-    damaged = {(folder / name).parent for name in changed_files(folder, manifest.get("tables", {}))}
+    damaged = {(folder / name).parent for name in changed_files(folder, manifest["tables"])}
     for index in range(len(manifest["stages"])):
         step = step_folder(folder, index)
         if step in damaged or not step.is_dir() or _is_admission(manifest):
@@ -122,7 +121,7 @@ def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any
         "interval": {"start": scenario.start.isoformat(), "end": (scenario.start + scenario.horizon).isoformat()},
         "seed": scenario.seed,
         "inputs": hashes,
-        "text_columns": carried_roles(instance),
+        "tables": {},
         "versions": {"satra": __version__, "source": SOURCE_DIGEST, "python": platform.python_version(), **versions},
         "stages": [],
     }
@@ -149,9 +148,9 @@ def _require_good_start(previous: Path, files: dict[str, bytes]) -> None:
     if not read_manifest(previous)["complete"]:
         raise InputError(f"--previous {previous}: the run is not finished. Give a finished one")
     run = open_sound(previous)
-    # The same inputs keep a plan as it stands, and the first release recorded nothing that would show an edit.
+    # The same inputs keep a plan as it stands, and without digests only the check would show an edit.
     same_inputs = own_inputs(run.manifest) == {name: digest(content) for name, content in files.items()}
-    if not run.manifest["summary"]["valid"] or (same_inputs and "tables" not in run.manifest):
+    if not run.manifest["summary"]["valid"] or (same_inputs and not run.manifest["tables"]):
         require_valid(run, [f"{name}.parquet" for name in PLAN_TABLES])
 
 

@@ -26,11 +26,6 @@ _SAME_RADIO = ("start_ghz", "slot_mhz")
 _SAME_WORLD = ("constellation", "regulation", "feeder", "payload", "link", "start", "horizon", "step")
 
 
-def _agrees(today: Any, before: Any) -> bool:
-    """A section's key that the earlier run did not store counts as unchanged."""
-    return bool(today == (today | before if isinstance(today, dict) and isinstance(before, dict) else before))
-
-
 @dataclass(frozen=True)
 class WarmStart:
     instance: Instance
@@ -84,7 +79,7 @@ class WarmStart:
 
     def _same(self, *keys: str) -> bool:
         today = self.instance.scenario.stored_keys()
-        return all(_agrees(today.get(key), self.previous.scenario.get(key)) for key in keys)
+        return all(today.get(key) == self.previous.scenario.get(key) for key in keys)
 
     @property
     def _keeps_bands(self) -> bool:

@@ -15,12 +15,13 @@ import pyarrow.parquet as pq
 
 from satra.errors import InputError
 from satra.runs.manifest import Begun, Finished
+from satra.runs.migrate import upgraded_manifest
 from satra.runs.tables import ROWS_A_PART, TABLES, WHOLE, Rows
 from satra.runs.writing import LOCK, write_atomically, write_bytes
 from satra.scenario.messages import validated
 
 _RESTORE = "Restore it from a copy, or plan the run again"
-FORMAT_VERSION = 4  # the one that is written; `migrate.py` says how the older ones are read
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 STEP_LOCK = ".satra-step.lock"  # held by whichever process runs one step of a plan
 ROUNDS = "rounds"  # holds each step's tables until the run is complete
@@ -93,7 +94,7 @@ def _reading(path: Path, name: str) -> Iterator[None]:
 
 
 def _as_frame(name: str, table: pa.Table) -> pd.DataFrame:
-    """Declared columns take their declared types, whichever release or program wrote them."""
+    """Declared columns take their declared types, whichever program wrote them."""
     table.validate(full=True)
     for column in TABLES.get(name, ()):
         if column.name not in table.column_names:
@@ -140,4 +141,4 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         validated(Finished if manifest.get("complete") else Begun, manifest, str(folder / MANIFEST))
     except InputError as error:
         raise InputError(f"{str(error).splitlines()[0]}. {_RESTORE}") from None
-    return manifest
+    return upgraded_manifest(manifest)

@@ -1,5 +1,6 @@
 """Reads and checks all that a scenario names, and makes the copies that let a run stand alone."""
 
+from contextlib import suppress
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from satra.errors import InputError
 from satra.kernels.bitsets import as_flags
 from satra.model.building import build_instance
 from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
 from satra.rules.restricted import SPECTRUM_KEYS
-from satra.runs.terms import term_notes, terminals_under
+from satra.runs.folder import read_manifest, read_table
+from satra.runs.migrate import text_columns
 from satra.scenario.constellation import Orbits, flying_sets, matching_orbits
 from satra.scenario.elements import elements_csv
 from satra.scenario.ephemeris import covering_segments, ephemeris_kvn
@@ -25,8 +28,10 @@ from satra.scenario.loading import scenario_text
 from satra.scenario.modems import modem_notes
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
+from satra.scenario.sites.columns import columns_like
+from satra.scenario.sites.settings import OF_THE_RETURN_LINK
 from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
-from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean
+from satra.scenario.sites.terminals import TERMINALS, SiteTable, clean_csv, clean_sites, format_of_clean
 from satra.scenario.tracks.fixes import clean_tracks, fixes_csv, named, paired
 
 SCENARIO = "scenario.yaml"
@@ -97,11 +102,47 @@ def _take_regions(restrictions: list[dict[str, Any]], key: str, inputs: Inputs) 
                 inputs.files[restriction["region"]] = content
 
 
+def idle_roles(scenario: Scenario) -> dict[str, str]:
+    """These columns would have no effect, each for lack of a key, and so are only carried as text."""
+    idle = {} if scenario.return_link else dict.fromkeys(OF_THE_RETURN_LINK, "return_link")
+    return idle if scenario.link.availability_percent else idle | {"availability_percent": "link.availability_percent"}
+
+
+def _text_to_its_run(path: Path) -> list[str]:
+    """If the file is a run's own, these columns of it were only text to that run."""
+    with suppress(InputError):  # it is in no run
+        manifest = read_manifest(path.parent)
+        if path.name in manifest["inputs"] and (roles := text_columns(manifest)):
+            names = list(read_table(path.parent, "users").columns)
+            return [role for role in roles if columns_like(role, names)]
+    return []
+
+
 def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> SiteTable:
     site_format = scenario.users_format
+    if users is None:
+        columns = dict.fromkeys(_text_to_its_run(scenario.terminal_file)) | site_format.columns
+        site_format = site_format.model_copy(update={"columns": columns})
     if scenario.users is None:  # a beam at nadir may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
-    return clean_sites(scenario.terminal_file if users is None else users, site_format, terminals_under(scenario))
+    roles = tuple(role for role in TERMINALS.roles if role not in idle_roles(scenario))
+    kind = TERMINALS._replace(roles=roles, maybe_idle=())
+    return clean_sites(scenario.terminal_file if users is None else users, site_format, kind)
+
+
+def _term_notes(instance: Instance) -> list[str]:
+    table = instance.terminal_table
+    notes = [
+        f"The terminals' column {name!r} has no effect without the key {key}"
+        for role, key in idle_roles(instance.scenario).items()
+        for name in columns_like(role, list(table.columns))
+    ]
+    if instance.senders and not instance.senders.terminals.demand_mbps.any():
+        notes.append("return_link: no terminal has a return_mbps, so none sends. users_format.columns can name it")
+    antennas = table.reindex(columns=pd.Index(["gain_dbi", "dish_m"]))
+    if len(both := table.id[antennas.notna().all(axis=1)]):
+        notes.append(f"Where a terminal has both gain_dbi and dish_m, its gain_dbi counts: {named(both)}")
+    return notes
 
 
 def _feeder_notes(instance: Instance) -> list[str]:
@@ -157,7 +198,9 @@ def gather_inputs(
     for outage in stored["outages"]:  # as the tables name it
         if outage["satellite"]:
             outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
-    inputs.notes.extend(_feeder_notes(instance) + _track_notes(instance) + term_notes(instance) + modem_notes(scenario))
+    inputs.notes.extend(
+        _feeder_notes(instance) + _track_notes(instance) + _term_notes(instance) + modem_notes(scenario)
+    )
     inputs.notes.extend(hand_notes(scenario))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)

@@ -1,4 +1,4 @@
-"""What a manifest must hold for the commands that read it. Every release has written these keys, and may add more."""
+"""What a manifest must hold for the commands that read it. It may hold more."""
 
 from typing import Any
 
@@ -58,6 +58,7 @@ class _Summary(_Section):
     dark_terminals: dict[str, int]
     sometimes_dark_terminals: dict[str, int]
     unmet_mbps_by_cause: dict[str, float]
+    unmet_power_mbps_by_limit: dict[str, float] = {}
     unmet_by_region: list[_Region]
     more_would_buy_mbps: _Gains
 

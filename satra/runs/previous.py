@@ -9,9 +9,11 @@ import pandas as pd
 import yaml
 
 from satra.errors import InputError
-from satra.runs.folder import MANIFEST, changed_files, read_manifest, read_table_file
-from satra.runs.inputs import SCENARIO
+from satra.runs.folder import MANIFEST, changed_files, digest, read_manifest, read_table_file
+from satra.runs.inputs import SCENARIO, USERS
+from satra.runs.migrate import previous_keys, users_as_written_by
 from satra.scenario.files import decode, read_bytes
+from satra.scenario.loading import load_scenario
 
 PREFIX = "previous-"
 _TABLES = ("users", "beams", "schedule", "frequency")
@@ -29,7 +31,7 @@ def files_carried_into(folder: Path) -> dict[str, bytes]:
     """What this run keeps of the one that it started from, if any."""
     if not any(folder.glob(f"{PREFIX}*.input")):
         return {}
-    digests = {name: digest for name, digest in read_manifest(folder)["inputs"].items() if name.startswith(PREFIX)}
+    digests = {name: one for name, one in read_manifest(folder)["inputs"].items() if name.startswith(PREFIX)}
     if changed := changed_files(folder, digests):
         raise InputError(f"{folder / changed[0]}: missing or changed. Restore it, or give --previous a run")
     return {name: read_bytes(folder / name, "the previous run") for name in digests}
@@ -44,14 +46,14 @@ def previous_entry(previous: Path) -> dict[str, Any]:
 class Previous:
     """The run that a plan starts from."""
 
-    scenario: dict[str, Any]  # as it was stored
+    scenario: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     next_beam: int  # the first number that no beam of this line of runs has had
     changed_inputs: frozenset[str]  # by their names in a run's folder
 
 
 def own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
-    return {name: digest for name, digest in manifest["inputs"].items() if not name.startswith(PREFIX)}
+    return {name: one for name, one in manifest["inputs"].items() if not name.startswith(PREFIX)}
 
 
 def read_previous(folder: Path) -> Previous | None:
@@ -67,10 +69,12 @@ def read_previous(folder: Path) -> Previous | None:
     tables = {name: read_table_file(path(f"{name}.parquet"), name) for name in names}
     before = own_inputs(manifest)
     now = own_inputs(read_manifest(folder))
+    if digest(users_as_written_by(manifest, (folder / USERS).read_bytes())) == before.get(USERS):
+        before[USERS] = now[USERS]
     scenario_text, _ = decode(path(SCENARIO).read_bytes(), str(path(SCENARIO)))
     unused = int(tables["beams"].beam.to_numpy().max(initial=-1)) + 1
     return Previous(
-        scenario=yaml.safe_load(scenario_text),
+        scenario=previous_keys(yaml.safe_load(scenario_text), load_scenario(folder / SCENARIO).stored_keys()),
         tables=tables,
         next_beam=max([unused, *(stage["figures"].get("next_beam", 0) for stage in manifest["stages"])]),
         changed_inputs=frozenset(name for name, _ in before.items() ^ now.items()),

@@ -29,7 +29,7 @@ class Run:
     @property
     def complete(self) -> bool:
         """Whether every stage ran."""
-        return bool(self.manifest.get("complete"))
+        return bool(self.manifest["complete"])
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.arrays import Bools
 from satra.errors import InputError
 from satra.model.building import build_instance
 from satra.model.instance import Instance
 from satra.model.plan import Plan, empty_plan, placed_plan
-from satra.runs import convert
+from satra.runs import convert, migrate
 from satra.runs.folder import ROUNDS, changed_files, read_in_parts, read_manifest, read_table
-from satra.runs.inputs import SCENARIO, gather_inputs
-from satra.runs.migrate import keys_planned_under
+from satra.runs.inputs import SCENARIO, gather_inputs, idle_roles
 from satra.runs.service import read_bursts, read_terminal_modcods
-from satra.runs.terms import text_roles
-from satra.scenario.loading import load_scenario
+from satra.scenario.loading import given_keys, load_scenario
+from satra.scenario.sites.columns import columns_like, free_name
 from satra.scenario.sites.terminals import read_gateways, read_terminals
 from satra.scenario.tracks.fixes import read_fixes
 
@@ -30,7 +30,7 @@ class StoredRun:
     def __init__(self, folder: Path, instance: Instance | None = None) -> None:
         """`instance` is the folder's own, if it has been read already."""
         self.folder = folder
-        self.scenario = instance.scenario if instance else load_scenario(folder / SCENARIO, keys_planned_under(folder))
+        self.scenario = instance.scenario if instance else load_scenario(folder / SCENARIO, self.overrides)
         self._instance = instance
 
     def _folder_of(self, name: str) -> Path | None:
@@ -51,10 +51,33 @@ class StoredRun:
     def manifest(self) -> dict[str, Any]:
         return read_manifest(self.folder)
 
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """With these keys, the run's `scenario.yaml` gives the scenario that was planned."""
+        return migrate.keys_planned_under(self.manifest, given_keys(self.folder / SCENARIO))
+
+    def promised(self, direction: str) -> Bools:
+        """The run states for these terminals what their promises can expect."""
+        return migrate.judged_promises(self.manifest, self.instance, direction)
+
+    @property
+    def can_repeat_estimates(self) -> bool:
+        """Whether what the promises can expect is to be worked out again. A run under way has only just done that."""
+        return self.manifest["complete"] and migrate.has_todays_estimate(self.manifest)
+
+    @property
+    def owns_all_exports(self) -> bool:
+        """Whether every file in the run's folder `export` counts as satra's until a record there says otherwise."""
+        return migrate.has_unrecorded_exports(self.manifest)
+
     @cached_property
     def terminal_table(self) -> pd.DataFrame:
-        """As it came in."""
-        return read_terminals(self.scenario.terminal_file, text_roles(self.scenario, self.manifest))
+        """The terminals are as they came in. Text never has the name of a column that the scenario would use."""
+        idle = idle_roles(self.scenario)
+        roles = [role for role in migrate.text_columns(self.manifest) if role not in idle]
+        table = read_terminals(self.scenario.terminal_file, [*idle, *roles])
+        texts = [name for role in roles for name in columns_like(role, list(table.columns))]
+        return table.rename(columns={name: free_name(name, set(table.columns), ()) for name in texts})
 
     @cached_property
     def instance(self) -> Instance:
@@ -72,7 +95,7 @@ class StoredRun:
 
     def _is_decided(self, table: str) -> bool:
         """A finished run that lacks a table is damaged, and reading it says so."""
-        return self.has(table) or bool(self.manifest.get("complete"))
+        return self.has(table) or bool(self.manifest["complete"])
 
     @cached_property
     def plan(self) -> Plan:
@@ -106,7 +129,7 @@ class StoredRun:
 
 
 def open_finished(folder: Path, instance: Instance | None = None) -> StoredRun:
-    if not read_manifest(folder).get("complete"):
+    if not read_manifest(folder)["complete"]:
         raise InputError(
             f"{folder}: the run is not finished. Plan it again with the same --out to go on from where it stopped"
         )

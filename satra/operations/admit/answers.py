@@ -13,7 +13,7 @@ from satra.checker.soundness import open_sound
 from satra.errors import InputError
 from satra.evaluation.evaluate import evaluate
 from satra.model.beams import terminal_counts
-from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
+from satra.model.instance import FORWARD, RETURN, spectrum_of
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, Search
 from satra.operations.admit.availability import availability_columns
@@ -28,9 +28,7 @@ from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
-from satra.runs.migrate import keys_planned_under
 from satra.runs.run import Run
-from satra.runs.terms import carried_roles
 from satra.scenario.tracks.fixes import fixes_csv
 
 _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer
@@ -100,13 +98,6 @@ def _judged_in_full_too(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.
     return outcome, answers
 
 
-def _with_sites(instance: Instance, sites: pd.DataFrame) -> pd.DataFrame:
-    """A column that the run only carries along as text stays text."""
-    for name in sites.columns.intersection(carried_roles(instance)):
-        raise InputError(f"the run carries its column {name!r} only as text, so the sites' cannot count. Plan it again")
-    return pd.concat([instance.terminal_table, sites], ignore_index=True)
-
-
 def _record(job: Job, whole: Plan) -> None:
     """As the steps of a plan, each with its own part."""
     *steps, last = steps_until(None, job.instance.scenario)
@@ -137,11 +128,12 @@ def admit(
     if len(taken := sites.id[sites.id.isin(present.id)]):
         raise InputError(f"site {taken.iloc[0]!r}: the run has a terminal of this id. Give each new site its own")
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
-        overrides = keys_planned_under(run)
+        overrides = stored.overrides
         if fixes is not None:
             overrides["tracks"] = str(path := Path(scratch, TRACKS))
             path.write_bytes(fixes_csv(pd.concat([stored.instance.fixes, fixes])))
-        folder = open_folder(run / SCENARIO, out, overrides, _with_sites(stored.instance, sites), previous=run)
+        users = pd.concat([present, sites], ignore_index=True)
+        folder = open_folder(run / SCENARIO, out, overrides, users, previous=run)
     with open_job(folder, parallel_map) as job:
         if job.manifest["stages"]:
             raise InputError(f"{folder}: an unfinished run is there. Delete it, or change --out")

@@ -51,7 +51,7 @@ class WeatherJob:
     def _request(self) -> bytes:
         """All but the number of draws, which may grow."""
         files = [(self.run.folder / name).read_bytes() for name in ("scenario.yaml", "users.parquet", "power.parquet")]
-        tables = json.dumps(self.run.manifest.get("tables")).encode()
+        tables = json.dumps(self.run.manifest["tables"]).encode()
         plan = digest("".join(map(digest, [*files, tables])).encode())
         return json.dumps(
             {"plan": plan, "seed": self.seed, "adapt": self.adapt, "keep_fades": self.keep_fades}

@@ -149,6 +149,5 @@ def export_run(
         raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
     folder = out or run.folder / "export"
     write = _writer(run, form, step, since)
-    predates_records = out is None and "source" not in run.manifest["versions"]
-    with replacing(folder, form, is_all_ours=predates_records) as drafts:
+    with replacing(folder, form, is_all_ours=out is None and run.owns_all_exports) as drafts:
         return [folder / path.name for path in write(drafts)]

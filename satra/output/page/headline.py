@@ -41,7 +41,7 @@ def _served(summary: dict[str, Any]) -> list[Figure]:
 def _forward_service(summary: dict[str, Any]) -> list[Figure]:
     forward = " forward" if "return_served_percent" in summary else ""
     figures = []
-    if bound_percent := summary.get("upper_bound_percent"):
+    if bound_percent := summary["upper_bound_percent"]:
         meaning = f"No plan for this system could serve more{forward}"
         figures.append(_figure(f"{bound_percent:.2f}%", "upper bound", meaning, part="unmet-forward"))
     listed = {"part": "terminal-list", "list": "all"}

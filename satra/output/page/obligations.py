@@ -8,7 +8,6 @@ import pandas as pd
 from satra.output.directions import Direction
 from satra.output.page.packing import packed, packed_json
 from satra.rules.promises import is_at_risk
-from satra.runs.migrate import judged_promises
 from satra.runs.stored import StoredRun
 
 
@@ -35,7 +34,7 @@ def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
 def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series) -> pd.DataFrame:
     """By commitment that is promised in this direction. `expected_percent` is by terminal's id."""
     instance = run.instance
-    terminal = np.flatnonzero(judged_promises(run.manifest, instance, direction.name))
+    terminal = np.flatnonzero(run.promised(direction.name))
     ids = instance.terminal_table.id.iloc[terminal]
     in_rain = run.table(direction.missed_table).query("reason == 'weather'").set_index("id")
     return pd.DataFrame(

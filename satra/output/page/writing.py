@@ -21,7 +21,7 @@ from satra.runs.stored import StoredRun, open_finished
 from satra.runs.writing import claimed, write_bytes
 
 REPORT = "report.html"
-_TITLE_END = b": satra plan</title>"  # as every release has written it
+_TITLE_END = b": satra plan</title>"
 _HEAD_BYTES = 4096
 _WEB = files("satra.output.page") / "web"
 

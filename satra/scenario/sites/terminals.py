@@ -26,7 +26,6 @@ from satra.scenario.sites.repeats import hardest_taken, obstacles, one_row_a_sit
 from satra.scenario.sites.settings import (
     EARLIER,
     GATEWAY_TEXT,
-    LATER,
     NUMERIC,
     OF_THE_LINK,
     OF_THE_RETURN_LINK,
@@ -61,7 +60,6 @@ class Kind(NamedTuple):
     key: str  # of the scenario's section that says how to read them
     roles: tuple[str, ...]
     maybe_idle: tuple[str, ...] = ()  # roles that the scenario, which is not known, may have no use for
-    only_if_named: tuple[str, ...] = ()  # in `columns`
 
 
 TERMINALS = Kind(
@@ -113,8 +111,7 @@ def _is_a_guess(role: str, name: str, site_format: SiteFormat, kind: Kind) -> bo
 
 def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
     """Every row, and by column the cells that could not be read."""
-    sought = [role for role in kind.roles if role not in kind.only_if_named or role in site_format.columns]
-    roles = assign_roles(raw.names, sought, site_format, raw.source, kind.key)
+    roles = assign_roles(raw.names, kind.roles, site_format, raw.source, kind.key)
     sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind).reset_index(drop=True)})
     values = Values(raw, roles, site_format, kind.key)
     unread = {}
@@ -135,7 +132,7 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     guessed = {role: raw.names[at] for role, (at, *_) in roles.items() if role not in site_format.columns}
     if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
         raw.note(f"read {', '.join(renamed)}")
-    _carry_others(raw, sites, values.used, kind)
+    _carry_others(raw, sites, values.used, site_format, kind)
     wanting = [role for role in OPTIONAL if role in kind.roles and role not in {*roles, *site_format.columns}]
     carried = [name for at, name in enumerate(raw.names) if at not in values.used and "_original" not in name]
     for name, role in near_misses(carried, wanting).items():
@@ -154,11 +151,11 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
     return site_format.demand_mbps
 
 
-def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], kind: Kind) -> None:
-    """A name that a later reader would take for a role is changed. A run with no `LATER` number says so itself."""
-    unclaimed = kind.maybe_idle + (() if sites.columns.isin(LATER).any() else OF_THE_LINK)
+def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], site_format: SiteFormat, kind: Kind) -> None:
+    """A name that a later reader would take for a role is changed. A guess that failed would only fail again."""
+    unclaimed = (*kind.maybe_idle, *(role for role in OF_THE_LINK if role not in site_format.columns))
     roles = [role for role in kind.roles if role in sites or role not in unclaimed]
-    taken = {*REQUIRED, *EARLIER, *roles}
+    taken = {*REQUIRED, *EARLIER, *roles, *(role for role in kind.roles if role not in kind.maybe_idle)}
     for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
         if at in used:
             continue

@@ -56,7 +56,7 @@ class _Timeline:
         self.edges = self.axes.times(np.arange(self.axes.steps + 1))
         self.start = self.edges[0]
         self.end = self.edges[-1]
-        self.digest = digest(json.dumps([run.manifest["inputs"], run.manifest.get("tables")]).encode())[:16]
+        self.digest = digest(json.dumps([run.manifest["inputs"], run.manifest["tables"] or None]).encode())[:16]
         self._settings = Settings(run.instance, run.plan)
 
     def state_at(self, time: pd.Timestamp) -> State:
