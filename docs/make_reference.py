@@ -7,37 +7,41 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from satra.pipeline.stages import STAGES
-
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))  # so that it runs from a bare checkout
 
+import pandas as pd
 import typer.main
 from pydantic import BaseModel
 
 from satra.cli.main import app
 from satra.output.export.commands.files import SCHEMA, schema_text
 from satra.output.export.commands.kinds import FIELDS, KINDS, PLAN
-from satra.runs.tables import REAL, TABLES, TEXT, TIME, WHOLE
+from satra.pipeline.stages import STAGES
+from satra.runs.tables import ALL_COLUMNS, FLAG, REAL, TEXT, TIME, WHOLE
 from satra.scenario.settings import STAGE_KEYS, Scenario
+from satra.scenario.sites.columns import GATEWAY_COLUMNS, TERMINAL_COLUMNS, SiteColumn
 
 Schema = dict[str, Any]
 _WORDS = {"integer": "whole number", "string": "text", "boolean": "true or false", "object": "mapping"}
 _FORMATS = {"path": "path", "date-time": "time", "duration": "duration"}
 _LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
-_COLUMN_TYPES = {WHOLE: "whole number", REAL: "number", TEXT: "text", TIME: "UTC time"}
+_COLUMN_TYPES = {WHOLE: "whole number", REAL: "number", TEXT: "text", TIME: "UTC time", FLAG: "true or false"}
 _KEY_HEADINGS = ("Key", "Value", "Default", "Meaning")
 _OPENING = """# Reference
 
-[Commands](#commands) · [Scenario keys](#scenario-keys) · [Methods](#methods) · [Tables](#tables) ·
-[Network commands](#network-commands)
+[Commands](#commands) · [Scenario keys](#scenario-keys) · [Columns of sites](#columns-of-sites) ·
+[Methods](#methods) · [Tables](#tables) · [Network commands](#network-commands)
 
 `python docs/make_reference.py` writes this page from the code."""
 _ABOUT_KEYS = """A scenario is a YAML file, and its paths are relative to it. `--set KEY=VALUE` sets any key by its
 dotted name. `[]` marks the items of a list. A duration has its unit, as in `30s`, `5min` or `6h`."""
+_ABOUT_COLUMNS = """[Input](input.md#columns) says under which other headers and in which units they may be written. The
+default is that of an empty cell. A column that needs a key is only carried as text without it."""
 _ABOUT_METHODS = "Choose a method with `STAGE.method`. Its options go beside that key."
 _ABOUT_TABLES = """These are the Parquet files of a run's folder. Indices start at 0 and intervals are half-open. Beside
 them are `manifest.json`, with the summary and each stage's figures, and `scenario.yaml`, the scenario as it was run.
-The manifest's `format_version` is 4. A run of an earlier format opens under the rules that it was planned by."""
+The manifest's `format_version` is 4. A run of an earlier format opens under the rules that it was planned by.
+`users.parquet` also has the other columns of the terminal file, as text, and its rates are those that were planned."""
 
 
 def _table(headings: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
@@ -117,6 +121,19 @@ def scenario_keys() -> Iterator[str]:
             yield _table(_KEY_HEADINGS, rows[1:]) if twin == name else f"The same keys as `{twin}`."
 
 
+def _column_row(column: SiteColumn) -> tuple[str, ...]:
+    value = f"number {column.span}" if column.type == "number" else "text"
+    default = "" if pd.isna(column.default) else _code(column.default)
+    return f"`{column.name}`", value, default, column.needs and _code(column.needs), column.meaning
+
+
+def site_columns() -> Iterator[str]:
+    yield from ("## Columns of sites", _ABOUT_COLUMNS)
+    for kind, columns in {"Terminals": TERMINAL_COLUMNS, "Gateways": GATEWAY_COLUMNS}.items():
+        yield f"### {kind}"
+        yield _table(("Column", "Value", "Default", "Needs", "Meaning"), map(_column_row, columns))
+
+
 def methods() -> Iterator[str]:
     yield from ("## Methods", _ABOUT_METHODS)
     for stage, description in STAGES.items():
@@ -151,7 +168,7 @@ def commands() -> Iterator[str]:
 
 def tables() -> Iterator[str]:
     yield from ("## Tables", _ABOUT_TABLES)
-    for name, columns in TABLES.items():
+    for name, columns in ALL_COLUMNS.items():
         yield f"### `{name}.parquet`"
         rows = ((f"`{one.name}`", _COLUMN_TYPES.get(one.type, str(one.type)), one.meaning) for one in columns)
         yield _table(("Column", "Type", "Meaning"), rows)
@@ -172,7 +189,8 @@ def network_commands() -> Iterator[str]:
 
 
 def page() -> str:
-    return "\n\n".join([_OPENING, *commands(), *scenario_keys(), *methods(), *tables(), *network_commands()]) + "\n"
+    parts = [_OPENING, *commands(), *scenario_keys(), *site_columns(), *methods(), *tables(), *network_commands()]
+    return "\n\n".join(parts) + "\n"
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import yaml
 from typer.testing import CliRunner
@@ -21,7 +23,10 @@ from typer.testing import CliRunner
 import satra
 from satra.cli.main import app, main
 from satra.runs.folder import read_table, write_table
+from satra.runs.stored import StoredRun
+from satra.runs.tables import ALL_COLUMNS, TEXT, TIME
 from satra.scenario.examples import FOLDER as EXAMPLES
+from satra.scenario.sites.columns import NUMERIC, idle_columns
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("SATRA_SHARED", ROOT.parent / "shared"))
@@ -113,6 +118,19 @@ def referee(run, *arguments):
         runpy.run_path(line[0], run_name="__main__")  # in this process, since its imports take longer than its work
     assert printed.getvalue(), ended.value
     return json.loads(printed.getvalue())
+
+
+def assert_declared(run):
+    """Every column of the run has its declared type, unless it is the terminal file's own text."""
+    stored = StoredRun(run.path)
+    carried = {*stored.terminal_table} - {*NUMERIC} | {*idle_columns(stored.scenario)}
+    for path in run.path.glob("*.parquet"):
+        declared = {column.name: column.type for column in ALL_COLUMNS[path.stem]}
+        declared |= dict.fromkeys(carried if path.stem == "users" else (), TEXT)
+        for field in pq.read_schema(path):
+            found = getattr(field.type, "value_type", field.type)
+            found = {pa.large_string(): TEXT, pa.null(): TEXT, pa.timestamp("us", "UTC"): TIME}.get(found, found)
+            assert found == declared.get(field.name), (path.name, field.name)
 
 
 def assert_same_tables(one, other):

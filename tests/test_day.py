@@ -16,8 +16,8 @@ def shorten(folder):
     scenario.write_text(scenario.read_text().replace("horizon: 6h", "horizon: 10min\neffort: 0.05"))
     users = pd.read_csv(folder / "users-operator.csv", dtype=str)[::20]
     users.to_csv(folder / "users-operator.csv", index=False)
-    fixes = pd.read_csv(folder / "fleet.csv", dtype=str)
-    fixes[fixes.id.isin(users.id)].to_csv(folder / "fleet.csv", index=False)
+    fixes = pd.read_csv(folder / "tracks-operator.csv", dtype=str)
+    fixes[fixes.id.isin(users.id)].to_csv(folder / "tracks-operator.csv", index=False)
 
 
 def test_the_whole_day_runs(prefect_api, tmp_path):

@@ -8,7 +8,7 @@ import os
 
 import pytest
 from random_scenarios import COLUMNS, KEYS, draw_scenario
-from support import assert_no_harm, needs_shared, referee
+from support import assert_declared, assert_no_harm, needs_shared, referee
 
 import satra
 from satra.checker.verdict import check_run
@@ -16,7 +16,7 @@ from satra.model.search import inline_map
 from satra.operations.admit import admit
 from satra.runs.stored import StoredRun
 from satra.scenario.settings import Scenario
-from satra.scenario.sites.settings import OPTIONAL
+from satra.scenario.sites.columns import OPTIONAL
 from satra.scenario.values import Section
 
 SEEDS = range(int(os.environ.get("SATRA_SEEDS", len(KEYS))))
@@ -70,6 +70,12 @@ def test_the_plan_passes_its_check_and_its_figures_agree(case, seed):
         unmet_mbps = summary["unmet_mbps_by_cause"]
         assert sum(unmet_mbps.values()) == pytest.approx(summary["demand_mbps"] - summary["served_mbps"], abs=0.01)
         assert sum(summary["unmet_power_mbps_by_limit"].values()) == pytest.approx(unmet_mbps.get("power", 0), abs=0.01)
+
+
+def test_every_column_of_every_run_is_declared(case):
+    for seed in SEEDS:
+        for run in case(seed)[1]:
+            assert_declared(run)
 
 
 @needs_shared

@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 
 from satra.cli.main import app
 from satra.pipeline.stages import STAGES
-from satra.runs.tables import TABLES
+from satra.runs.tables import ALL_COLUMNS
 from satra.scenario.settings import STAGE_KEYS, Scenario
+from satra.scenario.sites.columns import GATEWAY_COLUMNS, TERMINAL_COLUMNS
 
 
 @pytest.fixture(scope="module")
@@ -78,5 +79,7 @@ def test_every_command_has_the_flags_of_its_help(parts):
 
 
 def test_every_column_has_its_row(parts):
-    for name, columns in TABLES.items():
+    for kind, columns in {"Terminals": TERMINAL_COLUMNS, "Gateways": GATEWAY_COLUMNS}.items():
+        assert all(has_row(parts[kind], column.name, column.meaning) for column in columns), kind
+    for name, columns in ALL_COLUMNS.items():
         assert all(has_row(parts[f"{name}.parquet"], column.name, column.meaning) for column in columns), name

@@ -25,7 +25,8 @@ def users(
     ] = False,
 ) -> None:
     """Print the terminals as understood, and what was assumed to standard error."""
-    from satra.scenario.sites.settings import REQUIRED, site_format_from
+    from satra.scenario.sites.columns import REQUIRED
+    from satra.scenario.sites.settings import site_format_from
     from satra.scenario.sites.terminals import clean_csv, read_sites
     from satra.scenario.yaml_text import parse_overrides
 

@@ -23,7 +23,7 @@ SGP4_EPOCH_JD = 2433281.5
 _MOST_NAMES_SHOWN = 8
 
 
-class Fleet(Protocol):
+class OrbitSource(Protocol):
     """Satellites that move by one law."""
 
     def positions_km(self, unix_s: Floats) -> Floats:
@@ -151,13 +151,13 @@ class Constellation:
 
     names: tuple[str, ...]
     mask_deg: Floats
-    fleets: tuple[Fleet, ...]
+    sources: tuple[OrbitSource, ...]
     aliases: tuple[tuple[str, int], ...] = ()  # the other names that users know satellites by, each with its index
 
     def positions_km(self, unix_s: Floats) -> Floats:
         """By time, satellite and axis."""
         times_s = np.asarray(unix_s, float)
-        return np.ascontiguousarray(np.concatenate([fleet.positions_km(times_s) for fleet in self.fleets], axis=1))
+        return np.ascontiguousarray(np.concatenate([source.positions_km(times_s) for source in self.sources], axis=1))
 
     def index_of(self, text: str, source: str) -> int:
         """The satellite that a user means by a name or a number. `source` is the key or flag that gave the text."""

@@ -20,7 +20,7 @@ from satra.runs.writing import LOCK, claimed, draft_of, remove, write_bytes
 from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
-from satra.scenario.sites.settings import NUMERIC, REQUIRED
+from satra.scenario.sites.columns import NUMERIC, REQUIRED
 from satra.scenario.yaml_text import parse_overrides
 
 REFUSAL = "refused.txt"

@@ -15,7 +15,7 @@ from satra.model.plan import Bands, Plan, Schedule, no_bands
 from satra.runs import convert
 from satra.runs.inputs import GATEWAYS, TRACKS, USERS
 from satra.runs.previous import Previous
-from satra.scenario.sites.settings import NUMERIC
+from satra.scenario.sites.columns import NUMERIC
 from satra.stages.frequency.problem import FrequencyProblem
 from satra.stages.placement.problem import PlacementProblem, completed
 from satra.stages.routing.problem import Routing, RoutingProblem

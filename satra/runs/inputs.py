@@ -28,10 +28,10 @@ from satra.scenario.loading import scenario_text
 from satra.scenario.modems import modem_notes
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
-from satra.scenario.sites.columns import columns_like
-from satra.scenario.sites.settings import OF_THE_RETURN_LINK
+from satra.scenario.sites.columns import COLUMNS, idle_columns
+from satra.scenario.sites.headers import columns_like
 from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
-from satra.scenario.sites.terminals import TERMINALS, SiteTable, clean_csv, clean_sites, format_of_clean
+from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean, terminals_under
 from satra.scenario.tracks.fixes import clean_tracks, fixes_csv, named, paired
 
 SCENARIO = "scenario.yaml"
@@ -102,12 +102,6 @@ def _take_regions(restrictions: list[dict[str, Any]], key: str, inputs: Inputs) 
                 inputs.files[restriction["region"]] = content
 
 
-def idle_roles(scenario: Scenario) -> dict[str, str]:
-    """These columns would have no effect, each for lack of a key, and so are only carried as text."""
-    idle = {} if scenario.return_link else dict.fromkeys(OF_THE_RETURN_LINK, "return_link")
-    return idle if scenario.link.availability_percent else idle | {"availability_percent": "link.availability_percent"}
-
-
 def _text_to_its_run(path: Path) -> list[str]:
     """If the file is a run's own, these columns of it were only text to that run."""
     with suppress(InputError):  # it is in no run
@@ -125,16 +119,14 @@ def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Si
         site_format = site_format.model_copy(update={"columns": columns})
     if scenario.users is None:  # a beam at nadir may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
-    roles = tuple(role for role in TERMINALS.roles if role not in idle_roles(scenario))
-    kind = TERMINALS._replace(roles=roles, maybe_idle=())
-    return clean_sites(scenario.terminal_file if users is None else users, site_format, kind)
+    return clean_sites(scenario.terminal_file if users is None else users, site_format, terminals_under(scenario))
 
 
 def _term_notes(instance: Instance) -> list[str]:
     table = instance.terminal_table
     notes = [
-        f"The terminals' column {name!r} has no effect without the key {key}"
-        for role, key in idle_roles(instance.scenario).items()
+        f"The terminals' column {name!r} has no effect without the key {COLUMNS[role].needs}"
+        for role in idle_columns(instance.scenario)
         for name in columns_like(role, list(table.columns))
     ]
     if instance.senders and not instance.senders.terminals.demand_mbps.any():

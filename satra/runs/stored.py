@@ -16,10 +16,11 @@ from satra.model.instance import Instance
 from satra.model.plan import Plan, empty_plan, placed_plan
 from satra.runs import convert, migrate
 from satra.runs.folder import ROUNDS, changed_files, read_in_parts, read_manifest, read_table
-from satra.runs.inputs import SCENARIO, gather_inputs, idle_roles
+from satra.runs.inputs import SCENARIO, gather_inputs
 from satra.runs.service import read_bursts, read_terminal_modcods
 from satra.scenario.loading import given_keys, load_scenario
-from satra.scenario.sites.columns import columns_like, free_name
+from satra.scenario.sites.columns import idle_columns
+from satra.scenario.sites.headers import columns_like, free_name
 from satra.scenario.sites.terminals import read_gateways, read_terminals
 from satra.scenario.tracks.fixes import read_fixes
 
@@ -73,7 +74,7 @@ class StoredRun:
     @cached_property
     def terminal_table(self) -> pd.DataFrame:
         """The terminals are as they came in. Text never has the name of a column that the scenario would use."""
-        idle = idle_roles(self.scenario)
+        idle = idle_columns(self.scenario)
         roles = [role for role in migrate.text_columns(self.manifest) if role not in idle]
         table = read_terminals(self.scenario.terminal_file, [*idle, *roles])
         texts = [name for role in roles for name in columns_like(role, list(table.columns))]

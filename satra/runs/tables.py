@@ -1,4 +1,4 @@
-"""The tables of a run folder. Writing, reading and the reference page all follow from this one list."""
+"""Every table of a run folder, with all its columns. Writing, reading and the reference page follow from these."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,9 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
+from satra.scenario.sites.columns import TERMINAL_COLUMNS
+
 WHOLE = pa.int64()
 REAL = pa.float64()
 TEXT = pa.string()
+FLAG = pa.bool_()
 TIME = pa.timestamp("ns", "UTC")  # as read; the files have microseconds
 ROWS_A_PART = 250_000
 Rows = pd.DataFrame | Iterator[pd.DataFrame]  # a whole table, or at least one row group
@@ -44,6 +47,7 @@ _MISSED = (
     Column("reason", TEXT, "As in `users`; or `weather`, for a promise at risk, with the rate in the rain promised"),
 )
 
+# The plan's tables, with the columns that each always has.
 TABLES = {
     "users": (
         Column("id", TEXT, "The terminal's id"),
@@ -133,3 +137,76 @@ TABLES = {
         Column("power_mbps_per_w", REAL, "What one more watt is worth, where power is short"),
     ),
 }
+
+
+def _both_ways(*columns: Column) -> tuple[Column, ...]:
+    twins = (one._replace(name=f"return_{one.name}", meaning=f"As `{one.name}`, for sending") for one in columns)
+    return *columns, *twins
+
+
+_FREQUENCY_CONVERGENCE = (
+    Column("epoch", WHOLE, "Of `anneal`"),
+    Column("net_mbps", REAL, "What its bands are worth by then"),
+    Column("share_without_band", REAL, "Of the bands that it is to choose, those that are empty"),
+    Column("iteration", WHOLE, "Of `iterative_ilp`"),
+    Column("objective", REAL, "What its bands are worth by then"),
+    Column("slots", REAL, "Of all its bands together, the mean over the steps"),
+)
+
+# The columns that only some runs have, and the tables that record how a plan came about. Beyond these, `users` carries
+# the other columns of the terminal file as text, and a plug-in may store tables of its own.
+FURTHER_COLUMNS = {
+    "users": (
+        *(
+            Column(one.name, REAL if one.type == "number" else TEXT, f"{one.meaning}; there if the terminal file has it")
+            for one in TERMINAL_COLUMNS
+            if not one.is_required
+        ),
+        Column("return_served_mbps", REAL, "As `served_mbps`, for sending; there with a `return_link`"),
+        Column("return_min_served_mbps", REAL, "As `min_served_mbps`, for sending"),
+        Column("return_reason", TEXT, "As `reason`, for sending"),
+        *_both_ways(Column(EXPECTED_COLUMN, REAL, "The share of the time for which a promise can expect to be kept")),
+        Column("mean_demand_mbps", REAL, "The mean over the steps; there with `tracks` or a `demand_profile`"),
+        Column("sold_mbps", REAL, "Its `demand_mbps` before contention; there if any terminal is contended"),
+    ),
+    "admission": (
+        Column("id", TEXT, "A new site; the table is in the run that `admit` makes"),
+        Column("admitted", FLAG, "Whether it gets all that it asks for"),
+        Column("shares_beam", FLAG, "Whether its beam has other terminals"),
+        Column("gain_dbi", REAL, "Of the antenna for which the answer holds"),
+        Column("reason", TEXT, "Why not, if it is not admitted"),
+        Column("forward_reason", TEXT, "The obstacle in that direction; this and all `return_` need a `return_link`"),
+        Column("return_reason", TEXT, "The obstacle in that direction"),
+        *_both_ways(
+            Column("asked_mbps", REAL, "The rate that it asks for"),
+            Column("promised_mbps", REAL, "The rate that it can be promised"),
+            Column("spectrum_mhz", REAL, "Its beam's widest band"),
+            Column("peak_power_w", REAL, "The most watts that its link takes"),
+            Column("asked_availability_percent", REAL, "The share of the time that it asks; there with an atmosphere"),
+            Column("expected_availability_percent", REAL, "The share that it can expect"),
+        ),
+        *_INTERVAL,
+    ),
+    "placement_front": (
+        Column("position", REAL, "Of a point on the front of `front` or `genetic`, from 0 at the fewest beams to 1"),
+        Column("beams", WHOLE, "How many it has"),
+        Column("slots", WHOLE, "How many they need"),
+        Column("least_slots", WHOLE, "The bound for that many beams"),
+        Column("worth_mbps", REAL, "If it was tried: the Mbps served, plus the worth of the terminals on the air"),
+        Column("chosen", FLAG, "Whether it is the point that was planned"),
+    ),
+    "scheduling_starts": (
+        Column("beam", WHOLE, "The beam's number; the table is there with a method for a ring"),
+        Column("start_s", REAL, "When in the ring's period its stay on a satellite starts"),
+        Column("earliest_s", REAL, "The earliest that it could"),
+        Column("latest_s", REAL, "The latest that it could"),
+        Column("channels", WHOLE, "How many it needs"),
+    ),
+    "scheduling_convergence": (
+        Column("iteration", WHOLE, "Of a method for a ring"),
+        Column("cost", REAL, "Of the overlaps of its best starts by then"),
+    ),
+    "frequency_convergence": _FREQUENCY_CONVERGENCE,
+    "return_frequency_convergence": _FREQUENCY_CONVERGENCE,
+}
+ALL_COLUMNS = {name: TABLES.get(name, ()) + FURTHER_COLUMNS.get(name, ()) for name in TABLES | FURTHER_COLUMNS}

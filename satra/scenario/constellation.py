@@ -20,8 +20,8 @@ from satra.geometry.orbits import (
     SGP4_EPOCH_JD,
     Constellation,
     Elements,
-    Fleet,
     Geostationary,
+    OrbitSource,
     Tracked,
     Update,
     Updated,
@@ -188,7 +188,7 @@ def flying_sets(sets: list[ElementSet], start: datetime, horizon: timedelta) -> 
     return [one for own in kept for one in own], notes
 
 
-def _tracked(satellites: list[list[ElementSet]], start_unix_s: float, step_s: float) -> Fleet:
+def _tracked(satellites: list[list[ElementSet]], start_unix_s: float, step_s: float) -> OrbitSource:
     updates = []
     for nth in range(1, max(map(len, satellites))):
         newer = {index: own[nth] for index, own in enumerate(satellites) if nth < len(own)}
@@ -198,7 +198,7 @@ def _tracked(satellites: list[list[ElementSet]], start_unix_s: float, step_s: fl
     return Updated(Tracked(tuple(_for_sgp4(own[0]) for own in satellites)), tuple(updates), step_s)
 
 
-def _tabulated(objects: list[list[Segment]]) -> Fleet:
+def _tabulated(objects: list[list[Segment]]) -> OrbitSource:
     arcs = (
         Arc(index, one.start_s, one.end_s, interpolated(one.frame, one.unix_s, one.states))
         for index, own in enumerate(objects)
@@ -216,28 +216,28 @@ def build_constellation(
     """
     names: list[str] = []
     masks_deg: list[float] = []
-    fleets: list[Fleet] = []
+    sources: list[OrbitSource] = []
     aliases: list[tuple[str, int]] = []
     for shell in settings.shells:
-        fleets.append(Walker(**shell.model_dump(exclude={"name", "min_elevation_deg"})))
+        sources.append(Walker(**shell.model_dump(exclude={"name", "min_elevation_deg"})))
         in_plane = shell.satellites // shell.planes
         names += [f"{shell.name}-{plane}-{index}" for plane in range(shell.planes) for index in range(in_plane)]
         own_deg = shell.min_elevation_deg
         masks_deg += [settings.min_elevation_deg if own_deg is None else own_deg] * shell.satellites
     sets, segments = orbits or matching_orbits(settings)[0]
     if satellites := by_satellite(sets):
-        fleets.append(_tracked(satellites, start_unix_s, step_s))
+        sources.append(_tracked(satellites, start_unix_s, step_s))
         for index, own in enumerate(satellites, len(names)):
             aliases += [(alias, index) for alias in own[0].aliases]
         names += [own[0].number for own in satellites]
     if objects := by_object(segments):
-        fleets.append(_tabulated(objects))
+        sources.append(_tabulated(objects))
         aliases += [(own[0].designator, index) for index, own in enumerate(objects, len(names)) if own[0].designator]
         names += [own[0].name for own in objects]
     if settings.geostationary:
-        fleets.append(Geostationary(tuple(slot.longitude_deg for slot in settings.geostationary)))
+        sources.append(Geostationary(tuple(slot.longitude_deg for slot in settings.geostationary)))
         names += [slot.name for slot in settings.geostationary]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"constellation: two satellites are named {repeated[0]}; give each its own name")
     masks_deg += [settings.min_elevation_deg] * (len(names) - len(masks_deg))
-    return Constellation(tuple(names), np.array(masks_deg, float), tuple(fleets), tuple(aliases))
+    return Constellation(tuple(names), np.array(masks_deg, float), tuple(sources), tuple(aliases))

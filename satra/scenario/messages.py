@@ -1,7 +1,8 @@
 """Turns pydantic's findings into sentences that name the key and say what to do."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -54,3 +55,8 @@ def validated(model: type[Model], content: Any, source: str, prefix: str = "") -
     except ValidationError as error:
         lines = [f"{source}: {_sentence(model, finding, prefix)}" for finding in error.errors()]
         raise InputError("\n".join(lines)) from None
+
+
+def first_ten(items: Collection[object]) -> str:
+    shown = ", ".join(map(str, islice(items, 10)))
+    return f"{shown} and {len(items) - 10:,} more" if len(items) > 10 else shown

@@ -12,13 +12,12 @@ from satra.physics.modcods import modcods_of, standard_modcods, standard_wavefor
 from satra.scenario.messages import suggestion
 from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
 from satra.scenario.sites.cells import NumberStyle, as_text, parse_numbers, without_point_zero, written_cells
-from satra.scenario.sites.columns import Heading, named_columns
 from satra.scenario.sites.doubts import totals_row
 from satra.scenario.sites.files import read_table
-from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.grids import Fault, RawTable
+from satra.scenario.sites.headers import Heading, named_columns
 from satra.scenario.sites.languages import words
 from satra.scenario.sites.settings import TableFormat
-from satra.scenario.sites.terminals import Fault, listed
 
 # Each pattern is for a header's words, joined by spaces. Eb/N0 and a rate a hertz are other figures.
 _EFFICIENCY = Heading(
@@ -92,7 +91,7 @@ def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, RawTable
     repeated = np.flatnonzero(is_good & names.duplicated()).tolist()
     faults += [(at, f"{label} {str(names[at])[:40]!r} is repeated; keep one row of it") for at in repeated]
     if faults := sorted([*raw.faults.items(), *(one for one in faults if one[0] not in raw.faults)]):
-        raise InputError("\n".join(listed(faults, raw)))
+        raise InputError("\n".join(raw.listed(faults)))
     table.insert(0, "name", names)
     return table, raw
 

@@ -29,12 +29,9 @@ from satra.output.explain.sending import explain_return, return_shares
 from satra.output.obligations import expected_availability, missed_spells, scenario_obligations
 from satra.output.wording import greatest_first, step_at, step_time
 from satra.runs.stored import StoredRun
-from satra.scenario.sites.settings import LATER
+from satra.scenario.sites.columns import TERMINAL_COLUMNS
 
-_TERMINAL_COLUMNS = (
-    "id", "lat", "lon", "customer", "class", "priority", "committed_mbps", "gain_dbi", "gateways",
-    "sold_mbps", "demand_mbps", "mean_demand_mbps", "served_mbps", "min_served_mbps", "outage_s",
-)  # fmt: skip
+_RESULTS = ("sold_mbps", "mean_demand_mbps", "served_mbps", "min_served_mbps", "outage_s")
 _MOST_IDS_COMPARED = 50_000
 
 
@@ -265,8 +262,9 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     step, chosen = _choose_step(evaluation, beam, own, at, tracks)
     unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
     by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
-    figures = instance.terminal_table.select_dtypes(float).columns.intersection(LATER).difference(["return_mbps"])
-    shown = [name for name in (*_TERMINAL_COLUMNS, *figures) if name in users]
+    scenario = instance.scenario
+    terms = [one.name for one in TERMINAL_COLUMNS if one.name in instance.terminal_table and not one.is_idle(scenario)]
+    shown = [name for name in (*terms, *_RESULTS) if name in users and name != "return_mbps"]  # that has its own part
     columns = users.loc[users.id == user, shown].iloc[0].dropna()
     rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], evaluation.terminal_mbps(step)[terminal]
     then = _step(

@@ -17,7 +17,7 @@ from satra.output.explain.parts import (
     under,
 )
 from satra.output.wording import printable, spell_rate
-from satra.scenario.sites.settings import OPTIONAL
+from satra.scenario.sites.columns import OPTIONAL
 
 
 def _limits(part: dict[str, Any]) -> Iterator[Line]:
@@ -31,7 +31,7 @@ def _terminal(terminal: dict[str, Any], moves: bool) -> Iterator[Line]:
         "Terminal",
         f"{terminal['id']} " + ("on a track" if moves else f"at {terminal['lat']:.4f}, {terminal['lon']:.4f}"),
     )
-    terms = [name for name in (*OPTIONAL, "sold_mbps", "gateways") if terminal.get(name, "") != ""]
+    terms = [name for name in (*OPTIONAL, "sold_mbps") if terminal.get(name, "") != ""]
     if terms:
         yield "Terms", ", ".join(f"{name} {terminal[name]}" for name in terms)
     service = spell_service(terminal["served_mbps"], terminal.get("mean_demand_mbps", terminal["demand_mbps"]))

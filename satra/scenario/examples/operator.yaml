@@ -1,10 +1,10 @@
 # A whole network: gateways, ships and aircraft, mixed dishes, contracts, both directions and typical weather.
 # The payload, the demand and the customers are assumptions. The places are from GeoNames (CC BY 4.0) and an FCC filing.
-# fleet.csv is generated from the OpenFlights routes (ODbL, as that file is) and Benden's Global Shipping Lanes.
+# The tracks are generated from the OpenFlights routes (ODbL, as their file is) and Benden's Global Shipping Lanes.
 # Sites for `satra admit` to try: prospects.csv
 name: operator
 users: users-operator.csv       # with gain_dbi, transmit_w, return_mbps, committed_mbps, class and customer
-tracks: fleet.csv               # 700 flights and 400 ships
+tracks: tracks-operator.csv     # 700 flights and 400 ships
 gateways: gateways-9.csv
 start: 2026-04-28T00:00:00Z
 horizon: 6h

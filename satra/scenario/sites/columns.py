@@ -1,291 +1,257 @@
-"""Finds a table's header, and which of its columns is which."""
+"""The columns of terminals and gateways. Reading, validation, a run's files, `explain` and the reference follow this.
 
-import re
-from collections.abc import Sequence
-from difflib import get_close_matches
-from typing import Any, NamedTuple
+To add a column, add an entry. `languages.py` may add its name in other languages.
+"""
 
-from satra.errors import InputError
-from satra.scenario.messages import suggestion
-from satra.scenario.sites.cells import cell_text, rate_exponent
-from satra.scenario.sites.languages import TERMS, is_only, mentions, words
+from collections.abc import Set
+from operator import attrgetter
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from satra.arrays import Floats
 from satra.scenario.sites.measures import UNITS
-from satra.scenario.sites.settings import EARLIER, LATER, OPTIONAL, REQUIRED, TableFormat
 
-Row = Sequence[Any]
-HEAD_ROWS = 200  # a header is looked for this far down
 
-_THINGS = ("terminal", "site", "user", "station", "gateway", "vsat", "ut", "location", "beam")
-_NAMES = {
-    "id": {"id", "identifier", "uid", *(f"{thing}id" for thing in _THINGS)},
-    "lat": {"lat", "latitude", "latitud", "latitudine", "breite", "breitengrad", "широта", "纬度", "緯度"},
-    "lon": {"lon", "long", "lng", "longitude", "longitud", "longitudine", "langengrad", "долгота", "经度", "経度"},
-    "demand_mbps": {"demand", "demanda", "demande", "bedarf", "throughput", "traffic", "datarate", "bandwidth"},
-    "customer": {"customer"},
-    "class": {"class"},
-    "priority": {"priority"},
-    "committed_mbps": {"committed", "committedrate", "cir"},
-    "gain_dbi": {"gain"},
-}  # fmt: skip
-_LABELS = {"name", "code", *_THINGS, *(thing + word for thing in _THINGS for word in ("name", "code"))}
-_UNIT_WORD = r"in|deg|degrees?|decimal|dd|dms|wgs|84|[nsew]|north|south|east|west|dbi|[kmgt]?(bps|bits?|b)|ps"
-_NOT_DEMAND = {"committed", "cir", "up", "uplink", "upload", "ul", "return", "rtn", "served", "min", "original"}
-_NOT_POSITION = {"min", "minutes", "max", "sec", "seconds", "dir", "direction", "hemisphere", "ref", "original"}
+class Headers(NamedTuple):
+    """These are the words by which people head a column, beside its own name. Units are passed over."""
+
+    whole: Set[str] = frozenset()  # a header that is one of these, with its spaces taken out
+    key_words: Set[str] = frozenset()  # or one that has any of these,
+    beside: Set[str] = frozenset()  # and no other words but these,
+    also: Set[str] = frozenset()  # and, if any are given, one of these
+    hints: Set[str] = frozenset()  # any other header with one of these gets a note
+    are_ambiguous: bool = False  # such a header may mean something else, so a bad cell under it only leaves it unread
+
+
+class SiteColumn(NamedTuple):
+    name: str
+    meaning: str
+    type: Literal["number", "text", "list"] = "number"
+    unit: str = ""  # it also settles which other units a cell or a header may name
+    low: float = 0.0
+    high: float = 1e9
+    at_most: str = ""  # the column whose value it may not pass
+    is_required: bool = False
+    default: float | str = np.nan  # of an empty cell: a number, or the scenario's key that gives one
+    needs: str = ""  # the scenario's key without which it has no effect, and is only carried as text
+    repeated: Literal["same", "sum", "min", "max", "first", "join"] = "same"  # for a site that has several rows
+    headers: Headers = Headers()
+
+    @property
+    def span(self) -> str:
+        """This is the range in words."""
+        low, high = (f"{end:g}".replace("e+0", "e").replace("e-0", "e-") for end in (self.low, self.high))
+        return f"from {low} to the {self.at_most}" if self.at_most else f"from {low} to {high} {self.unit}".strip()
+
+    def is_idle(self, scenario: BaseModel) -> bool:
+        return bool(self.needs) and not attrgetter(self.needs)(scenario)
+
+    def numbers(self, table: pd.DataFrame, scenario: BaseModel, default: Floats | float | None = None) -> Floats:
+        """Each row has its own number, or else `default`, or else the declared default."""
+        if default is None:
+            default = attrgetter(self.default)(scenario) if isinstance(self.default, str) else self.default
+        given = table.reindex(columns=[self.name])[self.name].to_numpy(float)
+        return np.where(np.isnan(given), default, given)
+
+
+THINGS = ("terminal", "site", "user", "station", "gateway", "vsat", "ut", "location", "beam")
+SENT = {"up", "ul", "tx", "transmit"}  # these may be of anything that is sent
 _UP = {"return", "rtn", "uplink", "upload", "upstream", "inbound", "inroute"}
-_SENT = {"up", "ul", "tx", "transmit"}  # these may be of anything that is sent
-_SENDING = {"tx", "transmit", "transmitter", "uplink"}
-_RATE = {"information", "data", "rate", "bandwidth", "throughput"}
+_DOWN = {"fwd", "forward", "down", "downlink", "download", "downstream", "dl", "outbound"}
+_RATE = {"link", "information", "data", "rate", "bandwidth", "throughput"}
 _COMMITTED = {"cir", "committed", "guaranteed"}
 _AMPLIFIER = {"buc", "hpa", "sspa", "sspb", "amplifier"}
-_WATTS = set(UNITS["transmit_w"])
-_ACROSS = {"size", "diameter", "diam", "dia", *UNITS["dish_m"]}
+_POWER = {"power", "pwr", *UNITS["watts"]}
+_ACROSS = {"size", "diameter", "diam", "dia", *UNITS["metres"]}
 
-# A header that has a word of the first set, and no words but those of the two sets and units, plainly means the role.
-_PLAIN = {
-    "committed_mbps": (
-        _COMMITTED,
-        {"fwd", "forward", "down", "downlink", "download", "downstream", "dl", "outbound", "link"} | _RATE,
+_PLACE = (
+    SiteColumn(
+        "id",
+        "Its id; without one, the rows are numbered from 1",
+        "text",
+        is_required=True,
+        headers=Headers({"identifier", "uid", *(f"{thing}id" for thing in THINGS)}),
     ),
-    "gain_dbi": ({"gain"}, {"antenna", "ant", "dish", "terminal", "rx", "receive", "receiving", "peak", "db"}),
-    "customer": ({"customer", "client"}, {"name"}),
-    "class": ({"class"}, {"service", "of", "traffic", "terminal"}),
-    "priority": ({"priority"}, {"weight"}),
-    "return_mbps": (_UP | _SENT, {"link", "demand", "mir", "pir", "max", "peak", "sold", "speed", "traffic"} | _RATE),
-    "committed_return_mbps": (_COMMITTED, {"link"} | _UP | _SENT | _RATE),
-    "transmit_w": (_AMPLIFIER | _SENDING, {"power", "pwr", "output", "size", "rating", "max", "rf", *_WATTS}),
-    "dish_m": ({"dish", "antenna", "ant", "reflector", "aperture"}, {"terminal", "vsat"} | _ACROSS),
-    "contention": ({"contention", "oversubscription", "subscription", "overbooking"}, {"over", "ratio", "factor"}),
-    "availability_percent": ({"availability", "avail"}, {"percent", "pct", "sla", "target", "required", "link"}),
-}  # fmt: skip
-# Where that is not enough, it also has one of these.
-_ALSO = {
-    "gain_dbi": {"dbi", "antenna", "ant", "dish"},  # an amplifier has a gain too
-    "committed_return_mbps": _UP | _SENT,
-    "transmit_w": _AMPLIFIER | {"power", "pwr", *_WATTS},
-    "dish_m": _ACROSS,
-    "contention": {"contention", "oversubscription", "over", "overbooking"},
-}
-_HINTS = {
-    "committed_mbps": {"cir", "committed", "commit", "commitment", "guaranteed", "guarantee", "contracted", "sla"},
-    "gain_dbi": {"gain", "dbi"},
-    "customer": {"customer", "client"},
-    "class": {"class"},
-    "priority": {"priority", "prio"},
-    "return_mbps": _UP,
-    "transmit_w": _AMPLIFIER | {"eirp", "watts", "dbw"},
-    "dish_m": {"dish", "diameter", "aperture", "reflector"},
-    "contention": {"contention", "contended", "oversubscription", "overbooking"},
-    "availability_percent": {"availability", "uptime"},
-}
-_LOOSE = 0.5
+    SiteColumn(
+        "lat",
+        "Degrees north",
+        unit="degrees",
+        low=-90,
+        high=90,
+        is_required=True,
+        repeated="first",
+        headers=Headers({"latitude", "latitud", "latitudine", "breite", "breitengrad", "широта", "纬度", "緯度"}),
+    ),
+    SiteColumn(
+        "lon",
+        "Degrees east",
+        unit="degrees",
+        low=-180,
+        high=360,
+        is_required=True,
+        repeated="first",
+        headers=Headers(
+            {"long", "lng", "longitude", "longitud", "longitudine", "langengrad", "долгота", "经度", "経度"}
+        ),
+    ),
+)
+TERMINAL_COLUMNS = (
+    *_PLACE,
+    SiteColumn(
+        "demand_mbps",
+        "The rate that it wants to receive",
+        unit="Mbps",
+        is_required=True,
+        repeated="sum",
+        headers=Headers({"demand", "demanda", "demande", "bedarf", "throughput", "traffic", "datarate", "bandwidth"}),
+    ),
+    SiteColumn(
+        "customer",
+        "Whose it is",
+        "text",
+        headers=Headers(key_words={"customer", "client"}, beside={"name"}, hints={"customer", "client"}),
+    ),
+    SiteColumn(
+        "class",
+        "Its class of service, which `contention` and `demand_profile` may name",
+        "text",
+        headers=Headers(key_words={"class"}, beside={"service", "of", "traffic", "terminal"}, hints={"class"}),
+    ),
+    SiteColumn(
+        "priority",
+        "The weight of each of its Mbps",
+        low=1e-9,
+        default=1,
+        headers=Headers(key_words={"priority"}, beside={"weight"}, hints={"priority", "prio"}),
+    ),
+    SiteColumn(
+        "committed_mbps",
+        "The part of its demand that it is owed",
+        unit="Mbps",
+        at_most="demand_mbps",
+        default=0,
+        repeated="sum",
+        headers=Headers(
+            whole={"committed", "committedrate", "cir"},
+            key_words=_COMMITTED,
+            beside=_DOWN | _RATE,
+            hints=_COMMITTED | {"commit", "commitment", "guarantee", "contracted", "sla"},
+        ),
+    ),
+    SiteColumn(
+        "gain_dbi",
+        "Its antenna's gain on receiving",
+        unit="dBi",
+        high=90,
+        default="link.terminal_gain_dbi",
+        headers=Headers(
+            whole={"gain"},
+            key_words={"gain"},
+            beside={"antenna", "ant", "dish", "terminal", "rx", "receive", "receiving", "peak", "db"},
+            also={"dbi", "antenna", "ant", "dish"},  # an amplifier has a gain too
+            hints={"gain", "dbi"},
+        ),
+    ),
+    SiteColumn(
+        "return_mbps",
+        "The rate that it wants to send",
+        unit="Mbps",
+        default=0,
+        needs="return_link",
+        repeated="sum",
+        headers=Headers(
+            key_words=_UP | SENT,
+            beside=_RATE | {"demand", "mir", "pir", "max", "peak", "sold", "speed", "traffic"},
+            hints=_UP,
+        ),
+    ),
+    SiteColumn(
+        "committed_return_mbps",
+        "The part of its `return_mbps` that it is owed",
+        unit="Mbps",
+        at_most="return_mbps",
+        default=0,
+        needs="return_link",
+        repeated="sum",
+        headers=Headers(key_words=_COMMITTED, beside=_UP | SENT | _RATE, also=_UP | SENT),
+    ),
+    SiteColumn(
+        "transmit_w",
+        "The most power that it sends",
+        unit="watts",
+        high=1e6,
+        default="return_link.terminal_power_w",
+        needs="return_link",
+        repeated="min",
+        headers=Headers(
+            key_words=_AMPLIFIER | {"tx", "transmit", "transmitter", "uplink"},
+            beside=_POWER | {"output", "size", "rating", "max", "rf"},
+            also=_AMPLIFIER | _POWER,
+            hints=_AMPLIFIER | {"eirp", "watts", "dbw"},
+        ),
+    ),
+    SiteColumn(
+        "dish_m",
+        "Its dish's diameter, which gives its gain if it has no `gain_dbi`",
+        unit="metres",
+        low=0.05,
+        high=40,
+        repeated="min",
+        headers=Headers(
+            key_words={"dish", "antenna", "ant", "reflector", "aperture"},
+            beside=_ACROSS | {"terminal", "vsat"},
+            also=_ACROSS,
+            hints={"dish", "diameter", "aperture", "reflector"},
+            are_ambiguous=True,
+        ),
+    ),
+    SiteColumn(
+        "contention",
+        "How many times its rates are sold over, but for what is committed",
+        unit="times",
+        low=1,
+        high=1e6,
+        default="contention",
+        repeated="min",
+        headers=Headers(
+            key_words={"contention", "oversubscription", "subscription", "overbooking"},
+            beside={"over", "ratio", "factor"},
+            also={"contention", "oversubscription", "over", "overbooking"},
+            hints={"contention", "contended", "oversubscription", "overbooking"},
+            are_ambiguous=True,
+        ),
+    ),
+    SiteColumn(
+        "availability_percent",
+        "The share of the time for which its commitments are promised",
+        unit="percent",
+        low=50,
+        high=99.999,
+        default="link.availability_percent",
+        needs="link.availability_percent",
+        repeated="max",
+        headers=Headers(
+            key_words={"availability", "avail"},
+            beside={"percent", "pct", "sla", "target", "required", "link"},
+            hints={"availability", "uptime"},
+            are_ambiguous=True,
+        ),
+    ),
+    SiteColumn("gateways", "With a `feeder`, the only gateways at which its traffic may land", "list", repeated="join"),
+)
+GATEWAY_COLUMNS = (
+    *_PLACE,
+    SiteColumn("antennas", "With a `feeder`, how many feeder links it can have at once", "list", repeated="join"),
+)
+COLUMNS = {column.name: column for column in TERMINAL_COLUMNS + GATEWAY_COLUMNS}
+REQUIRED = tuple(column.name for column in TERMINAL_COLUMNS if column.is_required)
+OPTIONAL = tuple(column.name for column in TERMINAL_COLUMNS if not column.is_required)
+NUMERIC = tuple(column.name for column in TERMINAL_COLUMNS if column.type == "number")
 
 
-class Heading(NamedTuple):
-    """A column that is known by a pattern of its header's words, in a table that is not one of sites."""
-
-    name: str
-    pattern: str
-    advice: str = "Name one so, in a table as CSV, xlsx, Parquet or JSON"
-
-    def absent(self, source: str, names: list[str]) -> InputError:
-        return InputError(f"{source}: no column {self.name} among {', '.join(map(repr, names[:30]))}. {self.advice}")
-
-
-def _stem(name: str) -> str:
-    return "".join(word for word in words(name) if not re.fullmatch(_UNIT_WORD, word))
-
-
-def _has_both(name: str) -> bool:
-    """Whether a header is that of a latitude and a longitude in one cell."""
-    return bool(re.fullmatch(r"position|(position)?lat(itude)?(lo?ng?|longitude)", _stem(name)))
-
-
-def label_columns(names: list[str]) -> list[int]:
-    """Those that may serve as the id, provided that they tell the sites apart; the likeliest first."""
-    english = [at for at, name in enumerate(names) if _stem(name) in _LABELS]
-    others = [at for at, name in enumerate(names) if is_only(name, "id", "name") and at not in english]
-    if all(any(_close_fit(role, name) for name in names) for role in ("lat", "lon")):
-        # Such lists have always had their rows numbered, and scenarios refer to those numbers.
-        others = [at for at in others if mentions(names[at], "id")]
-    return english + sorted(others, key=lambda at: not mentions(names[at], "id"))
-
-
-def _is_plainly(role: str, name: str) -> bool:
-    needed, allowed = _PLAIN[role]
-    found = {word for word in words(name) if not re.fullmatch(_UNIT_WORD, word)}
-    if role in _ALSO and not _ALSO[role] & set(words(name)):
-        return False
-    if role == "return_mbps" and found <= _SENT and rate_exponent(name) is None:
-        return False
-    return bool(found & needed) and found <= needed | allowed
-
-
-def _fits_loosely(role: str, name: str) -> bool:
-    """In another language, or in more words."""
-    found = set(words(name))
-    if "original" in found:
-        return False
-    if role in ("lat", "lon"):
-        other = "lon" if role == "lat" else "lat"
-        return mentions(name, role) and not mentions(name, other) and not found & {*_NOT_POSITION, "long"}
-    return (role in _PLAIN and _is_plainly(role, name)) or (role in TERMS and role != "id" and is_only(name, role))
-
-
-def columns_like(role: str, names: list[str]) -> list[str]:
-    """Those that would be read as the role, if each were alone."""
-    return [name for name in names if _fit(role, name)]
-
-
-def near_misses(names: list[str], roles: Sequence[str]) -> dict[str, str]:
-    """Those of the carried columns that seem meant for one of these roles. The last role that fits counts."""
-    return {
-        name: role
-        for role in sorted(roles, key=lambda role: role not in LATER)
-        for name in names
-        if _HINTS.get(role, set()) & set(words(name))
-        or (role in TERMS and mentions(name, role))
-        or (role in _HINTS and any(get_close_matches(word, [words(role)[0]], cutoff=0.85) for word in words(name)))
-    }
-
-
-def _fit(role: str, name: str) -> float:
-    """How surely a column's name means `role`: 0 for not at all."""
-    if role in ("lat", "lon") and _has_both(name):
-        return _LOOSE / 2
-    return _close_fit(role, name) or _LOOSE * _fits_loosely(role, name)
-
-
-def _close_fit(role: str, name: str) -> int:
-    if words(name) == words(role):
-        return 5 if name == role else 4
-    if _stem(name) in _NAMES.get(role, {role}):
-        return 3
-    found = set(words(name))
-    if role in ("lat", "lon") and not found & _NOT_POSITION:
-        other, axis = ("lon", "y") if role == "lat" else ("lat", "x")
-        if found & (_NAMES[role] - {"long"}) and not found & _NAMES[other]:
-            return 2
-        return int(_stem(name) == axis or (role == "lon" and words(name)[-1:] == ["long"]))
-    if role == "demand_mbps" and not found & _NOT_DEMAND:
-        return 3 if rate_exponent(name) is not None else int("demand" in found and not found & {"unit", "units"})
-    return 0
-
-
-def _candidates(role: str, names: list[str], site_format: TableFormat) -> list[list[int]]:
-    """The best readings of a role. Each is one column, or the several that an angle is spread over."""
-    if role not in site_format.columns:
-        fits = [_fit(role, name) if len(name) < 200 else 0 for name in names]
-        best = max(fits, default=0)
-        return [[at] for at, fit in enumerate(fits) if fit == best > 0]
-    given = site_format.columns[role]
-    if isinstance(given, list):
-        parts = [named_columns(part, names) for part in given]
-        return [[part[0] for part in parts]] if all(parts) else []
-    return [] if given is None else [[at] for at in named_columns(given, names)]
-
-
-def named_columns(given: str | int | Heading, names: list[str]) -> list[int]:
-    if isinstance(given, Heading):
-        fits = [at for at, name in enumerate(names) if re.fullmatch(given.pattern, " ".join(words(name[:200])))]
-        return named_columns(given.name, names) or fits
-    if isinstance(given, int):
-        return [given - 1] if given <= len(names) else []
-    exact = [at for at, name in enumerate(names) if name == given]
-    return exact or [at for at, name in enumerate(names) if words(name) == words(given)]
-
-
-def assign_roles(
-    names: list[str], roles: Sequence[str], site_format: TableFormat, source: str, key: str
-) -> dict[str, list[int]]:
-    """The positions of the columns of each role that the table has."""
-    found: dict[str, list[int]] = {}
-    for role in sorted(roles, key=lambda role: role not in site_format.columns):
-        given = site_format.columns.get(role)
-        taken = set() if given else {at for columns in found.values() for at in columns if not _has_both(names[at])}
-        readings = _candidates(role, ["" if at in taken else name for at, name in enumerate(names)], site_format)
-        if len(readings) > 1 and role == "demand_mbps" and not given:
-            readings = [one for one in readings if not _fit("return_mbps", names[one[0]])] or readings
-        may_be_left = len(readings) > 1 and role in OPTIONAL and not given
-        if may_be_left and (role in LATER or _fit(role, names[readings[0][0]]) == _LOOSE):
-            continue  # they are named as near misses
-        if len(readings) > 1 and (given or role in REQUIRED + OPTIONAL):
-            rivals = " or ".join(f"{names[at]!r} (column {at + 1})" for at, *_ in readings)
-            raise InputError(f"{source}: {role} could be {rivals}. Set {key}.columns.{role} to one name or number")
-        if readings:
-            found[role] = readings[0]
-        elif given:
-            raise no_position(source, names, site_format, key)
-    paired = [role for role in ("lat", "lon") if role in found and _has_both(names[found[role][0]])]
-    if "lat" not in found or "lon" not in found or (len(paired) == 1 and paired[0] not in site_format.columns):
-        raise no_position(source, names, site_format, key)
-    return found
-
-
-def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> InputError:
-    """`row` is the likeliest header."""
-    names = [cell_text(cell).strip()[:60] for cell in row]
-    for role, given in site_format.columns.items():
-        for part in given if isinstance(given, list) else [given]:
-            if part is not None and not named_columns(part, names):
-                if isinstance(part, Heading):
-                    return part.absent(source, names)
-                advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
-                return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
-    return InputError(
-        f"{source}: no columns of latitude and longitude found among {', '.join(map(repr, names[:30]))}. Name them, "
-        f"or number them from 1, in {key}.columns, such as {{lat: 3, lon: 4}}"
-    )
-
-
-def free_name(name: str, taken: set[str], roles: Sequence[str]) -> str:
-    """A name for a carried column that no reader will take for one of satra's own."""
-    if name in taken or any(
-        _close_fit(role, name) or (role in roles and _fit(role, name))
-        for role in (*EARLIER, *roles)
-        if role not in REQUIRED
-    ):
-        name += "_original"
-    return next(one for count in range(1, len(taken) + 2) if (one := name + f"_{count}" * (count > 1)) not in taken)
-
-
-def position_columns(row: Row, site_format: TableFormat) -> tuple[int, int] | None:
-    """Where latitude and longitude would be, if this row were the header."""
-    names = [cell_text(cell).strip() for cell in row]
-    lat = _candidates("lat", names, site_format) if len(names) > 1 else []
-    lon = lat and _candidates("lon", names, site_format)
-    is_one_heading = lat == lon and isinstance(site_format.columns.get("lat"), Heading)
-    return (lat[0][0], lon[0][0]) if lon and not is_one_heading else None
-
-
-def numbers_at(row: Row, columns: tuple[int, int]) -> list[bool]:
-    cells = [cell_text(row[at]) if at < len(row) else "" for at in columns]
-    return [bool(re.match(r"\W*[NSEWnsew]?\W*\d[\d\W]*(?:[A-Za-z]{1,5}[\d\W]*){0,4}$", cell[:60])) for cell in cells]
-
-
-def _header_above_numbered(rows: Sequence[Row], columns: tuple[int, int]) -> tuple[int | None, int] | None:
-    first = next((at for at, row in enumerate(rows) if any(numbers_at(row, columns))), None)
-    if first is None:
-        return None
-    for at, row in enumerate(rows[:first]):
-        if len(row) >= max(len(rows[first]), max(columns) + 1) and not cell_text(row[0]).startswith("#"):
-            named = all(cell_text(row[column]).strip().lower() not in ("", "null", "nan", "n/a") for column in columns)
-            return (at, at + 1) if named else (None, at)
-    return None, first
-
-
-def find_header(rows: Sequence[Row], site_format: TableFormat) -> tuple[int | None, int] | None:
-    """The header's row, which is None in a table without one, and the first row of the body."""
-    given = [site_format.columns.get(role) for role in ("lat", "lon")]
-    lat, lon = (one[0] if isinstance(one, list) else one for one in given)
-    if isinstance(lat, int) and isinstance(lon, int):
-        return _header_above_numbered(rows, (lat - 1, lon - 1))
-    header = None
-    columns = None
-    for at, row in enumerate(rows):
-        if columns and any(numbers_at(row, columns)):
-            break
-        # A title may speak of latitude and longitude too, so the last such row before the numbers counts.
-        if found := position_columns(row, site_format):
-            header = at
-            columns = found
-    return None if header is None else (header, header + 1)
+def idle_columns(scenario: BaseModel) -> list[str]:
+    """These columns of the terminals would have no effect under the scenario."""
+    return [column.name for column in TERMINAL_COLUMNS if column.is_idle(scenario)]

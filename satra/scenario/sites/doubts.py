@@ -8,9 +8,11 @@ import pandas as pd
 
 from satra.arrays import Floats
 from satra.errors import InputError
+from satra.scenario.sites.columns import COLUMNS
 from satra.scenario.sites.languages import words
 from satra.scenario.sites.settings import TableFormat
 
+_NAMING = [name for name, column in COLUMNS.items() if column.type == "text"]
 _FEWEST_FOR_A_REGION = 8
 _FAR_DEG = 10.0
 _TOWARD = {"lat": {"n", "north", "norte", "nord"}, "lon": {"e", "l", "east", "este", "leste", "est"}}
@@ -41,7 +43,7 @@ def doubtful_rows(lat: Floats, lon: Floats) -> dict[int, str]:
 
 def stray_parts(places: pd.DataFrame) -> Iterator[tuple[str, str]]:
     """Each coordinate, with a column of text that seems to hold its hemisphere or its minutes."""
-    others = places.select_dtypes(exclude="number").drop(columns=["id", "customer", "class"], errors="ignore")
+    others = places.select_dtypes(exclude="number").drop(columns=_NAMING, errors="ignore")
     for name, text in others.items():
         found = {str(cell).lower() for cell in text.unique()[:20]} - {""}
         for role, away in _AWAY.items():

@@ -3,7 +3,7 @@
 import re
 
 from satra.scenario.sites.cells import cell_text
-from satra.scenario.sites.columns import Row, numbers_at
+from satra.scenario.sites.headers import Row, numbers_at
 
 _OPENING = re.compile(
     r"[*†‡§※¹²³⁴©]+ *\S+ \S|※|[(\[]?\w[)\]] +\S+ \S|\(?\d+ (?:rows|records|sites)\b|end of\b|"

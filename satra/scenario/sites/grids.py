@@ -10,16 +10,19 @@ import pandas as pd
 
 from satra.errors import InputError
 from satra.scenario.limits import MOST_SITES, check_table_size
+from satra.scenario.messages import first_ten
 from satra.scenario.sites.cells import cell_text, names_bytes, rate_exponent
-from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, no_position, numbers_at, position_columns
 from satra.scenario.sites.footnotes import is_footnote, remark_text
 from satra.scenario.sites.headerless import guessed_names
+from satra.scenario.sites.headers import HEAD_ROWS, Row, find_header, no_position, numbers_at, position_columns
 from satra.scenario.sites.languages import is_only
 from satra.scenario.sites.settings import TableFormat
 
 _SEPARATORS = ",;\t| "
 _UNIT = r"\W*(k?m|met(re|er)s|ft|feet|FL|UTC|dB)\W*"  # that shows a row to be one of units
 _BATCH_ROWS = 50_000
+_MOST_SHOWN = 20
+Fault = tuple[int, str]  # the row's position, and what is wrong with it
 
 
 @dataclass
@@ -41,6 +44,17 @@ class RawTable:
 
     def note(self, text: str, number: int | None = None) -> None:
         self.notes.append(f"{self.source}, {self.place} {number}: {text}" if number else f"{self.source}: {text}")
+
+    def listed(self, faults: list[Fault], lead: str = "") -> list[str]:
+        shown = faults[:_MOST_SHOWN]
+        lines = [f"{self.source}, {self.place} {self.cells.index[at]}: {lead}{text}" for at, text in shown]
+        if more := len(faults) - len(shown):
+            lines.append(f"{self.source}: {lead}and {more:,} more")
+        return lines
+
+    def refusal(self, faults: list[Fault], key: str, has_good_rows: bool, row: str = "row") -> InputError:
+        advice = f"Correct these, or set {key}.skip_bad_rows to leave them out"
+        return InputError("\n".join([*self.listed(faults), advice if has_good_rows else f"No {row} is good"]))
 
     def heading(self, at: int) -> str:
         return f"{self.names[at]} {self.units.get(at, '')}".strip()
@@ -151,8 +165,7 @@ class _Body:
             doubt = f"may be a site or a comment. Set {self.key}.comments to true to leave it out, or false to keep it"
             table.faults |= dict.fromkeys(self.hashed, doubt)
         if self.commented:
-            shown = ", ".join(map(str, self.commented[:10])) + " and more" * (len(self.commented) > 10)
-            table.note(f"left out as comments: {table.place} {shown}")
+            table.note(f"left out as comments: {table.place} {first_ten(self.commented)}")
 
 
 def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: TableFormat, key: str) -> RawTable:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from satra.scenario.sites.cells import parse_angles, written_cells
-from satra.scenario.sites.columns import Row
+from satra.scenario.sites.headers import Row
 
 
 def _holds_angles(column: pd.Series, hemispheres: str, most_deg: float) -> bool:

@@ -5,25 +5,22 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from satra.scenario.sites.columns import COLUMNS
 from satra.scenario.sites.settings import SiteFormat
 
 _SAME_PLACE_DEG = 0.001  # about 100 m, which holds the antennas of one site
-_FORWARD_RATES = ("demand_mbps", "committed_mbps")
-_RETURN_RATES = ("return_mbps", "committed_return_mbps")
-_HARDEST = {"dish_m": "min", "transmit_w": "min", "contention": "min", "availability_percent": "max"}
-_ONE_A_SITE = ("customer", "class", "priority", "gain_dbi")
 
 
-def obstacles(sites: pd.DataFrame, has_demand: bool, site_format: SiteFormat, key: str) -> pd.Series:
-    """By row: why it cannot join the first row of its id, or empty text if it can."""
+def obstacles(sites: pd.DataFrame, read: Collection[str], site_format: SiteFormat, key: str) -> pd.Series:
+    """Each row has the reason why it cannot join the first of its id, or none. `read` are the file's own columns."""
     first = sites.mask(sites.eq("")).groupby(sites.id).transform("first")
     why = pd.Series("", index=sites.index)
-    rates = [role for role in _FORWARD_RATES + _RETURN_RATES if role in sites.select_dtypes("number")]
+    rates = [role for role in read if COLUMNS[role].repeated == "sum"]
     if rates and site_format.repeated_rows is None:
-        unsure = has_demand or np.any([_differs(sites, first, role) for role in rates], axis=0)
+        unsure = "demand_mbps" in read or np.any([_differs(sites, first, role) for role in rates], axis=0)
         why = why.mask(why.eq("") & unsure, f". If they are one site, set {key}.repeated_rows to sum or largest")
-    for role in _ONE_A_SITE:
-        if role in sites:
+    for role in read:
+        if COLUMNS[role].repeated == "same":
             why = why.mask(_differs(sites, first, role), f", with another {role}")
     apart_deg = np.maximum((sites.lat - first.lat).abs(), (sites.lon - first.lon).abs())
     return why.mask(~(apart_deg <= _SAME_PLACE_DEG), ", at another place")
@@ -38,24 +35,25 @@ def _distinct(cells: Collection[str]) -> str:
 
 
 def hardest_taken(sites: pd.DataFrame) -> list[str]:
-    """What `one_row_a_site` makes of figures that differ between a site's rows: those that are hardest to serve."""
-    figures = sites.select_dtypes(float).filter(_HARDEST).groupby(sites.id)
-    differ = (figures.max() > figures.min()).any()
-    return [f"the {'least' if _HARDEST[name] == 'min' else 'greatest'} {name}" for name in differ.index[differ]]
+    """Of figures that differ between a site's rows, `one_row_a_site` takes these, which are the hardest to serve."""
+    taken = {"min": "least", "max": "greatest"}
+    figures = sites.select_dtypes(float).groupby(sites.id)
+    differing = [COLUMNS[str(name)] for name, differs in (figures.max() > figures.min()).any().items() if differs]
+    return [f"the {taken[column.repeated]} {column.name}" for column in differing if column.repeated in taken]
 
 
-def one_row_a_site(sites: pd.DataFrame, has_demand: bool, site_format: SiteFormat) -> pd.DataFrame:
+def one_row_a_site(sites: pd.DataFrame, read: Collection[str], site_format: SiteFormat) -> pd.DataFrame:
     """A site keeps its first row's place in the list, and its position. Text that differs is joined with `;`."""
     groups = sites[sites.id.duplicated(keep=False)].groupby("id", sort=False)
     joined = sites.drop_duplicates("id").set_index("id")
-    adding = site_format.repeated_rows == "sum"
     for name in joined.columns:
         if not pd.api.types.is_numeric_dtype(joined[name]):
             values = groups[name].agg(_distinct)
-        elif name in _FORWARD_RATES + _RETURN_RATES:
-            adds = adding and (has_demand or name in _RETURN_RATES)
+        elif (column := COLUMNS[name]).repeated == "sum":
+            is_per_site = "demand_mbps" in (name, column.at_most) and "demand_mbps" not in read  # as the key gives it
+            adds = site_format.repeated_rows == "sum" and not is_per_site
             values = groups[name].sum(min_count=1) if adds else groups[name].max()
         else:
-            values = groups[name].agg(_HARDEST.get(name, "first"))
+            values = groups[name].agg("first" if column.repeated == "same" else column.repeated)
         joined.loc[values.index, name] = values
     return joined.reset_index()

@@ -6,26 +6,15 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from satra.scenario.messages import suggestion, validated
+from satra.scenario.sites.columns import COLUMNS
 from satra.scenario.values import Section
 from satra.scenario.yaml_text import override
 
-REQUIRED = ("id", "lat", "lon", "demand_mbps")
-OF_THE_RETURN_LINK = ("return_mbps", "committed_return_mbps", "transmit_w")
-OF_THE_LINK = ("dish_m", "contention", "availability_percent")
-LATER = OF_THE_RETURN_LINK + OF_THE_LINK  # runs of a format before the third only carried these along as text
-EARLIER = ("customer", "class", "priority", "committed_mbps", "gain_dbi")
-OPTIONAL = EARLIER + LATER
-# Text that the reader only finds and tidies. What uses such a column judges its values.
-TERMINAL_TEXT = ("gateways",)
-GATEWAY_TEXT = ("antennas",)
-ROLES = REQUIRED + OPTIONAL + TERMINAL_TEXT + GATEWAY_TEXT
-NUMERIC = ("lat", "lon", "demand_mbps", "priority", "committed_mbps", "gain_dbi", *LATER)
-
 
 class TableFormat(Section):
-    """The keys by which any table of places is read, be it of sites or of fixes."""
+    """Any table of places is read by these keys, be it of sites or of fixes."""
 
-    roles: ClassVar[tuple[str, ...]] = ROLES
+    roles: ClassVar[tuple[str, ...]] = tuple(COLUMNS)
     columns: dict[str, Any] = Field(
         default={},
         description="For a column that satra reads, such as `id` or `lat`: the file's column, by name or by "
@@ -79,7 +68,7 @@ class SiteFormat(TableFormat):
 
 
 def site_format_from(overrides: Mapping[str, Any]) -> SiteFormat:
-    """The keys of `users_format` from the command line, with or without that prefix."""
+    """The command line gives the keys of `users_format` with or without that prefix."""
     content: dict[str, Any] = {}
     for key, value in overrides.items():
         override(content, key if key.split(".")[0] == "users_format" else f"users_format.{key}", value)

@@ -1,6 +1,6 @@
 """Reads terminals and gateways into a clean table: `id` (text), `lat`, `lon`, `demand_mbps`, then other columns.
 
-A file of any format becomes a `RawTable` (files, grids). Its columns get their roles (columns) and
+A file of any format becomes a `RawTable` (files, grids). Its columns get their roles (headers) and
 their values (values, cells). Here the rows are judged, and all their faults are reported together.
 """
 
@@ -14,58 +14,40 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from pydantic import BaseModel
 
 from satra.errors import InputError
 from satra.scenario.files import read_bytes
+from satra.scenario.messages import first_ten
 from satra.scenario.sites.cells import as_text, without_point_zero
-from satra.scenario.sites.columns import assign_roles, free_name, label_columns, near_misses
+from satra.scenario.sites.columns import COLUMNS, GATEWAY_COLUMNS, NUMERIC, REQUIRED, TERMINAL_COLUMNS, SiteColumn
 from satra.scenario.sites.doubts import doubtful_rows, refuse_stray_parts, seems_all_swapped, stray_parts, totals_row
 from satra.scenario.sites.files import read_table
-from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.grids import Fault, RawTable
+from satra.scenario.sites.headers import assign_roles, free_name, label_columns, near_misses
 from satra.scenario.sites.repeats import hardest_taken, obstacles, one_row_a_site
-from satra.scenario.sites.settings import (
-    EARLIER,
-    GATEWAY_TEXT,
-    NUMERIC,
-    OF_THE_LINK,
-    OF_THE_RETURN_LINK,
-    OPTIONAL,
-    REQUIRED,
-    TERMINAL_TEXT,
-    SiteFormat,
-)
+from satra.scenario.sites.settings import SiteFormat
 from satra.scenario.sites.values import Values
-
-_RANGES = {
-    "lat": (-90.0, 90.0, "from -90 to 90"),
-    "lon": (-180.0, 180.0, "from -180 to 360"),
-    "demand_mbps": (0.0, 1e9, "from 0 to 1e9 Mbps"),
-    "priority": (1e-9, 1e9, "above 0, up to 1e9"),
-    "committed_mbps": (0.0, 1e9, "from 0 to the demand"),
-    "gain_dbi": (0.0, 90.0, "from 0 to 90"),
-    "return_mbps": (0.0, 1e9, "from 0 to 1e9 Mbps"),
-    "committed_return_mbps": (0.0, 1e9, "from 0 to the return_mbps"),
-    "transmit_w": (0.0, 1e6, "from 0 to 1e6 watts"),
-    "dish_m": (0.05, 40.0, "from 0.05 to 40 metres"),
-    "contention": (1.0, 1e6, "from 1 to 1e6"),
-    "availability_percent": (50.0, 99.999, "from 50 to 99.999"),
-}
-_COMMITTED_OF = {"committed_mbps": "demand_mbps", "committed_return_mbps": "return_mbps"}
-_MOST_SHOWN = 20
-Fault = tuple[int, str]  # the row's position, and what is wrong with it
 
 
 class Kind(NamedTuple):
     what: str
     key: str  # of the scenario's section that says how to read them
-    roles: tuple[str, ...]
-    maybe_idle: tuple[str, ...] = ()  # roles that the scenario, which is not known, may have no use for
+    columns: tuple[SiteColumn, ...]
+    has_scenario: bool = False
+
+    def may_be_idle(self, column: SiteColumn) -> bool:
+        """Whether the scenario, which is not known, may have no use for the column."""
+        return bool(column.needs) and not self.has_scenario
 
 
-TERMINALS = Kind(
-    "terminals", "users_format", REQUIRED + OPTIONAL + TERMINAL_TEXT, (*OF_THE_RETURN_LINK, "availability_percent")
-)
-GATEWAYS = Kind("gateways", "gateways_format", ("id", "lat", "lon", *GATEWAY_TEXT))
+TERMINALS = Kind("terminals", "users_format", TERMINAL_COLUMNS)
+GATEWAYS = Kind("gateways", "gateways_format", GATEWAY_COLUMNS)
+
+
+def terminals_under(scenario: BaseModel) -> Kind:
+    columns = tuple(column for column in TERMINAL_COLUMNS if not column.is_idle(scenario))
+    return TERMINALS._replace(columns=columns, has_scenario=True)
 
 
 class SiteTable(NamedTuple):
@@ -75,7 +57,7 @@ class SiteTable(NamedTuple):
 
 
 def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, kind: Kind) -> pd.Series:
-    """Failing a column of ids, one of names that all differ, or else the count of the rows."""
+    """Without a column of ids, one of names that all differ serves, or else the rows are numbered."""
     if "id" in roles:
         return as_text(raw.cells[roles["id"][0]])
     taken = {at for columns in roles.values() for at in columns}
@@ -92,50 +74,51 @@ def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, ki
     return pd.Series(np.arange(1, len(raw.cells) + 1)).astype("str")
 
 
-def _read_if_whole(raw: RawTable, sites: pd.DataFrame, values: Values, role: str) -> str | None:
-    """Adds the role's column to the sites, or else returns the first thing that is wrong with it."""
+def _read_if_whole(raw: RawTable, sites: pd.DataFrame, values: Values, column: SiteColumn) -> str | None:
+    """Add the column to the sites, or else return the first thing that is wrong with it."""
     try:
-        numbers, unread = values.numbers(role)
+        numbers, unread = values.numbers(column.name)
     except InputError as error:
         return str(error)
-    if faults := sorted(_range_faults(sites.assign(**{role: numbers}), role, unread, "")):
-        return listed(faults, raw)[0]
-    sites[role] = numbers
+    if faults := sorted(_range_faults(sites.assign(**{column.name: numbers}), column, unread, "")):
+        return raw.listed(faults)[0]
+    sites[column.name] = numbers
     return None
 
 
-def _is_a_guess(role: str, name: str, site_format: SiteFormat, kind: Kind) -> bool:
+def _is_a_guess(column: SiteColumn, header: str, site_format: SiteFormat, kind: Kind) -> bool:
     """Such a column may mean something else, or be of no use, and so a fault in it does not stop a plan."""
-    return role not in site_format.columns and (role in kind.maybe_idle or (role in OF_THE_LINK and name != role))
+    is_ambiguous = column.headers.are_ambiguous and header != column.name
+    return column.name not in site_format.columns and (is_ambiguous or kind.may_be_idle(column))
 
 
 def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
-    """Every row, and by column the cells that could not be read."""
-    roles = assign_roles(raw.names, kind.roles, site_format, raw.source, kind.key)
+    """Return every row, and the cells that could not be read by each column in which a fault is the row's."""
+    roles = assign_roles(raw.names, [column.name for column in kind.columns], site_format, raw.source, kind.key)
     sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind).reset_index(drop=True)})
     values = Values(raw, roles, site_format, kind.key)
-    unread = {}
-    for role in kind.roles[1:]:
-        if role in roles and _is_a_guess(role, name := raw.names[roles[role][0]], site_format, kind):
-            if fault := _read_if_whole(raw, sites, values, role):
-                raw.notes.append(f"{fault}. So column {name!r} is not read as {role}")
-                values.used.remove(roles.pop(role)[0])
-        elif role in roles and role in NUMERIC:
-            sites[role], unread[role] = values.angles(role) if role in ("lat", "lon") else values.numbers(role)
-        elif role in roles:
+    unread: dict[str, dict[int, str]] = {}
+    for column in kind.columns[1:]:
+        role = column.name
+        if role not in roles:
+            if role == "demand_mbps":
+                sites[role] = _given_demand_mbps(raw, site_format, kind.key)
+        elif column.type != "number":
             text = as_text(raw.cells[roles[role][0]])
-            sites[role] = (without_point_zero(text) if role in TERMINAL_TEXT + GATEWAY_TEXT else text).array
-        elif role == "demand_mbps":
-            sites[role] = _given_demand_mbps(raw, site_format, kind.key)
+            sites[role] = (without_point_zero(text) if column.type == "list" else text).array
+            unread[role] = {}
+        elif not _is_a_guess(column, header := raw.names[roles[role][0]], site_format, kind):
+            sites[role], unread[role] = values.numbers(role)
+        elif fault := _read_if_whole(raw, sites, values, column):
+            raw.notes.append(f"{fault}. So column {header!r} is not read as {role}")
+            values.used.remove(roles.pop(role)[0])
     if "demand_mbps" in roles and site_format.demand_mbps is not None:
         raw.note(f"has its own demand, so the {site_format.demand_mbps:g} Mbps given is not used")
-    guessed = {role: raw.names[at] for role, (at, *_) in roles.items() if role not in site_format.columns}
-    if renamed := [f"{name!r} as {role}" for role, name in guessed.items() if name.lower() != role]:
-        raw.note(f"read {', '.join(renamed)}")
+    values.note_headers(role for role in roles if role not in site_format.columns)
     _carry_others(raw, sites, values.used, site_format, kind)
-    wanting = [role for role in OPTIONAL if role in kind.roles and role not in {*roles, *site_format.columns}]
+    wanting = [one.name for one in kind.columns if not one.is_required and one.name not in roles | site_format.columns]
     carried = [name for at, name in enumerate(raw.names) if at not in values.used and "_original" not in name]
-    for name, role in near_misses(carried, wanting).items():
+    for name, role in near_misses([name for name in carried if name not in COLUMNS], wanting).items():
         key = f"{kind.key}.columns.{role}"
         raw.note(f"column {name!r} is only carried as text. To use it as {role}, name it in {key}")
     return sites, unread
@@ -153,9 +136,10 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
 
 def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], site_format: SiteFormat, kind: Kind) -> None:
     """A name that a later reader would take for a role is changed. A guess that failed would only fail again."""
-    unclaimed = (*kind.maybe_idle, *(role for role in OF_THE_LINK if role not in site_format.columns))
-    roles = [role for role in kind.roles if role in sites or role not in unclaimed]
-    taken = {*REQUIRED, *EARLIER, *roles, *(role for role in kind.roles if role not in kind.maybe_idle)}
+    used_here = [one for one in kind.columns if one.name in sites or not kind.may_be_idle(one)]
+    settled = {*sites, *site_format.columns}
+    roles = [one.name for one in used_here if one.name in settled or not one.headers.are_ambiguous]
+    taken = {one.name for one in used_here}
     for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
         if at in used:
             continue
@@ -168,24 +152,24 @@ def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], site_forma
             sites[free] = text.array
 
 
-def _range_faults(sites: pd.DataFrame, role: str, unread: dict[int, str], key: str) -> Iterator[Fault]:
+def _range_faults(sites: pd.DataFrame, column: SiteColumn, unread: dict[int, str], key: str) -> Iterator[Fault]:
     """Without a `key`, no cure by a key is offered."""
-    low, high, span = _RANGES[role]
+    role = column.name
     values = sites[role].to_numpy()
-    other = f", or set {key}.columns.{role} to null if it means something else" if key and role in OPTIONAL else ""
+    other = f", or set {key}.columns.{role} to null if it means something else" if key and role not in REQUIRED else ""
     yield from ((at, f"{role} {fault}{other}") for at, fault in unread.items())
-    if role in REQUIRED:
+    if column.is_required:
         yield from ((at, f"{role} is missing") for at in np.flatnonzero(np.isnan(values)).tolist() if at not in unread)
-    sold = sites.select_dtypes("number").get(_COMMITTED_OF.get(role), 0)
-    ceiling = np.fmax(np.asarray(sold), 0) if role in _COMMITTED_OF else high
+    sold = sites.select_dtypes("number").get(column.at_most, 0)
+    ceiling = np.fmax(np.asarray(sold), 0) if column.at_most else column.high
     could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
-    for at in np.flatnonzero((values < low) | (values > ceiling)).tolist():
+    for at in np.flatnonzero((values < column.low) | (values > ceiling)).tolist():
         hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
-        yield at, f"{role} is {values[at]:.10g}; give a number {span}{hint}"
+        yield at, f"{role} is {values[at]:.10g}; give a number {column.span}{hint}"
 
 
 def _id_faults(
-    sites: pd.DataFrame, raw: RawTable, faulty: set[int], has_demand: bool, site_format: SiteFormat, key: str
+    sites: pd.DataFrame, raw: RawTable, faulty: set[int], read: Collection[str], site_format: SiteFormat, key: str
 ) -> Iterator[Fault]:
     yield from ((at, "the id is empty") for at in np.flatnonzero(sites.id == "").tolist())
     judged = sites.drop(index=list(faulty)) if site_format.skip_bad_rows else sites
@@ -193,32 +177,26 @@ def _id_faults(
     if repeated.empty:
         return
     first: dict[str, int] = {}
-    for at, name, why in zip(
-        repeated.index, repeated.id, obstacles(repeated, has_demand, site_format, key), strict=True
-    ):
+    for at, name, why in zip(repeated.index, repeated.id, obstacles(repeated, read, site_format, key), strict=True):
         if first.setdefault(name, at) != at and why:
             yield at, f"id {name[:60]!r} is repeated from {raw.place} {raw.cells.index[first[name]]}{why}"
-
-
-def listed(faults: list[Fault], raw: RawTable, lead: str = "") -> list[str]:
-    lines = [f"{raw.source}, {raw.place} {raw.cells.index[at]}: {lead}{text}" for at, text in faults[:_MOST_SHOWN]]
-    return lines + [f"{raw.source}: {lead}and {len(faults) - len(lines):,} more"] * (len(faults) > len(lines))
 
 
 def _row_faults(
     raw: RawTable, sites: pd.DataFrame, unread: dict[str, dict[int, str]], site_format: SiteFormat, key: str
 ) -> list[Fault]:
     raw.faults.update(totals_row(sites, "lat"))
-    of_values = (one for role, cells in unread.items() for one in _range_faults(sites, role, cells, key))
+    numeric = [COLUMNS[role] for role in unread if COLUMNS[role].type == "number"]
+    of_values = (one for column in numeric for one in _range_faults(sites, column, unread[column.name], key))
     faults = [*raw.faults.items(), *(one for one in of_values if one[0] not in raw.faults)]
     faulty = {at for at, _ in faults}
     doubts = sorted(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()).items())
     doubts = [(at, doubt) for at, doubt in doubts if at not in faulty]
     if site_format.trust_coordinates:
-        raw.notes += listed(doubts, raw, "kept, though ")
+        raw.notes += raw.listed(doubts, "kept, though ")
     else:
         faults += [(at, f"{doubt}. If it is right, set {key}.trust_coordinates") for at, doubt in doubts]
-    repeats = _id_faults(sites, raw, {at for at, _ in faults}, "demand_mbps" in unread, site_format, key)
+    repeats = _id_faults(sites, raw, {at for at, _ in faults}, unread, site_format, key)
     return sorted([*(one for one in repeats if one[0] not in raw.faults), *faults], key=lambda fault: fault[0])
 
 
@@ -230,22 +208,19 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
         raise InputError(f"{raw.source}: there are no {kind.what}")
     sites, unread = _understood(raw, site_format, kind)
     refuse_stray_parts(sites, raw.source, site_format, kind.key)
-    judged = sites.drop(columns=[role for role in kind.maybe_idle if role in sites and role not in unread])
-    faults = _row_faults(raw, judged, unread, site_format, kind.key)
+    faults = _row_faults(raw, sites, unread, site_format, kind.key)
     bad = [at for at, _ in faults]
     good = sites.drop(index=bad).reset_index(drop=True)
     if good.empty or (faults and not site_format.skip_bad_rows):
-        advice = f"Correct these, or set {kind.key}.skip_bad_rows to leave them out" if len(good) else "No row is good"
-        raise InputError("\n".join([*listed(faults, raw), advice]))
+        raise raw.refusal(faults, kind.key, not good.empty)
     if faults:
         raw.note(f"{len(sites) - len(good):,} of {len(sites):,} rows skipped")
-        raw.notes += listed(faults, raw, "skipped: ")
+        raw.notes += raw.listed(faults, "skipped: ")
     if len(repeated := good.id[good.id.duplicated()].unique()):
         if hardest := hardest_taken(good):
             raw.note(f"a site whose rows differ takes {' and '.join(hardest)}")
-        good = one_row_a_site(good, "demand_mbps" in unread, site_format)
-        shown = ", ".join(repeated[:10]) + " and more" * (len(repeated) > 10)
-        raw.note(f"the rows that share an id and a place are read as one site: {shown}")
+        good = one_row_a_site(good, unread, site_format)
+        raw.note(f"the rows that share an id and a place are read as one site: {first_ten(repeated)}")
     if good.id.str.fullmatch(r"[0-9]+\.0").all():
         good["id"] = good.id.str.removesuffix(".0")
         raw.note("every id ends in .0, as a number does on export; that ending is dropped")
@@ -256,17 +231,17 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
     return SiteTable(good, raw.notes, skipped)
 
 
-def require_in_range(column: str, value: float) -> None:
-    """For a flag that stands for a column."""
-    low, high, span = _RANGES[column]
-    if not low <= value <= high:
-        raise InputError(f"--{column.replace('_', '-')} {value:g}: give a number {span}")
+def require_in_range(name: str, value: float) -> None:
+    """A flag that stands for a column has that column's range."""
+    column = COLUMNS[name]
+    if not column.low <= value <= column.high:
+        raise InputError(f"--{name.replace('_', '-')} {value:g}: give a number {column.span}")
 
 
 def read_sites(
     given: Path | pd.DataFrame, site_format: SiteFormat, demand_mbps: float | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The terminals in a user's file, and what was assumed. `demand_mbps` is for a file that has no demand."""
+    """Return the terminals in a user's file, and what was assumed. `demand_mbps` is for a file that has no demand."""
     if demand_mbps is not None:
         require_in_range("demand_mbps", demand_mbps)
         site_format = site_format.model_copy(update={"demand_mbps": float(demand_mbps)})
@@ -278,14 +253,14 @@ def clean_csv(table: pd.DataFrame) -> bytes:
 
 
 def format_of_clean(sites: pd.DataFrame) -> SiteFormat:
-    """The keys under which `clean_csv` of these sites reads back the same."""
+    """Under these keys, `clean_csv` of the sites reads back the same."""
     doubtful = bool(doubtful_rows(sites.lat.to_numpy(), sites.lon.to_numpy()) or any(stray_parts(sites)))
     comments = False if sites.id.str.startswith(("#", "//")).any() else None
     return SiteFormat(trust_coordinates=doubtful, comments=comments)
 
 
 def read_clean_csv(path: Path, what: str, types: Mapping[str, pa.DataType], needed: list[str]) -> pd.DataFrame:
-    """A run's own file, whose columns are text unless they are among `types`."""
+    """Read a run's own file, whose columns are text unless they are among `types`."""
     content = read_bytes(path, what)
     try:
         names = next(csv.reader([content[: content.find(b"\n")].decode()]))
@@ -303,11 +278,11 @@ def read_clean_csv(path: Path, what: str, types: Mapping[str, pa.DataType], need
 
 
 def read_terminals(path: Path, unread: Collection[str] = ()) -> pd.DataFrame:
-    """A run's clean terminal file. For a user's file there is `read_sites`."""
+    """Read a run's clean terminal file. For a user's file there is `read_sites`."""
     numbers = [role for role in NUMERIC if role not in unread]
     return read_clean_csv(path, "the terminals", dict.fromkeys(numbers, pa.float64()), list(REQUIRED))
 
 
 def read_gateways(path: Path) -> pd.DataFrame:
-    """A run's clean gateway file."""
+    """Read a run's clean gateway file."""
     return read_clean_csv(path, "the gateways", dict.fromkeys(("lat", "lon"), pa.float64()), ["id", "lat", "lon"])

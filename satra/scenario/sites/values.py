@@ -1,6 +1,7 @@
 """Reads a raw table's numeric columns, in the units that its header, its cells or the scenario state."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,12 @@ import pandas as pd
 from satra.errors import InputError
 from satra.scenario.sites import cells as site_cells
 from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, names_bytes, rate_exponent, written_cells
+from satra.scenario.sites.columns import COLUMNS
 from satra.scenario.sites.grids import RawTable
 from satra.scenario.sites.hemispheres import WAYS, header_says_away, remarks_say_away
 from satra.scenario.sites.languages import mentions, words
-from satra.scenario.sites.measures import parse_measures
-from satra.scenario.sites.settings import LATER, TableFormat
+from satra.scenario.sites.measures import MEASURES, parse_measures
+from satra.scenario.sites.settings import TableFormat
 
 _UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
 
@@ -24,6 +26,12 @@ class Values:
         self.format = site_format
         self.key = key
         self.used = {at for columns in roles.values() for at in columns}
+
+    def note_headers(self, roles: Iterable[str]) -> None:
+        """A note tells which columns were taken for these roles under other names."""
+        headers = [(self.table.names[at], role) for role in roles for at in self.roles[role]]
+        if renamed := [f"{name!r} as {role}" for name, role in headers if name.lower() != role]:
+            self.table.note(f"read {', '.join(renamed)}")
 
     def _text(self, role: str, rows: int | None = None) -> pd.Series:
         first, *others = (written_cells(self.table.cells[at].iloc[:rows]) for at in self.roles[role])
@@ -51,7 +59,7 @@ class Values:
             self.table.note(f"{heading!r} read as degrees {toward}. If they are {away}, set {key} to {away}")
         return False
 
-    def angles(self, role: str) -> Parsed:
+    def _angles(self, role: str) -> Parsed:
         toward, away = WAYS[role]
         text = self._text(role)
         heading = self.table.heading(self.roles[role][0])
@@ -76,7 +84,7 @@ class Values:
         return Parsed(values, faults)
 
     def usual_mark(self) -> str | None:
-        """The decimal mark of the coordinates, which have no thousands to confuse it with."""
+        """The coordinates show the usual decimal mark, since they have no thousands to confuse it with."""
         sample = pd.concat([self._text(role, 1000) for role in WAYS])
         marks = [mark for mark in ".," if sample.str.contains(mark, regex=False).any()]
         if not marks:
@@ -93,12 +101,13 @@ class Values:
         return text
 
     def _in_units(self, role: str, text: pd.Series) -> tuple[pd.Series, int | None]:
-        """A rate's cells, and the power of ten for those that name no unit."""
+        """Return a rate's cells, and the power of ten for those that name no unit."""
         heading = self.table.heading(self.roles[role][0])
         below = self.table.units.get(self.roles[role][0], "")
         own = rate_exponent(heading)
         # Return rates are often in a smaller unit than the demand that the key was set for.
-        stated = None if role in LATER and own is not None else rate_exponent(self.format.demand_unit or "")
+        is_return = COLUMNS[role].needs == "return_link"
+        stated = None if is_return and own is not None else rate_exponent(self.format.demand_unit or "")
         advice = f"Set {self.key}.demand_unit to bps, kbps, Mbps or Gbps"
         if stated is not None and own not in (None, stated):
             self.table.note(f"{heading!r} read in {self.format.demand_unit}, as {self.key}.demand_unit says")
@@ -118,12 +127,15 @@ class Values:
         return text, 0
 
     def numbers(self, role: str) -> Parsed:
-        is_rate = role.endswith("_mbps")
+        if role in WAYS:
+            return self._angles(role)
+        unit = COLUMNS[role].unit
+        is_rate = unit == "Mbps"
         text, exponent = self._in_units(role, self._text(role)) if is_rate else (self._text(role), 0)
         shown = site_cells.marks_shown(text)
         decimal = self.format.decimal or (min(shown) if len(shown) == 1 else None)
         usual = None if shown else self.usual_mark()
         style = NumberStyle(decimal, usual, exponent, is_rate, self.key)
-        if role in LATER and not is_rate:
-            return parse_measures(role, text, self.table.heading(self.roles[role][0]), style)
+        if unit in MEASURES:
+            return parse_measures(unit, text, self.table.heading(self.roles[role][0]), style)
         return site_cells.parse_numbers(text, style)

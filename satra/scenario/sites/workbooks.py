@@ -9,8 +9,8 @@ from typing import Any
 
 from satra.errors import InputError
 from satra.scenario.sites.cells import rate_exponent
-from satra.scenario.sites.columns import HEAD_ROWS, Row, find_header, no_position
 from satra.scenario.sites.grids import RawTable, fill_table, fullest, headed_table, headerless_table, is_blank
+from satra.scenario.sites.headers import HEAD_ROWS, Row, find_header, no_position
 from satra.scenario.sites.settings import TableFormat
 
 _SHEET_ROWS = 1_048_576

@@ -8,8 +8,8 @@ import pandas as pd
 from satra.arrays import Bools
 from satra.errors import InputError
 from satra.scenario.sites.cells import NumberStyle, Parsed, as_text, parse_numbers, written_cells
-from satra.scenario.sites.columns import Heading, assign_roles, named_columns
 from satra.scenario.sites.grids import RawTable
+from satra.scenario.sites.headers import Heading, assign_roles, named_columns
 from satra.scenario.sites.languages import words
 from satra.scenario.tracks.settings import KEY, TrackFormat
 

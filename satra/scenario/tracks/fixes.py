@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from satra.errors import InputError
+from satra.scenario.messages import first_ten
 from satra.scenario.sites.cells import NumberStyle, as_text, without_point_zero
 from satra.scenario.sites.doubts import refuse_stray_parts
 from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import RawTable
-from satra.scenario.sites.terminals import listed, read_clean_csv
+from satra.scenario.sites.terminals import read_clean_csv
 from satra.scenario.sites.values import Values
 from satra.scenario.tracks import flights
 from satra.scenario.tracks.columns import altitude_columns, fix_roles, id_column, read_altitudes_m, read_times
@@ -49,7 +50,7 @@ def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame,
     fixes["track"] = pd.factorize(fixes.id, sort=True)[0]
     values = Values(raw, roles, track_format, KEY)
     for role, most in (("lat", 90), ("lon", 180)):
-        degrees, unread = values.angles(role)
+        degrees, unread = values.numbers(role)
         fixes[role] = np.where(np.abs(degrees) <= most, degrees, np.nan)
         for at in np.flatnonzero(fixes[role].isna()).tolist():
             faults[at] = f"{role} {unread.get(at, f'is {degrees[at]:g}; give a number from -{most} to {most}')}"
@@ -58,8 +59,7 @@ def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame,
     flying = (usual_speed_kmh(fixes.sort_values("time")) > _FLYING_KMH).sort_index().to_numpy()
     if "altitude_m" not in track_format.columns:
         roles["altitude_m"] = altitude_columns(raw, flying)
-    if renamed := [f"{raw.names[at]!r} as {role}" for role in roles for at in roles[role] if raw.names[at] != role]:
-        raw.note(f"read {', '.join(renamed)}")
+    values.note_headers(roles)
     style = NumberStyle(track_format.decimal or values.usual_mark() or ".", None, 0, False, KEY)
     altitudes = read_altitudes_m(raw, roles.get("altitude_m", []), flying, style, track_format.altitude_unit)
     if "demand_mbps" in roles:
@@ -74,9 +74,8 @@ def _without(raw: RawTable, fixes: pd.DataFrame, faults: dict[int, str], stops: 
     rest = fixes[~fixes.row.isin(faults)]
     found = sorted(faults.items())
     if (faults and stops) or rest.empty:
-        advice = f"Correct these, or set {KEY}.skip_bad_rows to leave them out" if len(rest) else "No fix is good"
-        raise InputError("\n".join([*listed(found, raw), advice]))
-    raw.notes += listed(found, raw, "left out: ")
+        raise raw.refusal(found, KEY, not rest.empty, "fix")
+    raw.notes += raw.listed(found, "left out: ")
     return rest
 
 
@@ -125,8 +124,7 @@ def clean_tracks(tracks: Path | pd.DataFrame, track_format: TrackFormat) -> FixT
 
 
 def named(ids: pd.Series | pd.Index) -> str:
-    shown = ", ".join(repr(name[:60]) for name in list(ids)[:10])
-    return f"{shown} and {len(ids) - 10:,} more" if len(ids) > 10 else shown
+    return first_ten([repr(name[:60]) for name in ids])
 
 
 def paired(terminals: pd.DataFrame, tracks: FixTable) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
