@@ -18,10 +18,10 @@ from satra.errors import ClusterLost, InputError
 from satra.flows.plan import run_tasks
 from satra.operations.latest import LATEST, last_good
 from satra.operations.nightly import Nightly, Refused, night
+from satra.output.run import Run
 from satra.output.wording import printable
 from satra.pipeline.order import steps_until
 from satra.pipeline.planning import worker_count
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
 from satra.tasks.events import Ending, emit_night

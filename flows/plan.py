@@ -7,11 +7,11 @@ from prefect import flow, get_run_logger
 from prefect.states import Failed
 
 from satra.model.instance import climate_at
+from satra.output.run import Run
 from satra.output.wording import printable
 from satra.pipeline.job import instance_in
 from satra.pipeline.order import steps_until
 from satra.runs.folder import read_manifest
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
 from satra.tasks.base import tell

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from satra.api.reading import check, diff, explain, export, report
     from satra.api.studies import size, study
     from satra.api.weather import weather
+    from satra.output.run import Run, open_run
     from satra.physics.budget import LinkBudget, link_budget
-    from satra.runs.run import Run, open_run
 
 __version__ = "0.3.0"
 __all__ = [
@@ -39,14 +39,14 @@ __all__ = [
 # Each name is imported on first use, so that `import satra` and the command line start at once.
 _HOMES = {
     "LinkBudget": "satra.physics.budget",
-    "Run": "satra.runs.run",
+    "Run": "satra.output.run",
     "admit": "satra.api.admission",
     "check": "satra.api.reading",
     "diff": "satra.api.reading",
     "explain": "satra.api.reading",
     "export": "satra.api.reading",
     "link_budget": "satra.physics.budget",
-    "open_run": "satra.runs.run",
+    "open_run": "satra.output.run",
     "plan": "satra.api.plans",
     "report": "satra.api.reading",
     "size": "satra.api.studies",

@@ -8,8 +8,8 @@ from prefect import get_run_logger
 from satra.errors import InputError
 from satra.operations.changes import CHANGES, Diff
 from satra.operations.diff import compare
+from satra.output.run import Run
 from satra.pipeline.job import instance_in
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.tasks.artifacts import publish_figures, publish_picture, publish_table
 

@@ -11,9 +11,9 @@ from typing import Any
 from prefect import get_run_logger
 
 from satra.operations.latest import last_good
+from satra.output.run import Run
 from satra.pipeline.job import Job, open_steps, try_report
 from satra.pipeline.order import Step
-from satra.runs.run import Run
 from satra.tasks.artifacts import ProgressBar, publish_figures
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import DaskMap

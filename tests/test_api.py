@@ -21,7 +21,7 @@ import satra
 from satra.cli.main import app
 from satra.evaluation.binding import RESOURCES, what_binds_mbps
 from satra.evaluation.shortfall import CAUSES
-from satra.output.headline import summary_text
+from satra.output.run import summary_text
 from satra.runs.tables import REASONS
 from satra.tasks.names import run_name
 

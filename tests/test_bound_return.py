@@ -9,7 +9,7 @@ from support import QUICK, SMALL, terminals
 from two_way import FLIGHT, FOUR, TWO_WAY, feeder, geo_plan
 
 from satra.bound.sent import return_bound_percent
-from satra.output.headline import summary_text
+from satra.output.run import summary_text
 from satra.physics.modcods import standard_waveforms
 from satra.pipeline.request import load_instance
 from satra.runs.stored import StoredRun

@@ -119,7 +119,7 @@ def test_a_beam_that_fills_a_link_alone_is_short_of_capacity_and_gains_what_was_
     assert causes_named(run, "t0") == ({"feeder_capacity"}, {"gateway"})
     gain_mbps = services(planned(WRONG_CAUSE, {"feeder.link_gbps": 0.11}))[FORWARD][0] - run.summary["served_mbps"]
     assert run.summary["more_would_buy_mbps"]["feeder"] == pytest.approx(gain_mbps, abs=0.1)
-    assert summary_lines(run)["10% more"].endswith("feeder capacity 10.0 Mbps")
+    assert summary_lines(run.path, run.manifest)["10% more"].endswith("feeder capacity 10.0 Mbps")
 
 
 def test_a_beam_that_only_an_unfed_satellite_holds_is_short_of_a_gateway(tmp_path):
@@ -147,7 +147,9 @@ def test_a_link_too_weak_to_close_is_short_of_power_and_a_tenth_more_is_said_to_
     users = terminals((0, 0), demand_mbps=300).assign(committed_mbps=1)
     run = quick_plan(tmp_path / "run", GEO | {"payload.beam_power_w": 1e-3}, users=users)
     assert causes_named(run, "t0") == ({"power"}, {"power"})
-    assert summary_lines(run)["10% more"].startswith("power is too little for the links that lack it")
+    assert summary_lines(run.path, run.manifest)["10% more"].startswith(
+        "power is too little for the links that lack it"
+    )
 
 
 def test_a_terminal_is_counted_as_dark_for_what_darkens_it(tmp_path):

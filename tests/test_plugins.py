@@ -7,7 +7,7 @@ import pytest
 from support import QUICK, ROOT, SMALL, command, quick_plan, sets, terminals
 
 from satra import InputError
-from satra.runs.run import open_run
+from satra.output.run import open_run
 
 USERS = terminals((0, 0), (0.1, 0.1), (10, 10), (-20, 120))
 HEAD = "import numpy as np\nfrom satra.methods import *\nclass Options(MethodOptions): pass\n"

@@ -11,9 +11,9 @@ from satra.evaluation.more import what_more_would_buy
 from satra.evaluation.shortfall import POWER_LIMITS, shortfall_figures
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
-from satra.output.headline import summary_text
 from satra.output.obligations import missed_spells
 from satra.output.page.writing import report_html
+from satra.output.run import summary_text
 from satra.runs.stored import StoredRun
 
 BRIEF = {"horizon": "10min", "effort": 0.3}

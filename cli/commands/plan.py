@@ -39,13 +39,12 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Plan a scenario through every stage, and check the plan."""
-    from satra.output.headline import summary_text
+    from satra.output.run import Run, summary_text
     from satra.pipeline.job import open_job, try_report
     from satra.pipeline.order import require_stage
     from satra.pipeline.planning import worker_count
     from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
-    from satra.runs.run import Run
     from satra.tasks.cluster import DaskMap
     from satra.tasks.connection import open_client, require_cluster
 

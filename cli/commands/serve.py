@@ -36,7 +36,7 @@ def serve(
     from satra.errors import InputError
     from satra.operations.latest import LATEST, last_good
     from satra.operations.nightly import Nightly, Refused
-    from satra.output.headline import summary_text
+    from satra.output.run import summary_text
     from satra.pipeline.methods import spelled_out
     from satra.pipeline.planning import worker_count
     from satra.pipeline.request import slug

@@ -10,9 +10,9 @@ import pandas as pd
 from satra.errors import InputError
 from satra.operations.admit import admit as admit_sites
 from satra.operations.admit.sites import read_new_sites, with_terms
+from satra.output.run import GivenRun, Run, folder_of
 from satra.output.wording import printable_lines, spell_time
 from satra.pipeline.planning import GivenTable, ThreadMap, optional_path, optional_table, worker_count
-from satra.runs.run import GivenRun, Run, folder_of
 from satra.runs.stored import open_finished
 
 _IN_RAIN = "A promise needs room to spare: it may be expected to use only half of the outage that it allows.\n"

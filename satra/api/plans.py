@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from satra.model.search import ParallelMap
+from satra.output.run import GivenRun, Run, folder_of
 from satra.pipeline.job import open_job
 from satra.pipeline.order import require_stage
 from satra.pipeline.planning import ThreadMap, optional_path, with_keys, worker_count
 from satra.pipeline.rehearsal import rehearsing
 from satra.pipeline.request import open_folder
-from satra.runs.run import GivenRun, Run, folder_of
 from satra.scenario.loading import GivenScenario, as_source
 
 

@@ -16,9 +16,9 @@ from satra.output.explain.customer import explain_customer
 from satra.output.explain.network import explain_gateway, explain_satellite
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
+from satra.output.run import GivenRun, folder_of
 from satra.output.wording import step_at
 from satra.pipeline.planning import ThreadMap, optional_path, worker_count
-from satra.runs.run import GivenRun, folder_of
 from satra.runs.stored import open_finished
 
 When = str | datetime | timedelta  # a time, or how long after the plan's start

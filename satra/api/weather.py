@@ -10,9 +10,9 @@ from distributed import Client
 from satra.checker.soundness import open_sound
 from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather, write_weather
+from satra.output.run import Run
 from satra.pipeline.planning import optional_path, worker_count
 from satra.pipeline.request import new_folder
-from satra.runs.run import Run
 from satra.tasks.cluster import DaskMap
 from satra.tasks.connection import open_client
 

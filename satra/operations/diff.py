@@ -11,7 +11,7 @@ from satra.geometry.earth import ground_km
 from satra.geometry.tracks import active_edges
 from satra.model.instance import FORWARD, RETURN, spectrum_of
 from satra.operations.changes import CHANGES, Diff
-from satra.runs.run import Run
+from satra.output.run import Run
 from satra.runs.stored import StoredRun
 
 _FACTS = ["beam", "demand_mbps", "served_mbps"]

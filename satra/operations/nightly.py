@@ -12,9 +12,9 @@ from pydantic import BaseModel, Field
 
 from satra.errors import InputError
 from satra.operations.latest import last_good, point_at
+from satra.output.run import Run
 from satra.pipeline.request import new_folder, open_folder
 from satra.runs.folder import MANIFEST
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.runs.writing import LOCK, claimed, draft_of, remove, write_bytes
 from satra.scenario.files import read_bytes

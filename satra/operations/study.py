@@ -22,12 +22,12 @@ import pandas as pd
 from satra.errors import InputError
 from satra.model.search import ParallelMap
 from satra.operations.candidates import Candidates
+from satra.output.run import Run
 from satra.pipeline.job import open_job
 from satra.pipeline.planning import MOST_STUDY_RUNS
 from satra.pipeline.request import open_folder, slug
 from satra.runs.folder import MANIFEST, write_manifest
 from satra.runs.inputs import SCENARIO
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed, require_empty, write_bytes
 from satra.scenario.loading import Source, load_scenario, plain

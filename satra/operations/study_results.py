@@ -12,10 +12,10 @@ import pandas as pd
 from satra.operations.diff import compare
 from satra.operations.study import RUNS, Case, Study
 from satra.output.notebook import text_and_picture_html
+from satra.output.run import Run
 from satra.output.study_picture import Row, study_png
 from satra.output.wording import printable_lines
 from satra.runs.folder import write_table
-from satra.runs.run import Run
 from satra.runs.writing import write_bytes
 
 PLOT = "study.png"

@@ -1,11 +1,11 @@
 """The few lines that end a plan."""
 
+from pathlib import Path
 from typing import Any
 
 from satra.evaluation.binding import what_binds_mbps
 from satra.evaluation.shortfall import POWER_LIMITS
 from satra.output.wording import spell_rate
-from satra.runs.run import Run
 
 
 def _with_reasons(counts: dict[str, int]) -> str:
@@ -104,10 +104,10 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
     return lines
 
 
-def summary_lines(run: Run) -> dict[str, str]:
-    """Each by its label."""
-    figures = run.summary
-    if run.complete:
+def summary_lines(folder: Path, manifest: dict[str, Any]) -> dict[str, str]:
+    """Each line stands under its label."""
+    figures = manifest.get("summary", {})
+    if manifest["complete"]:
         faults = ", ".join(f"{rule} ({times:,})" for rule, times in figures["faults"].items())
         lines = {
             "Served": f"{figures['served_percent']:.2f}% of {figures['demand_mbps'] / 1e3:,.2f} Gbps; "
@@ -127,10 +127,6 @@ def summary_lines(run: Run) -> dict[str, str]:
     else:
         lines = {
             "Beams": f"{figures['beams']:,}, for {figures['terminals']:,} terminals",
-            "Stopped": f"after {run.manifest['stages'][-1]['stage']}; plan to the same --out without --until to go on",
+            "Stopped": f"after {manifest['stages'][-1]['stage']}; plan to the same --out without --until to go on",
         }
-    return lines | {"Run": str(run.path)}
-
-
-def summary_text(run: Run) -> str:
-    return "\n".join(f"{name:<14}{text}" for name, text in summary_lines(run).items())
+    return lines | {"Run": str(folder)}

@@ -2,12 +2,13 @@
 
 import base64
 import html
+from pathlib import Path
+from typing import Any
 
 from satra.errors import InputError
 from satra.output.headline import summary_lines
 from satra.output.pictures import map_png
 from satra.output.wording import printable_lines
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 
 # Notebooks set what stands between dollar signs as mathematics, unless it has these classes.
@@ -27,17 +28,17 @@ def text_and_picture_html(text: str, png: bytes) -> str:
     return f"{_OPENING}<pre>{_as_html(text)}</pre>{_picture(png, 'A plot of the figures above')}</div>"
 
 
-def _map(run: Run) -> str:
+def _map(folder: Path) -> str:
     try:
-        return _picture(map_png(StoredRun(run.path)), "A map of the terminals by their service")
+        return _picture(map_png(StoredRun(folder)), "A map of the terminals by their service")
     except InputError as error:
         return f"<p>No map: {_as_html(str(error))}</p>"
 
 
-def run_html(run: Run) -> str:
+def run_html(folder: Path, manifest: dict[str, Any]) -> str:
     rows = "".join(
         f"<tr><th {_LEFT}>{label}</th><td {_LEFT}>{_as_html(text)}</td></tr>"
-        for label, text in summary_lines(run).items()
+        for label, text in summary_lines(folder, manifest).items()
     )
-    caption = f"<caption {_LEFT}>{_as_html(run.manifest['name'])}</caption>"
-    return f"{_OPENING}<table>{caption}{rows}</table>{_map(run) if run.complete else ''}</div>"
+    caption = f"<caption {_LEFT}>{_as_html(manifest['name'])}</caption>"
+    return f"{_OPENING}<table>{caption}{rows}</table>{_map(folder) if manifest['complete'] else ''}</div>"

@@ -23,6 +23,7 @@ from satra.evaluation.tables import extra_tables, served_users
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, inline_map, no_progress
+from satra.output.run import Run
 from satra.pipeline.chain import Solved, solve_stage
 from satra.pipeline.extremes import naming_extremes
 from satra.pipeline.methods import chosen
@@ -32,7 +33,6 @@ from satra.pipeline.warm_start import WarmStart
 from satra.runs.convert import changed_tables
 from satra.runs.folder import ROUNDS, STEP_LOCK, digests_of, read_manifest, step_folder, write_manifest, write_table
 from satra.runs.previous import read_previous
-from satra.runs.run import Run
 from satra.runs.stored import StoredRun
 from satra.runs.tables import TABLES
 from satra.runs.writing import claimed, write_atomically

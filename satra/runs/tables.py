@@ -158,7 +158,9 @@ _FREQUENCY_CONVERGENCE = (
 FURTHER_COLUMNS = {
     "users": (
         *(
-            Column(one.name, REAL if one.type == "number" else TEXT, f"{one.meaning}; there if the terminal file has it")
+            Column(
+                one.name, REAL if one.type == "number" else TEXT, f"{one.meaning}; there if the terminal file has it"
+            )
             for one in TERMINAL_COLUMNS
             if not one.is_required
         ),

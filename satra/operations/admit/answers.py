@@ -22,13 +22,13 @@ from satra.operations.admit.in_full import terms_in_full
 from satra.operations.admit.reasons import refusal_reasons
 from satra.operations.admit.search import best_outcome
 from satra.operations.admit.terms import Outcome, Terms
+from satra.output.run import Run
 from satra.pipeline.chain import Solved
 from satra.pipeline.job import Job, open_job
 from satra.pipeline.order import steps_until
 from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
-from satra.runs.run import Run
 from satra.scenario.tracks.fixes import fixes_csv
 
 _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer

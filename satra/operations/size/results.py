@@ -18,9 +18,9 @@ from satra.operations.size.search import Boundary, boundary
 from satra.operations.size.sizing import Sizing
 from satra.operations.study_results import Planned
 from satra.output.headline import summary_lines
+from satra.output.run import Run
 from satra.output.wording import spell_time
 from satra.runs.folder import write_table
-from satra.runs.run import Run
 from satra.runs.writing import write_bytes
 
 PLOT = "size.png"
@@ -60,7 +60,7 @@ class Sized(Planned):
             self.as_table().to_string(index=False, float_format="{:.12g}".format, na_rep="-"),
             *self.failure_lines(),
         ]
-        about = summary_lines(self.run) if self.run else {}
+        about = summary_lines(self.run.path, self.run.manifest) if self.run else {}
         lines += ["", self.verdict, "", *(f"{name:<14}{about[name]}" for name in _SUMMARY_LINES if name in about)]
         return "\n".join(lines)
 

@@ -1,6 +1,5 @@
 """A stored run, as users see it."""
 
-import importlib
 import os
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from satra.errors import InputError
+from satra.output.headline import summary_lines
 from satra.runs.folder import read_manifest, read_table
 
 
@@ -23,8 +23,9 @@ class Run:
         return f"Run({str(self.path)!r})"
 
     def _repr_html_(self) -> str:
-        """For a notebook. The report builds on this package, so it is found only when asked for."""
-        return str(importlib.import_module("satra.output.notebook").run_html(self))
+        from satra.output.notebook import run_html  # matplotlib is slow to import
+
+        return run_html(self.path, self.manifest)
 
     @property
     def complete(self) -> bool:
@@ -68,6 +69,10 @@ def folder_of(run: GivenRun) -> Path:
     if not isinstance(run, Run | str | os.PathLike):
         raise InputError(f"give a run, or its folder's path, not a {type(run).__name__}")
     return run.path if isinstance(run, Run) else Path(run)
+
+
+def summary_text(run: Run) -> str:
+    return "\n".join(f"{name:<14}{text}" for name, text in summary_lines(run.path, run.manifest).items())
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
