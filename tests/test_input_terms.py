@@ -137,6 +137,19 @@ def test_a_run_with_numbers_in_some_of_the_columns_reads_back_the_same(tmp_path)
     assert load_instance(run.path / "scenario.yaml").terminal_table.iloc[0, 4:].to_dict() == terms
 
 
+def test_two_columns_of_the_very_same_name_are_refused(read):
+    with pytest.raises(InputError, match=r"dish_m could be 'dish_m' \(column 5\) or 'dish_m' \(column 6\)"):
+        read(f"{HEADER},dish_m,dish_m\na,1,2,50,1.2,2.4\n")
+
+
+def test_a_column_that_is_set_to_null_is_not_read_from_the_runs_copy_either(tmp_path):
+    (sites := tmp_path / "sites.csv").write_text(f"{HEADER},Dish size (m)\na,1,2,50,2.4\n")
+    keys = QUICK | {"users": str(sites), "horizon": "5min", "users_format.columns": {"dish_m": None}}
+    run = satra.plan(SMALL, out=tmp_path / "run", overrides=keys, until="placement")
+    again = load_instance(run.path / "scenario.yaml").terminal_table
+    assert again.iloc[0, 4:].to_dict() == {"Dish size (m)_original": "2.4"}
+
+
 def test_the_text_columns_of_an_old_run_keep_their_meaning(tmp_path):
     """The run is as the first release would have stored it, had its file had these columns."""
     old = shutil.copytree(ROOT / "tests" / "runs" / "format-1", tmp_path / "old")

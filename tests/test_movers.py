@@ -303,7 +303,7 @@ def test_the_report_moves_a_mover_and_its_beam_with_the_slider(run, flight, page
     [
         ({"scheduling.method": "swarm"}, "swarm is for beams that stand still"),
         ({"frequency": {"method": "first_fit", "groups": True}}, "take no tracks"),
-        ({"horizon": "40d", "tracks_format": {"delay": "1h", "uncertainty_km": 5}}, "60 movers, each with 54 strays"),
+        ({"horizon": "40d", "tracks_format": {"delay": "1h", "uncertainty_km": 5}}, "60 movers, each with 54 more"),
         ({"tracks": None, "tracks_format.delay": "5min"}, "it needs the key tracks"),
     ],
 )

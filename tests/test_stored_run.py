@@ -1,5 +1,6 @@
 """Runs that earlier releases stored. Never regenerate them: add a folder for each new format."""
 
+import json
 import shutil
 
 import pandas as pd
@@ -10,7 +11,9 @@ from typer.testing import CliRunner
 import satra
 from satra.checker.verdict import check_run
 from satra.cli.main import app
-from satra.runs.stored import open_finished
+from satra.output.run import summary_text
+from satra.runs.previous import read_previous
+from satra.runs.stored import StoredRun, open_finished
 
 RUNS = ROOT / "tests" / "runs"
 FORMAT_1 = RUNS / "format-1"
@@ -104,6 +107,21 @@ def test_every_command_takes_it(stored, version, tmp_path, monkeypatch, line, wo
 def test_its_weather_is_what_its_release_drew(stored, tmp_path, released_percent):
     weather = satra.weather(stored, draws=1000, out=tmp_path / "weather")
     assert weather.summary["served_percent"] == pytest.approx(released_percent, abs=0.3)  # the draws' error
+
+
+def test_a_summary_is_opened_with_todays_limits_on_power(tmp_path):
+    assert satra.open_run(FORMAT_1).summary["unmet_power_mbps_by_limit"] == {}
+    old = shutil.copytree(RUNS / "format-2", tmp_path / "old")
+    manifest = json.loads((old / "manifest.json").read_text())
+    manifest["summary"]["unmet_power_mbps_by_limit"] = {"beam": 3.0, "neither": 2.0}
+    (old / "manifest.json").write_text(json.dumps(manifest))
+    assert "Power limit   3.0 Mbps at the beam's limit\n" in summary_text(satra.open_run(old))
+
+
+def test_a_replan_sees_no_change_in_the_keys_that_it_did_not_store(stored, tmp_path):
+    run = satra.plan(stored.path / "scenario.yaml", out=tmp_path / "again", previous=stored.path, until="placement")
+    assert read_previous(run.path).scenario["link"] == StoredRun(run.path).scenario.stored_keys()["link"]
+    assert read_previous(run.path).changed_inputs <= {"scenario.yaml"}
 
 
 def test_a_study_of_format_1_opens_and_grows(tmp_path):

@@ -51,7 +51,7 @@ _PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyarrow", "itur", "sgp4")
 
 
 def slug(name: str) -> str:
-    """A name that is safe for a folder."""
+    """Return the name in a form that is safe for a folder."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "run"
 
 
@@ -155,7 +155,7 @@ def _require_good_start(previous: Path, files: dict[str, bytes]) -> None:
 
 
 def _starting_point(source: Source, previous: Path | None) -> tuple[dict[str, bytes], dict[str, Any] | None]:
-    """The files and manifest entry of the run to start from. A run's own scenario starts where that run did."""
+    """Return the files and manifest entry of the run to start from. A run's own scenario starts where that run did."""
     if previous:
         return carried_files(previous), previous_entry(previous)
     if not isinstance(source, Path) or source.name != SCENARIO:

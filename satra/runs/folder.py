@@ -32,12 +32,12 @@ def digest(content: bytes) -> str:
 
 
 def digests_of(folder: Path, paths: Iterable[Path]) -> dict[str, str]:
-    """By each file's name within the folder."""
+    """Each file's digest stands under its name within the folder."""
     return {path.relative_to(folder).as_posix(): digest(path.read_bytes()) for path in sorted(paths)}
 
 
 def changed_files(folder: Path, digests: Mapping[str, str]) -> list[str]:
-    """Those that are gone, or are not as the manifest recorded them."""
+    """These files are gone, or are not as the manifest recorded them."""
     present = [path for path in folder.rglob("*") if path.relative_to(folder).as_posix() in digests]
     found = digests_of(folder, (path for path in present if path.is_file() and os.access(path, os.R_OK)))
     return [name for name, recorded in digests.items() if found.get(name) != recorded]
@@ -111,7 +111,7 @@ def read_table_file(path: Path, name: str) -> pd.DataFrame:
 
 
 def read_in_parts(folder: Path, name: str) -> Iterator[pd.DataFrame]:
-    """A table that has a row for each terminal and step, and so may be too large to hold."""
+    """A table that has a row for each terminal and step may be too large to hold, and is read in parts."""
     path = folder / f"{name}.parquet"
     with _reading(path, name), pq.ParquetFile(path) as file:
         if not file.metadata.num_rows:

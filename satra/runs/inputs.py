@@ -1,5 +1,6 @@
 """Reads and checks all that a scenario names, and makes the copies that let a run stand alone."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce
 from operator import getitem
@@ -49,7 +50,7 @@ class Inputs(NamedTuple):
 
 
 def _with_local_files(node: Any, files: dict[str, bytes], key: str = "") -> Any:
-    """A dumped scenario whose paths name copies in the run folder. The copies go into `files`."""
+    """Make a dumped scenario's paths name copies in the run folder. The copies go into `files`."""
     if isinstance(node, dict):
         return {name: _with_local_files(value, files, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
     if isinstance(node, list):
@@ -80,7 +81,7 @@ def _take_orbits(scenario: Scenario, inputs: Inputs) -> Orbits:
 
 
 def _take_sites(sites: SiteTable, name: str, inputs: Inputs) -> dict[str, Any]:
-    """Returns the format of the copy."""
+    """Add the sites' clean copy to the inputs, and return its format."""
     inputs.files[name] = clean_csv(sites.table)
     inputs.notes.extend(sites.notes)
     if len(sites.skipped):
@@ -122,35 +123,33 @@ def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Si
     return clean_sites(scenario.terminal_file if users is None else users, site_format, terminals_under(scenario))
 
 
-def _term_notes(instance: Instance) -> list[str]:
+def _column_notes(instance: Instance) -> Iterator[str]:
     table = instance.terminal_table
-    notes = [
-        f"The terminals' column {name!r} has no effect without the key {COLUMNS[role].needs}"
-        for role in idle_columns(instance.scenario)
-        for name in columns_like(role, list(table.columns))
-    ]
+    for role in idle_columns(instance.scenario):
+        for name in columns_like(role, list(table.columns)):
+            yield f"The terminals' column {name!r} has no effect without the key {COLUMNS[role].needs}"
     if instance.senders and not instance.senders.terminals.demand_mbps.any():
-        notes.append("return_link: no terminal has a return_mbps, so none sends. users_format.columns can name it")
+        yield "return_link: no terminal has a return_mbps, so none sends. users_format.columns can name it"
     antennas = table.reindex(columns=pd.Index(["gain_dbi", "dish_m"]))
     if len(both := table.id[antennas.notna().all(axis=1)]):
-        notes.append(f"Where a terminal has both gain_dbi and dish_m, its gain_dbi counts: {named(both)}")
-    return notes
+        yield f"Where a terminal has both gain_dbi and dish_m, its gain_dbi counts: {named(both)}"
 
 
-def _feeder_notes(instance: Instance) -> list[str]:
+def _feeder_notes(instance: Instance) -> Iterator[str]:
     feeder = instance.feeder
     if feeder is None:
-        listed = instance.terminal_table.get("gateways", pd.Series(dtype=str)).fillna("").any()
-        return ["The terminals' column gateways has no effect without the key feeder"] * bool(listed)
+        if instance.terminal_table.get("gateways", pd.Series(dtype=str)).fillna("").any():
+            yield "The terminals' column gateways has no effect without the key feeder"
+        return
     seen = as_flags(np.bitwise_or.reduce(feeder.in_sight, axis=(0, 1)), len(feeder.ids))
-    unseen = [repr(feeder.ids[at]) for at in np.flatnonzero(~seen & feeder.antennas.any(axis=0))]
-    what = "no satellite stays above feeder.min_elevation_deg for a whole step, so nothing lands at"
-    return [f"gateways: {what} {', '.join(unseen)}"] * bool(unseen)
+    if unseen := [repr(feeder.ids[at]) for at in np.flatnonzero(~seen & feeder.antennas.any(axis=0))]:
+        what = "no satellite stays above feeder.min_elevation_deg for a whole step, so nothing lands at"
+        yield f"gateways: {what} {', '.join(unseen)}"
 
 
-def _track_notes(instance: Instance) -> list[str]:
-    idle = instance.terminal_table.id[instance.terminals.tracks.active_steps() == 0]
-    return [f"tracks: no whole step of the plan lies within the tracks of {named(idle)}"] * bool(len(idle))
+def _track_notes(instance: Instance) -> Iterator[str]:
+    if len(idle := instance.terminal_table.id[instance.terminals.tracks.active_steps() == 0]):
+        yield f"tracks: no whole step of the plan lies within the tracks of {named(idle)}"
 
 
 def gather_inputs(
@@ -190,10 +189,8 @@ def gather_inputs(
     for outage in stored["outages"]:  # as the tables name it
         if outage["satellite"]:
             outage["satellite"] = constellation.names[constellation.index_of(outage["satellite"], "outages")]
-    inputs.notes.extend(
-        _feeder_notes(instance) + _track_notes(instance) + _term_notes(instance) + modem_notes(scenario)
-    )
-    inputs.notes.extend(hand_notes(scenario))
+    inputs.notes.extend([*_feeder_notes(instance), *_track_notes(instance), *_column_notes(instance)])
+    inputs.notes.extend(modem_notes(scenario) + hand_notes(scenario))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
     for key in map(SPECTRUM_KEYS.__getitem__, directions):

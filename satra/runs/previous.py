@@ -22,13 +22,13 @@ _CARRIED = (MANIFEST, SCENARIO, *(f"{name}.parquet" for name in _TABLES))
 
 
 def carried_files(previous: Path) -> dict[str, bytes]:
-    """By their names in the new run's folder. They end in `.input`, since they are not that run's tables."""
+    """The files' names in the new run's folder end in `.input`, since they are not that run's tables."""
     names = [*_CARRIED, *(f"{name}.parquet" for name in _OPTIONAL_TABLES if (previous / f"{name}.parquet").exists())]
     return {f"{PREFIX}{name}.input": read_bytes(previous / name, "the previous run") for name in names}
 
 
 def files_carried_into(folder: Path) -> dict[str, bytes]:
-    """What this run keeps of the one that it started from, if any."""
+    """Return what this run keeps of the one that it started from, if any."""
     if not any(folder.glob(f"{PREFIX}*.input")):
         return {}
     digests = {name: one for name, one in read_manifest(folder)["inputs"].items() if name.startswith(PREFIX)}
@@ -44,7 +44,7 @@ def previous_entry(previous: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """The run that a plan starts from."""
+    """A replan knows this much of the run that it starts from."""
 
     scenario: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -57,7 +57,7 @@ def own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
 
 
 def read_previous(folder: Path) -> Previous | None:
-    """From the files carried into the new run's folder."""
+    """Read the previous run from the files that were carried into the new run's folder."""
 
     def path(name: str) -> Path:
         return folder / f"{PREFIX}{name}.input"

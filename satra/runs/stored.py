@@ -100,7 +100,7 @@ class StoredRun:
 
     @cached_property
     def plan(self) -> Plan:
-        """As far as it is decided. The prices are stored only in part, and are not read back."""
+        """The plan is read as far as it is decided. The prices are stored only in part, and are not read back."""
         instance = self.instance
         feeder = instance.feeder
         links = None

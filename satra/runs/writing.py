@@ -23,7 +23,7 @@ LOCK = ".satra.lock"  # held for a whole plan, study or night
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
-    """Turns a full disk, or a folder that cannot be written, into a message."""
+    """Turn a full disk, or a folder that cannot be written, into a message."""
     try:
         yield
     except OSError as error:
@@ -106,7 +106,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def _record_line(path: Path) -> str:
-    """A link or a folder has none, so it is never taken for a file of satra's."""
+    """A link or a folder has no line in a record, so it is never taken for a file of satra's."""
     if path.is_symlink() or not path.is_file():
         return ""
     with path.open("rb") as file:

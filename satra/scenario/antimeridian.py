@@ -79,7 +79,7 @@ def _cut_part(part: Any) -> Cut:
 
 
 def cut_at_180(shape: Any) -> Cut:
-    """A valid shape within 180° of longitude."""
+    """Make the shape a valid one within 180° of longitude."""
     if shape.geom_type.startswith(("Multi", "GeometryCollection")):
         cuts = [cut_at_180(part) for part in shape.geoms]
         crosses = any(cut.crosses for cut in cuts)

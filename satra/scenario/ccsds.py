@@ -11,7 +11,7 @@ _PAIR = re.compile(r"([A-Za-z]\w*)\s*=\s*(.*)")
 
 
 def kvn_lines(text: str) -> Iterator[tuple[int, str, str]]:
-    """Each line's number, key and value, without the comments. A line that is no pair has no key."""
+    """Yield each line's number, key and value, without the comments. A line that is no pair has no key."""
     for at, line in enumerate(map(str.strip, text.split("\n")), 1):
         if line and not line.upper().startswith(("COMMENT", "#")):
             pair = _PAIR.fullmatch(line)
@@ -32,13 +32,13 @@ def time_system(fields: Mapping[str, str]) -> str:
 
 
 def leap_seconds(moment: datetime) -> timedelta:
-    """TAI less UTC. The status is dropped: it only says that leap seconds to come are not known."""
+    """Return TAI less UTC. The status is dropped: it only says that leap seconds to come are not known."""
     seconds, _ = erfa.ufunc.dat(moment.year, moment.month, moment.day, 0.0)
     return timedelta(seconds=float(seconds))
 
 
 def utc_epoch(text: str, system: str, key: str = "EPOCH") -> datetime:
-    """A time by the calendar or by the day of the year, on the clock of `system`."""
+    """The text gives a time by the calendar or by the day of the year, on the clock of `system`."""
     try:
         if by_day := re.fullmatch(r"(\d{4})-(\d{3})(T.*)", text):
             text = f"{datetime.strptime(by_day[1] + by_day[2], '%Y%j'):%Y-%m-%d}{by_day[3]}"

@@ -46,7 +46,7 @@ _PROBES = np.linspace(0, 1, 25)
 
 
 class Orbits(NamedTuple):
-    """What the file of `constellation.elements` holds: one kind or the other."""
+    """The file of `constellation.elements` holds either element sets or segments of ephemerides."""
 
     sets: list[ElementSet]
     segments: list[Segment]
@@ -73,7 +73,7 @@ def _for_sgp4(one: ElementSet) -> Elements:
 
 
 def read_orbits(path: Path) -> tuple[Orbits, list[str]]:
-    """With what was assumed in reading them."""
+    """Return a file's orbits, and what was assumed in reading them."""
     content = read_unpacked(path, "the element sets (key constellation.elements)")
     orbits = Orbits([], [])
     notes = []
@@ -94,7 +94,7 @@ def read_orbits(path: Path) -> tuple[Orbits, list[str]]:
 
 
 def matching_orbits(settings: ConstellationSettings) -> tuple[Orbits, list[str]]:
-    """Those that the scenario asks for, and what was assumed in reading them."""
+    """Return the orbits that the scenario asks for, and what was assumed in reading them."""
     if not settings.elements:
         return Orbits([], []), []
     (sets, segments), notes = read_orbits(settings.elements)
@@ -110,7 +110,7 @@ def matching_orbits(settings: ConstellationSettings) -> tuple[Orbits, list[str]]
 
 
 def _flown(one: ElementSet, days: Floats) -> tuple[Satrec, Ints, Floats]:
-    """SGP4's record, and its error codes and positions in km at these days from the set's epoch."""
+    """Return SGP4's record, and its error codes and positions in km at these days from the set's epoch."""
     elements = _for_sgp4(one)
     record = Satrec()
     record.sgp4init(WGS72, "i", 0, *elements)
@@ -143,7 +143,7 @@ def _failure(one: ElementSet, start: datetime, horizon: timedelta) -> str | None
 
 
 def _applying(own: list[ElementSet], start: datetime, end: datetime) -> list[ElementSet]:
-    """Of one satellite's sets. Each applies from its epoch to the next one's, and the first also before its own."""
+    """Each of a satellite's sets applies from its epoch to the next one's, and the first also before its own."""
     first = max(sum(one.epoch <= start for one in own) - 1, 0)
     return [own[first], *(one for one in own[first + 1 :] if one.epoch < end)]
 
@@ -155,7 +155,7 @@ def _first_failure(own: list[ElementSet], start: datetime, end: datetime) -> str
 
 
 def flying_sets(sets: list[ElementSet], start: datetime, horizon: timedelta) -> tuple[list[ElementSet], list[str]]:
-    """The sets that apply in the plan, of the satellites that fly throughout it, and notes that name the others."""
+    """Return the sets that apply in the plan, of the satellites that fly throughout it, and notes on the others."""
     for one, later in pairwise(sorted(sets, key=lambda one: (one.number, one.epoch))):
         if one.number == later.number and _are_two_satellites(one, later):
             raise InputError(

@@ -46,7 +46,7 @@ _ALPHA5_NUMBERS = range(100_000, 340_000)
 
 
 class ElementSet(NamedTuple):
-    """After the first three, the fields of `_RANGES`."""
+    """The fields after the first three are those of `_RANGES`."""
 
     number: str
     name: str
@@ -63,7 +63,7 @@ class ElementSet(NamedTuple):
 
     @property
     def aliases(self) -> list[str]:
-        """Its name, and its number as a TLE writes it."""
+        """A satellite is known by its name, and by its number as a TLE writes it."""
         alpha5 = to_alpha5(int(self.number)) if int(self.number) in _ALPHA5_NUMBERS else ""
         return [alias for alias in (self.name, alpha5) if alias]
 
@@ -188,12 +188,12 @@ def _element_set(record: dict[str, Any]) -> ElementSet:
 
 
 def newest_names(sets: Iterable[ElementSet]) -> dict[str, str]:
-    """The satellites' names, by their numbers."""
+    """Each satellite's number has the name that its newest set gives."""
     return {one.number: one.name for one in sorted(sets, key=lambda one: one.epoch) if one.name}
 
 
 def by_satellite(sets: Iterable[ElementSet]) -> list[list[ElementSet]]:
-    """The satellites in the order of the file, and each one's sets by epoch. Of two at one epoch, the later counts."""
+    """Satellites keep the file's order, and their sets go by epoch. Of two sets at one epoch, the later counts."""
     satellites: dict[str, dict[datetime, ElementSet]] = {}
     for one in sets:
         satellites.setdefault(one.number, {})[one.epoch] = one
@@ -201,7 +201,7 @@ def by_satellite(sets: Iterable[ElementSet]) -> list[list[ElementSet]]:
 
 
 def parse_elements(text: str, path: Path, notes: list[str]) -> list[ElementSet]:
-    """Every set. What was assumed is added to `notes`."""
+    """Return every set in the text, and add what was assumed to `notes`."""
     sets = []
     faults = []
     for place, record in _records(text, path, notes):
@@ -215,7 +215,7 @@ def parse_elements(text: str, path: Path, notes: list[str]) -> list[ElementSet]:
 
 
 def elements_csv(sets: Iterable[ElementSet]) -> bytes:
-    """OMM as CSV, with every field that other programs' readers ask for. It reads back exactly."""
+    """Write OMM as CSV, with every field that other programs' readers ask for. It reads back exactly."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["NORAD_CAT_ID", "OBJECT_NAME", "EPOCH", *_RANGES, *_BOOKKEEPING])

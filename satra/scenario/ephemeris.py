@@ -46,7 +46,7 @@ class Segment(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """A segment as it is written, with the places in the file."""
+    """A block is a segment as it is written, with its places in the file."""
 
     place: str
     fields: dict[str, str]
@@ -127,7 +127,7 @@ def _frame(text: str) -> str:
 
 
 def _state(cells: list[str], system: str, units_a_km: float) -> list[float]:
-    """The time, position and velocity. An acceleration may follow them."""
+    """A state is a time, a position and a velocity. An acceleration may follow them."""
     try:
         x, y, z, *velocity = (float(cell) / units_a_km for cell in cells[1:7])
     except ValueError:
@@ -192,7 +192,7 @@ def parse_ephemeris(text: str, path: Path) -> list[Segment]:
 
 
 def by_object(segments: Iterable[Segment]) -> list[list[Segment]]:
-    """The objects in the order of the file, and each one's segments by their start."""
+    """Objects keep the file's order, and their segments go by start."""
     objects: dict[tuple[str, str], list[Segment]] = {}
     for segment in segments:
         objects.setdefault((segment.name, segment.designator), []).append(segment)
@@ -220,7 +220,7 @@ def _require_cover(own: list[Segment], start_s: float, end_s: float, path: Path)
 
 
 def _trimmed(segment: Segment, start_s: float, end_s: float, path: Path) -> Segment:
-    """To the plan, and the states on either side that the interpolation leans on."""
+    """Trim a segment to the plan, and to the states on either side that the interpolation leans on."""
     first = max(int(np.searchsorted(segment.unix_s, max(start_s, segment.start_s), "right")) - 1, 0)
     last = int(np.searchsorted(segment.unix_s, min(end_s, segment.end_s)))
     unix_s = segment.unix_s[first : last + 1]
@@ -241,7 +241,7 @@ def _trimmed(segment: Segment, start_s: float, end_s: float, path: Path) -> Segm
 
 
 def _even_pieces(own: list[Segment], path: Path) -> Iterator[Segment]:
-    """One object's segments, cut where an epoch is repeated or the states' spacing leaps, as at a manoeuvre."""
+    """Cut one object's segments where an epoch is repeated or the states' spacing leaps, as at a manoeuvre."""
     for nth, one in enumerate(own, 1):
         rivals = (other for other in own[nth:] if (other.frame, other.unix_s[0]) == (one.frame, one.unix_s[0]))
         if any(_is_elsewhere(one.states[0], other.states[0]) for other in rivals):
@@ -257,7 +257,7 @@ def _even_pieces(own: list[Segment], path: Path) -> Iterator[Segment]:
 
 
 def covering_segments(segments: list[Segment], start: datetime, horizon: timedelta, path: Path) -> list[Segment]:
-    """What the plan needs of them. An ephemeris is never extrapolated, so every object must cover the plan."""
+    """Keep what the plan needs. An ephemeris is never extrapolated, so every object must cover the plan."""
     start_s = start.timestamp()
     end_s = (start + horizon).timestamp()
     kept = []
@@ -273,7 +273,7 @@ def _epoch(unix_s: float) -> str:
 
 
 def ephemeris_kvn(segments: list[Segment]) -> bytes:
-    """In UTC and each segment's own frame. It reads back exactly, and holds no date of its making."""
+    """The text is in UTC and each segment's own frame. It reads back exactly, and holds no date of its making."""
     lines = ["CCSDS_OEM_VERS = 2.0", f"CREATION_DATE = {_epoch(segments[0].start_s)}", "ORIGINATOR = satra"]
     for one in segments:
         fields = {

@@ -44,7 +44,7 @@ def _names(text: str) -> list[str]:
 
 
 def with_plain_lists(terminals: pd.DataFrame) -> pd.DataFrame:
-    """With no spaces or empty items in the lists of gateways, so that any reader of a run splits them alike."""
+    """The lists of gateways lose their spaces and empty items, so that any reader of a run splits them alike."""
     if "gateways" not in terminals:
         return terminals
     return terminals.assign(gateways=[SEPARATOR.join(_names(text)) for text in terminals.gateways.fillna("")])
@@ -58,7 +58,7 @@ def gateway_index(gateway_ids: Sequence[str], name: str, source: str) -> int:
 
 
 def allowed_gateways(terminals: pd.DataFrame, gateway_ids: Sequence[str]) -> Ints:
-    """By terminal: the set of gateways through which it may land."""
+    """Each terminal has the bit set of the gateways through which it may land."""
     texts = terminals.get("gateways", pd.Series("", terminals.index)).fillna("")
     _, example, kind = np.unique(pd.factorize(texts)[0], return_index=True, return_inverse=True)
     allowed = np.zeros((len(example), len(gateway_ids)), bool)

@@ -48,7 +48,7 @@ def _most_unfolded(content: bytes) -> int:
 
 
 def read_unpacked(path: Path, what: str) -> bytes:
-    """A file's bytes, out of gzip, bzip2 or xz if it is in one."""
+    """Read a file's bytes, out of gzip, bzip2 or xz if it is in one."""
     content = read_bytes(path, what)
     unpack = next((unpack for start, unpack in _COMPRESSED.items() if re.match(start, content)), None)
     if unpack is None:
@@ -65,7 +65,7 @@ def read_unpacked(path: Path, what: str) -> bytes:
 
 
 def decode(content: bytes, source: str, encoding: str | None = None, key: str = "") -> tuple[str, list[str]]:
-    """The text, with plain line ends, and what was assumed. `key` is the scenario key that names the encoding."""
+    """Return the text, with plain line ends, and what was assumed. `key` is the key that names the encoding."""
     advice = "Save it as UTF-8" + (f", or set {key}, such as cp1250, cp1251, gb18030 or shift_jis" if key else "")
     if encoding is None:
         matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False)
@@ -98,7 +98,7 @@ def parse_json(text: str, source: str) -> Any:
 
 
 def parse_xml(text: str, source: str) -> Element:
-    """The root, with the namespaces taken off the tags."""
+    """Return the root element, with the namespaces taken off the tags."""
     try:
         root: Element = ElementTree.fromstring(text.lstrip())
     except ParseError as error:
@@ -111,7 +111,7 @@ def parse_xml(text: str, source: str) -> Element:
 
 
 def open_archive(content: bytes, source: str) -> dict[str, bytes]:
-    """A zip file's members by name, without the hidden ones that macOS adds."""
+    """Return a zip file's members by name, without the hidden ones that macOS adds."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         unfolded = sum(member.file_size for member in archive.infolist())  # `zipfile` never unpacks more than this
@@ -126,7 +126,7 @@ def open_archive(content: bytes, source: str) -> dict[str, bytes]:
 
 
 def only_member(names: Iterable[str], endings: tuple[str, ...], source: str) -> str | None:
-    """The one member of a zip file that has one of the endings, if any has."""
+    """Return the one member of a zip file that has one of the endings, if any has."""
     if len(found := [name for name in names if name.lower().endswith(endings)]) > 1:
         raise InputError(f"{source}: holds {', '.join(found[:10])}. Unpack it, and give one of them")
     return found[0] if found else None

@@ -50,7 +50,7 @@ def _from_colours(scenario: Scenario, table: pd.DataFrame) -> tuple[Ints, Ints, 
 
 
 def given_bands(scenario: Scenario, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
-    """By row: polarization, first slot and slots."""
+    """Return each beam's polarization, first slot and number of slots."""
     if "colour" in table and "slots" not in table:
         return _from_colours(scenario, table)
     polarization = _whole(scenario, table, "polarization", 0, scenario.spectrum.polarizations - 1)

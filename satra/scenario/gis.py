@@ -42,7 +42,7 @@ class Layer(NamedTuple):
 
 
 def gis_parts(content: bytes, path: Path) -> Parts | None:
-    """None unless the file is in one of the three formats, or is a zip file that holds one."""
+    """A file has parts only if it is in one of the three formats, or is a zip file that holds one."""
     archive = open_archive(content, str(path)) if content.startswith(ZIP_START) else {}
     name = only_member(archive, tuple(_SUFFIX_OF_START.values()), str(path)) or path.name
     content = archive.get(name, content)
@@ -102,7 +102,7 @@ def _read_copy(path: Path, source: str, layer: str | None, encoding: str | None,
 
 
 def _table_encoding(parts: Parts, source: str, key: str) -> tuple[str | None, list[str]]:
-    """That of a shapefile's table, where neither a .cpg file nor the table's own header states it."""
+    """Tell the encoding of a shapefile's table, where neither a .cpg file nor the table's own header states it."""
     table = parts.get(".dbf", b"")
     cells = b" ".join(table[int.from_bytes(table[8:10], "little") :].rstrip(b"\x1a").split())
     if ".cpg" in parts or any(table[29:30]) or cells.isascii():
@@ -137,7 +137,7 @@ def read_layer(
 
 
 def geojson_crs(content: Any, source: str) -> str | None:
-    """What a GeoJSON file declares. A link is not followed: only the EPSG code in it counts."""
+    """Return the system that a GeoJSON file declares. A link is not followed: only the EPSG code in it counts."""
     crs = content.get("crs") if isinstance(content, dict) else None
     if not isinstance(crs, dict) or not crs:
         return str(crs) if crs else None
@@ -154,7 +154,7 @@ def is_wgs84(crs: str | None) -> bool:
 
 
 def in_wgs84(shapes: Any, crs: str | None, source: str) -> tuple[Any, list[str]]:
-    """The shapes in longitude and latitude, and a note. GIS files put east first, whatever their system's own order."""
+    """Convert the shapes to longitude and latitude, with a note. GIS files put east first, whatever their system."""
     if crs is None or is_wgs84(crs):
         return shapes, []
     if _NAMES_A_FILE.search(crs):

@@ -12,7 +12,7 @@ def are_tied(scenario: Scenario) -> bool:
 
 
 def first_return_hand(scenario: Scenario) -> int:
-    """The hand of the return link's polarization 0, which is the left only where nothing else makes it opposite."""
+    """The return link's polarization 0 is left-hand only where nothing else makes its hand the opposite one."""
     link = scenario.return_link
     return int(link is not None and link.polarization == "opposite" and not are_tied(scenario))
 

@@ -23,9 +23,9 @@ def check_table_size(rows: int, columns: int, source: str) -> None:
         raise InputError(f"{source}: more than {MOST_CELLS:,} cells, which is the limit. Remove unneeded columns")
 
 
-def check_track_size(movers: int, strays: int, steps: int) -> None:
-    if movers * (1 + strays) * (steps + 1) > MOST_TRACK_POINTS:
-        allowance = f", each with {strays} strays for its uncertainty and delay," if strays else ""
+def check_track_size(movers: int, offsets: int, steps: int) -> None:
+    if movers * (1 + offsets) * (steps + 1) > MOST_TRACK_POINTS:
+        allowance = f", each with {offsets} more positions for its uncertainty and delay," if offsets else ""
         raise InputError(
             f"tracks: {movers:,} movers{allowance} over {steps:,} steps are above the limit of "
             f"{MOST_TRACK_POINTS:,} positions. Shorten horizon, and plan the rest with --previous"

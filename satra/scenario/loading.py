@@ -32,13 +32,13 @@ def source_name(source: Source) -> str:
 
 
 def given_tables(source: Source, overrides: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    """By key: the DataFrames that stand in for files."""
+    """Return the DataFrames that stand in for files, by their keys."""
     keys = {**({} if isinstance(source, Path) else source), **overrides}
     return {key: keys[key] for key in _TABLE_KEYS if isinstance(keys.get(key), pd.DataFrame)}
 
 
 def plain(node: Any) -> Any:
-    """A program's value as YAML would give it. It is a copy, so an override leaves the caller's own alone."""
+    """Copy a program's value as YAML would give it, so that an override leaves the caller's own alone."""
     if isinstance(node, Mapping):
         return {key: plain(value) for key, value in node.items()}
     if isinstance(node, np.ndarray | np.number | np.bool_ | np.str_):
@@ -47,7 +47,7 @@ def plain(node: Any) -> Any:
 
 
 def _anchored(node: Any, folder: Path) -> Any:
-    """Every path in a dumped scenario, made absolute."""
+    """Make every path in a dumped scenario absolute."""
     if isinstance(node, dict):
         return {key: _anchored(value, folder) for key, value in node.items()}
     if isinstance(node, list):
@@ -60,12 +60,12 @@ def _text(path: Path) -> tuple[str, list[str]]:
 
 
 def reading_notes(source: Source) -> list[str]:
-    """What was assumed of a scenario file's encoding."""
+    """The notes say what was assumed of a scenario file's encoding."""
     return _text(source)[1] if isinstance(source, Path) and source.is_file() else []  # a pipe can be read only once
 
 
 def given_keys(source: Source) -> dict[str, Any]:
-    """The keys as they are written, with no default filled in."""
+    """Return the keys as they are written, with no default filled in."""
     name = source_name(source)
     content = parse_yaml(_text(source)[0], name) if isinstance(source, Path) else plain(source)
     if not isinstance(content, dict):
@@ -74,7 +74,7 @@ def given_keys(source: Source) -> dict[str, Any]:
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """The scenario with its paths, those of the overrides too, taken from the file's folder or else the present one."""
+    """Paths, those of the overrides too, are taken from the scenario file's folder or else the present one."""
     name = source_name(source)
     content = given_keys(source)
     for key, value in sorted((overrides or {}).items(), key=lambda item: not item[0].endswith(".method")):

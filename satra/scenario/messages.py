@@ -49,7 +49,7 @@ def _sentence(model: type[BaseModel], finding: Any, prefix: str) -> str:
 
 
 def validated(model: type[Model], content: Any, source: str, prefix: str = "") -> Model:
-    """`content` as a `model`, or an error with a line for each fault."""
+    """Return `content` as a `model`, or raise an error with a line for each fault."""
     try:
         return model.model_validate(content)
     except ValidationError as error:

@@ -71,7 +71,7 @@ def _figures(raw: RawTable, heading: Heading, faults: list[Fault]) -> pd.Series:
 
 
 def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, RawTable]:
-    """The table, and the cells that it was read from. `label` is its column of names."""
+    """Return the user's table, and the cells that it was read from. `label` is its column of names."""
     # The reader finds a table by two columns of figures, which for sites are their position.
     layout = TableFormat.model_construct(columns={"lat": _EFFICIENCY, "lon": _THRESHOLD}, comments=True)
     raw = read_table(path, f"the file of key {key}", layout, "")
@@ -122,7 +122,7 @@ def return_modem(link: ReturnLink) -> pd.DataFrame:
 
 
 def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
-    """Refuses efficiencies that may be another figure, such as a modulation's bits before the code takes its share."""
+    """Refuse efficiencies that may be another figure, such as a modulation's bits before the code takes its share."""
     (at,) = named_columns(_EFFICIENCY, raw.names)
     header = raw.heading(at)
     bits = table.spectral_efficiency
@@ -140,7 +140,7 @@ def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
 
 
 def modem_notes(scenario: Scenario) -> list[str]:
-    """What was assumed of the user's own tables. Only a new plan comes here, so a stored run's tables always open."""
+    """Say what was assumed of the user's tables. Only a new plan comes here, so a stored run's always open."""
     notes = []
     if isinstance(scenario.link.modcods, Path):
         notes += _checked_notes(*_own_table(scenario.link.modcods, "name", "link.modcods"))

@@ -79,12 +79,12 @@ def _in_short_sides(one: Any) -> Any:
 
 
 def read_region(path: Path) -> Any:
-    """All of the file's polygons, lines and points as one shape, in longitude and latitude."""
+    """Read all of the file's polygons, lines and points as one shape, in longitude and latitude."""
     return _read(path).shape
 
 
 def region_copy(path: Path) -> tuple[bytes | None, list[str]]:
-    """The region as plain GeoJSON, or None if the file is that already; and what was assumed."""
+    """Return the region as plain GeoJSON, or None if the file is that already; and what was assumed."""
     region = _read(path)
     if region.doubtful:
         raise InputError(
@@ -97,7 +97,7 @@ def region_copy(path: Path) -> tuple[bytes | None, list[str]]:
 
 
 def _reach_km(satellites_km: Floats, centre_km: Floats, cone_rad: float) -> float:
-    """A ceiling on the distance from a beam's centre to its footprint's edge."""
+    """No part of a beam's footprint is farther than this from its centre."""
     heights = np.linalg.norm(satellites_km, axis=1) / np.linalg.norm(centre_km)
     off_nadir = np.arccos(np.clip((unit_rows(satellites_km) * unit_rows(satellites_km - centre_km)).sum(axis=1), -1, 1))
     angles = np.minimum(np.stack([off_nadir, off_nadir + cone_rad]), np.arcsin(1 / heights))
@@ -107,7 +107,7 @@ def _reach_km(satellites_km: Floats, centre_km: Floats, cone_rad: float) -> floa
 
 
 def footprints_touching(region: Any, centre_km: Floats, sky: Sky, cone_rad: float, serving: Ints) -> Bools:
-    """By beam: whether some of the region is ever inside its -3 dB cone, as seen from its serving satellite."""
+    """A beam touches the region if some of that is ever inside its -3 dB cone, as seen from its serving satellite."""
     lat_deg, lon_deg = lat_lon_deg(centre_km)
     touching: Bools = shapely.intersects_xy(region, lon_deg, lat_deg)
     if not (serving >= 0).any():

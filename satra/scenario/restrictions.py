@@ -29,7 +29,7 @@ class FixedBand(Section):
 
 
 class Restriction(Section):
-    """One item of a spectrum's `restrictions`. Without `terminals` or `region` it holds for all beams."""
+    """An item of a spectrum's `restrictions` holds for all beams, unless it has `terminals` or `region`."""
 
     terminals: list[str] | None = Field(
         None, min_length=1, description="It holds for the beams of the terminals or gateways with these ids"

@@ -133,7 +133,7 @@ class LinkSettings(Section):
 
     @property
     def planned_percent(self) -> float | None:
-        """The share of the time for which the plan's fades are not exceeded."""
+        """The plan's fades are not exceeded for this share of the time."""
         return self.planning_percent or self.availability_percent
 
     @model_validator(mode="after")
@@ -166,7 +166,7 @@ class ReturnLink(Section):
 
 
 class StageSettings(BaseModel):
-    """A method's name and, beside it, that method's options. The pipeline checks both."""
+    """A stage names its method and, beside it, that method's options. The pipeline checks both."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
     method: str | None = Field(default=None, description="Without it, the stage's default")
@@ -241,7 +241,7 @@ class Scenario(Section):
         return self
 
     def stored_keys(self) -> dict[str, Any]:
-        """As plain JSON. Parts of the network that it lacks leave no key."""
+        """Return the keys as plain JSON. Parts of the network that the scenario lacks leave no key."""
         lacking = {key for part, own in _KEYS_OF.items() if not getattr(self, part) for key in (part, *own)}
         keys = self.model_dump(mode="json", exclude=lacking | {"contention"} if self.contention == 1 else lacking)
         for outage in keys["outages"]:

@@ -13,7 +13,7 @@ _LAYOUT_SPACES = re.compile(r"(?m)^[ \xa0]+|(?<=[:,-])[ \xa0]+|(?<!\s)[ \xa0]+(?
 
 
 class _Spelled:
-    """A number that remembers how it was typed, so that as an id or a name 1.10 stays 1.10."""
+    """Such a number remembers how it was typed, so that as an id or a name 1.10 stays 1.10."""
 
     text: str
 
@@ -53,7 +53,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _unfolded_size(node: yaml.Node, sizes: dict[yaml.Node, int]) -> int:
-    """How many values a node has once its aliases are written out. Each is visited once."""
+    """Count a node's values once its aliases are written out. Each node is visited once."""
     if isinstance(node, yaml.ScalarNode):
         return 1 + len(node.value) // 100
     if node not in sizes:
@@ -94,7 +94,7 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """`KEY=VALUE` texts as a mapping. Values are YAML."""
+    """Turn `KEY=VALUE` texts into a mapping. Values are YAML."""
     overrides = {}
     for assignment in assignments:
         key, equals, value = assignment.partition("=")

@@ -10,7 +10,7 @@ FOLDER = Path(__file__).parent
 
 
 def example_files(name: str) -> dict[str, bytes]:
-    """By the names that they take in the user's folder."""
+    """Return an example's files by the names that they take in the user's folder."""
     names = sorted(path.stem for path in FOLDER.glob("*.yaml"))
     if name not in names:
         raise InputError(f"--example: no example {name!r}; {suggestion(name, names)}")

@@ -50,7 +50,7 @@ def cell_text(cell: Any) -> str:
 
 
 def as_text(column: pd.Series) -> pd.Series:
-    """Without the differences that nobody can see: outer and no-break spaces, and how an accent is stored."""
+    """The text loses the differences that nobody can see: outer and no-break spaces, and how an accent is stored."""
     if not isinstance(column.dtype, pd.StringDtype):
         column = pd.Series([cell_text(cell) for cell in column], index=column.index, dtype="str")
     text = column.fillna("").astype("str")
@@ -70,7 +70,7 @@ def without_point_zero(text: pd.Series) -> pd.Series:
 
 
 def rate_exponent(text: str) -> int | None:
-    """The power of ten to Mbps of the unit of bit rate in a text, if it has one."""
+    """Return the power of ten to Mbps of the unit of bit rate in a text, if it has one."""
     text = _CYRILLIC_RATE.sub(lambda unit: _LATIN_PREFIX[unit[1].lower()] + "bps", text)
     found = None if names_bytes(text) else _RATE_UNIT.search(re.sub(r"(?<=[a-z])(?=[KMG][a-zB])", " ", text))
     return EXPONENT_OF_UNIT[(found[1] or "").lower()] if found else None
@@ -81,7 +81,7 @@ def names_bytes(text: str) -> bool:
 
 
 def written_cells(column: pd.Series) -> pd.Series:
-    """The cells as text. A number that was stored as one takes an exponent, so that its point is never in doubt."""
+    """Cells become text. A number that was stored as one takes an exponent, so that its point is never in doubt."""
     if pd.api.types.is_float_dtype(column):
         text = pa.array(column).cast(pa.string()).to_pandas().astype("str")  # older pyarrow: objects, if all are empty
         column = text.mask(text.str.fullmatch(_EITHER_MARK), text + "e0")
@@ -137,7 +137,7 @@ def parse_angles(text: pd.Series, hemispheres: str) -> Parsed:
 
 
 def marks_shown(text: pd.Series) -> set[str]:
-    """The decimal marks that a column's own numbers put beyond doubt."""
+    """A column's own numbers put these decimal marks beyond doubt."""
     sure = text[~text.str.fullmatch(_EITHER_MARK + r"(?: *[^0-9.,eE ].*)?")]
     pattern = r"^[+-]?(?:[0-9 ']|{other})*{mark}[0-9]+(?: *[^0-9.,eE ].*)?$"
     return {

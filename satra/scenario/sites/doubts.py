@@ -20,7 +20,7 @@ _AWAY = {"lat": {"s", "south", "sur", "sul", "sud"}, "lon": {"w", "west", "oeste
 
 
 def _swapped(lat: Floats, lon: Floats) -> list[int]:
-    """Rows far from the region that holds most of the list, which a swap would put inside it."""
+    """These rows are far from the region that holds most of the list, and a swap would put them inside it."""
     places = np.column_stack([lat, lon])
     known = places[np.isfinite(places).all(axis=1)]
     if len(known) < _FEWEST_FOR_A_REGION:
@@ -36,13 +36,13 @@ def _swapped(lat: Floats, lon: Floats) -> list[int]:
 
 
 def doubtful_rows(lat: Floats, lon: Floats) -> dict[int, str]:
-    """By the row's position."""
+    """Each doubt stands under its row's position."""
     doubts = dict.fromkeys(_swapped(lat, lon), "lat and lon seem swapped: the other way round it is among the rest")
     return doubts | dict.fromkeys(np.flatnonzero((lat == 0) & (lon == 0)).tolist(), "at 0, 0, as unknown places are")
 
 
 def stray_parts(places: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    """Each coordinate, with a column of text that seems to hold its hemisphere or its minutes."""
+    """Yield each coordinate with each column of text that seems to hold its hemisphere or its minutes."""
     others = places.select_dtypes(exclude="number").drop(columns=_NAMING, errors="ignore")
     for name, text in others.items():
         found = {str(cell).lower() for cell in text.unique()[:20]} - {""}

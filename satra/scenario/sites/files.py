@@ -1,4 +1,8 @@
-"""Tells a site file's format from its content, and reads those whose columns are named: JSON, KML, Parquet and GIS."""
+"""Tells a site file's format from its content, and reads those whose columns are named: JSON, KML, Parquet and GIS.
+
+GeoJSON and KML do not go through GDAL, which alters sites in silence. It puts a placemark with bad coordinates at 0, 0,
+strips the brackets from a header's unit, renumbers repeated ids, and rounds long ones in a column with an empty cell.
+"""
 
 import io
 import json
@@ -28,13 +32,13 @@ TextReader = Callable[[str, str], RawTable | None]  # of text and source in furt
 
 
 def _points(shapes: Any) -> Any:
-    """None for each shape that is not one point."""
+    """A shape that is not one point becomes None."""
     single = shapely.get_num_coordinates(shapes) == 1
     return np.where(single, shapely.get_geometry(shapes, 0), None)
 
 
 def _point(coordinates: Any) -> Any:
-    """None unless they are a longitude and a latitude, as numbers or as text."""
+    """Coordinates make a point only if they are a longitude and a latitude, as numbers or as text."""
     try:
         return shapely.Point(*map(float, coordinates[:2])) if type(coordinates) is list else None
     except (TypeError, ValueError, OverflowError):
@@ -42,7 +46,7 @@ def _point(coordinates: Any) -> Any:
 
 
 def _placed(table: RawTable, points: Any, crs: str | None) -> RawTable:
-    """The table with the columns `lat` and `lon`, from a point or None for each row."""
+    """The table gains the columns `lat` and `lon`, from a point or None for each row."""
     points, notes = in_wgs84(np.asarray(points, dtype=object), crs, table.source)
     table.names = [f"{name}_original" if name in ("lat", "lon") else name for name in table.names]
     for name, degrees in {"lat": shapely.get_y(points), "lon": shapely.get_x(points)}.items():
@@ -132,7 +136,7 @@ def _feature(feature: Record) -> tuple[Record, Any]:
 
 
 def features_of(content: Any) -> list[Record]:
-    """GeoJSON's features, or the records of other JSON."""
+    """Return GeoJSON's features, or the records of other JSON."""
     if isinstance(content, dict):
         lists = [one for one in content.values() if isinstance(one, list) and one and isinstance(one[0], dict)]
         content = [content] if "geometry" in content else content.get("features", lists[0] if len(lists) == 1 else None)

@@ -27,7 +27,7 @@ Fault = tuple[int, str]  # the row's position, and what is wrong with it
 
 @dataclass
 class RawTable:
-    """A file's cells, not yet understood."""
+    """A raw table holds a file's cells, not yet understood."""
 
     source: str
     place: str  # what the index of `cells` counts: line, row, feature and so on
@@ -65,12 +65,12 @@ def is_blank(row: Row) -> bool:
 
 
 def fullest(rows: Iterable[Row]) -> Row:
-    """The first row with the most cells filled, which is the likeliest header."""
+    """The first row with the most cells filled is the likeliest header."""
     return max(rows, key=lambda row: sum(bool(cell_text(cell)) for cell in row), default=[])
 
 
 def _is_a_way(cell: str) -> bool:
-    """Such as West, (°W) or Degrees north."""
+    """Whether a cell names a compass direction, such as West, (°W) or Degrees north."""
     bare = re.sub(r"(?i)\b(deg(rees)?|decimal|positive|lat(itude)?|lon(g(itude)?)?)\b|[\W_]", " ", cell).strip()
     return bare.lower() in ("n", "s", "e", "w") or is_only(bare, "north", "south", "east", "west")
 
@@ -87,7 +87,7 @@ def _is_units_row(row: Row, position: tuple[int, int]) -> bool:
 
 
 class _Body:
-    """Sorts the rows under a header into sites, comments and blanks."""
+    """The body sorts the rows under a header into sites, comments and blanks."""
 
     def __init__(self, table: RawTable, site_format: TableFormat, key: str) -> None:
         self.table = table
@@ -143,7 +143,7 @@ class _Body:
             self.table.note(f"left out as a footnote: {remark_text(row)[:60]!r}", number)
 
     def _filled(self, rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Row, bool]]:
-        """The rows that are neither blank, comments nor units, and whether a blank one is above each."""
+        """Yield the rows that are neither blank, comments nor units, and whether a blank one is above each."""
         after_gap = False
         for number, row in rows:
             first = row[0].strip() if row and isinstance(row[0], str) else ""
@@ -184,7 +184,7 @@ def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: Ta
 
 
 def headed_table(source: str, place: str, rows: list[Row], header: int | None, first: int, key: str) -> RawTable:
-    """An empty table with the header's names."""
+    """Make an empty table with the header's names."""
     names = [""] * len(rows[first]) if header is None else [" ".join(cell_text(cell).split()) for cell in rows[header]]
     above = [row for row in rows[: first if header is None else header] if not is_blank(row)]
     table = RawTable(source, place, names, pd.DataFrame(), title=" ".join(map(cell_text, chain(*above))))
@@ -202,7 +202,7 @@ def headed_table(source: str, place: str, rows: list[Row], header: int | None, f
 def headerless_table(
     source: str, place: str, rows: list[Row], site_format: TableFormat, key: str
 ) -> tuple[RawTable, int] | None:
-    """An empty table whose positions are told by their values, and the first row of its body."""
+    """Return an empty table whose positions are told by their values, and the first row of its body."""
     filled = [at for at, row in enumerate(rows) if not is_blank(row) and not cell_text(row[0]).startswith(("#", "//"))]
     wide = [at for at in filled if sum(bool(cell_text(cell).strip()) for cell in rows[at]) > 1]
     if {"lat", "lon"} & set(site_format.columns) or not wide or not (names := guessed_names([rows[at] for at in wide])):
@@ -230,7 +230,7 @@ def _numbered(text: str, separator: str, skipped: int, source: str, strict: bool
 
 
 def _check_lines(text: str, source: str) -> None:
-    """Refuses the plainest case of too many rows before any is parsed."""
+    """Refuse the plainest case of too many rows before any is parsed."""
     if text.count("\n") > MOST_SITES + HEAD_ROWS and '"' not in text:
         filled = islice(re.finditer(r"(?m)^[^#/\n\w]*\w", text), MOST_SITES + HEAD_ROWS + 1)
         check_table_size(sum(1 for _ in filled) - HEAD_ROWS, 1, source)

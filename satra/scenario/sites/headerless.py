@@ -16,7 +16,7 @@ def _holds_angles(column: pd.Series, hemispheres: str, most_deg: float) -> bool:
 
 
 def guessed_names(rows: Sequence[Row]) -> list[str] | None:
-    """A header for these rows, if just one pair of neighbouring columns is in range in just one order."""
+    """The rows get a header if just one pair of neighbouring columns is in range in just one order."""
     cells = pd.DataFrame(list(rows), dtype=object)
     lats = [at for at in cells.columns[:50] if _holds_angles(cells[at], "ns", 90)]
     near = [(lat, lon) for lat in lats for lon in (lat - 1, lat + 1) if lon in cells.columns]

@@ -24,7 +24,7 @@ _LOOSE = 0.5
 
 
 class Heading(NamedTuple):
-    """A column that is known by a pattern of its header's words, in a table that is not one of sites."""
+    """A heading finds a column by a pattern of its header's words, in a table that is not one of sites."""
 
     name: str
     pattern: str
@@ -95,7 +95,7 @@ def near_misses(names: list[str], roles: Sequence[str]) -> dict[str, str]:
 
 
 def _fit(role: str, name: str) -> float:
-    """How surely a column's name means `role`: 0 for not at all."""
+    """The fit says how surely a column's name means `role`, and is 0 if it does not."""
     if role in ("lat", "lon") and _has_both(name):
         return _LOOSE / 2
     return _close_fit(role, name) or _LOOSE * _fits_loosely(role, name)

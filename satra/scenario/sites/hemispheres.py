@@ -12,7 +12,7 @@ _FILLER = (
 
 
 def header_says_away(heading: str, role: str) -> bool:
-    """For a header, with the cell above it or below it that gives its unit."""
+    """Whether a header, with the cell above or below it that gives its unit, says that angles count south or west."""
     toward, away = WAYS[role]
     found = set(words(heading))
     says = mentions(heading, away) or away[0] in found
@@ -20,7 +20,7 @@ def header_says_away(heading: str, role: str) -> bool:
 
 
 def remarks_say_away(remarks: list[str], role: str) -> bool:
-    """For titles, comments and footnotes, in which "West Africa" and "west is negative" say no such thing."""
+    """Titles, comments and footnotes may say so too, but "West Africa" and "west is negative" do not."""
     toward, away = WAYS[role]
     if any(re.search(r"(?i)n[eé]gati|minus|\bsigned", remark) for remark in remarks):
         return False

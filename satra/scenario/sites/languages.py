@@ -14,7 +14,7 @@ def words(name: str) -> list[str]:
 
 
 def _any_of(terms: str) -> re.Pattern[str]:
-    """Finds one of the terms, which commas part, among a text's `words` joined by spaces."""
+    """The pattern finds one of the terms, which commas part, among a text's `words` joined by spaces."""
     plain = sorted((" ".join(words(term)) for term in terms.split(",")), key=len, reverse=True)
     return re.compile("|".join(term if _UNSPACED.match(term) else rf"\b{term}\b" for term in plain))
 

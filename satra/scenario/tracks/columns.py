@@ -42,7 +42,7 @@ def _headed(raw: RawTable, *headers: str) -> list[int]:
 
 
 def fix_roles(raw: RawTable, track_format: TrackFormat) -> dict[str, list[int]]:
-    """The columns of each role that the table has, but for an id or an altitude that no key names."""
+    """Find the columns of each role that the table has, but for an id or an altitude that no key names."""
     roles = assign_roles(raw.names, ["lat", "lon", "demand_mbps", *track_format.columns], track_format, raw.source, KEY)
     time = sorted(_headed(raw, *_TIMES), key=lambda at: "utc" not in words(raw.names[at]))[:1]
     date = _headed(raw, "date")[:1] if set(time) <= set(_headed(raw, "time", "utc")) else []
@@ -63,7 +63,7 @@ def altitude_columns(raw: RawTable, flying: Bools) -> list[int]:
 
 
 def id_column(raw: RawTable, times: pd.Series) -> list[int]:
-    """The likeliest that neither labels each fix anew, as a row's number does, nor spans several craft."""
+    """The id is the likeliest column that neither labels each fix anew, as a row's number does, nor spans craft."""
     craft = _headed(raw, *_CRAFT)
     labels = {at: as_text(raw.cells[at]).reset_index(drop=True) for at in _headed(raw, *_LABELS, *_CRAFT, *_NAMES)}
     for at, ids in labels.items():
@@ -83,7 +83,7 @@ def _says_utc(text: str) -> bool:
 
 
 def _zone(raw: RawTable, columns: list[int], time_zone: str) -> str:
-    """That of times that name none. A header or a column of zones may say UTC; any other zone takes the key."""
+    """Find the zone of times that name none. A header or a column of zones may say UTC; any other takes the key."""
     header = " ".join(map(raw.heading, columns))
     cells = [cell for at in named_columns(_ZONES, raw.names) for cell in as_text(raw.cells[at]).unique() if cell]
     said = [header] if re.search(_NOT_UTC, header) else []
@@ -96,7 +96,7 @@ def _zone(raw: RawTable, columns: list[int], time_zone: str) -> str:
 
 
 def read_times(raw: RawTable, columns: list[int], track_format: TrackFormat) -> tuple[pd.Series, dict[int, str]]:
-    """In UTC, and the faults by row. A date and a time of day may stand in two columns."""
+    """Return the times in UTC, and the faults by row. A date and a time of day may stand in two columns."""
     text, *others = (as_text(raw.cells[at]).reset_index(drop=True) for at in columns)
     for other in others:
         text = other.where(other.str.contains(r"^\d{4}-\d\d-\d\d|^\d{9}"), text + " " + other)

@@ -37,7 +37,7 @@ class FixTable(NamedTuple):
 
 
 def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame, dict[int, str]]:
-    """Every row, with its position in the file as `row`; and the first fault of each that has one."""
+    """Return every row, with its position in the file as `row`, and the first fault of each that has one."""
     roles = fix_roles(raw, track_format)
     times, faults = read_times(raw, roles["time"], track_format)
     fixes = pd.DataFrame({"id": Path(raw.source).name.partition(".")[0], "time": times, "demand_mbps": np.nan})
@@ -84,7 +84,7 @@ def _faults(fixes: pd.DataFrame, why: str) -> dict[int, str]:
 
 
 def _possible(raw: RawTable, fixes: pd.DataFrame, track_format: TrackFormat) -> pd.DataFrame:
-    """By id and time, with one fix a time, and none at which a mover cannot have been."""
+    """Keep one fix a time, by id and time, and none at which a mover cannot have been."""
     fixes = fixes.sort_values(["track", "time"], kind="stable")
     stops = not track_format.skip_bad_rows
     fast = f"would need over {track_format.max_speed_kmh:,g} km/h ({KEY}.max_speed_kmh)"
@@ -128,7 +128,7 @@ def named(ids: pd.Series | pd.Index) -> str:
 
 
 def paired(terminals: pd.DataFrame, tracks: FixTable) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The terminals, with one more for each other track that has a demand; the fixes of them all; and notes."""
+    """Return the terminals, with one more for each other track that has a demand; the fixes of them all; and notes."""
     source = tracks.source
     first = tracks.fixes.drop_duplicates("id")
     alone = first[~first.id.isin(terminals.id)]
@@ -151,5 +151,5 @@ def fixes_csv(fixes: pd.DataFrame) -> bytes:
 
 
 def read_fixes(path: Path) -> pd.DataFrame:
-    """A run's clean file."""
+    """Read a run's clean track file."""
     return read_clean_csv(path, "the tracks", _TYPES, list(_TYPES))

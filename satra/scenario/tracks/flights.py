@@ -30,7 +30,7 @@ def _column(names: list[str], end: set[str], part: str) -> int | None:
 
 
 def as_fixes(raw: RawTable) -> RawTable | None:
-    """With a row for each departure, and then one for each arrival. None if it is no table of flights."""
+    """A table of flights becomes a row for each departure, and then one for each arrival. Any other gives None."""
     ends = [[_column(raw.names, end, part) for part in _PARTS] for end in _ENDS]
     if None in ends[0] + ends[1]:
         return None
@@ -42,7 +42,7 @@ def as_fixes(raw: RawTable) -> RawTable | None:
 
 
 def with_cruise(fixes: pd.DataFrame) -> pd.DataFrame:
-    """From the rows of `as_fixes`: each flight starts and ends on the ground, and cruises in between."""
+    """Each flight in the rows of `as_fixes` starts and ends on the ground, and cruises in between."""
     start, end = (half.reset_index(drop=True) for half in (fixes[: len(fixes) // 2], fixes[len(fixes) // 2 :]))
     climbing = (_CLIMB / (end.time - start.time)).clip(upper=1 / 3).to_numpy()
     origin, destination = ((one.lat.to_numpy(), one.lon.to_numpy()) for one in (start, end))

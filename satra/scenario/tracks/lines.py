@@ -31,7 +31,7 @@ def _gpx_lines(root: Element, unnamed: str) -> Iterator[Line]:
 
 
 def _kml_lines(root: Element, unnamed: str) -> Iterator[Line]:
-    """A gx:Track, a point with a TimeStamp, or a line of two points with a TimeSpan. A time of day is no name."""
+    """A line is a gx:Track, a point with a TimeStamp, or two points with a TimeSpan. A time of day is no name."""
     marks = [(folder, mark) for folder in root.iter() for mark in folder.iterfind("Placemark")]
     several = len({folder for folder, mark in marks if mark.findall("TimeStamp")}) > 1
     for folder, mark in marks:
@@ -66,7 +66,7 @@ def _flat(parts: list[Any]) -> list[Any]:
 
 
 def line_table(text: str, source: str) -> RawTable | None:
-    """None for a file of another kind. A planned route with no times may lie beside the track that was followed."""
+    """A file of another kind gives None. A planned route with no times may lie beside the track that was followed."""
     path = Path(source)
     if re.match(r"\s*<", text):
         root = parse_xml(text, source)

@@ -13,7 +13,7 @@ _MOST_SPELLS = 1000  # that are left out in a row
 
 
 def _legs(fixes: pd.DataFrame, back: int = 1) -> tuple[pd.Series, pd.Series]:
-    """The km and the hours to each fix from an earlier one in its track."""
+    """Return the km and the hours to each fix from an earlier one in its track."""
     places_km = pd.DataFrame(ground_km(fixes.lat.to_numpy(), fixes.lon.to_numpy()), fixes.index)
     km = (places_km.groupby(fixes.track).diff(back) ** 2).sum(axis=1, skipna=False) ** 0.5
     return km, fixes.groupby("track").time.diff(back) / pd.Timedelta("1h")
@@ -34,7 +34,7 @@ def nowhere(fixes: pd.DataFrame) -> pd.Series:
 
 
 def _longest_chain(places_km: Floats, reach_km: Floats) -> Bools:
-    """The most fixes that follow one from another, in whole spells. `reach_km` is the top speed times the time."""
+    """Find the most fixes that follow one from another, in whole spells. `reach_km` is the top speed times the time."""
 
     def reaches(start: Ints | np.integer, end: Ints, share: float = 1.0) -> Bools:
         apart_km = np.linalg.norm(places_km[end] - places_km[start], axis=-1)

@@ -35,5 +35,5 @@ class TrackFormat(TableFormat):
 
     @property
     def of_clean_copy(self) -> "TrackFormat":
-        """Without the keys that only reading needed."""
+        """The clean copy's format lacks the keys that only reading needed."""
         return TrackFormat(**self.model_dump(include=_OF_THE_CLEAN_COPY))
