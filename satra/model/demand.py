@@ -22,13 +22,9 @@ from satra.scenario.feeder import allowed_gateways
 from satra.scenario.messages import suggestion
 from satra.scenario.obligations import DemandProfile
 from satra.scenario.settings import Scenario
+from satra.scenario.sites.columns import COLUMNS
 
 _MINUTES_A_DAY = 1440
-
-
-def _numbers(users: pd.DataFrame, column: str, default: Floats | float) -> Floats:
-    given = users.get(column, np.nan)
-    return np.where(np.broadcast_to(pd.isna(given), len(users)), default, given).astype(float)
 
 
 def _class_rows(classes: Iterable[str], users: pd.DataFrame, key: str) -> Ints:
@@ -46,18 +42,18 @@ def _demand_mbps(scenario: Scenario, users: pd.DataFrame, sold: str, committed: 
         ratio = np.array([*scenario.contention.values(), 1.0])[_class_rows(scenario.contention, users, "contention")]
     else:
         ratio = scenario.contention
-    sold_mbps = _numbers(users, sold, 0) * float(scenario.demand_scale)
-    uncontended_mbps = np.minimum(_numbers(users, committed, 0), sold_mbps)
-    return np.maximum(sold_mbps / _numbers(users, "contention", ratio), uncontended_mbps)
+    sold_mbps = COLUMNS[sold].numbers(users, scenario) * float(scenario.demand_scale)
+    uncontended_mbps = np.minimum(COLUMNS[committed].numbers(users, scenario), sold_mbps)
+    return np.maximum(sold_mbps / COLUMNS["contention"].numbers(users, scenario, ratio), uncontended_mbps)
 
 
 def is_contended(scenario: Scenario, users: pd.DataFrame) -> bool:
-    return scenario.contention != 1 or bool((_numbers(users, "contention", 1) != 1).any())
+    return scenario.contention != 1 or bool((COLUMNS["contention"].numbers(users, scenario) != 1).any())
 
 
 def _gain_dbi(scenario: Scenario, users: pd.DataFrame) -> Floats:
-    of_dish_dbi = dish_gain_dbi(_numbers(users, "dish_m", np.nan), scenario.spectrum.middle_ghz)
-    return _numbers(users, "gain_dbi", np.nan_to_num(of_dish_dbi, nan=scenario.link.terminal_gain_dbi))
+    of_dish_dbi = dish_gain_dbi(COLUMNS["dish_m"].numbers(users, scenario), scenario.spectrum.middle_ghz)
+    return COLUMNS["gain_dbi"].numbers(users, scenario, np.nan_to_num(of_dish_dbi, nan=scenario.link.terminal_gain_dbi))
 
 
 def _curves(profile: DemandProfile, users: pd.DataFrame) -> tuple[Ints, Floats]:
@@ -90,9 +86,9 @@ def _profiles(scenario: Scenario, users: pd.DataFrame, tracks: Tracks) -> tuple[
 def build_terminals(
     scenario: Scenario, users: pd.DataFrame, feeder: Feeder | None, fixes: pd.DataFrame | None
 ) -> Terminals:
-    priority = _numbers(users, "priority", 1)
-    link_percent = scenario.link.availability_percent
-    promised_percent = _numbers(users, "availability_percent", link_percent) if link_percent else np.zeros(len(users))
+    priority = COLUMNS["priority"].numbers(users, scenario)
+    promised = COLUMNS["availability_percent"]
+    promised_percent = np.zeros(len(users)) if promised.is_idle(scenario) else promised.numbers(users, scenario)
     tracks, strays_km = build_tracks(scenario, users.id, fixes)
     profile_row, profile = _profiles(scenario, users, tracks)
     site_km = ground_km(users.lat.to_numpy(), users.lon.to_numpy())
@@ -103,7 +99,7 @@ def build_terminals(
         strays_km=strays_km,
         demand_mbps=_demand_mbps(scenario, users, "demand_mbps", "committed_mbps"),
         gain=10 ** (_gain_dbi(scenario, users) / 10),
-        committed_mbps=_numbers(users, "committed_mbps", 0),
+        committed_mbps=COLUMNS["committed_mbps"].numbers(users, scenario),
         availability_percent=promised_percent,
         priority=priority / priority.min(),
         gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
@@ -119,8 +115,8 @@ def build_senders(scenario: Scenario, users: pd.DataFrame, terminals: Terminals)
         return None
     sending = terminals._replace(
         demand_mbps=_demand_mbps(scenario, users, "return_mbps", "committed_return_mbps"),
-        committed_mbps=_numbers(users, "committed_return_mbps", 0),
+        committed_mbps=COLUMNS["committed_return_mbps"].numbers(users, scenario),
         gain=terminals.gain * (link.spectrum.middle_ghz / scenario.spectrum.middle_ghz) ** 2,
     )
-    transmit_w = _numbers(users, "transmit_w", link.terminal_power_w)
+    transmit_w = COLUMNS["transmit_w"].numbers(users, scenario)
     return Senders(sending, transmit_w, link.least_mbaud, hops=link.carriers == "hopping")
