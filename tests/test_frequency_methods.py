@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import EXAMPLES, needs_shared, quick_plan, referee, terminals
+from support import EXAMPLES, assert_declared, needs_shared, quick_plan, referee, terminals
 
 import satra
 from satra.checker.restrictions import restrictions_hold
@@ -252,6 +252,7 @@ def test_iterations_too_large_for_the_solver_still_gain_and_stay_valid(tmp_path)
     method = {"method": "iterative_ilp", "objective": "bandwidth", "beams_at_a_time": 60, "solver": "highs"}
     run = quick_plan(tmp_path, {"frequency": method, "effort": 3e-4}, RING, users=scattered(60, 1, 12))
     assert run.summary["valid"], run.summary["faults"]
+    assert_declared(run)
     assert run.manifest["stages"][2]["figures"]["one_by_one"] > 0
     objective = run.table("frequency_convergence").objective
     assert objective.is_monotonic_increasing

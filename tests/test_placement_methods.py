@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from pymoo.indicators.hv import HV
-from support import quick_plan, terminals
+from support import assert_declared, quick_plan, terminals
 
 from satra.errors import InputError
 from satra.geometry.earth import ground_km
@@ -234,6 +234,7 @@ def test_the_genetic_front_is_valid_has_the_weighted_centres_and_improves():
 def test_the_front_is_stored_and_the_best_tried_point_is_planned(name, tmp_path):
     options = {"placement.method": name, "placement.trials": 3, "effort": 0.2}
     run = quick_plan(tmp_path / "run", options, users=india(world()).iloc[::10], until="placement")
+    assert_declared(run)
     table = run.table("placement_front")
     assert table.worth_mbps.notna().sum() == 3
     assert list(table.index[table.chosen]) == [table.worth_mbps.idxmax()]

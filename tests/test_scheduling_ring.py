@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from support import QUICK, SMALL, needs_shared, quick_plan, referee, terminals
+from support import QUICK, SMALL, assert_declared, needs_shared, quick_plan, referee, terminals
 from test_scheduling import elevations_deg, problem_of
 
 import satra
@@ -164,6 +164,7 @@ def test_every_method_gives_a_plan_that_passes_the_check(method, tmp_path):
     settings = {"scheduling": {"method": method, **BRIEF[method]}, "horizon": "1h", "effort": 0.05}
     run = quick_plan(tmp_path / "run", settings, users=terminals(*places))
     assert run.summary["valid"]
+    assert_declared(run)
     users = run.table("users")
     assert (users.outage_s[users.lat.abs() <= 20] == 0).all()
 

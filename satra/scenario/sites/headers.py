@@ -20,6 +20,12 @@ _LABELS = {"name", "code", *THINGS, *(thing + word for thing in THINGS for word 
 _UNIT_WORD = r"in|deg|degrees?|decimal|dd|dms|wgs|84|[nsew]|north|south|east|west|dbi|[kmgt]?(bps|bits?|b)|ps"
 _NOT_DEMAND = {"committed", "cir", "up", "uplink", "upload", "ul", "return", "rtn", "served", "min", "original"}
 _NOT_POSITION = {"min", "minutes", "max", "sec", "seconds", "dir", "direction", "hemisphere", "ref", "original"}
+# These count under any scenario, so gateways keep them free too: a reader may join those to the terminals.
+_RESERVED = [
+    one.name
+    for one in COLUMNS.values()
+    if not (one.is_required or one.needs or one.headers.are_ambiguous or one.type == "list")
+]
 _LOOSE = 0.5
 
 
@@ -185,7 +191,8 @@ def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> In
 
 def free_name(name: str, taken: set[str], roles: Sequence[str]) -> str:
     """Return a name for a carried column that is not taken, and that no reader will take for one of these roles."""
-    if name in taken or any(_fit(role, name) for role in roles if role not in REQUIRED):
+    is_reserved = name in REQUIRED or any(_close_fit(role, name) for role in _RESERVED)
+    if name in taken or is_reserved or any(_fit(role, name) for role in roles if role not in REQUIRED):
         name += "_original"
     numbered = (f"{name}_{number}" for number in count(2))
     return next(one for one in chain([name], numbered) if one not in taken)
