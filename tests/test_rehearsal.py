@@ -3,13 +3,14 @@
 import psutil
 import pytest
 
-from satra import kernels, open_run
+from satra import open_run
+from satra.kernels import cache
 from satra.pipeline import rehearsal
 
 
 @pytest.fixture
 def empty_cache(tmp_path, monkeypatch):
-    for module in (kernels, rehearsal):
+    for module in (cache, rehearsal):
         monkeypatch.setattr(module, "cache_folder", lambda: tmp_path)
 
 

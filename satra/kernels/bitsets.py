@@ -1,4 +1,4 @@
-"""Sets of small numbers, such as of gateways, as rows of 64-bit words. Rows with no words restrict nothing."""
+"""A set of small numbers, such as of gateways, is a row of 64-bit words. A row with no words restricts nothing."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from satra.kernels import inner
 
 
 def as_bits(flags: Bools) -> Ints:
-    """Along the last axis."""
+    """The flags are packed along their last axis."""
     padded = np.zeros((*flags.shape[:-1], -(-flags.shape[-1] // 64) * 64), bool)
     padded[..., : flags.shape[-1]] = flags
     return np.packbits(padded, axis=-1, bitorder="little").view(np.uint64)
@@ -28,7 +28,7 @@ def has(bits: Ints, number: int) -> bool:
 
 @inner
 def meet(one: Ints, other: Ints) -> bool:
-    """Whether two sets have a number in common."""
+    """Two sets meet if they have a number in common."""
     words = min(len(one), len(other))
     common = np.uint64(0)
     for word in range(words):

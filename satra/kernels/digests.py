@@ -1,4 +1,4 @@
-"""A digest of all that a module's kernels are compiled from.
+"""A module's digest covers all that its kernels are compiled from.
 
 numba notices a change in a kernel's own file, but not in the kernels, constants and named tuples that the file
 imports. The digest is taken from the module's names once its imports have run, so it does not matter how they are
@@ -20,7 +20,7 @@ _DIGESTS: dict[str, str] = {}
 
 
 def _parts(value: object, owner: ModuleType, source: str) -> Iterator[str]:
-    """What compiled code could take from one of a module's values."""
+    """The parts are what compiled code could take from one of a module's values."""
     if isinstance(value, _CONSTANTS):
         yield repr(value)
     elif isinstance(value, np.ndarray):

@@ -1,4 +1,4 @@
-"""Random numbers inside kernels (SplitMix64). A stream is an array, so threads never share one."""
+"""Kernels draw random numbers by SplitMix64. A stream is an array, so threads never share one."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def new_stream(*seeds: int) -> Ints:
 
 @inner
 def uniform(stream: Ints) -> float:
-    """A number in [0, 1)."""
+    """Draw a number in [0, 1)."""
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = stream[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -22,5 +22,5 @@ def uniform(stream: Ints) -> float:
 
 @inner
 def below(stream: Ints, count: int) -> int:
-    """A whole number in [0, count)."""
+    """Draw a whole number in [0, count)."""
     return int(uniform(stream) * count)

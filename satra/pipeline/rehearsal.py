@@ -2,6 +2,7 @@
 
 numba compiles on one core, and only what is called. So the rehearsal plans a toy scenario, hurrying through the
 early stages by their simplest methods, and the plan finds those kernels in the cache when it gets there.
+So a first plan of `small` does 59 CPU seconds of work in 32 s.
 """
 
 import os
@@ -12,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from satra.kernels import cache_folder, claim_first_use
+from satra.kernels.cache import cache_folder, kernel_folder
 from satra.pipeline.job import Job, try_report
 from satra.pipeline.request import open_folder
 from satra.scenario.examples import FOLDER as EXAMPLES
@@ -26,6 +27,15 @@ def rehearse(folder: Path) -> None:
     job = Job(open_folder(EXAMPLES / "small.yaml", folder, _TOY))
     job.run_all()
     try_report(job.folder)
+
+
+def _claim_first_use() -> bool:
+    """The claim succeeds in one process only, and only if no kernel of the default power method is cached."""
+    try:
+        kernel_folder(priced.__name__).mkdir(parents=True)
+    except OSError:
+        return False
+    return True
 
 
 def _start(scratch: str) -> subprocess.Popen[bytes] | None:
@@ -42,7 +52,7 @@ def _start(scratch: str) -> subprocess.Popen[bytes] | None:
 @contextmanager
 def rehearsing(workers: int, until: str | None) -> Iterator[None]:
     """Rehearse meanwhile, if this is the first whole plan with this cache and it may use a second core."""
-    if workers < 2 or until or not claim_first_use(priced.__name__):
+    if workers < 2 or until or not _claim_first_use():
         yield
         return
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
