@@ -73,7 +73,7 @@ def assert_intact(arrays):
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda data: data[:-40], lambda data: data.replace(b"@", b"A")])
 def test_a_damaged_entry_is_made_again(folder, damage):
     memo.remembered("key", lambda: ARRAYS)
-    (entry,) = folder.iterdir()
+    (entry,) = folder.rglob("output.pkl")
     entry.write_bytes(damage(entry.read_bytes()))
     assert_intact(memo.remembered("key", lambda: ARRAYS))
     assert_intact(memo.remembered("key", lambda: pytest.fail("it was not stored again")))
@@ -90,4 +90,4 @@ def test_writers_race_and_the_cache_stays_within_its_size(folder, monkeypatch):
         for arrays in pool.map(lambda at: memo.remembered(str(at // 4), lambda: ARRAYS), range(60)):
             assert_intact(arrays)
     memo.remembered("last", lambda: ARRAYS)
-    assert 0 < sum(path.stat().st_size for path in folder.iterdir()) <= 130_000
+    assert 0 < sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) <= 130_000

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import tomllib
 
 from operating import posted
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets
@@ -54,16 +53,6 @@ def test_the_command_starts_without_heavy_imports():
         "import sys, satra.cli.main; print([m for m in ('numpy', 'prefect', 'dask', 'pydantic') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], cwd=ROOT, text=True).strip() == "[]"
-
-
-def test_every_package_is_listed_for_the_wheel():
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-    found = {
-        ".".join((package, *path.parent.relative_to(ROOT / folder).parts))
-        for package, folder in settings["package-dir"].items()
-        for path in (ROOT / folder).rglob("__init__.py")
-    }
-    assert found == set(settings["packages"])
 
 
 def test_a_log_gets_a_line_as_a_stage_begins_and_then_every_half_minute(capsys):

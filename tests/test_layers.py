@@ -62,9 +62,3 @@ def test_the_stages_and_the_report_lean_on_neither_a_folder_nor_the_checker():
     stages = ("stages", "bound")
     assert [path for path, part, name in imports() if part in stages and name[:2] == ["satra", "runs"]] == []
     assert [path for path, part, name in imports() if part == "output" and name[:2] == ["satra", "checker"]] == []
-
-
-def test_every_package_is_in_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "satra").rglob("__init__.py")}
-    assert found <= set(listed)

@@ -1,4 +1,4 @@
-"""The ITU's climate maps, read from the files that itur ships and interpolated as ITU-R P.1144 says.
+"""The ITU's climate maps are read from the files that itur ships and interpolated as ITU-R P.1144 says.
 
 Asking itur itself costs seconds and 500 MB in each process, since it unpacks every percentage of every map.
 """
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import interpn
 
 from satra.arrays import Floats, Ints
 from satra.physics.memo import remembered
@@ -36,7 +37,7 @@ class SiteClimate(NamedTuple):
     turbulence_db: Floats  # P.618's reference deviation of the scintillation
 
     def worst_of(self, start: Ints) -> "SiteClimate":
-        """A site for each run of places, which fades at least as much as any of them does on the same path."""
+        """Each run of places becomes one site, which fades at least as much as any of them does on the same path."""
         fade_less = ("abs_lat_deg", "lowest_km", "temperature_k")
         return SiteClimate._make(
             (np.minimum if name in fade_less else np.maximum).reduceat(values, start[:-1])
@@ -75,29 +76,29 @@ def _grid(name: str, axes: str) -> _Grid:
     return _Grid(*remembered(f"{itur_release()} grid {name}", lambda: _unpacked(name, axes)))
 
 
-def _grid_squares(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """The row and column south-west of each site, and how far the site lies toward the next ones."""
+def _rows_and_columns(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
+    """A site between two rows or columns of the grid has a fractional one."""
     west_deg = -180.0 if grid.lon_deg[0] < -90 else 0.0
     row = np.interp(lat_deg, grid.lat_deg, np.arange(len(grid.lat_deg)))
     column = np.interp((lon_deg - west_deg) % 360 + west_deg, grid.lon_deg, np.arange(len(grid.lon_deg)))
+    return row, column
+
+
+def _bilinear(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> Floats:
+    axes = [np.arange(length) for length in grid.values.shape]
+    return np.asarray(interpn(axes, grid.values, _rows_and_columns(grid, lat_deg, lon_deg)))
+
+
+def _grid_squares(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """The result is the row and column south-west of each site, and how far the site lies toward the next ones."""
+    row, column = _rows_and_columns(grid, lat_deg, lon_deg)
     south = np.minimum(row.astype(np.int64), len(grid.lat_deg) - 2)
     west = np.minimum(column.astype(np.int64), len(grid.lon_deg) - 2)
     return south, west, row - south, column - west
 
 
-def _corners(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> tuple[Ints, Ints, Floats]:
-    """Rows, columns and bilinear weights, by corner and site."""
-    row, column, north, east = _grid_squares(grid, lat_deg, lon_deg)
-    weights = np.array([(1 - north) * (1 - east), (1 - north) * east, north * (1 - east), north * east])
-    return np.array([row, row, row + 1, row + 1]), np.array([column, column + 1, column, column + 1]), weights
-
-
-def _bilinear(grid: _Grid, lat_deg: Floats, lon_deg: Floats) -> Floats:
-    rows, columns, weights = _corners(grid, lat_deg, lon_deg)
-    return np.asarray((grid.values[rows, columns] * weights).sum(0))
-
-
 def _cubic_weight(distance: Floats) -> Floats:
+    """P.1144 prescribes this kernel, which is not that of scipy's cubic splines."""
     d = np.abs(distance)
     return np.where(d <= 1, (1.5 * d - 2.5) * d * d + 1, ((2.5 - 0.5 * d) * d - 4) * d + 2)
 
@@ -133,17 +134,19 @@ def _vapour_grid_heights_km() -> Floats:
 
 
 def _vapour_kg_m2(lat_deg: Floats, lon_deg: Floats, height_km: Floats, percent: int) -> Floats:
-    """P.836 moves each corner's value from the corner's height to the site's."""
+    """P.836 moves each corner's value from the corner's height to the site's, so no one map can be interpolated."""
     content = _grid(f"836/v6_v_{percent}", "836/v6_{}")
     scale_km = _grid(f"836/v6_vsch_{percent}", "836/v6_{}")
-    rows, columns, weights = _corners(content, lat_deg, lon_deg)
-    corner_km = _vapour_grid_heights_km()[rows, columns]
-    moved = content.values[rows, columns] * np.exp((corner_km - height_km) / scale_km.values[rows, columns])
+    row, column, north, east = _grid_squares(content, lat_deg, lon_deg)
+    corners = np.array([row, row, row + 1, row + 1]), np.array([column, column + 1, column, column + 1])
+    weights = np.array([(1 - north) * (1 - east), (1 - north) * east, north * (1 - east), north * east])
+    below_corner_km = _vapour_grid_heights_km()[corners] - height_km
+    moved = content.values[corners] * np.exp(below_corner_km / scale_km.values[corners])
     return np.asarray((moved * weights).sum(0))
 
 
 def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float, altitude_km: Floats | float = np.nan) -> SiteClimate:
-    """The climate of some places, with vapour and cloud as exceeded `percent` of the time.
+    """The maps give the climate of some places, with vapour and cloud as exceeded `percent` of the time.
 
     A place with no altitude is on the ground. Above the rain there is no liquid cloud and no turbulence either, and
     the little vapour that is left is always that of the wettest days.
@@ -177,16 +180,15 @@ def read_maps(lat_deg: Floats, lon_deg: Floats, percent: float, altitude_km: Flo
 
 @cache
 def _rain_chance_grid() -> _Grid:
-    """P.837-7: each month's rainfall over the rate that its temperature gives. The months themselves are not kept."""
+    """P.837-7 divides each month's rainfall by the rate that its temperature gives. Only their sum is kept."""
 
     def compute() -> _Grid:
         grid = _unpacked("837/v7_mt_month01", "837/v7_{}_mt")
         places_deg = np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij")
-        rows, columns, weights = _corners(_unpacked("1510/v1_t_month01", "1510/v1_{}"), *places_deg)
         chance = np.zeros_like(grid.values)
         for month, days in enumerate(_DAYS_A_MONTH, 1):
             rain_mm = _unpacked(f"837/v7_mt_month{month:02}", "837/v7_{}_mt").values
-            kelvin = (_unpacked(f"1510/v1_t_month{month:02}", "1510/v1_{}").values[rows, columns] * weights).sum(0)
+            kelvin = _bilinear(_unpacked(f"1510/v1_t_month{month:02}", "1510/v1_{}"), *places_deg)
             rate_mm_h = 0.5874 * np.exp(0.0883 * np.maximum(kelvin - 273.15, 0))
             chance += np.minimum(rain_mm / (24 * days * rate_mm_h), 0.7) * days / 365.25
         return grid._replace(values=chance)
@@ -195,6 +197,6 @@ def _rain_chance_grid() -> _Grid:
 
 
 def rain_chance(lat_deg: Floats, lon_deg: Floats) -> Floats:
-    """The share of the year for which it rains at each site."""
+    """The chance is the share of the year for which it rains at a site."""
     lat_deg = np.clip(lat_deg, -_LAST_MAPPED_LAT_DEG, _LAST_MAPPED_LAT_DEG)
     return np.asarray(np.nan_to_num(_bilinear(_rain_chance_grid(), lat_deg, np.asarray(lon_deg, float))))

@@ -1,53 +1,41 @@
-"""Arrays that are slow to make, kept between runs in the cache folder.
+"""Arrays that are slow to make are kept between runs in the cache folder."""
 
-An entry is a zip file, so its checksums expose damage, and it is renamed into place, so no process
-sees half of one. An entry that cannot be read or written only costs the time to make it again.
-"""
-
-import hashlib
-import os
-import tempfile
+import io
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
+from joblib import Memory
 
 from satra.arrays import Floats
-from satra.kernels import cache_folder
+from satra.kernels.cache import cache_folder
 
-_MOST_BYTES = 200e6
-_MOST_FILES = 500
+_MOST_BYTES = 200_000_000
+_MOST_ENTRIES = 500
+
+
+def _unzipped(archive: bytes) -> list[Floats]:
+    return list(np.load(io.BytesIO(archive)).values())
+
+
+class _Zipped(list[Floats]):
+    """These arrays are pickled as a zip file, whose checksums make joblib notice a damaged entry and replace it."""
+
+    def __reduce__(self) -> tuple[Callable[[bytes], list[Floats]], tuple[bytes]]:
+        archive = io.BytesIO()
+        np.savez(archive, *self)
+        return _unzipped, (archive.getvalue(),)
+
+
+def _entry(key: str, make: Callable[[], Sequence[Floats]]) -> list[Floats]:
+    return _Zipped(make())
 
 
 def remembered(key: str, make: Callable[[], Sequence[Floats]]) -> list[Floats]:
-    """What `make` returns, now or on an earlier run with the same key."""
-    path = cache_folder() / "atmosphere" / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
-    # A damaged zip can raise almost anything.
-    with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
-        arrays = [stored[f"arr_{at}"] for at in range(int(stored["count"]))]
-        with suppress(OSError):
-            os.utime(path)
-        return arrays
-    arrays = list(make())
-    with suppress(OSError):
-        _store(path, arrays)
-    with suppress(OSError):
-        _drop_least_used(path.parent)
+    """The result is what `make` returns, now or on an earlier run with the same key."""
+    try:
+        memory = Memory(cache_folder() / "atmosphere", verbose=0)
+        arrays = list(memory.cache(_entry, ignore=["make"])(key, make))
+        memory.reduce_size(_MOST_BYTES, _MOST_ENTRIES)
+    except (OSError, UnicodeError):  # a cache that cannot be used only costs time
+        return list(make())
     return arrays
-
-
-def _store(path: Path, arrays: list[Floats]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".part", delete=False) as file:
-        np.savez(file, *arrays, count=len(arrays))
-    Path(file.name).replace(path)
-
-
-def _drop_least_used(folder: Path) -> None:
-    total_bytes = 0
-    newest_first = sorted(((path.stat(), path) for path in folder.iterdir()), key=lambda pair: -pair[0].st_mtime)
-    for rank, (status, path) in enumerate(newest_first):
-        total_bytes += status.st_size
-        if total_bytes > _MOST_BYTES or rank >= _MOST_FILES:
-            path.unlink(missing_ok=True)
