@@ -1,1 +1,1 @@
-"""The command line: each command parses, calls a flow or the library, and prints."""
+"""Each command parses its arguments, calls a flow or the library, and prints."""

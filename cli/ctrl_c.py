@@ -1,4 +1,4 @@
-"""Makes Ctrl-C stop a command wherever it lands."""
+"""Ctrl-C stops a command wherever it lands."""
 
 import signal
 import sys
@@ -7,12 +7,12 @@ from traceback import walk_stack
 from types import FrameType
 
 _AGAIN_S = 0.01
-# Their C code calls back into Python, and crashes if that call raises.
+# C code calls back into these modules, and crashes if that call raises.
 _FRAGILE = ("llvmlite.", "numba.core.serialize")
 
 
 def _signal_main_thread() -> None:
-    """Either way runs the handler, and wakes a main thread that sleeps."""
+    """The signal runs the handler, and wakes a main thread that sleeps."""
     if hasattr(signal, "pthread_kill"):
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
     else:  # Windows

@@ -1,4 +1,4 @@
-"""The `satra` command. A new command is one file in `commands/`."""
+"""The `satra` command has one subcommand for each file in `commands/`."""
 
 import gc
 import importlib

@@ -1,4 +1,4 @@
-"""Progress on standard error: bars at a terminal; in a log, a line a stage and one every half minute."""
+"""Progress goes to standard error. A terminal gets bars, and a log gets a line a stage and one every half minute."""
 
 import shlex
 import sys
@@ -25,7 +25,7 @@ def interruptible(advice: str = "") -> Iterator[None]:
 
 
 def resumable(folder: Path) -> AbstractContextManager[None]:
-    """On Ctrl-C, says how to go on."""
+    """On Ctrl-C, the message says how to go on."""
     return interruptible(f" To go on, repeat the command with --out {shlex.quote(str(folder))}")
 
 

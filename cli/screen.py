@@ -8,7 +8,7 @@ from typing import Any
 
 
 def spelled_out(text: str) -> str:
-    """With no control characters but line ends and tabs."""
+    """The result has no control characters but line ends and tabs."""
     if re.sub("[\n\t]", "", text).isprintable():
         return text
     from satra.output.wording import printable_lines  # which takes a second to load
@@ -25,7 +25,7 @@ class _TextOnly:
         return len(text)
 
     def isatty(self) -> bool:
-        """So that no library colours its lines."""
+        """The stream claims to be no terminal, so that no library colours its lines."""
         return False
 
     def __getattr__(self, name: str) -> Any:
@@ -34,13 +34,13 @@ class _TextOnly:
 
 @contextmanager
 def text_only() -> Iterator[None]:
-    """Guards standard output and standard error."""
+    """Standard output and standard error spell out control characters within this context."""
     with redirect_stdout(_TextOnly(sys.stdout)), redirect_stderr(_TextOnly(sys.stderr)):
         yield
 
 
 def unguarded(stream: Any) -> Any:
-    """For progress bars, which move the cursor."""
+    """Progress bars need the bare stream, since they move the cursor."""
     while isinstance(stream, _TextOnly):
         stream = stream.unguarded
     return stream

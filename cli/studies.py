@@ -1,4 +1,4 @@
-"""What the commands that make many plans share."""
+"""The commands that make many plans share how they conduct them."""
 
 import sys
 from collections.abc import Callable

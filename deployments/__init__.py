@@ -1,3 +1,3 @@
-"""The nightly deployment."""
+"""This package serves the nightly deployment."""
 
 import satra.tasks  # noqa: F401  (it sets Prefect's defaults, which must come before Prefect is imported)

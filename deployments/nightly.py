@@ -1,4 +1,4 @@
-"""The nightly deployment: `satra-nightly` on a cron schedule, each run in a process of its own."""
+"""The nightly deployment runs `satra-nightly` on a cron schedule, each time in a process of its own."""
 
 import asyncio
 from collections.abc import Iterator
@@ -17,20 +17,20 @@ from prefect.types.entrypoint import EntrypointType
 
 from satra.flows.nightly import nightly_flow
 from satra.operations.nightly import Nightly
-from satra.tasks.server import connect, ui_server, users_api_url
+from satra.tasks.server import require_server, ui_server, users_api_url
 
 _MAKES_UP = "makes-up-missed-nights"  # the tag of that run
 
 
 @contextmanager
 def scheduling_server(port: int) -> Iterator[str]:
-    """The user's server, or else one of our own, since a temporary server fires no schedules. Yields its address."""
+    """Yield the address of the user's server, or else of a full one, since a temporary server fires no schedules."""
     if url := users_api_url():
-        connect()
+        require_server()
         yield url.removesuffix("/api")
     else:
-        with ui_server(port) as server, temporary_settings({PREFECT_API_URL: f"{server.url}/api"}):
-            connect()
+        with ui_server(port) as server, temporary_settings({PREFECT_API_URL: server.api_url}):
+            require_server()
             yield server.url
 
 
@@ -62,7 +62,7 @@ def replace_missed_nights(deployment_id: UUID, parameters: dict[str, Any]) -> in
 
 
 def serve_nightly(nightly: Nightly) -> None:
-    """Runs until interrupted.
+    """The deployment is served until it is interrupted.
 
     The lock on the folder keeps two runs apart. Prefect's concurrency limit is left unset, because a slot lives in
     the server's database and can outlast a crash, and the lock cannot.
@@ -78,5 +78,5 @@ def serve_nightly(nightly: Nightly) -> None:
     try:
         asyncio.run(runner.start())
     except Exception:
-        connect()  # says so if the server has gone
+        require_server()  # says so if the server has gone
         raise

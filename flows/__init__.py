@@ -1,4 +1,4 @@
-"""Prefect flows."""
+"""Each command that Prefect tracks has its flow here."""
 
 from satra.tasks.profile import respect_profile
 

@@ -1,4 +1,4 @@
-"""One night's replanning as a Prefect flow. Whatever goes wrong fails the flow run and leaves `latest` alone."""
+"""One Prefect flow replans a night. Whatever goes wrong fails the flow run and leaves `latest` alone."""
 
 import sys
 from contextlib import suppress
@@ -27,7 +27,7 @@ from satra.runs.writing import claimed
 from satra.tasks.events import Ending, emit_night
 from satra.tasks.names import is_generated, run_name
 from satra.tasks.schedule import horizon_warning
-from satra.tasks.server import connect, outcome_of
+from satra.tasks.server import connected, outcome_of
 from satra.tasks.stages import publish_night
 
 _CANCELLED = "it was cancelled in Prefect"
@@ -62,7 +62,7 @@ def _in_service(out: Path) -> Path | None:
 
 
 def _announce(flow_run: FlowRun, ending: Ending, message: str, **figures: object) -> None:
-    """The night's event and artifact and, if it was scheduled, its one line where it is served."""
+    """Every night ends in an event and an artifact. A scheduled one also prints a line where it is served."""
     options = flow_run.parameters.get("nightly")  # as they were sent, which may be why the run has failed
     out = Path(str(options.get("out", "") if isinstance(options, dict) else "")).absolute()
     in_service = _in_service(out)
@@ -137,10 +137,10 @@ def nightly_flow(nightly: Nightly) -> str:
 
 
 def run_once(nightly: Nightly) -> Run:
-    connect()
-    state = nightly_flow(nightly, return_state=True)
-    if (run_id := state.state_details.flow_run_id) and (state.is_cancelling() or state.is_cancelled()):
-        with get_client(sync_client=True) as client:
-            client.set_flow_run_state(run_id, Cancelled(message=_CANCELLED), force=True)
-        raise Refused(_CANCELLED)
-    return Run(outcome_of(state, len(steps_until(None, nightly.load())) + 3))
+    with connected():
+        state = nightly_flow(nightly, return_state=True)
+        if (run_id := state.state_details.flow_run_id) and (state.is_cancelling() or state.is_cancelled()):
+            with get_client(sync_client=True) as client:
+                client.set_flow_run_state(run_id, Cancelled(message=_CANCELLED), force=True)
+            raise Refused(_CANCELLED)
+        return Run(outcome_of(state, len(steps_until(None, nightly.load())) + 3))

@@ -1,4 +1,4 @@
-"""The main job as a Prefect flow: a task for each stage, then the check and the report."""
+"""The flow of a plan has a task for each stage, then one for the check and one for the report."""
 
 from functools import partial
 from pathlib import Path
@@ -16,14 +16,14 @@ from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
 from satra.tasks.base import tell
 from satra.tasks.names import name_template
-from satra.tasks.server import connect, outcome_of
+from satra.tasks.server import connected, outcome_of
 from satra.tasks.stages import finish_run, report_run, run_stage, step_name
 
 
 def run_tasks(
     folder: Path, until: str | None, workers: int, dask_address: str | None, publish: bool = True
 ) -> str | None:
-    """The tasks of one plan, inside the flow that calls it. Returns a warning if there is no report.
+    """The tasks of one plan run inside the calling flow. The result is a warning if there is no report.
 
     Without `publish`, the caller shows the plan in Prefect, once it knows whether the plan is to be used.
     """
@@ -36,15 +36,14 @@ def run_tasks(
     summary = finish_run(str(folder), workers, dask_address, after=done, publish=publish)
     if not Run(folder).complete:
         return None
-    reported = report_run(
-        str(folder), after=summary, publish=publish, return_state=True
-    )  # its failure is not the plan's
+    # The report's failure is not the plan's.
+    reported = report_run(str(folder), after=summary, publish=publish, return_state=True)
     return reported.result() if reported.is_completed() else None
 
 
 @flow(name="satra-plan", persist_result=False)
 def plan_flow(folder: str, until: str | None, workers: int, dask_address: str | None) -> object:
-    """Plans a folder made by `open_folder`."""
+    """Plan a folder that `open_folder` has made."""
     warning = run_tasks(Path(folder), until, workers, dask_address)
     faults = Run(folder).summary.get("faults")
     return Failed(message=f"{folder} fails its check: {faults}") if faults else warning
@@ -58,14 +57,12 @@ def _warm_up(folder: Path) -> None:
 
 
 def plan_tracked(folder: Path, until: str | None, workers: int, dask_address: str | None) -> str | None:
-    """Returns a warning if there is no report."""
-    with claimed(folder):
-        tell("start", 0.0)
-        connect(meanwhile=partial(_warm_up, folder))
+    """The flow plans the folder. The result is a warning if there is no report."""
+    tell("start", 0.0)
+    with claimed(folder), connected(meanwhile=partial(_warm_up, folder)):
         tell("start", 1.0)
         named = plan_flow.with_options(flow_run_name=name_template(Run(folder).manifest["name"], folder))
         state = named(str(folder), until, workers, dask_address, return_state=True)
-        warning: str | None = outcome_of(
-            state, len(steps_until(until, StoredRun(folder).scenario)) + 1 + Run(folder).complete
-        )
+        tasks = len(steps_until(until, StoredRun(folder).scenario)) + (2 if Run(folder).complete else 1)
+        warning: str | None = outcome_of(state, tasks)
     return warning

@@ -1,4 +1,4 @@
-"""A paper's experiments as a Prefect flow."""
+"""One Prefect flow runs a paper's experiments."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from prefect import flow
 
 from satra.tasks.names import name_template
 from satra.tasks.reproduce import reproduce_paper
-from satra.tasks.server import connect, outcome_of
+from satra.tasks.server import connected, outcome_of
 
 
 @flow(name="satra-reproduce", flow_run_name="{paper}", persist_result=False)
@@ -15,6 +15,6 @@ def reproduce_flow(paper: str, folder: str, quick: bool, seed: int, workers: int
 
 
 def reproduce_tracked(paper: str, folder: Path, quick: bool, seed: int, workers: int) -> str:
-    connect()
-    named = reproduce_flow.with_options(flow_run_name=name_template(paper, folder))
-    return str(outcome_of(named(paper, str(folder), quick, seed, workers, return_state=True), 1))
+    with connected():
+        named = reproduce_flow.with_options(flow_run_name=name_template(paper, folder))
+        return str(outcome_of(named(paper, str(folder), quick, seed, workers, return_state=True), 1))

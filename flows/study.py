@@ -1,4 +1,4 @@
-"""A study as a Prefect flow: a task for each batch of runs, and one for the results."""
+"""The flow of a study has a task for each batch of runs, and one for the results."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,7 +11,7 @@ from prefect.utilities.annotations import quote
 from satra.operations.study import Study
 from satra.operations.study_results import Outcome
 from satra.tasks.names import name_template
-from satra.tasks.server import connect, outcome_of
+from satra.tasks.server import connected, outcome_of
 from satra.tasks.study import plan_batch, summarize_study
 
 
@@ -33,7 +33,7 @@ def study_tracked(
         kept.append(results)
         return Failed(message=f"{len(results.failures)} of its runs failed") if results.failures else None
 
-    connect()
-    state = study_flow(str(folder), return_state=True)
-    outcome_of(state, len(batches) + 1)
+    with connected():
+        state = study_flow(str(folder), return_state=True)
+        outcome_of(state, len(batches) + 1)
     return kept[0]

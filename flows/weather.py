@@ -1,4 +1,4 @@
-"""Drawn weather as a Prefect flow: a task for the draws, and one for the results."""
+"""The flow of drawn weather has a task for the draws, and one for the results."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from prefect.utilities.annotations import quote
 from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather
 from satra.tasks.names import name_template
-from satra.tasks.server import connect, outcome_of
+from satra.tasks.server import connected, outcome_of
 from satra.tasks.weather import draw_weather, summarize_weather
 
 
@@ -21,6 +21,7 @@ def weather_tracked(job: WeatherJob, folder: Path, workers: int, dask_address: s
         tally = draw_weather(quote(job), out, workers, dask_address)
         kept.append(summarize_weather(quote(job), quote(tally), out))
 
-    connect()
-    outcome_of(weather_flow(str(job.run.folder), job.draws, job.seed, job.adapt, str(folder), return_state=True), 2)
+    with connected():
+        state = weather_flow(str(job.run.folder), job.draws, job.seed, job.adapt, str(folder), return_state=True)
+        outcome_of(state, 2)
     return kept[0]

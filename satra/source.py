@@ -1,4 +1,4 @@
-"""Tells one satra from another. A version number does not, since the code changes between releases."""
+"""A digest of the source tells one satra from another, since the code changes between version numbers."""
 
 import hashlib
 import importlib.util
@@ -8,7 +8,7 @@ _BESIDE = ("cli", "deployments", "flows", "tasks")  # within the package in a wh
 
 
 def _source_files() -> dict[str, Path]:
-    """The code and the modems' tables, by their names within the installed package."""
+    """The source is the code and the modems' tables, by their names within the installed package."""
     package = Path(__file__).parent
     files = {path.relative_to(package): path for path in (*package.rglob("*.py"), *package.glob("physics/*.csv"))}
     for name in _BESIDE:

@@ -1,4 +1,4 @@
-"""Thin Prefect tasks over the pipeline, and the Dask client and Prefect server that they use."""
+"""This package has thin Prefect tasks over the pipeline, and the Dask client and Prefect server that they use."""
 
 import os
 

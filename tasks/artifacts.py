@@ -1,4 +1,4 @@
-"""What the Prefect UI shows of a run. It reads Markdown in all but a table's cells, so users' text goes only there."""
+"""Artifacts show a run in the Prefect UI. It reads Markdown in all but table cells, so users' text goes only there."""
 
 import base64
 import json
@@ -67,7 +67,7 @@ def _flattened(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 
 def publish_figures(key: str, figures: Mapping[str, Any], description: str, flow_run: UUID | None = None) -> None:
-    """A row for each figure, and for each part of one that has parts."""
+    """The table has a row for each figure, and for each part of one that has parts."""
     table = pd.DataFrame(_flattened(figures), columns=["figure", "value"], dtype=object)
     publish_table(key, table, description, flow_run)
 
@@ -78,7 +78,7 @@ def publish_text(key: str, text: str, description: str) -> None:
 
 
 def publish_picture(key: str, png: bytes, description: str) -> None:
-    """As Markdown, since under an image artifact the UI prints its address, which here is the whole picture."""
+    """The picture goes as Markdown, since under an image artifact the UI would print its whole `data:` address."""
     picture = f"![{key}](data:image/png;base64,{base64.b64encode(png).decode()})"
     create_markdown_artifact(picture, key=key, description=description)
 

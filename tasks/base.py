@@ -1,4 +1,4 @@
-"""What all of satra's tasks share: their retries, and a way to tell of progress that works in any process."""
+"""All of satra's tasks share their retries, and a way to tell of progress that works in any process."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -37,7 +37,7 @@ retried_task = partial(
 
 
 def tell(text: str, share_done: float) -> None:
-    """It reaches whoever listens in this process. From another, there is still the progress bar in the UI."""
+    """The progress reaches whoever listens in this process. Other processes have the progress bar in the UI."""
     _PROGRESS.info("%s %s", text, share_done)
 
 

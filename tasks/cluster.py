@@ -1,4 +1,4 @@
-"""The two ways in which satra hands work to Dask: the chunks of one plan, and independent jobs."""
+"""satra hands work to Dask in two ways: as the chunks of one plan, and as independent jobs."""
 
 import itertools
 import threading
@@ -22,13 +22,13 @@ _JOBS_A_THREAD = 3  # in the scheduler at once: enough to keep every thread busy
 
 
 class _Parcel:
-    """Keeps Dask from searching a value for tasks, and from turning named tuples into plain ones."""
+    """A parcel keeps Dask from searching a value for tasks, and from turning named tuples into plain ones."""
 
     def __init__(self, content: Any) -> None:
         self.content = content
 
     def __dask_tokenize__(self) -> str:
-        """Or Dask would pickle the content only to hash it."""
+        """A random token keeps Dask from pickling the content only to hash it."""
         return uuid.uuid4().hex
 
 
@@ -40,7 +40,7 @@ def _call(version: str, work: _Parcel, *shared: _Parcel) -> _Parcel:
 
 
 def _submit(client: Any, function: Callable[..., Any], chunks: Sequence[object], *shared: Future) -> list[Future]:
-    """In one message, since a second would wait for the client's next batch."""
+    """All chunks go in one message, since a second would wait for the client's next batch."""
     keys = [f"{function.__name__.strip('_')}-{uuid.uuid4().hex}" for _ in chunks]
     work = [_Parcel((function, chunk)) for chunk in chunks]
     repeated = ([future] * len(keys) for future in shared)
@@ -48,7 +48,7 @@ def _submit(client: Any, function: Callable[..., Any], chunks: Sequence[object],
 
 
 class DaskMap:
-    """The parallel map of one plan."""
+    """This parallel map runs the chunks of one plan on Dask."""
 
     def __init__(self, client: Client) -> None:
         self.client: Any = client
@@ -121,7 +121,7 @@ def _threads(client: Any) -> int:
 def as_finished(
     client: Any, function: Callable[[Chunk], Answer], chunks: Iterable[Chunk]
 ) -> Iterator[tuple[Chunk, Answer | Exception]]:
-    """Independent jobs, each with its answer or its error as it ends. Dask reruns those of a worker that dies."""
+    """Each job is yielded with its answer or its error as it ends. Dask reruns those of a worker that dies."""
     waiting = iter(chunks)
     running = dict[Future, Chunk]()
     ended = as_completed(loop=client.loop)

@@ -1,4 +1,4 @@
-"""A Dask client: of a cluster on this machine, or of the user's own once that has been found fit."""
+"""A Dask client is opened on a cluster on this machine, or on the user's own once that has been found fit."""
 
 import asyncio
 import json
@@ -14,8 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
-from distributed import Client, Future, LocalCluster, Security, rpc
-from distributed.client import AllExit
+from distributed import Client, Future, LocalCluster, Security
 from distributed.comm import CommClosedError
 
 from satra import __version__
@@ -35,7 +34,7 @@ SCHEDULER_GONE = "--dask: the scheduler has gone. Start it, and give the same --
 
 
 class NoWorker(ClusterLost):
-    """None came in the whole time allowed."""
+    """No worker came in the whole time allowed."""
 
 
 def _worker_wait_s() -> int:
@@ -85,28 +84,29 @@ def _scheduler_address(given: str) -> str:
         ) from None
 
 
-def _connection_arguments(given: str, address: str) -> dict[str, Any]:
+def _require_certificates(given: str, address: str) -> None:
     try:
-        arguments: dict[str, Any] = Security().get_connection_args("client")
+        ssl_context = Security().get_connection_args("client")["ssl_context"]
     except (OSError, ValueError) as error:
         raise InputError(f"--dask {given}: the certificates cannot be used: {error}. {_TLS_CURE}") from None
-    if address.startswith("tls://") and not arguments["ssl_context"]:
+    if address.startswith("tls://") and not ssl_context:
         raise InputError(f"--dask {given}: {address} needs certificates. {_TLS_CURE}")
-    return arguments
 
 
-async def _kind_of_server(address: str, arguments: dict[str, Any]) -> str:
-    server: Any = rpc(address, connection_args=arguments, timeout=_CONNECT_S)
-    async with asyncio.timeout(_CONNECT_S), server:
-        return str((await server.identity())["type"])
+async def _try_client(address: str) -> None:
+    client: Any = Client(address, asynchronous=True, timeout=_CONNECT_S, set_as_default=False)
+    try:
+        await asyncio.wait_for(client, _CONNECT_S)
+    finally:
+        await client.close()
 
 
 def _require_scheduler(given: str, address: str) -> None:
-    """Dask's timeout does not cover its handshake, so a client would wait for ever at a web server's port."""
-    arguments = _connection_arguments(given, address)
+    """Dask's timeout does not cover its handshake, so a blocking client would wait for ever at a web server's port."""
+    _require_certificates(given, address)
     with ThreadPoolExecutor(1) as pool:  # this thread may have an event loop already
-        answer = pool.submit(asyncio.run, _kind_of_server(address, arguments))
-    if answer.exception() or answer.result() in ("Worker", "Nanny"):
+        attempt = pool.submit(asyncio.run, _try_client(address))
+    if attempt.exception():
         doubt = ", or it does not accept the certificates" if address.startswith("tls://") else ""
         raise ClusterLost(
             f"--dask {given}: no Dask scheduler answers there{doubt}. Give the address that `dask scheduler` prints, "
@@ -184,13 +184,13 @@ def _local_client(workers: int, processes: bool) -> Iterator[Client]:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """When a gather is cut short, as by Ctrl-C, Dask logs a traceback for the results that no one now awaits."""
-    return not (record.exc_info and isinstance(record.exc_info[1], AllExit | CommClosedError))
+    """When a gather is cut short, as by Ctrl-C, Dask logs its own exceptions for the results that no one now awaits."""
+    return not (record.exc_info and type(record.exc_info[1]).__module__.startswith("distributed."))
 
 
 @contextmanager
 def open_client(workers: int, address: str | None = None, processes: bool = False) -> Iterator[Client]:
-    """The cluster at `address`, or else one on this machine.
+    """The client is that of the cluster at `address`, or else of a new one on this machine.
 
     Threads suit the chunks of one plan: kernels release the GIL, and nothing is copied. Whole plans need processes.
     """

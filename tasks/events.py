@@ -1,7 +1,7 @@
-"""How a night has ended: an event for automations, such as those of `deployments/alerts.yaml`, and an artifact."""
+"""A night's end is told as an artifact, and as an event for automations such as `deployments/alerts.yaml`."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from prefect.client.schemas.objects import FlowRun
 from prefect.events import emit_event
@@ -13,8 +13,8 @@ Ending = Literal["planned", "refused", "failed", "cancelled"]
 _LONGEST_MESSAGE = 2000  # Prefect drops an event that is too large
 
 
-def emit_night(ending: Ending, flow_run: FlowRun, out: Path, message: str, figures: dict[str, Any]) -> None:
-    """Its resource is the nights' folder, so that an automation can tell two networks apart."""
+def emit_night(ending: Ending, flow_run: FlowRun, out: Path, message: str, figures: dict[str, object]) -> None:
+    """The event's resource is the nights' folder, so that an automation can tell two networks apart."""
     name = printable(str(out))
     resource = {"prefect.resource.id": f"satra.nightly.{name}", "prefect.resource.name": name}
     run = {  # named here, since after a crash this is not the run's own process

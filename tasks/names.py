@@ -1,4 +1,4 @@
-"""The names of flow runs. Prefect's lists show little else, so each says what, where and when."""
+"""A flow run's name says what, where and when, since Prefect's lists show little else."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,7 +10,7 @@ from satra.output.wording import printable
 
 
 def is_generated(name: str) -> bool:
-    """Whether Prefect made the name up, as it does where no one has typed one: an adjective and an animal."""
+    """Where no one has typed a name, Prefect makes one up from an adjective and an animal."""
     lists: dict[str, Any] = coolname.data.config
     words = {word for one in lists.values() for word in one.get("words", ())}
     animals = {word for kind, one in lists.items() if "animal" in kind for word in one.get("words", ())}
@@ -23,5 +23,5 @@ def run_name(subject: str, folder: Path, time: datetime) -> str:
 
 
 def name_template(subject: str, folder: Path) -> str:
-    """For a run that starts now. Prefect reads the braces of a name that is given as text."""
+    """The template names a run that starts now. Its braces are doubled, since Prefect would fill them in."""
     return run_name(subject, folder, datetime.now(UTC)).replace("{", "{{").replace("}", "}}")

@@ -1,7 +1,8 @@
-"""Prefect's server as satra runs it, which no page but its own can use from the user's browser.
+"""satra runs Prefect's server so that no page but the server's own can use it from the user's browser.
 
 Prefect's settings for CORS and CSRF cover plain requests. They cover neither its WebSockets, which stream events and
 logs, nor a foreign name that resolves to this machine. So a request of another origin or host is refused outright.
+That takes a wrapper around the server's app, for which `prefect server start` has no place.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""A paper's experiments as a Prefect task."""
+"""One Prefect task runs a paper's experiments."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ def _key(paper: str, exhibit: Path) -> str:
 
 @retried_task(task_run_name="{paper}")
 def reproduce_paper(paper: str, folder: str, quick: bool, seed: int, workers: int) -> str:
-    """Returns the report's text."""
+    """The task returns the report's text."""
     bar = ProgressBar(paper)
 
     def progress(share_done: float) -> None:

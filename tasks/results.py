@@ -1,4 +1,4 @@
-"""The artifacts that show a plan, and compare it with the one that it started from."""
+"""These artifacts show a plan, and compare it with the one that it started from."""
 
 from pathlib import Path
 
@@ -37,7 +37,7 @@ def publish_summary(folder: Path) -> None:
 
 
 def publish_views(folder: Path, prefix: str = "") -> None:
-    """The pictures of a complete run, and what it changes. `prefix` goes before each artifact's key."""
+    """Publish the pictures of a complete run, and what it changes. `prefix` goes before each artifact's key."""
     from satra.output.pictures import close_up_map_png, spectrum_png  # here, since matplotlib is slow to import
 
     run = StoredRun(folder, instance_in(folder))

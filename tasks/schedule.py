@@ -1,4 +1,7 @@
-"""When a cron schedule fires. Prefect's server does the firing, so its own parser is asked."""
+"""A cron schedule's firings are foreseen by the parser of Prefect's server, which does the firing.
+
+Another parser would foresee other times: croniter 8 reads the hours `22-4/3` and the weekday `L5` differently.
+"""
 
 import itertools
 from datetime import UTC, datetime, timedelta

@@ -1,4 +1,4 @@
-"""One Prefect task for each step of a plan. Each needs only its arguments, so it runs in any process.
+"""Each step of a plan is one Prefect task. A task needs only its arguments, so it runs in any process.
 
 `after` is the result of the task before, so that the UI draws the chain.
 """
@@ -60,7 +60,7 @@ def finish_run(
 
 @retried_task(name="report", task_run_name="report")
 def report_run(folder: str, after: object = None, publish: bool = True) -> str | None:
-    """Returns a warning if there is no report."""
+    """The task returns a warning if there is no report."""
     if warning := try_report(Path(folder), tell):
         get_run_logger().warning("%s", warning)
     if publish:

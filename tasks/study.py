@@ -1,4 +1,4 @@
-"""The tasks of a study. A batch is one task, and its runs are Dask jobs, which cost far less each."""
+"""Each batch of a study is one task, and its runs are Dask jobs, which cost far less each."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +19,7 @@ from satra.tasks.connection import open_client
 
 @retried_task(task_run_name="{batch}")
 def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address: str | None) -> dict[str, str]:
-    """Plans the runs that the folder lacks, so a retry repeats nothing. Returns the errors of those that fail."""
+    """The task plans only the runs that the folder lacks, and returns the errors of those that fail."""
     bar = ProgressBar(batch)
 
     def ended(line: str, share_done: float) -> None:

@@ -1,4 +1,4 @@
-"""The tasks of `satra weather`. The draws are Dask jobs within one task, since each costs far less than a task."""
+"""The draws of `satra weather` are Dask jobs within one task, since each costs far less than a task."""
 
 from pathlib import Path
 

@@ -22,7 +22,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect as websocket
 
 import satra
-from satra.tasks.server import connect
+from satra.tasks.server import require_server
 
 NAME = "north {sea} <b>**x**</b>"
 FOLDER = "<i>*second*"
@@ -152,7 +152,7 @@ def test_the_ui_admits_only_its_own_origin(ui):
 
 def test_the_uis_address_in_place_of_its_apis_is_a_message(ui):
     with temporary_settings({PREFECT_API_URL: ui}), pytest.raises(satra.InputError, match=f"such as {ui}/api"):
-        connect()
+        require_server()
 
 
 def test_a_busy_port_is_a_message(ui, home):

@@ -13,7 +13,7 @@ from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary
 from support import ROOT
 
 import satra
-from satra.tasks.server import connect
+from satra.tasks.server import require_server
 
 PROFILE = """
 active = "mine"
@@ -24,11 +24,12 @@ PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS = "7"
 PROGRAM = """
 import satra.flows
 from prefect.settings import get_current_settings
-from satra.tasks.server import connect
+from satra.tasks.server import connected
 
 server = get_current_settings().server
 print(server.ephemeral.startup_timeout_seconds, server.analytics_enabled)
-connect()
+with connected():
+    pass
 """
 
 
@@ -61,8 +62,8 @@ def test_a_server_that_wants_a_password_says_so_and_takes_it():
         address = {PREFECT_API_URL: f"http://127.0.0.1:{server.server_port}/api"}
         try:
             with temporary_settings(address), pytest.raises(satra.InputError, match="PREFECT_API_AUTH_STRING"):
-                connect()
+                require_server()
             with temporary_settings(address | {PREFECT_API_AUTH_STRING: "night:shift"}):
-                connect()
+                require_server()
         finally:
             server.shutdown()

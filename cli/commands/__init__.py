@@ -1,1 +1,1 @@
-"""One file a command, holding a function of the same name. Heavy imports wait until it runs."""
+"""Each file holds one command, as a function of the same name. Heavy imports wait until it runs."""

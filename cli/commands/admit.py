@@ -1,4 +1,4 @@
-"""`satra admit`."""
+"""`satra admit` adds terminals to a run."""
 
 import json
 import sys

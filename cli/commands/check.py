@@ -1,4 +1,4 @@
-"""`satra check`."""
+"""`satra check` verifies a run."""
 
 import json
 

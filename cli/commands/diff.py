@@ -1,4 +1,4 @@
-"""`satra diff`."""
+"""`satra diff` compares two runs."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`satra explain`."""
+"""`satra explain` says what limits one part of a run."""
 
 import json
 from typing import Annotated

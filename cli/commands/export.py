@@ -1,4 +1,4 @@
-"""`satra export`."""
+"""`satra export` writes a run in other formats."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`satra init`."""
+"""`satra init` writes an example scenario."""
 
 import shlex
 from pathlib import Path

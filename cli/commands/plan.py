@@ -1,4 +1,4 @@
-"""`satra plan`."""
+"""`satra plan` plans a scenario."""
 
 import json
 import sys

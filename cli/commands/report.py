@@ -1,4 +1,4 @@
-"""`satra report`."""
+"""`satra report` writes a run's page."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`satra reproduce`."""
+"""`satra reproduce` runs a paper's experiments."""
 
 from functools import partial
 from pathlib import Path

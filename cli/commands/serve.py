@@ -1,4 +1,4 @@
-"""`satra serve`."""
+"""`satra serve` replans on a schedule."""
 
 import sys
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""`satra size`."""
+"""`satra size` finds the least hardware that meets a target."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`satra study`."""
+"""`satra study` plans many variants of a scenario."""
 
 import json
 from pathlib import Path

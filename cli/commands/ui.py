@@ -1,4 +1,4 @@
-"""`satra ui`."""
+"""`satra ui` starts the Prefect UI."""
 
 from satra.cli.options import Port
 from satra.cli.progress import interruptible
@@ -11,6 +11,6 @@ def ui(port: Port = 4200) -> None:
 
     with interruptible(), ui_server(port) as server:
         print(f"The Prefect UI is at {server.url}")
-        print(f"Plans start faster with PREFECT_API_URL={server.url}/api\nCtrl-C stops it.", flush=True)
+        print(f"Plans start faster with PREFECT_API_URL={server.api_url}\nCtrl-C stops it.", flush=True)
         if server.process.wait() > 0:
             raise InputError("the Prefect server has stopped. Its log is in PREFECT_HOME, by default ~/.prefect")

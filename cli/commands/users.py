@@ -1,4 +1,4 @@
-"""`satra users`."""
+"""`satra users` prints a file of terminals as it is understood."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`satra weather`."""
+"""`satra weather` replays a run under drawn weather."""
 
 import json
 from pathlib import Path
