@@ -9,7 +9,7 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -117,14 +117,10 @@ def _require_scheduler(given: str, address: str) -> None:
 def _check_versions(client: Any, given: str) -> None:
     def installed() -> str:  # local, so that it travels by value and runs where satra is missing
         try:
-            import satra
-        except ImportError:
-            return "no satra"
-        with suppress(ImportError):
             import satra.source
-
-            return f"satra {satra.__version__} (source {satra.source.SOURCE_DIGEST})"
-        return f"satra {getattr(satra, '__version__', 'of no version')}"
+        except ImportError:
+            return "no satra, or one too old to compare"
+        return f"satra {satra.__version__} (source {satra.source.SOURCE_DIGEST})"
 
     found = {"the scheduler": client.run_on_scheduler(installed)}
     answers = client.run(installed, on_error="ignore")  # a worker may be leaving
