@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -53,8 +54,8 @@ def terminals(*places, demand_mbps=50.0):
 
 
 def quick_plan(out, overrides=None, scenario=SMALL, **arguments):
-    """A short, rough plan with no atmosphere."""
-    return satra.plan(scenario, out=out, overrides=QUICK | (overrides or {}), **arguments)
+    """A short, rough plan with no atmosphere. It is too small to gain from a second worker."""
+    return satra.plan(scenario, out=out, overrides=QUICK | (overrides or {}), **{"workers": 1} | arguments)
 
 
 def two_way_plan(folder, overrides=None):
@@ -100,6 +101,14 @@ def command_here(*arguments):
     return subprocess.CompletedProcess(line, ended.value.code, printed, said)
 
 
+def tracked_here(prefect_api, *arguments):
+    """Run `satra` in this process, with that Prefect server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings  # here, after satra has set Prefect's defaults
+
+    with temporary_settings({PREFECT_API_URL: prefect_api}):
+        return command_here(*arguments)
+
+
 def sets(overrides):
     """Overrides as arguments of the command line."""
     return [part for key, value in overrides.items() for part in ("--set", f"{key}={json.dumps(value)}")]
@@ -136,6 +145,18 @@ def assert_declared(run):
 def assert_same_tables(one, other):
     for name in PLAN_TABLES:
         pd.testing.assert_frame_equal(one.table(name), other.table(name), check_exact=True)
+
+
+def assert_has_its_report(folder, page=None):
+    served_percent = satra.open_run(folder).summary["served_percent"]
+    text = (page or folder / "report.html").read_text(encoding="utf-8")
+    assert re.search(r'(?s)id="headline".*?<a [^>]*>(.*?)</a>', text)[1] == f"{served_percent:.2f}%"
+
+
+def printed_row(report, title, name):
+    """The numbers that a reproduction prints after a name, in the table under a title. A dash is NaN."""
+    cells = re.search(rf"(?m)^[ \d]*{re.escape(name)} +([-\d].*)", report.partition(title)[2])[1].split()
+    return pd.to_numeric(cells, errors="coerce").tolist()
 
 
 def setting(dotted, value):

@@ -6,16 +6,19 @@ import html
 import inspect
 import json
 import pickle
+import pkgutil
 import re
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 import typer.main
 import yaml
-from support import QUICK, ROOT, SMALL, assert_same_tables, satra_says, terminals
+from drawings import dots, saved_figures
+from support import QUICK, ROOT, SMALL, assert_has_its_report, assert_same_tables, satra_says, terminals
 
 import satra
 from satra.cli.main import app
@@ -130,16 +133,13 @@ def test_importing_satra_loads_no_library():
     assert subprocess.check_output([sys.executable, "-c", probe], cwd=ROOT, text=True).split() == ["True", "False"]
 
 
-def test_check_and_report_are_functions_and_packages_alike(run, tmp_path):
-    import satra.checker.verdict
-    import satra.output.page
-
-    for check in (satra.check, satra.__getattr__("check"), pickle.loads(pickle.dumps(satra.check))):
-        assert check(run).valid
-        assert list(inspect.signature(check).parameters) == ["run", "workers"]
-    assert satra.checker.verdict.check_run.__name__ == "check_run"
-    assert satra.report(str(run.path), out=tmp_path / "page.html").stat().st_size > 0
-    assert all(callable(getattr(satra, name)) for name in satra.__all__)
+def test_the_public_names_stay_functions_whatever_was_imported(run, tmp_path):
+    """Importing a module `satra.check` would put it in the function's place."""
+    assert {module.name for module in pkgutil.iter_modules(satra.__path__)}.isdisjoint(satra.__all__)
+    assert all(inspect.isfunction(one) or inspect.isclass(one) for one in map(partial(getattr, satra), satra.__all__))
+    assert list(inspect.signature(satra.check).parameters) == ["run", "workers"]
+    assert pickle.loads(pickle.dumps(satra.check))(run).valid
+    assert_has_its_report(run.path, satra.report(str(run.path), out=tmp_path / "page.html"))
 
 
 def test_a_customer_is_the_sum_of_its_terminals(run):
@@ -192,9 +192,12 @@ def test_every_cause_is_ranked_once():
 
 
 def test_a_run_shows_its_summary_and_map_in_a_notebook(run, tmp_path):
-    page = run._repr_html_()
+    with saved_figures() as figures:
+        page = run._repr_html_()
     assert f"{run.summary['served_percent']:.2f}% of" in page
     assert html.escape(ODD) in page and ODD not in page
-    assert base64.b64decode(re.search('base64,(.*?)"', page)[1]).startswith(b"\x89PNG")
+    shown = dots(figures[base64.b64decode(re.search('base64,(.*?)"', page)[1])].axes[0])
+    assert np.round(shown["99% or more (3)"]).tolist() == [[10, 5], [20, 8], [15, -5]]
+    assert np.round(shown["nothing (1)"]).tolist() == [[0, 80]]
     begun = satra.plan(scenario(), overrides=SHORT, until="placement", out=tmp_path / "run")._repr_html_()
     assert "after placement" in begun and "<img" not in begun

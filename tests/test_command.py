@@ -5,7 +5,17 @@ import subprocess
 import sys
 
 from operating import posted
-from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets
+from support import (
+    QUICK,
+    ROOT,
+    SMALL,
+    assert_has_its_report,
+    assert_same_tables,
+    command,
+    command_here,
+    quick_plan,
+    sets,
+)
 
 import satra
 from satra.cli.progress import LogLines
@@ -18,7 +28,7 @@ def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
     assert done.returncode == 0, done.stderr
     lines = ["start", "placement", "scheduling", "frequency", "power", "check", "report"]
     assert [line for line in done.stderr.splitlines() if "% after" not in line] == [f"{line}..." for line in lines]
-    assert (folder / "report.html").exists()
+    assert_has_its_report(folder)
     assert str(folder) in done.stdout
     assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "library", workers=1))
 

@@ -15,6 +15,7 @@ import dask.config as dask_config
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, Security
+from drawings import saved_figures
 from operating import eventually, free_port, started
 from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets, terminals
 
@@ -215,7 +216,8 @@ def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
     first = command_here(*line, "--repeat", 1)
     assert first.returncode == 1, first.stderr
     written = {path: path.stat().st_mtime_ns for path in disk.glob("runs/*/manifest.json")}
-    second = command_here(*line, "--repeat", 2)
+    with saved_figures() as figures:
+        second = command_here(*line, "--repeat", 2)
     assert {path: path.stat().st_mtime_ns for path in written} == written
     runs = pd.read_parquet(disk / "study.parquet")
     full, refused, weak = json.loads(second.stdout)["summary"]
@@ -227,7 +229,9 @@ def test_a_study_keeps_its_good_runs_and_resumes(cluster, disk, local):
     assert weak["served_percent_std"] == pytest.approx(abs(one - other) / 2**0.5)
     assert weak["best_run"] == runs.run[4 + (other > one)]
     assert (full["served_percent_min"] > weak["served_percent_max"], refused["failed"]) == (True, 2)
-    assert (disk / "study.png").read_bytes().startswith(b"\x89PNG")
+    *each_run, means = (list(line.get_xdata()) for line in figures[(disk / "study.png").read_bytes()].axes[0].lines)
+    assert each_run == [list(runs.served_percent[:2]), [], [one, other]]
+    assert means[::2] == pytest.approx([full["served_percent_mean"], weak["served_percent_mean"]])
 
 
 def test_a_run_that_raises_on_its_worker_is_a_row_and_is_tried_again(cluster, disk):

@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, assert_same_tables, setting
+from support import ROOT, assert_has_its_report, assert_same_tables, setting
 from typer.testing import CliRunner
 
 import satra
@@ -128,7 +128,7 @@ def test_a_job_killed_with_its_plan_complete_is_finished_once(tmp_path, monkeypa
     with pytest.raises(satra.InputError, match="never overwritten"):
         run(f"{PLAN} --out {tmp_path} --seed 9")
     assert run(f"{PLAN} --out {tmp_path}").exit_code == 0
-    assert (tmp_path / "report.html").exists()
+    assert_has_its_report(tmp_path)
     assert not [*tmp_path.glob(".*"), *tmp_path.glob("rounds")]
     assert plan == {path: path.stat().st_mtime_ns for path in plan}
     with pytest.raises(satra.InputError, match="never overwritten"):

@@ -109,8 +109,9 @@ def test_the_quick_reproduction_gives_all_four_tables_under_both_readings(tmp_pa
     tables = [exhibit for exhibit in reproduce(Lab(quick=True)) if exhibit.printed]
     assert [exhibit.name for exhibit in tables] == ["geo37_moderate", "geo37_high", "viasat1_moderate", "viasat1_high"]
     for exhibit in tables:
-        assert exhibit.figure
         assert exhibit.table.interference.nunique() == 2
-        for _, rows in exhibit.table[exhibit.table.run.isin(["mean", "only"])].groupby("interference"):
+        panels = {axes.get_title(): axes for axes in exhibit.figure.axes}
+        for reading, rows in exhibit.table[exhibit.table.run.isin(["mean", "only"])].groupby("interference"):
             unmet_gbps = rows.set_index("method").unmet_gbps
             assert unmet_gbps["lower bound"] <= unmet_gbps["ours"] < unmet_gbps["uniform"]
+            assert [bar.get_width() for bar in panels[f"Interference: {reading}"].patches] == list(unmet_gbps)

@@ -5,6 +5,7 @@ import runpy
 from typing import get_args
 
 import pytest
+import typer.main
 from pydantic import BaseModel
 from support import ROOT
 from typer.testing import CliRunner
@@ -72,10 +73,12 @@ def test_every_method_has_its_options(parts):
 
 
 def test_every_command_has_the_flags_of_its_help(parts):
-    for path in (ROOT / "cli" / "commands").glob("[a-z]*.py"):
-        shown = CliRunner().invoke(app, [path.stem, "--help"]).output
+    commands = typer.main.get_command(app).commands
+    assert "plan" in commands
+    for name in commands:
+        shown = CliRunner().invoke(app, [name, "--help"]).output
         flags = set(re.findall(r"(?m)^  (--[\w-]+)", shown))
-        assert flags == {"--help", *re.findall(r"(?m)^\| `(--[\w-]+)", parts[f"satra {path.stem}"])}
+        assert flags == {"--help", *re.findall(r"(?m)^\| `(--[\w-]+)", parts[f"satra {name}"])}
 
 
 def test_every_column_has_its_row(parts):

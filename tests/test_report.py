@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import shapely
 from awkward import ODD_IDS, awkward_plan
+from drawings import dots, saved_figures
 from matplotlib.image import imread
 from support import command_here, quick_plan, terminals
 
@@ -90,7 +91,34 @@ def test_a_plan_with_no_beams_has_a_report_an_explanation_and_exports(tmp_path):
     assert "Unmet demand: 50.0 Mbps" in write_report(stored.folder).read_text(encoding="utf-8")
     assert explain_user(stored, "t0")["step"]["unmet_mbps_by_cause"] == {"coverage": 50}
     assert json.loads(export_run(stored, "geojson")[1].read_text())["features"] == []
-    assert map_png(stored).startswith(b"\x89PNG") and spectrum_png(stored.instance, stored.plan).startswith(b"\x89PNG")
+    with saved_figures() as figures:
+        assert np.round(dots(figures[map_png(stored)].axes[0])["nothing (1)"]).tolist() == [[0, 85]]
+        assert [len(axes.patches) for axes in figures[spectrum_png(stored.instance, stored.plan)].axes] == [0, 0]
+
+
+def test_the_spectrums_picture_has_the_bands_of_the_busiest_satellite(small_run):
+    stored = StoredRun(small_run.path)
+    with saved_figures() as figures:
+        figure = figures[spectrum_png(stored.instance, stored.plan)]
+    bands = small_run.schedule.merge(small_run.frequency, on="beam", suffixes=("", "_band"))
+    held = pd.concat(
+        bands.query("start <= @time < end and start_band <= @time < end_band").assign(time=time)
+        for time in small_run.power.time.unique()
+    )
+    satellite, time = held.groupby(["satellite", "time"]).slots.sum().idxmax()
+    assert figure.get_suptitle().startswith(f"Satellite {satellite} at {time:%Y-%m-%d %H:%M:%S} UTC")
+    drawn = [
+        (
+            polarization,
+            round(bar.get_center()[1]),
+            round((bar.get_x() - 17.7) / 0.0125),
+            round(bar.get_width() / 0.0125),
+        )
+        for polarization, axes in enumerate(figure.axes)
+        for bar in axes.patches
+    ]
+    own = held.query("satellite == @satellite and time == @time")[["polarization", "reuse", "first_slot", "slots"]]
+    assert sorted(drawn) == sorted(own.itertuples(index=False, name=None))
 
 
 def test_a_gateways_beam_is_explained_and_reported(tmp_path):
@@ -170,7 +198,7 @@ def test_geojson_footprints_hold_their_terminals_even_across_180(run, tmp_path):
 def test_kml_keeps_ids_as_text_in_names_and_balloons(stored, tmp_path):
     (path,) = export_run(stored, "kml", tmp_path)
     sites, beams, _ = ElementTree.parse(path).findall("Document/Folder", KML)
-    for name, placemark in zip(ODD_IDS, sites.findall("Placemark", KML), strict=False):
+    for name, placemark in zip(ODD_IDS, sites.findall("Placemark", KML)[: len(ODD_IDS)], strict=True):
         assert placemark.findtext("name", namespaces=KML) == name
         assert placemark.findtext("description", namespaces=KML).startswith(f"id: {html.escape(name)}<br>")
     assert sites.findtext("Placemark/Point/coordinates", namespaces=KML) == "179.900000,-17.000000"

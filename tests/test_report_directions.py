@@ -120,7 +120,7 @@ def test_a_customers_promises_at_risk_are_listed(page):
 
 
 def test_every_figure_of_the_first_screen_leads_to_a_part_of_the_page(page):
-    assert page.locator("#headline div:not(:has(a))").count() == 0
+    assert page.locator("#headline div:has(a)").count() == page.locator("#headline div").count() > 0
     for anchor in page.locator("#headline a, #findings a").all():
         anchor.click()
         expect(page.locator(".part:focus")).to_be_in_viewport()

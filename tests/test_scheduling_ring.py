@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from drawings import curves, curves_by_method
 from support import QUICK, SMALL, assert_declared, needs_shared, quick_plan, referee, terminals
 from test_scheduling import elevations_deg, problem_of
 
@@ -197,6 +198,8 @@ def test_the_reproduction_compares_every_method(tmp_path):
     assert table.cost.exact <= table.cost.descent < table.cost.swarm < table.cost.nearest == 1
     assert exhibits["methods"].table.served_percent.nunique() > 3
     assert table.paper.swarm == 0.48
+    costed = exhibits["methods"].table.dropna(subset="cost")
+    assert curves(exhibits["methods"].figure.axes[0]) == curves_by_method(costed, "beams", "cost")
     assert table.served_percent.between(1, 100).all()
     scenarios = exhibits["scenarios"].table
     assert scenarios.query("scenario == 'B' and beams == 50").swarm.item() == table.cost.swarm

@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from drawings import curves, saved_figures
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from operating import posted
@@ -68,20 +69,32 @@ def test_the_search_ends_within_a_percent(low, high, needed, within):
 
 
 @pytest.fixture(scope="module")
-def sized(tmp_path_factory):
+def figures():
+    with saved_figures() as saved:
+        yield saved
+
+
+@pytest.fixture(scope="module")
+def sized(tmp_path_factory, figures):
     out = tmp_path_factory.mktemp("size") / "beams"
     keys = KEYS | {"users": USERS}
     return satra.size(SMALL, vary=BEAMS, target={"served_percent": 60}, overrides=keys, out=out, workers=2)
 
 
-def test_the_least_beams_and_what_binds(sized):
+def test_the_least_beams_and_what_binds(sized, figures):
     assert (sized.value, sized.monotonic, sized.run.summary["valid"]) == (2, True, True)
     assert sized.runs.served_percent.tolist() == pytest.approx([100 / 3, 200 / 3, 100], abs=1e-3)
     assert sized.runs.unmet_beams_mbps.tolist() == [10, 5, 0]
     assert "payload.max_beams=2 is the least that meets served_percent >= 60; 1 misses it." in repr(sized)
     assert "What binds    beams 100% of the 5.0 Mbps unmet" in repr(sized)
     assert pd.read_parquet(sized.path / "size.parquet").meets.tolist() == [False, True, True]
-    assert (sized.path / "size.png").read_bytes().startswith(b"\x89PNG")
+    served, binding = figures[(sized.path / "size.png").read_bytes()].axes
+    points = sized.runs[["payload.max_beams", "served_percent"]].to_numpy().tolist()
+    limits = {"served_percent >= 60": [[0, 60], [1, 60]], "payload.max_beams=2": [[2, 0], [2, 1]]}
+    assert curves(served) == {"misses": points, "meets": points[1:]} | limits
+    (unmet,) = binding.collections
+    assert unmet.get_label() == "beams"
+    assert {(1, 10), (2, 5), (3, 0)} <= set(map(tuple, unmet.get_paths()[0].vertices))
 
 
 @pytest.mark.parametrize(

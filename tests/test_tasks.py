@@ -8,7 +8,7 @@ import sys
 import pytest
 from distributed import LocalCluster
 from operating import eventually, free_port, posted
-from support import QUICK, ROOT, SMALL, assert_same_tables, command, quick_plan, sets
+from support import QUICK, ROOT, SMALL, assert_has_its_report, assert_same_tables, command, quick_plan, sets
 
 import satra
 from satra.pipeline.order import steps_until
@@ -50,7 +50,7 @@ def test_each_task_runs_in_a_process_of_its_own(prefect_api, tmp_path):
                 errors = process.stderr.read()
             assert process.returncode == 0, errors
     assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "together"))
-    assert (folder / "report.html").exists()
+    assert_has_its_report(folder)
     assert not list(folder.glob(".*"))
 
 
