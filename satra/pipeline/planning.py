@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from satra.errors import InputError
-from satra.model.search import Answer, Chunk, Shared
+from satra.model.search import Answer, Chunk, Shared, inline_map
 
 GivenTable: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 MOST_STUDY_RUNS = 10_000
@@ -54,5 +54,7 @@ class ThreadMap:
     def __call__(
         self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]
     ) -> list[Answer]:
+        if min(self.workers, len(chunks)) <= 1:  # starting a thread takes longer than a small plan's chunk
+            return inline_map(function, shared, chunks)
         with ThreadPoolExecutor(self.workers) as pool:
             return list(pool.map(lambda chunk: function(shared, chunk), chunks))
