@@ -3,6 +3,7 @@ import os
 
 import pytest
 from hypothesis import settings
+from operating import ui_server
 from support import SMALL, two_way_plan
 
 import satra
@@ -32,21 +33,22 @@ QUICK_FILES = (
     "test_scheduling.py",
 )
 
-SHARED_SERVER = "prefect_api"
-# The longest groups start first, so that the workers end together.
+SHARED_SERVER = "server_home"
+# The longest groups start first, so that the workers end together. The server's group compiles the kernels of gateways,
+# movers and the return link. The next five need none of those, so that no two workers compile the same at once.
 LONGEST = (
     SHARED_SERVER,
-    "test_operations_prefect",
+    "test_report_page",
+    "test_operations_resume",
+    "test_power_paper",
+    "test_placement_methods",
+    "test_report_shortfall",
     "test_random_scenarios",
     "test_operations_cluster",
-    "test_report_page",
-    "test_command",
-    "test_operations_resume",
-    "test_report_shortfall",
     "test_plan",
-    "test_power_paper",
+    "test_promises",
     "test_stored_run",
-    "test_placement_methods",
+    "test_weather",
 )
 
 
@@ -86,11 +88,13 @@ def two_way_run(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def prefect_api(tmp_path_factory):
-    """The address of the Prefect server that `satra ui` starts, shared by the tests."""
-    from operating import free_port, started
+def server_home(tmp_path_factory):
+    """The variable that gives a command the shared server's database."""
+    return {"PREFECT_HOME": str(tmp_path_factory.mktemp("server"))}
 
-    port = free_port()
-    with started("ui", "--port", port, env={"PREFECT_HOME": str(tmp_path_factory.mktemp("server"))}) as ui:
-        assert str(port) in ui.stdout.readline(), ui.stderr.read()
-        yield f"http://127.0.0.1:{port}/api"
+
+@pytest.fixture(scope="session")
+def prefect_api(server_home):
+    """The address of the Prefect server that `satra ui` starts, shared by the tests."""
+    with ui_server(server_home) as address:
+        yield f"{address}/api"

@@ -7,9 +7,13 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 
+import httpx
+import pytest
 from support import ROOT
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect as websocket
 
 
 def free_port():
@@ -56,6 +60,40 @@ def started(*arguments, env=None, **options):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextmanager
+def ui_server(home):
+    """The address of `satra ui`. Its server must not outlive it."""
+    port = free_port()
+    with started("ui", "--port", port, env=home) as ui:
+        assert f"http://127.0.0.1:{port}" in ui.stdout.readline(), ui.stderr.read()
+        yield f"http://127.0.0.1:{port}"
+        ui.kill()
+        eventually(lambda: _is_free(port), seconds=60)
+
+
+def _is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
+
+
+def assert_only_its_own_origin(url):
+    """As a browser would ask on behalf of another page."""
+    foreign = "http://127.0.0.1:1"
+    with httpx.Client(base_url=f"{url}/api", trust_env=False) as client:
+        assert client.get("/health", headers={"Origin": url}).headers["access-control-allow-origin"] == url
+        for headers in ({"Origin": foreign}, {"Origin": "null"}, {"Host": "other.invalid"}):
+            answer = client.get("/csrf-token?client=page", headers=headers)
+            assert (answer.status_code, "access-control-allow-origin" in answer.headers) == (403, False)
+        assert "CSRF" in client.post("/flow_runs/filter", json={}).text
+    events = f"{url.replace('http', 'ws')}/api/events/out"
+    opened = partial(websocket, events, subprotocols=["prefect"], proxy=None)
+    with opened(origin=url), pytest.raises(InvalidStatus, match="403"), opened(origin=foreign):
+        pass
 
 
 def _heed_ctrl_c():

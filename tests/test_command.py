@@ -1,10 +1,14 @@
 """The command line, on the real Prefect and Dask."""
 
 import json
+import select
+import socket
 import subprocess
 import sys
+from contextlib import suppress
 
-from operating import posted
+import psutil
+from operating import assert_only_its_own_origin, eventually, posted, started
 from support import (
     QUICK,
     ROOT,
@@ -21,16 +25,37 @@ import satra
 from satra.cli.progress import LogLines
 
 
-def test_init_then_plan_on_a_temporary_server_is_quiet(tmp_path):
+def temporary_server_of(plan):
+    for child in psutil.Process(plan.pid).children():
+        with suppress(psutil.Error, ValueError, OSError):
+            line = child.cmdline()
+            port = int(line[line.index("--port") + 1])
+            socket.create_connection(("127.0.0.1", port)).close()
+            return f"http://127.0.0.1:{port}"
+
+
+def test_init_then_plan_on_a_temporary_server_is_quiet_asks_no_proxy_and_shows_later(tmp_path, server_home, request):
     assert command("init", "x", cwd=tmp_path).returncode == 0
-    done = command("plan", "x/scenario.yaml", *sets(QUICK), cwd=tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as proxy:  # it never answers
+        proxied = {name: f"http://127.0.0.1:{proxy.getsockname()[1]}" for name in ("HTTP_PROXY", "http_proxy")}
+        env = server_home | proxied | {"NO_PROXY": "", "no_proxy": ""}
+        with started("plan", "x/scenario.yaml", *sets(QUICK), cwd=tmp_path, env=env) as plan:
+            assert_only_its_own_origin(eventually(lambda: temporary_server_of(plan)))
+            printed, said = plan.communicate(timeout=600)
+        assert (plan.returncode, select.select([proxy], [], [], 0)[0]) == (0, []), said
     (folder,) = (tmp_path / "runs").iterdir()
-    assert done.returncode == 0, done.stderr
     lines = ["start", "placement", "scheduling", "frequency", "power", "check", "report"]
-    assert [line for line in done.stderr.splitlines() if "% after" not in line] == [f"{line}..." for line in lines]
+    assert [line for line in said.splitlines() if "% after" not in line] == [f"{line}..." for line in lines]
     assert_has_its_report(folder)
-    assert str(folder) in done.stdout
+    assert str(folder) in printed
     assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "library", workers=1))
+    api = request.getfixturevalue("prefect_api")  # only now, so that the UI starts after the plan
+    only = {"flow_runs": {"name": {"like_": f"→ {folder.name}, 20"}}}
+    assert [run["state_type"] for run in posted(f"{api}/flow_runs/filter", only)] == ["COMPLETED"]
+    assert [task["state_type"] for task in posted(f"{api}/task_runs/filter", only)] == ["COMPLETED"] * len(lines[1:])
+    artifacts = posted(f"{api}/artifacts/filter", only)
+    assert {artifact["key"] for artifact in artifacts} >= {*lines[1:5], "summary", "map", "spectrum"}
+    assert {artifact["data"] for artifact in artifacts if artifact["type"] == "progress"} == {100}
 
 
 def test_the_users_server_records_a_task_for_each_stage(tmp_path, prefect_api):

@@ -6,7 +6,7 @@ import re
 import shlex
 
 import pandas as pd
-from support import ROOT, command, command_here
+from support import ROOT, tracked_here
 
 import satra
 
@@ -44,11 +44,8 @@ def test_the_whole_day_runs(prefect_api, tmp_path):
     lines = [shlex.split(line) for block in blocks for line in block.splitlines()]
     assert {program for program, *_ in lines} == {"satra"}
     for _, *arguments in lines:
-        if arguments[0] in ("plan", "weather"):  # Prefect reads its settings once in a process
-            done = command(*arguments, cwd=tmp_path, env={"PREFECT_API_URL": prefect_api})
-        else:
-            with contextlib.chdir(tmp_path):
-                done = command_here(*arguments)
+        with contextlib.chdir(tmp_path):
+            done = tracked_here(prefect_api, *arguments)
         assert done.returncode == 0, (arguments, done.stderr)
         if arguments[0] == "init":
             shorten(tmp_path / "net")

@@ -17,7 +17,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Cancelling, Crashed, Failed
-from support import QUICK, ROOT, SMALL, assert_same_tables, command_here, quick_plan, sets
+from support import QUICK, ROOT, SMALL, assert_same_tables, quick_plan, sets, tracked_here
 
 import satra
 from satra.errors import ClusterLost
@@ -112,8 +112,7 @@ def test_a_night_that_is_cancelled_as_it_plans_never_takes_over(prefect_api, tmp
         posted(f"{prefect_api}/flow_runs/{flow_run.id}/set_state", {"state": {"type": "CANCELLING"}})
 
     monkeypatch.setattr("satra.tasks.stages.try_report", cancel)
-    with temporary_settings({PREFECT_API_URL: prefect_api}):
-        done = command_here("serve", ROOT / "tests/runs/format-1/scenario.yaml", "--once", "--out", tmp_path)
+    done = tracked_here(prefect_api, "serve", ROOT / "tests/runs/format-1/scenario.yaml", "--once", "--out", tmp_path)
     assert (done.returncode, "cancelled in Prefect" in done.stderr, (tmp_path / "latest").exists()) == (1, True, False)
     (event,) = eventually(lambda: night_events(prefect_api, "cancelled", tmp_path), pause_s=0.5)
     only = {"any_": [event["related"][0]["prefect.resource.id"].rpartition(".")[2]]}
@@ -122,6 +121,7 @@ def test_a_night_that_is_cancelled_as_it_plans_never_takes_over(prefect_api, tmp
     assert posted(f"{prefect_api}/flow_runs/filter", {"flow_runs": {"id": only}})[0]["state_type"] == "CANCELLED"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("openssl"), reason="it needs Linux and openssl")
 def test_the_slurm_job_plans_on_its_own_cluster_and_leaves_no_key(tmp_path):
     tools = tmp_path / "bin"

@@ -17,7 +17,18 @@ import pytest
 from distributed import Client, LocalCluster, Security
 from drawings import saved_figures
 from operating import eventually, free_port, started
-from support import QUICK, ROOT, SMALL, assert_same_tables, command, command_here, quick_plan, sets, terminals
+from support import (
+    QUICK,
+    ROOT,
+    SMALL,
+    assert_same_tables,
+    command,
+    command_here,
+    quick_plan,
+    sets,
+    terminals,
+    tracked_here,
+)
 
 import satra
 from satra.operations.study import Study, parse_sweeps, plan_order
@@ -187,6 +198,7 @@ def test_what_is_no_scheduler_is_refused(tmp_path):
                 pass
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_behind_tls_starts_its_first_worker(tmp_path):
     security = Security.temporary()
     (tmp_path / "cert.pem").write_text(security.tls_client_cert)
@@ -265,7 +277,7 @@ def test_each_outage_ranks_the_satellites_and_keeps_their_plans(tmp_path, prefec
         "constellation.geostationary": slots,
     }
     line = ["study", SMALL, *sets(keys), "--each-outage", "--workers", 1, "--json", "--out", tmp_path / "study"]
-    done = command(*line, env={"PREFECT_API_URL": prefect_api})
+    done = tracked_here(prefect_api, *line)
     assert done.returncode == 0, done.stderr
     ranking = json.loads(done.stdout)["summary"]
     assert [(row["satellite"], row["terminals_darker"]) for row in ranking] == [("west", 2), ("east", 1), ("idle", 0)]

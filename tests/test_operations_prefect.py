@@ -1,25 +1,17 @@
-"""`satra ui` in a real browser, and `satra serve` fired by its cron. They share one server."""
+"""`satra ui` in a real browser, and `satra serve`, run once and fired by its cron."""
 
 import io
 import json
 import os
-import select
 import shutil
 import signal
-import socket
-from contextlib import suppress
-from functools import partial
 
-import httpx
-import psutil
 import pytest
 from matplotlib.image import imread
-from operating import eventually, free_port, night_events, posted, started
+from operating import assert_only_its_own_origin, eventually, night_events, posted, started, ui_server
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from scipy import ndimage
-from support import QUICK, SMALL, command, quick_plan, sets
-from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect as websocket
+from support import QUICK, SMALL, command, command_here, quick_plan, sets, tracked_here
 
 import satra
 from satra.tasks.server import require_server
@@ -31,44 +23,19 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 @pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    return {"PREFECT_HOME": str(tmp_path_factory.mktemp("home"))}
+def ui(prefect_api):
+    return prefect_api.removesuffix("/api")
 
 
 @pytest.fixture(scope="module")
-def ui(home, tmp_path_factory):
-    """The UI's address. One plan was made before it started, on a temporary server and behind a proxy."""
+def replan(ui, tmp_path_factory):
+    """The flow run of a replan whose names look like markup."""
     folder = tmp_path_factory.mktemp("earlier")
-    port = free_port()
     line = [*sets(QUICK | {"name": NAME}), "--previous", quick_plan(folder / "first").path, "--out", folder / FOLDER]
-    with socket.create_server(("127.0.0.1", 0)) as proxy:  # it never answers
-        proxied = {name: f"http://127.0.0.1:{proxy.getsockname()[1]}" for name in ("HTTP_PROXY", "http_proxy")}
-        with started("plan", SMALL, *line, env=home | proxied | {"NO_PROXY": "", "no_proxy": ""}) as plan:
-            assert_only_its_own_origin(eventually(lambda: temporary_server_of(plan)))
-            said = plan.communicate(timeout=600)[1]
-        assert (plan.returncode, select.select([proxy], [], [], 0)[0]) == (0, []), said
-    with started("ui", "--port", port, env=home) as process:
-        assert f"http://127.0.0.1:{port}" in process.stdout.readline()
-        yield f"http://127.0.0.1:{port}"
-        process.kill()
-        eventually(lambda: is_free(port), seconds=60)  # the server does not outlive the command
-
-
-def temporary_server_of(command):
-    for child in psutil.Process(command.pid).children():
-        with suppress(psutil.Error, ValueError, OSError):
-            line = child.cmdline()
-            port = int(line[line.index("--port") + 1])
-            socket.create_connection(("127.0.0.1", port)).close()
-            return f"http://127.0.0.1:{port}"
-
-
-def is_free(port):
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except OSError:
-        return False
-    return True
+    done = tracked_here(f"{ui}/api", "plan", SMALL, *line)
+    assert done.returncode == 0, done.stderr
+    (run,) = (run for run in flow_runs(ui, "satra-plan", "COMPLETED") if run["name"].startswith(NAME))
+    return run
 
 
 def flow_runs(ui, flow, *states):
@@ -86,26 +53,31 @@ def green_bars(png):
     return ndimage.label(ndimage.binary_erosion((green - red > 0.3) & (green - blue > 0.15), iterations=3))[1]
 
 
+def test_a_replan_has_its_artifacts_and_a_chain_of_tasks(ui, replan):
+    artifacts = {artifact["key"]: artifact for artifact in of_run(ui, "artifacts", replan)}
+    assert set(artifacts) >= {"placement", "scheduling", "frequency", "power", "summary", "map", "spectrum", "change"}
+    assert replan["name"].startswith(f"{NAME} → {FOLDER}, 20")
+    terminals = {"figure": "terminals", "before": "1,000", "after": "1,000", "change": "0"}
+    assert terminals in json.loads(artifacts["change"]["data"])
+    assert json.loads(artifacts["change"]["data"])[0]["before"].endswith("first")
+    assert {item["data"] for item in of_run(ui, "artifacts", replan) if item["type"] == "progress"} == {100}
+    tasks = sorted(of_run(ui, "task_runs", replan), key=lambda task: task["start_time"])
+    assert [[source["id"] for source in task["task_inputs"]["after"]] for task in tasks] == [
+        [],
+        *([task["id"]] for task in tasks[:-1]),
+    ]
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="chromium is not on PATH")
-def test_the_ui_shows_an_earlier_run(ui, tmp_path):
+def test_the_ui_shows_an_earlier_run(ui, replan, tmp_path):
     from playwright.sync_api import expect, sync_playwright
 
     def shoot(name):
         page.screenshot(path=tmp_path / f"{name}.png")
 
-    (run,) = flow_runs(ui, "satra-plan", "COMPLETED")
-    artifacts = {artifact["key"]: artifact for artifact in of_run(ui, "artifacts", run)}
-    assert set(artifacts) >= {"placement", "scheduling", "frequency", "power", "summary", "map", "spectrum", "change"}
-    assert run["name"].startswith(f"{NAME} → {FOLDER}, 20")
-    terminals = {"figure": "terminals", "before": "1,000", "after": "1,000", "change": "0"}
-    assert terminals in json.loads(artifacts["change"]["data"])
-    assert json.loads(artifacts["change"]["data"])[0]["before"].endswith("first")
-    assert {item["data"] for item in of_run(ui, "artifacts", run) if item["type"] == "progress"} == {100}
-    tasks = sorted(of_run(ui, "task_runs", run), key=lambda task: task["start_time"])
-    assert [[source["id"] for source in task["task_inputs"]["after"]] for task in tasks] == [
-        [],
-        *([task["id"]] for task in tasks[:-1]),
-    ]
+    artifacts = {artifact["key"]: artifact for artifact in of_run(ui, "artifacts", replan)}
+    tasks = of_run(ui, "task_runs", replan)
     expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
         offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
@@ -131,21 +103,6 @@ def test_the_ui_shows_an_earlier_run(ui, tmp_path):
             shoot(key)
 
 
-def assert_only_its_own_origin(url):
-    """As a browser would ask on behalf of another page."""
-    foreign = "http://127.0.0.1:1"
-    with httpx.Client(base_url=f"{url}/api", trust_env=False) as client:
-        assert client.get("/health", headers={"Origin": url}).headers["access-control-allow-origin"] == url
-        for headers in ({"Origin": foreign}, {"Origin": "null"}, {"Host": "other.invalid"}):
-            answer = client.get("/csrf-token?client=page", headers=headers)
-            assert (answer.status_code, "access-control-allow-origin" in answer.headers) == (403, False)
-        assert "CSRF" in client.post("/flow_runs/filter", json={}).text
-    events = f"{url.replace('http', 'ws')}/api/events/out"
-    opened = partial(websocket, events, subprotocols=["prefect"], proxy=None)
-    with opened(origin=url), pytest.raises(InvalidStatus, match="403"), opened(origin=foreign):
-        pass
-
-
 def test_the_ui_admits_only_its_own_origin(ui):
     assert_only_its_own_origin(ui)
 
@@ -155,8 +112,8 @@ def test_the_uis_address_in_place_of_its_apis_is_a_message(ui):
         require_server()
 
 
-def test_a_busy_port_is_a_message(ui, home):
-    done = command("ui", "--port", ui.rpartition(":")[2], env=home)
+def test_a_busy_port_is_a_message(ui):
+    done = command_here("ui", "--port", ui.rpartition(":")[2])
     assert (done.returncode, "Give another port" in done.stderr) == (2, True)
 
 
@@ -179,13 +136,34 @@ def artifacts_of(ui, run):
     return {one["key"]: one["data"] for one in of_run(ui, "artifacts", run) if one["key"]}
 
 
-def test_serve_makes_up_a_missed_night_fires_by_cron_and_fails_a_bad_one(ui, home, tmp_path):
-    sites = tmp_path / "sites.csv"
+def nightly_line(sites, out):
+    """Writes 39 sites and a bad row. Returns the command that plans them each night, and the rows of all sites."""
     rows = SMALL.with_name("users-1k.csv").read_text().splitlines(keepends=True)
     sites.write_text("".join([*rows[:40], "astray,95,10,1\n"]))
-    latest = tmp_path / "nights/latest"
     keys = QUICK | {"users": str(sites), "users_format.skip_bad_rows": True}
-    line = ["serve", SMALL, *sets(keys), "--effort", 0.02, "--out", latest.parent]
+    return ["serve", SMALL, *sets(keys), "--effort", 0.02, "--out", out], rows
+
+
+def assert_planned_event(ui, out):
+    planned = eventually(lambda: night_events(f"{ui}/api", "planned", out), pause_s=0.2)[0]["payload"]
+    served_percent = satra.open_run(planned["run"]).summary["served_percent"]
+    assert (planned["terminals"], planned["served_percent"]) == (39, served_percent)
+
+
+@pytest.fixture
+def own_server(tmp_path):
+    """One with no other nightly runs: its address, and the variable of its home."""
+    home = {"PREFECT_HOME": str(tmp_path / "home")}
+    with ui_server(home) as ui:
+        yield ui, home
+
+
+@pytest.mark.slow
+def test_serve_makes_up_a_missed_night_and_fires_by_cron(own_server, tmp_path):
+    ui, home = own_server
+    sites = tmp_path / "sites.csv"
+    latest = tmp_path / "nights/latest"
+    line, _ = nightly_line(sites, latest.parent)
     env = home | {"PREFECT_API_URL": f"{ui}/api", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
     missed = missed_night(ui, latest.parent, sites)
     with started(*line, "--cron", "* * * * *", env=env, cwd=tmp_path) as process:
@@ -209,22 +187,27 @@ def test_serve_makes_up_a_missed_night_fires_by_cron_and_fails_a_bad_one(ui, hom
     assert not all(run["auto_scheduled"] for run in runs)
     good = satra.open_run(latest)
     assert (good.summary["valid"], "effort: 0.02" in (latest / "scenario.yaml").read_text()) == (True, True)
+    assert_planned_event(ui, latest.parent)
+
+
+def test_serve_fails_a_bad_night_and_keeps_the_good_one(ui, tmp_path):
+    sites = tmp_path / "sites.csv"
+    latest = tmp_path / "nights/latest"
+    line, rows = nightly_line(sites, latest.parent)
+    assert tracked_here(f"{ui}/api", *line, "--once").returncode == 0
+    good = satra.open_run(latest)
 
     sites.write_text("".join(rows[:20]))
-    done = command(*line, "--once", env=env)
+    done = command(*line, "--once", env={"PREFECT_API_URL": f"{ui}/api"})
     assert (done.returncode, "may be truncated" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
     assert "horizon of 30min ends before the next run" in done.stderr
     assert any("may be truncated" in run["state"]["message"] for run in flow_runs(ui, "satra-nightly", "FAILED"))
     assert latest.resolve() == good.path
-    planned = night_events(f"{ui}/api", "planned", latest.parent)[0]["payload"]
-    assert (planned["terminals"], planned["served_percent"]) == (
-        39,
-        satra.open_run(planned["run"]).summary["served_percent"],
-    )
+    assert_planned_event(ui, latest.parent)
     eventually(lambda: "may be truncated" in str(night_events(f"{ui}/api", "refused", latest.parent)), pause_s=1)
 
     sites.write_text("".join(rows[:40]))
-    assert command(*line, "--once", "--set", "payload.power_w=0.0001", env=env).returncode == 1
+    assert tracked_here(f"{ui}/api", *line, "--once", "--set", "payload.power_w=0.0001").returncode == 1
     (weak,) = (run for run in flow_runs(ui, "satra-nightly", "FAILED") if "falls" in run["state"]["message"])
     artifacts = artifacts_of(ui, weak)
     assert not {"summary", "map", "change"} & set(artifacts)

@@ -5,7 +5,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import ROOT, command
+from support import ROOT, command_here, tracked_here
 from typer.testing import CliRunner
 
 import satra
@@ -128,7 +128,9 @@ def test_a_study_of_format_1_opens_and_grows(tmp_path):
     study = shutil.copytree(FORMAT_1.with_name("format-1-study"), tmp_path / "study")
     (old,) = pd.read_parquet(study / "study.parquet").run
     assert check_run(open_finished(study / old)).valid
-    done = command("study", FORMAT_1 / "scenario.yaml", "--repeat", 2, "--out", study, "--no-track", "--workers", 1)
+    done = command_here(
+        "study", FORMAT_1 / "scenario.yaml", "--repeat", 2, "--out", study, "--no-track", "--workers", 1
+    )
     assert done.returncode == 0, done.stderr
     assert pd.read_parquet(study / "study.parquet").valid.tolist() == [True, True]
     assert satra.open_run(study / old).complete
@@ -138,6 +140,6 @@ def test_a_nightly_folder_of_format_1_goes_on(tmp_path, prefect_api):
     night = shutil.copytree(FORMAT_1, tmp_path / "night-20260101-020000")
     (tmp_path / "latest").symlink_to(night.name)
     line = ["serve", FORMAT_1 / "scenario.yaml", "--once", "--out", tmp_path, "--max-fall", 100]
-    done = command(*line, env={"PREFECT_API_URL": prefect_api})
+    done = tracked_here(prefect_api, *line)
     assert done.returncode == 0, done.stderr
     assert satra.open_run(tmp_path / "latest").manifest["previous"]["path"] == str(night.resolve())

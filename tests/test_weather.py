@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from browser import column, fits_a_phone, open_page
 from operating import posted
-from support import EXAMPLES, command, command_here, needs_shared, quick_plan, referee, terminals, whole
+from support import EXAMPLES, command_here, needs_shared, quick_plan, referee, terminals, tracked_here, whole
 
 import satra
 from satra.evaluation.evaluate import evaluate
@@ -229,9 +229,7 @@ def test_bad_requests_are_refused_by_name(mixed, drawn, tmp_path):
 def test_the_command_is_a_prefect_flow_with_the_same_result(prefect_api, tmp_path):
     run = quick_plan(tmp_path / "run", TROPICS, users=SINGAPORE)
     began = datetime.now(UTC)
-    done = command(
-        "weather", run.path, "--draws", 50, "--out", tmp_path / "out", "--json", env={"PREFECT_API_URL": prefect_api}
-    )
+    done = tracked_here(prefect_api, "weather", run.path, "--draws", 50, "--out", tmp_path / "out", "--json")
     assert done.returncode == 0, done.stderr
     untracked = command_here("weather", run.path, "--draws", 50, "--out", tmp_path / "plain", "--json", "--no-track")
     assert json.loads(done.stdout)["served_percent"] == json.loads(untracked.stdout)["served_percent"]
