@@ -34,8 +34,11 @@ def remembered(key: str, make: Callable[[], Sequence[Floats]]) -> list[Floats]:
     """The result is what `make` returns, now or on an earlier run with the same key."""
     try:
         memory = Memory(cache_folder() / "atmosphere", verbose=0)
-        arrays = list(memory.cache(_entry, ignore=["make"])(key, make))
-        memory.reduce_size(_MOST_BYTES, _MOST_ENTRIES)
+        entry = memory.cache(_entry, ignore=["make"])
+        is_new = not entry.check_call_in_cache(key, make)
+        arrays = list(entry(key, make))
+        if is_new:  # trimming looks at every file, which takes longer than reading one
+            memory.reduce_size(_MOST_BYTES, _MOST_ENTRIES)
     except (OSError, UnicodeError):  # a cache that cannot be used only costs time
         return list(make())
     return arrays
