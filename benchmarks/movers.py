@@ -39,10 +39,10 @@ def _as_it_turns_out(instance: Instance, rng: np.random.Generator) -> Instance:
     late = dict(zip(movers, rng.uniform(0, LATE_MIN * 60e6, len(movers)).astype("timedelta64[us]"), strict=True))
     fixes = instance.fixes.assign(time=instance.fixes.time + instance.fixes.id.map(late))
     exact = instance.scenario.model_copy(update={"tracks_format": type(instance.scenario.tracks_format)()})
-    tracks, no_strays_km = build_tracks(exact, instance.terminal_table.id, fixes)
+    tracks, no_envelope_km = build_tracks(exact, instance.terminal_table.id, fixes)
     aside = unit_rows(np.cross(tracks.km, rng.normal(size=(len(movers), 1, 3))))
     tracks = tracks._replace(km=tracks.km + OFF_KM * np.sqrt(rng.random((len(movers), 1, 1))) * aside)
-    return replace(instance, terminals=instance.terminals._replace(tracks=tracks, strays_km=no_strays_km))
+    return replace(instance, terminals=instance.terminals._replace(tracks=tracks, envelope_km=no_envelope_km))
 
 
 def _cosines(one: Floats, other: Floats) -> Floats:
@@ -52,16 +52,16 @@ def _cosines(one: Floats, other: Floats) -> Floats:
 def _served_steps(actual: Instance, planned: Plan) -> int:
     """Over all movers: the steps at both ends of which the planned carrier reaches it."""
     system = actual.system()
-    beams = placed_plan(actual, planned.placement, climate=planned.climate).beams
+    beams = placed_plan(actual, planned.placement, climate=planned.forward.climate).beams
     beams = beams._replace(climate_area=planned.beams.climate_area)
     level_of = dict(zip(system.modcods.modcod.tolist(), range(len(system.modcods.modcod)), strict=True))
     served = 0
     for step in range(system.sky.steps):
         on_air = lit_carriers(system, planned, step)
-        coupling = couple(system, beams, planned.climate, on_air)
+        coupling = couple(system, beams, planned.forward.climate, on_air)
         paths = coupling.paths
-        levels = np.array([level_of[modcod] for modcod in planned.carriers.modcod[on_air.beam, step].tolist()])
-        power_w = planned.carriers.power_w[on_air.beam, step]
+        levels = np.array([level_of[modcod] for modcod in planned.forward.carriers.modcod[on_air.beam, step].tolist()])
+        power_w = planned.forward.carriers.power_w[on_air.beam, step]
         source_w = radiated_w(system.modcods, power_w, levels)[paths.source] * coupling.share
         tracks = beams.member_tracks
         is_mover = (tracks.row >= 0) & tracks.active_at(step)
@@ -88,7 +88,9 @@ def _served_steps(actual: Instance, planned: Plan) -> int:
             )
             for aloft, centre_km, member_km in ends:
                 ray_km = aloft[satellite] - member_km[members]
-                reached &= _cosines(ray_km, aloft[satellite] - centre_km[beam]) >= np.cos(system.radio.half_cone_rad)
+                reached &= _cosines(ray_km, aloft[satellite] - centre_km[beam]) >= np.cos(
+                    system.payloads.strictest.half_cone_rad
+                )
                 reached &= (
                     _cosines(ray_km, member_km[members]) >= system.sky.sin_mask[satellite] - 0.004
                 )  # the ellipsoid
@@ -105,7 +107,7 @@ def allowance() -> None:
             stored = StoredRun(run.path)
             draws = [_as_it_turns_out(stored.instance, np.random.default_rng(seed)) for seed in range(DRAWS)]
             served = sum(_served_steps(actual, stored.plan) for actual in draws)
-            active = sum(int(actual.terminals.tracks.active.sum()) for actual in draws)
+            active = sum(int(actual.terminals.tracks.movers_active.sum()) for actual in draws)
             figures = {
                 key: run.summary[key] for key in ("served_percent", "moving_served_percent", "mean_power_w", "valid")
             }

@@ -50,14 +50,14 @@ def with_bands(instance, plan):
 def power(instance, plan):
     sampled = np.linspace(0, plan.axes.steps, SAMPLED_STEPS, endpoint=False).astype(int)
     kept = np.isin(np.arange(plan.axes.steps), sampled)
-    plan = replace(plan, bands=Bands._make(column * kept for column in plan.bands))
+    plan = replace(plan, bands=Bands._make(column * kept for column in plan.forward.bands))
     search = search_of(instance, "power")
     members = np.diff(plan.beams.member_start)
     for name, choice in POWER_METHODS.items():
         solve_stage(instance, plan, choice, replace(search, effort=1e-3))  # compiles
         solved, cpu_s = cpu_timed(solve_stage, instance, plan, choice, search)
         served_mbps = evaluate(instance, solved.plan).served_mbps[:, kept].sum(axis=0).mean()
-        on_air = (members @ (solved.plan.carriers.power_w[:, kept] > 0)).mean()
+        on_air = (members @ (solved.plan.forward.carriers.power_w[:, kept] > 0)).mean()
         figures = {
             "served_percent": round(100 * served_mbps / instance.terminal_table.demand_mbps.sum(), 2),
             "on_air_percent": round(100 * on_air / len(instance.terminal_table), 2),

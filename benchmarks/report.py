@@ -19,6 +19,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from store import Store, measured_on, table
 
 import satra
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import MORE, what_more_would_buy
 from satra.output.page.writing import write_report
@@ -81,7 +82,7 @@ def estimates(scratch: Path) -> None:
         "power": {f"payload.{key}": getattr(payload, key) * (1 + MORE) for key in ("power_w", "beam_power_w")},
         "spectrum": {"spectrum.slots": round(stored.scenario.spectrum.slots * (1 + MORE))},
     }
-    estimates_mbps = what_more_would_buy(evaluate(stored.instance, stored.plan))
+    estimates_mbps = what_more_would_buy(Shortfall(evaluate(stored.instance, stored.plan)))
     for name in RESOURCES:
         again = satra.plan(path, out=scratch / name, overrides=SHORT | changes[name])
         figures = {

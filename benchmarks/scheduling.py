@@ -86,7 +86,7 @@ def priced():
         if problem.retune == "never":
             start = instance.scenario.start + timedelta(hours=7)
             system = Lab().instance(example, CLEAR_SKY | {"start": start.isoformat()}).system()
-            later, later_s = cpu_timed(solve, replace(problem, system=system, bands=plan.bands), Search())
+            later, later_s = cpu_timed(solve, replace(problem, system=system, bands=plan.forward.bands), Search())
             kept = later.figures["beams_keeping_bands"]
             kept_share = kept / (kept + later.figures["beams_in_conflict"])
             print(f"{example}: {later_s:.2f} s 7 hours later, and {kept_share:.1%} keep their bands", flush=True)

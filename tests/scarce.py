@@ -3,16 +3,14 @@
 import pandas as pd
 from random_scenarios import OBLIGATIONS, draw_scenario
 
-from satra.evaluation.evaluate import evaluate
-from satra.evaluation.returning import returned
-from satra.evaluation.shortfall import totals_mbps, unmet_by_terminal
-from satra.model.instance import FORWARD, RETURN
+from satra.evaluation.causes.shortfall import shortfalls_of
+from satra.evaluation.evaluate import evaluate, evaluate_directions
+from satra.model.directions import FORWARD, RETURN
 from satra.model.plan import empty_plan
 from satra.model.search import Search
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.request import load_instance
 from satra.pipeline.stages import stages_in_order
-from satra.runs.tables import REASONS
 
 # Other methods make no such claim, and an obligation may rightly be bought with other terminals' Mbps.
 METHODS = ("placement", "scheduling", "frequency", "power", "routing", "return_frequency", "beams")
@@ -35,19 +33,19 @@ def planned(path, overrides, seed=0):
 
 def services(evaluation):
     """By direction: the mean Mbps served, and those asked."""
-    instance = evaluation.instance
-    both = {FORWARD: (evaluation.service, instance.terminals)}
-    if instance.senders:
-        both[RETURN] = evaluation.return_service, instance.senders.terminals
-    return {way: (service.mean_mbps.sum(), asks.mean_demand_mbps.sum()) for way, (service, asks) in both.items()}
+    both = evaluate_directions(evaluation.instance, evaluation.plan)
+    return {
+        one.direction.name: (one.service.mean_mbps.sum(), one.direction.terminals.demand.mean_mbps.sum())
+        for one in both
+    }
 
 
 def unmet_mbps(evaluation):
     """By direction and cause, the greatest first."""
-    both = {FORWARD: totals_mbps(unmet_by_terminal(evaluation))}
-    if sent := returned(evaluation):
-        both[RETURN] = totals_mbps(pd.DataFrame(sent.unmet_mbps, columns=REASONS))
-    return both
+    return {
+        one.direction.name: one.columns.named(one.totals.unmet_mbps.sum(axis=0), digits=3)["unmet_mbps_by_cause"]
+        for one in shortfalls_of(evaluation.instance, evaluation.plan)
+    }
 
 
 def more_hardware(draw):

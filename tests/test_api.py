@@ -22,8 +22,7 @@ from support import QUICK, ROOT, SMALL, assert_has_its_report, assert_same_table
 
 import satra
 from satra.cli.main import app
-from satra.evaluation.binding import RESOURCES, what_binds_mbps
-from satra.evaluation.shortfall import CAUSES
+from satra.evaluation.causes.names import CAUSES, RESOURCES, what_binds_mbps
 from satra.output.run import summary_text
 from satra.runs.tables import REASONS
 from satra.tasks.names import run_name

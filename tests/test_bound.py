@@ -237,7 +237,7 @@ def test_no_plan_beats_the_bound_with_a_modcod_for_each_dish_from_the_users_tabl
 def test_close_beams_share_one_band_however_many_reuses_there_are(tmp_path):
     rich = TINY | {"payload.power_w": 1e4, "payload.beam_power_w": 1e3, "spectrum.reuses": 20}
     instance = inputs(tmp_path, terminals(*[(30 + at / 20, 15) for at in range(20)], demand_mbps=100), rich)
-    band_mbps = SLOTS * instance.system().radio.slot_mbaud * instance.system().modcods.efficiency[-1]
+    band_mbps = SLOTS * instance.system().spectrum.slot_mbaud * instance.system().modcods.efficiency[-1]
     assert upper_bound_percent(instance) == pytest.approx(100 * 2 * band_mbps / 2000, rel=0.01)
 
 

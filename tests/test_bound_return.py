@@ -21,7 +21,7 @@ AT_NADIR = terminals((0, 0), demand_mbps=1.0).assign(return_mbps=200.0)
 
 def bound(users, keys=None):
     instance = load_instance(SMALL, users=users, overrides=QUICK | TWO_WAY | (keys or {}))
-    return return_bound_percent(instance, instance.senders)
+    return return_bound_percent(instance)
 
 
 def watts_a_mbaud(gain_dbi=45.7):
@@ -75,7 +75,7 @@ def test_the_planner_stays_under_a_bound_that_says_something(tmp_path):
     run = geo_plan(tmp_path / "run", keys, users)
     instance = StoredRun(run.path).instance
     served = run.summary["return_served_percent"]
-    found = return_bound_percent(instance, instance.senders)
+    found = return_bound_percent(instance)
     assert served <= found < min(served + 15, 90)
     assert run.summary["return_upper_bound_percent"] == round(found, 3)
     assert f"no plan can serve over {found:.2f}%" in summary_text(run).partition("Return")[2]

@@ -8,9 +8,8 @@ from scarce import cure, draw_case, planned, services, unmet_mbps
 from support import RETURN_LINK, ROOT, quick_plan, terminals
 
 import satra
-from satra.evaluation.feeder import FEEDER_CAUSES
-from satra.evaluation.shortfall import CAUSES
-from satra.model.instance import FORWARD, RETURN
+from satra.evaluation.causes.names import CAUSES
+from satra.model.directions import FORWARD, RETURN
 from satra.output.explain.subject import explain_user
 from satra.output.headline import summary_lines
 from satra.runs.stored import StoredRun
@@ -76,7 +75,9 @@ def test_all_name_the_same_cause_and_its_cure_serves_more(tmp_path, places, shor
     after = planned(run.path / "scenario.yaml", cured)
     for direction, prefix, cause in ((FORWARD, "", forward), (RETURN, "return_", back)):
         if cause:
-            reason = "gateway" if cause in FEEDER_CAUSES else "spectrum" if "spectrum" in cause else cause
+            reason = (
+                "gateway" if "gateway" in cause or "feeder" in cause else "spectrum" if "spectrum" in cause else cause
+            )
             worst = run.users.loc[run.users[f"{prefix}served_mbps"].idxmin()]
             explanation = explain_user(StoredRun(run.path), worst.id)
             assert next(iter(run.summary[f"{prefix}unmet_mbps_by_cause"])) == cause

@@ -10,6 +10,7 @@ from support import first_row, needs_shared, referee, repeat_first, setting, two
 
 import satra
 from satra.checker.verdict import check_plan, check_run
+from satra.model.directions import RETURN
 from satra.runs import folder as run_folder
 from satra.runs.folder import read_table
 from satra.runs.stored import StoredRun
@@ -138,8 +139,10 @@ def test_a_loud_terminal_breaks_the_links_of_other_beams_only(two_way_run):
     plan = stored.plan
     assert check_plan(stored.instance, plan).valid
     loud = plan.placement.beam == plan.placement.beam[0]
-    power_w = plan.bursts.power_w * np.where(loud, 1e4, 1)[:, None].astype(np.float32)
-    verdict = check_plan(stored.instance, replace(plan, bursts=plan.bursts._replace(power_w=power_w)))
+    power_w = plan.directions[RETURN].bursts.power_w * np.where(loud, 1e4, 1)[:, None].astype(np.float32)
+    verdict = check_plan(
+        stored.instance, replace(plan, bursts=plan.directions[RETURN].bursts._replace(power_w=power_w))
+    )
     (finding,) = (one for one in verdict.findings if one.rule == "link does not close" + BACK)
     assert not any(example.startswith(("id t0,", "id t1,")) for example in finding.examples)
 

@@ -13,6 +13,7 @@ import satra
 from satra.checker.restrictions import restrictions_hold
 from satra.checker.verdict import check_plan
 from satra.geometry.earth import ground_km
+from satra.model.directions import RETURN
 from satra.model.search import Search, inline_map
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.stages import FREQUENCY, RETURN_FREQUENCY, RETURN_POWER
@@ -49,12 +50,13 @@ def solved(problem, name, search=None, **options):
 
 def brute_force(problem, worth):
     """The best total of `worth(beam, polarization, reuse, first, slots)` over all plans; None bars a band."""
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
+    payload = problem.system.payloads.strictest
     graph = build_conflict_model(problem, inline_map).graph
     serving = problem.schedule.satellite
     beams = len(problem.beams.number)
-    grid = itertools.product(range(radio.polarizations), range(radio.reuses), range(radio.slots), range(1, 4))
-    bands = np.array([(0, 0, 0, 0), *(band for band in grid if band[2] + band[3] <= radio.slots)])
+    grid = itertools.product(range(spectrum.polarizations), range(payload.reuses), range(spectrum.slots), range(1, 4))
+    bands = np.array([(0, 0, 0, 0), *(band for band in grid if band[2] + band[3] <= spectrum.slots)])
     side, reuse, first, slots = bands.T
     overlap = (np.minimum.outer(first + slots, first + slots) > np.maximum.outer(first, first)) & (
         side[:, None] == side
@@ -81,7 +83,7 @@ def tiny(request, tmp_path_factory):
 
 
 def test_exact_equals_brute_force_and_anneal_matches_it(tiny):
-    sides = tiny.system.radio.polarizations
+    sides = tiny.system.spectrum.polarizations
 
     def worth(beam, side, reuse, first, slots):
         barred = (beam == 0 and (slots < 2 or reuse == 0)) or (beam == 1 and first <= 1 < first + slots)
@@ -149,12 +151,17 @@ def test_weights_of_very_different_sizes_fit_the_solvers_integers(tiny):
 
 def test_the_channel_estimate_is_equation_8(tiny):
     model = build_conflict_model(tiny, inline_map)
-    demand_mbps = tiny.beams.demand_mbps[:, 0]
+    demand_mbps = tiny.beams.wants.demand_mbps[:, 0]
     serving = tiny.schedule.satellite
-    radio = tiny.system.radio
+    spectrum = tiny.system.spectrum
+    payload = tiny.system.payloads.strictest
     sharing = (serving[:, None] == serving).any(axis=2) & ~np.eye(len(serving), dtype=bool)
     expected = (
-        radio.slots * radio.reuses * radio.polarizations * demand_mbps / (demand_mbps + sharing @ demand_mbps / 2)
+        spectrum.slots
+        * payload.reuses
+        * spectrum.polarizations
+        * demand_mbps
+        / (demand_mbps + sharing @ demand_mbps / 2)
     )
     assert channels.estimate(model, channels.find_owners(model))[0] == pytest.approx(expected)
 
@@ -196,7 +203,7 @@ def test_each_method_keeps_the_restrictions(tmp_path, restricted, method, solver
 def test_the_checker_names_each_broken_key(tmp_path):
     run = StoredRun(quick_plan(tmp_path, TINY, RING, users=terminals((0, 0))).path)
     tables = {"frequency": run.table("frequency").assign(polarization=0, reuse=0, first_slot=0, slots=2)}
-    planned = {name: int(column[0, 0]) for name, column in run.plan.bands._asdict().items()}
+    planned = {name: int(column[0, 0]) for name, column in run.plan.forward.bands._asdict().items()}
     cases = {
         "least_slots": (2, 3), "most_slots": (2, 1),
         "allowed_ghz": ([[17.7, 17.75]], [[17.7, 17.749]]), "barred_ghz": ([[17.75, 18]], [[17.749, 18]]),
@@ -207,7 +214,7 @@ def test_the_checker_names_each_broken_key(tmp_path):
     }  # fmt: skip
     for key, (kept, broken) in cases.items():
         for value in (kept, broken):
-            link = replace(run.instance.links["forward"], restrictions=[Restriction(**{key: value})])
+            link = replace(run.instance.directions["forward"], restrictions=[Restriction(**{key: value})])
             findings = restrictions_hold(replace(run.instance, links={"forward": link}), run.plan, tables)
             examples = [example for finding in findings for example in finding.examples]
             assert any(f"restrictions.0.{key}" in example for example in examples) == (value is broken), (key, value)
@@ -317,5 +324,5 @@ def test_the_programs_plan_the_return_link_too(two_way_run, method):
     stored = StoredRun(two_way_run.path)
     choice = RETURN_FREQUENCY.choose(method, objective="bandwidth")
     plan = solve_stages(stored.instance, stored.plan, [choice, RETURN_POWER.choose()], Search(1, effort=0.002))
-    assert plan.return_bands.slots.any()
+    assert plan.directions[RETURN].bands.slots.any()
     assert check_plan(stored.instance, plan).counts == {}

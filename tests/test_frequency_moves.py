@@ -21,7 +21,7 @@ from satra.stages.frequency.common.values import value_mbps
 @pytest.fixture(scope="module")
 def planned(small_run):
     run = StoredRun(small_run.path)
-    return FREQUENCY.problem(run.instance, run.plan), run.plan.bands
+    return FREQUENCY.problem(run.instance, run.plan), run.plan.forward.bands
 
 
 def assert_neighbours_apart(graph, low, high):

@@ -51,13 +51,15 @@ def test_a_plan_serves_nothing_until_its_last_stage_and_nothing_is_written(insta
 
 
 def test_the_planned_fades_give_the_planned_rates(instance, plan):
-    again = evaluate(instance, plan, plan.carriers.attenuation_db)
-    assert (again.rate_mbps >= plan.carriers.rate_mbps).all()
+    again = evaluate(instance, plan, plan.forward.carriers.attenuation_db)
+    assert (again.rate_mbps >= plan.forward.carriers.rate_mbps).all()
     assert again.served_percent == pytest.approx(evaluate(instance, plan).served_percent, abs=0.1)
 
 
 def test_other_fades_change_the_modcods_and_keep_the_watts(instance, plan):
     planned = evaluate(instance, plan)
-    clear, stormy, black = (evaluate(instance, plan, plan.carriers.attenuation_db * factor) for factor in (0, 2, 1000))
+    clear, stormy, black = (
+        evaluate(instance, plan, plan.forward.carriers.attenuation_db * factor) for factor in (0, 2, 1000)
+    )
     assert clear.rate_mbps.sum() > planned.rate_mbps.sum() > stormy.rate_mbps.sum() > black.rate_mbps.sum() == 0
-    np.testing.assert_array_equal(clear.plan.carriers.power_w, plan.carriers.power_w)
+    np.testing.assert_array_equal(clear.plan.forward.carriers.power_w, plan.forward.carriers.power_w)

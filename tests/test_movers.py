@@ -8,15 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import facts, find, open_report
-from support import (
-    EXAMPLES,
-    assert_same_tables,
-    needs_shared,
-    quick_plan,
-    referee,
-    satra_says,
-    terminals,
-)
+from support import EXAMPLES, assert_same_tables, needs_shared, quick_plan, referee, satra_says, terminals
 
 import satra
 from satra import InputError
@@ -184,7 +176,9 @@ def test_an_allowance_keeps_the_plan_valid_for_a_late_mover_off_its_track(tmp_pa
         stored = StoredRun(run.path)
         truth = StoredRun(planned(tmp_path / f"{name}-actual", [actual]).path).instance
         beams = placed_plan(truth, stored.plan.placement).beams
-        unserved = truth.terminals.tracks.active[0] & (stored.plan.carriers.power_w[stored.plan.placement.beam[1]] == 0)
+        unserved = truth.terminals.tracks.movers_active[0] & (
+            stored.plan.forward.carriers.power_w[stored.plan.placement.beam[1]] == 0
+        )
         return set(check_plan(truth, replace(stored.plan, beams=beams)).counts), int(unserved.sum())
 
     assert "link does not close" in faults("exact", {})[0]
@@ -210,7 +204,7 @@ def test_the_checker_sees_two_beams_meet_within_a_step(tmp_path):
     keys = ABOVE | {"step": "1h", "spectrum.slots": 2, "spectrum.polarizations": 1}
     run = planned(tmp_path, [leg("a", (0, 0), (0, 7)), leg("b", (0, 7), (0, 0))], keys)
     stored = StoredRun(run.path)
-    bands = stored.plan.bands
+    bands = stored.plan.forward.bands
     assert bands.first_slot[1, 0] != bands.first_slot[2, 0]
     one_slot = bands._replace(first_slot=0 * bands.first_slot, reuse=np.arange(3, dtype=np.int32)[:, None])
     assert "co-channel beams too close" in check_plan(stored.instance, replace(stored.plan, bands=one_slot)).counts

@@ -21,7 +21,7 @@ from satra.physics.atmosphere import fade_db
 from satra.physics.climate import build_climate
 from satra.physics.co_channel import find_co_channel, index_carriers
 from satra.physics.modcods import standard_modcods, usable_modcods
-from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.radio import slot_noise_w_per_km2
 from satra.scenario.constellation import build_constellation
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import ConstellationSettings

@@ -7,7 +7,7 @@ import pytest
 from support import QUICK, SMALL
 
 from satra.geometry.earth import ground_km
-from satra.model.beams import build_beams
+from satra.model.aiming import build_beams
 from satra.model.search import Search, inline_map
 from satra.pipeline.request import load_instance
 from satra.stages.placement.merge import method as merge

@@ -11,7 +11,7 @@ from support import assert_declared, quick_plan, terminals
 
 from satra.errors import InputError
 from satra.geometry.earth import ground_km
-from satra.model.beams import build_beams
+from satra.model.aiming import build_beams
 from satra.model.search import Search
 from satra.pipeline.planning import ThreadMap
 from satra.pipeline.stages import PLACEMENT

@@ -12,7 +12,7 @@ from satra.output.run import open_run
 USERS = terminals((0, 0), (0.1, 0.1), (10, 10), (-20, 120))
 HEAD = "import numpy as np\nfrom satra.methods import *\nclass Options(MethodOptions): pass\n"
 SOLVE = "def solve(problem, options, search):\n    {}\n"
-ZEROS = "np.zeros(problem.beams.demand_mbps.shape, int)"
+ZEROS = "np.zeros(problem.beams.wants.demand_mbps.shape, int)"
 GOOD = {
     "placement": "return Result(placement_from(problem, problem.terminals.site_km[problem.placeable], np.arange(4)))",
     "frequency": f"z = {ZEROS}; return Result(Bands(z, z, z + np.arange(len(z))[:, None], z + 1), {{'mine': 1}})",

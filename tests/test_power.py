@@ -94,7 +94,7 @@ def test_a_lone_beam_gets_the_cheapest_of_all_carriers_that_meet_its_demand(geo3
         bands=problem.bands._replace(slots=(np.arange(37)[:, None] == 0) * np.int32(120)),
     )
     modcods = problem.system.modcods
-    slot_mbaud = problem.system.radio.slot_mbaud
+    slot_mbaud = problem.system.spectrum.slot_mbaud
     slot_noise_w = worst_links(coupled_bands(problem, 0), np.zeros(1)).noise_interference_w[0] / 120
     least_w = min(
         slots * slot_noise_w * cost

@@ -46,7 +46,7 @@ def geo37():
 def test_trading_slots_within_the_papers_30_to_70_percent_leaves_less_unmet(geo37):
     alone, joint = (evolved(*geo37, bandwidth_range) for bandwidth_range in (0, 0.4))
     assert joint.figures["unmet_mbps"] < alone.figures["unmet_mbps"]
-    bands = joint.plan.bands
+    bands = joint.plan.forward.bands
     assert 90 <= bands.slots.min() < 150 < bands.slots.max() <= 210
     assert ((bands.first_slot == 0) | (bands.first_slot + bands.slots == 300)).all()
 
@@ -79,7 +79,7 @@ def test_where_bands_may_not_move_a_narrower_carrier_keeps_a_weak_beam_on_the_ai
     keys = {"spectrum.retune": "never", "payload.power_w": 20, "link.modcods": "dvb-s2x-vl-snr"}
     instance, plan = with_bands("geo37", keys)
     alone, joint = (evolved(instance, plan, bandwidth_range).plan for bandwidth_range in (0, 1))
-    assert np.array_equal(joint.bands, plan.bands)
+    assert np.array_equal(joint.bands, plan.forward.bands)
     assert (joint.carriers.power_w > 0).sum() > (alone.carriers.power_w > 0).sum()
 
 

@@ -72,7 +72,7 @@ def test_a_replan_leaves_muted_what_was(tmp_path, muting):
 def test_an_ordinary_replan_lights_what_was_muted(tmp_path, muting):
     plan = StoredRun(quick_plan(tmp_path / "run", ONE_GAP, users=TOWN, previous=muting).path).plan
     assert (plan.schedule.satellite >= 0).all()
-    assert (plan.bands.slots == plan.bands.slots[:, :1]).all()
+    assert (plan.forward.bands.slots == plan.forward.bands.slots[:, :1]).all()
 
 
 def test_a_payload_short_of_power_gets_narrower_beams_that_serve_more():

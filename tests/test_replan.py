@@ -74,8 +74,11 @@ def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminal
     assert ((now.schedule.satellite >= 0) & (now.bands.slots == 0) & now.bands.slots.any(axis=1)[:, None]).any()
 
     def worth_mbps(plan):
-        on_air = plan.carriers.rate_mbps > 0
-        return np.minimum(plan.carriers.rate_mbps, plan.beams.demand_mbps) + on_air * plan.beams.on_air_mbps[:, None]
+        on_air = plan.forward.carriers.rate_mbps > 0
+        return (
+            np.minimum(plan.forward.carriers.rate_mbps, plan.beams.wants.demand_mbps)
+            + on_air * plan.beams.wants.on_air_mbps[:, None]
+        )
 
     assert worth_mbps(now).sum() > worth_mbps(was)[stays].sum()
     owed = (now.beams.committed_mbps > 0) & (now.schedule.satellite >= 0)
@@ -92,7 +95,9 @@ def test_an_ordinary_replan_mutes_nothing_after_a_satellite_is_lost(tmp_path, fi
     # It keeps the other satellites' beams and most bands, which a fresh plan need not.
     assert run.summary["served_percent"] > fresh.summary["served_percent"] - 3
     assert run.summary["terminals_on_air_percent"] > fresh.summary["terminals_on_air_percent"] - 0.5
-    assert not ((plan.schedule.satellite >= 0) & (plan.bands.slots == 0) & plan.bands.slots.any(axis=1)[:, None]).any()
+    assert not (
+        (plan.schedule.satellite >= 0) & (plan.forward.bands.slots == 0) & plan.forward.bands.slots.any(axis=1)[:, None]
+    ).any()
 
 
 def test_when_the_sky_comes_back_the_schedule_does_and_no_band_is_in_conflict(tmp_path, first, monkeypatch):
@@ -102,7 +107,7 @@ def test_when_the_sky_comes_back_the_schedule_does_and_no_band_is_in_conflict(tm
     later_s = places * (np.linalg.norm(places_km[:, 0] - places_km[0, 1], axis=1).argmin() // 2)
     keys = {"start": pd.Timestamp("2027-01-01T00:00Z") + pd.Timedelta(seconds=later_s)}
     assert again(tmp_path / "run", first, keys).manifest["stages"][1]["figures"]["beams_in_conflict"] == 0
-    monkeypatch.setattr("satra.stages.scheduling.priced.method._SWEEPS_FROM_PRECEDENT", 0)
+    monkeypatch.setattr("satra.stages.scheduling.priced.method._SWEEPS_FROM_RECURRING", 0)
     untouched = again(tmp_path / "untouched", first, keys)
     was, now = (StoredRun(one.path).plan.schedule.satellite for one in (first, untouched))
     assert np.mean(now == (was - places) % len(ring.names)) > 0.99
@@ -123,7 +128,7 @@ def test_each_step_finds_the_earlier_one_with_satellites_in_the_same_places():
 
 def test_bands_that_must_stay_leave_their_muted_steps_off(lost):
     run = StoredRun(lost.path)
-    bands = run.plan.bands
+    bands = run.plan.forward.bands
     pinned = replace(FREQUENCY.problem(run.instance, run.plan), change_cost_mbps=np.full(len(bands.slots), np.inf))
     later = FREQUENCY.choose().solve(pinned, Search(earlier=bands)).solution
     assert (later.slots == bands.slots).all()

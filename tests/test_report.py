@@ -18,7 +18,7 @@ from support import command_here, quick_plan, terminals
 
 from satra import InputError
 from satra.checker.links import lit_carriers, sinr_db
-from satra.checker.verdict import build_scene
+from satra.checker.scene import build_scene
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
 from satra.output.export.writing import export_run
@@ -47,7 +47,7 @@ def test_pictures_are_not_blank(stored):
 
 
 def test_a_beams_budget_adds_up_and_agrees_with_the_checker(stored):
-    scene = build_scene(stored.instance, stored.plan, {})
+    scene = build_scene(stored.instance, stored.plan)
     step = 3
     ends = [lit_carriers(scene, step, positions_km) for positions_km in scene.positions_km(step)[[0, -1]]]
     checked_db = np.minimum(*(sinr_db(scene, lit) for lit in ends))

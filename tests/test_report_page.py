@@ -1,7 +1,6 @@
 """The report in a real browser, from a file and with no network, used as a reader would."""
 
 import io
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,11 @@ from matplotlib.image import imread
 from playwright.sync_api import expect
 from support import quick_plan, terminals
 
+from satra.evaluation.causes.names import CAUSES
+from satra.evaluation.causes.shortfall import shortfalls_of
 from satra.evaluation.evaluate import evaluate
-from satra.evaluation.shortfall import CAUSES
-from satra.output.directions import directions_of
 from satra.output.export.footprints import footprints_at
+from satra.output.page.service import is_short
 from satra.runs.stored import StoredRun
 
 SHOWN_MBPS = 0.06  # rates are written to a tenth
@@ -109,10 +109,12 @@ def test_a_terminal_is_short_by_what_it_lacks_or_by_half_of_a_tiny_demand(tmp_pa
     users = terminals((85, 0), (85, 90), (0, 0), demand_mbps=[0.01, 0, 50])
     stored = StoredRun(quick_plan(tmp_path / "run", {"horizon": "5min"}, users=users).path)
     served = evaluate(stored.instance, stored.plan)
-    for lack_mbps, is_short in ((0.04, False), (0.06, True)):
-        carriers = served.plan.carriers._replace(rate_mbps=served.served_mbps - lack_mbps * (served.served_mbps > 1))
-        (forward,) = directions_of(evaluate(served.instance, replace(served.plan, carriers=carriers)))
-        assert list(forward.is_short) == [True, False, is_short]
+    for lack_mbps, shows in ((0.04, False), (0.06, True)):
+        carriers = served.plan.forward.carriers._replace(
+            rate_mbps=served.served_mbps - lack_mbps * (served.served_mbps > 1)
+        )
+        (forward,) = shortfalls_of(served.instance, served.plan.changed("forward", carriers=carriers))
+        assert list(is_short(forward)) == [True, False, shows]
 
 
 def test_a_terminals_panel_and_the_spectrum_follow_it_from_satellite_to_satellite(page, run, evaluation):
@@ -129,7 +131,7 @@ def test_a_terminals_panel_and_the_spectrum_follow_it_from_satellite_to_satellit
         own = carriers.set_index("beam").loc[user.beam]
         band = run.frequency.query("beam == @user.beam and start <= @own.time < end").iloc[0]
         shown = facts(page)
-        asked_mbps = evaluation.instance.terminals.demand_at_mbps(step)[user.Index]
+        asked_mbps = evaluation.instance.terminals.demand.at_mbps(step)[user.Index]
         assert numbers(shown["Rate"])[:2] == pytest.approx([served_mbps[step], asked_mbps], abs=SHOWN_MBPS)
         assert shown["Satellite"].startswith(f"{own.satellite} ") and shown["MODCOD"].startswith(f"{own.modcod} ")
         edges_ghz = 17.7 + 0.0125 * (band.first_slot + np.array([0, band.slots]))

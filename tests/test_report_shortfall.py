@@ -6,9 +6,11 @@ import json
 import pytest
 from support import quick_plan, terminals
 
+from satra.evaluation.causes.names import POWER_LIMITS
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import what_more_would_buy
-from satra.evaluation.shortfall import POWER_LIMITS, shortfall_figures
+from satra.evaluation.summary import summarize
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
 from satra.output.obligations import missed_spells
@@ -53,7 +55,7 @@ REMEDIES = {
 def test_the_cause_named_is_the_one_whose_remedy_helps_most(tmp_path, cause, places, overrides):
     users = terminals(*places, demand_mbps=150)
     now_mbps, evaluation = served(tmp_path / "now", overrides, users)
-    unmet_mbps = shortfall_figures(evaluation)["unmet_mbps_by_cause"]
+    unmet_mbps = summarize([Shortfall(evaluation)], [{}])["unmet_mbps_by_cause"]
     assert next(iter(unmet_mbps)) == cause
     assert sum(unmet_mbps.values()) == pytest.approx(users.demand_mbps.sum() - now_mbps, abs=0.01)
     with_remedy = {name: served(tmp_path / name, overrides | more, users)[0] for name, more in REMEDIES.items()}
@@ -83,7 +85,7 @@ def test_the_power_limit_named_is_the_one_whose_raising_helps(tmp_path, limit, p
         return served(tmp_path / name, ROOMY | keys | {"power.method": method}, users)
 
     now_mbps, evaluation = planned("now", 1, 1)
-    figures = shortfall_figures(evaluation)
+    figures = summarize([Shortfall(evaluation)], [{}])
     by_limit = figures["unmet_power_mbps_by_limit"]
     assert sum(by_limit.values()) == pytest.approx(figures["unmet_mbps_by_cause"]["power"], abs=0.01)
     assert by_limit[limit] > 0.8 * sum(by_limit.values())
@@ -130,7 +132,7 @@ def test_planning_again_with_more_buys_about_what_was_said(tmp_path, power_w, re
     }
     gains_mbps = {name: served(tmp_path / name, now | keys, users)[0] - now_mbps for name, keys in more.items()}
     assert max(gains_mbps.values()) > 0.03 * now_mbps
-    assert what_more_would_buy(evaluation) == pytest.approx(gains_mbps, rel=0.4, abs=0.01 * now_mbps)
+    assert what_more_would_buy(Shortfall(evaluation)) == pytest.approx(gains_mbps, rel=0.4, abs=0.01 * now_mbps)
 
 
 def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path):
@@ -139,9 +141,9 @@ def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path
         {"spectrum.reuses": 40, "spectrum.separation_deg": 1},
         terminals(*SPREAD, (-40, -170), demand_mbps=5),
     )
-    assert [list(row.values()) for row in shortfall_figures(evaluation)["unmet_by_region"]] == [
+    assert [list(row.values()) for row in summarize([Shortfall(evaluation)], [{}])["unmet_by_region"]] == [
         ["30-60S 150-180W", 5.0, 0.0, "coverage"]
     ]
-    figures = json.loads(json.dumps(shortfall_figures(evaluation), allow_nan=False))
+    figures = json.loads(json.dumps(summarize([Shortfall(evaluation)], [{}]), allow_nan=False))
     assert figures["unmet_mbps_by_cause"] == {"coverage": 5.0}
     assert figures["more_would_buy_mbps"] == {"power": 0, "spectrum": 0}

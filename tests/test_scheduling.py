@@ -102,7 +102,7 @@ def test_a_satellite_is_crowded_by_its_beams_within_the_separation_and_more_by_t
     for step in range(sky.steps):
         for at, satellite in enumerate(candidates.satellite[lists[step] : lists[step + 1]]):
             rays = unit_rows(centres_km - sky.knots_km[step * sky.knots_a_step + sky.knots_a_step // 2, satellite])
-            apart = np.tan(np.arccos(rays[1:] @ rays[0])) / np.tan(problem.system.radio.separation_rad)
+            apart = np.tan(np.arccos(rays[1:] @ rays[0])) / np.tan(problem.system.payloads.strictest.separation_rad)
             counted = (0.2 + 0.4 * (1 - apart**2) ** 2) * slots[1:, step] * (serving[1:, step] == satellite)
             assert plain[at, step] == pytest.approx(counted[apart < 1].sum(), rel=1e-3)
     growth = averse[plain > 0] / plain[plain > 0]
@@ -275,19 +275,20 @@ def test_an_earlier_schedule_is_kept_wherever_it_is_feasible():
 
 def in_conflict(problem, constellation, start, serving, bands):
     """The beams that break the rule of separation or of reuse at the ends of steps, straight from the orbits."""
-    radio = problem.system.radio
-    slot = np.arange(problem.system.radio.slots * 2)
-    low = (bands.polarization * radio.slots + bands.first_slot)[:, :1]
+    spectrum = problem.system.spectrum
+    payload = problem.system.payloads.strictest
+    slot = np.arange(problem.system.spectrum.slots * 2)
+    low = (bands.polarization * spectrum.slots + bands.first_slot)[:, :1]
     uses = ((slot >= low) & (slot < low + bands.slots[:, :1])).astype(int)
     edges_km = constellation.positions_km(start.timestamp() + problem.system.step_s * np.arange(serving.shape[1] + 1))
     broken = np.zeros(len(uses), bool)
     for step, on in enumerate(serving.T):
         together = on[:, None] == on
-        broken |= (uses * (together @ uses)).max(axis=1) > radio.reuses
+        broken |= (uses * (together @ uses)).max(axis=1) > payload.reuses
         for edge in (step, step + 1):
             rays = problem.beams.centre_km - edges_km[edge, on]
             rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-            close = (rays @ rays.T > np.cos(radio.separation_rad)) & ~np.eye(len(on), dtype=bool)
+            close = (rays @ rays.T > np.cos(payload.separation_rad)) & ~np.eye(len(on), dtype=bool)
             broken |= (together & close & (uses @ uses.T > 0)).any(axis=1)
     return broken
 
@@ -306,7 +307,7 @@ def test_bands_stay_usable_seven_hours_later():
 
 def test_bands_that_nearly_all_conflict_are_left_out_of_the_schedule():
     problem, _, _ = problem_of([(0, lon / 10) for lon in range(8)])
-    zero = np.zeros(problem.beams.demand_mbps.shape, np.int32)
+    zero = np.zeros(problem.beams.wants.demand_mbps.shape, np.int32)
     result = solve(replace(problem, bands=Bands(zero, zero, zero, zero + 4)))
     assert (result.solution.satellite == solve(problem).solution.satellite).all()
     assert "beams_in_conflict" not in result.figures
@@ -315,7 +316,7 @@ def test_bands_that_nearly_all_conflict_are_left_out_of_the_schedule():
 def test_conflicts_that_cannot_be_avoided_are_counted_and_the_beams_still_served():
     apart = [(0, 90), (0, 180), (0, -90)]
     problem, scenario, constellation = problem_of([(0, lon / 10) for lon in range(6)] + apart)
-    zero = np.zeros(problem.beams.demand_mbps.shape, np.int32)
+    zero = np.zeros(problem.beams.wants.demand_mbps.shape, np.int32)
     bands = Bands(zero, zero, zero, zero + 4)
     result = solve(replace(problem, bands=bands))
     assert (result.solution.satellite >= 0).all()

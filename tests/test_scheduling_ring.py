@@ -115,7 +115,7 @@ def test_searches_improve_within_the_windows_on_any_number_of_workers(method):
 def test_the_period_is_the_ground_s_and_time_wraps_at_180_degrees():
     *_, ring, _ = ring_of([(0, 179.5), (0, -179.5), (0, 0)])
     assert ring.period_s / 60 == pytest.approx(360, abs=0.5)
-    assert ring.channels.tolist() == [np.ceil(50 / 2 / 1e3 / ring_of([(0, 0)])[0].system.radio.slot_ghz)] * 3
+    assert ring.channels.tolist() == [np.ceil(50 / 2 / 1e3 / ring_of([(0, 0)])[0].system.spectrum.slot_ghz)] * 3
     assert ring.close.tolist() == [1, 0]
     assert cost(ring, centred(ring)) == 2 * ring.reuses * ring.channels[0]
     assert find_starts("descent", ring, Search()).curve[-1] == 0
@@ -151,7 +151,7 @@ def test_close_beams_are_those_ever_within_four_half_cones():
     rays = problem.beams.centre_km - constellation.positions_km(times_s)[:, :1]
     rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
     cosine = np.where(seen[:, :, None] & seen[:, None], rays @ rays.transpose(0, 2, 1), -1).max(axis=0)
-    share = np.arccos(cosine.clip(-1, 1)) / (4 * problem.system.radio.half_cone_rad) + 9 * np.eye(60)
+    share = np.arccos(cosine.clip(-1, 1)) / (4 * problem.system.payloads.strictest.half_cone_rad) + 9 * np.eye(60)
     close = np.zeros((60, 60), bool)
     close[np.repeat(np.arange(60), np.diff(ring.close_start)), ring.close] = True
     assert (share < 0.97).sum() > 50

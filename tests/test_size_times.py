@@ -79,6 +79,6 @@ def test_only_the_sky_differs_at_another_time(tmp_path, case, profile):
         moved = load_instance(folder / "scenario.yaml", overrides=keys_at(own, settings.constellation, other))
         sky = load_instance(path, overrides={"start": other, "horizon": "2min", "step": "30s"}).sky
         np.testing.assert_allclose(moved.sky.knots_km, sky.knots_km, atol=1e-3)
-        np.testing.assert_allclose(moved.terminals.profile, own.terminals.profile, atol=1e-6)
+        np.testing.assert_allclose(moved.terminals.demand.profile, own.terminals.demand.profile, atol=1e-6)
         np.testing.assert_allclose(moved.terminals.tracks.km, own.terminals.tracks.km)
         assert moved.power_w[:, 0].astype(bool).tolist() == [True, True, True, False]

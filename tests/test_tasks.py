@@ -11,16 +11,7 @@ from distributed import LocalCluster
 from operating import eventually, free_port, posted
 from prefect import flow
 from prefect.settings import PREFECT_API_URL, temporary_settings
-from support import (
-    QUICK,
-    ROOT,
-    SMALL,
-    assert_has_its_report,
-    assert_same_tables,
-    quick_plan,
-    sets,
-    tracked_here,
-)
+from support import QUICK, ROOT, SMALL, assert_has_its_report, assert_same_tables, quick_plan, sets, tracked_here
 
 import satra
 from satra.pipeline.order import steps_until

@@ -16,6 +16,7 @@ from satra.fading.counts import MBPS, no_counts
 from satra.fading.expected import expected_service
 from satra.fading.feeder import Landing, rerouted_mbps
 from satra.fading.replay import count_step, setting_of, step_replay
+from satra.model.directions import RETURN
 from satra.model.search import inline_map
 from satra.operations.weather import job as jobs
 from satra.runs.stored import StoredRun
@@ -48,8 +49,8 @@ def test_under_the_plans_own_fades_the_replay_serves_what_the_plan_does(mixed):
     plan = stored.plan
     replay = step_replay(setting_of(stored.instance, plan), 1)
     fades_db = {
-        "forward": plan.carriers.attenuation_db[replay.downlinks.on_air.beam, 1:],
-        "return": plan.bursts.attenuation_db[replay.sending.on_air.beam, 1:],
+        "forward": plan.forward.carriers.attenuation_db[replay.downlinks.on_air.beam, 1:],
+        "return": plan.directions[RETURN].bursts.attenuation_db[replay.sending.on_air.beam, 1:],
     }
     counts = {direction: no_counts(1, 250) for direction in fades_db}
     count_step({direction: stored.instance.system(direction) for direction in fades_db}, replay, fades_db, None, counts)

@@ -47,7 +47,7 @@ def _flows_beams(system: System, sight: Sight, order: Ints, needs: Floats, ends:
     satellites, place = np.unique(sight.satellite[counted_ranges(sight.start[example], lengths)], return_inverse=True)
     takers = 2 + np.arange(len(example))
     givers = 2 + len(example) + np.arange(len(satellites))
-    arcs = (np.repeat(takers, lengths), givers[place], math.inf), (givers, SINK, system.radio.max_beams)
+    arcs = (np.repeat(takers, lengths), givers[place], math.inf), (givers, SINK, system.payloads.loosest.max_beams)
     scale = 2.0 ** math.ceil(math.log2(needs.sum()))  # so that whole beams are counted without rounding
 
     def flow_beams(end: int) -> float:
@@ -66,7 +66,7 @@ def limited_mbps(system: System, sight: Sight, demand_mbps: Floats, beam_mbps: F
     order = np.flatnonzero((np.diff(sight.start) > 0) & (demand_mbps > 0))
     order = order[np.argsort(-beam_mbps[order], kind="stable")]
     needs = demand_mbps[order] / beam_mbps[order]
-    if needs.sum() <= system.radio.max_beams:
+    if needs.sum() <= system.payloads.loosest.max_beams:
         return float(demand_mbps[order].sum())
     drop_mbps = -np.diff(beam_mbps[order], append=0.0)
     ends, flows = _flows_beams(system, sight, order, needs, np.flatnonzero(drop_mbps) + 1)
@@ -98,7 +98,7 @@ def fullest_beam_mbps(system: System, clusters: Clusters, sight: Sight, demand_m
     rays_km = clusters.centre_km[cluster] - sky.knots_km[step * sky.knots_a_step, sight.satellite]
     range_km = np.linalg.norm(rays_km, axis=1)
     direction = rays_km / range_km[:, None]
-    reach_rad = system.radio.half_cone_rad + np.arcsin(np.minimum(clusters.radius_km[cluster] / range_km, 1))
+    reach_rad = system.payloads.loosest.half_cone_rad + np.arcsin(np.minimum(clusters.radius_km[cluster] / range_km, 1))
     rising = np.argsort(direction[:, 2])
     start, place = grouped(sight.satellite[rising], len(sky.sin_mask))
     most_mbps = demand_mbps.copy()
@@ -129,7 +129,7 @@ def _sightings(system: System, beams: Beams, which: Ints, step: int) -> tuple[In
         if filled + len(cones) > len(found):
             found = np.concatenate((found, found))
         for satellite in near[: shortlist(cones, row(beams.member_km, beams.member_start[beam]), near)]:
-            if system.power_w[step, satellite] > 0 and _sees_all(system.sky, beams, beam, satellite, step):
+            if system.available[step, satellite] and _sees_all(system.sky, beams, beam, satellite, step):
                 found[filled] = satellite
                 filled += 1
                 counts[at] += 1

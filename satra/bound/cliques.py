@@ -27,10 +27,11 @@ _APART = 3.0  # more than any two unit vectors
 
 def _crowded_cliques(system: System, satellite: Ints, centre_km: Floats, step: int) -> list[list[int]]:
     """Of links, by which the arguments are: those with more beams than slots, as the step begins."""
-    radio = system.radio
-    places = radio.slots * radio.polarizations
+    spectrum = system.spectrum
+    payload = system.payloads.loosest
+    places = spectrum.slots * spectrum.polarizations
     tree = KDTree(np.c_[unit_rows(centre_km - satellites_km(system.sky, step)[satellite]), _APART * satellite])
-    chord = 2 * math.sin(radio.separation_rad / 2) * (1 - 1e-9)
+    chord = 2 * math.sin(payload.separation_rad / 2) * (1 - 1e-9)
     if (tree.count_neighbors(tree, chord) - len(satellite)) / 2 * system.sky.steps > _MOST_PAIRS:
         return []
     crowded = nx.k_core(nx.Graph(tree.query_pairs(chord, output_type="ndarray").tolist()), places)
@@ -40,10 +41,11 @@ def _crowded_cliques(system: System, satellite: Ints, centre_km: Floats, step: i
 
 def lit_mbps(system: System, sight: Sight, centre_km: Floats, demand_mbps: Floats, step: int) -> float:
     """The most demand that the lit beams could have. Infinite where slots are too many to tell, or beams are."""
-    radio = system.radio
-    places = radio.slots * radio.polarizations
+    spectrum = system.spectrum
+    payload = system.payloads.loosest
+    places = spectrum.slots * spectrum.polarizations
     links = len(sight.satellite)
-    if places >= radio.max_beams or not 0 < links * system.sky.steps <= _MOST_LINKS:
+    if places >= payload.max_beams or not 0 < links * system.sky.steps <= _MOST_LINKS:
         return math.inf
     beam = np.repeat(np.arange(len(demand_mbps)), np.diff(sight.start))
     if not (cliques := _crowded_cliques(system, sight.satellite, centre_km[beam], step)):
@@ -52,6 +54,6 @@ def lit_mbps(system: System, sight: Sight, centre_km: Floats, demand_mbps: Float
     clique = np.repeat(np.arange(len(cliques)), [len(one) for one in cliques])
     row = np.concatenate([beam, counts[0] + sight.satellite, counts[0] + counts[1] + clique])
     link = np.concatenate([np.arange(links), np.arange(links), *cliques])
-    limits = np.repeat([1, radio.max_beams, places], counts)
+    limits = np.repeat([1, payload.max_beams, places], counts)
     found = linprog(-demand_mbps[beam], coo_array((np.ones(len(row)), (row, link)), (sum(counts), links)), limits)
     return -float(found.fun) if found.success else math.inf

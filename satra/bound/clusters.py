@@ -14,10 +14,11 @@ from satra.arrays import Floats, Ints, grouped
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.kernels import kernel
 from satra.model.search import ParallelMap, index_chunks
-from satra.model.system import System, Terminals
+from satra.model.system import System
+from satra.model.terminals import Terminals
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import Radio, carrier_ghz
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.spectrum import carrier_ghz
 
 LOWEST_SINE = math.sin(math.radians(5))  # the fade grows no further below it
 ELEVATIONS = 40  # their sines are evenly spaced in logarithm, from the lowest to 1
@@ -70,7 +71,7 @@ def _enclosing(group: Ints, sites_km: Floats) -> tuple[Floats, Floats]:
 def _districts(terminals: Terminals, radius_km: float, most: int) -> tuple[Ints, Floats, Floats]:
     """Discs on the heaviest spots, so that a city is not cut in two: each terminal's, and their centres and radii."""
     sites_km = terminals.site_km
-    demand_mbps = terminals.demand_mbps
+    demand_mbps = terminals.demand.rate_mbps
     spot = _cubes(sites_km, max(radius_km / 2, 0.1))
     tree = KDTree(sites_km)
     district = np.full(len(spot), -1)
@@ -89,10 +90,10 @@ def _districts(terminals: Terminals, radius_km: float, most: int) -> tuple[Ints,
 
 
 def build_clusters(system: System, terminals: Terminals) -> Clusters:
-    radio = system.radio
+    payload = system.payloads.loosest
     sites_km = terminals.site_km
     altitude_km, most_clusters = _altitude_and_clusters(system)
-    spare_rad = max(radio.separation_rad / 2 - radio.half_cone_rad, radio.half_cone_rad / 4)
+    spare_rad = max(payload.separation_rad / 2 - payload.half_cone_rad, payload.half_cone_rad / 4)
     district, *discs = _districts(terminals, 0.98 * altitude_km * math.sin(spare_rad), most_clusters // 10)
     side_km = min(_LEAST_SIDE * altitude_km, _LONGEST_SIDE_KM / 10)
     while (cluster := _cubes(sites_km, side_km, district)).max() >= most_clusters and side_km < _LONGEST_SIDE_KM:
@@ -103,27 +104,28 @@ def build_clusters(system: System, terminals: Terminals) -> Clusters:
 
 
 @kernel
-def _least_noise_w_per_km2(radio: Radio, climate: Climate, site_start: Ints, site: Ints, clusters: Ints) -> Floats:
+def _least_noise_w_per_km2(system: System, climate: Climate, site_start: Ints, site: Ints, clusters: Ints) -> Floats:
+    spectrum = system.spectrum
     least = np.empty((len(clusters), ELEVATIONS))
-    slots = np.linspace(0, radio.slots - 1, 2 + int(radio.slots * radio.slot_ghz / _SAMPLE_GHZ))
+    slots = np.linspace(0, spectrum.slots - 1, 2 + int(spectrum.slots * spectrum.slot_ghz / _SAMPLE_GHZ))
     for at, cluster in enumerate(clusters):
         least_db = np.inf
         for height in range(ELEVATIONS):
             sine = LOWEST_SINE ** (1 - height / (ELEVATIONS - 1))
             for one in site[site_start[cluster] : site_start[cluster + 1]]:
                 for slot in slots:
-                    least_db = min(least_db, fade_db(climate, one, carrier_ghz(radio, slot, 1), sine))
-            least[at, height] = slot_noise_w_per_km2(radio, least_db)
+                    least_db = min(least_db, fade_db(climate, one, carrier_ghz(spectrum, slot, 1), sine))
+            least[at, height] = slot_noise_w_per_km2(system.radio, least_db)
     return least
 
 
-def _least_noise_of(shared: tuple[Radio, Climate, Ints, Ints], clusters: Ints) -> Floats:
+def _least_noise_of(shared: tuple[System, Climate, Ints, Ints], clusters: Ints) -> Floats:
     return _least_noise_w_per_km2(*shared, clusters)
 
 
 def least_noise_w_per_km2(
-    radio: Radio, climate: Climate, cluster_of_site: Ints, clusters: int, parallel_map: ParallelMap
+    system: System, climate: Climate, cluster_of_site: Ints, clusters: int, parallel_map: ParallelMap
 ) -> Floats:
     """By cluster and elevation: a slot's least noise over its sites, the spectrum and elevations up to this."""
-    shared = radio, climate, *grouped(cluster_of_site, clusters)
+    shared = system, climate, *grouped(cluster_of_site, clusters)
     return np.concatenate(parallel_map(_least_noise_of, shared, index_chunks(clusters)))

@@ -13,11 +13,12 @@ from scipy.sparse.csgraph import maximum_flow
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.sky import Sky
 from satra.kernels.bitsets import as_bits
+from satra.model.directions import FORWARD
 from satra.model.feeder import Feeder
 from satra.model.instance import Instance
 from satra.model.link_choices import find_choices
 from satra.model.search import ParallelMap, index_chunks, inline_map
-from satra.model.system import Terminals
+from satra.model.terminals import Terminals
 from satra.model.traffic import Origins, Traffic, traffic_in_sight
 
 _UNITS = 2**29  # of the demand at one step; the solver counts in 32 bits
@@ -80,7 +81,7 @@ def _only(feeder: Feeder, step: int, in_use: Bools) -> Feeder:
 def _landable_at(inputs: _Inputs, steps: Ints) -> Floats:
     totals_mbps = np.zeros(len(inputs.in_use))
     for step in steps.tolist():
-        demand_mbps = inputs.terminals.demand_at_mbps(step)
+        demand_mbps = inputs.terminals.demand.at_mbps(step)
         fed = inputs.feeder.in_sight[step].any(axis=-1)
         traffic = traffic_in_sight(inputs.sky, fed, inputs.origins, step, demand_mbps, np.ones(len(demand_mbps)))
         totals_mbps += [landable_mbps(_only(inputs.feeder, step, in_use), traffic, 0) for in_use in inputs.in_use]
@@ -88,13 +89,17 @@ def _landable_at(inputs: _Inputs, steps: Ints) -> Floats:
 
 
 def flow_bounds_percent(
-    instance: Instance, steps: Ints, parallel_map: ParallelMap = inline_map, in_use: Bools | None = None
+    instance: Instance,
+    steps: Ints,
+    parallel_map: ParallelMap = inline_map,
+    in_use: Bools | None = None,
+    direction: str = FORWARD,
 ) -> Floats:
     """Of the demand at these steps, for each row of `in_use`, which is by gateway. By default one row, with all."""
-    terminals = instance.terminals
+    terminals = instance.directions[direction].terminals
     assert instance.feeder is not None
     in_use = np.ones((1, len(instance.feeder.ids)), bool) if in_use is None else in_use
-    asked_mbps = sum(float(terminals.demand_at_mbps(step).sum()) for step in steps)
+    asked_mbps = sum(float(terminals.demand.at_mbps(step).sum()) for step in steps)
     origins = Origins(terminals.site_km, terminals.tracks, terminals.gateways)
     inputs = _Inputs(instance.sky, instance.feeder, in_use, terminals, origins)
     landed_mbps = np.sum(parallel_map(_landable_at, inputs, [steps[rows] for rows in index_chunks(len(steps))]), axis=0)

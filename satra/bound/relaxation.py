@@ -13,9 +13,8 @@ from satra.geometry.sky import at_edge
 from satra.geometry.vectors import Vector, distance_squared, dot, row
 from satra.geometry.visibility import Tiles, shortlist, sight_cones
 from satra.kernels import inner, kernel
-from satra.model.system import System
-from satra.physics.modcods import ModcodTable
-from satra.physics.radio import Radio
+from satra.model.system import System, carrier_mbps
+from satra.physics.payloads import Payloads
 
 _RINGS = 8
 _USUAL_LINKS = 64  # of a cluster; where there are more, they are listed twice
@@ -31,14 +30,16 @@ class ClusterLinks(NamedTuple):
     ring_loss: Floats  # the pattern's least loss in each ring between a beam's centre and its edge
 
 
-def ring_losses(radio: Radio) -> Floats:
-    places = np.sin(np.arange(_RINGS) / _RINGS * radio.half_cone_rad) * radio.pattern_points_a_sine
-    return np.asarray(1 / radio.pattern[places.astype(np.int64)])
+def ring_losses(payloads: Payloads) -> Floats:
+    places = (
+        np.sin(np.arange(_RINGS) / _RINGS * payloads.loosest.half_cone_rad) * payloads.loosest.pattern_points_a_sine
+    )
+    return np.asarray(1 / payloads.pattern[places.astype(np.int64)])
 
 
 def hull_costs(system: System) -> LevelCosts:
     modcods = system.modcods
-    slots = 1 / (modcods.efficiency[modcods.hull] * system.radio.slot_mbaud)
+    slots = 1 / (modcods.efficiency[modcods.hull] * system.spectrum.slot_mbaud)
     return LevelCosts(slots, slots * modcods.cost[modcods.hull])
 
 
@@ -54,8 +55,9 @@ def _best_view(clusters: Clusters, cluster: int, position: Vector) -> tuple[floa
 
 
 @inner
-def _least_noise_w(radio: Radio, cluster_links: ClusterLinks, cluster: int, position: Vector) -> float:
+def _least_noise_w(system: System, cluster_links: ClusterLinks, cluster: int, position: Vector) -> float:
     """The fade counts at the beam's centre, so aiming toward the nadir trades a loss of gain for a higher elevation."""
+    payload = system.payloads.loosest
     range_km, sine = _best_view(cluster_links.clusters, cluster, position)
     cosine = math.sqrt(1 - sine * sine)
     least = math.inf
@@ -65,12 +67,12 @@ def _least_noise_w(radio: Radio, cluster_links: ClusterLinks, cluster: int, posi
         if cluster_links.noise_w_per_km2[cluster, ELEVATIONS - 1] * loss >= least:
             break
         # The cosine of the elevation is the sine of the angle from the nadir, times the orbit in Earth radii.
-        cosine = max(cosine - 1.005 * orbit * radio.half_cone_rad / _RINGS, 0.0)
-        if radio.satellite_scan_exponent:
-            loss /= (1 - (max(cosine - _FLATTENING_RAD, 0.0) / orbit) ** 2) ** (radio.satellite_scan_exponent / 2)
+        cosine = max(cosine - 1.005 * orbit * payload.half_cone_rad / _RINGS, 0.0)
+        if payload.scan_exponent:
+            loss /= (1 - (max(cosine - _FLATTENING_RAD, 0.0) / orbit) ** 2) ** (payload.scan_exponent / 2)
         height = 1 - math.log(max(1 - cosine * cosine, LOWEST_SINE**2)) / math.log(LOWEST_SINE**2)
         least = min(least, cluster_links.noise_w_per_km2[cluster, math.ceil(height * (ELEVATIONS - 1))] * loss)
-    gain = cluster_links.clusters.gain[cluster] * max(sine, 1e-3) ** radio.terminal_scan_exponent
+    gain = cluster_links.clusters.gain[cluster] * max(sine, 1e-3) ** system.radio.terminal_scan_exponent
     return least * range_km**2 / gain
 
 
@@ -100,13 +102,13 @@ def _links(
                 mask = sky.sin_mask[satellite]
                 if _best_view(clusters, cluster, first)[1] < mask or _best_view(clusters, cluster, last)[1] < mask:
                     continue
-                if system.power_w[step, satellite] > 0:
+                if system.available[step, satellite]:
                     if count < room:
                         ends[count, 0] = cluster
                         ends[count, 1] = satellite
                         noise_w[count] = max(
-                            _least_noise_w(system.radio, cluster_links, cluster, first),
-                            _least_noise_w(system.radio, cluster_links, cluster, last),
+                            _least_noise_w(system, cluster_links, cluster, first),
+                            _least_noise_w(system, cluster_links, cluster, last),
                         )
                     count += 1
     return count, ends, noise_w
@@ -114,28 +116,29 @@ def _links(
 
 def _district_slots(system: System, clusters: Clusters, step: int, district: Ints, satellite: Ints) -> Floats:
     """The beams into a district have their centres in one cone, which holds only so many that are well apart."""
-    radio = system.radio
+    spectrum = system.spectrum
+    payload = system.payloads.loosest
     sky = system.sky
     positions_km = sky.knots_km[[step * sky.knots_a_step, (step + 1) * sky.knots_a_step]][:, satellite]
     range_km = np.linalg.norm(positions_km - clusters.district_km[district], axis=-1).max(0)
-    cone_rad = np.arcsin(np.minimum(clusters.district_radius_km[district] / range_km, 1)) + radio.half_cone_rad
+    cone_rad = np.arcsin(np.minimum(clusters.district_radius_km[district] / range_km, 1)) + payload.half_cone_rad
     # Angles on the sphere are no wider than on a plane about the cone's axis, so plane packings are generous.
-    beams = 1 + np.searchsorted(_PACKING_RADII * radio.separation_rad, cone_rad, "right")
-    known = (beams <= len(_PACKING_RADII)) & (beams < radio.reuses) & (cone_rad < 1)
-    return np.where(known, beams * radio.slots * radio.polarizations, np.inf)
+    beams = 1 + np.searchsorted(_PACKING_RADII * payload.separation_rad, cone_rad, "right")
+    known = (beams <= len(_PACKING_RADII)) & (beams < payload.reuses) & (cone_rad < 1)
+    return np.where(known, beams * spectrum.slots * spectrum.polarizations, np.inf)
 
 
 @kernel
-def _one_beam_mbps(radio: Radio, modcods: ModcodTable, link_start: Ints, noise_w: Floats) -> Floats:
+def _one_beam_mbps(system: System, link_start: Ints, noise_w: Floats) -> Floats:
     """By cluster: the most that one beam could carry on its best link. A terminal has only one."""
     most_mbps = np.zeros(len(link_start) - 1)
     for cluster in range(len(most_mbps)):
         least_w = math.inf
         for link in range(link_start[cluster], link_start[cluster + 1]):
             least_w = min(least_w, noise_w[link])
-        for level, cost in enumerate(modcods.cost):
-            slots = np.floor(min(radio.beam_power_w / (cost * least_w), radio.slots))
-            most_mbps[cluster] = max(most_mbps[cluster], slots * radio.slot_mbaud * modcods.efficiency[level])
+        for level, cost in enumerate(system.modcods.cost):
+            slots = np.floor(min(system.payloads.loosest.beam_power_w / (cost * least_w), system.spectrum.slots))
+            most_mbps[cluster] = max(most_mbps[cluster], carrier_mbps(system, slots, level))
     return most_mbps
 
 
@@ -143,9 +146,10 @@ def build_relaxation(
     system: System, cluster_links: ClusterLinks, demand_mbps: Floats, step: int
 ) -> tuple[Relaxation, Ints]:
     """`demand_mbps` is by terminal. The second answer is each link's satellite."""
-    radio = system.radio
+    spectrum = system.spectrum
+    payload = system.payloads.loosest
     clusters = cluster_links.clusters
-    band_slots = system.radio.slots * system.radio.polarizations
+    band_slots = system.spectrum.slots * system.spectrum.polarizations
     wanted_mbps = np.bincount(clusters.of_terminal, demand_mbps).astype(float)
     count, ends, noise_w = _links(system, cluster_links, wanted_mbps, step, _USUAL_LINKS * len(wanted_mbps))
     if count > len(ends):
@@ -154,14 +158,12 @@ def build_relaxation(
     cluster, satellite = ends[order].T
     noise_w = noise_w[order]
     start = offsets(np.bincount(cluster, minlength=len(wanted_mbps)))
-    most_mbps = _one_beam_mbps(radio, system.modcods, start, noise_w)
+    most_mbps = _one_beam_mbps(system, start, noise_w)
     wanted_mbps = np.bincount(clusters.of_terminal, np.minimum(demand_mbps, most_mbps[clusters.of_terminal])).astype(
         float
     )
     # Only a district that could fill a band at the slowest MODCOD needs budgets of its own.
-    fills = (
-        np.bincount(clusters.district + 1, wanted_mbps) > band_slots * radio.slot_mbaud * system.modcods.efficiency[0]
-    )
+    fills = np.bincount(clusters.district + 1, wanted_mbps) > carrier_mbps(system, band_slots, 0)
     crowded = (fills[clusters.district + 1] & (clusters.district >= 0))[cluster]
     satellites = len(system.sky.sin_mask)
     pairs, pair = np.unique((clusters.district[cluster] * satellites + satellite)[crowded], return_inverse=True)
@@ -169,8 +171,8 @@ def build_relaxation(
     local = np.full(count, 2 * len(working) + len(pairs))
     local[crowded] = 2 * len(working) + pair
     budgets = [
-        np.minimum(system.power_w[step, working], radio.max_beams * radio.beam_power_w),
-        np.full(len(working), min(band_slots * radio.reuses, radio.max_beams * radio.slots)),
+        np.minimum(system.power_w[step, working], payload.max_beams * payload.beam_power_w),
+        np.full(len(working), min(band_slots * payload.reuses, payload.max_beams * spectrum.slots)),
         _district_slots(system, clusters, step, *np.divmod(pairs, satellites)),
         np.array([np.inf]),  # for the links outside those districts
     ]

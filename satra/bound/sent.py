@@ -4,8 +4,6 @@ It is the forward link's relaxation with other budgets of watts: the terminals' 
 A terminal counts as one of 1 W, whose dish has so much more gain.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -13,34 +11,35 @@ from satra.arrays import Floats, Ints
 from satra.bound.prices import Relaxation
 from satra.bound.relaxation import build_relaxation, hull_costs
 from satra.bound.served import StepInputs, bound_percent, relaxed_mbps
-from satra.model.instance import RETURN, Instance, Senders
+from satra.model.directions import RETURN
+from satra.model.instance import Instance
 from satra.model.search import ParallelMap, inline_map
-from satra.model.system import System
-from satra.physics.noise import slot_noise_w_per_km2
+from satra.model.system import System, carrier_mbps
+from satra.physics.radio import slot_noise_w_per_km2
 
 _LEAST_W = 1e-12
 _UNLIMITED_W = 1e30
 
 
 def _own_limit_mbps(system: System, slot_noise_w: Floats) -> Floats:
-    """By terminal: the most that 1 W carries in one band, over a link on which a slot has this noise."""
-    radio = system.radio
+    """The most that 1 W of each terminal carries in one band, over a link on which a slot has this noise."""
+    spectrum = system.spectrum
     most_mbps = np.zeros(len(slot_noise_w))
-    for efficiency, cost in zip(system.modcods.efficiency, system.modcods.cost, strict=True):
-        slots = np.minimum(1 / (cost * slot_noise_w), radio.slots)
-        most_mbps = np.maximum(most_mbps, slots * radio.slot_mbaud * efficiency)
+    for level, cost in enumerate(system.modcods.cost):
+        slots = np.minimum(1 / (cost * slot_noise_w), spectrum.slots)
+        most_mbps = np.maximum(most_mbps, carrier_mbps(system, slots, level))
     return most_mbps
 
 
 def _movers_mbps(inputs: StepInputs, demand_mbps: Floats, step: int) -> float:
-    """Each under a clear sky and the nearest satellite, with a whole band that it takes from no one."""
+    """Each mover has a clear sky and the nearest satellite, with a whole band that it takes from no one."""
     system, terminals = inputs[:2]
     movers = terminals.tracks.movers[demand_mbps[terminals.tracks.movers] > 0]
     if not len(movers):
         return 0.0
     range_km = np.zeros(len(movers))
     for edge in (step, step + 1):
-        satellites = KDTree(system.sky.knots_km[edge * system.sky.knots_a_step, system.power_w[step] > 0])
+        satellites = KDTree(system.sky.knots_km[edge * system.sky.knots_a_step, system.available[step]])
         range_km = np.maximum(range_km, satellites.query(terminals.tracks.km[terminals.tracks.row[movers], edge])[0])
     slot_noise_w = slot_noise_w_per_km2(system.radio, 0.0) * range_km**2 / terminals.gain[movers]
     return float(np.minimum(demand_mbps[movers], _own_limit_mbps(system, slot_noise_w)).sum())
@@ -72,10 +71,10 @@ def _with_own_watts(inputs: StepInputs, relaxation: Relaxation, demand_mbps: Flo
 
 
 def _ceilings_mbps(inputs: StepInputs, steps: Ints) -> float:
-    system = inputs.system._replace(radio=inputs.system.radio._replace(beam_power_w=_UNLIMITED_W))
+    system = inputs.system._replace(payloads=inputs.system.payloads.changed(beam_power_w=_UNLIMITED_W))
     total_mbps = 0.0
     for step in steps.tolist():
-        demand_mbps = inputs.terminals.demand_at_mbps(step) * inputs.covered[:, step]
+        demand_mbps = inputs.terminals.demand.at_mbps(step) * inputs.covered[:, step]
         still_mbps = demand_mbps * (inputs.terminals.tracks.row < 0)
         relaxation, satellite = build_relaxation(system, inputs.cluster_links, still_mbps, step)
         total_mbps += relaxed_mbps(inputs, _with_own_watts(inputs, relaxation, still_mbps), satellite, step)
@@ -84,8 +83,11 @@ def _ceilings_mbps(inputs: StepInputs, steps: Ints) -> float:
 
 
 def return_bound_percent(
-    instance: Instance, senders: Senders, parallel_map: ParallelMap = inline_map, served_percent: float = 0.0
+    instance: Instance, parallel_map: ParallelMap = inline_map, served_percent: float = 0.0
 ) -> float:
     """The most of the return demand that any plan could serve. `served_percent`, that of a valid plan, saves work."""
-    terminals = senders.terminals._replace(gain=senders.terminals.gain * np.maximum(senders.transmit_w, _LEAST_W))
-    return bound_percent(replace(instance, terminals=terminals), RETURN, _ceilings_mbps, parallel_map, served_percent)
+    terminals = instance.directions[RETURN].terminals
+    a_watt = terminals._replace(gain=terminals.gain * np.maximum(terminals.transmit_w, _LEAST_W))
+    return bound_percent(
+        instance.changed(RETURN, terminals=a_watt), RETURN, _ceilings_mbps, parallel_map, served_percent
+    )

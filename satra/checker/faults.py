@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from satra.model.directions import RETURN
+
 EXAMPLES_A_RULE = 5
 
 
@@ -34,9 +36,10 @@ def found_in(rule: str, table: pd.DataFrame, broken: Any, what: str) -> list[Fin
     return found(rule, broken, describe)
 
 
-def on_return(findings: Iterable[Finding]) -> list[Finding]:
-    """Under names that tell them from the forward link's."""
-    return [finding._replace(rule=f"{finding.rule} (return link)") for finding in findings]
+def in_direction(direction: str, findings: Iterable[Finding]) -> list[Finding]:
+    """The findings under their rules' names for one direction."""
+    suffix = " (return link)" if direction == RETURN else ""
+    return [finding._replace(rule=finding.rule + suffix) for finding in findings]
 
 
 def clock(time: pd.Timestamp) -> str:

@@ -8,10 +8,7 @@ from satra.arrays import Floats, Ints, counted_ranges
 from satra.checker.faults import Finding, found
 from satra.checker.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
-from satra.geometry.tracks import (
-    along,
-    is_active,
-)
+from satra.geometry.tracks import along, is_active
 from satra.geometry.vectors import cos_apart, row
 from satra.kernels import kernel
 from satra.model.beams import Beams, centre_course, member_course
@@ -82,7 +79,7 @@ def _least_apart_deg(beams: Beams, step: int, a: Ints, b: Ints, serving: Ints, p
 
 def slots_are_shared_safely(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     serving = scene.serving[:, step].astype(np.int64)
-    least_deg = math.degrees(scene.radio.separation_rad)
+    least_deg = math.degrees(scene.direction.payloads.strictest.separation_rad)
     polarization, reuse, first_slot, slots = (column[:, step] for column in scene.bands)
     tuned = np.flatnonzero((serving >= 0) & (slots > 0))
     a, b = (

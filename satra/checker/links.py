@@ -9,9 +9,7 @@ from satra.arrays import Bools, Floats, Ints, as_offset, grouped
 from satra.checker.faults import Finding, found
 from satra.checker.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
-from satra.geometry.tracks import (
-    is_active,
-)
+from satra.geometry.tracks import is_active
 from satra.geometry.vectors import cos_apart, distance_squared, minus, row, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import GATEWAY, Beams, centres_km, climate_area, member_at
@@ -19,10 +17,11 @@ from satra.model.following import NO_FADE
 from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
-from satra.physics.interference import fixed_share
 from satra.physics.modcods import backoff_db
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import Radio, beam_axes, carrier_ghz, gain_toward, spread_per_km2, terminal_scan_gain
+from satra.physics.noise import fixed_share
+from satra.physics.payloads import Payloads, beam_axes, gain_toward, spread_per_km2
+from satra.physics.radio import Radio, slot_noise_w_per_km2, terminal_scan_gain
+from satra.physics.spectrum import Spectrum, carrier_ghz
 
 _FADE_ROUNDING_DB = 1e-4
 
@@ -47,9 +46,14 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) ->
     carriers = scene.carriers
     serving = scene.serving[:, step].astype(np.int64)
     start, beam = grouped(np.where(carriers.power_w[:, step] > 0, serving, -1), len(positions_km))
-    low = scene.bands.polarization[beam, step].astype(np.int64) * scene.radio.slots + carriers.first_slot[beam, step]
+    low = (
+        scene.bands.polarization[beam, step].astype(np.int64) * scene.direction.spectrum.slots
+        + carriers.first_slot[beam, step]
+    )
     # With adaptive coding the back-off changes from frame to frame, so others must expect the whole power.
-    lasting_db = backoff_db(scene.link.modem, scene.scenario.link.output_backoff and not scene.radio.adapts)
+    lasting_db = backoff_db(
+        scene.direction.modem, scene.scenario.link.output_backoff and not scene.direction.radio.adapts
+    )
     radiated_w = carriers.power_w[beam, step] * 10 ** (-lasting_db[carriers.modcod[beam, step]] / 10)
     return Lit(
         step, step + end, beam, serving[beam], start, positions_km[serving[beam]],
@@ -59,14 +63,14 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) ->
 
 
 @kernel
-def _true_fades_db(radio: Radio, beams: Beams, climate: Climate, lit: Lit) -> Floats:
-    """By carrier: the deepest fade at any site of its beam, on the lowest or the highest path from there."""
+def _true_fades_db(spectrum: Spectrum, beams: Beams, climate: Climate, lit: Lit) -> Floats:
+    """The deepest fade at any site of each carrier's beam, on the lowest or the highest path from there."""
     fades_db = np.zeros(len(lit.beam))
     for at, beam in enumerate(lit.beam):
         area = climate_area(beams, beam, lit.edge)
         if climate.percent == 0 or area == NO_FADE:
             continue
-        ghz = carrier_ghz(radio, lit.low[at] % radio.slots, lit.high[at] - lit.low[at])
+        ghz = carrier_ghz(spectrum, lit.low[at] % spectrum.slots, lit.high[at] - lit.low[at])
         for site in range(climate.site_start[area], climate.site_start[area + 1]):
             lowest = 1.0
             highest = -1.0
@@ -87,12 +91,14 @@ def shared_slots(lit: Lit, one: int, other: int) -> int:
 
 
 @inner
-def pickup_per_km2(radio: Radio, beams: Beams, lit: Lit, own: int, member: int, other: int, reach_km: float) -> float:
+def pickup_per_km2(
+    payloads: Payloads, beams: Beams, lit: Lit, own: int, member: int, other: int, reach_km: float
+) -> float:
     """The gain between a member of one beam and another beam, over the member's peak gain. It holds both ways."""
     site = member_at(beams, member, lit.edge)
     there = row(lit.satellite_km, other)
     centre = row(lit.centre_km, other)
-    spread = spread_per_km2(radio, there, centre, site)
+    spread = spread_per_km2(payloads, lit.satellite[other], there, centre, site)
     if lit.satellite[other] == lit.satellite[own]:
         return spread
     if distance_squared(site, centre) > reach_km**2 or sin_elevation(site, zenith(site), there) <= 0:
@@ -108,8 +114,10 @@ def co_channel(beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float, vic
 
 
 @kernel
-def _impairments(radio: Radio, beams: Beams, lit: Lit, axes: Floats, index: CarrierIndex, reach_km: float) -> Floats:
-    """By member: noise and other carriers over its own; 0 if it has none, or is not active."""
+def _impairments(
+    radio: Radio, payloads: Payloads, beams: Beams, lit: Lit, axes: Floats, index: CarrierIndex, reach_km: float
+) -> Floats:
+    """Each member's noise and other carriers over its own; 0 if it has none, or is not active."""
     impairments = np.zeros(len(beams.member_gain))
     sources = np.empty(len(lit.beam) + 1, np.int64)
     shared_w = np.empty(len(sources))
@@ -129,11 +137,13 @@ def _impairments(radio: Radio, beams: Beams, lit: Lit, axes: Floats, index: Carr
             for at in range(count):
                 source = as_offset(sources[at])
                 if lit.satellite[source] == lit.satellite[victim]:
-                    own_satellite_w += shared_w[at] * gain_toward(radio, axes, source, direction)
+                    own_satellite_w += shared_w[at] * gain_toward(payloads, axes, source, direction)
                 else:
-                    against += shared_w[at] * pickup_per_km2(radio, beams, lit, victim, member, sources[at], reach_km)
+                    against += shared_w[at] * pickup_per_km2(
+                        payloads, beams, lit, victim, member, sources[at], reach_km
+                    )
             against += own_satellite_w / distance_squared(site, satellite)
-            spread = spread_per_km2(radio, satellite, row(lit.centre_km, victim), site)
+            spread = spread_per_km2(payloads, lit.satellite[victim], satellite, row(lit.centre_km, victim), site)
             impairments[member] = against / (lit.power_w[victim] * spread)
     return impairments
 
@@ -144,7 +154,7 @@ def both_ends(scene: Scene, step: int, positions_km: Floats) -> list[Lit]:
 
 def fades_are_stated(scene: Scene, ends: list[Lit], in_use: Bools | bool = True) -> list[Finding]:
     first = ends[0]
-    true_db = np.maximum(*(_true_fades_db(scene.radio, scene.beams, scene.climate, lit) for lit in ends))
+    true_db = np.maximum(*(_true_fades_db(scene.direction.spectrum, scene.beams, scene.climate, lit) for lit in ends))
     return found(
         "attenuation understated",
         in_use & (first.attenuation_db < true_db - _FADE_ROUNDING_DB),
@@ -157,7 +167,7 @@ def fades_are_stated(scene: Scene, ends: list[Lit], in_use: Bools | bool = True)
 def indexed(scene: Scene, lit: Lit) -> tuple[CarrierIndex, float]:
     """The carriers' index, and how far from a terminal the beams of other satellites count."""
     longest_km = np.linalg.norm(lit.centre_km - lit.satellite_km, axis=1).max(initial=0)
-    reach_km = float(2 * scene.radio.separation_rad * longest_km)
+    reach_km = float(2 * scene.direction.payloads.strictest.separation_rad * longest_km)
     return index_carriers(lit.satellite, lit.satellite_start, lit.low, lit.high, lit.centre_km, reach_km), reach_km
 
 
@@ -169,8 +179,8 @@ def worst_of(owner: Ints, by_member: Floats, owners: int) -> Floats:
 
 
 def _impairments_at(scene: Scene, lit: Lit) -> Floats:
-    axes = beam_axes(scene.radio, lit.satellite_km, lit.centre_km)
-    return _impairments(scene.radio, scene.beams, lit, axes, *indexed(scene, lit))
+    axes = beam_axes(scene.direction.payloads, lit.satellite, lit.satellite_km, lit.centre_km)
+    return _impairments(scene.direction.radio, scene.direction.payloads, scene.beams, lit, axes, *indexed(scene, lit))
 
 
 def _by_carrier(scene: Scene, lit: Lit, impairments: Floats) -> Floats:
@@ -183,15 +193,15 @@ def _in_db(scene: Scene, impairment: Floats) -> Floats:
 
 
 def sinr_db(scene: Scene, lit: Lit) -> Floats:
-    """By carrier, at its worst terminal."""
+    """Each carrier's ratio at its worst terminal."""
     return _in_db(scene, _by_carrier(scene, lit, _impairments_at(scene, lit)))
 
 
 def _modcods_close(scene: Scene, modcod: Ints, impairment: Floats, where: Callable[[int], str]) -> list[Finding]:
     link = scene.scenario.link
-    passing_db = backoff_db(scene.link.modem, link.output_backoff and scene.radio.adapts)[modcod]
+    passing_db = backoff_db(scene.direction.modem, link.output_backoff and scene.direction.radio.adapts)[modcod]
     has_db = _in_db(scene, impairment * 10 ** (passing_db / 10))
-    needs_db = scene.link.modem.esn0_db.to_numpy()[modcod] + link.margin_db
+    needs_db = scene.direction.modem.esn0_db.to_numpy()[modcod] + link.margin_db
     return found(
         "link does not close",
         ~(has_db >= needs_db),
@@ -203,13 +213,13 @@ def links_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
     """A carrier's MODCOD closes for all its members, unless each terminal has its own."""
     ends = both_ends(scene, step, positions_km)
     impairments = np.maximum(*(_impairments_at(scene, lit) for lit in ends))
-    is_whole = (scene.beams.kind[ends[0].beam] == GATEWAY) | (scene.terminal_modcod is None)
+    is_whole = (scene.beams.kind[ends[0].beam] == GATEWAY) | (not scene.direction.radio.adapts)
     beam = ends[0].beam[is_whole]
     worst = _by_carrier(scene, ends[0], impairments)[is_whole]
     findings = fades_are_stated(scene, ends)
     findings += _modcods_close(scene, scene.carriers.modcod[beam, step], worst, lambda at: scene.where(step, beam[at]))
-    if scene.terminal_modcod is not None:
-        modcod = scene.terminal_modcod[:, step]
+    if scene.direction.radio.adapts:
+        modcod = scene.modcod[:, step]
         worst = worst_of(scene.beams.member_terminal, impairments, len(modcod))
         heard = np.flatnonzero((modcod >= 0) & (worst != 0))  # the rest have faults of their rows
         findings += _modcods_close(scene, modcod[heard], worst[heard], lambda at: scene.whose(step, heard[at]))

@@ -1,28 +1,24 @@
-"""Rules from the operator's obligations: outages, commitments, gateways and regulation."""
+"""Rules from the operator's obligations: outages, gateways and regulation."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats, Ints
-from satra.checker.faults import Finding, found, found_in, on_return
+from satra.arrays import Floats, Ints, as_index
+from satra.checker.faults import Finding, found, found_in
 from satra.checker.scene import Scene
 from satra.checker.structure import Tables
-from satra.evaluation.evaluate import evaluate
-from satra.evaluation.service import Service
 from satra.geometry.arc import is_geostationary, off_arc_rad
-from satra.geometry.tracks import (
-    along,
-    is_active,
-)
+from satra.geometry.tracks import along, is_active
 from satra.geometry.vectors import row
 from satra.kernels import kernel
 from satra.model.beams import Beams, centre_course, member_course
 from satra.model.instance import Instance
-from satra.model.plan import Carriers, Plan, spans
+from satra.model.plan import Carriers, Plan
 from satra.physics.flux import flux_limited_power_w
-from satra.physics.radio import Radio
+from satra.physics.payloads import Payloads
+from satra.physics.spectrum import Spectrum
 from satra.runs.stored import StoredRun
 
 
@@ -32,33 +28,6 @@ def satellites_work(instance: Instance, plan: Plan, tables: Tables) -> list[Find
     names = plan.axes.names(serving[beam, step])
     rows = pd.DataFrame({"beam": plan.axes.beams[beam], "satellite": names, "time": plan.axes.times(step)})
     return found_in("satellite is out", rows, np.ones(len(rows)), "it is scheduled during an outage")
-
-
-def _misses_are_listed(run: StoredRun, name: str, service: Service) -> list[Finding]:
-    axes = run.plan.axes
-    at, first, end = spans(service.commitment_missed)
-    ids = run.instance.terminal_table.id.to_numpy()[service.committed[at]]
-    missed = pd.DataFrame({"id": ids, "start": axes.times(first), "end": axes.times(end)})
-    listed = set(run.table(name)[missed.columns].itertuples(index=False)) if run.has(name) else set()
-    hidden = [spell not in listed for spell in missed.itertuples(index=False)]
-    return found_in("commitment missed unlisted", missed, hidden, f"the {name} table does not say so")
-
-
-def shares_are_stated(run: StoredRun, tables: Tables) -> list[Finding]:
-    """Each terminal's service is what the sharing rule gives it, and every missed commitment is listed."""
-    instance = run.instance
-    evaluation = evaluate(instance, run.plan)
-    service = evaluation.service
-    users = tables["users"].set_index("id").loc[instance.terminal_table.id].reset_index()
-    users = users[["id", "served_mbps", "min_served_mbps"]].assign(due=service.mean_mbps)
-    over = (users.served_mbps > service.mean_mbps + 1e-6) | (users.min_served_mbps > service.least_mbps + 1e-6)
-    findings = found_in(
-        "service overstated", users, over, "it claims {served_mbps:.6g} Mbps, and its share is {due:.6g}"
-    )
-    findings += _misses_are_listed(run, "commitments", service)
-    if sent := evaluation.return_service:
-        findings += on_return(_misses_are_listed(run, "return_commitments", sent))
-    return findings
 
 
 def gateways_are_in_place(run: StoredRun, tables: Tables) -> list[Finding]:
@@ -85,7 +54,7 @@ def _least_off_arc_deg(beams: Beams, step: int, chosen: Ints, serving: Ints, pos
 
 
 def arc_is_avoided(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    rules = scene.link.regulation
+    rules = scene.direction.regulation
     serving = scene.serving[:, step].astype(np.int64)
     if not rules.arc_slots.any():
         return []
@@ -102,30 +71,37 @@ def arc_is_avoided(scene: Scene, step: int, positions_km: Floats) -> list[Findin
 
 @kernel
 def _allowed_w(
-    radio: Radio, limits: Floats, beams: Beams, carriers: Carriers, step: int, serving: Ints, positions_km: Floats
+    spectrum: Spectrum,
+    payloads: Payloads,
+    limits: Floats,
+    beams: Beams,
+    carriers: Carriers,
+    step: int,
+    serving: Ints,
+    positions_km: Floats,
 ) -> Floats:
     allowed_w = np.full(len(serving), np.inf)
     for beam in range(len(serving)):
         if serving[beam] < 0 or carriers.power_w[beam, step] <= 0:
             continue
-        first_slot = carriers.first_slot[beam, step]
-        slots = carriers.slots[beam, step]
+        carrier = serving[beam], as_index(carriers.first_slot[beam, step]), as_index(carriers.slots[beam, step])
         for instant in range(len(positions_km)):
             centre = along(centre_course(beams, beam, step), instant / (len(positions_km) - 1))
             position = row(positions_km[instant], serving[beam])
             allowed_w[beam] = min(
-                allowed_w[beam], flux_limited_power_w(radio, limits, position, centre, first_slot, slots)
+                allowed_w[beam], flux_limited_power_w(spectrum, payloads, limits, carrier, position, centre)
             )
     return allowed_w
 
 
 def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    limits = scene.link.regulation.flux_limits
+    limits = scene.direction.regulation.flux_limits
     serving = scene.serving[:, step].astype(np.int64)
     if not len(limits):
         return []
     power_w = scene.carriers.power_w[:, step]
-    allowed_w = _allowed_w(scene.radio, limits, scene.beams, scene.carriers, step, serving, positions_km)
+    given = scene.direction.spectrum, scene.direction.payloads
+    allowed_w = _allowed_w(*given, limits, scene.beams, scene.carriers, step, serving, positions_km)
     return found(
         "flux density",
         power_w > allowed_w,
@@ -133,6 +109,4 @@ def flux_is_limited(scene: Scene, step: int, positions_km: Floats) -> list[Findi
     )
 
 
-PLAN_RULES = (satellites_work,)
-RUN_RULES = shares_are_stated, gateways_are_in_place
 STEP_RULES = arc_is_avoided, flux_is_limited

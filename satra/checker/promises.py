@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from satra.checker.faults import Finding, found_in, on_return
+from satra.checker.faults import Finding, found_in
 from satra.checker.structure import Tables
 from satra.fading.expected import expected_service
-from satra.model.instance import FORWARD, PREFIXES, RETURN
+from satra.model.directions import PREFIXES
 from satra.model.search import ParallelMap
 from satra.rules.promises import is_at_risk
 from satra.runs.stored import StoredRun
 from satra.runs.tables import EXPECTED_COLUMN
 
 
-def _risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap, direction: str) -> list[Finding]:
+def risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap, direction: str) -> list[Finding]:
     instance = run.instance
     promised = run.promised(direction)
     if not promised.any():
@@ -42,10 +42,3 @@ def _risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap,
             f"it is promised {{promised:g}}% and can expect {{due:.6g}}, and the {table} table does not say so",
         ),
     ]
-
-
-def risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap) -> list[Finding]:
-    findings = _risks_are_listed(run, tables, parallel_map, FORWARD)
-    if RETURN in run.instance.links:
-        findings += on_return(_risks_are_listed(run, tables, parallel_map, RETURN))
-    return findings

@@ -6,12 +6,12 @@ import pandas as pd
 from satra.arrays import Bools, Ints
 from satra.checker.faults import Finding, found_in
 from satra.checker.structure import BAND_TABLES, Tables
-from satra.model.beams import beam_totals
-from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance, spectrum_of
 from satra.model.plan import Bands, Plan
 from satra.rules.restricted import beams_under, restriction_key
 from satra.scenario.restrictions import FixedBand, Restriction
-from satra.scenario.settings import Spectrum
+from satra.scenario.settings import SpectrumSettings
 
 _ROUNDING_GHZ = 1e-10
 
@@ -24,7 +24,7 @@ def _covered(low: pd.Series, high: pd.Series, ranges: list[list[float]], slack: 
     return reached >= high - slack
 
 
-def _broken_keys(spectrum: Spectrum, one: Restriction, bands: pd.DataFrame) -> dict[str, pd.Series]:
+def _broken_keys(spectrum: SpectrumSettings, one: Restriction, bands: pd.DataFrame) -> dict[str, pd.Series]:
     """For each key of the restriction, the rows that go against it."""
     first = bands.first_slot
     end = bands.first_slot + bands.slots
@@ -57,25 +57,24 @@ def _fixed_band_is_held(plan: Plan, bands: Bands, key: str, band: FixedBand, due
     return found_in("restriction broken", rows, np.ones(len(rows)), f"it does not have the band of {key}.fixed")
 
 
-def _in_use(instance: Instance, plan: Plan, direction: str) -> tuple[Bands, Ints]:
-    """The bands and the schedule. A beam has no use for a return band with nothing to send, or no route for it."""
-    if direction != RETURN or instance.senders is None or plan.return_bands is None:
-        return plan.bands, plan.schedule.satellite
-    sends = (beam_totals(plan.placement, instance.senders.terminals.mean_demand_mbps) > 0)[:, None]
-    if plan.routes:
-        sends = sends & (plan.routes.gateway >= 0)
-    return plan.return_bands, np.where(sends, plan.schedule.satellite, -1).astype(np.int32)
+def _serving(plan: Plan, direction: str) -> Ints:
+    """The schedule of the beams that need a band. None needs a return band with nothing to send, or no route for it."""
+    if direction == FORWARD:
+        return plan.schedule.satellite
+    sends = plan.directions[direction].beams.wants.demand_mbps.any(axis=1, keepdims=True)
+    return np.where(sends & (plan.routes.gateway >= 0 if plan.routes else True), plan.schedule.satellite, -1)
 
 
 def restrictions_hold(instance: Instance, plan: Plan, tables: Tables, direction: str = FORWARD) -> list[Finding]:
     spectrum = spectrum_of(instance.scenario, direction)
-    link = instance.links[direction]
+    link = instance.directions[direction]
     table = tables[BAND_TABLES[direction]]
-    bands, serving = _in_use(instance, plan, direction)
+    bands = plan.directions[direction].bands
+    serving = _serving(plan, direction)
     findings = []
     for number, one in enumerate(link.restrictions):
         key = restriction_key(direction, number)
-        under = beams_under(one, plan.beams, plan.member_ids, instance.sky, link.radio.half_cone_rad, [serving])
+        under = beams_under(one, plan.beams, plan.member_ids, instance.system(), [serving])
         rows = table[under[plan.axes.beam_index(table.beam)]]
         band = "{slots} slots from slot {first_slot}, polarization {polarization}, reuse {reuse}"
         for name, broken in _broken_keys(spectrum, one, rows).items():

@@ -10,11 +10,12 @@ from satra.arrays import Bools, Floats, Ints
 from satra.checker import structure
 from satra.checker.faults import Finding, found_in
 from satra.checker.structure import Tables, found_in_file
+from satra.model.axes import index_among
 from satra.model.beams import USER
-from satra.model.instance import FORWARD, RETURN, Instance
-from satra.model.plan import Plan, no_bands
-from satra.model.system import Terminals
-from satra.runs.service import index_among
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance
+from satra.model.plan import Plan
+from satra.model.terminals import Terminals
 
 Parts = Iterable[pd.DataFrame]
 _ROUNDING = 1 + 1e-9
@@ -63,7 +64,10 @@ class _Tally:
         step = self.plan.axes.step_index(rows.time)
         at = self.plan.placement.beam[terminal], step
         rate_mbps = rows.rate_mbps.to_numpy(float)
-        demand_mbps = terminals.demand_mbps[terminal] * terminals.profile[terminals.profile_row[terminal], step]
+        demand_mbps = (
+            terminals.demand.rate_mbps[terminal]
+            * terminals.demand.profile[terminals.demand.profile_row[terminal], step]
+        )
         served_mbps = np.minimum(rate_mbps, demand_mbps)
         cell = np.ravel_multi_index(at, self.used.shape)
         np.add.at(self.rate_mbps.reshape(-1), cell, rate_mbps)
@@ -101,13 +105,13 @@ class _Tally:
 
 
 def _efficiency(instance: Instance, direction: str, names: pd.Series) -> Floats:
-    modem = instance.links[direction].modem
+    modem = instance.directions[direction].modem
     return np.asarray(modem.spectral_efficiency.to_numpy()[index_among(modem.name, names)])
 
 
 def _carriers_are_as_stated(instance: Instance, plan: Plan, tally: _Tally, slowest: Floats) -> None:
     """`slowest` is the least efficiency among each carrier's rows."""
-    carriers = plan.carriers
+    carriers = plan.forward.carriers
     route_mbps = plan.routes.rate_mbps if plan.routes else np.full(plan.axes.shape, 0.0 if instance.feeder else np.inf)
     figures = {"rates": tally.rate_mbps, "route": route_mbps, "stated": carriers.rate_mbps}
     over = tally.rate_mbps > route_mbps * _ROUNDING
@@ -116,22 +120,22 @@ def _carriers_are_as_stated(instance: Instance, plan: Plan, tally: _Tally, slowe
     is_sum = np.isclose(tally.rate_mbps, np.minimum(carriers.rate_mbps, route_mbps), rtol=1e-9, atol=0)
     what = "its terminals get {rates:.6g} Mbps, and power says {stated:.6g}"
     tally.flag_beams("carrier misstated", lit & ~over & ~is_sum, what, **figures)
-    efficiency = instance.links[FORWARD].modem.spectral_efficiency.to_numpy()[carriers.modcod]
+    efficiency = instance.forward.modem.spectral_efficiency.to_numpy()[carriers.modcod]
     is_other = np.isfinite(slowest) & (efficiency != slowest)
     tally.flag_beams("carrier misstated", lit & is_other, "its MODCOD is not that of its worst terminal")
 
 
 def shares_are_carried(instance: Instance, plan: Plan, tables: Tables, parts: Parts) -> list[Finding]:
-    """Of `service`."""
+    """The rules on the table `service`."""
     tally = _Tally(plan, pd.Index(instance.terminal_table.id), instance.terminals)
     slot_mbaud = instance.scenario.spectrum.slot_mhz / (1 + instance.scenario.link.roll_off)
     slowest = np.full(plan.axes.shape, np.inf)
     for rows in parts:
         _, at = tally.add(rows, rows.share)
-        lit = plan.carriers.power_w[at] > 0
+        lit = plan.forward.carriers.power_w[at] > 0
         efficiency = _efficiency(instance, FORWARD, rows.modcod)
         np.minimum.at(slowest.reshape(-1), np.ravel_multi_index(at, slowest.shape), efficiency)
-        rows = rows.assign(most=rows.share * efficiency * plan.carriers.slots[at] * slot_mbaud)
+        rows = rows.assign(most=rows.share * efficiency * plan.forward.carriers.slots[at] * slot_mbaud)
         tally.flag("service without a carrier", rows, ~lit, "its beam is dark")
         what = "{rate_mbps:.6g} Mbps, but its share carries {most:.6g} in {modcod}"
         tally.flag("rate above the MODCOD's", rows, lit & (rows.rate_mbps > rows.most * _ROUNDING), what)
@@ -163,20 +167,17 @@ def _return_traffic_lands(instance: Instance, plan: Plan, tally: _Tally) -> None
 
 
 def bursts_are_carried(instance: Instance, plan: Plan, tables: Tables, parts: Parts) -> list[Finding]:
-    """Of `return_service`."""
-    senders = instance.senders
-    bursts = plan.bursts
-    if senders is None or bursts is None:
-        return []
-    bands = plan.return_bands or no_bands(*plan.axes.shape)
-    tally = _Tally(plan, pd.Index(instance.terminal_table.id), senders.terminals)
-    room_mbaud = bands.slots * (plan.schedule.satellite >= 0) * instance.links[RETURN].radio.slot_mbaud
+    """The rules on the table `return_service`."""
+    terminals = instance.directions[RETURN].terminals
+    own = plan.directions[RETURN]
+    tally = _Tally(plan, pd.Index(instance.terminal_table.id), terminals)
+    room_mbaud = own.bands.slots * (plan.schedule.satellite >= 0) * instance.directions[RETURN].spectrum.slot_mbaud
     for rows in parts:
         terminal, at = tally.add(rows, rows.mbaud)
         rows = rows.assign(
             most=rows.mbaud * _efficiency(instance, RETURN, rows.waveform),
-            transmit_w=senders.transmit_w[terminal],
-            beam_db=bursts.attenuation_db[at],
+            transmit_w=terminals.transmit_w[terminal],
+            beam_db=own.carriers.attenuation_db[at],
         )
         tally.flag("service without a satellite or a band", rows, room_mbaud[at] == 0, "its beam lacks one")
         over = rows.power_w > rows.transmit_w * _SINGLE_ROUNDING

@@ -5,7 +5,7 @@ from pathlib import Path
 from satra.checker.faults import Finding
 from satra.checker.verdict import check_run, form_findings
 from satra.errors import InputError
-from satra.evaluation.shortfall import CAUSES
+from satra.evaluation.causes.names import CAUSES
 from satra.runs.folder import MANIFEST, changed_files
 from satra.runs.stored import StoredRun, open_finished
 

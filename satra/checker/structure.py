@@ -7,7 +7,8 @@ import pandas as pd
 
 from satra.checker.faults import Finding, found_in
 from satra.model.beams import GATEWAY, KINDS, USER
-from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance, spectrum_of
 from satra.runs.tables import REAL, REASONS, TABLES
 
 Tables = dict[str, pd.DataFrame]
@@ -45,7 +46,7 @@ def values_present(instance: Instance, tables: Tables) -> list[Finding]:
 
 def terminals_kept(instance: Instance, tables: Tables) -> list[Finding]:
     users = tables["users"]
-    asked = instance.terminal_table[["id", "lat", "lon"]].assign(demand_mbps=instance.terminals.demand_mbps)
+    asked = instance.terminal_table[["id", "lat", "lon"]].assign(demand_mbps=instance.terminals.demand.rate_mbps)
     both = asked.merge(users[asked.columns], on="id", how="outer", suffixes=("", "_run"))
     changed = both.id.duplicated()
     for column in ("lat", "lon", "demand_mbps"):
@@ -56,8 +57,8 @@ def terminals_kept(instance: Instance, tables: Tables) -> list[Finding]:
 
 
 def return_columns_whole(instance: Instance, tables: Tables) -> list[Finding]:
-    """Those of `users`. Only a run with a return link has them, so reading the table does not require them."""
-    if instance.senders is None:
+    """Only a run with a return link has these columns of `users`, so reading the table does not require them."""
+    if RETURN not in instance.directions:
         return []
     users = tables["users"]
     rates = users.reindex(columns=["return_mbps", "return_served_mbps", "return_min_served_mbps"])
@@ -66,7 +67,9 @@ def return_columns_whole(instance: Instance, tables: Tables) -> list[Finding]:
     for name, mbps in rates.items():
         what = f"users.{name} is missing or infinite"
         findings += found_in_file("missing value", "users", users, ~np.isfinite(mbps), what)
-    asked_mbps = users.id.map(pd.Series(instance.senders.terminals.demand_mbps, instance.terminal_table.id))
+    asked_mbps = users.id.map(
+        pd.Series(instance.directions[RETURN].terminals.demand.rate_mbps, instance.terminal_table.id)
+    )
     changed = (rates.return_mbps - asked_mbps).abs() > 1e-12 * (1 + asked_mbps)
     findings += found_in_file("terminal changed", "users", users, changed, "its return_mbps is not as in users.csv")
     if "return_reason" not in users:
@@ -112,12 +115,12 @@ def names_known(instance: Instance, tables: Tables) -> list[Finding]:
     """In whichever table has such a column."""
     known = {
         "satellite": ("unknown satellite", instance.constellation.names, "the constellation has no such satellite"),
-        "modcod": ("unknown MODCOD", instance.links[FORWARD].modem.name, "{modcod}"),
+        "modcod": ("unknown MODCOD", instance.forward.modem.name, "{modcod}"),
         "gateway": ("unknown gateway", () if instance.gateways is None else instance.gateways.id, "{gateway}"),
         "reason": ("unknown reason", REASONS, "{reason}"),
     }
-    if RETURN in instance.links:
-        known["waveform"] = ("unknown waveform", instance.links[RETURN].modem.name, "{waveform}")
+    if RETURN in instance.directions:
+        known["waveform"] = ("unknown waveform", instance.directions[RETURN].modem.name, "{waveform}")
     if "beams" in tables:
         known["beam"] = ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam")
     findings = []
@@ -160,7 +163,7 @@ def one_row_at_a_time(instance: Instance, tables: Tables) -> list[Finding]:
 
 
 def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
-    directions = {"power": FORWARD} | {BAND_TABLES[direction]: direction for direction in instance.links}
+    directions = {"power": FORWARD} | {BAND_TABLES[direction]: direction for direction in instance.directions}
     findings = []
     for name in filter(tables.__contains__, directions):
         table = tables[name]

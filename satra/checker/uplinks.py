@@ -28,9 +28,10 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Beams, member_at
 from satra.model.worth import count_below
 from satra.physics.co_channel import CarrierIndex
-from satra.physics.interference import fixed_share
-from satra.physics.noise import BOLTZMANN_J_K
-from satra.physics.radio import LIGHT_KM_GHZ, Radio, spread_per_km2, terminal_scan_gain
+from satra.physics.noise import BOLTZMANN_J_K, fixed_share
+from satra.physics.payloads import Payloads, spread_per_km2
+from satra.physics.radio import LIGHT_KM_GHZ, Radio, terminal_scan_gain
+from satra.physics.spectrum import Spectrum
 from satra.rules.return_carriers import ReturnCarriers, carriers_by_beam, used_mbaud
 from satra.scenario.settings import ReturnLink
 
@@ -65,8 +66,17 @@ def _add_to_overlapping(
 
 
 @kernel
-def _arrivals(radio: Radio, beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float, sent: Sent) -> Arrivals:
-    """A mover disturbs each band from the worst of its strays, and a shared carrier as its loudest terminal does."""
+def _arrivals(
+    spectrum: Spectrum,
+    radio: Radio,
+    payloads: Payloads,
+    beams: Beams,
+    lit: Lit,
+    index: CarrierIndex,
+    reach_km: float,
+    sent: Sent,
+) -> Arrivals:
+    """A mover disturbs each band from the worst of its members, and a shared carrier as its loudest terminal does."""
     carriers = sent.carriers
     loss_km2 = np.zeros(len(beams.member_gain))
     unwanted = np.zeros(len(lit.beam))
@@ -86,12 +96,14 @@ def _arrivals(radio: Radio, beams: Beams, lit: Lit, index: CarrierIndex, reach_k
                 continue
             site = member_at(beams, member, lit.edge)
             gain = beams.member_gain[member] * terminal_scan_gain(radio, satellite, site) * through
-            spread = spread_per_km2(radio, satellite, row(lit.centre_km, own), site)
+            spread = spread_per_km2(payloads, lit.satellite[own], satellite, row(lit.centre_km, own), site)
             loss_km2[member] = 1 / max(gain * spread, 1e-100)
             carrier = carriers.of_sender[terminal]
             for at in range(count if sent.power_w[terminal] > 0 else 0):
                 other = others[at]
-                whole = sent.power_w[terminal] * gain * pickup_per_km2(radio, beams, lit, own, member, other, reach_km)
+                whole = (
+                    sent.power_w[terminal] * gain * pickup_per_km2(payloads, beams, lit, own, member, other, reach_km)
+                )
                 already = counted[at] if terminal == before else 0.0
                 counted[at] = max(already, whole * shared_slots(lit, own, other) / (lit.high[own] - lit.low[own]))
                 unwanted[other] += counted[at] - already
@@ -100,7 +112,7 @@ def _arrivals(radio: Radio, beams: Beams, lit: Lit, index: CarrierIndex, reach_k
             before = terminal
         for nth in range(len(loudest)):
             for at in range(count):
-                shift_mbaud = (lit.low[own] - lit.low[others[at]]) * radio.slot_mbaud
+                shift_mbaud = (lit.low[own] - lit.low[others[at]]) * spectrum.slot_mbaud
                 low_mbaud = carriers.low_mbaud[first + nth] + shift_mbaud
                 high_mbaud = carriers.high_mbaud[first + nth] + shift_mbaud
                 _add_to_overlapping(carriers, lit.beam[others[at]], low_mbaud, high_mbaud, loudest[nth, at], on_carrier)
@@ -113,10 +125,13 @@ def _noise_a_mbaud(link: ReturnLink) -> float:
 
 
 def _w_a_mbaud(scene: Scene, link: ReturnLink, lit: Lit, sent: Sent) -> Floats:
-    """By terminal: what makes one Mbaud arrive as strong as its noise and interference."""
+    """The watts that make one Mbaud of each terminal arrive as strong as its noise and interference."""
     beams = scene.beams
     carriers = sent.carriers
-    loss_km2, unwanted, on_carrier = _arrivals(scene.radio, beams, lit, *indexed(scene, lit), sent)
+    given = scene.direction
+    loss_km2, unwanted, on_carrier = _arrivals(
+        given.spectrum, given.radio, given.payloads, beams, lit, *indexed(scene, lit), sent
+    )
     in_band = np.zeros(len(beams.number) + 1)
     in_band[lit.beam] = unwanted / ((lit.high - lit.low) * link.spectrum.slot_mhz / (1 + link.roll_off))
     own = np.append(on_carrier / (carriers.high_mbaud - carriers.low_mbaud), 0.0)[carriers.of_sender]
@@ -130,10 +145,9 @@ def _esn0_db(link: ReturnLink, needed_w: Floats, power_w: Floats) -> Floats:
 
 
 def uplinks_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding]:
-    link = scene.scenario.return_link
-    if link is None or scene.bursts is None or scene.senders is None:
-        return []
-    waveform = scene.bursts.waveform[:, step]
+    link = scene.direction.settings
+    assert isinstance(link, ReturnLink)
+    waveform = scene.modcod[:, step]
     mbaud = scene.bursts.mbaud[:, step]
     power_w = np.where(waveform >= 0, scene.bursts.power_w[:, step].astype(float), 0.0)
     ends = both_ends(scene, step, positions_km)
@@ -142,11 +156,11 @@ def uplinks_close(scene: Scene, step: int, positions_km: Floats) -> list[Finding
     w_a_mbaud = np.maximum(*(_w_a_mbaud(scene, link, lit, Sent(on_carriers_mbaud, power_w, carriers)) for lit in ends))
     beam = ends[0].beam
     reach_mbaud = used_mbaud(carriers)[beam]
-    band_mbaud = scene.bands.slots[beam, step] * scene.radio.slot_mbaud
+    band_mbaud = scene.bands.slots[beam, step] * scene.direction.spectrum.slot_mbaud
     sender: Ints = np.flatnonzero((waveform >= 0) & (w_a_mbaud > 0))  # the rest have faults of their rows
-    needs_db = scene.link.modem.esn0_db.to_numpy()[waveform[sender]] + link.margin_db
+    needs_db = scene.direction.modem.esn0_db.to_numpy()[waveform[sender]] + link.margin_db
     has_db = _esn0_db(link, (mbaud * w_a_mbaud)[sender], power_w[sender])
-    slowest_db = _esn0_db(link, link.least_mbaud * w_a_mbaud[sender], scene.senders.transmit_w[sender])
+    slowest_db = _esn0_db(link, link.least_mbaud * w_a_mbaud[sender], scene.direction.terminals.transmit_w[sender])
 
     def describe(at: int, esn0_db: Floats) -> str:
         return f"{scene.whose(step, sender[at])}: {esn0_db[at]:.3f} dB, and its waveform needs {needs_db[at]:.3f}"

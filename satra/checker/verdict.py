@@ -14,84 +14,60 @@ from satra.checker import (
     resources,
     restrictions,
     service,
+    sharing,
     structure,
     uplinks,
 )
-from satra.checker.faults import Finding, Verdict, on_return
-from satra.checker.scene import Scene, return_scene
+from satra.checker.faults import Finding, Verdict, in_direction
+from satra.checker.scene import Scene, build_scene
 from satra.checker.service import Parts
 from satra.checker.structure import SERVICE_TABLES, Tables
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.runs.convert import feeder_tables, frequency_table, power_table
-from satra.runs.service import return_service_rows, service_rows
+from satra.runs.service import service_rows
 from satra.runs.stored import StoredRun
 from satra.runs.tables import TABLES
 
-_FORWARD_RULES = (*geometry.RULES, links.links_close, *obligations.STEP_RULES, feeder.gateways_see_their_satellites)
-_RETURN_RULES = (geometry.slots_are_shared_safely, uplinks.uplinks_close, obligations.arc_is_avoided)
+_STEP_RULES = {
+    FORWARD: (*geometry.RULES, links.links_close, *obligations.STEP_RULES, feeder.gateways_see_their_satellites),
+    RETURN: (geometry.slots_are_shared_safely, uplinks.uplinks_close, obligations.arc_is_avoided),
+}
+_SERVICE_RULES = {FORWARD: service.shares_are_carried, RETURN: service.bursts_are_carried}
 
 
-def _check_steps(scenes: tuple[Scene, Scene | None], steps: Ints) -> list[Finding]:
-    forward, back = scenes
+def _check_steps(scenes: list[Scene], steps: Ints) -> list[Finding]:
     findings = []
     for step in steps.tolist():
-        positions_km = forward.positions_km(step)
-        for rule in _FORWARD_RULES:
-            findings += rule(forward, step, positions_km)
-        if back:
-            findings += on_return(finding for rule in _RETURN_RULES for finding in rule(back, step, positions_km))
-    return findings
-
-
-def build_scene(instance: Instance, plan: Plan, tables: Tables) -> Scene:
-    feeder_links = None
-    if instance.feeder and instance.gateways is not None and "feeder_links" in tables:
-        sites = instance.gateways[["id", "lat", "lon"]].rename(columns={"id": "gateway"})
-        feeder_links = feeder.links_in(plan, tables).merge(sites)
-    return Scene(
-        instance.scenario,
-        plan.axes,
-        instance.constellation,
-        instance.links[FORWARD],
-        plan.beams,
-        plan.climate,
-        plan.schedule.satellite,
-        plan.bands,
-        plan.carriers,
-        feeder_links,
-        instance.terminal_table.id,
-        plan.placement.beam,
-        plan.terminal_modcod,
-    )
-
-
-def _band_findings(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
-    findings = []
-    for direction, bands in {FORWARD: plan.bands, RETURN: plan.return_bands}.items():
-        if bands:
-            own = resources.band_is_kept(plan, bands, instance.links[direction].retune)
-            own += restrictions.restrictions_hold(instance, plan, tables, direction)
-            findings += on_return(own) if direction == RETURN else own
+        positions_km = scenes[0].positions_km(step)
+        for scene in scenes:
+            for rule in _STEP_RULES[scene.direction.name]:
+                findings += in_direction(scene.direction.name, rule(scene, step, positions_km))
     return findings
 
 
 def _plan_findings(
     instance: Instance, plan: Plan, tables: Tables, parts: Mapping[str, Parts], parallel_map: ParallelMap
 ) -> list[Finding]:
-    """`parts` has the service table of each direction that has one."""
-    findings = _band_findings(instance, plan, tables)
-    for rule in (*resources.RULES, *obligations.PLAN_RULES, feeder.feeder_holds):
+    """`parts` has the service table of each direction that has one. Until bands are chosen, none can be restricted."""
+    findings = []
+    for name, own in plan.directions.items():
+        if own.has_bands:
+            findings += in_direction(name, resources.band_is_kept(plan, own.bands, instance.directions[name].retune))
+            findings += in_direction(name, restrictions.restrictions_hold(instance, plan, tables, name))
+    for rule in (*resources.RULES, obligations.satellites_work, feeder.feeder_holds):
         findings += rule(instance, plan, tables)
-    if FORWARD in parts:
-        findings += service.shares_are_carried(instance, plan, tables, parts[FORWARD])
-    if RETURN in parts:
-        findings += on_return(service.bursts_are_carried(instance, plan, tables, parts[RETURN]))
-    forward = build_scene(instance, plan, tables)
-    back = return_scene(instance, plan, forward, plan.return_bands) if plan.return_bands else None
+    for name, rows in parts.items():
+        findings += in_direction(name, _SERVICE_RULES[name](instance, plan, tables, rows))
+    feeder_links = None
+    if instance.gateways is not None and "feeder_links" in tables:
+        sites = instance.gateways[["id", "lat", "lon"]].rename(columns={"id": "gateway"})
+        feeder_links = feeder.links_in(plan, tables).merge(sites)
+    scenes = [build_scene(instance, plan, name, feeder_links) for name in plan.directions]
     busy = np.flatnonzero((plan.schedule.satellite >= 0).any(axis=0))  # a step's rules are all about served beams
-    for chunk in parallel_map(_check_steps, (forward, back), [busy[at] for at in index_chunks(len(busy))]):
+    for chunk in parallel_map(_check_steps, scenes, [busy[at] for at in index_chunks(len(busy))]):
         findings += chunk
     return findings
 
@@ -105,9 +81,8 @@ def _declared_tables(run: StoredRun) -> Tables:
 
 
 def _service_parts(run: StoredRun) -> dict[str, Parts]:
-    """By direction. Each can be read once."""
-    is_due = {FORWARD: run.scenario.link.acm, RETURN: bool(run.scenario.return_link)}
-    return {direction: run.parts(name) for direction, name in SERVICE_TABLES.items() if is_due[direction]}
+    """The service table of each direction whose radio adapts. Each can be read once."""
+    return {name: run.parts(SERVICE_TABLES[name]) for name, one in run.instance.directions.items() if one.radio.adapts}
 
 
 def _form_findings(run: StoredRun, tables: Tables) -> list[Finding]:
@@ -128,25 +103,21 @@ def check_run(run: StoredRun, parallel_map: ParallelMap = inline_map) -> Verdict
     if findings := _form_findings(run, tables):
         return Verdict.of(findings)
     findings = _plan_findings(run.instance, run.plan, tables, _service_parts(run), parallel_map)
-    findings += promises.risks_are_listed(run, tables, parallel_map)
-    return Verdict.of(findings + [finding for rule in obligations.RUN_RULES for finding in rule(run, tables)])
+    for name, direction in run.instance.directions.items():
+        findings += in_direction(name, promises.risks_are_listed(run, tables, parallel_map, name))
+        findings += in_direction(name, sharing.shares_are_stated(run.instance, run.plan, tables, direction))
+    return Verdict.of(findings + obligations.gateways_are_in_place(run, tables))
 
 
 def check_plan(instance: Instance, plan: Plan) -> Verdict:
-    """All the rules but those on what only a run stores. Later stages need not have decided yet."""
-    power = power_table(plan.axes, plan.schedule, plan.carriers)
-    tables = {
-        "frequency": frequency_table(plan.axes, plan.bands),
-        "power": power.astype({"satellite": str, "modcod": str}),
-        **feeder_tables(instance, plan),
-    }
+    """Apply all the rules but those on what only a run stores. Later stages need not have decided yet."""
+    power = power_table(plan.axes, plan.schedule, plan.forward.carriers)
+    tables = {"power": power.astype({"satellite": str, "modcod": str}), **feeder_tables(instance, plan)}
     parts: dict[str, Parts] = {}
-    if plan.terminal_modcod is not None:
-        parts[FORWARD] = service_rows(instance, plan, plan.terminal_modcod)
-    if plan.return_bands:
-        tables["return_frequency"] = frequency_table(plan.axes, plan.return_bands)
-    if plan.bursts:
-        parts[RETURN] = return_service_rows(instance, plan, plan.bursts)
+    for name, own in plan.directions.items():
+        tables[structure.BAND_TABLES[name]] = frequency_table(plan.axes, own.bands)
+        if own.is_powered and instance.directions[name].radio.adapts:
+            parts[name] = service_rows(instance, plan, name)
     findings = structure.within_the_spectrum(instance, tables)
     with np.errstate(divide="ignore", invalid="ignore"):  # a share of a dark carrier is a fault, and is named
         return Verdict.of(findings or _plan_findings(instance, plan, tables, parts, inline_map))

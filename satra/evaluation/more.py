@@ -10,18 +10,17 @@ a few short carriers, so the estimate is at least what each of those would gain 
 import numpy as np
 
 from satra.arrays import Floats, Ints, grouped
+from satra.evaluation.causes.names import CAUSES
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.feeder import FEEDER_CAUSES
-from satra.evaluation.power_limits import carrier_levels
-from satra.evaluation.reasons import cause_shares
 from satra.kernels import kernel
 from satra.model.beams import USER, Beams
-from satra.model.feeder import link_loads_mbps
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.system import System
 from satra.model.worth import best_level
-from satra.physics.noise import slot_noise_w_per_km2
+from satra.physics.modcods import levels_of
+from satra.physics.radio import slot_noise_w_per_km2
 from satra.rules.links import carrier_want, link_gain_per_km2
 from satra.rules.prices import (
     GREATEST_PRICE,
@@ -44,13 +43,13 @@ _DEARER = 1.001  # than the clearing price, which is known to a few parts in ten
 def _offers(
     system: System, beams: Beams, step: int, beam: Ints, serving: Ints, first_slot: Ints, slots: Ints, fade_db: Floats
 ) -> Floats:
-    """For these beams: what each wants, and the Mbaud and the noise in watts of one slot."""
+    """What each of these beams wants, and the Mbaud and the noise in watts of one slot."""
     offers = np.empty((len(beam), OFFER_COLUMNS))
     for at in range(len(beam)):
         want = carrier_want(system, beams, beam[at], serving[at], step, first_slot[at], max(slots[at], 1))
         weakest = link_gain_per_km2(system, beams, beam[at], serving[at], step)
         write_offer(
-            offers, at, want, system.radio.slot_mbaud, slot_noise_w_per_km2(system.radio, fade_db[at]) / weakest
+            offers, at, want, system.spectrum.slot_mbaud, slot_noise_w_per_km2(system.radio, fade_db[at]) / weakest
         )
     return offers
 
@@ -70,7 +69,7 @@ def _spent(system: System, offers: Floats, counted: Floats, price: float) -> tup
 
 @kernel
 def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted: Floats, most_mbps: Floats) -> float:
-    """By all satellites. Watts that the clearing price leaves over buy their share of the next upgrades."""
+    """What all satellites serve. Watts that the clearing price leaves over buy their share of the next upgrades."""
     total_mbps = 0.0
     no_interference = np.zeros(len(offers))
     levels = np.empty(len(offers), np.int64)
@@ -90,7 +89,7 @@ def _served_mbps(system: System, step: int, start: Ints, offers: Floats, counted
 
 
 def _with_more_slots(serving: Ints, slots: Ints, demand_mbps: Floats) -> Floats:
-    """By beam. Of a satellite's beams with no band, those that ask most get one first."""
+    """The width of each band. Of a satellite's beams with no band, those that ask most get one first."""
     widths = slots.astype(float)
     reserved = np.bincount(serving, slots)
     extra = MORE * reserved
@@ -101,21 +100,26 @@ def _with_more_slots(serving: Ints, slots: Ints, demand_mbps: Floats) -> Floats:
     return np.asarray(widths + slots * (extra / np.maximum(reserved, 1))[serving])
 
 
-def _gains_mbps(instance: Instance, plan: Plan, step: int, usual_fade_db: Floats) -> tuple[float, float]:
+def _gains_mbps(evaluation: Evaluation, step: int, usual_fade_db: Floats) -> tuple[float, float]:
+    instance = evaluation.instance
+    plan = evaluation.plan
     system = instance.system()
-    carriers = plan.carriers
+    carriers = plan.forward.carriers
     serving = plan.schedule.satellite[:, step].astype(np.int64)
     start, beam = grouped(serving, len(plan.axes.satellites))
-    first_slot, slots = (column[beam, step].astype(np.int64) for column in (plan.bands.first_slot, plan.bands.slots))
+    first_slot, slots = (
+        column[beam, step].astype(np.int64) for column in (plan.forward.bands.first_slot, plan.forward.bands.slots)
+    )
     lit = carriers.power_w[beam, step] > 0
     fade_db = np.where(lit, carriers.attenuation_db[beam, step], usual_fade_db[beam])
     a_slot = _offers(system, plan.beams, step, beam, serving[beam], first_slot, slots, fade_db)
     share = np.minimum(carriers.interference_share[beam, step], 0.999) * lit
     interference_w = a_slot[:, NOISE_INTERFERENCE_W] * carriers.slots[beam, step] * share / (1 - share)
 
-    landable_mbps = np.full(len(start) - 1, np.inf)
-    if instance.feeder and plan.feeder_links:
-        landable_mbps = instance.feeder.link_mbps * (plan.feeder_links.gateway[step] >= 0).sum(axis=1)
+    arcs = evaluation.backhaul.at(step)
+    landable_mbps = np.bincount(arcs.satellite, arcs.capacity_mbps, len(start) - 1) + (
+        0.0 if instance.feeder else np.inf
+    )
 
     def served_mbps(widths: Floats, power_factor: float) -> float:
         offers = a_slot.copy()
@@ -126,20 +130,21 @@ def _gains_mbps(instance: Instance, plan: Plan, step: int, usual_fade_db: Floats
         return _served_mbps(system, step, start, offers, 1.0 * (plan.beams.kind[beam] == USER), landable_mbps)
 
     now_mbps = served_mbps(1.0 * slots, 1)
-    wider = _with_more_slots(serving[beam], slots, plan.beams.demand_mbps[beam, step])
+    wider = _with_more_slots(serving[beam], slots, plan.beams.wants.demand_mbps[beam, step])
     return served_mbps(1.0 * slots, 1 + MORE) - now_mbps, served_mbps(wider, 1) - now_mbps
 
 
-def _shared_anew_mbps(instance: Instance, plan: Plan) -> Floats:
+def _shared_anew_mbps(evaluation: Evaluation) -> Floats:
     """What more power, and more spectrum, add when the satellites share out their watts again."""
-    lit = plan.carriers.power_w > 0
+    plan = evaluation.plan
+    lit = plan.forward.carriers.power_w > 0
     # A dark beam's fade is not stored, so it takes its own mean, or else that of all.
-    fade_db = plan.carriers.attenuation_db * lit
+    fade_db = plan.forward.carriers.attenuation_db * lit
     usual_fade_db = np.where(
         lit.any(axis=1), fade_db.sum(axis=1) / np.maximum(lit.sum(axis=1), 1), fade_db.sum() / max(lit.sum(), 1)
     )
     steps = np.unique(np.linspace(0, plan.axes.steps - 1, _MOST_STEPS).round().astype(int)).tolist()
-    return np.asarray(np.mean([_gains_mbps(instance, plan, step, usual_fade_db) for step in steps], axis=0))
+    return np.asarray(np.mean([_gains_mbps(evaluation, step, usual_fade_db) for step in steps], axis=0))
 
 
 def _each_alone_mbps(instance: Instance, plan: Plan, short_mbps: dict[str, Floats]) -> list[float]:
@@ -150,33 +155,32 @@ def _each_alone_mbps(instance: Instance, plan: Plan, short_mbps: dict[str, Float
     if len(hull) > 1:
         on_hull = np.gradient(np.log(modcods.efficiency[hull]), np.log(modcods.cost[hull]))
         slope = np.interp(np.arange(len(slope)), hull, np.minimum(on_hull, 1.0))
-    by_power = slope[carrier_levels(modcods, plan)]
+    by_power = slope[levels_of(modcods, plan.forward.carriers.modcod)]
     gains = (("power", by_power), ("spectrum", 1 - by_power))
     return [
-        np.minimum(MORE * part * plan.carriers.rate_mbps, short_mbps[cause]).sum() / plan.axes.steps
+        np.minimum(MORE * part * plan.forward.carriers.rate_mbps, short_mbps[cause]).sum() / plan.axes.steps
         for cause, part in gains
     ]
 
 
-def _wider_links_mbps(instance: Instance, plan: Plan, short_mbps: dict[str, Floats]) -> float:
-    """Each feeder link lands a tenth more, if it holds back as much."""
-    if not (plan.feeder_links and plan.routes):
-        return 0.0
-    held_back = plan.routes._replace(rate_mbps=short_mbps["feeder_capacity"] + short_mbps["feeder_antennas"])
-    by_link_mbps = link_loads_mbps(plan.feeder_links, plan.schedule.satellite, held_back)
-    return float(np.minimum(by_link_mbps, MORE * instance.link_mbps).sum()) / plan.axes.steps
-
-
-def what_more_would_buy(evaluation: Evaluation) -> dict[str, float]:
+def what_more_would_buy(forward: Shortfall) -> dict[str, float]:
     """The mean Mbps that 10% more `power` or `spectrum` would add; and with feeder links, 10% more on each `feeder`."""
-    instance = evaluation.instance
+    evaluation = forward.evaluation
     plan = evaluation.plan
-    asked_mbps = plan.beams.demand_mbps * ((plan.beams.kind == USER)[:, None] & (plan.schedule.satellite >= 0))
-    short_mbps = {cause: share * asked_mbps for cause, share in cause_shares(instance, plan).items()}
-    within_reach_mbps = sum(mbps.sum() for cause, mbps in short_mbps.items() if cause not in FEEDER_CAUSES)
+    asked_mbps = plan.beams.wants.demand_mbps * ((plan.beams.kind == USER)[:, None] & (plan.schedule.satellite >= 0))
+    shares = dict(zip(forward.columns.keys, forward.beam_shares, strict=True))
+    within_reach_mbps = sum((shares[key] * asked_mbps).sum() for key, one in CAUSES.items() if one.reason != "gateway")
     gains_mbps = np.zeros(2)
     if within_reach_mbps > 0:
-        gains_mbps = np.maximum(_shared_anew_mbps(instance, plan), _each_alone_mbps(instance, plan, short_mbps))
+        narrow = shares["spectrum_nearby"] + shares["satellite_spectrum"]
+        short_mbps = {"power": shares["power"] * asked_mbps, "spectrum": narrow * asked_mbps}
+        gains_mbps = np.maximum(_shared_anew_mbps(evaluation), _each_alone_mbps(evaluation.instance, plan, short_mbps))
     power_mbps, spectrum_mbps = np.clip(gains_mbps, 0, within_reach_mbps / plan.axes.steps).round(1).tolist()
-    feeder = {"feeder": round(_wider_links_mbps(instance, plan, short_mbps), 1)} if instance.feeder else {}
-    return {"power": power_mbps, "spectrum": spectrum_mbps} | feeder
+    more = {"power": power_mbps, "spectrum": spectrum_mbps}
+    if evaluation.instance.feeder:  # each link lands a tenth more, if it holds back as much
+        backhaul = evaluation.backhaul
+        held_back_mbps = backhaul.loads((shares["feeder_capacity"] + shares["feeder_antennas"]) * asked_mbps)
+        more["feeder"] = round(
+            float(np.minimum(held_back_mbps, MORE * backhaul.capacity_mbps).sum()) / plan.axes.steps, 1
+        )
+    return more

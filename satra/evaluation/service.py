@@ -1,49 +1,83 @@
-"""What each terminal gets over the horizon, in one direction."""
+"""What each terminal of one direction gets, as sums over steps. Those of two spans of time add up to their whole."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import operator
+from dataclasses import dataclass, field, fields, replace
+from functools import reduce
+from typing import Self
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.model.system import Terminals
+from satra.rules.rates import Rates
 
 ROUNDING = 1e-9
 
 
-class Service(NamedTuple):
-    """By terminal."""
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Two of these merge field by field: by addition, unless the field names another way."""
 
-    mean_mbps: Floats
-    least_mbps: Floats  # while it is active
-    dark_steps: Ints  # likewise
-    share: Floats  # of its demand over the horizon; for one that asks nothing, of the steps on the air
-    committed: Ints  # the terminals with a commitment
-    committed_served_mbps: Floats  # by those and step
-    commitment_missed: Bools
+    def __add__(self, other: Self) -> Self:
+        merges = {one.name: one.metadata.get("merge", operator.add) for one in fields(self)}
+        return replace(
+            self, **{name: merge(getattr(self, name), getattr(other, name)) for name, merge in merges.items()}
+        )
 
 
-def terminal_service(
-    terminals: Terminals, rate_at: Callable[[int], Floats], on_air_at: Callable[[int], Bools]
-) -> Service:
-    steps = terminals.profile.shape[1]
-    committed = np.flatnonzero(terminals.committed_mbps)
-    mean_mbps = np.zeros(len(terminals.gain))
-    least_mbps = np.full(len(terminals.gain), np.inf)
-    dark_steps = np.zeros(len(terminals.gain), np.int64)
-    got_mbps, owed_mbps = np.empty((2, len(committed), steps))
-    for step in range(steps):
-        served_mbps = rate_at(step)
-        mean_mbps = mean_mbps + served_mbps
-        active = terminals.tracks.active_at(step)
-        least_mbps = np.minimum(least_mbps, np.where(active, served_mbps, np.inf))
-        dark_steps += active & ~on_air_at(step)
-        got_mbps[:, step] = served_mbps[committed]
-        owed_mbps[:, step] = terminals.committed_at_mbps(step)[committed]
-    mean_mbps = mean_mbps / steps
-    demand_mbps = terminals.mean_demand_mbps
-    active_steps = terminals.tracks.active_steps()
-    least_mbps[active_steps == 0] = 0.0
-    on_air = np.divide(active_steps - dark_steps, active_steps, out=np.ones(len(dark_steps)), where=active_steps > 0)
-    share = np.divide(mean_mbps, demand_mbps, out=on_air, where=demand_mbps > 0)
-    return Service(mean_mbps, least_mbps, dark_steps, share, committed, got_mbps, got_mbps < owed_mbps * (1 - ROUNDING))
+@dataclass(frozen=True, eq=False)
+class Service(Sums):
+    """Every array is by terminal."""
+
+    steps: int
+    demand_mbps_steps: Floats
+    served_mbps_steps: Floats
+    active_steps: Ints
+    dark_steps: Ints  # while it is active
+    missed_steps: Ints  # at which it gets less than its commitment
+    worst_mbps: Floats = field(metadata={"merge": np.minimum})  # infinite if it is never active
+
+    @property
+    def mean_mbps(self) -> Floats:
+        return self.served_mbps_steps / self.steps
+
+    @property
+    def least_mbps(self) -> Floats:
+        return np.where(self.active_steps > 0, self.worst_mbps, 0.0)
+
+    @property
+    def share(self) -> Floats:
+        """The share of its demand that it gets or, if it asks nothing, of its steps that it is on the air."""
+        on_air = 1 - self.dark_steps / np.maximum(self.active_steps, 1)
+        return np.divide(self.served_mbps_steps, self.demand_mbps_steps, out=on_air, where=self.demand_mbps_steps > 0)
+
+    @property
+    def is_short(self) -> Bools:
+        return self.share < 1 - ROUNDING
+
+    def served_percent(self, terminals: Ints | slice = slice(None)) -> float:
+        """The share of their demand that some terminals get, or all, whether they are covered or not."""
+        demand = self.demand_mbps_steps[terminals].sum()
+        return float(100 * self.served_mbps_steps[terminals].sum() / demand) if demand else 100.0
+
+
+def is_missed(served_mbps: Floats, owed_mbps: Floats) -> Bools:
+    return served_mbps < owed_mbps * (1 - ROUNDING)
+
+
+def _service_at(rates: Rates, step: int) -> Service:
+    terminals = rates.direction.terminals
+    served_mbps = rates.served_mbps(step)
+    active = terminals.tracks.active_at(step)
+    return Service(
+        steps=1,
+        demand_mbps_steps=terminals.demand.at_mbps(step),
+        served_mbps_steps=served_mbps,
+        active_steps=active.astype(np.int64),
+        dark_steps=(active & ~rates.is_on_air(step)).astype(np.int64),
+        missed_steps=is_missed(served_mbps, terminals.demand.committed_at_mbps(step)).astype(np.int64),
+        worst_mbps=np.where(active, served_mbps, np.inf),
+    )
+
+
+def service_over(rates: Rates, steps: range) -> Service:
+    return reduce(operator.add, (_service_at(rates, step) for step in steps))

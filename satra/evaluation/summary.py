@@ -1,66 +1,42 @@
-"""The headline figures of a finished plan."""
+"""The headline figures of a finished plan. All but the bounds and the estimates follow from sums over its steps."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Bools, Ints
+from satra.arrays import Ints
+from satra.bound.sent import return_bound_percent
 from satra.bound.served import placement_bound_percent, upper_bound_percent
+from satra.evaluation.causes.names import what_binds_mbps
+from satra.evaluation.causes.sending import SendingCauses
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.feeder import feeder_figures
-from satra.evaluation.reasons import terminal_reasons
-from satra.evaluation.shortfall import shortfall_figures
+from satra.evaluation.more import what_more_would_buy
+from satra.evaluation.regions import unmet_by_region
+from satra.evaluation.usage import Usage, usage_over
 from satra.model.beams import GATEWAY, USER
 from satra.model.building import unlimited_bands_ghz
-from satra.model.plan import spans
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance
 from satra.model.search import ParallelMap, inline_map
-from satra.runs.tables import REASONS
+
+Figures = dict[str, Any]  # plain JSON
 
 
-def _counts(values: pd.Series) -> dict[str, int]:
-    return {str(value): int(count) for value, count in values.value_counts().items() if count}
+def _counts(values: Iterable[str]) -> dict[str, int]:
+    return {str(value): int(count) for value, count in pd.Series(list(values)).value_counts().items() if count}
 
 
-def _obligations(evaluation: Evaluation, missed: Bools, committed: Ints) -> dict[str, Any]:
-    instance = evaluation.instance
-    plan = evaluation.plan
-    figures: dict[str, Any] = {}
-    if len(committed):
-        figures["commitments_met_percent"] = round(100 * float(1 - missed.mean()), 3)
-        figures["commitments_missed_terminals"] = int(missed.any(axis=1).sum())
-        if "customer" in instance.terminal_table:
-            figures["commitments_missed_by_customer"] = _counts(
-                instance.terminal_table.customer.iloc[committed[missed.any(axis=1)]]
-            )
-    if (gateway := plan.beams.kind == GATEWAY).any():
-        demand_mbps = plan.beams.demand_mbps[gateway]
-        carried = evaluation.served_mbps[gateway].sum() / max(demand_mbps.sum(), 1e-300)
-        figures |= {"gateway_beams": int(gateway.sum()), "gateway_served_percent": round(100 * float(carried), 3)}
-    if instance.scenario.regulation.pfd_preset:
-        figures["no_pfd_limit_ghz"] = unlimited_bands_ghz(instance.system())
-    return figures
-
-
-def _mover_figures(evaluation: Evaluation) -> dict[str, Any]:
-    terminals = evaluation.instance.terminals
-    if not len(movers := terminals.tracks.movers):
-        return {}
-    demand_mbps = terminals.mean_demand_mbps[movers].sum()
-    share = evaluation.service.mean_mbps[movers].sum() / demand_mbps if demand_mbps else 1.0
-    return {
-        "moving_terminals": len(movers),
-        "moving_beams": len(evaluation.plan.placement.tracks),
-        "moving_served_percent": round(100 * float(share), 3),
-    }
-
-
-def _bounds(evaluation: Evaluation, parallel_map: ParallelMap) -> dict[str, float]:
+def bound_figures(evaluation: Evaluation, parallel_map: ParallelMap = inline_map) -> dict[str, float]:
     instance = evaluation.instance
     beams = evaluation.plan.beams
-    percent = upper_bound_percent(instance, parallel_map, evaluation.served_percent)
+    is_forward = evaluation.direction.name == FORWARD
+    bound = upper_bound_percent if is_forward else return_bound_percent
+    percent = bound(instance, parallel_map, evaluation.served_percent)
     figures = {"upper_bound_percent": round(percent, 3)}
-    if instance.system().radio.max_beams < len(beams.number):
+    if is_forward and instance.forward.payloads.loosest.max_beams < len(beams.number):
         percent = min(percent, placement_bound_percent(instance, beams, parallel_map))
         figures["placement_bound_percent"] = round(percent, 3)
         if instance.scenario.placement.method == "single":  # the scenario leaves no other beams to choose
@@ -68,36 +44,80 @@ def _bounds(evaluation: Evaluation, parallel_map: ParallelMap) -> dict[str, floa
     return figures
 
 
-def summarize(evaluation: Evaluation, users: pd.DataFrame, parallel_map: ParallelMap = inline_map) -> dict[str, Any]:
-    instance = evaluation.instance
-    plan = evaluation.plan
-    horizon_s = instance.scenario.horizon.total_seconds()
-    serving = plan.schedule.satellite
-    service = evaluation.service
-    lit = (plan.carriers.rate_mbps > 0).any(axis=1) & (plan.beams.kind == USER)
-    passes = len(spans(serving[lit] >= 0, serving[lit])[0])
-    demand_mbps = float(instance.terminals.mean_demand_mbps.sum())
-    served_mbps = float(users.served_mbps.sum())
-    served_percent = evaluation.served_percent
-    active_steps = instance.terminals.tracks.active_steps()
+def _service_figures(shortfall: Shortfall, bounds: Figures) -> Figures:
+    """The figures that every direction has."""
+    service = shortfall.totals.service
+    figures = {
+        "demand_mbps": round(float(service.demand_mbps_steps.sum()) / service.steps, 3),
+        "served_mbps": round(float(service.mean_mbps.sum()), 3),
+        "served_percent": round(service.served_percent(), 3),
+        **bounds,
+        **shortfall.columns.named(shortfall.totals.unmet_mbps.sum(axis=0), digits=3),
+    }
+    if committed := np.count_nonzero(shortfall.direction.terminals.demand.committed_mbps):
+        met = 1 - service.missed_steps.sum() / (committed * service.steps)
+        figures["commitments_met_percent"] = round(100 * float(met), 3)
+        figures["commitments_missed_terminals"] = int(np.count_nonzero(service.missed_steps))
+    return {shortfall.direction.prefix + name: figure for name, figure in figures.items()}
+
+
+def _terminal_figures(forward: Shortfall) -> Figures:
+    instance = forward.evaluation.instance
+    service = forward.totals.service
+    active_steps = service.active_steps
     shares = service.share[active_steps > 0] if active_steps.any() else service.share
-    dark = service.dark_steps > 0
-    dark_reason = pd.Series(np.array(REASONS)[terminal_reasons(evaluation, dark=True)[dark]] if dark.any() else [])
-    return {
-        "terminals": len(users),
-        "beams": len(lit),
-        "demand_mbps": round(demand_mbps, 3),
-        "served_mbps": round(served_mbps, 3),
-        "served_percent": round(served_percent, 3),
-        **_bounds(evaluation, parallel_map),
+    dark_reason = forward.main_reasons(of_dark_steps=True)
+    figures = {
         "terminals_on_air_percent": round(float(100 * (1 - service.dark_steps.sum() / max(active_steps.sum(), 1))), 3),
         "fifth_percentile_served_percent": round(float(100 * np.percentile(shares, 5)), 1),
-        "mean_power_w": round(float(plan.carriers.power_w.sum()) / instance.scenario.steps, 1),
-        "handovers_per_beam_hour": round(float((passes - lit.sum()) / max(lit.sum(), 1) / (horizon_s / 3600)), 2),
-        "dark_terminals": _counts(dark_reason[service.dark_steps[dark] == active_steps[dark]]),
-        "sometimes_dark_terminals": _counts(dark_reason[service.dark_steps[dark] < active_steps[dark]]),
-        **_mover_figures(evaluation),
-        **feeder_figures(instance, plan),
-        **shortfall_figures(evaluation),
-        **_obligations(evaluation, service.commitment_missed, service.committed),
+        "dark_terminals": _counts(dark_reason[service.dark_steps == active_steps].dropna()),
+        "sometimes_dark_terminals": _counts(dark_reason[service.dark_steps < active_steps].dropna()),
+        "unmet_by_region": unmet_by_region(instance, service.demand_mbps_steps / service.steps, forward.unmet),
     }
+    if len(movers := instance.terminals.tracks.movers):
+        figures["moving_terminals"] = len(movers)
+        figures["moving_beams"] = len(forward.evaluation.plan.placement.tracks)
+        figures["moving_served_percent"] = round(service.served_percent(movers), 3)
+    if "customer" in instance.terminal_table and instance.terminals.demand.committed_mbps.any():
+        figures["commitments_missed_by_customer"] = _counts(
+            instance.terminal_table.customer[service.missed_steps > 0].dropna()
+        )
+    return figures
+
+
+def _usage_figures(instance: Instance, kind: Ints, usage: Usage) -> Figures:
+    scenario = instance.scenario
+    lit = (usage.lit_steps > 0) & (kind == USER)
+    handovers = (usage.passes[lit] - 1).sum() / max(lit.sum(), 1)
+    figures = {
+        "mean_power_w": round(usage.power_w_steps / scenario.steps, 1),
+        "handovers_per_beam_hour": round(float(handovers / (scenario.horizon.total_seconds() / 3600)), 2),
+    }
+    if instance.feeder:
+        link_hours = usage.link_steps * scenario.step.total_seconds() / 3600
+        figures["feeder_links"] = round(usage.link_steps / scenario.steps, 1)
+        figures["feeder_links_full_percent"] = round(100 * usage.full_link_steps / max(usage.link_steps, 1), 1)
+        figures["feeder_handovers_per_link_hour"] = round(usage.link_handovers / max(link_hours, 1e-9), 2)
+    if gateway_beams := int((kind == GATEWAY).sum()):
+        carried = usage.gateway_served_mbps_steps / max(usage.gateway_demand_mbps_steps, 1e-300)
+        figures |= {"gateway_beams": gateway_beams, "gateway_served_percent": round(100 * carried, 3)}
+    return figures
+
+
+def summarize(shortfalls: list[Shortfall], bounds: list[dict[str, float]]) -> Figures:
+    """Both lists are by direction."""
+    forward = shortfalls[0]
+    instance = forward.evaluation.instance
+    plan = forward.evaluation.plan
+    figures: Figures = {"terminals": len(instance.terminal_table), "beams": len(plan.beams.number)}
+    for shortfall, own_bounds in zip(shortfalls, bounds, strict=True):
+        figures |= _service_figures(shortfall, own_bounds)
+        if isinstance(shortfall.causes, SendingCauses):
+            figures["weak_terminals"] = int(np.count_nonzero(shortfall.causes.silent_steps))
+    figures |= _terminal_figures(forward)
+    figures |= _usage_figures(instance, plan.beams.kind, usage_over(forward.evaluation, range(plan.axes.steps)))
+    figures["what_binds_mbps"] = what_binds_mbps(figures["unmet_mbps_by_cause"])
+    figures["more_would_buy_mbps"] = what_more_would_buy(forward)
+    if instance.scenario.regulation.pfd_preset:
+        figures["no_pfd_limit_ghz"] = unlimited_bands_ghz(instance.system())
+    return figures

@@ -1,87 +1,91 @@
 """The tables that say what a finished plan gives each terminal."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from satra.arrays import Ints
+from satra.evaluation.causes.sending import SendingCauses
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.promises import Promises, weather_rows
-from satra.evaluation.reasons import reasons_without_beam, shortfall_shares, terminal_reasons
-from satra.evaluation.returning import Returned, return_columns
-from satra.evaluation.service import ROUNDING, Service
-from satra.model.instance import PREFIXES, RETURN
+from satra.evaluation.promises import Promises
+from satra.model.directions import PREFIXES
+from satra.model.instance import Instance
 from satra.model.plan import spans
-from satra.model.system import Terminals
+from satra.physics.antenna import dish_diameter_m
 from satra.runs.convert import users_table
 from satra.runs.tables import EXPECTED_COLUMN, REASONS
 
 
-def served_users(
-    evaluation: Evaluation, sent: Returned | None = None, promises: Mapping[str, Promises] = {}
-) -> pd.DataFrame:
-    instance = evaluation.instance
-    plan = evaluation.plan
-    service = evaluation.service
-    reason = np.where(service.share < 1 - ROUNDING, terminal_reasons(evaluation), -1)
-    return users_table(
-        instance,
-        plan.placement,
-        served_mbps=service.mean_mbps,
-        min_served_mbps=service.least_mbps,
-        outage_s=instance.system().step_s * service.dark_steps,
-        reason=pd.Categorical.from_codes(reason, pd.Index(REASONS)),
-        **(return_columns(sent) if sent else {}),
-        **{PREFIXES[way] + EXPECTED_COLUMN: one.expected.committed_percent for way, one in promises.items()},
-    )
-
-
-def _missed(evaluation: Evaluation, terminals: Terminals, service: Service, reason: Ints) -> pd.DataFrame:
-    """`reason` is by committed terminal and step."""
+def _spells(evaluation: Evaluation, terminal: Ints, first: Ints, end: Ints, **columns: Any) -> pd.DataFrame:
+    """Rows for a table of commitments."""
     table = evaluation.instance.terminal_table
-    axes = evaluation.plan.axes
-    at, first, end = spans(service.commitment_missed)
-    terminal = service.committed[at]
-    intervals = [(row, slice(low, high)) for row, low, high in zip(at, first, end, strict=True)]
     return pd.DataFrame(
         {
             "id": table.id.to_numpy()[terminal],
             "customer": table.get("customer", pd.Series("", table.index)).to_numpy()[terminal],
-            "start": axes.times(first),
-            "end": axes.times(end),
-            "committed_mbps": terminals.committed_mbps[terminal],
-            "least_served_mbps": np.array([service.committed_served_mbps[one].min() for one in intervals], float),
-            "reason": np.array(REASONS)[np.array([np.bincount(reason[one]).argmax() for one in intervals], int)],
+            "start": evaluation.plan.axes.times(first),
+            "end": evaluation.plan.axes.times(end),
+            "committed_mbps": evaluation.direction.terminals.demand.committed_mbps[terminal],
+            **columns,
         }
     )
 
 
-def _missed_forward(evaluation: Evaluation) -> pd.DataFrame:
-    instance = evaluation.instance
-    plan = evaluation.plan
-    committed = evaluation.service.committed
-    shares = shortfall_shares(instance, plan)
-    by_beam = np.stack([shares[name] for name in REASONS]).argmax(axis=0)
-    beam = plan.placement.beam[committed]
-    reason = np.repeat(reasons_without_beam(instance, plan)[committed, None], plan.axes.steps, axis=1)
-    reason[beam >= 0] = by_beam[beam[beam >= 0]]
-    return _missed(evaluation, instance.terminals, evaluation.service, reason)
+def _commitments(shortfall: Shortfall, promises: Promises | None) -> pd.DataFrame:
+    """The spells of a missed commitment, and then the promises at risk that the plan's own weather does not break."""
+    evaluation = shortfall.evaluation
+    steps = evaluation.plan.axes.steps
+    terminal = np.flatnonzero(evaluation.service.missed_steps)
+    missed, served_mbps = evaluation.missed(terminal)
+    reason = np.stack([shortfall.reasons(step, terminal) for step in range(steps)], axis=1)
+    at, first, end = spans(missed)
+    during = [(row, slice(low, high)) for row, low, high in zip(at, first, end, strict=True)]
+    least_mbps = np.array([served_mbps[one].min() for one in during], float)
+    reasons = np.array(REASONS)[np.array([np.bincount(reason[one]).argmax() for one in during], int)]
+    table = _spells(evaluation, terminal[at], first, end, least_served_mbps=least_mbps, reason=reasons)
+    if promises and len(risky := np.setdiff1d(np.flatnonzero(promises.at_risk), terminal)):
+        whole = np.zeros_like(risky), np.full_like(risky, steps)
+        rain_mbps = promises.expected.promised_rain_mbps[risky]
+        return pd.concat([table, _spells(evaluation, risky, *whole, least_served_mbps=rain_mbps, reason="weather")])
+    return table
 
 
-def extra_tables(
-    evaluation: Evaluation, sent: Returned | None = None, promises: Mapping[str, Promises] = {}
-) -> dict[str, pd.DataFrame]:
+def _weak_terminals(instance: Instance, causes: SendingCauses) -> pd.DataFrame:
+    weak = np.flatnonzero(causes.silent_steps)
+    transmit_w = instance.terminals.transmit_w[weak]
+    factor = causes.needed_w[weak] / np.where(transmit_w, transmit_w, np.nan)
+    gain_dbi = 10 * np.log10(instance.terminals.gain[weak] * factor)
+    return pd.DataFrame(
+        {
+            "id": instance.terminal_table.id.to_numpy()[weak],
+            "silent_s": causes.silent_steps[weak] * instance.scenario.step.total_seconds(),
+            "transmit_w": transmit_w,
+            "needed_w": causes.needed_w[weak],
+            "needed_gain_dbi": gain_dbi,
+            "needed_dish_m": dish_diameter_m(gain_dbi, instance.scenario.spectrum.middle_ghz),
+        }
+    )
+
+
+def service_tables(shortfalls: list[Shortfall], promises: Mapping[str, Promises] = {}) -> dict[str, pd.DataFrame]:
+    """The table `users`, and those of missed commitments and weak terminals. `shortfalls` is by direction."""
+    instance = shortfalls[0].evaluation.instance
     tables = {}
-    if len(evaluation.service.committed):
-        tables["commitments"] = _missed_forward(evaluation)
-    if sent:
-        tables["weak_terminals"] = sent.weak
-    if sent and len(sent.service.committed):
-        tables["return_commitments"] = _missed(evaluation, sent.senders.terminals, sent.service, sent.committed_reason)
-    for direction, one in promises.items():
-        service = sent.service if sent and direction == RETURN else evaluation.service
-        if len(at_risk := weather_rows(evaluation, direction, service, one)):
-            name = f"{PREFIXES[direction]}commitments"
-            tables[name] = pd.concat([tables[name], at_risk], ignore_index=True)
-    return tables
+    columns: dict[str, Any] = {}
+    for shortfall in shortfalls:
+        direction = shortfall.direction
+        service = shortfall.evaluation.service
+        own: dict[str, Any] = {"served_mbps": service.mean_mbps, "min_served_mbps": service.least_mbps}
+        if isinstance(shortfall.causes, SendingCauses):
+            tables["weak_terminals"] = _weak_terminals(instance, shortfall.causes)
+        else:
+            own["outage_s"] = instance.scenario.step.total_seconds() * service.dark_steps
+        own["reason"] = shortfall.main_reasons()
+        columns |= {direction.prefix + name: column for name, column in own.items()}
+        if direction.terminals.demand.committed_mbps.any():
+            tables[f"{direction.prefix}commitments"] = _commitments(shortfall, promises.get(direction.name))
+    columns |= {PREFIXES[name] + EXPECTED_COLUMN: one.expected.committed_percent for name, one in promises.items()}
+    return {"users": users_table(instance, shortfalls[0].evaluation.plan.placement, **columns), **tables}

@@ -6,7 +6,7 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.kernels import inner
-from satra.model.system import Terminals
+from satra.model.terminals import Terminals
 from satra.rules.sharing import share_rate
 
 MBPS, ON_AIR, FULL_RATE, COMMITTED = range(4)  # the last axis of the counts; all are sums over the steps
@@ -26,16 +26,16 @@ def asks_of(terminals: Terminals, terminal: Ints, step: int) -> Asks:
     counted = (terminal >= 0) & terminals.tracks.active_at(step)[terminal]
     return Asks(
         terminal=np.where(counted, terminal, -1),
-        demand_mbps=terminals.demand_at_mbps(step)[terminal] * counted,
-        committed_mbps=terminals.committed_at_mbps(step)[terminal] * counted,
+        demand_mbps=terminals.demand.at_mbps(step)[terminal] * counted,
+        committed_mbps=terminals.demand.committed_at_mbps(step)[terminal] * counted,
         priority=terminals.priority[terminal],
     )
 
 
 def committed_percent(terminals: Terminals, met_steps: Floats) -> Floats:
     """By terminal: the share of its active time in which it gets what it is owed, which at some steps is nothing."""
-    owed_steps = (terminals.profile > 0).sum(axis=1)[terminals.profile_row]
-    owed_steps = owed_steps * (terminals.committed_mbps > 0) * (terminals.demand_mbps > 0)
+    owed_steps = (terminals.demand.profile > 0).sum(axis=1)[terminals.demand.profile_row]
+    owed_steps = owed_steps * (terminals.demand.committed_mbps > 0) * (terminals.demand.rate_mbps > 0)
     return np.asarray(100 - 100 * (owed_steps - met_steps) / np.maximum(terminals.tracks.active_steps(), 1))
 
 

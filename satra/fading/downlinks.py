@@ -49,8 +49,8 @@ def downlinks_at(instance: Instance, plan: Plan, step: int) -> tuple[Downlinks, 
     system = instance.system()
     on_air = lit_carriers(system, plan, step)
     at = on_air.beam, step
-    power_w = plan.carriers.power_w[at]
-    coupling = couple(system, plan.beams, plan.climate, on_air)
+    power_w = plan.forward.carriers.power_w[at]
+    coupling = couple(system, plan.beams, plan.forward.climate, on_air)
     paths = coupling.paths
     listeners = listeners_of(plan.beams, coupling)
     path_loss_km2 = np.maximum.reduceat(paths.path_loss_km2, listeners.receiver_start[:-1])
@@ -62,7 +62,7 @@ def downlinks_at(instance: Instance, plan: Plan, step: int) -> tuple[Downlinks, 
     amplifiers = Amplifiers(
         budget_w=system.power_w[step],
         limit_w=power_limits_w(system, plan.beams, on_air),
-        is_short=plan.carriers.rate_mbps[at] < plan.beams.demand_mbps[at] * (1 - 1e-9),
+        is_short=plan.forward.carriers.rate_mbps[at] < plan.beams.wants.demand_mbps[at] * (1 - 1e-9),
         path_loss_km2=(worst.noise_interference_w - worst.interference_w) / coupling.noise_w_per_km2,
         interference_w=worst.interference_w,
         planned_w=worst.noise_interference_w,
@@ -91,11 +91,13 @@ def follow_fades(links: Downlinks, amplifiers: Amplifiers, noise_w_per_km2: Floa
     alike, and one that has more gives them to those that were short.
     """
     power_w = np.empty(noise_w_per_km2.shape)
-    louder = np.ones(noise_w_per_km2.shape)
+    interference_factor = np.ones(noise_w_per_km2.shape)
     start = links.on_air.satellite_start
     for draw in range(len(power_w)):
         for _ in range(2):
-            met_w = noise_w_per_km2[draw] * amplifiers.path_loss_km2 + louder[draw] * amplifiers.interference_w
+            met_w = (
+                noise_w_per_km2[draw] * amplifiers.path_loss_km2 + interference_factor[draw] * amplifiers.interference_w
+            )
             needed_w = _CUSHION * links.power_w * met_w / amplifiers.planned_w
             for satellite, budget_w in enumerate(amplifiers.budget_w):
                 low = _MOST_FACTOR**-2
@@ -108,10 +110,12 @@ def follow_fades(links: Downlinks, amplifiers: Amplifiers, noise_w_per_km2: Floa
                     low, high = (low, factor) if spent_w > budget_w else (factor, high)
                 _spend(amplifiers, start[satellite], start[satellite + 1], low, needed_w, power_w[draw])
             for carrier in range(len(needed_w)):
-                louder[draw, carrier] = 0.0
+                interference_factor[draw, carrier] = 0.0
                 for entry in range(amplifiers.source_start[carrier], amplifiers.source_start[carrier + 1]):
-                    louder[draw, carrier] += amplifiers.heard[entry] * power_w[draw, amplifiers.source[entry]]
-    return power_w, louder
+                    interference_factor[draw, carrier] += (
+                        amplifiers.heard[entry] * power_w[draw, amplifiers.source[entry]]
+                    )
+    return power_w, interference_factor
 
 
 @inner
@@ -125,7 +129,7 @@ class Faded(NamedTuple):
 
     noise_w_per_km2: Floats
     power_w: Floats
-    louder: Floats
+    interference_factor: Floats
     route_mbps: Floats
 
 
@@ -138,12 +142,12 @@ def count_downlinks(system: System, links: Downlinks, faded: Faded, counts: Floa
     for draw in range(len(counts)):
         for carrier, slots in enumerate(links.on_air.slots):
             own = listeners[links.start[carrier] : links.start[carrier + 1]]
-            mbaud = slots * system.radio.slot_mbaud
+            mbaud = slots * system.spectrum.slot_mbaud
             worst = math.inf
             for at in own:
                 noise_w = faded.noise_w_per_km2[draw, carrier] * links.path_loss_km2[at]
                 afforded[at] = faded.power_w[draw, carrier] / (
-                    noise_w + faded.louder[draw, carrier] * links.interference_w[at]
+                    noise_w + faded.interference_factor[draw, carrier] * links.interference_w[at]
                 )
                 worst = min(worst, afforded[at])
             shared = 0.0 if system.radio.adapts else _efficiency(system.modcods, worst)

@@ -11,7 +11,7 @@ from satra.fading.fades import fades_db
 from satra.fading.field import RainField, build_field, draw_field
 from satra.fading.replay import FEEDER, Setting, StepReplay, count_step, step_replay
 from satra.geometry.earth import ground_km, lat_lon_deg
-from satra.model.instance import FORWARD
+from satra.model.directions import FORWARD
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
 from satra.model.weather import area_centres_km
@@ -64,10 +64,12 @@ def build_replay(setting: Setting, parallel_map: ParallelMap) -> Replay:
     beams = len(plan.beams.number)
     _, example, cell = np.unique(sites_km[beams:] // _TRACK_CELL_KM, axis=0, return_index=True, return_inverse=True)
     gateways_km = instance.feeder.site_km if instance.feeder else np.zeros((0, 3))
-    field_site = dict.fromkeys(instance.links, len(gateways_km) + np.append(np.arange(beams), beams + cell.ravel()))
+    field_site = dict.fromkeys(
+        instance.directions, len(gateways_km) + np.append(np.arange(beams), beams + cell.ravel())
+    )
     chunks = parallel_map(_step_replays, setting, index_chunks(plan.axes.steps))
     return Replay(
-        systems={direction: instance.system(direction) for direction in instance.links},
+        systems={direction: instance.system(direction) for direction in instance.directions},
         terminals=len(instance.terminal_table),
         steps=[one for chunk in chunks for one in chunk],
         field=build_field(np.concatenate([gateways_km, sites_km[:beams], sites_km[beams + example]])),

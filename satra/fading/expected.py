@@ -14,11 +14,12 @@ from satra.fading.counts import COMMITTED, FULL_RATE, MBPS, ON_AIR, committed_pe
 from satra.fading.fades import fades_exceeded_db
 from satra.fading.feeder import Landing, rerouted_mbps
 from satra.fading.replay import FEEDER, Exposure, Setting, count_step, setting_of, step_replay
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.beams import by_terminal
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, index_chunks, inline_map
 from satra.rules.promises import OUTAGE_PERCENTS, OUTAGE_USED
-from satra.rules.rates import by_terminal
 
 _PERCENTS = np.r_[80, 65, 50, 40, 30, 20, 15, 10, OUTAGE_PERCENTS[::-1], 1e-4]
 _WEIGHTS = -np.diff(_PERCENTS, prepend=100) / 100
@@ -49,7 +50,7 @@ def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_d
         left_mbps < route_mbps,
         left_mbps < landing.committed_mbps[:, way],
     )
-    return np.stack([by_terminal(plan, down_chance * one, 0) for one in lost], axis=1)
+    return np.stack([by_terminal(plan.placement, down_chance * one) for one in lost], axis=1)
 
 
 def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> tuple[Floats, Floats]:
@@ -84,10 +85,10 @@ def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> tuple[Floats, 
 def expected_service(
     instance: Instance, plan: Plan, parallel_map: ParallelMap = inline_map, direction: str = FORWARD
 ) -> Expected:
-    terminals = instance.terminals_in(direction)
+    terminals = instance.directions[direction].terminals
     total = np.zeros((len(terminals.gain), 4))
     least_mbps = np.zeros((2, len(total)))
-    if len(plan.beams.number) and (direction == FORWARD or plan.bursts):
+    if len(plan.beams.number):
         shared = setting_of(instance, plan, directions=(direction,)), direction
         totals, leasts_mbps = zip(*parallel_map(_expected_counts, shared, index_chunks(plan.axes.steps)), strict=True)
         total = np.sum(totals, axis=0)

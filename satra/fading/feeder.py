@@ -8,11 +8,13 @@ from satra.arrays import Bools, Floats, Ints
 from satra.kernels import inner, kernel
 from satra.kernels.bitsets import has
 from satra.model.beams import beam_totals
-from satra.model.feeder import Feeder, FeederLinks, Routes
-from satra.model.instance import RETURN
-from satra.rules.rates import Rates
+from satra.model.directions import RETURN
+from satra.model.instance import Instance
+from satra.model.plan import Plan
+from satra.rules.backhaul import Backhaul, route_mbps
+from satra.rules.rates import rates_of
 
-_FORWARD, _RETURN = range(2)
+_FORWARD = 0
 
 
 class Landing(NamedTuple):
@@ -25,19 +27,22 @@ class Landing(NamedTuple):
     route_mbps: Floats
 
 
-def landing_at(rates: Rates, feeder: Feeder, links: FeederLinks, routes: Routes, step: int) -> Landing:
-    plan = rates.plan
-    satellite, antenna = np.nonzero(links.gateway[step] >= 0)
-    gateway = links.gateway[step, satellite, antenna].astype(np.int64)
-    link_of = np.full((links.gateway.shape[1] + 1, len(feeder.ids) + 1), -1)
-    link_of[satellite, gateway] = np.arange(len(gateway))
-    link = link_of[plan.schedule.satellite[:, step], routes.gateway[:, step]]
-    route_mbps = np.stack([routes.rate_mbps[:, step], beam_totals(plan.placement, rates.sent_mbps(step))], axis=1)
-    load_mbps = np.stack([np.bincount(link + 1, own, len(gateway) + 1)[1:] for own in route_mbps.T], axis=1)
-    sent_mbps = beam_totals(plan.placement, rates.instance.terminals_in(RETURN).committed_at_mbps(step))
-    committed_mbps = np.minimum(np.stack([plan.beams.committed_mbps[:, step], sent_mbps], axis=1), route_mbps)
-    room_mbps = np.maximum(feeder.link_mbps - load_mbps, 0.0)
-    return Landing(satellite.copy(), gateway, room_mbps, link, plan.beams.gateways, committed_mbps, route_mbps)
+def landing_at(instance: Instance, plan: Plan, backhaul: Backhaul, step: int) -> Landing:
+    arcs = backhaul.at(step)
+    (link,) = arcs.path  # a beam is rerouted at its own satellite, which suits a bent pipe
+    rate_mbps = [route_mbps(instance, plan)[:, step]]
+    if RETURN in plan.directions:
+        rate_mbps.append(beam_totals(plan.placement, rates_of(instance, plan, RETURN).carried_mbps(step)))
+    committed_mbps = [own.beams.wants.committed_mbps[:, step] for own in plan.directions.values()]
+    return Landing(
+        satellite=arcs.satellite.copy(),
+        gateway=arcs.gateway,
+        room_mbps=np.maximum(np.stack([arcs.room_mbps(one) for one in rate_mbps], axis=1), 0.0),
+        link=link.astype(np.int64),
+        allowed=plan.beams.permits.gateways,
+        committed_mbps=np.minimum(committed_mbps, rate_mbps).T.copy(),
+        route_mbps=np.stack(rate_mbps, axis=1),
+    )
 
 
 @inner
@@ -65,8 +70,9 @@ def _take(room_mbps: Floats, link: int, direction: int, wanted_mbps: float) -> f
 
 @kernel
 def rerouted_mbps(landing: Landing, is_down: Bools) -> Floats:
-    """By direction, draw and beam: what lands. `is_down` is by draw and link. All commitments move first."""
-    landed_mbps = np.zeros((2, len(is_down), len(landing.link)))
+    """What lands, by direction, draw and beam. `is_down` is by draw and link. All commitments move first."""
+    directions = landing.route_mbps.shape[1]
+    landed_mbps = np.zeros((directions, len(is_down), len(landing.link)))
     taken = np.empty(len(landing.link), np.int64)
     for draw in range(len(is_down)):
         down = is_down[draw]
@@ -74,16 +80,16 @@ def rerouted_mbps(landing: Landing, is_down: Bools) -> Floats:
         for beam, link in enumerate(landing.link):
             taken[beam] = -1
             committed_mbps = landing.committed_mbps[beam]
-            if link >= 0 and down[link] and committed_mbps[_FORWARD] + committed_mbps[_RETURN] > 0:
+            if link >= 0 and down[link] and committed_mbps.sum() > 0:
                 taken[beam] = _roomiest(landing, down, room_mbps, beam)
-                for direction in range(2):
+                for direction in range(directions):
                     landed_mbps[direction, draw, beam] = _take(
                         room_mbps, taken[beam], direction, committed_mbps[direction]
                     )
         for beam, link in enumerate(landing.link):
             if link >= 0 and down[link] and taken[beam] < 0:
                 taken[beam] = _roomiest(landing, down, room_mbps, beam)
-            for direction in range(2 if link >= 0 else 0):
+            for direction in range(directions if link >= 0 else 0):
                 mbps = landing.route_mbps[beam, direction] - landed_mbps[direction, draw, beam]
                 landed_mbps[direction, draw, beam] += (
                     _take(room_mbps, taken[beam], direction, mbps) if down[link] else mbps

@@ -18,19 +18,21 @@ from satra.geometry.sky import Sky, at_edge
 from satra.geometry.vectors import row
 from satra.kernels import kernel
 from satra.model.beams import Beams
+from satra.model.directions import FORWARD, RETURN
 from satra.model.feeder import Feeder
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.system import System
 from satra.model.weather import climate_of, weather_areas
 from satra.physics.atmosphere import Climate
 from satra.physics.climate import build_climate
 from satra.physics.maps import rain_chance
-from satra.physics.noise import slot_noise_w_per_km2, transmittance
-from satra.physics.radio import carrier_ghz
+from satra.physics.noise import transmittance
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.spectrum import carrier_ghz
+from satra.rules.backhaul import Backhaul, backhaul_of
 from satra.rules.coupling import OnAir
 from satra.rules.links import worst_path
-from satra.rules.rates import Rates
 from satra.rules.sending import ReturnSide, return_side
 from satra.scenario.feeder import FeederSettings
 from satra.scenario.settings import Scenario
@@ -47,7 +49,7 @@ class Exposure(NamedTuple):
 
 
 class StepReplay(NamedTuple):
-    """It has only the directions of its setting."""
+    """A step's replay has only the directions of its setting."""
 
     downlinks: Downlinks | None
     amplifiers: Amplifiers | None  # if the watts follow the fade
@@ -64,6 +66,7 @@ class Setting:
     plan: Plan
     skies: dict[str, Skies]
     returning: ReturnSide | None
+    backhaul: Backhaul
     follows_fades: bool  # with the watts too
 
 
@@ -81,23 +84,24 @@ def gateway_skies(feeder: Feeder, settings: FeederSettings) -> Skies:
 def setting_of(
     instance: Instance, plan: Plan, follows_fades: bool = False, directions: tuple[str, ...] = ()
 ) -> Setting:
-    """For some directions, or else all."""
+    """The setting of some directions, or else of all."""
     scenario = instance.scenario
     require_atmosphere(scenario)
     areas = weather_areas(scenario, plan.beams)
     chance = np.maximum.reduceat(rain_chance(areas.lat_deg, areas.lon_deg), areas.place_start[:-1])
     skies = {
         direction: skies_at(chance, partial(climate_of, scenario, areas, direction))
-        for direction in directions or instance.links
+        for direction in directions or instance.directions
     }
     if instance.feeder and scenario.feeder and scenario.feeder.margin_db:
         skies[FEEDER] = gateway_skies(instance.feeder, scenario.feeder)
-    return Setting(instance, plan, skies, return_side(instance, plan) if RETURN in skies else None, follows_fades)
+    returning = return_side(instance, plan) if RETURN in skies else None
+    return Setting(instance, plan, skies, returning, backhaul_of(instance, plan), follows_fades)
 
 
 @kernel
 def _worst_paths(sky: Sky, beams: Beams, climate: Climate, on_air: OnAir, ghz: Floats) -> tuple[Ints, Floats]:
-    """By carrier: the site and the sine of elevation of the path that fades most."""
+    """For each carrier, the site and the sine of elevation of the path that fades most."""
     site = np.empty(len(on_air.beam), np.int64)
     sine = np.empty(len(on_air.beam))
     for at, beam in enumerate(on_air.beam):
@@ -109,8 +113,8 @@ def _exposure(setting: Setting, direction: str, on_air: OnAir) -> Exposure:
     """Each beam has the weather of the path on which heavy rain takes most."""
     skies = setting.skies[direction]
     climate = skies.climates[HEAVY_RAIN]
-    radio = setting.instance.links[direction].radio
-    ghz = np.asarray(carrier_ghz(radio, on_air.first_slot, on_air.slots))  # type: ignore[arg-type]
+    spectrum = setting.instance.directions[direction].spectrum
+    ghz = np.asarray(carrier_ghz(spectrum, on_air.first_slot, on_air.slots))
     site, sine = _worst_paths(setting.instance.sky, setting.plan.beams, climate, on_air, ghz)
     area = np.searchsorted(climate.site_start, site, "right") - 1
     return Exposure(area, fade_law(skies, site, ghz, sine))
@@ -134,11 +138,11 @@ def step_replay(setting: Setting, step: int) -> StepReplay:
     if FORWARD in setting.skies:
         downlinks, amplifiers = downlinks_at(instance, plan, step)
         exposures[FORWARD] = _exposure(setting, FORWARD, downlinks.on_air)
-    if setting.returning and plan.return_bands and plan.bursts:
-        sending = sending_at(setting.returning, plan.return_bands, plan.bursts, step)
+    if setting.returning:
+        sending = sending_at(setting.returning, plan.directions[RETURN], step)
         exposures[RETURN] = _exposure(setting, RETURN, sending.on_air)
-    if instance.feeder and plan.feeder_links and plan.routes:
-        landing = landing_at(Rates(instance, plan), instance.feeder, plan.feeder_links, plan.routes, step)
+    if instance.feeder:
+        landing = landing_at(instance, plan, setting.backhaul, step)
         if skies := setting.skies.get(FEEDER):
             sine = _feeder_sines(instance.sky, instance.feeder.site_km, landing, step)
             ghz = np.full(len(sine), skies.climates[0].first_ghz)
@@ -167,11 +171,11 @@ def count_step(
         fade_db = np.ascontiguousarray(fades_db[FORWARD].T)
         noise_w_per_km2 = links.on_air.slots * slot_noise_w_per_km2(systems[FORWARD].radio, fade_db.astype(float))
         if replay.amplifiers:
-            power_w, louder = follow_fades(links, replay.amplifiers, noise_w_per_km2)
+            power_w, interference_factor = follow_fades(links, replay.amplifiers, noise_w_per_km2)
         else:
             power_w = np.tile(links.power_w, (draws, 1))
-            louder = np.ones_like(power_w)
-        faded = Faded(noise_w_per_km2, power_w, louder, routes_mbps(0, links.on_air.beam))
+            interference_factor = np.ones_like(power_w)
+        faded = Faded(noise_w_per_km2, power_w, interference_factor, routes_mbps(0, links.on_air.beam))
         count_downlinks(systems[FORWARD], links, faded, counts[FORWARD])
     if sending := replay.sending:
         clear = np.ascontiguousarray(transmittance(fades_db[RETURN]).T)

@@ -11,8 +11,8 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.fading.counts import Asks, asks_of, count_service
 from satra.kernels import inner, kernel
-from satra.model.plan import Bands, Bursts
-from satra.physics.modcods import ModcodTable
+from satra.model.plan import DirectionPlan
+from satra.physics.modcods import ModcodTable, levels_of
 from satra.rules.coupling import OnAir
 from satra.rules.sending import ReturnSide, interference_a_mbaud, noise_a_mbaud, uplinks_at
 
@@ -27,23 +27,21 @@ class Sending(NamedTuple):
     least_mbaud: float
 
 
-def sending_at(side: ReturnSide, bands: Bands, bursts: Bursts, step: int) -> Sending:
-    uplinks = uplinks_at(side, bands, step)
+def sending_at(side: ReturnSide, own: DirectionPlan, step: int) -> Sending:
+    bursts = own.bursts
+    uplinks = uplinks_at(side, own.bands, step)
     listeners = uplinks.listeners
     terminal = listeners.terminal
-    modcods = side.system.modcods
-    level_of = np.full(np.iinfo(bursts.waveform.dtype).max + 2, -1)
-    level_of[modcods.modcod] = np.arange(len(modcods.modcod))
     mbaud = bursts.mbaud[terminal, step]
     met = noise_a_mbaud(side.system) + interference_a_mbaud(side, uplinks, mbaud, bursts.power_w[terminal, step])
     return Sending(
         on_air=uplinks.coupling.on_air,
         start=listeners.start,
-        asks=asks_of(side.senders.terminals, terminal, step),
-        level=level_of[bursts.waveform[terminal, step]],
+        asks=asks_of(side.terminals, terminal, step),
+        level=levels_of(side.system.modcods, own.modcod[terminal, step]),
         mbaud=mbaud,
-        most_mbaud=side.senders.transmit_w[terminal] / np.maximum(uplinks.path_loss_km2 * met, 1e-200),
-        least_mbaud=side.senders.least_mbaud,
+        most_mbaud=side.terminals.transmit_w[terminal] / np.maximum(uplinks.path_loss_km2 * met, 1e-200),
+        least_mbaud=side.least_mbaud,
     )
 
 

@@ -13,10 +13,7 @@ import numpy as np
 from satra.arrays import Floats
 from satra.geometry.earth import MEAN_RADIUS_KM, sin_elevation, zenith
 from satra.geometry.orbits import Constellation
-from satra.geometry.tracks import (
-    Course,
-    along,
-)
+from satra.geometry.tracks import Course, along
 from satra.geometry.vectors import Vector, cos_apart, distance_squared, dot, minus, plus, scaled
 from satra.kernels import inner
 

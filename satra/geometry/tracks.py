@@ -1,4 +1,4 @@
-"""Places that move. Each is known at the steps' edges, and goes in a straight line between them."""
+"""Where places are, and when they are active. A mover goes in a straight line from one edge of a step to the next."""
 
 import math
 from typing import NamedTuple
@@ -13,30 +13,44 @@ Course = tuple[Vector, Vector]  # a place as one step begins and as it ends
 
 
 class Tracks(NamedTuple):
-    """It goes with an array of places, in which each mover has its place halfway through its active steps."""
+    """Tracks go with an array of places, in which each mover has its place halfway through its active steps.
 
-    row: Ints  # by place: its row of the other two, or -1 if it stands still and is always active
+    Activity has rows of its own, so a place need not move in order to be idle at some steps.
+    """
+
+    row: Ints  # by place: its row of `km`, or -1 if it stands still
     km: Floats  # by row, edge and axis
-    active: Bools  # by row and step
+    activity_row: Ints  # by place: its row of `activity`, or -1 if it is always active
+    activity: Bools  # by row and step
 
     def of(self, places: Ints | Bools | slice) -> "Tracks":
-        return self._replace(row=np.ascontiguousarray(self.row[places]))
+        return Tracks(self.row[places].copy(), self.km, self.activity_row[places].copy(), self.activity)
+
+    def with_standing(self, more: int) -> "Tracks":
+        """These tracks, followed by some places that stand still and are always active."""
+        none = np.full(more, -1)
+        return self._replace(row=np.append(self.row, none), activity_row=np.append(self.activity_row, none))
 
     @property
     def movers(self) -> Ints:
         return np.flatnonzero(self.row >= 0)
 
+    @property
+    def movers_active(self) -> Bools:
+        """Whether each mover is active at each step."""
+        return self.of(self.movers).active_by_step()
+
     def active_at(self, step: int) -> Bools:
-        """By place."""
-        return np.append(self.active[:, step], True)[self.row]
+        """Whether each place is active at this step."""
+        return np.append(self.activity[:, step], True)[self.activity_row]
 
     def active_by_step(self) -> Bools:
-        """By place and step."""
-        return np.vstack([self.active, np.ones(self.active.shape[1], bool)])[self.row]
+        """Whether each place is active at each step."""
+        return np.vstack([self.activity, np.ones(self.activity.shape[1], bool)])[self.activity_row]
 
     def active_steps(self) -> Ints:
-        """By place: how many."""
-        return np.append(self.active.sum(axis=1), self.active.shape[1])[self.row]
+        """The number of steps at which each place is active."""
+        return np.append(self.activity.sum(axis=1), self.activity.shape[1])[self.activity_row]
 
     def places_km(self, still_km: Floats, step: int, fraction: float = 0.0) -> Floats:
         """All places, this far through a step."""
@@ -50,7 +64,7 @@ class Tracks(NamedTuple):
 
 
 def no_tracks(places: int, steps: int) -> Tracks:
-    return Tracks(np.full(places, -1), np.zeros((0, steps + 1, 3)), np.zeros((0, steps), bool))
+    return Tracks(np.full(places, -1), np.zeros((0, steps + 1, 3)), np.full(places, -1), np.zeros((0, steps), bool))
 
 
 def active_edges(active: Bools) -> Bools:
@@ -66,7 +80,7 @@ def middle_edge(active: Bools) -> Ints:
 
 @inner
 def is_active(tracks: Tracks, place: int, step: int) -> bool:
-    return tracks.row[place] < 0 or tracks.active[tracks.row[place], step]
+    return tracks.activity_row[place] < 0 or tracks.activity[tracks.activity_row[place], step]
 
 
 @inner

@@ -7,15 +7,9 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.geometry.arc import arc_clearance_rad
-from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM, zenith
-from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation, lowest_sin_elevation_on
-from satra.geometry.tracks import (
-    Course,
-    Tracks,
-    along,
-    course_of,
-    is_active,
-)
+from satra.geometry.earth import MEAN_RADIUS_KM, POLE_KM
+from satra.geometry.sky import Sky, at_middle, lowest_sin_elevation_on
+from satra.geometry.tracks import Course, Tracks, along, course_of, is_active, no_tracks
 from satra.geometry.vectors import Vector, dot, row, unit
 from satra.kernels import inner, kernel
 from satra.kernels.bitsets import meet, unrestricted
@@ -29,8 +23,10 @@ class Tiles(NamedTuple):
     member: Ints
 
 
-def build_tiles(sites_km: Floats) -> Tiles:
+def build_tiles(sites_km: Floats, alone: Bools | bool = False) -> Tiles:
+    """The sites that are `alone`, such as movers, get a tile each."""
     cube = (sites_km // _TILE_KM).astype(np.int64) @ np.array([10_000, 100, 1])
+    cube += alone * 10**7 * (1 + np.arange(len(cube)))
     tiles, tile = np.unique(cube, return_inverse=True)
     return Tiles(*grouped(tile, len(tiles)))
 
@@ -62,31 +58,10 @@ def shortlist(cones: Floats, site: Vector, found: Ints) -> int:
     return count
 
 
-@kernel
-def _covered(
-    sky: Sky, working: Bools, sites_km: Floats, tiles: Tiles, arc_rad: float, site_sets: Ints, satellite_sets: Ints
-) -> Bools:
-    covered = np.zeros((len(sites_km), sky.steps), np.bool_)
-    found = np.empty(len(sky.sin_mask), np.int64)
-    for step in range(sky.steps):
-        cones = sight_cones(sky, step)
-        for tile in range(len(tiles.start) - 1):
-            count = shortlist(cones, row(sites_km, tiles.member[tiles.start[tile]]), found)
-            for index in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
-                site = row(sites_km, index)
-                up = zenith(site)
-                for at in range(count):
-                    satellite = found[at]
-                    if not meet(site_sets[index], satellite_sets[step, satellite]):
-                        continue
-                    clear = lowest_sin_elevation(sky, satellite, step, site, up) >= sky.sin_mask[satellite]
-                    if clear and arc_rad:
-                        clear = arc_clearance_rad(sky, satellite, step, site, arc_rad) >= arc_rad
-                    if clear and working[step, satellite]:
-                        covered[index, step] = True
-                        found[0], found[at] = found[at], found[0]  # the next site most likely sees it too
-                        break
-    return covered
+@inner
+def stays_in_sight(sky: Sky, satellite: int, step: int, course: Course) -> bool:
+    """Whether the satellite is above its mask throughout the step."""
+    return bool(lowest_sin_elevation_on(sky, satellite, step, course) >= sky.sin_mask[satellite])
 
 
 @inner
@@ -96,45 +71,46 @@ def clears_the_arc(sky: Sky, satellite: int, step: int, course: Course, arc_rad:
 
 
 @kernel
-def _covered_moving(
-    sky: Sky, working: Bools, sites_km: Floats, tracks: Tracks, arc_rad: float, site_sets: Ints, satellite_sets: Ints
+def _covered(
+    sky: Sky, available: Bools, sites_km: Floats, tracks: Tracks, tiles: Tiles, arc_rad: float, sets: tuple[Ints, Ints]
 ) -> Bools:
     covered = np.zeros((len(sites_km), sky.steps), np.bool_)
     found = np.empty(len(sky.sin_mask), np.int64)
     for step in range(sky.steps):
         cones = sight_cones(sky, step)
-        for index in range(len(sites_km)):
-            course = course_of(sites_km, tracks, index, step)
-            covered[index, step] = not is_active(tracks, index, step)
-            for satellite in found[: 0 if covered[index, step] else shortlist(cones, along(course, 0.5), found)]:
-                if (
-                    working[step, satellite]
-                    and meet(site_sets[index], satellite_sets[step, satellite])
-                    and lowest_sin_elevation_on(sky, satellite, step, course) >= sky.sin_mask[satellite]
-                    and (not arc_rad or clears_the_arc(sky, satellite, step, course, arc_rad))
-                ):
-                    covered[index, step] = True
-                    break
+        for tile in range(len(tiles.start) - 1):
+            members = tiles.member[tiles.start[tile] : tiles.start[tile + 1]]
+            count = shortlist(cones, along(course_of(sites_km, tracks, members[0], step), 0.5), found)
+            for index in members:
+                course = course_of(sites_km, tracks, index, step)
+                covered[index, step] = not is_active(tracks, index, step)
+                for at in range(0 if covered[index, step] else count):
+                    satellite = found[at]
+                    if (
+                        available[step, satellite]
+                        and meet(sets[0][index], sets[1][step, satellite])
+                        and stays_in_sight(sky, satellite, step, course)
+                        and (not arc_rad or clears_the_arc(sky, satellite, step, course, arc_rad))
+                    ):
+                        covered[index, step] = True
+                        found[0], found[at] = found[at], found[0]  # the next site most likely sees it too
+                        break
     return covered
 
 
 def covered_steps(
     sky: Sky,
-    working: Bools,
+    available: Bools,
     sites_km: Floats,
     arc_rad: float = 0.0,
     sets: tuple[Ints, Ints] | None = None,
     tracks: Tracks | None = None,
 ) -> Bools:
-    """By site and step: whether some working satellite stays above its mask, and `arc_rad` from the arc.
+    """Whether each site at each step has an available satellite that stays above its mask, and `arc_rad` from the arc.
 
-    With `sets`, by site and by step and satellite, only a satellite whose set meets the site's counts. A mover that
+    With `sets`, by site and by step and satellite, only a satellite whose set meets the site's counts. A site that
     is not active needs no satellite, and counts as covered.
     """
-    site_sets, satellite_sets = sets or (unrestricted(len(sites_km)), unrestricted(*working.shape))
-    covered = _covered(sky, working, sites_km, build_tiles(sites_km), arc_rad, site_sets, satellite_sets)
-    if tracks and len(movers := tracks.movers):
-        covered[movers] = _covered_moving(
-            sky, working, sites_km[movers], tracks.of(movers), arc_rad, site_sets[movers], satellite_sets
-        )
-    return covered
+    sets = sets or (unrestricted(len(sites_km)), unrestricted(*available.shape))
+    tracks = tracks or no_tracks(len(sites_km), sky.steps)
+    return _covered(sky, available, sites_km, tracks, build_tiles(sites_km, tracks.row >= 0), arc_rad, sets)

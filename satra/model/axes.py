@@ -1,6 +1,8 @@
 """The names behind the indices of a plan's arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,16 +10,20 @@ import pandas as pd
 from satra.arrays import Floats, Ints
 
 
+def index_among(known: Iterable[Any], names: pd.Series) -> Ints:
+    """The place of each name among the known ones, or -1 if it is missing or not known."""
+    codes, seen = pd.factorize(names, use_na_sentinel=False)
+    return np.asarray(pd.Index(known).get_indexer(seen)[codes])
+
+
 @dataclass(frozen=True)
 class Axes:
-    """The names behind the indices of beams, satellites, steps and MODCODs."""
-
     beams: Ints
     satellites: tuple[str, ...]
     start: pd.Timestamp
     step: pd.Timedelta
     steps: int
-    modcods: tuple[str, ...]
+    modcods: tuple[str, ...]  # of the forward link
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -37,9 +43,8 @@ class Axes:
         return np.asarray((times - self.start) // self.step, np.int64)
 
     def beam_index(self, numbers: pd.Series) -> Ints:
-        """-1 for a number that is no beam's."""
+        """The index of each beam's number, or -1 for one that is no beam's."""
         return np.asarray(pd.Index(self.beams).get_indexer(pd.Index(numbers)))
 
     def satellite_index(self, names: pd.Series) -> Ints:
-        codes, seen = pd.factorize(names)
-        return np.asarray(pd.Index(self.satellites).get_indexer(seen)[codes])
+        return index_among(self.satellites, names)

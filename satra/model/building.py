@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,20 @@ from satra.geometry.arc import is_geostationary
 from satra.geometry.earth import ground_km
 from satra.geometry.orbits import Constellation
 from satra.geometry.sky import MASK_MARGIN_DEG, Sky, build_sky
-from satra.model.demand import build_senders, build_terminals
+from satra.model.directions import FORWARD, PREFIXES, RETURN
 from satra.model.feeder import Feeder, gateways_in_sight
-from satra.model.instance import FORWARD, RETURN, Instance, Link, spectrum_of
+from satra.model.instance import Direction, Instance, spectrum_of
 from satra.model.plan import spans
 from satra.model.system import RegulatoryLimits, System
+from satra.model.terminals import Terminals, receiving_terminals, sending_terminals
 from satra.physics import flux
 from satra.physics.antenna import beam_pattern_table
 from satra.physics.article21 import article_21_limits
-from satra.physics.interference import fixed_share
 from satra.physics.modcods import ModcodTable, usable_modcods
+from satra.physics.noise import fixed_share
+from satra.physics.payloads import Payload, Payloads, build_payloads
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
+from satra.physics.spectrum import Spectrum
 from satra.scenario.constellation import Orbits, build_constellation
 from satra.scenario.feeder import gateway_antennas, gateway_index
 from satra.scenario.hands import first_return_hand
@@ -33,47 +37,62 @@ from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
 _NO_BEAM_LIMIT = 2**31
 
 
+def build_spectrum(scenario: Scenario, direction: str = FORWARD) -> Spectrum:
+    keys = spectrum_of(scenario, direction)
+    slot_mbaud = keys.slot_mhz / (1 + _settings(scenario, direction).roll_off)
+    return Spectrum(float(keys.start_ghz), keys.slot_mhz / 1e3, keys.slots, keys.polarizations, slot_mbaud)
+
+
+def _settings(scenario: Scenario, direction: str) -> LinkSettings | ReturnLink:
+    return scenario.return_link if scenario.return_link and direction == RETURN else scenario.link
+
+
 def build_radio(scenario: Scenario, direction: str = FORWARD) -> Radio:
     """A G/T is taken as the gain of a receiver at 1 K."""
-    payload = scenario.payload
-    spectrum = spectrum_of(scenario, direction)
-    back = scenario.return_link if direction == RETURN else None
-    link = back or scenario.link
-    pattern, points_a_sine = beam_pattern_table(payload.half_cone_deg)
-    wavelength_km = LIGHT_KM_GHZ / spectrum.middle_ghz
-    gain_db = (back.g_over_t_db_k if back else payload.gain_dbi) - link.losses_db
+    link = _settings(scenario, direction)
+    if isinstance(link, ReturnLink):
+        gain_dbi, receiver_k, adapts = link.g_over_t_db_k, 1.0, True
+    else:
+        gain_dbi, receiver_k, adapts = scenario.payload.gain_dbi, float(link.noise_temperature_k), link.acm
+    wavelength_km = LIGHT_KM_GHZ / spectrum_of(scenario, direction).middle_ghz
     return Radio(
-        start_ghz=float(spectrum.start_ghz),
-        slot_ghz=spectrum.slot_mhz / 1e3,
-        slots=spectrum.slots,
-        reuses=spectrum.reuses,
-        polarizations=spectrum.polarizations,
-        slot_mbaud=spectrum.slot_mhz / (1 + link.roll_off),
-        half_cone_rad=math.radians(payload.half_cone_deg),
-        separation_rad=math.radians(spectrum.separation_deg),
-        beam_power_w=1.0 if back else float(min(payload.beam_power_w, payload.power_w)),
-        max_beams=min(payload.max_beams or _NO_BEAM_LIMIT, _NO_BEAM_LIMIT),
-        receiver_k=1.0 if back else float(scenario.link.noise_temperature_k),
-        hears_sky=not back,
-        adapts=bool(back) or scenario.link.acm,
-        peak_gain=10 ** (payload.gain_dbi / 10),
-        gain_km2=10 ** (gain_db / 10) * (wavelength_km / (4 * math.pi)) ** 2,
-        pattern=pattern,
-        pattern_points_a_sine=points_a_sine,
-        satellite_scan_exponent=float(payload.scan_exponent),
+        receiver_k=receiver_k,
+        hears_sky=direction == FORWARD,
+        noise_mbaud=build_spectrum(scenario, direction).slot_mbaud,
+        gain_km2=10 ** ((gain_dbi - link.losses_db) / 10) * (wavelength_km / (4 * math.pi)) ** 2,
         terminal_scan_exponent=float(scenario.link.terminal_scan_exponent),
+        adapts=adapts,
     )
 
 
+def _payloads(scenario: Scenario, direction: str, satellites: int) -> Payloads:
+    """A scenario has one fleet. On the return link a beam's power is counted as a share of its terminals' watts."""
+    keys = scenario.payload
+    spectrum = spectrum_of(scenario, direction)
+    pattern, points_a_sine = beam_pattern_table(keys.half_cone_deg)
+    payload = Payload(
+        half_cone_rad=math.radians(keys.half_cone_deg),
+        separation_rad=math.radians(spectrum.separation_deg),
+        reuses=spectrum.reuses,
+        max_beams=min(keys.max_beams or _NO_BEAM_LIMIT, _NO_BEAM_LIMIT),
+        beam_power_w=min(keys.beam_power_w, keys.power_w) if direction == FORWARD else 1.0,
+        peak_gain=10 ** (keys.gain_dbi / 10),
+        relative_gain=1.0,
+        pattern_points_a_sine=points_a_sine,
+        scan_exponent=keys.scan_exponent,
+    )
+    return build_payloads([payload], np.zeros(satellites, np.int64), pattern)
+
+
 def _steps_of(scenario: Scenario, outage: Outage) -> slice:
-    """Those that it touches."""
+    """The steps that an outage touches."""
     first = max(math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step), 0)
     end = max(math.ceil((outage.end - scenario.start) / scenario.step), 0) if outage.end else scenario.steps
     return slice(first, end)
 
 
 def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Floats:
-    """By step and satellite."""
+    """The watts that each satellite has, by step and satellite."""
     power_w = np.full((scenario.steps, len(constellation.names)), float(scenario.payload.power_w))
     for at, outage in enumerate(scenario.outages):
         if outage.satellite:
@@ -97,22 +116,26 @@ def build_feeder(scenario: Scenario, gateways: pd.DataFrame | None, sky: Sky, po
     return Feeder(ids, site_km, antennas, settings.satellite_antennas, 1e3 * settings.link_gbps, in_sight)
 
 
-def _slots_touching(radio: Radio, bands_ghz: Iterable[tuple[float, float]]) -> Bools:
-    edges_ghz = radio.start_ghz + radio.slot_ghz * np.arange(radio.slots + 1)
-    touched = np.zeros(radio.slots, bool)
+def _slots_touching(spectrum: Spectrum, bands_ghz: Iterable[tuple[float, float]]) -> Bools:
+    edges_ghz = spectrum.start_ghz + spectrum.slot_ghz * np.arange(spectrum.slots + 1)
+    touched = np.zeros(spectrum.slots, bool)
     for low_ghz, high_ghz in bands_ghz:
         touched |= (edges_ghz[:-1] < high_ghz - 1e-9) & (edges_ghz[1:] > low_ghz + 1e-9)
     return touched
 
 
-def _arc_slots(scenario: Scenario, radio: Radio) -> Bools:
+def _arc_slots(scenario: Scenario, direction: str) -> Bools:
     regulation = scenario.regulation
     arc_bands_ghz = [(0, math.inf)] if regulation.geo_arc_bands_ghz is None else regulation.geo_arc_bands_ghz
-    return _slots_touching(radio, arc_bands_ghz if regulation.geo_arc_deg else [])
+    return _slots_touching(build_spectrum(scenario, direction), arc_bands_ghz if regulation.geo_arc_deg else [])
 
 
-def _regulatory_limits(scenario: Scenario, sky: Sky, radio: Radio) -> RegulatoryLimits:
+def _regulatory_limits(scenario: Scenario, sky: Sky, direction: str) -> RegulatoryLimits:
     regulation = scenario.regulation
+    arc_rad = math.radians(regulation.geo_arc_deg or 0)
+    arc_slots = _arc_slots(scenario, direction)
+    if direction == RETURN:
+        return RegulatoryLimits(arc_rad, arc_slots, np.zeros((0, 6)))
     rows = [
         (*one.band_ghz, flux.ANY_ORBIT, one.reference_mhz, one.low_dbw_m2, one.high_dbw_m2) for one in regulation.pfd
     ]
@@ -122,18 +145,17 @@ def _regulatory_limits(scenario: Scenario, sky: Sky, radio: Radio) -> Regulatory
         preset = article_21_limits(sky.knots_km[:, ~fixed])
         orbits = [flux.ANY_ORBIT, *np.where(fixed, flux.GEOSTATIONARY, flux.MOVING)]
         limits = np.concatenate([limits, preset[np.isin(preset[:, flux.ORBIT], orbits)]])
-    arc_slots = _arc_slots(scenario, radio)
-    if scenario.return_link and _arc_slots(scenario, build_radio(scenario, RETURN)).all():
+    if scenario.return_link and _arc_slots(scenario, RETURN).all():
         arc_slots[:] = True  # one satellite serves both directions
-    return RegulatoryLimits(math.radians(regulation.geo_arc_deg or 0), arc_slots, limits)
+    return RegulatoryLimits(arc_rad, arc_slots, limits)
 
 
 def unlimited_bands_ghz(system: System) -> list[list[float]]:
     """The parts of the spectrum that no flux limit touches."""
-    radio = system.radio
+    spectrum = system.spectrum
     limits = system.regulation.flux_limits
-    _, first, end = spans(~_slots_touching(radio, limits[:, [flux.FROM_GHZ, flux.TO_GHZ]].tolist())[None])
-    return list(np.round(radio.start_ghz + radio.slot_ghz * np.stack([first, end], axis=1), 6).tolist())
+    _, first, end = spans(~_slots_touching(spectrum, limits[:, [flux.FROM_GHZ, flux.TO_GHZ]].tolist())[None])
+    return list(np.round(spectrum.start_ghz + spectrum.slot_ghz * np.stack([first, end], axis=1), 6).tolist())
 
 
 def _usable(modem: pd.DataFrame, link: LinkSettings | ReturnLink, key: str, output_backoff: bool) -> ModcodTable:
@@ -144,22 +166,35 @@ def _usable(modem: pd.DataFrame, link: LinkSettings | ReturnLink, key: str, outp
     return modcods
 
 
-def _build_links(scenario: Scenario, sky: Sky) -> dict[str, Link]:
-    radio = build_radio(scenario)
-    modem = forward_modem(scenario.link)
-    modcods = _usable(modem, scenario.link, "link", scenario.link.output_backoff)
-    if radio.adapts:  # the back-off changes from frame to frame, so others must expect the whole power
-        modcods = modcods._replace(radiated=np.ones_like(modcods.radiated))
-    regulation = _regulatory_limits(scenario, sky, radio)
-    links = {FORWARD: Link(radio, modem, modcods, regulation, scenario.spectrum.retune, scenario.spectrum.restrictions)}
+def _directions(scenario: Scenario, sky: Sky, users: pd.DataFrame, terminals: Terminals) -> dict[str, Direction]:
+    def built(name: str, terminals: Terminals, modem: pd.DataFrame, backs_off: bool, **rest: Any) -> Direction:
+        keys = spectrum_of(scenario, name)
+        settings = _settings(scenario, name)
+        radio = build_radio(scenario, name)
+        modcods = _usable(modem, settings, f"{PREFIXES[name]}link", backs_off)
+        if radio.adapts:  # the back-off changes from frame to frame, so others must expect the whole power
+            modcods = modcods._replace(radiated=np.ones_like(modcods.radiated))
+        return Direction(
+            name=name,
+            settings=settings,
+            terminals=terminals,
+            spectrum=build_spectrum(scenario, name),
+            payloads=_payloads(scenario, name, len(sky.sin_mask)),
+            radio=radio,
+            modem=modem,
+            modcods=modcods,
+            regulation=_regulatory_limits(scenario, sky, name),
+            retune=keys.retune,
+            restrictions=keys.restrictions,
+            **rest,
+        )
+
+    directions = {FORWARD: built(FORWARD, terminals, forward_modem(scenario.link), scenario.link.output_backoff)}
     if back := scenario.return_link:
-        radio = build_radio(scenario, RETURN)
-        modem = return_modem(back)
-        waveforms = _usable(modem, back, "return_link", output_backoff=False)
-        regulation = RegulatoryLimits(regulation.arc_rad, _arc_slots(scenario, radio), np.zeros((0, 6)))
-        rules = back.spectrum.retune, back.spectrum.restrictions, first_return_hand(scenario)
-        links[RETURN] = Link(radio, modem, waveforms, regulation, *rules)
-    return links
+        senders = sending_terminals(scenario, back, users, terminals)
+        own = {"first_hand": first_return_hand(scenario), "least_mbaud": back.least_mbaud}
+        directions[RETURN] = built(RETURN, senders, return_modem(back), False, hops=back.carriers == "hopping", **own)
+    return directions
 
 
 def build_instance(
@@ -176,7 +211,7 @@ def build_instance(
     sky = build_sky(constellation, start_unix_s, step_s, scenario.steps)
     power_w = satellite_power_w(scenario, constellation)
     feeder = build_feeder(scenario, gateways, sky, power_w)
-    terminals = build_terminals(scenario, terminal_table, feeder, fixes)
+    terminals = receiving_terminals(scenario, terminal_table, feeder, fixes)
     return Instance(
         scenario=scenario,
         terminal_table=terminal_table,
@@ -184,9 +219,7 @@ def build_instance(
         fixes=fixes,
         constellation=constellation,
         power_w=power_w,
-        terminals=terminals,
         sky=sky,
         feeder=feeder,
-        senders=build_senders(scenario, terminal_table, terminals),
-        links=_build_links(scenario, sky),
+        directions=_directions(scenario, sky, terminal_table, terminals),
     )

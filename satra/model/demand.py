@@ -1,30 +1,61 @@
-"""From the terminal table and the demand keys to the model's terminals."""
+"""What the terminals ask of one direction at each step, and how the terminal table and the keys give that."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
-from satra.geometry.earth import ground_km, lat_lon_deg
-from satra.geometry.tracks import (
-    Tracks,
-    middle_edge,
-)
-from satra.kernels.bitsets import unrestricted
-from satra.model.feeder import Feeder
-from satra.model.instance import Senders
-from satra.model.system import Terminals
-from satra.model.tracks import build_tracks
-from satra.physics.antenna import dish_gain_dbi
-from satra.scenario.feeder import allowed_gateways
+from satra.geometry.earth import lat_lon_deg
+from satra.geometry.tracks import Tracks
+from satra.model.directions import COMMITMENT_COLUMNS, RATE_COLUMNS
 from satra.scenario.messages import suggestion
 from satra.scenario.obligations import DemandProfile
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.columns import COLUMNS
 
 _MINUTES_A_DAY = 1440
+
+
+class Demand(NamedTuple):
+    """A terminal's demand at a step is its rate times its row of the profile. Constant demand is one row of ones."""
+
+    rate_mbps: Floats  # by terminal
+    committed_mbps: Floats  # by terminal: it is owed this much at each step, or its demand if that is less
+    profile_row: Ints  # by terminal
+    profile: Floats  # by row and step; 0 while a terminal is not active
+
+    def at_mbps(self, step: int) -> Floats:
+        return self.rate_mbps * self.profile[self.profile_row, step]
+
+    def committed_at_mbps(self, step: int) -> Floats:
+        return np.minimum(self.at_mbps(step), self.committed_mbps)
+
+    def series_mbps(self, terminals: Ints | slice) -> Floats:
+        """The demand of some terminals, by terminal and step."""
+        return self.rate_mbps[terminals, None] * self.profile[self.profile_row[terminals]]
+
+    @property
+    def peak_mbps(self) -> Floats:
+        return self.rate_mbps * self.profile.max(axis=1)[self.profile_row]
+
+    @property
+    def mean_mbps(self) -> Floats:
+        return self.rate_mbps * self.profile.mean(axis=1)[self.profile_row]
+
+    def with_series(self, terminals: Ints, series_mbps: Floats) -> "Demand":
+        """This demand, but with some terminals asking for rates that are given by terminal and step."""
+        rate_mbps = self.rate_mbps.copy()
+        rate_mbps[terminals] = 1.0
+        profile_row = self.profile_row.copy()
+        profile_row[terminals] = len(self.profile) + np.arange(len(terminals))
+        return Demand(rate_mbps, self.committed_mbps, profile_row, np.vstack([self.profile, series_mbps]))
+
+    def owed_in_full(self, chosen: Bools) -> "Demand":
+        """This demand, but with no limit to the commitment of the chosen terminals."""
+        return self._replace(committed_mbps=np.where(chosen, np.inf, self.committed_mbps))
 
 
 def _class_rows(classes: Iterable[str], users: pd.DataFrame, key: str) -> Ints:
@@ -51,11 +82,6 @@ def is_contended(scenario: Scenario, users: pd.DataFrame) -> bool:
     return scenario.contention != 1 or bool((COLUMNS["contention"].numbers(users, scenario) != 1).any())
 
 
-def _gain_dbi(scenario: Scenario, users: pd.DataFrame) -> Floats:
-    of_dish_dbi = dish_gain_dbi(COLUMNS["dish_m"].numbers(users, scenario), scenario.spectrum.middle_ghz)
-    return COLUMNS["gain_dbi"].numbers(users, scenario, np.nan_to_num(of_dish_dbi, nan=scenario.link.terminal_gain_dbi))
-
-
 def _curves(profile: DemandProfile, users: pd.DataFrame) -> tuple[Ints, Floats]:
     """Each terminal's curve, and the curves by hour."""
     curves = np.array([profile.hourly or [1.0] * 24, *profile.by_class.values()], float)
@@ -66,7 +92,7 @@ def _profiles(scenario: Scenario, users: pd.DataFrame, tracks: Tracks) -> tuple[
     """A row for each class and minute of solar time that has terminals, and one for each mover."""
     row = np.zeros(len(users), np.int64)
     fixed = np.ones((1, scenario.steps))
-    moving = tracks.active.astype(float)
+    factor = tracks.activity.astype(float)
     if profile := scenario.demand_profile:
         curve, curves = _curves(profile, users)
         middles_s = scenario.start.timestamp() + (np.arange(scenario.steps) + 0.5) * scenario.step.total_seconds()
@@ -79,44 +105,11 @@ def _profiles(scenario: Scenario, users: pd.DataFrame, tracks: Tracks) -> tuple[
         fixed = np.array([factors(kind // _MINUTES_A_DAY, kind % _MINUTES_A_DAY / 60) for kind in kinds])
         _, lon_deg = lat_lon_deg(tracks.km[:, 1:] + tracks.km[:, :-1])
         for at, mover in enumerate(tracks.movers):
-            moving[at] *= factors(curve[mover], lon_deg[at] / 15)
-    return np.where(tracks.row >= 0, len(fixed) + tracks.row, row), np.vstack([fixed, moving])
+            factor[tracks.activity_row[mover]] *= factors(curve[mover], lon_deg[at] / 15)
+    return np.where(tracks.activity_row >= 0, len(fixed) + tracks.activity_row, row), np.vstack([fixed, factor])
 
 
-def build_terminals(
-    scenario: Scenario, users: pd.DataFrame, feeder: Feeder | None, fixes: pd.DataFrame | None
-) -> Terminals:
-    priority = COLUMNS["priority"].numbers(users, scenario)
-    promised = COLUMNS["availability_percent"]
-    promised_percent = np.zeros(len(users)) if promised.is_idle(scenario) else promised.numbers(users, scenario)
-    tracks, strays_km = build_tracks(scenario, users.id, fixes)
-    profile_row, profile = _profiles(scenario, users, tracks)
-    site_km = ground_km(users.lat.to_numpy(), users.lon.to_numpy())
-    site_km[tracks.movers] = tracks.km[np.arange(len(tracks.km)), middle_edge(tracks.active)]
-    return Terminals(
-        site_km=site_km,
-        tracks=tracks,
-        strays_km=strays_km,
-        demand_mbps=_demand_mbps(scenario, users, "demand_mbps", "committed_mbps"),
-        gain=10 ** (_gain_dbi(scenario, users) / 10),
-        committed_mbps=COLUMNS["committed_mbps"].numbers(users, scenario),
-        availability_percent=promised_percent,
-        priority=priority / priority.min(),
-        gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
-        profile_row=profile_row,
-        profile=profile,
-        fairness=round(scenario.fairness, 9),
-    )
-
-
-def build_senders(scenario: Scenario, users: pd.DataFrame, terminals: Terminals) -> Senders | None:
-    link = scenario.return_link
-    if link is None:
-        return None
-    sending = terminals._replace(
-        demand_mbps=_demand_mbps(scenario, users, "return_mbps", "committed_return_mbps"),
-        committed_mbps=COLUMNS["committed_return_mbps"].numbers(users, scenario),
-        gain=terminals.gain * (link.spectrum.middle_ghz / scenario.spectrum.middle_ghz) ** 2,
-    )
-    transmit_w = COLUMNS["transmit_w"].numbers(users, scenario)
-    return Senders(sending, transmit_w, link.least_mbaud, hops=link.carriers == "hopping")
+def build_demand(scenario: Scenario, users: pd.DataFrame, tracks: Tracks, direction: str) -> Demand:
+    committed = COMMITMENT_COLUMNS[direction]
+    rate_mbps = _demand_mbps(scenario, users, RATE_COLUMNS[direction], committed)
+    return Demand(rate_mbps, COLUMNS[committed].numbers(users, scenario), *_profiles(scenario, users, tracks))

@@ -5,7 +5,6 @@ from satra.physics.modcods import ModcodTable
 
 USUAL_EFFICIENCY = 4.0  # where power and spectrum cost alike; it sizes a first band
 TOP_EFFICIENCY = 5.2  # the most that a link usually reaches
-CAUTIOUS_EFFICIENCY = 3.5  # low enough that a new beam closes in most fades
 MARGINAL_EFFICIENCY = 3.0  # roughly what one more slot serves
 LEAST_USEFUL_EFFICIENCY = 0.9  # a band wider than this needs is not worth weighing
 USABLE_SLOTS = 0.85  # of a satellite's; bands never pack perfectly

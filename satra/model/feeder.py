@@ -12,7 +12,6 @@ from satra.geometry.vectors import dot, minus, row
 from satra.kernels import kernel
 from satra.kernels.bitsets import as_bits, as_flags
 
-FULL = 0.98  # of its capacity: whole beams seldom fill a link exactly
 TOKEN_MBPS = 1e-6  # the route of a beam that asks for nothing, which keeps it on the air
 
 
@@ -93,29 +92,3 @@ def linked_gateways(feeder: Feeder, links: FeederLinks) -> Ints:
     word, bit = np.divmod(links.gateway[at], 64)
     np.bitwise_or.at(linked, (step, satellite, word), np.uint64(1) << bit.astype(np.uint64))
     return linked
-
-
-def route_antennas(links: FeederLinks, serving: Ints, routes: Routes) -> Ints:
-    """By beam and step: the antenna of its satellite that its route takes, or -1."""
-    antenna = np.full(serving.shape, -1, np.int16)
-    routed = (routes.gateway >= 0) & (serving >= 0)
-    for at in range(links.gateway.shape[2]):
-        antenna[routed & (links.gateway[np.arange(serving.shape[1]), serving, at] == routes.gateway)] = at
-    return antenna
-
-
-def link_loads_mbps(links: FeederLinks, serving: Ints, routes: Routes) -> Floats:
-    """By step, satellite and antenna."""
-    antenna = route_antennas(links, serving, routes)
-    beam, step = np.nonzero(antenna >= 0)
-    link = np.ravel_multi_index((step, serving[beam, step], antenna[beam, step]), links.gateway.shape)
-    return (
-        np.bincount(link, routes.rate_mbps[beam, step], links.gateway.size).astype(float).reshape(links.gateway.shape)
-    )
-
-
-def on_full_links(feeder: Feeder, links: FeederLinks, serving: Ints, routes: Routes) -> Bools:
-    """By beam and step: whether its route takes a link that has no room left."""
-    antenna = route_antennas(links, serving, routes)
-    full = link_loads_mbps(links, serving, routes) >= FULL * feeder.link_mbps
-    return np.asarray((antenna >= 0) & full[np.arange(serving.shape[1]), serving, antenna])

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from satra.arrays import Floats, Ints, counted_ranges, offsets
 from satra.geometry.earth import aloft_km
 from satra.geometry.tracks import Tracks, active_edges
-from satra.model.system import Terminals
+from satra.model.terminals import Terminals
 
 NO_FADE = -1  # the area of a beam while none of its terminals is active, and the site of a path above the weather
 
@@ -24,16 +25,15 @@ class Members(NamedTuple):
 def members_of(terminals: Terminals, start: Ints, terminal: Ints) -> Members:
     """`terminal` lists those of each beam from its `start`."""
     tracks = terminals.tracks
-    ways = 1 + terminals.strays_km.shape[1]
+    ways = 1 + terminals.envelope_km.shape[1]
     if ways == 1:
         return Members(start, terminal, tracks.of(terminal))
     row = tracks.row[terminal]
     count = np.where(row >= 0, ways, 1)
-    km = np.concatenate([tracks.km[:, None], terminals.strays_km], axis=1).reshape(-1, *tracks.km.shape[1:])
-    every = Tracks(
-        counted_ranges(np.where(row >= 0, row * ways, -1), count), km, np.repeat(tracks.active, ways, axis=0)
-    )
-    return Members(offsets(count)[start], np.repeat(terminal, count), every)
+    km = np.concatenate([tracks.km[:, None], terminals.envelope_km], axis=1).reshape(-1, *tracks.km.shape[1:])
+    terminal = np.repeat(terminal, count)
+    every = tracks.of(terminal)._replace(row=counted_ranges(np.where(row >= 0, row * ways, -1), count), km=km)
+    return Members(offsets(count)[start], terminal, every)
 
 
 def _owners(members: Members) -> Ints:
@@ -49,10 +49,12 @@ def centre_tracks(centre_km: Floats, followed: Mapping[int, Floats], members: Me
     km = np.repeat(centre_km[beams, None], members.tracks.km.shape[1], axis=1)
     for beam, fixes in followed.items():
         km[row[beam]] = aloft_km(*fixes.T)
-    aboard = row[owner] >= 0
-    active = np.zeros((len(beams), members.tracks.active.shape[1]), bool)
-    np.logical_or.at(active, row[owner[aboard]], members.tracks.of(aboard).active_by_step())
-    return Tracks(row, km, active)
+    at_times_idle = np.union1d(beams, owner[members.tracks.activity_row >= 0])
+    activity_row = pd.Index(at_times_idle).get_indexer(pd.RangeIndex(len(row)))
+    aboard = activity_row[owner] >= 0
+    activity = np.zeros((len(at_times_idle), members.tracks.activity.shape[1]), bool)
+    np.logical_or.at(activity, activity_row[owner[aboard]], members.tracks.of(aboard).active_by_step())
+    return Tracks(row, km, activity_row, activity)
 
 
 def radii_km(centre_km: Floats, centres: Tracks, member_km: Floats, members: Members) -> Floats:
@@ -75,5 +77,5 @@ def radii_km(centre_km: Floats, centres: Tracks, member_km: Floats, members: Mem
 
 def climate_areas(centres: Tracks) -> Ints:
     """By row of `centres` and edge. A beam's own area is its index, and those of the beams with movers follow."""
-    active = active_edges(centres.active)
+    active = active_edges(centres.movers_active)
     return np.where(active, len(centres.row) + np.cumsum(active).reshape(active.shape) - 1, NO_FADE)

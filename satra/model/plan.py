@@ -1,16 +1,18 @@
 """What the stages decide. Every array is by beam and step unless it says otherwise."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
+from satra.model.aiming import build_beams, sending_beams
 from satra.model.axes import Axes
-from satra.model.beams import Beams, Placement, build_beams
+from satra.model.beams import Beams, Placement
+from satra.model.directions import FORWARD, RETURN
 from satra.model.feeder import FeederLinks, Routes
-from satra.model.instance import Instance
+from satra.model.instance import Direction, Instance
 from satra.model.weather import beam_climate
 from satra.physics.atmosphere import Climate
 
@@ -41,13 +43,10 @@ class Carriers(NamedTuple):
 
 
 class Bursts(NamedTuple):
-    """What the terminals send. The first three are by terminal and step, and so are kept small."""
+    """What the terminals send. These are by terminal and step, and so are kept in single precision."""
 
-    waveform: Ints  # its row of the modem's table; -1 while it is silent
     mbaud: Floats
     power_w: Floats
-    attenuation_db: Floats  # by beam and step
-    interference_share: Floats
 
 
 Columns = TypeVar("Columns", Bands, Carriers)
@@ -58,44 +57,80 @@ class Prices(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class DirectionPlan:
+    """What is decided in one direction.
+
+    On the return link the terminals divide their beam's band, so `carriers` has only its fade and interference.
+    """
+
+    beams: Beams
+    climate: Climate  # by beam, and then by edge of those that hold a mover
+    bands: Bands
+    carriers: Carriers
+    modcod: Ints  # by terminal and step: its own row of the modem's table, or -1; no steps unless the radio adapts
+    bursts: Bursts  # with no steps on the forward link
+    has_bands: bool = False  # the frequency stage has run, even if it gave no beam a band
+    is_powered: bool = False  # the same for the power stage
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    """It is always whole: until a stage has decided, no beam has a satellite, a band or a carrier."""
+    """A plan is always whole: until a stage has decided, no beam has a satellite, a band or a carrier."""
 
     axes: Axes
     placement: Placement
-    beams: Beams
     member_ids: Sequence[str]  # of the terminals and gateways, in the order of `beams.member_km`
-    climate: Climate  # by beam, and then by edge of those that hold a mover
     schedule: Schedule
-    bands: Bands
-    carriers: Carriers
+    directions: Mapping[str, DirectionPlan]
     prices: Prices | None = None  # from a power method that finds them
     feeder_links: FeederLinks | None = None  # of an instance with a feeder, once routing has run
     routes: Routes | None = None  # once it has run on this schedule
-    is_powered: bool = False  # the power stage has run, even if it lit no beam
-    terminal_modcod: Ints | None = None  # by terminal and step, or -1: with adaptive coding, once power has run
-    return_bands: Bands | None = None  # of an instance with a return link, once they are chosen
-    bursts: Bursts | None = None  # likewise
+
+    @property
+    def forward(self) -> DirectionPlan:
+        return self.directions[FORWARD]
+
+    @property
+    def beams(self) -> Beams:
+        """The beams of the forward link. They lie in the same places in every direction."""
+        return self.forward.beams
+
+    def changed(self, direction: str, **parts: Any) -> "Plan":
+        """This plan with other parts in one direction."""
+        return replace(self, directions={**self.directions, direction: replace(self.directions[direction], **parts)})
+
+
+def dark_direction(direction: Direction, beams: Beams, climate: Climate) -> DirectionPlan:
+    shape = beams.wants.demand_mbps.shape
+    terminals = len(direction.terminals.gain)
+    modcod = np.full((terminals, shape[1] * direction.radio.adapts), -1, np.int8)
+    bursts = Bursts(*np.zeros((2, terminals, shape[1] * (direction.name == RETURN)), np.float32))
+    return DirectionPlan(beams, climate, no_bands(*shape), no_carriers(*shape), modcod, bursts)
 
 
 def placed_plan(
-    instance: Instance, placement: Placement, feeder_links: FeederLinks | None = None, climate: Climate | None = None
+    instance: Instance,
+    placement: Placement,
+    feeder_links: FeederLinks | None = None,
+    climates: Mapping[str, Climate] = {},
 ) -> Plan:
-    """These beams, all dark. `climate` is theirs, if it is known already."""
+    """A plan of these beams, all dark. `climates` has theirs by direction, if they are known already."""
     axes = instance.axes(placement.number)
-    beams = build_beams(instance.system(), instance.terminals, placement)
-    terminal = beams.member_terminal[beams.member_terminal >= 0]
-    return Plan(
-        axes=axes,
-        placement=placement,
-        beams=beams,
-        member_ids=[*instance.terminal_table.id.to_numpy()[terminal], *placement.gateways],
-        climate=climate or beam_climate(instance.scenario, beams),
-        schedule=Schedule(np.full(axes.shape, -1, np.int32)),
-        bands=no_bands(*axes.shape),
-        carriers=no_carriers(*axes.shape),
-        feeder_links=feeder_links,
-    )
+    beams = forward = build_beams(instance.system(), instance.terminals, placement)
+    directions = {}
+    for name, direction in instance.directions.items():
+        if name == RETURN:
+            beams = sending_beams(instance.system(name), direction.terminals, placement, forward)
+        climate = climates.get(name) or beam_climate(instance.scenario, beams, name)
+        directions[name] = dark_direction(direction, beams, climate)
+    terminal = forward.member_terminal[forward.member_terminal >= 0]
+    member_ids = [*instance.terminal_table.id.to_numpy()[terminal], *placement.gateways]
+    schedule = Schedule(np.full(axes.shape, -1, np.int32))
+    return Plan(axes, placement, member_ids, schedule, directions, feeder_links=feeder_links)
+
+
+def climates_of(plan: Plan) -> dict[str, Climate]:
+    return {name: own.climate for name, own in plan.directions.items()}
 
 
 def empty_plan(instance: Instance) -> Plan:
@@ -105,7 +140,7 @@ def empty_plan(instance: Instance) -> Plan:
 
 
 def as_stored(columns: Columns, like: Columns, present: Bools) -> Columns:
-    """As a run's table gives them back: with the types of `like`, and zeros where a beam has nothing."""
+    """The columns as a run's table gives them back: with the types of `like`, and zeros where a beam has nothing."""
     pairs = zip(columns, like, strict=True)
     return type(like)(*(_zeroed(np.ascontiguousarray(column, kind.dtype), present) for column, kind in pairs))
 
@@ -123,11 +158,6 @@ def no_carriers(beams: int, steps: int) -> Carriers:
     return Carriers._make(np.zeros((beams, steps), np.int32 if name in whole else float) for name in Carriers._fields)
 
 
-def no_bursts(terminals: int, beams: int, steps: int) -> Bursts:
-    mbaud, power_w = np.zeros((2, terminals, steps), np.float32)
-    return Bursts(np.full((terminals, steps), -1, np.int8), mbaud, power_w, *np.zeros((2, beams, steps)))
-
-
 def spans(present: Bools, *columns: Ints) -> tuple[Ints, Ints, Ints]:
     """Beam, first step and end step of each run of steps that are present and equal in every column."""
     carries_on = np.zeros((present.shape[0], present.shape[1] + 1), bool)
@@ -136,3 +166,11 @@ def spans(present: Bools, *columns: Ints) -> tuple[Ints, Ints, Ints]:
         carries_on[:, 1:-1] &= column[:, 1:] == column[:, :-1]
     beam, first = np.nonzero(present & ~carries_on[:, :-1])
     return beam, first, np.nonzero(present & ~carries_on[:, 1:])[1] + 1
+
+
+def aboard(plan: Plan, by_beam: Floats | Ints) -> Floats:
+    """The sums over each satellite's beams, by step and satellite."""
+    serving = plan.schedule.satellite
+    count = len(plan.axes.satellites)
+    satellite_step = (serving + np.arange(plan.axes.steps) * count)[serving >= 0]
+    return np.bincount(satellite_step, by_beam[serving >= 0], plan.axes.steps * count).reshape(-1, count).astype(float)

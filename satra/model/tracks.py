@@ -68,14 +68,14 @@ def build_tracks(scenario: Scenario, ids: pd.Series, fixes: pd.DataFrame | None)
     strays = _CORNERS * len(delays_s) if allowed.uncertainty_km else len(delays_s) - 1
     check_track_size(len(movers), strays, scenario.steps)
     km = np.empty((len(movers), len(edges_s), 3))
-    strays_km = np.empty((len(movers), strays, len(edges_s), 3))
+    envelope_km = np.empty((len(movers), strays, len(edges_s), 3))
     active = np.empty((len(movers), scenario.steps), bool)
     for at, mover in enumerate(movers):
         own = _Fixes._make(column[order[start[mover] : start[mover + 1]]] for column in columns)
         late_km = _places_km(own, edges_s - delays_s[:, None])
         km[at] = late_km[0]
-        strays_km[at] = _around(late_km, allowed.uncertainty_km) if allowed.uncertainty_km else late_km[1:]
+        envelope_km[at] = _around(late_km, allowed.uncertainty_km) if allowed.uncertainty_km else late_km[1:]
         active[at] = _active(own.time_s, edges_s, max_gap_s, delay_s)
     row: Ints = np.full(len(ids), -1)
     row[movers] = np.arange(len(movers))
-    return Tracks(row, km, active), strays_km
+    return Tracks(row, km, row, active), envelope_km

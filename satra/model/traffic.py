@@ -6,14 +6,9 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Bools, Floats, Ints, counted_ranges, offsets
-from satra.geometry.sky import Sky, lowest_sin_elevation_on
-from satra.geometry.tracks import (
-    Tracks,
-    along,
-    course_of,
-    is_active,
-)
-from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
+from satra.geometry.sky import Sky
+from satra.geometry.tracks import Tracks, along, course_of, is_active
+from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones, stays_in_sight
 from satra.kernels import kernel
 
 
@@ -46,10 +41,7 @@ def _satellites_seen(
                 lists = np.concatenate((lists, lists))
             first[index] = filled
             for satellite in found[: listed if is_active(tracks, index, step) else 0]:
-                if (
-                    working[satellite]
-                    and lowest_sin_elevation_on(sky, satellite, step, course) >= sky.sin_mask[satellite]
-                ):
+                if working[satellite] and stays_in_sight(sky, satellite, step, course):
                     lists[filled] = satellite
                     filled += 1
             count[index] = filled - first[index]

@@ -10,8 +10,9 @@ from satra.arrays import Floats, Ints, grouped, offsets, unit_rows
 from satra.geometry.earth import geodetic
 from satra.geometry.tracks import active_edges
 from satra.model.beams import Beams
+from satra.model.directions import FORWARD
 from satra.model.following import NO_FADE
-from satra.model.instance import FORWARD, band_and_dish
+from satra.model.instance import band_and_dish
 from satra.physics.atmosphere import Climate
 from satra.physics.climate import Areas, area_climate, no_atmosphere
 from satra.scenario.settings import Scenario

@@ -12,9 +12,10 @@ from satra.arrays import Floats
 from satra.bound.flow import flow_bounds_percent
 from satra.errors import InputError
 from satra.model.building import build_feeder
-from satra.model.demand import build_terminals
+from satra.model.directions import FORWARD
 from satra.model.instance import Instance
 from satra.model.search import ParallelMap
+from satra.model.terminals import receiving_terminals
 from satra.pipeline.request import load_instance
 from satra.scenario.loading import Source, source_name
 from satra.scenario.sites.settings import SiteFormat
@@ -71,6 +72,6 @@ def read_candidates(given: Path | pd.DataFrame, scenario: Source, overrides: Map
         sites = sites.assign(id="new-" + sites.id)
     gateways = pd.concat([instance.gateways, sites], ignore_index=True).fillna("")
     feeder = build_feeder(instance.scenario, gateways, instance.sky, instance.power_w)
-    terminals = build_terminals(instance.scenario, instance.terminal_table, feeder, instance.fixes)
-    widened = replace(instance, gateways=gateways, feeder=feeder, terminals=terminals)
+    terminals = receiving_terminals(instance.scenario, instance.terminal_table, feeder, instance.fixes)
+    widened = replace(instance, gateways=gateways, feeder=feeder).changed(FORWARD, terminals=terminals)
     return Candidates(widened, len(instance.gateways), notes)

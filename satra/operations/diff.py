@@ -9,7 +9,8 @@ import pandas as pd
 from satra.checker.soundness import open_sound
 from satra.geometry.earth import ground_km
 from satra.geometry.tracks import active_edges
-from satra.model.instance import FORWARD, RETURN, spectrum_of
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import spectrum_of
 from satra.operations.changes import CHANGES, Diff
 from satra.output.run import Run
 from satra.runs.stored import StoredRun
@@ -110,7 +111,7 @@ def _off_track(runs: tuple[StoredRun, StoredRun], ids: pd.Index) -> np.ndarray:
     both = (tracks[0].row >= 0) & (tracks[1].row >= 0)
     places_km = []
     for own, edges, others in zip(tracks, times, times[::-1], strict=True):
-        km = np.where(active_edges(own.active[own.row[both]])[..., None], own.km[own.row[both]], np.nan)
+        km = np.where(active_edges(own.of(both).active_by_step())[..., None], own.km[own.row[both]], np.nan)
         places_km.append(km[:, edges.isin(others)])
     changed = (tracks[0].row >= 0) != (tracks[1].row >= 0)
     changed[both] = (np.linalg.norm(places_km[0] - places_km[1], axis=-1) > _SAME_PLACE_KM).any(axis=1)
@@ -126,7 +127,7 @@ def _active_s(run: StoredRun) -> pd.Series:
 def _dishes(run: StoredRun) -> pd.DataFrame:
     """By id."""
     instance = run.instance
-    transmit_w = instance.senders.transmit_w if instance.senders else np.nan
+    transmit_w = instance.terminals.transmit_w if RETURN in instance.directions else np.nan
     return pd.DataFrame({"gain": instance.terminals.gain, "transmit_w": transmit_w}, instance.terminal_table.id)
 
 
@@ -149,10 +150,9 @@ def _own_changes(runs: tuple[StoredRun, StoredRun], before: pd.DataFrame, after:
 
 def _sending(run: StoredRun, users: pd.DataFrame) -> pd.DataFrame:
     """By id. Without a return link no terminal asks to send."""
-    senders = run.instance.senders
-    if senders is None:
+    if not (back := run.instance.directions.get(RETURN)):
         return pd.DataFrame({"return_mbps": 0.0, "return_served_mbps": 0.0, "share": np.nan}, users.index)
-    mean_mbps = pd.Series(senders.terminals.mean_demand_mbps, run.instance.terminal_table.id)
+    mean_mbps = pd.Series(back.terminals.demand.mean_mbps, run.instance.terminal_table.id)
     return users[["return_mbps", "return_served_mbps"]].assign(share=users.return_served_mbps / mean_mbps)
 
 

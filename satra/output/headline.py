@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from satra.evaluation.binding import what_binds_mbps
-from satra.evaluation.shortfall import POWER_LIMITS
+from satra.evaluation.causes.names import POWER_LIMITS, what_binds_mbps
 from satra.output.wording import spell_rate
 
 

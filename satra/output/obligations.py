@@ -3,12 +3,16 @@
 import json
 from typing import Any
 
-from satra.fading.expected import expected_service
+import numpy as np
+
+from satra.evaluation.evaluate import Evaluation, evaluate_directions
+from satra.evaluation.promises import expected_of
 from satra.model.beams import GATEWAY
-from satra.model.instance import FORWARD, PREFIXES, Instance
+from satra.model.directions import COMMITMENT_COLUMNS, FORWARD
+from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.output.wording import spell_rate, spell_time
-from satra.rules.promises import is_at_risk, is_promised
+from satra.rules.promises import is_promised
 from satra.runs.stored import StoredRun
 
 _KEYS = ("fairness", "demand_profile", "outages", "regulation")
@@ -21,30 +25,29 @@ def scenario_obligations(instance: Instance) -> dict[str, str]:
 
 
 def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
-    """By its key or column, each that the scenario or its terminals set."""
+    """Each obligation that the scenario or its terminals set, by its key or column."""
     lines = scenario_obligations(instance)
     users = instance.terminal_table
-    for name in ("committed_mbps", "committed_return_mbps"):
-        if name in users and (committed := users[name].astype(float) > 0).any():
-            lines[name] = f"{committed.sum():,} terminals"
+    for name, direction in instance.directions.items():
+        if committed := np.count_nonzero(direction.terminals.demand.committed_mbps):
+            lines[COMMITMENT_COLUMNS[name]] = f"{committed:,} terminals"
     for name in ("priority", "gain_dbi"):
         if name in users and (values := users[name].astype(float).dropna()).size:
             lines[name] = f"from {values.min():g} to {values.max():g}"
     if (gateway := plan.beams.kind == GATEWAY).any():
-        rate_mbps = plan.carriers.rate_mbps[gateway].sum(axis=0).mean()
+        rate_mbps = plan.forward.carriers.rate_mbps[gateway].sum(axis=0).mean()
         lines["gateways"] = f"{gateway.sum():,} beams, which can carry {spell_rate(rate_mbps)}"
     return lines
 
 
-def _expected(instance: Instance, plan: Plan, terminal: int, direction: str) -> dict[str, Any]:
-    expected = expected_service(instance, plan, direction=direction)
+def _expected(evaluation: Evaluation, terminal: int) -> dict[str, Any]:
+    promised, at_risk, expected = expected_of(evaluation)
     names = ["mean_served_mbps", "on_air_percent", "full_rate_percent"]
     figures: dict[str, Any] = {name: float(getattr(expected, name)[terminal]) for name in names}
-    if is_promised(instance, direction)[terminal]:
-        promised_percent = instance.terminals.availability_percent
+    if promised[terminal]:
         figures["committed_percent"] = float(expected.committed_percent[terminal])
-        figures["promised_percent"] = float(promised_percent[terminal])
-        figures["is_at_risk"] = bool(is_at_risk(promised_percent, expected.committed_percent)[terminal])
+        figures["promised_percent"] = float(evaluation.direction.terminals.availability_percent[terminal])
+        figures["is_at_risk"] = bool(at_risk[terminal])
     return figures
 
 
@@ -57,9 +60,9 @@ def expected_availability(instance: Instance, plan: Plan, terminal: int) -> dict
     if instance.scenario.link.availability_percent is None or not is_planned:
         return {}
     return {
-        f"{PREFIXES[direction]}expected": _expected(instance, plan, terminal, direction)
-        for direction in instance.links
-        if direction == FORWARD or is_promised(instance, direction)[terminal]
+        f"{one.direction.prefix}expected": _expected(one, terminal)
+        for one in evaluate_directions(instance, plan)
+        if one.direction.name == FORWARD or is_promised(instance, one.direction.name)[terminal]
     }
 
 

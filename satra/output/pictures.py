@@ -18,7 +18,7 @@ from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.output.land import shores
 from satra.output.wording import POLARIZATIONS, SERVICE_CLASSES, printable, spell_rate, step_time
-from satra.rules.landing import carried_mbps
+from satra.rules.backhaul import carried_mbps
 from satra.runs.stored import StoredRun
 
 _LAND = "#e7e4da"
@@ -66,7 +66,7 @@ def _busiest(plan: Plan) -> tuple[int, int]:
     satellites = len(plan.axes.satellites)
     steps = plan.axes.steps
     satellite_step = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
-    slots = np.bincount(satellite_step.ravel(), (plan.bands.slots * (serving >= 0)).ravel(), satellites * steps)
+    slots = np.bincount(satellite_step.ravel(), (plan.forward.bands.slots * (serving >= 0)).ravel(), satellites * steps)
     return divmod(int(slots.argmax()), steps)
 
 
@@ -171,22 +171,22 @@ def close_up_map_png(run: StoredRun) -> bytes:
 def spectrum_png(instance: Instance, plan: Plan) -> bytes:
     """The bands of the busiest satellite at its busiest step, by polarization and reuse."""
     satellite, step = _busiest(plan)
-    radio = instance.system().radio
-    beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.bands.slots[:, step] > 0))
-    polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.bands)
-    share = carried_mbps(instance, plan, step)[beams] / np.maximum(plan.beams.demand_mbps[beams, step], 1e-300)
+    spectrum = instance.system().spectrum
+    beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.forward.bands.slots[:, step] > 0))
+    polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.forward.bands)
+    share = carried_mbps(instance, plan, step)[beams] / np.maximum(plan.beams.wants.demand_mbps[beams, step], 1e-300)
     colours = np.array([colour for _, _, colour in SERVICE_CLASSES])[service_class(share)]
-    low_ghz = radio.start_ghz + first_slot * radio.slot_ghz
+    low_ghz = spectrum.start_ghz + first_slot * spectrum.slot_ghz
     figure = Figure(figsize=(_COLUMN_INCHES, 5.5), layout="constrained")
-    panels = figure.subplots(radio.polarizations, sharex=True, squeeze=False)[:, 0]
+    panels = figure.subplots(spectrum.polarizations, sharex=True, squeeze=False)[:, 0]
     for index, axes in enumerate(panels):
         own = polarization == index
         if own.any():
-            widths_ghz = slots[own] * radio.slot_ghz
+            widths_ghz = slots[own] * spectrum.slot_ghz
             axes.barh(reuse[own], widths_ghz, left=low_ghz[own], color=colours[own], edgecolor="white", linewidth=0.4)
         axes.set(ylabel=f"Reuse, {POLARIZATIONS[index]}", ylim=(reuse.max(initial=0) + 0.5, -0.5))
         axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    panels[-1].set(xlabel="GHz", xlim=(radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz))
+    panels[-1].set(xlabel="GHz", xlim=(spectrum.start_ghz, spectrum.start_ghz + spectrum.slots * spectrum.slot_ghz))
     where = f"Satellite {plan.axes.satellites[satellite]} at {step_time(plan.axes, step)} UTC"
     figure.suptitle(f"{where}\n{len(beams):,} bands, coloured by service as on the map", parse_math=False)
     return as_png(figure, _COLUMN_DPI)

@@ -63,9 +63,3 @@ def step_at(axes: Axes, text: str) -> int:
     if not 0 <= step < axes.steps:
         raise InputError(f"--at {text}: outside the plan, which runs from {span}")
     return step
-
-
-def greatest_first(mbps_by_cause: dict[str, float]) -> dict[str, float]:
-    return {
-        cause: float(mbps) for cause, mbps in sorted(mbps_by_cause.items(), key=lambda pair: -pair[1]) if mbps > 1e-6
-    }

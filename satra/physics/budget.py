@@ -18,9 +18,8 @@ from satra.errors import InputError
 from satra.physics.antenna import beam_gains, dish_diameter_m
 from satra.physics.atmosphere import fade_parts_db, total_fade_db
 from satra.physics.climate import build_climate
-from satra.physics.interference import fixed_share
 from satra.physics.modcods import backoff_db, modcods_of, standard_waveforms
-from satra.physics.noise import BOLTZMANN_J_K, noise_w, sky_noise_k
+from satra.physics.noise import BOLTZMANN_J_K, fixed_share, noise_w, sky_noise_k
 from satra.physics.radio import LIGHT_KM_GHZ
 
 _Arguments = ParamSpec("_Arguments")

@@ -93,3 +93,10 @@ def usable_modcods(
         hull.append(last + 1 + int(slope.argmin()))
     slopes = np.diff(cost[hull]) / np.diff(efficiency[hull])
     return ModcodTable(np.array(levels, np.int64), efficiency, cost, np.array(hull, np.int64), slopes, radiated[levels])
+
+
+def levels_of(modcods: ModcodTable, modcod: Ints) -> Ints:
+    """The level of each of these rows of the modem's table; -1 for one that is not worth using, and for row -1."""
+    level = np.full(max(modcods.modcod.max(), modcod.max(initial=0)) + 2, -1)
+    level[modcods.modcod] = np.arange(len(modcods.modcod))
+    return level[modcod]

@@ -1,9 +1,9 @@
-"""Thermal noise: the receiver's own, and what a fading sky adds."""
+"""What a receiver hears whatever the plan: its own noise, a fading sky's, and the fixed interference."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from satra.kernels import inner
-from satra.physics.radio import Radio
 
 BOLTZMANN_J_K = 1.380649e-23
 _SKY_K = 275.0
@@ -26,8 +26,6 @@ def noise_w(noise_k: float, mbaud: float) -> float:
     return BOLTZMANN_J_K * noise_k * mbaud * 1e6
 
 
-@inner
-def slot_noise_w_per_km2(radio: Radio, attenuation_db: Any) -> Any:
-    """Divided by a terminal's gain and spread, the watts that make a one-slot carrier as strong as its noise."""
-    noise_k = radio.receiver_k + radio.hears_sky * sky_noise_k(attenuation_db)
-    return noise_w(noise_k, radio.slot_mbaud) / (radio.gain_km2 * transmittance(attenuation_db))
+def fixed_share(c_over_i_db: Iterable[float]) -> float:
+    """The fixed C/I terms together, as a share of the carrier."""
+    return float(sum(10 ** (-term_db / 10) for term_db in c_over_i_db))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from satra.errors import InputError
-from satra.model.beams import on_air_worth_mbps
+from satra.model.aiming import on_air_worth_mbps
 from satra.model.instance import Instance
 from satra.pipeline.methods import chosen
 from satra.pipeline.stages import FREQUENCY
@@ -50,7 +50,7 @@ def refuse_certain_overflow(instance: Instance) -> None:
     choice = chosen(instance.scenario, FREQUENCY)
     weighs_demand = choice.name == FREQUENCY.default and choice.options.model_dump()["objective"] == "served"
     with np.errstate(over="ignore"):
-        total_mbps = instance.terminals.mean_demand_mbps.sum()
+        total_mbps = instance.terminals.demand.mean_mbps.sum()
         too_large = weighs_demand and on_air_worth_mbps(instance.terminals) > float(np.finfo(np.float32).max)
     if too_large or not np.isfinite(total_mbps):
         raise _overflow(["demand_scale"])

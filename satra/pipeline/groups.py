@@ -30,7 +30,7 @@ def _always_covered(system: System, satellites: Ints, sites_km: Floats) -> int:
     sky = system.sky._replace(
         knots_km=np.ascontiguousarray(system.sky.knots_km[:, satellites]), sin_mask=system.sky.sin_mask[satellites]
     )
-    working = np.ascontiguousarray(system.power_w[:, satellites] > 0)
+    working = np.ascontiguousarray(system.available[:, satellites])
     return int(covered_steps(sky, working, sites_km).all(axis=1).sum())
 
 
@@ -50,7 +50,7 @@ def _split_shell(system: System, shell: Shell, satellites: Ints, sites_km: Float
 
 
 def satellite_groups(instance: Instance, plan: Plan) -> Bools:
-    """By group and satellite. Satellites outside the shells form one group."""
+    """The members, by group and satellite. Satellites outside the shells form one group."""
     names = pd.Index(instance.constellation.names)
     system = instance.system()
     sites_km = plan.beams.centre_km[:: len(plan.beams.number) // _SAMPLED_BEAMS + 1].copy()
@@ -64,13 +64,12 @@ def satellite_groups(instance: Instance, plan: Plan) -> Bools:
 
 
 def _schedule_within(problem: SchedulingProblem, member: Bools) -> Ints:
-    # The other satellites are taken as switched off, so that the search for candidates passes them by at once.
-    system = problem.system._replace(power_w=problem.system.power_w * member)
+    system = problem.system._replace(available=problem.system.available & member)
     return np.asarray(nearest.solve(replace(problem, system=system), nearest.Options(), Search()).solution.satellite)
 
 
 def schedules_by_group(instance: Instance, plan: Plan, member: Bools, parallel_map: ParallelMap) -> Ints:
-    """By group, beam and step: the satellite, or -1 for a beam that may not keep to that group.
+    """The satellite by group, beam and step, or -1 for a beam that may not keep to that group.
 
     A beam may keep to a group that always covers it; failing that, to one of those that cover it longest.
     """

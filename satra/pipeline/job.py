@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from satra.checker.verdict import check_run
-from satra.evaluation.evaluate import evaluate
+from satra.evaluation.causes.shortfall import Shortfall
+from satra.evaluation.evaluate import evaluate_directions
 from satra.evaluation.promises import promise_figures, promises_of
-from satra.evaluation.returning import return_figures, returned
-from satra.evaluation.summary import summarize
-from satra.evaluation.tables import extra_tables, served_users
+from satra.evaluation.summary import bound_figures, summarize
+from satra.evaluation.tables import service_tables
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, inline_map, no_progress
@@ -66,6 +66,7 @@ class Job:
             self._drop_unlisted_steps()
         self.instance = instance_in(folder)
         self.previous = read_previous(folder)
+        self._warm_start = self.previous and WarmStart(self.instance, self.previous)
 
     @cached_property
     def plan(self) -> Plan:
@@ -110,8 +111,8 @@ class Job:
         scenario = self.instance.scenario
         choice = chosen(scenario, STAGES[step.stage])
         search = replace(step_search(scenario, step, self.map), progress=progress)
-        warm_start = WarmStart(self.instance, self.previous) if self.previous else None
-        solved = solve_stage(self.instance, self.plan, choice, search, warm_start)
+        boundary = self._warm_start.boundary(self.plan) if self._warm_start else None
+        solved = solve_stage(self.instance, self.plan, choice, search, boundary)
         how = {"options": choice.options.model_dump(mode="json"), "seconds": round(time.perf_counter() - began, 2)}
         return self.record(step, choice.name, solved, how | ({"package": choice.package} if choice.package else {}))
 
@@ -160,15 +161,13 @@ class Job:
 
     def _evaluate(self) -> dict[str, Any]:
         """Store what each terminal gets, and return the summary's figures."""
-        evaluation = evaluate(self.instance, self.plan)
-        sent = returned(evaluation)
-        promises = promises_of(evaluation, self.map)
-        users = served_users(evaluation, sent, promises)
-        for name, table in {"users": users, **extra_tables(evaluation, sent, promises)}.items():
+        evaluations = evaluate_directions(self.instance, self.plan)
+        promises = promises_of(evaluations, self.map)
+        bounds = [bound_figures(evaluation, self.map) for evaluation in evaluations]
+        shortfalls = [Shortfall(evaluation) for evaluation in evaluations]
+        for name, table in service_tables(shortfalls, promises).items():
             write_table(self.folder, name, table)
-        figures = summarize(evaluation, users, self.map)
-        figures |= return_figures(self.instance, sent, self.map) if sent else {}
-        return figures | promise_figures(promises)
+        return summarize(shortfalls, bounds) | promise_figures(promises)
 
     def _conclude(self) -> None:
         self.watcher("check", 0.0)

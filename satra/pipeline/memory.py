@@ -33,7 +33,7 @@ def machine_bytes() -> int:
 
 def _needed_bytes(instance: Instance, beams: float, served_share: float) -> float:
     terminals = len(instance.terminal_table)
-    committed = int(np.count_nonzero(instance.terminals.committed_mbps))
+    committed = int(np.count_nonzero(instance.terminals.demand.committed_mbps))
     beam_step = served_share * _BYTES_A_SERVED_BEAM_STEP + (1 - served_share) * _BYTES_A_DARK_BEAM_STEP
     step = terminals * _BYTES_A_TERMINAL_STEP + committed * _BYTES_A_COMMITTED_STEP + beams * beam_step
     return instance.sky.knots_km.nbytes + terminals * _BYTES_A_TERMINAL + instance.sky.steps * step

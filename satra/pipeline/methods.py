@@ -2,8 +2,9 @@
 
 from satra.errors import InputError
 from satra.model.instance import Instance
+from satra.model.terminals import Terminals
 from satra.pipeline.stage import Choice, Stage
-from satra.pipeline.stages import FREQUENCY, PLACEMENT, RETURN_FREQUENCY, RETURN_POWER, stages_in_order
+from satra.pipeline.stages import FREQUENCY, PLACEMENT, RETURN_FREQUENCY, stages_in_order
 from satra.runs.inputs import asked_terminals
 from satra.scenario.fixed_beams import brings_bands
 from satra.scenario.settings import Scenario, StageSettings
@@ -20,20 +21,18 @@ def chosen(scenario: Scenario, stage: Stage, source: str = "the scenario") -> Ch
     return stage.chosen_by(settings, source)
 
 
-def _obligations(instance: Instance, stage: Stage) -> dict[str, bool]:
-    is_return = stage in (RETURN_FREQUENCY, RETURN_POWER)
-    terminals = instance.senders.terminals if instance.senders and is_return else instance.terminals
+def _obligations(terminals: Terminals) -> dict[str, bool]:
     return {
-        "committed_mbps": bool(terminals.committed_mbps.any()),
+        "committed_mbps": bool(terminals.demand.committed_mbps.any()),
         "priority": bool((terminals.priority != 1).any()),
-        "fairness": instance.scenario.fairness > 0,
+        "fairness": terminals.fairness > 0,
     }
 
 
 def refuse_unhonoured(instance: Instance) -> None:
     for stage in stages_in_order(instance.scenario):
         choice = chosen(instance.scenario, stage)
-        asked = _obligations(instance, stage) if stage.weighs_demand else {}
+        asked = _obligations(instance.directions[stage.direction].terminals) if stage.direction else {}
         if names := [name for name, wanted in asked.items() if wanted and name not in choice.honours]:
             raise InputError(
                 f"{choice.stage.name}.method: {choice.name} cannot honour {' or '.join(names)}. "

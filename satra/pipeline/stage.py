@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 from satra.errors import InputError
+from satra.model.boundary import Boundary
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import Method, MethodOptions, Result, Search
@@ -23,7 +24,9 @@ class Stage:
     problem: Callable[[Instance, Plan], Any]
     apply: Callable[[Instance, Plan, Any], Plan]  # the plan with a solution in it
     flaws: Callable[[Any, Any], Iterator[str]]  # in the form of a solution to a problem
-    weighs_demand: bool = False  # so its method must honour the obligations that a scenario has
+    resume: Callable[[Any, Boundary], tuple[Any, Any]]  # the problem with the costs of change, and a start for it
+    direction: str | None = None  # whose demand it weighs, so that its method must honour that one's obligations
+    inherit: Callable[[Instance, Any, Boundary], Any] | None = None  # what a solution takes over before it is applied
     shares_plugins_with: str | None = None  # a stage that poses the same problem
     opposite: "Stage | None" = None  # the later stage whose bands take the other hand
 

@@ -11,7 +11,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from satra.geometry.earth import ground_km
-from satra.model.beams import GATEWAY, gateway_traffic_mbps
+from satra.model.aiming import gateway_traffic_mbps
+from satra.model.beams import GATEWAY
 from satra.model.estimates import INTERFERENCE_ALLOWANCE
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, placed_plan
@@ -51,7 +52,7 @@ def _with_gateway_beams(instance: Instance, plan: Plan, count: int) -> Plan:
     """Dealt over nine gateways in proportion to the traffic of the users nearest to each."""
     sites = pd.read_csv(EXAMPLES / "gateways-9.csv")
     sites_km = ground_km(sites.lat.to_numpy(), sites.lon.to_numpy())
-    traffic_mbps = gateway_traffic_mbps(plan.beams.centre_km, plan.beams.demand_mbps, sites_km).sum(axis=1)
+    traffic_mbps = gateway_traffic_mbps(plan.beams.centre_km, plan.beams.wants.demand_mbps, sites_km).sum(axis=1)
     sites = sites.iloc[np.searchsorted(traffic_mbps.cumsum(), (np.arange(count) + 0.5) / count * traffic_mbps.sum())]
     users = plan.placement
     placement = users._replace(
@@ -91,7 +92,7 @@ def _try(lab: Lab, problem: FrequencyProblem, name: str, **options: Any) -> Tria
 
 def _picture(problem: FrequencyProblem, trials: dict[str, Trial]) -> Figure:
     plans = {name: (problem.schedule, trial.result.solution) for name, trial in trials.items()}
-    return spectrum_figure(problem.system.radio, plans, problem.beams.kind == GATEWAY)
+    return spectrum_figure(problem.system, plans, problem.beams.kind == GATEWAY)
 
 
 def _small_cases(lab: Lab, with_gateways: bool) -> Exhibit:
@@ -169,10 +170,10 @@ def _iterative(lab: Lab) -> list[Exhibit]:
 def needed_power_w(problem: FrequencyProblem, bands: Bands) -> pd.Series:
     """By beam, at the mean step: the watts of the slowest MODCOD that meets its demand; NaN if none does."""
     system = problem.system
-    radio = problem.system.radio
-    middle_ghz = radio.start_ghz + radio.slots * radio.slot_ghz / 2
+    spectrum = problem.system.spectrum
+    middle_ghz = spectrum.start_ghz + spectrum.slots * spectrum.slot_ghz / 2
     noise_w = slot_noise_w(system, problem.beams, problem.climate, problem.schedule.satellite, middle_ghz)
-    efficiency = problem.beams.demand_mbps / np.maximum(bands.slots * radio.slot_mbaud, 1e-9)
+    efficiency = problem.beams.wants.demand_mbps / np.maximum(bands.slots * spectrum.slot_mbaud, 1e-9)
     cost = np.append(system.modcods.cost, np.nan)[np.searchsorted(system.modcods.efficiency, efficiency)]
     power_w = np.where(problem.schedule.satellite >= 0, cost * bands.slots * noise_w * INTERFERENCE_ALLOWANCE, 0)
     return pd.Series(power_w.mean(axis=1))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule
 from satra.model.search import Search
-from satra.physics.radio import Radio
+from satra.model.system import System
 from satra.pipeline.groups import satellite_groups, schedules_by_group
 from satra.pipeline.stages import FREQUENCY
 from satra.reproduce.lab import Exhibit, Lab
@@ -64,26 +64,26 @@ def scaling(lab: Lab, instance: Instance, plan: Plan) -> Exhibit:
     return Exhibit("scaling", "Figure 9: cost and beams left out, by size", table, notes, _scaling_figure(table))
 
 
-def _beams_by_channel(radio: Radio, bands: Bands) -> pd.Series:
+def _beams_by_channel(system: System, bands: Bands) -> pd.Series:
     """Of the beams' first bands."""
     beams = np.arange(len(bands.slots))
     step = (bands.slots > 0).argmax(axis=1)
-    above_first = np.arange(radio.slots) - bands.first_slot[beams, step, None]
+    above_first = np.arange(system.spectrum.slots) - bands.first_slot[beams, step, None]
     holds = (above_first >= 0) & (above_first < bands.slots[beams, step, None])
-    return pd.Series(holds.sum(axis=0), index=pd.RangeIndex(1, radio.slots + 1, name="channel"))
+    return pd.Series(holds.sum(axis=0), index=pd.RangeIndex(1, system.spectrum.slots + 1, name="channel"))
 
 
-def _satellites_by_occupancy(radio: Radio, schedule: Schedule, bands: Bands) -> pd.Series:
+def _satellites_by_occupancy(system: System, schedule: Schedule, bands: Bands) -> pd.Series:
     """As the plan begins. A full satellite counts in the last tenth."""
     lit = bands.slots[:, 0] > 0
     held = np.bincount(schedule.satellite[lit, 0], bands.slots[lit, 0]).astype(np.int64)
-    tenth = np.minimum(held[held > 0] * _TENTHS // (radio.slots * radio.reuses * radio.polarizations), _TENTHS - 1)
+    tenth = np.minimum(held[held > 0] * _TENTHS // system.satellite_slots, _TENTHS - 1)
     return pd.Series(np.bincount(tenth, minlength=_TENTHS), index=pd.RangeIndex(0, 100, 10, name="from_percent"))
 
 
-def histograms(radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]]) -> list[Exhibit]:
-    channels = pd.DataFrame({name: _beams_by_channel(radio, bands) for name, (_, bands) in plans.items()})
-    occupancy = pd.DataFrame({name: _satellites_by_occupancy(radio, *plan) for name, plan in plans.items()})
+def histograms(system: System, plans: Mapping[str, tuple[Schedule, Bands]]) -> list[Exhibit]:
+    channels = pd.DataFrame({name: _beams_by_channel(system, bands) for name, (_, bands) in plans.items()})
+    occupancy = pd.DataFrame({name: _satellites_by_occupancy(system, *plan) for name, plan in plans.items()})
     figure = Figure(figsize=(11, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     channels.plot.bar(ax=left, rot=0, xlabel="Channel", ylabel="Beams that hold it", legend=False)

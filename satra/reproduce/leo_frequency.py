@@ -60,7 +60,7 @@ def reproduce(lab: Lab) -> list[Exhibit]:
         solved = solve_stage(instance, plan, FREQUENCY.choose(name, **options), search)
         if grouped:
             members = solved.tables["satellites"]
-        plans[name] = solved.plan.schedule, solved.plan.bands
+        plans[name] = solved.plan.schedule, solved.plan.forward.bands
         spent = {"allocation_factor": solved.figures.get("allocation_factor"), "seconds": time.perf_counter() - began}
         rows.append(_row(name, *plans[name]) | spent)
         part.progress(1.0)
@@ -70,11 +70,11 @@ def reproduce(lab: Lab) -> list[Exhibit]:
         "The paper has 9,633 beams of other terminals, and bars pairs that could ever meet; we bar those that do meet "
         "within the horizon. The heuristics' seconds include splitting the shells and scheduling each group."
     )
-    radio = instance.system().radio
+    system = instance.system()
     title = f"Beams given a band that they keep, of {len(plan.beams.number):,}"
     return [
-        Exhibit("assigned", title, pd.DataFrame(rows), notes, spectrum_figure(radio, plans)),
+        Exhibit("assigned", title, pd.DataFrame(rows), notes, spectrum_figure(system, plans)),
         Exhibit("groups", "Satellite groups in each shell", shells),
         scaling(lab.part(0.7, 1), instance, plan),
-        *histograms(radio, plans),
+        *histograms(system, plans),
     ]

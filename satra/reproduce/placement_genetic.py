@@ -136,8 +136,8 @@ def _serve(instance: Instance, placement: Placement) -> list[dict[str, Any]]:
     rows = []
     for method in _FIGURE_5:
         plan = solve_stages(instance, scheduled, [FREQUENCY.choose(method), POWER.choose()], search)
-        unmet = evaluate(instance, plan).unmet_mbps.sum() / plan.beams.demand_mbps.sum()
-        power_w = plan.carriers.power_w.sum() / instance.scenario.steps
+        unmet = evaluate(instance, plan).unmet_mbps.sum() / plan.beams.wants.demand_mbps.sum()
+        power_w = plan.forward.carriers.power_w.sum() / instance.scenario.steps
         rows.append(
             {"frequency": method, "beams": len(placement.number), "power_w": power_w, "unmet_percent": 100 * unmet}
         )

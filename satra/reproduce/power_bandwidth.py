@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
-from satra.physics.interference import fixed_share
+from satra.physics.noise import fixed_share
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.payload.floor import least_unmet_mbps
 from satra.reproduce.payload.model import Payload, PayloadFitness, Shares, links, uniform_shares, unmet_mbps

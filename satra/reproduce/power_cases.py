@@ -7,9 +7,8 @@ from satra.arrays import Floats
 from satra.geometry.earth import EQUATOR_KM, ground_km
 from satra.model.instance import climate_at
 from satra.physics.atmosphere import fade_db
-from satra.physics.interference import fixed_share
 from satra.physics.modcods import HEADROOM_DB, usable_modcods
-from satra.physics.noise import sky_noise_k, transmittance
+from satra.physics.noise import fixed_share, sky_noise_k, transmittance
 from satra.reproduce.payload.model import Payload, contour_coupling
 from satra.scenario.examples import FOLDER as EXAMPLES
 from satra.scenario.loading import load_scenario

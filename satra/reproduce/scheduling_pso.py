@@ -104,7 +104,7 @@ def _served_percent(case: Case, schedule: Schedule, search: Search[Any]) -> floa
     """Of the demand of the case's beams."""
     scheduled = SCHEDULING.apply(case.instance, case.plan, schedule)
     plan = solve_stages(case.instance, scheduled, [FREQUENCY.choose(), POWER.choose()], search)
-    return float(100 * evaluate(case.instance, plan).served_mbps.sum() / plan.beams.demand_mbps.sum())
+    return float(100 * evaluate(case.instance, plan).served_mbps.sum() / plan.beams.wants.demand_mbps.sum())
 
 
 def _cost_share(ring: Ring, found: Starts) -> float:
@@ -232,7 +232,7 @@ def _convergence(answers: dict[str, Starts], beams: int) -> list[Exhibit]:
 def _load_mbps(case: Case, starts_s: Floats, lon_deg: Floats) -> Floats:
     """The demand on the reference satellite when it is over each longitude."""
     since_s = (np.radians(lon_deg)[:, None] / case.orbit.rate_rad_s - starts_s) % case.ring.period_s
-    return np.asarray((since_s < case.ring.stay_s) @ case.problem.beams.demand_mbps.max(axis=1))
+    return np.asarray((since_s < case.ring.stay_s) @ case.problem.beams.wants.demand_mbps.max(axis=1))
 
 
 def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:

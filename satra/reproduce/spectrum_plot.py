@@ -9,15 +9,16 @@ from matplotlib.figure import Figure
 
 from satra.arrays import Bools
 from satra.model.plan import Bands, Schedule
-from satra.physics.radio import Radio
+from satra.model.system import System
 
 
 def spectrum_figure(
-    radio: Radio, plans: Mapping[str, tuple[Schedule, Bands]], is_gateway: Bools | None = None
+    system: System, plans: Mapping[str, tuple[Schedule, Bands]], is_gateway: Bools | None = None
 ) -> Figure:
     """For each plan, the satellite with the most beams as the plan begins, on the papers' grid. Gateways are gold."""
     figure = Figure(figsize=(4.6 * len(plans), 4.2), layout="constrained")
-    rows = radio.reuses * radio.polarizations
+    spectrum = system.spectrum
+    rows = system.payloads.loosest.reuses * spectrum.polarizations
     panels = figure.subplots(1, len(plans), sharey=True, squeeze=False)[0]
     for axes, (name, (schedule, bands)) in zip(panels, plans.items(), strict=True):
         serving = schedule.satellite[:, 0]
@@ -25,13 +26,13 @@ def spectrum_figure(
         beams = np.flatnonzero((serving == busiest) & (bands.slots[:, 0] > 0))
         polarization, reuse, first_slot, slots = (column[beams, 0] for column in bands)
         if len(beams):
-            colours = colormaps["viridis"]((first_slot + slots / 2) / radio.slots)
+            colours = colormaps["viridis"]((first_slot + slots / 2) / spectrum.slots)
             if is_gateway is not None:
                 colours[is_gateway[beams]] = to_rgba("gold")
-            row = reuse * radio.polarizations + polarization
+            row = reuse * spectrum.polarizations + polarization
             axes.barh(row, slots, 0.9, first_slot, color=colours, edgecolor="white", linewidth=0.4)
-        title = f"{name}\n{len(beams)} beams on {slots.sum() / rows / radio.slots:.0%} of the spectrum"
-        axes.set(title=title, xlabel="Slot", xlim=(0, radio.slots), ylim=(rows - 0.5, -0.5))
+        title = f"{name}\n{len(beams)} beams on {slots.sum() / rows / spectrum.slots:.0%} of the spectrum"
+        axes.set(title=title, xlabel="Slot", xlim=(0, spectrum.slots), ylim=(rows - 0.5, -0.5))
         axes.locator_params(integer=True)
     panels[0].set_ylabel("Reuse and polarization")
     return figure

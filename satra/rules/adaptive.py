@@ -107,7 +107,7 @@ def adapt(system: System, beams: Beams, coupling: Coupling, power_w: Floats) -> 
     carriers = carriers_at(system, coupling, power_w, np.where(worst < len(modcods.cost), worst, -1))
     shares = np.add.reduceat(listeners.share * closes, listeners.start[:-1])
     symbols = np.add.reduceat(listeners.share * closes / modcods.efficiency[level], listeners.start[:-1])
-    rate_mbps = carriers.slots * system.radio.slot_mbaud * shares / np.maximum(symbols, 1e-300)
+    rate_mbps = carriers.slots * system.spectrum.slot_mbaud * shares / np.maximum(symbols, 1e-300)
     heard = closes & (listeners.terminal >= 0)
     return Adapted(
         carriers._replace(rate_mbps=rate_mbps),

@@ -1,14 +1,19 @@
-"""A beam's return traffic in the terms of its forward traffic, so that one method plans for both."""
+"""A beam's return traffic in the terms of a forward carrier, so that one method plans for both directions.
+
+The unit of power is then all the watts of the beam's terminals. Each puts its own into its share of the band, so a
+member's gain is counted for that unit. No budget joins the beams of a satellite.
+"""
 
 import numpy as np
 
-from satra.model.beams import Beams, beam_demand_mbps
+from satra.model.beams import Beams
+from satra.model.directions import RETURN
 from satra.model.estimates import USUAL_EFFICIENCY
-from satra.model.instance import FORWARD, RETURN, Instance, Link
+from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.system import System
 from satra.physics.modcods import ModcodTable
-from satra.physics.radio import carrier_ghz
+from satra.physics.spectrum import middle_ghz
 from satra.rules.links import slot_noise_w
 from satra.rules.sending import ReturnSide
 
@@ -17,7 +22,7 @@ _PARTS_FILLED = np.array([1 / 512, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 0.4, 0.55, 0.7,
 
 
 def _with_part_bands(modcods: ModcodTable) -> ModcodTable:
-    """With levels under the slowest, for terminals too weak to fill their band."""
+    """The table with levels under the slowest, for terminals too weak to fill their band."""
     parts = len(_PARTS_FILLED)
     cost_a_bit = min([modcods.cost[0] / modcods.efficiency[0], *modcods.hull_cost_a_bit[:1]])
     return ModcodTable(
@@ -40,41 +45,39 @@ def _within_reach(side: ReturnSide) -> Beams:
     if not (side.schedule.satellite >= 0).any():
         return beams
     isotropic = beams._replace(member_gain=np.ones_like(beams.member_gain))
-    ghz = carrier_ghz(system.radio, 0, system.radio.slots)
+    ghz = middle_ghz(system.spectrum)
     noise_w = slot_noise_w(system, isotropic, side.climate, side.schedule.satellite, ghz).min(axis=1).astype(float)
-    mbps_a_watt = system.radio.slot_mbaud * (system.modcods.efficiency / system.modcods.cost).max() / noise_w
+    mbps_a_watt = system.spectrum.slot_mbaud * (system.modcods.efficiency / system.modcods.cost).max() / noise_w
     beam = np.repeat(np.arange(len(noise_w)), np.diff(beams.member_start))
-    transmit_w = np.append(side.senders.transmit_w, 1.0)[beams.member_terminal]
-    peak_mbps = np.append(side.senders.terminals.peak_mbps, 0.0)[beams.member_terminal]
+    transmit_w = np.append(side.terminals.transmit_w, 1.0)[beams.member_terminal]
+    peak_mbps = np.append(side.terminals.demand.peak_mbps, 0.0)[beams.member_terminal]
     most_mbps = transmit_w * beams.member_gain * mbps_a_watt[beam]
     share = beams.member_share * np.clip(most_mbps / np.maximum(peak_mbps, 1e-300), _LEAST_W, 1.0)
     reached = np.bincount(beam, share)
-    demand_mbps = np.maximum(beams.demand_mbps * reached[:, None], beams.committed_mbps)
-    return beams._replace(demand_mbps=demand_mbps, member_share=share / reached[beam])
+    demand_mbps = np.maximum(beams.wants.demand_mbps * reached[:, None], beams.wants.committed_mbps)
+    return beams._replace(member_share=share / reached[beam]).wanting(demand_mbps=demand_mbps)
 
 
 def as_transmitters(side: ReturnSide) -> tuple[System, Beams]:
-    """Each beam as one transmitter of 1 W, so that its band can be valued as a forward one is.
-
-    A terminal puts all its watts into its share of the band, which is as if it had so much more gain.
-    No budget joins the beams of a satellite.
-    """
+    """The system and the beams of the return link, in that unit of power."""
     beams = _within_reach(side)
     terminal = beams.member_terminal
-    transmit_w = np.append(np.maximum(side.senders.transmit_w, _LEAST_W), 1.0)[terminal]
+    transmit_w = np.append(np.maximum(side.terminals.transmit_w, _LEAST_W), 1.0)[terminal]
     share = np.bincount(terminal + 1, beams.member_share)[terminal + 1]
     system = side.system._replace(
-        modcods=_with_part_bands(side.system.modcods), power_w=(side.system.power_w > 0) * float(len(beams.number) + 1)
+        modcods=_with_part_bands(side.system.modcods), power_w=side.system.available * float(len(beams.number) + 1)
     )
     mute = transmit_w <= _LEAST_W
     member_share = np.where(mute, _LEAST_W, beams.member_share)
     return system, beams._replace(member_gain=beams.member_gain * transmit_w / share, member_share=member_share)
 
 
-def _capacity_mbps(link: Link) -> float:
-    radio = link.radio
-    efficiency = min(USUAL_EFFICIENCY, float(link.modcods.efficiency[-1]))
-    return radio.slots * radio.polarizations * radio.reuses * radio.slot_mbaud * efficiency
+def usual_efficiency(system: System) -> float:
+    return min(USUAL_EFFICIENCY, float(system.modcods.efficiency[-1]))
+
+
+def _capacity_mbps(system: System) -> float:
+    return system.satellite_slots * system.spectrum.slot_mbaud * usual_efficiency(system)
 
 
 def in_both_directions(instance: Instance, plan: Plan) -> Beams:
@@ -82,18 +85,18 @@ def in_both_directions(instance: Instance, plan: Plan) -> Beams:
 
     Where the return spectrum is the tighter one, its traffic counts for more. On a feeder link a Mbps is a Mbps.
     """
-    beams = plan.beams
-    if instance.senders is None:
-        return beams
-    return_mbps, committed_mbps = beam_demand_mbps(instance.senders.terminals, plan.placement)
-    scale = _capacity_mbps(instance.links[FORWARD]) / _capacity_mbps(instance.links[RETURN])
-    if instance.feeder or scale * return_mbps.sum() < beams.demand_mbps.sum():
+    if RETURN not in plan.directions:
+        return plan.beams
+    down = plan.beams.wants
+    up = plan.directions[RETURN].beams.wants
+    scale = _capacity_mbps(instance.system()) / _capacity_mbps(instance.system(RETURN))
+    if instance.feeder or scale * up.demand_mbps.sum() < down.demand_mbps.sum():
         scale = 1.0
-    load_mbps = np.maximum(beams.demand_mbps, scale * return_mbps)
-    both_mbps = (beams.demand_mbps + return_mbps).sum(axis=1) + 1e-9
+    load_mbps = np.maximum(down.demand_mbps, scale * up.demand_mbps)
+    both_mbps = (down.demand_mbps + up.demand_mbps).sum(axis=1) + 1e-9
     worth = both_mbps / (load_mbps.sum(axis=1) + 1e-9)
-    return beams._replace(
+    return plan.beams.wanting(
         demand_mbps=load_mbps,
-        committed_mbps=np.maximum(beams.committed_mbps, scale * committed_mbps),
-        weight=beams.weight * worth * (load_mbps.sum() + 1e-9) / max(both_mbps.sum(), 1e-9),
+        committed_mbps=np.maximum(down.committed_mbps, scale * up.committed_mbps),
+        weight=down.weight * worth * (load_mbps.sum() + 1e-9) / max(both_mbps.sum(), 1e-9),
     )

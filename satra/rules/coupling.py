@@ -1,5 +1,7 @@
 """One step's carriers, and exactly how each terminal hears the noise and every other carrier.
 
+Carriers of one polarization interfere in proportion to the slots that they share. All those of a terminal's own
+satellite count. Those of other satellites count if they are near, and come through the terminal's pattern.
 All is in watts of the victim's own carrier, so noise and interference are one sparse product and a maximum.
 """
 
@@ -10,20 +12,19 @@ import numpy as np
 
 from satra.arrays import Floats, Ints, as_index, as_offset, grouped
 from satra.geometry.sky import at_edge, satellites_km
-from satra.geometry.tracks import (
-    is_active,
-)
-from satra.geometry.vectors import distance_squared, minus, unit
+from satra.geometry.tracks import is_active
+from satra.geometry.vectors import cos_apart, distance_squared, minus, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_at, centres_km, member_at
 from satra.model.plan import Bands, Carriers, Plan, Schedule
-from satra.model.system import System
+from satra.model.system import System, carrier_mbps
+from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate
 from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
-from satra.physics.interference import interference_reach_km, pickup_per_km2, shared_slots
 from satra.physics.modcods import ModcodTable
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import beam_axes, carrier_ghz, gain_toward, spread_per_km2, terminal_scan_gain
+from satra.physics.payloads import beam_axes, gain_toward, spread_per_km2
+from satra.physics.radio import slot_noise_w_per_km2, terminal_scan_gain
+from satra.physics.spectrum import carrier_ghz, overlap
 from satra.rules.links import worse_fade_db
 from satra.rules.permits import most_power_w
 
@@ -65,7 +66,7 @@ class Coupling(NamedTuple):
 
 
 class WorstLinks(NamedTuple):
-    """By carrier, at its worst receiver."""
+    """What each carrier meets at its worst receiver."""
 
     noise_interference_w: Floats  # noise and interference
     interference_w: Floats
@@ -83,15 +84,18 @@ def whole_bands(system: System, schedule: Schedule, bands: Bands, step: int) -> 
 
 def lit_carriers(system: System, plan: Plan, step: int) -> OnAir:
     """The carriers that a plan radiates."""
-    carried = plan.bands._replace(first_slot=plan.carriers.first_slot, slots=plan.carriers.slots)
+    carried = plan.forward.bands._replace(
+        first_slot=plan.forward.carriers.first_slot, slots=plan.forward.carriers.slots
+    )
     return whole_bands(system, plan.schedule, carried, step)
 
 
 @inner
-def _shared_slots(on_air: OnAir, a: int, b: int) -> int:
+def slots_in_common(on_air: OnAir, a: int, b: int) -> int:
     if on_air.polarization[a] != on_air.polarization[b]:
         return 0
-    return shared_slots(on_air.first_slot[a], on_air.slots[a], on_air.first_slot[b], on_air.slots[b])
+    low = on_air.first_slot
+    return int(max(overlap(low[a], low[a] + on_air.slots[a], low[b], low[b] + on_air.slots[b]), 0))
 
 
 @kernel
@@ -102,7 +106,7 @@ def _reach_km(system: System, beams: Beams, on_air: OnAir) -> float:
         for edge in (on_air.step, on_air.step + 1):
             position = at_edge(system.sky, on_air.satellite[carrier], edge)
             farthest_km2 = max(farthest_km2, distance_squared(position, centre_at(beams, on_air.beam[carrier], edge)))
-    return interference_reach_km(system.radio, math.sqrt(farthest_km2), _REACH_SEPARATIONS)
+    return _REACH_SEPARATIONS * math.sqrt(farthest_km2) * system.payloads.strictest.separation_rad
 
 
 @kernel
@@ -125,13 +129,13 @@ def _find_sources(beams: Beams, on_air: OnAir, index: CarrierIndex, within_km: f
 def _listen(system: System, beams: Beams, on_air: OnAir, axes: Floats, paths: Paths, carrier: int, nth: int) -> None:
     member = beams.member_start[on_air.beam[carrier]] + nth // 2
     edge = on_air.step + nth % 2
-    radio = system.radio
+    satellite = on_air.satellite[carrier]
     site = member_at(beams, member, edge)
     gain = beams.member_gain[member]
-    position = at_edge(system.sky, on_air.satellite[carrier], edge)
-    wanted = spread_per_km2(radio, position, centre_at(beams, on_air.beam[carrier], edge), site)
+    position = at_edge(system.sky, satellite, edge)
+    wanted = spread_per_km2(system.payloads, satellite, position, centre_at(beams, on_air.beam[carrier], edge), site)
     paths.path_loss_km2[paths.receiver_start[carrier] + nth] = 1 / (
-        wanted * gain * terminal_scan_gain(radio, position, site)
+        wanted * gain * terminal_scan_gain(system.radio, position, site)
     )
     sources = paths.source[paths.source_start[carrier] : paths.source_start[carrier + 1]]
     heard = paths.heard[paths.block_start[carrier] + nth * len(sources) :]
@@ -139,12 +143,13 @@ def _listen(system: System, beams: Beams, on_air: OnAir, axes: Floats, paths: Pa
     over_wanted = 1 / (wanted * distance_squared(site, position))
     for at in range(len(sources)):
         other = as_offset(sources[at])
-        if on_air.satellite[other] == on_air.satellite[carrier]:
-            heard[at] = gain_toward(radio, axes, other, direction) * over_wanted
+        if on_air.satellite[other] == satellite:
+            heard[at] = gain_toward(system.payloads, axes, other, direction) * over_wanted
         else:
             there = at_edge(system.sky, on_air.satellite[other], edge)
             centre = centre_at(beams, on_air.beam[other], edge)
-            heard[at] = pickup_per_km2(radio, site, gain, position, there, centre, False) / wanted
+            spread = spread_per_km2(system.payloads, on_air.satellite[other], there, centre, site)
+            heard[at] = spread * terminal_gain(gain, cos_apart(site, position, there)) / wanted
 
 
 @kernel
@@ -173,7 +178,7 @@ def _tune(system: System, beams: Beams, climate: Climate, coupling: Coupling, ch
     on_air = coupling.on_air
     paths = coupling.paths
     for carrier in changed:
-        ghz = carrier_ghz(system.radio, on_air.first_slot[carrier], on_air.slots[carrier])
+        ghz = carrier_ghz(system.spectrum, on_air.first_slot[carrier], on_air.slots[carrier])
         fade_db = worse_fade_db(
             system, beams, climate, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, ghz
         )
@@ -182,18 +187,22 @@ def _tune(system: System, beams: Beams, climate: Climate, coupling: Coupling, ch
     for carrier in range(len(on_air.beam)):
         for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
             other = as_index(paths.source[entry])
-            coupling.share[entry] = max(_shared_slots(on_air, carrier, other), 0) / on_air.slots[other]
+            coupling.share[entry] = slots_in_common(on_air, carrier, other) / on_air.slots[other]
 
 
 def couple(system: System, beams: Beams, climate: Climate, on_air: OnAir) -> Coupling:
     tracks = beams.centre_tracks
     travel_km = np.linalg.norm(tracks.km[:, on_air.step + 1] - tracks.km[:, on_air.step], axis=1)
-    within_km = _reach_km(system, beams, on_air) + 2 * travel_km[tracks.active[:, on_air.step]].max(initial=0.0)
+    within_km = _reach_km(system, beams, on_air) + 2 * travel_km[tracks.active_at(on_air.step)[tracks.movers]].max(
+        initial=0.0
+    )
     count = len(on_air.beam)
-    low = on_air.polarization * system.radio.slots + on_air.first_slot
+    low = on_air.polarization * system.spectrum.slots + on_air.first_slot
     centre_km = [centres_km(beams, on_air.step, end)[on_air.beam] for end in (0, 1)]
     satellite_km = [satellites_km(system.sky, on_air.step + end)[on_air.satellite] for end in (0, 1)]
-    axes = np.stack([beam_axes(system.radio, *ends) for ends in zip(satellite_km, centre_km, strict=True)])
+    axes = np.stack(
+        [beam_axes(system.payloads, on_air.satellite, *ends) for ends in zip(satellite_km, centre_km, strict=True)]
+    )
     index = index_carriers(on_air.satellite, on_air.satellite_start, low, low + on_air.slots, centre_km[0], within_km)
     paths = _trace(system, beams, on_air, axes, *_find_sources(beams, on_air, index, within_km))
     coupling = Coupling(on_air, paths, np.empty(count), np.empty(count), np.empty(len(paths.source)))
@@ -249,7 +258,7 @@ def worst_links(coupling: Coupling, radiated_w: Floats) -> WorstLinks:
 
 @kernel
 def worst_heard(paths: Paths, worst: WorstLinks) -> Floats:
-    """By entry of `paths.source`: what the victim's worst receiver hears of it."""
+    """What each victim's worst receiver hears of each entry of `paths.source`."""
     heard = np.empty(len(paths.source))
     for carrier in range(len(worst.entry)):
         for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
@@ -306,6 +315,6 @@ def carriers_at(system: System, coupling: Coupling, power_w: Floats, levels: Int
         power_w=np.where(levels >= 0, power_w, 0.0),
         modcod=modcods.modcod[levels],
         attenuation_db=coupling.attenuation_db,
-        rate_mbps=np.where(levels >= 0, on_air.slots * system.radio.slot_mbaud * modcods.efficiency[levels], 0.0),
+        rate_mbps=np.where(levels >= 0, carrier_mbps(system, on_air.slots, levels), 0.0),
         interference_share=worst.interference_w / worst.noise_interference_w,
     )

@@ -14,6 +14,7 @@ from satra.geometry.vectors import dot
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course
 from satra.model.system import System
+from satra.physics.payloads import payload_of
 from satra.rules.permits import most_power_along_w
 
 _ELEVATION_BINS = 64
@@ -24,7 +25,7 @@ _LOWEST_ORBIT_KM = 6400.0
 
 @kernel
 def new_flux_memo() -> Floats:
-    """It holds for one step and slot."""
+    """A memo holds for one step and slot."""
     return np.full((_ORBIT_BINS, _ELEVATION_BINS + 1), -1.0)
 
 
@@ -34,7 +35,7 @@ def slot_limit_w(
 ) -> float:
     """The most that a carrier in this one slot may radiate, at this sine of the elevation."""
     if not len(system.regulation.flux_limits):
-        return system.radio.beam_power_w
+        return payload_of(system.payloads, satellite).beam_power_w
     position = at_middle(system.sky, satellite, step)
     height = math.log(max(math.sqrt(dot(position, position)) / _LOWEST_ORBIT_KM, 1.0))
     at = min(int(_ORBIT_BINS_AN_E * height), _ORBIT_BINS - 1), int(_ELEVATION_BINS * sine)
@@ -56,7 +57,7 @@ def _limits_w(system: System, beams: Beams, slot: int, beam: Ints, satellite: In
 
 def slot_limits_w(system: System, beams: Beams, slot: int, beam: Ints, satellite: Ints, step: Ints) -> Floats:
     """`slot_limit_w` for each of some links, which the three arrays give."""
-    limit_w = np.full(len(beam), system.radio.beam_power_w)
+    limit_w = np.array(system.payloads.of(satellite).beam_power_w)
     if len(system.regulation.flux_limits):
         start, link = grouped(step.astype(np.int64), system.sky.steps)
         for one in range(system.sky.steps):

@@ -7,18 +7,16 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.sky import Sky, at_edge
-from satra.geometry.tracks import (
-    is_active,
-)
+from satra.geometry.tracks import is_active
 from satra.geometry.vectors import Vector, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams, centre_at, climate_area, member_at
+from satra.model.beams import Beams, Wants, centre_at, climate_area, member_at
 from satra.model.following import NO_FADE
 from satra.model.system import System
 from satra.model.worth import Want
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import spread_per_km2, terminal_scan_gain
+from satra.physics.payloads import spread_per_km2
+from satra.physics.radio import slot_noise_w_per_km2, terminal_scan_gain
 from satra.rules.permits import most_power_w
 
 # Rain can take more of a higher path, but only of one steeper than this, or in rain that is rarer than this.
@@ -28,18 +26,18 @@ _STEPS_A_SITE = 6  # for so many steps of a pass, an estimate takes the worst si
 
 
 @inner
-def _want(beams: Beams, beam: int, step: int, limit_w: float) -> Want:
-    demand_mbps = beams.demand_mbps[beam, step]
-    committed_mbps = beams.committed_mbps[beam, step]
-    rain_ratio = beams.rain_ratio[beam, step] if beams.rain_ratio.shape[1] else 1.0
+def _want(wants: Wants, beam: int, step: int, limit_w: float) -> Want:
+    demand_mbps = wants.demand_mbps[beam, step]
+    committed_mbps = wants.committed_mbps[beam, step]
+    rain_ratio = wants.rain_ratio[beam, step] if wants.rain_ratio.shape[1] else 1.0
     return Want(
-        demand_mbps, beams.weight[beam], beams.on_air_mbps[beam], limit_w, committed_mbps, beams.fairness, rain_ratio
+        demand_mbps, wants.weight[beam], wants.on_air_mbps[beam], limit_w, committed_mbps, wants.fairness, rain_ratio
     )
 
 
 @inner
 def beam_want(system: System, beams: Beams, beam: int, step: int, limit_w: float = math.inf) -> Want:
-    return _want(beams, beam, step, min(system.radio.beam_power_w, limit_w))
+    return _want(beams.wants, beam, step, min(system.payloads.strictest.beam_power_w, limit_w))
 
 
 @inner
@@ -48,7 +46,7 @@ def carrier_want(
 ) -> Want:
     """The beam's want, with the most power that this very carrier may have."""
     limit_w = most_power_w(system, beams, beam, satellite, step, first_slot, slots)
-    return _want(beams, beam, step, limit_w)
+    return _want(beams.wants, beam, step, limit_w)
 
 
 @inner
@@ -67,7 +65,7 @@ def link_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, s
             if is_active(beams.member_tracks, member, step):
                 site = member_at(beams, member, edge)
                 gain = beams.member_gain[member] * terminal_scan_gain(system.radio, position, site)
-                gain *= spread_per_km2(system.radio, position, centre, site)
+                gain *= spread_per_km2(system.payloads, satellite, position, centre, site)
                 if system.radio.adapts:
                     roots += beams.member_share[member] / math.sqrt(gain)
                     shares += beams.member_share[member]
@@ -80,7 +78,7 @@ def link_gain_per_km2(system: System, beams: Beams, beam: int, satellite: int, s
 
 @inner
 def _sines(climate: Climate, site: int, satellite: Vector) -> tuple[float, float]:
-    """Those of the lowest and the highest elevation at which a site's places see a satellite."""
+    """The sines of the lowest and the highest elevation at which a site's places see a satellite."""
     lowest = 1.0
     highest = -1.0
     for at in range(climate.place_start[site], climate.place_start[site + 1]):
@@ -134,7 +132,7 @@ def worse_fade_db(
 
 @kernel
 def slot_noise_w(system: System, beams: Beams, climate: Climate, serving: Ints, ghz: float) -> Floats:
-    """By beam and step: about the watts that make a one-slot carrier at `ghz` as strong as its terminals' noise."""
+    """About the watts that make a one-slot carrier at `ghz` as strong as its noise, by beam and step."""
     noise_w = np.full(serving.shape, np.inf, np.float32)
     for beam in range(serving.shape[0]):
         site = as_index(NO_FADE)

@@ -10,6 +10,7 @@ from satra.kernels.bitsets import meet
 from satra.model.beams import Beams, centre_course, member_course
 from satra.model.system import System
 from satra.physics.flux import flux_limited_power_w, sweep_limited_power_w
+from satra.physics.payloads import payload_of
 
 _FLUX_MARGIN = 0.985  # for what lies between the instants tested
 _MOVING_INSTANTS = 8  # times as many, since the sweep between two of them takes the centre as still
@@ -17,10 +18,10 @@ _SWEEP_MARGIN = 0.995  # for the error of the positions between the sky's knots
 
 
 def servable_steps(system: System, sites_km: Floats, gateways: Ints, tracks: Tracks) -> Bools:
-    """By site and step: whether some satellite may serve it in some slot, and land its traffic."""
+    """Whether at each step some satellite may serve each site in some slot, and land its traffic."""
     rules = system.regulation
     arc_rad = rules.arc_rad * rules.arc_slots.all()
-    return covered_steps(system.sky, system.power_w > 0, sites_km, arc_rad, (gateways, system.gateways), tracks)
+    return covered_steps(system.sky, system.available, sites_km, arc_rad, (gateways, system.gateways), tracks)
 
 
 @inner
@@ -42,11 +43,11 @@ def _clears_the_arc(system: System, beams: Beams, beam: int, satellite: int, ste
 
 @inner
 def may_serve(system: System, beams: Beams, beam: int, satellite: int, step: int) -> bool:
-    if system.power_w[step, satellite] <= 0 or not meet(beams.gateways[beam], system.gateways[step, satellite]):
+    if not (system.available[step, satellite] and meet(beams.permits.gateways[beam], system.gateways[step, satellite])):
         return False
     if not is_active(beams.centre_tracks, beam, step):
         return False
-    return not beams.avoids_arc[beam] or _clears_the_arc(system, beams, beam, satellite, step)
+    return not beams.permits.avoids_arc[beam] or _clears_the_arc(system, beams, beam, satellite, step)
 
 
 @kernel
@@ -60,9 +61,10 @@ def most_power_w(
 @kernel
 def most_power_along_w(system: System, course: Course, satellite: int, step: int, first_slot: int, slots: int) -> float:
     """The most that a carrier may radiate while its beam's centre follows this course."""
-    most_w = system.radio.beam_power_w
+    most_w = payload_of(system.payloads, satellite).beam_power_w
     limits = system.regulation.flux_limits
     if len(limits):
+        carrier = satellite, first_slot, slots
         instants = instants_in_step(system.sky, satellite, step, course[0])
         if course[0] != course[1]:
             instants *= _MOVING_INSTANTS
@@ -70,8 +72,10 @@ def most_power_along_w(system: System, course: Course, satellite: int, step: int
         for instant in range(instants + 1):
             position = at_fraction(system.sky, satellite, step, instant / instants)
             centre = along(course, instant / instants)
-            here_w = flux_limited_power_w(system.radio, limits, position, centre, first_slot, slots)
-            on_the_way_w = sweep_limited_power_w(system.radio, limits, before, position, centre, first_slot, slots)
+            here_w = flux_limited_power_w(system.spectrum, system.payloads, limits, carrier, position, centre)
+            on_the_way_w = sweep_limited_power_w(
+                system.spectrum, system.payloads, limits, carrier, before, position, centre
+            )
             most_w = min(most_w, _FLUX_MARGIN * here_w, _SWEEP_MARGIN * on_the_way_w)
             before = position
     return most_w

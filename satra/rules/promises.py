@@ -5,13 +5,14 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.kernels import kernel
 from satra.model.beams import Beams
-from satra.model.instance import FORWARD, Instance
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan
 from satra.model.system import System
-from satra.model.weather import beam_climate, climate_of, weather_areas
+from satra.model.weather import climate_of, weather_areas
 from satra.physics.atmosphere import Climate
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import carrier_ghz
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.spectrum import carrier_ghz
 from satra.rules.links import worse_fade_db
 
 # Of the outage that a promise allows. The rest is for the error of the rain model, which a year's weather may exceed.
@@ -25,9 +26,13 @@ _DEEPEST_RATIO = 1e12
 
 
 def is_promised(instance: Instance, direction: str = FORWARD) -> Bools:
-    """By terminal: it has a commitment, is active at some step, and there is weather to promise it through."""
-    terminals = instance.terminals_in(direction)
-    return (terminals.committed_mbps > 0) & (terminals.availability_percent > 0) & (terminals.tracks.active_steps() > 0)
+    """Whether each terminal has a commitment, is active at some step, and has weather to promise it through."""
+    terminals = instance.directions[direction].terminals
+    return (
+        (terminals.demand.committed_mbps > 0)
+        & (terminals.availability_percent > 0)
+        & (terminals.tracks.active_steps() > 0)
+    )
 
 
 def is_at_risk(availability_percent: Floats, expected_percent: Floats) -> Bools:
@@ -36,7 +41,7 @@ def is_at_risk(availability_percent: Floats, expected_percent: Floats) -> Bools:
 
 @kernel
 def _noise_w_per_km2(system: System, beams: Beams, climate: Climate, beam: Ints, serving: Ints, ghz: Floats) -> Floats:
-    """By one of these beams and step: the noise in a slot, under the climate's fade; 1 without a satellite."""
+    """The noise in a slot for each of these beams and each step, under the climate's fade; 1 without a satellite."""
     noise = np.ones((len(beam), serving.shape[1]))
     for at in range(len(beam)):
         for step in range(serving.shape[1]):
@@ -47,13 +52,12 @@ def _noise_w_per_km2(system: System, beams: Beams, climate: Climate, beam: Ints,
     return noise
 
 
-def with_promises(
-    instance: Instance, plan: Plan, beams: Beams, direction: str = FORWARD, bands: Bands | None = None
-) -> Beams:
-    """These beams of a scheduled plan, each with the rain of its strictest promise.
+def with_promises(instance: Instance, plan: Plan, direction: str, bands: Bands | None = None) -> Beams:
+    """The beams of a scheduled plan, each with the rain of its strictest promise.
 
     That is taken in the middle of its band or, while it has none, at the top of the spectrum, where rain takes most.
     """
+    beams = plan.directions[direction].beams
     promised = is_promised(instance, direction) & (plan.placement.beam >= 0)
     if not promised.any():
         return beams
@@ -63,11 +67,11 @@ def with_promises(
     np.minimum.at(rung, plan.placement.beam[promised], own)
     scenario = instance.scenario
     system = instance.system(direction)
-    ghz = np.full(plan.axes.shape, carrier_ghz(system.radio, system.radio.slots, 0))
+    ghz = np.full(plan.axes.shape, carrier_ghz(system.spectrum, system.spectrum.slots, 0))
     if bands:
-        ghz = np.where(bands.slots > 0, carrier_ghz(system.radio, bands.first_slot, bands.slots), ghz)  # type: ignore[arg-type]
+        ghz = np.where(bands.slots > 0, carrier_ghz(system.spectrum, bands.first_slot, bands.slots), ghz)
     areas = weather_areas(scenario, beams)
-    planned = plan.climate if direction == FORWARD else beam_climate(scenario, beams, direction)
+    planned = plan.directions[direction].climate
     ratio = np.ones(plan.axes.shape)
     for one in np.unique(rung[rung < len(OUTAGE_PERCENTS)]):
         beam = np.flatnonzero(rung == one)
@@ -76,4 +80,4 @@ def with_promises(
             _noise_w_per_km2(system, beams, climate, beam, plan.schedule.satellite, ghz) for climate in (rain, planned)
         )
         ratio[beam] = np.clip(np.nan_to_num(rain_w / planned_w), 1.0, _DEEPEST_RATIO)
-    return beams._replace(rain_ratio=ratio)
+    return beams.wanting(rain_ratio=ratio)

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.geometry.sky import Sky
 from satra.model.beams import Beams
-from satra.model.instance import FORWARD, RETURN
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance
+from satra.model.plan import Plan
+from satra.model.system import System
 from satra.scenario.restrictions import Restriction
 
 SPECTRUM_KEYS = {FORWARD: "spectrum", RETURN: "return_link.spectrum"}
@@ -18,7 +20,7 @@ def restriction_key(direction: str, number: int) -> str:
 
 
 def polarizations_left(restriction: Restriction) -> Bools:
-    """By polarization, of two: whether the restriction allows it."""
+    """Whether the restriction allows each of two polarizations."""
     each = np.arange(2)
     left = ~np.isin(each, restriction.barred_polarizations)
     if restriction.allowed_polarizations is not None:
@@ -49,15 +51,21 @@ def _stations(beams: Beams, serving: Ints) -> tuple[Ints, Floats, Ints]:
 
 
 def beams_under(
-    restriction: Restriction, beams: Beams, member_ids: Sequence[str], sky: Sky, cone_rad: float, servings: list[Ints]
+    restriction: Restriction, beams: Beams, member_ids: Sequence[str], system: System, servings: list[Ints]
 ) -> Bools:
-    """By beam: whether the restriction holds for it, under any of these schedules."""
+    """Whether the restriction holds for each beam, under any of these schedules."""
     under = beams_holding(beams, member_ids, restriction.terminals or ()) | restriction.for_all_beams
     if restriction.region:
         from satra.scenario.regions import footprints_touching, read_region  # most plans need no shapely
 
         region = read_region(restriction.region)
+        cone_rad = system.payloads.loosest.half_cone_rad
         for serving in servings:
             beam, centre_km, own_serving = _stations(beams, serving)
-            under[beam[footprints_touching(region, centre_km, sky, cone_rad, own_serving)]] = True
+            under[beam[footprints_touching(region, centre_km, system.sky, cone_rad, own_serving)]] = True
     return under
+
+
+def restricted_beams(instance: Instance, plan: Plan, restriction: Restriction) -> Bools:
+    """Whether the restriction holds for each beam under the plan's schedule."""
+    return beams_under(restriction, plan.beams, plan.member_ids, instance.system(), [plan.schedule.satellite])

@@ -11,52 +11,41 @@ from scipy.sparse import csr_array
 from satra.arrays import Floats, Ints, grouped
 from satra.errors import InputError
 from satra.kernels import kernel
-from satra.model.beams import Beams, beam_demand_mbps, beam_totals, member_shares, on_air_worth_mbps
-from satra.model.instance import RETURN, Instance, Senders
+from satra.model.beams import Beams
+from satra.model.directions import RETURN
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule
 from satra.model.system import System
-from satra.model.weather import beam_climate
-from satra.model.worth import marginal_worth
+from satra.model.terminals import Terminals
 from satra.physics.atmosphere import Climate
-from satra.physics.noise import slot_noise_w_per_km2, transmittance
+from satra.physics.noise import transmittance
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.spectrum import overlap
 from satra.rules.adaptive import Listeners, listeners_of
+from satra.rules.backhaul import landing_schedule
 from satra.rules.coupling import Coupling, couple, whole_bands
-from satra.rules.landing import landing_schedule
 from satra.rules.return_carriers import ReturnCarriers, lay_carriers
 
 
 class ReturnSide(NamedTuple):
     system: System
-    senders: Senders
-    beams: Beams  # with the return demand, and the dishes' gains in the return band
+    terminals: Terminals
+    beams: Beams
     climate: Climate
     schedule: Schedule  # of the beams that have something to send, and a route for it
+    least_mbaud: float
+    hops: bool
 
 
 def return_side(instance: Instance, plan: Plan) -> ReturnSide:
-    senders = instance.senders
-    if senders is None:
+    if RETURN not in instance.directions:
         raise InputError("return_link: the scenario has none")
+    given = instance.directions[RETURN]
+    own = plan.directions[RETURN]
+    sends = own.beams.wants.demand_mbps.any(axis=1, keepdims=True)
+    schedule = Schedule(np.where(sends, landing_schedule(plan).satellite, -1).astype(np.int32))
     system = instance.system(RETURN)
-    terminals = senders.terminals
-    placement = plan.placement
-    terminal = plan.beams.member_terminal
-    demand_mbps, committed_mbps = beam_demand_mbps(terminals, placement)
-    on_air_mbps = on_air_worth_mbps(terminals) * marginal_worth(terminals.fairness)
-    arc_slots = system.regulation.arc_slots
-    allowed = np.stack([np.ones_like(arc_slots), ~arc_slots])
-    beams = plan.beams._replace(
-        demand_mbps=demand_mbps,
-        committed_mbps=committed_mbps,
-        on_air_mbps=on_air_mbps * beam_totals(placement, terminals.priority * (terminals.demand_mbps > 0)),
-        member_gain=np.append(terminals.gain, 1.0)[terminal],
-        member_share=member_shares(terminals, placement, terminal),
-        slot_set=(~plan.beams.avoids_arc & arc_slots.any()).astype(np.int64),
-        slots_allowed=np.repeat(allowed[:, None], system.radio.polarizations, axis=1),
-    )
-    climate = beam_climate(instance.scenario, beams, RETURN)
-    serving = np.where(demand_mbps.any(axis=1, keepdims=True), landing_schedule(plan).satellite, -1).astype(np.int32)
-    return ReturnSide(system, senders, beams, climate, Schedule(serving))
+    return ReturnSide(system, given.terminals, own.beams, own.climate, schedule, given.least_mbaud, given.hops)
 
 
 class Uplinks(NamedTuple):
@@ -100,12 +89,12 @@ def uplinks_at(side: ReturnSide, bands: Bands, step: int) -> Uplinks:
     coupling = couple(side.system, side.beams, side.climate, whole_bands(side.system, side.schedule, bands, step))
     listeners = listeners_of(side.beams, coupling)
     path_loss_km2 = np.maximum.reduceat(coupling.paths.path_loss_km2, listeners.receiver_start[:-1])
-    return Uplinks(coupling, listeners, path_loss_km2, *_leaks(coupling, listeners, side.system.radio.slot_mbaud))
+    return Uplinks(coupling, listeners, path_loss_km2, *_leaks(coupling, listeners, side.system.spectrum.slot_mbaud))
 
 
 def noise_a_mbaud(system: System) -> float:
     """At the satellite, as arriving power."""
-    return float(slot_noise_w_per_km2(system.radio, 0.0) / system.radio.slot_mbaud)
+    return float(slot_noise_w_per_km2(system.radio, 0.0) / system.spectrum.slot_mbaud)
 
 
 def _above_w(uplinks: Uplinks, power_w: Floats) -> Floats:
@@ -150,7 +139,7 @@ def _between_carriers(
                     first += 1
                 victim = first
                 while victim < end and carriers.low_mbaud[victim] < high_mbaud:
-                    shared = min(high_mbaud, carriers.high_mbaud[victim]) - max(low_mbaud, carriers.low_mbaud[victim])
+                    shared = overlap(low_mbaud, high_mbaud, carriers.low_mbaud[victim], carriers.high_mbaud[victim])
                     unwanted[victim] += loudest * unspread * shared
                     victim += 1
     return unwanted
@@ -158,13 +147,13 @@ def _between_carriers(
 
 def on_carriers_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power_w: Floats) -> Floats:
     """By listener: the interference, as arriving power, from the carriers that overlap its own; 0 if they hop."""
-    if side.senders.hops:
+    if side.hops:
         return np.zeros(len(mbaud))
     mbaud = mbaud.astype(float)
-    carriers = lay_carriers(uplinks.listeners.start, mbaud, side.senders.least_mbaud)
+    carriers = lay_carriers(uplinks.listeners.start, mbaud, side.least_mbaud)
     senders = grouped(carriers.of_sender, len(carriers.low_mbaud))
     w_a_mbaud = _above_w(uplinks, power_w) / np.maximum(mbaud, 1e-300)
-    unwanted = _between_carriers(uplinks, carriers, *senders, w_a_mbaud, side.system.radio.slot_mbaud)
+    unwanted = _between_carriers(uplinks, carriers, *senders, w_a_mbaud, side.system.spectrum.slot_mbaud)
     return np.asarray(np.append(unwanted / (carriers.high_mbaud - carriers.low_mbaud), 0.0)[carriers.of_sender])
 
 

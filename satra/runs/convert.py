@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints, counted_ranges, grouped
-from satra.model.axes import Axes
+from satra.model.axes import Axes, index_among
 from satra.model.beams import KINDS, Beams, Placement
 from satra.model.demand import is_contended
-from satra.model.feeder import Feeder, FeederLinks, Routes, link_loads_mbps, no_links, no_routes, set_links
+from satra.model.directions import PREFIXES, RATE_COLUMNS
+from satra.model.feeder import Feeder, FeederLinks, Routes, no_links, no_routes, set_links
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, no_bands, no_carriers, spans
+from satra.rules.backhaul import backhaul_of, route_mbps
 from satra.rules.prices import LEAST_PRICE
-from satra.runs.service import return_service_rows, service_rows
+from satra.runs.service import service_rows
 from satra.runs.tables import Rows
 
 _FIX = ["lat", "lon", "altitude_m"]
@@ -21,7 +23,7 @@ _FIX = ["lat", "lon", "altitude_m"]
 
 def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
     table = pd.DataFrame({"beam": placement.number, "lat": placement.lat_deg, "lon": placement.lon_deg})
-    demand_mbps = beams.demand_mbps.mean(axis=1)
+    demand_mbps = beams.wants.demand_mbps.mean(axis=1)
     table["gateway"] = [None] * (len(table) - len(placement.gateways)) + list(placement.gateways)
     return table.assign(demand_mbps=demand_mbps, kind=np.array(KINDS)[beams.kind], radius_km=beams.radius_km)
 
@@ -131,28 +133,23 @@ def routes_table(axes: Axes, feeder: Feeder, routes: Routes) -> pd.DataFrame:
     )
 
 
-def _gateway_index(feeder: Feeder, ids: pd.Series) -> Ints:
-    codes, seen = pd.factorize(ids)
-    return np.asarray(pd.Index(feeder.ids).get_indexer(seen)[codes])
-
-
 def read_routes(axes: Axes, feeder: Feeder, table: pd.DataFrame) -> Routes:
     routes = no_routes(*axes.shape)
     at = axes.beam_index(table.beam), axes.step_index(table.time)
-    routes.gateway[at] = _gateway_index(feeder, table.gateway)
+    routes.gateway[at] = index_among(feeder.ids, table.gateway)
     routes.rate_mbps[at] = table.rate_mbps.to_numpy()
     return routes
 
 
-def feeder_links_table(plan: Plan, feeder: Feeder, links: FeederLinks) -> pd.DataFrame:
-    step, satellite, _ = at = np.nonzero(links.gateway >= 0)
+def feeder_links_table(instance: Instance, plan: Plan, feeder: Feeder) -> pd.DataFrame:
+    backhaul = backhaul_of(instance, plan)
     return pd.DataFrame(
         {
-            "time": plan.axes.times(step),
-            "satellite": plan.axes.names(satellite),
-            "gateway": pd.Categorical.from_codes(links.gateway[at], pd.Index(feeder.ids)),
-            "load_mbps": link_loads_mbps(links, plan.schedule.satellite, plan.routes)[at] if plan.routes else 0.0,
-            "price": links.price[at],
+            "time": plan.axes.times(backhaul.step),
+            "satellite": plan.axes.names(backhaul.satellite),
+            "gateway": pd.Categorical.from_codes(backhaul.gateway, pd.Index(feeder.ids)),
+            "load_mbps": backhaul.loads(route_mbps(instance, plan)),
+            "price": backhaul.price,
         }
     )
 
@@ -161,7 +158,7 @@ def read_feeder_links(axes: Axes, feeder: Feeder, table: pd.DataFrame) -> Feeder
     """Rows of other times, satellites or gateways are passed over, so the table may be an earlier plan's."""
     links = no_links(feeder, int(table.groupby(["time", "satellite"]).size().to_numpy().max(initial=0)))
     satellite = axes.satellite_index(table.satellite)
-    gateway = _gateway_index(feeder, table.gateway)
+    gateway = index_among(feeder.ids, table.gateway)
     step = axes.step_index(table.time)
     known = (satellite >= 0) & (gateway >= 0) & (step >= 0) & (step < axes.steps)
     start, row = grouped(np.where(known, step, -1), axes.steps)
@@ -173,7 +170,7 @@ def read_feeder_links(axes: Axes, feeder: Feeder, table: pd.DataFrame) -> Feeder
 def feeder_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
     tables = {}
     if instance.feeder and plan.feeder_links:
-        tables["feeder_links"] = feeder_links_table(plan, instance.feeder, plan.feeder_links)
+        tables["feeder_links"] = feeder_links_table(instance, plan, instance.feeder)
     if instance.feeder and plan.routes:
         tables["routes"] = routes_table(plan.axes, instance.feeder, plan.routes)
     return tables
@@ -181,16 +178,16 @@ def feeder_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
 
 def with_planned_demand(instance: Instance, table: pd.DataFrame) -> pd.DataFrame:
     """A table of the terminals with their rates as they are planned: scaled, and after contention."""
-    if instance.senders:
-        table = table.assign(return_mbps=instance.senders.terminals.demand_mbps)
-    return table.assign(demand_mbps=instance.terminals.demand_mbps)
+    return table.assign(
+        **{RATE_COLUMNS[name]: one.terminals.demand.rate_mbps for name, one in instance.directions.items()}
+    )
 
 
 def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.DataFrame:
     """The terminals with their beam and service. An input column that has a result's name is kept as `input_<name>`."""
     results = {"beam": beam_column(placement), **service}
     if instance.scenario.demand_profile or instance.scenario.tracks:
-        results["mean_demand_mbps"] = instance.terminals.mean_demand_mbps
+        results["mean_demand_mbps"] = instance.terminals.demand.mean_mbps
     table = instance.terminal_table
     if is_contended(instance.scenario, table):
         results["sold_mbps"] = table.demand_mbps * instance.scenario.demand_scale
@@ -208,16 +205,13 @@ def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, R
         return {"beams": beams_table(after.placement, after.beams), "users": users, **moving}
     if after.schedule is not before.schedule:
         tables["schedule"] = schedule_table(after.axes, after.schedule)
-    if after.bands is not before.bands:
-        tables["frequency"] = frequency_table(after.axes, after.bands)
-    if after.carriers is not before.carriers:
-        tables["power"] = power_table(after.axes, after.schedule, after.carriers)
-        if after.terminal_modcod is not None:
-            tables["service"] = service_rows(instance, after, after.terminal_modcod)
-    if after.return_bands and after.return_bands is not before.return_bands:
-        tables["return_frequency"] = frequency_table(after.axes, after.return_bands)
-    if after.bursts and after.bursts is not before.bursts:
-        tables["return_service"] = return_service_rows(instance, after, after.bursts)
+    for name, now in after.directions.items():
+        if now.bands is not before.directions[name].bands:
+            tables[f"{PREFIXES[name]}frequency"] = frequency_table(after.axes, now.bands)
+        if now.carriers is not before.directions[name].carriers and instance.directions[name].radio.adapts:
+            tables[f"{PREFIXES[name]}service"] = service_rows(instance, after, name)
+    if after.forward.carriers is not before.forward.carriers:
+        tables["power"] = power_table(after.axes, after.schedule, after.forward.carriers)
     if after.prices and after.prices is not before.prices:
         tables["prices"] = prices_table(after.axes, after.prices)
     if after.feeder_links is not before.feeder_links or after.routes is not before.routes:

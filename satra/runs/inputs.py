@@ -13,7 +13,8 @@ import pandas as pd
 from satra.errors import InputError
 from satra.kernels.bitsets import as_flags
 from satra.model.building import build_instance
-from satra.model.instance import FORWARD, RETURN, Instance, spectrum_of
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance, spectrum_of
 from satra.rules.restricted import SPECTRUM_KEYS
 from satra.runs.folder import read_manifest, read_table
 from satra.runs.migrate import text_columns
@@ -128,7 +129,7 @@ def _column_notes(instance: Instance) -> Iterator[str]:
     for role in idle_columns(instance.scenario):
         for name in columns_like(role, list(table.columns)):
             yield f"The terminals' column {name!r} has no effect without the key {COLUMNS[role].needs}"
-    if instance.senders and not instance.senders.terminals.demand_mbps.any():
+    if (back := instance.directions.get(RETURN)) and not back.terminals.demand.rate_mbps.any():
         yield "return_link: no terminal has a return_mbps, so none sends. users_format.columns can name it"
     antennas = table.reindex(columns=pd.Index(["gain_dbi", "dish_m"]))
     if len(both := table.id[antennas.notna().all(axis=1)]):

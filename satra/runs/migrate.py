@@ -11,7 +11,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from satra.arrays import Bools
-from satra.model.instance import FORWARD, Instance
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance
 from satra.rules.promises import is_promised
 
 _TEXT_BEFORE_FORMAT_3 = ("dish_m", "contention", "availability_percent")

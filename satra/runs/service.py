@@ -1,91 +1,71 @@
-"""The two tables that have a row for each terminal and step. Neither is ever held whole."""
+"""The tables `service` and `return_service`, with a row for each terminal and step. Neither is held whole."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Ints
-from satra.model.instance import FORWARD, RETURN, Instance
-from satra.model.plan import Bursts, Plan, no_bursts
-from satra.rules.rates import Rates
+from satra.arrays import Floats, Ints
+from satra.model.axes import index_among
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance
+from satra.model.plan import Plan
+from satra.rules.rates import CarrierRates, Rates, rates_of
 from satra.runs.tables import ROWS_A_PART
 
-_Columns = dict[str, Any]
+MODEM_COLUMNS = {FORWARD: "modcod", RETURN: "waveform"}
 
 
-def _row_groups(instance: Instance, plan: Plan, rows_at: Callable[[int], _Columns]) -> Iterator[pd.DataFrame]:
-    """Of whole steps. `rows_at` gives a step's columns, with the terminals' indices as `id`."""
+def _own_columns(rates: Rates, terminal: Ints, step: int) -> dict[str, Floats]:
+    """The columns of these terminals' rows that only one direction has, and their rates."""
+    if isinstance(rates, CarrierRates):
+        rate_mbps, share = rates.turns(step, terminal)
+        return {"share": share, "rate_mbps": rate_mbps}
+    own = rates.plan.directions[RETURN]
+    beam = rates.plan.placement.beam[terminal]
+    return {
+        "mbaud": own.bursts.mbaud[terminal, step],
+        "power_w": own.bursts.power_w[terminal, step],
+        "attenuation_db": own.carriers.attenuation_db[beam, step],
+        "rate_mbps": rates.carried_mbps(step)[terminal],
+        "interference_share": own.carriers.interference_share[beam, step],
+    }
+
+
+def service_rows(instance: Instance, plan: Plan, direction: str) -> Iterator[pd.DataFrame]:
+    """The table of a direction whose radio adapts, in row groups of whole steps."""
+    rates = rates_of(instance, plan, direction)
+    modcod = plan.directions[direction].modcod
     ids = pd.Index(instance.terminal_table.id)
+    names = pd.Index(rates.direction.modem.name)
     together = max(ROWS_A_PART // len(ids), 1)
     for first in range(0, plan.axes.steps, together):
-        steps = np.arange(first, min(first + together, plan.axes.steps))
-        parts = [rows_at(step) for step in steps.tolist()]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        time = plan.axes.times(np.repeat(steps, [len(part["id"]) for part in parts]))
-        yield pd.DataFrame({"time": time, **columns, "id": pd.Categorical.from_codes(columns["id"], ids)})
+        steps = range(first, min(first + together, plan.axes.steps))
+        step, terminal = np.nonzero(modcod[:, steps].T >= 0)
+        parts = [_own_columns(rates, np.flatnonzero(modcod[:, one] >= 0), one) for one in steps]
+        own = pd.Categorical.from_codes(modcod[terminal, first + step], names)
+        yield pd.DataFrame(
+            {
+                "time": plan.axes.times(first + step),
+                "id": pd.Categorical.from_codes(terminal, ids),
+                MODEM_COLUMNS[direction]: own if direction == FORWARD else own.to_numpy(names.dtype),
+                **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+            }
+        )
 
 
-def service_rows(instance: Instance, plan: Plan, modcod: Ints) -> Iterator[pd.DataFrame]:
-    rates = Rates(instance, plan)
-    efficiency = instance.links[FORWARD].modem.spectral_efficiency.to_numpy()
-
-    def rows_at(step: int) -> _Columns:
-        terminal = np.flatnonzero(modcod[:, step] >= 0)
-        own = modcod[terminal, step]
-        rate_mbps = rates.carried_mbps(step)[terminal]
-        share = rate_mbps / efficiency[own] / rates.carrier_mbaud(step)[plan.placement.beam[terminal]]
-        return {"id": terminal, "modcod": own, "share": share, "rate_mbps": rate_mbps}
-
-    for rows in _row_groups(instance, plan, rows_at):
-        yield rows.assign(modcod=pd.Categorical.from_codes(rows.modcod, pd.Index(plan.axes.modcods)))
-
-
-def return_service_rows(instance: Instance, plan: Plan, bursts: Bursts) -> Iterator[pd.DataFrame]:
-    rates = Rates(instance, plan)
-    numbers = instance.links[RETURN].modem.name.to_numpy()
-
-    def rows_at(step: int) -> _Columns:
-        terminal = np.flatnonzero(bursts.waveform[:, step] >= 0)
-        beam = plan.placement.beam[terminal]
-        return {
-            "id": terminal,
-            "waveform": numbers[bursts.waveform[terminal, step]],
-            "mbaud": bursts.mbaud[terminal, step],
-            "power_w": bursts.power_w[terminal, step],
-            "attenuation_db": bursts.attenuation_db[beam, step],
-            "rate_mbps": rates.sent_mbps(step)[terminal],
-            "interference_share": bursts.interference_share[beam, step],
-        }
-
-    return _row_groups(instance, plan, rows_at)
-
-
-def index_among(known: Iterable[Any], names: pd.Series) -> Ints:
-    """-1 for a name that is missing or not known."""
-    codes, seen = pd.factorize(names, use_na_sentinel=False)
-    return np.asarray(pd.Index(known).get_indexer(seen)[codes])
-
-
-def read_terminal_modcods(instance: Instance, plan: Plan, parts: Iterable[pd.DataFrame]) -> Ints:
-    """The shares and rates follow from them."""
+def read_service(instance: Instance, plan: Plan, direction: str, parts: Iterable[pd.DataFrame]) -> None:
+    """Write the table into a plan that is being read. The shares and rates are left out, since they follow."""
     ids = pd.Index(instance.terminal_table.id)
-    modcod = np.full((len(ids), plan.axes.steps), -1, np.int8)
-    for rows in parts:
-        modcod[index_among(ids, rows.id), plan.axes.step_index(rows.time)] = index_among(plan.axes.modcods, rows.modcod)
-    return modcod
-
-
-def read_bursts(instance: Instance, plan: Plan, parts: Iterable[pd.DataFrame]) -> Bursts:
-    ids = pd.Index(instance.terminal_table.id)
-    bursts = no_bursts(len(ids), *plan.axes.shape)
+    own = plan.directions[direction]
     for rows in parts:
         terminal = index_among(ids, rows.id)
         step = plan.axes.step_index(rows.time)
-        bursts.waveform[terminal, step] = index_among(instance.links[RETURN].modem.name, rows.waveform)
-        bursts.mbaud[terminal, step] = rows.mbaud
-        bursts.power_w[terminal, step] = rows.power_w
-        bursts.attenuation_db[plan.placement.beam[terminal], step] = rows.attenuation_db
-        bursts.interference_share[plan.placement.beam[terminal], step] = rows.interference_share
-    return bursts
+        own.modcod[terminal, step] = index_among(
+            instance.directions[direction].modem.name, rows[MODEM_COLUMNS[direction]]
+        )
+        if direction == RETURN:
+            own.bursts.mbaud[terminal, step] = rows.mbaud
+            own.bursts.power_w[terminal, step] = rows.power_w
+            own.carriers.attenuation_db[plan.placement.beam[terminal], step] = rows.attenuation_db
+            own.carriers.interference_share[plan.placement.beam[terminal], step] = rows.interference_share

@@ -12,12 +12,13 @@ import pandas as pd
 from satra.arrays import Bools
 from satra.errors import InputError
 from satra.model.building import build_instance
+from satra.model.directions import FORWARD
 from satra.model.instance import Instance
 from satra.model.plan import Plan, empty_plan, placed_plan
 from satra.runs import convert, migrate
 from satra.runs.folder import ROUNDS, changed_files, read_in_parts, read_manifest, read_table
 from satra.runs.inputs import SCENARIO, gather_inputs
-from satra.runs.service import read_bursts, read_terminal_modcods
+from satra.runs.service import read_service
 from satra.scenario.loading import given_keys, load_scenario
 from satra.scenario.sites.columns import idle_columns
 from satra.scenario.sites.headers import columns_like, free_name
@@ -114,18 +115,18 @@ class StoredRun:
         plan = placed_plan(instance, placement, links)
         if self._is_decided("schedule"):
             plan = replace(plan, schedule=convert.read_schedule(plan.axes, self.table("schedule")))
-        if self._is_decided("frequency"):
-            plan = replace(plan, bands=convert.read_bands(plan.axes, self.table("frequency")))
         if self._is_decided("power"):
-            plan = replace(plan, carriers=convert.read_carriers(plan.axes, self.table("power")), is_powered=True)
+            plan = plan.changed(
+                FORWARD, carriers=convert.read_carriers(plan.axes, self.table("power")), is_powered=True
+            )
         if feeder and self._is_decided("routes"):
             plan = replace(plan, routes=convert.read_routes(plan.axes, feeder, self.table("routes")))
-        if self.scenario.link.acm and self._is_decided("service"):
-            plan = replace(plan, terminal_modcod=read_terminal_modcods(instance, plan, self.parts("service")))
-        if instance.senders and self._is_decided("return_frequency"):
-            plan = replace(plan, return_bands=convert.read_bands(plan.axes, self.table("return_frequency")))
-        if instance.senders and self._is_decided("return_service"):
-            plan = replace(plan, bursts=read_bursts(instance, plan, self.parts("return_service")))
+        for name, direction in instance.directions.items():
+            if self._is_decided(table := f"{direction.prefix}frequency"):
+                plan = plan.changed(name, bands=convert.read_bands(plan.axes, self.table(table)), has_bands=True)
+            if direction.radio.adapts and self._is_decided(table := f"{direction.prefix}service"):
+                read_service(instance, plan, name, self.parts(table))
+                plan = plan.changed(name, is_powered=True)
         return plan
 
 

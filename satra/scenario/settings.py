@@ -68,7 +68,7 @@ class ConstellationSettings(Section):
         return self
 
 
-class Payload(Section):
+class PayloadSettings(Section):
     half_cone_deg: float = Field(ge=0.01, le=45, description="A beam's -3 dB angle from its centre")
     gain_dbi: float = Field(ge=0, le=90, description="At a beam's centre")
     power_w: float = Field(gt=0, description="Radiated by one satellite in all")
@@ -77,7 +77,7 @@ class Payload(Section):
     max_beams: int | None = Field(None, ge=1, description="The most beams on one satellite at once")
 
 
-class Spectrum(Section):
+class SpectrumSettings(Section):
     start_ghz: float = Field(ge=1, le=55, description="Where slot 0 begins")
     slot_mhz: float = Field(gt=0, description="The width of a slot")
     slots: int = Field(ge=1, le=10_000, description="In each polarization")
@@ -144,7 +144,7 @@ class LinkSettings(Section):
 
 
 class ReturnLink(Section):
-    spectrum: Spectrum
+    spectrum: SpectrumSettings
     g_over_t_db_k: float = Field(ge=-50, le=90, description="The satellite's, at a beam's centre")
     terminal_power_w: float = Field(gt=0, le=1e6, description="The most that a terminal without `transmit_w` sends")
     losses_db: float = Field(ge=0, le=100, description="Fixed losses, such as pointing and feed")
@@ -199,8 +199,8 @@ class Scenario(Section):
     seed: int = Field(0, ge=0, description="Every random choice follows from it")
     effort: float = Field(1, gt=0, le=1000, description="Multiplies the work of every search")
     constellation: ConstellationSettings
-    payload: Payload
-    spectrum: Spectrum
+    payload: PayloadSettings
+    spectrum: SpectrumSettings
     link: LinkSettings
     return_link: ReturnLink | None = Field(None, description="Lets the terminals send their `return_mbps`")
     outages: list[Outage] = Field(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from satra.model.plan import Bands
-from satra.physics.radio import Radio
+from satra.model.system import System
 
 
 def array_flaws(
@@ -23,17 +23,18 @@ def array_flaws(
             found = array.shape if isinstance(array, np.ndarray) else f"a {type(array).__name__}"
             yield f"{label} must be an array of shape {shape}, and is {found}"
         elif array.dtype.kind not in ("iu" if whole else "iuf"):
-            yield f"{label} must hold {'whole ' * whole}numbers, and holds {array.dtype}"
+            yield f"{label} must hold {'whole numbers' if whole else 'numbers'}, and holds {array.dtype}"
         elif (outside := ~((least <= array) & (array <= greatest) & np.isfinite(array))).any():
             at = tuple(np.argwhere(outside)[0].tolist())
             yield f"{label}{list(at)} is {array[at]}, outside {least:g} to {greatest:g}"
 
 
-def band_flaws(bands: object, radio: Radio, shape: tuple[int, ...]) -> Iterator[str]:
+def band_flaws(bands: object, system: System, shape: tuple[int, ...]) -> Iterator[str]:
+    spectrum = system.spectrum
     ranges = {
-        "polarization": (0, radio.polarizations - 1),
-        "reuse": (0, radio.reuses - 1),
-        "first_slot": (0, radio.slots - 1),
-        "slots": (0, radio.slots),
+        "polarization": (0, spectrum.polarizations - 1),
+        "reuse": (0, system.payloads.loosest.reuses - 1),
+        "first_slot": (0, spectrum.slots - 1),
+        "slots": (0, spectrum.slots),
     }
     yield from array_flaws(bands, Bands, shape, ranges)

@@ -11,10 +11,11 @@ import pandas as pd
 from satra.arrays import Floats
 from satra.checker.soundness import open_sound
 from satra.errors import InputError
-from satra.evaluation.evaluate import evaluate
+from satra.evaluation.evaluate import evaluate_directions
 from satra.model.beams import terminal_counts
-from satra.model.instance import FORWARD, RETURN, spectrum_of
-from satra.model.plan import Plan, placed_plan
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import spectrum_of
+from satra.model.plan import Plan, climates_of, placed_plan
 from satra.model.search import ParallelMap, Search
 from satra.operations.admit.availability import availability_columns
 from satra.operations.admit.dry_gateways import through_dry_gateways
@@ -32,24 +33,22 @@ from satra.runs.inputs import SCENARIO, TRACKS
 from satra.scenario.tracks.fixes import fixes_csv
 
 _LEAST_EFFORT = 0.3  # a rough plan still deserves a fair answer
-# The part of a plan that each stage after placement decides. The last stage's step records the whole plan.
-_DECIDES = {"scheduling": "schedule", "frequency": "bands"}
 
 
 def _rates(terms: Terms, outcome: Outcome, at: int) -> dict[str, Floats]:
-    """By site, in one direction."""
+    """The sites' columns of rates in one direction."""
     asks = terms.asks[at]
     part_mbps = np.floor(outcome.promised_mbps[at] * 1e3) / 1e3
     slot_mhz = spectrum_of(terms.instance.scenario, asks.direction).slot_mhz
     return {
         "asked_mbps": asks.asked_mbps,
         "promised_mbps": np.where(outcome.met[at], asks.asked_mbps, part_mbps),
-        "spectrum_mhz": asks.site_slots(outcome.plan).max(axis=1) * slot_mhz,
+        "spectrum_mhz": asks.of_sites(outcome.plan, asks.slots(outcome.plan)).max(axis=1) * slot_mhz,
     }
 
 
 def _availabilities(terms: Terms, plan: Plan, direction: str) -> dict[str, Floats]:
-    """By site, in one direction, if the run has an atmosphere."""
+    """The sites' columns of availability in one direction, if the run has an atmosphere."""
     if terms.instance.scenario.link.availability_percent is None:
         return {}
     columns = availability_columns(terms.instance, plan, terms.parallel_map, direction)
@@ -63,16 +62,16 @@ def _answers(terms: Terms, outcome: Outcome, reasons: list[list[str | None]]) ->
         "id": terms.instance.terminal_table.id[terms.present :].to_numpy(),
         "admitted": outcome.admitted,
         **_rates(terms, outcome, 0),
-        "peak_power_w": np.append(plan.carriers.power_w.max(axis=1), 0)[beam].round(4),
+        "peak_power_w": np.append(plan.forward.carriers.power_w.max(axis=1), 0)[beam].round(4),
         "shares_beam": np.append(terminal_counts(plan.placement), 0)[beam] > 1,
         "gain_dbi": (10 * np.log10(terms.instance.terminals.gain[terms.present :])).round(2),
         "reason": [next(filter(None, each_way), None) for each_way in zip(*reasons, strict=True)],
     }
     columns |= _availabilities(terms, plan, FORWARD)
-    if plan.bursts:
+    if sent := plan.directions.get(RETURN):
         back = _rates(terms, outcome, 1) | _availabilities(terms, plan, RETURN)
         columns |= {f"return_{name}": column for name, column in back.items()}
-        columns["return_peak_power_w"] = plan.bursts.power_w[terms.present :].max(axis=1).astype(float).round(4)
+        columns["return_peak_power_w"] = sent.bursts.power_w[terms.present :].max(axis=1).astype(float).round(4)
         columns |= {"forward_reason": reasons[0], "return_reason": reasons[1]}
     start, end = plan.axes.times(np.array([0, plan.axes.steps]))
     return pd.DataFrame(columns).assign(start=start, end=end)
@@ -99,12 +98,14 @@ def _judged_in_full_too(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.
 
 
 def _record(job: Job, whole: Plan) -> None:
-    """As the steps of a plan, each with its own part."""
+    """Store a plan as the steps of a job, each with its own part. The last has all the rest."""
     *steps, last = steps_until(None, job.instance.scenario)
-    plan = placed_plan(job.instance, whole.placement, whole.feeder_links, whole.climate)
+    plan = placed_plan(job.instance, whole.placement, whole.feeder_links, climates_of(whole))
     for step in steps:
-        if part := _DECIDES.get(step.stage):
-            plan = replace(plan, **{part: getattr(whole, part)})
+        if step.stage == "scheduling":
+            plan = replace(plan, schedule=whole.schedule)
+        elif step.stage == "frequency":
+            plan = plan.changed(FORWARD, bands=whole.forward.bands)
         job.record(step, "admit", Solved(plan, {}, {}))
     job.record(last, "admit", Solved(replace(whole, prices=None), {}, {}))
 
@@ -138,7 +139,7 @@ def admit(
         if job.manifest["stages"]:
             raise InputError(f"{folder}: an unfinished run is there. Delete it, or change --out")
         next_beam = job.previous.next_beam if job.previous else 0
-        terms = Terms(job.instance, evaluate(stored.instance, stored.plan), most_loss, next_beam, job.map)
+        terms = Terms(job.instance, evaluate_directions(stored.instance, stored.plan), most_loss, next_beam, job.map)
         scenario = job.instance.scenario
         search: Search[Any] = Search(scenario.seed, max(scenario.effort, _LEAST_EFFORT), map=job.map)
         outcome, answers = _judged_in_full_too(terms, search)

@@ -7,76 +7,65 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.service import ROUNDING, Service
-from satra.model.instance import FORWARD, Instance
+from satra.evaluation.service import ROUNDING
+from satra.model.beams import by_terminal
+from satra.model.instance import Instance
 from satra.model.plan import Plan
-from satra.model.system import Terminals
+from satra.model.system import carrier_mbps
+from satra.model.terminals import Terminals
 
 
 @dataclass(frozen=True, eq=False)
 class Asks:
-    direction: str
     instance: Instance  # its terminals are the present ones and then the sites
-    present: int
+    before: Evaluation  # of the present plan
+
+    @property
+    def direction(self) -> str:
+        return self.before.direction.name
+
+    @property
+    def present(self) -> int:
+        return len(self.before.plan.placement.beam)
 
     @property
     def terminals(self) -> Terminals:
-        return self.instance.terminals_in(self.direction)
+        return self.instance.directions[self.direction].terminals
 
     @cached_property
     def asked_mbps(self) -> Floats:
-        """By site: its commitment, or its demand if it has none."""
-        terminals = self.terminals
-        return np.where(terminals.committed_mbps > 0, terminals.committed_mbps, terminals.demand_mbps)[self.present :]
+        """Each site's commitment, or its demand if it has none."""
+        demand = self.terminals.demand
+        return np.where(demand.committed_mbps > 0, demand.committed_mbps, demand.rate_mbps)[self.present :]
 
     @cached_property
     def demand_mbps(self) -> Floats:
-        """By site and step."""
-        steps = range(self.instance.scenario.steps)
-        return np.stack([self.terminals.demand_at_mbps(step)[self.present :] for step in steps], axis=1)
+        """The demand by site and step."""
+        return self.terminals.demand.series_mbps(slice(self.present, None))
 
     @cached_property
     def due_mbps(self) -> Floats:
-        """By site and step: what a yes promises."""
+        """What a yes promises, by site and step."""
         return np.minimum(self.demand_mbps, self.asked_mbps[:, None])
 
     def band_suffices(self, slots: Ints | int) -> Bools:
-        """By site: whether so many slots, by site and step, carry its due at the best MODCOD or waveform."""
-        link = self.instance.links[self.direction]
-        return np.asarray((slots * link.radio.slot_mbaud * link.modcods.efficiency[-1] >= self.due_mbps).all(axis=1))
+        """Whether so many slots, by site and step, carry each site's due at the best MODCOD or waveform."""
+        return np.asarray((carrier_mbps(self.instance.system(self.direction), slots, -1) >= self.due_mbps).all(axis=1))
 
     def slots(self, plan: Plan) -> Ints:
-        """By beam and step."""
-        bands = plan.bands if self.direction == FORWARD else plan.return_bands
-        assert bands is not None
-        return bands.slots
+        return plan.directions[self.direction].bands.slots
 
-    def site_slots(self, plan: Plan) -> Ints:
-        """By site and step: those of its beam."""
-        return np.vstack([self.slots(plan), np.zeros(plan.axes.steps, np.int32)])[plan.placement.beam[self.present :]]
+    def of_sites(self, plan: Plan, by_beam: Ints, without_beam: int = 0) -> Ints:
+        """Each site's row of an array by beam."""
+        return by_terminal(plan.placement._replace(beam=plan.placement.beam[self.present :]), by_beam, without_beam)
 
-    def served_mbps(self, evaluation: Evaluation, step: int) -> Floats:
-        """By terminal."""
-        return evaluation.terminal_mbps(step) if self.direction == FORWARD else evaluation.return_mbps(step)
+    def site_mbps(self, after: Evaluation) -> Floats:
+        """What each site is served at each step."""
+        return after.series_mbps(slice(self.present, None))
 
-    def site_mbps(self, evaluation: Evaluation) -> Floats:
-        """By site and step: what it is served."""
-        steps = range(evaluation.plan.axes.steps)
-        return np.stack([self.served_mbps(evaluation, step)[self.present :] for step in steps], axis=1)
-
-    def falls_short(self, site_mbps: Floats) -> Bools:
-        """By site and step."""
-        return site_mbps < self.due_mbps * (1 - ROUNDING)
-
-    def _service(self, evaluation: Evaluation) -> Service:
-        service = evaluation.service if self.direction == FORWARD else evaluation.return_service
-        assert service is not None
-        return service
-
-    def hurt(self, before: Evaluation, after: Evaluation, most_loss: float) -> Bools:
-        """By present terminal: whether it loses a commitment or too much of its own service."""
-        was = self._service(before)
-        now = self._service(after)
-        hurt = now.mean_mbps[: self.present] < was.mean_mbps * (1 - most_loss - ROUNDING)
-        hurt[was.committed] |= (now.commitment_missed[: len(was.committed)] & ~was.commitment_missed).any(axis=1)
+    def hurt(self, after: Evaluation, most_loss: float) -> Bools:
+        """Whether each present terminal loses a commitment or too much of its own service."""
+        hurt = after.service.mean_mbps[: self.present] < self.before.service.mean_mbps * (1 - most_loss - ROUNDING)
+        missing = np.flatnonzero(after.service.missed_steps[: self.present])
+        hurt[missing] |= (after.missed(missing)[0] & ~self.before.missed(missing)[0]).any(axis=1)
         return hurt

@@ -32,4 +32,6 @@ def through_dry_gateways(terms: Terms, outcome: Outcome) -> Terms | None:
         return None
     gateways = instance.terminals.gateways.copy()
     gateways[sites] = as_bits(dry)
-    return replace(terms, instance=replace(instance, terminals=instance.terminals._replace(gateways=gateways)))
+    for name, direction in instance.directions.items():
+        instance = instance.changed(name, terminals=direction.terminals._replace(gateways=gateways))
+    return replace(terms, instance=instance)

@@ -10,42 +10,39 @@ from typing import Any
 import numpy as np
 
 from satra.arrays import Floats
-from satra.evaluation.evaluate import evaluate
-from satra.model.instance import FORWARD, RETURN, Instance
-from satra.model.plan import placed_plan
+from satra.evaluation.evaluate import evaluate_directions
+from satra.model.demand import Demand
+from satra.model.instance import Instance
+from satra.model.plan import climates_of, placed_plan
 from satra.model.search import Search
-from satra.model.system import Terminals
+from satra.model.terminals import Terminals
 from satra.operations.admit.terms import Terms
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.stages import SCHEDULING, stages_in_order
 
 
 def _sold_mbps(terms: Terms) -> dict[str, Floats]:
-    """By direction and terminal: the present commitments, and what the sites ask."""
+    """The present commitments, and then what the sites ask, by direction."""
     return {
-        asks.direction: np.append(asks.terminals.committed_mbps[: terms.present], asks.asked_mbps)
+        asks.direction: np.append(asks.terminals.demand.committed_mbps[: terms.present], asks.asked_mbps)
         for asks in terms.asks
     }
 
 
 def _is_ever_below(terminals: Terminals, sold_mbps: Floats) -> bool:
-    steps = range(terminals.profile.shape[1])
-    return any((terminals.demand_at_mbps(step) < sold_mbps)[terminals.tracks.active_at(step)].any() for step in steps)
+    steps = range(terminals.demand.profile.shape[1])
+    return any((terminals.demand.at_mbps(step) < sold_mbps)[terminals.tracks.active_at(step)].any() for step in steps)
 
 
 def _asking_for(instance: Instance, sold_mbps: dict[str, Floats]) -> Instance:
-    """Its terminals ask for just these rates, whenever they are active."""
+    """The instance with its terminals asking for just these rates, whenever they are active."""
     tracks = instance.terminals.tracks
-    profile = np.vstack([np.ones(instance.scenario.steps), tracks.active])
-
-    def flattened(direction: str) -> Terminals:
-        demand_mbps = sold_mbps[direction][: len(tracks.row)]
-        return instance.terminals_in(direction)._replace(
-            demand_mbps=demand_mbps, profile_row=tracks.row + 1, profile=profile
-        )
-
-    senders = instance.senders and instance.senders._replace(terminals=flattened(RETURN))
-    return replace(instance, terminals=flattened(FORWARD), senders=senders)
+    profile = np.vstack([np.ones(instance.scenario.steps), tracks.activity])
+    for name, direction in instance.directions.items():
+        committed_mbps = direction.terminals.demand.committed_mbps
+        demand = Demand(sold_mbps[name][: len(tracks.row)], committed_mbps, tracks.activity_row + 1, profile)
+        instance = instance.changed(name, terminals=direction.terminals._replace(demand=demand))
+    return instance
 
 
 def terms_in_full(terms: Terms, search: Search[Any]) -> Terms | None:
@@ -53,9 +50,9 @@ def terms_in_full(terms: Terms, search: Search[Any]) -> Terms | None:
     sold_mbps = _sold_mbps(terms)
     if not any(_is_ever_below(asks.terminals, sold_mbps[asks.direction]) for asks in terms.asks):
         return None
-    present = _asking_for(terms.before.instance, sold_mbps)
-    plan = terms.before.plan
-    plan = replace(placed_plan(present, plan.placement, plan.feeder_links, plan.climate), schedule=plan.schedule)
+    present = _asking_for(terms.before[0].instance, sold_mbps)
+    plan = terms.before[0].plan
+    plan = replace(placed_plan(present, plan.placement, plan.feeder_links, climates_of(plan)), schedule=plan.schedule)
     stages = stages_in_order(present.scenario)
     plan = solve_stages(present, plan, [stage.choose() for stage in stages[stages.index(SCHEDULING) + 1 :]], search)
-    return replace(terms, instance=_asking_for(terms.instance, sold_mbps), before=evaluate(present, plan))
+    return replace(terms, instance=_asking_for(terms.instance, sold_mbps), before=evaluate_directions(present, plan))

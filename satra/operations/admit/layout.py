@@ -8,33 +8,34 @@ from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Ints
 from satra.errors import InputError
-from satra.model.beams import USER, Placement, beam_totals, build_beams
+from satra.model.aiming import build_beams
+from satra.model.beams import USER, Placement
+from satra.model.directions import FORWARD
 from satra.model.feeder import Routes
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Bursts, Carriers, Plan, Schedule, placed_plan
 from satra.model.search import Search
 from satra.operations.admit.landing import with_gateways
 from satra.operations.admit.terms import Terms
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.methods import chosen
-from satra.pipeline.stages import FREQUENCY, RETURN_FREQUENCY, SCHEDULING
-from satra.rules.restricted import beams_under
+from satra.pipeline.stages import FREQUENCY_STAGES, SCHEDULING
+from satra.rules.holding import holding
+from satra.rules.restricted import restricted_beams
 from satra.stages.placement.movers import with_own_beams
-from satra.stages.scheduling.common.candidates import holding
 
 _NEAREST_BEAMS = 4
-_BANDS_STAGE = {FORWARD: FREQUENCY, RETURN: RETURN_FREQUENCY}
 
 
 def carried_over(earlier: Plan, placement: Placement, by_earlier_beam: Any) -> Any:
-    """By the beams of `placement`. Those that the earlier plan lacks get zeros."""
+    """An array of the earlier plan, by the beams of `placement`. Those that the earlier plan lacks get zeros."""
     padding = np.zeros((1, *by_earlier_beam.shape[1:]), by_earlier_beam.dtype)
     index = dict(zip(earlier.placement.number.tolist(), range(len(by_earlier_beam)), strict=True))
     return np.concatenate([by_earlier_beam, padding])[[index.get(one, -1) for one in placement.number.tolist()]]
 
 
 def hosts(terms: Terms, plan: Plan, waiting: Bools) -> Ints:
-    """By site: the nearest beam of others that holds it whenever that has a satellite or the site asks, or -1."""
+    """Each site's nearest beam of others that holds it whenever that has a satellite or the site asks, or -1."""
     instance = terms.instance
     placement = plan.placement
     host = np.full(len(waiting), -1)
@@ -98,23 +99,19 @@ def _scheduled(instance: Instance, plan: Plan, new: Bools, search: Search[Any]) 
 
 
 def _with_fixed_band(instance: Instance, plan: Plan, direction: str) -> Bools:
-    """By beam. One that has nothing to send takes no return band."""
-    system = instance.system()
+    """The beams that must hold a fixed band. One that has nothing to send takes no return band."""
     fixed = np.zeros(len(plan.placement.number), bool)
-    for one in instance.links[direction].restrictions:
+    for one in instance.directions[direction].restrictions:
         if one.fixed:
-            servings = [plan.schedule.satellite]
-            fixed |= beams_under(one, plan.beams, plan.member_ids, system.sky, system.radio.half_cone_rad, servings)
-    if direction == RETURN and instance.senders:
-        fixed &= beam_totals(plan.placement, instance.senders.terminals.mean_demand_mbps) > 0
-    return fixed
+            fixed |= restricted_beams(instance, plan, one)
+    return fixed & (plan.directions[direction].beams.wants.demand_mbps.any(axis=1) | (direction == FORWARD))
 
 
 def _bands_clash(instance: Instance, plan: Plan, direction: str) -> bool:
     """Whether the fixed bands cannot all be held."""
     if _with_fixed_band(instance, plan, direction).any():
         try:
-            solve_stages(instance, plan, [_BANDS_STAGE[direction].choose("first_fit")], Search())
+            solve_stages(instance, plan, [FREQUENCY_STAGES[direction].choose("first_fit")], Search())
         except InputError:
             return True
     return False
@@ -125,7 +122,7 @@ def _unscheduled(plan: Plan, beams: Bools) -> Plan:
 
 
 def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Search[Any]) -> Plan:
-    """With the earlier bands, carriers and bursts; the waiting sites have none. `waiting` and `host` are by site."""
+    """A plan with the earlier bands, carriers and bursts, and none for the waiting sites. Both arrays are by site."""
     placement = _placement(terms, earlier.placement, waiting, host)
     plan = placed_plan(terms.instance, placement, earlier.feeder_links)
     new = terms.own_beams(plan, waiting)
@@ -139,21 +136,15 @@ def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Se
         by_terminal[terms.present + np.flatnonzero(waiting)] = fill
         return by_terminal
 
-    if bursts := earlier.bursts:
-        sent = own(bursts.waveform, -1), own(bursts.mbaud), own(bursts.power_w)
-        bursts = Bursts(*sent, kept(bursts.attenuation_db), kept(bursts.interference_share))
-    plan = replace(
-        plan,
-        schedule=Schedule(kept(earlier.schedule.satellite, -1)),
-        bands=Bands._make(map(kept, earlier.bands)),
-        carriers=Carriers._make(map(kept, earlier.carriers)),
-        terminal_modcod=None if earlier.terminal_modcod is None else own(earlier.terminal_modcod, -1),
-        return_bands=earlier.return_bands and Bands._make(map(kept, earlier.return_bands)),
-        bursts=bursts,
-    )
+    plan = replace(plan, schedule=Schedule(kept(earlier.schedule.satellite, -1)))
+    for name, was in earlier.directions.items():
+        bands = Bands._make(map(kept, was.bands))
+        carriers = Carriers._make(map(kept, was.carriers))
+        sent = {"modcod": own(was.modcod, -1), "bursts": Bursts._make(map(own, was.bursts))}
+        plan = plan.changed(name, bands=bands, carriers=carriers, has_bands=True, **sent)
     if new.any():
         plan = _scheduled(terms.instance, plan, new, search)
-        for direction in terms.instance.links:
+        for direction in terms.instance.directions:
             if _bands_clash(terms.instance, plan, direction):
                 plan = _unscheduled(plan, new & _with_fixed_band(terms.instance, plan, direction))
     routes = earlier.routes and Routes(kept(earlier.routes.gateway, -1), kept(earlier.routes.rate_mbps))
@@ -162,7 +153,7 @@ def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Se
 
 def without_bands(terms: Terms, plan: Plan, waiting: Bools) -> Plan:
     """The plan just laid out, made valid as it is: a beam that must hold a fixed band cannot wait on a satellite."""
-    for direction in terms.instance.links:
+    for direction in terms.instance.directions:
         plan = _unscheduled(plan, terms.own_beams(plan, waiting) & _with_fixed_band(terms.instance, plan, direction))
     routes = plan.routes
     return replace(plan, routes=routes and routes._replace(gateway=np.where(routes.rate_mbps > 0, routes.gateway, -1)))

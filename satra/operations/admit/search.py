@@ -9,24 +9,25 @@ from satra.arrays import Bools, Ints
 from satra.model.plan import Plan
 from satra.model.search import Search
 from satra.operations.admit.asks import Asks
-from satra.operations.admit.claims import Leeway, Lessons, Standing
+from satra.operations.admit.claims import Retuning, Round
 from satra.operations.admit.directions import with_forward, with_return
 from satra.operations.admit.layout import carried_over, hosts, laid_out, without_bands
 from satra.operations.admit.terms import Outcome, Terms
-from satra.rules.hands import EITHER, are_tied
+from satra.rules.hands import EITHER
+from satra.scenario.hands import are_tied
 
 _ROUNDS = 5
 _PATIENT_ROUNDS = 2  # after these, sites give way to the beams that are still harmed
-_LESS_FREE: dict[Leeway, Leeway] = {"afresh": "move", "move": "stay", "stay": "stay"}
+_LESS_FREE: dict[Retuning, Retuning] = {"afresh": "move", "move": "stay", "stay": "stay"}
 
 
 class Freedom(NamedTuple):
     joins: bool  # a site joins a beam that holds it, where there is one
-    bands: Leeway
+    bands: Retuning
     roomy: frozenset[str] = frozenset()  # the directions in which every site fits with the bands as they are
     polarization: Ints | None = None  # by site: the one that its own beam's forward band is to try, or `EITHER`
 
-    def leeway(self, direction: str) -> Leeway:
+    def retuning(self, direction: str) -> Retuning:
         return _LESS_FREE[self.bands] if direction in self.roomy else self.bands
 
 
@@ -40,12 +41,12 @@ _ATTEMPTS = (
 
 
 def _misjudged(terms: Terms, plan: Plan) -> Bools:
-    """By direction and site: its band is wide enough at best, so if it falls short the link was worse than thought."""
-    return np.stack([asks.band_suffices(asks.site_slots(plan)) for asks in terms.asks])
+    """The sites whose band is wide enough at best, by direction. If one falls short, its link was misjudged."""
+    return np.stack([asks.band_suffices(asks.of_sites(plan, asks.slots(plan))) for asks in terms.asks])
 
 
 def _in_the_way(terms: Terms, asks: Asks, plan: Plan, harmed: Bools, sites: Bools) -> Bools:
-    """Of these sites: for each harmed beam, the one that it most likely suffers from."""
+    """For each harmed beam, the one of these sites that it most likely suffers from."""
     serving = plan.schedule.satellite
     blamed = np.zeros_like(sites)
     site = np.flatnonzero(sites & (plan.placement.beam[terms.present :] >= 0))
@@ -58,7 +59,7 @@ def _in_the_way(terms: Terms, asks: Asks, plan: Plan, harmed: Bools, sites: Bool
 
 
 def _to_withdraw(terms: Terms, outcome: Outcome, harmed: Bools, trying: Bools) -> Bools:
-    """By direction and site, as `trying` is. Where there is harm, the sites that get a no anyway go first."""
+    """The sites to withdraw, by direction. Where there is harm, those that get a no anyway go first."""
     leaving = np.zeros_like(trying)
     for at in np.flatnonzero(harmed.any(axis=1)):
         refused = trying[at] & ~outcome.admitted
@@ -69,7 +70,7 @@ def _to_withdraw(terms: Terms, outcome: Outcome, harmed: Bools, trying: Bools) -
 
 
 def _holding_in_vain(outcome: Outcome, trying: Bools, withdrawn: Bools) -> Bools:
-    """By site: it gets one direction but not the other, while some site may lack only what it holds."""
+    """The sites that get one direction but not the other, while some site may lack only what they hold."""
     refused = ~outcome.admitted
     halfway = refused & (trying & outcome.met).any(axis=0)
     in_vain = halfway & (outcome.met == outcome.met[:, [halfway.argmax()]]).all(axis=0)
@@ -77,7 +78,7 @@ def _holding_in_vain(outcome: Outcome, trying: Bools, withdrawn: Bools) -> Bools
 
 
 def _beams_of(terms: Terms, plan: Plan, sites: Bools) -> Bools:
-    """By direction and beam, from sites by direction."""
+    """The beams of these sites, by direction."""
     return np.stack([terms.beams_of(plan, one_way) for one_way in sites])
 
 
@@ -90,11 +91,16 @@ def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any])
         return
     withdrawn = np.tile(given_up, (len(terms.asks), 1))
     plan = laid_out(terms, start.plan, waiting, host, search)
-    counts = np.zeros((len(plan.placement.number), len(terms.asks), len(Lessons._fields)), np.int64)
+    counts = np.zeros((len(plan.placement.number), len(terms.asks), 2), np.int64)
     for turn in range(1, _ROUNDS + 1):
         forward, *back = (
-            Standing(
-                waiting, withdrawn[at], Lessons(*counts[:, at].T), freedom.leeway(asks.direction), search.seed + turn
+            Round(
+                waiting,
+                withdrawn[at],
+                counts[:, at, 0],
+                counts[:, at, 1],
+                freedom.retuning(asks.direction),
+                search.seed + turn,
             )
             for at, asks in enumerate(terms.asks)
         )
@@ -120,14 +126,14 @@ def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any])
 
 
 def _other_hands(terms: Terms, outcome: Outcome, waiting: Bools) -> Ints | None:
-    """By site: the other forward polarization, where the return link was an obstacle. None if no site has one to try.
+    """Each site's other forward polarization, where the return link was an obstacle. None if no site has one to try.
 
     A site's forward band is chosen first, and leaves its return band only one hand.
     """
-    links = terms.instance.links.values()
-    if not are_tied(terms.instance.scenario) or any(link.radio.polarizations == 1 for link in links):
+    links = terms.instance.directions.values()
+    if not are_tied(terms.instance.scenario) or any(link.spectrum.polarizations == 1 for link in links):
         return None
-    bands = outcome.plan.bands
+    bands = outcome.plan.forward.bands
     held = np.append(np.where(bands.slots > 0, bands.polarization, EITHER).max(axis=1), EITHER)
     held = held[outcome.plan.placement.beam[terms.present :]]
     blocked = waiting & ~terms.hopeless & terms.concerned[1] & ~outcome.met_without_harm[1] & (held != EITHER)
@@ -148,7 +154,7 @@ def _in_either_hand(terms: Terms, start: Outcome, freedom: Freedom, search: Sear
 def best_outcome(terms: Terms, search: Search[Any]) -> Outcome:
     """The harmless plan that admits most sites. At worst it is the present one, with the sites' beams dark."""
     everyone = np.ones(len(terms.asking), bool)
-    plan = laid_out(terms, terms.before.plan, everyone, np.full(len(everyone), -1), search)
+    plan = laid_out(terms, terms.before[0].plan, everyone, np.full(len(everyone), -1), search)
     best = terms.judged(without_bands(terms, plan, everyone))
     roomy = set[str]()
     for freedom in _ATTEMPTS:

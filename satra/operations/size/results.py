@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from satra.evaluation.binding import RESOURCES, what_binds_mbps
+from satra.evaluation.causes.names import RESOURCES, what_binds_mbps
 from satra.operations.size.question import Span, Target
 from satra.operations.size.search import Boundary, boundary
 from satra.operations.size.sizing import Sizing

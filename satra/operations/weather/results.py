@@ -12,8 +12,8 @@ import pandas as pd
 from satra.arrays import Bools, Floats
 from satra.fading.counts import COMMITTED, FULL_RATE, MBPS, ON_AIR, committed_percent
 from satra.fading.draws import Tally
-from satra.model.instance import PREFIXES
-from satra.model.system import Terminals
+from satra.model.directions import PREFIXES
+from satra.model.terminals import Terminals
 from satra.operations.weather.job import WeatherJob
 from satra.output.page.weather import weather_html
 from satra.rules.promises import is_promised
@@ -84,7 +84,11 @@ def _by_terminal(terminals: Terminals, sums: Floats, squares: Floats, draws: int
     error = np.sqrt(np.maximum(squares / draws - mean**2, 0) / (draws - 1))
     columns = {}
     for name, count in _FIGURES.items():
-        scale = 1 / terminals.profile.shape[1] if count == MBPS else 100 / np.where(active_steps, active_steps, np.nan)
+        scale = (
+            1 / terminals.demand.profile.shape[1]
+            if count == MBPS
+            else 100 / np.where(active_steps, active_steps, np.nan)
+        )
         columns[name] = mean[:, count] * scale
         columns[f"{name}_error"] = error[:, count] * scale
     columns["committed_percent"] = committed_percent(terminals, mean[:, COMMITTED])
@@ -101,23 +105,23 @@ def _is_listed(run: StoredRun, direction: str) -> Bools:
 def _availability(job: WeatherJob, tally: Tally) -> pd.DataFrame:
     instance = job.run.instance
     table = pd.DataFrame({"id": instance.terminal_table.id})
-    for at, direction in enumerate(instance.links):
-        terminals = instance.terminals_in(direction)
+    for at, direction in enumerate(instance.directions):
+        terminals = instance.directions[direction].terminals
         columns = _by_terminal(terminals, tally.sums[at], tally.squares[at], job.draws)
-        columns["committed_mbps"] = terminals.committed_mbps
+        columns["committed_mbps"] = terminals.demand.committed_mbps
         table = table.assign(**{PREFIXES[direction] + name: column for name, column in columns.items()})
-    promised = np.any([is_promised(instance, direction) for direction in instance.links], axis=0)
+    promised = np.any([is_promised(instance, direction) for direction in instance.directions], axis=0)
     return table.assign(
         customer=instance.terminal_table.get("customer", ""),
         promised_percent=np.where(promised, instance.terminals.availability_percent, np.nan),
-        listed=np.any([_is_listed(job.run, direction) for direction in instance.links], axis=0),
+        listed=np.any([_is_listed(job.run, direction) for direction in instance.directions], axis=0),
     )
 
 
 def _promises(run: StoredRun, availability: pd.DataFrame) -> pd.DataFrame:
     """A row for each promise and direction, with the figures under their forward names."""
     parts = []
-    for direction in run.instance.links:
+    for direction in run.instance.directions:
         own = {name: availability[PREFIXES[direction] + name] for name in _OF_A_PROMISE}
         rows = availability[["id", "customer", "promised_percent"]].assign(direction=direction, **own)
         parts.append(rows.assign(listed=_is_listed(run, direction))[is_promised(run.instance, direction)])
@@ -144,9 +148,9 @@ def write_weather(job: WeatherJob, tally: Tally, folder: Path) -> Weather:
     availability = _availability(job, tally)
     draws = pd.DataFrame({"draw": np.arange(job.draws)})
     summary: dict[str, Any] = {"run": str(job.run.folder), "draws": job.draws, "seed": job.seed, "adapt": job.adapt}
-    for direction, total_mbps in zip(instance.links, tally.total_mbps, strict=True):
+    for direction, total_mbps in zip(instance.directions, tally.total_mbps, strict=True):
         name = f"{PREFIXES[direction]}served_percent"
-        demand_mbps = instance.terminals_in(direction).mean_demand_mbps.sum()
+        demand_mbps = instance.directions[direction].terminals.demand.mean_mbps.sum()
         draws[name] = percent = 100 * total_mbps / steps / demand_mbps if demand_mbps else np.full(job.draws, 100.0)
         summary[name] = round(float(percent.mean()), 3)
         summary[f"{name}_error"] = round(_error(percent), 4)

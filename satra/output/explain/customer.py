@@ -9,13 +9,14 @@ import pandas as pd
 
 from satra.arrays import Ints
 from satra.errors import InputError
-from satra.evaluation.evaluate import Evaluation, evaluate
-from satra.evaluation.service import ROUNDING
-from satra.evaluation.shortfall import totals_mbps, unmet_by_terminal, unmet_power_by_terminal
+from satra.evaluation.causes.shortfall import shortfalls_of
+from satra.evaluation.evaluate import Evaluation
 from satra.model.instance import Instance
-from satra.output.explain.sending import explain_return
+from satra.output.explain.sending import explain_sending
+from satra.output.explain.series import Series, interval, of_terminals
 from satra.output.obligations import missed_spells, scenario_obligations
-from satra.output.wording import step_at, step_time
+from satra.output.wording import step_at
+from satra.rules.backhaul import route_gateways
 from satra.runs.stored import StoredRun
 from satra.scenario.messages import suggestion
 
@@ -38,14 +39,10 @@ def _shortest_first(terminals: pd.DataFrame) -> list[dict[str, Any]]:
     return list(json.loads(terminals.iloc[order].to_json(orient="records")))
 
 
-def _worst_step(evaluation: Evaluation, own: Ints) -> tuple[int, str]:
-    terminals = evaluation.instance.terminals
-    steps = range(evaluation.plan.axes.steps)
-    demand_mbps = np.array([terminals.demand_at_mbps(step)[own].sum() for step in steps])
-    served_mbps = np.array([evaluation.terminal_mbps(step)[own].sum() for step in steps])
-    if (served_mbps < demand_mbps * (1 - ROUNDING)).any():
-        return int(np.argmax(demand_mbps - served_mbps)), "the worst"
-    return int(np.argmax(demand_mbps)), "the busiest"
+def _worst_step(series: Series) -> tuple[int, str]:
+    if series.short.any():
+        return int(np.argmax(series.demand_mbps - series.served_mbps)), "the worst"
+    return int(np.argmax(series.demand_mbps)), "the busiest"
 
 
 def _step(evaluation: Evaluation, own: Ints, step: int, chosen: str) -> dict[str, Any]:
@@ -57,16 +54,15 @@ def _step(evaluation: Evaluation, own: Ints, step: int, chosen: str) -> dict[str
         {
             "id": instance.terminal_table.id.to_numpy()[active],
             "satellite": plan.axes.names(np.append(plan.schedule.satellite[:, step], -1)[beam]),
-            "demand_mbps": instance.terminals.demand_at_mbps(step)[active],
+            "demand_mbps": instance.terminals.demand.at_mbps(step)[active],
             "served_mbps": evaluation.terminal_mbps(step)[active],
         }
     )
-    if instance.feeder and plan.routes:
-        gateway = np.append(plan.routes.gateway[:, step], -1)[beam]
+    if instance.feeder:
+        gateway = np.append(route_gateways(plan)[:, step], -1)[beam]
         terminals["gateway"] = pd.Categorical.from_codes(gateway, pd.Index(instance.feeder.ids))
     return {
-        "start": step_time(plan.axes, step),
-        "end": step_time(plan.axes, step + 1),
+        **interval(plan.axes, step, step + 1),
         "chosen": chosen,
         "demand_mbps": float(terminals.demand_mbps.sum()),
         "served_mbps": float(terminals.served_mbps.sum()),
@@ -78,12 +74,12 @@ def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> di
     """Rates are means over the plan. Without `at`, the step is the one at which the customer lacks most."""
     instance = run.instance
     own = _terminals_of(instance, customer)
-    evaluation = evaluate(instance, run.plan)
+    forward, *back = shortfalls_of(instance, run.plan)
     users = run.table("users").set_index("id").loc[instance.terminal_table.id.iloc[own]].reset_index()
-    users["demand_mbps"] = instance.terminals.mean_demand_mbps[own]
-    unmet = unmet_by_terminal(evaluation)
-    committed_mbps = float(instance.terminals.committed_mbps[own].sum())
-    step, chosen = _worst_step(evaluation, own) if at is None else (step_at(run.plan.axes, at), "as asked")
+    users["demand_mbps"] = instance.terminals.demand.mean_mbps[own]
+    series = of_terminals(forward, own)
+    committed_mbps = float(instance.terminals.demand.committed_mbps[own].sum())
+    step, chosen = _worst_step(series) if at is None else (step_at(run.plan.axes, at), "as asked")
     return {
         "customer": {
             "name": customer,
@@ -94,11 +90,10 @@ def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> di
             "served_mbps": float(users.served_mbps.sum()),
             "terminals_ever_dark": int((users.outage_s > 0).sum()),
         },
-        "unmet_mbps_by_cause": totals_mbps(unmet.iloc[own]),
-        "unmet_power_mbps_by_limit": totals_mbps(unmet_power_by_terminal(evaluation, unmet).iloc[own]),
+        **series.columns.named(series.unmet_mbps.mean(axis=0), digits=3),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, list(users.id)) if committed_mbps else None,
         "terminals": _shortest_first(users[[name for name in _COLUMNS if name in users]]),
-        "step": _step(evaluation, own, step, chosen),
-        **explain_return(run, evaluation, own, step, of_one_beam=False),
+        "step": _step(forward.evaluation, own, step, chosen),
+        **{one.direction.name: explain_sending(run, one, own, step, of_one_beam=False) for one in back},
     }

@@ -7,13 +7,15 @@ import pandas as pd
 
 from satra.arrays import Floats
 from satra.errors import InputError
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.shortfall import beam_shortfall_mbps
 from satra.kernels.bitsets import as_flags
 from satra.model.feeder import Feeder
 from satra.model.instance import Instance
-from satra.model.plan import Plan, spans
-from satra.output.wording import greatest_first, step_at, step_time
+from satra.model.plan import Plan
+from satra.output.explain.series import interval, of_beams
+from satra.output.wording import step_at
+from satra.rules.backhaul import route_mbps
 from satra.runs.convert import feeder_tables
 from satra.scenario.feeder import gateway_index
 
@@ -28,7 +30,7 @@ def busy_links(instance: Instance, plan: Plan) -> pd.DataFrame:
 
 
 def _link_spells(plan: Plan, links: pd.DataFrame) -> list[dict[str, Any]]:
-    """From when each link comes up to when it goes down, in time order."""
+    """The spells from when each link comes up to when it goes down, in time order."""
     links = links.sort_values([*_LINK, "step"])
     begins = (links[_LINK] != links[_LINK].shift()).any(axis=1) | (links.step.diff() != 1)
     spells = links.groupby(begins.cumsum()).agg(
@@ -39,9 +41,7 @@ def _link_spells(plan: Plan, links: pd.DataFrame) -> list[dict[str, Any]]:
         load_mbps=("load_mbps", "mean"),
     )
     rows = spells.sort_values("start", kind="stable").to_dict("records")
-    return [
-        row | {"start": step_time(plan.axes, row["start"]), "end": step_time(plan.axes, row["end"] + 1)} for row in rows
-    ]
+    return [row | interval(plan.axes, row["start"], row["end"] + 1) for row in rows]
 
 
 def _links_at(feeder: Feeder, links: pd.DataFrame, step: int) -> list[dict[str, Any]]:
@@ -52,30 +52,22 @@ def _links_at(feeder: Feeder, links: pd.DataFrame, step: int) -> list[dict[str, 
 def _step(plan: Plan, load_mbps: Floats, at: str | None) -> tuple[int, dict[str, Any]]:
     step = int(load_mbps.argmax()) if at is None else step_at(plan.axes, at)
     chosen = "the busiest" if at is None else "as asked"
-    return step, {"start": step_time(plan.axes, step), "end": step_time(plan.axes, step + 1), "chosen": chosen}
+    return step, interval(plan.axes, step, step + 1) | {"chosen": chosen}
 
 
-def route_at(instance: Instance, plan: Plan, beam: int, step: int) -> dict[str, Any] | None:
-    if not (instance.feeder and plan.routes) or plan.routes.gateway[beam, step] < 0:
+def route_at(feeder: Feeder, forward: Evaluation, beam: int, step: int) -> dict[str, Any] | None:
+    arcs = forward.backhaul.at(step)
+    if (arc := arcs.path[-1, beam]) < 0:
         return None
-    gateway = instance.feeder.ids[plan.routes.gateway[beam, step]]
-    satellite = plan.axes.satellites[plan.schedule.satellite[beam, step]]
-    links = busy_links(instance, plan)
-    (link,) = _links_at(instance.feeder, links[(links.satellite == satellite) & (links.gateway == gateway)], step)
-    return link | {"rate_mbps": float(plan.routes.rate_mbps[beam, step])}
-
-
-def landings(instance: Instance, plan: Plan, beam: int) -> list[dict[str, Any]]:
-    """The beam's gateway, or none, from change to change."""
-    if not (instance.feeder and plan.routes):
-        return []
-    gateway = plan.routes.gateway[[beam]]
-    _, first, end = spans(np.ones_like(gateway, bool), gateway)
-    names = [*instance.feeder.ids, None]
-    return [
-        {"gateway": names[gateway[0, low]], "start": step_time(plan.axes, low), "end": step_time(plan.axes, high)}
-        for low, high in zip(first, end, strict=True)
-    ]
+    rate_mbps = route_mbps(forward.instance, forward.plan)[:, step]
+    return {
+        "satellite": forward.plan.axes.satellites[arcs.satellite[arc]],
+        "gateway": feeder.ids[arcs.gateway[arc]],
+        "load_mbps": float(arcs.loads(rate_mbps)[arc]),
+        "price": float(arcs.price[arc]),
+        "link_mbps": float(arcs.capacity_mbps[arc]),
+        "rate_mbps": float(rate_mbps[beam]),
+    }
 
 
 def explain_gateway(instance: Instance, plan: Plan, name: str, at: str | None = None) -> dict[str, Any]:
@@ -118,13 +110,10 @@ def explain_satellite(evaluation: Evaluation, name: str, at: str | None = None) 
     plan = evaluation.plan
     satellite = instance.constellation.index_of(name, "--satellite")
     aboard = plan.schedule.satellite == satellite
-    demand_mbps, served_mbps, power_w, slots = (
-        (by_beam * aboard).sum(axis=0)
-        for by_beam in (plan.beams.demand_mbps, evaluation.served_mbps, plan.carriers.power_w, plan.bands.slots)
-    )
-    unmet_mbps = {cause: (mbps * aboard).sum(axis=0) for cause, mbps in beam_shortfall_mbps(instance, plan).items()}
+    power_w, slots = ((one * aboard).sum(axis=0) for one in (plan.forward.carriers.power_w, plan.forward.bands.slots))
+    series = of_beams(Shortfall(evaluation), aboard)
+    _, demand_mbps, served_mbps, _ = series
     step, then = _step(plan, demand_mbps, at)
-    radio = instance.system().radio
     about = {
         "name": plan.axes.satellites[satellite],
         "beams": int(aboard.any(axis=1).sum()),
@@ -138,8 +127,8 @@ def explain_satellite(evaluation: Evaluation, name: str, at: str | None = None) 
         "served_mbps": float(served_mbps[step]),
         "power_w": float(power_w[step]),
         "available_w": float(instance.power_w[step, satellite]),
-        "slots_reserved_percent": float(100 * slots[step] / (radio.slots * radio.polarizations * radio.reuses)),
-        "unmet_mbps_by_cause": greatest_first({cause: mbps[step] for cause, mbps in unmet_mbps.items()}),
+        "slots_reserved_percent": float(100 * slots[step] / instance.system().satellite_slots),
+        "unmet_mbps_by_cause": series.causes(step)["unmet_mbps_by_cause"],
     }
     if feeder := instance.feeder:
         links = busy_links(instance, plan)
@@ -148,5 +137,4 @@ def explain_satellite(evaluation: Evaluation, name: str, at: str | None = None) 
         seen = np.flatnonzero(as_flags(feeder.in_sight[step, satellite], len(feeder.ids)))
         then |= {"antennas": feeder.satellite_antennas, "in_sight": [feeder.ids[gateway] for gateway in seen]}
         then["links"] = _links_at(feeder, links, step)
-    mean_unmet_mbps = greatest_first({cause: mbps.mean() for cause, mbps in unmet_mbps.items()})
-    return {"satellite": about, "unmet_mbps_by_cause": mean_unmet_mbps, "step": then}
+    return {"satellite": about, "unmet_mbps_by_cause": series.causes()["unmet_mbps_by_cause"], "step": then}

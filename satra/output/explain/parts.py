@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from satra.evaluation.shortfall import CAUSES, Cause
+from satra.evaluation.causes.names import CAUSE_COLUMNS, Cause
+from satra.model.directions import RETURN
 from satra.output.wording import spell_rate
 
 MOST_LISTED = 8
@@ -55,12 +56,6 @@ _BUDGET_LINES = {
     ),
 }
 _LEFT_OUT_AT_ZERO = ("backoff_db", "gas_db", "cloud_db", "rain_db", "scintillation_db")
-_RETURN_CAUSES = CAUSES | {
-    "spectrum": Cause("spectrum", "The beam's return band is full, or it has none"),
-    "power": Cause("power", "The terminal sends all its watts, or they are too few for any waveform"),
-    "interference": Cause("interference", "Its watts are spent, and other beams' terminals are louder than the noise"),
-    "gateway": Cause("gateway", "The beam has no route, or its feeder link is full in the return direction"),
-}
 
 Line = tuple[str, str]
 
@@ -139,7 +134,7 @@ def _weak_terminal(weak: dict[str, Any]) -> str:
 def _return_service(label: str, part: dict[str, Any]) -> Iterator[Line]:
     yield "", ""
     yield label, f"sends {spell_service(part['served_mbps'], part['demand_mbps'])}"
-    causes = spell_causes(_RETURN_CAUSES, part["unmet_mbps_by_cause"])
+    causes = spell_causes(CAUSE_COLUMNS[RETURN].causes, part["unmet_mbps_by_cause"])
     yield from under("Limited by", causes or ["nothing: served in full"])
 
 

@@ -6,28 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Ints
 from satra.errors import InputError
-from satra.evaluation.evaluate import Evaluation, evaluate
-from satra.evaluation.service import ROUNDING
-from satra.evaluation.shortfall import (
-    CAUSES,
-    POWER_LIMITS,
-    beam_shortfall_mbps,
-    power_shortfall_mbps,
-    spectrum_pressure,
-    unmet_by_terminal,
-)
+from satra.evaluation.causes.crowding import spectrum_pressure
+from satra.evaluation.causes.shortfall import Shortfall, shortfalls_of
+from satra.evaluation.evaluate import Evaluation
 from satra.geometry.earth import geodetic
 from satra.geometry.tracks import Tracks
+from satra.model.axes import Axes
 from satra.model.beams import KINDS
-from satra.model.instance import FORWARD, Instance
+from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
-from satra.output.explain.link_lines import band_lines, slot_lines, worst_link
-from satra.output.explain.network import landings, route_at
-from satra.output.explain.sending import explain_return, return_shares
+from satra.output.explain.link_lines import band_lines, slot_lines, worst_downlink
+from satra.output.explain.network import route_at
+from satra.output.explain.sending import explain_sending
+from satra.output.explain.series import Series, changes, interval, of_beams, of_terminals
 from satra.output.obligations import expected_availability, missed_spells, scenario_obligations
-from satra.output.wording import greatest_first, step_at, step_time
+from satra.output.wording import step_at
+from satra.physics.payloads import payload_of
+from satra.rules.backhaul import route_gateways
+from satra.rules.rates import CarrierRates
 from satra.runs.stored import StoredRun
 from satra.scenario.sites.columns import TERMINAL_COLUMNS
 
@@ -51,16 +49,6 @@ def _beam_index(plan: Plan, number: int) -> int:
     return int(numbers.index(number))
 
 
-def _unmet(by_cause_mbps: Floats, by_limit: Floats) -> dict[str, Any]:
-    """`by_limit` says how to split the cause `power`."""
-    causes = dict(zip(CAUSES, by_cause_mbps, strict=True))
-    by_limit_mbps = causes["power"] * by_limit / max(by_limit.sum(), 1e-300)
-    return {
-        "unmet_mbps_by_cause": greatest_first(causes),
-        "unmet_power_mbps_by_limit": greatest_first(dict(zip(POWER_LIMITS, by_limit_mbps, strict=True))),
-    }
-
-
 def _members(plan: Plan, beam: int) -> Ints:
     return np.arange(plan.beams.member_start[beam], plan.beams.member_start[beam + 1])
 
@@ -68,8 +56,7 @@ def _members(plan: Plan, beam: int) -> Ints:
 def _beam(evaluation: Evaluation, beam: int) -> dict[str, Any]:
     plan = evaluation.plan
     beams = plan.beams
-    serving = plan.schedule.satellite[[beam]]
-    _, first, end = spans(np.ones_like(serving, bool), serving)
+    feeder = evaluation.instance.feeder
     return {
         "number": int(beams.number[beam]),
         "kind": KINDS[beams.kind[beam]],
@@ -78,17 +65,10 @@ def _beam(evaluation: Evaluation, beam: int) -> dict[str, Any]:
         "radius_km": float(beams.radius_km[beam]),
         "members": list(dict.fromkeys(plan.member_ids[member] for member in _members(plan, beam))),
         **({"moves": True} if beam in plan.placement.tracks else {}),
-        "demand_mbps": float(beams.demand_mbps[beam].mean()),
+        "demand_mbps": float(beams.wants.demand_mbps[beam].mean()),
         "served_mbps": float(evaluation.served_mbps[beam].mean()),
-        "passes": [
-            {
-                "satellite": plan.axes.satellites[serving[0, low]] if serving[0, low] >= 0 else None,
-                "start": step_time(plan.axes, low),
-                "end": step_time(plan.axes, high),
-            }
-            for low, high in zip(first, end, strict=True)
-        ],
-        **({"landings": landings(evaluation.instance, plan, beam)} if plan.routes else {}),
+        "passes": changes(plan.axes, "satellite", plan.axes.satellites, plan.schedule.satellite[beam]),
+        **({"landings": changes(plan.axes, "gateway", feeder.ids, route_gateways(plan)[beam])} if feeder else {}),
     }
 
 
@@ -99,7 +79,7 @@ def _satellite(instance: Instance, plan: Plan, beam: int, step: int) -> dict[str
     return {
         "name": plan.axes.satellites[serving[beam]],
         "beams": int(aboard.sum()),
-        "power_w": float(plan.carriers.power_w[aboard, step].sum()),
+        "power_w": float(plan.forward.carriers.power_w[aboard, step].sum()),
         "available_w": float(instance.power_w[step, serving[beam]]),
         "spectrum_needed_percent": float(100 * aboard_share[beam]),
         "spectrum_needed_nearby_percent": float(100 * nearby_share[beam]),
@@ -107,86 +87,88 @@ def _satellite(instance: Instance, plan: Plan, beam: int, step: int) -> dict[str
 
 
 def _turns(evaluation: Evaluation, own: Ints, step: int) -> dict[str, Any]:
-    """With adaptive coding: what these terminals of one beam take of its carrier in each MODCOD, slowest first."""
+    """What these terminals take of their beam's carrier in each MODCOD, slowest first, under adaptive coding."""
     plan = evaluation.plan
-    if plan.terminal_modcod is None or not len(own) or (beam := plan.placement.beam[own[0]]) < 0:
+    if not evaluation.direction.radio.adapts or not len(own) or plan.placement.beam[own[0]] < 0:
         return {}
-    efficiency = evaluation.instance.links[FORWARD].modem.spectral_efficiency.to_numpy()
-    modcod = plan.terminal_modcod[own, step]
-    rate_mbps = evaluation.rates.carried_mbps(step)[own]
-    carrier_mbaud = evaluation.rates.carrier_mbaud(step)[beam]
+    own = own[plan.forward.modcod[own, step] >= 0]
+    modcod = plan.forward.modcod[own, step]
+    rate_mbps, share = CarrierRates(evaluation.instance, plan, evaluation.direction).turns(step, own)
     return {
         "turns": [
             {
                 "modcod": plan.axes.modcods[row],
                 "terminals": int((modcod == row).sum()),
-                "share": float(rate_mbps[modcod == row].sum() / efficiency[row] / carrier_mbaud),
+                "share": float(share[modcod == row].sum()),
                 "rate_mbps": float(rate_mbps[modcod == row].sum()),
             }
-            for row in sorted(set(modcod[modcod >= 0].tolist()), key=efficiency.__getitem__)
+            for row in sorted(set(modcod.tolist()), key=evaluation.direction.efficiency)
         ]
     }
 
 
-def _on_the_air(instance: Instance, plan: Plan, beam: int, step: int, members: Ints) -> dict[str, Any]:
+def _on_the_air(evaluation: Evaluation, beam: int, step: int, members: Ints) -> dict[str, Any]:
     """The satellite, band, carrier and link, as far as the beam has them."""
-    radio = instance.system().radio
-    bands = plan.bands
-    carriers = plan.carriers
+    instance = evaluation.instance
+    plan = evaluation.plan
+    bands = plan.forward.bands
+    carriers = plan.forward.carriers
     at = beam, step
     if plan.schedule.satellite[at] < 0:
         return {}
     parts: dict[str, Any] = {"satellite": _satellite(instance, plan, beam, step)}
-    if plan.routes:
-        parts["route"] = route_at(instance, plan, beam, step)
+    if instance.feeder:
+        parts["route"] = route_at(instance.feeder, evaluation, beam, step)
     if bands.slots[at]:
-        parts["band"] = band_lines(instance.links[FORWARD], bands, beam, step)
+        parts["band"] = band_lines(evaluation, beam, step)
     if bands.slots[at] and plan.beams.member_tracks.active_at(step)[members].any():
-        parts["link"] = worst_link(instance, plan, beam, step, members)
+        parts["link"] = worst_downlink(evaluation, beam, step, members)
     if carriers.power_w[at] > 0:
-        parts["carrier"] = slot_lines(radio, carriers.first_slot[at], carriers.slots[at]) | {
+        parts["carrier"] = slot_lines(instance.forward.spectrum, carriers.first_slot[at], carriers.slots[at]) | {
             "power_w": float(carriers.power_w[at]),
-            "beam_power_w": radio.beam_power_w,
+            "beam_power_w": float(payload_of(instance.forward.payloads, plan.schedule.satellite[at]).beam_power_w),
             "rate_mbps": float(carriers.rate_mbps[at]),
-            "beam_demand_mbps": float(plan.beams.demand_mbps[at]),
+            "beam_demand_mbps": float(plan.beams.wants.demand_mbps[at]),
         }
     return parts
 
 
-def _choose_step(evaluation: Evaluation, beam: int, own: Ints, at: str | None, tracks: Tracks) -> tuple[int, str]:
-    """With how it was chosen. `tracks` has the one terminal or beam in question, and `own` are its terminals.
+def _of_beam(forward: Shortfall, beam: int) -> Series:
+    return of_beams(forward, (np.arange(forward.evaluation.plan.axes.shape[0]) == beam)[:, None])
+
+
+def _choose_step(shortfalls: list[Shortfall], beam: int, own: Ints, at: str | None, tracks: Tracks) -> tuple[int, str]:
+    """A step, and how it was chosen. `tracks` has the one terminal or beam in question, and `own` are its terminals.
 
     Unless a time is asked for, it is active at the step. The return link counts if the forward one lacks nothing.
     """
-    plan = evaluation.plan
+    forward, *back = shortfalls
     if at is not None:
-        return step_at(plan.axes, at), "as asked"
-    demand_mbps, served_mbps = np.zeros((2, plan.axes.steps))
-    if plan.terminal_modcod is not None and len(own) == 1:
-        for step in range(plan.axes.steps):
-            demand_mbps[step] = evaluation.instance.terminals.demand_at_mbps(step)[own[0]]
-            served_mbps[step] = evaluation.terminal_mbps(step)[own[0]]
-    elif beam >= 0:
-        demand_mbps = plan.beams.demand_mbps[beam]
-        served_mbps = evaluation.rate_mbps[beam]
-    active = tracks.active_by_step()[0]
-    short = np.maximum(1 - served_mbps / (demand_mbps + 1e-300), 0)
-    if (short * demand_mbps <= ROUNDING * demand_mbps).all() and (back := return_shares(evaluation, own)).any():
-        return int(np.argmax(back)), "the worst of the return link"
-    return int(np.argmax(np.where(active, short, -1))), ""
+        return step_at(forward.evaluation.plan.axes, at), "as asked"
+    is_alone = forward.direction.radio.adapts and len(own) == 1
+    short = (of_terminals(forward, own) if is_alone else _of_beam(forward, beam)).short
+    for one in () if short.any() else back:
+        if (unsent := of_terminals(one, own).short).any():
+            return int(np.argmax(unsent)), "the worst of the return link"
+    return int(np.argmax(np.where(tracks.active_by_step()[0], short, -1))), ""
+
+
+def _step(axes: Axes, series: Series, step: int, chosen: str) -> dict[str, Any]:
+    chosen = chosen or ("the worst" if series.short[step] else "the first")
+    return interval(axes, step, step + 1) | {"chosen": chosen} | series.facts(step)
 
 
 def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
-    """Of the one terminal or beam in `tracks`, if it has a track: when it is active, and where as the step begins."""
+    """When the one mover in `tracks` is active, and where it is as the step begins; nothing if it stands still."""
     if (row := tracks.row[0]) < 0:
         return {}
-    _, first, end = spans(tracks.active[[row]])
+    _, first, end = spans(tracks.active_by_step())
     lat_deg, lon_deg, altitude_m = map(float, geodetic(tracks.km[row, step]))
     spells = zip(first, end, strict=True)
     return {
         "track": {
-            "active": [{"start": step_time(plan.axes, low), "end": step_time(plan.axes, high)} for low, high in spells],
-            "is_active": bool(tracks.active[row, step]),
+            "active": [interval(plan.axes, low, high) for low, high in spells],
+            "is_active": bool(tracks.active_at(step)[0]),
             "lat": lat_deg,
             "lon": lon_deg,
             "altitude_m": altitude_m,
@@ -194,58 +176,26 @@ def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
     }
 
 
-def _step(
-    plan: Plan, step: int, chosen: str, demand_mbps: float, served_mbps: float, by_cause: Floats, by_limit: Floats
-) -> dict[str, Any]:
-    """`by_cause` says how to split what is unmet."""
-    unmet_mbps = demand_mbps - served_mbps if served_mbps < demand_mbps * (1 - ROUNDING) else 0.0
-    split_mbps = unmet_mbps * by_cause / max(by_cause.sum(), 1e-300)
-    return {
-        "start": step_time(plan.axes, step),
-        "end": step_time(plan.axes, step + 1),
-        "chosen": chosen or ("the worst" if unmet_mbps else "the first"),
-        "demand_mbps": float(demand_mbps),
-        "served_mbps": float(served_mbps),
-        **_unmet(split_mbps, by_limit),
-    }
-
-
-def _shortfall_mbps(instance: Instance, plan: Plan, beam: int) -> Floats:
-    """By cause and step."""
-    return np.array([mbps[beam] for mbps in beam_shortfall_mbps(instance, plan).values()])
-
-
-def _power_shortfall_mbps(instance: Instance, plan: Plan, beam: int) -> Floats:
-    """By limit and step."""
-    if beam < 0:
-        return np.zeros((len(POWER_LIMITS), plan.axes.steps))
-    return np.array([mbps[beam] for mbps in power_shortfall_mbps(instance, plan).values()])
-
-
 def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str, Any]:
     """The link is that of the beam's worst terminal. Without `at`, the step is the beam's worst."""
-    instance = run.instance
     plan = run.plan
-    evaluation = evaluate(run.instance, run.plan)
     beam = _beam_index(plan, number)
+    forward, *back = shortfalls = shortfalls_of(run.instance, plan)
     tracks = plan.beams.centre_tracks.of(np.array([beam]))
     own = np.flatnonzero(plan.placement.beam == beam)
-    step, chosen = _choose_step(evaluation, beam, own, at, tracks)
-    short_mbps = _shortfall_mbps(instance, plan, beam)
-    by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
-    demand_mbps = plan.beams.demand_mbps[beam, step]
-    served_mbps = evaluation.served_mbps[beam, step]
-    about = _beam(evaluation, beam)
+    step, chosen = _choose_step(shortfalls, beam, own, at, tracks)
+    series = _of_beam(forward, beam)
+    about = _beam(forward.evaluation, beam)
     return {
         "beam": about,
         **_movement(plan, tracks, step),
-        **_unmet(short_mbps.mean(axis=1), by_limit_mbps.sum(axis=1)),
-        "obligations": scenario_obligations(instance),
+        **series.causes(),
+        "obligations": scenario_obligations(run.instance),
         "commitments_missed": missed_spells(run, about["members"]) if about["kind"] == "user" else None,
-        "step": _step(plan, step, chosen, demand_mbps, served_mbps, short_mbps[:, step], by_limit_mbps[:, step])
-        | _on_the_air(instance, plan, beam, step, _members(plan, beam))
-        | _turns(evaluation, own, step),
-        **explain_return(run, evaluation, own, step),
+        "step": _step(plan.axes, series, step, chosen)
+        | _on_the_air(forward.evaluation, beam, step, _members(plan, beam))
+        | _turns(forward.evaluation, own, step),
+        **{one.direction.name: explain_sending(run, one, own, step) for one in back if len(own)},
     }
 
 
@@ -253,38 +203,32 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     """Without `at`, the step is the worst of the terminal's beam or, with adaptive coding, its own worst."""
     instance = run.instance
     plan = run.plan
-    evaluation = evaluate(run.instance, run.plan)
     terminal = _terminal_index(instance, user)
+    forward, *back = shortfalls = shortfalls_of(instance, plan)
+    evaluation = forward.evaluation
     users = run.table("users")
     beam = int(plan.placement.beam[terminal])
     own = np.array([terminal])
     tracks = instance.terminals.tracks.of(own)
-    step, chosen = _choose_step(evaluation, beam, own, at, tracks)
-    unmet_mbps = unmet_by_terminal(evaluation).iloc[terminal]
-    by_limit_mbps = _power_shortfall_mbps(instance, plan, beam)
+    step, chosen = _choose_step(shortfalls, beam, own, at, tracks)
+    series = of_terminals(forward, own)
     scenario = instance.scenario
     terms = [one.name for one in TERMINAL_COLUMNS if one.name in instance.terminal_table and not one.is_idle(scenario)]
     shown = [name for name in (*terms, *_RESULTS) if name in users and name != "return_mbps"]  # that has its own part
     columns = users.loc[users.id == user, shown].iloc[0].dropna()
-    rates_mbps = instance.terminals.demand_at_mbps(step)[terminal], evaluation.terminal_mbps(step)[terminal]
-    then = _step(
-        plan,
-        step,
-        chosen,
-        *rates_mbps,
-        _shortfall_mbps(instance, plan, beam)[:, step] if beam >= 0 else unmet_mbps.to_numpy(),
-        by_limit_mbps[:, step],
-    )
+    then = _step(plan.axes, series, step, chosen)
     if beam >= 0:
-        then |= _on_the_air(instance, plan, beam, step, np.flatnonzero(plan.beams.member_terminal == terminal))
+        then |= _on_the_air(evaluation, beam, step, np.flatnonzero(plan.beams.member_terminal == terminal))
     return {
         "terminal": json.loads(columns.to_json()),
         **expected_availability(instance, plan, terminal),
         **_movement(plan, tracks, step),
         "beam": _beam(evaluation, beam) if beam >= 0 else None,
-        **_unmet(unmet_mbps.to_numpy(), by_limit_mbps.sum(axis=1)),
+        **series.causes(),
         "obligations": scenario_obligations(instance),
-        "commitments_missed": missed_spells(run, [user]) if instance.terminals.committed_mbps[terminal] else None,
+        "commitments_missed": missed_spells(run, [user])
+        if instance.terminals.demand.committed_mbps[terminal]
+        else None,
         "step": then | _turns(evaluation, own, step),
-        **explain_return(run, evaluation, own, step),
+        **{one.direction.name: explain_sending(run, one, own, step) for one in back},
     }

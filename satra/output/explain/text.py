@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from satra.evaluation.shortfall import CAUSES, POWER_LIMITS
+from satra.evaluation.causes.names import CAUSES, POWER_LIMITS
 from satra.output.explain.parts import (
     MOST_LISTED,
     Line,

@@ -11,13 +11,14 @@ from satra.arrays import Floats, unit_rows
 from satra.geometry.earth import geodetic, ground_km, lat_lon_deg
 from satra.geometry.sky import satellites_km
 from satra.model.beams import centres_km
+from satra.model.directions import PREFIXES
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
 from satra.output.explain.network import busy_links
 from satra.output.export.commands.settings import Settings
 from satra.output.export.footprints import footprints_at
 from satra.output.pictures import terminal_shares
-from satra.rules.landing import carried_mbps
+from satra.rules.backhaul import carried_mbps
 from satra.runs.stored import StoredRun
 
 _TRACK_POINTS = 16
@@ -56,7 +57,7 @@ def _tracks(run: StoredRun) -> list[Layer]:
     if not run.scenario.tracks:
         return []
     tracks = run.instance.terminals.tracks
-    row, first, end = spans(tracks.active)
+    row, first, end = spans(tracks.movers_active)
     ids = run.instance.terminal_table.id.to_numpy()[tracks.movers[row]]
     spells = pd.DataFrame({"id": ids, "start": run.plan.axes.times(first), "end": run.plan.axes.times(end)})
     table = spells.merge(run.table("users").drop(columns=["lat", "lon"]), "left", "id", suffixes=("", "_input"))
@@ -68,14 +69,14 @@ def _footprints(run: StoredRun, step: int) -> Layer:
     plan = run.plan
     beam, shapes = footprints_at(run.instance, plan, step)
     time = plan.axes.start + step * plan.axes.step
-    directions = {"": plan.bands} | ({"return_": plan.return_bands} if plan.return_bands else {})
+    directions = {PREFIXES[name]: own.bands for name, own in plan.directions.items()}
     table = (
         run.table("beams")
         .iloc[beam]
         .assign(
             time=time,
             satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
-            demand_mbps=plan.beams.demand_mbps[beam, step],
+            demand_mbps=plan.beams.wants.demand_mbps[beam, step],
             **{
                 prefix + name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), bands.slots[beam, step] == 0)
                 for prefix, bands in directions.items()
@@ -106,7 +107,7 @@ def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
             "time": plan.axes.start + step * plan.axes.step,
             "altitude_km": np.linalg.norm(positions_km - ground_km(lat_deg, lon_deg), axis=1),
             "beams": np.bincount(serving[serving >= 0], minlength=count),
-            "power_w": np.bincount(serving[serving >= 0], plan.carriers.power_w[serving >= 0, step], count),
+            "power_w": np.bincount(serving[serving >= 0], plan.forward.carriers.power_w[serving >= 0, step], count),
         }
     )
     placed = positions_km.any(axis=1)

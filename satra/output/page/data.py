@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints, offsets
-from satra.evaluation.shortfall import regions
+from satra.evaluation.causes.shortfall import Shortfall
+from satra.evaluation.regions import regions
 from satra.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
+from satra.model.directions import RETURN
 from satra.model.instance import Instance
-from satra.model.plan import Plan, spans
-from satra.output.directions import Direction
+from satra.model.plan import Plan, aboard, spans
 from satra.output.land import shores
 from satra.output.page.feeder import feeder_data
 from satra.output.page.obligations import promise_data, weak_data
 from satra.output.page.outages import outage_data
 from satra.output.page.packing import packed, packed_json
-from satra.output.page.service import WHOLE_SHARE, aboard, direction_data
+from satra.output.page.service import WHOLE_SHARE, direction_data
 from satra.output.wording import SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredRun
 
@@ -47,12 +48,12 @@ def _terminals(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
         **{name: packed_json(_texts(table[name])) for name in ("id", "name", "customer", "class") if name in table},
         "priority": packed(table.priority.astype(float), "float32") if "priority" in table else None,
         "gain_dbi": packed(10 * np.log10(instance.terminals.gain), "float32"),
-        "transmit_w": instance.senders and packed(instance.senders.transmit_w, "float32"),
+        "transmit_w": packed(instance.terminals.transmit_w, "float32") if RETURN in instance.directions else None,
         "lat": packed(lat_deg, "float32"),
         "lon": packed(lon_deg, "float32"),
         "beam": packed(plan.placement.beam, "int32"),
-        "profile_row": packed(instance.terminals.profile_row, "int32"),
-        "profile": packed(instance.terminals.profile[:, frames], "float32"),
+        "profile_row": packed(instance.terminals.demand.profile_row, "int32"),
+        "profile": packed(instance.terminals.demand.profile[:, frames], "float32"),
     }
 
 
@@ -76,7 +77,7 @@ def _satellites(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
         "position_km": packed(np.round(8 * sky.knots_km[frames * sky.knots_a_step]) / 8, "float32"),
         "budget_w": packed(instance.power_w[frames], "float32"),
         "beams": packed(aboard(plan, np.ones(plan.axes.shape))[frames], "float32"),
-        "power_w": packed(aboard(plan, plan.carriers.power_w)[frames], "float32"),
+        "power_w": packed(aboard(plan, plan.forward.carriers.power_w)[frames], "float32"),
     }
 
 
@@ -89,8 +90,8 @@ def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | No
     centres = plan.beams.centre_tracks
     return {
         "terminal": packed(tracks.movers, "int32"),
-        "lat": packed(np.where(tracks.active[:, frames], lat_deg, np.nan), "float32"),
-        "lon": packed(np.where(tracks.active[:, frames], lon_deg, np.nan), "float32"),
+        "lat": packed(np.where(tracks.movers_active[:, frames], lat_deg, np.nan), "float32"),
+        "lon": packed(np.where(tracks.movers_active[:, frames], lon_deg, np.nan), "float32"),
         "beam": packed(centres.movers, "int32"),
         "centre_km": packed(np.round(8 * centres.km[:, frames]) / 8, "float32"),
     }
@@ -106,7 +107,7 @@ def _totals(instance: Instance, plan: Plan) -> dict[str, Any]:
     middle_steps = np.arange(len(passes)) * bin_steps + (bin_steps + 1) / 2
     return {
         "time": [step_time(plan.axes, step) for step in range(plan.axes.steps)],
-        "power_w": plan.carriers.power_w.sum(axis=0).round(3).tolist(),
+        "power_w": plan.forward.carriers.power_w.sum(axis=0).round(3).tolist(),
         "handovers": [0, *handed.sum(axis=0).tolist()],
         "passes": passes.tolist(),
         "pass_minutes": (middle_steps * instance.system().step_s / 60).tolist(),
@@ -136,7 +137,7 @@ def frame_stride(plan: Plan) -> int:
     return math.ceil(max(for_beams, for_terminals))
 
 
-def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
+def page_data(run: StoredRun, shortfalls: list[Shortfall]) -> dict[str, Any]:
     instance = run.instance
     plan = run.plan
     stride = frame_stride(plan)
@@ -145,7 +146,7 @@ def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
     region, region_names = regions(instance)
     return {
         "earth_km": [EQUATOR_KM, EQUATOR_KM, POLE_KM],
-        "half_cone_rad": instance.system().radio.half_cone_rad,
+        "half_cone_rad": instance.system().payloads.strictest.half_cone_rad,
         "land": _rings(land),
         "lakes": _rings(lakes),
         "classes": [{"least": least, "name": name, "colour": colour} for least, name, colour in SERVICE_CLASSES],
@@ -158,11 +159,11 @@ def page_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any]:
         "regions": region_names,
         "beams": _beams(plan, frames),
         "satellites": _satellites(instance, plan, frames),
-        "directions": [direction_data(run, direction, frames) for direction in directions],
-        "feeder": feeder_data(instance, plan, frames),
+        "directions": [direction_data(run, shortfall, frames) for shortfall in shortfalls],
+        "feeder": feeder_data(shortfalls[0].evaluation, frames),
         "movers": _movers(instance, plan, frames),
-        "outages": outage_data(instance, plan, directions, frames),
-        "promises": promise_data(run, directions),
+        "outages": outage_data(instance, plan, shortfalls, frames),
+        "promises": promise_data(run),
         "weak": weak_data(run),
         "totals": _totals(instance, plan),
         "curves": _curves(run),

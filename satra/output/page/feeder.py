@@ -4,24 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from satra.arrays import Bools, Ints, offsets
-from satra.model.feeder import FULL, FeederLinks, Routes, link_loads_mbps
-from satra.model.instance import FORWARD, Instance
-from satra.model.plan import Plan
-from satra.output.directions import Direction
+from satra.arrays import Ints
+from satra.evaluation.evaluate import Evaluation
+from satra.model.directions import FORWARD
 from satra.output.page.packing import packed, packed_json
+from satra.rules.backhaul import FULL, route_gateways, route_mbps
 
 
-def _shown_links(plan: Plan, links: FeederLinks, routes: Routes, frames: Ints) -> Bools:
-    """By frame, satellite and antenna. The page holds these links in that order."""
-    return link_loads_mbps(links, plan.schedule.satellite, routes)[frames] > 0
+def _shown_arcs(evaluation: Evaluation, frames: Ints) -> Ints:
+    """The links that carry a route at a frame, in the order in which the page holds them."""
+    backhaul = evaluation.backhaul
+    is_busy = backhaul.loads(route_mbps(evaluation.instance, evaluation.plan)) > 0
+    return np.flatnonzero(is_busy & np.isin(backhaul.step, frames))
 
 
-def feeder_data(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
+def feeder_data(forward: Evaluation, frames: Ints) -> dict[str, Any] | None:
+    instance = forward.instance
     feeder = instance.feeder
-    if feeder is None or instance.gateways is None or plan.feeder_links is None or plan.routes is None:
+    if feeder is None or instance.gateways is None:
         return None
-    shown = _shown_links(plan, plan.feeder_links, plan.routes, frames)
+    backhaul = forward.backhaul
+    shown = _shown_arcs(forward, frames)
     return {
         "id": packed_json(feeder.ids),
         "lat": packed(instance.gateways.lat, "float32"),
@@ -29,26 +32,26 @@ def feeder_data(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] 
         "antennas": packed(feeder.antennas[frames], "uint16"),
         "link_mbps": feeder.link_mbps,
         "full_mbps": FULL * feeder.link_mbps,
-        "route": packed(plan.routes.gateway[:, frames], "int32"),
+        "route": packed(route_gateways(forward.plan)[:, frames], "int32"),
         "links": {
-            "start": packed(offsets(shown.sum(axis=(1, 2))), "int32"),
-            "gateway": packed(plan.feeder_links.gateway[frames][shown], "int32"),
-            "satellite": packed(np.nonzero(shown)[1], "int32"),
+            "start": packed(np.append(np.searchsorted(backhaul.step[shown], frames), len(shown)), "int32"),
+            "gateway": packed(backhaul.gateway[shown], "int32"),
+            "satellite": packed(backhaul.satellite[shown], "int32"),
         },
     }
 
 
-def feeder_loads(instance: Instance, plan: Plan, direction: Direction, frames: Ints) -> dict[str, Any] | None:
-    """By link, and by gateway and step. A route's rate is the forward one; the return traffic takes the same way."""
-    links = plan.feeder_links
-    if instance.feeder is None or links is None or plan.routes is None:
+def feeder_loads(evaluation: Evaluation, frames: Ints) -> dict[str, Any] | None:
+    """The loads by link, and by gateway and step. A route's rate is the forward one; return traffic takes its way."""
+    instance = evaluation.instance
+    if instance.feeder is None:
         return None
-    routes = plan.routes if direction.name == FORWARD else plan.routes._replace(rate_mbps=direction.beam_served_mbps)
-    link_mbps = link_loads_mbps(links, plan.schedule.satellite, routes)
-    is_busy = link_mbps > 0
-    gateway_mbps = np.zeros((len(instance.feeder.ids), plan.axes.steps))
-    np.add.at(gateway_mbps, (links.gateway[is_busy], np.nonzero(is_busy)[0]), link_mbps[is_busy])
+    backhaul = evaluation.backhaul
+    is_forward = evaluation.direction.name == FORWARD
+    load_mbps = backhaul.loads(route_mbps(instance, evaluation.plan) if is_forward else evaluation.served_mbps)
+    gateway_mbps = np.zeros((len(instance.feeder.ids), evaluation.plan.axes.steps))
+    np.add.at(gateway_mbps, (backhaul.gateway, backhaul.step), load_mbps)
     return {
-        "link_load_mbps": packed(link_mbps[frames][_shown_links(plan, links, plan.routes, frames)], "float32"),
+        "link_load_mbps": packed(load_mbps[_shown_arcs(evaluation, frames)], "float32"),
         "gateway_load_mbps": packed(gateway_mbps, "float32"),
     }

@@ -3,8 +3,11 @@
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-from satra.model.instance import RETURN
-from satra.output.directions import SHORT_MBPS, Direction
+import numpy as np
+
+from satra.evaluation.causes.shortfall import Shortfall
+from satra.model.directions import PREFIXES, RETURN
+from satra.output.page.service import SHORT_MBPS, is_short
 from satra.output.wording import spell_rate
 
 
@@ -61,11 +64,12 @@ def _count(name: str, meaning: str, part: str, counts: dict[str, int]) -> Figure
     )
 
 
-def _terminal_counts(summary: dict[str, Any], directions: list[Direction]) -> list[Figure]:
-    short = {one.name: int(one.is_short.sum()) for one in directions}
+def _terminal_counts(summary: dict[str, Any], shortfalls: list[Shortfall]) -> list[Figure]:
+    by_name = {one.direction.name: one for one in shortfalls}
+    short = {name: int(is_short(one).sum()) for name, one in by_name.items()}
     figures = [_count("short", f"that lack on average {SHORT_MBPS} Mbps or half their demand", "terminal-list", short)]
-    if any(len(one.service.committed) for one in directions):
-        missed = {one.name: int(one.service.commitment_missed.any(axis=1).sum()) for one in directions}
+    if any(f"{PREFIXES[name]}commitments_met_percent" in summary for name in by_name):
+        missed = {name: int(np.count_nonzero(one.evaluation.service.missed_steps)) for name, one in by_name.items()}
         figures.append(_count("miss a commitment", "that at some step get less than they are owed", "misses", missed))
     if promises := summary.get("promises"):
         meaning = f"Of the {promises:,} promises, those that rain may break too often"
@@ -89,5 +93,5 @@ def _resources(summary: dict[str, Any]) -> list[Figure]:
     ]
 
 
-def headline(summary: dict[str, Any], directions: list[Direction]) -> list[Figure]:
-    return [*_served(summary), *_forward_service(summary), *_terminal_counts(summary, directions), *_resources(summary)]
+def headline(summary: dict[str, Any], shortfalls: list[Shortfall]) -> list[Figure]:
+    return [*_served(summary), *_forward_service(summary), *_terminal_counts(summary, shortfalls), *_resources(summary)]

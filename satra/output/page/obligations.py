@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.output.directions import Direction
+from satra.model.instance import Direction
 from satra.output.page.packing import packed, packed_json
 from satra.rules.promises import is_at_risk
 from satra.runs.stored import StoredRun
+from satra.runs.tables import EXPECTED_COLUMN
 
 
 def _terminal_index(run: StoredRun, ids: pd.Series) -> dict[str, str]:
@@ -17,9 +18,9 @@ def _terminal_index(run: StoredRun, ids: pd.Series) -> dict[str, str]:
 
 def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
     """By spell of a missed commitment, or None without commitments. What only rain would break is with the promises."""
-    if not run.has(direction.missed_table):
+    if not run.has(f"{direction.prefix}commitments"):
         return None
-    spells = run.table(direction.missed_table).query("reason != 'weather'")
+    spells = run.table(f"{direction.prefix}commitments").query("reason != 'weather'")
     axes = run.plan.axes
     return {
         "terminal": _terminal_index(run, spells.id),
@@ -36,7 +37,7 @@ def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series)
     instance = run.instance
     terminal = np.flatnonzero(run.promised(direction.name))
     ids = instance.terminal_table.id.iloc[terminal]
-    in_rain = run.table(direction.missed_table).query("reason == 'weather'").set_index("id")
+    in_rain = run.table(f"{direction.prefix}commitments").query("reason == 'weather'").set_index("id")
     return pd.DataFrame(
         {
             "terminal": terminal,
@@ -47,13 +48,13 @@ def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series)
     )
 
 
-def promise_data(run: StoredRun, directions: list[Direction]) -> dict[str, Any] | None:
+def promise_data(run: StoredRun) -> dict[str, Any] | None:
     """By promised commitment, in each direction for which the run has stored what to expect. None if there is none."""
     users = run.table("users").set_index("id")
     tables = [
-        _promises(run, direction, users[direction.expected_column]).assign(direction=at)
-        for at, direction in enumerate(directions)
-        if direction.expected_column in users
+        _promises(run, direction, users[direction.prefix + EXPECTED_COLUMN]).assign(direction=at)
+        for at, direction in enumerate(run.instance.directions.values())
+        if direction.prefix + EXPECTED_COLUMN in users
     ]
     if not tables:
         return None

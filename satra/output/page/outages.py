@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, unit_rows
+from satra.evaluation.causes.shortfall import Shortfall
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.geometry.sky import satellites_km
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
-from satra.output.directions import Direction
 from satra.output.page.packing import packed
 from satra.output.page.service import WHOLE_SHARE, frame_shares
 
@@ -73,11 +73,11 @@ def _hit(instance: Instance, plan: Plan, spell: Spell, frames: Ints, shares: Int
     return hit
 
 
-def outage_data(instance: Instance, plan: Plan, directions: list[Direction], frames: Ints) -> dict[str, Any] | None:
+def outage_data(instance: Instance, plan: Plan, shortfalls: list[Shortfall], frames: Ints) -> dict[str, Any] | None:
     """The outages, and a row for each spell of frames in which one hits a terminal. None without outages."""
     if not (spells := _spells(instance)):
         return None
-    shares = np.stack([frame_shares(direction, frames) for direction in directions])
+    shares = np.stack([frame_shares(shortfall, frames) for shortfall in shortfalls])
     hits = [np.array(spans(_hit(instance, plan, spell, frames, shares))) for spell in spells]
     terminal, first_frame, end_frame = np.concatenate(hits, axis=1)
     return {

@@ -8,62 +8,97 @@ from typing import Any
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Bools, Floats, Ints
+from satra.evaluation.causes.names import CauseColumns
+from satra.evaluation.causes.shortfall import Shortfall
+from satra.evaluation.evaluate import Evaluation
 from satra.model.beams import GATEWAY
-from satra.model.instance import RETURN
-from satra.model.plan import Carriers, Plan
-from satra.output.directions import Direction
+from satra.model.directions import RETURN
+from satra.model.plan import Carriers, Plan, aboard
 from satra.output.page.feeder import feeder_loads
 from satra.output.page.obligations import missed_data
 from satra.output.page.packing import packed
 from satra.output.wording import POLARIZATIONS
 from satra.runs.stored import StoredRun
 
+SHORT_MBPS = 0.05  # any less is written as 0.0
 WHOLE_SHARE = 50_000  # a terminal's share of its demand is stored in these parts
 
 
-def _shares(direction: Direction, step: int) -> Ints:
-    """By terminal. Only one that gets nothing has 0, and one that asks nothing has all."""
-    demand_mbps = direction.terminals.demand_at_mbps(step)
-    share = np.divide(direction.served_at_mbps(step), demand_mbps, out=np.ones(len(demand_mbps)), where=demand_mbps > 0)
+def is_short(shortfall: Shortfall) -> Bools:
+    """Whether each terminal lacks enough to show. One that asks for very little is short if it lacks half of that."""
+    lacks_mbps = shortfall.unmet.sum(axis=1).to_numpy()
+    least_mbps = np.minimum(SHORT_MBPS, shortfall.direction.terminals.demand.mean_mbps / 2)
+    return np.asarray((lacks_mbps > 0) & (lacks_mbps >= least_mbps))
+
+
+def _greatest(columns: CauseColumns, values: Floats) -> Ints:
+    """Each row's greatest cause, or -1."""
+    return np.where(values.any(axis=1), columns.by_cause(values).argmax(axis=1), -1)
+
+
+def _main_columns(shortfall: Shortfall) -> Ints:
+    """Each terminal's greatest cause or, if that is `power`, its greatest limit."""
+    columns = shortfall.columns
+    unmet_mbps = shortfall.totals.unmet_mbps
+    cause = _greatest(columns, unmet_mbps)
+    if not columns.limits:
+        return cause
+    limit = len(columns.causes) + columns.by_limit(unmet_mbps).argmax(axis=1)
+    return np.where(cause == columns.keys.index("power"), limit, cause)
+
+
+def _frame_causes(shortfall: Shortfall, frames: Ints, share: Ints) -> Ints:
+    cause = np.full(share.shape, -1, np.int8)
+    for frame, step in enumerate(frames.tolist()):
+        short = np.flatnonzero(share[:, frame] < WHOLE_SHARE)
+        cause[short, frame] = _greatest(shortfall.columns, shortfall.causes.weights(step, short))
+    return cause
+
+
+def _shares(evaluation: Evaluation, step: int) -> Ints:
+    """Only a terminal that gets nothing has 0, and one that asks nothing has all."""
+    demand_mbps = evaluation.direction.terminals.demand.at_mbps(step)
+    share = np.divide(evaluation.terminal_mbps(step), demand_mbps, out=np.ones(len(demand_mbps)), where=demand_mbps > 0)
     return np.where(share > 0, np.clip(np.round(WHOLE_SHARE * share), 1, WHOLE_SHARE), 0).astype(np.uint16)
 
 
-def frame_shares(direction: Direction, frames: Ints) -> Ints:
-    """By terminal and frame: the share of its demand that it gets."""
-    return np.stack([_shares(direction, step) for step in frames.tolist()], axis=1)
+def frame_shares(shortfall: Shortfall, frames: Ints) -> Ints:
+    """The share of its demand that each terminal gets at each frame."""
+    return np.stack([_shares(shortfall.evaluation, step) for step in frames.tolist()], axis=1)
 
 
-def _terminals(direction: Direction, frames: Ints) -> dict[str, Any]:
-    terminals = direction.terminals
-    service = direction.service
-    share = frame_shares(direction, frames)
+def _terminals(shortfall: Shortfall, frames: Ints) -> dict[str, Any]:
+    evaluation = shortfall.evaluation
+    terminals = evaluation.direction.terminals
+    service = evaluation.service
+    share = frame_shares(shortfall, frames)
     return {
-        "demand_mbps": packed(terminals.demand_mbps, "float32"),
-        "committed_mbps": packed(terminals.committed_mbps, "float32"),
-        "mean_demand_mbps": packed(terminals.mean_demand_mbps, "float32"),
+        "demand_mbps": packed(terminals.demand.rate_mbps, "float32"),
+        "committed_mbps": packed(terminals.demand.committed_mbps, "float32"),
+        "mean_demand_mbps": packed(terminals.demand.mean_mbps, "float32"),
         "mean_served_mbps": packed(service.mean_mbps, "float32"),
         "least_mbps": packed(service.least_mbps, "float32"),
         "dark_steps": packed(service.dark_steps, "int32"),
-        "main_cause": packed(direction.main_cause, "int8"),
-        "short": packed(direction.is_short, "uint8"),
+        "main_cause": packed(_main_columns(shortfall), "int8"),
+        "short": packed(is_short(shortfall), "uint8"),
         "share": packed(share, "uint16"),
-        "cause": packed(np.where(share < WHOLE_SHARE, direction.step_cause[:, frames], -1), "int8"),
-        "modcod": None if direction.modcod is None else packed(direction.modcod[:, frames], "int8"),
+        "cause": packed(_frame_causes(shortfall, frames, share), "int8"),
+        "modcod": packed(evaluation.own.modcod[:, frames], "int8") if evaluation.direction.radio.adapts else None,
     }
 
 
-def _beams(plan: Plan, direction: Direction, frames: Ints) -> dict[str, Any]:
+def _beams(plan: Plan, evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
     """The page adds up a beam's rates from its terminals'. Only a gateway's beam, which has none, brings its own."""
-    demand_mbps = direction.beam_demand_mbps[:, frames]
-    served_mbps = direction.beam_served_mbps[:, frames]
+    demand_mbps = evaluation.own.beams.wants.demand_mbps[:, frames]
+    served_mbps = evaluation.served_mbps[:, frames]
     share = np.divide(served_mbps, demand_mbps, out=np.ones(demand_mbps.shape), where=demand_mbps > 0)
     is_gateway = (plan.beams.kind == GATEWAY)[:, None]
     return {
-        "percent": packed(np.clip(100 * share + 1e-6, 1, 100) * direction.beam_on_air[:, frames], "uint8"),
+        "percent": packed(np.clip(100 * share + 1e-6, 1, 100) * (evaluation.rate_mbps[:, frames] > 0), "uint8"),
         "gateway_demand_mbps": packed(demand_mbps * is_gateway, "float32"),
         "gateway_served_mbps": packed(served_mbps * is_gateway, "float32"),
-        **{name: packed(column[:, frames], "uint16") for name, column in direction.bands._asdict().items()},
+        **{name: packed(column[:, frames], "uint16") for name, column in evaluation.own.bands._asdict().items()},
     }
 
 
@@ -76,20 +111,12 @@ def _carriers(carriers: Carriers, frames: Ints) -> dict[str, Any]:
     }
 
 
-def aboard(plan: Plan, by_beam: Any) -> Floats:
-    """By step and satellite: the sum over its beams."""
-    serving = plan.schedule.satellite
-    count = len(plan.axes.satellites)
-    satellite_step = (serving + np.arange(plan.axes.steps) * count)[serving >= 0]
-    return np.bincount(satellite_step, by_beam[serving >= 0], plan.axes.steps * count).reshape(-1, count).astype(float)
-
-
-def _satellites(plan: Plan, direction: Direction, frames: Ints) -> dict[str, Any]:
-    """By frame and satellite, or by satellite."""
-    demand_mbps = aboard(plan, direction.beam_demand_mbps)
-    served_mbps = aboard(plan, direction.beam_served_mbps)
+def _satellites(plan: Plan, evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
+    """The arrays are by frame and satellite, and the means by satellite."""
+    demand_mbps = aboard(plan, evaluation.own.beams.wants.demand_mbps)
+    served_mbps = aboard(plan, evaluation.served_mbps)
     return {
-        "slots": packed(aboard(plan, direction.bands.slots)[frames], "float32"),
+        "slots": packed(aboard(plan, evaluation.own.bands.slots)[frames], "float32"),
         "demand_mbps": packed(demand_mbps[frames], "float32"),
         "served_mbps": packed(served_mbps[frames], "float32"),
         "mean_demand_mbps": packed(demand_mbps.mean(axis=0), "float32"),
@@ -97,31 +124,33 @@ def _satellites(plan: Plan, direction: Direction, frames: Ints) -> dict[str, Any
     }
 
 
-def _totals(plan: Plan, direction: Direction) -> dict[str, Any]:
-    """By step."""
-    demand_mbps = [direction.terminals.demand_at_mbps(step).sum() for step in range(plan.axes.steps)]
+def _totals(plan: Plan, evaluation: Evaluation) -> dict[str, Any]:
+    demand_mbps = [evaluation.direction.terminals.demand.at_mbps(step).sum() for step in range(plan.axes.steps)]
     return {
         "demand_mbps": np.round(demand_mbps, 2).tolist(),
-        "served_mbps": direction.beam_served_mbps[plan.beams.kind != GATEWAY].sum(axis=0).round(2).tolist(),
+        "served_mbps": evaluation.served_mbps[plan.beams.kind != GATEWAY].sum(axis=0).round(2).tolist(),
     }
 
 
-def direction_data(run: StoredRun, direction: Direction, frames: Ints) -> dict[str, Any]:
+def direction_data(run: StoredRun, shortfall: Shortfall, frames: Ints) -> dict[str, Any]:
     plan = run.plan
-    link = run.instance.links[direction.name]
+    evaluation = shortfall.evaluation
+    direction = evaluation.direction
+    causes, limits = shortfall.columns
     is_return = direction.name == RETURN
     return {
         "name": direction.name,
-        "causes": direction.cause_names,
-        "modcods": [f"waveform {name}" if is_return else name for name in link.modem.name],
-        "efficiencies": link.modem.spectral_efficiency.tolist(),
-        "polarizations": POLARIZATIONS[link.first_hand :][: link.radio.polarizations],
-        "radio": {name: getattr(link.radio, name) for name in ("start_ghz", "slot_ghz", "slots", "reuses")},
-        "terminals": _terminals(direction, frames),
-        "beams": _beams(plan, direction, frames),
-        "carriers": direction.carriers and _carriers(direction.carriers, frames),
-        "satellites": _satellites(plan, direction, frames),
-        "feeder": feeder_loads(run.instance, plan, direction, frames),
-        "totals": _totals(plan, direction),
+        "causes": [one.name for one in causes.values()] + [f"power, at {one.name}" for one in limits.values()],
+        "modcods": [f"waveform {name}" if is_return else name for name in direction.modem.name],
+        "efficiencies": direction.modem.spectral_efficiency.tolist(),
+        "polarizations": POLARIZATIONS[direction.first_hand :][: direction.spectrum.polarizations],
+        "radio": {name: getattr(direction.spectrum, name) for name in ("start_ghz", "slot_ghz", "slots")}
+        | {"reuses": direction.payloads.loosest.reuses},
+        "terminals": _terminals(shortfall, frames),
+        "beams": _beams(plan, evaluation, frames),
+        "carriers": None if is_return else _carriers(evaluation.own.carriers, frames),
+        "satellites": _satellites(plan, evaluation, frames),
+        "feeder": feeder_loads(evaluation, frames),
+        "totals": _totals(plan, evaluation),
         "missed": missed_data(run, direction),
     }

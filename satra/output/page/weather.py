@@ -26,7 +26,7 @@ def availability_png(instance: Instance, availability: pd.DataFrame, column: str
     figure, axes = map_axes(lat_deg, lon_deg)
     shown = instance.terminals.tracks.active_steps() > 0
     if column == "committed_percent":
-        shown &= instance.terminals.committed_mbps > 0
+        shown &= instance.terminals.demand.committed_mbps > 0
     kind = sum(availability[column].to_numpy() < least for least, _ in _CLASSES)
     size = float(np.clip(12_000 / max(shown.sum(), 1), 2, 25))
     for at, ((_, name), (*_, colour)) in enumerate(zip(_CLASSES, SERVICE_CLASSES, strict=True)):

@@ -8,10 +8,10 @@ from typing import Any
 import jinja2
 
 from satra.errors import InputError
-from satra.evaluation.evaluate import evaluate
-from satra.evaluation.shortfall import POWER_LIMITS, totals_mbps, unmet_by_region
+from satra.evaluation.causes.names import POWER_LIMITS
+from satra.evaluation.causes.shortfall import Shortfall, shortfalls_of
+from satra.evaluation.regions import unmet_by_region
 from satra.model.instance import Instance
-from satra.output.directions import Direction, directions_of
 from satra.output.headline import more_text
 from satra.output.obligations import obligations_in_force
 from satra.output.page.data import page_data
@@ -51,18 +51,18 @@ def _scripts() -> str:
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
 
 
-def _shortfall(instance: Instance, direction: Direction) -> dict[str, Any]:
-    by_cause = totals_mbps(direction.unmet_mbps)
-    by_limit = {} if direction.unmet_power_mbps is None else totals_mbps(direction.unmet_power_mbps)
-    main_causes = direction.unmet_mbps[direction.main_cause >= 0].idxmax(axis=1)
+def _shortfall(instance: Instance, shortfall: Shortfall) -> dict[str, Any]:
+    direction = shortfall.direction
+    unmet = shortfall.unmet
+    by_cause, *by_limit = shortfall.columns.named(shortfall.totals.unmet_mbps.sum(axis=0), digits=3).values()
     return {
         "direction": direction.name,
-        "causes": direction.causes,
+        "causes": shortfall.columns.causes,
         "total_mbps": sum(by_cause.values()),
         "by_cause": by_cause,
-        "main_causes": set(main_causes),
-        "by_power_limit": {POWER_LIMITS[limit]: mbps for limit, mbps in by_limit.items()},
-        "by_region": unmet_by_region(instance, direction.terminals.mean_demand_mbps, direction.unmet_mbps),
+        "main_causes": set(unmet[unmet.any(axis=1)].idxmax(axis=1)),
+        "by_power_limit": {POWER_LIMITS[limit]: mbps for part in by_limit for limit, mbps in part.items()},
+        "by_region": unmet_by_region(instance, direction.terminals.demand.mean_mbps, unmet),
     }
 
 
@@ -70,7 +70,7 @@ def report_html(run: StoredRun) -> str:
     instance = run.instance
     plan = run.plan
     manifest = run.manifest
-    directions = directions_of(evaluate(instance, plan))
+    shortfalls = shortfalls_of(instance, plan)
     return template("page.html").render(
         name=instance.scenario.name,
         manifest=manifest,
@@ -79,11 +79,11 @@ def report_html(run: StoredRun) -> str:
         planned_percent=instance.scenario.link.planned_percent,
         steps=plan.axes.steps,
         address=address,
-        headline=headline(manifest["summary"], directions),
+        headline=headline(manifest["summary"], shortfalls),
         satellites=len(plan.axes.satellites),
-        shortfalls=[_shortfall(instance, direction) for direction in directions],
+        shortfalls=[_shortfall(instance, shortfall) for shortfall in shortfalls],
         obligations=obligations_in_force(instance, plan),
-        data=page_data(run, directions),
+        data=page_data(run, shortfalls),
         style=(_WEB / "page.css").read_text(encoding="utf-8"),
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
         script=_scripts(),

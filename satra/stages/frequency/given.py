@@ -26,7 +26,7 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         raise InputError("frequency.method: given needs the columns polarization, first_slot and slots, or colour")
     polarization, first_slot, slots = problem.given_bands
     serving = problem.schedule.satellite
-    reuses = problem.system.radio.reuses
+    reuses = problem.system.payloads.strictest.reuses
     bands = no_bands(*serving.shape)
     free_from: dict[tuple[int, int, int], list[int]] = {}
     for beam in np.argsort(first_slot, kind="stable"):  # from left to right, a free reuse is found if there is one

@@ -10,15 +10,19 @@ The return link poses the same problem in its own spectrum, and in the hand oppo
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.model.beams import Beams
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.boundary import Boundary, Claims
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule, as_stored
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
+from satra.rules.backhaul import landing_beams
 from satra.rules.both_ways import as_transmitters
-from satra.rules.hands import polarizations
-from satra.rules.landing import landing_beams
+from satra.rules.hands import EITHER, polarizations
 from satra.rules.promises import with_promises
 from satra.rules.sending import return_side
 from satra.scenario.fixed_beams import brings_bands, given_bands
@@ -49,52 +53,51 @@ class FrequencyProblem:
     may_mute: bool = False  # such a replan may leave a beam without its band at some steps
 
 
-def frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
-    link = instance.links[FORWARD]
-    given = None
-    if brings_bands(instance.scenario, instance.terminal_table):
-        _, member = grouped(plan.placement.beam, len(plan.placement.number))
-        polarization, first_slot, slots = given_bands(instance.scenario, instance.terminal_table)
-        given = polarization[member], first_slot[member], slots[member]
-    return FrequencyProblem(
-        system=instance.system(),
-        beams=with_promises(instance, plan, landing_beams(plan)),
-        climate=plan.climate,
-        schedule=plan.schedule,
-        retune=link.retune,
-        restrictions=link.restrictions,
-        member_ids=plan.member_ids,
-        given_bands=given,
-        polarization=polarizations(instance, plan, FORWARD),
-        satellite_names=plan.axes.satellites,
-    )
+def _given_bands(instance: Instance, plan: Plan) -> tuple[Ints, Ints, Ints] | None:
+    if not brings_bands(instance.scenario, instance.terminal_table):
+        return None
+    _, member = grouped(plan.placement.beam, len(plan.placement.number))
+    polarization, first_slot, slots = given_bands(instance.scenario, instance.terminal_table)
+    return polarization[member], first_slot[member], slots[member]
 
 
-def apply_bands(instance: Instance, plan: Plan, bands: Bands) -> Plan:
-    return replace(plan, bands=as_stored(bands, plan.bands, bands.slots > 0))
-
-
-def return_frequency_problem(instance: Instance, plan: Plan) -> FrequencyProblem:
-    link = instance.links[RETURN]
-    side = return_side(instance, plan)
-    system, beams = as_transmitters(side._replace(beams=with_promises(instance, plan, side.beams, RETURN)))
+def frequency_problem(instance: Instance, plan: Plan, direction: str = FORWARD) -> FrequencyProblem:
+    beams = with_promises(instance, plan, direction)
+    if direction == FORWARD:
+        system, beams, schedule = instance.system(), landing_beams(plan, beams), plan.schedule
+    else:
+        side = return_side(instance, plan)._replace(beams=beams)
+        (system, beams), schedule = as_transmitters(side), side.schedule
     return FrequencyProblem(
         system=system,
         beams=beams,
-        climate=side.climate,
-        schedule=side.schedule,
-        retune=link.retune,
-        restrictions=link.restrictions,
+        climate=plan.directions[direction].climate,
+        schedule=schedule,
+        retune=instance.directions[direction].retune,
+        restrictions=instance.directions[direction].restrictions,
         member_ids=plan.member_ids,
+        given_bands=_given_bands(instance, plan),
         satellite_names=plan.axes.satellites,
-        direction=RETURN,
-        polarization=polarizations(instance, plan, RETURN),
+        direction=direction,
+        polarization=polarizations(instance, plan, direction),
     )
 
 
-def apply_return_bands(instance: Instance, plan: Plan, bands: Bands) -> Plan:
-    return replace(plan, return_bands=as_stored(bands, plan.bands, bands.slots > 0), bursts=None)
+def resume_frequency(problem: FrequencyProblem, boundary: Boundary) -> tuple[FrequencyProblem, Bands | None]:
+    claims = boundary.claims.get(problem.direction, Claims())
+    beams = problem.beams._replace(wants=claims.wants or problem.beams.wants)
+    problem = replace(problem, beams=beams, change_cost_mbps=claims.change_cost_mbps)
+    if claims.polarization is not None and (hand := problem.polarization) is not None:
+        problem = replace(problem, polarization=np.where(hand == EITHER, claims.polarization, hand))
+    if boundary.had_band is not None and problem.retune == "never" and problem.direction == FORWARD:
+        stays = boundary.schedule is not None and boundary.schedule.satellite == problem.schedule.satellite
+        problem = replace(problem, undisturbed=boundary.had_band & stays, may_mute=boundary.may_mute)
+    return problem, claims.bands
+
+
+def apply_bands(instance: Instance, plan: Plan, bands: Bands, direction: str = FORWARD) -> Plan:
+    return plan.changed(direction, bands=as_stored(bands, plan.forward.bands, bands.slots > 0), has_bands=True)
 
 
 def bands_flaws(problem: FrequencyProblem, bands: Bands) -> Iterator[str]:
-    return band_flaws(bands, problem.system.radio, problem.schedule.satellite.shape)
+    return band_flaws(bands, problem.system, problem.schedule.satellite.shape)

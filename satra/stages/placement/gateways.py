@@ -5,7 +5,8 @@ import pandas as pd
 
 from satra.arrays import Ints, grouped
 from satra.geometry.earth import ground_km
-from satra.model.beams import Placement, build_beams, gateway_traffic_mbps
+from satra.model.aiming import build_beams, gateway_traffic_mbps
+from satra.model.beams import Placement
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.instance import Instance
 
@@ -15,13 +16,13 @@ _MOST_SATELLITES = 2  # more beams than two satellites' spectrum would only stay
 
 def _with_gateway_beams(instance: Instance, gateways: pd.DataFrame, users: Placement) -> Placement:
     """Each gateway gets beams in the users' band, sized by the traffic of the user beams nearest to it."""
-    radio = instance.system().radio
+    spectrum = instance.system().spectrum
     beams = build_beams(instance.system(), instance.terminals, users)
     lat_deg = gateways.lat.to_numpy()
     lon_deg = gateways.lon.to_numpy()
-    peak_mbps = gateway_traffic_mbps(beams.centre_km, beams.demand_mbps, ground_km(lat_deg, lon_deg)).max(axis=1)
-    beam_mbps = max(radio.slots // _PARTS_A_POLARIZATION, 1) * radio.slot_mbaud * USUAL_EFFICIENCY
-    most_beams = _MOST_SATELLITES * _PARTS_A_POLARIZATION * radio.polarizations
+    peak_mbps = gateway_traffic_mbps(beams.centre_km, beams.wants.demand_mbps, ground_km(lat_deg, lon_deg)).max(axis=1)
+    beam_mbps = max(spectrum.slots // _PARTS_A_POLARIZATION, 1) * spectrum.slot_mbaud * USUAL_EFFICIENCY
+    most_beams = _MOST_SATELLITES * _PARTS_A_POLARIZATION * spectrum.polarizations
     gateway = np.repeat(np.arange(len(lat_deg)), np.minimum(np.ceil(peak_mbps / beam_mbps), most_beams).astype(int))
     return users._replace(
         lat_deg=np.concatenate([users.lat_deg, lat_deg[gateway]]),

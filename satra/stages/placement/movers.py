@@ -14,7 +14,8 @@ from satra.geometry.earth import geodetic, ground_km
 from satra.geometry.tracks import active_edges, middle_edge
 from satra.model.beams import Placement
 from satra.model.estimates import USUAL_EFFICIENCY
-from satra.model.system import System, Terminals
+from satra.model.system import System
+from satra.model.terminals import Terminals
 from satra.rules.permits import servable_steps
 
 _SHARED_RADIUS = 0.6  # of the cone's at nadir: there the pattern has lost 1 dB
@@ -55,9 +56,9 @@ class _Group:
 def _alone(terminals: Terminals, terminal: int) -> _Group:
     tracks = terminals.tracks
     row = tracks.row[terminal]
-    places_km = np.concatenate([tracks.km[[row]], terminals.strays_km[row]])
-    places_km[:, ~active_edges(tracks.active[row])] = np.nan
-    return _Group(places_km, float(terminals.demand_mbps[terminal]), terminals.gateways[terminal], [terminal])
+    places_km = np.concatenate([tracks.km[[row]], terminals.envelope_km[row]])
+    places_km[:, ~active_edges(tracks.activity[tracks.activity_row[terminal]])] = np.nan
+    return _Group(places_km, float(terminals.demand.rate_mbps[terminal]), terminals.gateways[terminal], [terminal])
 
 
 def _can_land(gateways: Ints) -> bool:
@@ -74,7 +75,7 @@ def _joining_fixed_beams(
         return beam
     placed = beam >= 0
     centres_km = ground_km(placement.lat_deg, placement.lon_deg)
-    load_mbps = np.bincount(beam[placed], terminals.demand_mbps[placed], count)
+    load_mbps = np.bincount(beam[placed], terminals.demand.rate_mbps[placed], count)
     gateways = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
     np.bitwise_and.at(gateways, beam[placed], terminals.gateways[placed])
     _, nearest = cKDTree(centres_km).query(
@@ -97,10 +98,11 @@ def _convoys(terminals: Terminals, movers: Ints, radius_km: float, most_mbps: fl
     tracks = terminals.tracks
     movers = movers[np.argsort(-tracks.of(movers).active_steps(), kind="stable")]
     rows = tracks.row[movers]
-    edge = middle_edge(tracks.active[rows])
+    active = tracks.of(movers).active_by_step()
+    edge = middle_edge(active)
     nearest = np.empty((len(movers), _NEAREST), np.int64)
     for one in np.unique(edge):
-        there = np.flatnonzero(tracks.active[rows, one])
+        there = np.flatnonzero(active[:, one])
         _, found = cKDTree(tracks.km[rows[there], one]).query(
             tracks.km[rows[edge == one], one], _NEAREST, distance_upper_bound=2 * radius_km
         )
@@ -165,7 +167,7 @@ def with_movers(
     if not len(movers) or not len(movers := _servable(system, terminals, movers[placement.beam[movers] < 0])):
         return placement
     radius_km = _SHARED_RADIUS * nadir_radius_km
-    most_mbps = min(_MOST_SPECTRUM * system.radio.slots * system.radio.slot_mbaud * USUAL_EFFICIENCY, link_mbps)
+    most_mbps = min(_MOST_SPECTRUM * system.spectrum.slots * system.spectrum.slot_mbaud * USUAL_EFFICIENCY, link_mbps)
     placement = placement._replace(beam=_joining_fixed_beams(terminals, placement, movers, radius_km, most_mbps))
     groups = _convoys(terminals, movers[placement.beam[movers] < 0], radius_km, most_mbps)
     return _with_groups(placement, groups, _STILL_RADIUS * nadir_radius_km)

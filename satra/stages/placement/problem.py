@@ -18,11 +18,13 @@ from satra.arrays import Bools, Floats, Ints
 from satra.geometry.earth import EQUATOR_KM, MEAN_RADIUS_KM, lat_lon_deg
 from satra.geometry.sky import ANGLE_MARGIN
 from satra.model.beams import Placement, numbered
-from satra.model.instance import RETURN, Instance
+from satra.model.directions import RETURN
+from satra.model.instance import Instance
 from satra.model.plan import Plan, placed_plan
 from satra.model.search import ParallelMap, inline_map
-from satra.model.system import System, Terminals
-from satra.rules.landing import fed_system
+from satra.model.system import System
+from satra.model.terminals import Terminals
+from satra.rules.backhaul import fed_system
 from satra.rules.permits import servable_steps
 from satra.stages.flaws import array_flaws
 from satra.stages.placement.gateways import for_gateways
@@ -55,15 +57,15 @@ class PlacementProblem:
 
     @property
     def peak_mbps(self) -> Floats:
-        """Of each placeable terminal. A beam's band is sized for its busiest step."""
-        return self.terminals.peak_mbps[self.placeable]
+        """The peak demand of each placeable terminal. A beam's band is sized for its busiest step."""
+        return self.terminals.demand.peak_mbps[self.placeable]
 
 
 def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> PlacementProblem:
     system = fed_system(instance, plan)
     terminals = instance.terminals
     covered = servable_steps(system, terminals.site_km, terminals.gateways, terminals.tracks)
-    returning = (instance.system(RETURN), instance.senders.terminals) if instance.senders else None
+    returning = (instance.system(RETURN), back.terminals) if (back := instance.directions.get(RETURN)) else None
     scarcity = guess_scarcity(instance, system, covered)
     problem = PlacementProblem(
         system, terminals, covered, judge, returning=returning, scarcity=scarcity, link_mbps=instance.link_mbps
@@ -74,7 +76,7 @@ def placement_problem(instance: Instance, plan: Plan, judge: Judge) -> Placement
 
 
 def completed(instance: Instance, placement: Placement) -> Placement:
-    """With the beams that the movers and the gateways need. One that has them stays as it is."""
+    """The placement with the beams that the movers and the gateways need. One that has them stays as it is."""
     system = instance.system()
     if instance.fixes is not None and not placement.gateways:
         placement = with_movers(system, instance.terminals, placement, nadir_radius_km(system), instance.link_mbps)
@@ -112,7 +114,7 @@ def nadir_radius_km(system: System) -> float:
     if not len(altitude_km):
         return 0.0
     low_km = float(np.percentile(altitude_km, _STRAY_PERCENT, method="lower"))
-    return low_km * math.sin(system.radio.half_cone_rad / ANGLE_MARGIN**2)
+    return low_km * math.sin(system.payloads.strictest.half_cone_rad / ANGLE_MARGIN**2)
 
 
 def placement_from(problem: PlacementProblem, centres_km: Floats, beam: Ints) -> Placement:

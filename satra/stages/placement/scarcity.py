@@ -14,8 +14,8 @@ from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, USABLE_SLOTS, USUAL_E
 from satra.model.instance import Instance, climate_at
 from satra.model.system import System
 from satra.physics.atmosphere import fade_db
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import carrier_ghz
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.spectrum import middle_ghz
 
 _SAMPLES = 128
 _STRIDE = 37  # from one sample's step to the next
@@ -43,20 +43,21 @@ class _Links(NamedTuple):
 
 def _usual_links(instance: Instance, system: System, covered: Bools, terminals: Ints) -> _Links:
     """Of terminals drawn by their demand, each to its highest satellite at one of its steps."""
-    reached_mbps = np.cumsum(instance.terminals.mean_demand_mbps[terminals] + 1e-9)
+    reached_mbps = np.cumsum(instance.terminals.demand.mean_mbps[terminals] + 1e-9)
     sample = terminals[np.searchsorted(reached_mbps, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * reached_mbps[-1])]
     sites_km = instance.terminals.site_km[sample]
     climate = climate_at(instance.scenario, *lat_lon_deg(sites_km))
     radio = system.radio
+    spectrum = system.spectrum
     links = []
     for at, (terminal, site_km) in enumerate(zip(sample, sites_km, strict=True)):
         steps = np.flatnonzero(covered[terminal])
         step = steps[at * _STRIDE % len(steps)]
         sight_km = system.sky.knots_km[step * system.sky.knots_a_step] - site_km
         range_km = np.linalg.norm(sight_km, axis=1)
-        sine = np.where(system.power_w[step] > 0, sight_km @ site_km / range_km / np.linalg.norm(site_km), -1.0)
+        sine = np.where(system.available[step], sight_km @ site_km / range_km / np.linalg.norm(site_km), -1.0)
         best = int(sine.argmax())
-        attenuation_db = fade_db(climate, at, carrier_ghz(radio, 0, radio.slots), float(sine[best]))
+        attenuation_db = fade_db(climate, at, middle_ghz(spectrum), float(sine[best]))
         noise_w = slot_noise_w_per_km2(radio, attenuation_db) * range_km[best] ** 2 / instance.terminals.gain[terminal]
         links.append((noise_w, range_km[best], max(np.sum(sine > system.sky.sin_mask), 1)))
     return _Links(*map(float, np.median(np.array(links, float), axis=0)))
@@ -74,18 +75,21 @@ def crowd_mbps(sites_km: Floats, demand_mbps: Floats, side_km: float) -> Floats:
 
 def guess_scarcity(instance: Instance, system: System, covered: Bools) -> Scarcity:
     terminals = instance.terminals
-    radio = system.radio
+    spectrum = system.spectrum
+    payload = system.payloads.strictest
     modcods = system.modcods
     fixed = np.flatnonzero(covered.any(axis=1) & (terminals.tracks.row < 0))
     if not len(fixed):
         return no_scarcity(len(covered))
     links = _usual_links(instance, system, covered, fixed)
-    band_slots = radio.slots * radio.polarizations
-    slot_w = system.power_w.max() / (USABLE_SLOTS * band_slots * radio.reuses)
+    band_slots = spectrum.slots * spectrum.polarizations
+    slot_w = system.power_w[system.available].max() / (USABLE_SLOTS * band_slots * payload.reuses)
     balanced = np.interp(slot_w / (_REAL_LOSS * links.slot_noise_w), modcods.cost, modcods.efficiency)
-    side_km = max(radio.separation_rad * links.range_km, 1.0)
+    side_km = max(payload.separation_rad * links.range_km, 1.0)
     copies = 1.0 if instance.scenario.spectrum.retune == "never" else links.in_view**0.5
-    crowded = crowd_mbps(terminals.site_km, terminals.peak_mbps, side_km) / (copies * band_slots * radio.slot_mbaud)
+    crowded = crowd_mbps(terminals.site_km, terminals.demand.peak_mbps, side_km) / (
+        copies * band_slots * spectrum.slot_mbaud
+    )
     gap = float(np.median(modcods.cost / (2**modcods.efficiency - 1)))
     efficiency = np.clip(np.maximum(balanced, crowded), LEAST_USEFUL_EFFICIENCY, USUAL_EFFICIENCY)
-    return Scarcity(efficiency, radio.beam_power_w / (gap * _LOW_LINK * links.slot_noise_w))
+    return Scarcity(efficiency, payload.beam_power_w / (gap * _LOW_LINK * links.slot_noise_w))

@@ -15,12 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Ints
-from satra.model.beams import Beams
-from satra.model.instance import FORWARD, Instance
+from satra.model.beams import Beams, by_terminal
+from satra.model.boundary import Boundary, Claims
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Carriers, Plan, Prices, Schedule, as_stored
-from satra.model.system import System, Terminals
+from satra.model.system import System
+from satra.model.terminals import Terminals
 from satra.physics.atmosphere import Climate
-from satra.rules.landing import landing_beams, landing_schedule
+from satra.rules.backhaul import landing_beams, landing_schedule
 from satra.rules.promises import with_promises
 from satra.rules.rates import with_terminal_modcods
 from satra.stages.flaws import array_flaws, band_flaws
@@ -45,42 +48,47 @@ class Allocation(NamedTuple):
 
 
 def power_problem(instance: Instance, plan: Plan) -> PowerProblem:
-    link = instance.links[FORWARD]
+    link = instance.forward
     # The power stage knows nothing of restrictions, so it may not move the edges of bands that have them.
     retune = "at_handover" if link.restrictions and link.retune == "each_step" else link.retune
     return PowerProblem(
         instance.system(),
-        with_promises(instance, plan, landing_beams(plan), bands=plan.bands),
-        plan.climate,
+        landing_beams(plan, with_promises(instance, plan, FORWARD, plan.forward.bands)),
+        plan.forward.climate,
         landing_schedule(plan),
-        plan.bands,
+        plan.forward.bands,
         retune,
         instance.terminals,
     )
 
 
+def resume_power(problem: PowerProblem, boundary: Boundary) -> tuple[PowerProblem, None]:
+    claims = boundary.claims.get(FORWARD, Claims())
+    beams = problem.beams._replace(wants=claims.wants or problem.beams.wants)
+    return replace(problem, beams=beams, terminals=claims.terminals or problem.terminals), None
+
+
 def apply_allocation(instance: Instance, plan: Plan, allocation: Allocation) -> Plan:
     carriers, prices, moved, modcod = allocation
-    bands = as_stored(moved, plan.bands, moved.slots > 0) if moved else plan.bands
-    carriers = as_stored(carriers, plan.carriers, carriers.power_w > 0)
-    plan = replace(plan, bands=bands, carriers=carriers, prices=prices, is_powered=True)
-    if not instance.scenario.link.acm:
+    before = plan.forward
+    bands = as_stored(moved, before.bands, moved.slots > 0) if moved else before.bands
+    carriers = as_stored(carriers, before.carriers, carriers.power_w > 0)
+    plan = replace(plan, prices=prices).changed(FORWARD, bands=bands, carriers=carriers, is_powered=True)
+    if not instance.forward.radio.adapts:
         return plan
-    dark = np.full((1, plan.axes.steps), -1, np.int8)
-    shared = np.vstack([np.where(carriers.power_w > 0, carriers.modcod, -1).astype(np.int8), dark])[plan.placement.beam]
+    shared = by_terminal(plan.placement, np.where(carriers.power_w > 0, carriers.modcod, -1).astype(np.int8), -1)
     usable = (shared >= 0) & instance.terminals.tracks.active_by_step()
-    return with_terminal_modcods(
-        instance, plan, np.where(usable, shared if modcod is None else modcod, -1).astype(np.int8)
-    )
+    modcod = np.where(usable, shared if modcod is None else modcod, -1).astype(np.int8)
+    return with_terminal_modcods(instance, plan, modcod)
 
 
 def allocation_flaws(problem: PowerProblem, allocation: Allocation) -> Iterator[str]:
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
     shape = problem.schedule.satellite.shape
     ranges: dict[str, tuple[float, float]] = dict.fromkeys(Carriers._fields, (0.0, math.inf))
     ranges |= {
-        "first_slot": (0, radio.slots - 1),
-        "slots": (0, radio.slots),
+        "first_slot": (0, spectrum.slots - 1),
+        "slots": (0, spectrum.slots),
         "modcod": (0, int(problem.system.modcods.modcod.max())),
     }
     yield from array_flaws(allocation, Allocation, shape, {})
@@ -95,4 +103,4 @@ def allocation_flaws(problem: PowerProblem, allocation: Allocation) -> Iterator[
         by_terminal = len(problem.terminals.gain), shape[1]
         yield from array_flaws(allocation, Allocation, by_terminal, {"terminal_modcod": (-1, ranges["modcod"][1])})
     if allocation.bands is not None:
-        yield from band_flaws(allocation.bands, radio, shape)
+        yield from band_flaws(allocation.bands, problem.system, shape)

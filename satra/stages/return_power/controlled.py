@@ -20,7 +20,7 @@ from satra.physics.modcods import ModcodTable
 from satra.rules.return_carriers import lay_carriers, time_share, used_mbaud
 from satra.rules.sending import Uplinks, interference_a_mbaud, noise_a_mbaud, spread_a_mbaud, uplinks_at
 from satra.rules.sharing import share_out
-from satra.stages.return_power.problem import ReturnPowerProblem
+from satra.stages.return_power.problem import ReturnPowerProblem, Transmissions
 
 HONOURS = OBLIGATIONS
 _FREE_ROUNDS = 3
@@ -158,21 +158,22 @@ def _levels(modcods: ModcodTable, start: Ints, asks: _Asks, band_mbaud: Floats) 
 
 
 def _landing_share(problem: ReturnPowerProblem, uplinks: Uplinks, rate_mbps: Floats, owed_mbps: Floats) -> Floats:
-    """By listener: the share of its rate for which its feeder link has room. Commitments come before reserves."""
-    if problem.gateway is None:
-        return np.ones(len(rate_mbps))
+    """The share of each listener's rate for which its path has room. Commitments come before reserves."""
     on_air = uplinks.coupling.on_air
-    terminals = problem.side.senders.terminals
+    backhaul = problem.backhaul.at(on_air.step)
+    terminals = problem.side.terminals
     terminal = uplinks.listeners.terminal
-    band = uplinks.listeners.carrier
-    links, link = np.unique(on_air.satellite << 32 | problem.gateway[on_air.beam, on_air.step], return_inverse=True)
-    members = grouped(link[band], len(links))
-    room_mbps = np.full(len(links), problem.link_mbps / _SINGLE)
+    room_mbps = backhaul.capacity_mbps / _SINGLE
     owed_mbps = np.minimum(owed_mbps, rate_mbps)
-    is_oversold = (np.bincount(link[band], owed_mbps, len(links)) > room_mbps)[link[band]]
-    first_mbps = np.where(is_oversold, np.minimum(terminals.committed_mbps[terminal] * _SINGLE, owed_mbps), owed_mbps)
-    landed_mbps = share_out(*members, rate_mbps, first_mbps, terminals.priority[terminal], room_mbps)
-    return landed_mbps / np.maximum(rate_mbps, 1e-300)
+    committed_mbps = np.minimum(terminals.demand.committed_mbps[terminal] * _SINGLE, owed_mbps)
+    share = np.ones(len(rate_mbps))
+    for arc in backhaul.path[:, on_air.beam[uplinks.listeners.carrier]]:
+        is_oversold = (np.bincount(arc, owed_mbps, len(room_mbps)) > room_mbps)[arc]
+        first_mbps = np.where(is_oversold, committed_mbps, owed_mbps)
+        members = grouped(arc, len(room_mbps))
+        landed_mbps = share_out(*members, rate_mbps, first_mbps, terminals.priority[terminal], room_mbps)
+        share = np.minimum(share, landed_mbps / np.maximum(rate_mbps, 1e-300))
+    return share
 
 
 def _as_stored(values: Floats) -> Floats:
@@ -181,16 +182,16 @@ def _as_stored(values: Floats) -> Floats:
 
 
 def _band_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks) -> Floats:
-    return np.asarray(uplinks.coupling.on_air.slots * problem.side.system.radio.slot_mbaud)
+    return np.asarray(uplinks.coupling.on_air.slots * problem.side.system.spectrum.slot_mbaud)
 
 
 def _overflow_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks, mbaud: Floats) -> Floats:
     """By band: how far its carriers reach beyond it. Those of bursts need more room than their mean rates."""
-    senders = problem.side.senders
+    side = problem.side
     band_mbaud = _band_mbaud(problem, uplinks)
-    if senders.hops:
+    if side.hops:
         return np.zeros(len(band_mbaud))
-    return np.maximum(used_mbaud(lay_carriers(uplinks.listeners.start, mbaud, senders.least_mbaud)) - band_mbaud, 0)
+    return np.maximum(used_mbaud(lay_carriers(uplinks.listeners.start, mbaud, side.least_mbaud)) - band_mbaud, 0)
 
 
 def _fastest_within(modcods: ModcodTable, asks: _Asks, mbaud: Floats) -> Ints:
@@ -205,22 +206,25 @@ def _fastest_within(modcods: ModcodTable, asks: _Asks, mbaud: Floats) -> Ints:
 
 def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, room_mbaud: Floats) -> _Sending:
     """Against this noise and interference, by listener. A band's room is cut until its carriers fit, and stays so."""
-    system, senders, beams = problem.side[:3]
+    side = problem.side
+    system, terminals, beams = side[:3]
     modcods = system.modcods
     on_air = uplinks.coupling.on_air
     listeners = uplinks.listeners
     terminal = listeners.terminal
     w_a_mbaud = uplinks.loss_km2() * a_mbaud
-    rain_ratio = beams.rain_ratio[on_air.beam, on_air.step] if beams.rain_ratio.size else np.ones(len(on_air.beam))
+    rain_ratio = (
+        beams.wants.rain_ratio[on_air.beam, on_air.step] if beams.wants.rain_ratio.size else np.ones(len(on_air.beam))
+    )
     asks = _Asks(
-        demand_mbps=senders.terminals.demand_at_mbps(on_air.step)[terminal] * _SINGLE,
-        committed_mbps=senders.terminals.committed_at_mbps(on_air.step)[terminal] * _SINGLE,
-        most_mbaud=senders.transmit_w[terminal] / _SINGLE**2 / np.maximum(w_a_mbaud, 1e-200),
+        demand_mbps=terminals.demand.at_mbps(on_air.step)[terminal] * _SINGLE,
+        committed_mbps=terminals.demand.committed_at_mbps(on_air.step)[terminal] * _SINGLE,
+        most_mbaud=terminals.transmit_w[terminal] / _SINGLE**2 / np.maximum(w_a_mbaud, 1e-200),
         rain_ratio=rain_ratio[listeners.carrier],
         promised_mbaud=np.zeros(len(terminal)),
-        least_mbaud=senders.least_mbaud,
+        least_mbaud=side.least_mbaud,
     )
-    priority = senders.terminals.priority[terminal]
+    priority = terminals.priority[terminal]
     for attempt in range(_MOST_FITTINGS):
         level, wanted_mbaud, owed_mbaud = _levels(modcods, listeners.start, asks, room_mbaud)
         mbaud = share_out(listeners.start, np.arange(len(level)), wanted_mbaud, owed_mbaud, priority, room_mbaud)
@@ -231,7 +235,7 @@ def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, roo
         if not over_mbaud.any():
             break
         used = np.minimum(np.add.reduceat(mbaud, listeners.start[:-1]), room_mbaud)
-        cut_mbaud = np.minimum(over_mbaud + attempt * senders.least_mbaud / 8, used / 2)
+        cut_mbaud = np.minimum(over_mbaud + attempt * side.least_mbaud / 8, used / 2)
         room_mbaud[over_mbaud > 0] = (used - cut_mbaud)[over_mbaud > 0]
     return _Sending(np.where(mbaud > 0, level, -1), mbaud, mbaud * modcods.cost[level] * w_a_mbaud)
 
@@ -245,18 +249,18 @@ def _w_a_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks, sending: _Sending)
 
 def _mended(problem: ReturnPowerProblem, uplinks: Uplinks, sending: _Sending) -> _Sending:
     """A link that falls short takes more watts, or else fewer symbols. That hardly moves the other carriers."""
-    senders = problem.side.senders
+    side = problem.side
     level, mbaud, power_w = sending
     cost = problem.side.system.modcods.cost[level]
-    most_w = senders.transmit_w[uplinks.listeners.terminal] / _SINGLE
+    most_w = side.terminals.transmit_w[uplinks.listeners.terminal] / _SINGLE
     for _ in range(_MOST_MENDINGS):
         w_a_mbaud = cost * _w_a_mbaud(problem, uplinks, _Sending(level, mbaud, power_w))
         short = mbaud * w_a_mbaud > power_w
         if not short.any():
             break
-        closing_mbaud = np.maximum(most_w / np.maximum(_CUSHION * w_a_mbaud, 1e-200), senders.least_mbaud * _SINGLE)
+        closing_mbaud = np.maximum(most_w / np.maximum(_CUSHION * w_a_mbaud, 1e-200), side.least_mbaud * _SINGLE)
         mbaud = np.where(short, _as_stored(np.minimum(mbaud, closing_mbaud)), mbaud)
-        most_mean_w = most_w * time_share(mbaud, senders.least_mbaud)
+        most_mean_w = most_w * time_share(mbaud, side.least_mbaud)
         power_w = np.where(short, np.minimum(_CUSHION * mbaud * w_a_mbaud, most_mean_w), power_w)
     return _Sending(level, mbaud, power_w)
 
@@ -307,14 +311,16 @@ def _solve_steps(problem: ReturnPowerProblem, steps: Ints) -> list[_Sent]:
     return [_solve_step(problem, step) for step in steps.tolist()]
 
 
-def solve(problem: ReturnPowerProblem, options: Options, search: Search[Bursts]) -> Result[Bursts]:
-    bursts = problem.silence()
+def solve(problem: ReturnPowerProblem, options: Options, search: Search[Transmissions]) -> Result[Transmissions]:
+    shape = len(problem.side.terminals.gain), problem.side.system.sky.steps
+    bursts = Bursts(*np.zeros((2, *shape), np.float32))
+    whole = Transmissions(np.full(shape, -1, np.int8), bursts, *np.zeros((2, *problem.bands.slots.shape)))
     busy = np.flatnonzero(((problem.side.schedule.satellite >= 0) & (problem.bands.slots > 0)).any(axis=0))
     chunks = search.map(_solve_steps, problem, [busy[at] for at in index_chunks(len(busy))])
     for step, sent in zip(busy, (sent for chunk in chunks for sent in chunk), strict=True):
-        bursts.waveform[sent.terminal, step] = sent.waveform
+        whole.waveform[sent.terminal, step] = sent.waveform
         bursts.mbaud[sent.terminal, step] = sent.mbaud
         bursts.power_w[sent.terminal, step] = sent.power_w
-        bursts.attenuation_db[sent.beam, step] = sent.attenuation_db
-        bursts.interference_share[sent.beam, step] = sent.interference_share
-    return Result(bursts, {"mean_power_w": round(float(bursts.power_w.sum(dtype=float)) / bursts.power_w.shape[1], 1)})
+        whole.attenuation_db[sent.beam, step] = sent.attenuation_db
+        whole.interference_share[sent.beam, step] = sent.interference_share
+    return Result(whole, {"mean_power_w": round(float(bursts.power_w.sum(dtype=float)) / bursts.power_w.shape[1], 1)})

@@ -7,10 +7,11 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.geometry.earth import MEAN_RADIUS_KM, lat_lon_deg
-from satra.model.beams import on_air_worth_mbps
+from satra.model.aiming import on_air_worth_mbps
+from satra.model.directions import FORWARD, RETURN
 from satra.model.feeder import TOKEN_MBPS
-from satra.model.instance import FORWARD, RETURN, Instance, climate_at
-from satra.model.system import Terminals
+from satra.model.instance import Instance, climate_at
+from satra.model.terminals import Terminals
 from satra.model.traffic import Origins, Traffic, clustered, traffic_apart, traffic_in_sight
 from satra.model.worth import COMMITTED_WORTH
 from satra.stages.routing.reach import Radios, Reach, fades_db, find_reach
@@ -21,7 +22,9 @@ _LEAST_CLUSTER_KM = 10.0
 
 def _within_a_link(terminals: Terminals, link_mbps: float) -> Terminals:
     """A terminal's traffic takes one route, however many links are in reach."""
-    return terminals._replace(demand_mbps=terminals.demand_mbps / np.maximum(terminals.peak_mbps / link_mbps, 1.0))
+    demand = terminals.demand
+    rate_mbps = demand.rate_mbps / np.maximum(demand.peak_mbps / link_mbps, 1.0)
+    return terminals._replace(demand=demand._replace(rate_mbps=rate_mbps))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +33,8 @@ class Clusters:
 
     @cached_property
     def _directions(self) -> dict[str, Terminals]:
-        senders = self.instance.senders
-        directions = {FORWARD: self.instance.terminals} | ({RETURN: senders.terminals} if senders else {})
-        return {name: _within_a_link(one, self.instance.link_mbps) for name, one in directions.items()}
+        instance = self.instance
+        return {name: _within_a_link(one.terminals, instance.link_mbps) for name, one in instance.directions.items()}
 
     @cached_property
     def _kinds(self) -> Ints:
@@ -59,7 +61,7 @@ class Clusters:
         """By cluster: those in one cube, as wide as a beam of the lowest satellites, will tend to share a beam."""
         system = self.instance.system()
         height_km = np.linalg.norm(system.sky.knots_km[0], axis=-1) - MEAN_RADIUS_KM
-        side_km = 2 * system.radio.half_cone_rad * height_km[height_km > 0].min(initial=1e5)
+        side_km = 2 * system.payloads.strictest.half_cone_rad * height_km[height_km > 0].min(initial=1e5)
         kind = self._kinds[self._clustered[1]]
         return clustered(self._origins.site_km, kind, max(side_km, _LEAST_CLUSTER_KM), len(kind))[0]
 
@@ -71,11 +73,11 @@ class Clusters:
         for direction, terminals in self._directions.items():
             system = instance.system(direction)
             climate = climate_at(instance.scenario, *lat_lon_deg(sites_km), direction)
-            mbps = terminals.demand_mbps + TOKEN_MBPS
+            mbps = terminals.demand.rate_mbps + TOKEN_MBPS
             gain = np.exp(self._totals(mbps * np.log(terminals.gain)) / self._totals(mbps))
-            most_w = np.full(len(mbps), system.radio.beam_power_w)
-            if instance.senders and direction == RETURN:
-                most_w = instance.senders.transmit_w * (terminals.demand_mbps > 0)
+            most_w = np.full(len(mbps), system.payloads.strictest.beam_power_w)
+            if direction == RETURN:
+                most_w = terminals.transmit_w * (terminals.demand.rate_mbps > 0)
             radios[direction] = Radios(system, fades_db(system, climate, len(sites_km)), gain, self._totals(most_w))
         return radios
 
@@ -83,10 +85,10 @@ class Clusters:
         """By cluster: the Mbps of its busier direction, the worth of each direction, and that of being on the air."""
         priority = self.instance.terminals.priority
         directions = self._directions.items()
-        busier_mbps = np.max([self._totals(one.demand_at_mbps(step)) for _, one in directions], axis=0)
+        busier_mbps = np.max([self._totals(one.demand.at_mbps(step)) for _, one in directions], axis=0)
         worth_mbps = {
             direction: self._totals(
-                priority * (one.demand_at_mbps(step) + COMMITTED_WORTH * one.committed_at_mbps(step))
+                priority * (one.demand.at_mbps(step) + COMMITTED_WORTH * one.demand.committed_at_mbps(step))
             )
             for direction, one in directions
         }
@@ -109,7 +111,7 @@ class Clusters:
         cluster = np.repeat(np.arange(len(traffic.mbps)), np.diff(traffic.start))
         reached_mbps, taken = np.zeros((2, len(cluster)))
         for direction, terminals in self._directions.items():
-            mbps = np.maximum(self._totals(terminals.demand_at_mbps(step)), TOKEN_MBPS * (direction == FORWARD))
+            mbps = np.maximum(self._totals(terminals.demand.at_mbps(step)), TOKEN_MBPS * (direction == FORWARD))
             beam_mbps = np.bincount(self._likely_beam, mbps).astype(float)[self._likely_beam]
             share, burden = find_reach(self._radios[direction], self._origins, traffic, mbps, beam_mbps, step)
             own_mbps = share * worth_mbps[direction][cluster]

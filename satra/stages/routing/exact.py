@@ -37,7 +37,11 @@ def _each_beam(problem: RoutingProblem, offered: Offered, step: int) -> tuple[In
     beam = np.flatnonzero(offered.mbps[:, step] > 0)
     serving = offered.serving[beam, step].astype(np.int64)
     traffic = Traffic(
-        np.arange(len(beam) + 1), serving, problem.beams.gateways[beam], offered.mbps[beam, step], np.ones(len(beam))
+        np.arange(len(beam) + 1),
+        serving,
+        problem.beams.permits.gateways[beam],
+        offered.mbps[beam, step],
+        np.ones(len(beam)),
     )
     return beam, traffic
 
@@ -98,7 +102,7 @@ def solve(problem: RoutingProblem, options: Options, search: Search[Routing]) ->
     offered = problem.offered
     links = no_links(problem.feeder)
     steps = len(links.gateway)
-    gateway = np.full(problem.beams.demand_mbps.shape, -1)
+    gateway = np.full(problem.beams.wants.demand_mbps.shape, -1)
     proven = True
     for step in range(steps):
         beam, traffic = _each_beam(problem, offered, step) if offered else (np.zeros(0, int), problem.traffic(step))

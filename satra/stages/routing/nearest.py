@@ -37,7 +37,7 @@ def _shortest_links(problem: RoutingProblem, step: int) -> tuple[Ints, Ints]:
 
 def _nearest_gateways(problem: RoutingProblem, links: FeederLinks, serving: Ints) -> Ints:
     beams = np.arange(len(serving))
-    allowed = as_flags(problem.beams.gateways, len(problem.feeder.ids))
+    allowed = as_flags(problem.beams.permits.gateways, len(problem.feeder.ids))
     gateway = np.full(serving.shape, -1)
     for step in range(serving.shape[1]):
         linked = links.gateway[step, serving[:, step]]

@@ -5,31 +5,43 @@ Wanted: at each step the feeder links, each with an antenna at both ends and a l
 beam one gateway that its satellite is linked to and its terminals allow, and a rate.
 A good routing lands as much as it can, commitments first, keeps every beam on the air, and keeps its links for long.
 
-It is solved three times. Before placement the traffic is the terminals', which may take any satellite in sight, and
-the answer is links with their prices. After scheduling it is the beams' demand, and the routes tell frequency and
-power how much of it to plan for. After power it is what the carriers carry, and the routes are final.
+It is solved in the three passes of `Pass`.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints
+from satra.arrays import Floats, Ints
 from satra.errors import InputError
-from satra.model.beams import Beams, beam_demand_mbps, beam_totals
+from satra.model.beams import Beams, Wants
+from satra.model.boundary import Boundary
+from satra.model.directions import RETURN
 from satra.model.feeder import TOKEN_MBPS, Feeder, FeederLinks, Routes, no_links
 from satra.model.instance import Instance
-from satra.model.plan import Carriers, Plan, as_stored
+from satra.model.plan import Plan
 from satra.model.system import System
 from satra.model.traffic import Traffic, traffic_aboard
 from satra.model.worth import COMMITTED_WORTH
-from satra.rules.promises import is_promised
 from satra.stages.flaws import array_flaws
 from satra.stages.routing.clusters import Clusters
 from satra.stages.routing.reach import Reach, full_reach
+
+
+class Pass(Enum):
+    LINKS = auto()  # before placement, for the terminals' traffic on any satellite in sight: links with their prices
+    ROUTES = auto()  # after scheduling, for the beams' demand: routes that tell the next stages what to plan for
+    FINAL = auto()  # after power, for what the carriers carry
+
+
+def pass_due(plan: Plan) -> Pass:
+    if plan.forward.is_powered:
+        return Pass.FINAL
+    return Pass.ROUTES if len(plan.beams.number) or plan.feeder_links else Pass.LINKS
 
 
 class Routing(NamedTuple):
@@ -62,12 +74,14 @@ class RoutingProblem:
             serving = self.offered.serving[:, step]
             mbps = self.offered.mbps[:, step]
             committed_mbps = self.offered.committed_mbps[:, step]
-            worth_mbps = self.beams.weight * (mbps + COMMITTED_WORTH * committed_mbps) + self.beams.on_air_mbps
-            return traffic_aboard(serving, self.beams.gateways, mbps, worth_mbps / np.maximum(mbps, TOKEN_MBPS))
+            worth_mbps = (
+                self.beams.wants.weight * (mbps + COMMITTED_WORTH * committed_mbps) + self.beams.wants.on_air_mbps
+            )
+            return traffic_aboard(serving, self.beams.permits.gateways, mbps, worth_mbps / np.maximum(mbps, TOKEN_MBPS))
         return self.clusters.traffic(step)
 
     def traffic_and_reach(self, step: int) -> tuple[Traffic, Reach]:
-        """With what the satellites' radios could carry of it."""
+        """The traffic, and what the satellites' radios could carry of it."""
         if self.offered:
             traffic = self.traffic(step)
             return traffic, full_reach(traffic)
@@ -75,49 +89,32 @@ class RoutingProblem:
         return traffic, self.clusters.reach(traffic, step)
 
 
+def offered_by(plan: Plan, wants: Wants, due: Pass) -> Offered:
+    """`wants` are the forward ones. A beam that only sends still has a token forward rate, which gives it a route."""
+    serving = plan.schedule.satellite
+    mbps = np.maximum(wants.demand_mbps, TOKEN_MBPS) * (serving >= 0)
+    if due is Pass.FINAL:
+        mbps = np.minimum(mbps, plan.forward.carriers.rate_mbps)
+    busier_mbps = mbps
+    if back := plan.directions.get(RETURN):
+        busier_mbps = np.maximum(mbps, back.beams.wants.demand_mbps * (serving >= 0))
+        mbps = np.maximum(mbps, TOKEN_MBPS * (busier_mbps > 0))
+    return Offered(serving, busier_mbps, np.minimum(wants.committed_mbps, mbps), mbps)
+
+
 def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
     if instance.feeder is None:
         raise InputError("routing: there is nothing to route without the key feeder")
-    beams = plan.beams
-    offered = None
-    if len(beams.number) or plan.feeder_links:
-        serving = plan.schedule.satellite
-        mbps = np.maximum(beams.demand_mbps, TOKEN_MBPS) * (serving >= 0)
-        if plan.is_powered:
-            mbps = np.minimum(mbps, plan.carriers.rate_mbps)
-        busier_mbps = mbps
-        if instance.senders:
-            busier_mbps = np.maximum(
-                mbps, beam_demand_mbps(instance.senders.terminals, plan.placement)[0] * (serving >= 0)
-            )
-            mbps = np.maximum(mbps, TOKEN_MBPS * (busier_mbps > 0))
-        offered = Offered(serving, busier_mbps, np.minimum(beams.committed_mbps, mbps), mbps)
-    return RoutingProblem(instance.system(), instance.feeder, Clusters(instance), beams, offered, plan.feeder_links)
-
-
-def _turned_down(system: System, carriers: Carriers, rate_mbps: Floats, promised: Bools) -> Carriers:
-    """Each carrier at the slowest MODCOD that carries its route, and dark without one.
-
-    Its watts fall by what that MODCOD saves. None radiates more than before, so every link still closes.
-    The beams that are `promised` keep the watts that they hold back for rain.
-    """
-    modcods = system.modcods
-    lit = (rate_mbps > 0) & (carriers.power_w > 0)
-    if system.radio.adapts:  # the terminals keep their MODCODs, and take less of its time
-        return as_stored(carriers._replace(rate_mbps=np.minimum(carriers.rate_mbps, rate_mbps)), carriers, lit)
-    level_of = np.full(modcods.modcod.max() + 1, -1)
-    level_of[modcods.modcod] = np.arange(len(modcods.modcod))
-    was = level_of[carriers.modcod]
-    mbaud = np.maximum(carriers.slots, 1) * system.radio.slot_mbaud
-    level = np.minimum(np.searchsorted(modcods.efficiency, rate_mbps / mbaud * (1 + 1e-12)), was)
-    radiated = modcods.cost * modcods.radiated
-    lower = (level < was) & (radiated[level] <= radiated[was]) & ~promised[:, None]
-    lowered = carriers._replace(
-        power_w=np.where(lower, carriers.power_w * modcods.cost[level] / modcods.cost[was], carriers.power_w),
-        modcod=np.where(lower, modcods.modcod[level], carriers.modcod),
-        rate_mbps=np.where(lower, mbaud * modcods.efficiency[level], carriers.rate_mbps),
+    due = pass_due(plan)
+    offered = None if due is Pass.LINKS else offered_by(plan, plan.beams.wants, due)
+    return RoutingProblem(
+        instance.system(), instance.feeder, Clusters(instance), plan.beams, offered, plan.feeder_links
     )
-    return as_stored(lowered, carriers, lit)
+
+
+def resume_routing(problem: RoutingProblem, boundary: Boundary) -> tuple[RoutingProblem, Routing | None]:
+    links = boundary.feeder_links
+    return replace(problem, held=boundary.held_links), Routing(links) if links else None
 
 
 def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:
@@ -127,15 +124,7 @@ def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:
     gateway, rate_mbps = routing.routes
     routed = (gateway >= 0) & (rate_mbps > 0)
     routes = Routes(np.where(routed, gateway, -1).astype(np.int32), np.where(routed, rate_mbps, 0.0))
-    carriers = plan.carriers
-    if plan.is_powered:
-        promised = beam_totals(plan.placement, is_promised(instance).astype(float)) > 0
-        carriers = _turned_down(instance.system(), carriers, routes.rate_mbps, promised)
-    plan = replace(plan, feeder_links=links, routes=routes, carriers=carriers)
-    if plan.terminal_modcod is None:
-        return plan
-    lit = np.vstack([carriers.power_w > 0, np.zeros(plan.axes.steps, bool)])[plan.placement.beam]
-    return replace(plan, terminal_modcod=np.where(lit, plan.terminal_modcod, -1).astype(np.int8))
+    return replace(plan, feeder_links=links, routes=routes)
 
 
 def routing_flaws(problem: RoutingProblem, routing: Routing) -> Iterator[str]:

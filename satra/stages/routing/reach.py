@@ -16,11 +16,12 @@ from satra.geometry.vectors import distance_squared
 from satra.geometry.visibility import clears_the_arc
 from satra.kernels import inner, kernel
 from satra.model.estimates import INTERFERENCE_ALLOWANCE, USABLE_SLOTS
-from satra.model.system import System
+from satra.model.system import System, carrier_mbps
 from satra.model.traffic import Origins, Traffic
 from satra.physics.atmosphere import Climate, fade_db
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import carrier_ghz, spread_per_km2, terminal_scan_gain
+from satra.physics.payloads import spread_per_km2
+from satra.physics.radio import slot_noise_w_per_km2, terminal_scan_gain
+from satra.physics.spectrum import middle_ghz
 from satra.rules.flux_memo import new_flux_memo, slot_limit_w
 
 _LOW_SINE = 0.2
@@ -48,7 +49,7 @@ class Radios(NamedTuple):
 
 @kernel
 def fades_db(system: System, climate: Climate, sites: int) -> Floats:
-    ghz = carrier_ghz(system.radio, 0, system.radio.slots)
+    ghz = middle_ghz(system.spectrum)
     found = np.empty((sites, 2))
     for site in range(sites):
         found[site, 0] = fade_db(climate, site, ghz, 1.0)
@@ -70,7 +71,11 @@ def _slot_noise_w(radios: Radios, origins: Origins, origin: int, satellite: int,
     sine = max(sin_elevation(site, zenith(site), position), 0.05)
     high_db = radios.fades_db[origin, 0]
     attenuation_db = high_db + (radios.fades_db[origin, 1] - high_db) * (1 / sine - 1) / (1 / _LOW_SINE - 1)
-    gain = radios.gain[origin] * terminal_scan_gain(radio, position, site) * spread_per_km2(radio, position, site, site)
+    gain = (
+        radios.gain[origin]
+        * terminal_scan_gain(radio, position, site)
+        * spread_per_km2(radios.system.payloads, satellite, position, site, site)
+    )
     return INTERFERENCE_ALLOWANCE * slot_noise_w_per_km2(radio, min(attenuation_db, 150.0)) / gain, sine
 
 
@@ -79,18 +84,19 @@ def _link_reach(
     system: System, mbps: float, beam_mbps: float, noise_w: float, limit_w: float, most_w: float, satellite_w: float
 ) -> tuple[float, float]:
     """The share and the burden, each at the MODCOD that is best for it. `limit_w` is for one slot."""
-    radio = system.radio
-    satellite_slots = USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
+    spectrum = system.spectrum
+    payload = system.payloads.strictest
+    satellite_slots = USABLE_SLOTS * spectrum.slots * spectrum.polarizations * payload.reuses
     share = 0.0
     burden = math.inf
     for level in system.modcods.hull:
         slot_w = noise_w * system.modcods.cost[level]
         if slot_w > limit_w:
             break
-        slot_mbps = radio.slot_mbaud * system.modcods.efficiency[level]
-        carried = min(slot_mbps * min(most_w / slot_w, radio.slots * radio.polarizations) / mbps, 1.0)
+        slot_mbps = carrier_mbps(system, 1, level)
+        carried = min(slot_mbps * min(most_w / slot_w, spectrum.slots * spectrum.polarizations) / mbps, 1.0)
         slots = max(carried * beam_mbps / slot_mbps, 1.0)
-        taken = max(slots / satellite_slots, slots * slot_w / satellite_w, 1 / radio.max_beams)
+        taken = max(slots / satellite_slots, slots * slot_w / satellite_w, 1 / payload.max_beams)
         share = max(share, carried)
         burden = min(burden, taken / (carried * beam_mbps))
     return (share, burden) if share > 0 else (0.0, 0.0)
@@ -101,6 +107,7 @@ def find_reach(radios: Radios, origins: Origins, traffic: Traffic, mbps: Floats,
     """Each origin is a group of the traffic. It asks `mbps` in this direction, in a beam that asks `beam_mbps`."""
     system = radios.system
     radio = system.radio
+    spectrum = system.spectrum
     rules = system.regulation
     arc_rad = rules.arc_rad * rules.arc_slots.all()
     memo = new_flux_memo()
@@ -115,7 +122,9 @@ def find_reach(radios: Radios, origins: Origins, traffic: Traffic, mbps: Floats,
             limit_w = satellite_w = math.inf
             if radio.hears_sky:  # the satellite sends, and a carrier fills at least one slot
                 satellite_w = system.power_w[step, satellite]
-                limit_w = min(slot_limit_w(system, memo, radio.slots // 2, course, satellite, step, sine), satellite_w)
+                limit_w = min(
+                    slot_limit_w(system, memo, spectrum.slots // 2, course, satellite, step, sine), satellite_w
+                )
             reach.share[entry], reach.burden[entry] = _link_reach(
                 system, mbps[origin], beam_mbps[origin], noise_w, limit_w, radios.most_w[origin], satellite_w
             )

@@ -16,4 +16,4 @@ class Options(MethodOptions):
 
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    return complete(problem, np.full(problem.beams.demand_mbps.shape, -1), {}, stays=False)
+    return complete(problem, np.full(problem.beams.wants.demand_mbps.shape, -1), {}, stays=False)

@@ -16,20 +16,22 @@ import numpy as np
 
 from satra.arrays import Bools, Ints
 from satra.model.beams import Beams
+from satra.model.boundary import Boundary
+from satra.model.directions import RETURN
 from satra.model.feeder import FeederLinks
-from satra.model.instance import FORWARD, Instance
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule
 from satra.model.system import System
 from satra.physics.atmosphere import Climate
+from satra.rules.backhaul import fed_system
 from satra.rules.both_ways import as_transmitters, in_both_directions
-from satra.rules.landing import fed_system
 from satra.rules.sending import return_side
 from satra.scenario.settings import ConstellationSettings
 from satra.stages.flaws import array_flaws
 
 
 class TwoWay(NamedTuple):
-    """The two directions apart. On the return link each beam is one transmitter of 1 W."""
+    """The two directions apart. The return link is in the terms of `rules/both_ways.py`."""
 
     forward_beams: Beams
     return_system: System
@@ -49,36 +51,33 @@ class SchedulingProblem:
     feeder_links: FeederLinks | None = None  # `system` already rules out the satellites that cannot land a beam
     link_mbps: float = math.inf
     was_broken: Bools | None = None  # by beam: the plan before left it without a band at some step
-    precedent: Schedule | None = None  # one that suited `bands` under a like sky; it may be infeasible here and there
+    recurring: Schedule | None = None  # one that suited `bands` under a like sky; it may be infeasible here and there
     two_way: TwoWay | None = None  # with a return link
 
 
-def _within_a_link(beams: Beams, link_mbps: float) -> Beams:
-    """A beam has one route, so it asks for no more than a feeder link carries."""
-    if link_mbps >= beams.demand_mbps.max(initial=0):
-        return beams
-    demand_mbps, committed_mbps = (np.minimum(mbps, link_mbps) for mbps in (beams.demand_mbps, beams.committed_mbps))
-    return beams._replace(demand_mbps=demand_mbps, committed_mbps=committed_mbps)
-
-
 def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
-    retune = instance.links[FORWARD].retune
-    constellation = instance.scenario.constellation
-    problem = SchedulingProblem(
-        fed_system(instance, plan),
-        _within_a_link(in_both_directions(instance, plan), instance.link_mbps),
-        plan.climate,
-        retune,
-        constellation=constellation,
-    )
-    if instance.senders:
+    """A beam has one route, so it wants no more than a feeder link carries."""
+    link_mbps = instance.link_mbps
+    two_way = None
+    if RETURN in plan.directions:
         side = return_side(instance, plan)
         system, senders = as_transmitters(side)
-        forward, senders = (_within_a_link(beams, instance.link_mbps) for beams in (plan.beams, senders))
-        problem = replace(problem, two_way=TwoWay(forward, system, senders, side.climate))
-    if instance.feeder:
-        return replace(problem, feeder_links=plan.feeder_links, link_mbps=instance.feeder.link_mbps)
-    return problem
+        two_way = TwoWay(plan.beams.within(link_mbps), system, senders.within(link_mbps), side.climate)
+    return SchedulingProblem(
+        system=fed_system(instance, plan),
+        beams=in_both_directions(instance, plan).within(link_mbps),
+        climate=plan.forward.climate,
+        retune=instance.forward.retune,
+        constellation=instance.scenario.constellation,
+        feeder_links=plan.feeder_links,
+        link_mbps=link_mbps,
+        two_way=two_way,
+    )
+
+
+def resume_scheduling(problem: SchedulingProblem, boundary: Boundary) -> tuple[SchedulingProblem, Schedule | None]:
+    problem = replace(problem, held_by=boundary.held_by, was_broken=boundary.was_broken)
+    return replace(problem, bands=boundary.lasting_bands, recurring=boundary.recurring_schedule), boundary.schedule
 
 
 def apply_schedule(instance: Instance, plan: Plan, schedule: Schedule) -> Plan:
@@ -87,8 +86,10 @@ def apply_schedule(instance: Instance, plan: Plan, schedule: Schedule) -> Plan:
 
 def schedule_flaws(problem: SchedulingProblem, schedule: Schedule) -> Iterator[str]:
     satellites = len(problem.system.sky.sin_mask)
-    yield from array_flaws(schedule, Schedule, problem.beams.demand_mbps.shape, {"satellite": (-1, satellites - 1)})
+    yield from array_flaws(
+        schedule, Schedule, problem.beams.wants.demand_mbps.shape, {"satellite": (-1, satellites - 1)}
+    )
     for step, serving in enumerate(schedule.satellite.T):
         most = np.bincount(serving[serving >= 0].astype(np.int64)).max(initial=0)
-        if most > problem.system.radio.max_beams:
+        if most > problem.system.payloads.strictest.max_beams:
             yield f"at step {step} a satellite carries {most} beams, over payload.max_beams"

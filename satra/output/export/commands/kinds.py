@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from satra.model.instance import FORWARD, RETURN
+from satra.model.directions import FORWARD, RETURN
 from satra.output.wording import POLARIZATIONS
 from satra.runs.tables import REAL, TEXT, WHOLE
 

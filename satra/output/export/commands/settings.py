@@ -8,12 +8,14 @@ import pandas as pd
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.earth import geodetic
 from satra.geometry.sky import satellites_km
-from satra.model.beams import centres_km
-from satra.model.instance import FORWARD, RETURN, Instance
+from satra.model.beams import by_terminal, centres_km
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan
 from satra.output.wording import POLARIZATIONS
 from satra.physics.modcods import backoff_db
-from satra.rules.rates import Rates, by_terminal
+from satra.physics.spectrum import carrier_ghz
+from satra.rules.rates import CarrierRates, rates_of
 from satra.rules.return_carriers import carriers_by_beam, time_share
 
 Columns = dict[str, Any]
@@ -33,12 +35,12 @@ def _look_angles_deg(sites_km: Floats, satellite_km: Floats) -> tuple[Floats, Fl
 
 
 class Settings:
-    """It has a method for each kind of command."""
+    """The settings have a method for each kind of command."""
 
     def __init__(self, instance: Instance, plan: Plan) -> None:
         self.instance = instance
         self.plan = plan
-        self._rates = Rates(instance, plan)
+        self._rates = CarrierRates(instance, plan, instance.forward)
         self._ids = pd.Index(instance.terminal_table.id)
         self._satellites = pd.Index(plan.axes.satellites)
         self._gateways = pd.Index(instance.feeder.ids if instance.feeder else (), dtype=str)
@@ -49,7 +51,7 @@ class Settings:
         return {"satellite": self._satellites[satellite], "beam": self.plan.axes.beams[beams]}
 
     def _looking(self, sites_km: tuple[Floats, Floats], satellite: Ints, step: int) -> Columns:
-        """From the sites as the step begins and as it ends."""
+        """The look angles from the sites as the step begins and as it ends."""
         columns: Columns = {}
         for prefix, edge in _EDGES.items():
             angles_deg = _look_angles_deg(sites_km[edge], satellites_km(self.instance.sky, step + edge)[satellite])
@@ -57,20 +59,20 @@ class Settings:
         return columns
 
     def _spectrum(self, direction: str, first_slot: Ints | Floats, slots: Ints | Floats, polarization: Ints) -> Columns:
-        link = self.instance.links[direction]
-        radio = link.radio
+        link = self.instance.directions[direction]
+        spectrum = link.spectrum
         return {
-            "frequency_mhz": 1e3 * (radio.start_ghz + (first_slot + slots / 2) * radio.slot_ghz),
-            "bandwidth_mhz": 1e3 * slots * radio.slot_ghz,
+            "frequency_mhz": 1e3 * carrier_ghz(spectrum, first_slot, slots),
+            "bandwidth_mhz": 1e3 * slots * spectrum.slot_ghz,
             "polarization": _POLARIZATIONS[link.first_hand + polarization],
         }
 
     def _signal(self, beams: Ints, step: int) -> Columns:
         at = beams, step
-        carriers = self.plan.carriers
+        carriers = self.plan.forward.carriers
         slots = carriers.slots[at]
-        return self._spectrum(FORWARD, carriers.first_slot[at], slots, self.plan.bands.polarization[at]) | {
-            "symbol_rate_mbaud": self._rates.carrier_mbaud(step)[beams],
+        return self._spectrum(FORWARD, carriers.first_slot[at], slots, self.plan.forward.bands.polarization[at]) | {
+            "symbol_rate_mbaud": self._rates.beam_mbaud(step)[beams],
             "modcod": self._modcods[carriers.modcod[at]],
         }
 
@@ -103,16 +105,15 @@ class Settings:
         return pd.DataFrame(self._aboard(beams, step) | spectrum | {"direction": direction, "reuse": reuse})
 
     def band(self, step: int) -> Columns:
-        directions = {FORWARD: self.plan.bands, RETURN: self.plan.return_bands}
-        return dict(pd.concat(self._band_in(name, bands, step) for name, bands in directions.items() if bands))
+        return dict(pd.concat(self._band_in(name, own.bands, step) for name, own in self.plan.directions.items()))
 
     def carrier(self, step: int) -> Columns:
-        carriers = self.plan.carriers
+        carriers = self.plan.forward.carriers
         scenario = self.instance.scenario
         beams = np.flatnonzero(carriers.power_w[:, step] > 0)
         at = beams, step
         signal = self._signal(beams, step)
-        backoffs_db = backoff_db(self.instance.links[FORWARD].modem, scenario.link.output_backoff)
+        backoffs_db = backoff_db(self.instance.forward.modem, scenario.link.output_backoff)
         gain_db = scenario.payload.gain_dbi - backoffs_db[carriers.modcod[at]]
         density_dbw_hz = gain_db + 10 * np.log10(carriers.power_w[at] / (1e6 * signal["symbol_rate_mbaud"]))
         power = {"power_w": carriers.power_w[at], "eirp_density_dbw_hz": density_dbw_hz}
@@ -127,7 +128,7 @@ class Settings:
 
     def point(self, step: int) -> Columns:
         serving = self.plan.schedule.satellite[:, step]
-        own = self._active(by_terminal(self.plan, serving, -1) >= 0, step)
+        own = self._active(by_terminal(self.plan.placement, serving, -1) >= 0, step)
         beams = self.plan.placement.beam[own]
         terminals = self.instance.terminals
         before_km, after_km = (terminals.tracks.places_km(terminals.site_km, step, edge)[own] for edge in (0, 1))
@@ -138,37 +139,34 @@ class Settings:
         own = self._active(self._rates.is_on_air(step), step)
         columns = {"terminal": self._ids[own]} | self._signal(self.plan.placement.beam[own], step)
         columns["rate_mbps"] = self._rates.carried_mbps(step)[own]
-        if self.plan.terminal_modcod is not None:
-            modcod = self.plan.terminal_modcod[own, step]
-            efficiency = self.instance.links[FORWARD].modem.spectral_efficiency.to_numpy()[modcod]
-            columns["modcod"] = self._modcods[modcod]
-            columns["share"] = columns["rate_mbps"] / efficiency / columns["symbol_rate_mbaud"]
+        if self.instance.forward.radio.adapts:
+            columns["modcod"] = self._modcods[self.plan.forward.modcod[own, step]]
+            columns["share"] = self._rates.turns(step, own)[1]
         return columns
 
     def transmit(self, step: int) -> Columns:
         """A terminal that hops is given its beam's whole band. The watts and the symbol rate are those of a burst."""
-        bursts = self.plan.bursts
-        bands = self.plan.return_bands
-        senders = self.instance.senders
-        if not (bursts and bands and senders):
+        if not (sent := self.plan.directions.get(RETURN)):
             return {}
-        link = self.instance.links[RETURN]
+        link = self.instance.directions[RETURN]
+        bursts = sent.bursts
+        bands = sent.bands
         beam = self.plan.placement.beam
-        own = np.flatnonzero(bursts.waveform[:, step] >= 0)
+        own = np.flatnonzero(sent.modcod[:, step] >= 0)
         at = beam[own], step
         mbaud = bursts.mbaud[own, step].astype(float)
-        share = time_share(mbaud, senders.least_mbaud)
+        share = time_share(mbaud, link.least_mbaud)
         first_slot, slots = bands.first_slot[at].astype(float), bands.slots[at].astype(float)
-        if not senders.hops:
-            carriers = carriers_by_beam(beam, len(bands.slots), bursts.mbaud[:, step], senders.least_mbaud)
-            first_slot += carriers.low_mbaud[carriers.of_sender[own]] / link.radio.slot_mbaud
-            slots = mbaud / share / link.radio.slot_mbaud
+        if not link.hops:
+            carriers = carriers_by_beam(beam, len(bands.slots), bursts.mbaud[:, step], link.least_mbaud)
+            first_slot += carriers.low_mbaud[carriers.of_sender[own]] / link.spectrum.slot_mbaud
+            slots = mbaud / share / link.spectrum.slot_mbaud
         return {
             "terminal": self._ids[own],
             **self._spectrum(RETURN, first_slot, slots, bands.polarization[at]),
             "symbol_rate_mbaud": mbaud / share,
-            "waveform": link.modem.name.to_numpy()[bursts.waveform[own, step]],
-            "power_w": np.minimum(bursts.power_w[own, step] / share, senders.transmit_w[own]),
+            "waveform": link.modem.name.to_numpy()[sent.modcod[own, step]],
+            "power_w": np.minimum(bursts.power_w[own, step] / share, link.terminals.transmit_w[own]),
             "share": share,
-            "rate_mbps": self._rates.sent_mbps(step)[own],
+            "rate_mbps": rates_of(self.instance, self.plan, RETURN).carried_mbps(step)[own],
         }

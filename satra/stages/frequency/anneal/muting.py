@@ -11,13 +11,14 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from satra.arrays import Bools, Floats, Ints, as_index
-from satra.geometry.separation import least_apart_rad, too_close
-from satra.geometry.sky import Sky
 from satra.kernels import inner, kernel
 from satra.kernels.randomness import new_stream, uniform
-from satra.model.beams import Beams, centre_course
+from satra.model.beams import Beams
 from satra.model.search import ParallelMap, index_chunks
+from satra.model.system import System
 from satra.model.worth import best_level
+from satra.physics.spectrum import overlap
+from satra.rules.clash import too_close
 from satra.rules.links import beam_want
 from satra.stages.frequency.common.graph import Graph
 from satra.stages.frequency.common.packing import Assignment
@@ -51,24 +52,24 @@ class _State(NamedTuple):
 
 @kernel
 def _close_pairs(
-    sky: Sky, beams: Beams, graph: Graph, assignment: Assignment, stay_at: Ints, serving: Ints, apart_rad: float
+    system: System, beams: Beams, graph: Graph, assignment: Assignment, stay_at: Ints, serving: Ints
 ) -> Ints:
+    sky = system.sky
     low, high, _ = assignment
     pairs = np.empty((sky.steps, 2), np.int64)
     count = 0
     for node, beam in enumerate(graph.beam):
         for other in graph.neighbour[graph.neighbour_start[node] : graph.neighbour_start[node + 1]]:
-            shared = min(high[node], high[other]) - max(low[node], low[other])
+            shared = overlap(low[node], high[node], low[other], high[other])
             if count + sky.steps > len(pairs):
                 pairs = np.concatenate((pairs, pairs))
             for step in range(sky.steps if shared > 0 and node < other else 0):
                 satellite = as_index(serving[beam, step])
-                if satellite >= 0 and satellite == serving[graph.beam[other], step]:
-                    here = centre_course(beams, beam, step)
-                    if too_close(sky, satellite, step, here, centre_course(beams, graph.beam[other], step), apart_rad):
-                        pairs[count, 0] = stay_at[beam, step]
-                        pairs[count, 1] = stay_at[graph.beam[other], step]
-                        count += 1
+                together = satellite >= 0 and satellite == serving[graph.beam[other], step]
+                if together and too_close(system, beams, beam, graph.beam[other], satellite, step):
+                    pairs[count, 0] = stay_at[beam, step]
+                    pairs[count, 1] = stay_at[graph.beam[other], step]
+                    count += 1
     return pairs[:count].copy()
 
 
@@ -81,8 +82,7 @@ def find_clashes(model: ConflictModel, assignment: Assignment) -> Clashes:
     count = len(stays.beam)
     stay_at = np.zeros(serving.shape, np.int64)
     stay_at[stays.beam, stays.step] = np.arange(count)
-    apart_rad = least_apart_rad(problem.system.radio.separation_rad)
-    pairs = _close_pairs(problem.system.sky, problem.beams, graph, assignment, stay_at, serving, apart_rad)
+    pairs = _close_pairs(problem.system, problem.beams, graph, assignment, stay_at, serving)
     links = coo_array((np.ones(pairs.size), (pairs.ravel(), pairs[:, ::-1].ravel())), (count, count)).tocsr()
     return Clashes(
         low=assignment.low[stays.node],
@@ -103,11 +103,11 @@ def stay_worth_mbps(inputs: ValueInputs, prices: Floats, low: Ints, high: Ints) 
     worth_mbps = np.zeros(len(low))
     for stay in np.flatnonzero(low < high):
         slots = high[stay] - low[stay]
-        up = (low[stay] % system.radio.slots + slots / 2) / system.radio.slots
+        up = (low[stay] % system.spectrum.slots + slots / 2) / system.spectrum.slots
         noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
         want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
         price = prices[stays.satellite_step[stay]]
-        mbaud = slots * system.radio.slot_mbaud
+        mbaud = slots * system.spectrum.slot_mbaud
         worth_mbps[stay] = best_level(system.modcods, want, mbaud, noise_interference_w, price)[1]
     return worth_mbps
 
@@ -174,7 +174,7 @@ def _try_lighting(clashes: Clashes, state: _State, order: Ints, at: int, stream:
     state.changed[count] = at
     count += 1
     for other in order:
-        freed = clashes.low[state.first + other] < high and low < clashes.high[state.first + other]
+        freed = overlap(low, high, clashes.low[state.first + other], clashes.high[state.first + other]) > 0
         if freed and not state.lit[other] and _fits(clashes, state, other):
             gain_mbps += _switch(clashes, state, other)
             state.changed[count] = other

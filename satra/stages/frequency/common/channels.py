@@ -132,13 +132,13 @@ def estimate(model: ConflictModel, owners: Owners) -> tuple[Floats, Ints]:
     graph = model.graph
     beams = model.problem.beams
     beam = model.graph.beam[owners.start[:-1]]
-    demand_mbps = beams.demand_mbps.max(axis=1)[beam]
+    demand_mbps = beams.wants.demand_mbps.max(axis=1)[beam]
     others, others_mbps, groups = _company(model.stays, owners, demand_mbps)
     channels = graph.slots * graph.reuses * graph.polarizations * groups
     slots = channels * demand_mbps / np.maximum(demand_mbps + others_mbps / 2, 1e-9)
     close = np.diff(np.concatenate([[0], np.cumsum(graph.close)])[graph.neighbour_start])
     constraints = others + np.maximum.reduceat(close, owners.start[:-1])
-    return slots[owners.owner], np.lexsort((-constraints, -beams.weight[beam]))
+    return slots[owners.owner], np.lexsort((-constraints, -beams.wants.weight[beam]))
 
 
 @inner
@@ -235,7 +235,9 @@ def _attempt(
     for owner in assign(order[fixed][np.argsort(choices, kind="stable")], FIRST_FIT):
         raise fixed_clash(model, packing, owners.start[owner])
     # Gateways are placed before any other beam crowds the first channel, and never by chance.
-    first = model.problem.beams.weight[graph.beam[owners.start[order]]] > np.median(model.problem.beams.weight)
+    first = model.problem.beams.wants.weight[graph.beam[owners.start[order]]] > np.median(
+        model.problem.beams.wants.weight
+    )
     left = len(assign(order[first & ~fixed], FIRST_FIT)) + len(assign(order[~first & ~fixed], how))
     return Attempt(factor, len(order) - left, assignment_of(packing))
 

@@ -9,24 +9,21 @@ Where it matters which reuse a node has, each keeps one, as in the paper. Then a
 satellite are neighbours, and those that are not too close clash only within a reuse.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from satra.arrays import Bools, Floats, Ints, grouped, offsets
-from satra.geometry.separation import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
 from satra.geometry.sky import Sky, at_knot, nearest_range_km
-from satra.geometry.tracks import (
-    along,
-    length_km,
-)
+from satra.geometry.tracks import along, length_km
 from satra.geometry.vectors import minus, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course
 from satra.model.plan import spans
 from satra.model.search import ParallelMap, index_chunks
+from satra.model.system import System
+from satra.rules.clash import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
 from satra.stages.frequency.problem import FrequencyProblem
 
 
@@ -120,19 +117,16 @@ def _least_chord_squared(directions: Floats, a: int, b: int) -> float:
 
 
 @inner
-def _stays_clash(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float, a: int, b: int) -> bool:
-    chord_squared = _least_chord_squared(views.direction, a, b)
-    if chord_squared >= (SWING_BETWEEN_KNOTS * apart_rad + views.travel_rad[a] + views.travel_rad[b]) ** 2:
+def _stays_clash(system: System, beams: Beams, stays: Stays, views: _Views, a: int, b: int) -> bool:
+    """The stored directions only spare the rule the pairs that are plainly apart, which are nearly all."""
+    swing_rad = SWING_BETWEEN_KNOTS * least_apart_rad(system, stays.satellite[a])
+    if _least_chord_squared(views.direction, a, b) >= (swing_rad + views.travel_rad[a] + views.travel_rad[b]) ** 2:
         return False
-    if chord_squared < 0.999 * (2 * math.sin(apart_rad / 2)) ** 2:
-        return True
-    here = centre_course(beams, stays.beam[a], stays.step[a])
-    there = centre_course(beams, stays.beam[b], stays.step[b])
-    return too_close(sky, stays.satellite[a], stays.step[a], here, there, apart_rad)
+    return too_close(system, beams, stays.beam[a], stays.beam[b], stays.satellite[a], stays.step[a])
 
 
 @kernel
-def _pairs(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float, far_too: bool, nodes: Ints) -> Ints:
+def _pairs(system: System, beams: Beams, stays: Stays, views: _Views, far_too: bool, nodes: Ints) -> Ints:
     """Rows of a node, a later neighbour, and the steps that they share a satellite: negative if never too close."""
     count = len(stays.node_start) - 1
     close_to = np.full(count, -1)
@@ -154,7 +148,7 @@ def _pairs(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float
                     pairs[filled, 1] = other
                     filled += 1
                 shared[other] += 1
-                if close_to[other] != node and _stays_clash(sky, beams, stays, views, apart_rad, stay, beside):
+                if close_to[other] != node and _stays_clash(system, beams, stays, views, stay, beside):
                     close_to[other] = node
         met = filled
         filled = begun
@@ -166,20 +160,20 @@ def _pairs(sky: Sky, beams: Beams, stays: Stays, views: _Views, apart_rad: float
     return pairs[:filled].copy()
 
 
-def _pairs_of(shared: tuple[Sky, Beams, Stays, _Views, float, bool], nodes: Ints) -> Ints:
+def _pairs_of(shared: tuple[System, Beams, Stays, _Views, bool], nodes: Ints) -> Ints:
     return _pairs(*shared, nodes)
 
 
 def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
     sky = problem.system.sky
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
+    payload = problem.system.payloads.strictest
     nodes = len(stays.node_start) - 1
     steps = np.diff(stays.node_start)
-    apart_rad = least_apart_rad(radio.separation_rad)
-    shared = sky, problem.beams, stays, _views(sky, problem.beams, stays), apart_rad, keeps_reuse
+    shared = problem.system, problem.beams, stays, _views(sky, problem.beams, stays), keeps_reuse
     a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
     links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
-    busy = (np.diff(stays.satellite_step_start) > radio.reuses) & (not keeps_reuse)
+    busy = (np.diff(stays.satellite_step_start) > payload.reuses) & (not keeps_reuse)
     in_busy = stays.by_node[busy[stays.satellite_step[stays.by_node]]]
     return Graph(
         beam=stays.beam[stays.by_node[stays.node_start[:-1]]],
@@ -190,8 +184,8 @@ def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelM
         busy_start=offsets(np.bincount(stays.node[in_busy], minlength=nodes)),
         busy_satellite_step=(np.cumsum(busy) - 1)[stays.satellite_step[in_busy]].astype(np.int32),
         busy_satellite_steps=int(busy.sum()),
-        reuses=radio.reuses,
-        slots=radio.slots,
-        polarizations=radio.polarizations,
+        reuses=payload.reuses,
+        slots=spectrum.slots,
+        polarizations=spectrum.polarizations,
         keeps_reuse=keeps_reuse,
     )

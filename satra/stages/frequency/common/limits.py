@@ -7,9 +7,10 @@ import numpy as np
 
 from satra.arrays import Bools, Ints
 from satra.errors import InputError
-from satra.model.building import build_radio
-from satra.model.instance import FORWARD, RETURN, spectrum_of
-from satra.physics.radio import Radio
+from satra.model.building import build_spectrum
+from satra.model.directions import FORWARD, RETURN
+from satra.model.instance import spectrum_of
+from satra.physics.spectrum import Spectrum
 from satra.rules.hands import EITHER
 from satra.rules.restricted import beams_under, polarizations_left, restriction_key
 from satra.scenario.restrictions import Restriction
@@ -44,11 +45,11 @@ def _listed(count: int, allowed: Iterable[int] | None, barred: Iterable[int]) ->
     return (allowed is None or np.isin(numbers, list(allowed))) & ~np.isin(numbers, list(barred))
 
 
-def _slots_left(radio: Radio, restriction: Restriction) -> Bools:
-    slot = np.arange(radio.slots)
-    low_ghz = radio.start_ghz + slot * radio.slot_ghz + _ROUNDING_GHZ
-    high_ghz = low_ghz + radio.slot_ghz - 2 * _ROUNDING_GHZ
-    left = np.ones(radio.slots, bool)
+def _slots_left(spectrum: Spectrum, restriction: Restriction) -> Bools:
+    slot = np.arange(spectrum.slots)
+    low_ghz = spectrum.start_ghz + slot * spectrum.slot_ghz + _ROUNDING_GHZ
+    high_ghz = low_ghz + spectrum.slot_ghz - 2 * _ROUNDING_GHZ
+    left = np.ones(spectrum.slots, bool)
     if restriction.allowed_ghz is not None:
         joined: list[list[float]] = []
         for low, high in sorted(restriction.allowed_ghz):  # a slot may lie across two ranges that meet
@@ -66,21 +67,21 @@ def _slots_left(radio: Radio, restriction: Restriction) -> Bools:
     return left
 
 
-def allowance_under(radio: Radio, restrictions: Iterable[Restriction]) -> Allowance:
-    allowed = np.ones((radio.polarizations, radio.slots), bool)
-    reuses = np.ones(radio.reuses, bool)
+def allowance_under(spectrum: Spectrum, reuse_count: int, restrictions: Iterable[Restriction]) -> Allowance:
+    allowed = np.ones((spectrum.polarizations, spectrum.slots), bool)
+    reuses = np.ones(reuse_count, bool)
     least = 1
-    most = radio.slots
+    most = spectrum.slots
     fixed = False
     for one in restrictions:
-        polarizations = polarizations_left(one)[: radio.polarizations]
-        allowed &= polarizations[:, None] & _slots_left(radio, one)
-        reuses &= _listed(radio.reuses, one.allowed_reuses, one.barred_reuses)
+        polarizations = polarizations_left(one)[: spectrum.polarizations]
+        allowed &= polarizations[:, None] & _slots_left(spectrum, one)
+        reuses &= _listed(reuse_count, one.allowed_reuses, one.barred_reuses)
         least = max(least, one.least_slots or 1)
         most = min(most, one.most_slots or most)
         if band := one.fixed:
-            allowed &= _listed(radio.slots, range(band.first_slot, band.first_slot + band.slots), ())
-            reuses &= _listed(radio.reuses, None if band.reuse is None else [band.reuse], ())
+            allowed &= _listed(spectrum.slots, range(band.first_slot, band.first_slot + band.slots), ())
+            reuses &= _listed(reuse_count, None if band.reuse is None else [band.reuse], ())
             least = max(least, band.slots)
             most = min(most, band.slots)
             fixed = True
@@ -107,10 +108,15 @@ def _contradiction(allowance: Allowance) -> str | None:
 
 
 def _require_consistent(
-    radio: Radio, restrictions: Sequence[Restriction], direction: str, numbers: list[int], whom: str
+    spectrum: Spectrum,
+    reuse_count: int,
+    restrictions: Sequence[Restriction],
+    direction: str,
+    numbers: list[int],
+    whom: str,
 ) -> None:
     def fault(some: list[int]) -> str | None:
-        return _contradiction(allowance_under(radio, [restrictions[number] for number in some]))
+        return _contradiction(allowance_under(spectrum, reuse_count, [restrictions[number] for number in some]))
 
     if not fault(numbers):
         return
@@ -121,8 +127,8 @@ def _require_consistent(
     raise InputError(f"{keys}: for {whom}, {fault(numbers)}. Loosen {'one' if len(numbers) > 1 else 'it'}")
 
 
-def _require_within_spectrum(radio: Radio, own_key: str, one: Restriction) -> None:
-    counts = {"slots": radio.slots, "reuses": radio.reuses, "polarizations": radio.polarizations}
+def _require_within_spectrum(spectrum: Spectrum, reuse_count: int, own_key: str, one: Restriction) -> None:
+    counts = {"slots": spectrum.slots, "reuses": reuse_count, "polarizations": spectrum.polarizations}
     named = {
         f"{side}_{what}": (what, getattr(one, f"{side}_{what}")) for side in ("allowed", "barred") for what in counts
     }
@@ -135,12 +141,12 @@ def _require_within_spectrum(radio: Radio, own_key: str, one: Restriction) -> No
             raise InputError(
                 f"{own_key}.{key}: it reaches {np.max(values)}, but the {what} run from 0 to {counts[what] - 1}"
             )
-    end_ghz = radio.start_ghz + radio.slots * radio.slot_ghz
+    end_ghz = spectrum.start_ghz + spectrum.slots * spectrum.slot_ghz
     for low, high in (*(one.allowed_ghz or ()), *one.barred_ghz):
         if low > 1000:
             raise InputError(
                 f"{own_key}: [{low:g}, {high:g}] is not in GHz; "
-                f"the spectrum runs from {radio.start_ghz:g} to {end_ghz:g}"
+                f"the spectrum runs from {spectrum.start_ghz:g} to {end_ghz:g}"
             )
 
 
@@ -152,12 +158,12 @@ def check_restrictions(scenario: Scenario) -> None:
 
 
 def _check_direction(scenario: Scenario, direction: str) -> None:
-    radio = build_radio(scenario, direction)
+    grid = build_spectrum(scenario, direction), spectrum_of(scenario, direction).reuses
     restrictions = spectrum_of(scenario, direction).restrictions
     general = [number for number, one in enumerate(restrictions) if one.for_all_beams]
     by_target: dict[str, list[int]] = {}
     for number, one in enumerate(restrictions):
-        _require_within_spectrum(radio, restriction_key(direction, number), one)
+        _require_within_spectrum(*grid, restriction_key(direction, number), one)
         for terminal in one.terminals or ():
             by_target.setdefault(f"the beam of terminal {terminal!r}", []).append(number)
         if one.region:
@@ -165,9 +171,9 @@ def _check_direction(scenario: Scenario, direction: str) -> None:
 
             read_region(one.region)
             by_target.setdefault(f"the beams on {one.region.name}", []).append(number)
-    _require_consistent(radio, restrictions, direction, general, "all beams")
+    _require_consistent(*grid, restrictions, direction, general, "all beams")
     for numbers, whom in {tuple(numbers): whom for whom, numbers in by_target.items()}.items():
-        _require_consistent(radio, restrictions, direction, sorted({*general, *numbers}), whom)
+        _require_consistent(*grid, restrictions, direction, sorted({*general, *numbers}), whom)
 
 
 def _node_polarizations(problem: FrequencyProblem, stays: Stays) -> Ints:
@@ -181,22 +187,22 @@ def _node_polarizations(problem: FrequencyProblem, stays: Stays) -> Ints:
 
 def build_band_limits(problem: FrequencyProblem, stays: Stays) -> BandLimits:
     beams = problem.beams
-    sky = problem.system.sky
-    radio = problem.system.radio
+    grid = problem.system.spectrum, problem.system.payloads.strictest.reuses
+    spectrum = problem.system.spectrum
     node_beam = stays.beam[stays.by_node[stays.node_start[:-1]]]
     servings = [schedule.satellite for schedule in problem.group_schedules or [problem.schedule]]
-    under = [
-        beams_under(one, beams, problem.member_ids, sky, radio.half_cone_rad, servings) for one in problem.restrictions
-    ]
-    by_node = np.c_[_node_polarizations(problem, stays), np.column_stack([beams.slot_set, *under])[node_beam]]
+    under = [beams_under(one, beams, problem.member_ids, problem.system, servings) for one in problem.restrictions]
+    by_node = np.c_[_node_polarizations(problem, stays), np.column_stack([beams.permits.slot_set, *under])[node_beam]]
     kinds, example, row = np.unique(by_node, axis=0, return_index=True, return_inverse=True)
     allowance = []
     for (polarization, slot_set, *holds), beam in zip(kinds, node_beam[example], strict=True):
         numbers = np.flatnonzero(holds).tolist()
-        _require_consistent(radio, problem.restrictions, problem.direction, numbers, describe_beam(problem, beam))
-        one = allowance_under(radio, [problem.restrictions[number] for number in numbers])
-        hands = _listed(radio.polarizations, None if polarization == EITHER else [polarization], ())
-        allowance.append(one._replace(allowed=(one.allowed & beams.slots_allowed[slot_set] & hands[:, None]).ravel()))
+        _require_consistent(*grid, problem.restrictions, problem.direction, numbers, describe_beam(problem, beam))
+        one = allowance_under(*grid, [problem.restrictions[number] for number in numbers])
+        hands = _listed(spectrum.polarizations, None if polarization == EITHER else [polarization], ())
+        allowance.append(
+            one._replace(allowed=(one.allowed & beams.permits.slots_allowed[slot_set] & hands[:, None]).ravel())
+        )
     row = row.ravel().astype(np.int64)
     allowed, reuses, least, most, fixed = (np.array(column) for column in zip(*allowance, strict=True))
     return BandLimits(row, allowed, reuses, least[row].astype(np.int64), most[row].astype(np.int64), fixed[row])

@@ -81,10 +81,11 @@ def check_scenario(scenario: Scenario, options: Any) -> None:
 def _weights_by_node(model: ConflictModel, options: ObjectiveOptions) -> Floats:
     """A row for each of `_TERMS`. The named objectives value a band so highly that a beam is seldom left off."""
     problem = model.problem
-    radio = model.problem.system.radio
+    spectrum = model.problem.system.spectrum
+    payload = model.problem.system.payloads.strictest
     named = {
-        "bandwidth": Weights(bandwidth=1, active=2 * radio.slots),
-        "power": Weights(power=1, active=3 * radio.beam_power_w),
+        "bandwidth": Weights(bandwidth=1, active=2 * spectrum.slots),
+        "power": Weights(power=1, active=3 * payload.beam_power_w),
     }
     by_beam = np.zeros((len(problem.beams.number), len(_TERMS)))
     for item in options.weights or [named[str(options.objective)]]:
@@ -92,7 +93,7 @@ def _weights_by_node(model: ConflictModel, options: ObjectiveOptions) -> Floats:
         if item.terminals and not beams.any():
             raise InputError(f"frequency.objective: no beam holds terminal {item.terminals[0]!r}. Correct or remove it")
         by_beam[beams] = [getattr(item, term) for term in _TERMS]
-    by_beam[:, _TERMS.index("active")] *= problem.beams.weight
+    by_beam[:, _TERMS.index("active")] *= problem.beams.wants.weight
     return np.asarray(by_beam[model.graph.beam].T)
 
 
@@ -125,10 +126,13 @@ class Valuation:
         widths = [slots_at(model, useful), *(one.high - one.low for one in (home, assignment or home))]
         widest = np.where(weights[0] > 0, limits.most, np.max(widths, axis=0))
         start = offsets(widest + 1)
-        slot_mbps = MARGINAL_EFFICIENCY * problem.system.radio.slot_mbaud
+        slot_mbps = MARGINAL_EFFICIENCY * problem.system.spectrum.slot_mbaud
         if self.priced:
             self.inputs = build_value_inputs(problem, model.stays, start, parallel_map)
-            worth_mbps = problem.beams.demand_mbps.mean(axis=1) * problem.beams.weight + problem.beams.on_air_mbps
+            worth_mbps = (
+                problem.beams.wants.demand_mbps.mean(axis=1) * problem.beams.wants.weight
+                + problem.beams.wants.on_air_mbps
+            )
             table = np.zeros((start[-1], 2))
             self.slot_worth = min(slot_mbps, float(np.median(worth_mbps[worth_mbps > 0])) if worth_mbps.any() else 1.0)
         else:
@@ -166,7 +170,7 @@ class Valuation:
     @property
     def next_slot_worth(self) -> float:
         """Under fairness, a slot is worth less the better the bands last priced serve."""
-        return self.slot_worth * marginal_worth(self.model.problem.beams.fairness * self.priced, self.shortfall)
+        return self.slot_worth * marginal_worth(self.model.problem.beams.wants.fairness * self.priced, self.shortfall)
 
     def revalue(self, assignment: Assignment) -> Values:
         """The values at the prices that these bands give."""

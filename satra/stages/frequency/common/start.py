@@ -51,9 +51,10 @@ def no_plan(problem: FrequencyProblem) -> Result[Bands]:
 def finished(model: ConflictModel, assignment: Assignment, figures: dict[str, Any], **tables: Any) -> Result[Bands]:
     """The bands, with the figures by which the papers compare them."""
     problem = model.problem
-    radio = model.problem.system.radio
+    spectrum = model.problem.system.spectrum
+    payload = model.problem.system.payloads.strictest
     bands = to_bands(problem, model.graph, model.stays, assignment)
-    capacity = len(problem.system.sky.sin_mask) * radio.slots * radio.reuses * radio.polarizations
+    capacity = len(problem.system.sky.sin_mask) * spectrum.slots * payload.reuses * spectrum.polarizations
     common = {
         "allocated_share": round(float(bands.slots.sum(axis=0).mean() / capacity), 5),
         "beams_without_band": int((~bands.slots.any(axis=1)).sum()),
@@ -63,8 +64,8 @@ def finished(model: ConflictModel, assignment: Assignment, figures: dict[str, An
 
 def slots_at(model: ConflictModel, efficiency: float) -> Ints:
     """By node: the slots that carry its peak demand at this efficiency, as far as its band limits allows."""
-    demand_mbps = model.problem.beams.demand_mbps.max(axis=1)[model.graph.beam]
-    slots = np.ceil(demand_mbps / model.problem.system.radio.slot_mbaud / efficiency)
+    demand_mbps = model.problem.beams.wants.demand_mbps.max(axis=1)[model.graph.beam]
+    slots = np.ceil(demand_mbps / model.problem.system.spectrum.slot_mbaud / efficiency)
     return np.asarray(np.clip(slots, model.limits.least, model.limits.most), np.int64)
 
 
@@ -72,7 +73,7 @@ def _by_precedence(model: ConflictModel) -> Ints:
     """The nodes, heaviest first, which puts gateways before users, and then by demand."""
     beams = model.problem.beams
     beam = model.graph.beam
-    return np.lexsort((-beams.demand_mbps.max(axis=1)[beam], -beams.weight[beam]))
+    return np.lexsort((-beams.wants.demand_mbps.max(axis=1)[beam], -beams.wants.weight[beam]))
 
 
 def _fit_anywhere(model: ConflictModel, packing: Packing, order: Ints, slots: Ints) -> None:

@@ -12,7 +12,6 @@ from satra.model.estimates import INTERFERENCE_ALLOWANCE
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
 from satra.model.worth import best_carrier, carrier_worth_mbps, highest_level, marginal_worth, service_worth_mbps
-from satra.physics.radio import Radio
 from satra.rules.flux_memo import slot_limits_w
 from satra.rules.links import beam_want, slot_noise_w
 from satra.rules.prices import (
@@ -87,10 +86,10 @@ def node_values(values: Values, graph: Graph, assignment: Assignment) -> Floats:
 
 def _noise_of(problem: FrequencyProblem, beams: Ints) -> Floats:
     """By these beams, step and end of the spectrum."""
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
     serving = np.full_like(problem.schedule.satellite, -1)
     serving[beams] = problem.schedule.satellite[beams]
-    ends_ghz = radio.start_ghz, radio.start_ghz + radio.slots * radio.slot_ghz
+    ends_ghz = spectrum.start_ghz, spectrum.start_ghz + spectrum.slots * spectrum.slot_ghz
     ends = [slot_noise_w(problem.system, problem.beams, problem.climate, serving, ghz)[beams] for ghz in ends_ghz]
     return np.stack(ends, axis=-1)
 
@@ -99,7 +98,7 @@ def build_value_inputs(problem: FrequencyProblem, stays: Stays, start: Ints, par
     by_beam = np.concatenate(parallel_map(_noise_of, problem, index_chunks(len(problem.beams.number), _CHUNKS)))
     noise_w = by_beam[stays.beam, stays.step].astype(float) * INTERFERENCE_ALLOWANCE
     links = stays.beam, stays.satellite, stays.step
-    ends = 0, problem.system.radio.slots - 1
+    ends = 0, problem.system.spectrum.slots - 1
     limit_w = np.stack([slot_limits_w(problem.system, problem.beams, slot, *links) for slot in ends], axis=1)
     return ValueInputs(problem.system, problem.beams, stays, noise_w, limit_w, start)
 
@@ -111,7 +110,7 @@ def _satellite_step_prices(
     """By satellite-step: the price of power, the worth served at that price, and the worth of all its demand."""
     system = inputs.system
     stays = inputs.stays
-    radio = inputs.system.radio
+    spectrum = inputs.system.spectrum
     prices = np.zeros((len(satellite_steps), 3))
     offers = np.empty((len(inputs.beams.number), OFFER_COLUMNS))
     no_interference = np.zeros(len(offers))
@@ -121,15 +120,15 @@ def _satellite_step_prices(
         first = stays.satellite_step_start[satellite_step]
         for stay in range(first, stays.satellite_step_start[satellite_step + 1]):
             slots = high[stays.node[stay]] - low[stays.node[stay]]
-            nearer_end = int(2 * (low[stays.node[stay]] % radio.slots) + slots > radio.slots)
+            nearer_end = int(2 * (low[stays.node[stay]] % spectrum.slots) + slots > spectrum.slots)
             limit_w = slots * inputs.slot_limit_w[stay, nearer_end]
             want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay], limit_w)
             reserve = math.log(want.rain_ratio)
             prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, reserve) + want.on_air_mbps
             if slots:
-                up = (low[stays.node[stay]] % radio.slots + slots / 2) / radio.slots
+                up = (low[stays.node[stay]] % spectrum.slots + slots / 2) / spectrum.slots
                 noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
-                write_offer(offers, count, want, slots * radio.slot_mbaud, noise_interference_w)
+                write_offer(offers, count, want, slots * spectrum.slot_mbaud, noise_interference_w)
                 count += 1
         budget_w = system.power_w[stays.step[first], stays.satellite[first]]
         guess = Guess(guesses[at], least, _PRICE_STRIDE, _PRICE_PRECISION)
@@ -170,7 +169,7 @@ def _add_stays(inputs: ValueInputs, prices: Floats, alike: Ints, net_mbps: Float
             noise_w += inputs.noise_w[stay, end]
             cost_mbps += inputs.noise_w[stay, end] * prices[stays.satellite_step[stay]]
         for slots in range(1, len(net_mbps)):
-            mbaud = slots * system.radio.slot_mbaud
+            mbaud = slots * system.spectrum.slot_mbaud
             want = beam_want(system, inputs.beams, stays.beam[alike[0]], stays.step[alike[0]], slots * limit_w)
             noise_interference_w = slots * noise_w / len(alike)
             net_mbps[slots, end] += (
@@ -208,14 +207,16 @@ def _power_table(inputs: ValueInputs, nodes: Ints) -> Floats:
             want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
             for end in range(2):
                 for slots in range(1, inputs.start[node + 1] - inputs.start[node]):
-                    mbaud = slots * system.radio.slot_mbaud
+                    mbaud = slots * system.spectrum.slot_mbaud
                     noise_interference_w = slots * inputs.noise_w[stay, end]
                     level = highest_level(system.modcods, want, mbaud, noise_interference_w)
                     rate_mbps = mbaud * system.modcods.efficiency[level] if level >= 0 else 0.0
                     if level >= 0 and rate_mbps >= want.demand_mbps:
                         needed_w = noise_interference_w * system.modcods.cost[level]
                     else:  # the paper's "sufficiently large" number, sloped so that a search can climb out of it
-                        needed_w = system.radio.beam_power_w * (2 - rate_mbps / max(want.demand_mbps, 1e-9))
+                        needed_w = system.payloads.strictest.beam_power_w * (
+                            2 - rate_mbps / max(want.demand_mbps, 1e-9)
+                        )
                     power_w[inputs.start[node] - first + slots, end] += needed_w
     return power_w
 
@@ -237,10 +238,10 @@ def _values_of(inputs: ValueInputs, chunk: tuple[Floats, Ints]) -> Floats:
     return _tabulate(inputs, *chunk)
 
 
-def _least_price(radio: Radio, power_w: Floats) -> float:
-    return float(
-        _LEAST_PRICE_SHARE * radio.slot_mbaud * radio.slots * radio.polarizations * radio.reuses / power_w.max()
-    )
+def _least_price(system: System) -> float:
+    spectrum = system.spectrum
+    band_mbaud = _LEAST_PRICE_SHARE * spectrum.slot_mbaud * spectrum.slots * spectrum.polarizations
+    return float(band_mbaud * system.payloads.strictest.reuses / system.power_w.max())
 
 
 def power_prices(
@@ -248,7 +249,7 @@ def power_prices(
 ) -> tuple[Floats, float]:
     """By satellite-step, in Mbps a watt; and the share of all worth that goes unserved."""
     count = len(inputs.stays.satellite_step_start) - 1
-    least = _least_price(inputs.system.radio, inputs.system.power_w) * marginal_worth(inputs.beams.fairness)
+    least = _least_price(inputs.system) * marginal_worth(inputs.beams.wants.fairness)
     guesses = np.zeros(count) if guesses is None else guesses
     chunks = [(low, high, some, guesses[some], least) for some in index_chunks(count, _CHUNKS)]
     prices, served_mbps, asked_mbps = np.concatenate(parallel_map(_prices_of, inputs, chunks)).T

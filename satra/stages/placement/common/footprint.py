@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
-from satra.geometry.earth import zenith
-from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation, nearest_range_km
+from satra.geometry.sky import ANGLE_MARGIN, nearest_range_km
 from satra.geometry.vectors import Vector, distance_squared, row
-from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones
+from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones, stays_in_sight
 from satra.kernels import inner, kernel
 from satra.model.system import System
+from satra.rules.holding import stays_in_cone
 from satra.stages.placement.common.groups import Cover, Placeable, centred
 from satra.stages.placement.common.options import BeamOptions
 from satra.stages.placement.problem import PlacementProblem, nadir_radius_km
@@ -41,20 +41,18 @@ def _closest_range_km(system: System, site_km: Floats, tiles: Tiles, floor_km: f
                         limit_km, closest_km[index] + math.sqrt(distance_squared(first, row(site_km, index)))
                     )
             for satellite in found[: shortlist(cones, first, found)]:
-                if system.power_w[step, satellite] > 0 and nearest_range_km(sky, satellite, step, first) < limit_km:
+                if system.available[step, satellite] and nearest_range_km(sky, satellite, step, first) < limit_km:
                     for index in members:
                         site = row(site_km, index)
                         range_km = nearest_range_km(sky, satellite, step, site)
-                        if range_km < closest_km[index] and (
-                            lowest_sin_elevation(sky, satellite, step, site, zenith(site)) >= sky.sin_mask[satellite]
-                        ):
+                        if range_km < closest_km[index] and stays_in_sight(sky, satellite, step, (site, site)):
                             closest_km[index] = range_km
     return closest_km
 
 
 def reach_km(system: System, site_km: Floats) -> Floats:
     """Never under the nadir radius: a few low strays must not shrink a beam, and scheduling passes them over."""
-    sine = math.sin(system.radio.half_cone_rad / ANGLE_MARGIN**2)
+    sine = math.sin(system.payloads.strictest.half_cone_rad / ANGLE_MARGIN**2)
     nadir_km = nadir_radius_km(system)
     closest_km = _closest_range_km(system, site_km, build_tiles(site_km), nadir_km / sine)
     return np.maximum(np.nan_to_num(closest_km, posinf=0.0) * sine, nadir_km)
@@ -68,16 +66,11 @@ def build_placeable(problem: PlacementProblem, options: BeamOptions) -> Placeabl
 
 @inner
 def _carries(system: System, site_km: Floats, members: Ints, centre: Vector, satellite: int, step: int) -> bool:
-    sky = system.sky
-    cone_rad = system.radio.half_cone_rad / ANGLE_MARGIN
     for at in range(len(members)):
-        site = row(site_km, members[at])
-        if lowest_sin_elevation(sky, satellite, step, site, zenith(site)) < sky.sin_mask[satellite]:
+        site = row(site_km, members[at]), row(site_km, members[at])
+        if not stays_in_sight(system.sky, satellite, step, site):
             return False
-        sure_km = nearest_range_km(sky, satellite, step, site) * math.sin(cone_rad)
-        if distance_squared(site, centre) > sure_km**2 and (
-            cos_apart_extremes(sky, satellite, step, (centre, centre), (site, site))[0] < math.cos(cone_rad)
-        ):
+        if not stays_in_cone(system, satellite, step, (centre, centre), site):
             return False
     return True
 
@@ -94,7 +87,7 @@ def _steps_carried(system: System, site_km: Floats, centre_km: Floats, start: In
                 members = member[start[beam] : start[beam + 1]]
                 centre = row(centre_km, beam)
                 for at in range(count):
-                    if system.power_w[step, found[at]] > 0 and _carries(
+                    if system.available[step, found[at]] and _carries(
                         system, site_km, members, centre, found[at], step
                     ):
                         steps[beam] += 1

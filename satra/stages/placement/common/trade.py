@@ -14,7 +14,7 @@ from pydantic import Field
 from satra.arrays import Floats, Ints
 from satra.model.beams import Placement
 from satra.model.search import ParallelMap, Result
-from satra.model.system import System
+from satra.model.system import System, carrier_mbps
 from satra.stages.placement.common.groups import Cover, Placeable
 from satra.stages.placement.common.options import BeamOptions
 from satra.stages.placement.problem import PlacementProblem, placement_from
@@ -30,7 +30,7 @@ class TradeOptions(BeamOptions):
 
 
 def slot_mbps(system: System) -> float:
-    return float(system.radio.slot_mbaud * system.modcods.efficiency[-1])
+    return float(carrier_mbps(system, 1, -1))
 
 
 def slots_of(load: Floats) -> Ints:

@@ -8,9 +8,9 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.kernels import inner
 from satra.kernels.bitsets import as_bits, ones_in, unrestricted
-from satra.model.beams import on_air_worth_mbps
+from satra.model.aiming import on_air_worth_mbps
 from satra.model.estimates import LEAST_USEFUL_EFFICIENCY, TOP_EFFICIENCY, USUAL_EFFICIENCY
-from satra.model.system import System
+from satra.model.system import System, carrier_mbps
 from satra.stages.placement.problem import PlacementProblem
 from satra.stages.placement.scarcity import crowd_mbps, no_scarcity
 
@@ -151,7 +151,7 @@ def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: 
 
 def slots_a_mbps(problem: PlacementProblem) -> float:
     """Slots are not scarce everywhere, so a slot counts for half of what it carries."""
-    return 1 / problem.system.radio.slot_mbaud / (USUAL_EFFICIENCY / 2)
+    return 1 / problem.system.spectrum.slot_mbaud / (USUAL_EFFICIENCY / 2)
 
 
 def _most_mbps(problem: PlacementProblem, system: System, peak_mbps: Floats, radius_km: float) -> float:
@@ -159,11 +159,11 @@ def _most_mbps(problem: PlacementProblem, system: System, peak_mbps: Floats, rad
 
     Neither is a limit if a crowd would then need more beams than can have a band there, since some would stay dark.
     """
-    radio = system.radio
+    spectrum = system.spectrum
     sites_km = problem.terminals.site_km[problem.placeable]
     busiest_mbps = crowd_mbps(sites_km, peak_mbps, max(2 * radius_km, 1.0)).max()
-    band_mbps = radio.slots * radio.slot_mbaud * float(system.modcods.efficiency[-1])
-    beams_lit = (band_mbps, radio.polarizations), (problem.link_mbps, radio.slots * radio.polarizations // 2)
+    band_mbps = float(carrier_mbps(system, spectrum.slots, -1))
+    beams_lit = (band_mbps, spectrum.polarizations), (problem.link_mbps, spectrum.slots * spectrum.polarizations // 2)
     return min((mbps for mbps, beams in beams_lit if beams > 1 and busiest_mbps <= beams * mbps), default=math.inf)
 
 
@@ -172,15 +172,15 @@ def _return_loads(problem: PlacementProblem, radius_km: float) -> tuple[Floats, 
     if problem.returning is None:
         return np.zeros(len(problem.placeable)), math.inf, 0.0
     system, terminals = problem.returning
-    slot_mbps = system.radio.slot_mbaud * system.modcods.efficiency[-1]
+    slot_mbps = carrier_mbps(system, 1, -1)
     cost = float(slot_mbps * slots_a_mbps(problem) / _LOST_RETURN)
-    peak_mbps = terminals.peak_mbps[problem.placeable]
+    peak_mbps = terminals.demand.peak_mbps[problem.placeable]
     return peak_mbps / slot_mbps, _most_mbps(problem, system, peak_mbps, radius_km) / slot_mbps, cost
 
 
 def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -> TerminalLoads:
     placeable = problem.placeable
-    slot_mbaud = problem.system.radio.slot_mbaud
+    slot_mbaud = problem.system.spectrum.slot_mbaud
     demand_mbps = problem.peak_mbps
     # Only steps that someone misses can be lost by merging.
     covered = problem.covered[placeable]

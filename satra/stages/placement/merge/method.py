@@ -49,7 +49,7 @@ def _overheads(problem: PlacementProblem, options: Options, effort: float) -> li
     """Between the usual values a trial gains less than its time would elsewhere, unless beams are scarce."""
     given = list(options.overheads_slots)
     middle = float(np.median(given))
-    if problem.system.radio.max_beams < len(problem.placeable):
+    if problem.system.payloads.strictest.max_beams < len(problem.placeable):
         given.append(_FEWEST_BEAMS_SLOTS)
         return given if effort >= _LEAST_TRIAL_EFFORT else given[-2:]
     if effort < _LEAST_TRIAL_EFFORT:

@@ -12,11 +12,11 @@ import numpy as np
 from satra.arrays import Floats
 from satra.kernels import inner, kernel
 from satra.model.beams import USER, Beams
-from satra.model.system import System
+from satra.model.system import System, carrier_mbps
 from satra.physics.atmosphere import Climate
 from satra.physics.modcods import HEADROOM_DB
-from satra.physics.noise import slot_noise_w_per_km2
-from satra.physics.radio import carrier_ghz
+from satra.physics.radio import slot_noise_w_per_km2
+from satra.physics.spectrum import carrier_ghz
 from satra.rules.coupling import Coupling
 from satra.rules.links import worse_fade_db
 from satra.stages.power.problem import PowerProblem
@@ -33,7 +33,7 @@ def _least_slot_noise_w(system: System, beams: Beams, climate: Climate, bands: C
     paths = bands.paths
     fade_db = bands.attenuation_db[carrier]
     for slot in (on_air.first_slot[carrier], on_air.first_slot[carrier] + on_air.slots[carrier] - 1):
-        ghz = carrier_ghz(system.radio, slot, 1)
+        ghz = carrier_ghz(system.spectrum, slot, 1)
         at_end_db = worse_fade_db(
             system, beams, climate, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, ghz
         )
@@ -83,17 +83,17 @@ def _least_dual_mbps(rate_mbps: Floats, power_w: Floats, budget_w: float) -> flo
 def _most_served_mbps(system: System, beams: Beams, climate: Climate, bands: Coupling) -> float:
     on_air = bands.on_air
     modcods = system.modcods
-    radio = system.radio
+    payload = system.payloads.strictest
     rate_mbps = np.zeros((len(on_air.beam), len(modcods.cost)))
     power_w = np.zeros((len(on_air.beam), len(modcods.cost)))
     for carrier, beam in enumerate(on_air.beam):
         noise_w = _least_slot_noise_w(system, beams, climate, bands, carrier) * _WITHOUT_HEADROOM
         for level in range(len(modcods.cost) if beams.kind[beam] == USER else 0):
-            slot_mbps = radio.slot_mbaud * modcods.efficiency[level]
+            slot_mbps = carrier_mbps(system, 1, level)
             slot_w = noise_w * modcods.cost[level]
-            if slot_w <= radio.beam_power_w:
-                wanted = beams.demand_mbps[beam, on_air.step] / slot_mbps
-                slots = min(float(on_air.slots[carrier]), wanted, radio.beam_power_w / slot_w)
+            if slot_w <= payload.beam_power_w:
+                wanted = beams.wants.demand_mbps[beam, on_air.step] / slot_mbps
+                slots = min(float(on_air.slots[carrier]), wanted, payload.beam_power_w / slot_w)
                 rate_mbps[carrier, level] = slots * slot_mbps
                 power_w[carrier, level] = slots * slot_w
     total_mbps = 0.0

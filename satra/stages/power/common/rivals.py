@@ -1,19 +1,14 @@
 """For methods that move the edges of one step's bands: how far each may go, and which bands may not meet."""
 
-import math
-
 import numpy as np
 
 from satra.arrays import Ints
-from satra.geometry.separation import least_apart_rad, too_close
-from satra.geometry.sky import at_middle
-from satra.geometry.vectors import cos_apart
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams, centre_course
+from satra.model.beams import Beams
 from satra.model.system import System
-from satra.rules.coupling import OnAir
+from satra.rules.clash import too_close
+from satra.rules.coupling import OnAir, slots_in_common
 
-_SURELY_APART = 4.0  # times the separation at mid-step; in a step of only two knots no angle shrinks this much
 LOW = 0
 HIGH = 1
 
@@ -23,7 +18,9 @@ def edge_limits(beams: Beams, on_air: OnAir) -> Ints:
     """By carrier and edge: about its band's width away, within the slots that its beam may use."""
     limit = np.empty((len(on_air.beam), 2), np.int64)
     for carrier in range(len(limit)):
-        allowed = beams.slots_allowed[beams.slot_set[on_air.beam[carrier]], on_air.polarization[carrier]]
+        allowed = beams.permits.slots_allowed[
+            beams.permits.slot_set[on_air.beam[carrier]], on_air.polarization[carrier]
+        ]
         low = on_air.first_slot[carrier]
         high = low + on_air.slots[carrier]
         reach = on_air.slots[carrier] + 2
@@ -54,24 +51,11 @@ def spread_reuses(on_air: OnAir, reuse: Ints, reuses: int) -> Ints:
 
 @inner
 def _are_rivals(system: System, beams: Beams, on_air: OnAir, reuse: Ints, a: int, b: int) -> bool:
-    if a == b or on_air.polarization[a] != on_air.polarization[b]:
+    """Bands that share a slot already are no rivals."""
+    if on_air.polarization[a] != on_air.polarization[b] or slots_in_common(on_air, a, b) > 0:
         return False
-    if (
-        on_air.first_slot[a] < on_air.first_slot[b] + on_air.slots[b]
-        and on_air.first_slot[b] < on_air.first_slot[a] + on_air.slots[a]
-    ):
-        return False  # they share a slot already
-    if reuse[a] == reuse[b]:
-        return True
-    here = centre_course(beams, on_air.beam[a], on_air.step)
-    there = centre_course(beams, on_air.beam[b], on_air.step)
-    apart_rad = least_apart_rad(system.radio.separation_rad)
     satellite = on_air.satellite[a]
-    cosine = cos_apart(at_middle(system.sky, satellite, on_air.step), here[0], there[0])
-    still = here[0] == here[1] and there[0] == there[1]
-    if still and system.sky.knots_a_step == 2 and cosine < math.cos(min(_SURELY_APART * apart_rad, math.pi)):
-        return False
-    return too_close(system.sky, satellite, on_air.step, here, there, apart_rad)
+    return reuse[a] == reuse[b] or too_close(system, beams, on_air.beam[a], on_air.beam[b], satellite, on_air.step)
 
 
 @kernel

@@ -10,15 +10,7 @@ from satra.model.beams import USER
 from satra.model.plan import Bands, Carriers, Prices, no_carriers
 from satra.model.search import Result, Search, index_chunks
 from satra.rules.adaptive import Adapted, adapt
-from satra.rules.coupling import (
-    Coupling,
-    OnAir,
-    carriers_at,
-    closing_levels,
-    couple,
-    power_limits_w,
-    whole_bands,
-)
+from satra.rules.coupling import Coupling, OnAir, carriers_at, closing_levels, couple, power_limits_w, whole_bands
 from satra.stages.power.common.floor import most_served_mbps
 from satra.stages.power.problem import Allocation, PowerProblem
 
@@ -93,7 +85,7 @@ def _figures(problem: PowerProblem, carriers: Carriers, answers: list[Settled]) 
     """Means over the steps, for the user beams."""
     users = problem.beams.kind == USER
     steps = len(answers)
-    demand_mbps = problem.beams.demand_mbps[users]
+    demand_mbps = problem.beams.wants.demand_mbps[users]
     asked_mbps = float(demand_mbps.sum()) / steps
     unmet_mbps = float(np.maximum(demand_mbps - carriers.rate_mbps[users], 0).sum()) / steps
     bound_mbps = max(asked_mbps - sum(settled.most_mbps for settled in answers) / steps, 0.0)

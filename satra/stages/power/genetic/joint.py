@@ -9,8 +9,8 @@ from satra.arrays import Floats, Ints
 from satra.kernels import inner, kernel
 from satra.kernels.randomness import uniform
 from satra.model.plan import Bands
-from satra.physics.interference import shared_slots
 from satra.physics.modcods import ModcodTable
+from satra.physics.spectrum import overlap
 from satra.rules.coupling import Coupling, closing_levels, power_limits_w, retuned
 from satra.stages.power.common.steps import Settled, coupled, equal_shares_w, settle, settle_bands
 from satra.stages.power.genetic.evolution import Genes
@@ -48,7 +48,8 @@ def _unmet_mbps(
         for pair in range(len(links.heard)):
             victim = links.victim[pair]
             source = links.source[pair]
-            shared = max(shared_slots(first[victim], slots[victim], first[source], slots[source]), 0)
+            end = first[source] + slots[source]
+            shared = max(overlap(first[victim], first[victim] + slots[victim], first[source], end), 0)
             noise_interference_w[victim] += links.heard[pair] * slot_w[source] * shared
         for satellite in range(unmet_mbps.shape[1]):
             for at in range(satellite_start[satellite], satellite_start[satellite + 1]):
@@ -136,7 +137,7 @@ def joint_fitness(problem: PowerProblem, bands: Coupling, bandwidth_range: float
         links = loud_links(problem, bands, bands.share * high_w[bands.paths.source])
     heard_w = links.heard * links.share * equal_shares_w(problem, on_air)[links.source]
     per_slot = PerSlot(
-        system.radio.slot_mbaud,
+        system.spectrum.slot_mbaud,
         links.noise_w / on_air.slots,
         (links.noise_w + np.bincount(links.victim, heard_w, len(high_w))) / on_air.slots,
         power_limits_w(system, problem.beams, narrowest) / widths.narrowest,

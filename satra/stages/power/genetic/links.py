@@ -33,8 +33,8 @@ def loud_links(problem: PowerProblem, coupling: Coupling, most_in_slots_w: Float
     paths = coupling.paths
     shares_w = equal_shares_w(problem, on_air)
     worst = worst_links(coupling, shares_w)
-    demand_mbps = problem.beams.demand_mbps[on_air.beam, on_air.step]
-    mbaud = on_air.slots * problem.system.radio.slot_mbaud
+    demand_mbps = problem.beams.wants.demand_mbps[on_air.beam, on_air.step]
+    mbaud = on_air.slots * problem.system.spectrum.slot_mbaud
     victim = np.repeat(np.arange(len(mbaud)), np.diff(paths.source_start))
     heard = worst_heard(paths, worst)
     noise_w = worst.noise_interference_w - worst.interference_w

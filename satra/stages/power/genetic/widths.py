@@ -76,17 +76,18 @@ def moves_edges(problem: PowerProblem) -> bool:
 
 def lay_widths(problem: PowerProblem, bands: OnAir, bandwidth_range: float) -> Widths:
     """Where bands may not move, a carrier stays inside its own and has no rivals."""
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
+    payload = problem.system.payloads.strictest
     reuse = problem.bands.reuse[bands.beam, bands.step].astype(np.int64)
     limit = np.stack([bands.first_slot, bands.first_slot + bands.slots], axis=1)
     rivals: tuple[Ints, Ints] = np.zeros(len(reuse) + 1, np.int64), np.zeros(0, np.int64)
     if moves_edges(problem):
-        reuse = spread_reuses(bands, reuse, radio.reuses)
+        reuse = spread_reuses(bands, reuse, payload.reuses)
         limit = edge_limits(problem.beams, bands)
         rivals = find_rivals(problem.system, problem.beams, bands, reuse, limit)
     change = np.rint(bandwidth_range * bands.slots).astype(np.int64)
     narrowest = np.maximum(bands.slots - change, 1)
-    widest = np.minimum(bands.slots + change, radio.slots)
-    share_below = bands.first_slot / np.maximum(radio.slots - bands.slots, 1)
-    widths = Widths(radio.slots, bands.first_slot, share_below, narrowest, widest, limit, reuse, *rivals)
+    widest = np.minimum(bands.slots + change, spectrum.slots)
+    share_below = bands.first_slot / np.maximum(spectrum.slots - bands.slots, 1)
+    widths = Widths(spectrum.slots, bands.first_slot, share_below, narrowest, widest, limit, reuse, *rivals)
     return widths._replace(widest=_rooms(widths, narrowest))

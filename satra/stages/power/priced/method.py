@@ -202,7 +202,7 @@ def _with_moved_edges(
     best = start
     latest = start
     reuse = spread_reuses(
-        on_air, problem.bands.reuse[on_air.beam, on_air.step].astype(np.int64), problem.system.radio.reuses
+        on_air, problem.bands.reuse[on_air.beam, on_air.step].astype(np.int64), problem.system.payloads.strictest.reuses
     )
     moves = 1 + int(effort * max(_EDGE_MOVES_A_BEAM * len(on_air.beam), _LEAST_EDGE_MOVES))
     stream = new_stream(seed, on_air.step)

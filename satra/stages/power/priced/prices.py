@@ -23,6 +23,7 @@ from satra.model.worth import (
     with_noise_share,
 )
 from satra.physics.modcods import ModcodTable
+from satra.physics.spectrum import overlap
 from satra.rules.coupling import Coupling, OnAir
 from satra.rules.links import carrier_want
 from satra.rules.prices import (
@@ -70,7 +71,7 @@ def write_offers(system: System, beams: Beams, on_air: OnAir, prices: PowerPrice
     for carrier, slots in enumerate(on_air.slots):
         want = want_of(system, beams, on_air, prices, carrier, slots)
         write_offer(
-            offers, carrier, want, slots * system.radio.slot_mbaud, slots * prices.slot_noise_interference_w[carrier]
+            offers, carrier, want, slots * system.spectrum.slot_mbaud, slots * prices.slot_noise_interference_w[carrier]
         )
     return offers
 
@@ -155,7 +156,7 @@ def net_worth(
     price = prices.price[on_air.satellite[carrier]] + prices.interference_price[carrier]
     noise_interference_w = slots * prices.slot_noise_interference_w[carrier]
     level, _, net_mbps = best_carrier(
-        system.modcods, want, slots * system.radio.slot_mbaud, noise_interference_w, price
+        system.modcods, want, slots * system.spectrum.slot_mbaud, noise_interference_w, price
     )
     return level, net_mbps
 
@@ -205,7 +206,7 @@ def quieter_ends(bands: OnAir, coupling: Coupling, heard: Floats, sources_w: Flo
             other = paths.source[entry]
             begin = first_slot[other]
             end = first_slot[other] + slots[other]
-            more = max(min(high + width, end) - max(high, begin), 0) - max(min(low + width, end) - max(low, begin), 0)
+            more = max(overlap(high, high + width, begin, end), 0) - max(overlap(low, low + width, begin, end), 0)
             more_at_top_w += more * heard[entry] * sources_w[other] / slots[other]
         first_slot[carrier] = high if more_at_top_w < 0 else low
     return first_slot

@@ -182,12 +182,14 @@ def trim_to_terminals(problem: PowerProblem, carriers: Coupling, prices: PowerPr
     on_air = carriers.on_air
     at = on_air.beam, on_air.step
     listeners = listeners_of(problem.beams, carriers)
-    demand_mbps = _parts_mbps(listeners, problem.terminals.demand_at_mbps(on_air.step), problem.beams.demand_mbps[at])
-    committed_mbps = problem.terminals.committed_at_mbps(on_air.step)
-    committed_mbps = _parts_mbps(listeners, committed_mbps, problem.beams.committed_mbps[at])
+    demand_mbps = _parts_mbps(
+        listeners, problem.terminals.demand.at_mbps(on_air.step), problem.beams.wants.demand_mbps[at]
+    )
+    committed_mbps = problem.terminals.demand.committed_at_mbps(on_air.step)
+    committed_mbps = _parts_mbps(listeners, committed_mbps, problem.beams.wants.committed_mbps[at])
     offers = write_offers(system, problem.beams, on_air, prices)
     noise_w = listener_links_w(carriers, listeners, np.zeros(len(around_w)))
-    rain_ratio = problem.beams.rain_ratio[at] if problem.beams.rain_ratio.size else np.ones(len(around_w))
+    rain_ratio = problem.beams.wants.rain_ratio[at] if problem.beams.wants.rain_ratio.size else np.ones(len(around_w))
     planned_w = np.zeros(len(demand_mbps))
     power_w = around_w
     for attempt in range(_MOST_ROUNDS):

@@ -6,7 +6,7 @@ import numpy as np
 
 from satra.arrays import Floats, Ints, offsets
 from satra.kernels import inner, kernel
-from satra.model.feeder import FeederLinks, Routes
+from satra.model.feeder import Feeder, FeederLinks, Routes
 from satra.model.search import Result
 from satra.rules.sharing import share_rate
 from satra.stages.routing.problem import Offered, Routing, RoutingProblem
@@ -37,19 +37,18 @@ def _shared_mbps(
     return rate_mbps
 
 
-def routes_through(problem: RoutingProblem, offered: Offered, gateway: Ints) -> Routes:
-    """`gateway` is by beam and step."""
+def routes_through(feeder: Feeder, offered: Offered, weight: Floats, gateway: Ints) -> Routes:
+    """`weight` is by beam, and `gateway` by beam and step."""
     gateway = np.where(offered.mbps > 0, gateway, -1).astype(np.int32)
     rate_mbps = np.zeros(gateway.shape)
-    weight = problem.beams.weight
     for step in range(gateway.shape[1]):
         mbps = np.ascontiguousarray(offered.forward_mbps[:, step])
         committed_mbps = np.ascontiguousarray(offered.committed_mbps[:, step])
-        link = offered.serving[:, step].astype(np.int64) * len(problem.feeder.ids) + gateway[:, step]
+        link = offered.serving[:, step].astype(np.int64) * len(feeder.ids) + gateway[:, step]
         routed = np.flatnonzero(gateway[:, step] >= 0)
         member = routed[np.lexsort((committed_mbps[routed], -weight[routed], link[routed]))]
         start = offsets(np.unique(link[member], return_counts=True)[1])
-        link_mbps = problem.feeder.link_mbps * (1 - 1e-10)
+        link_mbps = feeder.link_mbps * (1 - 1e-10)
         rate_mbps[:, step] = _shared_mbps(start, member, mbps, committed_mbps, weight, link_mbps)
     return Routes(gateway, rate_mbps)
 
@@ -60,7 +59,7 @@ def routing_from(problem: RoutingProblem, links: FeederLinks, gateway: Ints | No
     figures |= {"links": round(float((links.gateway >= 0).sum()) / steps, 1)}
     if problem.offered is None or gateway is None:
         return Result(Routing(links), figures)
-    routes = routes_through(problem, problem.offered, gateway)
+    routes = routes_through(problem.feeder, problem.offered, problem.beams.wants.weight, gateway)
     figures["offered_mbps"] = round(float(problem.offered.forward_mbps.sum()) / steps, 1)
     figures["landed_mbps"] = round(float(routes.rate_mbps.sum()) / steps, 1)
     return Result(Routing(links, routes), figures)

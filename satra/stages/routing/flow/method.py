@@ -105,7 +105,7 @@ def _find_gateways(problem: RoutingProblem, offered: Offered, links: FeederLinks
     before: Ints = np.full(len(gateway), -1, np.int32)
     for step, linked in enumerate(links.gateway):
         before = gateway[:, step] = deal(
-            linked, problem.feeder.link_mbps, offered, problem.beams.gateways, step, before
+            linked, problem.feeder.link_mbps, offered, problem.beams.permits.gateways, step, before
         )
     return gateway
 

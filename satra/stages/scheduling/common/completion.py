@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from satra.arrays import Bools, Floats, Ints
-from satra.geometry.tracks import (
-    along,
-)
+from satra.arrays import Bools, Floats, Ints, as_index
+from satra.geometry.tracks import along
 from satra.geometry.visibility import shortlist, sight_cones
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course
@@ -15,8 +13,9 @@ from satra.model.plan import Schedule
 from satra.model.search import Result
 from satra.model.system import System
 from satra.model.worth import level_worth_mbps
+from satra.physics.payloads import payload_of
+from satra.rules.holding import holds, rank
 from satra.rules.links import beam_want
-from satra.stages.scheduling.common.candidates import holds, rank
 from satra.stages.scheduling.problem import SchedulingProblem
 
 _MOST_NAMED = 100
@@ -25,7 +24,7 @@ _MOST_NAMED = 100
 @kernel
 def full_worth_mbps(system: System, beams: Beams) -> Floats:
     """By beam and step: what it is worth to serve all its demand."""
-    worth_mbps = np.empty(beams.demand_mbps.shape)
+    worth_mbps = np.empty(beams.wants.demand_mbps.shape)
     for beam in range(len(worth_mbps)):
         for step in range(system.sky.steps):
             worth_mbps[beam, step] = level_worth_mbps(system.modcods, beam_want(system, beams, beam, step), np.inf, 0)
@@ -41,7 +40,7 @@ def _with_room(
     turned_away = False
     for at in range(len(ranked)):
         if (chosen < 0 or ranked[at] == before) and holds(system, beams, beam, ranked[at], step, sines[at]):
-            if carried[ranked[at]] < system.radio.max_beams:
+            if carried[ranked[at]] < payload_of(system.payloads, ranked[at]).max_beams:
                 chosen = ranked[at]
             else:
                 turned_away = True
@@ -60,7 +59,7 @@ def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bo
         order = np.argsort(-claim[:, step], kind="mergesort")
         for beam in order:
             satellite = serving[beam, step]
-            if satellite >= 0 and carried[satellite] < system.radio.max_beams:
+            if satellite >= 0 and carried[satellite] < payload_of(system.payloads, as_index(satellite)).max_beams:
                 carried[satellite] += 1
             else:
                 serving[beam, step] = -1

@@ -120,7 +120,7 @@ def _wander(rules: Rules, seating: Seating, stream: Ints, step: int) -> int:
             unseat(seating, beam)
             look_at(system, rules.beams, seating, beam, other, step)
             other_colour = first_free_colour(system, seating, below(stream, len(seating.users)))
-            fits = other_colour != NONE and seating.carried[other] < system.radio.max_beams
+            fits = other_colour != NONE and seating.carried[other] < system.payloads.strictest.max_beams
             if fits and handovers_at(rules.serving, beam, step, other) <= handovers_at(
                 rules.serving, beam, step, satellite
             ):
@@ -148,7 +148,7 @@ def _with_the_uncoloured(seated: Ints, before: Ints, system: System) -> Ints:
     satellite = seated.copy()
     carried = np.bincount(seated[seated >= 0], minlength=len(system.sky.sin_mask))
     for beam in np.flatnonzero((seated < 0) & (before >= 0)):
-        if carried[before[beam]] < system.radio.max_beams:
+        if carried[before[beam]] < system.payloads.strictest.max_beams:
             satellite[beam] = before[beam]
             carried[before[beam]] += 1
     return satellite
@@ -159,12 +159,13 @@ def augmented(
 ) -> Ints:
     """`serving` is within `max_beams`, and so is the answer. `claim`, by beam and step, says who stays."""
     system = problem.system
-    radio = system.radio
+    spectrum = system.spectrum
+    payload = system.payloads.strictest
     count, steps = serving.shape
-    colours = radio.slots * radio.polarizations
+    colours = spectrum.slots * spectrum.polarizations
     # Colours of its own choosing would only move beams off the satellites that suit an earlier plan's bands.
     afresh = problem.bands is None and search.earlier is None
-    coloured = afresh and colours < radio.max_beams and colours <= _FEW_COLOURS
+    coloured = afresh and colours < payload.max_beams and colours <= _FEW_COLOURS
     rules = Rules(system, problem.beams, candidates, serving.copy(), claim)
     seating = new_seating(system, count, coloured)
     queue, displacer, displacer_colour = np.zeros((3, count), np.int64)

@@ -7,9 +7,7 @@ import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.geometry.sky import Sky, at_middle
-from satra.geometry.tracks import (
-    along,
-)
+from satra.geometry.tracks import along
 from satra.geometry.vectors import minus
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course

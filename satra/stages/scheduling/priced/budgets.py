@@ -27,7 +27,7 @@ class Budgets(NamedTuple):
 def _flux_limits_w(system: System, beams: Beams, candidates: Candidates) -> Floats:
     listed = np.repeat(np.arange(len(candidates.start) - 1, dtype=np.int32), np.diff(candidates.start))
     beam, step = np.divmod(listed, system.sky.steps)
-    return slot_limits_w(system, beams, system.radio.slots // 2, beam, candidates.satellite, step).astype(np.float32)
+    return slot_limits_w(system, beams, system.spectrum.slots // 2, beam, candidates.satellite, step).astype(np.float32)
 
 
 @kernel

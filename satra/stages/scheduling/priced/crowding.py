@@ -71,7 +71,7 @@ def tangent_squared(sight_km: Floats, step: int, offset_km: Vector) -> float:
 
 @inner
 def separation_tangent_squared(system: System) -> float:
-    return max(math.tan(min(system.radio.separation_rad, _WIDEST_RAD)) ** 2, 1e-12)
+    return max(math.tan(min(system.payloads.strictest.separation_rad, _WIDEST_RAD)) ** 2, 1e-12)
 
 
 @inner

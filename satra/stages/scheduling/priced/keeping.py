@@ -4,19 +4,19 @@ A beam conflicts on a satellite if a beam with an overlapping band is within the
 of its band has no reuse left. Either way, one of them will have to give up its band.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
-from satra.geometry.separation import SWING_BETWEEN_KNOTS, farthest_within_km, least_apart_rad, too_close
-from satra.geometry.sky import at_knot
-from satra.geometry.vectors import cos_apart, minus, row
+from satra.geometry.vectors import minus, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams, centre_course
+from satra.model.beams import Beams
 from satra.model.plan import no_bands
 from satra.model.system import System
+from satra.physics.payloads import payload_of
+from satra.physics.spectrum import overlap
+from satra.rules.clash import farthest_within_km, too_close
 from satra.stages.scheduling.common.candidates import Candidates
 from satra.stages.scheduling.priced.crowding import Crowding, separation_tangent_squared, tangent_squared
 from satra.stages.scheduling.priced.neighbours import Neighbours, build_neighbours, find_neighbours, offset_at_km
@@ -42,8 +42,8 @@ class KeptBands(NamedTuple):
 
 
 def _ranges(problem: SchedulingProblem) -> tuple[Ints, Ints]:
-    bands = problem.bands or no_bands(*problem.beams.demand_mbps.shape)
-    low = bands.polarization * problem.system.radio.slots + bands.first_slot
+    bands = problem.bands or no_bands(*problem.beams.wants.demand_mbps.shape)
+    low = bands.polarization * problem.system.spectrum.slots + bands.first_slot
     slots = bands.slots
     if problem.retune == "never":  # the band also holds through what was a gap in the coverage
         widest = np.broadcast_to(slots.argmax(axis=1)[:, None], slots.shape)
@@ -56,19 +56,20 @@ def _ranges(problem: SchedulingProblem) -> tuple[Ints, Ints]:
 
 def build_kept_bands(problem: SchedulingProblem, candidates: Candidates, worth_mbps: Floats) -> KeptBands:
     system = problem.system
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
+    payload = problem.system.payloads.strictest
     beams = len(worth_mbps)
     low, high = _ranges(problem)
     contested = np.zeros(system.power_w.shape, bool)
     reach_km = 0.0
     entries = 0
     if problem.bands is not None:
-        reach_km = farthest_within_km(system.sky, radio.separation_rad)
+        reach_km = farthest_within_km(system.sky, payload.separation_rad)
         entries = len(candidates.satellite)
         step = np.repeat(np.tile(np.arange(system.sky.steps), beams), np.diff(candidates.start))
         wanting = np.bincount(step * len(system.sky.sin_mask) + candidates.satellite, minlength=contested.size)
-        contested = wanting.reshape(contested.shape) > radio.reuses
-    slots = radio.slots * radio.polarizations
+        contested = wanting.reshape(contested.shape) > payload.reuses
+    slots = spectrum.slots * spectrum.polarizations
     return KeptBands(
         has_band=high.max(axis=1) > 0,
         low=low,
@@ -108,22 +109,6 @@ def _lacks_a_reuse(kept_bands: KeptBands, beam: int, step: int, satellite: int, 
 
 
 @inner
-def beams_clash(system: System, beams: Beams, beam: int, other: int, satellite: int, step: int) -> bool:
-    sky = system.sky
-    here = centre_course(beams, beam, step)
-    there = centre_course(beams, other, step)
-    apart_rad = least_apart_rad(system.radio.separation_rad)
-    if here[0] != here[1] or there[0] != there[1]:
-        return too_close(sky, satellite, step, here, there, apart_rad)
-    greatest = -1.0
-    for knot in range(step * sky.knots_a_step, (step + 1) * sky.knots_a_step + 1):
-        greatest = max(greatest, cos_apart(at_knot(sky, satellite, knot), here[0], there[0]))
-    if math.cos(min(SWING_BETWEEN_KNOTS * apart_rad, math.pi)) < greatest <= math.cos(apart_rad):
-        return too_close(sky, satellite, step, here, there, apart_rad)
-    return greatest > math.cos(apart_rad)
-
-
-@inner
 def measure_losses(
     system: System,
     beams: Beams,
@@ -140,17 +125,16 @@ def measure_losses(
     for step in range(steps):
         first = candidates.start[beam * steps + step]
         for at in range(candidates.start[beam * steps + step + 1] - first):
-            full = _lacks_a_reuse(kept_bands, beam, step, candidates.satellite[first + at], system.radio.reuses)
+            satellite = as_index(candidates.satellite[first + at])
+            full = _lacks_a_reuse(kept_bands, beam, step, satellite, payload_of(system.payloads, satellite).reuses)
             loss_mbps[step, at] = own_mbps if full else 0.0
     neighbours = kept_bands.neighbours
+    low, high, extent = kept_bands.low, kept_bands.high, kept_bands.extent
     within = separation_tangent_squared(system)
     lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
     for index in range(find_neighbours(neighbours, beams, beam, crowding.near)):
         other = crowding.near[index]
-        apart = (
-            kept_bands.extent[other, 0] >= kept_bands.extent[beam, 1]
-            or kept_bands.extent[beam, 0] >= kept_bands.extent[other, 1]
-        )
+        apart = overlap(extent[beam, 0], extent[beam, 1], extent[other, 0], extent[other, 1]) <= 0
         offset_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other))
         sight_km = choices.sight_km[other]
         for step in range(0 if apart or other == beam else steps):
@@ -162,8 +146,7 @@ def measure_losses(
             at = place_of(lists, candidates.satellite, step, satellite) if nearly else -1
             if (
                 at >= 0
-                and kept_bands.low[other, step] < kept_bands.high[beam, step]
-                and kept_bands.low[beam, step] < kept_bands.high[other, step]
-                and (tangent2 < within or beams_clash(system, beams, beam, other, satellite, step))
+                and overlap(low[beam, step], high[beam, step], low[other, step], high[other, step]) > 0
+                and (tangent2 < within or too_close(system, beams, beam, other, satellite, step))
             ):
                 loss_mbps[step, at] += min(own_mbps, kept_bands.worth_mbps[other])

@@ -14,9 +14,10 @@ from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.plan import Schedule, spans
 from satra.model.search import MethodOptions, Result, Search
 from satra.model.worth import marginal_worth
-from satra.physics.radio import Radio
+from satra.physics.spectrum import Spectrum
+from satra.rules.holding import holding
 from satra.scenario.values import Duration
-from satra.stages.scheduling.common.candidates import NO_SATELLITE, Candidates, find_candidates, has_candidates, holding
+from satra.stages.scheduling.common.candidates import NO_SATELLITE, Candidates, find_candidates, has_candidates
 from satra.stages.scheduling.common.completion import claims, complete, full_worth_mbps
 from satra.stages.scheduling.priced.augmenting import augmented
 from satra.stages.scheduling.priced.bidding import SweepSettings, conflicts, sweep, take_up
@@ -33,7 +34,7 @@ from satra.stages.scheduling.problem import SchedulingProblem
 _SWEEPS = 16
 _SWEEPS_WITH_BANDS = 10
 _LEAST_SWEEPS = 10
-_SWEEPS_FROM_PRECEDENT = 3
+_SWEEPS_FROM_RECURRING = 3
 _SWEEPS_WITH_AVERSION = 11  # more would even out the load with ever more kinds of path, which pack worse
 _AVERSION = 6.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
@@ -50,7 +51,7 @@ _REACH = 2.2  # of the separation at the usual range: beams far apart on the gro
 _REACH_WITH_AVERSION = 3.5  # there, one meeting at the end of a pass counts for the whole plan
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
-_CONFLICT_STEPS_FROM_PRECEDENT = 2.0
+_CONFLICT_STEPS_FROM_RECURRING = 2.0
 
 
 class Options(MethodOptions):
@@ -63,10 +64,12 @@ class Options(MethodOptions):
     mute: bool = Field(False, description="Under retune: never, leave a beam dark at a few steps if others gain more")
 
 
-def _usual_slots(radio: Radio, beams: Beams) -> Ints:
+def _usual_slots(spectrum: Spectrum, beams: Beams) -> Ints:
     """By beam, as a column: the width to start from."""
-    demand_mbps = beams.demand_mbps.sum(axis=1) / np.maximum(beams.centre_tracks.active_steps(), 1)
-    return np.minimum(np.ceil(demand_mbps / radio.slot_mbaud / USUAL_EFFICIENCY), radio.slots).astype(np.int32)[:, None]
+    demand_mbps = beams.wants.demand_mbps.sum(axis=1) / np.maximum(beams.centre_tracks.active_steps(), 1)
+    return np.minimum(np.ceil(demand_mbps / spectrum.slot_mbaud / USUAL_EFFICIENCY), spectrum.slots).astype(np.int32)[
+        :, None
+    ]
 
 
 class _Auction:
@@ -79,16 +82,18 @@ class _Auction:
         self.beams = problem.two_way.forward_beams if problem.two_way else problem.beams
         self.candidates = candidates
         budgets = find_budgets(problem, candidates)
-        return_radio = budgets.return_system.radio
         worth_mbps = full_worth_mbps(self.system, problem.beams).mean(axis=1)
-        self.prices = first_prices(self.system, return_radio, worth_mbps, self.beams.fairness)
+        self.prices = first_prices(self.system, budgets.return_system, worth_mbps, self.beams.wants.fairness)
         if problem.feeder_links:
-            self.prices = with_feeder(self.prices, problem.feeder_links, problem.link_mbps, self.beams.fairness)
+            self.prices = with_feeder(self.prices, problem.feeder_links, problem.link_mbps, self.beams.wants.fairness)
         self.kept_bands = build_kept_bands(problem, candidates, worth_mbps)
-        guess = np.maximum(_usual_slots(self.system.radio, self.beams), 1)
+        guess = np.maximum(_usual_slots(self.system.spectrum, self.beams), 1)
         self.choices = no_choices(
             np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32),
-            np.tile(_usual_slots(return_radio, budgets.return_beams), self.system.sky.steps if problem.two_way else 0),
+            np.tile(
+                _usual_slots(budgets.return_system.spectrum, budgets.return_beams),
+                self.system.sky.steps if problem.two_way else 0,
+            ),
             problem.feeder_links is not None,
         )
         never = np.full(len(worth_mbps), np.inf)
@@ -124,18 +129,18 @@ class _Auction:
             return np.zeros(len(self.content), np.int64)
         return conflicts(self.system, self.beams, self.candidates, self.kept_bands, self.choices, self.workspace)
 
-    def open(self, handover_cost: float, reach: float, precedent: Schedule | None) -> None:
-        """The precedent, or a sweep with the fewest handovers, tells how long passes last and how far beams reach."""
-        if precedent:
+    def open(self, handover_cost: float, reach: float, recurring: Schedule | None) -> None:
+        """The recurring schedule, or else a first sweep, tells how long passes last and how far beams reach."""
+        if recurring:
             state = self.prices, self.kept_bands, self.choices, self.workspace
-            take_up(self.system, self.beams, self.candidates, *state, precedent.satellite.astype(np.int32))
+            take_up(self.system, self.beams, self.candidates, *state, recurring.satellite.astype(np.int32))
         if not (self.choices.serving >= 0).any():
             self.sweep()
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
         range_km = usual_range_km(self.system, self.beams, self.choices.serving)
-        reach_km = reach * self.system.radio.separation_rad * range_km
+        reach_km = reach * self.system.payloads.strictest.separation_rad * range_km
         self.settings = self.settings._replace(
-            handover_steps=handover_cost * marginal_worth(self.beams.fairness) * float(np.mean(end - first)),
+            handover_steps=handover_cost * marginal_worth(self.beams.wants.fairness) * float(np.mean(end - first)),
             neighbours=build_neighbours(self.beams, reach_km),
         )
 
@@ -161,11 +166,11 @@ class _Auction:
             search.progress((done + 1) / sweeps)
 
     def touch_up(self, muting_mbps: Floats) -> None:
-        """From a precedent, at the final costs. Cheaper conflicts would lose what it knows of who may meet."""
+        """Sweep a recurring schedule at the final costs. Cheaper conflicts would lose what it knows of who may meet."""
         self.settings = self.settings._replace(
-            conflict_steps=_CONFLICT_STEPS_FROM_PRECEDENT, aversion=_AVERSION, muting_mbps=muting_mbps
+            conflict_steps=_CONFLICT_STEPS_FROM_RECURRING, aversion=_AVERSION, muting_mbps=muting_mbps
         )
-        for _ in range(_SWEEPS_FROM_PRECEDENT):
+        for _ in range(_SWEEPS_FROM_RECURRING):
             self.content[:] = False
             self.sweep()
             adjust_prices(self.prices)
@@ -199,7 +204,7 @@ def _kept(problem: SchedulingProblem, earlier: Schedule | None) -> Ints:
     """By beam and step: the satellite that an earlier plan settles and that still holds the beam, or -1."""
     system = problem.system
     beams = problem.beams
-    kept: Ints = np.full(beams.demand_mbps.shape, -1, np.int32)
+    kept: Ints = np.full(beams.wants.demand_mbps.shape, -1, np.int32)
     if problem.held_by is not None:
         kept[:, 0] = problem.held_by
         kept = holding(system, beams, kept)
@@ -221,15 +226,15 @@ def _hold_auction(
 ) -> _Auction:
     auction = _Auction(problem, candidates, least_steps, search)
     for_good = problem.retune == "never"
-    auction.open(options.handover_cost, _REACH_WITH_AVERSION if for_good else _REACH, problem.precedent)
+    auction.open(options.handover_cost, _REACH_WITH_AVERSION if for_good else _REACH, problem.recurring)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
         muting_mbps = muting_costs_mbps(problem, candidates, options.mute)
-        if problem.precedent:
+        if problem.recurring:
             auction.touch_up(muting_mbps)
         else:
             auction.settle(_AVERSION if for_good else 0.0, muting_mbps, search)
         if search.earlier is None and np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
-            afresh = replace(problem, bands=None, precedent=None)
+            afresh = replace(problem, bands=None, recurring=None)
             return _hold_auction(afresh, candidates, options, least_steps, search)
         auction.repair(search.effort)
     return auction
@@ -250,7 +255,7 @@ def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]
         if auction.kept_bands.has_band.any():
             figures["beams_keeping_bands"] = int(np.sum(auction.kept_bands.has_band & (left == 0)))
             figures["beams_in_conflict"] = int(np.count_nonzero(left))
-    if problem.system.radio.max_beams < len(serving):
+    if problem.system.payloads.strictest.max_beams < len(serving):
         within_limit = complete(problem, serving, {}, kept >= 0).solution.satellite
         serving = augmented(problem, candidates, within_limit, claims(problem, kept >= 0), search)
     result = complete(problem, serving, figures, kept >= 0)

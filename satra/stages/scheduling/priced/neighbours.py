@@ -29,7 +29,7 @@ def _passing_pairs(middle_km: Floats, travel_km: Floats, tracks: Tracks, moves: 
     for beam in np.flatnonzero(moves):
         if count + len(moves) > len(pairs):
             pairs = np.concatenate((pairs, pairs))
-        steps = np.flatnonzero(tracks.active[tracks.row[beam]])
+        steps = np.flatnonzero(tracks.activity[tracks.activity_row[beam]])
         for other in range(len(moves)):
             within_km = reach_km + (travel_km[beam] + travel_km[other]) / 2
             for step in steps[: 0 if moves[other] and other <= beam else len(steps)]:
@@ -48,7 +48,7 @@ def build_neighbours(beams: Beams, reach_km: float) -> Neighbours:
     tracks = beams.centre_tracks
     travel_km = np.append(np.linalg.norm(np.diff(tracks.km, axis=1), axis=-1).max(axis=1), 0.0)[tracks.row]
     moves = travel_km > 0
-    steps = tracks.active.shape[1]
+    steps = tracks.activity.shape[1]
     middle_km = np.zeros((0, 3, steps), np.float32)
     pairs: Ints = np.zeros((0, 2), np.int64)
     if moves.any():

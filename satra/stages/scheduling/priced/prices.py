@@ -12,7 +12,6 @@ from satra.model.estimates import USABLE_SLOTS
 from satra.model.feeder import FeederLinks
 from satra.model.system import System
 from satra.model.worth import marginal_worth
-from satra.physics.radio import Radio
 
 POWER = 0
 SLOTS = 1
@@ -61,25 +60,26 @@ def no_choices(slots: Ints, return_slots: Ints, has_feeder: bool) -> Choices:
     return Choices(serving, slots, return_slots, np.zeros(shape), sight_km, np.zeros(fed), np.full(fed, -1, np.int16))
 
 
-def _usable_slots(radio: Radio) -> float:
-    return USABLE_SLOTS * radio.slots * radio.polarizations * radio.reuses
+def _usable_slots(system: System) -> float:
+    return USABLE_SLOTS * system.spectrum.slots * system.spectrum.polarizations * system.payloads.strictest.reuses
 
 
-def first_prices(system: System, return_radio: Radio, worth_mbps: Floats, fairness: float) -> ResourcePrices:
-    radio = system.radio
-    power_w = system.power_w
-    slots = _usable_slots(radio)
+def first_prices(system: System, return_system: System, worth_mbps: Floats, fairness: float) -> ResourcePrices:
+    spectrum = system.spectrum
+    payload = system.payloads.strictest
+    power_w = system.power_w * system.available
+    slots = _usable_slots(system)
     capacity = np.empty((*power_w.shape, FEEDER))
     price = np.zeros(FEEDER)
     capacity[..., POWER] = np.maximum(power_w, 1e-9)
     capacity[..., SLOTS] = slots
-    capacity[..., BEAMS] = radio.max_beams
-    capacity[..., RETURN_SLOTS] = _usable_slots(return_radio)
-    price[SLOTS] = radio.slot_mbaud
-    price[RETURN_SLOTS] = return_radio.slot_mbaud
-    price[POWER] = 0.5 * radio.slot_mbaud * slots / max(power_w.max(), 1e-9)
+    capacity[..., BEAMS] = payload.max_beams
+    capacity[..., RETURN_SLOTS] = _usable_slots(return_system)
+    price[SLOTS] = spectrum.slot_mbaud
+    price[RETURN_SLOTS] = return_system.spectrum.slot_mbaud
+    price[POWER] = 0.5 * spectrum.slot_mbaud * slots / max(power_w.max(), 1e-9)
     price *= marginal_worth(fairness)
-    price[BEAMS] = 0.2 * np.median(worth_mbps) if radio.max_beams < len(worth_mbps) else 0.0
+    price[BEAMS] = 0.2 * np.median(worth_mbps) if payload.max_beams < len(worth_mbps) else 0.0
     linked = np.zeros((*power_w.shape, 0), np.int32)
     return ResourcePrices(capacity, np.zeros_like(capacity), np.tile(price, (*power_w.shape, 1)), price, linked)
 

@@ -63,12 +63,12 @@ def _net_mbps(
     if not slots:
         return 0.0, 0.0, 0.0
     noise_interference_w = slots * noise_w * INTERFERENCE_ALLOWANCE
-    mbaud = slots * system.radio.slot_mbaud
+    mbaud = slots * system.spectrum.slot_mbaud
     want = beam_want(system, beams, beam, step, limit_w)
     level, net_mbps = best_level(system.modcods, want, mbaud, noise_interference_w, price)
     if level < 0:
         return net_mbps, 0.0, 0.0
-    served_mbps = min(mbaud * system.modcods.efficiency[level], beams.demand_mbps[beam, step])
+    served_mbps = min(mbaud * system.modcods.efficiency[level], beams.wants.demand_mbps[beam, step])
     return net_mbps, noise_interference_w * system.modcods.cost[level], served_mbps
 
 
@@ -106,7 +106,7 @@ def _return_mbps(
 def _slot_price(
     system: System, prices: ResourcePrices, resource: int, step: int, satellite: int, slots: int, nearby: float
 ) -> float:
-    crowded = (nearby + slots / 2) / (system.radio.slots * system.radio.polarizations)
+    crowded = (nearby + slots / 2) / (system.spectrum.slots * system.spectrum.polarizations)
     crowding_price = MARGINAL_EFFICIENCY * prices.first_price[resource] * max(crowded - _ROOMY, 0.0) ** 2
     return price_of(prices, step, satellite, resource, slots / 2) + crowding_price
 
@@ -127,8 +127,10 @@ def quote(
     for step in range(system.sky.steps):
         first = candidates.start[beam * system.sky.steps + step]
         slots = max(as_index(choices.slots[beam, step]), 1)
-        sends = choices.return_slots.shape[1] > 0 and budgets.return_beams.demand_mbps[beam, step] > 0
-        asked_mbps = max(beams.demand_mbps[beam, step], sends * budgets.return_beams.demand_mbps[beam, step])
+        sends = choices.return_slots.shape[1] > 0 and budgets.return_beams.wants.demand_mbps[beam, step] > 0
+        asked_mbps = max(
+            beams.wants.demand_mbps[beam, step], sends * budgets.return_beams.wants.demand_mbps[beam, step]
+        )
         for at in range(candidates.start[beam * system.sky.steps + step + 1] - first):
             satellite = as_index(candidates.satellite[first + at])
             slot_price = _slot_price(system, prices, SLOTS, step, satellite, slots, crowding.slots_nearby[at, step])
@@ -147,7 +149,7 @@ def quote(
                 landing_mbps = max(landing_mbps, sent_mbps)
             if prices.linked.shape[2]:
                 price, workspace.antenna[step, at] = landing_price(
-                    prices, step, satellite, beams.gateways[beam], asked_mbps
+                    prices, step, satellite, beams.permits.gateways[beam], asked_mbps
                 )
                 # A price above a Mbps's worth is paid on all that is asked, or a weak link would seem the better one.
                 excess = max(price - prices.first_price[FEEDER], 0.0)
@@ -205,7 +207,7 @@ def choose_width(
     beam: int,
 ) -> float:
     """Widen or narrow the beam by a stride if that pays, and return the gain."""
-    wider, narrower = _strides(as_index(choices.slots[beam, 0]), system.radio.slots)
+    wider, narrower = _strides(as_index(choices.slots[beam, 0]), system.spectrum.slots)
     wider_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, wider)
     narrower_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, narrower)
     now_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, as_index(0))
@@ -236,7 +238,7 @@ def choose_return_width(
     """As `choose_width`, which comes first. The beam then loads its feeder link as its busier direction does."""
     best = now = as_index(choices.return_slots[beam, 0])
     best_mbps = now_mbps = _return_path_mbps(candidates, budgets, workspace, beam, now)
-    for widening in _strides(now, budgets.return_system.radio.slots):
+    for widening in _strides(now, budgets.return_system.spectrum.slots):
         net_mbps = _return_path_mbps(candidates, budgets, workspace, beam, now + widening)
         if net_mbps > best_mbps:
             best = now + widening

@@ -13,7 +13,7 @@ from satra.arrays import Bools, Ints, as_index
 from satra.kernels import inner
 from satra.model.beams import Beams
 from satra.model.system import System
-from satra.stages.scheduling.priced.keeping import beams_clash
+from satra.rules.clash import too_close
 
 FREE = -1
 BARRED = -2
@@ -32,15 +32,16 @@ class Seating(NamedTuple):
 
 
 def new_seating(system: System, beams: int, coloured: bool) -> Seating:
-    radio = system.radio
+    spectrum = system.spectrum
+    payload = system.payloads.strictest
     satellites = len(system.sky.sin_mask)
-    colours = radio.slots * radio.polarizations if coloured else 1
+    colours = spectrum.slots * spectrum.polarizations if coloured else 1
     return Seating(
         coloured=coloured,
         satellite=np.full(beams, -1),
         colour=np.zeros(beams, np.int64),
         carried=np.zeros(satellites, np.int64),
-        member=np.empty((satellites, radio.max_beams), np.int32),
+        member=np.empty((satellites, payload.max_beams), np.int32),
         moving=np.zeros(beams, bool),
         users=np.zeros(colours, np.int64),
         rival=np.full(colours, FREE),
@@ -71,7 +72,7 @@ def note_other(
     system: System, beams: Beams, seating: Seating, beam: int, other: int, colour: int, satellite: int, step: int
 ) -> None:
     seating.users[colour] += 1
-    if seating.rival[colour] != BARRED and beams_clash(system, beams, beam, other, satellite, step):
+    if seating.rival[colour] != BARRED and too_close(system, beams, beam, other, satellite, step):
         seating.rival[colour] = other if seating.rival[colour] == FREE and not seating.moving[other] else BARRED
 
 
@@ -89,4 +90,4 @@ def look_at(system: System, beams: Beams, seating: Seating, beam: int, satellite
 @inner
 def is_free(system: System, seating: Seating, colour: int) -> bool:
     """After `look_at`."""
-    return bool(seating.rival[colour] == FREE and seating.users[colour] < system.radio.reuses)
+    return bool(seating.rival[colour] == FREE and seating.users[colour] < system.payloads.strictest.reuses)

@@ -10,13 +10,13 @@ from satra.errors import InputError
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
 from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.orbits import EARTH_RATE_RAD_S, GRAVITY_KM3_S2
-from satra.geometry.separation import farthest_within_km
 from satra.geometry.vectors import cos_apart, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.search import ParallelMap, index_chunks
+from satra.rules.clash import farthest_within_km
+from satra.rules.holding import holding
 from satra.scenario.settings import ConstellationSettings, Scenario
-from satra.stages.scheduling.common.candidates import holding
 from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring.problem import Ring
 
@@ -145,7 +145,7 @@ def _close_lists(
 ) -> tuple[Ints, Ints]:
     centre_km = problem.beams.centre_km
     count = len(problem.beams.number)
-    angle_rad = _INTERFERING_HALF_CONES * problem.system.radio.half_cone_rad
+    angle_rad = _INTERFERING_HALF_CONES * problem.system.payloads.strictest.half_cone_rad
     reach_km = farthest_within_km(problem.system.sky, angle_rad)
     shared = windows, centre_km, build_grid(centre_km, reach_km), reach_km, orbit.radius_km, math.cos(angle_rad)
     a, b = np.concatenate(parallel_map(_close_pairs_of, shared, index_chunks(count))).T.astype(np.int64)
@@ -157,7 +157,8 @@ def build_ring(
     problem: SchedulingProblem, orbit: Orbit, efficiency: float, parallel_map: ParallelMap
 ) -> tuple[Ring, Bools]:
     """Also says which beams have a window shorter than a stay. Theirs is centred, and has gaps at both ends."""
-    radio = problem.system.radio
+    spectrum = problem.system.spectrum
+    payload = problem.system.payloads.strictest
     stay_s = orbit.period_s / orbit.satellites
     windows = find_windows(orbit, problem.beams, float(problem.system.sky.sin_mask[0]))
     first_rad, last_rad = windows if orbit.rate_rad_s > 0 else windows[::-1]
@@ -165,14 +166,14 @@ def build_ring(
     latest_s = last_rad / orbit.rate_rad_s - stay_s
     short = latest_s < earliest_s
     middle_s = (earliest_s + latest_s) / 2
-    channels = np.ceil(problem.beams.demand_mbps.max(axis=1) / efficiency / (radio.slot_ghz * 1e3) - 1e-9)
+    channels = np.ceil(problem.beams.wants.demand_mbps.max(axis=1) / efficiency / (spectrum.slot_ghz * 1e3) - 1e-9)
     ring = Ring(
         orbit.period_s,
         stay_s,
         np.where(short, middle_s, earliest_s),
         np.where(short, middle_s, latest_s),
         (channels * (windows.east_rad > windows.west_rad)).astype(np.int64),
-        radio.reuses,
+        payload.reuses,
         *_close_lists(problem, orbit, windows, parallel_map),
     )
     return ring, short

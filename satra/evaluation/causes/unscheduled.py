@@ -12,9 +12,9 @@ from satra.kernels.bitsets import unrestricted
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.system import System
-from satra.rules.landing import fed_system
+from satra.rules.backhaul import fed_system
+from satra.rules.holding import held_somewhere
 from satra.rules.permits import servable_steps
-from satra.stages.scheduling.common.candidates import held_somewhere
 
 
 def _with_limits_lifted(instance: Instance) -> Iterator[tuple[str, System]]:
@@ -29,11 +29,11 @@ def _with_limits_lifted(instance: Instance) -> Iterator[tuple[str, System]]:
 
 
 def unscheduled_causes(instance: Instance, plan: Plan) -> dict[str, Bools]:
-    """By cause, beam and step. A beam that some satellite has room for is muted, and so is short of `spectrum`."""
+    """The cause of each beam's steps without a satellite. One that had room is muted, for its neighbours' sake."""
     beams = plan.beams
     left = (plan.schedule.satellite < 0) & beams.centre_tracks.active_by_step()
     held = held_somewhere(fed_system(instance, plan), beams, left)
-    causes = {"beam_limit" if instance.system().radio.max_beams < len(left) else "spectrum": held}
+    causes = {"beam_limit" if instance.system().payloads.strictest.max_beams < len(left) else "spectrum_nearby": held}
     for cause, system in _with_limits_lifted(instance):
         left = left & ~held
         held = causes[cause] = held_somewhere(system, beams, left)
@@ -41,7 +41,7 @@ def unscheduled_causes(instance: Instance, plan: Plan) -> dict[str, Bools]:
 
 
 def unplaced_causes(instance: Instance, plan: Plan) -> dict[str, Bools]:
-    """By cause and terminal, for those that have no beam."""
+    """The cause for each terminal that has no beam."""
     terminals = instance.terminals
     left = plan.placement.beam < 0
     causes = {}
