@@ -18,7 +18,7 @@ from satra.model.plan import Bands
 from satra.model.search import inline_map
 from satra.pipeline.chain import solve_stage
 from satra.pipeline.methods import chosen
-from satra.pipeline.order import step_search, steps_until
+from satra.pipeline.order import round_search, rounds_until
 from satra.pipeline.presets import preset_overrides
 from satra.pipeline.request import load_instance
 from satra.pipeline.stages import FREQUENCY, POWER
@@ -36,7 +36,7 @@ POWER_METHODS = {
 
 
 def search_of(instance, stage):
-    return step_search(instance.scenario, steps_until(stage, instance.scenario)[-1], inline_map)
+    return round_search(instance.scenario, rounds_until(stage, instance.scenario)[-1], inline_map)
 
 
 def with_bands(instance, plan):

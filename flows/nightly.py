@@ -20,7 +20,7 @@ from satra.operations.latest import LATEST, last_good
 from satra.operations.nightly import Nightly, Refused, night
 from satra.output.run import Run
 from satra.output.wording import printable
-from satra.pipeline.order import steps_until
+from satra.pipeline.order import rounds_until
 from satra.pipeline.planning import worker_count
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
@@ -143,4 +143,4 @@ def run_once(nightly: Nightly) -> Run:
             with get_client(sync_client=True) as client:
                 client.set_flow_run_state(run_id, Cancelled(message=_CANCELLED), force=True)
             raise Refused(_CANCELLED)
-        return Run(outcome_of(state, len(steps_until(None, nightly.load())) + 3))
+        return Run(outcome_of(state, len(rounds_until(None, nightly.load())) + 3))

@@ -10,7 +10,7 @@ from satra.model.instance import climate_at
 from satra.output.run import Run
 from satra.output.wording import printable
 from satra.pipeline.job import instance_in
-from satra.pipeline.order import steps_until
+from satra.pipeline.order import rounds_until
 from satra.runs.folder import read_manifest
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
@@ -30,7 +30,7 @@ def run_tasks(
     for note in read_manifest(folder)["notes"]:
         get_run_logger().warning("%s", printable(note))
     done = None
-    for step in steps_until(until, StoredRun(folder).scenario):
+    for step in rounds_until(until, StoredRun(folder).scenario):
         named = run_stage.with_options(name=step.stage, task_run_name=step_name(step))
         done = named(str(folder), step.stage, step.round, workers, dask_address, after=done)
     summary = finish_run(str(folder), workers, dask_address, after=done, publish=publish)
@@ -63,6 +63,6 @@ def plan_tracked(folder: Path, until: str | None, workers: int, dask_address: st
         tell("start", 1.0)
         named = plan_flow.with_options(flow_run_name=name_template(Run(folder).manifest["name"], folder))
         state = named(str(folder), until, workers, dask_address, return_state=True)
-        tasks = len(steps_until(until, StoredRun(folder).scenario)) + (2 if Run(folder).complete else 1)
+        tasks = len(rounds_until(until, StoredRun(folder).scenario)) + (2 if Run(folder).complete else 1)
         warning: str | None = outcome_of(state, tasks)
     return warning

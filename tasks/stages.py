@@ -12,8 +12,8 @@ from prefect import get_run_logger
 
 from satra.operations.latest import last_good
 from satra.output.run import Run
-from satra.pipeline.job import Job, open_steps, try_report
-from satra.pipeline.order import Step
+from satra.pipeline.job import Job, open_rounds, try_report
+from satra.pipeline.order import StageRound
 from satra.tasks.artifacts import ProgressBar, publish_figures
 from satra.tasks.base import retried_task, tell
 from satra.tasks.cluster import DaskMap
@@ -21,13 +21,13 @@ from satra.tasks.connection import open_client
 from satra.tasks.results import publish_summary, publish_views
 
 
-def step_name(step: Step) -> str:
+def step_name(step: StageRound) -> str:
     return f"{step.stage}-round-{step.round + 1}" if step.round else step.stage
 
 
 @contextmanager
 def _job_in(folder: str, workers: int, dask_address: str | None) -> Iterator[Job]:
-    with open_client(workers, dask_address) as client, open_steps(Path(folder), DaskMap(client), tell) as job:
+    with open_client(workers, dask_address) as client, open_rounds(Path(folder), DaskMap(client), tell) as job:
         yield job
 
 
@@ -35,7 +35,7 @@ def _job_in(folder: str, workers: int, dask_address: str | None) -> Iterator[Job
 def run_stage(
     folder: str, stage: str, round_number: int, workers: int, dask_address: str | None, after: object = None
 ) -> dict[str, Any]:
-    step = Step(stage, round_number)
+    step = StageRound(stage, round_number)
     with _job_in(folder, workers, dask_address) as job:
         entry = job.run(step, ProgressBar(step_name(step)).show)
     get_run_logger().info("%s by %s took %.1f s", stage, entry["method"], entry["seconds"])

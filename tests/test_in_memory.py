@@ -6,7 +6,7 @@ from support import QUICK, SMALL, quick_plan
 
 from satra.methods import STAGES, Search, empty_plan, evaluate, load_instance, solve_stages
 from satra.model.search import inline_map
-from satra.pipeline.order import step_search, steps_until
+from satra.pipeline.order import round_search, rounds_until
 from satra.pipeline.stages import stages_in_order
 from satra.runs.stored import StoredRun
 
@@ -21,9 +21,9 @@ def instance():
 @pytest.fixture(scope="module")
 def plan(instance):
     plan = empty_plan(instance)
-    for step in steps_until(None, instance.scenario):
+    for step in rounds_until(None, instance.scenario):
         plan = solve_stages(
-            instance, plan, [STAGES[step.stage].choose()], step_search(instance.scenario, step, inline_map)
+            instance, plan, [STAGES[step.stage].choose()], round_search(instance.scenario, step, inline_map)
         )
     return plan
 

@@ -14,7 +14,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from support import QUICK, ROOT, SMALL, assert_has_its_report, assert_same_tables, quick_plan, sets, tracked_here
 
 import satra
-from satra.pipeline.order import steps_until
+from satra.pipeline.order import rounds_until
 from satra.pipeline.request import open_folder
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
@@ -59,7 +59,7 @@ def tasks_of(prefect_api, flow_name):
 
 def test_each_task_runs_in_a_process_of_its_own(prefect_api, tmp_path):
     folder = open_folder(SMALL, tmp_path / "run", QUICK)
-    calls = [("run_stage", str(folder), *step, 1, None) for step in steps_until(None, StoredRun(folder).scenario)]
+    calls = [("run_stage", str(folder), *step, 1, None) for step in rounds_until(None, StoredRun(folder).scenario)]
     calls += [("finish_run", str(folder), 1, None), ("report_run", str(folder))]
     env = os.environ | {"PYTHONPATH": str(ROOT), "PREFECT_API_URL": prefect_api}
     with claimed(folder):  # as the flow does

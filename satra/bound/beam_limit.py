@@ -33,7 +33,7 @@ class Sight(NamedTuple):
 
 
 def _alike(sight: Sight, seen: Ints) -> tuple[Ints, Ints]:
-    """Those of `seen` that see the same satellites are one node of the flow: one of each node, and the node of each."""
+    """Rows that see the same satellites are one node of the flow. This gives a row of each node, and their nodes."""
     codes = np.random.default_rng(0).integers(2**63, size=sight.satellite.max() + 1, dtype=np.uint64)
     totals = np.append(np.uint64(0), np.cumsum(codes[sight.satellite]))
     _, first, node = np.unique(np.diff(totals[sight.start])[seen], return_index=True, return_inverse=True)
@@ -78,7 +78,7 @@ def limited_mbps(system: System, sight: Sight, demand_mbps: Floats, beam_mbps: F
 
 @kernel
 def _within_one_cone_mbps(direction: Floats, reach_rad: Floats, demand_mbps: Floats) -> Floats:
-    """By row: the demand of the rows whose reach touches its own. They come in rising order of the last axis."""
+    """The demand of the rows whose reach touches each row's. They come in rising order of the last axis."""
     total_mbps = demand_mbps.copy()
     widest_rad = reach_rad.max()
     for one in range(len(total_mbps)):
@@ -92,7 +92,7 @@ def _within_one_cone_mbps(direction: Floats, reach_rad: Floats, demand_mbps: Flo
 
 
 def fullest_beam_mbps(system: System, clusters: Clusters, sight: Sight, demand_mbps: Floats, step: int) -> Floats:
-    """By cluster: D. Terminals of one beam are at most two half-cones apart, as its satellite sees them."""
+    """Each cluster's D. Terminals of one beam are at most two half-cones apart, as its satellite sees them."""
     sky = system.sky
     cluster = np.repeat(np.arange(len(demand_mbps)), np.diff(sight.start))
     rays_km = clusters.centre_km[cluster] - sky.knots_km[step * sky.knots_a_step, sight.satellite]
@@ -137,6 +137,6 @@ def _sightings(system: System, beams: Beams, which: Ints, step: int) -> tuple[In
 
 
 def sight_of_beams(system: System, beams: Beams, which: Ints, step: int) -> Sight:
-    """For some beams whose members all stand still."""
+    """The satellites in sight of some beams whose members all stand still."""
     counts, satellite = _sightings(system, beams, which, step)
     return Sight(offsets(counts), satellite)

@@ -26,7 +26,7 @@ _APART = 3.0  # more than any two unit vectors
 
 
 def _crowded_cliques(system: System, satellite: Ints, centre_km: Floats, step: int) -> list[list[int]]:
-    """Of links, by which the arguments are: those with more beams than slots, as the step begins."""
+    """The cliques of links that have more beams than slots as the step begins. The arguments are by link."""
     spectrum = system.spectrum
     payload = system.payloads.loosest
     places = spectrum.slots * spectrum.polarizations

@@ -126,6 +126,6 @@ def _least_noise_of(shared: tuple[System, Climate, Ints, Ints], clusters: Ints) 
 def least_noise_w_per_km2(
     system: System, climate: Climate, cluster_of_site: Ints, clusters: int, parallel_map: ParallelMap
 ) -> Floats:
-    """By cluster and elevation: a slot's least noise over its sites, the spectrum and elevations up to this."""
+    """A slot's least noise by cluster and elevation, over its sites, the spectrum and the elevations up to that."""
     shared = system, climate, *grouped(cluster_of_site, clusters)
     return np.concatenate(parallel_map(_least_noise_of, shared, index_chunks(clusters)))

@@ -72,7 +72,7 @@ def landable_mbps(feeder: Feeder, traffic: Traffic, step: int) -> float:
 
 
 def _only(feeder: Feeder, step: int, in_use: Bools) -> Feeder:
-    """Of this one step, with these gateways."""
+    """The feeder of this one step, with these gateways."""
     return feeder._replace(
         antennas=feeder.antennas[step : step + 1] * in_use, in_sight=feeder.in_sight[step : step + 1] & as_bits(in_use)
     )
@@ -95,7 +95,7 @@ def flow_bounds_percent(
     in_use: Bools | None = None,
     direction: str = FORWARD,
 ) -> Floats:
-    """Of the demand at these steps, for each row of `in_use`, which is by gateway. By default one row, with all."""
+    """The most that can land at these steps, for each row of `in_use`, which is by gateway and by default has all."""
     terminals = instance.directions[direction].terminals
     assert instance.feeder is not None
     in_use = np.ones((1, len(instance.feeder.ids)), bool) if in_use is None else in_use

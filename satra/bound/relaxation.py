@@ -130,7 +130,7 @@ def _district_slots(system: System, clusters: Clusters, step: int, district: Int
 
 @kernel
 def _one_beam_mbps(system: System, link_start: Ints, noise_w: Floats) -> Floats:
-    """By cluster: the most that one beam could carry on its best link. A terminal has only one."""
+    """The most that one beam could carry on each cluster's best link. A terminal has only one."""
     most_mbps = np.zeros(len(link_start) - 1)
     for cluster in range(len(most_mbps)):
         least_w = math.inf

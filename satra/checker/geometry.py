@@ -16,7 +16,7 @@ from satra.model.beams import Beams, centre_course, member_course
 
 @kernel
 def _sightlines(beams: Beams, step: int, served: Ints, serving: Ints, positions_km: Floats) -> tuple[Floats, Floats]:
-    """For each served beam, over its terminals and the instants: the lowest elevation and the widest angle off axis."""
+    """Each served beam's lowest elevation and widest angle off axis, over its terminals and the instants."""
     sines = np.ones(len(served))
     cosines = np.ones(len(served))
     for at, beam in enumerate(served):

@@ -25,7 +25,7 @@ def _covered(low: pd.Series, high: pd.Series, ranges: list[list[float]], slack: 
 
 
 def _broken_keys(spectrum: SpectrumSettings, one: Restriction, bands: pd.DataFrame) -> dict[str, pd.Series]:
-    """For each key of the restriction, the rows that go against it."""
+    """The rows that go against each key of the restriction."""
     first = bands.first_slot
     end = bands.first_slot + bands.slots
     low_ghz, high_ghz = (spectrum.start_ghz + edge * spectrum.slot_mhz / 1e3 for edge in (first, end))

@@ -14,7 +14,7 @@ _WHOLE = 1 - 1e-6
 
 
 class Asks(NamedTuple):
-    """By listener."""
+    """What each listener asks."""
 
     terminal: Ints  # -1 for a gateway, or a mover that is not active
     demand_mbps: Floats
@@ -33,7 +33,7 @@ def asks_of(terminals: Terminals, terminal: Ints, step: int) -> Asks:
 
 
 def committed_percent(terminals: Terminals, met_steps: Floats) -> Floats:
-    """By terminal: the share of its active time in which it gets what it is owed, which at some steps is nothing."""
+    """The share of its active time in which each terminal gets what it is owed, which at some steps is nothing."""
     owed_steps = (terminals.demand.profile > 0).sum(axis=1)[terminals.demand.profile_row]
     owed_steps = owed_steps * (terminals.demand.committed_mbps > 0) * (terminals.demand.rate_mbps > 0)
     return np.asarray(100 - 100 * (owed_steps - met_steps) / np.maximum(terminals.tracks.active_steps(), 1))
@@ -54,7 +54,7 @@ def count_service(
     got: Floats,
     counts: Floats,
 ) -> None:
-    """Of one beam's listeners, after its route. One whose link does not close has no efficiency. `got` is scratch."""
+    """Count one beam's listeners, after its route. One whose link fails has no efficiency. `got` is scratch."""
     if route_mbps <= 0:
         return
     is_cut = total_mbps * _WHOLE > route_mbps

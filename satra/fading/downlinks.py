@@ -85,7 +85,7 @@ def _spend(amplifiers: Amplifiers, first: int, end: int, factor: float, needed_w
 
 @kernel
 def follow_fades(links: Downlinks, amplifiers: Amplifiers, noise_w_per_km2: Floats) -> tuple[Floats, Floats]:
-    """By draw and carrier: the watts, and the factor on the planned interference.
+    """The watts, and the factor on the planned interference, by draw and carrier.
 
     Each carrier asks for the watts that keep its MODCOD. A satellite that lacks them turns all its carriers down
     alike, and one that has more gives them to those that were short.
@@ -125,7 +125,7 @@ def _efficiency(modcods: ModcodTable, afforded: float) -> float:
 
 
 class Faded(NamedTuple):
-    """By draw and carrier."""
+    """The carriers under other fades, by draw and carrier."""
 
     noise_w_per_km2: Floats
     power_w: Floats

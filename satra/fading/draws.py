@@ -40,7 +40,7 @@ class Batch(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """Of some draws, by direction."""
+    """The sums of some draws, by direction."""
 
     sums: Floats  # then by terminal and count
     squares: Floats

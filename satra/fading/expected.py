@@ -26,7 +26,7 @@ _WEIGHTS = -np.diff(_PERCENTS, prepend=100) / 100
 
 
 class Expected(NamedTuple):
-    """By terminal. The percentages are of the time for which it is active."""
+    """What each terminal can expect. The percentages are of the time for which it is active."""
 
     mean_served_mbps: Floats
     on_air_percent: Floats
@@ -37,7 +37,7 @@ class Expected(NamedTuple):
 
 
 def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_db: float, direction: str) -> Floats:
-    """By terminal: the share of its rate, and of each kind of time, that it loses while its link is down."""
+    """The share of its rate, and of each kind of time, that each terminal loses while its link is down."""
     down_chance = np.append((fades_exceeded_db(exposure.law, _PERCENTS)[1] > margin_db) @ _WEIGHTS, 0.0)[landing.link]
     antenna = np.arange(len(landing.satellite)) - np.searchsorted(landing.satellite, landing.satellite)
     one_down = np.arange(antenna.max(initial=0) + 1)[:, None] == antenna
@@ -54,7 +54,7 @@ def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_d
 
 
 def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> tuple[Floats, Floats]:
-    """By terminal: its counts, and its least rates in the two fades of `Expected`."""
+    """Each terminal's counts, and its least rates in the two fades of `Expected`."""
     setting, direction = shared
     instance = setting.instance
     terminals = np.arange(len(instance.terminal_table))

@@ -34,7 +34,7 @@ class Skies(NamedTuple):
 
 
 class FadeLaw(NamedTuple):
-    """By path."""
+    """How often each path fades how deeply."""
 
     rain_chance: Floats
     log_rain: Floats  # by path and rain percentage: of the fade in dB
@@ -75,7 +75,7 @@ def _deviate(percent: Floats, chance: Floats) -> Floats:
 
 
 def fade_law(skies: Skies, site: Ints, ghz: Floats, sine: Floats) -> FadeLaw:
-    """Of paths from these sites at these sines of elevation. A negative site is above the weather."""
+    """The law of the paths from these sites at these sines of elevation. A negative site is above the weather."""
     climate = skies.climates[0]
     sine = np.clip(sine, _LOWEST_SINE, 1.0)
     ground_km = np.append(np.maximum(climate.rain_depth_km, 0), 0)[site] * np.sqrt(1 - sine**2) / sine
@@ -128,5 +128,5 @@ def fades_db(law: FadeLaw, values: Floats) -> tuple[Floats, Floats]:
 
 
 def fades_exceeded_db(law: FadeLaw, percents: Floats) -> tuple[Floats, Floats]:
-    """By path and percentage of the time."""
+    """The rain and the whole attenuation, by path and percentage of the time."""
     return fades_db(law, np.tile(-ndtri(percents / 100), (len(law.rain_chance), 1)))

@@ -39,7 +39,7 @@ def correlation(apart_km: Floats) -> Floats:
 
 
 def _earlier_neighbours(sites_km: Floats) -> Ints:
-    """By site: the nearest of those before it, and then -1."""
+    """The nearest of the sites before each one, and then -1."""
     neighbour = np.full((len(sites_km), _NEIGHBOURS), -1)
     first = 1
     while first < len(sites_km):

@@ -27,7 +27,7 @@ class OrbitSource(Protocol):
     """Satellites that move by one law."""
 
     def positions_km(self, unix_s: Floats) -> Floats:
-        """By time, satellite and axis; NaN where the law gives no position."""
+        """The positions by time, satellite and axis; NaN where the law gives no position."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def sidereal_rad(unix_s: Floats) -> Floats:
 
 
 def earth_fixed_km(teme_km: Floats, unix_s: Floats) -> Floats:
-    """From SGP4's frame. Both are by time, satellite and axis."""
+    """The Earth-fixed positions of some in SGP4's frame. Both are by time, satellite and axis."""
     x, y, z = np.moveaxis(teme_km, -1, 0)
     equatorial = (x + 1j * y) * np.exp(-1j * sidereal_rad(unix_s))[:, None]
     return np.stack([equatorial.real, equatorial.imag, z], -1)
@@ -155,7 +155,7 @@ class Constellation:
     aliases: tuple[tuple[str, int], ...] = ()  # the other names that users know satellites by, each with its index
 
     def positions_km(self, unix_s: Floats) -> Floats:
-        """By time, satellite and axis."""
+        """The positions by time, satellite and axis."""
         times_s = np.asarray(unix_s, float)
         return np.ascontiguousarray(np.concatenate([source.positions_km(times_s) for source in self.sources], axis=1))
 

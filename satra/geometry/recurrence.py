@@ -14,13 +14,13 @@ _NO_BETTER = 0.005
 
 
 def _mismatch(now: KDTree, probes_km: Floats) -> Floats:
-    """By earlier step."""
+    """How unlike this sky that of each earlier step is."""
     altitude_km = np.maximum(np.linalg.norm(probes_km, axis=-1) - MEAN_RADIUS_KM, 1.0)
     return np.asarray(np.minimum(now.query(probes_km)[0] / altitude_km, _ABSENT).mean(axis=-1))
 
 
 def recurrences(before_km: Floats, was_used: Bools, now_km: Floats, works: Bools) -> tuple[Ints, Ints] | None:
-    """By step: the earlier step that is most like it, and for each satellite of then the one in its place, or -1.
+    """The earlier step that is most like each step, and for each satellite of then the one in its place, or -1.
 
     The arguments are by step and satellite. Earlier steps are taken in a row for as long as they fit.
     None if some step is like no earlier one.

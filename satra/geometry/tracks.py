@@ -68,13 +68,13 @@ def no_tracks(places: int, steps: int) -> Tracks:
 
 
 def active_edges(active: Bools) -> Bools:
-    """From steps to the edges that begin or end an active one, along the last axis."""
+    """The edges that begin or end an active step, along the last axis."""
     padded = np.pad(active, [(0, 0)] * (active.ndim - 1) + [(1, 1)])
     return np.asarray(padded[..., 1:] | padded[..., :-1])
 
 
 def middle_edge(active: Bools) -> Ints:
-    """By row: where the middle one of its active steps begins."""
+    """The edge at which the middle one of each row's active steps begins."""
     return np.asarray((2 * active.cumsum(axis=1) >= active.sum(axis=1, keepdims=True)).argmax(axis=1))
 
 

@@ -33,7 +33,7 @@ def build_tiles(sites_km: Floats, alone: Bools | bool = False) -> Tiles:
 
 @kernel
 def sight_cones(sky: Sky, step: int) -> Floats:
-    """By satellite: its direction from the Earth's centre, and the cosine beyond which no tile can see it."""
+    """Each satellite's direction from the Earth's centre, and the cosine beyond which no tile can see it."""
     cones = np.full((len(sky.sin_mask), 4), 2.0)
     for satellite in range(len(cones)):
         position = at_middle(sky, satellite, step)

@@ -59,7 +59,7 @@ class Demand(NamedTuple):
 
 
 def _class_rows(classes: Iterable[str], users: pd.DataFrame, key: str) -> Ints:
-    """By terminal: the place of its class among those that a key names, or -1."""
+    """The place of each terminal's class among those that a key names, or -1."""
     own = users["class"] if "class" in users else pd.Series("", users.index)
     for name in sorted(set(classes) - set(own)):
         raise InputError(f"{key}.{name}: no terminal has this class; {suggestion(name, sorted(set(own) - {''}))}")

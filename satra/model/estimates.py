@@ -13,7 +13,7 @@ _NEARLY_THRIFTIEST = 0.85  # of the most bits that any MODCOD gets from a watt
 
 
 def is_thrifty(modcods: ModcodTable) -> Bools:
-    """By level: whether no MODCOD gets clearly more from a watt, so that a wider band would carry no more."""
+    """Whether no MODCOD gets clearly more from a watt than each level, so that a wider band would carry no more."""
     bits_a_watt = modcods.efficiency / modcods.cost
     return bits_a_watt >= _NEARLY_THRIFTIEST * bits_a_watt.max()
 

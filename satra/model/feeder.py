@@ -25,14 +25,14 @@ class Feeder(NamedTuple):
 
 
 class FeederLinks(NamedTuple):
-    """By step, satellite and antenna. A link is there whether or not any route takes it."""
+    """The links are by step, satellite and antenna. One is there whether or not any route takes it."""
 
     gateway: Ints  # -1 for an idle antenna
     price: Floats  # what one more Mbps of its capacity would serve, from 0 to 1
 
 
 class Routes(NamedTuple):
-    """By beam and step."""
+    """The routes are by beam and step."""
 
     gateway: Ints  # -1 for none
     rate_mbps: Floats
@@ -52,7 +52,7 @@ def _in_sight(sky: Sky, sites_km: Floats, sin_mask: float, step: int, wanted: Bo
 
 
 def gateways_in_sight(sky: Sky, power_w: Floats, sites_km: Floats, antennas: Ints, mask_deg: float) -> Ints:
-    """As `Feeder.in_sight`. A satellite that is out sees none."""
+    """The sets of `Feeder.in_sight`. A satellite that is out sees no gateway."""
     sin_mask = math.sin(math.radians(min(mask_deg, 90)))
     wanted = (np.outer(watts > 0, count > 0) for watts, count in zip(power_w, antennas, strict=True))
     return np.stack([as_bits(_in_sight(sky, sites_km, sin_mask, step, pairs)) for step, pairs in enumerate(wanted)])
@@ -86,7 +86,7 @@ def set_links(links: FeederLinks, step: int, satellite: Ints, gateway: Ints, pri
 
 
 def linked_gateways(feeder: Feeder, links: FeederLinks) -> Ints:
-    """By step and satellite: the set of gateways that it has a link with."""
+    """The set of gateways with which a satellite has a link, by step and satellite."""
     linked = np.zeros_like(feeder.in_sight)
     step, satellite, _ = at = np.nonzero(links.gateway >= 0)
     word, bit = np.divmod(links.gateway[at], 64)

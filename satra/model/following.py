@@ -15,7 +15,7 @@ NO_FADE = -1  # the area of a beam while none of its terminals is active, and th
 
 
 class Members(NamedTuple):
-    """The points that the links must close for. A mover has one for its track, and one for each of its strays."""
+    """The points that the links must close for. A mover has one for its track, and one for each of its envelope's."""
 
     start: Ints  # by beam
     terminal: Ints
@@ -58,7 +58,7 @@ def centre_tracks(centre_km: Floats, followed: Mapping[int, Floats], members: Me
 
 
 def radii_km(centre_km: Floats, centres: Tracks, member_km: Floats, members: Members) -> Floats:
-    """By beam: the farthest that an active member ever is from its centre."""
+    """The farthest that an active member ever is from each beam's centre."""
     owner = _owners(members)
     apart_km = np.linalg.norm(member_km - centre_km[owner], axis=1)
     aboard = np.flatnonzero(centres.row[owner] >= 0)
@@ -76,6 +76,6 @@ def radii_km(centre_km: Floats, centres: Tracks, member_km: Floats, members: Mem
 
 
 def climate_areas(centres: Tracks) -> Ints:
-    """By row of `centres` and edge. A beam's own area is its index, and those of the beams with movers follow."""
+    """The area of each row of `centres` at each edge. They follow the standing beams', which are their indices."""
     active = active_edges(centres.movers_active)
     return np.where(active, len(centres.row) + np.cumsum(active).reshape(active.shape) - 1, NO_FADE)

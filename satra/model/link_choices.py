@@ -45,7 +45,7 @@ def find_choices(feeder: Feeder, traffic: Traffic, step: int) -> LinkChoices:
 
 
 def among(choices: LinkChoices, gateway_by_antenna: Ints | None) -> Bools:
-    """By sightline: whether it is one of these links, which are by satellite and antenna."""
+    """Whether each sightline is one of these links, which are by satellite and antenna."""
     if gateway_by_antenna is None:
         return np.zeros(len(choices.gateway), bool)
     return np.asarray((gateway_by_antenna[choices.satellite] == choices.gateway[:, None]).any(axis=1))

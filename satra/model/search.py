@@ -40,7 +40,7 @@ def index_chunks(count: int, most_chunks: int = 24) -> list[Ints]:
 
 
 def no_progress(share_done: float) -> None:
-    """For callers that do not watch."""
+    """This callback is for callers that do not watch."""
 
 
 @dataclass(frozen=True)

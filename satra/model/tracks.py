@@ -17,7 +17,7 @@ _MOST_DELAYS = 9
 
 
 class _Fixes(NamedTuple):
-    """Of one mover, in time order."""
+    """The fixes of one mover, in time order."""
 
     time_s: Floats  # from the plan's start
     lat_deg: Floats
@@ -41,7 +41,7 @@ def _active(time_s: Floats, edges_s: Floats, max_gap_s: float, delay_s: float) -
 
 
 def _around(places_km: Floats, radius_km: float) -> Floats:
-    """With a new axis before the last two: the corners of a level polygon that holds the circle round each place."""
+    """The corners of a level polygon that holds the circle round each place, on a new axis before the last two."""
     up = unit_rows(places_km)
     # Every corner keeps its bearing from edge to edge, so the pole of the bearings lies far from the whole track.
     pole = np.eye(3)[np.abs(up).reshape(-1, 3).max(axis=0).argmin()]
@@ -52,7 +52,7 @@ def _around(places_km: Floats, radius_km: float) -> Floats:
 
 
 def build_tracks(scenario: Scenario, ids: pd.Series, fixes: pd.DataFrame | None) -> tuple[Tracks, Floats]:
-    """The terminals' tracks, and by row the tracks that enclose all that a late or straying mover may take."""
+    """The terminals' tracks, and by row the tracks that enclose all that a mover may take when it is late or off its course."""
     if fixes is None:
         return no_tracks(len(ids), scenario.steps), np.zeros((0, 0, scenario.steps + 1, 3))
     allowed = scenario.tracks_format
@@ -65,10 +65,10 @@ def build_tracks(scenario: Scenario, ids: pd.Series, fixes: pd.DataFrame | None)
     movers = np.flatnonzero(np.diff(start))
     time_s = (fixes.time - pd.Timestamp(scenario.start)).dt.total_seconds()
     columns = [column.to_numpy(float) for column in (time_s, fixes.lat, fixes.lon, fixes.altitude_m)]
-    strays = _CORNERS * len(delays_s) if allowed.uncertainty_km else len(delays_s) - 1
-    check_track_size(len(movers), strays, scenario.steps)
+    outlines = _CORNERS * len(delays_s) if allowed.uncertainty_km else len(delays_s) - 1
+    check_track_size(len(movers), outlines, scenario.steps)
     km = np.empty((len(movers), len(edges_s), 3))
-    envelope_km = np.empty((len(movers), strays, len(edges_s), 3))
+    envelope_km = np.empty((len(movers), outlines, len(edges_s), 3))
     active = np.empty((len(movers), scenario.steps), bool)
     for at, mover in enumerate(movers):
         own = _Fixes._make(column[order[start[mover] : start[mover + 1]]] for column in columns)

@@ -13,7 +13,7 @@ from satra.kernels import kernel
 
 
 class Traffic(NamedTuple):
-    """By group."""
+    """The traffic is by group."""
 
     start: Ints
     satellite: Ints  # those that can carry it
@@ -26,7 +26,7 @@ class Traffic(NamedTuple):
 def _satellites_seen(
     sky: Sky, working: Bools, sites_km: Floats, tracks: Tracks, tiles: Tiles, step: int
 ) -> tuple[Ints, Ints, Ints]:
-    """By site: where its list of satellites starts, and its length; and the lists."""
+    """Where each site's list of satellites starts, its length, and the lists."""
     first = np.zeros(len(sites_km), np.int64)
     count = np.zeros(len(sites_km), np.int64)
     found = np.empty(len(working), np.int64)

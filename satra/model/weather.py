@@ -24,7 +24,7 @@ _INNER = 0.6  # of the distance to the farthest terminal
 
 
 def area_centres_km(beams: Beams) -> Floats:
-    """By area: where its beam is centred."""
+    """The centre of each area's beam."""
     return np.vstack([beams.centre_km, beams.centre_tracks.km[beams.climate_area != NO_FADE]])
 
 
@@ -42,7 +42,7 @@ def _terminals_of_areas(beams: Beams) -> tuple[Ints, Floats]:
 
 
 def _sites(area: Ints, centres_km: Floats, place_km: Floats) -> Ints:
-    """By place: a number, under twice the sectors, that it shares with the places of its site."""
+    """A number for each place, under twice the sectors, that it shares with the places of its site."""
     start, order = grouped(area, len(centres_km))
     nth = np.empty(len(area), np.int64)
     nth[order] = np.arange(len(area)) - start[area[order]]

@@ -78,7 +78,7 @@ def highest_level(modcods: ModcodTable, want: Want, mbaud: float, noise_interfer
 
 @inner
 def _fair_share(fairness: float, share: float) -> float:
-    """Of a beam's whole worth, what this share of its demand has.
+    """The share of a beam's whole worth that this share of its demand has.
 
     Above the knee all Mbps are worth alike, so that fairness does not level down those that lack little.
     Below it a Mbps is worth more, by the square of the distance.
@@ -90,7 +90,7 @@ def _fair_share(fairness: float, share: float) -> float:
 
 @inner
 def service_worth_mbps(want: Want, served_mbps: float, kept_mbps: float, reserve: float) -> float:
-    """Of serving this much, of which so much counts toward the commitment, with a reserve of so many nepers."""
+    """The worth of a rate, of which a part counts toward the commitment, with a reserve of so many nepers."""
     worth_mbps = served_mbps
     if want.fairness > 0 and want.demand_mbps > 0:
         worth_mbps = want.demand_mbps * _fair_share(want.fairness, served_mbps / want.demand_mbps)
@@ -120,7 +120,7 @@ def level_worth_mbps(modcods: ModcodTable, want: Want, mbaud: float, level: int)
 
 
 def marginal_worth(fairness: float, shortfall: float = 0.0) -> float:
-    """Of one more Mbps, to a beam that lacks this share of its worth. Searches scale their prices and heat by it."""
+    """The worth of a Mbps to a beam that lacks this share of its worth. Searches scale their prices and heat by it."""
     if fairness == 0:
         return 1.0
     shares = np.linspace(0, 1, 101)

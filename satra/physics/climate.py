@@ -80,7 +80,7 @@ def _pressure_hpa(height_km: Floats) -> Floats:
 
 
 def _zenith_gas_db(sites: SiteClimate, frequencies_ghz: Floats, oxygen_db: Floats, vapour_db: Floats) -> Floats:
-    """By site and frequency. Both gases follow near power laws, so they are interpolated in logarithms."""
+    """The loss by site and frequency. Both gases follow near power laws, so they are interpolated in logarithms."""
     axes = np.log(_PRESSURES_HPA), np.log(_TEMPERATURES_K)
     oxygen = RegularGridInterpolator(axes, np.log(oxygen_db), bounds_error=False, fill_value=None)
     vapour = CubicSpline(np.log(_VAPOURS_KG_M2), np.log(vapour_db))

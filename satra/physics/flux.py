@@ -52,7 +52,7 @@ def _scan_gain(payload: Payload, aim_rad: float) -> float:
 
 @inner
 def _most_eirp_w(payload: Payload, pattern: Floats, limit: Floats, satellite: Vector, centre: Vector) -> float:
-    """At the beam's centre, in the reference bandwidth.
+    """The most EIRP at the beam's centre, in the reference bandwidth.
 
     The limit falls toward the horizon, so the worst place may lie off the centre. It lies in the plane of the
     beam and the nadir, which is scanned, on a sphere through the centre.
@@ -84,7 +84,7 @@ def _most_eirp_w(payload: Payload, pattern: Floats, limit: Floats, satellite: Ve
 
 @inner
 def _highest_gain(payload: Payload, pattern: Floats, near_rad: float, far_rad: float) -> float:
-    """Between two angles off axis."""
+    """The highest gain between two angles off axis."""
     points_a_sine = payload.pattern_points_a_sine
     gain = max(
         beam_gain(pattern, points_a_sine, math.cos(near_rad)), beam_gain(pattern, points_a_sine, math.cos(far_rad))
@@ -100,7 +100,7 @@ def _highest_gain(payload: Payload, pattern: Floats, near_rad: float, far_rad: f
 def _swept_eirp_w(
     payload: Payload, pattern: Floats, limit: Floats, before: Vector, after: Vector, centre: Vector
 ) -> float:
-    """Like `_most_eirp_w`, for the highest lobe that crosses the limit's stricter corner on the way."""
+    """The most EIRP for the highest lobe that crosses the limit's stricter corner on the way."""
     arrival_deg = _LOW_ARRIVAL_DEG if limit[LOW_DBW_M2] <= limit[HIGH_DBW_M2] else _HIGH_ARRIVAL_DEG
     most_w = math.inf
     least_off_rad = math.inf

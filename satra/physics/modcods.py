@@ -35,7 +35,7 @@ def modcods_of(standard: str = "dvb-s2x") -> pd.DataFrame:
 
 @cache
 def standard_waveforms() -> pd.DataFrame:
-    """In the columns of the MODCODs. A waveform's `name` is its number."""
+    """The waveforms, in the columns of the MODCODs. A waveform's `name` is its number."""
     return pd.read_csv(Path(__file__).with_name("waveforms.csv")).assign(peak_to_average_db=0.0)
 
 
@@ -48,7 +48,7 @@ def with_pilots(modem: pd.DataFrame) -> pd.DataFrame:
 
 
 def backoff_db(modem: pd.DataFrame, output_backoff: bool) -> Floats:
-    """By MODCOD: how far the radiated power is below the amplifier's.
+    """How far the radiated power is below the amplifier's, for each MODCOD.
 
     Paris et al. take the 99.9th percentile of the symbols' power over their mean. Every outer ring holds
     more than a thousandth of the symbols, so that is the constellation's peak-to-average ratio.
@@ -74,7 +74,7 @@ class ModcodTable(NamedTuple):
 def usable_modcods(
     margin_db: float, fixed_interference: float, output_backoff: bool = False, modem: pd.DataFrame | None = None
 ) -> ModcodTable:
-    """Of a modem's table, or else of DVB-S2X's."""
+    """The MODCODs worth using of a modem's table, or else of DVB-S2X's."""
     table = modcods_of() if modem is None else modem
     efficiency = table.spectral_efficiency.to_numpy()
     sinr = 10 ** ((table.esn0_db.to_numpy() + margin_db + HEADROOM_DB) / 10)

@@ -87,7 +87,7 @@ def spread_per_km2(payloads: Payloads, satellite: int, position: Vector, centre:
 
 @kernel
 def beam_axes(payloads: Payloads, satellite: Ints, satellite_km: Floats, centre_km: Floats) -> Floats:
-    """By beam: the unit vector from its satellite to its centre, its gain there, and its points to a unit of sine."""
+    """Each beam's unit vector from its satellite to its centre, its gain there, and its points to a unit of sine."""
     axes = np.empty((len(centre_km), 5))
     for beam in range(len(axes)):
         payload = payload_of(payloads, satellite[beam])

@@ -30,6 +30,6 @@ def terminal_scan_gain(radio: Radio, satellite: Vector, site: Vector) -> float:
 
 @inner
 def slot_noise_w_per_km2(radio: Radio, attenuation_db: Any) -> Any:
-    """Divided by a terminal's gain and spread, the watts that make a one-slot carrier as strong as its noise."""
+    """The watts that make a one-slot carrier as strong as its noise, times a terminal's gain and spread."""
     noise_k = radio.receiver_k + radio.hears_sky * sky_noise_k(attenuation_db)
     return noise_w(noise_k, radio.noise_mbaud) / (radio.gain_km2 * transmittance(attenuation_db))

@@ -1,6 +1,6 @@
-"""A plan in its run folder: the steps in order, each stored as it ends.
+"""A plan in its run folder: the rounds in order, each stored as it ends.
 
-`satra.plan` and the Prefect tasks both run these steps. A step's tables go under `rounds/`, and it counts as done
+`satra.plan` and the Prefect tasks both run these rounds. A round's tables go under `rounds/`, and it counts as done
 when the manifest lists it, so a run that was cut short resumes at the next, in any process. The job ends
 when its lock file goes, so one that was killed with its plan complete can still tidy up and write its report.
 """
@@ -27,11 +27,11 @@ from satra.output.run import Run
 from satra.pipeline.chain import Solved, solve_stage
 from satra.pipeline.extremes import naming_extremes
 from satra.pipeline.methods import chosen
-from satra.pipeline.order import Step, step_search, steps_until
+from satra.pipeline.order import StageRound, round_search, rounds_until
 from satra.pipeline.stages import STAGES
 from satra.pipeline.warm_start import WarmStart
 from satra.runs.convert import changed_tables
-from satra.runs.folder import ROUNDS, STEP_LOCK, digests_of, read_manifest, step_folder, write_manifest, write_table
+from satra.runs.folder import ROUND_LOCK, ROUNDS, digests_of, read_manifest, round_folder, write_manifest, write_table
 from satra.runs.previous import read_previous
 from satra.runs.stored import StoredRun
 from satra.runs.tables import TABLES
@@ -41,7 +41,7 @@ Watcher = Callable[[str, float], None]  # told what is running, and the share of
 
 
 def unwatched(name: str, share_done: float) -> None:
-    """For callers that do not watch."""
+    """This watcher is for callers that do not watch."""
 
 
 @lru_cache(maxsize=1)
@@ -50,7 +50,7 @@ def _instance_of(folder: Path, input_hashes: tuple[str, ...]) -> Instance:
 
 
 def instance_in(folder: Path) -> Instance:
-    """A process reads a run's inputs once, however many of its steps it runs."""
+    """A process reads a run's inputs once, however many of its rounds it runs."""
     return _instance_of(folder, tuple(read_manifest(folder)["inputs"].values()))
 
 
@@ -63,64 +63,66 @@ class Job:
         self.watcher = watcher
         self.manifest = read_manifest(folder)
         if not self.manifest["complete"]:
-            self._drop_unlisted_steps()
+            self._drop_unlisted_rounds()
         self.instance = instance_in(folder)
         self.previous = read_previous(folder)
         self._warm_start = self.previous and WarmStart(self.instance, self.previous)
 
     @cached_property
     def plan(self) -> Plan:
-        """As the last step left it: read from the folder, unless this job has made it."""
+        """As the last round left it: read from the folder, unless this job has made it."""
         return StoredRun(self.folder, self.instance).plan
 
-    def _step_folders(self) -> list[Path]:
-        return [step_folder(self.folder, index) for index in range(len(self.manifest["stages"]))]
+    def _round_folders(self) -> list[Path]:
+        return [round_folder(self.folder, index) for index in range(len(self.manifest["stages"]))]
 
     def _save(self, tables: Iterable[Path]) -> None:
-        """With the digests of the tables that count, by which a later edit shows."""
+        """Write the manifest with the digests of the tables that count, by which a later edit shows."""
         self.manifest["tables"] = digests_of(self.folder, tables)
         write_manifest(self.folder, self.manifest)
 
-    def _drop_unlisted_steps(self) -> None:
-        for folder in set(self.folder.glob(f"{ROUNDS}/[0-9][0-9][0-9]")) - set(self._step_folders()):
+    def _drop_unlisted_rounds(self) -> None:
+        for folder in set(self.folder.glob(f"{ROUNDS}/[0-9][0-9][0-9]")) - set(self._round_folders()):
             shutil.rmtree(folder)
         for name in TABLES:
             (self.folder / f"{name}.parquet").unlink(missing_ok=True)
 
-    def run(self, step: Step, progress: Callable[[float], None] = no_progress) -> dict[str, Any]:
-        """Run a step unless it is done, and return its entry in the manifest."""
+    def run(self, due: StageRound, progress: Callable[[float], None] = no_progress) -> dict[str, Any]:
+        """Run a round unless it is done, and return its entry in the manifest."""
 
         def tell(share_done: float) -> None:
-            self.watcher(step.stage, share_done)
+            self.watcher(due.stage, share_done)
             progress(share_done)
 
-        done = [entry for entry in self.manifest["stages"] if (entry["stage"], entry["round"]) == step]
+        done = [entry for entry in self.manifest["stages"] if (entry["stage"], entry["round"]) == due]
         tell(0.0)
         with naming_extremes(self.instance.scenario):
-            entry: dict[str, Any] = done[0] if done else self._solve(step, tell)
+            entry: dict[str, Any] = done[0] if done else self._solve(due, tell)
         tell(1.0)
         return entry
 
     def run_all(self, until: str | None = None) -> Run:
-        for step in steps_until(until, self.instance.scenario):
-            self.run(step)
+        for due in rounds_until(until, self.instance.scenario):
+            self.run(due)
         return self.finish()
 
-    def _solve(self, step: Step, progress: Callable[[float], None]) -> dict[str, Any]:
+    def _solve(self, due: StageRound, progress: Callable[[float], None]) -> dict[str, Any]:
         began = time.perf_counter()
         scenario = self.instance.scenario
-        choice = chosen(scenario, STAGES[step.stage])
-        search = replace(step_search(scenario, step, self.map), progress=progress)
+        choice = chosen(scenario, STAGES[due.stage])
+        search = replace(round_search(scenario, due, self.map), progress=progress)
         boundary = self._warm_start.boundary(self.plan) if self._warm_start else None
         solved = solve_stage(self.instance, self.plan, choice, search, boundary)
         how = {"options": choice.options.model_dump(mode="json"), "seconds": round(time.perf_counter() - began, 2)}
-        return self.record(step, choice.name, solved, how | ({"package": choice.package} if choice.package else {}))
+        return self.record(due, choice.name, solved, how | ({"package": choice.package} if choice.package else {}))
 
-    def record(self, step: Step, method: str, solved: Solved, how: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        """Store a step as made by a method of this name, and return its entry in the manifest."""
+    def record(
+        self, due: StageRound, method: str, solved: Solved, how: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """Store a round as made by a method of this name, and return its entry in the manifest."""
         tables = changed_tables(self.instance, self.plan, solved.plan)
-        tables |= {f"{step.stage}_{name}": table for name, table in solved.tables.items()}
-        folder = step_folder(self.folder, len(self.manifest["stages"]))
+        tables |= {f"{due.stage}_{name}": table for name, table in solved.tables.items()}
+        folder = round_folder(self.folder, len(self.manifest["stages"]))
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in tables.items():
             write_table(folder, name, table)
@@ -128,7 +130,7 @@ class Job:
         if "beams" in tables:
             unused = int(solved.plan.placement.number.max(initial=-1)) + 1
             figures["next_beam"] = max(unused, self.previous.next_beam if self.previous else 0)
-        entry = {**step._asdict(), "method": method, "options": {}, "figures": figures, "seconds": 0.0, **(how or {})}
+        entry = {**due._asdict(), "method": method, "options": {}, "figures": figures, "seconds": 0.0, **(how or {})}
         self.manifest["stages"].append(entry)
         self._save(self.folder.glob(f"{ROUNDS}/*/*.parquet"))
         self.plan = solved.plan
@@ -148,11 +150,11 @@ class Job:
             shutil.rmtree(self.folder / ROUNDS)
 
     def _publish(self) -> None:
-        for folder in self._step_folders():
+        for folder in self._round_folders():
             for table in sorted(folder.glob("*.parquet")):
                 write_atomically(self.folder / table.name, partial(shutil.copyfile, table))
-        done = {Step(entry["stage"], entry["round"]) for entry in self.manifest["stages"]}
-        if done >= set(steps_until(None, self.instance.scenario)):
+        done = {StageRound(entry["stage"], entry["round"]) for entry in self.manifest["stages"]}
+        if done >= set(rounds_until(None, self.instance.scenario)):
             self._conclude()
         else:
             terminals = len(self.instance.terminal_table)
@@ -196,14 +198,14 @@ def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:
 
 
 @contextmanager
-def open_steps(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
-    """The job, for some steps of a plan that may be held by another process."""
-    with claimed(folder, lock=STEP_LOCK):
+def open_rounds(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
+    """The job, for some rounds of a plan that may be held by another process."""
+    with claimed(folder, lock=ROUND_LOCK):
         yield Job(folder, parallel_map, watcher)
 
 
 @contextmanager
 def open_job(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> Iterator[Job]:
     """The job, for a whole plan."""
-    with claimed(folder), open_steps(folder, parallel_map, watcher) as job:
+    with claimed(folder), open_rounds(folder, parallel_map, watcher) as job:
         yield job

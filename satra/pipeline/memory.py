@@ -25,7 +25,7 @@ _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/mem
 
 
 def machine_bytes() -> int:
-    """Its memory and swap, or a container's limit if that is less."""
+    """The machine's memory and swap, or a container's limit if that is less."""
     stated = [path.read_text().strip() for path in _CONTAINER_LIMITS if path.is_file()]
     whole: int = psutil.virtual_memory().total + psutil.swap_memory().total
     return min([whole, *(int(text) for text in stated if text.isdecimal())])

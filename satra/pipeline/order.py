@@ -1,4 +1,4 @@
-"""The steps of a plan, in order."""
+"""The rounds of a plan's stages, in order."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from satra.scenario.messages import suggestion
 from satra.scenario.settings import Scenario
 
 
-class Step(NamedTuple):
+class StageRound(NamedTuple):
     stage: str
     round: int
 
@@ -21,15 +21,15 @@ def require_stage(until: str | None) -> None:
         raise InputError(f"--until: no stage {until!r}; {suggestion(until, STAGES)}")
 
 
-def steps_until(until: str | None, scenario: Scenario) -> list[Step]:
-    """Up to the last step of that stage, or all if the scenario has none."""
+def rounds_until(until: str | None, scenario: Scenario) -> list[StageRound]:
+    """The rounds up to the last of that stage, or all if the scenario has none."""
     require_stage(until)
     names = [stage.name for stage in stages_in_order(scenario)]
-    steps = [Step(name, names[:at].count(name)) for at, name in enumerate(names)]
-    return steps[: max((at for at, name in enumerate(names) if name == until), default=len(steps)) + 1]
+    rounds = [StageRound(name, names[:at].count(name)) for at, name in enumerate(names)]
+    return rounds[: max((at for at, name in enumerate(names) if name == until), default=len(rounds)) + 1]
 
 
-def step_search(scenario: Scenario, step: Step, parallel_map: ParallelMap) -> Search[Any]:
-    """Each step has a random stream of its own."""
-    seeds = np.random.SeedSequence([scenario.seed, STAGES[step.stage].seed_index, step.round])
+def round_search(scenario: Scenario, one: StageRound, parallel_map: ParallelMap) -> Search[Any]:
+    """Each round has a random stream of its own."""
+    seeds = np.random.SeedSequence([scenario.seed, STAGES[one.stage].seed_index, one.round])
     return Search(int(seeds.generate_state(1)[0]), scenario.effort, map=parallel_map)

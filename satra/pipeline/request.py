@@ -28,7 +28,7 @@ from satra.runs.folder import (
     digest,
     has_debris,
     read_manifest,
-    step_folder,
+    round_folder,
     write_manifest,
 )
 from satra.runs.inputs import SCENARIO, USERS, Inputs, gather_inputs
@@ -104,7 +104,7 @@ def _prepare_to_resume(folder: Path) -> None:
         return
     damaged = {(folder / name).parent for name in changed_files(folder, manifest["tables"])}
     for index in range(len(manifest["stages"])):
-        step = step_folder(folder, index)
+        step = round_folder(folder, index)
         if step in damaged or not step.is_dir() or _is_admission(manifest):
             write_manifest(folder, manifest | {"stages": manifest["stages"][:index]})
             return

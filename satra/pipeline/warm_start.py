@@ -56,7 +56,7 @@ class WarmStart:
         return USERS not in self.previous.changed_inputs and self._same("demand_scale", "payload", "spectrum")
 
     def _only_lost_satellites(self) -> bool:
-        """If so, the other satellites keep their beams, since the bands were packed for just that company."""
+        """After a mere loss the other satellites keep their beams, since the bands were packed for that company."""
         before = self.previous.scenario.get("outages") or []
         today = self.instance.scenario.stored_keys()["outages"]
         all_lost = all(one.get("satellite") and not one["power_w"] for one in today if one not in before)

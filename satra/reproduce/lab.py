@@ -15,7 +15,7 @@ from satra.model.plan import Plan, empty_plan
 from satra.model.search import ParallelMap, inline_map, no_progress
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.methods import chosen
-from satra.pipeline.order import step_search, steps_until
+from satra.pipeline.order import round_search, rounds_until
 from satra.pipeline.request import load_instance
 from satra.pipeline.stages import STAGES
 from satra.reproduce import PAPERS
@@ -57,9 +57,9 @@ class Lab:
     def plan(self, instance: Instance, until: str) -> Plan:
         """As `satra plan` would make it."""
         plan = empty_plan(instance)
-        for step in steps_until(until, instance.scenario):
+        for step in rounds_until(until, instance.scenario):
             choice = chosen(instance.scenario, STAGES[step.stage])
-            plan = solve_stages(instance, plan, [choice], step_search(instance.scenario, step, self.map))
+            plan = solve_stages(instance, plan, [choice], round_search(instance.scenario, step, self.map))
         return plan
 
 

@@ -19,7 +19,7 @@ class Listeners(NamedTuple):
     carrier: Ints
     terminal: Ints  # -1 for a gateway
     share: Floats  # of its beam's mean demand
-    receiver_start: Ints  # its receivers in the paths: each end of the step, for itself and any strays
+    receiver_start: Ints  # its receivers in the paths: each end of the step, for each of its members
 
 
 def listeners_of(beams: Beams, coupling: Coupling) -> Listeners:
@@ -40,7 +40,7 @@ def listeners_of(beams: Beams, coupling: Coupling) -> Listeners:
 
 @kernel
 def listener_links_w(coupling: Coupling, listeners: Listeners, radiated_w: Floats) -> Floats:
-    """By listener: its noise and interference at its worst receiver, in watts of its own carrier."""
+    """Each listener's noise and interference at its worst receiver, in watts of its own carrier."""
     paths = coupling.paths
     worst_w = np.zeros(len(listeners.terminal))
     source_w = np.empty(len(radiated_w))

@@ -63,5 +63,5 @@ def carriers_by_beam(beam: Ints, beams: int, mbaud: Floats, least_mbaud: float) 
 
 
 def used_mbaud(carriers: ReturnCarriers) -> Floats:
-    """By band: where its last carrier ends."""
+    """Where the last carrier of each band ends."""
     return np.asarray(np.append(0.0, carriers.high_mbaud)[carriers.start[1:]] * (np.diff(carriers.start) > 0))

@@ -59,7 +59,7 @@ class Uplinks(NamedTuple):
     leak: Floats  # what a watt above the weather adds to each Mbaud there
 
     def loss_km2(self) -> Floats:
-        """By listener, with the fade."""
+        """Each listener's loss, with the fade."""
         return np.asarray(self.path_loss_km2 / transmittance(self.coupling.attenuation_db)[self.listeners.carrier])
 
 
@@ -93,17 +93,17 @@ def uplinks_at(side: ReturnSide, bands: Bands, step: int) -> Uplinks:
 
 
 def noise_a_mbaud(system: System) -> float:
-    """At the satellite, as arriving power."""
+    """The noise in one Mbaud at the satellite, as arriving power."""
     return float(slot_noise_w_per_km2(system.radio, 0.0) / system.spectrum.slot_mbaud)
 
 
 def _above_w(uplinks: Uplinks, power_w: Floats) -> Floats:
-    """By listener: what is left of its watts above the weather."""
+    """What is left of each listener's watts above the weather."""
     return np.asarray(power_w * transmittance(uplinks.coupling.attenuation_db)[uplinks.listeners.carrier])
 
 
 def spread_a_mbaud(uplinks: Uplinks, power_w: Floats) -> Floats:
-    """By band: the interference, as arriving power, if each listener's watts were spread evenly over its band."""
+    """The interference in each band, as arriving power, if each listener's watts were spread evenly over its own."""
     bands = len(uplinks.coupling.on_air.beam)
     leaks = csr_array((uplinks.leak, uplinks.leak_band, uplinks.leak_start), shape=(len(power_w), bands))
     return np.asarray(_above_w(uplinks, power_w) @ leaks)
@@ -113,7 +113,7 @@ def spread_a_mbaud(uplinks: Uplinks, power_w: Floats) -> Floats:
 def _between_carriers(
     uplinks: Uplinks, carriers: ReturnCarriers, start: Ints, sender: Ints, w_a_mbaud: Floats, slot_mbaud: float
 ) -> Floats:
-    """By carrier, as arriving power. `sender` lists each carrier's listeners from its `start`.
+    """The interference on each carrier, as arriving power. `sender` lists its listeners from its `start`.
 
     Bursts are not in step from beam to beam, so a shared carrier counts as always sent by its loudest terminal.
     """
@@ -146,7 +146,7 @@ def _between_carriers(
 
 
 def on_carriers_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power_w: Floats) -> Floats:
-    """By listener: the interference, as arriving power, from the carriers that overlap its own; 0 if they hop."""
+    """Each listener's interference, as arriving power, from the carriers that overlap its own; 0 if they hop."""
     if side.hops:
         return np.zeros(len(mbaud))
     mbaud = mbaud.astype(float)
@@ -158,6 +158,6 @@ def on_carriers_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power
 
 
 def interference_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power_w: Floats) -> Floats:
-    """By listener, as arriving power. A link must close where its carrier lies, and also against its band's mean."""
+    """Each listener's interference: a link must close where its carrier lies, and also against its band's mean."""
     spread = spread_a_mbaud(uplinks, power_w)[uplinks.listeners.carrier]
     return np.asarray(np.maximum(spread, on_carriers_a_mbaud(side, uplinks, mbaud, power_w)))

@@ -23,7 +23,7 @@ from satra.scenario.messages import validated
 _RESTORE = "Restore it from a copy, or plan the run again"
 FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
-STEP_LOCK = ".satra-step.lock"  # held by whichever process runs one step of a plan
+ROUND_LOCK = ".satra-step.lock"  # held by whichever process runs one step of a plan
 ROUNDS = "rounds"  # holds each step's tables until the run is complete
 
 
@@ -43,13 +43,13 @@ def changed_files(folder: Path, digests: Mapping[str, str]) -> list[str]:
     return [name for name, recorded in digests.items() if found.get(name) != recorded]
 
 
-def step_folder(folder: Path, index: int) -> Path:
+def round_folder(folder: Path, index: int) -> Path:
     return folder / ROUNDS / f"{index:03}"
 
 
 def has_debris(folder: Path) -> bool:
     """Whether a job has begun there and has not ended, even if its plan is complete."""
-    return any((folder / name).exists() for name in (ROUNDS, LOCK, STEP_LOCK))
+    return any((folder / name).exists() for name in (ROUNDS, LOCK, ROUND_LOCK))
 
 
 def _in_microseconds(array: pa.Array) -> pa.Array:

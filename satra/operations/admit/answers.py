@@ -26,7 +26,7 @@ from satra.operations.admit.terms import Outcome, Terms
 from satra.output.run import Run
 from satra.pipeline.chain import Solved
 from satra.pipeline.job import Job, open_job
-from satra.pipeline.order import steps_until
+from satra.pipeline.order import rounds_until
 from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
 from satra.runs.inputs import SCENARIO, TRACKS
@@ -98,15 +98,15 @@ def _judged_in_full_too(terms: Terms, search: Search[Any]) -> tuple[Outcome, pd.
 
 
 def _record(job: Job, whole: Plan) -> None:
-    """Store a plan as the steps of a job, each with its own part. The last has all the rest."""
-    *steps, last = steps_until(None, job.instance.scenario)
+    """Store a plan as the rounds of a job, each with its own part. The last has all the rest."""
+    *rounds, last = rounds_until(None, job.instance.scenario)
     plan = placed_plan(job.instance, whole.placement, whole.feeder_links, climates_of(whole))
-    for step in steps:
-        if step.stage == "scheduling":
+    for due in rounds:
+        if due.stage == "scheduling":
             plan = replace(plan, schedule=whole.schedule)
-        elif step.stage == "frequency":
+        elif due.stage == "frequency":
             plan = plan.changed(FORWARD, bands=whole.forward.bands)
-        job.record(step, "admit", Solved(plan, {}, {}))
+        job.record(due, "admit", Solved(plan, {}, {}))
     job.record(last, "admit", Solved(replace(whole, prices=None), {}, {}))
 
 
