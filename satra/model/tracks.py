@@ -52,7 +52,7 @@ def _around(places_km: Floats, radius_km: float) -> Floats:
 
 
 def build_tracks(scenario: Scenario, ids: pd.Series, fixes: pd.DataFrame | None) -> tuple[Tracks, Floats]:
-    """The terminals' tracks, and by row the tracks that enclose all that a mover may take when it is late or off its course."""
+    """The terminals' tracks, and each mover's envelope: tracks that enclose it when it is late or off its course."""
     if fixes is None:
         return no_tracks(len(ids), scenario.steps), np.zeros((0, 0, scenario.steps + 1, 3))
     allowed = scenario.tracks_format
