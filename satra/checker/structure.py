@@ -1,5 +1,6 @@
 """Rules on the tables' form. They must hold before the tables can be read as a plan."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -31,54 +32,52 @@ def found_in_file(rule: str, name: str, table: pd.DataFrame, broken: Any, what: 
     return found_in(rule, table, broken, f"{what} ({name}.parquet)")
 
 
-def values_present(instance: Instance, tables: Tables) -> list[Finding]:
-    findings = []
+def values_present(instance: Instance, tables: Tables) -> Iterator[Finding]:
     for name, table in tables.items():
         for column in TABLES[name]:
             values = table[column.name]
             needed = not column.optional or (name == "users" and column.type == REAL)  # null only until finished
             absent = (~np.isfinite(values) if column.type == REAL else values.isna()) & needed
-            findings += found_in_file(
+            yield from found_in_file(
                 "missing value", name, table, absent, f"{name}.{column.name} is missing or infinite"
             )
-    return findings
 
 
-def terminals_kept(instance: Instance, tables: Tables) -> list[Finding]:
+def terminals_kept(instance: Instance, tables: Tables) -> Iterator[Finding]:
     users = tables["users"]
     asked = instance.terminal_table[["id", "lat", "lon"]].assign(demand_mbps=instance.terminals.demand.rate_mbps)
     both = asked.merge(users[asked.columns], on="id", how="outer", suffixes=("", "_run"))
     changed = both.id.duplicated()
     for column in ("lat", "lon", "demand_mbps"):
         changed |= ~np.isclose(both[column], both[f"{column}_run"], rtol=1e-12, atol=1e-12)
-    return found_in_file(
+    yield from found_in_file(
         "terminal changed", "users", both, changed, "it is lost, added, repeated or not as in users.csv"
     )
 
 
-def return_columns_whole(instance: Instance, tables: Tables) -> list[Finding]:
+def return_columns_whole(instance: Instance, tables: Tables) -> Iterator[Finding]:
     """Only a run with a return link has these columns of `users`, so reading the table does not require them."""
     if RETURN not in instance.directions:
-        return []
+        return
     users = tables["users"]
     rates = users.reindex(columns=["return_mbps", "return_served_mbps", "return_min_served_mbps"])
     rates = rates.select_dtypes("number").reindex(columns=rates.columns).astype(float)
-    findings = []
     for name, mbps in rates.items():
         what = f"users.{name} is missing or infinite"
-        findings += found_in_file("missing value", "users", users, ~np.isfinite(mbps), what)
+        yield from found_in_file("missing value", "users", users, ~np.isfinite(mbps), what)
     asked_mbps = users.id.map(
         pd.Series(instance.directions[RETURN].terminals.demand.rate_mbps, instance.terminal_table.id)
     )
     changed = (rates.return_mbps - asked_mbps).abs() > 1e-12 * (1 + asked_mbps)
-    findings += found_in_file("terminal changed", "users", users, changed, "its return_mbps is not as in users.csv")
+    yield from found_in_file("terminal changed", "users", users, changed, "its return_mbps is not as in users.csv")
     if "return_reason" not in users:
-        return findings + found_in_file("missing value", "users", users[:1], [True], "there is no users.return_reason")
+        yield from found_in_file("missing value", "users", users[:1], [True], "there is no users.return_reason")
+        return
     unknown = users.return_reason.notna() & ~users.return_reason.isin(REASONS)
-    return findings + found_in_file("unknown reason", "users", users, unknown, "{return_reason}")
+    yield from found_in_file("unknown reason", "users", users, unknown, "{return_reason}")
 
 
-def beams_well_formed(instance: Instance, tables: Tables) -> list[Finding]:
+def beams_well_formed(instance: Instance, tables: Tables) -> Iterator[Finding]:
     beams = tables["beams"]
     is_gateway = beams.gateway.notna()
     holds_terminals = beams.beam.isin(tables["users"].beam.dropna())
@@ -89,30 +88,26 @@ def beams_well_formed(instance: Instance, tables: Tables) -> list[Finding]:
         "it follows a gateway's beam, and those come last": is_gateway.cummax() & ~is_gateway,
         "it is a gateway's, and holds terminals": is_gateway & holds_terminals,
     }
-    findings = found_in_file("beam repeated", "beams", beams, beams.beam.duplicated(), "it is in the beams table twice")
+    yield from found_in_file("beam repeated", "beams", beams, beams.beam.duplicated(), "it is in the beams table twice")
     for what, broken in flaws.items():
-        findings += found_in_file("beam malformed", "beams", beams, broken, what)
-    return findings
+        yield from found_in_file("beam malformed", "beams", beams, broken, what)
 
 
-def beam_tracks_whole(instance: Instance, tables: Tables) -> list[Finding]:
+def beam_tracks_whole(instance: Instance, tables: Tables) -> Iterator[Finding]:
     if (tracks := tables.get("beam_tracks")) is None:
-        return []
+        return
     edges = instance.scenario.steps + 1
     flaws = {
         "it needs one row for each edge of a step": (tracks.groupby("beam").time.transform("size") != edges)
         | tracks.duplicated(["beam", "time"]),
         "its centre is not on Earth": (tracks.lat.abs() > 90) | (tracks.altitude_m.abs() > _HIGHEST_CENTRE_M),
     }
-    return [
-        one
-        for what, broken in flaws.items()
-        for one in found_in_file("beam track malformed", "beam_tracks", tracks, broken, what)
-    ]
+    for what, broken in flaws.items():
+        yield from found_in_file("beam track malformed", "beam_tracks", tracks, broken, what)
 
 
-def names_known(instance: Instance, tables: Tables) -> list[Finding]:
-    """In whichever table has such a column."""
+def names_known(instance: Instance, tables: Tables) -> Iterator[Finding]:
+    """Every name is known, in whichever table has such a column."""
     known = {
         "satellite": ("unknown satellite", instance.constellation.names, "the constellation has no such satellite"),
         "modcod": ("unknown MODCOD", instance.forward.modem.name, "{modcod}"),
@@ -123,48 +118,42 @@ def names_known(instance: Instance, tables: Tables) -> list[Finding]:
         known["waveform"] = ("unknown waveform", instance.directions[RETURN].modem.name, "{waveform}")
     if "beams" in tables:
         known["beam"] = ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam")
-    findings = []
     for name, table in tables.items():
         for column in (column.name for column in TABLES[name] if column.name in known):
             rule, names, what = known[column]
             names = (*REASONS, "weather") if name.endswith("commitments") and column == "reason" else names
-            findings += found_in_file(rule, name, table, table[column].notna() & ~table[column].isin(names), what)
-    return findings
+            yield from found_in_file(rule, name, table, table[column].notna() & ~table[column].isin(names), what)
 
 
-def times_on_steps(instance: Instance, tables: Tables) -> list[Finding]:
+def times_on_steps(instance: Instance, tables: Tables) -> Iterator[Finding]:
     edges = instance.axes(np.zeros(0, int)).times(np.arange(instance.scenario.steps + 1))
-    findings = []
     for name, table in tables.items():
         columns = {column.name for column in TABLES[name]}
         if "time" in columns:
             off = ~table.time.isin(edges if name == "beam_tracks" else edges[:-1])
-            findings += found_in_file("time off the steps", name, table, off, "no step of scenario.yaml begins then")
+            yield from found_in_file("time off the steps", name, table, off, "no step of scenario.yaml begins then")
         if "start" in columns:
             whole = table.start.isin(edges) & table.end.isin(edges) & (table.start < table.end)
-            findings += found_in_file("time off the steps", name, table, ~whole, "not a run of scenario.yaml's steps")
-    return findings
+            yield from found_in_file("time off the steps", name, table, ~whole, "not a run of scenario.yaml's steps")
 
 
-def one_row_at_a_time(instance: Instance, tables: Tables) -> list[Finding]:
+def one_row_at_a_time(instance: Instance, tables: Tables) -> Iterator[Finding]:
     power = tables["power"]
-    findings = found_in_file("rows overlap", "power", power, power.duplicated(["time", "beam"]), "it has two carriers")
+    yield from found_in_file("rows overlap", "power", power, power.duplicated(["time", "beam"]), "it has two carriers")
     for name, keys in {"routes": ["time", "beam"], "feeder_links": ["time", "satellite", "gateway"]}.items():
         if name in tables:
-            findings += found_in_file(
+            yield from found_in_file(
                 "rows overlap", name, tables[name], tables[name].duplicated(keys), "it has two rows"
             )
     for name in filter(tables.__contains__, ("schedule", *BAND_TABLES.values())):
         what = "two satellites" if name == "schedule" else "two bands"
         table = tables[name].sort_values(["beam", "start"])
         overlap = (table.beam == table.beam.shift()) & (table.start < table.end.shift())
-        findings += found_in_file("rows overlap", name, table, overlap, f"it has {what}")
-    return findings
+        yield from found_in_file("rows overlap", name, table, overlap, f"it has {what}")
 
 
-def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
+def within_the_spectrum(instance: Instance, tables: Tables) -> Iterator[Finding]:
     directions = {"power": FORWARD} | {BAND_TABLES[direction]: direction for direction in instance.directions}
-    findings = []
     for name in filter(tables.__contains__, directions):
         table = tables[name]
         spectrum = spectrum_of(instance.scenario, directions[name])
@@ -176,16 +165,13 @@ def within_the_spectrum(instance: Instance, tables: Tables) -> list[Finding]:
                 0, spectrum.polarizations - 1
             )
         for what, broken in flaws.items():
-            findings += found_in_file("outside the spectrum", name, table, broken, what)
-    return findings
+            yield from found_in_file("outside the spectrum", name, table, broken, what)
 
 
-def nothing_negative(instance: Instance, tables: Tables) -> list[Finding]:
-    findings = []
+def nothing_negative(instance: Instance, tables: Tables) -> Iterator[Finding]:
     for name, table in tables.items():
         for column in _NEVER_NEGATIVE.get(name, ()):
-            findings += found_in_file("negative value", name, table, table[column] < 0, f"{column} is {{{column}}}")
-    return findings
+            yield from found_in_file("negative value", name, table, table[column] < 0, f"{column} is {{{column}}}")
 
 
 ROW_RULES = (values_present, names_known, times_on_steps, nothing_negative)  # they hold for any part of a table

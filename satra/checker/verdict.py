@@ -118,6 +118,6 @@ def check_plan(instance: Instance, plan: Plan) -> Verdict:
         tables[structure.BAND_TABLES[name]] = frequency_table(plan.axes, own.bands)
         if own.is_powered and instance.directions[name].radio.adapts:
             parts[name] = service_rows(instance, plan, name)
-    findings = structure.within_the_spectrum(instance, tables)
+    findings = list(structure.within_the_spectrum(instance, tables))
     with np.errstate(divide="ignore", invalid="ignore"):  # a share of a dark carrier is a fault, and is named
         return Verdict.of(findings or _plan_findings(instance, plan, tables, parts, inline_map))

@@ -1,6 +1,8 @@
 """Arrays that are slow to make are kept between runs in the cache folder."""
 
 import io
+import logging
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,6 +13,10 @@ from satra.kernels.cache import cache_folder
 
 _MOST_BYTES = 200_000_000
 _MOST_ENTRIES = 500
+
+# An entry that is damaged or cannot be written is made again, which is nothing to alarm a user with.
+logging.getLogger("joblib").setLevel(logging.ERROR)
+warnings.filterwarnings("ignore", module="joblib._store_backends")
 
 
 def _unzipped(archive: bytes) -> list[Floats]:

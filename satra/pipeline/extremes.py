@@ -46,7 +46,7 @@ def naming_extremes(scenario: Scenario) -> Iterator[None]:
 
 
 def refuse_certain_overflow(instance: Instance) -> None:
-    """Before anything is written. The default frequency method keeps the worth of demand in single precision."""
+    """The default frequency method keeps the worth of demand in single precision, which is known before planning."""
     choice = chosen(instance.scenario, FREQUENCY)
     weighs_demand = choice.name == FREQUENCY.default and choice.options.model_dump()["objective"] == "served"
     with np.errstate(over="ignore"):

@@ -57,7 +57,7 @@ def require_room_for_beams(instance: Instance, centres_km: Floats) -> None:
 
 
 def require_room(instance: Instance) -> None:
-    """Before placement, when the beams can only be guessed."""
+    """Refuse a plan before placement, when its beams can only be guessed."""
     sites_km = instance.terminals.site_km
     cell_km = max(_CELL_RADII * nadir_radius_km(instance.system()), 1.0)
     cells = (sites_km // cell_km).astype(np.int64) @ np.array([1 << 32, 1 << 16, 1])

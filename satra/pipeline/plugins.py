@@ -29,7 +29,7 @@ def _package(entry: EntryPoint) -> str:
 
 
 def load_plugin(stage: str, name: str, source: str) -> Plugin | None:
-    """None if no installed package offers the name."""
+    """The plug-in, or None if no installed package offers the name."""
     entries = list(entry_points(group=f"satra.{stage}", name=name))
     if not entries:
         return None
@@ -53,7 +53,7 @@ def load_plugin(stage: str, name: str, source: str) -> Plugin | None:
 
 
 def result_flaws(result: object) -> Iterator[str]:
-    """Apart from its solution. The first flaw spares the later tests."""
+    """The flaws of a result, apart from those of its solution. The first flaw spares the later tests."""
     if not isinstance(result, Result):
         yield f"it is a {type(result).__name__}, and not a Result"
         return

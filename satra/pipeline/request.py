@@ -94,9 +94,9 @@ def _starts_now(source: Source, overrides: Mapping[str, Any]) -> bool:
 
 
 def _prepare_to_resume(folder: Path) -> None:
-    """A step whose tables are damaged is done again, with those after it. A complete plan is never changed.
+    """A round whose tables are damaged is done again, with those after it. A complete plan is never changed.
 
-    The steps of an admission come from one search, so they are all done again.
+    The rounds of an admission come from one search, so they are all done again.
     """
     manifest = read_manifest(folder)
     if manifest["complete"]:
@@ -104,8 +104,8 @@ def _prepare_to_resume(folder: Path) -> None:
         return
     damaged = {(folder / name).parent for name in changed_files(folder, manifest["tables"])}
     for index in range(len(manifest["stages"])):
-        step = round_folder(folder, index)
-        if step in damaged or not step.is_dir() or _is_admission(manifest):
+        stored = round_folder(folder, index)
+        if stored in damaged or not stored.is_dir() or _is_admission(manifest):
             write_manifest(folder, manifest | {"stages": manifest["stages"][:index]})
             return
 
