@@ -1,7 +1,6 @@
 """Plans with movers: beside the same terminals standing still, and for movers that are late and off course."""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from satra.arrays import Floats, unit_rows
 from satra.geometry.sky import satellites_km
 from satra.model.beams import centres_km
 from satra.model.instance import Instance
-from satra.model.plan import Plan, placed_plan
+from satra.model.plan import Plan, climates_of, placed_plan
 from satra.model.tracks import build_tracks
 from satra.rules.coupling import couple, lit_carriers, radiated_w
 from satra.runs.stored import StoredRun
@@ -42,7 +41,7 @@ def _as_it_turns_out(instance: Instance, rng: np.random.Generator) -> Instance:
     tracks, no_envelope_km = build_tracks(exact, instance.terminal_table.id, fixes)
     aside = unit_rows(np.cross(tracks.km, rng.normal(size=(len(movers), 1, 3))))
     tracks = tracks._replace(km=tracks.km + OFF_KM * np.sqrt(rng.random((len(movers), 1, 1))) * aside)
-    return replace(instance, terminals=instance.terminals._replace(tracks=tracks, envelope_km=no_envelope_km))
+    return instance.changed("forward", terminals=instance.terminals._replace(tracks=tracks, envelope_km=no_envelope_km))
 
 
 def _cosines(one: Floats, other: Floats) -> Floats:
@@ -52,7 +51,7 @@ def _cosines(one: Floats, other: Floats) -> Floats:
 def _served_steps(actual: Instance, planned: Plan) -> int:
     """Over all movers: the steps at both ends of which the planned carrier reaches it."""
     system = actual.system()
-    beams = placed_plan(actual, planned.placement, climate=planned.forward.climate).beams
+    beams = placed_plan(actual, planned.placement, climates=climates_of(planned)).beams
     beams = beams._replace(climate_area=planned.beams.climate_area)
     level_of = dict(zip(system.modcods.modcod.tolist(), range(len(system.modcods.modcod)), strict=True))
     served = 0

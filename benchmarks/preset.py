@@ -50,7 +50,7 @@ def with_bands(instance, plan):
 def power(instance, plan):
     sampled = np.linspace(0, plan.axes.steps, SAMPLED_STEPS, endpoint=False).astype(int)
     kept = np.isin(np.arange(plan.axes.steps), sampled)
-    plan = replace(plan, bands=Bands._make(column * kept for column in plan.forward.bands))
+    plan = plan.changed("forward", bands=Bands._make(column * kept for column in plan.forward.bands))
     search = search_of(instance, "power")
     members = np.diff(plan.beams.member_start)
     for name, choice in POWER_METHODS.items():

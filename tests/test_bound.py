@@ -96,7 +96,7 @@ def carriers(instance, members, lat_deg, lon_deg, satellite):
     gain *= 10 ** ((payload.gain_dbi - link.losses_db) / 10) * instance.terminals.gain[members]
     modem = standard_modcods() if link.modcods == "dvb-s2x" else pd.read_csv(link.modcods)
     efficiency = modem.spectral_efficiency.to_numpy()
-    demand_mbps = instance.terminals.demand_mbps[members]
+    demand_mbps = instance.terminals.demand.rate_mbps[members]
     lat = math.radians(lat_deg)
     lon = math.radians(lon_deg)
     up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])
@@ -165,7 +165,7 @@ def best_of_all_plans_percent(instance):
                 known[key] = best_on_satellite(instance, groups, satellite)
             total += known[key]
         best = max(best, total)
-    return 100 * best / instance.terminals.demand_mbps.sum()
+    return 100 * best / instance.terminals.demand.rate_mbps.sum()
 
 
 @pytest.mark.parametrize("availability", [None, 99.5])

@@ -1,7 +1,6 @@
 """The checker's rules on each terminal's MODCOD and on the return link, each with a plan that breaks it."""
 
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -141,7 +140,7 @@ def test_a_loud_terminal_breaks_the_links_of_other_beams_only(two_way_run):
     loud = plan.placement.beam == plan.placement.beam[0]
     power_w = plan.directions[RETURN].bursts.power_w * np.where(loud, 1e4, 1)[:, None].astype(np.float32)
     verdict = check_plan(
-        stored.instance, replace(plan, bursts=plan.directions[RETURN].bursts._replace(power_w=power_w))
+        stored.instance, plan.changed(RETURN, bursts=plan.directions[RETURN].bursts._replace(power_w=power_w))
     )
     (finding,) = (one for one in verdict.findings if one.rule == "link does not close" + BACK)
     assert not any(example.startswith(("id t0,", "id t1,")) for example in finding.examples)
@@ -150,9 +149,9 @@ def test_a_loud_terminal_breaks_the_links_of_other_beams_only(two_way_run):
 def test_a_plan_in_memory_is_held_to_each_terminals_modcod(two_way_run):
     stored = StoredRun(two_way_run.path)
     plan = stored.plan
-    modcod = plan.terminal_modcod.copy()
+    modcod = plan.forward.modcod.copy()
     modcod[1] = np.where(modcod[1] >= 0, plan.axes.modcods.index("256APSK 3/4"), -1)
-    assert "link does not close" in check_plan(stored.instance, replace(plan, terminal_modcod=modcod)).counts
+    assert "link does not close" in check_plan(stored.instance, plan.changed("forward", modcod=modcod)).counts
 
 
 def test_a_movers_links_must_close_for_its_strays(copy):

@@ -86,7 +86,7 @@ def test_the_service_tables_are_written_in_row_groups_and_read_back_whole(tmp_pa
     run = quick_plan(tmp_path / "run", GEO | ONE_BEAM, users=PAIR)
     assert pq.ParquetFile(run.path / "service.parquet").num_row_groups == 2
     stored = StoredRun(run.path)
-    again = pd.concat(service.service_rows(stored.instance, stored.plan, stored.plan.terminal_modcod))
+    again = pd.concat(service.service_rows(stored.instance, stored.plan, "forward"))
     assert list(again.rate_mbps) == list(run.table("service").rate_mbps)
 
 

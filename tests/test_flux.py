@@ -84,7 +84,10 @@ def test_the_cap_holds_between_the_instants_that_it_tests(altitude_km, half_cone
             if ((track_km - centre_km) @ centre_km > 0).all():
                 limits = system.regulation.flux_limits
                 true_w = min(
-                    flux_limited_power_w(system.radio, limits, tuple(at), tuple(centre_km), 0, 4) for at in track_km
+                    flux_limited_power_w(
+                        system.spectrum, system.payloads, limits, (0, 0, 4), tuple(at), tuple(centre_km)
+                    )
+                    for at in track_km
                 )
                 ratios.append(most_power_w(system, beams, beam, 0, step, 0, 4) / true_w)
     assert len(ratios) > 30

@@ -215,7 +215,7 @@ def test_the_checker_names_each_broken_key(tmp_path):
     for key, (kept, broken) in cases.items():
         for value in (kept, broken):
             link = replace(run.instance.directions["forward"], restrictions=[Restriction(**{key: value})])
-            findings = restrictions_hold(replace(run.instance, links={"forward": link}), run.plan, tables)
+            findings = restrictions_hold(replace(run.instance, directions={"forward": link}), run.plan, tables)
             examples = [example for finding in findings for example in finding.examples]
             assert any(f"restrictions.0.{key}" in example for example in examples) == (value is broken), (key, value)
 

@@ -10,6 +10,8 @@ import pytest
 from scarce import draw_case, more_hardware, planned, services
 from support import ROOT
 
+from satra.evaluation.evaluate import evaluate_directions
+
 CASES = ROOT / "tests/cases"
 NOISE = 0.03  # of the demand, below the worse of two seeds: in these cases one beam's MODCOD or handover is worth that
 
@@ -31,7 +33,7 @@ def test_more_of_anything_costs_no_more_than_noise(tmp_path, seed):
 def test_a_satellite_that_the_terminal_cannot_reach_takes_none_of_its_return_traffic():
     for overrides in ({"constellation.geostationary": []}, {}):
         evaluation = planned(CASES / "return-blind/scenario.yaml", overrides)
-        assert evaluation.return_service.share == pytest.approx([1])
+        assert evaluate_directions(evaluation.instance, evaluation.plan)[1].service.share == pytest.approx([1])
 
 
 def test_antennas_go_to_the_satellites_whose_radio_reaches_the_traffic():

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -179,7 +178,7 @@ def test_an_allowance_keeps_the_plan_valid_for_a_late_mover_off_its_track(tmp_pa
         unserved = truth.terminals.tracks.movers_active[0] & (
             stored.plan.forward.carriers.power_w[stored.plan.placement.beam[1]] == 0
         )
-        return set(check_plan(truth, replace(stored.plan, beams=beams)).counts), int(unserved.sum())
+        return set(check_plan(truth, stored.plan.changed("forward", beams=beams)).counts), int(unserved.sum())
 
     assert "link does not close" in faults("exact", {})[0]
     assert faults("allowed", {"tracks_format.uncertainty_km": 30, "tracks_format.delay": "5min"}) == (set(), 0)
@@ -207,7 +206,10 @@ def test_the_checker_sees_two_beams_meet_within_a_step(tmp_path):
     bands = stored.plan.forward.bands
     assert bands.first_slot[1, 0] != bands.first_slot[2, 0]
     one_slot = bands._replace(first_slot=0 * bands.first_slot, reuse=np.arange(3, dtype=np.int32)[:, None])
-    assert "co-channel beams too close" in check_plan(stored.instance, replace(stored.plan, bands=one_slot)).counts
+    assert (
+        "co-channel beams too close"
+        in check_plan(stored.instance, stored.plan.changed("forward", bands=one_slot)).counts
+    )
 
 
 def test_a_stopped_plan_resumes_to_the_same_tables(run, tmp_path):

@@ -96,7 +96,7 @@ def test_newcomers_and_movers_are_placed_and_no_beam_moves(problem, earlier):
 def test_a_kept_beam_sheds_terminals_to_a_new_demand_limit(problem, earlier):
     placement = replan(problem, earlier, max_demand_mbps=60)
     shared = np.bincount(placement.beam) > 1
-    assert np.bincount(placement.beam, problem.terminals.demand_mbps)[shared].max() <= 60 + 1e-9
+    assert np.bincount(placement.beam, problem.terminals.demand.rate_mbps)[shared].max() <= 60 + 1e-9
     assert set(earlier.number) < set(placement.number)
 
 
@@ -108,7 +108,7 @@ def test_an_earlier_placement_that_holds_nobody_is_a_fresh_start(problem, earlie
 
 def test_a_worn_beam_is_replaced_only_if_that_pays_for_the_change(problem, earlier):
     alone = np.flatnonzero(np.bincount(earlier.beam)[earlier.beam] == 1)
-    terminal = alone[np.argmax(problem.terminals.demand_mbps[alone])]
+    terminal = alone[np.argmax(problem.terminals.demand.rate_mbps[alone])]
     lat_deg = earlier.lat_deg.copy()
     lat_deg[earlier.beam[terminal]] += 0.9 * nadir_radius_km(problem.system) / 111
     worn = earlier._replace(lat_deg=lat_deg)

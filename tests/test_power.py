@@ -90,7 +90,7 @@ def test_a_lone_beam_gets_the_cheapest_of_all_carriers_that_meet_its_demand(geo3
     problem = problem_of(geo37)
     problem = replace(
         problem,
-        beams=problem.beams._replace(demand_mbps=np.full((37, 1), float(demand_mbps))),
+        beams=problem.beams.wanting(demand_mbps=np.full((37, 1), float(demand_mbps))),
         bands=problem.bands._replace(slots=(np.arange(37)[:, None] == 0) * np.int32(120)),
     )
     modcods = problem.system.modcods

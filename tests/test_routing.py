@@ -60,7 +60,7 @@ def test_flow_lands_nearly_what_the_integer_program_does_and_more_than_nearest()
         plan = scheduled(instance)
         row = {method: routed(instance, plan, method).routes.rate_mbps.mean(axis=1).sum() for method in ROUTING.methods}
         bound = flow_bounds_percent(instance, np.arange(2))[0]
-        landed.append(row | {"bound": bound / 100 * instance.terminals.demand_mbps.sum()})
+        landed.append(row | {"bound": bound / 100 * instance.terminals.demand.rate_mbps.sum()})
     shares = pd.DataFrame(landed).pipe(lambda table: table.div(table.exact, axis=0))
     assert (shares.bound >= 1 - 1e-6).all()
     assert (shares[["flow", "nearest"]] <= 1 + 1e-4).all(axis=None)

@@ -206,7 +206,7 @@ def test_a_beam_limit_leaves_out_no_more_than_a_maximum_matching(seed, limit):
 def test_a_beam_of_far_more_worth_is_left_out_only_for_its_equals():
     problem, may_serve = crowded_sky(0, {"payload.max_beams": 1})
     first = np.arange(150) % 3 == 0
-    problem = replace(problem, beams=problem.beams._replace(weight=np.where(first, 10.0, 1.0)))
+    problem = replace(problem, beams=problem.beams.wanting(weight=np.where(first, 10.0, 1.0)))
     for on, may in zip(solve(problem).solution.satellite.T, may_serve, strict=True):
         matched = maximum_bipartite_matching(csr_array(may[first]), "column")
         assert (on[first] >= 0).sum() == (matched >= 0).sum()
@@ -268,7 +268,9 @@ def test_an_earlier_schedule_is_kept_wherever_it_is_feasible():
     failed = earlier[5, 10]
     power_w = problem.system.power_w.copy()
     power_w[:, failed] = 0
-    serving = solve(replace(problem, system=problem.system._replace(power_w=power_w)), Schedule(earlier)).solution[0]
+    serving = solve(
+        replace(problem, system=problem.system._replace(power_w=power_w, available=power_w > 0)), Schedule(earlier)
+    ).solution[0]
     assert ((serving >= 0) & (serving != failed)).all()
     assert np.array_equal(serving != earlier, (earlier < 0) | (earlier == failed))
 

@@ -11,7 +11,7 @@ from operating import posted
 from support import EXAMPLES, command_here, needs_shared, quick_plan, referee, terminals, tracked_here, whole
 
 import satra
-from satra.evaluation.evaluate import evaluate
+from satra.evaluation.evaluate import evaluate, evaluate_directions
 from satra.fading.counts import MBPS, no_counts
 from satra.fading.expected import expected_service
 from satra.fading.feeder import Landing, rerouted_mbps
@@ -50,13 +50,15 @@ def test_under_the_plans_own_fades_the_replay_serves_what_the_plan_does(mixed):
     replay = step_replay(setting_of(stored.instance, plan), 1)
     fades_db = {
         "forward": plan.forward.carriers.attenuation_db[replay.downlinks.on_air.beam, 1:],
-        "return": plan.directions[RETURN].bursts.attenuation_db[replay.sending.on_air.beam, 1:],
+        "return": plan.directions[RETURN].carriers.attenuation_db[replay.sending.on_air.beam, 1:],
     }
     counts = {direction: no_counts(1, 250) for direction in fades_db}
     count_step({direction: stored.instance.system(direction) for direction in fades_db}, replay, fades_db, None, counts)
     evaluation = evaluate(stored.instance, plan)
     assert counts["forward"][0, :, MBPS] == pytest.approx(evaluation.terminal_mbps(1), abs=1e-5)
-    assert counts["return"][0, :, MBPS] == pytest.approx(evaluation.return_mbps(1), rel=1e-4)
+    assert counts["return"][0, :, MBPS] == pytest.approx(
+        evaluate_directions(evaluation.instance, plan)[1].terminal_mbps(1), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("acm", [False, True])
