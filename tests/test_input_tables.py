@@ -3,17 +3,17 @@
 import pytest
 
 from satra import InputError
-from satra.scenario.sites.settings import SiteFormat
-from satra.scenario.sites.terminals import GATEWAYS, TERMINALS, clean_sites
+from satra.scenario.sites.settings import GatewayFormat, SiteFormat
+from satra.scenario.sites.terminals import clean_sites
 
 HEADER = "id,lat,lon,demand_mbps"
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, kind=TERMINALS, **keys):
+    def read(content, site_format=SiteFormat, **keys):
         (tmp_path / "sites").write_text(content, encoding="utf-8")
-        table, notes, _ = clean_sites(tmp_path / "sites", SiteFormat(**keys), kind)
+        table, notes, _ = clean_sites(tmp_path / "sites", site_format(**keys))
         return table, "\n".join(notes)
 
     return read
@@ -33,7 +33,7 @@ def test_gateways_may_be_named_with_points_or_in_another_column(read):
 
 def test_a_gateways_antennas_are_text_also_on_several_rows(read):
     rows = "a,1,2,2.0,Ka\nb,3,4,,Ka\na,1,2,,Ku\nc,5,6,many,Ka\nd,7,8,1,Ka\nd,7,8,3,Ka\n"
-    table, _ = read("id,lat,lon, Antennas,band\n" + rows, GATEWAYS)
+    table, _ = read("id,lat,lon, Antennas,band\n" + rows, GatewayFormat)
     assert table.antennas.tolist() == ["2", "", "many", "1;3"]
     assert table.band.tolist() == ["Ka;Ku", "Ka", "Ka", "Ka"]
 
@@ -61,7 +61,7 @@ def test_rows_that_disagree_are_not_one_site(read, row, why):
 
 
 def test_gateways_on_several_rows_are_known_by_their_names(read):
-    table, _ = read("Name,lat,lon\nalder,1,2\nalder,1,2\nbirch,3,4\n", GATEWAYS)
+    table, _ = read("Name,lat,lon\nalder,1,2\nalder,1,2\nbirch,3,4\n", GatewayFormat)
     assert table.to_numpy().tolist() == [["alder", 1, 2], ["birch", 3, 4]]
 
 

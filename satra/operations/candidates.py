@@ -18,8 +18,8 @@ from satra.model.search import ParallelMap
 from satra.model.terminals import receiving_terminals
 from satra.pipeline.request import load_instance
 from satra.scenario.loading import Source, source_name
-from satra.scenario.sites.settings import SiteFormat
-from satra.scenario.sites.terminals import GATEWAYS, clean_sites
+from satra.scenario.sites.settings import GatewayFormat
+from satra.scenario.sites.terminals import clean_sites
 
 _SCREENED_STEPS = 12
 _THINNER = 0.7  # of a link's capacity: the bound under this breaks ties
@@ -62,7 +62,7 @@ def read_candidates(given: Path | pd.DataFrame, scenario: Source, overrides: Map
     instance = load_instance(scenario, overrides=overrides)
     if instance.feeder is None or instance.gateways is None:
         raise InputError(f"--add-gateway: {source_name(scenario)} has no key feeder, so its gateways limit nothing")
-    read = clean_sites(given, SiteFormat(), GATEWAYS)
+    read = clean_sites(given, GatewayFormat())
     sites = read.table
     notes = list(read.notes)
     while (taken := sites.id[sites.id.isin(instance.feeder.ids)]).size:

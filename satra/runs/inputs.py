@@ -32,8 +32,7 @@ from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.columns import COLUMNS, idle_columns
 from satra.scenario.sites.headers import columns_like
-from satra.scenario.sites.terminals import GATEWAYS as GATEWAY_SITES
-from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean, terminals_under
+from satra.scenario.sites.terminals import SiteTable, clean_csv, clean_sites, format_of_clean
 from satra.scenario.tracks.fixes import clean_tracks, fixes_csv, named, paired
 
 SCENARIO = "scenario.yaml"
@@ -121,7 +120,7 @@ def asked_terminals(scenario: Scenario, users: pd.DataFrame | None = None) -> Si
         site_format = site_format.model_copy(update={"columns": columns})
     if scenario.users is None:  # a beam at nadir may well mean 0, 0
         site_format = site_format.model_copy(update={"trust_coordinates": True})
-    return clean_sites(scenario.terminal_file if users is None else users, site_format, terminals_under(scenario))
+    return clean_sites(scenario.terminal_file if users is None else users, site_format, scenario)
 
 
 def _column_notes(instance: Instance) -> Iterator[str]:
@@ -177,8 +176,7 @@ def gather_inputs(
     stored["users_format"] = _take_sites(terminals, USERS, inputs)
     gateway_table = None
     if scenario.gateways:
-        given = scenario.gateways if gateways is None else gateways
-        sites = clean_sites(given, scenario.gateways_format, GATEWAY_SITES)
+        sites = clean_sites(scenario.gateways if gateways is None else gateways, scenario.gateways_format)
         stored["gateways_format"] = _take_sites(sites, GATEWAYS, inputs)
         gateway_table = sites.table
         ids.update(gateway_table.id)

@@ -65,8 +65,10 @@ def read_unpacked(path: Path, what: str) -> bytes:
 
 
 def decode(content: bytes, source: str, encoding: str | None = None, key: str = "") -> tuple[str, list[str]]:
-    """Return the text, with plain line ends, and what was assumed. `key` is the key that names the encoding."""
-    advice = "Save it as UTF-8" + (f", or set {key}, such as cp1250, cp1251, gb18030 or shift_jis" if key else "")
+    """Return the text, with plain line ends, and what was assumed. `key` is the section that can name an encoding."""
+    advice = "Save it as UTF-8"
+    if key:
+        advice += f", or set {key}.encoding, such as cp1250, cp1251, gb18030 or shift_jis"
     if encoding is None:
         matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False)
         if not matches:

@@ -19,6 +19,7 @@ import shapely
 from satra.errors import InputError
 from satra.scenario.files import ZIP_START, decode, only_member, open_archive, read_bytes
 from satra.scenario.limits import check_table_size
+from satra.scenario.sites.settings import TableFormat
 
 _SUFFIX_OF_START = {
     b"\x00\x00\x27\x0a": ".shp",
@@ -101,25 +102,24 @@ def _read_copy(path: Path, source: str, layer: str | None, encoding: str | None,
     return Layer(fields, shapes, crs, notes)
 
 
-def _table_encoding(parts: Parts, source: str, key: str) -> tuple[str | None, list[str]]:
+def _table_encoding(parts: Parts, source: str, table_format: TableFormat) -> tuple[str | None, list[str]]:
     """Tell the encoding of a shapefile's table, where neither a .cpg file nor the table's own header states it."""
+    if table_format.encoding and ".shp" in parts:
+        return table_format.encoding, []
     table = parts.get(".dbf", b"")
     cells = b" ".join(table[int.from_bytes(table[8:10], "little") :].rstrip(b"\x1a").split())
     if ".cpg" in parts or any(table[29:30]) or cells.isascii():
         return None, []
-    _, notes = decode(cells, source, key=key and f"{key}.encoding")
+    _, notes = decode(cells, source, key=table_format.key)
     return ("cp1252" if notes else "utf-8"), notes
 
 
-def read_layer(
-    parts: Parts, source: str, layer: str | None = None, encoding: str | None = None, key: str = ""
-) -> Layer:
-    """`key` is the scenario's section that gives `layer` and `encoding`."""
+def read_layer(parts: Parts, source: str, table_format: TableFormat) -> Layer:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     if ".shp" in parts and ".shx" not in parts:
         raise InputError(f"{source}: a shapefile needs its .shx, .dbf and .prj files beside it")
-    encoding, notes = (encoding, []) if encoding and ".shp" in parts else _table_encoding(parts, source, key)
+    encoding, notes = _table_encoding(parts, source, table_format)
     with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         paths = [Path(folder, f"copy{suffix}") for suffix in parts]
         for path, content in zip(paths, parts.values(), strict=True):
@@ -127,7 +127,8 @@ def read_layer(
         try:
             if ".gpkg" in parts:
                 _keep_plain_tables(paths[0])
-            found = _read_copy(paths[0], source, layer if ".gpkg" in parts else None, encoding, key)
+            layer = table_format.sheet if ".gpkg" in parts else None
+            found = _read_copy(paths[0], source, layer, encoding, table_format.key)
         except InputError:
             raise
         except (DataSourceError, DataLayerError, sqlite3.Error, ValueError, NotImplementedError) as error:

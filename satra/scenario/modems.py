@@ -74,7 +74,7 @@ def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, RawTable
     """Return the user's table, and the cells that it was read from. `label` is its column of names."""
     # The reader finds a table by two columns of figures, which for sites are their position.
     layout = TableFormat.model_construct(columns={"lat": _EFFICIENCY, "lon": _THRESHOLD}, comments=True)
-    raw = read_table(path, f"the file of key {key}", layout, "")
+    raw = read_table(path, f"the file of key {key}", layout)
     if not 0 < len(raw.cells) <= _MOST_ROWS:
         raise InputError(f"{raw.source}: {len(raw.cells):,} rows; give from 1 to {_MOST_ROWS}")
     if len(raw.faults) == len(raw.cells):

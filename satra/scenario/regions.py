@@ -17,6 +17,7 @@ from satra.scenario.antimeridian import cut_at_180
 from satra.scenario.files import ZIP_START, decode, only_member, open_archive, parse_json, read_bytes, read_unpacked
 from satra.scenario.gis import geojson_crs, gis_parts, in_wgs84, is_wgs84, read_layer
 from satra.scenario.sites.files import features_of
+from satra.scenario.sites.settings import TableFormat
 
 _KM_A_DEGREE = 111.2
 _OUTLINE_SPACING = 0.1  # of the smallest footprint's radius
@@ -52,7 +53,7 @@ def _read(path: Path) -> _Region:
     content = read_unpacked(path, _WHAT)
     notes: list[str] = []
     if parts := gis_parts(content, path):
-        _, shapes, crs, notes = read_layer(parts, source)
+        _, shapes, crs, notes = read_layer(parts, source, TableFormat())
         if ".shp" in parts:  # its outlines run clockwise
             shapes = shapely.reverse(shapes)
     else:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from satra.scenario.feeder import FeederSettings
 from satra.scenario.obligations import DemandProfile, Outage, Regulation
 from satra.scenario.restrictions import Restriction
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.settings import GatewayFormat, SiteFormat
 from satra.scenario.tracks.settings import TrackFormat
 from satra.scenario.values import Duration, Longitude, Mask, Name, Pattern, Section, Time, spell_duration
 
@@ -180,7 +180,7 @@ class Scenario(Section):
     tracks: Path | None = Field(None, description="Where the terminals that move are: `id, time, lat, lon, altitude_m`")
     tracks_format: TrackFormat = Field(TrackFormat(), description="How to read it, and how far to trust it")
     gateways: Path | None = Field(None, description="The gateway file: `id, lat, lon`")
-    gateways_format: SiteFormat = Field(SiteFormat(), description="How to read it, where that is not plain")
+    gateways_format: GatewayFormat = Field(GatewayFormat(), description="How to read it, where that is not plain")
     feeder: FeederSettings | None = Field(None, description="Makes the satellites bent pipes, fed by the gateways")
     demand_scale: float = Field(1, gt=0, description="A factor on all demand")
     contention: Ratio | dict[str, Ratio] = Field(

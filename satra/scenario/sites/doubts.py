@@ -53,12 +53,12 @@ def stray_parts(places: pd.DataFrame) -> Iterator[tuple[str, str]]:
                 yield role, name
 
 
-def refuse_stray_parts(places: pd.DataFrame, source: str, table_format: TableFormat, key: str) -> None:
+def refuse_stray_parts(places: pd.DataFrame, source: str, table_format: TableFormat) -> None:
     for role, name in stray_parts(places):
         if not table_format.trust_coordinates and role not in table_format.columns:
             raise InputError(
                 f"{source}: column {name!r} seems to be a part of {role}. List the columns of its degrees, "
-                f"minutes, seconds and hemisphere in {key}.columns.{role}, or name just one there"
+                f"minutes, seconds and hemisphere in {table_format.key}.columns.{role}, or name just one there"
             )
 
 

@@ -73,8 +73,8 @@ def from_frame(frame: pd.DataFrame, source: str, crs: str | None = None) -> RawT
     return RawTable(source, "row", names, frame.set_axis(range(len(names)), axis=1))
 
 
-def _from_gis(parts: Parts, source: str, site_format: TableFormat, key: str) -> RawTable:
-    layer = read_layer(parts, source, site_format.sheet, site_format.encoding, key)
+def _from_gis(parts: Parts, source: str, site_format: TableFormat) -> RawTable:
+    layer = read_layer(parts, source, site_format)
     fields = layer.fields
     if ".shp" in parts:  # its names are cut to ten letters
         fields = fields.rename(columns=lambda name: re.sub(r"(?i)^(\w{6}_[kmg]bp)$", r"\1s", name))
@@ -164,8 +164,8 @@ def _placemark(mark: Element) -> tuple[Record, Any]:
     return properties, points[0][0].split(",") if len(points) == 1 and len(points[0]) == 1 else None
 
 
-def _from_text(content: bytes, source: str, site_format: TableFormat, key: str, own: TextReader | None) -> RawTable:
-    text, notes = decode(content, source, site_format.encoding, key and f"{key}.encoding")
+def _from_text(content: bytes, source: str, site_format: TableFormat, own: TextReader | None) -> RawTable:
+    text, notes = decode(content, source, site_format.encoding, site_format.key)
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     try:
@@ -178,43 +178,42 @@ def _from_text(content: bytes, source: str, site_format: TableFormat, key: str, 
                 raise InputError(f"{source}: XML with no KML placemarks. {_FORMATS}")
             table = _from_shapes([_placemark(mark) for mark in marks], source, "placemark")
         else:
-            table = read_delimited(text, source, site_format, key)
+            table = read_delimited(text, source, site_format)
     except InputError as error:
         raise InputError("\n".join([str(error), *notes])) from None  # the encoding may be why no header is found
     table.notes[:0] = notes
     return table
 
 
-def _from_archive(content: bytes, source: str, site_format: TableFormat, key: str, own: TextReader | None) -> RawTable:
+def _from_archive(content: bytes, source: str, site_format: TableFormat, own: TextReader | None) -> RawTable:
     archive = open_archive(content, source)
     if "xl/workbook.xml" in archive:
-        return read_workbook(content, source, site_format, key)
+        return read_workbook(content, source, site_format)
     for endings in ((".kml", ".gpx") if own else (".kml",), (".csv", ".tsv", "json", ".jsonl"), (".txt",)):
         if name := only_member(archive, endings, source):
-            return _from_text(archive[name], source, site_format, key, own)
+            return _from_text(archive[name], source, site_format, own)
     raise InputError(f"{source}: a zip file with no workbook, map or table in it. {_FORMATS}")
 
 
 def read_table(
-    given: Path | pd.DataFrame, what: str, site_format: TableFormat, key: str, own: TextReader | None = None
+    given: Path | pd.DataFrame, what: str, site_format: TableFormat, own: TextReader | None = None
 ) -> RawTable:
-    """`key` is the scenario's section that has the format; empty if the user can set none."""
     if not isinstance(given, Path):
         return from_frame(given, f"the DataFrame of {what.removeprefix('the ')}")
     content = read_unpacked(given, what)
     source = str(given)
     if parts := gis_parts(content, given):
-        return _from_gis(parts, source, site_format, key)
+        return _from_gis(parts, source, site_format)
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"7z\xbc", b"\x28\xb5\x2f\xfd")) or (
         content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:100]
     ):
         raise InputError(f"{source}: an old or locked workbook, or another format that is not read. {_FORMATS}")
     if not content.startswith((ZIP_START, b"PAR1")):
-        return _from_text(content, source, site_format, key, own)
+        return _from_text(content, source, site_format, own)
     try:
         if content.startswith(b"PAR1"):
             return _from_parquet(content, source)
-        return _from_archive(content, source, site_format, key, own)
+        return _from_archive(content, source, site_format, own)
     except InputError:
         raise
     except Exception as error:  # openpyxl and pyarrow each have their own kinds for a damaged file

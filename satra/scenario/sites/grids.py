@@ -11,9 +11,9 @@ import pandas as pd
 from satra.errors import InputError
 from satra.scenario.limits import MOST_SITES, check_table_size
 from satra.scenario.messages import first_ten
+from satra.scenario.sites import headers
 from satra.scenario.sites.cells import cell_text, names_bytes, rate_exponent
 from satra.scenario.sites.footnotes import is_footnote, remark_text
-from satra.scenario.sites.headerless import guessed_names
 from satra.scenario.sites.headers import HEAD_ROWS, Row, find_header, no_position, numbers_at, position_columns
 from satra.scenario.sites.languages import is_only
 from satra.scenario.sites.settings import TableFormat
@@ -89,10 +89,9 @@ def _is_units_row(row: Row, position: tuple[int, int]) -> bool:
 class _Body:
     """The body sorts the rows under a header into sites, comments and blanks."""
 
-    def __init__(self, table: RawTable, site_format: TableFormat, key: str) -> None:
+    def __init__(self, table: RawTable, site_format: TableFormat) -> None:
         self.table = table
-        self.comments = site_format.comments
-        self.key = key
+        self.format = site_format
         self.position = position_columns(table.names, site_format) or (0, 0)
         self.count = 0
         self.hashed: list[int] = []
@@ -100,10 +99,10 @@ class _Body:
 
     def _is_comment(self, number: int, row: Row) -> bool:
         if all(numbers_at(row, self.position)):
-            if not self.comments:
+            if not self.format.comments:
                 self.hashed.append(self.count)
                 return False
-        elif self.comments is False or re.fullmatch(r"#(\d+|[A-Z/0]+[!?]?)", row[0].strip()):
+        elif self.format.comments is False or re.fullmatch(r"#(\d+|[A-Z/0]+[!?]?)", row[0].strip()):
             return False  # an id such as #12, or a spreadsheet's error
         self.commented.append(number)
         if len(self.commented) <= HEAD_ROWS:
@@ -161,16 +160,16 @@ class _Body:
 
     def finish(self) -> None:
         table = self.table
-        if self.comments is None and len(self.hashed) < self.count:
-            doubt = f"may be a site or a comment. Set {self.key}.comments to true to leave it out, or false to keep it"
-            table.faults |= dict.fromkeys(self.hashed, doubt)
+        if self.format.comments is None and len(self.hashed) < self.count:
+            advice = f"Set {self.format.key}.comments to true to leave it out, or false to keep it"
+            table.faults |= dict.fromkeys(self.hashed, f"may be a site or a comment. {advice}")
         if self.commented:
             table.note(f"left out as comments: {table.place} {first_ten(self.commented)}")
 
 
-def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: TableFormat, key: str) -> RawTable:
+def fill_table(table: RawTable, rows: Iterable[tuple[int, Row]], site_format: TableFormat) -> RawTable:
     """Batches keep a large file's cells from all being Python objects at once."""
-    body = _Body(table, site_format, key)
+    body = _Body(table, site_format)
     sites = body.sites(rows)
     frames = []
     while batch := list(islice(sites, _BATCH_ROWS)):
@@ -199,18 +198,17 @@ def headed_table(source: str, place: str, rows: list[Row], header: int | None, f
     return table
 
 
-def headerless_table(
-    source: str, place: str, rows: list[Row], site_format: TableFormat, key: str
-) -> tuple[RawTable, int] | None:
+def headerless_table(source: str, place: str, rows: list[Row], site_format: TableFormat) -> tuple[RawTable, int] | None:
     """Return an empty table whose positions are told by their values, and the first row of its body."""
     filled = [at for at, row in enumerate(rows) if not is_blank(row) and not cell_text(row[0]).startswith(("#", "//"))]
     wide = [at for at in filled if sum(bool(cell_text(cell).strip()) for cell in rows[at]) > 1]
-    if {"lat", "lon"} & set(site_format.columns) or not wide or not (names := guessed_names([rows[at] for at in wide])):
+    is_named = {"lat", "lon"} & set(site_format.columns)
+    if is_named or not wide or not (names := headers.guessed_names([rows[at] for at in wide])):
         return None
-    table = headed_table(source, place, rows, None, wide[0], key)
+    table = headed_table(source, place, rows, None, wide[0], site_format.key)
     table.names = [name if name not in site_format.columns else "" for name in names]
     found = ", ".join(f"{at} as {name}" for at, name in enumerate(table.names, 1) if name)
-    table.note(f"no header, so read column {found}, as only that is in range; {key}.columns sets others")
+    table.note(f"no header, so read column {found}, as only that is in range; {site_format.key}.columns sets others")
     return table, wide[0]
 
 
@@ -236,7 +234,7 @@ def _check_lines(text: str, source: str) -> None:
         check_table_size(sum(1 for _ in filled) - HEAD_ROWS, 1, source)
 
 
-def read_delimited(text: str, source: str, site_format: TableFormat, key: str) -> RawTable:
+def read_delimited(text: str, source: str, site_format: TableFormat) -> RawTable:
     """The separator is the one under which a header appears, with positions below it."""
     _check_lines(text, source)
     told = re.match(r'"?sep=([^"\n])"?\n', text)
@@ -246,19 +244,19 @@ def read_delimited(text: str, source: str, site_format: TableFormat, key: str) -
     for separator, head in heads.items():
         rows = list(head.values())
         if found := find_header(rows, site_format):
-            table = headed_table(source, "line", rows, *found, key)
+            table = headed_table(source, "line", rows, *found, site_format.key)
             if separator == " " != separators and re.search(r"\w[,;|]\w", " ".join(table.names)):
                 continue  # these are the words of a header that another mark parts
             position = position_columns(table.names, site_format)
             sites = sum(all(numbers_at(row, position)) for row in rows[found[1] :]) if position else 0
             readings.append(((sites > 0, separator != " ", sites, separator != ","), separator, table, found[1]))
     for separator, head in heads.items():
-        if not readings and (guess := headerless_table(source, "line", list(head.values()), site_format, key)):
+        if not readings and (guess := headerless_table(source, "line", list(head.values()), site_format)):
             readings.append(((True, True, 0, True), separator, *guess))
     if not readings:
         first = (islice(head.values(), 20) for one, head in heads.items() if one != " " or one == separators)
-        raise no_position(source, fullest(chain(*first)), site_format, key)
+        raise no_position(source, fullest(chain(*first)), site_format)
     _, separator, table, body = max(readings, key=lambda reading: reading[0])
     table.separator = separator
     skipped = [*heads[separator], max(heads[separator]) + 1][body] - 1
-    return fill_table(table, _numbered(text, separator, skipped, source), site_format, key)
+    return fill_table(table, _numbered(text, separator, skipped, source), site_format)

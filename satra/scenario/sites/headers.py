@@ -6,9 +6,12 @@ from difflib import get_close_matches
 from itertools import chain, count
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from satra.errors import InputError
 from satra.scenario.messages import suggestion
-from satra.scenario.sites.cells import cell_text, rate_exponent
+from satra.scenario.sites.cells import cell_text, parse_angles, rate_exponent, written_cells
 from satra.scenario.sites.columns import COLUMNS, REQUIRED, SENT, THINGS
 from satra.scenario.sites.languages import TERMS, is_only, mentions, words
 from satra.scenario.sites.settings import TableFormat
@@ -146,10 +149,9 @@ def named_columns(given: str | int | Heading, names: list[str]) -> list[int]:
     return exact or [at for at, name in enumerate(names) if words(name) == words(given)]
 
 
-def assign_roles(
-    names: list[str], roles: Sequence[str], site_format: TableFormat, source: str, key: str
-) -> dict[str, list[int]]:
+def assign_roles(names: list[str], roles: Sequence[str], site_format: TableFormat, source: str) -> dict[str, list[int]]:
     """Return the positions of the columns of each role that the table has."""
+    key = site_format.key
     found: dict[str, list[int]] = {}
     for role in sorted(roles, key=lambda role: role not in site_format.columns):
         given = site_format.columns.get(role)
@@ -166,14 +168,14 @@ def assign_roles(
         if readings:
             found[role] = readings[0]
         elif given:
-            raise no_position(source, names, site_format, key)
+            raise no_position(source, names, site_format)
     paired = [role for role in ("lat", "lon") if role in found and _has_both(names[found[role][0]])]
     if "lat" not in found or "lon" not in found or (len(paired) == 1 and paired[0] not in site_format.columns):
-        raise no_position(source, names, site_format, key)
+        raise no_position(source, names, site_format)
     return found
 
 
-def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> InputError:
+def no_position(source: str, row: Row, site_format: TableFormat) -> InputError:
     """`row` is the likeliest header."""
     names = [cell_text(cell).strip()[:60] for cell in row]
     for role, given in site_format.columns.items():
@@ -182,10 +184,10 @@ def no_position(source: str, row: Row, site_format: TableFormat, key: str) -> In
                 if isinstance(part, Heading):
                     return part.absent(source, names)
                 advice = f"there are {len(names)}" if isinstance(part, int) else suggestion(part, names[:100])
-                return InputError(f"{source}: {key}.columns.{role}: no column {part!r}; {advice}")
+                return InputError(f"{source}: {site_format.key}.columns.{role}: no column {part!r}; {advice}")
     return InputError(
         f"{source}: no columns of latitude and longitude found among {', '.join(map(repr, names[:30]))}. Name them, "
-        f"or number them from 1, in {key}.columns, such as {{lat: 3, lon: 4}}"
+        f"or number them from 1, in {site_format.key}.columns, such as {{lat: 3, lon: 4}}"
     )
 
 
@@ -239,3 +241,23 @@ def find_header(rows: Sequence[Row], site_format: TableFormat) -> tuple[int | No
             header = at
             columns = found
     return None if header is None else (header, header + 1)
+
+
+def _holds_angles(column: pd.Series, hemispheres: str, most_deg: float) -> bool:
+    """Whole numbers alone are likelier to be counts, heights or rates."""
+    degrees = parse_angles(written_cells(column), hemispheres).values
+    return bool((np.abs(degrees) <= most_deg).all() and (degrees % 1 > 0).any())
+
+
+def guessed_names(rows: Sequence[Row]) -> list[str] | None:
+    """Rows without a header get one if just one pair of neighbouring columns is in range in just one order."""
+    cells = pd.DataFrame(list(rows), dtype=object)
+    lats = [at for at in cells.columns[:50] if _holds_angles(cells[at], "ns", 90)]
+    near = [(lat, lon) for lat in lats for lon in (lat - 1, lat + 1) if lon in cells.columns]
+    pairs = [(lat, lon) for lat, lon in near if _holds_angles(cells[lon], "ew", 180)]
+    if len(pairs) != 1:
+        return None
+    named = dict(zip(pairs[0], ("lat", "lon"), strict=True))
+    if 0 not in named and cells[0].is_unique:
+        named[0] = "id"
+    return [named.get(at, "") for at in cells.columns]

@@ -11,9 +11,10 @@ from satra.scenario.sites.settings import SiteFormat
 _SAME_PLACE_DEG = 0.001  # about 100 m, which holds the antennas of one site
 
 
-def obstacles(sites: pd.DataFrame, read: Collection[str], site_format: SiteFormat, key: str) -> pd.Series:
+def obstacles(sites: pd.DataFrame, read: Collection[str], site_format: SiteFormat) -> pd.Series:
     """Each row has the reason why it cannot join the first of its id, or none. `read` are the file's own columns."""
     first = sites.mask(sites.eq("")).groupby(sites.id).transform("first")
+    key = site_format.key
     why = pd.Series("", index=sites.index)
     rates = [role for role in read if COLUMNS[role].repeated == "sum"]
     if rates and site_format.repeated_rows is None:

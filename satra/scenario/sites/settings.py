@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from satra.scenario.messages import suggestion, validated
-from satra.scenario.sites.columns import COLUMNS
+from satra.scenario.sites.columns import COLUMNS, GATEWAY_COLUMNS, TERMINAL_COLUMNS, SiteColumn
 from satra.scenario.values import Section
 from satra.scenario.yaml_text import override
 
@@ -14,6 +14,7 @@ from satra.scenario.yaml_text import override
 class TableFormat(Section):
     """Any table of places is read by these keys, be it of sites or of fixes."""
 
+    key: ClassVar[str] = ""  # the scenario's section that has these keys; empty if the user can set none
     roles: ClassVar[tuple[str, ...]] = tuple(COLUMNS)
     columns: dict[str, Any] = Field(
         default={},
@@ -62,9 +63,18 @@ class TableFormat(Section):
 
 
 class SiteFormat(TableFormat):
+    key = "users_format"
+    what: ClassVar[str] = "terminals"
+    declared: ClassVar[tuple[SiteColumn, ...]] = TERMINAL_COLUMNS
     repeated_rows: Literal["sum", "largest"] | None = Field(
         default=None, description="The demands and commitments of a terminal that has several rows at one place"
     )
+
+
+class GatewayFormat(SiteFormat):
+    key = "gateways_format"
+    what = "gateways"
+    declared = GATEWAY_COLUMNS
 
 
 def site_format_from(overrides: Mapping[str, Any]) -> SiteFormat:

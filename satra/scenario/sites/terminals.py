@@ -20,34 +20,16 @@ from satra.errors import InputError
 from satra.scenario.files import read_bytes
 from satra.scenario.messages import first_ten
 from satra.scenario.sites.cells import as_text, without_point_zero
-from satra.scenario.sites.columns import COLUMNS, GATEWAY_COLUMNS, NUMERIC, REQUIRED, TERMINAL_COLUMNS, SiteColumn
+from satra.scenario.sites.columns import COLUMNS, NUMERIC, REQUIRED, SiteColumn
 from satra.scenario.sites.doubts import doubtful_rows, refuse_stray_parts, seems_all_swapped, stray_parts, totals_row
 from satra.scenario.sites.files import read_table
 from satra.scenario.sites.grids import Fault, RawTable
 from satra.scenario.sites.headers import assign_roles, free_name, label_columns, near_misses
 from satra.scenario.sites.repeats import hardest_taken, obstacles, one_row_a_site
-from satra.scenario.sites.settings import SiteFormat
+from satra.scenario.sites.settings import GatewayFormat, SiteFormat
 from satra.scenario.sites.values import Values
 
-
-class Kind(NamedTuple):
-    what: str
-    key: str  # of the scenario's section that says how to read them
-    columns: tuple[SiteColumn, ...]
-    has_scenario: bool = False
-
-    def may_be_idle(self, column: SiteColumn) -> bool:
-        """Whether the scenario, which is not known, may have no use for the column."""
-        return bool(column.needs) and not self.has_scenario
-
-
-TERMINALS = Kind("terminals", "users_format", TERMINAL_COLUMNS)
-GATEWAYS = Kind("gateways", "gateways_format", GATEWAY_COLUMNS)
-
-
-def terminals_under(scenario: BaseModel) -> Kind:
-    columns = tuple(column for column in TERMINAL_COLUMNS if not column.is_idle(scenario))
-    return TERMINALS._replace(columns=columns, has_scenario=True)
+_Unread = dict[str, dict[int, str]]  # what is wrong with a cell, by its column and its row's position
 
 
 class SiteTable(NamedTuple):
@@ -56,7 +38,7 @@ class SiteTable(NamedTuple):
     skipped: pd.DataFrame  # `place`, `id`, `fault`
 
 
-def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, kind: Kind) -> pd.Series:
+def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat) -> pd.Series:
     """Without a column of ids, one of names that all differ serves, or else the rows are numbered."""
     if "id" in roles:
         return as_text(raw.cells[roles["id"][0]])
@@ -64,13 +46,13 @@ def _ids(raw: RawTable, roles: dict[str, list[int]], site_format: SiteFormat, ki
     free = [] if "id" in site_format.columns else [at for at in label_columns(raw.names) if at not in taken]
     labels = {at: text for at in free if ((text := as_text(raw.cells[at])) != "").all()}
     usable = [at for at, text in labels.items() if text.is_unique]
-    if not usable and kind is GATEWAYS:  # whose name may come again, with the same place, for each antenna
+    if not usable and isinstance(site_format, GatewayFormat):  # a name may come again, at one place, for each antenna
         places = raw.cells[roles["lat"] + roles["lon"]].astype(str)
         usable = [at for at, text in labels.items() if places.assign(id=text).drop_duplicates().id.is_unique]
     if usable:
         roles["id"] = usable[:1]
         return labels[usable[0]]
-    raw.note(f"no ids, so the rows are numbered from 1; {kind.key}.columns.id names a column")
+    raw.note(f"no ids, so the rows are numbered from 1; {site_format.key}.columns.id names a column")
     return pd.Series(np.arange(1, len(raw.cells) + 1)).astype("str")
 
 
@@ -86,28 +68,30 @@ def _read_if_whole(raw: RawTable, sites: pd.DataFrame, values: Values, column: S
     return None
 
 
-def _is_a_guess(column: SiteColumn, header: str, site_format: SiteFormat, kind: Kind) -> bool:
+def _is_a_guess(column: SiteColumn, header: str, site_format: SiteFormat, may_be_idle: Collection[str]) -> bool:
     """Such a column may mean something else, or be of no use, and so a fault in it does not stop a plan."""
     is_ambiguous = column.headers.are_ambiguous and header != column.name
-    return column.name not in site_format.columns and (is_ambiguous or kind.may_be_idle(column))
+    return column.name not in site_format.columns and (is_ambiguous or column.name in may_be_idle)
 
 
-def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
+def _understood(raw: RawTable, site_format: SiteFormat, scenario: BaseModel | None) -> tuple[pd.DataFrame, _Unread]:
     """Return every row, and the cells that could not be read by each column in which a fault is the row's."""
-    roles = assign_roles(raw.names, [column.name for column in kind.columns], site_format, raw.source, kind.key)
-    sites = pd.DataFrame({"id": _ids(raw, roles, site_format, kind).reset_index(drop=True)})
-    values = Values(raw, roles, site_format, kind.key)
-    unread: dict[str, dict[int, str]] = {}
-    for column in kind.columns[1:]:
+    columns = [one for one in site_format.declared if not (scenario and one.is_idle(scenario))]
+    may_be_idle = [one.name for one in columns if one.needs and not scenario]
+    roles = assign_roles(raw.names, [column.name for column in columns], site_format, raw.source)
+    sites = pd.DataFrame({"id": _ids(raw, roles, site_format).reset_index(drop=True)})
+    values = Values(raw, roles, site_format)
+    unread: _Unread = {}
+    for column in columns[1:]:
         role = column.name
         if role not in roles:
             if role == "demand_mbps":
-                sites[role] = _given_demand_mbps(raw, site_format, kind.key)
+                sites[role] = _given_demand_mbps(raw, site_format)
         elif column.type != "number":
             text = as_text(raw.cells[roles[role][0]])
             sites[role] = (without_point_zero(text) if column.type == "list" else text).array
             unread[role] = {}
-        elif not _is_a_guess(column, header := raw.names[roles[role][0]], site_format, kind):
+        elif not _is_a_guess(column, header := raw.names[roles[role][0]], site_format, may_be_idle):
             sites[role], unread[role] = values.numbers(role)
         elif fault := _read_if_whole(raw, sites, values, column):
             raw.notes.append(f"{fault}. So column {header!r} is not read as {role}")
@@ -115,16 +99,17 @@ def _understood(raw: RawTable, site_format: SiteFormat, kind: Kind) -> tuple[pd.
     if "demand_mbps" in roles and site_format.demand_mbps is not None:
         raw.note(f"has its own demand, so the {site_format.demand_mbps:g} Mbps given is not used")
     values.note_headers(role for role in roles if role not in site_format.columns)
-    _carry_others(raw, sites, values.used, site_format, kind)
-    wanting = [one.name for one in kind.columns if not one.is_required and one.name not in roles | site_format.columns]
+    _carry_others(values, sites, [one for one in columns if one.name in sites or one.name not in may_be_idle])
+    wanting = [one.name for one in columns if not one.is_required and one.name not in roles | site_format.columns]
     carried = [name for at, name in enumerate(raw.names) if at not in values.used and "_original" not in name]
     for name, role in near_misses([name for name in carried if name not in COLUMNS], wanting).items():
-        key = f"{kind.key}.columns.{role}"
+        key = f"{site_format.key}.columns.{role}"
         raw.note(f"column {name!r} is only carried as text. To use it as {role}, name it in {key}")
     return sites, unread
 
 
-def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> float:
+def _given_demand_mbps(raw: RawTable, site_format: SiteFormat) -> float:
+    key = site_format.key
     if site_format.demand_mbps is None:
         raise InputError(
             f"{raw.source}: no column of demand among {', '.join(filter(None, raw.names[:30])) or 'its columns'}. Name "
@@ -134,14 +119,14 @@ def _given_demand_mbps(raw: RawTable, site_format: SiteFormat, key: str) -> floa
     return site_format.demand_mbps
 
 
-def _carry_others(raw: RawTable, sites: pd.DataFrame, used: set[int], site_format: SiteFormat, kind: Kind) -> None:
+def _carry_others(values: Values, sites: pd.DataFrame, used_here: list[SiteColumn]) -> None:
     """A name that a later reader would take for a role is changed. A guess that failed would only fail again."""
-    used_here = [one for one in kind.columns if one.name in sites or not kind.may_be_idle(one)]
-    settled = {*sites, *site_format.columns}
+    raw = values.table
+    settled = {*sites, *values.format.columns}
     roles = [one.name for one in used_here if one.name in settled or not one.headers.are_ambiguous]
     taken = {one.name for one in used_here}
     for at, name in enumerate(as_text(pd.Series(raw.names, dtype=object))):
-        if at in used:
+        if at in values.used:
             continue
         text = as_text(raw.cells[at])
         if name or (text != "").any():
@@ -169,7 +154,7 @@ def _range_faults(sites: pd.DataFrame, column: SiteColumn, unread: dict[int, str
 
 
 def _id_faults(
-    sites: pd.DataFrame, raw: RawTable, faulty: set[int], read: Collection[str], site_format: SiteFormat, key: str
+    sites: pd.DataFrame, raw: RawTable, faulty: set[int], read: Collection[str], site_format: SiteFormat
 ) -> Iterator[Fault]:
     yield from ((at, "the id is empty") for at in np.flatnonzero(sites.id == "").tolist())
     judged = sites.drop(index=list(faulty)) if site_format.skip_bad_rows else sites
@@ -177,14 +162,13 @@ def _id_faults(
     if repeated.empty:
         return
     first: dict[str, int] = {}
-    for at, name, why in zip(repeated.index, repeated.id, obstacles(repeated, read, site_format, key), strict=True):
+    for at, name, why in zip(repeated.index, repeated.id, obstacles(repeated, read, site_format), strict=True):
         if first.setdefault(name, at) != at and why:
             yield at, f"id {name[:60]!r} is repeated from {raw.place} {raw.cells.index[first[name]]}{why}"
 
 
-def _row_faults(
-    raw: RawTable, sites: pd.DataFrame, unread: dict[str, dict[int, str]], site_format: SiteFormat, key: str
-) -> list[Fault]:
+def _row_faults(raw: RawTable, sites: pd.DataFrame, unread: _Unread, site_format: SiteFormat) -> list[Fault]:
+    key = site_format.key
     raw.faults.update(totals_row(sites, "lat"))
     numeric = [COLUMNS[role] for role in unread if COLUMNS[role].type == "number"]
     of_values = (one for column in numeric for one in _range_faults(sites, column, unread[column.name], key))
@@ -196,23 +180,24 @@ def _row_faults(
         raw.notes += raw.listed(doubts, "kept, though ")
     else:
         faults += [(at, f"{doubt}. If it is right, set {key}.trust_coordinates") for at, doubt in doubts]
-    repeats = _id_faults(sites, raw, {at for at, _ in faults}, unread, site_format, key)
+    repeats = _id_faults(sites, raw, {at for at, _ in faults}, unread, site_format)
     return sorted([*(one for one in repeats if one[0] not in raw.faults), *faults], key=lambda fault: fault[0])
 
 
-def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind = TERMINALS) -> SiteTable:
-    raw = read_table(given, f"the {kind.what}", site_format, kind.key)
+def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, scenario: BaseModel | None = None) -> SiteTable:
+    """Without the `scenario`, a column that needs one of its keys is read only if it has no fault."""
+    raw = read_table(given, f"the {site_format.what}", site_format)
     if not isinstance(given, Path):
         site_format = site_format.model_copy(update={"trust_coordinates": True})  # a program may well mean 0, 0
     if not len(raw.cells):
-        raise InputError(f"{raw.source}: there are no {kind.what}")
-    sites, unread = _understood(raw, site_format, kind)
-    refuse_stray_parts(sites, raw.source, site_format, kind.key)
-    faults = _row_faults(raw, sites, unread, site_format, kind.key)
+        raise InputError(f"{raw.source}: there are no {site_format.what}")
+    sites, unread = _understood(raw, site_format, scenario)
+    refuse_stray_parts(sites, raw.source, site_format)
+    faults = _row_faults(raw, sites, unread, site_format)
     bad = [at for at, _ in faults]
     good = sites.drop(index=bad).reset_index(drop=True)
     if good.empty or (faults and not site_format.skip_bad_rows):
-        raise raw.refusal(faults, kind.key, not good.empty)
+        raise raw.refusal(faults, site_format.key, not good.empty)
     if faults:
         raw.note(f"{len(sites) - len(good):,} of {len(sites):,} rows skipped")
         raw.notes += raw.listed(faults, "skipped: ")
@@ -225,7 +210,7 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, kind: Kind 
         good["id"] = good.id.str.removesuffix(".0")
         raw.note("every id ends in .0, as a number does on export; that ending is dropped")
     if seems_all_swapped(good.lat.to_numpy(), good.lon.to_numpy()):
-        raw.note(f"most rows are near a pole. If lat and lon are swapped, set {kind.key}.columns")
+        raw.note(f"most rows are near a pole. If lat and lon are swapped, set {site_format.key}.columns")
     places = [f"{raw.place} {number}" for number in raw.cells.index[bad]]
     skipped = pd.DataFrame({"place": places, "id": sites.id.array[bad], "fault": [text for _, text in faults]})
     return SiteTable(good, raw.notes, skipped)

@@ -20,11 +20,11 @@ _UNIT_COLUMNS = (["unit"], ["units"], ["demand", "unit"], ["demand", "units"])
 
 
 class Values:
-    def __init__(self, table: RawTable, roles: dict[str, list[int]], site_format: TableFormat, key: str) -> None:
+    def __init__(self, table: RawTable, roles: dict[str, list[int]], site_format: TableFormat) -> None:
         self.table = table
         self.roles = roles
         self.format = site_format
-        self.key = key
+        self.key = site_format.key
         self.used = {at for columns in roles.values() for at in columns}
 
     def note_headers(self, roles: Iterable[str]) -> None:

@@ -43,7 +43,7 @@ def _headed(raw: RawTable, *headers: str) -> list[int]:
 
 def fix_roles(raw: RawTable, track_format: TrackFormat) -> dict[str, list[int]]:
     """Find the columns of each role that the table has, but for an id or an altitude that no key names."""
-    roles = assign_roles(raw.names, ["lat", "lon", "demand_mbps", *track_format.columns], track_format, raw.source, KEY)
+    roles = assign_roles(raw.names, ["lat", "lon", "demand_mbps", *track_format.columns], track_format, raw.source)
     time = sorted(_headed(raw, *_TIMES), key=lambda at: "utc" not in words(raw.names[at]))[:1]
     date = _headed(raw, "date")[:1] if set(time) <= set(_headed(raw, "time", "utc")) else []
     if not roles.setdefault("time", date + time):

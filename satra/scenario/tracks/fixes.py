@@ -48,14 +48,14 @@ def _understood(raw: RawTable, track_format: TrackFormat) -> tuple[pd.DataFrame,
     else:
         raw.note(f"no ids, so it is one track, {fixes.id[0]!r}; {KEY}.columns.id names a column")
     fixes["track"] = pd.factorize(fixes.id, sort=True)[0]
-    values = Values(raw, roles, track_format, KEY)
+    values = Values(raw, roles, track_format)
     for role, most in (("lat", 90), ("lon", 180)):
         degrees, unread = values.numbers(role)
         fixes[role] = np.where(np.abs(degrees) <= most, degrees, np.nan)
         for at in np.flatnonzero(fixes[role].isna()).tolist():
             faults[at] = f"{role} {unread.get(at, f'is {degrees[at]:g}; give a number from -{most} to {most}')}"
     others = {name: as_text(raw.cells[at]).array for at, name in enumerate(raw.names) if at not in values.used}
-    refuse_stray_parts(pd.DataFrame(others | {"lat": fixes.lat, "lon": fixes.lon}), raw.source, track_format, KEY)
+    refuse_stray_parts(pd.DataFrame(others | {"lat": fixes.lat, "lon": fixes.lon}), raw.source, track_format)
     flying = (usual_speed_kmh(fixes.sort_values("time")) > _FLYING_KMH).sort_index().to_numpy()
     if "altitude_m" not in track_format.columns:
         roles["altitude_m"] = altitude_columns(raw, flying)
@@ -100,7 +100,7 @@ def _possible(raw: RawTable, fixes: pd.DataFrame, track_format: TrackFormat) -> 
 
 
 def clean_tracks(tracks: Path | pd.DataFrame, track_format: TrackFormat) -> FixTable:
-    given = read_table(tracks, "the tracks", track_format, KEY, line_table)
+    given = read_table(tracks, "the tracks", track_format, line_table)
     raw = flights.as_fixes(given) or given
     if not len(raw.cells):
         raise InputError(f"{raw.source}: there are no tracks")

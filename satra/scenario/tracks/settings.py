@@ -1,6 +1,6 @@
 """How to read a file of tracks, and how far to trust them."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, field_validator
 
@@ -12,7 +12,8 @@ _OF_THE_CLEAN_COPY = {"trust_coordinates", "max_speed_kmh", "max_gap", "uncertai
 
 
 class TrackFormat(TableFormat):
-    roles: ClassVar[tuple[str, ...]] = ("id", "time", "lat", "lon", "altitude_m", "demand_mbps")
+    key = KEY
+    roles = ("id", "time", "lat", "lon", "altitude_m", "demand_mbps")
     demand_mbps: float | None = Field(
         default=None, ge=0, le=1e9, description="Makes a terminal, with this demand, of each track that has none"
     )
