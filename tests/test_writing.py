@@ -4,6 +4,7 @@ import errno
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import datetime
 from threading import Event
 
@@ -169,7 +170,14 @@ def test_the_digest_follows_the_code_and_not_its_line_ends(tmp_path, monkeypatch
 
 
 def test_a_lock_whose_file_has_just_been_removed_does_not_count(tmp_path, monkeypatch):
-    acquire = writing.locket._Locker.acquire
-    monkeypatch.setattr(writing.locket._Locker, "acquire", lambda lock: (acquire(lock), (tmp_path / "l").unlink()))
+    lock_file = writing.locket.lock_file
+
+    @contextmanager
+    def removed_once_held(path, timeout):
+        with lock_file(path, timeout=timeout):
+            (tmp_path / "l").unlink()
+            yield
+
+    monkeypatch.setattr(writing.locket, "lock_file", removed_once_held)
     with pytest.raises(satra.InputError, match="another satra"), writing.claimed(tmp_path, lock="l"):
         pass

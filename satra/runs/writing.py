@@ -8,7 +8,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import locket
@@ -33,15 +33,12 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise InputError(f"{error.filename or folder}: cannot write: {os.strerror(error.errno)}. {cure}") from None
 
 
-def _acquired(path: Path) -> "locket._Locker | None":
+def _acquire(path: Path, held: ExitStack) -> bool:
     """A lock on a file that its last holder has just removed would keep no one out, so that one does not count."""
-    lock = locket.lock_file(str(path), timeout=0)
     with suppress(locket.LockError), path.open("ab") as opened:
-        lock.acquire()
-        if path.exists() and os.path.samestat(os.fstat(opened.fileno()), path.stat()):
-            return lock
-        lock.release()
-    return None
+        held.enter_context(locket.lock_file(str(path), timeout=0))
+        return path.exists() and os.path.samestat(os.fstat(opened.fileno()), path.stat())
+    return False
 
 
 @contextmanager
@@ -51,11 +48,11 @@ def claimed(folder: Path, require_usable: Callable[[], object] = lambda: None, l
     `require_usable` raises if what the folder holds is not the caller's. The system frees a lock when its process ends.
     The lock's file stays only if the work was cut short.
     """
-    with writing_to(folder):
+    with writing_to(folder), ExitStack() as held:
         require_usable()  # before the lock too, so that a refused folder is left as it was
         folder.mkdir(parents=True, exist_ok=True)
         path = folder.resolve() / lock
-        if not (held := _acquired(path)):
+        if not _acquire(path, held):
             raise InputError(f"{folder}: another satra is writing there. Wait for it, or change --out")
         has_ended = False
         try:
@@ -69,7 +66,6 @@ def claimed(folder: Path, require_usable: Callable[[], object] = lambda: None, l
             with suppress(OSError):  # Windows removes no file that is open
                 if has_ended:
                     path.unlink()
-            held.release()
 
 
 def require_empty(folder: Path, wanted: str = "a new or empty folder") -> None:
