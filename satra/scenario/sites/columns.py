@@ -4,6 +4,7 @@ To add a column, add an entry. `languages.py` may add its name in other language
 """
 
 from collections.abc import Set
+from functools import partial
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
@@ -26,25 +27,29 @@ class Headers(NamedTuple):
     are_ambiguous: bool = False  # such a header may mean something else, so a bad cell under it only leaves it unread
 
 
-class SiteColumn(NamedTuple):
-    name: str
-    meaning: str
-    type: Literal["number", "text", "list"] = "number"
+class Span(NamedTuple):
+    """A column's numbers lie in this range."""
+
     unit: str = ""  # it also settles which other units a cell or a header may name
     low: float = 0.0
     high: float = 1e9
     at_most: str = ""  # the column whose value it may not pass
+
+    def __str__(self) -> str:
+        low, high = (f"{end:g}".replace("e+0", "e").replace("e-0", "e-") for end in (self.low, self.high))
+        return f"from {low} to the {self.at_most}" if self.at_most else f"from {low} to {high} {self.unit}".strip()
+
+
+class SiteColumn(NamedTuple):
+    name: str
+    meaning: str
+    span: Span = Span()
+    type: Literal["number", "text", "list"] = "number"
     is_required: bool = False
     default: float | str = np.nan  # of an empty cell: a number, or the scenario's key that gives one
     needs: str = ""  # the scenario's key without which it has no effect, and is only carried as text
     repeated: Literal["same", "sum", "min", "max", "first", "join"] = "same"  # for a site that has several rows
     headers: Headers = Headers()
-
-    @property
-    def span(self) -> str:
-        """This is the range in words."""
-        low, high = (f"{end:g}".replace("e+0", "e").replace("e-0", "e-") for end in (self.low, self.high))
-        return f"from {low} to the {self.at_most}" if self.at_most else f"from {low} to {high} {self.unit}".strip()
 
     def is_idle(self, scenario: BaseModel) -> bool:
         return bool(self.needs) and not attrgetter(self.needs)(scenario)
@@ -67,73 +72,34 @@ _AMPLIFIER = {"buc", "hpa", "sspa", "sspb", "amplifier"}
 _POWER = {"power", "pwr", *UNITS["watts"]}
 _ACROSS = {"size", "diameter", "diam", "dia", *UNITS["metres"]}
 
+_ID = Headers({"identifier", "uid", *(f"{thing}id" for thing in THINGS)})
+_LAT = Headers({"latitude", "latitud", "latitudine", "breite", "breitengrad", "широта", "纬度", "緯度"})
+_LON = Headers({"long", "lng", "longitude", "longitud", "longitudine", "langengrad", "долгота", "经度", "経度"})
+_DEMAND = Headers({"demand", "demanda", "demande", "bedarf", "throughput", "traffic", "datarate", "bandwidth"})
+_CUSTOMER = Headers(key_words={"customer", "client"}, beside={"name"}, hints={"customer", "client"})
+_CLASS = Headers(key_words={"class"}, beside={"service", "of", "traffic", "terminal"}, hints={"class"})
+_PRIORITY = Headers(key_words={"priority"}, beside={"weight"}, hints={"priority", "prio"})
+
+_text = partial(SiteColumn, type="text")
+_list = partial(SiteColumn, type="list", repeated="join")
+_angle = partial(SiteColumn, is_required=True, repeated="first")
+_rate = partial(SiteColumn, span=Span("Mbps"), default=0, repeated="sum")
+
 _PLACE = (
-    SiteColumn(
-        "id",
-        "Its id; without one, the rows are numbered from 1",
-        "text",
-        is_required=True,
-        headers=Headers({"identifier", "uid", *(f"{thing}id" for thing in THINGS)}),
-    ),
-    SiteColumn(
-        "lat",
-        "Degrees north",
-        unit="degrees",
-        low=-90,
-        high=90,
-        is_required=True,
-        repeated="first",
-        headers=Headers({"latitude", "latitud", "latitudine", "breite", "breitengrad", "широта", "纬度", "緯度"}),
-    ),
-    SiteColumn(
-        "lon",
-        "Degrees east",
-        unit="degrees",
-        low=-180,
-        high=360,
-        is_required=True,
-        repeated="first",
-        headers=Headers(
-            {"long", "lng", "longitude", "longitud", "longitudine", "langengrad", "долгота", "经度", "経度"}
-        ),
-    ),
+    _text("id", "Its id; without one, the rows are numbered from 1", is_required=True, headers=_ID),
+    _angle("lat", "Degrees north", Span("degrees", -90, 90), headers=_LAT),
+    _angle("lon", "Degrees east", Span("degrees", -180, 360), headers=_LON),
 )
 TERMINAL_COLUMNS = (
     *_PLACE,
-    SiteColumn(
-        "demand_mbps",
-        "The rate that it wants to receive",
-        unit="Mbps",
-        is_required=True,
-        repeated="sum",
-        headers=Headers({"demand", "demanda", "demande", "bedarf", "throughput", "traffic", "datarate", "bandwidth"}),
-    ),
-    SiteColumn(
-        "customer",
-        "Whose it is",
-        "text",
-        headers=Headers(key_words={"customer", "client"}, beside={"name"}, hints={"customer", "client"}),
-    ),
-    SiteColumn(
-        "class",
-        "Its class of service, which `contention` and `demand_profile` may name",
-        "text",
-        headers=Headers(key_words={"class"}, beside={"service", "of", "traffic", "terminal"}, hints={"class"}),
-    ),
-    SiteColumn(
-        "priority",
-        "The weight of each of its Mbps",
-        low=1e-9,
-        default=1,
-        headers=Headers(key_words={"priority"}, beside={"weight"}, hints={"priority", "prio"}),
-    ),
-    SiteColumn(
+    _rate("demand_mbps", "The rate that it wants to receive", is_required=True, default=np.nan, headers=_DEMAND),
+    _text("customer", "Whose it is", headers=_CUSTOMER),
+    _text("class", "Its class of service, which `contention` and `demand_profile` may name", headers=_CLASS),
+    SiteColumn("priority", "The weight of each of its Mbps", Span(low=1e-9), default=1, headers=_PRIORITY),
+    _rate(
         "committed_mbps",
         "The part of its demand that it is owed",
-        unit="Mbps",
-        at_most="demand_mbps",
-        default=0,
-        repeated="sum",
+        span=Span("Mbps", at_most="demand_mbps"),
         headers=Headers(
             whole={"committed", "committedrate", "cir"},
             key_words=_COMMITTED,
@@ -144,8 +110,7 @@ TERMINAL_COLUMNS = (
     SiteColumn(
         "gain_dbi",
         "Its antenna's gain on receiving",
-        unit="dBi",
-        high=90,
+        Span("dBi", 0, 90),
         default="link.terminal_gain_dbi",
         headers=Headers(
             whole={"gain"},
@@ -155,34 +120,27 @@ TERMINAL_COLUMNS = (
             hints={"gain", "dbi"},
         ),
     ),
-    SiteColumn(
+    _rate(
         "return_mbps",
         "The rate that it wants to send",
-        unit="Mbps",
-        default=0,
         needs="return_link",
-        repeated="sum",
         headers=Headers(
             key_words=_UP | SENT,
             beside=_RATE | {"demand", "mir", "pir", "max", "peak", "sold", "speed", "traffic"},
             hints=_UP,
         ),
     ),
-    SiteColumn(
+    _rate(
         "committed_return_mbps",
         "The part of its `return_mbps` that it is owed",
-        unit="Mbps",
-        at_most="return_mbps",
-        default=0,
+        span=Span("Mbps", at_most="return_mbps"),
         needs="return_link",
-        repeated="sum",
         headers=Headers(key_words=_COMMITTED, beside=_UP | SENT | _RATE, also=_UP | SENT),
     ),
     SiteColumn(
         "transmit_w",
         "The most power that it sends",
-        unit="watts",
-        high=1e6,
+        Span("watts", 0, 1e6),
         default="return_link.terminal_power_w",
         needs="return_link",
         repeated="min",
@@ -196,9 +154,7 @@ TERMINAL_COLUMNS = (
     SiteColumn(
         "dish_m",
         "Its dish's diameter, which gives its gain if it has no `gain_dbi`",
-        unit="metres",
-        low=0.05,
-        high=40,
+        Span("metres", 0.05, 40),
         repeated="min",
         headers=Headers(
             key_words={"dish", "antenna", "ant", "reflector", "aperture"},
@@ -211,9 +167,7 @@ TERMINAL_COLUMNS = (
     SiteColumn(
         "contention",
         "How many times its rates are sold over, but for what is committed",
-        unit="times",
-        low=1,
-        high=1e6,
+        Span("times", 1, 1e6),
         default="contention",
         repeated="min",
         headers=Headers(
@@ -227,9 +181,7 @@ TERMINAL_COLUMNS = (
     SiteColumn(
         "availability_percent",
         "The share of the time for which its commitments are promised",
-        unit="percent",
-        low=50,
-        high=99.999,
+        Span("percent", 50, 99.999),
         default="link.availability_percent",
         needs="link.availability_percent",
         repeated="max",
@@ -240,11 +192,11 @@ TERMINAL_COLUMNS = (
             are_ambiguous=True,
         ),
     ),
-    SiteColumn("gateways", "With a `feeder`, the only gateways at which its traffic may land", "list", repeated="join"),
+    _list("gateways", "With a `feeder`, the only gateways at which its traffic may land"),
 )
 GATEWAY_COLUMNS = (
     *_PLACE,
-    SiteColumn("antennas", "With a `feeder`, how many feeder links it can have at once", "list", repeated="join"),
+    _list("antennas", "With a `feeder`, how many feeder links it can have at once"),
 )
 COLUMNS = {column.name: column for column in TERMINAL_COLUMNS + GATEWAY_COLUMNS}
 REQUIRED = tuple(column.name for column in TERMINAL_COLUMNS if column.is_required)

@@ -14,12 +14,12 @@ _SAME_PLACE_DEG = 0.001  # about 100 m, which holds the antennas of one site
 def obstacles(sites: pd.DataFrame, read: Collection[str], site_format: SiteFormat) -> pd.Series:
     """Each row has the reason why it cannot join the first of its id, or none. `read` are the file's own columns."""
     first = sites.mask(sites.eq("")).groupby(sites.id).transform("first")
-    key = site_format.key
     why = pd.Series("", index=sites.index)
     rates = [role for role in read if COLUMNS[role].repeated == "sum"]
     if rates and site_format.repeated_rows is None:
         unsure = "demand_mbps" in read or np.any([_differs(sites, first, role) for role in rates], axis=0)
-        why = why.mask(why.eq("") & unsure, f". If they are one site, set {key}.repeated_rows to sum or largest")
+        advice = f". If they are one site, set {site_format.key}.repeated_rows to sum or largest"
+        why = why.mask(why.eq("") & unsure, advice)
     for role in read:
         if COLUMNS[role].repeated == "same":
             why = why.mask(_differs(sites, first, role), f", with another {role}")
@@ -51,7 +51,7 @@ def one_row_a_site(sites: pd.DataFrame, read: Collection[str], site_format: Site
         if not pd.api.types.is_numeric_dtype(joined[name]):
             values = groups[name].agg(_distinct)
         elif (column := COLUMNS[name]).repeated == "sum":
-            is_per_site = "demand_mbps" in (name, column.at_most) and "demand_mbps" not in read  # as the key gives it
+            is_per_site = "demand_mbps" in (name, column.span.at_most) and "demand_mbps" not in read  # a key gives it
             adds = site_format.repeated_rows == "sum" and not is_per_site
             values = groups[name].sum(min_count=1) if adds else groups[name].max()
         else:

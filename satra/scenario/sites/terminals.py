@@ -145,10 +145,10 @@ def _range_faults(sites: pd.DataFrame, column: SiteColumn, unread: dict[int, str
     yield from ((at, f"{role} {fault}{other}") for at, fault in unread.items())
     if column.is_required:
         yield from ((at, f"{role} is missing") for at in np.flatnonzero(np.isnan(values)).tolist() if at not in unread)
-    sold = sites.select_dtypes("number").get(column.at_most, 0)
-    ceiling = np.fmax(np.asarray(sold), 0) if column.at_most else column.high
+    sold = sites.select_dtypes("number").get(column.span.at_most, 0)
+    ceiling = np.fmax(np.asarray(sold), 0) if column.span.at_most else column.span.high
     could_swap = (role == "lat") & (np.abs(sites.lon.to_numpy()) <= 90) & (np.abs(values) <= 360)
-    for at in np.flatnonzero((values < column.low) | (values > ceiling)).tolist():
+    for at in np.flatnonzero((values < column.span.low) | (values > ceiling)).tolist():
         hint = f". Lat and lon seem swapped; {key}.columns can swap them all" if could_swap[at] else other
         yield at, f"{role} is {values[at]:.10g}; give a number {column.span}{hint}"
 
@@ -218,9 +218,9 @@ def clean_sites(given: Path | pd.DataFrame, site_format: SiteFormat, scenario: B
 
 def require_in_range(name: str, value: float) -> None:
     """A flag that stands for a column has that column's range."""
-    column = COLUMNS[name]
-    if not column.low <= value <= column.high:
-        raise InputError(f"--{name.replace('_', '-')} {value:g}: give a number {column.span}")
+    span = COLUMNS[name].span
+    if not span.low <= value <= span.high:
+        raise InputError(f"--{name.replace('_', '-')} {value:g}: give a number {span}")
 
 
 def read_sites(

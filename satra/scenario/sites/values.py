@@ -71,10 +71,8 @@ class Values:
         if bare.any() and self._counts_away(role, heading, bool(negative)):
             key = f"{self.key}.positive_{role}"
             if getattr(self.format, f"positive_{role}") is None:
-                doubt = (
-                    f"is negative under a header that says {away}. Drop the sign, or set {key} to {toward} or {away}"
-                )
-                faults |= dict.fromkeys(negative, doubt)
+                advice = f"Drop the sign, or set {key} to {toward} or {away}"
+                faults |= dict.fromkeys(negative, f"is negative under a header that says {away}. {advice}")
             values = np.where(bare, 0.0 - values, values)
             values = np.where((role == "lon") & (values < -180) & (values >= -360), np.round(values + 360, 11), values)
             self.table.note(f"{heading!r} read as degrees {away}; {key} sets the way")
@@ -129,7 +127,7 @@ class Values:
     def numbers(self, role: str) -> Parsed:
         if role in WAYS:
             return self._angles(role)
-        unit = COLUMNS[role].unit
+        unit = COLUMNS[role].span.unit
         is_rate = unit == "Mbps"
         text, exponent = self._in_units(role, self._text(role)) if is_rate else (self._text(role), 0)
         shown = site_cells.marks_shown(text)
