@@ -1,38 +1,25 @@
 """From the `constellation` keys to satellites."""
 
-import math
 import re
 import unicodedata
 from collections import Counter
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from sgp4.api import WGS72, Satrec
 
-from satra.arrays import Floats, Ints, unit_rows
+from satra.arrays import unit_rows
 from satra.errors import InputError
 from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.geometry.ephemeris import Arc, Tabulated, interpolated
-from satra.geometry.orbits import (
-    SGP4_EPOCH_JD,
-    Constellation,
-    Elements,
-    Geostationary,
-    OrbitSource,
-    Tracked,
-    Update,
-    Updated,
-    Walker,
-)
+from satra.geometry.orbits import Constellation, Geostationary, OrbitSource, Tracked, Update, Updated, Walker
 from satra.scenario.elements import ElementSet, by_satellite, newest_names, parse_elements
 from satra.scenario.ephemeris import Segment, by_object, parse_ephemeris
 from satra.scenario.files import ZIP_START, decode, open_archive, read_unpacked
 from satra.scenario.settings import ConstellationSettings
 
-_SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 _DAY = timedelta(days=1)
 _STALE = 14 * _DAY
 _LOWEST_KM = 150.0
@@ -54,22 +41,6 @@ class Orbits(NamedTuple):
     @property
     def satellites(self) -> int:
         return len(by_satellite(self.sets)) + len(by_object(self.segments))
-
-
-def _for_sgp4(one: ElementSet) -> Elements:
-    rad_min = 2 * math.pi / 1440  # one revolution a day
-    return Elements(
-        epoch_days=(one.epoch - _SGP4_EPOCH) / _DAY,
-        bstar=one.bstar,
-        ndot=one.motion_dot * rad_min / 1440,
-        nddot=one.motion_ddot * rad_min / 1440**2,
-        eccentricity=one.eccentricity,
-        perigee_rad=math.radians(one.perigee_deg),
-        inclination_rad=math.radians(one.inclination_deg),
-        anomaly_rad=math.radians(one.anomaly_deg),
-        motion_rad_min=one.revolutions_a_day * rad_min,
-        node_rad=math.radians(one.node_deg),
-    )
 
 
 def read_orbits(path: Path) -> tuple[Orbits, list[str]]:
@@ -109,19 +80,11 @@ def matching_orbits(settings: ConstellationSettings) -> tuple[Orbits, list[str]]
     return matching, notes
 
 
-def _flown(one: ElementSet, days: Floats) -> tuple[Satrec, Ints, Floats]:
-    """Return SGP4's record, and its error codes and positions in km at these days from the set's epoch."""
-    elements = _for_sgp4(one)
-    record = Satrec()
-    record.sgp4init(WGS72, "i", 0, *elements)
-    return record, *record.sgp4_array(np.full(len(days), SGP4_EPOCH_JD), elements.epoch_days + days)[:2]
-
-
 def _are_two_satellites(one: ElementSet, later: ElementSet) -> bool:
     """Sets with one name and two epochs may differ by any manoeuvre but a turn of a round orbit's plane."""
     gap_days = (later.epoch - one.epoch) / _DAY
     days = _PROBES / later.revolutions_a_day
-    both_km = np.array([_flown(one, gap_days + days)[2], _flown(later, days)[2]])
+    both_km = np.array([one.flown(gap_days + days)[2], later.flown(days)[2]])
     poles = unit_rows(np.cross(both_km[:, 0], both_km[:, 1]))
     turn_deg = np.degrees(np.linalg.norm(poles[0] - poles[1])) - _FASTEST_NODE_DEG_A_DAY * gap_days
     turned = one.eccentricity < 0.1 and max(abs(one.inclination_deg - later.inclination_deg), turn_deg) > _MOST_TURN_DEG
@@ -132,7 +95,7 @@ def _are_two_satellites(one: ElementSet, later: ElementSet) -> bool:
 def _failure(one: ElementSet, start: datetime, horizon: timedelta) -> str | None:
     """SGP4 reports a decay only for a while, and then lifts the satellite again. So the way to start is probed too."""
     lead_days = (start - one.epoch) / _DAY
-    record, error, position_km = _flown(one, np.append(lead_days * _PROBES, lead_days + horizon / _DAY * _PROBES))
+    record, error, position_km = one.flown(np.append(lead_days * _PROBES, lead_days + horizon / _DAY * _PROBES))
     radius_km = np.linalg.norm(position_km, axis=1)
     if (error == 6).any() or (radius_km < MEAN_RADIUS_KM + _LOWEST_KM).any():
         return "decayed"
@@ -193,9 +156,9 @@ def _tracked(satellites: list[list[ElementSet]], start_unix_s: float, step_s: fl
     for nth in range(1, max(map(len, satellites))):
         newer = {index: own[nth] for index, own in enumerate(satellites) if nth < len(own)}
         steps = np.ceil([(one.epoch.timestamp() - start_unix_s) / step_s for one in newer.values()])
-        orbits = Tracked(tuple(map(_for_sgp4, newer.values())))
+        orbits = Tracked(tuple(one.for_sgp4 for one in newer.values()))
         updates.append(Update(np.array(list(newer)), start_unix_s + steps * step_s, orbits))
-    return Updated(Tracked(tuple(_for_sgp4(own[0]) for own in satellites)), tuple(updates), step_s)
+    return Updated(Tracked(tuple(own[0].for_sgp4 for own in satellites)), tuple(updates), step_s)
 
 
 def _tabulated(objects: list[list[Segment]]) -> OrbitSource:

@@ -5,42 +5,37 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from sgp4.alpha5 import from_alpha5, to_alpha5
+from sgp4.api import WGS72, Satrec
 from sgp4.io import compute_checksum
 
+from satra.arrays import Floats, Ints
 from satra.errors import InputError
+from satra.geometry.orbits import SGP4_EPOCH_JD, Elements
 from satra.scenario.ccsds import kvn_lines, require_earth, spell_epoch, time_system, utc_epoch
 from satra.scenario.files import parse_json, parse_xml
 
 Record = tuple[str, dict[str, Any]]  # where it is in the file, and its OMM fields
 
+_UNUSED_BY_SGP4 = ("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT")
 _RANGES = {
     "MEAN_MOTION": (0.01, 20),
     "ECCENTRICITY": (0, 0.9999999),
     "INCLINATION": (0, 180),
-    "RA_OF_ASC_NODE": (-360, 360),
-    "ARG_OF_PERICENTER": (-360, 360),
-    "MEAN_ANOMALY": (-360, 360),
-    "BSTAR": (-1e9, 1e9),
-    "MEAN_MOTION_DOT": (-1e9, 1e9),
-    "MEAN_MOTION_DDOT": (-1e9, 1e9),
+    **dict.fromkeys(("RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"), (-360, 360)),
+    **dict.fromkeys(("BSTAR", *_UNUSED_BY_SGP4), (-1e9, 1e9)),
 }
-_UNUSED_BY_SGP4 = {"MEAN_MOTION_DOT": 0, "MEAN_MOTION_DDOT": 0}
-_BOOKKEEPING = {
-    "OBJECT_ID": "",
-    "CLASSIFICATION_TYPE": "U",
-    "EPHEMERIS_TYPE": 0,
-    "ELEMENT_SET_NO": 0,
-    "REV_AT_EPOCH": 0,
-}
+_FILLERS = {"OBJECT_ID": "", "CLASSIFICATION_TYPE": "U", "EPHEMERIS_TYPE": 0, "ELEMENT_SET_NO": 0, "REV_AT_EPOCH": 0}
 _NUMBER = r"([ \dA-HJ-NP-Z][ \d]{3}\d)"
 _FIRST = re.compile(rf"1 {_NUMBER}.{{10}} (\d\d)([ \d]{{3}}\.\d{{8}}) (.{{10}}) (.{{8}}) (.{{8}})(?: (.).*)?")
 _SECOND = re.compile(rf"2 {_NUMBER} (.{{8}}) (.{{8}}) ([ \d]{{7}}) (.{{8}}) (.{{8}}) ([ \d]\d\.\d{{8}}).*")
 _UNIT = re.compile(r"(?i)\s*\[(deg|rev/day[*^\d]*|1/ER|1/\(?earth radii\)?|n/a)?\]$")  # any other is refused
+_SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 _MOST_FAULTS_SHOWN = 10
 _ALPHA5_NUMBERS = range(100_000, 340_000)
 
@@ -66,6 +61,29 @@ class ElementSet(NamedTuple):
         """A satellite is known by its name, and by its number as a TLE writes it."""
         alpha5 = to_alpha5(int(self.number)) if int(self.number) in _ALPHA5_NUMBERS else ""
         return [alias for alias in (self.name, alpha5) if alias]
+
+    @property
+    def for_sgp4(self) -> Elements:
+        rad_min = 2 * math.pi / 1440  # one revolution a day
+        return Elements(
+            epoch_days=(self.epoch - _SGP4_EPOCH) / timedelta(days=1),
+            bstar=self.bstar,
+            ndot=self.motion_dot * rad_min / 1440,
+            nddot=self.motion_ddot * rad_min / 1440**2,
+            eccentricity=self.eccentricity,
+            perigee_rad=math.radians(self.perigee_deg),
+            inclination_rad=math.radians(self.inclination_deg),
+            anomaly_rad=math.radians(self.anomaly_deg),
+            motion_rad_min=self.revolutions_a_day * rad_min,
+            node_rad=math.radians(self.node_deg),
+        )
+
+    def flown(self, days: Floats) -> tuple[Satrec, Ints, Floats]:
+        """Return SGP4's record, and its error codes and positions in km at these days from the set's epoch."""
+        elements = self.for_sgp4
+        record = Satrec()
+        record.sgp4init(WGS72, "i", 0, *elements)
+        return record, *record.sgp4_array(np.full(len(days), SGP4_EPOCH_JD), elements.epoch_days + days)[:2]
 
 
 def _packed(text: str) -> str:
@@ -218,7 +236,7 @@ def elements_csv(sets: Iterable[ElementSet]) -> bytes:
     """Write OMM as CSV, with every field that other programs' readers ask for. It reads back exactly."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["NORAD_CAT_ID", "OBJECT_NAME", "EPOCH", *_RANGES, *_BOOKKEEPING])
+    writer.writerow(["NORAD_CAT_ID", "OBJECT_NAME", "EPOCH", *_RANGES, *_FILLERS])
     for number, name, epoch, *values in sets:
-        writer.writerow([number, name, spell_epoch(epoch), *values, *_BOOKKEEPING.values()])
+        writer.writerow([number, name, spell_epoch(epoch), *values, *_FILLERS.values()])
     return text.getvalue().encode()
