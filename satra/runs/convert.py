@@ -1,11 +1,11 @@
 """Between the stages' arrays and the run's tables. Nothing is lost either way, so a table is also a checkpoint."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Floats, Ints, counted_ranges, grouped
+from satra.arrays import Bools, Floats, counted_ranges, grouped
 from satra.model.axes import Axes, index_among
 from satra.model.beams import KINDS, Beams, Placement
 from satra.model.demand import is_contended
@@ -19,6 +19,7 @@ from satra.runs.service import service_rows
 from satra.runs.tables import Rows
 
 _FIX = ["lat", "lon", "altitude_m"]
+_Part = TypeVar("_Part", Schedule, Bands, Carriers, Routes)  # of a plan; its arrays are by beam and step
 
 
 def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
@@ -26,10 +27,6 @@ def beams_table(placement: Placement, beams: Beams) -> pd.DataFrame:
     demand_mbps = beams.wants.demand_mbps.mean(axis=1)
     table["gateway"] = [None] * (len(table) - len(placement.gateways)) + list(placement.gateways)
     return table.assign(demand_mbps=demand_mbps, kind=np.array(KINDS)[beams.kind], radius_km=beams.radius_km)
-
-
-def beam_column(placement: Placement) -> pd.arrays.IntegerArray:
-    return pd.arrays.IntegerArray(np.append(placement.number, 0)[placement.beam].astype(np.int64), placement.beam < 0)
 
 
 def beam_tracks_table(axes: Axes, placement: Placement) -> pd.DataFrame:
@@ -51,53 +48,53 @@ def read_placement(
     beams: pd.DataFrame, users: pd.DataFrame, gateway_gain: float, tracks: pd.DataFrame | None = None
 ) -> Placement:
     beam = pd.Index(beams.beam).get_indexer(pd.Index(users.beam.fillna(-1).astype(np.int64)))
-    return Placement(
-        np.array(beams.lat, float),
-        np.array(beams.lon, float),
-        np.array(beams.beam, np.int64),
-        beam,
-        tuple(beams.gateway.dropna()),
-        gateway_gain,
-        {} if tracks is None else _read_beam_tracks(beams, tracks),
-    )
+    centres_deg = np.array(beams.lat, float), np.array(beams.lon, float)
+    gateway_ids = tuple(beams.gateway.dropna())
+    moving = {} if tracks is None else _read_beam_tracks(beams, tracks)
+    return Placement(*centres_deg, np.array(beams.beam, np.int64), beam, gateway_ids, gateway_gain, moving)
 
 
-def _intervals(axes: Axes, beam: Ints, first: Ints, end: Ints) -> pd.DataFrame:
-    return pd.DataFrame({"beam": axes.beams[beam], "start": axes.times(first), "end": axes.times(end)})
+def _interval_table(axes: Axes, part: Schedule | Bands, present: Bools) -> pd.DataFrame:
+    """The table has a row for each interval in which a beam is present and none of the arrays changes."""
+    beam, first, end = spans(present, *part)
+    columns = {name: array[beam, first] for name, array in part._asdict().items()}
+    return pd.DataFrame({"beam": axes.beams[beam], "start": axes.times(first), "end": axes.times(end), **columns})
 
 
-def _covered_steps(axes: Axes, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
-    """Row, beam and step of every step that the table's intervals cover."""
+def _from_intervals(axes: Axes, part: _Part, table: pd.DataFrame) -> _Part:
+    """Fill the part's arrays from the columns of their names, at every step that the table's intervals cover."""
     first = axes.step_index(table.start)
     lengths = axes.step_index(table.end) - first
     rows = np.repeat(np.arange(len(table)), lengths)
-    return rows, axes.beam_index(table.beam)[rows], counted_ranges(first, lengths)
+    at = axes.beam_index(table.beam)[rows], counted_ranges(first, lengths)
+    for name, array in part._asdict().items():
+        array[at] = table[name].to_numpy()[rows]
+    return part
+
+
+def _from_steps(axes: Axes, part: _Part, table: pd.DataFrame) -> _Part:
+    at = axes.beam_index(table.beam), axes.step_index(table.time)
+    for name, array in part._asdict().items():
+        array[at] = table[name].to_numpy()
+    return part
 
 
 def schedule_table(axes: Axes, schedule: Schedule) -> pd.DataFrame:
-    beam, first, end = spans(schedule.satellite >= 0, schedule.satellite)
-    return _intervals(axes, beam, first, end).assign(satellite=axes.names(schedule.satellite[beam, first]))
+    table = _interval_table(axes, schedule, schedule.satellite >= 0)
+    return table.assign(satellite=axes.names(table.satellite.to_numpy()))
 
 
 def read_schedule(axes: Axes, table: pd.DataFrame) -> Schedule:
-    serving = np.full(axes.shape, -1, np.int32)
-    rows, beam, step = _covered_steps(axes, table)
-    serving[beam, step] = axes.satellite_index(table.satellite)[rows]
-    return Schedule(serving)
+    unserved = Schedule(np.full(axes.shape, -1, np.int32))
+    return _from_intervals(axes, unserved, table.assign(satellite=axes.satellite_index(table.satellite)))
 
 
 def frequency_table(axes: Axes, bands: Bands) -> pd.DataFrame:
-    beam, first, end = spans(bands.slots > 0, *bands)
-    columns = {name: column[beam, first] for name, column in bands._asdict().items()}
-    return _intervals(axes, beam, first, end).assign(**columns)
+    return _interval_table(axes, bands, bands.slots > 0)
 
 
 def read_bands(axes: Axes, table: pd.DataFrame) -> Bands:
-    bands = no_bands(*axes.shape)
-    rows, beam, step = _covered_steps(axes, table)
-    for name, column in bands._asdict().items():
-        column[beam, step] = table[name].to_numpy()[rows]
-    return bands
+    return _from_intervals(axes, no_bands(*axes.shape), table)
 
 
 def power_table(axes: Axes, schedule: Schedule, carriers: Carriers) -> pd.DataFrame:
@@ -109,13 +106,7 @@ def power_table(axes: Axes, schedule: Schedule, carriers: Carriers) -> pd.DataFr
 
 
 def read_carriers(axes: Axes, table: pd.DataFrame) -> Carriers:
-    carriers = no_carriers(*axes.shape)
-    beam = axes.beam_index(table.beam)
-    step = axes.step_index(table.time)
-    table = table.assign(modcod=pd.Index(axes.modcods).get_indexer(pd.Index(table.modcod)))
-    for name, column in carriers._asdict().items():
-        column[beam, step] = table[name].to_numpy()
-    return carriers
+    return _from_steps(axes, no_carriers(*axes.shape), table.assign(modcod=index_among(axes.modcods, table.modcod)))
 
 
 def prices_table(axes: Axes, prices: Prices) -> pd.DataFrame:
@@ -127,18 +118,12 @@ def prices_table(axes: Axes, prices: Prices) -> pd.DataFrame:
 def routes_table(axes: Axes, feeder: Feeder, routes: Routes) -> pd.DataFrame:
     step, beam = np.nonzero(routes.gateway.T >= 0)
     gateway = pd.Categorical.from_codes(routes.gateway[beam, step], pd.Index(feeder.ids))
-    rate_mbps = routes.rate_mbps[beam, step]
-    return pd.DataFrame(
-        {"time": axes.times(step), "beam": axes.beams[beam], "gateway": gateway, "rate_mbps": rate_mbps}
-    )
+    columns = {"gateway": gateway, "rate_mbps": routes.rate_mbps[beam, step]}
+    return pd.DataFrame({"time": axes.times(step), "beam": axes.beams[beam], **columns})
 
 
 def read_routes(axes: Axes, feeder: Feeder, table: pd.DataFrame) -> Routes:
-    routes = no_routes(*axes.shape)
-    at = axes.beam_index(table.beam), axes.step_index(table.time)
-    routes.gateway[at] = index_among(feeder.ids, table.gateway)
-    routes.rate_mbps[at] = table.rate_mbps.to_numpy()
-    return routes
+    return _from_steps(axes, no_routes(*axes.shape), table.assign(gateway=index_among(feeder.ids, table.gateway)))
 
 
 def feeder_links_table(instance: Instance, plan: Plan, feeder: Feeder) -> pd.DataFrame:
@@ -178,14 +163,14 @@ def feeder_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
 
 def with_planned_demand(instance: Instance, table: pd.DataFrame) -> pd.DataFrame:
     """A table of the terminals with their rates as they are planned: scaled, and after contention."""
-    return table.assign(
-        **{RATE_COLUMNS[name]: one.terminals.demand.rate_mbps for name, one in instance.directions.items()}
-    )
+    rates_mbps = {RATE_COLUMNS[name]: one.terminals.demand.rate_mbps for name, one in instance.directions.items()}
+    return table.assign(**rates_mbps)
 
 
 def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.DataFrame:
     """The terminals with their beam and service. An input column that has a result's name is kept as `input_<name>`."""
-    results = {"beam": beam_column(placement), **service}
+    numbers = np.append(placement.number, 0)[placement.beam].astype(np.int64)
+    results = {"beam": pd.arrays.IntegerArray(numbers, placement.beam < 0), **service}
     if instance.scenario.demand_profile or instance.scenario.tracks:
         results["mean_demand_mbps"] = instance.terminals.demand.mean_mbps
     table = instance.terminal_table

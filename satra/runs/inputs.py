@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ from satra.scenario.files import read_bytes
 from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.hands import hand_notes
 from satra.scenario.limits import check_plan_size
-from satra.scenario.loading import scenario_text
+from satra.scenario.loading import scenario_text, with_paths
 from satra.scenario.modems import modem_notes
 from satra.scenario.restrictions import require_known_terminals
 from satra.scenario.settings import Scenario
@@ -49,19 +49,13 @@ class Inputs(NamedTuple):
     notes: list[str]  # what was assumed, skipped or left out: for the user's eyes and the manifest
 
 
-def _with_local_files(node: Any, files: dict[str, bytes], key: str = "") -> Any:
-    """Make a dumped scenario's paths name copies in the run folder. The copies go into `files`."""
-    if isinstance(node, dict):
-        return {name: _with_local_files(value, files, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
-    if isinstance(node, list):
-        return [_with_local_files(item, files, f"{key}.{at}") for at, item in enumerate(node)]
-    if not isinstance(node, Path):
-        return node
+def _take_file(files: dict[str, bytes], key: str, path: Path) -> str:
+    """Return the name of the file's copy in the run folder. It goes into `files` unless a clean copy is there."""
     if key == "constellation.elements":
         return EPHEMERIS if EPHEMERIS in files else ELEMENTS
-    name = _CLEAN_COPIES.get(key, key.replace(".", "-") + node.suffix.lower())
+    name = _CLEAN_COPIES.get(key, key.replace(".", "-") + path.suffix.lower())
     if name not in files:
-        files[name] = read_bytes(node, f"the file of key {key}")
+        files[name] = read_bytes(path, f"the file of key {key}")
     return name
 
 
@@ -180,8 +174,7 @@ def gather_inputs(
         stored["gateways_format"] = _take_sites(sites, GATEWAYS, inputs)
         gateway_table = sites.table
         ids.update(gateway_table.id)
-    directions = (FORWARD, RETURN) if scenario.return_link else (FORWARD,)
-    for direction in directions:
+    for direction in (FORWARD, RETURN) if scenario.return_link else (FORWARD,):
         require_known_terminals(spectrum_of(scenario, direction).restrictions, ids, SPECTRUM_KEYS[direction])
     instance = build_instance(scenario, terminals.table, gateway_table, orbits, fixes)
     constellation = instance.constellation
@@ -192,8 +185,8 @@ def gather_inputs(
     inputs.notes.extend(modem_notes(scenario) + hand_notes(scenario))
     if brings_bands(scenario, terminals.table):
         given_bands(scenario, terminals.table)
-    for key in map(SPECTRUM_KEYS.__getitem__, directions):
+    for key in map(SPECTRUM_KEYS.__getitem__, instance.directions):
         _take_regions(reduce(getitem, key.split("."), stored)["restrictions"], key, inputs)
-    local = Scenario.model_validate(_with_local_files(stored, inputs.files))
+    local = Scenario.model_validate(with_paths(stored, partial(_take_file, inputs.files)))
     inputs.files[SCENARIO] = scenario_text(local).encode()
     return inputs, instance

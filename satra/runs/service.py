@@ -57,13 +57,12 @@ def service_rows(instance: Instance, plan: Plan, direction: str) -> Iterator[pd.
 def read_service(instance: Instance, plan: Plan, direction: str, parts: Iterable[pd.DataFrame]) -> None:
     """Write the table into a plan that is being read. The shares and rates are left out, since they follow."""
     ids = pd.Index(instance.terminal_table.id)
+    names = instance.directions[direction].modem.name
     own = plan.directions[direction]
     for rows in parts:
         terminal = index_among(ids, rows.id)
         step = plan.axes.step_index(rows.time)
-        own.modcod[terminal, step] = index_among(
-            instance.directions[direction].modem.name, rows[MODEM_COLUMNS[direction]]
-        )
+        own.modcod[terminal, step] = index_among(names, rows[MODEM_COLUMNS[direction]])
         if direction == RETURN:
             own.bursts.mbaud[terminal, step] = rows.mbaud
             own.bursts.power_w[terminal, step] = rows.power_w

@@ -116,9 +116,8 @@ class StoredRun:
         if self._is_decided("schedule"):
             plan = replace(plan, schedule=convert.read_schedule(plan.axes, self.table("schedule")))
         if self._is_decided("power"):
-            plan = plan.changed(
-                FORWARD, carriers=convert.read_carriers(plan.axes, self.table("power")), is_powered=True
-            )
+            carriers = convert.read_carriers(plan.axes, self.table("power"))
+            plan = plan.changed(FORWARD, carriers=carriers, is_powered=True)
         if feeder and self._is_decided("routes"):
             plan = replace(plan, routes=convert.read_routes(plan.axes, feeder, self.table("routes")))
         for name, direction in instance.directions.items():

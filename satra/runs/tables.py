@@ -144,6 +144,11 @@ def _both_ways(*columns: Column) -> tuple[Column, ...]:
     return *columns, *twins
 
 
+_OF_THE_TERMINAL_FILE = [
+    Column(one.name, REAL if one.type == "number" else TEXT, f"{one.meaning}; there if the terminal file has it")
+    for one in TERMINAL_COLUMNS
+    if not one.is_required
+]
 _FREQUENCY_CONVERGENCE = (
     Column("epoch", WHOLE, "Of `anneal`"),
     Column("net_mbps", REAL, "What its bands are worth by then"),
@@ -157,13 +162,7 @@ _FREQUENCY_CONVERGENCE = (
 # the other columns of the terminal file as text, and a plug-in may store tables of its own.
 FURTHER_COLUMNS = {
     "users": (
-        *(
-            Column(
-                one.name, REAL if one.type == "number" else TEXT, f"{one.meaning}; there if the terminal file has it"
-            )
-            for one in TERMINAL_COLUMNS
-            if not one.is_required
-        ),
+        *_OF_THE_TERMINAL_FILE,
         Column("return_served_mbps", REAL, "As `served_mbps`, for sending; there with a `return_link`"),
         Column("return_min_served_mbps", REAL, "As `min_served_mbps`, for sending"),
         Column("return_reason", TEXT, "As `reason`, for sending"),

@@ -1,7 +1,7 @@
 """Reads a scenario from a file or a dict, applies overrides, and writes one back."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +46,13 @@ def plain(node: Any) -> Any:
     return [plain(item) for item in node] if isinstance(node, list | tuple) else node
 
 
-def _anchored(node: Any, folder: Path) -> Any:
-    """Make every path in a dumped scenario absolute."""
+def with_paths(node: Any, change: Callable[[str, Path], object], key: str = "") -> Any:
+    """Replace every path in a dumped scenario with what `change` makes of its dotted key and of it."""
     if isinstance(node, dict):
-        return {key: _anchored(value, folder) for key, value in node.items()}
+        return {name: with_paths(value, change, f"{key}.{name}".lstrip(".")) for name, value in node.items()}
     if isinstance(node, list):
-        return [_anchored(item, folder) for item in node]
-    return (folder / node.expanduser()).resolve() if isinstance(node, Path) else node
+        return [with_paths(item, change, f"{key}.{at}") for at, item in enumerate(node)]
+    return change(key, node) if isinstance(node, Path) else node
 
 
 def _text(path: Path) -> tuple[str, list[str]]:
@@ -84,7 +84,8 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     scenario = validated(Scenario, content, name)
     folder = source.parent if isinstance(source, Path) else Path()
     try:
-        return Scenario.model_validate(_anchored(scenario.model_dump(), folder))
+        anchored = with_paths(scenario.model_dump(), lambda _, path: (folder / path.expanduser()).resolve())
+        return Scenario.model_validate(anchored)
     except (RuntimeError, OSError, ValueError) as error:
         raise InputError(f"{name}: a path in it cannot be followed: {error}") from None
 

@@ -36,6 +36,8 @@ _LABELS = {  # the likeliest first
 }
 _MODULATION = (Heading("modulation", r"mod(ulation)?"), Heading("code rate", r"(fec|code|coding)( code)?( rate)?"))
 _SHANNON_SLACK_DB = 1.0  # a C/N may count the noise of the roll-off too
+_MODCODS = "link.modcods"
+_WAVEFORMS = "return_link.waveforms"
 _MOST_ROWS = 127  # a plan holds each terminal's row in one byte
 
 
@@ -70,8 +72,9 @@ def _figures(raw: RawTable, heading: Heading, faults: list[Fault]) -> pd.Series:
     return figures
 
 
-def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, RawTable]:
-    """Return the user's table, and the cells that it was read from. `label` is its column of names."""
+def _own_table(path: Path, key: str) -> tuple[pd.DataFrame, RawTable]:
+    """Return the user's table, and the cells that it was read from."""
+    label = "name" if key == _MODCODS else "waveform"
     # The reader finds a table by two columns of figures, which for sites are their position.
     layout = TableFormat.model_construct(columns={"lat": _EFFICIENCY, "lon": _THRESHOLD}, comments=True)
     raw = read_table(path, f"the file of key {key}", layout)
@@ -96,29 +99,25 @@ def _own_table(path: Path, label: str, key: str) -> tuple[pd.DataFrame, RawTable
     return table, raw
 
 
-def _listed(standard: pd.DataFrame, names: Sequence[object], key: str) -> pd.DataFrame:
-    for name in names:
+def _modem(given: Path | Sequence[object], standard: pd.DataFrame, key: str) -> pd.DataFrame:
+    """The key gives the user's own table, or the names of some of the standard's rows."""
+    if isinstance(given, Path):
+        return _own_table(given, key)[0]
+    for name in given:
         if name not in set(standard.name):
             raise InputError(f"{key}: there is no {name!r}; {suggestion(str(name), list(standard.name.astype(str)))}")
-    return standard[standard.name.isin(names)].reset_index(drop=True)
+    return standard[standard.name.isin(given)].reset_index(drop=True)
 
 
 def forward_modem(link: LinkSettings) -> pd.DataFrame:
-    if isinstance(link.modcods, Path):
-        modem, _ = _own_table(link.modcods, "name", "link.modcods")
-    elif isinstance(link.modcods, list):
-        modem = _listed(standard_modcods(), link.modcods, "link.modcods")
-    else:
-        modem = modcods_of(link.modcods)
+    given = link.modcods
+    modem = modcods_of(given) if isinstance(given, str) else _modem(given, standard_modcods(), _MODCODS)
     return with_pilots(modem) if link.pilots else modem
 
 
 def return_modem(link: ReturnLink) -> pd.DataFrame:
-    if isinstance(link.waveforms, list):
-        return _listed(standard_waveforms(), link.waveforms, "return_link.waveforms")
-    if isinstance(link.waveforms, Path):
-        return _own_table(link.waveforms, "waveform", "return_link.waveforms")[0]
-    return standard_waveforms()
+    standard = standard_waveforms()
+    return standard if isinstance(link.waveforms, str) else _modem(link.waveforms, standard, _WAVEFORMS)
 
 
 def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
@@ -141,9 +140,6 @@ def _checked_notes(table: pd.DataFrame, raw: RawTable) -> list[str]:
 
 def modem_notes(scenario: Scenario) -> list[str]:
     """Say what was assumed of the user's tables. Only a new plan comes here, so a stored run's always open."""
-    notes = []
-    if isinstance(scenario.link.modcods, Path):
-        notes += _checked_notes(*_own_table(scenario.link.modcods, "name", "link.modcods"))
-    if scenario.return_link and isinstance(scenario.return_link.waveforms, Path):
-        notes += _checked_notes(*_own_table(scenario.return_link.waveforms, "waveform", "return_link.waveforms"))
-    return notes
+    given = {_MODCODS: scenario.link.modcods, _WAVEFORMS: scenario.return_link and scenario.return_link.waveforms}
+    own = (_own_table(path, key) for key, path in given.items() if isinstance(path, Path))
+    return [note for table, raw in own for note in _checked_notes(table, raw)]
