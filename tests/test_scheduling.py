@@ -79,9 +79,9 @@ def test_regions_side_by_side_keep_the_books_and_choose_alike_on_any_number_of_w
 
 
 @kernel
-def crowding_of(system, beams, choices, crowding, neighbours, beam, lists, satellites, aversion):
+def crowding_of(budgets, choices, crowding, neighbours, beam, lists, satellites, penalty):
     candidates = list_candidates(lists, satellites, crowding)
-    measure_crowding(system, beams, choices, crowding, neighbours, beam, candidates, aversion)
+    measure_crowding(budgets, choices, crowding, neighbours, beam, candidates, penalty)
     return crowding.slots_nearby.copy()
 
 
@@ -96,16 +96,16 @@ def test_a_satellite_is_crowded_by_its_beams_within_the_separation_and_more_by_t
     slots = auction.choices.slots
     everyone = build_neighbours(problem.beams, 20_000.0)
     crowding = auction.workspace.crowding
-    given = problem.system, problem.beams, auction.choices, crowding, everyone, 0, lists, candidates.satellite
+    given = auction.budgets, auction.choices, crowding, everyone, 0, lists, candidates.satellite
     plain = crowding_of(*given, 0.0)
-    averse = crowding_of(*given, 4.0)
+    penalised = crowding_of(*given, 4.0)
     for step in range(sky.steps):
         for at, satellite in enumerate(candidates.satellite[lists[step] : lists[step + 1]]):
             rays = unit_rows(centres_km - sky.knots_km[step * sky.knots_a_step + sky.knots_a_step // 2, satellite])
             apart = np.tan(np.arccos(rays[1:] @ rays[0])) / np.tan(problem.system.payloads.strictest.separation_rad)
             counted = (0.2 + 0.4 * (1 - apart**2) ** 2) * slots[1:, step] * (serving[1:, step] == satellite)
             assert plain[at, step] == pytest.approx(counted[apart < 1].sum(), rel=1e-3)
-    growth = averse[plain > 0] / plain[plain > 0]
+    growth = penalised[plain > 0] / plain[plain > 0]
     assert 1 - 1e-6 <= growth.min() < growth.max() <= 5 + 1e-6
 
 

@@ -10,9 +10,7 @@ from satra.model.search import MethodOptions, Result, Search
 from satra.stages.scheduling.common.completion import complete
 from satra.stages.scheduling.problem import SchedulingProblem
 
-
-class Options(MethodOptions):
-    pass
+Options = MethodOptions
 
 
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:

@@ -31,7 +31,7 @@ from satra.stages.flaws import array_flaws
 
 
 class TwoWay(NamedTuple):
-    """The two directions apart. The return link is in the terms of `rules/both_ways.py`."""
+    """The beams of each direction. The return link is in the terms of `rules/both_ways.py`."""
 
     forward_beams: Beams
     return_system: System
@@ -85,10 +85,8 @@ def apply_schedule(instance: Instance, plan: Plan, schedule: Schedule) -> Plan:
 
 
 def schedule_flaws(problem: SchedulingProblem, schedule: Schedule) -> Iterator[str]:
-    satellites = len(problem.system.sky.sin_mask)
-    yield from array_flaws(
-        schedule, Schedule, problem.beams.wants.demand_mbps.shape, {"satellite": (-1, satellites - 1)}
-    )
+    limits = {"satellite": (-1, len(problem.system.sky.sin_mask) - 1)}
+    yield from array_flaws(schedule, Schedule, problem.beams.wants.demand_mbps.shape, limits)
     for step, serving in enumerate(schedule.satellite.T):
         most = np.bincount(serving[serving >= 0].astype(np.int64)).max(initial=0)
         if most > problem.system.payloads.strictest.max_beams:

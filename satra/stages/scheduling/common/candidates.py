@@ -1,4 +1,4 @@
-"""For each beam and step, the satellites that could carry it, highest first, and how good each link is."""
+"""The candidates of a beam at a step are the satellites that could carry it, highest first, each with its noise."""
 
 import math
 from typing import NamedTuple
@@ -55,14 +55,15 @@ def noise_table(system: System, beams: Beams, climate: Climate) -> Floats:
 
 
 @inner
-def noise_at(table: Floats, beams: Beams, beam: int, step: int, sine: float) -> float:
+def noise_w_at(system: System, beams: Beams, table: Floats, beam: int, satellite: int, step: int, sine: float) -> float:
+    """The watts that make a one-slot carrier from this satellite as strong as its noise."""
     place = math.log(min(max(sine, _LOWEST_SINE), 1.0)) / math.log(_LOWEST_SINE) * (_NOISE_NODES - 1)
     node = min(int(place), _NOISE_NODES - 2)
     most = -math.inf
     for edge in (step, step + 1):
         area = climate_area(beams, beam, edge)
         most = max(most, table[area, node] + (place - node) * (table[area, node + 1] - table[area, node]))
-    return math.exp(most)
+    return math.exp(most) / link_gain_per_km2(system, beams, beam, satellite, step)
 
 
 @kernel
@@ -85,9 +86,8 @@ def _at_step(
             offered = only if only[0] >= 0 else near[: listed * (only[0] != NO_SATELLITE)]
             for at in range(rank(system, beams, beam, step, offered, sines, ranked)):
                 if counts[beam] < MOST_CANDIDATES and holds(system, beams, beam, ranked[at], step, sines[at]):
-                    weakest = link_gain_per_km2(system, beams, beam, ranked[at], step)
                     found[beam, counts[beam]] = ranked[at]
-                    noise_w[beam, counts[beam]] = noise_at(noise, beams, beam, step, sines[at]) / weakest
+                    noise_w[beam, counts[beam]] = noise_w_at(system, beams, noise, beam, ranked[at], step, sines[at])
                     counts[beam] += 1
     return counts, found, noise_w
 
@@ -102,13 +102,10 @@ def _at_steps(shared: tuple[System, Beams, Floats, Ints], steps: Ints) -> list[t
 
 def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept: Ints | None = None) -> Candidates:
     """Where `kept` names a satellite, which must hold the beam, it is the only candidate."""
-    system = problem.system
-    beams = problem.beams
     steps = problem.system.sky.steps
-    noise = noise_table(system, beams, problem.climate)
     if kept is None:
-        kept = np.full(beams.wants.demand_mbps.shape, -1, np.int32)
-    shared = system, beams, noise, kept
+        kept = np.full(problem.beams.wants.demand_mbps.shape, -1, np.int32)
+    shared = problem.system, problem.beams, noise_table(problem.system, problem.beams, problem.climate), kept
     by_step = [one for chunk in parallel_map(_at_steps, shared, index_chunks(steps)) for one in chunk]
     start = offsets(np.stack([counts for counts, _, _ in by_step], axis=1).ravel())
     candidates = Candidates(start, np.empty(start[-1], np.int32), np.empty(start[-1], np.float32))
@@ -120,5 +117,5 @@ def find_candidates(problem: SchedulingProblem, parallel_map: ParallelMap, kept:
 
 
 def has_candidates(candidates: Candidates, shape: tuple[int, ...]) -> Bools:
-    """By beam and step."""
+    """Whether each beam has a candidate at each step."""
     return np.asarray(np.diff(candidates.start).reshape(shape) > 0)

@@ -1,4 +1,4 @@
-"""What every method does last: bring its schedule within `max_beams`, and fill the gaps that can be filled."""
+"""Every method ends by bringing its schedule within `max_beams`, and filling the gaps that can be filled."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ _MOST_NAMED = 100
 
 @kernel
 def full_worth_mbps(system: System, beams: Beams) -> Floats:
-    """By beam and step: what it is worth to serve all its demand."""
+    """What it is worth to serve all of each beam's demand at each step."""
     worth_mbps = np.empty(beams.wants.demand_mbps.shape)
     for beam in range(len(worth_mbps)):
         for step in range(system.sky.steps):
@@ -78,7 +78,7 @@ def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bo
 
 
 def claims(problem: SchedulingProblem, kept: Bools | None = None) -> Floats:
-    """By beam and step. A full satellite keeps the beams that are `kept`, then those worth most."""
+    """Each beam's claim on a full satellite at each step: the `kept` come first, then those worth most."""
     claim = full_worth_mbps(problem.system, problem.beams)
     return claim if kept is None else claim + kept * (claim.max(initial=0) + 1)
 
@@ -88,11 +88,10 @@ def complete(
 ) -> Result[Schedule]:
     """A full satellite keeps the beams with the greatest `claims`. The rest, and beams with none, take the highest
     that has room, or the one that they were on if `stays`. The figures name those left out."""
-    beams = problem.beams
     serving = serving.astype(np.int32)
-    left_out = _refit(problem.system, beams, serving, claims(problem, kept), stays)
+    left_out = _refit(problem.system, problem.beams, serving, claims(problem, kept), stays)
     if left_out.any():
-        numbers = beams.number[left_out.any(axis=1)]
+        numbers = problem.beams.number[left_out.any(axis=1)]
         figures = figures | {
             "beams_left_out": len(numbers),
             "beam_steps_left_out": int(left_out.sum()),

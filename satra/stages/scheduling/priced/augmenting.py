@@ -37,15 +37,6 @@ _MOST_SHAKES = 200
 
 
 @inner
-def _weakest(claim: Floats, tree: Tree, count: int) -> int:
-    """Of the beams reached."""
-    weakest = tree.queue[0]
-    for beam in tree.queue[:count]:
-        weakest = beam if claim[beam] < claim[weakest] else weakest
-    return int(weakest)
-
-
-@inner
 def _any_equal(claim: Floats, tree: Tree, count: int) -> int:
     """One of the beams reached that is worth what the first is."""
     chosen = tree.queue[0]
@@ -71,21 +62,22 @@ def _seat_left_out(rules: Rules, seating: Seating, tree: Tree, step: int, handov
     for root in left_out[np.argsort(-claim[left_out], kind="mergesort")]:
         end, count = grow(rules, seating, tree, root, step, handovers)
         visits += count
-        weakest = _weakest(claim, tree, count)
         if end.satellite != NONE:
             forget(seating, tree, count)
             shift(seating, tree, end)
         elif shakes:
             shift(seating, tree, End(_any_equal(claim, tree, count), end.satellite, end.colour))
-        elif handovers == _ANY_HANDOVERS and claim[root] > _OUTRANKS * claim[weakest]:
-            forget(seating, tree, count)
-            shift(seating, tree, End(weakest, end.satellite, end.colour))
+        elif handovers == _ANY_HANDOVERS:
+            weakest = tree.queue[claim[tree.queue[:count]].argmin()]
+            if claim[root] > _OUTRANKS * claim[weakest]:
+                forget(seating, tree, count)
+                shift(seating, tree, End(weakest, end.satellite, end.colour))
     return visits
 
 
 @kernel
 def _seat_as_scheduled(rules: Rules, seating: Seating, step: int) -> None:
-    """Those that are worth most first. A beam that finds no colour is left out."""
+    """Seat the beams on their satellites, those worth most first. A beam that finds no colour is left out."""
     seating.satellite[:] = -1
     seating.carried[:] = 0
     for beam in np.argsort(-rules.claim[:, step], kind="mergesort"):
@@ -121,9 +113,8 @@ def _wander(rules: Rules, seating: Seating, stream: Ints, step: int) -> int:
             look_at(system, rules.beams, seating, beam, other, step)
             other_colour = first_free_colour(system, seating, below(stream, len(seating.users)))
             fits = other_colour != NONE and seating.carried[other] < system.payloads.strictest.max_beams
-            if fits and handovers_at(rules.serving, beam, step, other) <= handovers_at(
-                rules.serving, beam, step, satellite
-            ):
+            present_handovers = handovers_at(rules.serving, beam, step, satellite)
+            if fits and handovers_at(rules.serving, beam, step, other) <= present_handovers:
                 seat(seating, beam, other, other_colour)
             else:
                 seat(seating, beam, satellite, colour)
@@ -157,15 +148,13 @@ def _with_the_uncoloured(seated: Ints, before: Ints, system: System) -> Ints:
 def augmented(
     problem: SchedulingProblem, candidates: Candidates, serving: Ints, claim: Floats, search: Search[Schedule]
 ) -> Ints:
-    """`serving` is within `max_beams`, and so is the answer. `claim`, by beam and step, says who stays."""
+    """Add beams to a schedule, which is within `max_beams` and stays so. Where not all fit, `claim` says who stays."""
     system = problem.system
-    spectrum = system.spectrum
-    payload = system.payloads.strictest
     count, steps = serving.shape
-    colours = spectrum.slots * spectrum.polarizations
+    colours = system.spectrum.slots * system.spectrum.polarizations
     # Colours of its own choosing would only move beams off the satellites that suit an earlier plan's bands.
     afresh = problem.bands is None and search.earlier is None
-    coloured = afresh and colours < payload.max_beams and colours <= _FEW_COLOURS
+    coloured = afresh and colours < system.payloads.strictest.max_beams and colours <= _FEW_COLOURS
     rules = Rules(system, problem.beams, candidates, serving.copy(), claim)
     seating = new_seating(system, count, coloured)
     queue, displacer, displacer_colour = np.zeros((3, count), np.int64)

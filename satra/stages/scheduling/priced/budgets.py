@@ -1,4 +1,4 @@
-"""What else holds a candidate's link back than its forward noise: a flux limit, and the return link's budget."""
+"""The link budgets of the candidates: their noise in each direction, and any flux limit."""
 
 from typing import NamedTuple
 
@@ -10,14 +10,16 @@ from satra.kernels import kernel
 from satra.model.beams import Beams, centre_course
 from satra.model.system import System
 from satra.rules.flux_memo import slot_limits_w
-from satra.rules.links import link_gain_per_km2
-from satra.stages.scheduling.common.candidates import Candidates, noise_at, noise_table
+from satra.stages.scheduling.common.candidates import Candidates, noise_table, noise_w_at
 from satra.stages.scheduling.problem import SchedulingProblem
 
 
 class Budgets(NamedTuple):
-    """The arrays are by candidate entry, and empty if there is no such limit."""
+    """What a beam's links are judged by. The arrays are by candidate entry, and empty if there is no such limit."""
 
+    system: System
+    beams: Beams  # of the forward link alone
+    candidates: Candidates
     slot_limit_w: Floats  # that a flux limit leaves to the middle slot
     return_noise_w: Floats  # of one slot, as a share of all the watts of the beam's terminals
     return_system: System  # the forward ones, if there is no return link
@@ -39,17 +41,16 @@ def _noise_w(system: System, beams: Beams, table: Floats, candidates: Candidates
             for entry in range(candidates.start[beam * steps + step], candidates.start[beam * steps + step + 1]):
                 satellite = as_index(candidates.satellite[entry])
                 sine = lowest_sin_elevation_on(system.sky, satellite, step, centre_course(beams, beam, step))
-                noise = noise_at(table, beams, beam, step, sine)
-                noise_w[entry] = noise / link_gain_per_km2(system, beams, beam, satellite, step)
+                noise_w[entry] = noise_w_at(system, beams, table, beam, satellite, step, sine)
     return noise_w
 
 
 def find_budgets(problem: SchedulingProblem, candidates: Candidates) -> Budgets:
-    limit_w = return_noise_w = np.zeros(0, np.float32)
-    if len(problem.system.regulation.flux_limits):
-        limit_w = _flux_limits_w(problem.system, problem.beams, candidates)
+    system = problem.system
+    unlimited = np.zeros(0, np.float32)
+    limit_w = _flux_limits_w(system, problem.beams, candidates) if len(system.regulation.flux_limits) else unlimited
     if problem.two_way is None:
-        return Budgets(limit_w, return_noise_w, problem.system, problem.beams)
-    _, system, beams, climate = problem.two_way
-    return_noise_w = _noise_w(system, beams, noise_table(system, beams, climate), candidates)
-    return Budgets(limit_w, return_noise_w, system, beams)
+        return Budgets(system, problem.beams, candidates, limit_w, unlimited, system, problem.beams)
+    beams, return_system, return_beams, climate = problem.two_way
+    noise_w = _noise_w(return_system, return_beams, noise_table(return_system, return_beams, climate), candidates)
+    return Budgets(system, beams, candidates, limit_w, noise_w, return_system, return_beams)

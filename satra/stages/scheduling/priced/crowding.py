@@ -12,6 +12,7 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_at
 from satra.model.system import System
 from satra.stages.scheduling.common.candidates import MOST_CANDIDATES
+from satra.stages.scheduling.priced.budgets import Budgets
 from satra.stages.scheduling.priced.neighbours import Neighbours, find_neighbours, offset_at_km
 from satra.stages.scheduling.priced.prices import Choices
 
@@ -55,7 +56,7 @@ def list_candidates(lists: Ints, satellites: Ints, crowding: Crowding) -> int:
 
 @inner
 def tangent_squared(sight_km: Floats, step: int, offset_km: Vector) -> float:
-    """Of the angle between a beam's centre and a place at this offset from it, seen from the beam's satellite."""
+    """The squared tangent of the angle at a beam's satellite between its centre and a place at this offset."""
     x = sight_km[0, step]
     y = sight_km[1, step]
     z = sight_km[2, step]
@@ -76,7 +77,7 @@ def separation_tangent_squared(system: System) -> float:
 
 @inner
 def _press(pressure: Floats, step: int, closeness: np.float32) -> bool:
-    """`closeness` is 1 on the other beam's axis, and 0 at the separation. Returns whether it is within that."""
+    """Return whether the other beam is close. `closeness` is 1 on its axis, and 0 at the separation."""
     close = closeness > 0
     pressure[step] = np.float32(close) * (_AT_THE_EDGE + _NEARER * closeness * closeness)
     return bool(close)
@@ -84,21 +85,15 @@ def _press(pressure: Floats, step: int, closeness: np.float32) -> bool:
 
 @inner
 def measure_crowding(
-    system: System,
-    beams: Beams,
-    choices: Choices,
-    crowding: Crowding,
-    neighbours: Neighbours,
-    beam: int,
-    candidates: int,
-    aversion: float,
+    budgets: Budgets, choices: Choices, crowding: Crowding, neighbours: Neighbours, beam: int, most: int, penalty: float
 ) -> None:
-    """Add up the slots of the beams within the separation, on each of the first `candidates` of every step.
+    """Add up the slots of the beams within the separation, on each of the first `most` candidates of every step.
 
-    Two beams that keep their bands for good compete if they are ever too close on one satellite. So with `aversion`,
-    a beam that this one seldom clashes with counts more, and a dense region splits into groups that hand over together.
+    Two beams that keep their bands for good compete if they are ever too close on one satellite. So a rare clash
+    counts up to `penalty` more, and a dense region splits into groups that hand over together.
     """
-    scale = np.float32(1 / separation_tangent_squared(system))
+    scale = np.float32(1 / separation_tangent_squared(budgets.system))
+    beams = budgets.beams
     own = choices.serving[beam]
     pressure = crowding.pressure
     for other in crowding.near[: find_neighbours(neighbours, beams, beam, crowding.near)]:
@@ -120,14 +115,13 @@ def measure_crowding(
             close = _press(pressure, step, np.float32(1) - scale * tangent2)
             close_steps += int(close)
             clashes += int(close & (serving[step] == own[step]) & (own[step] >= 0))
-        weight = np.float32(1 + aversion * (1 - clashes / len(own)) ** 4)
-        for at in range(candidates if close_steps else 0):
+        weight = np.float32(1 + penalty * (1 - clashes / len(own)) ** 4)
+        for at in range(most if close_steps else 0):
             satellite = crowding.satellite[at]
             slots_nearby = crowding.slots_nearby[at]
             for step in range(len(own)):
-                slots_nearby[step] += (
-                    weight * pressure[step] * np.float32(slots[step] * (satellite[step] == serving[step]))
-                )
+                met = satellite[step] == serving[step]
+                slots_nearby[step] += weight * pressure[step] * np.float32(slots[step] * met)
             slots_nearby = crowding.return_slots_nearby[at]
             for step in range(len(return_slots)):
                 met = satellite[step] == serving[step]

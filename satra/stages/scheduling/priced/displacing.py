@@ -22,7 +22,7 @@ class Rules(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """The paths from one beam, breadth first. By beam unless it says otherwise."""
+    """The paths from one beam, breadth first. The arrays are by beam unless they say otherwise."""
 
     queue: Ints  # the beams reached, in order
     reached: Bools
@@ -58,7 +58,7 @@ def _mark_path(seating: Seating, tree: Tree, beam: int, moving: bool) -> None:
 
 @inner
 def _look_after_path(rules: Rules, seating: Seating, tree: Tree, beam: int, satellite: int, step: int) -> None:
-    """As the satellite will be once the beams before this one have moved."""
+    """Look at the satellite as it will be once the beams before this one have moved."""
     look_at(rules.system, rules.beams, seating, beam, satellite, step)
     displaced = beam
     while seating.coloured and tree.displacer[displaced] != NONE:

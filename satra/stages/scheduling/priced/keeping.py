@@ -11,24 +11,24 @@ import numpy as np
 from satra.arrays import Bools, Floats, Ints, as_index
 from satra.geometry.vectors import minus, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
 from satra.model.plan import no_bands
-from satra.model.system import System
 from satra.physics.payloads import payload_of
 from satra.physics.spectrum import overlap
 from satra.rules.clash import farthest_within_km, too_close
 from satra.stages.scheduling.common.candidates import Candidates
-from satra.stages.scheduling.priced.crowding import Crowding, separation_tangent_squared, tangent_squared
+from satra.stages.scheduling.priced.budgets import Budgets
+from satra.stages.scheduling.priced.crowding import separation_tangent_squared, tangent_squared
 from satra.stages.scheduling.priced.neighbours import Neighbours, build_neighbours, find_neighbours, offset_at_km
 from satra.stages.scheduling.priced.paths import place_of
 from satra.stages.scheduling.priced.prices import Choices
+from satra.stages.scheduling.priced.quoting import Workspace
 from satra.stages.scheduling.problem import SchedulingProblem
 
 _SWING_IN_A_STEP = 2.0  # an angle is never this much smaller during a step than at its middle
 
 
 class KeptBands(NamedTuple):
-    """The slots of both polarizations are laid end to end."""
+    """The bands that the beams are to keep. The slots of both polarizations are laid end to end."""
 
     has_band: Bools  # by beam
     low: Ints  # by beam and step
@@ -49,27 +49,22 @@ def _ranges(problem: SchedulingProblem) -> tuple[Ints, Ints]:
         widest = np.broadcast_to(slots.argmax(axis=1)[:, None], slots.shape)
         low = np.take_along_axis(low, widest, 1)
         slots = np.take_along_axis(slots, widest, 1)
-    return np.ascontiguousarray(low * (slots > 0), np.int32), np.ascontiguousarray(
-        (low + slots) * (slots > 0), np.int32
-    )
+    low = np.where(slots > 0, low, 0)
+    return np.ascontiguousarray(low, np.int32), np.ascontiguousarray(low + slots, np.int32)
 
 
 def build_kept_bands(problem: SchedulingProblem, candidates: Candidates, worth_mbps: Floats) -> KeptBands:
     system = problem.system
-    spectrum = problem.system.spectrum
-    payload = problem.system.payloads.strictest
-    beams = len(worth_mbps)
+    payload = system.payloads.strictest
     low, high = _ranges(problem)
     contested = np.zeros(system.power_w.shape, bool)
     reach_km = 0.0
-    entries = 0
     if problem.bands is not None:
         reach_km = farthest_within_km(system.sky, payload.separation_rad)
-        entries = len(candidates.satellite)
-        step = np.repeat(np.tile(np.arange(system.sky.steps), beams), np.diff(candidates.start))
+        step = np.repeat(np.tile(np.arange(system.sky.steps), len(low)), np.diff(candidates.start))
         wanting = np.bincount(step * len(system.sky.sin_mask) + candidates.satellite, minlength=contested.size)
         contested = wanting.reshape(contested.shape) > payload.reuses
-    slots = spectrum.slots * spectrum.polarizations
+    slots = system.spectrum.slots * system.spectrum.polarizations
     return KeptBands(
         has_band=high.max(axis=1) > 0,
         low=low,
@@ -79,7 +74,7 @@ def build_kept_bands(problem: SchedulingProblem, candidates: Candidates, worth_m
         neighbours=build_neighbours(problem.beams, reach_km),
         satellite_step=np.where(contested, np.cumsum(contested).reshape(contested.shape) - 1, -1),
         users=np.zeros((contested.sum(), slots), np.int16),
-        conflict_count=np.zeros(entries, np.float32),
+        conflict_count=np.zeros(0 if problem.bands is None else len(candidates.satellite), np.float32),
     )
 
 
@@ -109,31 +104,22 @@ def _lacks_a_reuse(kept_bands: KeptBands, beam: int, step: int, satellite: int, 
 
 
 @inner
-def measure_losses(
-    system: System,
-    beams: Beams,
-    candidates: Candidates,
-    kept_bands: KeptBands,
-    choices: Choices,
-    crowding: Crowding,
-    beam: int,
-    loss_mbps: Floats,
-) -> None:
-    """Fill `loss_mbps`, by step and candidate, with the worth of the bands at stake. The beam is not booked."""
+def measure_losses(budgets: Budgets, kept_bands: KeptBands, choices: Choices, workspace: Workspace, beam: int) -> None:
+    """Fill the workspace's `loss_mbps` with the worth of the bands at stake. The beam is not booked."""
+    system, beams, candidates = budgets.system, budgets.beams, budgets.candidates
     steps = system.sky.steps
     own_mbps = kept_bands.worth_mbps[beam]
+    lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
     for step in range(steps):
-        first = candidates.start[beam * steps + step]
-        for at in range(candidates.start[beam * steps + step + 1] - first):
-            satellite = as_index(candidates.satellite[first + at])
+        for at in range(lists[step + 1] - lists[step]):
+            satellite = as_index(candidates.satellite[lists[step] + at])
             full = _lacks_a_reuse(kept_bands, beam, step, satellite, payload_of(system.payloads, satellite).reuses)
-            loss_mbps[step, at] = own_mbps if full else 0.0
+            workspace.loss_mbps[step, at] = own_mbps if full else 0.0
     neighbours = kept_bands.neighbours
     low, high, extent = kept_bands.low, kept_bands.high, kept_bands.extent
     within = separation_tangent_squared(system)
-    lists = candidates.start[beam * steps : (beam + 1) * steps + 1]
-    for index in range(find_neighbours(neighbours, beams, beam, crowding.near)):
-        other = crowding.near[index]
+    near = workspace.crowding.near
+    for other in near[: find_neighbours(neighbours, beams, beam, near)]:
         apart = overlap(extent[beam, 0], extent[beam, 1], extent[other, 0], extent[other, 1]) <= 0
         offset_km = minus(row(beams.centre_km, beam), row(beams.centre_km, other))
         sight_km = choices.sight_km[other]
@@ -149,4 +135,4 @@ def measure_losses(
                 and overlap(low[beam, step], high[beam, step], low[other, step], high[other, step]) > 0
                 and (tangent2 < within or too_close(system, beams, beam, other, satellite, step))
             ):
-                loss_mbps[step, at] += min(own_mbps, kept_bands.worth_mbps[other])
+                workspace.loss_mbps[step, at] += min(own_mbps, kept_bands.worth_mbps[other])

@@ -1,4 +1,4 @@
-"""The options, and the search from start to end."""
+"""The sweeps of `priced`: a first one, those in which the prices settle, and repairs of the bands in conflict."""
 
 import copy
 import math
@@ -20,7 +20,7 @@ from satra.scenario.values import Duration
 from satra.stages.scheduling.common.candidates import NO_SATELLITE, Candidates, find_candidates, has_candidates
 from satra.stages.scheduling.common.completion import claims, complete, full_worth_mbps
 from satra.stages.scheduling.priced.augmenting import augmented
-from satra.stages.scheduling.priced.bidding import SweepSettings, conflicts, sweep, take_up
+from satra.stages.scheduling.priced.bidding import State, SweepSettings, conflicts, sweep, take_up
 from satra.stages.scheduling.priced.budgets import find_budgets
 from satra.stages.scheduling.priced.crowding import usual_range_km
 from satra.stages.scheduling.priced.keeping import build_kept_bands, rebook
@@ -28,15 +28,15 @@ from satra.stages.scheduling.priced.muting import muting_costs_mbps, still_muted
 from satra.stages.scheduling.priced.neighbours import build_neighbours
 from satra.stages.scheduling.priced.prices import adjust_prices, first_prices, no_choices, with_feeder
 from satra.stages.scheduling.priced.quoting import new_workspace
-from satra.stages.scheduling.priced.regions import State, sweep_regions
+from satra.stages.scheduling.priced.regions import sweep_regions
 from satra.stages.scheduling.problem import SchedulingProblem
 
 _SWEEPS = 16
 _SWEEPS_WITH_BANDS = 10
 _LEAST_SWEEPS = 10
 _SWEEPS_FROM_RECURRING = 3
-_SWEEPS_WITH_AVERSION = 11  # more would even out the load with ever more kinds of path, which pack worse
-_AVERSION = 6.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
+_SWEEPS_WITHOUT_RETUNING = 11  # more would even out the load with ever more kinds of path, which pack worse
+_CLASH_PENALTY = 6.0  # by the last sweep; at first there is none, so that groups form where they suit the beams
 _FIRST_HANDOVER_SHARE = 0.1  # of its cost: beams spread over the satellites before their paths harden
 _OPEN_SWEEPS = 2  # prices move so much at first that no beam stays content
 _REPAIRS = 30
@@ -48,7 +48,7 @@ _SWEEPS_A_REPAIR = 10  # finding the beams in conflict costs more than their tur
 _SPLIT_FROM_TURNS = 2000
 _MUTING_FROM = 0.3  # of the sweeps, when the prices have nearly settled
 _REACH = 2.2  # of the separation at the usual range: beams far apart on the ground look close from a low satellite
-_REACH_WITH_AVERSION = 3.5  # there, one meeting at the end of a pass counts for the whole plan
+_REACH_WITHOUT_RETUNING = 3.5  # there, one meeting at the end of a pass counts for the whole plan
 _HOPELESS_SHARE = 0.7  # of the beams: with more in conflict, steering round the old bands only spoils the schedule
 _CONFLICT_STEPS = 0.01, 0.3  # cheap at first, so that beams can pass each other
 _CONFLICT_STEPS_FROM_RECURRING = 2.0
@@ -65,11 +65,10 @@ class Options(MethodOptions):
 
 
 def _usual_slots(spectrum: Spectrum, beams: Beams) -> Ints:
-    """By beam, as a column: the width to start from."""
+    """The width that each beam starts from, as a column."""
     demand_mbps = beams.wants.demand_mbps.sum(axis=1) / np.maximum(beams.centre_tracks.active_steps(), 1)
-    return np.minimum(np.ceil(demand_mbps / spectrum.slot_mbaud / USUAL_EFFICIENCY), spectrum.slots).astype(np.int32)[
-        :, None
-    ]
+    slots = np.ceil(demand_mbps / spectrum.slot_mbaud / USUAL_EFFICIENCY)
+    return np.minimum(slots, spectrum.slots).astype(np.int32)[:, None]
 
 
 class _Auction:
@@ -78,85 +77,73 @@ class _Auction:
     def __init__(
         self, problem: SchedulingProblem, candidates: Candidates, least_steps: int, search: Search[Schedule]
     ) -> None:
-        self.system = problem.system
-        self.beams = problem.two_way.forward_beams if problem.two_way else problem.beams
-        self.candidates = candidates
-        budgets = find_budgets(problem, candidates)
-        worth_mbps = full_worth_mbps(self.system, problem.beams).mean(axis=1)
-        self.prices = first_prices(self.system, budgets.return_system, worth_mbps, self.beams.wants.fairness)
+        system = problem.system
+        self.budgets = budgets = find_budgets(problem, candidates)
+        fairness = budgets.beams.wants.fairness
+        worth_mbps = full_worth_mbps(system, problem.beams).mean(axis=1)
+        self.prices = first_prices(system, budgets.return_system, worth_mbps, fairness)
         if problem.feeder_links:
-            self.prices = with_feeder(self.prices, problem.feeder_links, problem.link_mbps, self.beams.wants.fairness)
-        self.kept_bands = build_kept_bands(problem, candidates, worth_mbps)
-        guess = np.maximum(_usual_slots(self.system.spectrum, self.beams), 1)
-        self.choices = no_choices(
-            np.where(self.kept_bands.high > 0, self.kept_bands.high - self.kept_bands.low, guess).astype(np.int32),
-            np.tile(
-                _usual_slots(budgets.return_system.spectrum, budgets.return_beams),
-                self.system.sky.steps if problem.two_way else 0,
-            ),
-            problem.feeder_links is not None,
-        )
+            self.prices = with_feeder(self.prices, problem.feeder_links, problem.link_mbps, fairness)
+        self.kept_bands = kept = build_kept_bands(problem, candidates, worth_mbps)
+        guess = np.maximum(_usual_slots(system.spectrum, budgets.beams), 1)
+        slots = np.where(kept.high > 0, kept.high - kept.low, guess).astype(np.int32)
+        return_guess = _usual_slots(budgets.return_system.spectrum, budgets.return_beams)
+        return_slots = np.tile(return_guess, system.sky.steps if problem.two_way else 0)
+        self.choices = no_choices(slots, return_slots, problem.feeder_links is not None)
         never = np.full(len(worth_mbps), np.inf)
-        nobody = build_neighbours(self.beams, 0.0)
-        self.settings = SweepSettings(
-            budgets, worth_mbps, float(self.system.sky.steps), least_steps, nobody, 0.0, 0.0, never
-        )
-        self.workspace = new_workspace(self.system, len(worth_mbps))
+        nobody = build_neighbours(budgets.beams, 0.0)
+        self.settings = SweepSettings(worth_mbps, float(system.sky.steps), least_steps, nobody, 0.0, 0.0, never)
+        self.workspace = new_workspace(system, len(worth_mbps))
         self.content = np.zeros(len(worth_mbps), bool)
         self.rng = np.random.default_rng(search.seed)
         self.map = search.map
         self.turns = 0
         self.last_turns = 0
-        self.given = self.system, self.beams, candidates, self.kept_bands
+
+    @property
+    def state(self) -> State:
+        return State(self.prices, self.choices, self.settings, self.content)
 
     def sweep(self, taking_part: Ints | None = None) -> int:
         order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
         large = max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
         if large and not self.kept_bands.has_band.any():
-            whole = State(self.prices, self.choices, self.settings, self.content)
-            turns = sweep_regions(self.given, whole, order, self.rng, self.map)
+            self.last_turns = sweep_regions((self.budgets, self.kept_bands), self.state, order, self.rng, self.map)
         else:
-            state = self.prices, self.kept_bands, self.choices
-            turns = sweep(
-                self.system, self.beams, self.candidates, *state, self.settings, self.workspace, order, self.content
-            )
-        self.turns = self.turns + turns
-        self.last_turns = turns
-        return turns
+            self.last_turns = sweep(self.budgets, self.kept_bands, self.state, self.workspace, order)
+        self.turns += self.last_turns
+        return self.last_turns
 
     def conflicts(self) -> Ints:
         if not self.kept_bands.has_band.any():  # so that a fresh plan need not compile the kernel
             return np.zeros(len(self.content), np.int64)
-        return conflicts(self.system, self.beams, self.candidates, self.kept_bands, self.choices, self.workspace)
+        return conflicts(self.budgets, self.kept_bands, self.choices, self.workspace)
 
     def open(self, handover_cost: float, reach: float, recurring: Schedule | None) -> None:
         """The recurring schedule, or else a first sweep, tells how long passes last and how far beams reach."""
         if recurring:
-            state = self.prices, self.kept_bands, self.choices, self.workspace
-            take_up(self.system, self.beams, self.candidates, *state, recurring.satellite.astype(np.int32))
+            take_up(self.budgets, self.kept_bands, self.state, self.workspace, recurring.satellite.astype(np.int32))
         if not (self.choices.serving >= 0).any():
             self.sweep()
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
-        range_km = usual_range_km(self.system, self.beams, self.choices.serving)
-        reach_km = reach * self.system.payloads.strictest.separation_rad * range_km
-        self.settings = self.settings._replace(
-            handover_steps=handover_cost * marginal_worth(self.beams.wants.fairness) * float(np.mean(end - first)),
-            neighbours=build_neighbours(self.beams, reach_km),
-        )
+        range_km = usual_range_km(self.budgets.system, self.budgets.beams, self.choices.serving)
+        reach_km = reach * self.budgets.system.payloads.strictest.separation_rad * range_km
+        neighbours = build_neighbours(self.budgets.beams, reach_km)
+        handover_steps = handover_cost * marginal_worth(self.budgets.beams.wants.fairness) * float(np.mean(end - first))
+        self.settings = self.settings._replace(handover_steps=handover_steps, neighbours=neighbours)
 
-    def settle(self, aversion: float, muting_mbps: Floats, search: Search[Schedule]) -> None:
-        afresh = _SWEEPS_WITH_AVERSION if aversion else _SWEEPS
+    def settle(self, clash_penalty: float, muting_mbps: Floats, search: Search[Schedule]) -> None:
+        afresh = _SWEEPS_WITHOUT_RETUNING if clash_penalty else _SWEEPS
         sweeps = _SWEEPS_WITH_BANDS if self.kept_bands.has_band.mean() > 0.5 else afresh
-        sweeps = max(
-            round(sweeps * (max(search.effort, 1) ** 0.25 if aversion else math.sqrt(search.effort))), _LEAST_SWEEPS
-        )
+        scale = max(search.effort, 1) ** 0.25 if clash_penalty else math.sqrt(search.effort)
+        sweeps = max(round(sweeps * scale), _LEAST_SWEEPS)
         handover_steps = self.settings.handover_steps
         for done, conflict_steps in enumerate(np.geomspace(*_CONFLICT_STEPS, sweeps)):
             share = done / (sweeps - 1)
             self.settings = self.settings._replace(
                 handover_steps=handover_steps * _FIRST_HANDOVER_SHARE ** (1 - share),
                 conflict_steps=float(conflict_steps),
-                aversion=aversion * share,
+                clash_penalty=clash_penalty * share,
                 muting_mbps=muting_mbps if share >= _MUTING_FROM else self.settings.muting_mbps,
             )
             if done < _OPEN_SWEEPS or done == sweeps - 2:  # the second sheds handovers that only paid while cheap
@@ -168,7 +155,7 @@ class _Auction:
     def touch_up(self, muting_mbps: Floats) -> None:
         """Sweep a recurring schedule at the final costs. Cheaper conflicts would lose what it knows of who may meet."""
         self.settings = self.settings._replace(
-            conflict_steps=_CONFLICT_STEPS_FROM_RECURRING, aversion=_AVERSION, muting_mbps=muting_mbps
+            conflict_steps=_CONFLICT_STEPS_FROM_RECURRING, clash_penalty=_CLASH_PENALTY, muting_mbps=muting_mbps
         )
         for _ in range(_SWEEPS_FROM_RECURRING):
             self.content[:] = False
@@ -201,21 +188,19 @@ class _Auction:
 
 
 def _kept(problem: SchedulingProblem, earlier: Schedule | None) -> Ints:
-    """By beam and step: the satellite that an earlier plan settles and that still holds the beam, or -1."""
-    system = problem.system
-    beams = problem.beams
-    kept: Ints = np.full(beams.wants.demand_mbps.shape, -1, np.int32)
+    """The satellite that an earlier plan settles for each beam and step, if it still holds the beam, or else -1."""
+    kept: Ints = np.full(problem.beams.wants.demand_mbps.shape, -1, np.int32)
     if problem.held_by is not None:
         kept[:, 0] = problem.held_by
-        kept = holding(system, beams, kept)
+        kept = holding(problem.system, problem.beams, kept)
     if earlier is not None:
-        same = holding(system, beams, np.ascontiguousarray(earlier.satellite, np.int32))
+        same = holding(problem.system, problem.beams, np.ascontiguousarray(earlier.satellite, np.int32))
         kept = np.where(same >= 0, same, kept)
     return kept
 
 
 def count_short_stays(serving: Ints, least_steps: int) -> int:
-    """Stays that lie between two handovers and have fewer steps than this."""
+    """Count the stays that lie between two handovers and have fewer steps than this."""
     beam, first, end = spans(serving >= 0, serving)
     served = np.pad(serving >= 0, ((0, 0), (1, 1)))
     return int(np.sum((end - first < least_steps) & served[beam, first] & served[beam, end + 1]))
@@ -226,13 +211,13 @@ def _hold_auction(
 ) -> _Auction:
     auction = _Auction(problem, candidates, least_steps, search)
     for_good = problem.retune == "never"
-    auction.open(options.handover_cost, _REACH_WITH_AVERSION if for_good else _REACH, problem.recurring)
+    auction.open(options.handover_cost, _REACH_WITHOUT_RETUNING if for_good else _REACH, problem.recurring)
     if np.diff(candidates.start).max() > 1:  # else no beam has a choice
         muting_mbps = muting_costs_mbps(problem, candidates, options.mute)
         if problem.recurring:
             auction.touch_up(muting_mbps)
         else:
-            auction.settle(_AVERSION if for_good else 0.0, muting_mbps, search)
+            auction.settle(_CLASH_PENALTY if for_good else 0.0, muting_mbps, search)
         if search.earlier is None and np.mean(auction.conflicts() > 0) > _HOPELESS_SHARE:
             afresh = replace(problem, bands=None, recurring=None)
             return _hold_auction(afresh, candidates, options, least_steps, search)

@@ -19,7 +19,7 @@ _IF_BROKEN = 0.2
 
 
 def _may_mute(problem: SchedulingProblem, allowed: bool) -> Bools:
-    """By beam. Where beams or feeder links are scarce, their prices would mute beams for no gain in spectrum."""
+    """Whether each beam may be muted. Prices of scarce beams or feeder links would mute for no gain in spectrum."""
     beams = problem.beams
     only_radio = problem.feeder_links is None and problem.system.payloads.strictest.max_beams >= len(beams.number)
     unbound = (beams.kind == USER) & ~beams.wants.committed_mbps.any(axis=1)
@@ -27,7 +27,7 @@ def _may_mute(problem: SchedulingProblem, allowed: bool) -> Bools:
 
 
 def muting_costs_mbps(problem: SchedulingProblem, candidates: Candidates, allowed: bool) -> Floats:
-    """By beam, for each step; infinite if it must stay lit. A beam that keeps a band is muted only if it was before."""
+    """What a muted step costs each beam; infinite if it must stay lit. One with a kept band needs an earlier gap."""
     beams = problem.beams
     may_mute = _may_mute(problem, allowed)
     if problem.bands is not None:
@@ -37,7 +37,7 @@ def muting_costs_mbps(problem: SchedulingProblem, candidates: Candidates, allowe
 
 
 def still_muted(problem: SchedulingProblem, earlier: Schedule | None, allowed: bool) -> Bools:
-    """By beam and step: where an earlier schedule for the same times mutes a beam."""
+    """Whether an earlier schedule for the same times mutes each beam at each step."""
     if earlier is None:
         return np.zeros(problem.beams.wants.demand_mbps.shape, bool)
     scheduled = earlier.satellite >= 0

@@ -9,7 +9,7 @@ from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.tracks import Tracks
 from satra.geometry.vectors import Vector, row
 from satra.kernels import inner, kernel
-from satra.model.beams import Beams
+from satra.model.beams import Beams, centres_km
 
 
 class Neighbours(NamedTuple):
@@ -23,7 +23,7 @@ class Neighbours(NamedTuple):
 
 @kernel
 def _passing_pairs(middle_km: Floats, travel_km: Floats, tracks: Tracks, moves: Bools, reach_km: float) -> Ints:
-    """Rows of two beams, of which the first moves."""
+    """The pairs of beams that ever come within reach, of which the first moves."""
     pairs = np.empty((2 * len(moves), 2), np.int64)
     count = 0
     for beam in np.flatnonzero(moves):
@@ -52,19 +52,16 @@ def build_neighbours(beams: Beams, reach_km: float) -> Neighbours:
     middle_km = np.zeros((0, 3, steps), np.float32)
     pairs: Ints = np.zeros((0, 2), np.int64)
     if moves.any():
-        middle_km = np.stack(
-            [tracks.places_km(beams.centre_km, step, 0.5) for step in range(steps)], 2, dtype=np.float32
-        )
+        middle_km = np.stack([centres_km(beams, step, 0.5) for step in range(steps)], 2, dtype=np.float32)
         pairs = _passing_pairs(middle_km, travel_km, tracks, moves, reach_km)
     start, order = grouped(pairs.ravel(), len(moves))
-    return Neighbours(
-        build_grid(beams.centre_km, reach_km), reach_km, moves, start, pairs.ravel()[order ^ 1], middle_km
-    )
+    grid = build_grid(beams.centre_km, reach_km)
+    return Neighbours(grid, reach_km, moves, start, pairs.ravel()[order ^ 1], middle_km)
 
 
 @inner
 def find_neighbours(neighbours: Neighbours, beams: Beams, beam: int, found: Ints) -> int:
-    """Write them into `found`, and return how many there are."""
+    """Write a beam's neighbours into `found`, and return how many there are."""
     count = 0
     if not neighbours.moves[beam]:
         for at in range(find_near(neighbours.grid, row(beams.centre_km, beam), neighbours.reach_km, found)):
@@ -78,7 +75,7 @@ def find_neighbours(neighbours: Neighbours, beams: Beams, beam: int, found: Ints
 
 @inner
 def offset_at_km(neighbours: Neighbours, beam: int, other: int, step: int) -> Vector:
-    """From the other beam to this one at the middle of a step, if one of them moves."""
+    """The vector from the other beam to this one at the middle of a step, if one of them moves."""
     km = neighbours.middle_km
     return (
         np.float64(km[beam, 0, step] - km[other, 0, step]),

@@ -20,8 +20,8 @@ class Trellis(NamedTuple):
 
     worth_mbps: Floats  # given
     run_mbps: Floats
-    run_start: Ints
     base_mbps: Floats
+    run_start: Ints
     since: Ints  # the step at which the best stay began
     leader: Ints  # by step: the satellite, and the first step, of the best stay that ends with it
     path: Ints  # by step: the candidate taken, or -1
@@ -30,9 +30,7 @@ class Trellis(NamedTuple):
 def new_trellis(steps: int) -> Trellis:
     real = np.zeros((3, steps, MOST_CANDIDATES))
     whole = np.zeros((2, steps, MOST_CANDIDATES), np.int64)
-    return Trellis(
-        real[0], real[1], whole[0], real[2], whole[1], np.zeros((steps, 2), np.int64), np.zeros(steps, np.int64)
-    )
+    return Trellis._make([*real, *whole, np.zeros((steps, 2), np.int64), np.zeros(steps, np.int64)])
 
 
 @inner

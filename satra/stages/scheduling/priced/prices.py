@@ -31,7 +31,7 @@ _BUSY = 0.8  # of the capacity
 
 
 class ResourcePrices(NamedTuple):
-    """By step, satellite and resource."""
+    """The satellites' loads and prices, by step, satellite and resource."""
 
     capacity: Floats
     load: Floats
@@ -41,7 +41,7 @@ class ResourcePrices(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """By beam and step."""
+    """What the beams have chosen, by beam and step."""
 
     serving: Ints
     slots: Ints  # 0 while the beam is not worth the price of one
@@ -53,11 +53,11 @@ class Choices(NamedTuple):
 
 
 def no_choices(slots: Ints, return_slots: Ints, has_feeder: bool) -> Choices:
-    shape = slots.shape
     sight_km = np.zeros((len(slots), 3, slots.shape[1]), np.float32)
-    fed = len(slots), slots.shape[1] * has_feeder
-    serving = np.full(shape, -1, np.int32)
-    return Choices(serving, slots, return_slots, np.zeros(shape), sight_km, np.zeros(fed), np.full(fed, -1, np.int16))
+    landing_mbps = np.zeros((len(slots), slots.shape[1] if has_feeder else 0))
+    antenna = np.full(landing_mbps.shape, -1, np.int16)
+    serving = np.full(slots.shape, -1, np.int32)
+    return Choices(serving, slots, return_slots, np.zeros(slots.shape), sight_km, landing_mbps, antenna)
 
 
 def _usable_slots(system: System) -> float:
@@ -85,14 +85,13 @@ def first_prices(system: System, return_system: System, worth_mbps: Floats, fair
 
 
 def with_feeder(prices: ResourcePrices, links: FeederLinks, link_mbps: float, fairness: float) -> ResourcePrices:
-    """With the feeder links as resources too, starting from the prices that routing gave them."""
+    """Add the feeder links as resources, starting from the prices that routing gave them."""
     up = links.gateway >= 0
     count = np.maximum(up.sum(axis=2, keepdims=True), 1)
     feeder_mbps = link_mbps * np.concatenate([count, np.ones(up.shape)], axis=2)
     mean_price = links.price.sum(axis=2, keepdims=True) / count
-    price = marginal_worth(fairness) * np.maximum(
-        np.concatenate([mean_price, links.price], axis=2), _LEAST_FEEDER_PRICE
-    )
+    routing_price = np.concatenate([mean_price, links.price], axis=2)
+    price = marginal_worth(fairness) * np.maximum(routing_price, _LEAST_FEEDER_PRICE)
     capacity = np.concatenate([prices.capacity, feeder_mbps], axis=2)
     first_price = np.append(prices.first_price, np.full(price.shape[2], marginal_worth(fairness)))
     price = np.concatenate([prices.price, price], axis=2)
@@ -130,7 +129,7 @@ def _link_price(prices: ResourcePrices, step: int, satellite: int, resource: int
 
 @inner
 def landing_price(prices: ResourcePrices, step: int, satellite: int, allowed: Ints, mbps: float) -> tuple[float, int]:
-    """Of a Mbps, and the cheapest link that the beam may take; -1 if it may take all."""
+    """The price of landing a Mbps, and the cheapest link that the beam may take, or -1 if it may take all."""
     antenna = -1
     link_price = math.inf
     takes_all = True

@@ -12,7 +12,7 @@ from satra.model.system import System
 from satra.model.worth import best_level
 from satra.rules.links import beam_want
 from satra.rules.prices import LEAST_PRICE
-from satra.stages.scheduling.common.candidates import MOST_CANDIDATES, Candidates
+from satra.stages.scheduling.common.candidates import MOST_CANDIDATES
 from satra.stages.scheduling.priced.budgets import Budgets
 from satra.stages.scheduling.priced.crowding import Crowding, new_crowding
 from satra.stages.scheduling.priced.paths import Trellis, new_trellis
@@ -36,23 +36,20 @@ class Workspace(NamedTuple):
 
     trellis: Trellis
     crowding: Crowding
+    antenna: Ints
+    muted: Bools
     power_price: Floats
     slot_price: Floats
     return_slot_price: Floats
     loss_mbps: Floats
-    antenna: Ints
-    muted: Bools
 
 
 def new_workspace(system: System, beams: int) -> Workspace:
     steps = system.sky.steps
-    power_price, slot_price, return_slot_price, loss_mbps = np.zeros((4, steps, MOST_CANDIDATES))
-    antenna = np.full(loss_mbps.shape, -1, np.int16)
-    muted = np.zeros(loss_mbps.shape, bool)
+    antenna = np.full((steps, MOST_CANDIDATES), -1, np.int16)
+    muted = np.zeros(antenna.shape, bool)
     crowding = new_crowding(system.sky, beams)
-    return Workspace(
-        new_trellis(steps), crowding, power_price, slot_price, return_slot_price, loss_mbps, antenna, muted
-    )
+    return Workspace(new_trellis(steps), crowding, antenna, muted, *np.zeros((4, steps, MOST_CANDIDATES)))
 
 
 @inner
@@ -74,16 +71,9 @@ def _net_mbps(
 
 @inner
 def _forward_mbps(
-    system: System,
-    beams: Beams,
-    candidates: Candidates,
-    budgets: Budgets,
-    beam: int,
-    step: int,
-    at: int,
-    slots: int,
-    price: float,
+    budgets: Budgets, beam: int, step: int, at: int, slots: int, price: float
 ) -> tuple[float, float, float]:
+    system, beams, candidates = budgets.system, budgets.beams, budgets.candidates
     entry = candidates.start[beam * system.sky.steps + step] + at
     limit_w = system.power_w[step, candidates.satellite[entry]]  # an outage may leave less than a beam's own limit
     if len(budgets.slot_limit_w):
@@ -92,12 +82,10 @@ def _forward_mbps(
 
 
 @inner
-def _return_mbps(
-    candidates: Candidates, budgets: Budgets, beam: int, step: int, at: int, slots: int
-) -> tuple[float, float]:
+def _return_mbps(budgets: Budgets, beam: int, step: int, at: int, slots: int) -> tuple[float, float]:
     """What the beam's return traffic would be worth, and how much of it would be sent. Its watts cost nothing."""
     system = budgets.return_system
-    noise_w = np.float64(budgets.return_noise_w[candidates.start[beam * system.sky.steps + step] + at])
+    noise_w = np.float64(budgets.return_noise_w[budgets.candidates.start[beam * system.sky.steps + step] + at])
     worth_mbps, _, sent_mbps = _net_mbps(system, budgets.return_beams, beam, step, slots, noise_w, np.inf, LEAST_PRICE)
     return worth_mbps, sent_mbps
 
@@ -112,45 +100,32 @@ def _slot_price(
 
 
 @inner
-def quote(
-    system: System,
-    beams: Beams,
-    candidates: Candidates,
-    budgets: Budgets,
-    prices: ResourcePrices,
-    choices: Choices,
-    workspace: Workspace,
-    beam: int,
-) -> None:
+def quote(budgets: Budgets, prices: ResourcePrices, choices: Choices, workspace: Workspace, beam: int) -> None:
     """Fill the workspace with each candidate's prices and net worth. A beam with no slots asks about one."""
+    system, beams, candidates = budgets.system, budgets.beams, budgets.candidates
     crowding = workspace.crowding
     for step in range(system.sky.steps):
         first = candidates.start[beam * system.sky.steps + step]
         slots = max(as_index(choices.slots[beam, step]), 1)
-        sends = choices.return_slots.shape[1] > 0 and budgets.return_beams.wants.demand_mbps[beam, step] > 0
-        asked_mbps = max(
-            beams.wants.demand_mbps[beam, step], sends * budgets.return_beams.wants.demand_mbps[beam, step]
-        )
+        return_mbps = budgets.return_beams.wants.demand_mbps[beam, step] if choices.return_slots.shape[1] else 0.0
+        asked_mbps = max(beams.wants.demand_mbps[beam, step], return_mbps)
         for at in range(candidates.start[beam * system.sky.steps + step + 1] - first):
             satellite = as_index(candidates.satellite[first + at])
             slot_price = _slot_price(system, prices, SLOTS, step, satellite, slots, crowding.slots_nearby[at, step])
             power_price = price_of(prices, step, satellite, POWER, choices.power_w[beam, step] / 2)
-            net_mbps, _, landing_mbps = _forward_mbps(
-                system, beams, candidates, budgets, beam, step, at, slots, power_price
-            )
+            net_mbps, _, landing_mbps = _forward_mbps(budgets, beam, step, at, slots, power_price)
             net_mbps -= slots * slot_price
             return_price = 0.0
-            if sends:
+            if return_mbps > 0:
                 width = max(as_index(choices.return_slots[beam, step]), 1)
                 nearby = crowding.return_slots_nearby[at, step]
                 return_price = _slot_price(budgets.return_system, prices, RETURN_SLOTS, step, satellite, width, nearby)
-                worth_mbps, sent_mbps = _return_mbps(candidates, budgets, beam, step, at, width)
+                worth_mbps, sent_mbps = _return_mbps(budgets, beam, step, at, width)
                 net_mbps += worth_mbps - width * return_price
                 landing_mbps = max(landing_mbps, sent_mbps)
             if prices.linked.shape[2]:
-                price, workspace.antenna[step, at] = landing_price(
-                    prices, step, satellite, beams.permits.gateways[beam], asked_mbps
-                )
+                allowed = beams.permits.gateways[beam]
+                price, workspace.antenna[step, at] = landing_price(prices, step, satellite, allowed, asked_mbps)
                 # A price above a Mbps's worth is paid on all that is asked, or a weak link would seem the better one.
                 excess = max(price - prices.first_price[FEEDER], 0.0)
                 net_mbps -= (price - excess) * landing_mbps + excess * asked_mbps
@@ -164,25 +139,14 @@ def quote(
 
 
 @inner
-def follow(
-    system: System,
-    beams: Beams,
-    candidates: Candidates,
-    budgets: Budgets,
-    choices: Choices,
-    workspace: Workspace,
-    beam: int,
-    widening: int,
-) -> float:
+def follow(budgets: Budgets, choices: Choices, workspace: Workspace, beam: int, widening: int) -> float:
     """Give the beam the power that suits the workspace's path with this many more slots, and return what that nets."""
     total_mbps = 0.0
-    for step in range(system.sky.steps):
-        at = workspace.trellis.path[step]
+    for step, at in enumerate(workspace.trellis.path):
         slots = choices.slots[beam, step] + widening
         if at >= 0 and not workspace.muted[step, at]:
-            net_mbps, choices.power_w[beam, step], served_mbps = _forward_mbps(
-                system, beams, candidates, budgets, beam, step, at, slots, workspace.power_price[step, at]
-            )
+            price = workspace.power_price[step, at]
+            net_mbps, choices.power_w[beam, step], served_mbps = _forward_mbps(budgets, beam, step, at, slots, price)
             if choices.antenna.shape[1]:
                 choices.landing_mbps[beam, step] = served_mbps
                 choices.antenna[beam, step] = workspace.antenna[step, at]
@@ -197,55 +161,45 @@ def _strides(now: int, most: int) -> tuple[int, int]:
 
 
 @inner
-def choose_width(
-    system: System,
-    beams: Beams,
-    candidates: Candidates,
-    budgets: Budgets,
-    choices: Choices,
-    workspace: Workspace,
-    beam: int,
-) -> float:
+def choose_width(budgets: Budgets, choices: Choices, workspace: Workspace, beam: int) -> float:
     """Widen or narrow the beam by a stride if that pays, and return the gain."""
-    wider, narrower = _strides(as_index(choices.slots[beam, 0]), system.spectrum.slots)
-    wider_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, wider)
-    narrower_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, narrower)
-    now_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, as_index(0))
+    wider, narrower = _strides(as_index(choices.slots[beam, 0]), budgets.system.spectrum.slots)
+    wider_mbps = follow(budgets, choices, workspace, beam, wider)
+    narrower_mbps = follow(budgets, choices, workspace, beam, narrower)
+    now_mbps = follow(budgets, choices, workspace, beam, as_index(0))
     if now_mbps >= max(wider_mbps, narrower_mbps):
         return 0.0
     widening = wider if wider_mbps > narrower_mbps else narrower
-    gain_mbps = follow(system, beams, candidates, budgets, choices, workspace, beam, widening) - now_mbps
-    for step in range(system.sky.steps):
+    gain_mbps = follow(budgets, choices, workspace, beam, widening) - now_mbps
+    for step in range(choices.slots.shape[1]):
         choices.slots[beam, step] += widening
     return gain_mbps
 
 
 @inner
-def _return_path_mbps(candidates: Candidates, budgets: Budgets, workspace: Workspace, beam: int, slots: int) -> float:
+def _return_path_mbps(budgets: Budgets, workspace: Workspace, beam: int, slots: int) -> float:
     """What a return band of this width nets along the workspace's path."""
     total_mbps = 0.0
     for step, at in enumerate(workspace.trellis.path):
         if at >= 0 and not workspace.muted[step, at]:
-            total_mbps += _return_mbps(candidates, budgets, beam, step, at, slots)[0]
+            total_mbps += _return_mbps(budgets, beam, step, at, slots)[0]
             total_mbps -= slots * workspace.return_slot_price[step, at]
     return total_mbps
 
 
 @inner
-def choose_return_width(
-    candidates: Candidates, budgets: Budgets, choices: Choices, workspace: Workspace, beam: int
-) -> float:
-    """As `choose_width`, which comes first. The beam then loads its feeder link as its busier direction does."""
+def choose_return_width(budgets: Budgets, choices: Choices, workspace: Workspace, beam: int) -> float:
+    """Choose the return band's width, after the forward one's. The busier direction then loads the feeder link."""
     best = now = as_index(choices.return_slots[beam, 0])
-    best_mbps = now_mbps = _return_path_mbps(candidates, budgets, workspace, beam, now)
+    best_mbps = now_mbps = _return_path_mbps(budgets, workspace, beam, now)
     for widening in _strides(now, budgets.return_system.spectrum.slots):
-        net_mbps = _return_path_mbps(candidates, budgets, workspace, beam, now + widening)
+        net_mbps = _return_path_mbps(budgets, workspace, beam, now + widening)
         if net_mbps > best_mbps:
             best = now + widening
             best_mbps = net_mbps
     for step, at in enumerate(workspace.trellis.path):
         choices.return_slots[beam, step] = best
         if at >= 0 and choices.antenna.shape[1]:
-            sent_mbps = _return_mbps(candidates, budgets, beam, step, at, best)[1]
+            sent_mbps = _return_mbps(budgets, beam, step, at, best)[1]
             choices.landing_mbps[beam, step] = max(choices.landing_mbps[beam, step], sent_mbps)
     return best_mbps - now_mbps

@@ -12,25 +12,18 @@ from satra.arrays import Bools, Floats, Ints
 from satra.kernels import kernel
 from satra.model.beams import Beams
 from satra.model.search import ParallelMap
-from satra.model.system import System
 from satra.stages.scheduling.common.candidates import Candidates
-from satra.stages.scheduling.priced.bidding import SweepSettings, sweep
+from satra.stages.scheduling.priced.bidding import State, sweep
+from satra.stages.scheduling.priced.budgets import Budgets
 from satra.stages.scheduling.priced.keeping import KeptBands
-from satra.stages.scheduling.priced.prices import Choices, ResourcePrices
+from satra.stages.scheduling.priced.prices import Choices
 from satra.stages.scheduling.priced.quoting import new_workspace
 
 _LEAST_SHARE = 0.25  # a smaller one would make a single beam look like a crowd
 _BEAMS_A_PAIR = 2400  # regions come in pairs, which two workers share evenly
 _MOST_PAIRS = 8
 
-Given = tuple[System, Beams, Candidates, KeptBands]  # no beam may have a band to keep, since booking one is a change
-
-
-class State(NamedTuple):
-    prices: ResourcePrices
-    choices: Choices
-    settings: SweepSettings
-    content: Bools
+Given = tuple[Budgets, KeptBands]  # no beam may have a band to keep, since booking one is a change
 
 
 class _Changes(NamedTuple):
@@ -42,7 +35,7 @@ class _Changes(NamedTuple):
 
 @kernel
 def _bidders(candidates: Candidates, steps: int, satellites: int, inside: Bools) -> Floats:
-    """By step and satellite, the beams that could take it: first those `inside`, then all."""
+    """Count the beams that could take each satellite at each step: first those `inside`, then all."""
     counts = np.zeros((2, steps, satellites))
     for beam in range(len(inside)):
         for step in range(steps):
@@ -53,23 +46,23 @@ def _bidders(candidates: Candidates, steps: int, satellites: int, inside: Bools)
 
 
 def _sweep_region(given: Given, job: tuple[State, Ints]) -> _Changes:
-    system, beams, candidates, kept_bands = given
+    budgets, kept_bands = given
     before, order = job
     inside = np.zeros(len(before.content), bool)
     inside[order] = True
-    own_bidders, bidders = _bidders(candidates, system.sky.steps, system.power_w.shape[1], inside)
+    steps, satellites = budgets.system.power_w.shape
+    own_bidders, bidders = _bidders(budgets.candidates, steps, satellites, inside)
     share = np.maximum(own_bidders / np.maximum(bidders, 1), _LEAST_SHARE)[..., None]
     prices = before.prices._replace(load=before.prices.load * share, capacity=before.prices.capacity * share)
-    content = before.content.copy()
     choices = Choices._make(column.copy() for column in before.choices)
-    workspace = new_workspace(system, len(content))
-    turns = sweep(system, beams, candidates, prices, kept_bands, choices, before.settings, workspace, order, content)
+    state = State(prices, choices, before.settings, before.content.copy())
+    turns = sweep(budgets, kept_bands, state, new_workspace(budgets.system, len(inside)), order)
     own = Choices._make(column[order] for column in choices)
-    return _Changes(prices.load - before.prices.load * share, own, content[order], turns)
+    return _Changes(prices.load - before.prices.load * share, own, state.content[order], turns)
 
 
 def _regions(beams: Beams, order: Ints, rng: np.random.Generator) -> list[Ints]:
-    """By longitude, from a random beam eastward. Each keeps the order."""
+    """Cut the beams into regions by longitude, from a random beam eastward. Each region keeps the order."""
     count = 2 * int(np.clip(round(len(order) / _BEAMS_A_PAIR), 1, _MOST_PAIRS))
     rank = np.argsort(np.argsort(np.arctan2(beams.centre_km[order, 1], beams.centre_km[order, 0]), kind="stable"))
     region = (rank + rng.integers(len(order))) % len(order) * count // len(order)
@@ -78,7 +71,7 @@ def _regions(beams: Beams, order: Ints, rng: np.random.Generator) -> list[Ints]:
 
 def sweep_regions(given: Given, state: State, order: Ints, rng: np.random.Generator, parallel_map: ParallelMap) -> int:
     """Change the state as `sweep` does, and return the turns taken."""
-    regions = _regions(given[1], order, rng)
+    regions = _regions(given[0].beams, order, rng)
     answers = parallel_map(_sweep_region, given, [(state, region) for region in regions])
     for region, changes in zip(regions, answers, strict=True):
         state.prices.load[:] += changes.load

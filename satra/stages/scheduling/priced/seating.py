@@ -89,5 +89,5 @@ def look_at(system: System, beams: Beams, seating: Seating, beam: int, satellite
 
 @inner
 def is_free(system: System, seating: Seating, colour: int) -> bool:
-    """After `look_at`."""
+    """Whether the beam of the last `look_at` may take this colour."""
     return bool(seating.rival[colour] == FREE and seating.users[colour] < system.payloads.strictest.reuses)

@@ -11,14 +11,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from satra.model.plan import Schedule
-from satra.model.search import Result, Search
+from satra.model.search import Search
 from satra.scenario.limits import MOST_ITERATIONS
-from satra.scenario.settings import Scenario
-from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring.problem import Ring, centred, population_costs
-from satra.stages.scheduling.ring.solving import RingOptions, Starts, scaled_count, solve_ring
-from satra.stages.scheduling.ring.windows import require_ring
+from satra.stages.scheduling.ring.solving import RingOptions, Starts, ring_method, scaled_count
 
 
 class Options(RingOptions):
@@ -59,9 +55,4 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     return Starts(best_s, curve, {"iterations": len(curve)})
 
 
-def check_scenario(scenario: Scenario, options: Options) -> None:
-    require_ring(scenario, "cross_entropy")
-
-
-def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    return solve_ring("cross_entropy", find_starts, problem, options, search)
+check_scenario, solve = ring_method("cross_entropy", find_starts)

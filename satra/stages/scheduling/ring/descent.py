@@ -13,13 +13,11 @@ from scipy.sparse import csr_array
 from satra.arrays import Floats, Ints
 from satra.kernels import inner, kernel
 from satra.kernels.randomness import below, new_stream, uniform
-from satra.model.plan import Schedule
-from satra.model.search import Result, Search
-from satra.scenario.settings import Scenario
-from satra.stages.scheduling.problem import SchedulingProblem
+from satra.model.search import Search
 from satra.stages.scheduling.ring.problem import TOUCH_S, Ring, centred, cost, costs
-from satra.stages.scheduling.ring.solving import RingOptions, Starts, scaled_count, solve_ring
-from satra.stages.scheduling.ring.windows import require_ring
+from satra.stages.scheduling.ring.solving import RingOptions, Starts, ring_method, scaled_count
+
+Options = RingOptions
 
 _PAIR_VISITS = 750_000  # the work on few beams
 _LEAST_SWEEPS = 2
@@ -32,12 +30,8 @@ _SAMPLED_BEAMS = 100
 _LONGEST_STRIDE = 5
 
 
-class Options(RingOptions):
-    pass
-
-
 class Circle(NamedTuple):
-    """The starts, also in their order round the period; then scratch space."""
+    """The beams' starts, also in their order round the period, and scratch space."""
 
     starts_s: Floats  # by beam
     phase_s: Floats  # rising
@@ -53,13 +47,8 @@ def _line_up(ring: Ring, circle: Circle, beam: int, way: int) -> int:
     origin_s = (ring.earliest_s[beam] - ring.stay_s if way > 0 else ring.latest_s[beam] + ring.stay_s) % ring.period_s
     span_s = ring.latest_s[beam] - ring.earliest_s[beam] + 2 * ring.stay_s
     beams = len(circle.beam)
-    at = 0
-    high = beams
     own = ring.channels[beam]
-    while at < high:
-        middle = (at + high) >> 1
-        at, high = (middle + 1, high) if circle.phase_s[middle] < origin_s else (at, middle)
-    at = at - (way < 0)
+    at = np.searchsorted(circle.phase_s, origin_s) - (way < 0)
     total = 0
     for count in range(beams):
         if at < 0 or at == beams:
@@ -176,7 +165,7 @@ def _throw(ring: Ring, starts_s: Floats, beat_s: float, share: float, stream: In
 
 
 def _sample(ring: Ring) -> Ring:
-    """Some of the beams, evenly through the widths."""
+    """The ring with only some of its beams, taken evenly through the widths."""
     count = len(ring.channels)
     kept = np.sort(np.argsort(-ring.channels, kind="stable")[:: min(count // _SAMPLED_BEAMS + 1, _LONGEST_STRIDE)])
     close = csr_array((np.ones(len(ring.close), bool), ring.close, ring.close_start), (count, count))[kept][:, kept]
@@ -219,9 +208,4 @@ def find_starts(ring: Ring, options: RingOptions, search: Search[Any]) -> Starts
     return Starts(best_s, curve, {"sweeps": done})
 
 
-def check_scenario(scenario: Scenario, options: Options) -> None:
-    require_ring(scenario, "descent")
-
-
-def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    return solve_ring("descent", find_starts, problem, options, search)
+check_scenario, solve = ring_method("descent", find_starts)

@@ -16,15 +16,11 @@ from pydantic import Field
 
 from satra.arrays import Floats
 from satra.errors import InputError
-from satra.model.plan import Schedule
-from satra.model.search import Result, Search
-from satra.scenario.settings import Scenario
+from satra.model.search import Search
 from satra.stages.programs import WarmHiGHS
-from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring import descent
 from satra.stages.scheduling.ring.problem import TOUCH_S, Ring, centred, cost
-from satra.stages.scheduling.ring.solving import RingOptions, Starts, solve_ring
-from satra.stages.scheduling.ring.windows import require_ring
+from satra.stages.scheduling.ring.solving import RingOptions, Starts, ring_method
 
 _MOST_OPEN_PAIRS = 150_000  # more take minutes and gigabytes merely to state
 _MOST_BEAMS_FOR_TRIPLES = 60
@@ -35,7 +31,7 @@ class Options(RingOptions):
 
 
 class Order(NamedTuple):
-    """If it is chosen, `later` starts at least `lag_s` after `earlier`, and the two do not overlap."""
+    """An order of two beams: `later` starts at least `lag_s` after `earlier`, and the two do not overlap."""
 
     earlier: int
     later: int
@@ -94,7 +90,7 @@ def _forbid_chains(ring: Ring, program: Any, orders: list[Order], chosen: list[A
 
 
 def _state(ring: Ring, orders: list[Order], known_s: Floats) -> tuple[Any, list[Any]]:
-    """Times are in stays, which keeps the coefficients near 1."""
+    """The program and its binaries. Times are in stays, which keeps the coefficients near 1."""
     program = pulp.LpProblem("ring", pulp.LpMinimize)
     starts = []
     chosen = []
@@ -119,7 +115,7 @@ def _state(ring: Ring, orders: list[Order], known_s: Floats) -> tuple[Any, list[
 
 
 def _earliest_starts(ring: Ring, orders: list[Order]) -> Floats:
-    """The solver's own times meet the orders only within its tolerance. These meet them exactly."""
+    """The earliest starts that meet the orders exactly. The solver's own do so only within its tolerance."""
     starts_s = ring.earliest_s.copy()
     for _ in starts_s:
         before_s = starts_s.copy()
@@ -140,10 +136,8 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
         with_no_order = curve[0] + sum(order.saving for order in orders if _is_met(order, best_s))
         program, chosen = _state(ring, orders, best_s)
         program.solve(WarmHiGHS(msg=False, timeLimit=options.time_limit_s, gapRel=0))
-        found_s = _earliest_starts(
-            ring, [order for order, one in zip(orders, chosen, strict=True) if (one.varValue or 0) > 0.5]
-        )
-        best_s = min(best_s, found_s, key=lambda starts_s: cost(ring, starts_s))
+        taken = [order for order, one in zip(orders, chosen, strict=True) if (one.varValue or 0) > 0.5]
+        best_s = min(best_s, _earliest_starts(ring, taken), key=lambda starts_s: cost(ring, starts_s))
         curve.append(cost(ring, best_s))
         most_saved = min(-program.solverModel.getInfo().mip_dual_bound, sum(order.saving for order in orders))
         floor = max(2 * math.ceil((with_no_order - most_saved) / 2 - 1e-3), 0)  # costs are even
@@ -157,9 +151,4 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     return Starts(best_s, curve, figures)
 
 
-def check_scenario(scenario: Scenario, options: Options) -> None:
-    require_ring(scenario, "exact")
-
-
-def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    return solve_ring("exact", find_starts, problem, options, search)
+check_scenario, solve = ring_method("exact", find_starts)

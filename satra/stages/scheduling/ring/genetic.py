@@ -13,14 +13,10 @@ from pymoo.core.problem import Problem
 from pymoo.operators.crossover.ux import UniformCrossover
 
 from satra.arrays import Floats
-from satra.model.plan import Schedule
-from satra.model.search import ParallelMap, Result, Search
+from satra.model.search import ParallelMap, Search
 from satra.scenario.limits import MOST_ITERATIONS
-from satra.scenario.settings import Scenario
-from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring.problem import Ring, mutate, population_costs
-from satra.stages.scheduling.ring.solving import RingOptions, Starts, scaled_count, solve_ring
-from satra.stages.scheduling.ring.windows import require_ring
+from satra.stages.scheduling.ring.solving import RingOptions, Starts, ring_method, scaled_count
 
 
 class Options(RingOptions):
@@ -70,9 +66,4 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     return Starts(algorithm.opt[0].X, curve, {"generations": generations})
 
 
-def check_scenario(scenario: Scenario, options: Options) -> None:
-    require_ring(scenario, "genetic")
-
-
-def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    return solve_ring("genetic", find_starts, problem, options, search)
+check_scenario, solve = ring_method("genetic", find_starts)

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 import pandas as pd
 from pydantic import Field
 
 from satra.arrays import Floats
+from satra.errors import InputError
 from satra.model.plan import Schedule
 from satra.model.search import MethodOptions, Result, Search
+from satra.scenario.settings import Scenario
 from satra.stages.scheduling.common.completion import complete
 from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring.problem import Ring, centred, cost
@@ -32,19 +35,15 @@ class Starts:
     figures: dict[str, Any] = field(default_factory=dict)
 
 
-Options = TypeVar("Options", bound=RingOptions)
+StartSearch = Callable[[Ring, Any, Search[Any]], Starts]  # it takes the method's own options
 
 
 def scaled_count(count: int, search: Search[Any]) -> int:
     return max(round(count * search.effort), 1)
 
 
-def solve_ring(
-    method: str,
-    find_starts: Callable[[Ring, Options, Search[Any]], Starts],
-    problem: SchedulingProblem,
-    options: Options,
-    search: Search[Schedule],
+def _solve(
+    method: str, find_starts: StartSearch, problem: SchedulingProblem, options: RingOptions, search: Search[Schedule]
 ) -> Result[Schedule]:
     orbit = ring_orbit(problem.constellation, method)
     ring, short = build_ring(problem, orbit, options.spectral_efficiency, search.map)
@@ -62,3 +61,14 @@ def solve_ring(
         "convergence": pd.DataFrame({"iteration": range(len(found.curve)), "cost": found.curve}),
     }
     return Result(result.solution, result.figures, tables)
+
+
+def _check_scenario(method: str, scenario: Scenario, options: RingOptions) -> None:
+    if scenario.tracks:
+        raise InputError(f"scheduling.method: {method} is for beams that stand still, and takes no tracks. Use priced")
+    ring_orbit(scenario.constellation, method)
+
+
+def ring_method(method: str, find_starts: StartSearch) -> tuple[Callable[..., None], Callable[..., Result[Schedule]]]:
+    """The `check_scenario` and the `solve` of a method that searches for starts."""
+    return partial(_check_scenario, method), partial(_solve, method, find_starts)

@@ -11,14 +11,10 @@ import numpy as np
 from pydantic import Field
 
 from satra.arrays import Floats
-from satra.model.plan import Schedule
-from satra.model.search import Result, Search
+from satra.model.search import Search
 from satra.scenario.limits import MOST_ITERATIONS
-from satra.scenario.settings import Scenario
-from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring.problem import Ring, mutate, population_costs, random_starts
-from satra.stages.scheduling.ring.solving import RingOptions, Starts, scaled_count, solve_ring
-from satra.stages.scheduling.ring.windows import require_ring
+from satra.stages.scheduling.ring.solving import RingOptions, Starts, ring_method, scaled_count
 
 
 class Options(RingOptions):
@@ -33,7 +29,7 @@ class Options(RingOptions):
 
 
 class Swarm(NamedTuple):
-    """By particle."""
+    """The state of each particle."""
 
     starts_s: Floats
     velocity_s: Floats
@@ -66,9 +62,8 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     iterations = scaled_count(options.iterations, search)
     starts_s = random_starts(ring, rng, options.population)
     found = population_costs(ring, starts_s, search.map)
-    swarm = Swarm(
-        starts_s, rng.uniform(-1, 1, starts_s.shape) * options.max_speed * ring.period_s, found, starts_s, found
-    )
+    velocity_s: Floats = rng.uniform(-1, 1, starts_s.shape) * options.max_speed * ring.period_s
+    swarm = Swarm(starts_s, velocity_s, found, starts_s, found)
     curve = [float(found.min())]
     for done in range(iterations):
         starts_s, velocity_s = _fly(ring, swarm, options, rng)
@@ -80,9 +75,4 @@ def find_starts(ring: Ring, options: Options, search: Search[Any]) -> Starts:
     return Starts(swarm.best_starts_s[swarm.best_cost.argmin()], curve, {"iterations": iterations})
 
 
-def check_scenario(scenario: Scenario, options: Options) -> None:
-    require_ring(scenario, "swarm")
-
-
-def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
-    return solve_ring("swarm", find_starts, problem, options, search)
+check_scenario, solve = ring_method("swarm", find_starts)

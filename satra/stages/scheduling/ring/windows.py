@@ -1,4 +1,4 @@
-"""From a scheduling problem to the ring's problem, and from start times back to a schedule."""
+"""The ring's problem is made from a scheduling problem, and its start times are turned back into a schedule."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from satra.model.beams import Beams
 from satra.model.search import ParallelMap, index_chunks
 from satra.rules.clash import farthest_within_km
 from satra.rules.holding import holding
-from satra.scenario.settings import ConstellationSettings, Scenario
+from satra.scenario.settings import ConstellationSettings
 from satra.stages.scheduling.problem import SchedulingProblem
 from satra.stages.scheduling.ring.problem import Ring
 
@@ -35,7 +35,7 @@ class Orbit(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """By beam: the longitudes over which a satellite is above the mask of every member."""
+    """The longitudes over which a satellite is above the mask of every member of each beam."""
 
     west_rad: Floats
     east_rad: Floats
@@ -65,12 +65,6 @@ def ring_orbit(settings: ConstellationSettings | None, method: str) -> Orbit:
     radius_km = EQUATOR_KM + shell.altitude_km
     inertial_rad_s = math.sqrt(GRAVITY_KM3_S2 / radius_km**3) * (-1 if shell.inclination_deg else 1)
     return Orbit(radius_km, inertial_rad_s - EARTH_RATE_RAD_S, shell.satellites)
-
-
-def require_ring(scenario: Scenario, method: str) -> None:
-    if scenario.tracks:
-        raise InputError(f"scheduling.method: {method} is for beams that stand still, and takes no tracks. Use priced")
-    ring_orbit(scenario.constellation, method)
 
 
 def _half_window_rad(orbit: Orbit, sites_km: Floats, sin_mask: float) -> Floats:
@@ -156,9 +150,7 @@ def _close_lists(
 def build_ring(
     problem: SchedulingProblem, orbit: Orbit, efficiency: float, parallel_map: ParallelMap
 ) -> tuple[Ring, Bools]:
-    """Also says which beams have a window shorter than a stay. Theirs is centred, and has gaps at both ends."""
-    spectrum = problem.system.spectrum
-    payload = problem.system.payloads.strictest
+    """The ring's problem, and which beams have a window shorter than a stay. Such a stay is centred, with two gaps."""
     stay_s = orbit.period_s / orbit.satellites
     windows = find_windows(orbit, problem.beams, float(problem.system.sky.sin_mask[0]))
     first_rad, last_rad = windows if orbit.rate_rad_s > 0 else windows[::-1]
@@ -166,21 +158,22 @@ def build_ring(
     latest_s = last_rad / orbit.rate_rad_s - stay_s
     short = latest_s < earliest_s
     middle_s = (earliest_s + latest_s) / 2
-    channels = np.ceil(problem.beams.wants.demand_mbps.max(axis=1) / efficiency / (spectrum.slot_ghz * 1e3) - 1e-9)
+    peak_mhz = problem.beams.wants.demand_mbps.max(axis=1) / efficiency
+    channels = np.ceil(peak_mhz / (problem.system.spectrum.slot_ghz * 1e3) - 1e-9)
     ring = Ring(
         orbit.period_s,
         stay_s,
         np.where(short, middle_s, earliest_s),
         np.where(short, middle_s, latest_s),
         (channels * (windows.east_rad > windows.west_rad)).astype(np.int64),
-        payload.reuses,
+        problem.system.payloads.strictest.reuses,
         *_close_lists(problem, orbit, windows, parallel_map),
     )
     return ring, short
 
 
 def snap(problem: SchedulingProblem, orbit: Orbit, starts_s: Floats) -> Ints:
-    """By beam and step: the satellite. A handover moves to the nearest edge of a step that is inside the window."""
+    """Each beam's satellite at each step. A handover moves to the nearest edge of a step that is inside the window."""
     system = problem.system
     count = orbit.satellites
     x_km, y_km, _ = system.sky.knots_km[0].T
