@@ -21,18 +21,15 @@ from satra.kernels.randomness import new_stream, uniform
 from satra.model.beams import Placement
 from satra.model.search import Result, Search, index_chunks
 from satra.stages.placement.common.footprint import build_placeable
-from satra.stages.placement.common.groups import (
-    Cover,
+from satra.stages.placement.common.groups import Cover, Placeable, centred, middles, split_to_fit
+from satra.stages.placement.common.options import BeamOptions
+from satra.stages.placement.common.partners import (
     Neighbourhood,
-    Placeable,
+    are_partners,
     build_neighbourhood,
-    centred,
     components,
     find_partners,
-    middles,
-    split_to_fit,
 )
-from satra.stages.placement.common.options import BeamOptions
 from satra.stages.placement.problem import PlacementProblem, no_beams, placement_from
 
 _MOST_EDGES = 100_000  # in a part whose cliques are all listed
@@ -56,11 +53,11 @@ class CliqueCover(NamedTuple):
     too_wide: int
 
 
-def _all_cliques(placeable: Placeable, near: Neighbourhood, terminals: Ints, found: Ints) -> list[list[int]] | None:
+def _all_cliques(near: Neighbourhood, terminals: Ints, found: Ints) -> list[list[int]] | None:
     """The maximal cliques of a part, or None if there are too many."""
     graph: nx.Graph = nx.Graph()
     for terminal in terminals.tolist():
-        partners = _partners(placeable, near, terminal, found)
+        partners = _partners(near, terminal, found)
         graph.add_edges_from(zip(itertools.repeat(terminal), partners[partners > terminal].tolist()))
     cliques = []
     room = _MOST_ENTRIES * len(terminals)
@@ -72,34 +69,30 @@ def _all_cliques(placeable: Placeable, near: Neighbourhood, terminals: Ints, fou
 
 
 @kernel
-def _partners(placeable: Placeable, near: Neighbourhood, terminal: int, found: Ints) -> Ints:
-    return found[: find_partners(near, placeable.site_km, placeable.reach_km, terminal, found)]
+def _partners(near: Neighbourhood, terminal: int, found: Ints) -> Ints:
+    return found[: find_partners(near, terminal, found)]
 
 
 @kernel
-def _grow_clique(placeable: Placeable, near: Neighbourhood, seed: int, found: Ints, stream: Ints) -> Ints:
+def _grow_clique(near: Neighbourhood, seed: int, found: Ints, stream: Ints) -> Ints:
     """A maximal clique with `seed` in it, grown outward from a random place within its reach."""
-    partners = _partners(placeable, near, seed, found)
-    site = row(placeable.site_km, seed)
+    partners = _partners(near, seed, found)
     shift = (uniform(stream) - 0.5, uniform(stream) - 0.5, uniform(stream) - 0.5)
-    middle = plus(site, scaled(shift, 2 * placeable.reach_km[seed]))
-    away_km2 = np.array([distance_squared(middle, row(placeable.site_km, other)) for other in partners])
+    middle = plus(row(near.site_km, seed), scaled(shift, 2 * near.reach_km[seed]))
+    away_km2 = np.array([distance_squared(middle, row(near.site_km, other)) for other in partners])
     clique = np.full(len(partners) + 1, seed)
     count = 1
     for other in partners[np.argsort(away_km2)]:
-        place = row(placeable.site_km, other)
         at = count - 1
-        while at and distance_squared(place, row(placeable.site_km, clique[at])) <= (
-            (placeable.reach_km[other] + placeable.reach_km[clique[at]]) ** 2
-        ):
+        while at and are_partners(near.site_km, near.reach_km, other, clique[at]):
             at -= 1
         if not at:
             clique[count] = other
-            count = count + 1
+            count += 1
     return clique[:count]
 
 
-def _some_cliques(placeable: Placeable, near: Neighbourhood, terminals: Ints, found: Ints, seed: int) -> list[Ints]:
+def _some_cliques(near: Neighbourhood, terminals: Ints, found: Ints, seed: int) -> list[Ints]:
     """Maximal cliques, until each terminal has been in a set number of them."""
     times = np.zeros(len(found), np.int64)
     stream = new_stream(seed)
@@ -107,7 +100,7 @@ def _some_cliques(placeable: Placeable, near: Neighbourhood, terminals: Ints, fo
     for wanted in range(1, _SAMPLES_A_TERMINAL + 1):
         for terminal in terminals[times[terminals] < wanted]:
             if times[terminal] < wanted:
-                cliques.append(_grow_clique(placeable, near, terminal, found, stream))
+                cliques.append(_grow_clique(near, terminal, found, stream))
                 times[cliques[-1]] += 1
     return cliques
 
@@ -115,18 +108,18 @@ def _some_cliques(placeable: Placeable, near: Neighbourhood, terminals: Ints, fo
 def find_cliques(placeable: Placeable, seed: int) -> Cliques:
     near = build_neighbourhood(placeable.site_km, placeable.reach_km)
     found = np.empty(len(placeable.reach_km), np.int64)
-    part, degree = components(near, placeable.site_km, placeable.reach_km)
+    part, degree = components(near)
     start, member = grouped(part, int(part.max()) + 1)
     cliques: list[Ints | list[int]] = []
     sampled = np.zeros(len(part), bool)
     for terminals, ends in zip(np.split(member, start[1:-1]), np.bincount(part, degree), strict=True):
         if ends == len(terminals) * (len(terminals) - 1):
             cliques.append(terminals)
-        elif ends <= 2 * _MOST_EDGES and (listed := _all_cliques(placeable, near, terminals, found)):
+        elif ends <= 2 * _MOST_EDGES and (listed := _all_cliques(near, terminals, found)):
             cliques += listed
         else:
             sampled[terminals] = True
-    cliques += _some_cliques(placeable, near, np.flatnonzero(sampled), found, seed)
+    cliques += _some_cliques(near, np.flatnonzero(sampled), found, seed)
     return Cliques(offsets(np.array([len(clique) for clique in cliques])), np.concatenate(cliques), int(sampled.sum()))
 
 
@@ -149,13 +142,13 @@ def take_cliques(start: Ints, member: Ints, order: Ints, terminals: int) -> Ints
                 continue
             if collisions[clique] > allowed:
                 waiting[left] = clique
-                left = left + 1
+                left += 1
                 continue
             for terminal in members:
                 beam[terminal] = taken if beam[terminal] < 0 else beam[terminal]
             taken += 1
         waiting = waiting[:left]
-        allowed = allowed + 1
+        allowed += 1
     return beam
 
 

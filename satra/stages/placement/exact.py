@@ -15,10 +15,10 @@ from satra.errors import InputError
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
 from satra.stages.placement.common.discs import Discs, maximal_discs
-from satra.stages.placement.common.footprint import build_placeable, keep_in_sight
+from satra.stages.placement.common.footprint import build_placeable, result_in_sight
 from satra.stages.placement.common.groups import Cover, Placeable, centred
 from satra.stages.placement.common.options import BeamOptions
-from satra.stages.placement.problem import PlacementProblem, no_beams, placement_from
+from satra.stages.placement.problem import PlacementProblem, no_beams
 
 MOST_TERMINALS = 1000
 _MOST_CHOICES = 1_000_000  # of a beam for a terminal
@@ -37,7 +37,7 @@ def _refuse(what: str, limit: int, found: int) -> InputError:
 
 
 def _beams_needed(demand_mbps: Floats, most_mbps: float) -> int:
-    """By first fit, so no subset of these terminals needs more."""
+    """The beams that these terminals fill by first fit, so that no subset of them needs more."""
     loads: list[float] = []
     for demand in sorted(demand_mbps, reverse=True):
         at = next((at for at, load in enumerate(loads) if load + demand <= most_mbps), len(loads))
@@ -109,11 +109,6 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
         return Result(no_beams(problem))
     placeable = build_placeable(problem, options)
     cover, least = exact_cover(placeable, options.time_limit_s)
-    in_sight = keep_in_sight(problem, placeable, cover)
-    figures = {
-        "beams": len(in_sight.centre_km),
-        "lower_bound_beams": least,
-        "beams_added_for_sight": len(in_sight.centre_km) - len(cover.centre_km),
-        "cut_short_by_time_limit": least < len(cover.centre_km),
-    }
-    return Result(placement_from(problem, *in_sight), figures)
+    result = result_in_sight(problem, placeable, cover, least)
+    result.figures["cut_short_by_time_limit"] = least < len(cover.centre_km)
+    return result

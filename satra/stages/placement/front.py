@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from satra.arrays import Floats, Ints
-from satra.geometry.vectors import distance_squared, row
+from satra.geometry.vectors import Vector, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
@@ -27,6 +27,7 @@ from satra.stages.placement.common.groups import (
     nearest_beams,
     set_row,
 )
+from satra.stages.placement.common.partners import are_partners
 from satra.stages.placement.common.trade import ROUNDING, TradeOptions, choose_point, slot_mbps, slots_of
 from satra.stages.placement.problem import PlacementProblem, no_beams
 
@@ -37,7 +38,7 @@ _MOST_MERGES_A_SLOT = 8
 
 
 class Merges(NamedTuple):
-    """In the order of the front. A beam is known by one of its terminals."""
+    """The merges, in the order of the front. A beam is known by one of its terminals."""
 
     into: Ints
     merged: Ints
@@ -56,32 +57,26 @@ class _Beams(NamedTuple):
 
 
 @inner
-def _widen(placeable: Placeable, beams: _Beams, centre: Floats, members: Ints, count: int, other: int) -> int:
-    """Add a beam to the first `count` members if one centre holds them all. Returns how many there are then."""
-    total = gather(beams.following, other, members, count)
+def _widen(placeable: Placeable, centre: Vector, members: Ints, count: int, total: int) -> tuple[Vector, bool]:
+    """A centre for `total` members, of which `centre` holds the first `count`, and whether it holds them all."""
     inside = True
-    for at in range(count, total):
-        if not holds(placeable, row(centre, 0), members[at]):
+    for added in members[count:total]:
+        if not holds(placeable, centre, added):
             inside = False
-            site = row(placeable.site_km, members[at])
-            for before in range(count):
-                together_km = placeable.reach_km[members[at]] + placeable.reach_km[members[before]]
-                if distance_squared(site, row(placeable.site_km, members[before])) > together_km**2:
-                    return count
-    if not inside:
-        for at in range(total):
-            members[total + at] = members[at]
-        middle, fits = middle_of(placeable, members[total:], total)
-        if not fits:
-            return count
-        set_row(centre, 0, middle)
-    return total
+            for member in members[:count]:
+                if not are_partners(placeable.site_km, placeable.reach_km, added, member):
+                    return centre, False
+    if inside:
+        return centre, True
+    for at in range(total):
+        members[total + at] = members[at]
+    return middle_of(placeable, members[total:], total)
 
 
 @inner
-def _commit(beams: _Beams, beam: int, taken: Ints, centre: Floats) -> None:
-    for at in range(len(taken)):
-        other = last = taken[at]
+def _commit(beams: _Beams, beam: int, taken: Ints, centre: Vector) -> None:
+    for at, other in enumerate(taken):
+        last = other
         while beams.following[last] >= 0:
             last = beams.following[last]
         beams.following[last] = beams.following[beam]
@@ -95,7 +90,7 @@ def _commit(beams: _Beams, beam: int, taken: Ints, centre: Floats) -> None:
         beams.log[entry, 2] = at == len(taken) - 1
         beams.logged[0] += 1
     beams.waste[beam] -= 1
-    set_row(beams.centre_km, beam, row(centre, 0))
+    set_row(beams.centre_km, beam, centre)
 
 
 @inner
@@ -118,10 +113,9 @@ def _save_slots(placeable: Placeable, beams: _Beams, order: Ints, nearby: Ints, 
     """Each beam in turn saves all the slots that it can, each by at most so many merges."""
     members = np.empty(2 * len(beams.alive), np.int64)
     taken = np.empty(most_merges, np.int64)
-    centre = np.empty((1, 3))
     for at, beam in enumerate(order):
         while beams.alive[beam]:
-            set_row(centre, 0, row(beams.centre_km, beam))
+            centre = row(beams.centre_km, beam)
             count = gather(beams.following, beam, members, 0)
             merges = 0
             waste = beams.waste[beam]
@@ -133,9 +127,11 @@ def _save_slots(placeable: Placeable, beams: _Beams, order: Ints, nearby: Ints, 
                 other = nearby[at, place]
                 nearby[at, place] = -1
                 if other != beam and demand_mbps + beams.demand_mbps[other] <= placeable.most_mbps:
-                    before = count
-                    count = _widen(placeable, beams, centre, members, count, other)
-                    if count > before:
+                    total = gather(beams.following, other, members, count)
+                    middle, fits = _widen(placeable, centre, members, count, total)
+                    if fits:
+                        centre = middle
+                        count = total
                         taken[merges] = other
                         merges = merges + 1
                         waste = waste + beams.waste[other]
@@ -161,9 +157,8 @@ def find_merges(placeable: Placeable, load: Floats) -> Merges:
     for most_merges in (1, 1, 2, _MOST_MERGES_A_SLOT):
         left = np.flatnonzero(alive)
         order = left[np.argsort(waste[left] if most_merges == 1 else -waste[left], kind="stable")]
-        _save_slots(
-            placeable, beams, order, left[nearest_beams(centre_km[left], centre_km[order], _NEARBY)], most_merges
-        )
+        nearby = left[nearest_beams(centre_km[left], centre_km[order], _NEARBY)]
+        _save_slots(placeable, beams, order, nearby, most_merges)
     into, merged, saves = log[: logged[0]].T
     last = _beam_of(into, merged, count)
     by_beam_km = np.empty((int(alive.sum()), 3))
@@ -172,7 +167,7 @@ def find_merges(placeable: Placeable, load: Floats) -> Merges:
 
 
 def front_points(merges: Merges, load: Floats) -> tuple[Ints, Ints]:
-    """Slots and beams, both rising."""
+    """The slots and the beams of the front's points, both rising."""
     done = np.append(0, np.flatnonzero(merges.saves) + 1)
     return (slots_of(load).sum() - np.arange(len(done)))[::-1], (len(load) - done)[::-1]
 
@@ -189,12 +184,7 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     placeable = build_placeable(problem, options)
     load = placeable.demand_mbps / slot_mbps(problem.system)
     merges = find_merges(placeable, load)
-    slots, beams = front_points(merges, load)
+    points = front_points(merges, load)
     return choose_point(
-        problem,
-        options,
-        placeable,
-        (slots, beams),
-        lambda at: cover_with(placeable, merges, int(beams[at])),
-        search.map,
+        problem, options, placeable, points, lambda at: cover_with(placeable, merges, int(points[1][at])), search.map
     )

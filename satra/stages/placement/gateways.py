@@ -9,28 +9,24 @@ from satra.model.aiming import build_beams, gateway_traffic_mbps
 from satra.model.beams import Placement
 from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.instance import Instance
+from satra.stages.placement.common.new_beams import with_new_beams
 
 _PARTS_A_POLARIZATION = 2  # a beam is at most this share of the spectrum, so that it can be packed
 _MOST_SATELLITES = 2  # more beams than two satellites' spectrum would only stay dark
 
 
-def _with_gateway_beams(instance: Instance, gateways: pd.DataFrame, users: Placement) -> Placement:
+def _with_gateway_beams(instance: Instance, table: pd.DataFrame, users: Placement) -> Placement:
     """Each gateway gets beams in the users' band, sized by the traffic of the user beams nearest to it."""
     spectrum = instance.system().spectrum
     beams = build_beams(instance.system(), instance.terminals, users)
-    lat_deg = gateways.lat.to_numpy()
-    lon_deg = gateways.lon.to_numpy()
+    lat_deg = table.lat.to_numpy()
+    lon_deg = table.lon.to_numpy()
     peak_mbps = gateway_traffic_mbps(beams.centre_km, beams.wants.demand_mbps, ground_km(lat_deg, lon_deg)).max(axis=1)
     beam_mbps = max(spectrum.slots // _PARTS_A_POLARIZATION, 1) * spectrum.slot_mbaud * USUAL_EFFICIENCY
     most_beams = _MOST_SATELLITES * _PARTS_A_POLARIZATION * spectrum.polarizations
     gateway = np.repeat(np.arange(len(lat_deg)), np.minimum(np.ceil(peak_mbps / beam_mbps), most_beams).astype(int))
-    return users._replace(
-        lat_deg=np.concatenate([users.lat_deg, lat_deg[gateway]]),
-        lon_deg=np.concatenate([users.lon_deg, lon_deg[gateway]]),
-        number=np.concatenate([users.number, np.full(len(gateway), -1)]),
-        gateways=tuple(gateways.id.to_numpy()[gateway]),
-        gateway_gain=instance.gateway_gain,
-    )
+    placement = with_new_beams(users, lat_deg[gateway], lon_deg[gateway])
+    return placement._replace(gateways=tuple(table.id.to_numpy()[gateway]), gateway_gain=instance.gateway_gain)
 
 
 def _split_by_gateways(allowed: Ints, placement: Placement) -> Placement:
@@ -43,21 +39,16 @@ def _split_by_gateways(allowed: Ints, placement: Placement) -> Placement:
         left = {one: allowed[member[start[one]]]}  # by part: the gateways that its terminals still share
         for terminal in member[start[one] : start[one + 1]]:
             new = len(placement.number) + len(copied)
-            part = next((part for part, gateways in left.items() if (gateways & allowed[terminal]).any()), new)
+            part = next((part for part, shared in left.items() if (shared & allowed[terminal]).any()), new)
             if part == new:
                 copied.append(one)
             left[part] = left.get(part, allowed[terminal]) & allowed[terminal]
             beam[terminal] = part
-    return placement._replace(
-        lat_deg=np.append(placement.lat_deg, placement.lat_deg[copied]),
-        lon_deg=np.append(placement.lon_deg, placement.lon_deg[copied]),
-        number=np.append(placement.number, np.full(len(copied), -1)),
-        beam=beam,
-    )
+    return with_new_beams(placement, placement.lat_deg[copied], placement.lon_deg[copied])._replace(beam=beam)
 
 
 def for_gateways(instance: Instance, placement: Placement) -> Placement:
-    """New beams have no number yet. A placement that has been through here stays as it is."""
+    """The placement with the beams that the gateways need. One that has them stays as it is."""
     if instance.feeder:
         return _split_by_gateways(instance.terminals.gateways, placement)
     if instance.gateways is None or placement.gateways:

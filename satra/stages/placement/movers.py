@@ -1,10 +1,10 @@
-"""Gives the movers their beams, once a method has placed the fixed terminals.
+"""The movers get their beams once a method has placed the fixed terminals.
 
 A mover joins a fixed beam if it stays well inside. Otherwise it joins other movers that stay beside it for most of its
 time, or gets a beam of its own. Such a beam follows the middle of its active members, unless they hardly move.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,6 +17,7 @@ from satra.model.estimates import USUAL_EFFICIENCY
 from satra.model.system import System
 from satra.model.terminals import Terminals
 from satra.rules.permits import servable_steps
+from satra.stages.placement.common.new_beams import with_new_beams
 
 _SHARED_RADIUS = 0.6  # of the cone's at nadir: there the pattern has lost 1 dB
 _STILL_RADIUS = 0.15
@@ -31,8 +32,8 @@ class _Group:
 
     places_km: Floats  # by track, edge and axis; NaN where that track's mover is not active
     mbps: float
-    gateways: Ints
-    terminals: list[int] = field(default_factory=list)
+    gateway_set: Ints
+    terminals: list[int]
 
     @property
     def present(self) -> Bools:
@@ -40,7 +41,7 @@ class _Group:
 
     @property
     def centres_km(self) -> Floats:
-        """By edge; NaN where no one is active."""
+        """The middle of the movers at each edge, or NaN where no one is active."""
         return np.asarray(np.fmax.reduce(self.places_km) + np.fmin.reduce(self.places_km)) / 2
 
     def radius_km(self, centres_km: Floats) -> float:
@@ -48,9 +49,8 @@ class _Group:
 
     def joined(self, other: "_Group") -> "_Group":
         places_km = np.concatenate([self.places_km, other.places_km])
-        return _Group(
-            places_km, self.mbps + other.mbps, self.gateways & other.gateways, self.terminals + other.terminals
-        )
+        gateway_set = self.gateway_set & other.gateway_set
+        return _Group(places_km, self.mbps + other.mbps, gateway_set, self.terminals + other.terminals)
 
 
 def _alone(terminals: Terminals, terminal: int) -> _Group:
@@ -61,14 +61,14 @@ def _alone(terminals: Terminals, terminal: int) -> _Group:
     return _Group(places_km, float(terminals.demand.rate_mbps[terminal]), terminals.gateways[terminal], [terminal])
 
 
-def _can_land(gateways: Ints) -> bool:
-    return not len(gateways) or bool(gateways.any())
+def _can_land(gateway_set: Ints) -> bool:
+    return not len(gateway_set) or bool(gateway_set.any())
 
 
 def _joining_fixed_beams(
     terminals: Terminals, placement: Placement, movers: Ints, radius_km: float, most_mbps: float
 ) -> Ints:
-    """By terminal: its beam, now also for the movers that fit one."""
+    """Each terminal's beam, now also for the movers that fit a fixed one."""
     beam = placement.beam.copy()
     count = len(placement.number)
     if not count:
@@ -76,25 +76,23 @@ def _joining_fixed_beams(
     placed = beam >= 0
     centres_km = ground_km(placement.lat_deg, placement.lon_deg)
     load_mbps = np.bincount(beam[placed], terminals.demand.rate_mbps[placed], count)
-    gateways = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
-    np.bitwise_and.at(gateways, beam[placed], terminals.gateways[placed])
-    _, nearest = cKDTree(centres_km).query(
-        terminals.site_km[movers], range(1, _NEAREST + 1), distance_upper_bound=radius_km
-    )
+    gateway_sets = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
+    np.bitwise_and.at(gateway_sets, beam[placed], terminals.gateways[placed])
+    _, nearest = cKDTree(centres_km).query(terminals.site_km[movers], _NEAREST, distance_upper_bound=radius_km)
     for mover, hosts in zip(movers.tolist(), nearest, strict=True):
         for host in hosts[hosts < count]:
             own = _alone(terminals, mover)
-            fits = load_mbps[host] + own.mbps <= most_mbps and _can_land(gateways[host] & own.gateways)
+            fits = load_mbps[host] + own.mbps <= most_mbps and _can_land(gateway_sets[host] & own.gateway_set)
             if fits and own.radius_km(centres_km[host]) <= radius_km:
                 beam[mover] = host
                 load_mbps[host] += own.mbps
-                gateways[host] &= own.gateways
+                gateway_sets[host] &= own.gateway_set
                 break
     return beam
 
 
 def _convoys(terminals: Terminals, movers: Ints, radius_km: float, most_mbps: float) -> list[_Group]:
-    """Those that are active longest found the groups, and each of the others tries those of its nearest."""
+    """Group the movers. The longest active found the groups, and each of the others tries those of its nearest."""
     tracks = terminals.tracks
     movers = movers[np.argsort(-tracks.of(movers).active_steps(), kind="stable")]
     rows = tracks.row[movers]
@@ -103,9 +101,8 @@ def _convoys(terminals: Terminals, movers: Ints, radius_km: float, most_mbps: fl
     nearest = np.empty((len(movers), _NEAREST), np.int64)
     for one in np.unique(edge):
         there = np.flatnonzero(active[:, one])
-        _, found = cKDTree(tracks.km[rows[there], one]).query(
-            tracks.km[rows[edge == one], one], _NEAREST, distance_upper_bound=2 * radius_km
-        )
+        tree = cKDTree(tracks.km[rows[there], one])
+        _, found = tree.query(tracks.km[rows[edge == one], one], _NEAREST, distance_upper_bound=2 * radius_km)
         nearest[edge == one] = np.append(there, len(movers))[found]
     groups: list[_Group] = []
     group_of = np.empty(len(movers), np.int64)
@@ -114,7 +111,7 @@ def _convoys(terminals: Terminals, movers: Ints, radius_km: float, most_mbps: fl
         for other in group_of[nearest[at][nearest[at] < at]]:
             both = groups[other].joined(own)
             together = groups[other].present[own.present].mean() >= _LEAST_TOGETHER
-            fits = together and both.mbps <= most_mbps and _can_land(both.gateways)
+            fits = together and both.mbps <= most_mbps and _can_land(both.gateway_set)
             if fits and both.radius_km(both.centres_km) <= radius_km:
                 groups[other] = both
                 group_of[at] = other
@@ -139,13 +136,7 @@ def _with_groups(placement: Placement, groups: list[_Group], still_km: float) ->
         if group.radius_km(ground_km(*geodetic(middles_km[at])[:2])) > still_km:
             followed[index] = np.stack(geodetic(centres_km), axis=1)
     lat_deg, lon_deg, _ = geodetic(middles_km)
-    return placement._replace(
-        lat_deg=np.append(placement.lat_deg, lat_deg),
-        lon_deg=np.append(placement.lon_deg, lon_deg),
-        number=np.append(placement.number, np.full(len(groups), -1)),
-        beam=beam,
-        tracks=followed,
-    )
+    return with_new_beams(placement, lat_deg, lon_deg)._replace(beam=beam, tracks=followed)
 
 
 def _servable(system: System, terminals: Terminals, movers: Ints) -> Ints:
@@ -162,7 +153,7 @@ def with_own_beams(terminals: Terminals, placement: Placement, movers: Ints) -> 
 def with_movers(
     system: System, terminals: Terminals, placement: Placement, nadir_radius_km: float, link_mbps: float
 ) -> Placement:
-    """New beams have no number yet. A placement that has been through here stays as it is."""
+    """The placement with beams for its movers. One that has them stays as it is."""
     movers = terminals.tracks.movers
     if not len(movers) or not len(movers := _servable(system, terminals, movers[placement.beam[movers] < 0])):
         return placement

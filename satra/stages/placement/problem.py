@@ -31,7 +31,7 @@ from satra.stages.placement.gateways import for_gateways
 from satra.stages.placement.movers import with_movers
 from satra.stages.placement.scarcity import Scarcity, guess_scarcity
 
-_STRAY_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
+_LOW_PERCENT = 5  # so many satellites may fly lower than the beams are sized for
 
 
 class Judge(Protocol):
@@ -92,7 +92,7 @@ def apply_placement(instance: Instance, plan: Plan, placement: Placement) -> Pla
 
 
 def placement_flaws(problem: PlacementProblem, placement: Placement) -> Iterator[str]:
-    """The first flaw spares the later tests from arrays of the wrong form."""
+    """What is wrong with a placement. The first flaw spares the later tests from arrays of the wrong form."""
     beams = np.size(getattr(placement, "number", ()))
     by_beam = {"lat_deg": (-90.0, 90.0), "lon_deg": (-180.0, 180.0), "number": (-1, 2**31)}
     yield from array_flaws(placement, Placement, (beams,), by_beam)
@@ -107,13 +107,13 @@ def placement_flaws(problem: PlacementProblem, placement: Placement) -> Iterator
 
 
 def nadir_radius_km(system: System) -> float:
-    """The radius that a cone holds from straight above, for all satellites but a few low strays."""
+    """The radius that a cone holds from straight above, for all satellites but the lowest few."""
     knots_km = system.sky.knots_km
     radius_km = np.linalg.norm(knots_km[:: max(len(knots_km) // 50, 1)], axis=-1)
     altitude_km = radius_km[radius_km > MEAN_RADIUS_KM + 50] - EQUATOR_KM
     if not len(altitude_km):
         return 0.0
-    low_km = float(np.percentile(altitude_km, _STRAY_PERCENT, method="lower"))
+    low_km = float(np.percentile(altitude_km, _LOW_PERCENT, method="lower"))
     return low_km * math.sin(system.payloads.strictest.half_cone_rad / ANGLE_MARGIN**2)
 
 

@@ -18,9 +18,8 @@ def resume_placement(problem: PlacementProblem, boundary: Boundary) -> tuple[Pla
     left = (problem.terminals.tracks.row >= 0) | np.isin(earlier.beam, list(earlier.tracks))
     beam = np.where(left, -1, earlier.beam)
     start = Placement(earlier.lat_deg[:users], earlier.lon_deg[:users], earlier.number[:users].copy(), beam)
-    return replace(problem, change_cost_mbps=boundary.placement_cost_mbps), start._replace(
-        gateway_gain=earlier.gateway_gain
-    )
+    start = start._replace(gateway_gain=earlier.gateway_gain)
+    return replace(problem, change_cost_mbps=boundary.placement_cost_mbps), start
 
 
 def _centres(placement: Placement) -> list[tuple[str, float, float]]:

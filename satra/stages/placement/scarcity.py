@@ -29,7 +29,7 @@ class Scarcity(NamedTuple):
 
 
 def no_scarcity(terminals: int) -> Scarcity:
-    """With watts to spare."""
+    """The guess for satellites with watts to spare."""
     return Scarcity(np.full(terminals, USUAL_EFFICIENCY), np.inf)
 
 
@@ -42,13 +42,12 @@ class _Links(NamedTuple):
 
 
 def _usual_links(instance: Instance, system: System, covered: Bools, terminals: Ints) -> _Links:
-    """Of terminals drawn by their demand, each to its highest satellite at one of its steps."""
+    """The median link of terminals drawn by their demand, each to its highest satellite at one of its steps."""
     reached_mbps = np.cumsum(instance.terminals.demand.mean_mbps[terminals] + 1e-9)
     sample = terminals[np.searchsorted(reached_mbps, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * reached_mbps[-1])]
     sites_km = instance.terminals.site_km[sample]
+    gain = instance.terminals.gain
     climate = climate_at(instance.scenario, *lat_lon_deg(sites_km))
-    radio = system.radio
-    spectrum = system.spectrum
     links = []
     for at, (terminal, site_km) in enumerate(zip(sample, sites_km, strict=True)):
         steps = np.flatnonzero(covered[terminal])
@@ -57,14 +56,14 @@ def _usual_links(instance: Instance, system: System, covered: Bools, terminals: 
         range_km = np.linalg.norm(sight_km, axis=1)
         sine = np.where(system.available[step], sight_km @ site_km / range_km / np.linalg.norm(site_km), -1.0)
         best = int(sine.argmax())
-        attenuation_db = fade_db(climate, at, middle_ghz(spectrum), float(sine[best]))
-        noise_w = slot_noise_w_per_km2(radio, attenuation_db) * range_km[best] ** 2 / instance.terminals.gain[terminal]
+        attenuation_db = fade_db(climate, at, middle_ghz(system.spectrum), float(sine[best]))
+        noise_w = slot_noise_w_per_km2(system.radio, attenuation_db) * range_km[best] ** 2 / gain[terminal]
         links.append((noise_w, range_km[best], max(np.sum(sine > system.sky.sin_mask), 1)))
     return _Links(*map(float, np.median(np.array(links, float), axis=0)))
 
 
 def crowd_mbps(sites_km: Floats, demand_mbps: Floats, side_km: float) -> Floats:
-    """By site: the demand in a cube round it, as the mean over some shifted grids."""
+    """The demand in a cube round each site, as the mean over some shifted grids."""
     crowds = []
     for shift in (0.0, 0.25, 0.5, 0.75):
         cube = np.floor(sites_km / side_km + shift).astype(np.int64) @ np.array([1 << 40, 1 << 20, 1])
@@ -87,9 +86,8 @@ def guess_scarcity(instance: Instance, system: System, covered: Bools) -> Scarci
     balanced = np.interp(slot_w / (_REAL_LOSS * links.slot_noise_w), modcods.cost, modcods.efficiency)
     side_km = max(payload.separation_rad * links.range_km, 1.0)
     copies = 1.0 if instance.scenario.spectrum.retune == "never" else links.in_view**0.5
-    crowded = crowd_mbps(terminals.site_km, terminals.demand.peak_mbps, side_km) / (
-        copies * band_slots * spectrum.slot_mbaud
-    )
+    nearby_mbps = crowd_mbps(terminals.site_km, terminals.demand.peak_mbps, side_km)
+    crowded = nearby_mbps / (copies * band_slots * spectrum.slot_mbaud)
     gap = float(np.median(modcods.cost / (2**modcods.efficiency - 1)))
     efficiency = np.clip(np.maximum(balanced, crowded), LEAST_USEFUL_EFFICIENCY, USUAL_EFFICIENCY)
     return Scarcity(efficiency, payload.beam_power_w / (gap * _LOW_LINK * links.slot_noise_w))

@@ -16,7 +16,8 @@ from satra.geometry.earth import MEAN_RADIUS_KM, on_ground
 from satra.geometry.grid import find_near
 from satra.geometry.vectors import Vector, cross, distance_squared, dot, plus, row, scaled, unit
 from satra.kernels import inner, kernel
-from satra.stages.placement.common.groups import Neighbourhood, build_neighbourhood, find_partners, set_row
+from satra.stages.placement.common.groups import set_row
+from satra.stages.placement.common.partners import Neighbourhood, build_neighbourhood, find_partners
 
 _FLATTENING = 0.0034
 _JITTER = 1e-6  # of the reach, so that three circles never meet in one point
@@ -59,7 +60,7 @@ def _sine_of_chord(chord2: float) -> float:
 
 @inner
 def _crossings(caps: _Caps, own: int, partners: Ints, angle: Floats, crossed: Ints) -> tuple[int, int]:
-    """Where the circle enters (even places) and leaves others. Returns their count and the set's key at angle 0."""
+    """Note where the circle enters (even places) and leaves others. Return their count and the key at angle 0."""
     site = row(caps.point_km, own)
     east, north = _axes(unit(site))
     own2 = (caps.reach_km[own] / MEAN_RADIUS_KM) ** 2
@@ -109,14 +110,11 @@ def _arcs(caps: _Caps, near: Neighbourhood) -> _Arcs:
     crossed = np.empty(2 * terminals, np.int64)
     most = terminals
     for own in range(terminals):
-        most += find_partners(near, caps.point_km, caps.reach_km, own, found)
-    keys = np.empty(most, np.int64)
-    openings = np.empty(most, np.int64)
-    owners = np.empty(most, np.int64)
-    middles = np.empty(most)
+        most += find_partners(near, own, found)
+    arcs = _Arcs(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most))
     used = 0
     for own in range(terminals):
-        partners = found[: find_partners(near, caps.point_km, caps.reach_km, own, found)]
+        partners = found[: find_partners(near, own, found)]
         count, key = _crossings(caps, own, partners, angle, crossed)
         order = np.argsort(angle[:count])
         for at in range(max(count, 1)):
@@ -130,17 +128,17 @@ def _arcs(caps: _Caps, near: Neighbourhood) -> _Arcs:
                     continue
                 opening = caps.key[crossed[following]] - caps.key[own]
                 middle = angle[this] + (angle[following] - angle[this]) % math.tau / 2
-            keys[used] = key
-            openings[used] = opening
-            owners[used] = own
-            middles[used] = middle
+            arcs.key[used] = key
+            arcs.opening[used] = opening
+            arcs.owner[used] = own
+            arcs.angle[used] = middle
             used += 1
-    return _Arcs(keys[:used], openings[:used], owners[:used], middles[:used])
+    return _Arcs(arcs.key[:used], arcs.opening[:used], arcs.owner[:used], arcs.angle[:used])
 
 
 @kernel
 def _face_middles(caps: _Caps, arcs: _Arcs, order: Ints, first: Ints, end: Ints) -> Floats:
-    """A face is convex, so the mean of its arcs' middles is inside it."""
+    """A point in each face. A face is convex, so the mean of its arcs' middles is inside it."""
     point_km = np.empty((len(first), 3))
     for face in range(len(first)):
         total = (0.0, 0.0, 0.0)
@@ -176,7 +174,7 @@ def _list_members(caps: _Caps, near: Neighbourhood, point_km: Floats, member: In
                 size[disc] += 1
                 if len(member):
                     member[used] = terminal
-                    used = used + 1
+                    used += 1
     return size
 
 

@@ -14,11 +14,13 @@ from satra.geometry.sky import ANGLE_MARGIN, nearest_range_km
 from satra.geometry.vectors import Vector, distance_squared, row
 from satra.geometry.visibility import Tiles, build_tiles, shortlist, sight_cones, stays_in_sight
 from satra.kernels import inner, kernel
+from satra.model.beams import Placement
+from satra.model.search import Result
 from satra.model.system import System
 from satra.rules.holding import stays_in_cone
 from satra.stages.placement.common.groups import Cover, Placeable, centred
 from satra.stages.placement.common.options import BeamOptions
-from satra.stages.placement.problem import PlacementProblem, nadir_radius_km
+from satra.stages.placement.problem import PlacementProblem, nadir_radius_km, placement_from
 
 _ALWAYS = 0.999  # of the steps
 _LEAST_REACH_KM = 1e-3
@@ -37,9 +39,8 @@ def _closest_range_km(system: System, site_km: Floats, tiles: Tiles, floor_km: f
             limit_km = 0.0
             for index in members:
                 if closest_km[index] > floor_km:
-                    limit_km = max(
-                        limit_km, closest_km[index] + math.sqrt(distance_squared(first, row(site_km, index)))
-                    )
+                    apart_km = math.sqrt(distance_squared(first, row(site_km, index)))
+                    limit_km = max(limit_km, closest_km[index] + apart_km)
             for satellite in found[: shortlist(cones, first, found)]:
                 if system.available[step, satellite] and nearest_range_km(sky, satellite, step, first) < limit_km:
                     for index in members:
@@ -51,7 +52,7 @@ def _closest_range_km(system: System, site_km: Floats, tiles: Tiles, floor_km: f
 
 
 def reach_km(system: System, site_km: Floats) -> Floats:
-    """Never under the nadir radius: a few low strays must not shrink a beam, and scheduling passes them over."""
+    """Each site's reach, at least the nadir radius: scheduling passes over the few satellites that fly lower."""
     sine = math.sin(system.payloads.strictest.half_cone_rad / ANGLE_MARGIN**2)
     nadir_km = nadir_radius_km(system)
     closest_km = _closest_range_km(system, site_km, build_tiles(site_km), nadir_km / sine)
@@ -65,9 +66,9 @@ def build_placeable(problem: PlacementProblem, options: BeamOptions) -> Placeabl
 
 
 @inner
-def _carries(system: System, site_km: Floats, members: Ints, centre: Vector, satellite: int, step: int) -> bool:
-    for at in range(len(members)):
-        site = row(site_km, members[at]), row(site_km, members[at])
+def _holds(system: System, site_km: Floats, members: Ints, centre: Vector, satellite: int, step: int) -> bool:
+    for member in members:
+        site = row(site_km, member), row(site_km, member)
         if not stays_in_sight(system.sky, satellite, step, site):
             return False
         if not stays_in_cone(system, satellite, step, (centre, centre), site):
@@ -86,10 +87,8 @@ def _steps_carried(system: System, site_km: Floats, centre_km: Floats, start: In
             for beam in tiles.member[tiles.start[tile] : tiles.start[tile + 1]]:
                 members = member[start[beam] : start[beam + 1]]
                 centre = row(centre_km, beam)
-                for at in range(count):
-                    if system.available[step, found[at]] and _carries(
-                        system, site_km, members, centre, found[at], step
-                    ):
+                for at, satellite in enumerate(found[:count]):
+                    if system.available[step, satellite] and _holds(system, site_km, members, centre, satellite, step):
                         steps[beam] += 1
                         found[0], found[at] = found[at], found[0]  # it most likely carries the next beam too
                         break
@@ -97,7 +96,7 @@ def _steps_carried(system: System, site_km: Floats, centre_km: Floats, start: In
 
 
 def _losing(problem: PlacementProblem, placeable: Placeable, cover: Cover, asked: Bools) -> Ints:
-    """Those of the asked beams that no satellite can carry at too many steps, though a member is always in sight."""
+    """The asked beams that no satellite can carry at too many steps, though a member is always in sight."""
     least_steps = _ALWAYS * problem.system.sky.steps
     always = problem.covered.sum(axis=1)[problem.placeable] >= least_steps
     beams = np.flatnonzero(asked & (np.bincount(cover.beam, always) > 0))
@@ -105,12 +104,11 @@ def _losing(problem: PlacementProblem, placeable: Placeable, cover: Cover, asked
     place[beams] = np.arange(len(beams))
     centre_km = cover.centre_km[beams]
     lists = grouped(place[cover.beam], len(beams))
-    return beams[
-        _steps_carried(problem.system, placeable.site_km, centre_km, *lists, build_tiles(centre_km)) < least_steps
-    ]
+    steps = _steps_carried(problem.system, placeable.site_km, centre_km, *lists, build_tiles(centre_km))
+    return beams[steps < least_steps]
 
 
-def keep_in_sight(problem: PlacementProblem, placeable: Placeable, cover: Cover) -> Cover:
+def _keep_in_sight(problem: PlacementProblem, placeable: Placeable, cover: Cover) -> Cover:
     """Halve beams until each terminal that always sees a satellite is in a beam that always has one.
 
     A beam loses steps when its members see different satellites, or when a radius was set that no cone holds.
@@ -131,3 +129,11 @@ def keep_in_sight(problem: PlacementProblem, placeable: Placeable, cover: Cover)
         cover = centred(placeable, Cover(np.concatenate([cover.centre_km, cover.centre_km[halved]]), beam))
         asked = np.append(np.isin(np.arange(len(asked)), halved), np.ones(len(halved), bool))
     return cover
+
+
+def result_in_sight(problem: PlacementProblem, placeable: Placeable, cover: Cover, least: int) -> Result[Placement]:
+    """The result of a method that seeks the fewest beams, and has shown that `least` are needed."""
+    centre_km, beam = _keep_in_sight(problem, placeable, cover)
+    added = len(centre_km) - len(cover.centre_km)
+    figures = {"beams": len(centre_km), "lower_bound_beams": least, "beams_added_for_sight": added}
+    return Result(placement_from(problem, centre_km, beam), figures)

@@ -10,16 +10,16 @@ from scipy.spatial import cKDTree
 
 from satra.arrays import Floats, Ints, grouped
 from satra.geometry.circles import enclosing_circle
-from satra.geometry.grid import Grid, build_grid, find_near
 from satra.geometry.vectors import Vector, distance_squared, row
 from satra.kernels import inner, kernel
+from satra.stages.placement.common.partners import are_partners
 
 _NEARBY_BEAMS = 8
 _DISSOLVING_ROUNDS = 3
 
 
 class Placeable(NamedTuple):
-    """The placeable terminals."""
+    """The fixed terminals that some satellite can serve."""
 
     site_km: Floats
     reach_km: Floats  # how far from the terminal its beam's centre may be
@@ -32,11 +32,6 @@ class Cover(NamedTuple):
     beam: Ints  # by terminal
 
 
-class Neighbourhood(NamedTuple):
-    grid: Grid
-    longest_km: float  # of all reaches
-
-
 class Groups(NamedTuple):
     """Beams as linked lists of terminals. An empty beam has no head."""
 
@@ -46,63 +41,19 @@ class Groups(NamedTuple):
     demand_mbps: Floats
 
 
-def build_neighbourhood(site_km: Floats, reach_km: Floats) -> Neighbourhood:
-    return Neighbourhood(build_grid(site_km, 2 * float(np.median(reach_km))), float(reach_km.max()))
-
-
-@inner
-def find_partners(near: Neighbourhood, site_km: Floats, reach_km: Floats, terminal: int, found: Ints) -> int:
-    """Write into `found` the other terminals that one centre could hold with this one, and return how many."""
-    site = row(site_km, terminal)
-    count = 0
-    for at in range(find_near(near.grid, site, reach_km[terminal] + near.longest_km, found)):
-        other = found[at]
-        close = distance_squared(site, row(site_km, other)) <= (reach_km[terminal] + reach_km[other]) ** 2
-        if close and other != terminal:
-            found[count] = other
-            count += 1
-    return count
-
-
-@kernel
-def components(near: Neighbourhood, site_km: Floats, reach_km: Floats) -> tuple[Ints, Ints]:
-    """By terminal: its connected part of the graph of partners, and its number of partners. No edge is stored."""
-    count = len(reach_km)
-    parts = 0
-    part = np.full(count, -1)
-    degree = np.zeros(count, np.int64)
-    found = np.empty(count, np.int64)
-    waiting = np.empty(count, np.int64)
-    for first in range(count):
-        if part[first] < 0:
-            part[first] = parts
-            waiting[0] = first
-            depth = 1
-            while depth:
-                depth -= 1
-                terminal = waiting[depth]
-                degree[terminal] = find_partners(near, site_km, reach_km, terminal, found)
-                for other in found[: degree[terminal]]:
-                    if part[other] < 0:
-                        part[other] = parts
-                        waiting[depth] = other
-                        depth = depth + 1
-            parts += 1
-    return part, degree
-
-
 @inner
 def holds(placeable: Placeable, centre: Vector, terminal: int) -> bool:
     return distance_squared(centre, row(placeable.site_km, terminal)) <= placeable.reach_km[terminal] ** 2
 
 
 @inner
-def gather(following: Ints, terminal: int, members: Ints, count: int) -> int:
-    """Append the linked list that starts at `terminal` to the first `count` members."""
+def gather(following: Ints, terminal: int, members: Ints, count: int, without: int = -1) -> int:
+    """Append the linked list that starts at `terminal` to the first `count` members, and return the new count."""
     while terminal >= 0:
-        members[count] = terminal
+        if terminal != without:
+            members[count] = terminal
+            count += 1
         terminal = following[terminal]
-        count = count + 1
     return count
 
 
@@ -136,17 +87,15 @@ def middle_of(placeable: Placeable, members: Ints, count: int) -> tuple[Vector, 
 
 
 @inner
-def make_room(placeable: Placeable, groups: Groups, beam: int, terminal: int, members: Ints) -> bool:
+def _make_room(placeable: Placeable, groups: Groups, beam: int, terminal: int, members: Ints) -> bool:
     """Whether the beam can take the terminal. If it must move its centre for that, it does."""
     if groups.demand_mbps[beam] + placeable.demand_mbps[terminal] > placeable.most_mbps:
         return False
     if holds(placeable, row(groups.centre_km, beam), terminal):
         return True
-    site = row(placeable.site_km, terminal)
     count = gather(groups.following, groups.head[beam], members, 0)
-    for at in range(count):
-        together_km = placeable.reach_km[terminal] + placeable.reach_km[members[at]]
-        if distance_squared(site, row(placeable.site_km, members[at])) > together_km**2:
+    for member in members[:count]:
+        if not are_partners(placeable.site_km, placeable.reach_km, terminal, member):
             return False
     members[count] = terminal
     centre, fits = middle_of(placeable, members, count + 1)
@@ -156,14 +105,14 @@ def make_room(placeable: Placeable, groups: Groups, beam: int, terminal: int, me
 
 
 @inner
-def join(placeable: Placeable, groups: Groups, beam: int, terminal: int) -> None:
+def _join(placeable: Placeable, groups: Groups, beam: int, terminal: int) -> None:
     groups.following[terminal] = groups.head[beam]
     groups.head[beam] = terminal
     groups.demand_mbps[beam] += placeable.demand_mbps[terminal]
 
 
 @kernel
-def no_groups(terminals: int) -> Groups:
+def _no_groups(terminals: int) -> Groups:
     return Groups(np.full(terminals, -1), np.full(terminals, -1), np.zeros((terminals, 3)), np.zeros(terminals))
 
 
@@ -184,7 +133,7 @@ def _middles(placeable: Placeable, start: Ints, member: Ints) -> tuple[Floats, I
 
 
 def middles(placeable: Placeable, beam: Ints) -> tuple[Floats, Ints]:
-    """By beam: the centre of its enclosing circle, and 1 if that holds its terminals. No beam may be empty."""
+    """The centre of each beam's enclosing circle, and 1 if that holds its terminals. No beam may be empty."""
     return _middles(placeable, *grouped(beam, int(beam.max()) + 1))
 
 
@@ -197,7 +146,7 @@ def centred(placeable: Placeable, cover: Cover) -> Cover:
 
 @kernel
 def _first_fit(placeable: Placeable, cover: Cover, order: Ints) -> Cover:
-    groups = no_groups(len(order))
+    groups = _no_groups(len(order))
     members = np.empty(len(order), np.int64)
     beam_of = np.empty(len(order), np.int64)
     first = used = 0
@@ -205,15 +154,14 @@ def _first_fit(placeable: Placeable, cover: Cover, order: Ints) -> Cover:
         if at and cover.beam[terminal] != cover.beam[order[at - 1]]:
             first = used
         beam = first
-        while beam < used and not make_room(placeable, groups, beam, terminal, members):
+        while beam < used and not _make_room(placeable, groups, beam, terminal, members):
             beam += 1
         if beam == used:
             given = row(cover.centre_km, cover.beam[terminal])
-            set_row(
-                groups.centre_km, beam, given if holds(placeable, given, terminal) else row(placeable.site_km, terminal)
-            )
+            centre = given if holds(placeable, given, terminal) else row(placeable.site_km, terminal)
+            set_row(groups.centre_km, beam, centre)
             used += 1
-        join(placeable, groups, beam, terminal)
+        _join(placeable, groups, beam, terminal)
         beam_of[terminal] = beam
     return Cover(groups.centre_km[:used].copy(), beam_of)
 
@@ -227,18 +175,18 @@ def split_to_fit(placeable: Placeable, cover: Cover) -> Cover:
 def _drain(placeable: Placeable, cover: Cover, nearby: Ints, rank: Ints) -> Cover:
     """Move terminals into nearby beams of higher rank, those of the lowest beam first."""
     beam_of = cover.beam.copy()
-    groups = no_groups(len(beam_of))
+    groups = _no_groups(len(beam_of))
     members = np.empty(len(beam_of), np.int64)
     for terminal, beam in enumerate(beam_of):
         set_row(groups.centre_km, beam, row(cover.centre_km, beam))
-        join(placeable, groups, beam, terminal)
+        _join(placeable, groups, beam, terminal)
     for terminal in np.argsort(rank[beam_of], kind="mergesort"):
         home = beam_of[terminal]
         for beam in nearby[terminal]:
-            if rank[beam] > rank[home] and make_room(placeable, groups, beam, terminal, members):
+            if rank[beam] > rank[home] and _make_room(placeable, groups, beam, terminal, members):
                 unlink(groups.head, groups.following, home, terminal)
                 groups.demand_mbps[home] -= placeable.demand_mbps[terminal]
-                join(placeable, groups, beam, terminal)
+                _join(placeable, groups, beam, terminal)
                 beam_of[terminal] = beam
                 break
     return Cover(groups.centre_km, beam_of)
@@ -252,7 +200,6 @@ def dissolve(placeable: Placeable, cover: Cover) -> Cover:
     """Empty the lightest beams into their neighbours, as far as those have room."""
     for _ in range(_DISSOLVING_ROUNDS):
         rank = np.argsort(np.argsort(np.bincount(cover.beam, placeable.demand_mbps), kind="stable"))
-        cover = compact(
-            *_drain(placeable, cover, nearest_beams(cover.centre_km, placeable.site_km, _NEARBY_BEAMS), rank)
-        )
+        nearby = nearest_beams(cover.centre_km, placeable.site_km, _NEARBY_BEAMS)
+        cover = compact(*_drain(placeable, cover, nearby, rank))
     return cover

@@ -5,7 +5,6 @@ beams are easier to fit in the spectrum and need less power. So: fewest slots, a
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +82,7 @@ def choose_point(
             "chosen": np.arange(len(slots)) == tried[best],
         }
     )
-    figures: dict[str, Any] = {
+    figures = {
         "points": len(slots),
         "position": round(float(position[tried[best]]), 4),
         "beams": int(beams[tried[best]]),

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from satra.arrays import Floats, Ints, as_index
-from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.kernels.randomness import below
 from satra.stages.placement.common.discs import Discs
+from satra.stages.placement.common.partners import are_partners
 
 _MOST_SCANNED = 400  # discs looked at for the one to drop
 _CHOSEN = 0
@@ -95,16 +95,13 @@ def _least_missed(state: _State, spared: int, stream: Ints) -> int:
 
 @inner
 def _best_for(discs: Discs, state: _State, site_km: Floats, reach_km: Floats, terminal: int, barred: int) -> int:
-    """Of the terminal's discs, the one that holds most bare weight; of equals, the one unused longest."""
+    """The terminal's disc that holds most bare weight; of equals, the one unused longest."""
     first = discs.terminal_start[terminal]
     end = discs.terminal_start[terminal + 1]
     for at in range(first, end):
         state.gain[discs.disc[at]] = 0
-    site = row(site_km, terminal)
-    for place in range(state.tally[_BARE]):
-        other = state.bare[place]
-        together_km = reach_km[terminal] + reach_km[other]
-        if other != terminal and distance_squared(site, row(site_km, other)) <= together_km**2:
+    for other in state.bare[: state.tally[_BARE]]:
+        if other != terminal and are_partners(site_km, reach_km, terminal, other):
             weight = state.weight[other]
             for at in range(discs.terminal_start[other], discs.terminal_start[other + 1]):
                 state.gain[discs.disc[at]] += weight
@@ -123,13 +120,13 @@ def _best_for(discs: Discs, state: _State, site_km: Floats, reach_km: Floats, te
 
 @inner
 def _cover_greedily(discs: Discs, state: _State, terminals: Ints) -> None:
-    for at in range(len(terminals)):
-        _lay_bare(state, terminals[at])
-    for at in range(len(terminals)):
-        if state.times[terminals[at]] == 0:
+    for terminal in terminals:
+        _lay_bare(state, terminal)
+    for terminal in terminals:
+        if state.times[terminal] == 0:
             best = 0
             most = 0
-            for entry in range(discs.terminal_start[terminals[at]], discs.terminal_start[terminals[at] + 1]):
+            for entry in range(discs.terminal_start[terminal], discs.terminal_start[terminal + 1]):
                 disc = as_index(discs.disc[entry])
                 bare = 0
                 for held in range(discs.start[disc], discs.start[disc + 1]):
@@ -171,15 +168,10 @@ def cover_parts(
     discs: Discs, site_km: Floats, reach_km: Floats, start: Ints, member: Ints, steps: Ints, stream: Ints
 ) -> Ints:
     """Few discs that hold the terminals of some connected parts. Each part gets its `steps`."""
-    n = len(reach_km)
-    m = len(discs.centre_km)
-    by_terminal = np.zeros((6, n), np.int64)
-    by_disc = np.zeros((3, m), np.int64)
-    times, holder, weight, place, bare, chosen = by_terminal
-    state = _State(
-        times, holder, weight + 1, place, bare, by_disc[0], by_disc[1], by_disc[2], chosen, np.zeros(2, np.int64)
-    )
-    found = np.empty(n, np.int64)
+    times, holder, weight, place, bare, chosen = np.zeros((6, len(reach_km)), np.int64)
+    loss, gain, changed = np.zeros((3, len(discs.centre_km)), np.int64)
+    state = _State(times, holder, weight + 1, place, bare, loss, gain, changed, chosen, np.zeros(2, np.int64))
+    found = np.empty(len(reach_km), np.int64)
     count = 0
     for part in range(len(steps)):
         state.tally[:] = 0

@@ -1,4 +1,4 @@
-"""The options, and the search from start to end."""
+"""The steps of `fewest`: cluster the terminals, cover them with discs, and bound the number of beams."""
 
 import math
 from typing import NamedTuple
@@ -11,19 +11,12 @@ from satra.kernels.randomness import new_stream
 from satra.model.beams import Placement
 from satra.model.search import Result, Search
 from satra.stages.placement.common.discs import Discs, maximal_discs
-from satra.stages.placement.common.footprint import build_placeable, keep_in_sight
-from satra.stages.placement.common.groups import (
-    Cover,
-    Placeable,
-    build_neighbourhood,
-    centred,
-    components,
-    dissolve,
-    split_to_fit,
-)
+from satra.stages.placement.common.footprint import build_placeable, result_in_sight
+from satra.stages.placement.common.groups import Cover, Placeable, centred, dissolve, split_to_fit
 from satra.stages.placement.common.options import BeamOptions
+from satra.stages.placement.common.partners import build_neighbourhood, components
 from satra.stages.placement.fewest.covering import cover_parts, dual_prices
-from satra.stages.placement.problem import PlacementProblem, no_beams, placement_from
+from satra.stages.placement.problem import PlacementProblem, no_beams
 
 Options = BeamOptions
 
@@ -67,7 +60,7 @@ def _points(placeable: Placeable) -> _Points:
         degree = cKDTree(site_km).query_ball_point(site_km[sample], 2 * reach_km[sample], return_length=True) - 1.0
         if len(site_km) * max(degree.mean() / _MOST_PARTNERS, (degree**2).mean() / _MOST_PARTNERS_SQUARED) <= 1:
             break
-    return _Points(site_km, reach_km, components(build_neighbourhood(site_km, reach_km), site_km, reach_km)[0], point)
+    return _Points(site_km, reach_km, components(build_neighbourhood(site_km, reach_km))[0], point)
 
 
 def _cover_chunk(shared: tuple[Discs, _Points, int, float], parts: Ints) -> Ints:
@@ -92,14 +85,14 @@ def assign(discs: Discs, chosen: Ints, site_km: Floats) -> Cover:
 
 
 def _least_beams(placeable: Placeable, points: _Points, discs: Discs | None) -> int:
-    """No placement with these reaches has fewer. Clusters have shrunken reaches, so those get discs of their own."""
+    """The lower bound on the beams. Clusters have shrunken reaches, so the bound then needs discs of its own."""
     part = points.part
     if discs is None:
         start, member = grouped(points.point, len(part))
         site_km = placeable.site_km[member[start[:-1]]]
         reach_km = placeable.reach_km[member[start[:-1]]]
         discs = maximal_discs(site_km, reach_km)
-        part = components(build_neighbourhood(site_km, reach_km), site_km, reach_km)[0]
+        part = components(build_neighbourhood(site_km, reach_km))[0]
     by_geometry = np.ceil(np.bincount(part, dual_prices(discs, _BOUND_ROUNDS)) - 1e-6).sum()
     by_demand = np.minimum(placeable.demand_mbps / placeable.most_mbps, 1).sum()
     return max(int(by_geometry), math.ceil(by_demand - 1e-6))
@@ -126,12 +119,6 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     if not len(problem.placeable):
         return Result(no_beams(problem))
     placeable = build_placeable(problem, options)
-    cover, least = fewest_cover(placeable, search)
-    in_sight = keep_in_sight(problem, placeable, cover)
-    figures = {
-        "beams": len(in_sight.centre_km),
-        "lower_bound_beams": least,
-        "beams_added_for_sight": len(in_sight.centre_km) - len(cover.centre_km),
-        "reach_km": [round(float(extreme(placeable.reach_km)), 2) for extreme in (np.min, np.max)],
-    }
-    return Result(placement_from(problem, *in_sight), figures)
+    result = result_in_sight(problem, placeable, *fewest_cover(placeable, search))
+    result.figures["reach_km"] = [round(float(extreme(placeable.reach_km)), 2) for extreme in (np.min, np.max)]
+    return result

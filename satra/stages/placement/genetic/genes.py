@@ -15,7 +15,8 @@ from satra.geometry.earth import on_ground
 from satra.geometry.vectors import Vector, distance_squared, plus, row, scaled
 from satra.kernels import inner, kernel
 from satra.kernels.randomness import below, uniform
-from satra.stages.placement.common.groups import Neighbourhood, Placeable, find_partners, gather, holds, set_row, unlink
+from satra.stages.placement.common.groups import Placeable, gather, holds, set_row, unlink
+from satra.stages.placement.common.partners import Neighbourhood, find_partners
 
 _LEAST_WEIGHT_KM = 1e-6  # so that terminals at one place have a centre
 
@@ -134,8 +135,8 @@ def _new_beam(placeable: Placeable, linked: _LinkedGenome, terminal: int) -> Non
 def _rehome(grouping: Grouping, linked: _LinkedGenome, terminal: int) -> None:
     """Put a terminal that has no beam into that of its nearest neighbour with room, or into a new one."""
     refused = -1
-    for at in range(grouping.nearest.shape[1]):
-        beam = linked.beam[grouping.nearest[terminal, at]]
+    for neighbour in grouping.nearest[terminal]:
+        beam = linked.beam[neighbour]
         if beam >= 0 and beam != refused:
             if _fits(grouping.placeable, linked, beam, terminal, 1.0):
                 _move(grouping.placeable, linked, terminal, beam)
@@ -147,8 +148,7 @@ def _rehome(grouping: Grouping, linked: _LinkedGenome, terminal: int) -> None:
 @inner
 def _absorb(grouping: Grouping, linked: _LinkedGenome, beam: int, found: Ints, stream: Ints) -> None:
     placeable = grouping.placeable
-    for at in range(find_partners(grouping.near, placeable.site_km, placeable.reach_km, linked.head[beam], found)):
-        other = found[at]
+    for other in found[: find_partners(grouping.near, linked.head[beam], found)]:
         home = linked.beam[other]
         wanted = home != beam and uniform(stream) < grouping.absorb_probability
         if wanted and _fits(placeable, linked, beam, other, 1.0) and _fits(placeable, linked, home, other, -1.0):
@@ -179,20 +179,17 @@ def _destroy(grouping: Grouping, linked: _LinkedGenome, beam: int, found: Ints, 
 @kernel
 def _grow(placeable: Placeable, beam: Ints, used: int) -> _LinkedGenome:
     """The links of a genome, with room for two new beams a terminal."""
-    n = len(beam)
-    room = used + 2 * len(beam)
-    head = np.full(room, -1)
-    weighed = np.zeros(room, np.int64)
-    following = np.full(n, -1)
-    linked = _LinkedGenome(
-        beam.astype(np.int64), following, np.zeros(n), head, weighed, np.zeros(room), np.full(1, used)
-    )
-    for terminal in range(n):
+    head = np.full(used + 2 * len(beam), -1)
+    following = np.full(len(beam), -1)
+    weighed = np.zeros(len(head), np.int64)
+    demand_mbps = np.zeros(len(head))
+    for terminal in range(len(beam)):
         if beam[terminal] >= 0:
             following[terminal] = head[beam[terminal]]
             head[beam[terminal]] = terminal
-            linked.demand_mbps[beam[terminal]] += placeable.demand_mbps[terminal]
-    return linked
+            demand_mbps[beam[terminal]] += placeable.demand_mbps[terminal]
+    weight_km = np.zeros(len(beam))
+    return _LinkedGenome(beam.astype(np.int64), following, weight_km, head, weighed, demand_mbps, np.full(1, used))
 
 
 @kernel

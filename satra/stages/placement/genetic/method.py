@@ -1,4 +1,4 @@
-"""The options, and the search from start to end."""
+"""The options of `genetic`, and its operators as pymoo's NSGA-II takes them."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -18,7 +18,8 @@ from satra.model.beams import Placement
 from satra.model.search import Result, Search, index_chunks
 from satra.scenario.limits import MOST_ITERATIONS
 from satra.stages.placement.common.footprint import build_placeable
-from satra.stages.placement.common.groups import Cover, Placeable, build_neighbourhood, nearest_beams
+from satra.stages.placement.common.groups import Cover, Placeable, nearest_beams
+from satra.stages.placement.common.partners import build_neighbourhood
 from satra.stages.placement.common.trade import TradeOptions, choose_point, slot_mbps, slots_of
 from satra.stages.placement.genetic.genes import Grouping, cross, mutate, weighted_centres_km
 from satra.stages.placement.problem import PlacementProblem, no_beams

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, as_index
 from satra.kernels import inner
 from satra.kernels.bitsets import as_bits, ones_in, unrestricted
 from satra.model.aiming import on_air_worth_mbps
@@ -23,30 +23,18 @@ _BITS_A_DOUBLING = 0.7  # by which the best efficiency falls when the noise doub
 _LOST_RETURN = 2.0  # in slots, for the traffic of one: as for the forward link, a slot counts for half
 _LEAST_CHOICE_SHARE = 0.2  # of its worth, what a terminal loses with its choice of gateways
 _CHOICE_SHARE = 0.5  # and more, by the price of the feeder links
-_BY_TERMINAL = (
-    "site_km",
-    "load",
-    "return_load",
-    "noise",
-    "worth",
-    "covered",
-    "gateways",
-    "choice_worth",
-    "efficiency",
-    "slot_price",
-)
 
 
 class TerminalLoads(NamedTuple):
-    """The placeable terminals, with demand and worth in slots at 1 bit/s/Hz."""
+    """The placeable terminals, with demand and worth in slots at 1 bit/s/Hz. Every array is by terminal."""
 
     site_km: Floats
     load: Floats
     return_load: Floats  # in slots of the return link, at its fastest waveform
     noise: Floats  # by how much its dish is weaker than the usual one
     worth: Floats
-    covered: Ints  # by terminal: a bit for each step
-    gateways: Ints  # by terminal: the set that it allows; unrestricted if all terminals allow the same
+    covered: Ints  # a bit for each step
+    gateway_sets: Ints  # the set that it allows; unrestricted if all terminals allow the same
     choice_worth: Floats  # what it would lose with its last gateway
     efficiency: Floats  # at which the links round it will run
     slot_price: Floats  # there
@@ -59,12 +47,12 @@ class TerminalLoads(NamedTuple):
     return_slot: float  # what one costs
 
     def only(self, terminals: Ints) -> "TerminalLoads":
-        return self._replace(**{name: getattr(self, name)[terminals] for name in _BY_TERMINAL})
+        return TerminalLoads._make(part[terminals] if isinstance(part, np.ndarray) else part for part in self)
 
 
 @inner
 def _slots_cost(loads: TerminalLoads, terminal: int, load: float, edge_loss: float, noise: float) -> float:
-    """A weak dish does best with more slots, and a strong one with fewer."""
+    """The least cost of a load's slots and power. A weak dish does best with more slots, a strong one with fewer."""
     best = math.inf
     usual = loads.efficiency[terminal]
     power_price = _POWER_PRICE * edge_loss * noise / 2**usual
@@ -79,7 +67,7 @@ def _slots_cost(loads: TerminalLoads, terminal: int, load: float, edge_loss: flo
 
 @inner
 def _noise_of(loads: TerminalLoads, members: Ints, count: int, load: float) -> float:
-    """The weakest dish's; or with adaptive coding the mean of `link_gain_per_km2`, if the weakest then closes."""
+    """A beam's noise: its weakest dish's, or with adaptive coding a mean as in `link_gain_per_km2` if that closes."""
     worst = roots = 0.0
     for at in range(count):
         worst = max(worst, loads.noise[members[at]])
@@ -89,7 +77,7 @@ def _noise_of(loads: TerminalLoads, members: Ints, count: int, load: float) -> f
 
 @inner
 def _return_cost(loads: TerminalLoads, members: Ints, count: int) -> float:
-    """Of its return band. A last slot that would carry little is left out, and that traffic is lost."""
+    """The cost of a return band. A last slot that would carry little is left out, and that traffic is lost."""
     load = 0.0
     for at in range(count):
         load += loads.return_load[members[at]]
@@ -100,32 +88,26 @@ def _return_cost(loads: TerminalLoads, members: Ints, count: int) -> float:
 
 
 @inner
-def _steps_in_sight(loads: TerminalLoads, members: Ints, count: int) -> int:
-    steps = 0
-    for word in range(loads.covered.shape[1]):
-        bits = loads.covered[members[0], word]
+def _in_common(sets: Ints, members: Ints, count: int) -> int:
+    """The size of the intersection of the first `count` members' bit sets."""
+    size = 0
+    for word in range(sets.shape[1]):
+        bits = sets[members[0], word]
         for at in range(1, count):
-            bits &= loads.covered[members[at], word]
-        steps += ones_in(bits)
-    return steps
+            bits &= sets[members[at], word]
+        size += ones_in(bits)
+    return size
 
 
 @inner
 def _narrowing_cost(loads: TerminalLoads, members: Ints, count: int) -> float:
     """A beam may land only where all its terminals may, which costs those that had more choice."""
-    common = 0
-    for word in range(loads.gateways.shape[1]):
-        bits = loads.gateways[members[0], word]
-        for at in range(1, count):
-            bits &= loads.gateways[members[at], word]
-        common += ones_in(bits)
+    common = _in_common(loads.gateway_sets, members, count)
     if not common:
         return math.inf
     cost = 0.0
     for at in range(count):
-        own = 0
-        for word in range(loads.gateways.shape[1]):
-            own += ones_in(loads.gateways[members[at], word])
+        own = _in_common(loads.gateway_sets, members[at:], as_index(1))
         cost += loads.choice_worth[members[at]] * (1 - common / own)
     return cost
 
@@ -139,9 +121,9 @@ def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: 
     if count > 1 and load > loads.most_load:
         return math.inf
     overhead *= loads.slot_price[members[0]]
-    if loads.gateways.shape[1]:
+    if loads.gateway_sets.shape[1]:
         overhead += _narrowing_cost(loads, members, count)
-    unseen = 1 - _steps_in_sight(loads, members, count) / loads.steps
+    unseen = 1 - _in_common(loads.covered, members, count) / loads.steps
     if loads.return_slot:
         overhead += _return_cost(loads, members, count)
     edge_loss = math.exp(_EDGE_LOSS * (radius_km / loads.radius_km) ** 2)
@@ -150,7 +132,7 @@ def cost_at_radius(loads: TerminalLoads, overhead: float, members: Ints, count: 
 
 
 def slots_a_mbps(problem: PlacementProblem) -> float:
-    """Slots are not scarce everywhere, so a slot counts for half of what it carries."""
+    """The worth of a Mbps in slots. They are not scarce everywhere, so a slot counts for half of what it carries."""
     return 1 / problem.system.spectrum.slot_mbaud / (USUAL_EFFICIENCY / 2)
 
 
@@ -186,31 +168,29 @@ def build_loads(problem: PlacementProblem, radius_km: float, most_mbps: float) -
     covered = problem.covered[placeable]
     covered = covered[:, ~covered.all(axis=0)]
     worth = (demand_mbps + on_air_worth_mbps(problem.terminals)) * slots_a_mbps(problem)
-    gateways = problem.terminals.gateways[placeable]
-    if (gateways == gateways[:1]).all():
-        gateways = unrestricted(len(placeable))
+    gateway_sets = problem.terminals.gateways[placeable]
+    if (gateway_sets == gateway_sets[:1]).all():
+        gateway_sets = unrestricted(len(placeable))
     choice_worth = worth * (_LEAST_CHOICE_SHARE + _CHOICE_SHARE * problem.feeder_price)
     worth *= covered.shape[1] / problem.system.sky.steps
-    sites_km = problem.terminals.site_km[placeable]
-    steps = max(covered.shape[1], 1)
     most_load = min(most_mbps, _most_mbps(problem, problem.system, demand_mbps, radius_km)) / slot_mbaud * (1 + 1e-12)
     gain = problem.terminals.gain[placeable]
     scarcity = problem.scarcity or no_scarcity(len(problem.covered))
     efficiency = scarcity.efficiency[placeable]
     return_load, most_return_load, return_slot = _return_loads(problem, radius_km)
     return TerminalLoads(
-        site_km=sites_km,
+        site_km=problem.terminals.site_km[placeable],
         load=demand_mbps / slot_mbaud,
         return_load=return_load,
         noise=np.quantile(gain, 0.5, weights=demand_mbps + 1e-9, method="inverted_cdf") / gain,
         worth=worth,
         covered=as_bits(covered),
-        gateways=gateways,
+        gateway_sets=gateway_sets,
         choice_worth=choice_worth,
         efficiency=efficiency,
         slot_price=_POWER_PRICE * (efficiency * math.log(2) - 1 + 2**-efficiency),
         slot_snr=scarcity.slot_snr,
-        steps=steps,
+        steps=max(covered.shape[1], 1),
         radius_km=max(radius_km, 1e-3),
         most_load=most_load,
         most_return_load=most_return_load,

@@ -1,29 +1,26 @@
 """Placement from an earlier one.
 
 A terminal stays in its beam while the beam still holds it. The others join a kept beam where that costs
-less than a beam of their own, or else merge among themselves into new beams. Beams wear as their terminals
+less than a beam of their own, or else merge among themselves into new beams. Beams fit worse as terminals
 come and go, so a patch of them gives way to a fresh placement's where that saves more than the change costs.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from satra.arrays import Bools, Floats, Ints, grouped
-from satra.geometry.earth import ground_km, lat_lon_deg
+from satra.geometry.earth import ground_km
 from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
 from satra.model.beams import Placement
-from satra.model.search import ParallelMap, Result
-from satra.stages.placement.common.groups import gather
+from satra.model.search import Result
+from satra.stages.placement.common.groups import Cover, gather, nearest_beams
 from satra.stages.placement.merge.costs import TerminalLoads, cost_at_radius, slots_a_mbps
 from satra.stages.placement.merge.merging import merge_beams
-from satra.stages.placement.merge.regions import merged_at
-from satra.stages.placement.problem import PlacementProblem
+from satra.stages.placement.problem import PlacementProblem, placement_from
 
 _RADIUS_SLACK = 1.01  # the nadir radius wanders with the elements, and that must evict nobody
 _NEARBY_BEAMS = 12
@@ -96,36 +93,31 @@ def _costs(loads: TerminalLoads, overhead: float, centre_km: Floats, start: Ints
     return costs
 
 
-class _Layout(NamedTuple):
-    centre_km: Floats
-    beam_of: Ints
-
-    def shares(self, loads: TerminalLoads, overhead: float) -> Floats:
-        """By terminal: an equal part of its beam's cost."""
-        start, member = grouped(self.beam_of, len(self.centre_km))
-        return _costs(loads, overhead, self.centre_km, start, member)[self.beam_of] / np.diff(start)[self.beam_of]
+def _shares(loads: TerminalLoads, overhead: float, cover: Cover) -> Floats:
+    """Each terminal's equal part of its beam's cost."""
+    start, member = grouped(cover.beam, len(cover.centre_km))
+    return _costs(loads, overhead, cover.centre_km, start, member)[cover.beam] / np.diff(start)[cover.beam]
 
 
-def _mended(loads: TerminalLoads, overhead: float, centre_km: Floats, staying: Ints) -> _Layout:
+def _mended(loads: TerminalLoads, overhead: float, centre_km: Floats, staying: Ints) -> Cover:
     """The earlier beams, some of them empty, and then new ones."""
     beam_of = staying.copy()
     kept = np.unique(staying[staying >= 0])
     loose = np.flatnonzero(staying < 0)
     if len(kept) and len(loose):
-        ranks = list(range(1, min(_NEARBY_BEAMS, len(kept)) + 1))
-        nearby = kept[cKDTree(centre_km[kept]).query(loads.site_km[loose], k=ranks)[1]]
+        nearby = kept[nearest_beams(centre_km[kept], loads.site_km[loose], _NEARBY_BEAMS)]
         _join_kept(loads, overhead, centre_km, beam_of, loose, nearby)
     left = np.flatnonzero(beam_of < 0)
     new_km, new_beam = merge_beams(loads.only(left), overhead)
     beam_of[left] = len(centre_km) + new_beam
-    return _Layout(np.concatenate([centre_km, new_km]), beam_of)
+    return Cover(np.concatenate([centre_km, new_km]), beam_of)
 
 
-def _in_gainful_patches(mended: _Layout, fresh: _Layout, gain_slots: Floats) -> Bools:
-    """By terminal, for the best patches that one replan has room for. A patch makes whole beams in both layouts."""
+def _in_gainful_patches(mended: Cover, fresh: Cover, gain_slots: Floats) -> Bools:
+    """Whether each terminal is in the best patches that fit one replan. A patch makes whole beams in both covers."""
     beams = len(mended.centre_km) + len(fresh.centre_km)
-    links = coo_array((np.ones(len(gain_slots)), (mended.beam_of, len(mended.centre_km) + fresh.beam_of)), (beams,) * 2)
-    patch = connected_components(links, directed=False)[1][mended.beam_of]
+    links = coo_array((np.ones(len(gain_slots)), (mended.beam, len(mended.centre_km) + fresh.beam)), (beams,) * 2)
+    patch = connected_components(links, directed=False)[1][mended.beam]
     gain = np.bincount(patch, gain_slots)
     size = np.bincount(patch)
     room = max(_MOST_RENEWED_SHARE * len(patch), _ALWAYS_ROOM_FOR)
@@ -135,43 +127,30 @@ def _in_gainful_patches(mended: _Layout, fresh: _Layout, gain_slots: Floats) -> 
 
 
 def keep_earlier(
-    problem: PlacementProblem,
-    loads: TerminalLoads,
-    overheads: list[float],
-    earlier: Placement,
-    parallel_map: ParallelMap,
+    problem: PlacementProblem, loads: TerminalLoads, earlier: Placement, fresh_by_overhead: dict[float, Cover]
 ) -> Result[Placement]:
-    """Kept beams come first, in their earlier order. New ones have the number -1."""
+    """Place from an earlier placement. Kept beams come first, in their order, and new ones have the number -1."""
     centre_km = ground_km(earlier.lat_deg, earlier.lon_deg)
     earlier_beam = earlier.beam[problem.placeable]
     staying = _staying(loads, centre_km, earlier_beam)
     choices = []
-    for overhead, found in zip(overheads, merged_at(overheads, loads, parallel_map), strict=True):
+    for overhead, fresh in fresh_by_overhead.items():
         mended = _mended(loads, overhead, centre_km, staying)
-        fresh = _Layout(*found)
-        choices.append((overhead, mended, fresh, mended.shares(loads, overhead) - fresh.shares(loads, overhead)))
+        choices.append((overhead, mended, fresh, _shares(loads, overhead, mended) - _shares(loads, overhead, fresh)))
     # The overhead that the earlier placement was made for is the one under which a fresh one differs least.
     overhead, mended, fresh, saved_slots = min(choices, key=lambda choice: abs(choice[-1].sum()))
     change_slots = problem.change_cost_mbps * slots_a_mbps(problem) * problem.terminals.priority[problem.placeable]
     renewed = _in_gainful_patches(mended, fresh, saved_slots - np.where(staying >= 0, change_slots, 0.0))
-    used, beam_of = np.unique(
-        np.where(renewed, len(mended.centre_km) + fresh.beam_of, mended.beam_of), return_inverse=True
-    )
+    used, beam_of = np.unique(np.where(renewed, len(mended.centre_km) + fresh.beam, mended.beam), return_inverse=True)
     kept = used[used < len(centre_km)]
-    new = used[used >= len(centre_km)]
-    everyone = np.full(len(problem.covered), -1, np.int64)
-    everyone[problem.placeable] = beam_of
-    lat_deg, lon_deg = lat_lon_deg(np.concatenate([mended.centre_km, fresh.centre_km])[new])
-    placement = Placement(
-        np.concatenate([earlier.lat_deg[kept], lat_deg]),
-        np.concatenate([earlier.lon_deg[kept], lon_deg]),
-        np.concatenate([earlier.number[kept], np.full(len(new), -1)]),
-        everyone,
-    )
+    placement = placement_from(problem, np.concatenate([mended.centre_km, fresh.centre_km])[used], beam_of)
+    placement.number[:] = -1
+    for column, before in zip(placement[:3], earlier[:3], strict=True):
+        column[: len(kept)] = before[kept]  # so that a kept centre is not rounded anew
     figures = {
         "overhead_slots": overhead,
         "kept_beams": len(kept),
-        "new_beams": len(new),
+        "new_beams": len(used) - len(kept),
         "dropped_beams": len(earlier.number) - len(kept),
         "evicted_terminals": int(np.sum((earlier_beam >= 0) & (staying < 0))),
         "regrouped_terminals": int(np.sum(renewed & (staying >= 0))),

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from satra.arrays import Floats, Ints
 from satra.geometry.circles import enclosing_circle
 from satra.geometry.vectors import distance_squared, row
 from satra.kernels import inner, kernel
+from satra.stages.placement.common.groups import Cover, compact, gather, nearest_beams, set_row
 from satra.stages.placement.merge.costs import TerminalLoads, cost_at_radius
 
 _NEIGHBOURS = 10
@@ -36,13 +36,7 @@ def _beam_cost(loads: TerminalLoads, overhead: float, members: Ints, count: int)
 
 @inner
 def _gather(groups: MergingBeams, beam: int, members: Ints, count: int, without: int) -> int:
-    terminal = groups.head[beam]
-    while terminal >= 0:
-        if terminal != without:
-            members[count] = terminal
-            count += 1
-        terminal = groups.following[terminal]
-    return count
+    return gather(groups.following, groups.head[beam], members, count, without)
 
 
 @inner
@@ -52,8 +46,7 @@ def _store(loads: TerminalLoads, overhead: float, groups: MergingBeams, beam: in
     for at in range(count):
         groups.following[members[at]] = members[at + 1] if at + 1 < count else -1
     if count:
-        centre, _ = enclosing_circle(loads.site_km, members, count)
-        groups.centre_km[beam, 0], groups.centre_km[beam, 1], groups.centre_km[beam, 2] = centre
+        set_row(groups.centre_km, beam, enclosing_circle(loads.site_km, members, count)[0])
 
 
 @kernel
@@ -121,8 +114,7 @@ def _beam_of(groups: MergingBeams) -> Ints:
 
 def _nearest_beams(groups: MergingBeams, points_km: Floats, count: int) -> Ints:
     alive = np.flatnonzero(groups.head >= 0)
-    _, nearest = cKDTree(groups.centre_km[alive]).query(points_km, k=list(range(1, min(count, len(alive)) + 1)))
-    return np.asarray(alive[nearest])
+    return alive[nearest_beams(groups.centre_km[alive], points_km, count)]
 
 
 def _close_pairs(groups: MergingBeams, reach_km: float) -> Ints:
@@ -143,10 +135,9 @@ def _worth_moving(loads: TerminalLoads, groups: MergingBeams, beam_of: Ints) -> 
     return np.sort(order[rank < _MOVED_A_BEAM])
 
 
-def merge_beams(loads: TerminalLoads, overhead: float) -> tuple[Floats, Ints]:
-    """The centres, and each terminal's."""
+def merge_beams(loads: TerminalLoads, overhead: float) -> Cover:
     if not len(loads.load):
-        return np.zeros((0, 3)), np.zeros(0, np.int64)
+        return Cover(np.zeros((0, 3)), np.zeros(0, np.int64))
     groups = _a_beam_each(loads, overhead)
     for _ in range(_ROUNDS):
         while _merge_pairs(loads, overhead, groups, _close_pairs(groups, 2 * loads.radius_km)):
@@ -154,5 +145,4 @@ def merge_beams(loads: TerminalLoads, overhead: float) -> tuple[Floats, Ints]:
         beam_of = _beam_of(groups)
         tried = _worth_moving(loads, groups, beam_of)
         _move_terminals(loads, overhead, groups, beam_of, tried, _nearest_beams(groups, loads.site_km[tried], 6))
-    alive, beam = np.unique(_beam_of(groups), return_inverse=True)
-    return groups.centre_km[alive], beam
+    return compact(groups.centre_km, _beam_of(groups))

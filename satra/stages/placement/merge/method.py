@@ -1,4 +1,4 @@
-"""The options, and the search from start to end."""
+"""The options of `merge`, the overheads that it tries, and its choice among the placements that they give."""
 
 from typing import Annotated
 
@@ -46,7 +46,7 @@ def _likely_best(beams: list[int], worth_mbps: list[float]) -> int:
 
 
 def _overheads(problem: PlacementProblem, options: Options, effort: float) -> list[float]:
-    """Between the usual values a trial gains less than its time would elsewhere, unless beams are scarce."""
+    """The overheads to try. Between the usual ones a trial is not worth its time, unless beams are scarce."""
     given = list(options.overheads_slots)
     middle = float(np.median(given))
     if problem.system.payloads.strictest.max_beams < len(problem.placeable):
@@ -72,7 +72,8 @@ def solve(problem: PlacementProblem, options: Options, search: Search[Placement]
     loads = build_loads(problem, radius_km, options.most_mbps)
     overheads = _overheads(problem, options, search.effort)
     if search.earlier is not None:
-        kept = keep_earlier(problem, loads, overheads, search.earlier, search.map)
+        fresh = dict(zip(overheads, merged_at(overheads, loads, search.map), strict=True))
+        kept = keep_earlier(problem, loads, search.earlier, fresh)
         return Result(kept.solution, {"radius_km": round(radius_km, 2), **kept.figures})
     usual = len(overheads)
     if _is_small(problem, options, search.effort):

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from satra.arrays import Floats, Ints
 from satra.model.search import ParallelMap
+from satra.stages.placement.common.groups import Cover, compact
 from satra.stages.placement.merge.costs import TerminalLoads
 from satra.stages.placement.merge.merging import merge_beams
 
@@ -14,10 +15,8 @@ _SPLIT_FROM_TERMINALS = 50_000
 _TERMINALS_A_REGION = 15_000
 _MOST_HALVINGS = 5
 
-Merged = tuple[Floats, Ints]  # the centres, and each terminal's
 
-
-def _merge_region(loads: TerminalLoads, chunk: tuple[float, Ints]) -> Merged:
+def _merge_region(loads: TerminalLoads, chunk: tuple[float, Ints]) -> Cover:
     overhead, terminals = chunk
     return merge_beams(loads.only(terminals), overhead)
 
@@ -35,7 +34,7 @@ def _on_a_border(centre_km: Floats, region: Ints, radius_km: float) -> Ints:
     return np.unique(pairs[region[pairs[:, 0]] != region[pairs[:, 1]]])
 
 
-def _by_regions(loads: TerminalLoads, overhead: float, parallel_map: ParallelMap) -> Merged:
+def _by_regions(loads: TerminalLoads, overhead: float, parallel_map: ParallelMap) -> Cover:
     centre_km = np.zeros((0, 3))
     region = np.zeros(0, np.int64)
     beam = np.zeros(len(loads.load), np.int64)
@@ -48,11 +47,10 @@ def _by_regions(loads: TerminalLoads, overhead: float, parallel_map: ParallelMap
             centre_km = np.concatenate([centre_km, own_km])
             region = np.append(region, np.full(len(own_km), at))
         waiting = np.flatnonzero(np.isin(beam, _on_a_border(centre_km, region, loads.radius_km)))
-    used, beam = np.unique(beam, return_inverse=True)
-    return centre_km[used], beam
+    return compact(centre_km, beam)
 
 
-def merged_at(overheads: list[float], loads: TerminalLoads, parallel_map: ParallelMap) -> list[Merged]:
+def merged_at(overheads: list[float], loads: TerminalLoads, parallel_map: ParallelMap) -> list[Cover]:
     if len(loads.load) < _SPLIT_FROM_TERMINALS:
         return parallel_map(merge_beams, loads, overheads)
     return [_by_regions(loads, overhead, parallel_map) for overhead in overheads]

@@ -15,18 +15,8 @@ from satra.model.plan import Schedule
 from satra.model.search import Search
 from satra.model.system import System
 from satra.stages.scheduling.common.candidates import Candidates
-from satra.stages.scheduling.priced.displacing import (
-    NONE,
-    End,
-    Rules,
-    Tree,
-    first_free_colour,
-    forget,
-    grow,
-    handovers_at,
-    shift,
-)
-from satra.stages.scheduling.priced.seating import Seating, look_at, new_seating, seat, unseat
+from satra.stages.scheduling.priced.displacing import End, Rules, Tree, forget, grow, handovers_at, shift
+from satra.stages.scheduling.priced.seating import NONE, Seating, free_colour, look_at, new_seating, seat, unseat
 from satra.stages.scheduling.problem import SchedulingProblem
 
 _FEW_COLOURS = 32  # with more, close beams get narrower bands rather than none
@@ -84,7 +74,7 @@ def _seat_as_scheduled(rules: Rules, seating: Seating, step: int) -> None:
         satellite = as_index(rules.serving[beam, step])
         if satellite >= 0:
             look_at(rules.system, rules.beams, seating, beam, satellite, step)
-            colour = first_free_colour(rules.system, seating, as_index(0))
+            colour = free_colour(rules.system, seating, as_index(0))
             if colour != NONE:
                 seat(seating, beam, satellite, colour)
 
@@ -111,7 +101,7 @@ def _wander(rules: Rules, seating: Seating, stream: Ints, step: int) -> int:
             other = as_index(rules.candidates.satellite[start[beam] + below(stream, end[beam] - start[beam])])
             unseat(seating, beam)
             look_at(system, rules.beams, seating, beam, other, step)
-            other_colour = first_free_colour(system, seating, below(stream, len(seating.users)))
+            other_colour = free_colour(system, seating, below(stream, len(seating.users)))
             fits = other_colour != NONE and seating.carried[other] < system.payloads.strictest.max_beams
             present_handovers = handovers_at(rules.serving, beam, step, satellite)
             if fits and handovers_at(rules.serving, beam, step, other) <= present_handovers:

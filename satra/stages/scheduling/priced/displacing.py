@@ -8,9 +8,7 @@ from satra.kernels.randomness import below
 from satra.model.beams import Beams
 from satra.model.system import System
 from satra.stages.scheduling.common.candidates import Candidates
-from satra.stages.scheduling.priced.seating import FREE, Seating, is_free, look_at, note_other, seat, unseat
-
-NONE = -1
+from satra.stages.scheduling.priced.seating import FREE, NONE, Seating, free_colour, look_at, note_other, seat, unseat
 
 
 class Rules(NamedTuple):
@@ -81,22 +79,13 @@ def _reach(tree: Tree, count: int, beam: int, displacer: int, colour: int) -> in
 
 
 @inner
-def first_free_colour(system: System, seating: Seating, first: int) -> int:
-    colours = len(seating.users)
-    for colour in range(first, first + colours):
-        if is_free(system, seating, colour % colours):
-            return colour % colours
-    return NONE
-
-
-@inner
-def _reach_displaced(seating: Seating, tree: Tree, count: int, beam: int, satellite: int, free_colour: int) -> int:
-    """Queue each beam whose leaving would make a seat for this one."""
+def _reach_displaced(seating: Seating, tree: Tree, count: int, beam: int, satellite: int, colour: int) -> int:
+    """Queue each beam whose leaving would make a seat for this one. `colour` is a free one there, or `NONE`."""
     for at in range(seating.carried[satellite]):
         other = as_index(seating.member[satellite, at])
         rival = seating.rival[seating.colour[other]]
-        if free_colour != NONE:
-            count = _reach(tree, count, other, beam, free_colour)
+        if colour != NONE:
+            count = _reach(tree, count, other, beam, colour)
         elif rival in (other, FREE):
             count = _reach(tree, count, other, beam, seating.colour[other])
     return count
@@ -120,7 +109,7 @@ def grow(rules: Rules, seating: Seating, tree: Tree, root: int, step: int, hando
             if tree.opened[satellite] or handovers_at(rules.serving, beam, step, satellite) > most_handovers:
                 continue
             _look_after_path(rules, seating, tree, beam, satellite, step)
-            colour = first_free_colour(system, seating, below(tree.stream, len(seating.users)))
+            colour = free_colour(system, seating, below(tree.stream, len(seating.users)))
             if colour != NONE and seating.carried[satellite] < system.payloads.strictest.max_beams:
                 end = End(beam, satellite, colour)
                 break

@@ -15,6 +15,7 @@ from satra.model.beams import Beams
 from satra.model.system import System
 from satra.rules.clash import too_close
 
+NONE = -1
 FREE = -1
 BARRED = -2
 
@@ -88,6 +89,10 @@ def look_at(system: System, beams: Beams, seating: Seating, beam: int, satellite
 
 
 @inner
-def is_free(system: System, seating: Seating, colour: int) -> bool:
-    """Whether the beam of the last `look_at` may take this colour."""
-    return bool(seating.rival[colour] == FREE and seating.users[colour] < system.payloads.strictest.reuses)
+def free_colour(system: System, seating: Seating, first: int) -> int:
+    """The first colour from this one on that the beam of the last `look_at` may take, or `NONE`."""
+    for tried in range(first, first + len(seating.users)):
+        colour = tried % len(seating.users)
+        if seating.rival[colour] == FREE and seating.users[colour] < system.payloads.strictest.reuses:
+            return colour
+    return NONE
