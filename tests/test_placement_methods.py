@@ -89,7 +89,7 @@ def test_every_method_honours_the_largest_demand_on_any_number_of_workers(name, 
     alone = solve(name, region, max_demand_mbps=70).solution
     beams = build_beams(region.system, region.terminals, alone)
     assert region.terminals.demand.rate_mbps.max() > 70
-    assert (beams.demand_mbps[np.diff(beams.member_start) > 1] <= 70 + 1e-6).all()
+    assert (beams.wants.demand_mbps[np.diff(beams.member_start) > 1] <= 70 + 1e-6).all()
     threaded = solve(name, region, Search(effort=0.25, map=ThreadMap(3)), max_demand_mbps=70).solution
     for one, other in zip(alone, threaded, strict=True):
         np.testing.assert_array_equal(one, other)
