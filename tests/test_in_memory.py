@@ -1,5 +1,7 @@
 """Stages are solved, and plans evaluated, with no run folder."""
 
+from operator import attrgetter
+
 import numpy as np
 import pytest
 from support import QUICK, SMALL, quick_plan
@@ -31,8 +33,8 @@ def plan(instance):
 def test_the_plan_in_memory_is_the_one_that_a_run_stores(instance, plan, tmp_path):
     run = quick_plan(tmp_path / "run", FADING)
     stored = StoredRun(run.path).plan
-    for part in ("schedule", "bands", "carriers"):
-        for ours, theirs in zip(getattr(plan, part), getattr(stored, part), strict=True):
+    for part in map(attrgetter, ("schedule", "forward.bands", "forward.carriers")):
+        for ours, theirs in zip(part(plan), part(stored), strict=True):
             np.testing.assert_array_equal(ours, theirs, strict=True)
     assert evaluate(instance, plan).served_percent == pytest.approx(run.summary["served_percent"], abs=5e-4)
 

@@ -82,7 +82,7 @@ def test_only_steps_that_serve_are_solved_and_checked(lat, tmp_path, monkeypatch
     checked = []
     solve_step = priced._solve_step
     monkeypatch.setattr(priced, "_solve_step", lambda *given: solved.append(given[-1]) or solve_step(*given))
-    monkeypatch.setattr(verdict, "_FORWARD_RULES", (lambda scene, step, positions_km: checked.append(step) or [],))
+    monkeypatch.setitem(verdict._STEP_RULES, "forward", (lambda scene, step, positions_km: checked.append(step) or [],))
     run = satra.plan(EMPTY, out=tmp_path / "run", users=terminals((lat, 7)), overrides={"placement.method": "single"})
     lit = ((run.power.time - run.power.time.dt.floor("D")).dt.total_seconds() // 60).tolist()
     assert (run.summary["valid"], bool(lit)) == (True, lat == 1)

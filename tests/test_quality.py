@@ -66,7 +66,7 @@ def test_a_replan_leaves_muted_what_was(tmp_path, muting):
     run = quick_plan(tmp_path / "run", MUTING, users=users, previous=muting)
     was, now = (StoredRun(one.path).plan for one in (muting, run))
     assert (now.schedule.satellite[: len(TOWN)] == was.schedule.satellite).all()
-    assert (now.bands.slots[: len(TOWN)] == was.bands.slots).all()
+    assert (now.forward.bands.slots[: len(TOWN)] == was.forward.bands.slots).all()
 
 
 def test_an_ordinary_replan_lights_what_was_muted(tmp_path, muting):

@@ -71,7 +71,9 @@ def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminal
     assert len(there) > 0.98 * len(stays)
     assert (now.schedule.satellite[here] == was.schedule.satellite[there])[stays[there]].all()
     assert (settings_by_terminal(first) == settings_by_terminal(lost)).all(axis=1).mean() >= 0.8
-    assert ((now.schedule.satellite >= 0) & (now.bands.slots == 0) & now.bands.slots.any(axis=1)[:, None]).any()
+    assert (
+        (now.schedule.satellite >= 0) & (now.forward.bands.slots == 0) & now.forward.bands.slots.any(axis=1)[:, None]
+    ).any()
 
     def worth_mbps(plan):
         on_air = plan.forward.carriers.rate_mbps > 0

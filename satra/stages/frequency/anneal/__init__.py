@@ -9,7 +9,7 @@ keep a band that clashes at a few steps, and mute the beam there.
 """
 
 from satra.model.search import OBLIGATIONS
-from satra.stages.frequency.anneal.method import Options, check_scenario, solve
+from satra.stages.frequency.anneal.method import Options, solve
 
 HONOURS = OBLIGATIONS
 

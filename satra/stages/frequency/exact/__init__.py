@@ -3,6 +3,6 @@
 As in the paper, each node keeps one reuse. The figures give the solver's own status and gap.
 """
 
-from satra.stages.frequency.exact.method import Options, check_scenario, solve
+from satra.stages.frequency.exact.method import Options, solve
 
 __all__ = ["Options", "check_scenario", "solve"]

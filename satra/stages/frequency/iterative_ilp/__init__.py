@@ -5,6 +5,6 @@ width that the other nodes leave room for. Each takes its best offer, and the no
 together, by CP-SAT or HiGHS. It stops when 50 iterations in a row gain nothing.
 """
 
-from satra.stages.frequency.iterative_ilp.method import Options, check_scenario, solve
+from satra.stages.frequency.iterative_ilp.method import Options, solve
 
 __all__ = ["Options", "check_scenario", "solve"]
