@@ -30,12 +30,9 @@ def conducted(
         print(f"Note: {note}", file=sys.stderr)
     with interruptible(), bench_for(work, out, workers, dask, processes=True) as bench, resumable(bench.folder):
         if no_track:
-            conduct_untracked(work, bench, _tell)
-            return summarize(work, bench.folder)
+            return summarize(work, conduct_untracked(work, bench, _tell))
 
         from satra.flows.study import study_tracked
-        from satra.tasks.base import listening
 
         address = dask or bench.client.scheduler.address  # so that the tasks do not start a cluster each
-        with listening(_tell):
-            return study_tracked(work, summarize, bench.folder, bench.workers, address)
+        return study_tracked(work, summarize, bench.folder, bench.workers, address, _tell)

@@ -9,12 +9,12 @@ from prefect.states import Failed
 from satra.model.instance import climate_at
 from satra.output.run import Run
 from satra.output.wording import printable
-from satra.pipeline.job import instance_in
+from satra.pipeline.job import Watcher, instance_in
 from satra.pipeline.order import rounds_until
 from satra.runs.folder import read_manifest
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
-from satra.tasks.base import tell
+from satra.tasks.base import listening
 from satra.tasks.names import name_template
 from satra.tasks.server import connected, outcome_of
 from satra.tasks.stages import finish_run, report_run, run_stage, step_name
@@ -56,11 +56,13 @@ def _warm_up(folder: Path) -> None:
     climate_at(instance.scenario, first.lat.to_numpy(), first.lon.to_numpy())
 
 
-def plan_tracked(folder: Path, until: str | None, workers: int, dask_address: str | None) -> str | None:
+def plan_tracked(
+    folder: Path, until: str | None, workers: int, dask_address: str | None, watcher: Watcher
+) -> str | None:
     """The flow plans the folder. The result is a warning if there is no report."""
-    tell("start", 0.0)
-    with claimed(folder), connected(meanwhile=partial(_warm_up, folder)):
-        tell("start", 1.0)
+    watcher("start", 0.0)
+    with listening(watcher), claimed(folder), connected(meanwhile=partial(_warm_up, folder)):
+        watcher("start", 1.0)
         named = plan_flow.with_options(flow_run_name=name_template(Run(folder).manifest["name"], folder))
         state = named(str(folder), until, workers, dask_address, return_state=True)
         tasks = len(rounds_until(until, StoredRun(folder).scenario)) + (2 if Run(folder).complete else 1)

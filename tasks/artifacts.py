@@ -1,6 +1,5 @@
 """Artifacts show a run in the Prefect UI. It reads Markdown in all but table cells, so users' text goes only there."""
 
-import base64
 import json
 import re
 import threading
@@ -19,7 +18,8 @@ from prefect.artifacts import (
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactCreate
 
-from satra.output.wording import printable, printable_lines
+from satra.output.wording import png_address, printable, printable_lines
+from satra.tasks.base import tell
 
 _UPDATE_S = 2.0
 _MOST_ROWS = 1000  # an artifact is one row of Prefect's database, and one answer to the browser
@@ -48,12 +48,10 @@ def publish_table(key: str, table: pd.DataFrame, description: str, flow_run: UUI
     if flow_run is None:
         create_table_artifact(spelled, key=key, description=description)
         return
+    data = json.dumps(spelled)
+    artifact = ArtifactCreate(key=key, type="table", description=description, data=data, flow_run_id=flow_run)
     with get_client(sync_client=True) as client:
-        client.create_artifact(
-            ArtifactCreate(
-                key=key, type="table", description=description, data=json.dumps(spelled), flow_run_id=flow_run
-            )
-        )
+        client.create_artifact(artifact)
 
 
 def _flattened(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -79,8 +77,7 @@ def publish_text(key: str, text: str, description: str) -> None:
 
 def publish_picture(key: str, png: bytes, description: str) -> None:
     """The picture goes as Markdown, since under an image artifact the UI would print its whole `data:` address."""
-    picture = f"![{key}](data:image/png;base64,{base64.b64encode(png).decode()})"
-    create_markdown_artifact(picture, key=key, description=description)
+    create_markdown_artifact(f"![{key}]({png_address(png)})", key=key, description=description)
 
 
 class ProgressBar:
@@ -96,3 +93,8 @@ class ProgressBar:
         if due and threading.get_ident() == self._thread:  # other threads lack the run's context
             update_progress_artifact(self._artifact, 100 * min(max(float(share_done), 0.0), 1.0))
             self._shown_at = time.monotonic()
+
+    def watch(self, text: str, share_done: float) -> None:
+        """Show the progress in the bar, and tell it to whoever listens in this process."""
+        self.show(share_done)
+        tell(text, share_done)

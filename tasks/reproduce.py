@@ -1,11 +1,12 @@
 """One Prefect task runs a paper's experiments."""
 
+from functools import partial
 from pathlib import Path
 
 from satra.reproduce.lab import run_experiments
 from satra.runs.folder import read_table
 from satra.tasks.artifacts import ProgressBar, publish_picture, publish_table, publish_text
-from satra.tasks.base import retried_task, tell
+from satra.tasks.base import retried_task
 from satra.tasks.cluster import DaskMap
 from satra.tasks.connection import open_client
 
@@ -18,13 +19,8 @@ def _key(paper: str, exhibit: Path) -> str:
 def reproduce_paper(paper: str, folder: str, quick: bool, seed: int, workers: int) -> str:
     """The task returns the report's text."""
     bar = ProgressBar(paper)
-
-    def progress(share_done: float) -> None:
-        bar.show(share_done)
-        tell(paper, share_done)
-
     with open_client(workers) as client:
-        report = run_experiments(paper, Path(folder), quick, seed, DaskMap(client), progress)
+        report = run_experiments(paper, Path(folder), quick, seed, DaskMap(client), partial(bar.watch, paper))
     bar.show(1.0)
     publish_text(paper, report, "The report, with its notes")
     for table in sorted(Path(folder).glob("*.parquet")):

@@ -24,9 +24,8 @@ def _publish_change(diff: Diff, prefix: str) -> None:
     )
     publish_table(f"{prefix}change", totals, kept)
     counts = pd.DataFrame({"terminals": diff.counts.values(), "that": CHANGES.values()})
-    publish_table(
-        f"{prefix}change-counts", counts.sort_values("terminals", ascending=False, kind="stable"), "What has changed"
-    )
+    counts = counts.sort_values("terminals", ascending=False, kind="stable")
+    publish_table(f"{prefix}change-counts", counts, "What has changed")
     if len(hit := diff.worst_hit):
         shown = hit[["served_mbps_before", "served_mbps_after", "changes"]].reset_index()
         publish_table(f"{prefix}change-terminals", shown, "The terminals that lose service or are retuned, worst first")

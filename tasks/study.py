@@ -12,7 +12,7 @@ from satra.operations.study import Study
 from satra.operations.study_results import Outcome
 from satra.output.wording import printable
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture, publish_table
-from satra.tasks.base import retried_task, tell
+from satra.tasks.base import retried_task
 from satra.tasks.cluster import as_finished
 from satra.tasks.connection import open_client
 
@@ -24,8 +24,7 @@ def plan_batch(batch: str, study: Study, folder: str, workers: int, dask_address
 
     def ended(line: str, share_done: float) -> None:
         get_run_logger().info("%s", printable(line))
-        bar.show(share_done)
-        tell(line, share_done)
+        bar.watch(line, share_done)
 
     with open_client(workers, dask_address, processes=True) as client:
         errors = study.plan_missing(Path(folder), partial(as_finished, client), ended)

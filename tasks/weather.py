@@ -7,7 +7,7 @@ from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather, write_weather
 from satra.output.page.weather import availability_png, spread_png
 from satra.tasks.artifacts import ProgressBar, publish_figures, publish_picture
-from satra.tasks.base import retried_task, tell
+from satra.tasks.base import retried_task
 from satra.tasks.cluster import DaskMap
 from satra.tasks.connection import open_client
 
@@ -16,13 +16,8 @@ from satra.tasks.connection import open_client
 def draw_weather(job: WeatherJob, folder: str, workers: int, dask_address: str | None) -> Tally:
     """A retry goes on from the last wave that was stored."""
     bar = ProgressBar("draws")
-
-    def watch(name: str, share_done: float) -> None:
-        bar.show(share_done)
-        tell(name, share_done)
-
     with open_client(workers, dask_address) as client:
-        return job.draw(Path(folder), DaskMap(client), watch)
+        return job.draw(Path(folder), DaskMap(client), bar.watch)
 
 
 @retried_task(name="availability", task_run_name="availability")

@@ -36,6 +36,7 @@ def admit(
     as_json: AsJson = False,
 ) -> None:
     """Say which new terminals fit a run without harm to the present ones."""
+    from satra.output.wording import json_rows
     from satra.scenario.yaml_text import parse_overrides
 
     with resumable(out) if out else interruptible():
@@ -55,8 +56,7 @@ def admit(
         print(note, file=sys.stderr)
     valid = admission.run.summary["valid"]
     if as_json:
-        rows = json.loads(admission.sites.to_json(orient="records", date_format="iso", date_unit="s"))
-        print(json.dumps({"run": str(admission.run.path), "valid": valid, "sites": rows}))
+        print(json.dumps({"run": str(admission.run.path), "valid": valid, "sites": json_rows(admission.sites)}))
     else:
         print(admission.as_text())
     if not valid:

@@ -7,36 +7,25 @@ from typing import Annotated
 
 import typer
 
-from satra.cli.options import (
-    AsJson,
-    Assignments,
-    Dask,
-    Effort,
-    NoTrack,
-    Preset,
-    ScenarioPath,
-    Seed,
-    Workers,
-    overrides_from,
-)
+from satra.cli import options
 from satra.cli.progress import resumable, watching
 
 
 def plan(
-    scenario: ScenarioPath,
+    scenario: options.ScenarioPath,
     out: Annotated[Path | None, typer.Option(help="The run's folder; by default a new one under runs/.")] = None,
-    assignments: Assignments = None,
-    seed: Seed = None,
-    effort: Effort = None,
-    preset: Preset = None,
+    assignments: options.Assignments = None,
+    seed: options.Seed = None,
+    effort: options.Effort = None,
+    preset: options.Preset = None,
     previous: Annotated[
         Path | None, typer.Option(metavar="RUN", help="Start from this run, and change little.")
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")] = None,
-    workers: Workers = None,
-    dask: Dask = None,
-    no_track: NoTrack = False,
-    as_json: AsJson = False,
+    workers: options.Workers = None,
+    dask: options.Dask = None,
+    no_track: options.NoTrack = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Plan a scenario through every stage, and check the plan."""
     from satra.output.run import Run, summary_text
@@ -50,7 +39,7 @@ def plan(
 
     require_stage(until)
     threads = worker_count(workers)
-    overrides = overrides_from(assignments, seed, effort)
+    overrides = options.overrides_from(assignments, seed, effort)
     require_cluster(dask)
     folder = open_folder(scenario, out, overrides, previous=previous, preset=preset)
     for note in Run(folder).manifest["notes"]:
@@ -61,10 +50,8 @@ def plan(
                 warning = try_report(folder, watcher) if job.run_all(until).complete else None
         else:
             from satra.flows.plan import plan_tracked
-            from satra.tasks.base import listening
 
-            with listening(watcher):
-                warning = plan_tracked(folder, until, threads, dask)
+            warning = plan_tracked(folder, until, threads, dask, watcher)
     if warning:
         print(f"Warning: {warning}", file=sys.stderr)
     run = Run(folder)

@@ -37,8 +37,6 @@ def reproduce(
                 report = run_experiments(paper, folder, quick, seed, DaskMap(client), partial(watcher, paper))
         else:
             from satra.flows.reproduce import reproduce_tracked
-            from satra.tasks.base import listening
 
-            with listening(watcher):
-                report = reproduce_tracked(paper, folder, quick, seed, threads)
+            report = reproduce_tracked(paper, folder, quick, seed, threads, watcher)
     print(f"{report}\nTables and plots: {folder}")

@@ -6,23 +6,12 @@ from typing import Annotated
 
 import typer
 
-from satra.cli.options import (
-    AsJson,
-    Assignments,
-    Dask,
-    Effort,
-    NoTrack,
-    PlansAtOnce,
-    Preset,
-    ScenarioPath,
-    Seed,
-    overrides_from,
-)
+from satra.cli import options
 from satra.cli.studies import conducted
 
 
 def size(
-    scenario: ScenarioPath,
+    scenario: options.ScenarioPath,
     vary: Annotated[list[str], typer.Option(metavar="KEY=LOW..HIGH", help="A numeric scenario key, and its range.")],
     target: Annotated[
         list[str],
@@ -36,21 +25,21 @@ def size(
     other_times: Annotated[
         int, typer.Option(min=0, help="At how many other times of the day the answer must also hold.")
     ] = 6,
-    assignments: Assignments = None,
-    seed: Seed = None,
-    effort: Effort = None,
-    preset: Preset = None,
-    workers: PlansAtOnce = None,
-    dask: Dask = None,
-    no_track: NoTrack = False,
-    as_json: AsJson = False,
+    assignments: options.Assignments = None,
+    seed: options.Seed = None,
+    effort: options.Effort = None,
+    preset: options.Preset = None,
+    workers: options.PlansAtOnce = None,
+    dask: options.Dask = None,
+    no_track: options.NoTrack = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Find the least value of a key that meets a target, and what binds there."""
     from satra.operations.size.question import parse_span, parse_target
     from satra.operations.size.results import write_sized
     from satra.operations.size.sizing import requested_sizing
 
-    overrides = overrides_from(assignments, seed, effort)
+    overrides = options.overrides_from(assignments, seed, effort)
     targets = [parse_target(text) for text in target]
     work = requested_sizing(scenario, overrides, preset, parse_span(vary), targets, points, resolution, other_times)
     sized = conducted(work, write_sized, out, workers, dask, no_track)

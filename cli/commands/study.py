@@ -6,23 +6,12 @@ from typing import Annotated
 
 import typer
 
-from satra.cli.options import (
-    AsJson,
-    Assignments,
-    Dask,
-    Effort,
-    NoTrack,
-    PlansAtOnce,
-    Preset,
-    ScenarioPath,
-    Seed,
-    overrides_from,
-)
+from satra.cli import options
 from satra.cli.studies import conducted
 
 
 def study(
-    scenario: ScenarioPath,
+    scenario: options.ScenarioPath,
     out: Annotated[Path | None, typer.Option(help="The study's folder; by default a new one under runs/.")] = None,
     repeat: Annotated[int, typer.Option(min=1, help="Seeds for each combination, up from the scenario's.")] = 1,
     vary: Annotated[
@@ -36,21 +25,20 @@ def study(
         typer.Option(metavar="CANDIDATES", help="Rank the sites of this file by what a gateway there adds."),
     ] = None,
     best: Annotated[int, typer.Option(min=1, help="How many of those sites are planned in full.")] = 3,
-    assignments: Assignments = None,
-    seed: Seed = None,
-    effort: Effort = None,
-    preset: Preset = None,
-    workers: PlansAtOnce = None,
-    dask: Dask = None,
-    no_track: NoTrack = False,
-    as_json: AsJson = False,
+    assignments: options.Assignments = None,
+    seed: options.Seed = None,
+    effort: options.Effort = None,
+    preset: options.Preset = None,
+    workers: options.PlansAtOnce = None,
+    dask: options.Dask = None,
+    no_track: options.NoTrack = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Plan many seeds, settings, outages or new gateways of a scenario, into one table."""
-    from satra.api.studies import requested_study
-    from satra.operations.study import parse_sweeps
+    from satra.operations.study import parse_sweeps, requested_study
     from satra.operations.study_results import write_results
 
-    overrides = overrides_from(assignments, seed, effort)
+    overrides = options.overrides_from(assignments, seed, effort)
     sweeps = parse_sweeps(vary or [])
     work = requested_study(scenario, overrides, preset, sweeps, repeat, each_outage, add_gateway, best)
     results = conducted(work, write_results, out, workers, dask, no_track)

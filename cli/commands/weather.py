@@ -34,18 +34,11 @@ def weather(
 
     job = WeatherJob(open_sound(run.resolve()), draws, seed, adapt, keep_fades)
     count = worker_count(workers)
-    with (
-        interruptible(),
-        weather_folder(job, out, count, dask) as (folder, client),
-        resumable(folder),
-        watching() as watch,
-    ):
+    with interruptible(), weather_folder(job, out, count, dask) as (path, client), resumable(path), watching() as watch:
         if no_track:
-            result = write_weather(job, job.draw(folder, DaskMap(client), watch), folder)
+            result = write_weather(job, job.draw(path, DaskMap(client), watch), path)
         else:
             from satra.flows.weather import weather_tracked
-            from satra.tasks.base import listening
 
-            with listening(watch):
-                result = weather_tracked(job, folder, count, dask)
+            result = weather_tracked(job, path, count, dask, watch)
     print(json.dumps({"weather": str(result.path), **result.summary}) if as_json else result.as_text())

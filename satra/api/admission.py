@@ -44,9 +44,8 @@ class Admission:
             shown = _a_row_each_way(sites)
             promised += f" forward, and {sites.return_promised_mbps.sum():,.1f} in return"
         words = {True: "yes", False: "no"}
-        shown = shown.assign(
-            admitted=shown.admitted.map(words), shares_beam=shown.shares_beam.map(words), reason=shown.reason.fillna("")
-        )
+        shown = shown.assign(admitted=shown.admitted.map(words), shares_beam=shown.shares_beam.map(words))
+        shown["reason"] = shown.reason.fillna("")
         verdict = "passes" if self.run.summary["valid"] else "FAILS"
         return (
             f"{shown.to_string(index=False, na_rep='')}\n\n"
@@ -80,8 +79,7 @@ def admit(
         raise InputError(f"max_loss_percent: give a number from 0 to 100 (found {max_loss_percent})")
     parallel_map = ThreadMap(worker_count(workers))
     table, fixes, notes = read_new_sites(optional_table(sites), optional_table(tracks), overrides or {}, demand_mbps)
-    table, more_notes = with_terms(table, open_finished(folder_of(run)).scenario, return_mbps, availability_percent)
-    answers, backing = admit_sites(
-        folder_of(run), table, max_loss_percent / 100, optional_path(out), parallel_map, fixes
-    )
+    folder = folder_of(run)
+    table, more_notes = with_terms(table, open_finished(folder).scenario, return_mbps, availability_percent)
+    answers, backing = admit_sites(folder, table, max_loss_percent / 100, optional_path(out), parallel_map, fixes)
     return Admission(answers, backing, notes + more_notes)

@@ -1,39 +1,26 @@
 """Many plans of one scenario, side by side on Dask."""
 
-import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
 from distributed import Client
 
 from satra.errors import InputError
-from satra.operations.candidates import read_candidates
 from satra.operations.size.question import given_target, span_of
 from satra.operations.size.results import Sized, write_sized
 from satra.operations.size.sizing import requested_sizing
-from satra.operations.study import Study, study_folder, swept_values
-from satra.operations.study_results import Outcome, Results, write_results
+from satra.operations.study import Study, requested_study, study_folder, swept_values
+from satra.operations.study_results import Results, write_results
 from satra.pipeline.job import Watcher, unwatched
-from satra.pipeline.planning import (
-    MOST_STUDY_RUNS,
-    GivenTable,
-    checked_count,
-    optional_path,
-    optional_table,
-    with_keys,
-    worker_count,
-)
+from satra.pipeline.planning import GivenTable, optional_path, optional_table, with_keys, worker_count
 from satra.pipeline.request import new_folder
-from satra.scenario.loading import GivenScenario, Source, as_source
+from satra.scenario.loading import GivenScenario, as_source
 from satra.tasks.cluster import DaskMap, as_finished
 from satra.tasks.connection import open_client
-
-_GREATEST_SEED = 2**63 - MOST_STUDY_RUNS  # a study's table holds its seeds as 64-bit numbers
 
 
 class Bench(NamedTuple):
@@ -46,7 +33,10 @@ class Bench(NamedTuple):
 
 @contextmanager
 def bench_for(work: Study, out: Path | None, workers: int | None, dask: str | None, processes: bool) -> Iterator[Bench]:
-    """The cluster is reached first, so that a wrong address leaves no folder."""
+    """The cluster is reached first, so that a wrong address leaves no folder.
+
+    Only commands may ask for `processes`, since a new process would run a caller's script again.
+    """
     count = worker_count(workers)
     count = min(count, work.most_at_once or count)
     with open_client(count, dask, processes) as client:
@@ -56,47 +46,11 @@ def bench_for(work: Study, out: Path | None, workers: int | None, dask: str | No
             yield Bench(folder, client, count)
 
 
-def conduct_untracked(work: Study, bench: Bench, tell: Watcher = unwatched) -> None:
+def conduct_untracked(work: Study, bench: Bench, tell: Watcher = unwatched) -> Path:
+    """Plan the study with no Prefect, and return its folder."""
     spread = partial(as_finished, bench.client)
     work.conduct(bench.folder, lambda _: work.plan_missing(bench.folder, spread, tell))
-
-
-def _conducted(
-    work: Study, out: Path | None, workers: int | None, dask: str | None, summarize: Callable[[Any, Path], Outcome]
-) -> Outcome:
-    """On threads, since a new process would run the caller's script again."""
-    with bench_for(work, out, workers, dask, processes=False) as bench:
-        conduct_untracked(work, bench)
-        return summarize(work, bench.folder)
-
-
-def requested_study(
-    source: Source,
-    overrides: Mapping[str, Any],
-    preset: str | None,
-    sweeps: Mapping[str, list[Any]],
-    repeat: int,
-    each_outage: bool,
-    add_gateway: Path | pd.DataFrame | None,
-    best: int,
-) -> Study:
-    """With its inputs read and checked, and nothing written."""
-    checked_count("--best", best, MOST_STUDY_RUNS)
-    runs = checked_count("--repeat", repeat, MOST_STUDY_RUNS) * math.prod(map(len, sweeps.values()))
-    if runs > MOST_STUDY_RUNS:
-        raise InputError(f"--vary and --repeat: {runs:,} runs; the limit is {MOST_STUDY_RUNS:,}. Split the study")
-    if each_outage and (sweeps or repeat > 1):
-        raise InputError("--each-outage: it replans one plan, so it takes neither --vary nor --repeat")
-    if add_gateway is not None and (sweeps or repeat > 1 or each_outage):
-        raise InputError("--add-gateway: it compares with one plan, so it takes no --vary, --repeat or --each-outage")
-    sites = None if add_gateway is None else read_candidates(add_gateway, source, overrides)
-    work = Study(source, overrides, preset, each_outage=each_outage, sites=sites, best=best)
-    checked_count("seed", work.settings.seed, _GREATEST_SEED, least=0)
-    if each_outage or sites:
-        work.add_intact()
-    else:
-        work.add_sweep(sweeps, range(work.settings.seed, work.settings.seed + repeat))
-    return work
+    return bench.folder
 
 
 def study(
@@ -125,7 +79,8 @@ def study(
     sites = optional_table(add_gateway)
     keys = with_keys(overrides, seed=seed, effort=effort)
     work = requested_study(as_source(scenario), keys, preset, sweeps, repeat, each_outage, sites, best)
-    return _conducted(work, optional_path(out), workers, dask, write_results)
+    with bench_for(work, optional_path(out), workers, dask, processes=False) as bench:
+        return write_results(work, conduct_untracked(work, bench))
 
 
 def size(
@@ -156,4 +111,5 @@ def size(
     targets = [given_target(figure, value) for figure, value in target.items()]
     keys = with_keys(overrides, seed=seed, effort=effort)
     work = requested_sizing(as_source(scenario), keys, preset, span_of(vary), targets, points, resolution, other_times)
-    return _conducted(work, optional_path(out), workers, dask, write_sized)
+    with bench_for(work, optional_path(out), workers, dask, processes=False) as bench:
+        return write_sized(work, conduct_untracked(work, bench))

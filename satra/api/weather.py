@@ -10,7 +10,7 @@ from distributed import Client
 from satra.checker.soundness import open_sound
 from satra.operations.weather.job import WeatherJob
 from satra.operations.weather.results import Weather, write_weather
-from satra.output.run import Run
+from satra.output.run import GivenRun, folder_of
 from satra.pipeline.planning import optional_path, worker_count
 from satra.pipeline.request import new_folder
 from satra.tasks.cluster import DaskMap
@@ -27,7 +27,7 @@ def weather_folder(job: WeatherJob, out: Path | None, workers: int, dask: str | 
 
 
 def weather(
-    run: Run | str | os.PathLike[str],
+    run: GivenRun,
     *,
     draws: int = 1000,
     seed: int = 0,
@@ -42,8 +42,6 @@ def weather(
     The MODCODs follow the fade, and with `adapt="power"` so do the watts. `keep_fades` also stores every fade.
     `out` is the result's folder, which resumes. `dask` is a scheduler's address. The run itself is never changed.
     """
-    job = WeatherJob(
-        open_sound(run.path if isinstance(run, Run) else Path(run).resolve()), draws, seed, adapt, keep_fades
-    )
+    job = WeatherJob(open_sound(folder_of(run).resolve()), draws, seed, adapt, keep_fades)
     with weather_folder(job, optional_path(out), worker_count(workers), dask) as (folder, client):
         return write_weather(job, job.draw(folder, DaskMap(client)), folder)

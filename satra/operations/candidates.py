@@ -28,25 +28,19 @@ _THINNER = 0.7  # of a link's capacity: the bound under this breaks ties
 @dataclass(frozen=True, eq=False)
 class Candidates:
     instance: Instance  # its gateways are the present ones and then the candidates
-    present: int
+    present: pd.DataFrame
+    sites: pd.DataFrame
     notes: list[str]
 
     def gateways_with(self, candidate: str) -> pd.DataFrame:
-        table = self._gateways
-        return table[(np.arange(len(table)) < self.present) | (table.id == candidate)]
-
-    @property
-    def _gateways(self) -> pd.DataFrame:
-        assert self.instance.gateways is not None
-        return self.instance.gateways
+        return pd.concat([self.present, self.sites[self.sites.id == candidate]])
 
     def screened(self, parallel_map: ParallelMap) -> pd.DataFrame:
-        """A row for each, with the points that it adds to the bound at some steps across the plan; the best first."""
+        """A row for each site, with the points that it adds to the bound at some steps of the plan; the best first."""
         instance = self.instance
-        sites = self._gateways[self.present :]
-        in_use = np.hstack(
-            [np.ones((len(sites) + 1, self.present), bool), np.eye(len(sites) + 1, len(sites), -1, bool)]
-        )
+        sites = self.sites
+        one_more = np.eye(len(sites) + 1, len(sites), -1, bool)  # the first row has none
+        in_use = np.hstack([np.ones((len(one_more), len(self.present)), bool), one_more])
         steps = np.unique(np.linspace(0, instance.scenario.steps - 1, _SCREENED_STEPS).round().astype(np.int64))
         without, *with_each = flow_bounds_percent(instance, steps, parallel_map, in_use)
         gain_points = np.round(np.subtract(with_each, without), 3)
@@ -66,12 +60,12 @@ def read_candidates(given: Path | pd.DataFrame, scenario: Source, overrides: Map
     sites = read.table
     notes = list(read.notes)
     while (taken := sites.id[sites.id.isin(instance.feeder.ids)]).size:
-        notes.append(
-            f"--add-gateway: a present gateway has the id {taken.iloc[0]!r}, so each id now starts with 'new-'"
-        )
+        clash = f"a present gateway has the id {taken.iloc[0]!r}"
+        notes.append(f"--add-gateway: {clash}, so each id now starts with 'new-'")
         sites = sites.assign(id="new-" + sites.id)
     gateways = pd.concat([instance.gateways, sites], ignore_index=True).fillna("")
     feeder = build_feeder(instance.scenario, gateways, instance.sky, instance.power_w)
     terminals = receiving_terminals(instance.scenario, instance.terminal_table, feeder, instance.fixes)
     widened = replace(instance, gateways=gateways, feeder=feeder).changed(FORWARD, terminals=terminals)
-    return Candidates(widened, len(instance.gateways), notes)
+    present = len(instance.gateways)
+    return Candidates(widened, gateways[:present], gateways[present:], notes)

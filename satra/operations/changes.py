@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.model.directions import PREFIXES
 from satra.output.wording import printable_lines
 
 CHANGES = {
@@ -32,6 +33,11 @@ CHANGES = {
 }
 _DISTURBING = ["centre", "polarization", "band", "return_band"]
 _WORST_SHOWN = 10
+
+
+def _changes_named(terminals: pd.DataFrame) -> list[list[str]]:
+    names = np.array(list(CHANGES))
+    return [names[flags].tolist() for flags in terminals[list(CHANGES)].to_numpy(bool)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,19 +67,15 @@ class Diff:
     def worst_hit(self) -> pd.DataFrame:
         """The terminals that lose service or are retuned, worst first, with their changes named in `changes`."""
         hit = self.remaining[self.remaining[["served_less", "return_served_less", "dark", *_DISTURBING]].any(axis=1)]
-        gain_mbps = hit.served_mbps_after - hit.served_mbps_before
-        if self._has_return_link:
-            gain_mbps = gain_mbps.clip(upper=hit.return_served_mbps_after - hit.return_served_mbps_before)
-        names = np.array(list(CHANGES))
-        changes = [", ".join(names[flags]) for flags in hit[list(CHANGES)].to_numpy(bool)]
+        gains_mbps = [hit[f"{name}_after"] - hit[f"{name}_before"] for name in self._served_columns]
+        gain_mbps = np.fmin.reduce(gains_mbps)
+        changes = [", ".join(names) for names in _changes_named(hit)]
         hit = hit.assign(loses=hit.served_less | hit.return_served_less, gain_mbps=gain_mbps, changes=changes)
         return hit.sort_values(["loses", "gain_mbps"], ascending=[False, True], kind="stable").drop(columns="loses")
 
     def as_json(self) -> dict[str, Any]:
         affected = self.terminals[self.terminals[list(CHANGES)].any(axis=1)]
         facts = affected.drop(columns=list(CHANGES)).reset_index().astype(object)
-        names = np.array(list(CHANGES))
-        flags = affected[list(CHANGES)].to_numpy(bool)
         rows = facts.where(facts.notna(), None).to_dict("records")
         return {
             "before": str(self.paths[0]),
@@ -85,7 +87,7 @@ class Diff:
             "remaining_terminals": len(self.remaining),
             "undisturbed_percent": self.undisturbed_percent,
             "counts": self.counts,
-            "affected": [row | {"changes": names[flag].tolist()} for row, flag in zip(rows, flags, strict=True)],
+            "affected": [row | {"changes": names} for row, names in zip(rows, _changes_named(affected), strict=True)],
         }
 
     def as_text(self) -> str:
@@ -96,24 +98,22 @@ class Diff:
             numbers = f"{before:>12,.{digits}f} {after:>12,.{digits}f} {after - before:>+11,.{digits}f}"
             lines.append(f"{name:<{width}} {numbers}")
         kept = f"{self.undisturbed_percent:.2f}% of the {len(self.remaining):,} terminals in both runs"
-        bands = "both bands" if self._has_return_link else "band"
+        bands = "both bands" if len(self._served_columns) > 1 else "band"
         lines += ["", kept, f"keep their beam's centre, polarization and {bands}."]
         counts = [f"{count:>9,} {CHANGES[change]}" for change, count in self.counts.items() if count]
         return "\n".join(lines + (counts or ["No terminal is affected."]) + self._worst_lines())
 
     @property
-    def _has_return_link(self) -> bool:
-        return "return_mbps_before" in self.terminals
-
-    def _rates_text(self, row: pd.Series) -> str:
-        text = f"{row.served_mbps_before:,.1f} to {row.served_mbps_after:,.1f} Mbps"
-        if self._has_return_link:
-            text += f", return {row.return_served_mbps_before:,.1f} to {row.return_served_mbps_after:,.1f}"
-        return text
+    def _served_columns(self) -> list[str]:
+        """The column of the served rate in each direction that either run has."""
+        return [
+            f"{prefix}served_mbps" for prefix in PREFIXES.values() if f"{prefix}served_mbps_after" in self.terminals
+        ]
 
     def _worst_lines(self) -> list[str]:
         hit = self.worst_hit
-        lines = [
-            f"  {name!r}: {self._rates_text(row)}; {row.changes}" for name, row in hit.head(_WORST_SHOWN).iterrows()
-        ]
-        return ["", f"Worst hit, of {len(hit):,} (--json lists all):", *lines] if lines else []
+        lines = ["", f"Worst hit, of {len(hit):,} (--json lists all):"] if len(hit) else []
+        for name, row in hit.head(_WORST_SHOWN).iterrows():
+            rates = [f"{row[f'{one}_before']:,.1f} to {row[f'{one}_after']:,.1f}" for one in self._served_columns]
+            lines.append(f"  {name!r}: {', return '.join([f'{rates[0]} Mbps', *rates[1:]])}; {row.changes}")
+        return lines

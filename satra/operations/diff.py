@@ -1,6 +1,5 @@
 """What changes for each terminal, and in the totals, when one run takes over from another."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -9,19 +8,14 @@ import pandas as pd
 from satra.checker.soundness import open_sound
 from satra.geometry.earth import ground_km
 from satra.geometry.tracks import active_edges
-from satra.model.directions import FORWARD, RETURN
+from satra.model.directions import FORWARD, PREFIXES, RATE_COLUMNS, RETURN
 from satra.model.instance import spectrum_of
 from satra.operations.changes import CHANGES, Diff
-from satra.output.run import Run
 from satra.runs.stored import StoredRun
 
-_FACTS = ["beam", "demand_mbps", "served_mbps"]
+Runs = tuple[StoredRun, StoredRun]  # before and after
 _SAME_PLACE_KM = 1e-3
 _SAME_SHARE = 0.01
-
-
-def _has_return_link(runs: tuple[StoredRun, StoredRun]) -> bool:
-    return any(run.scenario.return_link for run in runs)
 
 
 def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
@@ -34,9 +28,8 @@ def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
 def _bands(run: StoredRun, beams: pd.Series, direction: str) -> pd.DataFrame:
     """The bands of each pair's beam, in kHz, since two runs may number their slots differently."""
     spectrum = spectrum_of(run.scenario, direction)
-    table = run.table("frequency")
-    if direction == RETURN:
-        table = run.table("return_frequency") if run.scenario.return_link else table[:0]
+    is_planned = direction in run.instance.directions
+    table = run.table(f"{PREFIXES[direction]}frequency") if is_planned else run.table("frequency")[:0]
     low_khz = spectrum.start_ghz * 1e6 + table.first_slot * spectrum.slot_mhz * 1e3
     table = table.assign(low_khz=low_khz.round(), high_khz=(low_khz + table.slots * spectrum.slot_mhz * 1e3).round())
     rows = beams.rename("beam").rename_axis("pair").reset_index().merge(table, on="beam")
@@ -49,7 +42,7 @@ def _held_at(bands: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
     return last.fillna(pd.merge_asof(instants, bands, on="start", by="pair", direction="forward"))
 
 
-def _retuned(runs: tuple[StoredRun, StoredRun], pairs: pd.DataFrame, direction: str) -> pd.DataFrame:
+def _retuned(runs: Runs, pairs: pd.DataFrame, direction: str) -> pd.DataFrame:
     """By pair of beams: whether they differ where the plans meet, or at any time that both cover."""
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     part = min(run.scenario.start + run.scenario.horizon for run in runs)
@@ -62,51 +55,41 @@ def _retuned(runs: tuple[StoredRun, StoredRun], pairs: pd.DataFrame, direction: 
     return pd.DataFrame({"polarization": differs.polarization, "band": differs.low_khz | differs.high_khz})
 
 
-def _satellite_at(run: StoredRun, instant: pd.Timestamp) -> pd.Series:
-    """By beam. At a plan's end this is the last satellite, and beyond it there is none."""
-    table = run.table("schedule")
+def _serving_at(run: StoredRun, kind: str, instant: pd.Timestamp) -> pd.Series:
+    """Each beam's `satellite` or `gateway`. At a plan's end this is the last one, and beyond it there is none."""
+    if kind == "satellite":
+        table = run.table("schedule")
+    elif run.scenario.feeder:
+        table = run.table("routes").assign(start=lambda rows: rows.time, end=lambda rows: rows.time + run.scenario.step)
+    else:
+        return pd.Series(dtype=str)
     at_end = instant == run.scenario.start + run.scenario.horizon
     rows = table.end == instant if at_end else (table.start <= instant) & (table.end > instant)
-    return table[rows].set_index("beam").satellite
+    return table[rows].set_index("beam")[kind]
 
 
-def _gateway_at(run: StoredRun, instant: pd.Timestamp) -> pd.Series:
-    """The same for the gateway of its route."""
-    if not run.scenario.feeder:
-        return pd.Series(dtype=str)
-    table = run.table("routes")
-    ends = table.time + run.scenario.step
-    at_end = instant == run.scenario.start + run.scenario.horizon
-    return table[ends == instant if at_end else (table.time <= instant) & (ends > instant)].set_index("beam").gateway
-
-
-def _beam_changes(runs: tuple[StoredRun, StoredRun], beams: pd.DataFrame) -> pd.DataFrame:
+def _beam_changes(runs: Runs, beams: pd.DataFrame) -> pd.DataFrame:
     """`beams` has each terminal's beam before and after, or -1."""
     pairs = beams.drop_duplicates().reset_index(drop=True)
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     sides = list(zip(runs, pairs.columns, strict=True))
     centres = [run.table("beams").set_index("beam").reindex(pairs[side]) for run, side in sides]
     follows = [pairs[side].isin(run.table("beam_tracks").beam if run.scenario.tracks else ()) for run, side in sides]
-
-    def differs(at: Callable[[StoredRun, pd.Timestamp], pd.Series]) -> pd.Series:
-        one, other = (at(run, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
-        return one.notna() & other.notna() & (one != other)
-
-    changes = pairs.join(_retuned(runs, pairs, FORWARD)).assign(
-        beam=pairs.before != pairs.after,
-        centre=_apart(*centres) & ~(follows[0] & follows[1]),
-        satellite=differs(_satellite_at),
-        gateway=differs(_gateway_at),
-        return_band=_retuned(runs, pairs, RETURN).any(axis=1) if _has_return_link(runs) else False,
-    )
+    changes = pairs.join(_retuned(runs, pairs, FORWARD))
+    changes["beam"] = pairs.before != pairs.after
+    changes["centre"] = _apart(*centres) & ~(follows[0] & follows[1])
+    for kind in ("satellite", "gateway"):
+        one, other = (_serving_at(run, kind, meet).reindex(pairs[side]).reset_index(drop=True) for run, side in sides)
+        changes[kind] = one.notna() & other.notna() & (one != other)
+    if any(RETURN in run.instance.directions for run in runs):
+        changes["return_band"] = _retuned(runs, pairs, RETURN).any(axis=1)
     return beams.merge(changes, on=["before", "after"], how="left").set_axis(beams.index).drop(columns=beams.columns)
 
 
-def _off_track(runs: tuple[StoredRun, StoredRun], ids: pd.Index) -> np.ndarray:
+def _off_track(runs: Runs, ids: pd.Index) -> np.ndarray:
     """By id: whether it moves in only one run, or is elsewhere at an instant at which both have it active."""
-    tracks = [
-        run.instance.terminals.tracks.of(pd.Index(run.instance.terminal_table.id).get_indexer(ids)) for run in runs
-    ]
+    rows = [pd.Index(run.instance.terminal_table.id).get_indexer(ids) for run in runs]
+    tracks = [run.instance.terminals.tracks.of(own) for run, own in zip(runs, rows, strict=True)]
     times = [run.instance.axes(np.zeros(0, int)).times(np.arange(run.scenario.steps + 1)) for run in runs]
     both = (tracks[0].row >= 0) & (tracks[1].row >= 0)
     places_km = []
@@ -118,81 +101,64 @@ def _off_track(runs: tuple[StoredRun, StoredRun], ids: pd.Index) -> np.ndarray:
     return np.asarray(changed)
 
 
-def _active_s(run: StoredRun) -> pd.Series:
-    """By id."""
+def _own_facts(run: StoredRun, users: pd.DataFrame) -> pd.DataFrame:
+    """Each terminal's dish, and the share of its active time in which it is dark."""
     instance = run.instance
-    return pd.Series(instance.terminals.tracks.active_steps() * instance.system().step_s, instance.terminal_table.id)
+    terminals = instance.terminals
+    ids = instance.terminal_table.id
+    transmit_w = terminals.transmit_w if RETURN in instance.directions else np.nan
+    dark_share = users.outage_s / pd.Series(terminals.tracks.active_steps() * instance.system().step_s, ids)
+    return pd.DataFrame({"gain": terminals.gain, "transmit_w": transmit_w}, ids).assign(dark_share=dark_share)
 
 
-def _dishes(run: StoredRun) -> pd.DataFrame:
-    """By id."""
-    instance = run.instance
-    transmit_w = instance.terminals.transmit_w if RETURN in instance.directions else np.nan
-    return pd.DataFrame({"gain": instance.terminals.gain, "transmit_w": transmit_w}, instance.terminal_table.id)
-
-
-def _own_changes(runs: tuple[StoredRun, StoredRun], before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    was, now = (table.served_mbps / table.get("mean_demand_mbps", table.demand_mbps) for table in (before, after))
-    gain = now - was
-    before_s, after_s = (_active_s(run)[before.index] for run in runs)
-    old_dish, new_dish = (_dishes(run).loc[before.index] for run in runs)
+def _own_changes(runs: Runs, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    was, now = (_own_facts(run, users).loc[before.index] for run, users in zip(runs, (before, after), strict=True))
     changes = {
         "site": _apart(before, after),
         "track": _off_track(runs, before.index),
-        "demand": ~np.isclose(before.demand_mbps, after.demand_mbps),
-        "dish": ((new_dish - old_dish).abs() > 1e-6 * old_dish).any(axis=1),
-        "served_less": gain < -_SAME_SHARE,
-        "served_more": gain > _SAME_SHARE,
-        "dark": after.outage_s / after_s > before.outage_s / before_s + 1e-9,
+        "dish": ((now - was).abs() > 1e-6 * was)[["gain", "transmit_w"]].any(axis=1),
+        "dark": now.dark_share > was.dark_share + 1e-9,
     }
     return pd.DataFrame(changes, index=before.index)
 
 
-def _sending(run: StoredRun, users: pd.DataFrame) -> pd.DataFrame:
-    """By id. Without a return link no terminal asks to send."""
-    if not (back := run.instance.directions.get(RETURN)):
-        return pd.DataFrame({"return_mbps": 0.0, "return_served_mbps": 0.0, "share": np.nan}, users.index)
-    mean_mbps = pd.Series(back.terminals.demand.mean_mbps, run.instance.terminal_table.id)
-    return users[["return_mbps", "return_served_mbps"]].assign(share=users.return_served_mbps / mean_mbps)
-
-
-def _return_changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    gain = after.share - before.share
-    changes = {
-        "return_demand": ~np.isclose(before.return_mbps, after.return_mbps),
-        "return_served_less": gain < -_SAME_SHARE,
-        "return_served_more": gain > _SAME_SHARE,
-    }
-    return pd.DataFrame(changes, index=before.index)
+def _service(run: StoredRun, users: pd.DataFrame, direction: str) -> tuple[pd.DataFrame, pd.Series]:
+    """Each terminal's rates asked and served, and its share served. In a direction that a run lacks, it asks none."""
+    columns = [RATE_COLUMNS[direction], f"{PREFIXES[direction]}served_mbps"]
+    if not (own := run.instance.directions.get(direction)):
+        return pd.DataFrame(0.0, users.index, columns), pd.Series(np.nan, users.index)
+    return users[columns], users[columns[1]] / pd.Series(own.terminals.demand.mean_mbps, run.instance.terminal_table.id)
 
 
 def compare(earlier: Path, later: Path) -> Diff:
     return differences((open_sound(earlier), open_sound(later)))
 
 
-def differences(runs: tuple[StoredRun, StoredRun]) -> Diff:
+def differences(runs: Runs) -> Diff:
     before, after = (run.table("users").set_index("id") for run in runs)
     ids = before.index.union(after.index, sort=False)
     both = before.index.intersection(after.index, sort=False)
     beams = pd.DataFrame({"before": before.beam[both], "after": after.beam[both]}).fillna(-1).astype(np.int64)
     changes = _own_changes(runs, before.loc[both], after.loc[both])
-    facts = [before[_FACTS], after[_FACTS]]
+    facts = [before[["beam"]], after[["beam"]]]
     if len(both):
         changes = changes.join(_beam_changes(runs, beams))
-    if _has_return_link(runs):
-        sent = [_sending(run, users) for run, users in zip(runs, (before, after), strict=True)]
-        facts = [own.join(more.drop(columns="share")) for own, more in zip(facts, sent, strict=True)]
-        changes = changes.join(_return_changes(sent[0].loc[both], sent[1].loc[both]))
-        sends = sent[0].return_mbps[both] + sent[1].return_mbps[both] > 0  # another notices no return band
-        changes["return_band"] = changes.get("return_band", False) & sends
+    for direction in dict.fromkeys(name for run in runs for name in run.instance.directions):
+        prefix = PREFIXES[direction]
+        was, old_share = _service(runs[0], before, direction)
+        now, new_share = _service(runs[1], after, direction)
+        facts = [facts[0].join(was), facts[1].join(now)]
+        old_mbps, new_mbps = (rates.loc[both, RATE_COLUMNS[direction]] for rates in (was, now))
+        gain = new_share[both] - old_share[both]
+        changes[f"{prefix}demand"] = ~np.isclose(old_mbps, new_mbps)
+        changes[f"{prefix}served_less"] = gain < -_SAME_SHARE
+        changes[f"{prefix}served_more"] = gain > _SAME_SHARE
+        if direction == RETURN:  # a terminal that never sends notices no return band
+            changes["return_band"] = changes.get("return_band", False) & (old_mbps + new_mbps > 0)
     changes = changes.reindex(index=ids, columns=list(CHANGES), fill_value=False)
     changes = changes.assign(added=~ids.isin(before.index), removed=~ids.isin(after.index))
     terminals = changes.join(facts[0].add_suffix("_before")).join(facts[1].add_suffix("_after"))
-    one = Run(runs[0].folder)
-    other = Run(runs[1].folder)
-    totals = {
-        name: (value, other.summary[name])
-        for name, value in one.summary.items()
-        if type(value) in (int, float) and type(other.summary.get(name)) in (int, float)
-    }
-    return Diff((one.path, other.path), totals, terminals)
+    old, new = (run.manifest["summary"] for run in runs)
+    numbers = [name for name in old if {type(old[name]), type(new.get(name))} <= {int, float}]
+    totals = {name: (old[name], new[name]) for name in numbers}
+    return Diff((runs[0].folder.resolve(), runs[1].folder.resolve()), totals, terminals)

@@ -1,5 +1,6 @@
 """`latest`, by which other programs find the plan in service: a link, or a copy where links are refused."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -11,16 +12,12 @@ _ORIGIN = "night.txt"  # in a copy: the name of the folder that it was made from
 _OUTGOING = f".satra-{LATEST}.old"
 
 
-def _is_there(path: Path) -> bool:
-    return path.is_symlink() or path.exists()
-
-
 def last_good(out: Path) -> Path | None:
     """The folder of the run in service."""
     pointer = out / LATEST
-    if not _is_there(pointer):
+    if not os.path.lexists(pointer):
         pointer = out / _OUTGOING  # it stands if a crash came between the two renames
-    if not _is_there(pointer):
+    if not os.path.lexists(pointer):
         return None
     if pointer.is_symlink() and pointer.exists():
         return pointer.resolve()

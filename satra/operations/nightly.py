@@ -65,14 +65,14 @@ def coming_start(scenario: Scenario, lead: timedelta, fired: datetime, now: date
     return scenario.start - (scenario.start - earliest) // scenario.step * scenario.step
 
 
-def _refuse_cut_file(users: Path, before: pd.Series, after: pd.Series, max_fall_percent: float) -> None:
+def _refuse_cut_file(users: Path, before: pd.DataFrame, after: pd.DataFrame, max_fall_percent: float) -> None:
     """A cut shows as too few terminals or, if it is small, as a file that stops mid-line and has lost its end."""
     if len(after) < len(before) * (1 - max_fall_percent / 100):
         raise Refused(
             f"{users} has {len(after):,} terminals, down from {len(before):,}, and may be truncated. "
             "If the fall is real, run once with a larger --max-fall"
         )
-    lost_its_end = len(after) < len(before) and not (after == before.iloc[-1]).any()
+    lost_its_end = len(after) < len(before) and not (after.id == before.id.iloc[-1]).any()
     ends_in_text = lost_its_end and users.suffix.lower() in _TEXT_FILES
     if ends_in_text and not read_bytes(users, "the terminals").rstrip(b"\0").endswith((b"\n", b"\r")):
         raise Refused(f"{users} stops mid-line and lacks its last terminals. If it is whole, end it with a line break")
@@ -89,14 +89,6 @@ def _refuse_lost_terms(users: Path, before: pd.DataFrame, after: pd.DataFrame) -
                 f"{users} has lost its {column} column, which {had:,} of its terminals had in the plan in service. "
                 "Restore it, or name it under users_format.columns. If it is meant to go, run once with --max-fall 100"
             )
-
-
-def _require_whole_terminals(users: Path, folder: Path, previous: Path, max_fall_percent: float) -> None:
-    before = StoredRun(previous).terminal_table
-    after = StoredRun(folder).terminal_table
-    _refuse_cut_file(users, before.id, after.id, max_fall_percent)
-    if max_fall_percent < 100:
-        _refuse_lost_terms(users, before, after)
 
 
 def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> None:
@@ -154,7 +146,10 @@ def night(
             for note in Run(folder).manifest["notes"]:  # they may explain a refusal
                 show_note(note)
             if previous:
-                _require_whole_terminals(scenario.terminal_file, folder, previous, nightly.max_fall_percent)
+                before, after = (StoredRun(run).terminal_table for run in (previous, folder))
+                _refuse_cut_file(scenario.terminal_file, before, after, nightly.max_fall_percent)
+                if nightly.max_fall_percent < 100:
+                    _refuse_lost_terms(scenario.terminal_file, before, after)
             yield folder
             try:
                 require_fit(Run(folder), previous, nightly.max_fall_percent)

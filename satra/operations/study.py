@@ -7,6 +7,7 @@ a digest of all that decides it. A study therefore resumes or grows by planning 
 import hashlib
 import itertools
 import json
+import math
 import shutil
 import tempfile
 import time
@@ -21,10 +22,10 @@ import pandas as pd
 
 from satra.errors import InputError
 from satra.model.search import ParallelMap
-from satra.operations.candidates import Candidates
+from satra.operations.candidates import Candidates, read_candidates
 from satra.output.run import Run
 from satra.pipeline.job import open_job
-from satra.pipeline.planning import MOST_STUDY_RUNS
+from satra.pipeline.planning import MOST_STUDY_RUNS, checked_count
 from satra.pipeline.request import open_folder, slug
 from satra.runs.folder import MANIFEST, write_manifest
 from satra.runs.inputs import SCENARIO
@@ -39,6 +40,7 @@ from satra.source import SOURCE_DIGEST
 Files = dict[str, bytes]
 RUNS = "runs"
 _MARK = ".study"
+_GREATEST_SEED = 2**63 - MOST_STUDY_RUNS  # a study's table holds its seeds as 64-bit numbers
 
 
 @dataclass(frozen=True)
@@ -177,9 +179,6 @@ class Study:
             self.add_variant(dict(zip(sweeps, values, strict=True)), seeds)
         self.require_any()
 
-    def add_intact(self) -> None:
-        self.cases.append(Case({}, order_of("intact", self._inputs({}), {})))
-
     def add_gateways(self, parallel_map: ParallelMap) -> None:
         """A fresh plan with each of the sites that lift the bound most, if there are any."""
         if not self.sites:
@@ -217,7 +216,10 @@ class Study:
                 outcome = str(answer) if isinstance(answer, InputError) else f"{type(answer).__name__}: {answer}"
                 errors[order.name] = outcome
             else:
-                outcome = f"serves {_keep(out / RUNS / order.name, answer).summary['served_percent']:.2f}%"
+                folder = out / RUNS / order.name
+                shutil.rmtree(folder, ignore_errors=True)  # what an interrupted study left, which has no manifest
+                write_files(folder, answer)
+                outcome = f"serves {Run(folder).summary['served_percent']:.2f}%"
             tell(f"{done}/{len(orders)} {order.name}: {outcome}", done / len(orders))
         return errors
 
@@ -234,10 +236,33 @@ class Study:
                 case.error = errors[case.order.name]
 
 
-def _keep(folder: Path, files: Files) -> Run:
-    shutil.rmtree(folder, ignore_errors=True)  # what an interrupted study left, which has no manifest
-    write_files(folder, files)
-    return Run(folder)
+def requested_study(
+    source: Source,
+    overrides: Mapping[str, Any],
+    preset: str | None,
+    sweeps: Mapping[str, list[Any]],
+    repeat: int,
+    each_outage: bool,
+    add_gateway: Path | pd.DataFrame | None,
+    best: int,
+) -> Study:
+    """With its inputs read and checked, and nothing written."""
+    checked_count("--best", best, MOST_STUDY_RUNS)
+    runs = checked_count("--repeat", repeat, MOST_STUDY_RUNS) * math.prod(map(len, sweeps.values()))
+    if runs > MOST_STUDY_RUNS:
+        raise InputError(f"--vary and --repeat: {runs:,} runs; the limit is {MOST_STUDY_RUNS:,}. Split the study")
+    if each_outage and (sweeps or repeat > 1):
+        raise InputError("--each-outage: it replans one plan, so it takes neither --vary nor --repeat")
+    if add_gateway is not None and (sweeps or repeat > 1 or each_outage):
+        raise InputError("--add-gateway: it compares with one plan, so it takes no --vary, --repeat or --each-outage")
+    sites = None if add_gateway is None else read_candidates(add_gateway, source, overrides)
+    work = Study(source, overrides, preset, each_outage=each_outage, sites=sites, best=best)
+    checked_count("seed", work.settings.seed, _GREATEST_SEED, least=0)
+    if each_outage or sites:
+        work.cases.append(Case({}, order_of("intact", inputs_of(source, overrides, None, preset), {})))
+    else:
+        work.add_sweep(sweeps, range(work.settings.seed, work.settings.seed + repeat))
+    return work
 
 
 @contextmanager

@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from satra.model.directions import PREFIXES
 from satra.operations.diff import compare
 from satra.operations.study import RUNS, Case, Study
 from satra.output.notebook import text_and_picture_html
 from satra.output.run import Run
 from satra.output.study_picture import Row, study_png
-from satra.output.wording import printable_lines
+from satra.output.wording import json_rows, printable_lines
 from satra.runs.folder import write_table
 from satra.runs.writing import write_bytes
 
@@ -91,8 +92,7 @@ class Results(Planned):
         return "\n".join(lines + self.failure_lines())
 
     def as_json(self) -> dict[str, Any]:
-        rows = json.loads(self.summary.to_json(orient="records"))
-        return {"runs": len(self.runs), "failed": len(self.failures), "summary": rows}
+        return {"runs": len(self.runs), "failed": len(self.failures), "summary": json_rows(self.summary)}
 
 
 Outcome = TypeVar("Outcome", bound=Planned)
@@ -186,9 +186,9 @@ def outage_results(cases: list[Case], out: Path) -> Results:
 def gateway_results(cases: list[Case], candidates: pd.DataFrame, out: Path) -> Results:
     """The first case has the present gateways. The summary ranks the planned candidates, and then the others."""
     runs = pd.DataFrame([case.labels for case in cases]).join(runs_table(cases, out))
-    runs["gain_points"] = (runs.served_percent - runs.served_percent[0]).round(3)
-    if _RETURN_SHARE in runs:
-        runs["return_gain_points"] = (runs[_RETURN_SHARE] - runs[_RETURN_SHARE][0]).round(3)
+    for prefix in PREFIXES.values():
+        if (served := runs.get(f"{prefix}served_percent")) is not None:
+            runs[f"{prefix}gain_points"] = (served - served[0]).round(3)
     planned = runs[1:].filter(["gateway", "gain_points", "served_percent", "return_gain_points", _RETURN_SHARE, "run"])
     ranking = candidates.merge(planned, "left", "gateway")
     ranking = ranking.sort_values("gain_points", ascending=False, kind="stable", ignore_index=True)

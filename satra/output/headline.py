@@ -12,6 +12,10 @@ def _with_reasons(counts: dict[str, int]) -> str:
     return f"{sum(counts.values()):,} ({reasons})" if counts else "none"
 
 
+def _spell_causes(unmet_mbps: dict[str, float]) -> str:
+    return ", ".join(f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in unmet_mbps.items())
+
+
 def binding_text(figures: dict[str, Any]) -> str:
     ranked = what_binds_mbps(figures["unmet_mbps_by_cause"])
     total_mbps = sum(ranked.values())
@@ -40,7 +44,6 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
         return {}
     bound = figures["upper_bound_percent"]
     placed = figures.get("placement_bound_percent", bound)
-    causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in figures["unmet_mbps_by_cause"].items()]
     by_limit = figures["unmet_power_mbps_by_limit"]
     limits = [f"{spell_rate(mbps)} at {POWER_LIMITS[limit].name}" for limit, mbps in by_limit.items()]
     regions = [f"{spell_rate(one['unmet_mbps'])} at {one['region']}" for one in figures["unmet_by_region"][:3]]
@@ -48,7 +51,7 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
         "Bound": f"no plan can serve over {bound:.2f}%, {max(bound - figures['served_percent'], 0):.2f} points more",
         **({"These beams": f"can serve at most {placed:.2f}% under payload.max_beams"} if placed < bound else {}),
         "What binds": binding_text(figures),
-        "Short of": ", ".join(causes),
+        "Short of": _spell_causes(figures["unmet_mbps_by_cause"]),
         **({"Power limit": ", ".join(limits)} if limits else {}),
         "Short most": ", ".join(regions),
         "10% more": more_text(figures),
@@ -56,14 +59,11 @@ def _shortfall(figures: dict[str, Any]) -> dict[str, str]:
 
 
 def _return_link(figures: dict[str, Any]) -> dict[str, str]:
-    from satra.output.wording import spell_rate
-
     if "return_served_percent" not in figures:
         return {}
     lines = {"Return": f"{figures['return_served_percent']:.2f}% of {figures['return_demand_mbps'] / 1e3:,.2f} Gbps"}
     if unmet := figures["return_unmet_mbps_by_cause"]:
-        causes = [f"{spell_rate(mbps)} {cause.replace('_', ' ')}" for cause, mbps in unmet.items()]
-        lines["Return"] += f"; short of {', '.join(causes)}"
+        lines["Return"] += f"; short of {_spell_causes(unmet)}"
         lines["Return bound"] = f"no plan can serve over {figures['return_upper_bound_percent']:.2f}%"
     if weak := figures["weak_terminals"]:
         lines["Too weak"] = f"{weak:,} terminals at times cannot send; weak_terminals.parquet says what each needs"
@@ -81,22 +81,17 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
             whose = ", ".join(f"{count:,} of {name or 'no customer'}" for name, count in customers)
             lines["Commitments"] += f"; commitments.parquet lists {missed:,} terminals" + (whose and f" ({whose})")
     if "promises" in figures:
-        lines["Promises"] = f"{figures['promises_at_risk']:,} of {figures['promises']:,} are at risk in rain"
-        lines["Promises"] += "; commitments.parquet lists them" * bool(figures["promises_at_risk"])
+        listed = "; commitments.parquet lists them" if figures["promises_at_risk"] else ""
+        lines["Promises"] = f"{figures['promises_at_risk']:,} of {figures['promises']:,} are at risk in rain{listed}"
     if "gateway_beams" in figures:
-        lines["Gateways"] = (
-            f"{figures['gateway_beams']:,} beams carry {figures['gateway_served_percent']:g}% of the traffic"
-        )
+        carried = f"{figures['gateway_served_percent']:g}% of the traffic"
+        lines["Gateways"] = f"{figures['gateway_beams']:,} beams carry {carried}"
     if "moving_terminals" in figures:
-        lines["Movers"] = (
-            f"{figures['moving_terminals']:,} get {figures['moving_served_percent']:.2f}% of their demand; "
-            f"{figures['moving_beams']:,} beams follow them"
-        )
+        served = f"{figures['moving_terminals']:,} get {figures['moving_served_percent']:.2f}% of their demand"
+        lines["Movers"] = f"{served}; {figures['moving_beams']:,} beams follow them"
     if "feeder_links" in figures:
-        lines["Feeder links"] = (
-            f"{figures['feeder_links']:g} on average, {figures['feeder_links_full_percent']:g}% of them full, "
-            f"with {figures['feeder_handovers_per_link_hour']:g} handovers a link-hour"
-        )
+        links = f"{figures['feeder_links']:g} on average, {figures['feeder_links_full_percent']:g}% of them full"
+        lines["Feeder links"] = f"{links}, with {figures['feeder_handovers_per_link_hour']:g} handovers a link-hour"
     if unlimited := figures.get("no_pfd_limit_ghz"):
         bands = ", ".join(f"{low:g} to {high:g}" for low, high in unlimited)
         lines["Flux density"] = f"the preset has no limit, and none is set, from {bands} GHz"

@@ -1,6 +1,5 @@
 """How results show themselves in a notebook: HTML with no script, so that it also shows where none may run."""
 
-import base64
 import html
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from satra.errors import InputError
 from satra.output.headline import summary_lines
 from satra.output.pictures import map_png
-from satra.output.wording import printable_lines
+from satra.output.wording import png_address, printable_lines
 from satra.runs.stored import StoredRun
 
 # Notebooks set what stands between dollar signs as mathematics, unless it has these classes.
@@ -21,7 +20,7 @@ def _as_html(text: str) -> str:
 
 
 def _picture(png: bytes, meaning: str) -> str:
-    return f'<img alt="{meaning}" style="max-width: 100%" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return f'<img alt="{meaning}" style="max-width: 100%" src="{png_address(png)}">'
 
 
 def text_and_picture_html(text: str, png: bytes) -> str:

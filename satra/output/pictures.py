@@ -15,7 +15,7 @@ from satra.arrays import Bools, Floats, Ints
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import satellites_km
 from satra.model.instance import Instance
-from satra.model.plan import Plan
+from satra.model.plan import Plan, aboard
 from satra.output.land import shores
 from satra.output.wording import POLARIZATIONS, SERVICE_CLASSES, printable, spell_rate, step_time
 from satra.rules.backhaul import carried_mbps
@@ -39,15 +39,13 @@ class _Box(NamedTuple):
     north: float
 
     def holds(self, users: pd.DataFrame) -> Bools:
-        lon_deg = users.lon.to_numpy()
-        lat_deg = users.lat.to_numpy()
-        inside = (self.west <= lon_deg) & (lon_deg <= self.east) & (self.south <= lat_deg) & (lat_deg <= self.north)
-        return np.asarray(inside)
+        lon_deg: Floats = users.lon.to_numpy()
+        lat_deg: Floats = users.lat.to_numpy()
+        return (self.west <= lon_deg) & (lon_deg <= self.east) & (self.south <= lat_deg) & (lat_deg <= self.north)
 
 
 def as_png(figure: Figure, dpi: int = 100) -> bytes:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=dpi)
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=dpi)
     return picture.getvalue()
 
 
@@ -58,16 +56,6 @@ def terminal_shares(users: pd.DataFrame) -> Floats:
 
 def service_class(share: Floats) -> Ints:
     return np.asarray(sum(share < least for least, _, _ in SERVICE_CLASSES))
-
-
-def _busiest(plan: Plan) -> tuple[int, int]:
-    """The satellite and step with the most slots reserved."""
-    serving = plan.schedule.satellite
-    satellites = len(plan.axes.satellites)
-    steps = plan.axes.steps
-    satellite_step = np.maximum(serving, 0).astype(np.int64) * steps + np.arange(steps)
-    slots = np.bincount(satellite_step.ravel(), (plan.forward.bands.slots * (serving >= 0)).ravel(), satellites * steps)
-    return divmod(int(slots.argmax()), steps)
 
 
 def _placed_users(run: StoredRun) -> pd.DataFrame:
@@ -169,8 +157,8 @@ def close_up_map_png(run: StoredRun) -> bytes:
 
 
 def spectrum_png(instance: Instance, plan: Plan) -> bytes:
-    """The bands of the busiest satellite at its busiest step, by polarization and reuse."""
-    satellite, step = _busiest(plan)
+    """The bands of the satellite and step with the most slots reserved, by polarization and reuse."""
+    satellite, step = divmod(int(aboard(plan, plan.forward.bands.slots).T.argmax()), plan.axes.steps)
     spectrum = instance.system().spectrum
     beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.forward.bands.slots[:, step] > 0))
     polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.forward.bands)

@@ -1,6 +1,9 @@
-"""Times and numbers as people write and read them."""
+"""Times, numbers, tables and pictures in the forms in which they are shown and typed."""
 
+import base64
+import json
 import re
+from typing import Any
 
 import pandas as pd
 
@@ -39,6 +42,14 @@ def step_time(axes: Axes, step: int) -> str:
 
 def spell_rate(mbps: float) -> str:
     return f"{mbps / 1e3:,.2f} Gbps" if mbps >= 1e3 else f"{mbps:,.1f} Mbps"
+
+
+def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return list(json.loads(table.to_json(orient="records", date_format="iso", date_unit="s")))
+
+
+def png_address(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
 def _read_time(axes: Axes, text: str) -> pd.Timestamp:

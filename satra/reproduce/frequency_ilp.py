@@ -32,6 +32,7 @@ SMALL_CASES = ((96, 0.18, 0.27), (118, 0.25, 0.41), (182, 0.21, 0.37))
 _SMALL_CASE_USERS = {96: 50, 118: 60, 182: 100}
 # Table V: beams at a time, the share allocated, iterations and minutes.
 _ITERATIVE_CASES = ((25, 0.61, 4578, 10.4), (50, 0.63, 3188, 18.9), (100, 0.63, 1967, 46.3))
+_ITERATIVE_FIGURES = ("beams_without_band", "iterations", "one_by_one", "status")
 NEVER_S = 1e6  # so that counted work ends a search, and its table repeats
 _QUICK_EFFORTS = {"exact": 0.02, "iterative_ilp": 0.001}
 _FREE = "anneal, any reuse"
@@ -122,7 +123,8 @@ def _small_cases(lab: Lab, with_gateways: bool) -> Exhibit:
         f"{_NOT_PUBLIC} `exact` is CP-SAT, and HiGHS had {limit_s} s a case.\nThe gap is on the whole objective, "
         f"which counts 80 slots for each beam that is on, and more for a gateway's.\n{ours}"
     )
-    title = f"Experiment 1{', with gateway beams' * with_gateways}: the share allocated of 40 slots and 8 reuses"
+    experiment = "Experiment 1, with gateway beams" if with_gateways else "Experiment 1"
+    title = f"{experiment}: the share allocated of 40 slots and 8 reuses"
     name = "gateway_cases" if with_gateways else "small_cases"
     return Exhibit(name, title, pd.DataFrame(rows), notes, _picture(problem, trials))
 
@@ -136,9 +138,7 @@ def _iterative(lab: Lab) -> list[Exhibit]:
 
     def add(name: str, trial: Trial, **paper: float) -> None:
         ours = {"share": trial.share, "gain_percent": 100 * (trial.share / trials["first_fit"].share - 1)}
-        figures = {
-            key: trial.result.figures.get(key) for key in ("beams_without_band", "iterations", "one_by_one", "status")
-        }
+        figures = {key: trial.result.figures.get(key) for key in _ITERATIVE_FIGURES}
         rows.append({"method": name, **paper, **ours, "minutes": trial.seconds / 60, **figures})
 
     add("first_fit", trials["first_fit"], paper_share=0.14, paper_iterations=np.nan, paper_minutes=np.nan)

@@ -49,11 +49,8 @@ def scaling(lab: Lab, instance: Instance, plan: Plan) -> Exhibit:
             slots = choice.solve(problem, Search(lab.seed)).solution.slots.max(axis=1)[taken]
             row = {"beams": len(slots), "method": method, "cpu_s": time.thread_time() - began_s}
             row |= {"beams_without_band": int((slots == 0).sum()), "unassigned_percent": 100 * np.mean(slots == 0)}
-            row |= {
-                "paper_unassigned_percent": paper_percent if share == 1 else np.nan,
-                "channels_a_beam": slots.mean(),
-            }
-            rows.append(row)
+            paper = {"paper_unassigned_percent": paper_percent if share == 1 else np.nan}
+            rows.append(row | paper | {"channels_a_beam": slots.mean()})
         lab.progress(done / len(_SHARES_OF_BEAMS))
     table = pd.DataFrame(rows).round(3)
     notes = (

@@ -18,8 +18,8 @@ from satra.pipeline.chain import solve_stage
 from satra.pipeline.stages import FREQUENCY
 from satra.reproduce.lab import Exhibit, Lab
 from satra.reproduce.leo_figures import histograms, scaling
+from satra.reproduce.placement_cases import CLEAR_SKY, world
 from satra.reproduce.spectrum_plot import spectrum_figure
-from satra.scenario.examples import FOLDER as EXAMPLES
 
 # The paper gives first fit's share, and says that it leaves 10% and 65% fewer beams out than the other two.
 _PAPER_ASSIGNED_PERCENT = {"first_fit": 97.7, "recolor": 97.5, "random": 93.0, "anneal": np.nan}
@@ -27,8 +27,8 @@ _PAPER_GROUPS = {"a": 1, "b": 4, "c": 2, "d": 2, "e": 2}
 
 
 def _instance(lab: Lab) -> Instance:
-    overrides: dict[str, Any] = {"spectrum.retune": "never", "link.availability_percent": None}
-    users = pd.read_csv(EXAMPLES / "users-20k.csv", dtype={"id": str})
+    overrides: dict[str, Any] = {"spectrum.retune": "never", **CLEAR_SKY}
+    users = world()
     if lab.quick:  # southern India: few terminals, as crowded as in the whole
         users = users[users.lat.between(8, 16) & users.lon.between(73, 81)]
         overrides |= {"horizon": "3min", "effort": 0.1}

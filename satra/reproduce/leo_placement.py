@@ -4,7 +4,6 @@ for LEO constellations", on the `starlink` example.
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from satra.geometry.earth import lat_lon_deg
 from satra.model.beams import Placement
 from satra.model.search import Search
 from satra.reproduce.lab import Exhibit, Lab
-from satra.reproduce.placement_cases import CLEAR_SKY, india, over_seeds, unplaced, world
+from satra.reproduce.placement_cases import CLEAR_SKY, among, india, over_seeds, unplaced, world
 from satra.stages.placement.clique import best_run, find_cliques
 from satra.stages.placement.common.footprint import build_placeable
 from satra.stages.placement.common.groups import Placeable
@@ -35,29 +34,28 @@ _PAPER_WORLD = {"grid": 1.0, "clique, 1 run": 0.612, "clique, 10 runs": 0.6, "cl
 _PAPER_INDIA = {"grid": 1.0, "clique, 10 runs": round(791 / 1488, 3)}
 
 
-def _timed(solve: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.thread_time()
-    return solve(), time.thread_time() - began
+def _timed(solve: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The answer of a call, and the CPU seconds that it took."""
+    began_s = time.thread_time()
+    return solve(*arguments), time.thread_time() - began_s
 
 
 def _compare(everyone: Placeable, case: tuple[Ints, int]) -> list[dict[str, Any]]:
     """Every method on some of the terminals."""
     chosen, seed = case
-    placeable = Placeable(
-        everyone.site_km[chosen], everyone.reach_km[chosen], everyone.demand_mbps[chosen], everyone.most_mbps
-    )
+    placeable = among(everyone, chosen)
     search: Search[Placement] = Search(seed)
-    cover, seconds = _timed(partial(grid_cover, placeable))
+    cover, seconds = _timed(grid_cover, placeable)
     rows = [{"method": "grid", "beams": len(cover.centre_km), "cpu_s": seconds}]
-    cliques, listing_s = _timed(partial(find_cliques, placeable, seed))
+    cliques, listing_s = _timed(find_cliques, placeable, seed)
     for runs, name in zip((1, 10, 100), list(_PAPER_WORLD)[1:], strict=True):
-        run, seconds = _timed(partial(best_run, placeable, cliques, runs, search))
+        run, seconds = _timed(best_run, placeable, cliques, runs, search)
         counts = {"beams": len(run.cover.centre_km), "cliques": run.cliques, "too_wide": run.too_wide}
         rows.append({"method": name, **counts, "cpu_s": listing_s + seconds})
-    (cover, least), seconds = _timed(partial(fewest_cover, placeable, search))
+    (cover, least), seconds = _timed(fewest_cover, placeable, search)
     rows += [{"method": _OURS, "beams": len(cover.centre_km), "cpu_s": seconds}, {"method": _BOUND, "beams": least}]
     if len(chosen) <= MOST_TERMINALS:
-        (cover, _), seconds = _timed(partial(exact_cover, placeable, 300.0))
+        (cover, _), seconds = _timed(exact_cover, placeable, 300.0)
         rows.append({"method": "exact", "beams": len(cover.centre_km), "cpu_s": seconds})
     return [{"terminals": len(chosen), **row} for row in rows]
 
@@ -92,10 +90,7 @@ def _scaling(table: pd.DataFrame) -> Exhibit:
     return Exhibit("scaling", title, table.assign(paper_over_grid=paper), notes, figure)
 
 
-def _region(table: pd.DataFrame, placeable: Placeable, chosen: Ints, seed: int) -> Exhibit:
-    placeable = Placeable(
-        placeable.site_km[chosen], placeable.reach_km[chosen], placeable.demand_mbps[chosen], placeable.most_mbps
-    )
+def _region(table: pd.DataFrame, placeable: Placeable, seed: int) -> Exhibit:
     covers = {
         "grid": grid_cover(placeable),
         "clique": best_run(placeable, find_cliques(placeable, seed), 10, Search(seed)).cover,
@@ -107,9 +102,8 @@ def _region(table: pd.DataFrame, placeable: Placeable, chosen: Ints, seed: int) 
         axes.scatter(*lat_lon_deg(placeable.site_km)[::-1], s=1, color="black", linewidths=0)
         axes.set(title=f"{name}: {len(cover.centre_km):,} beams", xlabel="longitude", aspect="equal")
     notes = "The paper's text has 791 beams for 1,488 terminals, its caption 737 for 1,405; its grid has one each."
-    return Exhibit(
-        "india", "India (figure 8)", table.assign(paper_over_grid=table.method.map(_PAPER_INDIA)), notes, figure
-    )
+    table = table.assign(paper_over_grid=table.method.map(_PAPER_INDIA))
+    return Exhibit("india", "India (figure 8)", table, notes, figure)
 
 
 def reproduce(lab: Lab) -> list[Exhibit]:
@@ -118,11 +112,11 @@ def reproduce(lab: Lab) -> list[Exhibit]:
     problem = unplaced(lab.instance("starlink", CLEAR_SKY | {"horizon": "30s"}, users))
     placeable = build_placeable(problem, BeamOptions.model_validate({"radius_km": _RADIUS_KM}))
     region = np.flatnonzero(users.index.isin(india(users).index)[problem.placeable])
-    outward = np.argsort(
-        np.linalg.norm(placeable.site_km - placeable.site_km[region].mean(axis=0), axis=1), kind="stable"
-    )
+    middle_km = placeable.site_km[region].mean(axis=0)
+    outward = np.argsort(np.linalg.norm(placeable.site_km - middle_km, axis=1), kind="stable")
     _compare(placeable, (outward[: _SIZES[0]], 0))  # so that no time in the tables is the compiler's
     lab.progress(0.2)
     scaling = _table(lab, placeable, [outward[:size] for size in _SIZES[: _QUICK_SIZES if lab.quick else None]], seeds)
     lab.progress(0.9)
-    return [_scaling(scaling), _region(_table(lab, placeable, [region], seeds), placeable, region, lab.seed)]
+    in_region = _table(lab, placeable, [region], seeds)
+    return [_scaling(scaling), _region(in_region, among(placeable, region), lab.seed)]

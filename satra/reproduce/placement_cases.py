@@ -2,10 +2,12 @@
 
 import pandas as pd
 
+from satra.arrays import Ints
 from satra.model.instance import Instance
 from satra.model.plan import empty_plan
 from satra.pipeline.stages import PLACEMENT
 from satra.scenario.examples import FOLDER as EXAMPLES
+from satra.stages.placement.common.groups import Placeable
 from satra.stages.placement.problem import PlacementProblem
 
 CLEAR_SKY = {"link.availability_percent": None}
@@ -25,8 +27,13 @@ def unplaced(instance: Instance) -> PlacementProblem:
     return problem
 
 
+def among(placeable: Placeable, chosen: Ints | slice) -> Placeable:
+    site_km, reach_km, demand_mbps, most_mbps = placeable
+    return Placeable(site_km[chosen], reach_km[chosen], demand_mbps[chosen], most_mbps)
+
+
 def over_seeds(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """The mean of every other column, each followed by its standard deviation as `<column>_sd`."""
     table = runs.groupby(keys, sort=False, dropna=False).agg(["mean", "std"]).round(3)
-    table.columns = pd.Index([name + "_sd" * (kind == "std") for name, kind in table.columns.to_list()])
+    table.columns = pd.Index([f"{name}_sd" if kind == "std" else name for name, kind in table.columns.to_list()])
     return table.reset_index()

@@ -18,7 +18,7 @@ from satra.model.search import Search
 from satra.pipeline.chain import solve_stages
 from satra.pipeline.stages import FREQUENCY, POWER, SCHEDULING
 from satra.reproduce.lab import Exhibit, Lab
-from satra.reproduce.placement_cases import CLEAR_SKY, india, over_seeds, unplaced, world
+from satra.reproduce.placement_cases import CLEAR_SKY, among, india, over_seeds, unplaced, world
 from satra.stages.placement import clique, front
 from satra.stages.placement.common.footprint import build_placeable
 from satra.stages.placement.common.groups import Cover, Placeable
@@ -72,13 +72,6 @@ def _merge(placeable: Placeable, load: Floats) -> _Run:
     return _Run("front (ours)", np.nan, np.nan, slots, beams, seconds, covers)
 
 
-def _compile(placeable: Placeable, load: Floats) -> None:
-    """So that no time in the tables is the compiler's."""
-    few = Placeable(placeable.site_km[:20], placeable.reach_km[:20], placeable.demand_mbps[:20], placeable.most_mbps)
-    _merge(few, load[:20])
-    _evolve((few, load[:20]), (4, 0))
-
-
 def _convergence(runs: list[_Run], load: Floats) -> Exhibit:
     rows = [
         {
@@ -95,9 +88,8 @@ def _convergence(runs: list[_Run], load: Floats) -> Exhibit:
         by_generations = {generations: figures[at] for generations, figures in _TABLE_II.items()}
         table[name] = table.generations.map(by_generations).where(table.population == _PAPER_SIZE)
     figure = Figure(figsize=(9, 3.5), layout="constrained")
-    for axes, varied, fixed in zip(
-        figure.subplots(1, 2, sharey=True), ("generations", "population"), ("population", "generations"), strict=True
-    ):
+    keys = ("generations", "population")
+    for axes, varied, fixed in zip(figure.subplots(1, 2, sharey=True), keys, keys[::-1], strict=True):
         part = table[table[fixed] == _PAPER_SIZE]
         axes.errorbar(part[varied], part.hypervolume, part.hypervolume_sd, marker="o", label="genetic")
         axes.axhline(table.hypervolume.iloc[-1], color="C1", label="front (ours)")
@@ -117,12 +109,11 @@ def _fronts(runs: list[_Run], load: Floats) -> Exhibit:
     curves = {name: (run.slots, run.beams) for name, run in reversed(firsts.items())}
     curves |= {runs[-1].method: (runs[-1].slots, runs[-1].beams), "bound": bound(load)}
     figure = Figure(figsize=(6.5, 4.5))
-    axes = figure.subplots()
+    axes = figure.add_subplot(xlabel="slots over those of a beam a terminal", ylabel="beams over terminals")
     most_slots = slots_of(load).sum()
     for name, (slots, beams) in curves.items():
         axes.plot(slots / most_slots, beams / len(load), {"bound": "k:"}.get(name, "-"), label=name)
     axes.plot(*np.array(list(_TABLE_II.values())).T[::-1], "kx", label="the paper's ends, on its own terminals")
-    axes.set(xlabel="slots over those of a beam a terminal", ylabel="beams over terminals")
     axes.legend(fontsize="small")
     table = pd.concat(pd.DataFrame({"curve": name, "slots": s, "beams": b}) for name, (s, b) in curves.items())
     notes = "The first seed's fronts. Up and to the left is better."
@@ -138,9 +129,8 @@ def _serve(instance: Instance, placement: Placement) -> list[dict[str, Any]]:
         plan = solve_stages(instance, scheduled, [FREQUENCY.choose(method), POWER.choose()], search)
         unmet = evaluate(instance, plan).unmet_mbps.sum() / plan.beams.wants.demand_mbps.sum()
         power_w = plan.forward.carriers.power_w.sum() / instance.scenario.steps
-        rows.append(
-            {"frequency": method, "beams": len(placement.number), "power_w": power_w, "unmet_percent": 100 * unmet}
-        )
+        figures = {"beams": len(placement.number), "power_w": power_w, "unmet_percent": 100 * unmet}
+        rows.append({"frequency": method, **figures})
     return rows
 
 
@@ -156,18 +146,14 @@ def _system_figure(table: pd.DataFrame) -> Figure:
 
 
 def _system(lab: Lab, instance: Instance, problem: PlacementProblem, runs: list[_Run], seeds: range) -> Exhibit:
-    cases = [
-        ("clique", np.nan, clique.solve(problem, clique.Options.model_validate({}), Search(seed, map=lab.map)).solution)
-        for seed in seeds
-    ]
+    options = clique.Options.model_validate({})
+    placements = [clique.solve(problem, options, Search(seed, map=lab.map)).solution for seed in seeds]
+    labels = [{"method": "clique", "position": np.nan} for _ in seeds]
     for run in runs:
-        cases += [
-            (run.method, at, placement_from(problem, *one)) for at, one in zip(_POSITIONS, run.covers, strict=False)
-        ]
-    served = lab.map(_serve, instance, [placement for _, _, placement in cases])
-    rows = [
-        {"method": case[0], "position": case[1], **row} for case, own in zip(cases, served, strict=True) for row in own
-    ]
+        placements += [placement_from(problem, *cover) for cover in run.covers]
+        labels += [{"method": run.method, "position": at} for at in _POSITIONS[: len(run.covers)]]
+    served = lab.map(_serve, instance, placements)
+    rows = [label | row for label, own in zip(labels, served, strict=True) for row in own]
     table = over_seeds(pd.DataFrame(rows).sort_values("frequency", kind="stable"), ["frequency", "method", "position"])
     baseline = table[table.method == "clique"].set_index("frequency")
     for at, (name, column) in enumerate({"power": "power_w", "unmet": "unmet_percent"}.items()):
@@ -190,7 +176,9 @@ def reproduce(lab: Lab) -> list[Exhibit]:
     problem = unplaced(instance)
     placeable = build_placeable(problem, front.Options.model_validate({}))
     load = placeable.demand_mbps / slot_mbps(problem.system)
-    _compile(placeable, load)
+    few = among(placeable, slice(20)), load[:20]  # these go first, so that no time in the tables is the compiler's
+    _merge(*few)
+    _evolve(few, (4, 0))
     runs: list[_Run] = []
     for done, population in enumerate(_POPULATIONS):
         runs += [run for own in lab.map(_evolve, (placeable, load), [(population, s) for s in seeds]) for run in own]

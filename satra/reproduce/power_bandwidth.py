@@ -4,7 +4,6 @@
 """
 
 import itertools
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,21 +105,16 @@ def _run(shared: tuple[dict[str, Payload], int, bool], trial: _Trial) -> _Outcom
     return _Outcome(unmet_mbps(payload, shares), shares, history_mbps)
 
 
-def _measures(case: str, payload: Payload, outcome: _Outcome) -> dict[str, float]:
+def _measures(fixed: float, payload: Payload, outcome: _Outcome) -> dict[str, float]:
     measures = {"unmet_gbps": outcome.unmet_mbps / 1e3}
     if outcome.shares:
         rate_mbps, ratio = links(payload, *outcome.shares)
-        measures["cni_db"] = float(-10 * np.log10(1 / ratio[rate_mbps > 0] + _fixed(case)).mean())
+        measures["cni_db"] = float(-10 * np.log10(1 / ratio[rate_mbps > 0] + fixed).mean())
         measures["bandwidth_ghz"] = float(outcome.shares.width_mhz.sum()) / 1e3
         measures["power_w"] = float(outcome.shares.power_w.sum())
     if outcome.history_mbps is not None:
         measures["generations"] = len(outcome.history_mbps)
     return measures
-
-
-@cache
-def _fixed(case: str) -> float:
-    return fixed_share(case_scenario(case).link.c_over_i_db)
 
 
 def _paper_table(case: str, spread: str, runs: pd.DataFrame) -> pd.DataFrame:
@@ -133,12 +127,8 @@ def _paper_table(case: str, spread: str, runs: pd.DataFrame) -> pd.DataFrame:
         ranked = measures.sort_values("unmet_gbps")
         lines: dict[str, Any] = {"only": ranked.iloc[0]}
         if method in paper:
-            lines = {
-                "best": ranked.iloc[0],
-                "worst": ranked.iloc[-1],
-                "mean": measures.mean(),
-                "deviation": measures.std(),
-            }
+            extremes = {"best": ranked.iloc[0], "worst": ranked.iloc[-1]}
+            lines = extremes | {"mean": measures.mean(), "deviation": measures.std()}
         theirs = paper.get(str(method), [paper_uniform_gbps if method == UNIFORM else np.nan])
         for (name, line), paper_gbps in zip(lines.items(), theirs, strict=True):
             row = {"interference": reading, "method": method, "run": name, "paper_unmet_gbps": paper_gbps, **line}
@@ -181,8 +171,9 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
         some = trials[first : first + _TRIALS_AT_ONCE]
         outcomes.update(zip(some, lab.map(_run, shared, some), strict=True))
         lab.progress(len(outcomes) / len(trials))
+    fixed = fixed_share(case_scenario(case).link.c_over_i_db)
     runs = pd.DataFrame(
-        {"interference": reading, "method": method, "number": number, **_measures(case, payloads[reading], outcome)}
+        {"interference": reading, "method": method, "number": number, **_measures(fixed, payloads[reading], outcome)}
         for (reading, method, number), outcome in outcomes.items()
     )
     name = f"{case}_{spread}"
@@ -191,9 +182,8 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
     heading = f"{title}, {repeats} runs (the paper's table {_PAPER[case, spread][0]})"
     notes = [_NOTES[case], _READINGS_NOTE] if spread == "moderate" else []
     if lab.quick:
-        notes.append(
-            f"Quick: {_QUICK_POPULATION} individuals for {_QUICK_GENERATIONS} generations, and short searches."
-        )
+        sizes = f"{_QUICK_POPULATION} individuals for {_QUICK_GENERATIONS} generations"
+        notes.append(f"Quick: {sizes}, and short searches.")
     return [
         Exhibit(name, heading, table, "\n".join(notes), strategies_plot(table, runs, title)),
         Exhibit(f"{name}_runs", f"{title}: every run", runs, printed=False),
@@ -203,7 +193,5 @@ def _experiment(lab: Lab, case: str, spread: str) -> list[Exhibit]:
 
 def reproduce(lab: Lab) -> list[Exhibit]:
     experiments = list(itertools.product(_RUNS, SPREADS))
-    exhibits = []
-    for (case, spread), part in zip(experiments, lab.split(len(experiments)), strict=True):
-        exhibits += _experiment(part, case, spread)
-    return exhibits
+    parts = zip(lab.split(len(experiments)), experiments, strict=True)
+    return [exhibit for part, (case, spread) in parts for exhibit in _experiment(part, case, spread)]

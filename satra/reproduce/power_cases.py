@@ -64,7 +64,5 @@ def build_payload(case: str, spread: str, overlap: bool) -> Payload:
         band_mhz=float(scenario.spectrum.slots * scenario.spectrum.slot_mhz),
         beam_power_w=float(limits.beam_power_w),
         power_w=float(limits.power_w),
-        modcods=usable_modcods(
-            -HEADROOM_DB, fixed_share(scenario.link.c_over_i_db)
-        ),  # the paper keeps no margin at all
+        modcods=usable_modcods(-HEADROOM_DB, fixed_share(scenario.link.c_over_i_db)),  # the paper keeps no margin
     )

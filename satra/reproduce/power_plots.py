@@ -28,9 +28,8 @@ def best_run_plot(beams: pd.DataFrame, history_mbps: Floats, band_mhz: float, ti
     """The paper's views of its best run: rates, convergence, and the widths by size and by colour."""
     figure = Figure(figsize=(13, 7), layout="constrained")
     panels = figure.subplot_mosaic("RRRR;CWMD")
-    for at, (column, colour) in enumerate(
-        {"demand": "#d7301f", "uniform": "0.7", "genetic": "#3182bd", "ours": "#31a354"}.items()
-    ):
+    colours = {"demand": "#d7301f", "uniform": "0.7", "genetic": "#3182bd", "ours": "#31a354"}
+    for at, (column, colour) in enumerate(colours.items()):
         panels["R"].bar(beams.beam + (at - 1.5) / 5, beams[f"{column}_mbps"], 0.2, color=colour, label=column)
     panels["R"].set(xlabel="Beam", ylabel="Mbps")
     panels["R"].margins(y=0.15)

@@ -53,6 +53,7 @@ _QUICK = {"link.availability_percent": None, "horizon": "1h", "demand_scale": 4}
 _MOST_EXACT_BEAMS = 200
 _QUICK_EFFORT = 0.05  # in scenarios A, C and D
 _LONGITUDES = 720
+_COST = "Cost, as a share of nearest's"
 
 _TABLE_NOTES = """\
 `cost` is a share of the nearest satellite's, as a mean over the runs. Each run takes a random beam and those
@@ -76,9 +77,8 @@ def _closest(placement: Placement, count: int, rng: np.random.Generator) -> Plac
     chosen = np.sort(np.argsort(np.linalg.norm(centre_km - rng.choice(centre_km), axis=1), kind="stable")[:count])
     index = np.full(len(centre_km) + 1, -1)  # the last entry is for terminals with no beam
     index[chosen] = np.arange(len(chosen))
-    return Placement(
-        placement.lat_deg[chosen], placement.lon_deg[chosen], placement.number[chosen], index[placement.beam]
-    )
+    beam = index[placement.beam]
+    return Placement(placement.lat_deg[chosen], placement.lon_deg[chosen], placement.number[chosen], beam)
 
 
 def draw_case(instance: Instance, whole: Placement, size: int, lab: Lab, run: int) -> Case:
@@ -87,9 +87,8 @@ def draw_case(instance: Instance, whole: Placement, size: int, lab: Lab, run: in
     plan = placed_plan(instance, _closest(whole, count, np.random.default_rng([lab.seed, size, run])))
     problem = SCHEDULING.problem(instance, plan)
     orbit = ring_orbit(instance.scenario.constellation, "swarm")
-    return Case(
-        instance, plan, problem, orbit, build_ring(problem, orbit, RingOptions().spectral_efficiency, lab.map)[0]
-    )
+    ring = build_ring(problem, orbit, RingOptions().spectral_efficiency, lab.map)[0]
+    return Case(instance, plan, problem, orbit, ring)
 
 
 def find_starts(method: str, ring: Ring, search: Search[Any], **options: Any) -> Starts:
@@ -139,7 +138,7 @@ def _compare(cases: list[Case], size: int, lab: Lab) -> tuple[list[dict[str, Any
     rows = []
     answers = {}
     for run, case in enumerate(cases):
-        tried = methods + [DEFAULT] * (run == 0)
+        tried = [*methods, DEFAULT] if run == 0 else methods
         for method, (row, found) in zip(tried, lab.map(_try, (case, run, lab.seed, lab.quick), tried), strict=True):
             paper = PAPER[method][SIZES.index(size)] if method in PAPER else math.nan
             rows.append({"beams": beams, "method": method, "paper": paper, **row})
@@ -153,12 +152,11 @@ def _table(rows: list[dict[str, Any]]) -> Exhibit:
     table = pd.DataFrame(rows).groupby(["beams", "method"], sort=False, as_index=False).mean().round(3)
     table = table[["beams", "method", "cost", "paper", "gap", "cpu_s", "served_percent"]]
     figure = Figure(figsize=(7, 4))
-    axes = figure.subplots()
+    axes = figure.add_subplot(xlabel="Beams", ylabel=_COST, title="Ours (solid) and the paper's (dotted)")
     for method in PAPER:
         own = table[table.method == method]
         (line,) = axes.semilogx(own.beams, own.cost, "o-", label=method)
         axes.semilogx(own.beams, own.paper, "x:", color=line.get_color())
-    axes.set(xlabel="Beams", ylabel="Cost, as a share of nearest's", title="Ours (solid) and the paper's (dotted)")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return Exhibit("methods", "Table 4: cost by method and size", table, _TABLE_NOTES, figure)
 
@@ -202,7 +200,7 @@ def _scenarios(rows: list[dict[str, Any]]) -> Exhibit:
         axes.set(title=f"Scenario {scenario}: {own.beams.max():,} beams")
     panels[0, 0].legend(fontsize="small")
     figure.supxlabel("Beams")
-    figure.supylabel("Cost, as a share of nearest's")
+    figure.supylabel(_COST)
     notes = (
         "The paper prints figures for B alone. Over all four, it says that the swarm gains 39 to 73% on nearest.\n"
         "Its scenarios are points of a genetic placement's front. Ours come from `merge`, with ever smaller beams,\n"
@@ -216,11 +214,10 @@ def _convergence(answers: dict[str, Starts], beams: int) -> list[Exhibit]:
     curve = pd.DataFrame({"iteration": range(len(share)), "cost": share})
     curve["paper"] = curve.iteration.map(PAPER_CURVE)
     figure = Figure(figsize=(7, 4))
-    axes = figure.subplots()
+    axes = figure.add_subplot(xlabel="Iteration", ylabel=_COST)
     axes.plot(curve.iteration, curve.cost, label="swarm")
     axes.plot(curve.iteration, curve.paper, "x", label="the paper")
     axes.axhline(answers["descent"].curve[-1] / answers["nearest"].curve[-1], color="C2", ls="--", label="descent")
-    axes.set(xlabel="Iteration", ylabel="Cost, as a share of nearest's")
     axes.legend()
     title = f"Figure 3: the swarm's convergence on {beams:,} beams"
     return [
@@ -242,10 +239,11 @@ def _balance(case: Case, answers: dict[str, Starts]) -> list[Exhibit]:
     spread = pd.DataFrame({"peak": load.max(), "deviation": load.std() / load.nearest.std()}).round(3)
     spread["paper_deviation"] = pd.Series({"nearest": 1.0, "swarm": PAPER_SPREAD})
     figure = Figure(figsize=(7, 4))
-    axes = figure.subplots()
+    axes = figure.add_subplot(
+        xlabel="The satellite's longitude, degrees", ylabel="Demand, as a share of nearest's peak"
+    )
     for method in ("nearest", "swarm", "descent"):
         axes.plot(lon_deg, load[method], label=method)
-    axes.set(xlabel="The satellite's longitude, degrees", ylabel="Demand, as a share of nearest's peak")
     axes.legend()
     notes = "The peak and the standard deviation of a satellite's load over its orbit, as shares of nearest's."
     return [

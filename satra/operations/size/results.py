@@ -1,7 +1,5 @@
 """A sizing's answer, in words, as a table and as a plot."""
 
-import io
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,12 +16,14 @@ from satra.operations.size.search import Boundary, boundary
 from satra.operations.size.sizing import Sizing
 from satra.operations.study_results import Planned
 from satra.output.headline import summary_lines
+from satra.output.pictures import as_png
 from satra.output.run import Run
-from satra.output.wording import spell_time
+from satra.output.wording import json_rows, spell_time
 from satra.runs.folder import write_table
 from satra.runs.writing import write_bytes
 
 PLOT = "size.png"
+_DPI = 110
 _NOISE = 0.02  # of a figure's whole rise: plans are searches, so one may fall this far by chance
 _SUMMARY_LINES = ("Served", "Bound", "What binds", "Power limit", "Return", "Run")
 
@@ -56,13 +56,10 @@ class Sized(Planned):
         return shown
 
     def as_text(self) -> str:
-        lines = [
-            self.as_table().to_string(index=False, float_format="{:.12g}".format, na_rep="-"),
-            *self.failure_lines(),
-        ]
+        table = self.as_table().to_string(index=False, float_format="{:.12g}".format, na_rep="-")
         about = summary_lines(self.run.path, self.run.manifest) if self.run else {}
-        lines += ["", self.verdict, "", *(f"{name:<14}{about[name]}" for name in _SUMMARY_LINES if name in about)]
-        return "\n".join(lines)
+        summary = [f"{name:<14}{about[name]}" for name in _SUMMARY_LINES if name in about]
+        return "\n".join([table, *self.failure_lines(), "", self.verdict, "", *summary])
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -76,8 +73,8 @@ class Sized(Planned):
             "what_binds_mbps": self.run and _binding_mbps(self.run, self.targets),
             "failed": len(self.failures),
             "times": [time.isoformat() for time in self.times],
-            "runs": json.loads(self.runs.to_json(orient="records", date_format="iso", date_unit="s")),
-            "trials": json.loads(self.trials.to_json(orient="records", date_format="iso", date_unit="s")),
+            "runs": json_rows(self.runs),
+            "trials": json_rows(self.trials),
         }
 
 
@@ -175,7 +172,7 @@ def _nearest(good: pd.DataFrame, key: str, targets: Sequence[Target], found: Bou
 def _plot(good: pd.DataFrame, span: Span, targets: Sequence[Target], value: float | None) -> bytes:
     """A panel for each target, over one of what binds."""
     key = span.key
-    figure = Figure(figsize=(8, 2.8 * (len(targets) + 1)), dpi=110, layout="constrained")
+    figure = Figure(figsize=(8, 2.8 * (len(targets) + 1)), dpi=_DPI, layout="constrained")
     *panels, binding = figure.subplots(len(targets) + 1, sharex=True)
     for axes, target in zip(panels, targets if len(good) else (), strict=False):
         axes.plot(good[key], good[target.figure], "o-", color="#4477aa", markerfacecolor="white", label="misses")
@@ -199,8 +196,7 @@ def _plot(good: pd.DataFrame, span: Span, targets: Sequence[Target], value: floa
         binding.set_xscale("log")
         binding.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span.high <= 1e3 * span.low else (1,)))
         binding.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    figure.savefig(picture := io.BytesIO(), format="png")
-    return picture.getvalue()
+    return as_png(figure, _DPI)
 
 
 def write_sized(sizing: Sizing, out: Path) -> Sized:

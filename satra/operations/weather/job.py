@@ -53,9 +53,8 @@ class WeatherJob:
         files = [(self.run.folder / name).read_bytes() for name in ("scenario.yaml", "users.parquet", "power.parquet")]
         tables = json.dumps(self.run.manifest["tables"]).encode()
         plan = digest("".join(map(digest, [*files, tables])).encode())
-        return json.dumps(
-            {"plan": plan, "seed": self.seed, "adapt": self.adapt, "keep_fades": self.keep_fades}
-        ).encode()
+        request = {"plan": plan, "seed": self.seed, "adapt": self.adapt, "keep_fades": self.keep_fades}
+        return json.dumps(request).encode()
 
     @contextmanager
     def opened(self, folder: Path) -> Iterator[None]:
@@ -82,11 +81,10 @@ class WeatherJob:
         except Exception:  # a damaged zip can raise almost anything
             return None
         done = len(tally.links_down)
-        has_fades = not self.keep_fades or _fades_in(folder, done) or (folder / f"{_FADES}.parquet").exists()
+        has_fades = not self.keep_fades or _fades_in(folder, done)
         if done == self.draws:
-            return tally if has_fades else None
-        can_grow = done < self.draws and done % DRAWS_A_BATCH == 0
-        return tally if can_grow and (not self.keep_fades or _fades_in(folder, done)) else None
+            return tally if has_fades or (folder / f"{_FADES}.parquet").exists() else None
+        return tally if has_fades and done < self.draws and done % DRAWS_A_BATCH == 0 else None
 
     def _fade_rows(self, replay: Replay, batch: Batch, kept: list[tuple[Floats, Floats]]) -> Iterator[pd.DataFrame]:
         axes = self.run.plan.axes
@@ -104,14 +102,11 @@ class WeatherJob:
                 }
             )
 
-    def _waves(self, done: int) -> Iterator[list[Batch]]:
+    def _waves(self, done: int) -> list[list[Batch]]:
         firsts = range(done, self.draws, DRAWS_A_BATCH)
+        batches = [Batch(self.seed, first, min(DRAWS_A_BATCH, self.draws - first), self.keep_fades) for first in firsts]
         together = _BATCHES_WITH_FADES if self.keep_fades else _BATCHES_A_WAVE
-        for at in range(0, len(firsts), together):
-            yield [
-                Batch(self.seed, first, min(DRAWS_A_BATCH, self.draws - first), self.keep_fades)
-                for first in firsts[at : at + together]
-            ]
+        return [batches[at : at + together] for at in range(0, len(batches), together)]
 
     def draw(self, folder: Path, parallel_map: ParallelMap, watcher: Watcher = unwatched) -> Tally:
         """Make the draws that the folder lacks."""

@@ -55,9 +55,8 @@ class Weather:
         if "return_served_percent" in figures:
             lines["Return"] = f"{figures['return_served_percent']:.2f}% ± {figures['return_served_percent_error']:.2g}"
         if "feeder_links_down" in figures:
-            lines["Feeder links"] = (
-                f"{figures['feeder_links_down']:.3g} ± {figures['feeder_links_down_error']:.2g} down on average"
-            )
+            down = f"{figures['feeder_links_down']:.3g} ± {figures['feeder_links_down_error']:.2g}"
+            lines["Feeder links"] = f"{down} down on average"
         if figures["promises"]:
             lines["Promises"] = (
                 f"{figures['promises_kept']:,} of {figures['promises']:,} kept; of the others, "
@@ -80,15 +79,12 @@ def _error(values: Floats) -> float:
 def _by_terminal(terminals: Terminals, sums: Floats, squares: Floats, draws: int) -> dict[str, Floats]:
     """A terminal that is never active has no share of its time on the air, or at its full rate."""
     active_steps = terminals.tracks.active_steps()
+    percent_a_step = 100 / np.where(active_steps, active_steps, np.nan)
     mean = sums / draws
     error = np.sqrt(np.maximum(squares / draws - mean**2, 0) / (draws - 1))
     columns = {}
     for name, count in _FIGURES.items():
-        scale = (
-            1 / terminals.demand.profile.shape[1]
-            if count == MBPS
-            else 100 / np.where(active_steps, active_steps, np.nan)
-        )
+        scale = 1 / terminals.demand.profile.shape[1] if count == MBPS else percent_a_step
         columns[name] = mean[:, count] * scale
         columns[f"{name}_error"] = error[:, count] * scale
     columns["committed_percent"] = committed_percent(terminals, mean[:, COMMITTED])
@@ -105,11 +101,10 @@ def _is_listed(run: StoredRun, direction: str) -> Bools:
 def _availability(job: WeatherJob, tally: Tally) -> pd.DataFrame:
     instance = job.run.instance
     table = pd.DataFrame({"id": instance.terminal_table.id})
-    for at, direction in enumerate(instance.directions):
-        terminals = instance.directions[direction].terminals
-        columns = _by_terminal(terminals, tally.sums[at], tally.squares[at], job.draws)
-        columns["committed_mbps"] = terminals.demand.committed_mbps
-        table = table.assign(**{PREFIXES[direction] + name: column for name, column in columns.items()})
+    for direction, sums, squares in zip(instance.directions.values(), tally.sums, tally.squares, strict=True):
+        columns = _by_terminal(direction.terminals, sums, squares, job.draws)
+        columns["committed_mbps"] = direction.terminals.demand.committed_mbps
+        table = table.assign(**{direction.prefix + name: column for name, column in columns.items()})
     promised = np.any([is_promised(instance, direction) for direction in instance.directions], axis=0)
     return table.assign(
         customer=instance.terminal_table.get("customer", ""),

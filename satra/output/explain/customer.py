@@ -1,6 +1,5 @@
 """What all the terminals of one customer get, and what limits them. All is plain JSON."""
 
-import json
 import textwrap
 from typing import Any
 
@@ -15,7 +14,7 @@ from satra.model.instance import Instance
 from satra.output.explain.sending import explain_sending
 from satra.output.explain.series import Series, interval, of_terminals
 from satra.output.obligations import missed_spells, scenario_obligations
-from satra.output.wording import step_at
+from satra.output.wording import json_rows, step_at
 from satra.rules.backhaul import route_gateways
 from satra.runs.stored import StoredRun
 from satra.scenario.messages import suggestion
@@ -36,7 +35,7 @@ def _terminals_of(instance: Instance, customer: str) -> Ints:
 
 def _shortest_first(terminals: pd.DataFrame) -> list[dict[str, Any]]:
     order = np.argsort((terminals.served_mbps - terminals.demand_mbps).round(6).to_numpy(), kind="stable")
-    return list(json.loads(terminals.iloc[order].to_json(orient="records")))
+    return json_rows(terminals.iloc[order])
 
 
 def _worst_step(series: Series) -> tuple[int, str]:

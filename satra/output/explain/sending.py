@@ -1,6 +1,5 @@
 """What some terminals send, and what limits them. All is plain JSON."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from satra.evaluation.evaluate import Evaluation
 from satra.output.explain.link_lines import band_lines, worst_uplink
 from satra.output.explain.series import of_terminals
 from satra.output.obligations import missed_spells
+from satra.output.wording import json_rows
 from satra.runs.stored import StoredRun
 
 
@@ -52,7 +52,7 @@ def explain_sending(
     weak = run.table("weak_terminals")
     is_committed = evaluation.direction.terminals.demand.committed_mbps[terminals].any()
     return series.facts() | {
-        "weak_terminals": json.loads(weak[weak.id.isin(ids)].to_json(orient="records")),
+        "weak_terminals": json_rows(weak[weak.id.isin(ids)]),
         "commitments_missed": missed_spells(run, ids, "return_commitments") if is_committed else None,
         "step": series.facts(step) | (_on_the_air(evaluation, terminals, step) if of_one_beam else {}),
     }

@@ -23,9 +23,8 @@ class Series(NamedTuple):
     @property
     def short(self) -> Floats:
         """The share of the demand that is unserved at each step."""
-        share = 1 - np.divide(
-            self.served_mbps, self.demand_mbps, out=np.ones(len(self.demand_mbps)), where=self.demand_mbps > 0
-        )
+        demand_mbps = self.demand_mbps
+        share = 1 - np.divide(self.served_mbps, demand_mbps, out=np.ones(len(demand_mbps)), where=demand_mbps > 0)
         return np.asarray(share * (share > ROUNDING))
 
     def causes(self, step: int | None = None) -> dict[str, dict[str, float]]:
@@ -60,6 +59,5 @@ def interval(axes: Axes, first: int, end: int) -> dict[str, str]:
 def changes(axes: Axes, label: str, names: Sequence[str], by_step: Ints) -> list[dict[str, Any]]:
     """The name that each step has, or none, from change to change."""
     _, first, end = spans(np.ones((1, axes.steps), bool), by_step[None])
-    return [
-        {label: [*names, None][by_step[low]]} | interval(axes, low, high) for low, high in zip(first, end, strict=True)
-    ]
+    known = [*names, None]
+    return [{label: known[by_step[low]]} | interval(axes, low, high) for low, high in zip(first, end, strict=True)]

@@ -94,17 +94,12 @@ def _turns(evaluation: Evaluation, own: Ints, step: int) -> dict[str, Any]:
     own = own[plan.forward.modcod[own, step] >= 0]
     modcod = plan.forward.modcod[own, step]
     rate_mbps, share = CarrierRates(evaluation.instance, plan, evaluation.direction).turns(step, own)
-    return {
-        "turns": [
-            {
-                "modcod": plan.axes.modcods[row],
-                "terminals": int((modcod == row).sum()),
-                "share": float(share[modcod == row].sum()),
-                "rate_mbps": float(rate_mbps[modcod == row].sum()),
-            }
-            for row in sorted(set(modcod.tolist()), key=evaluation.direction.efficiency)
-        ]
-    }
+    turns = []
+    for row in sorted(set(modcod.tolist()), key=evaluation.direction.efficiency):
+        same = modcod == row
+        sums = {"share": float(share[same].sum()), "rate_mbps": float(rate_mbps[same].sum())}
+        turns.append({"modcod": plan.axes.modcods[row], "terminals": int(same.sum()), **sums})
+    return {"turns": turns}
 
 
 def _on_the_air(evaluation: Evaluation, beam: int, step: int, members: Ints) -> dict[str, Any]:
@@ -164,16 +159,9 @@ def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
         return {}
     _, first, end = spans(tracks.active_by_step())
     lat_deg, lon_deg, altitude_m = map(float, geodetic(tracks.km[row, step]))
-    spells = zip(first, end, strict=True)
-    return {
-        "track": {
-            "active": [interval(plan.axes, low, high) for low, high in spells],
-            "is_active": bool(tracks.active_at(step)[0]),
-            "lat": lat_deg,
-            "lon": lon_deg,
-            "altitude_m": altitude_m,
-        }
-    }
+    active = [interval(plan.axes, low, high) for low, high in zip(first, end, strict=True)]
+    place = {"lat": lat_deg, "lon": lon_deg, "altitude_m": altitude_m}
+    return {"track": {"active": active, "is_active": bool(tracks.active_at(step)[0]), **place}}
 
 
 def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str, Any]:
@@ -216,6 +204,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
     terms = [one.name for one in TERMINAL_COLUMNS if one.name in instance.terminal_table and not one.is_idle(scenario)]
     shown = [name for name in (*terms, *_RESULTS) if name in users and name != "return_mbps"]  # that has its own part
     columns = users.loc[users.id == user, shown].iloc[0].dropna()
+    is_committed = instance.terminals.demand.committed_mbps[terminal] > 0
     then = _step(plan.axes, series, step, chosen)
     if beam >= 0:
         then |= _on_the_air(evaluation, beam, step, np.flatnonzero(plan.beams.member_terminal == terminal))
@@ -226,9 +215,7 @@ def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, 
         "beam": _beam(evaluation, beam) if beam >= 0 else None,
         **series.causes(),
         "obligations": scenario_obligations(instance),
-        "commitments_missed": missed_spells(run, [user])
-        if instance.terminals.demand.committed_mbps[terminal]
-        else None,
+        "commitments_missed": missed_spells(run, [user]) if is_committed else None,
         "step": then | _turns(evaluation, own, step),
         **{one.direction.name: explain_sending(run, one, own, step) for one in back},
     }

@@ -97,6 +97,5 @@ def footprints_at(instance: Instance, plan: Plan, step: int) -> tuple[Ints, list
     serving = plan.schedule.satellite[:, step]
     beams = np.flatnonzero(serving >= 0)
     positions_km = satellites_km(instance.sky, step)[serving[beams]]
-    return beams, footprints(
-        positions_km, centres_km(plan.beams, step)[beams], instance.forward.payloads.loosest.half_cone_rad
-    )
+    half_cone_rad = instance.forward.payloads.loosest.half_cone_rad
+    return beams, footprints(positions_km, centres_km(plan.beams, step)[beams], half_cone_rad)

@@ -69,21 +69,13 @@ def _footprints(run: StoredRun, step: int) -> Layer:
     plan = run.plan
     beam, shapes = footprints_at(run.instance, plan, step)
     time = plan.axes.start + step * plan.axes.step
-    directions = {PREFIXES[name]: own.bands for name, own in plan.directions.items()}
-    table = (
-        run.table("beams")
-        .iloc[beam]
-        .assign(
-            time=time,
-            satellite=plan.axes.names(plan.schedule.satellite[beam, step]),
-            demand_mbps=plan.beams.wants.demand_mbps[beam, step],
-            **{
-                prefix + name: pd.arrays.IntegerArray(column[beam, step].astype(np.int64), bands.slots[beam, step] == 0)
-                for prefix, bands in directions.items()
-                for name, column in bands._asdict().items()
-            },
-        )
-    )
+    table = run.table("beams").iloc[beam].assign(time=time)
+    table["satellite"] = plan.axes.names(plan.schedule.satellite[beam, step])
+    table["demand_mbps"] = plan.beams.wants.demand_mbps[beam, step]
+    for direction, own in plan.directions.items():
+        has_none = own.bands.slots[beam, step] == 0
+        for name, column in own.bands._asdict().items():
+            table[PREFIXES[direction] + name] = pd.arrays.IntegerArray(column[beam, step].astype(np.int64), has_none)
     if (moves := np.isin(beam, list(plan.placement.tracks))).any():
         table.loc[moves, ["lat", "lon"]] = np.transpose(geodetic(centres_km(plan.beams, step)[beam[moves]])[:2])
     power = run.table("power")

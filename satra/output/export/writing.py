@@ -18,7 +18,7 @@ from satra.output.export.commands.stream import command_batches
 from satra.output.export.layers import Layer, map_layers
 from satra.output.export.spreadsheets import write_csv
 from satra.output.pictures import service_class
-from satra.output.wording import SERVICE_CLASSES, printable
+from satra.output.wording import SERVICE_CLASSES, json_rows, printable
 from satra.runs.stored import StoredRun
 from satra.runs.writing import replacing, write_atomically, write_bytes
 
@@ -43,22 +43,14 @@ def _write_tables(run: StoredRun, folder: Path) -> list[Path]:
 
 def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
     shapes = shapely.transform(np.array(layer.shapes, object), lambda degrees: degrees.round(_DECIMALS))
-    return list(
-        zip(shapes, json.loads(layer.table.to_json(orient="records", date_format="iso", date_unit="s")), strict=True)
-    )
+    return list(zip(shapes, json_rows(layer.table), strict=True))
 
 
 def _geojson(layer: Layer) -> bytes:
-    features = [
-        {"type": "Feature", "geometry": shape.__geo_interface__, "properties": row} for shape, row in _records(layer)
-    ]
-    return json.dumps(
-        {"type": "FeatureCollection", "features": features}, separators=(",", ":"), allow_nan=False
-    ).encode()
-
-
-def _geojson_files(run: StoredRun, step: int) -> dict[str, bytes]:
-    return {f"{layer.name}.geojson": _geojson(layer) for layer in map_layers(run, step)}
+    rows = _records(layer)
+    features = [{"type": "Feature", "geometry": shape.__geo_interface__, "properties": row} for shape, row in rows]
+    collection = {"type": "FeatureCollection", "features": features}
+    return json.dumps(collection, separators=(",", ":"), allow_nan=False).encode()
 
 
 def _add(parent: ElementTree.Element, path: str, text: Any = None, **attributes: str) -> ElementTree.Element:
@@ -85,11 +77,8 @@ def _add_shape(placemark: ElementTree.Element, shape: shapely.Geometry) -> None:
     parent = _add(placemark, "MultiGeometry") if len(parts) > 1 else placemark
     for part in parts:
         path = "Polygon/outerBoundaryIs/LinearRing" if part.geom_type == "Polygon" else part.geom_type
-        _add(
-            parent,
-            f"{path}/coordinates",
-            " ".join(f"{lon:f},{lat:f}" for lon, lat in shapely.get_coordinates(part).tolist()),
-        )
+        points = " ".join(f"{lon:f},{lat:f}" for lon, lat in shapely.get_coordinates(part).tolist())
+        _add(parent, f"{path}/coordinates", points)
 
 
 def _add_placemark(folder: ElementTree.Element, shape: shapely.Geometry, row: dict[str, Any], style: str) -> None:
@@ -104,7 +93,7 @@ def _add_placemark(folder: ElementTree.Element, shape: shapely.Geometry, row: di
     _add_shape(placemark, shape)
 
 
-def _kml_files(run: StoredRun, step: int) -> dict[str, bytes]:
+def _kml(run: StoredRun, step: int) -> bytes:
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _add(root, "Document")
     _add(document, "name", run.instance.scenario.name)
@@ -114,14 +103,10 @@ def _kml_files(run: StoredRun, step: int) -> dict[str, bytes]:
     for layer in map_layers(run, step):
         folder = _add(document, "Folder")
         _add(folder, "name", layer.name)
-        styles = (
-            ["plain"] * len(layer.shapes)
-            if layer.share is None
-            else [f"service{at}" for at in service_class(layer.share)]
-        )
-        for (shape, row), style in zip(_records(layer), styles, strict=True):
-            _add_placemark(folder, shape, row, style)
-    return {"plan.kml": ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)}
+        classes = None if layer.share is None else service_class(layer.share)
+        for at, (shape, row) in enumerate(_records(layer)):
+            _add_placemark(folder, shape, row, "plain" if classes is None else f"service{classes[at]}")
+    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))
 
 
 def _write_maps(files: dict[str, bytes], folder: Path) -> list[Path]:
@@ -135,7 +120,9 @@ def _writer(run: StoredRun, form: str, step: int, since: StoredRun | None) -> Ca
         return partial(_write_tables, run)
     if form == "commands":
         return partial(write_commands, command_batches(run, since))
-    return partial(_write_maps, (_kml_files if form == "kml" else _geojson_files)(run, step))
+    if form == "kml":
+        return partial(_write_maps, {"plan.kml": _kml(run, step)})
+    return partial(_write_maps, {f"{layer.name}.geojson": _geojson(layer) for layer in map_layers(run, step)})
 
 
 def export_run(

@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from satra.arrays import Floats, Ints, offsets
 from satra.evaluation.causes.shortfall import Shortfall
@@ -30,10 +29,6 @@ _MOST_CURVE_POINTS = 500
 _MOST_PASS_BINS = 60
 
 
-def _texts(column: pd.Series) -> list[str]:
-    return list(column.astype("string").fillna(""))
-
-
 def _rings(rings: list[Floats]) -> dict[str, Any]:
     return {
         "start": packed(offsets(np.array([len(ring) for ring in rings])), "int32"),
@@ -43,9 +38,10 @@ def _rings(rings: list[Floats]) -> dict[str, Any]:
 
 def _terminals(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
     table = instance.terminal_table
+    texts = table.filter(["id", "name", "customer", "class"]).astype("string").fillna("")
     lat_deg, lon_deg = instance.places_deg(instance.terminals.site_km)
     return {
-        **{name: packed_json(_texts(table[name])) for name in ("id", "name", "customer", "class") if name in table},
+        **{name: packed_json(list(column)) for name, column in texts.items()},
         "priority": packed(table.priority.astype(float), "float32") if "priority" in table else None,
         "gain_dbi": packed(10 * np.log10(instance.terminals.gain), "float32"),
         "transmit_w": packed(instance.terminals.transmit_w, "float32") if RETURN in instance.directions else None,
@@ -122,10 +118,9 @@ def _curves(run: StoredRun) -> list[dict[str, Any]]:
         table = run.table(f"{stage}_convergence")
         rows = np.unique(np.linspace(0, len(table) - 1, min(len(table), _MOST_CURVE_POINTS)).astype(int))
         x_name = table.columns[0]
-        columns = json.loads(table.iloc[rows].to_json(orient="columns", date_format="iso"))
+        points = json.loads(table.iloc[rows].to_json(orient="records", date_format="iso"))
         for name in table.iloc[:, 1:].select_dtypes("number"):
-            x = list(columns[x_name].values())
-            y = list(columns[name].values())
+            x, y = ([point[column] for point in points] for column in (x_name, name))
             curves.append({"stage": stage, "x_name": x_name, "y_name": name, "x": x, "y": y})
     return curves
 

@@ -6,9 +6,15 @@ from urllib.parse import urlencode
 import numpy as np
 
 from satra.evaluation.causes.shortfall import Shortfall
-from satra.model.directions import PREFIXES, RETURN
+from satra.model.directions import FORWARD, PREFIXES, RETURN
 from satra.output.page.service import SHORT_MBPS, is_short
 from satra.output.wording import spell_rate
+
+_SERVED = {
+    FORWARD: "Served, of the {} that terminals ask to receive",
+    RETURN: "Served, of the {} that they ask to send",
+}
+_SERVED_ONE_WAY = "served", "Of the {} that all terminals ask for, on average"
 
 
 class Figure(NamedTuple):
@@ -26,19 +32,12 @@ def _figure(value: str, name: str, meaning: str, **parts: str) -> Figure:
     return Figure([(value, address(**parts))], name, meaning)
 
 
-def _served(summary: dict[str, Any]) -> list[Figure]:
-    percent = f"{summary['served_percent']:.2f}%"
-    demand = spell_rate(summary["demand_mbps"])
-    if "return_served_percent" not in summary:
-        return [
-            _figure(percent, "served", f"Of the {demand} that all terminals ask for, on average", part="unmet-forward")
-        ]
-    return_percent = f"{summary['return_served_percent']:.2f}%"
-    return_demand = spell_rate(summary["return_demand_mbps"])
-    return [
-        _figure(percent, "forward", f"Served, of the {demand} that terminals ask to receive", part="unmet-forward"),
-        _figure(return_percent, "return", f"Served, of the {return_demand} that they ask to send", part="unmet-return"),
-    ]
+def _served(summary: dict[str, Any], direction: str) -> Figure:
+    prefix = PREFIXES[direction]
+    name, meaning = (direction, _SERVED[direction]) if "return_served_percent" in summary else _SERVED_ONE_WAY
+    demand = spell_rate(summary[f"{prefix}demand_mbps"])
+    percent = f"{summary[f'{prefix}served_percent']:.2f}%"
+    return _figure(percent, name, meaning.format(demand), part=f"unmet-{direction}")
 
 
 def _forward_service(summary: dict[str, Any]) -> list[Figure]:
@@ -59,9 +58,8 @@ def _forward_service(summary: dict[str, Any]) -> list[Figure]:
 def _count(name: str, meaning: str, part: str, counts: dict[str, int]) -> Figure:
     """`counts` are of terminals, by direction."""
     values = [(f"{count:,}", address(part=part, direction=direction)) for direction, count in counts.items()]
-    return Figure(
-        values, name, f"Terminals, forward / return, {meaning}" if len(counts) > 1 else f"Terminals {meaning}"
-    )
+    whose = "Terminals, forward / return," if len(counts) > 1 else "Terminals"
+    return Figure(values, name, f"{whose} {meaning}")
 
 
 def _terminal_counts(summary: dict[str, Any], shortfalls: list[Shortfall]) -> list[Figure]:
@@ -84,14 +82,14 @@ def _resources(summary: dict[str, Any]) -> list[Figure]:
     beams = f"{summary['beams']:,}"
     handovers = f"{summary['handovers_per_beam_hour']:g}"
     power_w = summary["mean_power_w"]
+    power = f"{power_w:,.1f} W" if power_w < 100 else f"{power_w:,.0f} W"
     return [
         _figure(beams, "beams", "Each serves the same terminals for the whole plan", part="atlas", footprints="all"),
         _figure(handovers, "handovers", "How often a beam changes satellite in an hour", part="handover-charts"),
-        _figure(
-            f"{power_w:,.{int(power_w < 100)}f} W", "radiated", "By all satellites together, on average", part="power"
-        ),
+        _figure(power, "radiated", "By all satellites together, on average", part="power"),
     ]
 
 
 def headline(summary: dict[str, Any], shortfalls: list[Shortfall]) -> list[Figure]:
-    return [*_served(summary), *_forward_service(summary), *_terminal_counts(summary, shortfalls), *_resources(summary)]
+    served = [_served(summary, one.direction.name) for one in shortfalls]
+    return [*served, *_forward_service(summary), *_terminal_counts(summary, shortfalls), *_resources(summary)]

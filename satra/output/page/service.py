@@ -14,7 +14,7 @@ from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
 from satra.model.beams import GATEWAY
 from satra.model.directions import RETURN
-from satra.model.plan import Carriers, Plan, aboard
+from satra.model.plan import Carriers, aboard
 from satra.output.page.feeder import feeder_loads
 from satra.output.page.obligations import missed_data
 from satra.output.page.packing import packed
@@ -56,16 +56,15 @@ def _frame_causes(shortfall: Shortfall, frames: Ints, share: Ints) -> Ints:
     return cause
 
 
-def _shares(evaluation: Evaluation, step: int) -> Ints:
-    """Only a terminal that gets nothing has 0, and one that asks nothing has all."""
-    demand_mbps = evaluation.direction.terminals.demand.at_mbps(step)
-    share = np.divide(evaluation.terminal_mbps(step), demand_mbps, out=np.ones(len(demand_mbps)), where=demand_mbps > 0)
-    return np.where(share > 0, np.clip(np.round(WHOLE_SHARE * share), 1, WHOLE_SHARE), 0).astype(np.uint16)
-
-
 def frame_shares(shortfall: Shortfall, frames: Ints) -> Ints:
-    """The share of its demand that each terminal gets at each frame."""
-    return np.stack([_shares(shortfall.evaluation, step) for step in frames.tolist()], axis=1)
+    """The share of its demand that each terminal gets at each frame. It is 0 only for one that asks and gets none."""
+    shares = []
+    for step in frames.tolist():
+        demand_mbps = shortfall.direction.terminals.demand.at_mbps(step)
+        served_mbps = shortfall.evaluation.terminal_mbps(step)
+        share = np.divide(served_mbps, demand_mbps, out=np.ones(len(demand_mbps)), where=demand_mbps > 0)
+        shares.append(np.where(share > 0, np.clip(np.round(WHOLE_SHARE * share), 1, WHOLE_SHARE), 0).astype(np.uint16))
+    return np.stack(shares, axis=1)
 
 
 def _terminals(shortfall: Shortfall, frames: Ints) -> dict[str, Any]:
@@ -88,12 +87,12 @@ def _terminals(shortfall: Shortfall, frames: Ints) -> dict[str, Any]:
     }
 
 
-def _beams(plan: Plan, evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
+def _beams(evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
     """The page adds up a beam's rates from its terminals'. Only a gateway's beam, which has none, brings its own."""
     demand_mbps = evaluation.own.beams.wants.demand_mbps[:, frames]
     served_mbps = evaluation.served_mbps[:, frames]
     share = np.divide(served_mbps, demand_mbps, out=np.ones(demand_mbps.shape), where=demand_mbps > 0)
-    is_gateway = (plan.beams.kind == GATEWAY)[:, None]
+    is_gateway = (evaluation.plan.beams.kind == GATEWAY)[:, None]
     return {
         "percent": packed(np.clip(100 * share + 1e-6, 1, 100) * (evaluation.rate_mbps[:, frames] > 0), "uint8"),
         "gateway_demand_mbps": packed(demand_mbps * is_gateway, "float32"),
@@ -111,12 +110,12 @@ def _carriers(carriers: Carriers, frames: Ints) -> dict[str, Any]:
     }
 
 
-def _satellites(plan: Plan, evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
+def _satellites(evaluation: Evaluation, frames: Ints) -> dict[str, Any]:
     """The arrays are by frame and satellite, and the means by satellite."""
-    demand_mbps = aboard(plan, evaluation.own.beams.wants.demand_mbps)
-    served_mbps = aboard(plan, evaluation.served_mbps)
+    demand_mbps = aboard(evaluation.plan, evaluation.own.beams.wants.demand_mbps)
+    served_mbps = aboard(evaluation.plan, evaluation.served_mbps)
     return {
-        "slots": packed(aboard(plan, evaluation.own.bands.slots)[frames], "float32"),
+        "slots": packed(aboard(evaluation.plan, evaluation.own.bands.slots)[frames], "float32"),
         "demand_mbps": packed(demand_mbps[frames], "float32"),
         "served_mbps": packed(served_mbps[frames], "float32"),
         "mean_demand_mbps": packed(demand_mbps.mean(axis=0), "float32"),
@@ -124,7 +123,8 @@ def _satellites(plan: Plan, evaluation: Evaluation, frames: Ints) -> dict[str, A
     }
 
 
-def _totals(plan: Plan, evaluation: Evaluation) -> dict[str, Any]:
+def _totals(evaluation: Evaluation) -> dict[str, Any]:
+    plan = evaluation.plan
     demand_mbps = [evaluation.direction.terminals.demand.at_mbps(step).sum() for step in range(plan.axes.steps)]
     return {
         "demand_mbps": np.round(demand_mbps, 2).tolist(),
@@ -133,7 +133,6 @@ def _totals(plan: Plan, evaluation: Evaluation) -> dict[str, Any]:
 
 
 def direction_data(run: StoredRun, shortfall: Shortfall, frames: Ints) -> dict[str, Any]:
-    plan = run.plan
     evaluation = shortfall.evaluation
     direction = evaluation.direction
     causes, limits = shortfall.columns
@@ -147,10 +146,10 @@ def direction_data(run: StoredRun, shortfall: Shortfall, frames: Ints) -> dict[s
         "radio": {name: getattr(direction.spectrum, name) for name in ("start_ghz", "slot_ghz", "slots")}
         | {"reuses": direction.payloads.loosest.reuses},
         "terminals": _terminals(shortfall, frames),
-        "beams": _beams(plan, evaluation, frames),
+        "beams": _beams(evaluation, frames),
         "carriers": None if is_return else _carriers(evaluation.own.carriers, frames),
-        "satellites": _satellites(plan, evaluation, frames),
+        "satellites": _satellites(evaluation, frames),
         "feeder": feeder_loads(evaluation, frames),
-        "totals": _totals(plan, evaluation),
+        "totals": _totals(evaluation),
         "missed": missed_data(run, direction),
     }

@@ -1,6 +1,5 @@
 """The page of `satra weather`: one HTML file that needs no script."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from satra.model.instance import Instance
 from satra.output.page.writing import template
 from satra.output.pictures import as_png, map_axes
-from satra.output.wording import SERVICE_CLASSES
+from satra.output.wording import SERVICE_CLASSES, png_address
 
 _CLASSES = ((99.9, "99.9% or more"), (99, "99 to 99.9%"), (95, "95 to 99%"), (50, "50 to 95%"), (0, "under 50%"))
 _MAPS = {
@@ -70,10 +69,6 @@ def weather_html(
     instance: Instance, summary: dict[str, Any], availability: pd.DataFrame, promises: pd.DataFrame, draws: pd.DataFrame
 ) -> str:
     """`promises` has a row for each promise and direction."""
-
-    def embedded(png: bytes) -> str:
-        return f"data:image/png;base64,{base64.b64encode(png).decode()}"
-
     room = promises.committed_percent - promises.promised_percent
     at_risk = promises[(room < 2 * promises.committed_percent_error) | promises.listed]
     at_risk = at_risk.loc[room[at_risk.index].sort_values(kind="stable").index]
@@ -82,8 +77,8 @@ def weather_html(
     return template("weather.html").render(
         name=instance.scenario.name,
         summary=summary,
-        maps={_MAPS[column]: embedded(availability_png(instance, availability, column)) for column in columns},
-        spread=embedded(spread_png(summary, draws)),
+        maps={_MAPS[column]: png_address(availability_png(instance, availability, column)) for column in columns},
+        spread=png_address(spread_png(summary, draws)),
         at_risk=at_risk.head(_MOST_ROWS).fillna({"customer": ""}).to_dict("records"),
         at_risk_count=len(at_risk),
         at_risk_ids=at_risk.groupby(at_risk.customer.fillna("")).id.unique().map(list).to_dict(),

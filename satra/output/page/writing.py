@@ -36,12 +36,7 @@ def _spell_figure(value: Any) -> str:
 
 def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {
-        "rate": spell_rate,
-        "more_text": more_text,
-        "figure": _spell_figure,
-        "count": "{:,.0f}".format,
-    }
+    environment.filters.update(rate=spell_rate, more_text=more_text, figure=_spell_figure, count="{:,.0f}".format)
     return environment.from_string((_WEB / name).read_text(encoding="utf-8"))
 
 
@@ -90,10 +85,7 @@ def report_html(run: StoredRun) -> str:
     )
 
 
-def _require_free_or_report(path: Path | None) -> None:
-    """None stands for the run's own report."""
-    if path is None:
-        return
+def _require_free_or_report(path: Path) -> None:
     if not path.parent.is_dir():
         raise InputError(f"{path}: the report cannot be written: there is no such folder. Name another file with --out")
     if path.is_symlink() or path.exists():
@@ -108,6 +100,6 @@ def write_report(folder: Path, out: Path | None = None, instance: Instance | Non
         raise InputError(f"--out {out}: give a file whose name ends in .html")
     path = out or folder / REPORT
     run = open_finished(folder, instance)
-    with claimed(path.parent, lambda: _require_free_or_report(out), lock=f".satra-{path.name}.lock"):
+    with claimed(path.parent, lambda: _require_free_or_report(out) if out else None, lock=f".satra-{path.name}.lock"):
         write_bytes(path, report_html(run).encode())
     return path

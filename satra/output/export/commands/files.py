@@ -3,6 +3,7 @@
 import codecs
 import json
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -34,11 +35,6 @@ def _csv_rows(batch: pa.Table) -> pa.Table:
     return pa.table(list(map(column, _COLUMNS)), schema=_COLUMNS)
 
 
-def _json_lines(batch: pa.Table) -> bytes:
-    rows = batch.to_pandas(use_threads=False)
-    return str(rows.to_json(orient="records", lines=True, double_precision=MOST_DECIMALS)).encode()
-
-
 def _write(batches: Iterable[pa.Table], lines_path: Path, table_path: Path) -> None:
     with lines_path.open("wb") as lines, table_path.open("wb") as table:
         table.write(codecs.BOM_UTF8)
@@ -46,14 +42,14 @@ def _write(batches: Iterable[pa.Table], lines_path: Path, table_path: Path) -> N
             for batch in batches:
                 for first in range(0, len(batch), _ROWS_AT_ONCE):
                     rows = batch.slice(first, _ROWS_AT_ONCE)
-                    lines.write(_json_lines(rows))
+                    frame = rows.to_pandas(use_threads=False)
+                    lines.write(frame.to_json(orient="records", lines=True, double_precision=MOST_DECIMALS).encode())
                     writer.write_table(_csv_rows(rows))
 
 
 def write_commands(batches: Iterable[pa.Table], folder: Path) -> list[Path]:
     """Neither list takes its name until both are whole."""
-    write_atomically(
-        folder / LINES, lambda lines: write_atomically(folder / TABLE, lambda table: _write(batches, lines, table))
-    )
-    write_bytes(folder / SCHEMA, schema_text().encode())
-    return [folder / name for name in (LINES, TABLE, SCHEMA)]
+    lines, table, described = paths = [folder / name for name in (LINES, TABLE, SCHEMA)]
+    write_atomically(lines, lambda draft: write_atomically(table, partial(_write, batches, draft)))
+    write_bytes(described, schema_text().encode())
+    return paths
