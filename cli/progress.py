@@ -25,7 +25,7 @@ def interruptible(advice: str = "") -> Iterator[None]:
 
 
 def resumable(folder: Path) -> AbstractContextManager[None]:
-    """On Ctrl-C, the message says how to go on."""
+    """A context in which Ctrl-C gives a message that says how to go on."""
     return interruptible(f" To go on, repeat the command with --out {shlex.quote(str(folder))}")
 
 

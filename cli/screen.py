@@ -8,7 +8,7 @@ from typing import Any
 
 
 def spelled_out(text: str) -> str:
-    """The result has no control characters but line ends and tabs."""
+    """The text with every control character but line ends and tabs spelled out."""
     if re.sub("[\n\t]", "", text).isprintable():
         return text
     from satra.output.wording import printable_lines  # which takes a second to load

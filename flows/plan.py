@@ -50,7 +50,7 @@ def plan_flow(folder: str, until: str | None, workers: int, dask_address: str | 
 
 
 def _warm_up(folder: Path) -> None:
-    """Read the inputs and the climate maps."""
+    """Read the inputs and the climate maps, so that the first stage finds them in memory."""
     instance = instance_in(folder)
     first = instance.terminal_table.head(1)
     climate_at(instance.scenario, first.lat.to_numpy(), first.lon.to_numpy())

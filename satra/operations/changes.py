@@ -59,7 +59,7 @@ class Diff:
 
     @property
     def undisturbed_percent(self) -> float:
-        """Of the terminals in both runs, those that keep their beam's centre, polarization and bands."""
+        """The share of the terminals in both runs that keep their beam's centre, polarization and bands."""
         disturbed = self.remaining[_DISTURBING].any(axis=1)
         return round(100 * (1 - float(disturbed.mean())), 3) if len(disturbed) else 100.0
 

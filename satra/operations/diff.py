@@ -43,7 +43,7 @@ def _held_at(bands: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
 
 
 def _retuned(runs: Runs, pairs: pd.DataFrame, direction: str) -> pd.DataFrame:
-    """By pair of beams: whether they differ where the plans meet, or at any time that both cover."""
+    """Whether each pair of beams differs in its band where the plans meet, or at any time that both cover."""
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     part = min(run.scenario.start + run.scenario.horizon for run in runs)
     bands = [_bands(run, pairs[column], direction) for run, column in zip(runs, pairs.columns, strict=True)]
@@ -69,7 +69,7 @@ def _serving_at(run: StoredRun, kind: str, instant: pd.Timestamp) -> pd.Series:
 
 
 def _beam_changes(runs: Runs, beams: pd.DataFrame) -> pd.DataFrame:
-    """`beams` has each terminal's beam before and after, or -1."""
+    """The changes that come from each terminal's beam. `beams` has that beam before and after, or -1."""
     pairs = beams.drop_duplicates().reset_index(drop=True)
     meet = pd.Timestamp(max(run.scenario.start for run in runs))
     sides = list(zip(runs, pairs.columns, strict=True))
@@ -87,7 +87,7 @@ def _beam_changes(runs: Runs, beams: pd.DataFrame) -> pd.DataFrame:
 
 
 def _off_track(runs: Runs, ids: pd.Index) -> np.ndarray:
-    """By id: whether it moves in only one run, or is elsewhere at an instant at which both have it active."""
+    """Whether each terminal moves in only one run, or is elsewhere at an instant at which both have it active."""
     rows = [pd.Index(run.instance.terminal_table.id).get_indexer(ids) for run in runs]
     tracks = [run.instance.terminals.tracks.of(own) for run, own in zip(runs, rows, strict=True)]
     times = [run.instance.axes(np.zeros(0, int)).times(np.arange(run.scenario.steps + 1)) for run in runs]

@@ -1,4 +1,4 @@
-"""Writes an example scenario into the user's folder."""
+"""The example scenarios, as `satra init` writes them into the user's folder."""
 
 import os
 from pathlib import Path

@@ -28,7 +28,7 @@ def last_good(out: Path) -> Path | None:
 
 
 def point_at(folder: Path) -> None:
-    """A reader finds the old run or the new, and never a part of one."""
+    """Move `latest` to this folder. A reader finds the old run or the new, and never a part of one."""
     pointer = folder.with_name(LATEST)
     draft = draft_of(pointer)
     outgoing = folder.with_name(_OUTGOING)

@@ -106,7 +106,7 @@ def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> Non
 
 
 def _is_night(path: Path) -> bool:
-    """A copy under a longer name, or a folder of the user's under such a name, is none."""
+    """Whether satra made this folder for a night. A copy under a longer name, or a user's folder, is no night."""
     if not re.fullmatch(rf"{_PREFIX}-\d{{8}}-\d{{6}}(-\d{{3}})?", path.name) or path.is_symlink() or not path.is_dir():
         return False
     names = {file.name for file in path.iterdir()}
@@ -114,7 +114,7 @@ def _is_night(path: Path) -> bool:
 
 
 def prune(out: Path, keep: int) -> None:
-    """Deletes all but the newest `keep` nights, and never the one in service."""
+    """Delete all but the newest `keep` nights, and never the one in service."""
     nights = sorted(path for path in out.iterdir() if _is_night(path))
     in_service = last_good(out)
     outgoing = draft_of(out / _PREFIX)  # so that a half-deleted run does not look complete
@@ -131,7 +131,7 @@ def night(
     show_note: Callable[[str], None] = print,
     show_plan: Callable[[Path, str | None], object] = lambda folder, refusal: None,
 ) -> Iterator[Path]:
-    """Opens tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it.
+    """Open tonight's run for the caller to plan. If that ends well and the plan is fit, `latest` moves to it.
 
     `show_plan` gets a complete run once it is in service or refused, while the run before it is still there.
     """

@@ -107,7 +107,7 @@ def inputs_of(source: Source, overrides: Mapping[str, Any], previous: Path | Non
 
 
 def plan_order(order: RunOrder) -> Files:
-    """Runs on a worker, on one core."""
+    """Plan an order on one core of a worker, and return the run's files."""
     began = time.perf_counter()
     asked = json.loads(order.files[MANIFEST])
     with tempfile.TemporaryDirectory(prefix="satra-") as scratch:
@@ -159,7 +159,7 @@ class Study:
         return inputs_of(self.scenario, {**self.overrides, **variant}, previous, self.preset)
 
     def add_variant(self, variant: dict[str, Any], seeds: Sequence[int]) -> None:
-        """If its inputs are refused, its rows are failed ones."""
+        """Add a case for each seed. If the variant's inputs are refused, those cases have failed."""
         try:
             files = self._inputs(variant)
         except InputError as error:
@@ -174,13 +174,13 @@ class Study:
             raise InputError(self.cases[0].error)
 
     def add_sweep(self, sweeps: Mapping[str, list[Any]], seeds: range) -> None:
-        """Every combination with every seed."""
+        """Add a case for every combination with every seed."""
         for values in itertools.product(*sweeps.values()):
             self.add_variant(dict(zip(sweeps, values, strict=True)), seeds)
         self.require_any()
 
     def add_gateways(self, parallel_map: ParallelMap) -> None:
-        """A fresh plan with each of the sites that lift the bound most, if there are any."""
+        """Add a fresh plan with each of the sites that lift the bound most, if there are any."""
         if not self.sites:
             return
         self.candidates = self.sites.screened(parallel_map)
@@ -190,7 +190,7 @@ class Study:
             self.cases.append(Case({"gateway": name}, order_of(f"with-{name}", files, {})))
 
     def add_outages(self, out: Path) -> None:
-        """Once the intact plan is in `out`. It also stands for each satellite or gateway that it never uses."""
+        """Add a case for each outage. The intact plan in `out` stands for that of whatever it never uses."""
         intact = self.cases[0]
         if intact.error or not intact.order:
             raise InputError(f"the intact plan failed: {intact.error}")
@@ -207,7 +207,7 @@ class Study:
                 self.cases.append(Case({kind: name}, order))
 
     def plan_missing(self, out: Path, spread: Spread, tell: Callable[[str, float], None]) -> dict[str, str]:
-        """Returns each failed run's error, by its name. `tell` gets a line and the share done as each run ends."""
+        """Plan the runs that `out` lacks, and return errors by name. `tell` gets a line and the share done of each."""
         orders = {case.order.name: case.order for case in self.cases if case.order and not case.error}
         missing = [order for name, order in orders.items() if not (out / RUNS / name / MANIFEST).exists()]
         errors = {}
@@ -224,7 +224,7 @@ class Study:
         return errors
 
     def conduct(self, out: Path, plan_batch: Callable[[str], Mapping[str, str]]) -> None:
-        """`plan_batch` takes a batch's name, and does what `plan_missing` does."""
+        """Plan every batch. `plan_batch` takes a batch's name, and does what `plan_missing` does."""
         self.note_errors(plan_batch("intact" if self.each_outage else "runs"))
         if self.each_outage:
             self.add_outages(out)
@@ -246,7 +246,7 @@ def requested_study(
     add_gateway: Path | pd.DataFrame | None,
     best: int,
 ) -> Study:
-    """With its inputs read and checked, and nothing written."""
+    """The study that these options ask for, with its inputs read and checked, and nothing written."""
     checked_count("--best", best, MOST_STUDY_RUNS)
     runs = checked_count("--repeat", repeat, MOST_STUDY_RUNS) * math.prod(map(len, sweeps.values()))
     if runs > MOST_STUDY_RUNS:
@@ -267,7 +267,7 @@ def requested_study(
 
 @contextmanager
 def study_folder(out: Path) -> Iterator[None]:
-    """A new folder or an earlier study's, which no other study can enter meanwhile."""
+    """Claim a new folder or an earlier study's, so that no other study can enter it meanwhile."""
 
     def require_own() -> None:
         if not (out / _MARK).exists():

@@ -120,7 +120,7 @@ def runs_table(cases: list[Case], out: Path) -> pd.DataFrame:
 
 
 def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
-    """Over the valid runs of one combination."""
+    """The mean, deviation and range of each figure over the valid runs of one combination."""
     good = runs[runs.valid]
     figures = good.filter([*_FIGURES, _RETURN_SHARE])
     spread = {f"{name}_{how}": good[name].agg(how) for name in figures for how in ("mean", "std", "min", "max")}
@@ -129,7 +129,7 @@ def _statistics(runs: pd.DataFrame) -> dict[str, Any]:
 
 
 def _failure(valid: pd.Series) -> str:
-    """For the picture: what failed among the runs of one row."""
+    """The picture's note of what failed among the runs of one row."""
     if valid.all():
         return ""
     return f"{(~valid).sum()} of {len(valid)} failed" if len(valid) > 1 else "failed"

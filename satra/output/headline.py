@@ -99,7 +99,7 @@ def _obligations(figures: dict[str, Any]) -> dict[str, str]:
 
 
 def summary_lines(folder: Path, manifest: dict[str, Any]) -> dict[str, str]:
-    """Each line stands under its label."""
+    """The lines that sum up a run, by their labels."""
     figures = manifest.get("summary", {})
     if manifest["complete"]:
         faults = ", ".join(f"{rule} ({times:,})" for rule, times in figures["faults"].items())

@@ -31,7 +31,7 @@ _COLUMN_DPI = 180
 
 
 class _Box(NamedTuple):
-    """In degrees."""
+    """A region of the map, by its edges in degrees."""
 
     west: float
     east: float
@@ -50,7 +50,7 @@ def as_png(figure: Figure, dpi: int = 100) -> bytes:
 
 
 def terminal_shares(users: pd.DataFrame) -> Floats:
-    """Of each one's demand, the share served."""
+    """The share of its demand that each terminal is served."""
     return np.asarray((users.served_mbps / users.get("mean_demand_mbps", users.demand_mbps)).fillna(1))
 
 
@@ -81,7 +81,7 @@ def _draw_land(axes: Axes, box: _Box) -> None:
 
 
 def map_axes(lat_deg: Floats, lon_deg: Floats) -> tuple[Figure, Axes]:
-    """The land round these places."""
+    """A map of the land round these places."""
     figure = Figure(figsize=(11, 5.4), layout="constrained")
     axes = figure.add_subplot()
     _draw_land(axes, _surroundings(lat_deg, lon_deg))

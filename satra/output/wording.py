@@ -23,12 +23,12 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out: a terminal would obey them, and XML cannot hold them."""
+    """The text with its control characters spelled out: a terminal would obey them, and XML cannot hold them."""
     return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def printable_lines(text: str) -> str:
-    """Line ends and tabs stay as they are."""
+    """The printable text, with its line ends and tabs as they are."""
     return re.sub("[^\n\t]+", lambda part: printable(part[0]), text)
 
 

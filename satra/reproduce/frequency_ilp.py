@@ -50,7 +50,7 @@ class Trial(NamedTuple):
 
 
 def _with_gateway_beams(instance: Instance, plan: Plan, count: int) -> Plan:
-    """Dealt over nine gateways in proportion to the traffic of the users nearest to each."""
+    """The plan with more beams, dealt over nine gateways in proportion to the traffic of the users nearest each."""
     sites = pd.read_csv(EXAMPLES / "gateways-9.csv")
     sites_km = ground_km(sites.lat.to_numpy(), sites.lon.to_numpy())
     traffic_mbps = gateway_traffic_mbps(plan.beams.centre_km, plan.beams.wants.demand_mbps, sites_km).sum(axis=1)
@@ -168,7 +168,7 @@ def _iterative(lab: Lab) -> list[Exhibit]:
 
 
 def needed_power_w(problem: FrequencyProblem, bands: Bands) -> pd.Series:
-    """By beam, at the mean step: the watts of the slowest MODCOD that meets its demand; NaN if none does."""
+    """Each beam's mean watts at the slowest MODCOD that meets its demand, or NaN if none does."""
     system = problem.system
     spectrum = problem.system.spectrum
     middle_ghz = spectrum.start_ghz + spectrum.slots * spectrum.slot_ghz / 2

@@ -45,7 +45,7 @@ class Lab:
     progress: Callable[[float], None] = no_progress
 
     def part(self, begin: float, end: float) -> "Lab":
-        """For the part of an experiment that lies between these shares of its work."""
+        """The lab for the part of an experiment that lies between these shares of its work."""
         return replace(self, progress=lambda done: self.progress(begin + done * (end - begin)))
 
     def split(self, count: int) -> list["Lab"]:
@@ -55,7 +55,7 @@ class Lab:
         return load_instance(EXAMPLES / f"{example}.yaml", users=users, overrides={"seed": self.seed, **overrides})
 
     def plan(self, instance: Instance, until: str) -> Plan:
-        """As `satra plan` would make it."""
+        """The plan up to a stage, as `satra plan` would make it."""
         plan = empty_plan(instance)
         for step in rounds_until(until, instance.scenario):
             choice = chosen(instance.scenario, STAGES[step.stage])

@@ -62,7 +62,7 @@ def scaling(lab: Lab, instance: Instance, plan: Plan) -> Exhibit:
 
 
 def _beams_by_channel(system: System, bands: Bands) -> pd.Series:
-    """Of the beams' first bands."""
+    """How many beams hold each channel in their first band."""
     beams = np.arange(len(bands.slots))
     step = (bands.slots > 0).argmax(axis=1)
     above_first = np.arange(system.spectrum.slots) - bands.first_slot[beams, step, None]
@@ -71,7 +71,7 @@ def _beams_by_channel(system: System, bands: Bands) -> pd.Series:
 
 
 def _satellites_by_occupancy(system: System, schedule: Schedule, bands: Bands) -> pd.Series:
-    """As the plan begins. A full satellite counts in the last tenth."""
+    """The count of satellites in each tenth of occupancy as the plan begins. A full one is in the last."""
     lit = bands.slots[:, 0] > 0
     held = np.bincount(schedule.satellite[lit, 0], bands.slots[lit, 0]).astype(np.int64)
     tenth = np.minimum(held[held > 0] * _TENTHS // system.satellite_slots, _TENTHS - 1)

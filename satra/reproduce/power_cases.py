@@ -29,7 +29,7 @@ def case_beams(case: str) -> pd.DataFrame:
 
 
 def _path_factors(scenario: Scenario, beams: pd.DataFrame) -> Floats:
-    """By beam: how much more power its range and its weather ask. The paper leaves both out for the 37 beams."""
+    """How much more power each beam's range and weather ask. The paper leaves both out for the 37 beams."""
     if scenario.link.availability_percent is None:
         return np.ones(len(beams))
     lat_deg = beams.lat.to_numpy()

@@ -100,7 +100,7 @@ def find_starts(method: str, ring: Ring, search: Search[Any], **options: Any) ->
 
 
 def _served_percent(case: Case, schedule: Schedule, search: Search[Any]) -> float:
-    """Of the demand of the case's beams."""
+    """The share of the demand of the case's beams that a plan on this schedule serves."""
     scheduled = SCHEDULING.apply(case.instance, case.plan, schedule)
     plan = solve_stages(case.instance, scheduled, [FREQUENCY.choose(), POWER.choose()], search)
     return float(100 * evaluate(case.instance, plan).served_mbps.sum() / plan.beams.wants.demand_mbps.sum())

@@ -15,7 +15,7 @@ from satra.model.system import System
 def spectrum_figure(
     system: System, plans: Mapping[str, tuple[Schedule, Bands]], is_gateway: Bools | None = None
 ) -> Figure:
-    """For each plan, the satellite with the most beams as the plan begins, on the papers' grid. Gateways are gold."""
+    """Each plan's satellite with the most beams as the plan begins, on the papers' grid. Gateways are gold."""
     figure = Figure(figsize=(4.6 * len(plans), 4.2), layout="constrained")
     spectrum = system.spectrum
     rows = system.payloads.loosest.reuses * spectrum.polarizations

@@ -50,7 +50,7 @@ class Span(NamedTuple):
 
 
 def as_number(given: Any) -> float:
-    """A whole one stays whole, since a key that counts things takes no other."""
+    """A finite number. A whole one stays whole, since a key that counts things takes no other."""
     number = float(given)
     if not math.isfinite(number):
         raise ValueError

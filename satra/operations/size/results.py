@@ -79,7 +79,7 @@ class Sized(Planned):
 
 
 def _binding_mbps(run: Run, targets: Sequence[Target]) -> dict[str, float]:
-    """Of the return link, if the targets are all about it."""
+    """The unmet demand by the resource that binds. It is the return link's if all targets are about that."""
     direction = "return_" if all(target.figure.startswith("return_") for target in targets) else ""
     return what_binds_mbps(run.summary[f"{direction}unmet_mbps_by_cause"])
 
@@ -105,14 +105,14 @@ def _by_value(plans: pd.DataFrame, sizing: Sizing) -> pd.DataFrame:
 
 
 def _turns_back(figures: pd.Series) -> bool:
-    """Whether they both rise and fall by more than chance."""
+    """Whether the figures both rise and fall by more than chance."""
     rise = (figures - figures.cummin()).max()
     fall = (figures.cummax() - figures).max()
     return bool(min(rise, fall) > _NOISE * max(rise, fall))
 
 
 def _doubts(good: pd.DataFrame, key: str, targets: Sequence[Target], found: Boundary) -> Iterator[str]:
-    """`good` has the plans that did not fail."""
+    """The warnings that the figures are not monotonic. `good` has the plans that did not fail."""
     if found.meets is not None:
         beyond = good[key] < found.meets if found.is_greatest else good[key] > found.meets
         if len(missing := good[key][beyond & ~good.meets]):
@@ -125,7 +125,7 @@ def _doubts(good: pd.DataFrame, key: str, targets: Sequence[Target], found: Boun
 
 
 def _answer(span: Span, targets: Sequence[Target], found: Boundary, nearest: pd.DataFrame) -> str:
-    """`nearest` has the row of the plan that comes nearest, if there is one."""
+    """The verdict's first sentence. `nearest` has the row of the plan that comes nearest, if there is one."""
     key, low, high = span
     wanted = " and ".join(map(str, targets))
     if nearest.empty:

@@ -21,7 +21,7 @@ class Boundary(NamedTuple):
 
 
 def boundary(met: Mapping[float, bool]) -> Boundary:
-    """`met` says of each value that has a plan whether it meets the targets."""
+    """Where the values begin to meet the targets. `met` says of each value that has a plan whether it does."""
     values = sorted(met)
     is_greatest = bool(values) and met[values[0]] and not met[values[-1]]
     if is_greatest:
@@ -48,7 +48,7 @@ class Narrowing:
         return max(factor * decade for factor in (0.5, 1, 2, 5) if factor * decade <= most)
 
     def _nearest(self, aim: float, low: float, high: float) -> float | None:
-        """Of the values that may be tried strictly between `low` and `high`."""
+        """The value nearest to `aim` of those that may be tried strictly between `low` and `high`."""
         resolution = self._resolution_at(aim)
         multiples = round(aim / resolution) + np.arange(-_FARTHEST, _FARTHEST + 1.0)
         rounded = (as_number(f"{value:.12g}") for value in multiples * resolution)
@@ -56,7 +56,7 @@ class Narrowing:
         return next(filter(self.is_taken, sorted(inside, key=lambda value: abs(value - aim))), None)
 
     def _between(self, low: float, high: float, count: int) -> list[float]:
-        """In equal ratios where that can be, since watts and slots act by their ratios."""
+        """Values between two others, in equal ratios where that can be, since watts and slots act by their ratios."""
         aims = (np.geomspace if low > 0 else np.linspace)(float(low), float(high), count + 2)[1:-1]
         values = {self._nearest(aim, low, high) for aim in aims.tolist()}
         return sorted(value for value in values if value is not None)
@@ -66,7 +66,7 @@ class Narrowing:
         return [low, *self._between(low, high, max(self.points, _LEAST_FIRST_POINTS)), high]
 
     def next_values(self, met: Mapping[float, bool]) -> list[float]:
-        """There are none once the answer is as sharp as the resolution, or if nothing meets."""
+        """The next round's values: none once the answer is as sharp as the resolution, or if nothing meets."""
         meets, misses, _ = boundary(met)
         if meets is None or misses is None:
             return []

@@ -83,7 +83,7 @@ class Sizing(Study):
         return pd.DataFrame(labels).join(runs)
 
     def met(self, plans: pd.DataFrame) -> dict[float, bool]:
-        """By value, at every time that it was tried. A plan that failed says nothing either way."""
+        """Whether each value meets the targets at every time tried. A plan that failed says nothing either way."""
         meets = plans[plans.valid].groupby(self.key).meets.all()
         return dict(zip(meets.index.tolist(), meets.tolist(), strict=True))
 
@@ -122,7 +122,7 @@ def _is_taken(read: Callable[[float], Any], value: float) -> bool:
 
 
 def _resolution(span: Span, read: Callable[[float], Any], given: float | None) -> float | None:
-    """It also refuses a key that is no number, and a range whose end the scenario does not take."""
+    """The step between values. A key that is no number is refused, as is an end that the scenario does not take."""
     if given is not None and not (math.isfinite(given) and given >= (span.high - span.low) * 1e-9):
         raise InputError(f"--resolution {given:g}: give a number above 0, and at least a billionth of the range")
     try:
@@ -148,7 +148,7 @@ def requested_sizing(
     resolution: float | None,
     times: int,
 ) -> Sizing:
-    """With its first round's inputs read and checked, and nothing written."""
+    """The sizing that these options ask for, with its first round's inputs checked, and nothing written."""
     if not targets:
         raise InputError("size: give a --target such as served_percent=99")
     checked_count("--points", points, _MOST_POINTS)

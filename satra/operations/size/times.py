@@ -46,7 +46,7 @@ def _delays(scenario: Scenario, earlier_too: bool) -> list[timedelta]:
 
 
 def _in_sight(satellites_km: Floats, mask_deg: Floats | float, sites_km: Floats) -> Bools:
-    """By site and satellite, on a round Earth."""
+    """Whether each site sees each satellite, on a round Earth."""
     radius_km = np.linalg.norm(satellites_km, axis=1)
     mask_rad = np.radians(mask_deg)
     reach_rad = np.arccos(np.minimum(MEAN_RADIUS_KM / radius_km, 1) * np.cos(mask_rad)) - mask_rad
@@ -64,7 +64,7 @@ def _scarcity(instance: Instance, mask_deg: Floats, sites_km: Floats, satellites
 
 
 def _survey(instance: Instance, constellation: Constellation, unix_s: Floats) -> tuple[Floats, Bools, bool]:
-    """By time: the scarcity, and whether every satellite's place is known. Then whether any of them moves."""
+    """The scarcity at each time, whether every satellite's place is known then, and whether any of them moves."""
     sites_km = instance.terminals.site_km
     sites_km = sites_km[np.argsort(sites_km[:, 2], kind="stable")[:: math.ceil(len(sites_km) / _MOST_SITES)]]
     lost = np.array(instance.constellation.names)[~instance.power_w.all(axis=0)]
@@ -82,7 +82,7 @@ def _survey(instance: Instance, constellation: Constellation, unix_s: Floats) ->
 
 
 def other_times(instance: Instance, settings: ConstellationSettings, count: int) -> OtherTimes:
-    """`settings` name the user's own file of orbits, since a run's copy holds only what flies in its plan."""
+    """The starts to try. `settings` name the user's file of orbits, since a run's copy holds only what it flies."""
     scenario = instance.scenario
     if scenario.horizon >= _DAY:
         return OtherTimes([], "its horizon holds a whole day of sky")

@@ -49,7 +49,7 @@ class WeatherJob:
         require_atmosphere(self.run.scenario)
 
     def _request(self) -> bytes:
-        """All but the number of draws, which may grow."""
+        """What identifies the job: all but the number of draws, which may grow."""
         files = [(self.run.folder / name).read_bytes() for name in ("scenario.yaml", "users.parquet", "power.parquet")]
         tables = json.dumps(self.run.manifest["tables"]).encode()
         plan = digest("".join(map(digest, [*files, tables])).encode())
@@ -58,7 +58,7 @@ class WeatherJob:
 
     @contextmanager
     def opened(self, folder: Path) -> Iterator[None]:
-        """A new folder or this job's own, which no other can enter meanwhile."""
+        """Claim a new folder or this job's own, so that no other job can enter it meanwhile."""
         if folder.resolve().is_relative_to(self.run.folder.resolve()):
             raise InputError(f"--out {folder}: that is within the run, which is never changed. Give another folder")
         request = self._request()
@@ -72,7 +72,7 @@ class WeatherJob:
             yield
 
     def _stored_tally(self, folder: Path) -> Tally | None:
-        """One that this job can go on from. Draws are cheap, so any other is made again."""
+        """The folder's tally, if this job can go on from it. Draws are cheap, so any other is made again."""
         try:
             with (folder / _TALLY).open("rb") as file, np.load(file) as stored:
                 if stored["source"] != SOURCE_DIGEST:

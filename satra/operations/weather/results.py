@@ -93,7 +93,7 @@ def _by_terminal(terminals: Terminals, sums: Floats, squares: Floats, draws: int
 
 
 def _is_listed(run: StoredRun, direction: str) -> Bools:
-    """By terminal: whether the plan lists its commitment as missed or at risk."""
+    """Whether the plan lists each terminal's commitment as missed or at risk."""
     table = f"{PREFIXES[direction]}commitments"
     return run.instance.terminal_table.id.isin(run.table(table).id if run.has(table) else []).to_numpy()
 

@@ -1,4 +1,4 @@
-"""What all the terminals of one customer get, and what limits them. All is plain JSON."""
+"""What all the terminals of one customer get, and what limits them, as plain JSON."""
 
 import textwrap
 from typing import Any
@@ -70,7 +70,7 @@ def _step(evaluation: Evaluation, own: Ints, step: int, chosen: str) -> dict[str
 
 
 def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> dict[str, Any]:
-    """Rates are means over the plan. Without `at`, the step is the one at which the customer lacks most."""
+    """A customer's facts, with rates as means over the plan. Without `at`, the step is where it lacks most."""
     instance = run.instance
     own = _terminals_of(instance, customer)
     forward, *back = shortfalls_of(instance, run.plan)

@@ -1,4 +1,4 @@
-"""What one satellite or gateway carries, and a beam's route. All is plain JSON."""
+"""What one satellite or gateway carries, and a beam's route, as plain JSON."""
 
 from typing import Any
 
@@ -71,7 +71,7 @@ def route_at(feeder: Feeder, forward: Evaluation, beam: int, step: int) -> dict[
 
 
 def explain_gateway(instance: Instance, plan: Plan, name: str, at: str | None = None) -> dict[str, Any]:
-    """Without `at`, the step is its busiest."""
+    """A gateway's facts. Without `at`, the step is its busiest."""
     feeder = instance.feeder
     if feeder is None or instance.gateways is None or plan.routes is None:
         raise InputError("--gateway: the run has no feeder links. A gateway's own beams are explained by --beam")
@@ -105,7 +105,7 @@ def explain_gateway(instance: Instance, plan: Plan, name: str, at: str | None = 
 
 
 def explain_satellite(evaluation: Evaluation, name: str, at: str | None = None) -> dict[str, Any]:
-    """Without `at`, the step is the one with the most demand aboard."""
+    """A satellite's facts. Without `at`, the step is the one with the most demand aboard."""
     instance = evaluation.instance
     plan = evaluation.plan
     satellite = instance.constellation.index_of(name, "--satellite")

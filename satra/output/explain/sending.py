@@ -1,4 +1,4 @@
-"""What some terminals send, and what limits them. All is plain JSON."""
+"""What some terminals send, and what limits them, as plain JSON."""
 
 from typing import Any
 

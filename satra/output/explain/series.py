@@ -45,7 +45,7 @@ def of_terminals(shortfall: Shortfall, terminals: Ints) -> Series:
 
 
 def of_beams(forward: Shortfall, chosen: Bools) -> Series:
-    """`chosen` is by beam and step."""
+    """The series of some beams. `chosen` is by beam and step."""
     demand_mbps = forward.evaluation.plan.beams.wants.demand_mbps * chosen
     served_mbps = forward.evaluation.served_mbps * chosen
     unmet_mbps = np.einsum("cbs,bs->sc", forward.beam_shares, demand_mbps)

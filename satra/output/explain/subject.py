@@ -1,4 +1,4 @@
-"""What one terminal or beam gets, through which satellite and band, and what limits it. All is plain JSON."""
+"""What one terminal or beam gets, through which satellite and band, and what limits it, as plain JSON."""
 
 import difflib
 import json
@@ -165,7 +165,7 @@ def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
 
 
 def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str, Any]:
-    """The link is that of the beam's worst terminal. Without `at`, the step is the beam's worst."""
+    """A beam's facts, with the link of its worst terminal. Without `at`, the step is the beam's worst."""
     plan = run.plan
     beam = _beam_index(plan, number)
     forward, *back = shortfalls = shortfalls_of(run.instance, plan)
@@ -188,7 +188,7 @@ def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str
 
 
 def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, Any]:
-    """Without `at`, the step is the worst of the terminal's beam or, with adaptive coding, its own worst."""
+    """A terminal's facts. Without `at`, the step is its beam's worst or, with adaptive coding, its own worst."""
     instance = run.instance
     plan = run.plan
     terminal = _terminal_index(instance, user)

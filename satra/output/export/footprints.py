@@ -21,7 +21,7 @@ _WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def _range_km(eye_km: Floats, ray: Floats) -> Floats:
-    """Along each ray to the ellipsoid; NaN where it misses."""
+    """The distance along each ray to the ellipsoid, or NaN where it misses."""
     eye = eye_km / _RADII_KM
     ray = ray / _RADII_KM
     a = (ray * ray).sum(-1)
@@ -47,7 +47,7 @@ def _limb_rad(eye_km: Floats, axis: Floats, sideways: Floats, misses_rad: Floats
 
 
 def edges_km(satellite_km: Floats, centre_km: Floats, half_cone_rad: float, points: int = _POINTS) -> Floats:
-    """By beam, point and axis. Where the cone spills past the Earth, the edge follows the horizon."""
+    """The cones' edges, by beam, point and axis. Where a cone spills past the Earth, its edge follows the horizon."""
     axis = unit_rows(centre_km - satellite_km)
     across = unit_rows(np.cross(axis, np.eye(3)[np.abs(axis).argmin(axis=1)]))
     turn_rad = np.linspace(0, 2 * np.pi, points, endpoint=False)
@@ -67,7 +67,7 @@ def _rings_deg(edge_km: Floats) -> Floats:
 
 
 def _within_the_map(ring: Floats) -> shapely.Geometry:
-    """Cut at 180°, as RFC 7946 asks, and closed along the map's edge if it holds a pole."""
+    """A ring's shape, cut at 180° as RFC 7946 asks, and closed along the map's edge if it holds a pole."""
     winding_deg = 360 * round((ring[-1, 0] - ring[0, 0]) / 360)
     if winding_deg:
         ring = np.concatenate([ring[:-1] + np.array([turn * winding_deg, 0]) for turn in (-2, -1, 0, 1)])

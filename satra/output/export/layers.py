@@ -107,7 +107,7 @@ def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
 
 
 def _line(lat_deg: Floats, lon_deg: Floats) -> shapely.Geometry:
-    """Cut at 180°."""
+    """The line through these places, cut at 180°."""
     line = shapely.LineString(np.stack([np.unwrap(lon_deg, period=360), lat_deg], axis=1))
     if not line.length:
         return line

@@ -27,7 +27,7 @@ FORMATS = ("csv", "geojson", "kml", "commands")
 
 
 def _parts(run: StoredRun, name: str) -> Iterator[pd.DataFrame]:
-    """At least one, so that a table with no rows has its header."""
+    """A table's parts. There is at least one, so that a table with no rows has its header."""
     parts = run.parts(name)
     first = next(parts, None)
     yield run.table(name) if first is None else first

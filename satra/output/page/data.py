@@ -66,7 +66,7 @@ def _beams(plan: Plan, frames: Ints) -> dict[str, Any]:
 
 
 def _satellites(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
-    """By frame and satellite."""
+    """The satellites' places, beams and watts, by frame and satellite."""
     sky = instance.sky
     return {
         "name": packed_json(plan.axes.satellites),
@@ -78,7 +78,7 @@ def _satellites(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
 
 
 def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
-    """By mover, or moving beam, and frame. A mover that is not active has no place."""
+    """The places of the movers and of their beams at each frame. A mover that is not active has no place."""
     tracks = instance.terminals.tracks
     if not len(tracks.movers):
         return None
@@ -94,7 +94,7 @@ def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | No
 
 
 def _totals(instance: Instance, plan: Plan) -> dict[str, Any]:
-    """By step. A handover is a change from one satellite to another, and is counted at the step that it begins."""
+    """The network's totals at each step. A handover, from one satellite to another, counts at the step it begins."""
     serving = plan.schedule.satellite
     handed = (serving[:, 1:] != serving[:, :-1]) & (serving[:, 1:] >= 0) & (serving[:, :-1] >= 0)
     _, first, end = spans(serving >= 0, serving)

@@ -56,7 +56,7 @@ def _forward_service(summary: dict[str, Any]) -> list[Figure]:
 
 
 def _count(name: str, meaning: str, part: str, counts: dict[str, int]) -> Figure:
-    """`counts` are of terminals, by direction."""
+    """A figure that counts terminals. `counts` has them by direction."""
     values = [(f"{count:,}", address(part=part, direction=direction)) for direction, count in counts.items()]
     whose = "Terminals, forward / return," if len(counts) > 1 else "Terminals"
     return Figure(values, name, f"{whose} {meaning}")

@@ -17,7 +17,7 @@ def _terminal_index(run: StoredRun, ids: pd.Series) -> dict[str, str]:
 
 
 def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
-    """By spell of a missed commitment, or None without commitments. What only rain would break is with the promises."""
+    """The spells of missed commitments, or None without any owed. What only rain would break is with the promises."""
     if not run.has(f"{direction.prefix}commitments"):
         return None
     spells = run.table(f"{direction.prefix}commitments").query("reason != 'weather'")
@@ -33,7 +33,7 @@ def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
 
 
 def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series) -> pd.DataFrame:
-    """By commitment that is promised in this direction. `expected_percent` is by terminal's id."""
+    """A row for each commitment promised in this direction. `expected_percent` is by terminal's id."""
     instance = run.instance
     terminal = np.flatnonzero(run.promised(direction.name))
     ids = instance.terminal_table.id.iloc[terminal]
@@ -49,7 +49,7 @@ def _promises(run: StoredRun, direction: Direction, expected_percent: pd.Series)
 
 
 def promise_data(run: StoredRun) -> dict[str, Any] | None:
-    """By promised commitment, in each direction for which the run has stored what to expect. None if there is none."""
+    """The promised commitments of each direction for which the run has stored what to expect, if there are any."""
     users = run.table("users").set_index("id")
     tables = [
         _promises(run, direction, users[direction.prefix + EXPECTED_COLUMN]).assign(direction=at)
@@ -64,7 +64,7 @@ def promise_data(run: StoredRun) -> dict[str, Any] | None:
 
 
 def weak_data(run: StoredRun) -> dict[str, Any] | None:
-    """By terminal that is at times too weak for any waveform, or None without a return link."""
+    """The terminals that are at times too weak for any waveform, or None without a return link."""
     if not run.has("weak_terminals"):
         return None
     weak = run.table("weak_terminals")

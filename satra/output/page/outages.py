@@ -41,7 +41,7 @@ def _spells(instance: Instance) -> list[Spell]:
 
 
 def _sin_elevations(sites_km: Floats, above_km: Floats) -> Floats:
-    """By site and satellite."""
+    """The sine of each satellite's elevation, by site and satellite."""
     up = unit_rows(sites_km / np.square([EQUATOR_KM, EQUATOR_KM, POLE_KM]))
     ray_km = above_km - sites_km[:, None]
     return np.asarray(np.einsum("ijk,ik->ij", ray_km, up) / np.linalg.norm(ray_km, axis=-1))
@@ -60,7 +60,7 @@ def _within_reach(instance: Instance, spell: Spell, step: int, terminals: Ints) 
 
 
 def _hit(instance: Instance, plan: Plan, spell: Spell, frames: Ints, shares: Ints) -> Bools:
-    """By terminal and frame. `shares` is by direction, terminal and frame."""
+    """Whether the outage hits each terminal at each frame. `shares` is by direction, terminal and frame."""
     during = (spell.first_step <= frames) & (frames < spell.end_step)
     best = np.full(shares.shape[:2], WHOLE_SHARE) if during.all() else shares[..., ~during].max(axis=-1).astype(int)
     hit = np.zeros(shares.shape[1:], bool)

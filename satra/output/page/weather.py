@@ -48,7 +48,7 @@ def spread_png(summary: dict[str, Any], draws: pd.DataFrame) -> bytes:
 
 
 def _by_customer(availability: pd.DataFrame, promises: pd.DataFrame) -> pd.DataFrame:
-    """The least available first. A terminal that is never active has no part in the shares of time."""
+    """A row for each customer, the least available first. The shares of time leave out terminals never active."""
     worst = promises.groupby("id").agg(committed_percent=("committed_percent", "min"), is_missed=("is_missed", "any"))
     table = availability.drop(columns="committed_percent").join(worst.astype(float), on="id")
     customers = table.groupby(table.customer.fillna("")).agg(
@@ -68,7 +68,7 @@ def _by_customer(availability: pd.DataFrame, promises: pd.DataFrame) -> pd.DataF
 def weather_html(
     instance: Instance, summary: dict[str, Any], availability: pd.DataFrame, promises: pd.DataFrame, draws: pd.DataFrame
 ) -> str:
-    """`promises` has a row for each promise and direction."""
+    """The page's text. `promises` has a row for each promise and direction."""
     room = promises.committed_percent - promises.promised_percent
     at_risk = promises[(room < 2 * promises.committed_percent_error) | promises.listed]
     at_risk = at_risk.loc[room[at_risk.index].sort_values(kind="stable").index]

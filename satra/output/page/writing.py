@@ -41,7 +41,7 @@ def template(name: str) -> jinja2.Template:
 
 
 def _scripts() -> str:
-    """They share one scope. None uses another before the page calls `start`, so their order does not matter."""
+    """The page's scripts, in one scope. None uses another before the page calls `start`, so any order will do."""
     paths = sorted((path for path in _WEB.iterdir() if path.name.endswith(".js")), key=lambda path: path.name)
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
 

@@ -1,4 +1,4 @@
-"""Writes the commands as JSON Lines and as CSV, a batch at a time."""
+"""The commands' files, JSON Lines and CSV, which are written a batch at a time."""
 
 import codecs
 import json

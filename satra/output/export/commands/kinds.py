@@ -117,7 +117,7 @@ def _command_schema(name: str, kind: Kind) -> dict[str, Any]:
 
 
 def schema() -> dict[str, Any]:
-    """Of one line."""
+    """The JSON Schema of one line."""
     kinds = {"plan": PLAN, **KINDS}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

@@ -24,7 +24,7 @@ _POLARIZATIONS = pd.Index(POLARIZATIONS)
 
 
 def _look_angles_deg(sites_km: Floats, satellite_km: Floats) -> tuple[Floats, Floats]:
-    """Azimuth and elevation."""
+    """The azimuth and elevation of each site's satellite."""
     lat, lon = np.radians(geodetic(sites_km)[:2])
     x, y, z = (satellite_km - sites_km).T
     east = np.cos(lon) * y - np.sin(lon) * x

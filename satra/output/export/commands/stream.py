@@ -67,12 +67,12 @@ class _Timeline:
 
 
 def _is_in(table: pa.Table, other: pa.Table) -> Bools:
-    """By row: whether `other` has its subject."""
+    """Whether `other` has the subject of each row."""
     return np.asarray(pc.is_in(table["key"], other["key"]), bool)
 
 
 def _new_rows(table: pa.Table, before: pa.Table) -> pa.Table:
-    """Those whose subject `before` lacks, or has other settings for."""
+    """The rows whose subject `before` lacks, or has other settings for."""
     matched = before.take(pc.index_in(table["key"], before["key"]))
     same = np.ones(len(table), bool)
     for now, was in zip(table.columns, matched.columns, strict=True):
@@ -89,7 +89,7 @@ def _after(table: pa.Table, was: pa.Table, now: pa.Table) -> pa.Table:
 
 
 def _commands(time: pd.Timestamp, before: State, expected: State, wanted: State) -> Iterator[pa.Table]:
-    """`expected` is what would hold without them."""
+    """The commands that bring about `wanted` at an instant. `expected` is what would hold without them."""
 
     def batch(name: str, actions: pa.Array, rows: pa.Table) -> pa.Table:
         head = {"time": pa.repeat(_spelled(time), len(rows)), "command": pa.repeat(name, len(rows)), "action": actions}
@@ -140,7 +140,7 @@ def _batches(name: str, plan: _Timeline, earlier: _Timeline | None) -> Iterator[
 
 
 def command_batches(run: StoredRun, since: StoredRun | None = None) -> Iterator[pa.Table]:
-    """In time order. Each has commands of one kind and instant."""
+    """The commands in time order, in batches of one kind and instant."""
     plan = _Timeline(run)
     earlier = _Timeline(since) if since else None
     if since and earlier and earlier.start >= plan.end:
