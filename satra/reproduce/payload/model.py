@@ -92,7 +92,7 @@ def noise_interference_w(payload: Payload, power_w: Floats, width_mhz: Floats, b
 
 @kernel
 def links(payload: Payload, power_w: Floats, width_mhz: Floats) -> tuple[Floats, Floats]:
-    """By beam: the rate, and the carrier over its noise and the other beams."""
+    """Each beam's rate, and its carrier over its noise and the other beams."""
     rate_mbps = np.zeros(len(power_w))
     ratio = np.zeros(len(power_w))
     at_points_w = np.empty(POINTS)
@@ -150,7 +150,7 @@ def _repair_widths(payload: Payload, population: Floats, widest_mhz: float, by_d
 
 @dataclass(frozen=True)
 class PayloadFitness:
-    """The genetic algorithm's view. Each width is from `least_share` of the band to 1 less that; 0.5 is power only."""
+    """The genetic algorithm's fitness. A width is from `least_share` of the band to 1 less that; 0.5 is power only."""
 
     payload: Payload
     least_share: float

@@ -185,7 +185,7 @@ def _copy(source: Floats, target: Floats) -> None:
 def _settled_loss_mbps(
     payload: Payload, loudest: Floats, state: Floats, thrift: float, hopeless_mbps: float, at_points_w: Floats
 ) -> float:
-    """Infinite if the state does not come to rest, or is soon too bad for the others' easing to make up."""
+    """The loss once the state rests. It is infinite if it never does, or is soon too large for easing to make up."""
     for sweep in range(_SWEEPS):  # the beams that were moved go first
         followed = _sweep(payload, loudest, state, _STALE if sweep else 1e100, at_points_w)
         loss_mbps = _loss_mbps(payload, state, thrift)
