@@ -241,6 +241,19 @@ def test_contradictions_are_named(tmp_path, restrictions, message):
         quick_plan(tmp_path, {"spectrum.restrictions": restrictions}, RING, users=terminals((0, 0), (0, 1)))
 
 
+@pytest.mark.parametrize("method", [name for name in frequency.METHODS if name != "given"])
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"spectrum.restrictions": [{"barred_ghz": [[17800, 17900]]}]}, "not in GHz"),
+        ({"frequency.objective": {"power": 1}}, "no band would be worth having"),
+    ],
+)
+def test_each_method_refuses_bad_restrictions_and_weights(tmp_path, method, keys, message):
+    with pytest.raises(satra.InputError, match=message):
+        quick_plan(tmp_path, keys | {"frequency.method": method}, RING, users=terminals((0, 0)))
+
+
 def test_a_footprint_touches_a_region_only_within_its_cone(tmp_path):
     """Straight below a geostationary satellite, a 1° cone reaches 35,786 km × tan 1° = 5.62° of the equator."""
     sky = {"constellation.shells": [], "constellation.geostationary": [{"name": "g", "longitude_deg": 0}]}

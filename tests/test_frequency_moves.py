@@ -35,9 +35,9 @@ def changed(one, other):
 
 
 @kernel
-def too_many(graph, packing, node, first, end):
+def too_many(packing, node, first, end):
     full_in = np.zeros(80, np.int32)
-    count_full_satellite_steps(graph, packing, node, first, end, full_in)
+    count_full_satellite_steps(packing, node, first, end, full_in)
     return full_in[first:end]
 
 
@@ -46,9 +46,9 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
     graph = model.graph
     assignment = fit_by_demand(model)
     values = Valuation(model, anneal.Options(), inline_map).revalue(assignment)
-    packing = pack(graph, assignment)
+    packing = pack(graph, model.limits, assignment)
     partition = Partition(np.ones(80, bool), *np.ones((2, len(graph.beam)), bool), np.ones(len(graph.beam)))
-    anneal_partition(graph, model.limits, values, packing, partition, Annealing(200.0, 5.0), 20, 1)
+    anneal_partition(packing, values, partition, Annealing(200.0, 5.0, 20, 1))
 
     users = np.zeros_like(packing.users)
     for node, (low, high) in enumerate(zip(packing.low, packing.high, strict=True)):
@@ -59,18 +59,18 @@ def test_counts_stay_true_and_neighbours_stay_apart(planned):
     own = users[graph.busy_satellite_step[graph.busy_start[node] : graph.busy_start[node + 1]]]
     own[:, packing.low[node] : packing.high[node]] -= 1
     for first, end in ((0, 80), (5, 42), (30, 50)):
-        assert (too_many(graph, packing, node, first, end) == (own >= graph.reuses).sum(axis=0)[first:end]).all()
+        assert (too_many(packing, node, first, end) == (own >= graph.reuses).sum(axis=0)[first:end]).all()
     assert users.max() > graph.reuses
-    shed_overflow(graph, model.limits, packing, np.arange(len(graph.beam)))
+    shed_overflow(packing, np.arange(len(graph.beam)))
     assert packing.users.max() == graph.reuses
 
 
 @kernel
-def look(graph, limits, values, packing, partition, workspace, node):
-    for other in range(len(graph.beam)):
-        note_band(graph, limits, values, packing, workspace, other)
-    find_rivals(graph, limits, values, packing, partition, workspace, node, packing.reuse[node])
-    return workspace.rooms[: find_rooms(graph, packing, workspace, node, 0.0)]
+def look(packing, values, workspace, node):
+    for other in range(len(packing.low)):
+        note_band(packing, values, workspace, other)
+    find_rivals(packing, values, workspace, node, packing.reuse[node])
+    return workspace.rooms[: find_rooms(packing, workspace, node, 0.0)]
 
 
 def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_it(planned):
@@ -80,7 +80,7 @@ def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_
     halved = 0
     exact = 0
     values = Valuation(model, anneal.Options(), inline_map).revalue(assignment)
-    packing = pack(graph, assignment)
+    packing = pack(graph, model.limits, assignment)
     values.net_mbps[:, 1] = values.net_mbps[:, 0]
     places = (np.arange(80) >= 7) & (np.arange(80) < 61)
     partition = Partition(
@@ -91,7 +91,7 @@ def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_
     )
     workspace = new_workspace(graph, partition)
     for node in np.flatnonzero(partition.nodes)[::9]:
-        rooms = look(graph, model.limits, values, packing, partition, workspace, node)
+        rooms = look(packing, values, workspace, node)
         free = places.copy()
         others = graph.neighbour[graph.neighbour_start[node] : graph.neighbour_start[node + 1]]
         for other in others[~partition.nodes[others]]:
@@ -105,8 +105,8 @@ def test_the_cost_of_each_band_is_what_its_neighbours_lose_and_resting_ones_bar_
                 kept = max(low - assignment.low[other], assignment.high[other] - high)
                 halved = halved + (0 < 2 * kept < slots)
                 exact = exact + (2 * kept >= slots)
-                lost_mbps += value_mbps(values, graph, other, 0, slots, 0)
-                lost_mbps -= value_mbps(values, graph, other, 0, kept * (2 * kept >= slots), 0)
+                lost_mbps += value_mbps(values, other, 0, slots, 0)
+                lost_mbps -= value_mbps(values, other, 0, kept * (2 * kept >= slots), 0)
             assert workspace.to_mbps[high] - workspace.from_mbps[low] == pytest.approx(lost_mbps, abs=1e-6)
     assert halved and exact
 

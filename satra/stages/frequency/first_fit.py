@@ -1,15 +1,12 @@
 """Each beam in turn takes the first free slots of its least used satellite group.
 
-One of the three heuristics that `channels` describes.
+It is one of the three heuristics of Pachler et al., which `common/channels.py` describes.
 """
 
-from satra.model.plan import Bands
-from satra.model.search import Result, Search
+from functools import partial
+
 from satra.stages.frequency.common.channels import FIRST_FIT, Options, check_scenario, needs_groups, solve_by
-from satra.stages.frequency.problem import FrequencyProblem
 
 __all__ = ["Options", "check_scenario", "needs_groups", "solve"]
 
-
-def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    return solve_by(FIRST_FIT, problem, options, search)
+solve = partial(solve_by, FIRST_FIT)

@@ -1,4 +1,4 @@
-"""A replan that keeps its bands, and mutes beams at the steps where they clash.
+"""A replan may keep its bands, and mute beams at the steps where they clash.
 
 When a satellite is lost, each of its beams joins another for a few steps. To find them all bands that are free at those
 steps too would uproot the plan, and narrow the bands for the whole horizon.
@@ -17,7 +17,7 @@ from satra.stages.frequency.anneal.muting import find_clashes, lit_stays, stay_w
 from satra.stages.frequency.common.graph import Stays
 from satra.stages.frequency.common.objective import Valuation
 from satra.stages.frequency.common.packing import Assignment
-from satra.stages.frequency.common.start import ConflictModel, at_home, build_conflict_model
+from satra.stages.frequency.common.start import ConflictModel, build_conflict_model, unchanged
 from satra.stages.frequency.common.values import power_prices
 from satra.stages.frequency.problem import FrequencyProblem
 
@@ -47,7 +47,7 @@ def unmuted(model: ConflictModel, assignment: Assignment) -> Muted:
 
 
 def as_lit(stays: Stays, muted: Muted) -> tuple[Stays, Assignment]:
-    """With the muted stays given to one more node, which has no band."""
+    """Give the muted stays to one more node, which has no band."""
     node = np.where(muted.lit, stays.node, len(muted.assignment.low))
     return stays._replace(node=node), Assignment(*(np.append(column, 0) for column in muted.assignment))
 
@@ -56,11 +56,11 @@ def as_lit(stays: Stays, muted: Muted) -> tuple[Stays, Assignment]:
 class Mender:
     model: ConflictModel
     valuation: Valuation
-    home: Assignment
+    former: Assignment
     search: Search[Bands]
 
     def prices(self, muted: Muted) -> Floats:
-        """Of power, by satellite-step."""
+        """The price of power in each satellite-step."""
         stays, (low, high, _) = as_lit(self.model.stays, muted)
         return power_prices(self.valuation.inputs._replace(stays=stays), low, high, self.search.map)[0]
 
@@ -69,7 +69,7 @@ class Mender:
         return stay_worth_mbps(self.valuation.inputs, prices, assignment.low[node], assignment.high[node])
 
     def net_mbps(self, muted: Muted) -> float:
-        """As `Valuation.worth` gives it, but of the lit stays only."""
+        """The objective as `Valuation.worth` gives it, but of the lit stays only."""
         assert self.valuation.prices is not None
         stay_mbps = self._stay_mbps(muted.assignment, self.valuation.prices)
         return float(stay_mbps[muted.lit].sum()) / self.model.problem.system.sky.steps
@@ -80,7 +80,7 @@ class Mender:
         stays = self.model.stays
         first = stays.satellite_step_start[:-1]
         power_mbps = prices @ self.model.problem.system.power_w[stays.step[first], stays.satellite[first]]
-        change_mbps = self.valuation.values.home_mbps[~at_home(muted.assignment, self.home)].sum()
+        change_mbps = self.valuation.values.keep_mbps[~unchanged(muted.assignment, self.former)].sum()
         return float(self._stay_mbps(muted.assignment, prices)[muted.lit].sum() + power_mbps - change_mbps)
 
     def _lit(self, muted: Muted, prices: Floats, sweeps: int) -> Muted:
@@ -89,18 +89,19 @@ class Mender:
         return muted._replace(lit=lit_stays(clashes, worth_mbps, muted.lit, sweeps, self.search.seed, self.search.map))
 
     def start(self, prices: Floats) -> Muted:
-        """Every earlier band that is still allowed. In a clash, a beam that is new to its satellite gives way."""
-        home = self.home
-        limits = self.model.limits
-        stays = self.model.stays
+        """Keep every earlier band that is allowed. In a clash, a beam that is new to its satellite gives way."""
+        former = self.former
+        problem, stays, _, limits = self.model
         barred = np.pad(np.cumsum(~limits.allowed, axis=1), ((0, 0), (1, 0)))
-        allowed = barred[limits.row, home.high] == barred[limits.row, home.low]
-        assert self.model.problem.undisturbed is not None
-        first_choice = self.model.problem.undisturbed[stays.beam, stays.step]
-        return self._lit(Muted(home._replace(high=np.where(allowed, home.high, home.low)), first_choice), prices, 0)
+        allowed = barred[limits.row, former.high] == barred[limits.row, former.low]
+        assert problem.undisturbed is not None
+        first_choice = problem.undisturbed[stays.beam, stays.step]
+        return self._lit(
+            Muted(former._replace(high=np.where(allowed, former.high, former.low)), first_choice), prices, 0
+        )
 
     def relit(self, muted: Muted) -> Muted:
-        """With a better choice of the stays to mute."""
+        """Choose the stays to mute again, and better."""
         return self._lit(muted, self.prices(muted), max(round(_SWEEPS * self.search.effort), 1))
 
     def retuned(self, muted: Muted, anneal: Callable[[ConflictModel, Assignment], Assignment]) -> Muted:

@@ -1,4 +1,12 @@
-"""The options, and the search from start to end."""
+"""Frequency by simulated annealing: the default method.
+
+Each node has a table of what every width is worth to it, net of the price of power. From first-fit,
+nodes draw new bands and trim their neighbours, while the temperature falls and the penalty for using a slot
+more often than there are reuses rises. Each epoch is cut into parts, which
+are annealed side by side. The prices of power are refreshed as the widths change. From an earlier plan
+the search is shorter and cooler, and a node's earlier band is worth its cost of change more. A replan may also
+keep a band that clashes at a few steps, and mute the beam there.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,7 +18,7 @@ import pandas as pd
 
 from satra.arrays import Bools
 from satra.model.plan import Bands
-from satra.model.search import ParallelMap, Result, Search, no_progress
+from satra.model.search import OBLIGATIONS, Result, Search, no_progress
 from satra.stages.frequency.anneal.mending import Mender, Muted, as_lit, may_mute, still_muted, unmuted
 from satra.stages.frequency.anneal.moves import Annealing, anneal_partition
 from satra.stages.frequency.anneal.splitting import split
@@ -18,21 +26,22 @@ from satra.stages.frequency.anneal.workspace import Partition
 from satra.stages.frequency.common.graph import Graph
 from satra.stages.frequency.common.limits import BandLimits
 from satra.stages.frequency.common.objective import ObjectiveOptions, Valuation, check_scenario
-from satra.stages.frequency.common.packing import Assignment, assignment_of, pack, shed_overflow
+from satra.stages.frequency.common.packing import Assignment, pack, shed_overflow
 from satra.stages.frequency.common.start import (
     ConflictModel,
-    at_home,
     begin,
     build_conflict_model,
     finished,
     fit_by_demand,
     no_plan,
-    scattered,
+    unchanged,
 )
 from satra.stages.frequency.common.values import Values, node_values
 from satra.stages.frequency.problem import FrequencyProblem
 
-__all__ = ["Options", "check_scenario", "solve"]
+__all__ = ["HONOURS", "Options", "check_scenario", "solve"]
+
+HONOURS = OBLIGATIONS
 
 
 class Cooling(NamedTuple):
@@ -75,7 +84,7 @@ _REPRICINGS = 8
 _REPRICING_SWEEPS = 2  # so few that the widths move only part of the way
 _CLEAR_GAIN = 0.005  # of all worth
 
-Chunk = tuple[Values, Assignment, Partition, Annealing, int, int]
+Chunk = tuple[Values, Assignment, Partition, Annealing]
 
 
 class Options(ObjectiveOptions):
@@ -83,11 +92,10 @@ class Options(ObjectiveOptions):
 
 
 def _anneal_chunk(shared: tuple[Graph, BandLimits], chunk: Chunk) -> Assignment:
-    graph, limits = shared
-    values, assignment, partition, annealing, sweeps, seed = chunk
-    packing = pack(graph, assignment._replace(high=np.where(partition.present, assignment.high, assignment.low)))
-    anneal_partition(graph, limits, values, packing, partition, annealing, sweeps, seed)
-    return assignment_of(packing)
+    values, assignment, partition, annealing = chunk
+    packing = pack(*shared, assignment._replace(high=np.where(partition.present, assignment.high, assignment.low)))
+    anneal_partition(packing, values, partition, annealing)
+    return packing.assignment
 
 
 @dataclass
@@ -96,17 +104,13 @@ class _Annealer:
     valuation: Valuation
     movable: Bools
     rng: np.random.Generator
-    map: ParallelMap
     sweeps_done: int = 0
     history: list[tuple[int, float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.graph = self.model.graph
-        self.limits = self.model.limits
-        places = self.graph.slots * self.graph.polarizations
-        self.whole = Partition(
-            np.ones(places, bool), self.movable, np.ones_like(self.movable), np.ones(len(self.movable))
-        )
+        graph = self.model.graph
+        places = np.ones(graph.slots * graph.polarizations, bool)
+        self.whole = Partition(places, self.movable, np.ones_like(self.movable), np.ones(len(self.movable)))
 
     def _focus(self, assignment: Assignment) -> None:
         """Give more of the visits to the nodes that have more to gain from a wider band."""
@@ -117,30 +121,23 @@ class _Annealer:
             visits = np.sqrt(_CONTENT_SHARE + wanting / wanting.mean())
             self.whole = self.whole._replace(visits=visits / visits.mean())
 
-    def _anneal(
-        self, assignment: Assignment, partitions: list[Partition], annealing: Annealing, sweeps: int
-    ) -> Assignment:
+    def _anneal(self, assignment: Assignment, partitions: list[Partition], annealing: Annealing) -> Assignment:
+        values = self.valuation.values
         chunks = [
-            (self.valuation.values, assignment, one, annealing, sweeps, int(self.rng.integers(2**62)))
-            for one in partitions
+            (values, assignment, one, annealing._replace(seed=int(self.rng.integers(2**62)))) for one in partitions
         ]
-        for partition, moved in zip(
-            partitions, self.map(_anneal_chunk, (self.graph, self.limits), chunks), strict=True
-        ):
-            assignment = Assignment(
-                *(np.where(partition.nodes, new, old) for new, old in zip(moved, assignment, strict=True))
-            )
-        self.sweeps_done += sweeps
+        answers = self.valuation.map(_anneal_chunk, (self.model.graph, self.model.limits), chunks)
+        for partition, moved in zip(partitions, answers, strict=True):
+            assignment = Assignment(*np.where(partition.nodes, moved, assignment))
+        self.sweeps_done += annealing.sweeps
         return assignment
 
     def quench(self, assignment: Assignment, sweeps: int) -> Assignment:
-        packing = pack(self.graph, assignment)
-        slot_mbps = node_values(self.valuation.values, self.graph, assignment) / np.maximum(
-            assignment.high - assignment.low, 1
-        )
+        packing = pack(self.model.graph, self.model.limits, assignment)
+        slot_mbps = node_values(self.valuation.values, assignment) / np.maximum(assignment.high - assignment.low, 1)
         order = np.argsort(slot_mbps, kind="stable")
-        shed_overflow(self.graph, self.limits, packing, order[self.movable[order]])
-        return self._anneal(assignment_of(packing), [self.whole], Annealing(0.0, _FORBIDDING_MBPS), sweeps)
+        shed_overflow(packing, order[self.movable[order]])
+        return self._anneal(packing.assignment, [self.whole], Annealing(0.0, _FORBIDDING_MBPS, sweeps))
 
     def cool(
         self, assignment: Assignment, cooling: Cooling, sweeps: float, progress: Callable[[float], None]
@@ -156,9 +153,10 @@ class _Annealer:
                 self.valuation.revalue(assignment)
                 self._focus(assignment)
             slot_mbps = self.valuation.next_slot_worth
-            annealing = Annealing(float(temperatures[epoch] * slot_mbps * steps), float(penalties[epoch] * slot_mbps))
+            temperature_mbps = float(temperatures[epoch] * slot_mbps * steps)
+            annealing = Annealing(temperature_mbps, float(penalties[epoch] * slot_mbps), max(round(sweeps / epochs), 1))
             partitions = split(self.model, self.whole, assignment, self.valuation.linear, self.rng)
-            assignment = self._anneal(assignment, partitions, annealing, max(round(sweeps / epochs), 1))
+            assignment = self._anneal(assignment, partitions, annealing)
             net_mbps = self.valuation.worth(assignment)
             self.history.append((len(self.history), net_mbps, float(np.mean(assignment.low == assignment.high))))
             progress((epoch + 1) / epochs)
@@ -171,11 +169,11 @@ def _restarted(annealer: _Annealer, assignment: Assignment, restarts: int, sweep
     Slow cooling keeps ending in the same kind of plan, so each heat is also dropped at once.
     """
     valuation = annealer.valuation
-    whole = np.max(node_values(valuation.values, annealer.graph, assignment) / valuation.steps) / valuation.slot_worth
+    whole = np.max(node_values(valuation.values, assignment) / valuation.steps) / valuation.slot_worth
     for hot in np.geomspace(max(whole / 2, _FRESH.hot), _FRESH.hot, restarts):
         coolings = _FRESH._replace(hot=hot), _FRESH._replace(hot=hot, cold=hot, work=0.0)
         others = [annealer.cool(assignment, cooling, sweeps, no_progress) for cooling in coolings]
-        assignment = max(*others, assignment, key=lambda one: node_values(valuation.values, annealer.graph, one).sum())
+        assignment = max(*others, assignment, key=lambda one: node_values(valuation.values, one).sum())
     return assignment
 
 
@@ -218,27 +216,27 @@ def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, searc
     return _restarted(annealer, assignment, int(restarts), min(sweeps / search.effort, _MOST_SWEEPS / cooling.work))
 
 
-def _displaced_share(assignment: Assignment, home: Assignment) -> float:
-    return float(np.mean((home.low < home.high) & ~at_home(assignment, home)))
+def _displaced_share(assignment: Assignment, former: Assignment) -> float:
+    return float(np.mean((former.low < former.high) & ~unchanged(assignment, former)))
 
 
-def _is_uprooted(assignment: Assignment, home: Assignment) -> bool:
+def _is_uprooted(assignment: Assignment, former: Assignment) -> bool:
     """Whether so many earlier bands no longer fit that a short, cool search cannot mend the plan."""
-    return _displaced_share(assignment, home) > _UPROOTED_SHARE
+    return _displaced_share(assignment, former) > _UPROOTED_SHARE
 
 
-def _warm_coolings(assignment: Assignment, home: Assignment) -> list[Cooling]:
-    if _is_uprooted(assignment, home):
+def _warm_coolings(assignment: Assignment, former: Assignment) -> list[Cooling]:
+    if _is_uprooted(assignment, former):
         return [_FRESH._replace(work=_WARM.work)]
-    return [_THAWING, _INTACT] if _displaced_share(assignment, home) <= _INTACT_SHARE else [_WARM]
+    return [_THAWING, _INTACT] if _displaced_share(assignment, former) <= _INTACT_SHARE else [_WARM]
 
 
 def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, options: Options) -> Muted:
     """A plan that mutes nothing; or, if allowed and better, the earlier bands with clashes muted, and then improved."""
     search = mender.search
-    uprooted = _is_uprooted(assignment, mender.home)
+    uprooted = _is_uprooted(assignment, mender.former)
     mutes = may_mute(mender.model)
-    coolings = [_FRESH] if uprooted and not mutes else _warm_coolings(assignment, mender.home)
+    coolings = [_FRESH] if uprooted and not mutes else _warm_coolings(assignment, mender.former)
     found = [_search(annealer, assignment, cooling, search) for cooling in coolings]
     whole = max((unmuted(mender.model, one) for one in found), key=mender.worth_mbps)
     if not mutes:
@@ -250,8 +248,8 @@ def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, opti
         return whole
 
     def anneal(model: ConflictModel, begun: Assignment) -> Assignment:
-        valuation = Valuation(model, options, search.map, mender.home, begun)
-        others = _Annealer(model, valuation, annealer.movable, annealer.rng, search.map)
+        valuation = Valuation(model, options, search.map, mender.former, begun)
+        others = _Annealer(model, valuation, annealer.movable, annealer.rng)
         return _search(others, begun, _WARM, replace(search, progress=no_progress))
 
     relit = mender.relit(start)
@@ -267,15 +265,15 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
     if model is None:
         return no_plan(problem)
     graph = model.graph
-    afresh = partial(scattered, seed=search.seed) if options.objective == "served" else fit_by_demand
-    assignment, home, movable = begin(model, search.earlier, afresh)
+    afresh = partial(fit_by_demand, seed=search.seed if options.objective == "served" else None)
+    assignment, former, movable = begin(model, search.earlier, afresh)
     figures = {"nodes": len(graph.beam), "conflicts": len(graph.neighbour) // 2}
     if not movable.any():
         return finished(model, assignment, figures | {"sweeps": 0})
-    valuation = Valuation(model, options, search.map, home)
-    annealer = _Annealer(model, valuation, movable, np.random.default_rng(search.seed), search.map)
-    if home is not None and valuation.priced and problem.undisturbed is not None and not graph.keeps_reuse:
-        mender = Mender(model, valuation, home, search)
+    valuation = Valuation(model, options, search.map, former)
+    annealer = _Annealer(model, valuation, movable, np.random.default_rng(search.seed))
+    if former is not None and valuation.priced and problem.undisturbed is not None and not graph.keeps_reuse:
+        mender = Mender(model, valuation, former, search)
         muted = _replanned(annealer, assignment, mender, options)
         figures["muted_beam_steps"] = int(np.sum(unmuted(model, muted.assignment).lit & ~muted.lit))
         objective = mender.net_mbps(muted)
@@ -283,9 +281,9 @@ def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) ->
         model = model._replace(stays=stays)
     else:
         fresh, warm = (_FRESH_LINEAR, _WARM_LINEAR) if valuation.linear else (_FRESH, _WARM)
-        cooling = fresh if home is None or _is_uprooted(assignment, home) else warm
+        cooling = fresh if former is None or _is_uprooted(assignment, former) else warm
         assignment = _search(annealer, assignment, cooling, search)
-        if home is None and valuation.priced and len(graph.beam) <= _FEW_NODES:
+        if former is None and valuation.priced and len(graph.beam) <= _FEW_NODES:
             assignment = _repriced(annealer, assignment)
         objective = valuation.worth(assignment)
     result = {"sweeps": annealer.sweeps_done, "objective": objective}

@@ -12,6 +12,7 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.kernels import inner, kernel
 from satra.kernels.randomness import below, new_stream, uniform
+from satra.physics.spectrum import overlap
 from satra.stages.frequency.anneal.workspace import (
     Partition,
     Workspace,
@@ -21,8 +22,6 @@ from satra.stages.frequency.anneal.workspace import (
     new_workspace,
     note_band,
 )
-from satra.stages.frequency.common.graph import Graph
-from satra.stages.frequency.common.limits import BandLimits
 from satra.stages.frequency.common.packing import Packing, move
 from satra.stages.frequency.common.values import Values, value_line_mbps, value_mbps
 
@@ -37,6 +36,8 @@ _POSITION_BITS = 0xFFFF  # the last bits of a gain give way to its position
 class Annealing(NamedTuple):
     temperature_mbps: float
     overflow_mbps: float  # for one node too many at one place of one satellite-step
+    sweeps: int
+    seed: int = 0
 
 
 class Variates(NamedTuple):
@@ -64,16 +65,10 @@ def _bits(number: float) -> int:
 
 @inner
 def _draw_position(
-    workspace: Workspace,
-    variates: Variates,
-    first: int,
-    end: int,
-    slots: int,
-    line_mbps: tuple[float, float],
-    best: Draw,
+    workspace: Workspace, variates: Variates, first: int, end: int, slots: int, line: tuple[float, float], best: Draw
 ) -> Draw:
-    """`best`, or a band of this width between two places that beats it."""
-    mbps, slope_mbps = line_mbps
+    """Draw a band of this width between two places, if one beats `best`. `line` is that of `value_line_mbps`."""
+    mbps, slope_mbps = line
     from_mbps = workspace.from_mbps[first : end - slots + 1]
     to_mbps = workspace.to_mbps[first + slots :]
     variate_mbps = variates.variate_mbps[below(variates.stream, len(variates.variate_mbps) - len(from_mbps)) :]
@@ -91,33 +86,29 @@ def _draw_position(
 
 @inner
 def _draw_band(
-    graph: Graph,
-    values: Values,
-    workspace: Workspace,
-    variates: Variates,
-    rooms: int,
-    node: int,
-    reuse: int,
-    slots: int,
-    least: int,
+    packing: Packing, values: Values, workspace: Workspace, variates: Variates, rooms: int, node: int, reuse: int
 ) -> Draw:
-    """Among no band, the node's earlier one, and every position of some widths round `slots`."""
+    """Draw among no band, the node's earlier one, and every position of some widths round its own."""
+    slots = packing.high[node] - packing.low[node]
+    least = packing.limits.least[node]
     variate_mbps = _variate_mbps(variates)
     stride = 1 + below(variates.stream, 1 + slots // _SLOTS_A_STRIDE)
     best = Draw(0, 0, variate_mbps, variate_mbps)
-    home_low = values.home_low[node]
-    home_high = values.home_high[node]
+    earlier_low = values.earlier_low[node]
+    earlier_high = values.earlier_high[node]
     narrowest = max(slots - _WIDTHS_A_VISIT // 2 * stride, least + (slots - least) % stride)
     too_wide = min(narrowest + _WIDTHS_A_VISIT * stride, values.start[node + 1] - values.start[node])
     for room in range(rooms):
         first = workspace.rooms[room, 0]
         end = workspace.rooms[room, 1]
         for width in range(narrowest, min(too_wide, end - first + 1), stride):
-            line_mbps = value_line_mbps(values, graph, node, first, first + width, reuse)
+            line_mbps = value_line_mbps(values, node, first, first + width, reuse)
             best = _draw_position(workspace, variates, first, end, width, line_mbps, best)
-        if values.home_mbps[node] and first <= home_low and home_high <= end:
-            line_mbps = value_mbps(values, graph, node, home_low, home_high, reuse), 0.0
-            best = _draw_position(workspace, variates, home_low, home_high, home_high - home_low, line_mbps, best)
+        if values.keep_mbps[node] and first <= earlier_low and earlier_high <= end:
+            line_mbps = value_mbps(values, node, earlier_low, earlier_high, reuse), 0.0
+            best = _draw_position(
+                workspace, variates, earlier_low, earlier_high, earlier_high - earlier_low, line_mbps, best
+            )
     return best
 
 
@@ -130,111 +121,73 @@ def _larger_side(low: int, high: int, cut_low: int, cut_high: int, least: int) -
 
 @inner
 def _try_band(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    packing: Packing,
-    rivals: Ints,
-    node: int,
-    low: int,
-    high: int,
-    spare_mbps: float,
-    overflow_mbps: float,
+    packing: Packing, values: Values, rivals: Ints, node: int, band: Draw, spare_mbps: float, overflow_mbps: float
 ) -> bool:
     """Make the move, and undo it if the neighbours' true loss and the overflow cost more than there is to spare."""
     was_low = packing.low[node]
     was_high = packing.high[node]
-    overflow = move(graph, packing, node, low, high)
+    overflow = move(packing, node, band.low, band.high)
     for at in range(len(rivals)):
         other = rivals[at, 0]
-        other_low = rivals[at, 1]
-        other_high = rivals[at, 2]
-        if (other_low < high) & (other_high > low):
-            kept_low, kept_high = _larger_side(other_low, other_high, low, high, limits.least[other])
-            spare_mbps -= value_mbps(values, graph, other, other_low, other_high, packing.reuse[other])
-            spare_mbps += value_mbps(values, graph, other, kept_low, kept_high, packing.reuse[other])
-            overflow += move(graph, packing, other, kept_low, kept_high)
+        low = rivals[at, 1]
+        high = rivals[at, 2]
+        if overlap(low, high, band.low, band.high) > 0:
+            kept_low, kept_high = _larger_side(low, high, band.low, band.high, packing.limits.least[other])
+            spare_mbps -= value_mbps(values, other, low, high, packing.reuse[other])
+            spare_mbps += value_mbps(values, other, kept_low, kept_high, packing.reuse[other])
+            overflow += move(packing, other, kept_low, kept_high)
     if overflow * overflow_mbps <= spare_mbps:
         return True
-    move(graph, packing, node, was_low, was_high)
+    move(packing, node, was_low, was_high)
     for at in range(len(rivals)):
-        if (rivals[at, 1] < high) & (rivals[at, 2] > low):
-            move(graph, packing, rivals[at, 0], rivals[at, 1], rivals[at, 2])
+        if overlap(rivals[at, 1], rivals[at, 2], band.low, band.high) > 0:
+            move(packing, rivals[at, 0], rivals[at, 1], rivals[at, 2])
     return False
 
 
 @inner
 def _visit(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    packing: Packing,
-    partition: Partition,
-    workspace: Workspace,
-    variates: Variates,
-    overflow_mbps: float,
-    node: int,
+    packing: Packing, values: Values, workspace: Workspace, variates: Variates, overflow_mbps: float, node: int
 ) -> None:
     low = packing.low[node]
     high = packing.high[node]
     reuse = packing.reuse[node]
-    stay_mbps = value_mbps(values, graph, node, low, high, reuse) + _variate_mbps(variates) - variates.move_bias_mbps
-    if graph.keeps_reuse and uniform(variates.stream) < _OTHER_REUSE:
-        reuse = below(variates.stream, graph.reuses)
-    if not limits.reuses[limits.row[node], reuse]:
+    stay_mbps = value_mbps(values, node, low, high, reuse) + _variate_mbps(variates) - variates.move_bias_mbps
+    if packing.graph.keeps_reuse and uniform(variates.stream) < _OTHER_REUSE:
+        reuse = below(variates.stream, packing.graph.reuses)
+    if not packing.limits.reuses[packing.limits.row[node], reuse]:
         return
-    rivals = find_rivals(graph, limits, values, packing, partition, workspace, node, reuse)
-    rooms = find_rooms(graph, packing, workspace, node, overflow_mbps)
-    drawn = _draw_band(graph, values, workspace, variates, rooms, node, reuse, high - low, limits.least[node])
+    rivals = workspace.rivals[: find_rivals(packing, values, workspace, node, reuse)]
+    rooms = find_rooms(packing, workspace, node, overflow_mbps)
+    drawn = _draw_band(packing, values, workspace, variates, rooms, node, reuse)
     unmoved = drawn.low == low and drawn.high == high and reuse == packing.reuse[node]
     if unmoved or drawn.score_mbps <= stay_mbps - overflow_mbps * workspace.full_in[low:high].sum():
         return
-    spare_mbps = value_mbps(values, graph, node, drawn.low, drawn.high, reuse) + drawn.variate_mbps - stay_mbps
-    if _try_band(
-        graph, limits, values, packing, workspace.rivals[:rivals], node, drawn.low, drawn.high, spare_mbps,
-        overflow_mbps,
-    ):  # fmt: skip
+    spare_mbps = value_mbps(values, node, drawn.low, drawn.high, reuse) + drawn.variate_mbps - stay_mbps
+    if _try_band(packing, values, rivals, node, drawn, spare_mbps, overflow_mbps):
         packing.reuse[node] = reuse
-        note_band(graph, limits, values, packing, workspace, node)
-        for at in range(rivals):
-            if (workspace.rivals[at, 1] < drawn.high) & (workspace.rivals[at, 2] > drawn.low):
-                note_band(graph, limits, values, packing, workspace, workspace.rivals[at, 0])
+        note_band(packing, values, workspace, node)
+        for at in range(len(rivals)):
+            if overlap(rivals[at, 1], rivals[at, 2], drawn.low, drawn.high) > 0:
+                note_band(packing, values, workspace, rivals[at, 0])
 
 
 @kernel
 def _sweep(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    packing: Packing,
-    partition: Partition,
-    workspace: Workspace,
-    variates: Variates,
-    overflow_mbps: float,
-    sweeps: int,
+    packing: Packing, values: Values, workspace: Workspace, variates: Variates, annealing: Annealing, visits: Floats
 ) -> None:
-    nodes: Ints = np.flatnonzero(partition.nodes)
+    nodes: Ints = np.flatnonzero(workspace.movable)
     for node in nodes:
-        note_band(graph, limits, values, packing, workspace, node)
-    for _ in range(sweeps):
+        note_band(packing, values, workspace, node)
+    for _ in range(annealing.sweeps):
         for node in nodes:
-            for _ in range(int(partition.visits[node] + uniform(variates.stream))):
-                _visit(graph, limits, values, packing, partition, workspace, variates, overflow_mbps, node)
+            for _ in range(int(visits[node] + uniform(variates.stream))):
+                _visit(packing, values, workspace, variates, annealing.overflow_mbps, node)
 
 
-def anneal_partition(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    packing: Packing,
-    partition: Partition,
-    annealing: Annealing,
-    sweeps: int,
-    seed: int,
-) -> None:
-    """Go over the share's nodes `sweeps` times."""
-    gumbel = np.random.default_rng(seed).gumbel(size=_VARIATES + graph.slots)
-    variates = Variates(new_stream(seed), annealing.temperature_mbps * gumbel, annealing.temperature_mbps * _MOVE_BIAS)
-    workspace = new_workspace(graph, partition)
-    within = graph_within(graph, partition)
-    _sweep(within, limits, values, packing, partition, workspace, variates, annealing.overflow_mbps, sweeps)
+def anneal_partition(packing: Packing, values: Values, partition: Partition, annealing: Annealing) -> None:
+    temperature_mbps = annealing.temperature_mbps
+    gumbel = np.random.default_rng(annealing.seed).gumbel(size=_VARIATES + values.slots)
+    variates = Variates(new_stream(annealing.seed), temperature_mbps * gumbel, temperature_mbps * _MOVE_BIAS)
+    within = packing._replace(graph=graph_within(packing.graph, partition))
+    _sweep(within, values, new_workspace(packing.graph, partition), variates, annealing, partition.visits)

@@ -19,17 +19,16 @@ from satra.model.system import System
 from satra.model.worth import best_level
 from satra.physics.spectrum import overlap
 from satra.rules.clash import too_close
-from satra.rules.links import beam_want
 from satra.stages.frequency.common.graph import Graph
 from satra.stages.frequency.common.packing import Assignment
 from satra.stages.frequency.common.start import ConflictModel
-from satra.stages.frequency.common.values import ValueInputs
+from satra.stages.frequency.common.values import ValueInputs, band_noise_w, stay_want
 
 _HEAT = 0.1  # at first, of the mean worth of a stay
 
 
 class Clashes(NamedTuple):
-    """By stay."""
+    """The band of each stay, and the stays that it clashes with."""
 
     low: Ints
     high: Ints
@@ -41,7 +40,7 @@ class Clashes(NamedTuple):
 
 
 class _State(NamedTuple):
-    """Of one satellite-step."""
+    """The stays that are lit in one satellite-step."""
 
     first: int  # its first stay, from which the arrays count
     lit: Bools
@@ -74,10 +73,8 @@ def _close_pairs(
 
 
 def find_clashes(model: ConflictModel, assignment: Assignment) -> Clashes:
-    """For nodes that are whole beams and do not keep a reuse."""
-    problem = model.problem
-    stays = model.stays
-    graph = model.graph
+    """The nodes must be whole beams that do not keep a reuse."""
+    problem, stays, graph, _ = model
     serving = problem.schedule.satellite
     count = len(stays.beam)
     stay_at = np.zeros(serving.shape, np.int64)
@@ -97,24 +94,23 @@ def find_clashes(model: ConflictModel, assignment: Assignment) -> Clashes:
 
 @kernel
 def stay_worth_mbps(inputs: ValueInputs, prices: Floats, low: Ints, high: Ints) -> Floats:
-    """By stay, as `low` and `high` are: what its band nets at these prices of power."""
-    system = inputs.system
-    stays = inputs.stays
+    """What each stay's band nets at these prices of power. `low` and `high` are by stay."""
     worth_mbps = np.zeros(len(low))
-    for stay in np.flatnonzero(low < high):
+    stays: Ints = np.flatnonzero(low < high)
+    for stay in stays:
         slots = high[stay] - low[stay]
-        up = (low[stay] % system.spectrum.slots + slots / 2) / system.spectrum.slots
-        noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
-        want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
-        price = prices[stays.satellite_step[stay]]
-        mbaud = slots * system.spectrum.slot_mbaud
-        worth_mbps[stay] = best_level(system.modcods, want, mbaud, noise_interference_w, price)[1]
+        mbaud = slots * inputs.system.spectrum.slot_mbaud
+        noise_w = band_noise_w(inputs, stay, low[stay], slots)
+        price = prices[inputs.stays.satellite_step[stay]]
+        worth_mbps[stay] = best_level(inputs.system.modcods, stay_want(inputs, stay, math.inf), mbaud, noise_w, price)[
+            1
+        ]
     return worth_mbps
 
 
 @inner
 def _switch(clashes: Clashes, state: _State, at: int) -> float:
-    """On if it is off, and off if it is on. Returns the gain."""
+    """Light a muted stay or mute a lit one, and return the gain."""
     sign = -1 if state.lit[at] else 1
     state.lit[at] = sign > 0
     for place in range(clashes.low[state.first + at], clashes.high[state.first + at]):
@@ -156,7 +152,7 @@ def _in_the_way(clashes: Clashes, state: _State, at: int, stream: Ints) -> int:
 
 @inner
 def _try_lighting(clashes: Clashes, state: _State, order: Ints, at: int, stream: Ints, heat_mbps: float) -> float:
-    """Returns the gain, which is 0 if the move is undone."""
+    """Light a stay at the cost of those in its way, and return the gain, which is 0 if the move is undone."""
     gain_mbps = 0.0
     count = 0
     low = clashes.places
@@ -221,6 +217,6 @@ def _lit_in(shared: tuple[Clashes, Floats, Bools, int, int], satellite_steps: In
 def lit_stays(
     clashes: Clashes, worth_mbps: Floats, first_choice: Bools, sweeps: int, seed: int, parallel_map: ParallelMap
 ) -> Bools:
-    """By stay. The search starts by lighting what fits: those of `first_choice`, then the rest, each by worth."""
+    """Choose the stays to light. The search starts with what fits: those of `first_choice`, then the rest, by worth."""
     shared = clashes, worth_mbps, first_choice, sweeps, seed
     return np.concatenate(parallel_map(_lit_in, shared, index_chunks(len(clashes.satellite_step_start) - 1)))

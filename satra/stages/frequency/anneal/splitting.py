@@ -1,4 +1,4 @@
-"""Cuts an epoch into parts that cannot disturb each other, so that they are annealed side by side.
+"""An epoch is cut into parts that cannot disturb each other, so that they are annealed side by side.
 
 Where a band lasts for one pass at most, each satellite is a problem of its own. Otherwise the spectrum is cut in two at
 random, and a node that straddles a cut rests for the epoch. Narrower parts leave a node too little choice: four serve
@@ -17,8 +17,7 @@ _MOST_PARTS = 16
 
 
 def _by_satellite(model: ConflictModel, whole: Partition, parts: int) -> list[Partition]:
-    stays = model.stays
-    satellite = stays.satellite[stays.by_node[stays.node_start[:-1]]]
+    satellite = model.stays.satellite[model.stays.first_of_node]
     busiest_first = np.argsort(-np.bincount(satellite, whole.visits * whole.nodes), kind="stable")
     part = (np.argsort(busiest_first) % parts)[satellite]
     return [whole._replace(nodes=whole.nodes & (part == one), present=part == one) for one in np.unique(part)]

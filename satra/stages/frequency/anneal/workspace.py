@@ -34,9 +34,10 @@ class Partition(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The spectrum cut down to a share, and scratch space for the visited node."""
+    """The spectrum cut down to a partition, and scratch space for the visited node."""
 
-    stretches: Ints  # rows of the first and the end of a run of the share's places, in one polarization
+    movable: Bools  # by node
+    stretches: Ints  # rows of the first and the end of a run of the partition's places, in one polarization
     rivals: Ints  # rows of a neighbour that is in the way, and the ends of its band
     rooms: Ints  # rows of the first and the end of a run of places that the node may take
     barred: Bools  # by place
@@ -61,7 +62,7 @@ def _entries_within(graph: Graph, partition: Partition) -> tuple[Ints, Ints]:
 
 
 def graph_within(graph: Graph, partition: Partition) -> Graph:
-    """With neighbours only for the share's nodes, and only those that can be in their way."""
+    """The graph in which only the partition's nodes have neighbours, and only those that can be in their way."""
     start, entries = _entries_within(graph, partition)
     return graph._replace(
         neighbour_start=start,
@@ -75,6 +76,7 @@ def new_workspace(graph: Graph, partition: Partition) -> Workspace:
     places = len(partition.places)
     polarization, first, end = runs_of(partition.places.reshape(-1, graph.slots))
     return Workspace(
+        partition.nodes,
         np.stack([first, end], axis=1) + graph.slots * polarization[:, None],
         np.empty((len(graph.beam), 3), np.int64),
         np.empty((places, 2), np.int64),
@@ -92,15 +94,13 @@ def _fewest_kept(limits: BandLimits, node: int, slots: int) -> int:
 
 
 @inner
-def note_band(
-    graph: Graph, limits: BandLimits, values: Values, packing: Packing, workspace: Workspace, node: int
-) -> None:
-    """Before the first visit, and whenever the node's band has changed."""
+def note_band(packing: Packing, values: Values, workspace: Workspace, node: int) -> None:
+    """Note what the node is worth with a few slots cut. This is due at the start, and when its band has changed."""
     low = packing.low[node]
     slots = packing.high[node] - low
     for cut in range(1 + _NOTED_CUTS):
-        kept = slots - cut if cut == 0 or slots - cut >= _fewest_kept(limits, node, slots) else 0
-        workspace.cut_mbps[node, cut] = value_mbps(values, graph, node, low, low + kept, packing.reuse[node])
+        kept = slots - cut if cut == 0 or slots - cut >= _fewest_kept(packing.limits, node, slots) else 0
+        workspace.cut_mbps[node, cut] = value_mbps(values, node, low, low + kept, packing.reuse[node])
 
 
 @inner
@@ -110,10 +110,8 @@ def _add_side(workspace: Workspace, low: int, high: int, cut: int, kept_mbps: fl
 
 
 @inner
-def _add_rival(
-    graph: Graph, limits: BandLimits, values: Values, packing: Packing, workspace: Workspace, other: int, share: float
-) -> None:
-    """It loses all to a band that reaches into it, less the value of a side that is at least half of it."""
+def _add_rival(packing: Packing, values: Values, workspace: Workspace, other: int, share: float) -> None:
+    """A rival loses all to a band that reaches into it, less the value of a side that is at least half of it."""
     at = as_offset(other)
     low = packing.low[at]
     high = packing.high[at]
@@ -124,22 +122,14 @@ def _add_rival(
     for cut in range(1, 1 + _NOTED_CUTS):  # to add nothing costs less than a branch
         _add_side(workspace, low, high, min(cut, high - low), workspace.cut_mbps[at, cut])
     if high - low > 2 * _NOTED_CUTS + 1:
-        for cut in range(1 + _NOTED_CUTS, 1 + high - low - _fewest_kept(limits, other, high - low)):
-            _add_side(workspace, low, high, cut, value_mbps(values, graph, other, low, high - cut, packing.reuse[at]))
+        for cut in range(1 + _NOTED_CUTS, 1 + high - low - _fewest_kept(packing.limits, other, high - low)):
+            _add_side(workspace, low, high, cut, value_mbps(values, other, low, high - cut, packing.reuse[at]))
 
 
 @inner
-def find_rivals(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    packing: Packing,
-    partition: Partition,
-    workspace: Workspace,
-    node: int,
-    reuse: int,
-) -> int:
+def find_rivals(packing: Packing, values: Values, workspace: Workspace, node: int, reuse: int) -> int:
     """Begin a visit: list the neighbours that could be trimmed, and return how many. The others bar their places."""
+    graph, limits = packing[:2]
     allowed = limits.allowed[limits.row[node]]
     rivals = 0
     for at in range(len(workspace.stretches)):
@@ -154,28 +144,28 @@ def find_rivals(
         other = as_offset(graph.neighbour[as_offset(entry)])
         low = packing.low[other]
         high = packing.high[other]
-        if low == high or not in_the_way(graph, packing, entry, reuse):
+        if low == high or not in_the_way(packing, entry, reuse):
             continue
-        if not partition.nodes[other]:
+        if not workspace.movable[other]:
             workspace.barred[low:high] = True
             continue
         workspace.rivals[as_offset(rivals), 0] = other
         workspace.rivals[as_offset(rivals), 1] = low
         workspace.rivals[as_offset(rivals), 2] = high
         rivals += 1
-        _add_rival(graph, limits, values, packing, workspace, as_index(other), graph.together[as_offset(entry)])
+        _add_rival(packing, values, workspace, as_index(other), graph.together[as_offset(entry)])
     return rivals
 
 
 @inner
-def find_rooms(graph: Graph, packing: Packing, workspace: Workspace, node: int, overflow_mbps: float) -> int:
-    """After `find_rivals`: complete the costs, list the runs of places that are not barred, and return how many."""
+def find_rooms(packing: Packing, workspace: Workspace, node: int, overflow_mbps: float) -> int:
+    """Complete the costs that `find_rivals` began, list the runs of places that are not barred, and return how many."""
     rooms = 0
     for at in range(len(workspace.stretches)):
         first = workspace.stretches[at, 0]
         end = workspace.stretches[at, 1]
         begun_mbps = ended_mbps = penalty_mbps = together = 0.0
-        count_full_satellite_steps(graph, packing, node, first, end, workspace.full_in)
+        count_full_satellite_steps(packing, node, first, end, workspace.full_in)
         for place in range(first, end):
             here = as_offset(place)
             together += workspace.ends[here, _BEGUN_SHARE]

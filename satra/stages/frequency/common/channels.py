@@ -6,7 +6,7 @@ A binary search finds the largest factor that assigns the most beams. `first_fit
 only in how a beam looks for room. An owner is what gets one band: a node, or a beam with a node in each group.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,10 @@ from satra.model.plan import Bands
 from satra.model.search import Result, Search
 from satra.scenario.settings import Scenario
 from satra.stages.frequency.common import objective
-from satra.stages.frequency.common.graph import Graph, Stays
-from satra.stages.frequency.common.limits import BandLimits
+from satra.stages.frequency.common.graph import Stays
 from satra.stages.frequency.common.packing import (
     Assignment,
     Packing,
-    assignment_of,
     find_blocked,
     first_room,
     move,
@@ -99,8 +97,8 @@ def find_owners(model: ConflictModel) -> Owners:
 
 
 @kernel
-def _company(stays: Stays, owners: Owners, demand_mbps: Floats) -> tuple[Ints, Floats, Ints]:
-    """By owner: how many others ever share a satellite with it, their demand, and the groups that they all have."""
+def _count_sharers(stays: Stays, owners: Owners, demand_mbps: Floats) -> tuple[Ints, Floats, Ints]:
+    """Count for each owner the others that ever share its satellite, their demand, and the groups that they have."""
     count = len(owners.start) - 1
     groups = owners.group.max() + 1
     others = np.zeros(count, np.int64)
@@ -109,14 +107,12 @@ def _company(stays: Stays, owners: Owners, demand_mbps: Floats) -> tuple[Ints, F
     met_by = np.full(count, -1)
     reached_by = np.full(groups, -1)
     stay_owner = owners.owner[stays.node]
+    start = stays.satellite_step_start
     for owner in range(count):
         first = stays.node_start[owners.start[owner]]
         end = stays.node_start[owners.start[owner + 1]]
         for satellite_step in stays.satellite_step[stays.by_node[first:end]]:
-            for beside in range(
-                stays.satellite_step_start[satellite_step], stays.satellite_step_start[satellite_step + 1]
-            ):
-                other = stay_owner[beside]
+            for other in stay_owner[start[satellite_step] : start[satellite_step + 1]]:
                 if met_by[other] != owner:
                     met_by[other] = owner
                     others[owner] += other != owner
@@ -128,13 +124,13 @@ def _company(stays: Stays, owners: Owners, demand_mbps: Floats) -> tuple[Ints, F
 
 
 def estimate(model: ConflictModel, owners: Owners) -> tuple[Floats, Ints]:
-    """By node, the slots of equation 8 at a factor of 1; and the owners in the order in which they choose."""
+    """The slots of equation 8 for each node at a factor of 1, and the owners in the order in which they choose."""
     graph = model.graph
     beams = model.problem.beams
     beam = model.graph.beam[owners.start[:-1]]
     demand_mbps = beams.wants.demand_mbps.max(axis=1)[beam]
-    others, others_mbps, groups = _company(model.stays, owners, demand_mbps)
-    channels = graph.slots * graph.reuses * graph.polarizations * groups
+    others, others_mbps, groups = _count_sharers(model.stays, owners, demand_mbps)
+    channels = model.problem.system.satellite_slots * groups
     slots = channels * demand_mbps / np.maximum(demand_mbps + others_mbps / 2, 1e-9)
     close = np.diff(np.concatenate([[0], np.cumsum(graph.close)])[graph.neighbour_start])
     constraints = others + np.maximum.reduceat(close, owners.start[:-1])
@@ -142,104 +138,88 @@ def estimate(model: ConflictModel, owners: Owners) -> tuple[Floats, Ints]:
 
 
 @inner
-def _utilization(stays: Stays, held_slots: Ints, node: int) -> float:
+def _utilization(stays: Stays, held_slots: Floats, node: int) -> float:
     """The slots held on the node's satellites, at its mean step."""
-    total = 0
+    total = 0.0
     for at in range(stays.node_start[node], stays.node_start[node + 1]):
         total += held_slots[stays.satellite_step[stays.by_node[at]]]
     return total / (stays.node_start[node + 1] - stays.node_start[node])
 
 
 @inner
-def _take(
-    graph: Graph, stays: Stays, packing: Packing, held_slots: Ints, node: int, low: int, high: int, reuse: int
-) -> None:
+def _take(packing: Packing, stays: Stays, held_slots: Floats, node: int, low: int, high: int, reuse: int) -> None:
     for at in range(stays.node_start[node], stays.node_start[node + 1]):
         held_slots[stays.satellite_step[stays.by_node[at]]] += high - low - (packing.high[node] - packing.low[node])
     packing.reuse[node] = reuse
-    move(graph, packing, node, low, high)
+    move(packing, node, low, high)
 
 
 @inner
-def _is_free(
-    graph: Graph, limits: BandLimits, packing: Packing, node: int, low: int, high: int, reuse: int, blocked: Ints
-) -> bool:
-    find_blocked(graph, limits, packing, node, reuse, blocked)
+def _is_free(packing: Packing, node: int, low: int, high: int, reuse: int, blocked: Ints) -> bool:
+    find_blocked(packing, node, reuse, blocked)
     return blocked[low:high].sum() == 0
 
 
 @kernel
-def _assign(
-    graph: Graph,
-    limits: BandLimits,
-    stays: Stays,
-    owners: Owners,
-    packing: Packing,
-    held_slots: Ints,
-    order: Ints,
-    slots: Ints,
-    how: int,
-    stream: Ints,
-) -> None:
+def _assign(packing: Packing, stays: Stays, owners: Owners, order: Ints, slots: Ints, how: int, stream: Ints) -> None:
     """Algorithm 2 of the paper."""
+    graph = packing.graph
     places = graph.slots * graph.polarizations
     blocked = np.zeros(places, np.int32)
+    held_slots = np.bincount(stays.satellite_step, (packing.high - packing.low)[stays.node]).astype(np.float64)
     none = as_index(0)
     if how == RECOLOR:
         for node in owners.start[order]:
-            _take(graph, stays, packing, held_slots, node, none, slots[node], none)
+            _take(packing, stays, held_slots, node, none, slots[node], none)
     for owner in order:
         first = owners.start[owner]
         nodes = owners.start[owner + 1] - owners.start[owner]
         if how == RECOLOR:
-            _take(graph, stays, packing, held_slots, first, none, none, none)
-            if _is_free(graph, limits, packing, first, none, slots[first], none, blocked):
-                _take(graph, stays, packing, held_slots, first, none, slots[first], none)
+            _take(packing, stays, held_slots, first, none, none, none)
+            if _is_free(packing, first, none, slots[first], none, blocked):
+                _take(packing, stays, held_slots, first, none, slots[first], none)
                 continue
         if how == RANDOM:
             for _ in range(_RANDOM_TRIALS):
                 node = first + below(stream, nodes)
                 reuse = below(stream, graph.reuses) * graph.keeps_reuse
                 low = below(stream, graph.polarizations) * graph.slots + below(stream, graph.slots - slots[node] + 1)
-                if _is_free(graph, limits, packing, node, low, low + slots[node], reuse, blocked):
-                    _take(graph, stays, packing, held_slots, node, low, low + slots[node], reuse)
+                if _is_free(packing, node, low, low + slots[node], reuse, blocked):
+                    _take(packing, stays, held_slots, node, low, low + slots[node], reuse)
                     break
             continue
         used = np.empty(nodes)
         for at in range(nodes):  # chance decides among equally empty groups
             used[at] = _utilization(stays, held_slots, first + at) + 1e-6 * uniform(stream)
         for node in first + np.argsort(used):
-            low, high, reuse = first_room(graph, limits, packing, node, none, places, slots[node], blocked)
+            low, high, reuse = first_room(packing, node, none, places, slots[node], blocked)
             if high - low == slots[node]:
-                _take(graph, stays, packing, held_slots, node, low, high, reuse)
+                _take(packing, stays, held_slots, node, low, high, reuse)
                 break
 
 
 def _attempt(
     model: ConflictModel, owners: Owners, order: Ints, wanted: Floats, factor: float, how: int, seed: int
 ) -> Attempt:
-    graph = model.graph
-    limits = model.limits
+    problem, stays, graph, limits = model
     slots = np.clip(np.floor(np.minimum(wanted * factor, graph.slots)), limits.least, limits.most).astype(np.int64)
-    packing = pack(graph, no_assignment(len(slots)))
+    packing = pack(graph, limits, no_assignment(len(slots)))
     stream = new_stream(seed)
-    held_slots = np.zeros(len(model.stays.satellite_step_start) - 1, np.int64)
     fixed = limits.fixed[owners.start[order]]
 
     def assign(some: Ints, how: int) -> Ints:
-        """Returns those that are left without a band."""
-        _assign(graph, limits, model.stays, owners, packing, held_slots, some, slots, how, stream)
+        """Assign some owners, and return those that are left without a band."""
+        _assign(packing, stays, owners, some, slots, how, stream)
         return some[np.add.reduceat(packing.high - packing.low, owners.start[:-1])[some] == 0]
 
     choices = limits.reuses[limits.row[owners.start[order[fixed]]]].sum(axis=1)
     for owner in assign(order[fixed][np.argsort(choices, kind="stable")], FIRST_FIT):
         raise fixed_clash(model, packing, owners.start[owner])
     # Gateways are placed before any other beam crowds the first channel, and never by chance.
-    first = model.problem.beams.wants.weight[graph.beam[owners.start[order]]] > np.median(
-        model.problem.beams.wants.weight
-    )
+    weight = problem.beams.wants.weight
+    first = weight[graph.beam[owners.start[order]]] > np.median(weight)
     left = len(assign(order[first & ~fixed], FIRST_FIT)) + len(assign(order[~first & ~fixed], how))
-    return Attempt(factor, len(order) - left, assignment_of(packing))
+    return Attempt(factor, len(order) - left, packing.assignment)
 
 
 def search_factor(model: ConflictModel, how: int, seed: int, efficiency: float | None = None) -> list[Attempt]:
@@ -276,7 +256,7 @@ def solve_by(how: int, problem: FrequencyProblem, options: Options, search: Sear
     if not options.wants_most_slots and len(attempts) > 1:
         valuation = objective.Valuation(model, options, search.map, assignment=chosen.assignment)
         chosen = max(attempts, key=lambda attempt: valuation.worth(attempt.assignment))
-    figures: dict[str, Any] = {"allocation_factor": chosen.factor}
+    figures = {"allocation_factor": chosen.factor}
     if not problem.group_schedules:
         return finished(model, chosen.assignment, figures)
     # A beam left without a band stays with its first group.

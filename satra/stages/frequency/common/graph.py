@@ -2,8 +2,7 @@
 
 A node holds one band: it is a beam under `retune: never`, and else a pass. Two nodes are neighbours if
 they are ever too close on one satellite to share a slot. A satellite-step is one satellite at one step.
-Since a reuse
-may change at any step, all that the reuses ask is that no slot of a satellite-step has more nodes than reuses.
+Since a reuse may change at any step, the reuses ask only that no slot of a satellite-step has more nodes than reuses.
 
 Where it matters which reuse a node has, each keeps one, as in the paper. Then all nodes that ever share a
 satellite are neighbours, and those that are not too close clash only within a reuse.
@@ -12,7 +11,7 @@ satellite are neighbours, and those that are not too close clash only within a r
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from satra.arrays import Bools, Floats, Ints, grouped, offsets
 from satra.geometry.sky import Sky, at_knot, nearest_range_km
@@ -26,9 +25,12 @@ from satra.model.system import System
 from satra.rules.clash import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
 from satra.stages.frequency.problem import FrequencyProblem
 
+SHARING = 1  # two nodes meet on a satellite
+CLOSE = 2  # they are also too close there
+
 
 class Stays(NamedTuple):
-    """Every beam and step that has a satellite, satellite-step after satellite-step."""
+    """A stay is a beam on its satellite at one step. Those of one satellite-step lie together."""
 
     satellite_step_start: Ints
     satellite_step: Ints
@@ -39,6 +41,10 @@ class Stays(NamedTuple):
     node_start: Ints  # the same stays by node, as indices
     by_node: Ints
 
+    @property
+    def first_of_node(self) -> Ints:
+        return self.by_node[self.node_start[:-1]]
+
 
 class Graph(NamedTuple):
     beam: Ints  # by node
@@ -46,15 +52,18 @@ class Graph(NamedTuple):
     neighbour: Ints
     close: Bools  # by neighbour entry: they clash whatever their reuses
     together: Floats  # by neighbour entry: the share of the node's steps that the two spend on one satellite
-    busy_start: (
-        Ints  # by node: its satellite-steps that have more nodes than reuses, numbered among such satellite-steps
-    )
-    busy_satellite_step: Ints
+    busy_start: Ints  # by node: its busy satellite-steps, which are those with more nodes than reuses
+    busy_satellite_step: Ints  # numbered among the busy ones
     busy_satellite_steps: int
     reuses: int
     slots: int
     polarizations: int
     keeps_reuse: bool
+
+    def relations(self) -> csr_array:
+        """The relation of each pair of nodes is `SHARING`, `CLOSE` or 0."""
+        kinds = np.where(self.close, CLOSE, SHARING).astype(np.int8)
+        return csr_array((kinds, self.neighbour, self.neighbour_start), shape=(len(self.beam),) * 2)
 
 
 def find_stays(problem: FrequencyProblem) -> Stays:
@@ -69,18 +78,14 @@ def find_stays(problem: FrequencyProblem) -> Stays:
         node = np.repeat(np.arange(len(first)), end - first)
     beam = line // len(schedules)
     satellite = serving[line, step].astype(np.int64)
-    satellite_steps, satellite_step = np.unique(
-        step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True
-    )
-    satellite_step_start, order = grouped(satellite_step, len(satellite_steps))
+    distinct, satellite_step = np.unique(step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True)
+    start, order = grouped(satellite_step, len(distinct))
     by_node = grouped(node[order], int(node.max(initial=-1)) + 1)
-    return Stays(
-        satellite_step_start, satellite_step[order], beam[order], step[order], satellite[order], node[order], *by_node
-    )
+    return Stays(start, satellite_step[order], beam[order], step[order], satellite[order], node[order], *by_node)
 
 
 class _Views(NamedTuple):
-    """By stay."""
+    """How each stay's satellite sees its beam."""
 
     direction: Floats  # by knot of its step: the unit vector from the satellite to the beam's centre
     travel_rad: Floats  # the most that the centre's own motion takes it from where it is at the nearest knot
@@ -165,18 +170,17 @@ def _pairs_of(shared: tuple[System, Beams, Stays, _Views, bool], nodes: Ints) ->
 
 
 def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
-    sky = problem.system.sky
-    spectrum = problem.system.spectrum
-    payload = problem.system.payloads.strictest
+    system = problem.system
+    reuses = system.payloads.strictest.reuses
     nodes = len(stays.node_start) - 1
     steps = np.diff(stays.node_start)
-    shared = problem.system, problem.beams, stays, _views(sky, problem.beams, stays), keeps_reuse
+    shared = system, problem.beams, stays, _views(system.sky, problem.beams, stays), keeps_reuse
     a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
     links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
-    busy = (np.diff(stays.satellite_step_start) > payload.reuses) & (not keeps_reuse)
+    busy = (np.diff(stays.satellite_step_start) > reuses) & (not keeps_reuse)
     in_busy = stays.by_node[busy[stays.satellite_step[stays.by_node]]]
     return Graph(
-        beam=stays.beam[stays.by_node[stays.node_start[:-1]]],
+        beam=stays.beam[stays.first_of_node],
         neighbour_start=links.indptr.astype(np.int64),
         neighbour=links.indices.astype(np.int32),
         close=links.data > 0,
@@ -184,8 +188,8 @@ def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelM
         busy_start=offsets(np.bincount(stays.node[in_busy], minlength=nodes)),
         busy_satellite_step=(np.cumsum(busy) - 1)[stays.satellite_step[in_busy]].astype(np.int32),
         busy_satellite_steps=int(busy.sum()),
-        reuses=payload.reuses,
-        slots=spectrum.slots,
-        polarizations=spectrum.polarizations,
+        reuses=reuses,
+        slots=system.spectrum.slots,
+        polarizations=system.spectrum.polarizations,
         keeps_reuse=keeps_reuse,
     )

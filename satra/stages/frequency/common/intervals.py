@@ -14,10 +14,10 @@ from ortools.sat.python import cp_model
 from scipy.sparse import csr_array
 
 from satra.arrays import Bools, Ints
+from satra.stages.frequency.common.graph import CLOSE, Graph
+from satra.stages.frequency.common.limits import runs_of
 from satra.stages.frequency.common.packing import Assignment
-from satra.stages.frequency.common.programs import worth_lines
-from satra.stages.frequency.common.start import ConflictModel
-from satra.stages.frequency.common.values import Values
+from satra.stages.frequency.common.programs import ProgramInputs, worth_lines
 
 _UNITS = 1_000_000  # in a slot's worth, since the solver counts in whole numbers
 _MOST_UNITS = 2.0**56  # in the whole objective, which must fit 64 bits with room for the solver's sums
@@ -31,15 +31,21 @@ class Rooms(NamedTuple):
     reuse: Ints
 
 
+def rooms_in(graph: Graph, free: Bools) -> Rooms:
+    """`free` is by reuse and place."""
+    row, first, end = runs_of(free.reshape(-1, graph.slots))
+    reuse, polarization = np.divmod(row, graph.polarizations)
+    return Rooms(polarization * graph.slots + first, polarization * graph.slots + end, reuse)
+
+
 class Part(NamedTuple):
-    """Some nodes, to be solved together. The rest is in their order."""
+    """Some nodes that are solved together. The other fields are in their order."""
 
     nodes: Ints
     rooms: list[Rooms]
     start: Assignment  # valid, and inside the rooms
     movable: Bools  # the others keep their bands, though perhaps not their reuses
-    sharing: csr_array  # the pairs that meet on a satellite
-    close: csr_array
+    relations: csr_array  # as `Graph.relations` gives them
 
 
 class Pass(NamedTuple):
@@ -87,23 +93,24 @@ def cliques_covering(pairs: csr_array) -> Iterator[list[int]]:
 
 
 class IntervalProgram:
-    """Maximizes the objective. `scale` is a slot's worth. Each variable is created with its value at the start."""
+    """The program maximizes the objective. Each variable is created with its value at the start."""
 
-    def __init__(self, model: ConflictModel, values: Values, scale: float, part: Part) -> None:
+    def __init__(self, inputs: ProgramInputs, part: Part) -> None:
+        model, values, scale = inputs
         self.graph = model.graph
         self.limits = model.limits
         self.values = values
         tables = (values.net_mbps[values.start[node] : values.start[node + 1]] for node in part.nodes)
         rows_mbps = values.row_mbps[part.nodes] * self.graph.reuses * self.graph.polarizations
-        most_mbps = sum(np.abs(table).max() for table in tables) + (rows_mbps + values.home_mbps[part.nodes]).sum()
+        most_mbps = sum(np.abs(table).max() for table in tables) + (rows_mbps + values.keep_mbps[part.nodes]).sum()
         self.units = min(_UNITS / scale, _MOST_UNITS / max(most_mbps, scale))  # in one Mbps
         self.part = part
         self.cp = cp_model.CpModel()
         self.terms: list[tuple[Any, int]] = []
         self.bands = [self._band(at) for at in range(len(part.nodes))]
-        for clique in cliques_covering(part.sharing):
+        for clique in cliques_covering(part.relations > 0):
             self.cp.add_no_overlap(self.bands[at].in_grid for at in clique)
-        for clique in cliques_covering(part.close):
+        for clique in cliques_covering(part.relations == CLOSE):
             self.cp.add_no_overlap(self.bands[at].in_polarization for at in clique)
         self.cp.maximize(_dot([units for _, units in self.terms], [variable for variable, _ in self.terms]))
 
@@ -171,7 +178,7 @@ class IntervalProgram:
         self._gain(band.reuse, -row_mbps * self.graph.polarizations)
         self._gain(band.polarization, -row_mbps)
         self._gain(band.on, -row_mbps)
-        lines = worth_lines(self.values, self.graph, node, np.arange(self.limits.least[node], widest + 1))
+        lines = worth_lines(self.values, node, np.arange(self.limits.least[node], widest + 1))
         if plane := lines.plane():
             for variable, mbps in zip((band.on, band.slots, band.first), plane, strict=True):
                 self._gain(variable, mbps)
@@ -191,14 +198,14 @@ class IntervalProgram:
 
     def _value_keeping(self, node: int, band: _Band, low_at_start: int, high_at_start: int) -> None:
         """What the node gains if it has its earlier band."""
-        if not self.values.home_mbps[node]:
+        if not self.values.keep_mbps[node]:
             return
-        low = int(self.values.home_low[node])
-        high = int(self.values.home_high[node])
+        low = int(self.values.earlier_low[node])
+        high = int(self.values.earlier_high[node])
         kept = self._variable(0, 1, (low, high) == (low_at_start, high_at_start))
         self.cp.add(band.first + self.graph.slots * band.polarization == low).only_enforce_if(kept)
         self.cp.add(band.slots == high - low).only_enforce_if(kept)
-        self._gain(kept, self.values.home_mbps[node])
+        self._gain(kept, self.values.keep_mbps[node])
 
     def _assignment(self, solver: cp_model.CpSolver) -> Assignment:
         variables = ((band.first, band.slots, band.polarization, band.reuse) for band in self.bands)
@@ -212,7 +219,7 @@ class IntervalProgram:
         self.cp.proto.solution_hint.values.extend(solver.response_proto.solution)
 
     def solve(self, passes: Sequence[Pass], deadline_s: float, seed: int) -> Answer:
-        """The passes in turn, until one proves its bands best. The deadline is on the monotonic clock."""
+        """Run the passes in turn, until one proves its bands best. The deadline is on the monotonic clock."""
         best = self.part.start
         best_units = -np.inf
         bound_units = np.inf

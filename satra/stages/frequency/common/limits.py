@@ -1,4 +1,4 @@
-"""From the operator's restrictions to what each node may hold, or to an error that names those that contradict."""
+"""What the operator's restrictions leave to each node. An error names those that contradict each other."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -28,6 +28,13 @@ class BandLimits(NamedTuple):
     least: Ints  # by node: the slots of any band that it holds
     most: Ints
     fixed: Bools  # by node: it must hold the one band that is left to it
+
+
+class _Restricted(NamedTuple):
+    direction: str
+    spectrum: Spectrum
+    reuses: int
+    restrictions: Sequence[Restriction]
 
 
 class Allowance(NamedTuple):
@@ -67,13 +74,14 @@ def _slots_left(spectrum: Spectrum, restriction: Restriction) -> Bools:
     return left
 
 
-def allowance_under(spectrum: Spectrum, reuse_count: int, restrictions: Iterable[Restriction]) -> Allowance:
+def _allowance(restricted: _Restricted, numbers: list[int]) -> Allowance:
+    _, spectrum, reuse_count, restrictions = restricted
     allowed = np.ones((spectrum.polarizations, spectrum.slots), bool)
     reuses = np.ones(reuse_count, bool)
     least = 1
     most = spectrum.slots
     fixed = False
-    for one in restrictions:
+    for one in (restrictions[number] for number in numbers):
         polarizations = polarizations_left(one)[: spectrum.polarizations]
         allowed &= polarizations[:, None] & _slots_left(spectrum, one)
         reuses &= _listed(reuse_count, one.allowed_reuses, one.barred_reuses)
@@ -107,24 +115,15 @@ def _contradiction(allowance: Allowance) -> str | None:
     return None if allowance.reuses.any() else "no reuse is left"
 
 
-def _require_consistent(
-    spectrum: Spectrum,
-    reuse_count: int,
-    restrictions: Sequence[Restriction],
-    direction: str,
-    numbers: list[int],
-    whom: str,
-) -> None:
-    def fault(some: list[int]) -> str | None:
-        return _contradiction(allowance_under(spectrum, reuse_count, [restrictions[number] for number in some]))
-
-    if not fault(numbers):
-        return
+def _consistent_allowance(restricted: _Restricted, numbers: list[int], whom: str) -> Allowance:
+    if not _contradiction(allowance := _allowance(restricted, numbers)):
+        return allowance
     for number in list(numbers):  # name only those that take part
-        if fault(others := [other for other in numbers if other != number]):
+        if _contradiction(_allowance(restricted, others := [other for other in numbers if other != number])):
             numbers = others
-    keys = " and ".join(restriction_key(direction, number) for number in numbers)
-    raise InputError(f"{keys}: for {whom}, {fault(numbers)}. Loosen {'one' if len(numbers) > 1 else 'it'}")
+    keys = " and ".join(restriction_key(restricted.direction, number) for number in numbers)
+    fault = _contradiction(_allowance(restricted, numbers))
+    raise InputError(f"{keys}: for {whom}, {fault}. Loosen {'one' if len(numbers) > 1 else 'it'}")
 
 
 def _require_within_spectrum(spectrum: Spectrum, reuse_count: int, own_key: str, one: Restriction) -> None:
@@ -152,18 +151,17 @@ def _require_within_spectrum(spectrum: Spectrum, reuse_count: int, own_key: str,
 
 def check_restrictions(scenario: Scenario) -> None:
     """Name the contradictions that show before the beams are known."""
-    _check_direction(scenario, FORWARD)
-    if scenario.return_link:
-        _check_direction(scenario, RETURN)
+    for direction in (FORWARD, RETURN) if scenario.return_link else (FORWARD,):
+        own = spectrum_of(scenario, direction)
+        _check_direction(_Restricted(direction, build_spectrum(scenario, direction), own.reuses, own.restrictions))
 
 
-def _check_direction(scenario: Scenario, direction: str) -> None:
-    grid = build_spectrum(scenario, direction), spectrum_of(scenario, direction).reuses
-    restrictions = spectrum_of(scenario, direction).restrictions
+def _check_direction(restricted: _Restricted) -> None:
+    direction, spectrum, reuses, restrictions = restricted
     general = [number for number, one in enumerate(restrictions) if one.for_all_beams]
     by_target: dict[str, list[int]] = {}
     for number, one in enumerate(restrictions):
-        _require_within_spectrum(*grid, restriction_key(direction, number), one)
+        _require_within_spectrum(spectrum, reuses, restriction_key(direction, number), one)
         for terminal in one.terminals or ():
             by_target.setdefault(f"the beam of terminal {terminal!r}", []).append(number)
         if one.region:
@@ -171,13 +169,13 @@ def _check_direction(scenario: Scenario, direction: str) -> None:
 
             read_region(one.region)
             by_target.setdefault(f"the beams on {one.region.name}", []).append(number)
-    _require_consistent(*grid, restrictions, direction, general, "all beams")
+    _consistent_allowance(restricted, general, "all beams")
     for numbers, whom in {tuple(numbers): whom for whom, numbers in by_target.items()}.items():
-        _require_consistent(*grid, restrictions, direction, sorted({*general, *numbers}), whom)
+        _consistent_allowance(restricted, sorted({*general, *numbers}), whom)
 
 
 def _node_polarizations(problem: FrequencyProblem, stays: Stays) -> Ints:
-    """By node: the one that it must have, or `EITHER`. If it must have both, it is one that no spectrum has."""
+    """The polarization that each node must have, or `EITHER`. One that needs both gets one that no spectrum has."""
     if problem.polarization is None:
         return np.full(len(stays.node_start) - 1, EITHER)
     by_stay = problem.polarization[stays.beam, stays.step][stays.by_node]
@@ -187,29 +185,27 @@ def _node_polarizations(problem: FrequencyProblem, stays: Stays) -> Ints:
 
 def build_band_limits(problem: FrequencyProblem, stays: Stays) -> BandLimits:
     beams = problem.beams
-    grid = problem.system.spectrum, problem.system.payloads.strictest.reuses
     spectrum = problem.system.spectrum
-    node_beam = stays.beam[stays.by_node[stays.node_start[:-1]]]
+    reuse_count = problem.system.payloads.strictest.reuses
+    restricted = _Restricted(problem.direction, spectrum, reuse_count, problem.restrictions)
+    node_beam = stays.beam[stays.first_of_node]
     servings = [schedule.satellite for schedule in problem.group_schedules or [problem.schedule]]
     under = [beams_under(one, beams, problem.member_ids, problem.system, servings) for one in problem.restrictions]
     by_node = np.c_[_node_polarizations(problem, stays), np.column_stack([beams.permits.slot_set, *under])[node_beam]]
     kinds, example, row = np.unique(by_node, axis=0, return_index=True, return_inverse=True)
     allowance = []
     for (polarization, slot_set, *holds), beam in zip(kinds, node_beam[example], strict=True):
-        numbers = np.flatnonzero(holds).tolist()
-        _require_consistent(*grid, problem.restrictions, problem.direction, numbers, describe_beam(problem, beam))
-        one = allowance_under(*grid, [problem.restrictions[number] for number in numbers])
+        one = _consistent_allowance(restricted, np.flatnonzero(holds).tolist(), describe_beam(problem, beam))
         hands = _listed(spectrum.polarizations, None if polarization == EITHER else [polarization], ())
-        allowance.append(
-            one._replace(allowed=(one.allowed & beams.permits.slots_allowed[slot_set] & hands[:, None]).ravel())
-        )
+        allowed = one.allowed & beams.permits.slots_allowed[slot_set] & hands[:, None]
+        allowance.append(one._replace(allowed=allowed.ravel()))
     row = row.ravel().astype(np.int64)
     allowed, reuses, least, most, fixed = (np.array(column) for column in zip(*allowance, strict=True))
     return BandLimits(row, allowed, reuses, least[row].astype(np.int64), most[row].astype(np.int64), fixed[row])
 
 
 def describe_beam(problem: FrequencyProblem, beam: int) -> str:
-    """By its number, and by the terminals in it that restrictions name."""
+    """A message names a beam by its number, and by the terminals in it that restrictions name."""
     ids = problem.member_ids[problem.beams.member_start[beam] : problem.beams.member_start[beam + 1]]
     named = [repr(one) for one in ids if any(one in (item.terminals or ()) for item in problem.restrictions)]
     return f"beam {problem.beams.number[beam]}" + (f" (terminal {', '.join(named[:3])})" if named else "")

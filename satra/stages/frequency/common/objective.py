@@ -4,7 +4,7 @@ The weights are those of equation 27 in Garau-Luis et al., "Frequency Plan Desig
 Constellations Using Linear Programming". Either way the methods see a table of values by node and width.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
@@ -60,7 +60,7 @@ class ObjectiveOptions(MethodOptions):
 
     @property
     def weights(self) -> list[Weights]:
-        """Those that the user wrote."""
+        """The weights that the user wrote. A named objective has none."""
         if isinstance(self.objective, str):
             return []
         return self.objective if isinstance(self.objective, list) else [self.objective]
@@ -70,7 +70,7 @@ class ObjectiveOptions(MethodOptions):
         return any(item.reuse for item in self.weights)
 
 
-def check_scenario(scenario: Scenario, options: Any) -> None:
+def check_scenario(scenario: Scenario, options: ObjectiveOptions) -> None:
     check_restrictions(scenario)
     if options.weights and not any(item.bandwidth > 0 or item.active for item in options.weights):
         raise InputError(
@@ -81,11 +81,9 @@ def check_scenario(scenario: Scenario, options: Any) -> None:
 def _weights_by_node(model: ConflictModel, options: ObjectiveOptions) -> Floats:
     """A row for each of `_TERMS`. The named objectives value a band so highly that a beam is seldom left off."""
     problem = model.problem
-    spectrum = model.problem.system.spectrum
-    payload = model.problem.system.payloads.strictest
     named = {
-        "bandwidth": Weights(bandwidth=1, active=2 * spectrum.slots),
-        "power": Weights(power=1, active=3 * payload.beam_power_w),
+        "bandwidth": Weights(bandwidth=1, active=2 * model.graph.slots),
+        "power": Weights(power=1, active=3 * problem.system.payloads.strictest.beam_power_w),
     }
     by_beam = np.zeros((len(problem.beams.number), len(_TERMS)))
     for item in options.weights or [named[str(options.objective)]]:
@@ -105,42 +103,43 @@ class Valuation:
         model: ConflictModel,
         options: ObjectiveOptions,
         parallel_map: ParallelMap,
-        home: Assignment | None = None,
+        former: Assignment | None = None,
         assignment: Assignment | None = None,
     ) -> None:
-        """The tables reach at least to the widths of the earlier bands, `home`, and of a start, `assignment`."""
+        """The tables reach at least to the widths of the earlier bands, `former`, and of a start, `assignment`."""
         problem = model.problem
-        limits = model.limits
-        nodes = len(model.graph.beam)
+        wants = problem.beams.wants
+        graph = model.graph
+        nodes = len(graph.beam)
         self.model = model
         self.map = parallel_map
         self.priced = options.objective == "served"
         self.steps: Ints = np.diff(model.stays.node_start)
         self.prices: Floats | None = None
         self.shortfall = 1.0  # the share of all worth that the bands last priced leave unserved
-        home = home or no_assignment(nodes)
+        former = former or no_assignment(nodes)
         weights = np.zeros((len(_TERMS), nodes)) if self.priced else _weights_by_node(model, options)
         self.linear = not self.priced and not weights[_TERMS.index("power")].any()
         modcods = problem.system.modcods
         useful = least_useful_efficiency(modcods) if self.priced else modcods.efficiency[0]
-        widths = [slots_at(model, useful), *(one.high - one.low for one in (home, assignment or home))]
-        widest = np.where(weights[0] > 0, limits.most, np.max(widths, axis=0))
+        widths = [slots_at(model, useful), *(one.high - one.low for one in (former, assignment or former))]
+        widest = np.where(weights[0] > 0, model.limits.most, np.max(widths, axis=0))
         start = offsets(widest + 1)
         slot_mbps = MARGINAL_EFFICIENCY * problem.system.spectrum.slot_mbaud
         if self.priced:
             self.inputs = build_value_inputs(problem, model.stays, start, parallel_map)
-            worth_mbps = (
-                problem.beams.wants.demand_mbps.mean(axis=1) * problem.beams.wants.weight
-                + problem.beams.wants.on_air_mbps
-            )
+            worth_mbps = wants.demand_mbps.mean(axis=1) * wants.weight + wants.on_air_mbps
             table = np.zeros((start[-1], 2))
             self.slot_worth = min(slot_mbps, float(np.median(worth_mbps[worth_mbps > 0])) if worth_mbps.any() else 1.0)
         else:
             table, self.slot_worth = self._weighted_table(start, weights)
         cost = np.zeros(nodes) if problem.change_cost_mbps is None else problem.change_cost_mbps[model.graph.beam]
         cost = cost * self.steps * (1 if self.priced else self.slot_worth / slot_mbps)
-        home_mbps = np.where(home.low < home.high, np.minimum(cost, _GREATEST_CHANGE_COST), 0.0)
-        self.values = Values(start, table, weights[1] * self.steps, home.low, home.high, home_mbps)
+        keep_mbps = np.where(former.low < former.high, np.minimum(cost, _GREATEST_CHANGE_COST), 0.0)
+        row_mbps = weights[1] * self.steps
+        self.values = Values(
+            start, table, row_mbps, former.low, former.high, keep_mbps, graph.slots, graph.polarizations
+        )
 
     def _weighted_table(self, start: Ints, weights: Floats) -> tuple[Floats, float]:
         """The table, and about what one slot at one step is worth in it."""
@@ -164,8 +163,8 @@ class Valuation:
 
     def worth(self, assignment: Assignment) -> float:
         """The objective at the mean step, without the costs of change."""
-        values = self.values._replace(home_mbps=0 * self.values.home_mbps)
-        return float(node_values(values, self.model.graph, assignment).sum()) / self.model.problem.system.sky.steps
+        values = self.values._replace(keep_mbps=0 * self.values.keep_mbps)
+        return float(node_values(values, assignment).sum()) / self.model.problem.system.sky.steps
 
     @property
     def next_slot_worth(self) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from satra.arrays import Floats, Ints
-from satra.stages.frequency.common.graph import Graph
-from satra.stages.frequency.common.objective import ObjectiveOptions
+from satra.stages.frequency.common.objective import ObjectiveOptions, Valuation
+from satra.stages.frequency.common.packing import Assignment
+from satra.stages.frequency.common.start import ConflictModel
 from satra.stages.frequency.common.values import Values
 
 
@@ -17,8 +18,20 @@ class ProgramOptions(ObjectiveOptions):
     )
 
 
+class ProgramInputs(NamedTuple):
+    model: ConflictModel
+    values: Values
+    scale: float  # a slot's worth over a node's steps
+
+
+def program_inputs(valuation: Valuation, assignment: Assignment) -> ProgramInputs:
+    """The values are those at the prices that these bands give."""
+    scale = valuation.slot_worth * float(valuation.steps.mean())
+    return ProgramInputs(valuation.model, valuation.revalue(assignment), scale)
+
+
 class WorthLines(NamedTuple):
-    """By width: a band's value is a line in its first slot."""
+    """For each width, a band's value is a line in its first slot."""
 
     widths: Ints
     intercept_mbps: Floats
@@ -32,9 +45,9 @@ class WorthLines(NamedTuple):
         return None
 
 
-def worth_lines(values: Values, graph: Graph, node: int, widths: Ints) -> WorthLines:
+def worth_lines(values: Values, node: int, widths: Ints) -> WorthLines:
     at_bottom, at_top = values.net_mbps[values.start[node] + widths].T
-    slope = (at_top - at_bottom) / graph.slots
+    slope = (at_top - at_bottom) / values.slots
     return WorthLines(widths, at_bottom + slope * widths / 2, slope)
 
 

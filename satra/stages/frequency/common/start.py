@@ -13,15 +13,7 @@ from satra.model.search import ParallelMap, Result
 from satra.rules.restricted import restriction_key
 from satra.stages.frequency.common.graph import Graph, Stays, build_graph, find_stays
 from satra.stages.frequency.common.limits import BandLimits, build_band_limits, describe_beam
-from satra.stages.frequency.common.packing import (
-    Assignment,
-    Packing,
-    assignment_of,
-    fit_in_order,
-    no_assignment,
-    pack,
-    to_bands,
-)
+from satra.stages.frequency.common.packing import Assignment, Packing, fit_in_order, no_assignment, pack, write_bands
 from satra.stages.frequency.problem import FrequencyProblem
 
 
@@ -35,7 +27,7 @@ class ConflictModel(NamedTuple):
 def build_conflict_model(
     problem: FrequencyProblem, parallel_map: ParallelMap, keeps_reuse: bool = False
 ) -> ConflictModel | None:
-    """None if no beam ever has a satellite."""
+    """There is no model if no beam ever has a satellite."""
     stays = find_stays(problem)
     if not len(stays.node):
         return None
@@ -50,11 +42,10 @@ def no_plan(problem: FrequencyProblem) -> Result[Bands]:
 
 def finished(model: ConflictModel, assignment: Assignment, figures: dict[str, Any], **tables: Any) -> Result[Bands]:
     """The bands, with the figures by which the papers compare them."""
-    problem = model.problem
-    spectrum = model.problem.system.spectrum
-    payload = model.problem.system.payloads.strictest
-    bands = to_bands(problem, model.graph, model.stays, assignment)
-    capacity = len(problem.system.sky.sin_mask) * spectrum.slots * payload.reuses * spectrum.polarizations
+    system = model.problem.system
+    bands = no_bands(*model.problem.schedule.satellite.shape)
+    write_bands(model.graph, model.stays, assignment, bands)
+    capacity = len(system.sky.sin_mask) * system.satellite_slots
     common = {
         "allocated_share": round(float(bands.slots.sum(axis=0).mean() / capacity), 5),
         "beams_without_band": int((~bands.slots.any(axis=1)).sum()),
@@ -63,7 +54,7 @@ def finished(model: ConflictModel, assignment: Assignment, figures: dict[str, An
 
 
 def slots_at(model: ConflictModel, efficiency: float) -> Ints:
-    """By node: the slots that carry its peak demand at this efficiency, as far as its band limits allows."""
+    """The slots that carry each node's peak demand at this efficiency, as far as its band limits allow."""
     demand_mbps = model.problem.beams.wants.demand_mbps.max(axis=1)[model.graph.beam]
     slots = np.ceil(demand_mbps / model.problem.system.spectrum.slot_mbaud / efficiency)
     return np.asarray(np.clip(slots, model.limits.least, model.limits.most), np.int64)
@@ -76,96 +67,88 @@ def _by_precedence(model: ConflictModel) -> Ints:
     return np.lexsort((-beams.wants.demand_mbps.max(axis=1)[beam], -beams.wants.weight[beam]))
 
 
-def _fit_anywhere(model: ConflictModel, packing: Packing, order: Ints, slots: Ints) -> None:
-    begin = np.zeros_like(slots)
-    end = np.full_like(slots, model.graph.slots * model.graph.polarizations)
-    fit_in_order(model.graph, model.limits, packing, order, begin, end, model.limits.least, slots)
+def _fit_anywhere(packing: Packing, order: Ints, slots: Ints) -> None:
+    end = np.full_like(slots, packing.users.shape[1])
+    fit_in_order(packing, order, np.zeros_like(slots), end, packing.limits.least, slots)
 
 
 def fixed_clash(model: ConflictModel, packing: Packing, node: int) -> InputError:
     """The error for a node whose fixed band is taken, when only fixed bands have been placed."""
-    graph = model.graph
-    limits = model.limits
+    problem, _, graph, limits = model
     places = np.flatnonzero(limits.allowed[limits.row[node]])
     entries = slice(graph.neighbour_start[node], graph.neighbour_start[node + 1])
     closest_first = graph.neighbour[entries][np.argsort(~graph.close[entries], kind="stable")]
     others = [one for one in closest_first if ((packing.low[one] <= places) & (places < packing.high[one])).any()]
-    rival = describe_beam(model.problem, graph.beam[others[0]]) if others else "more beams than there are reuses"
-    problem = model.problem
+    rival = describe_beam(problem, graph.beam[others[0]]) if others else "more beams than there are reuses"
     keys = [restriction_key(problem.direction, number) for number, one in enumerate(problem.restrictions) if one.fixed]
     return InputError(
-        f"{', '.join(keys[:5])}: the fixed band of {describe_beam(model.problem, graph.beam[node])} clashes on one "
+        f"{', '.join(keys[:5])}: the fixed band of {describe_beam(problem, graph.beam[node])} clashes on one "
         f"satellite with that of {rival}. Give them different slots or polarizations"
     )
 
 
 def _with_fixed_bands(model: ConflictModel) -> Packing:
     limits = model.limits
-    packing = pack(model.graph, no_assignment(len(model.graph.beam)))
+    packing = pack(model.graph, limits, no_assignment(len(model.graph.beam)))
     fixed = np.flatnonzero(limits.fixed)
     fixed = fixed[np.argsort(limits.reuses[limits.row[fixed]].sum(axis=1), kind="stable")]
-    _fit_anywhere(model, packing, fixed, limits.most)
+    _fit_anywhere(packing, fixed, limits.most)
     for node in fixed[packing.low[fixed] == packing.high[fixed]]:
         raise fixed_clash(model, packing, node)
     return packing
 
 
-def fit_by_demand(model: ConflictModel, efficiency: float = USUAL_EFFICIENCY) -> Assignment:
-    """Each node in turn takes the first room for its demand, or the widest that is left."""
-    packing = _with_fixed_bands(model)
-    _fit_anywhere(model, packing, _by_precedence(model), slots_at(model, efficiency))
-    return assignment_of(packing)
+def fit_by_demand(model: ConflictModel, seed: int | None = None) -> Assignment:
+    """Each node in turn takes the first room for its demand, or the widest that is left.
 
-
-def scattered(model: ConflictModel, seed: int) -> Assignment:
-    """As `fit_by_demand`, but each node first looks from a random place on, so that the spectrum fills evenly."""
+    With a seed, each first looks from a random place on, so that the spectrum fills evenly.
+    """
     packing = _with_fixed_bands(model)
     order = _by_precedence(model)
     slots = slots_at(model, USUAL_EFFICIENCY)
-    places = model.graph.slots * model.graph.polarizations
-    first = np.random.default_rng(seed).integers(places, size=len(slots))
-    fit_in_order(model.graph, model.limits, packing, order, first, np.full_like(slots, places), slots, slots)
-    _fit_anywhere(model, packing, order, slots)
-    return assignment_of(packing)
+    if seed is not None:
+        places = packing.users.shape[1]
+        first = np.random.default_rng(seed).integers(places, size=len(slots))
+        fit_in_order(packing, order, first, np.full_like(slots, places), slots, slots)
+    _fit_anywhere(packing, order, slots)
+    return packing.assignment
 
 
 def _earlier_bands(model: ConflictModel, earlier: Bands) -> Assignment:
     """Each node's band at the first of its steps that had one, cut to the widths and spectrum that it has now."""
-    graph = model.graph
-    stays = model.stays
-    limits = model.limits
+    _, stays, graph, limits = model
     had = stays.by_node[earlier.slots[stays.beam, stays.step][stays.by_node] > 0]
     node, first = np.unique(stays.node[had], return_index=True)
     at = (stays.beam[had[first]], stays.step[had[first]])
-    home = no_assignment(len(graph.beam))
+    former = no_assignment(len(graph.beam))
     slots = np.minimum(np.minimum(earlier.slots[at], graph.slots - earlier.first_slot[at]), limits.most[node])
     usable = (slots >= limits.least[node]) & (earlier.polarization[at] < graph.polarizations)
-    home.low[node] = usable * (earlier.polarization[at] * graph.slots + earlier.first_slot[at])
-    home.high[node] = home.low[node] + usable * slots
-    home.reuse[node] = np.minimum(earlier.reuse[at], graph.reuses - 1) * graph.keeps_reuse
-    return home
+    former.low[node] = usable * (earlier.polarization[at] * graph.slots + earlier.first_slot[at])
+    former.high[node] = former.low[node] + usable * slots
+    former.reuse[node] = np.minimum(earlier.reuse[at], graph.reuses - 1) * graph.keeps_reuse
+    return former
 
 
-def _resume(model: ConflictModel, home: Assignment, kept_dark: Bools) -> Assignment:
-    """A valid plan near `home`: whole bands where they fit, then what is left of the others, then first fit."""
+def _resume(model: ConflictModel, former: Assignment, kept_dark: Bools) -> Assignment:
+    """A valid plan near `former`: whole bands where they fit, then what is left of the others, then first fit."""
     packing = _with_fixed_bands(model)
     order = _by_precedence(model)
-    slots = home.high - home.low
+    slots = former.high - former.low
     if model.graph.keeps_reuse:  # try each node's own reuse first, or early nodes would crowd out later ones
-        rows, row = np.unique(model.limits.row * model.graph.reuses + home.reuse, return_inverse=True)
+        rows, row = np.unique(model.limits.row * model.graph.reuses + former.reuse, return_inverse=True)
         kind, reuse = np.divmod(rows, model.graph.reuses)
         only = model.limits.reuses[kind] & (np.arange(model.graph.reuses) == reuse[:, None])
         own = model.limits._replace(row=row, allowed=model.limits.allowed[kind], reuses=only)
-        fit_in_order(model.graph, own, packing, order[slots[order] > 0], home.low, home.high, slots, slots)
+        fit_in_order(packing._replace(limits=own), order[slots[order] > 0], former.low, former.high, slots, slots)
     for least in (slots, np.maximum(model.limits.least, slots // 2)):
-        fit_in_order(model.graph, model.limits, packing, order[slots[order] > 0], home.low, home.high, least, slots)
-    _fit_anywhere(model, packing, order[~kept_dark[order]], slots_at(model, USUAL_EFFICIENCY))
-    return assignment_of(packing)
+        fit_in_order(packing, order[slots[order] > 0], former.low, former.high, least, slots)
+    _fit_anywhere(packing, order[~kept_dark[order]], slots_at(model, USUAL_EFFICIENCY))
+    return packing.assignment
 
 
-def at_home(assignment: Assignment, home: Assignment) -> Bools:
-    """By node: whether it had a band, and holds it still."""
-    return np.asarray((assignment.low == home.low) & (assignment.high == home.high) & (home.low < home.high))
+def unchanged(assignment: Assignment, former: Assignment) -> Bools:
+    """Whether each node had a band, and holds it still."""
+    return np.asarray((assignment.low == former.low) & (assignment.high == former.high) & (former.low < former.high))
 
 
 def begin(
@@ -176,8 +159,8 @@ def begin(
         return afresh(model), None, ~model.limits.fixed
     problem = model.problem
     beam = model.graph.beam
-    home = _earlier_bands(model, earlier)
+    former = _earlier_bands(model, earlier)
     bound = np.zeros(len(beam), bool) if problem.change_cost_mbps is None else np.isinf(problem.change_cost_mbps[beam])
-    was_dark = earlier.slots.max(axis=1)[beam] == 0 if problem.retune == "never" else home.low == home.high
-    assignment = _resume(model, home, bound & was_dark)
-    return assignment, home, ~model.limits.fixed & ~(bound & (was_dark | at_home(assignment, home)))
+    was_dark = earlier.slots.max(axis=1)[beam] == 0 if problem.retune == "never" else former.low == former.high
+    assignment = _resume(model, former, bound & was_dark)
+    return assignment, former, ~model.limits.fixed & ~(bound & (was_dark | unchanged(assignment, former)))

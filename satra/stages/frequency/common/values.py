@@ -10,8 +10,8 @@ from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.estimates import INTERFERENCE_ALLOWANCE
 from satra.model.search import ParallelMap, index_chunks
-from satra.model.system import System
-from satra.model.worth import best_carrier, carrier_worth_mbps, highest_level, marginal_worth, service_worth_mbps
+from satra.model.system import System, carrier_mbps
+from satra.model.worth import Want, best_carrier, carrier_worth_mbps, highest_level, marginal_worth, service_worth_mbps
 from satra.rules.flux_memo import slot_limits_w
 from satra.rules.links import beam_want, slot_noise_w
 from satra.rules.prices import (
@@ -24,7 +24,7 @@ from satra.rules.prices import (
     offer_want,
     write_offer,
 )
-from satra.stages.frequency.common.graph import Graph, Stays
+from satra.stages.frequency.common.graph import Stays
 from satra.stages.frequency.common.packing import Assignment
 from satra.stages.frequency.problem import FrequencyProblem
 
@@ -42,9 +42,11 @@ class Values(NamedTuple):
     start: Ints
     net_mbps: Floats
     row_mbps: Floats  # by node: what each row of the paper's grid of reuses and polarizations costs
-    home_low: Ints  # by node: its earlier band
-    home_high: Ints
-    home_mbps: Floats  # and what it is worth to keep it
+    earlier_low: Ints  # by node: its earlier band
+    earlier_high: Ints
+    keep_mbps: Floats  # and what it is worth to keep it
+    slots: int  # of the spectrum
+    polarizations: int
 
 
 class ValueInputs(NamedTuple):
@@ -52,40 +54,48 @@ class ValueInputs(NamedTuple):
     beams: Beams
     stays: Stays
     noise_w: Floats  # by stay and end of the spectrum, for one slot
-    slot_limit_w: Floats  # likewise: the most that one slot may radiate
+    slot_limit_w: Floats  # by stay and end of the spectrum: the most that one slot may radiate
     start: Ints
 
 
 @inner
-def value_line_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> tuple[float, float]:
+def value_line_mbps(values: Values, node: int, low: int, high: int, reuse: int) -> tuple[float, float]:
     """A band's value unless it is the earlier one, and what a place further up adds: rain takes more up there."""
     at = as_offset(values.start[node] + high - low)
-    polarization = int(low >= graph.slots)
-    slope_mbps = (values.net_mbps[at, 1] - values.net_mbps[at, 0]) * (1 / graph.slots)
-    mbps = values.net_mbps[at, 0] + slope_mbps * ((low + high) / 2 - polarization * graph.slots)
-    return mbps - values.row_mbps[node] * (reuse * graph.polarizations + polarization + 1), slope_mbps
+    polarization = int(low >= values.slots)
+    slope_mbps = (values.net_mbps[at, 1] - values.net_mbps[at, 0]) * (1 / values.slots)
+    mbps = values.net_mbps[at, 0] + slope_mbps * ((low + high) / 2 - polarization * values.slots)
+    return mbps - values.row_mbps[node] * (reuse * values.polarizations + polarization + 1), slope_mbps
 
 
 @inner
-def value_mbps(values: Values, graph: Graph, node: int, low: int, high: int, reuse: int) -> float:
+def value_mbps(values: Values, node: int, low: int, high: int, reuse: int) -> float:
     if low == high:
         return 0.0
-    at_home = (low == values.home_low[node]) & (high == values.home_high[node])
-    return value_line_mbps(values, graph, node, low, high, reuse)[0] + values.home_mbps[node] * at_home
+    unchanged = (low == values.earlier_low[node]) & (high == values.earlier_high[node])
+    return value_line_mbps(values, node, low, high, reuse)[0] + values.keep_mbps[node] * unchanged
 
 
 @kernel
-def node_values(values: Values, graph: Graph, assignment: Assignment) -> Floats:
-    mbps = np.empty(len(assignment.low))
-    for node in range(len(mbps)):
-        mbps[node] = value_mbps(
-            values, graph, node, assignment.low[node], assignment.high[node], assignment.reuse[node]
-        )
-    return mbps
+def node_values(values: Values, assignment: Assignment) -> Floats:
+    low, high, reuse = assignment
+    return np.array([value_mbps(values, node, low[node], high[node], reuse[node]) for node in range(len(low))])
+
+
+@inner
+def stay_want(inputs: ValueInputs, stay: int, limit_w: float) -> Want:
+    return beam_want(inputs.system, inputs.beams, inputs.stays.beam[stay], inputs.stays.step[stay], limit_w)
+
+
+@inner
+def band_noise_w(inputs: ValueInputs, stay: int, low: int, slots: int) -> float:
+    """The noise and interference in a stay's band, interpolated between the ends of the spectrum."""
+    up = (low % inputs.system.spectrum.slots + slots / 2) / inputs.system.spectrum.slots
+    return slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
 
 
 def _noise_of(problem: FrequencyProblem, beams: Ints) -> Floats:
-    """By these beams, step and end of the spectrum."""
+    """The noise in one slot of these beams, by beam, step and end of the spectrum."""
     spectrum = problem.system.spectrum
     serving = np.full_like(problem.schedule.satellite, -1)
     serving[beams] = problem.schedule.satellite[beams]
@@ -107,7 +117,7 @@ def build_value_inputs(problem: FrequencyProblem, stays: Stays, start: Ints, par
 def _satellite_step_prices(
     inputs: ValueInputs, low: Ints, high: Ints, satellite_steps: Ints, guesses: Floats, least: float
 ) -> Floats:
-    """By satellite-step: the price of power, the worth served at that price, and the worth of all its demand."""
+    """Each satellite-step's row has its price of power, the worth served at that price, and that of all its demand."""
     system = inputs.system
     stays = inputs.stays
     spectrum = inputs.system.spectrum
@@ -119,27 +129,24 @@ def _satellite_step_prices(
         count = 0
         first = stays.satellite_step_start[satellite_step]
         for stay in range(first, stays.satellite_step_start[satellite_step + 1]):
-            slots = high[stays.node[stay]] - low[stays.node[stay]]
-            nearer_end = int(2 * (low[stays.node[stay]] % spectrum.slots) + slots > spectrum.slots)
-            limit_w = slots * inputs.slot_limit_w[stay, nearer_end]
-            want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay], limit_w)
+            node = stays.node[stay]
+            slots = high[node] - low[node]
+            nearer_end = int(2 * (low[node] % spectrum.slots) + slots > spectrum.slots)
+            want = stay_want(inputs, stay, slots * inputs.slot_limit_w[stay, nearer_end])
             reserve = math.log(want.rain_ratio)
             prices[at, 2] += service_worth_mbps(want, want.demand_mbps, want.demand_mbps, reserve) + want.on_air_mbps
             if slots:
-                up = (low[stays.node[stay]] % spectrum.slots + slots / 2) / spectrum.slots
-                noise_interference_w = slots * (inputs.noise_w[stay, 0] * (1 - up) + inputs.noise_w[stay, 1] * up)
-                write_offer(offers, count, want, slots * spectrum.slot_mbaud, noise_interference_w)
+                noise_w = band_noise_w(inputs, stay, low[node], slots)
+                write_offer(offers, count, want, slots * spectrum.slot_mbaud, noise_w)
                 count += 1
         budget_w = system.power_w[stays.step[first], stays.satellite[first]]
         guess = Guess(guesses[at], least, _PRICE_STRIDE, _PRICE_PRECISION)
         price = clearing_price(system.modcods, offers[:count], no_interference, budget_w, guess, levels)
-        prices[at, 0] = min(price, GREATEST_PRICE)
+        prices[at, 0] = price = min(price, GREATEST_PRICE)
         for offer in range(count):
             want = offer_want(offers, offer)
             mbaud = offers[offer, MBAUD]
-            level, cost, _ = best_carrier(
-                system.modcods, want, mbaud, offers[offer, NOISE_INTERFERENCE_W], prices[at, 0]
-            )
+            level, cost, _ = best_carrier(system.modcods, want, mbaud, offers[offer, NOISE_INTERFERENCE_W], price)
             prices[at, 1] += carrier_worth_mbps(system.modcods, want, mbaud, level, cost)
     return prices
 
@@ -147,13 +154,12 @@ def _satellite_step_prices(
 @inner
 def _kind(inputs: ValueInputs, prices: Floats, stay: int) -> int:
     """A number that the stays of a node share if their demand, rain, noise and its price are nearly equal."""
-    stays = inputs.stays
     noise_w = min(inputs.noise_w[stay, 0], 1e30)
-    want = beam_want(inputs.system, inputs.beams, stays.beam[stay], stays.step[stay])
+    want = stay_want(inputs, stay, math.inf)
     demand = math.log1p(want.demand_mbps) / _ALIKE_DEMAND
     rain = math.log(want.rain_ratio) / _ALIKE_NOISE
     noise = math.log(noise_w) / _ALIKE_NOISE
-    cost = math.log(noise_w * prices[stays.satellite_step[stay]]) / _ALIKE_NOISE
+    cost = math.log(noise_w * prices[inputs.stays.satellite_step[stay]]) / _ALIKE_NOISE
     return (int(rain) << 48) + (int(demand) << 32) + (int(np.floor(noise)) << 16) + int(np.floor(cost))
 
 
@@ -161,20 +167,17 @@ def _kind(inputs: ValueInputs, prices: Floats, stay: int) -> int:
 def _add_stays(inputs: ValueInputs, prices: Floats, alike: Ints, net_mbps: Floats) -> None:
     """Add to a node's table what each width nets over some alike stays, valued at their mean."""
     system = inputs.system
-    stays = inputs.stays
     for end in range(2):
         noise_w = cost_mbps = limit_w = 0.0
         for stay in alike:
             limit_w += inputs.slot_limit_w[stay, end] / len(alike)
             noise_w += inputs.noise_w[stay, end]
-            cost_mbps += inputs.noise_w[stay, end] * prices[stays.satellite_step[stay]]
+            cost_mbps += inputs.noise_w[stay, end] * prices[inputs.stays.satellite_step[stay]]
         for slots in range(1, len(net_mbps)):
             mbaud = slots * system.spectrum.slot_mbaud
-            want = beam_want(system, inputs.beams, stays.beam[alike[0]], stays.step[alike[0]], slots * limit_w)
-            noise_interference_w = slots * noise_w / len(alike)
-            net_mbps[slots, end] += (
-                len(alike) * best_carrier(system.modcods, want, mbaud, noise_interference_w, cost_mbps / noise_w)[2]
-            )
+            want = stay_want(inputs, alike[0], slots * limit_w)
+            best = best_carrier(system.modcods, want, mbaud, slots * noise_w / len(alike), cost_mbps / noise_w)
+            net_mbps[slots, end] += len(alike) * best[2]
 
 
 @kernel
@@ -204,19 +207,17 @@ def _power_table(inputs: ValueInputs, nodes: Ints) -> Floats:
     power_w = np.zeros((inputs.start[nodes[-1] + 1] - first, 2))
     for node in nodes:
         for stay in stays.by_node[stays.node_start[node] : stays.node_start[node + 1]]:
-            want = beam_want(system, inputs.beams, stays.beam[stay], stays.step[stay])
+            want = stay_want(inputs, stay, math.inf)
             for end in range(2):
                 for slots in range(1, inputs.start[node + 1] - inputs.start[node]):
                     mbaud = slots * system.spectrum.slot_mbaud
                     noise_interference_w = slots * inputs.noise_w[stay, end]
                     level = highest_level(system.modcods, want, mbaud, noise_interference_w)
-                    rate_mbps = mbaud * system.modcods.efficiency[level] if level >= 0 else 0.0
+                    rate_mbps = carrier_mbps(system, slots, level) if level >= 0 else 0.0
                     if level >= 0 and rate_mbps >= want.demand_mbps:
                         needed_w = noise_interference_w * system.modcods.cost[level]
                     else:  # the paper's "sufficiently large" number, sloped so that a search can climb out of it
-                        needed_w = system.payloads.strictest.beam_power_w * (
-                            2 - rate_mbps / max(want.demand_mbps, 1e-9)
-                        )
+                        needed_w = want.most_power_w * (2 - rate_mbps / max(want.demand_mbps, 1e-9))
                     power_w[inputs.start[node] - first + slots, end] += needed_w
     return power_w
 
@@ -226,7 +227,7 @@ def _power_table_of(inputs: ValueInputs, nodes: Ints) -> Floats:
 
 
 def power_table_w(inputs: ValueInputs, parallel_map: ParallelMap) -> Floats:
-    """Laid out as `Values.net_mbps`: the watts of the slowest MODCOD that meets the demand."""
+    """The watts of the slowest MODCOD that meets the demand, laid out as `Values.net_mbps` is."""
     return np.concatenate(parallel_map(_power_table_of, inputs, index_chunks(len(inputs.start) - 1, _CHUNKS)))
 
 
@@ -247,7 +248,7 @@ def _least_price(system: System) -> float:
 def power_prices(
     inputs: ValueInputs, low: Ints, high: Ints, parallel_map: ParallelMap, guesses: Floats | None = None
 ) -> tuple[Floats, float]:
-    """By satellite-step, in Mbps a watt; and the share of all worth that goes unserved."""
+    """Each satellite-step's price of power in Mbps a watt, and the share of all worth that goes unserved."""
     count = len(inputs.stays.satellite_step_start) - 1
     least = _least_price(inputs.system) * marginal_worth(inputs.beams.wants.fairness)
     guesses = np.zeros(count) if guesses is None else guesses

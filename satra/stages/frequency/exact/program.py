@@ -13,9 +13,7 @@ import pulp
 from satra.arrays import Bools
 from satra.stages.frequency.common.limits import runs_of
 from satra.stages.frequency.common.packing import Assignment
-from satra.stages.frequency.common.programs import worth_lines
-from satra.stages.frequency.common.start import ConflictModel
-from satra.stages.frequency.common.values import Values
+from satra.stages.frequency.common.programs import ProgramInputs, worth_lines
 
 
 class Variables(NamedTuple):
@@ -29,27 +27,21 @@ class Variables(NamedTuple):
 
 
 class Program:
-    """Minimizes minus the objective, in units of `scale`."""
+    """The program minimizes minus the objective, in units of a slot's worth."""
 
-    def __init__(
-        self, model: ConflictModel, values: Values, assignment: Assignment, movable: Bools, scale: float
-    ) -> None:
-        self.graph = model.graph
-        self.limits = model.limits
-        self.values = values
+    def __init__(self, inputs: ProgramInputs, start: Assignment, movable: Bools) -> None:
+        self.graph = graph = inputs.model.graph
+        self.limits = inputs.model.limits
+        self.values = inputs.values
         self.pulp_problem = pulp.LpProblem("frequency", pulp.LpMinimize)
         self.count = 0
-        self.by_node = [
-            self._variables_of(node, assignment, bool(movable[node])) for node in range(len(assignment.low))
-        ]
+        self.by_node = [self._variables_of(node, start, bool(moves)) for node, moves in enumerate(movable)]
         worth = [self._worth(node, variables) for node, variables in enumerate(self.by_node)]
-        self.pulp_problem.setObjective(pulp.lpSum(worth) * (-1 / scale))
+        self.pulp_problem.setObjective(pulp.lpSum(worth) * (-1 / inputs.scale))
         for node, variables in enumerate(self.by_node):
-            for entry in range(self.graph.neighbour_start[node], self.graph.neighbour_start[node + 1]):
-                if self.graph.neighbour[entry] > node:
-                    self._keep_apart(
-                        variables, self.by_node[self.graph.neighbour[entry]], bool(self.graph.close[entry])
-                    )
+            for entry in range(graph.neighbour_start[node], graph.neighbour_start[node + 1]):
+                if graph.neighbour[entry] > node:
+                    self._keep_apart(variables, self.by_node[graph.neighbour[entry]], bool(graph.close[entry]))
 
     def _variable(self, most: float, start: float, kind: str = pulp.LpInteger) -> Any:
         self.count += 1
@@ -68,7 +60,7 @@ class Program:
         return chosen
 
     def _variables_of(self, node: int, assignment: Assignment, movable: bool) -> Variables:
-        """Equations 1 to 4, 16, 17 and 30, with the domains that the band limits leaves."""
+        """Equations 1 to 4, 16, 17 and 30, with the domains that the band limits leave."""
         graph = self.graph
         limits = self.limits
         slots = int(assignment.high[node] - assignment.low[node])
@@ -99,7 +91,7 @@ class Program:
         values = self.values
         slots = self.graph.slots
         widths = np.arange(self.limits.least[node], values.start[node + 1] - values.start[node])
-        lines = worth_lines(values, self.graph, node, widths)
+        lines = worth_lines(values, node, widths)
         worth = -float(values.row_mbps[node]) * (self.graph.polarizations * k + m + a) + self._keeping(node, variables)
         if plane := lines.plane():
             return worth + _dot(plane, [a, b, f])
@@ -111,16 +103,16 @@ class Program:
 
     def _keeping(self, node: int, variables: Variables) -> Any:
         """What the node gains if it has its earlier band."""
-        if not self.values.home_mbps[node]:
+        if not self.values.keep_mbps[node]:
             return 0
-        low = int(self.values.home_low[node])
-        high = int(self.values.home_high[node])
+        low = int(self.values.earlier_low[node])
+        high = int(self.values.earlier_high[node])
         slots = self.graph.slots
         earlier = ((variables.m, low // slots), (variables.f, low % slots), (variables.b, high - low))
         kept = self._variable(1, all(variable.varValue == was for variable, was in earlier))
         for variable, was in earlier:
             self._require(variable - was <= slots * (1 - kept), was - variable <= slots * (1 - kept))
-        return float(self.values.home_mbps[node]) * kept
+        return float(self.values.keep_mbps[node]) * kept
 
     def _differ(self, one: Any, other: Any, span: int) -> Any:
         """A binary variable that is 1 exactly if two others differ: equations 8 to 13 (1 - y), or 19 to 24 (s)."""

@@ -1,7 +1,7 @@
 """An iteration by the paper's own program, on HiGHS: a binary variable for each option.
 
 Equation 34 is written once for each slot, which is tighter, and only for the pairs that turn out to need it. HiGHS
-takes minutes over a large tangle of wide bands, so past a budget of binaries the nodes choose one by one.
+takes minutes over a large component of wide bands, so past a budget of binaries the nodes choose one by one.
 """
 
 import time
@@ -11,8 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, vstack
 
 from satra.arrays import Ints
+from satra.stages.frequency.common.graph import CLOSE
+from satra.stages.frequency.iterative_ilp.components import GAP, Chosen, Iteration, best_offers, components, one_by_one
 from satra.stages.frequency.iterative_ilp.offers import ROUNDING, Offers
-from satra.stages.frequency.iterative_ilp.tangles import CLOSE, GAP, Chosen, Iteration, favourites, one_by_one, tangles
 
 _MOST_BRANCHINGS = 20
 _MOST_BINARIES = 3000  # in all the programs of one iteration
@@ -49,11 +50,11 @@ def _best_together(offers: Offers, nodes: Ints, exclusions: list[csr_array], dea
 def choose(iteration: Iteration) -> Chosen:
     offers = iteration.offers
     relation = iteration.relation
-    places = iteration.model.graph.slots * iteration.model.graph.polarizations
-    taken = favourites(offers)
+    places = iteration.inputs.values.slots * iteration.inputs.values.polarizations
+    taken = best_offers(offers)
     exclusions: dict[tuple[int, int], csr_array] = {}
     binaries = 0
-    for clash, unsettled in tangles(offers, taken, relation):
+    for clash, unsettled in components(offers, taken, relation):
         binaries += np.diff(offers.start)[np.concatenate(unsettled)].sum()
         if binaries > _MOST_BINARIES:
             return Chosen(one_by_one(offers, relation), one_by_one=True)

@@ -7,9 +7,8 @@ import numpy as np
 from satra.arrays import Floats, Ints
 from satra.kernels import kernel
 from satra.kernels.randomness import uniform
-from satra.stages.frequency.common.graph import Graph
-from satra.stages.frequency.common.limits import BandLimits
-from satra.stages.frequency.common.packing import Assignment, find_blocked, pack
+from satra.stages.frequency.common.packing import Assignment, Packing, find_blocked, pack
+from satra.stages.frequency.common.programs import ProgramInputs
 from satra.stages.frequency.common.values import Values, value_mbps
 
 ROUNDING = 1e-7  # in slots' worth
@@ -30,7 +29,7 @@ class ValuedBands(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """Node after node. A node's first is its present band."""
+    """The options of the freed nodes, node after node. A node's first is its present band."""
 
     start: Ints
     bands: ValuedBands
@@ -44,41 +43,33 @@ class Offers(NamedTuple):
 
 
 @kernel
-def _rank(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    assignment: Assignment,
-    freed: Ints,
-    kept: int,
-    tie: float,
-    stream: Ints,
-) -> Floats:
+def _rank(packing: Packing, values: Values, freed: Ints, kept: int, tie: float, stream: Ints) -> Floats:
     """Rows of a freed node's index, an option's low, high and reuse, and its value."""
-    packing = pack(graph, assignment)
+    graph, limits = packing[:2]
     places = graph.slots * graph.polarizations
+    present_high = packing.high[freed]
     packing.high[freed] = packing.low[freed]
     blocked = np.zeros(places, np.int32)
     rows = []
     for at, node in enumerate(freed):
-        low = assignment.low[node]
-        high = assignment.high[node]
-        reuse = assignment.reuse[node]
-        rows.append((at, low, high, reuse, value_mbps(values, graph, node, low, high, reuse)))
+        low = packing.low[node]
+        high = present_high[at]
+        reuse = packing.reuse[node]
+        rows.append((at, low, high, reuse, value_mbps(values, node, low, high, reuse)))
         rows.append((at, 0, 0, 0, 0.0))
         widest = values.start[node + 1] - values.start[node] - 1
         score = np.full((widest + 1, kept), -np.inf)
         where = np.zeros((widest + 1, kept), np.int64)
         worst = np.zeros(widest + 1, np.int64)
         for reuse in range(graph.reuses):
-            find_blocked(graph, limits, packing, node, reuse, blocked)
+            find_blocked(packing, node, reuse, blocked)
             room = 0
             for low in range(places - 1, -1, -1):
                 room = 0 if blocked[low] else 1 + room * ((low + 1) % graph.slots != 0)
-                # Without luck, all nodes would want the same few of many equal bands.
-                luck = tie * uniform(stream) if room else 0.0
+                # Without jitter, all nodes would want the same few of many equal bands.
+                jitter = tie * uniform(stream) if room else 0.0
                 for slots in range(limits.least[node], min(room, widest) + 1):
-                    merit = value_mbps(values, graph, node, low, low + slots, reuse) + luck
+                    merit = value_mbps(values, node, low, low + slots, reuse) + jitter
                     if merit > score[slots, worst[slots]]:
                         score[slots, worst[slots]] = merit
                         where[slots, worst[slots]] = reuse * places + low
@@ -86,24 +77,17 @@ def _rank(
         for slots in range(widest + 1):
             for rank in np.argsort(-score[slots])[: (score[slots] > -np.inf).sum()]:
                 reuse, low = divmod(where[slots, rank], places)
-                rows.append((at, low, low + slots, reuse, value_mbps(values, graph, node, low, low + slots, reuse)))
+                rows.append((at, low, low + slots, reuse, value_mbps(values, node, low, low + slots, reuse)))
     table = np.empty((len(rows), 5))
     for at, row in enumerate(rows):
         table[at, 0], table[at, 1], table[at, 2], table[at, 3], table[at, 4] = row
     return table
 
 
-def make_offers(
-    graph: Graph,
-    limits: BandLimits,
-    values: Values,
-    scale: float,
-    assignment: Assignment,
-    freed: Ints,
-    options_a_width: int,
-    stream: Ints,
-) -> Offers:
-    table = _rank(graph, limits, values, assignment, freed, options_a_width, ROUNDING * scale, stream)
+def make_offers(inputs: ProgramInputs, assignment: Assignment, freed: Ints, kept: int, stream: Ints) -> Offers:
+    """Each freed node is offered the `kept` best bands of every width."""
+    model, values, scale = inputs
+    table = _rank(pack(model.graph, model.limits, assignment), values, freed, kept, ROUNDING * scale, stream)
     owner, low, high, reuse = table[:, :4].astype(np.int64).T
     start = np.searchsorted(owner, np.arange(len(freed) + 1))
     return Offers(start, ValuedBands(low, high, reuse, table[:, 4] / scale))

@@ -1,4 +1,4 @@
-"""Which of the freed nodes need a program. A tangle is some nodes that clashes have linked."""
+"""Which of the freed nodes need a program. A component is some nodes that clashes have linked."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,19 +8,15 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from satra.arrays import Bools, Floats, Ints
-from satra.stages.frequency.common.start import ConflictModel
-from satra.stages.frequency.common.values import Values
+from satra.stages.frequency.common.graph import CLOSE, SHARING
+from satra.stages.frequency.common.programs import ProgramInputs
 from satra.stages.frequency.iterative_ilp.offers import Offers, ValuedBands
 
 GAP = 0.01  # of one program's gain; later iterations make up for it
-SHARING = 1
-CLOSE = 2
 
 
 class Iteration(NamedTuple):
-    model: ConflictModel
-    values: Values
-    scale: float  # a slot's worth
+    inputs: ProgramInputs
     freed: Ints
     offers: Offers
     relation: Ints  # by pair of freed nodes: `SHARING`, `CLOSE` or 0
@@ -36,7 +32,7 @@ class Chosen(NamedTuple):
 
 
 def _clashes(bands: ValuedBands, taken: ValuedBands, relation: Ints) -> Bools:
-    """By band and freed node: whether it clashes with what that node has taken."""
+    """Whether each band clashes with what each freed node has taken."""
     overlap = np.minimum(bands.high[:, None], taken.high) > np.maximum(bands.low[:, None], taken.low)
     same_reuse = bands.reuse[:, None] == taken.reuse
     return np.asarray(overlap & ((relation == CLOSE) | (relation == SHARING) & same_reuse))
@@ -59,21 +55,21 @@ def _sidestep(offers: Offers, taken: ValuedBands, relation: Ints) -> None:
 
 
 def one_by_one(offers: Offers, relation: Ints) -> ValuedBands:
-    """From the present bands, each node in turn takes its best option that clashes with none. Twice, as room opens."""
+    """Each node in turn takes its best option that clashes with none. All have two turns, since room opens."""
     taken = offers.present
     for node in 2 * list(range(len(relation))):
         _take_best_free(offers, offers.of(node)[::-1], taken, relation, node)
     return taken
 
 
-def favourites(offers: Offers) -> ValuedBands:
+def best_offers(offers: Offers) -> ValuedBands:
     """Each node's best option. Of equal ones a later wins, so that bands drift and make room."""
     backwards = (offers.of(node)[::-1] for node in range(len(offers.start) - 1))
     return offers.bands.at(np.array([options[offers.bands.value[options].argmax()] for options in backwards]))
 
 
-def tangles(offers: Offers, taken: ValuedBands, relation: Ints) -> Iterator[tuple[Bools, list[Ints]]]:
-    """The pairs that clash and their tangles, again and again until the caller has put `taken` right."""
+def components(offers: Offers, taken: ValuedBands, relation: Ints) -> Iterator[tuple[Bools, list[Ints]]]:
+    """The pairs that clash and their components, again and again until the caller has put `taken` right."""
     linked = np.zeros(relation.shape, bool)
     while True:
         _sidestep(offers, taken, relation)
@@ -81,5 +77,5 @@ def tangles(offers: Offers, taken: ValuedBands, relation: Ints) -> Iterator[tupl
         if not clash.any():
             return
         linked |= clash
-        tangle = connected_components(csr_array(linked), directed=False)[1]
-        yield clash, [np.flatnonzero(tangle == label) for label in np.unique(tangle[clash.any(axis=1)])]
+        component = connected_components(csr_array(linked), directed=False)[1]
+        yield clash, [np.flatnonzero(component == label) for label in np.unique(component[clash.any(axis=1)])]
