@@ -2,7 +2,7 @@
 
 DEFAULT = "priced"
 METHODS = {
-    "priced": "satra.stages.power.priced",
-    "genetic": "satra.stages.power.genetic",
+    "priced": "satra.stages.power.priced.method",
+    "genetic": "satra.stages.power.genetic.method",
     "uniform": "satra.stages.power.uniform",
 }

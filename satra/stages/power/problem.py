@@ -96,9 +96,8 @@ def allocation_flaws(problem: PowerProblem, allocation: Allocation) -> Iterator[
     if ((allocation.carriers.power_w > 0) & (problem.schedule.satellite < 0)).any():
         yield "a beam has power while it has no satellite"
     if allocation.prices is not None:
-        yield from array_flaws(
-            allocation.prices, Prices, problem.system.power_w.shape, {"power_mbps_per_w": (0.0, math.inf)}
-        )
+        prices = {"power_mbps_per_w": (0.0, math.inf)}
+        yield from array_flaws(allocation.prices, Prices, problem.system.power_w.shape, prices)
     if allocation.terminal_modcod is not None:
         by_terminal = len(problem.terminals.gain), shape[1]
         yield from array_flaws(allocation, Allocation, by_terminal, {"terminal_modcod": (-1, ranges["modcod"][1])})

@@ -43,7 +43,6 @@ def turned_down(instance: Instance, plan: Plan) -> Plan:
         slowed = carriers._replace(rate_mbps=np.minimum(carriers.rate_mbps, rate_mbps))
         plan = plan.changed(FORWARD, modcod=np.where(by_terminal(plan.placement, lit), plan.forward.modcod, -1))
     else:
-        slowed = _slowed(
-            instance.system(), carriers, rate_mbps, beam_totals(plan.placement, 1.0 * is_promised(instance)) > 0
-        )
+        promised = beam_totals(plan.placement, 1.0 * is_promised(instance)) > 0
+        slowed = _slowed(instance.system(), carriers, rate_mbps, promised)
     return plan.changed(FORWARD, carriers=as_stored(slowed, carriers, lit))

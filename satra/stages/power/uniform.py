@@ -11,8 +11,7 @@ class Options(MethodOptions):
 
 def _solve_step(problem: PowerProblem, options: Options, step: int) -> Settled:
     coupling = coupled_bands(problem, step)
-    power_w = equal_shares_w(problem, coupling.on_air)
-    return settle_bands(problem, coupling, power_w)
+    return settle_bands(problem, coupling, equal_shares_w(problem, coupling.on_air))
 
 
 def solve(problem: PowerProblem, options: Options, search: Search[Allocation]) -> Result[Allocation]:

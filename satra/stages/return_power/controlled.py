@@ -18,7 +18,7 @@ from satra.model.search import OBLIGATIONS, MethodOptions, Result, Search, index
 from satra.model.worth import count_below
 from satra.physics.modcods import ModcodTable
 from satra.rules.return_carriers import lay_carriers, time_share, used_mbaud
-from satra.rules.sending import Uplinks, interference_a_mbaud, noise_a_mbaud, spread_a_mbaud, uplinks_at
+from satra.rules.sending import ReturnSide, Uplinks, interference_a_mbaud, noise_a_mbaud, spread_a_mbaud, uplinks_at
 from satra.rules.sharing import share_out
 from satra.stages.return_power.problem import ReturnPowerProblem, Transmissions
 
@@ -37,7 +37,7 @@ class Options(MethodOptions):
 
 
 class _Asks(NamedTuple):
-    """By listener."""
+    """What each listener asks for, and what its watts allow."""
 
     demand_mbps: Floats
     committed_mbps: Floats
@@ -48,7 +48,7 @@ class _Asks(NamedTuple):
 
 
 class _Sending(NamedTuple):
-    """By listener."""
+    """What each listener sends."""
 
     level: Ints  # -1 while it is silent
     mbaud: Floats
@@ -69,7 +69,7 @@ class _Sent(NamedTuple):
 
 @inner
 def _fastest_level(modcods: ModcodTable, rate_mbps: float, most_mbaud: float, low: int, high: int) -> int:
-    """From `low` to `high`, the fastest at which the watts carry this rate, or else that at which they carry most."""
+    """The fastest level from `low` to `high` at which the watts carry this rate, or else that which carries most."""
     best = high
     for level in range(high, low - 1, -1):
         if modcods.efficiency[level] * most_mbaud >= rate_mbps * modcods.cost[level]:
@@ -113,7 +113,7 @@ def _reserve(modcods: ModcodTable, asks: _Asks, first: int, end: int, room_mbaud
 def _ask(
     modcods: ModcodTable, asks: _Asks, first: int, end: int, span: tuple[int, int], level: Ints, mbaud: Floats
 ) -> float:
-    """Write each listener's level, within the span if it can, and its Mbaud. Returns those together."""
+    """Write each listener's level, within the span if it can, and its Mbaud. Return their sum."""
     total_mbaud = 0.0
     for at in range(first, end):
         most_mbaud = asks.most_mbaud[at]
@@ -133,7 +133,7 @@ def _ask(
 
 @kernel
 def _levels(modcods: ModcodTable, start: Ints, asks: _Asks, band_mbaud: Floats) -> tuple[Ints, Floats, Floats]:
-    """By listener: its level, or -1, the Mbaud that it could use, and the part of those that it is owed."""
+    """Each listener's level, or -1, the Mbaud that it could use, and the part of those that it is owed."""
     level = np.full(len(asks.demand_mbps), -1)
     mbaud = np.zeros(len(level))
     top = len(modcods.cost) - 1
@@ -181,21 +181,20 @@ def _as_stored(values: Floats) -> Floats:
     return values.astype(np.float32).astype(float)
 
 
-def _band_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks) -> Floats:
-    return np.asarray(uplinks.coupling.on_air.slots * problem.side.system.spectrum.slot_mbaud)
+def _band_mbaud(side: ReturnSide, uplinks: Uplinks) -> Floats:
+    return np.asarray(uplinks.coupling.on_air.slots * side.system.spectrum.slot_mbaud)
 
 
-def _overflow_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks, mbaud: Floats) -> Floats:
-    """By band: how far its carriers reach beyond it. Those of bursts need more room than their mean rates."""
-    side = problem.side
-    band_mbaud = _band_mbaud(problem, uplinks)
+def _overflow_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats) -> Floats:
+    """How far each band's carriers reach beyond it. Those of bursts need more room than their mean rates."""
+    band_mbaud = _band_mbaud(side, uplinks)
     if side.hops:
         return np.zeros(len(band_mbaud))
     return np.maximum(used_mbaud(lay_carriers(uplinks.listeners.start, mbaud, side.least_mbaud)) - band_mbaud, 0)
 
 
 def _fastest_within(modcods: ModcodTable, asks: _Asks, mbaud: Floats) -> Ints:
-    """By listener: the fastest level that closes over these Mbaud, and carries no more than its demand.
+    """Each listener's fastest level that closes over these Mbaud, and carries no more than its demand.
 
     A commitment takes the slow waveform that gets most from its watts, which is no use in too narrow a band.
     """
@@ -205,22 +204,24 @@ def _fastest_within(modcods: ModcodTable, asks: _Asks, mbaud: Floats) -> Ints:
 
 
 def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, room_mbaud: Floats) -> _Sending:
-    """Against this noise and interference, by listener. A band's room is cut until its carriers fit, and stays so."""
+    """Divide the bands, given each listener's noise and interference. A band's room is cut until its carriers fit.
+
+    The cut is written into `room_mbaud`, so it lasts for the later rounds.
+    """
     side = problem.side
     system, terminals, beams = side[:3]
     modcods = system.modcods
     on_air = uplinks.coupling.on_air
     listeners = uplinks.listeners
     terminal = listeners.terminal
+    beam = on_air.beam[listeners.carrier]
     w_a_mbaud = uplinks.loss_km2() * a_mbaud
-    rain_ratio = (
-        beams.wants.rain_ratio[on_air.beam, on_air.step] if beams.wants.rain_ratio.size else np.ones(len(on_air.beam))
-    )
+    rain_ratio = beams.wants.rain_ratio
     asks = _Asks(
         demand_mbps=terminals.demand.at_mbps(on_air.step)[terminal] * _SINGLE,
         committed_mbps=terminals.demand.committed_at_mbps(on_air.step)[terminal] * _SINGLE,
         most_mbaud=terminals.transmit_w[terminal] / _SINGLE**2 / np.maximum(w_a_mbaud, 1e-200),
-        rain_ratio=rain_ratio[listeners.carrier],
+        rain_ratio=rain_ratio[beam, on_air.step] if rain_ratio.size else np.ones(len(terminal)),
         promised_mbaud=np.zeros(len(terminal)),
         least_mbaud=side.least_mbaud,
     )
@@ -231,7 +232,7 @@ def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, roo
         level = np.where(mbaud < owed_mbaud, np.maximum(level, _fastest_within(modcods, asks, mbaud)), level)
         efficiency = modcods.efficiency[level]
         mbaud = _as_stored(mbaud * _landing_share(problem, uplinks, mbaud * efficiency, owed_mbaud * efficiency))
-        over_mbaud = _overflow_mbaud(problem, uplinks, mbaud)
+        over_mbaud = _overflow_mbaud(side, uplinks, mbaud)
         if not over_mbaud.any():
             break
         used = np.minimum(np.add.reduceat(mbaud, listeners.start[:-1]), room_mbaud)
@@ -240,21 +241,19 @@ def _divided(problem: ReturnPowerProblem, uplinks: Uplinks, a_mbaud: Floats, roo
     return _Sending(np.where(mbaud > 0, level, -1), mbaud, mbaud * modcods.cost[level] * w_a_mbaud)
 
 
-def _w_a_mbaud(problem: ReturnPowerProblem, uplinks: Uplinks, sending: _Sending) -> Floats:
-    """By listener: the watts that make one Mbaud arrive as strong as its noise and interference."""
-    side = problem.side
-    unwanted = interference_a_mbaud(side, uplinks, sending.mbaud, sending.power_w)
+def _w_a_mbaud(side: ReturnSide, uplinks: Uplinks, mbaud: Floats, power_w: Floats) -> Floats:
+    """The watts that make one Mbaud of each listener arrive as strong as its noise and interference."""
+    unwanted = interference_a_mbaud(side, uplinks, mbaud, power_w)
     return np.asarray(uplinks.loss_km2() * (noise_a_mbaud(side.system) + unwanted))
 
 
-def _mended(problem: ReturnPowerProblem, uplinks: Uplinks, sending: _Sending) -> _Sending:
+def _mended(side: ReturnSide, uplinks: Uplinks, sending: _Sending) -> _Sending:
     """A link that falls short takes more watts, or else fewer symbols. That hardly moves the other carriers."""
-    side = problem.side
     level, mbaud, power_w = sending
-    cost = problem.side.system.modcods.cost[level]
+    cost = side.system.modcods.cost[level]
     most_w = side.terminals.transmit_w[uplinks.listeners.terminal] / _SINGLE
     for _ in range(_MOST_MENDINGS):
-        w_a_mbaud = cost * _w_a_mbaud(problem, uplinks, _Sending(level, mbaud, power_w))
+        w_a_mbaud = cost * _w_a_mbaud(side, uplinks, mbaud, power_w)
         short = mbaud * w_a_mbaud > power_w
         if not short.any():
             break
@@ -265,16 +264,16 @@ def _mended(problem: ReturnPowerProblem, uplinks: Uplinks, sending: _Sending) ->
     return _Sending(level, mbaud, power_w)
 
 
-def _closed(problem: ReturnPowerProblem, uplinks: Uplinks, sending: _Sending) -> _Sending:
+def _closed(side: ReturnSide, uplinks: Uplinks, sending: _Sending) -> _Sending:
     """Each link at a waveform that closes, inside its band. One that has none falls silent, which moves the others."""
-    cost = problem.side.system.modcods.cost
+    cost = side.system.modcods.cost
     level, mbaud, power_w = sending
     band = uplinks.listeners.carrier
     while True:
-        needed_w = mbaud * _w_a_mbaud(problem, uplinks, _Sending(level, mbaud, power_w))
+        needed_w = mbaud * _w_a_mbaud(side, uplinks, mbaud, power_w)
         afforded = np.divide(power_w, needed_w, out=np.zeros(len(level)), where=needed_w > 0)
         level = np.minimum(level, np.searchsorted(cost, afforded * (1 + 1e-9), "right") - 1)
-        for full in np.flatnonzero(_overflow_mbaud(problem, uplinks, mbaud)):
+        for full in np.flatnonzero(_overflow_mbaud(side, uplinks, mbaud)):
             level[np.flatnonzero((band == full) & (mbaud > 0))[-1]] = -1
         if not mbaud[level < 0].any():
             return _Sending(level, mbaud, power_w)
@@ -287,7 +286,7 @@ def _solve_step(problem: ReturnPowerProblem, step: int) -> _Sent:
     uplinks = uplinks_at(side, problem.bands, step)
     noise = noise_a_mbaud(side.system)
     planned = np.full(len(uplinks.listeners.terminal), noise)
-    room_mbaud = _band_mbaud(problem, uplinks) / _SINGLE
+    room_mbaud = _band_mbaud(side, uplinks) / _SINGLE
     for attempt in range(_MOST_ROUNDS):
         sending = _divided(problem, uplinks, planned, room_mbaud)
         met = noise + interference_a_mbaud(side, uplinks, sending.mbaud, sending.power_w)
@@ -295,7 +294,7 @@ def _solve_step(problem: ReturnPowerProblem, step: int) -> _Sent:
         if not short.any():
             break
         planned = np.where(short | (attempt < _FREE_ROUNDS), met * _CUSHION, planned)
-    level, mbaud, power_w = _closed(problem, uplinks, _mended(problem, uplinks, sending))
+    level, mbaud, power_w = _closed(side, uplinks, _mended(side, uplinks, sending))
     return _Sent(
         terminal=uplinks.listeners.terminal.astype(np.int32),
         waveform=np.where(level >= 0, side.system.modcods.modcod[level], -1).astype(np.int8),

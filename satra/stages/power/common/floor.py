@@ -19,7 +19,6 @@ from satra.physics.radio import slot_noise_w_per_km2
 from satra.physics.spectrum import carrier_ghz
 from satra.rules.coupling import Coupling
 from satra.rules.links import worse_fade_db
-from satra.stages.power.problem import PowerProblem
 
 _BISECTIONS = 12
 _LEAST_SHARE = 1e-4  # of the highest useful price: where the search for the price ends
@@ -28,16 +27,14 @@ _WITHOUT_HEADROOM = 10 ** (-HEADROOM_DB / 10)
 
 @inner
 def _least_slot_noise_w(system: System, beams: Beams, climate: Climate, bands: Coupling, carrier: int) -> float:
-    """For the worst terminal, or with adaptive coding the best, at whichever end of the band fades less."""
+    """The noise of the worst terminal, or with adaptive coding the best, at the end of the band that fades less."""
     on_air = bands.on_air
     paths = bands.paths
+    beam = on_air.beam[carrier]
     fade_db = bands.attenuation_db[carrier]
     for slot in (on_air.first_slot[carrier], on_air.first_slot[carrier] + on_air.slots[carrier] - 1):
         ghz = carrier_ghz(system.spectrum, slot, 1)
-        at_end_db = worse_fade_db(
-            system, beams, climate, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, ghz
-        )
-        fade_db = min(fade_db, at_end_db)
+        fade_db = min(fade_db, worse_fade_db(system, beams, climate, beam, on_air.satellite[carrier], on_air.step, ghz))
     worst_km2 = 0.0
     best_km2 = math.inf
     for loss_km2 in paths.path_loss_km2[paths.receiver_start[carrier] : paths.receiver_start[carrier + 1]]:
@@ -59,8 +56,8 @@ def _dual_mbps(rate_mbps: Floats, power_w: Floats, budget_w: float, price: float
             if net_mbps > best_mbps:
                 best_mbps = net_mbps
                 best_w = power_w[carrier, level]
-        total_mbps = total_mbps + best_mbps
-        asked_w = asked_w + best_w
+        total_mbps += best_mbps
+        asked_w += best_w
     return total_mbps, asked_w
 
 
@@ -80,7 +77,8 @@ def _least_dual_mbps(rate_mbps: Floats, power_w: Floats, budget_w: float) -> flo
 
 
 @kernel
-def _most_served_mbps(system: System, beams: Beams, climate: Climate, bands: Coupling) -> float:
+def most_served_mbps(system: System, beams: Beams, climate: Climate, bands: Coupling) -> float:
+    """The most that one step could serve, given the coupling of carriers that fill their bands."""
     on_air = bands.on_air
     modcods = system.modcods
     payload = system.payloads.strictest
@@ -102,8 +100,3 @@ def _most_served_mbps(system: System, beams: Beams, climate: Climate, bands: Cou
         end = on_air.satellite_start[satellite + 1]
         total_mbps += _least_dual_mbps(rate_mbps[first:end], power_w[first:end], system.power_w[on_air.step, satellite])
     return total_mbps
-
-
-def most_served_mbps(problem: PowerProblem, bands: Coupling) -> float:
-    """At one step, given the coupling of carriers that fill their bands."""
-    return _most_served_mbps(problem.system, problem.beams, problem.climate, bands)

@@ -1,13 +1,15 @@
-"""For methods that move the edges of one step's bands: how far each may go, and which bands may not meet."""
+"""How far the edges of one step's bands may move, and which bands are rivals, that may not meet."""
 
 import numpy as np
 
-from satra.arrays import Ints
+from satra.arrays import Ints, counted_ranges, grouped
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams
 from satra.model.system import System
+from satra.physics.spectrum import overlap
 from satra.rules.clash import too_close
 from satra.rules.coupling import OnAir, slots_in_common
+from satra.stages.power.problem import PowerProblem
 
 LOW = 0
 HIGH = 1
@@ -15,12 +17,10 @@ HIGH = 1
 
 @kernel
 def edge_limits(beams: Beams, on_air: OnAir) -> Ints:
-    """By carrier and edge: about its band's width away, within the slots that its beam may use."""
+    """Each edge of a carrier may move by about its band's width, within the slots that its beam may use."""
     limit = np.empty((len(on_air.beam), 2), np.int64)
-    for carrier in range(len(limit)):
-        allowed = beams.permits.slots_allowed[
-            beams.permits.slot_set[on_air.beam[carrier]], on_air.polarization[carrier]
-        ]
+    for carrier, beam in enumerate(on_air.beam):
+        allowed = beams.permits.slots_allowed[beams.permits.slot_set[beam], on_air.polarization[carrier]]
         low = on_air.first_slot[carrier]
         high = low + on_air.slots[carrier]
         reach = on_air.slots[carrier] + 2
@@ -35,17 +35,13 @@ def edge_limits(beams: Beams, on_air: OnAir) -> Ints:
     return limit
 
 
-@kernel
-def spread_reuses(on_air: OnAir, reuse: Ints, reuses: int) -> Ints:
+def spread_reuses(problem: PowerProblem, on_air: OnAir) -> Ints:
     """Where a satellite has a reuse for each band of a polarization, give each its own: then none blocks another."""
-    reuse = reuse.copy()
-    for satellite in range(len(on_air.satellite_start) - 1):
-        first = on_air.satellite_start[satellite]
-        end = on_air.satellite_start[satellite + 1]
-        for polarization in range(2):
-            alike = first + np.flatnonzero(on_air.polarization[first:end] == polarization)
-            for nth in range(len(alike) if len(alike) <= reuses else 0):
-                reuse[alike[nth]] = nth
+    reuse = problem.bands.reuse[on_air.beam, on_air.step].astype(np.int64)
+    start, alike = grouped(2 * on_air.satellite + on_air.polarization, 0)
+    counts = np.diff(start)
+    few = np.repeat(counts <= problem.system.payloads.strictest.reuses, counts)
+    reuse[alike[few]] = counted_ranges(0 * counts, counts)[few]
     return reuse
 
 
@@ -68,7 +64,7 @@ def find_rivals(system: System, beams: Beams, on_air: OnAir, reuse: Ints, limit:
         if filled + count > len(rival):
             rival = np.concatenate((rival, rival))
         for b in range(on_air.satellite_start[on_air.satellite[a]], on_air.satellite_start[on_air.satellite[a] + 1]):
-            may_meet = limit[a, LOW] < limit[b, HIGH] and limit[b, LOW] < limit[a, HIGH]
+            may_meet = overlap(limit[a, LOW], limit[a, HIGH], limit[b, LOW], limit[b, HIGH]) > 0
             if may_meet and _are_rivals(system, beams, on_air, reuse, a, b):
                 rival[filled] = b
                 filled += 1

@@ -10,7 +10,16 @@ from satra.model.beams import USER
 from satra.model.plan import Bands, Carriers, Prices, no_carriers
 from satra.model.search import Result, Search, index_chunks
 from satra.rules.adaptive import Adapted, adapt
-from satra.rules.coupling import Coupling, OnAir, carriers_at, closing_levels, couple, power_limits_w, whole_bands
+from satra.rules.coupling import (
+    Coupling,
+    OnAir,
+    carriers_at,
+    closing_levels,
+    couple,
+    power_limits_w,
+    retuned,
+    whole_bands,
+)
 from satra.stages.power.common.floor import most_served_mbps
 from satra.stages.power.problem import Allocation, PowerProblem
 
@@ -28,12 +37,19 @@ class Settled(NamedTuple):
     adapted: Adapted | None = None  # with adaptive coding
 
 
+SolveStep = Callable[[PowerProblem, Options, int], Settled]
+
+
 def coupled(problem: PowerProblem, on_air: OnAir) -> Coupling:
     return couple(problem.system, problem.beams, problem.climate, on_air)
 
 
+def recoupled(problem: PowerProblem, coupling: Coupling, first_slot: Ints, slots: Ints) -> Coupling:
+    return retuned(problem.system, problem.beams, problem.climate, coupling, first_slot, slots)
+
+
 def coupled_bands(problem: PowerProblem, step: int) -> Coupling:
-    """Of carriers that fill their bands."""
+    """The coupling of carriers that fill their bands."""
     return coupled(problem, whole_bands(problem.system, problem.schedule, problem.bands, step))
 
 
@@ -46,17 +62,16 @@ def settle(problem: PowerProblem, bands: Coupling, carriers: Coupling, power_w: 
     """One step's answer from the couplings of its whole bands and of its carriers."""
     adapted = adapt(problem.system, problem.beams, carriers, power_w) if problem.system.radio.adapts else None
     columns = adapted.carriers if adapted else carriers_at(problem.system, carriers, power_w, levels)
-    return Settled(carriers.on_air.beam, columns, most_served_mbps(problem, bands), adapted=adapted)
+    most_mbps = most_served_mbps(problem.system, problem.beams, problem.climate, bands)
+    return Settled(carriers.on_air.beam, columns, most_mbps, adapted=adapted)
 
 
 def settle_bands(problem: PowerProblem, bands: Coupling, power_w: Floats) -> Settled:
-    """For carriers that fill their bands."""
+    """One step's answer for carriers that fill their bands."""
     return settle(problem, bands, bands, power_w, closing_levels(problem.system.modcods, bands, power_w))
 
 
-def _solve_steps(
-    shared: tuple[Callable[[PowerProblem, Options, int], Settled], PowerProblem, Options], steps: Ints
-) -> list[Settled]:
+def _solve_steps(shared: tuple[SolveStep[Options], PowerProblem, Options], steps: Ints) -> list[Settled]:
     solve_step, problem, options = shared
     return [solve_step(problem, options, int(step)) for step in steps]
 
@@ -82,7 +97,7 @@ def _terminal_modcods(problem: PowerProblem, answers: list[Settled]) -> Ints | N
 
 
 def _figures(problem: PowerProblem, carriers: Carriers, answers: list[Settled]) -> dict[str, Any]:
-    """Means over the steps, for the user beams."""
+    """The figures are means over the steps, for the user beams."""
     users = problem.beams.kind == USER
     steps = len(answers)
     demand_mbps = problem.beams.wants.demand_mbps[users]
@@ -115,10 +130,7 @@ def gather(problem: PowerProblem, answers: list[Settled]) -> Result[Allocation]:
 
 
 def by_step(
-    solve_step: Callable[[PowerProblem, Options, int], Settled],
-    problem: PowerProblem,
-    options: Options,
-    search: Search[Allocation],
+    solve_step: SolveStep[Options], problem: PowerProblem, options: Options, search: Search[Allocation]
 ) -> Result[Allocation]:
     """Steps with nothing on the air are alike, so the first of them stands for the rest."""
     busy = ((problem.schedule.satellite >= 0) & (problem.bands.slots > 0)).any(axis=0)

@@ -51,7 +51,7 @@ class Fitness(Protocol):
         """Restore, in place, any rule beyond the genes' ranges and the satellites' watts."""
 
     def unmet_mbps(self, population: Floats) -> Floats:
-        """By individual and satellite."""
+        """The demand that each individual leaves unmet on each satellite."""
 
 
 class Evolved(NamedTuple):
@@ -86,8 +86,7 @@ def _mutate(genes: Genes, child: Floats, first: int, end: int, stream: Ints) -> 
     for beam in range(first, end):
         for trait in range(len(child) if uniform(stream) < _BEAM_MUTATION else 0):
             low = genes.low[trait, beam]
-            high = genes.high[trait, beam]
-            child[trait, beam] = low + (high - low) * uniform(stream)
+            child[trait, beam] = low + (genes.high[trait, beam] - low) * uniform(stream)
 
 
 @kernel
@@ -112,9 +111,7 @@ def repair_power(genes: Genes, population: Floats) -> None:
     for individual in range(len(population)):
         for satellite, budget_w in enumerate(genes.budget_w):
             power_w = population[individual, 0, genes.satellite_start[satellite] : genes.satellite_start[satellite + 1]]
-            factor = min(budget_w * (1 - 1e-12) / max(power_w.sum(), 1e-300), 1.0)
-            for beam in range(len(power_w)):
-                power_w[beam] *= factor
+            power_w *= min(budget_w * (1 - 1e-12) / max(power_w.sum(), 1e-300), 1.0)
 
 
 def _unmet_mbps(fitness: Fitness, population: Floats) -> Floats:
@@ -172,10 +169,8 @@ class _Generational(GeneticAlgorithm):
         self.best_mbps = np.full(problem.n_obj, np.inf)
 
     def _initialize_infill(self) -> Population:
-        genes = self.problem.genes
-        return self.problem.repaired(
-            self.random_state.uniform(genes.low, genes.high, (self.pop_size, *genes.low.shape))
-        )
+        low, high = self.problem.genes[:2]
+        return self.problem.repaired(self.random_state.uniform(low, high, (self.pop_size, *low.shape)))
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         self.pop = infills

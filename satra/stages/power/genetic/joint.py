@@ -1,6 +1,5 @@
 """The fitness and repair of the paper's joint strategy: a gene is a power and a width."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,8 @@ from satra.kernels.randomness import uniform
 from satra.model.plan import Bands
 from satra.physics.modcods import ModcodTable
 from satra.physics.spectrum import overlap
-from satra.rules.coupling import Coupling, closing_levels, power_limits_w, retuned
-from satra.stages.power.common.steps import Settled, coupled, equal_shares_w, settle, settle_bands
+from satra.rules.coupling import Coupling, closing_levels, power_limits_w
+from satra.stages.power.common.steps import Settled, coupled, equal_shares_w, recoupled, settle, settle_bands
 from satra.stages.power.genetic.evolution import Genes
 from satra.stages.power.genetic.links import Links, best_efficiency, closing_count, genes_within, loud_links
 from satra.stages.power.genetic.widths import Widths, first_slot, first_slots, lay_widths, moves_edges, room
@@ -20,7 +19,7 @@ from satra.stages.power.problem import PowerProblem
 
 
 class PerSlot(NamedTuple):
-    """By carrier."""
+    """What each carrier has in one slot."""
 
     mbaud: float
     noise_w: Floats
@@ -29,11 +28,10 @@ class PerSlot(NamedTuple):
 
 
 @kernel
-def _unmet_mbps(
-    modcods: ModcodTable, links: Links, widths: Widths, per_slot: PerSlot, satellite_start: Ints, population: Floats
-) -> Floats:
+def _unmet_mbps(fitness: "JointFitness", population: Floats) -> Floats:
+    genes, modcods, links, widths, per_slot = fitness
     count = len(links.mbaud)
-    unmet_mbps = np.zeros((len(population), len(satellite_start) - 1))
+    unmet_mbps = np.zeros((len(population), len(genes.budget_w)))
     closing = np.zeros(count, np.int64)
     first = np.empty(count, np.int64)
     slots = np.empty(count, np.int64)
@@ -52,7 +50,7 @@ def _unmet_mbps(
             shared = max(overlap(first[victim], first[victim] + slots[victim], first[source], end), 0)
             noise_interference_w[victim] += links.heard[pair] * slot_w[source] * shared
         for satellite in range(unmet_mbps.shape[1]):
-            for at in range(satellite_start[satellite], satellite_start[satellite + 1]):
+            for at in range(genes.satellite_start[satellite], genes.satellite_start[satellite + 1]):
                 closing[at] = closing_count(modcods, slot_w[at] * slots[at] / noise_interference_w[at], closing[at])
                 rate_mbps = slots[at] * per_slot.mbaud * best_efficiency(modcods, closing[at])
                 unmet_mbps[individual, satellite] += max(links.demand_mbps[at] - rate_mbps, 0.0)
@@ -61,15 +59,14 @@ def _unmet_mbps(
 
 @inner
 def _carried(modcods: ModcodTable, per_slot: PerSlot, carrier: int, power_w: float, slots: int) -> float:
-    """In units of one slot's symbol rate, if the others had equal powers."""
+    """The rate that a carrier would have if the others had equal powers, in units of one slot's symbol rate."""
     afforded = min(power_w / slots, per_slot.most_w[carrier]) / per_slot.noise_interference_w[carrier]
     return slots * best_efficiency(modcods, np.searchsorted(modcods.cost, afforded, side="right"))
 
 
 @kernel
-def _repair_widths(
-    modcods: ModcodTable, widths: Widths, per_slot: PerSlot, by_demand: Ints, population: Floats, stream: Ints
-) -> None:
+def _repair_widths(fitness: "JointFitness", by_demand: Ints, population: Floats, stream: Ints) -> None:
+    widths = fitness.widths
     count = len(by_demand)
     slots = np.empty(count, np.int64)
     for individual in range(len(population)):
@@ -83,14 +80,13 @@ def _repair_widths(
             if slots[carrier] < widths.widest[carrier]:
                 free = room(widths, slots, carrier)
                 power_w = population[individual, 0, carrier]
-                now = _carried(modcods, per_slot, carrier, power_w, slots[carrier])
-                if _carried(modcods, per_slot, carrier, power_w, free) >= now:
+                now = _carried(fitness.modcods, fitness.per_slot, carrier, power_w, slots[carrier])
+                if _carried(fitness.modcods, fitness.per_slot, carrier, power_w, free) >= now:
                     slots[carrier] = free
             population[individual, 1, carrier] = slots[carrier]
 
 
-@dataclass(frozen=True)
-class JointFitness:
+class JointFitness(NamedTuple):
     genes: Genes
     modcods: ModcodTable
     links: Links
@@ -102,11 +98,10 @@ class JointFitness:
 
         Unlike the paper, a carrier declines them if its watts would then carry less, as in a deep fade.
         """
-        by_demand = np.argsort(-self.links.demand_mbps, kind="stable")
-        _repair_widths(self.modcods, self.widths, self.per_slot, by_demand, population, stream)
+        _repair_widths(self, np.argsort(-self.links.demand_mbps, kind="stable"), population, stream)
 
     def unmet_mbps(self, population: Floats) -> Floats:
-        return _unmet_mbps(self.modcods, self.links, self.widths, self.per_slot, self.genes.satellite_start, population)
+        return _unmet_mbps(self, population)
 
     def settled(self, problem: PowerProblem, bands: Coupling, best: Floats) -> Settled:
         slots = best[1].astype(np.int64)
@@ -115,7 +110,7 @@ class JointFitness:
         if moves_edges(problem):
             moved = Bands(on_air.polarization, self.widths.reuse, on_air.first_slot, slots)
             return settle_bands(problem, coupled(problem, on_air), power_w)._replace(bands=moved)
-        carriers = retuned(problem.system, problem.beams, problem.climate, bands, on_air.first_slot, slots)
+        carriers = recoupled(problem, bands, on_air.first_slot, slots)
         return settle(problem, bands, carriers, power_w, closing_levels(self.modcods, carriers, power_w))
 
 
@@ -129,9 +124,7 @@ def joint_fitness(problem: PowerProblem, bands: Coupling, bandwidth_range: float
     )
     high_w = power_limits_w(system, problem.beams, widest)
     if moves_edges(problem):  # carriers that share no slot now may come to
-        reach = retuned(
-            system, problem.beams, problem.climate, coupled(problem, widest), on_air.first_slot, on_air.slots
-        )
+        reach = recoupled(problem, coupled(problem, widest), on_air.first_slot, on_air.slots)
         links = loud_links(problem, reach, high_w[reach.paths.source])
     else:
         links = loud_links(problem, bands, bands.share * high_w[bands.paths.source])

@@ -16,7 +16,7 @@ _FAINT = 1e-3  # of a beam's noise: sources that could never reach it are counte
 
 
 class Links(NamedTuple):
-    """Of carriers that fill their bands."""
+    """The links of carriers that fill their bands."""
 
     demand_mbps: Floats  # by carrier
     mbaud: Floats

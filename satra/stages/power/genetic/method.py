@@ -1,4 +1,8 @@
-"""The options, and the search from start to end."""
+"""Power by the genetic algorithm of Paris et al.; see `evolution.py`. It chooses powers alone, or widths too.
+
+Fitness is the unmet demand at each beam's worst terminal under equal powers; the final MODCODs come from
+every terminal.
+"""
 
 import numpy as np
 from pydantic import Field

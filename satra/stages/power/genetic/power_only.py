@@ -1,6 +1,6 @@
 """The fitness of the paper's first strategy: a gene is a power, and each carrier fills its band."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,7 @@ def _unmet_mbps(modcods: ModcodTable, links: Links, satellite_start: Ints, popul
     return unmet_mbps
 
 
-@dataclass(frozen=True)
-class PowerFitness:
+class PowerFitness(NamedTuple):
     genes: Genes
     modcods: ModcodTable
     links: Links

@@ -17,7 +17,7 @@ from satra.stages.power.problem import PowerProblem
 
 
 class Widths(NamedTuple):
-    """By carrier."""
+    """The widths that each carrier may have."""
 
     spectrum_slots: int
     came_at: Ints  # the first slot of its band as the frequency stage left it
@@ -77,12 +77,11 @@ def moves_edges(problem: PowerProblem) -> bool:
 def lay_widths(problem: PowerProblem, bands: OnAir, bandwidth_range: float) -> Widths:
     """Where bands may not move, a carrier stays inside its own and has no rivals."""
     spectrum = problem.system.spectrum
-    payload = problem.system.payloads.strictest
     reuse = problem.bands.reuse[bands.beam, bands.step].astype(np.int64)
     limit = np.stack([bands.first_slot, bands.first_slot + bands.slots], axis=1)
     rivals: tuple[Ints, Ints] = np.zeros(len(reuse) + 1, np.int64), np.zeros(0, np.int64)
     if moves_edges(problem):
-        reuse = spread_reuses(bands, reuse, payload.reuses)
+        reuse = spread_reuses(problem, bands)
         limit = edge_limits(problem.beams, bands)
         rivals = find_rivals(problem.system, problem.beams, bands, reuse, limit)
     change = np.rint(bandwidth_range * bands.slots).astype(np.int64)

@@ -1,7 +1,7 @@
-"""Moves the edges of one step's bands toward the beams that gain most from them, by annealing.
+"""The edges of one step's bands move toward the beams that gain most from them, by annealing.
 
-Each band is valued by its width at the market's prices. A move pushes one edge out, trims the rivals in its
-way, and lets those, and the bands that they no longer block, grow into any room. Every state is valid.
+Each band is valued by its width at the prices of power and interference. A move pushes one edge out, trims the
+rivals in its way, and lets those, and the bands that they no longer block, grow into any room. Every state is valid.
 """
 
 import math
@@ -23,7 +23,7 @@ _COOLING = 1e-3  # over the whole search
 
 
 class Edges(NamedTuple):
-    """By carrier. A band is the slots from its `edge[LOW]` up to its `edge[HIGH]`."""
+    """Each carrier's band is the slots from its `edge[LOW]` up to its `edge[HIGH]`."""
 
     edge: Ints
     limit: Ints  # the same shape: how far each edge may ever go
@@ -35,17 +35,14 @@ class Edges(NamedTuple):
 @kernel
 def _lay_edges(system: System, beams: Beams, on_air: OnAir, reuse: Ints, prices: PowerPrices) -> Edges:
     count = len(on_air.beam)
-    edge = np.empty((count, 2), np.int64)
-    edge[:, LOW] = on_air.first_slot
-    edge[:, HIGH] = on_air.first_slot + on_air.slots
+    edge = np.column_stack((on_air.first_slot, on_air.first_slot + on_air.slots))
     limit = edge_limits(beams, on_air)
     widest = (limit[:, HIGH] - limit[:, LOW]).max()
     worth_mbps = np.zeros((count, widest + 1))
     for carrier in range(count):
         for slots in range(1, limit[carrier, HIGH] - limit[carrier, LOW] + 1):
-            _, net_mbps = net_worth(
-                system, on_air, prices, carrier, want_of(system, beams, on_air, prices, carrier, slots), slots
-            )
+            want = want_of(system, beams, on_air, prices, carrier, slots)
+            _, net_mbps = net_worth(system, on_air, prices, carrier, want, slots)
             worth_mbps[carrier, slots] = max(net_mbps, worth_mbps[carrier, slots - 1])
     rival_start, rival = find_rivals(system, beams, on_air, reuse, limit)
     return Edges(edge, limit, worth_mbps, rival_start, rival)
@@ -58,7 +55,7 @@ def _worth_mbps(edges: Edges, carrier: int) -> float:
 
 @inner
 def _set_edge(edges: Edges, undo: Ints, carrier: int, side: int, slot: int) -> float:
-    """Return the gain. The first row of `undo` counts the rows after it, which each hold an old edge."""
+    """Move an edge and return the gain. The first row of `undo` counts the rows after it, which hold old edges."""
     undo[0, 0] += 1
     at = undo[0, 0]
     before_mbps = _worth_mbps(edges, carrier)
@@ -116,7 +113,7 @@ def _anneal(edges: Edges, moves: int, stream: Ints) -> None:
     for _ in range(moves):
         carrier = below(stream, count)
         undo[0, 0] = 0
-        heat_mbps = heat_mbps * cooling
+        heat_mbps *= cooling
         slots = 1 + int((edges.edge[carrier, HIGH] - edges.edge[carrier, LOW]) * uniform(stream) ** 3 / 2)
         if _push(edges, undo, carrier, below(stream, 2), as_index(slots)) <= heat_mbps * math.log(1 - uniform(stream)):
             for at in range(undo[0, 0], 0, -1):

@@ -1,4 +1,12 @@
-"""The options, and the search from start to end."""
+"""Power and bandwidth by prices: the default method.
+
+At each step, each satellite's price of power is the least at which its beams stay within its watts. Each beam takes
+the width and MODCOD that are best at that price, plus a price for the interference that it causes. The choices
+change the interference, so this is repeated. In the later rounds the noise and interference that a beam plans for may
+only rise, which makes them end with every link closed. Last, each beam drops to the watts that it needs.
+Under `retune: each_step` the bands' edges then move at those prices, and the step is solved again.
+With adaptive coding all that is done for a mean terminal, and the watts are then trimmed to the true ones.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +16,13 @@ from satra.arrays import Floats, Ints
 from satra.kernels import kernel
 from satra.kernels.randomness import new_stream
 from satra.model.plan import Bands
-from satra.model.search import MethodOptions, Result, Search
+from satra.model.search import OBLIGATIONS, MethodOptions, Result, Search
 from satra.physics.modcods import ModcodTable
 from satra.rules.adaptive import mean_paths
-from satra.rules.coupling import Coupling, OnAir, radiated_w, retuned, worst_heard, worst_links
+from satra.rules.coupling import Coupling, OnAir, radiated_w, worst_heard, worst_links
 from satra.rules.prices import LEAST_PRICE, offer_want
 from satra.stages.power.common.rivals import spread_reuses
-from satra.stages.power.common.steps import Settled, by_step, coupled, coupled_bands, settle
+from satra.stages.power.common.steps import Settled, by_step, coupled, coupled_bands, recoupled, settle
 from satra.stages.power.priced.edges import move_edges
 from satra.stages.power.priced.prices import (
     Choices,
@@ -28,6 +36,8 @@ from satra.stages.power.priced.prices import (
 )
 from satra.stages.power.priced.trimming import trim_to_terminals
 from satra.stages.power.problem import Allocation, PowerProblem
+
+HONOURS = OBLIGATIONS
 
 _FREE_ROUNDS = 5
 _DEAR_PRICE = 1e-3  # Mbps a watt
@@ -53,54 +63,38 @@ class _Outcome(NamedTuple):
     prices: PowerPrices
     levels: Ints
     power_w: Floats
-    worth_mbps: float  # less a trifle for each watt, which breaks ties
+    worth_mbps: float  # less the least price for each watt, which breaks ties
 
 
 def _buy(problem: PowerProblem, on_air: OnAir, prices: PowerPrices) -> tuple[Floats, Choices, Floats]:
-    """The offers, choices and watts of these carriers. The market gets the prices that clear it."""
+    """The offers, choices and watts of these carriers. The prices that clear them are written into `prices`."""
     offers = write_offers(problem.system, problem.beams, on_air, prices)
     chosen = clear(problem.system, on_air, offers, prices)
     return offers, chosen, np.where(chosen.level >= 0, chosen.cost * prices.slot_noise_interference_w * on_air.slots, 0)
 
 
-def _agree_on_prices(problem: PowerProblem, bands: Coupling, prices_interference: bool) -> tuple[Coupling, PowerPrices]:
+def _agree_on_prices(problem: PowerProblem, bands: Coupling) -> tuple[Coupling, PowerPrices]:
     """Carriers, noise and interference, interference prices and prices that nearly agree with each other."""
     modcods = problem.system.modcods
     count = len(bands.on_air.beam)
     carriers = bands
     slot_noise_w = worst_links(bands, np.zeros(count)).noise_interference_w / bands.on_air.slots
-    prices = PowerPrices(
-        slot_noise_w, slot_noise_w.copy(), np.zeros(count), np.zeros(len(bands.on_air.satellite_start) - 1)
-    )
+    prices = PowerPrices(slot_noise_w, slot_noise_w.copy(), np.zeros(count), np.zeros(problem.system.power_w.shape[1]))
     for attempt in range(_FREE_ROUNDS):
         offers, chosen, power_w = _buy(problem, carriers.on_air, prices)
         sources_w = radiated_w(modcods, power_w, chosen.level)
         worst = worst_links(carriers, sources_w)
         heard = worst_heard(carriers.paths, worst)
-        slot_noise_interference_w = worst.noise_interference_w / carriers.on_air.slots
-        interference_price = (
-            (prices.interference_price + interference_prices(modcods, carriers, heard, offers, prices, chosen))
-            / 2
-            * prices_interference
-        )
-        agreed = np.abs(slot_noise_interference_w / prices.slot_noise_interference_w - 1).sum() < _AGREED * count
-        prices = PowerPrices(
-            (worst.noise_interference_w - worst.interference_w) / carriers.on_air.slots,
-            np.sqrt(slot_noise_interference_w * prices.slot_noise_interference_w)
-            if attempt > 1
-            else slot_noise_interference_w,
-            interference_price,
-            prices.price,
+        met_w = worst.noise_interference_w / carriers.on_air.slots
+        caused = interference_prices(modcods, carriers, heard, offers, prices, chosen)
+        agreed = np.abs(met_w / prices.slot_noise_interference_w - 1).sum() < _AGREED * count
+        prices = prices._replace(
+            slot_noise_w=(worst.noise_interference_w - worst.interference_w) / carriers.on_air.slots,
+            slot_noise_interference_w=np.sqrt(met_w * prices.slot_noise_interference_w) if attempt > 1 else met_w,
+            interference_price=(prices.interference_price + caused) / 2,
         )
         slots = best_widths(problem.system, problem.beams, bands.on_air, prices, np.arange(count))
-        carriers = retuned(
-            problem.system,
-            problem.beams,
-            problem.climate,
-            carriers,
-            quieter_ends(bands.on_air, carriers, heard, sources_w, slots),
-            slots,
-        )
+        carriers = recoupled(problem, carriers, quieter_ends(bands.on_air, carriers, heard, sources_w, slots), slots)
         if agreed and attempt:
             break
     return _widened(problem, bands.on_air, carriers, prices), prices
@@ -126,32 +120,26 @@ def _widened(problem: PowerProblem, bands: OnAir, carriers: Coupling, prices: Po
         if (mbps := worth_mbps(wider)) > best_mbps:
             best = wider
             best_mbps = mbps
-    if best is now:
-        return carriers
-    return retuned(problem.system, problem.beams, problem.climate, carriers, best.first_slot, best.slots)
+    return carriers if best is now else recoupled(problem, carriers, best.first_slot, best.slots)
 
 
 def _close(
     problem: PowerProblem, bands: OnAir, carriers: Coupling, prices: PowerPrices
 ) -> tuple[Coupling, Choices, Floats]:
-    """Raise the planned noise and interference in the market until no carrier's true one is above them."""
+    """Raise the planned noise and interference in `prices` until no carrier's true one is above them."""
     for attempt in range(_CLOSING_ROUNDS + 1):
         on_air = carriers.on_air
-        _, chosen, power_w = _buy(problem, carriers.on_air, prices)
-        levels = chosen.level
-        slot_noise_interference_w = (
-            worst_links(carriers, radiated_w(problem.system.modcods, power_w, levels)).noise_interference_w
-            / on_air.slots
-        )
-        short = np.flatnonzero(slot_noise_interference_w > prices.slot_noise_interference_w)
-        if attempt == _CLOSING_ROUNDS or (levels[short] < 0).all():
+        _, chosen, power_w = _buy(problem, on_air, prices)
+        worst = worst_links(carriers, radiated_w(problem.system.modcods, power_w, chosen.level))
+        met_w = worst.noise_interference_w / on_air.slots
+        short = np.flatnonzero(met_w > prices.slot_noise_interference_w)
+        if attempt == _CLOSING_ROUNDS or (chosen.level[short] < 0).all():
             break
-        prices.slot_noise_interference_w[short] = slot_noise_interference_w[short] * _CUSHION
+        prices.slot_noise_interference_w[short] = met_w[short] * _CUSHION
         slots = on_air.slots.copy()
         slots[short] = best_widths(problem.system, problem.beams, bands, prices, short)
         first_slot = np.minimum(on_air.first_slot, bands.first_slot + bands.slots - slots)
-        carriers = retuned(problem.system, problem.beams, problem.climate, carriers, first_slot, slots)
-        carriers = _widened(problem, bands, carriers, prices)
+        carriers = _widened(problem, bands, recoupled(problem, carriers, first_slot, slots), prices)
     return carriers, chosen, power_w
 
 
@@ -175,35 +163,29 @@ def _lower(modcods: ModcodTable, offers: Floats, chosen: Choices, power_w: Float
             power_w[carrier] = min(power_w[carrier], modcods.cost[level] * links_w[carrier])
 
 
-def _allocate(problem: PowerProblem, bands: Coupling, prices_interference: bool = True) -> _Outcome:
+def _allocate(problem: PowerProblem, bands: Coupling) -> _Outcome:
     modcods = problem.system.modcods
     adapts = problem.system.radio.adapts
     planned = bands._replace(paths=mean_paths(bands.paths, problem.beams, bands.on_air.beam)) if adapts else bands
-    carriers, prices = _agree_on_prices(problem, planned, prices_interference)
+    carriers, prices = _agree_on_prices(problem, planned)
     carriers, chosen, power_w = _close(problem, bands.on_air, carriers, prices)
     offers = write_offers(problem.system, problem.beams, carriers.on_air, prices)
-    levels = chosen.level
     for _ in range(_MOST_LOWERINGS):
         before_w = power_w.sum()
-        worst = worst_links(carriers, radiated_w(modcods, power_w, levels))
+        worst = worst_links(carriers, radiated_w(modcods, power_w, chosen.level))
         _lower(modcods, offers, chosen, power_w, worst.noise_interference_w)
         if power_w.sum() >= before_w * (1 - _LOW_ENOUGH):
             break
-    worth_mbps = total_worth_mbps(modcods, offers, chosen)
-    return _Outcome(
-        bands, carriers._replace(paths=bands.paths), prices, levels, power_w, worth_mbps - LEAST_PRICE * power_w.sum()
-    )
+    worth_mbps = total_worth_mbps(modcods, offers, chosen) - LEAST_PRICE * power_w.sum()
+    return _Outcome(bands, carriers._replace(paths=bands.paths), prices, chosen.level, power_w, worth_mbps)
 
 
 def _with_moved_edges(
     problem: PowerProblem, start: _Outcome, seed: int, effort: float
 ) -> tuple[_Outcome, Bands | None]:
     on_air = start.bands.on_air
-    best = start
-    latest = start
-    reuse = spread_reuses(
-        on_air, problem.bands.reuse[on_air.beam, on_air.step].astype(np.int64), problem.system.payloads.strictest.reuses
-    )
+    best = latest = start
+    reuse = spread_reuses(problem, on_air)
     moves = 1 + int(effort * max(_EDGE_MOVES_A_BEAM * len(on_air.beam), _LEAST_EDGE_MOVES))
     stream = new_stream(seed, on_air.step)
     for _ in range(_EDGE_PASSES):

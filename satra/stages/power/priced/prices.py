@@ -51,7 +51,7 @@ class PowerPrices(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """By carrier. A promise may hold more watts than its level needs."""
+    """What each carrier takes. A promise may hold more watts than its level needs."""
 
     level: Ints  # -1 for dark
     cost: Floats  # its watts, over its noise and interference
@@ -59,9 +59,8 @@ class Choices(NamedTuple):
 
 @inner
 def want_of(system: System, beams: Beams, on_air: OnAir, prices: PowerPrices, carrier: int, slots: int) -> Want:
-    want = carrier_want(
-        system, beams, on_air.beam[carrier], on_air.satellite[carrier], on_air.step, on_air.first_slot[carrier], slots
-    )
+    beam = on_air.beam[carrier]
+    want = carrier_want(system, beams, beam, on_air.satellite[carrier], on_air.step, on_air.first_slot[carrier], slots)
     return with_noise_share(want, prices.slot_noise_w[carrier] / prices.slot_noise_interference_w[carrier])
 
 
@@ -70,9 +69,8 @@ def write_offers(system: System, beams: Beams, on_air: OnAir, prices: PowerPrice
     offers = np.empty((len(on_air.beam), OFFER_COLUMNS))
     for carrier, slots in enumerate(on_air.slots):
         want = want_of(system, beams, on_air, prices, carrier, slots)
-        write_offer(
-            offers, carrier, want, slots * system.spectrum.slot_mbaud, slots * prices.slot_noise_interference_w[carrier]
-        )
+        noise_interference_w = slots * prices.slot_noise_interference_w[carrier]
+        write_offer(offers, carrier, want, slots * system.spectrum.slot_mbaud, noise_interference_w)
     return offers
 
 
@@ -123,7 +121,7 @@ def _spend_leftover(
 
 @kernel
 def clear(system: System, on_air: OnAir, offers: Floats, prices: PowerPrices) -> Choices:
-    """Set each satellite's price in the market, and return what each carrier buys."""
+    """Write each satellite's price into `prices`, and return what each carrier takes at it."""
     modcods = system.modcods
     choices = Choices(np.full(len(on_air.beam), -1), np.zeros(len(on_air.beam)))
     yields = np.empty(len(on_air.beam))
@@ -155,9 +153,8 @@ def net_worth(
     """A carrier's best level at this width, and its worth less what it pays."""
     price = prices.price[on_air.satellite[carrier]] + prices.interference_price[carrier]
     noise_interference_w = slots * prices.slot_noise_interference_w[carrier]
-    level, _, net_mbps = best_carrier(
-        system.modcods, want, slots * system.spectrum.slot_mbaud, noise_interference_w, price
-    )
+    mbaud = slots * system.spectrum.slot_mbaud
+    level, _, net_mbps = best_carrier(system.modcods, want, mbaud, noise_interference_w, price)
     return level, net_mbps
 
 
@@ -192,11 +189,7 @@ def best_widths(system: System, beams: Beams, bands: OnAir, prices: PowerPrices,
 def quieter_ends(bands: OnAir, coupling: Coupling, heard: Floats, sources_w: Floats, slots: Ints) -> Ints:
     """The first slots that put each narrow carrier, in turn, at the end of its band where it hears less."""
     paths = coupling.paths
-    first_slot = coupling.on_air.first_slot.copy()
-    for carrier in range(len(slots)):
-        first_slot[carrier] = min(
-            first_slot[carrier], bands.first_slot[carrier] + bands.slots[carrier] - slots[carrier]
-        )
+    first_slot = np.minimum(coupling.on_air.first_slot, bands.first_slot + bands.slots - slots)
     for carrier in range(len(slots)):
         low = bands.first_slot[carrier]
         width = slots[carrier]

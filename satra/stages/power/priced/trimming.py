@@ -1,4 +1,4 @@
-"""With adaptive coding: each carrier's watts, chosen again from what its terminals would truly get.
+"""With adaptive coding, each carrier's watts are chosen again from what its terminals would truly get.
 
 A carrier's worth is a staircase with a step for each terminal and MODCOD. It is read at some powers round the one that
 the mean terminal asked for, each lowered to its step's edge, and each satellite's price picks among them. A carrier
@@ -32,7 +32,7 @@ _RESERVE_BISECTIONS = 16
 
 
 class _Asks(NamedTuple):
-    """By listener."""
+    """What each listener asks for, and the noise that it meets."""
 
     demand_mbps: Floats
     committed_mbps: Floats
@@ -42,7 +42,7 @@ class _Asks(NamedTuple):
 
 
 class _Stairs(NamedTuple):
-    """By carrier and power tried; the first is none."""
+    """The steps of each carrier's worth, by carrier and power tried. The first power is none."""
 
     power_w: Floats
     net_mbps: Floats  # worth, less the price of the interference
@@ -179,17 +179,16 @@ def _parts_mbps(listeners: Listeners, by_terminal: Floats, by_carrier: Floats) -
 def trim_to_terminals(problem: PowerProblem, carriers: Coupling, prices: PowerPrices, around_w: Floats) -> Floats:
     """The carriers' watts. In the later rounds the interference that a terminal plans for may only rise."""
     system = problem.system
+    wants = problem.beams.wants
+    demand = problem.terminals.demand
     on_air = carriers.on_air
     at = on_air.beam, on_air.step
     listeners = listeners_of(problem.beams, carriers)
-    demand_mbps = _parts_mbps(
-        listeners, problem.terminals.demand.at_mbps(on_air.step), problem.beams.wants.demand_mbps[at]
-    )
-    committed_mbps = problem.terminals.demand.committed_at_mbps(on_air.step)
-    committed_mbps = _parts_mbps(listeners, committed_mbps, problem.beams.wants.committed_mbps[at])
+    demand_mbps = _parts_mbps(listeners, demand.at_mbps(on_air.step), wants.demand_mbps[at])
+    committed_mbps = _parts_mbps(listeners, demand.committed_at_mbps(on_air.step), wants.committed_mbps[at])
     offers = write_offers(system, problem.beams, on_air, prices)
     noise_w = listener_links_w(carriers, listeners, np.zeros(len(around_w)))
-    rain_ratio = problem.beams.wants.rain_ratio[at] if problem.beams.wants.rain_ratio.size else np.ones(len(around_w))
+    rain_ratio = wants.rain_ratio[at] if wants.rain_ratio.size else np.ones(len(around_w))
     planned_w = np.zeros(len(demand_mbps))
     power_w = around_w
     for attempt in range(_MOST_ROUNDS):
