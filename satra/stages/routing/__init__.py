@@ -2,7 +2,7 @@
 
 DEFAULT = "flow"
 METHODS = {
-    "flow": "satra.stages.routing.flow",
+    "flow": "satra.stages.routing.flow.method",
     "nearest": "satra.stages.routing.nearest",
     "exact": "satra.stages.routing.exact",
 }

@@ -38,7 +38,7 @@ class Clusters:
 
     @cached_property
     def _kinds(self) -> Ints:
-        """By terminal. Those of one kind allow the same gateways, and each mover is alone."""
+        """Terminals of one kind allow the same gateways, and each mover is alone."""
         terminals = self.instance.terminals
         kind = np.unique(terminals.gateways, axis=0, return_inverse=True)[1].ravel()
         return np.where(terminals.tracks.row >= 0, kind.max() + 1 + terminals.tracks.row, kind)
@@ -58,7 +58,7 @@ class Clusters:
 
     @cached_property
     def _likely_beam(self) -> Ints:
-        """By cluster: those in one cube, as wide as a beam of the lowest satellites, will tend to share a beam."""
+        """Clusters in one cube, as wide as a beam of the lowest satellites, will tend to share a beam."""
         system = self.instance.system()
         height_km = np.linalg.norm(system.sky.knots_km[0], axis=-1) - MEAN_RADIUS_KM
         side_km = 2 * system.payloads.strictest.half_cone_rad * height_km[height_km > 0].min(initial=1e5)
@@ -82,15 +82,13 @@ class Clusters:
         return radios
 
     def _asked(self, step: int) -> tuple[Floats, dict[str, Floats], Floats]:
-        """By cluster: the Mbps of its busier direction, the worth of each direction, and that of being on the air."""
+        """Each cluster's Mbps in its busier direction, the worth of each direction, and that of being on the air."""
         priority = self.instance.terminals.priority
-        directions = self._directions.items()
-        busier_mbps = np.max([self._totals(one.demand.at_mbps(step)) for _, one in directions], axis=0)
+        demands = {name: one.demand for name, one in self._directions.items()}
+        busier_mbps = np.max([self._totals(demand.at_mbps(step)) for demand in demands.values()], axis=0)
         worth_mbps = {
-            direction: self._totals(
-                priority * (one.demand.at_mbps(step) + COMMITTED_WORTH * one.demand.committed_at_mbps(step))
-            )
-            for direction, one in directions
+            name: self._totals(priority * (demand.at_mbps(step) + COMMITTED_WORTH * demand.committed_at_mbps(step)))
+            for name, demand in demands.items()
         }
         on_air_mbps = self._totals(priority) * on_air_worth_mbps(self.instance.terminals)
         return np.maximum(busier_mbps, TOKEN_MBPS), worth_mbps, on_air_mbps
@@ -101,24 +99,23 @@ class Clusters:
         mbps, worth_mbps, on_air_mbps = self._asked(step)
         fed = self.instance.feeder.in_sight[step].any(axis=-1)
         gather = traffic_apart if apart else traffic_in_sight
-        return gather(
-            self.instance.sky, fed, self._origins, step, mbps, (sum(worth_mbps.values()) + on_air_mbps) / mbps
-        )
+        worth = (sum(worth_mbps.values()) + on_air_mbps) / mbps
+        return gather(self.instance.sky, fed, self._origins, step, mbps, worth)
 
     def reach(self, traffic: Traffic, step: int) -> Reach:
-        """Of traffic that is kept apart. Each direction counts by its worth."""
+        """The reach of traffic that is kept apart, in which each direction counts by its worth."""
         _, worth_mbps, on_air_mbps = self._asked(step)
         cluster = np.repeat(np.arange(len(traffic.mbps)), np.diff(traffic.start))
         reached_mbps, taken = np.zeros((2, len(cluster)))
         for direction, terminals in self._directions.items():
             mbps = np.maximum(self._totals(terminals.demand.at_mbps(step)), TOKEN_MBPS * (direction == FORWARD))
             beam_mbps = np.bincount(self._likely_beam, mbps).astype(float)[self._likely_beam]
-            share, burden = find_reach(self._radios[direction], self._origins, traffic, mbps, beam_mbps, step)
+            share, usage = find_reach(self._radios[direction], self._origins, traffic, mbps, beam_mbps, step)
             own_mbps = share * worth_mbps[direction][cluster]
             if direction == FORWARD:
                 own_mbps += (share > 0) * on_air_mbps[cluster]
             reached_mbps += own_mbps
-            taken += own_mbps * burden * share * mbps[cluster]
+            taken += own_mbps * usage * share * mbps[cluster]
         carried_mbps = np.maximum(reached_mbps / traffic.worth[cluster], 1e-30)
         share = reached_mbps / (traffic.worth * traffic.mbps)[cluster]
         return Reach(share, taken / np.maximum(reached_mbps, 1e-30) / carried_mbps)

@@ -36,14 +36,8 @@ class Options(MethodOptions):
 def _each_beam(problem: RoutingProblem, offered: Offered, step: int) -> tuple[Ints, Traffic]:
     beam = np.flatnonzero(offered.mbps[:, step] > 0)
     serving = offered.serving[beam, step].astype(np.int64)
-    traffic = Traffic(
-        np.arange(len(beam) + 1),
-        serving,
-        problem.beams.permits.gateways[beam],
-        offered.mbps[beam, step],
-        np.ones(len(beam)),
-    )
-    return beam, traffic
+    allowed = problem.beams.permits.gateways[beam]
+    return beam, Traffic(np.arange(len(beam) + 1), serving, allowed, offered.mbps[beam, step], np.ones(len(beam)))
 
 
 class _Program:

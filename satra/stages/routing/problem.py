@@ -71,12 +71,11 @@ class RoutingProblem:
     def traffic(self, step: int) -> Traffic:
         """Being on the air and commitments count toward the worth of a group's Mbps."""
         if self.offered:
+            wants = self.beams.wants
             serving = self.offered.serving[:, step]
             mbps = self.offered.mbps[:, step]
             committed_mbps = self.offered.committed_mbps[:, step]
-            worth_mbps = (
-                self.beams.wants.weight * (mbps + COMMITTED_WORTH * committed_mbps) + self.beams.wants.on_air_mbps
-            )
+            worth_mbps = wants.weight * (mbps + COMMITTED_WORTH * committed_mbps) + wants.on_air_mbps
             return traffic_aboard(serving, self.beams.permits.gateways, mbps, worth_mbps / np.maximum(mbps, TOKEN_MBPS))
         return self.clusters.traffic(step)
 
@@ -107,9 +106,8 @@ def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
         raise InputError("routing: there is nothing to route without the key feeder")
     due = pass_due(plan)
     offered = None if due is Pass.LINKS else offered_by(plan, plan.beams.wants, due)
-    return RoutingProblem(
-        instance.system(), instance.feeder, Clusters(instance), plan.beams, offered, plan.feeder_links
-    )
+    clusters = Clusters(instance)
+    return RoutingProblem(instance.system(), instance.feeder, clusters, plan.beams, offered, plan.feeder_links)
 
 
 def resume_routing(problem: RoutingProblem, boundary: Boundary) -> tuple[RoutingProblem, Routing | None]:

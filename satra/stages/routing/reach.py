@@ -1,4 +1,4 @@
-"""Roughly what each satellite's radio could do for some traffic, so that antennas go to satellites that can use them.
+"""An estimate of what each satellite's radio could carry, so that antennas go to satellites that can use them.
 
 A satellite that is far, low in the rain, near the geostationary arc or out of watts lands little, whatever it sees.
 """
@@ -28,10 +28,10 @@ _LOW_SINE = 0.2
 
 
 class Reach(NamedTuple):
-    """By entry of `Traffic.satellite`."""
+    """What a satellite's radio could do for a group, by entry of `Traffic.satellite`."""
 
     share: Floats  # of the group's traffic that the link can carry
-    burden: Floats  # the share of the satellite's watts, slots or beams that each Mbps carried takes
+    usage: Floats  # the share of the satellite's watts, slots or beams that each Mbps carried takes
 
 
 def full_reach(traffic: Traffic) -> Reach:
@@ -59,7 +59,7 @@ def fades_db(system: System, climate: Climate, sites: int) -> Floats:
 
 @inner
 def _slot_noise_w(radios: Radios, origins: Origins, origin: int, satellite: int, step: int) -> tuple[float, float]:
-    """At the worse end of the step; and the sine of the elevation there."""
+    """The noise in one slot at the worse end of the step, and the sine of the elevation there."""
     radio = radios.system.radio
     course = course_of(origins.site_km, origins.tracks, origin, step)
     site = course[0]
@@ -71,11 +71,8 @@ def _slot_noise_w(radios: Radios, origins: Origins, origin: int, satellite: int,
     sine = max(sin_elevation(site, zenith(site), position), 0.05)
     high_db = radios.fades_db[origin, 0]
     attenuation_db = high_db + (radios.fades_db[origin, 1] - high_db) * (1 / sine - 1) / (1 / _LOW_SINE - 1)
-    gain = (
-        radios.gain[origin]
-        * terminal_scan_gain(radio, position, site)
-        * spread_per_km2(radios.system.payloads, satellite, position, site, site)
-    )
+    gain = radios.gain[origin] * terminal_scan_gain(radio, position, site)
+    gain *= spread_per_km2(radios.system.payloads, satellite, position, site, site)
     return INTERFERENCE_ALLOWANCE * slot_noise_w_per_km2(radio, min(attenuation_db, 150.0)) / gain, sine
 
 
@@ -83,12 +80,12 @@ def _slot_noise_w(radios: Radios, origins: Origins, origin: int, satellite: int,
 def _link_reach(
     system: System, mbps: float, beam_mbps: float, noise_w: float, limit_w: float, most_w: float, satellite_w: float
 ) -> tuple[float, float]:
-    """The share and the burden, each at the MODCOD that is best for it. `limit_w` is for one slot."""
+    """The share and the usage, each at the MODCOD that is best for it. `limit_w` is for one slot."""
     spectrum = system.spectrum
     payload = system.payloads.strictest
     satellite_slots = USABLE_SLOTS * spectrum.slots * spectrum.polarizations * payload.reuses
     share = 0.0
-    burden = math.inf
+    usage = math.inf
     for level in system.modcods.hull:
         slot_w = noise_w * system.modcods.cost[level]
         if slot_w > limit_w:
@@ -98,18 +95,16 @@ def _link_reach(
         slots = max(carried * beam_mbps / slot_mbps, 1.0)
         taken = max(slots / satellite_slots, slots * slot_w / satellite_w, 1 / payload.max_beams)
         share = max(share, carried)
-        burden = min(burden, taken / (carried * beam_mbps))
-    return (share, burden) if share > 0 else (0.0, 0.0)
+        usage = min(usage, taken / (carried * beam_mbps))
+    return (share, usage) if share > 0 else (0.0, 0.0)
 
 
 @kernel
 def find_reach(radios: Radios, origins: Origins, traffic: Traffic, mbps: Floats, beam_mbps: Floats, step: int) -> Reach:
     """Each origin is a group of the traffic. It asks `mbps` in this direction, in a beam that asks `beam_mbps`."""
     system = radios.system
-    radio = system.radio
-    spectrum = system.spectrum
-    rules = system.regulation
-    arc_rad = rules.arc_rad * rules.arc_slots.all()
+    middle_slot = system.spectrum.slots // 2
+    arc_rad = system.regulation.arc_rad * system.regulation.arc_slots.all()
     memo = new_flux_memo()
     reach = Reach(np.zeros(len(traffic.satellite)), np.zeros(len(traffic.satellite)))
     for origin in range(len(mbps)):
@@ -120,12 +115,10 @@ def find_reach(radios: Radios, origins: Origins, traffic: Traffic, mbps: Floats,
                 continue
             noise_w, sine = _slot_noise_w(radios, origins, origin, satellite, step)
             limit_w = satellite_w = math.inf
-            if radio.hears_sky:  # the satellite sends, and a carrier fills at least one slot
+            if system.radio.hears_sky:  # the satellite sends, and a carrier fills at least one slot
                 satellite_w = system.power_w[step, satellite]
-                limit_w = min(
-                    slot_limit_w(system, memo, spectrum.slots // 2, course, satellite, step, sine), satellite_w
-                )
-            reach.share[entry], reach.burden[entry] = _link_reach(
+                limit_w = min(slot_limit_w(system, memo, middle_slot, course, satellite, step, sine), satellite_w)
+            reach.share[entry], reach.usage[entry] = _link_reach(
                 system, mbps[origin], beam_mbps[origin], noise_w, limit_w, radios.most_w[origin], satellite_w
             )
     return reach

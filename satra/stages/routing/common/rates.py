@@ -1,4 +1,4 @@
-"""From each beam's gateway to its rate: a link that is asked for too much is shared as a beam is."""
+"""A beam's rate follows from its gateway. A link that is asked for too much is shared as a beam is."""
 
 from typing import Any
 

@@ -9,7 +9,7 @@ from satra.model.link_choices import LinkChoices
 
 
 def best_links(choices: LinkChoices, by_antenna_mbps: Floats, by_line_mbps: Floats, gateway_antennas: Ints) -> Bools:
-    """By sightline. A satellite gains `by_antenna_mbps` for its first link, its second and so on, and less for each.
+    """Choose the sightlines. A satellite gains `by_antenna_mbps` for its first link, its second and so on, ever less.
 
     The program is a network's, so its corners are whole.
     """

@@ -1,7 +1,12 @@
-"""The options, and the search from start to end."""
+"""Routing by flows and their prices: the default method.
+
+At each step, traffic spreads over the links, and a link's price rises until it carries no more than it can. At those
+prices each antenna of a satellite is worth the traffic that has no cheaper way, and a matching gives the gateways'
+antennas to the most worthwhile. This is repeated a few times, and the links that land most are kept; one that is
+already up counts for a little more. Then the beams of each satellite are dealt out evenly over its links.
+"""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
@@ -9,16 +14,17 @@ from pydantic import Field
 from satra.arrays import Bools, Floats, Ints
 from satra.model.feeder import Feeder, FeederLinks, no_links, set_links
 from satra.model.link_choices import LinkChoices, among, find_choices
-from satra.model.search import MethodOptions, Result, Search
-from satra.model.traffic import Traffic
+from satra.model.search import OBLIGATIONS, MethodOptions, Result, Search
 from satra.stages.routing.common.rates import routing_from
 from satra.stages.routing.flow.dealing import deal
 from satra.stages.routing.flow.matching import best_links
 from satra.stages.routing.flow.spreading import Flow, Ways, find_ways, gains_mbps, prices_of, spread
 from satra.stages.routing.problem import Offered, Routing, RoutingProblem
 
+HONOURS = OBLIGATIONS
+
 _ROUNDS = 4
-_TRIFLE = 1e-6  # of the greatest gain: an idle antenna takes a link too, for traffic that a later stage may bring
+_TIE = 1e-6  # of the greatest gain: an idle antenna takes a link too, for traffic that a later stage may bring
 _FORESEEN_STEPS = 30
 
 
@@ -29,57 +35,44 @@ class Options(MethodOptions):
 
 
 def _steps_left(feeder: Feeder, choices: LinkChoices, step: int) -> Floats:
-    """By sightline, from 0 to 1: how long it will last."""
+    """How long each sightline will last, from 0 to 1."""
     word, bit = np.divmod(choices.gateway, 64)
-    seen = feeder.in_sight[step : step + _FORESEEN_STEPS, choices.satellite, word] >> bit.astype(np.uint64) & np.uint64(
-        1
-    )
+    words = feeder.in_sight[step : step + _FORESEEN_STEPS, choices.satellite, word]
+    seen = words >> bit.astype(np.uint64) & np.uint64(1)
     return np.asarray(np.cumprod(seen, axis=0).sum(axis=0) / _FORESEEN_STEPS)
 
 
 def _parts_up(feeder: Feeder, choices: LinkChoices, step: int) -> Floats:
-    """By sightline: its even part of the antennas at the scarcer end."""
+    """Each sightline's even part of the antennas at the scarcer end."""
     aloft = feeder.satellite_antennas / np.diff(choices.satellite_start)[choices.satellite]
     below = feeder.antennas[step, choices.gateway] / np.bincount(choices.gateway)[choices.gateway]
     return np.asarray(np.minimum(np.minimum(aloft, below), 1.0))
 
 
-@dataclass(frozen=True, eq=False)
-class _Step:
-    feeder: Feeder
-    step: int
-    traffic: Traffic
-    choices: LinkChoices
-    ways: Ways
-    antennas: int  # of a satellite
-
-    def flow(self, up: Floats | Bools) -> Flow:
-        return spread(self.traffic, self.choices, self.ways, up.astype(float), self.feeder.link_mbps)
-
-    def gains_mbps(self, flow: Flow) -> tuple[Floats, Floats]:
-        return gains_mbps(self.traffic, self.choices, self.ways, flow, self.antennas, self.feeder.link_mbps)
-
-    def choose(self, wanted: Floats, planned: Bools, handover_cost: float, rounds: int) -> tuple[Bools, Flow]:
-        """The links, and the flow over them. `wanted` is by sightline, from 0 to 1: the reasons to keep it."""
-        up = _parts_up(self.feeder, self.choices, self.step)
-        if (up == 1).all():
-            return up > 0, self.flow(up)
-        by_antenna, by_line = self.gains_mbps(self.flow(up))
-        link_worth_mbps = by_antenna.mean(axis=1)[self.choices.satellite] + by_line
-        trifle_mbps = _TRIFLE * max(link_worth_mbps.max(), 1e-9)
-        liking = wanted + 0.3 * _steps_left(self.feeder, self.choices, self.step)
-        bonus_mbps = (handover_cost * link_worth_mbps + trifle_mbps) * liking + trifle_mbps
-        tried = [(planned, self.flow(planned))] if planned.any() else []
-        for done in range(1, rounds + 1):
-            links = best_links(self.choices, by_antenna, by_line + bonus_mbps, self.feeder.antennas[self.step])
-            if done > 1 and np.array_equal(links, tried[-1][0]):
-                break
-            tried.append((links, self.flow(links)))
-            # The mean over the rounds, or two satellites that can stand in for each other would both be dropped.
-            new_by_antenna, new_by_line = self.gains_mbps(tried[-1][1])
-            by_antenna += (new_by_antenna - by_antenna) / (done + 1)
-            by_line += (new_by_line - by_line) / (done + 1)
-        return max(tried, key=lambda one: one[1].worth_mbps + bonus_mbps[one[0]].sum())
+def _choose(
+    feeder: Feeder, step: int, ways: Ways, wanted: Floats, planned: Bools, handover_cost: float, rounds: int
+) -> tuple[Bools, Flow]:
+    """One step's links, and the flow over them. `wanted` counts the reasons to keep each sightline."""
+    choices = ways.choices
+    up = _parts_up(feeder, choices, step)
+    if (up == 1).all():
+        return up > 0, spread(ways, up)
+    by_antenna, by_line = gains_mbps(ways, spread(ways, up))
+    link_worth_mbps = by_antenna.mean(axis=1)[choices.satellite] + by_line
+    tie_mbps = _TIE * max(link_worth_mbps.max(), 1e-9)
+    preference = wanted + 0.3 * _steps_left(feeder, choices, step)
+    bonus_mbps = (handover_cost * link_worth_mbps + tie_mbps) * preference + tie_mbps
+    tried = [(planned, spread(ways, 1.0 * planned))] if planned.any() else []
+    for done in range(1, rounds + 1):
+        links = best_links(choices, by_antenna, by_line + bonus_mbps, feeder.antennas[step])
+        if done > 1 and np.array_equal(links, tried[-1][0]):
+            break
+        tried.append((links, spread(ways, 1.0 * links)))
+        # The mean over the rounds, or two satellites that can stand in for each other would both be dropped.
+        new_by_antenna, new_by_line = gains_mbps(ways, tried[-1][1])
+        by_antenna += (new_by_antenna - by_antenna) / (done + 1)
+        by_line += (new_by_line - by_line) / (done + 1)
+    return max(tried, key=lambda one: one[1].worth_mbps + bonus_mbps[one[0]].sum())
 
 
 def _find_links(problem: RoutingProblem, options: Options, search: Search[Routing]) -> FeederLinks:
@@ -93,8 +86,8 @@ def _find_links(problem: RoutingProblem, options: Options, search: Search[Routin
         wanted = 1.0 * among(choices, links.gateway[step - 1] if step else problem.held)
         wanted += among(choices, earlier.gateway[step] if earlier else None)
         planned = among(choices, problem.planned.gateway[step] if problem.planned else None)
-        state = _Step(problem.feeder, step, traffic, choices, find_ways(choices, reach), antennas)
-        up, flow = state.choose(wanted, planned, options.handover_cost, rounds)
+        ways = find_ways(traffic, choices, reach, problem.feeder.link_mbps, antennas)
+        up, flow = _choose(problem.feeder, step, ways, wanted, planned, options.handover_cost, rounds)
         set_links(links, step, choices.satellite[up], choices.gateway[up], prices_of(flow.pull[up]))
         search.progress((step + 1) / steps)
     return links
@@ -102,11 +95,9 @@ def _find_links(problem: RoutingProblem, options: Options, search: Search[Routin
 
 def _find_gateways(problem: RoutingProblem, offered: Offered, links: FeederLinks) -> Ints:
     gateway = np.full(offered.serving.shape, -1, np.int32)
-    before: Ints = np.full(len(gateway), -1, np.int32)
-    for step, linked in enumerate(links.gateway):
-        before = gateway[:, step] = deal(
-            linked, problem.feeder.link_mbps, offered, problem.beams.permits.gateways, step, before
-        )
+    allowed = problem.beams.permits.gateways
+    for step, linked in enumerate(links.gateway):  # before the first step, the last column still has no gateways
+        gateway[:, step] = deal(linked, problem.feeder.link_mbps, offered, allowed, step, gateway[:, step - 1].copy())
     return gateway
 
 

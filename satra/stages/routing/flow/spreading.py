@@ -23,10 +23,14 @@ _SETTLED = 0.003
 
 
 class Ways(NamedTuple):
-    """By entry of `LinkChoices.line`."""
+    """One step's traffic and its ways to the ground. A way is an entry of `choices.line`."""
 
-    share: Floats  # as in `Reach`
-    burden: Floats
+    traffic: Traffic
+    choices: LinkChoices
+    link_mbps: float
+    antennas: int  # of a satellite
+    share: Floats  # by way, as in `Reach`
+    usage: Floats
     appeal: Floats  # the factor on the link's pull, while the satellite's radio costs nothing
     best_share: Floats  # by group
 
@@ -37,46 +41,46 @@ class Flow(NamedTuple):
     worth_mbps: float  # of all that lands
 
 
-def find_ways(choices: LinkChoices, reach: Reach) -> Ways:
+def find_ways(traffic: Traffic, choices: LinkChoices, reach: Reach, link_mbps: float, antennas: int) -> Ways:
     share = reach.share[choices.entry]
     group = np.repeat(np.arange(len(choices.start) - 1), np.diff(choices.start))
     best_share = np.full(len(choices.start) - 1, 1e-12)
     np.maximum.at(best_share, group, share)
     appeal = (share > 0) * np.exp((share / best_share[group] - 1) / _SOFTNESS)
-    return Ways(share, reach.burden[choices.entry], appeal, best_share)
+    return Ways(traffic, choices, link_mbps, antennas, share, reach.usage[choices.entry], appeal, best_share)
 
 
 @inner
-def _pulls(traffic: Traffic, choices: LinkChoices, ways: Ways, flow: Flow, group: int, pulls: Floats) -> float:
+def _pulls(ways: Ways, flow: Flow, group: int, pulls: Floats) -> float:
     """Write the pull of each of the group's ways, and return their sum."""
+    traffic, choices = ways[:2]
     total = 0.0
     for way in range(choices.start[group], choices.start[group + 1]):
         line = choices.line[way]
         pulls[way] = flow.pull[line] * ways.appeal[way]
         price = flow.radio_price[choices.satellite[line]]
         if price and pulls[way]:
-            pulls[way] *= math.exp(-price * ways.burden[way] / traffic.worth[group] / _SOFTNESS)
+            pulls[way] *= math.exp(-price * ways.usage[way] / traffic.worth[group] / _SOFTNESS)
         total += pulls[way]
     return total
 
 
 @inner
-def _spread_once(
-    traffic: Traffic, choices: LinkChoices, ways: Ways, flow: Flow, pulls: Floats, by_line: Floats, aboard: Floats
-) -> None:
-    """Write each sightline's load and worth; and each satellite's burden, and by how much its price eases that."""
+def _spread_once(ways: Ways, flow: Flow, pulls: Floats, by_line: Floats, aboard: Floats) -> None:
+    """Write each sightline's load and worth; and each satellite's usage, and by how much its price eases that."""
+    traffic, choices = ways[:2]
     by_line[:] = 0.0
     aboard[:] = 0.0
     for group in range(len(traffic.mbps)):
-        a_pull_mbps = traffic.mbps[group] / (_UNSERVED_PULL + _pulls(traffic, choices, ways, flow, group, pulls))
+        a_pull_mbps = traffic.mbps[group] / (_UNSERVED_PULL + _pulls(ways, flow, group, pulls))
         for way in range(choices.start[group], choices.start[group + 1]):
             if pulls[way]:
                 line = choices.line[way]
                 mbps = a_pull_mbps * pulls[way] * ways.share[way]
                 by_line[0, line] += mbps
                 by_line[1, line] += mbps * traffic.worth[group]
-                aboard[0, choices.satellite[line]] += mbps * ways.burden[way]
-                aboard[1, choices.satellite[line]] += mbps * ways.burden[way] ** 2 / traffic.worth[group]
+                aboard[0, choices.satellite[line]] += mbps * ways.usage[way]
+                aboard[1, choices.satellite[line]] += mbps * ways.usage[way] ** 2 / traffic.worth[group]
 
 
 @inner
@@ -86,8 +90,9 @@ def _stride(room: float) -> float:
 
 
 @kernel
-def spread(traffic: Traffic, choices: LinkChoices, ways: Ways, up: Floats, link_mbps: float) -> Flow:
+def spread(ways: Ways, up: Floats) -> Flow:
     """`up` is by sightline: 1 for a link, 0 for none, or a part of one."""
+    _, choices, link_mbps = ways[:3]
     pull = up.copy()
     radio_price = np.zeros(len(choices.satellite_start) - 1)
     pulls = np.empty(len(choices.line))
@@ -95,9 +100,9 @@ def spread(traffic: Traffic, choices: LinkChoices, ways: Ways, up: Floats, link_
     aboard = np.zeros((2, len(radio_price)))
     radio_up = np.minimum(np.bincount(choices.satellite, up, len(radio_price)), 1.0)
     load_mbps = by_line[0]
-    burden = aboard[0]
+    usage = aboard[0]
     for _ in range(_ITERATIONS):
-        _spread_once(traffic, choices, ways, Flow(pull, radio_price, 0.0), pulls, by_line, aboard)
+        _spread_once(ways, Flow(pull, radio_price, 0.0), pulls, by_line, aboard)
         settled = True
         for line in range(len(up)):
             if load_mbps[line] > 0:
@@ -106,8 +111,8 @@ def spread(traffic: Traffic, choices: LinkChoices, ways: Ways, up: Floats, link_
                 pull[line] = wanted
         for satellite in range(len(radio_price)):
             if aboard[1, satellite] > 0:
-                unit = _SOFTNESS * burden[satellite] / aboard[1, satellite]
-                wanted = max(radio_price[satellite] + unit * math.log(burden[satellite] / radio_up[satellite]), 0.0)
+                unit = _SOFTNESS * usage[satellite] / aboard[1, satellite]
+                wanted = max(radio_price[satellite] + unit * math.log(usage[satellite] / radio_up[satellite]), 0.0)
                 settled &= abs(wanted - radio_price[satellite]) <= _SETTLED * unit
                 radio_price[satellite] = wanted
         if settled:
@@ -115,7 +120,7 @@ def spread(traffic: Traffic, choices: LinkChoices, ways: Ways, up: Floats, link_
     landed_mbps = 0.0
     for line, satellite in enumerate(choices.satellite):
         if load_mbps[line] > 0:
-            landed_mbps += by_line[1, line] / max(load_mbps[line] / (up[line] * link_mbps), burden[satellite], 1.0)
+            landed_mbps += by_line[1, line] / max(load_mbps[line] / (up[line] * link_mbps), usage[satellite], 1.0)
     return Flow(pull, radio_price, landed_mbps)
 
 
@@ -125,7 +130,7 @@ def prices_of(pull: Floats) -> Floats:
 
 @inner
 def _need(appeal: float, other_pull: float) -> float:
-    """From 0 to 1: how much a group gains by one more link of this appeal, given the pull of its others."""
+    """How much a group gains by one more link of this appeal, from 0 to 1, given the pull of its others."""
     return _SOFTNESS * math.log1p(appeal / (max(other_pull, 0.0) + _UNSERVED_PULL))
 
 
@@ -133,21 +138,22 @@ class _Bids(NamedTuple):
     target: Ints  # a satellite, or after those a sightline
     mbps: Floats
     worth: Floats  # of each Mbps
-    burden: Floats
+    usage: Floats
 
 
 @kernel
-def _bids(traffic: Traffic, choices: LinkChoices, ways: Ways, flow: Flow) -> _Bids:
+def _bids(ways: Ways, flow: Flow) -> _Bids:
     """A group bids for a satellite if any of that one's gateways will do, and else for each link that it allows."""
+    traffic, choices = ways[:2]
     satellites = len(choices.satellite_start) - 1
     target = np.empty(len(choices.line), np.int64)
     mbps = np.empty(len(target))
     worth = np.empty(len(target))
-    burden = np.empty(len(target))
+    usage = np.empty(len(target))
     pulls = np.empty(len(target))
     bids = 0
     for group in range(len(traffic.mbps)):
-        total = _pulls(traffic, choices, ways, flow, group, pulls)
+        total = _pulls(ways, flow, group, pulls)
         first = choices.start[group]
         while first < choices.start[group + 1]:
             satellite = choices.satellite[choices.line[first]]
@@ -163,35 +169,33 @@ def _bids(traffic: Traffic, choices: LinkChoices, ways: Ways, flow: Flow) -> _Bi
                     target[bids] = satellite if takes_any else satellites + choices.line[way]
                     mbps[bids] = traffic.mbps[group] * ways.share[way]
                     worth[bids] = traffic.worth[group] * min(need * ways.best_share[group] / ways.share[way], 1.0)
-                    burden[bids] = ways.burden[way]
+                    usage[bids] = ways.usage[way]
                     bids += 1
             first = end
-    return _Bids(target[:bids], mbps[:bids], worth[:bids], burden[:bids])
+    return _Bids(target[:bids], mbps[:bids], worth[:bids], usage[:bids])
 
 
 @kernel
 def _filled(bids: _Bids, order: Ints, targets: int, antennas: int, link_mbps: float) -> Floats:
-    """By target and antenna: the worth of the bids that its radio can carry, one link's capacity after another."""
+    """The worth of the bids that each target's radio can carry, by antenna: one link's capacity after another."""
     worth_mbps = np.zeros((targets, antennas))
     taken_mbps = np.zeros(targets)
     radio_left = np.ones(targets)
     for bid in order:
         at = bids.target[bid]
-        mbps = min(bids.mbps[bid], radio_left[at] / bids.burden[bid]) if bids.burden[bid] else bids.mbps[bid]
+        mbps = min(bids.mbps[bid], radio_left[at] / bids.usage[bid]) if bids.usage[bid] else bids.mbps[bid]
         for antenna in range(min(int(taken_mbps[at] / link_mbps), antennas), antennas):
             top_mbps = min(taken_mbps[at] + mbps, (antenna + 1) * link_mbps)
             worth_mbps[at, antenna] += bids.worth[bid] * max(top_mbps - max(taken_mbps[at], antenna * link_mbps), 0.0)
         taken_mbps[at] += mbps
-        radio_left[at] = max(radio_left[at] - mbps * bids.burden[bid], 0.0)
+        radio_left[at] = max(radio_left[at] - mbps * bids.usage[bid], 0.0)
     return worth_mbps
 
 
-def gains_mbps(
-    traffic: Traffic, choices: LinkChoices, ways: Ways, flow: Flow, antennas: int, link_mbps: float
-) -> tuple[Floats, Floats]:
+def gains_mbps(ways: Ways, flow: Flow) -> tuple[Floats, Floats]:
     """What each further antenna adds, by satellite; and what each sightline adds beyond that, for bound traffic."""
-    satellites = len(choices.satellite_start) - 1
-    bids = _bids(traffic, choices, ways, flow)
-    order = np.argsort(-bids.worth / np.maximum(bids.burden, 1 / (antennas * link_mbps)), kind="stable")
-    worth_mbps = _filled(bids, order, satellites + len(flow.pull), antennas, link_mbps)
+    satellites = len(flow.radio_price)
+    bids = _bids(ways, flow)
+    order = np.argsort(-bids.worth / np.maximum(bids.usage, 1 / (ways.antennas * ways.link_mbps)), kind="stable")
+    worth_mbps = _filled(bids, order, satellites + len(flow.pull), ways.antennas, ways.link_mbps)
     return worth_mbps[:satellites], worth_mbps[satellites:, 0]
