@@ -80,7 +80,7 @@ def test_where_bands_may_not_move_a_narrower_carrier_keeps_a_weak_beam_on_the_ai
     instance, plan = with_bands("geo37", keys)
     alone, joint = (evolved(instance, plan, bandwidth_range).plan for bandwidth_range in (0, 1))
     assert np.array_equal(joint.forward.bands, plan.forward.bands)
-    assert (joint.carriers.power_w > 0).sum() > (alone.carriers.power_w > 0).sum()
+    assert (joint.forward.carriers.power_w > 0).sum() > (alone.forward.carriers.power_w > 0).sum()
 
 
 @pytest.mark.parametrize("retune", ["never", "each_step"])
