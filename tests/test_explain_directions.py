@@ -3,7 +3,9 @@
 import json
 
 import pytest
+from support import quick_plan, terminals
 
+import satra
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
 from satra.runs.stored import StoredRun
@@ -68,3 +70,12 @@ def test_a_link_planned_for_99_percent_of_the_weather_is_on_the_air_about_as_lon
     explanation = explain_user(stored, "t0")
     assert 98.5 < explanation["expected"]["on_air_percent"] < 100
     assert "In weather   on the air " in explanation_text(explanation)
+
+
+def test_a_beam_that_lacks_nothing_is_explained_at_its_first_step(tmp_path):
+    """Rounding in the sums over its terminals is no shortfall."""
+    users = terminals(*[(10 + at % 3 / 10, 7 * (at // 3)) for at in range(12)], demand_mbps=range(3, 15))
+    keys = {"link.acm": True, "demand_profile.hourly": [1 + hour % 7 / 9 for hour in range(24)]}
+    run = quick_plan(tmp_path / "run", keys, users=users)
+    steps = [satra.explain(run, beam=beam)["step"] for beam in run.beams.beam]
+    assert {(step["start"], step["chosen"]) for step in steps} == {("2027-01-01 00:00:00", "the first")}

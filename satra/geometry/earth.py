@@ -29,14 +29,14 @@ def lat_lon_deg(points_km: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(z / _SQUASH, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
-def _zeniths(lat_deg: Floats, lon_deg: Floats) -> Floats:
+def zeniths(lat_deg: Floats, lon_deg: Floats) -> Floats:
     lat = np.radians(lat_deg)
     lon = np.radians(lon_deg)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
 
 
 def aloft_km(lat_deg: Floats, lon_deg: Floats, altitude_m: Floats) -> Floats:
-    return ground_km(lat_deg, lon_deg) + _zeniths(lat_deg, lon_deg) * altitude_m[..., None] / 1e3
+    return ground_km(lat_deg, lon_deg) + zeniths(lat_deg, lon_deg) * altitude_m[..., None] / 1e3
 
 
 def geodetic(points_km: Floats) -> tuple[Floats, Floats, Floats]:
@@ -44,7 +44,7 @@ def geodetic(points_km: Floats) -> tuple[Floats, Floats, Floats]:
     below_km = points_km
     for _ in range(2):
         lat_deg, lon_deg = lat_lon_deg(below_km)
-        up = _zeniths(lat_deg, lon_deg)
+        up = zeniths(lat_deg, lon_deg)
         altitude_km = ((points_km - ground_km(lat_deg, lon_deg)) * up).sum(axis=-1)
         below_km = points_km - up * altitude_km[..., None]
     return *lat_lon_deg(below_km), 1e3 * altitude_km
@@ -52,8 +52,8 @@ def geodetic(points_km: Floats) -> tuple[Floats, Floats, Floats]:
 
 def on_great_circle(one: tuple[Floats, Floats], other: tuple[Floats, Floats], share: Floats) -> tuple[Floats, Floats]:
     """This share of the way between two places. All are latitude and longitude."""
-    a = _zeniths(*one)
-    b = _zeniths(*other)
+    a = zeniths(*one)
+    b = zeniths(*other)
     arc_rad = np.maximum(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(axis=-1)), 1e-9)
     x, y, z = np.moveaxis(a * np.sin((1 - share) * arc_rad)[..., None] + b * np.sin(share * arc_rad)[..., None], -1, 0)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))

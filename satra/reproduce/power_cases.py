@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats
-from satra.geometry.earth import EQUATOR_KM, ground_km
+from satra.geometry.earth import EQUATOR_KM, ground_km, zeniths
 from satra.model.instance import climate_at
 from satra.physics.atmosphere import fade_db
 from satra.physics.modcods import HEADROOM_DB, usable_modcods
@@ -36,12 +36,9 @@ def _path_factors(scenario: Scenario, beams: pd.DataFrame) -> Floats:
     lon_deg = beams.lon.to_numpy()
     below_km = ground_km(np.zeros(1), np.array([scenario.constellation.geostationary[0].longitude_deg]))
     ray_km = below_km * (1 + _ALTITUDE_KM / EQUATOR_KM) - ground_km(lat_deg, lon_deg)
-    lat = np.radians(lat_deg)
-    lon = np.radians(lon_deg)
     range_km = np.linalg.norm(ray_km, axis=1)
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
     climate = climate_at(scenario, lat_deg, lon_deg)
-    sines = (ray_km * up).sum(axis=1) / range_km
+    sines = (ray_km * zeniths(lat_deg, lon_deg)).sum(axis=1) / range_km
     fades_db = np.array([fade_db(climate, at, scenario.spectrum.middle_ghz, sine) for at, sine in enumerate(sines)])
     warming = 1 + sky_noise_k(fades_db) / scenario.link.noise_temperature_k
     return np.asarray((range_km / _ALTITUDE_KM) ** 2 / transmittance(fades_db) * warming)
