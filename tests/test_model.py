@@ -72,9 +72,9 @@ def test_without_a_feeder_no_path_is_full(small_run):
 
 
 def test_each_satellite_keeps_to_its_own_fleets_payload():
-    instance = load_instance(SMALL, QUICK)
+    instance = load_instance(SMALL, overrides=QUICK)
     payloads = instance.forward.payloads
-    weaker = payloads.strictest._replace(relative_gain=0.25, beam_power_w=0.01, max_beams=20)
+    weaker = payloads.strictest._replace(relative_gain=0.25, beam_power_w=0.2, max_beams=20)
     fleet = np.arange(len(payloads.fleet)) % 2
     both = build_payloads([payloads.strictest, weaker], fleet, payloads.pattern)
     assert (both.strictest, both.loosest) == (weaker, payloads.loosest)
@@ -82,7 +82,7 @@ def test_each_satellite_keeps_to_its_own_fleets_payload():
     plan = planned(mixed)
     power_w = plan.forward.carriers.power_w
     on_weaker = fleet[plan.schedule.satellite] == 1
-    assert 0 < power_w[on_weaker].max() <= 0.01 < power_w[~on_weaker].max()
+    assert 0 < power_w[on_weaker].max() <= 0.2 < power_w[~on_weaker].max()
     assert aboard(plan, np.ones(plan.axes.shape))[:, fleet == 1].max() == 20
     assert check_plan(mixed, plan).valid
     fainter = build_payloads([payloads.strictest, weaker._replace(relative_gain=0.1)], fleet, payloads.pattern)
@@ -90,7 +90,7 @@ def test_each_satellite_keeps_to_its_own_fleets_payload():
 
 
 def test_a_terminal_that_stands_still_can_be_idle():
-    instance = load_instance(SMALL, QUICK)
+    instance = load_instance(SMALL, overrides=QUICK)
     users = instance.terminals
     activity = np.arange(instance.scenario.steps)[None] < 2
     tracks = users.tracks._replace(activity_row=np.zeros(len(users.gain), np.int64), activity=activity)

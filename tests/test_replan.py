@@ -83,9 +83,9 @@ def test_after_a_satellite_is_lost_the_others_keep_their_beams_and_most_terminal
         )
 
     assert worth_mbps(now).sum() > worth_mbps(was)[stays].sum()
-    owed = (now.beams.committed_mbps > 0) & (now.schedule.satellite >= 0)
-    assert (now.carriers.rate_mbps > 0)[owed].mean() > 0.99
-    assert (now.carriers.rate_mbps > 0).any(axis=1)[owed.any(axis=1)].all()
+    owed = (now.beams.wants.committed_mbps > 0) & (now.schedule.satellite >= 0)
+    assert (now.forward.carriers.rate_mbps > 0)[owed].mean() > 0.99
+    assert (now.forward.carriers.rate_mbps > 0).any(axis=1)[owed.any(axis=1)].all()
 
 
 def test_an_ordinary_replan_mutes_nothing_after_a_satellite_is_lost(tmp_path, first):

@@ -13,7 +13,6 @@ from satra.kernels import inner, kernel
 from satra.kernels.randomness import below, new_stream
 from satra.model.plan import Schedule
 from satra.model.search import Search
-from satra.model.system import System
 from satra.stages.scheduling.common.candidates import Candidates
 from satra.stages.scheduling.priced.displacing import End, Rules, Tree, forget, grow, handovers_at, shift
 from satra.stages.scheduling.priced.seating import NONE, Seating, free_colour, look_at, new_seating, seat, unseat
@@ -102,7 +101,7 @@ def _wander(rules: Rules, seating: Seating, stream: Ints, step: int) -> int:
             unseat(seating, beam)
             look_at(system, rules.beams, seating, beam, other, step)
             other_colour = free_colour(system, seating, below(stream, len(seating.users)))
-            fits = other_colour != NONE and seating.carried[other] < system.payloads.strictest.max_beams
+            fits = other_colour != NONE and seating.carried[other] < seating.seats[other]
             present_handovers = handovers_at(rules.serving, beam, step, satellite)
             if fits and handovers_at(rules.serving, beam, step, other) <= present_handovers:
                 seat(seating, beam, other, other_colour)
@@ -124,12 +123,12 @@ def _shake(rules: Rules, seating: Seating, tree: Tree, step: int, visits: float)
     return settled
 
 
-def _with_the_uncoloured(seated: Ints, before: Ints, system: System) -> Ints:
+def _with_the_uncoloured(seated: Ints, before: Ints, seats: Ints) -> Ints:
     """A beam that found no colour stays where it was if there is room, since the frequency stage may do better."""
     satellite = seated.copy()
-    carried = np.bincount(seated[seated >= 0], minlength=len(system.sky.sin_mask))
+    carried = np.bincount(seated[seated >= 0], minlength=len(seats))
     for beam in np.flatnonzero((seated < 0) & (before >= 0)):
-        if carried[before[beam]] < system.payloads.strictest.max_beams:
+        if carried[before[beam]] < seats[before[beam]]:
             satellite[beam] = before[beam]
             carried[before[beam]] += 1
     return satellite
@@ -156,5 +155,5 @@ def augmented(
             _seat_left_out(rules, seating, tree, step, handovers, False)
         visits = search.effort * _SHAKING_VISITS / steps
         seated = _shake(rules, seating, tree, step, visits) if coloured else seating.satellite
-        rules.serving[:, step] = _with_the_uncoloured(seated, serving[:, step], system)
+        rules.serving[:, step] = _with_the_uncoloured(seated, serving[:, step], seating.seats)
     return rules.serving

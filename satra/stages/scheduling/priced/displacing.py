@@ -110,7 +110,7 @@ def grow(rules: Rules, seating: Seating, tree: Tree, root: int, step: int, hando
                 continue
             _look_after_path(rules, seating, tree, beam, satellite, step)
             colour = free_colour(system, seating, below(tree.stream, len(seating.users)))
-            if colour != NONE and seating.carried[satellite] < system.payloads.strictest.max_beams:
+            if colour != NONE and seating.carried[satellite] < seating.seats[satellite]:
                 end = End(beam, satellite, colour)
                 break
             count = _reach_displaced(seating, tree, count, beam, satellite, colour)

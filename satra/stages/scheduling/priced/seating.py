@@ -25,6 +25,7 @@ class Seating(NamedTuple):
     satellite: Ints  # by beam, or -1
     colour: Ints
     carried: Ints  # by satellite
+    seats: Ints  # by satellite
     member: Ints  # by satellite: its beams come first
     moving: Bools  # by beam: it has left its seat for another, on the path being tried
     # By colour, on the satellite being looked at:
@@ -34,15 +35,16 @@ class Seating(NamedTuple):
 
 def new_seating(system: System, beams: int, coloured: bool) -> Seating:
     spectrum = system.spectrum
-    payload = system.payloads.strictest
     satellites = len(system.sky.sin_mask)
+    seats = np.minimum(system.payloads.of(np.arange(satellites)).max_beams, beams).astype(np.int64)
     colours = spectrum.slots * spectrum.polarizations if coloured else 1
     return Seating(
         coloured=coloured,
         satellite=np.full(beams, -1),
         colour=np.zeros(beams, np.int64),
         carried=np.zeros(satellites, np.int64),
-        member=np.empty((satellites, payload.max_beams), np.int32),
+        seats=seats,
+        member=np.empty((satellites, seats.max()), np.int32),
         moving=np.zeros(beams, bool),
         users=np.zeros(colours, np.int64),
         rival=np.full(colours, FREE),
