@@ -13,7 +13,7 @@ from distributed import Client, Future, KilledWorker, as_completed
 from distributed.comm import CommClosedError
 
 from satra.errors import ClusterLost, InputError
-from satra.model.search import Answer, Chunk, Shared
+from satra.model.search import Answer, Chunk, Shared, ahead
 from satra.tasks.connection import SCHEDULER_GONE, THIS_SATRA, await_worker, summon_worker
 
 _ATTEMPTS = 4
@@ -75,13 +75,31 @@ class DaskMap:
     def __call__(
         self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Sequence[Chunk]
     ) -> list[Answer]:
+        return self._gather(partial(self._send, function, shared, chunks))
+
+    def _gather(self, send: Callable[[], list[Future]], sent: list[Future] | None = None) -> list[Any]:
+        """The answers to chunks that may have been `sent` already. They are sent again if they are lost."""
         for _ in range(_ATTEMPTS):
             try:
-                return [parcel.content for parcel in self.client.gather(self._send(function, shared, chunks))]
+                return [parcel.content for parcel in self.client.gather(sent or send())]
             except (CancelledError, KilledWorker):  # a worker has died, and the shared data with it
+                sent = None
                 self._sent = []
                 self._summons = summon_worker(self.client)
         raise ClusterLost("the Dask workers keep dying. See their logs; they may be short of memory")
+
+    def stream(
+        self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Iterable[Chunk]
+    ) -> Iterator[Answer]:
+        def started(chunk: Chunk) -> tuple[Callable[[], list[Future]], list[Future] | None]:
+            send = partial(self._send, function, shared, [chunk])
+            try:
+                return send, send()
+            except CancelledError:
+                return send, None
+
+        for job in ahead(map(started, chunks), partial(_threads, self.client)):
+            yield self._gather(*job)[0]
 
 
 def _while_staffed(client: Client, call: Callable[[], Answer]) -> Answer:

@@ -31,7 +31,7 @@ LAYERS = [
     {"physics"},
     {"geometry"},
     {"kernels"},
-    {"arrays", "errors", "source"},
+    {"arrays", "errors", "lazy", "source"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 

@@ -56,9 +56,13 @@ def test_terminals_times_steps_that_cannot_fit_are_refused_at_once(tmp_path, mon
     assert memory.machine_bytes() > 1e8
     monkeypatch.setattr(memory, "machine_bytes", lambda: 8e9)
     users = terminals(*np.random.default_rng(0).uniform([-30, -180], [30, 180], (5000, 2)))
-    with pytest.raises(InputError, match=r"5,000 terminals times 20,000 steps need at least \d\d\.\d GB.* is 8.0 GB"):
-        quick_plan(tmp_path / "run", {"horizon": "20000min", "step": "1min"}, users=users)
+    long = {"horizon": "20000min", "step": "1min"}
+    for key, value in {"slice": "20000min", "scheduling.method": "descent"}.items():
+        refusal = rf"^{key}: .*5,000 terminals times 20,000 steps need at least \d\d\.\d GB.* is 8.0 GB"
+        with pytest.raises(InputError, match=refusal):
+            quick_plan(tmp_path / "run", long | {key: value}, users=users)
     assert not any(tmp_path.iterdir())
+    assert quick_plan(tmp_path / "run", long, users=users, until="placement").summary["beams"] > 1000
 
 
 def test_memory_is_tested_again_once_the_beams_are_known(tmp_path, monkeypatch):

@@ -10,10 +10,10 @@ import satra
 from satra.checker.verdict import check_plan
 from satra.evaluation.causes.shortfall import shortfalls_of
 from satra.evaluation.evaluate import evaluate
-from satra.evaluation.service import Sums
-from satra.evaluation.usage import usage_over
+from satra.evaluation.usage import usage_of
 from satra.methods import Search, empty_plan, load_instance, solve_stages, stages_in_order
 from satra.model.plan import aboard
+from satra.model.sums import Sums
 from satra.physics.payloads import build_payloads
 from satra.rules.backhaul import Backhaul, backhaul_of
 from satra.runs.stored import StoredRun
@@ -24,6 +24,8 @@ def assert_equal_sums(one, other):
         ours, theirs = getattr(one, part.name), getattr(other, part.name)
         if isinstance(ours, Sums):
             assert_equal_sums(ours, theirs)
+        elif isinstance(ours, tuple):
+            np.testing.assert_equal(ours, theirs)
         else:
             assert ours == pytest.approx(theirs), part.name
 
@@ -37,8 +39,9 @@ def test_the_totals_of_two_spans_add_up_to_the_whole(two_way_run):
     stored = StoredRun(two_way_run.path)
     shortfalls = shortfalls_of(stored.instance, stored.plan)
     assert [one.direction.name for one in shortfalls] == ["forward", "return"]
-    for shortfall in shortfalls:
-        whole = shortfall.totals_over(range(2)) + shortfall.totals_over(range(2, 3))
+    parts = [shortfalls_of(one.instance, one.plan) for one in map(stored.during, (range(2), range(2, 3)))]
+    for shortfall, earlier, later in zip(shortfalls, *parts, strict=True):
+        whole = earlier.totals + later.totals
         assert_equal_sums(whole, shortfall.totals)
         assert whole.service.mean_mbps == pytest.approx(two_way_run.users[f"{shortfall.direction.prefix}served_mbps"])
         assert whole.unmet_mbps.any()
@@ -48,8 +51,9 @@ def test_a_pass_that_crosses_from_one_span_to_the_next_counts_once(small_run):
     stored = StoredRun(small_run.path)
     forward = evaluate(stored.instance, stored.plan)
     steps = stored.plan.axes.steps
-    whole = usage_over(forward, range(5)) + usage_over(forward, range(5, steps))
-    assert_equal_sums(whole, usage_over(forward, range(steps)))
+    earlier, later = (evaluate(one.instance, one.plan) for one in map(stored.during, (range(5), range(5, steps))))
+    whole = usage_of(earlier) + usage_of(later)
+    assert_equal_sums(whole, usage_of(forward))
     assert whole.passes.sum() == len(small_run.schedule) > len(small_run.beams)
 
 

@@ -101,7 +101,7 @@ def test_latest_is_a_copy_where_links_are_refused(nightly, monkeypatch):
 def test_an_invalid_plan_never_becomes_latest(nightly, monkeypatch):
     from satra.checker.faults import Finding, Verdict
 
-    monkeypatch.setattr("satra.pipeline.job.check_run", lambda *_: Verdict([Finding("mask", 1, [])]))
+    monkeypatch.setattr("satra.pipeline.conclusion.verdict_of", lambda *_: Verdict([Finding("mask", 1, [])]))
     with pytest.raises(Refused, match="fails its check"):
         replan(nightly)
     assert not (nightly.out / "latest").is_symlink()

@@ -132,7 +132,7 @@ def test_the_ring_at_8062_km_passes_over_every_six_hours():
 def test_the_sky_follows_a_low_orbit_between_its_knots():
     shell = {"name": "a", "satellites": 4, "planes": 2, "altitude_km": 500, "inclination_deg": 53}
     constellation = build_constellation(ConstellationSettings(min_elevation_deg=10, shells=[shell]))
-    sky = build_sky(constellation, 1.8e9, 120.0, 3)
+    sky = build_sky(constellation, 1.8e9, 120.0, np.arange(3))
     for fraction in (0, 0.13, 0.5, 0.91, 1):
         expected_km = constellation.positions_km(np.array([1.8e9 + 120 * (2 + fraction)]))[0, 3]
         assert at_fraction(sky, 3, 2, float(fraction)) == pytest.approx(expected_km, abs=0.02)

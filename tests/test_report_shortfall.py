@@ -11,6 +11,7 @@ from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import evaluate
 from satra.evaluation.more import what_more_would_buy
 from satra.evaluation.summary import summarize
+from satra.evaluation.tally import tally_of
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
 from satra.output.obligations import missed_spells
@@ -29,6 +30,10 @@ ONE_SATELLITE = BRIEF | {
 }
 SPREAD = [(lat, lon) for lat in range(-30, 31, 15) for lon in range(-35, 36, 10)]
 HUDDLED = [(lat, lon) for lat in (-3, 0, 3) for lon in (-3, 0, 3)]
+
+
+def summary_of(evaluation):
+    return summarize(evaluation.instance, evaluation.plan.placement, tally_of([Shortfall(evaluation)]))
 
 
 def served(folder, overrides, users):
@@ -55,7 +60,7 @@ REMEDIES = {
 def test_the_cause_named_is_the_one_whose_remedy_helps_most(tmp_path, cause, places, overrides):
     users = terminals(*places, demand_mbps=150)
     now_mbps, evaluation = served(tmp_path / "now", overrides, users)
-    unmet_mbps = summarize([Shortfall(evaluation)], [{}])["unmet_mbps_by_cause"]
+    unmet_mbps = summary_of(evaluation)["unmet_mbps_by_cause"]
     assert next(iter(unmet_mbps)) == cause
     assert sum(unmet_mbps.values()) == pytest.approx(users.demand_mbps.sum() - now_mbps, abs=0.01)
     with_remedy = {name: served(tmp_path / name, overrides | more, users)[0] for name, more in REMEDIES.items()}
@@ -85,7 +90,7 @@ def test_the_power_limit_named_is_the_one_whose_raising_helps(tmp_path, limit, p
         return served(tmp_path / name, ROOMY | keys | {"power.method": method}, users)
 
     now_mbps, evaluation = planned("now", 1, 1)
-    figures = summarize([Shortfall(evaluation)], [{}])
+    figures = summary_of(evaluation)
     by_limit = figures["unmet_power_mbps_by_limit"]
     assert sum(by_limit.values()) == pytest.approx(figures["unmet_mbps_by_cause"]["power"], abs=0.01)
     assert by_limit[limit] > 0.8 * sum(by_limit.values())
@@ -141,9 +146,9 @@ def test_a_terminal_out_of_sight_is_short_of_coverage_in_its_own_region(tmp_path
         {"spectrum.reuses": 40, "spectrum.separation_deg": 1},
         terminals(*SPREAD, (-40, -170), demand_mbps=5),
     )
-    assert [list(row.values()) for row in summarize([Shortfall(evaluation)], [{}])["unmet_by_region"]] == [
+    assert [list(row.values()) for row in summary_of(evaluation)["unmet_by_region"]] == [
         ["30-60S 150-180W", 5.0, 0.0, "coverage"]
     ]
-    figures = json.loads(json.dumps(summarize([Shortfall(evaluation)], [{}]), allow_nan=False))
+    figures = json.loads(json.dumps(summary_of(evaluation), allow_nan=False))
     assert figures["unmet_mbps_by_cause"] == {"coverage": 5.0}
     assert figures["more_would_buy_mbps"] == {"power": 0, "spectrum": 0}

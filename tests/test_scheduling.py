@@ -255,7 +255,9 @@ def test_a_beam_starts_on_the_satellite_that_holds_it():
     ranked = np.argsort(-elevations_deg(constellation, REGION[:30], np.array([scenario.start.timestamp()]))[0])
     held_by = np.where(np.arange(30) < 20, ranked[:, 2], ranked[:, -1])  # the last ten have set
     assert not np.array_equal(solve(problem).solution.satellite[:20, 0], held_by[:20])
-    first = solve(replace(problem, held_by=held_by)).solution.satellite[:, 0]
+    first = solve(
+        replace(problem, held=np.where(np.arange(problem.system.sky.steps) == 0, held_by[:, None], -1))
+    ).solution.satellite[:, 0]
     assert np.array_equal(first[:20], held_by[:20])
     assert ((first[20:] >= 0) & (first[20:] != held_by[20:])).all()
 

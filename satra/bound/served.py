@@ -1,7 +1,6 @@
 """A ceiling on the demand that any plan could serve. docs/bound.md says what it counts and what it assumes."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +41,7 @@ class StepInputs(NamedTuple):
     terminals: Terminals
     covered: Bools  # by terminal and step
     cluster_links: ClusterLinks
+    horizon_steps: int  # the work is shared among all these, whichever slice this is
 
 
 Ceilings = Callable[[StepInputs, Ints], float]  # the Mbps of some steps together
@@ -80,7 +80,7 @@ def _climate_of_clusters(instance: Instance, direction: str, clusters: Clusters)
 def relaxed_mbps(inputs: StepInputs, relaxation: Relaxation, satellite: Ints, step: int) -> float:
     """One step's ceiling: the lesser of the priced budgets' and the beam limit's. `satellite` is by link."""
     system = inputs.system
-    rounds = np.clip(_WORK / system.sky.steps / max(len(relaxation.noise_w), 1), _FEWEST_ROUNDS, _MOST_ROUNDS)
+    rounds = np.clip(_WORK / inputs.horizon_steps / max(len(relaxation.noise_w), 1), _FEWEST_ROUNDS, _MOST_ROUNDS)
     most_mbps = ceiling_mbps(relaxation, hull_costs(system), int(rounds))
     if system.payloads.loosest.max_beams < len(inputs.covered):
         sight = Sight(relaxation.link_start, satellite)
@@ -110,7 +110,7 @@ def _radio_bound_percent(
 ) -> float:
     """If some valid plan serves next to all that the satellites cover, the covered share is the answer."""
     terminals = instance.directions[direction].terminals
-    steps = instance.scenario.steps
+    steps = system.sky.steps
     covered = covered_steps(
         system.sky, system.available, terminals.site_km, 0.0, (terminals.gateways, system.gateways), terminals.tracks
     )
@@ -125,7 +125,8 @@ def _radio_bound_percent(
     def under(climate: Climate, cluster_of_site: Ints) -> float:
         noise = least_noise_w_per_km2(system, climate, cluster_of_site, len(clusters.gain), parallel_map)
         cluster_links = ClusterLinks(clusters, build_tiles(clusters.centre_km), noise, ring_losses(system.payloads))
-        parts_mbps = parallel_map(ceilings, StepInputs(system, terminals, covered, cluster_links), index_chunks(steps))
+        inputs = StepInputs(system, terminals, covered, cluster_links, instance.scenario.steps)
+        parts_mbps = parallel_map(ceilings, inputs, index_chunks(steps))
         return min(100 * sum(parts_mbps) / asked_mbps, covered_percent)
 
     if (percent := under(*_climate_of_clusters(instance, direction, clusters))) >= served_percent - _ROUNDING_PERCENT:
@@ -142,7 +143,7 @@ def bound_percent(
     percent = _radio_bound_percent(instance, direction, system, ceilings, parallel_map, served_percent)
     if instance.feeder is None:
         return percent
-    generous = replace(instance, sky=system.sky, feeder=instance.feeder._replace(in_sight=system.gateways))
+    generous = instance.supposing(sky=system.sky, feeder=instance.feeder._replace(in_sight=system.gateways))
     return min(
         percent, float(flow_bounds_percent(generous, np.arange(system.sky.steps), parallel_map, None, direction)[0])
     )

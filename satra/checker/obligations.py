@@ -19,7 +19,6 @@ from satra.model.plan import Carriers, Plan
 from satra.physics.flux import flux_limited_power_w
 from satra.physics.payloads import Payloads
 from satra.physics.spectrum import Spectrum
-from satra.runs.stored import StoredRun
 
 
 def satellites_work(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:
@@ -30,8 +29,7 @@ def satellites_work(instance: Instance, plan: Plan, tables: Tables) -> list[Find
     return found_in("satellite is out", rows, np.ones(len(rows)), "it is scheduled during an outage")
 
 
-def gateways_are_in_place(run: StoredRun, tables: Tables) -> list[Finding]:
-    instance = run.instance
+def gateways_are_in_place(instance: Instance, tables: Tables) -> list[Finding]:
     beams = tables["beams"].dropna(subset="gateway")
     sites = set() if instance.gateways is None else set(instance.gateways[["id", "lat", "lon"]].itertuples(index=False))
     astray = [site not in sites for site in beams[["gateway", "lat", "lon"]].itertuples(index=False)]

@@ -5,15 +5,15 @@ import pandas as pd
 
 from satra.checker.faults import Finding, found_in
 from satra.checker.structure import Tables
-from satra.fading.expected import expected_service
+from satra.fading.expected import ExpectedSums
 from satra.model.directions import PREFIXES
-from satra.model.search import ParallelMap
 from satra.rules.promises import is_at_risk
 from satra.runs.stored import StoredRun
 from satra.runs.tables import EXPECTED_COLUMN
 
 
-def risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap, direction: str) -> list[Finding]:
+def risks_are_listed(run: StoredRun, tables: Tables, direction: str, sums: ExpectedSums | None) -> list[Finding]:
+    """`sums` are there if what the promises can expect has been worked out again."""
     instance = run.instance
     promised = run.promised(direction)
     if not promised.any():
@@ -23,8 +23,8 @@ def risks_are_listed(run: StoredRun, tables: Tables, parallel_map: ParallelMap, 
     table = f"{PREFIXES[direction]}commitments"
     users = tables["users"].set_index("id").select_dtypes("number").reindex(index=ids, columns=[column])
     stated_percent = due_percent = users[column].to_numpy(float)
-    if run.can_repeat_estimates:
-        due_percent = expected_service(instance, run.plan, parallel_map, direction).committed_percent
+    if sums:
+        due_percent = sums.of(instance.directions[direction].terminals).committed_percent
     promised_percent = instance.terminals.availability_percent
     rows = pd.DataFrame({"id": ids, "stated": stated_percent, "due": due_percent, "promised": promised_percent})
     listed = ids.isin(tables[table].id).to_numpy() if table in tables else np.zeros(len(ids), bool)

@@ -8,25 +8,9 @@ from satra.checker.structure import Tables
 from satra.model.beams import GATEWAY
 from satra.model.directions import RETURN
 from satra.model.instance import Instance
-from satra.model.plan import Bands, Plan
+from satra.model.plan import Plan
 
 _ROUNDING = 1 + 1e-9
-
-
-def band_is_kept(plan: Plan, bands: Bands, retune: str) -> list[Finding]:
-    serving = plan.schedule.satellite
-    if retune == "each_step":
-        return []
-    beam, step = np.nonzero(bands.slots > 0)
-    held = beam[1:] == beam[:-1]
-    if retune == "at_handover":
-        handovers = np.cumsum(np.diff(serving, axis=1, prepend=-1) != 0, axis=1)[beam, step]
-        held &= (handovers[1:] == handovers[:-1]) & (serving[beam, step] >= 0)[1:]
-    changed = np.any([np.diff(column[beam, step]) for column in (bands.polarization, bands.first_slot, bands.slots)], 0)
-    beam = beam[1:][held & changed]
-    step = step[1:][held & changed]
-    retunes = pd.DataFrame({"beam": plan.axes.beams[beam], "time": plan.axes.times(step)})
-    return found_in("beam retunes", retunes, np.ones(len(beam)), f"its band changes, under retune: {retune}")
 
 
 def carrier_is_backed(instance: Instance, plan: Plan, tables: Tables) -> list[Finding]:

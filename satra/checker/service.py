@@ -9,7 +9,8 @@ import pandas as pd
 from satra.arrays import Bools, Floats, Ints
 from satra.checker import structure
 from satra.checker.faults import Finding, found_in
-from satra.checker.structure import Tables, found_in_file
+from satra.checker.statements import Listed
+from satra.checker.structure import found_in_file
 from satra.model.axes import index_among
 from satra.model.beams import USER
 from satra.model.directions import FORWARD, RETURN
@@ -22,11 +23,9 @@ _ROUNDING = 1 + 1e-9
 _SINGLE_ROUNDING = 1 + 1e-6  # a plan keeps its bursts in single precision
 
 
-def rows_well_formed(instance: Instance, users: pd.DataFrame, name: str, parts: Parts) -> list[Finding]:
-    """`users` is in good form."""
+def rows_well_formed(instance: Instance, has_beam: Bools, name: str, parts: Parts) -> list[Finding]:
     axes = instance.axes(np.zeros(0, int))
-    ids = pd.Index(users.id)
-    has_beam = users.beam.notna().to_numpy()
+    ids = pd.Index(instance.terminal_table.id)
     seen = np.zeros(len(ids) * axes.steps, bool)
     findings = []
     for rows in parts:
@@ -53,7 +52,8 @@ class _Tally:
     def __post_init__(self) -> None:
         self.active = self.terminals.tracks.active_by_step()
         self.rate_mbps, self.used = np.zeros((2, *self.plan.axes.shape))  # by beam and step
-        self.served_mbps, self.steps = np.zeros((2, len(self.ids)))
+        self.served_mbps = np.zeros(len(self.ids))
+        self.steps = np.zeros(len(self.ids), np.int64)
         self.least_mbps = np.full(len(self.ids), np.inf)
         self.findings: list[Finding] = []
 
@@ -73,7 +73,7 @@ class _Tally:
         np.add.at(self.rate_mbps.reshape(-1), cell, rate_mbps)
         np.add.at(self.used.reshape(-1), cell, used.to_numpy(float))
         np.add.at(self.served_mbps, terminal, served_mbps)
-        np.add.at(self.steps, terminal, 1.0)
+        np.add.at(self.steps, terminal, 1)
         np.minimum.at(self.least_mbps, terminal, served_mbps)
         self.flag("service while not active", rows, ~self.active[terminal, step], "its track does not cover the step")
         return terminal, at
@@ -89,19 +89,8 @@ class _Tally:
         rows = pd.DataFrame({"beam": axes.beams[beam], "time": axes.times(step), **columns})
         self.flag(rule, rows, np.ones(len(rows), bool), what)
 
-    def compare_with_users(self, tables: Tables, prefix: str) -> None:
-        """A plan in memory has no such table."""
-        if "users" not in tables:
-            return
-        users = tables["users"].set_index("id").loc[self.ids]
-        is_always_listed = (self.steps > 0) & (self.steps == self.active.sum(axis=1))
-        for column, due_mbps in {
-            f"{prefix}served_mbps": self.served_mbps / self.plan.axes.steps,
-            f"{prefix}min_served_mbps": np.where(is_always_listed, self.least_mbps, 0.0),
-        }.items():
-            rows = pd.DataFrame({"id": self.ids, "claimed": users[column].to_numpy(float), "due": due_mbps})
-            what = f"its {column} is {{claimed:.6g}}, and its rows give {{due:.6g}}"
-            self.flag("service overstated", rows, rows.claimed > rows.due * _ROUNDING + 1e-6, what)
+    def outcome(self) -> tuple[list[Finding], Listed]:
+        return self.findings, Listed(self.served_mbps, self.steps, self.least_mbps)
 
 
 def _efficiency(instance: Instance, direction: str, names: pd.Series) -> Floats:
@@ -125,7 +114,7 @@ def _carriers_are_as_stated(instance: Instance, plan: Plan, tally: _Tally, slowe
     tally.flag_beams("carrier misstated", lit & is_other, "its MODCOD is not that of its worst terminal")
 
 
-def shares_are_carried(instance: Instance, plan: Plan, tables: Tables, parts: Parts) -> list[Finding]:
+def shares_are_carried(instance: Instance, plan: Plan, parts: Parts) -> tuple[list[Finding], Listed]:
     """The rules on the table `service`."""
     tally = _Tally(plan, pd.Index(instance.terminal_table.id), instance.terminals)
     slot_mbaud = instance.scenario.spectrum.slot_mhz / (1 + instance.scenario.link.roll_off)
@@ -141,8 +130,7 @@ def shares_are_carried(instance: Instance, plan: Plan, tables: Tables, parts: Pa
         tally.flag("rate above the MODCOD's", rows, lit & (rows.rate_mbps > rows.most * _ROUNDING), what)
     tally.flag_beams("carrier overfilled", tally.used > _ROUNDING, "its shares sum to {shares:.6g}", shares=tally.used)
     _carriers_are_as_stated(instance, plan, tally, slowest)
-    tally.compare_with_users(tables, "")
-    return tally.findings
+    return tally.outcome()
 
 
 def _return_traffic_lands(instance: Instance, plan: Plan, tally: _Tally) -> None:
@@ -166,7 +154,7 @@ def _return_traffic_lands(instance: Instance, plan: Plan, tally: _Tally) -> None
     tally.flag("feeder link overloaded", links, links.rate_mbps > most_mbps * _SINGLE_ROUNDING, what)
 
 
-def bursts_are_carried(instance: Instance, plan: Plan, tables: Tables, parts: Parts) -> list[Finding]:
+def bursts_are_carried(instance: Instance, plan: Plan, parts: Parts) -> tuple[list[Finding], Listed]:
     """The rules on the table `return_service`."""
     terminals = instance.directions[RETURN].terminals
     own = plan.directions[RETURN]
@@ -189,5 +177,4 @@ def bursts_are_carried(instance: Instance, plan: Plan, tables: Tables, parts: Pa
     over = (room_mbaud > 0) & (tally.used > room_mbaud * _SINGLE_ROUNDING)
     tally.flag_beams("band overfilled", over, "{used:.6g} Mbaud, over {room:.6g}", used=tally.used, room=room_mbaud)
     _return_traffic_lands(instance, plan, tally)
-    tally.compare_with_users(tables, "return_")
-    return tally.findings
+    return tally.outcome()

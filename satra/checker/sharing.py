@@ -1,4 +1,4 @@
-"""Rules on what the terminals are said to get. Each carrier is shared out anew, with none of the planner's code."""
+"""What the terminals are due. Each carrier is shared out anew, with none of the planner's code."""
 
 from functools import partial
 
@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from satra.arrays import Floats, Ints
-from satra.checker.faults import Finding, found_in
-from satra.checker.structure import Tables
+from satra.checker.statements import Shares
 from satra.model.directions import RETURN
 from satra.model.feeder import TOKEN_MBPS
 from satra.model.instance import Direction, Instance
@@ -56,8 +55,7 @@ def _rate_mbps(instance: Instance, plan: Plan, direction: Direction, step: int) 
     return _shared(beam, wanted_mbps, committed_mbps, terminals.priority, np.append(0, carried_mbps))
 
 
-def shares_are_stated(instance: Instance, plan: Plan, tables: Tables, direction: Direction) -> list[Finding]:
-    """No terminal is said to get more than the sharing rule gives it, and every missed commitment is listed."""
+def shares_due(instance: Instance, plan: Plan, direction: Direction) -> Shares:
     terminals = direction.terminals
     axes = plan.axes
     ids = instance.terminal_table.id
@@ -70,18 +68,6 @@ def shares_are_stated(instance: Instance, plan: Plan, tables: Tables, direction:
         total_mbps += served_mbps
         np.minimum(least_mbps, served_mbps, out=least_mbps, where=terminals.tracks.active_at(step))
         missed[:, step] = (served_mbps < terminals.demand.committed_at_mbps(step) * (1 - _ROUNDING))[committed]
-    users = tables["users"].set_index("id").loc[ids]
-    claimed_mbps, claimed_least_mbps = (
-        users[direction.prefix + name].to_numpy(float) for name in ("served_mbps", "min_served_mbps")
-    )
-    claims = pd.DataFrame({"id": ids, "claimed": claimed_mbps, "due": total_mbps / axes.steps})
-    over = (claims.claimed > claims.due + 1e-6) | (claimed_least_mbps > np.nan_to_num(least_mbps, posinf=0) + 1e-6)
     at, first, end = spans(missed)
     spells = pd.DataFrame({"id": ids.to_numpy()[committed[at]], "start": axes.times(first), "end": axes.times(end)})
-    name = f"{direction.prefix}commitments"
-    listed = set(tables[name][spells.columns].itertuples(index=False)) if name in tables else set()
-    hidden = [spell not in listed for spell in spells.itertuples(index=False)]
-    return [
-        *found_in("service overstated", claims, over, "it claims {claimed:.6g} Mbps, and its share is {due:.6g}"),
-        *found_in("commitment missed unlisted", spells, hidden, f"the {name} table does not say so"),
-    ]
+    return Shares(total_mbps, least_mbps, spells)

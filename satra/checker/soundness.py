@@ -37,8 +37,11 @@ def open_sound(folder: Path) -> StoredRun:
     """
     run = open_finished(folder)
     _require_known_causes(run)
-    if findings := form_findings(run):
+    manifest = run.manifest
+    edited = changed_files(folder, manifest["inputs"] | manifest["tables"])
+    is_as_checked = manifest["tables"] and manifest["summary"]["valid"] and not edited
+    if not is_as_checked and (findings := form_findings(run)):
         raise InputError(f"{folder}: the run is damaged: {_first(findings)}. {_CURE}")
-    if edited := changed_files(folder, run.manifest["inputs"] | run.manifest["tables"]):
+    if edited:
         require_valid(run, edited)
     return run

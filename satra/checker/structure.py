@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.arrays import Ints
 from satra.checker.faults import Finding, found_in
 from satra.model.beams import GATEWAY, KINDS, USER
 from satra.model.directions import FORWARD, RETURN
@@ -106,6 +107,13 @@ def beam_tracks_whole(instance: Instance, tables: Tables) -> Iterator[Finding]:
         yield from found_in_file("beam track malformed", "beam_tracks", tracks, broken, what)
 
 
+def beams_known(numbers: Ints, tables: Tables) -> Iterator[Finding]:
+    for name, table in tables.items():
+        if any(column.name == "beam" for column in TABLES[name]):
+            unknown = table.beam.notna() & ~table.beam.isin(numbers)
+            yield from found_in_file("unknown beam", name, table, unknown, "beams.parquet has no such beam")
+
+
 def names_known(instance: Instance, tables: Tables) -> Iterator[Finding]:
     """Every name is known, in whichever table has such a column."""
     known = {
@@ -117,7 +125,7 @@ def names_known(instance: Instance, tables: Tables) -> Iterator[Finding]:
     if RETURN in instance.directions:
         known["waveform"] = ("unknown waveform", instance.directions[RETURN].modem.name, "{waveform}")
     if "beams" in tables:
-        known["beam"] = ("unknown beam", tables["beams"].beam, "beams.parquet has no such beam")
+        yield from beams_known(tables["beams"].beam.to_numpy(), tables)
     for name, table in tables.items():
         for column in (column.name for column in TABLES[name] if column.name in known):
             rule, names, what = known[column]
@@ -126,7 +134,8 @@ def names_known(instance: Instance, tables: Tables) -> Iterator[Finding]:
 
 
 def times_on_steps(instance: Instance, tables: Tables) -> Iterator[Finding]:
-    edges = instance.axes(np.zeros(0, int)).times(np.arange(instance.scenario.steps + 1))
+    scenario = instance.scenario
+    edges = pd.date_range(scenario.start, periods=scenario.steps + 1, freq=scenario.step, unit="ns").tz_convert("UTC")
     for name, table in tables.items():
         columns = {column.name for column in TABLES[name]}
         if "time" in columns:
@@ -175,15 +184,13 @@ def nothing_negative(instance: Instance, tables: Tables) -> Iterator[Finding]:
 
 
 ROW_RULES = (values_present, names_known, times_on_steps, nothing_negative)  # they hold for any part of a table
-RULES = (
+# For the tables that are read whole, and then for the rows of a slice.
+TABLE_RULES = (
     values_present,
     terminals_kept,
     return_columns_whole,
     beams_well_formed,
     beam_tracks_whole,
-    names_known,
-    times_on_steps,
-    one_row_at_a_time,
-    within_the_spectrum,
-    nothing_negative,
+    *ROW_RULES[1:],
 )
+SLICE_RULES = (*ROW_RULES, one_row_at_a_time, within_the_spectrum)

@@ -1,12 +1,12 @@
 """What a plan serves. Every figure of a plan, trial, admission or report starts here."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
-from satra.evaluation.service import Service, is_missed, service_over
+from satra.evaluation.service import Service, is_missed, service_of
+from satra.lazy import cached_property
 from satra.model.directions import FORWARD
 from satra.model.instance import Direction, Instance
 from satra.model.plan import Carriers, DirectionPlan, Plan
@@ -52,7 +52,7 @@ class Evaluation:
 
     @cached_property
     def service(self) -> Service:
-        return service_over(self.rates, range(self.plan.axes.steps))
+        return service_of(self.rates)
 
     @property
     def served_percent(self) -> float:

@@ -7,6 +7,8 @@ none, and widens every band with the rest. No satellite serves more than its fee
 a few short carriers, so the estimate is at least what each of those would gain alone.
 """
 
+import math
+
 import numpy as np
 
 from satra.arrays import Floats, Ints, grouped
@@ -35,7 +37,7 @@ from satra.rules.prices import (
 )
 
 MORE = 0.1
-_MOST_STEPS = 12
+_MOST_STEPS = 12  # of the horizon, and at least one in each slice
 _DEARER = 1.001  # than the clearing price, which is known to a few parts in ten thousand
 
 
@@ -143,7 +145,8 @@ def _shared_anew_mbps(evaluation: Evaluation) -> Floats:
     usual_fade_db = np.where(
         lit.any(axis=1), fade_db.sum(axis=1) / np.maximum(lit.sum(axis=1), 1), fade_db.sum() / max(lit.sum(), 1)
     )
-    steps = np.unique(np.linspace(0, plan.axes.steps - 1, _MOST_STEPS).round().astype(int)).tolist()
+    count = math.ceil(_MOST_STEPS * plan.axes.steps / evaluation.instance.scenario.steps)
+    steps = np.unique(np.linspace(0, plan.axes.steps - 1, count).round().astype(int)).tolist()
     return np.asarray(np.mean([_gains_mbps(evaluation, step, usual_fade_db) for step in steps], axis=0))
 
 

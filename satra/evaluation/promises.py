@@ -6,8 +6,9 @@ import numpy as np
 
 from satra.arrays import Bools
 from satra.evaluation.evaluate import Evaluation
-from satra.fading.expected import Expected, expected_service
+from satra.fading.expected import Expected, ExpectedSums, expected_sums
 from satra.model.directions import RETURN
+from satra.model.instance import Instance
 from satra.model.search import ParallelMap, inline_map
 from satra.rules.promises import is_at_risk, is_promised
 
@@ -20,12 +21,18 @@ class Promises(NamedTuple):
     expected: Expected
 
 
-def expected_of(evaluation: Evaluation, parallel_map: ParallelMap = inline_map) -> Promises:
-    instance = evaluation.instance
-    promised = is_promised(instance, evaluation.direction.name)
-    expected = expected_service(instance, evaluation.plan, parallel_map, evaluation.direction.name)
+def judged_promises(instance: Instance, direction: str, sums: ExpectedSums) -> Promises:
+    """The instance has just the steps that were summed."""
+    promised = is_promised(instance, direction)
+    expected = sums.of(instance.directions[direction].terminals)
     at_risk = promised & is_at_risk(instance.terminals.availability_percent, expected.committed_percent)
     return Promises(promised, at_risk, expected)
+
+
+def expected_of(evaluation: Evaluation, parallel_map: ParallelMap = inline_map) -> Promises:
+    instance = evaluation.instance
+    name = evaluation.direction.name
+    return judged_promises(instance, name, expected_sums(instance, evaluation.plan, parallel_map, name))
 
 
 def promises_of(evaluations: list[Evaluation], parallel_map: ParallelMap = inline_map) -> dict[str, Promises]:

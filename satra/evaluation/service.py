@@ -1,27 +1,14 @@
 """What each terminal of one direction gets, as sums over steps. Those of two spans of time add up to their whole."""
 
-import operator
-from dataclasses import dataclass, field, fields, replace
-from functools import reduce
-from typing import Self
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
+from satra.model.sums import Sums, total
 from satra.rules.rates import Rates
 
 ROUNDING = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class Sums:
-    """Two of these merge field by field: by addition, unless the field names another way."""
-
-    def __add__(self, other: Self) -> Self:
-        merges = {one.name: one.metadata.get("merge", operator.add) for one in fields(self)}
-        return replace(
-            self, **{name: merge(getattr(self, name), getattr(other, name)) for name, merge in merges.items()}
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,5 +66,5 @@ def _service_at(rates: Rates, step: int) -> Service:
     )
 
 
-def service_over(rates: Rates, steps: range) -> Service:
-    return reduce(operator.add, (_service_at(rates, step) for step in steps))
+def service_of(rates: Rates) -> Service:
+    return total(_service_at(rates, step) for step in range(rates.plan.axes.steps))

@@ -1,4 +1,4 @@
-"""The headline figures of a finished plan. All but the bounds and the estimates follow from sums over its steps."""
+"""The headline figures of a finished plan. All follow from sums over its steps."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,21 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Ints
-from satra.bound.sent import return_bound_percent
-from satra.bound.served import placement_bound_percent, upper_bound_percent
 from satra.evaluation.causes.names import what_binds_mbps
-from satra.evaluation.causes.sending import SendingCauses
-from satra.evaluation.causes.shortfall import Shortfall
-from satra.evaluation.evaluate import Evaluation
-from satra.evaluation.more import what_more_would_buy
+from satra.evaluation.causes.shortfall import Totals
 from satra.evaluation.regions import unmet_by_region
-from satra.evaluation.usage import Usage, usage_over
-from satra.model.beams import GATEWAY, USER
+from satra.evaluation.tally import DirectionTally, Tally
+from satra.evaluation.usage import Usage
+from satra.model.beams import Placement
 from satra.model.building import unlimited_bands_ghz
 from satra.model.directions import FORWARD
-from satra.model.instance import Instance
-from satra.model.search import ParallelMap, inline_map
+from satra.model.instance import Direction, Instance
+from satra.scenario.settings import Scenario
 
 Figures = dict[str, Any]  # plain JSON
 
@@ -29,41 +24,28 @@ def _counts(values: Iterable[str]) -> dict[str, int]:
     return {str(value): int(count) for value, count in pd.Series(list(values)).value_counts().items() if count}
 
 
-def bound_figures(evaluation: Evaluation, parallel_map: ParallelMap = inline_map) -> dict[str, float]:
-    instance = evaluation.instance
-    beams = evaluation.plan.beams
-    is_forward = evaluation.direction.name == FORWARD
-    bound = upper_bound_percent if is_forward else return_bound_percent
-    percent = bound(instance, parallel_map, evaluation.served_percent)
-    figures = {"upper_bound_percent": round(percent, 3)}
-    if is_forward and instance.forward.payloads.loosest.max_beams < len(beams.number):
-        percent = min(percent, placement_bound_percent(instance, beams, parallel_map))
-        figures["placement_bound_percent"] = round(percent, 3)
-        if instance.scenario.placement.method == "single":  # the scenario leaves no other beams to choose
-            figures["upper_bound_percent"] = round(percent, 3)
-    return figures
-
-
-def _service_figures(shortfall: Shortfall, bounds: Figures) -> Figures:
+def _service_figures(direction: Direction, tally: DirectionTally) -> Figures:
     """The figures that every direction has."""
-    service = shortfall.totals.service
+    totals = tally.totals
+    service = totals.service
+    asked = float(service.demand_mbps_steps.sum())
     figures = {
-        "demand_mbps": round(float(service.demand_mbps_steps.sum()) / service.steps, 3),
+        "demand_mbps": round(asked / service.steps, 3),
         "served_mbps": round(float(service.mean_mbps.sum()), 3),
         "served_percent": round(service.served_percent(), 3),
-        **bounds,
-        **shortfall.columns.named(shortfall.totals.unmet_mbps.sum(axis=0), digits=3),
+        **{name: round(100 * most / asked, 3) if asked else 100.0 for name, most in tally.bounds_mbps_steps.items()},
+        **totals.columns.named(totals.unmet_mbps.sum(axis=0), digits=3),
     }
-    if committed := np.count_nonzero(shortfall.direction.terminals.demand.committed_mbps):
+    if committed := np.count_nonzero(direction.terminals.demand.committed_mbps):
         met = 1 - service.missed_steps.sum() / (committed * service.steps)
         figures["commitments_met_percent"] = round(100 * float(met), 3)
         figures["commitments_missed_terminals"] = int(np.count_nonzero(service.missed_steps))
-    return {shortfall.direction.prefix + name: figure for name, figure in figures.items()}
+    weak = {"weak_terminals": int(np.count_nonzero(tally.weakness.silent_steps))} if tally.weakness else {}
+    return {direction.prefix + name: figure for name, figure in figures.items()} | weak
 
 
-def _terminal_figures(forward: Shortfall) -> Figures:
-    instance = forward.evaluation.instance
-    service = forward.totals.service
+def _terminal_figures(instance: Instance, placement: Placement, forward: Totals) -> Figures:
+    service = forward.service
     active_steps = service.active_steps
     shares = service.share[active_steps > 0] if active_steps.any() else service.share
     dark_reason = forward.main_reasons(of_dark_steps=True)
@@ -76,7 +58,7 @@ def _terminal_figures(forward: Shortfall) -> Figures:
     }
     if len(movers := instance.terminals.tracks.movers):
         figures["moving_terminals"] = len(movers)
-        figures["moving_beams"] = len(forward.evaluation.plan.placement.tracks)
+        figures["moving_beams"] = len(placement.tracks)
         figures["moving_served_percent"] = round(service.served_percent(movers), 3)
     if "customer" in instance.terminal_table and instance.terminals.demand.committed_mbps.any():
         figures["commitments_missed_by_customer"] = _counts(
@@ -85,39 +67,36 @@ def _terminal_figures(forward: Shortfall) -> Figures:
     return figures
 
 
-def _usage_figures(instance: Instance, kind: Ints, usage: Usage) -> Figures:
-    scenario = instance.scenario
-    lit = (usage.lit_steps > 0) & (kind == USER)
-    handovers = (usage.passes[lit] - 1).sum() / max(lit.sum(), 1)
+def _usage_figures(scenario: Scenario, placement: Placement, usage: Usage) -> Figures:
+    lit = np.flatnonzero(usage.lit_steps[: len(placement.number) - len(placement.gateways)])
+    handovers = (usage.passes[lit] - 1).sum() / max(len(lit), 1)
     figures = {
         "mean_power_w": round(usage.power_w_steps / scenario.steps, 1),
         "handovers_per_beam_hour": round(float(handovers / (scenario.horizon.total_seconds() / 3600)), 2),
     }
-    if instance.feeder:
+    if scenario.feeder:
         link_hours = usage.link_steps * scenario.step.total_seconds() / 3600
         figures["feeder_links"] = round(usage.link_steps / scenario.steps, 1)
         figures["feeder_links_full_percent"] = round(100 * usage.full_link_steps / max(usage.link_steps, 1), 1)
         figures["feeder_handovers_per_link_hour"] = round(usage.link_handovers / max(link_hours, 1e-9), 2)
-    if gateway_beams := int((kind == GATEWAY).sum()):
+    if gateway_beams := len(placement.gateways):
         carried = usage.gateway_served_mbps_steps / max(usage.gateway_demand_mbps_steps, 1e-300)
         figures |= {"gateway_beams": gateway_beams, "gateway_served_percent": round(100 * carried, 3)}
     return figures
 
 
-def summarize(shortfalls: list[Shortfall], bounds: list[dict[str, float]]) -> Figures:
-    """Both lists are by direction."""
-    forward = shortfalls[0]
-    instance = forward.evaluation.instance
-    plan = forward.evaluation.plan
-    figures: Figures = {"terminals": len(instance.terminal_table), "beams": len(plan.beams.number)}
-    for shortfall, own_bounds in zip(shortfalls, bounds, strict=True):
-        figures |= _service_figures(shortfall, own_bounds)
-        if isinstance(shortfall.causes, SendingCauses):
-            figures["weak_terminals"] = int(np.count_nonzero(shortfall.causes.silent_steps))
-    figures |= _terminal_figures(forward)
-    figures |= _usage_figures(instance, plan.beams.kind, usage_over(forward.evaluation, range(plan.axes.steps)))
+def summarize(instance: Instance, placement: Placement, tally: Tally) -> Figures:
+    """All three have the whole horizon."""
+    scenario = instance.scenario
+    figures: Figures = {"terminals": len(instance.terminal_table), "beams": len(placement.number)}
+    for name, own in tally.directions.items():
+        figures |= _service_figures(instance.directions[name], own)
+    figures |= _terminal_figures(instance, placement, tally.directions[FORWARD].totals)
+    figures |= _usage_figures(scenario, placement, tally.usage)
     figures["what_binds_mbps"] = what_binds_mbps(figures["unmet_mbps_by_cause"])
-    figures["more_would_buy_mbps"] = what_more_would_buy(forward)
-    if instance.scenario.regulation.pfd_preset:
-        figures["no_pfd_limit_ghz"] = unlimited_bands_ghz(instance.system())
+    figures["more_would_buy_mbps"] = {
+        name: round(more / scenario.steps, 1) for name, more in tally.more_mbps_steps.items()
+    }
+    if scenario.regulation.pfd_preset:
+        figures["no_pfd_limit_ghz"] = unlimited_bands_ghz(instance.forward)
     return figures

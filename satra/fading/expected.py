@@ -5,6 +5,7 @@ stands for all the weather between it and the milder one. That errs a little on 
 down adds to the outage of the beams for which the satellite's other links have no room.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, index_chunks, inline_map
+from satra.model.sums import Sums, total
+from satra.model.terminals import Terminals
 from satra.rules.promises import OUTAGE_PERCENTS, OUTAGE_USED
 
 _PERCENTS = np.r_[80, 65, 50, 40, 30, 20, 15, 10, OUTAGE_PERCENTS[::-1], 1e-4]
@@ -34,6 +37,20 @@ class Expected(NamedTuple):
     committed_percent: Floats  # 100 if it has no commitment
     promised_rain_mbps: Floats  # at its worst step, under the fade through which its commitment is promised
     promisable_mbps: Floats  # likewise, under the rarer fade through which a promise must hold not to be at risk
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedSums(Sums):
+    counts: Floats  # by terminal, as `counts.py` lays them out
+    least_mbps: Floats = field(metadata={"merge": np.minimum})  # by terminal, in each of the two fades of `Expected`
+
+    def of(self, terminals: Terminals) -> Expected:
+        """What these terminals can expect. They have just the steps that were summed."""
+        counts = self.counts
+        on_air, full_rate = 100 * counts[:, [ON_AIR, FULL_RATE]].T / np.maximum(terminals.tracks.active_steps(), 1)
+        committed = committed_percent(terminals, counts[:, COMMITTED])
+        mean_mbps = counts[:, MBPS] / terminals.demand.profile.shape[1]
+        return Expected(mean_mbps, on_air, full_rate, committed, *np.nan_to_num(self.least_mbps, posinf=0.0))
 
 
 def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_db: float, direction: str) -> Floats:
@@ -53,14 +70,13 @@ def _lost_to_gateways(plan: Plan, landing: Landing, exposure: Exposure, margin_d
     return np.stack([by_terminal(plan.placement, down_chance * one) for one in lost], axis=1)
 
 
-def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> tuple[Floats, Floats]:
-    """Each terminal's counts, and its least rates in the two fades of `Expected`."""
+def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> ExpectedSums:
     setting, direction = shared
     instance = setting.instance
     terminals = np.arange(len(instance.terminal_table))
     outage_percent = np.outer([1, OUTAGE_USED], 100 - instance.terminals.availability_percent) + 1e-9
     promised = np.minimum(np.searchsorted(-_PERCENTS, -outage_percent), len(_PERCENTS) - 1)
-    total = np.zeros((len(terminals), 4))
+    summed = np.zeros((len(terminals), 4))
     least_mbps = np.full(promised.shape, np.inf)
     for step in steps.tolist():
         replay = step_replay(setting, step)
@@ -72,28 +88,25 @@ def _expected_counts(shared: tuple[Setting, str], steps: Ints) -> tuple[Floats, 
         if replay.landing and feeder and feeder.margin_db:
             exposure = replay.exposures[FEEDER]
             expected *= 1 - _lost_to_gateways(setting.plan, replay.landing, exposure, feeder.margin_db, direction)
-        total += expected
+        summed += expected
         np.minimum(
             least_mbps,
             counts[promised, terminals, MBPS],
             out=least_mbps,
             where=instance.terminals.tracks.active_at(step),
         )
-    return total, least_mbps
+    return ExpectedSums(summed, least_mbps)
+
+
+def expected_sums(instance: Instance, plan: Plan, parallel_map: ParallelMap, direction: str) -> ExpectedSums:
+    if not len(plan.beams.number):
+        terminals = len(instance.terminal_table)
+        return ExpectedSums(np.zeros((terminals, 4)), np.zeros((2, terminals)))
+    shared = setting_of(instance, plan, directions=(direction,)), direction
+    return total(parallel_map(_expected_counts, shared, index_chunks(plan.axes.steps)))
 
 
 def expected_service(
     instance: Instance, plan: Plan, parallel_map: ParallelMap = inline_map, direction: str = FORWARD
 ) -> Expected:
-    terminals = instance.directions[direction].terminals
-    total = np.zeros((len(terminals.gain), 4))
-    least_mbps = np.zeros((2, len(total)))
-    if len(plan.beams.number):
-        shared = setting_of(instance, plan, directions=(direction,)), direction
-        totals, leasts_mbps = zip(*parallel_map(_expected_counts, shared, index_chunks(plan.axes.steps)), strict=True)
-        total = np.sum(totals, axis=0)
-        least_mbps = np.nan_to_num(np.min(leasts_mbps, axis=0), posinf=0.0)
-    active_steps = np.maximum(terminals.tracks.active_steps(), 1)
-    on_air, full_rate = 100 * total[:, [ON_AIR, FULL_RATE]].T / active_steps
-    committed = committed_percent(terminals, total[:, COMMITTED])
-    return Expected(total[:, MBPS] / plan.axes.steps, on_air, full_rate, committed, *least_mbps)
+    return expected_sums(instance, plan, parallel_map, direction).of(instance.directions[direction].terminals)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats
+from satra.arrays import Floats, Ints
 from satra.geometry.earth import MEAN_RADIUS_KM, sin_elevation, zenith
 from satra.geometry.orbits import Constellation
 from satra.geometry.tracks import Course, along
@@ -34,18 +34,33 @@ class Sky(NamedTuple):
     sin_mask: Floats  # by satellite, with the margin
 
 
-def build_sky(constellation: Constellation, start_unix_s: float, step_s: float, steps: int) -> Sky:
-    probes_s = start_unix_s + np.linspace(0, step_s * steps, 13)
+def _knots_a_step(constellation: Constellation, start_unix_s: float, step_s: float, steps: Ints) -> int:
+    probes_s = start_unix_s + np.linspace(step_s * steps[0], step_s * (steps[-1] + 1), 13)
     before = constellation.positions_km(probes_s)
     after = constellation.positions_km(probes_s + 1)
     radius_km = np.linalg.norm(before, axis=-1)
     speed_km_s = np.linalg.norm(after - before, axis=-1)
     spacing_km = np.minimum(_KNOT_ARC_RAD * radius_km, _KNOT_SPACING * (radius_km - MEAN_RADIUS_KM))
     sane = (radius_km > MEAN_RADIUS_KM + _LOWEST_KM) & (speed_km_s < 12)
-    knots = 2 * max(1, math.ceil(np.max(speed_km_s[sane] * step_s / spacing_km[sane], initial=0) / 2))
-    knots_km = constellation.positions_km(start_unix_s + np.arange(steps * knots + 1) * step_s / knots)
+    return 2 * max(1, math.ceil(np.max(speed_km_s[sane] * step_s / spacing_km[sane], initial=0) / 2))
+
+
+def build_sky(constellation: Constellation, start_unix_s: float, step_s: float, steps: Ints) -> Sky:
+    """The sky of some steps, which are counted from the start. Each ends where the next of them begins."""
+    knots = _knots_a_step(constellation, start_unix_s, step_s, steps)
+    numbers = np.append(knots * steps[:, None] + np.arange(knots), knots * (steps[-1] + 1))
+    knots_km = constellation.positions_km(start_unix_s + numbers * step_s / knots)
     sin_mask = np.sin(np.radians(np.minimum(constellation.mask_deg + MASK_MARGIN_DEG, 90)))
-    return Sky(np.nan_to_num(knots_km, copy=False), knots, steps, sin_mask)
+    return Sky(np.nan_to_num(knots_km, copy=False), knots, len(steps), sin_mask)
+
+
+def spread_knots_km(
+    constellation: Constellation, start_unix_s: float, step_s: float, steps: Ints, count: int
+) -> Floats:
+    """So many of the knots of that sky, from its first to its last, without making the rest."""
+    knots = _knots_a_step(constellation, start_unix_s, step_s, steps)
+    numbers = np.unique(np.linspace(knots * steps[0], knots * (steps[-1] + 1), count).astype(int))
+    return np.nan_to_num(constellation.positions_km(start_unix_s + numbers * step_s / knots))
 
 
 def satellites_km(sky: Sky, step: int) -> Floats:

@@ -26,6 +26,9 @@ class Tracks(NamedTuple):
     def of(self, places: Ints | Bools | slice) -> "Tracks":
         return Tracks(self.row[places].copy(), self.km, self.activity_row[places].copy(), self.activity)
 
+    def during(self, steps: Ints) -> "Tracks":
+        return self._replace(km=self.km.take(edges_of(steps), axis=1), activity=self.activity.take(steps, axis=1))
+
     def with_standing(self, more: int) -> "Tracks":
         """These tracks, followed by some places that stand still and are always active."""
         none = np.full(more, -1)
@@ -61,6 +64,11 @@ class Tracks(NamedTuple):
         places_km = still_km.copy()
         places_km[movers] = (1 - fraction) * self.km[rows, step] + fraction * self.km[rows, step + 1]
         return places_km
+
+
+def edges_of(steps: Ints) -> Ints:
+    """The edge at which each of these steps begins, and that at which the last ends."""
+    return np.append(steps, steps[-1] + 1)
 
 
 def no_tracks(places: int, steps: int) -> Tracks:

@@ -101,8 +101,8 @@ def _forward_wants(terminals: Terminals, placement: Placement, centre_km: Floats
     )
 
 
-def build_beams(system: System, terminals: Terminals, placement: Placement) -> Beams:
-    """The beams of the forward link."""
+def build_beams(system: System, terminals: Terminals, placement: Placement, avoids_arc: Bools | None = None) -> Beams:
+    """The beams of the forward link. The slices of one plan must agree on which of them avoid the arc."""
     count = len(placement.number)
     gateways = len(placement.gateways)
     is_gateway = np.arange(count) >= count - gateways
@@ -113,6 +113,8 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
     centres = centre_tracks(centre_km, placement.tracks, members)
     common_gateways = ~np.zeros((count, terminals.gateways.shape[1]), np.uint64)
     np.bitwise_and.at(common_gateways, placement.beam[member], terminals.gateways[member])
+    if avoids_arc is None:
+        avoids_arc = _avoiding_the_arc(system, centre_km, centres)
     member_terminal = np.append(members.terminal, np.full(gateways, -1))
     return Beams(
         number=placement.number,
@@ -128,8 +130,16 @@ def build_beams(system: System, terminals: Terminals, placement: Placement) -> B
         member_gain=np.append(terminals.gain, placement.gateway_gain)[member_terminal],
         member_share=_member_shares(terminals, placement, member_terminal),
         wants=_forward_wants(terminals, placement, centre_km, is_gateway),
-        permits=_permits(system, common_gateways, _avoiding_the_arc(system, centre_km, centres)),
+        permits=_permits(system, common_gateways, avoids_arc),
     )
+
+
+def beam_radii_km(terminals: Terminals, placement: Placement) -> Floats:
+    """The `radius_km` of the beams, which takes no sky."""
+    members = members_of(terminals, *grouped(placement.beam, len(placement.number) - len(placement.gateways)))
+    centre_km = ground_km(placement.lat_deg, placement.lon_deg)
+    centres = centre_tracks(centre_km, placement.tracks, members)
+    return radii_km(centre_km, centres, terminals.site_km[members.terminal], members)
 
 
 def sending_beams(system: System, terminals: Terminals, placement: Placement, forward: Beams) -> Beams:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from satra.arrays import Bools, Floats, Ints, as_index
-from satra.geometry.tracks import Course, Tracks, course_of, place_at
+from satra.geometry.tracks import Course, Tracks, course_of, edges_of, place_at
 from satra.geometry.vectors import Vector
 from satra.kernels import inner
 
@@ -24,6 +24,9 @@ class Placement(NamedTuple):
     gateways: tuple[str, ...] = ()  # the last beams hold no terminals, and are those of the gateways with these ids
     gateway_gain: float = 1.0
     tracks: Mapping[int, Floats] = {}  # by a moving beam's index: its latitude, longitude and altitude_m at each edge
+
+    def during(self, steps: Ints) -> "Placement":
+        return self._replace(tracks={beam: fixes[edges_of(steps)] for beam, fixes in self.tracks.items()})
 
 
 class Wants(NamedTuple):

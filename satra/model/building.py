@@ -2,36 +2,33 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from satra.arrays import Bools, Floats
+from satra.arrays import Bools
 from satra.errors import InputError
 from satra.geometry.arc import is_geostationary
-from satra.geometry.earth import ground_km
-from satra.geometry.orbits import Constellation
-from satra.geometry.sky import MASK_MARGIN_DEG, Sky, build_sky
+from satra.geometry.sky import spread_knots_km
 from satra.model.directions import FORWARD, PREFIXES, RETURN
-from satra.model.feeder import Feeder, gateways_in_sight
 from satra.model.instance import Direction, Instance, spectrum_of
+from satra.model.network import Network
 from satra.model.plan import spans
-from satra.model.system import RegulatoryLimits, System
+from satra.model.system import RegulatoryLimits
 from satra.model.terminals import Terminals, receiving_terminals, sending_terminals
 from satra.physics import flux
 from satra.physics.antenna import beam_pattern_table
-from satra.physics.article21 import article_21_limits
+from satra.physics.article21 import INSTANTS, article_21_limits
 from satra.physics.modcods import ModcodTable, usable_modcods
 from satra.physics.noise import fixed_share
 from satra.physics.payloads import Payload, Payloads, build_payloads
 from satra.physics.radio import LIGHT_KM_GHZ, Radio
 from satra.physics.spectrum import Spectrum
 from satra.scenario.constellation import Orbits, build_constellation
-from satra.scenario.feeder import gateway_antennas, gateway_index
 from satra.scenario.hands import first_return_hand
 from satra.scenario.modems import forward_modem, return_modem
-from satra.scenario.obligations import Outage
 from satra.scenario.settings import LinkSettings, ReturnLink, Scenario
 
 _NO_BEAM_LIMIT = 2**31
@@ -84,38 +81,6 @@ def _payloads(scenario: Scenario, direction: str, satellites: int) -> Payloads:
     return build_payloads([payload], np.zeros(satellites, np.int64), pattern)
 
 
-def _steps_of(scenario: Scenario, outage: Outage) -> slice:
-    """The steps that an outage touches."""
-    first = max(math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step), 0)
-    end = max(math.ceil((outage.end - scenario.start) / scenario.step), 0) if outage.end else scenario.steps
-    return slice(first, end)
-
-
-def satellite_power_w(scenario: Scenario, constellation: Constellation) -> Floats:
-    """The watts that each satellite has, by step and satellite."""
-    power_w = np.full((scenario.steps, len(constellation.names)), float(scenario.payload.power_w))
-    for at, outage in enumerate(scenario.outages):
-        if outage.satellite:
-            satellite = constellation.index_of(outage.satellite, f"outages.{at}.satellite")
-            during_w = power_w[_steps_of(scenario, outage), satellite]
-            during_w[:] = np.minimum(during_w, outage.power_w)
-    return power_w
-
-
-def build_feeder(scenario: Scenario, gateways: pd.DataFrame | None, sky: Sky, power_w: Floats) -> Feeder | None:
-    settings = scenario.feeder
-    if settings is None or gateways is None:
-        return None
-    ids = tuple(gateways.id)
-    antennas = np.tile(gateway_antennas(gateways, settings), (scenario.steps, 1))
-    for at, outage in enumerate(scenario.outages):
-        if outage.gateway:
-            antennas[_steps_of(scenario, outage), gateway_index(ids, outage.gateway, f"outages.{at}.gateway")] = 0
-    site_km = ground_km(gateways.lat.to_numpy(), gateways.lon.to_numpy())
-    in_sight = gateways_in_sight(sky, power_w, site_km, antennas, settings.min_elevation_deg + MASK_MARGIN_DEG)
-    return Feeder(ids, site_km, antennas, settings.satellite_antennas, 1e3 * settings.link_gbps, in_sight)
-
-
 def _slots_touching(spectrum: Spectrum, bands_ghz: Iterable[tuple[float, float]]) -> Bools:
     edges_ghz = spectrum.start_ghz + spectrum.slot_ghz * np.arange(spectrum.slots + 1)
     touched = np.zeros(spectrum.slots, bool)
@@ -130,7 +95,8 @@ def _arc_slots(scenario: Scenario, direction: str) -> Bools:
     return _slots_touching(build_spectrum(scenario, direction), arc_bands_ghz if regulation.geo_arc_deg else [])
 
 
-def _regulatory_limits(scenario: Scenario, sky: Sky, direction: str) -> RegulatoryLimits:
+def _regulatory_limits(network: Network, direction: str) -> RegulatoryLimits:
+    scenario = network.scenario
     regulation = scenario.regulation
     arc_rad = math.radians(regulation.geo_arc_deg or 0)
     arc_slots = _arc_slots(scenario, direction)
@@ -141,8 +107,10 @@ def _regulatory_limits(scenario: Scenario, sky: Sky, direction: str) -> Regulato
     ]
     limits = np.array(rows, float).reshape(-1, 6)
     if regulation.pfd_preset:
-        fixed = np.array([is_geostationary(tuple(position)) for position in sky.knots_km[0]])
-        preset = article_21_limits(sky.knots_km[:, ~fixed])
+        times = scenario.start.timestamp(), scenario.step.total_seconds(), network.steps
+        knots_km = spread_knots_km(network.constellation, *times, INSTANTS)
+        fixed = np.array([is_geostationary(tuple(position)) for position in knots_km[0]])
+        preset = article_21_limits(knots_km[:, ~fixed])
         orbits = [flux.ANY_ORBIT, *np.where(fixed, flux.GEOSTATIONARY, flux.MOVING)]
         limits = np.concatenate([limits, preset[np.isin(preset[:, flux.ORBIT], orbits)]])
     if scenario.return_link and _arc_slots(scenario, RETURN).all():
@@ -150,10 +118,10 @@ def _regulatory_limits(scenario: Scenario, sky: Sky, direction: str) -> Regulato
     return RegulatoryLimits(arc_rad, arc_slots, limits)
 
 
-def unlimited_bands_ghz(system: System) -> list[list[float]]:
+def unlimited_bands_ghz(direction: Direction) -> list[list[float]]:
     """The parts of the spectrum that no flux limit touches."""
-    spectrum = system.spectrum
-    limits = system.regulation.flux_limits
+    spectrum = direction.spectrum
+    limits = direction.regulation.flux_limits
     _, first, end = spans(~_slots_touching(spectrum, limits[:, [flux.FROM_GHZ, flux.TO_GHZ]].tolist())[None])
     return list(np.round(spectrum.start_ghz + spectrum.slot_ghz * np.stack([first, end], axis=1), 6).tolist())
 
@@ -166,7 +134,9 @@ def _usable(modem: pd.DataFrame, link: LinkSettings | ReturnLink, key: str, outp
     return modcods
 
 
-def _directions(scenario: Scenario, sky: Sky, users: pd.DataFrame, terminals: Terminals) -> dict[str, Direction]:
+def _directions(network: Network, users: pd.DataFrame, terminals: Terminals) -> dict[str, Direction]:
+    scenario = network.scenario
+
     def built(name: str, terminals: Terminals, modem: pd.DataFrame, backs_off: bool, **rest: Any) -> Direction:
         keys = spectrum_of(scenario, name)
         settings = _settings(scenario, name)
@@ -179,11 +149,11 @@ def _directions(scenario: Scenario, sky: Sky, users: pd.DataFrame, terminals: Te
             settings=settings,
             terminals=terminals,
             spectrum=build_spectrum(scenario, name),
-            payloads=_payloads(scenario, name, len(sky.sin_mask)),
+            payloads=_payloads(scenario, name, len(network.constellation.names)),
             radio=radio,
             modem=modem,
             modcods=modcods,
-            regulation=_regulatory_limits(scenario, sky, name),
+            regulation=_regulatory_limits(network, name),
             retune=keys.retune,
             restrictions=keys.restrictions,
             **rest,
@@ -208,18 +178,7 @@ def build_instance(
     start_unix_s = scenario.start.timestamp()
     step_s = scenario.step.total_seconds()
     constellation = build_constellation(scenario.constellation, orbits, start_unix_s, step_s)
-    sky = build_sky(constellation, start_unix_s, step_s, scenario.steps)
-    power_w = satellite_power_w(scenario, constellation)
-    feeder = build_feeder(scenario, gateways, sky, power_w)
-    terminals = receiving_terminals(scenario, terminal_table, feeder, fixes)
-    return Instance(
-        scenario=scenario,
-        terminal_table=terminal_table,
-        gateways=gateways,
-        fixes=fixes,
-        constellation=constellation,
-        power_w=power_w,
-        sky=sky,
-        feeder=feeder,
-        directions=_directions(scenario, sky, terminal_table, terminals),
-    )
+    network = Network(scenario, constellation, gateways, np.arange(scenario.steps))
+    replace(network, steps=network.steps[:1]).supposing()  # so that a wrong name among the outages is told now
+    terminals = receiving_terminals(scenario, terminal_table, gateways, fixes)
+    return Instance(scenario, terminal_table, fixes, network, _directions(network, terminal_table, terminals))

@@ -15,6 +15,8 @@ from satra.kernels.bitsets import unrestricted
 from satra.model.axes import Axes
 from satra.model.directions import FORWARD, PREFIXES, RETURN
 from satra.model.feeder import Feeder
+from satra.model.network import Network
+from satra.model.slices import cut, size_a_step, spread_sample
 from satra.model.system import RegulatoryLimits, System
 from satra.model.terminals import Terminals
 from satra.physics.antenna import dish_diameter_m
@@ -58,17 +60,66 @@ class Direction:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A scenario with its files read."""
+    """A scenario with its files read, through all its steps or some. Every array by step has just those."""
 
     scenario: Scenario
     terminal_table: pd.DataFrame  # the terminals as they came in
-    gateways: pd.DataFrame | None
     fixes: pd.DataFrame | None  # of the movers
-    constellation: Constellation
-    sky: Sky
-    power_w: Floats  # by step and satellite; 0 while a satellite is out
+    network: Network
     directions: Mapping[str, Direction]  # the forward link, and then any return link
-    feeder: Feeder | None
+
+    @property
+    def steps(self) -> Ints:
+        """The instance's steps, counted from the scenario's start."""
+        return self.network.steps
+
+    @property
+    def constellation(self) -> Constellation:
+        return self.network.constellation
+
+    @property
+    def gateways(self) -> pd.DataFrame | None:
+        return self.network.gateways
+
+    @property
+    def sky(self) -> Sky:
+        return self.network.sky
+
+    @property
+    def power_w(self) -> Floats:
+        return self.network.power_w
+
+    @property
+    def feeder(self) -> Feeder | None:
+        return self.network.feeder
+
+    @property
+    def _size_a_step(self) -> int:
+        return size_a_step(len(self.terminal_table), len(self.terminals.tracks.km), len(self.constellation.names))
+
+    @property
+    def slices(self) -> list[range]:
+        """The slices of the scenario's horizon. They depend on nothing else."""
+        return cut(self.scenario.steps, self._size_a_step, self.scenario.slice_steps)
+
+    @property
+    def sample(self) -> Ints:
+        """The steps that stand for the horizon: all of them, unless it is too long to look at whole."""
+        return spread_sample(self.scenario.steps, self._size_a_step)
+
+    def during(self, steps: Ints | range) -> "Instance":
+        """The instance of a slice or a sample. This one must have the whole horizon."""
+        if len(steps) == len(self.steps):
+            return self
+        numbers = np.asarray(steps)
+        directions = {
+            name: replace(one, terminals=one.terminals.during(numbers)) for name, one in self.directions.items()
+        }
+        return replace(self, network=replace(self.network, steps=numbers), directions=directions)
+
+    def supposing(self, **parts: Any) -> "Instance":
+        """This instance with another `sky`, `power_w` or `feeder`."""
+        return replace(self, network=self.network.supposing(**parts))
 
     @property
     def forward(self) -> Direction:
@@ -101,16 +152,16 @@ class Instance:
     @property
     def link_mbps(self) -> float:
         """The most that one feeder link, and so one beam, carries in each direction."""
-        return self.feeder.link_mbps if self.feeder else np.inf
+        return 1e3 * self.scenario.feeder.link_gbps if self.scenario.feeder else np.inf
 
     def axes(self, beam_numbers: Ints) -> Axes:
-        start = pd.Timestamp(self.scenario.start).tz_convert("UTC")
+        start = pd.Timestamp(self.scenario.start + int(self.steps[0]) * self.scenario.step).tz_convert("UTC")
         return Axes(
             beam_numbers,
             self.constellation.names,
             start,
             pd.Timedelta(self.scenario.step),
-            self.sky.steps,
+            len(self.steps),
             tuple(self.forward.modem.name),
         )
 

@@ -113,10 +113,11 @@ def placed_plan(
     placement: Placement,
     feeder_links: FeederLinks | None = None,
     climates: Mapping[str, Climate] = {},
+    avoids_arc: Bools | None = None,
 ) -> Plan:
-    """A plan of these beams, all dark. `climates` has theirs by direction, if they are known already."""
+    """A plan of these beams, all dark. The last two are given if they are known already."""
     axes = instance.axes(placement.number)
-    beams = forward = build_beams(instance.system(), instance.terminals, placement)
+    beams = forward = build_beams(instance.system(), instance.terminals, placement, avoids_arc)
     directions = {}
     for name, direction in instance.directions.items():
         if name == RETURN:

@@ -1,8 +1,10 @@
 """What every method is given beside its problem and options, and what it gives back."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, TypeVar
+from itertools import islice
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -34,6 +36,34 @@ def inline_map(function: Callable[[Shared, Chunk], Answer], shared: Shared, chun
     return [function(shared, chunk) for chunk in chunks]
 
 
+@runtime_checkable
+class Streaming(Protocol):
+    """A parallel map that can also take its chunks, and give its answers, as its workers have room."""
+
+    def stream(
+        self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Iterable[Chunk]
+    ) -> Iterator[Answer]: ...
+
+
+def streamed(
+    parallel_map: ParallelMap, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Iterable[Chunk]
+) -> Iterator[Answer]:
+    """The answers in order, with only a few chunks and answers in memory at a time."""
+    if isinstance(parallel_map, Streaming):
+        return parallel_map.stream(function, shared, chunks)
+    return (parallel_map(function, shared, [chunk])[0] for chunk in chunks)
+
+
+def ahead(started: Iterator[Chunk], room: Callable[[], int]) -> Iterator[Chunk]:
+    """The same jobs, with as many started beyond the one that is given as there is room for."""
+    running = deque[Chunk]()
+    while True:
+        running.extend(islice(started, max(room() + 1 - len(running), 0)))
+        if not running:
+            return
+        yield running.popleft()
+
+
 def index_chunks(count: int, most_chunks: int = 24) -> list[Ints]:
     """`range(count)` in a few even pieces."""
     return list(np.array_split(np.arange(count), max(min(count, most_chunks), 1)))
@@ -41,6 +71,13 @@ def index_chunks(count: int, most_chunks: int = 24) -> list[Ints]:
 
 def no_progress(share_done: float) -> None:
     """This callback is for callers that do not watch."""
+
+
+def told(answers: Iterable[Answer], count: int, progress: Callable[[float], None]) -> Iterator[Answer]:
+    """The same answers, with the share of them that has come told to `progress`."""
+    for done, answer in enumerate(answers, 1):
+        progress(done / count)
+        yield answer
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,10 @@ import pandas as pd
 
 from satra.arrays import Floats, Ints
 from satra.geometry.earth import ground_km
-from satra.geometry.tracks import Tracks, middle_edge
+from satra.geometry.tracks import Tracks, edges_of, middle_edge
 from satra.kernels.bitsets import unrestricted
 from satra.model.demand import Demand, build_demand
 from satra.model.directions import FORWARD, RETURN
-from satra.model.feeder import Feeder
 from satra.model.tracks import build_tracks
 from satra.physics.antenna import dish_gain_dbi
 from satra.scenario.feeder import allowed_gateways
@@ -33,6 +32,21 @@ class Terminals(NamedTuple):
     gateways: Ints  # the set of those through which it may land
     fairness: float  # from 0 to 1: how much more a Mbps is worth to a beam that has little of its demand
 
+    def during(self, steps: Ints) -> "Terminals":
+        tracks = self.tracks.during(steps)
+        return self._replace(
+            demand=self.demand._replace(profile=self.demand.profile.take(steps, axis=1)),
+            site_km=_with_movers_halfway(self.site_km, tracks),
+            tracks=tracks,
+            envelope_km=self.envelope_km.take(edges_of(steps), axis=2),
+        )
+
+
+def _with_movers_halfway(site_km: Floats, tracks: Tracks) -> Floats:
+    site_km = site_km.copy()
+    site_km[tracks.movers] = tracks.km[np.arange(len(tracks.km)), middle_edge(tracks.movers_active)]
+    return site_km
+
 
 def _if_used(scenario: Scenario, users: pd.DataFrame, name: str) -> Floats:
     return np.zeros(len(users)) if COLUMNS[name].is_idle(scenario) else COLUMNS[name].numbers(users, scenario)
@@ -44,22 +58,21 @@ def _gain_dbi(scenario: Scenario, users: pd.DataFrame) -> Floats:
 
 
 def receiving_terminals(
-    scenario: Scenario, users: pd.DataFrame, feeder: Feeder | None, fixes: pd.DataFrame | None
+    scenario: Scenario, users: pd.DataFrame, gateways: pd.DataFrame | None, fixes: pd.DataFrame | None
 ) -> Terminals:
     priority = COLUMNS["priority"].numbers(users, scenario)
+    ids = tuple(gateways.id) if scenario.feeder and gateways is not None else None
     tracks, envelope_km = build_tracks(scenario, users.id, fixes)
-    site_km = ground_km(users.lat.to_numpy(), users.lon.to_numpy())
-    site_km[tracks.movers] = tracks.km[np.arange(len(tracks.km)), middle_edge(tracks.movers_active)]
     return Terminals(
         demand=build_demand(scenario, users, tracks, FORWARD),
         gain=10 ** (_gain_dbi(scenario, users) / 10),
-        site_km=site_km,
+        site_km=_with_movers_halfway(ground_km(users.lat.to_numpy(), users.lon.to_numpy()), tracks),
         tracks=tracks,
         envelope_km=envelope_km,
         transmit_w=_if_used(scenario, users, "transmit_w"),
         availability_percent=_if_used(scenario, users, "availability_percent"),
         priority=priority / priority.min(),
-        gateways=allowed_gateways(users, feeder.ids) if feeder else unrestricted(len(users)),
+        gateways=unrestricted(len(users)) if ids is None else allowed_gateways(users, ids),
         fairness=round(scenario.fairness, 9),
     )
 

@@ -14,13 +14,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from satra.errors import InputError
+from satra.lazy import cached_property
 from satra.model.search import ParallelMap
 from satra.operations.candidates import Candidates, read_candidates
 from satra.output.run import Run

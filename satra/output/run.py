@@ -1,13 +1,13 @@
 """A stored run, as users see it."""
 
 import os
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from satra.errors import InputError
+from satra.lazy import cached_property
 from satra.output.headline import summary_lines
 from satra.runs.folder import read_manifest, read_table
 

@@ -10,7 +10,7 @@ from satra.kernels import kernel
 from satra.physics.flux import ANY_ORBIT, GEOSTATIONARY, MOVING
 
 _PLACES = 4000
-_INSTANTS = 8
+INSTANTS = 8  # of the horizon, at which the satellites in view are counted
 
 
 def _even_zeniths(count: int) -> Floats:
@@ -33,9 +33,8 @@ def _most_above(zeniths: Floats, x_km: Floats, y_km: Floats, z_km: Floats) -> in
 
 def most_in_view(positions_km: Floats) -> int:
     """The most satellites above one place's horizon at once. Positions are by time, satellite and axis."""
-    instants = np.unique(np.linspace(0, len(positions_km) - 1, _INSTANTS).astype(int))
     zeniths = _even_zeniths(_PLACES)
-    return max(_most_above(zeniths, *positions_km[instant].T.copy()) for instant in instants)
+    return max(_most_above(zeniths, *now_km.T.copy()) for now_km in positions_km)
 
 
 def crowding_db(moving_km: Floats) -> float:

@@ -1,6 +1,6 @@
 """From a plan to the next, stage after stage, in memory. Plans, trials, admissions and experiments all go here."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -42,11 +42,17 @@ def _with_trial_return_bands(
 
 
 def solve_stage(
-    instance: Instance, plan: Plan, choice: Choice, search: Search[Any], boundary: Boundary | None = None
+    instance: Instance,
+    plan: Plan,
+    choice: Choice,
+    search: Search[Any],
+    boundary: Boundary | None = None,
+    amended: Callable[[Any], Any] = lambda solution: solution,
 ) -> Solved:
+    """`amended` gives the method's solution what the steps outside a sample need."""
     stage = choice.stage
     if boundary and stage.name in boundary.settled:
-        return Solved(stage.apply(instance, plan, boundary.settled[stage.name]), {"unchanged": True}, {})
+        return Solved(stage.apply(instance, plan, amended(boundary.settled[stage.name])), {"unchanged": True}, {})
     posed = plan
     if stage.opposite and return_comes_first(instance, plan) and not plan.directions[RETURN].has_bands:
         posed = _with_trial_return_bands(instance, plan, stage.opposite, search, boundary)
@@ -58,7 +64,9 @@ def solve_stage(
         result, plan = solve_in_groups(instance, plan, problem, choice, search)
     else:
         result = choice.solve(problem, search)
-    solution = stage.inherit(instance, result.solution, boundary) if boundary and stage.inherit else result.solution
+    solution = amended(result.solution)
+    if boundary and stage.inherit:
+        solution = stage.inherit(instance, solution, boundary)
     plan = stage.apply(instance, plan, solution)
     if choice.package:
         _require_valid(instance, plan, choice)

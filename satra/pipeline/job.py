@@ -1,40 +1,43 @@
 """A plan in its run folder: the rounds in order, each stored as it ends.
 
 `satra.plan` and the Prefect tasks both run these rounds. A round's tables go under `rounds/`, and it counts as done
-when the manifest lists it, so a run that was cut short resumes at the next, in any process. The job ends
-when its lock file goes, so one that was killed with its plan complete can still tidy up and write its report.
+when the manifest lists it, so a run that was cut short resumes at the next, in any process. Within a round of many
+slices it resumes at those that are not stored. The job ends when its lock file goes,
+so one that was killed with its plan complete can still tidy up and write its report.
 """
 
 import shutil
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from satra.checker.verdict import check_run
-from satra.evaluation.causes.shortfall import Shortfall
-from satra.evaluation.evaluate import evaluate_directions
-from satra.evaluation.promises import promise_figures, promises_of
-from satra.evaluation.summary import bound_figures, summarize
-from satra.evaluation.tables import service_tables
+import pandas as pd
+
+from satra.lazy import cached_property
 from satra.model.instance import Instance
 from satra.model.plan import Plan
 from satra.model.search import ParallelMap, inline_map, no_progress
 from satra.output.run import Run
 from satra.pipeline.chain import Solved, solve_stage
+from satra.pipeline.conclusion import conclude
 from satra.pipeline.extremes import naming_extremes
 from satra.pipeline.methods import chosen
 from satra.pipeline.order import StageRound, round_search, rounds_until
-from satra.pipeline.stages import STAGES
-from satra.pipeline.warm_start import WarmStart
+from satra.pipeline.slicing.placing import place
+from satra.pipeline.slicing.rounds import solve_sliced
+from satra.pipeline.slicing.waves import SlicedRound
+from satra.pipeline.stages import PLACEMENT, STAGES
+from satra.pipeline.warm_start import boundary_from, previous_for
 from satra.runs.convert import changed_tables
 from satra.runs.folder import ROUND_LOCK, ROUNDS, digests_of, read_manifest, round_folder, write_manifest, write_table
-from satra.runs.previous import read_previous
+from satra.runs.parts import cut_into_parts, joined_parts, store_part
+from satra.runs.previous import Previous, read_previous
 from satra.runs.stored import StoredRun
-from satra.runs.tables import TABLES
+from satra.runs.tables import TABLES, TIMED, Rows
 from satra.runs.writing import claimed, write_atomically
 
 Watcher = Callable[[str, float], None]  # told what is running, and the share of it that is done
@@ -62,38 +65,46 @@ class Job:
         self.map = parallel_map
         self.watcher = watcher
         self.manifest = read_manifest(folder)
+        self.instance = instance_in(folder)
+        self._is_sliced = len(self.instance.slices) > 1
         if not self.manifest["complete"]:
             self._drop_unlisted_rounds()
-        self.instance = instance_in(folder)
         self.previous = read_previous(folder)
-        self._warm_start = self.previous and WarmStart(self.instance, self.previous)
 
     @cached_property
     def plan(self) -> Plan:
         """As the last round left it: read from the folder, unless this job has made it."""
-        return StoredRun(self.folder, self.instance).plan
+        return self._stored().plan
+
+    @cached_property
+    def _previous_rows(self) -> Previous | None:
+        return previous_for(self.instance, self.previous)
+
+    def _stored(self) -> StoredRun:
+        return StoredRun(self.folder, self.instance)
 
     def _round_folders(self) -> list[Path]:
         return [round_folder(self.folder, index) for index in range(len(self.manifest["stages"]))]
 
-    def _save(self, tables: Iterable[Path]) -> None:
-        """Write the manifest with the digests of the tables that count, by which a later edit shows."""
-        self.manifest["tables"] = digests_of(self.folder, tables)
-        write_manifest(self.folder, self.manifest)
-
     def _drop_unlisted_rounds(self) -> None:
-        for folder in set(self.folder.glob(f"{ROUNDS}/[0-9][0-9][0-9]")) - set(self._round_folders()):
+        """Of the round that was under way, only the slices stay."""
+        under_way = round_folder(self.folder, len(self.manifest["stages"]))
+        kept = {*self._round_folders(), *([under_way] if self._is_sliced else [])}
+        for folder in set(self.folder.glob(f"{ROUNDS}/[0-9][0-9][0-9]")) - kept:
             shutil.rmtree(folder)
         for name in TABLES:
             (self.folder / f"{name}.parquet").unlink(missing_ok=True)
 
-    def run(self, due: StageRound, progress: Callable[[float], None] = no_progress) -> dict[str, Any]:
-        """Run a round unless it is done, and return its entry in the manifest."""
-
+    def _telling(self, name: str, progress: Callable[[float], None]) -> Callable[[float], None]:
         def tell(share_done: float) -> None:
-            self.watcher(due.stage, share_done)
+            self.watcher(name, share_done)
             progress(share_done)
 
+        return tell
+
+    def run(self, due: StageRound, progress: Callable[[float], None] = no_progress) -> dict[str, Any]:
+        """Run a round unless it is done, and return its entry in the manifest."""
+        tell = self._telling(due.stage, progress)
         done = [entry for entry in self.manifest["stages"] if (entry["stage"], entry["round"]) == due]
         tell(0.0)
         with naming_extremes(self.instance.scenario):
@@ -110,37 +121,60 @@ class Job:
         began = time.perf_counter()
         scenario = self.instance.scenario
         choice = chosen(scenario, STAGES[due.stage])
-        search = replace(round_search(scenario, due, self.map), progress=progress)
-        boundary = self._warm_start.boundary(self.plan) if self._warm_start else None
-        solved = solve_stage(self.instance, self.plan, choice, search, boundary)
+        tables: dict[str, Rows] = {}
+        if self._is_sliced:
+            work = SlicedRound(self._stored(), due, self._next_folder(), self.previous, self.map, progress)
+            tables, figures = place(work) if choice.stage is PLACEMENT else ({}, solve_sliced(work))
+        else:
+            search = replace(round_search(scenario, due, self.map), progress=progress)
+            boundary = boundary_from(self._previous_rows, self.instance, self.plan)
+            solved = solve_stage(self.instance, self.plan, choice, search, boundary)
+            tables, figures = self._taken_up(due, solved), solved.figures
         how = {"options": choice.options.model_dump(mode="json"), "seconds": round(time.perf_counter() - began, 2)}
-        return self.record(due, choice.name, solved, how | ({"package": choice.package} if choice.package else {}))
+        return self._list(
+            due, choice.name, tables, figures, how | ({"package": choice.package} if choice.package else {})
+        )
 
-    def record(
-        self, due: StageRound, method: str, solved: Solved, how: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        """Store a round as made by a method of this name, and return its entry in the manifest."""
+    def _next_folder(self) -> Path:
+        return round_folder(self.folder, len(self.manifest["stages"]))
+
+    def _taken_up(self, due: StageRound, solved: Solved) -> dict[str, Rows]:
+        """Make a solution the job's plan, and return the tables that it changes."""
         tables = changed_tables(self.instance, self.plan, solved.plan)
-        tables |= {f"{due.stage}_{name}": table for name, table in solved.tables.items()}
-        folder = round_folder(self.folder, len(self.manifest["stages"]))
+        self.plan = solved.plan
+        return tables | {f"{due.stage}_{name}": table for name, table in solved.tables.items()}
+
+    def record(self, due: StageRound, method: str, solved: Solved) -> None:
+        """Store a round of the whole horizon, as made by a method of this name."""
+        tables = self._taken_up(due, solved)
+        if self._is_sliced:
+            timed = {name: tables.pop(name) for name in TIMED if name in tables}
+            for part in cut_into_parts(self.instance, timed, self.instance.slices, {}):
+                store_part(self._next_folder(), part)
+        self._list(due, method, tables, solved.figures, {})
+
+    def _list(
+        self, due: StageRound, method: str, tables: dict[str, Rows], figures: dict[str, Any], how: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Store a round's whole tables, and return its new entry in the manifest."""
+        folder = self._next_folder()
         folder.mkdir(parents=True, exist_ok=True)
         for name, table in tables.items():
             write_table(folder, name, table)
-        figures = dict(solved.figures)
-        if "beams" in tables:
-            unused = int(solved.plan.placement.number.max(initial=-1)) + 1
-            figures["next_beam"] = max(unused, self.previous.next_beam if self.previous else 0)
-        entry = {**due._asdict(), "method": method, "options": {}, "figures": figures, "seconds": 0.0, **(how or {})}
+        if isinstance(beams := tables.get("beams"), pd.DataFrame):
+            unused = int(beams.beam.to_numpy().max(initial=-1)) + 1
+            figures = figures | {"next_beam": max(unused, self.previous.next_beam if self.previous else 0)}
+        entry = {**due._asdict(), "method": method, "options": {}, "figures": figures, "seconds": 0.0, **how}
         self.manifest["stages"].append(entry)
-        self._save(self.folder.glob(f"{ROUNDS}/*/*.parquet"))
-        self.plan = solved.plan
+        self.manifest["tables"] |= digests_of(self.folder, folder.rglob("*.parquet"))
+        write_manifest(self.folder, self.manifest)
         return entry
 
-    def finish(self) -> Run:
+    def finish(self, progress: Callable[[float], None] = no_progress) -> Run:
         """Put the latest tables in place. If every stage has run, add the service figures and check the plan."""
         if not self.manifest["complete"]:
             with naming_extremes(self.instance.scenario):
-                self._publish()
+                self._publish(progress)
         if self.manifest["complete"]:
             self._tidy()
         return Run(self.folder)
@@ -149,38 +183,30 @@ class Job:
         if (self.folder / ROUNDS).exists():
             shutil.rmtree(self.folder / ROUNDS)
 
-    def _publish(self) -> None:
+    def _publish(self, progress: Callable[[float], None]) -> None:
         for folder in self._round_folders():
             for table in sorted(folder.glob("*.parquet")):
                 write_atomically(self.folder / table.name, partial(shutil.copyfile, table))
+        stored = self._stored()
+        for name in TIMED if self._is_sliced else ():
+            if paths := stored.paths(name):
+                write_table(self.folder, name, joined_parts(self.instance, name, paths))
         done = {StageRound(entry["stage"], entry["round"]) for entry in self.manifest["stages"]}
         if done >= set(rounds_until(None, self.instance.scenario)):
-            self._conclude()
+            self._conclude(stored, self._telling("check", progress))
         else:
-            terminals = len(self.instance.terminal_table)
-            self.manifest["summary"] = {"terminals": terminals, "beams": len(self.plan.placement.number)}
-            write_manifest(self.folder, self.manifest)
+            beams = len(stored.placement.number) if stored.placement else 0
+            self.manifest["summary"] = {"terminals": len(self.instance.terminal_table), "beams": beams}
+        write_manifest(self.folder, self.manifest)
 
-    def _evaluate(self) -> dict[str, Any]:
-        """Store what each terminal gets, and return the summary's figures."""
-        evaluations = evaluate_directions(self.instance, self.plan)
-        promises = promises_of(evaluations, self.map)
-        bounds = [bound_figures(evaluation, self.map) for evaluation in evaluations]
-        shortfalls = [Shortfall(evaluation) for evaluation in evaluations]
-        for name, table in service_tables(shortfalls, promises).items():
-            write_table(self.folder, name, table)
-        return summarize(shortfalls, bounds) | promise_figures(promises)
-
-    def _conclude(self) -> None:
-        self.watcher("check", 0.0)
+    def _conclude(self, stored: StoredRun, tell: Callable[[float], None]) -> None:
+        """The manifest gets the digests of the tables, by which a later edit shows."""
+        tell(0.0)
         began = time.perf_counter()
-        figures = self._evaluate()
-        del self.plan  # the check reads a copy of its own
-        verdict = check_run(StoredRun(self.folder, self.instance), self.map)
-        self.manifest["summary"] = {"valid": verdict.valid, "faults": verdict.counts, **figures}
+        vars(self).pop("plan", None)  # the check reads a copy of its own
+        self.manifest["summary"] = conclude(stored, self.map, tell)
         self.manifest |= {"check_seconds": round(time.perf_counter() - began, 2), "complete": True}
-        self._save(self.folder.glob("*.parquet"))
-        self.watcher("check", 1.0)
+        self.manifest["tables"] = digests_of(self.folder, self.folder.glob("*.parquet"))
 
 
 def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:

@@ -40,6 +40,12 @@ def refuse_unhonoured(instance: Instance) -> None:
             )
 
 
+def whole_horizon_key(scenario: Scenario) -> str | None:
+    """The key of a method that cannot be solved slice by slice, if the scenario has one."""
+    choices = (chosen(scenario, stage) for stage in stages_in_order(scenario))
+    return next((f"{one.stage.name}.method: {one.name}" for one in choices if one.needs_whole_horizon), None)
+
+
 def spelled_out(scenario: Scenario, source: str) -> Scenario:
     """The scenario with every stage's method and options checked and written in full."""
     choices = [chosen(scenario, stage, source) for stage in dict.fromkeys(stages_in_order(scenario))]

@@ -1,7 +1,7 @@
 """What the public functions share: the forms of their arguments, and threads in place of Dask."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from satra.errors import InputError
-from satra.model.search import Answer, Chunk, Shared, inline_map
+from satra.model.search import Answer, Chunk, Shared, ahead, inline_map
+from satra.pipeline.memory import workers_with_room
 
 GivenTable: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 MOST_STUDY_RUNS = 10_000
@@ -41,7 +42,7 @@ def optional_table(given: GivenTable | None) -> Path | pd.DataFrame | None:
 def worker_count(workers: int | None) -> int:
     cores = (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
     if workers is None:
-        return min(cores, _MOST_DEFAULT_WORKERS)
+        return min(cores, _MOST_DEFAULT_WORKERS, workers_with_room())
     return checked_count("--workers", workers, max(cores, _MOST_WORKERS))
 
 
@@ -58,3 +59,13 @@ class ThreadMap:
             return inline_map(function, shared, chunks)
         with ThreadPoolExecutor(self.workers) as pool:
             return list(pool.map(lambda chunk: function(shared, chunk), chunks))
+
+    def stream(
+        self, function: Callable[[Shared, Chunk], Answer], shared: Shared, chunks: Iterable[Chunk]
+    ) -> Iterator[Answer]:
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            for job in ahead((pool.submit(function, shared, chunk) for chunk in chunks), lambda: self.workers):
+                yield job.result()
+        finally:
+            pool.shutdown(cancel_futures=True)

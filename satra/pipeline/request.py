@@ -19,7 +19,7 @@ from satra.errors import InputError
 from satra.model.instance import Instance
 from satra.pipeline.extremes import refuse_certain_overflow
 from satra.pipeline.memory import require_room
-from satra.pipeline.methods import refuse_unhonoured, spelled_out
+from satra.pipeline.methods import refuse_unhonoured, spelled_out, whole_horizon_key
 from satra.pipeline.presets import preset_overrides
 from satra.runs.folder import (
     FORMAT_VERSION,
@@ -102,11 +102,12 @@ def _prepare_to_resume(folder: Path) -> None:
     if manifest["complete"]:
         open_sound(folder)
         return
-    damaged = {(folder / name).parent for name in changed_files(folder, manifest["tables"])}
+    damaged = {above for name in changed_files(folder, manifest["tables"]) for above in (folder / name).parents}
     for index in range(len(manifest["stages"])):
         stored = round_folder(folder, index)
         if stored in damaged or not stored.is_dir() or _is_admission(manifest):
-            write_manifest(folder, manifest | {"stages": manifest["stages"][:index]})
+            sound = {name: one for name, one in manifest["tables"].items() if folder / name < stored}
+            write_manifest(folder, manifest | {"stages": manifest["stages"][:index], "tables": sound})
             return
 
 
@@ -196,7 +197,7 @@ def open_folder(
         begun = read_manifest(out).get("interval", {}).get("start", "now")
         (files, notes), instance = _read_request(source, keys | {"start": begun}, users)
     refuse_certain_overflow(instance)
-    require_room(instance)
+    require_room(instance, whole_horizon_key(instance.scenario))
     scenario = instance.scenario
     if previous:
         _require_good_start(previous, files)

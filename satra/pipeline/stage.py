@@ -1,7 +1,7 @@
 """What every stage has, and a choice of one of its methods."""
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
@@ -29,6 +29,7 @@ class Stage:
     inherit: Callable[[Instance, Any, Boundary], Any] | None = None  # what a solution takes over before it is applied
     shares_plugins_with: str | None = None  # a stage that poses the same problem
     opposite: "Stage | None" = None  # the later stage whose bands take the other hand
+    seamless: Collection[str] | None = None  # the methods that can be solved slice by slice; None for all, plug-ins too
 
     def choose(self, method: str | None = None, **options: Any) -> "Choice":
         """A method by its name, or else the default."""
@@ -62,6 +63,10 @@ class Choice(NamedTuple):
     @property
     def needs_groups(self) -> bool:
         return hasattr(self.method, "needs_groups") and bool(self.method.needs_groups(self.options))
+
+    @property
+    def needs_whole_horizon(self) -> bool:
+        return self.needs_groups or not (self.stage.seamless is None or self.name in self.stage.seamless)
 
     def check_scenario(self, scenario: Scenario) -> None:
         if hasattr(self.method, "check_scenario"):

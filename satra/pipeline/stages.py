@@ -54,6 +54,7 @@ def _frequency_stage(direction: str, seed_index: int, methods: Mapping[str, str]
         resume=resume_frequency,
         direction=direction,
         shares_plugins_with="frequency",
+        seamless=methods.keys() - {"given"},
         **rest,
     )
 
@@ -78,6 +79,7 @@ SCHEDULING = Stage(
     apply=apply_schedule,
     flaws=schedule_flaws,
     resume=resume_scheduling,
+    seamless=("priced", "nearest"),
 )
 RETURN_FREQUENCY = _frequency_stage(
     RETURN, 5, {name: one for name, one in frequency.METHODS.items() if name != "given"}

@@ -49,7 +49,7 @@ def _planned_worth_mbps(judge: TrialJudge, trial: tuple[Placement, dict[str, Cli
     scenario = instance.scenario
     search: Search[Any] = Search(scenario.seed, _TRIAL_EFFORT * min(scenario.effort, 4))
     placement, climates = trial
-    sampled = np.arange(scenario.steps) % max(scenario.steps // _POWERED_STEPS, 1) == 0
+    sampled = np.arange(len(instance.steps)) % max(len(instance.steps) // _POWERED_STEPS, 1) == 0
     plan = placed_plan(instance, placement, judge.feeder_links, climates)
     for stage in judge.stages:
         if stage.direction and stage.name.endswith("power"):

@@ -1,7 +1,6 @@
 """The boundary that the run before gives a plan: its beams, satellites, bands and feeder links, as far as they hold."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from satra.arrays import Bools, Ints
 from satra.geometry.recurrence import recurrences
+from satra.lazy import cached_property
 from satra.model.axes import Axes
 from satra.model.beams import Placement, terminal_counts
 from satra.model.boundary import Boundary, Claims
@@ -62,13 +62,13 @@ class WarmStart:
         all_lost = all(one.get("satellite") and not one["power_w"] for one in today if one not in before)
         return self._keeps_bands and all_lost and all(one in today for one in before)
 
-    def _held_by(self, axes: Axes) -> Ints:
-        """Each beam's satellite just before this plan starts, if the plan before reaches that far."""
+    def _held(self, axes: Axes) -> Ints:
+        """Each beam starts on the satellite that it has just before, if the plan before reaches that far."""
         rows = self._rows_of_kept_beams(axes, "schedule")
         rows = rows[(rows.start < axes.start) & (axes.start <= rows.end)]
-        held_by = np.full(len(axes.beams), -1)
-        held_by[axes.beam_index(rows.beam)] = axes.satellite_index(rows.satellite)
-        return held_by
+        held = np.full(axes.shape, -1, np.int32)
+        held[axes.beam_index(rows.beam), 0] = axes.satellite_index(rows.satellite)
+        return held
 
     def _was_broken(self, axes: Axes) -> Bools:
         """Whether the plan before left each beam without a band for a while."""
@@ -189,7 +189,7 @@ class WarmStart:
             placement=self._placement,
             placement_cost_mbps=np.inf if cost_mbps and self._has_same_terminals else cost_mbps,
             next_beam=self.previous.next_beam,
-            held_by=self._held_by(axes),
+            held=self._held(axes),
             schedule=schedule,
             recurring_schedule=self._recurring_schedule(axes) if recurs else None,
             lasting_bands=lasting_bands,
@@ -200,3 +200,14 @@ class WarmStart:
             feeder_links=feeder_links,
             claims=claims,
         )
+
+
+def previous_for(instance: Instance, previous: Previous | None, is_slice: bool = False) -> Previous | None:
+    """What a plan of these steps needs of the run before. For bands that last it takes a day, in which skies recur."""
+    keeps_bands = any(one.retune == "never" for one in instance.directions.values())
+    least = pd.Timedelta(days=int(keeps_bands and not is_slice))
+    return previous and previous.near(instance.axes(np.zeros(0, int)), least)
+
+
+def boundary_from(previous: Previous | None, instance: Instance, plan: Plan) -> Boundary | None:
+    return WarmStart(instance, previous).boundary(plan) if previous else None

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, grouped
+from satra.lazy import cached_property
 from satra.model.beams import USER, beam_series, by_terminal
 from satra.model.directions import FORWARD, RETURN
 from satra.model.feeder import TOKEN_MBPS

@@ -69,3 +69,24 @@ def beams_under(
 def restricted_beams(instance: Instance, plan: Plan, restriction: Restriction) -> Bools:
     """Whether the restriction holds for each beam under the plan's schedule."""
     return beams_under(restriction, plan.beams, plan.member_ids, instance.system(), [plan.schedule.satellite])
+
+
+def members_under(instance: Instance, plan: Plan) -> list[tuple[Restriction, str]]:
+    """Pairs of a restriction with a region, and the id of a member of each beam that it holds for."""
+    restrictions = (one for link in instance.directions.values() for one in link.restrictions if one.region)
+    first_member = plan.beams.member_start[:-1]
+    return [
+        (one, plan.member_ids[at]) for one in restrictions for at in first_member[restricted_beams(instance, plan, one)]
+    ]
+
+
+def with_members(instance: Instance, pairs: list[tuple[Restriction, str]]) -> Instance:
+    """The instance with each region replaced by the members that go with it."""
+
+    def named(one: Restriction) -> Restriction:
+        ids = sorted({member for restriction, member in pairs if restriction is one})
+        return one.model_copy(update={"terminals": ids, "region": None}) if one.region else one
+
+    for name, link in instance.directions.items():
+        instance = instance.changed(name, restrictions=[named(one) for one in link.restrictions])
+    return instance

@@ -63,8 +63,8 @@ def _interval_table(axes: Axes, part: Schedule | Bands, present: Bools) -> pd.Da
 
 def _from_intervals(axes: Axes, part: _Part, table: pd.DataFrame) -> _Part:
     """Fill the part's arrays from the columns of their names, at every step that the table's intervals cover."""
-    first = axes.step_index(table.start)
-    lengths = axes.step_index(table.end) - first
+    first, end = (np.clip(axes.step_index(table[name]), 0, axes.steps) for name in ("start", "end"))
+    lengths = end - first
     rows = np.repeat(np.arange(len(table)), lengths)
     at = axes.beam_index(table.beam)[rows], counted_ranges(first, lengths)
     for name, array in part._asdict().items():
@@ -180,14 +180,19 @@ def users_table(instance: Instance, placement: Placement, **service: Any) -> pd.
     return with_planned_demand(instance, carried).assign(**results)
 
 
+def placement_tables(instance: Instance, placement: Placement, beams: Beams) -> dict[str, Rows]:
+    unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
+    users = users_table(instance, placement, **unknown, reason=None)
+    axes = instance.axes(placement.number)
+    moving = {"beam_tracks": beam_tracks_table(axes, placement)} if instance.scenario.tracks else {}
+    return {"beams": beams_table(placement, beams), "users": users, **moving}
+
+
 def changed_tables(instance: Instance, before: Plan, after: Plan) -> dict[str, Rows]:
     """The tables of the parts that a step has replaced. A new placement has only dark beams, which take no more."""
     tables: dict[str, Rows] = {}
     if after.placement is not before.placement:
-        unknown = dict.fromkeys(("served_mbps", "min_served_mbps", "outage_s"), np.nan)
-        users = users_table(instance, after.placement, **unknown, reason=None)
-        moving = {"beam_tracks": beam_tracks_table(after.axes, after.placement)} if instance.scenario.tracks else {}
-        return {"beams": beams_table(after.placement, after.beams), "users": users, **moving}
+        return placement_tables(instance, after.placement, after.beams)
     if after.schedule is not before.schedule:
         tables["schedule"] = schedule_table(after.axes, after.schedule)
     for name, now in after.directions.items():

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from satra.errors import InputError
@@ -31,20 +32,30 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def digests_of(folder: Path, paths: Iterable[Path]) -> dict[str, str]:
     """Each file's digest stands under its name within the folder."""
-    return {path.relative_to(folder).as_posix(): digest(path.read_bytes()) for path in sorted(paths)}
+    return {path.relative_to(folder).as_posix(): _file_digest(path) for path in sorted(paths)}
 
 
 def changed_files(folder: Path, digests: Mapping[str, str]) -> list[str]:
     """These files are gone, or are not as the manifest recorded them."""
-    present = [path for path in folder.rglob("*") if path.relative_to(folder).as_posix() in digests]
+    present = [folder / name for name in digests if ".." not in Path(name).parts and not Path(name).is_absolute()]
     found = digests_of(folder, (path for path in present if path.is_file() and os.access(path, os.R_OK)))
     return [name for name, recorded in digests.items() if found.get(name) != recorded]
 
 
 def round_folder(folder: Path, index: int) -> Path:
     return folder / ROUNDS / f"{index:03}"
+
+
+def part_folder(round_path: Path, steps: range) -> Path:
+    """A round of a plan in slices stores each slice's rows apart."""
+    return round_path / f"{steps.start:06}"
 
 
 def has_debris(folder: Path) -> bool:
@@ -57,25 +68,36 @@ def _in_microseconds(array: pa.Array) -> pa.Array:
     return array.cast(pa.timestamp("us", array.type.tz), safe=False) if pa.types.is_timestamp(array.type) else array
 
 
-def _as_arrow(name: str, frame: pd.DataFrame) -> pa.Table:
+def _as_arrow(name: str, frame: pd.DataFrame | pa.Table) -> pa.Table:
     """Declared columns come first and take their declared types. Others follow as they are."""
+    if isinstance(frame, pa.Table):  # it was read from such a file
+        return frame
     arrays = {column.name: pa.array(frame[column.name]).cast(column.type) for column in TABLES.get(name, ())}
     arrays |= {column: pa.array(frame[column]) for column in frame.columns if column not in arrays}
     return pa.table({column: _in_microseconds(array) for column, array in arrays.items()})
 
 
-def _write_row_groups(name: str, frames: Iterator[pd.DataFrame], path: Path) -> None:
+def _write_row_groups(name: str, rows: Rows, sink: Path | pa.NativeFile) -> None:
+    frames = iter([rows]) if isinstance(rows, pd.DataFrame) else rows
     first = _as_arrow(name, next(frames))
-    with pq.ParquetWriter(path, first.schema, compression="zstd") as writer:
+    # A dictionary of the reals would be given up in each row group, after it had cost as much as all the rest.
+    repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
+    with pq.ParquetWriter(sink, first.schema, compression="zstd", use_dictionary=repeating) as writer:
         writer.write_table(first)
         for frame in frames:
             writer.write_table(_as_arrow(name, frame))
+    pa.default_memory_pool().release_unused()  # Arrow would keep it from the arrays of the next stage
 
 
 def write_table(folder: Path, name: str, rows: Rows) -> None:
-    frames = iter([rows]) if isinstance(rows, pd.DataFrame) else rows
-    write_atomically(folder / f"{name}.parquet", partial(_write_row_groups, name, frames))
-    pa.default_memory_pool().release_unused()  # Arrow would keep it from the arrays of the next stage
+    write_atomically(folder / f"{name}.parquet", partial(_write_row_groups, name, rows))
+
+
+def table_bytes(name: str, rows: Rows) -> bytes:
+    """The file that `write_table` would write, for a worker to hand back."""
+    sink = pa.BufferOutputStream()
+    _write_row_groups(name, rows, sink)
+    return bytes(sink.getvalue())
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
@@ -93,7 +115,7 @@ def _reading(path: Path, name: str) -> Iterator[None]:
     pa.default_memory_pool().release_unused()
 
 
-def _as_frame(name: str, table: pa.Table) -> pd.DataFrame:
+def _as_declared(name: str, table: pa.Table) -> pa.Table:
     """Declared columns take their declared types, whichever program wrote them."""
     table.validate(full=True)
     for column in TABLES.get(name, ()):
@@ -101,23 +123,32 @@ def _as_frame(name: str, table: pa.Table) -> pd.DataFrame:
             raise ValueError(f"no column {column.name}")
         at = table.column_names.index(column.name)
         table = table.set_column(at, column.name, table[column.name].cast(column.type))
-    frame: pd.DataFrame = table.replace_schema_metadata().to_pandas()
+    return table.replace_schema_metadata()
+
+
+def as_frame(name: str, table: pa.Table) -> pd.DataFrame:
+    frame: pd.DataFrame = table.to_pandas()
     return frame.astype({c.name: "Int64" for c in TABLES.get(name, ()) if c.optional and c.type == WHOLE})
 
 
-def read_table_file(path: Path, name: str) -> pd.DataFrame:
+def read_rows(path: Path, name: str, where: pc.Expression | None = None) -> pa.Table:
+    """The rows that meet a condition. Row groups that can have none are not read."""
     with _reading(path, name):
-        return _as_frame(name, pq.read_table(path))
+        return _as_declared(name, pq.read_table(path, filters=where))
 
 
-def read_in_parts(folder: Path, name: str) -> Iterator[pd.DataFrame]:
-    """A table that has a row for each terminal and step may be too large to hold, and is read in parts."""
-    path = folder / f"{name}.parquet"
+def read_table_file(path: Path, name: str, where: pc.Expression | None = None) -> pd.DataFrame:
+    with _reading(path, name):
+        return as_frame(name, read_rows(path, name, where))
+
+
+def read_in_parts(path: Path, name: str) -> Iterator[pd.DataFrame]:
+    """A table that is too large to hold is read in parts. There is at least one."""
     with _reading(path, name), pq.ParquetFile(path) as file:
         if not file.metadata.num_rows:
-            yield _as_frame(name, file.read())
+            yield as_frame(name, _as_declared(name, file.read()))
         for batch in file.iter_batches(ROWS_A_PART):
-            yield _as_frame(name, pa.Table.from_batches([batch]))
+            yield as_frame(name, _as_declared(name, pa.Table.from_batches([batch])))
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:

@@ -15,6 +15,7 @@ from satra.kernels.bitsets import as_flags
 from satra.model.building import build_instance
 from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance, spectrum_of
+from satra.model.slices import cut
 from satra.rules.restricted import SPECTRUM_KEYS
 from satra.runs.folder import read_manifest, read_table
 from satra.runs.migrate import text_columns
@@ -25,7 +26,7 @@ from satra.scenario.feeder import with_plain_lists
 from satra.scenario.files import read_bytes
 from satra.scenario.fixed_beams import brings_bands, given_bands
 from satra.scenario.hands import hand_notes
-from satra.scenario.limits import check_plan_size
+from satra.scenario.limits import check_plan_size, check_slice_size
 from satra.scenario.loading import scenario_text, with_paths
 from satra.scenario.modems import modem_notes
 from satra.scenario.restrictions import require_known_terminals
@@ -63,7 +64,8 @@ def _take_orbits(scenario: Scenario, inputs: Inputs) -> Orbits:
     settings = scenario.constellation
     orbits, read_notes = matching_orbits(settings)
     satellites = orbits.satellites + len(settings.geostationary) + sum(shell.satellites for shell in settings.shells)
-    check_plan_size(satellites, scenario.steps, scenario.horizon)
+    check_plan_size(satellites, scenario.steps)
+    check_slice_size(satellites, len(cut(scenario.steps, satellites, scenario.slice_steps)[0]), scenario.step)
     sets, flight_notes = flying_sets(orbits.sets, scenario.start, scenario.horizon)
     segments = covering_segments(orbits.segments, scenario.start, scenario.horizon, settings.elements or Path())
     inputs.notes.extend(read_notes + flight_notes)
@@ -130,13 +132,19 @@ def _column_notes(instance: Instance) -> Iterator[str]:
 
 
 def _feeder_notes(instance: Instance) -> Iterator[str]:
-    feeder = instance.feeder
-    if feeder is None:
+    if instance.scenario.feeder is None or instance.gateways is None:
         if instance.terminal_table.get("gateways", pd.Series(dtype=str)).fillna("").any():
             yield "The terminals' column gateways has no effect without the key feeder"
         return
-    seen = as_flags(np.bitwise_or.reduce(feeder.in_sight, axis=(0, 1)), len(feeder.ids))
-    if unseen := [repr(feeder.ids[at]) for at in np.flatnonzero(~seen & feeder.antennas.any(axis=0))]:
+    seen = works = np.zeros(1, bool)
+    for steps in instance.slices:
+        feeder = instance.during(steps).feeder
+        assert feeder is not None
+        seen = seen | as_flags(np.bitwise_or.reduce(feeder.in_sight, axis=(0, 1)), len(feeder.ids))
+        works = works | feeder.antennas.any(axis=0)
+        if seen.all():
+            return
+    if unseen := [repr(name) for name, idle in zip(instance.gateways.id, ~seen & works, strict=True) if idle]:
         what = "no satellite stays above feeder.min_elevation_deg for a whole step, so nothing lands at"
         yield f"gateways: {what} {', '.join(unseen)}"
 

@@ -1,7 +1,7 @@
 """What a run keeps of the run that it started from, so that it needs that folder no longer."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,12 @@ import pandas as pd
 import yaml
 
 from satra.errors import InputError
+from satra.model.axes import Axes
 from satra.runs.folder import MANIFEST, changed_files, digest, read_manifest, read_table_file
 from satra.runs.inputs import SCENARIO, USERS
+from satra.runs.intervals import touching, within
 from satra.runs.migrate import previous_keys, users_as_written_by
+from satra.runs.tables import TIMED
 from satra.scenario.files import decode, read_bytes
 from satra.scenario.loading import load_scenario
 
@@ -50,6 +53,21 @@ class Previous:
     tables: dict[str, pd.DataFrame]
     next_beam: int  # the first number that no beam of this line of runs has had
     changed_inputs: frozenset[str]  # by their names in a run's folder
+    timed: dict[str, Path]  # the files of the tables whose rows `near` reads
+
+    def near(self, axes: Axes, least: pd.Timedelta) -> "Previous":
+        """With the rows from just before these steps to their end, or else the nearest; for `least` at any rate."""
+        start = pd.Timestamp(self.scenario["start"])
+        step, horizon = (pd.Timedelta(self.scenario[key]) for key in ("step", "horizon"))
+        length = max(axes.steps * axes.step, least)
+        end = min(max(axes.start + axes.steps * axes.step, start + length), start + horizon)
+        first = min(axes.start - step, end - length)
+        first, end = start + (first - start) // step * step, start - (start - end) // step * step
+        tables = {
+            name: within(read_table_file(path, name, touching(name, first, end)), first, end)
+            for name, path in self.timed.items()
+        }
+        return replace(self, tables=self.tables | tables)
 
 
 def own_inputs(manifest: dict[str, Any]) -> dict[str, str]:
@@ -66,7 +84,7 @@ def read_previous(folder: Path) -> Previous | None:
         return None
     manifest = json.loads(path(MANIFEST).read_bytes())
     names = [*_TABLES, *(name for name in _OPTIONAL_TABLES if path(f"{name}.parquet").exists())]
-    tables = {name: read_table_file(path(f"{name}.parquet"), name) for name in names}
+    tables = {name: read_table_file(path(f"{name}.parquet"), name) for name in names if name not in TIMED}
     before = own_inputs(manifest)
     now = own_inputs(read_manifest(folder))
     if digest(users_as_written_by(manifest, (folder / USERS).read_bytes())) == before.get(USERS):
@@ -78,4 +96,5 @@ def read_previous(folder: Path) -> Previous | None:
         tables=tables,
         next_beam=max([unused, *(stage["figures"].get("next_beam", 0) for stage in manifest["stages"])]),
         changed_inputs=frozenset(name for name, _ in before.items() ^ now.items()),
+        timed={name: path(f"{name}.parquet") for name in names if name in TIMED},
     )

@@ -14,7 +14,7 @@ TEXT = pa.string()
 FLAG = pa.bool_()
 TIME = pa.timestamp("ns", "UTC")  # as read; the files have microseconds
 ROWS_A_PART = 250_000
-Rows = pd.DataFrame | Iterator[pd.DataFrame]  # a whole table, or at least one row group
+Rows = pd.DataFrame | Iterator[pd.DataFrame | pa.Table]  # a whole table, or at least one row group
 EXPECTED_COLUMN = "expected_committed_percent"  # of `users`, with a direction's prefix, where that has promises
 REASONS = ("coverage", "beam_limit", "spectrum", "power", "interference", "regulation", "gateway")
 
@@ -137,6 +137,21 @@ TABLES = {
         Column("power_mbps_per_w", REAL, "What one more watt is worth, where power is short"),
     ),
 }
+
+
+# The tables that are stored and read by slices of time.
+TIMED = (
+    "schedule",
+    "frequency",
+    "power",
+    "service",
+    "return_frequency",
+    "return_service",
+    "routes",
+    "feeder_links",
+    "prices",
+)
+OF_INTERVALS = ("schedule", "frequency", "return_frequency")
 
 
 def _both_ways(*columns: Column) -> tuple[Column, ...]:

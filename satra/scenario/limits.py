@@ -7,8 +7,8 @@ from satra.errors import InputError
 MOST_SITES = 1_000_000
 MOST_CELLS = 50_000_000
 MOST_SATELLITES = 50_000
-MOST_STEPS = 20_000
-MOST_SATELLITE_STEPS = 20_000_000
+MOST_STEPS = 50_000
+MOST_SATELLITE_STEPS = 20_000_000  # of one slice
 MOST_TRACK_POINTS = 30_000_000
 MOST_FILE_BYTES = 500_000_000
 MOST_SCENARIO_BYTES = 2_000_000
@@ -32,15 +32,18 @@ def check_track_size(movers: int, offsets: int, steps: int) -> None:
         )
 
 
-def check_plan_size(satellites: int, steps: int, horizon: timedelta) -> None:
+def check_plan_size(satellites: int, steps: int) -> None:
     if satellites > MOST_SATELLITES:
         raise InputError(f"constellation: {satellites:,} satellites; the limit is {MOST_SATELLITES:,}")
     if steps > MOST_STEPS:
         raise InputError(f"horizon: {steps:,} steps; the limit is {MOST_STEPS:,}. Shorten horizon or lengthen step")
-    # Positions are kept within a long step too, so its minutes count.
-    count, unit = max((steps, "steps"), (horizon // timedelta(minutes=1), "minutes"))
+
+
+def check_slice_size(satellites: int, steps: int, step: timedelta) -> None:
+    """Positions are kept within a long step too, so its minutes count."""
+    count, unit = max((steps, "steps"), (steps * step // timedelta(minutes=1), "minutes"))
     if satellites * count > MOST_SATELLITE_STEPS:
         raise InputError(
-            f"horizon: {satellites:,} satellites times {count:,} {unit} is above the limit of "
-            f"{MOST_SATELLITE_STEPS:,}. Shorten horizon, and plan the rest with --previous"
+            f"slice: {satellites:,} satellites times {count:,} {unit} is above the limit of "
+            f"{MOST_SATELLITE_STEPS:,} for one slice of the horizon. Give a shorter slice, or a shorter step"
         )

@@ -196,6 +196,9 @@ class Scenario(Section):
     start: Time = Field(description="Of the plan; UTC unless it names a zone")
     horizon: Duration = Field(description="How long the plan lasts: a whole number of steps")
     step: Duration = Field(description="Satellites, bands and power change only from one step to the next")
+    slice: Duration | None = Field(
+        None, description="How much of the horizon is worked on at once, in whole steps; by default satra chooses"
+    )
     seed: int = Field(0, ge=0, description="Every random choice follows from it")
     effort: float = Field(1, gt=0, le=1000, description="Multiplies the work of every search")
     constellation: ConstellationSettings
@@ -243,7 +246,8 @@ class Scenario(Section):
     def stored_keys(self) -> dict[str, Any]:
         """Return the keys as plain JSON. Parts of the network that the scenario lacks leave no key."""
         lacking = {key for part, own in _KEYS_OF.items() if not getattr(self, part) for key in (part, *own)}
-        keys = self.model_dump(mode="json", exclude=lacking | {"contention"} if self.contention == 1 else lacking)
+        unset = {key for key in ("contention", "slice") if getattr(self, key) == Scenario.model_fields[key].default}
+        keys = self.model_dump(mode="json", exclude=lacking | unset)
         for outage in keys["outages"]:
             del outage["satellite" if outage["gateway"] else "gateway"]
         return keys
@@ -252,10 +256,14 @@ class Scenario(Section):
     def steps(self) -> int:
         return self.horizon // self.step
 
+    @property
+    def slice_steps(self) -> int | None:
+        return self.slice // self.step if self.slice else None
+
     @model_validator(mode="after")
     def _whole_steps(self) -> Self:
-        if self.horizon % self.step:
-            horizon = spell_duration(self.horizon)
-            step = spell_duration(self.step)
-            raise ValueError(f"horizon ({horizon}) must be a whole number of times step ({step})")
+        for key, length in {"horizon": self.horizon, "slice": self.slice}.items():
+            if length and length % self.step:
+                step = spell_duration(self.step)
+                raise ValueError(f"{key} ({spell_duration(length)}) must be a whole number of times step ({step})")
         return self

@@ -1,7 +1,6 @@
 """One direction's shortfall by cause, for each terminal and step, and summed over a span of time."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,12 @@ from satra.evaluation.causes.forward import ForwardCauses
 from satra.evaluation.causes.names import CAUSE_COLUMNS, CauseColumns
 from satra.evaluation.causes.sending import SendingCauses
 from satra.evaluation.evaluate import Evaluation, evaluate_directions
-from satra.evaluation.service import Service, Sums, service_over
+from satra.evaluation.service import Service
+from satra.lazy import cached_property
 from satra.model.directions import FORWARD
 from satra.model.instance import Direction, Instance
 from satra.model.plan import Plan
+from satra.model.sums import Sums, same
 from satra.runs.tables import REASONS
 
 
@@ -22,6 +23,7 @@ from satra.runs.tables import REASONS
 class Totals(Sums):
     """The arrays are by terminal and column."""
 
+    columns: CauseColumns = field(metadata={"merge": same})
     service: Service
     unmet_mbps_steps: Floats
     dark_steps: Floats
@@ -30,6 +32,18 @@ class Totals(Sums):
     def unmet_mbps(self) -> Floats:
         """The means over the steps."""
         return self.unmet_mbps_steps * (self.service.is_short / self.service.steps)[:, None]
+
+    @property
+    def unmet(self) -> pd.DataFrame:
+        """The mean Mbps that each terminal lacks, with a column for each cause."""
+        return pd.DataFrame(self.columns.by_cause(self.unmet_mbps), columns=list(self.columns.causes), copy=False)
+
+    def main_reasons(self, of_dark_steps: bool = False) -> pd.Categorical:
+        """Each short terminal's main reason. That of one which asks nothing is the reason for its dark steps."""
+        by_dark = of_dark_steps | (self.service.demand_mbps_steps == 0)
+        reason = [self.columns.by_reason(sums).argmax(axis=1) for sums in (self.dark_steps, self.unmet_mbps_steps)]
+        has_one = self.service.dark_steps > 0 if of_dark_steps else self.service.is_short
+        return pd.Categorical.from_codes(np.where(has_one, np.where(by_dark, *reason), -1), pd.Index(REASONS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +77,12 @@ class Shortfall:
         """The main one of `REASONS` for each of these terminals."""
         return np.asarray(self.columns.by_reason(self.causes.weights(step, terminals)).argmax(axis=1))
 
-    def totals_over(self, steps: range, service: Service | None = None) -> Totals:
-        """`service` is that of these steps, if it is known already."""
+    @cached_property
+    def totals(self) -> Totals:
         rates = self.evaluation.rates
         terminals = rates.direction.terminals
-        service = service or service_over(rates, steps)
         unmet, dark = (np.zeros((len(terminals.gain), len(self.columns.keys))) for _ in range(2))
-        for step in steps:
+        for step in range(rates.plan.axes.steps):
             lacks_mbps = terminals.demand.at_mbps(step) - rates.served_mbps(step)
             short = np.flatnonzero(lacks_mbps > 0)
             unmet[short] += self.split(step, short) * lacks_mbps[short, None]
@@ -77,26 +90,7 @@ class Shortfall:
             split = self.split(step, off)
             split[:, self.columns.keys.index("power")] += ~split.any(axis=1)  # its dish is too weak for a good carrier
             dark[off] += split
-        return Totals(service, unmet, dark)
-
-    @cached_property
-    def totals(self) -> Totals:
-        return self.totals_over(range(self.evaluation.plan.axes.steps), self.evaluation.service)
-
-    @property
-    def unmet(self) -> pd.DataFrame:
-        """The mean Mbps that each terminal lacks, with a column for each cause."""
-        return pd.DataFrame(
-            self.columns.by_cause(self.totals.unmet_mbps), columns=list(self.columns.causes), copy=False
-        )
-
-    def main_reasons(self, of_dark_steps: bool = False) -> pd.Categorical:
-        """Each short terminal's main reason. That of one which asks nothing is the reason for its dark steps."""
-        totals = self.totals
-        by_dark = of_dark_steps | (totals.service.demand_mbps_steps == 0)
-        reason = [self.columns.by_reason(sums).argmax(axis=1) for sums in (totals.dark_steps, totals.unmet_mbps_steps)]
-        has_one = totals.service.dark_steps > 0 if of_dark_steps else totals.service.is_short
-        return pd.Categorical.from_codes(np.where(has_one, np.where(by_dark, *reason), -1), pd.Index(REASONS))
+        return Totals(self.columns, self.evaluation.service, unmet, dark)
 
 
 def shortfalls_of(instance: Instance, plan: Plan) -> list[Shortfall]:

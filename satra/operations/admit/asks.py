@@ -1,13 +1,13 @@
 """One direction of an admission: what the sites ask in it, and what the present terminals have."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints
 from satra.evaluation.evaluate import Evaluation
 from satra.evaluation.service import ROUNDING
+from satra.lazy import cached_property
 from satra.model.beams import by_terminal
 from satra.model.instance import Instance
 from satra.model.plan import Plan

@@ -37,7 +37,7 @@ def _is_ever_below(terminals: Terminals, sold_mbps: Floats) -> bool:
 def _asking_for(instance: Instance, sold_mbps: dict[str, Floats]) -> Instance:
     """The instance with its terminals asking for just these rates, whenever they are active."""
     tracks = instance.terminals.tracks
-    profile = np.vstack([np.ones(instance.scenario.steps), tracks.activity])
+    profile = np.vstack([np.ones(len(instance.steps)), tracks.activity])
     for name, direction in instance.directions.items():
         committed_mbps = direction.terminals.demand.committed_mbps
         demand = Demand(sold_mbps[name][: len(tracks.row)], committed_mbps, tracks.activity_row + 1, profile)

@@ -36,7 +36,7 @@ def _with_more_watts(terms: Terms) -> Instance:
         present_w, sites_w = np.split(terminals.transmit_w, [terms.present])
         transmit_w = np.append(present_w, _PLENTY * np.maximum(sites_w, settings.terminal_power_w))
         instance = instance.changed(RETURN, terminals=terminals._replace(transmit_w=transmit_w))
-    return replace(instance, power_w=_PLENTY * instance.power_w)
+    return instance.supposing(power_w=_PLENTY * instance.power_w)
 
 
 def _cause_of_return_harm(terms: Terms, outcome: Outcome) -> str:

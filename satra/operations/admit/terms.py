@@ -1,7 +1,6 @@
 """What the sites ask and the present terminals are owed, and how a plan measures up to both."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from satra.arrays import Bools, Floats
 from satra.evaluation.evaluate import Evaluation, evaluate_directions
 from satra.evaluation.promises import Promises, expected_of, promises_of
 from satra.evaluation.service import is_missed
+from satra.lazy import cached_property
 from satra.model.directions import FORWARD
 from satra.model.instance import Instance
 from satra.model.plan import Plan

@@ -140,6 +140,8 @@ def _fades_in(folder: Path, draws: int) -> bool:
 
 def _join_fades(folder: Path, draws: int) -> None:
     if _fades_in(folder, draws):
-        parts = (read_in_parts(folder / _FADES, str(first)) for first in range(0, draws, DRAWS_A_BATCH))
+        parts = (
+            read_in_parts(folder / _FADES / f"{first}.parquet", "fades") for first in range(0, draws, DRAWS_A_BATCH)
+        )
         write_table(folder, _FADES, (rows for part in parts for rows in part))
     shutil.rmtree(folder / _FADES, ignore_errors=True)

@@ -27,7 +27,7 @@ WHOLE_SHARE = 50_000  # a terminal's share of its demand is stored in these part
 
 def is_short(shortfall: Shortfall) -> Bools:
     """Whether each terminal lacks enough to show. One that asks for very little is short if it lacks half of that."""
-    lacks_mbps = shortfall.unmet.sum(axis=1).to_numpy()
+    lacks_mbps = shortfall.totals.unmet.sum(axis=1).to_numpy()
     least_mbps = np.minimum(SHORT_MBPS, shortfall.direction.terminals.demand.mean_mbps / 2)
     return np.asarray((lacks_mbps > 0) & (lacks_mbps >= least_mbps))
 

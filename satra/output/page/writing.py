@@ -48,7 +48,7 @@ def _scripts() -> str:
 
 def _shortfall(instance: Instance, shortfall: Shortfall) -> dict[str, Any]:
     direction = shortfall.direction
-    unmet = shortfall.unmet
+    unmet = shortfall.totals.unmet
     by_cause, *by_limit = shortfall.columns.named(shortfall.totals.unmet_mbps.sum(axis=0), digits=3).values()
     return {
         "direction": direction.name,

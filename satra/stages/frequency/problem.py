@@ -11,10 +11,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from satra.arrays import Bools, Floats, Ints, grouped
 from satra.model.beams import Beams
-from satra.model.boundary import Boundary, Claims
+from satra.model.boundary import Boundary, Claims, HeldBands
 from satra.model.directions import FORWARD
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan, Schedule, as_stored
@@ -51,6 +52,8 @@ class FrequencyProblem:
     # By beam and step: it had a band on the same satellite in the earlier plan. Given in a replan of lasting bands.
     undisturbed: Bools | None = None
     may_mute: bool = False  # such a replan may leave a beam without its band at some steps
+    held: HeldBands | None = None  # at the ends of a slice
+    met: csr_array | None = None  # in a sample: how each pair of beams is related over the whole horizon
 
 
 def _given_bands(instance: Instance, plan: Plan) -> tuple[Ints, Ints, Ints] | None:
@@ -86,7 +89,7 @@ def frequency_problem(instance: Instance, plan: Plan, direction: str = FORWARD) 
 def resume_frequency(problem: FrequencyProblem, boundary: Boundary) -> tuple[FrequencyProblem, Bands | None]:
     claims = boundary.claims.get(problem.direction, Claims())
     beams = problem.beams._replace(wants=claims.wants or problem.beams.wants)
-    problem = replace(problem, beams=beams, change_cost_mbps=claims.change_cost_mbps)
+    problem = replace(problem, beams=beams, change_cost_mbps=claims.change_cost_mbps, held=claims.held, met=claims.met)
     if claims.polarization is not None and (hand := problem.polarization) is not None:
         problem = replace(problem, polarization=np.where(hand == EITHER, claims.polarization, hand))
     if boundary.had_band is not None and problem.retune == "never" and problem.direction == FORWARD:

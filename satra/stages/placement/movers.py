@@ -139,10 +139,13 @@ def _with_groups(placement: Placement, groups: list[_Group], still_km: float) ->
     return with_new_beams(placement, lat_deg, lon_deg)._replace(beam=beam, tracks=followed)
 
 
-def _servable(system: System, terminals: Terminals, movers: Ints) -> Ints:
-    tracks = terminals.tracks.of(movers)
-    servable = servable_steps(system, terminals.site_km[movers], terminals.gateways[movers], tracks)
-    return movers[(servable & tracks.active_by_step()).any(axis=1)]
+def servable(system: System, terminals: Terminals, asked: Ints) -> Ints:
+    """Those of the asked terminals that some satellite can serve while they are active."""
+    if not len(asked):
+        return asked
+    tracks = terminals.tracks.of(asked)
+    steps = servable_steps(system, terminals.site_km[asked], terminals.gateways[asked], tracks)
+    return asked[(steps & tracks.active_by_step()).any(axis=1)]
 
 
 def with_own_beams(terminals: Terminals, placement: Placement, movers: Ints) -> Placement:
@@ -151,11 +154,17 @@ def with_own_beams(terminals: Terminals, placement: Placement, movers: Ints) -> 
 
 
 def with_movers(
-    system: System, terminals: Terminals, placement: Placement, nadir_radius_km: float, link_mbps: float
+    system: System,
+    terminals: Terminals,
+    placement: Placement,
+    nadir_radius_km: float,
+    link_mbps: float,
+    movers: Ints | None = None,
 ) -> Placement:
-    """The placement with beams for its movers. One that has them stays as it is."""
-    movers = terminals.tracks.movers
-    if not len(movers) or not len(movers := _servable(system, terminals, movers[placement.beam[movers] < 0])):
+    """The placement with beams for these movers, or else for all that have none and can be served."""
+    if movers is None:
+        movers = servable(system, terminals, np.flatnonzero((terminals.tracks.row >= 0) & (placement.beam < 0)))
+    if not len(movers):
         return placement
     radius_km = _SHARED_RADIUS * nadir_radius_km
     most_mbps = min(_MOST_SPECTRUM * system.spectrum.slots * system.spectrum.slot_mbaud * USUAL_EFFICIENCY, link_mbps)

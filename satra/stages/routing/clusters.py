@@ -1,12 +1,12 @@
 """The terminals' traffic before there are beams: clusters of them, and what each satellite could do for each."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.geometry.earth import MEAN_RADIUS_KM, lat_lon_deg
+from satra.lazy import cached_property
 from satra.model.aiming import on_air_worth_mbps
 from satra.model.directions import FORWARD, RETURN
 from satra.model.feeder import TOKEN_MBPS

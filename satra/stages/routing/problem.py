@@ -67,6 +67,7 @@ class RoutingProblem:
     offered: Offered | None  # once there is a schedule
     planned: FeederLinks | None = None  # the links that the stages so far have counted on
     held: Ints | None = None  # by satellite and antenna: its gateway as the plan before this one ends, or -1
+    held_gateways: Ints | None = None  # by beam: its gateway then, or -1
 
     def traffic(self, step: int) -> Traffic:
         """Being on the air and commitments count toward the worth of a group's Mbps."""
@@ -112,7 +113,8 @@ def routing_problem(instance: Instance, plan: Plan) -> RoutingProblem:
 
 def resume_routing(problem: RoutingProblem, boundary: Boundary) -> tuple[RoutingProblem, Routing | None]:
     links = boundary.feeder_links
-    return replace(problem, held=boundary.held_links), Routing(links) if links else None
+    problem = replace(problem, held=boundary.held_links, held_gateways=boundary.held_gateways)
+    return problem, Routing(links) if links else None
 
 
 def apply_routing(instance: Instance, plan: Plan, routing: Routing) -> Plan:

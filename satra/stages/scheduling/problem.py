@@ -45,7 +45,7 @@ class SchedulingProblem:
     beams: Beams  # with a return link, each asks what its busier direction does
     climate: Climate  # by beam
     retune: str
-    held_by: Ints | None = None  # by beam: its satellite as the plan before this one ends, or -1
+    held: Ints | None = None  # by beam and step: the satellite that the plan or slice beside this one has there, or -1
     constellation: ConstellationSettings | None = None  # for methods that need an even ring
     bands: Bands | None = None  # to keep usable: those of the plan before
     feeder_links: FeederLinks | None = None  # `system` already rules out the satellites that cannot land a beam
@@ -76,7 +76,7 @@ def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
 
 
 def resume_scheduling(problem: SchedulingProblem, boundary: Boundary) -> tuple[SchedulingProblem, Schedule | None]:
-    problem = replace(problem, held_by=boundary.held_by, was_broken=boundary.was_broken)
+    problem = replace(problem, held=boundary.held, was_broken=boundary.was_broken)
     return replace(problem, bands=boundary.lasting_bands, recurring=boundary.recurring_schedule), boundary.schedule
 
 

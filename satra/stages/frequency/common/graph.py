@@ -8,6 +8,7 @@ Where it matters which reuse a node has, each keeps one, as in the paper. Then a
 satellite are neighbours, and those that are not too close clash only within a reuse.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from satra.geometry.tracks import along, length_km
 from satra.geometry.vectors import minus, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course
-from satra.model.plan import spans
+from satra.model.plan import Schedule, spans
 from satra.model.search import ParallelMap, index_chunks
 from satra.model.system import System
 from satra.rules.clash import SWING_BETWEEN_KNOTS, least_apart_rad, too_close
@@ -68,17 +69,22 @@ class Graph(NamedTuple):
 
 def find_stays(problem: FrequencyProblem) -> Stays:
     """With satellite groups, a node is a beam in one group, and a beam's nodes follow each other."""
-    schedules = problem.group_schedules or [problem.schedule]
-    serving = np.stack([one.satellite for one in schedules], axis=1).reshape(-1, problem.system.sky.steps)
+    lasting = problem.retune == "never" or bool(problem.group_schedules)
+    return stays_in(problem.group_schedules or [problem.schedule], len(problem.system.sky.sin_mask), lasting)
+
+
+def stays_in(schedules: Sequence[Schedule], satellites: int, lasting: bool) -> Stays:
+    """A node is a beam if bands are `lasting`, and else a pass."""
+    serving = np.stack([one.satellite for one in schedules], axis=1).reshape(-1, schedules[0].satellite.shape[1])
     line, step = np.nonzero(serving >= 0)
-    if problem.retune == "never" or problem.group_schedules:
+    if lasting:
         node = np.unique(line, return_inverse=True)[1]
     else:
         _, first, end = spans(serving >= 0, serving)
         node = np.repeat(np.arange(len(first)), end - first)
     beam = line // len(schedules)
     satellite = serving[line, step].astype(np.int64)
-    distinct, satellite_step = np.unique(step * len(problem.system.sky.sin_mask) + satellite, return_inverse=True)
+    distinct, satellite_step = np.unique(step * satellites + satellite, return_inverse=True)
     start, order = grouped(satellite_step, len(distinct))
     by_node = grouped(node[order], int(node.max(initial=-1)) + 1)
     return Stays(start, satellite_step[order], beam[order], step[order], satellite[order], node[order], *by_node)
@@ -169,6 +175,13 @@ def _pairs_of(shared: tuple[System, Beams, Stays, _Views, bool], nodes: Ints) ->
     return _pairs(*shared, nodes)
 
 
+def _with_other_meetings(links: csr_array, met: csr_array, far_too: bool) -> csr_array:
+    """The links as `_pairs` counts them, with one step for each pair that meets only outside these steps."""
+    close = ((links > 0) + (met == CLOSE)).astype(np.int32)
+    steps = abs(links).maximum((met > 0).astype(np.int32) if far_too else close)
+    return (2 * steps.multiply(close) - steps).tocsr().sorted_indices()
+
+
 def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelMap, keeps_reuse: bool = False) -> Graph:
     system = problem.system
     reuses = system.payloads.strictest.reuses
@@ -177,10 +190,13 @@ def build_graph(problem: FrequencyProblem, stays: Stays, parallel_map: ParallelM
     shared = system, problem.beams, stays, _views(system.sky, problem.beams, stays), keeps_reuse
     a, b, together = np.concatenate(parallel_map(_pairs_of, shared, index_chunks(nodes))).T
     links = coo_array((np.r_[together, together], (np.r_[a, b], np.r_[b, a])), shape=(nodes, nodes)).tocsr()
+    beam = stays.beam[stays.first_of_node]
+    if problem.met is not None:
+        links = _with_other_meetings(links, problem.met[beam][:, beam], keeps_reuse)
     busy = (np.diff(stays.satellite_step_start) > reuses) & (not keeps_reuse)
     in_busy = stays.by_node[busy[stays.satellite_step[stays.by_node]]]
     return Graph(
-        beam=stays.beam[stays.first_of_node],
+        beam=beam,
         neighbour_start=links.indptr.astype(np.int64),
         neighbour=links.indices.astype(np.int32),
         close=links.data > 0,

@@ -174,24 +174,37 @@ def shed_overflow(packing: Packing, order: Ints) -> None:
 
 
 @kernel
-def write_bands(graph: Graph, stays: Stays, assignment: Assignment, bands: Bands) -> None:
-    """Bands are intervals, so going from left to right always finds a free reuse. A beam keeps its own if it can."""
+def write_bands(
+    stays: Stays, assignment: Assignment, rank: Ints, reuses: int, polarization_slots: int, bands: Bands
+) -> None:
+    """Bands are intervals, so going from left to right finds a free reuse wherever there is room.
+
+    A node takes its own reuse if that is not -1, and else stays in the one that it had, if those are free. At the first
+    step it had the one that `bands` comes with. Where there is no room, the node of the last `rank` goes without.
+    """
     low, high, _ = assignment
+    holder = np.zeros(reuses, np.int64)
     for satellite_step in range(len(stays.satellite_step_start) - 1):
         first = stays.satellite_step_start[satellite_step]
         end = stays.satellite_step_start[satellite_step + 1]
-        free_from = np.zeros(graph.reuses, np.int64)
+        free_from = np.zeros(reuses, np.int64)
         for stay in first + np.argsort(low[stays.node[first:end]], kind="mergesort"):
             node = stays.node[stay]
             beam = stays.beam[stay]
             step = stays.step[stay]
-            if low[node] < high[node]:
-                reuse = bands.reuse[beam, step - 1] if step else 0
-                if graph.keeps_reuse:
-                    reuse = assignment.reuse[node]
-                elif free_from[reuse] > low[node]:
-                    reuse = np.argmin(free_from)
-                free_from[reuse] = high[node]
-                bands.reuse[beam, step] = reuse
-                bands.slots[beam, step] = high[node] - low[node]
-                bands.polarization[beam, step], bands.first_slot[beam, step] = divmod(low[node], graph.slots)
+            if low[node] == high[node]:
+                continue
+            reuse = assignment.reuse[node] if assignment.reuse[node] >= 0 else bands.reuse[beam, max(step - 1, 0)]
+            if free_from[reuse] > low[node]:
+                reuse = np.argmin(free_from)
+            if free_from[reuse] > low[node]:
+                for other in range(reuses):
+                    reuse = other if rank[stays.node[holder[other]]] > rank[stays.node[holder[reuse]]] else reuse
+                if rank[stays.node[holder[reuse]]] < rank[node]:
+                    continue
+                bands.slots[stays.beam[holder[reuse]], step] = 0
+            free_from[reuse] = high[node]
+            holder[reuse] = stay
+            bands.reuse[beam, step] = reuse
+            bands.slots[beam, step] = high[node] - low[node]
+            bands.polarization[beam, step], bands.first_slot[beam, step] = divmod(low[node], polarization_slots)

@@ -12,6 +12,7 @@ from satra.model.plan import Bands, no_bands
 from satra.model.search import ParallelMap, Result
 from satra.rules.restricted import restriction_key
 from satra.stages.frequency.common.graph import Graph, Stays, build_graph, find_stays
+from satra.stages.frequency.common.held import held_nodes, with_held_bands
 from satra.stages.frequency.common.limits import BandLimits, build_band_limits, describe_beam
 from satra.stages.frequency.common.packing import Assignment, Packing, fit_in_order, no_assignment, pack, write_bands
 from satra.stages.frequency.problem import FrequencyProblem
@@ -33,7 +34,10 @@ def build_conflict_model(
         return None
     limits = build_band_limits(problem, stays)
     keeps_reuse = keeps_reuse or any(one.limits_reuses for one in problem.restrictions)
-    return ConflictModel(problem, stays, build_graph(problem, stays, parallel_map, keeps_reuse), limits)
+    graph = build_graph(problem, stays, parallel_map, keeps_reuse)
+    if problem.held:
+        limits = with_held_bands(limits, graph, held_nodes(problem.held, stays, graph))
+    return ConflictModel(problem, stays, graph, limits)
 
 
 def no_plan(problem: FrequencyProblem) -> Result[Bands]:
@@ -44,7 +48,12 @@ def finished(model: ConflictModel, assignment: Assignment, figures: dict[str, An
     """The bands, with the figures by which the papers compare them."""
     system = model.problem.system
     bands = no_bands(*model.problem.schedule.satellite.shape)
-    write_bands(model.graph, model.stays, assignment, bands)
+    problem, stays, graph, _ = model
+    reuse = assignment.reuse if graph.keeps_reuse else np.full_like(assignment.low, -1)
+    if problem.held and not graph.keeps_reuse:
+        is_held, held = held_nodes(problem.held, stays, graph)
+        reuse = np.where(is_held, held.reuse, -1)
+    write_bands(stays, assignment._replace(reuse=reuse), np.arange(len(reuse)), graph.reuses, graph.slots, bands)
     capacity = len(system.sky.sin_mask) * system.satellite_slots
     common = {
         "allocated_share": round(float(bands.slots.sum(axis=0).mean() / capacity), 5),

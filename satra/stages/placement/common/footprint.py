@@ -97,7 +97,7 @@ def _steps_carried(system: System, site_km: Floats, centre_km: Floats, start: In
 
 def _losing(problem: PlacementProblem, placeable: Placeable, cover: Cover, asked: Bools) -> Ints:
     """The asked beams that no satellite can carry at too many steps, though a member is always in sight."""
-    least_steps = _ALWAYS * problem.system.sky.steps
+    least_steps = _ALWAYS * problem.system.available.any(axis=1).sum()
     always = problem.covered.sum(axis=1)[problem.placeable] >= least_steps
     beams = np.flatnonzero(asked & (np.bincount(cover.beam, always) > 0))
     place = np.full(len(asked), -1)

@@ -96,8 +96,11 @@ def _find_links(problem: RoutingProblem, options: Options, search: Search[Routin
 def _find_gateways(problem: RoutingProblem, offered: Offered, links: FeederLinks) -> Ints:
     gateway = np.full(offered.serving.shape, -1, np.int32)
     allowed = problem.beams.permits.gateways
-    for step, linked in enumerate(links.gateway):  # before the first step, the last column still has no gateways
-        gateway[:, step] = deal(linked, problem.feeder.link_mbps, offered, allowed, step, gateway[:, step - 1].copy())
+    before = gateway[:, 0] if problem.held_gateways is None else problem.held_gateways
+    for step, linked in enumerate(links.gateway):
+        before = gateway[:, step] = deal(
+            linked, problem.feeder.link_mbps, offered, allowed, step, before.astype(np.int32)
+        )
     return gateway
 
 

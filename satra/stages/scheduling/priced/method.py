@@ -190,12 +190,10 @@ class _Auction:
 def _kept(problem: SchedulingProblem, earlier: Schedule | None) -> Ints:
     """The satellite that an earlier plan settles for each beam and step, if it still holds the beam, or else -1."""
     kept: Ints = np.full(problem.beams.wants.demand_mbps.shape, -1, np.int32)
-    if problem.held_by is not None:
-        kept[:, 0] = problem.held_by
-        kept = holding(problem.system, problem.beams, kept)
-    if earlier is not None:
-        same = holding(problem.system, problem.beams, np.ascontiguousarray(earlier.satellite, np.int32))
-        kept = np.where(same >= 0, same, kept)
+    for settled in (problem.held, earlier.satellite if earlier else None):
+        if settled is not None:
+            same = holding(problem.system, problem.beams, np.ascontiguousarray(settled, np.int32))
+            kept = np.where(same >= 0, same, kept)
     return kept
 
 

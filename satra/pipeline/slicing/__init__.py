@@ -1,0 +1,1 @@
+"""A round of a plan that has more slices than one."""

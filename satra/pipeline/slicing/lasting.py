@@ -1,0 +1,146 @@
+"""Bands that never retune tie all steps together, so a horizon that is too long to search whole repeats itself.
+
+Its first day, or as much of that as fits, is scheduled whole. Each later step takes the satellites of the step whose
+sky is most like its own, so that few beams meet later that did not meet then. The bands are chosen on a sample, with
+the conflicts of all slices.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+
+import numpy as np
+
+from satra.arrays import Ints
+from satra.geometry.recurrence import recurrences
+from satra.model.boundary import Boundary, Claims
+from satra.model.directions import FORWARD
+from satra.model.instance import Instance
+from satra.model.plan import Bands, Schedule
+from satra.model.slices import is_gap, most_searched_steps, sample_of, spread_stretches
+from satra.model.sums import total
+from satra.pipeline.chain import Solved, solve_stage
+from satra.pipeline.order import round_search
+from satra.pipeline.slicing.waves import SlicedRound
+from satra.pipeline.warm_start import boundary_from, previous_for
+from satra.rules.sending import return_side
+from satra.runs.convert import frequency_table, read_schedule
+from satra.runs.parts import cut_into_parts
+from satra.runs.slices import Slice
+from satra.stages.frequency.lasting import Meetings, laid_on, lasting_band, meetings_in
+from satra.stages.frequency.problem import frequency_problem
+
+_MOST_RECURRING_SATELLITE_STEPS = 1_000_000  # a sky of more does not come back
+_REFINEMENTS = 2
+_ADDED_SHARE = 0.1  # of the sample's steps, at each refinement
+_BEFORE_BANDS = ("schedule", "routes", "feeder_links", "frequency")
+
+
+def pattern_steps(instance: Instance, beams: int) -> int:
+    return max(min(most_searched_steps(beams), timedelta(days=1) // instance.scenario.step), 1)
+
+
+def recurring_satellites(work: SlicedRound, pattern: range) -> Callable[[range], Ints | None]:
+    """The satellites to hold at any steps, by beam and step, once the pattern is stored. Movers' beams are free."""
+    whole = work.instance
+    placement = work.run.placement
+    rows = work.stored_rows("schedule", pattern)
+    if (
+        placement is None
+        or rows is None
+        or len(whole.steps) * len(whole.constellation.names) > _MOST_RECURRING_SATELLITE_STEPS
+    ):
+        return lambda steps: None
+    serving = read_schedule(whole.during(pattern).axes(placement.number), rows).satellite
+    serving[placement.beam[(whole.terminals.tracks.row >= 0) & (placement.beam >= 0)]] = -1
+    was_used = np.zeros((len(pattern), len(whole.constellation.names) + 1), bool)
+    was_used[np.arange(len(pattern)), serving] = True
+    power_w = replace(whole.network).power_w  # of a copy, or it would go to every worker with the outline
+    working = (power_w[pattern] > 0).sum(axis=1)
+    was_used[working < working.max()] = False  # the schedule round an outage is not one to repeat
+    places_km = whole.constellation.positions_km(whole.axes(placement.number).middles_unix_s)
+    works = (power_w > 0) & np.isfinite(places_km).all(axis=-1)
+    if not (found := recurrences(places_km[pattern], was_used[:, :-1], places_km, works)):
+        return lambda steps: None
+    earlier, successor = found
+    return lambda steps: np.where(serving[:, earlier[steps]] >= 0, successor[steps, serving[:, earlier[steps]]], -1)
+
+
+def _meetings(part: Slice, direction: str) -> Meetings:
+    instance = part.instance.changed(direction, retune="never")
+    return meetings_in(frequency_problem(instance, part.plan, direction), part.first_step)
+
+
+def _first_sample(instance: Instance, meetings: Meetings) -> Ints:
+    """The first day if it fits, and else stretches from all over the horizon."""
+    steps = len(instance.steps)
+    length = min(pattern_steps(instance, len(meetings.step)), steps)
+    is_day = length * instance.scenario.step >= timedelta(days=1)
+    return sample_of([range(length)] if is_day else spread_stretches(steps, length))
+
+
+def _sampled_bands(work: SlicedRound, direction: str, meetings: Meetings, steps: Ints, start: Bands | None) -> Solved:
+    """The sample grows until every beam that ever needs a band needs one in it."""
+    part = work.run.during(steps, _BEFORE_BANDS)
+    while len(
+        unseen := np.flatnonzero((meetings.step >= 0) & (_needing_bands(part, direction).satellite < 0).all(axis=1))
+    ):
+        steps = _with_steps(steps, np.unique(meetings.step[unseen]), most=max(len(steps) // 8, 8))
+        part = work.run.during(steps, _BEFORE_BANDS)
+    instance = part.instance.changed(direction, retune="never")
+    boundary = boundary_from(previous_for(instance, work.previous), instance, part.plan) or Boundary()
+    claims = boundary.claims.get(direction, Claims())
+    claims = replace(claims, met=meetings.met, polarization=meetings.polarization[:, None])
+    if start:
+        claims = replace(claims, bands=Bands._make(np.maximum(one, 0).repeat(len(steps), axis=1) for one in start))
+    boundary = replace(boundary, schedule=None, had_band=None, claims={**boundary.claims, direction: claims})
+    search = replace(
+        round_search(instance.scenario, work.due, work.map), progress=lambda done: work.progress(0.9 * done)
+    )
+    return solve_stage(instance, part.plan, work.choice, search, boundary)
+
+
+def _with_steps(sample: Ints, more: Ints, most: int) -> Ints:
+    chosen = more[np.unique(np.linspace(0, len(more) - 1, most).astype(int))]
+    return sample_of(range(step, step + 1) for step in np.append(sample[~is_gap(sample)], chosen).tolist())
+
+
+def _needing_bands(part: Slice, direction: str) -> Schedule:
+    return part.plan.schedule if direction == FORWARD else return_side(part.instance, part.plan).schedule
+
+
+def _laid(work: SlicedRound, direction: str, band: Bands, rank: Ints) -> Iterator[tuple[Slice, Bands, Ints]]:
+    """Each slice with its bands, and by step how many beams go without theirs."""
+    link = work.instance.directions[direction]
+    reuse: Ints = np.zeros(len(rank), np.int32)
+    for steps in work.instance.slices:
+        part = work.run.during(steps, ("schedule",) if direction == FORWARD else ("schedule", "routes"))
+        schedule = _needing_bands(part, direction)
+        bands = laid_on(schedule, band, rank, reuse, link.payloads.strictest.reuses, link.spectrum.slots)
+        reuse = bands.reuse[:, -1]
+        yield part, bands, ((schedule.satellite >= 0) & (bands.slots < band.slots)).sum(axis=0)
+
+
+def choose_lasting_bands(work: SlicedRound, direction: str) -> None:
+    """Steps at which some beams would go without are added to the sample, and the search goes on from its bands."""
+    meetings = total(work.run.each(partial(_meetings, direction=direction), work.map, _BEFORE_BANDS))
+    steps = _first_sample(work.instance, meetings)
+    band = None
+    for refinements in range(_REFINEMENTS + 1):
+        plan, figures, tables = _sampled_bands(work, direction, meetings, steps, band)
+        band = lasting_band(plan.directions[direction].bands)
+        rank = np.lexsort((-plan.beams.wants.on_air_mbps, -meetings.precedence)).argsort()
+        without = np.concatenate([count for _, _, count in _laid(work, direction, band, rank)])
+        if not without.any() or refinements == _REFINEMENTS:
+            break
+        worst = np.argsort(-without, kind="stable")[
+            : min(np.count_nonzero(without), 1 + int(_ADDED_SHARE * len(steps)))
+        ]
+        steps = _with_steps(steps, worst, len(worst))
+    figures = figures | {"muted_beam_steps": int(without.sum())}
+    name = work.due.stage
+    assert band is not None
+    for one_slice, (part, bands, _) in zip(work.instance.slices, _laid(work, direction, band, rank), strict=True):
+        own = {name: frequency_table(part.plan.axes, bands)} | {f"{name}_{key}": one for key, one in tables.items()}
+        work.store(cut_into_parts(part.instance, own, [one_slice], figures))
