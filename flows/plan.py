@@ -37,7 +37,7 @@ def run_tasks(
     if not Run(folder).complete:
         return None
     # The report's failure is not the plan's.
-    reported = report_run(str(folder), after=summary, publish=publish, return_state=True)
+    reported = report_run(str(folder), workers, dask_address, after=summary, publish=publish, return_state=True)
     return reported.result() if reported.is_completed() else None
 
 

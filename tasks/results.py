@@ -41,7 +41,7 @@ def publish_views(folder: Path, prefix: str = "") -> None:
 
     run = StoredRun(folder, instance_in(folder))
     publish_picture(f"{prefix}map", close_up_map_png(run), "The terminals by their service")
-    publish_picture(f"{prefix}spectrum", spectrum_png(run.instance, run.plan), "The bands of the busiest satellite")
+    publish_picture(f"{prefix}spectrum", spectrum_png(run), "The bands of the busiest satellite")
     if previous := run.manifest.get("previous"):
         try:
             _publish_change(compare(Path(previous["path"]), folder), prefix)

@@ -4,15 +4,17 @@
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from prefect import get_run_logger
 
+from satra.errors import ClusterLost
+from satra.model.search import ParallelMap, inline_map
 from satra.operations.latest import last_good
 from satra.output.run import Run
-from satra.pipeline.job import Job, open_rounds, try_report
+from satra.pipeline.job import Job, instance_in, open_rounds, try_report
 from satra.pipeline.order import StageRound
 from satra.tasks.artifacts import ProgressBar, publish_figures
 from satra.tasks.base import retried_task, tell
@@ -59,9 +61,17 @@ def finish_run(
 
 
 @retried_task(name="report", task_run_name="report")
-def report_run(folder: str, after: object = None, publish: bool = True) -> str | None:
+def report_run(
+    folder: str, workers: int, dask_address: str | None, after: object = None, publish: bool = True
+) -> str | None:
     """The task returns a warning if there is no report."""
-    if warning := try_report(Path(folder), tell):
+    with ExitStack() as stack:
+        parallel_map: ParallelMap = inline_map
+        if len(instance_in(Path(folder)).slices) > 1:  # one slice would give the workers nothing to do
+            with suppress(ClusterLost):  # the report is then made here
+                parallel_map = DaskMap(stack.enter_context(open_client(workers, dask_address)))
+        warning = try_report(Path(folder), parallel_map, tell)
+    if warning:
         get_run_logger().warning("%s", warning)
     if publish:
         publish_views(Path(folder))

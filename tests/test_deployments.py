@@ -108,7 +108,7 @@ def test_each_bad_ending_has_its_event(monkeypatch, tmp_path, state, ending, wor
 
 
 def test_a_night_that_is_cancelled_as_it_plans_never_takes_over(prefect_api, tmp_path, monkeypatch):
-    def cancel(folder, watcher):
+    def cancel(folder, parallel_map, watcher):
         posted(f"{prefect_api}/flow_runs/{flow_run.id}/set_state", {"state": {"type": "CANCELLING"}})
 
     monkeypatch.setattr("satra.tasks.stages.try_report", cancel)

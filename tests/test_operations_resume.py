@@ -121,7 +121,7 @@ def test_the_users_keys_win_over_a_preset(tmp_path, monkeypatch):
 
 
 def test_a_report_that_fails_does_not_lose_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr("satra.output.page.writing.write_report", lambda folder, instance: 1 / 0)
+    monkeypatch.setattr("satra.output.page.writing.write_report", lambda folder, **_: 1 / 0)
     done = CliRunner().invoke(app, ["plan", str(SMALL), *sets(QUICK | SIMPLE), "--no-track", "--out", str(tmp_path)])
     assert (done.exit_code, "has no report (division by zero)" in done.stderr) == (0, True)
     assert satra.open_run(tmp_path).complete

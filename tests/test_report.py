@@ -41,7 +41,7 @@ def stored(run):
 
 
 def test_pictures_are_not_blank(stored):
-    for picture in (map_png(stored), spectrum_png(stored.instance, stored.plan)):
+    for picture in (map_png(stored), spectrum_png(stored)):
         pixels = imread(io.BytesIO(picture))[..., :3]
         assert (np.ptp(pixels, axis=-1) > 0.4).sum() > 300
 
@@ -93,13 +93,13 @@ def test_a_plan_with_no_beams_has_a_report_an_explanation_and_exports(tmp_path):
     assert json.loads(export_run(stored, "geojson")[1].read_text())["features"] == []
     with saved_figures() as figures:
         assert np.round(dots(figures[map_png(stored)].axes[0])["nothing (1)"]).tolist() == [[0, 85]]
-        assert [len(axes.patches) for axes in figures[spectrum_png(stored.instance, stored.plan)].axes] == [0, 0]
+        assert [len(axes.patches) for axes in figures[spectrum_png(stored)].axes] == [0, 0]
 
 
 def test_the_spectrums_picture_has_the_bands_of_the_busiest_satellite(small_run):
     stored = StoredRun(small_run.path)
     with saved_figures() as figures:
-        figure = figures[spectrum_png(stored.instance, stored.plan)]
+        figure = figures[spectrum_png(stored)]
     bands = small_run.schedule.merge(small_run.frequency, on="beam", suffixes=("", "_band"))
     held = pd.concat(
         bands.query("start <= @time < end and start_band <= @time < end_band").assign(time=time)

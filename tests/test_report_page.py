@@ -114,7 +114,7 @@ def test_a_terminal_is_short_by_what_it_lacks_or_by_half_of_a_tiny_demand(tmp_pa
             rate_mbps=served.served_mbps - lack_mbps * (served.served_mbps > 1)
         )
         (forward,) = shortfalls_of(served.instance, served.plan.changed("forward", carriers=carriers))
-        assert list(is_short(forward)) == [True, False, shows]
+        assert list(is_short(forward.totals)) == [True, False, shows]
 
 
 def test_a_terminals_panel_and_the_spectrum_follow_it_from_satellite_to_satellite(page, run, evaluation):

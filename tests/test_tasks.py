@@ -60,7 +60,7 @@ def tasks_of(prefect_api, flow_name):
 def test_each_task_runs_in_a_process_of_its_own(prefect_api, tmp_path):
     folder = open_folder(SMALL, tmp_path / "run", QUICK)
     calls = [("run_stage", str(folder), *step, 1, None) for step in rounds_until(None, StoredRun(folder).scenario)]
-    calls += [("finish_run", str(folder), 1, None), ("report_run", str(folder))]
+    calls += [("finish_run", str(folder), 1, None), ("report_run", str(folder), 1, None)]
     env = os.environ | {"PYTHONPATH": str(ROOT), "PREFECT_API_URL": prefect_api}
     with claimed(folder):  # as the flow does
         done = subprocess.run(

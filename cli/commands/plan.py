@@ -47,7 +47,7 @@ def plan(
     with resumable(folder), watching() as watcher, rehearsing(threads, until):
         if no_track:
             with open_client(threads, dask) as client, open_job(folder, DaskMap(client), watcher) as job:
-                warning = try_report(folder, watcher) if job.run_all(until).complete else None
+                warning = try_report(folder, job.map, watcher) if job.run_all(until).complete else None
         else:
             from satra.flows.plan import plan_tracked
 

@@ -81,12 +81,13 @@ def explain(
     return Explanation(explain_user(stored, str(user), when))
 
 
-def report(run: GivenRun, *, out: str | os.PathLike[str] | None = None) -> Path:
+def report(run: GivenRun, *, out: str | os.PathLike[str] | None = None, workers: int | None = None) -> Path:
     """Write a run's report, by default as `report.html` in its folder, and return the file's path."""
     from satra.output.page.writing import write_report  # here, since its libraries are slow to import
 
     folder = folder_of(run)
-    return write_report(folder, optional_path(out), open_sound(folder).instance)
+    threads = ThreadMap(worker_count(workers))
+    return write_report(folder, optional_path(out), open_sound(folder).instance, threads)
 
 
 def export(

@@ -7,7 +7,6 @@ import numpy as np
 
 from satra.evaluation.evaluate import Evaluation, evaluate_directions
 from satra.evaluation.promises import expected_of
-from satra.model.beams import GATEWAY
 from satra.model.directions import COMMITMENT_COLUMNS, FORWARD
 from satra.model.instance import Instance
 from satra.model.plan import Plan
@@ -24,8 +23,11 @@ def scenario_obligations(instance: Instance) -> dict[str, str]:
     return {key: json.dumps(given[key], ensure_ascii=False) for key in _KEYS if given.get(key)}
 
 
-def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
-    """Each obligation that the scenario or its terminals set, by its key or column."""
+def obligations_in_force(instance: Instance, gateway_beams: int, gateway_rate_mbps: float) -> dict[str, str]:
+    """Each obligation that the scenario or its terminals set, by its key or column.
+
+    `gateway_rate_mbps` is what the gateways' own beams can carry together, on average.
+    """
     lines = scenario_obligations(instance)
     users = instance.terminal_table
     for name, direction in instance.directions.items():
@@ -34,9 +36,8 @@ def obligations_in_force(instance: Instance, plan: Plan) -> dict[str, str]:
     for name in ("priority", "gain_dbi"):
         if name in users and (values := users[name].astype(float).dropna()).size:
             lines[name] = f"from {values.min():g} to {values.max():g}"
-    if (gateway := plan.beams.kind == GATEWAY).any():
-        rate_mbps = plan.forward.carriers.rate_mbps[gateway].sum(axis=0).mean()
-        lines["gateways"] = f"{gateway.sum():,} beams, which can carry {spell_rate(rate_mbps)}"
+    if gateway_beams:
+        lines["gateways"] = f"{gateway_beams:,} beams, which can carry {spell_rate(gateway_rate_mbps)}"
     return lines
 
 

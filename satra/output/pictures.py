@@ -14,11 +14,11 @@ from matplotlib.patches import Rectangle
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.earth import lat_lon_deg
 from satra.geometry.sky import satellites_km
-from satra.model.instance import Instance
-from satra.model.plan import Plan, aboard
+from satra.model.plan import aboard
 from satra.output.land import shores
 from satra.output.wording import POLARIZATIONS, SERVICE_CLASSES, printable, spell_rate, step_time
 from satra.rules.backhaul import carried_mbps
+from satra.runs.slices import rows_during
 from satra.runs.stored import StoredRun
 
 _LAND = "#e7e4da"
@@ -98,8 +98,10 @@ def _draw_terminals(axes: Axes, users: pd.DataFrame) -> None:
 
 def _draw_overview(axes: Axes, run: StoredRun, users: pd.DataFrame) -> None:
     _draw_terminals(axes, users)
-    serving = run.plan.schedule.satellite[:, 0]
-    lat_deg, lon_deg = lat_lon_deg(satellites_km(run.instance.sky, 0)[np.unique(serving[serving >= 0])])
+    opening = run.instance.during(range(1))
+    serving = run.table("schedule", rows_during(run.scenario, "schedule", range(1)))
+    is_serving = np.isin(opening.constellation.names, serving.satellite.unique())
+    lat_deg, lon_deg = lat_lon_deg(satellites_km(opening.sky, 0)[is_serving])
     axes.scatter(lon_deg, lat_deg, 30 if len(lat_deg) < 100 else 5, "#5b3f9e", marker="D", label="satellites")
     axes.set_title(f"{printable(run.scenario.name)}: terminals by the share of their demand served", parse_math=False)
 
@@ -156,13 +158,25 @@ def close_up_map_png(run: StoredRun) -> bytes:
     return as_png(figure, _COLUMN_DPI)
 
 
-def spectrum_png(instance: Instance, plan: Plan) -> bytes:
-    """The bands of the satellite and step with the most slots reserved, by polarization and reuse."""
-    satellite, step = divmod(int(aboard(plan, plan.forward.bands.slots).T.argmax()), plan.axes.steps)
-    spectrum = instance.system().spectrum
-    beams = np.flatnonzero((plan.schedule.satellite[:, step] == satellite) & (plan.forward.bands.slots[:, step] > 0))
-    polarization, reuse, first_slot, slots = (column[beams, step] for column in plan.forward.bands)
-    share = carried_mbps(instance, plan, step)[beams] / np.maximum(plan.beams.wants.demand_mbps[beams, step], 1e-300)
+def _busiest(run: StoredRun) -> tuple[int, int]:
+    """The satellite and step with the most slots reserved, within the slice in which demand peaks."""
+    demand = run.instance.terminals.demand
+    peak = int((np.bincount(demand.profile_row, demand.rate_mbps, len(demand.profile)) @ demand.profile).argmax())
+    steps = next(one for one in run.instance.slices if peak in one)
+    plan = run.during(steps, ("schedule", "frequency")).plan
+    satellite, step = divmod(int(aboard(plan, plan.forward.bands.slots).T.argmax()), len(steps))
+    return satellite, steps[step]
+
+
+def spectrum_png(run: StoredRun) -> bytes:
+    """The bands of the busiest satellite and step, by polarization and reuse."""
+    satellite, step = _busiest(run)
+    part = run.during(range(step, step + 1), ("schedule", "frequency", "power", "routes"))
+    plan = part.plan
+    spectrum = part.instance.forward.spectrum
+    beams = np.flatnonzero((plan.schedule.satellite[:, 0] == satellite) & (plan.forward.bands.slots[:, 0] > 0))
+    polarization, reuse, first_slot, slots = (column[beams, 0] for column in plan.forward.bands)
+    share = carried_mbps(part.instance, plan, 0)[beams] / np.maximum(plan.beams.wants.demand_mbps[beams, 0], 1e-300)
     colours = np.array([colour for _, _, colour in SERVICE_CLASSES])[service_class(share)]
     low_ghz = spectrum.start_ghz + first_slot * spectrum.slot_ghz
     figure = Figure(figsize=(_COLUMN_INCHES, 5.5), layout="constrained")
@@ -175,6 +189,6 @@ def spectrum_png(instance: Instance, plan: Plan) -> bytes:
         axes.set(ylabel=f"Reuse, {POLARIZATIONS[index]}", ylim=(reuse.max(initial=0) + 0.5, -0.5))
         axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     panels[-1].set(xlabel="GHz", xlim=(spectrum.start_ghz, spectrum.start_ghz + spectrum.slots * spectrum.slot_ghz))
-    where = f"Satellite {plan.axes.satellites[satellite]} at {step_time(plan.axes, step)} UTC"
+    where = f"Satellite {plan.axes.satellites[satellite]} at {step_time(plan.axes, 0)} UTC"
     figure.suptitle(f"{where}\n{len(beams):,} bands, coloured by service as on the map", parse_math=False)
     return as_png(figure, _COLUMN_DPI)

@@ -209,13 +209,13 @@ class Job:
         self.manifest["tables"] = digests_of(self.folder, self.folder.glob("*.parquet"))
 
 
-def try_report(folder: Path, watcher: Watcher = unwatched) -> str | None:
+def try_report(folder: Path, parallel_map: ParallelMap = inline_map, watcher: Watcher = unwatched) -> str | None:
     """Write the page of a complete run. The plan stands without it, so a failure only returns a warning."""
     watcher("report", 0.0)
     try:
         from satra.output.page.writing import write_report
 
-        write_report(folder, instance=instance_in(folder))
+        write_report(folder, instance=instance_in(folder), parallel_map=parallel_map)
     except Exception as error:
         return f"The plan is whole, but has no report ({error}). `satra report` tries again"
     finally:

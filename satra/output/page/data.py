@@ -1,32 +1,29 @@
 """What the report's scripts draw: the places, the schedule and the feeder links, with the service of each direction."""
 
 import json
-import math
 from typing import Any
 
 import numpy as np
 
 from satra.arrays import Floats, Ints, offsets
-from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.regions import regions
-from satra.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
+from satra.geometry.earth import EQUATOR_KM, POLE_KM, ground_km
+from satra.model.beams import Placement
 from satra.model.directions import RETURN
 from satra.model.instance import Instance
-from satra.model.plan import Plan, aboard, spans
 from satra.output.land import shores
 from satra.output.page.feeder import feeder_data
+from satra.output.page.frames import Frames, steps_a_bin
 from satra.output.page.obligations import promise_data, weak_data
-from satra.output.page.outages import outage_data
-from satra.output.page.packing import packed, packed_json
+from satra.output.page.outages import Spell, outage_data
+from satra.output.page.packing import packed, packed_json, with_pieces_packed
 from satra.output.page.service import WHOLE_SHARE, direction_data
+from satra.output.page.slices import Shown
+from satra.output.page.stays import stay_data
 from satra.output.wording import SERVICE_CLASSES, step_time
 from satra.runs.stored import StoredRun
 
-# Beyond these, the slider shows every nth step. The totals keep them all.
-_MOST_BEAM_STEPS = 900_000
-_MOST_TERMINAL_STEPS = 4_000_000
 _MOST_CURVE_POINTS = 500
-_MOST_PASS_BINS = 60
 
 
 def _rings(rings: list[Floats]) -> dict[str, Any]:
@@ -36,7 +33,7 @@ def _rings(rings: list[Floats]) -> dict[str, Any]:
     }
 
 
-def _terminals(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
+def _terminals(instance: Instance, placement: Placement, frames: Ints) -> dict[str, Any]:
     table = instance.terminal_table
     texts = table.filter(["id", "name", "customer", "class"]).astype("string").fillna("")
     lat_deg, lon_deg = instance.places_deg(instance.terminals.site_km)
@@ -47,67 +44,30 @@ def _terminals(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
         "transmit_w": packed(instance.terminals.transmit_w, "float32") if RETURN in instance.directions else None,
         "lat": packed(lat_deg, "float32"),
         "lon": packed(lon_deg, "float32"),
-        "beam": packed(plan.placement.beam, "int32"),
+        "beam": packed(placement.beam, "int32"),
+        "active_steps": packed(instance.terminals.tracks.active_steps(), "int32"),
         "profile_row": packed(instance.terminals.demand.profile_row, "int32"),
         "profile": packed(instance.terminals.demand.profile[:, frames], "float32"),
     }
 
 
-def _beams(plan: Plan, frames: Ints) -> dict[str, Any]:
-    user_beams = len(plan.beams.number) - len(plan.placement.gateways)
+def _beams(placement: Placement, shown: Shown) -> dict[str, Any]:
+    user_beams = len(placement.number) - len(placement.gateways)
     return {
-        "number": packed(plan.beams.number, "float64"),
-        "gateway": packed_json([None] * user_beams + list(plan.placement.gateways)),
-        "centre_km": packed(plan.beams.centre_km, "float32"),
-        "lat": packed(plan.placement.lat_deg, "float32"),
-        "lon": packed(plan.placement.lon_deg, "float32"),
-        "satellite": packed(plan.schedule.satellite[:, frames], "int32"),
+        "number": packed(placement.number, "float64"),
+        "gateway": packed_json([None] * user_beams + list(placement.gateways)),
+        "centre_km": packed(ground_km(placement.lat_deg, placement.lon_deg), "float32"),
+        "lat": packed(placement.lat_deg, "float32"),
+        "lon": packed(placement.lon_deg, "float32"),
+        "satellite": with_pieces_packed(shown.serving),
     }
 
 
-def _satellites(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any]:
-    """The satellites' places, beams and watts, by frame and satellite."""
-    sky = instance.sky
-    return {
-        "name": packed_json(plan.axes.satellites),
-        "position_km": packed(np.round(8 * sky.knots_km[frames * sky.knots_a_step]) / 8, "float32"),
-        "budget_w": packed(instance.power_w[frames], "float32"),
-        "beams": packed(aboard(plan, np.ones(plan.axes.shape))[frames], "float32"),
-        "power_w": packed(aboard(plan, plan.forward.carriers.power_w)[frames], "float32"),
-    }
-
-
-def _movers(instance: Instance, plan: Plan, frames: Ints) -> dict[str, Any] | None:
-    """The places of the movers and of their beams at each frame. A mover that is not active has no place."""
-    tracks = instance.terminals.tracks
-    if not len(tracks.movers):
+def _movers(instance: Instance, shown: Shown) -> dict[str, Any] | None:
+    if not len(movers := instance.terminals.tracks.movers):
         return None
-    lat_deg, lon_deg, _ = geodetic(tracks.km[:, frames])
-    centres = plan.beams.centre_tracks
-    return {
-        "terminal": packed(tracks.movers, "int32"),
-        "lat": packed(np.where(tracks.movers_active[:, frames], lat_deg, np.nan), "float32"),
-        "lon": packed(np.where(tracks.movers_active[:, frames], lon_deg, np.nan), "float32"),
-        "beam": packed(centres.movers, "int32"),
-        "centre_km": packed(np.round(8 * centres.km[:, frames]) / 8, "float32"),
-    }
-
-
-def _totals(instance: Instance, plan: Plan) -> dict[str, Any]:
-    """The network's totals at each step. A handover, from one satellite to another, counts at the step it begins."""
-    serving = plan.schedule.satellite
-    handed = (serving[:, 1:] != serving[:, :-1]) & (serving[:, 1:] >= 0) & (serving[:, :-1] >= 0)
-    _, first, end = spans(serving >= 0, serving)
-    bin_steps = math.ceil(int((end - first).max(initial=1)) / _MOST_PASS_BINS)
-    passes = np.bincount((end - first - 1) // bin_steps)
-    middle_steps = np.arange(len(passes)) * bin_steps + (bin_steps + 1) / 2
-    return {
-        "time": [step_time(plan.axes, step) for step in range(plan.axes.steps)],
-        "power_w": plan.forward.carriers.power_w.sum(axis=0).round(3).tolist(),
-        "handovers": [0, *handed.sum(axis=0).tolist()],
-        "passes": passes.tolist(),
-        "pass_minutes": (middle_steps * instance.system().step_s / 60).tolist(),
-    }
+    rows = {"terminal": packed(movers, "int32"), "beam": packed(shown.moving_beams, "int32")}
+    return {**rows, **with_pieces_packed(shown.movers)}
 
 
 def _curves(run: StoredRun) -> list[dict[str, Any]]:
@@ -125,41 +85,45 @@ def _curves(run: StoredRun) -> list[dict[str, Any]]:
     return curves
 
 
-def frame_stride(plan: Plan) -> int:
-    beams, steps = plan.axes.shape
-    for_beams = (beams + 3 * len(plan.axes.satellites)) * steps / _MOST_BEAM_STEPS
-    for_terminals = len(plan.placement.beam) * steps / _MOST_TERMINAL_STEPS
-    return math.ceil(max(for_beams, for_terminals))
-
-
-def page_data(run: StoredRun, shortfalls: list[Shortfall]) -> dict[str, Any]:
+def page_data(
+    run: StoredRun, placement: Placement, frames: Frames, spells: list[Spell], shown: Shown
+) -> dict[str, Any]:
     instance = run.instance
-    plan = run.plan
-    stride = frame_stride(plan)
-    frames = np.arange(0, plan.axes.steps, stride)
+    axes = instance.axes(placement.number)
+    step_s = axes.step.total_seconds()
+    bin_steps = steps_a_bin(instance)
     land, lakes = shores()
     region, region_names = regions(instance)
     return {
         "earth_km": [EQUATOR_KM, EQUATOR_KM, POLE_KM],
-        "half_cone_rad": instance.system().payloads.strictest.half_cone_rad,
+        "half_cone_rad": instance.forward.payloads.strictest.half_cone_rad,
         "land": _rings(land),
         "lakes": _rings(lakes),
         "classes": [{"least": least, "name": name, "colour": colour} for least, name, colour in SERVICE_CLASSES],
         "whole_share": WHOLE_SHARE,
-        "step_s": instance.system().step_s,
-        "stride": stride,
-        "frames": [step_time(plan.axes, step) for step in frames.tolist()],
-        "end": step_time(plan.axes, plan.axes.steps),
-        "terminals": _terminals(instance, plan, frames) | {"region": packed(region, "int32")},
+        "step_s": step_s,
+        "steps": axes.steps,
+        "stride": frames.stride,
+        "frame_steps": packed(frames.steps, "int32"),
+        "frames": [step_time(axes, step) for step in frames.steps.tolist()],
+        "end": step_time(axes, axes.steps),
+        "terminals": _terminals(instance, placement, frames.steps) | {"region": packed(region, "int32")},
         "regions": region_names,
-        "beams": _beams(plan, frames),
-        "satellites": _satellites(instance, plan, frames),
-        "directions": [direction_data(run, shortfall, frames) for shortfall in shortfalls],
-        "feeder": feeder_data(shortfalls[0].evaluation, frames),
-        "movers": _movers(instance, plan, frames),
-        "outages": outage_data(instance, plan, shortfalls, frames),
+        "beams": _beams(placement, shown),
+        "satellites": {"name": packed_json(axes.satellites), **with_pieces_packed(shown.satellites)},
+        "directions": [
+            direction_data(run, instance.directions[name], own, bin_steps) for name, own in shown.directions.items()
+        ],
+        "feeder": feeder_data(instance, shown.feeder),
+        "movers": _movers(instance, shown),
+        "outages": outage_data(instance, placement, spells, frames.steps, shown),
         "promises": promise_data(run),
         "weak": weak_data(run),
-        "totals": _totals(instance, plan),
+        "totals": {
+            "bin_steps": bin_steps,
+            "time": [step_time(axes, step) for step in range(0, axes.steps, bin_steps)],
+            "power_w": shown.power_w.bin_means(bin_steps).round(3).tolist(),
+            **stay_data(shown.stays, step_s, bin_steps),
+        },
         "curves": _curves(run),
     }

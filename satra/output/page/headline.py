@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from satra.evaluation.causes.shortfall import Shortfall
+from satra.evaluation.causes.shortfall import Totals
 from satra.model.directions import FORWARD, PREFIXES, RETURN
 from satra.output.page.service import SHORT_MBPS, is_short
 from satra.output.wording import spell_rate
@@ -62,12 +62,11 @@ def _count(name: str, meaning: str, part: str, counts: dict[str, int]) -> Figure
     return Figure(values, name, f"{whose} {meaning}")
 
 
-def _terminal_counts(summary: dict[str, Any], shortfalls: list[Shortfall]) -> list[Figure]:
-    by_name = {one.direction.name: one for one in shortfalls}
-    short = {name: int(is_short(one).sum()) for name, one in by_name.items()}
+def _terminal_counts(summary: dict[str, Any], totals: dict[str, Totals]) -> list[Figure]:
+    short = {name: int(is_short(one).sum()) for name, one in totals.items()}
     figures = [_count("short", f"that lack on average {SHORT_MBPS} Mbps or half their demand", "terminal-list", short)]
-    if any(f"{PREFIXES[name]}commitments_met_percent" in summary for name in by_name):
-        missed = {name: int(np.count_nonzero(one.evaluation.service.missed_steps)) for name, one in by_name.items()}
+    if any(f"{PREFIXES[name]}commitments_met_percent" in summary for name in totals):
+        missed = {name: int(np.count_nonzero(one.service.missed_steps)) for name, one in totals.items()}
         figures.append(_count("miss a commitment", "that at some step get less than they are owed", "misses", missed))
     if promises := summary.get("promises"):
         meaning = f"Of the {promises:,} promises, those that rain may break too often"
@@ -90,6 +89,7 @@ def _resources(summary: dict[str, Any]) -> list[Figure]:
     ]
 
 
-def headline(summary: dict[str, Any], shortfalls: list[Shortfall]) -> list[Figure]:
-    served = [_served(summary, one.direction.name) for one in shortfalls]
-    return [*served, *_forward_service(summary), *_terminal_counts(summary, shortfalls), *_resources(summary)]
+def headline(summary: dict[str, Any], totals: dict[str, Totals]) -> list[Figure]:
+    """`totals` is by direction."""
+    served = [_served(summary, name) for name in totals]
+    return [*served, *_forward_service(summary), *_terminal_counts(summary, totals), *_resources(summary)]

@@ -5,30 +5,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from satra.arrays import Ints
 from satra.model.instance import Direction
-from satra.output.page.packing import packed, packed_json
+from satra.output.page.packing import longest, packed, packed_json
 from satra.rules.promises import is_at_risk
 from satra.runs.stored import StoredRun
 from satra.runs.tables import EXPECTED_COLUMN
 
+_MOST_MISSES = 50_000
 
-def _terminal_index(run: StoredRun, ids: pd.Series) -> dict[str, str]:
-    return packed(pd.Index(run.instance.terminal_table.id).get_indexer(pd.Index(ids)), "int32")
+
+def _terminal_index(run: StoredRun, ids: pd.Series) -> Ints:
+    return pd.Index(run.instance.terminal_table.id).get_indexer(pd.Index(ids))
 
 
 def missed_data(run: StoredRun, direction: Direction) -> dict[str, Any] | None:
-    """The spells of missed commitments, or None without any owed. What only rain would break is with the promises."""
+    """The longest spells of missed commitments, and each terminal's steps in all of them. None without any owed.
+
+    What only rain would break is with the promises.
+    """
     if not run.has(f"{direction.prefix}commitments"):
         return None
     spells = run.table(f"{direction.prefix}commitments").query("reason != 'weather'")
-    axes = run.plan.axes
+    terminal = _terminal_index(run, spells.id)
+    axes = run.instance.axes(terminal[:0])
+    first_step = axes.step_index(spells.start)
+    end_step = axes.step_index(spells.end)
+    earliest_step = np.full(len(run.instance.terminal_table), axes.steps)
+    np.minimum.at(earliest_step, terminal, first_step)
+    kept = longest(end_step - first_step, _MOST_MISSES)
+    listed = spells.iloc[kept]
     return {
-        "terminal": _terminal_index(run, spells.id),
-        "first_step": packed(axes.step_index(spells.start), "int32"),
-        "end_step": packed(axes.step_index(spells.end), "int32"),
-        "committed_mbps": packed(spells.committed_mbps, "float32"),
-        "least_mbps": packed(spells.least_served_mbps, "float32"),
-        "reason": packed_json([reason.replace("_", " ") for reason in spells.reason]),
+        "terminal_steps": packed(np.bincount(terminal, end_step - first_step, len(earliest_step)), "int32"),
+        "terminal_first_step": packed(earliest_step, "int32"),
+        "unlisted": len(spells) - len(kept),
+        "terminal": packed(terminal[kept], "int32"),
+        "first_step": packed(first_step[kept], "int32"),
+        "end_step": packed(end_step[kept], "int32"),
+        "committed_mbps": packed(listed.committed_mbps, "float32"),
+        "least_mbps": packed(listed.least_served_mbps, "float32"),
+        "reason": packed_json([reason.replace("_", " ") for reason in listed.reason]),
     }
 
 
@@ -69,4 +85,4 @@ def weak_data(run: StoredRun) -> dict[str, Any] | None:
         return None
     weak = run.table("weak_terminals")
     figures = {name: packed(weak[name].astype(float), "float32") for name in weak.columns.drop("id")}
-    return {"terminal": _terminal_index(run, weak.id), **figures}
+    return {"terminal": packed(_terminal_index(run, weak.id), "int32"), **figures}

@@ -5,20 +5,25 @@ outage's reach, and gets a smaller share of its demand than at its best outside 
 """
 
 import math
+from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, unit_rows
-from satra.evaluation.causes.shortfall import Shortfall
 from satra.geometry.earth import EQUATOR_KM, POLE_KM
-from satra.geometry.sky import satellites_km
+from satra.model.beams import Placement
 from satra.model.instance import Instance
-from satra.model.plan import Plan, spans
-from satra.output.page.packing import packed
-from satra.output.page.service import WHOLE_SHARE, frame_shares
+from satra.model.plan import spans
+from satra.output.page.packing import longest, packed
+from satra.output.page.service import WHOLE_SHARE
+from satra.output.page.slices import Shown
+from satra.scenario.feeder import gateway_antennas, gateway_index
+from satra.scenario.obligations import Outage
 
 _LEAST_LOSS = WHOLE_SHARE // 100  # shares waver by less from step to step
+_MOST_HITS = 200_000
 
 
 class Spell(NamedTuple):
@@ -29,15 +34,36 @@ class Spell(NamedTuple):
     power_w: float  # what a weakened satellite has left
 
 
-def _spells(instance: Instance) -> list[Spell]:
-    power_w = instance.power_w.T
-    level = np.searchsorted(np.unique(power_w), power_w)
-    weakened = np.transpose(spans(power_w < instance.scenario.payload.power_w, level)).tolist()
-    lost = np.transpose(spans(instance.feeder.antennas.T == 0)).tolist() if instance.feeder else []
-    return [
-        *(Spell("satellite", at, first, end, float(power_w[at, first])) for at, first, end in weakened),
-        *(Spell("gateway", at, first, end, 0.0) for at, first, end in lost),
-    ]
+def _spells_of(kind: str, member: int, left_w: Floats, full_w: float) -> list[Spell]:
+    """`left_w` is by step."""
+    _, firsts, ends = spans(left_w[None] < full_w, np.unique(left_w, return_inverse=True)[1][None])
+    edges = zip(firsts.tolist(), ends.tolist(), strict=True)
+    return [Spell(kind, member, first, end, float(left_w[first])) for first, end in edges]
+
+
+def outage_spells(instance: Instance) -> list[Spell]:
+    """The spells come from the scenario, since the watts of all satellites through a long horizon are too many."""
+    scenario = instance.scenario
+    full_w = float(scenario.payload.power_w)
+    outages: dict[tuple[str, int], list[Outage]] = defaultdict(list)
+    for outage in scenario.outages:
+        if outage.satellite:
+            outages["satellite", instance.constellation.index_of(outage.satellite, "outages")].append(outage)
+    if scenario.feeder and instance.gateways is not None:
+        ids = tuple(instance.gateways.id)
+        for outage in scenario.outages:
+            if outage.gateway:
+                outages["gateway", gateway_index(ids, outage.gateway, "outages")].append(outage)
+        for at in np.flatnonzero(gateway_antennas(instance.gateways, scenario.feeder) == 0).tolist():
+            outages["gateway", at].append(Outage(gateway=ids[at]))
+    spells = []
+    for kind, member in sorted(outages, key=lambda key: (key[0] == "gateway", key[1])):
+        left_w = np.full(len(instance.steps), full_w)
+        for outage in outages[kind, member]:
+            during = instance.network._touched_by(outage)
+            left_w[during] = np.minimum(left_w[during], outage.power_w)
+        spells += _spells_of(kind, member, left_w, full_w)
+    return spells
 
 
 def _sin_elevations(sites_km: Floats, above_km: Floats) -> Floats:
@@ -47,45 +73,77 @@ def _sin_elevations(sites_km: Floats, above_km: Floats) -> Floats:
     return np.asarray(np.einsum("ijk,ik->ij", ray_km, up) / np.linalg.norm(ray_km, axis=-1))
 
 
-def _within_reach(instance: Instance, spell: Spell, step: int, terminals: Ints) -> Bools:
-    """Whether each of these terminals sees the satellite, or a satellite that sees the gateway, as the step begins."""
-    above_km = satellites_km(instance.sky, step)
+@dataclass(frozen=True, eq=False)
+class _Scene:
+    """The plan at its frames."""
+
+    instance: Instance
+    opening: Instance  # of the first step, for the masks and the gateways' sites
+    beam: Ints  # by terminal
+    steps: Ints  # by frame
+    satellites_km: Floats  # by frame and satellite
+    serving: Ints  # by beam and frame
+    shares: Ints  # by direction, terminal and frame
+
+
+def _within_reach(scene: _Scene, spell: Spell, frame: int, terminals: Ints) -> Bools:
+    """Whether each of these terminals sees the satellite, or a satellite that sees the gateway, as the frame begins."""
+    instance = scene.instance
+    feeder = scene.opening.feeder
+    above_km = scene.satellites_km[frame]
     satellites = np.array([spell.member])
-    if spell.kind == "gateway" and instance.feeder and instance.scenario.feeder:
-        (sines,) = _sin_elevations(instance.feeder.site_km[[spell.member]], above_km)
+    if spell.kind == "gateway" and feeder and instance.scenario.feeder:
+        (sines,) = _sin_elevations(feeder.site_km[[spell.member]], above_km)
         satellites = np.flatnonzero(sines >= math.sin(math.radians(instance.scenario.feeder.min_elevation_deg)))
-    sites_km = instance.terminals.tracks.places_km(instance.terminals.site_km, step, 0.0)[terminals]
+    sites_km = instance.terminals.tracks.places_km(instance.terminals.site_km, int(scene.steps[frame]))[terminals]
     sines = _sin_elevations(sites_km, above_km[satellites])
-    return np.asarray((sines >= instance.sky.sin_mask[satellites]).any(axis=1))
+    return np.asarray((sines >= scene.opening.sky.sin_mask[satellites]).any(axis=1))
 
 
-def _hit(instance: Instance, plan: Plan, spell: Spell, frames: Ints, shares: Ints) -> Bools:
-    """Whether the outage hits each terminal at each frame. `shares` is by direction, terminal and frame."""
-    during = (spell.first_step <= frames) & (frames < spell.end_step)
+def _hit(scene: _Scene, spell: Spell, during: Bools) -> Bools:
+    """Whether the outage hits each terminal at each frame. `during` marks its frames."""
+    shares = scene.shares
     best = np.full(shares.shape[:2], WHOLE_SHARE) if during.all() else shares[..., ~during].max(axis=-1).astype(int)
     hit = np.zeros(shares.shape[1:], bool)
-    for frame in np.flatnonzero(during):
+    for frame in np.flatnonzero(during).tolist():
         lacking = np.flatnonzero((shares[..., frame] < best - _LEAST_LOSS).any(axis=0))
         if spell.power_w:  # a weakened satellite leaves no one uncovered
-            beam = plan.placement.beam[lacking]
-            lacking = lacking[beam >= 0][plan.schedule.satellite[beam[beam >= 0], frames[frame]] >= 0]
-        hit[lacking, frame] = _within_reach(instance, spell, int(frames[frame]), lacking)
+            beam = scene.beam[lacking]
+            lacking = lacking[beam >= 0][scene.serving[beam[beam >= 0], frame] >= 0]
+        hit[lacking, frame] = _within_reach(scene, spell, frame, lacking)
     return hit
 
 
-def outage_data(instance: Instance, plan: Plan, shortfalls: list[Shortfall], frames: Ints) -> dict[str, Any] | None:
-    """The outages, and a row for each spell of frames in which one hits a terminal. None without outages."""
-    if not (spells := _spells(instance)):
+def outage_data(
+    instance: Instance, placement: Placement, spells: list[Spell], frames: Ints, shown: Shown
+) -> dict[str, Any] | None:
+    """The outages, and a row for each of the longest spells of frames in which one hits a terminal.
+
+    None without outages. An outage with no frame has no count of the terminals that it hits.
+    """
+    if not spells:
         return None
-    shares = np.stack([frame_shares(shortfall, frames) for shortfall in shortfalls])
-    hits = [np.array(spans(_hit(instance, plan, spell, frames, shares))) for spell in spells]
-    terminal, first_frame, end_frame = np.concatenate(hits, axis=1)
+    scene = _Scene(
+        instance=instance,
+        opening=instance.during(range(1)),
+        beam=placement.beam,
+        steps=frames,
+        satellites_km=shown.satellites["position_km"].whole(),
+        serving=shown.serving.whole(),
+        shares=np.stack([own.terminals["share"].whole() for own in shown.directions.values()]),
+    )
+    listed = []
+    parts = []
+    for at, spell in enumerate(spells):
+        during = (spell.first_step <= frames) & (frames < spell.end_step)
+        terminal, first_frame, end_frame = spans(_hit(scene, spell, during))
+        listed.append(spell._asdict() | {"terminals_hit": len(np.unique(terminal)) if during.any() else None})
+        parts.append(np.array([np.full(len(terminal), at), terminal, first_frame, end_frame], np.int32))
+    hits = np.concatenate(parts, axis=1)
+    kept = longest(hits[3] - hits[2], _MOST_HITS)
+    names = ("outage", "terminal", "first_frame", "end_frame")
     return {
-        "spells": [spell._asdict() for spell in spells],
-        "hits": {
-            "outage": packed(np.repeat(np.arange(len(spells)), [one.shape[1] for one in hits]), "int32"),
-            "terminal": packed(terminal, "int32"),
-            "first_frame": packed(first_frame, "int32"),
-            "end_frame": packed(end_frame, "int32"),
-        },
+        "spells": listed,
+        "hits": {name: packed(column[kept], "int32") for name, column in zip(names, hits, strict=True)},
+        "unlisted": hits.shape[1] - len(kept),
     }

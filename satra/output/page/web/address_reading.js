@@ -19,9 +19,9 @@ function readTime(text) {
   const step = Math.floor((readTimeMs(text) - utcMs(start)) / (1e3 * plan.step_s));
   const typed = text.replace(/(:\d\d ?) (?=\d)/, "$1+");
   if (Number.isNaN(step)) return `“${typed}” is not a time such as ${start.replace(" ", "T")}Z.`;
-  if (step < 0 || step >= plan.totals.time.length)
+  if (step < 0 || step >= plan.steps)
     return `${typed} is outside the plan, which runs from ${start} to ${plan.end} UTC.`;
-  return { frame: Math.floor(step / plan.stride) };
+  return { frame: frameAt(step) };
 }
 
 function readThing(kind, name, wanted) {

@@ -15,8 +15,8 @@ function beamService(direction, beam, frame) {
 
 function beamMean(direction, beam) {
   if (!plan.beams.gateway[beam]) return groupMean(direction, beamMembers()[beam]);
-  const { demand, served } = totalService(allFrames(), (frame) => beamService(direction, beam, frame));
-  return { demand: demand / plan.frames.length, served: served / plan.frames.length };
+  const { gateway_mean_demand_mbps, gateway_mean_served_mbps } = direction.beams;
+  return { demand: gateway_mean_demand_mbps[beam], served: gateway_mean_served_mbps[beam] };
 }
 
 function spellSlots({ radio }, first, slots) {

@@ -86,10 +86,12 @@ function drawGatewayLoads() {
 }
 
 function drawHandovers() {
-  const { time, handovers } = plan.totals;
-  const overItsStep = { offset: 100 * plan.step_s, width: 800 * plan.step_s }; // in ms, with a tenth free at each end
-  const trace = { type: "bar", x: time, y: handovers, ...overItsStep, marker: { color: BLUE } };
-  return chart("handovers", "Beams handed over as each step begins", [trace]);
+  const { time, handovers, bin_steps } = plan.totals;
+  const bin_s = bin_steps * plan.step_s;
+  const overItsBin = { offset: 100 * bin_s, width: 800 * bin_s }; // in ms, with a tenth free at each end
+  const trace = { type: "bar", x: time, y: handovers, ...overItsBin, marker: { color: BLUE } };
+  const when = bin_steps > 1 ? `in each ${spellSteps(bin_steps)}` : "as each step begins";
+  return chart("handovers", `Beams handed over ${when}`, [trace]);
 }
 
 function drawPasses() {

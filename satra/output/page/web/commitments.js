@@ -3,19 +3,15 @@
 const hasCommitments = () => plan.directions.some(({ missed }) => missed);
 const missSteps = ({ missed }, at) => missed.end_step[at] - missed.first_step[at];
 const missFrame = ({ missed }, at) => frameFrom(missed.first_step[at]);
-
-function missesOf(direction, terminal) {
-  direction.missesByTerminal ??= grouped(direction.missed?.terminal ?? [], plan.terminals.id.length);
-  return direction.missesByTerminal[terminal];
-}
+const missedSteps = ({ missed }, terminal) => missed?.terminal_steps[terminal] ?? 0;
 
 function commitmentCell(direction, terminal) {
   const owed = direction.terminals.committed_mbps[terminal];
-  const misses = missesOf(direction, terminal);
-  if (!misses.length) return owed && `${spellRate(owed)}, met at every step`;
-  const steps = sum(misses, (at) => missSteps(direction, at));
+  const steps = missedSteps(direction, terminal);
+  if (!steps) return owed && `${spellRate(owed)}, met at every step`;
   const missed = warning(`missed for ${spellSteps(steps)}`);
-  return [`${spellRate(owed)}, `, missed, ", first at ", timeLink(missFrame(direction, misses[0]))];
+  const first = direction.missed.terminal_first_step[terminal];
+  return [`${spellRate(owed)}, `, missed, ", first at ", timeLink(frameFrom(first), stepTime(first))];
 }
 
 function missColumns() {

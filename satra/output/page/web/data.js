@@ -36,8 +36,11 @@ const allFrames = () => indices(plan.frames.length);
 const cellOf = (row, frame = view.frame) => row * plan.frames.length + frame;
 const satelliteCell = (satellite, frame = view.frame) => frame * plan.satellites.name.length + satellite;
 
+// The frame that is shown for a step: the last that begins no later.
+const frameAt = (step) => plan.frame_steps.findLastIndex((own) => own <= step);
 // The first frame that begins no earlier than a step, or else the last.
-const frameFrom = (step) => Math.min(Math.ceil(step / plan.stride), plan.frames.length - 1);
+const frameFrom = (step) => Math.min(frameAt(step - 1) + 1, plan.frames.length - 1);
+const frameStep = (frame = view.frame) => plan.frame_steps[frame] ?? plan.steps;
 const utcMs = (time) => Date.parse(`${time.replace(" ", "T")}Z`);
 
 const greatest = (items, valueOf) =>

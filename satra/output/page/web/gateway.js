@@ -7,13 +7,13 @@ const gatewayLinks = (gateway) => linksNow().filter((one) => one.gateway === gat
 const gatewayAntennas = (gateway) => plan.feeder.antennas[view.frame * plan.feeder.id.length + gateway];
 const linkLoad = (direction, { row }) => direction.feeder.link_load_mbps[row];
 const isFull = (direction, one) => linkLoad(direction, one) >= plan.feeder.full_mbps;
-const meanLoad = (direction, gateway) => sum(gatewayLoads(direction, gateway), Number) / plan.totals.time.length;
-const peakLoad = (direction, gateway) => greatest(gatewayLoads(direction, gateway), Number);
+const meanLoad = (direction, gateway) => direction.feeder.mean_load_mbps[gateway];
+const peakLoad = (direction, gateway) => direction.feeder.peak_load_mbps[gateway];
 
-// By step.
+// At each of the totals' times.
 function gatewayLoads(direction, gateway) {
-  const steps = plan.totals.time.length;
-  return Array.from(direction.feeder.gateway_load_mbps.subarray(gateway * steps, (gateway + 1) * steps));
+  const bins = plan.totals.time.length;
+  return Array.from(direction.feeder.gateway_load_mbps.subarray(gateway * bins, (gateway + 1) * bins));
 }
 
 function linksNow() {
@@ -66,7 +66,7 @@ function gatewayColumns() {
   const direction = shownDirection();
   return [
     linkColumn("gateway"),
-    rateColumn("Load", (at) => gatewayLoads(direction, at)[view.frame * plan.stride]),
+    rateColumn("Load", (at) => direction.feeder.frame_load_mbps[cellOf(at)]),
     figureColumn("Links", (at) => gatewayLinks(at).length),
     figureColumn("Full links", (at) => gatewayLinks(at).filter((one) => isFull(direction, one)).length),
     figureColumn("Antennas", gatewayAntennas),

@@ -4,7 +4,7 @@ const distinct = (items, indexOf) => [...new Set(items.map((item) => indexOf(ite
 const activeOf = (terminals) => terminals.filter((at) => isActive(at));
 const groupBeams = (terminals) => distinct(activeOf(terminals), (at) => plan.terminals.beam[at]);
 const shortCount = (direction, terminals) => sum(terminals, (at) => direction.terminals.short[at]);
-const missedCount = (direction, terminals) => sum(terminals, (at) => missesOf(direction, at).length > 0);
+const missedCount = (direction, terminals) => sum(terminals, (at) => missedSteps(direction, at) > 0);
 const chosenGroup = () => view.chosen && kinds()[view.chosen.kind].members?.(view.chosen.index);
 
 function spellStanding(direction, terminals) {

@@ -5,16 +5,13 @@ const MOST_LABELLED_OUTAGES = 12;
 const outageName = ({ kind, member }) => nameOf({ kind, index: member });
 const allOutages = () => plan.outages?.spells ?? [];
 const outagesOf = (kind, index) => allOutages().filter((one) => one.kind === kind && one.member === index);
-const isInForce = ({ first_step, end_step }) =>
-  first_step <= view.frame * plan.stride && view.frame * plan.stride < end_step;
+const isInForce = ({ first_step, end_step }) => first_step <= frameStep() && frameStep() < end_step;
 const outageNow = (kind, index) => outagesOf(kind, index).find(isInForce);
 const outageState = ({ power_w }) => (power_w ? `weakened to ${spellWatts(power_w)} W` : "out");
 const outageWords = (one) => `${outageState(one)} from ${stepTime(one.first_step)} to ${stepTime(one.end_step)}`;
 
-const hitsByOutage = once(() => grouped(plan.outages.hits.outage, allOutages().length));
 const hitsByTerminal = once(() => grouped(plan.outages?.hits.terminal ?? [], plan.terminals.id.length));
 const outageOfHit = (hit) => allOutages()[plan.outages.hits.outage[hit]];
-const hitCount = (outage) => distinct(hitsByOutage()[outage], (hit) => plan.outages.hits.terminal[hit]).length;
 
 // Without `frame`, the link goes to the outage's beginning.
 function outageLink(outage, frame = frameFrom(outage.first_step)) {
@@ -34,10 +31,11 @@ function hitFact(terminals, frame) {
 // A satellite's or gateway's own.
 function outageFacts(kind, index) {
   return outagesOf(kind, index).map((one) => {
-    const count = hitCount(allOutages().indexOf(one));
+    const count = one.terminals_hit;
     const hit = count ? partLink(counted(count, "terminal"), "hits", { hitBy: outageName(one) }) : "no terminal";
     const from = timeLink(frameFrom(one.first_step), stepTime(one.first_step));
-    return ["Outage", [warning(outageState(one)), " from ", from, ` to ${stepTime(one.end_step)}. It hits `, hit]];
+    const effect = count === null ? ["It lies between the slider's steps"] : ["It hits ", hit];
+    return ["Outage", [warning(outageState(one)), " from ", from, ` to ${stepTime(one.end_step)}. `, ...effect]];
   });
 }
 
@@ -86,13 +84,17 @@ function outageColumns() {
     textColumn("State", (row) => outageState(of(row))),
     figureColumn("From", (row) => of(row).first_step, stepTime),
     figureColumn("To", (row) => of(row).end_step, stepTime),
-    figureColumn("Terminals hit", hitCount),
+    figureColumn(
+      "Terminals hit",
+      (row) => of(row).terminals_hit ?? -1,
+      (count) => (count < 0 ? "not known" : spell(count)),
+    ),
   ];
 }
 
 function hitColumns() {
   const { terminal, first_frame, end_frame } = plan.outages.hits;
-  const endStep = (hit) => Math.min(end_frame[hit] * plan.stride, outageOfHit(hit).end_step);
+  const endStep = (hit) => Math.min(frameStep(end_frame[hit]), outageOfHit(hit).end_step);
   return [
     ...ownerColumns(
       (hit) => terminal[hit],
@@ -100,7 +102,7 @@ function hitColumns() {
     ),
     outageLinkColumn("Hit by", outageOfHit, (hit) => first_frame[hit]),
     figureColumn("From", (hit) => first_frame[hit], frameTime),
-    figureColumn("For", (hit) => endStep(hit) - first_frame[hit] * plan.stride, spellSteps),
+    figureColumn("For", (hit) => endStep(hit) - frameStep(first_frame[hit]), spellSteps),
   ];
 }
 

@@ -33,7 +33,7 @@ function serviceCell(service) {
 
 // The frame at which a thing gets the least of its demand, unless it always gets all.
 function worstStep({ kind, index }) {
-  return eachDirection("Worst step", (direction) => {
+  return eachDirection(plan.stride > 1 ? "Worst step shown" : "Worst step", (direction) => {
     const services = allFrames().map((frame) => kinds()[kind].service(direction, index, frame));
     const worst = greatest(allFrames(), (frame) => -shareOf(services[frame]));
     const share = shareOf(services[worst]);

@@ -26,11 +26,11 @@ function terminalNow(terminal) {
 }
 
 function terminalOverall(terminal) {
-  const underWay = allFrames().filter((frame) => isActive(terminal, frame)).length;
+  const underWay = plan.terminals.active_steps[terminal];
   return [
-    underWay < plan.frames.length && [
+    underWay < plan.steps && [
       "Under way",
-      [spellSteps(underWay * plan.stride), " ", note("the mean counts the rest as 0")],
+      [spellSteps(underWay), " ", note("the mean counts the rest as 0")],
     ],
     worstStep({ kind: "terminal", index: terminal }),
     eachDirection("Limited by", (direction) => mainCause(direction, [terminal])),

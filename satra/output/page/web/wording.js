@@ -34,8 +34,11 @@ function spellSteps(steps) {
   return seconds % 60 ? `${spell(seconds)} s` : `${spell(seconds / 60)} min`;
 }
 
+const stepDateTime = (step) =>
+  new Date(utcMs(plan.frames[0]) + 1e3 * step * plan.step_s).toISOString().slice(0, 19).replace("T", " ");
+const isOneDay = () => stepDateTime(plan.steps - 1).startsWith(plan.frames[0].slice(0, 10));
+
 // Without the date, if all steps begin on one day.
-const clockTime = (time) =>
-  plan.frames[0].slice(0, 10) === plan.totals.time.at(-1).slice(0, 10) ? time.slice(11) : time;
-const stepTime = (step) => clockTime(plan.totals.time[step] ?? plan.end);
+const clockTime = (time) => (isOneDay() ? time.slice(11) : time);
+const stepTime = (step) => clockTime(stepDateTime(step));
 const frameTime = (frame = view.frame) => clockTime(plan.frames[frame]);
