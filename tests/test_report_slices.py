@@ -148,6 +148,7 @@ def test_a_page_of_few_frames_keeps_exact_totals_and_says_what_it_leaves_out(run
     assert numbers(overall["Peak load"][0]) == pytest.approx([load_mbps.max()], abs=0.1)
 
     find(page, "terminal t1")
+    assert facts(page)["Satellite"] in stored.instance.constellation.names  # with no guess at when it leaves
     missed = stored.table("return_commitments").query("id == 't1' and reason != 'weather'")
     minutes = (missed.end - missed.start).sum().total_seconds() / 60
     assert len(missed) > 1 and f"missed for {minutes:.0f} min" in page.inner_text("#panel-plan")

@@ -20,7 +20,6 @@ from satra.output.page.packing import longest, packed
 from satra.output.page.service import WHOLE_SHARE
 from satra.output.page.slices import Shown
 from satra.scenario.feeder import gateway_antennas, gateway_index
-from satra.scenario.obligations import Outage
 
 _LEAST_LOSS = WHOLE_SHARE // 100  # shares waver by less from step to step
 _MOST_HITS = 200_000
@@ -45,25 +44,22 @@ def outage_spells(instance: Instance) -> list[Spell]:
     """The spells come from the scenario, since the watts of all satellites through a long horizon are too many."""
     scenario = instance.scenario
     full_w = float(scenario.payload.power_w)
-    outages: dict[tuple[str, int], list[Outage]] = defaultdict(list)
+    gateways = instance.gateways if scenario.feeder else None
+    ids = () if gateways is None else tuple(gateways.id)
+    left_w: dict[tuple[str, int], Floats] = defaultdict(lambda: np.full(len(instance.steps), full_w))
     for outage in scenario.outages:
         if outage.satellite:
-            outages["satellite", instance.constellation.index_of(outage.satellite, "outages")].append(outage)
-    if scenario.feeder and instance.gateways is not None:
-        ids = tuple(instance.gateways.id)
-        for outage in scenario.outages:
-            if outage.gateway:
-                outages["gateway", gateway_index(ids, outage.gateway, "outages")].append(outage)
-        for at in np.flatnonzero(gateway_antennas(instance.gateways, scenario.feeder) == 0).tolist():
-            outages["gateway", at].append(Outage(gateway=ids[at]))
-    spells = []
-    for kind, member in sorted(outages, key=lambda key: (key[0] == "gateway", key[1])):
-        left_w = np.full(len(instance.steps), full_w)
-        for outage in outages[kind, member]:
-            during = instance.network._touched_by(outage)
-            left_w[during] = np.minimum(left_w[during], outage.power_w)
-        spells += _spells_of(kind, member, left_w, full_w)
-    return spells
+            own_w = left_w["satellite", instance.constellation.index_of(outage.satellite, "outages")]
+        elif outage.gateway and ids:
+            own_w = left_w["gateway", gateway_index(ids, outage.gateway, "outages")]
+        else:
+            continue
+        np.minimum(own_w, outage.power_w, out=own_w, where=instance.network._touched_by(outage))
+    if scenario.feeder and gateways is not None:
+        for at in np.flatnonzero(gateway_antennas(gateways, scenario.feeder) == 0).tolist():
+            left_w["gateway", at][:] = 0.0
+    satellites_first = sorted(left_w, key=lambda key: (key[0] == "gateway", key[1]))
+    return [spell for key in satellites_first for spell in _spells_of(*key, left_w[key], full_w)]
 
 
 def _sin_elevations(sites_km: Floats, above_km: Floats) -> Floats:

@@ -55,6 +55,7 @@ function routeFacts(beam) {
 
 function satelliteUntil(beam) {
   if (satelliteOf(beam) < 0) return "none";
+  if (plan.stride > 1) return link("satellite", satelliteOf(beam)); // it may be handed over before the next frame
   const change = allFrames().find((frame) => frame > view.frame && satelliteOf(beam, frame) !== satelliteOf(beam));
   return [link("satellite", satelliteOf(beam)), " ", note(change ? ["until ", timeLink(change)] : "to the end")];
 }
