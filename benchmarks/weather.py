@@ -14,7 +14,7 @@ from store import Store, measured_on, table
 
 from satra.arrays import Floats
 from satra.fading.fades import FadeLaw, fade_law, fades_db, fades_exceeded_db, skies_at
-from satra.fading.field import build_field, draw_field
+from satra.fading.field import Rain, build_field
 from satra.geometry.earth import ground_km
 from satra.physics.atmosphere import fade_parts_db, total_fade_db
 from satra.physics.climate import build_climate
@@ -101,7 +101,7 @@ def _law(lat: Floats, lon: Floats, ghz: float, elevation_deg: Floats | float) ->
 
 
 def _drawn_db(lat: Floats, lon: Floats, ghz: float, elevation_deg: Floats | float, draws: int) -> tuple[Floats, Floats]:
-    values = next(draw_field(build_field(ground_km(lat, lon)), np.random.default_rng(0), draws, 300.0))
+    values = Rain(np.random.default_rng(0), draws, 300.0).next_values(build_field(ground_km(lat, lon)))
     return fades_db(_law(lat, lon, ghz, elevation_deg), values)
 
 

@@ -17,7 +17,7 @@ from satra.tasks.weather import draw_weather, summarize_weather
 def weather_tracked(job: WeatherJob, folder: Path, workers: int, dask_address: str | None, watcher: Watcher) -> Weather:
     kept: list[Weather] = []
 
-    # The job holds a whole plan, which is too large for a flow's parameters. `quote` keeps Prefect out of it.
+    # The job holds an open run, which is too large for a flow's parameters. `quote` keeps Prefect out of it.
     @flow(name="satra-weather", flow_run_name=name_template(job.run.scenario.name, folder), persist_result=False)
     def weather_flow(run: str, draws: int, seed: int, adapt: str, out: str) -> None:
         tally = draw_weather(quote(job), out, workers, dask_address)

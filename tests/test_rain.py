@@ -10,7 +10,7 @@ import pytest
 from support import SHARED, needs_shared
 
 from satra.fading.fades import fade_law, fades_db, fades_exceeded_db, skies_at
-from satra.fading.field import build_field, correlate, correlation, draw_field
+from satra.fading.field import Rain, build_field, correlate, correlation
 from satra.geometry.earth import ground_km
 from satra.physics.atmosphere import fade_parts_db
 from satra.physics.climate import build_climate
@@ -34,7 +34,9 @@ def law_at(lat, lon, ghz, elevation_deg):
 
 
 def drawn(lat, lon, draws, step_s=300):
-    return draw_field(build_field(ground_km(lat, lon)), np.random.default_rng(1), draws, step_s)
+    return map(
+        Rain(np.random.default_rng(1), draws, step_s).next_values, itertools.repeat(build_field(ground_km(lat, lon)))
+    )
 
 
 def test_the_chance_of_rain_on_a_path_is_iturs():

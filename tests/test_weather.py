@@ -2,13 +2,24 @@
 
 import json
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from browser import column, fits_a_phone, open_page
 from operating import posted
-from support import EXAMPLES, command_here, needs_shared, quick_plan, referee, terminals, tracked_here, whole
+from support import (
+    EXAMPLES,
+    command_here,
+    needs_shared,
+    quick_plan,
+    referee,
+    terminals,
+    tracked_here,
+    two_way_plan,
+    whole,
+)
 
 import satra
 from satra.evaluation.evaluate import evaluate, evaluate_directions
@@ -17,6 +28,7 @@ from satra.fading.expected import expected_service
 from satra.fading.feeder import Landing, rerouted_mbps
 from satra.fading.replay import count_step, setting_of, step_replay
 from satra.model.directions import RETURN
+from satra.model.instance import Instance
 from satra.model.search import inline_map
 from satra.operations.weather import job as jobs
 from satra.runs.stored import StoredRun
@@ -132,6 +144,33 @@ def test_a_job_that_was_cut_short_goes_on_to_the_same_tables_on_other_workers(mi
             check_exact=True,
         )
     assert before == {path: path.read_bytes() for path in mixed.path.iterdir()}
+
+
+@pytest.mark.parametrize("adapt", jobs.ADAPTATIONS)
+def test_the_weather_and_the_tables_do_not_depend_on_the_slices(tmp_path, monkeypatch, adapt):
+    run = two_way_plan(tmp_path, {"feeder.margin_db": 3})
+    draw = partial(satra.weather, run, draws=60, adapt=adapt, keep_fades=True, workers=2)
+    whole = draw(out=tmp_path / "whole")
+    monkeypatch.setattr(Instance, "slices", [range(1), range(1, 3)])
+    monkeypatch.setattr(StoredRun, "whole", None)
+    sliced = draw(out=tmp_path / "sliced")
+    assert whole.summary == sliced.summary
+    assert whole.summary["feeder_links_down"] > 0
+    for name in ("availability", "draws", "fades"):
+        tables = (pd.read_parquet(one.path / f"{name}.parquet") for one in (whole, sliced))
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+def test_a_job_in_slices_tells_of_each_and_takes_as_many_batches_as_fit(tmp_path, monkeypatch):
+    run = quick_plan(tmp_path / "run", TROPICS | {"slice": "5min"}, users=SINGAPORE)
+    job = jobs.WeatherJob(StoredRun(run.path), 50, 0, "modcod", False)
+    together = job.draw(tmp_path, inline_map)
+    (tmp_path / "tally.npz").unlink()
+    monkeypatch.setattr(jobs, "_MOST_SEAM_BYTES", 1)
+    shares = []
+    apart = job.draw(tmp_path, inline_map, lambda _, share_done: shares.append(share_done))
+    assert shares == [0, 0.25, 0.5, 0.75, 1]
+    assert all(map(np.array_equal, together, apart))
 
 
 def test_watts_that_follow_the_fade_keep_more_terminals_at_their_full_rate(tmp_path):

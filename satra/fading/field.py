@@ -5,7 +5,7 @@ cells and of weather systems. In each, the places come from coarse to fine, and 
 came before it (Vecchia's approximation). So the work and memory grow only with the sites.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,9 @@ from satra.kernels import kernel
 
 _RATES_A_S = np.array([9.0186e-4, 5.0990e-5])
 _WEIGHTS = np.array([0.3746, 0.7738])
+_STEADY = (
+    2 * np.sqrt(np.outer(_RATES_A_S, _RATES_A_S)) / np.add.outer(_RATES_A_S, _RATES_A_S)
+)  # the filters' covariance
 _SCALES_KM = ((0.59, 31.0), (0.41, 800.0))  # each part's share of the variance, and the distance in which it fades
 _SAME_PLACE = 0.03  # of that distance: the sites in such a cube are one place
 _NEIGHBOURS = 12
@@ -115,19 +118,28 @@ def correlate(field: RainField, noise: Floats) -> None:
                 values[draw] += weight * other[draw]
 
 
-def draw_field(field: RainField, random: np.random.Generator, draws: int, step_s: float) -> Iterator[Floats]:
-    """Step after step without end: the field by site and draw. It starts from the long-run distribution."""
-    steady = 2 * np.sqrt(np.outer(_RATES_A_S, _RATES_A_S)) / np.add.outer(_RATES_A_S, _RATES_A_S)
-    kept = np.exp(-_RATES_A_S * step_s)
-    fresh = np.linalg.cholesky(steady * (1 - np.outer(kept, kept)) + 1e-15 * np.eye(2)).astype(np.float32)
-    weights = (_WEIGHTS / np.sqrt(_WEIGHTS @ steady @ _WEIGHTS)).astype(np.float32)
-    shape = 2, len(field.own), draws
-    filters = np.einsum(
-        "ij,jsd->isd", np.linalg.cholesky(steady).astype(np.float32), random.standard_normal(shape, np.float32)
-    )
-    while True:
-        values = np.einsum("i,isd->sd", weights, filters)
+@dataclass
+class Rain:
+    """Some draws of a field as they go through time. A copy goes on just as the original would."""
+
+    random: np.random.Generator
+    draws: int
+    step_s: float
+    filters: Floats | None = None  # by filter, place and draw, at the last step
+
+    def _noise(self, covariance: Floats, field: RainField) -> Floats:
+        white = self.random.standard_normal((2, len(field.own), self.draws), np.float32)
+        return np.asarray(np.einsum("ij,jsd->isd", np.linalg.cholesky(covariance).astype(np.float32), white))
+
+    def next_values(self, field: RainField) -> Floats:
+        """The field at the next step, by site and draw. The first comes from the long-run distribution."""
+        if self.filters is None:
+            self.filters = self._noise(_STEADY, field)
+        else:
+            kept = np.exp(-_RATES_A_S * self.step_s)
+            self.filters *= kept.astype(np.float32)[:, None, None]
+            self.filters += self._noise(_STEADY * (1 - np.outer(kept, kept)) + 1e-15 * np.eye(2), field)
+        weights = (_WEIGHTS / np.sqrt(_WEIGHTS @ _STEADY @ _WEIGHTS)).astype(np.float32)
+        values = np.einsum("i,isd->sd", weights, self.filters)
         correlate(field, values)
-        yield values[field.place[0]] + values[field.place[1]]
-        filters *= kept.astype(np.float32)[:, None, None]
-        filters += np.einsum("ij,jsd->isd", fresh, random.standard_normal(shape, np.float32))
+        return np.asarray(values[field.place[0]] + values[field.place[1]])

@@ -1,8 +1,11 @@
-"""The draws, wave after wave. The tally is stored after each, so a job that was cut short goes on from there."""
+"""The draws, wave after wave. The tally is stored after each, so a job that was cut short goes on from there.
+
+A wave goes through the horizon slice by slice. The workers make the coming slices ready while its batches are drawn.
+"""
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -13,11 +16,14 @@ import pandas as pd
 
 from satra.arrays import Floats
 from satra.errors import InputError
-from satra.fading.draws import DRAWS_A_BATCH, Batch, Replay, Tally, build_replay, draw_batch
-from satra.fading.replay import require_atmosphere, setting_of
-from satra.model.search import ParallelMap
+from satra.fading.draws import DRAWS_A_BATCH, Batch, Replay, Tally, build_replay, draw_batch, seam_bytes
+from satra.fading.replay import require_atmosphere
+from satra.fading.sites import RainSites, rain_sites
+from satra.lazy import cached_property
+from satra.model.beams import Placement
+from satra.model.search import ParallelMap, streamed
 from satra.pipeline.job import Watcher, unwatched
-from satra.runs.folder import digest, read_in_parts, write_table
+from satra.runs.folder import digest, digests_of, read_in_parts, write_table
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed, require_empty, write_atomically, write_bytes
 from satra.source import SOURCE_DIGEST
@@ -28,6 +34,7 @@ _TALLY = "tally.npz"
 _FADES = "fades"  # a folder of parts, and at the end one table
 _BATCHES_A_WAVE = 16
 _BATCHES_WITH_FADES = 2
+_MOST_SEAM_BYTES = 400e6  # of all the batches of a wave
 _MOST_DRAWS = 10**7
 
 
@@ -50,9 +57,11 @@ class WeatherJob:
 
     def _request(self) -> bytes:
         """What identifies the job: all but the number of draws, which may grow."""
-        files = [(self.run.folder / name).read_bytes() for name in ("scenario.yaml", "users.parquet", "power.parquet")]
-        tables = json.dumps(self.run.manifest["tables"]).encode()
-        plan = digest("".join(map(digest, [*files, tables])).encode())
+        folder = self.run.folder
+        names = "scenario.yaml", "users.parquet", "power.parquet"
+        files = digests_of(folder, (folder / name for name in names))
+        tables = digest(json.dumps(self.run.manifest["tables"]).encode())
+        plan = digest("".join([*(files[name] for name in names), tables]).encode())
         request = {"plan": plan, "seed": self.seed, "adapt": self.adapt, "keep_fades": self.keep_fades}
         return json.dumps(request).encode()
 
@@ -81,13 +90,27 @@ class WeatherJob:
         except Exception:  # a damaged zip can raise almost anything
             return None
         done = len(tally.links_down)
-        has_fades = not self.keep_fades or _fades_in(folder, done)
+        has_fades = not self.keep_fades or all(map(Path.exists, self._fade_parts(folder, done)))
         if done == self.draws:
             return tally if has_fades or (folder / f"{_FADES}.parquet").exists() else None
         return tally if has_fades and done < self.draws and done % DRAWS_A_BATCH == 0 else None
 
+    @property
+    def _placement(self) -> Placement:
+        assert self.run.placement is not None
+        return self.run.placement
+
+    @cached_property
+    def _sites(self) -> RainSites:
+        return rain_sites(self.run.instance, self._placement)
+
+    def _fade_parts(self, folder: Path, draws: int) -> Iterator[Path]:
+        slices = self.run.instance.slices
+        firsts = range(0, draws, DRAWS_A_BATCH)
+        return (folder / _FADES / f"{first}-{steps.start}.parquet" for first in firsts for steps in slices)
+
     def _fade_rows(self, replay: Replay, batch: Batch, kept: list[tuple[Floats, Floats]]) -> Iterator[pd.DataFrame]:
-        axes = self.run.plan.axes
+        axes = self.run.instance.axes(self._placement.number)
         for step, (rain_db, attenuation_db) in enumerate(kept):
             downlinks = replay.steps[step].downlinks
             assert downlinks is not None
@@ -95,7 +118,7 @@ class WeatherJob:
             yield pd.DataFrame(
                 {
                     "draw": np.repeat(batch.first + np.arange(batch.draws), len(beam)),
-                    "time": axes.times(np.full(rain_db.size, step)),
+                    "time": axes.times(np.full(rain_db.size, replay.first_step + step)),
                     "beam": np.tile(beam, batch.draws),
                     "rain_db": rain_db.T.ravel(),
                     "attenuation_db": attenuation_db.T.ravel(),
@@ -106,25 +129,47 @@ class WeatherJob:
         firsts = range(done, self.draws, DRAWS_A_BATCH)
         batches = [Batch(self.seed, first, min(DRAWS_A_BATCH, self.draws - first), self.keep_fades) for first in firsts]
         together = _BATCHES_WITH_FADES if self.keep_fades else _BATCHES_A_WAVE
+        if len(self.run.instance.slices) > 1:
+            together = min(together, max(int(_MOST_SEAM_BYTES / seam_bytes(self.run.instance, self._sites)), 1))
         return [batches[at : at + together] for at in range(0, len(batches), together)]
+
+    def _replays(self, parallel_map: ParallelMap) -> Iterator[Iterable[Replay]]:
+        """The slices for one wave after another. Only a plan of one slice can keep that for them all."""
+        ready = partial(self.run.each, partial(build_replay, follows_fades=self.adapt == "power"), parallel_map)
+        kept = list(ready()) if len(self.run.instance.slices) == 1 else None
+        while True:
+            yield kept or ready()
+
+    def _draw_slice(self, folder: Path, parallel_map: ParallelMap, replay: Replay, wave: list[Batch]) -> list[Tally]:
+        """Take the batches of the wave, in place, through one slice. The last gives their tallies."""
+        tallies = []
+        for at, (drawn, kept) in enumerate(streamed(parallel_map, draw_batch, (self._sites, replay), wave)):
+            batch = wave[at]
+            if self.keep_fades:
+                write_table(folder / _FADES, f"{batch.first}-{replay.first_step}", self._fade_rows(replay, batch, kept))
+            if isinstance(drawn, Tally):
+                tallies.append(drawn)
+            wave[at] = batch._replace(so_far=None if isinstance(drawn, Tally) else drawn)
+        return tallies
 
     def draw(self, folder: Path, parallel_map: ParallelMap, watcher: Watcher = unwatched) -> Tally:
         """Make the draws that the folder lacks."""
         tally = self._stored_tally(folder)
         done = len(tally.links_down) if tally else 0
         watcher("weather", done / self.draws)
-        if done < self.draws:
-            replay = build_replay(setting_of(self.run.instance, self.run.plan, self.adapt == "power"), parallel_map)
-            (folder / _FADES).mkdir(exist_ok=True)
-            for wave in self._waves(done):
-                for batch, (more, kept) in zip(wave, parallel_map(draw_batch, replay, wave), strict=True):
+        (folder / _FADES).mkdir(exist_ok=True)
+        for wave, replays in zip(self._waves(done), self._replays(parallel_map), strict=False):
+            for replay in replays:
+                for more in self._draw_slice(folder, parallel_map, replay, wave):
                     tally = tally.plus(more) if tally else more
-                    if self.keep_fades:
-                        write_table(folder / _FADES, str(batch.first), self._fade_rows(replay, batch, kept))
-                assert tally is not None
-                write_atomically(folder / _TALLY, partial(_save, tally))
-                watcher("weather", (wave[-1].first + wave[-1].draws) / self.draws)
-        _join_fades(folder, self.draws)
+                if tally and replay.is_last:
+                    write_atomically(folder / _TALLY, partial(_save, tally))
+                share = (replay.first_step + len(replay.steps)) / self.run.scenario.steps
+                watcher("weather", (wave[0].first + share * sum(batch.draws for batch in wave)) / self.draws)
+        if all(map(Path.exists, self._fade_parts(folder, self.draws))):
+            parts = (read_in_parts(path, _FADES) for path in self._fade_parts(folder, self.draws))
+            write_table(folder, _FADES, (rows for part in parts for rows in part))
+        shutil.rmtree(folder / _FADES, ignore_errors=True)
         assert tally is not None
         return tally
 
@@ -132,16 +177,3 @@ class WeatherJob:
 def _save(tally: Tally, path: Path) -> None:
     with path.open("wb") as file:
         np.savez(file, source=SOURCE_DIGEST, **tally._asdict())
-
-
-def _fades_in(folder: Path, draws: int) -> bool:
-    return all((folder / _FADES / f"{first}.parquet").exists() for first in range(0, draws, DRAWS_A_BATCH))
-
-
-def _join_fades(folder: Path, draws: int) -> None:
-    if _fades_in(folder, draws):
-        parts = (
-            read_in_parts(folder / _FADES / f"{first}.parquet", "fades") for first in range(0, draws, DRAWS_A_BATCH)
-        )
-        write_table(folder, _FADES, (rows for part in parts for rows in part))
-    shutil.rmtree(folder / _FADES, ignore_errors=True)
