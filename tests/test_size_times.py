@@ -82,3 +82,21 @@ def test_only_the_sky_differs_at_another_time(tmp_path, case, profile):
         np.testing.assert_allclose(moved.terminals.demand.profile, own.terminals.demand.profile, atol=1e-6)
         np.testing.assert_allclose(moved.terminals.tracks.km, own.terminals.tracks.km)
         assert moved.power_w[:, 0].astype(bool).tolist() == [True, True, True, False]
+
+
+def test_the_other_times_need_no_whole_sky_and_do_not_depend_on_the_slices(tmp_path):
+    (tmp_path / "gateways.csv").write_text("id,lat,lon\nnear,0,5\nfar,0,-40\n")
+    late = START + timedelta(minutes=10)
+    keys = KEYS | {
+        "horizon": "15min",
+        "users": terminals((0, 1)),
+        "gateways": str(tmp_path / "gateways.csv"),
+        "feeder": {"min_elevation_deg": 10, "link_gbps": 2, "gateway_antennas": 1, "satellite_antennas": 1},
+    }
+    found = []
+    for more in ({}, {"outages": [{"gateway": "near", "start": late}]}):
+        whole, sliced = (load_instance(SMALL, overrides=keys | more | {"slice": one}) for one in (None, "5min"))
+        found.append(other_times(sliced, sliced.scenario.constellation, 6))
+        assert found[-1] == other_times(whole, whole.scenario.constellation, 6)
+        assert not {"sky", "power_w", "feeder"} & set(vars(sliced.network))
+    assert found[0] != found[1]

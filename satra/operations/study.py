@@ -197,10 +197,12 @@ class Study:
         run = StoredRun(out / RUNS / intact.order.name)
         files = self._inputs({}, run.folder)
         known = run.scenario.stored_keys()["outages"]
-        kinds = {"satellite": (run.instance.constellation.names, set(run.table("schedule").satellite))}
-        if feeder := run.instance.feeder:
-            kinds["gateway"] = feeder.ids, set(run.table("routes").gateway)
-        for kind, (names, used) in kinds.items():
+        instance = run.instance
+        kinds = {"satellite": ("schedule", list(instance.constellation.names))}
+        if run.scenario.feeder and instance.gateways is not None:
+            kinds["gateway"] = "routes", list(instance.gateways.id)
+        for kind, (table, names) in kinds.items():
+            used = {name for rows in run.parts(table) for name in rows[kind].unique()}
             for name in names:
                 lost = {"outages": [*known, {kind: name}]}
                 order = order_of(f"without-{name}", files, lost) if name in used else intact.order

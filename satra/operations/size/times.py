@@ -7,6 +7,7 @@ Only the sky differs: movers, outages and the demand's profile keep their places
 
 import math
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,12 +55,26 @@ def _in_sight(satellites_km: Floats, mask_deg: Floats | float, sites_km: Floats)
     return np.asarray(up @ satellites_km.T > radius_km * np.cos(reach_rad))
 
 
-def _scarcity(instance: Instance, mask_deg: Floats, sites_km: Floats, satellites_km: Floats) -> float:
+def _never_out(instance: Instance) -> tuple[Bools, Floats]:
+    """Whether each satellite works through the whole horizon, and the places of the feeder's gateways that do."""
+    works = np.ones(len(instance.constellation.names), bool)
+    are_up = []
+    gateways_km: Floats = np.zeros((0, 3))
+    for part in map(instance.during, instance.slices):
+        works &= part.power_w.all(axis=0)
+        if part.feeder:
+            are_up.append(part.feeder.antennas.all(axis=0))
+            gateways_km = part.feeder.site_km[np.all(are_up, axis=0)]
+    return works, gateways_km
+
+
+def _scarcity(
+    scenario: Scenario, mask_deg: Floats, sites_km: Floats, gateways_km: Floats, satellites_km: Floats
+) -> float:
     """The mean over the sites of one over the satellites that could serve each."""
     serves = _in_sight(satellites_km, mask_deg, sites_km)
-    if instance.feeder and (feeder := instance.scenario.feeder):
-        gateways_km = instance.feeder.site_km[instance.feeder.antennas.all(axis=0)]
-        serves &= _in_sight(satellites_km, feeder.min_elevation_deg, gateways_km).any(axis=0)
+    if scenario.feeder:
+        serves &= _in_sight(satellites_km, scenario.feeder.min_elevation_deg, gateways_km).any(axis=0)
     return float(np.mean(1 / np.maximum(serves.sum(axis=1), _DARK)))
 
 
@@ -67,15 +82,16 @@ def _survey(instance: Instance, constellation: Constellation, unix_s: Floats) ->
     """The scarcity at each time, whether every satellite's place is known then, and whether any of them moves."""
     sites_km = instance.terminals.site_km
     sites_km = sites_km[np.argsort(sites_km[:, 2], kind="stable")[:: math.ceil(len(sites_km) / _MOST_SITES)]]
-    lost = np.array(instance.constellation.names)[~instance.power_w.all(axis=0)]
-    works = ~np.isin(constellation.names, lost)
+    is_whole, gateways_km = _never_out(instance)
+    works = ~np.isin(constellation.names, np.array(instance.constellation.names)[~is_whole])
+    scarcity_of = partial(_scarcity, instance.scenario, constellation.mask_deg[works], sites_km, gateways_km)
     first_km = constellation.positions_km(np.array([instance.scenario.start.timestamp()]))
     scarcity: list[float] = []
     is_known: list[bool] = []
     moves = False
     for at in range(0, len(unix_s), _LOOKS_AT_ONCE):
         skies_km = constellation.positions_km(unix_s[at : at + _LOOKS_AT_ONCE])
-        scarcity += [_scarcity(instance, constellation.mask_deg[works], sites_km, one[works]) for one in skies_km]
+        scarcity += [scarcity_of(one[works]) for one in skies_km]
         is_known += [bool(np.isfinite(one).all()) for one in skies_km]
         moves |= bool((np.linalg.norm(skies_km - first_km, axis=2) > _STILL * np.linalg.norm(first_km, axis=2)).any())
     return np.array(scarcity), np.array(is_known), moves
