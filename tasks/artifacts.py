@@ -83,15 +83,22 @@ def publish_picture(key: str, png: bytes, description: str) -> None:
 class ProgressBar:
     """Each update is a request to the server, so there is one every few seconds at most."""
 
-    def __init__(self, label: str) -> None:
-        self._artifact: Any = create_progress_artifact(0.0, description=label)
+    def __init__(self, label: str, slices: int = 1) -> None:
+        self._label = label
+        self._slices = slices
+        self._artifact: Any = create_progress_artifact(0.0, description=self._description(0.0))
         self._thread = threading.get_ident()
         self._shown_at = time.monotonic()
+
+    def _description(self, share_done: float) -> str:
+        done = int(self._slices * share_done + 1e-9)
+        return f"{self._label}: {done:,} of {self._slices:,} slices" if self._slices > 1 else self._label
 
     def show(self, share_done: float) -> None:
         due = share_done >= 1 or time.monotonic() - self._shown_at > _UPDATE_S
         if due and threading.get_ident() == self._thread:  # other threads lack the run's context
-            update_progress_artifact(self._artifact, 100 * min(max(float(share_done), 0.0), 1.0))
+            share_done = min(max(float(share_done), 0.0), 1.0)
+            update_progress_artifact(self._artifact, 100 * share_done, self._description(share_done))
             self._shown_at = time.monotonic()
 
     def watch(self, text: str, share_done: float) -> None:

@@ -39,7 +39,7 @@ def run_stage(
 ) -> dict[str, Any]:
     step = StageRound(stage, round_number)
     with _job_in(folder, workers, dask_address) as job:
-        entry = job.run(step, ProgressBar(step_name(step)).show)
+        entry = job.run(step, ProgressBar(step_name(step), len(job.instance.slices)).show)
     get_run_logger().info("%s by %s took %.1f s", stage, entry["method"], entry["seconds"])
     figures = {"method": entry["method"], "seconds": entry["seconds"], **entry["figures"]}
     publish_figures(step_name(step).replace("_", "-"), figures, "The stage's method, time and figures")
@@ -51,7 +51,9 @@ def finish_run(
     folder: str, workers: int, dask_address: str | None, after: object = None, publish: bool = True
 ) -> dict[str, Any]:
     with _job_in(folder, workers, dask_address) as job:
-        run = job.finish()
+        bar = ProgressBar("check", len(job.instance.slices))
+        run = job.finish(bar.show)
+    bar.show(1.0)  # also where there was nothing to check
     if publish:
         publish_summary(run.path)
     if run.complete:

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 from operating import assert_only_its_own_origin, eventually, posted, started
@@ -22,7 +23,7 @@ from support import (
 )
 
 import satra
-from satra.cli.progress import LogLines
+from satra.cli.progress import LogLines, watching
 
 
 def temporary_server_of(plan):
@@ -45,7 +46,8 @@ def test_init_then_plan_on_a_temporary_server_is_quiet_asks_no_proxy_and_shows_l
         assert (plan.returncode, select.select([proxy], [], [], 0)[0]) == (0, []), said
     (folder,) = (tmp_path / "runs").iterdir()
     lines = ["start", "placement", "scheduling", "frequency", "power", "check", "report"]
-    assert [line for line in said.splitlines() if "% after" not in line] == [f"{line}..." for line in lines]
+    begun = ["start...", *(f"{line} (stage {at} of 6)..." for at, line in enumerate(lines[1:], 1))]
+    assert [line for line in said.splitlines() if "% after" not in line] == begun
     assert_has_its_report(folder)
     assert str(folder) in printed
     assert_same_tables(satra.open_run(folder), quick_plan(tmp_path / "library", workers=1))
@@ -91,7 +93,32 @@ def test_the_command_starts_without_heavy_imports():
 
 
 def test_a_log_gets_a_line_as_a_stage_begins_and_then_every_half_minute(capsys):
-    watch = LogLines(iter([0, 1, 20, 40, 50, 51]).__next__)
-    for name, share_done in [("power", 0), ("power", 0.1), ("power", 0.25), ("power", 1), ("check", 0)]:
-        watch(name, share_done)
-    assert capsys.readouterr().err.splitlines() == ["power...", "power: 25% after 39 s", "check..."]
+    watch = LogLines(["routing", "power", "routing"], iter([0, 0, 1, 20, 40, 50, 51]).__next__)
+    for name, share in [("routing", 0), ("power", 0), ("power", 0.1), ("power", 0.25), ("power", 1), ("routing", 0)]:
+        watch(name, share)
+    assert capsys.readouterr().err.splitlines() == [
+        "routing (stage 1 of 3)...",
+        "power (stage 2 of 3)...",
+        "power (stage 2 of 3): 25% after 39 s, about 2 min left in this stage",
+        "routing (stage 3 of 3)...",
+    ]
+
+
+def test_the_time_left_of_a_resumed_job_goes_by_what_it_has_done_since(capsys):
+    watch = LogLines(clock_s=iter([0, 0, 1, 31, 61]).__next__)
+    for share_done in (0, 0.8, 0.8, 0.9):
+        watch("weather", share_done)
+    lines = ["weather...", "weather: 80% after 31 s", "weather: 90% after 61 s, about 60 s left"]
+    assert capsys.readouterr().err.splitlines() == lines
+
+
+def test_a_terminals_bar_says_how_long_the_running_stage_has_left(capsys, monkeypatch):
+    for name, value in {"FORCE_COLOR": "1", "TTY_COMPATIBLE": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr("satra.cli.progress.time", SimpleNamespace(monotonic=iter([0, 9, 10, 3610]).__next__))
+    with watching(["placement", "power"]) as watch:
+        for name, share_done in [("placement", 0), ("placement", 0.5), ("power", 0), ("power", 0.25)]:
+            watch(name, share_done)
+    done, running = [line for line in capsys.readouterr().err.splitlines() if "(stage" in line][-2:]
+    assert "placement (stage 1 of 2)" in done and "left" not in done
+    assert "power (stage 2 of 2)" in running and "about 3.0 h left in this stage" in running

@@ -9,9 +9,10 @@ import signal
 import pytest
 from matplotlib.image import imread
 from operating import assert_only_its_own_origin, eventually, night_events, posted, started, ui_server
+from prefect.artifacts import update_progress_artifact
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from scipy import ndimage
-from support import QUICK, SMALL, command, command_here, quick_plan, sets, tracked_here
+from support import QUICK, SMALL, command, command_here, quick_plan, sets, terminals, tracked_here
 
 import satra
 from satra.tasks.server import require_server
@@ -66,6 +67,25 @@ def test_a_replan_has_its_artifacts_and_a_chain_of_tasks(ui, replan):
         [],
         *([task["id"]] for task in tasks[:-1]),
     ]
+
+
+def test_the_bars_of_a_plan_in_slices_count_them(ui, tmp_path, monkeypatch):
+    def update(artifact, percent, description):
+        shown.append(description)
+        update_progress_artifact(artifact, percent, description)
+
+    shown = []
+    monkeypatch.setattr("satra.tasks.artifacts._UPDATE_S", 0)
+    monkeypatch.setattr("satra.tasks.artifacts.update_progress_artifact", update)
+    terminals((1, 0), (1, 20)).to_csv(tmp_path / "sites.csv", index=False)
+    keys = QUICK | {"name": "in-slices", "slice": "10min", "users": str(tmp_path / "sites.csv")}
+    done = tracked_here(f"{ui}/api", "plan", SMALL, *sets(keys), "--out", tmp_path / "run")
+    assert done.returncode == 0, done.stderr
+    assert {f"{stage}: {count} of 3 slices" for stage in ("power", "check") for count in range(4)} <= set(shown)
+    (run,) = (run for run in flow_runs(ui, "satra-plan", "COMPLETED") if run["name"].startswith("in-slices"))
+    bars = {(one["description"], one["data"]) for one in of_run(ui, "artifacts", run) if one["type"] == "progress"}
+    stages = "placement", "scheduling", "frequency", "power", "check"
+    assert bars == {(f"{stage}: 3 of 3 slices", 100) for stage in stages}
 
 
 @pytest.mark.slow

@@ -30,10 +30,11 @@ def plan(
     """Plan a scenario through every stage, and check the plan."""
     from satra.output.run import Run, summary_text
     from satra.pipeline.job import open_job, try_report
-    from satra.pipeline.order import require_stage
+    from satra.pipeline.order import require_stage, rounds_until
     from satra.pipeline.planning import worker_count
     from satra.pipeline.rehearsal import rehearsing
     from satra.pipeline.request import open_folder
+    from satra.runs.stored import StoredRun
     from satra.tasks.cluster import DaskMap
     from satra.tasks.connection import open_client, require_cluster
 
@@ -44,7 +45,9 @@ def plan(
     folder = open_folder(scenario, out, overrides, previous=previous, preset=preset)
     for note in Run(folder).manifest["notes"]:
         print(f"Note: {note}", file=sys.stderr)
-    with resumable(folder), watching() as watcher, rehearsing(threads, until):
+    due, every = (rounds_until(last, StoredRun(folder).scenario) for last in (until, None))
+    stages = [one.stage for one in due] + (["check", "report"] if due == every else [])
+    with resumable(folder), watching(stages) as watcher, rehearsing(threads, until):
         if no_track:
             with open_client(threads, dask) as client, open_job(folder, DaskMap(client), watcher) as job:
                 warning = try_report(folder, job.map, watcher) if job.run_all(until).complete else None

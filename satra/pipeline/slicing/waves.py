@@ -85,6 +85,7 @@ class SlicedRound:
         """The slices that were stored before the round was cut short count as done."""
         found = {steps: stored_figures(self.folder, steps) for steps in self.instance.slices}
         self._done = {steps: figures for steps, figures in found.items() if figures is not None}
+        self.progress(len(self._done) / len(self.instance.slices))
 
     @property
     def instance(self) -> Instance:
