@@ -13,8 +13,8 @@ deployments:
       nightly: # the options of `satra serve`. Paths count from the folder in which `prefect deploy` ran
         scenario: scenario.yaml
         out: plans
-        cron: *cron
-        assignments: [horizon=24h] # as --set
+        cron: *cron # each plan lasts until the next one begins
+        assignments: [] # as --set, such as [payload.power_w=1200]
         lead_s: 900
         max_fall_percent: 5
         keep: 30 # null keeps every night

@@ -26,7 +26,7 @@ from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
 from satra.tasks.events import Ending, emit_night
 from satra.tasks.names import is_generated, run_name
-from satra.tasks.schedule import horizon_warning
+from satra.tasks.schedule import horizon_warning, next_firing
 from satra.tasks.server import connected, outcome_of
 from satra.tasks.stages import publish_night
 
@@ -122,11 +122,11 @@ def nightly_flow(nightly: Nightly) -> str:
     """Replan from the last good run, check the plan, and move `latest` to it."""
     log = get_run_logger()
     fired = datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), UTC)  # Prefect's own type does other sums
-    _warn(horizon_warning(nightly.load(), nightly.cron, fired))
+    _warn(horizon_warning(nightly, fired))
     show_plan = partial(publish_night, return_state=True)  # its failure is not the night's
-    with night(nightly, fired, _show_warning, show_plan) as folder, claimed(folder):
+    with night(nightly, partial(next_firing, nightly.cron), fired, _show_warning, show_plan) as folder, claimed(folder):
         run = StoredRun(folder)
-        log.info("Planning from %s into %s", run.scenario.start.isoformat(), folder)
+        log.info("Planning from %(start)s to %(end)s into %(folder)s", run.manifest["interval"] | {"folder": folder})
         if no_report := run_tasks(folder, None, worker_count(nightly.workers), nightly.dask, publish=False):
             _show_warning(no_report)
         _require_not_cancelled()

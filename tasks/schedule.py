@@ -11,7 +11,8 @@ from prefect.server.schemas.schedules import CronSchedule
 from prefect.utilities.asyncutils import run_coro_as_sync
 
 from satra.errors import InputError
-from satra.scenario.settings import Scenario
+from satra.operations.nightly import Nightly
+from satra.scenario.limits import MOST_STEPS
 from satra.scenario.values import spell_duration
 
 _FIELDS = 5  # Prefect would read a sixth as seconds, where other programs put those first
@@ -29,12 +30,28 @@ def firings(cron: str, after: datetime, count: int = 1) -> list[datetime]:
     return [datetime.fromtimestamp(time.timestamp(), UTC) for time in times]
 
 
-def horizon_warning(scenario: Scenario, cron: str, now: datetime) -> str | None:
+def next_firing(cron: str, after: datetime) -> datetime:
+    """Prefect counts in whole seconds, and a firing at the time itself as still to come."""
+    return firings(cron, after.replace(microsecond=0) + timedelta(seconds=1))[0]
+
+
+def _longest_pause(cron: str, now: datetime) -> timedelta:
     times = firings(cron, now, _FIRINGS_SEEN)
-    pause = max((later - earlier for earlier, later in itertools.pairwise(times)), default=timedelta(0))
-    if scenario.horizon >= pause:
+    return max((later - earlier for earlier, later in itertools.pairwise(times)), default=timedelta(0))
+
+
+def horizon_warning(nightly: Nightly, now: datetime) -> str | None:
+    """A set horizon may leave time unplanned. Without one, a schedule whose pauses no plan can span is refused."""
+    scenario = nightly.load()
+    pause = _longest_pause(nightly.cron, now)
+    if not nightly.sets_horizon and pause / scenario.step > MOST_STEPS:
+        raise InputError(
+            f"--cron {nightly.cron}: a plan would have to last {spell_duration(pause)}, which is more than "
+            f"{MOST_STEPS:,} steps. Run more often, lengthen step, or give --set horizon"
+        )
+    if not nightly.sets_horizon or scenario.horizon >= pause:
         return None
     return (
         f"The horizon of {spell_duration(scenario.horizon)} ends before the next run, which may be "
-        f"{spell_duration(pause)} later. Lengthen horizon, or run more often"
+        f"{spell_duration(pause)} later. Leave out --set horizon, or run more often"
     )

@@ -112,7 +112,8 @@ def test_a_night_that_is_cancelled_as_it_plans_never_takes_over(prefect_api, tmp
         posted(f"{prefect_api}/flow_runs/{flow_run.id}/set_state", {"state": {"type": "CANCELLING"}})
 
     monkeypatch.setattr("satra.tasks.stages.try_report", cancel)
-    done = tracked_here(prefect_api, "serve", ROOT / "tests/runs/format-1/scenario.yaml", "--once", "--out", tmp_path)
+    line = ["serve", ROOT / "tests/runs/format-1/scenario.yaml", "--set", "horizon=30min", "--once", "--out", tmp_path]
+    done = tracked_here(prefect_api, *line)
     assert (done.returncode, "cancelled in Prefect" in done.stderr, (tmp_path / "latest").exists()) == (1, True, False)
     (event,) = eventually(lambda: night_events(prefect_api, "cancelled", tmp_path), pause_s=0.5)
     only = {"any_": [event["related"][0]["prefect.resource.id"].rpartition(".")[2]]}

@@ -1,17 +1,19 @@
-"""When a night's plan starts, and when it may take over."""
+"""When a night's plan starts and ends, and when it may take over."""
 
+import re
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import pytest
-from support import QUICK, SMALL, sets, terminals
+from support import QUICK, SMALL, quick_plan, sets, terminals
 
 import satra
-from satra.operations.nightly import Nightly, Refused, coming_start, night
+from satra.operations.nightly import Nightly, Refused, coming_start, night, require_fit, span_keys
 from satra.pipeline.job import open_job
 from satra.pipeline.request import new_folder
 from satra.scenario.loading import load_scenario
-from satra.tasks.schedule import firings, horizon_warning
+from satra.tasks.schedule import firings, horizon_warning, next_firing
 
 SITES = terminals(*((1, lon) for lon in range(-150, 150, 10)))[["id", "lat", "lon", "demand_mbps"]]
 TEXT = SITES.to_csv(index=False)
@@ -27,7 +29,7 @@ def nightly(tmp_path):
 
 def replan(nightly, *assignments):
     nightly = nightly.model_copy(update={"assignments": [*nightly.assignments, *assignments]})
-    with night(nightly, datetime.now(UTC)) as folder, open_job(folder) as job:
+    with night(nightly, partial(next_firing, nightly.cron), datetime.now(UTC)) as folder, open_job(folder) as job:
         return job.run_all()
 
 
@@ -112,7 +114,10 @@ def test_nights_do_not_overlap_and_pruning_spares_the_plan_in_service(nightly):
     replan(nightly)
     good = replan(nightly)
     (nightly.out / "night-notes").mkdir()
-    with pytest.raises(ZeroDivisionError), night(nightly, datetime.now(UTC)) as crashed:
+    with (
+        pytest.raises(ZeroDivisionError),
+        night(nightly, partial(next_firing, nightly.cron), datetime.now(UTC)) as crashed,
+    ):
         with pytest.raises(satra.InputError, match="another satra is writing"):
             replan(nightly)
         raise ZeroDivisionError
@@ -127,11 +132,66 @@ def test_a_plan_starts_on_the_coming_step(late_min, start):
     assert found == datetime.fromisoformat(f"2026-03-04T{start}Z")
 
 
-def test_a_horizon_shorter_than_the_longest_pause_is_warned_of():
-    day = load_scenario(SMALL, {"horizon": "24h"})
+def scheduled(nightly, cron, *assignments):
+    return nightly.model_copy(update={"cron": cron, "assignments": list(assignments)})
+
+
+@pytest.mark.parametrize(
+    ("cron", "keys", "fired", "late_min", "start", "horizon"),
+    [
+        ("0 2 * * *", [], "04T02:00", 0, "04T02:15", "24h"),
+        ("0 2 * * *", ["start=now"], "04T02:00", 0, "04T02:15", "24h"),
+        ("0 2 * * *", ["step=7min", "start=2026-03-04T02:16Z"], "04T02:00", 0, "04T02:16", "1442min"),
+        ("0 2 * * 1-5", [], "05T02:00", 0, "05T02:15", "24h"),
+        ("0 2 * * 1-5", [], "06T02:00", 0, "06T02:15", "72h"),
+        ("0 2 * * *", [], "04T02:00", 600, "04T12:15", "14h"),
+        ("0 2 * * *", [], "04T02:00", 3 * 1440 + 60, "07T03:15", "23h"),
+        ("0 2 * * *", [], "04T02:00:07", 0, "04T02:15", "24h"),
+        ("0 2 * * *", [], "04T13:58", 0, "04T14:15", "12h"),
+        ("0 2 * * *", [], "04T01:30", 0, "04T01:45", "30min"),
+        ("0 2 * * *", [], "04T01:58", 0, "04T02:15", "24h"),
+        ("* * * * *", [], "04T02:01", 0, "04T02:20", "5min"),
+        ("0 2 * * *", ["horizon=30h"], "04T02:00", 0, "04T02:15", None),
+    ],
+)
+def test_a_plan_lasts_until_the_next_begins(nightly, tmp_path, cron, keys, fired, late_min, start, horizon):
+    (tmp_path / "own.yaml").write_text(re.sub("horizon: .*", "horizon: 35min", SMALL.read_text()))
+    nightly = scheduled(nightly, cron, *keys).model_copy(update={"scenario": tmp_path / "own.yaml"})
+    fired, start = (datetime.fromisoformat(f"2026-03-{time}Z") for time in (fired, start))
+    found = span_keys(nightly, partial(next_firing, cron), fired, fired + timedelta(minutes=late_min))
+    assert (found["start"], found.get("horizon")) == (start, horizon)
+
+
+def test_a_night_takes_its_horizon_from_the_schedule(nightly):
+    keys = [key for key in nightly.assignments if not key.startswith("horizon")]
+    end = datetime.fromisoformat(replan(scheduled(nightly, "0 * * * *", *keys)).manifest["interval"]["end"])
+    assert end.minute == 15
+    assert timedelta(minutes=14) < end - datetime.now(UTC) < timedelta(minutes=81)
+
+
+def test_other_hours_excuse_only_the_fall_that_their_demand_explains(tmp_path):
+    def plan(hour, horizon, **keys):
+        profile = {"hourly": [0.2] * 12 + [1.0] * 12}
+        keys |= {"start": f"2027-01-01T{hour}:00Z", "horizon": horizon, "step": "10min", "demand_profile": profile}
+        users = terminals((1, 0), demand_mbps=20_000)
+        return quick_plan(tmp_path / str(len(list(tmp_path.iterdir()))), keys, users=users)
+
+    quiet, busy = plan("03", "20min"), plan("15", "1h")
+    assert busy.summary["served_percent"] < 0.9 * quiet.summary["served_percent"]
+    require_fit(busy, quiet.path, 5)
+    light = plan("15", "1h", demand_scale=0.001)
+    require_fit(plan("03", "20min", demand_scale=0.001), light.path, 5)
+    with pytest.raises(Refused, match=r"served_mbps falls from 20\.0 to 2\.0, more than 5% below the 4\.0"):
+        require_fit(plan("03", "20min", demand_scale=0.0005), light.path, 5)
+
+
+def test_only_a_set_horizon_that_is_shorter_than_the_longest_pause_is_warned_of(nightly):
     now = datetime.now(UTC)
-    assert horizon_warning(day, "0 2 * * *", now) is None
-    assert "72h later" in horizon_warning(day, "0 2 * * 1-5", now)
+    assert horizon_warning(scheduled(nightly, "0 2 * * *", "horizon=24h"), now) is None
+    assert "72h later" in horizon_warning(scheduled(nightly, "0 2 * * 1-5", "horizon=24h"), now)
+    assert horizon_warning(scheduled(nightly, "0 2 * * 1-5"), now) is None
+    with pytest.raises(satra.InputError, match="would have to last 744h"):
+        horizon_warning(scheduled(nightly, "0 2 1 * *", "step=30s"), now)
 
 
 @pytest.mark.parametrize("cron", ["nightly", "0 2 LW * *", "0 0 30 2 *", "0 0 2 * * *", "R 2 * * *", "61 * * * *"])

@@ -1,6 +1,7 @@
 """Replanning, comparing, studies and the nightly guards, with a return link."""
 
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import satra
 from satra.operations.nightly import Nightly, Refused, night
 from satra.pipeline.job import open_job
 from satra.runs.stored import StoredRun
+from satra.tasks.schedule import next_firing
 
 GRID = terminals(*((lat, lon) for lat in (-20, 0, 20) for lon in (-30, -10, 10, 30)), demand_mbps=20.0)
 GRID = GRID.assign(return_mbps=np.linspace(20, 130, len(GRID)))
@@ -110,7 +112,7 @@ def test_a_night_that_loses_return_service_or_its_terms_is_refused(tmp_path):
         users.to_csv(tmp_path / "sites.csv", index=False)
         assignments = sets(QUICK | TWO_WAY | {"users": str(tmp_path / "sites.csv")} | (keys or {}))[1::2]
         nightly = Nightly(scenario=SMALL, out=tmp_path / "nights", assignments=assignments, **options)
-        with night(nightly, datetime.now(UTC)) as folder, open_job(folder) as job:
+        with night(nightly, partial(next_firing, nightly.cron), datetime.now(UTC)) as folder, open_job(folder) as job:
             return job.run_all()
 
     replan(users)

@@ -140,6 +140,6 @@ def test_a_nightly_folder_of_format_1_goes_on(tmp_path, prefect_api):
     night = shutil.copytree(FORMAT_1, tmp_path / "night-20260101-020000")
     (tmp_path / "latest").symlink_to(night.name)
     line = ["serve", FORMAT_1 / "scenario.yaml", "--once", "--out", tmp_path, "--max-fall", 100]
-    done = tracked_here(prefect_api, *line)
+    done = tracked_here(prefect_api, *line, "--set", "horizon=30min")
     assert done.returncode == 0, done.stderr
     assert satra.open_run(tmp_path / "latest").manifest["previous"]["path"] == str(night.resolve())

@@ -14,7 +14,9 @@ from satra.cli.progress import interruptible
 
 def serve(
     scenario: ScenarioPath,
-    cron: Annotated[str, typer.Option(help="When to replan: five cron fields, in UTC.")] = "0 2 * * *",
+    cron: Annotated[
+        str, typer.Option(help="When to replan: five cron fields, in UTC. Each plan lasts until the next begins.")
+    ] = "0 2 * * *",
     out: Annotated[Path | None, typer.Option(help="For the runs and `latest`; by default runs/NAME-nightly.")] = None,
     assignments: Assignments = None,
     lead: Annotated[str, typer.Option(metavar="DURATION", help="From a run's firing to its plan's start.")] = "15min",
@@ -50,7 +52,6 @@ def serve(
     except ValidationError:
         raise InputError(f"--lead {lead}: give a duration with its unit, such as 15min or 2h") from None
     settings = spelled_out(load_scenario(scenario, overrides_from(assignments, None, effort)), str(scenario))
-    warning = horizon_warning(settings, cron, datetime.now(UTC))
     nightly = Nightly(
         scenario=scenario.absolute(),
         out=(out or Path("runs", f"{slug(settings.name)}-nightly")).absolute(),
@@ -63,6 +64,7 @@ def serve(
         dask=str(Path(dask).absolute()) if dask and is_scheduler_file(dask) else dask,
         effort=effort,
     )
+    warning = horizon_warning(nightly, datetime.now(UTC))
     from satra.deployments.nightly import scheduling_server, serve_nightly
     from satra.flows.nightly import run_once
 

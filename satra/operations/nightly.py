@@ -1,4 +1,4 @@
-"""The rules of unattended replanning: when a plan starts, and when it may take over."""
+"""The rules of unattended replanning: when a plan starts and ends, and when it may take over."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -7,13 +7,15 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field
 
 from satra.errors import InputError
+from satra.model.instance import Instance
 from satra.operations.latest import last_good, point_at
 from satra.output.run import Run
-from satra.pipeline.request import new_folder, open_folder
+from satra.pipeline.request import new_folder, open_folder, starts_now
 from satra.runs.folder import MANIFEST
 from satra.runs.stored import StoredRun
 from satra.runs.writing import LOCK, claimed, draft_of, remove, write_bytes
@@ -21,6 +23,7 @@ from satra.scenario.files import read_bytes
 from satra.scenario.loading import load_scenario
 from satra.scenario.settings import Scenario
 from satra.scenario.sites.columns import NUMERIC, REQUIRED
+from satra.scenario.values import spell_duration
 from satra.scenario.yaml_text import parse_overrides
 
 REFUSAL = "refused.txt"
@@ -29,6 +32,10 @@ _TEXT_FILES = (".csv", ".tsv", ".txt")
 _TERMS = [name for name in NUMERIC if name not in REQUIRED]  # optional columns, so their loss is no error elsewhere
 _OF_THE_DISH = ["gain_dbi", "dish_m"]  # either stands for the other
 _GUARDED = ("served_mbps", "served_percent", "return_served_mbps", "return_served_percent")
+_SAME_FIRING = timedelta(minutes=10)  # a run that is started so soon after a firing stands for it
+_DAY = timedelta(days=1)
+
+NextFiring = Callable[[datetime], datetime]  # gives the schedule's first firing after a time
 
 
 class Refused(Exception):
@@ -40,7 +47,7 @@ class Nightly(BaseModel):
 
     scenario: Path = Field(description="Read anew for each run")
     out: Path = Field(description="Holds the runs and `latest`")
-    cron: str = Field(description="The schedule in UTC, for the warning about a short horizon")
+    cron: str = Field(description="The schedule in UTC. A plan lasts until that of the next firing begins")
     assignments: list[str] = Field(description="Scenario keys, each as KEY=VALUE")
     lead_s: float = Field(ge=0, le=1e9, description="From a run's firing to its plan's start")
     max_fall_percent: float = Field(ge=0, le=100, description="The most that terminals or served demand may fall")
@@ -52,8 +59,16 @@ class Nightly(BaseModel):
     def overrides(self) -> dict[str, Any]:
         return parse_overrides(self.assignments) | ({} if self.effort is None else {"effort": self.effort})
 
+    @property
+    def sets_horizon(self) -> bool:
+        return "horizon" in self.overrides()
+
     def load(self) -> Scenario:
         return load_scenario(self.scenario, self.overrides())
+
+
+def _next_boundary(scenario: Scenario, time: datetime) -> datetime:
+    return scenario.start - (scenario.start - time) // scenario.step * scenario.step
 
 
 def coming_start(scenario: Scenario, lead: timedelta, fired: datetime, now: datetime) -> datetime:
@@ -61,8 +76,28 @@ def coming_start(scenario: Scenario, lead: timedelta, fired: datetime, now: date
 
     Counting from the firing makes one night's plan end exactly where the next begins.
     """
-    earliest = fired + lead if fired + lead > now else now + lead
-    return scenario.start - (scenario.start - earliest) // scenario.step * scenario.step
+    return _next_boundary(scenario, fired + lead if fired + lead > now else now + lead)
+
+
+def _firing_behind(next_firing: NextFiring, fired: datetime) -> datetime:
+    """Another scheduler starts `--once` a little after the firing, and its plan must still meet the one before."""
+    latest = fired
+    firing = next_firing(fired - _SAME_FIRING)
+    while firing <= fired:
+        latest = firing
+        firing = next_firing(firing)
+    return latest
+
+
+def span_keys(nightly: Nightly, next_firing: NextFiring, fired: datetime, now: datetime) -> dict[str, Any]:
+    """A night's `start`, and the `horizon` up to the first later start that the schedule gives, unless one is set."""
+    scenario = nightly.load()
+    if starts_now(nightly.scenario, nightly.overrides()):  # each night would have other boundaries
+        scenario = scenario.model_copy(update={"start": datetime.fromtimestamp(0, UTC)})
+    lead = timedelta(seconds=nightly.lead_s)
+    start = coming_start(scenario, lead, _firing_behind(next_firing, fired), now)
+    end = _next_boundary(scenario, next_firing(start - lead) + lead)
+    return {"start": start} | ({} if nightly.sets_horizon else {"horizon": spell_duration(end - start)})
 
 
 def _refuse_cut_file(users: Path, before: pd.DataFrame, after: pd.DataFrame, max_fall_percent: float) -> None:
@@ -91,16 +126,45 @@ def _refuse_lost_terms(users: Path, before: pd.DataFrame, after: pd.DataFrame) -
             )
 
 
+def _hours_factors(before: Instance, after: Instance) -> dict[str, float]:
+    """For each guarded figure, the share of it that is sure to remain when a plan is for other hours.
+
+    Only the demand that both plans' hours have is counted on. It is worked out from the earlier plan's rates, so that
+    a change in those still shows.
+    """
+    horizon = before.scenario.horizon
+    is_aligned = not (horizon % _DAY and (after.scenario.start - before.scenario.start) % _DAY)
+    if horizon == after.scenario.horizon and is_aligned:
+        return {}
+    successor = pd.Index(after.terminal_table.id).get_indexer(pd.Index(before.terminal_table.id))
+    factors = {}
+    for name in before.directions.keys() & after.directions.keys():
+        earlier, later = (one.directions[name].terminals.demand for one in (before, after))
+        then_mbps = earlier.mean_mbps
+        tonight = later.profile.mean(axis=1)[later.profile_row[successor]]
+        now_mbps = np.where(successor >= 0, earlier.rate_mbps * tonight, then_mbps)
+        both_mbps = np.minimum(then_mbps, now_mbps).sum()
+        for figure, whole_mbps in {"served_mbps": then_mbps.sum(), "served_percent": now_mbps.sum()}.items():
+            factors[after.directions[name].prefix + figure] = both_mbps / whole_mbps if whole_mbps else 1.0
+    return factors
+
+
 def require_fit(run: Run, previous: Path | None, max_fall_percent: float) -> None:
+    """The guarded figures are means over a horizon, so its length alone does not change them."""
     after = run.summary
     if not after["valid"]:
         raise Refused(f"the plan fails its check: {after['faults']}")
-    before = Run(previous).summary if previous else after
+    if not previous:
+        return
+    before = Run(previous).summary
+    factors = _hours_factors(StoredRun(previous).instance, StoredRun(run.path).instance)
     for figure in _GUARDED:
         was, now = (summary.get(figure, 0.0) for summary in (before, after))  # no return link, no return service
-        if now < was * (1 - max_fall_percent / 100):
+        due = was * factors.get(figure, 1.0)
+        if now < due * (1 - max_fall_percent / 100):
+            hours = "" if np.isclose(due, was) else f" below the {due:,.1f} that this plan's hours should give"
             raise Refused(
-                f"{figure} falls from {was:,.1f} to {now:,.1f}, more than {max_fall_percent:g}%. "
+                f"{figure} falls from {was:,.1f} to {now:,.1f}, more than {max_fall_percent:g}%{hours}. "
                 "If that is expected, run once with a larger --max-fall"
             )
 
@@ -127,6 +191,7 @@ def prune(out: Path, keep: int) -> None:
 @contextmanager
 def night(
     nightly: Nightly,
+    next_firing: NextFiring,
     fired: datetime,
     show_note: Callable[[str], None] = print,
     show_plan: Callable[[Path, str | None], object] = lambda folder, refusal: None,
@@ -138,8 +203,7 @@ def night(
     with claimed(nightly.out):
         scenario = nightly.load()
         previous = last_good(nightly.out)
-        start = coming_start(scenario, timedelta(seconds=nightly.lead_s), fired, datetime.now(UTC))
-        overrides = nightly.overrides() | {"start": start}
+        overrides = nightly.overrides() | span_keys(nightly, next_firing, fired, datetime.now(UTC))
         folder = new_folder(_PREFIX, nightly.out).resolve()
         try:
             open_folder(nightly.scenario, folder, overrides, previous=previous)

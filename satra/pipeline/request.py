@@ -87,7 +87,7 @@ def _require_free_or_resumable(folder: Path, hashes: dict[str, str]) -> None:
         )
 
 
-def _starts_now(source: Source, overrides: Mapping[str, Any]) -> bool:
+def starts_now(source: Source, overrides: Mapping[str, Any]) -> bool:
     """Whether a scenario that loads has another start each time that it does."""
     is_pipe = isinstance(source, Path) and not source.is_file()  # which can be read only once
     return str({**({} if is_pipe else given_keys(source)), **overrides}.get("start")).strip().lower() == "now"
@@ -193,7 +193,7 @@ def open_folder(
     """Nothing is written until every input has been read and found good."""
     keys = with_preset(preset, overrides)
     (files, notes), instance = _read_request(source, keys, users)
-    if out and (out / MANIFEST).exists() and _starts_now(source, keys):  # it goes on from the time at which it began
+    if out and (out / MANIFEST).exists() and starts_now(source, keys):  # it goes on from the time at which it began
         begun = read_manifest(out).get("interval", {}).get("start", "now")
         (files, notes), instance = _read_request(source, keys | {"start": begun}, users)
     refuse_certain_overflow(instance)
