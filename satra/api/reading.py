@@ -9,7 +9,6 @@ from satra.checker.faults import Verdict
 from satra.checker.soundness import open_sound
 from satra.checker.verdict import check_run
 from satra.errors import InputError
-from satra.evaluation.evaluate import evaluate
 from satra.operations.changes import Diff
 from satra.operations.diff import compare
 from satra.output.explain.customer import explain_customer
@@ -70,15 +69,16 @@ def explain(
         )
     stored = open_sound(folder_of(run))
     when = _as_typed(at)
+    threads = ThreadMap(worker_count(None))
     if beam is not None:
-        return Explanation(explain_beam(stored, beam, when))
+        return Explanation(explain_beam(stored, beam, when, threads))
     if customer is not None:
-        return Explanation(explain_customer(stored, str(customer), when))
+        return Explanation(explain_customer(stored, str(customer), when, threads))
     if gateway is not None:
-        return Explanation(explain_gateway(stored.instance, stored.plan, str(gateway), when))
+        return Explanation(explain_gateway(stored, str(gateway), when, threads))
     if satellite is not None:
-        return Explanation(explain_satellite(evaluate(stored.instance, stored.plan), str(satellite), when))
-    return Explanation(explain_user(stored, str(user), when))
+        return Explanation(explain_satellite(stored, str(satellite), when, threads))
+    return Explanation(explain_user(stored, str(user), when, threads))
 
 
 def report(run: GivenRun, *, out: str | os.PathLike[str] | None = None, workers: int | None = None) -> Path:

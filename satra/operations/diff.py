@@ -1,9 +1,14 @@
 """What changes for each terminal, and in the totals, when one run takes over from another."""
 
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from satra.checker.soundness import open_sound
 from satra.geometry.earth import ground_km
@@ -11,11 +16,13 @@ from satra.geometry.tracks import active_edges
 from satra.model.directions import FORWARD, PREFIXES, RATE_COLUMNS, RETURN
 from satra.model.instance import spectrum_of
 from satra.operations.changes import CHANGES, Diff
+from satra.runs.slices import rows_during
 from satra.runs.stored import StoredRun
 
 Runs = tuple[StoredRun, StoredRun]  # before and after
 _SAME_PLACE_KM = 1e-3
 _SAME_SHARE = 0.01
+_BAND = ["polarization", "low_khz", "high_khz"]
 
 
 def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
@@ -25,56 +32,86 @@ def _apart(before: pd.DataFrame, after: pd.DataFrame) -> np.ndarray:
     return np.asarray(far | (before.lat.isna().to_numpy() != after.lat.isna().to_numpy()))
 
 
-def _bands(run: StoredRun, beams: pd.Series, direction: str) -> pd.DataFrame:
-    """The bands of each pair's beam, in kHz, since two runs may number their slots differently."""
+def _rows_at(run: StoredRun, name: str, step: int) -> pd.DataFrame:
+    return run.table(name, rows_during(run.scenario, name, range(step, step + 1)))
+
+
+def _step_at(run: StoredRun, instant: datetime) -> int:
+    """The step that holds an instant, or the last one if the plan has ended by then."""
+    return min((instant - run.scenario.start) // run.scenario.step, run.scenario.steps - 1)
+
+
+def _bands(run: StoredRun, beams: pd.Series, direction: str, where: pc.Expression | None) -> pd.DataFrame:
+    """Some rows of the bands of each pair's beam, in kHz, since two runs may number their slots differently."""
     spectrum = spectrum_of(run.scenario, direction)
     is_planned = direction in run.instance.directions
-    table = run.table(f"{PREFIXES[direction]}frequency") if is_planned else run.table("frequency")[:0]
+    name, where = (f"{PREFIXES[direction]}frequency", where) if is_planned else ("frequency", pc.scalar(False))
+    table = run.table(name, where)
     low_khz = spectrum.start_ghz * 1e6 + table.first_slot * spectrum.slot_mhz * 1e3
     table = table.assign(low_khz=low_khz.round(), high_khz=(low_khz + table.slots * spectrum.slot_mhz * 1e3).round())
     rows = beams.rename("beam").rename_axis("pair").reset_index().merge(table, on="beam")
-    return rows[["pair", "start", "polarization", "low_khz", "high_khz"]].sort_values("start", kind="stable")
+    return rows[["pair", "start", *_BAND]].sort_values("start", kind="stable")
 
 
-def _held_at(bands: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
-    """The band last held by each instant, or failing that the first to come."""
-    last = pd.merge_asof(instants, bands, on="start", by="pair")
-    return last.fillna(pd.merge_asof(instants, bands, on="start", by="pair", direction="forward"))
+def _held_at(run: StoredRun, beams: pd.Series, direction: str, instant: datetime) -> pd.DataFrame:
+    """The band that each pair's beam last held by an instant, or failing that the first to come, or else -1."""
+    step = _step_at(run, instant)
+    rows = _bands(run, beams, direction, rows_during(run.scenario, "frequency", range(step, step + 1)))
+    if len(without := beams[~beams.index.isin(rows.pair) & (beams >= 0)]):
+        rows = pd.concat([rows, _bands(run, without, direction, pc.field("beam").isin(without.to_numpy()))])
+    last = rows[rows.start <= instant].drop_duplicates("pair", keep="last")
+    return pd.concat([last, rows]).drop_duplicates("pair").set_index("pair")[_BAND].reindex(beams.index, fill_value=-1)
+
+
+def _overlap(runs: Runs) -> Iterator[pc.Expression]:
+    """The conditions on the rows that begin within the time that both plans cover, for one slice after another."""
+    meet = max(run.scenario.start for run in runs)
+    part = min(run.scenario.start + run.scenario.horizon for run in runs)
+    seams = {run.scenario.start + steps.stop * run.scenario.step for run in runs for steps in run.instance.slices}
+    start = pc.field("start")
+    for first, end in pairwise([meet, *sorted(seam for seam in seams if meet < seam <= part)]):
+        yield (start > pa.scalar(meet)) & (start >= pa.scalar(first)) & (start < pa.scalar(end))
+
+
+def _carried_on(held: pd.DataFrame, later: pd.DataFrame, instants: pd.DataFrame) -> pd.DataFrame:
+    """The band at each of some pairs' instants: the last of the `later` rows by then, or else the one that was held."""
+    found = pd.merge_asof(instants, later, on="start", by="pair")[_BAND].to_numpy(float)
+    return pd.DataFrame(np.where(np.isnan(found), held.to_numpy(float)[instants.pair], found), instants.pair, _BAND)
 
 
 def _retuned(runs: Runs, pairs: pd.DataFrame, direction: str) -> pd.DataFrame:
     """Whether each pair of beams differs in its band where the plans meet, or at any time that both cover."""
-    meet = pd.Timestamp(max(run.scenario.start for run in runs))
-    part = min(run.scenario.start + run.scenario.horizon for run in runs)
-    bands = [_bands(run, pairs[column], direction) for run, column in zip(runs, pairs.columns, strict=True)]
-    times = [table.loc[(table.start > meet) & (table.start < part), ["pair", "start"]] for table in bands]
-    at_meeting = pd.DataFrame({"pair": pairs.index, "start": meet}).astype({"start": bands[0].start.dtype})
-    instants = pd.concat([at_meeting, *times]).drop_duplicates().sort_values("start", kind="stable")
-    before, after = (_held_at(table, instants).drop(columns="start").set_index("pair").fillna(-1) for table in bands)
-    differs = (before != after).groupby("pair").any()
+    meet = max(run.scenario.start for run in runs)
+    sides = [(run, pairs[column]) for run, column in zip(runs, pairs.columns, strict=True)]
+    held = [_held_at(run, beams, direction, meet).astype(float) for run, beams in sides]
+    differs = held[0] != held[1]
+    for where in _overlap(runs):
+        bands = [_bands(run, beams, direction, where) for run, beams in sides]
+        instants = pd.concat(bands)[["pair", "start"]].sort_values("start", kind="stable")
+        before, after = (_carried_on(*side, instants) for side in zip(held, bands, strict=True))
+        differs |= (before != after).groupby("pair").any().reindex(pairs.index, fill_value=False)
+        for own, now in zip(held, (before, after), strict=True):
+            own.update(now.groupby("pair").last())
     return pd.DataFrame({"polarization": differs.polarization, "band": differs.low_khz | differs.high_khz})
 
 
-def _serving_at(run: StoredRun, kind: str, instant: pd.Timestamp) -> pd.Series:
+def _serving_at(run: StoredRun, kind: str, instant: datetime) -> pd.Series:
     """Each beam's `satellite` or `gateway`. At a plan's end this is the last one, and beyond it there is none."""
-    if kind == "satellite":
-        table = run.table("schedule")
-    elif run.scenario.feeder:
-        table = run.table("routes").assign(start=lambda rows: rows.time, end=lambda rows: rows.time + run.scenario.step)
-    else:
+    scenario = run.scenario
+    if instant > scenario.start + scenario.horizon or (kind == "gateway" and not scenario.feeder):
         return pd.Series(dtype=str)
-    at_end = instant == run.scenario.start + run.scenario.horizon
-    rows = table.end == instant if at_end else (table.start <= instant) & (table.end > instant)
-    return table[rows].set_index("beam")[kind]
+    rows = _rows_at(run, "schedule" if kind == "satellite" else "routes", _step_at(run, instant))
+    return rows.set_index("beam")[kind]
 
 
 def _beam_changes(runs: Runs, beams: pd.DataFrame) -> pd.DataFrame:
     """The changes that come from each terminal's beam. `beams` has that beam before and after, or -1."""
     pairs = beams.drop_duplicates().reset_index(drop=True)
-    meet = pd.Timestamp(max(run.scenario.start for run in runs))
+    meet = max(run.scenario.start for run in runs)
     sides = list(zip(runs, pairs.columns, strict=True))
     centres = [run.table("beams").set_index("beam").reindex(pairs[side]) for run, side in sides]
-    follows = [pairs[side].isin(run.table("beam_tracks").beam if run.scenario.tracks else ()) for run, side in sides]
+    moving = [_rows_at(run, "beam_tracks", 0).beam if run.scenario.tracks else () for run in runs]
+    follows = [pairs[side].isin(numbers) for side, numbers in zip(pairs.columns, moving, strict=True)]
     changes = pairs.join(_retuned(runs, pairs, FORWARD))
     changes["beam"] = pairs.before != pairs.after
     changes["centre"] = _apart(*centres) & ~(follows[0] & follows[1])
@@ -107,7 +144,7 @@ def _own_facts(run: StoredRun, users: pd.DataFrame) -> pd.DataFrame:
     terminals = instance.terminals
     ids = instance.terminal_table.id
     transmit_w = terminals.transmit_w if RETURN in instance.directions else np.nan
-    dark_share = users.outage_s / pd.Series(terminals.tracks.active_steps() * instance.system().step_s, ids)
+    dark_share = users.outage_s / pd.Series(terminals.tracks.active_steps() * run.scenario.step.total_seconds(), ids)
     return pd.DataFrame({"gain": terminals.gain, "transmit_w": transmit_w}, ids).assign(dark_share=dark_share)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -131,10 +131,14 @@ def as_frame(name: str, table: pa.Table) -> pd.DataFrame:
     return frame.astype({c.name: "Int64" for c in TABLES.get(name, ()) if c.optional and c.type == WHOLE})
 
 
-def read_rows(path: Path, name: str, where: pc.Expression | None = None) -> pa.Table:
-    """The rows that meet a condition. Row groups that can have none are not read."""
+def read_rows(path: Path, name: str, where: pc.Expression | None = None, unread: Collection[str] = ()) -> pa.Table:
+    """The rows that meet a condition. Row groups that can have none are not read, and `unread` columns are null."""
     with _reading(path, name):
-        return _as_declared(name, pq.read_table(path, filters=where))
+        wanted = [column.name for column in TABLES[name] if column.name not in unread] if unread else None
+        table = pq.read_table(path, columns=wanted, filters=where)
+        for column in unread:
+            table = table.append_column(column, pa.nulls(len(table)))
+        return _as_declared(name, table)
 
 
 def read_table_file(path: Path, name: str, where: pc.Expression | None = None) -> pd.DataFrame:

@@ -59,9 +59,10 @@ class Source(NamedTuple):
 
     paths: list[Path]
     where: pc.Expression | None
+    unread: tuple[str, ...] = ()  # the columns that the reader does without
 
     def read(self, name: str) -> pa.Table:
-        return pa.concat_tables([read_rows(path, name, self.where) for path in self.paths])
+        return pa.concat_tables([read_rows(path, name, self.where, self.unread) for path in self.paths])
 
 
 class SliceRows(NamedTuple):

@@ -1,6 +1,7 @@
 """What all the terminals of one customer get, and what limits them, as plain JSON."""
 
 import textwrap
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,26 @@ import pandas as pd
 
 from satra.arrays import Ints
 from satra.errors import InputError
-from satra.evaluation.causes.shortfall import shortfalls_of
 from satra.evaluation.evaluate import Evaluation
+from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance
+from satra.model.search import ParallelMap, inline_map
+from satra.model.sums import total
+from satra.output.explain.excerpt import each_unread, excerpt_of, placement_of
 from satra.output.explain.sending import explain_sending
-from satra.output.explain.series import Series, interval, of_terminals
+from satra.output.explain.series import (
+    Series,
+    asked_step,
+    detail_at,
+    interval,
+    of_terminals,
+    unmet_of_terminals,
+    with_causes,
+)
 from satra.output.obligations import missed_spells, scenario_obligations
-from satra.output.wording import json_rows, step_at
+from satra.output.wording import json_rows
 from satra.rules.backhaul import route_gateways
+from satra.runs.slices import Slice
 from satra.runs.stored import StoredRun
 from satra.scenario.messages import suggestion
 
@@ -69,16 +82,26 @@ def _step(evaluation: Evaluation, own: Ints, step: int, chosen: str) -> dict[str
     }
 
 
-def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> dict[str, Any]:
+def _series_in(own: Ints, part: Slice) -> dict[str, Series]:
+    excerpt = excerpt_of(part, placement_of(part.outline).beam[own], own)
+    return of_terminals(excerpt.evaluations, excerpt.terminals.searchsorted(own))
+
+
+def explain_customer(
+    run: StoredRun, customer: str, at: str | None = None, parallel_map: ParallelMap = inline_map
+) -> dict[str, Any]:
     """A customer's facts, with rates as means over the plan. Without `at`, the step is where it lacks most."""
     instance = run.instance
     own = _terminals_of(instance, customer)
-    forward, *back = shortfalls_of(instance, run.plan)
+    asked = asked_step(run, at)
+    parts = list(each_unread(run, partial(_series_in, own), parallel_map))
+    series = {name: total(part[name] for part in parts) for name in instance.directions}
+    step, chosen = asked or _worst_step(series[FORWARD])
+    detail = detail_at(run, step)
+    series = with_causes(run, series, dict.fromkeys(series, partial(unmet_of_terminals, own)), detail, parallel_map)
     users = run.table("users").set_index("id").loc[instance.terminal_table.id.iloc[own]].reset_index()
     users["demand_mbps"] = instance.terminals.demand.mean_mbps[own]
-    series = of_terminals(forward, own)
     committed_mbps = float(instance.terminals.demand.committed_mbps[own].sum())
-    step, chosen = _worst_step(series) if at is None else (step_at(run.plan.axes, at), "as asked")
     return {
         "customer": {
             "name": customer,
@@ -89,10 +112,10 @@ def explain_customer(run: StoredRun, customer: str, at: str | None = None) -> di
             "served_mbps": float(users.served_mbps.sum()),
             "terminals_ever_dark": int((users.outage_s > 0).sum()),
         },
-        **series.columns.named(series.unmet_mbps.mean(axis=0), digits=3),
+        **series[FORWARD].causes(digits=3),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, list(users.id)) if committed_mbps else None,
         "terminals": _shortest_first(users[[name for name in _COLUMNS if name in users]]),
-        "step": _step(forward.evaluation, own, step, chosen),
-        **{one.direction.name: explain_sending(run, one, own, step, of_one_beam=False) for one in back},
+        "step": _step(detail.shortfalls[FORWARD].evaluation, own, detail.step_in_slice, chosen),
+        **({RETURN: explain_sending(run, series[RETURN], own, detail, of_one_beam=False)} if RETURN in series else {}),
     }

@@ -1,22 +1,43 @@
 """What one satellite or gateway carries, and a beam's route, as plain JSON."""
 
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from satra.arrays import Floats
+from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
 from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
 from satra.kernels.bitsets import as_flags
+from satra.model.axes import Axes
+from satra.model.directions import FORWARD
 from satra.model.feeder import Feeder
 from satra.model.instance import Instance
 from satra.model.plan import Plan
-from satra.output.explain.series import interval, of_beams
-from satra.output.wording import step_at
+from satra.model.search import ParallelMap, inline_map, streamed
+from satra.model.sums import Sums, total
+from satra.output.explain.excerpt import each_unread, excerpt_of, placement_of, with_their_traffic
+from satra.output.explain.series import (
+    BY_STEP,
+    Series,
+    asked_step,
+    detail_at,
+    horizon_of,
+    interval,
+    of_beams,
+    slice_of,
+    unmet_of_beams,
+    with_causes,
+)
 from satra.rules.backhaul import route_mbps
 from satra.runs.convert import feeder_tables
+from satra.runs.slices import Slice
+from satra.runs.stored import StoredRun
 from satra.scenario.feeder import gateway_index
 
 _LINK = ["satellite", "gateway"]
@@ -29,7 +50,13 @@ def busy_links(instance: Instance, plan: Plan) -> pd.DataFrame:
     return links.assign(step=plan.axes.step_index(links.time))
 
 
-def _link_spells(plan: Plan, links: pd.DataFrame) -> list[dict[str, Any]]:
+def _stored_links(run: StoredRun, end: str, name: str) -> pd.DataFrame:
+    """The same of one `satellite` or `gateway` through the horizon."""
+    links = run.table("feeder_links", (pc.field(end) == name) & (pc.field("load_mbps") > 0))
+    return links.assign(step=horizon_of(run).step_index(links.time))
+
+
+def _link_spells(axes: Axes, links: pd.DataFrame) -> list[dict[str, Any]]:
     """The spells from when each link comes up to when it goes down, in time order."""
     links = links.sort_values([*_LINK, "step"])
     begins = (links[_LINK] != links[_LINK].shift()).any(axis=1) | (links.step.diff() != 1)
@@ -41,7 +68,7 @@ def _link_spells(plan: Plan, links: pd.DataFrame) -> list[dict[str, Any]]:
         load_mbps=("load_mbps", "mean"),
     )
     rows = spells.sort_values("start", kind="stable").to_dict("records")
-    return [row | interval(plan.axes, row["start"], row["end"] + 1) for row in rows]
+    return [row | interval(axes, row["start"], row["end"] + 1) for row in rows]
 
 
 def _links_at(feeder: Feeder, links: pd.DataFrame, step: int) -> list[dict[str, Any]]:
@@ -49,10 +76,8 @@ def _links_at(feeder: Feeder, links: pd.DataFrame, step: int) -> list[dict[str, 
     return list(now.assign(link_mbps=feeder.link_mbps).to_dict("records"))
 
 
-def _step(plan: Plan, load_mbps: Floats, at: str | None) -> tuple[int, dict[str, Any]]:
-    step = int(load_mbps.argmax()) if at is None else step_at(plan.axes, at)
-    chosen = "the busiest" if at is None else "as asked"
-    return step, interval(plan.axes, step, step + 1) | {"chosen": chosen}
+def _busiest(load_mbps: Floats) -> tuple[int, str]:
+    return int(load_mbps.argmax()), "the busiest"
 
 
 def route_at(feeder: Feeder, forward: Evaluation, beam: int, step: int) -> dict[str, Any] | None:
@@ -70,18 +95,35 @@ def route_at(feeder: Feeder, forward: Evaluation, beam: int, step: int) -> dict[
     }
 
 
-def explain_gateway(instance: Instance, plan: Plan, name: str, at: str | None = None) -> dict[str, Any]:
+def _sight_in(subject: tuple[Instance, int], steps: range) -> tuple[Bools, Ints]:
+    """Whether a gateway sees any satellite at each step of a slice, and how many antennas it has then."""
+    instance, gateway = subject
+    feeder = instance.during(steps).feeder
+    assert feeder is not None
+    sees = as_flags(np.bitwise_or.reduce(feeder.in_sight, axis=1), len(feeder.ids))
+    return sees[:, gateway], feeder.antennas[:, gateway]
+
+
+def explain_gateway(
+    run: StoredRun, name: str, at: str | None = None, parallel_map: ParallelMap = inline_map
+) -> dict[str, Any]:
     """A gateway's facts. Without `at`, the step is its busiest."""
-    feeder = instance.feeder
-    if feeder is None or instance.gateways is None or plan.routes is None:
+    instance = run.instance
+    axes = horizon_of(run)
+    if instance.scenario.feeder is None or instance.gateways is None:
         raise InputError("--gateway: the run has no feeder links. A gateway's own beams are explained by --beam")
-    gateway = gateway_index(feeder.ids, name, "--gateway")
-    links = busy_links(instance, plan)
-    links = links[links.gateway == name]
-    load_mbps = np.bincount(links.step, links.load_mbps, plan.axes.steps).astype(float)
-    in_use = np.bincount(links.step, minlength=plan.axes.steps)
-    sees = as_flags(feeder.in_sight, len(feeder.ids))[..., gateway]
-    step, then = _step(plan, load_mbps, at)
+    gateway = gateway_index(tuple(instance.gateways.id), name, "--gateway")
+    links = _stored_links(run, "gateway", name)
+    load_mbps = np.bincount(links.step, links.load_mbps, axes.steps).astype(float)
+    in_use = np.bincount(links.step, minlength=axes.steps)
+    step, chosen = asked_step(run, at) or _busiest(load_mbps)
+    parts = streamed(parallel_map, _sight_in, (instance, gateway), instance.slices)
+    sees, antennas = map(np.concatenate, zip(*parts, strict=True))
+    steps = slice_of(run, step)
+    feeder = instance.during(steps).feeder
+    assert feeder is not None
+    in_sight = as_flags(feeder.in_sight[step - steps.start], len(feeder.ids))[:, gateway]
+    routes = run.table("routes", pc.field("time") == pa.scalar(instance.scenario.start + step * instance.scenario.step))
     return {
         "gateway": {
             "id": name,
@@ -89,52 +131,82 @@ def explain_gateway(instance: Instance, plan: Plan, name: str, at: str | None = 
             "lon": float(instance.gateways.lon.iloc[gateway]),
             "mean_load_mbps": float(load_mbps.mean()),
             "peak_load_mbps": float(load_mbps.max()),
-            "in_sight_percent": float(100 * sees.any(axis=1).mean()),
-            "all_antennas_busy_percent": float(100 * ((in_use > 0) & (in_use >= feeder.antennas[:, gateway])).mean()),
-            "links": _link_spells(plan, links),
+            "in_sight_percent": float(100 * sees.mean()),
+            "all_antennas_busy_percent": float(100 * ((in_use > 0) & (in_use >= antennas)).mean()),
+            "links": _link_spells(axes, links),
         },
-        "step": then
-        | {
+        "step": {
+            **interval(axes, step, step + 1),
+            "chosen": chosen,
             "load_mbps": float(load_mbps[step]),
-            "beams": int((plan.routes.gateway[:, step] == gateway).sum()),
-            "antennas": int(feeder.antennas[step, gateway]),
-            "in_sight": [plan.axes.satellites[satellite] for satellite in np.flatnonzero(sees[step])],
+            "beams": int((routes.gateway == name).sum()),
+            "antennas": int(antennas[step]),
+            "in_sight": [axes.satellites[satellite] for satellite in np.flatnonzero(in_sight)],
             "links": _links_at(feeder, links, step),
         },
     }
 
 
-def explain_satellite(evaluation: Evaluation, name: str, at: str | None = None) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False)
+class _Aboard(Sums):
+    """What the beams of one satellite come to."""
+
+    beams: Ints = field(metadata={"merge": np.union1d})
+    series: Series
+    power_w: Floats = field(metadata=BY_STEP)
+
+
+def _aboard_in(satellite: int, part: Slice) -> _Aboard:
+    placement = placement_of(part.outline)
+    passes = part.table("schedule")
+    numbers = passes.beam[passes.satellite == part.instance.constellation.names[satellite]]
+    beams = np.flatnonzero(np.isin(placement.number, numbers))
+    forward = excerpt_of(part, with_their_traffic(placement, beams)).evaluations[0]
+    aboard = forward.plan.schedule.satellite == satellite
+    return _Aboard(beams, of_beams(forward, aboard), (forward.own.carriers.power_w * aboard).sum(axis=0))
+
+
+def _unmet_aboard(satellite: int, forward: Shortfall, steps: Ints) -> Floats:
+    return unmet_of_beams(forward.evaluation.plan.schedule.satellite == satellite, forward, steps)
+
+
+def explain_satellite(
+    run: StoredRun, name: str, at: str | None = None, parallel_map: ParallelMap = inline_map
+) -> dict[str, Any]:
     """A satellite's facts. Without `at`, the step is the one with the most demand aboard."""
-    instance = evaluation.instance
-    plan = evaluation.plan
-    satellite = instance.constellation.index_of(name, "--satellite")
-    aboard = plan.schedule.satellite == satellite
-    power_w, slots = ((one * aboard).sum(axis=0) for one in (plan.forward.carriers.power_w, plan.forward.bands.slots))
-    series = of_beams(Shortfall(evaluation), aboard)
-    _, demand_mbps, served_mbps, _ = series
-    step, then = _step(plan, demand_mbps, at)
-    about = {
-        "name": plan.axes.satellites[satellite],
-        "beams": int(aboard.any(axis=1).sum()),
-        "demand_mbps": float(demand_mbps.mean()),
-        "served_mbps": float(served_mbps.mean()),
-        "mean_power_w": float(power_w.mean()),
+    axes = horizon_of(run)
+    satellite = run.instance.constellation.index_of(name, "--satellite")
+    asked = asked_step(run, at)
+    ever = total(each_unread(run, partial(_aboard_in, satellite), parallel_map))
+    step, chosen = asked or _busiest(ever.series.demand_mbps)
+    detail = detail_at(run, step)
+    unmet = {FORWARD: partial(_unmet_aboard, satellite)}
+    series = with_causes(run, {FORWARD: ever.series}, unmet, detail, parallel_map)[FORWARD]
+    forward = detail.shortfalls[FORWARD].evaluation
+    instance = forward.instance
+    now = detail.step_in_slice
+    aboard = forward.plan.schedule.satellite[:, now] == satellite
+    slots = forward.own.bands.slots[aboard, now].sum()
+    about: dict[str, Any] = {
+        "name": axes.satellites[satellite],
+        "beams": len(ever.beams),
+        **series.rates(),
+        "mean_power_w": float(ever.power_w.mean()),
     }
-    then |= {
-        "beams": int(aboard[:, step].sum()),
-        "demand_mbps": float(demand_mbps[step]),
-        "served_mbps": float(served_mbps[step]),
-        "power_w": float(power_w[step]),
-        "available_w": float(instance.power_w[step, satellite]),
-        "slots_reserved_percent": float(100 * slots[step] / instance.system().satellite_slots),
+    then: dict[str, Any] = {
+        **interval(axes, step, step + 1),
+        "chosen": chosen,
+        "beams": int(aboard.sum()),
+        **series.rates(step),
+        "power_w": float(ever.power_w[step]),
+        "available_w": float(instance.power_w[now, satellite]),
+        "slots_reserved_percent": float(100 * slots / instance.system().satellite_slots),
         "unmet_mbps_by_cause": series.causes(step)["unmet_mbps_by_cause"],
     }
     if feeder := instance.feeder:
-        links = busy_links(instance, plan)
-        links = links[links.satellite == about["name"]]
-        about["links"] = _link_spells(plan, links)
-        seen = np.flatnonzero(as_flags(feeder.in_sight[step, satellite], len(feeder.ids)))
+        links = _stored_links(run, "satellite", about["name"])
+        about["links"] = _link_spells(axes, links)
+        seen = np.flatnonzero(as_flags(feeder.in_sight[now, satellite], len(feeder.ids)))
         then |= {"antennas": feeder.satellite_antennas, "in_sight": [feeder.ids[gateway] for gateway in seen]}
         then["links"] = _links_at(feeder, links, step)
     return {"satellite": about, "unmet_mbps_by_cause": series.causes()["unmet_mbps_by_cause"], "step": then}

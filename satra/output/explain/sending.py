@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from satra.arrays import Ints
-from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
+from satra.model.directions import RETURN
 from satra.output.explain.link_lines import band_lines, worst_uplink
-from satra.output.explain.series import of_terminals
-from satra.output.obligations import missed_spells
+from satra.output.explain.series import Detail, Series
+from satra.output.obligations import missed_spells, of_ids
 from satra.output.wording import json_rows
 from satra.runs.stored import StoredRun
 
@@ -43,16 +43,15 @@ def _on_the_air(evaluation: Evaluation, terminals: Ints, step: int) -> dict[str,
 
 
 def explain_sending(
-    run: StoredRun, shortfall: Shortfall, terminals: Ints, step: int, of_one_beam: bool = True
+    run: StoredRun, series: Series, terminals: Ints, detail: Detail, of_one_beam: bool = True
 ) -> dict[str, Any]:
     """The part `return` of an explanation of these terminals."""
-    evaluation = shortfall.evaluation
-    series = of_terminals(shortfall, terminals)
+    evaluation = detail.shortfalls[RETURN].evaluation
     ids = list(run.instance.terminal_table.id.iloc[terminals])
-    weak = run.table("weak_terminals")
     is_committed = evaluation.direction.terminals.demand.committed_mbps[terminals].any()
+    on_the_air = _on_the_air(evaluation, terminals, detail.step_in_slice) if of_one_beam else {}
     return series.facts() | {
-        "weak_terminals": json_rows(weak[weak.id.isin(ids)]),
+        "weak_terminals": json_rows(run.table("weak_terminals", of_ids(ids))),
         "commitments_missed": missed_spells(run, ids, "return_commitments") if is_committed else None,
-        "step": series.facts(step) | (_on_the_air(evaluation, terminals, step) if of_one_beam else {}),
+        "step": series.facts(detail.step) | on_the_air,
     }

@@ -2,29 +2,45 @@
 
 import difflib
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
-from satra.arrays import Ints
+from satra.arrays import Bools, Ints
 from satra.errors import InputError
 from satra.evaluation.causes.crowding import spectrum_pressure
-from satra.evaluation.causes.shortfall import Shortfall, shortfalls_of
 from satra.evaluation.evaluate import Evaluation
 from satra.geometry.earth import geodetic
 from satra.geometry.tracks import Tracks
 from satra.model.axes import Axes
-from satra.model.beams import KINDS
+from satra.model.beams import KINDS, Placement
+from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
+from satra.model.search import ParallelMap, inline_map
+from satra.output.explain.availability import expected_availability, weathered_directions
+from satra.output.explain.course import Course, course_of
+from satra.output.explain.excerpt import placement_of
 from satra.output.explain.link_lines import band_lines, slot_lines, worst_downlink
 from satra.output.explain.network import route_at
 from satra.output.explain.sending import explain_sending
-from satra.output.explain.series import Series, changes, interval, of_beams, of_terminals
-from satra.output.obligations import expected_availability, missed_spells, scenario_obligations
-from satra.output.wording import step_at
+from satra.output.explain.series import (
+    Detail,
+    Series,
+    Unmet,
+    asked_step,
+    changes,
+    detail_at,
+    horizon_of,
+    interval,
+    unmet_of_beams,
+    unmet_of_terminals,
+    with_causes,
+)
+from satra.output.obligations import missed_spells, of_ids, scenario_obligations
 from satra.physics.payloads import payload_of
-from satra.rules.backhaul import route_gateways
 from satra.rules.rates import CarrierRates
 from satra.runs.stored import StoredRun
 from satra.scenario.sites.columns import TERMINAL_COLUMNS
@@ -41,8 +57,8 @@ def _terminal_index(instance: Instance, user: str) -> int:
     raise InputError(f"--user {user}: the run has no such terminal. It has, for example, {', '.join(map(repr, near))}")
 
 
-def _beam_index(plan: Plan, number: int) -> int:
-    numbers = plan.axes.beams.tolist()
+def _beam_index(placement: Placement, number: int) -> int:
+    numbers = placement.number.tolist()
     if number not in numbers:
         held = f"Its beams have numbers from {min(numbers)} to {max(numbers)}" if numbers else "It has no beams"
         raise InputError(f"--beam {number}: the run has no such beam. {held}")
@@ -53,22 +69,22 @@ def _members(plan: Plan, beam: int) -> Ints:
     return np.arange(plan.beams.member_start[beam], plan.beams.member_start[beam + 1])
 
 
-def _beam(evaluation: Evaluation, beam: int) -> dict[str, Any]:
-    plan = evaluation.plan
-    beams = plan.beams
-    feeder = evaluation.instance.feeder
+def _beam(run: StoredRun, course: Course, forward: Evaluation, beam: int) -> dict[str, Any]:
+    plan = forward.plan
+    number = int(plan.beams.number[beam])
+    feeder = forward.instance.feeder
+    axes = horizon_of(run)
     return {
-        "number": int(beams.number[beam]),
-        "kind": KINDS[beams.kind[beam]],
+        "number": number,
+        "kind": KINDS[plan.beams.kind[beam]],
         "lat": float(plan.placement.lat_deg[beam]),
         "lon": float(plan.placement.lon_deg[beam]),
-        "radius_km": float(beams.radius_km[beam]),
+        "radius_km": float(run.table("beams", pc.field("beam") == number).radius_km.iloc[0]),
         "members": list(dict.fromkeys(plan.member_ids[member] for member in _members(plan, beam))),
         **({"moves": True} if beam in plan.placement.tracks else {}),
-        "demand_mbps": float(beams.wants.demand_mbps[beam].mean()),
-        "served_mbps": float(evaluation.served_mbps[beam].mean()),
-        "passes": changes(plan.axes, "satellite", plan.axes.satellites, plan.schedule.satellite[beam]),
-        **({"landings": changes(plan.axes, "gateway", feeder.ids, route_gateways(plan)[beam])} if feeder else {}),
+        **course.beam.rates(),
+        "passes": changes(axes, "satellite", axes.satellites, course.satellite),
+        **({"landings": changes(axes, "gateway", feeder.ids, course.gateway)} if feeder else {}),
     }
 
 
@@ -128,24 +144,16 @@ def _on_the_air(evaluation: Evaluation, beam: int, step: int, members: Ints) -> 
     return parts
 
 
-def _of_beam(forward: Shortfall, beam: int) -> Series:
-    return of_beams(forward, (np.arange(forward.evaluation.plan.axes.shape[0]) == beam)[:, None])
+def _worst_step(run: StoredRun, course: Course, terminals: int, is_active: Bools) -> tuple[int, str]:
+    """A step at which the subject is active, and how it was chosen.
 
-
-def _choose_step(shortfalls: list[Shortfall], beam: int, own: Ints, at: str | None, tracks: Tracks) -> tuple[int, str]:
-    """A step, and how it was chosen. `tracks` has the one terminal or beam in question, and `own` are its terminals.
-
-    Unless a time is asked for, it is active at the step. The return link counts if the forward one lacks nothing.
+    The return link counts if the forward one lacks nothing.
     """
-    forward, *back = shortfalls
-    if at is not None:
-        return step_at(forward.evaluation.plan.axes, at), "as asked"
-    is_alone = forward.direction.radio.adapts and len(own) == 1
-    short = (of_terminals(forward, own) if is_alone else _of_beam(forward, beam)).short
-    for one in () if short.any() else back:
-        if (unsent := of_terminals(one, own).short).any():
-            return int(np.argmax(unsent)), "the worst of the return link"
-    return int(np.argmax(np.where(tracks.active_by_step()[0], short, -1))), ""
+    is_alone = run.instance.forward.radio.adapts and terminals == 1
+    short = (course.terminals[FORWARD] if is_alone else course.beam).short
+    if not short.any() and (back := course.terminals.get(RETURN)) and back.short.any():
+        return int(np.argmax(back.short)), "the worst of the return link"
+    return int(np.argmax(np.where(is_active, short, -1))), ""
 
 
 def _step(axes: Axes, series: Series, step: int, chosen: str) -> dict[str, Any]:
@@ -153,69 +161,89 @@ def _step(axes: Axes, series: Series, step: int, chosen: str) -> dict[str, Any]:
     return interval(axes, step, step + 1) | {"chosen": chosen} | series.facts(step)
 
 
-def _movement(plan: Plan, tracks: Tracks, step: int) -> dict[str, Any]:
-    """When the one mover in `tracks` is active, and where it is as the step begins; nothing if it stands still."""
+def _movement(axes: Axes, is_active: Bools, tracks: Tracks, detail: Detail) -> dict[str, Any]:
+    """When a mover is active, and where it is as the step begins; nothing if it stands still.
+
+    `tracks` has just that one, through the slice of the detail.
+    """
     if (row := tracks.row[0]) < 0:
         return {}
-    _, first, end = spans(tracks.active_by_step())
-    lat_deg, lon_deg, altitude_m = map(float, geodetic(tracks.km[row, step]))
-    active = [interval(plan.axes, low, high) for low, high in zip(first, end, strict=True)]
+    _, first, end = spans(is_active[None])
+    lat_deg, lon_deg, altitude_m = map(float, geodetic(tracks.km[row, detail.step_in_slice]))
+    active = [interval(axes, low, high) for low, high in zip(first, end, strict=True)]
     place = {"lat": lat_deg, "lon": lon_deg, "altitude_m": altitude_m}
-    return {"track": {"active": active, "is_active": bool(tracks.active_at(step)[0]), **place}}
+    return {"track": {"active": active, "is_active": bool(is_active[detail.step]), **place}}
 
 
-def explain_beam(run: StoredRun, number: int, at: str | None = None) -> dict[str, Any]:
+def explain_beam(
+    run: StoredRun, number: int, at: str | None = None, parallel_map: ParallelMap = inline_map
+) -> dict[str, Any]:
     """A beam's facts, with the link of its worst terminal. Without `at`, the step is the beam's worst."""
-    plan = run.plan
-    beam = _beam_index(plan, number)
-    forward, *back = shortfalls = shortfalls_of(run.instance, plan)
-    tracks = plan.beams.centre_tracks.of(np.array([beam]))
-    own = np.flatnonzero(plan.placement.beam == beam)
-    step, chosen = _choose_step(shortfalls, beam, own, at, tracks)
-    series = _of_beam(forward, beam)
-    about = _beam(forward.evaluation, beam)
+    placement = placement_of(run.outline)
+    axes = horizon_of(run)
+    beam = _beam_index(placement, number)
+    asked = asked_step(run, at)
+    own = np.flatnonzero(placement.beam == beam)
+    course = course_of(run, beam, own, [], parallel_map)
+    step, chosen = asked or _worst_step(run, course, len(own), course.is_active)
+    detail = detail_at(run, step)
+    is_own = (placement.number == number)[:, None]
+    unmet: dict[str, Unmet] = {FORWARD: partial(unmet_of_beams, is_own), RETURN: partial(unmet_of_terminals, own)}
+    series = with_causes(run, course.terminals | {FORWARD: course.beam}, unmet, detail, parallel_map)
+    forward = detail.shortfalls[FORWARD].evaluation
+    about = _beam(run, course, forward, beam)
     return {
         "beam": about,
-        **_movement(plan, tracks, step),
-        **series.causes(),
+        **_movement(axes, course.is_active, forward.plan.beams.centre_tracks.of(np.array([beam])), detail),
+        **series[FORWARD].causes(),
         "obligations": scenario_obligations(run.instance),
         "commitments_missed": missed_spells(run, about["members"]) if about["kind"] == "user" else None,
-        "step": _step(plan.axes, series, step, chosen)
-        | _on_the_air(forward.evaluation, beam, step, _members(plan, beam))
-        | _turns(forward.evaluation, own, step),
-        **{one.direction.name: explain_sending(run, one, own, step) for one in back if len(own)},
+        "step": _step(axes, series[FORWARD], step, chosen)
+        | _on_the_air(forward, beam, detail.step_in_slice, _members(forward.plan, beam))
+        | _turns(forward, own, detail.step_in_slice),
+        **({RETURN: explain_sending(run, series[RETURN], own, detail)} if RETURN in series and len(own) else {}),
     }
 
 
-def explain_user(run: StoredRun, user: str, at: str | None = None) -> dict[str, Any]:
+def _terminal(run: StoredRun, user: str) -> dict[str, Any]:
+    instance = run.instance
+    row = run.table("users", of_ids([user])).iloc[0]
+    given = (one for one in TERMINAL_COLUMNS if one.name in instance.terminal_table)
+    terms = [one.name for one in given if not one.is_idle(instance.scenario)]
+    shown = [name for name in (*terms, *_RESULTS) if name in row and name != "return_mbps"]  # that has its own part
+    return dict(json.loads(row[shown].dropna().to_json()))
+
+
+def explain_user(
+    run: StoredRun, user: str, at: str | None = None, parallel_map: ParallelMap = inline_map
+) -> dict[str, Any]:
     """A terminal's facts. Without `at`, the step is its beam's worst or, with adaptive coding, its own worst."""
     instance = run.instance
-    plan = run.plan
+    axes = horizon_of(run)
     terminal = _terminal_index(instance, user)
-    forward, *back = shortfalls = shortfalls_of(instance, plan)
-    evaluation = forward.evaluation
-    users = run.table("users")
-    beam = int(plan.placement.beam[terminal])
+    asked = asked_step(run, at)
+    beam = int(placement_of(run.outline).beam[terminal])
     own = np.array([terminal])
-    tracks = instance.terminals.tracks.of(own)
-    step, chosen = _choose_step(shortfalls, beam, own, at, tracks)
-    series = of_terminals(forward, own)
-    scenario = instance.scenario
-    terms = [one.name for one in TERMINAL_COLUMNS if one.name in instance.terminal_table and not one.is_idle(scenario)]
-    shown = [name for name in (*terms, *_RESULTS) if name in users and name != "return_mbps"]  # that has its own part
-    columns = users.loc[users.id == user, shown].iloc[0].dropna()
+    is_active = instance.terminals.tracks.of(own).active_by_step()[0]
+    course = course_of(run, beam, own, weathered_directions(run, terminal), parallel_map)
+    step, chosen = asked or _worst_step(run, course, 1, is_active)
+    detail = detail_at(run, step)
+    unmet = dict.fromkeys(instance.directions, partial(unmet_of_terminals, own))
+    series = with_causes(run, course.terminals, unmet, detail, parallel_map)
+    forward = detail.shortfalls[FORWARD].evaluation
     is_committed = instance.terminals.demand.committed_mbps[terminal] > 0
-    then = _step(plan.axes, series, step, chosen)
+    then = _step(axes, series[FORWARD], step, chosen)
     if beam >= 0:
-        then |= _on_the_air(evaluation, beam, step, np.flatnonzero(plan.beams.member_terminal == terminal))
+        members = np.flatnonzero(forward.plan.beams.member_terminal == terminal)
+        then |= _on_the_air(forward, beam, detail.step_in_slice, members)
     return {
-        "terminal": json.loads(columns.to_json()),
-        **expected_availability(instance, plan, terminal),
-        **_movement(plan, tracks, step),
-        "beam": _beam(evaluation, beam) if beam >= 0 else None,
-        **series.causes(),
+        "terminal": _terminal(run, user),
+        **expected_availability(instance, terminal, course.expected),
+        **_movement(axes, is_active, forward.instance.terminals.tracks.of(own), detail),
+        "beam": _beam(run, course, forward, beam) if beam >= 0 else None,
+        **series[FORWARD].causes(),
         "obligations": scenario_obligations(instance),
         "commitments_missed": missed_spells(run, [user]) if is_committed else None,
-        "step": then | _turns(evaluation, own, step),
-        **{one.direction.name: explain_sending(run, one, own, step) for one in back},
+        "step": then | _turns(forward, own, detail.step_in_slice),
+        **({RETURN: explain_sending(run, series[RETURN], own, detail)} if RETURN in series else {}),
     }
