@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import quick_plan, terminals
+from support import quick_plan, terminals, two_way_plan
 
 import satra
 from satra.evaluation.evaluate import evaluate_directions
@@ -86,6 +86,17 @@ def test_a_terminal_that_lacks_nothing_takes_one_slice_in_full(tmp_path, monkeyp
     assert read == [2]
     assert list(satra.explain(run, user="t1")["unmet_mbps_by_cause"]) == ["coverage"]
     assert sorted(read[1:]) == [steps.start for steps in StoredRun(run.path).instance.slices]
+
+
+def test_a_slice_may_have_nothing_on_the_air(two_way_run, tmp_path, monkeypatch):
+    names = StoredRun(two_way_run.path).instance.constellation.names
+    outages = [{"satellite": name, "start": "2027-01-01T00:05Z", "end": "2027-01-01T00:10Z"} for name in names]
+    run = two_way_plan(tmp_path, {"outages": outages})
+    busy = set(run.table("schedule").satellite)
+    idle = next(name for name in names if name not in busy)
+    assert satra.explain(run, satellite=idle)["satellite"]["beams"] == 0
+    assert satra.explain(run, user="t1")["expected"]["on_air_percent"] < 100 * 2 / 3
+    assert_same_in_slices(run, [{"user": "t1"}, {"satellite": min(busy)}], monkeypatch)
 
 
 def test_a_band_is_held_across_seams_and_gaps(crowded, tmp_path, monkeypatch):

@@ -105,7 +105,10 @@ def with_their_traffic(placement: Placement, beams: Ints) -> Ints:
 
 
 def excerpt_of(part: Slice, beams: Ints, terminals: Ints | tuple[()] = (), for_weather: bool = False) -> Excerpt:
-    """These beams with all their terminals, and these terminals even if they have no beam. `part` is not yet read."""
+    """These beams with all their terminals, and these terminals even if they have no beam.
+
+    That must come to at least one terminal. `part` is a slice whose rows are not yet read.
+    """
     placement = placement_of(part.outline)
     beams = np.unique(beams[beams >= 0])
     kept = np.union1d(np.flatnonzero(np.isin(placement.beam, beams)), np.asarray(terminals, np.int64))

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from satra.arrays import Bools, Floats, Ints
 from satra.errors import InputError
+from satra.evaluation.causes.names import CAUSE_COLUMNS
 from satra.evaluation.causes.shortfall import Shortfall
 from satra.evaluation.evaluate import Evaluation
 from satra.kernels.bitsets import as_flags
@@ -161,6 +162,9 @@ def _aboard_in(satellite: int, part: Slice) -> _Aboard:
     passes = part.table("schedule")
     numbers = passes.beam[passes.satellite == part.instance.constellation.names[satellite]]
     beams = np.flatnonzero(np.isin(placement.number, numbers))
+    if not len(beams):
+        nothing = np.zeros(len(part.instance.steps))
+        return _Aboard(beams, Series(CAUSE_COLUMNS[FORWARD], nothing, nothing), nothing)
     forward = excerpt_of(part, with_their_traffic(placement, beams)).evaluations[0]
     aboard = forward.plan.schedule.satellite == satellite
     return _Aboard(beams, of_beams(forward, aboard), (forward.own.carriers.power_w * aboard).sum(axis=0))
