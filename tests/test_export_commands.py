@@ -1,8 +1,12 @@
 """A network that obeys the commands holds the plan."""
 
+import csv
+import gzip
 import json
 import shutil
 from collections import defaultdict
+from datetime import timedelta
+from itertools import pairwise
 
 import jsonschema
 import numpy as np
@@ -14,6 +18,12 @@ from skyfield.units import Distance
 from support import QUICK, ROOT, SMALL, satra_says, terminals
 
 import satra
+from satra.model.axes import Axes
+from satra.model.instance import Instance
+from satra.model.slices import cut
+from satra.output.export.commands.scope import Scope
+from satra.output.export.spreadsheets import write_csv
+from satra.output.wording import span_between
 from satra.runs.stored import StoredRun
 
 START = pd.Timestamp("2027-01-01T00:00Z")
@@ -255,6 +265,96 @@ def test_the_other_formats_have_both_directions_and_each_terminals_rate(run, tmp
     assert_same_rows(footprints.dropna(subset="return_slots"), bands.merge(footprints[["time", "beam"]]))
 
 
+def in_slices(monkeypatch, steps):
+    """From here on every run is read in slices. The list that is returned fills with the steps of each reading."""
+    monkeypatch.setattr(Instance, "slices", property(lambda self: cut(self.scenario.steps, 1, steps)))
+    asked = []
+    rows = StoredRun.rows
+    monkeypatch.setattr(StoredRun, "rows", lambda run, own, names: asked.append(own) or rows(run, own, names))
+    return asked
+
+
+@pytest.mark.parametrize(("new", "old"), [("run", None), ("run", "within"), ("within", "run"), ("later", "run")])
+def test_slices_spans_and_satellites_make_up_the_whole_list(runs, monkeypatch, tmp_path, new, old):
+    def listed(**options):
+        return commands(runs[new], since=runs.get(old), out=tmp_path, **options)
+
+    opening, *whole = listed()
+    asked = in_slices(monkeypatch, 2 if old is None else 1)
+    assert listed() == [opening, *whole]
+    assert max(map(len, asked)) <= 2
+
+    spans = [listed(between=span) for span in pairwise(["0s", "5min", timedelta(minutes=7), opening["until"]])]
+    assert [line for _, *lines in spans for line in lines] == whole
+    assert spans[0][0] == opening | {"only_from": opening["time"], "only_until": spans[1][0]["only_from"]}
+
+    aboard = [line for line in whole if "satellite" in SUBJECTS[line["command"]]]
+    for name in {aboard[0]["satellite"], aboard[-1]["satellite"]}:
+        own = [line for line in aboard if line["satellite"] == name]
+        assert listed(satellite=name) == [opening | {"only_satellite": name}, *own]
+    later = spans[2][0]["only_from"]
+    assert listed(satellite=name, between=(later, opening["until"]))[1:] == [one for one in own if one["time"] > later]
+
+
+def test_a_map_reads_its_step_and_a_span_its_own_and_the_one_before(run, monkeypatch, tmp_path):
+    asked = in_slices(monkeypatch, 3)
+    satra.export(run, "kml", out=tmp_path, at="25min")
+    satra.export(run, "commands", out=tmp_path, between=("20min", "30min"))
+    assert asked == [range(2, 3), range(1, 3)]
+
+
+def test_a_satellite_that_only_the_earlier_run_has_is_told_to_stop(runs, lists, tmp_path):
+    name = lists["run"][-1]["satellite"]
+    shell = {"name": "new", "satellites": 10, "planes": 1, "altitude_km": 8062, "inclination_deg": 0}
+    other = satra.plan(SMALL, overrides=KEYS | {"constellation.shells": [shell]}, out=tmp_path / "other")
+    amendments = commands(other, since=runs["run"], satellite=name)[1:]
+    assert {(line["satellite"], line["action"]) for line in amendments} == {(name, "end")}
+
+
+def test_a_part_has_files_of_its_own_and_fits_the_schema(run, lists, tmp_path):
+    name = lists["run"][1]["satellite"]
+    whole = satra.export(run, "commands", out=tmp_path)
+    options = "--format", "commands", "--out", tmp_path, "--between", "00:10", "20min", "--satellite", name.swapcase()
+    printed = satra_says("export", run.path, *options, "--compress").split()
+    stem = f"commands-20270101T001000Z-20270101T002000Z-{name}"
+    part = [tmp_path / f"{stem}.{ending}" for ending in ("jsonl.gz", "csv.gz", "schema.json")]
+    assert printed == list(map(str, part))
+    assert set(tmp_path.glob("[!.]*")) == {*whole, *part}
+    jsonschema.validate(
+        json.loads(gzip.decompress(part[0].read_bytes()).splitlines()[0]), json.loads(part[2].read_text())
+    )
+    part[0].write_text("mine")
+    with pytest.raises(satra.InputError, match="the file is yours"):
+        satra.export(run, "commands", out=tmp_path, between=("10min", "20min"), satellite=name, compress=True)
+    stems = {Scope(satellite=one).stem for one in ("a/b", "a b", "a_b", "é" * 300)}
+    assert len(stems) == 4 and all(len(one) < 80 and "/" not in one for one in stems)
+
+
+def test_a_span_that_ends_at_the_plans_time_of_day_ends_a_day_later():
+    day = Axes(np.zeros(0), (), START, pd.Timedelta("1h"), 24, ())
+    assert span_between(day, "18:00", "00:00") == (START + pd.Timedelta("18h"), START + pd.Timedelta("24h"))
+
+
+@pytest.mark.parametrize("form", ["commands", "csv"])
+def test_gzip_holds_the_same_bytes_and_no_name_or_time(run, tmp_path, form):
+    plain = {f"{path.name}.gz": path.read_bytes() for path in satra.export(run, form, out=tmp_path)}
+    plain.pop("commands.schema.json.gz", None)
+    paths = satra.export(run, form, out=tmp_path, compress=True)
+    assert set(tmp_path.glob("[!.]*")) == set(paths)
+    packed = {path.name: path.read_bytes() for path in tmp_path.glob("*.gz")}
+    assert {name: gzip.decompress(content) for name, content in packed.items()} == plain
+    assert {content[3:8] for content in packed.values()} == {bytes(5)}  # the flags and the time
+
+
+def test_csv_is_spelled_as_pandas_spells_it(tmp_path):
+    reals = [0.0, -0.0, -17.0, 0.1, 1e-4, 9.9e-5, 1e-7, 9999999999.0, 1e10, 1e16, np.nan, np.inf, 1 / 3]
+    table = pd.DataFrame({"real": reals, "single": np.float32(reals), "flag": True, 'a "text"': 'é",\n', "none": None})
+    table["whole"] = pd.array([None, *range(-1, 11)], "Int64")
+    write_csv([table[:3], table[3:]], tmp_path / "table.csv")
+    wanted = table.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    assert (tmp_path / "table.csv").read_bytes().decode("utf-8-sig") == wanted
+
+
 def test_a_request_that_makes_no_sense_writes_nothing(run, runs, tmp_path):
     failed = shutil.copytree(run.path, tmp_path / "failed")
     (failed / "manifest.json").write_text(json.dumps(run.manifest | {"summary": run.summary | {"valid": False}}))
@@ -262,6 +362,17 @@ def test_a_request_that_makes_no_sense_writes_nothing(run, runs, tmp_path):
         (run, {"format": "csv", "since": run}, "needs --format commands"),
         (run, {"format": "commands", "at": "10min"}, "holds every step"),
         (run, {"format": "commands", "since": runs["later"]}, "only after this run has ended"),
+        (run, {"format": "csv", "between": ("0s", "10min")}, "--between: it needs --format commands"),
+        (run, {"format": "kml", "satellite": "0"}, "--satellite: it needs --format commands"),
+        (run, {"format": "geojson", "compress": True}, "needs --format csv or commands"),
+        (run, {"format": "commands", "between": "10min"}, "give two times"),
+        (run, {"format": "commands", "between": ("10min", "soon")}, "--between soon: not a time"),
+        (run, {"format": "commands", "between": ("", "10min")}, "not a time"),
+        (run, {"format": "commands", "between": ("10min", "41min")}, "outside the plan"),
+        (run, {"format": "commands", "between": ("2026-12-31T23:50Z", "10min")}, "outside the plan"),
+        (run, {"format": "commands", "between": ("00:20", "00:10")}, "must end after it begins"),
+        (run, {"format": "commands", "between": ("10min", "00:10")}, "must end after it begins"),
+        (run, {"format": "commands", "satellite": "nobody", "since": run}, "--satellite: no satellite 'nobody'"),
         (failed, {"format": "commands"}, "fails its check"),
     ):
         with pytest.raises(satra.InputError, match=said):

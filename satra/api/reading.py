@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from satra.checker.faults import Verdict
 from satra.checker.soundness import open_sound
 from satra.checker.verdict import check_run
@@ -16,7 +18,7 @@ from satra.output.explain.network import explain_gateway, explain_satellite
 from satra.output.explain.subject import explain_beam, explain_user
 from satra.output.explain.text import explanation_text
 from satra.output.run import GivenRun, folder_of
-from satra.output.wording import step_at
+from satra.output.wording import span_between, step_at
 from satra.pipeline.planning import ThreadMap, optional_path, worker_count
 from satra.runs.stored import open_finished
 
@@ -97,12 +99,17 @@ def export(
     out: str | os.PathLike[str] | None = None,
     at: When | None = None,
     since: GivenRun | None = None,
+    between: tuple[When, When] | None = None,
+    satellite: str | None = None,
+    compress: bool = False,
 ) -> list[Path]:
     """Write a run as `csv`, `geojson`, `kml` or `commands`, and return the files' paths.
 
     `out` is their folder, by default `export` in the run's. Maps show the step that holds `at`, or else the first.
-    With `since`, the run in service, the commands are only those that amend its own.
+    With `since`, the run in service, the commands are only those that amend its own. `between` keeps the commands
+    from one time until another, and `satellite` those of one satellite. `compress` writes CSV and commands as gzip.
     """
+    from satra.output.export.commands.scope import Scope, satellite_meant
     from satra.output.export.writing import export_run  # here, since its libraries are slow to import
 
     form = format.lower()
@@ -110,9 +117,20 @@ def export(
         raise InputError(f"--at: the format {form} holds every step. Leave it out, or give --format geojson or kml")
     if since is not None and form != "commands":
         raise InputError("--since: it needs --format commands. `satra diff` compares two runs")
+    for flag, value in (("--between", between), ("--satellite", satellite)):
+        if value is not None and form != "commands":
+            raise InputError(f"{flag}: it needs --format commands")
+    if compress and form in ("geojson", "kml"):
+        raise InputError("--compress: it needs --format csv or commands")
+    if between is not None and not (isinstance(between, tuple | list) and len(between) == 2):
+        raise InputError("--between: give two times, at which the span begins and ends")
     stored = open_sound(folder_of(run))
     if form == "commands" and not stored.manifest["summary"]["valid"]:
         raise InputError(f"{stored.folder}: the plan fails its check, so it gives no commands. See `satra check`")
+    axes = stored.instance.axes(np.zeros(0, int))
     when = _as_typed(at)
-    step = 0 if when is None else step_at(stored.plan.axes, when)
-    return export_run(stored, form, optional_path(out), step, None if since is None else open_sound(folder_of(since)))
+    step = 0 if when is None else step_at(axes, when)
+    span = None if between is None else span_between(axes, str(_as_typed(between[0])), str(_as_typed(between[1])))
+    earlier = None if since is None else open_sound(folder_of(since))
+    scope = Scope(span, None if satellite is None else satellite_meant(str(satellite), stored, earlier))
+    return export_run(stored, form, optional_path(out), step, earlier, scope, compress)

@@ -52,8 +52,12 @@ def png_address(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
+def _is_time_of_day(text: str) -> bool:
+    return text[:2].rstrip(":").isdigit() and ":" in text[:3]
+
+
 def _read_time(axes: Axes, text: str) -> pd.Timestamp:
-    if text[:2].rstrip(":").isdigit() and ":" in text[:3]:  # a time of day: its first occurrence in the plan
+    if _is_time_of_day(text):  # its first occurrence in the plan
         time = pd.Timestamp(f"{axes.start.date()} {text}")
         time = time if time.tzinfo else time.tz_localize("UTC")
         return axes.start + (time - axes.start) % pd.Timedelta(days=1)
@@ -63,14 +67,38 @@ def _read_time(axes: Axes, text: str) -> pd.Timestamp:
     return time if time.tzinfo else time.tz_localize("UTC")
 
 
+def _since_start(axes: Axes, text: str, flag: str) -> pd.Timedelta:
+    try:
+        offset = _read_time(axes, text.strip()) - axes.start
+    except (ValueError, OverflowError, TypeError):
+        offset = None
+    if not isinstance(offset, pd.Timedelta):
+        forms = f"{axes.start:%Y-%m-%dT%H:%MZ}, {axes.start:%H:%M}, or 10min from the start"
+        raise InputError(f"{flag} {text}: not a time. Give one such as {forms}")
+    return offset
+
+
+def _outside(axes: Axes, given: str) -> InputError:
+    span = f"{step_time(axes, 0)} to {step_time(axes, axes.steps)} UTC"
+    return InputError(f"{given}: outside the plan, which runs from {span}")
+
+
+def span_between(axes: Axes, first_text: str, end_text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """A span within the plan, from two times as `step_at` takes them. One from 18:00 to 00:00 ends a whole day."""
+    given = f"--between {first_text} {end_text}"
+    first, end = (axes.start + _since_start(axes, text, "--between") for text in (first_text, end_text))
+    if end == axes.start and _is_time_of_day(end_text.strip()):
+        end += pd.Timedelta(days=1)
+    if min(first, end) < axes.start or max(first, end) > axes.start + axes.steps * axes.step:
+        raise _outside(axes, given)
+    if end <= first:
+        raise InputError(f"{given}: it must end after it begins, but is {spell_time(first)} to {spell_time(end)} UTC")
+    return first, end
+
+
 def step_at(axes: Axes, text: str) -> int:
     """The step that holds a timestamp, a time of day, or a duration from the start. Times are UTC unless they say."""
-    span = f"{step_time(axes, 0)} to {step_time(axes, axes.steps)} UTC"
-    try:
-        step = int((_read_time(axes, text.strip()) - axes.start) // axes.step)
-    except (ValueError, OverflowError, TypeError):
-        forms = f"{axes.start:%Y-%m-%dT%H:%MZ}, {axes.start:%H:%M}, or 10min from the start"
-        raise InputError(f"--at {text}: not a time. Give one such as {forms}") from None
+    step = _since_start(axes, text, "--at") // axes.step
     if not 0 <= step < axes.steps:
-        raise InputError(f"--at {text}: outside the plan, which runs from {span}")
+        raise _outside(axes, f"--at {text}")
     return step

@@ -1,4 +1,4 @@
-"""A run at one step as map layers: shapes, each with a row of facts."""
+"""A run at one step as map layers: shapes, each with a row of facts. Each is made from a slice of just that step."""
 
 from typing import Any, NamedTuple
 
@@ -14,11 +14,13 @@ from satra.model.beams import centres_km
 from satra.model.directions import PREFIXES
 from satra.model.instance import Instance
 from satra.model.plan import Plan, spans
-from satra.output.explain.network import busy_links
 from satra.output.export.commands.settings import Settings
 from satra.output.export.footprints import footprints_at
+from satra.output.export.reading import read_steps
 from satra.output.pictures import terminal_shares
 from satra.rules.backhaul import carried_mbps
+from satra.runs.convert import feeder_links_table
+from satra.runs.slices import Slice
 from satra.runs.stored import StoredRun
 
 _TRACK_POINTS = 16
@@ -31,24 +33,24 @@ class Layer(NamedTuple):
     share: Any  # by feature, of its demand served; None where that has no meaning
 
 
-def _own_carriers(run: StoredRun, step: int) -> pd.DataFrame:
+def _own_carriers(part: Slice) -> pd.DataFrame:
     """What each terminal gets and sends at the step."""
-    settings = Settings(run.instance, run.plan)
-    directions = {"step_": settings.receive(step), "step_return_": settings.transmit(step)}
+    settings = Settings(part.instance, part.plan)
+    directions = {"step_": settings.receive(0), "step_return_": settings.transmit(0)}
     tables = [pd.DataFrame(own).set_index("terminal").add_prefix(name) for name, own in directions.items() if own]
-    table = pd.concat([one.reindex(run.instance.terminal_table.id) for one in tables], axis=1)
+    table = pd.concat([one.reindex(part.instance.terminal_table.id) for one in tables], axis=1)
     table = table.fillna({name: 0.0 for name in table if name.endswith("rate_mbps")})
     return table.astype({name: "Int64" for name in table if name.endswith("waveform")}).reset_index()
 
 
-def _terminals(run: StoredRun, step: int) -> Layer:
+def _terminals(run: StoredRun, part: Slice) -> Layer:
     """Each mover is where it is as the step begins, and is left out if it is not active."""
-    instance = run.instance
+    instance = part.instance
     tracks = instance.terminals.tracks
-    lat_deg, lon_deg = instance.places_deg(tracks.places_km(instance.terminals.site_km, step))
-    users = run.table("users").merge(_own_carriers(run, step), "left", "id", suffixes=("_input", ""))
+    lat_deg, lon_deg = instance.places_deg(tracks.places_km(instance.terminals.site_km, 0))
+    users = run.table("users").merge(_own_carriers(part), "left", "id", suffixes=("_input", ""))
     at = pd.Index(instance.terminal_table.id).get_indexer(pd.Index(users.id))
-    users = users.assign(lat=lat_deg[at], lon=lon_deg[at])[tracks.active_at(step)[at]]
+    users = users.assign(lat=lat_deg[at], lon=lon_deg[at])[tracks.active_at(0)[at]]
     return Layer("terminals", list(shapely.points(users.lon, users.lat)), users, terminal_shares(users))
 
 
@@ -59,47 +61,46 @@ def _tracks(run: StoredRun) -> list[Layer]:
     tracks = run.instance.terminals.tracks
     row, first, end = spans(tracks.movers_active)
     ids = run.instance.terminal_table.id.to_numpy()[tracks.movers[row]]
-    spells = pd.DataFrame({"id": ids, "start": run.plan.axes.times(first), "end": run.plan.axes.times(end)})
+    axes = run.instance.axes(np.zeros(0, int))
+    spells = pd.DataFrame({"id": ids, "start": axes.times(first), "end": axes.times(end)})
     table = spells.merge(run.table("users").drop(columns=["lat", "lon"]), "left", "id", suffixes=("", "_input"))
     lines = [_line(*geodetic(tracks.km[at, low : high + 1])[:2]) for at, low, high in zip(row, first, end, strict=True)]
     return [Layer("tracks", lines, table, terminal_shares(table))]
 
 
-def _footprints(run: StoredRun, step: int) -> Layer:
-    plan = run.plan
-    beam, shapes = footprints_at(run.instance, plan, step)
-    time = plan.axes.start + step * plan.axes.step
-    table = run.table("beams").iloc[beam].assign(time=time)
-    table["satellite"] = plan.axes.names(plan.schedule.satellite[beam, step])
-    table["demand_mbps"] = plan.beams.wants.demand_mbps[beam, step]
+def _footprints(run: StoredRun, part: Slice) -> Layer:
+    plan = part.plan
+    beam, shapes = footprints_at(part.instance, plan, 0)
+    table = run.table("beams").iloc[beam].assign(time=plan.axes.start)
+    table["satellite"] = plan.axes.names(plan.schedule.satellite[beam, 0])
+    table["demand_mbps"] = plan.beams.wants.demand_mbps[beam, 0]
     for direction, own in plan.directions.items():
-        has_none = own.bands.slots[beam, step] == 0
+        has_none = own.bands.slots[beam, 0] == 0
         for name, column in own.bands._asdict().items():
-            table[PREFIXES[direction] + name] = pd.arrays.IntegerArray(column[beam, step].astype(np.int64), has_none)
+            table[PREFIXES[direction] + name] = pd.arrays.IntegerArray(column[beam, 0].astype(np.int64), has_none)
     if (moves := np.isin(beam, list(plan.placement.tracks))).any():
-        table.loc[moves, ["lat", "lon"]] = np.transpose(geodetic(centres_km(plan.beams, step)[beam[moves]])[:2])
-    power = run.table("power")
-    table = table.merge(power.loc[power.time == time, ["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
+        table.loc[moves, ["lat", "lon"]] = np.transpose(geodetic(centres_km(plan.beams, 0)[beam[moves]])[:2])
+    table = table.merge(part.table("power")[["beam", "power_w", "modcod", "rate_mbps"]], "left", "beam")
     table = table.fillna({"power_w": 0.0, "rate_mbps": 0.0})
-    if run.instance.feeder and plan.routes:
-        table["gateway"] = np.array([*run.instance.feeder.ids, None])[plan.routes.gateway[beam, step]]
-        table["route_mbps"] = plan.routes.rate_mbps[beam, step]
-    share = carried_mbps(run.instance, plan, step)[beam] / table.demand_mbps
+    if part.instance.feeder and plan.routes:
+        table["gateway"] = np.array([*part.instance.feeder.ids, None])[plan.routes.gateway[beam, 0]]
+        table["route_mbps"] = plan.routes.rate_mbps[beam, 0]
+    share = carried_mbps(part.instance, plan, 0)[beam] / table.demand_mbps
     return Layer("footprints", shapes, table, share.fillna(1).to_numpy())
 
 
-def _satellites(instance: Instance, plan: Plan, step: int) -> Layer:
-    positions_km = satellites_km(instance.sky, step)
-    serving = plan.schedule.satellite[:, step]
+def _satellites(instance: Instance, plan: Plan) -> Layer:
+    positions_km = satellites_km(instance.sky, 0)
+    serving = plan.schedule.satellite[:, 0]
     lat_deg, lon_deg = lat_lon_deg(positions_km)
     count = len(positions_km)
     table = pd.DataFrame(
         {
             "satellite": plan.axes.satellites,
-            "time": plan.axes.start + step * plan.axes.step,
+            "time": plan.axes.start,
             "altitude_km": np.linalg.norm(positions_km - ground_km(lat_deg, lon_deg), axis=1),
             "beams": np.bincount(serving[serving >= 0], minlength=count),
-            "power_w": np.bincount(serving[serving >= 0], plan.forward.carriers.power_w[serving >= 0, step], count),
+            "power_w": np.bincount(serving[serving >= 0], plan.forward.carriers.power_w[serving >= 0, 0], count),
         }
     )
     placed = positions_km.any(axis=1)
@@ -122,19 +123,19 @@ def _ground_track(site_km: Floats, satellite_km: Floats) -> shapely.Geometry:
     return _line(*lat_lon_deg((1 - share) * unit_rows(site_km) + share * unit_rows(satellite_km)))
 
 
-def _feeder_layers(instance: Instance, plan: Plan, step: int) -> list[Layer]:
+def _feeder_layers(instance: Instance, plan: Plan) -> list[Layer]:
     feeder = instance.feeder
     if feeder is None or instance.gateways is None:
         return []
-    links = busy_links(instance, plan).query("step == @step").drop(columns="step")
+    links = feeder_links_table(instance, plan, feeder).query("load_mbps > 0").astype({"satellite": str, "gateway": str})
     gateway = pd.Index(feeder.ids).get_indexer(pd.Index(links.gateway))
     sites = instance.gateways[["id", "lat", "lon"]].assign(
-        time=plan.axes.start + step * plan.axes.step,
-        antennas=feeder.antennas[step],
+        time=plan.axes.start,
+        antennas=feeder.antennas[0],
         links=np.bincount(gateway, minlength=len(feeder.ids)),
         load_mbps=np.bincount(gateway, links.load_mbps, len(feeder.ids)).astype(float),
     )
-    aloft_km = satellites_km(instance.sky, step)[plan.axes.satellite_index(links.satellite)]
+    aloft_km = satellites_km(instance.sky, 0)[plan.axes.satellite_index(links.satellite)]
     tracks = [_ground_track(*ends) for ends in zip(feeder.site_km[gateway], aloft_km, strict=True)]
     return [
         Layer("gateways", list(shapely.points(sites.lon, sites.lat)), sites, None),
@@ -143,5 +144,6 @@ def _feeder_layers(instance: Instance, plan: Plan, step: int) -> list[Layer]:
 
 
 def map_layers(run: StoredRun, step: int) -> list[Layer]:
-    layers = [_terminals(run, step), _footprints(run, step), _satellites(run.instance, run.plan, step)]
-    return layers + _tracks(run) + _feeder_layers(run.instance, run.plan, step)
+    part = read_steps(run, range(step, step + 1))
+    layers = [_terminals(run, part), _footprints(run, part), _satellites(part.instance, part.plan)]
+    return layers + _tracks(run) + _feeder_layers(part.instance, part.plan)

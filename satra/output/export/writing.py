@@ -2,43 +2,36 @@
 
 import html
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 import shapely
 
 from satra.errors import InputError
 from satra.output.export.commands.files import write_commands
+from satra.output.export.commands.scope import WHOLE_LIST, Scope
 from satra.output.export.commands.stream import command_batches
 from satra.output.export.layers import Layer, map_layers
 from satra.output.export.spreadsheets import write_csv
+from satra.output.export.text import GZIP
 from satra.output.pictures import service_class
 from satra.output.wording import SERVICE_CLASSES, json_rows, printable
 from satra.runs.stored import StoredRun
-from satra.runs.writing import replacing, write_atomically, write_bytes
+from satra.runs.writing import replacing, write_bytes
 
 _DECIMALS = 6  # of a degree: a tenth of a metre
 FORMATS = ("csv", "geojson", "kml", "commands")
 
 
-def _parts(run: StoredRun, name: str) -> Iterator[pd.DataFrame]:
-    """A table's parts. There is at least one, so that a table with no rows has its header."""
-    parts = run.parts(name)
-    first = next(parts, None)
-    yield run.table(name) if first is None else first
-    yield from parts
-
-
-def _write_tables(run: StoredRun, folder: Path) -> list[Path]:
-    paths = [folder / f"{table.stem}.csv" for table in sorted(run.folder.glob("*.parquet"))]
-    for path in paths:
-        write_atomically(path, partial(write_csv, _parts(run, path.stem)))
-    return paths
+def _write_tables(run: StoredRun, ending: str, folder: Path) -> list[Path]:
+    paths = {table.stem: folder / f"{table.stem}.csv{ending}" for table in sorted(run.folder.glob("*.parquet"))}
+    for name, path in paths.items():
+        write_csv(run.parts(name), path)
+    return list(paths.values())
 
 
 def _records(layer: Layer) -> list[tuple[shapely.Geometry, dict[str, Any]]]:
@@ -115,26 +108,36 @@ def _write_maps(files: dict[str, bytes], folder: Path) -> list[Path]:
     return [folder / name for name in files]
 
 
-def _writer(run: StoredRun, form: str, step: int, since: StoredRun | None) -> Callable[[Path], list[Path]]:
+def _writer(
+    run: StoredRun, form: str, step: int, since: StoredRun | None, scope: Scope, ending: str
+) -> Callable[[Path], list[Path]]:
     if form == "csv":
-        return partial(_write_tables, run)
+        return partial(_write_tables, run, ending)
     if form == "commands":
-        return partial(write_commands, command_batches(run, since))
+        return partial(write_commands, command_batches(run, since, scope), scope.stem, ending)
     if form == "kml":
         return partial(_write_maps, {"plan.kml": _kml(run, step)})
     return partial(_write_maps, {f"{layer.name}.geojson": _geojson(layer) for layer in map_layers(run, step)})
 
 
 def export_run(
-    run: StoredRun, form: str, out: Path | None = None, step: int = 0, since: StoredRun | None = None
+    run: StoredRun,
+    form: str,
+    out: Path | None = None,
+    step: int = 0,
+    since: StoredRun | None = None,
+    scope: Scope = WHOLE_LIST,
+    compress: bool = False,
 ) -> list[Path]:
     """Write the files of one format into a folder, by default `export` in the run's.
 
-    Maps show `step` as it begins. Commands amend those of `since`.
+    Maps show `step` as it begins. Commands amend those of `since`, and a list replaces only one of its own scope.
     """
     if form not in FORMATS:
         raise InputError(f"--format {form}: give one of {', '.join(FORMATS)}")
     folder = out or run.folder / "export"
-    write = _writer(run, form, step, since)
-    with replacing(folder, form, is_all_ours=out is None and run.owns_all_exports) as drafts:
+    write = _writer(run, form, step, since, scope, GZIP if compress else "")
+    # The releases that kept no record wrote no parts and no gzip, so files of such names may be the user's.
+    is_all_ours = out is None and run.owns_all_exports and scope == WHOLE_LIST and not compress
+    with replacing(folder, scope.stem if form == "commands" else form, is_all_ours) as drafts:
         return [folder / path.name for path in write(drafts)]

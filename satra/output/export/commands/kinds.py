@@ -9,7 +9,7 @@ from satra.output.wording import POLARIZATIONS
 from satra.runs.tables import REAL, TEXT, WHOLE
 
 VERSION = 2  # rises only if a reader of the last one would misread the commands
-MOST_DECIMALS = 10
+_MOST_DECIMALS = 10
 START, CHANGE, END = ACTIONS = ("start", "change", "end")
 _JSON_TYPES = {REAL: "number", TEXT: "string", WHOLE: "integer"}
 
@@ -17,7 +17,7 @@ _JSON_TYPES = {REAL: "number", TEXT: "string", WHOLE: "integer"}
 class Field(NamedTuple):
     type: pa.DataType
     meaning: str
-    decimals: int = MOST_DECIMALS  # a smaller change is no change
+    decimals: int = _MOST_DECIMALS  # a smaller change is no change
     rules: tuple[tuple[str, Any], ...] = ()  # more keywords of its schema
 
 
@@ -70,13 +70,17 @@ FIELDS = {
     "until": Field(TEXT, "The plan's end", rules=_TIME),
     "since": Field(TEXT, "The `plan` whose commands these amend"),
     "void_from": Field(TEXT, "That plan's commands of this time or later are not to be obeyed", rules=_TIME),
+    "only_from": Field(TEXT, "The list is a part, without the commands before this time", rules=_TIME),
+    "only_until": Field(TEXT, "Nor those of this time or later, unless it is the plan's end", rules=_TIME),
+    "only_satellite": Field(TEXT, "The list is a part, with the commands of this satellite alone"),
 }
 
 _PLACE = ("lat", "lon", "altitude_m", "end_lat", "end_lon", "end_altitude_m")
 _LOOK = ("azimuth_deg", "elevation_deg", "end_azimuth_deg", "end_elevation_deg")
 _BAND = ("frequency_mhz", "bandwidth_mhz", "polarization")
 _CARRIER = (*_BAND, "symbol_rate_mbaud")
-PLAN = Kind("Opens the list", (), ("version", "name", "plan", "step_s", "until"), ("since", "void_from"))
+_PART = ("only_from", "only_until", "only_satellite")
+PLAN = Kind("Opens the list", (), ("version", "name", "plan", "step_s", "until"), ("since", "void_from", *_PART))
 # In the order in which they start at one instant. They end in the reverse order.
 KINDS = {
     "feeder_link": Kind("A link, and where its gateway points", ("satellite", "gateway"), _LOOK),

@@ -1,6 +1,6 @@
 """What every satellite and terminal is set to during one step: for each kind of command, a row for each subject."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,9 @@ import pandas as pd
 from satra.arrays import Bools, Floats, Ints
 from satra.geometry.earth import geodetic
 from satra.geometry.sky import satellites_km
-from satra.model.beams import by_terminal, centres_km
+from satra.geometry.tracks import Tracks
+from satra.lazy import cached_property
+from satra.model.beams import by_terminal
 from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance
 from satra.model.plan import Bands, Plan
@@ -23,38 +25,74 @@ _EDGES = {"": 0, "end_": 1}  # by the prefix of a field: how far through the ste
 _POLARIZATIONS = pd.Index(POLARIZATIONS)
 
 
-def _look_angles_deg(sites_km: Floats, satellite_km: Floats) -> tuple[Floats, Floats]:
+class _Sites(NamedTuple):
+    km: Floats
+    geodetic: Floats  # latitude, longitude and altitude_m, each by site
+
+
+class _Places:
+    """Places of which some may move. The coordinates of the others are found only once."""
+
+    def __init__(self, still_km: Floats, tracks: Tracks) -> None:
+        self._still = _Sites(still_km, np.array(geodetic(still_km)))
+        self._tracks = tracks
+
+    def at(self, chosen: Ints, step: int, edge: int) -> _Sites:
+        km = self._tracks.places_km(self._still.km, step, edge)[chosen]
+        coordinates = self._still.geodetic[:, chosen]
+        if (moves := self._tracks.row[chosen] >= 0).any():
+            coordinates[:, moves] = geodetic(km[moves])
+        return _Sites(km, coordinates)
+
+
+def _look_angles_deg(sites: _Sites, satellite_km: Floats) -> tuple[Floats, Floats]:
     """The azimuth and elevation of each site's satellite."""
-    lat, lon = np.radians(geodetic(sites_km)[:2])
-    x, y, z = (satellite_km - sites_km).T
-    east = np.cos(lon) * y - np.sin(lon) * x
-    outward = np.cos(lon) * x + np.sin(lon) * y
-    north = np.cos(lat) * z - np.sin(lat) * outward
-    up = np.sin(lat) * z + np.cos(lat) * outward
+    site_rad = np.radians(sites.geodetic[:2])
+    sin_lat, sin_lon = np.sin(site_rad)
+    cos_lat, cos_lon = np.cos(site_rad)
+    x, y, z = (satellite_km - sites.km).T
+    east = cos_lon * y - sin_lon * x
+    outward = cos_lon * x + sin_lon * y
+    north = cos_lat * z - sin_lat * outward
+    up = sin_lat * z + cos_lat * outward
     return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
 
 
 class Settings:
-    """The settings have a method for each kind of command."""
+    """The settings have a method for each kind of command. With `satellite`, the beams and links are only its own."""
 
-    def __init__(self, instance: Instance, plan: Plan) -> None:
+    def __init__(self, instance: Instance, plan: Plan, satellite: str | None = None) -> None:
         self.instance = instance
         self.plan = plan
         self._rates = CarrierRates(instance, plan, instance.forward)
         self._ids = pd.Index(instance.terminal_table.id)
         self._satellites = pd.Index(plan.axes.satellites)
+        self._is_wanted = np.asarray(self._satellites == satellite) | (satellite is None)
         self._gateways = pd.Index(instance.feeder.ids if instance.feeder else (), dtype=str)
         self._modcods = pd.Index(plan.axes.modcods)
+
+    @cached_property
+    def _terminals(self) -> _Places:
+        return _Places(self.instance.terminals.site_km, self.instance.terminals.tracks)
+
+    @cached_property
+    def _centres(self) -> _Places:
+        return _Places(self.plan.beams.centre_km, self.plan.beams.centre_tracks)
+
+    def _beams(self, step: int, chosen: Bools | bool = True) -> Ints:
+        """Those of the chosen beams that are aboard a wanted satellite."""
+        serving = self.plan.schedule.satellite[:, step]
+        return np.flatnonzero(chosen & (serving >= 0) & self._is_wanted[serving])
 
     def _aboard(self, beams: Ints, step: int) -> Columns:
         satellite = self.plan.schedule.satellite[beams, step]
         return {"satellite": self._satellites[satellite], "beam": self.plan.axes.beams[beams]}
 
-    def _looking(self, sites_km: tuple[Floats, Floats], satellite: Ints, step: int) -> Columns:
+    def _looking(self, sites: list[_Sites], satellite: Ints, step: int) -> Columns:
         """The look angles from the sites as the step begins and as it ends."""
         columns: Columns = {}
         for prefix, edge in _EDGES.items():
-            angles_deg = _look_angles_deg(sites_km[edge], satellites_km(self.instance.sky, step + edge)[satellite])
+            angles_deg = _look_angles_deg(sites[edge], satellites_km(self.instance.sky, step + edge)[satellite])
             columns |= dict(zip((f"{prefix}azimuth_deg", f"{prefix}elevation_deg"), angles_deg, strict=True))
         return columns
 
@@ -79,27 +117,33 @@ class Settings:
     def _active(self, chosen: Bools, step: int) -> Ints:
         return np.flatnonzero(chosen & self.instance.terminals.tracks.active_at(step))
 
+    def is_idle(self, step: int) -> bool:
+        """Whether no wanted satellite has a beam or a link, so that nothing is set."""
+        links = self.plan.feeder_links
+        return not (len(self._beams(step)) or (links and (links.gateway[step, self._is_wanted] >= 0).any()))
+
     def feeder_link(self, step: int) -> Columns:
         feeder = self.instance.feeder
         if not (feeder and self.plan.feeder_links):
             return {}
         by_antenna = self.plan.feeder_links.gateway[step]
-        satellite = np.nonzero(by_antenna >= 0)[0]
-        gateway = by_antenna[by_antenna >= 0]
-        sites_km = feeder.site_km[gateway]
+        is_linked = (by_antenna >= 0) & self._is_wanted[:, None]
+        satellite = np.nonzero(is_linked)[0]
+        gateway = by_antenna[is_linked]
+        sites = _Sites(feeder.site_km[gateway], np.array(geodetic(feeder.site_km[gateway])))
         ends = {"satellite": self._satellites[satellite], "gateway": self._gateways[gateway]}
-        return ends | self._looking((sites_km, sites_km), satellite, step)
+        return ends | self._looking([sites, sites], satellite, step)
 
     def beam(self, step: int) -> Columns:
-        beams = np.flatnonzero(self.plan.schedule.satellite[:, step] >= 0)
+        beams = self._beams(step)
         columns = self._aboard(beams, step)
         for prefix, edge in _EDGES.items():
-            place = geodetic(centres_km(self.plan.beams, step, edge)[beams])
+            place = self._centres.at(beams, step, edge).geodetic
             columns |= dict(zip((f"{prefix}lat", f"{prefix}lon", f"{prefix}altitude_m"), place, strict=True))
         return columns
 
     def _band_in(self, direction: str, bands: Bands, step: int) -> pd.DataFrame:
-        beams = np.flatnonzero((self.plan.schedule.satellite[:, step] >= 0) & (bands.slots[:, step] > 0))
+        beams = self._beams(step, bands.slots[:, step] > 0)
         polarization, reuse, first_slot, slots = (column[beams, step] for column in bands)
         spectrum = self._spectrum(direction, first_slot, slots, polarization)
         return pd.DataFrame(self._aboard(beams, step) | spectrum | {"direction": direction, "reuse": reuse})
@@ -110,7 +154,7 @@ class Settings:
     def carrier(self, step: int) -> Columns:
         carriers = self.plan.forward.carriers
         scenario = self.instance.scenario
-        beams = np.flatnonzero(carriers.power_w[:, step] > 0)
+        beams = self._beams(step, carriers.power_w[:, step] > 0)
         at = beams, step
         signal = self._signal(beams, step)
         backoffs_db = backoff_db(self.instance.forward.modem, scenario.link.output_backoff)
@@ -122,7 +166,7 @@ class Settings:
     def route(self, step: int) -> Columns:
         if not (routes := self.plan.routes):
             return {}
-        beams = np.flatnonzero(routes.gateway[:, step] >= 0)
+        beams = self._beams(step, routes.gateway[:, step] >= 0)
         landing = {"gateway": self._gateways[routes.gateway[beams, step]], "rate_mbps": routes.rate_mbps[beams, step]}
         return self._aboard(beams, step) | landing
 
@@ -130,9 +174,7 @@ class Settings:
         serving = self.plan.schedule.satellite[:, step]
         own = self._active(by_terminal(self.plan.placement, serving, -1) >= 0, step)
         beams = self.plan.placement.beam[own]
-        terminals = self.instance.terminals
-        before_km, after_km = (terminals.tracks.places_km(terminals.site_km, step, edge)[own] for edge in (0, 1))
-        looking = self._looking((before_km, after_km), serving[beams], step)
+        looking = self._looking([self._terminals.at(own, step, edge) for edge in (0, 1)], serving[beams], step)
         return {"terminal": self._ids[own]} | self._aboard(beams, step) | looking
 
     def receive(self, step: int) -> Columns:
