@@ -148,7 +148,8 @@ def read_table_file(path: Path, name: str, where: pc.Expression | None = None) -
 
 def read_in_parts(path: Path, name: str) -> Iterator[pd.DataFrame]:
     """A table that is too large to hold is read in parts. There is at least one."""
-    with _reading(path, name), pq.ParquetFile(path) as file:
+    # Buffering ahead would hold all the bytes of the file.
+    with _reading(path, name), pq.ParquetFile(path, pre_buffer=False) as file:
         if not file.metadata.num_rows:
             yield as_frame(name, _as_declared(name, file.read()))
         for batch in file.iter_batches(ROWS_A_PART):
