@@ -5,12 +5,13 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Piece = str | pa.Array  # of a line: the same in all, or one for each
+Piece: TypeAlias = str | pa.Array  # of a line: the same in all, or one for each
 GZIP = ".gz"
 ARROW_EXPONENT_FROM = 1e10
 _GZIP_LEVEL = 1  # the usual 6 takes several times as long
