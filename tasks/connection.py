@@ -172,7 +172,8 @@ def _local_client(workers: int, processes: bool) -> Iterator[Client]:
         "silence_logs": logging.CRITICAL,
     }
     with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
+        # Between threads Dask takes every message for a small one, and its log would keep the last thousand jobs' data.
+        dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.low-level-log-length": 0}),
         LocalCluster(processes=processes, memory_limit=0, **settings) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):

@@ -1,6 +1,8 @@
 """Tasks need only their arguments, retry a lost cluster and not bad input, and show in Prefect."""
 
+import gc
 import json
+import operator
 import os
 import subprocess
 import sys
@@ -18,6 +20,8 @@ from satra.pipeline.order import rounds_until
 from satra.pipeline.request import open_folder
 from satra.runs.stored import StoredRun
 from satra.runs.writing import claimed
+from satra.tasks.cluster import DaskMap
+from satra.tasks.connection import open_client
 from satra.tasks.server import outcome_of
 from satra.tasks.stages import run_stage
 
@@ -106,3 +110,17 @@ def test_studies_and_reproductions_show_their_tasks(prefect_api, tmp_path, line,
     assert done.returncode == 0, done.stderr
     shown = tasks_of(prefect_api, f"satra-{name}")
     assert {task["name"] for task in shown if task["state_type"] == "COMPLETED"} >= tasks
+
+
+class Cargo:
+    """A job's data, of which the copies can be counted."""
+
+
+def test_the_local_workers_do_not_keep_the_data_of_jobs_that_are_done():
+    def copies():
+        gc.collect()
+        return sum(type(one) is Cargo for one in gc.get_objects())
+
+    with open_client(2) as client:
+        assert not any(DaskMap(client).stream(operator.is_, None, (Cargo() for _ in range(20))))
+        eventually(lambda: copies() < 5, seconds=20)
