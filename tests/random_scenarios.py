@@ -257,10 +257,11 @@ KEYS = {
     "beams": lambda draw: (
         "users.csv" if draw.orbit == "geostationary" and not draw.has("gateways", "placement", "tracks") else None
     ),
+    "slice": lambda draw: f"{int(draw.keys['step'][:-1]) * draw.whole(1, 2)}s",
 }
 
 
-def _required_keys(draw):
+def _required_keys(draw, steps):
     low = draw.orbit == "low"
     step_s = 60 if low else draw.one_of(120, 300)
     half_cone_deg = draw.real(2, 4) if low else draw.real(0.4, 1.5)
@@ -272,7 +273,7 @@ def _required_keys(draw):
         "name": "random",
         "start": START.isoformat(),
         "step": f"{step_s}s",
-        "horizon": f"{step_s * draw.whole(3, 6)}s",
+        "horizon": f"{step_s * draw.whole(*steps)}s",
         "effort": 0.05,
         "constellation.min_elevation_deg": draw.real(5, 20),
         "payload.half_cone_deg": half_cone_deg,
@@ -305,7 +306,7 @@ def _nested(keys):
     return scenario
 
 
-def draw_scenario(seed, folder, avoided=(), needed=None):
+def draw_scenario(seed, folder, avoided=(), needed=None, steps=(3, 6)):
     """Writes `scenario.yaml` and its files. It has the `needed` keys, and others by chance if they are not avoided.
 
     Without that list, the seeds try each key in turn.
@@ -320,7 +321,7 @@ def draw_scenario(seed, folder, avoided=(), needed=None):
     needed = ["return_link"] if tried.startswith("return_") else needed or [tried.replace("bands_ghz", "deg")]
     draw.lat_deg = draw.real(-30, 30)
     draw.lon_deg = draw.one_of(178, draw.real(-170, 170), draw.real(-170, 170))
-    draw.keys = _required_keys(draw)
+    draw.keys = _required_keys(draw, steps)
     draw.users = draw.terminals(draw.whole(4, 40), "t")
     for choices, drawn in ((COLUMNS, draw.users), (KEYS, draw.keys)):
         for at, (name, value_of) in enumerate(choices.items()):

@@ -39,7 +39,7 @@ from satra.scenario.yaml_text import parse_overrides
         ("start=2027-01-01 09:00 CST", "start: give a time"),
         ("start=2027-10-31 02:30 Europe/Paris", "the clocks change"),
         ("start=2027-01-01 09:00 Europe/Nowhere", "not a known zone"),
-        ("horizon=1000d", "288,000 steps; the limit is 20,000"),
+        ("horizon=1000d", "288,000 steps; the limit is 50,000"),
         ("constellation.shells.0.satellites=1000000000000", "satellites; the limit is 50,000"),
         ("users_format.columns.latitude=2", "did you mean lat"),
         ("users_format.columns.lat=latt", "no column 'latt'; did you mean lat"),

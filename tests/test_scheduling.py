@@ -120,7 +120,7 @@ def test_the_path_is_the_best_of_those_with_the_fewest_short_stays(seed):
     offered = rng.random((7, 3)) < 0.7
     worth = rng.normal(size=(7, 3)) * 3
     least_steps = 1 + seed % 4
-    trellis = new_trellis(7)
+    trellis = new_trellis(7, 20)
     choices = [np.flatnonzero(row).tolist() or [-1] for row in offered]
     for step, row in enumerate(offered):
         trellis.worth_mbps[step, : row.sum()] = worth[step, row]

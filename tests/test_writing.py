@@ -128,7 +128,7 @@ def test_an_admission_goes_on_with_the_same_out(run, tmp_path, monkeypatch):
 
     whole = satra.admit(run, NEW, out=tmp_path / "whole")
     with monkeypatch.context() as patch, pytest.raises(satra.InputError, match="same --out to go on"):
-        patch.setattr("satra.pipeline.job.Job._evaluate", full_disk)
+        patch.setattr("satra.pipeline.job.conclude", full_disk)
         satra.admit(run, NEW, out=tmp_path / "cut")
     assert satra.open_run(tmp_path / "cut").manifest["stages"]
     resumed = satra.admit(run, NEW, out=tmp_path / "cut")

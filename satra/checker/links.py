@@ -10,16 +10,15 @@ from satra.checker.faults import Finding, found
 from satra.checker.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.tracks import is_active
-from satra.geometry.vectors import cos_apart, distance_squared, minus, row, unit
+from satra.geometry.vectors import Vector, distance_squared, dot, minus, row, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import GATEWAY, Beams, centres_km, climate_area, member_at
 from satra.model.following import NO_FADE
-from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
 from satra.physics.modcods import backoff_db
 from satra.physics.noise import fixed_share
-from satra.physics.payloads import Payloads, beam_axes, gain_toward, spread_per_km2
+from satra.physics.payloads import Payloads, beam_axes, gain_toward, spread_per_km2, stray_per_km2
 from satra.physics.radio import Radio, slot_noise_w_per_km2, terminal_scan_gain
 from satra.physics.spectrum import Spectrum, carrier_ghz
 
@@ -36,6 +35,7 @@ class Lit(NamedTuple):
     satellite_start: Ints
     satellite_km: Floats
     centre_km: Floats
+    axes: Floats  # as `beam_axes` gives them
     low: Ints  # the slots, with the polarizations end to end
     high: Ints
     power_w: Floats  # as other beams hear it, so after any back-off that lasts
@@ -55,9 +55,10 @@ def lit_carriers(scene: Scene, step: int, positions_km: Floats, end: int = 0) ->
         scene.direction.modem, scene.scenario.link.output_backoff and not scene.direction.radio.adapts
     )
     radiated_w = carriers.power_w[beam, step] * 10 ** (-lasting_db[carriers.modcod[beam, step]] / 10)
+    ends_km = positions_km[serving[beam]], centres_km(scene.beams, step, end)[beam]
     return Lit(
-        step, step + end, beam, serving[beam], start, positions_km[serving[beam]],
-        centres_km(scene.beams, step, end)[beam],
+        step, step + end, beam, serving[beam], start, *ends_km,
+        beam_axes(scene.direction.payloads, serving[beam], *ends_km),
         low, low + carriers.slots[beam, step], radiated_w, carriers.attenuation_db[beam, step],
     )  # fmt: skip
 
@@ -90,20 +91,33 @@ def shared_slots(lit: Lit, one: int, other: int) -> int:
     return int(min(lit.high[one], lit.high[other]) - max(lit.low[one], lit.low[other]))
 
 
+class Dish(NamedTuple):
+    """A member of a beam at one instant."""
+
+    site: Vector
+    up: Vector
+    gain: float
+    satellite: int
+    direction: Vector  # from its satellite
+    per_km2: float  # one over the square of its range
+
+
 @inner
-def pickup_per_km2(
-    payloads: Payloads, beams: Beams, lit: Lit, own: int, member: int, other: int, reach_km: float
-) -> float:
-    """The gain between a member of one beam and another beam, over the member's peak gain. It holds both ways."""
+def dish_of(beams: Beams, lit: Lit, own: int, member: int) -> Dish:
     site = member_at(beams, member, lit.edge)
-    there = row(lit.satellite_km, other)
-    centre = row(lit.centre_km, other)
-    spread = spread_per_km2(payloads, lit.satellite[other], there, centre, site)
-    if lit.satellite[other] == lit.satellite[own]:
-        return spread
-    if distance_squared(site, centre) > reach_km**2 or sin_elevation(site, zenith(site), there) <= 0:
+    ray = minus(site, row(lit.satellite_km, own))
+    return Dish(site, zenith(site), beams.member_gain[member], lit.satellite[own], unit(ray), 1 / dot(ray, ray))
+
+
+@inner
+def pickup_per_km2(payloads: Payloads, lit: Lit, dish: Dish, other: int, reach_km: float) -> float:
+    """The gain between a member of one beam and another beam, over the member's peak gain. It holds both ways."""
+    if lit.satellite[other] == dish.satellite:
+        return gain_toward(payloads, lit.axes, other, dish.direction) * dish.per_km2
+    is_near = distance_squared(dish.site, row(lit.centre_km, other)) <= reach_km**2
+    if not (is_near and dot(minus(row(lit.satellite_km, other), dish.site), dish.up) > 0):
         return 0.0
-    return spread * terminal_gain(beams.member_gain[member], cos_apart(site, row(lit.satellite_km, own), there))
+    return stray_per_km2(payloads, lit.axes, other, dish.site, dish.direction, dish.gain)
 
 
 @inner
@@ -115,7 +129,7 @@ def co_channel(beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float, vic
 
 @kernel
 def _impairments(
-    radio: Radio, payloads: Payloads, beams: Beams, lit: Lit, axes: Floats, index: CarrierIndex, reach_km: float
+    radio: Radio, payloads: Payloads, beams: Beams, lit: Lit, index: CarrierIndex, reach_km: float
 ) -> Floats:
     """Each member's noise and other carriers over its own; 0 if it has none, or is not active."""
     impairments = np.zeros(len(beams.member_gain))
@@ -130,20 +144,11 @@ def _impairments(
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             if not is_active(beams.member_tracks, member, lit.step):
                 continue
-            site = member_at(beams, member, lit.edge)
-            against = noise / beams.member_gain[member] / terminal_scan_gain(radio, satellite, site)
-            direction = unit(minus(site, satellite))
-            own_satellite_w = 0.0
+            dish = dish_of(beams, lit, victim, member)
+            against = noise / dish.gain / terminal_scan_gain(radio, satellite, dish.site)
             for at in range(count):
-                source = as_offset(sources[at])
-                if lit.satellite[source] == lit.satellite[victim]:
-                    own_satellite_w += shared_w[at] * gain_toward(payloads, axes, source, direction)
-                else:
-                    against += shared_w[at] * pickup_per_km2(
-                        payloads, beams, lit, victim, member, sources[at], reach_km
-                    )
-            against += own_satellite_w / distance_squared(site, satellite)
-            spread = spread_per_km2(payloads, lit.satellite[victim], satellite, row(lit.centre_km, victim), site)
+                against += shared_w[at] * pickup_per_km2(payloads, lit, dish, as_offset(sources[at]), reach_km)
+            spread = spread_per_km2(payloads, lit.satellite[victim], satellite, row(lit.centre_km, victim), dish.site)
             impairments[member] = against / (lit.power_w[victim] * spread)
     return impairments
 
@@ -179,8 +184,7 @@ def worst_of(owner: Ints, by_member: Floats, owners: int) -> Floats:
 
 
 def _impairments_at(scene: Scene, lit: Lit) -> Floats:
-    axes = beam_axes(scene.direction.payloads, lit.satellite, lit.satellite_km, lit.centre_km)
-    return _impairments(scene.direction.radio, scene.direction.payloads, scene.beams, lit, axes, *indexed(scene, lit))
+    return _impairments(scene.direction.radio, scene.direction.payloads, scene.beams, lit, *indexed(scene, lit))
 
 
 def _by_carrier(scene: Scene, lit: Lit, impairments: Floats) -> Floats:

@@ -15,6 +15,7 @@ from satra.checker.links import (
     Lit,
     both_ends,
     co_channel,
+    dish_of,
     fades_are_stated,
     indexed,
     pickup_per_km2,
@@ -102,7 +103,9 @@ def _arrivals(
             for at in range(count if sent.power_w[terminal] > 0 else 0):
                 other = others[at]
                 whole = (
-                    sent.power_w[terminal] * gain * pickup_per_km2(payloads, beams, lit, own, member, other, reach_km)
+                    sent.power_w[terminal]
+                    * gain
+                    * pickup_per_km2(payloads, lit, dish_of(beams, lit, own, member), other, reach_km)
                 )
                 already = counted[at] if terminal == before else 0.0
                 counted[at] = max(already, whole * shared_slots(lit, own, other) / (lit.high[own] - lit.low[own]))

@@ -87,6 +87,7 @@ class Search(Generic[Solution]):
     earlier: Solution | None = None  # a solution to start from; a method may ignore it
     map: ParallelMap = inline_map
     progress: Callable[[float], None] = no_progress
+    is_one_of_many: bool = False  # other slices keep the workers busy, so work need not be cut to run side by side
 
 
 @dataclass(frozen=True)

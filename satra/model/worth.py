@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats
+from satra.arrays import Floats, as_index, as_offset
 from satra.kernels import inner
 from satra.physics.modcods import ModcodTable
 
@@ -31,15 +31,14 @@ class Want(NamedTuple):
 
 @inner
 def count_below(rising: Floats, limit: float) -> int:
-    low = 0
-    high = len(rising)
-    while low < high:
-        middle = (low + high) >> 1
-        if rising[middle] < limit:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    """A binary search with no branch to mispredict."""
+    low = as_offset(0)
+    left = as_offset(len(rising))
+    while left:
+        half = left >> as_offset(1)
+        low += (left - half) * as_offset(rising[low + half] < limit)
+        left = half
+    return as_index(low)
 
 
 @inner
@@ -72,8 +71,9 @@ def reserve_nepers(margin: float, rain_ratio: float) -> float:
 @inner
 def highest_level(modcods: ModcodTable, want: Want, mbaud: float, noise_interference_w: float) -> int:
     """The first level that meets the demand, or the last that the power allows if that is lower; -1 for none."""
-    affordable = count_below(modcods.cost, want.most_power_w / noise_interference_w) - 1
-    return min(count_below(modcods.efficiency, want.demand_mbps / mbaud), affordable)
+    most_cost = want.most_power_w / noise_interference_w
+    enough = min(count_below(modcods.efficiency, want.demand_mbps / mbaud), len(modcods.cost) - 1)
+    return enough if modcods.cost[enough] < most_cost else count_below(modcods.cost, most_cost) - 1
 
 
 @inner

@@ -14,8 +14,6 @@ _U_AT_HALF_POWER = 2.07123
 _POINTS_A_UNIT = 256
 _MOST_U = 400.0  # beyond it the pattern is under -80 dB
 _APERTURE_EFFICIENCY = 0.65
-_FLOOR_FROM_COSINE = math.cos(math.radians(48))
-_LEAST_GAIN_WITH_FLOOR = 120.0  # the main lobe of a smaller dish reaches that far
 
 
 @lru_cache(maxsize=16)
@@ -42,15 +40,24 @@ def beam_gain(table: Floats, points_a_sine: float, cos_off_axis: float) -> float
 
 
 @inner
+def _acos(cosine: float) -> float:
+    """Abramowitz and Stegun's 4.4.46. It is within 2e-8, and the library's would be a third of all interference."""
+    x = min(abs(cosine), 1.0)
+    high = ((-0.0012624911 * x + 0.0066700901) * x - 0.0170881256) * x + 0.0308918810
+    angle_rad = math.sqrt(1 - x) * (
+        (((high * x - 0.0501743046) * x + 0.0889789874) * x - 0.2145988016) * x + 1.5707963050
+    )
+    return angle_rad if cosine >= 0 else math.pi - angle_rad
+
+
+@inner
 def terminal_gain(peak_gain: float, cos_off_axis: float) -> float:
     """A parabolic main lobe, then the envelope 32 - 25 log(angle) dBi with a floor of -10 dBi."""
-    if cos_off_axis < _FLOOR_FROM_COSINE and peak_gain > _LEAST_GAIN_WITH_FLOOR:  # most sources, and no trigonometry
-        return 0.1 / peak_gain
-    angle_deg = math.degrees(math.acos(min(cos_off_axis, 1.0)))
+    angle_deg = math.degrees(_acos(cos_off_axis))
     beyond_deg = max(angle_deg, 1.0)
-    envelope = max(10**3.2 / (beyond_deg**2 * math.sqrt(beyond_deg)), 0.1) / peak_gain
-    lobe_db = 12 * angle_deg**2 * peak_gain / 31000
-    return min(max(10 ** (-lobe_db / 10) if lobe_db < 100 else 0.0, envelope), 1.0)
+    envelope = max(10**3.2 / (beyond_deg**2 * math.sqrt(beyond_deg)), 0.1) * (1 / peak_gain)
+    lobe_db = 12 / 31000 * angle_deg**2 * peak_gain
+    return min(max(math.exp(-math.log(10) / 10 * lobe_db) if lobe_db < 100 else 0.0, envelope), 1.0)
 
 
 def dish_diameter_m(gain_dbi: Any, frequency_ghz: float) -> Any:

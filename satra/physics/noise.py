@@ -1,18 +1,22 @@
 """What a receiver hears whatever the plan: its own noise, a fading sky's, and the fixed interference."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from satra.kernels import inner
 
 BOLTZMANN_J_K = 1.380649e-23
 _SKY_K = 275.0
+_NEPERS_A_DB = math.log(10) / 10
 
 
 @inner
 def transmittance(attenuation_db: Any) -> Any:
     """The share of a signal that a fade lets through. Python may pass an array."""
-    return 10 ** (-attenuation_db / 10)
+    return np.exp(-_NEPERS_A_DB * attenuation_db)
 
 
 @inner

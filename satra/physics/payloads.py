@@ -1,14 +1,15 @@
 """The satellites' payloads, one for each fleet, and what reaches a site of one of their beams."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from satra.arrays import Floats, Ints
-from satra.geometry.vectors import Vector, cos_apart, distance_squared, dot, minus, row, unit
+from satra.geometry.vectors import Vector, cos_apart, distance_squared, dot, minus, row, scaled, unit
 from satra.kernels import inner, kernel
-from satra.physics.antenna import beam_gain
+from satra.physics.antenna import beam_gain, terminal_gain
 
 _LEAST_COSINE = 1e-3
 
@@ -87,8 +88,8 @@ def spread_per_km2(payloads: Payloads, satellite: int, position: Vector, centre:
 
 @kernel
 def beam_axes(payloads: Payloads, satellite: Ints, satellite_km: Floats, centre_km: Floats) -> Floats:
-    """Each beam's unit vector from its satellite to its centre, its gain there, and its points to a unit of sine."""
-    axes = np.empty((len(centre_km), 5))
+    """By beam: the unit vector toward its centre, its gain there, its points to a unit of sine, and its satellite."""
+    axes = np.empty((len(centre_km), 8))
     for beam in range(len(axes)):
         payload = payload_of(payloads, satellite[beam])
         position = row(satellite_km, beam)
@@ -96,6 +97,7 @@ def beam_axes(payloads: Payloads, satellite: Ints, satellite_km: Floats, centre_
         axes[beam, 0], axes[beam, 1], axes[beam, 2] = unit(minus(centre, position))
         axes[beam, 3] = _scanned_gain(payload, position, centre)
         axes[beam, 4] = payload.pattern_points_a_sine
+        axes[beam, 5], axes[beam, 6], axes[beam, 7] = position
     return axes
 
 
@@ -103,3 +105,12 @@ def beam_axes(payloads: Payloads, satellite: Ints, satellite_km: Floats, centre_
 def gain_toward(payloads: Payloads, axes: Floats, beam: int, direction: Vector) -> float:
     """`spread_per_km2` less the range. It is quicker where one site hears many beams of one satellite."""
     return beam_gain(payloads.pattern, axes[beam, 4], dot(row(axes, beam), direction)) * axes[beam, 3]
+
+
+@inner
+def stray_per_km2(payloads: Payloads, axes: Floats, beam: int, site: Vector, wanted: Vector, dish_gain: float) -> float:
+    """What a dish picks up of a beam, over its peak gain. `wanted` is the unit vector from its own satellite to it."""
+    ray = minus(site, (axes[beam, 5], axes[beam, 6], axes[beam, 7]))
+    per_km = 1 / math.sqrt(dot(ray, ray))
+    direction = scaled(ray, per_km)
+    return gain_toward(payloads, axes, beam, direction) * per_km**2 * terminal_gain(dish_gain, dot(direction, wanted))

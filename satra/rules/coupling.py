@@ -13,16 +13,15 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index, as_offset, grouped
 from satra.geometry.sky import at_edge, satellites_km
 from satra.geometry.tracks import is_active
-from satra.geometry.vectors import cos_apart, distance_squared, minus, unit
+from satra.geometry.vectors import distance_squared, minus, unit
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_at, centres_km, member_at
 from satra.model.plan import Bands, Carriers, Plan, Schedule
 from satra.model.system import System, carrier_mbps
-from satra.physics.antenna import terminal_gain
 from satra.physics.atmosphere import Climate
 from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
 from satra.physics.modcods import ModcodTable
-from satra.physics.payloads import beam_axes, gain_toward, spread_per_km2
+from satra.physics.payloads import beam_axes, gain_toward, spread_per_km2, stray_per_km2
 from satra.physics.radio import slot_noise_w_per_km2, terminal_scan_gain
 from satra.physics.spectrum import carrier_ghz, overlap
 from satra.rules.links import worse_fade_db
@@ -146,10 +145,7 @@ def _listen(system: System, beams: Beams, on_air: OnAir, axes: Floats, paths: Pa
         if on_air.satellite[other] == satellite:
             heard[at] = gain_toward(system.payloads, axes, other, direction) * over_wanted
         else:
-            there = at_edge(system.sky, on_air.satellite[other], edge)
-            centre = centre_at(beams, on_air.beam[other], edge)
-            spread = spread_per_km2(system.payloads, on_air.satellite[other], there, centre, site)
-            heard[at] = spread * terminal_gain(gain, cos_apart(site, position, there)) / wanted
+            heard[at] = stray_per_km2(system.payloads, axes, other, site, direction, gain) * (1 / wanted)
 
 
 @kernel
@@ -184,10 +180,13 @@ def _tune(system: System, beams: Beams, climate: Climate, coupling: Coupling, ch
         )
         coupling.attenuation_db[carrier] = fade_db
         coupling.noise_w_per_km2[carrier] = on_air.slots[carrier] * slot_noise_w_per_km2(system.radio, fade_db)
+    is_changed = np.zeros(len(on_air.beam), np.bool_)
+    is_changed[changed] = True
     for carrier in range(len(on_air.beam)):
         for entry in range(paths.source_start[carrier], paths.source_start[carrier + 1]):
-            other = as_index(paths.source[entry])
-            coupling.share[entry] = slots_in_common(on_air, carrier, other) / on_air.slots[other]
+            other = as_offset(paths.source[entry])
+            if is_changed[carrier] or is_changed[other]:
+                coupling.share[entry] = slots_in_common(on_air, carrier, as_index(other)) / on_air.slots[other]
 
 
 def couple(system: System, beams: Beams, climate: Climate, on_air: OnAir) -> Coupling:
@@ -218,8 +217,10 @@ def retuned(
     fades_db = coupling.attenuation_db.copy()
     noises = coupling.noise_w_per_km2.copy()
     changed = np.flatnonzero((first_slot != on_air.first_slot) | (slots != on_air.slots))
+    if not len(changed):
+        return coupling
     on_air = on_air._replace(first_slot=first_slot, slots=slots)
-    coupling = Coupling(on_air, coupling.paths, fades_db, noises, np.empty_like(coupling.share))
+    coupling = Coupling(on_air, coupling.paths, fades_db, noises, coupling.share.copy())
     _tune(system, beams, climate, coupling, changed)
     return coupling
 

@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from satra.arrays import Bools, Floats, Ints, as_index
-from satra.geometry.earth import MEAN_RADIUS_KM
-from satra.geometry.sky import ANGLE_MARGIN, cos_apart_extremes, lowest_sin_elevation_on, nearest_range_km
+from satra.geometry.earth import MEAN_RADIUS_KM, zenith
+from satra.geometry.sky import ANGLE_MARGIN, at_edge, cos_apart_extremes, lowest_sin_elevation_on, nearest_range_km
 from satra.geometry.tracks import Course, along, is_active, length_km
-from satra.geometry.vectors import distance_squared
+from satra.geometry.vectors import distance_squared, dot, minus
 from satra.geometry.visibility import shortlist, sight_cones, stays_in_sight
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_course, member_course
 from satra.model.system import System
 from satra.physics.payloads import payload_of
 from satra.rules.permits import may_serve
+
+_ROUNDING = 1 - 1e-9
 
 
 @inner
@@ -60,12 +62,15 @@ def holds(system: System, beams: Beams, beam: int, satellite: int, step: int, ce
 def rank(system: System, beams: Beams, beam: int, step: int, near: Ints, sines: Floats, ranked: Ints) -> int:
     """Put the satellites of `near` that work and that the beam's centre nearly sees into `ranked`, highest first."""
     centre = centre_course(beams, beam, step)
+    up = zenith(centre[0])
     count = 0
     slack = beams.radius_km[beam] / 150
     for satellite in near:
-        if system.available[step, satellite]:
+        least = max(system.sky.sin_mask[satellite] - slack, 0.0)
+        ray = minus(at_edge(system.sky, satellite, step), centre[0])
+        if dot(ray, up) ** 2 > least**2 * dot(ray, ray) * _ROUNDING and system.available[step, satellite]:  # no root
             sine = lowest_sin_elevation_on(system.sky, satellite, step, centre)
-            if sine > max(system.sky.sin_mask[satellite] - slack, 0.0):
+            if sine > least:
                 at = count
                 while at and sines[at - 1] < sine:
                     sines[at] = sines[at - 1]

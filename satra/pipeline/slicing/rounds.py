@@ -1,12 +1,12 @@
 """How each stage is solved over a horizon of many slices."""
 
 import math
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from satra.arrays import Ints
+from satra.geometry.earth import MEAN_RADIUS_KM
 from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance
 from satra.model.slices import most_searched_steps
@@ -20,14 +20,29 @@ from satra.pipeline.stages import FREQUENCY_STAGES, ROUTING, SCHEDULING
 from satra.runs.parts import joined_parts
 from satra.scenario.hands import are_tied
 
-_OVERLAP = timedelta(minutes=4)  # about a pass of a low satellite
-_LEAST_OVERLAP_STEPS = 8
-_OVERLAPS_A_WINDOW = 3
+_PASS_ALTITUDES = 1.5  # a satellite flies about this far while it carries one beam
+_LEAST_PASS_STEPS = 4
+_PASSES_A_WINDOW = 3
 _NEARLY_ALL = 0.9
 
 
-def _overlap_steps(instance: Instance) -> int:
-    return max(math.ceil(_OVERLAP / instance.scenario.step), _LEAST_OVERLAP_STEPS)
+def _pass_steps(instance: Instance) -> int:
+    """About how long a pass of the slowest satellite lasts, at most the horizon."""
+    scenario = instance.scenario
+    now_km, soon_km = instance.constellation.positions_km(scenario.start.timestamp() + np.arange(2))
+    altitude_km = np.linalg.norm(now_km, axis=1) - MEAN_RADIUS_KM
+    step_km = np.linalg.norm(soon_km - now_km, axis=1) * scenario.step.total_seconds()
+    steps = np.nanmax(_PASS_ALTITUDES * altitude_km / np.maximum(step_km, 1e-9), initial=_LEAST_PASS_STEPS)
+    return math.ceil(min(steps, scenario.steps))
+
+
+def _soft_seams(work: SlicedRound, least_steps: int = 1) -> Seams:
+    """For a stage that only prefers to keep a choice. One that outlasts a window is handed on from first to last."""
+    margin = max(_pass_steps(work.instance), least_steps)
+    most = most_searched_steps(_beams(work))
+    if (_PASSES_A_WINDOW + 2) * margin <= most:
+        return Seams(_PASSES_A_WINDOW * margin, margin, least_steps, "alternate")
+    return Seams(most if _fits_whole(work) else most // 2, most // 4, min(least_steps, most // 4), "in turn")
 
 
 def _beams(work: SlicedRound) -> int:
@@ -52,10 +67,8 @@ def _solve_in_waves(work: SlicedRound, seams: Seams) -> None:
 
 def _schedule(work: SlicedRound) -> None:
     instance = work.instance
-    overlap = _overlap_steps(instance)
     min_stay = getattr(work.choice.options, "min_stay", None) or instance.scenario.step
-    held = math.ceil(min_stay / instance.scenario.step)
-    seams = Seams(_OVERLAPS_A_WINDOW * max(overlap, held), max(overlap, held), held, "alternate")
+    seams = _soft_seams(work, math.ceil(min_stay / instance.scenario.step))
     if all(link.retune != "never" for link in instance.directions.values()):
         _solve_in_waves(work, seams)
     elif _fits_whole(work):
@@ -86,7 +99,7 @@ def _choose_bands(work: SlicedRound, direction: str) -> None:
         reach = int(np.flatnonzero(passes).max(initial=1)) - 1
         most = most_searched_steps(_beams(work))
         if 4 * reach <= most:
-            return _solve_in_waves(work, Seams(max(2 * reach, _overlap_steps(instance)), reach, 1, "alternate"))
+            return _solve_in_waves(work, Seams(2 * reach, reach, 1, "alternate"))
         stays = passes * np.arange(len(passes))
         if stays[-1] < _NEARLY_ALL * stays.sum() and not _fits_whole(work):
             return _solve_in_waves(work, Seams(most // 2, most // 2, 1, "in turn"))
@@ -96,8 +109,7 @@ def _choose_bands(work: SlicedRound, direction: str) -> None:
 def _route(work: SlicedRound) -> None:
     """In the last round a beam keeps its gateway for as long as it can, so each slice starts from the one before."""
     is_last = work.due == [due for due in rounds_until(None, work.instance.scenario) if due.stage == ROUTING.name][-1]
-    overlap = _overlap_steps(work.instance)
-    _solve_in_waves(work, Seams(order="in turn") if is_last else Seams(overlap, overlap, 0, "alternate"))
+    _solve_in_waves(work, Seams(order="in turn") if is_last else _soft_seams(work)._replace(held_margin=0))
 
 
 def solve_sliced(work: SlicedRound) -> dict[str, Any]:

@@ -37,6 +37,7 @@ class Order(NamedTuple):
     rows: SliceRows
     previous: Previous | None
     ends: Ends
+    is_slice: bool  # else it is solved alone, and has the workers to itself
     held: Ints | None  # by beam and step: the satellites that a like sky had earlier in the plan
 
 
@@ -48,7 +49,9 @@ def _solved_parts(order: Order, part: Slice, progress: Callable[[float], None] =
         boundary = replace(boundary or Boundary(), held=order.held)
     if order.ends:
         boundary = with_ends(boundary or Boundary(), stage, part, order.window, order.ends)
-    search = replace(round_search(instance.scenario, order.due, part.map), progress=progress)
+    search = replace(
+        round_search(instance.scenario, order.due, part.map), progress=progress, is_one_of_many=order.is_slice
+    )
     solved = solve_stage(instance, part.plan, chosen(instance.scenario, stage), search, boundary)
     tables = changed_tables(instance, part.plan, solved.plan)
     tables |= {f"{stage.name}_{name}": table for name, table in solved.tables.items()}
@@ -122,7 +125,7 @@ class SlicedRound:
         names = tables_at_ends(STAGES[self.due.stage]) if before or after else ()
         ends = {name: rows for name in names if (rows := self.stored_rows(name, [*before, *after])) is not None}
         previous = self.previous and previous_for(self.instance.during(window.steps), self.previous, is_slice)
-        return Order(self.due, window, self.run.rows(window.steps), previous, ends, held)
+        return Order(self.due, window, self.run.rows(window.steps), previous, ends, is_slice, held)
 
     def solve_here(self, window: Window) -> None:
         """Solve one large window in this process, with the workers for its chunks."""

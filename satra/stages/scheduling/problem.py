@@ -53,6 +53,7 @@ class SchedulingProblem:
     was_broken: Bools | None = None  # by beam: the plan before left it without a band at some step
     recurring: Schedule | None = None  # one that suited `bands` under a like sky; it may be infeasible here and there
     two_way: TwoWay | None = None  # with a return link
+    horizon_steps: int = 0  # of the whole plan, if these steps are a slice of it
 
 
 def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
@@ -72,6 +73,7 @@ def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
         feeder_links=plan.feeder_links,
         link_mbps=link_mbps,
         two_way=two_way,
+        horizon_steps=instance.scenario.steps,
     )
 
 

@@ -78,6 +78,7 @@ _INTACT_SHARE = 0.03
 _UPROOTED_SHARE = 0.25
 _FORBIDDING_MBPS = 1e15
 _PROMISING_SHORTFALL = 0.06
+_SLIGHT_SHORTFALL = 0.005  # a few sweeps may mend it
 _NEGLIGIBLE_SHORTFALL = 1e-4
 _FEW_NODES = 250
 _REPRICINGS = 8
@@ -203,7 +204,8 @@ def _search(annealer: _Annealer, assignment: Assignment, cooling: Cooling, searc
     valuation = annealer.valuation
     valuation.revalue(assignment)
     # With spectrum to spare, a short search serves everything, and a long one would only save a little power.
-    if valuation.priced and valuation.shortfall < _PROMISING_SHORTFALL and sweeps * _GLANCE.work >= 4:
+    is_promising = valuation.shortfall < (_PROMISING_SHORTFALL if sweeps * _GLANCE.work >= 4 else _SLIGHT_SHORTFALL)
+    if valuation.priced and is_promising:
         assignment = annealer.cool(assignment, _GLANCE, sweeps, no_progress)
         valuation.revalue(assignment)
         if valuation.shortfall < _NEGLIGIBLE_SHORTFALL:

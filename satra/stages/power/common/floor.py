@@ -32,8 +32,8 @@ def _least_slot_noise_w(system: System, beams: Beams, climate: Climate, bands: C
     paths = bands.paths
     beam = on_air.beam[carrier]
     fade_db = bands.attenuation_db[carrier]
-    for slot in (on_air.first_slot[carrier], on_air.first_slot[carrier] + on_air.slots[carrier] - 1):
-        ghz = carrier_ghz(system.spectrum, slot, 1)
+    for end in range(2 if on_air.slots[carrier] > 1 else 0):
+        ghz = carrier_ghz(system.spectrum, on_air.first_slot[carrier] + end * (on_air.slots[carrier] - 1), 1)
         fade_db = min(fade_db, worse_fade_db(system, beams, climate, beam, on_air.satellite[carrier], on_air.step, ghz))
     worst_km2 = 0.0
     best_km2 = math.inf

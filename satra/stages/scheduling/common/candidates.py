@@ -57,7 +57,7 @@ def noise_table(system: System, beams: Beams, climate: Climate) -> Floats:
 @inner
 def noise_w_at(system: System, beams: Beams, table: Floats, beam: int, satellite: int, step: int, sine: float) -> float:
     """The watts that make a one-slot carrier from this satellite as strong as its noise."""
-    place = math.log(min(max(sine, _LOWEST_SINE), 1.0)) / math.log(_LOWEST_SINE) * (_NOISE_NODES - 1)
+    place = math.log(min(max(sine, _LOWEST_SINE), 1.0)) * ((_NOISE_NODES - 1) / math.log(_LOWEST_SINE))
     node = min(int(place), _NOISE_NODES - 2)
     most = -math.inf
     for edge in (step, step + 1):

@@ -28,7 +28,7 @@ from satra.stages.scheduling.priced.muting import muting_costs_mbps, still_muted
 from satra.stages.scheduling.priced.neighbours import build_neighbours
 from satra.stages.scheduling.priced.prices import adjust_prices, first_prices, no_choices, with_feeder
 from satra.stages.scheduling.priced.quoting import new_workspace
-from satra.stages.scheduling.priced.regions import sweep_regions
+from satra.stages.scheduling.priced.regions import patches, sweep_regions
 from satra.stages.scheduling.problem import SchedulingProblem
 
 _SWEEPS = 16
@@ -97,6 +97,8 @@ class _Auction:
         self.content = np.zeros(len(worth_mbps), bool)
         self.rng = np.random.default_rng(search.seed)
         self.map = search.map
+        self.patch = patches(problem.beams) if search.is_one_of_many else None
+        self.horizon_steps = problem.horizon_steps
         self.turns = 0
         self.last_turns = 0
 
@@ -106,7 +108,9 @@ class _Auction:
 
     def sweep(self, taking_part: Ints | None = None) -> int:
         order = self.rng.permutation(np.arange(len(self.content)) if taking_part is None else taking_part)
-        large = max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
+        if self.patch is not None:  # neighbours ask about the same satellites, whose prices then stay in the cache
+            order = order[np.argsort(self.rng.permutation(len(self.content))[self.patch[order]], kind="stable")]
+        large = self.patch is None and max(self.last_turns, np.sum(~self.content)) >= _SPLIT_FROM_TURNS
         if large and not self.kept_bands.has_band.any():
             self.last_turns = sweep_regions((self.budgets, self.kept_bands), self.state, order, self.rng, self.map)
         else:
@@ -126,10 +130,17 @@ class _Auction:
         if not (self.choices.serving >= 0).any():
             self.sweep()
         _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
+        pass_steps = float(np.mean(end - first))
+        if self.horizon_steps > self.choices.serving.shape[1]:  # a slice's ends cut many passes short
+            begun = (
+                np.count_nonzero(first)
+                + np.count_nonzero(first == 0) * self.choices.serving.shape[1] / self.horizon_steps
+            )
+            pass_steps = float(np.sum(end - first) / begun)
         range_km = usual_range_km(self.budgets.system, self.budgets.beams, self.choices.serving)
         reach_km = reach * self.budgets.system.payloads.strictest.separation_rad * range_km
         neighbours = build_neighbours(self.budgets.beams, reach_km)
-        handover_steps = handover_cost * marginal_worth(self.budgets.beams.wants.fairness) * float(np.mean(end - first))
+        handover_steps = handover_cost * marginal_worth(self.budgets.beams.wants.fairness) * pass_steps
         self.settings = self.settings._replace(handover_steps=handover_steps, neighbours=neighbours)
 
     def settle(self, clash_penalty: float, muting_mbps: Floats, search: Search[Schedule]) -> None:

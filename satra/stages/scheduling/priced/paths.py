@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Floats, Ints
+from satra.arrays import Floats, Ints, as_offset
 from satra.kernels import inner
 from satra.stages.scheduling.common.candidates import MOST_CANDIDATES
 
@@ -25,12 +25,15 @@ class Trellis(NamedTuple):
     since: Ints  # the step at which the best stay began
     leader: Ints  # by step: the satellite, and the first step, of the best stay that ends with it
     path: Ints  # by step: the candidate taken, or -1
+    entry: Ints  # by satellite: where it was last met among the candidates of any beam
 
 
-def new_trellis(steps: int) -> Trellis:
+def new_trellis(steps: int, satellites: int) -> Trellis:
     real = np.zeros((3, steps, MOST_CANDIDATES))
     whole = np.zeros((2, steps, MOST_CANDIDATES), np.int64)
-    return Trellis._make([*real, *whole, np.zeros((steps, 2), np.int64), np.zeros(steps, np.int64)])
+    return Trellis._make(
+        [*real, *whole, np.zeros((steps, 2), np.int64), np.zeros(steps, np.int64), np.full(satellites, -1)]
+    )
 
 
 @inner
@@ -43,8 +46,8 @@ def place_of(lists: Ints, satellites: Ints, step: int, satellite: int) -> int:
 
 
 @inner
-def _extend(lists: Ints, satellites: Ints, trellis: Trellis, step: int, at: int, arriving_mbps: float) -> None:
-    before = place_of(lists, satellites, step - 1, satellites[lists[step] + at]) if step else -1
+def _extend(trellis: Trellis, step: int, at: int, before: int, arriving_mbps: float) -> None:
+    """`before` is the same satellite's place at the step before, or -1."""
     so_far_mbps = trellis.run_mbps[step - 1, before] if before >= 0 else 0.0
     base_mbps = arriving_mbps - so_far_mbps
     since = step
@@ -107,7 +110,11 @@ def find_path(lists: Ints, satellites: Ints, trellis: Trellis, handover_mbps: fl
             arriving_mbps = 0.0
             continue
         for at in range(lists[step + 1] - lists[step]):
-            _extend(lists, satellites, trellis, step, at, arriving_mbps)
+            satellite = as_offset(satellites[lists[step] + at])
+            before = trellis.entry[satellite] - lists[max(step - 1, 0)]
+            goes_on = (before >= 0) & (trellis.entry[satellite] < lists[step])
+            _extend(trellis, step, at, before if goes_on else -1, arriving_mbps)
+            trellis.entry[satellite] = lists[step] + at
         closing = step + 1 == steps or lists[step + 1] == lists[step + 2]
         latest = step if closing else max(step + 1 - least_steps, opened)
         arriving_mbps = _lead(lists, satellites, trellis, step, latest, short_mbps) - handover_mbps

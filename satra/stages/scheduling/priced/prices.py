@@ -109,10 +109,19 @@ def adjust_prices(prices: ResourcePrices) -> None:
 
 
 @inner
+def _rough_exp(power: float) -> float:
+    """Within a few percent over the usual loads, which is all that a price needs, and with no call to wait for."""
+    value = 1 + power / 256
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@inner
 def price_of(prices: ResourcePrices, step: int, satellite: int, resource: int, added: float) -> float:
     filled = (prices.load[step, satellite, resource] + added) / prices.capacity[step, satellite, resource]
     stiffness = _FEEDER_STIFFNESS if resource >= FEEDER else _STIFFNESS
-    return prices.price[step, satellite, resource] * math.exp(stiffness * min(filled - 1, 2.0))
+    return prices.price[step, satellite, resource] * _rough_exp(stiffness * min(filled - 1, 2.0))
 
 
 @inner

@@ -49,7 +49,9 @@ def new_workspace(system: System, beams: int) -> Workspace:
     antenna = np.full((steps, MOST_CANDIDATES), -1, np.int16)
     muted = np.zeros(antenna.shape, bool)
     crowding = new_crowding(system.sky, beams)
-    return Workspace(new_trellis(steps), crowding, antenna, muted, *np.zeros((4, steps, MOST_CANDIDATES)))
+    return Workspace(
+        new_trellis(steps, len(system.sky.sin_mask)), crowding, antenna, muted, *np.zeros((4, steps, MOST_CANDIDATES))
+    )
 
 
 @inner

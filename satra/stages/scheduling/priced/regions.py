@@ -22,6 +22,8 @@ from satra.stages.scheduling.priced.quoting import new_workspace
 _LEAST_SHARE = 0.25  # a smaller one would make a single beam look like a crowd
 _BEAMS_A_PAIR = 2400  # regions come in pairs, which two workers share evenly
 _MOST_PAIRS = 8
+_PATCH_KM = 700.0
+_BEAMS_A_PATCH = 32
 
 Given = tuple[Budgets, KeptBands]  # no beam may have a band to keep, since booking one is a change
 
@@ -67,6 +69,12 @@ def _regions(beams: Beams, order: Ints, rng: np.random.Generator) -> list[Ints]:
     rank = np.argsort(np.argsort(np.arctan2(beams.centre_km[order, 1], beams.centre_km[order, 0]), kind="stable"))
     region = (rank + rng.integers(len(order))) % len(order) * count // len(order)
     return [order[region == one] for one in range(count)]
+
+
+def patches(beams: Beams) -> Ints:
+    """A number for each beam, which it shares with a few beams nearby."""
+    cube = (beams.centre_km // _PATCH_KM).astype(np.int64) @ np.array([10_000, 100, 1])
+    return np.argsort(np.argsort(cube, kind="stable")) // _BEAMS_A_PATCH
 
 
 def sweep_regions(given: Given, state: State, order: Ints, rng: np.random.Generator, parallel_map: ParallelMap) -> int:
