@@ -45,7 +45,7 @@ LOW = {
     "step": "1min",
     "slice": "18min",
 }
-SITES = terminals(*np.random.default_rng(0).uniform([10, 0], [40, 40], (250, 2)), demand_mbps=250.0)
+SITES = terminals(*np.random.default_rng(0).uniform([10, 0], [40, 40], (250, 2)), demand_mbps=700.0)
 
 
 @pytest.fixture(scope="module")
@@ -189,7 +189,7 @@ def test_the_check_finds_a_retune_at_a_seam_and_a_row_beyond_the_horizon(sliced,
     whole("frequency", retuned)(copy := shutil.copytree(sliced.path, tmp_path / "copy"))
     (finding,) = (one for one in satra.check(copy).findings if one.rule == "beam retunes")
     assert "00:18:00" in finding.examples[0]
-    for time in (seam + pd.Timedelta("9d"), seam - pd.Timedelta("9d"), pd.NaT):
+    for time in (seam + pd.Timedelta("9D"), seam - pd.Timedelta("9D"), pd.NaT):
         whole(
             "power",
             lambda rows, time=time: pd.concat([sliced.power, rows[:1].assign(time=rows.time[:1].where([False], time))]),

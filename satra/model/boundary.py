@@ -46,6 +46,7 @@ class Boundary:
     placement_cost_mbps: float = math.inf  # of giving a terminal of priority 1 another beam
     next_beam: int = 0  # the first number that no earlier beam has had
     held: Ints | None = None  # by beam and step: the satellite to stay on where it can, or -1
+    unasked: Bools | None = None  # by beam and step: it lies in a margin, and needs no satellite
     schedule: Schedule | None = None  # for the same times
     recurring_schedule: Schedule | None = None  # for other times under a like sky, and infeasible here and there
     lasting_bands: Bands | None = None  # forward ones that never retune, and that the schedule is to keep usable

@@ -29,7 +29,8 @@ class Network:
     gateways: pd.DataFrame | None
     steps: Ints  # counted from the scenario's start
 
-    def _touched_by(self, outage: Outage) -> Bools:
+    def touched_by(self, outage: Outage) -> Bools:
+        """Whether each step has some of an outage."""
         scenario = self.scenario
         first = math.floor(((outage.start or scenario.start) - scenario.start) / scenario.step)
         end = math.ceil((outage.end - scenario.start) / scenario.step) if outage.end else scenario.steps
@@ -48,7 +49,7 @@ class Network:
         for at, outage in enumerate(self.scenario.outages):
             if outage.satellite:
                 during = (
-                    self._touched_by(outage),
+                    self.touched_by(outage),
                     self.constellation.index_of(outage.satellite, f"outages.{at}.satellite"),
                 )
                 power_w[during] = np.minimum(power_w[during], outage.power_w)
@@ -64,7 +65,7 @@ class Network:
         antennas = np.tile(gateway_antennas(gateways, settings), (len(self.steps), 1))
         for at, outage in enumerate(self.scenario.outages):
             if outage.gateway:
-                antennas[self._touched_by(outage), gateway_index(ids, outage.gateway, f"outages.{at}.gateway")] = 0
+                antennas[self.touched_by(outage), gateway_index(ids, outage.gateway, f"outages.{at}.gateway")] = 0
         site_km = ground_km(gateways.lat.to_numpy(), gateways.lon.to_numpy())
         mask_deg = settings.min_elevation_deg + MASK_MARGIN_DEG
         in_sight = gateways_in_sight(self.sky, self.power_w, site_km, antennas, mask_deg)

@@ -54,7 +54,7 @@ def outage_spells(instance: Instance) -> list[Spell]:
             own_w = left_w["gateway", gateway_index(ids, outage.gateway, "outages")]
         else:
             continue
-        np.minimum(own_w, outage.power_w, out=own_w, where=instance.network._touched_by(outage))
+        np.minimum(own_w, outage.power_w, out=own_w, where=instance.network.touched_by(outage))
     if scenario.feeder and gateways is not None:
         for at in np.flatnonzero(gateway_antennas(gateways, scenario.feeder) == 0).tolist():
             left_w["gateway", at][:] = 0.0

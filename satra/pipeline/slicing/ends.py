@@ -53,6 +53,23 @@ def _with_links(boundary: Boundary, part: Slice, window: Window, ends: Ends) -> 
     return boundary
 
 
+def with_staggered_margins(boundary: Boundary, part: Slice, window: Window) -> Boundary:
+    """Each beam comes in and leaves at a step of its own in the open margins.
+
+    Beams that all began together would all hand over one pass later, which is just where the seam is.
+    """
+    steps = part.instance.steps
+    own = window.own
+    share = np.random.default_rng(own.start).random((2, len(part.plan.axes.beams), 1))
+    is_open = (
+        steps[0] > 0 and not window.held_before,
+        steps[-1] + 1 < len(part.outline.instance.steps) and not window.held_after,
+    )
+    early = steps < steps[0] + np.floor(share[0] * (own.start - steps[0]))
+    late = steps > steps[-1] - np.floor(share[1] * (steps[-1] + 1 - own.stop))
+    return replace(boundary, unasked=early & is_open[0] | late & is_open[1])
+
+
 def with_ends(boundary: Boundary, stage: Stage, part: Slice, window: Window, ends: Ends) -> Boundary:
     if stage is SCHEDULING:
         return _with_satellites(boundary, part, ends)

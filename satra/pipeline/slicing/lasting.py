@@ -5,6 +5,7 @@ sky is most like its own, so that few beams meet later that did not meet then. T
 the conflicts of all slices.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
@@ -32,13 +33,15 @@ from satra.stages.frequency.lasting import Meetings, laid_on, lasting_band, meet
 from satra.stages.frequency.problem import frequency_problem
 
 _MOST_RECURRING_SATELLITE_STEPS = 1_000_000  # a sky of more does not come back
+_DAY = timedelta(days=1)
 _REFINEMENTS = 2
 _ADDED_SHARE = 0.1  # of the sample's steps, at each refinement
 _BEFORE_BANDS = ("schedule", "routes", "feeder_links", "frequency")
 
 
-def pattern_steps(instance: Instance, beams: int) -> int:
-    return max(min(most_searched_steps(beams), timedelta(days=1) // instance.scenario.step), 1)
+def pattern_slices(instance: Instance, beams: int) -> list[range]:
+    most = min(most_searched_steps(beams), math.ceil(_DAY / instance.scenario.step))
+    return [one for one in instance.slices if one.stop <= most or not one.start]
 
 
 def recurring_satellites(work: SlicedRound, pattern: range) -> Callable[[range], Ints | None]:
@@ -73,11 +76,12 @@ def _meetings(part: Slice, direction: str) -> Meetings:
 
 
 def _first_sample(instance: Instance, meetings: Meetings) -> Ints:
-    """The first day if it fits, and else stretches from all over the horizon."""
-    steps = len(instance.steps)
-    length = min(pattern_steps(instance, len(meetings.step)), steps)
-    is_day = length * instance.scenario.step >= timedelta(days=1)
-    return sample_of([range(length)] if is_day else spread_stretches(steps, length))
+    """The pattern, which later steps repeat; or, if demand has hours that it lacks, stretches from all over."""
+    pattern = range(pattern_slices(instance, len(meetings.step))[-1].stop)
+    varies = any(np.ptp(link.terminals.demand.profile, axis=1).any() for link in instance.directions.values())
+    if varies and len(pattern) * instance.scenario.step < _DAY:
+        return sample_of(spread_stretches(len(instance.steps), len(pattern)))
+    return sample_of([pattern])
 
 
 def _sampled_bands(work: SlicedRound, direction: str, meetings: Meetings, steps: Ints, start: Bands | None) -> Solved:

@@ -13,7 +13,7 @@ from satra.model.slices import most_searched_steps
 from satra.pipeline.memory import require_room_for_beams
 from satra.pipeline.methods import whole_horizon_key
 from satra.pipeline.order import rounds_until
-from satra.pipeline.slicing.lasting import choose_lasting_bands, pattern_steps, recurring_satellites
+from satra.pipeline.slicing.lasting import choose_lasting_bands, pattern_slices, recurring_satellites
 from satra.pipeline.slicing.waves import SlicedRound
 from satra.pipeline.slicing.windows import Seams, grouped_slices, waves_of
 from satra.pipeline.stages import FREQUENCY_STAGES, ROUTING, SCHEDULING
@@ -74,7 +74,7 @@ def _schedule(work: SlicedRound) -> None:
     elif _fits_whole(work):
         _solve_whole(work)
     else:
-        first, *_ = grouped_slices(instance.slices, pattern_steps(instance, _beams(work)))
+        first = pattern_slices(instance, _beams(work))
         later = instance.slices[len(first) :]
         waves = waves_of([first, *grouped_slices(later, seams.least)], seams)
         work.solve_here(pattern := waves[0][0])

@@ -16,10 +16,10 @@ from satra.model.search import ParallelMap, no_progress, streamed
 from satra.pipeline.chain import solve_stage
 from satra.pipeline.methods import chosen
 from satra.pipeline.order import StageRound, round_search
-from satra.pipeline.slicing.ends import Ends, tables_at_ends, with_ends
+from satra.pipeline.slicing.ends import Ends, tables_at_ends, with_ends, with_staggered_margins
 from satra.pipeline.slicing.windows import Window
 from satra.pipeline.stage import Choice
-from satra.pipeline.stages import STAGES
+from satra.pipeline.stages import SCHEDULING, STAGES
 from satra.pipeline.warm_start import boundary_from, previous_for
 from satra.runs.convert import changed_tables
 from satra.runs.folder import part_folder, read_table_file
@@ -47,6 +47,8 @@ def _solved_parts(order: Order, part: Slice, progress: Callable[[float], None] =
     boundary = boundary_from(order.previous, instance, part.plan)
     if order.held is not None:
         boundary = replace(boundary or Boundary(), held=order.held)
+    if stage is SCHEDULING and order.is_slice:
+        boundary = with_staggered_margins(boundary or Boundary(), part, order.window)
     if order.ends:
         boundary = with_ends(boundary or Boundary(), stage, part, order.window, order.ends)
     search = replace(

@@ -17,7 +17,8 @@ from satra.model.sums import Sums
 from satra.rules.hands import EITHER
 from satra.stages.frequency.common.graph import build_graph, find_stays, stays_in
 from satra.stages.frequency.common.limits import build_band_limits
-from satra.stages.frequency.common.packing import Assignment, write_bands
+from satra.stages.frequency.common.packing import Assignment
+from satra.stages.frequency.common.reuses import write_bands
 from satra.stages.frequency.problem import FrequencyProblem
 
 

@@ -53,6 +53,7 @@ class SchedulingProblem:
     was_broken: Bools | None = None  # by beam: the plan before left it without a band at some step
     recurring: Schedule | None = None  # one that suited `bands` under a like sky; it may be infeasible here and there
     two_way: TwoWay | None = None  # with a return link
+    unasked: Bools | None = None  # by beam and step: it lies in the margin of a slice, and may be left out
     horizon_steps: int = 0  # of the whole plan, if these steps are a slice of it
 
 
@@ -78,7 +79,7 @@ def scheduling_problem(instance: Instance, plan: Plan) -> SchedulingProblem:
 
 
 def resume_scheduling(problem: SchedulingProblem, boundary: Boundary) -> tuple[SchedulingProblem, Schedule | None]:
-    problem = replace(problem, held=boundary.held, was_broken=boundary.was_broken)
+    problem = replace(problem, held=boundary.held, unasked=boundary.unasked, was_broken=boundary.was_broken)
     return replace(problem, bands=boundary.lasting_bands, recurring=boundary.recurring_schedule), boundary.schedule
 
 

@@ -1,4 +1,4 @@
-"""The nodes' bands and how full each satellite-step is, and the way from there to a table of bands.
+"""The nodes' bands, and how full each satellite-step is.
 
 The polarizations are laid end to end on one axis, so a band is two numbers. It never spans the joint.
 """
@@ -10,8 +10,7 @@ import numpy as np
 from satra.arrays import Ints, as_index, as_offset
 from satra.kernels import inner, kernel
 from satra.kernels.lanes import count_at_least
-from satra.model.plan import Bands
-from satra.stages.frequency.common.graph import Graph, Stays
+from satra.stages.frequency.common.graph import Graph
 from satra.stages.frequency.common.limits import BandLimits
 
 
@@ -171,40 +170,3 @@ def shed_overflow(packing: Packing, order: Ints) -> None:
         count_full_satellite_steps(packing, node, packing.low[node], packing.high[node], full_in)
         low, high = first_free_run(packing, full_in, packing.low[node], packing.high[node], packing.graph.slots)
         move(packing, node, low, high if high - low >= packing.limits.least[node] else low)
-
-
-@kernel
-def write_bands(
-    stays: Stays, assignment: Assignment, rank: Ints, reuses: int, polarization_slots: int, bands: Bands
-) -> None:
-    """Bands are intervals, so going from left to right finds a free reuse wherever there is room.
-
-    A node takes its own reuse if that is not -1, and else stays in the one that it had, if those are free. At the first
-    step it had the one that `bands` comes with. Where there is no room, the node of the last `rank` goes without.
-    """
-    low, high, _ = assignment
-    holder = np.zeros(reuses, np.int64)
-    for satellite_step in range(len(stays.satellite_step_start) - 1):
-        first = stays.satellite_step_start[satellite_step]
-        end = stays.satellite_step_start[satellite_step + 1]
-        free_from = np.zeros(reuses, np.int64)
-        for stay in first + np.argsort(low[stays.node[first:end]], kind="mergesort"):
-            node = stays.node[stay]
-            beam = stays.beam[stay]
-            step = stays.step[stay]
-            if low[node] == high[node]:
-                continue
-            reuse = assignment.reuse[node] if assignment.reuse[node] >= 0 else bands.reuse[beam, max(step - 1, 0)]
-            if free_from[reuse] > low[node]:
-                reuse = np.argmin(free_from)
-            if free_from[reuse] > low[node]:
-                for other in range(reuses):
-                    reuse = other if rank[stays.node[holder[other]]] > rank[stays.node[holder[reuse]]] else reuse
-                if rank[stays.node[holder[reuse]]] < rank[node]:
-                    continue
-                bands.slots[stays.beam[holder[reuse]], step] = 0
-            free_from[reuse] = high[node]
-            holder[reuse] = stay
-            bands.reuse[beam, step] = reuse
-            bands.slots[beam, step] = high[node] - low[node]
-            bands.polarization[beam, step], bands.first_slot[beam, step] = divmod(low[node], polarization_slots)

@@ -14,7 +14,8 @@ from satra.rules.restricted import restriction_key
 from satra.stages.frequency.common.graph import Graph, Stays, build_graph, find_stays
 from satra.stages.frequency.common.held import held_nodes, with_held_bands
 from satra.stages.frequency.common.limits import BandLimits, build_band_limits, describe_beam
-from satra.stages.frequency.common.packing import Assignment, Packing, fit_in_order, no_assignment, pack, write_bands
+from satra.stages.frequency.common.packing import Assignment, Packing, fit_in_order, no_assignment, pack
+from satra.stages.frequency.common.reuses import write_bands
 from satra.stages.frequency.problem import FrequencyProblem
 
 

@@ -48,7 +48,7 @@ def _with_room(
 
 
 @kernel
-def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bool) -> Bools:
+def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, unasked: Bools, stays: bool) -> Bools:
     satellites = len(system.sky.sin_mask)
     left_out = np.zeros(serving.shape, np.bool_)
     near = np.empty(satellites, np.int64)
@@ -65,7 +65,7 @@ def _refit(system: System, beams: Beams, serving: Ints, claim: Floats, stays: bo
                 serving[beam, step] = -1
         cones = sight_cones(system.sky, step)
         for beam in order:
-            if serving[beam, step] < 0:
+            if serving[beam, step] < 0 and not unasked[beam, step]:
                 listed = shortlist(cones, along(centre_course(beams, beam, step), 0.5), near)
                 count = rank(system, beams, beam, step, near[:listed], sines, ranked)
                 before = serving[beam, step - 1] if step and stays else -1
@@ -89,7 +89,8 @@ def complete(
     """A full satellite keeps the beams with the greatest `claims`. The rest, and beams with none, take the highest
     that has room, or the one that they were on if `stays`. The figures name those left out."""
     serving = serving.astype(np.int32)
-    left_out = _refit(problem.system, problem.beams, serving, claims(problem, kept), stays)
+    unasked = np.zeros(serving.shape, bool) if problem.unasked is None else problem.unasked
+    left_out = _refit(problem.system, problem.beams, serving, claims(problem, kept), unasked, stays)
     if left_out.any():
         numbers = problem.beams.number[left_out.any(axis=1)]
         figures = figures | {

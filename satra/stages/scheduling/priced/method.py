@@ -98,7 +98,7 @@ class _Auction:
         self.rng = np.random.default_rng(search.seed)
         self.map = search.map
         self.patch = patches(problem.beams) if search.is_one_of_many else None
-        self.horizon_steps = problem.horizon_steps
+        self.horizon_steps = max(problem.horizon_steps, system.sky.steps)
         self.turns = 0
         self.last_turns = 0
 
@@ -129,14 +129,10 @@ class _Auction:
             take_up(self.budgets, self.kept_bands, self.state, self.workspace, recurring.satellite.astype(np.int32))
         if not (self.choices.serving >= 0).any():
             self.sweep()
-        _, first, end = spans(self.choices.serving >= 0, self.choices.serving)
-        pass_steps = float(np.mean(end - first))
-        if self.horizon_steps > self.choices.serving.shape[1]:  # a slice's ends cut many passes short
-            begun = (
-                np.count_nonzero(first)
-                + np.count_nonzero(first == 0) * self.choices.serving.shape[1] / self.horizon_steps
-            )
-            pass_steps = float(np.sum(end - first) / begun)
+        beam, first, end = spans(self.choices.serving >= 0, self.choices.serving)
+        steps = self.choices.serving.shape[1]
+        cut_short = len(np.unique(beam)) * (1 - steps / self.horizon_steps)  # by the ends of a slice
+        pass_steps = float(np.sum(end - first) / (len(first) - cut_short))
         range_km = usual_range_km(self.budgets.system, self.budgets.beams, self.choices.serving)
         reach_km = reach * self.budgets.system.payloads.strictest.separation_rad * range_km
         neighbours = build_neighbours(self.budgets.beams, reach_km)
@@ -237,7 +233,8 @@ def _hold_auction(
 def solve(problem: SchedulingProblem, options: Options, search: Search[Schedule]) -> Result[Schedule]:
     serving = kept = _kept(problem, search.earlier)
     muted = still_muted(problem, search.earlier, options.mute)
-    candidates = find_candidates(problem, search.map, np.where(muted, NO_SATELLITE, kept).astype(np.int32))
+    left_out = muted if problem.unasked is None else muted | problem.unasked
+    candidates = find_candidates(problem, search.map, np.where(left_out, NO_SATELLITE, kept).astype(np.int32))
     least_steps = math.ceil(options.min_stay.total_seconds() / problem.system.step_s) if options.min_stay else 1
     figures: dict[str, Any] = {"turns": 0}
     if len(candidates.satellite):
