@@ -1,4 +1,4 @@
-"""The tables and plots of docs/evidence.md and the README's headline, from the stored measurements."""
+"""The tables and plots of docs/evidence.md, from the stored measurements."""
 
 from typing import NamedTuple
 
@@ -28,20 +28,6 @@ TARGETS = {
 _MOST_WALL_S = 120
 _MOST_MB = 2000
 _COST = ("Wall, s", "CPU, %", "Peak, MB", "Valid")
-_CONSTELLATIONS = {
-    "meo": "Ten satellites in a MEO ring",
-    "mpower": "The real O3b mPOWER orbits",
-    "oneweb": "The real OneWeb orbits",
-    "starlink": "Starlink's shells",
-}
-_BOTH_WAYS = {
-    "operator": ("mPOWER with movers, contracts and typical weather", "to 9 gateways"),
-    "mixed": ("A MEO ring with three sizes of dish", "not modelled"),
-}
-_BENT_PIPES = {
-    "gateways-meo": (_CONSTELLATIONS["mpower"], "to 9 gateways"),
-    "gateways-leo": (_CONSTELLATIONS["oneweb"], "to 40 gateways"),
-}
 
 
 def _number(value: float | None, digits: int = 2) -> str:
@@ -166,32 +152,6 @@ def papers_table() -> str:
         for row in stored[f"paper {paper}"]["rows"]
     )
     return table(("Experiment", "Figure", "Published", "Its method, here", "Ours"), rows)
-
-
-def _served(run: Figures) -> str:
-    return f"{run['served_percent']:.1f}%"
-
-
-def headline() -> str:
-    stored = STORE.read()
-    both_ways = Store("directions").read()
-    rows = []
-    for name, (words, gateways) in _BOTH_WAYS.items():
-        default = both_ways[f"{name}, default"]
-        simple = both_ways.get(f"{name}, simple")  # the simple methods cannot honour commitments
-        served = f"{_served(default)}, return {default['return_served_percent']:.1f}%"
-        rows.append([words, gateways, _served(simple) if simple else "", served, f"{default['wall_s']:.0f} s"])
-    for name, (words, gateways) in _BENT_PIPES.items():
-        simple, default = (Store("gateways").read()[f"{name}, {plan}"] for plan in ("simple", "default"))
-        rows.append([words, gateways, _served(simple), _served(default), f"{default['wall_s']:.0f} s"])
-    for name, words in _CONSTELLATIONS.items():
-        default = stored[f"{name} default"]
-        simple = _served(stored[f"{name} simple"])
-        rows.append([words, "not modelled", simple, _served(default), f"{default['wall_s']:.0f} s"])
-    large = max((run for name, run in stored.items() if " terminals " in name), key=lambda run: run["terminals"])
-    scale = f"{large['terminals']:,} terminals take {large['wall_s']:.0f} s and {large['peak_mb'] / 1000:.1f} GB."
-    headings = "Constellation", "Feeder links", "Simple plan", "satra", "In"
-    return f"{table(headings, rows)}\n\n{scale}"
 
 
 def _effort_plot(stored: Stored) -> Figure:

@@ -26,7 +26,7 @@ def test_a_figure_changed_by_hand_is_put_back(pages, tmp_path):
 
 
 def test_a_block_with_no_end_does_not_swallow_the_text_after_it(pages, tmp_path):
-    opening = "<!-- measured: evidence_page.headline -->\n"
+    opening = "<!-- measured: day.headline -->\n"
     (tmp_path / "page.md").write_text(f"{opening}Prose\n{opening}<!-- end -->\n")
     with pytest.raises(ValueError, match="of its own"):
         pages.filled(tmp_path / "page.md")

@@ -26,6 +26,7 @@ from satra.operations.admit.terms import Outcome, Terms
 from satra.output.run import Run
 from satra.pipeline.chain import Solved
 from satra.pipeline.job import Job, open_job
+from satra.pipeline.memory import require_room_for_beams
 from satra.pipeline.order import rounds_until
 from satra.pipeline.request import open_folder
 from satra.runs.folder import write_table
@@ -125,6 +126,8 @@ def admit(
     stored = open_sound(run)
     if stored.scenario.beams:
         raise InputError(f"{run}: its beams are fixed, so no site can be given one. Add its demand to a beam instead")
+    sample = stored.during(stored.instance.sample, ())
+    require_room_for_beams(sample.instance, sample.plan.beams.centre_km, "admit")
     present = stored.instance.terminal_table
     if len(taken := sites.id[sites.id.isin(present.id)]):
         raise InputError(f"site {taken.iloc[0]!r}: the run has a terminal of this id. Give each new site its own")

@@ -35,7 +35,7 @@ from satra.stages.frequency.problem import frequency_problem
 _MOST_RECURRING_SATELLITE_STEPS = 1_000_000  # a sky of more does not come back
 _DAY = timedelta(days=1)
 _REFINEMENTS = 2
-_ADDED_SHARE = 0.1  # of the sample's steps, at each refinement
+_ADDED_SHARE = 0.2  # of the sample's steps, at each refinement
 _BEFORE_BANDS = ("schedule", "routes", "feeder_links", "frequency")
 
 
@@ -70,9 +70,9 @@ def recurring_satellites(work: SlicedRound, pattern: range) -> Callable[[range],
     return lambda steps: np.where(serving[:, earlier[steps]] >= 0, successor[steps, serving[:, earlier[steps]]], -1)
 
 
-def _meetings(part: Slice, direction: str) -> Meetings:
+def _meetings(part: Slice, direction: str, keeps_reuse: bool) -> Meetings:
     instance = part.instance.changed(direction, retune="never")
-    return meetings_in(frequency_problem(instance, part.plan, direction), part.first_step)
+    return meetings_in(frequency_problem(instance, part.plan, direction), part.first_step, keeps_reuse)
 
 
 def _first_sample(instance: Instance, meetings: Meetings) -> Ints:
@@ -97,7 +97,8 @@ def _sampled_bands(work: SlicedRound, direction: str, meetings: Meetings, steps:
     claims = boundary.claims.get(direction, Claims())
     claims = replace(claims, met=meetings.met, polarization=meetings.polarization[:, None])
     if start:
-        claims = replace(claims, bands=Bands._make(np.maximum(one, 0).repeat(len(steps), axis=1) for one in start))
+        bands = Bands._make(np.maximum(one, 0).repeat(len(steps), axis=1) for one in start)
+        claims = replace(claims, bands=bands)
     boundary = replace(boundary, schedule=None, had_band=None, claims={**boundary.claims, direction: claims})
     search = replace(
         round_search(instance.scenario, work.due, work.map), progress=lambda done: work.progress(0.9 * done)
@@ -128,7 +129,8 @@ def _laid(work: SlicedRound, direction: str, band: Bands, rank: Ints) -> Iterato
 
 def choose_lasting_bands(work: SlicedRound, direction: str) -> None:
     """Steps at which some beams would go without are added to the sample, and the search goes on from its bands."""
-    meetings = total(work.run.each(partial(_meetings, direction=direction), work.map, _BEFORE_BANDS))
+    survey = partial(_meetings, direction=direction, keeps_reuse=getattr(work.choice.options, "keeps_reuse", True))
+    meetings = total(work.run.each(survey, work.map, _BEFORE_BANDS))
     steps = _first_sample(work.instance, meetings)
     band = None
     for refinements in range(_REFINEMENTS + 1):

@@ -31,14 +31,17 @@ class Meetings(Sums):
     precedence: Ints = field(metadata={"merge": np.maximum})  # 2 with a fixed band, else 1 with a commitment
 
 
-def meetings_in(problem: FrequencyProblem, first_step: int) -> Meetings:
+def meetings_in(problem: FrequencyProblem, first_step: int, keeps_reuse: bool) -> Meetings:
+    """Beams that only share a satellite are many times more than close ones, and count only if each `keeps_reuse`."""
     served = problem.schedule.satellite >= 0
     beams = len(served)
     met = csr_array((beams, beams), dtype=np.int8)
     precedence = np.where(problem.beams.wants.committed_mbps.any(axis=1), 1, 0)
     if served.any():
         stays = find_stays(problem)
-        graph = build_graph(problem, stays, inline_map, keeps_reuse=True)
+        graph = build_graph(
+            problem, stays, inline_map, keeps_reuse or any(one.limits_reuses for one in problem.restrictions)
+        )
         pairs = graph.relations().tocoo()
         met = coo_array((pairs.data, (graph.beam[pairs.row], graph.beam[pairs.col])), shape=met.shape).tocsr()
         precedence[graph.beam[build_band_limits(problem, stays).fixed]] = 2

@@ -263,7 +263,7 @@ def _replanned(annealer: _Annealer, assignment: Assignment, mender: Mender, opti
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    model = build_conflict_model(still_muted(problem, search.earlier), search.map, options.weighs_reuse)
+    model = build_conflict_model(still_muted(problem, search.earlier), search.map, options.keeps_reuse)
     if model is None:
         return no_plan(problem)
     graph = model.graph

@@ -247,7 +247,7 @@ def first_fit_plan(model: ConflictModel) -> Assignment:
 
 
 def solve_by(how: int, problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    model = build_conflict_model(problem, search.map, options.weighs_reuse)
+    model = build_conflict_model(problem, search.map, options.keeps_reuse)
     if model is None:
         return no_plan(problem)
     attempts = search_factor(model, how, search.seed, options.efficiency)

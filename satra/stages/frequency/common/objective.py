@@ -66,7 +66,8 @@ class ObjectiveOptions(MethodOptions):
         return self.objective if isinstance(self.objective, list) else [self.objective]
 
     @property
-    def weighs_reuse(self) -> bool:
+    def keeps_reuse(self) -> bool:
+        """Whether each node has one reuse for all its steps, as it must if the objective weighs that."""
         return any(item.reuse for item in self.weights)
 
 

@@ -17,6 +17,10 @@ class ProgramOptions(ObjectiveOptions):
         default="cp_sat", description="CP-SAT on intervals that may not overlap, or HiGHS on the paper's equations"
     )
 
+    @property
+    def keeps_reuse(self) -> bool:
+        return True
+
 
 class ProgramInputs(NamedTuple):
     model: ConflictModel

@@ -57,7 +57,7 @@ def _left_to_right(low: Ints, high: Ints, wish: Ints, rank: Ints, reuses: int, r
 
 @kernel
 def write_bands(stays: Stays, assignment: Assignment, rank: Ints, reuses: int, slots: int, bands: Bands) -> None:
-    """A node wishes for its own reuse or, if that is -1, for the one that it had. A polarization has `slots`.
+    """A node wishes for its own reuse or, if that is -1, for the one that its band had. A polarization has `slots`.
 
     At the first step a beam had the reuse that `bands` comes with. `rank` is by node.
     """
@@ -75,9 +75,13 @@ def write_bands(stays: Stays, assignment: Assignment, rank: Ints, reuses: int, s
             low[at] = assignment.low[node]
             high[at] = assignment.high[node]
             own_rank[at] = rank[node]
-            wish[at] = assignment.reuse[node]
-            has_claim[at] = wish[at] >= 0 or satellite[beam] == stays.satellite[stay] or not stays.step[stay]
-            wish[at] = wish[at] if wish[at] >= 0 else bands.reuse[beam, max(stays.step[stay] - 1, 0)]
+            before = beam, max(stays.step[stay] - 1, 0)
+            goes_on = satellite[beam] == stays.satellite[stay] or not stays.step[stay]
+            is_same = bands.polarization[before] * slots + bands.first_slot[before] == low[at]
+            has_claim[at] = assignment.reuse[node] >= 0 or goes_on
+            wish[at] = (
+                assignment.reuse[node] if assignment.reuse[node] >= 0 else bands.reuse[before] * (goes_on | is_same)
+            )
             satellite[beam] = stays.satellite[stay]
         if not _leave_in_place(low, high, wish, has_claim, taken, reuse):
             _left_to_right(low, high, wish, own_rank, reuses, reuse)

@@ -95,7 +95,7 @@ def _on_highs(
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    model = build_conflict_model(problem, search.map, keeps_reuse=True)
+    model = build_conflict_model(problem, search.map, options.keeps_reuse)
     if model is None:
         return no_plan(problem)
     if (pairs := len(model.graph.neighbour) // 2) > _MOST_PAIRS:

@@ -39,7 +39,7 @@ class Options(ProgramOptions):
 
 
 def solve(problem: FrequencyProblem, options: Options, search: Search[Bands]) -> Result[Bands]:
-    model = build_conflict_model(problem, search.map, keeps_reuse=True)
+    model = build_conflict_model(problem, search.map, options.keeps_reuse)
     if model is None:
         return no_plan(problem)
     assignment, former, movable = begin(model, search.earlier, first_fit_plan)
