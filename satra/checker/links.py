@@ -10,7 +10,7 @@ from satra.checker.faults import Finding, found
 from satra.checker.scene import Scene
 from satra.geometry.earth import sin_elevation, zenith
 from satra.geometry.tracks import is_active
-from satra.geometry.vectors import Vector, distance_squared, dot, minus, row, unit
+from satra.geometry.vectors import distance_squared, dot, minus, row
 from satra.kernels import inner, kernel
 from satra.model.beams import GATEWAY, Beams, centres_km, climate_area, member_at
 from satra.model.following import NO_FADE
@@ -18,7 +18,8 @@ from satra.physics.atmosphere import Climate, fade_db
 from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
 from satra.physics.modcods import backoff_db
 from satra.physics.noise import fixed_share
-from satra.physics.payloads import Payloads, beam_axes, gain_toward, spread_per_km2, stray_per_km2
+from satra.physics.payloads import Payloads, beam_axes, spread_per_km2
+from satra.physics.pickup import Heard, new_heard, pick_up, take_beams
 from satra.physics.radio import Radio, slot_noise_w_per_km2, terminal_scan_gain
 from satra.physics.spectrum import Spectrum, carrier_ghz
 
@@ -91,33 +92,29 @@ def shared_slots(lit: Lit, one: int, other: int) -> int:
     return int(min(lit.high[one], lit.high[other]) - max(lit.low[one], lit.low[other]))
 
 
-class Dish(NamedTuple):
-    """A member of a beam at one instant."""
-
-    site: Vector
-    up: Vector
-    gain: float
-    satellite: int
-    direction: Vector  # from its satellite
-    per_km2: float  # one over the square of its range
-
-
 @inner
-def dish_of(beams: Beams, lit: Lit, own: int, member: int) -> Dish:
+def listen(
+    payloads: Payloads,
+    beams: Beams,
+    lit: Lit,
+    heard: Heard,
+    own: int,
+    member: int,
+    others: Ints,
+    strays: int,
+    reach_km: float,
+) -> None:
+    """Fill `heard` with the gain between a member of one beam and each of the others, over the member's peak gain.
+
+    It holds both ways. A beam of another satellite counts if it is near, and its satellite is above the horizon.
+    """
     site = member_at(beams, member, lit.edge)
-    ray = minus(site, row(lit.satellite_km, own))
-    return Dish(site, zenith(site), beams.member_gain[member], lit.satellite[own], unit(ray), 1 / dot(ray, ray))
-
-
-@inner
-def pickup_per_km2(payloads: Payloads, lit: Lit, dish: Dish, other: int, reach_km: float) -> float:
-    """The gain between a member of one beam and another beam, over the member's peak gain. It holds both ways."""
-    if lit.satellite[other] == dish.satellite:
-        return gain_toward(payloads, lit.axes, other, dish.direction) * dish.per_km2
-    is_near = distance_squared(dish.site, row(lit.centre_km, other)) <= reach_km**2
-    if not (is_near and dot(minus(row(lit.satellite_km, other), dish.site), dish.up) > 0):
-        return 0.0
-    return stray_per_km2(payloads, lit.axes, other, dish.site, dish.direction, dish.gain)
+    up = zenith(site)
+    pick_up(heard, payloads.pattern, strays, len(others), site, row(lit.satellite_km, own), beams.member_gain[member])
+    for at in range(strays):
+        other = as_offset(others[at])
+        is_near = distance_squared(site, row(lit.centre_km, other)) <= reach_km**2
+        heard.per_km2[at] *= is_near & (dot(minus(row(lit.satellite_km, other), site), up) > 0)
 
 
 @inner
@@ -135,20 +132,23 @@ def _impairments(
     impairments = np.zeros(len(beams.member_gain))
     sources = np.empty(len(lit.beam) + 1, np.int64)
     shared_w = np.empty(len(sources))
+    heard = new_heard(len(sources))
     for victim, beam in enumerate(lit.beam):
         count = co_channel(beams, lit, index, reach_km, victim, sources)
         noise = (lit.high[victim] - lit.low[victim]) * slot_noise_w_per_km2(radio, lit.attenuation_db[victim])
         satellite = row(lit.satellite_km, victim)
+        strays = take_beams(heard, lit.axes, sources[:count], lit.satellite, lit.satellite[victim])
         for at, other in enumerate(sources[:count]):
             shared_w[at] = lit.power_w[other] * shared_slots(lit, victim, other) / (lit.high[other] - lit.low[other])
         for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
             if not is_active(beams.member_tracks, member, lit.step):
                 continue
-            dish = dish_of(beams, lit, victim, member)
-            against = noise / dish.gain / terminal_scan_gain(radio, satellite, dish.site)
+            site = member_at(beams, member, lit.edge)
+            against = noise / beams.member_gain[member] / terminal_scan_gain(radio, satellite, site)
+            listen(payloads, beams, lit, heard, victim, member, sources[:count], strays, reach_km)
             for at in range(count):
-                against += shared_w[at] * pickup_per_km2(payloads, lit, dish, as_offset(sources[at]), reach_km)
-            spread = spread_per_km2(payloads, lit.satellite[victim], satellite, row(lit.centre_km, victim), dish.site)
+                against += shared_w[at] * heard.per_km2[at]
+            spread = spread_per_km2(payloads, lit.satellite[victim], satellite, row(lit.centre_km, victim), site)
             impairments[member] = against / (lit.power_w[victim] * spread)
     return impairments
 

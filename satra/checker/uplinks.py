@@ -15,10 +15,9 @@ from satra.checker.links import (
     Lit,
     both_ends,
     co_channel,
-    dish_of,
     fades_are_stated,
     indexed,
-    pickup_per_km2,
+    listen,
     shared_slots,
     worst_of,
 )
@@ -31,6 +30,7 @@ from satra.model.worth import count_below
 from satra.physics.co_channel import CarrierIndex
 from satra.physics.noise import BOLTZMANN_J_K, fixed_share
 from satra.physics.payloads import Payloads, spread_per_km2
+from satra.physics.pickup import new_heard, take_beams
 from satra.physics.radio import LIGHT_KM_GHZ, Radio, terminal_scan_gain
 from satra.physics.spectrum import Spectrum
 from satra.rules.return_carriers import ReturnCarriers, carriers_by_beam, used_mbaud
@@ -83,10 +83,12 @@ def _arrivals(
     unwanted = np.zeros(len(lit.beam))
     on_carrier = np.zeros(len(carriers.low_mbaud))
     others = np.empty(len(lit.beam) + 1, np.int64)
+    heard = new_heard(len(others))
     counted = np.zeros(len(lit.beam))  # by entry of `others`: of the present terminal
     for own, beam in enumerate(lit.beam):
         count = co_channel(beams, lit, index, reach_km, own, others)
         satellite = row(lit.satellite_km, own)
+        strays = take_beams(heard, lit.axes, others[:count], lit.satellite, lit.satellite[own])
         through = 10 ** (-lit.attenuation_db[own] / 10)
         first = carriers.start[beam]
         loudest = np.zeros((carriers.start[beam + 1] - first, count))  # by own carrier and entry, for each Mbaud
@@ -100,13 +102,10 @@ def _arrivals(
             spread = spread_per_km2(payloads, lit.satellite[own], satellite, row(lit.centre_km, own), site)
             loss_km2[member] = 1 / max(gain * spread, 1e-100)
             carrier = carriers.of_sender[terminal]
+            listen(payloads, beams, lit, heard, own, member, others[:count], strays, reach_km)
             for at in range(count if sent.power_w[terminal] > 0 else 0):
                 other = others[at]
-                whole = (
-                    sent.power_w[terminal]
-                    * gain
-                    * pickup_per_km2(payloads, lit, dish_of(beams, lit, own, member), other, reach_km)
-                )
+                whole = sent.power_w[terminal] * gain * heard.per_km2[at]
                 already = counted[at] if terminal == before else 0.0
                 counted[at] = max(already, whole * shared_slots(lit, own, other) / (lit.high[own] - lit.low[own]))
                 unwanted[other] += counted[at] - already

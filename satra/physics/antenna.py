@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import jv
 
-from satra.arrays import Floats
+from satra.arrays import Floats, as_offset
 from satra.kernels import inner
 
 _U_AT_HALF_POWER = 2.07123
 _POINTS_A_UNIT = 256
 _MOST_U = 400.0  # beyond it the pattern is under -80 dB
 _APERTURE_EFFICIENCY = 0.65
+_FAINT_DB = 100.0
 
 
 @lru_cache(maxsize=16)
@@ -32,11 +33,22 @@ def beam_gains(half_cone_deg: float, off_axis_deg: Floats | float) -> Floats:
 
 
 @inner
-def beam_gain(table: Floats, points_a_sine: float, cos_off_axis: float) -> float:
-    sine = math.sqrt(max(1.0 - cos_off_axis**2, 0.0)) if cos_off_axis > 0 else 1.0
-    place = min(sine * points_a_sine, len(table) - 2.0)
+def pattern_place(table: Floats, points_a_sine: float, cos_off_axis: float) -> float:
+    """Where in the pattern's table an angle lies."""
+    sine = math.sqrt(max(1.0 - max(cos_off_axis, 0.0) ** 2, 0.0))
+    return min(sine * points_a_sine, len(table) - 2.0)
+
+
+@inner
+def pattern_at(table: Floats, place: float) -> float:
     index = int(place)
-    return table[index] + (place - index) * (table[index + 1] - table[index])
+    below = table[as_offset(index)]
+    return float(below + (place - index) * (table[as_offset(index + 1)] - below))
+
+
+@inner
+def beam_gain(table: Floats, points_a_sine: float, cos_off_axis: float) -> float:
+    return pattern_at(table, pattern_place(table, points_a_sine, cos_off_axis))
 
 
 @inner
@@ -51,13 +63,23 @@ def _acos(cosine: float) -> float:
 
 
 @inner
-def terminal_gain(peak_gain: float, cos_off_axis: float) -> float:
-    """A parabolic main lobe, then the envelope 32 - 25 log(angle) dBi with a floor of -10 dBi."""
+def terminal_lobes(peak_gain: float, cos_off_axis: float) -> tuple[float, float]:
+    """The envelope 32 - 25 log(angle) dBi with its floor of -10 dBi, and how far down the parabolic main lobe is."""
     angle_deg = math.degrees(_acos(cos_off_axis))
     beyond_deg = max(angle_deg, 1.0)
     envelope = max(10**3.2 / (beyond_deg**2 * math.sqrt(beyond_deg)), 0.1) * (1 / peak_gain)
-    lobe_db = 12 / 31000 * angle_deg**2 * peak_gain
-    return min(max(math.exp(-math.log(10) / 10 * lobe_db) if lobe_db < 100 else 0.0, envelope), 1.0)
+    return envelope, 12 / 31000 * angle_deg**2 * peak_gain
+
+
+@inner
+def higher_lobe(envelope: float, lobe_db: float) -> float:
+    return min(max(math.exp(-math.log(10) / 10 * lobe_db) if lobe_db < _FAINT_DB else 0.0, envelope), 1.0)
+
+
+@inner
+def terminal_gain(peak_gain: float, cos_off_axis: float) -> float:
+    envelope, lobe_db = terminal_lobes(peak_gain, cos_off_axis)
+    return higher_lobe(envelope, lobe_db)
 
 
 def dish_diameter_m(gain_dbi: Any, frequency_ghz: float) -> Any:

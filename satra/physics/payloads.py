@@ -1,15 +1,14 @@
 """The satellites' payloads, one for each fleet, and what reaches a site of one of their beams."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from satra.arrays import Floats, Ints
-from satra.geometry.vectors import Vector, cos_apart, distance_squared, dot, minus, row, scaled, unit
+from satra.geometry.vectors import Vector, cos_apart, distance_squared, minus, row, unit
 from satra.kernels import inner, kernel
-from satra.physics.antenna import beam_gain, terminal_gain
+from satra.physics.antenna import beam_gain
 
 _LEAST_COSINE = 1e-3
 
@@ -99,18 +98,3 @@ def beam_axes(payloads: Payloads, satellite: Ints, satellite_km: Floats, centre_
         axes[beam, 4] = payload.pattern_points_a_sine
         axes[beam, 5], axes[beam, 6], axes[beam, 7] = position
     return axes
-
-
-@inner
-def gain_toward(payloads: Payloads, axes: Floats, beam: int, direction: Vector) -> float:
-    """`spread_per_km2` less the range. It is quicker where one site hears many beams of one satellite."""
-    return beam_gain(payloads.pattern, axes[beam, 4], dot(row(axes, beam), direction)) * axes[beam, 3]
-
-
-@inner
-def stray_per_km2(payloads: Payloads, axes: Floats, beam: int, site: Vector, wanted: Vector, dish_gain: float) -> float:
-    """What a dish picks up of a beam, over its peak gain. `wanted` is the unit vector from its own satellite to it."""
-    ray = minus(site, (axes[beam, 5], axes[beam, 6], axes[beam, 7]))
-    per_km = 1 / math.sqrt(dot(ray, ray))
-    direction = scaled(ray, per_km)
-    return gain_toward(payloads, axes, beam, direction) * per_km**2 * terminal_gain(dish_gain, dot(direction, wanted))

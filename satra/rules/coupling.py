@@ -13,7 +13,7 @@ import numpy as np
 from satra.arrays import Floats, Ints, as_index, as_offset, grouped
 from satra.geometry.sky import at_edge, satellites_km
 from satra.geometry.tracks import is_active
-from satra.geometry.vectors import distance_squared, minus, unit
+from satra.geometry.vectors import distance_squared
 from satra.kernels import inner, kernel
 from satra.model.beams import Beams, centre_at, centres_km, member_at
 from satra.model.plan import Bands, Carriers, Plan, Schedule
@@ -21,7 +21,8 @@ from satra.model.system import System, carrier_mbps
 from satra.physics.atmosphere import Climate
 from satra.physics.co_channel import CarrierIndex, find_co_channel, index_carriers
 from satra.physics.modcods import ModcodTable
-from satra.physics.payloads import beam_axes, gain_toward, spread_per_km2, stray_per_km2
+from satra.physics.payloads import beam_axes, spread_per_km2
+from satra.physics.pickup import Heard, new_heard, pick_up, take_beams
 from satra.physics.radio import slot_noise_w_per_km2, terminal_scan_gain
 from satra.physics.spectrum import carrier_ghz, overlap
 from satra.rules.links import worse_fade_db
@@ -125,27 +126,28 @@ def _find_sources(beams: Beams, on_air: OnAir, index: CarrierIndex, within_km: f
 
 
 @inner
-def _listen(system: System, beams: Beams, on_air: OnAir, axes: Floats, paths: Paths, carrier: int, nth: int) -> None:
-    member = beams.member_start[on_air.beam[carrier]] + nth // 2
-    edge = on_air.step + nth % 2
+def _listen(
+    system: System, beams: Beams, on_air: OnAir, axes: Floats, paths: Paths, heard: Heard, carrier: int, end: int
+) -> None:
+    """Fill the paths of a carrier's receivers at one end of the step."""
+    edge = on_air.step + end
+    beam = on_air.beam[carrier]
     satellite = on_air.satellite[carrier]
-    site = member_at(beams, member, edge)
-    gain = beams.member_gain[member]
     position = at_edge(system.sky, satellite, edge)
-    wanted = spread_per_km2(system.payloads, satellite, position, centre_at(beams, on_air.beam[carrier], edge), site)
-    paths.path_loss_km2[paths.receiver_start[carrier] + nth] = 1 / (
-        wanted * gain * terminal_scan_gain(system.radio, position, site)
-    )
     sources = paths.source[paths.source_start[carrier] : paths.source_start[carrier + 1]]
-    heard = paths.heard[paths.block_start[carrier] + nth * len(sources) :]
-    direction = unit(minus(site, position))
-    over_wanted = 1 / (wanted * distance_squared(site, position))
-    for at in range(len(sources)):
-        other = as_offset(sources[at])
-        if on_air.satellite[other] == satellite:
-            heard[at] = gain_toward(system.payloads, axes, other, direction) * over_wanted
-        else:
-            heard[at] = stray_per_km2(system.payloads, axes, other, site, direction, gain) * (1 / wanted)
+    strays = take_beams(heard, axes, sources, on_air.satellite, satellite)
+    for member in range(beams.member_start[beam], beams.member_start[beam + 1]):
+        if is_active(beams.member_tracks, member, on_air.step):
+            nth = 2 * (member - beams.member_start[beam]) + end
+            site = member_at(beams, member, edge)
+            gain = beams.member_gain[member]
+            over_wanted = 1 / spread_per_km2(system.payloads, satellite, position, centre_at(beams, beam, edge), site)
+            scan_gain = terminal_scan_gain(system.radio, position, site)
+            paths.path_loss_km2[paths.receiver_start[carrier] + nth] = over_wanted / (gain * scan_gain)
+            pick_up(heard, system.payloads.pattern, strays, len(sources), site, position, gain)
+            own = paths.heard[paths.block_start[carrier] + nth * len(sources) :]
+            for at in range(len(sources)):
+                own[at] = heard.per_km2[at] * over_wanted
 
 
 @kernel
@@ -162,10 +164,10 @@ def _trace(system: System, beams: Beams, on_air: OnAir, axes: Floats, source_sta
     path_loss_km2 = np.zeros(receiver_start[count])  # so a mover that is not active is never the worst
     heard = np.zeros(block_start[count], np.float32)
     paths = Paths(receiver_start, path_loss_km2, source_start, source, block_start, heard)
+    scratch = new_heard(count)
     for carrier in range(count):
-        for nth in range(receivers[carrier]):
-            if is_active(beams.member_tracks, beams.member_start[on_air.beam[carrier]] + nth // 2, on_air.step):
-                _listen(system, beams, on_air, axes[nth % 2], paths, carrier, nth)
+        for end in range(2):
+            _listen(system, beams, on_air, axes[end], paths, scratch, carrier, end)
     return paths
 
 

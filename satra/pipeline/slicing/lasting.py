@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from satra.arrays import Ints
 from satra.geometry.recurrence import recurrences
@@ -21,7 +23,7 @@ from satra.model.instance import Instance
 from satra.model.plan import Bands, Schedule
 from satra.model.slices import is_gap, most_searched_steps, sample_of, spread_stretches
 from satra.model.sums import total
-from satra.pipeline.chain import Solved, solve_stage
+from satra.pipeline.chain import solve_stage
 from satra.pipeline.order import round_search
 from satra.pipeline.slicing.waves import SlicedRound
 from satra.pipeline.warm_start import boundary_from, previous_for
@@ -35,7 +37,7 @@ from satra.stages.frequency.problem import frequency_problem
 _MOST_RECURRING_SATELLITE_STEPS = 1_000_000  # a sky of more does not come back
 _DAY = timedelta(days=1)
 _REFINEMENTS = 2
-_ADDED_SHARE = 0.2  # of the sample's steps, at each refinement
+_ADDED_SHARE = 0.1  # of the sample's steps, at each refinement
 _BEFORE_BANDS = ("schedule", "routes", "feeder_links", "frequency")
 
 
@@ -84,14 +86,21 @@ def _first_sample(instance: Instance, meetings: Meetings) -> Ints:
     return sample_of([pattern])
 
 
-def _sampled_bands(work: SlicedRound, direction: str, meetings: Meetings, steps: Ints, start: Bands | None) -> Solved:
+class _Found(NamedTuple):
+    band: Bands  # by beam, as a column
+    rank: Ints  # by beam: the last goes without first
+    figures: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+
+def _sampled_bands(work: SlicedRound, direction: str, meetings: Meetings, steps: Ints, start: Bands | None) -> _Found:
     """The sample grows until every beam that ever needs a band needs one in it."""
-    part = work.run.during(steps, _BEFORE_BANDS)
-    while len(
-        unseen := np.flatnonzero((meetings.step >= 0) & (_needing_bands(part, direction).satellite < 0).all(axis=1))
-    ):
-        steps = _with_steps(steps, np.unique(meetings.step[unseen]), most=max(len(steps) // 8, 8))
+    while True:
         part = work.run.during(steps, _BEFORE_BANDS)
+        unseen = (meetings.step >= 0) & (_needing_bands(part, direction).satellite < 0).all(axis=1)
+        if not unseen.any():
+            break
+        steps = _with_steps(steps, np.unique(meetings.step[unseen]), most=max(len(steps) // 8, 8))
     instance = part.instance.changed(direction, retune="never")
     boundary = boundary_from(previous_for(instance, work.previous), instance, part.plan) or Boundary()
     claims = boundary.claims.get(direction, Claims())
@@ -103,7 +112,9 @@ def _sampled_bands(work: SlicedRound, direction: str, meetings: Meetings, steps:
     search = replace(
         round_search(instance.scenario, work.due, work.map), progress=lambda done: work.progress(0.9 * done)
     )
-    return solve_stage(instance, part.plan, work.choice, search, boundary)
+    plan, figures, tables = solve_stage(instance, part.plan, work.choice, search, boundary)
+    rank = np.lexsort((-plan.beams.wants.on_air_mbps, -meetings.precedence)).argsort()
+    return _Found(lasting_band(plan.directions[direction].bands), rank, figures, tables)
 
 
 def _with_steps(sample: Ints, more: Ints, most: int) -> Ints:
@@ -134,16 +145,12 @@ def choose_lasting_bands(work: SlicedRound, direction: str) -> None:
     steps = _first_sample(work.instance, meetings)
     band = None
     for refinements in range(_REFINEMENTS + 1):
-        plan, figures, tables = _sampled_bands(work, direction, meetings, steps, band)
-        band = lasting_band(plan.directions[direction].bands)
-        rank = np.lexsort((-plan.beams.wants.on_air_mbps, -meetings.precedence)).argsort()
+        band, rank, figures, tables = _sampled_bands(work, direction, meetings, steps, band)
         without = np.concatenate([count for _, _, count in _laid(work, direction, band, rank)])
         if not without.any() or refinements == _REFINEMENTS:
             break
-        worst = np.argsort(-without, kind="stable")[
-            : min(np.count_nonzero(without), 1 + int(_ADDED_SHARE * len(steps)))
-        ]
-        steps = _with_steps(steps, worst, len(worst))
+        added = min(np.count_nonzero(without), 1 + int(_ADDED_SHARE * len(steps)))
+        steps = _with_steps(steps, np.argsort(-without, kind="stable")[:added], added)
     figures = figures | {"muted_beam_steps": int(without.sum())}
     name = work.due.stage
     assert band is not None
