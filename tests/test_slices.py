@@ -13,6 +13,7 @@ from support import (
     QUICK,
     SMALL,
     assert_declared,
+    assert_no_harm,
     assert_same_tables,
     needs_shared,
     quick_plan,
@@ -244,10 +245,26 @@ def test_any_scenario_gives_a_valid_plan_and_replan_in_slices(seed, tmp_path, sh
     monkeypatch.setattr(slices, "_SLICE_SIZE", 2000 if draw.orbit == "low" else 200)
     run = satra.plan(tmp_path / "scenario.yaml", out=tmp_path / "run", workers=1)
     assert satra.check(run, workers=1).counts == {}
+    if seed % 3 and not draw.has("beams"):
+        admitted = satra.admit(run, draw.terminals(3, "new"), out=tmp_path / "more", workers=1)
+        assert admitted.run.summary["faults"] == {}
+        assert_no_harm(run, admitted.run, admitted.sites, 0.05)
     if seed % 3 == 0:
         keys = {"start": draw.time(5)} if seed % 2 else {"demand_scale": 1.3}
         again = satra.plan(tmp_path / "scenario.yaml", out=tmp_path / "again", overrides=keys, previous=run, workers=1)
         assert again.summary["faults"] == {}
+
+
+def test_a_long_run_admits_a_site_that_has_room_in_every_slice(sliced, tmp_path, monkeypatch):
+    monkeypatch.setattr(slices, "_SEARCHED_BEAM_STEPS", 0)
+    monkeypatch.setattr(StoredRun, "plan", None)
+    sites = terminals((25, 100), (25, 20), (89, 0), demand_mbps=[20, 5000, 1]).assign(id=["alone", "huge", "polar"])
+    admitted = satra.admit(sliced, sites, out=tmp_path / "run", workers=1)
+    assert admitted.run.summary["valid"]
+    assert admitted.sites.reason.fillna("").tolist() == ["", "spectrum", "coverage"]
+    assert admitted.sites.admitted.tolist() == [True, False, False]
+    assert admitted.sites.end[0] - admitted.sites.start[0] == pd.Timedelta(LOW["horizon"])
+    assert_no_harm(sliced, admitted.run, admitted.sites, 0.05)
 
 
 def test_a_replan_of_the_same_inputs_keeps_every_slice(sliced, tmp_path):

@@ -21,7 +21,7 @@ class HeldBands(NamedTuple):
     """A pass that reaches into steps that are settled keeps the band that it has there, or its lack of one."""
 
     bands: Bands
-    is_settled: Bools  # by step
+    is_settled: Bools  # by beam and step
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ so one that was killed with its plan complete can still tidy up and write its re
 
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -34,7 +34,7 @@ from satra.pipeline.stages import PLACEMENT, STAGES
 from satra.pipeline.warm_start import boundary_from, previous_for
 from satra.runs.convert import changed_tables
 from satra.runs.folder import ROUND_LOCK, ROUNDS, digests_of, read_manifest, round_folder, write_manifest, write_table
-from satra.runs.parts import cut_into_parts, joined_parts, store_part
+from satra.runs.parts import Part, cut_into_parts, joined_parts, store_part
 from satra.runs.previous import Previous, read_previous
 from satra.runs.stored import StoredRun
 from satra.runs.tables import TABLES, TIMED, Rows
@@ -147,11 +147,17 @@ class Job:
     def record(self, due: StageRound, method: str, solved: Solved) -> None:
         """Store a round of the whole horizon, as made by a method of this name."""
         tables = self._taken_up(due, solved)
-        if self._is_sliced:
-            timed = {name: tables.pop(name) for name in TIMED if name in tables}
-            for part in cut_into_parts(self.instance, timed, self.instance.slices, {}):
-                store_part(self._next_folder(), part)
-        self._list(due, method, tables, solved.figures, {})
+        timed = {name: tables.pop(name) for name in TIMED if name in tables and self._is_sliced}
+        self.record_parts(
+            due, method, tables, cut_into_parts(self.instance, timed, self.instance.slices, {}) if timed else ()
+        )
+
+    def record_parts(self, due: StageRound, method: str, tables: dict[str, Rows], parts: Iterable[Part]) -> None:
+        """Store a round that has these whole tables, and these parts of the others."""
+        shutil.rmtree(self._next_folder(), ignore_errors=True)
+        for part in parts:
+            store_part(self._next_folder(), part)
+        self._list(due, method, tables, {}, {})
 
     def _list(
         self, due: StageRound, method: str, tables: dict[str, Rows], figures: dict[str, Any], how: dict[str, Any]

@@ -6,6 +6,6 @@ first with every present band held in place and then with more freedom. A plan c
 one harmed.
 """
 
-from satra.operations.admit.answers import admit
+from satra.operations.admit.running import admit
 
 __all__ = ["admit"]

@@ -27,7 +27,7 @@ _WIDER = 1.15  # and on the rate that its band is sized for, and the rain, each 
 _LAST_PRIORITY = 1e-6  # against at least 1 of any present terminal
 
 
-Retuning = Literal["stay", "move", "afresh"]  # of the present bands
+Retuning = Literal["given", "stay", "move", "afresh"]  # of the present bands; with `given`, the sites' are settled too
 
 
 class Round(NamedTuple):

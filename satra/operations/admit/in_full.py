@@ -55,4 +55,6 @@ def terms_in_full(terms: Terms, search: Search[Any]) -> Terms | None:
     plan = replace(placed_plan(present, plan.placement, plan.feeder_links, climates_of(plan)), schedule=plan.schedule)
     stages = stages_in_order(present.scenario)
     plan = solve_stages(present, plan, [stage.choose() for stage in stages[stages.index(SCHEDULING) + 1 :]], search)
-    return replace(terms, instance=_asking_for(terms.instance, sold_mbps), before=evaluate_directions(present, plan))
+    return replace(
+        terms, instance=_asking_for(terms.instance, sold_mbps), before=evaluate_directions(present, plan), layout=None
+    )

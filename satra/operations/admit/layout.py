@@ -57,17 +57,19 @@ def hosts(terms: Terms, plan: Plan, waiting: Bools) -> Ints:
     return host
 
 
-def _placement(terms: Terms, earlier: Placement, waiting: Bools, host: Ints) -> Placement:
+def with_site_beams(
+    instance: Instance, earlier: Placement, next_beam: int, waiting: Bools, host: Ints, is_seen: Bools
+) -> Placement:
     """The user beams that stay, one for each waiting site that is seen and has no host, and the gateways' beams."""
-    instance = terms.instance
-    sites = terms.present + np.flatnonzero(waiting)
+    present = len(instance.terminal_table) - len(waiting)
+    sites = present + np.flatnonzero(waiting)
     beam = np.pad(earlier.beam, (0, len(instance.terminal_table) - len(earlier.beam)), constant_values=-1)
-    stays = ~np.isin(earlier.number, terms.next_beam + np.flatnonzero(waiting))
+    stays = ~np.isin(earlier.number, next_beam + np.flatnonzero(waiting))
     beam[sites] = host[waiting]
     index = np.append(np.cumsum(stays) - 1, -1)
     users = np.flatnonzero(stays)[: stays.sum() - len(earlier.gateways)]
     alone = sites[host[waiting] < 0]
-    alone = alone[terms.servable[alone - terms.present].any(axis=1)]
+    alone = alone[is_seen[alone - present]]
     moves = instance.terminals.tracks.row[alone] >= 0
     fixed = instance.terminal_table.iloc[alone[~moves]]
     beam = index[beam]
@@ -80,7 +82,7 @@ def _placement(terms: Terms, earlier: Placement, waiting: Bools, host: Ints) -> 
         tracks={int(index[at]): fixes for at, fixes in earlier.tracks.items() if stays[at]},
     )
     placement = with_own_beams(instance.terminals, placement, alone[moves])
-    placement.number[placement.beam[alone]] = terms.next_beam + alone - terms.present
+    placement.number[placement.beam[alone]] = next_beam + alone - present
     of_gateways = slice(len(earlier.number) - len(earlier.gateways), None)
     lat_deg, lon_deg, number = (
         np.append(own, old[of_gateways]) for own, old in zip(placement[:3], earlier[:3], strict=True)
@@ -123,8 +125,17 @@ def _unscheduled(plan: Plan, beams: Bools) -> Plan:
 
 def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Search[Any]) -> Plan:
     """A plan with the earlier bands, carriers and bursts, and none for the waiting sites. Both arrays are by site."""
-    placement = _placement(terms, earlier.placement, waiting, host)
-    plan = placed_plan(terms.instance, placement, earlier.feeder_links)
+    layout = terms.layout
+    if layout:
+        placement = layout.placement
+    else:
+        is_seen = terms.servable.any(axis=1)
+        placement = with_site_beams(
+            terms.instance, earlier.placement, terms.next_beam, waiting, host, np.asarray(is_seen)
+        )
+    plan = placed_plan(
+        terms.instance, placement, earlier.feeder_links, avoids_arc=layout.avoids_arc if layout else None
+    )
     new = terms.own_beams(plan, waiting)
 
     def kept(by_earlier_beam: Any, fill: int = 0) -> Any:
@@ -136,17 +147,21 @@ def laid_out(terms: Terms, earlier: Plan, waiting: Bools, host: Ints, search: Se
         by_terminal[terms.present + np.flatnonzero(waiting)] = fill
         return by_terminal
 
-    plan = replace(plan, schedule=Schedule(kept(earlier.schedule.satellite, -1)))
+    serving = np.where(new[:, None], layout.serving if layout else -1, kept(earlier.schedule.satellite))
+    plan = replace(plan, schedule=Schedule(serving.astype(np.int32)))
     for name, was in earlier.directions.items():
-        bands = Bands._make(map(kept, was.bands))
+        bands = layout.bands[name] if layout and layout.bands else Bands._make(map(kept, was.bands))
         carriers = Carriers._make(map(kept, was.carriers))
         sent = {"modcod": own(was.modcod, -1), "bursts": Bursts._make(map(own, was.bursts))}
         plan = plan.changed(name, bands=bands, carriers=carriers, has_bands=True, **sent)
-    if new.any():
+    if new.any() and not (layout and layout.is_scheduled):
         plan = _scheduled(terms.instance, plan, new, search)
         for direction in terms.instance.directions:
             if _bands_clash(terms.instance, plan, direction):
                 plan = _unscheduled(plan, new & _with_fixed_band(terms.instance, plan, direction))
+    for direction, bands in layout.bands.items() if layout else ():
+        lacking = (new & _with_fixed_band(terms.instance, plan, direction))[:, None] & (bands.slots == 0)
+        plan = replace(plan, schedule=Schedule(np.where(lacking, -1, plan.schedule.satellite)))
     routes = earlier.routes and Routes(kept(earlier.routes.gateway, -1), kept(earlier.routes.rate_mbps))
     return with_gateways(terms.instance, replace(plan, routes=routes), new)
 

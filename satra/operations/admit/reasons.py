@@ -5,6 +5,7 @@ are tried once more with watts in plenty: one that fits then is short of power, 
 holds them back in that plan.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,12 +18,15 @@ from satra.model.directions import FORWARD, RETURN
 from satra.model.instance import Instance
 from satra.model.search import Search
 from satra.operations.admit.layout import carried_over
-from satra.operations.admit.search import Freedom, attempt
+from satra.operations.admit.search import AS_LAID_OUT, Freedom, attempt
 from satra.operations.admit.terms import Outcome, Terms
 from satra.runs.tables import REASONS
 
 _PLENTY = 100.0  # times the watts of the beams, the satellites and the sites
-_FREEDOM = Freedom(False, "move")
+
+
+def _tried(terms: Terms, best: Outcome, search: Search[Any]) -> Iterator[Outcome]:
+    return attempt(terms, best, AS_LAID_OUT if terms.layout else Freedom(False, "move"), search)
 
 
 def _with_more_watts(terms: Terms) -> Instance:
@@ -84,7 +88,7 @@ def _to_blame(terms: Terms, best: Outcome, search: Search[Any]) -> Bools:
     """Which directions are to blame for each site. One that fails in one direction is given no room in the other."""
     lacking = ~best.met & terms.concerned
     if (lacking.sum(axis=0) > 1).any():
-        blamed = np.where(terms.hopeless, terms.out_of_reach, ~_fits(list(attempt(terms, best, _FREEDOM, search))))
+        blamed = np.where(terms.hopeless, terms.out_of_reach, ~_fits(list(_tried(terms, best, search))))
         lacking &= blamed | ~(lacking & blamed).any(axis=0)
     return lacking
 
@@ -94,7 +98,7 @@ def refusal_reasons(terms: Terms, best: Outcome, search: Search[Any]) -> list[li
     if best.admitted.all():
         return [[None] * len(best.admitted) for _ in terms.asks]
     ample = replace(terms, instance=_with_more_watts(terms))
-    outcomes = list(attempt(ample, best, _FREEDOM, search))
+    outcomes = list(_tried(ample, best, search))
     causes = [_held_back_by(ample, outcomes[0], at) for at in range(len(terms.asks))]
     fits = _fits(outcomes)
     reasons = np.where(fits, "power", causes).astype(object)

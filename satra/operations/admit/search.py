@@ -18,7 +18,7 @@ from satra.scenario.hands import are_tied
 
 _ROUNDS = 5
 _PATIENT_ROUNDS = 2  # after these, sites give way to the beams that are still harmed
-_LESS_FREE: dict[Retuning, Retuning] = {"afresh": "move", "move": "stay", "stay": "stay"}
+_LESS_FREE: dict[Retuning, Retuning] = {"afresh": "move", "move": "stay", "stay": "stay", "given": "given"}
 
 
 class Freedom(NamedTuple):
@@ -30,7 +30,12 @@ class Freedom(NamedTuple):
     def retuning(self, direction: str) -> Retuning:
         return _LESS_FREE[self.bands] if direction in self.roomy else self.bands
 
+    @property
+    def moves_bands(self) -> bool:
+        return self.bands in ("move", "afresh")
 
+
+AS_LAID_OUT = Freedom(False, "given")
 _ATTEMPTS = (
     Freedom(False, "stay"),
     Freedom(True, "move"),
@@ -85,7 +90,7 @@ def _beams_of(terms: Terms, plan: Plan, sites: Bools) -> Bools:
 def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any]) -> Iterator[Outcome]:
     """The outcome of each round. A round gives more to the beams that fell short in those before."""
     waiting = ~start.admitted
-    given_up = waiting & terms.hopeless & (freedom.bands != "stay")
+    given_up = waiting & terms.hopeless & freedom.moves_bands
     host = np.where(given_up, -1, hosts(terms, start.plan, waiting)) if freedom.joins else np.full(len(waiting), -1)
     if freedom.joins and (host < 0).all():
         return
@@ -105,7 +110,7 @@ def attempt(terms: Terms, start: Outcome, freedom: Freedom, search: Search[Any])
             for at, asks in enumerate(terms.asks)
         )
         tried = with_forward(terms, plan, forward, search, freedom.polarization)
-        outcome = terms.judged(with_return(terms, tried, back[0], search, freedom.bands == "stay") if back else tried)
+        outcome = terms.judged(with_return(terms, tried, back[0], search, not freedom.moves_bands) if back else tried)
         yield outcome
         trying = waiting & terms.concerned & ~withdrawn
         harmed = outcome.harmed | _beams_of(terms, plan, start.admitted & ~outcome.met)
@@ -147,7 +152,7 @@ def _in_either_hand(terms: Terms, start: Outcome, freedom: Freedom, search: Sear
         return
     yield first
     yield from outcomes
-    if (polarization := _other_hands(terms, first, ~start.admitted)) is not None:
+    if freedom.bands != "given" and (polarization := _other_hands(terms, first, ~start.admitted)) is not None:
         yield from attempt(terms, start, freedom._replace(polarization=polarization), search)
 
 
@@ -157,12 +162,12 @@ def best_outcome(terms: Terms, search: Search[Any]) -> Outcome:
     plan = laid_out(terms, terms.before[0].plan, everyone, np.full(len(everyone), -1), search)
     best = terms.judged(without_bands(terms, plan, everyone))
     roomy = set[str]()
-    for freedom in _ATTEMPTS:
+    for freedom in (AS_LAID_OUT,) if terms.layout else _ATTEMPTS:
         start = best
         for outcome in _in_either_hand(terms, start, freedom._replace(roomy=frozenset(roomy)), search):
             harmless = not outcome.harmed.any() and outcome.admitted[start.admitted].all()
             # Present bands are not moved for a part of what a site asks.
-            worthwhile = freedom.bands == "stay" or outcome.admitted.sum() > start.admitted.sum()
+            worthwhile = not freedom.moves_bands or outcome.admitted.sum() > start.admitted.sum()
             if harmless and worthwhile and outcome.merit > best.merit:
                 best = outcome
             if freedom.bands == "stay":

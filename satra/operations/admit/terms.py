@@ -1,18 +1,20 @@
 """What the sites ask and the present terminals are owed, and how a plan measures up to both."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from satra.arrays import Bools, Floats
+from satra.arrays import Bools, Floats, Ints
 from satra.evaluation.evaluate import Evaluation, evaluate_directions
 from satra.evaluation.promises import Promises, expected_of, promises_of
 from satra.evaluation.service import is_missed
 from satra.lazy import cached_property
+from satra.model.beams import Placement
 from satra.model.directions import FORWARD
 from satra.model.instance import Instance
-from satra.model.plan import Plan
+from satra.model.plan import Bands, Plan
 from satra.model.search import ParallelMap, inline_map
 from satra.operations.admit.asks import Asks
 from satra.operations.admit.availability import weakened
@@ -47,6 +49,16 @@ class Outcome(NamedTuple):
         return int(self.admitted.sum()), float(self.promised_mbps.sum()), int(self.rained_out.sum())
 
 
+class Layout(NamedTuple):
+    """What is settled beforehand in one slice of a long run, since it must agree with the other slices."""
+
+    placement: Placement
+    avoids_arc: Bools
+    serving: Ints  # by beam and step; only the sites' beams count
+    is_scheduled: bool  # else `serving` has only some satellites to stay on
+    bands: Mapping[str, Bands] = {}  # by direction, once they are chosen
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     instance: Instance  # its terminals are the present ones and then the sites
@@ -55,6 +67,7 @@ class Terms:
     next_beam: int  # a site's own beam has this number plus the site's place in the file
     parallel_map: ParallelMap = inline_map
     in_full: Outcome | None = None  # what the sites can have while every commitment is taken up in full
+    layout: Layout | None = None
 
     @property
     def present(self) -> int:

@@ -30,7 +30,7 @@ def _with_satellites(boundary: Boundary, part: Slice, ends: Ends) -> Boundary:
 def _with_bands(boundary: Boundary, part: Slice, window: Window, direction: str, rows: pd.DataFrame) -> Boundary:
     steps = part.instance.steps
     is_settled = (steps < window.own.start) & window.held_before | (steps >= window.own.stop) & window.held_after
-    held = HeldBands(convert.read_bands(part.plan.axes, rows), is_settled)
+    held = HeldBands(convert.read_bands(part.plan.axes, rows), np.broadcast_to(is_settled, part.plan.axes.shape))
     claims = replace(boundary.claims.get(direction, Claims()), held=held)
     return replace(boundary, claims={**boundary.claims, direction: claims})
 

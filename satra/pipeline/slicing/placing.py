@@ -8,7 +8,8 @@ import numpy as np
 
 from satra.arrays import Floats, Ints
 from satra.model.aiming import beam_radii_km
-from satra.model.beams import USER, Placement, beam_totals
+from satra.model.beams import USER, Beams, Placement, beam_totals
+from satra.model.instance import Instance
 from satra.model.search import ParallelMap
 from satra.pipeline.chain import solve_stage
 from satra.pipeline.order import round_search
@@ -49,6 +50,14 @@ def _for_all_steps(work: SlicedRound, sample: Slice, placement: Placement) -> Pl
     return with_movers(system, terminals, placement, nadir_radius_km(system), instance.link_mbps, late[moves])
 
 
+def whole_placement_tables(instance: Instance, placement: Placement, sampled: Beams) -> dict[str, Rows]:
+    """The beams' radii and their terminals' demand are those of the whole horizon."""
+    demand_mbps = beam_totals(placement, instance.terminals.demand.mean_mbps)
+    demand_mbps = np.where(sampled.kind == USER, demand_mbps, sampled.wants.demand_mbps.mean(axis=1))
+    beams = sampled._replace(radius_km=beam_radii_km(instance.terminals, placement))
+    return placement_tables(instance, placement, beams.wanting(demand_mbps=demand_mbps[:, None]))
+
+
 def place(work: SlicedRound) -> tuple[dict[str, Rows], dict[str, Any]]:
     """The tables and the figures of the round."""
     instance = work.instance
@@ -65,8 +74,5 @@ def place(work: SlicedRound) -> tuple[dict[str, Rows], dict[str, Any]]:
     search = replace(round_search(instance.scenario, work.due, work.map), progress=work.progress)
     plan, figures, own = solve_stage(sample.instance, sample.plan, work.choice, search, boundary, amended)
     placement = plan.placement._replace(tracks=dict(plan.placement.tracks) | tracks)
-    demand_mbps = beam_totals(placement, instance.terminals.demand.mean_mbps)
-    demand_mbps = np.where(plan.beams.kind == USER, demand_mbps, plan.beams.wants.demand_mbps.mean(axis=1))
-    beams = plan.beams._replace(radius_km=beam_radii_km(instance.terminals, placement))
-    tables = placement_tables(instance, placement, beams.wanting(demand_mbps=demand_mbps[:, None]))
+    tables = whole_placement_tables(instance, placement, plan.beams)
     return tables | {f"placement_{name}": table for name, table in own.items()}, figures

@@ -26,7 +26,7 @@ _PASSES_A_WINDOW = 3
 _NEARLY_ALL = 0.9
 
 
-def _pass_steps(instance: Instance) -> int:
+def pass_steps(instance: Instance) -> int:
     """About how long a pass of the slowest satellite lasts, at most the horizon."""
     scenario = instance.scenario
     now_km, soon_km = instance.constellation.positions_km(scenario.start.timestamp() + np.arange(2))
@@ -38,7 +38,7 @@ def _pass_steps(instance: Instance) -> int:
 
 def _soft_seams(work: SlicedRound, least_steps: int = 1) -> Seams:
     """For a stage that only prefers to keep a choice. One that outlasts a window is handed on from first to last."""
-    margin = max(_pass_steps(work.instance), least_steps)
+    margin = max(pass_steps(work.instance), least_steps)
     most = most_searched_steps(_beams(work))
     if (_PASSES_A_WINDOW + 2) * margin <= most:
         return Seams(_PASSES_A_WINDOW * margin, margin, least_steps, "alternate")

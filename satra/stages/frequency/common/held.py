@@ -18,7 +18,7 @@ class HeldNodes(NamedTuple):
 
 def held_nodes(held: HeldBands, stays: Stays, graph: Graph) -> HeldNodes:
     assignment = no_assignment(len(graph.beam))
-    settled = held.is_settled[stays.step]
+    settled = held.is_settled[stays.beam, stays.step]
     node = stays.node[settled]
     polarization, reuse, first_slot, slots = (column[stays.beam[settled], stays.step[settled]] for column in held.bands)
     assignment.low[node] = polarization * graph.slots + first_slot
