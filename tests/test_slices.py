@@ -269,6 +269,9 @@ def test_a_long_run_admits_a_site_that_has_room_in_every_slice(sliced, tmp_path,
 
 def test_a_replan_of_the_same_inputs_keeps_every_slice(sliced, tmp_path):
     assert_same_tables(quick_plan(tmp_path / "run", LOW, users=SITES, previous=sliced), sliced)
+    other_cut = quick_plan(tmp_path / "other", LOW | {"slice": "1h"}, users=SITES, previous=sliced)
+    assert other_cut.manifest["seams"] == ["2027-01-01T01:00:00+00:00", "2027-01-01T02:00:00+00:00"]
+    assert_same_tables(other_cut, sliced)
 
 
 def test_the_next_plan_starts_on_the_satellites_with_which_this_one_ends(sliced, tmp_path):

@@ -120,6 +120,7 @@ def _first_manifest(instance: Instance, hashes: dict[str, str]) -> dict[str, Any
         "name": scenario.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "interval": {"start": scenario.start.isoformat(), "end": (scenario.start + scenario.horizon).isoformat()},
+        "seams": [(scenario.start + steps.start * scenario.step).isoformat() for steps in instance.slices[1:]],
         "seed": scenario.seed,
         "inputs": hashes,
         "tables": {},

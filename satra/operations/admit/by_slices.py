@@ -114,7 +114,8 @@ class _Admission:
         terms = self._terms(window, scheduled.during(window, ("schedule",)).plan.schedule.satellite, is_scheduled=True)
         before = self._laid_out(terms)
         everyone = np.ones(len(terms.asking), bool)
-        now = Round(everyone, ~everyone, *np.zeros((2, len(self.is_site)), np.int64), "stay", self.search.seed)
+        never = np.zeros(len(self.is_site), np.int64)
+        now = Round(everyone, ~everyone, never, never, "stay", self.search.seed)
         held = {name: self._held(name, one, window, own) for name, one in had.items()}
         plan = with_forward_bands(terms, before, now, self.search, None, held[FORWARD])
         if RETURN in held:

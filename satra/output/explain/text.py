@@ -88,7 +88,7 @@ def _terminal(terminal: dict[str, Any], moves: bool) -> Iterator[Line]:
 
 def _track(track: dict[str, Any]) -> Iterator[Line]:
     yield from _under("Active", [_span(one) for one in track["active"]] or ["never"])
-    place = f"{track['lat']:.4f}, {track['lon']:.4f}, {track['altitude_m']:,.0f} m up, as the step below begins"
+    place = f"{track['lat']:.4f}, {track['lon']:.4f}, {track['altitude_m']:z,.0f} m up, as the step below begins"
     yield "Position", place if track["is_active"] else "none: it is not active at the step below"
 
 

@@ -149,7 +149,7 @@ def choose_lasting_bands(work: SlicedRound, direction: str) -> None:
         without = np.concatenate([count for _, _, count in _laid(work, direction, band, rank)])
         if not without.any() or refinements == _REFINEMENTS:
             break
-        added = min(np.count_nonzero(without), 1 + int(_ADDED_SHARE * len(steps)))
+        added = min(int(np.count_nonzero(without)), 1 + int(_ADDED_SHARE * len(steps)))
         steps = _with_steps(steps, np.argsort(-without, kind="stable")[:added], added)
     figures = figures | {"muted_beam_steps": int(without.sum())}
     name = work.due.stage

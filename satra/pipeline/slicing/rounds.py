@@ -90,7 +90,10 @@ def _passes_by_length(work: SlicedRound) -> Ints:
 
 
 def _choose_bands(work: SlicedRound, direction: str) -> None:
-    """A window must hold the whole of each pass that it decides, and no pass may touch two windows of one wave."""
+    """A window holds the whole of each pass that it decides.
+
+    It is so long that no pass meets the held ones of both ends, which were chosen apart and may leave it no band.
+    """
     instance = work.instance
     deciding = {direction, RETURN} if are_tied(instance.scenario) else {direction}  # a hand lasts as a return band does
     lasts = any(instance.directions[name].retune == "never" for name in deciding)
@@ -98,8 +101,8 @@ def _choose_bands(work: SlicedRound, direction: str) -> None:
         passes = _passes_by_length(work)
         reach = int(np.flatnonzero(passes).max(initial=1)) - 1
         most = most_searched_steps(_beams(work))
-        if 4 * reach <= most:
-            return _solve_in_waves(work, Seams(2 * reach, reach, 1, "alternate"))
+        if 5 * reach <= most:
+            return _solve_in_waves(work, Seams(3 * reach, reach, 1, "alternate"))
         stays = passes * np.arange(len(passes))
         if stays[-1] < _NEARLY_ALL * stays.sum() and not _fits_whole(work):
             return _solve_in_waves(work, Seams(most // 2, most // 2, 1, "in turn"))
