@@ -8,6 +8,7 @@ import satra
 from satra import InputError
 from satra.checker import verdict
 from satra.pipeline import memory
+from satra.pipeline.planning import worker_count
 from satra.stages.power.priced import method as priced
 
 HUGE = ROOT / "tests/cases/huge-demand/scenario.yaml"
@@ -65,8 +66,18 @@ def test_terminals_times_steps_that_cannot_fit_are_refused_at_once(tmp_path, mon
     assert quick_plan(tmp_path / "run", long, users=users, until="placement").summary["beams"] > 1000
 
 
+def test_a_limit_on_a_group_above_the_process_counts_and_leaves_fewer_workers(tmp_path, monkeypatch):
+    (tmp_path / "own").write_text("4:cpu:/other\n0::/jobs/plan\n")
+    (tmp_path / "jobs" / "plan").mkdir(parents=True)
+    (tmp_path / "jobs" / "plan" / "memory.max").write_text("max\n")
+    (tmp_path / "jobs" / "memory.max").write_text("1500000000\n")
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    assert (memory.machine_bytes(), worker_count(None)) == (1.5e9, 1)
+
+
 def test_memory_is_tested_again_once_the_beams_are_known(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "machine_bytes", lambda: 1e6)
+    monkeypatch.setattr(memory, "machine_bytes", lambda: memory._BYTES_TO_START + 1e6)
     users = terminals(*np.random.default_rng(0).uniform(5, 5.5, (100, 2)))
     keys = {"horizon": "2h", "step": "5min"}
     assert len(quick_plan(tmp_path / "few", keys, users=users, until="placement").beams) < 30
@@ -75,7 +86,7 @@ def test_memory_is_tested_again_once_the_beams_are_known(tmp_path, monkeypatch):
 
 
 def test_terminals_that_no_satellite_sees_count_for_no_beams(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "machine_bytes", lambda: 1e6)
+    monkeypatch.setattr(memory, "machine_bytes", lambda: memory._BYTES_TO_START + 1e6)
     users = terminals(*((60, lon) for lon in range(0, 180, 3)))
     assert satra.plan(EMPTY, out=tmp_path / "run", users=users, until="placement").summary["beams"] == 0
 

@@ -141,6 +141,25 @@ def test_a_worker_killed_with_jobs_and_data_changes_nothing(cluster, disk, local
     assert len(cluster.client.nthreads()) == 1
 
 
+def test_a_worker_killed_with_slices_in_hand_changes_nothing(cluster, disk, tmp_path):
+    class Unlucky(DaskMap):
+        slices = 0
+
+        def _send(self, function, shared, chunks):
+            jobs = super()._send(function, shared, chunks)
+            self.slices += hasattr(chunks[0], "window")
+            if self.slices == 2 and len(self.client.nthreads()) > 1:
+                data = self._future_of(shared)
+                cluster.kill(self.client.who_has([data])[data.key][0])
+            return jobs
+
+    keys = QUICK | {"slice": "5min"}
+    cluster.grow_to(2)
+    with open_client(1, cluster.address) as client, open_job(open_folder(SMALL, disk, keys), Unlucky(client)) as job:
+        assert_same_tables(job.run_all(), satra.plan(SMALL, out=tmp_path / "here", overrides=keys, workers=1))
+    assert len(cluster.client.nthreads()) == 1
+
+
 @pytest.mark.parametrize(
     ("module", "name", "said"),
     [("satra", "__version__", r"satra 0\.0\.1 "), ("satra.source", "SOURCE_DIGEST", r"satra .*source 0\.0\.1")],

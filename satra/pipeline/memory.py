@@ -4,6 +4,8 @@ The costs are the growth of the peak in measured plans, rounded down, so that a 
 those of one slice, or of the whole horizon for work that cannot be cut.
 """
 
+import os
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,25 +15,39 @@ from satra.arrays import Floats
 from satra.errors import InputError
 from satra.geometry.visibility import covered_steps
 from satra.model.instance import Instance
-from satra.model.slices import is_gap
+from satra.model.slices import is_gap, most_searched_steps
 from satra.stages.placement.problem import nadir_radius_km
 
+_BYTES_TO_START = 400e6  # for the libraries and the kernels
 _BYTES_A_TERMINAL = 1000
 _BYTES_A_TERMINAL_STEP = 1
 _BYTES_A_COMMITTED_STEP = 24
 _BYTES_A_DARK_BEAM_STEP = 150
 _BYTES_A_SERVED_BEAM_STEP = 600
+_BYTES_A_SEARCHED_BEAM_STEP = 350  # while bands that never retune are chosen
 _BYTES_A_WORKER = 1e9
 _CELL_RADII = 3.0  # a cell is wider than a beam, so the cells with terminals are fewer than the beams
 _SAMPLED_BEAMS = 200
-_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
+_LIMIT_FILES = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}  # by a group's controller
+
+
+def _group_limits() -> Iterator[str]:
+    """What Linux states for this process's control groups, as a container, systemd or SLURM sets them."""
+    for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.is_file() else ():
+        _, controller, group = line.split(":", 2)
+        if controller in _LIMIT_FILES:
+            mount, name = _LIMIT_FILES[controller]
+            own = Path(group.lstrip("/"))
+            paths = (_GROUPS / mount / folder / name for folder in (own, *own.parents))
+            yield from (path.read_text().strip() for path in paths if os.access(path, os.R_OK))
 
 
 def machine_bytes() -> int:
-    """The machine's memory and swap, or a container's limit if that is less."""
-    stated = [path.read_text().strip() for path in _CONTAINER_LIMITS if path.is_file()]
+    """The machine's memory and swap, or the limit on this process if that is less."""
     whole: int = psutil.virtual_memory().total + psutil.swap_memory().total
-    return min([whole, *(int(text) for text in stated if text.isdecimal())])
+    return min([whole, *(int(text) for text in _group_limits() if text.isdecimal())])
 
 
 def _needed_bytes(instance: Instance, steps: int, beams: float, served_share: float) -> float:
@@ -40,7 +56,11 @@ def _needed_bytes(instance: Instance, steps: int, beams: float, served_share: fl
     committed = int(np.count_nonzero(instance.terminals.demand.committed_mbps))
     beam_step = served_share * _BYTES_A_SERVED_BEAM_STEP + (1 - served_share) * _BYTES_A_DARK_BEAM_STEP
     step = terminals * _BYTES_A_TERMINAL_STEP + committed * _BYTES_A_COMMITTED_STEP + beams * beam_step
-    return terminals * _BYTES_A_TERMINAL + steps * (step + instance.sky.knots_km.nbytes / instance.sky.steps)
+    held = steps * (step + instance.sky.knots_km.nbytes / instance.sky.steps)
+    if any(link.retune == "never" for link in instance.directions.values()):
+        searched_steps = min(instance.scenario.steps, most_searched_steps(int(beams)))
+        held = max(held, searched_steps * beams * served_share * _BYTES_A_SEARCHED_BEAM_STEP)
+    return _BYTES_TO_START + terminals * _BYTES_A_TERMINAL + held
 
 
 def require_room_for_beams(instance: Instance, centres_km: Floats, whole_for: str | None = None) -> None:
@@ -55,7 +75,7 @@ def require_room_for_beams(instance: Instance, centres_km: Floats, whole_for: st
     beams = len(centres_km) * len(covered) / max(len(sample_km), 1)
     needed = _needed_bytes(instance, steps, beams, covered.sum() / max(covered.size, 1))
     if needed > most:
-        cure = "It takes the whole horizon at once, so shorten that" if whole_for else "Give a shorter slice"
+        cure = "It takes the whole horizon at once, so shorten that" if whole_for else "Give a shorter slice or horizon"
         raise InputError(
             f"{whole_for or 'slice'}: {len(instance.terminal_table):,} terminals times {steps:,} steps need at least "
             f"{needed / 1e9:,.1f} GB of memory, and this machine's limit is {most / 1e9:,.1f} GB. {cure}"
