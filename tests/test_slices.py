@@ -163,7 +163,7 @@ def test_a_kill_costs_only_the_slices_in_hand(sliced, tmp_path):
     def dying(function, shared, chunks):
         if order := next((one for one in chunks if hasattr(one, "window")), None):
             solved.append((order.due.stage, order.window.own.start))
-            if len(solved) == 14:
+            if [stage for stage, _ in solved].count("frequency") == 2 and order.due.stage == "frequency":
                 raise KeyboardInterrupt
         return [function(shared, chunk) for chunk in chunks]
 
@@ -172,12 +172,13 @@ def test_a_kill_costs_only_the_slices_in_hand(sliced, tmp_path):
         open_job(open_folder(SMALL, tmp_path / "run", QUICK | LOW, SITES), dying) as job,
     ):
         job.run_all()
-    stage, first = solved[-2]
-    assert stage == solved[-1][0] == "frequency"
+    damaged, in_hand = solved[-2:]
+    stage, first = damaged
+    assert stage == in_hand[0] == "frequency"
     (tmp_path / "run" / "rounds" / "002" / f"{first:06}" / "frequency.parquet").write_bytes(b"damaged")
     with open_job(open_folder(SMALL, tmp_path / "run", QUICK | LOW, SITES), dying) as job:
         assert_same_tables(job.run_all(), sliced)
-    assert [one for one in dict.fromkeys(solved) if solved.count(one) > 1] == solved[12:14]
+    assert [one for one in dict.fromkeys(solved) if solved.count(one) > 1] == [damaged, in_hand]
 
 
 def test_the_check_finds_a_retune_at_a_seam_and_a_row_beyond_the_horizon(sliced, tmp_path):
@@ -271,7 +272,9 @@ def test_a_replan_of_the_same_inputs_keeps_every_slice(sliced, tmp_path):
     assert_same_tables(quick_plan(tmp_path / "run", LOW, users=SITES, previous=sliced), sliced)
     other_cut = quick_plan(tmp_path / "other", LOW | {"slice": "1h"}, users=SITES, previous=sliced)
     assert other_cut.manifest["seams"] == ["2027-01-01T01:00:00+00:00", "2027-01-01T02:00:00+00:00"]
-    assert_same_tables(other_cut, sliced)
+    for name in ("beams", "schedule", "frequency", "power"):
+        pd.testing.assert_frame_equal(other_cut.table(name), sliced.table(name), check_exact=True)
+    pd.testing.assert_frame_equal(other_cut.users, sliced.users, rtol=1e-12)  # its means are summed slice by slice
 
 
 def test_the_next_plan_starts_on_the_satellites_with_which_this_one_ends(sliced, tmp_path):

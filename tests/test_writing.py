@@ -123,7 +123,7 @@ def test_pruning_spares_what_only_looks_like_a_night(tmp_path):
 
 
 def test_an_admission_goes_on_with_the_same_out(run, tmp_path, monkeypatch):
-    def full_disk(job):
+    def full_disk(*arguments):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     whole = satra.admit(run, NEW, out=tmp_path / "whole")

@@ -89,14 +89,14 @@ def read_previous(folder: Path) -> Previous | None:
     now = own_inputs(read_manifest(folder))
     if digest(users_as_written_by(manifest, (folder / USERS).read_bytes())) == before.get(USERS):
         before[USERS] = now[USERS]
-    scenario_text, _ = decode(path(SCENARIO).read_bytes(), str(path(SCENARIO)))
-    stored = yaml.safe_load(scenario_text)
-    today = load_scenario(folder / SCENARIO).stored_keys()
+    stored, today = (
+        yaml.safe_load(decode(one.read_bytes(), str(one))[0]) for one in (path(SCENARIO), folder / SCENARIO)
+    )
     if stored | {"slice": None} == today | {"slice": None}:  # the cut says how to work, and not what to plan
         before[SCENARIO] = now[SCENARIO]
     unused = int(tables["beams"].beam.to_numpy().max(initial=-1)) + 1
     return Previous(
-        scenario=previous_keys(stored, today),
+        scenario=previous_keys(stored, load_scenario(folder / SCENARIO).stored_keys()),
         tables=tables,
         next_beam=max([unused, *(stage["figures"].get("next_beam", 0) for stage in manifest["stages"])]),
         changed_inputs=frozenset(name for name, _ in before.items() ^ now.items()),
